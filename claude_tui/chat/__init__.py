@@ -1,0 +1,1 @@
+"""One turn, from history to request to stream to store."""

@@ -1,0 +1,48 @@
+"""The command line. Each command lives in a module of its own, imported only when it runs."""
+
+import os
+import sys
+
+import click
+
+from claude_tui.errors import Problem
+from claude_tui.text import printable, redact
+
+INTERRUPTED = 130
+
+
+def tell(text: str) -> None:
+    """Anything that is not the command's result goes to stderr, free of control codes and secrets."""
+    click.echo(printable(redact(text)), err=True)
+
+
+def main() -> None:
+    sys.exit(_run(sys.argv[1:]))
+
+
+def _run(arguments: list[str]) -> int:
+    from claude_tui.cli.root import command
+
+    for stream in (sys.stdout, sys.stderr):
+        if reconfigure := getattr(stream, "reconfigure", None):
+            reconfigure(encoding=None if stream.isatty() else "utf-8", errors="replace")
+    try:
+        status = command.main(arguments, "claude-tui", standalone_mode=False)
+        sys.stdout.flush()
+    except click.ClickException as error:
+        error.show()
+        return error.exit_code
+    except (click.Abort, KeyboardInterrupt):
+        return INTERRUPTED
+    except Problem as problem:
+        tell(f"Error: {problem}")
+        return problem.exit_status
+    except BrokenPipeError:  # the reader has gone, as `head` does
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
+    except Exception as error:
+        from claude_tui.config.logs import record_crash
+
+        tell(record_crash(error))
+        return 1
+    return status if isinstance(status, int) else 0

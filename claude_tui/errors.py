@@ -1,0 +1,67 @@
+"""The errors that a user may see. Each says what failed and what to do next."""
+
+from collections.abc import Mapping
+from typing import Any
+
+
+class Problem(Exception):
+    """A failure that is reported without a traceback."""
+
+    exit_status = 1
+
+    def __init__(self, message: str, hint: str = "") -> None:
+        super().__init__(message)
+        self.message = message
+        self.hint = hint
+
+    def __str__(self) -> str:
+        return f"{self.message}\n{self.hint}".strip()
+
+
+class UsageProblem(Problem):
+    """Wrong usage or settings. Nothing was sent."""
+
+    exit_status = 2
+
+
+class StoreProblem(Problem):
+    """The database could not be read or written."""
+
+
+class KeyringProblem(Problem):
+    """There is no keyring, or it did not answer."""
+
+
+class CredentialProblem(Problem):
+    """A credential could not be obtained."""
+
+
+class RequestProblem(Problem):
+    """A request failed on the network or was refused by the server."""
+
+    def __init__(
+        self,
+        message: str,
+        hint: str = "",
+        *,
+        status: int | None = None,
+        kind: str = "",
+        details: Mapping[str, Any] | None = None,
+        retryable: bool = False,
+        retry_after: float | None = None,
+    ) -> None:
+        super().__init__(message, hint)
+        self.status = status
+        self.kind = kind
+        self.details = details or {}
+        self.retryable = retryable
+        self.retry_after = retry_after
+        self.request_ids: dict[str, str] = {}
+
+    def mentions(self, *phrases: str) -> bool:
+        said = f"{self.kind} {self.message}".lower()
+        return any(phrase.lower() in said for phrase in phrases)
+
+    def __str__(self) -> str:
+        ids = " · ".join(f"{header}: {value}" for header, value in self.request_ids.items())
+        return f"{super().__str__()}\n{ids}".strip()

@@ -1,0 +1,1 @@
+"""Markdown and content blocks to styled lines, incrementally and without widgets."""

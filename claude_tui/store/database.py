@@ -1,0 +1,172 @@
+"""The SQLite file: opening, migrating, transactions, and what its failures mean."""
+
+import asyncio
+import sqlite3
+import threading
+import time
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing, contextmanager, suppress
+from pathlib import Path
+from typing import Any, TypeVar
+
+from claude_tui.errors import StoreProblem
+from claude_tui.files import private_folder
+from claude_tui.store import migrations
+
+T = TypeVar("T")
+
+BUSY_SECONDS = 10.0
+MOUNTS = Path("/proc/mounts")
+_NETWORK_FILE_SYSTEMS = ("nfs", "cifs", "smb", "afs", "9p", "lustre", "ceph", "fuse.sshfs", "fuse.glusterfs")
+
+
+class Damaged(StoreProblem):
+    """The file is not a sound SQLite database."""
+
+
+class Database:
+    """Each thread gets a connection of its own, so a read never waits for a write."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self._local = threading.local()
+        self._connections: list[sqlite3.Connection] = []
+        self._writer = ThreadPoolExecutor(1, "store")
+        try:
+            with self._explained():
+                if not path.exists():
+                    private_folder(path.parent)
+                    path.touch(0o600)
+                self._migrate()
+        except StoreProblem:
+            self.close()
+            raise
+
+    def close(self) -> None:
+        """Finish the writes that are queued, then let go of the file."""
+        self._writer.shutdown()
+        while self._connections:
+            self._connections.pop().close()
+
+    def queue(self, write: Callable[[], T]) -> "asyncio.Future[T]":
+        """Run `write` off the event loop, after those queued before. Cancelling does not stop it."""
+        return asyncio.shield(asyncio.wrap_future(self._writer.submit(write)))
+
+    def rows(self, sql: str, values: Sequence[Any] | Mapping[str, Any] = ()) -> list[sqlite3.Row]:
+        with self._explained():
+            return self._connection().execute(sql, values).fetchall()
+
+    @contextmanager
+    def transaction(self) -> Iterator[sqlite3.Connection]:
+        """All or nothing. An inner transaction that fails is undone alone."""
+        with self._explained():
+            connection = self._connection()
+            nested = connection.in_transaction
+            connection.execute("SAVEPOINT part" if nested else "BEGIN IMMEDIATE")
+            try:
+                yield connection
+                connection.execute("RELEASE part" if nested else "COMMIT")
+            except BaseException:
+                if connection.in_transaction:  # a full disk has rolled back already
+                    connection.execute("ROLLBACK TO part" if nested else "ROLLBACK")
+                    if nested:
+                        connection.execute("RELEASE part")
+                raise
+
+    def _connection(self) -> sqlite3.Connection:
+        connection: sqlite3.Connection | None = getattr(self._local, "connection", None)
+        if connection is None:
+            connection = sqlite3.connect(
+                self.path, timeout=BUSY_SECONDS, isolation_level=None, check_same_thread=False
+            )
+            self._connections.append(connection)
+            connection.row_factory = sqlite3.Row
+            connection.execute("PRAGMA foreign_keys = ON")
+            self._local.connection = connection
+        return connection
+
+    def _version(self) -> int:
+        version: int = self.rows("PRAGMA user_version")[0][0]
+        if version > len(migrations.STEPS):
+            raise StoreProblem(
+                f"{self.path} was written by a newer claude-tui, and was left untouched.",
+                "Upgrade claude-tui, or set CLAUDE_TUI_HOME to another folder.",
+            )
+        return version
+
+    def _migrate(self) -> None:
+        version = self._version()
+        self.rows("SELECT count(*) FROM sqlite_master")  # finds a truncated file now rather than mid-chat
+        # Fails while another process is switching too, or on a read-only file. Either mode is sound.
+        with suppress(sqlite3.OperationalError):
+            mode = "DELETE" if on_network_mount(self.path) else "WAL"
+            self._connection().execute(f"PRAGMA journal_mode = {mode}")
+        if version == len(migrations.STEPS):
+            return
+        with self.transaction() as connection:
+            version = self._version()  # another process may have got here first
+            if 0 < version < len(migrations.STEPS):
+                self._back_up(self.path.with_name(f"{self.path.stem}.before-v{version + 1}.db"))
+            migrations.apply(connection, version)
+
+    def _back_up(self, copy: Path) -> None:
+        copy.unlink(missing_ok=True)  # left by an attempt that was cut off
+        copy.touch(0o600)
+        with closing(sqlite3.connect(self.path)) as source, closing(sqlite3.connect(copy)) as target:
+            source.backup(target)
+
+    @contextmanager
+    def _explained(self) -> Iterator[None]:
+        try:
+            yield
+        except sqlite3.DatabaseError as error:
+            raise _explain(error, self.path) from error
+        except OSError as error:
+            raise StoreProblem(
+                f"Could not use {self.path}: {error.strerror or error}.",
+                "Check the folder, or set CLAUDE_TUI_HOME to another.",
+            ) from error
+
+
+def _explain(error: sqlite3.DatabaseError, path: Path) -> StoreProblem:
+    match getattr(error, "sqlite_errorcode", 0) & 0xFF:
+        case sqlite3.SQLITE_CORRUPT | sqlite3.SQLITE_NOTADB:
+            return Damaged(
+                f"The history in {path} is damaged ({error}).",
+                "The file is kept. `sqlite3 FILE .recover` can salvage it; move it away to start afresh.",
+            )
+        case sqlite3.SQLITE_FULL:
+            return StoreProblem(f"Could not save to {path}: the disk is full.", "Free some space.")
+        case sqlite3.SQLITE_BUSY | sqlite3.SQLITE_LOCKED:
+            return StoreProblem(f"{path} is locked by another program.", "Close that program and try again.")
+        case sqlite3.SQLITE_READONLY:
+            return StoreProblem(
+                f"Could not save to {path}: it is read-only.",
+                "Make it writable, or set CLAUDE_TUI_HOME to another folder.",
+            )
+    return StoreProblem(f"Could not use {path}: {error}.", "Check the disk's free space and the permissions.")
+
+
+def set_aside(path: Path) -> Path:
+    """Rename a damaged database with its journals, and return the new name."""
+    kept = path.with_name(f"{path.stem}.damaged-{time.strftime('%Y%m%d-%H%M%S')}.db")
+    for ending in ("-wal", "-shm", "-journal", ""):
+        with suppress(FileNotFoundError):
+            Path(f"{path}{ending}").rename(f"{kept}{ending}")
+    return kept
+
+
+def on_network_mount(path: Path) -> bool:
+    """A write-ahead log needs shared memory, which network file systems cannot give."""
+    path = path.resolve()
+    if str(path).startswith("\\\\"):
+        return True
+    try:
+        mounts = [line.split() for line in MOUNTS.read_text(errors="replace").splitlines()]
+    except OSError:
+        return False
+    above = [(len(at), kind) for _, at, kind, *_ in mounts if path.is_relative_to(at.replace("\\040", " "))]
+    return max(reversed(above), key=lambda mount: mount[0], default=(0, ""))[1].startswith(
+        _NETWORK_FILE_SYSTEMS
+    )

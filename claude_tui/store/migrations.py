@@ -1,0 +1,83 @@
+"""The schema, as numbered steps. A released step never changes: add another."""
+
+import sqlite3
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from sqlite_utils import Database
+
+
+def _m001_initial(db: "Database") -> None:
+    db.table("sessions").create(
+        {
+            "id": str,
+            "title": str,
+            "created_at": float,
+            "updated_at": float,
+            "leaf_id": str,
+            "model": str,
+            "profile": str,
+            "pinned": int,
+            "deleted_at": float,
+            "options_imported": int,
+            "options": str,
+            "comparison": str,
+            "draft": str,
+        },
+        pk="id",
+        not_null=["id", "title", "created_at", "updated_at", "pinned"],
+    )
+    db.table("sessions").create_index(["pinned", "updated_at"])
+    db.table("sessions").create_index(["updated_at"])
+    db.table("messages").create(
+        {
+            "seq": int,
+            "session_id": str,
+            "id": str,
+            "parent_id": str,
+            "role": str,
+            "created_at": float,
+            "status": str,
+            "writer": str,
+            "written_at": float,
+            "excluded": int,
+            "model": str,
+            "platform": str,
+            "profile": str,
+            "stop_reason": str,
+            "cost_usd": float,
+            "usage": str,
+            # The long columns come last, so that a scan of the others does not page through them.
+            "details": str,
+            "content": str,
+        },
+        pk="seq",
+        not_null=["session_id", "id", "role", "created_at", "status", "content"],
+        foreign_keys=[("session_id", "sessions", "id")],
+    )
+    db.table("messages").create_index(["session_id", "id"], unique=True)
+    db.table("blobs").create({"sha256": str, "data": bytes}, pk="sha256")
+    db.table("blob_uses").create(
+        {"session_id": str, "sha256": str},
+        pk=("session_id", "sha256"),
+        foreign_keys=[("session_id", "sessions", "id")],
+    )
+    db.table("state").create({"key": str, "value": str}, pk="key")
+    db.execute(
+        "CREATE VIRTUAL TABLE search USING fts5"
+        "(text, prefix='2', tokenize=\"unicode61 remove_diacritics 0 categories 'L* N* M*' tokenchars '+#'\")"
+    )
+
+
+STEPS: list[Callable[["Database"], None]] = [_m001_initial]
+
+
+def apply(connection: sqlite3.Connection, applied: int) -> None:
+    """Run the steps after the first `applied`, inside the caller's transaction."""
+    from sqlite_utils import Database  # slow to import, and needed only when the schema changes
+
+    db = Database(connection, execute_plugins=False)
+    for step in STEPS[applied:]:
+        step(db)
+    connection.execute(f"PRAGMA user_version = {len(STEPS)}")

@@ -1,0 +1,66 @@
+"""Sessions and messages to and from table rows."""
+
+import json
+import os
+import platform
+import sqlite3
+import time
+from dataclasses import fields
+from typing import Any
+
+from claude_tui.messages import Json, Message, Session
+from claude_tui.text import well_formed
+
+HEARTBEAT_SECONDS = 5
+"""A streaming reply is saved at least this often even when silent, to show that its writer lives."""
+
+_JSON_COLUMNS = {"options", "comparison", "usage", "details", "content"}
+_FLAG_COLUMNS = {"pinned", "options_imported", "excluded"}
+_SESSION_COLUMNS = [field.name for field in fields(Session)]
+_MESSAGE_COLUMNS = [field.name for field in fields(Message)]
+
+
+def to_column(name: str, value: Any) -> Any:
+    if name in _JSON_COLUMNS and value is not None:
+        value = json.dumps(value, ensure_ascii=False, separators=(",", ":"))
+    return well_formed(value) if isinstance(value, str) else value
+
+
+def _from_column(name: str, value: Any) -> Any:
+    if name in _JSON_COLUMNS and value is not None:
+        return json.loads(value)
+    return bool(value) if name in _FLAG_COLUMNS else value
+
+
+def session_row(session: Session) -> Json:
+    return {name: to_column(name, getattr(session, name)) for name in _SESSION_COLUMNS}
+
+
+def message_row(message: Message) -> Json:
+    row = {name: to_column(name, getattr(message, name)) for name in _MESSAGE_COLUMNS}
+    writer = f"{os.getpid()}@{platform.node()}" if message.status == "streaming" else None
+    return row | {"writer": writer, "written_at": time.time()}
+
+
+def read_session(row: sqlite3.Row) -> Session:
+    return Session(**{name: _from_column(name, row[name]) for name in _SESSION_COLUMNS})
+
+
+def read_message(row: sqlite3.Row) -> Message:
+    message = Message(**{name: _from_column(name, row[name]) for name in _MESSAGE_COLUMNS})
+    if message.status == "streaming" and not _writer_lives(row["writer"], row["written_at"]):
+        message.status = "interrupted"
+    return message
+
+
+def _writer_lives(writer: str, written_at: float) -> bool:
+    if time.time() - written_at > HEARTBEAT_SECONDS * 4:
+        return False
+    process, _, host = writer.partition("@")
+    if os.name != "posix" or host != platform.node():  # on Windows, signal 0 is not harmless
+        return True
+    try:
+        os.kill(int(process), 0)
+    except OSError:
+        return False
+    return True

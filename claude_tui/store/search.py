@@ -1,0 +1,118 @@
+"""Full-text search. What is typed is text, never query syntax."""
+
+import re
+import sqlite3
+import unicodedata
+from dataclasses import dataclass
+
+from claude_tui.messages import Message
+from claude_tui.store.database import Database
+from claude_tui.store.rows import read_message
+from claude_tui.text import one_line, well_formed
+
+# Scripts without spaces are indexed a character at a time, so a phrase query finds words of any length.
+# `+` and `#` likewise, so that `c++` and `c#` are not just `c`. A change here needs a re-indexing migration.
+_OWN_TOKEN = re.compile("([+#\u0e00-\u0eff\u3040-\u30ff\u3400-\u9fff\uac00-\ud7af\U00020000-\U0003ffff])")
+_ACCENT = re.compile("[\u0300-\u036f]")
+_TOKEN = re.compile(r"[^\W_]|[+#]")
+_SEPARATOR = "\x1f"
+_SNIPPET = 120
+
+
+@dataclass(frozen=True)
+class Hit:
+    session_id: str
+    title: str
+    updated_at: float
+    message_id: str | None  # None when only the title matched
+    snippet: str
+
+
+def fold(text: str) -> str:
+    """`text` without letter case or accents."""
+    if text.isascii():
+        return text.lower()
+    decomposed = unicodedata.normalize("NFKD", well_formed(text).casefold())
+    return unicodedata.normalize("NFC", _ACCENT.sub("", decomposed)).casefold()
+
+
+def _indexed(text: str) -> str:
+    return _OWN_TOKEN.sub(f"{_SEPARATOR}\\1{_SEPARATOR}", fold(text))
+
+
+def _searchable(message: Message) -> str:
+    extras = (
+        block.get("name" if block.get("type") == "attachment" else "thinking") for block in message.content
+    )
+    return "\n".join([message.text, *(extra for extra in extras if isinstance(extra, str))])
+
+
+def index(connection: sqlite3.Connection, seq: int, message: Message) -> None:
+    text = _indexed(_searchable(message))
+    connection.execute("INSERT OR REPLACE INTO search (rowid, text) VALUES (?, ?)", [seq, text])
+
+
+def search(database: Database, query: str, limit: int = 50) -> list[Hit]:
+    """Messages that hold every word of `query`, newest first, after the sessions whose title does."""
+    words = query.replace("\0", " ").split()
+    if not words:
+        return []
+    titles = _title_hits(database, words, limit)
+    hits = _message_hits(database, words, limit)
+    found = {hit.session_id for hit in hits}
+    return [*(hit for hit in titles if hit.session_id not in found), *hits][:limit]
+
+
+def _title_hits(database: Database, words: list[str], limit: int) -> list[Hit]:
+    wanted = [fold(word) for word in words]
+    rows = database.rows("SELECT id, title, updated_at FROM sessions WHERE deleted_at IS NULL")
+    for word in wanted:
+        start = re.compile(
+            ("(?<![a-z0-9])" if word[:1].isalnum() and word.isascii() else "") + re.escape(word)
+        )
+        rows = [row for row in rows if start.search(fold(row[1]))]
+    rows.sort(key=lambda row: -row[2])
+    return [Hit(row[0], row[1], row[2], None, "") for row in rows[: max(1, limit // 5)]]
+
+
+def _message_hits(database: Database, words: list[str], limit: int) -> list[Hit]:
+    terms = [_indexed(word) for word in words]
+    phrases = [_phrase(term) for term in terms if _TOKEN.search(term)]
+    # The index knows no punctuation, so a word that has some must also stand in the text as typed.
+    literals = [term for term in terms if not term.replace(_SEPARATOR, "").isalnum()]
+    conditions = ["search MATCH ?"] * bool(phrases) + ["instr(search.text, ?)"] * len(literals)
+    rows = database.rows(
+        f"""SELECT messages.*, title, updated_at FROM search
+        CROSS JOIN messages ON seq = search.rowid CROSS JOIN sessions ON sessions.id = session_id
+        WHERE {" AND ".join(conditions)} AND deleted_at IS NULL ORDER BY search.rowid DESC LIMIT ?""",
+        [*([" ".join(phrases)] if phrases else []), *literals, limit],
+    )
+    return [
+        Hit(row["session_id"], row["title"], row["updated_at"], row["id"], _snippet(row, words[0]))
+        for row in rows
+    ]
+
+
+def _phrase(term: str) -> str:
+    """A quoted FTS5 phrase. A word matches as a prefix, since the user may still be typing it."""
+    still_typing = len(term) > 1 and term[-2:].isalnum()
+    return '"' + term.replace('"', '""') + '"' + "*" * still_typing
+
+
+def _snippet(row: sqlite3.Row, word: str) -> str:
+    text = _searchable(read_message(row))
+    start = max(0, locate(text, word) - _SNIPPET // 4)
+    return "…" * bool(start) + one_line(text[start:], _SNIPPET)
+
+
+def locate(text: str, word: str) -> int:
+    """Where `word` stands in `text`, whatever the case and accents; -1 if it does not."""
+    folded = fold(text)
+    at = folded.find(fold(word))
+    if at <= 0 or len(folded) == len(text):
+        return at
+    for position, character in enumerate(text):
+        at -= len(fold(character))
+        if at < 0:
+            return position
+    return -1

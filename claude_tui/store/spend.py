@@ -1,0 +1,42 @@
+"""What the saved replies cost."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from claude_tui.store.database import Database
+
+Grouping = Literal["day", "model", "profile"]
+_KEYS: dict[Grouping, str] = {
+    "day": "date(created_at, 'unixepoch', 'localtime')",
+    "model": "coalesce(model, 'unknown')",
+    "profile": "coalesce(profile, platform)",
+}
+
+
+@dataclass(frozen=True)
+class Spend:
+    name: str
+    replies: int
+    input_tokens: int
+    output_tokens: int
+    cost_usd: float | None  # of the replies with a known price; None if there is none
+    unpriced_replies: int
+
+
+def spend(database: Database, by: Grouping, since: float = 0) -> list[Spend]:
+    # A fork copies messages under their own IDs, so grouping by ID counts each request once.
+    rows = database.rows(
+        f"""SELECT {_KEYS[by]} AS name, count(*),
+            CAST(total(json_extract(usage, '$.input_tokens'))
+                + total(json_extract(usage, '$.cache_read_input_tokens'))
+                + total(json_extract(usage, '$.cache_creation_input_tokens')) AS INTEGER),
+            CAST(total(json_extract(usage, '$.output_tokens')) AS INTEGER),
+            sum(cost_usd) AS cost, count(*) - count(cost_usd)
+        FROM (
+            SELECT created_at, model, profile, platform, usage, cost_usd FROM messages
+            WHERE platform IS NOT NULL AND usage != '{{}}' AND created_at >= ? GROUP BY id
+        )
+        GROUP BY name ORDER BY {"name" if by == "day" else "cost DESC"}""",
+        [since],
+    )
+    return [Spend(*row) for row in rows]

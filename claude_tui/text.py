@@ -1,0 +1,84 @@
+"""Text from outside: decoding it, repairing it and making it safe to show."""
+
+import codecs
+import re
+from typing import Any
+
+_SURROGATE = re.compile("[\ud800-\udfff]")
+# C0 and C1 controls, line separators, and the overrides that reorder what is shown.
+_CONTROL = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+_secrets: set[str] = set()
+
+
+def well_formed(text: str) -> str:
+    """Join split surrogate pairs and replace lone halves, which neither SQLite nor the API takes."""
+    if text.isascii() or not _SURROGATE.search(text):
+        return text
+    return text.encode("utf-16", "surrogatepass").decode("utf-16", "replace")
+
+
+def well_formed_json(value: Any) -> Any:
+    if isinstance(value, str):
+        return well_formed(value)
+    if isinstance(value, list):
+        return [well_formed_json(item) for item in value]
+    if isinstance(value, dict):
+        return {well_formed(key): well_formed_json(item) for key, item in value.items()}
+    return value
+
+
+def printable(text: str) -> str:
+    """`text` with each control code but newline and tab replaced by a visible stand-in."""
+    return _CONTROL.sub(_stand_in, text.replace("\r\n", "\n"))
+
+
+def _stand_in(found: re.Match[str]) -> str:
+    code = ord(found[0])
+    return chr(0x2400 + code) if code < 0x20 else "\ufffd"
+
+
+def one_line(text: str, limit: int = 200) -> str:
+    line = printable(" ".join(text[: limit * 8].split()))
+    return line if len(line) <= limit else line[: limit - 1].rstrip() + "…"
+
+
+def unicode_encoding(head: bytes) -> str:
+    """The Unicode encoding that a file's first bytes announce, by a byte-order mark or by their zeros."""
+    for mark, encoding in _MARKS:
+        if head.startswith(mark):
+            return encoding
+    even, odd = head[0:2048:2], head[1:2048:2]
+    if odd.count(0) > len(odd) / 2 and even.count(0) <= len(even) / 10:
+        return "utf-16-le"
+    if even.count(0) > len(even) / 2 and odd.count(0) <= len(odd) / 10:
+        return "utf-16-be"
+    return "utf-8"
+
+
+def unix_newlines(text: str) -> str:
+    return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def secret(value: str) -> str:
+    """Remember `value`, so that `redact` removes it if a server or a library echoes it."""
+    if len(value) >= 8:
+        _secrets.add(value)
+    return value
+
+
+def redact(text: str) -> str:
+    for value in sorted(_secrets.copy(), key=len, reverse=True):
+        text = text.replace(value, "[secret]")
+    return text
+
+
+def count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"

@@ -1,0 +1,1 @@
+"""Server tool definitions, local tools and MCP."""

@@ -1,0 +1,1 @@
+"""The full-screen app: shows state and sends intents."""

@@ -1,0 +1,1 @@
+"""HTTP, stream framings, message assembly and retries."""

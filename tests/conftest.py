@@ -1,0 +1,52 @@
+import os
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from claude_tui.config.paths import Paths
+from claude_tui.store import Store
+
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("seeded")
+
+KEPT_VARIABLES = ("PATH", "SYSTEMROOT", "PYTEST", "TEXTUAL_SNAPSHOT")
+
+
+@pytest.fixture(autouse=True)
+def home(tmp_path, monkeypatch):
+    """An empty home and working folder, with no credentials, keyring or metadata service in reach."""
+    for name in list(os.environ):
+        if not name.startswith(KEPT_VARIABLES):
+            monkeypatch.delenv(name)
+    folder = tmp_path / "home"
+    folder.mkdir()
+    sealed = {
+        "HOME": str(folder),
+        "USERPROFILE": str(folder),
+        "CLAUDE_TUI_HOME": str(folder / "claude-tui"),
+        "LANG": "C.UTF-8",
+        "TZ": "UTC",
+        "TERM": "xterm-256color",
+        "COLORTERM": "truecolor",
+        "AWS_EC2_METADATA_DISABLED": "true",
+        "NO_GCE_CHECK": "true",
+        "AZURE_TOKEN_CREDENTIALS": "EnvironmentCredential",
+        "PYTHON_KEYRING_BACKEND": "keyring.backends.fail.Keyring",
+        # Nothing listens there, so a request for any other host fails without leaving the machine.
+        "HTTPS_PROXY": "http://127.0.0.1:9",
+        "HTTP_PROXY": "http://127.0.0.1:9",
+        "NO_PROXY": "127.0.0.1",
+    }
+    for name, value in sealed.items():
+        monkeypatch.setenv(name, value)
+    monkeypatch.chdir(folder)
+    return folder
+
+
+@pytest.fixture
+def store(home):
+    opened = Store(Paths.find().database)
+    yield opened
+    opened.close()
