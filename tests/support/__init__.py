@@ -1,0 +1,1 @@
+"""A strict loopback stand-in for the Claude endpoints. It shares no code with the client it checks."""
