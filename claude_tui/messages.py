@@ -80,6 +80,10 @@ class Message:
         return "\n\n".join(passage for passage in passages if passage.strip())
 
     @property
+    def guardrail_intervened(self) -> bool:
+        return self.details.get("response", {}).get("amazon-bedrock-guardrailAction") == "INTERVENED"
+
+    @property
     def is_prompt(self) -> bool:
         """False for replies, and for the user messages that only carry tool results."""
         return self.role == "user" and any(block.get("type") != "tool_result" for block in self.content)
@@ -101,7 +105,7 @@ class Session:
     options_imported: bool = False  # came from a file, so they may not choose a host or a tool
     comparison: Json | None = None
     """{"base_id": last shared message or None, "winner": index or None,
-    "panes": [{"label": str, "options": {...}, "leaf_id": str or None}]}"""
+    "panes": [{"label": str, "options": {...}, "own": {...} laid over them, "leaf_id": str or None}]}"""
 
 
 @dataclass(frozen=True)

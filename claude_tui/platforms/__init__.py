@@ -1,1 +1,33 @@
-"""Platforms."""
+"""One module a platform. To add one, subclass `Platform` and list it here and in `fields.PLATFORM_NAMES`."""
+
+from claude_tui.config.environment import switched_on
+from claude_tui.platforms.anthropic import Anthropic
+from claude_tui.platforms.aws import ClaudeOnAws
+from claude_tui.platforms.base import Platform
+from claude_tui.platforms.bedrock import Bedrock
+from claude_tui.platforms.bedrock_mantle import BedrockMantle
+from claude_tui.platforms.foundry import Foundry
+from claude_tui.platforms.google_cloud import GoogleCloud
+from claude_tui.platforms.vertex import Vertex
+
+PLATFORMS: dict[str, Platform] = {
+    platform.name: platform
+    for platform in (
+        Anthropic(),
+        ClaudeOnAws(),
+        Bedrock(),
+        BedrockMantle(),
+        Vertex(),
+        Foundry(),
+        GoogleCloud(),
+    )
+}
+DEFAULT = PLATFORMS["anthropic"]
+
+
+def detect() -> Platform | None:
+    """The platform that the environment is set up for. Claude Code's switches come first."""
+    # Claude Code prefers Bedrock and Foundry to Claude Platform on AWS when several are on.
+    switched = [platform for platform in PLATFORMS.values() if switched_on(platform.switch or "")]
+    switched.sort(key=lambda platform: isinstance(platform, ClaudeOnAws))
+    return next(iter(switched or filter(Platform.looks_configured, PLATFORMS.values())), None)

@@ -1,0 +1,181 @@
+"""AWS credentials from botocore's chain, the keyring or an export command, and SigV4."""
+
+import json
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import UTC, datetime
+from io import BytesIO
+from typing import Any
+
+from claude_tui.auth import aws_files, commands, keys
+from claude_tui.auth.credential import Credential, Show
+from claude_tui.config.environment import variable
+from claude_tui.config.values import Profile
+from claude_tui.errors import CredentialProblem, Problem, RequestProblem, UsageProblem
+from claude_tui.text import one_line, redact, secret
+from claude_tui.wire.call import Call
+from claude_tui.wire.network import Network
+
+_EXPORT_MARGIN_SECONDS = 300
+_EXPORT_DEFAULT_SECONDS = 3600
+_STALE = ("expired", "security token", "UnrecognizedClient", "InvalidClientTokenId")
+_METHODS = {
+    "env": "access keys from AWS_ACCESS_KEY_ID",
+    "assume-role-with-web-identity": "AWS web identity",
+    "container-role": "AWS container role",
+    "iam-role": "AWS instance role",
+}
+
+
+class AwsIdentity:
+    """Who the user is to AWS. It is looked up again after `renew`, so new credentials need no restart."""
+
+    def __init__(self, profile: Profile, network: Network) -> None:
+        self._profile = profile
+        self._network = network
+        self._session: Any = None
+        self._good_until = float("inf")
+        self._lock = threading.RLock()
+        self._aws_profile = aws_files.active_profile(profile.aws_profile)
+        self._stored_keys = profile.keyring or bool(profile.typed_key)
+        if profile.export_command:
+            self.source = "AWS credentials from export_command"
+        elif self._stored_keys:
+            self.source = "AWS access keys from the keyring"
+        elif variable("AWS_ACCESS_KEY_ID") and not profile.aws_profile:
+            self.source = _METHODS["env"]
+        else:
+            self.source = f"AWS profile {self._aws_profile}"
+
+    @property
+    def cure(self) -> str:
+        if not self.source.startswith("AWS profile"):
+            return f"Renew the {self.source}, then try again."
+        return (
+            f"Sign in again, for SSO with `aws sso login --profile {self._aws_profile}`, then try again. "
+            "No restart is needed."
+        )
+
+    def frozen(self) -> Any:
+        with self._lock, self.explained():
+            credentials = self.session().get_credentials()
+            if credentials is None:
+                raise CredentialProblem(
+                    "No AWS credentials were found.",
+                    "Run `aws configure` or `aws sso login`, or choose a profile with --aws-profile.",
+                )
+            self.source = _METHODS.get(credentials.method, self.source)
+            frozen = credentials.get_frozen_credentials()
+        secret(frozen.secret_key)
+        secret(frozen.token or "")
+        return frozen
+
+    def session(self) -> Any:
+        from botocore.session import Session
+
+        with self._lock:
+            if self._session is None or time.time() > self._good_until:
+                session = Session(profile=self._profile.aws_profile)
+                session.register("before-send", self._send)
+                if self._profile.region:
+                    session.set_config_variable("region", self._profile.region)
+                if given := self._given_credentials():
+                    session.set_credentials(*given)
+                self._session = session
+            return self._session
+
+    def renew(self, problem: Problem, show: Show) -> bool:
+        self._session = None
+        if isinstance(problem, RequestProblem):
+            stale = problem.status == 401 or problem.mentions(*_STALE)
+            if not stale or problem.mentions("Signature expired"):  # that one is the clock
+                return False
+        if self._profile.refresh_command:
+            show(f"Renewing AWS credentials: {self._profile.refresh_command}")
+            commands.run_shown(self._profile.refresh_command, "refresh_command", show)
+            return True
+        return isinstance(problem, RequestProblem)
+
+    @contextmanager
+    def explained(self) -> Iterator[None]:
+        from botocore import exceptions
+
+        try:
+            yield
+        except exceptions.ProfileNotFound:
+            known = ", ".join(aws_files.profiles()) or "none"
+            raise UsageProblem(
+                f"There is no AWS profile {self._aws_profile!r}.", f"Profiles: {known}."
+            ) from None
+        except exceptions.MissingDependencyException:
+            raise CredentialProblem(
+                f"The {self.source} needs the AWS CRT library.",
+                "Install `botocore[crt]` into the environment that holds claude-tui.",
+            ) from None
+        except (exceptions.BotoCoreError, exceptions.ClientError, RuntimeError, ValueError, OSError) as error:
+            said = one_line(redact(str(error)), 400)
+            raise CredentialProblem(f"Could not use the {self.source}: {said}", self.cure) from None
+
+    def _given_credentials(self) -> tuple[str, str, str | None] | None:
+        if self._profile.export_command:
+            given = parse_credentials(commands.output_of(self._profile.export_command, "export_command"))
+            expires = given[3] - _EXPORT_MARGIN_SECONDS if given[3] else None
+            self._good_until = expires or time.time() + _EXPORT_DEFAULT_SECONDS
+            return given[:3]
+        if self._stored_keys:
+            return parse_credentials(self._profile.typed_key or keys.stored_secret(self._profile))[:3]
+        return None
+
+    def _send(self, request: Any, **_: Any) -> Any:
+        """botocore's STS and SSO calls take our way out, for its trust store and SOCKS proxies."""
+        from botocore.awsrequest import AWSResponse
+
+        headers = {k: v.decode() if isinstance(v, bytes) else v for k, v in request.headers.items()}
+        answer = self._network.fetch(request.method, request.url, headers, request.body)
+        return AWSResponse(request.url, answer.status_code, dict(answer.headers), _Body(answer.content))
+
+
+class _Body(BytesIO):
+    def stream(self) -> Iterator[bytes]:
+        yield self.getvalue()
+
+
+def parse_credentials(text: str) -> tuple[str, str, str | None, float | None]:
+    """Key ID, secret, session token and expiry, from AWS's JSON or from `ID:SECRET[:TOKEN]`."""
+    try:
+        if not text.lstrip().startswith("{"):
+            key_id, secret_key, *token = text.replace(":", " ").split()
+            return key_id, secret(secret_key), secret(token[0]) if token else None, None
+        found = json.loads(text)
+        found = found.get("Credentials", found)
+        expiry = datetime.fromisoformat(found["Expiration"]) if found.get("Expiration") else None
+        expires_at = expiry.replace(tzinfo=expiry.tzinfo or UTC).timestamp() if expiry else None
+        session_token = secret(found.get("SessionToken") or "") or None
+        return found["AccessKeyId"].strip(), secret(found["SecretAccessKey"]), session_token, expires_at
+    except (AttributeError, KeyError, TypeError, ValueError):
+        raise CredentialProblem(
+            "The AWS credentials are not in a form that can be read.",
+            "Give JSON with AccessKeyId and SecretAccessKey, or ACCESS_KEY_ID:SECRET_ACCESS_KEY.",
+        ) from None
+
+
+class SigV4(Credential):
+    def __init__(self, identity: AwsIdentity, service: str, region: str) -> None:
+        self._identity = identity
+        self._service = service
+        self._region = region
+        self.source, self.cure = identity.source, identity.cure
+
+    def headers(self, call: Call) -> dict[str, str]:
+        from botocore.auth import SigV4Auth
+        from botocore.awsrequest import AWSRequest
+
+        request = AWSRequest(call.method, call.url, dict(call.headers), call.body)
+        SigV4Auth(self._identity.frozen(), self._service, self._region).add_auth(request)
+        self.source, self.cure = self._identity.source, self._identity.cure
+        return {name.lower(): value for name, value in request.headers.items()}
+
+    def renew(self, problem: Problem, show: Show) -> bool:
+        return self._identity.renew(problem, show)

@@ -1,0 +1,30 @@
+"""A quick look at the AWS config files, for which importing botocore would take too long."""
+
+import os
+from pathlib import Path
+
+from claude_tui.config.environment import variable
+from claude_tui.text import unicode_encoding
+
+
+def profiles() -> dict[str, str | None]:
+    """Each profile's name and region. A broken file is left for botocore to report."""
+    import configparser
+
+    found: dict[str, str | None] = {}
+    for name, default in (("AWS_CONFIG_FILE", "config"), ("AWS_SHARED_CREDENTIALS_FILE", "credentials")):
+        parser = configparser.RawConfigParser(strict=False)
+        try:
+            data = Path(os.path.expandvars(variable(name) or f"~/.aws/{default}")).expanduser().read_bytes()
+            parser.read_string(data.decode(unicode_encoding(data), "replace"))
+        except (OSError, RuntimeError, configparser.Error):
+            continue
+        for section in parser.sections():
+            if default == "credentials" or section == "default" or section.startswith("profile "):
+                profile = section.removeprefix("profile ").strip().strip("\"'")
+                found[profile] = parser.get(section, "region", fallback=None) or found.get(profile)
+    return found
+
+
+def active_profile(chosen: str | None) -> str:
+    return chosen or variable("AWS_DEFAULT_PROFILE") or variable("AWS_PROFILE") or "default"

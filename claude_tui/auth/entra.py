@@ -1,0 +1,63 @@
+"""Microsoft Entra ID, through azure-identity's default chain."""
+
+from io import BytesIO
+from typing import Any
+
+from claude_tui.auth.credential import ExpiringToken, Token
+from claude_tui.config.environment import variable
+from claude_tui.errors import CredentialProblem, RequestProblem
+from claude_tui.text import one_line, redact, secret
+from claude_tui.wire.network import Network
+
+_SCOPE = "https://ai.azure.com/.default"
+
+
+class Entra(ExpiringToken):
+    source = "Entra ID"
+    cure = "Run `az login`, then try again. No restart is needed."
+
+    def __init__(self, network: Network) -> None:
+        super().__init__()
+        self._session = _Session(network)
+
+    def obtain(self) -> Token:
+        from azure.core.exceptions import AzureError
+        from azure.core.pipeline.transport import RequestsTransport
+        from azure.identity import DefaultAzureCredential
+
+        secret(variable("AZURE_CLIENT_SECRET") or "")
+        session: Any = self._session
+        try:
+            # A new chain each time: an old one would serve the token that was just refused.
+            transport = RequestsTransport(session=session, session_owner=False)
+            token = DefaultAzureCredential(transport=transport, retry_total=0).get_token(_SCOPE)
+        except (AzureError, ValueError) as error:
+            said = one_line(redact(str(error)), 500)
+            raise CredentialProblem(f"Entra ID gave no token: {said}", self.cure) from None
+        return Token(token.token, token.expires_on)
+
+
+class _Session:
+    """As much of a `requests` session as azure-core uses, over our own way out."""
+
+    def __init__(self, network: Network) -> None:
+        self._network = network
+
+    def request(self, method: str, url: str, *, headers: Any, data: Any, timeout: Any, **_: Any) -> Any:
+        import requests
+
+        prepared: Any = requests.Request(method, url, headers, data=data).prepare()
+        patience = min(30, timeout[0] if isinstance(timeout, tuple) else timeout or 30)
+        try:
+            answer = self._network.fetch(method, url, prepared.headers, prepared.body, patience)
+        except RequestProblem as problem:
+            raise requests.ConnectionError(str(problem)) from None
+        response = requests.Response()
+        response.status_code, response.reason, response.url = answer.status_code, answer.reason_phrase, url
+        response.headers.update(answer.headers)
+        response.raw = _Body(answer.content)
+        return response
+
+
+class _Body(BytesIO):
+    """Unlike BytesIO itself, it takes the attribute that azure-core sets on it."""

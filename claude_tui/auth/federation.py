@@ -1,0 +1,182 @@
+"""Workload Identity Federation: an identity token from STS or a file, exchanged for an access token."""
+
+import json
+import time
+from contextlib import suppress
+from dataclasses import asdict
+from pathlib import Path
+from typing import Protocol
+
+from claude_tui.auth import vault
+from claude_tui.auth.aws import AwsIdentity
+from claude_tui.auth.credential import ExpiringToken, Show, Token
+from claude_tui.config.environment import variable
+from claude_tui.config.values import Profile
+from claude_tui.errors import CredentialProblem, KeyringProblem, Problem, UsageProblem
+from claude_tui.messages import Json, digest
+from claude_tui.text import secret, unicode_encoding
+from claude_tui.wire import failures
+from claude_tui.wire.call import post_json
+from claude_tui.wire.network import Network, require_secure
+
+OAUTH_BETA = "oauth-2025-04-20"
+ENABLE_FEDERATION = (
+    "Outbound web identity federation is off for this AWS account. An administrator turns it on once, with "
+    "`aws iam enable-outbound-web-identity-federation`."
+)
+_AUDIENCE = "https://api.anthropic.com"
+_KEYRING_SECONDS = 2.0  # the keyring is only a cache here, so it may not hold up a request for long
+
+
+class IdentitySource(Protocol):
+    source: str
+    reissues: bool  # whether each `token` is a new one
+
+    def token(self) -> str: ...
+
+    def renew(self, problem: Problem, show: Show) -> bool: ...
+
+
+class TokenFile:
+    """A projected token, read afresh each time because its platform rotates it."""
+
+    reissues = False
+
+    def __init__(self, path: str | None) -> None:
+        self._path = path
+        self.source = path or "ANTHROPIC_IDENTITY_TOKEN"
+
+    def token(self) -> str:
+        try:
+            data = Path(self._path).expanduser().read_bytes() if self._path else b""
+        except OSError as error:
+            raise CredentialProblem(
+                f"Could not read the identity token {self._path}: {error.strerror}."
+            ) from None
+        token = data.decode(unicode_encoding(data), "replace") if self._path else variable(self.source)
+        if not token or not token.strip():
+            raise CredentialProblem(f"The identity token in {self.source} is empty.")
+        return token.strip()
+
+    def renew(self, problem: Problem, show: Show) -> bool:
+        return False
+
+
+class StsToken:
+    reissues = True
+
+    def __init__(self, identity: AwsIdentity) -> None:
+        self._identity = identity
+        self.source = f"STS, {identity.source}"
+
+    def token(self) -> str:
+        self._identity.frozen()
+        try:
+            try:
+                return self._issue(900)
+            except CredentialProblem as problem:
+                if "SessionDurationEscalation" not in problem.message:
+                    raise
+                return self._issue(60)  # the AWS credentials end sooner than the token would
+        except CredentialProblem as problem:
+            if "OutboundWebIdentityFederationDisabled" in problem.message:
+                problem.hint = ENABLE_FEDERATION
+            elif "AccessDenied" in problem.message:
+                problem.hint = "Allow the IAM action sts:GetWebIdentityToken for this identity."
+            raise
+
+    def _issue(self, seconds: int) -> str:
+        with self._identity.explained():
+            sts = self._identity.session().create_client("sts")
+            answer = sts.get_web_identity_token(
+                Audience=[_AUDIENCE], SigningAlgorithm="RS256", DurationSeconds=seconds
+            )
+        return str(answer["WebIdentityToken"])
+
+    def renew(self, problem: Problem, show: Show) -> bool:
+        expired = problem.hint == self._identity.cure or "No AWS credentials" in problem.message
+        return self._identity.renew(problem, show) if expired else False
+
+
+class Federation(ExpiringToken):
+    betas = (OAUTH_BETA,)
+    cure = (
+        "The reason shows only in the Claude Console, under the federation rule. Check its issuer, audience "
+        "and subject, and the IDs here. An identity token can be exchanged once, so a used one is refused."
+    )
+
+    def __init__(self, profile: Profile, base_url: str, identity: IdentitySource, network: Network) -> None:
+        super().__init__()
+        if not profile.federation_rule or not profile.organization:
+            raise UsageProblem(
+                "Federation needs a rule ID and an organization ID.",
+                "Set federation_rule and organization in the profile, or ANTHROPIC_FEDERATION_RULE_ID and "
+                "ANTHROPIC_ORGANIZATION_ID.",
+            )
+        grant = {
+            "grant_type": "urn:ietf:params:oauth:grant-type:jwt-bearer",
+            "federation_rule_id": profile.federation_rule,
+            "organization_id": profile.organization,
+            "service_account_id": profile.service_account,
+            "workspace_id": profile.workspace,
+        }
+        self.source = f"federation from {identity.source}"
+        self._grant = {key: value for key, value in grant.items() if value}
+        self._base_url = base_url
+        self._identity = identity
+        self._network = network
+        self._entry = "federation:" + digest(json.dumps([base_url, grant, identity.source]).encode())[:32]
+
+    def obtain(self) -> Token:
+        if self._identity.reissues:
+            return self._exchange()
+        shared = self._shared()
+        if shared and shared.expires_at - time.time() > self.TRY_SECONDS:
+            return shared
+        try:
+            token = self._exchange()
+        except CredentialProblem:
+            shared = self._shared()  # another process may just have spent the identity token
+            if shared and shared.expires_at - time.time() > self.MUST_SECONDS:
+                return shared
+            raise
+        with suppress(KeyringProblem):
+            vault.save(self._entry, json.dumps(asdict(token)), _KEYRING_SECONDS)
+        return token
+
+    def renew(self, problem: Problem, show: Show) -> bool:
+        if isinstance(problem, CredentialProblem):
+            return self._identity.renew(problem, show)
+        return super().renew(problem, show)
+
+    def _shared(self) -> Token | None:
+        """The token of an earlier run: the identity token that bought it cannot be used again."""
+        try:
+            token = Token(**json.loads(vault.load(self._entry, _KEYRING_SECONDS) or "{}"))
+        except (KeyringProblem, TypeError, ValueError):
+            return None
+        return None if token.value == self.refused else token
+
+    def _exchange(self) -> Token:
+        grant = self._grant | {"assertion": secret(self._identity.token())}
+        betas = f"{OAUTH_BETA},oidc-federation-2026-04-01"
+        return request_token(self._network, self._base_url, grant, betas, self.cure)[0]
+
+
+def request_token(network: Network, base_url: str, grant: Json, betas: str, cure: str) -> tuple[Token, Json]:
+    require_secure(base_url, allow_http=False)
+    call = post_json(f"{base_url}/v1/oauth/token", grant, {"anthropic-beta": betas})
+    answer = network.fetch(call.method, call.url, call.headers, call.body)
+    if answer.status_code != 200:  # the body may echo the identity token, so it is not read
+        problem = failures.from_response(answer.status_code, answer.headers, b"")
+        if problem.retryable:
+            raise problem
+        ids = "".join(f", {name}: {value}" for name, value in problem.request_ids.items())
+        raise CredentialProblem(f"The token exchange was denied ({answer.status_code}{ids}).", cure)
+    try:
+        body = answer.json()
+        return Token(secret(body["access_token"]), time.time() + float(body.get("expires_in", 3600))), body
+    except (KeyError, TypeError, ValueError):
+        raise CredentialProblem(
+            f"{call.url} answered without an access token.", "Check the base URL."
+        ) from None

@@ -1,0 +1,90 @@
+"""Google's Application Default Credentials."""
+
+import time
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import UTC
+from typing import Any
+
+from claude_tui.auth.credential import ExpiringToken, Token
+from claude_tui.config.environment import variable
+from claude_tui.errors import CredentialProblem, RequestProblem
+from claude_tui.text import one_line, redact, secret
+from claude_tui.wire.network import Network
+
+_SCOPE = "https://www.googleapis.com/auth/cloud-platform"
+
+
+@dataclass(frozen=True)
+class _Response:
+    status: int
+    headers: Mapping[str, str]
+    data: bytes
+
+
+class GoogleDefault(ExpiringToken):
+    cure = (
+        "Run `gcloud auth application-default login` (a plain `gcloud auth login` does not renew these), "
+        "then try again. No restart is needed."
+    )
+
+    def __init__(self, network: Network) -> None:
+        super().__init__()
+        named = variable("GOOGLE_APPLICATION_CREDENTIALS")
+        self.source = "Google credentials from GOOGLE_APPLICATION_CREDENTIALS" if named else "Google ADC"
+        self._network = network
+
+    def project(self) -> str | None:
+        credentials, project = self._load()
+        return project or getattr(credentials, "quota_project_id", None)
+
+    def obtain(self) -> Token:
+        from google.auth import exceptions
+
+        credentials, _ = self._load()  # each time, so that a new login is picked up
+        try:
+            credentials.refresh(self._request)
+        except exceptions.GoogleAuthError as error:
+            if isinstance(error.__cause__, RequestProblem):
+                raise error.__cause__ from None
+            said = one_line(redact(str(error.args[0] if error.args else error)), 300)
+            raise CredentialProblem(f"Google did not renew the credentials: {said}", self.cure) from None
+        expiry = credentials.expiry
+        return Token(
+            credentials.token, expiry.replace(tzinfo=UTC).timestamp() if expiry else time.time() + 600
+        )
+
+    def _load(self) -> tuple[Any, str | None]:
+        import warnings
+
+        import google.auth
+        from google.auth import exceptions
+
+        request: Any = self._request
+        try:
+            warnings.filterwarnings("ignore", module=r"google\.auth")  # they would be printed over the screen
+            credentials, project = google.auth.default([_SCOPE], request)
+        except exceptions.GoogleAuthError as error:
+            said = one_line(redact(str(error.args[0] if error.args else error)), 200)
+            raise CredentialProblem(f"No usable Google credentials were found: {said}", self.cure) from None
+        for name in ("refresh_token", "client_secret"):
+            secret(getattr(credentials, name, None) or "")
+        return credentials, project
+
+    def _request(
+        self,
+        url: str,
+        method: str = "GET",
+        body: bytes | None = None,
+        headers: Mapping[str, str] | None = None,
+        timeout: float | None = None,
+        **_: Any,
+    ) -> _Response:
+        """google-auth's transport interface, over our own way out."""
+        from google.auth.exceptions import TransportError
+
+        try:
+            answer = self._network.fetch(method, url, headers or {}, body, timeout or 30)
+        except RequestProblem as problem:
+            raise TransportError(problem.message) from problem
+        return _Response(answer.status_code, answer.headers, answer.content)

@@ -1,0 +1,96 @@
+"""API keys and other fixed tokens: from the keyring, a variable, a command, or typed for this run."""
+
+import re
+import threading
+from collections.abc import Callable
+
+from claude_tui.auth import commands, vault
+from claude_tui.auth.credential import Credential, Show, is_unauthenticated
+from claude_tui.config.environment import variable
+from claude_tui.config.values import Profile
+from claude_tui.errors import CredentialProblem, Problem, RequestProblem, UsageProblem
+from claude_tui.text import secret
+from claude_tui.wire.call import Call
+
+_FIRST_PARTY = ("sk-ant-api", "sk-ant-oat", "sk-ant-admin")
+
+
+def clean_key(key: str, origin: str) -> str:
+    key = secret(key.strip().removeprefix("\ufeff"))
+    if not re.fullmatch(r"[!-~]+", key):
+        raise UsageProblem(f"{origin} is empty, or holds spaces, line breaks or characters that no key has.")
+    return key
+
+
+class Key(Credential):
+    def __init__(self, source: str, read: Callable[[], str]) -> None:
+        self.source = source
+        self.cure = f"Check the {source}: it may be mistyped, revoked, expired or for another platform."
+        self.header_names: tuple[str, ...] = ("authorization",)
+        self.first_party = False
+        self._read = read
+        self._value: str | None = None
+        self._lock = threading.Lock()
+
+    def value(self) -> str:
+        with self._lock:
+            if self._value is None:
+                self._value = self._read()
+            return self._value
+
+    def headers(self, call: Call) -> dict[str, str]:
+        key = clean_key(self.value(), f"The {self.source}")
+        if key.startswith(_FIRST_PARTY) and not self.first_party:
+            raise UsageProblem(
+                f"The {self.source} is a Claude API key, which works only on the platform anthropic. "
+                "It was not sent.",
+                "Create a key in this cloud's own console, or sign in with its native credentials.",
+            )
+        return {name: f"Bearer {key}" if name == "authorization" else key for name in self.header_names}
+
+    def renew(self, problem: Problem, show: Show) -> bool:
+        expired = (
+            isinstance(problem, RequestProblem) and problem.status == 403 and problem.mentions("expired")
+        )
+        refused, self._value = self._value, None
+        return (is_unauthenticated(problem) or expired) and self.value() != refused
+
+
+def from_variable(*names: str) -> Key | None:
+    name = next(filter(variable, names), None)
+    return _variable_key(name) if name else None
+
+
+def from_command(command: str, setting: str) -> Key:
+    return Key(f"{setting.partition('_')[0]} from {setting}", lambda: commands.output_of(command, setting))
+
+
+def from_profile(profile: Profile) -> Key | None:
+    """The key that the profile itself names. No stray variable overrides it."""
+    if typed := profile.typed_key:
+        return Key("key typed for this run", lambda: typed)
+    if profile.key_command:
+        return from_command(profile.key_command, "key_command")
+    if profile.key_env:
+        return _variable_key(profile.key_env)
+    if profile.keyring:
+        return Key("key from the keyring", lambda: stored_secret(profile))
+    return None
+
+
+def stored_secret(profile: Profile) -> str:
+    if value := vault.load(vault.profile_entry(profile.name or "")):
+        return value
+    raise CredentialProblem(
+        f"The keyring holds no key for the profile {profile.name}.",
+        f"Store one with `claude-tui profile add {profile.name} --key-stdin`.",
+    )
+
+
+def _variable_key(name: str) -> Key:
+    def read() -> str:
+        if value := variable(name):
+            return value
+        raise UsageProblem(f"The variable {name}, which should hold the key, is not set.")
+
+    return Key(f"key from {name}", read)

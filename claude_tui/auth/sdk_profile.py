@@ -1,0 +1,108 @@
+"""The profiles that the official SDK and its command line keep in their own folder."""
+
+import json
+import os
+import time
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from claude_tui.auth.credential import ExpiringToken, Token
+from claude_tui.auth.federation import OAUTH_BETA, request_token
+from claude_tui.config.environment import variable
+from claude_tui.config.toml_file import read_text
+from claude_tui.errors import CredentialProblem, UsageProblem
+from claude_tui.files import atomic_writer
+from claude_tui.messages import Json
+from claude_tui.text import secret
+from claude_tui.wire.network import Network
+
+
+@dataclass(frozen=True)
+class SdkProfile:
+    name: str
+    config: Json
+    credentials_file: Path
+
+    @property
+    def authentication(self) -> Json:
+        found = self.config.get("authentication")
+        return found if isinstance(found, dict) else {}
+
+    @property
+    def federated(self) -> bool:
+        return self.authentication.get("type") == "oidc_federation"
+
+    def settings(self) -> Json:
+        """Its fields under our names."""
+        token = self.authentication.get("identity_token")
+        values = {
+            "base_url": self.config.get("base_url"),
+            "workspace": self.config.get("workspace_id"),
+            "organization": self.config.get("organization_id"),
+            "federation_rule": self.authentication.get("federation_rule_id"),
+            "service_account": self.authentication.get("service_account_id"),
+            "token_file": token.get("path") if isinstance(token, dict) else None,
+        }
+        return {key: value for key, value in values.items() if value}
+
+
+def find() -> SdkProfile | None:
+    default = f"{variable('APPDATA')}/Anthropic" if os.name == "nt" else "~/.config/anthropic"
+    folder = Path(variable("ANTHROPIC_CONFIG_DIR") or default).expanduser()
+    chosen = variable("ANTHROPIC_PROFILE") or read_text(folder / "active_config").strip()
+    name = chosen or "default"
+    path = folder / "configs" / f"{name}.json"
+    if Path(name).name == name and (config := _read_json(path)):
+        return SdkProfile(name, config, folder / "credentials" / f"{name}.json")
+    if chosen:
+        raise UsageProblem(f"The SDK profile {name!r} has no file {path}.", "Check ANTHROPIC_PROFILE.")
+    return None
+
+
+def _read_json(path: Path) -> Json:
+    try:
+        value: Any = json.loads(read_text(path) or "{}")
+    except ValueError:
+        value = None
+    if not isinstance(value, dict):
+        raise UsageProblem(f"{path} is not a JSON object.")
+    return value
+
+
+class UserOAuth(ExpiringToken):
+    betas = (OAUTH_BETA,)
+    cure = "Sign in again with the tool that made this SDK profile."
+
+    def __init__(self, profile: SdkProfile, base_url: str, network: Network) -> None:
+        super().__init__()
+        self.source = f"SDK profile {profile.name}"
+        self._profile = profile
+        self._base_url = base_url
+        self._network = network
+
+    def obtain(self) -> Token:
+        path = self._profile.credentials_file
+        saved = _read_json(path)
+        try:
+            token = Token(secret(saved["access_token"]), float(saved.get("expires_at") or "inf"))
+        except (KeyError, TypeError, ValueError):
+            raise CredentialProblem(f"{path} holds no usable access token.", self.cure) from None
+        client_id, refresh_token = self._profile.authentication.get("client_id"), saved.get("refresh_token")
+        fresh = token.expires_at - time.time() > self.TRY_SECONDS and token.value != self.refused
+        if fresh or not client_id or not refresh_token:
+            return token
+        grant = {
+            "grant_type": "refresh_token",
+            "refresh_token": secret(refresh_token),
+            "client_id": client_id,
+        }
+        token, answer = request_token(self._network, self._base_url, grant, OAUTH_BETA, self.cure)
+        saved |= {
+            "access_token": token.value,
+            "expires_at": int(token.expires_at),
+            "refresh_token": secret(answer.get("refresh_token") or refresh_token),
+        }
+        with atomic_writer(path) as file:  # the old refresh token may be void now, and the SDK needs the new
+            file.write(json.dumps(saved, indent=2).encode())
+        return token

@@ -1,0 +1,71 @@
+"""The OS keyring, with a deadline: on headless Linux and WSL it may be missing or never answer."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from typing import TYPE_CHECKING, TypeVar
+
+from claude_tui import threads
+from claude_tui.errors import KeyringProblem
+from claude_tui.text import redact, secret
+
+if TYPE_CHECKING:
+    from keyring.backend import KeyringBackend
+
+T = TypeVar("T")
+
+SERVICE = "claude-tui"
+DEADLINE_SECONDS = 10.0
+_ALTERNATIVES = "Keep the key in an environment variable (--key-env) or a password manager (--key-command)."
+
+
+def profile_entry(profile: str) -> str:
+    return f"profile:{profile}"
+
+
+def load(entry: str, deadline: float | None = None) -> str | None:
+    value = _within(deadline, lambda ring: ring.get_password(SERVICE, entry))
+    return secret(value) if value else None
+
+
+def save(entry: str, value: str, deadline: float | None = None) -> None:
+    secret(value)
+    _within(deadline, lambda ring: ring.set_password(SERVICE, entry, value))
+
+
+def forget(entry: str) -> None:
+    def delete(ring: "KeyringBackend") -> None:
+        from keyring.errors import PasswordDeleteError
+
+        with suppress(PasswordDeleteError):
+            ring.delete_password(SERVICE, entry)
+
+    _within(None, delete)
+
+
+def _within(deadline: float | None, use: Callable[["KeyringBackend"], T]) -> T:
+    deadline = deadline or DEADLINE_SECONDS
+    try:
+        return threads.start(lambda: use(_backend())).result(deadline)
+    except KeyringProblem:
+        raise
+    except TimeoutError:
+        raise KeyringProblem(
+            f"The keyring did not answer within {deadline:g} s.", f"Unlock it and try again. {_ALTERNATIVES}"
+        ) from None
+    except Exception as error:  # each backend raises errors of its own
+        raise KeyringProblem(
+            f"The keyring failed: {redact(str(error)) or type(error).__name__}", _ALTERNATIVES
+        ) from None
+
+
+def _backend() -> "KeyringBackend":
+    import keyring
+
+    chosen = keyring.get_keyring()
+    # `null` pretends to save, and keyrings.alt's first choice is a plain file.
+    unfit = ("keyring.backends.fail", "keyring.backends.null", "keyrings.alt")
+    candidates: list[KeyringBackend] = getattr(chosen, "backends", [chosen])
+    for backend in candidates:
+        if not type(backend).__module__.startswith(unfit):
+            return backend
+    raise KeyringProblem("This machine has no keyring.", _ALTERNATIVES)

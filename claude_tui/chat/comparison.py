@@ -1,0 +1,183 @@
+"""One prompt to several targets. Each pane is a branch of the same session."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from claude_tui.chat import choice
+from claude_tui.chat.conversation import Conversation
+from claude_tui.chat.cost import total_cost, total_usage
+from claude_tui.chat.turn import Listener, Turn
+from claude_tui.chat.workspace import Target, Workspace
+from claude_tui.config import fields
+from claude_tui.config.values import restricts
+from claude_tui.errors import Problem, UsageProblem
+from claude_tui.messages import Attachment, Json, Message
+from claude_tui.text import redact
+
+MIN_PANES, MAX_PANES = 2, 4
+LAST_TARGETS = "last_comparison"
+_OWN_SETTINGS = ("thinking", "effort")
+
+
+def parse_target(typed: str, workspace: Workspace) -> Json:
+    """`[PROFILE/]MODEL[,thinking=...][,effort=...]` as options."""
+    spec, *extras = typed.split(",")
+    profile, slash, model = spec.partition("/")
+    options: Json = {}
+    if slash and ":" not in profile:  # an ARN's own slash names no profile
+        if not workspace.demo:
+            workspace.settings.profile(profile)
+            options["profile"] = profile
+        spec = model
+    options["model"] = fields.checked("model", spec, f"In the target {typed!r}, the model")
+    for extra in extras:
+        key, _, value = extra.strip().partition("=")
+        if key not in _OWN_SETTINGS:
+            raise UsageProblem(f"In the target {typed!r}, {key!r} is not known.", "Use thinking= or effort=.")
+        options[key] = fields.checked(key, value, f"In the target {typed!r}, {key}")
+    return options
+
+
+def begin(conversation: Conversation, typed_targets: Sequence[str], base_id: str | None) -> None:
+    """Turn the conversation into a comparison that goes on from `base_id`. Nothing is saved yet."""
+    if not MIN_PANES <= len(typed_targets) <= MAX_PANES:
+        raise UsageProblem(f"A comparison takes {MIN_PANES} to {MAX_PANES} targets.")
+    workspace, shared = conversation.workspace, dict(conversation.given)
+    own = [parse_target(typed, workspace) for typed in typed_targets]
+    if restricts(geo := workspace.resolve(shared).options.geo):
+        shared["geo"] = geo  # even if it comes from a profile that a target leaves
+    panes = [
+        {
+            "label": f"{typed} (scripted)" if workspace.demo else typed,
+            "own": options,
+            "options": shared,
+            "leaf_id": base_id,
+        }
+        for typed, options in zip(typed_targets, own, strict=True)
+    ]
+    conversation.session.comparison = {"base_id": base_id, "winner": None, "panes": panes}
+
+
+def is_open(conversation: Conversation) -> bool:
+    comparison = conversation.session.comparison
+    return comparison is not None and comparison.get("winner") is None
+
+
+def panes(conversation: Conversation) -> list[Json]:
+    found: list[Json] = (conversation.session.comparison or {}).get("panes", [])
+    return found
+
+
+def given_for(conversation: Conversation, pane: int) -> Json:
+    session, settings, entry = (
+        conversation.session,
+        conversation.workspace.settings,
+        panes(conversation)[pane],
+    )
+    shared = choice.saved_options(session, settings, entry["options"])
+    own = entry.get("own")
+    return choice.overlay(
+        settings, shared, choice.saved_options(session, settings, own if isinstance(own, dict) else {})
+    )
+
+
+def target_of(conversation: Conversation, pane: int) -> Target:
+    return conversation.workspace.target(given_for(conversation, pane))
+
+
+def own_messages(conversation: Conversation, pane: int) -> list[Message]:
+    """The pane's branch without the history that all panes share."""
+    shared = conversation.tree.branch((conversation.session.comparison or {}).get("base_id"))
+    return conversation.branch(pane)[len(shared) :]
+
+
+async def send(conversation: Conversation, text: str, attachments: Sequence[Attachment] = ()) -> None:
+    """Commit a prompt to every pane. Panes that stand at the same message share it."""
+    at: dict[str | None, list[int]] = {}
+    for pane in range(len(panes(conversation))):
+        at.setdefault(conversation.leaf_id(pane), []).append(pane)
+    for parent_id, sharing in at.items():
+        await conversation.commit_prompt(conversation.new_prompt(text, attachments, parent_id), sharing)
+
+
+async def answer(conversation: Conversation, pane: int, listener: Listener) -> Turn | None:
+    """Start the reply to the pane's last prompt. A target that cannot run gets a failed reply instead."""
+    prompt = next(message for message in reversed(conversation.branch(pane)) if message.is_prompt)
+    try:
+        target = target_of(conversation, pane)
+    except Problem as problem:
+        refusal = Message(prompt.session_id, prompt.id, "assistant", [], status="failed")
+        refusal.details["error"] = redact(str(problem))
+        conversation.append(refusal, pane)
+        listener.added(refusal)
+        await conversation.save(refusal)
+        return None
+    panes(conversation)[pane].update(options=target.pinned, own={})
+    turn = Turn(conversation, target, listener, pane)
+    turn.start(prompt.id)
+    return turn
+
+
+async def choose_winner(conversation: Conversation, pane: int) -> None:
+    """The chat goes on with that pane's branch and settings. The others stay as siblings."""
+    conversation.given = given_for(conversation, pane)
+    last = conversation.branch(pane)[-1]
+    await conversation.update(
+        comparison=(conversation.session.comparison or {}) | {"winner": pane},
+        leaf_id=last.id,
+        options=conversation.given,
+        model=last.model,
+        profile=last.profile,
+    )
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """A turn's replies taken together."""
+
+    replies: list[Message]
+
+    @classmethod
+    def of_last_turn(cls, branch: Sequence[Message]) -> "Outcome":
+        start = max((i for i, message in enumerate(branch) if message.is_prompt), default=len(branch))
+        return cls([message for message in branch[start:] if message.role == "assistant"])
+
+    @property
+    def finished(self) -> bool:
+        return bool(self.replies) and self.replies[-1].status == "complete"
+
+    @property
+    def text(self) -> str:
+        return "\n\n".join(filter(None, (reply.text for reply in self.replies)))
+
+    @property
+    def usage(self) -> Json:
+        return total_usage(reply.usage for reply in self.replies)
+
+    @property
+    def cost_usd(self) -> float | None:
+        return total_cost(self.replies)
+
+    @property
+    def first_token_s(self) -> float | None:
+        return self.replies[0].details.get("first_token_s") if self.replies else None
+
+    @property
+    def total_s(self) -> float | None:
+        times = [reply.details["total_s"] for reply in self.replies if "total_s" in reply.details]
+        return round(sum(times), 3) if times else None
+
+
+def marks(outcomes: Sequence[Outcome]) -> list[list[str]]:
+    """For each pane, `fastest` (to finish) and `cheapest` if it alone earns them among finished panes."""
+    earned: list[list[str]] = [[] for _ in outcomes]
+    for mark, values in (
+        ("fastest", [o.total_s for o in outcomes]),
+        ("cheapest", [o.cost_usd for o in outcomes]),
+    ):
+        ranked = sorted(
+            (v, pane) for pane, v in enumerate(values) if v is not None and outcomes[pane].finished
+        )
+        if len(ranked) > 1 and ranked[0][0] < ranked[1][0]:
+            earned[ranked[0][1]].append(mark)
+    return earned

@@ -1,0 +1,71 @@
+"""The models of one connection: the catalog, the user's own, and the platform's live list."""
+
+import datetime
+from dataclasses import dataclass, replace
+
+from claude_tui import catalog
+from claude_tui.catalog import Model
+from claude_tui.chat.choice import Choice
+from claude_tui.chat.workspace import Workspace, account_of
+from claude_tui.errors import UsageProblem
+from claude_tui.messages import Json
+
+
+@dataclass(frozen=True)
+class Offer:
+    name: str  # what to give as --model
+    model: Model
+    model_id: str | None  # what is sent
+    premium: float
+    listed: bool | None  # in the platform's live list; None if there is no list to go by
+    retires: datetime.date | None
+    retired: bool
+    unusable: str | None  # the reason
+
+    @property
+    def note(self) -> str:
+        if self.unusable:
+            return self.unusable
+        if self.retired:
+            return f"retired {self.retires or ''}".strip()
+        notes = ["not listed for this account"] * (self.listed is False)
+        return "; ".join(notes + ([f"retires {self.retires}"] if self.retires else []))
+
+
+async def refresh(workspace: Workspace, chosen: Choice) -> None:
+    """Fetch the platform's list and keep it for offline use."""
+    client = workspace.client(chosen.profile)
+    await client.prepare()
+    entries = await client.platform.list_models(client.profile, client.fetch)
+    store = workspace.store
+    await store.queue(lambda: store.set_state(f"models:{account_of(chosen.profile)}", entries))
+
+
+def offers(workspace: Workspace, chosen: Choice) -> list[Offer]:
+    platform = workspace.platform(chosen.profile)
+    live: list[Json] = workspace.store.state(f"models:{account_of(chosen.profile)}") or []
+    by_id = {entry["id"]: entry for entry in live}
+    by_name = {model.name: entry for entry in live if (model := catalog.identify(entry["id"]))}
+    unknown = [model_id for model_id in by_id if not catalog.identify(model_id)]
+    names = dict.fromkeys([*workspace.settings.models, *catalog.models(), *unknown])
+    found = []
+    for name in names:
+        model, model_id, premium, unusable = catalog.by_name(name) or Model(name), None, 1.0, None
+        try:
+            route = workspace.route(chosen.profile, replace(chosen.options, model=name))
+            model, model_id, premium = route.model, route.model_id, route.premium
+        except UsageProblem as problem:
+            unusable = problem.message
+        entry = by_id.get(name) or by_name.get(model.name)
+        listed = entry is not None if live and platform.lists_entitlements else None
+        retired = platform.is_retired(model) if entry is None else entry.get("lifecycle") == "retired"
+        retires = _day((entry or {}).get("retires_at")) or platform.retired_on(model)
+        found.append(Offer(name, model, model_id, premium, listed, retires, retired, unusable))
+    return found
+
+
+def _day(moment: object) -> datetime.date | None:
+    try:
+        return datetime.date.fromisoformat(str(moment)[:10])
+    except ValueError:
+        return None

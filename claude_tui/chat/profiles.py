@@ -1,0 +1,66 @@
+"""Adding and removing saved connections, with their keys."""
+
+from claude_tui.auth import aws, keys, vault
+from claude_tui.chat import choice
+from claude_tui.chat.workspace import Workspace
+from claude_tui.config import fields, settings
+from claude_tui.errors import KeyringProblem, UsageProblem
+from claude_tui.messages import Json
+from claude_tui.platforms import PLATFORMS
+
+KEY_SOURCES = ("keyring", "key_env", "key_command")
+
+
+def check(workspace: Workspace, values: Json, key: str | None = None) -> choice.Choice:
+    """What a profile of these values would resolve to. Raises UsageProblem if it could not work."""
+    platform = PLATFORMS[values["platform"]]
+    auth = values.get("auth")
+    if auth and auth not in platform.auth_methods:
+        raise UsageProblem(
+            f"{platform.name} has no sign-in by {auth}.", f"It takes: {', '.join(platform.auth_methods)}."
+        )
+    if (key or any(values.get(source) for source in KEY_SOURCES)) and "key" not in platform.auth_methods:
+        raise UsageProblem(
+            f"{platform.title} takes no API keys.", "Use Google's default credentials or token_command."
+        )
+    chosen = workspace.resolve({"profile": None, "typed_key": key} | values)
+    platform.check(chosen.profile)
+    return chosen
+
+
+def store_key(name: str, values: Json, key: str) -> None:
+    """Blocks. With SigV4 or STS the key is a pair of AWS access keys."""
+    if values.get("auth") in ("sigv4", "wif-sts"):
+        aws.parse_credentials(key)
+    else:
+        key = keys.clean_key(key, "The key")
+    vault.save(vault.profile_entry(name), key.strip())
+
+
+def save(workspace: Workspace, name: str, values: Json) -> None:
+    """Set the profile's fields, removing those that are None. The first profile becomes the default."""
+    fields.checked("profile", name, "A profile's name")
+    changes: dict[tuple[str, ...], object] = {("profiles", name, key): value for key, value in values.items()}
+    if not settings.load(workspace.paths.settings).profiles:
+        changes["default_profile",] = name
+    workspace.change_settings(changes)
+    workspace.forget_credentials(name)
+
+
+def remove(workspace: Workspace, name: str) -> str | None:
+    """Returns a warning if its key could not be removed."""
+    current = workspace.settings
+    had_key = current.profile(name).get("keyring")
+    changes: dict[tuple[str, ...], object] = {("profiles", name): None}
+    if current.default_profile == name:
+        changes["default_profile",] = None
+    for other, values in current.profiles.items():
+        if other != name and name in values.get("failover", ()):
+            changes["profiles", other, "failover"] = [entry for entry in values["failover"] if entry != name]
+    workspace.change_settings(changes)
+    try:
+        if had_key:
+            vault.forget(vault.profile_entry(name))
+    except KeyringProblem as problem:
+        return f"Its key is still in the keyring, as {vault.SERVICE} / {vault.profile_entry(name)}. {problem.message}"
+    return None

@@ -1,0 +1,85 @@
+"""One request and its reply: the message that records it, from the first event to the last."""
+
+import time
+
+from claude_tui import catalog
+from claude_tui.chat.cost import cost_usd
+from claude_tui.chat.request import Request
+from claude_tui.chat.workspace import Target
+from claude_tui.messages import Message, Status
+from claude_tui.wire.assembly import Assembly
+
+
+class Reply:
+    def __init__(self, session_id: str, parent_id: str | None, target: Target) -> None:
+        self.message = Message(session_id, parent_id, "assistant", [], status="streaming")
+        self.heard_at = self._sent_at = time.monotonic()
+        self._thought_at: float | None = None
+        self.aim_at(target)
+
+    def aim_at(self, target: Target) -> None:
+        self._target = target
+        message, route = self.message, target.route
+        message.model, message.platform = route.model.name, target.profile.platform
+        message.profile = target.profile.name
+        message.details.update(
+            {
+                "model_id": route.model_id,
+                "system": target.options.system,
+                "parameters": target.parameters.body,
+            }
+        )
+        message.details.pop("geo", None)
+        if route.geo:
+            message.details["geo"] = route.geo
+
+    def sending(self, request: Request) -> None:
+        self.heard_at = self._sent_at = time.monotonic()
+        details = self.message.details
+        details["prefix"], details["tools"] = request.history.prefix, request.body.get("tools", [])
+        if request.history.dropped_thinking:
+            details["dropped_thinking"] = request.history.dropped_thinking
+
+    def note(self, notice: str) -> bool:
+        """False if it was said already."""
+        notices = self.message.details.get("notices", [])
+        self.message.details["notices"] = list(dict.fromkeys([*notices, notice]))
+        return notice not in notices
+
+    def arrived(self, assembly: Assembly, request_ids: dict[str, str]) -> None:
+        message, details = self.message, self.message.details
+        now = time.monotonic()
+        if self._thought_at is not None:
+            details["thinking_s"] = round(details.get("thinking_s", 0) + now - self._thought_at, 3)
+        thinking = assembly.unfinished_block is not None and assembly.content[-1]["type"] == "thinking"
+        self._thought_at, self.heard_at = now if thinking else None, now
+        if assembly.content and "first_token_s" not in details:
+            details["first_token_s"] = round(now - self._sent_at, 3)
+        message.content, message.usage = assembly.content, assembly.usage
+        message.stop_reason = assembly.fields.get("stop_reason")
+        details["request_ids"], details["response"] = request_ids, assembly.fields
+        if assembly.unknown_events:
+            details["unknown_events"] = assembly.unknown_events
+        if assembly.unfinished_block is None:
+            details.pop("unfinished_block", None)
+        else:
+            details["unfinished_block"] = assembly.unfinished_block
+
+    def price(self) -> None:
+        message, route = self.message, self._target.route
+        model = route.model
+        # The reply names its model, which an ARN or a deployment hides and a server-side fallback changes.
+        served = catalog.identify(message.details.get("response", {}).get("model", ""))
+        fell_back = any(block["type"] == "fallback" for block in message.content)
+        if served and (fell_back or (model.prices is None and not model.known)):
+            model, message.model = served, served.name
+        premium = route.premium
+        if message.usage.get("inference_geo") == "us":  # perhaps by the workspace's default
+            premium = max(premium, 1.1)
+        message.cost_usd = cost_usd(message.usage, model, premium, self._target.options.cache)
+
+    def end(self, status: Status) -> None:
+        self.message.status = status
+        self.message.details["total_s"] = round(time.monotonic() - self._sent_at, 3)
+        self.message.details["credential"] = self._target.client.credential.source
+        self.price()

@@ -1,0 +1,86 @@
+"""Reading a TOML file that a person edits, with errors that name the file and the line."""
+
+import re
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from claude_tui.config.fields import Check
+from claude_tui.errors import UsageProblem
+from claude_tui.text import unicode_encoding, unix_newlines
+
+MAX_BYTES = 1_000_000
+
+
+def read_text(path: Path) -> str:
+    """The file's text in any Unicode encoding and with any line ends; empty if there is no file."""
+    try:
+        with path.open("rb") as file:
+            data = file.read(MAX_BYTES + 1)
+    except (FileNotFoundError, NotADirectoryError):
+        return ""
+    except OSError as error:
+        raise UsageProblem(f"Could not read {path}: {error.strerror}.") from error
+    if len(data) > MAX_BYTES:
+        raise UsageProblem(f"{path} is over the limit of {MAX_BYTES // 1_000_000} MB.")
+    try:
+        return unix_newlines(data.decode(unicode_encoding(data)))
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        raise UsageProblem(f"{path}, line {line}: this is not UTF-8.", "Save the file as UTF-8.") from None
+
+
+class TomlFile:
+    def __init__(self, path: Path, source: str | None = None) -> None:
+        self.path = path
+        self.source = read_text(path) if source is None else source
+        try:
+            self.data = tomllib.loads(self.source)
+        except RecursionError:
+            raise UsageProblem(f"{path} is nested too deeply.") from None
+        except ValueError as error:
+            found = re.fullmatch(r"(.*) \(at line (\d+), column \d+\)", str(error), re.DOTALL)
+            fault, line = found.groups() if found else (str(error), len(self.source.splitlines()))
+            raise UsageProblem(f"{path}, line {line}: {fault}.", "It is not valid TOML.") from None
+
+    def table(self, *keys: str) -> dict[str, Any]:
+        table = self.data
+        for key in keys:
+            table = table.get(key, {})
+            if not isinstance(table, dict):
+                raise self.fault(keys, f"{'.'.join(keys)} must be a table.")
+        return table
+
+    def checked(self, checks: Mapping[str, Check], *keys: str) -> dict[str, Any]:
+        """The table at `keys`, each value passed through its check."""
+        values = {}
+        for key, value in self.table(*keys).items():
+            if key not in checks:
+                raise self.unknown((*keys, key), list(checks))
+            try:
+                values[key] = checks[key](value)
+            except ValueError as error:
+                raise self.fault((*keys, key), f"{key} {error}.") from None
+        return values
+
+    def unknown(self, keys: tuple[str, ...], known: list[str]) -> UsageProblem:
+        from difflib import get_close_matches
+
+        close = get_close_matches(keys[-1].lower(), known, 1)
+        hint = f"Did you mean {close[0]}?" if close else f"Known here: {', '.join(known)}."
+        return self.fault(keys, f"{keys[-1]} is not known.", hint)
+
+    def fault(self, keys: tuple[str, ...], message: str, hint: str = "") -> UsageProblem:
+        return UsageProblem(f"{self.path}, line {self._line_of(keys)}: {message}", hint)
+
+    def _line_of(self, keys: tuple[str, ...]) -> int:
+        """tomllib keeps no positions, so look for each key in turn where a key can stand."""
+        position = 0
+        for key in keys:
+            pattern = re.compile(
+                rf"""^(?:[^#\n]*?[\[.{{,])?[ \t]*["']?{re.escape(key)}["']?[ \t]*[=.\]]""", re.M
+            )
+            if found := pattern.search(self.source, position):
+                position = found.start()
+        return self.source.count("\n", 0, position) + 1

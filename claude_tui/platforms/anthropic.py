@@ -1,0 +1,97 @@
+"""The Claude API."""
+
+from collections.abc import Sequence
+
+from claude_tui.auth import keys, sdk_profile
+from claude_tui.auth.aws import AwsIdentity
+from claude_tui.auth.credential import Credential
+from claude_tui.auth.federation import Federation, StsToken, TokenFile
+from claude_tui.config import environment, fields
+from claude_tui.config.environment import variable
+from claude_tui.config.values import Profile
+from claude_tui.errors import RequestProblem, UsageProblem
+from claude_tui.messages import Json
+from claude_tui.platforms import aws_common
+from claude_tui.platforms.base import Platform, Route
+from claude_tui.wire.network import Network
+
+_KEY_VARIABLES = ("ANTHROPIC_API_KEY", "ANTHROPIC_AUTH_TOKEN")
+_OWN_CREDENTIAL = ("keyring", "key_env", "key_command", "typed_key", "auth")
+_FEDERATION_VARIABLES = {
+    "federation_rule": ("ANTHROPIC_FEDERATION_RULE_ID",),
+    "organization": ("ANTHROPIC_ORGANIZATION_ID",),
+    "service_account": ("ANTHROPIC_SERVICE_ACCOUNT_ID",),
+    "token_file": ("ANTHROPIC_IDENTITY_TOKEN_FILE",),
+    "workspace": ("ANTHROPIC_WORKSPACE_ID",),
+}
+
+
+class NotSignedIn(UsageProblem):
+    """Nothing says how to reach Claude, as on a first run."""
+
+
+class Anthropic(Platform):
+    name = "anthropic"
+    title = "the Claude API"
+    auth_methods = ("key", "wif-sts", "wif-file")
+    form_fields = ("workspace",)
+    evidence = (*_KEY_VARIABLES, "ANTHROPIC_PROFILE", "ANTHROPIC_FEDERATION_RULE_ID")
+    variables = {"base_url": ("ANTHROPIC_BASE_URL",)}
+
+    def from_environment(self, given: Json) -> Json:
+        found = super().from_environment(given)
+        federation = environment.read(_FEDERATION_VARIABLES)
+        if given.get("auth") == "wif-sts":
+            return aws_common.region_from_environment(given) | federation | found
+        if given.get("auth") == "wif-file" or "federation_rule" in given:
+            return {"auth": "wif-file"} | federation | found
+        if any(key in given for key in _OWN_CREDENTIAL) or any(map(variable, _KEY_VARIABLES)):
+            return found
+        has_token = "token_file" in federation or variable("ANTHROPIC_IDENTITY_TOKEN")
+        complete = has_token and "federation_rule" in federation and "organization" in federation
+        if complete and not variable("ANTHROPIC_PROFILE"):
+            return {"auth": "wif-file"} | federation | found
+        if shared := sdk_profile.find():
+            origin = f"In the SDK profile {shared.name},"
+            values = {key: fields.checked(key, v, f"{origin} {key}") for key, v in shared.settings().items()}
+            return ({"auth": "wif-file"} | federation if shared.federated else {}) | values | found
+        return found
+
+    def default_url(self, profile: Profile, route: Route | None) -> str:
+        return "https://api.anthropic.com"
+
+    def credential(self, profile: Profile, network: Network) -> Credential:
+        url = self.base_url(profile)
+        if profile.auth == "wif-sts":
+            aws_common.require_region(profile, self)
+            return Federation(profile, url, StsToken(AwsIdentity(profile, network)), network)
+        if profile.auth == "wif-file":
+            if not profile.token_file and not variable("ANTHROPIC_IDENTITY_TOKEN"):
+                raise UsageProblem(
+                    "Federation from a file needs the file's path.",
+                    "Set token_file in the profile, or ANTHROPIC_IDENTITY_TOKEN_FILE.",
+                )
+            return Federation(profile, url, TokenFile(profile.token_file), network)
+        if key := keys.from_profile(profile) or keys.from_variable(*_KEY_VARIABLES):
+            key.first_party = True
+            return key
+        if profile.auth is None and (shared := sdk_profile.find()):
+            return sdk_profile.UserOAuth(shared, url, network)
+        if profile.base_url and {"authorization", "x-api-key"} & profile.headers.keys():
+            return Credential()
+        raise NotSignedIn(
+            "No credential was found for the Claude API.",
+            "Set ANTHROPIC_API_KEY, run `claude-tui` to set up a connection, or see "
+            "`claude-tui profile add --help`. To look around first, add --demo.",
+        )
+
+    def headers(self, profile: Profile, route: Route | None, betas: Sequence[str] = ()) -> dict[str, str]:
+        headers = super().headers(profile, route, betas)
+        if profile.workspace and profile.auth not in ("wif-sts", "wif-file"):  # a federated token has its own
+            headers["anthropic-workspace-id"] = profile.workspace
+        return headers
+
+    def hint(self, problem: RequestProblem, profile: Profile, route: Route | None) -> str | None:
+        if problem.mentions("anthropic-workspace-id"):
+            return "This key spans several workspaces. Name one with --workspace."
+        return None

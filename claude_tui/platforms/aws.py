@@ -1,0 +1,54 @@
+"""Claude Platform on AWS."""
+
+from collections.abc import Sequence
+
+from claude_tui.config.values import Profile
+from claude_tui.errors import RequestProblem
+from claude_tui.messages import Json
+from claude_tui.platforms.aws_common import AwsPlatform, require_region
+from claude_tui.platforms.base import Fetch, Route, missing, paged
+
+
+class ClaudeOnAws(AwsPlatform):
+    name = "aws"
+    title = "Claude Platform on AWS"
+    service = "aws-external-anthropic"
+    invoke_action = "aws-external-anthropic:CreateInference"
+    form_fields = ("aws_profile", "region", "workspace")
+    switch = "CLAUDE_CODE_USE_ANTHROPIC_AWS"
+    skip_auth = "CLAUDE_CODE_SKIP_ANTHROPIC_AWS_AUTH"
+    key_variables = ("ANTHROPIC_AWS_API_KEY",)
+    evidence = ("ANTHROPIC_AWS_WORKSPACE_ID", *key_variables)
+    variables = {"workspace": ("ANTHROPIC_AWS_WORKSPACE_ID",), "base_url": ("ANTHROPIC_AWS_BASE_URL",)}
+
+    def check(self, profile: Profile) -> None:
+        if not profile.base_url:  # behind a base URL, only SigV4 needs one
+            require_region(profile, self)
+        if not profile.workspace:
+            raise missing("a workspace ID", "--workspace", "ANTHROPIC_AWS_WORKSPACE_ID", self)
+
+    def default_url(self, profile: Profile, route: Route | None) -> str:
+        return f"https://aws-external-anthropic.{require_region(profile, self)}.api.aws"
+
+    def headers(self, profile: Profile, route: Route | None, betas: Sequence[str] = ()) -> dict[str, str]:
+        workspace = {"anthropic-workspace-id": profile.workspace} if profile.workspace else {}
+        return super().headers(profile, route, betas) | workspace
+
+    async def list_workspaces(self, profile: Profile, fetch: Fetch) -> list[Json]:
+        url = f"{self.base_url(profile)}/v1/organizations/workspaces"
+        return [
+            entry
+            for entry in await paged(url, self.headers(profile, None), fetch)
+            if not entry.get("archived_at")
+        ]
+
+    def hint(self, problem: RequestProblem, profile: Profile, route: Route | None) -> str | None:
+        if hint := self.aws_hint(problem, profile):
+            return hint
+        wrong_place = problem.mentions("workspace") and problem.status in (400, 403, 404)
+        if wrong_place or problem.mentions("signature we calculated", "valid region", "InvalidSignature"):
+            return (
+                f"A workspace answers only in its own region, and a wrong region looks like a bad signature. "
+                f"Check that {profile.workspace} is in {profile.region}, then the secret key."
+            )
+        return None

@@ -1,0 +1,83 @@
+"""What the three AWS platforms share: regions, the order of credentials, and AWS's errors."""
+
+import re
+
+from claude_tui.auth import aws_files, keys
+from claude_tui.auth.aws import AwsIdentity, SigV4
+from claude_tui.auth.credential import Credential
+from claude_tui.auth.federation import ENABLE_FEDERATION
+from claude_tui.config import environment, fields
+from claude_tui.config.values import Profile
+from claude_tui.errors import RequestProblem, UsageProblem
+from claude_tui.messages import Json
+from claude_tui.platforms.base import Platform, missing
+from claude_tui.wire.network import Network
+
+
+def region_from_environment(given: Json) -> Json:
+    if "region" in given:
+        return {}
+    if found := environment.read({"region": ("AWS_REGION", "AWS_DEFAULT_REGION")}):
+        return found
+    name = aws_files.active_profile(given.get("aws_profile"))
+    region = aws_files.profiles().get(name)
+    return (
+        {"region": fields.checked("region", region, f"The region of the AWS profile {name}")}
+        if region
+        else {}
+    )
+
+
+def require_region(profile: Profile, platform: Platform) -> str:
+    if not profile.region:
+        raise missing("an AWS region", "--region", "AWS_REGION", platform)
+    return profile.region
+
+
+class AwsPlatform(Platform):
+    auth_methods = ("sigv4", "key")
+    cloud = "aws"
+    service: str  # in the SigV4 scope, and in front of IAM actions
+    key_variables: tuple[str, ...]
+    invoke_action: str
+
+    def from_environment(self, given: Json) -> Json:
+        return region_from_environment(given) | super().from_environment(given)
+
+    def check(self, profile: Profile) -> None:
+        require_region(profile, self)
+
+    def credential(self, profile: Profile, network: Network) -> Credential:
+        """An explicit key, explicit AWS credentials, a key variable, then the AWS chain."""
+        if profile.auth != "sigv4":
+            if key := keys.from_profile(profile):
+                return key
+            names_aws_identity = profile.aws_profile or profile.export_command or profile.refresh_command
+            if (profile.auth == "key" or not names_aws_identity) and (
+                key := keys.from_variable(*self.key_variables)
+            ):
+                return key
+            if profile.auth == "key":
+                raise UsageProblem(
+                    f"No key was found for {self.title}.",
+                    f"Set {self.key_variables[0]}, or store one in a profile.",
+                )
+        return SigV4(AwsIdentity(profile, network), self.service, require_region(profile, self))
+
+    def aws_hint(self, problem: RequestProblem, profile: Profile) -> str | None:
+        if problem.mentions("web identity federation", "WebIdentityFederationDisabled"):
+            return ENABLE_FEDERATION
+        if problem.mentions("Signature expired", "Signature not yet current", "RequestTimeTooSkewed"):
+            return "This machine's clock is more than five minutes off. Set it right, then try again."
+        if action := re.search(r"not authorized to perform:? ([\w-]+:\w+)", problem.message):
+            return f"Ask an administrator to allow the IAM action {action[1]} for this identity."
+        if problem.mentions("data retention"):
+            return "This model needs 30-day data retention. An administrator must allow it for the account."
+        if problem.mentions("access to the model", "use case details", "aws-marketplace"):
+            return (
+                f"The account has no access to this model in {profile.region}. "
+                "An administrator enables it in the Bedrock console, under the model catalog."
+            )
+        if problem.mentions("AccessDenied", "not authorized") and not problem.mentions("expired", "key"):
+            return f"Check that IAM allows {self.invoke_action} for this identity and resource."
+        return None

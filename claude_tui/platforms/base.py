@@ -1,0 +1,217 @@
+"""What a platform must say about itself. The defaults are the Claude API's own shapes."""
+
+import datetime
+from collections.abc import Awaitable, Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+from urllib.parse import urlencode
+
+from claude_tui.auth.credential import Credential
+from claude_tui.catalog import Model
+from claude_tui.config import environment
+from claude_tui.config.values import Profile, restricts
+from claude_tui.errors import RequestProblem, UsageProblem
+from claude_tui.messages import Json
+from claude_tui.wire.call import Call, post_json
+from claude_tui.wire.framing import Decoder, ServerSentEvents
+from claude_tui.wire.network import Network
+
+if TYPE_CHECKING:
+    import httpx
+
+API_VERSION = "2026-10-21"
+REGIONAL_PREMIUM = 1.1
+GUARDRAIL_HEADER = "x-amzn-bedrock-guardrailidentifier"
+MAX_PAGES = 100
+
+Fetch = Callable[[Call], Awaitable[Json]]
+
+
+@dataclass(frozen=True)
+class Features:
+    web_search: bool = True
+    web_fetch: bool = True
+    code_execution: bool = True  # and with it Skills and the Files API
+    remote_mcp: bool = True
+    request_bytes: int = 32_000_000
+    image_bytes: int = 10_000_000  # as base64
+
+
+@dataclass(frozen=True)
+class Route:
+    """How one model is reached on one connection."""
+
+    model: Model
+    model_id: str
+    geo: str | None = None  # where the request will run, if that is known
+    premium: float = 1  # on the list price
+    body: Json = field(default_factory=dict)  # what the geography adds to each request
+    betas: tuple[str, ...] = ()
+    location: str | None = None  # for platforms whose URL names one
+
+
+class Platform:
+    name: str
+    title: str
+    auth_methods: tuple[str, ...]
+    form_fields: tuple[str, ...] = ()  # the address fields that the connection form shows
+    switch: str | None = None  # the Claude Code variable that selects it
+    skip_auth: str | None = None  # the Claude Code variable that says a gateway signs in
+    evidence: tuple[str, ...] = ()  # variables whose presence suggests it
+    variables: Mapping[str, tuple[str, ...]] = {}  # setting -> the variables that give it
+    cloud: str | None = None  # platforms of one cloud share regions
+    retirement_list = "first-party"
+    takes_guardrails = False
+    lists_entitlements = True  # False where the model list is a mere catalogue, or there is none
+
+    # The connection
+
+    def from_environment(self, given: Json) -> Json:
+        """Values for the settings that `given` lacks."""
+        return environment.read({key: names for key, names in self.variables.items() if key not in given})
+
+    def looks_configured(self) -> bool:
+        return any(map(environment.variable, self.evidence))
+
+    def check(self, profile: Profile) -> None:
+        """Raise UsageProblem for what is missing or cannot apply."""
+
+    def default_url(self, profile: Profile, route: Route | None) -> str:
+        raise NotImplementedError
+
+    def base_url(self, profile: Profile, route: Route | None = None) -> str:
+        return profile.base_url or self.default_url(profile, route)
+
+    def credential(self, profile: Profile, network: Network) -> Credential:
+        raise NotImplementedError
+
+    def completed(self, profile: Profile, credential: Credential) -> Profile:
+        """The profile with what only the credential can tell. May block."""
+        return profile
+
+    def transport(self) -> "httpx.AsyncBaseTransport | None":
+        return None
+
+    def features(self, profile: Profile) -> Features:
+        return Features()
+
+    def place(self, profile: Profile) -> str:
+        """A few words for the status line."""
+        return (
+            f"{self.name} {profile.region}" if profile.region and "region" in self.form_fields else self.name
+        )
+
+    # Models and geography
+
+    def lacks(self, model: Model, profile: Profile) -> str | None:
+        """Why the model is not served here; None if it is."""
+        return f"{self.title} does not serve {model.title}." if self.name in model.absent else None
+
+    def retired_on(self, model: Model) -> datetime.date | None:
+        """The day of retirement, past or announced."""
+        return model.retires.get(self.retirement_list)
+
+    def is_retired(self, model: Model) -> bool:
+        day = self.retired_on(model)
+        return day is not None and day <= datetime.date.today()
+
+    def route(self, profile: Profile, model: Model, typed_id: str | None, geo: str | None) -> Route:
+        """Raises UsageProblem if the geography cannot be honoured."""
+        dated = model.older_than(4, 5) and model.date
+        model_id = typed_id or (f"{model.name}-{model.date}" if dated else model.name)
+        if not restricts(geo) and (geo is None or model.older_than(4, 6) or not model.known):
+            return Route(model, model_id)
+        if restricts(geo) and geo != "us":
+            raise cannot_keep(geo, f"{self.title} offers only us and global.")
+        if model.older_than(4, 6):
+            raise cannot_keep(geo, f"{model.title} takes no inference geography; models from 4.6 on do.")
+        return Route(model, model_id, geo, REGIONAL_PREMIUM if geo == "us" else 1, {"inference_geo": geo})
+
+    def geo_named_by(self, model_id: str) -> str | None:
+        """The geography that a typed ID commits to."""
+        return None
+
+    def long_context(self, route: Route) -> Route:
+        """The route for a model name that ends in `[1m]`."""
+        if route.model.known and (route.model.context or 0) < 1_000_000:
+            raise UsageProblem(f"{route.model.title} has no 1M context on {self.title}.", "Leave out [1m].")
+        return route
+
+    # Requests
+
+    def headers(self, profile: Profile, route: Route | None, betas: Sequence[str] = ()) -> dict[str, str]:
+        return {"anthropic-version": API_VERSION} | ({"anthropic-beta": ",".join(betas)} if betas else {})
+
+    def message_call(self, profile: Profile, route: Route, body: Json, betas: Sequence[str]) -> Call:
+        url = f"{self.base_url(profile, route)}/v1/messages"
+        body = {"model": route.model_id, **body, **route.body, "stream": True}
+        return post_json(url, body, self.headers(profile, route, betas))
+
+    def count_call(self, profile: Profile, route: Route, body: Json, betas: Sequence[str]) -> Call:
+        if restricts(route.body.get("inference_geo")):
+            raise cannot_keep(route.geo, f"Token counting on {self.title} takes no geography.")
+        url = f"{self.base_url(profile, route)}/v1/messages/count_tokens"
+        return post_json(url, countable(route, body), self.headers(profile, route, betas))
+
+    def decoder(self) -> Decoder:
+        return ServerSentEvents()
+
+    async def list_models(self, profile: Profile, fetch: Fetch) -> list[Json]:
+        """Entries with at least an `id`; `model` names what an opaque ID hides."""
+        return await paged(f"{self.base_url(profile)}/v1/models", self.headers(profile, None), fetch)
+
+    async def list_workspaces(self, profile: Profile, fetch: Fetch) -> list[Json]:
+        raise UsageProblem(f"{self.title} has no list of workspaces.")
+
+    def hint(self, problem: RequestProblem, profile: Profile, route: Route | None) -> str | None:
+        """The cure for an error that is particular to this platform."""
+        return None
+
+
+def countable(route: Route, body: Json) -> Json:
+    uncounted = ("max_tokens", "container")
+    return {"model": route.model_id} | {key: value for key, value in body.items() if key not in uncounted}
+
+
+async def paged(url: str, headers: Mapping[str, str], fetch: Fetch) -> list[Json]:
+    entries: list[Json] = []
+    query = {"limit": "1000"}
+    for _ in range(MAX_PAGES):
+        page = await fetch(Call("GET", f"{url}?{urlencode(query)}", headers))
+        entries += objects(page.get("data"), "id")
+        if not page.get("has_more") or page.get("last_id") in (None, query.get("after_id")):
+            break
+        query["after_id"] = page["last_id"]
+    return entries
+
+
+def objects(value: object, key: str) -> list[Json]:
+    """The entries of a server's list that have text under `key`."""
+    entries = value if isinstance(value, list) else []
+    return [entry for entry in entries if isinstance(entry, dict) and isinstance(entry.get(key), str)]
+
+
+def cannot_keep(geo: str | None, why: str, hint: str = "") -> UsageProblem:
+    return UsageProblem(
+        f"The geography {geo} cannot be kept, so nothing was sent. {why}",
+        hint or "Choose another model or profile, or change the geography.",
+    )
+
+
+def declared_geo(profile: Profile, geo: str | None, subject: str) -> str | None:
+    """Where a request has no control over its geography, only the profile's word counts."""
+    if restricts(geo) and profile.deployment_geo != geo:
+        if profile.deployment_geo:
+            raise cannot_keep(geo, f"The profile declares that {subject} runs in {profile.deployment_geo}.")
+        raise cannot_keep(
+            geo,
+            f"A request cannot choose where {subject} runs.",
+            f'If you know that it stays there, declare deployment_geo = "{geo}" in the profile.',
+        )
+    return profile.deployment_geo
+
+
+def missing(what: str, flag: str, variable: str, platform: Platform) -> UsageProblem:
+    return UsageProblem(
+        f"{platform.title} needs {what}.", f"Give {flag}, set {variable}, or save it in a profile."
+    )

@@ -1,0 +1,55 @@
+"""Claude in Amazon Bedrock, on the Mantle endpoint."""
+
+from collections.abc import Sequence
+
+from claude_tui.catalog import Model
+from claude_tui.config.values import Profile
+from claude_tui.errors import RequestProblem
+from claude_tui.messages import Json
+from claude_tui.platforms import bedrock
+from claude_tui.platforms.aws_common import AwsPlatform
+from claude_tui.platforms.base import Features, Fetch, Route, declared_geo, objects
+from claude_tui.wire.call import Call
+
+
+class BedrockMantle(AwsPlatform):
+    name = "bedrock-mantle"
+    title = "Bedrock Mantle"
+    service = "bedrock-mantle"
+    invoke_action = "bedrock-mantle:CreateInference"
+    form_fields = ("aws_profile", "region", "deployment_geo")
+    switch = "CLAUDE_CODE_USE_MANTLE"
+    skip_auth = "CLAUDE_CODE_SKIP_MANTLE_AUTH"
+    key_variables = ("AWS_BEARER_TOKEN_BEDROCK", "ANTHROPIC_AWS_API_KEY")
+    evidence = ("ANTHROPIC_BEDROCK_MANTLE_BASE_URL",)
+    variables = {"base_url": evidence}
+    retirement_list = "bedrock"
+
+    def default_url(self, profile: Profile, route: Route | None) -> str:
+        return f"https://bedrock-mantle.{profile.region}.api.aws/anthropic"
+
+    def features(self, profile: Profile) -> Features:
+        return bedrock.FEATURES
+
+    def lacks(self, model: Model, profile: Profile) -> str | None:
+        reason = super().lacks(model, profile)
+        return reason and f"{reason} The platform bedrock serves more models."
+
+    def route(self, profile: Profile, model: Model, typed_id: str | None, geo: str | None) -> Route:
+        runs_in = declared_geo(profile, geo, self.title)
+        government = (profile.region or "").startswith("us-gov-")
+        premium = bedrock.premium(model, "us-gov" if government else None)
+        return Route(bedrock.on_bedrock(model), typed_id or f"anthropic.{model.name}", runs_in, premium)
+
+    def headers(self, profile: Profile, route: Route | None, betas: Sequence[str] = ()) -> dict[str, str]:
+        headers = super().headers(profile, route, betas)
+        if route and not bedrock.serves_current_version(route.model):
+            headers["anthropic-version"] = "2023-06-01"
+        return headers
+
+    async def list_models(self, profile: Profile, fetch: Fetch) -> list[Json]:
+        page = await fetch(Call("GET", f"{self.base_url(profile).removesuffix('/anthropic')}/v1/models"))
+        return [entry for entry in objects(page.get("data"), "id") if entry["id"].startswith("anthropic.")]
+
+    def hint(self, problem: RequestProblem, profile: Profile, route: Route | None) -> str | None:
+        return self.aws_hint(problem, profile)

@@ -1,0 +1,204 @@
+"""One connection at work: signs each request, sends it, retries it and explains its failure."""
+
+import asyncio
+import json
+import logging
+from collections.abc import Awaitable, Callable, Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, TypeVar
+from urllib.parse import urlsplit
+
+from claude_tui import __version__
+from claude_tui.auth.credential import Credential
+from claude_tui.config.environment import switched_on
+from claude_tui.config.values import Profile
+from claude_tui.errors import CredentialProblem, Problem, RequestProblem, UsageProblem
+from claude_tui.messages import Json
+from claude_tui.platforms.base import GUARDRAIL_HEADER, Platform, Route
+from claude_tui.platforms.hints import hint_for
+from claude_tui.text import one_line, redact, well_formed_json
+from claude_tui.threads import in_thread
+from claude_tui.wire import failures
+from claude_tui.wire.call import Call
+from claude_tui.wire.network import CONNECT_SECONDS, Network, require_secure
+
+if TYPE_CHECKING:
+    import httpx
+
+T = TypeVar("T")
+log = logging.getLogger("claude_tui")
+_MAX_ERROR_BYTES = 100_000
+
+
+class Progress:
+    """Told of what takes time while a request is under way. This base ignores it."""
+
+    def waiting(self, problem: RequestProblem, seconds: float, retry: int, retries: int) -> None:
+        """A retry follows in `seconds`."""
+
+    def sign_in_output(self, line: str) -> None:
+        """A line from the profile's refresh command."""
+
+
+class Client:
+    def __init__(self, platform: Platform, profile: Profile) -> None:
+        if profile.auth and profile.auth not in platform.auth_methods:
+            methods = ", ".join(platform.auth_methods)
+            raise UsageProblem(f"{platform.name} has no sign-in by {profile.auth}.", f"It takes: {methods}.")
+        if guardrail_of(profile) and not platform.takes_guardrails:
+            raise UsageProblem(
+                f"{platform.name} would ignore the guardrail and answer anyway, so nothing was sent.",
+                "Use the platform bedrock, or remove the guardrail.",
+            )
+        self.platform = platform
+        self.profile = profile
+        self.network = Network(profile.ca_file, profile.proxy)
+        require_secure(platform.base_url(profile), profile.allow_http)
+        gateway_signs = profile.base_url and not profile.auth and switched_on(platform.skip_auth or "")
+        self.credential = Credential() if gateway_signs else platform.credential(profile, self.network)
+        self._http: dict[str, httpx.AsyncClient] = {}
+
+    async def close(self) -> None:
+        while self._http:
+            await self._http.popitem()[1].aclose()
+
+    async def prepare(self) -> None:
+        """Fill in what only the credential knows, such as a Google project."""
+        self.profile = await in_thread(lambda: self.platform.completed(self.profile, self.credential))
+
+    def betas(self, route: Route | None, wanted: Sequence[str] = ()) -> list[str]:
+        custom = (beta.strip() for beta in self.profile.headers.get("anthropic-beta", "").split(","))
+        return list(dict.fromkeys(filter(None, [*wanted, *(route.betas if route else ()), *custom])))
+
+    async def fetch(self, call: Call, route: Route | None = None) -> Json:
+        async def read(response: "httpx.Response") -> Json:
+            body = await response.aread()
+            try:
+                value: Any = well_formed_json(json.loads(body))
+            except (ValueError, RecursionError):
+                value = None
+            if not isinstance(value, dict):
+                raise not_the_api(call.url, "JSON", body)
+            return value
+
+        return await self.send(call, read, route)
+
+    async def send(
+        self,
+        call: Call,
+        read: Callable[["httpx.Response"], Awaitable[T]],
+        route: Route | None = None,
+        progress: Progress | None = None,
+    ) -> T:
+        """`read` gets a successful response. It may run again if it raises a retryable problem."""
+        progress = progress or Progress()
+        retries, renewed = 0, False
+        while True:
+            try:
+                return await self._attempt(call, read)
+            except Problem as problem:
+                log.debug("failed: %s", problem.message)
+                if not renewed and _concerns_credential(problem):
+                    renewed = True
+                    if await self.renew(problem, progress):
+                        continue
+                if not isinstance(problem, RequestProblem):
+                    raise
+                if not problem.retryable or retries >= self.profile.retries:
+                    raise self._explained(problem, route) from None
+                delay = failures.retry_delay(problem, retries)
+                retries += 1
+                progress.waiting(problem, delay, retries, self.profile.retries)
+            await asyncio.sleep(delay)
+
+    def signed(self, call: Call) -> Call:
+        """Blocks. Signing comes last and is repeated for each attempt, as SigV4 demands."""
+        # Betas are already where the platform takes them, which on Bedrock is not a header.
+        custom = {name: value for name, value in self.profile.headers.items() if name != "anthropic-beta"}
+        headers = {"accept": "application/json", **custom, **call.headers}
+        if betas := [*filter(None, [headers.get("anthropic-beta")]), *self.credential.betas]:
+            headers["anthropic-beta"] = ",".join(betas)
+        headers |= self.credential.headers(replace(call, headers=headers))
+        return replace(call, headers={"user-agent": f"claude-tui/{__version__}"} | headers)
+
+    async def http_for(self, url: str) -> "httpx.AsyncClient":
+        def connect() -> "httpx.AsyncClient":
+            import anyio._backends._asyncio  # noqa: F401  (httpx would import it later, on the event loop)
+            import httpx
+
+            transport = self.platform.transport()
+            return httpx.AsyncClient(transport=transport) if transport else self.network.async_client(url)
+
+        host = urlsplit(url).netloc
+        if host not in self._http:
+            self._http.setdefault(host, await in_thread(connect))
+        return self._http[host]
+
+    async def _attempt(self, call: Call, read: Callable[["httpx.Response"], Awaitable[T]]) -> T:
+        http = await self.http_for(call.url)
+        call = await in_thread(lambda: self.signed(call))
+        patience = self.profile.idle_timeout
+        timeout = (CONNECT_SECONDS, patience, max(patience, 60), None)  # connect, read, write, pool
+        ids: dict[str, str] = {}
+        log.debug("%s %s, %d bytes, %s", call.method, call.url, len(call.body), self.credential.source)
+        try:
+            with self.network.explained(call.url, patience):
+                request = http.stream(
+                    call.method, call.url, headers=call.headers, content=call.body, timeout=timeout
+                )
+                async with request as response:
+                    ids = failures.request_ids(response.headers)
+                    log.debug("%d %s", response.status_code, ids)
+                    if not response.is_success:
+                        raise failures.from_response(
+                            response.status_code, response.headers, await _start_of(response)
+                        )
+                    return await read(response)
+        except RequestProblem as problem:
+            problem.request_ids = ids
+            raise
+
+    async def renew(self, problem: Problem, progress: Progress) -> bool:
+        loop = asyncio.get_running_loop()
+
+        def show(line: str) -> None:
+            if not loop.is_closed():
+                loop.call_soon_threadsafe(progress.sign_in_output, line)
+
+        return await in_thread(lambda: self.credential.renew(problem, show))
+
+    def _explained(self, problem: RequestProblem, route: Route | None) -> RequestProblem:
+        if problem.status is not None:
+            problem.hint = hint_for(problem, self.platform, self.profile, self.credential, route)
+            what = "broke off the reply with" if problem.status == 200 else f"answered {problem.status}"
+            said = f"{self.platform.place(self.profile)} {what} {problem.kind}".strip()
+            problem.message = f"{said}: {problem.message}"
+        return problem
+
+
+def guardrail_of(profile: Profile) -> str | None:
+    return profile.guardrail or profile.headers.get(GUARDRAIL_HEADER)
+
+
+def not_the_api(url: str, expected: str, body: bytes) -> RequestProblem:
+    start = one_line(redact(body[:2000].decode("utf-8", "replace")), 120) or "nothing"
+    return RequestProblem(
+        f"{urlsplit(url).netloc} did not answer with {expected}. It sent: {start}",
+        "Check the base URL. A proxy or a network's sign-in page may be in the way.",
+        kind="unexpected",
+    )
+
+
+def _concerns_credential(problem: Problem) -> bool:
+    if isinstance(problem, RequestProblem):
+        return problem.status in (401, 403) or (problem.status == 400 and problem.mentions("ExpiredToken"))
+    return isinstance(problem, CredentialProblem)
+
+
+async def _start_of(response: "httpx.Response") -> bytes:
+    body = b""
+    async for piece in response.aiter_bytes():
+        body += piece
+        if len(body) > _MAX_ERROR_BYTES:
+            break
+    return body

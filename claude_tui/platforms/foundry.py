@@ -1,0 +1,99 @@
+"""Claude in Microsoft Foundry."""
+
+import re
+
+from claude_tui.auth import keys
+from claude_tui.auth.credential import Credential
+from claude_tui.auth.entra import Entra
+from claude_tui.catalog import Model
+from claude_tui.config.values import Profile
+from claude_tui.errors import RequestProblem, UsageProblem
+from claude_tui.messages import Json
+from claude_tui.platforms.base import (
+    REGIONAL_PREMIUM,
+    Features,
+    Fetch,
+    Platform,
+    Route,
+    declared_geo,
+    missing,
+)
+from claude_tui.wire.network import Network
+
+_AZURE_HOST = re.compile(
+    r"(?:https://)?([a-z0-9-]+)\.(?:services\.ai|cognitiveservices|openai)\.azure\.com(/.*)?", re.I
+)
+
+
+def resource_in(pasted: str) -> str:
+    """The resource's name from any of the URLs that the portal shows; other text is returned as it is."""
+    found = _AZURE_HOST.fullmatch(pasted.strip())
+    return found[1] if found else pasted
+
+
+class Foundry(Platform):
+    name = "foundry"
+    title = "Microsoft Foundry"
+    auth_methods = ("key", "entra")
+    form_fields = ("resource", "deployment_geo")
+    switch = "CLAUDE_CODE_USE_FOUNDRY"
+    skip_auth = "CLAUDE_CODE_SKIP_FOUNDRY_AUTH"
+    evidence = ("ANTHROPIC_FOUNDRY_RESOURCE", "ANTHROPIC_FOUNDRY_BASE_URL")
+    variables = {"resource": evidence[:1], "base_url": evidence[1:]}
+    lists_entitlements = False
+
+    def from_environment(self, given: Json) -> Json:
+        if "resource" in given or "base_url" in given:
+            return {}
+        if len(found := super().from_environment(given)) > 1:
+            raise UsageProblem(f"Both {' and '.join(self.evidence)} are set.", "Unset one of them.")
+        return found
+
+    def check(self, profile: Profile) -> None:
+        if not profile.resource and not profile.base_url:
+            raise missing("a resource name or a base URL", "--resource", self.evidence[0], self)
+        pasted = _AZURE_HOST.fullmatch(profile.base_url or "")
+        if pasted and pasted[2] != "/anthropic":
+            raise UsageProblem(
+                f"{profile.base_url} is not where Foundry serves Claude.",
+                f"Give --resource {pasted[1]} instead; the base URL then ends in /anthropic.",
+            )
+
+    def default_url(self, profile: Profile, route: Route | None) -> str:
+        return f"https://{profile.resource}.services.ai.azure.com/anthropic"
+
+    def place(self, profile: Profile) -> str:
+        return f"{self.name} {profile.resource or ''}".strip()
+
+    def credential(self, profile: Profile, network: Network) -> Credential:
+        if profile.token_command:
+            return keys.from_command(profile.token_command, "token_command")
+        key = keys.from_profile(profile) or keys.from_variable("ANTHROPIC_FOUNDRY_API_KEY")
+        if key and profile.auth != "entra":
+            key.header_names = ("x-api-key", "api-key")
+            return key
+        if profile.auth == "key":
+            raise UsageProblem(
+                "No key was found for Foundry.", "Set ANTHROPIC_FOUNDRY_API_KEY, or store one in a profile."
+            )
+        return Entra(network)
+
+    def features(self, profile: Profile) -> Features:
+        return Features(code_execution=profile.hosting != "azure")
+
+    def route(self, profile: Profile, model: Model, typed_id: str | None, geo: str | None) -> Route:
+        runs_in = declared_geo(profile, geo, "a Foundry deployment")
+        return Route(model, typed_id or model.name, runs_in, REGIONAL_PREMIUM if runs_in == "us" else 1)
+
+    async def list_models(self, profile: Profile, fetch: Fetch) -> list[Json]:
+        return []
+
+    def hint(self, problem: RequestProblem, profile: Profile, route: Route | None) -> str | None:
+        if route and problem.status == 404:
+            return (
+                f"This resource has no deployment named {route.model_id}. Give the deployment's own name "
+                "with --model; the Foundry portal lists them under Models + endpoints."
+            )
+        if problem.status == 403 or problem.mentions("lacks the required data action"):
+            return "Give this identity the Azure AI User or Cognitive Services User role on the resource."
+        return None

@@ -1,0 +1,33 @@
+"""The whole Claude API, run by Anthropic behind Google Cloud's gateway."""
+
+from claude_tui.auth.credential import Credential
+from claude_tui.config.values import Profile
+from claude_tui.platforms.base import Route, missing
+from claude_tui.platforms.google_common import UNKNOWN_PROJECT, GooglePlatform
+
+
+class GoogleCloud(GooglePlatform):
+    name = "google-cloud"
+    title = "Claude Platform on Google Cloud"
+    form_fields = ("project", "region", "workspace", "token_command")
+    switch = "CLAUDE_CODE_USE_ANTHROPIC_GOOGLE_CLOUD"
+    evidence = ("ANTHROPIC_GOOGLE_CLOUD_WORKSPACE_ID",)
+    variables = {
+        "project": ("ANTHROPIC_GOOGLE_CLOUD_PROJECT", "GOOGLE_CLOUD_PROJECT"),
+        "region": ("ANTHROPIC_GOOGLE_CLOUD_LOCATION",),
+        "workspace": evidence,
+        "base_url": ("ANTHROPIC_GOOGLE_CLOUD_BASE_URL",),
+    }
+
+    def check(self, profile: Profile) -> None:
+        if not profile.workspace and not profile.base_url:
+            raise missing("a workspace ID", "--workspace", self.evidence[0], self)
+
+    def completed(self, profile: Profile, credential: Credential) -> Profile:
+        return profile if profile.base_url else super().completed(profile, credential)
+
+    def default_url(self, profile: Profile, route: Route | None) -> str:
+        return (
+            f"https://claude.googleapis.com/v1/projects/{profile.project or UNKNOWN_PROJECT}"
+            f"/locations/{profile.region or 'global'}/workspaces/{profile.workspace}/invoke"
+        )

@@ -1,0 +1,38 @@
+"""What the two Google platforms share."""
+
+from dataclasses import replace
+
+from claude_tui.auth import keys
+from claude_tui.auth.credential import Credential
+from claude_tui.auth.google import GoogleDefault
+from claude_tui.config import fields
+from claude_tui.config.values import Profile
+from claude_tui.errors import RequestProblem
+from claude_tui.platforms.base import Platform, Route, missing
+from claude_tui.wire.network import Network
+
+UNKNOWN_PROJECT = "PROJECT"  # in a URL that is shown before the credential has named one
+
+
+class GooglePlatform(Platform):
+    auth_methods = ("google",)
+    cloud = "google"
+
+    def credential(self, profile: Profile, network: Network) -> Credential:
+        if profile.token_command:
+            return keys.from_command(profile.token_command, "token_command")
+        return GoogleDefault(network)
+
+    def completed(self, profile: Profile, credential: Credential) -> Profile:
+        if profile.project:
+            return profile
+        if not (project := credential.project()):
+            raise missing("a project", "--project", self.variables["project"][0], self)
+        return replace(profile, project=fields.checked("project", project, "The credential's project"))
+
+    def hint(self, problem: RequestProblem, profile: Profile, route: Route | None) -> str | None:
+        if problem.mentions("SERVICE_DISABLED", "has not been used in project"):
+            return f"Enable the API for the project {profile.project} in the Google Cloud console."
+        if problem.status == 403:
+            return f"Check that this identity may call Claude in the project {profile.project}."
+        return None

@@ -1,0 +1,113 @@
+"""The requests that the app makes: a reply, a token count, and the Files API."""
+
+import asyncio
+import os
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from typing import TYPE_CHECKING
+from urllib.parse import quote
+
+from claude_tui.errors import RequestProblem, UsageProblem
+from claude_tui.files import safe_name
+from claude_tui.messages import Json
+from claude_tui.platforms.base import Route
+from claude_tui.platforms.client import Client, Progress, not_the_api
+from claude_tui.threads import in_thread
+from claude_tui.wire import failures
+from claude_tui.wire.assembly import Assembly
+from claude_tui.wire.call import Call
+
+if TYPE_CHECKING:
+    import httpx
+
+_DRAIN_SECONDS = 0.1
+
+
+async def stream_reply(
+    client: Client,
+    route: Route,
+    body: Json,
+    betas: Sequence[str],
+    arrived: Callable[[Assembly, dict[str, str]], None],
+    progress: Progress | None = None,
+) -> None:
+    """Calls `arrived` with the reply so far and the request IDs, each time there is more."""
+    await client.prepare()
+    platform, profile = client.platform, client.profile
+    call = await in_thread(lambda: platform.message_call(profile, route, body, client.betas(route, betas)))
+    if len(call.body) > (limit := platform.features(profile).request_bytes):
+        raise UsageProblem(
+            f"This request is {len(call.body) / 1e6:.1f} MB, and {platform.title} takes {limit // 10**6} MB.",
+            "Leave out an attachment with /exclude, or summarise the chat with /compact.",
+        )
+    await in_thread(platform.decoder)  # may import botocore, which is slow
+
+    async def read(response: "httpx.Response") -> None:
+        assembly, decoder, ids = Assembly(), platform.decoder(), failures.request_ids(response.headers)
+        start, pieces = b"", response.aiter_bytes()
+        try:
+            with client.network.explained(call.url, profile.idle_timeout):
+                async for piece in pieces:
+                    start = start or piece
+                    try:
+                        for event in decoder.feed(piece):
+                            assembly.apply(event)
+                    finally:
+                        arrived(assembly, ids)
+                    if assembly.complete:
+                        break
+        except RequestProblem as problem:
+            # Output is never thrown away for a retry, and a reply that began may have been billed.
+            problem.retryable &= not assembly.content and (problem.status is not None or not assembly.fields)
+            raise
+        if not assembly.complete:
+            if not assembly.fields and "stream" not in response.headers.get("content-type", ""):
+                raise not_the_api(call.url, "a stream", start)
+            raise RequestProblem("The stream ended before the reply did.", "Try again.", kind="cut")
+        with suppress(Exception):  # reading to the end lets the connection serve the next turn
+            await asyncio.wait_for(anext(pieces), _DRAIN_SECONDS)
+
+    await client.send(call, read, route, progress)
+
+
+async def count_tokens(client: Client, route: Route, body: Json, betas: Sequence[str] = ()) -> int:
+    await client.prepare()
+    call = client.platform.count_call(client.profile, route, body, client.betas(route, betas))
+    answer = await client.fetch(call, route)
+    tokens = answer.get("input_tokens", answer.get("inputTokens"))
+    if not isinstance(tokens, int):
+        raise not_the_api(call.url, "a token count", str(answer).encode())
+    return tokens
+
+
+async def upload_file(client: Client, name: str, media_type: str, data: bytes) -> str:
+    """Returns the file's ID."""
+    boundary = os.urandom(16).hex()  # the body is built here because SigV4 needs its exact bytes
+    head = (
+        f'--{boundary}\r\nContent-Disposition: form-data; name="file"; filename="{safe_name(name)}"\r\n'
+        f"Content-Type: {' '.join(media_type.split())}\r\n\r\n"
+    )
+    call = await _files_call(client, "")
+    headers = {**call.headers, "content-type": f"multipart/form-data; boundary={boundary}"}
+    body = head.encode() + data + f"\r\n--{boundary}--\r\n".encode()
+    answer = await client.fetch(Call("POST", call.url, headers, body))
+    if not isinstance(file_id := answer.get("id"), str):
+        raise not_the_api(call.url, "a file ID", str(answer).encode())
+    return file_id
+
+
+async def download_file(client: Client, file_id: str) -> tuple[str, bytes]:
+    """A generated file's name, made safe, and its bytes."""
+    path = "/" + quote(file_id, safe="").replace(".", "%2E")
+    about = await client.fetch(await _files_call(client, path))
+    data = await client.send(await _files_call(client, f"{path}/content"), lambda response: response.aread())
+    name = str(about.get("filename") or "").replace("\\", "/").rpartition("/")[2]
+    return safe_name(name, "file"), data
+
+
+async def _files_call(client: Client, path: str) -> Call:
+    await client.prepare()
+    platform, profile = client.platform, client.profile
+    if not platform.features(profile).code_execution:
+        raise UsageProblem(f"{platform.title} has no Files API.")
+    return Call("GET", f"{platform.base_url(profile)}/v1/files{path}", platform.headers(profile, None))

@@ -1,0 +1,121 @@
+"""Claude on Google's Vertex AI."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from urllib.parse import quote, urlencode
+
+from claude_tui.catalog import Model
+from claude_tui.config.values import Profile, restricts
+from claude_tui.errors import RequestProblem
+from claude_tui.messages import Json
+from claude_tui.platforms.base import (
+    API_VERSION,
+    MAX_PAGES,
+    REGIONAL_PREMIUM,
+    Features,
+    Fetch,
+    Route,
+    cannot_keep,
+    countable,
+    missing,
+    objects,
+)
+from claude_tui.platforms.google_common import UNKNOWN_PROJECT, GooglePlatform
+from claude_tui.wire.call import Call, post_json
+
+_MULTI_REGIONS = ("us", "eu")
+_OUTSIDE_THE_EU = ("europe-west2", "europe-west6")  # London and Zürich
+
+
+def _geo_of(location: str) -> str | None:
+    if location in ("global", *_MULTI_REGIONS):
+        return location
+    starts = {"us-": "us", "europe-": "eu", "asia-": "apac", "australia-": "au"}
+    found = next((geo for start, geo in starts.items() if location.startswith(start)), None)
+    return None if location in _OUTSIDE_THE_EU else found
+
+
+class Vertex(GooglePlatform):
+    name = "vertex"
+    title = "Vertex AI"
+    form_fields = ("project", "region", "token_command")
+    switch = "CLAUDE_CODE_USE_VERTEX"
+    skip_auth = "CLAUDE_CODE_SKIP_VERTEX_AUTH"
+    evidence = ("ANTHROPIC_VERTEX_PROJECT_ID",)
+    variables = {
+        "region": ("CLOUD_ML_REGION",),
+        "project": ("ANTHROPIC_VERTEX_PROJECT_ID",),
+        "base_url": ("ANTHROPIC_VERTEX_BASE_URL",),
+    }
+    lists_entitlements = False
+
+    def default_url(self, profile: Profile, route: Route | None) -> str:
+        location = (route and route.location) or profile.region or "global"
+        if location == "global":
+            return "https://aiplatform.googleapis.com/v1"
+        if location in _MULTI_REGIONS:
+            return f"https://aiplatform.{location}.rep.googleapis.com/v1"
+        return f"https://{location}-aiplatform.googleapis.com/v1"
+
+    def features(self, profile: Profile) -> Features:
+        return Features(
+            web_fetch=False,
+            code_execution=False,
+            remote_mcp=False,
+            request_bytes=30_000_000,
+            image_bytes=5_000_000,
+        )
+
+    def lacks(self, model: Model, profile: Profile) -> str | None:
+        if profile.region in (None, "global", *_MULTI_REGIONS) or model.older_than(4, 7):
+            return super().lacks(model, profile)
+        return f"On Vertex AI, {model.title} needs the region global, us or eu, not {profile.region}."
+
+    def route(self, profile: Profile, model: Model, typed_id: str | None, geo: str | None) -> Route:
+        location = profile.region
+        if location in (None, "global") and geo in ("global", *_MULTI_REGIONS):
+            location = geo
+        if location is None:
+            raise missing("a region, such as global, us or eu", "--region", "CLOUD_ML_REGION", self)
+        if restricts(geo) and _geo_of(location) != geo:
+            raise cannot_keep(geo, f"The location {location} lies outside it.", "Choose a region inside it.")
+        model_id = typed_id or (f"{model.name}@{model.date}" if model.date else model.name)
+        premium = 1 if location == "global" or model.older_than(4, 5) else REGIONAL_PREMIUM
+        model = replace(model, max_output=model.cloud_max_output or model.max_output)
+        return Route(model, model_id, _geo_of(location), premium, location=location)
+
+    def message_call(self, profile: Profile, route: Route, body: Json, betas: Sequence[str]) -> Call:
+        method = f"{quote(route.model_id, safe='@')}:streamRawPredict"
+        return self._call(profile, route, method, {**body, "stream": True}, betas)
+
+    def count_call(self, profile: Profile, route: Route, body: Json, betas: Sequence[str]) -> Call:
+        return self._call(profile, route, "count-tokens:rawPredict", countable(route, body), betas)
+
+    def _call(self, profile: Profile, route: Route, method: str, body: Json, betas: Sequence[str]) -> Call:
+        parent = f"projects/{profile.project or UNKNOWN_PROJECT}/locations/{route.location}"
+        url = f"{self.base_url(profile, route)}/{parent}/publishers/anthropic/models/{method}"
+        return post_json(url, {"anthropic_version": API_VERSION, **body}, self.headers(profile, route, betas))
+
+    async def list_models(self, profile: Profile, fetch: Fetch) -> list[Json]:
+        url = f"{self.base_url(profile).removesuffix('/v1')}/v1beta1/publishers/anthropic/models"
+        headers = {"x-goog-user-project": profile.project or ""}
+        entries, query = [], {"pageSize": "100"}
+        for _ in range(MAX_PAGES):
+            page = await fetch(Call("GET", f"{url}?{urlencode(query)}", headers))
+            entries += [
+                {"id": e["name"].rpartition("/")[2]} for e in objects(page.get("publisherModels"), "name")
+            ]
+            if page.get("nextPageToken") in (None, "", query.get("pageToken")):
+                break
+            query["pageToken"] = page["nextPageToken"]
+        return entries
+
+    def hint(self, problem: RequestProblem, profile: Profile, route: Route | None) -> str | None:
+        if route and problem.status == 404:
+            return (
+                f"Enable {route.model_id} for the project {profile.project} in Model Garden, "
+                f"and check that the location {route.location} serves it."
+            )
+        if problem.mentions("aiplatform.endpoints.predict"):
+            return f"Grant this identity roles/aiplatform.user in the project {profile.project}."
+        return super().hint(problem, profile, route)

@@ -1,0 +1,43 @@
+"""Opening a file that someone named, without hanging on what is not one."""
+
+import os
+import stat
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import BinaryIO
+
+from claude_tui.errors import UsageProblem
+
+
+@contextmanager
+def open_regular(path: Path, name: str) -> Iterator[tuple[BinaryIO, int]]:
+    """The open file and its size. A failure to open or read it is a UsageProblem about `name`."""
+    try:
+        _require_regular(path.stat(), name)  # before opening, which some devices act on
+        with open(path, "rb", opener=_without_blocking) as file:
+            status = os.fstat(file.fileno())
+            _require_regular(status, name)
+            yield file, status.st_size
+    except (FileNotFoundError, NotADirectoryError) as error:
+        raise UsageProblem(f"{name} does not exist.", "Check the path.") from error
+    except OSError as error:
+        raise UsageProblem(f"Could not read {name}: {error.strerror or error}.") from error
+
+
+def _without_blocking(path: str, flags: int) -> int:
+    return os.open(path, flags | getattr(os, "O_NONBLOCK", 0))
+
+
+def _require_regular(status: os.stat_result, name: str) -> None:
+    if stat.S_ISDIR(status.st_mode):
+        raise UsageProblem(f"{name} is a folder.", "Name a file in it.")
+    if not stat.S_ISREG(status.st_mode):
+        raise UsageProblem(f"{name} is a pipe, socket or device.", "Save its content to a file first.")
+
+
+def size_text(size: int) -> str:
+    for unit, scale in (("GB", 10**9), ("MB", 10**6), ("kB", 10**3)):
+        if size >= scale:
+            return f"{round(size / scale, 1):g} {unit}"
+    return f"{size} B"

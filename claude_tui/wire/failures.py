@@ -1,0 +1,102 @@
+"""What a server's error says, in any platform's shape, and whether and when to try again."""
+
+import json
+import random
+import re
+import time
+from collections.abc import Mapping
+from typing import Any
+
+from claude_tui.errors import RequestProblem
+from claude_tui.messages import Json
+from claude_tui.text import one_line, redact, well_formed
+
+REQUEST_ID_HEADERS = ("request-id", "x-amzn-requestid", "apim-request-id")
+SPEND_LIMITS = ("enforced_spend_limit_reached", "contract_spend_limit_reached")
+_PASSING_FAULTS = (
+    "overloaded_error",
+    "rate_limit_error",
+    "api_error",
+    "timeout_error",
+    "throttlingexception",
+    "serviceunavailableexception",
+    "internalserverexception",
+    "modeltimeoutexception",
+)
+
+
+def request_ids(headers: Mapping[str, str]) -> dict[str, str]:
+    return {name: headers[name] for name in REQUEST_ID_HEADERS if name in headers}
+
+
+def from_response(status: int, headers: Mapping[str, str], body: bytes) -> RequestProblem:
+    text = body[:100_000].decode("utf-8", "replace")
+    try:
+        kind, message, details = _read(json.loads(text))
+    except (ValueError, RecursionError):
+        kind, message, details = "", "", {}
+    message = message or re.sub(r"<[^<>]*>", " ", text) or "(no explanation)"
+    wish = headers.get("x-should-retry")
+    passing = (status in (408, 409, 429) or status >= 500) and details.get("error_code") not in SPEND_LIMITS
+    problem = RequestProblem(
+        _quotable(message),
+        status=status,
+        kind=kind or headers.get("x-amzn-errortype", "").partition(":")[0],
+        details=details,
+        retryable=wish == "true" if wish in ("true", "false") else passing,
+        retry_after=_retry_after(headers, message),
+    )
+    problem.request_ids = request_ids(headers)
+    return problem
+
+
+def from_event(event: Json) -> RequestProblem:
+    kind, message, details = _read(event)
+    passing = kind.lower() in _PASSING_FAULTS and details.get("error_code") not in SPEND_LIMITS
+    return RequestProblem(_quotable(message), status=200, kind=kind, details=details, retryable=passing)
+
+
+def retry_delay(problem: RequestProblem, retries_so_far: int) -> float:
+    if problem.retry_after is not None:
+        return problem.retry_after
+    return min(0.5 * 2.0 ** min(retries_so_far, 4), 8) * (1 - random.random() / 4)
+
+
+def _quotable(message: str) -> str:
+    # AWS quotes the whole canonical request, session token included, after a bad signature.
+    return one_line(redact(well_formed(message)).partition("The Canonical String")[0], 600)
+
+
+def _read(body: Any) -> tuple[str, str, Json]:
+    if isinstance(body, list) and body:  # Google's gateway
+        body = body[0]
+    if not isinstance(body, dict):
+        return "", "", {}
+    error = body.get("error")
+    if not isinstance(error, dict):
+        said = body.get("message") or body.get("Message") or body.get("error_description") or error
+        return one_line(error, 60) if isinstance(error, str) else "", str(said or ""), {}
+    kind = error.get("type") or error.get("status") or error.get("code") or ""
+    details = error.get("details")
+    return (
+        one_line(str(kind), 60),
+        str(error.get("message") or ""),
+        details if isinstance(details, dict) else {},
+    )
+
+
+def _retry_after(headers: Mapping[str, str], message: str) -> float | None:
+    from email.utils import mktime_tz, parsedate_tz
+
+    seconds = None
+    for name, unit in (("retry-after-ms", 0.001), ("retry-after", 1)):
+        try:
+            seconds = float(headers[name]) * unit
+            break
+        except (KeyError, ValueError):
+            continue
+    if seconds is None and (date := parsedate_tz(headers.get("retry-after", ""))):
+        seconds = mktime_tz(date) - time.time() if 1970 < date[0] < 9999 else None
+    if seconds is None and (stated := re.search(r"(?:retry after|wait) (\d{1,6}) seconds?", message, re.I)):
+        seconds = float(stated[1])  # Azure's gateway
+    return seconds if seconds is not None and 0 < seconds < 1e9 else None

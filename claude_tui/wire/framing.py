@@ -1,0 +1,114 @@
+"""Bytes to events, in the two framings: server-sent events and AWS EventStream. No I/O."""
+
+import base64
+import json
+import re
+from collections.abc import Iterator
+from typing import Any, Protocol
+
+from claude_tui.errors import RequestProblem
+from claude_tui.messages import Json
+
+MAX_EVENT_BYTES = 64_000_000
+# Not `splitlines` on text: that also breaks at U+2028, which JSON may hold raw.
+_LINE_END = re.compile(rb"\r\n|\n|\r")
+
+
+class Decoder(Protocol):
+    def feed(self, data: bytes) -> Iterator[Json]: ...
+
+
+def corrupt(fault: str) -> RequestProblem:
+    return RequestProblem(f"The stream is corrupt: {fault}.", "Try again.", kind="corrupt")
+
+
+def _json_object(data: bytes) -> Json:
+    try:
+        value: Any = json.loads(data.decode("utf-8", "replace"))
+    except (ValueError, RecursionError):
+        value = None
+    if not isinstance(value, dict):
+        raise corrupt("an event is not a JSON object")
+    return value
+
+
+class ServerSentEvents:
+    _OURS = (b"message", b"content_block", b"error")
+
+    def __init__(self) -> None:
+        self._line = bytearray()
+        self._after_carriage_return = False
+        self._name = b""
+        self._data: list[bytes] = []
+        self._size = 0
+
+    def feed(self, data: bytes) -> Iterator[Json]:
+        if not data:
+            return
+        self._size += len(data)
+        if self._after_carriage_return:
+            data = data.removeprefix(b"\n")
+        self._after_carriage_return = data.endswith(b"\r")
+        *lines, rest = _LINE_END.split(data)
+        if lines and self._line:
+            lines[0] = bytes(self._line) + lines[0]
+            self._line.clear()
+        self._line += rest
+        for line in lines:
+            field, _, value = line.removeprefix(b"\xef\xbb\xbf").partition(b":")
+            if field == b"data":
+                self._data.append(value.removeprefix(b" "))
+            elif field == b"event":
+                self._name = value.strip()
+            elif not line and (event := self._dispatch()):
+                yield event
+        if self._size > MAX_EVENT_BYTES:
+            raise corrupt(f"an event is over {MAX_EVENT_BYTES // 1_000_000} MB")
+
+    def _dispatch(self) -> Json | None:
+        name, data = self._name, b"\n".join(self._data)
+        self._name, self._data, self._size = b"", [], 0
+        if not data:
+            return None
+        try:
+            event = _json_object(data)
+        except RequestProblem:
+            if name.startswith(self._OURS) and name != b"error":
+                raise
+            text = data.decode("utf-8", "replace")
+            event = {"error": {"message": text}} if name == b"error" else {"data": text}
+        event.setdefault("type", name.decode("utf-8", "replace") or ("error" if "error" in event else "data"))
+        return event
+
+
+class EventStream:
+    def __init__(self) -> None:
+        from botocore.eventstream import EventStreamBuffer
+
+        self._buffer = EventStreamBuffer()
+
+    def feed(self, data: bytes) -> Iterator[Json]:
+        self._buffer.add_data(data)
+        while frame := self._next_frame():
+            headers = frame.headers
+            if headers.get(":message-type") == "exception":
+                payload = _json_object(frame.payload)
+                yield _error(headers.get(":exception-type"), payload.get("message") or payload.get("Message"))
+            elif headers.get(":message-type") == "error":
+                yield _error(headers.get(":error-code"), headers.get(":error-message"))
+            elif headers.get(":event-type") == "chunk":
+                try:
+                    inner = base64.b64decode(_json_object(frame.payload)["bytes"])
+                except (KeyError, TypeError, ValueError):
+                    raise corrupt("a frame holds no event") from None
+                yield _json_object(inner)
+
+    def _next_frame(self) -> Any:
+        try:
+            return next(self._buffer, None)
+        except Exception as error:  # botocore's parser also lets struct, key and decoding errors through
+            raise corrupt(f"a frame fails its check ({type(error).__name__})") from None
+
+
+def _error(kind: str | None, message: str | None) -> Json:
+    return {"type": "error", "error": {"type": kind or "error", "message": message or ""}}
