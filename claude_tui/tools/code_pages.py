@@ -6,6 +6,7 @@ it spells words that one of its languages could have, and charset-normalizer onl
 
 import re
 from collections.abc import Iterator
+from itertools import pairwise
 
 _SAMPLE_BYTES = 4096
 _ENOUGH_FOR_STATISTICS = 24  # bytes beyond ASCII
@@ -48,11 +49,12 @@ _OTHER_ALPHABETS = {
     "koi8-u": _CYRILLIC,
     "cp866": _CYRILLIC,
 }
-# The two-byte codes of each standard's punctuation, syllables and everyday ideographs.
+_RARE = ("cp850", "mac-roman")  # and made of signs that flatter any bytes
+# The two-byte codes of each standard's punctuation, syllables, Cyrillic and everyday ideographs.
 _EAST_ASIAN = {
-    "cp932": ((0x8140, 0x8396), (0x889F, 0x9872)),
-    "gb18030": ((0xA1A1, 0xA1FE), (0xA3A1, 0xA3FE), (0xB0A1, 0xD7F9)),
-    "cp949": ((0xA1A1, 0xA1FE), (0xB0A1, 0xC8FE)),
+    "cp932": ((0x8140, 0x8396), (0x8440, 0x8491), (0x889F, 0x9872)),
+    "gb18030": ((0xA1A1, 0xA1FE), (0xA3A1, 0xA3FE), (0xA7A1, 0xA7F1), (0xB0A1, 0xD7F9)),
+    "cp949": ((0xA1A1, 0xA1FE), (0xACA1, 0xACF1), (0xB0A1, 0xC8FE)),
     "cp950": ((0xA140, 0xA1FE), (0xA440, 0xC67E)),
     "euc_jp": ((0xA1A1, 0xA5F6), (0xB0A1, 0xCFD3)),
 }
@@ -93,7 +95,8 @@ def _high_bytes(data: bytes) -> int:
 
 def _scores(sample: bytes) -> Iterator[tuple[str, float]]:
     for page, alphabets in (_LATIN | _OTHER_ALPHABETS).items():
-        yield page, _spelling(sample.decode(page, "replace"), alphabets, latin=page in _LATIN)
+        score = _spelling(sample.decode(page, "replace"), alphabets, latin=page in _LATIN)
+        yield page, score * (0.97 if page in _RARE else 1)
     for page in _EAST_ASIAN:
         yield page, _everyday(sample.decode(page, "replace"), page)
 
@@ -120,8 +123,7 @@ def _shape(word: str, latin: bool) -> float:
     if len(word) > 1 and word.isupper():
         return 0.9
     inner_capital = any(
-        left.islower() and right.isupper() and not (left + right).isascii()
-        for left, right in zip(word, word[1:], strict=False)
+        left.islower() and right.isupper() and not (left + right).isascii() for left, right in pairwise(word)
     )
     if inner_capital or (not latin and word[1:] != word[1:].lower()):
         return 0

@@ -125,7 +125,7 @@ def _scaled(size: tuple[int, int], side: int) -> tuple[int, int]:
 
 
 def _eight_bit(image: "Image") -> "Image":
-    """RGB, or RGBA if anything shows through. Of the metadata only a colour profile that still holds stays."""
+    """RGB, or RGBA if anything shows through. The only metadata kept is a valid colour profile."""
     profile = image.info.get("icc_profile") if image.mode in ("RGB", "RGBA", "P") else None
     if image.mode.startswith(("I", "F")):
         # Converting would clip everything above 255 to white.
