@@ -1,0 +1,84 @@
+"""claude-tui export"""
+
+import os
+import sys
+from collections.abc import Iterable
+from contextlib import closing
+from pathlib import Path
+
+import click
+
+from claude_tui.cli import tell
+from claude_tui.config.paths import Paths
+from claude_tui.errors import Problem, UsageProblem
+from claude_tui.files import atomic_writer, private_folder
+from claude_tui.messages import Chat, Session
+from claude_tui.store import Store
+from claude_tui.text import count
+from claude_tui.transfer.exporting import FORMATS, ExportOptions, export_chats, file_name, format_of
+
+
+@click.command("export")
+@click.argument("name", required=False, metavar="[ID | last]")
+@click.option("--all", "everything", is_flag=True, help="Every session that is not deleted.")
+@click.option(
+    "--format", type=click.Choice(list(FORMATS)), help="Left out, it follows PATH's suffix, else md."
+)
+@click.option("-o", "--output", metavar="PATH", help="A file, or a folder for a file per session.")
+@click.option("--thinking", is_flag=True, help="Include thinking in Markdown and text.")
+@click.option("--tools", is_flag=True, help="Include tool calls in Markdown and text.")
+@click.option("--force", is_flag=True, help="Replace files that exist.")
+def command(
+    name: str | None,
+    everything: bool,
+    format: str | None,
+    output: str | None,
+    thinking: bool,
+    tools: bool,
+    force: bool,
+) -> None:
+    """Export one session, or all. Without -o, it goes to stdout."""
+    if everything == (name is not None):
+        raise click.UsageError("Give one of a session's ID, `last` and --all.")
+    options = ExportOptions(thinking, tools)
+    with closing(Store(Paths.find().database)) as store:
+        sessions = store.sessions() if name is None else [store.session(name)]
+        if output is None or output == "-":
+            export_chats(map(store.chat, sessions), format or "md", sys.stdout.buffer, options)
+            return
+        try:
+            format, files = _plan(output, format, sessions)
+            _check_free(files, force, store.path)
+            for path, own in files.items():
+                _write(path, map(store.chat, own), format, options)
+        except OSError as error:
+            raise Problem(f"Could not write {output}: {error.strerror or error}.") from error
+    tell(f"Exported {count(len(sessions), 'session')} to {next(iter(files)) if len(files) == 1 else output}.")
+
+
+def _plan(output: str, format: str | None, sessions: list[Session]) -> tuple[str, dict[Path, list[Session]]]:
+    path = Path(output).expanduser()
+    if path.is_dir() or output.endswith(("/", os.sep)):
+        format, folder = format or "md", private_folder(path)
+        return format, {folder / file_name(session, format): [session] for session in sessions}
+    format = format or (format_of(path) if path.suffix else "md")
+    if format is None:
+        raise UsageProblem(
+            f"No format has the suffix {path.suffix}.", f"Give --format: {', '.join(FORMATS)}."
+        )
+    return format, {path: sessions}
+
+
+def _check_free(paths: Iterable[Path], force: bool, database: Path) -> None:
+    """Before any is written, so that a refusal leaves nothing half done."""
+    for path in filter(Path.is_file, paths):
+        if path.samefile(database):
+            raise UsageProblem(f"{path} is the history itself.", "Choose another name.")
+        if not force:
+            raise UsageProblem(f"{path} exists, so nothing was written.", "Give --force to replace it.")
+
+
+def _write(path: Path, chats: Iterable[Chat], format: str, options: ExportOptions) -> None:
+    is_stream = path.exists() and not path.is_file()  # a device or a pipe is written to, never replaced
+    with path.open("wb") if is_stream else atomic_writer(path) as out:
+        export_chats(chats, format, out, options)

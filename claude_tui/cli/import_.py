@@ -1,0 +1,50 @@
+"""claude-tui import"""
+
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+
+import click
+
+from claude_tui.cli import tell
+from claude_tui.config.paths import Paths
+from claude_tui.store import Store
+from claude_tui.text import count, one_line
+
+_STEPS = 1000
+
+
+@click.command("import")
+@click.argument(
+    "paths", nargs=-1, required=True, metavar="PATH...", type=click.Path(exists=True, path_type=Path)
+)
+def command(paths: tuple[Path, ...]) -> None:
+    """Import chats from files, folders or ZIP archives.
+
+    Reads claude-tui's JSON, a Messages request body, a claude.ai or ChatGPT data export, and Claude Code
+    sessions. Importing twice adds nothing.
+    """
+    from claude_tui.transfer.importing import ImportReport, import_path
+
+    report = ImportReport()
+    with closing(Store(Paths.find().database)) as store:
+        for path in paths:
+            with _progress_bar(path) as progress:
+                report += import_path(store, path, progress)
+    for fault in report.faults:
+        tell(fault)
+    if report.unlisted_faults:
+        tell(f"And {count(report.unlisted_faults, 'more fault')}.")
+    click.echo(report.summary())
+    if not report.ok:
+        raise click.exceptions.Exit(1)
+
+
+@contextmanager
+def _progress_bar(path: Path) -> Iterator[Callable[[float], None]]:
+    label = one_line(path.absolute().name, 24)
+    with click.progressbar(
+        length=_STEPS, label=label, file=sys.stderr, hidden=not sys.stderr.isatty()
+    ) as bar:
+        yield lambda share: bar.update(round(share * _STEPS) - bar.pos)

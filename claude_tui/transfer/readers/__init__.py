@@ -1,0 +1,1 @@
+"""Files to chats: one module a format, and what they share."""

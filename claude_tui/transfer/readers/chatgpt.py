@@ -1,0 +1,189 @@
+"""A conversation of a ChatGPT data export."""
+
+import base64
+import re
+from collections.abc import Mapping
+
+from claude_tui.messages import Attachment, Block, Chat, Json
+from claude_tui.transfer.limits import BadChat
+from claude_tui.transfer.readers.attachments import absent, image_file, keep
+from claude_tui.transfer.readers.foreign import (
+    Node,
+    assemble,
+    derived_id,
+    key_in,
+    object_in,
+    objects_in,
+    text_blocks,
+    text_in,
+    time_in,
+)
+from claude_tui.transfer.readers.sources import Assets
+
+_HIDDEN_CONTENT = ("user_editable_context", "model_editable_context", "reasoning_recap")
+_MARKER = re.compile("【[^【】†\n]{1,40}†[^【】\n]{0,300}】|\ue200[^\ue200\ue201]*\ue201")
+_STRAY_MARKS = re.compile("[\ue200-\ue206]")
+_ENTITY_NAME = re.compile('\ue200entity\ue202\\["[^"]*", ?"([^"]*)"')
+
+
+def recognises(record: Json) -> bool:
+    return "mapping" in record and not record.keys().isdisjoint(
+        ("title", "current_node", "conversation_id", "create_time", "id")
+    )
+
+
+def read(record: Json, assets: Assets) -> Chat:
+    mapping = record["mapping"]
+    if not isinstance(mapping, dict) or not all(isinstance(entry, dict) for entry in mapping.values()):
+        raise BadChat("Its `mapping` is not a table of messages.")
+    blobs: dict[str, bytes] = {}
+    nodes = {key: _node(key, mapping, assets, blobs) for key in mapping}
+    for node in nodes.values():
+        node.model = node.model or text_in(record.get("default_model_slug"))
+    own_id = key_in(record.get("conversation_id")) or key_in(record.get("id"))
+    return assemble(
+        derived_id("chatgpt", own_id or [record.get("create_time"), record.get("title")]),
+        nodes,
+        blobs,
+        title=text_in(record.get("title")),
+        leaf=key_in(record.get("current_node")),
+        created_at=time_in(record.get("create_time")),
+        updated_at=time_in(record.get("update_time")),
+    )
+
+
+def _node(key: str, mapping: Mapping[str, Json], assets: Assets, blobs: dict[str, bytes]) -> Node:
+    parent = key_in(mapping[key].get("parent"))
+    message = object_in(mapping[key].get("message"))
+    if not _is_shown(message):
+        return Node(parent)
+    metadata, content = object_in(message.get("metadata")), object_in(message.get("content"))
+    node = Node(
+        parent, "assistant", [], time_in(message.get("create_time")), text_in(metadata.get("model_slug"))
+    )
+    if _author(message) == "user":
+        node.role = "user"
+        node.content = [*_uploads(content, metadata, assets, blobs), *text_blocks(_text(content))]
+    elif _author(message) == "tool":
+        result: Block = {"type": "tool_result", "content": _tool_output(content, assets)}
+        if content.get("content_type") == "system_error":
+            result["is_error"] = True
+        if parent and _is_call(object_in(mapping.get(parent, {}).get("message"))):
+            node.role, node.content = "user", [{**result, "tool_use_id": derived_id(parent)}]
+        elif result["content"]:  # a tool that spoke unasked, or for the second time
+            call = _call(key, text_in(object_in(message.get("author")).get("name")), "")
+            node.content = [call, {**result, "tool_use_id": call["id"]}]
+    elif _is_call(message):
+        node.content = [_call(key, text_in(message["recipient"]), _text(content))]
+    elif content.get("content_type") == "thoughts":
+        thoughts = (
+            text_in(each.get("content") or each.get("summary"))
+            for each in objects_in(content.get("thoughts"))
+        )
+        node.content = [{"type": "thinking", "thinking": "\n\n".join(thoughts)}]
+    else:
+        node.content = _cited_passages(_text(content), metadata)
+        finish = object_in(metadata.get("finish_details")).get("type")
+        if finish == "interrupted" or (node.content and message.get("status") == "in_progress"):
+            node.status = "stopped"
+        elif finish == "max_tokens":
+            node.stop_reason = "max_tokens"
+    return node
+
+
+def _author(message: Json) -> str:
+    return text_in(object_in(message.get("author")).get("role"))
+
+
+def _is_shown(message: Json) -> bool:
+    return (
+        _author(message) in ("user", "assistant", "tool")
+        and not object_in(message.get("metadata")).get("is_visually_hidden_from_conversation")
+        and object_in(message.get("content")).get("content_type") not in _HIDDEN_CONTENT
+    )
+
+
+def _is_call(message: Json) -> bool:
+    to_tool = text_in(message.get("recipient")) not in ("", "all")
+    return to_tool and _author(message) == "assistant" and _is_shown(message)
+
+
+def _call(key: str, name: str, source: str) -> Block:
+    arguments: Json = {"code" if name == "python" else "input": source} if source else {}
+    return {"type": "tool_use", "id": derived_id(key), "name": name or "tool", "input": arguments}
+
+
+def _text(content: Json) -> str:
+    parts = content.get("parts")
+    parts = parts if isinstance(parts, list) else [parts or content.get("text") or content.get("result")]
+    # Among the objects, voice transcripts have text.
+    texts = (text_in(part.get("text") if isinstance(part, dict) else part) for part in parts)
+    return "\n\n".join(filter(None, texts))
+
+
+def _image_ids(content: Json) -> list[str]:
+    parts = objects_in(content.get("parts"))
+    pointers = (
+        part.get("asset_pointer") for part in parts if part.get("content_type") == "image_asset_pointer"
+    )
+    return [text_in(pointer).rpartition("/")[2] for pointer in pointers]
+
+
+def _image(asset_id: str, name: str, assets: Assets) -> Attachment | None:
+    data = assets.read(asset_id) if asset_id else None
+    return image_file(name, data) if data else None
+
+
+def _uploads(content: Json, metadata: Json, assets: Assets, blobs: dict[str, bytes]) -> list[Block]:
+    names = dict.fromkeys(_image_ids(content), "")
+    names |= {
+        text_in(file.get("id")): text_in(file.get("name")) for file in objects_in(metadata.get("attachments"))
+    }
+    blocks = []
+    for asset_id, name in names.items():
+        image = _image(asset_id, name, assets)
+        blocks.append(keep(image, blobs) if image else absent(name or "an image"))
+    return blocks
+
+
+def _tool_output(content: Json, assets: Assets) -> list[Block]:
+    blocks = text_blocks(_STRAY_MARKS.sub("", _text(content)))
+    for asset_id in _image_ids(content):
+        if image := _image(asset_id, "", assets):
+            data = base64.b64encode(image.data).decode()
+            source = {"type": "base64", "media_type": image.media_type, "data": data}
+            blocks.append({"type": "image", "source": source})
+        else:
+            blocks.append(absent("an image"))
+    return blocks
+
+
+def _cited_passages(text: str, metadata: Json) -> list[Block]:
+    """Each marker becomes a citation of the text before it, or the name that it stands for, or nothing."""
+    references = {
+        text_in(each.get("matched_text")): each for each in objects_in(metadata.get("content_references"))
+    }
+    older = {
+        key_in(each.get("start_ix")): each.get("metadata") for each in objects_in(metadata.get("citations"))
+    }
+    blocks: list[Block] = []
+    passage, position = "", 0
+    for found in _MARKER.finditer(text):
+        passage += text[position : found.start()]
+        position = found.end()
+        reference = references.get(found[0]) or object_in(older.get(str(found.start())))
+        pages = [
+            page for page in (reference, *objects_in(reference.get("items"))) if text_in(page.get("url"))
+        ]
+        cited = [{"url": page["url"], "title": text_in(page.get("title"))} for page in pages]
+        if entity := _ENTITY_NAME.match(found[0]):
+            passage += entity[1]
+        elif cited and passage.strip():
+            blocks.append({"type": "text", "text": passage.rstrip(" "), "citations": cited})
+            passage = ""
+        else:
+            passage = passage.rstrip(" ")
+            if cited and blocks:
+                blocks[-1]["citations"] += cited
+    blocks += text_blocks(passage + text[position:])
+    return [{**block, "text": _STRAY_MARKS.sub("", block["text"])} for block in blocks]

@@ -1,0 +1,211 @@
+"""The name of our JSON, and the types that a chat must have before the store takes it."""
+
+import re
+from collections.abc import Callable, Mapping
+from typing import Any, get_args
+
+from claude_tui.messages import Block, Chat, Role, Status
+from claude_tui.text import one_line
+from claude_tui.transfer.limits import BadChat
+
+FORMAT = "claude-tui"
+VERSION = 1
+LATEST_TIME = 32e9  # Windows cannot show a date after the year 3000
+
+Check = Callable[[Any], bool]
+
+_SESSION_ID = re.compile(r"[A-Za-z0-9][A-Za-z0-9_.-]{0,63}")
+_LARGEST_FIGURE = 10**12
+
+
+def _is(*types: type) -> Check:
+    return lambda value: type(value) in types
+
+
+def _one_of(*choices: str) -> Check:
+    return lambda value: value in choices
+
+
+def _optional(check: Check) -> Check:
+    return lambda value: value is None or check(value)
+
+
+def _list_of(check: Check) -> Check:
+    return lambda value: isinstance(value, list) and all(map(check, value))
+
+
+def _figure(value: Any) -> bool:
+    return type(value) in (int, float) and 0 <= value < _LARGEST_FIGURE  # NaN fails both comparisons
+
+
+def _whole(value: Any) -> bool:
+    return type(value) is int and _figure(value)
+
+
+def is_time(value: Any) -> bool:
+    return _figure(value) and value < LATEST_TIME
+
+
+def _message_id(value: Any) -> bool:
+    return isinstance(value, str) and 0 < len(value) <= 200 and value.isprintable()
+
+
+def _labels(value: Any) -> bool:
+    return isinstance(value, dict) and all(map(_text, value.values()))
+
+
+def is_usage(value: Any) -> bool:
+    return isinstance(value, dict) and all(_usage_field(key, item) for key, item in value.items())
+
+
+def _usage_field(key: str, value: Any) -> bool:
+    if key.endswith(("_tokens", "_requests")):
+        return value is None or _whole(value)
+    if key in ("cache_creation", "server_tool_use"):
+        return value is None or is_usage(value)
+    if key == "iterations":
+        return value is None or _list_of(is_usage)(value)
+    return True
+
+
+_text, _flag, _object = _is(str), _is(bool), _is(dict)
+_maybe_text = _optional(_text)
+
+_SESSION: dict[str, Check] = {
+    "id": lambda value: isinstance(value, str) and bool(_SESSION_ID.fullmatch(value)),
+    "title": _text,
+    "created_at": is_time,
+    "updated_at": is_time,
+    "leaf_id": _optional(_message_id),
+    "model": _maybe_text,
+    "profile": _maybe_text,
+    "pinned": _flag,
+    "deleted_at": _optional(is_time),
+    "draft": _text,
+    "options": _object,
+    "comparison": _optional(_object),
+}
+_OPTIONS: dict[str, Check] = {
+    **dict.fromkeys(("model", "system", "effort", "geo", "cache", "profile", "platform"), _maybe_text),
+    **dict.fromkeys(("auth", "region", "workspace", "project", "resource"), _maybe_text),
+    **dict.fromkeys(("aws_profile", "base_url"), _maybe_text),
+    "thinking": lambda value: value in (None, "off", "adaptive") or _whole(value),
+    "max_tokens": _optional(_whole),
+    "tools": _optional(_list_of(_text)),
+}
+_MESSAGE: dict[str, Check] = {
+    "id": _message_id,
+    "parent_id": _optional(_message_id),
+    "role": _one_of(*get_args(Role)),
+    "created_at": is_time,
+    "status": _one_of(*get_args(Status)),
+    "excluded": _flag,
+    **dict.fromkeys(("model", "platform", "profile", "stop_reason"), _maybe_text),
+    "usage": is_usage,
+    "cost_usd": _optional(_figure),
+    "details": _object,
+    "content": _list_of(_object),
+}
+# Listed here rather than taken from the classes, so that a new field cannot change the format unnoticed.
+SESSION_FIELDS, MESSAGE_FIELDS = tuple(_SESSION), tuple(_MESSAGE)
+_DETAILS: dict[str, Check] = {
+    **dict.fromkeys(("model_id", "credential", "geo", "system", "prefix", "error", "summary_of"), _text),
+    **dict.fromkeys(("first_token_s", "thinking_s", "total_s"), _figure),
+    **dict.fromkeys(("request_ids", "uploads"), _labels),
+    **dict.fromkeys(("parameters", "response"), _object),
+    **dict.fromkeys(("tools", "unknown_events"), _list_of(_object)),
+    **dict.fromkeys(("dropped_thinking", "notices"), _list_of(_text)),
+    "unfinished_block": _whole,
+    "excluded_blocks": _list_of(_whole),
+    "foreign": _flag,
+}
+_CALL: dict[str, Check] = {"id": _text, "name": _text}
+_BLOCKS: dict[str, dict[str, Check]] = {
+    "text": {"text": _text, "citations": _optional(_list_of(_object))},
+    "thinking": {"thinking": _text, "signature": _maybe_text},
+    "tool_use": _CALL,
+    "server_tool_use": _CALL,
+    "mcp_tool_use": _CALL,
+    "attachment": {
+        **dict.fromkeys(("name", "media_type", "sha256"), _text),
+        **dict.fromkeys(("size", "width", "height"), _whole),
+        "pages": _optional(_whole),
+        "kind": _one_of("text", "image", "pdf", "file"),
+    },
+}
+_ANY_BLOCK: dict[str, Check] = {"type": _text, "tool_use_id": _text}
+_REQUIRED = {
+    "text": ("text",),
+    "tool_use": tuple(_CALL),
+    "server_tool_use": tuple(_CALL),
+    "mcp_tool_use": tuple(_CALL),
+    "attachment": ("name", "kind", "media_type", "size", "sha256"),
+}
+
+
+def check(chat: Chat) -> None:
+    """Raise BadChat for anything that could trip a later reader. Unknown keys and block types pass."""
+    session = chat.session
+    _check(vars(session), _SESSION, "The session")
+    _check(session.options, _OPTIONS, "The session's options")
+    known: set[str | None] = {None}
+    for number, message in enumerate(chat.messages, 1):
+        where = f"Message {number}"
+        _check(vars(message), _MESSAGE, where)
+        _check(message.details, _DETAILS, f"{where}, details")
+        for block in message.content:
+            check_block(block, chat.blobs, where)
+        if message.id in known:
+            raise BadChat(f"{where} repeats the ID {message.id}.")
+        if message.parent_id not in known:
+            raise BadChat(f"{where} names a parent that does not come before it.")
+        known.add(message.id)
+    if session.leaf_id not in known:
+        raise BadChat("The session's leaf_id names no message.")
+    if session.comparison is not None:
+        _check_comparison(session.comparison, known)
+
+
+def _check(values: Mapping[str, Any], checks: dict[str, Check], where: str, *required: str) -> None:
+    for key in required:
+        if key not in values:
+            raise BadChat(f"{where}: `{key}` is missing.")
+    for key, value in values.items():
+        if key in checks and not checks[key](value):
+            raise BadChat(f"{where}: `{key}` cannot be {one_line(repr(value), 60)}.")
+
+
+def check_block(block: Block, blobs: Mapping[str, bytes], where: str) -> None:
+    _check(block, _ANY_BLOCK, f"{where}, a block", "type")
+    kind = block["type"]
+    _check(block, _BLOCKS.get(kind, {}), f"{where}, {kind} block", *_REQUIRED.get(kind, ()))
+    if kind != "attachment":
+        return
+    data = blobs.get(block["sha256"])
+    if data is None or len(data) != block["size"]:
+        raise BadChat(f"{where}: the bytes of {block['name']} are missing or of another size.")
+    if block["kind"] == "text":
+        try:
+            data.decode()
+        except UnicodeDecodeError:
+            raise BadChat(f"{where}: {block['name']} is not UTF-8 text.") from None
+
+
+def _check_comparison(comparison: Mapping[str, Any], known: set[str | None]) -> None:
+    def names_message(value: Any) -> bool:
+        return _maybe_text(value) and value in known
+
+    where = "The comparison"
+    checks: dict[str, Check] = {
+        "base_id": names_message,
+        "panes": lambda panes: _list_of(_object)(panes) and bool(panes),
+    }
+    _check(comparison, checks, where, "base_id", "winner", "panes")
+    panes = comparison["panes"]
+    _check(comparison, {"winner": _optional(lambda index: _whole(index) and index < len(panes))}, where)
+    for number, pane in enumerate(panes, 1):
+        checks = {"label": _text, "options": _object, "leaf_id": names_message}
+        _check(pane, checks, f"{where}, pane {number}", *checks)
+        _check(pane, {"own": _object}, f"{where}, pane {number}")
+        for key in ("options", "own"):
+            _check(pane.get(key, {}), _OPTIONS, f"{where}, pane {number}, {key}")

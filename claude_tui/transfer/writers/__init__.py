@@ -1,0 +1,1 @@
+"""Chats to files: one module a format, and what they share."""

@@ -1,0 +1,123 @@
+"""Markdown. What was said stays as it was written, but cannot spill into the document around it."""
+
+import re
+from collections.abc import Iterable, Iterator
+from functools import cache
+from typing import TYPE_CHECKING
+
+from claude_tui.chat.blocks import Attached, Other, Part, Passage, Source, Thinking, ToolCall
+from claude_tui.messages import Chat
+from claude_tui.text import one_line, printable
+from claude_tui.transfer.fences import fenced
+from claude_tui.transfer.options import ExportOptions
+from claude_tui.transfer.writers.links import is_link, quoted
+from claude_tui.transfer.writers.transcript import Transcript, transcript
+from claude_tui.transfer.writers.turns import Round, Turn
+
+if TYPE_CHECKING:
+    from markdown_it import MarkdownIt
+
+_SPECIAL = re.compile(r"[\\`*\[\]<|~]|(?<![^\W_])_|_(?![^\W_])|&(?=#?\w+;)|#$")
+_MAY_SPILL = re.compile("<|```|~~~")
+# An escape, a code span or an autolink, which all stay; else the start of a tag.
+_TAG = re.compile(r"\\.|(?<!`)(`+)(?!`).+?(?<!`)\1(?!`)|<https?://[^\s<>]*>|(<)(?=[A-Za-z/!?])", re.DOTALL)
+
+
+def write(chats: Iterable[Chat], options: ExportOptions) -> Iterator[str]:
+    for number, chat in enumerate(chats):
+        yield "\n---\n\n" * bool(number) + printable("\n\n".join(_chat(transcript(chat), options))) + "\n"
+
+
+def _chat(chat: Transcript, options: ExportOptions) -> Iterator[str]:
+    yield f"# {_literal(chat.title)}"
+    yield _facts(chat.facts)
+    if chat.system:
+        yield _quote("System prompt", _contained(chat.system))
+    for entry in chat.entries:
+        if isinstance(entry, Round):
+            yield from _round(entry, options)
+        else:
+            yield f"## {entry.speaker}"
+            yield from _turn(entry, options)
+
+
+def _round(answers: Round, options: ExportOptions) -> Iterator[str]:
+    yield "## Comparison"
+    rule = ["---", *["---:"] * (len(Round.HEADINGS) - 2), "---"]
+    rows = [Round.HEADINGS, rule, *([_literal(cell) for cell in row] for row in answers.rows())]
+    yield "\n".join(f"| {' | '.join(row)} |" for row in rows)
+    for pane in answers.panes:
+        yield f"### {_literal(pane.label)}"
+        for turn in pane.turns:
+            if turn.kind != "reply":
+                yield f"**{turn.speaker}**"
+            yield from _turn(turn, options)
+
+
+def _turn(turn: Turn, options: ExportOptions) -> Iterator[str]:
+    yield _facts([turn.time, *turn.facts])
+    yield from map(_part, turn.shown(options))
+    if stand_in := turn.stand_in(options):
+        yield f"*{stand_in}*"
+    if turn.sources:
+        yield "**Sources**\n\n" + "\n".join(map(_source, turn.sources))
+    if turn.ending:
+        yield f"> **{_literal(one_line(turn.ending.what, 2000))}**"
+
+
+def _part(part: Part) -> str:
+    match part:
+        case Passage():
+            return _contained(part.text)
+        case Thinking():
+            return _quote("Thinking", _contained(part.text.strip()))
+        case ToolCall():
+            return _quote(
+                part.summary, fenced(part.input, part.language), fenced(part.output) if part.output else ""
+            )
+        case Attached():
+            return f"**Attached:** {_literal(part.summary)}"
+        case Other():
+            return _quote(part.summary, fenced(part.body) if part.body else "")
+
+
+def _source(source: Source) -> str:
+    title = _literal(source.title)
+    return f"{source.number}. " + (f"[{title}]({quoted(source.url)})" if is_link(source.url) else title)
+
+
+def _facts(facts: list[str]) -> str:
+    return f"*{_literal(' · '.join(facts))}*"
+
+
+def _quote(heading: str, *bodies: str) -> str:
+    text = "\n\n".join(filter(None, [f"**{_literal(heading)}**", *bodies]))
+    return "\n".join(f"> {line}" if line else ">" for line in printable(text).split("\n"))
+
+
+def _literal(text: str) -> str:
+    return _SPECIAL.sub(r"\\\g<0>", text)
+
+
+def _contained(text: str) -> str:
+    """Close a code fence that was left open, and escape raw HTML outside code."""
+    if not _MAY_SPILL.search(text):
+        return text
+    lines = printable(text).split("\n")
+    tokens = _parser().parse("\n".join([*lines, "", "end"]))
+    for token in tokens:
+        if token.type == "inline" and token.map:
+            start, end = token.map
+            prose = "\n".join(lines[start:end])
+            if "<" in prose:
+                lines[start:end] = _TAG.sub(lambda found: "\\<" if found[2] else found[0], prose).split("\n")
+    if tokens[-1].type == "fence":
+        lines.append(tokens[-1].markup)
+    return "\n".join(lines)
+
+
+@cache
+def _parser() -> "MarkdownIt":
+    from markdown_it import MarkdownIt
+
+    return MarkdownIt("js-default").disable(["inline", "table"])

@@ -1,0 +1,79 @@
+"""Plain text. Lines are not wrapped, so that code can be copied."""
+
+from collections.abc import Iterable, Iterator
+from textwrap import indent
+
+from claude_tui.chat.blocks import Attached, Other, Part, Passage, Source, Thinking, ToolCall
+from claude_tui.messages import Chat
+from claude_tui.text import one_line, printable
+from claude_tui.transfer.options import ExportOptions
+from claude_tui.transfer.writers.transcript import Transcript, transcript
+from claude_tui.transfer.writers.turns import Round, Turn
+
+_WIDTH = 72
+
+
+def write(chats: Iterable[Chat], options: ExportOptions) -> Iterator[str]:
+    for number, chat in enumerate(chats):
+        yield "\n\n" * bool(number) + printable("\n\n".join(_chat(transcript(chat), options))) + "\n"
+
+
+def _chat(chat: Transcript, options: ExportOptions) -> Iterator[str]:
+    yield "\n".join(["=" * _WIDTH, chat.title, " · ".join(chat.facts), "=" * _WIDTH])
+    if chat.system:
+        yield _aside("System prompt", chat.system)
+    for entry in chat.entries:
+        if isinstance(entry, Turn):
+            yield from _turn(entry, entry.speaker, options)
+            continue
+        yield _heading("Comparison")
+        yield _table([list(Round.HEADINGS), *entry.rows()])
+        for pane in entry.panes:
+            for turn in pane.turns:
+                name = pane.label if turn.kind == "reply" else f"{turn.speaker}, to {pane.label}"
+                yield from _turn(turn, name, options)
+
+
+def _turn(turn: Turn, name: str, options: ExportOptions) -> Iterator[str]:
+    yield _heading(f"{name} · {turn.time}")
+    yield from map(_part, turn.shown(options))
+    if stand_in := turn.stand_in(options):
+        yield f"[{stand_in}]"
+    if turn.sources:
+        yield "\n".join(["Sources:", *map(_source, turn.sources)])
+    if turn.ending:
+        yield f"[{turn.ending.what}]"
+    if turn.facts:
+        yield f"({' · '.join(turn.facts)})"
+
+
+def _part(part: Part) -> str:
+    match part:
+        case Passage():
+            return part.text
+        case Thinking():
+            return _aside("Thinking", part.text)
+        case ToolCall():
+            return _aside(part.summary, part.input + (f"\n\nResult:\n{part.output}" if part.output else ""))
+        case Attached():
+            return f"[Attached: {part.summary}]"
+        case Other():
+            return _aside(part.summary, part.body)
+
+
+def _source(source: Source) -> str:
+    address = f" <{one_line(source.url, 2000)}>" if source.url not in ("", source.title) else ""
+    return f"  [{source.number}] {source.title}{address}"
+
+
+def _heading(text: str) -> str:
+    return f"--- {text} ---".ljust(_WIDTH, "-")
+
+
+def _aside(heading: str, body: str) -> str:
+    return f"[{heading}]\n{indent(printable(body).strip(), '    ')}".rstrip()
+
+
+def _table(rows: list[list[str]]) -> str:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
