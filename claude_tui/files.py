@@ -25,6 +25,14 @@ def safe_name(name: str, fallback: str = "untitled") -> str:
     return f"_{name}" if _WINDOWS_DEVICE.match(name) else name
 
 
+def expanded(path: Path) -> Path:
+    """With `~` replaced, unless it names no user and so is part of a file's name."""
+    try:
+        return path.expanduser()
+    except RuntimeError:
+        return path
+
+
 def private_folder(path: Path) -> Path:
     path.mkdir(mode=0o700, parents=True, exist_ok=True)
     return path

@@ -45,8 +45,9 @@ def _stand_in(found: re.Match[str]) -> str:
     return chr(0x2400 + code) if code < 0x20 else "\ufffd"
 
 
-def one_line(text: str, limit: int = 200) -> str:
-    line = printable(" ".join(text[: limit * 8].split()))
+def one_line(text: str, limit: int = 200, *, squeeze: bool = True) -> str:
+    head = text[: limit * 8]
+    line = printable(" ".join(head.split()) if squeeze else re.sub(r"\s", " ", head))
     return line if len(line) <= limit else line[: limit - 1].rstrip() + "…"
 
 
@@ -80,5 +81,5 @@ def redact(text: str) -> str:
     return text
 
 
-def count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+def count(number: int, noun: str, plural: str = "") -> str:
+    return f"{number:,} {noun if number == 1 else plural or noun + 's'}"

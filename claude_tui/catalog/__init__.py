@@ -78,7 +78,8 @@ def models() -> dict[str, Model]:
     entries: dict[str, dict[str, Any]] = {}
     for name, entry in tomllib.loads(Path(__file__).with_name("models.toml").read_text("utf-8")).items():
         own = {key: tuple(value) if isinstance(value, list) else value for key, value in entry.items()}
-        entries[name] = entries.get(entry.get("like"), {}) | own | {"prices": Prices(*entry["prices"])}
+        entries[name] = entries.get(entry.get("like"), {}) | own
+        entries[name]["prices"] = Prices(*entries[name]["prices"])
         entries[name].pop("like", None)
     return {name: Model(name, known=True, **entry) for name, entry in entries.items()}
 

@@ -16,6 +16,7 @@ from claude_tui.text import redact
 
 MIN_PANES, MAX_PANES = 2, 4
 LAST_TARGETS = "last_comparison"
+_SCRIPTED = " (scripted)"
 _OWN_SETTINGS = ("thinking", "effort")
 
 
@@ -38,24 +39,55 @@ def parse_target(typed: str, workspace: Workspace) -> Json:
     return options
 
 
-def begin(conversation: Conversation, typed_targets: Sequence[str], base_id: str | None) -> None:
-    """Turn the conversation into a comparison that goes on from `base_id`. Nothing is saved yet."""
+def parse_targets(typed_targets: Sequence[str], workspace: Workspace) -> list[Json]:
     if not MIN_PANES <= len(typed_targets) <= MAX_PANES:
         raise UsageProblem(f"A comparison takes {MIN_PANES} to {MAX_PANES} targets.")
-    workspace, shared = conversation.workspace, dict(conversation.given)
-    own = [parse_target(typed, workspace) for typed in typed_targets]
-    if restricts(geo := workspace.resolve(shared).options.geo):
-        shared["geo"] = geo  # even if it comes from a profile that a target leaves
+    return [parse_target(typed, workspace) for typed in typed_targets]
+
+
+def _shared_options(conversation: Conversation) -> Json:
+    geo = conversation.workspace.resolve(conversation.given).options.geo
+    return conversation.given | ({"geo": geo} if restricts(geo) else {})  # even from a profile that is left
+
+
+def preview(conversation: Conversation, typed: str) -> Target:
+    workspace = conversation.workspace
+    own = parse_target(typed, workspace)
+    return workspace.target(choice.overlay(workspace.settings, _shared_options(conversation), own))
+
+
+def begin(
+    conversation: Conversation,
+    typed_targets: Sequence[str],
+    base_id: str | None,
+    prompt_id: str | None = None,
+) -> None:
+    """Compare from `base_id` on, starting with an existing prompt if one is given. Nothing is saved yet."""
+    workspace, shared = conversation.workspace, _shared_options(conversation)
     panes = [
         {
-            "label": f"{typed} (scripted)" if workspace.demo else typed,
-            "own": options,
+            "label": typed + _SCRIPTED * workspace.demo,
+            "own": own,
             "options": shared,
-            "leaf_id": base_id,
+            "leaf_id": prompt_id or base_id,
         }
-        for typed, options in zip(typed_targets, own, strict=True)
+        for typed, own in zip(typed_targets, parse_targets(typed_targets, workspace), strict=True)
     ]
+    conversation.settled_comparison = conversation.session.comparison
     conversation.session.comparison = {"base_id": base_id, "winner": None, "panes": panes}
+
+
+def withdraw(conversation: Conversation) -> bool:
+    """True if the view can go back to the chat: nothing was asked yet, or there is a winner."""
+    if is_open(conversation) and not own_messages(conversation, 0):
+        conversation.session.comparison = conversation.settled_comparison
+    return not is_open(conversation)
+
+
+async def remember_targets(conversation: Conversation) -> None:
+    typed = [pane["label"].removesuffix(_SCRIPTED) for pane in panes(conversation)]
+    store = conversation.workspace.store
+    await store.queue(lambda: store.set_state(LAST_TARGETS, typed))
 
 
 def is_open(conversation: Conversation) -> bool:
@@ -94,10 +126,15 @@ def own_messages(conversation: Conversation, pane: int) -> list[Message]:
 async def send(conversation: Conversation, text: str, attachments: Sequence[Attachment] = ()) -> None:
     """Commit a prompt to every pane. Panes that stand at the same message share it."""
     at: dict[str | None, list[int]] = {}
+    if conversation.session.comparison:
+        conversation.session.comparison["winner"] = None  # a follow-up opens the question again
+    if not conversation.session.options:
+        conversation.session.options = dict(conversation.given)
     for pane in range(len(panes(conversation))):
         at.setdefault(conversation.leaf_id(pane), []).append(pane)
     for parent_id, sharing in at.items():
         await conversation.commit_prompt(conversation.new_prompt(text, attachments, parent_id), sharing)
+    await remember_targets(conversation)
 
 
 async def answer(conversation: Conversation, pane: int, listener: Listener) -> Turn | None:

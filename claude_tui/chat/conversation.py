@@ -30,6 +30,7 @@ class Conversation:
         self.given: Json = choice.saved_options(self.session, workspace.settings)
         self.approved_tools: set[str] = set()  # for this chat, until the program ends
         self.turns: dict[int | None, Turn] = {}  # those under way, by pane
+        self.settled_comparison: Json | None = None  # what comes back if a new one is left unsent
         self._blobs: dict[str, bytes] = {}  # those that the store does not have
         self._unsaved: dict[str, Message] = {}
         if self.session.leaf_id not in self.tree:
@@ -58,6 +59,16 @@ class Conversation:
             (earlier for earlier in reversed(self.tree.branch(message.id)) if earlier.is_prompt), None
         )
 
+    def attachments_of(self, message: Message) -> list[Attachment]:
+        own = ("type", "name", "kind", "media_type", "size", "sha256")
+        return [
+            Attachment(
+                b["name"], b["kind"], b["media_type"], data, {k: v for k, v in b.items() if k not in own}
+            )
+            for b in message.content
+            if b["type"] == "attachment" and (data := self.blob(b["sha256"]))
+        ]
+
     def draft(self) -> str:
         return self.session.draft if self.stored else self.workspace.store.state(_NEW_CHAT_DRAFT) or ""
 
@@ -71,11 +82,18 @@ class Conversation:
 
     # Changing
 
+    async def stop_turns(self) -> None:
+        running = list(self.turns.values())
+        for turn in running:
+            turn.stop()
+        for turn in running:
+            await turn.finished()
+
     def change_options(self, changes: Json) -> None:
         self.given = choice.overlay(self.workspace.settings, self.given, changes)
 
     async def save_options(self) -> None:
-        await self.update(options=self.session.options | self.given, options_imported=False)
+        await self.update(options=dict(self.given), options_imported=False)
 
     def pin(self, target: Target) -> None:
         """From now on this chat keeps the settings that it is sent with."""

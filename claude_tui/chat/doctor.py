@@ -1,7 +1,7 @@
 """Checks a connection step by step, and stops at the first fault with its cure."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Literal
 from urllib.parse import urlsplit
 
@@ -109,11 +109,15 @@ async def _reach(target: Target, url: str) -> None:
 
 async def _sign_in(target: Target) -> Finding:
     """Counting tokens is free and needs the same credential, but not every model or IAM policy allows it."""
+    client = target.client
     try:
-        await operations.count_tokens(target.client, replace(target.route, body={}), _GREETING)
+        if target.route.body:  # a count would not carry the geography; the model list needs none
+            await client.platform.list_models(client.profile, client.fetch)
+        else:
+            await operations.count_tokens(client, target.route, _GREETING)
     except RequestProblem as problem:
         if problem.status == 401 or (
-            problem.status == 403 and not problem.mentions("CountTokens", "count-tokens")
+            problem.status == 403 and not problem.mentions("CountTokens", "count-tokens", "ListModels")
         ):
             raise
         return Finding("sign-in", "note", "the free check is not available here; the next step tells")

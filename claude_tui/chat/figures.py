@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from claude_tui.catalog import title_of
 from claude_tui.chat.cost import prompt_tokens, tokens
 from claude_tui.messages import Message
+from claude_tui.store.spend import Spend
 from claude_tui.text import one_line
 
 _LEFT_OUT = "This turn stays out of later requests."
@@ -33,6 +34,11 @@ def dollars(cost: float | None) -> str:
     if 0 < cost < 0.00005:
         return "<$0.0001"
     return f"${cost:,.2f}" if cost >= 0.1 or cost == 0 else f"${cost:.4f}"
+
+
+def spent(row: Spend) -> str:
+    partly = row.unpriced_replies and row.cost_usd is not None
+    return dollars(row.cost_usd) + (f" + {row.unpriced_replies} unpriced" if partly else "")
 
 
 def tokens_per_second(message: Message) -> float | None:

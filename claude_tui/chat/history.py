@@ -140,9 +140,8 @@ class _Builder:
             return {"type": "container_upload", "file_id": file_id}
         data = None if kind == "file" else self._blob(block["sha256"])
         if data and kind == "text":
-            return _text(
-                f"<file name={json.dumps(name, ensure_ascii=False)}>\n{data.decode(errors='replace')}\n</file>"
-            )
+            quoted = json.dumps(name, ensure_ascii=False)
+            return _text(f"<file name={quoted}>\n{data.decode(errors='replace')}\n</file>")
         if data and (kind == "pdf" or (len(data) + 2) // 3 * 4 <= self._frame.image_bytes):
             source = {
                 "type": "base64",

@@ -23,6 +23,13 @@ class Offer:
     unusable: str | None  # the reason
 
     @property
+    def price(self) -> str:
+        """Dollars per million tokens, in and out."""
+        if self.model.prices is None:
+            return "unknown"
+        return " / ".join(f"{price * self.premium:.4g}" for price in self.model.prices[:2])
+
+    @property
     def note(self) -> str:
         if self.unusable:
             return self.unusable

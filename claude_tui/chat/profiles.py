@@ -62,5 +62,6 @@ def remove(workspace: Workspace, name: str) -> str | None:
         if had_key:
             vault.forget(vault.profile_entry(name))
     except KeyringProblem as problem:
-        return f"Its key is still in the keyring, as {vault.SERVICE} / {vault.profile_entry(name)}. {problem.message}"
+        entry = f"{vault.SERVICE} / {vault.profile_entry(name)}"
+        return f"Its key is still in the keyring, as {entry}. {problem.message}"
     return None

@@ -75,7 +75,7 @@ def _check_media(branch: Sequence[Message], target: Target) -> None:
     for what, count in counts.items():
         if count > media_limit(target):
             raise UsageProblem(
-                f"This chat holds {count} {what}, and {target.route.model.title} takes {media_limit(target)}.",
+                f"This chat holds {count} {what}, and the model takes {media_limit(target)}.",
                 "Leave some out with /exclude.",
             )
 

@@ -28,7 +28,8 @@ class Toolbox:
 
 async def open_toolbox(workspace: Workspace, target: Target) -> Toolbox:
     servers, names = workspace.settings.mcp_servers, sorted(target.parameters.tools)
-    local, switches = {}, {}
+    local: dict[str, LocalTool] = {}
+    switches: dict[str, str] = {}
     for name in names:
         tools: list[LocalTool] = []
         if name == FILES_TOOL:

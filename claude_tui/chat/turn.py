@@ -79,8 +79,9 @@ class Turn(Progress):
             asyncio.get_running_loop().call_soon(self._task.cancel)
 
     async def finished(self) -> None:
+        """Raises only if the turn hit a bug. Cancelling the wait leaves the turn running."""
         if self._task:
-            await asyncio.wait([self._task])
+            await asyncio.shield(self._task)
 
     @property
     def activity(self) -> str:

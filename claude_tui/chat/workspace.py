@@ -122,12 +122,13 @@ class Workspace:
             return Demo()
         return platforms.PLATFORMS[profile.platform]
 
-    def client(self, profile: Profile) -> Client:
+    def client(self, profile: Profile, *, checked: bool = True) -> Client:
         """The same profile keeps its client, and with it its tokens and open connections."""
+        if checked:
+            self.platform(profile).check(profile)
         for known, client in self._clients:
             if known == profile:
                 return client
-        self.platform(profile).check(profile)
         self._clients.append((profile, client := Client(self.platform(profile), profile)))
         return client
 

@@ -1,10 +1,38 @@
-"""The table of commands."""
+"""The table of commands, and the app itself, which runs when none is named."""
 
+import sys
 from importlib import import_module
+from typing import Any
 
 import click
 
-COMMANDS = {"export": "export", "import": "import_"}
+from claude_tui import __version__
+from claude_tui.cli import options
+
+COMMANDS = {
+    name: name.replace("import", "import_")
+    for name in (
+        "ask",
+        "compare",
+        "sessions",
+        "export",
+        "import",
+        "profile",
+        "doctor",
+        "models",
+        "usage",
+        "completion",
+    )
+}
+EXAMPLES = """\b
+Examples:
+  claude-tui --demo                      look around without an account
+  claude-tui --continue                  reopen the last chat
+  claude-tui --platform bedrock --region eu-west-1 --geo eu
+  git diff | claude-tui ask "Review this change"
+  claude-tui compare sonnet opus --prompt "Explain SigV4"
+  claude-tui export last -o chat.html
+"""
 
 
 class Commands(click.Group):
@@ -18,6 +46,33 @@ class Commands(click.Group):
         return found
 
 
-@click.group(cls=Commands)
-def command() -> None:
-    """Chat with Claude from the terminal."""
+@click.group(
+    cls=Commands,
+    invoke_without_command=True,
+    epilog=EXAMPLES,
+    subcommand_metavar="[COMMAND [ARGS]...]",
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+@options.connection
+@options.chat
+@options.resuming
+@options.demo
+@click.option("--debug", is_flag=True, help="Log requests to debug.log, without secrets or chat text.")
+@click.version_option(__version__, prog_name="claude-tui")
+@click.pass_context
+def command(context: click.Context, /, debug: bool, **given: Any) -> int:
+    """Chat with Claude from the terminal. With no command, this opens the app."""
+    from claude_tui.config import logs
+
+    logs.silence_libraries()
+    if debug:
+        print(f"Logging to {logs.start_log()}", file=sys.stderr)
+    if context.invoked_subcommand:
+        if any(value not in (None, False, ()) for value in given.values()):
+            raise click.UsageError(
+                f"Options go after the command: claude-tui {context.invoked_subcommand} [OPTIONS]"
+            )
+        return 0
+    from claude_tui.cli.app import open_app
+
+    return open_app(given)

@@ -70,6 +70,13 @@ class Settings:
             )
         return self.profiles[name]
 
+    def preset(self, name: str) -> Json:
+        if name not in self.presets:
+            raise UsageProblem(
+                f"There is no preset {name!r}.", f"Presets: {', '.join(self.presets) or 'none'}."
+            )
+        return self.presets[name]
+
 
 def load(path: Path, source: str | None = None) -> Settings:
     file = TomlFile(path, source)

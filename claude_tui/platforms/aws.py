@@ -17,6 +17,7 @@ class ClaudeOnAws(AwsPlatform):
     form_fields = ("aws_profile", "region", "workspace")
     switch = "CLAUDE_CODE_USE_ANTHROPIC_AWS"
     skip_auth = "CLAUDE_CODE_SKIP_ANTHROPIC_AWS_AUTH"
+    lists_workspaces = True
     key_variables = ("ANTHROPIC_AWS_API_KEY",)
     evidence = ("ANTHROPIC_AWS_WORKSPACE_ID", *key_variables)
     variables = {"workspace": ("ANTHROPIC_AWS_WORKSPACE_ID",), "base_url": ("ANTHROPIC_AWS_BASE_URL",)}

@@ -62,6 +62,7 @@ class Platform:
     cloud: str | None = None  # platforms of one cloud share regions
     retirement_list = "first-party"
     takes_guardrails = False
+    lists_workspaces = False
     lists_entitlements = True  # False where the model list is a mere catalogue, or there is none
 
     # The connection

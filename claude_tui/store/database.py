@@ -25,13 +25,19 @@ class Damaged(StoreProblem):
     """The file is not a sound SQLite database."""
 
 
+class _Connection(sqlite3.Connection):
+    """Closes when its thread ends."""
+
+    def __del__(self) -> None:
+        self.close()
+
+
 class Database:
     """Each thread gets a connection of its own, so a read never waits for a write."""
 
     def __init__(self, path: Path) -> None:
         self.path = path
         self._local = threading.local()
-        self._connections: list[sqlite3.Connection] = []
         self._writer = ThreadPoolExecutor(1, "store")
         try:
             with self._explained():
@@ -46,8 +52,7 @@ class Database:
     def close(self) -> None:
         """Finish the writes that are queued, then let go of the file."""
         self._writer.shutdown()
-        while self._connections:
-            self._connections.pop().close()
+        self._local = threading.local()  # drops every connection that no other thread is using right now
 
     def queue(self, write: Callable[[], T]) -> "asyncio.Future[T]":
         """Run `write` off the event loop, after those queued before. Cancelling does not stop it."""
@@ -75,12 +80,15 @@ class Database:
                 raise
 
     def _connection(self) -> sqlite3.Connection:
-        connection: sqlite3.Connection | None = getattr(self._local, "connection", None)
+        connection: _Connection | None = getattr(self._local, "connection", None)
         if connection is None:
             connection = sqlite3.connect(
-                self.path, timeout=BUSY_SECONDS, isolation_level=None, check_same_thread=False
+                self.path,
+                timeout=BUSY_SECONDS,
+                isolation_level=None,
+                check_same_thread=False,
+                factory=_Connection,
             )
-            self._connections.append(connection)
             connection.row_factory = sqlite3.Row
             connection.execute("PRAGMA foreign_keys = ON")
             self._local.connection = connection

@@ -10,36 +10,16 @@ from claude_tui.errors import StoreProblem, UsageProblem
 from claude_tui.messages import Chat, Json, Message, Session
 from claude_tui.store import search
 from claude_tui.store.database import Database
+from claude_tui.store.filters import CONDITION, EVERYTHING, Filter
 from claude_tui.store.rows import message_row, read_message, read_session, session_row, to_column
 
 
 class Store(Database):
-    def sessions(
-        self,
-        *,
-        limit: int = -1,
-        offset: int = 0,
-        model: str | None = None,
-        profile: str | None = None,
-        since: float | None = None,
-        deleted: bool = False,
-    ) -> list[Session]:
+    def sessions(self, only: Filter = EVERYTHING, *, limit: int = -1) -> list[Session]:
         """Pinned sessions first, then the most recent."""
         rows = self.rows(
-            """SELECT * FROM sessions
-            WHERE (deleted_at IS NOT NULL) = :deleted
-              AND (:model IS NULL OR instr(model, :model))
-              AND (:profile IS NULL OR profile = :profile)
-              AND (:since IS NULL OR updated_at >= :since)
-            ORDER BY pinned DESC, updated_at DESC LIMIT :limit OFFSET :offset""",
-            {
-                "deleted": deleted,
-                "model": model,
-                "profile": profile,
-                "since": since,
-                "limit": limit,
-                "offset": offset,
-            },
+            f"SELECT * FROM sessions WHERE {CONDITION} ORDER BY pinned DESC, updated_at DESC LIMIT :limit",
+            vars(only) | {"limit": limit},
         )
         return [read_session(row) for row in rows]
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 from claude_tui.messages import Message
 from claude_tui.store.database import Database
+from claude_tui.store.filters import CONDITION, EVERYTHING, Filter
 from claude_tui.store.rows import read_message
 from claude_tui.text import one_line, well_formed
 
@@ -17,6 +18,7 @@ _ACCENT = re.compile("[\u0300-\u036f]")
 _TOKEN = re.compile(r"[^\W_]|[+#]")
 _SEPARATOR = "\x1f"
 _SNIPPET = 120
+_MOST_WORDS = 50
 
 
 @dataclass(frozen=True)
@@ -52,40 +54,53 @@ def index(connection: sqlite3.Connection, seq: int, message: Message) -> None:
     connection.execute("INSERT OR REPLACE INTO search (rowid, text) VALUES (?, ?)", [seq, text])
 
 
-def search(database: Database, query: str, limit: int = 50) -> list[Hit]:
-    """Messages that hold every word of `query`, newest first, after the sessions whose title does."""
-    words = query.replace("\0", " ").split()
+def search(
+    database: Database,
+    query: str,
+    limit: int | None = 50,
+    *,
+    only: Filter = EVERYTHING,
+    one_a_session: bool = False,
+) -> list[Hit]:
+    """Messages that hold every word of `query`, newest first, after the sessions whose title alone does."""
+    words = query.replace("\0", " ").split()[:_MOST_WORDS]
     if not words:
         return []
-    titles = _title_hits(database, words, limit)
-    hits = _message_hits(database, words, limit)
+    hits = _message_hits(database, words, only, limit, one_a_session)
     found = {hit.session_id for hit in hits}
-    return [*(hit for hit in titles if hit.session_id not in found), *hits][:limit]
+    titles = [hit for hit in _title_hits(database, words, only) if hit.session_id not in found]
+    return [*titles[: limit and max(limit // 5, limit - len(hits))], *hits][:limit]
 
 
-def _title_hits(database: Database, words: list[str], limit: int) -> list[Hit]:
-    wanted = [fold(word) for word in words]
-    rows = database.rows("SELECT id, title, updated_at FROM sessions WHERE deleted_at IS NULL")
-    for word in wanted:
-        start = re.compile(
-            ("(?<![a-z0-9])" if word[:1].isalnum() and word.isascii() else "") + re.escape(word)
-        )
-        rows = [row for row in rows if start.search(fold(row[1]))]
-    rows.sort(key=lambda row: -row[2])
-    return [Hit(row[0], row[1], row[2], None, "") for row in rows[: max(1, limit // 5)]]
+def _title_hits(database: Database, words: list[str], only: Filter) -> list[Hit]:
+    rows = database.rows(f"SELECT id, title, updated_at FROM sessions WHERE {CONDITION}", vars(only))
+    for word in map(fold, words):
+        at_word_start = "(?<![a-z0-9])" if word[:1].isalnum() and word.isascii() else ""
+        pattern = re.compile(at_word_start + re.escape(word))
+        rows = [row for row in rows if pattern.search(fold(row[1]))]
+    return [Hit(row[0], row[1], row[2], None, "") for row in sorted(rows, key=lambda row: -row[2])]
 
 
-def _message_hits(database: Database, words: list[str], limit: int) -> list[Hit]:
+def _message_hits(
+    database: Database, words: list[str], only: Filter, limit: int | None, one_a_session: bool
+) -> list[Hit]:
     terms = [_indexed(word) for word in words]
     phrases = [_phrase(term) for term in terms if _TOKEN.search(term)]
     # The index knows no punctuation, so a word that has some must also stand in the text as typed.
     literals = [term for term in terms if not term.replace(_SEPARATOR, "").isalnum()]
-    conditions = ["search MATCH ?"] * bool(phrases) + ["instr(search.text, ?)"] * len(literals)
+    values = {f"literal{number}": literal for number, literal in enumerate(literals)}
+    conditions = ["search MATCH :phrases"] * bool(phrases) + [
+        f"instr(search.text, :{name})" for name in values
+    ]
+    newest = "GROUP BY session_id ORDER BY max(seq) DESC" if one_a_session else "ORDER BY search.rowid DESC"
     rows = database.rows(
-        f"""SELECT messages.*, title, updated_at FROM search
-        CROSS JOIN messages ON seq = search.rowid CROSS JOIN sessions ON sessions.id = session_id
-        WHERE {" AND ".join(conditions)} AND deleted_at IS NULL ORDER BY search.rowid DESC LIMIT ?""",
-        [*([" ".join(phrases)] if phrases else []), *literals, limit],
+        f"""SELECT messages.*, title, updated_at FROM messages JOIN sessions ON sessions.id = session_id
+        WHERE seq IN (
+            SELECT {"max(seq)" if one_a_session else "seq"} FROM search
+            CROSS JOIN messages ON seq = search.rowid CROSS JOIN sessions ON sessions.id = session_id
+            WHERE {" AND ".join(conditions)} AND {CONDITION} {newest} LIMIT :limit
+        ) ORDER BY seq DESC""",
+        values | vars(only) | {"phrases": " ".join(phrases), "limit": limit or -1},
     )
     return [
         Hit(row["session_id"], row["title"], row["updated_at"], row["id"], _snippet(row, words[0]))

@@ -1,0 +1,89 @@
+import asyncio
+from collections.abc import Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import click
+
+from claude_tui.chat import sending
+from claude_tui.chat.comparison import Outcome
+from claude_tui.chat.conversation import Conversation
+from claude_tui.chat.figures import ending
+from claude_tui.chat.turn import Turn
+from claude_tui.chat.workspace import Target
+from claude_tui.cli import INTERRUPTED, options, setup, tell
+from claude_tui.cli.output import print_json
+from claude_tui.cli.piped import with_piped_input
+from claude_tui.cli.printing import Printer, printer_for_stdout
+from claude_tui.cli.reporting import CommandListener, reply_json
+from claude_tui.errors import UsageProblem
+from claude_tui.messages import Attachment
+
+EXAMPLES = """\b
+Examples:
+  claude-tui ask "What does SigV4 sign?"
+  git diff | claude-tui ask "Review this change"
+  claude-tui ask --attach chart.png --json "Describe this"
+  claude-tui ask --continue "And in Rust?"
+"""
+
+
+@click.command(epilog=EXAMPLES)
+@click.argument("prompt", nargs=-1)
+@options.connection
+@options.chat
+@options.resuming
+@click.option("--attach", multiple=True, type=click.Path(path_type=Path), help="A file to send. Repeats.")
+@options.as_json
+@click.option("--no-save", is_flag=True, help="Keep nothing in the history.")
+@click.option("--no-stdin", is_flag=True, help="Do not read standard input.")
+@options.demo
+def command(
+    prompt: tuple[str, ...],
+    attach: tuple[Path, ...],
+    as_json: bool,
+    no_save: bool,
+    no_stdin: bool,
+    **given: Any,
+) -> int:
+    """Ask once and print the reply. Piped input is appended to PROMPT."""
+    with setup.open_workspace(demo=given["demo"], replace_damaged=True) as workspace:
+        conversation = setup.open_conversation(workspace, given, saving=not no_save)
+        target = setup.checked_target(conversation, given)
+        attachments = [sending.read_attachment(path, target) for path in attach]
+        text = " ".join(prompt) if no_stdin else with_piped_input(" ".join(prompt))
+        if not text.strip() and not attachments:
+            raise UsageProblem("There is nothing to ask.", "Give a prompt, pipe one in, or use --attach.")
+        for note in filter(None, (attachment.note for attachment in attachments)):
+            tell(note)
+        if workspace.demo:
+            tell("This is the demo: the reply is scripted, and does not come from Claude.")
+        listener = CommandListener(Printer() if as_json else printer_for_stdout(), given["tools"])
+        turn = setup.run(workspace, _ask(conversation, target, text, attachments, listener))
+
+    if as_json and not (turn.problem and not any(reply.content for reply in turn.replies)):
+        print_json(reply_json(conversation, Outcome(turn.replies)))
+    if turn.problem:
+        raise turn.problem
+    if turn.stopped:
+        return INTERRUPTED
+    if end := ending(turn.replies[-1]):
+        tell(end.what)
+    return 1 if turn.save_problem or (end and end.is_error) else 0
+
+
+async def _ask(
+    conversation: Conversation,
+    target: Target,
+    text: str,
+    attachments: Sequence[Attachment],
+    listener: CommandListener,
+) -> Turn:
+    prompt = await sending.commit(conversation, target, text, attachments, conversation.leaf_id())
+    for notice in conversation.workspace.notices:
+        tell(notice)
+    turn = Turn(conversation, target, listener)
+    with suppress(asyncio.CancelledError):  # Ctrl+C passes down to the turn, which ends as stopped
+        await turn.start(prompt.id)
+    return turn

@@ -1,0 +1,15 @@
+import click
+from click.shell_completion import get_completion_class
+
+
+@click.command()
+@click.argument("shell", type=click.Choice(["bash", "zsh", "fish"]))
+@click.pass_context
+def command(context: click.Context, shell: str) -> None:
+    """Print the script that completes commands in SHELL.
+
+    Add `eval "$(claude-tui completion zsh)"` to the shell's start-up file; in fish, pipe it to `source`.
+    """
+    completer = get_completion_class(shell)
+    assert completer is not None
+    click.echo(completer(context.find_root().command, {}, "claude-tui", "_CLAUDE_TUI_COMPLETE").source())

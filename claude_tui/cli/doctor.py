@@ -1,0 +1,53 @@
+import asyncio
+from dataclasses import asdict
+from typing import Any
+
+import click
+
+from claude_tui.chat.doctor import Finding, examine
+from claude_tui.chat.workspace import Target, Workspace
+from claude_tui.cli import options, setup, tell
+from claude_tui.cli.output import print_json
+from claude_tui.cli.reporting import CommandListener
+from claude_tui.config.paths import Paths
+from claude_tui.text import printable
+
+_SIGNS = {"ok": ("✓", "green"), "note": ("·", None), "failed": ("✗", "red")}
+
+
+@click.command()
+@options.connection
+@options.chat
+@click.option("--free", is_flag=True, help="Leave out the last step, which sends one billed request.")
+@options.as_json
+def command(free: bool, as_json: bool, **given: Any) -> int:
+    """Check a connection step by step, and say how to mend the first fault."""
+    findings: list[Finding] = []
+    opened: list[Workspace] = []
+
+    def find_target() -> Target:  # a fault in the settings file is the first thing to find
+        opened.append(Workspace(Paths.find()))
+        return setup.checked_target(setup.open_conversation(opened[0], given, saving=False), given)
+
+    def report(finding: Finding) -> None:
+        findings.append(finding)
+        sign, color = _SIGNS[finding.status]
+        if not as_json:
+            click.echo(f"{click.style(sign, fg=color)} {finding.step:<12}{printable(finding.detail)}")
+            if finding.cure:
+                click.echo(f"\n{printable(finding.cure)}")
+        elif finding.status == "note":
+            tell(finding.detail)
+
+    async def check() -> bool:
+        try:
+            return await examine(find_target, report, CommandListener(), billable=not free) is None
+        finally:
+            for workspace in opened:
+                await workspace.disconnect()
+                workspace.close()
+
+    healthy = asyncio.run(check())
+    if as_json:
+        print_json({"ok": healthy, "checks": [asdict(finding) for finding in findings]})
+    return 0 if healthy else 1

@@ -1,0 +1,60 @@
+from typing import Any
+
+import click
+
+from claude_tui.chat import model_list
+from claude_tui.chat.figures import short_count
+from claude_tui.chat.model_list import Offer
+from claude_tui.cli import options, setup, tell
+from claude_tui.cli.output import print_json, print_table
+from claude_tui.errors import Problem
+
+
+@click.command()
+@options.connection
+@options.chat
+@click.option(
+    "--all", "everything", is_flag=True, help="Also retired models and those that cannot be used here."
+)
+@click.option("--offline", is_flag=True, help="Do not fetch the platform's list; use the last one.")
+@options.as_json
+def command(everything: bool, offline: bool, as_json: bool, **given: Any) -> None:
+    """List the models of a connection, with their IDs and list prices."""
+    with setup.open_workspace() as workspace:
+        chosen = workspace.resolve(setup.changes(workspace, given))
+        try:
+            if not offline:
+                setup.run(workspace, model_list.refresh(workspace, chosen))
+        except Problem as problem:
+            tell(f"No live list, so this is the catalog and any earlier list. {problem.message}")
+        every = model_list.offers(workspace, chosen)
+    offers = [offer for offer in every if everything or not (offer.retired or offer.unusable)]
+    if not offers:
+        tell(every[0].note)
+    if as_json:
+        print_json([_as_json(offer) for offer in offers])
+        return
+    rows = [
+        [o.name, o.model_id or "", short_count(o.model.context) if o.model.context else "?", o.price, o.note]
+        for o in offers
+    ]
+    print_table(["Model", "ID sent", "Context", "$ per M in/out", ""], rows, right=(2, 3))
+
+
+def _as_json(offer: Offer) -> dict[str, Any]:
+    model = offer.model
+    prices = model.prices and {
+        kind: round(p * offer.premium, 6) for kind, p in model.prices._asdict().items()
+    }
+    return {
+        "name": offer.name,
+        "id": offer.model_id,
+        "context": model.context,
+        "max_output": model.max_output,
+        "thinking": model.thinking,
+        "efforts": model.efforts,
+        "prices": prices,
+        "listed": offer.listed,
+        "retires": offer.retires and offer.retires.isoformat(),
+        "note": offer.note,
+    }

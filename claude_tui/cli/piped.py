@@ -1,0 +1,42 @@
+"""Reading a prompt from standard input."""
+
+import os
+import sys
+
+from claude_tui import threads
+from claude_tui.cli import tell
+from claude_tui.errors import UsageProblem
+from claude_tui.text import unicode_encoding, unix_newlines, well_formed
+
+MAX_BYTES = 32_000_000
+_NOTICE_SECONDS = 2
+
+
+def with_piped_input(prompt: str) -> str:
+    """`prompt`, followed by what was piped in."""
+    if sys.stdin is None or sys.stdin.isatty():
+        return prompt
+    reading = threads.start(_read)
+    try:
+        data = reading.result(_NOTICE_SECONDS)
+    except TimeoutError:
+        tell("Waiting for standard input to end. Pass --no-stdin if nothing is piped in.")
+        data = reading.result()
+    text = unix_newlines(data.decode(unicode_encoding(data), "replace")).rstrip("\n")
+    if "\0" in text:
+        raise UsageProblem("Standard input is not text.", "Send an image or a PDF with --attach.")
+    if replaced := text.count("\ufffd") - data.count("\ufffd".encode()):
+        tell(f"Standard input is not all UTF-8: {replaced} bytes were replaced. --attach reads code pages.")
+    return well_formed("\n\n".join(part for part in (prompt, text) if part.strip()))
+
+
+def _read() -> bytes:
+    # Unbuffered, since a thread that holds the buffer's lock would block the interpreter's exit.
+    data = bytearray()
+    while piece := os.read(sys.stdin.fileno(), 1 << 20):
+        data += piece
+        if len(data) > MAX_BYTES:
+            raise UsageProblem(
+                f"Standard input is over {MAX_BYTES // 1_000_000} MB, more than a request can hold."
+            )
+    return bytes(data)

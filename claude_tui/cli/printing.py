@@ -1,0 +1,104 @@
+"""A reply on standard output as it arrives: rendered on a terminal, its plain Markdown in a pipe."""
+
+import asyncio
+import os
+import shutil
+import sys
+
+from claude_tui.chat import blocks
+from claude_tui.messages import Message
+from claude_tui.text import printable
+
+_FRAME_SECONDS = 0.05
+_WIDEST = 100
+
+
+class Printer:
+    """This base prints nothing, as for --json."""
+
+    def show(self, message: Message) -> None:
+        """More has come. A message that is no longer streaming is shown to its end."""
+
+
+def printer_for_stdout() -> Printer:
+    return _Rendered() if sys.stdout.isatty() and os.environ.get("TERM") != "dumb" else _Plain()
+
+
+class _Plain(Printer):
+    def __init__(self) -> None:
+        self._message: Message | None = None
+        self._written = 0
+        self._ended = False
+        self._anything_written = False
+
+    def show(self, message: Message) -> None:
+        if message is not self._message:
+            self._message, self._written, self._ended = message, 0, False
+        text = message.text.removesuffix("\r")  # its line feed may be in the next delta
+        if self._ended or not text:
+            return
+        out = "\n" * (self._anything_written and not self._written) + text[self._written :]
+        self._written, self._anything_written = len(text), True
+        if message.status != "streaming":
+            self._ended = True
+            out += "\n" * (not text.endswith("\n"))
+            if sources := blocks.read(message).sources:
+                out += "\nSources:\n" + "".join(f"{s.number}. {s.title} {s.url}\n" for s in sources)
+        sys.stdout.write(printable(out))
+        sys.stdout.flush()
+
+
+class _Rendered(Printer):
+    """Rewrites the rows that changed, as far up as the screen reaches."""
+
+    def __init__(self) -> None:
+        from rich.console import Console
+
+        from claude_tui.config import themes
+        from claude_tui.render.lines import Line
+        from claude_tui.render.message import MessageView
+        from claude_tui.render.palette import Palette
+
+        self._console = Console()
+        self._palette = Palette(themes.load("terminal"))
+        self._view: MessageView | None = None
+        self._printed: list[Line] = []
+        self._frame: asyncio.TimerHandle | None = None
+
+    def show(self, message: Message) -> None:
+        from claude_tui.render.message import MessageView
+
+        if self._view is None or self._view.message is not message:
+            self._view, self._printed = MessageView(message), []
+            self._view.bare = True
+        if message.status != "streaming":
+            self._paint()
+        elif self._frame is None:
+            self._frame = asyncio.get_running_loop().call_later(_FRAME_SECONDS, self._paint)
+
+    def _paint(self) -> None:
+        from rich.segment import Segments
+
+        if self._frame:
+            self._frame.cancel()
+        self._frame = None
+        if self._view is None:
+            return
+        columns, rows = shutil.get_terminal_size()
+        self._view.invalidate()
+        lines = self._view.lines(min(columns - 1, _WIDEST))[1:]
+        pairs = enumerate(zip(lines, self._printed, strict=False))
+        same = next(
+            (n for n, (new, old) in pairs if new.spans != old.spans), min(len(lines), len(self._printed))
+        )
+        reachable = max(0, len(self._printed) - rows + 1)
+        if same < reachable and self._view.message.status == "streaming":
+            return  # rows that have scrolled away changed, as when a table widens: print them anew at the end
+        if up := len(self._printed) - max(same, reachable):
+            sys.stdout.write(f"\x1b[{up}A\r\x1b[J")
+        for line in lines[same:]:
+            visible = line._replace(spans=tuple(span for span in line.spans if span.action != "copy"))
+            self._console.print(Segments(self._palette.segments(visible, 0)), end="", soft_wrap=True)
+            sys.stdout.write("\n")
+        sys.stdout.flush()
+        self._printed = lines

@@ -1,0 +1,126 @@
+import time
+from contextlib import closing
+
+import click
+
+from claude_tui.cli import options, tell
+from claude_tui.cli.output import iso_time, local_time, print_json, print_table
+from claude_tui.config.paths import Paths
+from claude_tui.errors import UsageProblem
+from claude_tui.store import Store
+from claude_tui.store.filters import Filter
+from claude_tui.store.search import search as search_store
+from claude_tui.text import count, one_line
+
+_limit = click.option("--limit", type=click.IntRange(1), metavar="N", help="Show at most this many.")
+
+
+def _store() -> closing[Store]:
+    return closing(Store(Paths.find().database))
+
+
+@click.group()
+def command() -> None:
+    """List, search, rename and delete saved sessions. The start of an ID is enough, and so is `last`."""
+
+
+@command.command("list")
+@click.option("--model", help="Only sessions whose model's name holds this.")
+@click.option("--profile", help="Only sessions on this profile.")
+@click.option("--days", type=click.IntRange(1, 100_000), help="Only sessions of the last so many days.")
+@click.option("--deleted", is_flag=True, help="Show the deleted sessions instead.")
+@_limit
+@options.as_json
+def list_(
+    model: str | None, profile: str | None, days: int | None, deleted: bool, limit: int | None, as_json: bool
+) -> None:
+    """List sessions: pinned ones first, then the most recent."""
+    since = time.time() - days * 86_400 if days else None
+    with _store() as store:
+        found = store.sessions(Filter(model, profile, since, deleted), limit=limit or -1)
+    if as_json:
+        print_json(
+            [
+                {"id": s.id, "title": s.title, "model": s.model, "profile": s.profile, "pinned": s.pinned}
+                | {"created_at": iso_time(s.created_at), "updated_at": iso_time(s.updated_at)}
+                for s in found
+            ]
+        )
+    elif found:
+        rows = [[s.id, local_time(s.updated_at), s.model or "", "* " * s.pinned + s.title] for s in found]
+        print_table(["ID", "Updated", "Model", "Title"], rows)
+    else:
+        tell("No sessions.")
+
+
+@command.command(context_settings={"ignore_unknown_options": True})
+@click.argument("query", nargs=-1, required=True)
+@_limit
+@options.as_json
+def search(query: tuple[str, ...], limit: int | None, as_json: bool) -> None:
+    """Find the sessions with a message that holds every word of QUERY."""
+    with _store() as store:
+        hits = search_store(store, " ".join(query), limit, one_a_session=True)
+    if as_json:
+        print_json(
+            [
+                {
+                    "id": hit.session_id,
+                    "title": hit.title,
+                    "updated_at": iso_time(hit.updated_at),
+                    "message_id": hit.message_id,
+                    "snippet": hit.snippet,
+                }
+                for hit in hits
+            ]
+        )
+    elif hits:
+        print_table(
+            ["ID", "Title", "Match"], [[h.session_id, one_line(h.title, 40), h.snippet] for h in hits]
+        )
+    else:
+        tell("No matches.")
+
+
+@command.command()
+@click.argument("session_id", metavar="ID")
+@click.argument("title", nargs=-1, required=True)
+def rename(session_id: str, title: tuple[str, ...]) -> None:
+    """Give a session another title."""
+    if not (line := one_line(" ".join(title))):
+        raise UsageProblem("The title is empty.")
+    with _store() as store:
+        store.update_session(store.session(session_id).id, title=line)
+
+
+@command.command()
+@click.argument("ids", nargs=-1, required=True, metavar="ID...")
+def delete(ids: tuple[str, ...]) -> None:
+    """Delete sessions. Until they are purged, `restore` brings them back."""
+    with _store() as store:
+        for session in [store.session(name) for name in ids]:
+            store.update_session(session.id, deleted_at=time.time())
+            tell(f"Deleted. To undo: claude-tui sessions restore {session.id}")
+
+
+@command.command()
+@click.argument("ids", nargs=-1, required=True, metavar="ID...")
+def restore(ids: tuple[str, ...]) -> None:
+    """Bring deleted sessions back."""
+    with _store() as store:
+        for session in [store.session(name) for name in ids]:
+            store.update_session(session.id, deleted_at=None)
+
+
+@command.command()
+@click.argument("ids", nargs=-1, metavar="[ID]...")
+@click.option("--yes", is_flag=True, help="Do not ask.")
+def purge(ids: tuple[str, ...], yes: bool) -> None:
+    """Remove the named sessions, or else all deleted ones, for good."""
+    with _store() as store:
+        doomed = [store.session(name) for name in ids] or store.sessions(Filter(deleted=True))
+        if not doomed:
+            tell("There are no deleted sessions.")
+        elif yes or click.confirm(f"Remove {count(len(doomed), 'session')} for good?", err=True):
+            store.purge(session.id for session in doomed)
+            tell(f"Purged {count(len(doomed), 'session')}.")

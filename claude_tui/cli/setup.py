@@ -1,0 +1,75 @@
+"""From a command's arguments to a workspace and a conversation."""
+
+import asyncio
+from collections.abc import Coroutine, Iterator
+from contextlib import closing, contextmanager
+from typing import Any, TypeVar
+
+import click
+
+from claude_tui.chat.conversation import Conversation
+from claude_tui.chat.parameters import refuse_adapted
+from claude_tui.chat.workspace import Target, Workspace
+from claude_tui.cli import options
+from claude_tui.config.paths import Paths
+from claude_tui.errors import UsageProblem
+
+T = TypeVar("T")
+
+
+@contextmanager
+def open_workspace(*, demo: bool = False, replace_damaged: bool = False) -> Iterator[Workspace]:
+    with closing(Workspace(Paths.find(), demo=demo, replace_damaged=replace_damaged)) as workspace:
+        yield workspace
+
+
+def run(workspace: Workspace, work: Coroutine[Any, Any, T]) -> T:
+    async def then_disconnect() -> T:
+        try:
+            return await work
+        finally:
+            await workspace.disconnect()
+
+    return asyncio.run(then_disconnect())
+
+
+def changes(workspace: Workspace, given: dict[str, Any]) -> dict[str, Any]:
+    """The flags, over the preset if one is named."""
+    preset = workspace.settings.preset(given["preset"]) if given.get("preset") else {}
+    return preset | options.flags(given)
+
+
+def open_conversation(workspace: Workspace, given: dict[str, Any], *, saving: bool = True) -> Conversation:
+    if given.get("resume") and given.get("session"):
+        raise click.UsageError("--continue and --session exclude each other.")
+    name = "last" if given.get("resume") else given.get("session")
+    if name is not None and workspace.demo:
+        raise click.UsageError("The demo has no saved sessions to go on with.")
+    session = None if name is None else workspace.store.session(name)
+    if session and session.deleted_at:
+        raise UsageProblem(
+            "That session is deleted.", f"Restore it with `claude-tui sessions restore {session.id}`."
+        )
+    conversation = Conversation(workspace, session, saving=saving)
+    conversation.change_options(changes(workspace, given))
+    return conversation
+
+
+def checked_target(conversation: Conversation, given: dict[str, Any]) -> Target:
+    target = conversation.target()
+    flags = options.flags(given)
+    refuse_adapted(target.parameters, flags)
+    platform = target.client.platform
+    for key in ("region", "workspace", "project", "resource", "aws_profile"):
+        uses_aws = target.profile.auth == "wif-sts" and key in ("region", "aws_profile")
+        if (
+            key in flags
+            and key not in platform.form_fields
+            and not uses_aws
+            and not conversation.workspace.demo
+        ):
+            raise UsageProblem(
+                f"--{key.replace('_', '-')} does not apply to {platform.title}.",
+                "Choose the platform with --platform.",
+            )
+    return target

@@ -1,0 +1,36 @@
+import time
+from contextlib import closing
+from dataclasses import asdict
+from typing import get_args
+
+import click
+
+from claude_tui.chat.figures import spent
+from claude_tui.cli import options, tell
+from claude_tui.cli.output import print_json, print_table
+from claude_tui.config.paths import Paths
+from claude_tui.store import Store
+from claude_tui.store.spend import Grouping, spend
+
+
+@click.command()
+@click.option("--days", type=click.IntRange(1, 100_000), help="Only the last so many days.")
+@options.as_json
+def command(days: int | None, as_json: bool) -> None:
+    """Show spend at list price, by day, model and profile."""
+    with closing(Store(Paths.find().database)) as store:
+        groups = {
+            by: spend(store, by, time.time() - days * 86_400 if days else 0) for by in get_args(Grouping)
+        }
+    if as_json:
+        print_json({f"by_{by}": [asdict(row) for row in rows] for by, rows in groups.items()})
+    elif not groups["day"]:
+        tell("No replies yet.")
+    else:
+        for by, rows in groups.items():
+            table = [
+                [r.name, f"{r.replies:,}", f"{r.input_tokens:,}", f"{r.output_tokens:,}", spent(r)]
+                for r in rows
+            ]
+            print_table([by.title(), "Replies", "In", "Out", "Cost"], table, right=range(1, 5))
+            click.echo()

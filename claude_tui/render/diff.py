@@ -1,0 +1,42 @@
+"""The difference between two replies, word by word."""
+
+import re
+from difflib import SequenceMatcher
+
+from claude_tui.render.lines import Span, shown
+
+_MOST_PAIRS = 9_000_000  # matching words takes quadratic time, so larger changes are shown whole
+
+
+def word_diff(old: str, new: str) -> list[Span]:
+    """Removed text is in [-…-] and added text in {+…+}, so that colour is not the only sign."""
+    spans: list[Span] = []
+    before, after = old.splitlines(keepends=True), new.splitlines(keepends=True)
+    for kind, a, b, c, d in SequenceMatcher(None, before, after).get_opcodes():
+        if kind == "equal":
+            spans += shown("".join(before[a:b]))
+        else:
+            spans += _changed("".join(before[a:b]), "".join(after[c:d]))
+    return spans
+
+
+def _changed(old: str, new: str) -> list[Span]:
+    before, after = re.findall(r"\s*\S+|\s+", old), re.findall(r"\s*\S+|\s+", new)
+    if len(before) * len(after) > _MOST_PAIRS:
+        return _marked(old, "[-", "-]", "removed") + _marked(new, "{+", "+}", "added")
+    spans: list[Span] = []
+    for kind, a, b, c, d in SequenceMatcher(None, before, after, autojunk=len(after) > 1000).get_opcodes():
+        if kind == "equal":
+            spans += shown("".join(before[a:b]))
+        else:
+            spans += _marked("".join(before[a:b]), "[-", "-]", "removed")
+            spans += _marked("".join(after[c:d]), "{+", "+}", "added")
+    return spans
+
+
+def _marked(text: str, opening: str, closing: str, style: str) -> list[Span]:
+    words = text.strip()
+    if not words:
+        return list(shown(text)) if style == "added" else []
+    leading, _, trailing = text.partition(words)
+    return [*shown(leading), *shown(opening + words + closing, style), *shown(trailing)]

@@ -1,0 +1,144 @@
+"""Highlighted code, in chunks, so that a growing block is lexed only from its last chunk on.
+
+A chunk ends only where no string or comment is open. Where it ends depends on nothing but the text up to
+there, so a block that was streamed looks the same as one that was rendered whole.
+"""
+
+import re
+from collections.abc import Iterator
+from functools import cache, lru_cache
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from claude_tui.render.lines import Line, Span, decor, shown, wrap
+
+if TYPE_CHECKING:
+    from pygments.lexer import Lexer
+
+_CHUNK = 400
+_LONG_CHUNK = 4_000  # from here on a chunk may end inside an indented block
+_LONGEST_CHUNK = 40_000
+_LONGEST_LINE = 2_000
+_LONGEST_HIGHLIGHTED = 250_000
+_TOP_LEVEL_LINE = re.compile(r"\n(?=[A-Za-z@])")
+_ANY_LINE = re.compile(r"\n(?=.)", re.DOTALL)
+_HEREDOC = re.compile(r"<<[-~]?['\"]?([A-Za-z_]\w*)")
+_BRACKETS = (("/*", "*/"), ("<!--", "-->"), ("{-", "-}"), ("--[[", "]]"))
+_ROLES = (
+    ("Token.Comment", "comment"),
+    ("Token.Literal.String", "string"),
+    ("Token.Literal.Number", "number"),
+    ("Token.Keyword.Type", "type"),
+    ("Token.Keyword.Constant", "number"),
+    ("Token.Keyword", "keyword"),
+    ("Token.Operator.Word", "keyword"),
+    ("Token.Name.Function", "function"),
+    ("Token.Name.Decorator", "function"),
+    ("Token.Name.Attribute", "function"),
+    ("Token.Name.Class", "type"),
+    ("Token.Name.Builtin", "type"),
+    ("Token.Name.Exception", "type"),
+    ("Token.Name.Variable", "type"),
+    ("Token.Name.Tag", "keyword"),
+    ("Token.Generic.Inserted", "success"),
+    ("Token.Generic.Deleted", "error"),
+    ("Token.Generic.Heading", "keyword"),
+    ("Token.Generic.Subheading", "function"),
+    ("Token.Generic.Prompt", "comment"),
+)
+_MARGIN, _WRAPPED_MARGIN = (decor("  ", "code"),), (decor("↪ ", "code muted"),)
+
+
+class _Chunk(NamedTuple):
+    lines: list[Line]
+    at_rest: bool  # nothing is open at its end
+
+
+def code_lines(code: str, language: str, width: int) -> list[Line]:
+    """`code` has no final newline."""
+    lines: list[Line] = []
+    start = 0
+    while True:
+        used = language.lower() if start < _LONGEST_HIGHLIGHTED else ""
+        for end in _possible_ends(code, start):
+            chunk = _chunk(code[start:end], used, width)
+            if chunk.at_rest or end - start > _LONGEST_CHUNK:
+                break
+        lines += chunk.lines
+        if end == len(code):
+            return lines
+        start = end + 1
+
+
+def _possible_ends(code: str, start: int) -> Iterator[int]:
+    size = _CHUNK
+    while start + size < len(code):
+        found = _TOP_LEVEL_LINE.search(code, start + size, start + _LONG_CHUNK) or _ANY_LINE.search(
+            code, start + max(size, _LONG_CHUNK)
+        )
+        if found is None:
+            break
+        yield found.start()
+        size = (found.start() - start) * 3 // 2
+    yield len(code)
+
+
+@lru_cache(1024)
+def _chunk(code: str, language: str, width: int) -> _Chunk:
+    lexer = _lexer(language) if max(map(len, code.split("\n"))) <= _LONGEST_LINE else None
+    pieces: list[list[str]] = []  # role and text
+    at_rest = True
+    for _, kind, text in lexer.get_tokens_unprocessed(code + "\n") if lexer else ():
+        role = _role(kind)
+        at_rest &= role != "unlexed"
+        if pieces and (pieces[-1][0] == role or (text == " " and pieces[-1][0] != "string")):
+            pieces[-1][1] += text
+        elif text:
+            pieces.append([role, text])
+    if "".join(text for _, text in pieces) != code + "\n":  # no lexer, or one that drops text
+        pieces = [["", code + "\n"]]
+    elif pieces[-1][0] == "string" or _leaves_something_open(code):
+        at_rest = False
+    pieces[-1][1] = pieces[-1][1][:-1]
+    spans: list[Span] = [span for role, text in pieces for span in shown(text, f"code {role}")]
+    rows = wrap(spans, width - 3, at_spaces=False)
+    return _Chunk(
+        [Line((_MARGIN if row.joint else _WRAPPED_MARGIN) + row.spans, row.joint, "code") for row in rows],
+        at_rest,
+    )
+
+
+def _leaves_something_open(code: str) -> bool:
+    """Lexers match these with one pattern each, and take an unclosed one for operators."""
+    if any(code.rfind(opening) > code.rfind(closing) for opening, closing in _BRACKETS):
+        return True
+    return any(
+        not re.search(rf"^\s*{found[1]}\b", code[found.end() :], re.M) for found in _HEREDOC.finditer(code)
+    )
+
+
+@cache
+def _role(kind: Any) -> str:
+    name = str(kind)
+    return (
+        "unlexed" if name == "Token.Error" else next((role for at, role in _ROLES if name.startswith(at)), "")
+    )
+
+
+@lru_cache(64)
+def _lexer(language: str) -> "Lexer | None":
+    from pygments.lexers import get_lexer_by_name
+
+    return get_lexer_by_name(language, startinline=True) if language and language in _languages() else None
+
+
+@cache
+def _languages() -> dict[str, tuple[str, ...]]:
+    """File patterns by alias. Looking up an unknown name in Pygments would scan every installed package."""
+    from pygments.lexers import get_all_lexers
+
+    return {alias: patterns for _, aliases, patterns, _ in get_all_lexers(plugins=False) for alias in aliases}
+
+
+def file_suffix(language: str) -> str:
+    patterns = _languages().get(language.lower(), ())
+    return next((pattern[1:] for pattern in patterns if re.fullmatch(r"\*\.\w+", pattern)), ".txt")

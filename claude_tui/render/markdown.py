@@ -1,0 +1,152 @@
+"""A Markdown document that grows. Only its open tail is parsed again."""
+
+import re
+from dataclasses import replace
+
+from claude_tui.render import inline, syntax
+from claude_tui.render.layout import lay_out
+from claude_tui.render.lines import Line
+from claude_tui.render.syntax import Code, Heading, Item, Node, Paragraph, Placed, Quote, Table
+
+# A last line that could still become a marker, a fence or a table row. It waits for what follows.
+_UNDECIDED_LINE = re.compile(
+    r"[ \t>]*(?:[-+*=#_~`|: \t]*|\d{1,9}[.)]? ?|(?:[-+*] |\d+[.)] )?(?:```|~~~).*|\|.*)"
+)
+_TABLE_START = re.compile(r"(?:^|\n)\|[^\n]*$")
+_CARRIED_LINES = 8  # an open fence or table with more settled lines than this is not parsed again
+
+
+class Document:
+    """However the text is cut up, the final lines equal those of rendering it whole."""
+
+    def __init__(self) -> None:
+        self._reset()
+
+    def _reset(self) -> None:
+        self._source = ""
+        self._final = False
+        self._settled: list[Placed] = []
+        self._references: dict[str, str] = {}
+        self._open = ""  # the source that has not settled
+        self._open_after_blank = False
+        self._carried: Code | Table | None = None  # the settled part of an open fence or table
+        self._tail: list[Placed] = []
+        self._all_references: inline.References = ()
+        self._laid_out: tuple[int, inline.References] | None = None
+        self._settled_lines: list[Line] = []
+        self._laid_count = 0
+
+    def update(self, source: str, final: bool = True) -> None:
+        """`source` is the whole text so far."""
+        if source == self._source and final == self._final:
+            return
+        if not source.startswith(self._source):
+            self._reset()
+        self._open = (self._open + source[len(self._source) :].replace("\0", "\u2400")).replace("\r\n", "\n")
+        self._source, self._final = source, final
+        text = self._open if final else _decided(self._open)
+        nodes, defined = syntax.parse(text)
+        references = {label: entry["href"] for label, entry in defined.items()} | self._references
+        self._all_references = tuple(sorted(references.items()))
+        whole = list(nodes)
+        if nodes:
+            node = _joined(self._carried, nodes[0].node)
+            whole[0] = replace(
+                nodes[0], node=node, after_blank=nodes[0].after_blank or self._open_after_blank
+            )
+        self._tail = whole
+        if not final:
+            lines = self._open.split("\n")
+            count = self._settle(nodes, whole, lines, defined)
+            if nodes and not count:
+                self._carry(nodes, lines)
+            self._tail = _without_flicker(whole[count:], still_open=not text.endswith("\n\n"))
+
+    def lines(self, width: int) -> list[Line]:
+        if self._laid_out != (width, self._all_references):  # a late reference can change any earlier line
+            self._laid_out, self._settled_lines, self._laid_count = (width, self._all_references), [], 0
+        done = self._laid_count
+        previous = self._settled[done - 1].node if done else None
+        self._settled_lines += lay_out(self._settled[done:], width, self._all_references, previous)
+        self._laid_count = len(self._settled)
+        previous = self._settled[-1].node if self._settled else None
+        return self._settled_lines + lay_out(self._tail, width, self._all_references, previous)
+
+    def _settle(
+        self, nodes: list[Placed], whole: list[Placed], lines: list[str], defined: syntax.References
+    ) -> int:
+        """Retire the nodes that no later text can change, and return how many there were."""
+        count = next((n for n in range(len(nodes) - 1, 0, -1) if _can_cut(nodes[n - 1], nodes[n], lines)), 0)
+        if count:
+            start = nodes[count].start
+            self._settled += whole[:count]
+            earlier = {label: entry["href"] for label, entry in defined.items() if entry["map"][0] < start}
+            self._references = earlier | self._references
+            self._open, self._carried = "\n".join(lines[start:]), None
+            self._open_after_blank = nodes[count].after_blank
+        return count
+
+    def _carry(self, nodes: list[Placed], lines: list[str]) -> None:
+        """Take the finished lines out of a long open fence or table. Its head stays, for the parser."""
+        node, start = nodes[0].node, nodes[0].start
+        head = start + (2 if isinstance(node, Table) else 1)
+        # The last line of the block stays: it may be unfinished, or the closing fence.
+        count = min(nodes[0].end, len(lines) - 1) - head - 1
+        if count < _CARRIED_LINES:
+            return
+        finished: Code | Table
+        if isinstance(node, Table):
+            finished = replace(node, rows=node.rows[: count + 1])
+        elif isinstance(node, Code) and node.fenced:
+            finished = replace(node, text="\n".join(node.text.split("\n")[:count]) + "\n")
+        else:
+            return
+        joined = _joined(self._carried, finished)
+        assert isinstance(joined, Code | Table)
+        self._carried, self._open = joined, "\n".join(lines[:head] + lines[head + count :])
+
+
+def render(source: str, width: int) -> list[Line]:
+    document = Document()
+    document.update(source)
+    return document.lines(width)
+
+
+def _joined(carried: Code | Table | None, node: Node) -> Node:
+    if isinstance(carried, Code) and isinstance(node, Code):
+        return replace(node, text=carried.text + node.text)
+    if isinstance(carried, Table) and isinstance(node, Table):
+        return replace(node, rows=carried.rows + node.rows[1:])
+    return node
+
+
+def _can_cut(before: Placed, after: Placed, lines: list[str]) -> bool:
+    """Whether parsing from `after` on gives what parsing the whole would, whatever text follows."""
+    complete = len(lines) - 1
+    if "|" in lines[after.start] and not isinstance(after.node, Table):
+        return False  # at the start of a document, this line could head a table
+    if not lines[after.start - 1].strip(" \t"):
+        return after.start < complete
+    # Without a blank line it takes two lines to be sure, and a gap holds a link definition that may grow.
+    return before.end == after.start and after.start + 1 < complete
+
+
+def _decided(text: str) -> str:
+    start = text.rfind("\n") + 1
+    undecided = len(text) - start < 2000 and _UNDECIDED_LINE.fullmatch(text.removesuffix("\r"), start)
+    return text[:start] if undecided else text.removesuffix("\r")
+
+
+def _without_flicker(nodes: list[Placed], still_open: bool) -> list[Placed]:
+    """The last text as it will most likely look once its syntax is complete."""
+    if not nodes or not still_open:
+        return nodes
+    node = nodes[-1].node
+    if isinstance(node, Item | Quote):
+        node = replace(node, children=tuple(_without_flicker(list(node.children), still_open)))
+    elif isinstance(node, Paragraph | Heading):
+        header = _TABLE_START.search(node.text, max(0, node.text.rfind("\n")))
+        if not (text := inline.closed(node.text[: header.start()] if header else node.text)):
+            return nodes[:-1]
+        node = replace(node, text=text)
+    return [*nodes[:-1], replace(nodes[-1], node=node)]

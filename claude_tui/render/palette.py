@@ -1,0 +1,74 @@
+"""A theme's colours for each role that a span's style can name."""
+
+from rich.color import Color, blend_rgb
+from rich.segment import Segment
+from rich.style import Style
+
+from claude_tui.config.themes import CODE_ROLES, Theme
+from claude_tui.render.lines import Line, width_of
+
+
+class Palette:
+    def __init__(self, theme: Theme) -> None:
+        self.theme = theme
+        colors = {role: Color.parse(value) for role, value in theme.colors.items()}
+
+        def ink(role: str, **attributes: bool) -> Style:
+            return Style(color=colors[role], **attributes)  # type: ignore[arg-type]
+
+        def tint(role: str, share: float) -> Style:
+            over, under = colors[role].triplet, colors["background"].triplet
+            return (
+                Style(bgcolor=Color.from_triplet(blend_rgb(under, over, share)))
+                if over and under
+                else Style()
+            )
+
+        dim = colors["muted"].is_default  # on the terminal's own colours, no grey is safe
+        self._base = Style(color=colors["foreground"], bgcolor=colors["background"])
+        self._roles = {
+            **{role: ink(role) for role in (*CODE_ROLES, "success", "warning", "error")},
+            "comment": ink("comment", italic=True, dim=colors["comment"].is_default),
+            "muted": ink("muted", dim=dim),
+            "faint": ink("muted", dim=dim),
+            "rule": ink("border", dim=colors["border"].is_default),
+            "strong": Style(bold=True),
+            "em": Style(italic=True),
+            "s": Style(strike=True),
+            "h1": ink("primary", bold=True, underline=True),
+            "h2": ink("primary", bold=True),
+            "h3": Style(bold=True),
+            "marker": ink("primary"),
+            "bullet": ink("primary"),
+            "quote": ink("accent"),
+            "link": ink("accent", underline=True),
+            "literal": ink("accent") + tint("accent", 0.1),
+            "code": Style(bgcolor=colors["surface"]),
+            "user": tint("primary", 0.1),
+            "bar": Style(bgcolor=colors["surface"]),
+            "badge": ink("primary", bold=True) + tint("primary", 0.18),
+            "added": ink("success") + tint("success", 0.15),
+            "removed": ink("error") + tint("error", 0.15),
+            "selected": Style(reverse=True),
+            "found": ink("warning", bold=True, underline=True),
+            "current": ink("warning", bold=True, reverse=True),
+        }
+        self._styles: dict[str, Style] = {}
+
+    def style(self, roles: str) -> Style:
+        if roles not in self._styles:
+            self._styles[roles] = self._base + self.overlay(roles)
+        return self._styles[roles]
+
+    def overlay(self, roles: str) -> Style:
+        """Without the background, for text inside other widgets."""
+        return Style.combine([Style(), *(self._roles[role] for role in roles.split() if role in self._roles)])
+
+    def segments(self, line: Line, width: int) -> list[Segment]:
+        """Filled up to `width`."""
+        segments = [
+            Segment(text, self.style(f"{line.fill} {roles}")) for text, roles, _ in line.spans if text
+        ]
+        if (spare := width - width_of(line.spans)) > 0:
+            segments.append(Segment(" " * spare, self.style(line.fill)))
+        return segments

@@ -1,0 +1,168 @@
+"""The prompt with what surrounds it: completions, attachments and earlier prompts."""
+
+from collections.abc import Sequence
+
+from textual.app import ComposeResult
+from textual.containers import Vertical
+from textual.content import Content
+
+from claude_tui.chat.blocks import describe_attachment
+from claude_tui.messages import Attachment, Message
+from claude_tui.render.lines import Line, Span, clipped, shown
+from claude_tui.text import one_line
+from claude_tui.ui import completion
+from claude_tui.ui.actions import Action
+from claude_tui.ui.canvas import Bar, app_of
+from claude_tui.ui.completion import Completion
+from claude_tui.ui.prompt import Prompt
+
+_ATTACHMENT_ROWS = 4
+
+
+class Composer(Vertical):
+    def __init__(self, commands: Sequence[Action]) -> None:
+        super().__init__()
+        self.prompt = Prompt(self._take_key)
+        self.attachments: list[Attachment] = []
+        self.editing: Message | None = None  # the earlier prompt that the draft will stand beside
+        self._set_aside: tuple[str, list[Attachment]] = ("", [])
+        self._commands = commands
+        self._completions: list[Completion] = []
+        self._chosen = 0
+        self._earlier: list[str] = []  # the draft, then earlier prompts, while the user steps through them
+        self._steps_back = 0
+        self._menu = Bar(self._menu_lines)
+        self._chips = Bar(self._attachment_lines)
+
+    def compose(self) -> ComposeResult:
+        yield self._menu
+        yield self._chips
+        yield self.prompt
+
+    def on_mount(self) -> None:
+        self._menu.set_rows(0)
+        self._chips.set_rows(0)
+
+    @property
+    def draft(self) -> str:
+        """Everything typed and not sent, including what an edit or a recalled prompt has displaced."""
+        recalled = self._steps_back and self.prompt.value == self._earlier[self._steps_back]
+        typed = self._earlier[0] if recalled else self.prompt.value
+        return "\n\n".join(filter(None, [self._set_aside[0], typed]))
+
+    def load(self, text: str = "", attachments: Sequence[Attachment] = ()) -> None:
+        self.editing, self._set_aside, self._steps_back = None, ("", []), 0
+        self.prompt.border_title = None
+        self.prompt.value = text
+        self.set_attachments(attachments)
+
+    def sent(self) -> None:
+        """Back to an empty draft, or to the one that an edit displaced."""
+        self.load(*self._set_aside)
+
+    def edit(self, prompt: Message, attachments: Sequence[Attachment]) -> None:
+        displaced = self._set_aside if self.editing else (self.prompt.value, self.attachments)
+        self.load(prompt.text, attachments)
+        self.editing, self._set_aside = prompt, displaced
+        self.prompt.border_title = Content("Editing an earlier prompt · Esc cancels")
+        self.prompt.focus()
+
+    def set_attachments(self, attachments: Sequence[Attachment]) -> None:
+        self.attachments = list(attachments)
+        self._chips.set_rows(min(len(attachments), _ATTACHMENT_ROWS))
+
+    def on_text_area_changed(self) -> None:
+        self._fit()
+        row, column = self.prompt.cursor_location
+        before = self.prompt.document[row][:column]
+        found = (
+            []
+            if self._steps_back
+            else completion.commands(self.prompt.text, self._commands) or completion.paths(before)
+        )
+        self._offer(found)
+
+    def on_resize(self) -> None:
+        self._fit()
+
+    def _fit(self) -> None:
+        """Set only when it changes: `height: auto` would lay the screen out again for every key."""
+        rows = max(1, min(self.prompt.wrapped_document.height, self.screen.size.height // 2 - 2)) + 2
+        if self.prompt.styles.height is None or self.prompt.styles.height.value != rows:
+            self.prompt.styles.height = rows
+
+    def _offer(self, completions: list[Completion]) -> None:
+        if completions or self._completions:
+            self._completions, self._chosen = completions, 0
+            self._menu.set_rows(min(len(completions), completion.MOST, max(1, self.screen.size.height // 3)))
+
+    def _take_key(self, key: str) -> bool:
+        if self._completions and self._completion_key(key):
+            return True
+        if key == "backspace" and self.attachments and not self.prompt.text:
+            self.set_attachments(self.attachments[:-1])
+            return True
+        untouched = self._steps_back and self.prompt.value == self._earlier[self._steps_back]
+        if key == "up" and (
+            untouched or self.prompt.navigator.is_first_wrapped_line(self.prompt.cursor_location)
+        ):
+            return self._recall(1, bool(untouched))
+        return key == "down" and bool(untouched) and self._recall(-1, True)
+
+    def _completion_key(self, key: str) -> bool:
+        chosen = self._completions[self._chosen]
+        row, column = self.prompt.cursor_location
+        if key in ("up", "down"):
+            self._chosen = (self._chosen + (1 if key == "down" else -1)) % len(self._completions)
+            self._menu.paint()
+        elif key == "escape":
+            self._offer([])
+        elif key in ("tab", "enter"):
+            before = self.prompt.document[row][:column]
+            is_command = chosen.text.startswith("/")
+            # Keys can outrun the menu, which may then be for a word that is no longer there.
+            if not (
+                completion.commands(self.prompt.text, self._commands)
+                if is_command
+                else completion.paths(before)
+            ):
+                return False
+            if is_command and self.prompt.text[1:] not in chosen.text:
+                chosen = completion.commands(self.prompt.text, self._commands)[0]
+            complete = before[chosen.start :] == chosen.text.strip()
+            self.prompt.replace(
+                chosen.text, (row, chosen.start), (row, column), maintain_selection_offset=False
+            )
+            return key == "tab" or not (is_command or complete)
+        else:
+            return False
+        return True
+
+    def _recall(self, by: int, stepping: bool) -> bool:
+        if not stepping:
+            self._earlier = [self.prompt.value, *app_of(self).workspace.store.recent_prompts()]
+            self._steps_back = 0
+        if not 0 <= self._steps_back + by < len(self._earlier):
+            return False
+        self._steps_back += by
+        self.prompt.value = self._earlier[self._steps_back]
+        return True
+
+    def _menu_lines(self, width: int) -> list[Line]:
+        first = max(0, self._chosen - self._menu.outer_size.height + 1)
+        column = max((len(each.label) for each in self._completions), default=0) + 2
+        lines = []
+        for number, each in enumerate(self._completions[first:], first):
+            chosen = number == self._chosen
+            label = shown(one_line(each.label).ljust(column), "marker strong" if chosen else "")
+            spans = [Span("› " if chosen else "  ", "marker"), *label, Span(each.detail, "muted")]
+            lines.append(Line(clipped(spans, width), fill="user" if chosen else "bar"))
+        return lines
+
+    def _attachment_lines(self, width: int) -> list[Line]:
+        labels = [
+            describe_attachment({"name": a.name, "size": len(a.data)} | a.facts) for a in self.attachments
+        ]
+        if len(labels) > _ATTACHMENT_ROWS:
+            labels[: 1 - _ATTACHMENT_ROWS] = [f"{len(labels) - _ATTACHMENT_ROWS + 1} more files"]
+        return [Line(clipped([Span("  + ", "marker"), *shown(label, "muted")], width)) for label in labels]

@@ -1,0 +1,103 @@
+"""The text area in which a prompt is typed."""
+
+import asyncio
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+from textual import events
+from textual.message import Message as Event
+from textual.widgets import TextArea
+
+from claude_tui.text import printable, unix_newlines, well_formed
+from claude_tui.ui.actions import keys_of
+from claude_tui.ui.canvas import app_of
+from claude_tui.ui.keyboard import BURST_SECONDS
+
+_FOLD_CHARACTERS = 4_000
+
+
+class Prompt(TextArea):
+    @dataclass
+    class Submitted(Event):
+        pass
+
+    @dataclass
+    class Dropped(Event):
+        paths: list[Path]
+
+    def __init__(self, take_key: Callable[[str], bool]) -> None:
+        """`take_key` sees each key first, and returns True to keep it from the text."""
+        super().__init__(
+            placeholder="Ask anything; / for commands, @ for files", highlight_cursor_line=False, id="prompt"
+        )
+        self.cursor_blink = False  # an idle app should not wake the processor
+        self._take_key = take_key
+        self._folded: dict[str, str] = {}
+
+    @property
+    def value(self) -> str:
+        """The text, with each folded paste in full."""
+        text = self.text
+        for chip, pasted in reversed(self._folded.items()):
+            text = text.replace(chip, pasted)
+        return text
+
+    @value.setter
+    def value(self, text: str) -> None:
+        self.replace(self._folding(text), (0, 0), self.document.end, maintain_selection_offset=False)
+
+    def _folding(self, text: str) -> str:
+        """A chip in place of text that would be slow to edit, or holds control codes."""
+        if len(text) <= _FOLD_CHARACTERS and printable(text) == text:
+            return text
+        chip = f"[Pasted text {len(self._folded) + 1}: {len(text):,} characters]"
+        self._folded[chip] = text
+        return chip
+
+    def _type(self, text: str) -> None:
+        self.replace(text, *self.selection, maintain_selection_offset=False)
+
+    async def on_key(self, event: events.Key) -> None:
+        app = app_of(self)
+        if event.key in ("enter", "tab") and await self._was_pasted(event):
+            self._type("\n" if event.key == "enter" else "\t")
+        elif self._take_key(event.key):
+            pass
+        elif event.key in keys_of("newline", app.keymap):
+            self._type("\n")
+        elif event.key in keys_of("undo", app.keymap):
+            self.undo()
+        elif event.key in keys_of("send", app.keymap):
+            row, column = self.cursor_location
+            if event.key == "enter" and self.document[row][:column].endswith("\\"):
+                self.replace("\n", (row, column - 1), (row, column), maintain_selection_offset=False)
+            else:
+                self.post_message(self.Submitted())
+        else:
+            return
+        event.stop()
+        event.prevent_default()
+
+    async def _was_pasted(self, event: events.Key) -> bool:
+        clock = app_of(self).key_clock
+        if not clock.has_later(event.time):
+            await asyncio.sleep(BURST_SECONDS * 2)
+        return clock.is_pasted(event.time)
+
+    def on_paste(self, event: events.Paste) -> None:
+        from claude_tui.chat.mentions import dropped_paths
+
+        event.stop()
+        event.prevent_default()
+        text = well_formed(unix_newlines(event.text))
+        # In the middle of a line, a pasted path is more likely part of a sentence or a command.
+        row, column = self.cursor_location
+        if (
+            not self.document[row][:column].strip()
+            and len(text) < _FOLD_CHARACTERS
+            and (paths := dropped_paths(text))
+        ):
+            self.post_message(self.Dropped(paths))
+        else:
+            self._type(self._folding(text))

@@ -1,0 +1,53 @@
+"""Our theme files as Textual themes."""
+
+from textual.theme import Theme as TextualTheme
+
+from claude_tui.config.themes import Theme
+
+
+def for_textual(theme: Theme) -> TextualTheme:
+    color = {
+        role: value if value.startswith("#") else f"ansi_{value}" for role, value in theme.colors.items()
+    }
+    own = theme.uses_terminal_colors
+    on_primary = ("ansi_black" if theme.dark else "ansi_bright_white") if own else color["background"]
+    tint = color["primary"] if own else f"{color['primary']} 25%"
+    on_tint = on_primary if own else color["foreground"]
+    variables = {
+        "edge": color["border"],
+        "muted": color["muted"],
+        "border": color["primary"],
+        "border-blurred": color["border"],
+        "block-cursor-background": color["primary"],
+        "block-cursor-foreground": on_primary,
+        "block-cursor-text-style": "bold",
+        "block-cursor-blurred-background": tint,
+        "block-cursor-blurred-foreground": on_tint,
+        "input-cursor-background": color["background"],
+        "input-cursor-foreground": color["foreground"],
+        "input-cursor-text-style": "reverse",
+        "input-selection-background": tint,
+        "input-selection-foreground": on_tint,
+        "scrollbar": color["border"],
+        "scrollbar-hover": color["muted"],
+        "scrollbar-active": color["primary"],
+        **{f"scrollbar-background{state}": color["background"] for state in ("", "-hover", "-active")},
+        "ansi-background": "ansi_black" if theme.dark else "ansi_white",
+        "ansi-foreground": "ansi_white" if theme.dark else "ansi_black",
+    }
+    return TextualTheme(
+        f"claude-tui-{theme.name}",
+        primary=color["primary"],
+        secondary=color["accent"],
+        accent=color["accent"],
+        warning=color["warning"],
+        error=color["error"],
+        success=color["success"],
+        foreground=color["foreground"],
+        background=color["background"],
+        surface=color["surface"],
+        panel=color["surface"],
+        dark=theme.dark,
+        variables=variables,
+        ansi=own,
+    )
