@@ -1,5 +1,6 @@
 """Exporting chats: the table of formats, and the names of their files."""
 
+import sys
 from collections.abc import Iterable
 from dataclasses import dataclass
 from importlib import import_module
@@ -42,7 +43,9 @@ def export_chats(
 
 def file_name(session: Session, format: str) -> str:
     """Safe on every OS. The ID keeps apart sessions of one title."""
-    title = safe_name(session.title).encode()[:_TITLE_BYTES].decode(errors="ignore").rstrip("… .")
+    encoding = sys.getfilesystemencoding()
+    start = safe_name(session.title).encode(encoding, "ignore")[:_TITLE_BYTES]
+    title = start.decode(encoding, "ignore").rstrip("… .")
     return safe_name(f"{title}-{session.id}{FORMATS[format].suffix}")
 
 

@@ -54,8 +54,9 @@ def test_half_surrogate_pairs_are_replaced_wherever_a_chunk_ends(value, chunk):
         (b'{"title": "caf\xe9", "mapping": {}}', "not UTF-8"),
         (b"[" * 5000 + b"]" * 5000, "nested deeper than the limit of 100"),
         (b'{"messages": [{"role": "user", "content": [{"type": "text", "text": 1}]}]}', "`text` cannot be 1"),
+        (b'{"messages": [{"role": "user", "content": [{"type": "Text"}]}]}', "`type` cannot be 'Text'"),
     ],
-    ids=range(7),
+    ids=range(8),
 )
 def test_one_bad_chat_spares_the_rest(store, home, middle, why):
     (path := home / "c.json").write_bytes(json.dumps(three("HERE")).encode().replace(b'"HERE"', middle))
@@ -103,6 +104,13 @@ def test_a_file_without_chats_says_why(store, home, content, why):
     (path := home / "file").write_bytes(content)
     report = import_path(store, path)
     assert report.added == 0 and why in report.faults[0]
+
+
+def test_a_session_in_a_code_page_names_the_cause(store, home):
+    (path := home / "s.jsonl").write_bytes(
+        json.dumps(s.code_session()[0], ensure_ascii=False).encode("cp1252")
+    )
+    assert "Line 1: It holds bytes that are not UTF-8" in import_path(store, path).faults[0]
 
 
 def test_a_folder_or_archive_without_chats_is_no_success(store, home):

@@ -2,6 +2,7 @@
 
 import base64
 import io
+import re
 import warnings
 from typing import Any
 
@@ -10,6 +11,8 @@ from claude_tui.text import unix_newlines, well_formed
 from claude_tui.transfer.limits import BadChat
 from claude_tui.transfer.readers.foreign import object_in, text_blocks, text_in
 from claude_tui.transfer.schema import check_block
+
+_BLOCK_TYPE = re.compile("[a-z0-9_]+")
 
 
 def keep(attachment: Attachment, blobs: dict[str, bytes]) -> Block:
@@ -54,6 +57,8 @@ def api_blocks(content: Any, blobs: dict[str, bytes] | None) -> list[Block]:
         # Cache markers move from request to request, and we place our own.
         block = {key: value for key, value in block.items() if key != "cache_control"}
         check_block(block, {}, "A message")
+        if not _BLOCK_TYPE.fullmatch(block["type"]):  # it would pass for a new kind, and its text be lost
+            raise BadChat(f"A block's `type` cannot be {block['type'][:40]!r}.")
         file = _embedded(block) if blobs is not None else None
         blocks.append(keep(file, blobs) if file and blobs is not None else block)
     return blocks

@@ -149,7 +149,7 @@ class Document:
 
     def _session(self) -> Iterator[Outcome]:
         transcript = claude_code.Transcript()
-        skipped: list[Outcome] = []
+        skipped: list[SkippedLine] = []
         recognised, kept = False, 0
         with self.source.text() as text:
             for number, line in enumerate(_lines(text), 1):
@@ -170,6 +170,8 @@ class Document:
                     skipped.append(SkippedLine("" if cut_off else f"Line {number:,}: {fault}"))
                 if kept > limits.CHAT_BYTES or number > limits.CHAT_VALUES:
                     raise BadFile(too_large())
+        if not recognised and skipped and skipped[0].why:
+            raise BadFile(skipped[0].why)
         # A subagent's work is part of its session's, so it becomes a chat only on request.
         if not recognised or (transcript.is_subagent and not self.is_named):
             raise Unrecognised
