@@ -1,10 +1,12 @@
 import os
+import textwrap
 
 import pytest
 from hypothesis import HealthCheck, settings
 
 from claude_tui.config.paths import Paths
 from claude_tui.store import Store
+from tests.support.server import API_KEY, Server
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
@@ -50,3 +52,28 @@ def store(home):
     opened = Store(Paths.find().database)
     yield opened
     opened.close()
+
+
+@pytest.fixture
+def server():
+    with Server() as started:
+        yield started
+
+
+@pytest.fixture
+def api(server, monkeypatch):
+    """The server, with the environment set up to use it as the Claude API."""
+    monkeypatch.setenv("ANTHROPIC_BASE_URL", server.url)
+    monkeypatch.setenv("ANTHROPIC_API_KEY", API_KEY)
+    return server
+
+
+@pytest.fixture
+def write_settings(home):
+    def write(text):
+        path = Paths.find().settings
+        path.parent.mkdir(exist_ok=True)
+        path.write_text(textwrap.dedent(text), encoding="utf-8")
+        return path
+
+    return write
