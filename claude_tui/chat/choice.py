@@ -12,6 +12,7 @@ from claude_tui.config.settings import Settings
 from claude_tui.config.values import ChatOptions, Profile, restricts
 from claude_tui.errors import UsageProblem
 from claude_tui.messages import Json, Session
+from claude_tui.text import one_line
 
 # What a profile may bring along when a flag points it at another platform. No credential is among them.
 _PORTABLE = {*fields.CHAT, "aws_profile", "ca_file", "proxy", "guardrail", "guardrail_version", "retries"}
@@ -108,5 +109,8 @@ def saved_options(session: Session, settings: Settings, options: Json | None = N
         )
         if session.options_imported and (not trusted or key == "tools"):
             continue
-        given[key] = None if value is None else fields.checked(key, value, f"The session's {key}")
+        try:
+            given[key] = None if value is None else fields.checked(key, value, key)
+        except UsageProblem:  # the session must still open
+            given[key] = one_line(str(value), 20) if key == "geo" else None  # no platform will accept it
     return given

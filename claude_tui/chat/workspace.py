@@ -170,7 +170,8 @@ class Workspace:
         name = chosen.options.model or catalog.DEFAULT_FAMILY
         if name.lower() not in catalog.FAMILIES:
             return name
-        return chosen.profile.model_ids.get(name.lower()) or route.model.name
+        newest = route.model.name if catalog.by_name(route.model.name) else name
+        return chosen.profile.model_ids.get(name.lower()) or newest
 
     def _listed(self, profile: Profile, model_id: str) -> Model | None:
         """What the platform's cached list says of an ID that the catalog lacks."""

@@ -100,9 +100,12 @@ def _chunk(code: str, language: str, width: int) -> _Chunk:
         at_rest = False
     pieces[-1][1] = pieces[-1][1][:-1]
     spans: list[Span] = [span for role, text in pieces for span in shown(text, f"code {role}")]
-    rows = wrap(spans, width - 3, at_spaces=False)
+    rows = wrap(spans, width - 3)
     return _Chunk(
-        [Line((_MARGIN if row.joint else _WRAPPED_MARGIN) + row.spans, row.joint, "code") for row in rows],
+        [
+            Line((_MARGIN if row.joint == "\n" else _WRAPPED_MARGIN) + row.spans, row.joint, "code")
+            for row in rows
+        ],
         at_rest,
     )
 

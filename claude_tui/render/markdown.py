@@ -42,7 +42,8 @@ class Document:
             return
         if not source.startswith(self._source):
             self._reset()
-        self._open = (self._open + source[len(self._source) :].replace("\0", "\u2400")).replace("\r\n", "\n")
+        source = source if final else source.removesuffix("\r")  # its line feed may be in the next delta
+        self._open += source[len(self._source) :].replace("\r\n", "\n").replace("\0", "\u2400")
         self._source, self._final = source, final
         text = self._open if final else _decided(self._open)
         nodes, defined = syntax.parse(text)
@@ -133,8 +134,8 @@ def _can_cut(before: Placed, after: Placed, lines: list[str]) -> bool:
 
 def _decided(text: str) -> str:
     start = text.rfind("\n") + 1
-    undecided = len(text) - start < 2000 and _UNDECIDED_LINE.fullmatch(text.removesuffix("\r"), start)
-    return text[:start] if undecided else text.removesuffix("\r")
+    undecided = len(text) - start < 2000 and _UNDECIDED_LINE.fullmatch(text, start)
+    return text[:start] if undecided else text
 
 
 def _without_flicker(nodes: list[Placed], still_open: bool) -> list[Placed]:

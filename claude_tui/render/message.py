@@ -32,6 +32,7 @@ class MessageView:
         self.siblings = Siblings()
         self.passing_notes: list[str] = []  # a sign-in command's output, shown until the reply begins
         self.unfolded: set[int] = set()
+        self.with_figures = True
         self.bare = False  # only the content, for `ask`, which reports the rest on stderr
         self._documents: dict[int, Document] = {}
         self._lines: list[Line] | None = None
@@ -108,7 +109,7 @@ class MessageView:
                 "✗ " if end.is_error else "■ ", end.what, "error" if end.is_error else "warning", width
             )
             closing += indented(plain(end.next_step, width - 2, "muted"), _INSET)
-        if footer := self._footer(figures(message), width):
+        if footer := self._footer(figures(message) * self.with_figures, width):
             closing += [BLANK] * bool(reading.sources and not end) + footer
         return lines + [BLANK] * bool(lines and closing) + closing
 

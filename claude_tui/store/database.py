@@ -25,11 +25,14 @@ class Damaged(StoreProblem):
     """The file is not a sound SQLite database."""
 
 
-class _Connection(sqlite3.Connection):
-    """Closes when its thread ends."""
+class _ThreadsOwn:
+    """Closes a connection when its thread ends. Alone, it would wait for the garbage collector."""
+
+    def __init__(self, connection: sqlite3.Connection) -> None:
+        self.connection = connection
 
     def __del__(self) -> None:
-        self.close()
+        self.connection.close()
 
 
 class Database:
@@ -52,7 +55,7 @@ class Database:
     def close(self) -> None:
         """Finish the writes that are queued, then let go of the file."""
         self._writer.shutdown()
-        self._local = threading.local()  # drops every connection that no other thread is using right now
+        self._local.own = None
 
     def queue(self, write: Callable[[], T]) -> "asyncio.Future[T]":
         """Run `write` off the event loop, after those queued before. Cancelling does not stop it."""
@@ -80,19 +83,13 @@ class Database:
                 raise
 
     def _connection(self) -> sqlite3.Connection:
-        connection: _Connection | None = getattr(self._local, "connection", None)
-        if connection is None:
-            connection = sqlite3.connect(
-                self.path,
-                timeout=BUSY_SECONDS,
-                isolation_level=None,
-                check_same_thread=False,
-                factory=_Connection,
-            )
+        own: _ThreadsOwn | None = getattr(self._local, "own", None)
+        if own is None:
+            connection = sqlite3.connect(self.path, timeout=BUSY_SECONDS, isolation_level=None, check_same_thread=False)
+            self._local.own = own = _ThreadsOwn(connection)
             connection.row_factory = sqlite3.Row
             connection.execute("PRAGMA foreign_keys = ON")
-            self._local.connection = connection
-        return connection
+        return own.connection
 
     def _version(self) -> int:
         version: int = self.rows("PRAGMA user_version")[0][0]

@@ -59,7 +59,7 @@ class ChatApp(App[None], inherit_bindings=False):
         warnings.filterwarnings(
             "ignore", "coroutine .* was never awaited"
         )  # workers cancelled before they start
-        keyboard.teach_newline_sequences()
+        keyboard.teach_alt_enter()
         try:
             theme = themes.load(self.workspace.settings.ui.theme, self.workspace.paths.themes)
         except Problem as problem:

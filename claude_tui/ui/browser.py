@@ -51,6 +51,10 @@ class Found:
     message_id: str | None = None
     query: str = ""
 
+    @property
+    def key(self) -> tuple[str, str | None]:
+        return self.session_id, self.message_id
+
 
 class Browser(Screen[Found]):
     AUTO_FOCUS = "Input"
@@ -73,6 +77,7 @@ class Browser(Screen[Found]):
         self._store = store
         self.found: list[Found] = []
         self._limit = _PAGE
+        self._wanted: str | None = None  # the session to highlight once the list has it
         self._input = Input(query, placeholder="Search every message", select_on_focus=False)
         self._input.border_title, self._input.cursor_blink = Content("Sessions"), False
         self._list = OptionList(markup=False)
@@ -124,7 +129,7 @@ class Browser(Screen[Found]):
         at = self._list.highlighted
         return self.found[at] if at is not None and at < len(self.found) else None
 
-    def _reload(self, keep: int = 0) -> None:
+    def _reload(self, keep: int | None = None) -> None:
         async def load() -> None:
             query, limit, days = self._input.value, self._limit, self.period.selection or 0
             since = time.time() - days * 86_400 if days > 0 else None
@@ -133,7 +138,11 @@ class Browser(Screen[Found]):
 
         self.run_worker(app_of(self).guarded(load()), group="list", exclusive=True)
 
-    def _fill(self, found: list[Found], keep: int) -> None:
+    def _fill(self, found: list[Found], keep: int | None) -> None:
+        if keep is not None and (was := self._current):  # a pin moves the row, and the highlight follows
+            keep = next((number for number, now in enumerate(found) if now.key == was.key), keep)
+        keep = next((number for number, now in enumerate(found) if now.session_id == self._wanted), keep)
+        self._wanted = None
         palette, self.found = app_of(self).palette, found
         rows = (
             [Span(f" {one_line(f.title, 120)}\n", "strong"), Span(f" {f.detail}", "muted")] for f in found
@@ -142,7 +151,7 @@ class Browser(Screen[Found]):
         self._list.set_options(
             [Option(rich_text(row, palette)) for row in rows] or [Option(nothing, disabled=True)]
         )
-        self._list.highlighted = min(keep, len(found) - 1) if found else None
+        self._list.highlighted = min(keep or 0, len(found) - 1) if found else None
         self._show_preview()
 
     def on_option_list_option_highlighted(self, event: OptionList.OptionHighlighted) -> None:
@@ -186,6 +195,7 @@ class Browser(Screen[Found]):
                 await worker.wait()  # Enter may have outrun the search
         found = self._current
         if task == "undo":
+            self._wanted = app.last_deleted
             await session_tasks.undo_delete(app)
         elif found is None:
             return

@@ -6,6 +6,7 @@ from textual import events
 from textual.app import ComposeResult
 from textual.containers import Horizontal, Vertical
 from textual.content import Content
+from textual.widget import Widget
 from textual.widgets import OptionList
 
 from claude_tui.chat import sending
@@ -15,6 +16,7 @@ from claude_tui.chat.workspace import Target
 from claude_tui.errors import Problem
 from claude_tui.messages import Attachment, Message
 from claude_tui.render.lines import Line, Span, clipped, shown
+from claude_tui.render.viewport import Position
 from claude_tui.text import one_line
 from claude_tui.ui import actions, status
 from claude_tui.ui.canvas import Bar, app_of, spread
@@ -49,7 +51,7 @@ class ChatScreen(ConversationScreen):
                 with Vertical(id="footer"):
                     yield self._activity
                     yield self.composer
-            yield self.sidebar  # docked on the left, but last for Tab
+            yield self.sidebar
         yield self._status
 
     def on_mount(self) -> None:
@@ -72,6 +74,9 @@ class ChatScreen(ConversationScreen):
 
     def transcript_of(self, pane: int | None) -> Transcript | None:
         return self._transcript if pane is None else None
+
+    def focus_stops(self) -> list[Widget]:
+        return super().focus_stops() + [self.sidebar] * self.sidebar.display
 
     def attachment_target(self) -> Target:
         return self.conversation.target()
@@ -104,6 +109,7 @@ class ChatScreen(ConversationScreen):
         listener = ScreenListener(app, conversation)
         turn = Turn(conversation, target, listener)
         turn.start(parent_id)
+        self._transcript.cursor.position = Position(len(self._transcript.viewport.views) - 1, 0)
         self._transcript.move(lambda viewport: viewport.go_to(None))
         app.watch_over(turn, listener)
         return turn

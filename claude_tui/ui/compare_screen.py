@@ -9,12 +9,12 @@ from textual.containers import Horizontal, Vertical
 from claude_tui.chat import comparison
 from claude_tui.chat.comparison import Outcome
 from claude_tui.chat.conversation import Conversation
-from claude_tui.chat.cost import tokens
+from claude_tui.chat.cost import prompt_tokens, tokens
 from claude_tui.chat.figures import dollars, short_count, tokens_per_second
 from claude_tui.chat.workspace import Target
 from claude_tui.errors import Problem
 from claude_tui.messages import Attachment
-from claude_tui.render.lines import Line, Span, clipped, indented, plain, shown, width_of, wrap
+from claude_tui.render.lines import BLANK, Line, Span, clipped, indented, plain, shown, width_of, wrap
 from claude_tui.render.viewport import Viewport
 from claude_tui.text import one_line
 from claude_tui.ui import actions, status
@@ -36,6 +36,7 @@ class Pane(Vertical):
         self.marks: list[str] = []
         self._compare = screen
         self.transcript = Transcript(self._empty_lines)
+        self.transcript.last_figures = False
         self.head = Bar(self._head_lines, id="head")
         self.foot = Bar(self._foot_lines, id="foot")
 
@@ -81,6 +82,7 @@ class Pane(Vertical):
             speed = tokens_per_second(outcome.replies[-1])
             said += [f"{speed:.0f}\xa0tok/s"] if speed else []
             said += [
+                f"{short_count(prompt_tokens(outcome.usage))}\xa0in",
                 f"{short_count(tokens(outcome.usage, 'output_tokens'))}\xa0out",
                 dollars(outcome.cost_usd),
             ]
@@ -90,7 +92,7 @@ class Pane(Vertical):
         lines = wrap(spans, width - 2)
         if turn := self._compare.conversation.turns.get(self.number):
             lines = [Line(clipped(status.activity(turn), width - 2)), *lines]
-        return indented(lines, (Span(" "),))
+        return [line._replace(fill="bar") for line in indented([*lines, BLANK], (Span(" "),))]
 
     def _empty_lines(self, width: int, height: int) -> list[Line]:
         text, style = ("Its reply will stream here.", "muted") if self.can_run else (self.about, "error")
@@ -147,8 +149,8 @@ class CompareScreen(ConversationScreen):
                 self.transcript.focus()
 
     def on_click(self, event: events.Click) -> None:
-        if event.widget is self._tabs:
-            self.choose(min(len(self.panes) - 1, event.x * len(self.panes) // self.size.width))
+        if self._tabs.display and event.screen_y == self._tabs.region.y:
+            self.choose(min(len(self.panes) - 1, event.screen_x * len(self.panes) // self.size.width))
 
     @property
     def pane(self) -> int:

@@ -7,6 +7,7 @@ from pathlib import Path
 from textual import events
 from textual.screen import Screen
 from textual.timer import Timer
+from textual.widget import Widget
 from textual.widgets import TextArea
 
 from claude_tui.chat import sending
@@ -28,6 +29,7 @@ _CLICKS |= {"previous": "previous_branch", "next": "next_branch"}
 
 class ConversationScreen(Screen[None]):
     AUTO_FOCUS = "#prompt"
+    BINDINGS = [("tab", "move_focus(1)"), ("shift+tab", "move_focus(-1)")]
     scope: actions.Scope
 
     def __init__(self, conversation: Conversation) -> None:
@@ -64,6 +66,13 @@ class ConversationScreen(Screen[None]):
     async def send(self, text: str, attachments: Sequence[Attachment]) -> None:
         """Commits the prompt and starts the replies, or raises."""
         raise NotImplementedError
+
+    def focus_stops(self) -> list[Widget]:
+        return [self.composer.prompt, self.transcript]
+
+    def action_move_focus(self, by: int) -> None:
+        stops = self.focus_stops()
+        self.set_focus(stops[(stops.index(self.focused) + by) % len(stops) if self.focused in stops else 0])
 
     def tick(self) -> None:
         """Repaint what counts seconds."""

@@ -11,13 +11,16 @@ from claude_tui.ui.actions import ACTIONS, keys_of
 
 BURST_SECONDS = 0.008  # keys this close together were not typed
 _KEY = re.compile(r"((ctrl|shift|alt|super|meta)\+)*(\w+|[^\s\w])")
-# Textual reads these as a plain Enter, or not at all. They are Alt+Enter and xterm's Shift+Enter.
-_NEWLINE_SEQUENCES = ("\x1b\r", "\x1b[27;2;13~")
 
 
-def teach_newline_sequences() -> None:
-    for sequence in _NEWLINE_SEQUENCES:
-        ANSI_SEQUENCES_KEYS[sequence] = (Keys.ControlJ,)  # type: ignore[index]
+def teach_alt_enter() -> None:
+    """Textual reads ESC CR as a plain Enter, which would send."""
+    ANSI_SEQUENCES_KEYS["\x1b\r"] = (Keys.ControlJ,)  # type: ignore[index]
+
+
+def is_modified_enter(key: str) -> bool:
+    """xterm's and tmux's form, such as ESC[27;2;13~, comes out of Textual with a raw CR for a name."""
+    return key.endswith("\r")
 
 
 def checked_keymap(settings: Settings) -> dict[str, str]:

@@ -19,6 +19,8 @@ from claude_tui.ui.dialogs import Dialog
 if TYPE_CHECKING:
     from claude_tui.ui.app import ChatApp
 
+_MOST_ROWS = 20
+
 
 @dataclass(frozen=True)
 class Entry:
@@ -79,6 +81,13 @@ class Picker(Dialog[str]):
 
     def on_mount(self) -> None:
         self._fill()
+
+    def on_resize(self) -> None:
+        """As tall as the whole list needs, and steady while it narrows."""
+        chrome = 6 + 3 * bool(self._intro)
+        self.query_one(".dialog").styles.height = chrome + min(
+            len(self._entries) + self._takes_typed, _MOST_ROWS
+        )
 
     def update(self, entries: Sequence[Entry]) -> None:
         if self._list.highlighted is not None and self._shown:

@@ -12,7 +12,7 @@ from textual.widgets import TextArea
 from claude_tui.text import printable, unix_newlines, well_formed
 from claude_tui.ui.actions import keys_of
 from claude_tui.ui.canvas import app_of
-from claude_tui.ui.keyboard import BURST_SECONDS
+from claude_tui.ui.keyboard import BURST_SECONDS, is_modified_enter
 
 _FOLD_CHARACTERS = 4_000
 
@@ -64,7 +64,7 @@ class Prompt(TextArea):
             self._type("\n" if event.key == "enter" else "\t")
         elif self._take_key(event.key):
             pass
-        elif event.key in keys_of("newline", app.keymap):
+        elif event.key in keys_of("newline", app.keymap) or is_modified_enter(event.key):
             self._type("\n")
         elif event.key in keys_of("undo", app.keymap):
             self.undo()

@@ -179,9 +179,7 @@ class SettingsScreen(Dialog[Decision]):
             self._review_abilities(chosen, route)
             target = self._workspace.target(given)
             remarks = [*map(str, target.parameters.adaptations)]
-            remarks = remarks or [
-                f"{route.model_id} on {target.place}, with the {target.client.credential.source}"
-            ]
+            remarks = remarks or [f"{route.model_id} · {target.place} · {target.client.credential.source}"]
         except Problem as problem:
             self._fault = problem.message
         self._verdict.say(self._fault or " ".join(remarks), is_error=bool(self._fault))

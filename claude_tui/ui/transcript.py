@@ -46,6 +46,7 @@ class Transcript(Canvas, can_focus=True):
         self.query_text = ""
         self.match: Stretch | None = None
         self.on_scrolled: Callable[[Transcript, Callable[[Viewport], None]], None] | None = None
+        self.last_figures = True  # a pane shows those of its last reply by itself
         self._empty = empty
         self._tree: Tree | None = None
         self._views: dict[str, MessageView] = {}
@@ -73,6 +74,7 @@ class Transcript(Canvas, can_focus=True):
             view.invalidate()
             self._views[message.id] = view
         self.viewport.show(list(self._views.values()))
+        self._place_figures()
         self.selection = self.match = None
         self.cursor.clamp()
         if not keep_place:
@@ -86,7 +88,14 @@ class Transcript(Canvas, can_focus=True):
         self._views[message.id] = view = MessageView(message)
         _count_siblings(view, self._tree)
         self.viewport.append(view)
+        self._place_figures()
         self.touch(message)
+
+    def _place_figures(self) -> None:
+        if not self.last_figures:
+            for view in self.viewport.views[-4:]:
+                view.with_figures = view is not self.viewport.views[-1]
+                view.invalidate()
 
     def view_of(self, message: Message) -> MessageView | None:
         return self._views.get(message.id)
