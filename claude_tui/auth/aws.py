@@ -53,8 +53,9 @@ class AwsIdentity:
     def cure(self) -> str:
         if not self.source.startswith("AWS profile"):
             return f"Renew the {self.source}, then try again."
+        *_, signs_in = aws_files.role_chain(self._aws_profile)
         return (
-            f"Sign in again, for SSO with `aws sso login --profile {self._aws_profile}`, then try again. "
+            f"Sign in again, for SSO with `aws sso login --profile {signs_in}`, then try again. "
             "No restart is needed."
         )
 
@@ -83,6 +84,8 @@ class AwsIdentity:
                     session.set_config_variable("region", self._profile.region)
                 if given := self._given_credentials():
                     session.set_credentials(*given)
+                elif self.source.startswith("AWS profile"):
+                    self._refuse_mfa()
                 self._session = session
             return self._session
 
@@ -96,7 +99,7 @@ class AwsIdentity:
             show(f"Renewing AWS credentials: {self._profile.refresh_command}")
             commands.run_shown(self._profile.refresh_command, "refresh_command", show)
             return True
-        return isinstance(problem, RequestProblem)
+        return isinstance(problem, RequestProblem) or any(word in problem.message for word in _STALE)
 
     @contextmanager
     def explained(self) -> Iterator[None]:
@@ -114,9 +117,23 @@ class AwsIdentity:
                 f"The {self.source} needs the AWS CRT library.",
                 "Install `botocore[crt]` into the environment that holds claude-tui.",
             ) from None
-        except (exceptions.BotoCoreError, exceptions.ClientError, RuntimeError, ValueError, OSError) as error:
+        except Problem:
+            raise
+        except Exception as error:  # a malformed answer or cache file raises nearly anything in botocore
             said = one_line(redact(str(error)), 400)
             raise CredentialProblem(f"Could not use the {self.source}: {said}", self.cure) from None
+
+    def _refuse_mfa(self) -> None:
+        """botocore would ask for the code on the terminal, which the interface is using."""
+        if any(
+            "mfa_serial" in values and "role_arn" in values
+            for values in aws_files.role_chain(self._aws_profile).values()
+        ):
+            export = f"aws configure export-credentials --profile {self._aws_profile}"
+            raise UsageProblem(
+                f"The {self.source} needs an MFA code, which cannot be asked for here.",
+                f"Run `{export}` once in a shell, and set it as the profile's export_command.",
+            )
 
     def _given_credentials(self) -> tuple[str, str, str | None] | None:
         if self._profile.export_command:

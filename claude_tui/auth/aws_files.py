@@ -8,10 +8,28 @@ from claude_tui.text import unicode_encoding
 
 
 def profiles() -> dict[str, str | None]:
-    """Each profile's name and region. A broken file is left for botocore to report."""
+    """Each profile's name and region."""
+    return {name: values.get("region") or None for name, values in _read().items()}
+
+
+def active_profile(chosen: str | None) -> str:
+    return chosen or variable("AWS_DEFAULT_PROFILE") or variable("AWS_PROFILE") or "default"
+
+
+def role_chain(name: str) -> dict[str, dict[str, str]]:
+    """The profile's settings, then those of each source_profile, down to the one that signs in."""
+    every, chain = _read(), {}
+    while name not in chain:
+        chain[name] = every.get(name, {})
+        name = chain[name].get("source_profile", name)
+    return chain
+
+
+def _read() -> dict[str, dict[str, str]]:
+    """A broken file is left for botocore to report."""
     import configparser
 
-    found: dict[str, str | None] = {}
+    found: dict[str, dict[str, str]] = {}
     for name, default in (("AWS_CONFIG_FILE", "config"), ("AWS_SHARED_CREDENTIALS_FILE", "credentials")):
         parser = configparser.RawConfigParser(strict=False)
         try:
@@ -22,9 +40,5 @@ def profiles() -> dict[str, str | None]:
         for section in parser.sections():
             if default == "credentials" or section == "default" or section.startswith("profile "):
                 profile = section.removeprefix("profile ").strip().strip("\"'")
-                found[profile] = parser.get(section, "region", fallback=None) or found.get(profile)
+                found.setdefault(profile, {}).update(parser.items(section))
     return found
-
-
-def active_profile(chosen: str | None) -> str:
-    return chosen or variable("AWS_DEFAULT_PROFILE") or variable("AWS_PROFILE") or "default"

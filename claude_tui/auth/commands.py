@@ -1,44 +1,79 @@
 """Running the credential commands that a profile names. They get no input."""
 
 import subprocess
-import threading
+from collections.abc import Callable
+from concurrent.futures import wait
+from functools import partial
+from typing import IO
 
+from claude_tui import threads
 from claude_tui.auth.credential import Show
 from claude_tui.errors import CredentialProblem
 from claude_tui.text import one_line, redact, unicode_encoding
 
 HIDDEN_SECONDS = 60
 SHOWN_SECONDS = 600  # an SSO login waits for a person
+_LAST_OUTPUT_SECONDS = 0.5
+
+Sink = Callable[[bytes], None]
 
 
 def output_of(command: str, setting: str) -> str:
     """The command's standard output, which is a secret and is never shown."""
-    try:
-        done = subprocess.run(
-            command, shell=True, stdin=subprocess.DEVNULL, capture_output=True, timeout=HIDDEN_SECONDS
-        )
-    except subprocess.TimeoutExpired:
-        raise _failed(setting, f"did not finish within {HIDDEN_SECONDS} s") from None
-    if done.returncode:
-        said = one_line(redact(done.stderr.decode(errors="replace")), 300)
-        raise _failed(setting, f"exited with status {done.returncode}{': ' * bool(said)}{said}")
-    if not (output := done.stdout.decode(unicode_encoding(done.stdout), "replace").strip()):
+    printed, complaints = bytearray(), bytearray()
+    if status := _run(command, setting, HIDDEN_SECONDS, printed.extend, complaints.extend):
+        said = one_line(redact(complaints.decode(errors="replace")), 300)
+        raise _failed(setting, f"exited with status {status}{': ' * bool(said)}{said}")
+    if not (output := printed.decode(unicode_encoding(bytes(printed)), "replace").strip()):
         raise _failed(setting, "printed nothing")
     return output
 
 
 def run_shown(command: str, setting: str, show: Show) -> None:
-    with subprocess.Popen(
-        command, shell=True, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE, stderr=subprocess.STDOUT
-    ) as process:
-        deadline = threading.Timer(SHOWN_SECONDS, process.kill)
-        deadline.daemon = True
-        deadline.start()
-        for line in process.stdout or ():
+    pending = b""
+
+    def take(data: bytes) -> None:
+        nonlocal pending
+        *lines, pending = (pending + data).split(b"\n")
+        for line in lines:
             show(redact(line.decode(errors="replace").rstrip()))
-        deadline.cancel()
-    if process.returncode:
-        raise _failed(setting, f"exited with status {process.returncode}")
+
+    status = _run(command, setting, SHOWN_SECONDS, take, None)
+    if pending:
+        take(b"\n")
+    if status:
+        raise _failed(setting, f"exited with status {status}")
+
+
+def _run(command: str, setting: str, seconds: float, out: Sink, err: Sink | None) -> int:
+    """Waits for the command, not for its pipes: a browser or an agent that it started may keep them open."""
+    try:
+        process = subprocess.Popen(
+            command,
+            shell=True,
+            bufsize=0,
+            stdin=subprocess.DEVNULL,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.PIPE if err else subprocess.STDOUT,
+        )
+    except (OSError, ValueError) as error:
+        raise _failed(setting, f"could not be started: {error}") from None
+    pipes = ((process.stdout, out), (process.stderr, err))
+    readers = [threads.start(partial(_drain, pipe, sink)) for pipe, sink in pipes if pipe and sink]
+    try:
+        status = process.wait(seconds)
+    except subprocess.TimeoutExpired:
+        process.kill()
+        process.wait()
+        raise _failed(setting, f"did not finish within {seconds:g} s") from None
+    wait(readers, _LAST_OUTPUT_SECONDS)
+    return status
+
+
+def _drain(pipe: IO[bytes], sink: Sink) -> None:
+    with pipe:
+        while data := pipe.read(65536):
+            sink(data)
 
 
 def _failed(setting: str, how: str) -> CredentialProblem:

@@ -35,6 +35,13 @@ class Credential:
         return None
 
 
+class CustomHeader(Credential):
+    """The custom headers hold the credential, so there is nothing to add."""
+
+    source = "credential from a custom header"
+    cure = "Check ANTHROPIC_CUSTOM_HEADERS, or the profile's headers."
+
+
 def is_unauthenticated(problem: Problem) -> bool:
     return isinstance(problem, RequestProblem) and problem.status == 401
 

@@ -5,7 +5,7 @@ from typing import Any
 
 from claude_tui.auth.credential import ExpiringToken, Token
 from claude_tui.config.environment import variable
-from claude_tui.errors import CredentialProblem, RequestProblem
+from claude_tui.errors import CredentialProblem, Problem
 from claude_tui.text import one_line, redact, secret
 from claude_tui.wire.network import Network
 
@@ -18,20 +18,21 @@ class Entra(ExpiringToken):
 
     def __init__(self, network: Network) -> None:
         super().__init__()
-        self._session = _Session(network)
+        self._network = network
 
     def obtain(self) -> Token:
-        from azure.core.exceptions import AzureError
         from azure.core.pipeline.transport import RequestsTransport
         from azure.identity import DefaultAzureCredential
 
         secret(variable("AZURE_CLIENT_SECRET") or "")
-        session: Any = self._session
+        session: Any = _Session(self._network)
         try:
             # A new chain each time: an old one would serve the token that was just refused.
             transport = RequestsTransport(session=session, session_owner=False)
             token = DefaultAzureCredential(transport=transport, retry_total=0).get_token(_SCOPE)
-        except (AzureError, ValueError) as error:
+        except Exception as error:  # the chain's members raise errors of their own
+            if session.blocked:  # signing in again would not help
+                raise session.blocked from None
             said = one_line(redact(str(error)), 500)
             raise CredentialProblem(f"Entra ID gave no token: {said}", self.cure) from None
         return Token(token.token, token.expires_on)
@@ -42,6 +43,7 @@ class _Session:
 
     def __init__(self, network: Network) -> None:
         self._network = network
+        self.blocked: Problem | None = None
 
     def request(self, method: str, url: str, *, headers: Any, data: Any, timeout: Any, **_: Any) -> Any:
         import requests
@@ -50,7 +52,9 @@ class _Session:
         patience = min(30, timeout[0] if isinstance(timeout, tuple) else timeout or 30)
         try:
             answer = self._network.fetch(method, url, prepared.headers, prepared.body, patience)
-        except RequestProblem as problem:
+        except Problem as problem:
+            if url.startswith("https:"):  # the probe for a managed identity is plain http, and may well fail
+                self.blocked = problem
             raise requests.ConnectionError(str(problem)) from None
         response = requests.Response()
         response.status_code, response.reason, response.url = answer.status_code, answer.reason_phrase, url

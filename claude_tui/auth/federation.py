@@ -1,19 +1,16 @@
 """Workload Identity Federation: an identity token from STS or a file, exchanged for an access token."""
 
-import json
 import time
-from contextlib import suppress
-from dataclasses import asdict
 from pathlib import Path
 from typing import Protocol
 
-from claude_tui.auth import vault
 from claude_tui.auth.aws import AwsIdentity
 from claude_tui.auth.credential import ExpiringToken, Show, Token
+from claude_tui.auth.shelf import KeyringShelf, Shelf
 from claude_tui.config.environment import variable
 from claude_tui.config.values import Profile
-from claude_tui.errors import CredentialProblem, KeyringProblem, Problem, UsageProblem
-from claude_tui.messages import Json, digest
+from claude_tui.errors import CredentialProblem, Problem, UsageProblem
+from claude_tui.messages import Json
 from claude_tui.text import secret, unicode_encoding
 from claude_tui.wire import failures
 from claude_tui.wire.call import post_json
@@ -25,7 +22,6 @@ ENABLE_FEDERATION = (
     "`aws iam enable-outbound-web-identity-federation`."
 )
 _AUDIENCE = "https://api.anthropic.com"
-_KEYRING_SECONDS = 2.0  # the keyring is only a cache here, so it may not hold up a request for long
 
 
 class IdentitySource(Protocol):
@@ -49,10 +45,9 @@ class TokenFile:
     def token(self) -> str:
         try:
             data = Path(self._path).expanduser().read_bytes() if self._path else b""
-        except OSError as error:
-            raise CredentialProblem(
-                f"Could not read the identity token {self._path}: {error.strerror}."
-            ) from None
+        except (OSError, RuntimeError, ValueError) as error:
+            cause = getattr(error, "strerror", None) or error
+            raise CredentialProblem(f"Could not read the identity token {self._path}: {cause}.") from None
         token = data.decode(unicode_encoding(data), "replace") if self._path else variable(self.source)
         if not token or not token.strip():
             raise CredentialProblem(f"The identity token in {self.source} is empty.")
@@ -102,10 +97,18 @@ class Federation(ExpiringToken):
     betas = (OAUTH_BETA,)
     cure = (
         "The reason shows only in the Claude Console, under the federation rule. Check its issuer, audience "
-        "and subject, and the IDs here. An identity token can be exchanged once, so a used one is refused."
+        "and subject, and the IDs here. An identity token can be exchanged once, so without a keyring each "
+        "run needs a new one."
     )
 
-    def __init__(self, profile: Profile, base_url: str, identity: IdentitySource, network: Network) -> None:
+    def __init__(
+        self,
+        profile: Profile,
+        base_url: str,
+        identity: IdentitySource,
+        network: Network,
+        shelf: Shelf | None = None,
+    ) -> None:
         super().__init__()
         if not profile.federation_rule or not profile.organization:
             raise UsageProblem(
@@ -125,7 +128,7 @@ class Federation(ExpiringToken):
         self._base_url = base_url
         self._identity = identity
         self._network = network
-        self._entry = "federation:" + digest(json.dumps([base_url, grant, identity.source]).encode())[:32]
+        self._shelf = shelf or KeyringShelf(base_url, grant, identity.source)
 
     def obtain(self) -> Token:
         if self._identity.reissues:
@@ -137,11 +140,10 @@ class Federation(ExpiringToken):
             token = self._exchange()
         except CredentialProblem:
             shared = self._shared()  # another process may just have spent the identity token
-            if shared and shared.expires_at - time.time() > self.MUST_SECONDS:
+            if shared and shared != self._token and shared.expires_at - time.time() > self.MUST_SECONDS:
                 return shared
             raise
-        with suppress(KeyringProblem):
-            vault.save(self._entry, json.dumps(asdict(token)), _KEYRING_SECONDS)
+        self._shelf.put(token)
         return token
 
     def renew(self, problem: Problem, show: Show) -> bool:
@@ -150,12 +152,8 @@ class Federation(ExpiringToken):
         return super().renew(problem, show)
 
     def _shared(self) -> Token | None:
-        """The token of an earlier run: the identity token that bought it cannot be used again."""
-        try:
-            token = Token(**json.loads(vault.load(self._entry, _KEYRING_SECONDS) or "{}"))
-        except (KeyringProblem, TypeError, ValueError):
-            return None
-        return None if token.value == self.refused else token
+        token = self._shelf.take()
+        return None if token is None or token.value == self.refused else token
 
     def _exchange(self) -> Token:
         grant = self._grant | {"assertion": secret(self._identity.token())}
@@ -175,8 +173,8 @@ def request_token(network: Network, base_url: str, grant: Json, betas: str, cure
         raise CredentialProblem(f"The token exchange was denied ({answer.status_code}{ids}).", cure)
     try:
         body = answer.json()
-        return Token(secret(body["access_token"]), time.time() + float(body.get("expires_in", 3600))), body
-    except (KeyError, TypeError, ValueError):
+        return Token(secret(body["access_token"]), time.time() + int(body.get("expires_in", 3600))), body
+    except (KeyError, TypeError, ValueError, OverflowError):
         raise CredentialProblem(
             f"{call.url} answered without an access token.", "Check the base URL."
         ) from None

@@ -1,15 +1,16 @@
 """Google's Application Default Credentials."""
 
 import time
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import UTC
 from typing import Any
 
 from claude_tui.auth.credential import ExpiringToken, Token
 from claude_tui.config.environment import variable
-from claude_tui.errors import CredentialProblem, RequestProblem
-from claude_tui.text import one_line, redact, secret
+from claude_tui.errors import CredentialProblem, Problem, RequestProblem
+from claude_tui.text import one_line, redact
 from claude_tui.wire.network import Network
 
 _SCOPE = "https://www.googleapis.com/auth/cloud-platform"
@@ -39,16 +40,9 @@ class GoogleDefault(ExpiringToken):
         return project or getattr(credentials, "quota_project_id", None)
 
     def obtain(self) -> Token:
-        from google.auth import exceptions
-
         credentials, _ = self._load()  # each time, so that a new login is picked up
-        try:
+        with self._explained("Google did not renew the credentials"):
             credentials.refresh(self._request)
-        except exceptions.GoogleAuthError as error:
-            if isinstance(error.__cause__, RequestProblem):
-                raise error.__cause__ from None
-            said = one_line(redact(str(error.args[0] if error.args else error)), 300)
-            raise CredentialProblem(f"Google did not renew the credentials: {said}", self.cure) from None
         expiry = credentials.expiry
         return Token(
             credentials.token, expiry.replace(tzinfo=UTC).timestamp() if expiry else time.time() + 600
@@ -58,18 +52,24 @@ class GoogleDefault(ExpiringToken):
         import warnings
 
         import google.auth
-        from google.auth import exceptions
 
         request: Any = self._request
-        try:
-            warnings.filterwarnings("ignore", module=r"google\.auth")  # they would be printed over the screen
+        warnings.filterwarnings("ignore", module=r"google\.auth")  # they would be printed over the screen
+        with self._explained("No usable Google credentials were found"):
             credentials, project = google.auth.default([_SCOPE], request)
-        except exceptions.GoogleAuthError as error:
-            said = one_line(redact(str(error.args[0] if error.args else error)), 200)
-            raise CredentialProblem(f"No usable Google credentials were found: {said}", self.cure) from None
-        for name in ("refresh_token", "client_secret"):
-            secret(getattr(credentials, name, None) or "")
         return credentials, project
+
+    @contextmanager
+    def _explained(self, what: str) -> Iterator[None]:
+        try:
+            yield
+        except Problem:
+            raise
+        except Exception as error:  # a malformed file or answer raises nearly anything in google-auth
+            if isinstance(error.__cause__, RequestProblem):
+                raise error.__cause__ from None
+            said = one_line(redact(str(error.args[0] if error.args else error)), 300)
+            raise CredentialProblem(f"{what}: {said}", self.cure) from None
 
     def _request(
         self,

@@ -12,7 +12,7 @@ from claude_tui.errors import CredentialProblem, Problem, RequestProblem, UsageP
 from claude_tui.text import secret
 from claude_tui.wire.call import Call
 
-_FIRST_PARTY = ("sk-ant-api", "sk-ant-oat", "sk-ant-admin")
+FIRST_PARTY = ("sk-ant-api", "sk-ant-oat", "sk-ant-admin")
 
 
 def clean_key(key: str, origin: str) -> str:
@@ -40,7 +40,7 @@ class Key(Credential):
 
     def headers(self, call: Call) -> dict[str, str]:
         key = clean_key(self.value(), f"The {self.source}")
-        if key.startswith(_FIRST_PARTY) and not self.first_party:
+        if key.startswith(FIRST_PARTY) and not self.first_party:
             raise UsageProblem(
                 f"The {self.source} is a Claude API key, which works only on the platform anthropic. "
                 "It was not sent.",

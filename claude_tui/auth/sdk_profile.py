@@ -3,6 +3,7 @@
 import json
 import os
 import time
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -11,8 +12,8 @@ from claude_tui.auth.credential import ExpiringToken, Token
 from claude_tui.auth.federation import OAUTH_BETA, request_token
 from claude_tui.config.environment import variable
 from claude_tui.config.toml_file import read_text
-from claude_tui.errors import CredentialProblem, UsageProblem
-from claude_tui.files import atomic_writer
+from claude_tui.errors import CredentialProblem, Problem, UsageProblem
+from claude_tui.files import atomic_writer, expanded, private_folder
 from claude_tui.messages import Json
 from claude_tui.text import secret
 from claude_tui.wire.network import Network
@@ -22,7 +23,12 @@ from claude_tui.wire.network import Network
 class SdkProfile:
     name: str
     config: Json
-    credentials_file: Path
+    folder: Path
+
+    @property
+    def credentials_file(self) -> Path:
+        own = self.authentication.get("credentials_path")
+        return expanded(Path(str(own))) if own else self.folder / "credentials" / f"{self.name}.json"
 
     @property
     def authentication(self) -> Json:
@@ -46,15 +52,38 @@ class SdkProfile:
         }
         return {key: value for key, value in values.items() if value}
 
+    def token_url(self, base_url: str) -> str:
+        """Tokens come from the profile's own host, even when a variable sends the chat through a gateway."""
+        return str(self.config.get("base_url") or base_url).rstrip("/")
+
+    def take(self) -> Token | None:
+        """The access token that the SDK, or an earlier run, left in the credentials file."""
+        try:
+            saved = _read_json(self.credentials_file)
+            return Token(secret(saved["access_token"]), float(saved.get("expires_at") or "inf"))
+        except (KeyError, TypeError, ValueError, UsageProblem):
+            return None
+
+    def put(self, token: Token) -> None:
+        with suppress(Problem, OSError):
+            private_folder(self.credentials_file.parent)
+            self.write(token)
+
+    def write(self, token: Token, **more: str) -> None:
+        saved = {"version": "1.0", "type": "oauth_token"} | _read_json(self.credentials_file) | more
+        with atomic_writer(self.credentials_file) as file:
+            ours = {"access_token": token.value, "expires_at": int(token.expires_at)}
+            file.write(json.dumps(saved | ours, indent=2).encode())
+
 
 def find() -> SdkProfile | None:
     default = f"{variable('APPDATA')}/Anthropic" if os.name == "nt" else "~/.config/anthropic"
-    folder = Path(variable("ANTHROPIC_CONFIG_DIR") or default).expanduser()
+    folder = expanded(Path(variable("ANTHROPIC_CONFIG_DIR") or default))
     chosen = variable("ANTHROPIC_PROFILE") or read_text(folder / "active_config").strip()
     name = chosen or "default"
     path = folder / "configs" / f"{name}.json"
     if Path(name).name == name and (config := _read_json(path)):
-        return SdkProfile(name, config, folder / "credentials" / f"{name}.json")
+        return SdkProfile(name, config, folder)
     if chosen:
         raise UsageProblem(f"The SDK profile {name!r} has no file {path}.", "Check ANTHROPIC_PROFILE.")
     return None
@@ -78,31 +107,24 @@ class UserOAuth(ExpiringToken):
         super().__init__()
         self.source = f"SDK profile {profile.name}"
         self._profile = profile
-        self._base_url = base_url
+        self._base_url = profile.token_url(base_url)
         self._network = network
 
     def obtain(self) -> Token:
         path = self._profile.credentials_file
-        saved = _read_json(path)
-        try:
-            token = Token(secret(saved["access_token"]), float(saved.get("expires_at") or "inf"))
-        except (KeyError, TypeError, ValueError):
-            raise CredentialProblem(f"{path} holds no usable access token.", self.cure) from None
+        saved, token = _read_json(path), self._profile.take()
+        if token is None:
+            raise CredentialProblem(f"{path} holds no usable access token.", self.cure)
         client_id, refresh_token = self._profile.authentication.get("client_id"), saved.get("refresh_token")
         fresh = token.expires_at - time.time() > self.TRY_SECONDS and token.value != self.refused
         if fresh or not client_id or not refresh_token:
             return token
         grant = {
             "grant_type": "refresh_token",
-            "refresh_token": secret(refresh_token),
+            "refresh_token": refresh_token,
             "client_id": client_id,
         }
         token, answer = request_token(self._network, self._base_url, grant, OAUTH_BETA, self.cure)
-        saved |= {
-            "access_token": token.value,
-            "expires_at": int(token.expires_at),
-            "refresh_token": secret(answer.get("refresh_token") or refresh_token),
-        }
-        with atomic_writer(path) as file:  # the old refresh token may be void now, and the SDK needs the new
-            file.write(json.dumps(saved, indent=2).encode())
+        # The old refresh token may be void now, and the SDK needs the new one.
+        self._profile.write(token, refresh_token=secret(str(answer.get("refresh_token") or refresh_token)))
         return token

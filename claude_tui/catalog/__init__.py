@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 DEFAULT_FAMILY = "sonnet"
 FAMILIES = ("sonnet", "opus", "haiku", "fable", "mythos")
+ALIASES = {"default": DEFAULT_FAMILY, "opusplan": "sonnet"}  # Claude Code's; a chat has no planning mode
 EFFORTS = ("low", "medium", "high", "xhigh", "max")
 
 # The name inside any platform's ID: before a date, a Bedrock version, a Vertex `@`, or the end.
@@ -96,6 +97,11 @@ def identify(model_id: str) -> Model | None:
     return models().get(found[0]) if found else None
 
 
+def is_first_party_name(name: str) -> bool:
+    """Also true of a model that is newer than the catalog."""
+    return name.startswith("claude-")
+
+
 def title_of(model_id: str) -> str:
     return (identify(model_id) or Model(model_id)).title
 
@@ -109,13 +115,16 @@ def from_listing(entry: Mapping[str, Any]) -> Model:
             node = node.get(key) if isinstance(node, dict) else None
         return node is True
 
+    def limit(key: str) -> int | None:
+        return value if type(value := entry.get(key)) is int and value > 0 else None
+
     modes = {"adaptive": "adaptive", "budget": "enabled"}
     ways_off = (way for way in ("disabled", "between_tools") if supported("thinking", "types", way))
     return Model(
         entry["id"],
         known=supported("thinking") or supported("image_input"),
-        context=entry.get("max_input_tokens"),
-        max_output=entry.get("max_tokens"),
+        context=limit("max_input_tokens"),
+        max_output=limit("max_tokens"),
         thinking=tuple(mode for mode, kind in modes.items() if supported("thinking", "types", kind)),
         off=next(ways_off, "never" if supported("thinking", "types", "adaptive") else "omit"),
         efforts=tuple(effort for effort in EFFORTS if supported("effort", effort)),

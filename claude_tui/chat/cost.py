@@ -5,8 +5,10 @@ from typing import Any
 
 from claude_tui.catalog import Model
 from claude_tui.messages import Json, Message
+from claude_tui.wire.assembly import is_count
 
 SEARCH_USD = 0.01
+_FAST_FACTOR = 2
 _PROMPT_FIELDS = ("input_tokens", "cache_creation_input_tokens", "cache_read_input_tokens")
 _STANDARD_CONTEXT = 200_000
 
@@ -15,7 +17,7 @@ def tokens(usage: Any, *path: str) -> int:
     """The count at `path`; 0 where the platform left it out."""
     for key in path:
         usage = usage.get(key) if isinstance(usage, dict) else None
-    return usage if isinstance(usage, int) else 0
+    return usage if is_count(usage) else 0
 
 
 def prompt_tokens(usage: Json) -> int:
@@ -42,6 +44,7 @@ def cost_usd(usage: Json, model: Model, premium: float = 1, cache: str = "5m") -
             for_an_hour = written - tokens(part, "cache_creation", "ephemeral_5m_input_tokens")
         else:
             for_an_hour = tokens(part, "cache_creation", "ephemeral_1h_input_tokens")
+        for_an_hour = min(max(for_an_hour, 0), written)
         long_prompt = model.long_prompt_tokens and prompt_tokens(part) > model.long_prompt_tokens
         total += (model.long_prompt_factor if long_prompt else 1) * (
             tokens(part, "input_tokens") * prices.input
@@ -50,6 +53,8 @@ def cost_usd(usage: Json, model: Model, premium: float = 1, cache: str = "5m") -
             + (written - for_an_hour) * prices.cache_write_5m
             + for_an_hour * prices.cache_write_1h
         )
+    if usage.get("speed") == "fast":
+        total *= _FAST_FACTOR
     searches = tokens(usage, "server_tool_use", "web_search_requests")
     return round(total * premium / 1e6 + searches * SEARCH_USD, 9)
 

@@ -10,7 +10,6 @@ from claude_tui.errors import Problem, RequestProblem
 from claude_tui.platforms import operations
 from claude_tui.platforms.client import Progress
 from claude_tui.text import redact
-from claude_tui.threads import in_thread
 from claude_tui.wire.network import without_password
 
 _GREETING = {"max_tokens": 1, "messages": [{"role": "user", "content": "Hi"}]}
@@ -72,9 +71,15 @@ async def examine(
     except Problem as problem:
         ids = problem.request_ids if isinstance(problem, RequestProblem) else {}
         detail = " · ".join([problem.message, *(f"{name}: {value}" for name, value in ids.items())])
-        report(Finding(step, "failed", redact(detail), problem.hint))
+        report(Finding(step, "failed", redact(detail), redact(problem.hint)))
         return problem
     return None
+
+
+def _would_stop_a_chat(problem: RequestProblem) -> bool:
+    if problem.mentions("CountTokens", "count-tokens", "ListModels"):
+        return False
+    return problem.status in (None, 401, 402, 403) or problem.mentions("workspace", "ExpiredToken")
 
 
 def _is_proxy(problem: Problem) -> bool:
@@ -90,12 +95,7 @@ async def _obtain_credential(target: Target, progress: Progress) -> str:
     client = target.client
     await client.prepare()
     call = client.platform.message_call(client.profile, target.route, _GREETING, ())
-    try:
-        await in_thread(lambda: client.signed(call))
-    except Problem as problem:
-        if not await client.renew(problem, progress):
-            raise
-        await in_thread(lambda: client.signed(call))
+    await client.sign_in(call, progress)
     return call.url
 
 
@@ -116,9 +116,9 @@ async def _sign_in(target: Target) -> Finding:
         else:
             await operations.count_tokens(client, target.route, _GREETING)
     except RequestProblem as problem:
-        if problem.status == 401 or (
-            problem.status == 403 and not problem.mentions("CountTokens", "count-tokens", "ListModels")
-        ):
+        if _would_stop_a_chat(problem):
             raise
-        return Finding("sign-in", "note", "the free check is not available here; the next step tells")
+        return Finding(
+            "sign-in", "note", f"not confirmed, as the free check failed: {redact(problem.message)}"
+        )
     return Finding("sign-in", "ok", "accepted")

@@ -1,26 +1,34 @@
 """Moving a request to another profile when its own is overloaded or down."""
 
+from claude_tui import catalog
 from claude_tui.chat import choice
 from claude_tui.chat.workspace import Target, Workspace
 from claude_tui.errors import Problem, RequestProblem, UsageProblem
-from claude_tui.platforms.client import guardrail_of
+from claude_tui.platforms.checks import guardrail_of
+from claude_tui.platforms.routing import LONG_CONTEXT
+from claude_tui.wire.failures import SPEND_LIMITS
 
 
 def is_outage(problem: Problem) -> bool:
-    if not isinstance(problem, RequestProblem):
+    """A spend limit is none: somebody set it, and failover would spend on another account instead."""
+    if not isinstance(problem, RequestProblem) or problem.details.get("error_code") in SPEND_LIMITS:
         return False
     return problem.retryable or problem.status == 429 or (problem.status or 0) >= 500
 
 
 def stand_in(workspace: Workspace, original: Target, profile_name: str) -> Target:
     """The same chat on another profile. Raises UsageProblem if something would be lost on the way."""
-    changes = {"profile": profile_name}
-    if original.route.model.known:
-        changes["model"] = original.route.model.name
+    if profile_name == original.profile.name:
+        raise UsageProblem("It is the profile that failed.")
+    model = original.route.model
+    long_context = LONG_CONTEXT if original.pinned["model"].endswith(LONG_CONTEXT) else ""
+    changes = {"profile": profile_name, "model": model.name + long_context}
     target = workspace.target(choice.overlay(workspace.settings, original.pinned, changes))
-    guardrails = [(guardrail_of(each.profile), each.profile.guardrail_version) for each in (original, target)]
-    if guardrails[0][0] and guardrails[0] != guardrails[1]:
-        raise UsageProblem(f"It does not have the guardrail {guardrails[0][0]}.")
+    if target.profile.platform != original.profile.platform and not catalog.is_first_party_name(model.name):
+        raise UsageProblem(f"{model.name} does not say which model it is. Declare that under [models].")
+    guardrail = guardrail_of(original.profile)
+    if guardrail and guardrail != guardrail_of(target.profile):
+        raise UsageProblem(f"It does not have the guardrail {guardrail}.")
     if lost := set(original.parameters.tools) - set(target.parameters.tools):
         raise UsageProblem(f"It does not have {', '.join(sorted(lost))}.")
     return target

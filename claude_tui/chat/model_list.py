@@ -44,6 +44,9 @@ async def refresh(workspace: Workspace, chosen: Choice) -> None:
     client = workspace.client(chosen.profile)
     await client.prepare()
     entries = await client.platform.list_models(client.profile, client.fetch)
+    for entry in entries:
+        if not isinstance(entry.get("model", ""), str):  # a gateway's own field of that name
+            del entry["model"]
     store = workspace.store
     await store.queue(lambda: store.set_state(f"models:{account_of(chosen.profile)}", entries))
 

@@ -7,30 +7,36 @@ from claude_tui.config import fields, settings
 from claude_tui.errors import KeyringProblem, UsageProblem
 from claude_tui.messages import Json
 from claude_tui.platforms import PLATFORMS
+from claude_tui.platforms.checks import check_connection
 
 KEY_SOURCES = ("keyring", "key_env", "key_command")
+_AWS_KEYS = ("sigv4", "wif-sts")  # the sign-ins whose stored key is a pair of AWS access keys
 
 
 def check(workspace: Workspace, values: Json, key: str | None = None) -> choice.Choice:
     """What a profile of these values would resolve to. Raises UsageProblem if it could not work."""
     platform = PLATFORMS[values["platform"]]
+    chosen = workspace.resolve({"profile": None, "typed_key": key} | values)
+    platform.check(chosen.profile)
+    check_connection(platform, chosen.profile)
     auth = values.get("auth")
-    if auth and auth not in platform.auth_methods:
-        raise UsageProblem(
-            f"{platform.name} has no sign-in by {auth}.", f"It takes: {', '.join(platform.auth_methods)}."
-        )
-    if (key or any(values.get(source) for source in KEY_SOURCES)) and "key" not in platform.auth_methods:
+    sources = [source for source in KEY_SOURCES if values.get(source)] + ["keyring"] * bool(key)
+    if sources and "key" not in platform.auth_methods:
         raise UsageProblem(
             f"{platform.title} takes no API keys.", "Use Google's default credentials or token_command."
         )
-    chosen = workspace.resolve({"profile": None, "typed_key": key} | values)
-    platform.check(chosen.profile)
+    if auth not in (None, "key") and (unused := set(sources) - ({"keyring"} if auth in _AWS_KEYS else set())):
+        field = min(unused)
+        raise UsageProblem(
+            f"Sign-in by {auth} would not use the key from {field}.",
+            f"Choose the sign-in by key, or remove the field (--set {field}=).",
+        )
     return chosen
 
 
 def store_key(name: str, values: Json, key: str) -> None:
-    """Blocks. With SigV4 or STS the key is a pair of AWS access keys."""
-    if values.get("auth") in ("sigv4", "wif-sts"):
+    """Blocks."""
+    if values.get("auth") in _AWS_KEYS:
         aws.parse_credentials(key)
     else:
         key = keys.clean_key(key, "The key")
@@ -58,9 +64,13 @@ def remove(workspace: Workspace, name: str) -> str | None:
         if other != name and name in values.get("failover", ()):
             changes["profiles", other, "failover"] = [entry for entry in values["failover"] if entry != name]
     workspace.change_settings(changes)
+    return forget_key(name) if had_key else None
+
+
+def forget_key(name: str) -> str | None:
+    """Blocks. Returns a warning if the key could not be removed."""
     try:
-        if had_key:
-            vault.forget(vault.profile_entry(name))
+        vault.forget(vault.profile_entry(name))
     except KeyringProblem as problem:
         entry = f"{vault.SERVICE} / {vault.profile_entry(name)}"
         return f"Its key is still in the keyring, as {entry}. {problem.message}"

@@ -51,6 +51,8 @@ def add(name: str, key_stdin: bool, failover: tuple[str, ...], others: tuple[str
                 "Remove it first, or choose another name.",
             )
         if failover:
+            if name in failover:
+                raise UsageProblem("A profile cannot fail over to itself.")
             for other in failover:
                 workspace.settings.profile(other)
             changes["failover"] = failover
@@ -59,6 +61,8 @@ def add(name: str, key_stdin: bool, failover: tuple[str, ...], others: tuple[str
         if key_stdin:
             profiles.store_key(name, values, _read_key())
         profiles.save(workspace, name, changes)
+        if old.get("keyring") and not values.get("keyring") and (warning := profiles.forget_key(name)):
+            tell(warning)
         default = ", the default" if workspace.settings.default_profile == name else ""
         tell(f"Saved {name}{default}. Check it with `claude-tui doctor --profile {name}`.")
 

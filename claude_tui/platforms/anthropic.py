@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from claude_tui.auth import keys, sdk_profile
 from claude_tui.auth.aws import AwsIdentity
-from claude_tui.auth.credential import Credential
+from claude_tui.auth.credential import Credential, CustomHeader
 from claude_tui.auth.federation import Federation, StsToken, TokenFile
 from claude_tui.config import environment, fields
 from claude_tui.config.environment import variable
@@ -26,6 +26,20 @@ _FEDERATION_VARIABLES = {
 }
 
 
+def _sdk_profile_behind(profile: Profile) -> sdk_profile.SdkProfile | None:
+    try:
+        shared = sdk_profile.find()
+    except UsageProblem:  # had it been the source of the settings, that would have been said already
+        return None
+    if shared is None or not shared.federated:
+        return None
+    theirs = (
+        dict.fromkeys(_FEDERATION_VARIABLES) | environment.read(_FEDERATION_VARIABLES) | shared.settings()
+    )
+    same = all(getattr(profile, key) == value for key, value in theirs.items() if key != "base_url")
+    return shared if same and "federation_rule" in shared.settings() else None
+
+
 class NotSignedIn(UsageProblem):
     """Nothing says how to reach Claude, as on a first run."""
 
@@ -35,6 +49,7 @@ class Anthropic(Platform):
     title = "the Claude API"
     auth_methods = ("key", "wif-sts", "wif-file")
     form_fields = ("workspace",)
+    first_party = True
     evidence = (*_KEY_VARIABLES, "ANTHROPIC_PROFILE", "ANTHROPIC_FEDERATION_RULE_ID")
     variables = {"base_url": ("ANTHROPIC_BASE_URL",)}
 
@@ -54,7 +69,9 @@ class Anthropic(Platform):
         if shared := sdk_profile.find():
             origin = f"In the SDK profile {shared.name},"
             values = {key: fields.checked(key, v, f"{origin} {key}") for key, v in shared.settings().items()}
-            return ({"auth": "wif-file"} | federation if shared.federated else {}) | values | found
+            if shared.federated:
+                return {"auth": "wif-file"} | federation | values | found
+            return environment.read({"workspace": _FEDERATION_VARIABLES["workspace"]}) | values | found
         return found
 
     def default_url(self, profile: Profile, route: Route | None) -> str:
@@ -71,14 +88,19 @@ class Anthropic(Platform):
                     "Federation from a file needs the file's path.",
                     "Set token_file in the profile, or ANTHROPIC_IDENTITY_TOKEN_FILE.",
                 )
-            return Federation(profile, url, TokenFile(profile.token_file), network)
+            # An SDK profile shares its access token with the SDK, since either may spend the identity token.
+            shared = _sdk_profile_behind(profile)
+            url = shared.token_url(url) if shared else url
+            return Federation(profile, url, TokenFile(profile.token_file), network, shared)
         if key := keys.from_profile(profile) or keys.from_variable(*_KEY_VARIABLES):
             key.first_party = True
+            if profile.base_url and "authorization" in profile.headers:  # that one is for the gateway
+                key.header_names = ("x-api-key",)
             return key
         if profile.auth is None and (shared := sdk_profile.find()):
             return sdk_profile.UserOAuth(shared, url, network)
         if profile.base_url and {"authorization", "x-api-key"} & profile.headers.keys():
-            return Credential()
+            return CustomHeader()
         raise NotSignedIn(
             "No credential was found for the Claude API.",
             "Set ANTHROPIC_API_KEY, run `claude-tui` to set up a connection, or see "

@@ -62,6 +62,8 @@ class AwsPlatform(Platform):
                     f"No key was found for {self.title}.",
                     f"Set {self.key_variables[0]}, or store one in a profile.",
                 )
+            if not names_aws_identity and (gateway := self.gateway_credential(profile)):
+                return gateway
         return SigV4(AwsIdentity(profile, network), self.service, require_region(profile, self))
 
     def aws_hint(self, problem: RequestProblem, profile: Profile) -> str | None:

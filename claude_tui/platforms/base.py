@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 from urllib.parse import urlencode
 
-from claude_tui.auth.credential import Credential
+from claude_tui.auth.credential import Credential, CustomHeader
 from claude_tui.catalog import Model
 from claude_tui.config import environment
 from claude_tui.config.values import Profile, restricts
@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 API_VERSION = "2026-10-21"
 REGIONAL_PREMIUM = 1.1
 GUARDRAIL_HEADER = "x-amzn-bedrock-guardrailidentifier"
+GUARDRAIL_VERSION_HEADER = "x-amzn-bedrock-guardrailversion"
 MAX_PAGES = 100
 
 Fetch = Callable[[Call], Awaitable[Json]]
@@ -61,6 +62,7 @@ class Platform:
     variables: Mapping[str, tuple[str, ...]] = {}  # setting -> the variables that give it
     cloud: str | None = None  # platforms of one cloud share regions
     retirement_list = "first-party"
+    first_party = False  # whether Claude API keys are at home here
     takes_guardrails = False
     lists_workspaces = False
     lists_entitlements = True  # False where the model list is a mere catalogue, or there is none
@@ -85,6 +87,14 @@ class Platform:
 
     def credential(self, profile: Profile, network: Network) -> Credential:
         raise NotImplementedError
+
+    def gateway_credential(self, profile: Profile) -> Credential | None:
+        """What stands in for the cloud's own sign-in, where the profile names no credential."""
+        if profile.auth:
+            return None
+        if "authorization" in profile.headers:
+            return CustomHeader()
+        return Credential() if profile.base_url and environment.switched_on(self.skip_auth or "") else None
 
     def completed(self, profile: Profile, credential: Credential) -> Profile:
         """The profile with what only the credential can tell. May block."""
@@ -180,10 +190,17 @@ async def paged(url: str, headers: Mapping[str, str], fetch: Fetch) -> list[Json
     for _ in range(MAX_PAGES):
         page = await fetch(Call("GET", f"{url}?{urlencode(query)}", headers))
         entries += objects(page.get("data"), "id")
-        if not page.get("has_more") or page.get("last_id") in (None, query.get("after_id")):
+        if not page.get("has_more") or not turn_page(query, "after_id", page.get("last_id")):
             break
-        query["after_id"] = page["last_id"]
     return entries
+
+
+def turn_page(query: dict[str, str], name: str, cursor: object) -> bool:
+    """Point `query` at the next page. False at the end, and when the server repeats itself."""
+    if not isinstance(cursor, str) or cursor in ("", query.get(name)):
+        return False
+    query[name] = cursor
+    return True
 
 
 def objects(value: object, key: str) -> list[Json]:

@@ -15,6 +15,7 @@ from claude_tui.platforms.aws_common import AwsPlatform
 from claude_tui.platforms.base import (
     API_VERSION,
     GUARDRAIL_HEADER,
+    GUARDRAIL_VERSION_HEADER,
     MAX_PAGES,
     REGIONAL_PREMIUM,
     Features,
@@ -23,6 +24,7 @@ from claude_tui.platforms.base import (
     cannot_keep,
     declared_geo,
     objects,
+    turn_page,
 )
 from claude_tui.wire.call import Call, encode, post_json
 from claude_tui.wire.framing import Decoder, EventStream
@@ -36,6 +38,7 @@ FEATURES = Features(
     image_bytes=5_000_000,
 )
 _PREFIXED_ID = re.compile(r"(?:^|inference-profile/)([a-z-]+)\.anthropic\.")
+_RUNTIME_HOST = re.compile(r"^https://bedrock-runtime((-fips)?\.[a-z0-9-]+\.amazonaws\.com)$")
 # The geographies that a region lies in, narrowest first. The first pattern that matches decides.
 _GEOGRAPHIES = (
     ("us-gov-", ("us-gov",)),
@@ -151,7 +154,7 @@ class Bedrock(AwsPlatform):
         headers = {}
         if profile.guardrail and profile.guardrail_version:
             headers[GUARDRAIL_HEADER] = profile.guardrail
-            headers["x-amzn-bedrock-guardrailversion"] = profile.guardrail_version
+            headers[GUARDRAIL_VERSION_HEADER] = profile.guardrail_version
         if profile.guardrail_trace:
             headers["x-amzn-bedrock-trace"] = "ENABLED"
         return headers
@@ -175,7 +178,7 @@ class Bedrock(AwsPlatform):
 
     async def list_models(self, profile: Profile, fetch: Fetch) -> list[Json]:
         # The list lives on another host than inference does, unless a gateway serves both.
-        host = self.base_url(profile).replace("bedrock-runtime", "bedrock")
+        host = _RUNTIME_HOST.sub(r"https://bedrock\1", self.base_url(profile))
         entries = []
         for kind in ("SYSTEM_DEFINED", "APPLICATION"):
             query = {"maxResults": "1000", "type": kind}
@@ -188,9 +191,8 @@ class Bedrock(AwsPlatform):
                     arns = [model["modelArn"] for model in objects(summary.get("models"), "modelArn")]
                     if "anthropic." in (hidden := arns[0] if arns else summary[name]):
                         entries.append({"id": summary[name], "model": hidden})
-                if page.get("nextToken") in (None, "", query.get("nextToken")):
+                if not turn_page(query, "nextToken", page.get("nextToken")):
                     break
-                query["nextToken"] = page["nextToken"]
         return entries
 
     def hint(self, problem: RequestProblem, profile: Profile, route: Route | None) -> str | None:

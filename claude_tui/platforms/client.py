@@ -9,18 +9,17 @@ from typing import TYPE_CHECKING, Any, TypeVar
 from urllib.parse import urlsplit
 
 from claude_tui import __version__
-from claude_tui.auth.credential import Credential
-from claude_tui.config.environment import switched_on
 from claude_tui.config.values import Profile
-from claude_tui.errors import CredentialProblem, Problem, RequestProblem, UsageProblem
+from claude_tui.errors import CredentialProblem, Problem, RequestProblem
 from claude_tui.messages import Json
-from claude_tui.platforms.base import GUARDRAIL_HEADER, Platform, Route
+from claude_tui.platforms.base import Platform, Route
+from claude_tui.platforms.checks import check_connection
 from claude_tui.platforms.hints import hint_for
 from claude_tui.text import one_line, redact, well_formed_json
 from claude_tui.threads import in_thread
-from claude_tui.wire import failures
+from claude_tui.wire import failures, network, secrets
 from claude_tui.wire.call import Call
-from claude_tui.wire.network import CONNECT_SECONDS, Network, require_secure
+from claude_tui.wire.network import Network
 
 if TYPE_CHECKING:
     import httpx
@@ -42,21 +41,15 @@ class Progress:
 
 class Client:
     def __init__(self, platform: Platform, profile: Profile) -> None:
-        if profile.auth and profile.auth not in platform.auth_methods:
-            methods = ", ".join(platform.auth_methods)
-            raise UsageProblem(f"{platform.name} has no sign-in by {profile.auth}.", f"It takes: {methods}.")
-        if guardrail_of(profile) and not platform.takes_guardrails:
-            raise UsageProblem(
-                f"{platform.name} would ignore the guardrail and answer anyway, so nothing was sent.",
-                "Use the platform bedrock, or remove the guardrail.",
-            )
+        check_connection(platform, profile)
+        secrets.remember_headers(profile.headers)
         self.platform = platform
         self.profile = profile
         self.network = Network(profile.ca_file, profile.proxy)
-        require_secure(platform.base_url(profile), profile.allow_http)
-        gateway_signs = profile.base_url and not profile.auth and switched_on(platform.skip_auth or "")
-        self.credential = Credential() if gateway_signs else platform.credential(profile, self.network)
+        self.credential = platform.credential(profile, self.network)
         self._http: dict[str, httpx.AsyncClient] = {}
+        self._renewing = asyncio.Lock()
+        self._renewals = 0
 
     async def close(self) -> None:
         while self._http:
@@ -94,13 +87,14 @@ class Client:
         progress = progress or Progress()
         retries, renewed = 0, False
         while True:
+            renewals = self._renewals
             try:
                 return await self._attempt(call, read)
             except Problem as problem:
                 log.debug("failed: %s", problem.message)
                 if not renewed and _concerns_credential(problem):
                     renewed = True
-                    if await self.renew(problem, progress):
+                    if await self._renew(problem, progress, renewals):
                         continue
                 if not isinstance(problem, RequestProblem):
                     raise
@@ -119,6 +113,10 @@ class Client:
         if betas := [*filter(None, [headers.get("anthropic-beta")]), *self.credential.betas]:
             headers["anthropic-beta"] = ",".join(betas)
         headers |= self.credential.headers(replace(call, headers=headers))
+        if not all(value.isascii() and value.replace("\t", " ").isprintable() for value in headers.values()):
+            raise CredentialProblem(
+                f"The {self.credential.source} gave a value that no header can hold.", self.credential.cure
+            )
         return replace(call, headers={"user-agent": f"claude-tui/{__version__}"} | headers)
 
     async def http_for(self, url: str) -> "httpx.AsyncClient":
@@ -138,7 +136,7 @@ class Client:
         http = await self.http_for(call.url)
         call = await in_thread(lambda: self.signed(call))
         patience = self.profile.idle_timeout
-        timeout = (CONNECT_SECONDS, patience, max(patience, 60), None)  # connect, read, write, pool
+        timeout = (network.CONNECT_SECONDS, patience, max(patience, 60), None)  # connect, read, write, pool
         ids: dict[str, str] = {}
         log.debug("%s %s, %d bytes, %s", call.method, call.url, len(call.body), self.credential.source)
         try:
@@ -158,14 +156,28 @@ class Client:
             problem.request_ids = ids
             raise
 
-    async def renew(self, problem: Problem, progress: Progress) -> bool:
+    async def sign_in(self, call: Call, progress: Progress) -> None:
+        """Obtains the credential as sending `call` would, and sends nothing with it."""
+        renewals = self._renewals
+        try:
+            await in_thread(lambda: self.signed(call))
+        except Problem as problem:
+            if not (_concerns_credential(problem) and await self._renew(problem, progress, renewals)):
+                raise
+            await in_thread(lambda: self.signed(call))
+
+    async def _renew(self, problem: Problem, progress: Progress, renewals_before: int) -> bool:
+        """Requests that fail together share one renewal: one login, and one single-use token spent."""
         loop = asyncio.get_running_loop()
 
         def show(line: str) -> None:
             if not loop.is_closed():
                 loop.call_soon_threadsafe(progress.sign_in_output, line)
 
-        return await in_thread(lambda: self.credential.renew(problem, show))
+        async with self._renewing:
+            if self._renewals == renewals_before:
+                self._renewals += await in_thread(lambda: self.credential.renew(problem, show))
+            return self._renewals != renewals_before
 
     def _explained(self, problem: RequestProblem, route: Route | None) -> RequestProblem:
         if problem.status is not None:
@@ -176,12 +188,8 @@ class Client:
         return problem
 
 
-def guardrail_of(profile: Profile) -> str | None:
-    return profile.guardrail or profile.headers.get(GUARDRAIL_HEADER)
-
-
 def not_the_api(url: str, expected: str, body: bytes) -> RequestProblem:
-    start = one_line(redact(body[:2000].decode("utf-8", "replace")), 120) or "nothing"
+    start = one_line(redact(body[:_MAX_ERROR_BYTES].decode("utf-8", "replace")), 120) or "nothing"
     return RequestProblem(
         f"{urlsplit(url).netloc} did not answer with {expected}. It sent: {start}",
         "Check the base URL. A proxy or a network's sign-in page may be in the way.",

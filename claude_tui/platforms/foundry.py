@@ -68,7 +68,14 @@ class Foundry(Platform):
     def credential(self, profile: Profile, network: Network) -> Credential:
         if profile.token_command:
             return keys.from_command(profile.token_command, "token_command")
-        key = keys.from_profile(profile) or keys.from_variable("ANTHROPIC_FOUNDRY_API_KEY")
+        key = keys.from_profile(profile)
+        if (
+            not key
+            and profile.auth != "key"
+            and (token := keys.from_variable("ANTHROPIC_FOUNDRY_AUTH_TOKEN"))
+        ):
+            return token
+        key = key or keys.from_variable("ANTHROPIC_FOUNDRY_API_KEY")
         if key and profile.auth != "entra":
             key.header_names = ("x-api-key", "api-key")
             return key
@@ -76,7 +83,7 @@ class Foundry(Platform):
             raise UsageProblem(
                 "No key was found for Foundry.", "Set ANTHROPIC_FOUNDRY_API_KEY, or store one in a profile."
             )
-        return Entra(network)
+        return self.gateway_credential(profile) or Entra(network)
 
     def features(self, profile: Profile) -> Features:
         return Features(code_execution=profile.hosting != "azure")
@@ -95,5 +102,5 @@ class Foundry(Platform):
                 "with --model; the Foundry portal lists them under Models + endpoints."
             )
         if problem.status == 403 or problem.mentions("lacks the required data action"):
-            return "Give this identity the Azure AI User or Cognitive Services User role on the resource."
+            return "Give this identity the role Foundry User (formerly Azure AI User) on the resource."
         return None

@@ -11,6 +11,7 @@ class GoogleCloud(GooglePlatform):
     title = "Claude Platform on Google Cloud"
     form_fields = ("project", "region", "workspace", "token_command")
     switch = "CLAUDE_CODE_USE_ANTHROPIC_GOOGLE_CLOUD"
+    skip_auth = "CLAUDE_CODE_SKIP_ANTHROPIC_GOOGLE_CLOUD_AUTH"
     evidence = ("ANTHROPIC_GOOGLE_CLOUD_WORKSPACE_ID",)
     variables = {
         "project": ("ANTHROPIC_GOOGLE_CLOUD_PROJECT", "GOOGLE_CLOUD_PROJECT"),

@@ -4,7 +4,7 @@ from claude_tui.auth.credential import Credential
 from claude_tui.config.values import Profile
 from claude_tui.errors import RequestProblem
 from claude_tui.platforms.base import Platform, Route
-from claude_tui.wire.failures import SPEND_LIMITS
+from claude_tui.wire.failures import SPEND_LIMITS, is_passing
 
 
 def hint_for(
@@ -32,7 +32,7 @@ def hint_for(
         return f"Leave out the attachment with /exclude. The server names: {problem.details.get('paths')}."
     if status == 429 or problem.mentions("throttling", "rate_limit"):
         return "The rate limit is reached. Wait and try again, or list a failover profile."
-    if problem.retryable:
+    if problem.retryable or (status or 0) >= 500 or (status == 200 and is_passing(problem.kind)):
         return "The service is busy or failing. Try again, or list a failover profile."
     if status and 300 <= status < 400:
         return (

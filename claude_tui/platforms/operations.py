@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     import httpx
 
 _DRAIN_SECONDS = 0.1
+_QUOTED_BYTES = 16_000
 
 
 async def stream_reply(
@@ -45,23 +46,29 @@ async def stream_reply(
     async def read(response: "httpx.Response") -> None:
         assembly, decoder, ids = Assembly(), platform.decoder(), failures.request_ids(response.headers)
         start, pieces = b"", response.aiter_bytes()
+        announced = "stream" in response.headers.get("content-type", "")
         try:
             with client.network.explained(call.url, profile.idle_timeout):
                 async for piece in pieces:
-                    start = start or piece
+                    if len(start) < _QUOTED_BYTES:
+                        start += piece
                     try:
                         for event in decoder.feed(piece):
                             assembly.apply(event)
+                            if assembly.complete:
+                                break
                     finally:
                         arrived(assembly, ids)
                     if assembly.complete:
                         break
         except RequestProblem as problem:
+            if problem.kind == "corrupt" and not announced and not assembly.fields:
+                raise not_the_api(call.url, "a stream", start) from None
             # Output is never thrown away for a retry, and a reply that began may have been billed.
             problem.retryable &= not assembly.content and (problem.status is not None or not assembly.fields)
             raise
         if not assembly.complete:
-            if not assembly.fields and "stream" not in response.headers.get("content-type", ""):
+            if not announced and not assembly.fields:
                 raise not_the_api(call.url, "a stream", start)
             raise RequestProblem("The stream ended before the reply did.", "Try again.", kind="cut")
         with suppress(Exception):  # reading to the end lets the connection serve the next turn

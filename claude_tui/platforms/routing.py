@@ -20,10 +20,12 @@ def find_route(
         return platform.long_context(
             find_route(platform, profile, name.removesuffix(LONG_CONTEXT), geo, declared)
         )
-    if name.lower() in catalog.FAMILIES:
-        if pinned := profile.model_ids.get(name.lower()):
-            return _named(platform, profile, pinned.removesuffix(LONG_CONTEXT), geo, declared)
-        return _newest(platform, profile, name.lower(), geo, declared)
+    family = catalog.ALIASES.get(name.lower(), name.lower())
+    if family in catalog.FAMILIES and name not in declared:
+        if not (pinned := profile.model_ids.get(family)):
+            return _newest(platform, profile, family, geo, declared)
+        route = _named(platform, profile, pinned.removesuffix(LONG_CONTEXT), geo, declared)
+        return platform.long_context(route) if pinned.endswith(LONG_CONTEXT) else route
     return _named(platform, profile, name, geo, declared)
 
 

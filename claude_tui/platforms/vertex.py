@@ -19,6 +19,7 @@ from claude_tui.platforms.base import (
     countable,
     missing,
     objects,
+    turn_page,
 )
 from claude_tui.platforms.google_common import UNKNOWN_PROJECT, GooglePlatform
 from claude_tui.wire.call import Call, post_json
@@ -84,6 +85,9 @@ class Vertex(GooglePlatform):
         model = replace(model, max_output=model.cloud_max_output or model.max_output)
         return Route(model, model_id, _geo_of(location), premium, location=location)
 
+    def headers(self, profile: Profile, route: Route | None, betas: Sequence[str] = ()) -> dict[str, str]:
+        return {"anthropic-beta": ",".join(betas)} if betas else {}  # the version goes in the body
+
     def message_call(self, profile: Profile, route: Route, body: Json, betas: Sequence[str]) -> Call:
         method = f"{quote(route.model_id, safe='@')}:streamRawPredict"
         return self._call(profile, route, method, {**body, "stream": True}, betas)
@@ -105,9 +109,8 @@ class Vertex(GooglePlatform):
             entries += [
                 {"id": e["name"].rpartition("/")[2]} for e in objects(page.get("publisherModels"), "name")
             ]
-            if page.get("nextPageToken") in (None, "", query.get("pageToken")):
+            if not turn_page(query, "pageToken", page.get("nextPageToken")):
                 break
-            query["pageToken"] = page["nextPageToken"]
         return entries
 
     def hint(self, problem: RequestProblem, profile: Profile, route: Route | None) -> str | None:

@@ -1,14 +1,20 @@
 """Stream events to a message, as the official SDK assembles them. What is unknown is kept."""
 
-import json
+from typing import TypeGuard
 
 from claude_tui.messages import Block, Json
 from claude_tui.text import well_formed, well_formed_json
 from claude_tui.wire.failures import from_event
-from claude_tui.wire.framing import corrupt
+from claude_tui.wire.framing import corrupt, parse_json
 
 _ENVELOPE = ("type", "role", "content", "usage")
 _MAX_UNKNOWN_EVENTS = 1000
+_GUARDRAIL = "amazon-bedrock-guardrailAction"
+_FIELD_TYPES = {"model": str, "stop_reason": str, "stop_details": dict}
+
+
+def is_count(value: object) -> TypeGuard[int]:
+    return type(value) is int and 0 <= value < 2**53
 
 
 class Assembly:
@@ -28,6 +34,7 @@ class Assembly:
 
     def apply(self, event: Json) -> None:
         kind = event.get("type")
+        intervened = "INTERVENED" in (event.get(_GUARDRAIL), self.fields.get(_GUARDRAIL))
         try:
             if kind == "content_block_delta":
                 self._delta(event)
@@ -37,6 +44,8 @@ class Assembly:
                 self._structure(well_formed_json(event))
         except (AttributeError, KeyError, TypeError, ValueError, RecursionError):
             raise corrupt(f"a {str(kind)[:40]} event is malformed or out of order") from None
+        if intervened:  # any event may say so, and a later one does not take it back
+            self.fields[_GUARDRAIL] = "INTERVENED"
 
     def _structure(self, event: Json) -> None:
         match event.get("type"):
@@ -56,6 +65,8 @@ class Assembly:
                 rest = {key: value for key, value in event.items() if key != "delta"}
                 self._merge(rest | event["delta"], event.get("usage"))
             case "message_stop":
+                for position in list(self._inputs):  # a call whose own stop never came
+                    self._stop(position)
                 self._merge(event, None)
                 self.complete = self._started
             case _:
@@ -65,9 +76,9 @@ class Assembly:
         """Usage is cumulative: what is present replaces what was there."""
         present = {key: value for key, value in fields.items() if value is not None and key not in _ENVELOPE}
         counts = {key: value for key, value in (usage or {}).items() if value is not None}
-        if not all(isinstance(present.get(key, ""), str) for key in ("model", "stop_reason")):
-            raise TypeError("not text")
-        if not all(type(value) is int for key, value in counts.items() if key.endswith("_tokens")):
+        if not all(isinstance(value, _FIELD_TYPES.get(key, object)) for key, value in present.items()):
+            raise TypeError("a field of the wrong type")
+        if not all(is_count(value) for key, value in counts.items() if key.endswith("_tokens")):
             raise TypeError("not a count")
         self.fields.update(present)
         self.usage.update(counts)
@@ -111,7 +122,7 @@ class Assembly:
             block[key], self._half_pair = block.get(key, "") + "\ufffd", ""
         if source := "".join(self._inputs.pop(position, [])):
             try:
-                block["input"] = well_formed_json(json.loads(source))
+                block["input"] = well_formed_json(parse_json(source))
             except ValueError:  # the output limit cut the call short
                 self._keep({"type": "unfinished_input", "index": position, "json": well_formed(source)})
                 return

@@ -5,6 +5,7 @@ import random
 import re
 import time
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any
 
 from claude_tui.errors import RequestProblem
@@ -22,11 +23,12 @@ _PASSING_FAULTS = (
     "serviceunavailableexception",
     "internalserverexception",
     "modeltimeoutexception",
+    "modelstreamerrorexception",
 )
 
 
 def request_ids(headers: Mapping[str, str]) -> dict[str, str]:
-    return {name: headers[name] for name in REQUEST_ID_HEADERS if name in headers}
+    return {name: redact(headers[name]) for name in REQUEST_ID_HEADERS if name in headers}
 
 
 def from_response(status: int, headers: Mapping[str, str], body: bytes) -> RequestProblem:
@@ -41,7 +43,7 @@ def from_response(status: int, headers: Mapping[str, str], body: bytes) -> Reque
     problem = RequestProblem(
         _quotable(message),
         status=status,
-        kind=kind or headers.get("x-amzn-errortype", "").partition(":")[0],
+        kind=_quotable(kind or headers.get("x-amzn-errortype", "").partition(":")[0], 60),
         details=details,
         retryable=wish == "true" if wish in ("true", "false") else passing,
         retry_after=_retry_after(headers, message),
@@ -52,8 +54,18 @@ def from_response(status: int, headers: Mapping[str, str], body: bytes) -> Reque
 
 def from_event(event: Json) -> RequestProblem:
     kind, message, details = _read(event)
-    passing = kind.lower() in _PASSING_FAULTS and details.get("error_code") not in SPEND_LIMITS
-    return RequestProblem(_quotable(message), status=200, kind=kind, details=details, retryable=passing)
+    passing = is_passing(kind) and details.get("error_code") not in SPEND_LIMITS
+    return RequestProblem(
+        _quotable(message or "(no explanation)"),
+        status=200,
+        kind=_quotable(kind, 60),
+        details=details,
+        retryable=passing,
+    )
+
+
+def is_passing(kind: str) -> bool:
+    return kind.lower() in _PASSING_FAULTS
 
 
 def retry_delay(problem: RequestProblem, retries_so_far: int) -> float:
@@ -62,9 +74,10 @@ def retry_delay(problem: RequestProblem, retries_so_far: int) -> float:
     return min(0.5 * 2.0 ** min(retries_so_far, 4), 8) * (1 - random.random() / 4)
 
 
-def _quotable(message: str) -> str:
+def _quotable(message: str, limit: int = 600) -> str:
+    """Redacted before it is cut, since the start of a secret would no longer be recognised."""
     # AWS quotes the whole canonical request, session token included, after a bad signature.
-    return one_line(redact(well_formed(message)).partition("The Canonical String")[0], 600)
+    return one_line(redact(well_formed(message)).partition("The Canonical String")[0], limit)
 
 
 def _read(body: Any) -> tuple[str, str, Json]:
@@ -75,14 +88,10 @@ def _read(body: Any) -> tuple[str, str, Json]:
     error = body.get("error")
     if not isinstance(error, dict):
         said = body.get("message") or body.get("Message") or body.get("error_description") or error
-        return one_line(error, 60) if isinstance(error, str) else "", str(said or ""), {}
+        return error if isinstance(error, str) else "", str(said or ""), {}
     kind = error.get("type") or error.get("status") or error.get("code") or ""
     details = error.get("details")
-    return (
-        one_line(str(kind), 60),
-        str(error.get("message") or ""),
-        details if isinstance(details, dict) else {},
-    )
+    return str(kind), str(error.get("message") or ""), details if isinstance(details, dict) else {}
 
 
 def _retry_after(headers: Mapping[str, str], message: str) -> float | None:
@@ -95,8 +104,9 @@ def _retry_after(headers: Mapping[str, str], message: str) -> float | None:
             break
         except (KeyError, ValueError):
             continue
-    if seconds is None and (date := parsedate_tz(headers.get("retry-after", ""))):
-        seconds = mktime_tz(date) - time.time() if 1970 < date[0] < 9999 else None
+    with suppress(OverflowError, ValueError):
+        if seconds is None and (date := parsedate_tz(headers.get("retry-after", ""))):
+            seconds = mktime_tz(date) - time.time()
     if seconds is None and (stated := re.search(r"(?:retry after|wait) (\d{1,6}) seconds?", message, re.I)):
         seconds = float(stated[1])  # Azure's gateway
     return seconds if seconds is not None and 0 < seconds < 1e9 else None

@@ -2,6 +2,7 @@
 
 import base64
 import json
+import math
 import re
 from collections.abc import Iterator
 from typing import Any, Protocol
@@ -22,9 +23,19 @@ def corrupt(fault: str) -> RequestProblem:
     return RequestProblem(f"The stream is corrupt: {fault}.", "Try again.", kind="corrupt")
 
 
+def _finite(literal: str) -> float:
+    if not math.isfinite(number := float(literal)):
+        raise ValueError("not a number that JSON can hold")
+    return number
+
+
+# Python reads NaN and Infinity, which would then be stored, and refused when sent back.
+parse_json = json.JSONDecoder(parse_float=_finite, parse_constant=_finite).decode
+
+
 def _json_object(data: bytes) -> Json:
     try:
-        value: Any = json.loads(data.decode("utf-8", "replace"))
+        value: Any = parse_json(data.decode("utf-8", "surrogatepass"))
     except (ValueError, RecursionError):
         value = None
     if not isinstance(value, dict):
@@ -33,7 +44,7 @@ def _json_object(data: bytes) -> Json:
 
 
 class ServerSentEvents:
-    _OURS = (b"message", b"content_block", b"error")
+    _VITAL = (b"message_", b"content_block_")  # to skip one of these would lose part of the reply
 
     def __init__(self) -> None:
         self._line = bytearray()
@@ -68,16 +79,21 @@ class ServerSentEvents:
     def _dispatch(self) -> Json | None:
         name, data = self._name, b"\n".join(self._data)
         self._name, self._data, self._size = b"", [], 0
-        if not data:
+        kind, vital = name.decode("utf-8", "replace"), name.startswith(self._VITAL)
+        if not data and not vital:
             return None
         try:
             event = _json_object(data)
         except RequestProblem:
-            if name.startswith(self._OURS) and name != b"error":
+            if vital or (kind in ("", "message") and data.startswith(b"{")):
                 raise
             text = data.decode("utf-8", "replace")
-            event = {"error": {"message": text}} if name == b"error" else {"data": text}
-        event.setdefault("type", name.decode("utf-8", "replace") or ("error" if "error" in event else "data"))
+            event = {"error": {"message": text}} if kind == "error" else {"data": text}
+        if kind == "error":
+            event["type"] = kind
+        event.setdefault("type", kind or ("error" if "error" in event else "data"))
+        if vital and event["type"] != kind:
+            raise corrupt("an event's name and type differ")
         return event
 
 

@@ -1,5 +1,6 @@
 """The way out of this machine: proxies, trusted certificates, and what it means when a connection fails."""
 
+import asyncio
 import ipaddress
 import os
 import re
@@ -13,6 +14,7 @@ from urllib.parse import unquote, urlsplit
 from claude_tui.config.environment import variable
 from claude_tui.errors import RequestProblem, UsageProblem
 from claude_tui.text import redact, secret, unicode_encoding
+from claude_tui.wire import secrets
 
 if TYPE_CHECKING:
     import ssl
@@ -62,7 +64,7 @@ class Network:
             try:
                 if path:
                     context.load_verify_locations(cadata=_certificates(Path(path).expanduser()))
-            except (OSError, ValueError) as error:
+            except (OSError, RuntimeError, ValueError) as error:
                 cause = getattr(error, "strerror", None) or error
                 raise UsageProblem(
                     f"Could not use the CA file {path} ({origin}): {cause}.",
@@ -73,20 +75,28 @@ class Network:
     def async_client(self, url: str) -> "httpx.AsyncClient":
         import httpx
 
-        return httpx.AsyncClient(verify=self.trust(), proxy=self.proxy_for(url), trust_env=False)
+        from claude_tui.wire.transport import Transport
+
+        address = self.proxy_for(url)
+        secure = address is not None and address.startswith("https:")  # its own certificate needs our trust
+        proxy = httpx.Proxy(address, ssl_context=self.trust() if secure else None) if address else None
+        return httpx.AsyncClient(transport=Transport(verify=self.trust(), proxy=proxy), trust_env=False)
 
     def fetch(
         self, method: str, url: str, headers: Mapping[str, str], body: bytes | None, timeout: float = 30
     ) -> "httpx.Response":
-        """One blocking request, for tokens."""
+        """One blocking request, for tokens. It must not be made on the event loop's thread."""
         import httpx
 
-        limits = httpx.Timeout(timeout, connect=min(timeout, CONNECT_SECONDS))
-        with (
-            self.explained(url, timeout),
-            httpx.Client(verify=self.trust(), proxy=self.proxy_for(url), trust_env=False) as client,
-        ):
-            return client.request(method, url, headers=headers, content=body, timeout=limits)
+        async def exchange() -> httpx.Response:
+            limits = httpx.Timeout(timeout, connect=min(timeout, CONNECT_SECONDS))
+            async with self.async_client(url) as client:
+                return await client.request(method, url, headers=headers, content=body, timeout=limits)
+
+        secrets.remember_headers(headers)
+        secrets.remember_fields(body)
+        with self.explained(url, timeout):
+            return asyncio.run(exchange())
 
     @contextmanager
     def explained(self, url: str, patience: float) -> Iterator[None]:
