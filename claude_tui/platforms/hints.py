@@ -15,6 +15,8 @@ def hint_for(
     if route and no_such_model and platform.is_retired(route.model):
         day = platform.retired_on(route.model)
         return f"{route.model.title} was retired on {day}. Choose a newer one from `claude-tui models`."
+    if code == "inference_geo_required":
+        return "This account's requests must name a geography. Give --geo, or save it in the profile."
     if particular := platform.hint(problem, profile, route):
         return particular
     if route and no_such_model:

@@ -46,7 +46,7 @@ async def stream_reply(
     async def read(response: "httpx.Response") -> None:
         assembly, decoder, ids = Assembly(), platform.decoder(), failures.request_ids(response.headers)
         start, pieces = b"", response.aiter_bytes()
-        announced = "stream" in response.headers.get("content-type", "")
+        announced = "eventstream" in response.headers.get("content-type", "").replace("-", "")
         try:
             with client.network.explained(call.url, profile.idle_timeout):
                 async for piece in pieces:

@@ -38,9 +38,9 @@ def _named(
         hidden = declared.get(name) or next(mapped, None) or catalog.identify(name) or Model(name)
         return platform.route(profile, hidden, name, geo)
     own_id = profile.model_ids.get(model.name)
+    route = platform.route(profile, declared.get(model.name, model), own_id, geo)
     if not own_id and (reason := platform.lacks(model, profile)):
         raise UsageProblem(reason, "See `claude-tui models`.")
-    route = platform.route(profile, declared.get(model.name, model), own_id, geo)
     if name != model.name and route.model_id == model.name:  # a dated name stays dated where names are IDs
         return platform.route(profile, route.model, name, geo)
     return route

@@ -1,0 +1,76 @@
+import tomllib
+
+import pytest
+
+from tests.support.cli import run_cli
+from tests.support.server import API_KEY
+
+BEDROCK = ("--platform", "bedrock", "--region", "eu-west-1")
+
+
+def profile(*arguments, stdin=b""):
+    result = run_cli("profile", *arguments, stdin=stdin)
+    assert result.status == 0, result.err
+    return result
+
+
+def saved(bench):
+    return tomllib.loads((bench.home / "claude-tui/settings.toml").read_text())
+
+
+def test_add_change_use_and_remove(bench, ring):
+    profile("add", "home", "--base-url", bench.server.url, "--key-stdin", stdin=API_KEY.encode("utf-16"))
+    profile("add", "eu", *BEDROCK, "--failover", "home", "--set", "retries=5", "--set", "idle_timeout=1.5")
+    profile("add", "eu", "--geo", "eu", "--set", "retries=")
+    assert saved(bench)["profiles"]["eu"] == {
+        "platform": "bedrock",
+        "region": "eu-west-1",
+        "idle_timeout": 1.5,
+        "failover": ["home"],
+        "geo": "eu",
+    }
+    bench.sent()
+    profile("use", "eu")
+    assert [(entry["name"], entry["default"]) for entry in profile("list", "--json").json] == [
+        ("home", False),
+        ("eu", True),
+    ]
+    profile("remove", "home")
+    assert ring.entries == {} and saved(bench)["profiles"]["eu"]["failover"] == []
+    profile("remove", "eu")
+    assert "No profiles" in profile("list").err
+
+
+def test_another_source_for_the_key_takes_the_old_one_out_of_the_keyring(bench, ring):
+    profile("add", "home", "--base-url", bench.server.url, "--key-stdin", stdin=b"an-old-key")
+    profile("add", "home", "--key-command", f"echo {API_KEY}")
+    assert ring.entries == {}
+    bench.sent()
+
+
+@pytest.mark.parametrize(
+    ("arguments", "said"),
+    [
+        (("use", "nobody"), "no profile"),
+        (("remove", "nobody"), "no profile"),
+        (("add", "a b"), "name"),
+        (("add", "main", *BEDROCK), "must not go elsewhere"),
+        (("add", "main", "--failover", "main"), "itself"),
+        (("add", "x", "--failover", "nobody"), "no profile"),
+        (("add", "x", "--set", "colour=red"), "no field"),
+        (("add", "x", "--key-stdin"), "empty"),
+        (("add", "x", "--key-stdin", "--key-env", "K"), "only one"),
+        (("add", "x", "--auth", "entra"), "no sign-in by entra"),
+        (("add", "x", "--base-url", "http://gateway.invalid"), "plain http"),
+        (("add", "x", "--platform", "bedrock"), "region"),
+        (("add", "x", "--platform", "vertex", "--key-env", "K"), "no API keys"),
+        (("add", "x", *BEDROCK, "--auth", "sigv4", "--key-env", "K"), "would not use"),
+        (("add", "x", *BEDROCK, "--set", "guardrail=g"), "guardrail_version"),
+    ],
+)
+def test_what_could_not_work_is_not_saved(bench, ring, arguments, said):
+    bench.connect("anthropic")
+    before = saved(bench)
+    result = run_cli("profile", *arguments)
+    assert result.status == 2 and said in result.err
+    assert saved(bench) == before and ring.entries == {}
