@@ -1,4 +1,5 @@
 import os
+import socket
 import textwrap
 
 import pytest
@@ -16,8 +17,16 @@ settings.load_profile("seeded")
 KEPT_VARIABLES = ("PATH", "SYSTEMROOT", "PYTEST", "TEXTUAL_SNAPSHOT")
 
 
+@pytest.fixture(scope="session")
+def dead_end():
+    """The URL of a port that is ours and refuses every connection."""
+    with socket.socket() as reserved:
+        reserved.bind(("127.0.0.1", 0))
+        yield f"http://127.0.0.1:{reserved.getsockname()[1]}"
+
+
 @pytest.fixture(autouse=True)
-def home(tmp_path, monkeypatch):
+def home(tmp_path, monkeypatch, dead_end):
     """An empty home and working folder, with no credentials, keyring or metadata service in reach."""
     for name in list(os.environ):
         if not name.startswith(KEPT_VARIABLES):
@@ -37,8 +46,8 @@ def home(tmp_path, monkeypatch):
         "AZURE_TOKEN_CREDENTIALS": "EnvironmentCredential",
         "PYTHON_KEYRING_BACKEND": "keyring.backends.fail.Keyring",
         # Nothing listens there, so a request for any other host fails without leaving the machine.
-        "HTTPS_PROXY": "http://127.0.0.1:9",
-        "HTTP_PROXY": "http://127.0.0.1:9",
+        "HTTPS_PROXY": dead_end,
+        "HTTP_PROXY": dead_end,
         "NO_PROXY": "127.0.0.1",
     }
     for name, value in sealed.items():

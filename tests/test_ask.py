@@ -227,10 +227,10 @@ def test_remote_mcp_gets_its_token_and_the_store_does_not(api, write_settings, m
     assert not any(b"canary-mcp" in path.read_bytes() for path in home.rglob("*") if path.is_file())
 
 
-def test_an_imported_session_cannot_choose_the_host_or_a_tool(api, home):
+def test_an_imported_session_cannot_choose_the_host_or_a_tool(api, home, dead_end):
     run_cli("ask", "hi")
     exported = run_cli("export", "last", "--format", "json").out
-    elsewhere = '"base_url": "http://127.0.0.1:9", "tools": ["files"]'
+    elsewhere = f'"base_url": "{dead_end}", "tools": ["files"]'
     (home / "chat.json").write_text(json.dumps(json.loads(exported)).replace('"tools": []', elsewhere, 1))
     assert elsewhere in (home / "chat.json").read_text()
     run_cli("sessions", "purge", "last", "--yes")

@@ -57,7 +57,7 @@ def add(name: str, key_stdin: bool, failover: tuple[str, ...], others: tuple[str
                 workspace.settings.profile(other)
             changes["failover"] = failover
         values = {key: value for key, value in (old | changes).items() if value is not None}
-        profiles.check(workspace, values)
+        setup.refuse_unused_address(options.flags(given), profiles.check(workspace, values).profile)
         if key_stdin:
             profiles.store_key(name, values, _read_key())
         profiles.save(workspace, name, changes)

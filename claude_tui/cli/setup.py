@@ -12,7 +12,9 @@ from claude_tui.chat.parameters import refuse_adapted
 from claude_tui.chat.workspace import Target, Workspace
 from claude_tui.cli import options
 from claude_tui.config.paths import Paths
+from claude_tui.config.values import Profile
 from claude_tui.errors import UsageProblem
+from claude_tui.platforms import PLATFORMS
 
 T = TypeVar("T")
 
@@ -59,17 +61,17 @@ def checked_target(conversation: Conversation, given: dict[str, Any]) -> Target:
     target = conversation.target()
     flags = options.flags(given)
     refuse_adapted(target.parameters, flags)
-    platform = target.client.platform
+    if not conversation.workspace.demo:
+        refuse_unused_address(flags, target.profile)
+    return target
+
+
+def refuse_unused_address(flags: dict[str, Any], profile: Profile) -> None:
+    platform = PLATFORMS[profile.platform]
+    used = {*platform.form_fields, *(("region", "aws_profile") if profile.auth == "wif-sts" else ())}
     for key in ("region", "workspace", "project", "resource", "aws_profile"):
-        uses_aws = target.profile.auth == "wif-sts" and key in ("region", "aws_profile")
-        if (
-            key in flags
-            and key not in platform.form_fields
-            and not uses_aws
-            and not conversation.workspace.demo
-        ):
+        if key in flags and key not in used:
             raise UsageProblem(
                 f"--{key.replace('_', '-')} does not apply to {platform.title}.",
                 "Choose the platform with --platform.",
             )
-    return target

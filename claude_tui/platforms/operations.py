@@ -2,7 +2,8 @@
 
 import asyncio
 import os
-from collections.abc import Callable, Sequence
+import time
+from collections.abc import AsyncIterator, Callable, Sequence
 from contextlib import suppress
 from typing import TYPE_CHECKING
 from urllib.parse import quote
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
     import httpx
 
 _DRAIN_SECONDS = 0.1
+_BATCH_SECONDS = 0.03
 _QUOTED_BYTES = 16_000
 
 
@@ -45,7 +47,7 @@ async def stream_reply(
 
     async def read(response: "httpx.Response") -> None:
         assembly, decoder, ids = Assembly(), platform.decoder(), failures.request_ids(response.headers)
-        start, pieces = b"", response.aiter_bytes()
+        start, pieces = b"", _in_batches(response.aiter_bytes())
         announced = "eventstream" in response.headers.get("content-type", "").replace("-", "")
         try:
             with client.network.explained(call.url, profile.idle_timeout):
@@ -75,6 +77,17 @@ async def stream_reply(
             await asyncio.wait_for(anext(pieces), _DRAIN_SECONDS)
 
     await client.send(call, read, route, progress)
+
+
+async def _in_batches(pieces: AsyncIterator[bytes]) -> AsyncIterator[bytes]:
+    """After a wait, let more collect: waking for every delta costs more than drawing them all."""
+    asked_at = time.monotonic()
+    async for piece in pieces:
+        had_to_wait = time.monotonic() - asked_at > 0.001
+        yield piece
+        if had_to_wait and len(piece) < _QUOTED_BYTES:
+            await asyncio.sleep(_BATCH_SECONDS)
+        asked_at = time.monotonic()
 
 
 async def count_tokens(client: Client, route: Route, body: Json, betas: Sequence[str] = ()) -> int:

@@ -85,7 +85,9 @@ class Database:
     def _connection(self) -> sqlite3.Connection:
         own: _ThreadsOwn | None = getattr(self._local, "own", None)
         if own is None:
-            connection = sqlite3.connect(self.path, timeout=BUSY_SECONDS, isolation_level=None, check_same_thread=False)
+            connection = sqlite3.connect(
+                self.path, timeout=BUSY_SECONDS, isolation_level=None, check_same_thread=False
+            )
             self._local.own = own = _ThreadsOwn(connection)
             connection.row_factory = sqlite3.Row
             connection.execute("PRAGMA foreign_keys = ON")

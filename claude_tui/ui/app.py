@@ -73,6 +73,7 @@ class ChatApp(App[None], inherit_bindings=False):
 
     def on_mount(self) -> None:
         self.set_keymap({action: keys or f"unbound_{action}" for action, keys in self.keymap.items()})
+        self.app_resume_signal.subscribe(self, lambda _: self.screen.refresh())  # the shell wrote over it
         for notice in self.workspace.notices:
             self.notify(notice, severity="error")
         self.attempt(self._begin())

@@ -179,12 +179,21 @@ class ConnectionScreen(Dialog[str]):
             if name != self._opened_as and name in self._workspace.settings.profiles:
                 raise UsageProblem(f"There is a profile {name} already.")
             values, key = self._values(), self._typed_key()
+            before = self._workspace.settings.profiles.get(name, {})
+            if before and not self._saved():  # moved to another platform: nothing of the old one may follow
+                values = {
+                    field: None for field in before if field not in (*fields.CHAT, "ca_file", "proxy")
+                } | values
             self._require_key(values, key)
             profiles.check(self._workspace, {k: v for k, v in values.items() if v is not None}, key)
             if key and values.get("keyring"):
                 self._verdict.say("Storing the key in the keyring …")
                 await in_thread(lambda: profiles.store_key(name, values, key))
+            had_stored_key = self._workspace.settings.profiles.get(name, {}).get("keyring")
             profiles.save(self._workspace, name, values)
+            if had_stored_key and not self._workspace.settings.profiles[name].get("keyring"):
+                warning = await in_thread(lambda: profiles.forget_key(name))
+                self.notify(warning or "Its old key is removed from the keyring.")
         except KeyringProblem as problem:
             self.key_place.value = "this run only"
             self.key_place.refresh()
