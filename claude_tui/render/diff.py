@@ -25,9 +25,10 @@ def _changed(old: str, new: str) -> list[Span]:
     if len(before) * len(after) > _MOST_PAIRS:
         return _marked(old, "[-", "-]", "removed") + _marked(new, "{+", "+}", "added")
     spans: list[Span] = []
-    for kind, a, b, c, d in SequenceMatcher(None, before, after, autojunk=len(after) > 1000).get_opcodes():
+    words = [[word.strip() for word in side] for side in (before, after)]
+    for kind, a, b, c, d in SequenceMatcher(None, words[0], words[1], len(after) > 1000).get_opcodes():
         if kind == "equal":
-            spans += shown("".join(before[a:b]))
+            spans += shown("".join(after[c:d]))
         else:
             spans += _marked("".join(before[a:b]), "[-", "-]", "removed")
             spans += _marked("".join(after[c:d]), "{+", "+}", "added")

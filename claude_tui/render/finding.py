@@ -66,6 +66,14 @@ def matches(viewport: Viewport, view: int, query: str) -> list[Stretch]:
     ]
 
 
+def first_match(viewport: Viewport, view: int, query: str) -> Stretch | None:
+    """Unfolds only if nothing that is shown matches."""
+    found = matches(viewport, view, query)
+    if query.strip() and not found and _may_hold(viewport.views[view], query):
+        found = matches(viewport, view, query)
+    return found[0] if found else None
+
+
 def next_match(viewport: Viewport, query: str, after: Point | None, backwards: bool) -> Stretch | None:
     """The nearest match, going round at the ends. Only messages whose source may hold it are laid out."""
     count = len(viewport.views)

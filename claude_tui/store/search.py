@@ -17,7 +17,7 @@ _OWN_TOKEN = re.compile("([+#\u0e00-\u0eff\u3040-\u30ff\u3400-\u9fff\uac00-\ud7a
 _ACCENT = re.compile("[\u0300-\u036f]")
 _TOKEN = re.compile(r"[^\W_]|[+#]")
 _SEPARATOR = "\x1f"
-_SNIPPET = 120
+_SNIPPET, _LEAD_IN = 120, 20
 _MOST_WORDS = 50
 
 
@@ -116,11 +116,13 @@ def _phrase(term: str) -> str:
 
 def _snippet(row: sqlite3.Row, word: str) -> str:
     text = _searchable(read_message(row))
-    start = max(0, locate(text, word) - _SNIPPET // 4)
+    at = max(0, _locate(text, word))
+    start = max(0, at - _LEAD_IN)
+    start = start and max(start, text.find(" ", start, at) + 1)
     return "…" * bool(start) + one_line(text[start:], _SNIPPET)
 
 
-def locate(text: str, word: str) -> int:
+def _locate(text: str, word: str) -> int:
     """Where `word` stands in `text`, whatever the case and accents; -1 if it does not."""
     folded = fold(text)
     at = folded.find(fold(word))

@@ -72,7 +72,7 @@ class Pane(Vertical):
         return [
             Line(clipped([*title, *shown(self.label, "strong")], width), fill="bar"),
             Line(clipped([*about], width), fill="bar"),
-        ]
+        ][-self.head.outer_size.height :]
 
     def _foot_lines(self, width: int) -> list[Line]:
         outcome, said = self.outcome, []
@@ -137,7 +137,7 @@ class CompareScreen(ConversationScreen):
         for pane in self.panes:
             pane.display = not one_at_a_time or pane.number == self._chosen
             pane.set_class(not one_at_a_time and pane.number > 0, "-divided")
-            pane.head.paint()
+            pane.head.set_rows(1 if one_at_a_time else 2)  # a tab already has its name
         self._tabs.paint()
 
     def choose(self, number: int) -> None:

@@ -134,7 +134,8 @@ class Picker(Dialog[str]):
             self.answer(self._shown[self._list.highlighted].value)
 
     def on_option_list_option_selected(self, event: OptionList.OptionSelected) -> None:
-        self.answer(self._shown[event.option_index].value)
+        if event.option_index < len(self._shown):
+            self.answer(self._shown[event.option_index].value)
 
     def on_option_list_option_highlighted(self, event: OptionList.OptionHighlighted) -> None:
         if self._preview and self.is_active and event.option_index < len(self._shown):

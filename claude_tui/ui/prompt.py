@@ -7,17 +7,17 @@ from pathlib import Path
 
 from textual import events
 from textual.message import Message as Event
-from textual.widgets import TextArea
 
 from claude_tui.text import printable, unix_newlines, well_formed
 from claude_tui.ui.actions import keys_of
 from claude_tui.ui.canvas import app_of
 from claude_tui.ui.keyboard import BURST_SECONDS, is_modified_enter
+from claude_tui.ui.text_area import SteadyTextArea
 
 _FOLD_CHARACTERS = 4_000
 
 
-class Prompt(TextArea):
+class Prompt(SteadyTextArea):
     @dataclass
     class Submitted(Event):
         pass

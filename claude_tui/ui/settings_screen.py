@@ -8,7 +8,7 @@ from textual.app import ComposeResult
 from textual.containers import VerticalScroll
 from textual.content import Content
 from textual.widget import Widget
-from textual.widgets import Button, Checkbox, Input, TabbedContent, TabPane, TextArea
+from textual.widgets import Button, Checkbox, Input, TabbedContent, TabPane
 
 from claude_tui.catalog import EFFORTS
 from claude_tui.chat import choice, parameters
@@ -24,6 +24,7 @@ from claude_tui.ui.canvas import app_of
 from claude_tui.ui.dialogs import Dialog, buttons
 from claude_tui.ui.form import Choices, Note, Row, text_field
 from claude_tui.ui.model_picker import pick_model
+from claude_tui.ui.text_area import SteadyTextArea
 
 _DEFAULT, _NO_PROFILE = "default", "environment"
 _TEXT_FIELDS = {
@@ -69,7 +70,7 @@ class SettingsScreen(Dialog[Decision]):
             "cache": Choices(fields.CACHE_MODES, options.cache),
         }
         self._system_as_shown = printable(options.system)
-        self.system = TextArea(self._system_as_shown, compact=True, placeholder="No system prompt")
+        self.system = SteadyTextArea(self._system_as_shown, compact=True, placeholder="No system prompt")
         names = dict.fromkeys([*parameters.tool_names(workspace.settings.mcp_servers), *options.tools])
         self.tools = {name: Checkbox(Content(name), name in options.tools, compact=True) for name in names}
         self.rows = {key: Row(label, self.texts[key]) for key, (label, _) in _TEXT_FIELDS.items()}

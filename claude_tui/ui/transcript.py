@@ -113,10 +113,9 @@ class Transcript(Canvas, can_focus=True):
             index = self.viewport.views.index(view)
             self.cursor.move_to(Position(index, 0))
             self.query_text = next(iter(query.split()), "")
-            match = finding.next_match(self.viewport, self.query_text, Point(Position(index, 0), -1), False)
-            if match and match.start.position.view == index:
-                self.match = match
-                self.viewport.reveal(match.start.position)
+            self.match = finding.first_match(self.viewport, index, self.query_text)
+            if self.match:
+                self.viewport.reveal(self.match.start.position)
             self.paint()
 
     def move(self, change: Callable[[Viewport], None]) -> None:

@@ -65,6 +65,14 @@ async def test_the_prompt_grows_to_half_the_screen(api):
         await ui.until(lambda: prompt.outer_size.height == 15)
 
 
+async def test_undoing_a_tall_paste_does_not_crash(api):
+    async with running() as ui:
+        await ui.paste("line\n" * 40)
+        await ui.until(lambda: ui.main.composer.prompt.show_vertical_scrollbar)
+        await ui.press("ctrl+underscore")
+        await ui.until(lambda: ui.draft == "")
+
+
 async def test_arrows_recall_earlier_prompts_and_give_the_draft_back(api):
     async with running() as ui:
         await ui.say("first")

@@ -1,0 +1,1 @@
+"""Speed, measured from outside. See docs/performance.md."""

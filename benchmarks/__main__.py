@@ -1,0 +1,85 @@
+"""Prints the median of each figure. The cases take turns, so that a busy moment does not favour one."""
+
+import argparse
+import statistics
+import tempfile
+from functools import partial
+from pathlib import Path
+
+from benchmarks import import_scale, material, trials
+from tests.support.cli import COMMAND
+from tests.support.server import Server
+
+GROUPS = ("stream", "history", "compare", "ask", "store", "import")
+
+
+def cases(group, server, scratch, llm):
+    def home(sessions=0, messages_each=0):
+        folder = Path(tempfile.mkdtemp(dir=scratch))
+        material.fill(folder / "history.db", sessions, messages_each)
+        return folder
+
+    def stream(command=COMMAND, history=0, **case):
+        return lambda: trials.stream(command, server, home(bool(history), history), **case)
+
+    match group:
+        case "stream":
+            shapes = {
+                f"one {shape}": stream(shape=shape) for shape in ("fence", "list", "table", "paragraph")
+            }
+            return {
+                "typical": stream(),
+                "typical, stock Textual": stream(trials.STOCK),
+                **shapes,
+                "200 kB": stream(size=200_000),
+            }
+        case "history":
+            return {
+                "empty chat": stream(),
+                "2,000 messages": stream([*COMMAND, "--continue"], history=2000),
+                **{
+                    f"reading {n:,} messages": lambda n=n: trials.reading(server, home(1, n))
+                    for n in (20, 2000)
+                },
+            }
+        case "compare":
+            four = [*COMMAND, "compare", "opus", "sonnet", "haiku", "fable"]
+            return {"one reply": stream(columns=200), "four panes": stream(four, panes=4, columns=200)}
+        case "ask":
+            commands = {"claude-tui ask": [*COMMAND, "ask", "hi"]}
+            commands |= {"llm": [llm, "-m", "claude-sonnet-4.6", "hi"]} if llm else {}
+            return {
+                name: partial(trials.whole_process, line, server, home()) for name, line in commands.items()
+            }
+        case "store":
+            large = home(10_000, 20)
+            return {
+                "empty store": partial(trials.launch, server, home()),
+                "200,000 messages": lambda: trials.launch(server, large) | trials.lookups(large),
+            }
+    return {f"{size} MB": partial(import_scale.measure, size) for size in (50, 500)}
+
+
+def main():
+    parser = argparse.ArgumentParser("python -m benchmarks", description=__doc__)
+    parser.add_argument("groups", nargs="*", metavar="GROUP", help=f"of {', '.join(GROUPS)}; all by default")
+    parser.add_argument("--runs", type=int, default=3)
+    parser.add_argument("--llm", metavar="PROGRAM", help="an `llm` with llm-anthropic, to time beside `ask`")
+    arguments = parser.parse_args()
+    if unknown := set(arguments.groups) - set(GROUPS):
+        parser.error(f"there is no group {min(unknown)}")
+    for group in arguments.groups or GROUPS:
+        with Server() as server, tempfile.TemporaryDirectory() as scratch:
+            measures = cases(group, server, scratch, arguments.llm)
+            runs = [
+                {name: run() for name, run in measures.items()}
+                for _ in range(1 if group == "import" else arguments.runs)
+            ]
+        for name in measures:
+            medians = (
+                f"{key} {statistics.median(run[name][key] for run in runs):.3g}" for key in runs[0][name]
+            )
+            print(f"{group}: {name:<24}", "  ".join(medians), flush=True)
+
+
+main()

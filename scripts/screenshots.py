@@ -1,0 +1,36 @@
+"""Draws screenshots/ from the real app, over a made-up history.
+
+.venv/bin/python -m scripts.screenshots [SCENE...]
+"""
+
+import asyncio
+import os
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+from claude_tui.cli import setup
+from tests.support import scenes
+
+FOLDER = Path(__file__).parent.parent / "screenshots"
+PUBLISHED = ("chat", "compare-160", "browser", "settings", "theme-paper", "theme-contrast", "theme-tide")
+
+
+async def draw(name: str) -> None:
+    scene = scenes.SCENES[name]
+    with tempfile.TemporaryDirectory() as home:
+        os.environ.clear()  # no real credential or setting may show
+        os.environ.update(HOME=home, USERPROFILE=home, CLAUDE_TUI_HOME=home, COLORTERM="truecolor")
+        with setup.open_workspace() as workspace:
+            app = scenes.app_for(scene, workspace, time.time())
+            async with app.run_test(size=scene.size) as pilot:
+                await scenes.play(scene, pilot)
+                picture = scenes.without_web_fonts(app.export_screenshot(simplify=True))
+    (FOLDER / f"{name}.svg").write_text(picture, encoding="utf-8")
+
+
+if __name__ == "__main__":
+    FOLDER.mkdir(exist_ok=True)
+    for wanted in sys.argv[1:] or PUBLISHED:
+        asyncio.run(draw(wanted))
