@@ -118,6 +118,7 @@ class Attachment:
     data: bytes = field(repr=False)
     facts: Json = field(default_factory=dict)  # width and height; pages
     note: str = ""  # what was changed on the way in, such as scaling or a guessed encoding
+    source: str | None = field(default=None, compare=False)  # its path, which only a draft keeps
 
     def block(self) -> Block:
         return {

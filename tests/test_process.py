@@ -88,7 +88,7 @@ def test_the_editor_and_suspending_both_come_back(api, monkeypatch):
         terminal.process.send_signal(signal.SIGCONT)
         terminal.expect("typed and edited", mark)
         terminal.send("\r")
-        terminal.expect("pong")
+        terminal.expect("1 out")
         terminal.send("\x03")
         terminal.expect("again to quit")
         terminal.send("\x03")

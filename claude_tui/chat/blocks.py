@@ -9,6 +9,8 @@ from typing import Any
 from claude_tui.messages import CALL_TYPES, Block, Json, Message
 from claude_tui.text import count, one_line
 
+DENIED = "The user denied this call."
+
 
 @dataclass(frozen=True)
 class Passage:
@@ -151,10 +153,13 @@ def _tool_call(index: int, call: Block, result: Block | None) -> ToolCall:
         summary = f"Sandbox file: {arguments.get('command', '')} {arguments.get('path', '')}"
     else:
         server = f"{call['server_name']}: " if call.get("server_name") else ""
-        summary = f"Called {server}{name} {one_line(', '.join(map(str, arguments.values())), 60)}"
+        verb = "Called" if result else "Asked for"
+        summary = f"{verb} {server}{name} {one_line(', '.join(map(str, arguments.values())), 60)}"
     about: Json = content if isinstance(content, dict) else {}
     fault = about.get("error_code") or (about.get("return_code") and f"exit {about['return_code']}")
-    fault = fault or (result and result.get("is_error") and "failed")
+    fault = fault or (
+        result and result.get("is_error") and ("denied" if result_text(content) == DENIED else "failed")
+    )
     files = tuple(str(item["file_id"]) for item in _objects(about.get("content")) if item.get("file_id"))
     notes = [
         one_line(summary, 160),

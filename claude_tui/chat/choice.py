@@ -12,6 +12,7 @@ from claude_tui.config.settings import Settings
 from claude_tui.config.values import ChatOptions, Profile, restricts
 from claude_tui.errors import UsageProblem
 from claude_tui.messages import Json, Session
+from claude_tui.platforms.base import Platform
 from claude_tui.text import one_line
 
 # What a profile may bring along when a flag points it at another platform. No credential is among them.
@@ -33,6 +34,8 @@ def resolve(settings: Settings, given: Json) -> Choice:
     values = saved | top
     detected = platforms.detect()
     platform = platforms.PLATFORMS[values.get("platform") or (detected or platforms.DEFAULT).name]
+    if restricts(settings.chat.get("geo")):  # a stray variable does not widen it
+        values = {"geo": settings.chat["geo"]} | values
     values = platform.from_environment(values) | values
 
     ambient = environment.chat_options()
@@ -41,10 +44,21 @@ def resolve(settings: Settings, given: Json) -> Choice:
     elif "model" in ambient:  # it was written for another platform
         ambient["model"] = portable_model(ambient["model"], settings)
     values = settings.chat | ambient | values
-    values["headers"] = environment.custom_headers() | values.get("headers", {})
+    values["headers"] = _ambient_headers(platform, detected, name) | values.get("headers", {})
     connection = {key: value for key, value in values.items() if key not in (*fields.CHAT, "profile")}
     options = {key: value for key, value in values.items() if key in fields.CHAT and value is not None}
     return Choice(Profile(**connection | {"platform": platform.name, "name": name}), ChatOptions(**options))
+
+
+def _ambient_headers(platform: Platform, detected: Platform | None, profile: str | None) -> dict[str, str]:
+    """ANTHROPIC_CUSTOM_HEADERS, less any credential that was meant for another platform."""
+    elsewhere = profile is not None and platform is not (detected or platforms.DEFAULT)
+    return {
+        name: value
+        for name, value in environment.custom_headers().items()
+        if not (elsewhere and environment.is_credential_header(name))
+        and (platform is platforms.DEFAULT or "sk-ant-api" not in value)
+    }
 
 
 def _chosen_profile(settings: Settings, given: Json) -> tuple[str | None, Json]:
@@ -53,12 +67,18 @@ def _chosen_profile(settings: Settings, given: Json) -> tuple[str | None, Json]:
     wanted = given.get("platform")
     if not name or wanted in (None, saved["platform"]):
         return name, dict(saved)
-    if "profile" not in given:  # the default is for another platform, but its geography still binds
-        return None, {key: saved[key] for key in ("geo", "ca_file", "proxy") if key in saved}
-    old, new = platforms.PLATFORMS[saved["platform"]], platforms.PLATFORMS[wanted]
-    kept = _PORTABLE | ({"region"} if old.cloud and old.cloud == new.cloud else set())
+    same_cloud = _same_cloud(saved["platform"], wanted)
+    if "profile" not in given:  # the default is for another platform, but its restrictions still bind
+        binding = ("geo", "ca_file", "proxy", *(("guardrail", "guardrail_version") if same_cloud else ()))
+        return None, {key: saved[key] for key in binding if key in saved}
+    kept = _PORTABLE | ({"region"} if same_cloud else set())
     moved = {key: value for key, value in saved.items() if key in kept}
     return name, moved | ({"model": portable_model(moved["model"], settings)} if "model" in moved else {})
+
+
+def _same_cloud(one: str | None, other: str | None) -> bool:
+    clouds = [platforms.PLATFORMS[name].cloud if name else None for name in (one, other)]
+    return clouds[0] is not None and clouds[0] == clouds[1]
 
 
 def overlay(settings: Settings, given: Json, changes: Json) -> Json:
@@ -70,6 +90,10 @@ def overlay(settings: Settings, given: Json, changes: Json) -> Json:
     moved = {key: value for key, value in given.items() if key in fields.CHAT}
     if moved.get("model"):
         moved["model"] = portable_model(moved["model"], settings, current.get("model_ids", {}))
+    if "profile" not in changes and _same_cloud(current.get("platform"), changes.get("platform")):
+        moved["profile"] = given["profile"]  # for its AWS identity, region and guardrail
+    if "geo" in given and given["geo"] is None:  # a chat under way, whose profile may have gained one since
+        moved["geo"] = current.get("geo")
     if "geo" not in changes:
         theirs = settings.profiles.get(changes.get("profile") or "", {}).get("geo")
         if not restricts(ours := moved.get("geo")):
@@ -92,7 +116,9 @@ def portable_model(model: str, settings: Settings, model_ids: dict[str, str] | N
 def pinned(given: Json, choice: Choice, model: str) -> Json:
     """What a session saves, so that a later change of defaults does not change it."""
     address = {key: value for key, value in given.items() if key in fields.ADDRESS and value is not None}
-    platform = {} if choice.profile.name else {"platform": choice.profile.platform}
+    # Without a profile, these came from variables that may change. A base URL stays with its credential.
+    place = {key: getattr(choice.profile, key) for key in ("platform", "region", "workspace", "project")}
+    platform = {} if choice.profile.name else {key: value for key, value in place.items() if value}
     options = asdict(choice.options) | {"model": model, "tools": list(choice.options.tools)}
     return {"profile": choice.profile.name} | platform | address | options
 

@@ -126,6 +126,7 @@ def own_messages(conversation: Conversation, pane: int) -> list[Message]:
 async def send(conversation: Conversation, text: str, attachments: Sequence[Attachment] = ()) -> None:
     """Commit a prompt to every pane. Panes that stand at the same message share it."""
     at: dict[str | None, list[int]] = {}
+    _catch_up(conversation)
     if conversation.session.comparison:
         conversation.session.comparison["winner"] = None  # a follow-up opens the question again
     if not conversation.session.options:
@@ -155,8 +156,34 @@ async def answer(conversation: Conversation, pane: int, listener: Listener) -> T
     return turn
 
 
+def _catch_up(conversation: Conversation) -> None:
+    """The winner's pane takes in the turns that were added to it as a chat."""
+    if (winner := (conversation.session.comparison or {}).get("winner")) is not None:
+        entry = panes(conversation)[winner]
+        on_show = any(message.id == entry["leaf_id"] for message in conversation.branch())
+        entry["leaf_id"] = (
+            conversation.leaf_id() if on_show else conversation.tree.newest_leaf(entry["leaf_id"])
+        )
+
+
+def change_every_pane(conversation: Conversation, changes: Json) -> None:
+    if "model" in changes:
+        raise UsageProblem("This session is a comparison, and each pane keeps its model.")
+    for number, entry in enumerate(panes(conversation)):
+        given = choice.overlay(conversation.workspace.settings, given_for(conversation, number), changes)
+        entry.update(options=given, own={})
+
+
+def go_on_as_chat(conversation: Conversation) -> None:
+    """With the first pane's branch and settings. It is saved with the next prompt."""
+    conversation.given = given_for(conversation, 0)
+    conversation.session.leaf_id = conversation.leaf_id(0)
+    conversation.session.comparison = (conversation.session.comparison or {}) | {"winner": 0}
+
+
 async def choose_winner(conversation: Conversation, pane: int) -> None:
     """The chat goes on with that pane's branch and settings. The others stay as siblings."""
+    _catch_up(conversation)
     conversation.given = given_for(conversation, pane)
     last = conversation.branch(pane)[-1]
     await conversation.update(

@@ -9,13 +9,14 @@ from typing import TYPE_CHECKING, Any
 from claude_tui.chat import choice
 from claude_tui.chat.workspace import Target, Workspace
 from claude_tui.messages import Attachment, Chat, Json, Message, Session, Tree, digest, new_id, title_for
-from claude_tui.store import Store
+from claude_tui.store import Store, drafts
+from claude_tui.store.drafts import Draft
 from claude_tui.text import well_formed
 
 if TYPE_CHECKING:
     from claude_tui.chat.turn import Turn
 
-_NEW_CHAT_DRAFT = "draft"
+_MOVED_BY_TURNS = ("leaf_id", "updated_at", "model", "profile", "options", "options_imported", "comparison")
 
 
 class Conversation:
@@ -33,6 +34,9 @@ class Conversation:
         self.settled_comparison: Json | None = None  # what comes back if a new one is left unsent
         self._blobs: dict[str, bytes] = {}  # those that the store does not have
         self._unsaved: dict[str, Message] = {}
+        self._as_stored = copy.deepcopy(self.session)
+        self._draft_key = self.session.id
+        self._earlier_model: str | None = None
         if self.session.leaf_id not in self.tree:
             self.session.leaf_id = self.tree.newest_leaf()
 
@@ -69,8 +73,11 @@ class Conversation:
             if b["type"] == "attachment" and (data := self.blob(b["sha256"]))
         ]
 
-    def draft(self) -> str:
-        return self.session.draft if self.stored else self.workspace.store.state(_NEW_CHAT_DRAFT) or ""
+    def draft(self) -> Draft:
+        if self.stored:
+            return drafts.of_session(self.workspace.store, self.session.id, self.session.draft)
+        self._draft_key, draft = drafts.unclaimed(self.workspace.store) or (self._draft_key, Draft())
+        return draft
 
     def as_chat(self) -> Chat:
         """As it is on screen, even if saving has failed."""
@@ -97,8 +104,21 @@ class Conversation:
 
     def pin(self, target: Target) -> None:
         """From now on this chat keeps the settings that it is sent with."""
-        self.given = dict(target.pinned)
+        self.given, self._earlier_model = dict(target.pinned), self.session.options.get("model")
         self.session.options, self.session.options_imported = dict(target.pinned), False
+
+    def unpin_model(self) -> None:
+        """After a mistyped model, a resumed session goes back to the one that worked."""
+        if self._earlier_model:
+            self.session.options = self.session.options | {"model": self._earlier_model}
+
+    def reload(self) -> None:
+        """Take in what other programs have written."""
+        if self.stored and not self.turns and not self._unsaved:
+            stored = self.workspace.store.session(self.session.id)
+            self.tree = Tree(self.workspace.store.messages(stored.id))
+            if stored.leaf_id != self._as_stored.leaf_id:
+                self.session.leaf_id = self._as_stored.leaf_id = stored.leaf_id
 
     def new_prompt(self, text: str, attachments: Sequence[Attachment], parent_id: str | None) -> Message:
         self._blobs |= {digest(attachment.data): attachment.data for attachment in attachments}
@@ -109,11 +129,11 @@ class Conversation:
     async def commit_prompt(self, prompt: Message, panes: Sequence[int | None] = (None,)) -> None:
         """The prompt joins the chat only once it is safe on disk."""
         session = copy.deepcopy(self.session)
-        session.title, session.draft = session.title or title_for(prompt), ""
+        session.title = session.title or title_for(prompt)
         for pane in panes:
             _advance(session, prompt, pane)
-        await self._store(session, prompt, clears_draft=True)
-        self.session.title, self.session.draft = session.title, ""
+        await self._store(session, prompt)
+        self.session.title, self.session.deleted_at = session.title, None
         self.tree.add(prompt)
         for pane in panes:
             _advance(self.session, prompt, pane)
@@ -124,7 +144,7 @@ class Conversation:
         _advance(self.session, message, pane)
 
     async def save(self, message: Message) -> None:
-        if message.model and not self.session.comparison:
+        if message.model and message.id == self.session.leaf_id:
             self.session.model, self.session.profile = message.model, message.profile
         await self._store(copy.deepcopy(self.session), message)
 
@@ -134,12 +154,14 @@ class Conversation:
         if self.stored:
             values = copy.deepcopy(changes)
             await self._write(lambda store: store.update_session(self.session.id, **values))
+            self._as_stored = replace(self._as_stored, **values)
 
-    async def save_draft(self, text: str) -> None:
+    async def save_draft(self, draft: Draft) -> None:
         if self.stored:
-            await self.update(draft=text)
+            self.session.draft = draft.text
+            await self._write(lambda store: drafts.save_for_session(store, self.session.id, draft))
         else:
-            await self._write(lambda store: store.set_state(_NEW_CHAT_DRAFT, text))
+            await self._write(lambda store: drafts.save_for_new_chat(store, self._draft_key, draft))
 
     async def show_branch_of(self, message_id: str) -> None:
         if all(message.id != message_id for message in self.branch()):
@@ -159,26 +181,33 @@ class Conversation:
         await self._write(lambda store: store.add_chat(Chat(session, messages, blobs)))
         return session
 
-    async def _store(self, session: Session, message: Message, clears_draft: bool = False) -> None:
+    async def _store(self, session: Session, message: Message) -> None:
         # What an earlier failure left unsaved goes along, so that no child is stored without its parent.
         if message.id in self.tree:
             self._unsaved[message.id] = message
         snapshots = [_snapshot(each) for each in (self._unsaved | {message.id: message}).values()]
         blobs, is_new = dict(self._blobs), not self.stored
-        moved = ("leaf_id", "updated_at", "model", "profile", "options", "options_imported", "comparison")
+        # Only what this program changed, since another may be writing to the same session.
+        moved = {
+            name: value
+            for name in _MOVED_BY_TURNS
+            if (value := getattr(session, name)) != getattr(self._as_stored, name)
+        }
+        revived = {"deleted_at": None} if message.id not in self.tree else {}
 
         def write(store: Store) -> None:
             with store.transaction():
-                store.add_chat(Chat(session, [], blobs))
+                if is_new:
+                    store.add_chat(Chat(session, []))
+                    drafts.save_for_new_chat(store, self._draft_key, Draft())
+                store.add_blobs(session.id, blobs)
                 for snapshot in snapshots:
                     store.save_message(snapshot)
-                store.update_session(session.id, **{name: getattr(session, name) for name in moved})
-                if clears_draft:
-                    store.update_session(session.id, draft="", deleted_at=None)
-                if clears_draft and is_new:
-                    store.set_state(_NEW_CHAT_DRAFT, "")
+                if moved or revived:
+                    store.update_session(session.id, **moved, **revived)
 
         await self._write(write)
+        self._as_stored = replace(self._as_stored, **moved)
         if self.saving:
             self.stored = True
             self._blobs = {sha256: data for sha256, data in self._blobs.items() if sha256 not in blobs}

@@ -3,6 +3,7 @@
 from claude_tui import catalog
 from claude_tui.chat import choice
 from claude_tui.chat.workspace import Target, Workspace
+from claude_tui.config.values import restricts
 from claude_tui.errors import Problem, RequestProblem, UsageProblem
 from claude_tui.platforms.checks import guardrail_of
 from claude_tui.platforms.routing import LONG_CONTEXT
@@ -23,7 +24,9 @@ def stand_in(workspace: Workspace, original: Target, profile_name: str) -> Targe
     model = original.route.model
     long_context = LONG_CONTEXT if original.pinned["model"].endswith(LONG_CONTEXT) else ""
     changes = {"profile": profile_name, "model": model.name + long_context}
-    target = workspace.target(choice.overlay(workspace.settings, original.pinned, changes))
+    declared = original.profile.deployment_geo
+    kept = {"geo": declared} if restricts(declared) and not restricts(original.pinned["geo"]) else {}
+    target = workspace.target(choice.overlay(workspace.settings, original.pinned | kept, changes))
     if target.profile.platform != original.profile.platform and not catalog.is_first_party_name(model.name):
         raise UsageProblem(f"{model.name} does not say which model it is. Declare that under [models].")
     guardrail = guardrail_of(original.profile)

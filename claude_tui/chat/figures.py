@@ -60,7 +60,7 @@ def figures(message: Message) -> list[str]:
     cache += [f"{short_count(written)} to cache"] if written else []
     said.append(f"{short_count(prompt)} in" + (f" ({', '.join(cache)})" if cache else ""))
     if message.status != "complete":  # the final count comes with the last event
-        return [*said, f"at least {dollars(message.cost_usd)}"] if message.cost_usd else said
+        return [*said, f"at least {dollars(message.cost_usd)}"] if (message.cost_usd or 0) >= 0.0001 else said
     said.append(f"{short_count(tokens(usage, 'output_tokens'))} out")
     if speed := tokens_per_second(message):
         said.append(f"{speed:.0f} tok/s")

@@ -47,11 +47,15 @@ def build(branch: Sequence[Message], frame: Frame, blob: Callable[[str], bytes |
 
 def sendable(branch: Sequence[Message]) -> list[Message]:
     """Without what the user left out, and without refused turns, which would be refused again."""
-    refused = [
-        message for message in branch if message.stop_reason == "refusal" or message.guardrail_intervened
-    ]
-    out = {message.id for message in refused} | {message.parent_id for message in refused}
-    return [message for message in branch if not message.excluded and message.id not in out]
+    kept: list[Message] = []
+    turn_start = 0
+    for message in branch:
+        turn_start = len(kept) if message.is_prompt else turn_start
+        if message.stop_reason == "refusal" or message.guardrail_intervened:
+            del kept[turn_start:]
+        elif not message.excluded:
+            kept.append(message)
+    return kept
 
 
 def attachments(branch: Sequence[Message]) -> list[tuple[Message, Block]]:

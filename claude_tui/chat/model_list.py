@@ -8,7 +8,6 @@ from claude_tui.catalog import Model
 from claude_tui.chat.choice import Choice
 from claude_tui.chat.workspace import Workspace, account_of
 from claude_tui.errors import UsageProblem
-from claude_tui.messages import Json
 
 
 @dataclass(frozen=True)
@@ -53,7 +52,7 @@ async def refresh(workspace: Workspace, chosen: Choice) -> None:
 
 def offers(workspace: Workspace, chosen: Choice) -> list[Offer]:
     platform = workspace.platform(chosen.profile)
-    live: list[Json] = workspace.store.state(f"models:{account_of(chosen.profile)}") or []
+    live = workspace.listed_models(chosen.profile)
     by_id = {entry["id"]: entry for entry in live}
     by_name = {model.name: entry for entry in live if (model := catalog.identify(entry["id"]))}
     unknown = [model_id for model_id in by_id if not catalog.identify(model_id)]

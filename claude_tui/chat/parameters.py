@@ -63,6 +63,11 @@ def tool_names(servers: Mapping[str, McpServer]) -> list[str]:
     return [*server.NAMES, FILES_TOOL, *servers]
 
 
+def require_known_tool(name: str, servers: Mapping[str, McpServer]) -> None:
+    if name not in tool_names(servers) and not server.is_skill(name):
+        raise UsageProblem(f"There is no tool {name}.", f"Tools: {', '.join(tool_names(servers))}.")
+
+
 def tool_lacks(
     name: str, model: Model, features: Features, platform_title: str, servers: Mapping[str, McpServer]
 ) -> str | None:

@@ -1,7 +1,7 @@
 """Adding and removing saved connections, with their keys."""
 
 from claude_tui.auth import aws, keys, vault
-from claude_tui.chat import choice
+from claude_tui.chat import choice, parameters
 from claude_tui.chat.workspace import Workspace
 from claude_tui.config import fields, settings
 from claude_tui.errors import KeyringProblem, UsageProblem
@@ -31,6 +31,11 @@ def check(workspace: Workspace, values: Json, key: str | None = None) -> choice.
             f"Sign-in by {auth} would not use the key from {field}.",
             f"Choose the sign-in by key, or remove the field (--set {field}=).",
         )
+    if values.get("token_command") and not {"google", "entra"} & set(platform.auth_methods):
+        raise UsageProblem(f"{platform.name} would not use token_command.", "Use key_command.")
+    workspace.route(chosen.profile, chosen.options)
+    for tool in values.get("tools", ()):
+        parameters.require_known_tool(tool, workspace.settings.mcp_servers)
     return chosen
 
 

@@ -1,8 +1,10 @@
 """Getting a prompt ready: its attachments are checked, then it is committed, all before any request."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
+from claude_tui.chat import history
 from claude_tui.chat.conversation import Conversation
 from claude_tui.chat.request import media_limit
 from claude_tui.chat.workspace import Target
@@ -27,7 +29,10 @@ def read_attachment(path: Path, target: Target) -> Attachment:
     runs_code = any(
         name == server.CODE_EXECUTION or server.is_skill(name) for name in target.parameters.tools
     )
-    return attachments.read_attachment(expanded(path), limits, files_api=runs_code)
+    path = expanded(path)
+    return replace(
+        attachments.read_attachment(path, limits, files_api=runs_code), source=str(path.absolute())
+    )
 
 
 async def commit(
@@ -38,14 +43,15 @@ async def commit(
     parent_id: str | None,
 ) -> Message:
     inline = {"text": 1, "image": 4 / 3, "pdf": 4 / 3, "file": 0}
+    earlier = conversation.tree.branch(parent_id)
     size = len(text) + sum(len(attachment.data) * inline[attachment.kind] for attachment in attachments)
+    size += sum(block.get("size", 0) * inline[block["kind"]] for _, block in history.attachments(earlier))
     if size > (limit := target.features.request_bytes):
         raise UsageProblem(
-            f"This prompt is {size / 1e6:.1f} MB as sent, and a request holds {limit // 10**6} MB."
+            f"With this prompt the chat is {size / 1e6:.1f} MB, and a request holds {limit // 10**6} MB.",
+            "Attach less, start a new chat, or leave out an earlier attachment with /exclude in the app.",
         )
     conversation.pin(target)
-    if (comparison := conversation.session.comparison) and comparison.get("winner") is None:
-        comparison["winner"] = 0  # going on as a chat settles it on the branch that is shown
     prompt = conversation.new_prompt(text, attachments, parent_id)
     await conversation.commit_prompt(prompt)
     return prompt

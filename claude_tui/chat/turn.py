@@ -6,6 +6,7 @@ from contextlib import suppress
 from typing import Literal
 
 from claude_tui.chat import failover, request
+from claude_tui.chat.blocks import DENIED
 from claude_tui.chat.conversation import Conversation
 from claude_tui.chat.history import RESUMED_STOPS
 from claude_tui.chat.reply import Reply
@@ -15,6 +16,7 @@ from claude_tui.errors import Problem, RequestProblem, StoreProblem, UsageProble
 from claude_tui.messages import Block, Message
 from claude_tui.platforms import operations
 from claude_tui.platforms.client import Progress
+from claude_tui.platforms.hints import is_about_content
 from claude_tui.store.rows import HEARTBEAT_SECONDS
 from claude_tui.text import redact
 from claude_tui.wire.assembly import Assembly
@@ -125,13 +127,30 @@ class Turn(Progress):
         except Problem as problem:
             self.problem = problem
             self._end_early("failed")
+            await self._unjam(reply, problem)
         finally:
             self._end_early("interrupted")  # only a bug leaves it open, and that is raised
             checkpoints.cancel()
             del self.conversation.turns[self._pane]
-            self._listener.changed(self.replies[-1])
-            with suppress(asyncio.CancelledError):  # the write is queued, and completes anyway
-                await self._save(self.replies[-1])
+            saving = asyncio.ensure_future(self._save(self.replies[-1]))
+            try:
+                self._listener.changed(self.replies[-1])
+            finally:
+                with suppress(asyncio.CancelledError):
+                    await asyncio.shield(saving)
+
+    async def _unjam(self, reply: Reply, problem: Problem) -> None:
+        """What was refused for good must not come along with every later prompt."""
+        prompt = self.conversation.prompt_before(reply.message)
+        if not isinstance(problem, RequestProblem) or reply.message.content or prompt is None:
+            return
+        if problem.status == 404 and self._pane is None:
+            self.conversation.unpin_model()
+        elif is_about_content(problem) and self._pane is None and reply.message.parent_id == prompt.id:
+            prompt.excluded = True
+            self._listener.changed(prompt)
+            self._note(reply, "The prompt is left out of later requests, unless it is retried.")
+            await self._save(prompt)
 
     def _end_early(self, status: Literal["stopped", "failed", "interrupted"]) -> None:
         if self._reply is None or self._reply.message.status != "streaming":
@@ -243,7 +262,7 @@ class Turn(Progress):
             if name not in toolbox.local:
                 output = refusal(f"There is no tool {name}.")
             elif not await self._approved(call, name, toolbox):
-                output = refusal("The user denied this call.")
+                output = refusal(DENIED)
             else:
                 self._doing = f"Running {name}"
                 arguments = call.get("input")

@@ -173,13 +173,21 @@ class Workspace:
         newest = route.model.name if catalog.by_name(route.model.name) else name
         return chosen.profile.model_ids.get(name.lower()) or newest
 
-    def _listed(self, profile: Profile, model_id: str) -> Model | None:
-        """What the platform's cached list says of an ID that the catalog lacks."""
+    def listed_models(self, profile: Profile) -> list[Json]:
+        """The platform's list as it was last fetched."""
         try:
-            entries = self.store.state(f"models:{account_of(profile)}") or []
+            entries: list[Json] = self.store.state(f"models:{account_of(profile)}") or []
         except StoreProblem:
-            return None
-        for entry in entries:
+            return []
+        return entries
+
+    def take_notices(self) -> list[str]:
+        taken, self.notices = self.notices, []
+        return taken
+
+    def _listed(self, profile: Profile, model_id: str) -> Model | None:
+        """What the platform's list says of an ID that the catalog lacks."""
+        for entry in self.listed_models(profile):
             if entry["id"] == model_id:
                 return catalog.identify(entry.get("model", "")) or catalog.from_listing(entry)
         return None

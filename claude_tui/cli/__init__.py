@@ -2,6 +2,7 @@
 
 import os
 import sys
+from contextlib import suppress
 
 import click
 
@@ -37,8 +38,11 @@ def _run(arguments: list[str]) -> int:
     except Problem as problem:
         tell(f"Error: {problem}")
         return problem.exit_status
-    except BrokenPipeError:  # the reader has gone, as `head` does
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except OSError as error:
+        if not isinstance(error, BrokenPipeError):  # then the reader has just gone, as `head` does
+            tell(f"Error: {error.filename or 'Could not write the output'}: {error.strerror}.")
+        with suppress(OSError):  # or else Python fails once more as it flushes at exit
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 1
     except Exception as error:
         from claude_tui.config.logs import record_crash

@@ -7,6 +7,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
+from claude_tui.chat import comparison
 from claude_tui.chat.conversation import Conversation
 from claude_tui.cli import options, setup
 from claude_tui.errors import UsageProblem
@@ -18,7 +19,8 @@ def open_app(given: dict[str, Any], arrange: Callable[[Conversation], None] | No
         conversation = setup.open_conversation(workspace, given)
         if arrange:
             arrange(conversation)
-        elif options.flags(given):  # other faults are shown in the app, where they can be mended
+        elif options.flags(given) and not comparison.is_open(conversation):
+            # other faults are shown in the app, where they can be mended
             with suppress(NotSignedIn):
                 setup.checked_target(conversation, given)
         if not sys.stdin.isatty() or not sys.stdout.isatty():

@@ -49,7 +49,7 @@ def command(
 ) -> int:
     """Ask once and print the reply. Piped input is appended to PROMPT."""
     with setup.open_workspace(demo=given["demo"], replace_damaged=True) as workspace:
-        conversation = setup.open_conversation(workspace, given, saving=not no_save)
+        conversation = setup.open_conversation(workspace, given, saving=not no_save, as_chat=True)
         target = setup.checked_target(conversation, given)
         attachments = [sending.read_attachment(path, target) for path in attach]
         text = " ".join(prompt) if no_stdin else with_piped_input(" ".join(prompt))
@@ -64,6 +64,8 @@ def command(
 
     if as_json and not (turn.problem and not any(reply.content for reply in turn.replies)):
         print_json(reply_json(conversation, Outcome(turn.replies)))
+    if listener.printer.failure:
+        raise listener.printer.failure
     if turn.problem:
         raise turn.problem
     if turn.stopped:
@@ -81,9 +83,8 @@ async def _ask(
     listener: CommandListener,
 ) -> Turn:
     prompt = await sending.commit(conversation, target, text, attachments, conversation.leaf_id())
-    for notice in conversation.workspace.notices:
-        tell(notice)
     turn = Turn(conversation, target, listener)
+    listener.printer.on_failure = turn.stop
     with suppress(asyncio.CancelledError):  # Ctrl+C passes down to the turn, which ends as stopped
         await turn.start(prompt.id)
     return turn

@@ -10,8 +10,10 @@ from claude_tui.chat.comparison import Outcome
 from claude_tui.chat.conversation import Conversation
 from claude_tui.chat.cost import prompt_tokens, tokens
 from claude_tui.chat.figures import dollars, ending, tokens_per_second
+from claude_tui.chat.parameters import require_known_tool
 from claude_tui.cli import INTERRUPTED, options, setup, tell
 from claude_tui.cli.output import print_json, print_table
+from claude_tui.cli.piped import with_piped_input
 from claude_tui.cli.printing import printer_for_stdout
 from claude_tui.cli.reporting import CommandListener, reply_json
 from claude_tui.errors import UsageProblem
@@ -34,8 +36,9 @@ Examples:
 @options.connection
 @options.chat
 @options.as_json
+@click.option("--no-stdin", is_flag=True, help="Do not append standard input to the prompt.")
 @options.demo
-def command(targets: tuple[str, ...], prompt: str | None, as_json: bool, **given: Any) -> int:
+def command(targets: tuple[str, ...], prompt: str | None, as_json: bool, no_stdin: bool, **given: Any) -> int:
     """Send one prompt to two to four models at once."""
     if given["model"]:
         raise click.UsageError("Each TARGET names its own model, so --model does not apply.")
@@ -45,6 +48,7 @@ def command(targets: tuple[str, ...], prompt: str | None, as_json: bool, **given
         comparison.begin(
             conversation, targets or conversation.workspace.store.state(comparison.LAST_TARGETS) or (), None
         )
+        _refuse_what_no_pane_can_use(conversation, options.flags(given))
 
     if prompt is None:
         if as_json:
@@ -52,6 +56,7 @@ def command(targets: tuple[str, ...], prompt: str | None, as_json: bool, **given
         from claude_tui.cli.app import open_app
 
         return open_app(given, arrange)
+    prompt = prompt if no_stdin else with_piped_input(prompt)
     if not prompt.strip():
         raise UsageProblem("The prompt is empty.")
     with setup.open_workspace(demo=given["demo"], replace_damaged=True) as workspace:
@@ -71,11 +76,22 @@ def command(targets: tuple[str, ...], prompt: str | None, as_json: bool, **given
     return 1 if not saved or any(map(_error, outcomes)) else 0
 
 
+def _refuse_what_no_pane_can_use(conversation: Conversation, flags: dict[str, Any]) -> None:
+    workspace, faults = conversation.workspace, []
+    for tool in flags.get("tools", ()):
+        require_known_tool(tool, workspace.settings.mcp_servers)
+    for pane in range(len(comparison.panes(conversation))):
+        try:
+            target = comparison.target_of(conversation, pane)
+            return None if workspace.demo else setup.refuse_unused_address(flags, target.profile)
+        except UsageProblem as fault:
+            faults.append(fault)
+    raise faults[0]
+
+
 async def _compare(conversation: Conversation, prompt: str, named_tools: Collection[str]) -> bool:
     """False if a reply could not be saved."""
     await comparison.send(conversation, prompt)
-    for notice in conversation.workspace.notices:
-        tell(notice)
     started = [
         await comparison.answer(conversation, number, CommandListener(None, named_tools, pane["label"]))
         for number, pane in enumerate(comparison.panes(conversation))

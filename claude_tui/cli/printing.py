@@ -4,6 +4,8 @@ import asyncio
 import os
 import shutil
 import sys
+from collections.abc import Callable
+from itertools import takewhile
 
 from claude_tui.chat import blocks
 from claude_tui.messages import Message
@@ -16,8 +18,22 @@ _WIDEST = 100
 class Printer:
     """This base prints nothing, as for --json."""
 
+    failure: OSError | None = None
+    on_failure: Callable[[], None] | None = None
+
     def show(self, message: Message) -> None:
         """More has come. A message that is no longer streaming is shown to its end."""
+
+    def _write(self, text: str) -> None:
+        """A reader that has gone must not keep the reply from being saved."""
+        try:
+            if not self.failure:
+                sys.stdout.write(text)
+                sys.stdout.flush()
+        except OSError as error:
+            self.failure = error
+            if self.on_failure:
+                self.on_failure()
 
 
 def printer_for_stdout() -> Printer:
@@ -44,8 +60,7 @@ class _Plain(Printer):
             out += "\n" * (not text.endswith("\n"))
             if sources := blocks.read(message).sources:
                 out += "\nSources:\n" + "".join(f"{s.number}. {s.title} {s.url}\n" for s in sources)
-        sys.stdout.write(printable(out))
-        sys.stdout.flush()
+        self._write(printable(out))
 
 
 class _Rendered(Printer):
@@ -77,7 +92,7 @@ class _Rendered(Printer):
             self._frame = asyncio.get_running_loop().call_later(_FRAME_SECONDS, self._paint)
 
     def _paint(self) -> None:
-        from rich.segment import Segments
+        from rich.segment import Segment, Segments
 
         if self._frame:
             self._frame.cancel()
@@ -87,18 +102,25 @@ class _Rendered(Printer):
         columns, rows = shutil.get_terminal_size()
         self._view.invalidate()
         lines = self._view.lines(min(columns - 1, _WIDEST))[1:]
+        if self._view.message.status == "streaming":
+            # A table's columns may yet widen, so no more of it is printed than can be rewritten.
+            table_rows = takewhile(
+                lambda line: any(span.style == "rule" for span in line.spans), reversed(lines)
+            )
+            lines = lines[: len(lines) - sum(1 for _ in table_rows) + rows - 2]
         pairs = enumerate(zip(lines, self._printed, strict=False))
         same = next(
             (n for n, (new, old) in pairs if new.spans != old.spans), min(len(lines), len(self._printed))
         )
         reachable = max(0, len(self._printed) - rows + 1)
         if same < reachable and self._view.message.status == "streaming":
-            return  # rows that have scrolled away changed, as when a table widens: print them anew at the end
-        if up := len(self._printed) - max(same, reachable):
-            sys.stdout.write(f"\x1b[{up}A\r\x1b[J")
-        for line in lines[same:]:
-            visible = line._replace(spans=tuple(span for span in line.spans if span.action != "copy"))
-            self._console.print(Segments(self._palette.segments(visible, 0)), end="", soft_wrap=True)
-            sys.stdout.write("\n")
-        sys.stdout.flush()
+            return  # rows that have scrolled away changed: print them anew at the end
+        up = len(self._printed) - max(same, reachable)
+        with self._console.capture() as drawn:
+            for line in lines[same:]:
+                visible = line._replace(spans=tuple(span for span in line.spans if span.action != "copy"))
+                self._console.print(
+                    Segments([*self._palette.segments(visible, 0), Segment.line()]), soft_wrap=True
+                )
+        self._write(f"\x1b[{up}A\r\x1b[J" * bool(up) + drawn.get())
         self._printed = lines

@@ -19,12 +19,12 @@ class CommandListener(Listener):
     def __init__(
         self, printer: Printer | None = None, named_tools: Collection[str] = (), label: str = ""
     ) -> None:
-        self._printer = printer or Printer()
+        self.printer = printer or Printer()
         self._named_tools = named_tools
         self._label = f"{label}: " if label else ""
 
     def changed(self, message: Message) -> None:
-        self._printer.show(message)
+        self.printer.show(message)
 
     def notice(self, text: str) -> None:
         tell(self._label + text)

@@ -106,9 +106,13 @@ def delete(ids: tuple[str, ...]) -> None:
 @command.command()
 @click.argument("ids", nargs=-1, required=True, metavar="ID...")
 def restore(ids: tuple[str, ...]) -> None:
-    """Bring deleted sessions back."""
+    """Bring deleted sessions back. `last` is the one deleted last."""
     with _store() as store:
-        for session in [store.session(name) for name in ids]:
+        deleted = store.sessions(Filter(deleted=True))
+        last = max(deleted, key=lambda session: session.deleted_at or 0, default=None)
+        if "last" in ids and last is None:
+            raise UsageProblem("There is no deleted session.")
+        for session in [last if last and name == "last" else store.session(name) for name in ids]:
             store.update_session(session.id, deleted_at=None)
 
 

@@ -7,10 +7,11 @@ from typing import Any, TypeVar
 
 import click
 
+from claude_tui.chat import comparison
 from claude_tui.chat.conversation import Conversation
 from claude_tui.chat.parameters import refuse_adapted
 from claude_tui.chat.workspace import Target, Workspace
-from claude_tui.cli import options
+from claude_tui.cli import options, tell
 from claude_tui.config.paths import Paths
 from claude_tui.config.values import Profile
 from claude_tui.errors import UsageProblem
@@ -22,7 +23,11 @@ T = TypeVar("T")
 @contextmanager
 def open_workspace(*, demo: bool = False, replace_damaged: bool = False) -> Iterator[Workspace]:
     with closing(Workspace(Paths.find(), demo=demo, replace_damaged=replace_damaged)) as workspace:
-        yield workspace
+        try:
+            yield workspace
+        finally:
+            for notice in workspace.take_notices():
+                tell(notice)
 
 
 def run(workspace: Workspace, work: Coroutine[Any, Any, T]) -> T:
@@ -41,7 +46,9 @@ def changes(workspace: Workspace, given: dict[str, Any]) -> dict[str, Any]:
     return preset | options.flags(given)
 
 
-def open_conversation(workspace: Workspace, given: dict[str, Any], *, saving: bool = True) -> Conversation:
+def open_conversation(
+    workspace: Workspace, given: dict[str, Any], *, saving: bool = True, as_chat: bool = False
+) -> Conversation:
     if given.get("resume") and given.get("session"):
         raise click.UsageError("--continue and --session exclude each other.")
     name = "last" if given.get("resume") else given.get("session")
@@ -53,7 +60,12 @@ def open_conversation(workspace: Workspace, given: dict[str, Any], *, saving: bo
             "That session is deleted.", f"Restore it with `claude-tui sessions restore {session.id}`."
         )
     conversation = Conversation(workspace, session, saving=saving)
-    conversation.change_options(changes(workspace, given))
+    changed = changes(workspace, given)
+    if comparison.is_open(conversation) and as_chat:
+        comparison.go_on_as_chat(conversation)
+    elif comparison.is_open(conversation) and changed:
+        comparison.change_every_pane(conversation, changed)
+    conversation.change_options(changed)
     return conversation
 
 

@@ -50,13 +50,17 @@ def family_ids() -> dict[str, str]:
     }
 
 
+def is_credential_header(name: str) -> bool:
+    return bool(re.search("auth|key|token|secret|cookie", name, re.IGNORECASE))
+
+
 def custom_headers() -> dict[str, str]:
     headers = {}
     for line in os.environ.get("ANTHROPIC_CUSTOM_HEADERS", "").split("\n"):
         name, colon, value = line.partition(":")
         if not colon:
             continue
-        if re.search("auth|key|token|secret|cookie", name, re.IGNORECASE):
+        if is_credential_header(name):
             secret(value.split()[-1] if value.split() else "")
         try:
             headers[fields.header_name(name)] = fields.header_value(value)

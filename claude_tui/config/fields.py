@@ -96,7 +96,9 @@ def url(*schemes: str) -> Check:
             valid = parts.scheme in schemes and bool(parts.hostname) and parts.port != 0
         except ValueError:
             valid = False
-        if not valid or not re.fullmatch(r"[!-~]+", address) or re.search(r"[?#\\]", address):
+        if valid and re.search(r"[?#\\]", address):
+            raise ValueError("must not hold ?, # or a backslash")
+        if not valid or not re.fullmatch(r"[!-~]+", address):
             raise ValueError(f"must be a URL that starts with {' or '.join(f'{s}://' for s in schemes)}")
         if "@" in parts.netloc:
             raise ValueError("must not hold a user name or password")

@@ -8,10 +8,10 @@ from typing import Any
 from claude_tui import catalog
 from claude_tui.catalog import Model, Prices
 from claude_tui.config import fields
-from claude_tui.config.toml_file import TomlFile, read_text
+from claude_tui.config.toml_file import TomlFile
 from claude_tui.config.values import Interface, McpServer
 from claude_tui.errors import UsageProblem
-from claude_tui.files import atomic_writer, private_folder
+from claude_tui.files import atomic_writer, locked, private_folder
 from claude_tui.messages import Json
 
 _TABLES = ("chat", "ui", "keys", "profiles", "presets", "models", "mcpServers")
@@ -22,7 +22,7 @@ _MCP = {
     "args": fields.list_of(fields.text),
     "env": fields.table_of(fields.text),
     "cwd": fields.text,
-    "url": fields.url("https"),
+    "url": fields.shaped(r"https://[^\s/@]+(/\S*)?", "an https URL without a password"),
     "token_env": fields.variable,
     "type": fields.text,
 }
@@ -121,7 +121,21 @@ def change(path: Path, changes: Mapping[tuple[str, ...], Any]) -> Settings:
     """Set each key path to its value, or remove it for None. Only a valid result is written."""
     import tomlkit
 
-    document = tomlkit.parse(TomlFile(path, read_text(path)).source)
+    try:
+        private_folder(path.parent)
+        with locked(path):
+            source = tomlkit.dumps(_changed(tomlkit.parse(TomlFile(path).source), changes))
+            settings = load(path, source)
+            with atomic_writer(path) as file:
+                file.write(source.encode())
+    except OSError as error:
+        raise UsageProblem(f"Could not write {path}: {error.strerror}.") from error
+    return settings
+
+
+def _changed(document: Any, changes: Mapping[tuple[str, ...], Any]) -> Any:
+    import tomlkit
+
     for keys, value in changes.items():
         table: Any = document
         for key in keys[:-1]:
@@ -132,12 +146,4 @@ def change(path: Path, changes: Mapping[tuple[str, ...], Any]) -> Settings:
             table.pop(keys[-1], None)
         else:
             table[keys[-1]] = list(value) if isinstance(value, tuple) else value
-    source = tomlkit.dumps(document)
-    settings = load(path, source)
-    try:
-        private_folder(path.parent)
-    except OSError as error:
-        raise UsageProblem(f"Could not create {path.parent}: {error.strerror}.") from error
-    with atomic_writer(path) as file:
-        file.write(source.encode())
-    return settings
+    return document

@@ -103,7 +103,7 @@ class Anthropic(Platform):
             return CustomHeader()
         raise NotSignedIn(
             "No credential was found for the Claude API.",
-            "Set ANTHROPIC_API_KEY, run `claude-tui` to set up a connection, or see "
+            "Set ANTHROPIC_API_KEY, use /connect in the app, or see "
             "`claude-tui profile add --help`. To look around first, add --demo.",
         )
 

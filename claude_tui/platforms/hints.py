@@ -6,6 +6,16 @@ from claude_tui.errors import RequestProblem
 from claude_tui.platforms.base import Platform, Route
 from claude_tui.wire.failures import SPEND_LIMITS, is_passing
 
+_MEDIA_FAULTS = ("image_dimensions_too_large", "media_processing_failed")
+
+
+def _is_too_large(problem: RequestProblem) -> bool:
+    return problem.status == 413 or problem.mentions("prompt is too long", "input is too long")
+
+
+def is_about_content(problem: RequestProblem) -> bool:
+    return _is_too_large(problem) or problem.details.get("error_code") in _MEDIA_FAULTS
+
 
 def hint_for(
     problem: RequestProblem, platform: Platform, profile: Profile, credential: Credential, route: Route | None
@@ -28,9 +38,9 @@ def hint_for(
     if status in (401, 403):
         allowed = "" if status == 401 else " If it is valid, it lacks permission for this workspace or model."
         return f"{credential.cure}{allowed}".strip()
-    if status == 413 or problem.mentions("prompt is too long", "input is too long"):
+    if _is_too_large(problem):
         return "The chat is too large. Summarise it with /compact, or leave out a message or an attachment."
-    if code in ("image_dimensions_too_large", "media_processing_failed"):
+    if code in _MEDIA_FAULTS:
         return f"Leave out the attachment with /exclude. The server names: {problem.details.get('paths')}."
     if status == 429 or problem.mentions("throttling", "rate_limit"):
         return "The rate limit is reached. Wait and try again, or list a failover profile."
@@ -40,4 +50,4 @@ def hint_for(
         return (
             "Redirects are not followed, since they could take the credential elsewhere. Check the base URL."
         )
-    return "Run `claude-tui doctor` to check the connection."
+    return "Run `claude-tui doctor` (in the app, /doctor) to check the connection."

@@ -5,6 +5,7 @@ from difflib import SequenceMatcher
 
 from claude_tui.render.lines import Span, shown
 
+_CONTEXT_LINES = 3
 _MOST_PAIRS = 9_000_000  # matching words takes quadratic time, so larger changes are shown whole
 
 
@@ -14,10 +15,18 @@ def word_diff(old: str, new: str) -> list[Span]:
     before, after = old.splitlines(keepends=True), new.splitlines(keepends=True)
     for kind, a, b, c, d in SequenceMatcher(None, before, after).get_opcodes():
         if kind == "equal":
-            spans += shown("".join(before[a:b]))
+            spans += _unchanged(before[a:b])
         else:
             spans += _changed("".join(before[a:b]), "".join(after[c:d]))
     return spans
+
+
+def _unchanged(lines: list[str]) -> list[Span]:
+    """A long stretch is left out, so that the changes are in view."""
+    if len(lines) <= 3 * _CONTEXT_LINES:
+        return [*shown("".join(lines))]
+    gap = Span(f"⋮ {len(lines) - 2 * _CONTEXT_LINES} unchanged lines\n", "muted")
+    return [*shown("".join(lines[:_CONTEXT_LINES])), gap, *shown("".join(lines[-_CONTEXT_LINES:]))]
 
 
 def _changed(old: str, new: str) -> list[Span]:

@@ -121,7 +121,13 @@ class MessageView:
             case Thinking():
                 return self._thinking(part, arriving, width)
             case ToolCall():
-                waiting = " …" if part.output is None and self.message.status == "streaming" else ""
+                waiting = (
+                    ""
+                    if part.output is not None
+                    else " …"
+                    if self.message.status == "streaming"
+                    else " · no result"
+                )
                 mark = Mark(part.output or part.input, fold=part.index, file_ids=part.file_ids)
                 body = _tool_body(part, width - 2) if unfolded else []
                 return self._fold(

@@ -1,6 +1,7 @@
 """The SQLite file: opening, migrating, transactions, and what its failures mean."""
 
 import asyncio
+import os
 import sqlite3
 import threading
 import time
@@ -41,6 +42,7 @@ class Database:
     def __init__(self, path: Path) -> None:
         self.path = path
         self._local = threading.local()
+        self._frozen = _is_read_only(path)
         self._writer = ThreadPoolExecutor(1, "store")
         try:
             with self._explained():
@@ -85,8 +87,9 @@ class Database:
     def _connection(self) -> sqlite3.Connection:
         own: _ThreadsOwn | None = getattr(self._local, "own", None)
         if own is None:
+            address = self.path.absolute().as_uri() + "?mode=ro&immutable=1" if self._frozen else self.path
             connection = sqlite3.connect(
-                self.path, timeout=BUSY_SECONDS, isolation_level=None, check_same_thread=False
+                address, timeout=BUSY_SECONDS, isolation_level=None, check_same_thread=False, uri=self._frozen
             )
             self._local.own = own = _ThreadsOwn(connection)
             connection.row_factory = sqlite3.Row
@@ -143,6 +146,8 @@ def _explain(error: sqlite3.DatabaseError, path: Path) -> StoreProblem:
                 f"The history in {path} is damaged ({error}).",
                 "The file is kept. `sqlite3 FILE .recover` can salvage it; move it away to start afresh.",
             )
+        case sqlite3.SQLITE_CONSTRAINT if "FOREIGN KEY" in str(error):
+            return StoreProblem("This session was purged by another program, so it is no longer saved.")
         case sqlite3.SQLITE_FULL:
             return StoreProblem(f"Could not save to {path}: the disk is full.", "Free some space.")
         case sqlite3.SQLITE_BUSY | sqlite3.SQLITE_LOCKED:
@@ -150,9 +155,15 @@ def _explain(error: sqlite3.DatabaseError, path: Path) -> StoreProblem:
         case sqlite3.SQLITE_READONLY:
             return StoreProblem(
                 f"Could not save to {path}: it is read-only.",
-                "Make it writable, or set CLAUDE_TUI_HOME to another folder.",
+                "Make it writable, with its folder and any -wal and -shm files, or set CLAUDE_TUI_HOME.",
             )
     return StoreProblem(f"Could not use {path}: {error}.", "Check the disk's free space and the permissions.")
+
+
+def _is_read_only(path: Path) -> bool:
+    """Even to read, SQLite makes files beside the database, unless it is told that nothing can change."""
+    writable = os.access(path, os.W_OK) and os.access(path.parent, os.W_OK)
+    return os.access(path, os.R_OK) and not writable and not os.access(f"{path}-wal", os.F_OK)
 
 
 def set_aside(path: Path) -> Path:

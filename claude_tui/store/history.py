@@ -13,6 +13,8 @@ from claude_tui.store.database import Database
 from claude_tui.store.filters import CONDITION, EVERYTHING, Filter
 from claude_tui.store.rows import message_row, read_message, read_session, session_row, to_column
 
+DRAFT_PREFIX = "draft:"
+
 
 class Store(Database):
     def sessions(self, only: Filter = EVERYTHING, *, limit: int = -1) -> list[Session]:
@@ -100,6 +102,12 @@ class Store(Database):
                 "SELECT seq FROM messages WHERE session_id = :session_id AND id = :id", row
             ).fetchone()
             search.index(connection, seq, message)
+            if message.platform and message.usage:  # a fork's copy has the same ID, so it counts once
+                connection.execute(
+                    """INSERT OR REPLACE INTO spend
+                    VALUES (:id, :created_at, :platform, :profile, :model, :usage, :cost_usd)""",
+                    row,
+                )
 
     def update_session(self, session_id: str, **changes: Any) -> None:
         """Only the named fields are written, so that another window's rename or pin survives."""
@@ -118,6 +126,7 @@ class Store(Database):
                 connection.execute("DELETE FROM messages WHERE session_id = ?", key)
                 connection.execute("DELETE FROM blob_uses WHERE session_id = ?", key)
                 connection.execute("DELETE FROM sessions WHERE id = ?", key)
+                self.set_state(DRAFT_PREFIX + key[0], None)
             connection.execute("DELETE FROM blobs WHERE sha256 NOT IN (SELECT sha256 FROM blob_uses)")
             connection.execute("INSERT INTO search (search) VALUES ('rebuild')")
         self.rows("VACUUM")
@@ -145,7 +154,9 @@ class Store(Database):
 
     def set_state(self, key: str, value: Any) -> None:
         with self.transaction() as connection:
-            connection.execute("INSERT OR REPLACE INTO state VALUES (?, ?)", [key, json.dumps(value)])
+            connection.execute("DELETE FROM state WHERE key = ?", [key])
+            if value is not None:
+                connection.execute("INSERT INTO state VALUES (?, ?)", [key, json.dumps(value)])
 
 
 def _insert(connection: sqlite3.Connection, table: str, row: Json, on_conflict: str) -> bool:

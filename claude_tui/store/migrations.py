@@ -63,6 +63,12 @@ def _m001_initial(db: "Database") -> None:
         pk=("session_id", "sha256"),
         foreign_keys=[("session_id", "sessions", "id")],
     )
+    # One row a request, with no text. It outlives a purge, since the money is spent all the same.
+    db.table("spend").create(
+        {"message_id": str, "created_at": float, "platform": str, "profile": str, "model": str}
+        | {"usage": str, "cost_usd": float},
+        pk="message_id",
+    )
     db.table("state").create({"key": str, "value": str}, pk="key")
     db.execute(
         "CREATE VIRTUAL TABLE search USING fts5"

@@ -38,7 +38,7 @@ def session_row(session: Session) -> Json:
 
 def message_row(message: Message) -> Json:
     row = {name: to_column(name, getattr(message, name)) for name in _MESSAGE_COLUMNS}
-    writer = f"{os.getpid()}@{platform.node()}" if message.status == "streaming" else None
+    writer = this_process() if message.status == "streaming" else None
     return row | {"writer": writer, "written_at": time.time()}
 
 
@@ -53,12 +53,23 @@ def read_message(row: sqlite3.Row) -> Message:
     return message
 
 
+def this_process() -> str:
+    return f"{os.getpid()}@{platform.node()}"
+
+
+def is_other_live_process(writer: str) -> bool:
+    return writer != this_process() and bool(_lives(writer))
+
+
 def _writer_lives(writer: str, written_at: float) -> bool:
-    if time.time() - written_at > HEARTBEAT_SECONDS * 4:
-        return False
+    return time.time() - written_at < HEARTBEAT_SECONDS * 4 and _lives(writer) is not False
+
+
+def _lives(writer: str) -> bool | None:
+    """None where it cannot be told: on another host, and on Windows, where signal 0 is not harmless."""
     process, _, host = writer.partition("@")
-    if os.name != "posix" or host != platform.node():  # on Windows, signal 0 is not harmless
-        return True
+    if os.name != "posix" or host != platform.node():
+        return None
     try:
         os.kill(int(process), 0)
     except OSError:

@@ -24,7 +24,6 @@ class Spend:
 
 
 def spend(database: Database, by: Grouping, since: float = 0) -> list[Spend]:
-    # A fork copies messages under their own IDs, so grouping by ID counts each request once.
     rows = database.rows(
         f"""SELECT {_KEYS[by]} AS name, count(*),
             CAST(total(json_extract(usage, '$.input_tokens'))
@@ -32,10 +31,7 @@ def spend(database: Database, by: Grouping, since: float = 0) -> list[Spend]:
                 + total(json_extract(usage, '$.cache_creation_input_tokens')) AS INTEGER),
             CAST(total(json_extract(usage, '$.output_tokens')) AS INTEGER),
             sum(cost_usd) AS cost, count(*) - count(cost_usd)
-        FROM (
-            SELECT created_at, model, profile, platform, usage, cost_usd FROM messages
-            WHERE platform IS NOT NULL AND usage != '{{}}' AND created_at >= ? GROUP BY id
-        )
+        FROM spend WHERE created_at >= ?
         GROUP BY name ORDER BY {"name" if by == "day" else "cost DESC"}""",
         [since],
     )

@@ -2,6 +2,7 @@
 
 import asyncio
 import keyword
+import time
 import warnings
 from collections.abc import Awaitable, Coroutine, Mapping
 from importlib import import_module
@@ -10,6 +11,7 @@ from typing import Any, TypeVar
 from rich.text import Text
 from textual import events
 from textual.app import App
+from textual.binding import Binding
 from textual.notifications import SeverityLevel
 from textual.screen import Screen
 
@@ -39,7 +41,7 @@ class ChatApp(App[None], inherit_bindings=False):
     CSS_PATH = "app.tcss"
     TITLE = "claude-tui"
     ENABLE_COMMAND_PALETTE = False  # ours lists the same table as the keys and slash commands
-    BINDINGS = [("ctrl+q", "perform('quit')", "Quit")]
+    BINDINGS = [Binding("ctrl+q", "perform('quit')", "Quit", priority=True, id="quit")]  # in dialogs too
 
     def __init__(self, conversation: Conversation, flags: Json | None = None) -> None:
         super().__init__()
@@ -74,7 +76,7 @@ class ChatApp(App[None], inherit_bindings=False):
     def on_mount(self) -> None:
         self.set_keymap({action: keys or f"unbound_{action}" for action, keys in self.keymap.items()})
         self.app_resume_signal.subscribe(self, lambda _: self.screen.refresh())  # the shell wrote over it
-        for notice in self.workspace.notices:
+        for notice in self.workspace.take_notices():
             self.notify(notice, severity="error")
         self.attempt(self._begin())
 
@@ -119,7 +121,10 @@ class ChatApp(App[None], inherit_bindings=False):
         await self.show(self.conversation_for(session_id))
 
     async def show(self, conversation: Conversation, *, side_by_side: bool = False) -> None:
+        if self.main.queued:
+            self.notify("The prompt that was waiting is not sent. It stays in that chat's draft.")
         await self.main.save_draft()
+        conversation.reload()
         while self.main is not self.chat:
             await self.pop_screen()
         self.chat.open(conversation)
@@ -142,11 +147,12 @@ class ChatApp(App[None], inherit_bindings=False):
                 return
             listener.announce_end(turn)
             screen = self.main
+            queued = None
+            if screen.conversation is conversation and not conversation.turns:
+                queued, screen.queued = screen.queued, None
             screen.refresh_status()
-            if screen.conversation is conversation and screen.queued and not conversation.turns:
-                screen.queued = None
-                if not turn.problem and not turn.stopped:
-                    await screen.submit()
+            if queued is not None and not turn.problem and not turn.stopped:
+                await screen.submit(queued)
 
         self.attempt(until_it_ends())
 
@@ -160,7 +166,17 @@ class ChatApp(App[None], inherit_bindings=False):
 
     # Actions
 
-    def action_perform(self, action_id: str, argument: str = "", pointed: Transcript | None = None) -> None:
+    async def action_perform(self, action_id: str) -> None:
+        """For keys. If it opens a dialog, the next key waits for that, or it would land in the prompt."""
+        before = self.screen
+        self.perform(action_id)
+        for _ in range(3):  # enough for its worker to begin
+            await asyncio.sleep(0)
+        deadline = time.monotonic() + 1
+        while self.screen is not before and self.screen.focused is None and time.monotonic() < deadline:
+            await asyncio.sleep(0.005)
+
+    def perform(self, action_id: str, argument: str = "", pointed: Transcript | None = None) -> None:
         action, screen = actions.ACTIONS[action_id], self.main
         module = import_module(f"claude_tui.ui.commands.{action.module}")
         screen.pointed = pointed
@@ -221,7 +237,8 @@ class ChatApp(App[None], inherit_bindings=False):
         """Never markup, whatever the caller says: toasts quote titles, file names and error bodies."""
         sign = {"error": "✗ ", "warning": "! "}.get(severity, "")
         text = sign + printable(redact(message))
-        super().notify(text, severity=severity, timeout=timeout or _TOAST_SECONDS[severity], markup=False)
+        if all(shown.message != text or shown.has_expired for shown in self._notifications):
+            super().notify(text, severity=severity, timeout=timeout or _TOAST_SECONDS[severity], markup=False)
 
     def report_once(self, problem: Problem) -> None:
         if problem.message not in self._reported:

@@ -6,6 +6,7 @@ from textual import events
 from textual.app import ComposeResult
 from textual.containers import Horizontal, Vertical
 from textual.content import Content
+from textual.timer import Timer
 from textual.widget import Widget
 from textual.widgets import OptionList
 
@@ -41,6 +42,7 @@ class ChatScreen(ConversationScreen):
         self._activity = Bar(self._activity_lines, id="activity")
         self._status = Bar(self._status_lines)
         self._facts: list[status.Fact] = []
+        self._follower: Timer | None = None
         self._problem: Problem | None = None
 
     def compose(self) -> ComposeResult:
@@ -84,6 +86,7 @@ class ChatScreen(ConversationScreen):
     def open(self, conversation: Conversation) -> None:
         self.conversation = conversation
         self._transcript.query_text = ""
+        self.query("FindBar").remove()
         self.load_draft()
         self.show_branch()
         self.refresh_status()
@@ -132,6 +135,19 @@ class ChatScreen(ConversationScreen):
         for canvas in (self._title, self._status, self._transcript):
             canvas.paint()
         super().refresh_status()
+        if self._is_written_elsewhere() and self._follower is None:
+            self._follower = self.set_timer(1, lambda: app_of(self).attempt(self._follow_other_window()))
+
+    def _is_written_elsewhere(self) -> bool:
+        views = self._transcript.viewport.views
+        return bool(views) and views[-1].message.status == "streaming" and not self.conversation.turns
+
+    async def _follow_other_window(self) -> None:
+        self._follower = None
+        if self._is_written_elsewhere():
+            self.conversation.reload()
+            self.show_branch(keep_place=True)
+            self.refresh_status()
 
     def tick(self) -> None:
         self._activity.paint()
@@ -144,20 +160,17 @@ class ChatScreen(ConversationScreen):
             app_of(self).attempt(app_of(self).open_session(event.option.id))
 
     def _title_lines(self, width: int) -> list[Line]:
+        title = one_line(self.conversation.session.title)
         margin = Span(" " * max(2, (width - READING_WIDTH) // 2))
-        return [
-            Line(
-                clipped(
-                    [margin, *shown(one_line(self.conversation.session.title), "muted strong")], width - 1
-                )
-            )
-        ]
+        return [Line(clipped([margin, *shown(title, "strong")], width - 1), fill="bar")] if title else []
 
     def _activity_lines(self, width: int) -> list[Line]:
         app = app_of(self)
         if turn := self.conversation.turns.get(None):
             hint = "Sends when this reply ends" if self.queued else f"{app.key_for('stop')} stops"
             return [spread([Span("  "), *status.activity(turn)], [Span(f"{hint}  ", "muted")], width)]
+        if self._is_written_elsewhere():
+            return [Line((Span("  ● ", "marker"), Span("Another window is writing this reply")))]
         if self.focused is self._transcript:
             words = {"next_message": "message", "next_block": "block", "copy_here": "copy", "edit": "edit"}
             words |= {"regenerate": "regenerate", "fold": "fold", "stop": "back"}

@@ -21,10 +21,7 @@ async def copy(app: "ChatApp", text: str, what: str) -> None:
     app.copy_to_clipboard(text)  # OSC 52
     if os.environ.get("TMUX"):  # by default tmux does not pass on an app's OSC 52, but it sends its own
         await in_thread(lambda: _pipe(["tmux", "load-buffer", "-w", "-"], text))
-    app.notify(
-        f"Sent {what} ({size}) to the terminal, which cannot confirm the copy. If it did not arrive, "
-        "/save writes a file and /mouse lets the terminal select."
-    )
+    app.notify(f"Sent {size} to the terminal, which cannot confirm the copy. Or else: /save, /mouse.")
 
 
 def _native_tools() -> list[list[str]]:

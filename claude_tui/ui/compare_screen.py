@@ -143,6 +143,7 @@ class CompareScreen(ConversationScreen):
     def choose(self, number: int) -> None:
         if number != self._chosen:
             reading = self.transcript.has_focus
+            self.transcript.find("")
             self._chosen = number
             self.arrange_panes(self.size.width)
             if reading:

@@ -9,6 +9,7 @@ from textual.content import Content
 from claude_tui.chat.blocks import describe_attachment
 from claude_tui.messages import Attachment, Message
 from claude_tui.render.lines import Line, Span, clipped, shown
+from claude_tui.store.drafts import Draft
 from claude_tui.text import one_line
 from claude_tui.ui import completion
 from claude_tui.ui.actions import Action
@@ -30,7 +31,9 @@ class Composer(Vertical):
         self._completions: list[Completion] = []
         self._chosen = 0
         self._earlier: list[str] = []  # the draft, then earlier prompts, while the user steps through them
+        self._recalled: list[str] = []  # the same, before any change
         self._steps_back = 0
+        self.unread_paths: list[str] = []  # a saved draft's attachments, until they are read again
         self._menu = Bar(self._menu_lines)
         self._chips = Bar(self._attachment_lines)
 
@@ -44,21 +47,26 @@ class Composer(Vertical):
         self._chips.set_rows(0)
 
     @property
-    def draft(self) -> str:
+    def draft(self) -> Draft:
         """Everything typed and not sent, including what an edit or a recalled prompt has displaced."""
-        recalled = self._steps_back and self.prompt.value == self._earlier[self._steps_back]
-        typed = self._earlier[0] if recalled else self.prompt.value
-        return "\n\n".join(filter(None, [self._set_aside[0], typed]))
+        typed = self.prompt.value
+        if self._steps_back:
+            changed = typed if typed != self._recalled[self._steps_back] else ""
+            typed = "\n\n".join(filter(None, [self._earlier[0], changed]))
+        text, attachments = self._set_aside if self.editing else (typed, self.attachments)
+        paths = [*self.unread_paths, *(each.source for each in attachments if each.source)]
+        return Draft(text, paths, self.editing.id, typed) if self.editing else Draft(text, paths)
 
     def load(self, text: str = "", attachments: Sequence[Attachment] = ()) -> None:
         self.editing, self._set_aside, self._steps_back = None, ("", []), 0
         self.prompt.border_title = None
         self.prompt.value = text
+        self.prompt.history.clear()
         self.set_attachments(attachments)
 
     def sent(self) -> None:
-        """Back to an empty draft, or to the one that an edit displaced."""
-        self.load(*self._set_aside)
+        """Back to an empty draft, or to the one that an edit or a recalled prompt displaced."""
+        self.load(*((self._earlier[0], []) if self._steps_back and not self.editing else self._set_aside))
 
     def edit(self, prompt: Message, attachments: Sequence[Attachment]) -> None:
         displaced = self._set_aside if self.editing else (self.prompt.value, self.attachments)
@@ -70,6 +78,13 @@ class Composer(Vertical):
     def set_attachments(self, attachments: Sequence[Attachment]) -> None:
         self.attachments = list(attachments)
         self._chips.set_rows(min(len(attachments), _ATTACHMENT_ROWS))
+        self.post_message(self.prompt.Changed(self.prompt))
+
+    def add_to_draft(self, attachments: Sequence[Attachment]) -> None:
+        if self.editing:
+            self._set_aside[1].extend(attachments)
+        else:
+            self.set_attachments([*self.attachments, *attachments])
 
     def on_text_area_changed(self) -> None:
         self._fit()
@@ -102,12 +117,12 @@ class Composer(Vertical):
         if key == "backspace" and self.attachments and not self.prompt.text:
             self.set_attachments(self.attachments[:-1])
             return True
-        untouched = self._steps_back and self.prompt.value == self._earlier[self._steps_back]
-        if key == "up" and (
-            untouched or self.prompt.navigator.is_first_wrapped_line(self.prompt.cursor_location)
-        ):
-            return self._recall(1, bool(untouched))
-        return key == "down" and bool(untouched) and self._recall(-1, True)
+        if key not in ("up", "down"):
+            return False
+        navigator, at = self.prompt.navigator, self.prompt.cursor_location
+        at_edge = navigator.is_first_wrapped_line(at) if key == "up" else navigator.is_last_wrapped_line(at)
+        untouched = self._steps_back and self.prompt.value == self._recalled[self._steps_back]
+        return bool(untouched or at_edge) and self._recall(1 if key == "up" else -1)
 
     def _completion_key(self, key: str) -> bool:
         chosen = self._completions[self._chosen]
@@ -138,12 +153,13 @@ class Composer(Vertical):
             return False
         return True
 
-    def _recall(self, by: int, stepping: bool) -> bool:
-        if not stepping:
-            self._earlier = [self.prompt.value, *app_of(self).workspace.store.recent_prompts()]
-            self._steps_back = 0
+    def _recall(self, by: int) -> bool:
+        if not self._steps_back and by > 0:
+            self._recalled = ["", *app_of(self).workspace.store.recent_prompts()]
+            self._earlier = list(self._recalled)
         if not 0 <= self._steps_back + by < len(self._earlier):
             return False
+        self._earlier[self._steps_back] = self.prompt.value
         self._steps_back += by
         self.prompt.value = self._earlier[self._steps_back]
         return True

@@ -44,6 +44,7 @@ _KEY_PLACES = {"keyring": "keyring", "variable": "key_env", "command": "key_comm
 class ConnectionScreen(Dialog[str]):
     """The answer is the name of the saved profile."""
 
+    AUTO_FOCUS = ""
     BINDINGS = [("ctrl+s", "save")]
 
     def __init__(self, workspace: Workspace, name: str, values: Json) -> None:
@@ -56,7 +57,8 @@ class ConnectionScreen(Dialog[str]):
         self.auth = Choices(
             platform.auth_methods, values.get("auth") or ("key" if place else platform.auth_methods[0])
         )
-        self.key_place = Choices(list(_KEY_PLACES), place or "keyring")
+        usual = "this run only" if values.get("auth") == "key" else "keyring"
+        self.key_place = Choices(list(_KEY_PLACES), place or usual)
         self.key = text_field(None, "unchanged" if values.get("keyring") else "paste it here", password=True)
         self.texts = {key: text_field(values.get(key), hint) for key, (_, hint) in _FIELDS.items()}
         self._list_workspaces = Button("List…", id="workspaces", compact=True)

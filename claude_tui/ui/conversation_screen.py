@@ -15,6 +15,7 @@ from claude_tui.chat.conversation import Conversation
 from claude_tui.chat.workspace import Target
 from claude_tui.errors import StoreProblem, UsageProblem
 from claude_tui.messages import Attachment, Message
+from claude_tui.store.drafts import Draft
 from claude_tui.threads import in_thread
 from claude_tui.ui import actions
 from claude_tui.ui.canvas import app_of
@@ -39,7 +40,7 @@ class ConversationScreen(Screen[None]):
         self.queued: str | None = None  # the draft as it was when Enter was pressed during a reply
         self.pointed: Transcript | None = None  # where the click was that started the running action
         self._sending = False
-        self._saved_draft = ""
+        self._saved_draft = Draft()
         self._draft_timer: Timer | None = None
         self._ticker: Timer | None = None
 
@@ -89,9 +90,30 @@ class ConversationScreen(Screen[None]):
     # The draft
 
     def load_draft(self) -> None:
+        conversation, composer = self.conversation, self.composer
         self.queued = None
-        self._saved_draft = self.conversation.draft()
-        self.composer.load(self._saved_draft)
+        self._saved_draft = draft = conversation.draft()
+        composer.load(draft.text)
+        composer.unread_paths = list(draft.paths)
+        if draft.editing and draft.editing in conversation.tree:
+            prompt = conversation.tree[draft.editing]
+            composer.edit(prompt, conversation.attachments_of(prompt))
+            composer.prompt.value = draft.edited_text
+        if draft.paths:
+            app_of(self).attempt(self._read_draft_attachments())
+
+    async def _read_draft_attachments(self) -> None:
+        conversation, composer = self.conversation, self.composer
+        for path in list(composer.unread_paths):
+            self.attachment_target()  # with no connection they stay in the draft, unread
+            try:
+                read = await self.read_attachments([Path(path)])
+            except UsageProblem as problem:
+                read = []
+                self.notify(f"The draft has lost an attachment. {problem.message}", severity="error")
+            if self.conversation is conversation and path in composer.unread_paths:
+                composer.unread_paths.remove(path)
+                composer.add_to_draft(read)
 
     def on_text_area_changed(self, event: TextArea.Changed) -> None:
         if self.queued is not None and self.queued != self.composer.prompt.value:
@@ -111,13 +133,14 @@ class ConversationScreen(Screen[None]):
             except StoreProblem as problem:
                 app_of(self).report_once(problem)
 
-    def on_prompt_submitted(self) -> None:
-        app_of(self).attempt(self.submit())
+    def on_prompt_submitted(self, event: Prompt.Submitted) -> None:
+        app_of(self).attempt(self.submit(event.text))
 
-    async def submit(self) -> None:
-        composer, text = self.composer, self.composer.prompt.value
+    async def submit(self, text: str) -> None:
+        composer = self.composer
+        composer.prompt.require_whole_chips()
         if command := re.fullmatch(r"(/[a-z-]+)(?:[ \t]+(.*))?", text.strip()):
-            self._run_command(command[1], command[2] or "")
+            self._run_command(command[1], command[2] or "", text)
         elif self._sending or not (text.strip() or composer.attachments):
             return
         elif self.conversation.turns:
@@ -126,27 +149,36 @@ class ConversationScreen(Screen[None]):
         else:
             await self._send_draft(text)
 
-    def _run_command(self, slash: str, argument: str) -> None:
+    def _run_command(self, slash: str, argument: str, typed: str) -> None:
         action = next((action for action in actions.available(self.scope) if action.slash == slash), None)
         if action is None:
-            raise UsageProblem(f"There is no command {slash} here.", "To send it as text, start with //.")
-        self.composer.prompt.value = ""
-        app_of(self).action_perform(action.id, argument.strip())
+            for_chat = any(action.slash == slash for action in actions.available("chat"))
+            hint = (
+                "Choose a winner first, to go on as a chat."
+                if for_chat
+                else "To send it as text, start with //."
+            )
+            raise UsageProblem(f"There is no command {slash} here.", hint)
+        self.composer.prompt.value = self.composer.prompt.value.removeprefix(typed)
+        app_of(self).perform(action.id, argument.strip())
 
     async def _send_draft(self, text: str) -> None:
         from claude_tui.chat.mentions import mentioned_paths
 
         self._sending, self.queued = True, None
         try:
-            mentioned = await self.read_attachments(mentioned_paths(text, Path.cwd()) if "@" in text else [])
+            await self._read_draft_attachments()
+            mentioned = await self.read_attachments(
+                mentioned_paths(self.composer.prompt.typed_part(text), Path.cwd())
+            )
             unique = {(each.name, each.data): each for each in (*self.composer.attachments, *mentioned)}
             await self.send(re.sub(r"^/(?=/[a-z])", "", text), list(unique.values()))
             typed_since = self.composer.prompt.value.removeprefix(text)
             self.composer.sent()
             self.composer.prompt.insert(typed_since)
-            self._saved_draft = ""
         finally:
             self._sending = False
+        await self.save_draft()
 
     async def read_attachments(self, paths: Sequence[Path]) -> list[Attachment]:
         if not paths:
@@ -193,7 +225,7 @@ class ConversationScreen(Screen[None]):
         if event.action.startswith("link:"):
             app_of(self).attempt(open_link(self, event.action.removeprefix("link:")))
         else:
-            app_of(self).action_perform(_CLICKS[event.action], pointed=event.transcript)
+            app_of(self).perform(_CLICKS[event.action], pointed=event.transcript)
 
     def on_key(self, event: events.Key) -> None:
         """Typing anywhere else goes back to the prompt."""

@@ -4,13 +4,12 @@ from textual import events
 from textual.content import Content
 from textual.widgets import Input
 
-from claude_tui.ui.transcript import Transcript
+from claude_tui.ui.canvas import app_of
 
 
 class FindBar(Input):
-    def __init__(self, transcript: Transcript, text: str) -> None:
+    def __init__(self, text: str) -> None:
         super().__init__(text, placeholder="Find in this chat")
-        self._transcript = transcript
         self.border_title = Content("Find")
         self.cursor_blink = False
 
@@ -26,7 +25,7 @@ class FindBar(Input):
         if event.key in ("enter", "up", "down"):
             self._search(step=True, backwards=event.key != "down")
         elif event.key == "escape":
-            self._transcript.find("")
+            app_of(self).main.transcript.find("")
             self.screen.query_one("#prompt").focus()
             self.remove()
         else:
@@ -35,6 +34,6 @@ class FindBar(Input):
         event.prevent_default()
 
     def _search(self, step: bool, backwards: bool = True) -> None:
-        found = self._transcript.find(self.value, backwards=backwards, step=step)
+        found = app_of(self).main.transcript.find(self.value, backwards=backwards, step=step)
         missing = "No match · " if self.value.strip() and not found else ""
         self.border_subtitle = Content(f"{missing}↑ earlier · ↓ later · Esc closes")

@@ -14,6 +14,10 @@ _INTRO = "No credential was found in the environment. How do you reach Claude?"
 
 async def offer_connections(screen: ChatScreen) -> None:
     app = app_of(screen)
+    profile = app.workspace.resolve(screen.conversation.given).profile
+    if profile.name:  # its key was for one run only
+        await edit_connection(screen, profile.name, app.workspace.settings.profile(profile.name))
+        return
     starts: dict[str, Json] = {"key": {"platform": "anthropic"}, "cloud": {"platform": "bedrock"}}
     entries = [Entry("key", "A Claude API key", "kept in the OS keyring")]
     for name, region in aws_files.profiles().items():

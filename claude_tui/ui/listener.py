@@ -70,6 +70,8 @@ class ScreenListener(Listener):
             if not self._app.app_focus and self._app.workspace.settings.ui.bell:
                 self._app.bell()
             answer = await self._app.ask(ApprovalDialog(f"Run {call.get('name')}{where}?", arguments))
+        if answer is None and (turn := self._conversation.turns.get(self._pane)):
+            turn.stop()
         return cast(Approval, answer or "deny")
 
     def announce_end(self, turn: Turn) -> None:

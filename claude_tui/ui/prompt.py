@@ -8,6 +8,7 @@ from pathlib import Path
 from textual import events
 from textual.message import Message as Event
 
+from claude_tui.errors import UsageProblem
 from claude_tui.text import printable, unix_newlines, well_formed
 from claude_tui.ui.actions import keys_of
 from claude_tui.ui.canvas import app_of
@@ -20,7 +21,7 @@ _FOLD_CHARACTERS = 4_000
 class Prompt(SteadyTextArea):
     @dataclass
     class Submitted(Event):
-        pass
+        text: str  # as it was then: more keys may be handled before this message is
 
     @dataclass
     class Dropped(Event):
@@ -34,6 +35,7 @@ class Prompt(SteadyTextArea):
         self.cursor_blink = False  # an idle app should not wake the processor
         self._take_key = take_key
         self._folded: dict[str, str] = {}
+        self._pasted: list[str] = []
 
     @property
     def value(self) -> str:
@@ -46,6 +48,33 @@ class Prompt(SteadyTextArea):
     @value.setter
     def value(self, text: str) -> None:
         self.replace(self._folding(text), (0, 0), self.document.end, maintain_selection_offset=False)
+
+    def typed_part(self, text: str) -> str:
+        """`text` without what was pasted into it, where an @name is not a request to attach a file."""
+        for pasted in (*self._folded.values(), *self._pasted):
+            text = text.replace(pasted, " ")
+        return text
+
+    def require_whole_chips(self) -> None:
+        rest = self.text
+        for chip in self._folded:
+            rest = rest.replace(chip, "")
+        if any(
+            chip.partition(":")[0] + ":" in rest or chip.partition(":")[2] in rest for chip in self._folded
+        ):
+            raise UsageProblem(
+                "The marker of a pasted text is damaged.", "Undo the change, or delete all of it."
+            )
+
+    def _delete_chip(self, key: str) -> bool:
+        row, column = self.cursor_location
+        for chip in self._folded if key in ("backspace", "delete") and self.selection.is_empty else ():
+            at = column - (key == "backspace")
+            start = self.document[row].find(chip, max(0, at - len(chip) + 1), at + len(chip))
+            if start >= 0:
+                self.delete((row, start), (row, start + len(chip)), maintain_selection_offset=False)
+                return True
+        return False
 
     def _folding(self, text: str) -> str:
         """A chip in place of text that would be slow to edit, or holds control codes."""
@@ -62,7 +91,7 @@ class Prompt(SteadyTextArea):
         app = app_of(self)
         if event.key in ("enter", "tab") and await self._was_pasted(event):
             self._type("\n" if event.key == "enter" else "\t")
-        elif self._take_key(event.key):
+        elif self._take_key(event.key) or self._delete_chip(event.key):
             pass
         elif event.key in keys_of("newline", app.keymap) or is_modified_enter(event.key):
             self._type("\n")
@@ -73,7 +102,10 @@ class Prompt(SteadyTextArea):
             if event.key == "enter" and self.document[row][:column].endswith("\\"):
                 self.replace("\n", (row, column - 1), (row, column), maintain_selection_offset=False)
             else:
-                self.post_message(self.Submitted())
+                self.post_message(self.Submitted(self.value))
+        elif bound := self._bindings.key_to_bindings.get(event.key):
+            # Textual would run it only after later characters, which reorders keys that come in a burst.
+            await self.run_action(bound[0].action)
         else:
             return
         event.stop()
@@ -100,4 +132,5 @@ class Prompt(SteadyTextArea):
         ):
             self.post_message(self.Dropped(paths))
         else:
+            self._pasted += [text] * ("@" in text and not text.startswith("@"))
             self._type(self._folding(text))

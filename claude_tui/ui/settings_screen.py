@@ -1,25 +1,24 @@
 """The settings panels. Each field is checked against the chosen model and platform as it changes."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 from typing import Literal
 
 from textual.app import ComposeResult
 from textual.containers import VerticalScroll
-from textual.content import Content
 from textual.widget import Widget
-from textual.widgets import Button, Checkbox, Input, TabbedContent, TabPane
+from textual.widgets import Button, Input, TabbedContent, TabPane
 
 from claude_tui.catalog import EFFORTS
 from claude_tui.chat import choice, parameters
 from claude_tui.chat.choice import Choice
 from claude_tui.chat.workspace import Workspace
 from claude_tui.config import fields
-from claude_tui.config.values import restricts
+from claude_tui.config.values import McpServer, restricts
 from claude_tui.errors import Problem, UsageProblem
 from claude_tui.messages import Json
 from claude_tui.platforms.base import Route
-from claude_tui.text import printable
+from claude_tui.text import one_line, printable
 from claude_tui.ui.canvas import app_of
 from claude_tui.ui.dialogs import Dialog, buttons
 from claude_tui.ui.form import Choices, Note, Row, text_field
@@ -37,6 +36,12 @@ _TEXT_FIELDS = {
     "budget": ("Budget", "tokens, at least 1024"),
     "max_tokens": ("Output limit", "the model's usual"),
 }
+_TOOLS = {
+    "web_search": "searches the web, at $0.01 a search",
+    "web_fetch": "reads pages that the chat names",
+    "code_execution": "runs code in the platform's sandbox",
+    "files": "reads under this folder; asks first",
+}
 _ADDRESS = ("region", "workspace", "project", "resource")
 
 
@@ -44,6 +49,12 @@ _ADDRESS = ("region", "workspace", "project", "resource")
 class Decision:
     use: Literal["chat", "default", "preset"]
     changes: Json
+
+
+def _describe_tool(name: str, servers: Mapping[str, McpServer]) -> str:
+    if name in servers:
+        return "a remote MCP server" if servers[name].url else "a local MCP server; asks first"
+    return _TOOLS.get(name, "a skill; runs code in the platform's sandbox")
 
 
 class SettingsScreen(Dialog[Decision]):
@@ -72,7 +83,11 @@ class SettingsScreen(Dialog[Decision]):
         self._system_as_shown = printable(options.system)
         self.system = SteadyTextArea(self._system_as_shown, compact=True, placeholder="No system prompt")
         names = dict.fromkeys([*parameters.tool_names(workspace.settings.mcp_servers), *options.tools])
-        self.tools = {name: Checkbox(Content(name), name in options.tools, compact=True) for name in names}
+        self.tools = {
+            name: Choices(["off", "on"], "on" if name in options.tools else "off") for name in names
+        }
+        self._tool_notes = {name: Note(classes="beside") for name in names}
+        self._warned_of_loss = False
         self.rows = {key: Row(label, self.texts[key]) for key, (label, _) in _TEXT_FIELDS.items()}
         self.rows["model"] = Row("Model", self.texts["model"], Button("Choose…", id="pick", compact=True))
         labels = {"cache": "Prompt cache"}
@@ -89,7 +104,9 @@ class SettingsScreen(Dialog[Decision]):
                 self.rows[k] for k in ("model", "geo", "thinking", "budget", "effort", "max_tokens", "cache")
             ],
             "System prompt": [self.system],
-            "Tools": list(self.tools.values()),
+            "Tools": [
+                Row(one_line(name, 15), switch, self._tool_notes[name]) for name, switch in self.tools.items()
+            ],
             "Connection": [self.rows[key] for key in ("profile", "platform", *_ADDRESS)],
         }
         with self.frame("-form"):
@@ -106,8 +123,12 @@ class SettingsScreen(Dialog[Decision]):
     def on_input_changed(self) -> None:
         self._review()
 
-    def on_checkbox_changed(self) -> None:
-        self._review()
+    def action_cancel(self) -> None:
+        if self.system.text != self._system_as_shown and not self._warned_of_loss:
+            self._warned_of_loss = True
+            self._verdict.say("The system prompt has changed. Esc again discards it.", is_error=True)
+        else:
+            super().action_cancel()
 
     def on_choices_changed(self) -> None:
         self._review()
@@ -142,7 +163,7 @@ class SettingsScreen(Dialog[Decision]):
         values["thinking"] = budget or "" if values["thinking"] == "budget" else values["thinking"]
         return values | {
             "system": self.system.text,
-            "tools": tuple(n for n, box in self.tools.items() if box.value),
+            "tools": tuple(n for n, box in self.tools.items() if box.value == "on"),
         }
 
     def _changes(self) -> Json:
@@ -215,8 +236,9 @@ class SettingsScreen(Dialog[Decision]):
         features, servers = platform.features(chosen.profile), self._workspace.settings.mcp_servers
         for name, box in self.tools.items():
             reason = parameters.tool_lacks(name, model, features, platform.title, servers)
-            box.disabled = bool(reason) and not box.value
-            box.label = Content(f"{name:<16}{reason or ''}".rstrip())
+            box.disabled = bool(reason) and box.value == "off"
+            box.offer(box.options, ["on"] if reason else [])
+            self._tool_notes[name].say(reason or _describe_tool(name, servers))
 
     def _geo_lacks(self, chosen: Choice) -> str | None:
         """Why no geography at all can be kept here."""

@@ -65,7 +65,13 @@ def status_line(all_facts: Sequence[Fact], hints: str, width: int) -> Line:
             for span in (Span(" · " if number else " ", "muted"), *words)
         ]
 
-    left = next((spans for rank in (4, 3, 2, 1) if width_of(spans := joined(rank)) <= width), joined(0))
+    room = {
+        4: width - len(hints) - 3,
+        3: width - 10,
+        2: width,
+        1: width,
+    }  # the lesser facts yield to the hints
+    left = next((spans for rank in room if width_of(spans := joined(rank)) <= room[rank]), joined(0))
     for right in (hints, hints.partition("  ")[0]):
         if width_of(left) + len(right) + 3 <= width:
             break

@@ -48,7 +48,7 @@ async def test_a_fork_is_a_new_session_and_is_not_billed_twice(api, store):
     async with running() as ui:
         await ui.say("one")
         await ui.say("two")
-        await ui.press("tab", "k", "k", "f")
+        await ui.press("tab", "k", "k", "F")
         await ui.sees("one (fork)")
         await ui.say("three")
     assert [[m.text for m in store.messages(s.id)][::2] for s in store.sessions()] == [

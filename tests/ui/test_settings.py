@@ -67,7 +67,7 @@ async def test_every_model_setting_reaches_the_wire_and_outlives_a_restart(api):
         await fill(ui, form.system, "Be brief.")
         await ui.click("Tools")
         for tool in ("web_search", "xlsx"):
-            await ui.click(tool)
+            await choose(ui, form.tools[tool], "on")
         await apply(ui)
         await ui.say("go")
     async with running(resume=True) as ui:
@@ -275,14 +275,14 @@ async def test_a_local_tool_waits_for_approval(api, home):
     )
     async with running(tools=("files",)) as ui:
         await ui.enter("go")
-        for calls, key in enumerate(["escape", "ctrl+y", "ctrl+a"], 1):
+        for calls, key in enumerate(["ctrl+n", "ctrl+y", "f2"], 1):
             await ui.until(lambda calls=calls: len(api.calls) == calls)
             await ui.on_screen("ApprovalDialog")
             await ui.sees("Run read_file?", '"path": "a.txt"')
-            await ui.press("y", "enter")  # as if still typing the next prompt
+            await ui.press("y", "x", "backspace", "ctrl+a", "enter")  # as if still typing the next prompt
             assert len(api.calls) == calls
             await ui.press(key)
-        await ui.sees("Done.", "Called read_file a.txt · failed")
+        await ui.sees("Done.", "Called read_file a.txt · denied")
         assert ui.draft == "yyy"
     results = [json.dumps(call.body["messages"][-1]) for call in api.calls[1:]]
     assert ["file contents" in result for result in results] == [False, True, True, True] and not api.refusals

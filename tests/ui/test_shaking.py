@@ -65,7 +65,7 @@ async def test_nothing_crashes(api, monkeypatch, start, seed):
             elif app.screen is app.main and (chosen := ACTIONS[rng.choice(commands)]) in available(
                 app.main.scope
             ):
-                app.action_perform(chosen.id)
+                app.perform(chosen.id)
             if rng.random() < 0.5:
                 await ui.pilot.pause(0.005)
         await ui.pilot.pause()

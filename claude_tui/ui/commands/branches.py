@@ -34,7 +34,7 @@ async def next_branch(screen: ConversationScreen, _: str) -> None:
 
 async def _switch(screen: ConversationScreen, by: int) -> None:
     if screen.pane is not None:  # there, the siblings are the panes
-        app_of(screen).action_perform("pane", str(screen.pane + by + 1))
+        app_of(screen).perform("pane", str(screen.pane + by + 1))
         return
     screen.require_idle()
     conversation, tree = screen.conversation, screen.conversation.tree

@@ -75,6 +75,8 @@ async def winner(screen: CompareScreen, _: str) -> None:
         raise UsageProblem("There is no reply to choose yet.", "Esc goes back to the chat.")
     if screen.pane in conversation.turns:
         raise UsageProblem("This pane's reply is still under way.")
+    if not screen.panes[screen.pane].outcome.text:
+        raise UsageProblem("This pane has no reply.", "Retry it, or choose another.")
     await conversation.stop_turns()
     await comparison.choose_winner(conversation, screen.pane)
     await app_of(screen).show(conversation)

@@ -24,6 +24,7 @@ async def attach(screen: ConversationScreen, typed: str) -> None:
 
 
 async def detach(screen: ConversationScreen, _: str) -> None:
+    screen.composer.unread_paths = []
     screen.composer.set_attachments([])
 
 

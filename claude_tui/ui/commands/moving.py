@@ -80,16 +80,18 @@ def copy_here(screen: ConversationScreen, _: str) -> Coroutine[Any, Any, None] |
 
 
 def interrupt(screen: ConversationScreen, _: str) -> Coroutine[Any, Any, None] | None:
-    app, selected = app_of(screen), screen.composer.prompt.selected_text
+    app, selected = app_of(screen), screen.composer.prompt.selected_text or screen.transcript.selected_text()
     if screen.conversation.turns:
         return screen.conversation.stop_turns()
-    if app.busy_conversations:
+    if any(other.turns for other in app.busy_conversations.values()):
         app.notify("Stopped the replies in other sessions.")
         return app.stop_all_turns()
     if selected:
+        screen.transcript.selection = None
+        screen.transcript.paint()
         return clipboard.copy(app, selected, "the selection")
     if time.monotonic() - app.interrupted_at < _SECOND_PRESS_SECONDS:
-        app.action_perform("quit")
+        app.perform("quit")
     else:
         app.interrupted_at = time.monotonic()
         app.notify("Press it again to quit.", timeout=_SECOND_PRESS_SECONDS)

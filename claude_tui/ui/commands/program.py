@@ -27,7 +27,7 @@ async def commands(screen: ConversationScreen, _: str) -> None:
         Entry(action.id, action.title, f"{app.key_for(action.id):<7}{action.slash}") for action in offered
     ]
     if chosen := await app.ask(Picker("Commands", entries)):
-        app.action_perform(chosen, pointed=pointed)
+        app.perform(chosen, pointed=pointed)
 
 
 async def usage(screen: ConversationScreen, _: str) -> None:

@@ -22,7 +22,7 @@ from claude_tui.ui.session_tasks import ask_path
 
 async def find(screen: ConversationScreen, text: str) -> None:
     await screen.query(FindBar).remove()
-    await screen.query_one("#footer").mount(FindBar(screen.transcript, text), before=screen.composer)
+    await screen.query_one("#footer").mount(FindBar(text), before=screen.composer)
 
 
 async def copy(screen: ConversationScreen, _: str) -> None:
@@ -88,7 +88,8 @@ async def open_link(screen: ConversationScreen, address: str) -> None:
         raise UsageProblem(f"Only http and https links are opened, not {address[:100]}")
     has_desktop = sys.platform != "linux" or os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY")
     if not has_desktop and not os.environ.get("BROWSER"):  # Python would start a text browser over the app
-        await clipboard.copy(app_of(screen), address, "the link, since there is no browser here")
+        screen.notify("There is no browser here, so the link is copied.")
+        await clipboard.copy(app_of(screen), address, "the link")
         return
     # In a process of its own, because browsers write to the terminal that they were started from.
     quiet = subprocess.DEVNULL

@@ -12,6 +12,8 @@ from claude_tui.ui.conversation_screen import ConversationScreen
 async def stop(screen: ConversationScreen, _: str) -> None:
     """Esc: the first of these that applies."""
     conversation, transcript = screen.conversation, screen.transcript
+    screen.app.clear_notifications()
+    await screen.query("FindBar").remove()
     if conversation.turns:
         await conversation.stop_turns()
     elif screen.composer.editing:
@@ -61,7 +63,12 @@ def _answer_again(screen: ChatScreen, message: Message, model: str) -> None:
     )
     if start is None:
         raise UsageProblem("There is no prompt to answer.")
-    conversation.pin(target)
+    if not model:  # another model is for this reply only
+        conversation.pin(target)
+    if start.excluded:
+        start.excluded = False
+        screen.transcript.touch(start)
+        app_of(screen).attempt(conversation.save(start))
     screen.answer(start.id, target)
 
 

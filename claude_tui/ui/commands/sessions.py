@@ -24,7 +24,6 @@ async def sessions(screen: ConversationScreen, query: str) -> None:
     found = await app.ask(Browser(app.workspace.store, query))
     if found is None:
         if screen.conversation.session.deleted_at:
-            screen.composer.load()
             await new(screen, "")
         app.main.refresh_status()
         return
