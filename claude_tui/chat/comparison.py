@@ -6,7 +6,8 @@ from dataclasses import dataclass
 from claude_tui.chat import choice
 from claude_tui.chat.conversation import Conversation
 from claude_tui.chat.cost import total_cost, total_usage
-from claude_tui.chat.turn import Listener, Turn
+from claude_tui.chat.listener import Listener
+from claude_tui.chat.turn import Turn
 from claude_tui.chat.workspace import Target, Workspace
 from claude_tui.config import fields
 from claude_tui.config.values import restricts

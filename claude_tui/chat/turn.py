@@ -9,44 +9,22 @@ from claude_tui.chat import failover, request
 from claude_tui.chat.blocks import DENIED
 from claude_tui.chat.conversation import Conversation
 from claude_tui.chat.history import RESUMED_STOPS
+from claude_tui.chat.listener import Listener
 from claude_tui.chat.reply import Reply
+from claude_tui.chat.saving import Saver
 from claude_tui.chat.toolbox import Toolbox, open_toolbox, refusal, result_block
 from claude_tui.chat.workspace import Target
-from claude_tui.errors import Problem, RequestProblem, StoreProblem, UsageProblem
+from claude_tui.errors import Problem, RequestProblem, UsageProblem
 from claude_tui.messages import Block, Message
 from claude_tui.platforms import operations
 from claude_tui.platforms.client import Progress
 from claude_tui.platforms.hints import is_about_content
-from claude_tui.store.rows import HEARTBEAT_SECONDS
 from claude_tui.text import redact
 from claude_tui.wire.assembly import Assembly
 
-CHECKPOINT_SECONDS = 0.7  # leaves time for the write, so that at most a second of reply is ever unsaved
 QUIET_SECONDS = 15
 MAX_PAUSES = 10
 MAX_TOOL_ROUNDS = 25
-
-Approval = Literal["once", "chat", "deny"]
-
-
-class Listener(Progress):
-    """What a turn tells whoever shows it. This base shows nothing and approves nothing."""
-
-    def added(self, message: Message) -> None:
-        """The branch has a new last message."""
-
-    def changed(self, message: Message) -> None:
-        """More of a reply has come, or it has ended."""
-
-    def notice(self, text: str) -> None:
-        """Something was adapted or switched. It is also kept with the reply."""
-
-    def save_failed(self, problem: StoreProblem) -> None:
-        """The reply goes on in memory."""
-
-    async def approve(self, call: Block, switch: str) -> Approval:
-        """May this local tool run? `switch` is its name in `--tool`."""
-        return "deny"
 
 
 class Turn(Progress):
@@ -57,7 +35,7 @@ class Turn(Progress):
         self.target = target
         self.replies: list[Message] = []
         self.problem: Problem | None = None
-        self.save_problem: StoreProblem | None = None
+        self.saver = Saver(conversation, listener)
         self.stopped = False
         self.started_at = time.monotonic()
         self._listener = listener
@@ -118,7 +96,7 @@ class Turn(Progress):
         return reply
 
     async def _run(self, reply: Reply) -> None:
-        checkpoints = asyncio.create_task(self._keep_saving())
+        checkpoints = asyncio.create_task(self.saver.keep_saving(lambda: self._reply))
         try:
             await self._converse(reply)
         except asyncio.CancelledError:
@@ -132,7 +110,7 @@ class Turn(Progress):
             self._end_early("interrupted")  # only a bug leaves it open, and that is raised
             checkpoints.cancel()
             del self.conversation.turns[self._pane]
-            saving = asyncio.ensure_future(self._save(self.replies[-1]))
+            saving = asyncio.ensure_future(self.saver.save(self.replies[-1]))
             try:
                 self._listener.changed(self.replies[-1])
             finally:
@@ -150,7 +128,7 @@ class Turn(Progress):
             prompt.excluded = True
             self._listener.changed(prompt)
             self._note(reply, "The prompt is left out of later requests, unless it is retried.")
-            await self._save(prompt)
+            await self.saver.save(prompt)
 
     def _end_early(self, status: Literal["stopped", "failed", "interrupted"]) -> None:
         if self._reply is None or self._reply.message.status != "streaming":
@@ -180,7 +158,7 @@ class Turn(Progress):
                     reply, f"Paused after {len(self.replies)} requests in one turn. /continue goes on."
                 )
                 return
-            await self._save(message)
+            await self.saver.save(message)
             reply = self._begin(message.id if paused else await self._run_tools(message, calls, toolbox))
 
     async def _ask_anywhere(self, reply: Reply, toolbox: Toolbox) -> None:
@@ -272,7 +250,7 @@ class Turn(Progress):
                 self.conversation.append(results, self._pane)
                 self._listener.added(results)
             self._listener.changed(asking)
-            await self._save(results)
+            await self.saver.save(results)
         return results.id
 
     async def _approved(self, call: Block, name: str, toolbox: Toolbox) -> bool:
@@ -295,29 +273,6 @@ class Turn(Progress):
         if reply.note(notice):
             self._listener.notice(notice)
             self._listener.changed(reply.message)
-
-    async def _keep_saving(self) -> None:
-        saved_at = -float("inf")
-        while True:
-            now, reply = time.monotonic(), self._reply
-            if (
-                reply
-                and reply.message.status == "streaming"
-                and (saved_at < reply.heard_at <= now or now - saved_at > HEARTBEAT_SECONDS)
-            ):
-                saved_at = now
-                reply.price()
-                await self._save(reply.message)
-            await asyncio.sleep(max(0.05, now + CHECKPOINT_SECONDS - time.monotonic()))
-
-    async def _save(self, message: Message) -> None:
-        try:
-            await self.conversation.save(message)
-            self.save_problem = None
-        except StoreProblem as problem:
-            if self.save_problem is None:
-                self._listener.save_failed(problem)
-            self.save_problem = problem
 
 
 def _refuses_thinking(problem: RequestProblem) -> bool:

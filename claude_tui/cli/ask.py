@@ -72,7 +72,7 @@ def command(
         return INTERRUPTED
     if end := ending(turn.replies[-1]):
         tell(end.what)
-    return 1 if turn.save_problem or (end and end.is_error) else 0
+    return 1 if turn.saver.problem or (end and end.is_error) else 0
 
 
 async def _ask(

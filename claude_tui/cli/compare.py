@@ -101,7 +101,7 @@ async def _compare(conversation: Conversation, prompt: str, named_tools: Collect
         for turn in turns:
             await turn.finished()
     await conversation.stop_turns()  # only after Ctrl+C is any still running
-    return not any(turn.save_problem for turn in turns)
+    return not any(turn.saver.problem for turn in turns)
 
 
 def _error(outcome: Outcome) -> str | None:

@@ -5,7 +5,7 @@ from collections.abc import Collection
 
 from claude_tui.chat.comparison import Outcome
 from claude_tui.chat.conversation import Conversation
-from claude_tui.chat.turn import Approval, Listener
+from claude_tui.chat.listener import Approval, Listener
 from claude_tui.cli import tell
 from claude_tui.cli.printing import Printer
 from claude_tui.errors import RequestProblem, StoreProblem

@@ -73,7 +73,12 @@ def search(
 
 
 def _title_hits(database: Database, words: list[str], only: Filter) -> list[Hit]:
-    rows = database.rows(f"SELECT id, title, updated_at FROM sessions WHERE {CONDITION}", vars(only))
+    # SQLite folds only ASCII, so it sifts the ASCII titles and leaves the others to `fold`.
+    rows = database.rows(
+        f"""SELECT id, title, updated_at FROM sessions WHERE {CONDITION}
+        AND (instr(lower(title), :word) OR length(title) < length(CAST(title AS BLOB)))""",
+        vars(only) | {"word": fold(max(words, key=len))},
+    )
     for word in map(fold, words):
         at_word_start = "(?<![a-z0-9])" if word[:1].isalnum() and word.isascii() else ""
         pattern = re.compile(at_word_start + re.escape(word))

@@ -53,6 +53,7 @@ ACTIONS = {
         Action("detach", "anywhere", "drafting", "Remove the draft's attachments"),
         Action("editor", "anywhere", "drafting", "Write the prompt in $EDITOR", "ctrl+g"),
         Action("export", "anywhere", "sessions", "Export this session", "", "[FORMAT]"),
+        Action("export_all", "anywhere", "sessions", "Export every session", "", "[FORMAT]"),
         Action("import", "anywhere", "sessions", "Import sessions", "", "PATH"),
         Action("rename", "anywhere", "sessions", "Rename this session", "", "[TITLE]"),
         Action("pin", "anywhere", "sessions", "Pin or unpin this session"),

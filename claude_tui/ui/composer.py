@@ -59,6 +59,7 @@ class Composer(Vertical):
 
     def load(self, text: str = "", attachments: Sequence[Attachment] = ()) -> None:
         self.editing, self._set_aside, self._steps_back = None, ("", []), 0
+        self._earlier = []
         self.prompt.border_title = None
         self.prompt.value = text
         self.prompt.history.clear()
@@ -154,7 +155,7 @@ class Composer(Vertical):
         return True
 
     def _recall(self, by: int) -> bool:
-        if not self._steps_back and by > 0:
+        if not self._earlier and by > 0:
             self._recalled = ["", *app_of(self).workspace.store.recent_prompts()]
             self._earlier = list(self._recalled)
         if not 0 <= self._steps_back + by < len(self._earlier):

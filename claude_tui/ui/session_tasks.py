@@ -66,10 +66,12 @@ async def purge(app: "ChatApp", conversation: Conversation, _: str) -> None:
         app.last_deleted = None
 
 
-async def export(app: "ChatApp", conversation: Conversation, format_name: str) -> None:
+async def export(app: "ChatApp", conversation: Conversation | None, format_name: str) -> None:
+    """Every session, if there is no conversation."""
     from claude_tui.transfer.exporting import FORMATS, ExportOptions, export_chats, file_name
 
-    _require_messages(conversation)
+    if conversation:
+        _require_messages(conversation)
     entries = [Entry(name, each.title) for name, each in FORMATS.items()]
     entries += [
         Entry(f"{name}+", FORMATS[name].title, "with thinking and tool calls") for name in ("md", "text")
@@ -79,12 +81,15 @@ async def export(app: "ChatApp", conversation: Conversation, format_name: str) -
         return
     if (name := chosen.removesuffix("+")) not in FORMATS:
         raise UsageProblem(f"There is no format {name!r}.", f"Formats: {', '.join(FORMATS)}.")
-    if path := await ask_path(app, "Export to", file_name(conversation.session, name)):
-        chat, options = conversation.as_chat(), ExportOptions(thinking=chosen != name, tools=chosen != name)
+    store = app.workspace.store
+    suggestion = file_name(conversation.session, name) if conversation else f"sessions{FORMATS[name].suffix}"
+    if path := await ask_path(app, "Export to", suggestion):
+        chats = [conversation.as_chat()] if conversation else map(store.chat, store.sessions())
+        options = ExportOptions(thinking=chosen != name, tools=chosen != name)
 
         def write() -> None:
             with atomic_writer(path) as file:
-                export_chats([chat], name, file, options)
+                export_chats(chats, name, file, options)
 
         await in_thread(write)
         app.notify(f"Exported to {path}")

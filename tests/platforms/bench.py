@@ -9,7 +9,8 @@ import tomlkit
 
 from claude_tui.chat import sending
 from claude_tui.chat.conversation import Conversation
-from claude_tui.chat.turn import Listener, Turn
+from claude_tui.chat.listener import Listener
+from claude_tui.chat.turn import Turn
 from claude_tui.chat.workspace import Workspace
 from claude_tui.config.paths import Paths
 from tests.support.cli import run_cli

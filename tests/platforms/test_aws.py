@@ -9,7 +9,7 @@ from datetime import UTC, datetime, timedelta
 import pytest
 
 from claude_tui.auth import commands
-from claude_tui.chat.turn import Listener
+from claude_tui.chat.listener import Listener
 from tests.platforms.bench import CLOUD_KEY
 from tests.support.cli import run_cli
 from tests.support.replies import Failure

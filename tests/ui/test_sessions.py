@@ -157,5 +157,10 @@ async def test_export_and_import_from_the_app(api, home):
         await ui.on_screen("TextQuestion")
         await ui.enter("out.md")
         await ui.sees("Exported to")
+        await ui.enter("/export-all json")
+        await ui.on_screen("TextQuestion")
+        await ui.press("enter")
+        await ui.until((home / "sessions.json").exists)
+    assert "from afar" in (home / "sessions.json").read_text()
     assert api.calls[0].body["system"][0]["text"] == "Be odd."
     assert all(words in (home / "out.md").read_text() for words in ("from afar", "go on", "pong"))

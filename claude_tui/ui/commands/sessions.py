@@ -56,6 +56,10 @@ async def export(screen: ConversationScreen, format_name: str) -> None:
     await session_tasks.export(app_of(screen), screen.conversation, format_name)
 
 
+async def export_all(screen: ConversationScreen, format_name: str) -> None:
+    await session_tasks.export(app_of(screen), None, format_name)
+
+
 async def import_(screen: ConversationScreen, typed: str) -> None:
     from claude_tui.transfer.importing import import_path
 
