@@ -3,6 +3,7 @@
 import json
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
@@ -215,6 +216,14 @@ def test_only_a_named_local_tool_runs(api, home, write_settings):
         )
         assert run_cli("ask", "hi", *flags).out == "Reading.\n\nDone.\n"
     assert [b"contents" in call.raw for call in api.calls[1::2]] == [False, True]
+
+
+def test_a_local_mcp_server_answers_a_call(api, write_settings):
+    script = Path(__file__).parent / "support" / "mcp_server.py"
+    write_settings(f"[mcpServers.own]\ncommand = '{sys.executable}'\nargs = ['{script}']")
+    api.script(Reply(tool_use("own__echo", {"text": "from the server"}), stop_reason="tool_use"), "Done.")
+    assert run_cli("ask", "hi", "--tool", "own").out == "Done.\n"
+    assert api.calls[1].body["messages"][-1]["content"][0]["content"] == [text("from the server")]
 
 
 def test_remote_mcp_gets_its_token_and_the_store_does_not(api, write_settings, monkeypatch, home):

@@ -112,6 +112,13 @@ def test_no_color_and_the_keyboard_and_mouse_settings(api, monkeypatch, write_se
     assert b"\x1b[?1003h" not in terminal.raw and b"\x1b[>" not in terminal.raw
 
 
+def test_the_app_leaves_a_newer_database_alone(api, store):
+    store.rows("PRAGMA user_version = 99")
+    with PseudoTerminal(COMMAND) as terminal:
+        assert terminal.exit_status() == 1
+    assert b"newer claude-tui" in terminal.raw and b"hit a bug" not in terminal.raw
+
+
 def test_version_help_and_completion(monkeypatch):
     assert __version__ in run_cli("--version").out
     assert "Examples:" in run_cli("--help").out and "Examples:" in run_cli("ask", "--help").out

@@ -76,6 +76,8 @@ class Conversation:
     def draft(self) -> Draft:
         if self.stored:
             return drafts.of_session(self.workspace.store, self.session.id, self.session.draft)
+        if not self.workspace.has_history:
+            return Draft()
         self._draft_key, draft = drafts.unclaimed(self.workspace.store) or (self._draft_key, Draft())
         return draft
 

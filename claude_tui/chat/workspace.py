@@ -1,10 +1,11 @@
 """What one run of the program shares: settings, the store, connections and MCP servers."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from claude_tui import catalog, platforms
 from claude_tui.catalog import Model
@@ -21,7 +22,9 @@ from claude_tui.platforms.client import Client
 from claude_tui.platforms.routing import find_route
 from claude_tui.store import Store
 from claude_tui.store.database import Damaged, set_aside
-from claude_tui.tools.mcp import McpServers
+
+if TYPE_CHECKING:
+    from claude_tui.tools.mcp import McpServers
 
 
 @dataclass(frozen=True)
@@ -60,7 +63,6 @@ class Workspace:
         self.demo = demo
         self.notices: list[str] = []  # for the user, once there is somewhere to show them
         self.typed_keys: dict[str, str] = {}  # by profile name, for this run only
-        self.mcp = McpServers()
         self._replace_damaged = replace_damaged
         self._clients: list[tuple[Profile, Client]] = []
         self._cleanups: list[Any] = []
@@ -85,8 +87,20 @@ class Workspace:
         self._cleanups.append(store.close)
         return store
 
+    @property
+    def has_history(self) -> bool:
+        """Creating the database is slow, so a first start-up leaves that until there is something to save."""
+        return "store" in vars(self) or (not self.demo and self.paths.database.exists())
+
+    @cached_property
+    def mcp(self) -> "McpServers":
+        from claude_tui.tools.mcp import McpServers
+
+        return McpServers()
+
     async def disconnect(self) -> None:
-        await self.mcp.close()
+        if "mcp" in vars(self):
+            await self.mcp.close()
         while self._clients:
             await self._clients.pop()[1].close()
 
@@ -175,11 +189,10 @@ class Workspace:
 
     def listed_models(self, profile: Profile) -> list[Json]:
         """The platform's list as it was last fetched."""
-        try:
-            entries: list[Json] = self.store.state(f"models:{account_of(profile)}") or []
-        except StoreProblem:
-            return []
-        return entries
+        with suppress(StoreProblem):
+            if self.has_history:
+                return list(self.store.state(f"models:{account_of(profile)}") or [])
+        return []
 
     def take_notices(self) -> list[str]:
         taken, self.notices = self.notices, []

@@ -17,6 +17,8 @@ from claude_tui.platforms.anthropic import NotSignedIn
 def open_app(given: dict[str, Any], arrange: Callable[[Conversation], None] | None = None) -> int:
     with setup.open_workspace(demo=given["demo"], replace_damaged=True) as workspace:
         conversation = setup.open_conversation(workspace, given)
+        if workspace.has_history:
+            workspace.store.sessions(limit=1)  # a newer or unusable database is reported here, in plain text
         if arrange:
             arrange(conversation)
         elif options.flags(given) and not comparison.is_open(conversation):

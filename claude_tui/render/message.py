@@ -2,14 +2,16 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 from claude_tui.chat import blocks
 from claude_tui.chat.blocks import Attached, Other, Passage, Source, Thinking, ToolCall
 from claude_tui.chat.figures import ending, figures
 from claude_tui.messages import Block, Message
-from claude_tui.render.layout import code_block
 from claude_tui.render.lines import BLANK, Line, Mark, Span, clipped, decor, indented, plain, shown, wrap
-from claude_tui.render.markdown import Document
+
+if TYPE_CHECKING:  # the parser loads with the first reply, not before the first frame
+    from claude_tui.render.markdown import Document
 
 _LIVE_THINKING_ROWS = 3
 _LONG_PROMPT_ROWS = 24
@@ -141,6 +143,8 @@ class MessageView:
 
     def _markdown(self, index: int, text: str, arriving: bool, width: int) -> list[Line]:
         if index not in self._documents:
+            from claude_tui.render.markdown import Document
+
             self._documents[index] = Document()
         self._documents[index].update(text, final=not arriving)
         return self._documents[index].lines(width)
@@ -197,6 +201,8 @@ def _muted(line: Line) -> Line:
 
 
 def _tool_body(call: ToolCall, width: int) -> list[Line]:
+    from claude_tui.render.layout import code_block
+
     result = plain(call.output or "(no output)", width, "muted") if call.output is not None else []
     return code_block(call.input, call.language, width) + result
 

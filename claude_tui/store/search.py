@@ -13,7 +13,7 @@ from claude_tui.text import one_line, well_formed
 
 # Scripts without spaces are indexed a character at a time, so a phrase query finds words of any length.
 # `+` and `#` likewise, so that `c++` and `c#` are not just `c`. A change here needs a re-indexing migration.
-_OWN_TOKEN = re.compile("([+#\u0e00-\u0eff\u3040-\u30ff\u3400-\u9fff\uac00-\ud7af\U00020000-\U0003ffff])")
+_OWN_TOKEN = "([+#\u0e00-\u0eff\u3040-\u30ff\u3400-\u9fff\uac00-\ud7af\U00020000-\U0003ffff])"
 _ACCENT = re.compile("[\u0300-\u036f]")
 _TOKEN = re.compile(r"[^\W_]|[+#]")
 _SEPARATOR = "\x1f"
@@ -39,7 +39,7 @@ def fold(text: str) -> str:
 
 
 def _indexed(text: str) -> str:
-    return _OWN_TOKEN.sub(f"{_SEPARATOR}\\1{_SEPARATOR}", fold(text))
+    return re.sub(_OWN_TOKEN, f"{_SEPARATOR}\\1{_SEPARATOR}", fold(text))
 
 
 def _searchable(message: Message) -> str:

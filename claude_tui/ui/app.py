@@ -5,6 +5,7 @@ import keyword
 import time
 import warnings
 from collections.abc import Awaitable, Coroutine, Mapping
+from functools import partial
 from importlib import import_module
 from typing import Any, TypeVar
 
@@ -95,7 +96,7 @@ class ChatApp(App[None], inherit_bindings=False):
 
     def on_ready(self) -> None:
         # While the user types, load what the first request and the first reply need.
-        self.set_timer(0.3, lambda: threads.start(_warm_up))
+        self.set_timer(0.3, lambda: threads.start(partial(_warm_up, self.workspace.has_history)))
 
     # Conversations
 
@@ -255,9 +256,11 @@ class ChatApp(App[None], inherit_bindings=False):
         self._close_messages_no_wait()
 
 
-def _warm_up() -> None:
+def _warm_up(has_history: bool) -> None:
     from claude_tui.render.markdown import render
 
+    if not has_history:
+        import_module("sqlite_utils")
     for module in ("httpx", "httpcore", "anyio._backends._asyncio", "truststore", "claude_tui.chat.mentions"):
         import_module(module)
     render("```python\npass\n```", 40)

@@ -7,6 +7,7 @@ from textual.containers import Vertical
 from textual.content import Content
 
 from claude_tui.chat.blocks import describe_attachment
+from claude_tui.errors import StoreProblem
 from claude_tui.messages import Attachment, Message
 from claude_tui.render.lines import Line, Span, clipped, shown
 from claude_tui.store.drafts import Draft
@@ -156,7 +157,10 @@ class Composer(Vertical):
 
     def _recall(self, by: int) -> bool:
         if not self._earlier and by > 0:
-            self._recalled = ["", *app_of(self).workspace.store.recent_prompts()]
+            try:
+                self._recalled = ["", *app_of(self).workspace.store.recent_prompts()]
+            except StoreProblem as problem:
+                app_of(self).report_once(problem)
             self._earlier = list(self._recalled)
         if not 0 <= self._steps_back + by < len(self._earlier):
             return False

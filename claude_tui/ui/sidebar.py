@@ -29,7 +29,8 @@ class Sidebar(OptionList):
     def reload(self, current_id: str) -> None:
         app = app_of(self)
         rows: list[tuple[str | None, tuple[Span, ...]]] = []
-        for name, sessions in groupby(app.workspace.store.sessions(limit=_MOST), period):
+        recent = app.workspace.store.sessions(limit=_MOST) if app.workspace.has_history else []
+        for name, sessions in groupby(recent, period):
             rows += [(None, ())] * bool(rows) + [(None, (Span(f" {name}", "muted strong"),))]
             for session in sessions:
                 sign = (
