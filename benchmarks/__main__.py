@@ -10,7 +10,7 @@ from benchmarks import import_scale, material, trials
 from tests.support.cli import COMMAND
 from tests.support.server import Server
 
-GROUPS = ("stream", "history", "compare", "ask", "store", "import")
+GROUPS = ("stream", "history", "extremes", "compare", "ask", "store", "import")
 
 
 def cases(group, server, scratch, llm):
@@ -42,6 +42,8 @@ def cases(group, server, scratch, llm):
                     for n in (20, 2000)
                 },
             }
+        case "extremes":
+            return {"200 kB on screen": lambda: trials.extremes(server, home())}
         case "compare":
             four = [*COMMAND, "compare", "opus", "sonnet", "haiku", "fable"]
             return {"one reply": stream(columns=200), "four panes": stream(four, panes=4, columns=200)}

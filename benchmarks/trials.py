@@ -114,6 +114,23 @@ def reading(server, home):
         return figures
 
 
+def extremes(server, home):
+    """With one 200 kB reply on screen."""
+    with launched(COMMAND, server, home) as (terminal, _):
+        server.script(Reply(f"{material.markdown(200_000)}\n\n{_LAST_WORD}", delta_size=2000))
+        terminal.enter("one")
+        terminal.expect(" out ·")
+        time.sleep(1)
+        figures = {"resize_ms": _milliseconds_until(terminal, _LAST_WORD, lambda: terminal.resize(90, 40))}
+        paste = f"\x1b[200~{'中文 and English ' * 11_000}\x1b[201~"
+        figures["paste_200_kb_ms"] = _milliseconds_until(terminal, "Pasted", lambda: terminal.send(paste))
+        server.script(Reply(f"{'*a [' * 250_000} {_LAST_WORD}2", delta_size=2000))
+        figures["one_mb_line_ms"] = _milliseconds_until(
+            terminal, f"{_LAST_WORD}2", lambda: terminal.send("\r")
+        )
+        return figures
+
+
 def launch(server, home):
     with launched(COMMAND, server, home) as (_, ready):
         return {"launch_s": ready}

@@ -49,7 +49,7 @@ _MARGIN, _WRAPPED_MARGIN = (decor("  ", "code"),), (decor("↪ ", "code muted"),
 
 
 class _Chunk(NamedTuple):
-    lines: list[Line]
+    spans: list[Span]
     at_rest: bool  # nothing is open at its end
 
 
@@ -60,10 +60,9 @@ def code_lines(code: str, language: str, width: int) -> list[Line]:
     while True:
         used = language.lower() if start < _LONGEST_HIGHLIGHTED else ""
         for end in _possible_ends(code, start):
-            chunk = _chunk(code[start:end], used, width)
-            if chunk.at_rest or end - start > _LONGEST_CHUNK:
+            if _lexed(code[start:end], used).at_rest or end - start > _LONGEST_CHUNK:
                 break
-        lines += chunk.lines
+        lines += _laid_out(code[start:end], used, width)
         if end == len(code):
             return lines
         start = end + 1
@@ -83,7 +82,16 @@ def _possible_ends(code: str, start: int) -> Iterator[int]:
 
 
 @lru_cache(1024)
-def _chunk(code: str, language: str, width: int) -> _Chunk:
+def _laid_out(code: str, language: str, width: int) -> list[Line]:
+    rows = wrap(_lexed(code, language).spans, width - 3)
+    return [
+        Line((_MARGIN if row.joint == "\n" else _WRAPPED_MARGIN) + row.spans, row.joint, "code")
+        for row in rows
+    ]
+
+
+@lru_cache(1024)
+def _lexed(code: str, language: str) -> _Chunk:
     lexer = _lexer(language) if max(map(len, code.split("\n"))) <= _LONGEST_LINE else None
     pieces: list[list[str]] = []  # role and text
     at_rest = True
@@ -99,15 +107,7 @@ def _chunk(code: str, language: str, width: int) -> _Chunk:
     elif pieces[-1][0] == "string" or _leaves_something_open(code):
         at_rest = False
     pieces[-1][1] = pieces[-1][1][:-1]
-    spans: list[Span] = [span for role, text in pieces for span in shown(text, f"code {role}")]
-    rows = wrap(spans, width - 3)
-    return _Chunk(
-        [
-            Line((_MARGIN if row.joint == "\n" else _WRAPPED_MARGIN) + row.spans, row.joint, "code")
-            for row in rows
-        ],
-        at_rest,
-    )
+    return _Chunk([span for role, text in pieces for span in shown(text, f"code {role}")], at_rest)
 
 
 def _leaves_something_open(code: str) -> bool:

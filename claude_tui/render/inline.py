@@ -92,7 +92,7 @@ def _cut(window: str) -> int:
     return len(window)
 
 
-@lru_cache(512)
+@lru_cache(4096)
 def _segment_spans(source: str, references: References) -> Spans:
     if not _MARKUP.search(source):
         return tuple(shown(source))

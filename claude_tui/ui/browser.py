@@ -1,6 +1,7 @@
 """Every session: search, filters and a preview."""
 
 import time
+from collections.abc import Awaitable, Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime
@@ -136,7 +137,13 @@ class Browser(Screen[Found]):
             only = Filter(self.model.selection or None, self.profile.selection or None, since, self._deleted)
             self._fill(await in_thread(lambda: _look_up(self._store, query, only, limit)), keep)
 
-        self.run_worker(app_of(self).guarded(load()), group="list", exclusive=True)
+        self._replace_work("list", load)
+
+    def _replace_work(self, group: str, work: Callable[[], Awaitable[None]]) -> None:
+        async def guarded() -> None:
+            await app_of(self).guarded(work())
+
+        self.run_worker(guarded, group=group, exclusive=True)  # type: ignore[arg-type]
 
     def _fill(self, found: list[Found], keep: int | None) -> None:
         if keep is not None and (was := self._current):  # a pin moves the row, and the highlight follows
@@ -177,7 +184,7 @@ class Browser(Screen[Found]):
             if branch:
                 self.preview.reveal_message(found.message_id or branch[0].id, found.query)
 
-        self.run_worker(app_of(self).guarded(load()), group="preview", exclusive=True)
+        self._replace_work("preview", load)
 
     def on_input_submitted(self) -> None:
         self.action_task("open")

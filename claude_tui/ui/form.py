@@ -85,6 +85,12 @@ class Row(Vertical):
         yield Horizontal(self.label, *self.controls)
         yield self.note
 
+    def on_descendant_focus(self) -> None:
+        self.label.add_class("-current")
+
+    def on_descendant_blur(self) -> None:
+        self.label.remove_class("-current")
+
     def lacking(self, reason: str | None) -> None:
         """Disable it with the reason beside it, or enable it."""
         self.note.say(reason and f"Not available: {reason.removesuffix('.')}.")

@@ -54,7 +54,7 @@ class Decision:
 def _describe_tool(name: str, servers: Mapping[str, McpServer]) -> str:
     if name in servers:
         return "a remote MCP server" if servers[name].url else "a local MCP server; asks first"
-    return _TOOLS.get(name, "a skill; runs code in the platform's sandbox")
+    return _TOOLS.get(name, "a skill; uses code execution")
 
 
 class SettingsScreen(Dialog[Decision]):
@@ -105,7 +105,8 @@ class SettingsScreen(Dialog[Decision]):
             ],
             "System prompt": [self.system],
             "Tools": [
-                Row(one_line(name, 15), switch, self._tool_notes[name]) for name, switch in self.tools.items()
+                Row(one_line(name, 15), switch, self._tool_notes[name]).add_class("-close")
+                for name, switch in self.tools.items()
             ],
             "Connection": [self.rows[key] for key in ("profile", "platform", *_ADDRESS)],
         }

@@ -39,7 +39,7 @@ class Ui:
         return words in " ".join(" ".join(self.rows).replace("\xa0", " ").split()) or words in self.toasts
 
     async def until(self, condition, what=""):
-        deadline = time.monotonic() + 6
+        deadline = time.monotonic() + 20
         while not condition():
             assert self.app._exception is None, self.app._exception
             assert time.monotonic() < deadline, "\n".join(

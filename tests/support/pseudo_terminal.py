@@ -56,7 +56,9 @@ class PseudoTerminal:
         return max(0, len(self._text) - 64)
 
     def send(self, keys):
-        os.write(self._master, keys.encode())
+        data = keys.encode()
+        while data:
+            data = data[os.write(self._master, data) :]
 
     def resize(self, columns, rows):
         import signal
