@@ -11,7 +11,7 @@ from claude_tui.render.lines import Span
 from claude_tui.text import one_line
 from claude_tui.ui.canvas import app_of, rich_text
 
-_MOST = 60  # the browser has the rest
+_AT_LEAST = 20
 
 
 def period(session: Session) -> str:
@@ -29,7 +29,8 @@ class Sidebar(OptionList):
     def reload(self, current_id: str) -> None:
         app = app_of(self)
         rows: list[tuple[str | None, tuple[Span, ...]]] = []
-        recent = app.workspace.store.sessions(limit=_MOST) if app.workspace.has_history else []
+        fitting = max(_AT_LEAST, app.size.height - 8)  # beside the headings; the browser has the rest
+        recent = app.workspace.store.sessions(limit=fitting) if app.workspace.has_history else []
         for name, sessions in groupby(recent, period):
             rows += [(None, ())] * bool(rows) + [(None, (Span(f" {name}", "muted strong"),))]
             for session in sessions:
