@@ -31,7 +31,7 @@ def expanded(path: Path) -> Path:
     """With `~` replaced, unless it names no user and so is part of a file's name."""
     try:
         return path.expanduser()
-    except RuntimeError:
+    except (RuntimeError, ValueError):
         return path
 
 

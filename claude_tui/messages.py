@@ -180,6 +180,11 @@ class Tree:
         return under
 
 
+def objects_in(value: Any) -> list[Json]:
+    """The objects of what should be a list of them, in JSON from outside."""
+    return [item for item in value if isinstance(item, dict)] if isinstance(value, list) else []
+
+
 def digest(data: bytes) -> str:
     import hashlib
 

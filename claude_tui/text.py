@@ -64,6 +64,11 @@ def unicode_encoding(head: bytes) -> str:
     return "utf-8"
 
 
+def decoded(data: bytes) -> str:
+    """Text in any Unicode encoding. Bytes that are none become U+FFFD."""
+    return data.decode(unicode_encoding(data), "replace")
+
+
 def unix_newlines(text: str) -> str:
     return text.replace("\r\n", "\n").replace("\r", "\n")
 

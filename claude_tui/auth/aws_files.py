@@ -4,7 +4,7 @@ import os
 from pathlib import Path
 
 from claude_tui.config.environment import variable
-from claude_tui.text import unicode_encoding
+from claude_tui.text import decoded
 
 
 def profiles() -> dict[str, str | None]:
@@ -34,7 +34,7 @@ def _read() -> dict[str, dict[str, str]]:
         parser = configparser.RawConfigParser(strict=False)
         try:
             data = Path(os.path.expandvars(variable(name) or f"~/.aws/{default}")).expanduser().read_bytes()
-            parser.read_string(data.decode(unicode_encoding(data), "replace"))
+            parser.read_string(decoded(data))
         except (OSError, RuntimeError, configparser.Error):
             continue
         for section in parser.sections():

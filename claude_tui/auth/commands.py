@@ -9,7 +9,7 @@ from typing import IO
 from claude_tui import threads
 from claude_tui.auth.credential import Show
 from claude_tui.errors import CredentialProblem
-from claude_tui.text import one_line, redact, unicode_encoding
+from claude_tui.text import decoded, one_line, redact
 
 HIDDEN_SECONDS = 60
 SHOWN_SECONDS = 600  # an SSO login waits for a person
@@ -24,7 +24,7 @@ def output_of(command: str, setting: str) -> str:
     if status := _run(command, setting, HIDDEN_SECONDS, printed.extend, complaints.extend):
         said = one_line(redact(complaints.decode(errors="replace")), 300)
         raise _failed(setting, f"exited with status {status}{': ' * bool(said)}{said}")
-    if not (output := printed.decode(unicode_encoding(bytes(printed)), "replace").strip()):
+    if not (output := decoded(bytes(printed)).strip()):
         raise _failed(setting, "printed nothing")
     return output
 

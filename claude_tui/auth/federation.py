@@ -11,7 +11,7 @@ from claude_tui.config.environment import variable
 from claude_tui.config.values import Profile
 from claude_tui.errors import CredentialProblem, Problem, UsageProblem
 from claude_tui.messages import Json
-from claude_tui.text import secret, unicode_encoding
+from claude_tui.text import decoded, secret
 from claude_tui.wire import failures
 from claude_tui.wire.call import post_json
 from claude_tui.wire.network import Network, require_secure
@@ -48,7 +48,7 @@ class TokenFile:
         except (OSError, RuntimeError, ValueError) as error:
             cause = getattr(error, "strerror", None) or error
             raise CredentialProblem(f"Could not read the identity token {self._path}: {cause}.") from None
-        token = data.decode(unicode_encoding(data), "replace") if self._path else variable(self.source)
+        token = decoded(data) if self._path else variable(self.source)
         if not token or not token.strip():
             raise CredentialProblem(f"The identity token in {self.source} is empty.")
         return token.strip()

@@ -4,7 +4,7 @@ import datetime
 import re
 import tomllib
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -68,6 +68,10 @@ class Model:
         if self.family and self.version and re.fullmatch(r"claude(-\d)*-[a-z]+(-\d)*", self.name):
             return f"{self.family.title()} {'.'.join(map(str, self.version))}"
         return self.name
+
+    def with_cloud_limit(self) -> "Model":
+        """As Bedrock and Vertex serve it."""
+        return replace(self, max_output=self.cloud_max_output or self.max_output)
 
     def older_than(self, *version: int) -> bool:
         return () < self.version < version

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from claude_tui.messages import CALL_TYPES, Block, Json, Message
+from claude_tui.messages import CALL_TYPES, Block, Json, Message, objects_in
 from claude_tui.text import count, one_line
 
 DENIED = "The user denied this call."
@@ -119,7 +119,7 @@ def describe_attachment(block: Block) -> str:
 def _cited(block: Block, sources: list[Source]) -> str:
     text: str = block.get("text", "")
     numbers = []
-    for citation in _objects(block.get("citations")):
+    for citation in objects_in(block.get("citations")):
         url = str(citation.get("url") or "")
         title = one_line(str(citation.get("title") or citation.get("document_title") or url or "Document"))
         source = next((known for known in sources if (known.url or known.title) == (url or title)), None)
@@ -160,7 +160,7 @@ def _tool_call(index: int, call: Block, result: Block | None) -> ToolCall:
     fault = fault or (
         result and result.get("is_error") and ("denied" if result_text(content) == DENIED else "failed")
     )
-    files = tuple(str(item["file_id"]) for item in _objects(about.get("content")) if item.get("file_id"))
+    files = tuple(str(item["file_id"]) for item in objects_in(about.get("content")) if item.get("file_id"))
     notes = [
         one_line(summary, 160),
         *([one_line(str(fault))] if fault else []),
@@ -213,7 +213,3 @@ def _other(index: int, block: Block) -> Other:
 
 def _json(value: Any) -> str:
     return json.dumps(value, indent=2, ensure_ascii=False)
-
-
-def _objects(value: Any) -> list[Json]:
-    return [item for item in value if isinstance(item, dict)] if isinstance(value, list) else []

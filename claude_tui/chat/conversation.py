@@ -83,11 +83,11 @@ class Conversation:
 
     def as_chat(self) -> Chat:
         """As it is on screen, even if saving has failed."""
-        messages = list(self.tree)
+        return self._with_blobs(self.session, list(self.tree))
+
+    def _with_blobs(self, session: Session, messages: list[Message]) -> Chat:
         hashes = {block["sha256"] for m in messages for block in m.content if block["type"] == "attachment"}
-        return Chat(
-            self.session, messages, {sha256: data for sha256 in hashes if (data := self.blob(sha256))}
-        )
+        return Chat(session, messages, {sha256: data for sha256 in hashes if (data := self.blob(sha256))})
 
     # Changing
 
@@ -171,16 +171,15 @@ class Conversation:
 
     async def fork(self, at: Message) -> Session:
         """A new session that holds the branch up to `at`."""
-        now, chat = time.time(), self.as_chat()
+        now = time.time()
         session = Session(
             new_id(), f"{self.session.title} (fork)", now, now, at.id, options=self.session.options
         )
         session.model, session.profile = self.session.model, self.session.profile
         session.options_imported = self.session.options_imported
         messages = [replace(message, session_id=session.id) for message in self.tree.branch(at.id)]
-        used = {block.get("sha256") for message in messages for block in message.content}
-        blobs = {sha256: data for sha256, data in chat.blobs.items() if sha256 in used}
-        await self._write(lambda store: store.add_chat(Chat(session, messages, blobs)))
+        chat = self._with_blobs(session, messages)
+        await self._write(lambda store: store.add_chat(chat))
         return session
 
     async def _store(self, session: Session, message: Message) -> None:

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from claude_tui.catalog import Model
-from claude_tui.messages import Json, Message
+from claude_tui.messages import Json, Message, objects_in
 from claude_tui.wire.assembly import is_count
 
 SEARCH_USD = 0.01
@@ -78,6 +78,4 @@ def total_usage(usages: Iterable[Json]) -> Json:
 
 
 def _iterations(usage: Json, kind: str) -> list[Json]:
-    entries = usage.get("iterations")
-    entries = entries if isinstance(entries, list) else []
-    return [entry for entry in entries if isinstance(entry, dict) and entry.get("type") == kind]
+    return [entry for entry in objects_in(usage.get("iterations")) if entry.get("type") == kind]

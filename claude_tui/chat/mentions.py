@@ -10,6 +10,7 @@ from contextlib import suppress
 from pathlib import Path
 from urllib.parse import unquote
 
+from claude_tui.files import expanded
 from claude_tui.text import printable
 
 _LONGEST_DROP = 32_768
@@ -59,7 +60,7 @@ def _dropped_file(word: str) -> Path | None:
     if sys.platform != "win32" and (drive := _DRIVE.fullmatch(word)):
         path = _WSL_DRIVES / drive[1].lower() / drive[2].replace("\\", "/")
     else:
-        path = _expanded(word)
+        path = expanded(Path(word))
     return path if path.is_absolute() and _is_file(path) else None
 
 
@@ -70,7 +71,7 @@ def mentioned_paths(prompt: str, root: Path) -> list[Path]:
     found = []
     for quoted, bare in dict.fromkeys(_MENTION.findall(_prose(prompt))):
         for spelling in [quoted] if quoted else _without_punctuation(bare.replace("\\ ", " ")):
-            if _is_file(path := root / _expanded(spelling)):
+            if _is_file(path := root / expanded(Path(spelling))):
                 found.append(path)
                 break
     return list(dict.fromkeys(found))
@@ -105,7 +106,7 @@ def complete_path(prefix: str, root: Path, limit: int = 8) -> list[str]:
     wanted = start.casefold()
     matches = []
     deadline = time.monotonic() + _COMPLETION_SECONDS
-    with suppress(OSError, ValueError), os.scandir(root / _expanded(folder)) as entries:
+    with suppress(OSError, ValueError), os.scandir(root / expanded(Path(folder))) as entries:
         for entry in entries:
             hidden = entry.name.startswith(".") and not start.startswith(".")
             if entry.name.casefold().startswith(wanted) and not hidden and _is_typable(entry.name):
@@ -125,13 +126,6 @@ def _is_folder(entry: os.DirEntry[str]) -> bool:
         return entry.is_dir()
     except OSError:
         return False
-
-
-def _expanded(text: str) -> Path:
-    try:
-        return Path(text).expanduser()
-    except (RuntimeError, ValueError):  # no such user
-        return Path(text)
 
 
 def _is_file(path: Path) -> bool:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from claude_tui import catalog
 from claude_tui.catalog import Model
 from claude_tui.chat.choice import Choice
-from claude_tui.chat.workspace import Workspace, account_of
+from claude_tui.chat.workspace import Workspace, model_list_key
 from claude_tui.errors import UsageProblem
 
 
@@ -47,7 +47,7 @@ async def refresh(workspace: Workspace, chosen: Choice) -> None:
         if not isinstance(entry.get("model", ""), str):  # a gateway's own field of that name
             del entry["model"]
     store = workspace.store
-    await store.queue(lambda: store.set_state(f"models:{account_of(chosen.profile)}", entries))
+    await store.queue(lambda: store.set_state(model_list_key(chosen.profile), entries))
 
 
 def offers(workspace: Workspace, chosen: Choice) -> list[Offer]:

@@ -7,6 +7,7 @@ from claude_tui.chat.cost import cost_usd
 from claude_tui.chat.request import Request
 from claude_tui.chat.workspace import Target
 from claude_tui.messages import Message, Status
+from claude_tui.platforms.base import REGIONAL_PREMIUM
 from claude_tui.wire.assembly import Assembly
 
 
@@ -75,7 +76,7 @@ class Reply:
             model, message.model = served, served.name
         premium = route.premium
         if message.usage.get("inference_geo") == "us":  # perhaps by the workspace's default
-            premium = max(premium, 1.1)
+            premium = max(premium, REGIONAL_PREMIUM)
         message.cost_usd = cost_usd(message.usage, model, premium, self._target.options.cache)
 
     def end(self, status: Status) -> None:

@@ -68,7 +68,7 @@ class Turn(Progress):
         """What is happening now, in a few words."""
         now = time.monotonic()
         if self._retry and now < self._retry[0]:
-            return self._retry[1].format(seconds=int(self._retry[0] - now) + 1)
+            return f"{self._retry[1]} in {int(self._retry[0] - now) + 1} s"
         if self._reply is None or self._reply.message.status != "streaming":
             return self._doing
         if (quiet := now - self._reply.heard_at) > QUIET_SECONDS:
@@ -78,8 +78,8 @@ class Turn(Progress):
         return doing.get(content[-1]["type"], "Using a tool") if content else self._doing
 
     def waiting(self, problem: RequestProblem, seconds: float, retry: int, retries: int) -> None:
-        cause = (problem.kind or f"HTTP {problem.status}").replace("{", "(").replace("}", ")")
-        self._retry = (time.monotonic() + seconds, f"{cause}: retry {retry} of {retries} in {{seconds}} s")
+        cause = problem.kind or f"HTTP {problem.status}"
+        self._retry = (time.monotonic() + seconds, f"{cause}: retry {retry} of {retries}")
         if self._reply:
             self._reply.heard_at = self._retry[0]
         self._listener.waiting(problem, seconds, retry, retries)

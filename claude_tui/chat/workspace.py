@@ -56,6 +56,10 @@ def account_of(profile: Profile) -> str:
     return digest(repr((*parts, profile.resource, profile.base_url, profile.aws_profile)).encode())[:12]
 
 
+def model_list_key(profile: Profile) -> str:
+    return f"models:{account_of(profile)}"
+
+
 class Workspace:
     def __init__(self, paths: Paths, *, demo: bool = False, replace_damaged: bool = False) -> None:
         self.paths = paths
@@ -191,7 +195,7 @@ class Workspace:
         """The platform's list as it was last fetched."""
         with suppress(StoreProblem):
             if self.has_history:
-                return list(self.store.state(f"models:{account_of(profile)}") or [])
+                return list(self.store.state(model_list_key(profile)) or [])
         return []
 
     def take_notices(self) -> list[str]:

@@ -6,7 +6,7 @@ import sys
 from claude_tui import threads
 from claude_tui.cli import tell
 from claude_tui.errors import UsageProblem
-from claude_tui.text import unicode_encoding, unix_newlines, well_formed
+from claude_tui.text import decoded, unix_newlines, well_formed
 
 MAX_BYTES = 32_000_000
 _NOTICE_SECONDS = 2
@@ -22,7 +22,7 @@ def with_piped_input(prompt: str) -> str:
     except TimeoutError:
         tell("Waiting for standard input to end. Pass --no-stdin if nothing is piped in.")
         data = reading.result()
-    text = unix_newlines(data.decode(unicode_encoding(data), "replace")).rstrip("\n")
+    text = unix_newlines(decoded(data)).rstrip("\n")
     if "\0" in text:
         raise UsageProblem("Standard input is not text.", "Send an image or a PDF with --attach.")
     if replaced := text.count("\ufffd") - data.count("\ufffd".encode()):

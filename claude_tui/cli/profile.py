@@ -9,7 +9,7 @@ from claude_tui.cli.output import print_json, print_table
 from claude_tui.config import fields
 from claude_tui.errors import Problem, UsageProblem
 from claude_tui.platforms import DEFAULT, detect
-from claude_tui.text import unicode_encoding
+from claude_tui.text import decoded
 
 EXAMPLES = """\b
 Examples:
@@ -95,7 +95,7 @@ def _read_key() -> str:
     if sys.stdin.isatty():
         return str(click.prompt("Key", hide_input=True, err=True))
     data = sys.stdin.buffer.read(100_000)
-    return data.decode(unicode_encoding(data), "replace")
+    return decoded(data)
 
 
 @command.command("list")

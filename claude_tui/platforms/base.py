@@ -11,7 +11,7 @@ from claude_tui.catalog import Model
 from claude_tui.config import environment
 from claude_tui.config.values import Profile, restricts
 from claude_tui.errors import RequestProblem, UsageProblem
-from claude_tui.messages import Json
+from claude_tui.messages import Json, objects_in
 from claude_tui.wire.call import Call, post_json
 from claude_tui.wire.framing import Decoder, ServerSentEvents
 from claude_tui.wire.network import Network
@@ -205,8 +205,7 @@ def turn_page(query: dict[str, str], name: str, cursor: object) -> bool:
 
 def objects(value: object, key: str) -> list[Json]:
     """The entries of a server's list that have text under `key`."""
-    entries = value if isinstance(value, list) else []
-    return [entry for entry in entries if isinstance(entry, dict) and isinstance(entry.get(key), str)]
+    return [entry for entry in objects_in(value) if isinstance(entry.get(key), str)]
 
 
 def cannot_keep(geo: str | None, why: str, hint: str = "") -> UsageProblem:

@@ -57,10 +57,6 @@ def serves_current_version(model: Model) -> bool:
     return bool(model.version) and not model.older_than(4, 7)
 
 
-def on_bedrock(model: Model) -> Model:
-    return replace(model, max_output=model.cloud_max_output or model.max_output)
-
-
 def premium(model: Model, geo: str | None) -> float:
     if geo == "us-gov":
         return 1.2
@@ -125,7 +121,7 @@ class Bedrock(AwsPlatform):
             runs_in = here[0] if here else None
         else:
             runs_in = declared_geo(profile, geo, "this inference profile")
-        return Route(on_bedrock(model), typed_id, runs_in, premium(model, runs_in))
+        return Route(model.with_cloud_limit(), typed_id, runs_in, premium(model, runs_in))
 
     def _prefix(self, model: Model, geo: str | None, profile: Profile) -> str:
         """With no geography set, the region's own is used: it is never widened unasked."""

@@ -39,7 +39,7 @@ class BedrockMantle(AwsPlatform):
         runs_in = declared_geo(profile, geo, self.title)
         government = (profile.region or "").startswith("us-gov-")
         premium = bedrock.premium(model, "us-gov" if government else None)
-        return Route(bedrock.on_bedrock(model), typed_id or f"anthropic.{model.name}", runs_in, premium)
+        return Route(model.with_cloud_limit(), typed_id or f"anthropic.{model.name}", runs_in, premium)
 
     def headers(self, profile: Profile, route: Route | None, betas: Sequence[str] = ()) -> dict[str, str]:
         headers = super().headers(profile, route, betas)

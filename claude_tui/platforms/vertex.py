@@ -1,7 +1,6 @@
 """Claude on Google's Vertex AI."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from urllib.parse import quote, urlencode
 
 from claude_tui.catalog import Model
@@ -82,7 +81,7 @@ class Vertex(GooglePlatform):
             raise cannot_keep(geo, f"The location {location} lies outside it.", "Choose a region inside it.")
         model_id = typed_id or (f"{model.name}@{model.date}" if model.date else model.name)
         premium = 1 if location == "global" or model.older_than(4, 5) else REGIONAL_PREMIUM
-        model = replace(model, max_output=model.cloud_max_output or model.max_output)
+        model = model.with_cloud_limit()
         return Route(model, model_id, _geo_of(location), premium, location=location)
 
     def headers(self, profile: Profile, route: Route | None, betas: Sequence[str] = ()) -> dict[str, str]:

@@ -178,9 +178,9 @@ class MessageView:
 
     def _footer(self, said: list[str], width: int) -> list[Line]:
         said = [*said, *(["left out of later requests"] if self.message.excluded else [])]
-        spans = [decor(" · ".join(said), "faint")] if said else []
+        spans = [decor(" · ".join(said), "muted")] if said else []
         if self.siblings.count > 1:
-            spans += [decor(" · ", "faint")] if spans else []
+            spans += [decor(" · ", "muted")] if spans else []
             position = f"\xa0{self.siblings.position}/{self.siblings.count}\xa0"
             spans += [
                 decor("‹", "marker", "previous"),

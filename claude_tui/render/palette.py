@@ -30,7 +30,6 @@ class Palette:
             **{role: ink(role) for role in (*CODE_ROLES, "success", "warning", "error")},
             "comment": ink("comment", italic=True, dim=colors["comment"].is_default),
             "muted": ink("muted", dim=dim),
-            "faint": ink("muted", dim=dim),
             "rule": ink("border", dim=colors["border"].is_default),
             "strong": Style(bold=True),
             "em": Style(italic=True),

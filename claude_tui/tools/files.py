@@ -175,8 +175,7 @@ def _page(lines: list[str], offset: int, limit: int, column: int) -> Iterator[st
 class _Walk:
     """The entries under a folder, shallowest first and by name, for as long as time allows."""
 
-    def __init__(self, root: Path, start: Path, *, recursive: bool) -> None:
-        self._root = root
+    def __init__(self, start: Path, *, recursive: bool) -> None:
         self._start = start
         self._recursive = recursive
         self._deadline = time.monotonic() + WALK_SECONDS
@@ -249,7 +248,7 @@ def _bounded(lines: Iterator[str], limit: int, nothing: str) -> list[str]:
 
 def _list(root: Path, path: str = ".", recursive: bool = False, glob: str = "*") -> Block:
     start = _inside(root, path)
-    walk = _Walk(root, start, recursive=recursive or "/" in glob)
+    walk = _Walk(start, recursive=recursive or "/" in glob)
     entries = (_entry(root, each) for each in walk if _matches(each, root, start, glob))
     return _text([*_bounded(entries, LIST_ENTRIES, "[No files.]"), *walk.notes()])
 
@@ -267,7 +266,7 @@ def _search(root: Path, query: str, path: str = ".", glob: str = "*", case_sensi
     if "\n" in query:
         raise Problem("`query` must be within one line.")
     start = _inside(root, path)
-    walk = _Walk(root, start, recursive=True)
+    walk = _Walk(start, recursive=True)
 
     def hits_in(file: Path) -> Iterator[str]:
         name = file.relative_to(root).as_posix()

@@ -59,9 +59,8 @@ class ChatApp(App[None], inherit_bindings=False):
         self.busy_conversations: dict[str, Conversation] = {}
         self._reported: set[str] = set()
         self.animation_level = "none"
-        warnings.filterwarnings(
-            "ignore", "coroutine .* was never awaited"
-        )  # workers cancelled before they start
+        # Quitting cancels workers that have not started.
+        warnings.filterwarnings("ignore", "coroutine .* was never awaited")
         keyboard.teach_alt_enter()
         try:
             theme = themes.load(self.workspace.settings.ui.theme, self.workspace.paths.themes)
@@ -125,7 +124,8 @@ class ChatApp(App[None], inherit_bindings=False):
         if self.main.queued:
             self.notify("The prompt that was waiting is not sent. It stays in that chat's draft.")
         await self.main.save_draft()
-        conversation.reload()
+        if conversation is self.main.conversation:  # any other was just read, or is being written here
+            conversation.reload()
         while self.main is not self.chat:
             await self.pop_screen()
         self.chat.open(conversation)

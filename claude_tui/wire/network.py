@@ -13,7 +13,7 @@ from urllib.parse import unquote, urlsplit
 
 from claude_tui.config.environment import variable
 from claude_tui.errors import RequestProblem, UsageProblem
-from claude_tui.text import redact, secret, unicode_encoding
+from claude_tui.text import decoded, redact, secret
 from claude_tui.wire import secrets
 
 if TYPE_CHECKING:
@@ -187,7 +187,7 @@ def _usable_proxy(proxy: str, origin: str) -> str:
 
 def _certificates(path: Path) -> str | bytes:
     data = path.read_bytes()
-    text = data.decode(unicode_encoding(data), "replace")
+    text = decoded(data)
     blocks = re.findall(r"-----BEGIN CERTIFICATE-----[\sA-Za-z0-9+/=]+-----END CERTIFICATE-----", text)
     return "\n".join(line for block in blocks for line in block.splitlines()) or data
 

@@ -4,7 +4,7 @@ import base64
 import re
 from collections.abc import Mapping
 
-from claude_tui.messages import Attachment, Block, Chat, Json
+from claude_tui.messages import Attachment, Block, Chat, Json, objects_in
 from claude_tui.transfer.limits import BadChat
 from claude_tui.transfer.readers.attachments import absent, image_file, keep
 from claude_tui.transfer.readers.foreign import (
@@ -13,7 +13,6 @@ from claude_tui.transfer.readers.foreign import (
     derived_id,
     key_in,
     object_in,
-    objects_in,
     text_blocks,
     text_in,
     time_in,

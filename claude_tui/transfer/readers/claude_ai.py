@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 
-from claude_tui.messages import Block, Chat, Json, Role
+from claude_tui.messages import Block, Chat, Json, Role, objects_in
 from claude_tui.text import one_line
 from claude_tui.transfer.fences import fenced
 from claude_tui.transfer.limits import BadChat
@@ -14,7 +14,6 @@ from claude_tui.transfer.readers.foreign import (
     derived_id,
     key_in,
     object_in,
-    objects_in,
     text_blocks,
     text_in,
     time_in,

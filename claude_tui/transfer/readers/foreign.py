@@ -56,10 +56,6 @@ def object_in(value: Any) -> Json:
     return value if isinstance(value, dict) else {}
 
 
-def objects_in(value: Any) -> list[Json]:
-    return [item for item in value if isinstance(item, dict)] if isinstance(value, list) else []
-
-
 def time_in(value: Any) -> float | None:
     """Epoch seconds or milliseconds, or ISO 8601, which is UTC unless it says otherwise."""
     if isinstance(value, str):

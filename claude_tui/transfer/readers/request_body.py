@@ -4,11 +4,11 @@ import time
 from typing import Any
 
 from claude_tui.catalog import FAMILIES, identify
-from claude_tui.messages import Chat, Json
+from claude_tui.messages import Chat, Json, objects_in
 from claude_tui.text import one_line
 from claude_tui.transfer.limits import BadChat
 from claude_tui.transfer.readers.attachments import api_blocks
-from claude_tui.transfer.readers.foreign import Node, assemble, derived_id, objects_in, text_in
+from claude_tui.transfer.readers.foreign import Node, assemble, derived_id, text_in
 from claude_tui.transfer.readers.sources import Assets
 
 

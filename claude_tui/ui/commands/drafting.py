@@ -11,7 +11,7 @@ from textual.app import SuspendNotSupported
 from claude_tui.chat import request
 from claude_tui.chat.mentions import dropped_paths
 from claude_tui.errors import Problem, UsageProblem
-from claude_tui.text import unicode_encoding, unix_newlines
+from claude_tui.text import decoded, unix_newlines
 from claude_tui.ui.canvas import app_of
 from claude_tui.ui.chat_screen import ChatScreen
 from claude_tui.ui.conversation_screen import ConversationScreen
@@ -47,7 +47,7 @@ async def editor(screen: ConversationScreen, _: str) -> None:
                 f"{command} exited with status {status}, so the draft is as it was.", "Check $EDITOR."
             )
         data = path.read_bytes()
-    screen.composer.prompt.value = unix_newlines(data.decode(unicode_encoding(data), "replace")).rstrip("\n")
+    screen.composer.prompt.value = unix_newlines(decoded(data)).rstrip("\n")
 
 
 async def count(screen: ChatScreen, text: str) -> None:
