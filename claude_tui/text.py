@@ -37,10 +37,10 @@ def well_formed_json(value: Any) -> Any:
 
 def printable(text: str) -> str:
     """`text` with each control code but newline and tab replaced by a visible stand-in."""
-    return _CONTROL.sub(_stand_in, text.replace("\r\n", "\n"))
+    return _CONTROL.sub(_visible_sign, text.replace("\r\n", "\n"))
 
 
-def _stand_in(found: re.Match[str]) -> str:
+def _visible_sign(found: re.Match[str]) -> str:
     code = ord(found[0])
     return chr(0x2400 + code) if code < 0x20 else "\ufffd"
 
@@ -84,6 +84,12 @@ def redact(text: str) -> str:
     for value in sorted(_secrets.copy(), key=len, reverse=True):
         text = text.replace(value, "[secret]")
     return text
+
+
+def digest(data: bytes) -> str:
+    import hashlib
+
+    return hashlib.sha256(data).hexdigest()
 
 
 def count(number: int, noun: str, plural: str = "") -> str:

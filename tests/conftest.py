@@ -9,6 +9,8 @@ from claude_tui.config.paths import Paths
 from claude_tui.store import Store
 from tests.support.server import API_KEY, Server
 
+pytest_plugins = ["tests.support.fixtures"]
+
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
 )

@@ -6,11 +6,11 @@ from typing import Protocol
 
 from claude_tui.auth.aws import AwsIdentity
 from claude_tui.auth.credential import ExpiringToken, Show, Token
-from claude_tui.auth.shelf import KeyringShelf, Shelf
+from claude_tui.auth.token_cache import KeyringTokenCache, TokenCache
 from claude_tui.config.environment import variable
 from claude_tui.config.values import Profile
 from claude_tui.errors import CredentialProblem, Problem, UsageProblem
-from claude_tui.messages import Json
+from claude_tui.json_values import Json
 from claude_tui.text import decoded, secret
 from claude_tui.wire import failures
 from claude_tui.wire.call import post_json
@@ -107,7 +107,7 @@ class Federation(ExpiringToken):
         base_url: str,
         identity: IdentitySource,
         network: Network,
-        shelf: Shelf | None = None,
+        token_cache: TokenCache | None = None,
     ) -> None:
         super().__init__()
         if not profile.federation_rule or not profile.organization:
@@ -128,7 +128,7 @@ class Federation(ExpiringToken):
         self._base_url = base_url
         self._identity = identity
         self._network = network
-        self._shelf = shelf or KeyringShelf(base_url, grant, identity.source)
+        self._token_cache = token_cache or KeyringTokenCache(base_url, grant, identity.source)
 
     def obtain(self) -> Token:
         if self._identity.reissues:
@@ -143,7 +143,7 @@ class Federation(ExpiringToken):
             if shared and shared != self._token and shared.expires_at - time.time() > self.MUST_SECONDS:
                 return shared
             raise
-        self._shelf.put(token)
+        self._token_cache.put(token)
         return token
 
     def renew(self, problem: Problem, show: Show) -> bool:
@@ -152,7 +152,7 @@ class Federation(ExpiringToken):
         return super().renew(problem, show)
 
     def _shared(self) -> Token | None:
-        token = self._shelf.take()
+        token = self._token_cache.take()
         return None if token is None or token.value == self.refused else token
 
     def _exchange(self) -> Token:

@@ -14,7 +14,7 @@ from claude_tui.config.environment import variable
 from claude_tui.config.toml_file import read_text
 from claude_tui.errors import CredentialProblem, Problem, UsageProblem
 from claude_tui.files import atomic_writer, expanded, private_folder
-from claude_tui.messages import Json
+from claude_tui.json_values import Json
 from claude_tui.text import secret
 from claude_tui.wire.network import Network
 

@@ -2,7 +2,7 @@
 
 from claude_tui.chat.conversation import Conversation
 from claude_tui.errors import Problem
-from claude_tui.messages import Message
+from claude_tui.sessions.messages import Message
 
 NEARLY_FULL = 0.8
 

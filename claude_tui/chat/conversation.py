@@ -6,12 +6,13 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
-from claude_tui.chat import choice
 from claude_tui.chat.workspace import Target, Workspace
-from claude_tui.messages import Attachment, Chat, Json, Message, Session, Tree, digest, new_id, title_for
+from claude_tui.connections import choice
+from claude_tui.json_values import Json
+from claude_tui.sessions.messages import Attachment, Chat, Message, Session, Tree, new_id, title_for
 from claude_tui.store import Store, drafts
 from claude_tui.store.drafts import Draft
-from claude_tui.text import well_formed
+from claude_tui.text import digest, well_formed
 
 if TYPE_CHECKING:
     from claude_tui.chat.turn import Turn

@@ -1,9 +1,9 @@
 """Moving a request to another profile when its own is overloaded or down."""
 
 from claude_tui import catalog
-from claude_tui.chat import choice
 from claude_tui.chat.workspace import Target, Workspace
 from claude_tui.config.values import restricts
+from claude_tui.connections import choice
 from claude_tui.errors import Problem, RequestProblem, UsageProblem
 from claude_tui.platforms.checks import guardrail_of
 from claude_tui.platforms.routing import LONG_CONTEXT

@@ -3,8 +3,9 @@
 from typing import Literal
 
 from claude_tui.errors import StoreProblem
-from claude_tui.messages import Block, Message
+from claude_tui.json_values import Block
 from claude_tui.platforms.client import Progress
+from claude_tui.sessions.messages import Message
 
 Approval = Literal["once", "chat", "deny"]
 

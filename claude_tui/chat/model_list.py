@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 
 from claude_tui import catalog
 from claude_tui.catalog import Model
-from claude_tui.chat.choice import Choice
 from claude_tui.chat.workspace import Workspace, model_list_key
+from claude_tui.connections.choice import Choice
 from claude_tui.errors import UsageProblem
 
 

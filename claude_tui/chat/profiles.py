@@ -1,11 +1,11 @@
 """Adding and removing saved connections, with their keys."""
 
 from claude_tui.auth import aws, keys, vault
-from claude_tui.chat import choice, parameters
 from claude_tui.chat.workspace import Workspace
 from claude_tui.config import fields, settings
+from claude_tui.connections import choice, parameters
 from claude_tui.errors import KeyringProblem, UsageProblem
-from claude_tui.messages import Json
+from claude_tui.json_values import Json
 from claude_tui.platforms import PLATFORMS
 from claude_tui.platforms.checks import check_connection
 

@@ -3,11 +3,11 @@
 import time
 
 from claude_tui import catalog
-from claude_tui.chat.cost import cost_usd
 from claude_tui.chat.request import Request
 from claude_tui.chat.workspace import Target
-from claude_tui.messages import Message, Status
 from claude_tui.platforms.base import REGIONAL_PREMIUM
+from claude_tui.sessions.cost import cost_usd
+from claude_tui.sessions.messages import Message, Status
 from claude_tui.wire.assembly import Assembly
 
 

@@ -3,21 +3,22 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from claude_tui.chat import history
+from claude_tui.backends.messages import replay
+from claude_tui.backends.messages.replay import Replay, Surroundings
 from claude_tui.chat.conversation import Conversation
-from claude_tui.chat.history import Frame, History
 from claude_tui.chat.toolbox import Toolbox, open_toolbox
 from claude_tui.chat.workspace import Target, account_of
 from claude_tui.errors import UsageProblem
-from claude_tui.messages import Json, Message
+from claude_tui.json_values import Json
 from claude_tui.platforms import operations
+from claude_tui.sessions.messages import Message
 from claude_tui.threads import in_thread
 
 
 @dataclass(frozen=True)
 class Request:
     body: Json
-    history: History
+    history: Replay
 
 
 def media_limit(target: Target) -> int:
@@ -37,7 +38,7 @@ async def prepare(
 ) -> Request:
     _check_media(branch, target)
     runs_code = toolbox.server.runs_code
-    frame = Frame(
+    frame = Surroundings(
         target.profile.platform,
         target.options.system,
         toolbox.definitions,
@@ -46,7 +47,7 @@ async def prepare(
         await _uploaded(conversation, branch, target) if runs_code and upload else {},
         without_thinking,
     )
-    built = await in_thread(lambda: history.build(branch, frame, conversation.blob))
+    built = await in_thread(lambda: replay.build(branch, frame, conversation.blob))
     body = target.parameters.body | built.body
     container_id = _container_id(branch, target) if runs_code and not without_container else None
     if toolbox.server.skills:
@@ -67,7 +68,7 @@ async def count_tokens(conversation: Conversation, target: Target, draft: Messag
 
 
 def _check_media(branch: Sequence[Message], target: Target) -> None:
-    blocks = [block for _, block in history.attachments(branch)]
+    blocks = [block for _, block in replay.attachments(branch)]
     counts = {
         "images": sum(block.get("kind") == "image" for block in blocks),
         "pages of PDF": sum(pages for block in blocks if isinstance(pages := block.get("pages"), int)),
@@ -95,7 +96,7 @@ def _container_id(branch: Sequence[Message], target: Target) -> str | None:
 async def _uploaded(conversation: Conversation, branch: Sequence[Message], target: Target) -> dict[str, str]:
     """The Files API ID of each data file. Each is uploaded once to an account."""
     ids = {}
-    for message, block in history.attachments(branch):
+    for message, block in replay.attachments(branch):
         if block.get("kind") != "file":
             continue
         key, uploads = f"{account_of(target.profile)}/{block['sha256']}", message.details.get("uploads", {})

@@ -8,7 +8,7 @@ from claude_tui.chat.conversation import Conversation
 from claude_tui.chat.listener import Listener
 from claude_tui.chat.reply import Reply
 from claude_tui.errors import StoreProblem
-from claude_tui.messages import Message
+from claude_tui.sessions.messages import Message
 from claude_tui.store.rows import HEARTBEAT_SECONDS
 
 CHECKPOINT_SECONDS = 0.7  # leaves time for the write, so that at most a second of reply is ever unsaved

@@ -5,10 +5,10 @@ import re
 from dataclasses import dataclass
 from pathlib import Path
 
-from claude_tui.chat.parameters import FILES_TOOL
 from claude_tui.chat.workspace import Target, Workspace
+from claude_tui.connections.parameters import FILES_TOOL
 from claude_tui.errors import UsageProblem
-from claude_tui.messages import Block, Json
+from claude_tui.json_values import Block, Json
 from claude_tui.text import well_formed_json
 from claude_tui.tools import server
 from claude_tui.tools.local import LocalTool, ToolOutput

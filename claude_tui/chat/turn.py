@@ -5,20 +5,21 @@ import time
 from contextlib import suppress
 from typing import Literal
 
+from claude_tui.backends.messages.replay import RESUMED_STOPS
 from claude_tui.chat import failover, request
-from claude_tui.chat.blocks import DENIED
 from claude_tui.chat.conversation import Conversation
-from claude_tui.chat.history import RESUMED_STOPS
 from claude_tui.chat.listener import Listener
 from claude_tui.chat.reply import Reply
 from claude_tui.chat.saving import Saver
 from claude_tui.chat.toolbox import Toolbox, open_toolbox, refusal, result_block
 from claude_tui.chat.workspace import Target
 from claude_tui.errors import Problem, RequestProblem, UsageProblem
-from claude_tui.messages import Block, Message
+from claude_tui.json_values import Block
 from claude_tui.platforms import operations
 from claude_tui.platforms.client import Progress
 from claude_tui.platforms.hints import is_about_content
+from claude_tui.sessions.messages import Message
+from claude_tui.sessions.parts import DENIED
 from claude_tui.text import redact
 from claude_tui.wire.assembly import Assembly
 

@@ -9,22 +9,23 @@ from typing import TYPE_CHECKING, Any
 
 from claude_tui import catalog, platforms
 from claude_tui.catalog import Model
-from claude_tui.chat import choice, parameters
-from claude_tui.chat.choice import Choice
-from claude_tui.chat.parameters import Parameters
 from claude_tui.config import settings
 from claude_tui.config.paths import Paths
 from claude_tui.config.values import ChatOptions, Profile, restricts
+from claude_tui.connections import choice, parameters
+from claude_tui.connections.choice import Choice
+from claude_tui.connections.parameters import Parameters
 from claude_tui.errors import StoreProblem, UsageProblem
-from claude_tui.messages import Json, digest
+from claude_tui.json_values import Json
 from claude_tui.platforms.base import Features, Platform, Route
 from claude_tui.platforms.client import Client
 from claude_tui.platforms.routing import find_route
 from claude_tui.store import Store
 from claude_tui.store.database import Damaged, set_aside
+from claude_tui.text import digest
 
 if TYPE_CHECKING:
-    from claude_tui.tools.mcp import McpServers
+    from claude_tui.tools.mcp.servers import McpServers
 
 
 @dataclass(frozen=True)
@@ -98,7 +99,7 @@ class Workspace:
 
     @cached_property
     def mcp(self) -> "McpServers":
-        from claude_tui.tools.mcp import McpServers
+        from claude_tui.tools.mcp.servers import McpServers
 
         return McpServers()
 

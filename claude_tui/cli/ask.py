@@ -7,9 +7,7 @@ from typing import Any
 import click
 
 from claude_tui.chat import sending
-from claude_tui.chat.comparison import Outcome
 from claude_tui.chat.conversation import Conversation
-from claude_tui.chat.figures import ending
 from claude_tui.chat.turn import Turn
 from claude_tui.chat.workspace import Target
 from claude_tui.cli import INTERRUPTED, options, setup, tell
@@ -18,7 +16,9 @@ from claude_tui.cli.piped import with_piped_input
 from claude_tui.cli.printing import Printer, printer_for_stdout
 from claude_tui.cli.reporting import CommandListener, reply_json
 from claude_tui.errors import UsageProblem
-from claude_tui.messages import Attachment
+from claude_tui.sessions.figures import ending
+from claude_tui.sessions.messages import Attachment
+from claude_tui.sessions.outcome import Outcome
 
 EXAMPLES = """\b
 Examples:

@@ -6,17 +6,18 @@ from typing import Any
 import click
 
 from claude_tui.chat import comparison
-from claude_tui.chat.comparison import Outcome
 from claude_tui.chat.conversation import Conversation
-from claude_tui.chat.cost import prompt_tokens, tokens
-from claude_tui.chat.figures import dollars, ending, tokens_per_second
-from claude_tui.chat.parameters import require_known_tool
 from claude_tui.cli import INTERRUPTED, options, setup, tell
 from claude_tui.cli.output import print_json, print_table
 from claude_tui.cli.piped import with_piped_input
 from claude_tui.cli.printing import printer_for_stdout
 from claude_tui.cli.reporting import CommandListener, reply_json
+from claude_tui.connections.parameters import require_known_tool
 from claude_tui.errors import UsageProblem
+from claude_tui.sessions.cost import prompt_tokens, tokens
+from claude_tui.sessions.figures import dollars, ending, tokens_per_second
+from claude_tui.sessions.outcome import Outcome
+from claude_tui.sessions.outcome import marks as outcome_marks
 from claude_tui.text import one_line
 
 EXAMPLES = """\b
@@ -116,7 +117,7 @@ def _pane_json(conversation: Conversation, outcome: Outcome) -> dict[str, Any]:
 
 def _print_replies(labels: list[str], outcomes: list[Outcome]) -> None:
     rows = []
-    for label, outcome, marks in zip(labels, outcomes, comparison.marks(outcomes), strict=True):
+    for label, outcome, marks in zip(labels, outcomes, outcome_marks(outcomes), strict=True):
         click.secho(f"## {one_line(label)}\n", bold=True)
         printer = printer_for_stdout()
         for reply in outcome.replies:

@@ -12,7 +12,7 @@ from claude_tui.cli import tell
 from claude_tui.config.paths import Paths
 from claude_tui.errors import Problem, UsageProblem
 from claude_tui.files import atomic_writer, private_folder
-from claude_tui.messages import Chat, Session
+from claude_tui.sessions.messages import Chat, Session
 from claude_tui.store import Store
 from claude_tui.text import count
 from claude_tui.transfer.exporting import FORMATS, ExportOptions, export_chats, file_name, format_of

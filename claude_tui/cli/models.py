@@ -3,11 +3,11 @@ from typing import Any
 import click
 
 from claude_tui.chat import model_list
-from claude_tui.chat.figures import short_count
 from claude_tui.chat.model_list import Offer
 from claude_tui.cli import options, setup, tell
 from claude_tui.cli.output import print_json, print_table
 from claude_tui.errors import Problem
+from claude_tui.sessions.figures import short_count
 
 
 @click.command()

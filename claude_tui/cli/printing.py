@@ -7,8 +7,8 @@ import sys
 from collections.abc import Callable
 from itertools import takewhile
 
-from claude_tui.chat import blocks
-from claude_tui.messages import Message
+from claude_tui.sessions import parts
+from claude_tui.sessions.messages import Message
 from claude_tui.text import printable
 
 _FRAME_SECONDS = 0.05
@@ -58,7 +58,7 @@ class _Plain(Printer):
         if message.status != "streaming":
             self._ended = True
             out += "\n" * (not text.endswith("\n"))
-            if sources := blocks.read(message).sources:
+            if sources := parts.read(message).sources:
                 out += "\nSources:\n" + "".join(f"{s.number}. {s.title} {s.url}\n" for s in sources)
         self._write(printable(out))
 

@@ -3,13 +3,14 @@
 import json
 from collections.abc import Collection
 
-from claude_tui.chat.comparison import Outcome
 from claude_tui.chat.conversation import Conversation
 from claude_tui.chat.listener import Approval, Listener
 from claude_tui.cli import tell
 from claude_tui.cli.printing import Printer
 from claude_tui.errors import RequestProblem, StoreProblem
-from claude_tui.messages import Block, Json, Message
+from claude_tui.json_values import Block, Json
+from claude_tui.sessions.messages import Message
+from claude_tui.sessions.outcome import Outcome
 from claude_tui.text import one_line
 
 

@@ -9,11 +9,11 @@ import click
 
 from claude_tui.chat import comparison
 from claude_tui.chat.conversation import Conversation
-from claude_tui.chat.parameters import refuse_adapted
 from claude_tui.chat.workspace import Target, Workspace
 from claude_tui.cli import options, tell
 from claude_tui.config.paths import Paths
 from claude_tui.config.values import Profile
+from claude_tui.connections.parameters import refuse_adapted
 from claude_tui.errors import UsageProblem
 from claude_tui.platforms import PLATFORMS
 

@@ -5,10 +5,10 @@ from typing import get_args
 
 import click
 
-from claude_tui.chat.figures import spent
 from claude_tui.cli import options, tell
 from claude_tui.cli.output import print_json, print_table
 from claude_tui.config.paths import Paths
+from claude_tui.sessions.figures import spent
 from claude_tui.store import Store
 from claude_tui.store.spend import Grouping, spend
 

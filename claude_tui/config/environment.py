@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from claude_tui import catalog
 from claude_tui.config import fields
 from claude_tui.errors import UsageProblem
-from claude_tui.messages import Json
+from claude_tui.json_values import Json
 from claude_tui.text import secret
 
 

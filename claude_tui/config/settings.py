@@ -12,7 +12,7 @@ from claude_tui.config.toml_file import TomlFile
 from claude_tui.config.values import Interface, McpServer
 from claude_tui.errors import UsageProblem
 from claude_tui.files import atomic_writer, locked, private_folder
-from claude_tui.messages import Json
+from claude_tui.json_values import Json
 
 _TABLES = ("chat", "ui", "keys", "profiles", "presets", "models", "mcpServers")
 _TOP: dict[str, fields.Check] = {"default_profile": fields.name} | {table: lambda v: v for table in _TABLES}

@@ -10,7 +10,7 @@ from claude_tui.config import environment, fields
 from claude_tui.config.environment import variable
 from claude_tui.config.values import Profile
 from claude_tui.errors import RequestProblem, UsageProblem
-from claude_tui.messages import Json
+from claude_tui.json_values import Json
 from claude_tui.platforms import aws_common
 from claude_tui.platforms.base import Platform, Route
 from claude_tui.wire.network import Network

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from claude_tui.config.values import Profile
 from claude_tui.errors import RequestProblem
-from claude_tui.messages import Json
+from claude_tui.json_values import Json
 from claude_tui.platforms.aws_common import AwsPlatform, require_region
 from claude_tui.platforms.base import Fetch, Route, missing, paged
 

@@ -9,7 +9,7 @@ from claude_tui.auth.federation import ENABLE_FEDERATION
 from claude_tui.config import environment, fields
 from claude_tui.config.values import Profile
 from claude_tui.errors import RequestProblem, UsageProblem
-from claude_tui.messages import Json
+from claude_tui.json_values import Json
 from claude_tui.platforms.base import Platform, missing
 from claude_tui.wire.network import Network
 

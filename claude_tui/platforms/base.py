@@ -11,7 +11,7 @@ from claude_tui.catalog import Model
 from claude_tui.config import environment
 from claude_tui.config.values import Profile, restricts
 from claude_tui.errors import RequestProblem, UsageProblem
-from claude_tui.messages import Json, objects_in
+from claude_tui.json_values import Json, objects_in
 from claude_tui.wire.call import Call, post_json
 from claude_tui.wire.framing import Decoder, ServerSentEvents
 from claude_tui.wire.network import Network

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from claude_tui.catalog import Model
 from claude_tui.config.values import Profile
 from claude_tui.errors import RequestProblem
-from claude_tui.messages import Json
+from claude_tui.json_values import Json
 from claude_tui.platforms import bedrock
 from claude_tui.platforms.aws_common import AwsPlatform
 from claude_tui.platforms.base import Features, Fetch, Route, declared_geo, objects

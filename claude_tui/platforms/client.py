@@ -11,7 +11,7 @@ from urllib.parse import urlsplit
 from claude_tui import __version__
 from claude_tui.config.values import Profile
 from claude_tui.errors import CredentialProblem, Problem, RequestProblem
-from claude_tui.messages import Json
+from claude_tui.json_values import Json
 from claude_tui.platforms.base import Platform, Route
 from claude_tui.platforms.checks import check_connection
 from claude_tui.platforms.hints import hint_for

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 from claude_tui.auth.credential import Credential
 from claude_tui.catalog import EFFORTS, Model, Prices
 from claude_tui.config.values import Profile
-from claude_tui.messages import Block, Json
+from claude_tui.json_values import Block, Json
 from claude_tui.platforms.base import Platform, Route
 from claude_tui.platforms.demo_script import SCRIPTS
 from claude_tui.wire.network import Network

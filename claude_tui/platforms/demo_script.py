@@ -1,6 +1,6 @@
 """What the demo says, turn by turn. `variant` changes a few words, so that a comparison has a difference."""
 
-from claude_tui.messages import Block
+from claude_tui.json_values import Block
 
 _SEARCH_RESULTS = [
     {

@@ -8,7 +8,7 @@ from claude_tui.auth.entra import Entra
 from claude_tui.catalog import Model
 from claude_tui.config.values import Profile
 from claude_tui.errors import RequestProblem, UsageProblem
-from claude_tui.messages import Json
+from claude_tui.json_values import Json
 from claude_tui.platforms.base import (
     REGIONAL_PREMIUM,
     Features,

@@ -10,7 +10,7 @@ from urllib.parse import quote
 
 from claude_tui.errors import RequestProblem, UsageProblem
 from claude_tui.files import safe_name
-from claude_tui.messages import Json
+from claude_tui.json_values import Json
 from claude_tui.platforms.base import Route
 from claude_tui.platforms.client import Client, Progress, not_the_api
 from claude_tui.threads import in_thread

@@ -6,7 +6,7 @@ from urllib.parse import quote, urlencode
 from claude_tui.catalog import Model
 from claude_tui.config.values import Profile, restricts
 from claude_tui.errors import RequestProblem
-from claude_tui.messages import Json
+from claude_tui.json_values import Json
 from claude_tui.platforms.base import (
     API_VERSION,
     MAX_PAGES,

@@ -6,10 +6,10 @@ from collections.abc import Iterator
 from itertools import accumulate
 from typing import NamedTuple
 
-from claude_tui.chat import blocks
 from claude_tui.render.lines import DECOR, Line
 from claude_tui.render.message import MessageView
 from claude_tui.render.viewport import Position, Viewport
+from claude_tui.sessions import parts
 from claude_tui.store.search import fold
 
 
@@ -95,7 +95,7 @@ def next_match(viewport: Viewport, query: str, after: Point | None, backwards: b
 def _may_hold(view: MessageView, query: str) -> bool:
     """Also unfolds the parts that hold the query, so that it can be seen."""
     words, holds = [_folded(word) for word in query.split()], False
-    for part in blocks.read(view.message, view.results).parts:
+    for part in parts.read(view.message, view.results).parts:
         text = _folded(" ".join(_texts(part)))
         if all(word in text for word in words):
             holds = True
@@ -104,7 +104,7 @@ def _may_hold(view: MessageView, query: str) -> bool:
     return holds
 
 
-def _texts(part: blocks.Part) -> Iterator[str]:
+def _texts(part: parts.Part) -> Iterator[str]:
     return (value for value in vars(part).values() if isinstance(value, str))
 
 

@@ -4,11 +4,12 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from claude_tui.chat import blocks
-from claude_tui.chat.blocks import Attached, Other, Passage, Source, Thinking, ToolCall
-from claude_tui.chat.figures import ending, figures
-from claude_tui.messages import Block, Message
+from claude_tui.json_values import Block
 from claude_tui.render.lines import BLANK, Line, Mark, Span, clipped, decor, indented, plain, shown, wrap
+from claude_tui.sessions import parts
+from claude_tui.sessions.figures import ending, figures
+from claude_tui.sessions.messages import Message
+from claude_tui.sessions.parts import Attached, Other, Passage, Source, Thinking, ToolCall
 
 if TYPE_CHECKING:  # the parser loads with the first reply, not before the first frame
     from claude_tui.render.markdown import Document
@@ -62,7 +63,7 @@ class MessageView:
     def _prompt(self, width: int) -> list[Line]:
         message = self.message
         lines: list[Line] = []
-        for part in blocks.read(message).parts:
+        for part in parts.read(message).parts:
             if isinstance(part, Passage):
                 lines += self._prompt_text(part, width - 3)
             elif isinstance(part, Attached | Other):
@@ -85,7 +86,7 @@ class MessageView:
 
     def _reply(self, width: int) -> list[Line]:
         message = self.message
-        reading = blocks.read(message, self.results)
+        reading = parts.read(message, self.results)
         lines: list[Line] = []
         for notice in () if self.bare else message.details.get("notices", ()):
             lines += _labelled("! ", notice, "warning", width)
@@ -115,7 +116,7 @@ class MessageView:
             closing += [BLANK] * bool(reading.sources and not end) + footer
         return lines + [BLANK] * bool(lines and closing) + closing
 
-    def _part(self, part: blocks.Part, arriving: bool, width: int) -> list[Line]:
+    def _part(self, part: parts.Part, arriving: bool, width: int) -> list[Line]:
         unfolded = part.index in self.unfolded
         match part:
             case Passage():

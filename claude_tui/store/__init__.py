@@ -1,5 +1,5 @@
 """The history: one SQLite file, shared by every window and command."""
 
-from claude_tui.store.history import Store
+from claude_tui.store.sessions import Store
 
 __all__ = ["Store"]

@@ -3,8 +3,8 @@
 import json
 from dataclasses import dataclass, field
 
-from claude_tui.store.history import DRAFT_PREFIX, Store
 from claude_tui.store.rows import is_other_live_process, this_process
+from claude_tui.store.sessions import DRAFT_PREFIX, Store
 
 
 @dataclass(frozen=True)

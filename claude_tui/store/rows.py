@@ -8,7 +8,8 @@ import time
 from dataclasses import fields
 from typing import Any
 
-from claude_tui.messages import Json, Message, Session
+from claude_tui.json_values import Json
+from claude_tui.sessions.messages import Message, Session
 from claude_tui.text import well_formed
 
 HEARTBEAT_SECONDS = 5

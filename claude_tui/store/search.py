@@ -5,7 +5,7 @@ import sqlite3
 import unicodedata
 from dataclasses import dataclass
 
-from claude_tui.messages import Message
+from claude_tui.sessions.messages import Message
 from claude_tui.store.database import Database
 from claude_tui.store.filters import CONDITION, EVERYTHING, Filter
 from claude_tui.store.rows import read_message

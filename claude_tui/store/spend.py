@@ -1,8 +1,8 @@
 """What the saved replies cost."""
 
-from dataclasses import dataclass
 from typing import Literal
 
+from claude_tui.sessions.cost import Spend
 from claude_tui.store.database import Database
 
 Grouping = Literal["day", "model", "profile"]
@@ -11,16 +11,6 @@ _KEYS: dict[Grouping, str] = {
     "model": "coalesce(model, 'unknown')",
     "profile": "coalesce(profile, platform)",
 }
-
-
-@dataclass(frozen=True)
-class Spend:
-    name: str
-    replies: int
-    input_tokens: int
-    output_tokens: int
-    cost_usd: float | None  # of the replies with a known price; None if there is none
-    unpriced_replies: int
 
 
 def spend(database: Database, by: Grouping, since: float = 0) -> list[Spend]:

@@ -1,1 +1,1 @@
-"""Server tool definitions, local tools and MCP."""
+"""The tools that a model can call, on the platform or on this machine."""

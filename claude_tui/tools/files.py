@@ -8,14 +8,14 @@ from fnmatch import fnmatchcase
 from pathlib import Path
 from typing import Any
 
+from claude_tui.attachments.decoding import NotText, decode_text
+from claude_tui.attachments.images import image_block, image_format
+from claude_tui.attachments.opening import open_regular, size_text
 from claude_tui.errors import Problem
-from claude_tui.messages import Block, Json
+from claude_tui.json_values import Block, Json
 from claude_tui.text import count, one_line, well_formed
 from claude_tui.threads import in_thread
-from claude_tui.tools.decoding import NotText, decode_text
-from claude_tui.tools.images import image_block, image_format
 from claude_tui.tools.local import LocalTool, ToolOutput
-from claude_tui.tools.reading import open_regular, size_text
 
 OUTPUT_CHARS = 50_000
 READ_LINES = 2000

@@ -3,7 +3,7 @@
 from collections.abc import Awaitable, Callable
 from dataclasses import dataclass
 
-from claude_tui.messages import Block, Json
+from claude_tui.json_values import Block, Json
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from claude_tui.catalog import Model
 from claude_tui.config.environment import variable
 from claude_tui.config.values import McpServer
 from claude_tui.errors import UsageProblem
-from claude_tui.messages import Json
+from claude_tui.json_values import Json
 from claude_tui.platforms.base import Features
 from claude_tui.text import secret
 

@@ -5,7 +5,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from claude_tui.errors import StoreProblem
-from claude_tui.messages import Chat
+from claude_tui.sessions.messages import Chat
 from claude_tui.store import Store
 from claude_tui.transfer.limits import BadFile
 from claude_tui.transfer.readers import sources

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from claude_tui.messages import Chat, Message
+from claude_tui.sessions.messages import Chat, Message
 from claude_tui.store import Store
 from claude_tui.transfer.report import ImportReport
 

@@ -4,7 +4,8 @@ import re
 from collections.abc import Callable, Mapping
 from typing import Any, get_args
 
-from claude_tui.messages import Block, Chat, Role, Status
+from claude_tui.json_values import Block
+from claude_tui.sessions.messages import Chat, Role, Status
 from claude_tui.text import one_line
 from claude_tui.transfer.limits import BadChat
 

@@ -22,7 +22,7 @@ from claude_tui.chat.conversation import Conversation
 from claude_tui.chat.turn import Turn
 from claude_tui.config import logs, themes
 from claude_tui.errors import Problem
-from claude_tui.messages import Json
+from claude_tui.json_values import Json
 from claude_tui.platforms.anthropic import NotSignedIn
 from claude_tui.render.lines import Span
 from claude_tui.render.palette import Palette
@@ -261,6 +261,12 @@ def _warm_up(has_history: bool) -> None:
 
     if not has_history:
         import_module("sqlite_utils")
-    for module in ("httpx", "httpcore", "anyio._backends._asyncio", "truststore", "claude_tui.chat.mentions"):
+    for module in (
+        "httpx",
+        "httpcore",
+        "anyio._backends._asyncio",
+        "truststore",
+        "claude_tui.attachments.mentions",
+    ):
         import_module(module)
     render("```python\npass\n```", 40)

@@ -18,8 +18,8 @@ from textual.worker import WorkerCancelled
 
 from claude_tui.catalog import title_of
 from claude_tui.chat.conversation import Conversation
-from claude_tui.messages import Session
 from claude_tui.render.lines import Line, Span, clipped
+from claude_tui.sessions.messages import Session
 from claude_tui.store import Store
 from claude_tui.store.filters import Filter
 from claude_tui.store.search import search

@@ -15,9 +15,9 @@ from claude_tui.chat.conversation import Conversation
 from claude_tui.chat.turn import Turn
 from claude_tui.chat.workspace import Target
 from claude_tui.errors import Problem
-from claude_tui.messages import Attachment, Message
 from claude_tui.render.lines import Line, Span, clipped, shown
 from claude_tui.render.viewport import Position
+from claude_tui.sessions.messages import Attachment, Message
 from claude_tui.text import one_line
 from claude_tui.ui import actions, status
 from claude_tui.ui.canvas import Bar, app_of, spread

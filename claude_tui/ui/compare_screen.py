@@ -7,15 +7,16 @@ from textual.app import ComposeResult
 from textual.containers import Horizontal, Vertical
 
 from claude_tui.chat import comparison
-from claude_tui.chat.comparison import Outcome
 from claude_tui.chat.conversation import Conversation
-from claude_tui.chat.cost import prompt_tokens, tokens
-from claude_tui.chat.figures import dollars, short_count, tokens_per_second
 from claude_tui.chat.workspace import Target
 from claude_tui.errors import Problem
-from claude_tui.messages import Attachment
 from claude_tui.render.lines import BLANK, Line, Span, clipped, indented, plain, shown, width_of, wrap
 from claude_tui.render.viewport import Viewport
+from claude_tui.sessions.cost import prompt_tokens, tokens
+from claude_tui.sessions.figures import dollars, short_count, tokens_per_second
+from claude_tui.sessions.messages import Attachment
+from claude_tui.sessions.outcome import Outcome
+from claude_tui.sessions.outcome import marks as outcome_marks
 from claude_tui.text import one_line
 from claude_tui.ui import actions, status
 from claude_tui.ui.canvas import Bar, app_of
@@ -205,7 +206,7 @@ class CompareScreen(ConversationScreen):
                 pane.about, pane.can_run = problem.message, False
         # Nothing is marked until all have ended, since a later pane may yet be cheaper.
         outcomes = [Outcome([]) if self.conversation.turns else pane.outcome for pane in self.panes]
-        for pane, marks in zip(self.panes, comparison.marks(outcomes), strict=True):
+        for pane, marks in zip(self.panes, outcome_marks(outcomes), strict=True):
             pane.marks = marks
             pane.head.paint()
             pane.transcript.paint()

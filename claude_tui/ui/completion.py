@@ -35,7 +35,7 @@ def commands(draft: str, available: Sequence[Action]) -> list[Completion]:
 def paths(before_cursor: str) -> list[Completion]:
     if not (found := _MENTION.search(before_cursor)):
         return []
-    from claude_tui.chat.mentions import complete_path
+    from claude_tui.attachments.mentions import complete_path
 
     completions = []
     for path in complete_path(found[1] or found[2] or "", Path.cwd(), MOST):

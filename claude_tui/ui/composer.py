@@ -6,10 +6,10 @@ from textual.app import ComposeResult
 from textual.containers import Vertical
 from textual.content import Content
 
-from claude_tui.chat.blocks import describe_attachment
 from claude_tui.errors import StoreProblem
-from claude_tui.messages import Attachment, Message
 from claude_tui.render.lines import Line, Span, clipped, shown
+from claude_tui.sessions.messages import Attachment, Message
+from claude_tui.sessions.parts import describe_attachment
 from claude_tui.store.drafts import Draft
 from claude_tui.text import one_line
 from claude_tui.ui import completion

@@ -8,7 +8,7 @@ from claude_tui.chat import profiles
 from claude_tui.chat.workspace import Workspace
 from claude_tui.config import fields
 from claude_tui.errors import KeyringProblem, Problem, UsageProblem
-from claude_tui.messages import Json
+from claude_tui.json_values import Json
 from claude_tui.platforms import PLATFORMS
 from claude_tui.platforms.foundry import resource_in
 from claude_tui.threads import in_thread

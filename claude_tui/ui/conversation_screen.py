@@ -14,7 +14,7 @@ from claude_tui.chat import sending
 from claude_tui.chat.conversation import Conversation
 from claude_tui.chat.workspace import Target
 from claude_tui.errors import StoreProblem, UsageProblem
-from claude_tui.messages import Attachment, Message
+from claude_tui.sessions.messages import Attachment, Message
 from claude_tui.store.drafts import Draft
 from claude_tui.threads import in_thread
 from claude_tui.ui import actions
@@ -163,7 +163,7 @@ class ConversationScreen(Screen[None]):
         app_of(self).perform(action.id, argument.strip())
 
     async def _send_draft(self, text: str) -> None:
-        from claude_tui.chat.mentions import mentioned_paths
+        from claude_tui.attachments.mentions import mentioned_paths
 
         self._sending, self.queued = True, None
         try:

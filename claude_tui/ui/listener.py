@@ -4,12 +4,13 @@ import json
 import time
 from typing import TYPE_CHECKING, cast
 
-from claude_tui.chat.blocks import tool_results
 from claude_tui.chat.conversation import Conversation
 from claude_tui.chat.listener import Approval, Listener
 from claude_tui.chat.turn import Turn
 from claude_tui.errors import StoreProblem
-from claude_tui.messages import Block, Message
+from claude_tui.json_values import Block
+from claude_tui.sessions.messages import Message
+from claude_tui.sessions.parts import tool_results
 from claude_tui.text import one_line
 from claude_tui.ui.transcript import Transcript
 

@@ -4,11 +4,11 @@ from contextlib import suppress
 from typing import TYPE_CHECKING
 
 from claude_tui.chat import model_list
-from claude_tui.chat.figures import short_count
 from claude_tui.chat.model_list import Offer
 from claude_tui.config import fields
 from claude_tui.errors import Problem
-from claude_tui.messages import Json
+from claude_tui.json_values import Json
+from claude_tui.sessions.figures import short_count
 from claude_tui.ui.picker import Entry, Picker
 
 if TYPE_CHECKING:

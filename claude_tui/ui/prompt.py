@@ -118,7 +118,7 @@ class Prompt(SteadyTextArea):
         return clock.is_pasted(event.time)
 
     def on_paste(self, event: events.Paste) -> None:
-        from claude_tui.chat.mentions import dropped_paths
+        from claude_tui.attachments.mentions import dropped_paths
 
         event.stop()
         event.prevent_default()

@@ -10,13 +10,13 @@ from textual.widget import Widget
 from textual.widgets import Button, Input, TabbedContent, TabPane
 
 from claude_tui.catalog import EFFORTS
-from claude_tui.chat import choice, parameters
-from claude_tui.chat.choice import Choice
 from claude_tui.chat.workspace import Workspace
 from claude_tui.config import fields
 from claude_tui.config.values import McpServer, restricts
+from claude_tui.connections import choice, parameters
+from claude_tui.connections.choice import Choice
 from claude_tui.errors import Problem, UsageProblem
-from claude_tui.messages import Json
+from claude_tui.json_values import Json
 from claude_tui.platforms.base import Route
 from claude_tui.text import one_line, printable
 from claude_tui.ui.canvas import app_of

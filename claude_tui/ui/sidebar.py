@@ -6,8 +6,8 @@ from itertools import groupby
 from textual.widgets import OptionList
 from textual.widgets.option_list import Option
 
-from claude_tui.messages import Session
 from claude_tui.render.lines import Span
+from claude_tui.sessions.messages import Session
 from claude_tui.text import one_line
 from claude_tui.ui.canvas import app_of, rich_text
 

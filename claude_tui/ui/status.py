@@ -4,12 +4,12 @@ import time
 from collections.abc import Sequence
 
 from claude_tui.chat.compaction import NEARLY_FULL
-from claude_tui.chat.cost import context_tokens
-from claude_tui.chat.figures import dollars, short_count
 from claude_tui.chat.turn import Turn
 from claude_tui.chat.workspace import Target
-from claude_tui.messages import Message, Tree
 from claude_tui.render.lines import BLANK, Line, Span, clipped, indented, plain, shown, width_of
+from claude_tui.sessions.cost import context_tokens
+from claude_tui.sessions.figures import dollars, short_count
+from claude_tui.sessions.messages import Message, Tree
 from claude_tui.text import one_line
 from claude_tui.ui.canvas import spread
 

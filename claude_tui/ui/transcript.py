@@ -6,14 +6,14 @@ from dataclasses import dataclass
 from textual import events
 from textual.message import Message as Event
 
-from claude_tui.chat.blocks import tool_results
-from claude_tui.messages import Message, Tree
 from claude_tui.render import finding
 from claude_tui.render.cursor import Cursor
 from claude_tui.render.finding import Point, Stretch
 from claude_tui.render.lines import Line, Span, clipped, fitting, highlighted, width_of
 from claude_tui.render.message import MessageView, Siblings
 from claude_tui.render.viewport import Position, Viewport
+from claude_tui.sessions.messages import Message, Tree
+from claude_tui.sessions.parts import tool_results
 from claude_tui.ui import actions
 from claude_tui.ui.canvas import Canvas, app_of
 

@@ -1,8 +1,6 @@
 """Stream events to a message, as the official SDK assembles them. What is unknown is kept."""
 
-from typing import TypeGuard
-
-from claude_tui.messages import Block, Json
+from claude_tui.json_values import Block, Json, is_count
 from claude_tui.text import well_formed, well_formed_json
 from claude_tui.wire.failures import from_event
 from claude_tui.wire.framing import corrupt, parse_json
@@ -11,10 +9,6 @@ _ENVELOPE = ("type", "role", "content", "usage")
 _MAX_UNKNOWN_EVENTS = 1000
 _GUARDRAIL = "amazon-bedrock-guardrailAction"
 _FIELD_TYPES = {"model": str, "stop_reason": str, "stop_details": dict}
-
-
-def is_count(value: object) -> TypeGuard[int]:
-    return type(value) is int and 0 <= value < 2**53
 
 
 class Assembly:

@@ -4,7 +4,7 @@ import json
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from claude_tui.messages import Json
+from claude_tui.json_values import Json
 from claude_tui.text import well_formed
 
 

@@ -9,7 +9,7 @@ from contextlib import suppress
 from typing import Any
 
 from claude_tui.errors import RequestProblem
-from claude_tui.messages import Json
+from claude_tui.json_values import Json
 from claude_tui.text import one_line, redact, well_formed
 
 REQUEST_ID_HEADERS = ("request-id", "x-amzn-requestid", "apim-request-id")

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from typing import Any, Protocol
 
 from claude_tui.errors import RequestProblem
-from claude_tui.messages import Json
+from claude_tui.json_values import Json
 
 MAX_EVENT_BYTES = 64_000_000
 # Not `splitlines` on text: that also breaks at U+2028, which JSON may hold raw.

@@ -10,7 +10,7 @@ import pytest
 
 from claude_tui.auth import commands
 from claude_tui.chat.listener import Listener
-from tests.platforms.bench import CLOUD_KEY
+from tests.support.bench import CLOUD_KEY
 from tests.support.cli import run_cli
 from tests.support.replies import Failure
 from tests.support.server import AWS_KEY_ID

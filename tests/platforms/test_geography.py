@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.platforms.bench import ARN
+from tests.support.bench import ARN
 from tests.support.cli import run_cli
 
 

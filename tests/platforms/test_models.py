@@ -4,12 +4,12 @@ import genai_prices
 import pytest
 
 from claude_tui import catalog
-from claude_tui.chat.cost import cost_usd
 from claude_tui.config.values import Profile
 from claude_tui.platforms import PLATFORMS
 from claude_tui.platforms.routing import find_route
-from tests.platforms.bench import ADDRESSES, ARN
+from claude_tui.sessions.cost import cost_usd
 from tests.support import models as served
+from tests.support.bench import ADDRESSES, ARN
 from tests.support.cli import run_cli
 from tests.support.replies import Failure, Reply
 

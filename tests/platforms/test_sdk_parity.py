@@ -6,9 +6,9 @@ import shutil
 import anthropic
 import pytest
 
-from tests.platforms import sign_ins
-from tests.platforms.bench import ARN, CLOUD_KEY
-from tests.platforms.sign_ins import SIGN_INS
+from tests.support import sign_ins
+from tests.support.bench import ARN, CLOUD_KEY
+from tests.support.sign_ins import SIGN_INS
 
 # Intended: we name ourselves, and send none of the SDK's telemetry.
 OWN_HEADERS = re.compile(r"user-agent|x-stainless-.*|accept-encoding|content-length|x-amz-date")

@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass, field
 
 from claude_tui.cli import setup
-from claude_tui.messages import Attachment, Chat, Message, Session
+from claude_tui.sessions.messages import Attachment, Chat, Message, Session
 from claude_tui.ui.app import ChatApp
 from tests.support.app import Ui
 from tests.support.replies import citation, code_run, text, thinking, tool_use, web_search

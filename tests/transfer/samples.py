@@ -7,7 +7,7 @@ import zipfile
 
 from PIL import Image, ImageDraw
 
-from claude_tui.messages import Attachment, Chat, Message, Session, Tree
+from claude_tui.sessions.messages import Attachment, Chat, Message, Session, Tree
 from claude_tui.transfer.exporting import ExportOptions, export_chats
 
 START = 1_750_000_000.25  # 2025-06-15 15:06:40 UTC

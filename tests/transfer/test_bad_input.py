@@ -11,7 +11,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from claude_tui.chat import history
+from claude_tui.backends.messages import replay
 from claude_tui.store import Store, database
 from claude_tui.text import well_formed_json
 from claude_tui.transfer import limits
@@ -201,7 +201,7 @@ def read_every_way(store, path):
             connection.execute(f"DELETE FROM {table}")
         import_path(store, path)
     for chat in map(store.chat, store.sessions()):
-        history.build(s.on_show(chat), history.Frame("anthropic"), chat.blobs.get)
+        replay.build(s.on_show(chat), replay.Surroundings("anthropic"), chat.blobs.get)
         for format in FORMATS:
             s.exported([chat], format, thinking=True, tools=True)
 

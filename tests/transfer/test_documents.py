@@ -6,7 +6,7 @@ from html.parser import HTMLParser
 import pytest
 from markdown_it import MarkdownIt
 
-from claude_tui.messages import Session
+from claude_tui.sessions.messages import Session
 from claude_tui.text import printable
 from claude_tui.transfer.exporting import FORMATS, file_name
 from tests.transfer import samples as s

@@ -4,8 +4,8 @@ import random
 
 import pytest
 
-from claude_tui.chat import history
-from claude_tui.chat.blocks import ToolCall, read
+from claude_tui.backends.messages import replay
+from claude_tui.sessions.parts import ToolCall, read
 from claude_tui.transfer.importing import import_path
 from tests.transfer import samples as s
 from tests.transfer.samples import claude_message, code_line, gpt_node, on_show, only_chat, said, text
@@ -24,7 +24,7 @@ def imported(store, path):
 
 
 def replayed(chat):
-    body = history.build(on_show(chat), history.Frame("anthropic"), chat.blobs.get).body
+    body = replay.build(on_show(chat), replay.Surroundings("anthropic"), chat.blobs.get).body
     return {block["type"] for message in body["messages"] for block in message["content"]}
 
 

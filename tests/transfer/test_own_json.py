@@ -3,7 +3,7 @@ from dataclasses import fields
 
 import pytest
 
-from claude_tui.messages import Details, Message, Session
+from claude_tui.sessions.messages import Details, Message, Session
 from claude_tui.transfer import schema
 from claude_tui.transfer.importing import import_path
 from tests.transfer import samples as s

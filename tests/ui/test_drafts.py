@@ -6,7 +6,7 @@ import platform
 import pytest
 from textual import events
 
-from claude_tui.messages import Chat, Message, Session
+from claude_tui.sessions.messages import Chat, Message, Session
 from tests.support.app import running
 from tests.support.replies import Reply, text, tool_use
 

@@ -5,8 +5,8 @@ import sys
 import pytest
 from textual import events
 
-from claude_tui.messages import Chat, Message, Session
 from claude_tui.render import syntax
+from claude_tui.sessions.messages import Chat, Message, Session
 from claude_tui.ui import clipboard
 from tests.support.app import running
 from tests.support.replies import Reply, text, thinking

@@ -5,7 +5,7 @@ import time
 
 import pytest
 
-from claude_tui.messages import Chat, Message, Session
+from claude_tui.sessions.messages import Chat, Message, Session
 from claude_tui.store.filters import Filter
 from claude_tui.store.spend import spend
 from tests.support.app import running

@@ -6,7 +6,8 @@ import re
 import warnings
 from typing import Any
 
-from claude_tui.messages import Attachment, Block
+from claude_tui.json_values import Block
+from claude_tui.sessions.messages import Attachment
 from claude_tui.text import unix_newlines, well_formed
 from claude_tui.transfer.limits import BadChat
 from claude_tui.transfer.readers.foreign import object_in, text_blocks, text_in

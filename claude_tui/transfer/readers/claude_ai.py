@@ -3,7 +3,8 @@
 import re
 from collections import Counter
 
-from claude_tui.messages import Block, Chat, Json, Role, objects_in
+from claude_tui.json_values import Block, Json, objects_in
+from claude_tui.sessions.messages import Chat, Role
 from claude_tui.text import one_line
 from claude_tui.transfer.fences import fenced
 from claude_tui.transfer.limits import BadChat

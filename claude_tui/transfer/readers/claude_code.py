@@ -5,7 +5,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
-from claude_tui.messages import Block, Chat, Json
+from claude_tui.json_values import Block, Json
+from claude_tui.sessions.messages import Chat
 from claude_tui.transfer.limits import BadChat
 from claude_tui.transfer.readers.attachments import api_blocks
 from claude_tui.transfer.readers.foreign import (

@@ -7,20 +7,9 @@ from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from typing import Any
 
-from claude_tui.messages import (
-    Block,
-    Chat,
-    Details,
-    Json,
-    Message,
-    Role,
-    Session,
-    Status,
-    Tree,
-    digest,
-    title_for,
-)
-from claude_tui.text import one_line
+from claude_tui.json_values import Block, Json
+from claude_tui.sessions.messages import Chat, Details, Message, Role, Session, Status, Tree, title_for
+from claude_tui.text import digest, one_line
 from claude_tui.transfer.schema import LATEST_TIME, is_time
 
 

@@ -3,8 +3,9 @@
 import base64
 from typing import Any
 
-from claude_tui.messages import Chat, Json, Message, Session, digest
-from claude_tui.text import one_line
+from claude_tui.json_values import Json
+from claude_tui.sessions.messages import Chat, Message, Session
+from claude_tui.text import digest, one_line
 from claude_tui.transfer.limits import BadChat, BadFile
 from claude_tui.transfer.schema import MESSAGE_FIELDS, SESSION_FIELDS, VERSION
 

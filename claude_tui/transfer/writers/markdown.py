@@ -5,14 +5,14 @@ from collections.abc import Iterable, Iterator
 from functools import cache
 from typing import TYPE_CHECKING
 
-from claude_tui.chat.blocks import Attached, Other, Part, Passage, Source, Thinking, ToolCall
-from claude_tui.messages import Chat
+from claude_tui.sessions.messages import Chat
+from claude_tui.sessions.parts import Attached, Other, Part, Passage, Source, Thinking, ToolCall
 from claude_tui.text import one_line, printable
 from claude_tui.transfer.fences import fenced
 from claude_tui.transfer.options import ExportOptions
+from claude_tui.transfer.writers.entries import Round, Speech
 from claude_tui.transfer.writers.links import is_link, quoted
-from claude_tui.transfer.writers.transcript import Transcript, transcript
-from claude_tui.transfer.writers.turns import Round, Turn
+from claude_tui.transfer.writers.outline import Outline, outline
 
 if TYPE_CHECKING:
     from markdown_it import MarkdownIt
@@ -25,10 +25,10 @@ _TAG = re.compile(r"\\.|(?<!`)(`+)(?!`).+?(?<!`)\1(?!`)|<https?://[^\s<>]*>|(<)(
 
 def write(chats: Iterable[Chat], options: ExportOptions) -> Iterator[str]:
     for number, chat in enumerate(chats):
-        yield "\n---\n\n" * bool(number) + printable("\n\n".join(_chat(transcript(chat), options))) + "\n"
+        yield "\n---\n\n" * bool(number) + printable("\n\n".join(_chat(outline(chat), options))) + "\n"
 
 
-def _chat(chat: Transcript, options: ExportOptions) -> Iterator[str]:
+def _chat(chat: Outline, options: ExportOptions) -> Iterator[str]:
     yield f"# {_literal(chat.title)}"
     yield _facts(chat.facts)
     if chat.system:
@@ -48,17 +48,17 @@ def _round(answers: Round, options: ExportOptions) -> Iterator[str]:
     yield "\n".join(f"| {' | '.join(row)} |" for row in rows)
     for pane in answers.panes:
         yield f"### {_literal(pane.label)}"
-        for turn in pane.turns:
+        for turn in pane.speeches:
             if turn.kind != "reply":
                 yield f"**{turn.speaker}**"
             yield from _turn(turn, options)
 
 
-def _turn(turn: Turn, options: ExportOptions) -> Iterator[str]:
+def _turn(turn: Speech, options: ExportOptions) -> Iterator[str]:
     yield _facts([turn.time, *turn.facts])
     yield from map(_part, turn.shown(options))
-    if stand_in := turn.stand_in(options):
-        yield f"*{stand_in}*"
+    if placeholder := turn.placeholder(options):
+        yield f"*{placeholder}*"
     if turn.sources:
         yield "**Sources**\n\n" + "\n".join(map(_source, turn.sources))
     if turn.ending:

@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterable, Iterator
 from typing import Any
 
-from claude_tui.messages import Chat
+from claude_tui.sessions.messages import Chat
 from claude_tui.text import well_formed
 from claude_tui.transfer.options import ExportOptions
 from claude_tui.transfer.schema import FORMAT, MESSAGE_FIELDS, SESSION_FIELDS, VERSION

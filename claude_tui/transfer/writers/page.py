@@ -7,14 +7,15 @@ from html import escape
 from itertools import chain, islice
 from pathlib import Path
 
-from claude_tui.chat.blocks import Attached, Other, Part, Passage, Source, Thinking, ToolCall, tool_results
-from claude_tui.messages import Block, Chat
+from claude_tui.json_values import Block
+from claude_tui.sessions.messages import Chat
+from claude_tui.sessions.parts import Attached, Other, Part, Passage, Source, Thinking, ToolCall, tool_results
 from claude_tui.text import count, one_line, printable
 from claude_tui.transfer.options import ExportOptions
+from claude_tui.transfer.writers.entries import Column, Round, Speech, local_time
 from claude_tui.transfer.writers.links import is_link, quoted
+from claude_tui.transfer.writers.outline import outline
 from claude_tui.transfer.writers.prose import LINK_RELATION, code, prose
-from claude_tui.transfer.writers.transcript import transcript
-from claude_tui.transfer.writers.turns import Pane, Round, Turn, local_time
 
 # A second line of defence, should any markup ever slip through.
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'; base-uri 'none'; form-action 'none'"
@@ -57,7 +58,7 @@ def _head(title: str) -> str:
 
 
 def _chat(chat: Chat, number: int) -> Iterator[str]:
-    document = transcript(chat)
+    document = outline(chat)
     yield f'<article id="chat-{number}">\n'
     yield f'<header><h1 dir="auto">{escape(document.title)}</h1>{_facts(document.facts)}</header>\n'
     if document.system:
@@ -78,14 +79,14 @@ def _round(answers: Round, blobs: Blobs) -> str:
     )
 
 
-def _pane(pane: Pane, blobs: Blobs) -> str:
+def _pane(pane: Column, blobs: Blobs) -> str:
     badges = "".join(f' <span class="badge {mark}">{mark}</span>' for mark in pane.marks)
-    body = "".join(_turn(turn, blobs) for turn in pane.turns) or '<p class="facts">No reply.</p>'
+    body = "".join(_turn(turn, blobs) for turn in pane.speeches) or '<p class="facts">No reply.</p>'
     chosen = " chosen" if "winner" in pane.marks else ""
     return f'<div class="pane{chosen}"><h2><span>{escape(pane.label)}</span>{badges}</h2>\n{body}</div>\n'
 
 
-def _turn(turn: Turn, blobs: Blobs) -> str:
+def _turn(turn: Speech, blobs: Blobs) -> str:
     results = tool_results([turn.whole])
     body = "".join(_part(part, turn, results, blobs) for part in turn.parts)
     if turn.kind == "summary":
@@ -98,7 +99,7 @@ def _turn(turn: Turn, blobs: Blobs) -> str:
     return f'<section class="turn {turn.kind}">{heading}\n{body}{_facts(turn.facts)}</section>\n'
 
 
-def _part(part: Part, turn: Turn, results: Mapping[str, Block], blobs: Blobs) -> str:
+def _part(part: Part, turn: Speech, results: Mapping[str, Block], blobs: Blobs) -> str:
     match part:
         case Passage():
             html = prose(part.text, typed=turn.kind == "prompt", sources=len(turn.sources))

@@ -3,42 +3,42 @@
 from collections.abc import Iterable, Iterator
 from textwrap import indent
 
-from claude_tui.chat.blocks import Attached, Other, Part, Passage, Source, Thinking, ToolCall
-from claude_tui.messages import Chat
+from claude_tui.sessions.messages import Chat
+from claude_tui.sessions.parts import Attached, Other, Part, Passage, Source, Thinking, ToolCall
 from claude_tui.text import one_line, printable
 from claude_tui.transfer.options import ExportOptions
-from claude_tui.transfer.writers.transcript import Transcript, transcript
-from claude_tui.transfer.writers.turns import Round, Turn
+from claude_tui.transfer.writers.entries import Round, Speech
+from claude_tui.transfer.writers.outline import Outline, outline
 
 _WIDTH = 72
 
 
 def write(chats: Iterable[Chat], options: ExportOptions) -> Iterator[str]:
     for number, chat in enumerate(chats):
-        yield "\n\n" * bool(number) + printable("\n\n".join(_chat(transcript(chat), options))) + "\n"
+        yield "\n\n" * bool(number) + printable("\n\n".join(_chat(outline(chat), options))) + "\n"
 
 
-def _chat(chat: Transcript, options: ExportOptions) -> Iterator[str]:
+def _chat(chat: Outline, options: ExportOptions) -> Iterator[str]:
     yield "\n".join(["=" * _WIDTH, chat.title, " · ".join(chat.facts), "=" * _WIDTH])
     if chat.system:
         yield _aside("System prompt", chat.system)
     for entry in chat.entries:
-        if isinstance(entry, Turn):
+        if isinstance(entry, Speech):
             yield from _turn(entry, entry.speaker, options)
             continue
         yield _heading("Comparison")
         yield _table([list(Round.HEADINGS), *entry.rows()])
         for pane in entry.panes:
-            for turn in pane.turns:
+            for turn in pane.speeches:
                 name = pane.label if turn.kind == "reply" else f"{turn.speaker}, to {pane.label}"
                 yield from _turn(turn, name, options)
 
 
-def _turn(turn: Turn, name: str, options: ExportOptions) -> Iterator[str]:
+def _turn(turn: Speech, name: str, options: ExportOptions) -> Iterator[str]:
     yield _heading(f"{name} · {turn.time}")
     yield from map(_part, turn.shown(options))
-    if stand_in := turn.stand_in(options):
-        yield f"[{stand_in}]"
+    if placeholder := turn.placeholder(options):
+        yield f"[{placeholder}]"
     if turn.sources:
         yield "\n".join(["Sources:", *map(_source, turn.sources)])
     if turn.ending:

@@ -2,33 +2,34 @@
 
 from collections.abc import Sequence
 
-from claude_tui.chat.comparison import Outcome, marks
-from claude_tui.chat.cost import prompt_tokens, tokens
-from claude_tui.chat.figures import dollars, tokens_per_second
-from claude_tui.messages import Json, Message
+from claude_tui.json_values import Json
+from claude_tui.sessions.cost import prompt_tokens, tokens
+from claude_tui.sessions.figures import dollars, tokens_per_second
+from claude_tui.sessions.messages import Message
+from claude_tui.sessions.outcome import Outcome, marks
 from claude_tui.text import one_line
-from claude_tui.transfer.writers.turns import Pane, Round, Turn, turns
+from claude_tui.transfer.writers.entries import Column, Round, Speech, speeches
 
 _UNKNOWN = "–"
 _STOPS = {"refusal": "refused", "max_tokens": "cut off", "model_context_window_exceeded": "cut off"}
 
 
-def rounds(comparison: Json, branches: Sequence[Sequence[Message]]) -> list[Turn | Round]:
+def rounds(comparison: Json, branches: Sequence[Sequence[Message]]) -> list[Speech | Round]:
     exchanges = [_exchanges(branch) for branch in branches]
-    entries: list[Turn | Round] = []
+    entries: list[Speech | Round] = []
     for number in range(max(map(len, exchanges), default=0)):
         own = [each[number] if number < len(each) else [] for each in exchanges]
         prompts = [messages[0] for messages in own if messages and messages[0].is_prompt]
         # Each pane has its own copy of a follow-up. Only if the copies differ do they stay in the panes.
         shared = bool(prompts) and all(prompt.content == prompts[0].content for prompt in prompts)
         if shared:
-            entries += turns(prompts[:1])
+            entries += speeches(prompts[:1])
         outcomes = [Outcome([message for message in each if message.role == "assistant"]) for each in own]
         panes = []
         for index, earned in enumerate(marks(outcomes)):
-            shown = [turn for turn in turns(own[index]) if turn.kind == "reply" or not shared]
+            shown = [turn for turn in speeches(own[index]) if turn.kind == "reply" or not shared]
             panes.append(
-                Pane(
+                Column(
                     one_line(comparison["panes"][index]["label"], 100),
                     [*(["winner"] if comparison.get("winner") == index else []), *earned],
                     shown,

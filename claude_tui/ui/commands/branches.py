@@ -1,8 +1,8 @@
 """Editing, forking, switching between siblings, and leaving things out."""
 
-from claude_tui.chat import blocks
 from claude_tui.errors import UsageProblem
-from claude_tui.messages import Message
+from claude_tui.sessions import parts
+from claude_tui.sessions.messages import Message
 from claude_tui.text import one_line
 from claude_tui.ui.canvas import app_of
 from claude_tui.ui.commands.replies import as_chat
@@ -76,8 +76,8 @@ async def exclude(screen: ConversationScreen, _: str) -> None:
 def _entries(message: Message) -> list[Entry]:
     who = "You" if message.role == "user" else "Reply"
     entries = [Entry(f"{message.id}/", f"{who}: {one_line(message.text, 40)}", "left out" * message.excluded)]
-    for part in blocks.read(message).parts:
-        if isinstance(part, blocks.Attached):
+    for part in parts.read(message).parts:
+        if isinstance(part, parts.Attached):
             out = part.index in message.details.get("excluded_blocks", ())
             entries.append(Entry(f"{message.id}/{part.index}", f"+ {part.summary}", "left out" * out))
     return entries

@@ -8,8 +8,8 @@ from pathlib import Path
 
 from textual.app import SuspendNotSupported
 
+from claude_tui.attachments.mentions import dropped_paths
 from claude_tui.chat import request
-from claude_tui.chat.mentions import dropped_paths
 from claude_tui.errors import Problem, UsageProblem
 from claude_tui.text import decoded, unix_newlines
 from claude_tui.ui.canvas import app_of

@@ -6,7 +6,7 @@ import sys
 from pathlib import Path
 from urllib.parse import urlsplit
 
-from claude_tui.chat import choice
+from claude_tui.connections import choice
 from claude_tui.errors import UsageProblem
 from claude_tui.files import atomic_writer, write_new
 from claude_tui.platforms import operations

@@ -1,9 +1,10 @@
 """Stopping a reply and asking again."""
 
-from claude_tui.chat import choice, compaction, comparison
+from claude_tui.chat import compaction, comparison
 from claude_tui.config import fields
+from claude_tui.connections import choice
 from claude_tui.errors import UsageProblem
-from claude_tui.messages import Message
+from claude_tui.sessions.messages import Message
 from claude_tui.ui.canvas import app_of
 from claude_tui.ui.chat_screen import ChatScreen
 from claude_tui.ui.conversation_screen import ConversationScreen

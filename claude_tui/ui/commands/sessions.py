@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from claude_tui.chat.mentions import dropped_paths
+from claude_tui.attachments.mentions import dropped_paths
 from claude_tui.errors import Problem
 from claude_tui.files import expanded
 from claude_tui.render.lines import Line, Span, plain

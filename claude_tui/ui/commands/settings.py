@@ -3,10 +3,10 @@
 from dataclasses import asdict
 from itertools import count
 
-from claude_tui.chat import defaults
 from claude_tui.config import fields
+from claude_tui.connections import defaults
 from claude_tui.errors import UsageProblem
-from claude_tui.messages import Json
+from claude_tui.json_values import Json
 from claude_tui.platforms import DEFAULT
 from claude_tui.ui.canvas import app_of
 from claude_tui.ui.chat_screen import ChatScreen

@@ -1,0 +1,1 @@
+"""Files on their way into a message: finding, opening, decoding and scaling them."""

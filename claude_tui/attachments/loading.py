@@ -1,0 +1,143 @@
+"""Reading a file to attach. Its content decides its type, and what would be refused is refused here."""
+
+import io
+import mimetypes
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+from claude_tui.attachments.decoding import NotText, decode_text
+from claude_tui.attachments.images import base64_size, fit_image, image_format
+from claude_tui.attachments.opening import open_regular, size_text
+from claude_tui.errors import UsageProblem
+from claude_tui.sessions.messages import Attachment
+from claude_tui.text import one_line
+
+MAX_FILE_BYTES = 100_000_000  # it is held in memory, and kept in the database
+_HEAD_BYTES = 8192
+_PDF = re.compile(rb"(\xef\xbb\xbf)?\s*%PDF-\d")
+_HEIC = re.compile(rb"....ftyp(hei[cx]|mif1)", re.DOTALL)
+_CODE_EXECUTION = "code execution must be on, on a platform that has it (--tool code_execution)"
+
+
+@dataclass(frozen=True)
+class AttachmentLimits:
+    image_base64_bytes: int
+    request_bytes: int
+    pdf_pages: int
+    text_bytes: int = 4_000_000  # about a million tokens: more fits in no context window
+
+
+def read_attachment(path: Path, limits: AttachmentLimits, *, files_api: bool) -> Attachment:
+    """Blocks. With `files_api`, what cannot go in the message becomes a file for code execution."""
+    name, shown = one_line(path.name, 255), one_line(str(path), 500)
+    if "\0" in str(path):
+        raise UsageProblem(f"{shown} is not a valid path.")
+    with open_regular(path, shown) as (file, size):
+        head = file.read(_HEAD_BYTES)
+        _check_size(name, head, size, limits, files_api)
+        file.seek(0)
+        data = file.read(MAX_FILE_BYTES + 1)
+    _check_size(name, head, len(data), limits, files_api)  # it may have grown
+
+    if not data:
+        raise UsageProblem(f"{name} is empty.")
+    if _PDF.match(head):
+        return _pdf(name, data, limits.pdf_pages)
+    if image_format(head):
+        picture = fit_image(data, name, min(limits.image_base64_bytes, limits.request_bytes))
+        facts = {"width": picture.width, "height": picture.height}
+        return Attachment(name, "image", picture.media_type, picture.data, facts, picture.note)
+    try:
+        return _text(name, data, limits, files_api)
+    except NotText:
+        if files_api:
+            return _upload(name, data, "application/octet-stream")
+        raise _unsupported(name, head) from None
+
+
+def _text_limit(limits: AttachmentLimits) -> int:
+    return min(limits.text_bytes, limits.request_bytes)
+
+
+def _may_fit_as_text(head: bytes, size: int, limits: AttachmentLimits) -> bool:
+    return size <= _text_limit(limits) * (4 if b"\0" in head else 1)  # UTF-16 and UTF-32 shrink
+
+
+def _check_size(name: str, head: bytes, size: int, limits: AttachmentLimits, files_api: bool) -> None:
+    if _PDF.match(head):
+        if base64_size(size) > limits.request_bytes:
+            raise UsageProblem(
+                f"{name} is {size_text(size)}; the limit for a PDF is "
+                f"{size_text(limits.request_bytes * 3 // 4)}, which fills a request of "
+                f"{size_text(limits.request_bytes)} once encoded.",
+                "Split or compress it.",
+            )
+    elif files_api or image_format(head):
+        if size > MAX_FILE_BYTES:
+            raise UsageProblem(
+                f"{name} is {size_text(size)}; the limit for a file is {size_text(MAX_FILE_BYTES)}.",
+                "Attach a part of it, or a smaller copy.",
+            )
+    elif not _may_fit_as_text(head, size, limits):
+        raise _too_long(name, size, limits)
+
+
+def _too_long(name: str, size: int, limits: AttachmentLimits) -> UsageProblem:
+    return UsageProblem(
+        f"{name} is {size_text(size)}; the limit for text in a message is {size_text(_text_limit(limits))}.",
+        f"Attach a part of it. For data files up to {size_text(MAX_FILE_BYTES)}, {_CODE_EXECUTION}.",
+    )
+
+
+def _unsupported(name: str, head: bytes) -> UsageProblem:
+    if _HEIC.match(head):
+        return UsageProblem(f"{name} is a HEIC image, which Claude cannot read.", "Save it as JPEG or PNG.")
+    return UsageProblem(
+        f"{name} is not text, an image or a PDF.", f"To attach other data, {_CODE_EXECUTION}."
+    )
+
+
+def _text(name: str, data: bytes, limits: AttachmentLimits, files_api: bool) -> Attachment:
+    size = len(data)
+    if _may_fit_as_text(data[:_HEAD_BYTES], size, limits):
+        decoded = decode_text(data, name)
+        if not decoded.text.strip():
+            raise UsageProblem(f"{name} is empty but for white space.")
+        text = decoded.text.encode()
+        size = len(text)
+        if size <= _text_limit(limits):
+            return Attachment(name, "text", "text/plain", text, note=decoded.note)
+    else:
+        decode_text(data[:_HEAD_BYTES], name)  # binary data gets no note about its length
+    if not files_api:
+        raise _too_long(name, size, limits)
+    return _upload(name, data, "text/plain", "too long for a message, so it goes to code execution as a file")
+
+
+def _upload(name: str, data: bytes, fallback_type: str, note: str = "") -> Attachment:
+    media_type, compression = mimetypes.guess_type(f"file{Path(name).suffix}")
+    # The content has shown that it is no image or PDF that the API reads, whatever the name says.
+    if not media_type or compression or media_type.startswith(("image/", "application/pdf")):
+        media_type = fallback_type
+    return Attachment(name, "file", media_type, data, note=note)
+
+
+def _pdf(name: str, data: bytes, page_limit: int) -> Attachment:
+    from pypdf import PdfReader
+
+    try:
+        reader = PdfReader(io.BytesIO(data))
+        encrypted = reader.is_encrypted
+        pages = 0 if encrypted else len(reader.pages)
+    except Exception as error:  # pypdf raises nearly anything on bad input
+        if b"/Encrypt" not in data:
+            raise UsageProblem(f"{name} is a damaged or truncated PDF.", "Save it again.") from error
+        encrypted, pages = True, 0  # by a scheme that pypdf lacks
+    if encrypted:
+        raise UsageProblem(f"{name} is encrypted.", "Save a copy with no password or restrictions.")
+    if not pages:
+        raise UsageProblem(f"{name} has no pages.")
+    if pages > page_limit:
+        raise UsageProblem(f"{name} has {pages:,} pages; the limit is {page_limit:,}.", "Split it.")
+    return Attachment(name, "pdf", "application/pdf", data, {"pages": pages})

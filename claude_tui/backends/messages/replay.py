@@ -1,0 +1,282 @@
+"""A branch of the tree as a valid request, for any target. Pure: the store keeps what happened.
+
+Thinking is signed against everything before it. So each reply records a digest of that prefix, and its
+thinking is sent back only while the digest still matches. Once left out it stays out, since the replies
+made in between never saw it.
+"""
+
+import base64
+import hashlib
+import json
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+
+from claude_tui.json_values import Block, Json
+from claude_tui.sessions.messages import CALL_TYPES, SERVER_CALL_TYPES, THINKING_TYPES, Message, Role
+from claude_tui.sessions.parts import result_text, tool_results
+
+RESUMED_STOPS = ("pause_turn", "compaction")
+_FLATTENED_CHARACTERS = 20_000
+_CODE_TOOLS = ("bash_code_execution", "text_editor_code_execution")
+_NO_RESULT = "This call was interrupted and has no result."
+
+
+@dataclass(frozen=True)
+class Surroundings:
+    """Everything but the messages that a request depends on."""
+
+    platform: str
+    system: str = ""
+    tools: Sequence[Json] = ()
+    cache: str = "off"
+    image_bytes: int = 5_000_000
+    file_ids: Mapping[str, str] = field(default_factory=dict)  # by sha256, for files in the sandbox
+    without_thinking: bool = False
+
+
+@dataclass(frozen=True)
+class Replay:
+    body: Json  # system, tools and messages
+    prefix: str
+    dropped_thinking: list[str]  # the replies whose thinking is left out for the first time
+    notices: list[str]
+
+
+def build(
+    branch: Sequence[Message], surroundings: Surroundings, blob: Callable[[str], bytes | None]
+) -> Replay:
+    return _Builder(branch, surroundings, blob).build()
+
+
+def sendable(branch: Sequence[Message]) -> list[Message]:
+    """Without what the user left out, and without refused turns, which would be refused again."""
+    kept: list[Message] = []
+    turn_start = 0
+    for message in branch:
+        turn_start = len(kept) if message.is_prompt else turn_start
+        if message.stop_reason == "refusal" or message.guardrail_intervened:
+            del kept[turn_start:]
+        elif not message.excluded:
+            kept.append(message)
+    return kept
+
+
+def attachments(branch: Sequence[Message]) -> list[tuple[Message, Block]]:
+    return [
+        (message, block)
+        for message in sendable(branch)
+        for index, block in enumerate(message.content)
+        if block["type"] == "attachment" and index not in message.details.get("excluded_blocks", ())
+    ]
+
+
+class _Builder:
+    def __init__(
+        self, branch: Sequence[Message], surroundings: Surroundings, blob: Callable[[str], bytes | None]
+    ) -> None:
+        self._branch = branch
+        self._kept = sendable(branch)
+        self._surroundings = surroundings
+        self._blob = blob
+        self._results = tool_results(message for message in self._kept if not message.details.get("foreign"))
+        self._client_tools = {tool["name"] for tool in surroundings.tools if "input_schema" in tool}
+        self._server_tools = {
+            tool.get("name") or tool.get("mcp_server_name")
+            for tool in surroundings.tools
+            if "input_schema" not in tool
+        }
+        self._gone_for_good = {
+            id_ for message in branch for id_ in message.details.get("dropped_thinking", ())
+        }
+        self._digest = hashlib.sha256(
+            json.dumps([surroundings.system, surroundings.tools], sort_keys=True).encode()
+        )
+        self._messages: list[Json] = []
+        self._sent_calls: set[str] = set()
+        self._sources_sent = self._sources_lost = False
+        self._dropped: list[str] = []
+        self._notices: list[str] = []
+
+    def build(self) -> Replay:
+        kept = {message.id for message in self._kept}
+        last_prompt = max((i for i, message in enumerate(self._branch) if message.is_prompt), default=-1)
+        last = self._branch[-1] if self._branch else None
+        for position, message in enumerate(self._branch):
+            if message.id not in kept:
+                self._sources_lost |= message.role == "assistant" and bool(tool_results([message]))
+                self._drop_thinking(message)
+            elif message.role == "user":
+                self._add_prompt(message)
+            else:
+                self._add_reply(message, in_open_turn=position > last_prompt and self._resumes(last))
+        paused = (
+            last and last.stop_reason in RESUMED_STOPS and last.id in kept and self._ends_in_server_work()
+        )
+        if not self._messages or (self._messages[-1]["role"] == "assistant" and not paused):
+            self._add("user", _text("Continue."))
+        return Replay(self._body(), self._digest.hexdigest()[:32], self._dropped, self._notices)
+
+    def _resumes(self, last: Message | None) -> bool:
+        """Whether the request carries on a turn in which a server call may still be pending."""
+        if last is None or last.excluded or last.status != "complete":
+            return False
+        return last.role == "user" or last.stop_reason in RESUMED_STOPS
+
+    def _ends_in_server_work(self) -> bool:
+        kinds = {block["type"] for block in self._messages[-1]["content"]} if self._messages else set()
+        return bool(kinds & {*SERVER_CALL_TYPES, "compaction"}) or any(
+            k.endswith("_tool_result") for k in kinds
+        )
+
+    def _add(self, role: Role, block: Block, identity: Block | None = None) -> None:
+        if not self._messages or self._messages[-1]["role"] != role:
+            self._messages.append({"role": role, "content": []})
+        self._messages[-1]["content"].append(block)
+        if block["type"] not in THINKING_TYPES:
+            self._digest.update(json.dumps([role, identity or block], sort_keys=True).encode())
+
+    def _add_prompt(self, message: Message) -> None:
+        for index, block in enumerate(message.content):
+            if index in message.details.get("excluded_blocks", ()):
+                continue
+            if block["type"] == "text" and block.get("text", "").strip():
+                self._add("user", _text(block["text"]))
+            elif block["type"] == "attachment":
+                sent = self._attachment(block)
+                self._add("user", sent, block if sent["type"] in ("image", "document") else None)
+
+    def _attachment(self, block: Block) -> Block:
+        name, kind = block.get("name"), block.get("kind")
+        if file_id := self._surroundings.file_ids.get(block["sha256"]):
+            return {"type": "container_upload", "file_id": file_id}
+        data = None if kind == "file" else self._blob(block["sha256"])
+        if data and kind == "text":
+            quoted = json.dumps(name, ensure_ascii=False)
+            return _text(f"<file name={quoted}>\n{data.decode(errors='replace')}\n</file>")
+        if data and (kind == "pdf" or (len(data) + 2) // 3 * 4 <= self._surroundings.image_bytes):
+            source = {
+                "type": "base64",
+                "media_type": block["media_type"],
+                "data": base64.b64encode(data).decode(),
+            }
+            return {"type": "image" if kind == "image" else "document", "source": source}
+        why = (
+            "code execution is off" if kind == "file" else "it is too large here" if data else "it is missing"
+        )
+        self._notices.append(f"{name} is not sent: {why}.")
+        return _text(f"(The attachment {name} is not available.)")
+
+    def _add_reply(self, message: Message, in_open_turn: bool) -> None:
+        blocks = self._replayable(message, in_open_turn)
+        while blocks and blocks[-1]["type"] in THINKING_TYPES:  # a message may not end in thinking
+            blocks.pop()
+        if blocks and not self._messages:
+            self._add("user", _text("(The start of this chat is left out.)"))
+        holds = message.details.get("prefix") == self._digest.hexdigest()[:32]
+        if not holds or message.id in self._gone_for_good or self._surroundings.without_thinking:
+            blocks = [block for block in blocks if block["type"] not in THINKING_TYPES]
+            self._drop_thinking(message)
+        for block in blocks:
+            self._add("assistant", block)
+        for call in blocks:
+            if call["type"] == "tool_use":
+                missing = {
+                    "type": "tool_result",
+                    "tool_use_id": call["id"],
+                    "content": _NO_RESULT,
+                    "is_error": True,
+                }
+                self._add("user", self._results.get(call["id"], missing))
+
+    def _drop_thinking(self, message: Message) -> None:
+        signed = "prefix" in message.details and any(map(_is_signed, message.content))
+        if signed and message.id not in self._gone_for_good:
+            self._dropped.append(message.id)
+
+    def _replayable(self, message: Message, in_open_turn: bool) -> list[Block]:
+        """The reply's blocks as received, less what the API would refuse."""
+        if message.details.get("foreign"):
+            return [_text(message.text)] if message.text else []
+        kinds = [block["type"] for block in message.content]
+        last_fallback = max((i for i, kind in enumerate(kinds) if kind == "fallback"), default=-1)
+        pending_is_fine = in_open_turn and message.status == "complete"
+        blocks: list[Block] = []
+        altered = False
+        for index, (kind, block) in enumerate(zip(kinds, message.content, strict=True)):
+            superseded = index < last_fallback
+            sent: Block | None
+            if kind == "text":
+                if not block.get("text", "").strip():
+                    continue
+                sent = self._cited_text(block)
+            elif kind in THINKING_TYPES:
+                sent = block if _is_signed(block) and not altered and not superseded else None
+            elif index == message.details.get("unfinished_block") and "tool_use_id" not in block:
+                sent = None
+            elif kind in CALL_TYPES:
+                sent = (
+                    None
+                    if superseded and kind == "tool_use"
+                    else self._call(block, pending_is_fine and not superseded)
+                )
+            elif "tool_use_id" in block:
+                sent = block if block["tool_use_id"] in self._sent_calls else None
+                self._sources_sent |= sent is not None
+                self._sources_lost |= sent is None
+            else:  # only the platform that made an unknown block can be expected to read it
+                unknown_here = message.platform != self._surroundings.platform
+                sent = None if unknown_here or (superseded and kind == "connector_text") else block
+            altered |= sent is not block and not superseded
+            if sent is not None:
+                blocks.append(sent)
+        return blocks
+
+    def _cited_text(self, block: Block) -> Block:
+        sources_are_there = self._sources_sent and not self._sources_lost
+        return _text(block["text"]) if block.get("citations") and not sources_are_there else block
+
+    def _call(self, call: Block, pending_is_fine: bool) -> Block | None:
+        name, result = call.get("server_name") or call.get("name"), self._results.get(call.get("id", ""))
+        if call["type"] == "tool_use":
+            if name in self._client_tools and "id" in call:
+                return call
+        elif result is None and not pending_is_fine:
+            return None
+        elif ("code_execution" if name in _CODE_TOOLS else name) in self._server_tools and "id" in call:
+            self._sent_calls.add(call["id"])
+            return call
+        # The tool is off or missing here, so the model is told in words what happened.
+        outcome = result_text(result.get("content")) if result else _NO_RESULT
+        if len(outcome) > _FLATTENED_CHARACTERS:
+            outcome = f"{outcome[:_FLATTENED_CHARACTERS]} (cut)"
+        arguments = json.dumps(call.get("input"), ensure_ascii=False, sort_keys=True)
+        return _text(
+            f"\n\n(The tool {call.get('name')} was called with {arguments} and gave:\n{outcome})\n\n"
+        )
+
+    def _body(self) -> Json:
+        surroundings, body = self._surroundings, {}
+        mark = {
+            "cache_control": {"type": "ephemeral"} | ({"ttl": "1h"} if surroundings.cache == "1h" else {})
+        }
+        # Marks on blocks, since Bedrock refuses the top-level form. The one before the last is where the
+        # previous request wrote the cache, which a long reply may have put beyond the server's look-back.
+        if surroundings.cache != "off":
+            for message in [message for message in self._messages if message["role"] == "user"][-2:]:
+                content = message["content"]
+                markable = [i for i, block in enumerate(content) if block["type"] != "container_upload"]
+                if markable:
+                    content[markable[-1]] = content[markable[-1]] | mark
+        if surroundings.system.strip():
+            body["system"] = [_text(surroundings.system) | (mark if surroundings.cache != "off" else {})]
+        if surroundings.tools:
+            body["tools"] = list(surroundings.tools)
+        return body | {"messages": self._messages}
+
+
+def _text(text: str) -> Block:
+    return {"type": "text", "text": text}
+
+
+def _is_signed(block: Block) -> bool:
+    return block["type"] in THINKING_TYPES and bool(block.get("signature") or block.get("data"))

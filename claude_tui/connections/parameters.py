@@ -1,0 +1,176 @@
+"""Settings in one model's own terms. What cannot apply is adapted, and the adaptation is reported."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from claude_tui.catalog import EFFORTS, Model
+from claude_tui.config.fields import MIN_THINKING_BUDGET
+from claude_tui.config.values import ChatOptions, McpServer
+from claude_tui.errors import UsageProblem
+from claude_tui.json_values import Json
+from claude_tui.platforms.base import Features
+from claude_tui.tools import server
+
+FILES_TOOL = "files"
+_DEFAULT_OUTPUT = 32_000  # not the model's maximum, because Bedrock charges its quota by this number
+_DEEP_OUTPUT = 64_000
+_CAUTIOUS_OUTPUT = 4_096
+_DEFAULT_BUDGET = 8_192
+_ROOM_FOR_THE_ANSWER = 4_096
+_DEEP_EFFORTS = ("xhigh", "max")
+
+
+@dataclass(frozen=True)
+class Adaptation:
+    settings: tuple[str, ...]
+    reason: str
+    instead: str
+
+    def __str__(self) -> str:
+        return f"{self.reason[0].upper()}{self.reason[1:]}: {self.instead}."
+
+
+@dataclass
+class Parameters:
+    body: Json = field(default_factory=dict)
+    tools: tuple[str, ...] = ()
+    adaptations: list[Adaptation] = field(default_factory=list)
+
+    def adapt(self, reason: str, instead: str, *settings: str) -> None:
+        self.adaptations.append(Adaptation(settings, reason, instead))
+
+
+def thinking_lacks(mode: str, model: Model) -> str | None:
+    """Why `off`, `adaptive` or `budget` cannot be used. An unknown model gets what the user asks for."""
+    if mode == "off":
+        return f"{model.title} always thinks" if model.off == "never" else None
+    if not model.known or mode in model.thinking:
+        return None
+    if not model.thinking:
+        return f"{model.title} does not think"
+    return f"{model.title} " + (
+        "takes no thinking budget" if mode == "budget" else "has no adaptive thinking"
+    )
+
+
+def effort_lacks(effort: str, model: Model) -> str | None:
+    if not model.known or effort in model.efforts:
+        return None
+    return f"{model.title} has no effort {effort if model.efforts else 'setting'}"
+
+
+def tool_names(servers: Mapping[str, McpServer]) -> list[str]:
+    return [*server.NAMES, FILES_TOOL, *servers]
+
+
+def require_known_tool(name: str, servers: Mapping[str, McpServer]) -> None:
+    if name not in tool_names(servers) and not server.is_skill(name):
+        raise UsageProblem(f"There is no tool {name}.", f"Tools: {', '.join(tool_names(servers))}.")
+
+
+def tool_lacks(
+    name: str, model: Model, features: Features, platform_title: str, servers: Mapping[str, McpServer]
+) -> str | None:
+    if name in server.NAMES or server.is_skill(name):
+        return server.lacks(name, features, model, platform_title)
+    if name in servers:
+        remote = servers[name].url and not features.remote_mcp
+        return f"{platform_title} has no remote MCP servers" if remote else None
+    return (
+        None
+        if name == FILES_TOOL
+        else f"there is no tool {name} (there are {', '.join(tool_names(servers))})"
+    )
+
+
+def work_out(
+    options: ChatOptions,
+    model: Model,
+    features: Features,
+    platform_title: str,
+    servers: Mapping[str, McpServer],
+) -> Parameters:
+    parameters = Parameters()
+    effort = _effort(options, model, parameters)
+    wish = _thinking_wish(options.thinking, model, parameters)
+    limit = _output_limit(options.max_tokens, wish, effort, model, parameters)
+    parameters.body["max_tokens"] = limit
+    if thinking := _thinking(wish, limit, model, parameters):
+        parameters.body["thinking"] = thinking
+    if effort:
+        parameters.body["output_config"] = {"effort": effort}
+    for name in dict.fromkeys(options.tools):
+        if reason := tool_lacks(name, model, features, platform_title, servers):
+            parameters.adapt(reason, f"{name} is off", "tools")
+        else:
+            parameters.tools += (name,)
+    return parameters
+
+
+def refuse_adapted(parameters: Parameters, flags: Json) -> None:
+    """A setting that was given as a flag is never bent."""
+    for adaptation in parameters.adaptations:
+        if given := [key for key in adaptation.settings if key in flags]:
+            flag = {"tools": "tool"}.get(given[0], given[0].replace("_", "-"))
+            raise UsageProblem(f"--{flag} cannot apply: {adaptation.reason}.", "Nothing was sent.")
+
+
+def _effort(options: ChatOptions, model: Model, parameters: Parameters) -> str | None:
+    effort = options.effort
+    if effort and (reason := effort_lacks(effort, model)):
+        lower = [level for level in model.efforts if EFFORTS.index(level) < EFFORTS.index(effort)]
+        effort = lower[-1] if lower else None
+        parameters.adapt(reason, f"using {effort}" if effort else "none is sent", "effort")
+    if (
+        options.thinking == "off"
+        and model.off != "never"
+        and model.off_needs_moderate_effort
+        and effort in _DEEP_EFFORTS
+    ):
+        parameters.adapt(f"{model.title} must think at effort {effort}", "using high", "thinking", "effort")
+        return "high"
+    return effort
+
+
+def _thinking_wish(wish: str | int | None, model: Model, parameters: Parameters) -> str | int | None:
+    if wish is None:
+        return "adaptive" if model.thinks_by_default else None
+    reason = thinking_lacks(wish if isinstance(wish, str) else "budget", model)
+    if not reason:
+        return wish
+    if "adaptive" in model.thinking:
+        parameters.adapt(reason, "using adaptive thinking", "thinking")
+        return "adaptive"
+    instead = f"using a budget of {_DEFAULT_BUDGET:,}" if model.thinking else "thinking is off"
+    parameters.adapt(reason, instead, "thinking")
+    return _DEFAULT_BUDGET if model.thinking else None
+
+
+def _output_limit(
+    asked: int | None, thinking: str | int | None, effort: str | None, model: Model, parameters: Parameters
+) -> int:
+    most = model.max_output
+    if asked and most and asked > most:
+        parameters.adapt(f"{model.title} writes {most:,} tokens at most", "using that limit", "max_tokens")
+    usual = (_DEEP_OUTPUT if effort in _DEEP_EFFORTS else _DEFAULT_OUTPUT) if most else _CAUTIOUS_OUTPUT
+    limit = asked or max(usual, thinking + _ROOM_FOR_THE_ANSWER if isinstance(thinking, int) else 0)
+    return min(limit, most or limit)
+
+
+def _thinking(wish: str | int | None, limit: int, model: Model, parameters: Parameters) -> Json | None:
+    if wish is None:
+        return None
+    if wish == "off":
+        return None if model.off == "omit" else {"type": model.off}
+    # From 4.7 on, thinking comes back blank unless a summary is asked for.
+    display = {"display": "summarized"} if model.version >= (4, 7) else {}
+    if isinstance(wish, str):
+        return {"type": "adaptive"} | display
+    if wish >= limit:
+        reason = f"a thinking budget of {wish:,} is not under the output limit of {limit:,}"
+        wish = max(limit - _ROOM_FOR_THE_ANSWER, limit // 2)
+        too_small = wish < MIN_THINKING_BUDGET
+        parameters.adapt(reason, "thinking is off" if too_small else f"using {wish:,}", "thinking")
+        if too_small:
+            return None
+    return {"type": "enabled", "budget_tokens": wish} | display

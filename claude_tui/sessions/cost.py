@@ -1,0 +1,92 @@
+"""Tokens and dollars, at list price."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+from claude_tui.catalog import Model
+from claude_tui.json_values import Json, is_count, objects_in
+from claude_tui.sessions.messages import Message
+
+SEARCH_USD = 0.01
+_FAST_FACTOR = 2
+_PROMPT_FIELDS = ("input_tokens", "cache_creation_input_tokens", "cache_read_input_tokens")
+_STANDARD_CONTEXT = 200_000
+
+
+@dataclass(frozen=True)
+class Spend:
+    name: str
+    replies: int
+    input_tokens: int
+    output_tokens: int
+    cost_usd: float | None  # of the replies with a known price; None if there is none
+    unpriced_replies: int
+
+
+def tokens(usage: Any, *path: str) -> int:
+    """The count at `path`; 0 where the platform left it out."""
+    for key in path:
+        usage = usage.get(key) if isinstance(usage, dict) else None
+    return usage if is_count(usage) else 0
+
+
+def prompt_tokens(usage: Json) -> int:
+    return sum(tokens(usage, key) for key in _PROMPT_FIELDS)
+
+
+def context_tokens(usage: Json) -> int:
+    """How much of the context window the chat filled at the end of this reply."""
+    last = next(reversed(_iterations(usage, "message")), usage)
+    return prompt_tokens(last) + tokens(last, "output_tokens")
+
+
+def cost_usd(usage: Json, model: Model, premium: float = 1, cache: str = "5m") -> float | None:
+    """None when the price is unknown, which is not the same as free."""
+    if model.prices is None or "input_tokens" not in usage:
+        return None
+    if model.long_context_beta and prompt_tokens(usage) > _STANDARD_CONTEXT:
+        return None  # the beta's own rates are not published
+    prices, total = model.prices, 0.0
+    for part in (usage, *_iterations(usage, "compaction")):  # compaction is missing from the totals
+        written = tokens(part, "cache_creation_input_tokens")
+        # The split comes only with the first event, so later writes are taken to be of the kind asked for.
+        if cache == "1h":
+            for_an_hour = written - tokens(part, "cache_creation", "ephemeral_5m_input_tokens")
+        else:
+            for_an_hour = tokens(part, "cache_creation", "ephemeral_1h_input_tokens")
+        for_an_hour = min(max(for_an_hour, 0), written)
+        long_prompt = model.long_prompt_tokens and prompt_tokens(part) > model.long_prompt_tokens
+        total += (model.long_prompt_factor if long_prompt else 1) * (
+            tokens(part, "input_tokens") * prices.input
+            + tokens(part, "output_tokens") * prices.output
+            + tokens(part, "cache_read_input_tokens") * prices.cache_read
+            + (written - for_an_hour) * prices.cache_write_5m
+            + for_an_hour * prices.cache_write_1h
+        )
+    if usage.get("speed") == "fast":
+        total *= _FAST_FACTOR
+    searches = tokens(usage, "server_tool_use", "web_search_requests")
+    return round(total * premium / 1e6 + searches * SEARCH_USD, 9)
+
+
+def total_cost(messages: Iterable[Message]) -> float | None:
+    costs = [message.cost_usd for message in messages if message.usage]
+    return None if None in costs or not costs else round(sum(cost or 0 for cost in costs), 9)
+
+
+def total_usage(usages: Iterable[Json]) -> Json:
+    """The sum over the several requests of one turn."""
+    total: Json = {}
+    for usage in usages:
+        for key, value in usage.items():
+            if isinstance(value, dict) and isinstance(total.get(key), dict):
+                value = total_usage([total[key], value])
+            elif type(value) in (int, list) and type(total.get(key)) is type(value):
+                value = total[key] + value
+            total[key] = value
+    return total
+
+
+def _iterations(usage: Json, kind: str) -> list[Json]:
+    return [entry for entry in objects_in(usage.get("iterations")) if entry.get("type") == kind]

@@ -1,0 +1,182 @@
+"""The plain values that every layer shares: sessions, messages and the tree that they form."""
+
+import os
+import time
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+from typing import Literal, TypedDict
+
+from claude_tui.json_values import Block, Json
+from claude_tui.text import digest, one_line
+
+Role = Literal["user", "assistant"]
+Status = Literal["complete", "streaming", "stopped", "interrupted", "failed"]
+
+THINKING_TYPES = ("thinking", "redacted_thinking")
+SERVER_CALL_TYPES = ("server_tool_use", "mcp_tool_use")
+CALL_TYPES = ("tool_use", *SERVER_CALL_TYPES)
+
+
+def new_id() -> str:
+    return os.urandom(6).hex()
+
+
+class Details(TypedDict, total=False):
+    """What is kept about a message beside its blocks. Keys that this version does not know are kept too."""
+
+    request_ids: dict[str, str]
+    model_id: str  # as sent
+    credential: str  # where it came from, never its value
+    geo: str
+    system: str
+    tools: list[Json]
+    parameters: Json  # thinking, effort and output limit, as sent
+    response: Json  # the reply's other fields: id, container, stop_details, ...
+    unknown_events: list[Json]
+    unfinished_block: int  # the block that was still arriving when the stream ended
+    prefix: str  # digest of what the model saw before this reply; its thinking is bound to that
+    dropped_thinking: list[str]  # earlier replies whose thinking stays out from this one on
+    excluded_blocks: list[int]
+    uploads: dict[str, str]  # "account/sha256" -> Files API ID
+    notices: list[str]
+    error: str
+    first_token_s: float
+    thinking_s: float
+    total_s: float
+    summary_of: str  # the last message of the branch that this one summarises
+    foreign: bool  # written by another program: shown whole, but only text and attachments are replayed
+
+
+@dataclass
+class Message:
+    session_id: str
+    parent_id: str | None
+    role: Role
+    content: list[Block]
+    id: str = field(default_factory=new_id)  # unique within its session
+    created_at: float = field(default_factory=time.time)
+    status: Status = "complete"
+    excluded: bool = False  # left out of later requests
+    model: str | None = None
+    platform: str | None = None  # None unless claude-tui made the request
+    profile: str | None = None
+    stop_reason: str | None = None
+    usage: Json = field(default_factory=dict)
+    cost_usd: float | None = None
+    details: Details = field(default_factory=lambda: Details())
+
+    @property
+    def text(self) -> str:
+        """The Markdown source. A reply's adjacent text blocks are one passage, cut up by citations."""
+        passages = [""]
+        for block in self.content:
+            if block.get("type") == "text":
+                passages[-1] += block.get("text", "")
+            if block.get("type") != "text" or self.role == "user":
+                passages.append("")
+        return "\n\n".join(passage for passage in passages if passage.strip())
+
+    @property
+    def guardrail_intervened(self) -> bool:
+        return self.details.get("response", {}).get("amazon-bedrock-guardrailAction") == "INTERVENED"
+
+    @property
+    def is_prompt(self) -> bool:
+        """False for replies, and for the user messages that only carry tool results."""
+        return self.role == "user" and any(block.get("type") != "tool_result" for block in self.content)
+
+
+@dataclass
+class Session:
+    id: str = field(default_factory=new_id)
+    title: str = ""
+    created_at: float = field(default_factory=time.time)
+    updated_at: float = field(default_factory=time.time)
+    leaf_id: str | None = None  # the end of the branch on show
+    model: str | None = None  # of the latest reply, for lists and filters
+    profile: str | None = None
+    pinned: bool = False
+    deleted_at: float | None = None
+    draft: str = ""
+    options: Json = field(default_factory=dict)
+    options_imported: bool = False  # came from a file, so they may not choose a host or a tool
+    comparison: Json | None = None
+    """{"base_id": last shared message or None, "winner": index or None,
+    "panes": [{"label": str, "options": {...}, "own": {...} laid over them, "leaf_id": str or None}]}"""
+
+
+@dataclass(frozen=True)
+class Attachment:
+    """A file ready to send. Its block names the bytes, which the store keeps once."""
+
+    name: str
+    kind: Literal["text", "image", "pdf", "file"]  # text is UTF-8 with LF; a file goes by the Files API
+    media_type: str
+    data: bytes = field(repr=False)
+    facts: Json = field(default_factory=dict)  # width and height; pages
+    note: str = ""  # what was changed on the way in, such as scaling or a guessed encoding
+    source: str | None = field(default=None, compare=False)  # its path, which only a draft keeps
+
+    def block(self) -> Block:
+        return {
+            "type": "attachment",
+            "name": self.name,
+            "kind": self.kind,
+            "media_type": self.media_type,
+            "size": len(self.data),
+            "sha256": digest(self.data),
+            **self.facts,
+        }
+
+
+@dataclass
+class Chat:
+    """A whole session as it is exported, imported or forked."""
+
+    session: Session
+    messages: list[Message]  # parents before children, siblings oldest first
+    blobs: dict[str, bytes] = field(default_factory=dict)  # by sha256
+
+
+class Tree:
+    """A session's messages. Edits and retries are siblings."""
+
+    def __init__(self, messages: Iterable[Message] = ()) -> None:
+        self._by_id: dict[str, Message] = {}
+        self._children: dict[str | None, list[Message]] = {}
+        for message in messages:
+            self.add(message)
+
+    def __iter__(self) -> Iterator[Message]:
+        return iter(self._by_id.values())
+
+    def __contains__(self, message_id: str | None) -> bool:
+        return message_id in self._by_id
+
+    def __getitem__(self, message_id: str) -> Message:
+        return self._by_id[message_id]
+
+    def add(self, message: Message) -> None:
+        self._by_id[message.id] = message
+        self._children.setdefault(message.parent_id, []).append(message)
+
+    def siblings(self, message: Message) -> list[Message]:
+        return self._children[message.parent_id]
+
+    def branch(self, leaf_id: str | None) -> list[Message]:
+        """The messages from the root to `leaf_id`."""
+        branch = []
+        while leaf_id in self._by_id:
+            branch.append(self._by_id[leaf_id])
+            leaf_id = branch[-1].parent_id
+        return branch[::-1]
+
+    def newest_leaf(self, under: str | None = None) -> str | None:
+        while children := self._children.get(under):
+            under = children[-1].id
+        return under
+
+
+def title_for(prompt: Message) -> str:
+    names = [block.get("name", "") for block in prompt.content if block.get("type") == "attachment"]
+    return one_line(prompt.text or ", ".join(names), 60) or "Untitled"

@@ -1,0 +1,216 @@
+"""A message's blocks as the parts that a reader sees. The screen and the exports share this."""
+
+import json
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from claude_tui.json_values import Block, Json, objects_in
+from claude_tui.sessions.messages import CALL_TYPES, Message
+from claude_tui.text import count, one_line
+
+DENIED = "The user denied this call."
+
+
+@dataclass(frozen=True)
+class Passage:
+    """Markdown, with a mark such as [1] after each cited stretch."""
+
+    index: int  # of its first block in the message, as for the other parts
+    text: str
+
+
+@dataclass(frozen=True)
+class Thinking:
+    index: int
+    text: str  # empty if the platform withheld it
+
+
+@dataclass(frozen=True)
+class ToolCall:
+    index: int
+    summary: str  # one line: Searched the web: "jitter" · 5 results
+    input: str
+    language: str  # of the input, for highlighting
+    output: str | None  # None until there is a result
+    failed: bool = False
+    file_ids: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Attached:
+    index: int
+    summary: str  # chart.png · 800×600 · 12 kB
+    block: Block
+
+
+@dataclass(frozen=True)
+class Other:
+    """A block with no look of its own, perhaps of a type that is newer than this program."""
+
+    index: int
+    summary: str
+    body: str
+
+
+@dataclass(frozen=True)
+class Source:
+    number: int
+    title: str
+    url: str  # may be empty, and is not checked to be a web address
+
+
+Part = Passage | Thinking | ToolCall | Attached | Other
+
+
+@dataclass
+class Reading:
+    parts: list[Part] = field(default_factory=list)
+    sources: list[Source] = field(default_factory=list)
+
+
+def tool_results(messages: Iterable[Message]) -> dict[str, Block]:
+    """Results by the ID of their call. A local tool's result is in the message after the call's."""
+    blocks = (block for message in messages for block in message.content)
+    return {block["tool_use_id"]: block for block in blocks if isinstance(block.get("tool_use_id"), str)}
+
+
+def read(message: Message, later_results: Mapping[str, Block] | None = None) -> Reading:
+    """A result is shown with its call, so a message of tool results alone has no parts."""
+    reading = Reading()
+    results = {**(later_results or {}), **tool_results([message])}
+    parts, continues = reading.parts, False
+    for index, block in enumerate(message.content):
+        kind = block.get("type")
+        if kind == "text":
+            text = _cited(block, reading.sources)
+            if continues and isinstance(last := parts[-1], Passage):
+                parts[-1] = Passage(last.index, last.text + text)
+            else:
+                parts.append(Passage(index, text))
+        elif kind == "thinking":
+            parts.append(Thinking(index, block.get("thinking", "")))
+        elif kind == "redacted_thinking":
+            parts.append(Thinking(index, ""))
+        elif kind in CALL_TYPES:
+            parts.append(_tool_call(index, block, results.get(str(block.get("id")))))
+        elif kind == "attachment":
+            parts.append(Attached(index, describe_attachment(block), block))
+        elif "tool_use_id" not in block:
+            parts.append(_other(index, block))
+        continues = kind == "text" and message.role == "assistant"
+    reading.parts = [part for part in parts if not isinstance(part, Passage) or part.text.strip()]
+    return reading
+
+
+def describe_attachment(block: Block) -> str:
+    facts = [one_line(str(block.get("name") or "attachment"), 80)]
+    if "width" in block:
+        facts.append(f"{block['width']}×{block.get('height')}")
+    if isinstance(block.get("pages"), int):
+        facts.append(count(block["pages"], "page"))
+    if isinstance(size := block.get("size"), int):
+        facts.append(
+            f"{size / 1e6:.1f} MB" if size >= 1e6 else f"{size / 1e3:.0f} kB" if size >= 1e3 else f"{size} B"
+        )
+    return " · ".join(facts)
+
+
+def _cited(block: Block, sources: list[Source]) -> str:
+    text: str = block.get("text", "")
+    numbers = []
+    for citation in objects_in(block.get("citations")):
+        url = str(citation.get("url") or "")
+        title = one_line(str(citation.get("title") or citation.get("document_title") or url or "Document"))
+        source = next((known for known in sources if (known.url or known.title) == (url or title)), None)
+        if source is None:
+            sources.append(source := Source(len(sources) + 1, title, url))
+        numbers.append(source.number)
+    if not numbers:
+        return text
+    body = text.rstrip()
+    marks = "".join(f"[{number}]" for number in dict.fromkeys(numbers))
+    joint = "\n" if body.endswith("```") else " "
+    return f"{body}{joint}{marks}{text[len(body) :]}"
+
+
+def _tool_call(index: int, call: Block, result: Block | None) -> ToolCall:
+    name, given = str(call.get("name", "tool")), call.get("input")
+    arguments: Json = given if isinstance(given, dict) else {}
+    content = result.get("content") if result else None
+    source, language = _json(given), "json"
+    if name == "web_search":
+        summary = f'Searched the web: "{arguments.get("query", "")}"' if arguments else "Searching the web"
+        if isinstance(content, list):
+            summary = f"{one_line(summary, 120)} · {count(len(content), 'result')}"
+    elif name == "web_fetch":
+        summary = f"Fetched {arguments.get('url', '')}"
+    elif name in ("bash_code_execution", "code_execution"):
+        source = str(arguments.get("command") or arguments.get("code") or "")
+        language = "bash" if "command" in arguments else "python"
+        summary = f"Ran code: {one_line(source, 60)}" if source else "Writing code"
+    elif name == "text_editor_code_execution":
+        summary = f"Sandbox file: {arguments.get('command', '')} {arguments.get('path', '')}"
+    else:
+        server = f"{call['server_name']}: " if call.get("server_name") else ""
+        verb = "Called" if result else "Asked for"
+        summary = f"{verb} {server}{name} {one_line(', '.join(map(str, arguments.values())), 60)}"
+    about: Json = content if isinstance(content, dict) else {}
+    fault = about.get("error_code") or (about.get("return_code") and f"exit {about['return_code']}")
+    fault = fault or (
+        result and result.get("is_error") and ("denied" if result_text(content) == DENIED else "failed")
+    )
+    files = tuple(str(item["file_id"]) for item in objects_in(about.get("content")) if item.get("file_id"))
+    notes = [
+        one_line(summary, 160),
+        *([one_line(str(fault))] if fault else []),
+        *([count(len(files), "file")] if files else []),
+    ]
+    output = None if result is None else result_text(content)
+    return ToolCall(index, " · ".join(notes), source, language, output, bool(fault), files)
+
+
+def result_text(content: Any, depth: int = 0) -> str:
+    """A tool result as plain text, without its encrypted and binary fields."""
+    if depth > 8 or content is None:
+        return ""
+    if isinstance(content, list):
+        return "\n".join(filter(None, (result_text(item, depth + 1) for item in content)))
+    if not isinstance(content, dict):
+        return str(content)
+    source = content.get("source")
+    if content.get("type") in ("image", "document") and isinstance(source, dict):
+        return (
+            str(source.get("data"))
+            if source.get("type") == "text"
+            else f"[{source.get('media_type', 'file')}]"
+        )
+    readable = (
+        "title",
+        "url",
+        "text",
+        "stdout",
+        "stderr",
+        "error_code",
+        "error_message",
+        "content",
+        "file_id",
+    )
+    if not any(key in content for key in readable):
+        return _json({key: value for key, value in content.items() if not key.startswith("encrypted")})
+    return result_text([content.get(key) for key in readable], depth + 1).rstrip()
+
+
+def _other(index: int, block: Block) -> Other:
+    kind = str(block.get("type"))
+    if kind == "compaction":
+        return Other(index, "The server summarised the earlier turns", str(block.get("content") or ""))
+    if kind == "fallback" and isinstance(target := block.get("to"), dict):
+        return Other(index, one_line(f"The server switched to {target.get('model')}"), _json(block))
+    body = re.sub(r'"[A-Za-z0-9+/=]{200,}"', '"…"', _json(block))
+    return Other(index, one_line(kind.replace("_", " ").capitalize()), body)
+
+
+def _json(value: Any) -> str:
+    return json.dumps(value, indent=2, ensure_ascii=False)

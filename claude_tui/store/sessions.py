@@ -1,0 +1,166 @@
+"""Reading and writing sessions, messages and attachments."""
+
+import json
+import sqlite3
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from typing import Any, Literal
+
+from claude_tui.errors import StoreProblem, UsageProblem
+from claude_tui.json_values import Json
+from claude_tui.sessions.messages import Chat, Message, Session
+from claude_tui.store import search
+from claude_tui.store.database import Database
+from claude_tui.store.filters import CONDITION, EVERYTHING, Filter
+from claude_tui.store.rows import message_row, read_message, read_session, session_row, to_column
+
+DRAFT_PREFIX = "draft:"
+
+
+class Store(Database):
+    def sessions(self, only: Filter = EVERYTHING, *, limit: int = -1) -> list[Session]:
+        """Pinned sessions first, then the most recent."""
+        rows = self.rows(
+            f"SELECT * FROM sessions WHERE {CONDITION} ORDER BY pinned DESC, updated_at DESC LIMIT :limit",
+            vars(only) | {"limit": limit},
+        )
+        return [read_session(row) for row in rows]
+
+    def values_in_use(self, column: Literal["model", "profile"]) -> list[str]:
+        rows = self.rows(f"SELECT DISTINCT {column} FROM sessions WHERE {column} IS NOT NULL ORDER BY 1")
+        return [row[0] for row in rows]
+
+    def session(self, name: str) -> Session:
+        """The session with this ID or unique start of one; `last` is the most recent."""
+        if name == "last":
+            rows = self.rows(
+                "SELECT * FROM sessions WHERE deleted_at IS NULL ORDER BY updated_at DESC LIMIT 1"
+            )
+            if not rows:
+                raise UsageProblem("There is no saved session yet.")
+        else:
+            name = to_column("id", name)
+            rows = self.rows(
+                "SELECT * FROM sessions WHERE id >= ? AND id < ? ORDER BY id LIMIT 2",
+                [name, name + "\U0010ffff"],
+            )
+        if not rows or not name:
+            raise UsageProblem(f"No session has the ID {name!r}.", "See `claude-tui sessions list`.")
+        if len(rows) > 1 and rows[0]["id"] != name:
+            raise UsageProblem(f"Several session IDs start with {name!r}.", "Give more of the ID.")
+        return read_session(rows[0])
+
+    def messages(self, session_id: str) -> list[Message]:
+        rows = self.rows("SELECT * FROM messages WHERE session_id = ? ORDER BY seq", [session_id])
+        return [read_message(row) for row in rows]
+
+    def blob(self, sha256: str) -> bytes | None:
+        rows = self.rows("SELECT data FROM blobs WHERE sha256 = ?", [sha256])
+        return rows[0][0] if rows else None
+
+    def chat(self, session: Session) -> Chat:
+        rows = self.rows(
+            "SELECT sha256, data FROM blob_uses JOIN blobs USING (sha256) WHERE session_id = ?", [session.id]
+        )
+        return Chat(session, self.messages(session.id), {row[0]: row[1] for row in rows})
+
+    def add_chat(self, chat: Chat) -> Literal["added", "extended", "unchanged"]:
+        """Store what is new in `chat`. Messages that are already there stay as they are."""
+        session = chat.session
+        with self.transaction() as connection:
+            created = _insert(connection, "sessions", session_row(session), "ON CONFLICT DO NOTHING")
+            rows = self.rows("SELECT id FROM messages WHERE session_id = ?", [session.id])
+            known = {row[0] for row in rows}
+            fresh = [message for message in chat.messages if message.id not in known]
+            for message in fresh:
+                if message.parent_id is not None and message.parent_id not in known:
+                    raise UsageProblem(f"Message {message.id} comes before its parent {message.parent_id}.")
+                if message.id in known:
+                    raise UsageProblem(f"Two messages have the ID {message.id}.")
+                known.add(message.id)
+                cut_off = message.status == "streaming"
+                self.save_message(replace(message, status="interrupted") if cut_off else message)
+            self.add_blobs(session.id, chat.blobs)
+            if fresh and not created:
+                connection.execute(
+                    "UPDATE sessions SET leaf_id = ?, updated_at = ? WHERE id = ? AND updated_at <= ?",
+                    [session.leaf_id, session.updated_at, session.id, session.updated_at],
+                )
+        return "added" if created else "extended" if fresh else "unchanged"
+
+    def add_blobs(self, session_id: str, blobs: Mapping[str, bytes]) -> None:
+        with self.transaction() as connection:
+            for sha256, data in blobs.items():
+                connection.execute("INSERT OR IGNORE INTO blobs VALUES (?, ?)", [sha256, data])
+                connection.execute("INSERT OR IGNORE INTO blob_uses VALUES (?, ?)", [session_id, sha256])
+
+    def save_message(self, message: Message) -> None:
+        row = message_row(message)
+        changes = ", ".join(f"{name} = excluded.{name}" for name in row)
+        with self.transaction() as connection:
+            _insert(connection, "messages", row, f"ON CONFLICT (session_id, id) DO UPDATE SET {changes}")
+            (seq,) = connection.execute(
+                "SELECT seq FROM messages WHERE session_id = :session_id AND id = :id", row
+            ).fetchone()
+            search.index(connection, seq, message)
+            if message.platform and message.usage:  # a fork's copy has the same ID, so it counts once
+                connection.execute(
+                    """INSERT OR REPLACE INTO spend
+                    VALUES (:id, :created_at, :platform, :profile, :model, :usage, :cost_usd)""",
+                    row,
+                )
+
+    def update_session(self, session_id: str, **changes: Any) -> None:
+        """Only the named fields are written, so that another window's rename or pin survives."""
+        assignments = ", ".join(f"{name} = ?" for name in changes)
+        values = [to_column(name, value) for name, value in changes.items()]
+        with self.transaction() as connection:
+            connection.execute(f"UPDATE sessions SET {assignments} WHERE id = ?", [*values, session_id])
+
+    def purge(self, session_ids: Iterable[str]) -> None:
+        """Remove sessions for good: from the tables, the search index, free pages and the log."""
+        with self.transaction() as connection:
+            for key in ([session_id] for session_id in session_ids):
+                connection.execute(
+                    "DELETE FROM search WHERE rowid IN (SELECT seq FROM messages WHERE session_id = ?)", key
+                )
+                connection.execute("DELETE FROM messages WHERE session_id = ?", key)
+                connection.execute("DELETE FROM blob_uses WHERE session_id = ?", key)
+                connection.execute("DELETE FROM sessions WHERE id = ?", key)
+                self.set_state(DRAFT_PREFIX + key[0], None)
+            connection.execute("DELETE FROM blobs WHERE sha256 NOT IN (SELECT sha256 FROM blob_uses)")
+            connection.execute("INSERT INTO search (search) VALUES ('rebuild')")
+        self.rows("VACUUM")
+        if self.rows("PRAGMA wal_checkpoint(TRUNCATE)")[0][0]:
+            raise StoreProblem(
+                f"The sessions are gone, but another program is reading {self.path}.",
+                "Their text stays in its log file until that program closes it.",
+            )
+
+    def recent_prompts(self, limit: int = 200) -> list[str]:
+        """What the user typed, newest first."""
+        rows = self.rows(
+            """SELECT messages.* FROM messages CROSS JOIN sessions ON sessions.id = session_id
+            WHERE role = 'user' AND deleted_at IS NULL ORDER BY seq DESC LIMIT ?""",
+            [limit],
+        )
+        typed = (read_message(row) for row in rows)
+        texts = (message.text for message in typed if "summary_of" not in message.details)
+        return list(dict.fromkeys(filter(None, texts)))
+
+    def state(self, key: str) -> Any:
+        """A small remembered value, such as the draft of a new chat; None if there is none."""
+        rows = self.rows("SELECT value FROM state WHERE key = ?", [key])
+        return json.loads(rows[0][0]) if rows else None
+
+    def set_state(self, key: str, value: Any) -> None:
+        with self.transaction() as connection:
+            connection.execute("DELETE FROM state WHERE key = ?", [key])
+            if value is not None:
+                connection.execute("INSERT INTO state VALUES (?, ?)", [key, json.dumps(value)])
+
+
+def _insert(connection: sqlite3.Connection, table: str, row: Json, on_conflict: str) -> bool:
+    places = ", ".join(f":{name}" for name in row)
+    sql = f"INSERT INTO {table} ({', '.join(row)}) VALUES ({places}) {on_conflict}"
+    return connection.execute(sql, row).rowcount > 0

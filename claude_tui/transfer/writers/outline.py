@@ -1,0 +1,60 @@
+"""A chat as a document: the branch on show, and its comparison if it has one."""
+
+from dataclasses import dataclass
+
+from claude_tui.catalog import title_of
+from claude_tui.sessions.figures import dollars
+from claude_tui.sessions.messages import Chat, Message, Tree
+from claude_tui.text import count, one_line
+from claude_tui.transfer.writers.entries import Round, Speech, local_time, speeches
+from claude_tui.transfer.writers.rounds import rounds
+
+
+@dataclass(frozen=True)
+class Outline:
+    title: str
+    facts: list[str]
+    system: str
+    entries: list[Speech | Round]
+
+
+def outline(chat: Chat) -> Outline:
+    session, tree = chat.session, Tree(chat.messages)
+    branch = tree.branch(session.leaf_id if session.leaf_id in tree else tree.newest_leaf())
+    entries: list[Speech | Round]
+    if comparison := session.comparison:
+        shared = tree.branch(comparison["base_id"])
+        panes = [tree.branch(pane["leaf_id"])[len(shared) :] for pane in comparison["panes"]]
+        shared = _from_the_start(shared, tree)
+        shown = [*shared, *(message for pane in panes for message in pane)]
+        seen = {message.id for message in shown}
+        decided = comparison.get("winner") is not None
+        rest = [message for message in _from_the_start(branch, tree) if decided and message.id not in seen]
+        entries = [*speeches(shared, tree), *rounds(comparison, panes), *speeches(rest, tree)]
+        shown += rest
+    else:
+        shown = _from_the_start(branch, tree)
+        entries = [*speeches(shown, tree)]
+    system = session.options.get("system") or ""
+    return Outline(one_line(session.title) or "Untitled", _facts(chat, shown), system.strip(), entries)
+
+
+def _from_the_start(branch: list[Message], tree: Tree) -> list[Message]:
+    """A compacted chat goes on in a new branch. The turns that it summarises still belong to the story."""
+    followed = set()
+    while branch and (source := branch[0].details.get("summary_of")) in tree and source not in followed:
+        followed.add(source)
+        branch = tree.branch(source) + branch
+    return branch
+
+
+def _facts(chat: Chat, shown: list[Message]) -> list[str]:
+    models = dict.fromkeys(one_line(title_of(message.model), 60) for message in shown if message.model)
+    facts = [local_time(chat.session.created_at, zone=True), ", ".join(models)]
+    billed = [message for message in chat.messages if message.usage or message.cost_usd]
+    if costs := [message.cost_usd for message in billed if message.cost_usd is not None]:
+        exact = len(costs) == len(billed) and all(message.status == "complete" for message in billed)
+        facts.append(f"{'' if exact else 'at least '}{dollars(sum(costs))} in all")
+    if elsewhere := len(chat.messages) - len({message.id for message in shown}):
+        facts.append(f"{count(elsewhere, 'message')} on other branches")
+    return [fact for fact in facts if fact]

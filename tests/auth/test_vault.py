@@ -1,0 +1,107 @@
+"""Keyrings that are missing, fail, hang, or are real."""
+
+import shutil
+import subprocess
+import sys
+
+import keyring
+import pytest
+from keyring.backends import null
+
+from claude_tui.auth import token_cache, vault
+from tests.support import sign_ins
+from tests.support.cli import run_cli
+from tests.support.server import API_KEY
+
+IN_A_SESSION = """
+import os, subprocess, sys, time
+import secretstorage
+from tests.support.cli import run_cli
+
+start = ["gnome-keyring-daemon", "--foreground", "--unlock", "--components=secrets"]
+daemon = subprocess.Popen(start, stdin=subprocess.PIPE, stdout=subprocess.DEVNULL)
+try:
+    daemon.stdin.write(b"password")
+    daemon.stdin.close()
+    from jeepney.bus_messages import message_bus
+    bus, end = secretstorage.dbus_init(), time.time() + 20
+    # Asking the service itself too early would have the bus start a second, locked one.
+    while not bus.send_and_get_reply(message_bus.NameHasOwner("org.freedesktop.secrets")).body[0]:
+        assert time.time() < end
+        time.sleep(0.02)
+    import keyring
+    url, key = sys.argv[1:]
+    added = run_cli("profile", "add", "main", "--base-url", url, "--key-stdin", stdin=key.encode())
+    assert added.status == 0, added.err
+    assert keyring.get_password("claude-tui", "profile:main") == key
+    assert run_cli("ask", "ping").out.strip() == "pong"
+    assert run_cli("profile", "remove", "main").status == 0
+    assert keyring.get_password("claude-tui", "profile:main") is None
+finally:
+    daemon.terminate()
+    daemon.wait()
+"""
+
+
+def add(bench):
+    return run_cli(
+        "profile",
+        "add",
+        "main",
+        "--base-url",
+        bench.server.url,
+        "--key-stdin",
+        stdin=f"{API_KEY}\r\n".encode(),
+    )
+
+
+def files_holding_the_key(home):
+    return [path for path in home.rglob("*") if path.is_file() and API_KEY.encode() in path.read_bytes()]
+
+
+def test_the_profiles_key_beats_a_stray_one_and_its_source_is_shown(bench, ring):
+    bench.env(ANTHROPIC_API_KEY="sk-ant-api03-another-account")
+    assert add(bench).status == 0
+    assert bench.sent().headers["authorization"] == f"Bearer {API_KEY}"
+    assert run_cli("profile", "list", "--json").json[0]["credential"] == "key from the keyring"
+    assert not files_holding_the_key(bench.home)
+    ring.entries.clear()
+    assert "--key-stdin" in bench.failed()
+
+
+@pytest.mark.parametrize("trouble", ["absent", "pretends", "raises", "hangs"])
+def test_a_keyring_that_cannot_be_used_leads_to_the_alternatives(bench, monkeypatch, trouble):
+    monkeypatch.setattr(vault, "DEADLINE_SECONDS", 0.05 if trouble == "hangs" else 10)
+    if trouble == "pretends":
+        monkeypatch.setattr(keyring, "get_keyring", null.Keyring)
+    elif trouble != "absent":
+        ring = bench.fixture("ring")
+        ring.fault = RuntimeError(f"could not store {API_KEY}")
+        if trouble == "hangs":
+            ring.answering.clear()
+    result = add(bench)
+    assert result.status == 1 and "--key-env" in result.err and API_KEY not in result.err
+    assert not files_holding_the_key(bench.home) and run_cli("profile", "list", "--json").json == []
+    bench.connect("anthropic", key_env=None, keyring=True)
+    assert "--key-command" in bench.failed()
+
+
+def test_federation_goes_on_when_the_keyring_hangs(bench, ring, monkeypatch):
+    monkeypatch.setattr(token_cache, "KEYRING_SECONDS", 0.05)
+    ring.answering.clear()
+    sign_ins.wif_file(bench)
+    bench.sent()
+
+
+@pytest.mark.skipif(
+    not (shutil.which("gnome-keyring-daemon") and shutil.which("dbus-run-session")),
+    reason="needs gnome-keyring and dbus-run-session",
+)
+def test_a_real_secret_service(bench, request):
+    runtime = bench.home / "run"
+    runtime.mkdir(mode=0o700)
+    bench.env(PYTHON_KEYRING_BACKEND=None, XDG_RUNTIME_DIR=runtime, PYTHONPATH=request.config.rootpath)
+    command = ["dbus-run-session", "--", sys.executable, "-c", IN_A_SESSION, bench.server.url, API_KEY]
+    done = subprocess.run(command, capture_output=True, text=True, timeout=60)
+    assert done.returncode == 0, done.stderr
+    assert not files_holding_the_key(bench.home)
