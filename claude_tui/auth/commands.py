@@ -23,7 +23,7 @@ def output_of(command: str, setting: str) -> str:
     printed, complaints = bytearray(), bytearray()
     if status := _run(command, setting, HIDDEN_SECONDS, printed.extend, complaints.extend):
         said = one_line(redact(complaints.decode(errors="replace")), 300)
-        raise _failed(setting, f"exited with status {status}{': ' * bool(said)}{said}")
+        raise _failed(setting, f"exited with status {status}" + (f": {said}" if said else ""))
     if not (output := decoded(bytes(printed)).strip()):
         raise _failed(setting, "printed nothing")
     return output

@@ -53,11 +53,14 @@ class _Plain(Printer):
         text = message.text.removesuffix("\r")  # its line feed may be in the next delta
         if self._ended or not text:
             return
-        out = "\n" * (self._anything_written and not self._written) + text[self._written :]
+        out = text[self._written :]
+        if self._anything_written and not self._written:
+            out = f"\n{out}"
         self._written, self._anything_written = len(text), True
         if message.status != "streaming":
             self._ended = True
-            out += "\n" * (not text.endswith("\n"))
+            if not text.endswith("\n"):
+                out += "\n"
             if sources := parts.read(message).sources:
                 out += "\nSources:\n" + "".join(f"{s.number}. {s.title} {s.url}\n" for s in sources)
         self._write(printable(out))
@@ -122,5 +125,6 @@ class _Rendered(Printer):
                 self._console.print(
                     Segments([*self._palette.segments(visible, 0), Segment.line()]), soft_wrap=True
                 )
-        self._write(f"\x1b[{up}A\r\x1b[J" * bool(up) + drawn.get())
+        erase = f"\x1b[{up}A\r\x1b[J" if up else ""
+        self._write(erase + drawn.get())
         self._printed = lines

@@ -47,7 +47,10 @@ def list_(
             ]
         )
     elif found:
-        rows = [[s.id, local_time(s.updated_at), s.model or "", "* " * s.pinned + s.title] for s in found]
+        rows = [
+            [s.id, local_time(s.updated_at), s.model or "", f"* {s.title}" if s.pinned else s.title]
+            for s in found
+        ]
         print_table(["ID", "Updated", "Model", "Title"], rows)
     else:
         tell("No sessions.")

@@ -68,7 +68,9 @@ class MessageView:
                 lines += self._prompt_text(part, width - 3)
             elif isinstance(part, Attached | Other):
                 out = part.index in message.details.get("excluded_blocks", ())
-                lines += plain(f"+ {part.summary}{' · left out' * out}", width - 3, "user muted", "user")
+                lines += plain(
+                    f"+ {part.summary}{' · left out' if out else ''}", width - 3, "user muted", "user"
+                )
         lines = indented(lines, (decor("▌ ", "user marker"),))
         return lines + self._footer([], width)
 
@@ -96,25 +98,27 @@ class MessageView:
             shows = self._part(part, arriving, width)
             if shows:
                 folded = not isinstance(part, Passage) and len(shows) == 1
-                lines += [BLANK] * bool(lines and not (compact and folded))
+                if lines and not (compact and folded):
+                    lines.append(BLANK)
                 lines += shows
                 compact = folded
         if message.status == "streaming":
-            return lines + plain("\n".join(self.passing_notes), width) * bool(
-                self.passing_notes and not message.content
-            )
+            if self.passing_notes and not message.content:
+                lines += plain("\n".join(self.passing_notes), width)
+            return lines
         closing = _sources(reading.sources, width)
         if self.bare:
-            return lines + [BLANK] * bool(lines and closing) + closing
+            return _a_row_apart(lines, closing)
         if end := ending(message):
-            closing += [BLANK] * bool(closing)
+            if closing:
+                closing.append(BLANK)
             closing += _labelled(
                 "✗ " if end.is_error else "■ ", end.what, "error" if end.is_error else "warning", width
             )
             closing += indented(plain(end.next_step, width - 2, "muted"), _INSET)
-        if footer := self._footer(figures(message) * self.with_figures, width):
-            closing += [BLANK] * bool(reading.sources and not end) + footer
-        return lines + [BLANK] * bool(lines and closing) + closing
+        if footer := self._footer(figures(message) if self.with_figures else [], width):
+            closing = closing + footer if end else _a_row_apart(closing, footer)
+        return _a_row_apart(lines, closing)
 
     def _part(self, part: parts.Part, arriving: bool, width: int) -> list[Line]:
         unfolded = part.index in self.unfolded
@@ -208,12 +212,18 @@ def _tool_body(call: ToolCall, width: int) -> list[Line]:
     return code_block(call.input, call.language, width) + result
 
 
+def _a_row_apart(above: list[Line], below: list[Line]) -> list[Line]:
+    return [*above, BLANK, *below] if above and below else above + below
+
+
 def _sources(sources: list[Source], width: int) -> list[Line]:
     lines = []
     for source in sources:
         label = f"[{source.number}] "
         spans = [*shown(source.title, "muted")] if source.title != source.url else []
-        spans += [Span(" ")] * bool(spans and source.url) + [*shown(source.url, "link", f"link:{source.url}")]
+        if spans and source.url:
+            spans.append(Span(" "))
+        spans += [*shown(source.url, "link", f"link:{source.url}")]
         lines += indented(
             wrap(spans, width - len(label)), (Span(label, "marker"),), (decor(" " * len(label)),)
         )

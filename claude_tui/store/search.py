@@ -94,9 +94,8 @@ def _message_hits(
     # The index knows no punctuation, so a word that has some must also stand in the text as typed.
     literals = [term for term in terms if not term.replace(_SEPARATOR, "").isalnum()]
     values = {f"literal{number}": literal for number, literal in enumerate(literals)}
-    conditions = ["search MATCH :phrases"] * bool(phrases) + [
-        f"instr(search.text, :{name})" for name in values
-    ]
+    conditions = ["search MATCH :phrases"] if phrases else []
+    conditions += [f"instr(search.text, :{name})" for name in values]
     newest = "GROUP BY session_id ORDER BY max(seq) DESC" if one_a_session else "ORDER BY search.rowid DESC"
     rows = database.rows(
         f"""SELECT messages.*, title, updated_at FROM messages JOIN sessions ON sessions.id = session_id
@@ -116,7 +115,7 @@ def _message_hits(
 def _phrase(term: str) -> str:
     """A quoted FTS5 phrase. A word matches as a prefix, since the user may still be typing it."""
     still_typing = len(term) > 1 and term[-2:].isalnum()
-    return '"' + term.replace('"', '""') + '"' + "*" * still_typing
+    return '"' + term.replace('"', '""') + '"' + ("*" if still_typing else "")
 
 
 def _snippet(row: sqlite3.Row, word: str) -> str:
@@ -124,7 +123,7 @@ def _snippet(row: sqlite3.Row, word: str) -> str:
     at = max(0, _locate(text, word))
     start = max(0, at - _LEAD_IN)
     start = start and max(start, text.find(" ", start, at) + 1)
-    return "…" * bool(start) + one_line(text[start:], _SNIPPET)
+    return ("…" if start else "") + one_line(text[start:], _SNIPPET)
 
 
 def _locate(text: str, word: str) -> int:

@@ -60,7 +60,7 @@ class Round:
 
 
 def local_time(moment: float, zone: bool = False) -> str:
-    return time.strftime("%Y-%m-%d %H:%M" + " %Z" * zone, time.localtime(moment))
+    return time.strftime("%Y-%m-%d %H:%M %Z" if zone else "%Y-%m-%d %H:%M", time.localtime(moment))
 
 
 def speeches(branch: Sequence[Message], tree: Tree | None = None) -> list[Speech]:

@@ -25,7 +25,9 @@ _TAG = re.compile(r"\\.|(?<!`)(`+)(?!`).+?(?<!`)\1(?!`)|<https?://[^\s<>]*>|(<)(
 
 def write(chats: Iterable[Chat], options: ExportOptions) -> Iterator[str]:
     for number, chat in enumerate(chats):
-        yield "\n---\n\n" * bool(number) + printable("\n\n".join(_chat(outline(chat), options))) + "\n"
+        if number:
+            yield "\n---\n\n"
+        yield printable("\n\n".join(_chat(outline(chat), options))) + "\n"
 
 
 def _chat(chat: Outline, options: ExportOptions) -> Iterator[str]:

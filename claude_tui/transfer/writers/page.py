@@ -94,7 +94,8 @@ def _turn(turn: Speech, blobs: Blobs) -> str:
     if turn.sources:
         body += f'<ol class="sources" aria-label="Sources">{"".join(map(_source, turn.sources))}</ol>\n'
     if turn.ending:
-        body += f'<p class="ending{" error" * turn.ending.is_error}">{escape(turn.ending.what)}</p>\n'
+        classes = "ending error" if turn.ending.is_error else "ending"
+        body += f'<p class="{classes}">{escape(turn.ending.what)}</p>\n'
     heading = f"<h2>{turn.speaker} <time>{turn.time}</time></h2>"
     return f'<section class="turn {turn.kind}">{heading}\n{body}{_facts(turn.facts)}</section>\n'
 

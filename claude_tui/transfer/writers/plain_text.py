@@ -15,7 +15,9 @@ _WIDTH = 72
 
 def write(chats: Iterable[Chat], options: ExportOptions) -> Iterator[str]:
     for number, chat in enumerate(chats):
-        yield "\n\n" * bool(number) + printable("\n\n".join(_chat(outline(chat), options))) + "\n"
+        if number:
+            yield "\n\n"
+        yield printable("\n\n".join(_chat(outline(chat), options))) + "\n"
 
 
 def _chat(chat: Outline, options: ExportOptions) -> Iterator[str]:

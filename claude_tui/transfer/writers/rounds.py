@@ -53,7 +53,8 @@ def _figures(outcome: Outcome) -> list[str]:
     """In the order of `Round.HEADINGS`."""
     usage, finished = outcome.usage, outcome.finished
     speed = tokens_per_second(outcome.replies[-1]) if finished else None
-    cost = _UNKNOWN if outcome.cost_usd is None else "≥ " * (not finished) + dollars(outcome.cost_usd)
+    at_least = "" if finished else "≥ "
+    cost = _UNKNOWN if outcome.cost_usd is None else at_least + dollars(outcome.cost_usd)
     return [
         _seconds(outcome.first_token_s),
         _seconds(outcome.total_s),
