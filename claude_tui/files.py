@@ -3,9 +3,8 @@
 import os
 import re
 import tempfile
-import time
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from itertools import count
 from pathlib import Path
 from typing import BinaryIO
@@ -15,7 +14,7 @@ from claude_tui.errors import Problem
 _UNSAFE = re.compile(r'[\x00-\x1f\x7f-\x9f<>:"/\\|?*\u202a-\u202e\u2066-\u2069\ud800-\udfff]+')
 _WINDOWS_DEVICE = re.compile(r"(con|prn|aux|nul|conin\$|conout\$|(com|lpt)[0-9¹²³]) *(\.|$)", re.IGNORECASE)
 _NAME_BYTES = 120
-_STALE_LOCK_SECONDS = 5
+LOCK_SECONDS = 10
 
 
 def safe_name(name: str, fallback: str = "untitled") -> str:
@@ -60,21 +59,14 @@ def atomic_writer(path: Path) -> Iterator[BinaryIO]:
 
 @contextmanager
 def locked(path: Path) -> Iterator[None]:
-    """One process at a time, for a short read-change-write of `path`."""
-    lock = path.with_name(f".{path.name}.lock")
-    while True:
-        try:
-            lock.touch(0o600, exist_ok=False)
-            break
-        except FileExistsError:
-            with suppress(FileNotFoundError):
-                if abs(time.time() - lock.stat().st_mtime) > _STALE_LOCK_SECONDS:  # its holder was killed
-                    lock.unlink()
-            time.sleep(0.01)
+    """One process at a time, for a short read-change-write of `path`. A lock ends with its holder."""
+    from filelock import FileLock, Timeout
+
     try:
-        yield
-    finally:
-        lock.unlink(missing_ok=True)
+        with FileLock(path.with_name(f".{path.name}.lock"), timeout=LOCK_SECONDS, mode=0o600):
+            yield
+    except Timeout:
+        raise Problem(f"Another program is changing {path}.", "Try again in a moment.") from None
 
 
 def write_new(path: Path, data: bytes) -> Path:

@@ -5,8 +5,9 @@ from contextlib import suppress
 
 import pytest
 
+from claude_tui import files
 from claude_tui.config import settings, themes
-from claude_tui.errors import UsageProblem
+from claude_tui.errors import Problem, UsageProblem
 from claude_tui.render.palette import Palette
 from claude_tui.ui.theming import for_textual
 from tests.support.cli import run_cli
@@ -109,3 +110,12 @@ def test_mangled_files_load_or_are_refused_clearly(home):
             loaded = themes.load("mine", home)
             assert Palette(loaded).style("h1") and for_textual(loaded).to_color_system().generate()
     assert refusals > 300
+
+
+def test_a_lock_file_that_nobody_holds_delays_nothing_and_a_held_one_is_named(write_settings, monkeypatch):
+    path = write_settings("")
+    monkeypatch.setattr(files, "LOCK_SECONDS", 0)
+    path.with_name(".settings.toml.lock").touch()
+    assert settings.change(path, {("ui", "theme"): "tide"}).ui.theme == "tide"
+    with files.locked(path), pytest.raises(Problem, match="Another program is changing"):
+        settings.change(path, {("ui", "theme"): "paper"})

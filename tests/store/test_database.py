@@ -201,4 +201,5 @@ def test_our_files_are_private(api, home):
     run_cli("--debug", "ask", "hi")
     run_cli("profile", "add", "p")
     modes = {path.name: path.stat().st_mode & 0o077 for path in home.rglob("*")}
-    assert modes == {"claude-tui": 0, "history.db": 0, "settings.toml": 0, "debug.log": 0}
+    assert modes.keys() >= {"claude-tui", "history.db", "settings.toml", "debug.log"}
+    assert set(modes.values()) == {0}
