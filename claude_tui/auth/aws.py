@@ -29,6 +29,10 @@ _METHODS = {
 }
 
 
+class NotSignedInToAws(CredentialProblem):
+    """There are no AWS credentials, or botocore could not use them. Signing in again may cure it."""
+
+
 class AwsIdentity:
     """Who the user is to AWS. It is looked up again after `renew`, so new credentials need no restart."""
 
@@ -63,7 +67,7 @@ class AwsIdentity:
         with self._lock, self.explained():
             credentials = self.session().get_credentials()
             if credentials is None:
-                raise CredentialProblem(
+                raise NotSignedInToAws(
                     "No AWS credentials were found.",
                     "Run `aws configure` or `aws sso login`, or choose a profile with --aws-profile.",
                 )
@@ -121,7 +125,7 @@ class AwsIdentity:
             raise
         except Exception as error:  # a malformed answer or cache file raises nearly anything in botocore
             said = one_line(redact(str(error)), 400)
-            raise CredentialProblem(f"Could not use the {self.source}: {said}", self.cure) from None
+            raise NotSignedInToAws(f"Could not use the {self.source}: {said}", self.cure) from None
 
     def _refuse_mfa(self) -> None:
         """botocore would ask for the code on the terminal, which the interface is using."""

@@ -4,7 +4,7 @@ import time
 from pathlib import Path
 from typing import Protocol
 
-from claude_tui.auth.aws import AwsIdentity
+from claude_tui.auth.aws import AwsIdentity, NotSignedInToAws
 from claude_tui.auth.credential import ExpiringToken, Show, Token
 from claude_tui.auth.token_cache import KeyringTokenCache, TokenCache
 from claude_tui.config.environment import variable
@@ -57,6 +57,12 @@ class TokenFile:
         return False
 
 
+_STS_CURES = {  # by AWS's error code
+    "OutboundWebIdentityFederationDisabled": ENABLE_FEDERATION,
+    "AccessDenied": "Allow the IAM action sts:GetWebIdentityToken for this identity.",
+}
+
+
 class StsToken:
     reissues = True
 
@@ -74,10 +80,9 @@ class StsToken:
                     raise
                 return self._issue(60)  # the AWS credentials end sooner than the token would
         except CredentialProblem as problem:
-            if "OutboundWebIdentityFederationDisabled" in problem.message:
-                problem.hint = ENABLE_FEDERATION
-            elif "AccessDenied" in problem.message:
-                problem.hint = "Allow the IAM action sts:GetWebIdentityToken for this identity."
+            for code, cure in _STS_CURES.items():
+                if code in problem.message:
+                    raise CredentialProblem(problem.message, cure) from None
             raise
 
     def _issue(self, seconds: int) -> str:
@@ -89,8 +94,7 @@ class StsToken:
         return str(answer["WebIdentityToken"])
 
     def renew(self, problem: Problem, show: Show) -> bool:
-        expired = problem.hint == self._identity.cure or "No AWS credentials" in problem.message
-        return self._identity.renew(problem, show) if expired else False
+        return isinstance(problem, NotSignedInToAws) and self._identity.renew(problem, show)
 
 
 class Federation(ExpiringToken):
