@@ -22,8 +22,8 @@ async def draw(name: str) -> None:
     with tempfile.TemporaryDirectory() as home:
         os.environ.clear()  # no real credential or setting may show
         os.environ.update(HOME=home, USERPROFILE=home, CLAUDE_TUI_HOME=home, COLORTERM="truecolor")
-        with setup.open_workspace() as workspace:
-            app = scenes.app_for(scene, workspace, time.time())
+        with setup.running() as core:
+            app = scenes.app_for(scene, core, time.time())
             async with app.run_test(size=scene.size) as pilot:
                 await scenes.play(scene, pilot)
                 picture = scenes.without_web_fonts(app.export_screenshot(simplify=True))

@@ -12,7 +12,7 @@ from typing import Any
 from claude_tui.auth import aws_files, commands, keys
 from claude_tui.auth.credential import Credential, Show
 from claude_tui.config.environment import variable
-from claude_tui.config.values import Profile
+from claude_tui.config.fields import Profile
 from claude_tui.errors import CredentialProblem, Problem, RequestProblem, UsageProblem
 from claude_tui.text import one_line, redact, secret
 from claude_tui.wire.call import Call

@@ -8,7 +8,7 @@ from claude_tui.auth.aws import AwsIdentity, NotSignedInToAws
 from claude_tui.auth.credential import ExpiringToken, Show, Token
 from claude_tui.auth.token_cache import KeyringTokenCache, TokenCache
 from claude_tui.config.environment import variable
-from claude_tui.config.values import Profile
+from claude_tui.config.fields import Profile
 from claude_tui.errors import CredentialProblem, Problem, UsageProblem
 from claude_tui.json_values import Json
 from claude_tui.text import decoded, secret

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from claude_tui.auth import commands, vault
 from claude_tui.auth.credential import Credential, Show, is_unauthenticated
 from claude_tui.config.environment import variable
-from claude_tui.config.values import Profile
+from claude_tui.config.fields import Profile
 from claude_tui.errors import CredentialProblem, Problem, RequestProblem, UsageProblem
 from claude_tui.text import secret
 from claude_tui.wire.call import Call
@@ -79,7 +79,7 @@ def from_profile(profile: Profile) -> Key | None:
 
 
 def stored_secret(profile: Profile) -> str:
-    if value := vault.load(vault.profile_entry(profile.name or "")):
+    if value := vault.load(vault.entry_of(profile)):
         return value
     raise CredentialProblem(
         f"The keyring holds no key for the profile {profile.name}.",

@@ -5,6 +5,7 @@ from contextlib import suppress
 from typing import TYPE_CHECKING, TypeVar
 
 from claude_tui import threads
+from claude_tui.config.fields import Profile
 from claude_tui.errors import KeyringProblem
 from claude_tui.text import redact, secret
 
@@ -18,8 +19,8 @@ DEADLINE_SECONDS = 10.0
 _ALTERNATIVES = "Keep the key in an environment variable (--key-env) or a password manager (--key-command)."
 
 
-def profile_entry(profile: str) -> str:
-    return f"profile:{profile}"
+def entry_of(profile: Profile) -> str:
+    return profile.keyring_entry or f"profile:{profile.name}"
 
 
 def load(entry: str, deadline: float | None = None) -> str | None:

@@ -1,1 +1,1 @@
-"""One turn, from history to request to stream to store."""
+"""What a user can do with a chat, each thing once. `ui/` and `cli/` call it and show its events."""

@@ -1,8 +1,12 @@
 """Summarising a long chat into a new branch. It is an ordinary turn, so it works on every platform."""
 
-from claude_tui.chat.conversation import Conversation
-from claude_tui.errors import Problem
-from claude_tui.sessions.messages import Message
+from claude_tui.backends.backend import Ability
+from claude_tui.chat import sending
+from claude_tui.chat.conversation import Aside, Conversation
+from claude_tui.chat.events import BranchChanged
+from claude_tui.chat.turn import Turn
+from claude_tui.errors import Problem, UsageProblem
+from claude_tui.sessions.messages import Message, new_prompt
 
 NEARLY_FULL = 0.8
 
@@ -13,15 +17,50 @@ _REQUEST = (
 )
 
 
-def request_text(focus: str) -> str:
-    return f"{_REQUEST} Above all: {focus}" if focus else _REQUEST
+async def compact(conversation: Conversation, focus: str = "") -> None:
+    """Unless the whole summary comes, nothing of the attempt stays but its cost."""
+    conversation.core.require(Ability.BRANCHES)
+    async with conversation.when_idle():
+        session, branch = conversation.session, conversation.branch()
+        if not branch:
+            raise UsageProblem("There is no message yet.")
+        target = await conversation.target()
+        order = new_prompt(
+            session.id, session.leaf_id, f"{_REQUEST} Above all: {focus}" if focus else _REQUEST
+        )
+        sending.keep_to(conversation, target)
+        sending.record(conversation, [*branch, order], [target])
+        conversation.aside = aside = Aside()
+        conversation.append(aside, order)
+        turn = Turn(conversation, aside, target, order.id, then=lambda turn: _conclude(turn, aside))
+    await turn.finished()
+    if not _is_whole(turn.replies[-1]):
+        why = f" {turn.problem.message}" if turn.problem else ""
+        raise Problem(f"The summary did not finish, so the chat is as it was.{why}", "Try /compact again.")
 
 
-async def start_from_summary(conversation: Conversation, reply: Message) -> None:
-    """Begin a new branch, a sibling of the first prompt, that holds the summary."""
-    if reply.status != "complete" or reply.stop_reason != "end_turn" or not reply.text:
-        raise Problem("The summary did not finish, so the chat is as it was.", "Try /compact again.")
-    opening = conversation.new_prompt(f"A summary of our conversation so far:\n\n{reply.text}", (), None)
-    opening.details["summary_of"] = reply.id
-    conversation.append(opening)
-    await conversation.save(opening)
+def _is_whole(summary: Message) -> bool:
+    ended_well = summary.status == "complete" and summary.stop_reason == "end_turn"
+    return ended_well and bool(summary.text) and not summary.guardrail_intervened
+
+
+def _conclude(turn: Turn, aside: Aside) -> None:
+    conversation, summary = turn.conversation, turn.replies[-1]
+    conversation.aside = None
+    if _is_whole(summary):
+        for message in aside.messages:
+            message.excluded = True  # the original branch can go on as if it had never been summarised
+            conversation.changed(message)
+        # A new root, and so a sibling of the first prompt.
+        opening = new_prompt(
+            summary.session_id, None, f"A summary of our conversation so far:\n\n{summary.text}"
+        )
+        opening.details["summary_of"], opening.record = summary.id, summary.record
+        conversation.append(conversation.session, opening)
+    else:
+        for message in reversed(aside.messages):
+            conversation.tree.remove(message)
+            conversation.writer.note_spend(message)
+        if turn.problem is None and not turn.stopped:
+            turn.problem = Problem("It was cut off or declined.")
+    conversation.announce(BranchChanged())

@@ -1,62 +1,101 @@
-"""One session in memory, kept in step with the store."""
+"""A session that is open: its tree, its threads' options, and the turns under way."""
 
+import asyncio
 import copy
 import time
-from collections.abc import Callable, Sequence
-from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from collections.abc import AsyncIterator, Awaitable, Callable, Iterable, Mapping, Sequence
+from contextlib import asynccontextmanager, suppress
+from dataclasses import dataclass, field
+from typing import Literal, Protocol
 
-from claude_tui.chat.workspace import Target, Workspace
-from claude_tui.connections import choice
-from claude_tui.json_values import Json
-from claude_tui.sessions.messages import Attachment, Chat, Message, Session, Tree, new_id, title_for
-from claude_tui.store import Store, drafts
+from claude_tui.backends.backend import ToolRequest
+from claude_tui.chat.core import Core
+from claude_tui.chat.events import Event, MessageAdded, SaveFailed
+from claude_tui.chat.saving import Commit, Writer
+from claude_tui.config.layers import EMPTY, Layer
+from claude_tui.connections.changes import overlaid, trusted_part
+from claude_tui.connections.resolving import Selection
+from claude_tui.connections.targets import Target
+from claude_tui.errors import Problem, StoreProblem, UsageProblem
+from claude_tui.restrictions import Record
+from claude_tui.sessions.messages import Attachment, Message, Tree, attachment_hashes, records_of, title_for
+from claude_tui.sessions.session import Chat, Comparison, Pane, Session, Thread
 from claude_tui.store.drafts import Draft
-from claude_tui.text import digest, well_formed
+from claude_tui.text import digest
+from claude_tui.threads import in_thread
 
-if TYPE_CHECKING:
-    from claude_tui.chat.turn import Turn
+Approval = Literal["once", "chat", "deny"]
+Listener = Callable[["Conversation", Event], None]
+Approver = Callable[["Conversation", Thread, ToolRequest], Awaitable[Approval]]
 
-_MOVED_BY_TURNS = ("leaf_id", "updated_at", "model", "profile", "options", "options_imported", "comparison")
+
+class Running(Protocol):
+    """A turn under way."""
+
+    thread: Thread
+    target: Target
+    started_at: float
+    is_ending: bool  # only its last save is left
+
+    @property
+    def activity(self) -> str: ...
+
+    def stop(self) -> None: ...
+
+    async def finished(self) -> None: ...
+
+
+@dataclass(kw_only=True)
+class Aside(Thread):
+    """A thread whose messages are shown but not saved, until they are kept or dropped together."""
+
+    messages: list[Message] = field(default_factory=list)
+
+
+async def _deny(conversation: "Conversation", thread: Thread, request: ToolRequest) -> Approval:
+    return "deny"
 
 
 class Conversation:
-    """A new one reaches the store with its first prompt. In a comparison, `pane` picks the branch."""
-
-    def __init__(self, workspace: Workspace, session: Session | None = None, *, saving: bool = True) -> None:
-        self.workspace = workspace
+    def __init__(
+        self,
+        core: Core,
+        session: Session | None = None,
+        messages: Iterable[Message] = (),
+        *,
+        saving: bool = True,
+    ) -> None:
+        self.core = core
         self.saving = saving
-        self.stored = session is not None
         self.session = session or Session()
-        self.tree = Tree(workspace.store.messages(session.id) if session else ())
-        self.given: Json = choice.saved_options(self.session, workspace.settings)
-        self.approved_tools: set[str] = set()  # for this chat, until the program ends
-        self.turns: dict[int | None, Turn] = {}  # those under way, by pane
-        self.settled_comparison: Json | None = None  # what comes back if a new one is left unsent
-        self._blobs: dict[str, bytes] = {}  # those that the store does not have
-        self._unsaved: dict[str, Message] = {}
-        self._as_stored = copy.deepcopy(self.session)
-        self._draft_key = self.session.id
-        self._earlier_model: str | None = None
+        self.tree = Tree(messages)
+        self.writer = Writer(core.writers, self.session, stored=session is not None)
+        self.draft = Draft()
+        self.comparison: Comparison | None = self.session.open_comparison  # the one on show
+        self.aside: Aside | None = None
+        self.turns: list[Running] = []
+        self.queued: str | None = None  # a prompt that waits for the turns to end
+        self.options_that_worked: Layer = self.session.options
+        self.listener: Listener = lambda conversation, event: None
+        self.approver: Approver = _deny
+        self.in_order = asyncio.Lock()  # a use case holds it, so that the next finds its work done
+        self._unsaved_blobs: dict[str, bytes] = {}
+        self._told_of_failure = False
         if self.session.leaf_id not in self.tree:
             self.session.leaf_id = self.tree.newest_leaf()
 
     # Reading
 
-    def leaf_id(self, pane: int | None = None) -> str | None:
-        if pane is None or self.session.comparison is None:
-            return self.session.leaf_id
-        leaf: str | None = self.session.comparison["panes"][pane]["leaf_id"]
-        return leaf
+    @property
+    def stored(self) -> bool:
+        return self.writer.stored
 
-    def branch(self, pane: int | None = None) -> list[Message]:
-        return self.tree.branch(self.leaf_id(pane))
+    @property
+    def approved_tools(self) -> set[str]:
+        return self.core.approved_tools.setdefault(self.session.id, set())
 
-    def blob(self, sha256: str) -> bytes | None:
-        return self._blobs.get(sha256) or self.workspace.store.blob(sha256)
-
-    def target(self) -> Target:
-        return self.workspace.target(self.given)
+    def branch(self, thread: Thread | None = None) -> list[Message]:
+        return self.tree.branch((thread or self.session).leaf_id)
 
     def prompt_before(self, message: Message) -> Message | None:
         """The prompt that started this message's turn; itself if it is one."""
@@ -64,174 +103,165 @@ class Conversation:
             (earlier for earlier in reversed(self.tree.branch(message.id)) if earlier.is_prompt), None
         )
 
-    def attachments_of(self, message: Message) -> list[Attachment]:
-        own = ("type", "name", "kind", "media_type", "size", "sha256")
+    def blob(self, sha256: str) -> bytes | None:
+        """Blocks."""
+        return self._unsaved_blobs.get(sha256) or self.core.history.open().blob(sha256)
+
+    async def attachments_of(self, message: Message) -> list[Attachment]:
+        blobs = await self.blobs_of([message])
+        blocks = (block for block in message.content if block["type"] == "attachment")
         return [
-            Attachment(
-                b["name"], b["kind"], b["media_type"], data, {k: v for k, v in b.items() if k not in own}
-            )
-            for b in message.content
-            if b["type"] == "attachment" and (data := self.blob(b["sha256"]))
+            Attachment.from_block(block, blobs[block["sha256"]])
+            for block in blocks
+            if block["sha256"] in blobs
         ]
 
-    def draft(self) -> Draft:
-        if self.stored:
-            return drafts.of_session(self.workspace.store, self.session.id, self.session.draft)
-        if not self.workspace.has_history:
-            return Draft()
-        self._draft_key, draft = drafts.unclaimed(self.workspace.store) or (self._draft_key, Draft())
-        return draft
+    async def blobs_of(self, messages: Sequence[Message]) -> dict[str, bytes]:
+        if not (hashes := attachment_hashes(messages)):
+            return {}
+        return await in_thread(lambda: {sha256: data for sha256 in hashes if (data := self.blob(sha256))})
 
-    def as_chat(self) -> Chat:
+    async def as_chat(self) -> Chat:
         """As it is on screen, even if saving has failed."""
-        return self._with_blobs(self.session, list(self.tree))
+        aside = {message.id for message in self.aside.messages} if self.aside else set()
+        session = copy.deepcopy(self.session)
+        session.draft = self.draft.text
+        messages = [message for message in self.tree if message.id not in aside]
+        return Chat(session, messages, await self.blobs_of(messages))
 
-    def _with_blobs(self, session: Session, messages: list[Message]) -> Chat:
-        hashes = {block["sha256"] for m in messages for block in m.content if block["type"] == "attachment"}
-        return Chat(session, messages, {sha256: data for sha256 in hashes if (data := self.blob(sha256))})
+    # Options and restrictions
 
-    # Changing
+    def options_of(self, thread: Thread) -> Layer:
+        settings = self.core.settings
+        options, own = thread.options, (thread.own if isinstance(thread, Pane) else None) or EMPTY
+        if thread.options_imported:
+            options, own = trusted_part(settings, options), trusted_part(settings, own)
+        return overlaid(settings, options, own)
+
+    def set_options(self, thread: Thread, options: Layer) -> None:
+        thread.options, thread.options_imported = options, False
+        if isinstance(thread, Pane):
+            thread.own = None
+
+    def selection(self, thread: Thread | None = None, carrying: Iterable[Message] | None = None) -> Selection:
+        """For a request that carries these messages; by default, the thread's branch."""
+        thread = thread or self.session
+        records = records_of(self.branch(thread) if carrying is None else carrying)
+        return Selection(self.options_of(thread), self.session.kept, records, self.session.waiver)
+
+    async def target(self, thread: Thread | None = None, carrying: Iterable[Message] | None = None) -> Target:
+        selection = self.selection(thread, carrying)
+        return await in_thread(lambda: self.core.connections.target(selection))
+
+    async def heed_other_windows(self) -> None:
+        """Take in a restriction that another program has put on this session. Never one that it lifted."""
+        if self.stored:
+            with suppress(Problem):  # purged or unreadable, which the next write reports
+                stored = await self.core.history.read(lambda store: store.session(self.session.id))
+                if stored.kept != self.writer.as_stored.kept:
+                    self.writer.as_stored.kept = self.session.kept = self.session.kept.narrowed_by(
+                        stored.kept
+                    )
+
+    def set_record(self, message: Message, record: Record) -> None:
+        if record != message.record:
+            message.record = record
+            self.writer.note_record(message)
+
+    # Turns
+
+    def turn_on(self, thread: Thread) -> Running | None:
+        return next((turn for turn in self.turns if turn.thread is thread), None)
+
+    @property
+    def is_answering(self) -> bool:
+        return any(not turn.is_ending for turn in self.turns)
+
+    def require_idle(self) -> None:
+        if self.is_answering:
+            raise UsageProblem("A reply is under way.", "Wait for it, or stop it with Esc.")
+
+    @asynccontextmanager
+    async def when_idle(self) -> AsyncIterator[None]:
+        """After the use cases that came before, with no turn running and the restrictions up to date."""
+        async with self.in_order:
+            self.require_idle()
+            for turn in list(self.turns):
+                await turn.finished()
+            await self.heed_other_windows()
+            yield
 
     async def stop_turns(self) -> None:
-        running = list(self.turns.values())
+        running = list(self.turns)
         for turn in running:
             turn.stop()
         for turn in running:
             await turn.finished()
 
-    def change_options(self, changes: Json) -> None:
-        self.given = choice.overlay(self.workspace.settings, self.given, changes)
+    def announce(self, event: Event) -> None:
+        self.listener(self, event)
 
-    async def save_options(self) -> None:
-        await self.update(options=dict(self.given), options_imported=False)
+    # Adding and saving
 
-    def pin(self, target: Target) -> None:
-        """From now on this chat keeps the settings that it is sent with."""
-        self.given, self._earlier_model = dict(target.pinned), self.session.options.get("model")
-        self.session.options, self.session.options_imported = dict(target.pinned), False
+    async def commit(self, prompts: Mapping[int, Message], attachments: Sequence[Attachment]) -> None:
+        """Add each prompt to the thread at that place in `session.threads`, once all are safe on disk."""
+        unique = list({prompt.id: prompt for prompt in prompts.values()}.values())
+        blobs, now = {digest(each.data): each.data for each in attachments}, time.time()
 
-    def unpin_model(self) -> None:
-        """After a mistyped model, a resumed session goes back to the one that worked."""
-        if self._earlier_model:
-            self.session.options = self.session.options | {"model": self._earlier_model}
+        def advance(session: Session) -> None:
+            session.title, session.deleted_at = session.title or title_for(unique[0]), None
+            for place, prompt in prompts.items():
+                _advance(session, session.threads[place], prompt, now)
 
-    def reload(self) -> None:
-        """Take in what other programs have written."""
-        if self.stored and not self.turns and not self._unsaved:
-            stored = self.workspace.store.session(self.session.id)
-            self.tree = Tree(self.workspace.store.messages(stored.id))
-            if stored.leaf_id != self._as_stored.leaf_id:
-                self.session.leaf_id = self._as_stored.leaf_id = stored.leaf_id
+        def join() -> None:
+            for prompt in unique:
+                self.tree.add(prompt)
+            advance(self.session)
 
-    def new_prompt(self, text: str, attachments: Sequence[Attachment], parent_id: str | None) -> Message:
-        self._blobs |= {digest(attachment.data): attachment.data for attachment in attachments}
-        content = [attachment.block() for attachment in attachments]
-        content += [{"type": "text", "text": well_formed(text)}] if text.strip() else []
-        return Message(self.session.id, parent_id, "user", content)
+        if self.saving:
+            await self.writer.save(Commit(unique, blobs, advance, join))
+        else:
+            self._unsaved_blobs |= blobs
+            join()
+        for place, prompt in prompts.items():
+            self.announce(MessageAdded(self.session.threads[place], prompt))
 
-    async def commit_prompt(self, prompt: Message, panes: Sequence[int | None] = (None,)) -> None:
-        """The prompt joins the chat only once it is safe on disk."""
-        session = copy.deepcopy(self.session)
-        session.title = session.title or title_for(prompt)
-        for pane in panes:
-            _advance(session, prompt, pane)
-        await self._store(session, prompt)
-        self.session.title, self.session.deleted_at = session.title, None
-        self.tree.add(prompt)
-        for pane in panes:
-            _advance(self.session, prompt, pane)
-
-    def append(self, message: Message, pane: int | None = None) -> None:
-        """In memory only: `save` follows, and the message stays on screen if that fails."""
+    def append(self, thread: Thread, message: Message) -> None:
+        """It is saved with the next write, and stays on screen if that fails."""
         self.tree.add(message)
-        _advance(self.session, message, pane)
+        if isinstance(thread, Aside):
+            thread.messages.append(message)
+            thread.leaf_id = message.id
+        else:
+            _advance(self.session, thread, message, time.time())
+        self.changed(message)
+        self.announce(MessageAdded(thread, message))
 
-    async def save(self, message: Message) -> None:
+    def changed(self, message: Message) -> None:
+        if self.aside and any(message is each for each in self.aside.messages):
+            return
         if message.model and message.id == self.session.leaf_id:
             self.session.model, self.session.profile = message.model, message.profile
-        await self._store(copy.deepcopy(self.session), message)
+        self.writer.note_message(message)
 
-    async def update(self, **changes: Any) -> None:
-        for name, value in changes.items():
-            setattr(self.session, name, value)
-        if self.stored:
-            values = copy.deepcopy(changes)
-            await self._write(lambda store: store.update_session(self.session.id, **values))
-            self._as_stored = replace(self._as_stored, **values)
+    async def save(self) -> None:
+        """A failure is announced once, and the chat goes on."""
+        try:
+            if self.saving:
+                await self.writer.save()
+            self._told_of_failure = False
+        except StoreProblem as problem:
+            if not self._told_of_failure:
+                self.announce(SaveFailed(problem))
+            self._told_of_failure = True
 
     async def save_draft(self, draft: Draft) -> None:
-        if self.stored:
-            self.session.draft = draft.text
-            await self._write(lambda store: drafts.save_for_session(store, self.session.id, draft))
-        else:
-            await self._write(lambda store: drafts.save_for_new_chat(store, self._draft_key, draft))
-
-    async def show_branch_of(self, message_id: str) -> None:
-        if all(message.id != message_id for message in self.branch()):
-            await self.update(leaf_id=self.tree.newest_leaf(message_id))
-
-    async def fork(self, at: Message) -> Session:
-        """A new session that holds the branch up to `at`."""
-        now = time.time()
-        session = Session(
-            new_id(), f"{self.session.title} (fork)", now, now, at.id, options=self.session.options
-        )
-        session.model, session.profile = self.session.model, self.session.profile
-        session.options_imported = self.session.options_imported
-        messages = [replace(message, session_id=session.id) for message in self.tree.branch(at.id)]
-        chat = self._with_blobs(session, messages)
-        await self._write(lambda store: store.add_chat(chat))
-        return session
-
-    async def _store(self, session: Session, message: Message) -> None:
-        # What an earlier failure left unsaved goes along, so that no child is stored without its parent.
-        if message.id in self.tree:
-            self._unsaved[message.id] = message
-        snapshots = [_snapshot(each) for each in (self._unsaved | {message.id: message}).values()]
-        blobs, is_new = dict(self._blobs), not self.stored
-        # Only what this program changed, since another may be writing to the same session.
-        moved = {
-            name: value
-            for name in _MOVED_BY_TURNS
-            if (value := getattr(session, name)) != getattr(self._as_stored, name)
-        }
-        revived = {"deleted_at": None} if message.id not in self.tree else {}
-
-        def write(store: Store) -> None:
-            with store.transaction():
-                if is_new:
-                    store.add_chat(Chat(session, []))
-                    drafts.save_for_new_chat(store, self._draft_key, Draft())
-                store.add_blobs(session.id, blobs)
-                for snapshot in snapshots:
-                    store.save_message(snapshot)
-                if moved or revived:
-                    store.update_session(session.id, **moved, **revived)
-
-        await self._write(write)
-        self._as_stored = replace(self._as_stored, **moved)
-        if self.saving:
-            self.stored = True
-            self._blobs = {sha256: data for sha256, data in self._blobs.items() if sha256 not in blobs}
-        for snapshot in snapshots:
-            self._unsaved.pop(snapshot.id, None)
-
-    async def _write(self, write: Callable[[Store], object]) -> None:
-        if self.saving:
-            store = self.workspace.store
-            await store.queue(lambda: write(store))
+        self.draft = draft
+        self.writer.note_draft(draft)
+        await self.save()
 
 
-def _advance(session: Session, message: Message, pane: int | None) -> None:
-    session.updated_at = time.time()
-    if pane is not None and session.comparison:
-        session.comparison["panes"][pane]["leaf_id"] = message.id
-    if not pane:  # outside the comparison view, a session shows its first pane
-        session.leaf_id = message.id
-
-
-def _snapshot(message: Message) -> Message:
-    """The stream goes on changing a reply while another thread writes it."""
-    content = [dict(block) for block in message.content]
-    details = copy.copy(message.details)
-    return replace(message, content=content, usage=dict(message.usage), details=details)
+def _advance(session: Session, thread: Thread, message: Message, now: float) -> None:
+    session.updated_at, thread.leaf_id = now, message.id
+    if any(thread is each.panes[0] for each in session.comparisons):
+        session.leaf_id = message.id  # outside the comparison view, a session shows its first pane

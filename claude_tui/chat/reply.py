@@ -3,12 +3,11 @@
 import time
 
 from claude_tui import catalog
-from claude_tui.chat.request import Request
-from claude_tui.chat.workspace import Target
+from claude_tui.backends.backend import Received, Sending
+from claude_tui.connections.targets import Target
 from claude_tui.platforms.base import REGIONAL_PREMIUM
 from claude_tui.sessions.cost import cost_usd
 from claude_tui.sessions.messages import Message, Status
-from claude_tui.wire.assembly import Assembly
 
 
 class Reply:
@@ -16,6 +15,7 @@ class Reply:
         self.message = Message(session_id, parent_id, "assistant", [], status="streaming")
         self.heard_at = self._sent_at = time.monotonic()
         self._thought_at: float | None = None
+        self._received: Received | None = None
         self.aim_at(target)
 
     def aim_at(self, target: Target) -> None:
@@ -34,12 +34,12 @@ class Reply:
         if route.geo:
             message.details["geo"] = route.geo
 
-    def sending(self, request: Request) -> None:
+    def sending(self, request: Sending) -> None:
         self.heard_at = self._sent_at = time.monotonic()
         details = self.message.details
-        details["prefix"], details["tools"] = request.history.prefix, request.body.get("tools", [])
-        if request.history.dropped_thinking:
-            details["dropped_thinking"] = request.history.dropped_thinking
+        details["prefix"], details["tools"] = request.prefix, request.tools
+        if request.dropped_thinking:
+            details["dropped_thinking"] = request.dropped_thinking
 
     def note(self, notice: str) -> bool:
         """False if it was said already."""
@@ -47,8 +47,8 @@ class Reply:
         self.message.details["notices"] = list(dict.fromkeys([*notices, notice]))
         return notice not in notices
 
-    def arrived(self, assembly: Assembly, request_ids: dict[str, str]) -> None:
-        message, details = self.message, self.message.details
+    def arrived(self, received: Received) -> None:
+        self._received, assembly, details = received, received.assembly, self.message.details
         now = time.monotonic()
         if self._thought_at is not None:
             details["thinking_s"] = round(details.get("thinking_s", 0) + now - self._thought_at, 3)
@@ -56,9 +56,13 @@ class Reply:
         self._thought_at, self.heard_at = now if thinking else None, now
         if assembly.content and "first_token_s" not in details:
             details["first_token_s"] = round(now - self._sent_at, 3)
+        self._take_in(received)
+
+    def _take_in(self, received: Received) -> None:
+        message, details, assembly = self.message, self.message.details, received.assembly
         message.content, message.usage = assembly.content, assembly.usage
         message.stop_reason = assembly.fields.get("stop_reason")
-        details["request_ids"], details["response"] = request_ids, assembly.fields
+        details["request_ids"], details["response"] = received.request_ids, assembly.fields
         if assembly.unknown_events:
             details["unknown_events"] = assembly.unknown_events
         if assembly.unfinished_block is None:
@@ -80,7 +84,11 @@ class Reply:
         message.cost_usd = cost_usd(message.usage, model, premium, self._target.options.cache)
 
     def end(self, status: Status) -> None:
+        if self._received:  # the stream may have got further than its last event said
+            self._take_in(self._received)
         self.message.status = status
         self.message.details["total_s"] = round(time.monotonic() - self._sent_at, 3)
-        self.message.details["credential"] = self._target.client.credential.source
+        self.message.details["credential"] = (
+            self._received.credential if self._received else self._target.credential
+        )
         self.price()

@@ -1,43 +1,148 @@
-"""Saving a turn's messages as they come. A failure is reported once, and the turn goes on."""
+"""Keeping the store in step with a session. What a write fails to save stays due until one works."""
 
 import asyncio
-import time
-from collections.abc import Callable
+import copy
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 
-from claude_tui.chat.conversation import Conversation
-from claude_tui.chat.listener import Listener
-from claude_tui.chat.reply import Reply
 from claude_tui.errors import StoreProblem
+from claude_tui.restrictions import Record
 from claude_tui.sessions.messages import Message
-from claude_tui.store.rows import HEARTBEAT_SECONDS
+from claude_tui.sessions.session import Chat, Session
+from claude_tui.store import Store, drafts
+from claude_tui.store.drafts import Draft
+from claude_tui.store.history import History
 
-CHECKPOINT_SECONDS = 0.7  # leaves time for the write, so that at most a second of reply is ever unsaved
+
+@dataclass
+class _Due:
+    messages: dict[str, Message] = field(default_factory=dict)  # parents first
+    records: dict[str, Record] = field(default_factory=dict)
+    spent: dict[str, Message] = field(default_factory=dict)  # replies that count, though they are not kept
+    draft: Draft | None = None
+
+    def then(self, later: "_Due") -> "_Due":
+        draft = self.draft if later.draft is None else later.draft
+        return _Due(
+            self.messages | later.messages, self.records | later.records, self.spent | later.spent, draft
+        )
 
 
-class Saver:
-    def __init__(self, conversation: Conversation, listener: Listener) -> None:
-        self._conversation = conversation
-        self._listener = listener
+@dataclass(frozen=True)
+class Commit:
+    """Prompts that join the chat only once they are safe on disk."""
+
+    prompts: Sequence[Message]
+    blobs: Mapping[str, bytes]
+    advance: Callable[[Session], None]  # moves a copy of the session on, for the write
+    join: Callable[[], None]  # runs once they are safe, before any other write
+
+
+class Writer:
+    """A new session reaches the store with its first prompt."""
+
+    def __init__(self, writers: "Writers", session: Session, stored: bool) -> None:
+        self.stored = stored
         self.problem: StoreProblem | None = None  # of the latest attempt
+        self.draft_key = session.id  # until it is stored
+        self.as_stored = copy.deepcopy(session)
+        self._writers = writers
+        self._session = session
+        self._due = _Due()
+        self._one_at_a_time = asyncio.Lock()
 
-    async def save(self, message: Message) -> None:
-        try:
-            await self._conversation.save(message)
-            self.problem = None
-        except StoreProblem as problem:
-            if self.problem is None:
-                self._listener.save_failed(problem)
-            self.problem = problem
+    @property
+    def is_behind(self) -> bool:
+        return bool(self._due.messages or self._due.records) or self._one_at_a_time.locked()
 
-    async def keep_saving(self, current: Callable[[], Reply | None]) -> None:
-        """Until it is cancelled."""
-        saved_at = -float("inf")
-        while True:
-            now, reply = time.monotonic(), current()
-            if reply and reply.message.status == "streaming":
-                has_news = saved_at < reply.heard_at <= now
-                if has_news or now - saved_at > HEARTBEAT_SECONDS:
-                    saved_at = now
-                    reply.price()
-                    await self.save(reply.message)
-            await asyncio.sleep(max(0.05, now + CHECKPOINT_SECONDS - time.monotonic()))
+    def note_message(self, message: Message) -> None:
+        self._due.messages[message.id] = message
+
+    def note_record(self, message: Message) -> None:
+        self._due.records[message.id] = message.record
+
+    def note_spend(self, reply: Message) -> None:
+        self._due.spent[reply.id] = reply
+
+    def note_draft(self, draft: Draft) -> None:
+        self._due.draft = draft
+
+    async def save(self, commit: Commit | None = None) -> None:
+        """Write all that is due. Cancelling the wait does not stop it."""
+        await asyncio.shield(self._save_in_turn(commit))
+
+    async def _save_in_turn(self, commit: Commit | None) -> None:
+        async with self._one_at_a_time:
+            due, self._due = self._due, _Due()
+            self._writers.behind.discard(self)
+            try:
+                await self._write(due, commit)
+                self.problem = None
+            except StoreProblem as problem:
+                self._due, self.problem = due.then(self._due), problem
+                if self.stored or self._due.draft:
+                    self._writers.behind.add(self)
+                raise
+
+    async def _write(self, due: _Due, commit: Commit | None) -> None:
+        before, after, was_stored = self.as_stored, copy.deepcopy(self._session), self.stored
+        messages = [_snapshot(message) for message in due.messages.values()]
+        if commit:
+            commit.advance(after)
+        if due == _Due() and not commit and (after == before or not was_stored):
+            return
+
+        def write(store: Store) -> None:
+            with store.transaction():
+                if was_stored:
+                    store.save_changes(before, after)
+                elif commit:
+                    store.add_chat(Chat(after, []))
+                    drafts.save_for_new_chat(store, self.draft_key, Draft())
+                for message in (*messages, *(commit.prompts if commit else ())):
+                    store.save_message(message)
+                store.save_records(after.id, due.records)
+                for reply in due.spent.values():
+                    store.save_spend(reply)
+                if commit:
+                    store.add_blobs(after.id, commit.blobs)
+                    store.restore(after.id)  # another window may have deleted it
+                if due.draft is not None and (was_stored or commit):
+                    drafts.save_for_session(store, after.id, due.draft)
+                elif due.draft is not None:
+                    drafts.save_for_new_chat(store, self.draft_key, due.draft)
+
+        await self._writers.history.write(write)
+        self.as_stored, self.stored = after, was_stored or bool(commit)
+        if commit:
+            commit.join()
+
+
+class Writers:
+    """All of one run. Any write that works gives those that are behind another try."""
+
+    def __init__(self, history: History) -> None:
+        self.history = history
+        self.behind: set[Writer] = set()
+        self._retry: asyncio.Task[StoreProblem | None] | None = None
+        history.on_written = self._written
+
+    async def catch_up(self) -> StoreProblem | None:
+        """Returns why something is still not saved, if it is not."""
+        if self._retry and self._retry is not asyncio.current_task():
+            await self._retry
+        for writer in list(self.behind):
+            with suppress(StoreProblem):
+                await writer.save()
+        return next((writer.problem for writer in self.behind), None)
+
+    def _written(self) -> None:
+        if self.behind and (self._retry is None or self._retry.done()):
+            self._retry = asyncio.create_task(self.catch_up())
+
+
+def _snapshot(message: Message) -> Message:
+    """The stream goes on changing a reply while another thread writes it."""
+    content = [dict(block) for block in message.content]
+    return replace(message, content=content, usage=dict(message.usage), details=copy.copy(message.details))

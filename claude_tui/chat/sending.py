@@ -1,21 +1,29 @@
-"""Getting a prompt ready: its attachments are checked, then it is committed, all before any request."""
+"""Sending a prompt in a chat: it is checked, then committed, and only then answered."""
 
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
+from claude_tui.backends.backend import Ability
 from claude_tui.backends.messages import replay
+from claude_tui.backends.messages.request import media_limit
 from claude_tui.chat.conversation import Conversation
-from claude_tui.chat.request import media_limit
-from claude_tui.chat.workspace import Target
+from claude_tui.chat.events import BranchChanged, QueueChanged
+from claude_tui.chat.turn import Turn
+from claude_tui.config.fields import ChatOptions
+from claude_tui.connections.changes import Change, changed
+from claude_tui.connections.targets import Target
 from claude_tui.errors import UsageProblem
 from claude_tui.files import expanded
-from claude_tui.sessions.messages import Attachment, Message
-from claude_tui.tools import server
+from claude_tui.restrictions import Record
+from claude_tui.sessions.messages import Attachment, Message, new_prompt
+from claude_tui.text import digest
+from claude_tui.threads import in_thread
 
 # The strictest platform's, so that an image scaled once still fits after a switch or a failover.
 _IMAGE_BYTES = 5_000_000
 _BYTES_PER_TOKEN = 4
+_BYTES_SENT_PER_BYTE = {"text": 1, "image": 4 / 3, "pdf": 4 / 3, "file": 0}
 
 
 def read_attachment(path: Path, target: Target) -> Attachment:
@@ -26,30 +34,114 @@ def read_attachment(path: Path, target: Target) -> Attachment:
     limits = loading.AttachmentLimits(
         _IMAGE_BYTES, target.features.request_bytes, media_limit(target), text_bytes
     )
-    runs_code = any(
-        name == server.CODE_EXECUTION or server.is_skill(name) for name in target.parameters.tools
-    )
     path = expanded(path)
-    return replace(loading.read_attachment(path, limits, files_api=runs_code), source=str(path.absolute()))
+    attachment = loading.read_attachment(path, limits, files_api=target.parameters.runs_code)
+    return replace(attachment, source=str(path.absolute()))
 
 
-async def commit(
+async def send(
     conversation: Conversation,
-    target: Target,
     text: str,
-    attachments: Sequence[Attachment],
-    parent_id: str | None,
-) -> Message:
-    inline = {"text": 1, "image": 4 / 3, "pdf": 4 / 3, "file": 0}
-    earlier = conversation.tree.branch(parent_id)
-    size = len(text) + sum(len(attachment.data) * inline[attachment.kind] for attachment in attachments)
-    size += sum(block.get("size", 0) * inline[block["kind"]] for _, block in replay.attachments(earlier))
+    attachments: Sequence[Attachment] = (),
+    editing: Message | None = None,
+) -> Turn:
+    """With `editing`, the prompt stands beside that one, and is bound as its words were."""
+    if editing:
+        conversation.core.require(Ability.BRANCHES)
+    async with conversation.when_idle():
+        session = conversation.session
+        parent_id = editing.parent_id if editing else session.leaf_id
+        earlier = conversation.tree.branch(parent_id)
+        target = await conversation.target(session, [*earlier, editing] if editing else earlier)
+        prompt = new_prompt(session.id, parent_id, text, attachments)
+        check_size([*earlier, prompt], len(text), target)
+        keep_to(conversation, target)
+        record(conversation, [*earlier, prompt], [target])
+        await conversation.commit({0: prompt}, attachments)
+        return Turn(conversation, session, target, prompt.id)
+
+
+async def go_on(conversation: Conversation) -> Turn:
+    if not conversation.branch():
+        raise UsageProblem("There is no message yet.")
+    return await send(conversation, "Continue from where you stopped.")
+
+
+async def retry(conversation: Conversation, message: Message, model: str | None = None) -> Turn:
+    """Answer that message's prompt again. Another model is for this reply only."""
+    conversation.core.require(Ability.BRANCHES)
+    async with conversation.when_idle():
+        # A failure late in a tool loop is retried from there, so that the tools do not run twice.
+        resumes = message.role == "assistant" and message.status != "complete" and not model
+        start = (
+            conversation.tree[message.parent_id]
+            if resumes and message.parent_id
+            else conversation.prompt_before(message)
+        )
+        if start is None:
+            raise UsageProblem("There is no prompt to answer.")
+        carried, connections = conversation.tree.branch(start.id), conversation.core.connections
+        selection = conversation.selection(conversation.session, carried)
+        other = Change(ChatOptions.model.given(model, "The model")) if model else Change()
+        target = await in_thread(lambda: connections.target(changed(connections, selection, other)))
+        if not model:
+            keep_to(conversation, target)
+        record(conversation, carried, [target])
+        if start.excluded:
+            start.excluded = False
+            conversation.changed(start)
+            conversation.announce(BranchChanged())
+        return Turn(conversation, conversation.session, target, start.id)
+
+
+def queue(conversation: Conversation, text: str | None) -> None:
+    """Let a prompt wait for the turns under way, or with None take it back. It is due if they end well."""
+    if text != conversation.queued:
+        conversation.queued = text
+        conversation.announce(QueueChanged())
+
+
+async def count_tokens(
+    conversation: Conversation, text: str, attachments: Sequence[Attachment]
+) -> tuple[int, Target]:
+    """The size of the request that this draft would make. Nothing of the draft is kept."""
+    async with conversation.in_order:
+        await conversation.heed_other_windows()
+        branch, target = conversation.branch(), await conversation.target()
+    draft = new_prompt(conversation.session.id, None, text, attachments)
+    attached = {digest(each.data): each.data for each in attachments}
+    tokens = await conversation.core.backend.count(
+        target,
+        [*branch, draft] if draft.content else branch,
+        lambda sha256: attached.get(sha256) or conversation.blob(sha256),
+    )
+    return tokens, target
+
+
+def keep_to(conversation: Conversation, target: Target) -> None:
+    """From now on the chat keeps the settings and the restrictions that it is sent with."""
+    session = conversation.session
+    conversation.set_options(session, target.saved)
+    session.kept = session.kept.narrowed_by(target.restrictions)
+
+
+def record(conversation: Conversation, carried: Sequence[Message], targets: Sequence[Target]) -> None:
+    """Note what these messages go out under. One that has a record keeps it."""
+    sent_under = Record.of(*(target.restrictions for target in targets))
+    for message in carried:
+        if message.record.sent_under:
+            continue
+        if message.id in conversation.tree:
+            conversation.set_record(message, sent_under)
+        else:
+            message.record = sent_under
+
+
+def check_size(branch: Sequence[Message], typed: int, target: Target) -> None:
+    attached = (block for _, block in replay.attachments(branch))
+    size = typed + sum(block.get("size", 0) * _BYTES_SENT_PER_BYTE[block["kind"]] for block in attached)
     if size > (limit := target.features.request_bytes):
         raise UsageProblem(
             f"With this prompt the chat is {size / 1e6:.1f} MB, and a request holds {limit // 10**6} MB.",
             "Attach less, start a new chat, or leave out an earlier attachment with /exclude in the app.",
         )
-    conversation.pin(target)
-    prompt = conversation.new_prompt(text, attachments, parent_id)
-    await conversation.commit_prompt(prompt)
-    return prompt

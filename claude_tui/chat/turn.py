@@ -1,283 +1,308 @@
-"""One turn: request, stream, tool loop and store. The app, `ask` and `compare` all run this."""
+"""A turn's life: it starts, takes in its backend's events, is saved as it goes, and ends."""
 
 import asyncio
 import time
-from contextlib import suppress
-from typing import Literal
+from collections.abc import Callable
+from contextlib import aclosing, suppress
+from functools import partial
+from typing import Literal, assert_never
 
-from claude_tui.backends.messages.replay import RESUMED_STOPS
-from claude_tui.chat import failover, request
+from claude_tui.backends.backend import (
+    BackendEvent,
+    Completed,
+    Continuing,
+    Doing,
+    Job,
+    Notice,
+    Received,
+    Sending,
+    ToolAnswered,
+    ToolRequest,
+    Uploaded,
+)
+from claude_tui.chat import events
 from claude_tui.chat.conversation import Conversation
-from claude_tui.chat.listener import Listener
 from claude_tui.chat.reply import Reply
-from claude_tui.chat.saving import Saver
-from claude_tui.chat.toolbox import Toolbox, open_toolbox, refusal, result_block
-from claude_tui.chat.workspace import Target
+from claude_tui.config.fields import ChatOptions, Chosen
+from claude_tui.connections import failover
+from claude_tui.connections.targets import Target
 from claude_tui.errors import Problem, RequestProblem, UsageProblem
 from claude_tui.json_values import Block
-from claude_tui.platforms import operations
-from claude_tui.platforms.client import Progress
 from claude_tui.platforms.hints import is_about_content
+from claude_tui.platforms.progress import Retrying, SignInOutput
+from claude_tui.restrictions import Record
 from claude_tui.sessions.messages import Message
-from claude_tui.sessions.parts import DENIED
+from claude_tui.sessions.session import Pane, Thread
+from claude_tui.store.rows import HEARTBEAT_SECONDS
 from claude_tui.text import redact
-from claude_tui.wire.assembly import Assembly
+from claude_tui.threads import in_thread
 
 QUIET_SECONDS = 15
-MAX_PAUSES = 10
-MAX_TOOL_ROUNDS = 25
+CHECKPOINT_SECONDS = 0.7  # leaves time for the write, so that at most a second of reply is ever unsaved
+_WAITING = "Waiting for a reply"
 
 
-class Turn(Progress):
+class Turn:
+    """It runs from the moment it is made, and ends normally when it fails or is stopped."""
+
     def __init__(
-        self, conversation: Conversation, target: Target, listener: Listener, pane: int | None = None
+        self,
+        conversation: Conversation,
+        thread: Thread,
+        target: Target,
+        parent_id: str,
+        then: Callable[["Turn"], None] = lambda turn: None,
     ) -> None:
+        """`then` runs at the end, before the last save and before any prompt that is waiting."""
         self.conversation = conversation
+        self.thread = thread
         self.target = target
         self.replies: list[Message] = []
         self.problem: Problem | None = None
-        self.saver = Saver(conversation, listener)
         self.stopped = False
         self.started_at = time.monotonic()
-        self._listener = listener
-        self._pane = pane
-        self._reply: Reply | None = None
-        self._doing = "Waiting for a reply"
+        self._then = then
+        self._addressed_to = target.restrictions
+        self._doing = _WAITING
         self._retry: tuple[float, str] | None = None
-        self._task: asyncio.Task[None] | None = None
-
-    def start(self, parent_id: str | None) -> "asyncio.Task[None]":
-        """The task ends normally when the turn fails or is stopped; see `problem` and `stopped`."""
-        self.conversation.turns[self._pane] = self
-        reply = self._begin(parent_id)
-        self._task = asyncio.create_task(self._run(reply))
-        return self._task
+        self._results: Message | None = None
+        self.is_ending = False
+        conversation.turns.append(self)
+        self._begin(parent_id)
+        self._task = asyncio.create_task(self._run())
+        conversation.announce(events.TurnStarted(thread))
 
     def stop(self) -> None:
-        if self._task and not self.stopped and self.conversation.turns.get(self._pane) is self:
+        if not self.stopped and not self.is_ending:
             self.stopped = True
             # Not at once: a task that is cancelled before its first step never runs its clean-up.
-            asyncio.get_running_loop().call_soon(self._task.cancel)
+            asyncio.get_running_loop().call_soon(lambda: self.is_ending or self._task.cancel())
 
     async def finished(self) -> None:
         """Raises only if the turn hit a bug. Cancelling the wait leaves the turn running."""
-        if self._task:
-            await asyncio.shield(self._task)
+        await asyncio.shield(self._task)
 
     @property
     def activity(self) -> str:
         """What is happening now, in a few words."""
-        now = time.monotonic()
+        now, message = time.monotonic(), self._reply.message
         if self._retry and now < self._retry[0]:
             return f"{self._retry[1]} in {int(self._retry[0] - now) + 1} s"
-        if self._reply is None or self._reply.message.status != "streaming":
+        if message.status != "streaming":
             return self._doing
         if (quiet := now - self._reply.heard_at) > QUIET_SECONDS:
             return f"Nothing has come for {quiet:.0f} s; giving up at {self.target.profile.idle_timeout:g} s"
-        content = self._reply.message.content
         doing = {"text": "Writing", "thinking": "Thinking"}
-        return doing.get(content[-1]["type"], "Using a tool") if content else self._doing
+        return doing.get(message.content[-1]["type"], "Using a tool") if message.content else self._doing
 
-    def waiting(self, problem: RequestProblem, seconds: float, retry: int, retries: int) -> None:
-        cause = problem.kind or f"HTTP {problem.status}"
-        self._retry = (time.monotonic() + seconds, f"{cause}: retry {retry} of {retries}")
-        if self._reply:
-            self._reply.heard_at = self._retry[0]
-        self._listener.waiting(problem, seconds, retry, retries)
+    # From start to end
 
-    def sign_in_output(self, line: str) -> None:
-        self._listener.sign_in_output(line)
+    def _begin(self, parent_id: str | None) -> None:
+        self._reply = Reply(self.conversation.session.id, parent_id, self.target)
+        self._reply.message.record = self._record()
+        self._doing, self._results = _WAITING, None
+        self.replies.append(self._reply.message)
+        self.conversation.append(self.thread, self._reply.message)
 
-    def _begin(self, parent_id: str | None) -> Reply:
-        self._reply = reply = Reply(self.conversation.session.id, parent_id, self.target)
-        self._doing = "Waiting for a reply"
-        self.replies.append(reply.message)
-        self.conversation.append(reply.message, self._pane)
-        self._listener.added(reply.message)
-        return reply
-
-    async def _run(self, reply: Reply) -> None:
-        checkpoints = asyncio.create_task(self.saver.keep_saving(lambda: self._reply))
+    async def _run(self) -> None:
+        conversation = self.conversation
+        checkpoints = asyncio.create_task(self._keep_saving())
         try:
-            await self._converse(reply)
+            self._report_adaptations()
+            await self._answer_anywhere()
         except asyncio.CancelledError:
             self.stopped = True
             self._end_early("stopped")
         except Problem as problem:
             self.problem = problem
             self._end_early("failed")
-            await self._unjam(reply, problem)
+            self._keep_the_chat_sendable(problem)
         finally:
-            self._end_early("interrupted")  # only a bug leaves it open, and that is raised
+            self.is_ending, self._doing = True, "Saving"
             checkpoints.cancel()
-            del self.conversation.turns[self._pane]
-            saving = asyncio.ensure_future(self.saver.save(self.replies[-1]))
             try:
-                self._listener.changed(self.replies[-1])
+                self._end_early("interrupted")  # only a bug leaves it open, and that is raised
+                self._then(self)
             finally:
                 with suppress(asyncio.CancelledError):
-                    await asyncio.shield(saving)
+                    await conversation.save()
+                self._leave()
 
-    async def _unjam(self, reply: Reply, problem: Problem) -> None:
-        """What was refused for good must not come along with every later prompt."""
-        prompt = self.conversation.prompt_before(reply.message)
-        if not isinstance(problem, RequestProblem) or reply.message.content or prompt is None:
-            return
-        if problem.status == 404 and self._pane is None:
-            self.conversation.unpin_model()
-        elif is_about_content(problem) and self._pane is None and reply.message.parent_id == prompt.id:
-            prompt.excluded = True
-            self._listener.changed(prompt)
-            self._note(reply, "The prompt is left out of later requests, unless it is retried.")
-            await self.saver.save(prompt)
+    def _leave(self) -> None:
+        conversation = self.conversation
+        conversation.turns.remove(self)
+        seconds = time.monotonic() - self.started_at
+        conversation.announce(events.TurnEnded(self.thread, self.problem, self.stopped, seconds))
+        if conversation.queued is not None and not conversation.turns:
+            queued, conversation.queued = conversation.queued, None
+            conversation.announce(events.QueueChanged(None if self.problem or self.stopped else queued))
 
     def _end_early(self, status: Literal["stopped", "failed", "interrupted"]) -> None:
-        if self._reply is None or self._reply.message.status != "streaming":
+        details = self._reply.message.details
+        if self._reply.message.status != "streaming":
             return
         self._reply.end(status)
         if self.problem:
-            self._reply.message.details["error"] = redact(str(self.problem))
+            details["error"] = redact(str(self.problem))
         if isinstance(self.problem, RequestProblem):
-            self._reply.message.details["request_ids"] = self.problem.request_ids
+            details["request_ids"] = self.problem.request_ids
+        self._ended()
 
-    async def _converse(self, reply: Reply) -> None:
-        self._report_adaptations(reply)
-        toolbox = await open_toolbox(self.conversation.workspace, self.target)
-        pauses = rounds = 0
+    def _ended(self) -> None:
+        self.conversation.changed(self._reply.message)
+        self.conversation.announce(events.ReplyEnded(self.thread, self._reply.message))
+
+    async def _keep_saving(self) -> None:
+        saved_at = -float("inf")
         while True:
-            await self._ask_anywhere(reply, toolbox)
-            message = reply.message
-            reply.end("complete")
-            self._listener.changed(message)
-            calls = [block for block in message.content if block["type"] == "tool_use"]
-            paused = message.stop_reason in RESUMED_STOPS
-            if not paused and not (message.stop_reason == "tool_use" and calls):
-                return
-            pauses, rounds = pauses + paused, rounds + (not paused)
-            if pauses > MAX_PAUSES or rounds > MAX_TOOL_ROUNDS:
-                self._note(
-                    reply, f"Paused after {len(self.replies)} requests in one turn. /continue goes on."
-                )
-                return
-            await self.saver.save(message)
-            reply = self._begin(message.id if paused else await self._run_tools(message, calls, toolbox))
+            now, reply = time.monotonic(), self._reply
+            has_news = saved_at < reply.heard_at <= now or now - saved_at > HEARTBEAT_SECONDS
+            if has_news and reply.message.status == "streaming":
+                saved_at = now
+                reply.price()
+                self.conversation.changed(reply.message)
+                await self.conversation.save()
+            await asyncio.sleep(max(0.05, now + CHECKPOINT_SECONDS - time.monotonic()))
 
-    async def _ask_anywhere(self, reply: Reply, toolbox: Toolbox) -> None:
+    def _keep_the_chat_sendable(self, problem: Problem) -> None:
+        """What was refused for good must not come along with every later prompt."""
+        conversation, reply = self.conversation, self._reply.message
+        prompt = conversation.prompt_before(reply)
+        if (
+            not isinstance(problem, RequestProblem)
+            or reply.content
+            or self.thread is not conversation.session
+        ):
+            return
+        if problem.status == 404:
+            self._go_back_to_the_model_that_worked()
+        elif is_about_content(problem) and prompt and reply.parent_id == prompt.id:
+            prompt.excluded = True
+            conversation.changed(prompt)
+            conversation.announce(events.BranchChanged())
+            self._note("The prompt is left out of later requests, unless it is retried.")
+
+    def _go_back_to_the_model_that_worked(self) -> None:
+        conversation = self.conversation
+        now, worked = conversation.session.options, conversation.options_that_worked
+        model = worked[ChatOptions.model]
+        if model and model != now[ChatOptions.model] and worked[Chosen.profile] == now[Chosen.profile]:
+            conversation.session.options |= ChatOptions.model.to(model)
+            self._note(f"The chat goes back to {model}.")
+            conversation.announce(events.OptionsChanged())
+
+    # The backend
+
+    async def _answer_anywhere(self) -> None:
         original = self.target
-        # A comparison must not change what it compares, and a turn stays where its output began.
-        names = list(original.profile.failover) if self._pane is None and len(self.replies) == 1 else []
+        # A comparison must not change what it compares.
+        spares = [] if isinstance(self.thread, Pane) else list(original.profile.failover)
         while True:
             try:
-                return await self._ask(reply, toolbox)
+                return await self._answer()
             except Problem as problem:
+                has_begun = self._reply.message.content or len(self.replies) > 1
                 unreachable = self.target is not original or failover.is_outage(problem)
-                if (
-                    reply.message.content
-                    or not unreachable
-                    or not self._fail_over(reply, original, names, problem)
-                ):
+                if has_begun or not unreachable or not await self._fail_over(original, spares, problem):
                     raise
 
-    def _fail_over(self, reply: Reply, original: Target, names: list[str], problem: Problem) -> bool:
-        while names:
-            name = names.pop(0)
+    async def _fail_over(self, original: Target, spares: list[str], problem: Problem) -> bool:
+        connections = self.conversation.core.connections
+        while spares:
+            name = spares.pop(0)
             try:
-                self.target = failover.stand_in(self.conversation.workspace, original, name)
+                self.target = await in_thread(partial(failover.spare_target, connections, original, name))
             except UsageProblem as reason:
-                self._note(reply, f"Failover skipped {name}: {reason.message}")
+                self._note(f"Failover skipped {name}: {reason.message}")
                 continue
-            self._note(reply, f"Failed over to {self.target.place}, because {redact(problem.message)}")
-            reply.aim_at(self.target)
+            self._note(f"Failed over to {self.target.place}, because {redact(problem.message)}")
+            self._reply.aim_at(self.target)
+            self.conversation.set_record(self._reply.message, self._record())
             return True
         return False
 
-    async def _ask(self, reply: Reply, toolbox: Toolbox) -> None:
-        """Sends the request, repairing it once for refused thinking and once for a dead container."""
-        target, message = self.target, reply.message
-        branch = self.conversation.tree.branch(message.parent_id)
-        without_thinking = without_container = False
+    def _record(self) -> Record:
+        """A stricter spare does not bind the chat: the next turn starts at the first profile again."""
+        return Record.of(self._addressed_to, self.target.restrictions)
 
-        def arrived(assembly: Assembly, request_ids: dict[str, str]) -> None:
-            reply.arrived(assembly, request_ids)
-            self._listener.changed(message)
+    async def _answer(self) -> None:
+        def branch() -> list[Message]:
+            whole = self.conversation.tree.branch(self._last.id)
+            return whole[:-1] if whole[-1].status == "streaming" else whole
 
-        while True:
-            prepared = await request.prepare(
-                self.conversation,
-                branch,
-                target,
-                toolbox,
-                without_thinking=without_thinking,
-                without_container=without_container,
-            )
-            reply.sending(prepared)
-            for notice in prepared.history.notices:
-                self._note(reply, notice)
-            if prepared.history.dropped_thinking:
-                why = "the server refused it" if without_thinking else "what came before it has changed"
-                self._note(reply, f"Earlier thinking is left out from here on: {why}.")
-            try:
-                betas = toolbox.server.betas
-                return await operations.stream_reply(
-                    target.client, target.route, prepared.body, betas, arrived, self
+        job = Job(self.target, branch, self.conversation.blob, self._may_run)
+        async with aclosing(self.conversation.core.backend.answer(job)) as backend_events:
+            async for event in backend_events:
+                await self._take_in(event)
+
+    async def _take_in(self, event: BackendEvent) -> None:
+        conversation, reply = self.conversation, self._reply
+        match event:
+            case Received():
+                reply.arrived(event)
+                conversation.announce(events.ReplyGrew(self.thread, reply.message))
+            case Sending():
+                reply.sending(event)
+            case Completed():
+                reply.end("complete")
+                conversation.options_that_worked = conversation.session.options
+                self._ended()
+            case Continuing():
+                self._begin(self._last.id)
+            case Doing(activity):
+                self._doing = activity
+                await conversation.save()  # a tool or the user may take long
+            case ToolAnswered(result):
+                self._add_result(result)
+            case Uploaded(message, key, file_id):
+                message.details["uploads"] = message.details.get("uploads", {}) | {key: file_id}
+                conversation.changed(message)
+            case Notice(text):
+                self._note(text)
+            case Retrying(problem, seconds, retry, retries):
+                reply.heard_at = until = time.monotonic() + seconds
+                self._retry = (
+                    until,
+                    f"{problem.kind or f'HTTP {problem.status}'}: retry {retry} of {retries}",
                 )
-            except RequestProblem as problem:
-                if problem.status not in (400, 404):
-                    raise
-                if not without_thinking and _refuses_thinking(problem):
-                    without_thinking = True
-                elif not without_container and "container" in prepared.body and problem.mentions("container"):
-                    without_container = True
-                    self._note(reply, "The sandbox has expired, so its files are gone. A new one is used.")
-                else:
-                    raise
+                conversation.announce(events.Waiting(self.thread, event))
+            case SignInOutput():
+                conversation.announce(events.Waiting(self.thread, event))
+            case _:
+                assert_never(event)
 
-    async def _run_tools(self, asking: Message, calls: list[Block], toolbox: Toolbox) -> str:
-        """Returns the ID of the message that holds the results."""
-        results = Message(asking.session_id, asking.id, "user", [])
-        for call in calls:
-            name = str(call.get("name"))
-            self._doing = f"Waiting for approval of {name}"
-            if name not in toolbox.local:
-                output = refusal(f"There is no tool {name}.")
-            elif not await self._approved(call, name, toolbox):
-                output = refusal(DENIED)
-            else:
-                self._doing = f"Running {name}"
-                arguments = call.get("input")
-                output = await toolbox.local[name].run(arguments if isinstance(arguments, dict) else {})
-            results.content.append(result_block(call, output))
-            if results.id not in self.conversation.tree:
-                self.conversation.append(results, self._pane)
-                self._listener.added(results)
-            self._listener.changed(asking)
-            await self.saver.save(results)
-        return results.id
+    @property
+    def _last(self) -> Message:
+        return self._results or self._reply.message
 
-    async def _approved(self, call: Block, name: str, toolbox: Toolbox) -> bool:
-        if name in self.conversation.approved_tools:
+    def _add_result(self, result: Block) -> None:
+        asking = self._reply.message
+        if self._results is None:
+            self._results = Message(asking.session_id, asking.id, "user", [result], record=self._record())
+            self.conversation.append(self.thread, self._results)
+        else:
+            self._results.content.append(result)
+            self.conversation.changed(self._results)
+        self.conversation.announce(events.ToolsAnswered(self.thread, asking, self._results))
+
+    async def _may_run(self, request: ToolRequest) -> bool:
+        conversation = self.conversation
+        if request.name in conversation.approved_tools:
             return True
-        answer = await self._listener.approve(call, toolbox.switches[name])
+        answer = await conversation.approver(conversation, self.thread, request)
         if answer == "chat":
-            self.conversation.approved_tools.add(name)
+            conversation.approved_tools.add(request.name)
         return answer != "deny"
 
-    def _report_adaptations(self, reply: Reply) -> None:
+    def _report_adaptations(self) -> None:
         """Each is said once on a branch, not with every reply."""
-        earlier = self.conversation.tree.branch(reply.message.parent_id)
+        earlier = self.conversation.tree.branch(self._reply.message.parent_id)
         said = {notice for message in earlier for notice in message.details.get("notices", ())}
         for adaptation in map(str, self.target.parameters.adaptations):
             if adaptation not in said:
-                self._note(reply, adaptation)
+                self._note(adaptation)
 
-    def _note(self, reply: Reply, notice: str) -> None:
-        if reply.note(notice):
-            self._listener.notice(notice)
-            self._listener.changed(reply.message)
-
-
-def _refuses_thinking(problem: RequestProblem) -> bool:
-    about_history = problem.mentions("signature", "cannot be modified", "redacted_thinking")
-    return problem.mentions("bound to a different conversation") or (
-        problem.mentions("thinking") and about_history
-    )
+    def _note(self, notice: str) -> None:
+        if self._reply.note(notice):
+            self.conversation.changed(self._reply.message)
+            self.conversation.announce(events.Noticed(self.thread, self._reply.message, notice))

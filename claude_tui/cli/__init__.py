@@ -6,15 +6,8 @@ from contextlib import suppress
 
 import click
 
+from claude_tui.cli.output import INTERRUPTED, tell
 from claude_tui.errors import Problem
-from claude_tui.text import printable, redact
-
-INTERRUPTED = 130
-
-
-def tell(text: str) -> None:
-    """Anything that is not the command's result goes to stderr, free of control codes and secrets."""
-    click.echo(printable(redact(text)), err=True)
 
 
 def main() -> None:

@@ -5,38 +5,70 @@ import os
 import sys
 from collections.abc import Callable
 from contextlib import suppress
-from typing import Any
+from typing import TYPE_CHECKING
 
-from claude_tui.chat import comparison
+from claude_tui.chat import opening
 from claude_tui.chat.conversation import Conversation
-from claude_tui.cli import options, setup
+from claude_tui.chat.core import Core
+from claude_tui.chat.options import geo_notices
+from claude_tui.cli import setup
+from claude_tui.cli.options import Arguments
+from claude_tui.cli.output import tell
+from claude_tui.config.fields import ChatOptions
+from claude_tui.connections.changes import Change
 from claude_tui.errors import UsageProblem
 from claude_tui.platforms.anthropic import NotSignedIn
+from claude_tui.restrictions import GLOBAL
+
+if TYPE_CHECKING:
+    from claude_tui.ui.app import ChatApp
+
+Arrange = Callable[[Conversation], object]
 
 
-def open_app(given: dict[str, Any], arrange: Callable[[Conversation], None] | None = None) -> int:
-    with setup.open_workspace(demo=given["demo"], replace_damaged=True) as workspace:
-        conversation = setup.open_conversation(workspace, given)
-        if workspace.has_history:
-            workspace.store.sessions(limit=1)  # a newer or unusable database is reported here, in plain text
+def open_app(arguments: Arguments, arrange: Arrange | None = None) -> int:
+    with setup.running(demo=arguments.demo, replace_damaged=True) as core:
+        conversation = first_conversation(core, arguments)
         if arrange:
             arrange(conversation)
-        elif options.flags(given) and not comparison.is_open(conversation):
-            # other faults are shown in the app, where they can be mended
-            with suppress(NotSignedIn):
-                setup.checked_target(conversation, given)
+        elif (arguments.flags or arguments.preset) and not conversation.comparison:
+            _refuse_flags_that_cannot_apply(conversation, arguments)
         if not sys.stdin.isatty() or not sys.stdout.isatty():
             raise UsageProblem("The app needs a terminal.", "In a pipe or a script, use `claude-tui ask`.")
-        if not workspace.settings.ui.kitty_keyboard:
+        if not core.settings.ui.kitty_keyboard:
             os.environ["TEXTUAL_DISABLE_KITTY_KEY"] = "1"  # Textual reads it as it is imported
         gc.disable()  # imports make many objects and no garbage
-        from claude_tui.ui.app import ChatApp
-
-        app = ChatApp(conversation, setup.changes(workspace, given))
+        app = make_app(conversation, arguments)
         gc.freeze()
         gc.enable()
         try:
-            app.run(mouse=workspace.settings.ui.mouse)
+            app.run(mouse=core.settings.ui.mouse)
         finally:
-            app.workspace.close()  # the first-run screen may have swapped in the demo's
-        return app.return_code or 0
+            app.core.close()  # the first-run screen may have swapped in the demo's
+        if app.unsaved:
+            tell(f"Error: The last of what was on screen is not saved. {app.unsaved.message}")
+        return app.return_code or (1 if app.unsaved else 0)
+
+
+def first_conversation(core: Core, arguments: Arguments) -> Conversation:
+    """A newer or unusable database is reported from here, in plain text."""
+    conversation = setup.open_conversation(core, arguments)
+    opening.claim_draft(conversation)
+    return conversation
+
+
+def make_app(conversation: Conversation, arguments: Arguments) -> "ChatApp":
+    from claude_tui.ui.app import ChatApp
+
+    start = setup.change_of(conversation.core, arguments)
+    if arguments.session:  # what was lifted was lifted for that chat, not for new ones
+        widest = start.options[ChatOptions.geo] == GLOBAL
+        start = Change(start.options.without(ChatOptions.geo) if widest else start.options)
+    return ChatApp(conversation, start)
+
+
+def _refuse_flags_that_cannot_apply(conversation: Conversation, arguments: Arguments) -> None:
+    """Other faults are shown in the app, where they can be mended."""
+    with suppress(NotSignedIn if arguments.flags else UsageProblem):
+        target = setup.checked_target(conversation, arguments)
+        conversation.core.notices += geo_notices(setup.change_of(conversation.core, arguments), target)

@@ -1,6 +1,4 @@
-import asyncio
 from collections.abc import Sequence
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -8,13 +6,15 @@ import click
 
 from claude_tui.chat import sending
 from claude_tui.chat.conversation import Conversation
+from claude_tui.chat.options import geo_notices
 from claude_tui.chat.turn import Turn
-from claude_tui.chat.workspace import Target
-from claude_tui.cli import INTERRUPTED, options, setup, tell
-from claude_tui.cli.output import print_json
+from claude_tui.cli import options, setup
+from claude_tui.cli.options import Arguments
+from claude_tui.cli.output import INTERRUPTED, print_json, tell
 from claude_tui.cli.piped import with_piped_input
 from claude_tui.cli.printing import Printer, printer_for_stdout
-from claude_tui.cli.reporting import CommandListener, reply_json
+from claude_tui.cli.reporting import reply_json, report_on, until_done
+from claude_tui.config.fields import ChatOptions
 from claude_tui.errors import UsageProblem
 from claude_tui.sessions.figures import ending
 from claude_tui.sessions.messages import Attachment
@@ -48,43 +48,37 @@ def command(
     **given: Any,
 ) -> int:
     """Ask once and print the reply. Piped input is appended to PROMPT."""
-    with setup.open_workspace(demo=given["demo"], replace_damaged=True) as workspace:
-        conversation = setup.open_conversation(workspace, given, saving=not no_save, as_chat=True)
-        target = setup.checked_target(conversation, given)
+    arguments = Arguments.of(given)
+    printer = Printer() if as_json else printer_for_stdout()
+    with setup.running(demo=arguments.demo, replace_damaged=True) as core:
+        conversation = setup.open_conversation(core, arguments, saving=not no_save, as_chat=True)
+        target = setup.checked_target(conversation, arguments)
         attachments = [sending.read_attachment(path, target) for path in attach]
         text = " ".join(prompt) if no_stdin else with_piped_input(" ".join(prompt))
         if not text.strip() and not attachments:
             raise UsageProblem("There is nothing to ask.", "Give a prompt, pipe one in, or use --attach.")
-        for note in filter(None, (attachment.note for attachment in attachments)):
+        notes = [attachment.note for attachment in attachments if attachment.note]
+        for note in (*geo_notices(setup.change_of(core, arguments), target), *notes):
             tell(note)
-        if workspace.demo:
-            tell("This is the demo: the reply is scripted, and does not come from Claude.")
-        listener = CommandListener(Printer() if as_json else printer_for_stdout(), given["tools"])
-        turn = setup.run(workspace, _ask(conversation, target, text, attachments, listener))
-
+        report_on(conversation, printer, arguments.flags[ChatOptions.tools])
+        turn = setup.run(core, _ask(conversation, text, attachments, printer))
     if as_json and not (turn.problem and not any(reply.content for reply in turn.replies)):
         print_json(reply_json(conversation, Outcome(turn.replies)))
-    if listener.printer.failure:
-        raise listener.printer.failure
+    if printer.failure:
+        raise printer.failure
     if turn.problem:
         raise turn.problem
     if turn.stopped:
         return INTERRUPTED
     if end := ending(turn.replies[-1]):
         tell(end.what)
-    return 1 if turn.saver.problem or (end and end.is_error) else 0
+    return 1 if conversation.writer.problem or (end and end.is_error) else 0
 
 
 async def _ask(
-    conversation: Conversation,
-    target: Target,
-    text: str,
-    attachments: Sequence[Attachment],
-    listener: CommandListener,
+    conversation: Conversation, text: str, attachments: Sequence[Attachment], printer: Printer
 ) -> Turn:
-    prompt = await sending.commit(conversation, target, text, attachments, conversation.leaf_id())
-    turn = Turn(conversation, target, listener)
-    listener.printer.on_failure = turn.stop
-    with suppress(asyncio.CancelledError):  # Ctrl+C passes down to the turn, which ends as stopped
-        await turn.start(prompt.id)
+    turn = await sending.send(conversation, text, attachments)
+    printer.on_failure = turn.stop
+    await until_done(conversation, [turn])
     return turn

@@ -1,23 +1,22 @@
-import asyncio
-from collections.abc import Collection
-from contextlib import suppress
 from typing import Any
 
 import click
 
-from claude_tui.chat import comparison
+from claude_tui.chat import comparing
 from claude_tui.chat.conversation import Conversation
-from claude_tui.cli import INTERRUPTED, options, setup, tell
-from claude_tui.cli.output import print_json, print_table
+from claude_tui.cli import options, setup
+from claude_tui.cli.options import Arguments
+from claude_tui.cli.output import INTERRUPTED, print_json, print_table, tell
 from claude_tui.cli.piped import with_piped_input
-from claude_tui.cli.printing import printer_for_stdout
-from claude_tui.cli.reporting import CommandListener, reply_json
-from claude_tui.connections.parameters import require_known_tool
+from claude_tui.cli.printing import Printer, printer_for_stdout
+from claude_tui.cli.reporting import reply_json, report_on, until_done
+from claude_tui.config.fields import ChatOptions
+from claude_tui.config.layers import Layer
 from claude_tui.errors import UsageProblem
 from claude_tui.sessions.cost import prompt_tokens, tokens
 from claude_tui.sessions.figures import dollars, ending, tokens_per_second
-from claude_tui.sessions.outcome import Outcome
-from claude_tui.sessions.outcome import marks as outcome_marks
+from claude_tui.sessions.outcome import Outcome, marks
+from claude_tui.sessions.session import Comparison
 from claude_tui.text import one_line
 
 EXAMPLES = """\b
@@ -41,68 +40,56 @@ Examples:
 @options.demo
 def command(targets: tuple[str, ...], prompt: str | None, as_json: bool, no_stdin: bool, **given: Any) -> int:
     """Send one prompt to two to four models at once."""
-    if given["model"]:
+    arguments = Arguments.of(given)
+    if ChatOptions.model in arguments.flags:
         raise click.UsageError("Each TARGET names its own model, so --model does not apply.")
-    targets = targets or (("sonnet", "opus") if given["demo"] else ())
+    targets = targets or (("sonnet", "opus") if arguments.demo else ())
 
-    def arrange(conversation: Conversation) -> None:
-        comparison.begin(
-            conversation, targets or conversation.workspace.store.state(comparison.LAST_TARGETS) or (), None
-        )
-        _refuse_what_no_pane_can_use(conversation, options.flags(given))
+    def arrange(conversation: Conversation) -> Comparison:
+        comparison = comparing.arrange(conversation, targets or comparing.last_targets(conversation.core))
+        _refuse_what_no_pane_can_use(conversation, comparison, arguments.flags)
+        return comparison
 
     if prompt is None:
         if as_json:
             raise click.UsageError("--json needs --prompt.")
         from claude_tui.cli.app import open_app
 
-        return open_app(given, arrange)
+        return open_app(arguments, arrange)
     prompt = prompt if no_stdin else with_piped_input(prompt)
     if not prompt.strip():
         raise UsageProblem("The prompt is empty.")
-    with setup.open_workspace(demo=given["demo"], replace_damaged=True) as workspace:
-        conversation = setup.open_conversation(workspace, given)
-        arrange(conversation)
-        if workspace.demo:
-            tell("This is the demo: the replies are scripted, and do not come from Claude.")
-        saved = setup.run(workspace, _compare(conversation, prompt, given["tools"]))
-    labels = [pane["label"] for pane in comparison.panes(conversation)]
-    outcomes = [Outcome.of_last_turn(conversation.branch(pane)) for pane in range(len(labels))]
+    with setup.running(demo=arguments.demo, replace_damaged=True) as core:
+        conversation = setup.open_conversation(core, arguments)
+        comparison = arrange(conversation)
+        report_on(conversation, Printer(), arguments.flags[ChatOptions.tools])
+        setup.run(core, _compare(conversation, comparison, prompt))
+    outcomes = [comparing.outcome(conversation, comparison, pane) for pane in comparison.panes]
     if as_json:
         print_json([_pane_json(conversation, outcome) for outcome in outcomes])
     else:
-        _print_replies(labels, outcomes)
+        _print_replies([pane.label for pane in comparison.panes], outcomes)
     if any(outcome.replies[-1].status == "stopped" for outcome in outcomes):
         return INTERRUPTED
-    return 1 if not saved or any(map(_error, outcomes)) else 0
+    return 1 if conversation.writer.problem or any(map(_error, outcomes)) else 0
 
 
-def _refuse_what_no_pane_can_use(conversation: Conversation, flags: dict[str, Any]) -> None:
-    workspace, faults = conversation.workspace, []
-    for tool in flags.get("tools", ()):
-        require_known_tool(tool, workspace.settings.mcp_servers)
-    for pane in range(len(comparison.panes(conversation))):
+def _refuse_what_no_pane_can_use(conversation: Conversation, comparison: Comparison, flags: Layer) -> None:
+    connections, faults = conversation.core.connections, []
+    for tool in flags[ChatOptions.tools]:
+        connections.tools.require(tool)
+    for pane in comparison.panes:
         try:
-            target = comparison.target_of(conversation, pane)
-            return None if workspace.demo else setup.refuse_unused_address(flags, target.profile)
+            return connections.refuse_unused_address(
+                flags, connections.target(conversation.selection(pane)).profile
+            )
         except UsageProblem as fault:
             faults.append(fault)
     raise faults[0]
 
 
-async def _compare(conversation: Conversation, prompt: str, named_tools: Collection[str]) -> bool:
-    """False if a reply could not be saved."""
-    await comparison.send(conversation, prompt)
-    started = [
-        await comparison.answer(conversation, number, CommandListener(None, named_tools, pane["label"]))
-        for number, pane in enumerate(comparison.panes(conversation))
-    ]
-    turns = [turn for turn in started if turn]
-    with suppress(asyncio.CancelledError):
-        for turn in turns:
-            await turn.finished()
-    await conversation.stop_turns()  # only after Ctrl+C is any still running
-    return not any(turn.saver.problem for turn in turns)
+async def _compare(conversation: Conversation, comparison: Comparison, prompt: str) -> None:
+    await until_done(conversation, await comparing.send(conversation, comparison, prompt))
 
 
 def _error(outcome: Outcome) -> str | None:
@@ -117,7 +104,7 @@ def _pane_json(conversation: Conversation, outcome: Outcome) -> dict[str, Any]:
 
 def _print_replies(labels: list[str], outcomes: list[Outcome]) -> None:
     rows = []
-    for label, outcome, marks in zip(labels, outcomes, outcome_marks(outcomes), strict=True):
+    for label, outcome, earned in zip(labels, outcomes, marks(outcomes), strict=True):
         click.secho(f"## {one_line(label)}\n", bold=True)
         printer = printer_for_stdout()
         for reply in outcome.replies:
@@ -134,7 +121,7 @@ def _print_replies(labels: list[str], outcomes: list[Outcome]) -> None:
                 f"{prompt_tokens(outcome.usage):,}",
                 f"{tokens(outcome.usage, 'output_tokens'):,}",
                 dollars(outcome.cost_usd) if outcome.usage else "-",
-                "failed" if _error(outcome) else ", ".join(marks),
+                "failed" if _error(outcome) else ", ".join(earned),
             ]
         )
     print_table(["Target", "First token", "Total", "Tok/s", "In", "Out", "Cost", ""], rows, right=range(1, 7))

@@ -4,12 +4,13 @@ from typing import Any
 
 import click
 
-from claude_tui.chat.doctor import Finding, examine
-from claude_tui.chat.workspace import Target, Workspace
-from claude_tui.cli import options, setup, tell
-from claude_tui.cli.output import print_json
-from claude_tui.cli.reporting import CommandListener
+from claude_tui.chat.core import Core, open_core
+from claude_tui.cli import options, setup
+from claude_tui.cli.output import print_json, tell
+from claude_tui.cli.reporting import describe
 from claude_tui.config.paths import Paths
+from claude_tui.connections.doctor import Finding, examine
+from claude_tui.connections.targets import Connections, Target
 from claude_tui.text import printable
 
 _SIGNS = {"ok": ("✓", "green"), "note": ("·", None), "failed": ("✗", "red")}
@@ -23,11 +24,13 @@ _SIGNS = {"ok": ("✓", "green"), "note": ("·", None), "failed": ("✗", "red")
 def command(free: bool, as_json: bool, **given: Any) -> int:
     """Check a connection step by step, and say how to mend the first fault."""
     findings: list[Finding] = []
-    opened: list[Workspace] = []
+    opened: list[Core] = []
+    arguments = options.Arguments.of(given)
 
-    def find_target() -> Target:  # a fault in the settings file is the first thing to find
-        opened.append(Workspace(Paths.find()))
-        return setup.checked_target(setup.open_conversation(opened[0], given, saving=False), given)
+    def connect() -> tuple[Connections, Target]:
+        opened.append(core := open_core(Paths.find()))
+        conversation = setup.open_conversation(core, arguments, saving=False)
+        return core.connections, setup.checked_target(conversation, arguments)
 
     def report(finding: Finding) -> None:
         findings.append(finding)
@@ -41,11 +44,13 @@ def command(free: bool, as_json: bool, **given: Any) -> int:
 
     async def check() -> bool:
         try:
-            return await examine(find_target, report, CommandListener(), billable=not free) is None
+            return (
+                await examine(connect, report, lambda wait: tell(describe(wait)), billable=not free) is None
+            )
         finally:
-            for workspace in opened:
-                await workspace.disconnect()
-                workspace.close()
+            for core in opened:
+                await core.disconnect()
+                core.close()
 
     healthy = asyncio.run(check())
     if as_json:

@@ -8,12 +8,12 @@ from pathlib import Path
 
 import click
 
-from claude_tui.cli import tell
+from claude_tui.cli.output import tell
 from claude_tui.config.paths import Paths
 from claude_tui.errors import Problem, UsageProblem
 from claude_tui.files import atomic_writer, private_folder
-from claude_tui.sessions.messages import Chat, Session
-from claude_tui.store import Store
+from claude_tui.sessions.session import Chat, Session
+from claude_tui.store.history import open_store
 from claude_tui.text import count
 from claude_tui.transfer.exporting import FORMATS, ExportOptions, export_chats, file_name, format_of
 
@@ -41,7 +41,7 @@ def command(
     if everything == (name is not None):
         raise click.UsageError("Give one of a session's ID, `last` and --all.")
     options = ExportOptions(thinking, tools)
-    with closing(Store(Paths.find().database)) as store:
+    with closing(open_store(Paths.find())) as store:
         sessions = store.sessions() if name is None else [store.session(name)]
         if output is None or output == "-":
             export_chats(map(store.chat, sessions), format or "md", sys.stdout.buffer, options)

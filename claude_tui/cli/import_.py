@@ -7,9 +7,9 @@ from pathlib import Path
 
 import click
 
-from claude_tui.cli import tell
+from claude_tui.cli.output import tell
 from claude_tui.config.paths import Paths
-from claude_tui.store import Store
+from claude_tui.store.history import open_store, profile_restrictions
 from claude_tui.text import count, one_line
 
 _STEPS = 1000
@@ -28,10 +28,10 @@ def command(paths: tuple[Path, ...]) -> None:
     from claude_tui.transfer.importing import ImportReport, import_path
 
     report = ImportReport()
-    with closing(Store(Paths.find().database)) as store:
+    with closing(open_store(Paths.find())) as store:
         for path in paths:
             with _progress_bar(path) as progress:
-                report += import_path(store, path, progress)
+                report += import_path(store, path, progress, profile_restrictions(Paths.find()))
     for fault in report.faults:
         tell(fault)
     if report.unlisted_faults:

@@ -2,10 +2,10 @@ from typing import Any
 
 import click
 
-from claude_tui.chat import model_list
-from claude_tui.chat.model_list import Offer
-from claude_tui.cli import options, setup, tell
-from claude_tui.cli.output import print_json, print_table
+from claude_tui.cli import options, setup
+from claude_tui.cli.output import print_json, print_table, tell
+from claude_tui.connections import model_list
+from claude_tui.connections.model_list import Offer
 from claude_tui.errors import Problem
 from claude_tui.sessions.figures import short_count
 
@@ -20,14 +20,15 @@ from claude_tui.sessions.figures import short_count
 @options.as_json
 def command(everything: bool, offline: bool, as_json: bool, **given: Any) -> None:
     """List the models of a connection, with their IDs and list prices."""
-    with setup.open_workspace() as workspace:
-        chosen = workspace.resolve(setup.changes(workspace, given))
+    with setup.running() as core:
+        conversation = setup.open_conversation(core, options.Arguments.of(given), saving=False)
+        resolved = core.connections.resolve(conversation.selection())
         try:
             if not offline:
-                setup.run(workspace, model_list.refresh(workspace, chosen))
+                setup.run(core, model_list.refresh(core.connections, resolved))
         except Problem as problem:
             tell(f"No live list, so this is the catalog and any earlier list. {problem.message}")
-        every = model_list.offers(workspace, chosen)
+        every = model_list.offers(core.connections, resolved)
     offers = [offer for offer in every if everything or not (offer.retired or offer.unusable)]
     if not offers:
         tell(every[0].note)

@@ -1,12 +1,13 @@
 """The options that several commands share."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from typing import Any, TypeVar
 
 import click
 
-from claude_tui.catalog import EFFORTS
-from claude_tui.config import fields
+from claude_tui.config.fields import ADDRESS, CHAT, PROFILE, ChatOptions, Chosen
+from claude_tui.config.layers import Field, Layer, merge
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -33,33 +34,37 @@ def _model_names(context: click.Context, parameter: click.Parameter, typed: str)
     return [name for name in (*catalog.FAMILIES, *catalog.models()) if name.startswith(typed)]
 
 
-address = _group(
-    click.option("--platform", type=click.Choice(fields.PLATFORM_NAMES), help="Where Claude runs."),
-    click.option("--auth", type=click.Choice(fields.AUTH_METHODS), help="How to sign in."),
-    click.option("--region", help="AWS region or Google location."),
-    click.option("--workspace", help="Workspace ID."),
-    click.option("--project", help="Google Cloud project."),
-    click.option("--resource", help="Foundry resource name."),
-    click.option("--aws-profile", help="Profile in the AWS config files."),
-    click.option("--base-url", metavar="URL", help="Replaces the platform's whole base URL."),
-)
+_COMPLETIONS = {Chosen.profile: _profile_names, ChatOptions.model: _model_names}
+_SHORT: dict[Field[Any], list[str]] = {ChatOptions.model: ["-m"]}
+
+
+def _option(setting: Field[Any]) -> Callable[[Any], Any]:
+    assert setting.flag
+    names = [*_SHORT.get(setting, ()), setting.flag]
+    text, repeats = f"{setting.help.replace('`', '')}.", isinstance(setting.default, tuple)
+    if isinstance(setting.default, bool):
+        return click.option(f"{setting.flag}/--no-{setting.flag[2:]}", setting.name, default=None, help=text)
+    return click.option(
+        *names,
+        setting.name,
+        type=click.Choice(setting.choices) if setting.choices else None,
+        multiple=repeats,
+        shell_complete=_COMPLETIONS.get(setting),
+        help=f"{text} Repeats." if repeats else text,
+    )
+
+
+def for_settings(*settings: Field[Any]) -> Callable[[F], F]:
+    """The flags of those that have one."""
+    return _group(*(_option(setting) for setting in settings if setting.flag))
+
+
 connection = _group(
-    click.option("--profile", shell_complete=_profile_names, help="A saved connection."), address
+    for_settings(Chosen.profile, *ADDRESS),
+    click.option("--no-guardrail", is_flag=True, help="Lift the guardrail that this chat is under."),
 )
 chat = _group(
-    click.option("-m", "--model", shell_complete=_model_names, help="A name, a family (sonnet) or an ID."),
-    click.option("--geo", help="Where inference must run: us, eu, ... or global."),
-    click.option("--thinking", metavar="off|adaptive|TOKENS", help="How the model thinks."),
-    click.option("--effort", type=click.Choice(EFFORTS), help="How hard the model works."),
-    click.option("--max-tokens", metavar="N", help="Output limit."),
-    click.option("--system", help="System prompt."),
-    click.option("--cache", type=click.Choice(fields.CACHE_MODES), help="Prompt caching; 5m by default."),
-    click.option(
-        "--tool",
-        "tools",
-        multiple=True,
-        help="web_search, web_fetch, code_execution, a skill, files or an MCP server. Repeats.",
-    ),
+    for_settings(*CHAT),
     click.option("--no-tools", is_flag=True, help="Switch off all tools."),
     click.option("--preset", help="A saved system prompt with its settings."),
 )
@@ -73,13 +78,32 @@ demo = _group(
 as_json = _group(click.option("--json", "as_json", is_flag=True, help="Print JSON."))
 
 
-def flags(given: dict[str, Any]) -> dict[str, Any]:
-    """The settings among a command's arguments that were given, checked."""
-    if given.get("no_tools") and given.get("tools"):
-        raise click.UsageError("--tool and --no-tools exclude each other.")
-    found = {
-        key: fields.checked(key, value, "--tool" if key == "tools" else f"--{key.replace('_', '-')}")
-        for key, value in given.items()
-        if key in fields.OPTIONS and value not in (None, ())
-    }
-    return found | ({"tools": ()} if given.get("no_tools") else {})
+@dataclass(frozen=True)
+class Arguments:
+    """What the shared options said."""
+
+    flags: Layer
+    preset: str | None = None
+    no_guardrail: bool = False
+    session: str | None = None
+    demo: bool = False
+
+    @classmethod
+    def of(cls, given: Mapping[str, Any]) -> "Arguments":
+        """From a command's keyword arguments."""
+        if given.get("no_tools") and given.get("tools"):
+            raise click.UsageError("--tool and --no-tools exclude each other.")
+        if given.get("resume") and given.get("session"):
+            raise click.UsageError("--continue and --session exclude each other.")
+        flagged = (
+            each
+            for each in (Chosen.profile, *PROFILE)
+            if each.flag and given.get(each.name) not in (None, ())
+        )
+        flags = merge(*(each.given(given[each.name], str(each.flag)) for each in flagged))
+        if given.get("no_tools"):
+            flags |= ChatOptions.tools.to((), "--no-tools")
+        session = "last" if given.get("resume") else given.get("session")
+        return cls(
+            flags, given.get("preset"), bool(given.get("no_guardrail")), session, bool(given.get("demo"))
+        )

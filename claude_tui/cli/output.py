@@ -1,4 +1,4 @@
-"""Tables and JSON on standard output."""
+"""Tables and JSON on standard output, and everything else on standard error."""
 
 import json
 import re
@@ -7,11 +7,17 @@ from datetime import UTC, datetime
 
 import click
 
-from claude_tui.text import one_line
+from claude_tui.text import one_line, printable, redact
 
+INTERRUPTED = 130
 _RAW_CONTROL = re.compile(
     "[\x7f-\x9f\u2028\u2029\ud800-\udfff]"
 )  # JSON lets these through; terminals obey some
+
+
+def tell(text: str) -> None:
+    """Anything that is not the command's result goes to stderr, free of control codes and secrets."""
+    click.echo(printable(redact(text)), err=True)
 
 
 def print_json(value: object) -> None:

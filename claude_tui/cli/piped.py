@@ -4,7 +4,7 @@ import os
 import sys
 
 from claude_tui import threads
-from claude_tui.cli import tell
+from claude_tui.cli.output import tell
 from claude_tui.errors import UsageProblem
 from claude_tui.text import decoded, unix_newlines, well_formed
 

@@ -3,11 +3,15 @@ from typing import Any
 
 import click
 
-from claude_tui.chat import profiles
-from claude_tui.cli import options, setup, tell
-from claude_tui.cli.output import print_json, print_table
-from claude_tui.config import fields
-from claude_tui.errors import Problem, UsageProblem
+from claude_tui.cli import options, setup
+from claude_tui.cli.output import print_json, print_table, tell
+from claude_tui.config.fields import PROFILE, Chosen, Profile
+from claude_tui.config.layers import EMPTY, Layer
+from claude_tui.connections import profiles
+from claude_tui.connections.profiles import Edit
+from claude_tui.connections.resolving import Selection
+from claude_tui.errors import KeyringProblem, Problem, UsageProblem
+from claude_tui.json_values import Json
 from claude_tui.platforms import DEFAULT, detect
 from claude_tui.text import decoded
 
@@ -19,7 +23,6 @@ Examples:
   claude-tui profile add eu --platform bedrock --region eu-west-1 --geo eu \\
       --set refresh_command="aws sso login" --failover work
 """
-_NOT_TEXT = ("keyring", "guardrail_trace", "allow_http", "idle_timeout")
 
 
 @click.group()
@@ -29,66 +32,66 @@ def command() -> None:
 
 @command.command(epilog=EXAMPLES)
 @click.argument("name")
-@options.address
+@options.for_settings(*Profile.fields())
 @options.chat
 @click.option("--key-stdin", is_flag=True, help="Read a key from standard input into the OS keyring.")
-@click.option("--key-env", metavar="VARIABLE", help="Take the key from this variable.")
-@click.option("--key-command", metavar="COMMAND", help="Take the key from this command's output.")
-@click.option("--failover", multiple=True, metavar="PROFILE", help="Try this profile in an outage. Repeats.")
 @click.option(
-    "--set", "others", multiple=True, metavar="FIELD=VALUE", help="Any other field; no value removes it."
+    "--set",
+    "others",
+    multiple=True,
+    metavar="FIELD=VALUE",
+    help="Any field; no value removes it. A list has commas, and a table's entry is FIELD.KEY=VALUE.",
 )
-def add(name: str, key_stdin: bool, failover: tuple[str, ...], others: tuple[str, ...], **given: Any) -> None:
+def add(name: str, key_stdin: bool, others: tuple[str, ...], **given: Any) -> None:
     """Save a connection, or change the given fields of a saved one."""
-    name = fields.checked("profile", name, "A profile's name")
-    with setup.open_workspace() as workspace:
-        old = workspace.settings.profiles.get(name, {})
-        changes = setup.changes(workspace, given) | _key_source(key_stdin, given) | dict(map(_field, others))
-        changes["platform"] = changes.get("platform") or old.get("platform") or (detect() or DEFAULT).name
-        if old and changes["platform"] != old["platform"]:
+    name = Chosen.profile.checked(name, "A profile's name") or name
+    arguments = options.Arguments.of(given)
+    with setup.running() as core:
+        old = core.settings.profiles.get(name, EMPTY)
+        values = _with_key_source(old, arguments.flags, key_stdin) | setup.change_of(core, arguments).options
+        for assignment in others:
+            values = _assigned(values, assignment)
+        if Profile.platform not in values:
+            values |= old.only(Profile.platform) or Profile.platform.to((detect() or DEFAULT).name)
+        if old and values[Profile.platform] != old[Profile.platform]:
             raise UsageProblem(
-                f"The profile {name} is for {old['platform']}, and its credential must not go elsewhere.",
+                f"The profile {name} is for {old[Profile.platform]}, "
+                "and its credential must not go elsewhere.",
                 "Remove it first, or choose another name.",
             )
-        if failover:
-            if name in failover:
-                raise UsageProblem("A profile cannot fail over to itself.")
-            for other in failover:
-                workspace.settings.profile(other)
-            changes["failover"] = failover
-        values = {key: value for key, value in (old | changes).items() if value is not None}
-        setup.refuse_unused_address(options.flags(given), profiles.check(workspace, values).profile)
-        if key_stdin:
-            profiles.store_key(name, values, _read_key())
-        profiles.save(workspace, name, changes)
-        if old.get("keyring") and not values.get("keyring") and (warning := profiles.forget_key(name)):
-            tell(warning)
-        default = ", the default" if workspace.settings.default_profile == name else ""
+        resolved = profiles.check(core.connections, Edit(name, values))  # before a key is asked for
+        core.connections.refuse_unused_address(arguments.flags, resolved.profile)
+        for notice in profiles.save(core.connections, Edit(name, values, _read_key() if key_stdin else None)):
+            tell(notice)
+        default = ", the default" if core.settings.default_profile == name else ""
         tell(f"Saved {name}{default}. Check it with `claude-tui doctor --profile {name}`.")
 
 
-def _key_source(key_stdin: bool, given: dict[str, Any]) -> dict[str, Any]:
-    sources = {"keyring": key_stdin or None, "key_env": given["key_env"], "key_command": given["key_command"]}
-    named = {
-        key: fields.checked(key, value, f"--{key.replace('_', '-')}")
-        for key, value in sources.items()
-        if value
-    }
-    if len(named) > 1:
+def _with_key_source(old: Layer, flags: Layer, key_stdin: bool) -> Layer:
+    """A new source for the key takes the place of the old."""
+    named = flags.only(*profiles.KEY_SOURCES) | (Profile.keyring.to(True) if key_stdin else EMPTY)
+    if len(named.entries) > 1:
         raise click.UsageError("Give only one of --key-stdin, --key-env and --key-command.")
-    return sources | named if named else {}
+    return old.without(*profiles.KEY_SOURCES) | named if named else old
 
 
-def _field(assignment: str) -> tuple[str, Any]:
-    key, _, text = assignment.partition("=")
-    if key not in fields.PROFILE:
-        raise UsageProblem(f"A profile has no field {key!r}.", f"Its fields: {', '.join(fields.PROFILE)}.")
-    value: Any = text
-    if key in _NOT_TEXT:
-        value = {"true": True, "false": False}.get(
-            text, float(text) if text.replace(".", "", 1).isdecimal() else text
-        )
-    return key, fields.checked(key, value, key) if text else None
+def _assigned(values: Layer, assignment: str) -> Layer:
+    path, _, text = assignment.partition("=")
+    name, _, key = path.partition(".")
+    by_name = {setting.name: setting for setting in PROFILE}
+    if not (setting := by_name.get(name)):
+        raise UsageProblem(f"A profile has no field {name!r}.", f"Its fields: {', '.join(by_name)}.")
+    is_table = isinstance(setting.default, dict)
+    if key and not is_table:
+        raise UsageProblem(f"{name} is not a table.", f"Give --set {name}=VALUE.")
+    if is_table and text and not key:
+        raise UsageProblem(f"{name} is a table.", f"Give --set {name}.KEY=VALUE for each entry.")
+    if not key:
+        return values | setting.typed(text, name) if text else values.without(setting)
+    table = {each: value for each, value in values[setting].items() if each.lower() != key.lower()}
+    if text:
+        table[key] = text
+    return values | setting.given(table, path) if table else values.without(setting)
 
 
 def _read_key() -> str:
@@ -102,22 +105,28 @@ def _read_key() -> str:
 @options.as_json
 def list_(as_json: bool) -> None:
     """List the profiles, and where each one's credential comes from."""
-    with setup.open_workspace() as workspace:
-        entries = []
-        for name, values in workspace.settings.profiles.items():
+    with setup.running() as core:
+        entries: list[Json] = []
+        for name, values in core.settings.profiles.items():
             try:
-                credential = workspace.client(workspace.resolve({"profile": name}).profile).credential.source
+                profile = core.connections.resolve(Selection(Chosen.profile.to(name))).profile
+                credential = core.connections.credential_source(profile)
             except Problem as problem:
                 credential = problem.message
-            default = name == workspace.settings.default_profile
+            default = name == core.settings.default_profile
             entries.append(
-                {"name": name, "platform": values["platform"], "default": default, "credential": credential}
+                {
+                    "name": name,
+                    "platform": values[Profile.platform],
+                    "default": default,
+                    "credential": credential,
+                }
             )
     if as_json:
         print_json(entries)
     elif entries:
         rows = [
-            ["*" * entry["default"], entry["name"], entry["platform"], entry["credential"]]
+            ["*" if entry["default"] else "", entry["name"], entry["platform"], entry["credential"]]
             for entry in entries
         ]
         print_table(["", "Profile", "Platform", "Credential"], rows)
@@ -129,15 +138,18 @@ def list_(as_json: bool) -> None:
 @click.argument("name")
 def use(name: str) -> None:
     """Make a profile the default."""
-    with setup.open_workspace() as workspace:
-        workspace.settings.profile(name)
-        workspace.change_settings({("default_profile",): name})
+    with setup.running() as core:
+        core.settings.profile(name)
+        core.settings_file.change({("default_profile",): name})
 
 
 @command.command()
 @click.argument("name")
 def remove(name: str) -> None:
     """Remove a profile and its key. Its sessions stay."""
-    with setup.open_workspace() as workspace:
-        if warning := profiles.remove(workspace, name):
-            raise Problem(f"The profile {name} is removed. {warning}")
+    with setup.running() as core:
+        try:
+            if notice := profiles.remove(core.connections, name):
+                tell(notice)
+        except KeyringProblem as problem:
+            raise Problem(f"The profile {name} is removed. {problem.message}") from None

@@ -1,57 +1,85 @@
 """What commands say about a turn."""
 
+import asyncio
 import json
-from collections.abc import Collection
+from collections.abc import Sequence
+from typing import assert_never
 
-from claude_tui.chat.conversation import Conversation
-from claude_tui.chat.listener import Approval, Listener
-from claude_tui.cli import tell
+from claude_tui.backends.backend import Ability, ToolRequest
+from claude_tui.chat import events
+from claude_tui.chat.conversation import Approval, Conversation
+from claude_tui.chat.turn import Turn
+from claude_tui.cli.output import tell
 from claude_tui.cli.printing import Printer
-from claude_tui.errors import RequestProblem, StoreProblem
-from claude_tui.json_values import Block, Json
-from claude_tui.sessions.messages import Message
+from claude_tui.json_values import Json
+from claude_tui.platforms.progress import Retrying, SignInOutput
 from claude_tui.sessions.outcome import Outcome
+from claude_tui.sessions.session import Pane, Thread
 from claude_tui.text import one_line
 
 
-class CommandListener(Listener):
-    """There is nobody to ask, so naming a tool with --tool is its approval."""
+def report_on(conversation: Conversation, printer: Printer, named_tools: tuple[str, ...]) -> None:
+    """Only a reply goes to the printer. With nobody to ask, naming a tool with --tool is its approval."""
 
-    def __init__(
-        self, printer: Printer | None = None, named_tools: Collection[str] = (), label: str = ""
-    ) -> None:
-        self.printer = printer or Printer()
-        self._named_tools = named_tools
-        self._label = f"{label}: " if label else ""
+    def show(_: Conversation, event: events.Event) -> None:
+        match event:
+            case events.ReplyGrew() | events.ReplyEnded():
+                printer.show(event.reply)
+            case events.Noticed():
+                _say(event.thread, event.text)
+            case events.Waiting():
+                _say(event.thread, describe(event.on))
+            case events.SaveFailed():
+                tell(f"The reply is not being saved. {event.problem}")
+            case (
+                events.MessageAdded()
+                | events.ToolsAnswered()
+                | events.TurnStarted()
+                | events.TurnEnded()
+                | events.BranchChanged()
+                | events.OptionsChanged()
+                | events.SessionChanged()
+                | events.QueueChanged()
+            ):
+                pass
+            case _:
+                assert_never(event)
 
-    def changed(self, message: Message) -> None:
-        self.printer.show(message)
-
-    def notice(self, text: str) -> None:
-        tell(self._label + text)
-
-    def sign_in_output(self, line: str) -> None:
-        self.notice(line)
-
-    def waiting(self, problem: RequestProblem, seconds: float, retry: int, retries: int) -> None:
-        self.notice(f"{problem.message} Retry {retry} of {retries} in {seconds:.1f} s.")
-
-    def save_failed(self, problem: StoreProblem) -> None:
-        self.notice(f"The reply is not being saved. {problem}")
-
-    async def approve(self, call: Block, switch: str) -> Approval:
-        if switch not in self._named_tools:
-            self.notice(f"Denied {call.get('name')}: pass --tool {switch} to allow it.")
+    async def approve(_: Conversation, thread: Thread, request: ToolRequest) -> Approval:
+        if request.switch not in named_tools:
+            _say(thread, f"Denied {request.name}: pass --tool {request.switch} to allow it.")
             return "deny"
-        self.notice(
-            f"Calling {call.get('name')} {one_line(json.dumps(call.get('input'), ensure_ascii=False))}"
-        )
+        arguments = json.dumps(request.call.get("input"), ensure_ascii=False)
+        _say(thread, f"Calling {request.name} {one_line(arguments)}")
         return "once"
+
+    conversation.listener, conversation.approver = show, approve
+    if disclaimer := conversation.core.backend.disclaimer:
+        tell(disclaimer)
+
+
+def describe(wait: Retrying | SignInOutput) -> str:
+    if isinstance(wait, SignInOutput):
+        return wait.line
+    return f"{wait.problem.message} Retry {wait.retry} of {wait.retries} in {wait.seconds:.1f} s."
+
+
+def _say(thread: Thread, text: str) -> None:
+    tell(f"{thread.label}: {text}" if isinstance(thread, Pane) else text)
+
+
+async def until_done(conversation: Conversation, turns: Sequence[Turn]) -> None:
+    """Ctrl+C stops them, and what has come is kept."""
+    try:
+        for turn in turns:
+            await turn.finished()
+    except asyncio.CancelledError:
+        await conversation.stop_turns()
 
 
 def reply_json(conversation: Conversation, outcome: Outcome) -> Json:
     last = outcome.replies[-1]
-    kept = conversation.stored and conversation.saving and not conversation.workspace.demo
+    kept = conversation.stored and conversation.saving and conversation.core.can(Ability.LASTING)
     return {
         "session": conversation.session.id if kept else None,
         "platform": last.platform,

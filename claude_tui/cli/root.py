@@ -75,4 +75,4 @@ def command(context: click.Context, /, debug: bool, **given: Any) -> int:
         return 0
     from claude_tui.cli.app import open_app
 
-    return open_app(given)
+    return open_app(options.Arguments.of(given))

@@ -3,12 +3,13 @@ from contextlib import closing
 
 import click
 
-from claude_tui.cli import options, tell
-from claude_tui.cli.output import iso_time, local_time, print_json, print_table
+from claude_tui.cli import options
+from claude_tui.cli.output import iso_time, local_time, print_json, print_table, tell
 from claude_tui.config.paths import Paths
 from claude_tui.errors import UsageProblem
 from claude_tui.store import Store
 from claude_tui.store.filters import Filter
+from claude_tui.store.history import open_store
 from claude_tui.store.search import search as search_store
 from claude_tui.text import count, one_line
 
@@ -16,7 +17,7 @@ _limit = click.option("--limit", type=click.IntRange(1), metavar="N", help="Show
 
 
 def _store() -> closing[Store]:
-    return closing(Store(Paths.find().database))
+    return closing(open_store(Paths.find()))
 
 
 @click.group()
@@ -90,10 +91,8 @@ def search(query: tuple[str, ...], limit: int | None, as_json: bool) -> None:
 @click.argument("title", nargs=-1, required=True)
 def rename(session_id: str, title: tuple[str, ...]) -> None:
     """Give a session another title."""
-    if not (line := one_line(" ".join(title))):
-        raise UsageProblem("The title is empty.")
     with _store() as store:
-        store.update_session(store.session(session_id).id, title=line)
+        store.rename(store.session(session_id).id, " ".join(title))
 
 
 @command.command()
@@ -102,7 +101,7 @@ def delete(ids: tuple[str, ...]) -> None:
     """Delete sessions. Until they are purged, `restore` brings them back."""
     with _store() as store:
         for session in [store.session(name) for name in ids]:
-            store.update_session(session.id, deleted_at=time.time())
+            store.delete(session.id)
             tell(f"Deleted. To undo: claude-tui sessions restore {session.id}")
 
 
@@ -116,7 +115,7 @@ def restore(ids: tuple[str, ...]) -> None:
         if "last" in ids and last is None:
             raise UsageProblem("There is no deleted session.")
         for session in [last if last and name == "last" else store.session(name) for name in ids]:
-            store.update_session(session.id, deleted_at=None)
+            store.restore(session.id)
 
 
 @command.command()

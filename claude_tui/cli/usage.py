@@ -5,11 +5,11 @@ from typing import get_args
 
 import click
 
-from claude_tui.cli import options, tell
-from claude_tui.cli.output import print_json, print_table
+from claude_tui.cli import options
+from claude_tui.cli.output import print_json, print_table, tell
 from claude_tui.config.paths import Paths
 from claude_tui.sessions.figures import spent
-from claude_tui.store import Store
+from claude_tui.store.history import open_store
 from claude_tui.store.spend import Grouping, spend
 
 
@@ -18,7 +18,7 @@ from claude_tui.store.spend import Grouping, spend
 @options.as_json
 def command(days: int | None, as_json: bool) -> None:
     """Show spend at list price, by day, model and profile."""
-    with closing(Store(Paths.find().database)) as store:
+    with closing(open_store(Paths.find())) as store:
         groups = {
             by: spend(store, by, time.time() - days * 86_400 if days else 0) for by in get_args(Grouping)
         }

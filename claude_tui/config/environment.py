@@ -3,11 +3,13 @@
 import os
 import re
 from collections.abc import Mapping
+from typing import Any
 
 from claude_tui import catalog
-from claude_tui.config import fields
+from claude_tui.config import checks
+from claude_tui.config.fields import ChatOptions
+from claude_tui.config.layers import Field, Layer, merge
 from claude_tui.errors import UsageProblem
-from claude_tui.json_values import Json
 from claude_tui.text import secret
 
 
@@ -20,34 +22,33 @@ def switched_on(name: str) -> bool:
     return (variable(name) or "").lower() in ("1", "true", "yes", "on")
 
 
-def read(names: Mapping[str, tuple[str, ...]]) -> Json:
+Variables = Mapping[Field[Any], tuple[str, ...]]
+
+
+def read(variables: Variables) -> Layer:
     """Each setting from the first of its variables that is set."""
-    values = {}
-    for key, candidates in names.items():
-        if name := next(filter(variable, candidates), None):
-            values[key] = fields.checked(key, variable(name), name)
-    return values
+    found = {setting: next(filter(variable, names), None) for setting, names in variables.items()}
+    return merge(*(setting.given(variable(name), name) for setting, name in found.items() if name))
 
 
-def chat_options() -> Json:
-    options = read({"model": ("ANTHROPIC_MODEL",), "max_tokens": ("CLAUDE_CODE_MAX_OUTPUT_TOKENS",)})
+def chat_options() -> Layer:
+    options = read(
+        {ChatOptions.model: ("ANTHROPIC_MODEL",), ChatOptions.max_tokens: ("CLAUDE_CODE_MAX_OUTPUT_TOKENS",)}
+    )
     if variable("MAX_THINKING_TOKENS") == "0":
-        options["thinking"] = "off"
+        options |= ChatOptions.thinking.to("off", "MAX_THINKING_TOKENS")
     else:
-        options |= read({"thinking": ("MAX_THINKING_TOKENS",)})
+        options |= read({ChatOptions.thinking: ("MAX_THINKING_TOKENS",)})
     if switched_on("DISABLE_PROMPT_CACHING"):
-        options["cache"] = "off"
+        options |= ChatOptions.cache.to("off", "DISABLE_PROMPT_CACHING")
     return options
 
 
 def family_ids() -> dict[str, str]:
-    """The model that a family stands for, where the user has pinned one."""
+    """The model that a family stands for, where the user has named one."""
     names = {family: f"ANTHROPIC_DEFAULT_{family.upper()}_MODEL" for family in catalog.FAMILIES}
-    return {
-        family: fields.checked("model", pin, name)
-        for family, name in names.items()
-        if (pin := variable(name))
-    }
+    ids = {family: read({ChatOptions.model: (name,)})[ChatOptions.model] for family, name in names.items()}
+    return {family: model_id for family, model_id in ids.items() if model_id}
 
 
 def is_credential_header(name: str) -> bool:
@@ -63,7 +64,7 @@ def custom_headers() -> dict[str, str]:
         if is_credential_header(name):
             secret(value.split()[-1] if value.split() else "")
         try:
-            headers[fields.header_name(name)] = fields.header_value(value)
+            headers[checks.header_name(name)] = checks.header_value(value)
         except ValueError as error:
             raise UsageProblem(f"A line of ANTHROPIC_CUSTOM_HEADERS is wrong: it {error}.") from None
     return headers

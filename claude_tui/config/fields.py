@@ -1,185 +1,297 @@
-"""Checks for each setting. Flags, the settings file, saved sessions and forms all pass through them."""
+"""The one table of settings. The file, the flags, the forms and the manual are all made from it."""
 
-import re
-from collections.abc import Callable, Mapping
-from typing import Any
-from urllib.parse import urlsplit
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
 from claude_tui.catalog import EFFORTS
-from claude_tui.errors import UsageProblem
-from claude_tui.text import well_formed
+from claude_tui.config import checks
+from claude_tui.config.layers import Field, Table
+from claude_tui.restrictions import GUARDRAIL_HEADER, GUARDRAIL_VERSION_HEADER, Guardrail
 
-Check = Callable[[Any], Any]
-"""Returns the value in its normal form, or raises ValueError with what it should be."""
-
-MIN_THINKING_BUDGET = 1024
 PLATFORM_NAMES = ("anthropic", "aws", "bedrock", "bedrock-mantle", "vertex", "foundry", "google-cloud")
 AUTH_METHODS = ("key", "sigv4", "wif-sts", "wif-file", "google", "entra")
-CACHE_MODES = ("5m", "1h", "off")
+
+Text = Field[str | None]
+Switch = Field[bool]
+Names = Field[tuple[str, ...]]
+Pairs = Field[Mapping[str, str]]
 
 
-def text(value: Any) -> str:
-    if not isinstance(value, str):
-        raise ValueError("must be text in quotes")
-    return well_formed(value)
+class ChatOptions(Table):
+    """What a chat asks for. None leaves it to the model or platform."""
+
+    model = Text(
+        checks.model_id,
+        None,
+        "Model",
+        "A name such as `claude-opus-5-5`, a family such as `opus`, or any other ID",
+        flag="--model",
+        hint="the newest Sonnet",
+    )
+    geo = Text(
+        checks.geo,
+        None,
+        "Geography",
+        "Where inference must run: `us`, `eu`, ... or `global`",
+        flag="--geo",
+        hint="no restriction",
+    )
+    thinking = Field[str | int | None](
+        checks.thinking,
+        None,
+        "Thinking",
+        "`off`, `adaptive`, or a budget of at least 1024 tokens",
+        flag="--thinking",
+        hint="the model's own",
+    )
+    effort = Text(
+        checks.one_of(*EFFORTS),
+        None,
+        "Effort",
+        "How hard the model works",
+        flag="--effort",
+        hint="the model's own",
+    )
+    max_tokens = Field[int | None](
+        checks.whole_number(1),
+        None,
+        "Output limit",
+        "The output limit in tokens, thinking included",
+        flag="--max-tokens",
+        hint="the model's usual",
+    )
+    system = Field[str](checks.text, "", "System prompt", "The system prompt", flag="--system")
+    tools = Names(
+        checks.list_of(checks.shaped(r"\w[\w.:@-]*", "names of tools")),
+        (),
+        "Tools",
+        "`web_search`, `web_fetch`, `code_execution`, a skill, `files` or an MCP server",
+        flag="--tool",
+    )
+    cache = Field[str](
+        checks.one_of("5m", "1h", "off"),
+        "5m",
+        "Prompt cache",
+        "How long the prompt is cached",
+        flag="--cache",
+    )
 
 
-def flag(value: Any) -> bool:
-    if not isinstance(value, bool):
-        raise ValueError("must be true or false")
-    return value
+class Address(Table):
+    """The part of a connection that a flag can give and a session can keep."""
+
+    platform = Field[str](
+        checks.one_of(*PLATFORM_NAMES), "anthropic", "Platform", "Where Claude runs", flag="--platform"
+    )
+    auth = Text(checks.one_of(*AUTH_METHODS), None, "Sign in by", "How to sign in", flag="--auth")
+    aws_profile = Text(
+        checks.shaped(r"[^\x00-\x1f]+", "the name of an AWS profile"),
+        None,
+        "AWS profile",
+        "A profile in the AWS config files",
+        flag="--aws-profile",
+        hint="the default chain",
+    )
+    project = Text(
+        checks.identifier,
+        None,
+        "Project",
+        "The Google Cloud project",
+        flag="--project",
+        hint="the credential's own",
+    )
+    region = Text(
+        checks.shaped(checks.HOST_LABEL, "a region such as us-west-2", lower=True),
+        None,
+        "Region",
+        "The AWS region or Google location",
+        flag="--region",
+    )
+    workspace = Text(checks.identifier, None, "Workspace", "The workspace's ID", flag="--workspace")
+    resource = Text(
+        checks.shaped(checks.HOST_LABEL, "the resource's name alone, without a URL", lower=True),
+        None,
+        "Resource",
+        "The Foundry resource's name",
+        flag="--resource",
+        hint="its name, or paste a URL from the portal",
+    )
+    base_url = Text(
+        checks.url("https", "http"),
+        None,
+        "Base URL",
+        "Replaces the platform's whole base URL",
+        flag="--base-url",
+        hint="optional: a gateway or private endpoint",
+    )
 
 
-def one_of(*choices: str) -> Check:
-    def check(value: Any) -> str:
-        if not isinstance(value, str) or value.strip().lower() not in choices:
-            raise ValueError(f"must be one of {', '.join(choices)}")
-        return value.strip().lower()
+@dataclass(frozen=True)
+class Profile(Address):
+    """A connection."""
 
-    return check
+    name: str | None = None  # None if it comes from flags and the environment alone
+    typed_key: str | None = field(default=None, repr=False)  # for this run only; never saved
+
+    keyring = Switch(checks.flag, False, "Keyring", "The key is in the OS keyring")
+    keyring_entry = Text(
+        checks.shaped(r"profile:\S+", "profile: and a name"),
+        None,
+        "Keyring entry",
+        "Its name there, if not `profile:NAME`. Storing a key sets it",
+    )
+    key_env = Text(
+        checks.variable,
+        None,
+        "Variable",
+        "The variable that holds the key",
+        flag="--key-env",
+        hint="its name, such as MY_CLAUDE_KEY",
+    )
+    key_command = Text(
+        checks.text,
+        None,
+        "Command",
+        "A command that prints the key",
+        flag="--key-command",
+        hint="prints the key, such as: pass show claude",
+    )
+    federation_rule = Text(
+        checks.identifier, None, "Rule ID", "The rule for Workload Identity Federation", hint="fdrl_..."
+    )
+    organization = Text(
+        checks.identifier, None, "Organization", "The organization, for federation", hint="its ID"
+    )
+    service_account = Text(
+        checks.identifier, None, "Service account", "The service account, for federation", hint="optional"
+    )
+    token_file = Text(
+        checks.text,
+        None,
+        "Token file",
+        "The file with the identity token, for federation",
+        hint="path of the projected token",
+    )
+    token_command = Text(
+        checks.text,
+        None,
+        "Token command",
+        "A command that prints a Google or Entra token",
+        hint="optional, in place of the default credentials",
+    )
+    refresh_command = Text(
+        checks.text, None, "Refresh command", "A command that renews AWS credentials; its output is shown"
+    )
+    export_command = Text(
+        checks.text,
+        None,
+        "Export command",
+        "A command that prints AWS credentials as JSON; its output is hidden",
+    )
+    guardrail = Text(
+        checks.shaped(r"[A-Za-z0-9:/._-]+", "a guardrail's ID or ARN"),
+        None,
+        "Guardrail",
+        "A Bedrock guardrail's ID or ARN",
+        hint="optional ID or ARN",
+    )
+    guardrail_version = Text(
+        checks.shaped(r"DRAFT|[0-9]+", "a number or DRAFT"),
+        None,
+        "Its version",
+        "The guardrail's version",
+        hint="a number or DRAFT",
+    )
+    guardrail_trace = Switch(checks.flag, False, "Trace", "Asks Bedrock for the guardrail's trace")
+    deployment_geo = Text(
+        checks.geo,
+        None,
+        "Runs in",
+        "Where a deployment runs, if a request cannot choose",
+        hint="optional: the deployment's geography",
+    )
+    hosting = Text(checks.one_of("anthropic", "azure"), None, "Hosted by", "Who hosts a Foundry deployment")
+    model_ids = Pairs(
+        checks.table_of(checks.model_id),
+        {},
+        "Model IDs",
+        "A table from a model's name or family to this connection's ID for it",
+    )
+    headers = Pairs(
+        checks.table_of(checks.header_value, checks.header_name), {}, "Headers", "A table of extra headers"
+    )
+    ca_file = Text(checks.text, None, "CA file", "A file with an extra certificate authority")
+    proxy = Text(checks.url("http", "https", "socks5", "socks5h", "socks"), None, "Proxy", "A proxy's URL")
+    allow_http = Switch(checks.flag, False, "Plain http", "Allows plain http beyond loopback")
+    failover = Names(
+        checks.list_of(checks.name), (), "Failover", "Profiles to try in an outage", flag="--failover"
+    )
+    retries = Field[int](checks.whole_number(0), 2, "Retries", "How often a request is tried again")
+    idle_timeout = Field[float](
+        checks.number(0.1), 300.0, "Idle timeout", "Seconds of silence before giving up"
+    )
+
+    @property
+    def applied_guardrail(self) -> Guardrail | None:
+        """Whether fields or custom headers give it."""
+        name = self.guardrail or self.headers.get(GUARDRAIL_HEADER)
+        version = self.guardrail_version or self.headers.get(GUARDRAIL_VERSION_HEADER)
+        return Guardrail(name, version) if name else None
 
 
-def shaped(pattern: str, expected: str, lower: bool = False) -> Check:
-    def check(value: Any) -> str:
-        word = text(str(value) if type(value) is int else value).strip()
-        word = word.lower() if lower else word
-        if not re.fullmatch(pattern, word):
-            raise ValueError(f"must be {expected}")
-        return word
+class Chosen(Table):
+    """Which saved connection a chat is on. None is the one that flags and the environment describe."""
 
-    return check
+    profile = Text(checks.name, None, "Profile", "A saved connection", flag="--profile")
 
 
-def whole_number(least: int) -> Check:
-    def check(value: Any) -> int:
-        if isinstance(value, str) and re.fullmatch(r"[0-9]{1,12}", value.strip()):
-            value = int(value)
-        if type(value) is not int or value < least:
-            raise ValueError(f"must be a whole number, at least {least}")
-        return value
-
-    return check
-
-
-def number(least: float) -> Check:
-    def check(value: Any) -> float:
-        if type(value) not in (int, float) or not least <= value < 1e9:
-            raise ValueError(f"must be a number, at least {least}")
-        return float(value)
-
-    return check
-
-
-def list_of(item: Check) -> Check:
-    def check(value: Any) -> tuple[Any, ...]:
-        if not isinstance(value, list | tuple):
-            raise ValueError("must be a list in square brackets")
-        return tuple(item(entry) for entry in value)
-
-    return check
-
-
-def table_of(item: Check, key: Check = text) -> Check:
-    def check(value: Any) -> dict[str, Any]:
-        if not isinstance(value, Mapping):
-            raise ValueError("must be a table")
-        return {key(name): item(entry) for name, entry in value.items()}
-
-    return check
+class Interface(Table):
+    theme = Field[str](
+        checks.text,
+        "ember",
+        "Theme",
+        "`ember`, `tide`, `paper`, `contrast`, `terminal` (your terminal's colours), or your own",
+    )
+    sidebar = Switch(checks.flag, True, "Sidebar", "Shows the sidebar from 100 columns on")
+    mouse = Switch(
+        checks.flag,
+        True,
+        "Mouse",
+        "`false` leaves selection to the terminal; `/mouse` switches while running",
+    )
+    kitty_keyboard = Switch(
+        checks.flag,
+        True,
+        "Kitty keyboard",
+        "`false` may mend lost IME text, as in iTerm2, at the cost of Shift+Enter",
+    )
+    bell = Switch(
+        checks.flag,
+        True,
+        "Bell",
+        "Rings when a reply of over 10 s ends, or a tool waits, while the window is out of focus",
+    )
 
 
-def url(*schemes: str) -> Check:
-    def check(value: Any) -> str:
-        address = text(value).strip()
-        try:
-            parts = urlsplit(address)
-            valid = parts.scheme in schemes and bool(parts.hostname) and parts.port != 0
-        except ValueError:
-            valid = False
-        if valid and re.search(r"[?#\\]", address):
-            raise ValueError("must not hold ?, # or a backslash")
-        if not valid or not re.fullmatch(r"[!-~]+", address):
-            raise ValueError(f"must be a URL that starts with {' or '.join(f'{s}://' for s in schemes)}")
-        if "@" in parts.netloc:
-            raise ValueError("must not hold a user name or password")
-        return address.rstrip("/")
+class McpServer(Table):
+    """A local server has a `command`; a remote one has a `url`, and the platform calls it."""
 
-    return check
+    command = Text(checks.text, None, "Command", "The program of a local server")
+    args = Names(checks.list_of(checks.text), (), "Arguments", "Its arguments")
+    env = Pairs(checks.table_of(checks.text), {}, "Variables", "A table of variables for it")
+    cwd = Text(checks.text, None, "Folder", "The folder that it starts in")
+    url = Text(
+        checks.shaped(r"https://[^\s/@]+(/\S*)?", "an https URL without a password"),
+        None,
+        "URL",
+        "The address of a remote server",
+    )
+    token_env = Text(checks.variable, None, "Token", "The variable that holds a remote server's token")
+    type = Text(checks.text, None, "Type", "Other clients' files have it; `command` or `url` already decides")
 
 
-def thinking(value: Any) -> str | int:
-    if isinstance(value, str) and value.strip().lower() in ("off", "adaptive"):
-        return value.strip().lower()
-    try:
-        budget: int = whole_number(MIN_THINKING_BUDGET)(value)
-    except ValueError:
-        raise ValueError(f"must be off, adaptive, or a budget of at least {MIN_THINKING_BUDGET}") from None
-    return budget
-
-
-name = shaped(r"\w[\w.@+-]{0,63}", "letters, digits, dots and dashes")
-variable = shaped(r"[A-Za-z_][A-Za-z0-9_]*", "the name of an environment variable")
-model_id = shaped(r"(?!\.+$)[!-~]{1,2048}", "a model name or ID without spaces")
-header_name = shaped(r"[A-Za-z0-9!#$%&'*+.^_`|~-]+", "a valid header name", lower=True)
-header_value = shaped(r"[ -~\t]*", "one line of ASCII")
-# These become part of a host, a path or a header, so nothing in them may end that part.
-_identifier = shaped(r"[A-Za-z0-9][A-Za-z0-9_.:-]{0,199}", "an ID of letters, digits and dashes")
-_host_label = r"[a-z0-9]([a-z0-9-]{0,62}[a-z0-9])?"
-_geo = shaped(r"[a-z]{2,6}(-gov)?", "a geography such as us, eu or global", lower=True)
-
-CHAT: dict[str, Check] = {
-    "model": model_id,
-    "geo": _geo,
-    "thinking": thinking,
-    "effort": one_of(*EFFORTS),
-    "max_tokens": whole_number(1),
-    "system": text,
-    "tools": list_of(shaped(r"\w[\w.:@-]*", "names of tools")),
-    "cache": one_of(*CACHE_MODES),
-}
-ADDRESS: dict[str, Check] = {
-    "platform": one_of(*PLATFORM_NAMES),
-    "auth": one_of(*AUTH_METHODS),
-    "region": shaped(_host_label, "a region such as us-west-2", lower=True),
-    "workspace": _identifier,
-    "project": _identifier,
-    "resource": shaped(_host_label, "the resource's name alone, without a URL", lower=True),
-    "aws_profile": shaped(r"[^\x00-\x1f]+", "the name of an AWS profile"),
-    "base_url": url("https", "http"),
-}
-PROFILE_ONLY: dict[str, Check] = {
-    "keyring": flag,
-    "key_env": variable,
-    "key_command": text,
-    "token_command": text,
-    "refresh_command": text,
-    "export_command": text,
-    "federation_rule": _identifier,
-    "organization": _identifier,
-    "service_account": _identifier,
-    "token_file": text,
-    "guardrail": shaped(r"[A-Za-z0-9:/._-]+", "a guardrail's ID or ARN"),
-    "guardrail_version": shaped(r"DRAFT|[0-9]+", "a number or DRAFT"),
-    "guardrail_trace": flag,
-    "deployment_geo": _geo,
-    "hosting": one_of("anthropic", "azure"),
-    "model_ids": table_of(model_id),
-    "headers": table_of(header_value, header_name),
-    "ca_file": text,
-    "proxy": url("http", "https", "socks5", "socks5h", "socks"),
-    "allow_http": flag,
-    "failover": list_of(name),
-    "retries": whole_number(0),
-    "idle_timeout": number(0.1),
-}
-PROFILE = ADDRESS | PROFILE_ONLY | CHAT
-OPTIONS = {"profile": name} | ADDRESS | CHAT
+CHAT = ChatOptions.fields()
+ADDRESS = Address.fields()
+PROFILE = (*Profile.fields(), *CHAT)
+OPTIONS = (*Chosen.fields(), *ADDRESS, *CHAT)
 """What a flag or a saved session can set."""
-
-
-def checked(key: str, value: Any, origin: str) -> Any:
-    """`value` in its normal form. `origin` is what the user calls it: a flag, a variable or a label."""
-    try:
-        return (PROFILE | OPTIONS)[key](value)
-    except ValueError as error:
-        raise UsageProblem(f"{origin} {error}.") from None

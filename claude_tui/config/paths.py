@@ -10,6 +10,7 @@ class Paths:
     config: Path
     data: Path
     logs: Path
+    usual: bool = False  # the user's own folders, not ones that CLAUDE_TUI_HOME names
 
     @classmethod
     def inside(cls, folder: Path) -> "Paths":
@@ -22,7 +23,7 @@ class Paths:
         from platformdirs import PlatformDirs
 
         folders = PlatformDirs("claude-tui", appauthor=False)
-        return cls(folders.user_config_path, folders.user_data_path, folders.user_log_path)
+        return cls(folders.user_config_path, folders.user_data_path, folders.user_log_path, usual=True)
 
     @property
     def settings(self) -> Path:

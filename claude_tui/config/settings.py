@@ -1,51 +1,48 @@
 """The settings file: reading it, and changing it without losing its comments."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 from claude_tui import catalog
 from claude_tui.catalog import Model, Prices
-from claude_tui.config import fields
+from claude_tui.config import checks, environment
+from claude_tui.config.checks import Check
+from claude_tui.config.fields import CHAT, PROFILE, ChatOptions, Interface, McpServer, Profile
+from claude_tui.config.layers import Field, Layer
+from claude_tui.config.paths import Paths
 from claude_tui.config.toml_file import TomlFile
-from claude_tui.config.values import Interface, McpServer
 from claude_tui.errors import UsageProblem
 from claude_tui.files import atomic_writer, locked, private_folder
 from claude_tui.json_values import Json
+from claude_tui.restrictions import Restrictions
 
 _TABLES = ("chat", "ui", "keys", "profiles", "presets", "models", "mcpServers")
-_TOP: dict[str, fields.Check] = {"default_profile": fields.name} | {table: lambda v: v for table in _TABLES}
-_UI = {"theme": fields.text} | dict.fromkeys(("sidebar", "mouse", "kitty_keyboard", "bell"), fields.flag)
-_MCP = {
-    "command": fields.text,
-    "args": fields.list_of(fields.text),
-    "env": fields.table_of(fields.text),
-    "cwd": fields.text,
-    "url": fields.shaped(r"https://[^\s/@]+(/\S*)?", "an https URL without a password"),
-    "token_env": fields.variable,
-    "type": fields.text,
-}
+_TOP: dict[str, Check[Any]] = {"default_profile": checks.name} | {table: lambda v: v for table in _TABLES}
+
+Edits = Mapping[tuple[str, ...], object]
+"""For each path of keys in the file, its new value, or None to remove it."""
 
 
 def _catalog_model(value: Any) -> Model:
-    if found := catalog.by_name(fields.text(value)):
+    if found := catalog.by_name(checks.text(value)):
         return found
     raise ValueError("must be a name that `claude-tui models --all` lists")
 
 
 def _prices(value: Any) -> Prices:
-    if len(prices := fields.list_of(fields.number(0))(value)) != len(Prices._fields):
+    if len(prices := checks.list_of(checks.number(0))(value)) != len(Prices._fields):
         raise ValueError(f"must be five numbers: {', '.join(Prices._fields)}")
     return Prices(*prices)
 
 
-_MODEL = {
+_MODEL: dict[str, Check[Any]] = {
     "model": _catalog_model,
-    "context": fields.whole_number(1),
-    "max_output": fields.whole_number(1),
-    "thinking": fields.list_of(fields.one_of("adaptive", "budget")),
-    "efforts": fields.list_of(fields.one_of(*catalog.EFFORTS)),
+    "context": checks.whole_number(1),
+    "max_output": checks.whole_number(1),
+    "thinking": checks.list_of(checks.one_of("adaptive", "budget")),
+    "efforts": checks.list_of(checks.one_of(*catalog.EFFORTS)),
     "prices": _prices,
 }
 
@@ -54,15 +51,15 @@ _MODEL = {
 class Settings:
     file: TomlFile
     default_profile: str | None = None
-    chat: Json = field(default_factory=dict)
+    chat: Layer = field(default_factory=Layer)
     ui: Interface = field(default_factory=Interface)
     keys: dict[str, str] = field(default_factory=dict)
-    profiles: dict[str, Json] = field(default_factory=dict)
-    presets: dict[str, Json] = field(default_factory=dict)
+    profiles: dict[str, Layer] = field(default_factory=dict)
+    presets: dict[str, Layer] = field(default_factory=dict)
     models: dict[str, Model] = field(default_factory=dict)  # by the ID that the user types
     mcp_servers: dict[str, McpServer] = field(default_factory=dict)
 
-    def profile(self, name: str) -> Json:
+    def profile(self, name: str) -> Layer:
         if name not in self.profiles:
             known = f"Profiles: {', '.join(self.profiles)}." if self.profiles else ""
             raise UsageProblem(
@@ -70,30 +67,40 @@ class Settings:
             )
         return self.profiles[name]
 
-    def preset(self, name: str) -> Json:
+    def preset(self, name: str) -> Layer:
         if name not in self.presets:
             raise UsageProblem(
                 f"There is no preset {name!r}.", f"Presets: {', '.join(self.presets) or 'none'}."
             )
         return self.presets[name]
 
+    def restrictions_of(self, profile_name: str | None) -> Restrictions:
+        """What a new chat on that profile would be under, as far as this file and custom headers say."""
+        saved = self.chat | self.profiles.get(profile_name or "", Layer())
+        headers = environment.custom_headers() | dict(Profile(saved).headers)
+        profile = Profile(saved | Profile.headers.to(headers))
+        return Restrictions(saved[ChatOptions.geo] or profile.deployment_geo, profile.applied_guardrail)
+
 
 def load(path: Path, source: str | None = None) -> Settings:
     file = TomlFile(path, source)
 
-    def each(table: str, checks: Mapping[str, fields.Check]) -> dict[str, Json]:
-        return {name: file.checked(checks, table, name) for name in file.table(table)}
+    def each(table: str, settings: Iterable[Field[Any]], noun: str) -> dict[str, Layer]:
+        return {name: file.layer(settings, f"the {noun} {name}", table, name) for name in file.table(table)}
 
+    servers = each("mcpServers", McpServer.fields(), "MCP server")
     settings = Settings(
         file,
         default_profile=file.checked(_TOP).get("default_profile"),
-        chat=file.checked(fields.CHAT, "chat"),
-        ui=Interface(**file.checked(_UI, "ui")),
-        keys=file.checked(dict.fromkeys(file.table("keys"), fields.text), "keys"),
-        profiles=each("profiles", fields.PROFILE),
-        presets=each("presets", fields.CHAT),
-        models={name: _declared_model(name, entry) for name, entry in each("models", _MODEL).items()},
-        mcp_servers={name: McpServer(**entry) for name, entry in each("mcpServers", _MCP).items()},
+        chat=file.layer(CHAT, "[chat]", "chat"),
+        ui=Interface(file.layer(Interface.fields(), "[ui]", "ui")),
+        keys=file.checked(dict.fromkeys(file.table("keys"), checks.text), "keys"),
+        profiles=each("profiles", PROFILE, "profile"),
+        presets=each("presets", CHAT, "preset"),
+        models={
+            name: _declared_model(name, file.checked(_MODEL, "models", name)) for name in file.table("models")
+        },
+        mcp_servers={name: McpServer(layer) for name, layer in servers.items()},
     )
     _check_references(settings)
     return settings
@@ -110,15 +117,15 @@ def _check_references(settings: Settings) -> None:
     if settings.default_profile and settings.default_profile not in settings.profiles:
         raise fault(("default_profile",), f"there is no profile {settings.default_profile!r}.")
     for name, profile in settings.profiles.items():
-        if "platform" not in profile:
+        if Profile.platform not in profile:
             raise fault(("profiles", name), f"the profile {name} names no platform.")
     for name, server in settings.mcp_servers.items():
         if bool(server.command) == bool(server.url):
             raise fault(("mcpServers", name), f"the MCP server {name} needs either a command or a url.")
 
 
-def change(path: Path, changes: Mapping[tuple[str, ...], Any]) -> Settings:
-    """Set each key path to its value, or remove it for None. Only a valid result is written."""
+def change(path: Path, changes: Edits) -> Settings:
+    """Blocks. Only a valid result is written."""
     import tomlkit
 
     try:
@@ -133,7 +140,19 @@ def change(path: Path, changes: Mapping[tuple[str, ...], Any]) -> Settings:
     return settings
 
 
-def _changed(document: Any, changes: Mapping[tuple[str, ...], Any]) -> Any:
+class SettingsFile:
+    """The settings as this run last read or wrote them."""
+
+    def __init__(self, paths: Paths) -> None:
+        self.paths = paths
+        self.current = load(paths.settings)
+
+    def change(self, edits: Edits) -> None:
+        """Blocks."""
+        self.current = change(self.paths.settings, edits)
+
+
+def _changed(document: Any, changes: Edits) -> Any:
     import tomlkit
 
     for keys, value in changes.items():

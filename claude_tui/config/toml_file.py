@@ -2,11 +2,12 @@
 
 import re
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-from claude_tui.config.fields import Check
+from claude_tui.config.checks import Check
+from claude_tui.config.layers import Field, Layer, merge
 from claude_tui.errors import UsageProblem
 from claude_tui.text import unicode_encoding, unix_newlines
 
@@ -52,7 +53,7 @@ class TomlFile:
                 raise self.fault(keys, f"{'.'.join(keys)} must be a table.")
         return table
 
-    def checked(self, checks: Mapping[str, Check], *keys: str) -> dict[str, Any]:
+    def checked(self, checks: Mapping[str, Check[Any]], *keys: str) -> dict[str, Any]:
         """The table at `keys`, each value passed through its check."""
         values = {}
         for key, value in self.table(*keys).items():
@@ -63,6 +64,11 @@ class TomlFile:
             except ValueError as error:
                 raise self.fault((*keys, key), f"{key} {error}.") from None
         return values
+
+    def layer(self, settings: Iterable[Field[Any]], origin: str, *keys: str) -> Layer:
+        by_name = {setting.name: setting for setting in settings}
+        values = self.checked({name: setting.check for name, setting in by_name.items()}, *keys)
+        return merge(*(by_name[name].to(value, origin) for name, value in values.items()))
 
     def unknown(self, keys: tuple[str, ...], known: list[str]) -> UsageProblem:
         from difflib import get_close_matches

@@ -1,31 +1,67 @@
-"""Making a chat's settings the ones that new chats start with."""
+"""Saving a chat's settings for new chats: as the default, or as a preset. Everything here blocks."""
 
-from dataclasses import asdict
 from itertools import count
-from typing import Any
 
-from claude_tui.config import fields
-from claude_tui.config.settings import Settings
-from claude_tui.config.values import ChatOptions
-from claude_tui.connections.choice import Choice
-from claude_tui.json_values import Json
+from claude_tui.config.fields import ADDRESS, CHAT, ChatOptions, Profile
+from claude_tui.config.layers import EMPTY, Layer
+from claude_tui.config.settings import Edits, Settings
+from claude_tui.connections.resolving import Resolved, Selection
+from claude_tui.connections.targets import Connections
 from claude_tui.platforms import DEFAULT, detect
+from claude_tui.restrictions import lies_within
 
 
-def changes_for(settings: Settings, chosen: Choice, given: Json) -> dict[tuple[str, ...], Any]:
+def make_default(connections: Connections, selection: Selection) -> list[str]:
+    """Returns a sentence for each setting that new chats will not have after all."""
+    resolved, address = connections.resolve(selection), selection.options.only(*ADDRESS)
+    name = resolved.profile.name
+    if name is None and not _variables_describe(resolved.profile, address):  # only a profile holds an address
+        name = _free_name(connections.settings, resolved.profile.platform)
+        address |= Profile.platform.to(resolved.profile.platform)
+    edits: dict[tuple[str, ...], object] = {("default_profile",): name}
+    if name:
+        edits |= {("profiles", name, key): value for key, value in address.to_json().items()}
+    wanted, notices = resolved.options.in_full(), []
+    standing = connections.resolve(Selection(selection.options.without(ChatOptions.geo))).options.geo
+    if not lies_within(resolved.options.geo, standing):  # it was lifted for this chat alone
+        wanted = wanted.without(ChatOptions.geo)
+        notices.append(f"New chats stay kept to {standing}; the settings file is the place to change that.")
+    connections.settings_file.change(edits | dict(_chat_edits(connections.settings, name, wanted)))
+    if name and (overridden := _not_in_effect(connections.resolve(Selection()), wanted)):
+        # A profile lies above the variables, so there the value holds.
+        values = {key: value for key, value in overridden.to_json().items() if value is not None}
+        connections.settings_file.change({("profiles", name, key): value for key, value in values.items()})
+    fresh = connections.resolve(Selection())
+    for setting in _not_in_effect(fresh, wanted):
+        origin = fresh.options.layer.origin(setting) or "The environment"
+        notices.append(f"{origin} overrides the {setting.label.lower()} while it is set.")
+    return notices
+
+
+def save_preset(connections: Connections, selection: Selection, name: str) -> None:
+    values = connections.resolve(selection).options.in_full().without_empty(*CHAT)
+    connections.settings_file.change({("presets", name): values.to_json()})
+
+
+def _variables_describe(profile: Profile, address: Layer) -> bool:
+    return not address.without(Profile.platform) and profile.platform == (detect() or DEFAULT).name
+
+
+def _free_name(settings: Settings, platform: str) -> str:
+    names = (f"{platform}-{number}" if number > 1 else platform for number in count(1))
+    return next(name for name in names if name not in settings.profiles)
+
+
+def _chat_edits(settings: Settings, profile_name: str | None, wanted: Layer) -> Edits:
     """A value goes where it takes effect: into the profile if that sets it, else under [chat]."""
-    name = chosen.profile.name
-    address = {key: given[key] for key in fields.ADDRESS if given.get(key)}
-    detected = address.keys() <= {"platform"} and chosen.profile.platform == (detect() or DEFAULT).name
-    if name is None and not detected:  # only a profile can hold an address
-        name = next(n for k in count() if (n := chosen.profile.platform + "+" * k) not in settings.profiles)
-        address["platform"] = chosen.profile.platform
-    changes: dict[tuple[str, ...], Any] = {("default_profile",): name}
-    changes |= {("profiles", name, key): value for key, value in address.items()} if name else {}
-    for key, value in asdict(chosen.options).items():
-        unset = value == getattr(ChatOptions(), key)
-        if name and key in settings.profiles.get(name, {}):
-            changes["profiles", name, key] = value
-        else:
-            changes["chat", key] = None if unset else value
-    return changes
+    edits: dict[tuple[str, ...], object] = {}
+    for setting in wanted:
+        if profile_name and setting in settings.profiles.get(profile_name, EMPTY):
+            edits["profiles", profile_name, setting.name] = wanted[setting]
+        elif setting is not ChatOptions.geo or lies_within(wanted[setting], settings.chat[setting]):
+            edits["chat", setting.name] = None if wanted[setting] == setting.default else wanted[setting]
+    return edits
+
+
+def _not_in_effect(fresh: Resolved, wanted: Layer) -> Layer:
+    return wanted.only(*(each for each in wanted if fresh.options.layer[each] != wanted[each]))

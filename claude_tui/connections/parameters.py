@@ -1,17 +1,17 @@
 """Settings in one model's own terms. What cannot apply is adapted, and the adaptation is reported."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 from claude_tui.catalog import EFFORTS, Model
-from claude_tui.config.fields import MIN_THINKING_BUDGET
-from claude_tui.config.values import ChatOptions, McpServer
+from claude_tui.config.checks import MIN_THINKING_BUDGET
+from claude_tui.config.fields import ChatOptions
+from claude_tui.config.layers import Field, Layer
 from claude_tui.errors import UsageProblem
 from claude_tui.json_values import Json
-from claude_tui.platforms.base import Features
-from claude_tui.tools import server
+from claude_tui.tools.registry import Tools
+from claude_tui.tools.tool import Offered
 
-FILES_TOOL = "files"
 _DEFAULT_OUTPUT = 32_000  # not the model's maximum, because Bedrock charges its quota by this number
 _DEEP_OUTPUT = 64_000
 _CAUTIOUS_OUTPUT = 4_096
@@ -22,7 +22,7 @@ _DEEP_EFFORTS = ("xhigh", "max")
 
 @dataclass(frozen=True)
 class Adaptation:
-    settings: tuple[str, ...]
+    settings: tuple[Field[Any], ...]
     reason: str
     instead: str
 
@@ -33,10 +33,13 @@ class Adaptation:
 @dataclass
 class Parameters:
     body: Json = field(default_factory=dict)
+    thinking: str | int = "off"  # this and the rest say what the body asks for
+    effort: str | None = None
     tools: tuple[str, ...] = ()
+    runs_code: bool = False
     adaptations: list[Adaptation] = field(default_factory=list)
 
-    def adapt(self, reason: str, instead: str, *settings: str) -> None:
+    def adapt(self, reason: str, instead: str, *settings: Field[Any]) -> None:
         self.adaptations.append(Adaptation(settings, reason, instead))
 
 
@@ -59,60 +62,31 @@ def effort_lacks(effort: str, model: Model) -> str | None:
     return f"{model.title} has no effort {effort if model.efforts else 'setting'}"
 
 
-def tool_names(servers: Mapping[str, McpServer]) -> list[str]:
-    return [*server.NAMES, FILES_TOOL, *servers]
-
-
-def require_known_tool(name: str, servers: Mapping[str, McpServer]) -> None:
-    if name not in tool_names(servers) and not server.is_skill(name):
-        raise UsageProblem(f"There is no tool {name}.", f"Tools: {', '.join(tool_names(servers))}.")
-
-
-def tool_lacks(
-    name: str, model: Model, features: Features, platform_title: str, servers: Mapping[str, McpServer]
-) -> str | None:
-    if name in server.NAMES or server.is_skill(name):
-        return server.lacks(name, features, model, platform_title)
-    if name in servers:
-        remote = servers[name].url and not features.remote_mcp
-        return f"{platform_title} has no remote MCP servers" if remote else None
-    return (
-        None
-        if name == FILES_TOOL
-        else f"there is no tool {name} (there are {', '.join(tool_names(servers))})"
-    )
-
-
-def work_out(
-    options: ChatOptions,
-    model: Model,
-    features: Features,
-    platform_title: str,
-    servers: Mapping[str, McpServer],
-) -> Parameters:
-    parameters = Parameters()
-    effort = _effort(options, model, parameters)
+def adapt(options: ChatOptions, offered: Offered, tools: Tools) -> Parameters:
+    parameters, model = Parameters(), offered.model
+    parameters.effort = effort = _effort(options, model, parameters)
     wish = _thinking_wish(options.thinking, model, parameters)
     limit = _output_limit(options.max_tokens, wish, effort, model, parameters)
     parameters.body["max_tokens"] = limit
     if thinking := _thinking(wish, limit, model, parameters):
         parameters.body["thinking"] = thinking
+        parameters.thinking = "off" if wish == "off" else thinking.get("budget_tokens", "adaptive")
     if effort:
         parameters.body["output_config"] = {"effort": effort}
     for name in dict.fromkeys(options.tools):
-        if reason := tool_lacks(name, model, features, platform_title, servers):
-            parameters.adapt(reason, f"{name} is off", "tools")
+        if reason := tools.lacks(name, offered):
+            parameters.adapt(reason, f"{name} is off", ChatOptions.tools)
         else:
             parameters.tools += (name,)
+            parameters.runs_code |= tools.require(name).runs_code
     return parameters
 
 
-def refuse_adapted(parameters: Parameters, flags: Json) -> None:
+def refuse_adapted(parameters: Parameters, flags: Layer) -> None:
     """A setting that was given as a flag is never bent."""
     for adaptation in parameters.adaptations:
-        if given := [key for key in adaptation.settings if key in flags]:
-            flag = {"tools": "tool"}.get(given[0], given[0].replace("_", "-"))
-            raise UsageProblem(f"--{flag} cannot apply: {adaptation.reason}.", "Nothing was sent.")
+        if given := [setting for setting in adaptation.settings if setting in flags]:
+            raise UsageProblem(f"{given[0].flag} cannot apply: {adaptation.reason}.", "Nothing was sent.")
 
 
 def _effort(options: ChatOptions, model: Model, parameters: Parameters) -> str | None:
@@ -120,14 +94,19 @@ def _effort(options: ChatOptions, model: Model, parameters: Parameters) -> str |
     if effort and (reason := effort_lacks(effort, model)):
         lower = [level for level in model.efforts if EFFORTS.index(level) < EFFORTS.index(effort)]
         effort = lower[-1] if lower else None
-        parameters.adapt(reason, f"using {effort}" if effort else "none is sent", "effort")
+        parameters.adapt(reason, f"using {effort}" if effort else "none is sent", ChatOptions.effort)
     if (
         options.thinking == "off"
         and model.off != "never"
         and model.off_needs_moderate_effort
         and effort in _DEEP_EFFORTS
     ):
-        parameters.adapt(f"{model.title} must think at effort {effort}", "using high", "thinking", "effort")
+        parameters.adapt(
+            f"{model.title} must think at effort {effort}",
+            "using high",
+            ChatOptions.thinking,
+            ChatOptions.effort,
+        )
         return "high"
     return effort
 
@@ -139,10 +118,10 @@ def _thinking_wish(wish: str | int | None, model: Model, parameters: Parameters)
     if not reason:
         return wish
     if "adaptive" in model.thinking:
-        parameters.adapt(reason, "using adaptive thinking", "thinking")
+        parameters.adapt(reason, "using adaptive thinking", ChatOptions.thinking)
         return "adaptive"
     instead = f"using a budget of {_DEFAULT_BUDGET:,}" if model.thinking else "thinking is off"
-    parameters.adapt(reason, instead, "thinking")
+    parameters.adapt(reason, instead, ChatOptions.thinking)
     return _DEFAULT_BUDGET if model.thinking else None
 
 
@@ -151,7 +130,9 @@ def _output_limit(
 ) -> int:
     most = model.max_output
     if asked and most and asked > most:
-        parameters.adapt(f"{model.title} writes {most:,} tokens at most", "using that limit", "max_tokens")
+        parameters.adapt(
+            f"{model.title} writes {most:,} tokens at most", "using that limit", ChatOptions.max_tokens
+        )
     usual = (_DEEP_OUTPUT if effort in _DEEP_EFFORTS else _DEFAULT_OUTPUT) if most else _CAUTIOUS_OUTPUT
     limit = asked or max(usual, thinking + _ROOM_FOR_THE_ANSWER if isinstance(thinking, int) else 0)
     return min(limit, most or limit)
@@ -170,7 +151,7 @@ def _thinking(wish: str | int | None, limit: int, model: Model, parameters: Para
         reason = f"a thinking budget of {wish:,} is not under the output limit of {limit:,}"
         wish = max(limit - _ROOM_FOR_THE_ANSWER, limit // 2)
         too_small = wish < MIN_THINKING_BUDGET
-        parameters.adapt(reason, "thinking is off" if too_small else f"using {wish:,}", "thinking")
+        parameters.adapt(reason, "thinking is off" if too_small else f"using {wish:,}", ChatOptions.thinking)
         if too_small:
             return None
     return {"type": "enabled", "budget_tokens": wish} | display

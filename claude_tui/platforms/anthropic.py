@@ -6,23 +6,24 @@ from claude_tui.auth import keys, sdk_profile
 from claude_tui.auth.aws import AwsIdentity
 from claude_tui.auth.credential import Credential, CustomHeader
 from claude_tui.auth.federation import Federation, StsToken, TokenFile
-from claude_tui.config import environment, fields
+from claude_tui.config import environment
 from claude_tui.config.environment import variable
-from claude_tui.config.values import Profile
+from claude_tui.config.fields import Profile
+from claude_tui.config.layers import Layer, merge
 from claude_tui.errors import RequestProblem, UsageProblem
-from claude_tui.json_values import Json
 from claude_tui.platforms import aws_common
 from claude_tui.platforms.base import Platform, Route
 from claude_tui.wire.network import Network
 
 _KEY_VARIABLES = ("ANTHROPIC_API_KEY", "ANTHROPIC_AUTH_TOKEN")
-_OWN_CREDENTIAL = ("keyring", "key_env", "key_command", "typed_key", "auth")
-_FEDERATION_VARIABLES = {
-    "federation_rule": ("ANTHROPIC_FEDERATION_RULE_ID",),
-    "organization": ("ANTHROPIC_ORGANIZATION_ID",),
-    "service_account": ("ANTHROPIC_SERVICE_ACCOUNT_ID",),
-    "token_file": ("ANTHROPIC_IDENTITY_TOKEN_FILE",),
-    "workspace": ("ANTHROPIC_WORKSPACE_ID",),
+_OWN_CREDENTIAL = (Profile.keyring, Profile.key_env, Profile.key_command, Profile.auth)
+_FROM_A_FILE = Profile.auth.to("wif-file")
+_FEDERATION_VARIABLES: environment.Variables = {
+    Profile.federation_rule: ("ANTHROPIC_FEDERATION_RULE_ID",),
+    Profile.organization: ("ANTHROPIC_ORGANIZATION_ID",),
+    Profile.service_account: ("ANTHROPIC_SERVICE_ACCOUNT_ID",),
+    Profile.token_file: ("ANTHROPIC_IDENTITY_TOKEN_FILE",),
+    Profile.workspace: ("ANTHROPIC_WORKSPACE_ID",),
 }
 
 
@@ -33,11 +34,15 @@ def _sdk_profile_behind(profile: Profile) -> sdk_profile.SdkProfile | None:
         return None
     if shared is None or not shared.federated:
         return None
-    theirs = (
-        dict.fromkeys(_FEDERATION_VARIABLES) | environment.read(_FEDERATION_VARIABLES) | shared.settings()
-    )
-    same = all(getattr(profile, key) == value for key, value in theirs.items() if key != "base_url")
+    theirs = environment.read(_FEDERATION_VARIABLES).to_json() | shared.settings()
+    same = all(profile.layer[setting] == theirs.get(setting.name) for setting in _FEDERATION_VARIABLES)
     return shared if same and "federation_rule" in shared.settings() else None
+
+
+def _settings_of(shared: sdk_profile.SdkProfile) -> Layer:
+    values, origin = shared.settings(), f"In the SDK profile {shared.name},"
+    given = (setting for setting in Profile.fields() if setting.name in values)
+    return merge(*(setting.given(values[setting.name], f"{origin} {setting.name}") for setting in given))
 
 
 class NotSignedIn(UsageProblem):
@@ -48,30 +53,29 @@ class Anthropic(Platform):
     name = "anthropic"
     title = "the Claude API"
     auth_methods = ("key", "wif-sts", "wif-file")
-    form_fields = ("workspace",)
+    form_fields = (Profile.workspace,)
     first_party = True
     evidence = (*_KEY_VARIABLES, "ANTHROPIC_PROFILE", "ANTHROPIC_FEDERATION_RULE_ID")
-    variables = {"base_url": ("ANTHROPIC_BASE_URL",)}
+    variables = {Profile.base_url: ("ANTHROPIC_BASE_URL",)}
 
-    def from_environment(self, given: Json) -> Json:
+    def from_environment(self, given: Layer) -> Layer:
         found = super().from_environment(given)
         federation = environment.read(_FEDERATION_VARIABLES)
-        if given.get("auth") == "wif-sts":
+        if given[Profile.auth] == "wif-sts":
             return aws_common.region_from_environment(given) | federation | found
-        if given.get("auth") == "wif-file" or "federation_rule" in given:
-            return {"auth": "wif-file"} | federation | found
+        if given[Profile.auth] == "wif-file" or Profile.federation_rule in given:
+            return _FROM_A_FILE | federation | found
         if any(key in given for key in _OWN_CREDENTIAL) or any(map(variable, _KEY_VARIABLES)):
             return found
-        has_token = "token_file" in federation or variable("ANTHROPIC_IDENTITY_TOKEN")
-        complete = has_token and "federation_rule" in federation and "organization" in federation
+        has_token = Profile.token_file in federation or variable("ANTHROPIC_IDENTITY_TOKEN")
+        complete = has_token and Profile.federation_rule in federation and Profile.organization in federation
         if complete and not variable("ANTHROPIC_PROFILE"):
-            return {"auth": "wif-file"} | federation | found
+            return _FROM_A_FILE | federation | found
         if shared := sdk_profile.find():
-            origin = f"In the SDK profile {shared.name},"
-            values = {key: fields.checked(key, v, f"{origin} {key}") for key, v in shared.settings().items()}
+            values = _settings_of(shared)
             if shared.federated:
-                return {"auth": "wif-file"} | federation | values | found
-            return environment.read({"workspace": _FEDERATION_VARIABLES["workspace"]}) | values | found
+                return _FROM_A_FILE | federation | values | found
+            return federation.only(Profile.workspace) | values | found
         return found
 
     def default_url(self, profile: Profile, route: Route | None) -> str:

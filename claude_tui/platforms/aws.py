@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from claude_tui.config.values import Profile
+from claude_tui.config.fields import Profile
 from claude_tui.errors import RequestProblem
 from claude_tui.json_values import Json
 from claude_tui.platforms.aws_common import AwsPlatform, require_region
@@ -14,13 +14,16 @@ class ClaudeOnAws(AwsPlatform):
     title = "Claude Platform on AWS"
     service = "aws-external-anthropic"
     invoke_action = "aws-external-anthropic:CreateInference"
-    form_fields = ("aws_profile", "region", "workspace")
+    form_fields = (Profile.aws_profile, Profile.region, Profile.workspace)
     switch = "CLAUDE_CODE_USE_ANTHROPIC_AWS"
     skip_auth = "CLAUDE_CODE_SKIP_ANTHROPIC_AWS_AUTH"
     lists_workspaces = True
     key_variables = ("ANTHROPIC_AWS_API_KEY",)
     evidence = ("ANTHROPIC_AWS_WORKSPACE_ID", *key_variables)
-    variables = {"workspace": ("ANTHROPIC_AWS_WORKSPACE_ID",), "base_url": ("ANTHROPIC_AWS_BASE_URL",)}
+    variables = {
+        Profile.workspace: ("ANTHROPIC_AWS_WORKSPACE_ID",),
+        Profile.base_url: ("ANTHROPIC_AWS_BASE_URL",),
+    }
 
     def check(self, profile: Profile) -> None:
         if not profile.base_url:  # behind a base URL, only SigV4 needs one

@@ -6,26 +6,22 @@ from claude_tui.auth import aws_files, keys
 from claude_tui.auth.aws import AwsIdentity, SigV4
 from claude_tui.auth.credential import Credential
 from claude_tui.auth.federation import ENABLE_FEDERATION
-from claude_tui.config import environment, fields
-from claude_tui.config.values import Profile
+from claude_tui.config import environment
+from claude_tui.config.fields import Profile
+from claude_tui.config.layers import EMPTY, Layer
 from claude_tui.errors import RequestProblem, UsageProblem
-from claude_tui.json_values import Json
 from claude_tui.platforms.base import Platform, missing
 from claude_tui.wire.network import Network
 
 
-def region_from_environment(given: Json) -> Json:
-    if "region" in given:
-        return {}
-    if found := environment.read({"region": ("AWS_REGION", "AWS_DEFAULT_REGION")}):
+def region_from_environment(given: Layer) -> Layer:
+    if Profile.region in given:
+        return EMPTY
+    if found := environment.read({Profile.region: ("AWS_REGION", "AWS_DEFAULT_REGION")}):
         return found
-    name = aws_files.active_profile(given.get("aws_profile"))
+    name = aws_files.active_profile(given[Profile.aws_profile])
     region = aws_files.profiles().get(name)
-    return (
-        {"region": fields.checked("region", region, f"The region of the AWS profile {name}")}
-        if region
-        else {}
-    )
+    return Profile.region.given(region, f"The region of the AWS profile {name}") if region else EMPTY
 
 
 def require_region(profile: Profile, platform: Platform) -> str:
@@ -41,7 +37,7 @@ class AwsPlatform(Platform):
     key_variables: tuple[str, ...]
     invoke_action: str
 
-    def from_environment(self, given: Json) -> Json:
+    def from_environment(self, given: Layer) -> Layer:
         return region_from_environment(given) | super().from_environment(given)
 
     def check(self, profile: Profile) -> None:

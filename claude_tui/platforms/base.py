@@ -3,26 +3,24 @@
 import datetime
 from collections.abc import Awaitable, Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
+from typing import Any
 from urllib.parse import urlencode
 
 from claude_tui.auth.credential import Credential, CustomHeader
 from claude_tui.catalog import Model
 from claude_tui.config import environment
-from claude_tui.config.values import Profile, restricts
+from claude_tui.config.fields import Profile
+from claude_tui.config.layers import Field, Layer
 from claude_tui.errors import RequestProblem, UsageProblem
 from claude_tui.json_values import Json, objects_in
+from claude_tui.platforms.gate import cannot_keep
+from claude_tui.restrictions import restricts
 from claude_tui.wire.call import Call, post_json
 from claude_tui.wire.framing import Decoder, ServerSentEvents
 from claude_tui.wire.network import Network
 
-if TYPE_CHECKING:
-    import httpx
-
 API_VERSION = "2026-10-21"
 REGIONAL_PREMIUM = 1.1
-GUARDRAIL_HEADER = "x-amzn-bedrock-guardrailidentifier"
-GUARDRAIL_VERSION_HEADER = "x-amzn-bedrock-guardrailversion"
 MAX_PAGES = 100
 
 Fetch = Callable[[Call], Awaitable[Json]]
@@ -55,11 +53,11 @@ class Platform:
     name: str
     title: str
     auth_methods: tuple[str, ...]
-    form_fields: tuple[str, ...] = ()  # the address fields that the connection form shows
+    form_fields: tuple[Field[Any], ...] = ()  # the address fields that the connection form shows
     switch: str | None = None  # the Claude Code variable that selects it
     skip_auth: str | None = None  # the Claude Code variable that says a gateway signs in
     evidence: tuple[str, ...] = ()  # variables whose presence suggests it
-    variables: Mapping[str, tuple[str, ...]] = {}  # setting -> the variables that give it
+    variables: environment.Variables = {}
     cloud: str | None = None  # platforms of one cloud share regions
     retirement_list = "first-party"
     first_party = False  # whether Claude API keys are at home here
@@ -69,7 +67,7 @@ class Platform:
 
     # The connection
 
-    def from_environment(self, given: Json) -> Json:
+    def from_environment(self, given: Layer) -> Layer:
         """Values for the settings that `given` lacks."""
         return environment.read({key: names for key, names in self.variables.items() if key not in given})
 
@@ -100,16 +98,15 @@ class Platform:
         """The profile with what only the credential can tell. May block."""
         return profile
 
-    def transport(self) -> "httpx.AsyncBaseTransport | None":
-        return None
-
     def features(self, profile: Profile) -> Features:
         return Features()
 
     def place(self, profile: Profile) -> str:
         """A few words for the status line."""
         return (
-            f"{self.name} {profile.region}" if profile.region and "region" in self.form_fields else self.name
+            f"{self.name} {profile.region}"
+            if profile.region and Profile.region in self.form_fields
+            else self.name
         )
 
     # Models and geography
@@ -159,8 +156,6 @@ class Platform:
         return post_json(url, body, self.headers(profile, route, betas))
 
     def count_call(self, profile: Profile, route: Route, body: Json, betas: Sequence[str]) -> Call:
-        if restricts(route.body.get("inference_geo")):
-            raise cannot_keep(route.geo, f"Token counting on {self.title} takes no geography.")
         url = f"{self.base_url(profile, route)}/v1/messages/count_tokens"
         return post_json(url, countable(route, body), self.headers(profile, route, betas))
 
@@ -206,13 +201,6 @@ def turn_page(query: dict[str, str], name: str, cursor: object) -> bool:
 def objects(value: object, key: str) -> list[Json]:
     """The entries of a server's list that have text under `key`."""
     return [entry for entry in objects_in(value) if isinstance(entry.get(key), str)]
-
-
-def cannot_keep(geo: str | None, why: str, hint: str = "") -> UsageProblem:
-    return UsageProblem(
-        f"The geography {geo} cannot be kept, so nothing was sent. {why}",
-        hint or "Choose another model or profile, or change the geography.",
-    )
 
 
 def declared_geo(profile: Profile, geo: str | None, subject: str) -> str | None:

@@ -8,24 +8,23 @@ from dataclasses import replace
 from urllib.parse import quote, urlencode
 
 from claude_tui.catalog import Model
-from claude_tui.config.values import Profile, restricts
+from claude_tui.config.fields import ChatOptions, Profile
 from claude_tui.errors import RequestProblem, UsageProblem
 from claude_tui.json_values import Json
 from claude_tui.platforms.aws_common import AwsPlatform
 from claude_tui.platforms.base import (
     API_VERSION,
-    GUARDRAIL_HEADER,
-    GUARDRAIL_VERSION_HEADER,
     MAX_PAGES,
     REGIONAL_PREMIUM,
     Features,
     Fetch,
     Route,
-    cannot_keep,
     declared_geo,
     objects,
     turn_page,
 )
+from claude_tui.platforms.gate import cannot_keep
+from claude_tui.restrictions import GUARDRAIL_HEADER, GUARDRAIL_VERSION_HEADER, restricts
 from claude_tui.wire.call import Call, encode, post_json
 from claude_tui.wire.framing import Decoder, EventStream
 
@@ -78,11 +77,14 @@ class Bedrock(AwsPlatform):
     title = "Amazon Bedrock"
     service = "bedrock"
     invoke_action = "bedrock:InvokeModelWithResponseStream"
-    form_fields = ("aws_profile", "region", "guardrail", "guardrail_version")
+    form_fields = (Profile.aws_profile, Profile.region, Profile.guardrail, Profile.guardrail_version)
     switch = "CLAUDE_CODE_USE_BEDROCK"
     skip_auth = "CLAUDE_CODE_SKIP_BEDROCK_AUTH"
     key_variables = evidence = ("AWS_BEARER_TOKEN_BEDROCK",)
-    variables = {"base_url": ("ANTHROPIC_BEDROCK_BASE_URL",), "geo": ("ANTHROPIC_BEDROCK_REGION_PREFIX",)}
+    variables = {
+        Profile.base_url: ("ANTHROPIC_BEDROCK_BASE_URL",),
+        ChatOptions.geo: ("ANTHROPIC_BEDROCK_REGION_PREFIX",),
+    }
     takes_guardrails = True
 
     def check(self, profile: Profile) -> None:
@@ -163,7 +165,7 @@ class Bedrock(AwsPlatform):
         base_id = _base_id(route.model) if route.model.prefixes else route.model_id
         inner = base64.b64encode(encode(self._body(route, body, betas))).decode()
         url = f"{self.base_url(profile)}/model/{quote(base_id, safe=':')}/count-tokens"
-        return post_json(url, {"input": {"invokeModel": {"body": inner}}}, {})
+        return post_json(url, {"input": {"invokeModel": {"body": inner}}}, self.headers(profile, route))
 
     def _body(self, route: Route, body: Json, betas: Sequence[str]) -> Json:
         version = API_VERSION if serves_current_version(route.model) else "bedrock-2023-05-31"

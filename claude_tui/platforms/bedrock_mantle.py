@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from claude_tui.catalog import Model
-from claude_tui.config.values import Profile
+from claude_tui.config.fields import Profile
 from claude_tui.errors import RequestProblem
 from claude_tui.json_values import Json
 from claude_tui.platforms import bedrock
@@ -17,12 +17,12 @@ class BedrockMantle(AwsPlatform):
     title = "Bedrock Mantle"
     service = "bedrock-mantle"
     invoke_action = "bedrock-mantle:CreateInference"
-    form_fields = ("aws_profile", "region", "deployment_geo")
+    form_fields = (Profile.aws_profile, Profile.region, Profile.deployment_geo)
     switch = "CLAUDE_CODE_USE_MANTLE"
     skip_auth = "CLAUDE_CODE_SKIP_MANTLE_AUTH"
     key_variables = ("AWS_BEARER_TOKEN_BEDROCK", "ANTHROPIC_AWS_API_KEY")
     evidence = ("ANTHROPIC_BEDROCK_MANTLE_BASE_URL",)
-    variables = {"base_url": evidence}
+    variables = {Profile.base_url: evidence}
     retirement_list = "bedrock"
 
     def default_url(self, profile: Profile, route: Route | None) -> str:

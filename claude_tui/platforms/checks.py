@@ -1,9 +1,9 @@
 """What is refused on every platform before anything is saved or sent."""
 
 from claude_tui.auth.keys import FIRST_PARTY
-from claude_tui.config.values import Profile
+from claude_tui.config.fields import Profile
 from claude_tui.errors import UsageProblem
-from claude_tui.platforms.base import GUARDRAIL_HEADER, GUARDRAIL_VERSION_HEADER, Platform
+from claude_tui.platforms.base import Platform
 from claude_tui.wire.network import require_secure
 
 # They would change where a request goes, or where it ends.
@@ -14,7 +14,7 @@ def check_connection(platform: Platform, profile: Profile) -> None:
     if profile.auth and profile.auth not in platform.auth_methods:
         methods = ", ".join(platform.auth_methods)
         raise UsageProblem(f"{platform.name} has no sign-in by {profile.auth}.", f"It takes: {methods}.")
-    if guardrail_of(profile) and not platform.takes_guardrails:
+    if profile.applied_guardrail and not platform.takes_guardrails:
         raise UsageProblem(
             f"{platform.name} would ignore the guardrail and answer anyway, so nothing was sent.",
             "Use the platform bedrock, or remove the guardrail.",
@@ -28,10 +28,3 @@ def check_connection(platform: Platform, profile: Profile) -> None:
                 f"The header {name} holds a Claude API key, which must not go to {platform.title}.", remove
             )
     require_secure(platform.base_url(profile), profile.allow_http)
-
-
-def guardrail_of(profile: Profile) -> str | None:
-    """Its ID and version, whether fields or custom headers give them."""
-    name = profile.guardrail or profile.headers.get(GUARDRAIL_HEADER)
-    version = profile.guardrail_version or profile.headers.get(GUARDRAIL_VERSION_HEADER)
-    return name and f"{name}, version {version}"

@@ -3,18 +3,21 @@
 import asyncio
 import json
 import logging
-from collections.abc import Awaitable, Callable, Sequence
+from collections.abc import Awaitable, Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, TypeVar
 from urllib.parse import urlsplit
 
 from claude_tui import __version__
-from claude_tui.config.values import Profile
+from claude_tui.config.fields import Profile
 from claude_tui.errors import CredentialProblem, Problem, RequestProblem
 from claude_tui.json_values import Json
+from claude_tui.platforms import gate
 from claude_tui.platforms.base import Platform, Route
 from claude_tui.platforms.checks import check_connection
 from claude_tui.platforms.hints import hint_for
+from claude_tui.platforms.progress import Progress, Retrying, SignInOutput, unwatched
+from claude_tui.restrictions import Guardrail, Restrictions
 from claude_tui.text import one_line, redact, well_formed_json
 from claude_tui.threads import in_thread
 from claude_tui.wire import failures, network, secrets
@@ -27,16 +30,6 @@ if TYPE_CHECKING:
 T = TypeVar("T")
 log = logging.getLogger("claude_tui")
 _MAX_ERROR_BYTES = 100_000
-
-
-class Progress:
-    """Told of what takes time while a request is under way. This base ignores it."""
-
-    def waiting(self, problem: RequestProblem, seconds: float, retry: int, retries: int) -> None:
-        """A retry follows in `seconds`."""
-
-    def sign_in_output(self, line: str) -> None:
-        """A line from the profile's refresh command."""
 
 
 class Client:
@@ -81,10 +74,9 @@ class Client:
         call: Call,
         read: Callable[["httpx.Response"], Awaitable[T]],
         route: Route | None = None,
-        progress: Progress | None = None,
+        progress: Progress = unwatched,
     ) -> T:
         """`read` gets a successful response. It may run again if it raises a retryable problem."""
-        progress = progress or Progress()
         retries, renewed = 0, False
         while True:
             renewals = self._renewals
@@ -102,7 +94,7 @@ class Client:
                     raise self._explained(problem, route) from None
                 delay = failures.retry_delay(problem, retries)
                 retries += 1
-                progress.waiting(problem, delay, retries, self.profile.retries)
+                progress(Retrying(problem, delay, retries, self.profile.retries))
             await asyncio.sleep(delay)
 
     def signed(self, call: Call) -> Call:
@@ -112,6 +104,7 @@ class Client:
         headers = {"accept": "application/json", **custom, **call.headers}
         if betas := [*filter(None, [headers.get("anthropic-beta")]), *self.credential.betas]:
             headers["anthropic-beta"] = ",".join(betas)
+        self._pass_the_gate(call, headers)
         headers |= self.credential.headers(replace(call, headers=headers))
         if not all(value.isascii() and value.replace("\t", " ").isprintable() for value in headers.values()):
             raise CredentialProblem(
@@ -119,13 +112,21 @@ class Client:
             )
         return replace(call, headers={"user-agent": f"claude-tui/{__version__}"} | headers)
 
+    def _pass_the_gate(self, call: Call, headers: Mapping[str, str]) -> None:
+        """The guardrail is read from the headers that go out, not from what a caller says of them."""
+        if call.bounds is None:
+            if call.body:
+                raise ValueError("A request with a body must say what its content is kept to.")
+            return
+        guardrail = Guardrail.in_headers(headers) if self.platform.takes_guardrails else None
+        request = f"{call.purpose} on {self.platform.place(self.profile)}"
+        gate.check(call.bounds, Restrictions(call.runs_in, guardrail), request)
+
     async def http_for(self, url: str) -> "httpx.AsyncClient":
         def connect() -> "httpx.AsyncClient":
             import anyio._backends._asyncio  # noqa: F401  (httpx would import it later, on the event loop)
-            import httpx
 
-            transport = self.platform.transport()
-            return httpx.AsyncClient(transport=transport) if transport else self.network.async_client(url)
+            return self.network.async_client(url)
 
         host = urlsplit(url).netloc
         if host not in self._http:
@@ -172,7 +173,7 @@ class Client:
 
         def show(line: str) -> None:
             if not loop.is_closed():
-                loop.call_soon_threadsafe(progress.sign_in_output, line)
+                loop.call_soon_threadsafe(progress, SignInOutput(line))
 
         async with self._renewing:
             if self._renewals == renewals_before:

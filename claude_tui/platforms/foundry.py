@@ -6,7 +6,8 @@ from claude_tui.auth import keys
 from claude_tui.auth.credential import Credential
 from claude_tui.auth.entra import Entra
 from claude_tui.catalog import Model
-from claude_tui.config.values import Profile
+from claude_tui.config.fields import Profile
+from claude_tui.config.layers import EMPTY, Layer
 from claude_tui.errors import RequestProblem, UsageProblem
 from claude_tui.json_values import Json
 from claude_tui.platforms.base import (
@@ -35,17 +36,17 @@ class Foundry(Platform):
     name = "foundry"
     title = "Microsoft Foundry"
     auth_methods = ("key", "entra")
-    form_fields = ("resource", "deployment_geo")
+    form_fields = (Profile.resource, Profile.deployment_geo)
     switch = "CLAUDE_CODE_USE_FOUNDRY"
     skip_auth = "CLAUDE_CODE_SKIP_FOUNDRY_AUTH"
     evidence = ("ANTHROPIC_FOUNDRY_RESOURCE", "ANTHROPIC_FOUNDRY_BASE_URL")
-    variables = {"resource": evidence[:1], "base_url": evidence[1:]}
+    variables = {Profile.resource: evidence[:1], Profile.base_url: evidence[1:]}
     lists_entitlements = False
 
-    def from_environment(self, given: Json) -> Json:
-        if "resource" in given or "base_url" in given:
-            return {}
-        if len(found := super().from_environment(given)) > 1:
+    def from_environment(self, given: Layer) -> Layer:
+        if Profile.resource in given or Profile.base_url in given:
+            return EMPTY
+        if len((found := super().from_environment(given)).entries) > 1:
             raise UsageProblem(f"Both {' and '.join(self.evidence)} are set.", "Unset one of them.")
         return found
 

@@ -1,7 +1,7 @@
 """The whole Claude API, run by Anthropic behind Google Cloud's gateway."""
 
 from claude_tui.auth.credential import Credential
-from claude_tui.config.values import Profile
+from claude_tui.config.fields import Profile
 from claude_tui.platforms.base import Route, missing
 from claude_tui.platforms.google_common import UNKNOWN_PROJECT, GooglePlatform
 
@@ -9,15 +9,15 @@ from claude_tui.platforms.google_common import UNKNOWN_PROJECT, GooglePlatform
 class GoogleCloud(GooglePlatform):
     name = "google-cloud"
     title = "Claude Platform on Google Cloud"
-    form_fields = ("project", "region", "workspace", "token_command")
+    form_fields = (Profile.project, Profile.region, Profile.workspace, Profile.token_command)
     switch = "CLAUDE_CODE_USE_ANTHROPIC_GOOGLE_CLOUD"
     skip_auth = "CLAUDE_CODE_SKIP_ANTHROPIC_GOOGLE_CLOUD_AUTH"
     evidence = ("ANTHROPIC_GOOGLE_CLOUD_WORKSPACE_ID",)
     variables = {
-        "project": ("ANTHROPIC_GOOGLE_CLOUD_PROJECT", "GOOGLE_CLOUD_PROJECT"),
-        "region": ("ANTHROPIC_GOOGLE_CLOUD_LOCATION",),
-        "workspace": evidence,
-        "base_url": ("ANTHROPIC_GOOGLE_CLOUD_BASE_URL",),
+        Profile.project: ("ANTHROPIC_GOOGLE_CLOUD_PROJECT", "GOOGLE_CLOUD_PROJECT"),
+        Profile.region: ("ANTHROPIC_GOOGLE_CLOUD_LOCATION",),
+        Profile.workspace: evidence,
+        Profile.base_url: ("ANTHROPIC_GOOGLE_CLOUD_BASE_URL",),
     }
 
     def check(self, profile: Profile) -> None:

@@ -5,8 +5,7 @@ from dataclasses import replace
 from claude_tui.auth import keys
 from claude_tui.auth.credential import Credential
 from claude_tui.auth.google import GoogleDefault
-from claude_tui.config import fields
-from claude_tui.config.values import Profile
+from claude_tui.config.fields import Profile
 from claude_tui.errors import RequestProblem
 from claude_tui.platforms.base import Platform, Route, missing
 from claude_tui.wire.network import Network
@@ -27,8 +26,10 @@ class GooglePlatform(Platform):
         if profile.project:
             return profile
         if not (project := credential.project()):
-            raise missing("a project", "--project", self.variables["project"][0], self)
-        return replace(profile, project=fields.checked("project", project, "The credential's project"))
+            raise missing("a project", "--project", self.variables[Profile.project][0], self)
+        return replace(
+            profile, layer=profile.layer | Profile.project.given(project, "The credential's project")
+        )
 
     def hint(self, problem: RequestProblem, profile: Profile, route: Route | None) -> str | None:
         if problem.mentions("SERVICE_DISABLED", "has not been used in project"):

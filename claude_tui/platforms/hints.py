@@ -1,7 +1,7 @@
 """What to do about a refused request. Chat errors and the doctor use the same hints."""
 
 from claude_tui.auth.credential import Credential
-from claude_tui.config.values import Profile
+from claude_tui.config.fields import Profile
 from claude_tui.errors import RequestProblem
 from claude_tui.platforms.base import Platform, Route
 from claude_tui.wire.failures import SPEND_LIMITS, is_passing

@@ -5,6 +5,7 @@ import os
 import time
 from collections.abc import AsyncIterator, Callable, Sequence
 from contextlib import suppress
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING
 from urllib.parse import quote
 
@@ -12,7 +13,9 @@ from claude_tui.errors import RequestProblem, UsageProblem
 from claude_tui.files import safe_name
 from claude_tui.json_values import Json
 from claude_tui.platforms.base import Route
-from claude_tui.platforms.client import Client, Progress, not_the_api
+from claude_tui.platforms.client import Client, not_the_api
+from claude_tui.platforms.progress import Progress, unwatched
+from claude_tui.restrictions import Bounds
 from claude_tui.threads import in_thread
 from claude_tui.wire import failures
 from claude_tui.wire.assembly import Assembly
@@ -26,18 +29,32 @@ _BATCH_SECONDS = 0.03
 _QUOTED_BYTES = 16_000
 
 
+@dataclass(frozen=True)
+class Content:
+    """The body of a Messages request, with what it must be kept to."""
+
+    body: Json = field(repr=False)
+    bounds: Bounds
+    betas: Sequence[str] = ()
+
+
+def reply_call(client: Client, route: Route, content: Content) -> Call:
+    betas = client.betas(route, content.betas)
+    call = client.platform.message_call(client.profile, route, content.body, betas)
+    return replace(call, bounds=content.bounds, runs_in=route.geo, purpose="a reply")
+
+
 async def stream_reply(
     client: Client,
     route: Route,
-    body: Json,
-    betas: Sequence[str],
+    content: Content,
     arrived: Callable[[Assembly, dict[str, str]], None],
-    progress: Progress | None = None,
+    progress: Progress = unwatched,
 ) -> None:
     """Calls `arrived` with the reply so far and the request IDs, each time there is more."""
     await client.prepare()
     platform, profile = client.platform, client.profile
-    call = await in_thread(lambda: platform.message_call(profile, route, body, client.betas(route, betas)))
+    call = await in_thread(lambda: reply_call(client, route, content))
     if len(call.body) > (limit := platform.features(profile).request_bytes):
         raise UsageProblem(
             f"This request is {len(call.body) / 1e6:.1f} MB, and {platform.title} takes {limit // 10**6} MB.",
@@ -90,9 +107,11 @@ async def _in_batches(pieces: AsyncIterator[bytes]) -> AsyncIterator[bytes]:
         asked_at = time.monotonic()
 
 
-async def count_tokens(client: Client, route: Route, body: Json, betas: Sequence[str] = ()) -> int:
+async def count_tokens(client: Client, route: Route, content: Content) -> int:
     await client.prepare()
-    call = client.platform.count_call(client.profile, route, body, client.betas(route, betas))
+    call = client.platform.count_call(client.profile, route, content.body, client.betas(route, content.betas))
+    runs_in = None if route.body else route.geo  # a count has no field for a geography; a URL holds it
+    call = replace(call, bounds=content.bounds, runs_in=runs_in, purpose="a token count")
     answer = await client.fetch(call, route)
     tokens = answer.get("input_tokens", answer.get("inputTokens"))
     if not isinstance(tokens, int):
@@ -100,7 +119,9 @@ async def count_tokens(client: Client, route: Route, body: Json, betas: Sequence
     return tokens
 
 
-async def upload_file(client: Client, name: str, media_type: str, data: bytes) -> str:
+async def upload_file(
+    client: Client, route: Route, name: str, media_type: str, data: bytes, bounds: Bounds
+) -> str:
     """Returns the file's ID."""
     boundary = os.urandom(16).hex()  # the body is built here because SigV4 needs its exact bytes
     head = (
@@ -110,7 +131,8 @@ async def upload_file(client: Client, name: str, media_type: str, data: bytes) -
     call = await _files_call(client, "")
     headers = {**call.headers, "content-type": f"multipart/form-data; boundary={boundary}"}
     body = head.encode() + data + f"\r\n--{boundary}--\r\n".encode()
-    answer = await client.fetch(Call("POST", call.url, headers, body))
+    # A workspace keeps its files in the US, the only geography that it offers, and a deployment in its own.
+    answer = await client.fetch(Call("POST", call.url, headers, body, bounds, route.geo, "an upload"))
     if not isinstance(file_id := answer.get("id"), str):
         raise not_the_api(call.url, "a file ID", str(answer).encode())
     return file_id

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 from claude_tui import catalog
 from claude_tui.catalog import Model
-from claude_tui.config.values import Profile
+from claude_tui.config.fields import Profile
 from claude_tui.errors import UsageProblem
 from claude_tui.platforms.base import Platform, Route
 
@@ -22,10 +22,10 @@ def find_route(
         )
     family = catalog.ALIASES.get(name.lower(), name.lower())
     if family in catalog.FAMILIES and name not in declared:
-        if not (pinned := profile.model_ids.get(family)):
+        if not (named := profile.model_ids.get(family)):
             return _newest(platform, profile, family, geo, declared)
-        route = _named(platform, profile, pinned.removesuffix(LONG_CONTEXT), geo, declared)
-        return platform.long_context(route) if pinned.endswith(LONG_CONTEXT) else route
+        route = _named(platform, profile, named.removesuffix(LONG_CONTEXT), geo, declared)
+        return platform.long_context(route) if named.endswith(LONG_CONTEXT) else route
     return _named(platform, profile, name, geo, declared)
 
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from urllib.parse import quote, urlencode
 
 from claude_tui.catalog import Model
-from claude_tui.config.values import Profile, restricts
+from claude_tui.config.fields import Profile
 from claude_tui.errors import RequestProblem
 from claude_tui.json_values import Json
 from claude_tui.platforms.base import (
@@ -14,13 +14,14 @@ from claude_tui.platforms.base import (
     Features,
     Fetch,
     Route,
-    cannot_keep,
     countable,
     missing,
     objects,
     turn_page,
 )
+from claude_tui.platforms.gate import cannot_keep
 from claude_tui.platforms.google_common import UNKNOWN_PROJECT, GooglePlatform
+from claude_tui.restrictions import restricts
 from claude_tui.wire.call import Call, post_json
 
 _MULTI_REGIONS = ("us", "eu")
@@ -38,14 +39,14 @@ def _geo_of(location: str) -> str | None:
 class Vertex(GooglePlatform):
     name = "vertex"
     title = "Vertex AI"
-    form_fields = ("project", "region", "token_command")
+    form_fields = (Profile.project, Profile.region, Profile.token_command)
     switch = "CLAUDE_CODE_USE_VERTEX"
     skip_auth = "CLAUDE_CODE_SKIP_VERTEX_AUTH"
     evidence = ("ANTHROPIC_VERTEX_PROJECT_ID",)
     variables = {
-        "region": ("CLOUD_ML_REGION",),
-        "project": ("ANTHROPIC_VERTEX_PROJECT_ID",),
-        "base_url": ("ANTHROPIC_VERTEX_BASE_URL",),
+        Profile.region: ("CLOUD_ML_REGION",),
+        Profile.project: ("ANTHROPIC_VERTEX_PROJECT_ID",),
+        Profile.base_url: ("ANTHROPIC_VERTEX_BASE_URL",),
     }
     lists_entitlements = False
 

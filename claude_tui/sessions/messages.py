@@ -1,4 +1,4 @@
-"""The plain values that every layer shares: sessions, messages and the tree that they form."""
+"""Messages, and the tree that they form."""
 
 import os
 import time
@@ -7,7 +7,8 @@ from dataclasses import dataclass, field
 from typing import Literal, TypedDict
 
 from claude_tui.json_values import Block, Json
-from claude_tui.text import digest, one_line
+from claude_tui.restrictions import NO_RECORD, Bounds, Record
+from claude_tui.text import digest, one_line, well_formed
 
 Role = Literal["user", "assistant"]
 Status = Literal["complete", "streaming", "stopped", "interrupted", "failed"]
@@ -64,6 +65,7 @@ class Message:
     usage: Json = field(default_factory=dict)
     cost_usd: float | None = None
     details: Details = field(default_factory=lambda: Details())
+    record: Record = NO_RECORD
 
     @property
     def text(self) -> str:
@@ -86,25 +88,6 @@ class Message:
         return self.role == "user" and any(block.get("type") != "tool_result" for block in self.content)
 
 
-@dataclass
-class Session:
-    id: str = field(default_factory=new_id)
-    title: str = ""
-    created_at: float = field(default_factory=time.time)
-    updated_at: float = field(default_factory=time.time)
-    leaf_id: str | None = None  # the end of the branch on show
-    model: str | None = None  # of the latest reply, for lists and filters
-    profile: str | None = None
-    pinned: bool = False
-    deleted_at: float | None = None
-    draft: str = ""
-    options: Json = field(default_factory=dict)
-    options_imported: bool = False  # came from a file, so they may not choose a host or a tool
-    comparison: Json | None = None
-    """{"base_id": last shared message or None, "winner": index or None,
-    "panes": [{"label": str, "options": {...}, "own": {...} laid over them, "leaf_id": str or None}]}"""
-
-
 @dataclass(frozen=True)
 class Attachment:
     """A file ready to send. Its block names the bytes, which the store keeps once."""
@@ -117,6 +100,12 @@ class Attachment:
     note: str = ""  # what was changed on the way in, such as scaling or a guessed encoding
     source: str | None = field(default=None, compare=False)  # its path, which only a draft keeps
 
+    @classmethod
+    def from_block(cls, block: Block, data: bytes) -> "Attachment":
+        own = ("type", "name", "kind", "media_type", "size", "sha256")
+        facts = {key: value for key, value in block.items() if key not in own}
+        return cls(block["name"], block["kind"], block["media_type"], data, facts)
+
     def block(self) -> Block:
         return {
             "type": "attachment",
@@ -127,15 +116,6 @@ class Attachment:
             "sha256": digest(self.data),
             **self.facts,
         }
-
-
-@dataclass
-class Chat:
-    """A whole session as it is exported, imported or forked."""
-
-    session: Session
-    messages: list[Message]  # parents before children, siblings oldest first
-    blobs: dict[str, bytes] = field(default_factory=dict)  # by sha256
 
 
 class Tree:
@@ -160,6 +140,10 @@ class Tree:
         self._by_id[message.id] = message
         self._children.setdefault(message.parent_id, []).append(message)
 
+    def remove(self, message: Message) -> None:
+        del self._by_id[message.id]
+        self._children[message.parent_id].remove(message)
+
     def siblings(self, message: Message) -> list[Message]:
         return self._children[message.parent_id]
 
@@ -175,6 +159,24 @@ class Tree:
         while children := self._children.get(under):
             under = children[-1].id
         return under
+
+
+def new_prompt(
+    session_id: str, parent_id: str | None, text: str, attachments: Iterable[Attachment] = ()
+) -> Message:
+    content = [attachment.block() for attachment in attachments]
+    if text.strip():
+        content.append({"type": "text", "text": well_formed(text)})
+    return Message(session_id, parent_id, "user", content)
+
+
+def records_of(messages: Iterable[Message]) -> Bounds:
+    return frozenset(message.record for message in messages if message.record.sent_under)
+
+
+def attachment_hashes(messages: Iterable[Message]) -> set[str]:
+    blocks = (block for message in messages for block in message.content)
+    return {block["sha256"] for block in blocks if block.get("type") == "attachment"}
 
 
 def title_for(prompt: Message) -> str:

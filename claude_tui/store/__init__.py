@@ -1,4 +1,4 @@
-"""The history: one SQLite file, shared by every window and command."""
+"""The history: one SQLite file of sessions, shared by every window and command."""
 
 from claude_tui.store.sessions import Store
 

@@ -1,21 +1,21 @@
 """The SQLite file: opening, migrating, transactions, and what its failures mean."""
 
-import asyncio
 import os
+import shutil
 import sqlite3
 import threading
 import time
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path
-from typing import Any, TypeVar
+from tempfile import TemporaryDirectory
+from typing import Any
 
-from claude_tui.errors import StoreProblem
+from claude_tui.errors import Problem, StoreProblem
 from claude_tui.files import private_folder
+from claude_tui.restrictions import UNRESTRICTED
+from claude_tui.sessions.first_release import ProfileRestrictions
 from claude_tui.store import migrations
-
-T = TypeVar("T")
 
 BUSY_SECONDS = 10.0
 MOUNTS = Path("/proc/mounts")
@@ -39,29 +39,26 @@ class _ThreadsOwn:
 class Database:
     """Each thread gets a connection of its own, so a read never waits for a write."""
 
-    def __init__(self, path: Path) -> None:
-        self.path = path
+    def __init__(self, path: Path, of_profile: ProfileRestrictions = lambda name: UNRESTRICTED) -> None:
+        """`of_profile` is asked only to migrate, about profiles that the first release sent with."""
+        self.path = self._file = path
+        self._scratch: TemporaryDirectory[str] | None = None
         self._local = threading.local()
         self._frozen = _is_read_only(path)
-        self._writer = ThreadPoolExecutor(1, "store")
         try:
             with self._explained():
                 if not path.exists():
                     private_folder(path.parent)
                     path.touch(0o600)
-                self._migrate()
-        except StoreProblem:
+                self._migrate(of_profile)
+        except Problem:
             self.close()
             raise
 
     def close(self) -> None:
-        """Finish the writes that are queued, then let go of the file."""
-        self._writer.shutdown()
         self._local.own = None
-
-    def queue(self, write: Callable[[], T]) -> "asyncio.Future[T]":
-        """Run `write` off the event loop, after those queued before. Cancelling does not stop it."""
-        return asyncio.shield(asyncio.wrap_future(self._writer.submit(write)))
+        if self._scratch:
+            self._scratch.cleanup()
 
     def rows(self, sql: str, values: Sequence[Any] | Mapping[str, Any] = ()) -> list[sqlite3.Row]:
         with self._explained():
@@ -87,7 +84,7 @@ class Database:
     def _connection(self) -> sqlite3.Connection:
         own: _ThreadsOwn | None = getattr(self._local, "own", None)
         if own is None:
-            address = self.path.absolute().as_uri() + "?mode=ro&immutable=1" if self._frozen else self.path
+            address = self._file.absolute().as_uri() + "?mode=ro&immutable=1" if self._frozen else self._file
             connection = sqlite3.connect(
                 address, timeout=BUSY_SECONDS, isolation_level=None, check_same_thread=False, uri=self._frozen
             )
@@ -105,7 +102,7 @@ class Database:
             )
         return version
 
-    def _migrate(self) -> None:
+    def _migrate(self, of_profile: ProfileRestrictions) -> None:
         version = self._version()
         self.rows("SELECT count(*) FROM sqlite_master")  # finds a truncated file now rather than mid-chat
         # Fails while another process is switching too, or on a read-only file. Either mode is sound.
@@ -114,11 +111,20 @@ class Database:
             self._connection().execute(f"PRAGMA journal_mode = {mode}")
         if version == len(migrations.STEPS):
             return
+        if self._frozen and version:
+            return self._read_from_a_migrated_copy(of_profile)
         with self.transaction() as connection:
             version = self._version()  # another process may have got here first
             if 0 < version < len(migrations.STEPS):
                 self._back_up(self.path.with_name(f"{self.path.stem}.before-v{version + 1}.db"))
-            migrations.apply(connection, version)
+            migrations.apply(connection, version, of_profile)
+
+    def _read_from_a_migrated_copy(self, of_profile: ProfileRestrictions) -> None:
+        self._scratch = TemporaryDirectory(prefix="claude-tui-")
+        self._file = Path(self._scratch.name) / self.path.name
+        shutil.copyfile(self.path, self._file)
+        Database(self._file, of_profile).close()
+        self._local.own = None
 
     def _back_up(self, copy: Path) -> None:
         copy.unlink(missing_ok=True)  # left by an attempt that was cut off

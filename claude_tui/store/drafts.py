@@ -34,7 +34,7 @@ def unclaimed(store: Store) -> tuple[str, Draft] | None:
 def save_for_session(store: Store, session_id: str, draft: Draft) -> None:
     rest = vars(draft) | {"text": ""}
     with store.transaction():
-        store.update_session(session_id, draft=draft.text)
+        store.set_draft(session_id, draft.text)
         store.set_state(DRAFT_PREFIX + session_id, None if rest == vars(Draft()) else rest)
 
 

@@ -4,11 +4,14 @@ import sqlite3
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
+from claude_tui.sessions.first_release import ProfileRestrictions
+from claude_tui.store import from_version_1
+
 if TYPE_CHECKING:
     from sqlite_utils import Database
 
 
-def _m001_initial(db: "Database") -> None:
+def _m001_initial(db: "Database", of_profile: ProfileRestrictions) -> None:
     db.table("sessions").create(
         {
             "id": str,
@@ -76,14 +79,26 @@ def _m001_initial(db: "Database") -> None:
     )
 
 
-STEPS: list[Callable[["Database"], None]] = [_m001_initial]
+def _m002_records(db: "Database", of_profile: ProfileRestrictions) -> None:
+    """Restrictions are recorded, every comparison is kept, and repeated texts are stored once."""
+    for table, columns in {
+        "sessions": ("comparisons", "kept", "waiver"),
+        "messages": ("record", "system_sha256", "tools_sha256"),
+    }.items():
+        for column in columns:
+            db.table(table).add_column(column, str)
+    db.table("shared_texts").create({"sha256": str, "json": str}, pk="sha256")
+    from_version_1.convert(db.conn, of_profile)
 
 
-def apply(connection: sqlite3.Connection, applied: int) -> None:
+STEPS: list[Callable[["Database", ProfileRestrictions], None]] = [_m001_initial, _m002_records]
+
+
+def apply(connection: sqlite3.Connection, applied: int, of_profile: ProfileRestrictions) -> None:
     """Run the steps after the first `applied`, inside the caller's transaction."""
     from sqlite_utils import Database  # slow to import, and needed only when the schema changes
 
     db = Database(connection, execute_plugins=False)
     for step in STEPS[applied:]:
-        step(db)
+        step(db, of_profile)
     connection.execute(f"PRAGMA user_version = {len(STEPS)}")

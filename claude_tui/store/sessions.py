@@ -2,17 +2,30 @@
 
 import json
 import sqlite3
+import time
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from functools import cache
 from typing import Any, Literal
 
 from claude_tui.errors import StoreProblem, UsageProblem
 from claude_tui.json_values import Json
-from claude_tui.sessions.messages import Chat, Message, Session
+from claude_tui.restrictions import Record
+from claude_tui.sessions.messages import Message, attachment_hashes
+from claude_tui.sessions.session import Chat, Session
 from claude_tui.store import search
 from claude_tui.store.database import Database
 from claude_tui.store.filters import CONDITION, EVERYTHING, Filter
-from claude_tui.store.rows import message_row, read_message, read_session, session_row, to_column
+from claude_tui.store.rows import (
+    SHARED_DETAILS,
+    message_row,
+    read_message,
+    read_session,
+    record_column,
+    session_row,
+    share,
+)
+from claude_tui.text import one_line, well_formed
 
 DRAFT_PREFIX = "draft:"
 
@@ -39,7 +52,7 @@ class Store(Database):
             if not rows:
                 raise UsageProblem("There is no saved session yet.")
         else:
-            name = to_column("id", name)
+            name = well_formed(name)
             rows = self.rows(
                 "SELECT * FROM sessions WHERE id >= ? AND id < ? ORDER BY id LIMIT 2",
                 [name, name + "\U0010ffff"],
@@ -51,8 +64,17 @@ class Store(Database):
         return read_session(rows[0])
 
     def messages(self, session_id: str) -> list[Message]:
-        rows = self.rows("SELECT * FROM messages WHERE session_id = ? ORDER BY seq", [session_id])
-        return [read_message(row) for row in rows]
+        @cache
+        def shared(sha256: str) -> Any:
+            return json.loads(self.rows("SELECT json FROM shared_texts WHERE sha256 = ?", [sha256])[0][0])
+
+        messages = []
+        for row in self.rows("SELECT * FROM messages WHERE session_id = ? ORDER BY seq", [session_id]):
+            messages.append(message := read_message(row))
+            for key in SHARED_DETAILS:
+                if sha256 := row[f"{key}_sha256"]:
+                    message.details[key] = shared(sha256)
+        return messages
 
     def blob(self, sha256: str) -> bytes | None:
         rows = self.rows("SELECT data FROM blobs WHERE sha256 = ?", [sha256])
@@ -80,7 +102,10 @@ class Store(Database):
                 known.add(message.id)
                 cut_off = message.status == "streaming"
                 self.save_message(replace(message, status="interrupted") if cut_off else message)
-            self.add_blobs(session.id, chat.blobs)
+            held = attachment_hashes(chat.messages)
+            self.add_blobs(
+                session.id, {sha256: data for sha256, data in chat.blobs.items() if sha256 in held}
+            )
             if fresh and not created:
                 connection.execute(
                     "UPDATE sessions SET leaf_id = ?, updated_at = ? WHERE id = ? AND updated_at <= ?",
@@ -95,27 +120,68 @@ class Store(Database):
                 connection.execute("INSERT OR IGNORE INTO blob_uses VALUES (?, ?)", [session_id, sha256])
 
     def save_message(self, message: Message) -> None:
+        """One that is there already keeps its record, which another window may have changed."""
         row = message_row(message)
-        changes = ", ".join(f"{name} = excluded.{name}" for name in row)
         with self.transaction() as connection:
+            for key in SHARED_DETAILS:
+                row[f"{key}_sha256"] = (
+                    share(connection, message.details[key]) if key in message.details else None
+                )
+            changes = ", ".join(f"{name} = excluded.{name}" for name in row if name != "record")
             _insert(connection, "messages", row, f"ON CONFLICT (session_id, id) DO UPDATE SET {changes}")
             (seq,) = connection.execute(
                 "SELECT seq FROM messages WHERE session_id = :session_id AND id = :id", row
             ).fetchone()
             search.index(connection, seq, message)
-            if message.platform and message.usage:  # a fork's copy has the same ID, so it counts once
+            self.save_spend(message)
+
+    def save_spend(self, message: Message) -> None:
+        if message.platform and message.usage:  # a fork's copy has the same ID, so it counts once
+            with self.transaction() as connection:
                 connection.execute(
                     """INSERT OR REPLACE INTO spend
                     VALUES (:id, :created_at, :platform, :profile, :model, :usage, :cost_usd)""",
-                    row,
+                    message_row(replace(message, content=[], details={})),
                 )
 
-    def update_session(self, session_id: str, **changes: Any) -> None:
-        """Only the named fields are written, so that another window's rename or pin survives."""
-        assignments = ", ".join(f"{name} = ?" for name in changes)
-        values = [to_column(name, value) for name, value in changes.items()]
+    def save_records(self, session_id: str, records: Mapping[str, Record]) -> None:
+        """By message ID."""
+        values = [(record_column(record), session_id, id_) for id_, record in records.items()]
         with self.transaction() as connection:
-            connection.execute(f"UPDATE sessions SET {assignments} WHERE id = ?", [*values, session_id])
+            connection.executemany("UPDATE messages SET record = ? WHERE session_id = ? AND id = ?", values)
+
+    def save_changes(self, before: Session, after: Session) -> None:
+        """Only what differs is written, so that another window's changes survive."""
+        old = session_row(before)
+        self._update(
+            after.id, {name: value for name, value in session_row(after).items() if value != old[name]}
+        )
+
+    def rename(self, session_id: str, title: str) -> None:
+        if not (line := one_line(title)):
+            raise UsageProblem("The title is empty.")
+        self._update(session_id, {"title": line})
+
+    def set_pinned(self, session_id: str, pinned: bool) -> None:
+        self._update(session_id, {"pinned": pinned})
+
+    def set_draft(self, session_id: str, text: str) -> None:
+        self._update(session_id, {"draft": well_formed(text)})
+
+    def delete(self, session_id: str) -> None:
+        """Until it is purged, it can be restored."""
+        self._update(session_id, {"deleted_at": time.time()})
+
+    def restore(self, session_id: str) -> None:
+        self._update(session_id, {"deleted_at": None})
+
+    def _update(self, session_id: str, columns: Json) -> None:
+        if columns:
+            assignments = ", ".join(f"{name} = ?" for name in columns)
+            with self.transaction() as connection:
+                connection.execute(
+                    f"UPDATE sessions SET {assignments} WHERE id = ?", [*columns.values(), session_id]
+                )
 
     def purge(self, session_ids: Iterable[str]) -> None:
         """Remove sessions for good: from the tables, the search index, free pages and the log."""
@@ -129,6 +195,12 @@ class Store(Database):
                 connection.execute("DELETE FROM sessions WHERE id = ?", key)
                 self.set_state(DRAFT_PREFIX + key[0], None)
             connection.execute("DELETE FROM blobs WHERE sha256 NOT IN (SELECT sha256 FROM blob_uses)")
+            connection.execute(
+                """DELETE FROM shared_texts WHERE sha256 NOT IN (
+                    SELECT system_sha256 FROM messages WHERE system_sha256 IS NOT NULL
+                    UNION SELECT tools_sha256 FROM messages WHERE tools_sha256 IS NOT NULL
+                )"""
+            )
             connection.execute("INSERT INTO search (search) VALUES ('rebuild')")
         self.rows("VACUUM")
         if self.rows("PRAGMA wal_checkpoint(TRUNCATE)")[0][0]:

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import BinaryIO
 
 from claude_tui.files import safe_name
-from claude_tui.sessions.messages import Chat, Session
+from claude_tui.sessions.session import Chat, Session
 from claude_tui.transfer.options import ExportOptions
 
 __all__ = ["FORMATS", "ExportOptions", "Format", "export_chats", "file_name", "format_of"]

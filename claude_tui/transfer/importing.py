@@ -5,7 +5,9 @@ from contextlib import suppress
 from pathlib import Path
 
 from claude_tui.errors import StoreProblem
-from claude_tui.sessions.messages import Chat
+from claude_tui.restrictions import UNRESTRICTED
+from claude_tui.sessions.first_release import ProfileRestrictions
+from claude_tui.sessions.session import Chat
 from claude_tui.store import Store
 from claude_tui.transfer.limits import BadFile
 from claude_tui.transfer.readers import sources
@@ -18,12 +20,17 @@ __all__ = ["ImportReport", "import_path"]
 _PROGRESS_STEP = 0.002
 
 
-def import_path(store: Store, path: Path, progress: Callable[[float], None] | None = None) -> ImportReport:
+def import_path(
+    store: Store,
+    path: Path,
+    progress: Callable[[float], None] | None = None,
+    of_profile: ProfileRestrictions = lambda name: UNRESTRICTED,
+) -> ImportReport:
     """Blocks, on any thread. Faults, the store's too, go into the report and are not raised.
 
     `progress` gets a rising share from 0 to 1. To cancel, raise a Problem from it: what is saved stays.
     """
-    job = _Import(store, progress or (lambda share: None))
+    job = _Import(store, progress or (lambda share: None), of_profile)
     try:
         job.run(path)
     except StoreProblem as problem:
@@ -33,9 +40,11 @@ def import_path(store: Store, path: Path, progress: Callable[[float], None] | No
 
 
 class _Import:
-    def __init__(self, store: Store, progress: Callable[[float], None]) -> None:
+    def __init__(
+        self, store: Store, progress: Callable[[float], None], of_profile: ProfileRestrictions
+    ) -> None:
         self.report = ImportReport()
-        self._batch = Batch(store, self.report)
+        self._batch = Batch(store, self.report, of_profile)
         self._progress = progress
         self._told = 0.0
         self._recognised = False

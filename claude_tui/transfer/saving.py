@@ -1,8 +1,12 @@
 """Imported chats into the store, in transactions short enough that other windows can still write."""
 
+from copy import deepcopy
 from dataclasses import replace
 
-from claude_tui.sessions.messages import Chat, Message
+from claude_tui.restrictions import UNRESTRICTED
+from claude_tui.sessions.first_release import ProfileRestrictions, add_records
+from claude_tui.sessions.messages import Message, records_of
+from claude_tui.sessions.session import Chat, Comparison, Session
 from claude_tui.store import Store
 from claude_tui.transfer.report import ImportReport
 
@@ -13,13 +17,15 @@ _BATCH_BYTES = 4_000_000
 class Batch:
     """Chats wait here, so that no transaction is open while a file is parsed."""
 
-    def __init__(self, store: Store, report: ImportReport) -> None:
-        self._store, self._report = store, report
+    def __init__(self, store: Store, report: ImportReport, of_profile: ProfileRestrictions) -> None:
+        self._store, self._report, self._of_profile = store, report, of_profile
         self._chats: list[Chat] = []
         self._messages = 0
         self.size = 0  # the reader adds the bytes of JSON that it has consumed
 
     def add(self, chat: Chat) -> None:
+        if not records_of(chat.messages) and chat.session.kept == UNRESTRICTED:
+            add_records(chat.session, chat.messages, self._of_profile)  # it may be the first release's
         self._chats.append(chat)
         self._messages += len(chat.messages) + 1
         self.size += sum(map(len, chat.blobs.values()))
@@ -41,11 +47,35 @@ def _save(store: Store, chat: Chat) -> str:
     outcome, session = store.add_chat(chat), chat.session
     if outcome == "added":
         return outcome
-    if outcome == "extended" and store.session(session.id).updated_at == session.updated_at:
-        store.update_session(session.id, model=session.model, comparison=session.comparison)
-        if session.comparison:
-            store.update_session(session.id, options_imported=True)
+    if outcome == "extended":
+        _extend_session(store, session)
     return "extended" if _complete_messages(store, chat) else outcome
+
+
+def _extend_session(store: Store, imported: Session) -> None:
+    """Our own settings for the chat stay, and its restrictions can only narrow."""
+    ours = store.session(imported.id)
+    extended = replace(ours, kept=ours.kept.narrowed_by(imported.kept))
+    if ours.updated_at == imported.updated_at:  # the file has the later word
+        comparisons = _moved_on(deepcopy(ours.comparisons), imported.comparisons)
+        extended = replace(extended, model=imported.model, comparisons=comparisons)
+    store.save_changes(ours, extended)
+
+
+def _moved_on(ours: list[Comparison], imported: list[Comparison]) -> list[Comparison]:
+    def identity(comparison: Comparison) -> object:
+        return comparison.base_id, [pane.label for pane in comparison.panes]
+
+    unmatched, added = list(ours), []
+    for theirs in imported:
+        if same := next((each for each in unmatched if identity(each) == identity(theirs)), None):
+            unmatched.remove(same)
+            same.winner = theirs.winner
+            for pane, their_pane in zip(same.panes, theirs.panes, strict=True):
+                pane.leaf_id = their_pane.leaf_id
+        else:
+            added.append(theirs)
+    return ours + added
 
 
 def _complete_messages(store: Store, chat: Chat) -> bool:

@@ -4,8 +4,9 @@ import re
 from collections.abc import Callable, Mapping
 from typing import Any, get_args
 
-from claude_tui.json_values import Block
-from claude_tui.sessions.messages import Chat, Role, Status
+from claude_tui.json_values import Block, Json
+from claude_tui.sessions.messages import Role, Status
+from claude_tui.sessions.session import Chat
 from claude_tui.text import one_line
 from claude_tui.transfer.limits import BadChat
 
@@ -55,6 +56,19 @@ def _labels(value: Any) -> bool:
     return isinstance(value, dict) and all(map(_text, value.values()))
 
 
+def _restrictions(value: Any) -> bool:
+    if not isinstance(value, dict) or not _optional(_name)(value.get("geo")):
+        return False
+    guardrail = value.get("guardrail")
+    return guardrail is None or (
+        _object(guardrail) and _text(guardrail.get("id")) and _maybe_text(guardrail.get("version"))
+    )
+
+
+def _name(value: Any) -> bool:
+    return _text(value) and value != ""
+
+
 def is_usage(value: Any) -> bool:
     return isinstance(value, dict) and all(_usage_field(key, item) for key, item in value.items())
 
@@ -85,6 +99,8 @@ _SESSION: dict[str, Check] = {
     "draft": _text,
     "options": _object,
     "comparison": _optional(_object),
+    "earlier_comparisons": _list_of(_object),
+    "restrictions": _restrictions,
 }
 _OPTIONS: dict[str, Check] = {
     **dict.fromkeys(("model", "system", "effort", "geo", "cache", "profile", "platform"), _maybe_text),
@@ -106,9 +122,14 @@ _MESSAGE: dict[str, Check] = {
     "cost_usd": _optional(_figure),
     "details": _object,
     "content": _list_of(_object),
+    "sent_under": _list_of(_restrictions),
 }
 # Listed here rather than taken from the classes, so that a new field cannot change the format unnoticed.
-SESSION_FIELDS, MESSAGE_FIELDS = tuple(_SESSION), tuple(_MESSAGE)
+# These stand in the JSON just as they do in the class.
+SESSION_FIELDS = tuple(
+    key for key in _SESSION if key not in ("options", "comparison", "earlier_comparisons", "restrictions")
+)
+MESSAGE_FIELDS = tuple(key for key in _MESSAGE if key != "sent_under")
 _DETAILS: dict[str, Check] = {
     **dict.fromkeys(("model_id", "credential", "geo", "system", "prefix", "error", "summary_of"), _text),
     **dict.fromkeys(("first_token_s", "thinking_s", "total_s"), _figure),
@@ -147,8 +168,7 @@ _REQUIRED = {
 def check(chat: Chat) -> None:
     """Raise BadChat for anything that could trip a later reader. Unknown keys and block types pass."""
     session = chat.session
-    _check(vars(session), _SESSION, "The session")
-    _check(session.options, _OPTIONS, "The session's options")
+    _check({key: getattr(session, key) for key in SESSION_FIELDS}, _SESSION, "The session")
     known: set[str | None] = {None}
     for number, message in enumerate(chat.messages, 1):
         where = f"Message {number}"
@@ -163,8 +183,28 @@ def check(chat: Chat) -> None:
         known.add(message.id)
     if session.leaf_id not in known:
         raise BadChat("The session's leaf_id names no message.")
-    if session.comparison is not None:
-        _check_comparison(session.comparison, known)
+    for comparison in session.comparisons:
+        ends = {"base_id": [comparison.base_id], "leaf_id": [pane.leaf_id for pane in comparison.panes]}
+        for key, ids in ends.items():
+            if not known.issuperset(ids):
+                raise BadChat(f"A comparison's `{key}` names no message.")
+
+
+def check_session_json(record: Json) -> None:
+    """Before its parts become typed values."""
+    _check(record, _SESSION, "The session")
+    _check(record.get("options", {}), _OPTIONS, "The session's options")
+    for comparison in comparisons_in(record):
+        _check_comparison(comparison)
+
+
+def check_message_json(entry: Json, where: str) -> None:
+    _check(entry, {"sent_under": _MESSAGE["sent_under"]}, where)
+
+
+def comparisons_in(record: Json) -> list[Json]:
+    latest = record.get("comparison")
+    return [*record.get("earlier_comparisons", ()), *([] if latest is None else [latest])]
 
 
 def _check(values: Mapping[str, Any], checks: dict[str, Check], where: str, *required: str) -> None:
@@ -192,20 +232,17 @@ def check_block(block: Block, blobs: Mapping[str, bytes], where: str) -> None:
             raise BadChat(f"{where}: {block['name']} is not UTF-8 text.") from None
 
 
-def _check_comparison(comparison: Mapping[str, Any], known: set[str | None]) -> None:
-    def names_message(value: Any) -> bool:
-        return _maybe_text(value) and value in known
-
+def _check_comparison(comparison: Json) -> None:
     where = "The comparison"
     checks: dict[str, Check] = {
-        "base_id": names_message,
+        "base_id": _maybe_text,
         "panes": lambda panes: _list_of(_object)(panes) and bool(panes),
     }
     _check(comparison, checks, where, "base_id", "winner", "panes")
     panes = comparison["panes"]
     _check(comparison, {"winner": _optional(lambda index: _whole(index) and index < len(panes))}, where)
     for number, pane in enumerate(panes, 1):
-        checks = {"label": _text, "options": _object, "leaf_id": names_message}
+        checks = {"label": _text, "options": _object, "leaf_id": _maybe_text}
         _check(pane, checks, f"{where}, pane {number}", *checks)
         _check(pane, {"own": _object}, f"{where}, pane {number}")
         for key in ("options", "own"):

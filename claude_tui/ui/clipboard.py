@@ -4,16 +4,15 @@ import os
 import shutil
 import subprocess
 import sys
-from typing import TYPE_CHECKING
+from typing import Any
+
+from textual.app import App
 
 from claude_tui.text import count
 from claude_tui.threads import in_thread
 
-if TYPE_CHECKING:
-    from claude_tui.ui.app import ChatApp
 
-
-async def copy(app: "ChatApp", text: str, what: str) -> None:
+async def copy(app: App[Any], text: str, what: str) -> None:
     size = count(len(text), "character")
     if await in_thread(lambda: any(_pipe(command, text) for command in _native_tools())):
         app.notify(f"Copied {what} ({size}).")

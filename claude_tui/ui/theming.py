@@ -1,8 +1,30 @@
 """Our theme files as Textual themes."""
 
+from typing import Any
+
+from textual.app import App
+from textual.dom import DOMNode
 from textual.theme import Theme as TextualTheme
 
 from claude_tui.config.themes import Theme
+from claude_tui.render.palette import Palette
+
+
+class _WithPalette(TextualTheme):
+    palette: Palette
+
+
+def use_theme(app: App[Any], theme: Theme) -> None:
+    textual_theme = for_textual(theme)
+    app.register_theme(textual_theme)
+    app.theme = textual_theme.name
+
+
+def palette_of(node: DOMNode) -> Palette:
+    """It travels with Textual's theme, so that a widget needs to know no app of ours."""
+    theme = node.app.current_theme
+    assert isinstance(theme, _WithPalette)
+    return theme.palette
 
 
 def for_textual(theme: Theme) -> TextualTheme:
@@ -35,7 +57,7 @@ def for_textual(theme: Theme) -> TextualTheme:
         "ansi-background": "ansi_black" if theme.dark else "ansi_white",
         "ansi-foreground": "ansi_white" if theme.dark else "ansi_black",
     }
-    return TextualTheme(
+    textual_theme = _WithPalette(
         f"claude-tui-{theme.name}",
         primary=color["primary"],
         secondary=color["accent"],
@@ -51,3 +73,5 @@ def for_textual(theme: Theme) -> TextualTheme:
         variables=variables,
         ansi=own,
     )
+    textual_theme.palette = Palette(theme)
+    return textual_theme

@@ -16,6 +16,9 @@ from tests.support.server import API_KEY
 IN_A_SESSION = """
 import os, subprocess, sys, time
 import secretstorage
+from claude_tui.config import settings
+from claude_tui.config.fields import Profile
+from claude_tui.config.paths import Paths
 from tests.support.cli import run_cli
 
 start = ["gnome-keyring-daemon", "--foreground", "--unlock", "--components=secrets"]
@@ -33,10 +36,11 @@ try:
     url, key = sys.argv[1:]
     added = run_cli("profile", "add", "main", "--base-url", url, "--key-stdin", stdin=key.encode())
     assert added.status == 0, added.err
-    assert keyring.get_password("claude-tui", "profile:main") == key
+    entry = settings.load(Paths.find().settings).profiles["main"][Profile.keyring_entry]
+    assert keyring.get_password("claude-tui", entry) == key
     assert run_cli("ask", "ping").out.strip() == "pong"
     assert run_cli("profile", "remove", "main").status == 0
-    assert keyring.get_password("claude-tui", "profile:main") is None
+    assert keyring.get_password("claude-tui", entry) is None
 finally:
     daemon.terminate()
     daemon.wait()

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from claude_tui.chat import turn
+from claude_tui.backends.messages import backend
 from tests.support.cli import COMMAND, run_cli
 from tests.support.replies import Failure, Reply, citation, code_run, text, thinking, tool_use, web_search
 
@@ -189,7 +189,7 @@ def test_a_paused_turn_goes_on_by_itself_and_sums_its_usage(api):
 
 
 def test_pausing_has_a_limit(api, monkeypatch):
-    monkeypatch.setattr(turn, "MAX_PAUSES", 2)
+    monkeypatch.setattr(backend, "MAX_PAUSES", 2)
     api.script(*(Reply(web_search("q"), stop_reason="pause_turn") for _ in range(9)))
     assert (
         "Paused after 3 requests" in run_cli("ask", "--tool", "web_search", "hi").err and len(api.calls) == 3

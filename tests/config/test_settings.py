@@ -44,7 +44,11 @@ def test_any_encoding_and_line_end_reads_the_same_and_can_be_changed(home, encod
     path = home / "settings.toml"
     path.write_bytes(SAMPLE.replace("\n", newline).encode(encoding))
     changed = settings.change(path, {("chat", "effort"): "low"})
-    assert changed.chat == {"system": "Sé breve.\nSecond line.", "tools": ("web_search",), "effort": "low"}
+    assert changed.chat.to_json() == {
+        "system": "Sé breve.\nSecond line.",
+        "tools": ["web_search"],
+        "effort": "low",
+    }
     assert path.read_text("utf-8").startswith("# Mine\n")
 
 

@@ -9,7 +9,7 @@ from datetime import UTC, datetime, timedelta
 import pytest
 
 from claude_tui.auth import commands
-from claude_tui.chat.listener import Listener
+from claude_tui.chat.events import Waiting
 from tests.support.bench import CLOUD_KEY
 from tests.support.cli import run_cli
 from tests.support.replies import Failure
@@ -186,16 +186,16 @@ def login_command(bench, more=""):
 
 
 def test_the_refresh_command_is_shown_while_it_runs(bench):
-    class Watching(Listener):
-        def sign_in_output(self, line):
-            bench.write("seen" if line == "Open the page" else "other", "")
+    def watch(conversation, event):
+        if isinstance(event, Waiting) and event.on.line == "Open the page":
+            bench.write("seen", "")
 
     waits = (
         "end = time.time() + 5\nwhile not os.path.exists('seen'): time.sleep(0.01); assert time.time() < end"
     )
     bench.connect("aws", key_env=None, refresh_command=login_command(bench, waits))
     with bench.app() as app:
-        assert app.say(Watching()).problem is None
+        assert app.say(watch).problem is None
 
 
 def test_requests_that_fail_together_share_one_login(bench):
@@ -263,5 +263,5 @@ def test_the_workspace_list_leaves_out_archived_ones(bench):
         "GET", "/v1/organizations/workspaces$", lambda request: request.signed and (200, listed)
     )
     with bench.app() as app:
-        client = app.workspace.target({}).client
+        client = app.client
         assert app.run(client.platform.list_workspaces(client.profile, client.fetch)) == [{"id": "wrkspc_1"}]

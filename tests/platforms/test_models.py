@@ -4,12 +4,11 @@ import genai_prices
 import pytest
 
 from claude_tui import catalog
-from claude_tui.config.values import Profile
 from claude_tui.platforms import PLATFORMS
 from claude_tui.platforms.routing import find_route
 from claude_tui.sessions.cost import cost_usd
 from tests.support import models as served
-from tests.support.bench import ADDRESSES, ARN
+from tests.support.bench import ADDRESSES, ARN, profile_of
 from tests.support.cli import run_cli
 from tests.support.replies import Failure, Reply
 
@@ -23,7 +22,7 @@ USAGE = {
 
 
 def route(platform, name, geo=None):
-    return find_route(PLATFORMS[platform], Profile(platform, **ADDRESSES[platform]), name, geo, {})
+    return find_route(PLATFORMS[platform], profile_of(platform, **ADDRESSES[platform]), name, geo, {})
 
 
 def oracle(usage, model_id, provider="anthropic"):
@@ -203,7 +202,9 @@ def test_the_host_of_bedrocks_list_without_connecting(bench, base_url, host):
     urls = []
     with bench.app() as app:
         app.run(
-            PLATFORMS["bedrock"].list_models(Profile("bedrock", region="us-west-2", base_url=base_url), fetch)
+            PLATFORMS["bedrock"].list_models(
+                profile_of("bedrock", region="us-west-2", base_url=base_url), fetch
+            )
         )
     assert [url.startswith(host) for url in urls] == [True, True]
 

@@ -125,7 +125,5 @@ def test_default_hosts_without_connecting(bench, fields, client, arguments):
     bench.env(ANTHROPIC_API_KEY=CLOUD_KEY, ANTHROPIC_FOUNDRY_API_KEY=CLOUD_KEY)
     bench.profile(**fields)
     with bench.app() as app, getattr(anthropic, client)(**arguments) as theirs:
-        target = app.workspace.target({})
-        assert target.client.platform.base_url(target.profile, target.route) == str(theirs.base_url).rstrip(
-            "/"
-        )
+        target = app.target
+        assert target.platform.base_url(target.profile, target.route) == str(theirs.base_url).rstrip("/")

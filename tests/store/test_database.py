@@ -11,7 +11,8 @@ from hypothesis import strategies as st
 
 from claude_tui.config.paths import Paths
 from claude_tui.errors import StoreProblem
-from claude_tui.sessions.messages import Attachment, Chat, Message, Session
+from claude_tui.sessions.messages import Attachment, Message
+from claude_tui.sessions.session import Chat, Session
 from claude_tui.store import Store, database, migrations
 from claude_tui.store.search import search
 from tests.support.cli import COMMAND, run_cli
@@ -162,18 +163,18 @@ def test_a_newer_database_is_left_untouched(api):
 def test_a_migration_backs_up_first_and_is_all_or_nothing(store, monkeypatch):
     add(store, "precious")
 
-    def broken(db):
+    def broken(db, of_profile):
         db.table("sessions").add_column("extra", str)
         db.execute("SELECT no_such_function()")
 
     monkeypatch.setattr(migrations, "STEPS", [*migrations.STEPS, broken])
     with pytest.raises(StoreProblem):
         Store(store.path)
-    migrations.STEPS[-1] = lambda db: db.table("sessions").add_column("extra", str)
+    migrations.STEPS[-1] = lambda db, of_profile: db.table("sessions").add_column("extra", str)
     with closing(Store(store.path)) as migrated:
         assert migrated.rows("SELECT extra FROM sessions") and search(migrated, "precious")
     monkeypatch.undo()
-    with closing(Store(store.path.with_name("history.before-v2.db"))) as backup:
+    with closing(Store(store.path.with_name("history.before-v3.db"))) as backup:
         assert search(backup, "precious")
 
 

@@ -8,7 +8,9 @@ from textual import events
 from textual.keys import _character_to_key
 
 from claude_tui.cli import setup
-from claude_tui.ui.app import ChatApp
+from claude_tui.cli.app import first_conversation, make_app
+from claude_tui.cli.options import Arguments
+from tests.support.blocking import waits_on_the_event_loop
 
 
 class Ui:
@@ -52,7 +54,8 @@ class Ui:
 
     async def on_screen(self, name):
         await self.until(lambda: type(self.app.screen).__name__ == name and self.app.screen.is_mounted, name)
-        await self.pilot.pause()
+        await self.until(lambda: not self.app.navigation.switches_under_way)
+        await self.settled()
         return self.app.screen
 
     async def press(self, *keys):
@@ -80,8 +83,15 @@ class Ui:
 
     async def idle(self, messages=0):
         await self.until(
-            lambda: len(list(self.main.conversation.tree)) >= messages and not self.app.busy_conversations
+            lambda: len(list(self.main.conversation.tree)) >= messages and not self.app.window.chats.busy
         )
+        await self.settled()
+
+    async def settled(self):
+        """Until what is looked up off the event loop has been shown."""
+        groups = ("status", "review", "list", "preview", "completion")
+        await self.pilot.pause()
+        await self.until(lambda: not any(worker.group in groups for worker in self.app.workers))
         await self.pilot.pause()
 
     def locate(self, words):
@@ -96,14 +106,19 @@ class Ui:
 @asynccontextmanager
 async def running(size=(100, 30), arrange=None, **arguments):
     """`arguments` are the command line's, by their Python names."""
-    with setup.open_workspace(demo=arguments.get("demo", False), replace_damaged=True) as workspace:
-        conversation = setup.open_conversation(workspace, arguments)
+    given = Arguments.of(arguments)
+    with setup.running(demo=given.demo, replace_damaged=True) as core:
+        conversation = first_conversation(core, given)
         if arrange:
             arrange(conversation)
-        app = ChatApp(conversation, setup.changes(workspace, arguments))
+        app = make_app(conversation, given)
         try:
-            async with app.run_test(size=size) as pilot:
-                await pilot.pause()
-                yield Ui(app, pilot)
+            with waits_on_the_event_loop() as waits:
+                async with app.run_test(size=size) as pilot:
+                    ui = Ui(app, pilot)
+                    await ui.until(app.navigation.chat.opened.is_set)
+                    await pilot.pause()
+                    yield ui
         finally:
-            app.workspace.close()
+            app.core.close()
+    assert not waits, "\n".join(waits)

@@ -9,10 +9,11 @@ import tomlkit
 
 from claude_tui.chat import sending
 from claude_tui.chat.conversation import Conversation
-from claude_tui.chat.listener import Listener
-from claude_tui.chat.turn import Turn
-from claude_tui.chat.workspace import Workspace
+from claude_tui.chat.core import open_core
+from claude_tui.config.fields import Profile
+from claude_tui.config.layers import Layer
 from claude_tui.config.paths import Paths
+from claude_tui.connections.resolving import Selection
 from tests.support.cli import run_cli
 from tests.support.server import API_KEY, AWS_KEY_ID, AWS_SECRET
 
@@ -102,34 +103,45 @@ class Bench:
     @contextmanager
     def app(self):
         """The chat code kept running between turns, as the full-screen app keeps it."""
-        with closing(Workspace(Paths.find())) as workspace, asyncio.Runner() as runner:
+        with closing(open_core(Paths.find())) as core, asyncio.Runner() as runner:
             try:
-                yield App(workspace, runner)
+                yield App(core, runner)
             finally:
-                runner.run(workspace.disconnect())
+                runner.run(core.disconnect())
 
 
 class App:
-    def __init__(self, workspace, runner):
-        self.workspace, self.run = workspace, runner.run
-        self.conversation = Conversation(workspace, None, saving=False)
+    def __init__(self, core, runner):
+        self.core, self.run = core, runner.run
+        self.new_chat()
+
+    @property
+    def target(self):
+        return self.core.connections.target(Selection())
+
+    @property
+    def client(self):
+        return self.core.connections.client(self.target.profile)
 
     def say(self, listener=None):
-        return self.run(self.turn(self.conversation, listener))
+        self.conversation.listener = listener or self.conversation.listener
+        return self.run(self.turn(self.conversation))
 
     def new_chat(self):
-        self.conversation = Conversation(self.workspace, None, saving=False)
+        self.conversation = Conversation(self.core, saving=False)
 
     def say_together(self, count):
         async def all_at_once():
-            chats = [Conversation(self.workspace, None, saving=False) for _ in range(count)]
+            chats = [Conversation(self.core, saving=False) for _ in range(count)]
             return await asyncio.gather(*map(self.turn, chats))
 
         return self.run(all_at_once())
 
-    async def turn(self, conversation, listener=None):
-        target = conversation.target()
-        prompt = await sending.commit(conversation, target, "ping", [], conversation.leaf_id())
-        turn = Turn(conversation, target, listener or Listener())
-        await turn.start(prompt.id)
+    async def turn(self, conversation):
+        turn = await sending.send(conversation, "ping")
+        await turn.finished()
         return turn
+
+
+def profile_of(platform, **values):
+    return Profile(Layer.from_json({"platform": platform, **values}, Profile.fields(), "a test"))

@@ -6,6 +6,7 @@ python -m tests.support.kills [COUNT]
 import json
 import os
 import random
+import shutil
 import sqlite3
 import subprocess
 import sys
@@ -23,16 +24,8 @@ from tests.support.server import API_KEY, Server
 WORK = ("send", "stream", "import", "migrate")
 _DELTAS_A_SECOND = 100
 _CHATS, _MESSAGES = 300, 10
-# A second schema step that takes a while, since there is no real one yet.
-_MIGRATE = """
-import sys, pathlib
-from claude_tui.store import Store, migrations
-def step(db):
-    print(flush=True)
-    db.table("filler").insert_all({"n": n, "pad": "x" * 500} for n in range(8000))
-migrations.STEPS.append(step)
-Store(pathlib.Path(sys.argv[1])).close()
-"""
+_RELEASED = Path(__file__).parents[1] / "released/1"
+_COPIES = 1500  # of a released chat, so that there is a migration to interrupt
 
 
 def trial(work, seed, server, folder):
@@ -137,20 +130,56 @@ def _import(work, rng, server, path, start):
 
 
 def _migrate(work, rng, server, path, start):
-    with closing(Store(path)) as store:
-        store.set_state("precious", 1)
-    with start(sys.executable, "-c", _MIGRATE, path) as process:
-        process.stdout.readline()
-        _kill_after(process, rng.uniform(0, 0.4))
+    shutil.copy(_RELEASED / "settings.toml", path.parent)
+    shutil.copy(_RELEASED / "history.db", path)
+    with closing(sqlite3.connect(path)) as connection, connection:
+        _enlarge(connection)
+        before = _as_version_1(connection)
+    backup = path.with_name("history.before-v2.db")
+    with start(*COMMAND, "sessions", "list", "--limit", "1") as process:
+        _wait_for(backup, process)
+        _kill_after(process, rng.uniform(0, 0.6))
 
     def check(connection):
         version = connection.execute("PRAGMA user_version").fetchone()[0]
-        filled = connection.execute("SELECT count(*) FROM sqlite_master WHERE name = 'filler'").fetchone()[0]
-        rows = filled and connection.execute("SELECT count(*) FROM filler").fetchone()[0]
-        whole = (version, filled, rows) in ((1, 0, 0), (2, 1, 8000))
-        return None if whole and connection.execute("SELECT * FROM state").fetchall() else "half migrated"
+        if version == 1 and _as_version_1(connection) != before:
+            return "half migrated"
+        with closing(Store(path)) as store:
+            messages = [message for session in store.sessions() for message in store.messages(session.id)]
+        with closing(sqlite3.connect(backup)) as copy:
+            if _as_version_1(copy) != before:
+                return "the backup is not whole"
+        now = {(message.session_id, message.id): (message.details, message.content) for message in messages}
+        if now != before[1]:
+            return "a message is lost or changed"
+        unrecorded = (m for m in messages if "geo" in m.details and m.record.admits_geo(None))
+        return "a geography is lost" if next(unrecorded, None) else None
 
     return check
+
+
+def _enlarge(connection):
+    details = json.dumps({"geo": "us", "system": "Be brief. " * 100, "tools": [{"name": "web_search"}]})
+    for number in range(_COPIES):
+        connection.execute(
+            """INSERT INTO sessions SELECT ?, title, created_at, updated_at, leaf_id, model, profile, pinned,
+            deleted_at, options_imported, options, comparison, draft FROM sessions WHERE id = 'chat'""",
+            [f"copy{number}"],
+        )
+        connection.execute(
+            """INSERT INTO messages SELECT NULL, ?, id, parent_id, role, created_at, status, writer,
+            written_at, excluded, model, platform, profile, stop_reason, cost_usd, usage,
+            iif(platform IS NULL, details, ?), content FROM messages WHERE session_id = 'chat'""",
+            [f"copy{number}", details],
+        )
+
+
+def _as_version_1(connection):
+    rows = connection.execute("SELECT session_id, id, details, content FROM messages")
+    messages = {
+        (session, id_): (json.loads(details), json.loads(content)) for session, id_, details, content in rows
+    }
+    return connection.execute("SELECT * FROM sessions").fetchall(), messages
 
 
 if __name__ == "__main__":

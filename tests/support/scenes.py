@@ -3,9 +3,10 @@
 import re
 from dataclasses import dataclass, field
 
-from claude_tui.cli import setup
-from claude_tui.sessions.messages import Attachment, Chat, Message, Session
-from claude_tui.ui.app import ChatApp
+from claude_tui.cli.app import first_conversation, make_app
+from claude_tui.cli.options import Arguments
+from claude_tui.sessions.messages import Attachment, Message
+from claude_tui.sessions.session import Chat, Comparison, Pane, Session, saved_options
 from tests.support.app import Ui
 from tests.support.replies import citation, code_run, text, thinking, tool_use, web_search
 
@@ -79,22 +80,25 @@ SCENES = {
 }
 
 
-def app_for(scene, workspace, now):
-    workspace.paths.settings.parent.mkdir(exist_ok=True)
-    workspace.paths.settings.write_text(scene.settings)
-    workspace.change_settings({})
+def app_for(scene, core, now):
+    core.paths.settings.parent.mkdir(exist_ok=True)
+    core.paths.settings.write_text(scene.settings)
+    core.settings_file.change({})
     for chat in _history(now) if scene.settings else ():
-        workspace.store.add_chat(chat)
-    return ChatApp(setup.open_conversation(workspace, {"session": scene.session}))
+        core.history.open().add_chat(chat)
+    arguments = Arguments.of({"session": scene.session})
+    return make_app(first_conversation(core, arguments), arguments)
 
 
 async def play(scene, pilot):
     ui = Ui(pilot.app, pilot)
-    await pilot.pause()
+    await ui.until(ui.app.navigation.chat.opened.is_set)
+    await ui.sees("Keep CSV" if scene.session == "compare" else "")
+    await ui.settled()
     for key in scene.keys:
         await (ui.enter(key) if key.startswith("/") else ui.press(key))
     await ui.sees(scene.ready)
-    await ui.until(lambda: not any(worker.group in ("list", "preview") for worker in ui.app.workers))
+    await ui.settled()
     for field_ in ui.app.screen.query("Input"):
         field_.cursor_blink = False
     await pilot.pause()
@@ -222,11 +226,6 @@ def _history(now):
     ]
     own = [{"model": "sonnet"}, {"model": "opus", "effort": "max"}, {"model": "haiku", "profile": "bedrock"}]
     panes = zip([*RIVALS, "bedrock/haiku"], own, replies, strict=True)
-    compare.comparison = {
-        "base_id": None,
-        "winner": None,
-        "panes": [
-            {"label": label, "options": options, "leaf_id": reply.id} for label, options, reply in panes
-        ],
-    }
+    panes = [Pane(label=label, options=saved_options(own), leaf_id=reply.id) for label, own, reply in panes]
+    compare.comparisons = [Comparison(None, panes)]
     yield Chat(compare, [prompt, *replies])

@@ -7,7 +7,9 @@ import zipfile
 
 from PIL import Image, ImageDraw
 
-from claude_tui.sessions.messages import Attachment, Chat, Message, Session, Tree
+from claude_tui.config.layers import Layer
+from claude_tui.sessions.messages import Attachment, Message, Tree
+from claude_tui.sessions.session import Chat, Comparison, Pane, Session, saved_options
 from claude_tui.transfer.exporting import ExportOptions, export_chats
 
 START = 1_750_000_000.25  # 2025-06-15 15:06:40 UTC
@@ -60,7 +62,11 @@ def exchange(reply, prompt="Hello", title="A chat", **fields):
 def rich_chat():
     options = {"model": SONNET, "system": "Answer briefly.", "thinking": 2048, "tools": ["web_search"]}
     chat = new_chat(
-        "Retry design for the uploader", "0a1b2c3d4e5f", options=options, pinned=True, draft="and"
+        "Retry design for the uploader",
+        "0a1b2c3d4e5f",
+        options=saved_options(options),
+        pinned=True,
+        draft="and",
     )
     files = [
         Attachment("waits.png", "image", "image/png", png(), {"width": 360, "height": 120}),
@@ -127,9 +133,9 @@ def comparison_chat():
         leaf = add(
             chat, follow_up, "assistant", f"Zstandard, level {number + 1}.", model=fields.get("model", SONNET)
         )
-        panes.append({"label": label, "options": {"model": label}, "own": {}, "leaf_id": leaf})
-    chat.session.comparison = {"base_id": base, "winner": 0, "panes": panes}
-    add(chat, add(chat, panes[0]["leaf_id"], "user", "Thanks."), "assistant", "You are welcome.")
+        panes.append(Pane(label=label, options=saved_options({"model": label}), own=Layer(), leaf_id=leaf))
+    chat.session.comparisons = [Comparison(base, panes, winner=0)]
+    add(chat, add(chat, panes[0].leaf_id, "user", "Thanks."), "assistant", "You are welcome.")
     return chat
 
 

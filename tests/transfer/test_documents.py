@@ -6,7 +6,7 @@ from html.parser import HTMLParser
 import pytest
 from markdown_it import MarkdownIt
 
-from claude_tui.sessions.messages import Session
+from claude_tui.sessions.session import Session, saved_options
 from claude_tui.text import printable
 from claude_tui.transfer.exporting import FORMATS, file_name
 from tests.transfer import samples as s
@@ -32,9 +32,8 @@ def tags(html):
 
 def markup_everywhere():
     chat = s.comparison_chat()
-    chat.session.title = chat.session.options["system"] = chat.session.comparison["panes"][0]["label"] = (
-        MARKUP
-    )
+    chat.session.title = chat.session.comparisons[0].panes[0].label = MARKUP
+    chat.session.options = saved_options({"system": chat.session.title})
     picture = {"type": "image", "source": {"media_type": "image/png", "data": MARKUP}}
     blocks = [
         {"type": "thinking", "thinking": MARKUP},

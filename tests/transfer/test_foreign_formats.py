@@ -38,7 +38,7 @@ def test_claude_ai_is_sorted_by_time_with_the_human_first(store, home):
     chat = from_claude_ai(store, home, messages)
     assert said(chat) == [str(n) for n in range(12)]
     assert (chat.session.created_at, chat.session.updated_at) == (1740823200, 1740823209)
-    assert (chat.messages[0].created_at, chat.session.title, chat.session.options) == (
+    assert (chat.messages[0].created_at, chat.session.title, chat.session.options.to_json()) == (
         1740823201,
         "Chat c",
         {},
@@ -102,7 +102,7 @@ def test_claude_ai_blocks_files_and_artifacts(store, home):
 def test_a_later_export_extends_the_chat_and_keeps_a_rename(store, home):
     record = s.claude_conversation()
     chat = imported(store, s.write_json(home / "c.json", [record]))
-    store.update_session(chat.session.id, title="Mine")
+    store.rename(chat.session.id, "Mine")
     record["chat_messages"].append(claude_message("c", "human", "More", 30))
     assert import_path(store, s.write_json(home / "c.json", [record])).extended == 1
     assert (said(only_chat(store))[2], only_chat(store).session.title) == ("More", "Mine")
@@ -131,7 +131,7 @@ def test_chatgpt_tree_hidden_nodes_tools_and_citations(store, home):
     assert result.content[0]["tool_use_id"] == call.content[0]["id"] and not result.is_prompt
     assert (end.created_at, read(end).sources[0].url) == (s.START + 4, "https://example.com/")
     assert chat.messages[-1].status == "stopped"
-    assert (chat.session.model, chat.session.options, replayed(chat)) == ("gpt-4o", {}, {"text"})
+    assert (chat.session.model, chat.session.options.to_json(), replayed(chat)) == ("gpt-4o", {}, {"text"})
 
 
 def test_chatgpt_images_come_from_the_archive_even_on_a_second_import(store, home):
@@ -234,7 +234,7 @@ def test_request_body_keeps_model_system_and_files(store, home):
         ],
     }
     chat = imported(store, s.write_json(home / "body.json", body))
-    assert chat.session.options == {"model": s.SONNET, "system": "One.\n\nTwo."}
+    assert chat.session.options.to_json() == {"model": s.SONNET, "system": "One.\n\nTwo."}
     assert chat.session.options_imported
     assert [block.get("media_type") for block in chat.messages[0].content] == [
         "image/png",
@@ -246,7 +246,7 @@ def test_request_body_keeps_model_system_and_files(store, home):
 
 def test_request_body_for_another_maker_does_not_choose_the_model(store, home):
     chat = imported(store, s.write_json(home / "body.json", s.request_body() | {"model": "gpt-4o"}))
-    assert (chat.session.model, chat.session.options) == ("gpt-4o", {"system": "Be brief."})
+    assert (chat.session.model, chat.session.options.to_json()) == ("gpt-4o", {"system": "Be brief."})
 
 
 def test_long_request_body_extends_the_short_one_and_is_the_last_session(store, home):

@@ -3,7 +3,8 @@ from dataclasses import fields
 
 import pytest
 
-from claude_tui.sessions.messages import Details, Message, Session
+from claude_tui.sessions.messages import Details, Message
+from claude_tui.sessions.session import Session
 from claude_tui.transfer import schema
 from claude_tui.transfer.importing import import_path
 from tests.transfer import samples as s
@@ -23,8 +24,9 @@ def test_version_1_is_read_and_written_as_released(store, home):
 
 
 def test_the_schema_knows_every_field():
-    assert {field.name for field in fields(Session)} == {*schema.SESSION_FIELDS, "options_imported"}
-    assert {field.name for field in fields(Message)} == {*schema.MESSAGE_FIELDS, "session_id"}
+    typed = ("options", "options_imported", "comparisons", "kept", "waiver")
+    assert {field.name for field in fields(Session)} == {*schema.SESSION_FIELDS, *typed}
+    assert {field.name for field in fields(Message)} == {*schema.MESSAGE_FIELDS, "session_id", "record"}
     assert set(Details.__annotations__) == set(schema._DETAILS)
 
 
@@ -41,7 +43,8 @@ def test_round_trip_is_lossless_in_any_key_order(store, home, order):
     path = s.write_json(home / "all.json", {key: document[key] for key in order(document)})
     assert import_path(store, path).summary() == "Added 4 chats."
     for chat in chats:
-        chat.session.options_imported = bool(chat.session.options or chat.session.comparison)
+        for thread in chat.session.threads:
+            thread.options_imported = bool(thread.options)
         assert store.chat(store.session(chat.session.id)) == chat
     assert import_path(store, path).unchanged == 4
 
@@ -49,11 +52,11 @@ def test_round_trip_is_lossless_in_any_key_order(store, home, order):
 def test_a_longer_export_moves_the_panes_on(store, home):
     chat = s.comparison_chat()
     store.add_chat(chat)
-    pane = chat.session.comparison["panes"][1]
-    pane["leaf_id"] = s.add(chat, pane["leaf_id"], "user", "More")
+    pane = chat.session.comparisons[0].panes[1]
+    pane.leaf_id = s.add(chat, pane.leaf_id, "user", "More")
     (path := home / "c.json").write_text(s.exported([chat], "json"), "utf-8")
     assert import_path(store, path).extended == 1
-    assert s.only_chat(store).session.comparison == chat.session.comparison
+    assert s.only_chat(store).session.comparisons == chat.session.comparisons
 
 
 def test_a_newer_version_is_refused_even_if_it_says_so_last(store, home):

@@ -1,6 +1,6 @@
 import pytest
 
-from claude_tui.platforms import demo
+from claude_tui.backends.demo import backend as demo
 from claude_tui.ui import clipboard
 
 

@@ -207,7 +207,7 @@ async def test_a_locked_database_leaves_the_text_on_screen(api, monkeypatch, sto
         ui.app.clear_notifications()
         await ui.enter("two")
         await ui.sees("locked by another program")
-        await ui.until(lambda: not ui.main._sending)
+        await ui.until(lambda: not ui.main.is_sending)
         assert ui.draft == "two" and len(api.calls) == 1
         other.close()
         await ui.say("")
@@ -224,7 +224,7 @@ async def test_the_bell_rings_for_a_long_reply_out_of_focus(api):
         await ui.enter("two")
         await ui.until(reply.holding.is_set)
         ui.app.app_focus = False
-        ui.main.conversation.turns[None].started_at = time.monotonic() - 60
+        ui.main.conversation.turns[0].started_at = time.monotonic() - 60
         reply.release()
         await ui.idle()
         assert rings == [True]

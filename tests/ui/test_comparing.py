@@ -136,4 +136,4 @@ async def test_leaving_before_asking_changes_nothing(api, store):
         await ui.press("escape")
         await ui.on_screen("ChatScreen")
         await ui.say("still a chat")
-    assert store.session("last").comparison is None
+    assert store.session("last").comparisons == []

@@ -6,8 +6,10 @@ import pytest
 from textual import events
 
 from claude_tui.render import syntax
-from claude_tui.sessions.messages import Chat, Message, Session
+from claude_tui.sessions.messages import Message
+from claude_tui.sessions.session import Chat, Session
 from claude_tui.ui import clipboard
+from claude_tui.ui.theming import palette_of
 from tests.support.app import running
 from tests.support.replies import Reply, text, thinking
 
@@ -51,7 +53,7 @@ async def test_a_long_chat_costs_only_what_is_on_screen(api, store, monkeypatch)
         await ui.sees("message 1999.")
         await ui.pilot.resize_terminal(70, 30)
         await ui.enter("/theme paper")
-        await ui.until(lambda: ui.app.palette.theme.name == "paper")
+        await ui.until(lambda: palette_of(ui.app).theme.name == "paper")
         await ui.press("ctrl+home")
         await ui.sees("message 0.")
         await ui.enter("/find message 1001")

@@ -5,7 +5,8 @@ import time
 
 import pytest
 
-from claude_tui.sessions.messages import Chat, Message, Session
+from claude_tui.sessions.messages import Message
+from claude_tui.sessions.session import Chat, Session
 from claude_tui.store.filters import Filter
 from claude_tui.store.spend import spend
 from tests.support.app import running

@@ -6,7 +6,9 @@ import keyring
 import pytest
 from keyring.backend import KeyringBackend
 
+from claude_tui.config.fields import ChatOptions, Profile
 from claude_tui.config.paths import Paths
+from claude_tui.ui.theming import palette_of
 from tests.support.app import running
 from tests.support.replies import Reply, code_run, tool_use
 from tests.support.server import API_KEY, AWS_KEY_ID, AWS_SECRET
@@ -27,7 +29,7 @@ def aws(server, home, monkeypatch):
 
 async def open_settings(ui):
     await ui.press("f2")
-    return await ui.on_screen("SettingsScreen")
+    return await ui.on_screen("SettingsDialog")
 
 
 async def fill(ui, control, text):
@@ -56,13 +58,13 @@ async def apply(ui):
 async def test_every_model_setting_reaches_the_wire_and_outlives_a_restart(api):
     async with running() as ui:
         form = await open_settings(ui)
-        await fill(ui, form.texts["model"], "claude-opus-4-6")
-        await fill(ui, form.texts["geo"], "us")
-        await choose(ui, form.choices["thinking"], "budget")
-        await fill(ui, form.texts["budget"], "2048")
-        await choose(ui, form.choices["effort"], "medium")
-        await fill(ui, form.texts["max_tokens"], "5000")
-        await choose(ui, form.choices["cache"], "1h")
+        await fill(ui, form.rows[ChatOptions.model].control, "claude-opus-4-6")
+        await fill(ui, form.rows[ChatOptions.geo].control, "us")
+        await choose(ui, form.thinking, "budget")
+        await fill(ui, form.budget, "2048")
+        await choose(ui, form.rows[ChatOptions.effort].control, "medium")
+        await fill(ui, form.rows[ChatOptions.max_tokens].control, "5000")
+        await choose(ui, form.rows[ChatOptions.cache].control, "1h")
         await ui.click("System prompt")
         await fill(ui, form.system, "Be brief.")
         await ui.click("Tools")
@@ -98,15 +100,15 @@ async def test_the_connection_panel_reaches_the_wire(api, aws, monkeypatch, writ
     async with running() as ui:
         form = await open_settings(ui)
         await ui.click("Connection")
-        await choose(ui, form.choices["platform"], "aws")
+        await choose(ui, form.platform, "aws")
         await ui.sees("needs a workspace ID")
-        await fill(ui, form.texts["region"], "eu-west-1")
-        await fill(ui, form.texts["workspace"], "wrkspc_typed")
+        await fill(ui, form.rows[Profile.region].control, "eu-west-1")
+        await fill(ui, form.rows[Profile.workspace].control, "wrkspc_typed")
         await apply(ui)
         await ui.say("one")
         form = await open_settings(ui)
         await ui.click("Connection")
-        await choose(ui, form.choices["profile"], "work")
+        await choose(ui, form.profile, "work")
         await apply(ui)
         await ui.say("two")
         await ui.sees("work · aws us-west-2", "AWS profile dev")
@@ -118,10 +120,10 @@ async def test_what_cannot_apply_is_disabled_with_its_reason_and_bad_values_bloc
     async with running(platform="bedrock-mantle", aws_profile="dev", model="claude-haiku-4-5") as ui:
         form = await open_settings(ui)
         await ui.sees("Haiku 4.5 has no effort setting", "has no adaptive thinking", "cannot choose where")
-        assert form.choices["effort"].disabled and form.texts["geo"].disabled
-        await fill(ui, form.texts["max_tokens"], "lots")
+        assert form.rows[ChatOptions.effort].control.disabled and form.rows[ChatOptions.geo].control.disabled
+        await fill(ui, form.rows[ChatOptions.max_tokens].control, "lots")
         await ui.press("ctrl+s")
-        await ui.sees("The max tokens is not valid")
+        await ui.sees("The output limit is not valid")
         await ui.click("Tools")
         await ui.sees("Bedrock Mantle has no web search")
         assert form.tools["web_search"].disabled and not form.tools["files"].disabled
@@ -131,7 +133,7 @@ async def test_defaults_and_presets_are_saved_beside_the_comments(api, write_set
     path = write_settings('# my note\n[chat]\neffort = "low"  # cheap\n')
     async with running() as ui:
         form = await open_settings(ui)
-        await fill(ui, form.texts["model"], "opus")
+        await fill(ui, form.rows[ChatOptions.model].control, "opus")
         await ui.click("Make default")
         await ui.sees("New chats start")
         form = await open_settings(ui)
@@ -183,7 +185,7 @@ async def test_first_run_stores_a_key_in_the_keyring(server, monkeypatch, home):
     async with running() as ui:
         await ui.sees("Welcome to claude-tui")
         await ui.press("enter")
-        await ui.on_screen("ConnectionScreen")
+        await ui.on_screen("ConnectionDialog")
         await ui.paste(API_KEY)
         assert not ui.shows(API_KEY)
         await ui.click("Test")
@@ -194,7 +196,7 @@ async def test_first_run_stores_a_key_in_the_keyring(server, monkeypatch, home):
     async with running() as ui:
         await ui.say("go")
         await ui.sees("pong", "key from the keyring")
-    assert ring.entries == {("claude-tui", "profile:main"): API_KEY}
+    assert list(ring.entries.values()) == [API_KEY]
     assert not any(API_KEY.encode() in path.read_bytes() for path in home.rglob("*") if path.is_file())
 
 
@@ -203,7 +205,7 @@ async def test_without_a_keyring_the_key_serves_this_run_only(server, monkeypatc
     async with running() as ui:
         await ui.sees("Welcome")
         await ui.press("enter")
-        await ui.on_screen("ConnectionScreen")
+        await ui.on_screen("ConnectionDialog")
         await ui.enter(API_KEY)
         await ui.sees("no keyring", "[this run only]")
         assert not Paths.find().settings.exists()
@@ -237,9 +239,11 @@ async def test_first_run_offers_aws_profiles_and_their_workspaces(aws, allowed):
 async def test_a_pasted_foundry_url_becomes_the_right_one(api):
     async with running() as ui:
         await ui.enter("/connect")
-        form = await ui.on_screen("ConnectionScreen")
+        form = await ui.on_screen("ConnectionDialog")
         await choose(ui, form.platform, "foundry")
-        await fill(ui, form.texts["resource"], "https://acme.services.ai.azure.com/api/projects/chat")
+        await fill(
+            ui, form.rows[Profile.resource].control, "https://acme.services.ai.azure.com/api/projects/chat"
+        )
         await ui.sees("https://acme.services.ai.azure.com/anthropic/v1/messages")
 
 
@@ -262,7 +266,7 @@ async def test_themes_preview_live_and_a_bad_one_names_its_fault(api, write_sett
         await ui.type("paper")
         await ui.until(lambda: not ui.app.current_theme.dark)
         await ui.press("escape")
-        await ui.until(lambda: ui.app.palette.theme.name == "ember")
+        await ui.until(lambda: palette_of(ui.app).theme.name == "ember")
         await ui.enter("/theme mine")
         await ui.until(lambda: 'theme = "mine"' in path.read_text())
         assert ui.app.current_theme.primary == "#123456"

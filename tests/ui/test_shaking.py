@@ -9,16 +9,15 @@ import random
 import pytest
 from textual import events
 
-from claude_tui.ui.actions import ACTIONS, available
+from claude_tui.ui.commands.table import ACTIONS
+from claude_tui.ui.screens.window import Request
 from tests.support.app import running
 from tests.support.replies import Failure, Reply, code_run, thinking, tool_use, web_search
 
 pytestmark = pytest.mark.anyio
 SEEDS = int(os.environ.get("SHAKE_SEEDS", 1))
 _LEAVING = ("quit", "interrupt", "suspend", "editor", "mouse")
-KEYS = [
-    key for action in ACTIONS.values() if action.id not in _LEAVING for key in action.keys.split(",") if key
-]
+KEYS = [key for action in ACTIONS if action.id not in _LEAVING for key in action.keys.split(",") if key]
 KEYS += ["enter", "enter", "tab", "tab", "shift+tab", "down", "a", "backspace", "escape"]
 SIZES = [(40, 12), (80, 24), (200, 60), (100, 30), (20, 6)]
 MARKDOWN = "# T\n\n- a [b\n\n```py\nx = 1\n```\n\n| 日本 | b |\n|---|---|\n| 1 | 2 |\n\n> q\n\n" * 3
@@ -36,14 +35,14 @@ async def test_nothing_crashes(api, monkeypatch, start, seed):
         rich = Reply(thinking("Hm."), web_search("q"), code_run("ls", "out"), MARKDOWN, per_second=100)
         call = Reply(tool_use("list_files", {}), stop_reason="tool_use")
         api.script(rng.choice([rich, rich, call, Failure(400, message="[/"), Reply(MARKDOWN, hold_after=9)]))
-    commands = [a.id for a in available("chat") + available("compare") if a.id not in _LEAVING]
+    commands = [action for action in ACTIONS if action.listed and action.id not in _LEAVING]
 
     async with running(tools=("files", "web_search", "code_execution")) as ui:
         app = ui.app
         await ui.enter("first")
         await ui.until(lambda: api.calls)
         if start.startswith("/compare"):
-            await app.stop_all_turns()
+            await app.window.chats.stop_all()
         await ui.enter(start)
         for _ in range(60):
             roll = rng.random()
@@ -62,10 +61,8 @@ async def test_nothing_crashes(api, monkeypatch, start, seed):
                 await ui.pilot.resize_terminal(*rng.choice(SIZES))
             elif roll < 0.9:
                 await ui.enter("more")
-            elif app.screen is app.main and (chosen := ACTIONS[rng.choice(commands)]) in available(
-                app.main.scope
-            ):
-                app.perform(chosen.id)
+            elif app.screen is app.main:
+                app.perform(Request(rng.choice(commands).id))
             if rng.random() < 0.5:
                 await ui.pilot.pause(0.005)
         await ui.pilot.pause()

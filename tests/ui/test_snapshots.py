@@ -13,8 +13,8 @@ LONG_AGO = 1_750_000_000
 @pytest.mark.parametrize("name", [name for name in scenes.SCENES if name not in ("chat-200", "theme-tide")])
 def test_screen(snap_compare, name):
     scene = scenes.SCENES[name]
-    with setup.open_workspace() as workspace:
-        app = scenes.app_for(scene, workspace, LONG_AGO)
+    with setup.running() as core:
+        app = scenes.app_for(scene, core, LONG_AGO)
         export = app.export_screenshot
         app.export_screenshot = lambda **_: scenes.without_web_fonts(export(simplify=True))
         assert snap_compare(app, terminal_size=scene.size, run_before=partial(scenes.play, scene))

@@ -11,6 +11,7 @@ import anthropic
 import pytest
 
 from claude_tui import catalog
+from claude_tui.config.fields import Profile
 from claude_tui.errors import RequestProblem
 from claude_tui.sessions.cost import context_tokens, cost_usd
 from claude_tui.wire.assembly import Assembly
@@ -126,7 +127,7 @@ def test_a_fault_at_every_event_is_an_error_and_the_next_turn_is_accepted(bench,
     blocks = (replies.thinking("Hm."), "Hello", replies.tool_use("read", {"a": 1}))
     unsigned = Reply("Hm.", *blocks[1:]).events_for({}, "m")  # a signature would need the request
     with bench.app() as app:
-        client = app.workspace.target({}).client
+        client = app.client
         for at in range(Reply(*blocks).event_count()):
             options, said = {
                 "cut": ({"cut_after": at}, "broke"),
@@ -140,7 +141,7 @@ def test_a_fault_at_every_event_is_an_error_and_the_next_turn_is_accepted(bench,
             bench.server.script(answer)
             usual = client.profile
             if fault == "stalled":  # for this turn alone: a busy machine must not time the next one out
-                client.profile = replace(usual, idle_timeout=0.03)
+                client.profile = replace(usual, layer=usual.layer | Profile.idle_timeout.to(0.03))
             turn = app.say()
             client.profile = usual
             answer.release()

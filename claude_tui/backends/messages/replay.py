@@ -80,11 +80,8 @@ class _Builder:
         self._blob = blob
         self._results = tool_results(message for message in self._kept if not message.details.get("foreign"))
         self._client_tools = {tool["name"] for tool in surroundings.tools if "input_schema" in tool}
-        self._server_tools = {
-            tool.get("name") or tool.get("mcp_server_name")
-            for tool in surroundings.tools
-            if "input_schema" not in tool
-        }
+        self._server_tools = {tool.get("name") for tool in surroundings.tools if "input_schema" not in tool}
+        self._remote_servers = {tool.get("mcp_server_name") for tool in surroundings.tools}
         self._gone_for_good = {
             id_ for message in branch for id_ in message.details.get("dropped_thinking", ())
         }
@@ -235,14 +232,20 @@ class _Builder:
         sources_are_there = self._sources_sent and not self._sources_lost
         return _text(block["text"]) if block.get("citations") and not sources_are_there else block
 
+    def _is_on(self, server_call: Block) -> bool:
+        if server := server_call.get("server_name"):
+            return server in self._remote_servers
+        name = server_call.get("name")
+        return ("code_execution" if name in _CODE_TOOLS else name) in self._server_tools
+
     def _call(self, call: Block, pending_is_fine: bool) -> Block | None:
-        name, result = call.get("server_name") or call.get("name"), self._results.get(call.get("id", ""))
+        name, result = call.get("name"), self._results.get(call.get("id", ""))
         if call["type"] == "tool_use":
             if name in self._client_tools and "id" in call:
                 return call
         elif result is None and not pending_is_fine:
             return None
-        elif ("code_execution" if name in _CODE_TOOLS else name) in self._server_tools and "id" in call:
+        elif self._is_on(call) and "id" in call:
             self._sent_calls.add(call["id"])
             return call
         # The tool is off or missing here, so the model is told in words what happened.

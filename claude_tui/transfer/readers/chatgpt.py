@@ -5,7 +5,8 @@ import re
 from collections.abc import Mapping
 
 from claude_tui.json_values import Block, Json, objects_in
-from claude_tui.sessions.messages import Attachment, Chat
+from claude_tui.sessions.messages import Attachment
+from claude_tui.sessions.session import Chat
 from claude_tui.transfer.limits import BadChat
 from claude_tui.transfer.readers.attachments import absent, image_file, keep
 from claude_tui.transfer.readers.foreign import (

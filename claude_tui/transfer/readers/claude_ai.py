@@ -4,7 +4,8 @@ import re
 from collections import Counter
 
 from claude_tui.json_values import Block, Json, objects_in
-from claude_tui.sessions.messages import Chat, Role
+from claude_tui.sessions.messages import Role
+from claude_tui.sessions.session import Chat
 from claude_tui.text import one_line
 from claude_tui.transfer.fences import fenced
 from claude_tui.transfer.limits import BadChat

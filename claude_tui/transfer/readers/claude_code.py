@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from claude_tui.json_values import Block, Json
-from claude_tui.sessions.messages import Chat
+from claude_tui.sessions.session import Chat
 from claude_tui.transfer.limits import BadChat
 from claude_tui.transfer.readers.attachments import api_blocks
 from claude_tui.transfer.readers.foreign import (

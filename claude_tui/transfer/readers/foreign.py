@@ -8,7 +8,8 @@ from datetime import UTC, datetime
 from typing import Any
 
 from claude_tui.json_values import Block, Json
-from claude_tui.sessions.messages import Chat, Details, Message, Role, Session, Status, Tree, title_for
+from claude_tui.sessions.messages import Details, Message, Role, Status, Tree, title_for
+from claude_tui.sessions.session import Chat, Session
 from claude_tui.text import digest, one_line
 from claude_tui.transfer.schema import LATEST_TIME, is_time
 

@@ -4,8 +4,11 @@ import base64
 from typing import Any
 
 from claude_tui.json_values import Json
-from claude_tui.sessions.messages import Chat, Message, Session
+from claude_tui.restrictions import Record, Restrictions
+from claude_tui.sessions.messages import Message
+from claude_tui.sessions.session import Chat, Comparison, Session, saved_options
 from claude_tui.text import digest, one_line
+from claude_tui.transfer import schema
 from claude_tui.transfer.limits import BadChat, BadFile
 from claude_tui.transfer.schema import MESSAGE_FIELDS, SESSION_FIELDS, VERSION
 
@@ -21,17 +24,25 @@ def check_version(version: Any) -> None:
 
 
 def read(record: Any) -> Chat:
-    """The fields are taken as they come; `schema.check` judges their types."""
+    """Plain fields are taken as they come; `schema.check` judges their types."""
     _require(record, "The session", "id", "created_at", "updated_at", "messages")
-    session = Session(**{key: value for key, value in record.items() if key in SESSION_FIELDS})
-    session.options_imported = bool(session.options or session.comparison)
+    schema.check_session_json(record)
+    session = Session(
+        **{key: value for key, value in record.items() if key in SESSION_FIELDS},
+        options=saved_options(record.get("options", {})),
+        options_imported=bool(record.get("options")),
+        comparisons=[Comparison.from_json(each, imported=True) for each in schema.comparisons_in(record)],
+        kept=Restrictions.from_json(record.get("restrictions", {})),
+    )
     if not isinstance(record["messages"], list):
         raise BadChat("Its `messages` is not a list.")
     messages = []
     for number, entry in enumerate(record["messages"], 1):
         _require(entry, f"Message {number}", "id", "parent_id", "role", "content", "created_at")
+        schema.check_message_json(entry, f"Message {number}")
         known = {key: value for key, value in entry.items() if key in MESSAGE_FIELDS}
-        messages.append(Message(session.id, **known))
+        sent_under = map(Restrictions.from_json, entry.get("sent_under", ()))
+        messages.append(Message(session.id, **known, record=Record.of(*sent_under)))
     if "leaf_id" not in record and messages:
         session.leaf_id = messages[-1].id
     return Chat(session, messages, _blobs(record.get("attachments", {})))

@@ -5,7 +5,7 @@ from typing import Any
 
 from claude_tui.catalog import FAMILIES, identify
 from claude_tui.json_values import Json, objects_in
-from claude_tui.sessions.messages import Chat
+from claude_tui.sessions.session import Chat, saved_options
 from claude_tui.text import one_line
 from claude_tui.transfer.limits import BadChat
 from claude_tui.transfer.readers.attachments import api_blocks
@@ -42,7 +42,7 @@ def read(record: Json, assets: Assets) -> Chat:
         nodes[key] = node
     chat = assemble(session_id, nodes, blobs, leaf=key)
     options = {"model": _claude_name(model), "system": "\n\n".join(filter(None, instructions))}
-    chat.session.options = {name: value for name, value in options.items() if value}
+    chat.session.options = saved_options({name: value for name, value in options.items() if value})
     chat.session.options_imported = bool(chat.session.options)
     chat.session.model = model or None
     return chat

@@ -5,8 +5,8 @@ from collections.abc import Iterable, Iterator
 from functools import cache
 from typing import TYPE_CHECKING
 
-from claude_tui.sessions.messages import Chat
 from claude_tui.sessions.parts import Attached, Other, Part, Passage, Source, Thinking, ToolCall
+from claude_tui.sessions.session import Chat
 from claude_tui.text import one_line, printable
 from claude_tui.transfer.fences import fenced
 from claude_tui.transfer.options import ExportOptions

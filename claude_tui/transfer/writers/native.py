@@ -6,7 +6,10 @@ import re
 from collections.abc import Iterable, Iterator
 from typing import Any
 
-from claude_tui.sessions.messages import Chat
+from claude_tui.json_values import Json
+from claude_tui.restrictions import UNRESTRICTED
+from claude_tui.sessions.messages import Message
+from claude_tui.sessions.session import Chat, Session
 from claude_tui.text import well_formed
 from claude_tui.transfer.options import ExportOptions
 from claude_tui.transfer.schema import FORMAT, MESSAGE_FIELDS, SESSION_FIELDS, VERSION
@@ -24,16 +27,33 @@ def write(chats: Iterable[Chat], options: ExportOptions) -> Iterator[str]:
 
 
 def _session(chat: Chat) -> Iterator[str]:
-    yield _json(_fields(chat.session, SESSION_FIELDS)).removesuffix("}") + ', "messages": ['
+    yield _json(_session_fields(chat.session)).removesuffix("}") + ', "messages": ['
     for number, message in enumerate(chat.messages):
-        yield (",\n  " if number else "\n  ") + _json(_fields(message, MESSAGE_FIELDS))
+        yield (",\n  " if number else "\n  ") + _json(_message_fields(message))
     yield '\n], "attachments": {'
     for number, sha256 in enumerate(sorted(chat.blobs)):
         yield f'{"," if number else ""}\n  {_json(sha256)}: "{base64.b64encode(chat.blobs[sha256]).decode()}"'
     yield "\n}}" if chat.blobs else "}}"
 
 
-def _fields(value: object, names: Iterable[str]) -> dict[str, Any]:
+def _session_fields(session: Session) -> Json:
+    """What the user lifted is left out: it holds here, and a file cannot lift anything elsewhere."""
+    comparisons = [each.to_json() for each in session.comparisons]
+    values = _fields(session, SESSION_FIELDS)
+    values |= {"options": session.options.to_json(), "comparison": comparisons.pop() if comparisons else None}
+    if comparisons:
+        values["earlier_comparisons"] = comparisons
+    if session.kept != UNRESTRICTED:
+        values["restrictions"] = session.kept.to_json()
+    return values
+
+
+def _message_fields(message: Message) -> Json:
+    sent_under = [each.to_json() for each in message.record.sent_under]
+    return _fields(message, MESSAGE_FIELDS) | ({"sent_under": sent_under} if sent_under else {})
+
+
+def _fields(value: object, names: Iterable[str]) -> Json:
     return {name: getattr(value, name) for name in names}
 
 

@@ -1,10 +1,12 @@
-"""A chat as a document: the branch on show, and its comparison if it has one."""
+"""A chat as a document: the branch on show, and its comparisons."""
 
 from dataclasses import dataclass
 
 from claude_tui.catalog import title_of
+from claude_tui.config.fields import ChatOptions
 from claude_tui.sessions.figures import dollars
-from claude_tui.sessions.messages import Chat, Message, Tree
+from claude_tui.sessions.messages import Message, Tree
+from claude_tui.sessions.session import Chat
 from claude_tui.text import count, one_line
 from claude_tui.transfer.writers.entries import Round, Speech, local_time, speeches
 from claude_tui.transfer.writers.rounds import rounds
@@ -21,21 +23,23 @@ class Outline:
 def outline(chat: Chat) -> Outline:
     session, tree = chat.session, Tree(chat.messages)
     branch = tree.branch(session.leaf_id if session.leaf_id in tree else tree.newest_leaf())
-    entries: list[Speech | Round]
-    if comparison := session.comparison:
-        shared = tree.branch(comparison["base_id"])
-        panes = [tree.branch(pane["leaf_id"])[len(shared) :] for pane in comparison["panes"]]
-        shared = _from_the_start(shared, tree)
-        shown = [*shared, *(message for pane in panes for message in pane)]
+    entries: list[Speech | Round] = []
+    shown: list[Message] = []
+
+    def tell(messages: list[Message]) -> None:
         seen = {message.id for message in shown}
-        decided = comparison.get("winner") is not None
-        rest = [message for message in _from_the_start(branch, tree) if decided and message.id not in seen]
-        entries = [*speeches(shared, tree), *rounds(comparison, panes), *speeches(rest, tree)]
-        shown += rest
-    else:
-        shown = _from_the_start(branch, tree)
-        entries = [*speeches(shown, tree)]
-    system = session.options.get("system") or ""
+        untold = [message for message in _from_the_start(messages, tree) if message.id not in seen]
+        entries.extend(speeches(untold, tree))
+        shown.extend(untold)
+
+    for comparison in session.comparisons:
+        tell(shared := tree.branch(comparison.base_id))
+        panes = [tree.branch(pane.leaf_id)[len(shared) :] for pane in comparison.panes]
+        entries += rounds(comparison, panes)
+        shown += (message for pane in panes for message in pane)
+    if not session.open_comparison:
+        tell(branch)
+    system = session.options[ChatOptions.system]
     return Outline(one_line(session.title) or "Untitled", _facts(chat, shown), system.strip(), entries)
 
 

@@ -8,8 +8,8 @@ from itertools import chain, islice
 from pathlib import Path
 
 from claude_tui.json_values import Block
-from claude_tui.sessions.messages import Chat
 from claude_tui.sessions.parts import Attached, Other, Part, Passage, Source, Thinking, ToolCall, tool_results
+from claude_tui.sessions.session import Chat
 from claude_tui.text import count, one_line, printable
 from claude_tui.transfer.options import ExportOptions
 from claude_tui.transfer.writers.entries import Column, Round, Speech, local_time

@@ -2,11 +2,11 @@
 
 from collections.abc import Sequence
 
-from claude_tui.json_values import Json
 from claude_tui.sessions.cost import prompt_tokens, tokens
 from claude_tui.sessions.figures import dollars, tokens_per_second
 from claude_tui.sessions.messages import Message
 from claude_tui.sessions.outcome import Outcome, marks
+from claude_tui.sessions.session import Comparison
 from claude_tui.text import one_line
 from claude_tui.transfer.writers.entries import Column, Round, Speech, speeches
 
@@ -14,7 +14,7 @@ _UNKNOWN = "–"
 _STOPS = {"refusal": "refused", "max_tokens": "cut off", "model_context_window_exceeded": "cut off"}
 
 
-def rounds(comparison: Json, branches: Sequence[Sequence[Message]]) -> list[Speech | Round]:
+def rounds(comparison: Comparison, branches: Sequence[Sequence[Message]]) -> list[Speech | Round]:
     exchanges = [_exchanges(branch) for branch in branches]
     entries: list[Speech | Round] = []
     for number in range(max(map(len, exchanges), default=0)):
@@ -30,8 +30,8 @@ def rounds(comparison: Json, branches: Sequence[Sequence[Message]]) -> list[Spee
             shown = [turn for turn in speeches(own[index]) if turn.kind == "reply" or not shared]
             panes.append(
                 Column(
-                    one_line(comparison["panes"][index]["label"], 100),
-                    [*(["winner"] if comparison.get("winner") == index else []), *earned],
+                    one_line(comparison.panes[index].label, 100),
+                    [*(["winner"] if comparison.winner == index else []), *earned],
                     shown,
                     _figures(outcomes[index]),
                 )

@@ -1,1 +1,1 @@
-"""What each action does. Every function takes the current screen and the text after a slash command."""
+"""What each action does. `table.py` lists them all."""

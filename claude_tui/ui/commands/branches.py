@@ -1,83 +1,81 @@
 """Editing, forking, switching between siblings, and leaving things out."""
 
+from claude_tui.backends.backend import Ability
+from claude_tui.chat import branches
 from claude_tui.errors import UsageProblem
 from claude_tui.sessions import parts
 from claude_tui.sessions.messages import Message
 from claude_tui.text import one_line
-from claude_tui.ui.canvas import app_of
-from claude_tui.ui.commands.replies import as_chat
-from claude_tui.ui.conversation_screen import ConversationScreen
-from claude_tui.ui.picker import Entry, choose
+from claude_tui.ui.commands.command import Anywhere, InChat
+from claude_tui.ui.dialogs.picker import Entry, choose
+from claude_tui.ui.screens.compare import CompareScreen
+
+_MOST_LISTED = 300
 
 
-async def edit(screen: ConversationScreen, _: str) -> None:
-    conversation = as_chat(screen).conversation
-    if (prompt := conversation.prompt_before(screen.chosen_message())) is None:
+async def edit(context: InChat) -> None:
+    conversation = context.conversation
+    context.core.require(Ability.BRANCHES)
+    if (prompt := conversation.prompt_before(context.chosen_message())) is None:
         raise UsageProblem("There is no prompt to edit.")
-    screen.composer.edit(prompt, conversation.attachments_of(prompt))
+    attachments = await conversation.attachments_of(prompt)
+    if context.screen.conversation is conversation:
+        context.screen.composer.edit(prompt, attachments)
 
 
-async def fork(screen: ConversationScreen, _: str) -> None:
-    screen.require_idle()
-    session = await screen.conversation.fork(screen.chosen_message())
-    await app_of(screen).open_session(session.id)
-    screen.app.notify("This is the fork. The original is unchanged.")
+async def fork(context: Anywhere) -> None:
+    session_id = await branches.fork(context.conversation, context.screen.thread, context.chosen_message())
+    await context.navigation.show_session(session_id)
+    context.app.notify("This is the fork. The original is unchanged.")
 
 
-async def previous_branch(screen: ConversationScreen, _: str) -> None:
-    await _switch(screen, -1)
+async def previous_branch(context: Anywhere) -> None:
+    await _switch(context, -1)
 
 
-async def next_branch(screen: ConversationScreen, _: str) -> None:
-    await _switch(screen, 1)
+async def next_branch(context: Anywhere) -> None:
+    await _switch(context, 1)
 
 
-async def _switch(screen: ConversationScreen, by: int) -> None:
-    if screen.pane is not None:  # there, the siblings are the panes
-        app_of(screen).perform("pane", str(screen.pane + by + 1))
+async def _switch(context: Anywhere, by: int) -> None:
+    screen, conversation = context.screen, context.conversation
+    if isinstance(screen, CompareScreen):  # there, the siblings are the panes
+        screen.choose((screen.chosen + by) % len(screen.panes))
         return
-    screen.require_idle()
-    conversation, tree = screen.conversation, screen.conversation.tree
-    forks = (m for m in reversed(tree.branch(screen.chosen_message().id)) if len(tree.siblings(m)) > 1)
-    if (message := next(forks, None)) is None:
-        raise UsageProblem(
-            "This message has no siblings.", "Editing a prompt or regenerating a reply makes one."
-        )
-    siblings = [sibling.id for sibling in tree.siblings(message)]
-    other = siblings[(siblings.index(message.id) + by) % len(siblings)]
-    await conversation.show_branch_of(other)
-    screen.show_branch(keep_place=True)
-    screen.transcript.reveal_message(other)
-    screen.refresh_status()
+    other = branches.sibling_of(conversation.tree, context.chosen_message(), by)
+    await branches.show_branch_of(conversation, other.id)
+    screen.transcript.reveal_message(other.id)
+    await conversation.save()
 
 
-async def exclude(screen: ConversationScreen, _: str) -> None:
+async def exclude(context: Anywhere) -> None:
     """From the transcript it acts on the cursor's message; from the prompt it lists them all."""
-    screen.require_idle()
-    conversation, chosen = screen.conversation, screen.chosen_message()
+    conversation, chosen = context.conversation, context.chosen_message()
+    conversation.require_idle()
     messages = (
-        [chosen] if screen.transcript.has_focus else [v.message for v in screen.transcript.viewport.views]
+        [chosen]
+        if context.at_the_cursor
+        else [view.message for view in context.screen.transcript.viewport.views]
     )
-    entries = [entry for message in reversed(messages[-300:]) for entry in _entries(message)]
-    if not (answer := await choose(app_of(screen), "Leave out or put back", entries)):
-        return
-    message_id, _, index = answer.rpartition("/")
-    message = conversation.tree[message_id]
-    if index:
-        message.details["excluded_blocks"] = sorted(
-            {*message.details.get("excluded_blocks", ())} ^ {int(index)}
+    entries = [entry for message in reversed(messages[-_MOST_LISTED:]) for entry in _entries(message)]
+    if answer := await choose(context.app, "Leave out or put back", entries):
+        message_id, _, index = answer.rpartition("/")
+        await branches.toggle_excluded(
+            conversation, conversation.tree[message_id], int(index) if index else None
         )
-    else:
-        message.excluded = not message.excluded
-    screen.show_branch(keep_place=True)
-    await conversation.save(message)
 
 
 def _entries(message: Message) -> list[Entry]:
     who = "You" if message.role == "user" else "Reply"
-    entries = [Entry(f"{message.id}/", f"{who}: {one_line(message.text, 40)}", "left out" * message.excluded)]
+    entries = [
+        Entry(
+            f"{message.id}/", f"{who}: {one_line(message.text, 40)}", "left out" if message.excluded else ""
+        )
+    ]
     for part in parts.read(message).parts:
         if isinstance(part, parts.Attached):
             out = part.index in message.details.get("excluded_blocks", ())
-            entries.append(Entry(f"{message.id}/{part.index}", f"+ {part.summary}", "left out" * out))
+            entries.append(
+                Entry(f"{message.id}/{part.index}", f"+ {part.summary}", "left out" if out else "")
+            )
     return entries

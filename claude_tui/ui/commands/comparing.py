@@ -3,87 +3,99 @@
 from itertools import combinations
 
 from claude_tui.catalog import FAMILIES
-from claude_tui.chat import comparison
+from claude_tui.chat import comparing
+from claude_tui.chat.conversation import Conversation
 from claude_tui.errors import UsageProblem
-from claude_tui.render.diff import word_diff
 from claude_tui.render.lines import BLANK, plain, wrap
+from claude_tui.sessions.session import Comparison
+from claude_tui.text import one_line
 from claude_tui.threads import in_thread
-from claude_tui.ui.canvas import app_of
-from claude_tui.ui.commands.replies import as_chat
-from claude_tui.ui.compare_screen import CompareScreen
-from claude_tui.ui.conversation_screen import ConversationScreen
-from claude_tui.ui.dialogs import Reader
-from claude_tui.ui.picker import Entry, choose
-from claude_tui.ui.targets_dialog import TargetsDialog
+from claude_tui.ui.commands.command import InChat, InComparison
+from claude_tui.ui.dialogs.basic import Reader
+from claude_tui.ui.dialogs.picker import Entry, choose
+from claude_tui.ui.tasks import ask
 
 
-async def _targets(screen: ConversationScreen, typed: str) -> list[str] | None:
-    as_chat(screen).require_idle()
-    last = screen.conversation.workspace.store.state(comparison.LAST_TARGETS)
-    return typed.split() or await app_of(screen).ask(TargetsDialog(screen.conversation, last or FAMILIES[:2]))
+async def _targets(context: InChat) -> list[str] | None:
+    from claude_tui.ui.dialogs.targets import TargetsDialog
+
+    core = context.core
+    context.conversation.require_idle()
+    if context.argument:
+        return context.argument.split()
+    suggested = await in_thread(lambda: comparing.last_targets(core)) or FAMILIES[:2]
+    return await ask(
+        context.app, TargetsDialog(core.connections, context.conversation.selection(), suggested)
+    )
 
 
-async def compare(screen: ConversationScreen, typed: str) -> None:
-    if targets := await _targets(screen, typed):
-        comparison.begin(screen.conversation, targets, screen.conversation.leaf_id())
-        await app_of(screen).show(screen.conversation)
+async def compare(context: InChat) -> None:
+    if targets := await _targets(context):
+        await comparing.begin(context.conversation, targets)
+        await context.navigation.show_again()
 
 
-async def try_others(screen: ConversationScreen, typed: str) -> None:
-    app, conversation = app_of(screen), screen.conversation
-    if (prompt := conversation.prompt_before(screen.chosen_message())) is None:
+async def try_others(context: InChat) -> None:
+    conversation = context.conversation
+    if (prompt := conversation.prompt_before(context.chosen_message())) is None:
         raise UsageProblem("There is no prompt to try.")
-    if targets := await _targets(screen, typed):
-        comparison.begin(conversation, targets, prompt.parent_id, prompt.id)
-        await comparison.remember_targets(conversation)
-        await app.show(conversation)
-        if isinstance(shown := app.main, CompareScreen):
-            for number in range(len(targets)):
-                await shown.answer(number)
+    if targets := await _targets(context):
+        comparison = await comparing.begin(conversation, targets, prompt)
+        await context.navigation.show_again()
+        await comparing.answer_past_prompt(conversation, comparison)
 
 
-async def side_by_side(screen: ConversationScreen, _: str) -> None:
-    screen.require_idle()
-    if not comparison.panes(screen.conversation):
+async def side_by_side(context: InChat) -> None:
+    conversation = context.conversation
+    conversation.require_idle()
+    if not (comparisons := conversation.session.comparisons):
         raise UsageProblem("This session holds no comparison.")
-    await app_of(screen).show(screen.conversation, side_by_side=True)
+    entries = [_entry(conversation, number, each) for number, each in enumerate(comparisons)]
+    if chosen := await choose(context.app, "Which comparison?", entries[::-1]):
+        comparing.reopen(conversation, comparisons[int(chosen)])
+        await context.navigation.show_again()
 
 
-def pane(screen: CompareScreen, typed: str) -> None:
-    screen.choose((int(typed) - 1 if typed.isdecimal() else screen.pane + 1) % len(screen.panes))
+def _entry(conversation: Conversation, number: int, comparison: Comparison) -> Entry:
+    first = next(iter(comparing.own_messages(conversation, comparison, comparison.panes[0])), None)
+    prompt = one_line(first.text, 40) if first else ""
+    return Entry(str(number), prompt or "Untitled", " · ".join(pane.label for pane in comparison.panes))
 
 
-def zoom(screen: CompareScreen, _: str) -> None:
+def pane(context: InComparison) -> None:
+    screen, typed = context.screen, context.argument
+    if typed and not typed.isdecimal():
+        raise UsageProblem(f"/pane takes a number from 1 to {len(screen.panes)}.")
+    screen.choose((int(typed) - 1 if typed else screen.chosen + 1) % len(screen.panes))
+
+
+def zoom(context: InComparison) -> None:
+    screen = context.screen
     screen.zoomed = not screen.zoomed
     screen.arrange_panes(screen.size.width)
 
 
-def together(screen: CompareScreen, _: str) -> None:
+def together(context: InComparison) -> None:
+    screen = context.screen
     screen.together = not screen.together
     screen.notify(f"The panes scroll {'together' if screen.together else 'apart'}.")
     screen.tick()
 
 
-def stop_pane(screen: CompareScreen, _: str) -> None:
-    if turn := screen.conversation.turns.get(screen.pane):
+def stop_pane(context: InComparison) -> None:
+    if turn := context.conversation.turn_on(context.screen.thread):
         turn.stop()
 
 
-async def winner(screen: CompareScreen, _: str) -> None:
-    conversation = screen.conversation
-    if not comparison.own_messages(conversation, screen.pane):
-        raise UsageProblem("There is no reply to choose yet.", "Esc goes back to the chat.")
-    if screen.pane in conversation.turns:
-        raise UsageProblem("This pane's reply is still under way.")
-    if not screen.panes[screen.pane].outcome.text:
-        raise UsageProblem("This pane has no reply.", "Retry it, or choose another.")
-    await conversation.stop_turns()
-    await comparison.choose_winner(conversation, screen.pane)
-    await app_of(screen).show(conversation)
+async def winner(context: InComparison) -> None:
+    await comparing.choose_winner(context.conversation, context.screen.comparison, context.screen.chosen)
+    await context.navigation.show_again()
 
 
-async def diff(screen: CompareScreen, _: str) -> None:
-    app = app_of(screen)
+async def diff(context: InComparison) -> None:
+    from claude_tui.render.diff import word_diff
+
+    app, screen = context.app, context.screen
     pairs = list(combinations([each for each in screen.panes if each.outcome.finished], 2))
     if not pairs:
         raise UsageProblem("A difference needs two finished replies.")
@@ -96,10 +108,11 @@ async def diff(screen: CompareScreen, _: str) -> None:
         spans = await in_thread(lambda: word_diff(old.outcome.text, new.outcome.text))
         same = old.outcome.text == new.outcome.text
         key = "The replies are the same." if same else f"[-only in {old.label}-]  {{+only in {new.label}+}}"
-        await app.ask(
+        await ask(
+            app,
             Reader(
                 "Difference",
                 lambda width: [*plain(key, width, "muted"), BLANK, *wrap(spans, width)],
                 wide=True,
-            )
+            ),
         )

@@ -8,29 +8,33 @@ from pathlib import Path
 
 from textual.app import SuspendNotSupported
 
-from claude_tui.attachments.mentions import dropped_paths
-from claude_tui.chat import request
+from claude_tui.chat import sending
 from claude_tui.errors import Problem, UsageProblem
 from claude_tui.text import decoded, unix_newlines
-from claude_tui.ui.canvas import app_of
-from claude_tui.ui.chat_screen import ChatScreen
-from claude_tui.ui.conversation_screen import ConversationScreen
-from claude_tui.ui.dialogs import TextQuestion
+from claude_tui.threads import in_thread
+from claude_tui.ui.commands.command import Anywhere, InChat
+from claude_tui.ui.dialogs.basic import TextQuestion
+from claude_tui.ui.tasks import ask
 
 
-async def attach(screen: ConversationScreen, typed: str) -> None:
-    if typed := typed or await app_of(screen).ask(TextQuestion("The file to attach")) or "":
-        await screen.attach(dropped_paths(typed) or [Path(typed.removeprefix("@").strip("\"'"))])
+async def attach(context: Anywhere) -> None:
+    from claude_tui.attachments.mentions import dropped_paths
+
+    if typed := context.argument or await ask(context.app, TextQuestion("The file to attach")):
+        dropped = await in_thread(lambda: dropped_paths(typed))
+        await context.screen.attach(dropped or [Path(typed.removeprefix("@").strip("\"'"))])
 
 
-async def detach(screen: ConversationScreen, _: str) -> None:
-    screen.composer.unread_paths = []
-    screen.composer.set_attachments([])
+def detach(context: Anywhere) -> None:
+    context.screen.composer.unread_paths = []
+    context.screen.composer.set_attachments([])
 
 
-async def editor(screen: ConversationScreen, _: str) -> None:
+async def editor(context: Anywhere) -> None:
+    """It waits on the event loop on purpose: the app is suspended, and must not draw over the editor."""
+    screen = context.screen
     command = os.environ.get("VISUAL") or os.environ.get("EDITOR") or ("notepad" if os.name == "nt" else "vi")
-    if app_of(screen).busy_conversations:
+    if context.chats.is_answering:
         raise UsageProblem("A reply is under way, and the editor would pause it.", "Wait for it, or stop it.")
     await screen.save_draft()
     with tempfile.TemporaryDirectory(prefix="claude-tui-") as folder:
@@ -50,13 +54,10 @@ async def editor(screen: ConversationScreen, _: str) -> None:
     screen.composer.prompt.value = unix_newlines(decoded(data)).rstrip("\n")
 
 
-async def count(screen: ChatScreen, text: str) -> None:
-    conversation, composer = screen.conversation, screen.composer
-    target = conversation.target()
-    draft = conversation.new_prompt(
-        text or composer.prompt.value, composer.attachments, conversation.leaf_id()
-    )
-    tokens = await request.count_tokens(conversation, target, draft)
+async def count(context: InChat) -> None:
+    composer = context.screen.composer
+    text = context.argument or composer.prompt.value
+    tokens, target = await sending.count_tokens(context.conversation, text, composer.attachments)
     window = target.route.model.context
     share = f", {tokens / window:.0%} of the context window" if window else ""
-    screen.notify(f"The next request is {tokens:,} tokens{share}.", timeout=10)
+    context.app.notify(f"The next request is {tokens:,} tokens{share}.", timeout=10)

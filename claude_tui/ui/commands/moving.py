@@ -1,98 +1,94 @@
-"""Scrolling and the cursor. These act at once, so that held keys keep their order."""
+"""Scrolling and the cursor."""
 
 import time
-from collections.abc import Coroutine
-from typing import Any
 
 from claude_tui.render.viewport import Position
 from claude_tui.ui import clipboard
-from claude_tui.ui.canvas import app_of
-from claude_tui.ui.conversation_screen import ConversationScreen
+from claude_tui.ui.commands.command import Anywhere, Work
+from claude_tui.ui.screens.window import Request
 
 _SECOND_PRESS_SECONDS = 2
 
 
-def _scroll(screen: ConversationScreen, rows: int) -> None:
-    screen.transcript.move(lambda viewport: viewport.scroll(rows))
+def _scroll(context: Anywhere, rows: int) -> None:
+    context.screen.transcript.move(lambda viewport: viewport.scroll(rows))
 
 
-def line_up(screen: ConversationScreen, _: str) -> None:
-    _scroll(screen, -1)
+def line_up(context: Anywhere) -> None:
+    _scroll(context, -1)
 
 
-def line_down(screen: ConversationScreen, _: str) -> None:
-    _scroll(screen, 1)
+def line_down(context: Anywhere) -> None:
+    _scroll(context, 1)
 
 
-def page_up(screen: ConversationScreen, _: str) -> None:
-    _scroll(screen, -max(1, screen.transcript.viewport.height - 2))
+def page_up(context: Anywhere) -> None:
+    _scroll(context, -max(1, context.screen.transcript.viewport.height - 2))
 
 
-def page_down(screen: ConversationScreen, _: str) -> None:
-    _scroll(screen, max(1, screen.transcript.viewport.height - 2))
+def page_down(context: Anywhere) -> None:
+    _scroll(context, max(1, context.screen.transcript.viewport.height - 2))
 
 
-def top(screen: ConversationScreen, _: str) -> None:
-    transcript = screen.transcript
+def top(context: Anywhere) -> None:
+    transcript = context.screen.transcript
     transcript.cursor.position = Position(0, 0) if transcript.viewport.views else None
     transcript.move(lambda viewport: viewport.go_to(Position(0, 0)))
 
 
-def bottom(screen: ConversationScreen, _: str) -> None:
-    transcript, count = screen.transcript, len(screen.transcript.viewport.views)
+def bottom(context: Anywhere) -> None:
+    transcript, count = context.screen.transcript, len(context.screen.transcript.viewport.views)
     transcript.cursor.position = Position(count - 1, 0) if count else None
     transcript.move(lambda viewport: viewport.go_to(None))
 
 
-first, last = top, bottom
+def previous_message(context: Anywhere) -> None:
+    context.screen.transcript.cursor.step_message(-1)
+    context.screen.transcript.paint()
 
 
-def previous_message(screen: ConversationScreen, _: str) -> None:
-    screen.transcript.cursor.step_message(-1)
-    screen.transcript.paint()
+def next_message(context: Anywhere) -> None:
+    context.screen.transcript.cursor.step_message(1)
+    context.screen.transcript.paint()
 
 
-def next_message(screen: ConversationScreen, _: str) -> None:
-    screen.transcript.cursor.step_message(1)
-    screen.transcript.paint()
+def previous_block(context: Anywhere) -> None:
+    context.screen.transcript.cursor.step_block(-1)
+    context.screen.transcript.paint()
 
 
-def previous_block(screen: ConversationScreen, _: str) -> None:
-    screen.transcript.cursor.step_block(-1)
-    screen.transcript.paint()
+def next_block(context: Anywhere) -> None:
+    context.screen.transcript.cursor.step_block(1)
+    context.screen.transcript.paint()
 
 
-def next_block(screen: ConversationScreen, _: str) -> None:
-    screen.transcript.cursor.step_block(1)
-    screen.transcript.paint()
+def fold(context: Anywhere) -> None:
+    context.screen.transcript.cursor.toggle_fold()
+    context.screen.transcript.paint()
 
 
-def fold(screen: ConversationScreen, _: str) -> None:
-    screen.transcript.cursor.toggle_fold()
-    screen.transcript.paint()
-
-
-def copy_here(screen: ConversationScreen, _: str) -> Coroutine[Any, Any, None] | None:
-    cursor = screen.transcript.cursor
+def copy_here(context: Anywhere) -> Work:
+    cursor = context.screen.transcript.cursor
     if mark := cursor.mark:
-        return clipboard.copy(app_of(screen), mark.text, "the block")
-    return clipboard.copy(app_of(screen), cursor.view.message.text, "the message") if cursor.view else None
+        return clipboard.copy(context.app, mark.text, "the block")
+    return clipboard.copy(context.app, cursor.view.message.text, "the message") if cursor.view else None
 
 
-def interrupt(screen: ConversationScreen, _: str) -> Coroutine[Any, Any, None] | None:
-    app, selected = app_of(screen), screen.composer.prompt.selected_text or screen.transcript.selected_text()
-    if screen.conversation.turns:
-        return screen.conversation.stop_turns()
-    if any(other.turns for other in app.busy_conversations.values()):
+def interrupt(context: Anywhere) -> Work:
+    app, window, transcript = context.app, context.window, context.screen.transcript
+    selected = context.screen.composer.prompt.selected_text or transcript.selected_text()
+    if context.conversation.is_answering:
+        return context.conversation.stop_turns()
+    if context.chats.is_answering:
         app.notify("Stopped the replies in other sessions.")
-        return app.stop_all_turns()
+        return context.chats.stop_all()
     if selected:
-        screen.transcript.selection = None
-        screen.transcript.paint()
+        transcript.selection = None
+        transcript.paint()
         return clipboard.copy(app, selected, "the selection")
-    if time.monotonic() - app.interrupted_at < _SECOND_PRESS_SECONDS:
-        app.perform("quit")
+    if time.monotonic() - window.interrupted_at < _SECOND_PRESS_SECONDS:
+        window.perform(Request("quit"))
     else:
-        app.interrupted_at = time.monotonic()
+        window.interrupted_at = time.monotonic()
         app.notify("Press it again to quit.", timeout=_SECOND_PRESS_SECONDS)
     return None

@@ -2,100 +2,125 @@
 
 import time
 from functools import partial
+from pathlib import Path
 from typing import get_args
 
+from claude_tui.backends.backend import Ability
 from claude_tui.config import themes
+from claude_tui.config.settings import Edits
+from claude_tui.config.themes import Theme
 from claude_tui.errors import Problem, UsageProblem
 from claude_tui.store.spend import Grouping, spend
 from claude_tui.threads import in_thread
-from claude_tui.ui import actions, pages
-from claude_tui.ui.canvas import app_of
-from claude_tui.ui.chat_screen import ChatScreen
-from claude_tui.ui.conversation_screen import ConversationScreen
-from claude_tui.ui.dialogs import Reader
-from claude_tui.ui.picker import Entry, Picker
+from claude_tui.ui.commands.command import Anywhere, InChat
+from claude_tui.ui.dialogs import pages
+from claude_tui.ui.dialogs.basic import Reader, confirm
+from claude_tui.ui.dialogs.picker import Entry, Picker
+from claude_tui.ui.screens.window import Request
+from claude_tui.ui.tasks import ask, attempt
+from claude_tui.ui.textual_private import use_mouse
+from claude_tui.ui.theming import palette_of, use_theme
 
 
-async def help(screen: ConversationScreen, _: str) -> None:
-    await app_of(screen).ask(Reader("Keys and commands", partial(pages.help_lines, app_of(screen).keymap)))
+async def help(context: Anywhere) -> None:
+    await ask(context.app, Reader("Keys and commands", partial(pages.help_lines, context.window.keymap)))
 
 
-async def commands(screen: ConversationScreen, _: str) -> None:
-    app, pointed = app_of(screen), screen.transcript if screen.transcript.has_focus else None
-    offered = (action for action in actions.available(screen.scope) if action.id != "commands")
+async def commands(context: Anywhere) -> None:
+    keymap, pointed = context.window.keymap, context.screen.transcript if context.at_the_cursor else None
+    offered = (action for action in keymap.available(context.screen.scope) if action.id != "commands")
     entries = [
-        Entry(action.id, action.title, f"{app.key_for(action.id):<7}{action.slash}") for action in offered
+        Entry(action.id, action.title, f"{keymap.label(action.id):<7}{action.slash}") for action in offered
     ]
-    if chosen := await app.ask(Picker("Commands", entries)):
-        app.perform(chosen, pointed=pointed)
+    if chosen := await ask(context.app, Picker("Commands", entries)):
+        context.window.perform(Request(chosen, pointed=pointed))
 
 
-async def usage(screen: ConversationScreen, _: str) -> None:
-    store, since = screen.conversation.workspace.store, time.time() - pages.CHART_DAYS * 86_400
-    groups = await in_thread(lambda: {by: spend(store, by, since) for by in get_args(Grouping)})
-    await app_of(screen).ask(
-        Reader(f"Spend in the last {pages.CHART_DAYS} days", partial(pages.usage_lines, groups))
+async def usage(context: Anywhere) -> None:
+    since = time.time() - pages.CHART_DAYS * 86_400
+    groups = await context.core.history.read(
+        lambda store: {by: spend(store, by, since) for by in get_args(Grouping)}
+    )
+    await ask(
+        context.app, Reader(f"Spend in the last {pages.CHART_DAYS} days", partial(pages.usage_lines, groups))
     )
 
 
-async def theme(screen: ConversationScreen, name: str) -> None:
-    app = app_of(screen)
-    folder, before = app.workspace.paths.themes, app.palette.theme
+async def theme(context: Anywhere) -> None:
+    app, core, name = context.app, context.core, context.argument
+    before = palette_of(app).theme
 
-    def show(chosen: themes.Theme) -> None:
-        if chosen != app.palette.theme:
-            app.use_theme(chosen)
-            screen.refresh_status()
+    def show(chosen: Theme) -> None:
+        if chosen != palette_of(app).theme:
+            use_theme(app, chosen)
+            context.screen.show_status()
 
-    def entry(name: str) -> Entry:
-        try:
-            return Entry(name, name, "dark" if themes.load(name, folder).dark else "light")
-        except Problem as problem:
-            screen.notify(str(problem), severity="error")
-            return Entry(name, name, "has a fault", disabled=True)
-
-    if not name:
-        entries = [entry(each) for each in themes.files(folder)]
+    if name:
+        chosen: Theme | None = await in_thread(lambda: themes.load(name, core.paths.themes))
+    else:
+        sound, faulty = await in_thread(lambda: _every_theme(core.paths.themes))
+        for problem in faulty.values():
+            app.notify(str(problem), severity="error")
+        entries = [Entry(each, each, "dark" if found.dark else "light") for each, found in sound.items()]
+        entries += [Entry(each, each, "has a fault", disabled=True) for each in faulty]
         picker = Picker(
-            "Theme", entries, current=before.name, preview=lambda each: show(themes.load(each, folder))
+            "Theme", entries, current=before.name, preview=lambda each: show(sound.get(each, before))
         )
-        picker.add_class("-clear")
-        name = await app.ask(picker) or ""
-    show(themes.load(name, folder) if name else before)
-    if name and not app.workspace.demo:
-        app.workspace.change_settings({("ui", "theme"): name})
+        chosen = sound.get(await ask(app, picker.add_class("-clear")) or "")
+    show(chosen or before)
+    if chosen and core.can(Ability.LASTING):
+        edit: Edits = {("ui", "theme"): chosen.name}
+        attempt(app, in_thread(lambda: core.settings_file.change(edit)))  # no key waits for the file's lock
 
 
-def sidebar(screen: ChatScreen, _: str) -> None:
+def _every_theme(folder: Path) -> tuple[dict[str, Theme], dict[str, Problem]]:
+    sound, faulty = {}, {}
+    for name in themes.files(folder):
+        try:
+            sound[name] = themes.load(name, folder)
+        except Problem as problem:
+            faulty[name] = problem
+    return sound, faulty
+
+
+def sidebar(context: InChat) -> None:
+    screen = context.screen
     screen.sidebar_wanted = not screen.sidebar.display
     screen.place_sidebar(screen.size.width)
     (screen.sidebar if screen.sidebar_wanted else screen.composer.prompt).focus()
 
 
-async def mouse(screen: ConversationScreen, _: str) -> None:
-    app = app_of(screen)
-    app.uses_mouse = not app.uses_mouse
-    # Textual has no public way to change this while running.
-    if switch := getattr(app._driver, f"_{'en' if app.uses_mouse else 'dis'}able_mouse_support", None):
-        app._driver._mouse = True  # type: ignore[union-attr]
-        switch()
-        app._driver._mouse = app.uses_mouse  # type: ignore[union-attr]
-        app._driver.flush()  # type: ignore[union-attr]
-    screen.notify(
-        "The app has the mouse." if app.uses_mouse else "The terminal has the mouse, for its own selection."
+def mouse(context: Anywhere) -> None:
+    window = context.window
+    window.uses_mouse = not window.uses_mouse
+    use_mouse(context.app, window.uses_mouse)
+    context.app.notify(
+        "The app has the mouse."
+        if window.uses_mouse
+        else "The terminal has the mouse, for its own selection."
     )
 
 
-async def suspend(screen: ConversationScreen, _: str) -> None:
-    if app_of(screen).busy_conversations:
+async def suspend(context: Anywhere) -> None:
+    if context.chats.is_answering:
         raise UsageProblem(
             "A reply is under way, and suspending would cut it off.", "Wait for it, or stop it."
         )
-    await screen.save_draft()
-    screen.app.action_suspend_process()
+    await context.screen.save_draft()
+    context.app.action_suspend_process()
 
 
-async def quit(screen: ConversationScreen, _: str) -> None:
-    await screen.save_draft()
-    await app_of(screen).stop_all_turns()
-    screen.app.exit()
+async def quit(context: Anywhere) -> None:
+    """Asked for again while its own question is open, it leaves."""
+    window = context.window
+    if window.left_unsaved is None:
+        await context.screen.finish_sending()
+        await context.screen.save_draft()
+        await context.chats.stop_all()
+        if problem := await context.chats.save_all():
+            window.left_unsaved = problem
+            text = f"{problem}\n\nQuitting loses what is not saved. /export writes this chat elsewhere."
+            if not await confirm(context.app, "Not everything is saved", text, "Quit anyway"):
+                window.left_unsaved = None
+                return
+    context.app.exit()

@@ -2,92 +2,101 @@
 
 from pathlib import Path
 
-from claude_tui.attachments.mentions import dropped_paths
-from claude_tui.errors import Problem
+from claude_tui.chat import branches
+from claude_tui.errors import Problem, UsageProblem
 from claude_tui.files import expanded
 from claude_tui.render.lines import Line, Span, plain
+from claude_tui.sessions.session import Session
 from claude_tui.threads import in_thread
-from claude_tui.ui import session_tasks
-from claude_tui.ui.canvas import app_of
-from claude_tui.ui.conversation_screen import ConversationScreen
-from claude_tui.ui.dialogs import Reader, TextQuestion
+from claude_tui.ui.commands.command import Anywhere
+from claude_tui.ui.dialogs import sessions as questions
+from claude_tui.ui.dialogs.basic import Reader, TextQuestion
+from claude_tui.ui.tasks import ask
+
+_MOST_FAULTS = 50
 
 
-async def new(screen: ConversationScreen, _: str) -> None:
-    await app_of(screen).show(app_of(screen).new_conversation())
+async def new(context: Anywhere) -> None:
+    await context.navigation.show_new()
 
 
-async def sessions(screen: ConversationScreen, query: str) -> None:
-    from claude_tui.ui.browser import Browser
+async def sessions(context: Anywhere) -> None:
+    from claude_tui.ui.screens.browser import Browser
 
-    app = app_of(screen)
-    found = await app.ask(Browser(app.workspace.store, query))
+    navigation = context.navigation
+    models, profiles = await context.core.history.read(
+        lambda store: (store.values_in_use("model"), store.values_in_use("profile"))
+    )
+    found = await ask(context.app, Browser(context.chats, models, profiles, context.argument))
     if found is None:
-        if screen.conversation.session.deleted_at:
-            await new(screen, "")
-        app.main.refresh_status()
+        if context.conversation.session.deleted_at:
+            await navigation.show_new()
         return
-    conversation = app.conversation_for(found.session_id)
+    conversation = await context.chats.get(found.session_id)
     if found.message_id and not conversation.turns:
-        await conversation.show_branch_of(found.message_id)
-    await app.show(conversation)
-    if message_id := found.message_id:
-        app.main.call_after_refresh(app.main.reveal, message_id, found.query)
+        await branches.show_branch_of(conversation, found.message_id)
+        await conversation.save()
+    await navigation.show_session(found.session_id)
+    if found.message_id:
+        navigation.main.call_after_refresh(navigation.main.reveal, found.message_id, found.query)
 
 
-async def rename(screen: ConversationScreen, title: str) -> None:
-    await session_tasks.rename(app_of(screen), screen.conversation, title)
+def _session(context: Anywhere) -> Session:
+    if not context.conversation.stored:
+        raise UsageProblem("This chat is empty, so it is not a session yet.")
+    return context.conversation.session
 
 
-async def pin(screen: ConversationScreen, _: str) -> None:
-    await session_tasks.pin(app_of(screen), screen.conversation, "")
+async def rename(context: Anywhere) -> None:
+    await questions.rename(context.app, context.chats, _session(context), context.argument)
 
 
-async def delete(screen: ConversationScreen, _: str) -> None:
-    await session_tasks.delete(app_of(screen), screen.conversation, "")
-    await new(screen, "")
+async def pin(context: Anywhere) -> None:
+    await questions.pin(context.app, context.chats, _session(context))
 
 
-async def restore(screen: ConversationScreen, _: str) -> None:
-    await session_tasks.undo_delete(app_of(screen))
+async def delete(context: Anywhere) -> None:
+    await questions.delete(context.app, context.chats, _session(context))
+    await context.navigation.show_new()
 
 
-async def export(screen: ConversationScreen, format_name: str) -> None:
-    await session_tasks.export(app_of(screen), screen.conversation, format_name)
+async def restore(context: Anywhere) -> None:
+    await questions.restore(context.app, context.chats)
 
 
-async def export_all(screen: ConversationScreen, format_name: str) -> None:
-    await session_tasks.export(app_of(screen), None, format_name)
+async def export(context: Anywhere) -> None:
+    await questions.export(context.app, context.chats, _session(context), context.argument)
 
 
-async def import_(screen: ConversationScreen, typed: str) -> None:
-    from claude_tui.transfer.importing import import_path
+async def export_all(context: Anywhere) -> None:
+    await questions.export(context.app, context.chats, None, context.argument)
 
-    app = app_of(screen)
-    if not (typed := typed or await app.ask(TextQuestion("The file, folder or ZIP to import")) or ""):
+
+async def import_sessions(context: Anywhere) -> None:
+    from claude_tui.attachments.mentions import dropped_paths
+
+    app = context.app
+    if not (typed := context.argument or await ask(app, TextQuestion("The file, folder or ZIP to import"))):
         return
-    path, done, outcome = next(iter(dropped_paths(typed)), Path(typed.strip("\"'"))), [0.0], ""
+    path = await in_thread(lambda: expanded(next(iter(dropped_paths(typed)), Path(typed.strip("\"'")))))
+    done, outcome = 0.0, ""
+
+    def progress(share: float) -> None:
+        nonlocal done
+        done = share
 
     def lines(width: int) -> list[Line]:
-        filled = int(done[0] * (width - 6))
-        bar = (
-            Span("━" * filled, "marker"),
-            Span("─" * (width - 6 - filled), "rule"),
-            Span(f" {done[0]:.0%}"),
-        )
+        filled = int(done * (width - 6))
+        bar = (Span("━" * filled, "marker"), Span("─" * (width - 6 - filled), "rule"), Span(f" {done:.0%}"))
         return plain(outcome, width) if outcome else [Line(bar)]
 
     dialog = Reader("Import", lines)
     await app.push_screen(dialog)
     dialog.set_interval(0.2, dialog.page.reload)
-    store = app.workspace.store
     try:
-        report = await in_thread(
-            lambda: import_path(store, expanded(path), lambda share: done.__setitem__(0, share))
-        )
-        outcome = "\n".join([report.summary(), *report.faults[:50]])
+        report = await context.chats.import_path(path, progress)
+        outcome = "\n".join([report.summary(), *report.faults[:_MOST_FAULTS]])
     except Problem as problem:
         outcome = str(problem)
     if not dialog.is_attached:
         app.notify(outcome)
-    app.main.refresh_status()

@@ -1,113 +1,134 @@
 """Choosing the model, the connection and the other settings."""
 
-from dataclasses import asdict
+from dataclasses import replace
 from itertools import count
 
-from claude_tui.config import fields
-from claude_tui.connections import defaults
+from claude_tui.backends.backend import Ability
+from claude_tui.chat import options
+from claude_tui.config.fields import CHAT, ChatOptions, Chosen, Profile
+from claude_tui.config.layers import EMPTY, Layer
+from claude_tui.connections.changes import NO_CHANGE, Change
+from claude_tui.connections.resolving import Resolved
 from claude_tui.errors import UsageProblem
-from claude_tui.json_values import Json
-from claude_tui.platforms import DEFAULT
-from claude_tui.ui.canvas import app_of
-from claude_tui.ui.chat_screen import ChatScreen
-from claude_tui.ui.dialogs import TextQuestion
-from claude_tui.ui.picker import Entry, Picker
+from claude_tui.restrictions import UNRESTRICTED, Restrictions
+from claude_tui.threads import in_thread
+from claude_tui.ui.commands.command import Anywhere, InChat
+from claude_tui.ui.dialogs.basic import TextQuestion, confirm
+from claude_tui.ui.dialogs.models import pick_model
+from claude_tui.ui.dialogs.picker import Entry, Picker, choose
+from claude_tui.ui.tasks import ask
 
 _NEW = "+"
 
 
-async def _apply(screen: ChatScreen, changes: Json) -> None:
-    """Nothing changes if the result could not be sent."""
-    conversation = screen.conversation
-    before = conversation.given
-    conversation.change_options(changes)
-    try:
-        target = conversation.target()
-    except UsageProblem:
-        conversation.given = before
-        raise
-    for adaptation in target.parameters.adaptations:
-        screen.notify(str(adaptation), severity="warning")
-    screen.refresh_status()
-    await conversation.save_options()
+def _asker(context: Anywhere) -> options.Confirm:
+    return lambda question: confirm(context.app, "Lift a restriction?", question, "Lift it for this chat")
 
 
-async def model(screen: ChatScreen, name: str) -> None:
-    from claude_tui.ui.model_picker import pick_model
+async def _apply(context: InChat, changes: Layer, geo: str | None = None) -> bool:
+    proposal = await options.change(context.conversation, changes, _asker(context), geo)
+    for notice in proposal.notices if proposal else ["Nothing has changed."]:
+        context.app.notify(notice, severity="warning")
+    return proposal is not None
 
-    if chosen := name or await pick_model(app_of(screen), screen.conversation.given):
-        await _apply(screen, {"model": fields.checked("model", chosen, "The model")})
+
+async def lift(context: Anywhere) -> None:
+    kept = await options.restrictions(context.conversation, context.screen.thread)
+    each = {
+        f"The geography {kept.geo}": Restrictions(geo=kept.geo),
+        f"The guardrail {kept.guardrail}": Restrictions(guardrail=kept.guardrail),
+    }
+    if not (entries := [Entry(name, name) for name, one in each.items() if one != UNRESTRICTED]):
+        raise UsageProblem("This chat is under no geography and no guardrail.")
+    chosen = await choose(context.app, "Lift", entries)
+    if chosen and await options.lift(context.conversation, each[chosen], _asker(context)):
+        context.app.notify(f"{chosen} is lifted for this chat.")
 
 
-async def settings(screen: ChatScreen, _: str) -> None:
-    from claude_tui.ui.settings_screen import SettingsScreen
+async def model(context: InChat) -> None:
+    if chosen := context.argument or await pick_model(
+        context.app, context.core, context.conversation.selection()
+    ):
+        await _apply(context, ChatOptions.model.given(chosen, "The model"))
 
-    app, conversation = app_of(screen), screen.conversation
-    if (decision := await app.ask(SettingsScreen(app.workspace, conversation.given))) is None:
+
+async def settings(context: InChat) -> None:
+    from claude_tui.connections import defaults
+    from claude_tui.ui.dialogs.settings import SettingsDialog
+
+    app, core, conversation = context.app, context.core, context.conversation
+    connections, selection = core.connections, conversation.selection()
+
+    def start() -> Resolved:
+        try:
+            return connections.resolve(selection)
+        except UsageProblem:  # its profile is gone, and this is where another is chosen
+            return connections.resolve(
+                replace(selection, options=selection.options | Chosen.profile.to(None))
+            )
+
+    decision = await ask(app, SettingsDialog(core, selection, await in_thread(start)))
+    if (
+        decision is None
+        or not await _apply(context, decision.options, decision.geo)
+        or decision.use == "chat"
+    ):
         return
-    await _apply(screen, decision.changes)
-    chosen = app.workspace.resolve(conversation.given)
+    core.require(Ability.LASTING)
+    applied = conversation.selection()
     if decision.use == "default":
-        app.workspace.change_settings(
-            defaults.changes_for(app.workspace.settings, chosen, conversation.given)
-        )
-        app.flags = {}
-        screen.notify("New chats start with these settings.")
-    elif decision.use == "preset" and (name := await app.ask(TextQuestion("The preset's name"))):
-        values = {key: value for key, value in asdict(chosen.options).items() if value is not None}
-        app.workspace.change_settings({("presets", name): values})
-        screen.notify(f"Saved. /preset {name} applies it.")
+        exceptions = await in_thread(lambda: defaults.make_default(connections, applied))
+        context.chats.start = NO_CHANGE
+        but = f" But: {' '.join(exceptions)}" if exceptions else ""
+        app.notify(f"New chats start with these settings.{but}", severity="warning" if but else "information")
+    elif name := await ask(app, TextQuestion("The preset's name")):
+        await in_thread(lambda: defaults.save_preset(connections, applied, name))
+        app.notify(f"Saved. /preset {name} applies it.")
 
 
-async def preset(screen: ChatScreen, name: str) -> None:
-    app = app_of(screen)
-    presets = app.workspace.settings.presets
-    if not presets:
+async def preset(context: InChat) -> None:
+    settings = context.core.settings
+    if not settings.presets:
         raise UsageProblem("There are no presets yet.", "Save one from the settings.")
-    entries = [Entry(each, each, values.get("system", "")) for each, values in presets.items()]
-    if chosen := name or await app.ask(Picker("Preset", entries)):
-        await _apply(screen, app.workspace.settings.preset(chosen))
+    entries = [Entry(name, name, values[ChatOptions.system]) for name, values in settings.presets.items()]
+    if chosen := context.argument or await ask(context.app, Picker("Preset", entries)):
+        await _apply(context, settings.preset(chosen))
 
 
-async def profile(screen: ChatScreen, name: str) -> None:
-    app = app_of(screen)
+async def profile(context: InChat) -> None:
     entries = [
-        Entry(each, each, values["platform"]) for each, values in app.workspace.settings.profiles.items()
+        Entry(name, name, values[Profile.platform]) for name, values in context.core.settings.profiles.items()
     ]
-    picker = Picker(
-        "Connection",
-        [*entries, Entry(_NEW, "Add a connection …")],
-        current=screen.conversation.given.get("profile"),
-    )
-    if (chosen := name or await app.ask(picker)) == _NEW:
-        await connect(screen, "")
+    current = context.conversation.selection().options[Chosen.profile]
+    picker = Picker("Connection", [*entries, Entry(_NEW, "Add a connection …")], current=current)
+    if (chosen := context.argument or await ask(context.app, picker)) == _NEW:
+        await edit_connection(context, None, EMPTY)
     elif chosen:
-        await _apply(screen, {"profile": chosen})
+        await _apply(context, Chosen.profile.to(chosen))
 
 
-async def connect(screen: ChatScreen, name: str) -> None:
+async def connect(context: InChat) -> None:
     await edit_connection(
-        screen, name, app_of(screen).workspace.settings.profiles.get(name, {"platform": DEFAULT.name})
+        context, context.argument, context.core.settings.profiles.get(context.argument, EMPTY)
     )
 
 
-async def edit_connection(screen: ChatScreen, name: str | None, values: Json) -> bool:
-    from claude_tui.ui.connection_screen import ConnectionScreen
+async def edit_connection(context: InChat, name: str | None, values: Layer) -> bool:
+    from claude_tui.ui.dialogs.connection import ConnectionDialog
 
-    app = app_of(screen)
-    if app.workspace.demo:
-        raise UsageProblem("The demo has no connections.", "Quit, and start claude-tui without --demo.")
+    core, chats = context.core, context.chats
+    core.require(Ability.CONNECTIONS)
     names = ("main" if number == 1 else f"profile-{number}" for number in count(1))
-    name = name or next(each for each in names if each not in app.workspace.settings.profiles)
-    if saved := await app.ask(ConnectionScreen(app.workspace, name, values)):
-        await _apply(screen, {"profile": saved})
-        app.flags = {key: value for key, value in app.flags.items() if key in fields.CHAT} | {
-            "profile": saved
-        }
+    name = name or next(each for each in names if each not in core.settings.profiles)
+    saved = await ask(context.app, ConnectionDialog(core.connections, name, values))
+    if saved and await _apply(context, Chosen.profile.to(saved)):
+        chats.start = Change(chats.start.options.only(*CHAT) | Chosen.profile.to(saved))  # and no lift
     return bool(saved)
 
 
-async def doctor(screen: ChatScreen, _: str) -> None:
-    from claude_tui.ui.doctor_dialog import DoctorDialog
+async def doctor(context: InChat) -> None:
+    from claude_tui.ui.dialogs.doctor import DoctorDialog
 
-    await app_of(screen).ask(DoctorDialog(screen.conversation.target))
+    context.core.require(Ability.CONNECTIONS)
+    connections, selection = context.core.connections, context.conversation.selection()
+    await ask(context.app, DoctorDialog(lambda: (connections, connections.target(selection))))

@@ -9,7 +9,7 @@ import pytest
 from claude_tui.backends.messages import replay
 from claude_tui.backends.messages.replay import Surroundings
 from claude_tui.sessions.messages import Attachment, Message
-from claude_tui.tools import server as server_tools
+from claude_tui.tools.server import SERVER_TOOLS
 from claude_tui.wire.assembly import Assembly
 from tests.support.replies import Reply, citation, code_run, text, thinking, tool_use, web_search
 from tests.support.rules import violation
@@ -35,7 +35,11 @@ class Chat:
         )
 
     def build(self):
-        served = server_tools.define(sorted(self.tools), {}).definitions * (self.platform == "anthropic")
+        served = [
+            {"type": f"{tool.name}_{tool.version}", "name": tool.name}
+            for tool in SERVER_TOOLS
+            if tool.name in self.tools and self.platform == "anthropic"
+        ]
         frame = Surroundings(
             self.platform, self.system, served + [READ] * ("files" in self.tools), self.cache
         )

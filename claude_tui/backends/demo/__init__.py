@@ -1,0 +1,1 @@
+"""The demo: scripted replies, with no account and no network."""

@@ -1,0 +1,49 @@
+"""Whatever is chosen in the demo, it comes to the same scripted model."""
+
+from claude_tui.catalog import EFFORTS, Model, Prices
+from claude_tui.config.fields import CHAT, ChatOptions, Profile
+from claude_tui.config.layers import Layer
+from claude_tui.connections.resolving import Resolved, Selection
+from claude_tui.connections.targets import Connections
+from claude_tui.platforms.base import Platform, Route
+
+_MODEL = Model(
+    "Scripted demo",
+    known=True,
+    context=200_000,
+    max_output=128_000,
+    thinking=("adaptive", "budget"),
+    efforts=EFFORTS,
+    prices=Prices(0, 0, 0, 0, 0),
+)
+
+
+class _Stage(Platform):
+    name = "demo"
+    title = "the demo"
+    auth_methods = ()
+
+    def place(self, profile: Profile) -> str:
+        return "DEMO: scripted, not Claude"
+
+    def route(self, profile: Profile, model: Model, typed_id: str | None, geo: str | None) -> Route:
+        return Route(_MODEL, typed_id or model.name, geo)
+
+
+class DemoConnections(Connections):
+    def resolve(self, selection: Selection) -> Resolved:
+        geo = selection.kept.geo or selection.options[ChatOptions.geo]
+        options = ChatOptions(selection.options.only(*CHAT) | ChatOptions.geo.to(geo))
+        return Resolved(Profile(Profile.platform.to(_Stage.name)), options)
+
+    def require_profile(self, name: str) -> None:
+        pass
+
+    def platform(self, profile: Profile) -> Platform:
+        return _Stage()
+
+    def credential_source(self, profile: Profile) -> str:
+        return "no credential"
+
+    def refuse_unused_address(self, flags: Layer, profile: Profile) -> None:
+        pass

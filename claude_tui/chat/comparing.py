@@ -1,0 +1,268 @@
+"""One prompt to several targets. Each pane is a thread of the same session."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+
+from claude_tui.backends.backend import Ability
+from claude_tui.chat import sending
+from claude_tui.chat.conversation import Conversation
+from claude_tui.chat.core import Core
+from claude_tui.chat.events import BranchChanged, OptionsChanged, ReplyEnded
+from claude_tui.chat.turn import Turn
+from claude_tui.config.fields import ChatOptions, Chosen
+from claude_tui.config.layers import EMPTY, Layer
+from claude_tui.connections.changes import Change, changed, holding_on
+from claude_tui.connections.resolving import Selection
+from claude_tui.connections.targets import Connections, Target
+from claude_tui.errors import Problem, StoreProblem, UsageProblem
+from claude_tui.sessions.messages import Attachment, Message, new_prompt
+from claude_tui.sessions.outcome import Outcome
+from claude_tui.sessions.session import Comparison, Pane
+from claude_tui.text import redact
+from claude_tui.threads import in_thread
+
+MIN_PANES, MAX_PANES = 2, 4
+_LAST_TARGETS = "last_comparison"
+_OWN_SETTINGS = {setting.name: setting for setting in (ChatOptions.thinking, ChatOptions.effort)}
+_NOT_CLAUDE = " (scripted)"
+
+# Choosing the targets
+
+
+def parse_target(typed: str, connections: Connections) -> Layer:
+    """`[PROFILE/]MODEL[,thinking=...][,effort=...]` as options."""
+    spec, *extras = typed.split(",")
+    profile, slash, model = spec.partition("/")
+    options = EMPTY
+    if slash and ":" not in profile:  # an ARN's own slash names no profile
+        connections.require_profile(profile)
+        options, spec = Chosen.profile.to(profile), model
+    options |= ChatOptions.model.given(spec, f"In the target {typed!r}, the model")
+    for extra in extras:
+        key, _, value = extra.strip().partition("=")
+        if key not in _OWN_SETTINGS:
+            raise UsageProblem(f"In the target {typed!r}, {key!r} is not known.", "Use thinking= or effort=.")
+        options |= _OWN_SETTINGS[key].given(value, f"In the target {typed!r}, {key}")
+    return options
+
+
+def parse_targets(typed_targets: Sequence[str], connections: Connections) -> list[Layer]:
+    if not MIN_PANES <= len(typed_targets) <= MAX_PANES:
+        raise UsageProblem(f"A comparison takes {MIN_PANES} to {MAX_PANES} targets.")
+    return [parse_target(typed, connections) for typed in typed_targets]
+
+
+def last_targets(core: Core) -> list[str]:
+    """Blocks."""
+    return list(core.history.look(lambda store: store.state(_LAST_TARGETS), None) or [])
+
+
+def preview(connections: Connections, selection: Selection, typed: str) -> Target:
+    """Blocks."""
+    own = Change(parse_target(typed, connections))
+    return connections.target(changed(connections, holding_on(connections, selection), own))
+
+
+def arrange(
+    conversation: Conversation, typed_targets: Sequence[str], prompt: Message | None = None
+) -> Comparison:
+    """Blocks. Put a comparison on show, from the chat's end or from a past prompt. Nothing is saved yet."""
+    core, session = conversation.core, conversation.session
+    core.require(Ability.BRANCHES)
+    own_options = parse_targets(typed_targets, core.connections)
+    shared = holding_on(core.connections, conversation.selection())
+    suffix = _NOT_CLAUDE if core.backend.disclaimer else ""
+    panes = [
+        Pane(
+            label=typed + suffix,
+            options=changed(core.connections, shared, Change(own)).options,
+            leaf_id=prompt.id if prompt else session.leaf_id,
+        )
+        for typed, own in zip(typed_targets, own_options, strict=True)
+    ]
+    session.kept = shared.kept
+    conversation.comparison = Comparison(prompt.parent_id if prompt else session.leaf_id, panes)
+    return conversation.comparison
+
+
+async def begin(
+    conversation: Conversation, typed_targets: Sequence[str], prompt: Message | None = None
+) -> Comparison:
+    async with conversation.when_idle():
+        return await in_thread(lambda: arrange(conversation, typed_targets, prompt))
+
+
+def reopen(conversation: Conversation, comparison: Comparison) -> None:
+    conversation.require_idle()
+    conversation.comparison = comparison
+
+
+def withdraw(conversation: Conversation) -> bool:
+    """True if the view goes back to the chat: nothing was asked yet, or there is a winner."""
+    if conversation.comparison is not conversation.session.open_comparison:
+        conversation.comparison = None
+    return conversation.comparison is None
+
+
+# Reading
+
+
+def own_messages(conversation: Conversation, comparison: Comparison, pane: Pane) -> list[Message]:
+    """The pane's branch without the history that all panes share."""
+    return conversation.branch(pane)[len(conversation.tree.branch(comparison.base_id)) :]
+
+
+def outcome(conversation: Conversation, comparison: Comparison, pane: Pane) -> Outcome:
+    return Outcome.of_last_turn(own_messages(conversation, comparison, pane))
+
+
+async def targets(conversation: Conversation, comparison: Comparison) -> list[Target | Problem]:
+    """For each pane, its target, or why it cannot run."""
+    selections = [conversation.selection(pane) for pane in comparison.panes]
+
+    def attempt(selection: Selection) -> Target | Problem:
+        try:
+            return conversation.core.connections.target(selection)
+        except Problem as problem:
+            return problem
+
+    return await in_thread(lambda: [attempt(selection) for selection in selections])
+
+
+# Asking
+
+
+async def send(
+    conversation: Conversation, comparison: Comparison, text: str, attachments: Sequence[Attachment] = ()
+) -> list[Turn]:
+    """To every pane. Panes that stand at the same message share the prompt."""
+    async with conversation.when_idle():
+        _catch_up(conversation, comparison)
+        found = await targets(conversation, comparison)
+        session, panes = conversation.session, comparison.panes
+        prompts = {pane.leaf_id: new_prompt(session.id, pane.leaf_id, text, attachments) for pane in panes}
+        for pane in panes:
+            sending.record(
+                conversation, [*conversation.branch(pane), prompts[pane.leaf_id]], _runnable(found)
+            )
+        before = list(session.comparisons), comparison.winner
+        _open(conversation, comparison)
+        places = {
+            place: thread for place, thread in enumerate(session.threads) if any(thread is p for p in panes)
+        }
+        try:
+            await conversation.commit(
+                {place: prompts[pane.leaf_id] for place, pane in places.items()}, attachments
+            )
+        except StoreProblem:
+            session.comparisons, comparison.winner = before
+            raise
+        return await _answer_all(conversation, comparison, found)
+
+
+async def answer_past_prompt(conversation: Conversation, comparison: Comparison) -> list[Turn]:
+    """For a comparison that began at a prompt."""
+    async with conversation.in_order:
+        found = await targets(conversation, comparison)
+        sending.record(conversation, conversation.branch(comparison.panes[0]), _runnable(found))
+        _open(conversation, comparison)
+        return await _answer_all(conversation, comparison, found)
+
+
+async def retry(conversation: Conversation, comparison: Comparison, number: int) -> Turn | None:
+    async with conversation.in_order:
+        pane = comparison.panes[number]
+        if await _is_under_way(conversation, pane):
+            raise UsageProblem("A pane can be retried once it has ended or is stopped.")
+        if not own_messages(conversation, comparison, pane):
+            raise UsageProblem("There is no prompt to answer yet.")
+        await conversation.heed_other_windows()
+        found = await targets(conversation, comparison)
+        sending.record(conversation, conversation.branch(pane), _runnable(found))
+        turn = _answer(conversation, pane, found[number])
+    await conversation.save()
+    return turn
+
+
+async def _is_under_way(conversation: Conversation, pane: Pane) -> bool:
+    if (turn := conversation.turn_on(pane)) and turn.is_ending:
+        await turn.finished()
+    return conversation.turn_on(pane) is not None
+
+
+def _runnable(found: Sequence[Target | Problem]) -> list[Target]:
+    return [target for target in found if isinstance(target, Target)]
+
+
+def _open(conversation: Conversation, comparison: Comparison) -> None:
+    """It is part of the session from its first prompt on, and a follow-up opens the question again."""
+    comparisons = conversation.session.comparisons
+    if all(each is not comparison for each in comparisons):
+        comparisons.append(comparison)
+    comparison.winner = None
+
+
+async def _answer_all(
+    conversation: Conversation, comparison: Comparison, found: Sequence[Target | Problem]
+) -> list[Turn]:
+    turns = [
+        _answer(conversation, pane, target) for pane, target in zip(comparison.panes, found, strict=True)
+    ]
+    typed = [pane.label.removesuffix(_NOT_CLAUDE) for pane in comparison.panes]
+    await conversation.save()
+    with suppress(StoreProblem):  # the save has said so
+        await conversation.core.history.write(lambda store: store.set_state(_LAST_TARGETS, typed))
+    return [turn for turn in turns if turn]
+
+
+def _answer(conversation: Conversation, pane: Pane, target: Target | Problem) -> Turn | None:
+    """Start the reply to the pane's last prompt. One that cannot run gets a failed reply instead."""
+    prompt = next(message for message in reversed(conversation.branch(pane)) if message.is_prompt)
+    if isinstance(target, Target):
+        conversation.set_options(pane, target.saved)
+        return Turn(conversation, pane, target, prompt.id)
+    refusal = Message(prompt.session_id, prompt.id, "assistant", [], status="failed")
+    refusal.details["error"] = redact(str(target))
+    conversation.append(pane, refusal)
+    conversation.announce(ReplyEnded(pane, refusal))
+    return None
+
+
+# Going on as a chat
+
+
+async def choose_winner(conversation: Conversation, comparison: Comparison, number: int) -> None:
+    pane = comparison.panes[number]
+    async with conversation.in_order:
+        if not own_messages(conversation, comparison, pane):
+            raise UsageProblem("There is no reply to choose yet.", "Esc goes back to the chat.")
+        if await _is_under_way(conversation, pane):
+            raise UsageProblem("This pane's reply is still under way.")
+        if not outcome(conversation, comparison, pane).text:
+            raise UsageProblem("This pane has no reply.", "Retry it, or choose another.")
+        await conversation.stop_turns()
+        go_on_with(conversation, comparison, number)
+        conversation.announce(OptionsChanged())
+        conversation.announce(BranchChanged())
+    await conversation.save()
+
+
+def go_on_with(conversation: Conversation, comparison: Comparison, number: int) -> None:
+    """The chat takes that pane's branch and options. The others stay as siblings."""
+    _catch_up(conversation, comparison)
+    session, pane = conversation.session, comparison.panes[number]
+    conversation.set_options(session, conversation.options_of(pane))
+    conversation.options_that_worked = session.options
+    comparison.winner, session.leaf_id, conversation.comparison = number, pane.leaf_id, None
+    if branch := conversation.branch():
+        session.model, session.profile = branch[-1].model, branch[-1].profile
+
+
+def _catch_up(conversation: Conversation, comparison: Comparison) -> None:
+    """The winner's pane takes in the turns that were added to it as a chat."""
+    if comparison.winner is not None:
+        pane = comparison.panes[comparison.winner]
+        on_show = any(message.id == pane.leaf_id for message in conversation.branch())
+        pane.leaf_id = (
+            conversation.session.leaf_id if on_show else conversation.tree.newest_leaf(pane.leaf_id)
+        )

@@ -1,0 +1,46 @@
+"""Opening a chat, new or saved. Everything here blocks."""
+
+from claude_tui.backends.backend import Ability
+from claude_tui.chat import comparing, options
+from claude_tui.chat.conversation import Conversation
+from claude_tui.chat.core import Core
+from claude_tui.connections.changes import NO_CHANGE, Change
+from claude_tui.errors import UsageProblem
+from claude_tui.store import drafts
+
+
+def new(core: Core, start: Change = NO_CHANGE, *, saving: bool = True) -> Conversation:
+    conversation = Conversation(core, saving=saving)
+    options.start_with(conversation, start)
+    return conversation
+
+
+def load(core: Core, name: str, *, saving: bool = True) -> Conversation:
+    """`name` is an ID, the start of one, or `last`."""
+    store = core.history.open()
+    session = store.session(name)
+    conversation = Conversation(core, session, store.messages(session.id), saving=saving)
+    conversation.draft = drafts.of_session(store, session.id, session.draft)
+    return conversation
+
+
+def resume(
+    core: Core, name: str, change: Change, *, saving: bool = True, as_chat: bool = False
+) -> Conversation:
+    """With `as_chat`, an open comparison goes on with its first pane."""
+    core.require(Ability.LASTING)
+    conversation = load(core, name, saving=saving)
+    if conversation.session.deleted_at:
+        hint = f"Restore it with `claude-tui sessions restore {conversation.session.id}`."
+        raise UsageProblem("That session is deleted.", hint)
+    if conversation.comparison and as_chat:
+        comparing.go_on_with(conversation, conversation.comparison, 0)
+    if change:
+        options.apply(conversation, change)
+    return conversation
+
+
+def claim_draft(conversation: Conversation) -> None:
+    """A new chat in a window takes over what was typed in one, and never sent, by a window that is gone."""
+    if not conversation.stored and (found := conversation.core.history.look(drafts.unclaimed, None)):
+        conversation.writer.draft_key, conversation.draft = found

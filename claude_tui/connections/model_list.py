@@ -1,0 +1,81 @@
+"""The models of one connection: the catalog, the user's own, and the platform's live list."""
+
+import datetime
+from dataclasses import dataclass
+
+from claude_tui import catalog
+from claude_tui.catalog import Model
+from claude_tui.connections.resolving import Resolved
+from claude_tui.connections.targets import Connections, model_list_key
+from claude_tui.errors import UsageProblem
+from claude_tui.threads import in_thread
+
+
+@dataclass(frozen=True)
+class Offer:
+    name: str  # what to give as --model
+    model: Model
+    model_id: str | None  # what is sent
+    premium: float
+    listed: bool | None  # in the platform's live list; None if there is no list to go by
+    retires: datetime.date | None
+    retired: bool
+    unusable: str | None  # the reason
+
+    @property
+    def price(self) -> str:
+        """Dollars per million tokens, in and out."""
+        if self.model.prices is None:
+            return "unknown"
+        return " / ".join(f"{price * self.premium:.4g}" for price in self.model.prices[:2])
+
+    @property
+    def note(self) -> str:
+        if self.unusable:
+            return self.unusable
+        if self.retired:
+            return f"retired {self.retires or ''}".strip()
+        notes = ["not listed for this account"] if self.listed is False else []
+        return "; ".join(notes + ([f"retires {self.retires}"] if self.retires else []))
+
+
+async def refresh(connections: Connections, resolved: Resolved) -> None:
+    """Fetch the platform's list and keep it for offline use."""
+    client = await in_thread(lambda: connections.checked_client(resolved.profile))
+    await client.prepare()
+    entries = await client.platform.list_models(client.profile, client.fetch)
+    for entry in entries:
+        if not isinstance(entry.get("model", ""), str):  # a gateway's own field of that name
+            del entry["model"]
+    await connections.history.write(lambda store: store.set_state(model_list_key(resolved.profile), entries))
+
+
+def offers(connections: Connections, resolved: Resolved) -> list[Offer]:
+    """Blocks."""
+    platform = connections.platform(resolved.profile)
+    live = connections.listed_models(resolved.profile)
+    by_id = {entry["id"]: entry for entry in live}
+    by_name = {model.name: entry for entry in live if (model := catalog.identify(entry["id"]))}
+    unknown = [model_id for model_id in by_id if not catalog.identify(model_id)]
+    names = dict.fromkeys([*connections.settings.models, *catalog.models(), *unknown])
+    found = []
+    for name in names:
+        model, model_id, premium, unusable = catalog.by_name(name) or Model(name), None, 1.0, None
+        try:
+            route = connections.route(resolved.profile, name, resolved.options.geo)
+            model, model_id, premium = route.model, route.model_id, route.premium
+        except UsageProblem as problem:
+            unusable = problem.message
+        entry = by_id.get(name) or by_name.get(model.name)
+        listed = entry is not None if live and platform.lists_entitlements else None
+        retired = platform.is_retired(model) if entry is None else entry.get("lifecycle") == "retired"
+        retires = _day((entry or {}).get("retires_at")) or platform.retired_on(model)
+        found.append(Offer(name, model, model_id, premium, listed, retires, retired, unusable))
+    return found
+
+
+def _day(moment: object) -> datetime.date | None:
+    try:
+        return datetime.date.fromisoformat(str(moment)[:10])
+    except ValueError:
+        return None

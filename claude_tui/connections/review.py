@@ -1,0 +1,48 @@
+"""What a connection and its model cannot do, each with the reason, so that a form can say so."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+
+from claude_tui.catalog import EFFORTS
+from claude_tui.connections.parameters import effort_lacks, thinking_lacks
+from claude_tui.connections.resolving import Resolved
+from claude_tui.connections.targets import Connections
+from claude_tui.errors import UsageProblem
+from claude_tui.platforms.gate import Restricted
+
+THINKING_MODES = ("off", "adaptive", "budget")
+_GEOGRAPHIES = ("us", "eu", "apac", "au", "ca", "us-gov")
+
+
+@dataclass(frozen=True)
+class Lacking:
+    """For each choice, why it cannot apply; None if it can."""
+
+    thinking: Mapping[str, str | None]
+    efforts: Mapping[str, str | None]
+    tools: Mapping[str, str | None]
+    geo: str | None  # why no geography at all can be kept
+
+
+def lacking(connections: Connections, resolved: Resolved, tools: Iterable[str]) -> Lacking:
+    """Blocks."""
+    profile, options = resolved.profile, resolved.options
+    model = connections.route(profile, options.model, options.geo).model
+    offered = connections.offered(profile, model)
+    return Lacking(
+        {mode: thinking_lacks(mode, model) for mode in THINKING_MODES},
+        {effort: effort_lacks(effort, model) for effort in EFFORTS},
+        {name: connections.tools.lacks(name, offered) for name in tools},
+        None if options.geo else _geo_lacks(connections, resolved),
+    )
+
+
+def _geo_lacks(connections: Connections, resolved: Resolved) -> str | None:
+    reasons = []
+    for geo in (*_GEOGRAPHIES, resolved.profile.deployment_geo or "us"):
+        try:
+            connections.route(resolved.profile, resolved.options.model, geo)
+            return None
+        except UsageProblem as problem:
+            reasons.append(problem.reason if isinstance(problem, Restricted) else problem.message)
+    return reasons[0]

@@ -1,0 +1,205 @@
+"""The connections of one run, and the target that a thread's settings come to."""
+
+import threading
+from contextlib import suppress
+from dataclasses import dataclass, replace
+
+from claude_tui import catalog, platforms
+from claude_tui.catalog import Model
+from claude_tui.config.fields import ADDRESS, ChatOptions, Chosen, Profile
+from claude_tui.config.layers import EMPTY, Layer
+from claude_tui.config.settings import Settings, SettingsFile
+from claude_tui.connections import parameters, resolving
+from claude_tui.connections.parameters import Parameters
+from claude_tui.connections.resolving import Resolved, Selection
+from claude_tui.errors import StoreProblem, UsageProblem
+from claude_tui.json_values import Json
+from claude_tui.platforms import gate
+from claude_tui.platforms.base import Features, Platform, Route
+from claude_tui.platforms.client import Client
+from claude_tui.platforms.routing import find_route
+from claude_tui.restrictions import GLOBAL, Bounds, Restrictions, bounds_of, restricts
+from claude_tui.store.history import History
+from claude_tui.text import digest
+from claude_tui.tools.registry import Tools
+from claude_tui.tools.tool import Offered
+
+_PLACE = (Profile.platform, Profile.region, Profile.workspace, Profile.project)
+
+
+@dataclass(frozen=True)
+class Target:
+    """A model on a connection, with its settings adapted and checked."""
+
+    platform: Platform
+    profile: Profile
+    credential: str  # where it comes from
+    route: Route
+    options: ChatOptions
+    parameters: Parameters
+    restrictions: Restrictions  # what its requests are sent under
+    bounds: Bounds  # what they must answer to: the settings, the session and the records
+    saved: Layer  # the options that reproduce it, whatever the defaults become
+
+    @property
+    def features(self) -> Features:
+        return self.platform.features(self.profile)
+
+    @property
+    def place(self) -> str:
+        return " · ".join(filter(None, [self.profile.name, self.platform.place(self.profile)]))
+
+
+def account_of(profile: Profile) -> str:
+    """A key for what belongs to one account and endpoint, such as uploaded files and model lists."""
+    parts = (profile.platform, profile.name, profile.region, profile.workspace, profile.project)
+    return digest(repr((*parts, profile.resource, profile.base_url, profile.aws_profile)).encode())[:12]
+
+
+def model_list_key(profile: Profile) -> str:
+    return f"models:{account_of(profile)}"
+
+
+class Connections:
+    """Its plain methods read files or the history, so they run off the event loop. None uses the network."""
+
+    def __init__(self, settings_file: SettingsFile, history: History, tools: Tools) -> None:
+        self.settings_file = settings_file
+        self.history = history
+        self.tools = tools
+        self.typed_keys: dict[str, str] = {}  # by profile name, for this run only
+        self._clients: list[tuple[Profile, Client]] = []
+        self._replaced: list[Client] = []
+        self._lock = threading.Lock()
+
+    @property
+    def settings(self) -> Settings:
+        return self.settings_file.current
+
+    def resolve(self, selection: Selection) -> Resolved:
+        resolved = resolving.resolve(self.settings, selection)
+        name = resolved.profile.name or ""
+        key = self.typed_keys.get(name)
+        if key and resolved.profile.platform == self.settings.profile(name)[Profile.platform]:
+            return replace(resolved, profile=replace(resolved.profile, typed_key=key))
+        return resolved
+
+    def require_profile(self, name: str) -> None:
+        self.settings.profile(name)
+
+    def platform(self, profile: Profile) -> Platform:
+        return platforms.PLATFORMS[profile.platform]
+
+    def client(self, profile: Profile) -> Client:
+        """The same profile keeps its client, and with it its tokens and open connections."""
+        with self._lock:
+            for known, client in self._clients:
+                if known == profile:
+                    return client
+            self._clients.append((profile, client := Client(self.platform(profile), profile)))
+            return client
+
+    def checked_client(self, profile: Profile) -> Client:
+        self.platform(profile).check(profile)
+        return self.client(profile)
+
+    def credential_source(self, profile: Profile) -> str:
+        return self.checked_client(profile).credential.source
+
+    def forget_credentials(self, profile_name: str) -> None:
+        """After its key has changed."""
+        with self._lock:
+            self._replaced += [client for profile, client in self._clients if profile.name == profile_name]
+            self._clients = [
+                (profile, client) for profile, client in self._clients if profile.name != profile_name
+            ]
+
+    def route(self, profile: Profile, model: str | None, geo: str | None) -> Route:
+        platform, declared = self.platform(profile), self.settings.models
+        route = find_route(platform, profile, model, geo, declared)
+        if route.model.known or route.model_id in declared:
+            return route
+        live = self._listed(profile, route.model_id)
+        return (
+            find_route(platform, profile, model, geo, {**declared, route.model_id: live}) if live else route
+        )
+
+    def offered(self, profile: Profile, model: Model) -> Offered:
+        platform = self.platform(profile)
+        return Offered(model, platform.features(profile), platform.title)
+
+    def target(self, selection: Selection) -> Target:
+        """Raises UsageProblem if a request could not be sent as asked."""
+        return self.target_for(self.resolve(selection), selection.options)
+
+    def target_for(self, resolved: Resolved, given: Layer = EMPTY) -> Target:
+        profile, options, platform = resolved.profile, resolved.options, self.platform(resolved.profile)
+        credential = self.credential_source(profile)
+        route = self.route(profile, options.model, options.geo)
+        # The client checks each request. This is the same check, in time to leave the draft where it is.
+        kept = Restrictions(route.geo, profile.applied_guardrail)
+        gate.check(resolved.bounds, kept, f"a reply on {platform.place(profile)}")
+        model = _lasting_name(resolved, route)
+        restrictions = Restrictions(
+            _geo_in_force(resolved, platform, route, model), profile.applied_guardrail
+        )
+        saved = _place(profile, given) | options.in_full() | ChatOptions.model.to(model)
+        saved |= ChatOptions.geo.to(restrictions.geo or options.geo)
+        adapted = parameters.adapt(options, self.offered(profile, route.model), self.tools)
+        bounds = resolved.bounds | bounds_of(restrictions)
+        return Target(platform, profile, credential, route, options, adapted, restrictions, bounds, saved)
+
+    def refuse_unused_address(self, flags: Layer, profile: Profile) -> None:
+        platform = self.platform(profile)
+        used = {*platform.form_fields, Profile.platform, Profile.auth, Profile.base_url}
+        if profile.auth == "wif-sts":
+            used |= {Profile.region, Profile.aws_profile}
+        for setting in flags.only(*ADDRESS):
+            if setting not in used:
+                raise UsageProblem(
+                    f"{setting.flag} does not apply to {platform.title}.",
+                    "Choose the platform with --platform.",
+                )
+
+    def listed_models(self, profile: Profile) -> list[Json]:
+        """The platform's list as it was last fetched."""
+        with suppress(StoreProblem):
+            return list(self.history.look(lambda store: store.state(model_list_key(profile)), None) or [])
+        return []
+
+    def _listed(self, profile: Profile, model_id: str) -> Model | None:
+        """What the platform's list says of an ID that the catalog lacks."""
+        for entry in self.listed_models(profile):
+            if entry["id"] == model_id:
+                return catalog.identify(entry.get("model", "")) or catalog.from_listing(entry)
+        return None
+
+    async def close(self) -> None:
+        while self._clients:
+            await self._clients.pop()[1].close()
+        while self._replaced:
+            await self._replaced.pop().close()
+
+
+def _lasting_name(resolved: Resolved, route: Route) -> str:
+    """A family moves on with each release; a saved chat should not."""
+    name = resolved.options.model or catalog.DEFAULT_FAMILY
+    if name.lower() not in catalog.FAMILIES:
+        return name
+    newest = route.model.name if catalog.by_name(route.model.name) else name
+    return resolved.profile.model_ids.get(name.lower()) or newest
+
+
+def _geo_in_force(resolved: Resolved, platform: Platform, route: Route, model: str) -> str | None:
+    """A typed ID or a declared deployment names a geography as surely as a setting. A region does not."""
+    asked = resolved.options.geo
+    if restricts(asked) or asked == resolved.waiver.geo == GLOBAL:
+        return asked
+    declared = resolved.profile.deployment_geo
+    return platform.geo_named_by(model) or (declared if route.geo == declared else None)
+
+
+def _place(profile: Profile, given: Layer) -> Layer:
+    """Without a profile, the place came from variables that may change. A base URL follows its variable."""
+    from_variables = EMPTY if profile.name else profile.layer.only(*_PLACE)
+    return Chosen.profile.to(profile.name) | from_variables | given.only(*ADDRESS)

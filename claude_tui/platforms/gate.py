@@ -1,0 +1,34 @@
+"""The one check that content passes on its way out. `Client.signed` makes it for every request."""
+
+from claude_tui.errors import UsageProblem
+from claude_tui.restrictions import Bounds, Restrictions, guardrail_required_by
+from claude_tui.text import one_line
+
+_LIFT = "Choose another model or profile. Or lift it for this chat, with {flag} or, in the app, /lift."
+
+
+class Restricted(UsageProblem):
+    """A geography or a guardrail cannot be kept."""
+
+    def __init__(self, what: str, reason: str, hint: str) -> None:
+        super().__init__(f"The {one_line(what)} cannot be kept, so nothing was sent. {reason}", hint)
+        self.reason = reason
+
+
+def cannot_keep(geo: str | None, reason: str, hint: str = "") -> Restricted:
+    return Restricted(f"geography {geo}", reason, hint or _LIFT.format(flag="--geo global"))
+
+
+def check(bounds: Bounds, kept: Restrictions, request: str) -> None:
+    """Refuse a request that keeps less than its content was sent under. `request` names it for the user."""
+    broken = sorted((record for record in bounds if not record.admits(kept)), key=repr)
+    for record in broken:
+        if not record.admits_geo(kept.geo):
+            geo = " or ".join(dict.fromkeys(str(each.geo) for each in record.allowed))
+            instead = f"would run in {kept.geo}" if kept.geo else "is not held to any geography"
+            raise cannot_keep(geo, f"This chat is kept to {geo}, and {request} {instead}.")
+    if broken:
+        needed = guardrail_required_by(broken) or next(r.guardrail for r in broken[0].allowed if r.guardrail)
+        instead = f"would apply {kept.guardrail}" if kept.guardrail else "would not apply it"
+        reason = f"This chat is under it, and {request} {instead}."
+        raise Restricted(f"guardrail {needed}", reason, _LIFT.format(flag="--no-guardrail"))

@@ -1,0 +1,70 @@
+"""Records for a chat that the first release saved, worked out from what it did store.
+
+It kept each thread's latest settings, and with each reply its profile and the geography that it ran in.
+It kept no guardrail, so a reply from Bedrock is taken to be under the one that its profile has now.
+"""
+
+from collections.abc import Callable, Sequence
+
+from claude_tui.config.fields import ChatOptions
+from claude_tui.config.layers import EMPTY, Layer
+from claude_tui.restrictions import Guardrail, Lift, Record, Restrictions, Waiver, lies_within, restricts
+from claude_tui.sessions.messages import Message, Tree
+from claude_tui.sessions.session import Session
+
+ProfileRestrictions = Callable[[str | None], Restrictions]
+
+_GEO_MAY_BE_THE_REGIONS = ("bedrock", "vertex")  # and a region alone restricts nothing
+
+
+def add_records(session: Session, messages: Sequence[Message], of_profile: ProfileRestrictions) -> None:
+    tree = Tree(messages)
+    options_by_message = _options_of_panes(session, tree)
+    answers: dict[str, list[Restrictions]] = {}
+    for reply in (message for message in messages if message.platform):
+        sent_under = _sent_under(reply, options_by_message.get(reply.id, session.options), of_profile)
+        reply.record = Record.of(sent_under)
+        answers.setdefault(reply.parent_id or "", []).append(sent_under)
+    for prompt in (message for message in messages if message.role == "user"):
+        prompt.record = Record.of(*answers.get(prompt.id, ()))
+    session.kept = Restrictions(session.options[ChatOptions.geo])
+    replies = [message for message in tree.branch(session.leaf_id) if message.platform]
+    if replies and not session.open_comparison:
+        session.kept = session.kept.narrowed_by(replies[-1].record.allowed[0])
+    if replies and not session.options_imported:
+        _keep_what_the_user_lifted(session, messages, replies[-1])
+
+
+def _options_of_panes(session: Session, tree: Tree) -> dict[str, Layer]:
+    found: dict[str, Layer] = {}
+    for comparison in session.comparisons:
+        shared = len(tree.branch(comparison.base_id))
+        for pane in comparison.panes:
+            own = tree.branch(pane.leaf_id)[shared:]
+            found |= {message.id: pane.options | (pane.own or EMPTY) for message in own}
+    return found
+
+
+def _sent_under(reply: Message, options: Layer, of_profile: ProfileRestrictions) -> Restrictions:
+    ran_in = reply.details.get("geo")
+    if reply.platform not in _GEO_MAY_BE_THE_REGIONS:
+        return Restrictions(ran_in)
+    profile = of_profile(reply.profile)
+    asked = (geo for geo in (options[ChatOptions.geo], profile.geo) if restricts(geo))
+    # Settings that were sent with always name a geography, if only as None. Without that word, assume one.
+    otherwise = None if ChatOptions.geo in options else ran_in
+    geo = next((geo for geo in asked if lies_within(ran_in, geo)), otherwise)
+    if reply.platform != "bedrock":
+        return Restrictions(geo)
+    a_guardrail_spoke = "amazon-bedrock-guardrailAction" in reply.details.get("response", {})
+    return Restrictions(geo, profile.guardrail or (Guardrail("") if a_guardrail_spoke else None))
+
+
+def _keep_what_the_user_lifted(session: Session, messages: Sequence[Message], latest: Message) -> None:
+    """A chat that names a geography, and was last sent with just that, goes on as it was."""
+    named = session.options[ChatOptions.geo]
+    ran_in = latest.details.get("geo")
+    if named and (lies_within(ran_in, named) if restricts(named) else latest.record.admits_geo(None)):
+        session.waiver = Waiver(named)
+        for message in messages:
+            message.record = message.record.lifted(Lift(geo=True, to=named))

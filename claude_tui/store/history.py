@@ -1,0 +1,81 @@
+"""The store as one run holds it: opened at first use, and kept off the event loop."""
+
+import asyncio
+import threading
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache
+from pathlib import Path
+from typing import TypeVar
+
+from claude_tui.config import settings
+from claude_tui.config.paths import Paths
+from claude_tui.errors import UsageProblem
+from claude_tui.restrictions import Restrictions
+from claude_tui.sessions.first_release import ProfileRestrictions
+from claude_tui.store.database import Damaged, set_aside
+from claude_tui.store.sessions import Store
+from claude_tui.threads import in_thread
+
+T = TypeVar("T")
+
+
+def profile_restrictions(paths: Paths) -> ProfileRestrictions:
+    """The settings are read only if they are needed, so that a fault in them stops nothing else."""
+
+    @cache
+    def of_profile(name: str | None) -> Restrictions:
+        try:
+            return settings.load(paths.settings).restrictions_of(name)
+        except UsageProblem as problem:
+            hint = "Mend that first: chats of an earlier release take their guardrail from the settings."
+            raise UsageProblem(problem.message, hint) from None
+
+    return of_profile
+
+
+def open_store(paths: Paths) -> Store:
+    """Blocks."""
+    return Store(paths.database, profile_restrictions(paths))
+
+
+class History:
+    def __init__(self, paths: Paths, on_damage: Callable[[Path], None] | None = None) -> None:
+        """With `on_damage`, a damaged file is set aside and another started. It is told the new name."""
+        self._paths = paths
+        self._on_damage = on_damage
+        self._store: Store | None = None
+        self._opening = threading.Lock()
+        self._writer = ThreadPoolExecutor(1, "store")
+        self.on_written: Callable[[], None] = lambda: None
+
+    def open(self) -> Store:
+        """Blocks."""
+        with self._opening:
+            try:
+                self._store = self._store or open_store(self._paths)
+            except Damaged:
+                if not self._on_damage:
+                    raise
+                self._on_damage(set_aside(self._paths.database))
+                self._store = open_store(self._paths)
+            return self._store
+
+    def look(self, query: Callable[[Store], T], otherwise: T) -> T:
+        """Blocks. Creating the database is slow, so where there is none yet, looking does not make one."""
+        return query(self.open()) if self._store or self._paths.database.exists() else otherwise
+
+    async def read(self, query: Callable[[Store], T]) -> T:
+        return await in_thread(lambda: query(self.open()))
+
+    async def write(self, change: Callable[[Store], T]) -> T:
+        """After the writes that came before it. Cancelling does not stop it."""
+        result = await asyncio.shield(asyncio.wrap_future(self._writer.submit(lambda: change(self.open()))))
+        self.on_written()
+        return result
+
+    def close(self) -> None:
+        """Finish the writes that are queued, then let go of the file."""
+        self._writer.shutdown()
+        if self._store:
+            self._store.close()

@@ -1,0 +1,92 @@
+"""Every tool, by the name that `--tool` and the settings call it. A name means one tool."""
+
+from collections.abc import Callable, Iterable, Mapping
+from pathlib import Path
+
+from claude_tui.config.fields import McpServer
+from claude_tui.errors import UsageProblem
+from claude_tui.tools.mcp.tools import LocalServer, Processes, RemoteServer
+from claude_tui.tools.server import SERVER_TOOLS, Skill
+from claude_tui.tools.tool import Offered, Tool, Toolbox
+
+_CUSTOM_SKILL = "skill:"
+_BUILT_IN = "builtin:"
+_MAX_SKILLS = 20
+
+
+class FileTools:
+    description = "reads under this folder; asks first"
+    runs_code = False
+
+    def lacks(self, offered: Offered) -> str | None:
+        return None
+
+    async def open(self) -> Toolbox:
+        from claude_tui.tools.files import file_tools
+
+        return Toolbox(local=tuple(file_tools(Path.cwd())))
+
+
+BUILT_IN: Mapping[str, Tool] = {
+    **{tool.name: tool for tool in SERVER_TOOLS},
+    **{name: Skill(name, "anthropic") for name in ("pptx", "xlsx", "docx", "pdf")},
+    "files": FileTools(),
+}
+
+
+class Tools:
+    def __init__(self, mcp_servers: Callable[[], Mapping[str, McpServer]]) -> None:
+        self._mcp_servers = mcp_servers
+        self._built_in = dict(BUILT_IN)
+        self._processes = Processes()
+
+    def add(self, name: str, tool: Tool) -> None:
+        if name in self._built_in:
+            raise ValueError(f"There is a tool {name} already.")
+        self._built_in[name] = tool
+
+    def listed(self) -> dict[str, Tool]:
+        """The user's server has the name that they gave it. A tool of ours then goes by `builtin:NAME`."""
+        servers: dict[str, Tool] = {
+            name: RemoteServer(name, server) if server.url else LocalServer(name, server, self._processes)
+            for name, server in self._mcp_servers().items()
+        }
+        ours = {_BUILT_IN + name if name in servers else name: tool for name, tool in self._built_in.items()}
+        return ours | servers
+
+    def find(self, name: str) -> Tool | None:
+        if tool := self.listed().get(name):
+            return tool
+        if name.startswith(_CUSTOM_SKILL):
+            return Skill(name.removeprefix(_CUSTOM_SKILL), "custom")
+        return self._built_in.get(name.removeprefix(_BUILT_IN))
+
+    def require(self, name: str) -> Tool:
+        if tool := self.find(name):
+            return tool
+        raise UsageProblem(f"There is no tool {name}.", f"Tools: {', '.join(self.listed())}.")
+
+    def lacks(self, name: str, offered: Offered) -> str | None:
+        if tool := self.find(name):
+            return tool.lacks(offered)
+        return f"there is no tool {name} (there are {', '.join(self.listed())})"
+
+    async def open(self, names: Iterable[str]) -> Toolbox:
+        """In a fixed order, since the order of tools is part of the cached prefix."""
+        parts = {name: await self.require(name).open() for name in sorted(set(names))}
+        skills = {skill["skill_id"]: skill for part in parts.values() for skill in part.skills}
+        if len(skills) > _MAX_SKILLS:
+            raise UsageProblem(f"A chat can use {_MAX_SKILLS} skills at most.")
+        wanted = {each["name"]: each for part in parts.values() for each in part.server_tools}
+        first = {tool.name: wanted[tool.name] for tool in SERVER_TOOLS if tool.name in wanted}
+        return Toolbox(
+            tuple((first | wanted).values()),
+            tuple(skills.values()),
+            tuple(server for part in parts.values() for server in part.remote_servers),
+            tuple({tool.name: tool for part in parts.values() for tool in part.local}.values()),
+            tuple(dict.fromkeys(beta for part in parts.values() for beta in part.betas)),
+            {tool.name: name for name, part in parts.items() for tool in part.local},
+        )
+
+    async def close(self) -> None:
+        await self._processes.close()

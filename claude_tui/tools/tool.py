@@ -1,0 +1,54 @@
+"""What a tool is: something that the user switches on by name, and that adds to a request."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Protocol
+
+from claude_tui.catalog import Model
+from claude_tui.json_values import Json
+from claude_tui.platforms.base import Features
+from claude_tui.tools.local import LocalTool
+
+
+@dataclass(frozen=True)
+class Offered:
+    """Where a tool is wanted."""
+
+    model: Model
+    features: Features
+    platform_title: str
+
+
+@dataclass(frozen=True)
+class Toolbox:
+    """What the tools of one turn add to its requests."""
+
+    server_tools: tuple[Json, ...] = ()
+    skills: tuple[Json, ...] = ()
+    remote_servers: tuple[Json, ...] = field(default=(), repr=False)  # may hold tokens: never stored
+    local: tuple[LocalTool, ...] = ()
+    betas: tuple[str, ...] = ()
+    switches: Mapping[str, str] = field(default_factory=dict)  # each local tool's name in `--tool`
+
+    @property
+    def definitions(self) -> list[Json]:
+        remote = ({"type": "mcp_toolset", "mcp_server_name": each["name"]} for each in self.remote_servers)
+        return [*self.server_tools, *remote, *(tool.definition() for tool in self.local)]
+
+    def local_tool(self, name: str) -> LocalTool | None:
+        return next((tool for tool in self.local if tool.name == name), None)
+
+
+class Tool(Protocol):
+    @property
+    def description(self) -> str:
+        """A few words for the settings."""
+
+    @property
+    def runs_code(self) -> bool:
+        """Whether it brings the platform's sandbox, and with it the Files API."""
+
+    def lacks(self, offered: Offered) -> str | None:
+        """Why it cannot be used there; None if it can."""
+
+    async def open(self) -> Toolbox: ...

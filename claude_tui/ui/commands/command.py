@@ -1,0 +1,91 @@
+"""An action with its handler, and what the handler is given."""
+
+from collections.abc import Callable, Coroutine
+from dataclasses import dataclass, field
+from typing import Any, Generic, TypeVar
+
+from textual.app import App
+
+from claude_tui.chat.conversation import Conversation
+from claude_tui.chat.core import Core
+from claude_tui.chat.open_chats import OpenChats
+from claude_tui.errors import UsageProblem
+from claude_tui.sessions.messages import Message
+from claude_tui.ui.actions import Action
+from claude_tui.ui.screens.chat import ChatScreen
+from claude_tui.ui.screens.compare import CompareScreen
+from claude_tui.ui.screens.conversation import ConversationScreen
+from claude_tui.ui.screens.navigation import Navigation
+from claude_tui.ui.screens.window import Window
+
+S = TypeVar("S", bound=ConversationScreen)
+S_co = TypeVar("S_co", bound=ConversationScreen, covariant=True)
+
+
+@dataclass(frozen=True)
+class Context(Generic[S_co]):
+    navigation: Navigation
+    screen: S_co
+    argument: str = ""  # what followed the slash command
+    at_the_cursor: bool = False  # the transcript has the focus, or was clicked
+
+    @property
+    def app(self) -> App[None]:
+        return self.navigation.app
+
+    @property
+    def window(self) -> Window:
+        return self.navigation.window
+
+    @property
+    def chats(self) -> OpenChats:
+        return self.window.chats
+
+    @property
+    def conversation(self) -> Conversation:
+        return self.screen.conversation
+
+    @property
+    def core(self) -> Core:
+        return self.conversation.core
+
+    def chosen_message(self) -> Message:
+        """The one under the cursor if the transcript is in use, else the last."""
+        transcript = self.screen.transcript
+        view = (transcript.cursor.view if self.at_the_cursor else None) or next(
+            reversed(transcript.viewport.views), None
+        )
+        if view is None:
+            raise UsageProblem("There is no message yet.")
+        return view.message
+
+
+Anywhere = Context[ConversationScreen]
+InChat = Context[ChatScreen]
+InComparison = Context[CompareScreen]
+Work = Coroutine[Any, Any, object] | None
+"""A handler that returns nothing has acted at once, so that held keys keep their order."""
+
+
+@dataclass(frozen=True)
+class Command(Action):
+    run: Callable[[Anywhere], Work] = field(kw_only=True)
+
+
+def in_chat(handler: Callable[[InChat], Work]) -> Callable[[Anywhere], Work]:
+    return _only_on(ChatScreen, handler, "That is for a chat.", "Choose a winner to go on as one.")
+
+
+def in_comparison(handler: Callable[[InComparison], Work]) -> Callable[[Anywhere], Work]:
+    return _only_on(CompareScreen, handler, "That is for a comparison.", "/compare starts one.")
+
+
+def _only_on(
+    kind: type[S], handler: Callable[[Context[S]], Work], refusal: str, hint: str
+) -> Callable[[Anywhere], Work]:
+    def run(context: Anywhere) -> Work:
+        if not isinstance(context.screen, kind):
+            raise UsageProblem(refusal, hint)
+        return handler(Context(context.navigation, context.screen, context.argument, context.at_the_cursor))
+
+    return run

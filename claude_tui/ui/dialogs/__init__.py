@@ -1,0 +1,1 @@
+"""Modal screens. Each is given what it needs, and gives an answer."""

@@ -1,0 +1,232 @@
+"""The form for a profile. It shows only what the chosen platform and sign-in need."""
+
+from typing import Any
+
+from textual.app import ComposeResult
+from textual.containers import VerticalScroll
+from textual.widgets import Button, Input
+
+from claude_tui.config.fields import CHAT, Profile
+from claude_tui.config.layers import EMPTY, Field, Layer
+from claude_tui.connections import profiles
+from claude_tui.connections.profiles import Edit
+from claude_tui.connections.targets import Connections, Target
+from claude_tui.errors import KeyringProblem, Problem, UsageProblem
+from claude_tui.platforms import PLATFORMS
+from claude_tui.platforms.foundry import resource_in
+from claude_tui.threads import in_thread
+from claude_tui.ui.dialogs.basic import Dialog, buttons
+from claude_tui.ui.dialogs.doctor import DoctorDialog
+from claude_tui.ui.dialogs.picker import Entry, Picker
+from claude_tui.ui.tasks import ask, replace_work
+from claude_tui.ui.widgets.form import Choices, Note, Row, SettingRow, text_field
+
+_FEDERATION = (Profile.federation_rule, Profile.organization, Profile.service_account)
+_FOR_SIGN_IN = {
+    "wif-sts": (*_FEDERATION, Profile.aws_profile, Profile.region),
+    "wif-file": (*_FEDERATION, Profile.token_file),
+}
+_THIS_RUN = "this run only"
+_KEY_PLACES: dict[str, Field[Any]] = {
+    "keyring": Profile.keyring,
+    "variable": Profile.key_env,
+    "command": Profile.key_command,
+}
+
+
+def _form_fields() -> list[Field[Any]]:
+    """Those that any platform or sign-in asks for, in the table's order."""
+    asked = {
+        each
+        for group in (*(p.form_fields for p in PLATFORMS.values()), *_FOR_SIGN_IN.values())
+        for each in group
+    }
+    return [
+        Profile.key_env,
+        Profile.key_command,
+        *(each for each in Profile.fields() if each in asked),
+        Profile.base_url,
+    ]
+
+
+class ConnectionDialog(Dialog[str]):
+    """The answer is the name of the saved profile."""
+
+    AUTO_FOCUS = ""
+    BINDINGS = [("ctrl+s", "save")]
+
+    def __init__(self, connections: Connections, name: str, values: Layer) -> None:
+        super().__init__("Connection", "←→ choose · Tab next · Ctrl+S saves · Esc cancels")
+        self._connections, self._opened_as = connections, name
+        profile = Profile(values)
+        platform = PLATFORMS[profile.platform]
+        place = next((place for place, setting in _KEY_PLACES.items() if values[setting]), None)
+        self.profile_name = text_field(name)
+        self.platform = Choices(list(PLATFORMS), platform.name)
+        self.auth = Choices(
+            platform.auth_methods, profile.auth or ("key" if place else platform.auth_methods[0])
+        )
+        self.key_place = Choices(
+            [*_KEY_PLACES, _THIS_RUN], place or (_THIS_RUN if profile.auth == "key" else "keyring")
+        )
+        self.key = text_field(None, "unchanged" if profile.keyring else "paste it here", password=True)
+        self._list_workspaces = Button("List…", id="workspaces", compact=True)
+        self._platform_row = Row(Profile.platform.label, self.platform)
+        self._place_row, self._key_row = Row("Keep key in", self.key_place), Row("Key", self.key)
+        self.rows = {
+            setting: SettingRow(
+                setting, values[setting], *([self._list_workspaces] if setting is Profile.workspace else ())
+            )
+            for setting in _form_fields()
+        }
+        self._verdict = Note(id="verdict")
+        self._shown_at_first = self._wanted()
+
+    def compose(self) -> ComposeResult:
+        first = [Row("Name", self.profile_name), self._platform_row, Row(Profile.auth.label, self.auth)]
+        with self.frame("-form"):
+            yield VerticalScroll(*first, self._place_row, self._key_row, *self.rows.values(), can_focus=False)
+            yield self._verdict
+            yield buttons(save="Save and use", test="Test")
+
+    def on_mount(self) -> None:
+        self._arrange()
+        empty = (row.control for row in self.rows.values() if row.display and not row.typed)
+        (self.key if self._key_row.display else next(empty, self.profile_name)).focus()
+
+    def on_input_changed(self) -> None:
+        self._arrange()
+
+    def on_choices_changed(self) -> None:
+        self._arrange()
+
+    def on_input_submitted(self) -> None:
+        self.action_save()
+
+    def action_save(self) -> None:
+        self.workers.cancel_group(self, "review")  # its verdict would replace that of the save
+        replace_work(self, "button", self._save)
+
+    def on_button_pressed(self, event: Button.Pressed) -> None:
+        if event.button.id == "save":
+            self.action_save()
+        else:
+            replace_work(self, "button", self._test if event.button.id == "test" else self._pick_workspace)
+
+    # What is filled in
+
+    def _wanted(self) -> set[Field[Any]]:
+        auth = self.auth.value
+        wanted = {*PLATFORMS[self.platform.value].form_fields, *_FOR_SIGN_IN.get(auth, ()), Profile.base_url}
+        if auth == "key":
+            wanted.discard(Profile.aws_profile)
+            if place := _KEY_PLACES.get(self.key_place.value):
+                wanted.add(place)
+        return wanted
+
+    @property
+    def _takes_a_key(self) -> bool:
+        return self.auth.value == "key" and self.key_place.value in ("keyring", _THIS_RUN)
+
+    def _standing(self, name: str) -> Layer:
+        """What stays of the saved profile: all that the form never showed, unless the platform changes."""
+        saved = self._connections.settings.profiles.get(name, EMPTY) if name == self._opened_as else EMPTY
+        if saved[Profile.platform] != self.platform.value:
+            return saved.only(*CHAT, Profile.ca_file, Profile.proxy)
+        keeps_its_sign_in = self.auth.value != "key" and self.auth.value == (
+            saved[Profile.auth] or self.auth.value
+        )
+        replaced = (
+            () if keeps_its_sign_in else profiles.KEY_SOURCES
+        )  # else the keyring may hold AWS access keys
+        return saved.without(*self._shown_at_first, *self._wanted(), *replaced)
+
+    def _edit(self) -> Edit:
+        name, wanted = self.profile_name.value.strip(), self._wanted()
+        values = (
+            self._standing(name) | Profile.platform.to(self.platform.value) | Profile.auth.to(self.auth.value)
+        )
+        for setting, row in self.rows.items():
+            if setting in wanted and row.typed:
+                typed = resource_in(row.typed) if setting is Profile.resource else row.typed
+                values |= setting.typed(typed, setting.label)
+        if Profile.keyring in wanted:
+            values |= Profile.keyring.to(True)
+        return Edit(name, values, (self.key.value.strip() or None) if self._takes_a_key else None)
+
+    # What would come of it
+
+    def _arrange(self) -> None:
+        platform = PLATFORMS[self.platform.value]
+        self.auth.offer(platform.auth_methods)
+        wanted = self._wanted()
+        for setting, row in self.rows.items():
+            row.display = setting in wanted
+        self._place_row.display, self._key_row.display = self.auth.value == "key", self._takes_a_key
+        self._platform_row.note.say(platform.title.removeprefix("the "))
+        self._list_workspaces.display = platform.lists_workspaces
+        if isinstance(box := self.rows[Profile.workspace].control, Input):
+            box.placeholder = "wrkspc_..." if platform.cloud else "optional"
+        replace_work(self, "review", self._review)
+
+    async def _review(self) -> None:
+        def url_of(edit: Edit) -> str:
+            resolved = profiles.try_out(self._connections, edit)
+            profile, platform = resolved.profile, PLATFORMS[resolved.profile.platform]
+            platform.check(profile)
+            route = self._connections.route(profile, resolved.options.model, resolved.options.geo)
+            return platform.message_call(profile, route, {}, ()).url
+
+        try:
+            edit = self._edit()
+            self._verdict.say(f"Requests go to {await in_thread(lambda: url_of(edit))}")
+        except Problem as problem:
+            self._verdict.say(problem.message, is_error=True)
+
+    async def _test(self) -> None:
+        connections, edit = self._connections, self._edit()
+
+        def connect() -> tuple[Connections, Target]:
+            return connections, connections.target_for(profiles.try_out(connections, edit))
+
+        await self.app.push_screen(DoctorDialog(connect))
+
+    async def _pick_workspace(self) -> None:
+        connections, box = self._connections, self.rows[Profile.workspace].control
+        try:
+            edit = self._edit()
+            client = await in_thread(lambda: connections.client(profiles.try_out(connections, edit).profile))
+            listed = await client.platform.list_workspaces(client.profile, client.fetch)
+        except Problem as problem:
+            self._verdict.say(f"The list is not available, so type the ID. {problem.message}", is_error=True)
+            box.focus()
+            return
+        entries = [Entry(entry["id"], str(entry.get("name") or entry["id"]), entry["id"]) for entry in listed]
+        if chosen := await ask(self, Picker("Workspace", entries, takes_typed=True)):
+            box.value = chosen
+
+    async def _save(self) -> None:
+        try:
+            edit = self._edit()
+            self._check_name_and_key(edit)
+            if edit.key and edit.values[Profile.keyring]:
+                self._verdict.say("Storing the key in the keyring …")
+            for notice in await in_thread(lambda: profiles.save(self._connections, edit)):
+                self.notify(notice)
+        except KeyringProblem as problem:
+            self.key_place.value = _THIS_RUN
+            self.key_place.refresh()
+            advice = "Nothing was stored. Save again for this run only, or choose a variable or a command."
+            self._verdict.say(f"{problem.message} {advice}", is_error=True)
+        except Problem as problem:
+            self._verdict.say(problem.message, is_error=True)
+        else:
+            self.answer(edit.name)
+
+    def _check_name_and_key(self, edit: Edit) -> None:
+        saved, profile = self._connections.settings.profiles.get(edit.name, EMPTY), Profile(edit.values)
+        if saved and edit.name != self._opened_as:
+            raise UsageProblem(f"There is a profile {edit.name} already.")
+        is_stored = profile.keyring and saved[Profile.keyring] and saved[Profile.platform] == profile.platform
+        if profile.auth == "key" and not (edit.key or is_stored or profile.key_env or profile.key_command):
+            raise UsageProblem("The key is missing.")

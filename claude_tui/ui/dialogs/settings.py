@@ -1,0 +1,241 @@
+"""The settings panels. Each field is checked against the chosen model and platform as it changes."""
+
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, Literal, get_args
+
+from textual.app import ComposeResult
+from textual.containers import VerticalScroll
+from textual.widget import Widget
+from textual.widgets import Button, Input, TabbedContent, TabPane
+
+from claude_tui.chat.core import Core
+from claude_tui.chat.options import propose
+from claude_tui.config.fields import CHAT, PLATFORM_NAMES, ChatOptions, Chosen, Profile
+from claude_tui.config.layers import Field, Layer
+from claude_tui.connections.changes import Change, changed
+from claude_tui.connections.resolving import Resolved, Selection
+from claude_tui.connections.review import THINKING_MODES, Lacking, lacking
+from claude_tui.errors import Problem, UsageProblem
+from claude_tui.restrictions import GLOBAL, Lift, restricts
+from claude_tui.text import one_line, printable
+from claude_tui.threads import in_thread
+from claude_tui.ui.dialogs.basic import Dialog, buttons
+from claude_tui.ui.dialogs.models import pick_model
+from claude_tui.ui.tasks import attempt, replace_work
+from claude_tui.ui.widgets.form import DEFAULT, Choices, Note, Row, SettingRow, text_field
+from claude_tui.ui.widgets.text_area import SteadyTextArea
+
+Use = Literal["chat", "default", "preset"]
+
+_NO_PROFILE = "environment"
+_WITH_A_LOOK_OF_THEIR_OWN = (ChatOptions.thinking, ChatOptions.system, ChatOptions.tools)
+_ADDRESS = (Profile.region, Profile.workspace, Profile.project, Profile.resource)
+
+
+@dataclass(frozen=True)
+class Decision:
+    use: Use
+    options: Layer  # only what the user changed, so that all else goes on following its profile or default
+    geo: str | None  # if the user typed one
+
+
+class SettingsDialog(Dialog[Decision]):
+    BINDINGS = [("ctrl+s,f2", "decide('chat')")]
+
+    def __init__(self, core: Core, selection: Selection, start: Resolved) -> None:
+        super().__init__("Settings", "←→ choose · Tab next · Ctrl+S applies · Esc cancels")
+        self._core, self._selection, self._start = core, selection, start
+        options, budget = (
+            start.options,
+            start.options.thinking if isinstance(start.options.thinking, int) else None,
+        )
+        beside: dict[object, list[Widget]] = {ChatOptions.model: [Button("Choose…", id="pick", compact=True)]}
+        self.rows = {
+            setting: SettingRow(setting, options.layer[setting], *beside.get(setting, ()))
+            for setting in (*CHAT, *_ADDRESS)
+            if setting not in _WITH_A_LOOK_OF_THEIR_OWN
+        }
+        self.thinking = Choices(
+            [DEFAULT, *THINKING_MODES], "budget" if budget else str(options.thinking or DEFAULT)
+        )
+        self.budget = text_field(budget, "tokens, at least 1024")
+        self.profile = Choices([*core.settings.profiles, _NO_PROFILE], start.profile.name or _NO_PROFILE)
+        platform = start.profile.platform
+        self.platform = Choices(PLATFORM_NAMES, platform if platform in PLATFORM_NAMES else PLATFORM_NAMES[0])
+        self.system = SteadyTextArea(printable(options.system), compact=True, placeholder="No system prompt")
+        names = dict.fromkeys([*core.connections.tools.listed(), *options.tools])
+        self.tools = {
+            name: Choices(["off", "on"], "on" if name in options.tools else "off") for name in names
+        }
+        self._thinking_row = Row(ChatOptions.thinking.label, self.thinking)
+        self._budget_row = Row("Budget", self.budget)
+        self._platform_row = Row(Profile.platform.label, self.platform)
+        self._tool_notes = {name: Note(classes="beside") for name in names}
+        self._verdict = Note(id="verdict")
+        self._warned_of_loss = False
+        self._at_first = self._other_values()
+
+    def compose(self) -> ComposeResult:
+        model_rows: list[Widget] = []
+        for setting in CHAT:
+            if setting is ChatOptions.thinking:
+                model_rows += [self._thinking_row, self._budget_row]
+            elif setting in self.rows:
+                model_rows.append(self.rows[setting])
+        panels: dict[str, Sequence[Widget]] = {
+            "Model": model_rows,
+            "System prompt": [self.system],
+            "Tools": [
+                Row(one_line(name, 15), switch, self._tool_notes[name]).add_class("-close")
+                for name, switch in self.tools.items()
+            ],
+            "Connection": [
+                Row(Chosen.profile.label, self.profile),
+                self._platform_row,
+                *(self.rows[each] for each in _ADDRESS),
+            ],
+        }
+        with self.frame("-form"):
+            with TabbedContent():
+                for title, controls in panels.items():
+                    with TabPane(title):
+                        yield VerticalScroll(*controls, can_focus=False)
+            yield self._verdict
+            yield buttons(chat="Apply to this chat", default="Make default", preset="Save as preset…")
+
+    async def on_mount(self) -> None:
+        await self._review()
+
+    def on_input_changed(self) -> None:
+        replace_work(self, "review", self._review)
+
+    def on_choices_changed(self) -> None:
+        replace_work(self, "review", self._review)
+
+    async def on_input_submitted(self) -> None:
+        await self.action_decide("chat")
+
+    async def on_button_pressed(self, event: Button.Pressed) -> None:
+        if event.button.id in get_args(Use):
+            await self.action_decide(next(use for use in get_args(Use) if use == event.button.id))
+        else:
+            attempt(self, self._pick_model())
+
+    def action_cancel(self) -> None:
+        if self.system.text != self._at_first[ChatOptions.system] and not self._warned_of_loss:
+            self._warned_of_loss = True
+            self._verdict.say("The system prompt has changed. Esc again discards it.", is_error=True)
+        else:
+            super().action_cancel()
+
+    async def action_decide(self, use: Use) -> None:
+        if await self._review():
+            self.answer(Decision(use, *self._changes()))
+
+    async def _pick_model(self) -> None:
+        selection = await in_thread(partial(self._selection_with, *self._changes()))
+        if name := await pick_model(self, self._core, selection):
+            self.rows[ChatOptions.model].control.value = name
+
+    # What the user has changed
+
+    def _other_values(self) -> Layer:
+        """Unchecked, of the controls that are not made from the table."""
+        mode, profile = self.thinking.value, self.profile.value
+        return (
+            ChatOptions.thinking.to(
+                self.budget.value if mode == "budget" else None if mode == DEFAULT else mode
+            )
+            | ChatOptions.system.to(self.system.text)
+            | ChatOptions.tools.to(tuple(name for name, box in self.tools.items() if box.value == "on"))
+            | Chosen.profile.to(profile if profile in self._core.settings.profiles else None)
+            | Profile.platform.to(self.platform.value)
+        )
+
+    def _changes(self) -> tuple[Layer, str | None]:
+        now = self._other_values()
+        changes = now.only(*(setting for setting in now if now[setting] != self._at_first[setting]))
+        checks: list[tuple[Row, Field[Any], Callable[[str], Layer]]] = [
+            (row, row.setting, row.checked) for row in self.rows.values() if row.is_changed
+        ]
+        if (thinking := changes[ChatOptions.thinking]) is not None:
+            checks.append(
+                (self._budget_row, ChatOptions.thinking, partial(ChatOptions.thinking.given, thinking))
+            )
+        for row, setting, checked in checks:
+            try:
+                changes |= checked("This")
+            except UsageProblem as problem:
+                row.note.say(problem.message, is_error=True)
+                raise UsageProblem(f"The {setting.label.lower()} is not valid.") from None
+        if now[Chosen.profile]:
+            changes = changes.without(Profile.platform)
+        elif Chosen.profile in changes or Profile.platform in changes:
+            changes |= now.only(Chosen.profile, Profile.platform)
+        emptied = ChatOptions.geo in changes and restricts(self._start.options.geo)
+        return changes, changes[ChatOptions.geo] or (GLOBAL if emptied else None)
+
+    def _selection_with(self, changes: Layer, geo: str | None) -> Selection:
+        """Blocks."""
+        return changed(self._core.connections, self._selection, Change(changes, Lift(bool(geo), geo)))
+
+    # What would come of it
+
+    async def _review(self) -> bool:
+        """Whether it could be sent so."""
+        connections = self._core.connections
+        self._budget_row.display = self.thinking.value == "budget"
+        for row in (self._budget_row, *self.rows.values()):
+            if row.note.has_class("-error"):
+                row.note.say(None)
+        try:
+            changes, geo = self._changes()
+            resolved = await in_thread(lambda: connections.resolve(self._selection_with(changes, geo)))
+            self._show_connection(resolved.profile)
+            with suppress(UsageProblem):  # the proposal says why, or finds a way
+                self._show_lacking(await in_thread(lambda: lacking(connections, resolved, self.tools)))
+            proposal = await in_thread(lambda: propose(connections, self._selection, changes, geo))
+        except Problem as problem:
+            self._verdict.say(problem.message, is_error=True)
+            return False
+        target, remarks = proposal.target, proposal.notices
+        if proposal.question:
+            remarks.insert(0, "This lifts a restriction of the chat, so you will be asked to confirm.")
+        self._verdict.say(
+            " ".join(remarks) or f"{target.route.model_id} · {target.place} · {target.credential}"
+        )
+        return True
+
+    def _show_connection(self, profile: Profile) -> None:
+        if profile.name:
+            self.platform.value = profile.platform
+            self.platform.refresh()
+        self._platform_row.lacking("the profile sets it; /connect adds another" if profile.name else None)
+        for setting in _ADDRESS:
+            row = self.rows[setting]
+            row.display = setting in self._core.connections.platform(profile).form_fields
+            if isinstance(row.control, Input):
+                row.control.placeholder = profile.layer[setting] or ""
+
+    def _show_lacking(self, lacks: Lacking) -> None:
+        _strike_out(self._thinking_row, lacks.thinking)
+        _strike_out(self.rows[ChatOptions.effort], lacks.efforts)
+        self.rows[ChatOptions.geo].lacking(lacks.geo)
+        for name, box in self.tools.items():
+            reason, tool = lacks.tools[name], self._core.connections.tools.find(name)
+            box.disabled = bool(reason) and box.value == "off"
+            box.offer(box.options, ["on"] if reason else [])
+            self._tool_notes[name].say(reason or (tool.description if tool else None))
+
+
+def _strike_out(row: Row, reasons: Mapping[str, str | None]) -> None:
+    missing = {option: reason for option, reason in reasons.items() if reason}
+    if isinstance(choices := row.controls[0], Choices):
+        choices.offer(choices.options, missing)
+    why = "; ".join(dict.fromkeys(missing.values()))
+    row.lacking(why if len(missing) == len(reasons) else None)
+    if 0 < len(missing) < len(reasons):
+        row.note.say(f"{why}.")

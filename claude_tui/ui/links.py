@@ -1,0 +1,40 @@
+"""Opening a link of a message."""
+
+import os
+import subprocess
+import sys
+from typing import Any
+from urllib.parse import urlsplit
+
+from textual.app import App
+
+from claude_tui.errors import UsageProblem
+from claude_tui.threads import in_thread
+from claude_tui.ui import clipboard
+
+
+async def open_link(app: App[Any], address: str) -> None:
+    if not is_web_address(address):
+        raise UsageProblem(f"Only http and https links are opened, not {address[:100]}")
+    has_desktop = sys.platform != "linux" or os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY")
+    if not has_desktop and not os.environ.get("BROWSER"):  # Python would start a text browser over the app
+        app.notify("There is no browser here, so the link is copied.")
+        await clipboard.copy(app, address, "the link")
+        return
+    # In a process of its own, because browsers write to the terminal that they were started from.
+    quiet = subprocess.DEVNULL
+    command = [sys.executable, "-I", "-m", "webbrowser", "-t", address]
+    await in_thread(lambda: subprocess.Popen(command, stdin=quiet, stdout=quiet, stderr=quiet))
+
+
+def is_web_address(address: str) -> bool:
+    try:
+        parts = urlsplit(address)
+    except ValueError:
+        return False
+    return (
+        parts.scheme in ("http", "https")
+        and bool(parts.hostname)
+        and address.isprintable()
+        and address[0] in "hH"
+    )

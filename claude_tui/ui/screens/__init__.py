@@ -1,0 +1,1 @@
+"""The full screens: a chat, a comparison and the browser."""

@@ -1,0 +1,246 @@
+"""The main screen: sidebar, transcript, prompt and status line."""
+
+import asyncio
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import partial
+
+from textual import events as textual_events
+from textual.app import ComposeResult
+from textual.containers import Horizontal, Vertical
+from textual.content import Content
+from textual.message import Message as Event
+from textual.timer import Timer
+from textual.widget import Widget
+from textual.widgets import OptionList
+
+from claude_tui.chat import branches, events, sending
+from claude_tui.chat.conversation import Conversation
+from claude_tui.connections.targets import Target
+from claude_tui.errors import Problem, StoreProblem
+from claude_tui.render.lines import Line, Span, clipped, shown
+from claude_tui.render.viewport import Position
+from claude_tui.sessions.messages import Attachment
+from claude_tui.sessions.session import Pane, Session, Thread
+from claude_tui.store import Store
+from claude_tui.text import one_line
+from claude_tui.threads import in_thread
+from claude_tui.ui.screens.conversation import ConversationScreen
+from claude_tui.ui.screens.window import Window
+from claude_tui.ui.tasks import attempt
+from claude_tui.ui.widgets import status
+from claude_tui.ui.widgets.canvas import Bar, spread
+from claude_tui.ui.widgets.find_bar import FindBar
+from claude_tui.ui.widgets.sidebar import Sidebar
+from claude_tui.ui.widgets.transcript import READING_WIDTH, Transcript
+
+_SIDEBAR_FROM_COLUMNS = 100
+_FEWEST_SESSIONS = 20
+
+
+class ChatScreen(ConversationScreen):
+    @dataclass
+    class SessionChosen(Event):
+        session_id: str
+
+    def __init__(self, window: Window, conversation: Conversation) -> None:
+        super().__init__(window, conversation, "chat")
+        self.sidebar = Sidebar()
+        self.sidebar_wanted: bool | None = None  # None leaves it to the width
+        self._transcript = Transcript(self._empty_lines, window.frames, window.keymap.bindings("transcript"))
+        self._title = Bar(self._title_lines)
+        self._activity = Bar(self._activity_lines, id="activity")
+        self._status = Bar(self._status_lines)
+        self._facts: list[status.Fact] = []
+        self._follower: Timer | None = None
+        self.target: Target | Problem | None = None
+        self.opened = asyncio.Event()
+        self._recent: list[Session] | None = None
+
+    def compose(self) -> ComposeResult:
+        with Horizontal():
+            with Vertical(id="main"):
+                yield self._title
+                yield self._transcript
+                with Vertical(id="footer"):
+                    yield self._activity
+                    yield self.composer
+            yield self.sidebar
+        yield self._status
+
+    async def on_mount(self) -> None:
+        self.app.theme_changed_signal.subscribe(self, lambda _: self.show_status())
+        self.sidebar.display = self._has_sidebar(self.app.size.width)
+        await self.open(self.conversation)
+        self.opened.set()
+
+    def on_resize(self, event: textual_events.Resize) -> None:
+        self.place_sidebar(event.size.width)
+
+    def place_sidebar(self, width: int) -> None:
+        if self.sidebar.display != self._has_sidebar(width):
+            self.sidebar.display = self._has_sidebar(width)
+            self.renew_status()
+
+    def _has_sidebar(self, width: int) -> bool:
+        fits = width >= _SIDEBAR_FROM_COLUMNS and self.conversation.core.settings.ui.sidebar
+        return fits if self.sidebar_wanted is None else self.sidebar_wanted
+
+    @property
+    def thread(self) -> Thread:
+        return self.conversation.session
+
+    @property
+    def transcript(self) -> Transcript:
+        return self._transcript
+
+    def transcript_of(self, thread: Thread) -> Transcript | None:
+        return None if isinstance(thread, Pane) else self._transcript
+
+    def focus_stops(self) -> list[Widget]:
+        return [*super().focus_stops(), self.sidebar] if self.sidebar.display else super().focus_stops()
+
+    async def attachment_target(self) -> Target:
+        return await self.conversation.target()
+
+    async def open(self, conversation: Conversation) -> None:
+        """The status is looked up first, so that one chat never shows under another's geography."""
+        self.workers.cancel_group(self, "status")
+        found = await self._fetch(conversation)
+        await self.load_draft(conversation)
+        self.target, self._recent = found
+        self._transcript.query_text = ""
+        self.query(FindBar).remove()
+        self.show_branches()
+        self.show_status()
+
+    def show_branches(self, *, keep_place: bool = False) -> None:
+        conversation = self.conversation
+        self._transcript.show(
+            conversation.branch(conversation.aside), conversation.tree, keep_place=keep_place
+        )
+
+    def show_event(self, event: events.Event) -> None:
+        super().show_event(event)
+        if isinstance(event, events.TurnStarted):
+            self._transcript.cursor.position = Position(len(self._transcript.viewport.views) - 1, 0)
+            self._transcript.move(lambda viewport: viewport.go_to(None))
+        elif isinstance(event, events.Noticed):  # perhaps of a failover
+            self.show_status()
+
+    async def send(self, text: str, attachments: Sequence[Attachment]) -> None:
+        await sending.send(self.conversation, text, attachments, self.composer.editing)
+
+    async def look_up(self) -> None:
+        conversation = self.conversation
+        found = await self._fetch(conversation)
+        if self.conversation is conversation:
+            self.target, self._recent = found
+            self.show_status()
+
+    async def _fetch(self, conversation: Conversation) -> tuple[Target | Problem, list[Session] | None]:
+        core, selection = conversation.core, conversation.selection()
+        fitting = max(
+            _FEWEST_SESSIONS, self.app.size.height - 8
+        )  # beside the headings; the browser has the rest
+        has_sidebar = self.sidebar.display
+
+        def fetch() -> tuple[Target | Problem, list[Session] | None]:
+            recent: list[Session] | None = None
+            with suppress(StoreProblem):  # the next write says what is wrong
+                if has_sidebar:
+                    recent = core.history.look(partial(Store.sessions, limit=fitting), list[Session]())
+
+            try:
+                return core.connections.target(selection), recent
+            except Problem as problem:
+                return problem, recent
+
+        return await in_thread(fetch)
+
+    def show_status(self) -> None:
+        conversation, credential = self.conversation, ""
+        target = conversation.turns[0].target if conversation.turns else self.target
+        if isinstance(target, Target):
+            self._facts, credential = (
+                status.facts(target, conversation.branch(), conversation.tree),
+                target.credential,
+            )
+        elif target:
+            credential = "not connected"
+            self._facts = [(0, [Span("✗ ", "error"), *shown(one_line(target.message), "error")])]
+        subtitle = Content(one_line(credential, 70))
+        if self.composer.prompt.border_subtitle != subtitle.markup:
+            self.composer.prompt.border_subtitle = subtitle
+        if self._recent is not None:
+            busy_ids = [each.session.id for each in self.window.chats.busy]
+            self.sidebar.show(self._recent, conversation.session.id, busy_ids)
+        for canvas in (self._title, self._status, self._transcript):
+            canvas.paint()
+        super().show_status()
+        if self._is_written_elsewhere() and self._follower is None:
+            self._follower = self.set_timer(1, lambda: attempt(self, self._follow_other_window()))
+
+    def _is_written_elsewhere(self) -> bool:
+        views = self._transcript.viewport.views
+        return bool(views) and views[-1].message.status == "streaming" and not self.conversation.turns
+
+    async def _follow_other_window(self) -> None:
+        if self._is_written_elsewhere():
+            await branches.reload(self.conversation)
+        self._follower = None
+        self.show_status()
+
+    def tick(self) -> None:
+        self._activity.paint()
+
+    def on_descendant_focus(self) -> None:
+        self.tick()
+
+    def on_option_list_option_selected(self, event: OptionList.OptionSelected) -> None:
+        if event.option.id:
+            self.post_message(self.SessionChosen(event.option.id))
+
+    def _title_lines(self, width: int) -> list[Line]:
+        title = one_line(self.conversation.session.title)
+        margin = Span(" " * max(2, (width - READING_WIDTH) // 2))
+        return [Line(clipped([margin, *shown(title, "strong")], width - 1), fill="bar")] if title else []
+
+    def _activity_lines(self, width: int) -> list[Line]:
+        keymap = self.window.keymap
+        if turn := next(iter(self.conversation.turns), None):
+            hint = (
+                "Sends when this reply ends"
+                if self.conversation.queued is not None
+                else f"{keymap.label('stop')} stops"
+            )
+            return [spread([Span("  "), *status.activity(turn)], [Span(f"{hint}  ", "muted")], width)]
+        if self._is_written_elsewhere():
+            return [Line((Span("  ● ", "marker"), Span("Another window is writing this reply")))]
+        if self.focused is self._transcript:
+            words = {"next_message": "message", "next_block": "block", "copy_here": "copy", "edit": "edit"}
+            words |= {"regenerate": "regenerate", "fold": "fold", "stop": "back"}
+            return [Line(clipped([Span("  "), *keymap.hints(words)], width))]
+        return []
+
+    def _status_lines(self, width: int) -> list[Line]:
+        keymap = self.window.keymap
+        return [
+            status.status_line(
+                self._facts, f"{keymap.label('help')} help  {keymap.label('commands')} commands", width
+            )
+        ]
+
+    def _empty_lines(self, width: int, height: int) -> list[Line]:
+        keymap = self.window.keymap
+        note = "Type below and press Enter."
+        if disclaimer := self.conversation.core.backend.disclaimer:
+            note = f"{disclaimer} Nothing is kept. Type anything."
+        elif isinstance(self.target, Problem):
+            note = f"{self.target.message} /connect sets up a connection."
+        keys = {"newline": "new line", "model": "choose the model", "settings": "settings and tools"}
+        keys |= {"sessions": "browse and search sessions", "compare": "compare models side by side"}
+        return status.welcome(
+            width, height, "claude-tui", note, [(keymap.label(a), what) for a, what in keys.items()]
+        )

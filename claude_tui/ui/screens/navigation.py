@@ -1,0 +1,61 @@
+"""Which conversation is on show, and on which screen."""
+
+from collections.abc import Awaitable, Callable
+
+from textual.app import App
+
+from claude_tui.chat import branches, sending
+from claude_tui.chat.conversation import Conversation
+from claude_tui.chat.core import Core
+from claude_tui.ui.screens.chat import ChatScreen
+from claude_tui.ui.screens.compare import CompareScreen
+from claude_tui.ui.screens.conversation import ConversationScreen
+from claude_tui.ui.screens.window import Window
+
+
+class Navigation:
+    def __init__(self, app: App[None], window: Window, chat: ChatScreen) -> None:
+        self.app = app
+        self.window = window
+        self.chat = chat
+        self.switches_under_way = 0
+
+    @property
+    def main(self) -> ConversationScreen:
+        """The chat or comparison on show, whatever dialog lies over it."""
+        return next(
+            (s for s in reversed(self.app.screen_stack) if isinstance(s, ConversationScreen)), self.chat
+        )
+
+    async def show_new(self, core: Core | None = None) -> None:
+        await self._switch(lambda: self.window.chats.new(core))
+
+    async def show_session(self, session_id: str) -> None:
+        await self._switch(lambda: self.window.chats.get(session_id))
+
+    async def show_again(self) -> None:
+        """After a comparison has begun or ended."""
+        await self.show_session(self.main.conversation.session.id)
+
+    async def _switch(self, opened: Callable[[], Awaitable[Conversation]]) -> None:
+        leaving = self.main
+        self.switches_under_way += 1
+        try:
+            if leaving.conversation.queued is not None:
+                sending.queue(leaving.conversation, None)
+                self.app.notify("The prompt that was waiting is not sent. It stays in that chat's draft.")
+            await leaving.finish_sending()
+            await leaving.save_draft()
+            conversation = await opened()
+            if conversation is leaving.conversation:  # any other was just read, or is being written here
+                await branches.reload(conversation)
+            await self.chat.open(conversation)
+            self.window.chats.put_on_show(conversation)
+        finally:
+            self.switches_under_way -= 1
+        while self.main is not self.chat:
+            await self.app.pop_screen()
+        self.chat.show_branches()  # what came meanwhile went to the screen that has gone
+        self.chat.composer.prompt.focus()
+        if conversation.comparison:
+            await self.app.push_screen(CompareScreen(self.window, conversation, conversation.comparison))

@@ -1,0 +1,47 @@
+"""Find in the chat on screen."""
+
+from dataclasses import dataclass
+
+from textual import events
+from textual.content import Content
+from textual.message import Message as Event
+from textual.widgets import Input
+
+
+class FindBar(Input):
+    @dataclass
+    class Searched(Event):
+        bar: "FindBar"
+        text: str
+        step: bool = False  # on to the next match
+        backwards: bool = True
+
+    class Closed(Event):
+        pass
+
+    def __init__(self, text: str) -> None:
+        super().__init__(text, placeholder="Find in this chat")
+        self.border_title = Content("Find")
+        self.cursor_blink = False
+
+    def on_mount(self) -> None:
+        self.post_message(self.Searched(self, self.value))
+        self.focus()
+
+    def on_input_changed(self, event: Input.Changed) -> None:
+        event.stop()
+        self.post_message(self.Searched(self, self.value))
+
+    def on_key(self, event: events.Key) -> None:
+        if event.key in ("enter", "up", "down"):
+            self.post_message(self.Searched(self, self.value, step=True, backwards=event.key != "down"))
+        elif event.key == "escape":
+            self.post_message(self.Closed())
+        else:
+            return
+        event.stop()
+        event.prevent_default()
+
+    def show_result(self, found: bool) -> None:
+        missing = "No match · " if self.value.strip() and not found else ""
+        self.border_subtitle = Content(f"{missing}↑ earlier · ↓ later · Esc closes")

@@ -1,0 +1,95 @@
+"""One pane of a comparison: its heading, its transcript and its figures."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from textual.app import ComposeResult
+from textual.binding import Binding
+from textual.containers import Vertical
+from textual.message import Message as Event
+
+from claude_tui.chat.conversation import Running
+from claude_tui.render.lines import BLANK, Line, Span, clipped, indented, plain, shown, wrap
+from claude_tui.sessions.cost import prompt_tokens, tokens
+from claude_tui.sessions.figures import dollars, short_count, tokens_per_second
+from claude_tui.sessions.outcome import Outcome
+from claude_tui.text import one_line
+from claude_tui.ui.frames import Frames
+from claude_tui.ui.widgets import status
+from claude_tui.ui.widgets.canvas import Bar
+from claude_tui.ui.widgets.transcript import Transcript
+
+
+class PaneView(Vertical):
+    @dataclass
+    class Chosen(Event):
+        number: int
+
+    def __init__(self, number: int, label: str, frames: Frames, bindings: Iterable[Binding]) -> None:
+        super().__init__()
+        self.number = number
+        self.label = one_line(label, 60)
+        self.is_chosen = False
+        self.about = ""  # the model, connection and credential, or why it cannot run
+        self.can_run = True
+        self.turn: Running | None = None
+        self.outcome = Outcome([])
+        self.marks: list[str] = []
+        self.transcript = Transcript(self._empty_lines, frames, bindings)
+        self.transcript.last_figures = False
+        self.head = Bar(self._head_lines, id="head")
+        self.foot = Bar(self._foot_lines, id="foot")
+
+    def compose(self) -> ComposeResult:
+        yield self.head
+        yield self.transcript
+        yield self.foot
+
+    def on_mouse_down(self) -> None:
+        self.post_message(self.Chosen(self.number))
+
+    def on_descendant_focus(self) -> None:
+        self.post_message(self.Chosen(self.number))
+
+    @property
+    def state(self) -> str:
+        """A sign for the tab, where the pane itself may be hidden."""
+        if self.turn:
+            return "●"
+        return "✓" if self.outcome.finished else "✗" if self.outcome.replies or not self.can_run else ""
+
+    def _head_lines(self, width: int) -> list[Line]:
+        chosen = self.is_chosen
+        title = [
+            Span(f" {'▶' if chosen else ' '}{self.number + 1} ", "badge" if chosen else "muted"),
+            Span(" "),
+        ]
+        about = shown(f" {one_line(self.about)}", "muted" if self.can_run else "error")
+        return [
+            Line(clipped([*title, *shown(self.label, "strong")], width), fill="bar"),
+            Line(clipped([*about], width), fill="bar"),
+        ][-self.head.outer_size.height :]
+
+    def _foot_lines(self, width: int) -> list[Line]:
+        outcome, said = self.outcome, []
+        if outcome.first_token_s is not None:
+            said.append(f"first\xa0token\xa0{outcome.first_token_s:.2f}\xa0s")
+        if outcome.finished:
+            speed = tokens_per_second(outcome.replies[-1])
+            said += [f"{speed:.0f}\xa0tok/s"] if speed else []
+            said += [
+                f"{short_count(prompt_tokens(outcome.usage))}\xa0in",
+                f"{short_count(tokens(outcome.usage, 'output_tokens'))}\xa0out",
+                dollars(outcome.cost_usd),
+            ]
+        spans = [Span(" · ".join(said), "muted")]
+        for mark in self.marks:
+            spans += [Span(" "), Span(f"\xa0{mark}\xa0", "badge")]
+        lines = wrap(spans, width - 2)
+        if self.turn:
+            lines = [Line(clipped(status.activity(self.turn), width - 2)), *lines]
+        return [line._replace(fill="bar") for line in indented([*lines, BLANK], (Span(" "),))]
+
+    def _empty_lines(self, width: int, height: int) -> list[Line]:
+        text, style = ("Its reply will stream here.", "muted") if self.can_run else (self.about, "error")
+        return [Line(), *indented(plain(text, width - 4, style), (Span("  "),))]

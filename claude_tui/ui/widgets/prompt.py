@@ -1,0 +1,136 @@
+"""The text area in which a prompt is typed."""
+
+import asyncio
+from collections.abc import Awaitable, Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+from textual import events
+from textual.message import Message as Event
+
+from claude_tui.errors import UsageProblem
+from claude_tui.text import printable, unix_newlines, well_formed
+from claude_tui.threads import in_thread
+from claude_tui.ui.actions import Keymap
+from claude_tui.ui.keyboard import BURST_SECONDS, KeyClock, is_modified_enter
+from claude_tui.ui.textual_private import bound_action
+from claude_tui.ui.widgets.text_area import SteadyTextArea
+
+_FOLD_CHARACTERS = 4_000
+
+
+class Prompt(SteadyTextArea):
+    @dataclass
+    class Submitted(Event):
+        text: str  # as it was then: more keys may be handled before this message is
+
+    @dataclass
+    class Dropped(Event):
+        paths: list[Path]
+
+    def __init__(self, keymap: Keymap, clock: KeyClock, take_key: Callable[[str], Awaitable[bool]]) -> None:
+        """`take_key` sees each key first, and returns True to keep it from the text."""
+        super().__init__(
+            placeholder="Ask anything; / for commands, @ for files", highlight_cursor_line=False, id="prompt"
+        )
+        self.cursor_blink = False  # an idle app should not wake the processor
+        self._keys_of, self._clock, self._take_key = keymap.keys_of, clock, take_key
+        self._folded: dict[str, str] = {}
+        self._pasted: list[str] = []
+
+    @property
+    def value(self) -> str:
+        """The text, with each folded paste in full."""
+        text = self.text
+        for chip, pasted in reversed(self._folded.items()):
+            text = text.replace(chip, pasted)
+        return text
+
+    @value.setter
+    def value(self, text: str) -> None:
+        self.replace(self._folding(text), (0, 0), self.document.end, maintain_selection_offset=False)
+
+    def typed_part(self, text: str) -> str:
+        """`text` without what was pasted into it, where an @name is not a request to attach a file."""
+        for pasted in (*self._folded.values(), *self._pasted):
+            text = text.replace(pasted, " ")
+        return text
+
+    def require_whole_chips(self) -> None:
+        rest = self.text
+        for chip in self._folded:
+            rest = rest.replace(chip, "")
+        if any(
+            chip.partition(":")[0] + ":" in rest or chip.partition(":")[2] in rest for chip in self._folded
+        ):
+            raise UsageProblem(
+                "The marker of a pasted text is damaged.", "Undo the change, or delete all of it."
+            )
+
+    def _delete_chip(self, key: str) -> bool:
+        row, column = self.cursor_location
+        for chip in self._folded if key in ("backspace", "delete") and self.selection.is_empty else ():
+            at = column - (key == "backspace")
+            start = self.document[row].find(chip, max(0, at - len(chip) + 1), at + len(chip))
+            if start >= 0:
+                self.delete((row, start), (row, start + len(chip)), maintain_selection_offset=False)
+                return True
+        return False
+
+    def _folding(self, text: str) -> str:
+        """A chip in place of text that would be slow to edit, or holds control codes."""
+        if len(text) <= _FOLD_CHARACTERS and printable(text) == text:
+            return text
+        chip = f"[Pasted text {len(self._folded) + 1}: {len(text):,} characters]"
+        self._folded[chip] = text
+        return chip
+
+    def _type(self, text: str) -> None:
+        self.replace(text, *self.selection, maintain_selection_offset=False)
+
+    async def on_key(self, event: events.Key) -> None:
+        if event.key in ("enter", "tab") and await self._was_pasted(event):
+            self._type("\n" if event.key == "enter" else "\t")
+        elif await self._take_key(event.key) or self._delete_chip(event.key):
+            pass
+        elif event.key in self._keys_of("newline") or is_modified_enter(event.key):
+            self._type("\n")
+        elif event.key in self._keys_of("undo"):
+            self.undo()
+        elif event.key in self._keys_of("send"):
+            row, column = self.cursor_location
+            if event.key == "enter" and self.document[row][:column].endswith("\\"):
+                self.replace("\n", (row, column - 1), (row, column), maintain_selection_offset=False)
+            else:
+                self.post_message(self.Submitted(self.value))
+        elif action := bound_action(self, event.key):
+            # Textual would run it only after later characters, which reorders keys that come in a burst.
+            await self.run_action(action)
+        else:
+            return
+        event.stop()
+        event.prevent_default()
+
+    async def _was_pasted(self, event: events.Key) -> bool:
+        if not self._clock.has_later(event.time):
+            await asyncio.sleep(BURST_SECONDS * 2)
+        return self._clock.is_pasted(event.time)
+
+    async def on_paste(self, event: events.Paste) -> None:
+        from claude_tui.attachments.mentions import dropped_paths
+
+        event.stop()
+        event.prevent_default()
+        text = well_formed(unix_newlines(event.text))
+        # In the middle of a line, a pasted path is more likely part of a sentence or a command.
+        row, column = self.cursor_location
+        if (
+            not self.document[row][:column].strip()
+            and len(text) < _FOLD_CHARACTERS
+            and (paths := await in_thread(lambda: dropped_paths(text)))
+        ):
+            self.post_message(self.Dropped(paths))
+        else:
+            if "@" in text and not text.startswith("@"):
+                self._pasted.append(text)
+            self._type(self._folding(text))

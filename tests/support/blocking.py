@@ -1,0 +1,60 @@
+"""Catching the app at a file, a lock or a query while it is on the event loop. Every test of it does."""
+
+import asyncio
+import os
+import sys
+import time
+from contextlib import contextmanager
+from pathlib import Path
+from unittest import mock
+
+import claude_tui
+from claude_tui.store.database import Database
+
+_SOURCE = str(Path(claude_tui.__file__).parent)
+_TESTS = str(Path(__file__).parents[1])
+_FILE_EVENTS = ("open", "os.scandir", "os.listdir", "os.mkdir", "os.rename", "sqlite3.connect", "fcntl.flock")
+_LOADING_CODE = ("importlib._bootstrap", "linecache.py")
+_watchers = []
+
+
+def _note(what):
+    if not _watchers or asyncio._get_running_loop() is None:
+        return
+    frame, ours = sys._getframe(2), []
+    while frame and not frame.f_code.co_filename.endswith("asyncio/events.py"):  # as far as the event loop
+        file = frame.f_code.co_filename
+        if any(name in file for name in _LOADING_CODE) or (not ours and "/textual/" in file):
+            return
+        if file.startswith(_TESTS):  # the test itself is looking
+            return
+        if file.startswith(_SOURCE):
+            ours.append(f"{Path(file).name}:{frame.f_lineno}")
+        frame = frame.f_back
+    if ours:
+        _watchers[-1].append(f"{what} on the event loop: {' < '.join(ours)}")
+
+
+def _noting(function):
+    def noted(*arguments, **keywords):
+        _note(function.__name__)
+        return function(*arguments, **keywords)
+
+    return noted
+
+
+sys.addaudithook(lambda event, _: event in _FILE_EVENTS and _note(event))
+
+
+@contextmanager
+def waits_on_the_event_loop():
+    _watchers.append(waits := [])
+    try:
+        with (
+            mock.patch.object(Database, "_connection", _noting(Database._connection)),
+            mock.patch.object(os, "stat", _noting(os.stat)),
+            mock.patch.object(time, "sleep", _noting(time.sleep)),
+        ):
+            yield waits
+    finally:
+        _watchers.pop()
