@@ -70,9 +70,8 @@ def propose(
                 raise
             refusal = refusal or problem
             continue
-        widens = lift.geo and not lies_within(lift.to, held.kept.geo)
         lifts = Restrictions(
-            held.kept.geo if widens else None, held.kept.guardrail if lift.guardrail else None
+            held.kept.geo if lift.geo else None, held.kept.guardrail if lift.guardrail else None
         )
         return Proposal(change, after, target, lifts)
     assert refusal is not None
@@ -80,9 +79,17 @@ def propose(
 
 
 def _lifts_to_try(kept: Restrictions, options: Layer, typed_geo: str | None) -> Iterator[Lift]:
-    geos = [Lift(geo=True, to=typed_geo)] if typed_geo else [Lift()]
-    if kept.geo and not typed_geo:
-        geos += [Lift(geo=True, to=to) for to in dict.fromkeys([None, options[ChatOptions.geo], GLOBAL])]
+    """The least first. Whatever lifts a geography is confirmed, so none does where the chat has none."""
+    if typed_geo:
+        narrows = [Lift()] if lies_within(typed_geo, kept.geo) else []
+        geos = [*narrows, Lift(geo=True, to=typed_geo)]
+    else:
+        geos = [
+            Lift(),
+            *(Lift(geo=True, to=to) for to in dict.fromkeys([None, options[ChatOptions.geo], GLOBAL])),
+        ]
+    if not kept.geo:
+        geos = [Lift()]
     for lift in geos:
         yield lift
         if kept.guardrail:

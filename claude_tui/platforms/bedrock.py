@@ -23,7 +23,7 @@ from claude_tui.platforms.base import (
     objects,
     turn_page,
 )
-from claude_tui.platforms.gate import cannot_keep
+from claude_tui.platforms.gate import LIFT_THE_GEOGRAPHY, cannot_keep
 from claude_tui.restrictions import GUARDRAIL_HEADER, GUARDRAIL_VERSION_HEADER, restricts
 from claude_tui.wire.call import Call, encode, post_json
 from claude_tui.wire.framing import Decoder, EventStream
@@ -109,7 +109,9 @@ class Bedrock(AwsPlatform):
         here = _geographies(profile.region)
         if restricts(geo) and geo not in here:
             raise cannot_keep(
-                geo, f"The region {profile.region} lies outside it.", "Choose a region inside it."
+                geo,
+                f"The region {profile.region} lies outside it.",
+                f"Choose a region inside it. {LIFT_THE_GEOGRAPHY}",
             )
         if typed_id is None:
             runs_in: str | None = self._prefix(model, geo, profile)
@@ -117,7 +119,9 @@ class Bedrock(AwsPlatform):
         elif runs_in := self.geo_named_by(typed_id):
             if restricts(geo) and runs_in not in here[: here.index(geo or "") + 1]:
                 raise cannot_keep(
-                    geo, f"The ID {typed_id} runs in {runs_in}.", "Name the model without a prefix."
+                    geo,
+                    f"The ID {typed_id} runs in {runs_in}.",
+                    f"Name the model without a prefix. {LIFT_THE_GEOGRAPHY}",
                 )
         elif typed_id.startswith("anthropic."):  # a base ID never leaves its region
             runs_in = here[0] if here else None

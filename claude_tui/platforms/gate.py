@@ -4,7 +4,10 @@ from claude_tui.errors import UsageProblem
 from claude_tui.restrictions import Bounds, Restrictions, guardrail_required_by
 from claude_tui.text import one_line
 
-_LIFT = "Choose another model or profile. Or lift it for this chat, with {flag} or, in the app, /lift."
+LIFT_THE_GEOGRAPHY = "Or lift it for this chat: --geo global, or /lift in the app."
+_LIFT_THE_GUARDRAIL = (
+    "Choose a profile that has it. Or lift it for this chat: --no-guardrail, or /lift in the app."
+)
 
 
 class Restricted(UsageProblem):
@@ -16,7 +19,9 @@ class Restricted(UsageProblem):
 
 
 def cannot_keep(geo: str | None, reason: str, hint: str = "") -> Restricted:
-    return Restricted(f"geography {geo}", reason, hint or _LIFT.format(flag="--geo global"))
+    return Restricted(
+        f"geography {geo}", reason, hint or f"Choose another model or profile. {LIFT_THE_GEOGRAPHY}"
+    )
 
 
 def check(bounds: Bounds, kept: Restrictions, request: str) -> None:
@@ -31,4 +36,4 @@ def check(bounds: Bounds, kept: Restrictions, request: str) -> None:
         needed = guardrail_required_by(broken) or next(r.guardrail for r in broken[0].allowed if r.guardrail)
         instead = f"would apply {kept.guardrail}" if kept.guardrail else "would not apply it"
         reason = f"This chat is under it, and {request} {instead}."
-        raise Restricted(f"guardrail {needed}", reason, _LIFT.format(flag="--no-guardrail"))
+        raise Restricted(f"guardrail {needed}", reason, _LIFT_THE_GUARDRAIL)

@@ -19,7 +19,7 @@ from claude_tui.platforms.base import (
     objects,
     turn_page,
 )
-from claude_tui.platforms.gate import cannot_keep
+from claude_tui.platforms.gate import LIFT_THE_GEOGRAPHY, cannot_keep
 from claude_tui.platforms.google_common import UNKNOWN_PROJECT, GooglePlatform
 from claude_tui.restrictions import restricts
 from claude_tui.wire.call import Call, post_json
@@ -79,7 +79,11 @@ class Vertex(GooglePlatform):
         if location is None:
             raise missing("a region, such as global, us or eu", "--region", "CLOUD_ML_REGION", self)
         if restricts(geo) and _geo_of(location) != geo:
-            raise cannot_keep(geo, f"The location {location} lies outside it.", "Choose a region inside it.")
+            raise cannot_keep(
+                geo,
+                f"The location {location} lies outside it.",
+                f"Choose a region inside it. {LIFT_THE_GEOGRAPHY}",
+            )
         model_id = typed_id or (f"{model.name}@{model.date}" if model.date else model.name)
         premium = 1 if location == "global" or model.older_than(4, 5) else REGIONAL_PREMIUM
         model = model.with_cloud_limit()

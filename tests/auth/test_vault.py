@@ -109,3 +109,52 @@ def test_a_real_secret_service(bench, request):
     done = subprocess.run(command, capture_output=True, text=True, timeout=60)
     assert done.returncode == 0, done.stderr
     assert not files_holding_the_key(bench.home)
+
+
+def in_home(bench, name):
+    """None is the user's usual folders."""
+    bench.env(CLAUDE_TUI_HOME=name and bench.home / name)
+
+
+def store_key(bench, key):
+    bench.server.keys.add(key)
+    result = run_cli(
+        "profile", "add", "work", "--base-url", bench.server.url, "--key-stdin", stdin=key.encode()
+    )
+    assert result.status == 0, result.err
+
+
+def key_in_use(bench):
+    return bench.sent().headers["authorization"].removeprefix("Bearer ")
+
+
+def test_each_home_has_keys_of_its_own(bench, ring):
+    for name in (None, "one", "two"):
+        in_home(bench, name)
+        store_key(bench, f"key-of-{name}")
+    assert ring.entries["profile:work"] == "key-of-None"
+    assert run_cli("profile", "remove", "work").status == 0
+    (bench.home / "one").rename(bench.home / "moved")
+    for name, key in ((None, "key-of-None"), ("moved", "key-of-one")):
+        in_home(bench, name)
+        assert key_in_use(bench) == key
+    assert len(ring.entries) == 2
+
+
+def test_an_entry_of_the_first_release_is_found_and_left_to_the_homes_that_share_it(bench, ring):
+    ring.entries["profile:work"] = API_KEY
+    for name in ("one", "two", "three"):
+        bench.write(
+            f"{name}/settings.toml",
+            'default_profile = "work"\n[profiles.work]\nplatform = "anthropic"\n'
+            f'keyring = true\nbase_url = "{bench.server.url}"',
+        )
+    for name in ("one", None):
+        in_home(bench, name)
+        store_key(bench, f"key-of-{name}")
+        assert key_in_use(bench) == f"key-of-{name}"
+    in_home(bench, "two")
+    removed = run_cli("profile", "remove", "work")
+    assert removed.status == 0 and "still in the keyring, as claude-tui / profile:work" in removed.err
+    in_home(bench, "three")
+    assert key_in_use(bench) == API_KEY

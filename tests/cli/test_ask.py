@@ -273,18 +273,6 @@ def test_an_arns_slash_names_no_profile(api):
     assert arn in [call.model for call in api.calls]
 
 
-def test_ask_loads_neither_the_app_nor_a_cloud_library(api):
-    script = (
-        "import sys\nfrom claude_tui import cli\ntry: cli.main()\n"
-        "finally: print({name.split('.')[0] for name in sys.modules} & set(sys.argv[2].split()))"
-    )
-    heavy = "textual botocore keyring google.auth azure PIL mcp markdown_it tomlkit anthropic"
-    done = subprocess.run(
-        [sys.executable, "-c", script, "ask", heavy], stdin=subprocess.DEVNULL, capture_output=True
-    )
-    assert done.stdout == b"pong\nset()\n"
-
-
 def test_an_open_silent_stdin_gets_a_notice_and_can_be_skipped(api):
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
     with (
@@ -295,3 +283,10 @@ def test_an_open_silent_stdin_gets_a_notice_and_can_be_skipped(api):
         assert b"--no-stdin" in waiting.stderr.readline()
         assert waiting.communicate(b"late")[0] == b"pong\n"
     assert prompt_of(api.calls[-1]) == "hi\n\nlate"
+
+
+@pytest.mark.parametrize("failure", [Failure(400, message="prompt is too long"), Failure(413)])
+def test_a_prompt_that_is_refused_is_not_printed_as_the_reply(api, failure):
+    api.script(failure)
+    result = run_cli("ask", "Review", stdin=b"diff --git a/x b/x")
+    assert (result.status, result.out) == (1, "") and "left out of later requests" in result.err

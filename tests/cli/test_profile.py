@@ -1,7 +1,9 @@
+import re
 import tomllib
 
 import pytest
 
+from claude_tui.config.fields import PROFILE
 from tests.support.cli import run_cli
 from tests.support.server import API_KEY
 
@@ -58,6 +60,8 @@ def test_another_source_for_the_key_takes_the_old_one_out_of_the_keyring(bench, 
         (("add", "main", "--failover", "main"), "itself"),
         (("add", "x", "--failover", "nobody"), "no profile"),
         (("add", "x", "--set", "colour=red"), "no field"),
+        (("add", "x", "--set", "headers=blue"), "headers.KEY=VALUE"),
+        (("add", "x", "--set", "region.x=y"), "not a table"),
         (("add", "x", "--key-stdin"), "empty"),
         (("add", "x", "--key-stdin", "--key-env", "K"), "only one"),
         (("add", "x", "--auth", "entra"), "no sign-in by entra"),
@@ -74,3 +78,48 @@ def test_what_could_not_work_is_not_saved(bench, ring, arguments, said):
     result = run_cli("profile", *arguments)
     assert result.status == 2 and said in result.err
     assert saved(bench) == before and ring.entries == {}
+
+
+_SAMPLES = {
+    "platform": "bedrock",
+    "auth": "key",
+    "base_url": "https://gateway.invalid",
+    "proxy": "http://proxy.invalid",
+    "keyring_entry": "profile:x",
+    "guardrail_version": "1",
+    "deployment_geo": "eu",
+    "geo": "eu",
+    "region": "eu-west-1",
+    "hosting": "azure",
+    "effort": "low",
+    "cache": "1h",
+    "model": "opus",
+}
+_TYPED = {
+    "thinking=2048": 2048,
+    "max_tokens=9000": 9000,
+    "retries=5": 5,
+    "idle_timeout=1.5": 1.5,
+    "keyring=true": True,
+    "allow_http=true": True,
+    "guardrail_trace=TRUE": True,
+    "tools=files, web_search": ["files", "web_search"],
+    "failover=main": ["main"],
+    "headers.X-Team=blue=green": {"x-team": "blue=green"},
+    "model_ids.claude-opus-4-6=arn:aws:x/y.z": {"claude-opus-4-6": "arn:aws:x/y.z"},
+}
+
+
+def test_every_field_can_be_set_and_removed(bench, ring):
+    bench.connect("anthropic")
+    expected = {re.split("[.=]", typed)[0]: value for typed, value in _TYPED.items()}
+    plain = {each.name: _SAMPLES.get(each.name, "word") for each in PROFILE if each.name not in expected}
+    del plain["token_command"]  # Bedrock would not use it
+    assignments = [*_TYPED, *(f"{name}={value}" for name, value in plain.items())]
+    profile("add", "x", *(f"--set={each}" for each in assignments))
+    assert saved(bench)["profiles"]["x"] == plain | expected
+    profile("add", "x", "--set", "headers.x-other=1", "--set", "headers.X-TEAM=", "--set", "model_ids=")
+    assert (
+        saved(bench)["profiles"]["x"]["headers"] == {"x-other": "1"}
+        and "model_ids" not in saved(bench)["profiles"]["x"]
+    )

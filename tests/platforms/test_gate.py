@@ -27,12 +27,13 @@ from claude_tui.platforms import gate
 from claude_tui.sessions.messages import Attachment
 from claude_tui.wire.call import Call
 from tests.support.cli import COMMAND, run_cli
-from tests.support.places import PRESETS, PROFILES, connect_all, place_of
+from tests.support.places import PRESETS, PROFILES, Place, connect_all, place_of
 from tests.support.replies import Failure, Reply
 
 SEEDS = int(os.environ.get("GATE_SEEDS", 6))
 STEPS = 120
 _WORD = re.compile(rb"MARK\d+X")
+_THE_CHAT_ITSELF = ""
 _MODELS = ("sonnet", "opus", "global.anthropic.claude-opus-5-5")
 
 
@@ -63,15 +64,16 @@ class User:
         if not request.is_call:
             return None
         if self.failing:
-            self.failing, self.failed_at = False, place_of(request)
+            self.failing, self.failed_at = False, self._asked_for(request)
             return Failure(529, "overloaded_error")
         # A summary repeats all that it was given.
         heard = _words(request.raw) if b"Summarise this" in request.raw else []
-        self.answers[word := self.word()] = self.failed_at or place_of(request)
+        self.answers[word := self.word()] = self.failed_at or self._asked_for(request)
         return Reply(" ".join([word, *heard]))
 
     def word(self):
-        return f"MARK{next(self.numbers)}X"
+        self.written.append(f"MARK{next(self.numbers)}X")
+        return self.written[-1]
 
     def step(self):
         self.window = self.rng.randrange(2) if self.rng.random() < 0.3 else 0
@@ -80,37 +82,42 @@ class User:
         (act,) = self.rng.choices(list(table), list(table.values()))
         self.session_id, self.to_several = self.chat.session.id, bool(self.chat.comparison)
         self.failing, self.failed_at, self.answers = False, None, {}
+        self.flags, self.written = [], []
         self.bench.server.requests.clear()
         try:
             act(self)
             self.done[act.__name__] += 1
         except Problem as problem:
             self.done["refused"] += isinstance(problem, gate.Restricted)
-        self.trail.append(f"{self.window} {act.__name__} {self.session_id}")
-        self._judge(list(self.bench.server.requests))
+        requests = list(self.bench.server.requests)
+        sent = [(request.path, _words(request.raw)[-1:]) for request in requests]
+        self.trail.append(f"{self.session_id} window {self.window}: {act.__name__} {self.flags} {sent}")
+        self._judge(requests)
 
     def _judge(self, requests):
-        addressed = {place_of(request) for request in requests if request.is_call}
+        addressed = {self._asked_for(request) for request in requests if request.is_call}
         if self.failed_at and not self.to_several:
             addressed = {self.failed_at}
             self.done["failed over"] += sum(request.is_call for request in requests) > 1
+        for word in self.written:  # not all go out at once: a file waits for code execution
+            self.first_sent[word] = {self.answers[word]} if word in self.answers else addressed or {Place()}
         for request in requests:
             place = place_of(request)
             self.done["uploaded"] += request.path.endswith("/files")
             for word in _words(request.raw):
-                if word not in self.first_sent and not addressed:
-                    continue  # counted, but not yet sent
                 lifted = dict.fromkeys(self.lifted[self.session_id][word])
-                allowed = [first._replace(**lifted) for first in self.first_sent.setdefault(word, addressed)]
+                allowed = [first._replace(**lifted) for first in self.first_sent[word]]
                 if not any(first.covers(place) for first in allowed):
-                    raise Leak(
-                        f"{word}, bound to {allowed}, reached {request}\n" + "\n".join(self.trail[-15:])
-                    )
+                    raise Leak(f"{word}, bound to {allowed}, reached {request}\n" + "\n".join(self.trail))
                 self.done["kept"] += all(map(any, allowed))
-        self.first_sent |= {word: {place} for word, place in self.answers.items()}
+
+    def _asked_for(self, request):
+        """A deployment runs in the EU even once the user has lifted that, so then it shows nothing."""
+        is_lifted = "geo" in self.lifted[self.session_id][_THE_CHAT_ITSELF]
+        return Place() if is_lifted and "/foundry/" in request.path else place_of(request)
 
     def note_lift(self, *kinds):
-        for word in self.first_sent:
+        for word in (*self.first_sent, _THE_CHAT_ITSELF):
             self.lifted[self.session_id][word].update(kinds)
 
     def wait_for(self, starting):
@@ -257,6 +264,7 @@ class User:
             kind, words = self.rng.choice([("geo", ["--geo", "global"]), ("guardrail", ["--no-guardrail"])])
             self.note_lift(kind)
             flags += words
+        self.flags = flags
         return ["ask", "--no-stdin", "--session", self.session_id, *flags, self.word()]
 
     def ask_from_the_shell(self):

@@ -204,3 +204,17 @@ def test_our_files_are_private(api, home):
     modes = {path.name: path.stat().st_mode & 0o077 for path in home.rglob("*")}
     assert modes.keys() >= {"claude-tui", "history.db", "settings.toml", "debug.log"}
     assert set(modes.values()) == {0}
+
+
+def test_a_long_system_prompt_is_stored_once_and_purged_with_its_last_reply(api, home):
+    system = "zyxsystem " * 4000
+    run_cli("ask", "--system", system, "--tool", "files", "hi")
+    before = Paths.find().database.stat().st_size
+    for _ in range(10):
+        run_cli("ask", "-c", "more")
+    assert Paths.find().database.stat().st_size - before < len(system)
+    (session,) = run_cli("export", "last", "--format", "json").json["sessions"]
+    replies = [message["details"] for message in session["messages"][1::2]]
+    assert [(details["system"], len(details["tools"])) for details in replies] == [(system, 3)] * 11
+    run_cli("sessions", "purge", "last", "--yes")
+    assert not any(b"zyx" in path.read_bytes() for path in home.rglob("*") if path.is_file())

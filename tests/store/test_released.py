@@ -1,6 +1,8 @@
 """What a release stored still opens whole."""
 
 import json
+import os
+import re
 import shutil
 from contextlib import closing
 from pathlib import Path
@@ -41,3 +43,89 @@ def test_released_files_open_whole(release, source):
     assert [hit["id"] for hit in run_cli("sessions", "search", "--json", "PARQUET").json] == ["compare"]
     assert run_cli("usage", "--json").json["by_profile"][0]["replies"] == 6
     assert run_cli("profile", "list", "--json").json[0]["name"] == "work"
+
+
+def install(folder, source, bench):
+    """Chats made by that release itself, each titled for what it is under."""
+    bench.aws_keys()
+    bench.env(ANTHROPIC_BEDROCK_BASE_URL=bench.server.url)
+    bench.write("claude-tui/settings.toml", (folder / "settings.toml").read_text("utf-8"))
+    if source == "export.json":
+        assert run_cli("import", folder / source).status == 0
+    else:
+        shutil.copy(folder / source, Paths.find().database)
+    return {session["title"]: session["id"] for session in run_cli("sessions", "list", "--json").json}
+
+
+@pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.name)
+@pytest.mark.parametrize("source", ["history.db", "export.json"])
+def test_released_chats_stay_under_their_restrictions(bench, api, release, source):
+    chats = install(release / "restricted", source, bench)
+    before = json.loads((release / "restricted/export.json").read_text("utf-8"))["sessions"]
+    for session in before:
+        session["attachments"] = {}  # the only one was counted, and never sent
+    assert holds(run_cli("export", "--all", "--format", "json").json["sessions"], before)
+
+    def moved(title):
+        result = bench.ask("--session", chats[title], "--profile", "api")
+        refusal = re.search("The (.*) cannot be kept", result.err)
+        return refusal[1] if refusal else api.calls[-1].body.get("inference_geo", "sent")
+
+    assert {title: moved(title) for title in chats} == {
+        "free": "sent",
+        "counted": "sent",
+        "region": "sent",
+        "us": "us",
+        "eu": "geography eu",
+        "preset": "geography eu",
+        "mixed": "geography eu",  # its first pane's
+        "compared": "geography eu",
+        "compared (fork)": "geography eu",
+        "guarded": "guardrail g1, version 1",
+        "lifted": "sent" if source == "history.db" else "geography eu",  # a file lifts nothing
+    }
+
+
+@pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.name)
+def test_released_chats_go_on_where_they_were(bench, api, release):
+    chats = install(release / "restricted", "history.db", bench)
+    sent = {
+        title: bench.sent("--session", chats[title]) for title in ("free", "eu", "lifted", "guarded", "mixed")
+    }
+    assert [call.model.partition(".")[0] for call in sent.values()][1:] == ["eu", "global", "us", "eu"]
+    assert sent["guarded"].headers["x-amzn-bedrock-guardrailidentifier"] == "g1"
+    assert (
+        b"Weighed." in sent["free"].raw
+    )  # so its system prompt and tools are what the thinking was signed for
+
+
+def test_a_file_that_was_only_counted_goes_with_the_migration(bench, api):
+    install(RELEASES[0] / "restricted", "history.db", bench)
+    assert [
+        each["attachments"] for each in run_cli("export", "--all", "--format", "json").json["sessions"]
+    ] == [{}] * 11
+
+
+def test_broken_settings_hold_the_migration_up_rather_than_lose_a_guardrail(bench):
+    folder, paths = RELEASES[0] / "restricted", Paths.find()
+    bench.write("claude-tui/settings.toml", "[profiles")
+    shutil.copy(folder / "history.db", paths.database)
+    result = run_cli("sessions", "list")
+    assert result.status == 2 and "line 1" in result.err and "Mend that first" in result.err
+    shutil.copy(folder / "settings.toml", paths.settings)
+    assert '"id": "g1"' in run_cli("export", "--all", "--format", "json").out
+
+
+def test_a_read_only_history_of_an_earlier_release_can_be_read(home, monkeypatch):
+    path, access = Paths.find().database, os.access
+    path.parent.mkdir()
+    shutil.copy(RELEASES[0] / "history.db", path)
+    monkeypatch.setattr(
+        os, "access", lambda at, mode: not (mode == os.W_OK and at == path) and access(at, mode)
+    )
+    assert "Parquet or CSV" in run_cli("export", "compare").out
+    assert "read-only" in run_cli("sessions", "delete", "compare").err
+    assert (
+        list(path.parent.iterdir()) == [path]
+        and path.read_bytes() == (RELEASES[0] / "history.db").read_bytes()
+    )

@@ -9,7 +9,7 @@ from claude_tui.chat import turn
 from claude_tui.config.paths import Paths
 from claude_tui.store import database
 from tests.support.app import running
-from tests.support.replies import Failure, Reply, thinking
+from tests.support.replies import Failure, Reply, thinking, tool_use
 
 pytestmark = pytest.mark.anyio
 
@@ -236,3 +236,55 @@ async def test_the_demo_is_labelled_and_keeps_nothing(home):
             await ui.say("hi")
             await ui.sees(expected, "DEMO: scripted, not Claude")
     assert not list(home.rglob("*.db"))
+
+
+@pytest.mark.parametrize(
+    ("line", "said"),
+    [
+        ("/new is what I typed in the form", "takes nothing after it"),
+        ("/model railways are fun", "without spaces"),
+    ],
+)
+async def test_words_after_a_command_are_not_dropped(api, line, said):
+    async with running() as ui:
+        await ui.say("one")
+        await ui.enter(line)
+        await ui.sees(said)
+        assert ui.draft == line and len(ui.branch) == 2
+
+
+async def test_a_tool_stays_allowed_for_its_own_chat_until_the_end(api):
+    def call():
+        return Reply(tool_use("list_files", {}), stop_reason="tool_use")
+
+    api.script(call(), "First done.", call(), call(), "Second done.")
+    async with running(tools=("files",)) as ui:
+        await ui.enter("first chat")
+        await ui.on_screen("ApprovalDialog")
+        await ui.press("f2")
+        await ui.sees("First done.")
+        await ui.press("ctrl+n")
+        await ui.enter("other chat")
+        await ui.on_screen("ApprovalDialog")
+        await ui.press("escape")
+        await ui.idle()
+        await ui.click("first chat")
+        await ui.sees("First done.")
+        await ui.enter("again")
+        await ui.sees("Second done.")
+
+
+@pytest.mark.parametrize(
+    ("settings", "shown"),
+    [
+        ("thinking = 4000", "thinking adaptive"),
+        ('thinking = "adaptive"\nmodel = "claude-haiku-4-5"', "thinking 8192"),
+        ('thinking = 9000\nmax_tokens = 8000\nmodel = "claude-haiku-4-5"', "thinking 4000"),
+        ('thinking = "off"', "thinking off"),
+        ('thinking = "off"\nmodel = "opus"', "thinking adaptive"),
+    ],
+)
+async def test_the_status_line_shows_what_is_sent(api, write_settings, settings, shown):
+    write_settings(f"[chat]\n{settings}")
+    async with running(size=(160, 24)) as ui:
+        await ui.until(lambda: shown in ui.rows[-1])

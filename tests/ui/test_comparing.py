@@ -1,8 +1,11 @@
 """Side by side, on two platforms."""
 
+import asyncio
+
 import pytest
 
 from tests.support.app import running
+from tests.support.cli import run_cli
 from tests.support.replies import Failure, Reply
 from tests.support.server import AWS_KEY_ID, AWS_SECRET
 
@@ -137,3 +140,29 @@ async def test_leaving_before_asking_changes_nothing(api, store):
         await ui.on_screen("ChatScreen")
         await ui.say("still a chat")
     assert store.session("last").comparisons == []
+
+
+async def test_each_comparison_of_a_session_reopens_and_is_exported(api):
+    api.script("Opus on tea.", "Opus on cake.", model="opus")
+    async with running(size=WIDE) as ui:
+        for count, (targets, prompt) in enumerate([("opus haiku", "tea"), ("opus sonnet", "cake")], 1):
+            await compare(ui, targets)
+            await ui.enter(prompt)
+            await ui.idle(3 * count)
+            await ui.press("f2")
+            await ui.on_screen("ChatScreen")
+    async with running(size=WIDE, resume=True) as ui:
+        for prompt, second in (("tea", "haiku"), ("cake", "sonnet")):
+            await ui.enter("/side-by-side")
+            await ui.on_screen("Picker")
+            await ui.enter(prompt)
+            screen = await ui.on_screen("CompareScreen")
+            await ui.sees(f"Opus on {prompt}.")
+            assert screen.panes[1].label == second
+            await ui.press("escape")
+            await ui.on_screen("ChatScreen")
+    markdown = (await asyncio.to_thread(run_cli, "export", "last")).out
+    assert [markdown.count(words) for words in ("| Target |", "Opus on tea.", "Opus on cake.")] == [2, 1, 1]
+    (session,) = (await asyncio.to_thread(run_cli, "export", "last", "--format", "json")).json["sessions"]
+    labels = [each["panes"][1]["label"] for each in (*session["earlier_comparisons"], session["comparison"])]
+    assert labels == ["haiku", "sonnet"]

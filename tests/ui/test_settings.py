@@ -301,3 +301,18 @@ async def test_generated_files_are_saved_under_a_safe_new_name(api, home):
         await ui.click("save")
         await ui.sees("Saved")
     assert [(home / name).read_text() for name in ("report.xlsx", "report-2.xlsx")] == ["mine", "sheet"]
+
+
+@pytest.mark.parametrize("has_a_profile", [False, True])
+async def test_a_new_default_holds_or_says_what_overrides_it(api, monkeypatch, write_settings, has_a_profile):
+    monkeypatch.setenv("ANTHROPIC_MODEL", "haiku")
+    write_settings('default_profile = "p"\n[profiles.p]\nplatform = "anthropic"' if has_a_profile else "")
+    async with running() as ui:
+        form = await open_settings(ui)
+        form.rows[ChatOptions.model].control.value = "opus"
+        await ui.click("Make default")
+        await ui.sees("New chats start")
+        assert ("ANTHROPIC_MODEL overrides the model" in ui.toasts) is not has_a_profile
+    async with running() as ui:
+        await ui.say("go")
+    assert ("opus" if has_a_profile else "haiku") in api.calls[0].model

@@ -89,16 +89,18 @@ class ConnectionDialog(Dialog[str]):
             yield self._verdict
             yield buttons(save="Save and use", test="Test")
 
-    def on_mount(self) -> None:
+    async def on_mount(self) -> None:
         self._arrange()
+        await self._review()  # its rows decide how far the form must scroll
         empty = (row.control for row in self.rows.values() if row.display and not row.typed)
         (self.key if self._key_row.display else next(empty, self.profile_name)).focus()
 
     def on_input_changed(self) -> None:
-        self._arrange()
+        replace_work(self, "review", self._review)
 
     def on_choices_changed(self) -> None:
         self._arrange()
+        replace_work(self, "review", self._review)
 
     def on_input_submitted(self) -> None:
         self.action_save()
@@ -167,7 +169,6 @@ class ConnectionDialog(Dialog[str]):
         self._list_workspaces.display = platform.lists_workspaces
         if isinstance(box := self.rows[Profile.workspace].control, Input):
             box.placeholder = "wrkspc_..." if platform.cloud else "optional"
-        replace_work(self, "review", self._review)
 
     async def _review(self) -> None:
         def url_of(edit: Edit) -> str:
@@ -215,6 +216,7 @@ class ConnectionDialog(Dialog[str]):
                 self.notify(notice)
         except KeyringProblem as problem:
             self.key_place.value = _THIS_RUN
+            self._arrange()
             self.key_place.refresh()
             advice = "Nothing was stored. Save again for this run only, or choose a variable or a command."
             self._verdict.say(f"{problem.message} {advice}", is_error=True)

@@ -1,0 +1,60 @@
+"""Any backend is saved, stopped and refused by the same core."""
+
+import asyncio
+
+import pytest
+
+from claude_tui.backends.backend import Ability, Completed, Received
+from claude_tui.backends.messages import request
+from claude_tui.chat import compaction, opening, sending
+from claude_tui.errors import UsageProblem
+from claude_tui.restrictions import Record, Restrictions
+from claude_tui.sessions.messages import new_prompt
+from claude_tui.tools.tool import Toolbox
+from claude_tui.wire.assembly import Assembly
+from tests.support.replies import Reply
+from tests.support.rules import violation
+
+
+class Echo:
+    lacks, disclaimer = {Ability.BRANCHES: "An echo cannot be taken back."}, None
+
+    async def answer(self, job):
+        assembly, words = Assembly(), job.branch()[-1].text
+        for event in Reply(words).events_for({}, "echo"):
+            assembly.apply(event)
+            yield Received(assembly, {}, "none")
+        if words == "wait":
+            await asyncio.Event().wait()
+        yield Completed()
+
+
+def test_another_backend_gets_the_life_cycle_and_declares_what_it_lacks(bench, store):
+    async def chat(conversation):
+        await (await sending.send(conversation, "hello")).finished()
+        turn = await sending.send(conversation, "wait")
+        while not turn.replies[0].text:
+            await asyncio.sleep(0)
+        await conversation.stop_turns()
+        for refused in (sending.retry(conversation, turn.replies[0]), compaction.compact(conversation)):
+            with pytest.raises(UsageProblem, match="cannot be taken back"):
+                await refused
+
+    bench.connect("anthropic")
+    with bench.app() as app:
+        app.core.backend = Echo()
+        app.run(chat(opening.new(app.core)))
+    replies = store.messages(store.session("last").id)[1::2]
+    assert [(reply.text, reply.status) for reply in replies] == [("hello", "complete"), ("wait", "stopped")]
+    assert not bench.server.requests
+
+
+def test_a_request_is_built_without_a_conversation_and_is_bound_by_its_messages(bench):
+    bench.connect("anthropic", system="Be brief.")
+    prompt = new_prompt("none", None, "hello")
+    prompt.record = Record.of(Restrictions("eu"))
+    with bench.app() as app:
+        content = request.build([prompt], app.target, Toolbox(), {}.get).content
+    model = "claude-sonnet-5-5"
+    assert violation(content.body | {"model": model}, model, "messages", [], "2026-10-21") is None
+    assert content.body["system"][0]["text"] == "Be brief." and content.bounds == {prompt.record}

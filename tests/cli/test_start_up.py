@@ -1,0 +1,54 @@
+"""Start-up stays quick only while the slow libraries stay unloaded."""
+
+import json
+import os
+import subprocess
+import sys
+
+import pytest
+
+from tests.support.pseudo_terminal import PseudoTerminal
+
+CLOUDS = {"botocore", "google.auth", "azure.identity", "keyring"}
+ON_DEMAND = CLOUDS | {"PIL", "pypdf", "mcp", "tomlkit", "filelock", "anthropic", "ijson"}
+_LISTING = """
+import json, sys
+{before}
+from claude_tui import cli
+try:
+    cli.main()
+finally:
+    json.dump(list(sys.modules), open("modules.json", "w"))
+"""
+
+
+def command(*arguments, before=""):
+    return [sys.executable, "-c", _LISTING.format(before=before), *arguments]
+
+
+def loaded(home):
+    return set(json.loads((home / "modules.json").read_text()))
+
+
+def ask(before=""):
+    done = subprocess.run(command("ask", "hi", before=before), stdin=subprocess.DEVNULL, capture_output=True)
+    assert done.stdout == b"pong\n", done.stderr
+
+
+def test_ask_loads_neither_the_app_nor_a_cloud_library(api, home):
+    ask()
+    assert loaded(home) & (ON_DEMAND | {"textual", "markdown_it"}) == set()
+
+
+def test_the_check_knows_each_library_by_the_name_that_it_loads_under(api, home):
+    ask(before="import " + ", ".join(ON_DEMAND))
+    assert loaded(home) >= ON_DEMAND
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs a pseudo-terminal")
+def test_the_app_starts_without_them_too(api, home):
+    with PseudoTerminal(command()) as terminal:
+        terminal.expect("Ask anything")
+        terminal.send("\x11")
+        assert terminal.exit_status() == 0
+    assert "textual.app" in loaded(home) and loaded(home) & ON_DEMAND == set()
