@@ -40,6 +40,13 @@ class Lift:
     geo: bool = False
     to: str | None = None  # the geography that the user names in its place, whatever the settings say
     guardrail: bool = False
+    only: "Restrictions | None" = None  # those that a question named; a flag means all that the chat has
+
+    def covers_geo(self, geo: str | None) -> bool:
+        return self.geo and (self.only is None or (restricts(geo) and lies_within(self.only.geo, geo)))
+
+    def covers_guardrail(self, guardrail: Guardrail | None) -> bool:
+        return self.guardrail and (self.only is None or Restrictions(None, guardrail).are_kept_by(self.only))
 
 
 NO_LIFT = Lift()
@@ -83,8 +90,8 @@ class Restrictions:
         return Restrictions(geo, self.guardrail or other.guardrail)
 
     def lifted(self, lift: Lift) -> "Restrictions":
-        geo = lift.to if lift.geo and self.geo else self.geo
-        return Restrictions(geo, None if lift.guardrail else self.guardrail)
+        geo = lift.to if self.geo and lift.covers_geo(self.geo) else self.geo
+        return Restrictions(geo, None if lift.covers_guardrail(self.guardrail) else self.guardrail)
 
     def to_json(self) -> Json:
         return _to_json(self.geo, self.guardrail)

@@ -1,6 +1,7 @@
 """Moving about the tree, forking it, and leaving things out of later requests."""
 
 import time
+from copy import deepcopy
 from dataclasses import replace
 
 from claude_tui.chat.conversation import Conversation
@@ -11,10 +12,10 @@ from claude_tui.sessions.session import Chat, Session, Thread
 
 
 async def show_branch_of(conversation: Conversation, message_id: str) -> None:
-    """It is saved with the next write."""
     async with conversation.when_idle():
-        if all(message.id != message_id for message in conversation.branch()):
+        if message_id in conversation.tree and all(each.id != message_id for each in conversation.branch()):
             conversation.session.leaf_id = conversation.tree.newest_leaf(message_id)
+            conversation.save_soon()
             conversation.announce(BranchChanged())
 
 
@@ -77,5 +78,10 @@ async def reload(conversation: Conversation) -> None:
         conversation.tree = Tree(messages)
         if stored.leaf_id != writer.as_stored.leaf_id:
             session.leaf_id = writer.as_stored.leaf_id = stored.leaf_id
+        if not conversation.comparison and session.comparisons == writer.as_stored.comparisons:
+            session.comparisons, writer.as_stored.comparisons = (
+                stored.comparisons,
+                deepcopy(stored.comparisons),
+            )
         await conversation.heed_other_windows()
         conversation.announce(BranchChanged())

@@ -28,15 +28,14 @@ async def compact(conversation: Conversation, focus: str = "") -> None:
         order = new_prompt(
             session.id, session.leaf_id, f"{_REQUEST} Above all: {focus}" if focus else _REQUEST
         )
-        sending.keep_to(conversation, target)
-        sending.record(conversation, [*branch, order], [target])
+        sending.keep_settings_of(conversation, target)
+        sending.record_sending(conversation, [*branch, order], [target])
         conversation.aside = aside = Aside()
         conversation.append(aside, order)
         turn = Turn(conversation, aside, target, order.id, then=lambda turn: _conclude(turn, aside))
     await turn.finished()
     if not _is_whole(turn.replies[-1]):
-        why = f" {turn.problem.message}" if turn.problem else ""
-        raise Problem(f"The summary did not finish, so the chat is as it was.{why}", "Try /compact again.")
+        raise Problem("The summary did not finish, so the chat is as it was.", str(turn.problem or ""))
 
 
 def _is_whole(summary: Message) -> bool:
@@ -60,7 +59,6 @@ def _conclude(turn: Turn, aside: Aside) -> None:
     else:
         for message in reversed(aside.messages):
             conversation.tree.remove(message)
-            conversation.writer.note_spend(message)
         if turn.problem is None and not turn.stopped:
-            turn.problem = Problem("It was cut off or declined.")
+            turn.problem = Problem("It was cut off or declined.", "Try /compact again.")
     conversation.announce(BranchChanged())

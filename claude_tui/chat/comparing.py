@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
 
 from claude_tui.backends.backend import Ability
 from claude_tui.chat import sending
@@ -71,6 +72,10 @@ def arrange(
     core.require(Ability.BRANCHES)
     own_options = parse_targets(typed_targets, core.connections)
     shared = holding_on(core.connections, conversation.selection())
+    named_a_profile = [Chosen.profile in own for own in own_options]
+    if not conversation.stored and Chosen.profile not in shared.options and all(named_a_profile):
+        # No pane is on the default profile, so its guardrail no more applies than it does to --profile.
+        shared = replace(shared, kept=replace(shared.kept, guardrail=session.kept.guardrail))
     suffix = _NOT_CLAUDE if core.backend.disclaimer else ""
     panes = [
         Pane(
@@ -99,7 +104,9 @@ def reopen(conversation: Conversation, comparison: Comparison) -> None:
 
 def withdraw(conversation: Conversation) -> bool:
     """True if the view goes back to the chat: nothing was asked yet, or there is a winner."""
-    if conversation.comparison is not conversation.session.open_comparison:
+    comparison = conversation.comparison
+    was_asked = any(each is comparison for each in conversation.session.comparisons)
+    if comparison and (comparison.winner is not None or not was_asked):
         conversation.comparison = None
     return conversation.comparison is None
 
@@ -142,7 +149,7 @@ async def send(
         session, panes = conversation.session, comparison.panes
         prompts = {pane.leaf_id: new_prompt(session.id, pane.leaf_id, text, attachments) for pane in panes}
         for pane in panes:
-            sending.record(
+            sending.record_sending(
                 conversation, [*conversation.branch(pane), prompts[pane.leaf_id]], _runnable(found)
             )
         before = list(session.comparisons), comparison.winner
@@ -164,7 +171,7 @@ async def answer_past_prompt(conversation: Conversation, comparison: Comparison)
     """For a comparison that began at a prompt."""
     async with conversation.in_order:
         found = await targets(conversation, comparison)
-        sending.record(conversation, conversation.branch(comparison.panes[0]), _runnable(found))
+        sending.record_sending(conversation, conversation.branch(comparison.panes[0]), _runnable(found))
         _open(conversation, comparison)
         return await _answer_all(conversation, comparison, found)
 
@@ -178,7 +185,7 @@ async def retry(conversation: Conversation, comparison: Comparison, number: int)
             raise UsageProblem("There is no prompt to answer yet.")
         await conversation.heed_other_windows()
         found = await targets(conversation, comparison)
-        sending.record(conversation, conversation.branch(pane), _runnable(found))
+        sending.record_sending(conversation, conversation.branch(pane), _runnable(found))
         turn = _answer(conversation, pane, found[number])
     await conversation.save()
     return turn

@@ -239,6 +239,7 @@ class Conversation:
 
     def changed(self, message: Message) -> None:
         if self.aside and any(message is each for each in self.aside.messages):
+            self.writer.note_spend(message)
             return
         if message.model and message.id == self.session.leaf_id:
             self.session.model, self.session.profile = message.model, message.profile
@@ -255,10 +256,15 @@ class Conversation:
                 self.announce(SaveFailed(problem))
             self._told_of_failure = True
 
-    async def save_draft(self, draft: Draft) -> None:
-        self.draft = draft
-        self.writer.note_draft(draft)
-        await self.save()
+    def save_soon(self) -> None:
+        """Without waiting for it, since the database may be locked."""
+        self.core.writers.start(self.save())
+
+    def keep_draft(self, draft: Draft) -> None:
+        if draft != self.draft:
+            self.draft = draft
+            self.writer.note_draft(draft)
+            self.save_soon()
 
 
 def _advance(session: Session, thread: Thread, message: Message, now: float) -> None:

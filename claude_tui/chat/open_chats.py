@@ -1,11 +1,12 @@
 """The conversations of one window: the one on show, and those that are still answering or still unsaved."""
 
+import asyncio
 from collections.abc import Callable, Iterable
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from claude_tui.chat import opening
+from claude_tui.chat import branches, opening
 from claude_tui.chat.conversation import Approver, Conversation, Listener
 from claude_tui.chat.core import Core
 from claude_tui.chat.events import SessionChanged
@@ -42,45 +43,61 @@ class OpenChats:
     def is_answering(self) -> bool:
         return any(conversation.is_answering for conversation in self._open.values())
 
+    @property
+    def unsaved(self) -> list[Conversation]:
+        return [each for each in self._open.values() if each.saving and each.writer.is_behind]
+
     async def new(self, core: Core | None = None) -> Conversation:
-        def make() -> Conversation:
-            conversation = opening.new(core or self.core, self.start)
-            opening.claim_draft(conversation)
-            return conversation
+        """A draft that was typed in a new chat goes along to the next."""
+        conversation, before = (
+            await in_thread(lambda: opening.new(core or self.core, self.start)),
+            self.current,
+        )
+        if before.stored or before.core is not conversation.core:
+            await in_thread(lambda: opening.claim_draft(conversation))
+        else:
+            conversation.writer.draft_key, conversation.draft = before.writer.draft_key, before.draft
+        return self._take(conversation)
 
-        return self._take(await in_thread(make))
-
-    async def get(self, session_id: str) -> Conversation:
-        """The one in memory if there is one, since a reply may be streaming into it."""
-        if session_id in self._open:
-            return self._open[session_id]
-        return self._take(await in_thread(partial(opening.load, self.core, session_id)))
+    async def get(self, session_id: str, showing: str | None = None) -> Conversation:
+        """With all that other programs have written, and on the branch of the message `showing`."""
+        if (conversation := self._open.get(session_id)) and self._is_in_use(conversation):
+            await branches.reload(conversation)
+        else:
+            conversation = self._take(await in_thread(partial(opening.load, self.core, session_id)))
+        if showing and not conversation.turns:
+            await branches.show_branch_of(conversation, showing)
+        return conversation
 
     def put_on_show(self, conversation: Conversation) -> None:
-        """The others are let go of, unless work is left to do on them."""
         self.current = self._open[conversation.session.id] = conversation
-        behind = self.core.writers.behind
-        self._open = {
-            session_id: each
-            for session_id, each in self._open.items()
-            if each is conversation
-            or each.turns
-            or each.in_order.locked()
-            or each.writer.is_behind
-            or each.writer in behind
-        }
+        self._open = {session_id: each for session_id, each in self._open.items() if self._is_in_use(each)}
+
+    def _is_in_use(self, conversation: Conversation) -> bool:
+        """Any other is read afresh when it is next wanted."""
+        has_work = conversation.turns or conversation.in_order.locked() or conversation.writer.is_behind
+        return conversation is self.current or bool(has_work)
 
     def _take(self, conversation: Conversation) -> Conversation:
         conversation.listener, conversation.approver = self._listener, self._approver
-        return self._open.setdefault(conversation.session.id, conversation)
+        self._open[conversation.session.id] = conversation
+        return conversation
 
     async def stop_all(self) -> None:
         for conversation in self.busy:
             await conversation.stop_turns()
 
-    async def save_all(self) -> StoreProblem | None:
-        """Returns why something is still not saved, if it is not."""
-        return await self.core.writers.catch_up()
+    async def finish(self, seconds: float | None = None) -> StoreProblem | None:
+        """Stop every turn and save all that is due. Returns why something is not saved, if it is not."""
+
+        async def work() -> StoreProblem | None:
+            await self.stop_all()
+            return await self.core.writers.catch_up()
+
+        try:
+            return await asyncio.wait_for(work(), seconds)
+        except TimeoutError:
+            return StoreProblem("The history is locked by another program, or its disk does not answer.")
 
     # A session need not be open for these.
 

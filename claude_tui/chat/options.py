@@ -1,7 +1,7 @@
 """Changing a chat's settings, and lifting its restrictions."""
 
 from collections.abc import Awaitable, Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from claude_tui.chat.conversation import Conversation
 from claude_tui.chat.events import OptionsChanged
@@ -61,7 +61,7 @@ def propose(
     held = holding_on(connections, selection)
     refusal: UsageProblem | None = None
     for lift in _lifts_to_try(held.kept, options, geo):
-        change = Change(options, lift)
+        change = Change(options, replace(lift, only=held.kept))
         after = changed(connections, held, change)
         try:
             target = connections.target(after)
@@ -124,7 +124,7 @@ async def lift(conversation: Conversation, lifted: Restrictions, confirm: Confir
             f"{_restricted(lifted)} If you lift that, all that it holds can be sent without."
         ):
             return False
-        words = Lift(bool(lifted.geo), GLOBAL if lifted.geo else None, bool(lifted.guardrail))
+        words = Lift(bool(lifted.geo), GLOBAL if lifted.geo else None, bool(lifted.guardrail), only=lifted)
         await in_thread(lambda: apply(conversation, Change(lift=words)))
         conversation.announce(OptionsChanged())
     await conversation.save()
@@ -136,12 +136,17 @@ def apply(conversation: Conversation, change: Change) -> None:
     connections, comparison = conversation.core.connections, conversation.comparison
     if comparison and ChatOptions.model in change.options:
         raise UsageProblem("This session is a comparison, and each pane keeps its model.")
+    waived = None
     for pane in comparison.panes if comparison else ():
-        conversation.set_options(pane, changed(connections, conversation.selection(pane), change).options)
+        after = changed(connections, conversation.selection(pane), change)
+        conversation.set_options(pane, after.options)
+        waived = waived or after.waiver.guardrail
     selection = conversation.selection(
         carrying=conversation.tree.branch(comparison.base_id) if comparison else None
     )
-    _adopt(conversation, changed(connections, holding_on(connections, selection), change), change.lift)
+    after = changed(connections, holding_on(connections, selection), change)
+    waiver = replace(after.waiver, guardrail=after.waiver.guardrail or waived)
+    _adopt(conversation, replace(after, waiver=waiver), change.lift)
 
 
 def start_with(conversation: Conversation, change: Change) -> None:

@@ -2,7 +2,7 @@
 
 import asyncio
 import copy
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Coroutine, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 
@@ -54,7 +54,7 @@ class Writer:
 
     @property
     def is_behind(self) -> bool:
-        return bool(self._due.messages or self._due.records) or self._one_at_a_time.locked()
+        return self._due != _Due() or self.problem is not None or self._one_at_a_time.locked()
 
     def note_message(self, message: Message) -> None:
         self._due.messages[message.id] = message
@@ -63,7 +63,7 @@ class Writer:
         self._due.records[message.id] = message.record
 
     def note_spend(self, reply: Message) -> None:
-        self._due.spent[reply.id] = reply
+        self._due.spent[reply.id] = _snapshot(reply)
 
     def note_draft(self, draft: Draft) -> None:
         self._due.draft = draft
@@ -81,8 +81,7 @@ class Writer:
                 self.problem = None
             except StoreProblem as problem:
                 self._due, self.problem = due.then(self._due), problem
-                if self.stored or self._due.draft:
-                    self._writers.behind.add(self)
+                self._writers.behind.add(self)
                 raise
 
     async def _write(self, due: _Due, commit: Commit | None) -> None:
@@ -125,21 +124,33 @@ class Writers:
     def __init__(self, history: History) -> None:
         self.history = history
         self.behind: set[Writer] = set()
-        self._retry: asyncio.Task[StoreProblem | None] | None = None
+        self._is_retrying = False
+        self._started: set[asyncio.Task[None]] = set()
         history.on_written = self._written
+
+    def start(self, saving: Coroutine[object, object, None]) -> None:
+        self._started.add(task := asyncio.create_task(saving))
+        task.add_done_callback(self._started.discard)
 
     async def catch_up(self) -> StoreProblem | None:
         """Returns why something is still not saved, if it is not."""
-        if self._retry and self._retry is not asyncio.current_task():
-            await self._retry
-        for writer in list(self.behind):
-            with suppress(StoreProblem):
-                await writer.save()
+        if self._started:
+            await asyncio.wait(self._started)
+        await self._try_again()
         return next((writer.problem for writer in self.behind), None)
 
+    async def _try_again(self) -> None:
+        self._is_retrying = True
+        try:
+            for writer in list(self.behind):
+                with suppress(StoreProblem):
+                    await writer.save()
+        finally:
+            self._is_retrying = False
+
     def _written(self) -> None:
-        if self.behind and (self._retry is None or self._retry.done()):
-            self._retry = asyncio.create_task(self.catch_up())
+        if self.behind and not self._is_retrying:
+            self.start(self._try_again())
 
 
 def _snapshot(message: Message) -> Message:

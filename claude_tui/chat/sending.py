@@ -55,8 +55,8 @@ async def send(
         target = await conversation.target(session, [*earlier, editing] if editing else earlier)
         prompt = new_prompt(session.id, parent_id, text, attachments)
         check_size([*earlier, prompt], len(text), target)
-        keep_to(conversation, target)
-        record(conversation, [*earlier, prompt], [target])
+        keep_settings_of(conversation, target)
+        record_sending(conversation, [*earlier, prompt], [target])
         await conversation.commit({0: prompt}, attachments)
         return Turn(conversation, session, target, prompt.id)
 
@@ -85,8 +85,8 @@ async def retry(conversation: Conversation, message: Message, model: str | None 
         other = Change(ChatOptions.model.given(model, "The model")) if model else Change()
         target = await in_thread(lambda: connections.target(changed(connections, selection, other)))
         if not model:
-            keep_to(conversation, target)
-        record(conversation, carried, [target])
+            keep_settings_of(conversation, target)
+        record_sending(conversation, carried, [target])
         if start.excluded:
             start.excluded = False
             conversation.changed(start)
@@ -118,14 +118,14 @@ async def count_tokens(
     return tokens, target
 
 
-def keep_to(conversation: Conversation, target: Target) -> None:
+def keep_settings_of(conversation: Conversation, target: Target) -> None:
     """From now on the chat keeps the settings and the restrictions that it is sent with."""
     session = conversation.session
     conversation.set_options(session, target.saved)
     session.kept = session.kept.narrowed_by(target.restrictions)
 
 
-def record(conversation: Conversation, carried: Sequence[Message], targets: Sequence[Target]) -> None:
+def record_sending(conversation: Conversation, carried: Sequence[Message], targets: Sequence[Target]) -> None:
     """Note what these messages go out under. One that has a record keeps it."""
     sent_under = Record.of(*(target.restrictions for target in targets))
     for message in carried:

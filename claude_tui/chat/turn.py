@@ -133,9 +133,10 @@ class Turn:
         conversation.turns.remove(self)
         seconds = time.monotonic() - self.started_at
         conversation.announce(events.TurnEnded(self.thread, self.problem, self.stopped, seconds))
-        if conversation.queued is not None and not conversation.turns:
+        ended_badly = self.problem or self.stopped
+        if conversation.queued is not None and (ended_badly or not conversation.turns):
             queued, conversation.queued = conversation.queued, None
-            conversation.announce(events.QueueChanged(None if self.problem or self.stopped else queued))
+            conversation.announce(events.QueueChanged(None if ended_badly else queued))
 
     def _end_early(self, status: Literal["stopped", "failed", "interrupted"]) -> None:
         details = self._reply.message.details

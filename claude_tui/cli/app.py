@@ -14,11 +14,9 @@ from claude_tui.chat.options import geo_notices
 from claude_tui.cli import setup
 from claude_tui.cli.options import Arguments
 from claude_tui.cli.output import tell
-from claude_tui.config.fields import ChatOptions
 from claude_tui.connections.changes import Change
 from claude_tui.errors import UsageProblem
 from claude_tui.platforms.anthropic import NotSignedIn
-from claude_tui.restrictions import GLOBAL
 
 if TYPE_CHECKING:
     from claude_tui.ui.app import ChatApp
@@ -60,11 +58,8 @@ def first_conversation(core: Core, arguments: Arguments) -> Conversation:
 def make_app(conversation: Conversation, arguments: Arguments) -> "ChatApp":
     from claude_tui.ui.app import ChatApp
 
-    start = setup.change_of(conversation.core, arguments)
-    if arguments.session:  # what was lifted was lifted for that chat, not for new ones
-        widest = start.options[ChatOptions.geo] == GLOBAL
-        start = Change(start.options.without(ChatOptions.geo) if widest else start.options)
-    return ChatApp(conversation, start)
+    # New chats start with the flags, but what they lifted was lifted for the first alone.
+    return ChatApp(conversation, Change(setup.change_of(conversation.core, arguments).options))
 
 
 def _refuse_flags_that_cannot_apply(conversation: Conversation, arguments: Arguments) -> None:

@@ -48,6 +48,7 @@ def _option(setting: Field[Any]) -> Callable[[Any], Any]:
         *names,
         setting.name,
         type=click.Choice(setting.choices) if setting.choices else None,
+        metavar=None if setting.choices else setting.label.split()[-1].upper(),
         multiple=repeats,
         shell_complete=_COMPLETIONS.get(setting),
         help=f"{text} Repeats." if repeats else text,

@@ -40,7 +40,7 @@ class ChatOptions(Table):
         checks.thinking,
         None,
         "Thinking",
-        "`off`, `adaptive`, or a budget of at least 1024 tokens",
+        "How the model thinks: `off`, `adaptive`, or a budget of at least 1024 tokens",
         flag="--thinking",
         hint="the model's own",
     )

@@ -75,11 +75,16 @@ class Settings:
         return self.presets[name]
 
     def restrictions_of(self, profile_name: str | None) -> Restrictions:
-        """What a new chat on that profile would be under, as far as this file and custom headers say."""
+        """What a new chat on that profile would be under, as far as this file and the variables say."""
         saved = self.chat | self.profiles.get(profile_name or "", Layer())
         headers = environment.custom_headers() | dict(Profile(saved).headers)
         profile = Profile(saved | Profile.headers.to(headers))
-        return Restrictions(saved[ChatOptions.geo] or profile.deployment_geo, profile.applied_guardrail)
+        from_a_variable = (
+            environment.variable("ANTHROPIC_BEDROCK_REGION_PREFIX") if profile.platform == "bedrock" else None
+        )
+        return Restrictions(
+            saved[ChatOptions.geo] or profile.deployment_geo or from_a_variable, profile.applied_guardrail
+        )
 
 
 def load(path: Path, source: str | None = None) -> Settings:

@@ -53,11 +53,14 @@ def changed(connections: Connections, selection: Selection, change: Change) -> S
     waiver = NO_WAIVER if _moves(settings, selection.options, change.options) else selection.waiver
     lift, kept = change.lift, selection.kept
     if lift.geo:
-        options |= ChatOptions.geo.to(lift.to or change.options[ChatOptions.geo])
         waiver = replace(waiver, geo=lift.to)
+    if lift.geo and lift.covers_geo(in_force(connections, selection).geo):
+        options |= ChatOptions.geo.to(lift.to or change.options[ChatOptions.geo])
     if lift.guardrail:
         # The one that the chat is under. Another, which its new profile brings, still applies.
-        lifted = guardrail_required_by(selection.records | bounds_of(kept))
+        lifted = (
+            lift.only.guardrail if lift.only else guardrail_required_by(selection.records | bounds_of(kept))
+        )
         waiver = replace(waiver, guardrail=lifted or in_force(connections, Selection(options)).guardrail)
     records = frozenset(record.lifted(lift) for record in selection.records)
     return Selection(options, kept.lifted(lift), records, waiver)

@@ -8,7 +8,7 @@ from claude_tui.config.settings import Edits, Settings
 from claude_tui.connections.resolving import Resolved, Selection
 from claude_tui.connections.targets import Connections
 from claude_tui.platforms import DEFAULT, detect
-from claude_tui.restrictions import lies_within
+from claude_tui.restrictions import GLOBAL, lies_within
 
 
 def make_default(connections: Connections, selection: Selection) -> list[str]:
@@ -22,10 +22,19 @@ def make_default(connections: Connections, selection: Selection) -> list[str]:
     if name:
         edits |= {("profiles", name, key): value for key, value in address.to_json().items()}
     wanted, notices = resolved.options.in_full(), []
+    geo, profile = resolved.options.geo, resolved.profile
     standing = connections.resolve(Selection(selection.options.without(ChatOptions.geo))).options.geo
-    if not lies_within(resolved.options.geo, standing):  # it was lifted for this chat alone
+    if not lies_within(geo, standing):
         wanted = wanted.without(ChatOptions.geo)
         notices.append(f"New chats stay kept to {standing}; the settings file is the place to change that.")
+    elif geo == selection.waiver.geo == GLOBAL != standing:
+        wanted = wanted.without(ChatOptions.geo)
+        notices.append("The geography was lifted for this chat alone.")
+    elif geo and geo in (
+        profile.deployment_geo,
+        connections.platform(profile).geo_named_by(resolved.options.model or ""),
+    ):
+        wanted = wanted.without(ChatOptions.geo)  # it follows from the rest, and must not bind other profiles
     connections.settings_file.change(edits | dict(_chat_edits(connections.settings, name, wanted)))
     if name and (overridden := _not_in_effect(connections.resolve(Selection()), wanted)):
         # A profile lies above the variables, so there the value holds.

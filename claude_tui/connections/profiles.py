@@ -1,6 +1,7 @@
 """Saving and removing profiles, with their keys. Everything here blocks."""
 
 import os
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -11,7 +12,7 @@ from claude_tui.config.layers import EMPTY, Field, Layer
 from claude_tui.config.paths import Paths
 from claude_tui.connections.resolving import Resolved, Selection, resolve
 from claude_tui.connections.targets import Connections
-from claude_tui.errors import KeyringProblem, UsageProblem
+from claude_tui.errors import KeyringProblem, StoreProblem, UsageProblem
 from claude_tui.platforms import PLATFORMS
 from claude_tui.platforms.checks import check_connection
 from claude_tui.text import digest
@@ -78,6 +79,7 @@ def _check_sign_in(edit: Edit) -> None:
 def save(connections: Connections, edit: Edit) -> list[str]:
     """The first profile becomes the default. Returns what the user should know."""
     check(connections, edit)
+    _migrate_first(connections)
     name, paths = edit.name, connections.settings_file.paths
     before, after = Profile(connections.settings.profiles.get(name, EMPTY), name), Profile(edit.values, name)
     if not after.keyring:
@@ -107,6 +109,7 @@ def remove(connections: Connections, name: str) -> str | None:
     """Returns a notice if its key was left on purpose. Raises KeyringProblem if it could not be removed."""
     current = connections.settings
     profile = Profile(current.profile(name), name)
+    _migrate_first(connections)
     edits: dict[tuple[str, ...], object] = {("profiles", name): None}
     if current.default_profile == name:
         edits["default_profile",] = None
@@ -115,6 +118,12 @@ def remove(connections: Connections, name: str) -> str | None:
             edits["profiles", other, "failover"] = [each for each in values[Profile.failover] if each != name]
     connections.settings_file.change(edits)
     return _forget_key(connections.settings_file.paths, profile) if profile.keyring else None
+
+
+def _migrate_first(connections: Connections) -> None:
+    """Chats of the first release take their guardrail from the profiles, so before those change."""
+    with suppress(StoreProblem):
+        connections.history.look(lambda store: None, None)
 
 
 def _with_key_stored(paths: Paths, before: Profile, profile: Profile, key: str) -> Profile:

@@ -14,7 +14,8 @@ class Restricted(UsageProblem):
     """A geography or a guardrail cannot be kept."""
 
     def __init__(self, what: str, reason: str, hint: str) -> None:
-        super().__init__(f"The {one_line(what)} cannot be kept, so nothing was sent. {reason}", hint)
+        sentence = reason[:1].upper() + reason[1:]
+        super().__init__(f"The {one_line(what)} cannot be kept, so nothing was sent. {sentence}", hint)
         self.reason = reason
 
 

@@ -6,7 +6,7 @@ It kept no guardrail, so a reply from Bedrock is taken to be under the one that 
 
 from collections.abc import Callable, Sequence
 
-from claude_tui.config.fields import ChatOptions
+from claude_tui.config.fields import ChatOptions, Chosen
 from claude_tui.config.layers import EMPTY, Layer
 from claude_tui.restrictions import Guardrail, Lift, Record, Restrictions, Waiver, lies_within, restricts
 from claude_tui.sessions.messages import Message, Tree
@@ -14,6 +14,7 @@ from claude_tui.sessions.session import Session
 
 ProfileRestrictions = Callable[[str | None], Restrictions]
 
+_FAILED_OVER = "Failed over to "  # the only trace that it kept of that
 _GEO_MAY_BE_THE_REGIONS = ("bedrock", "vertex")  # and a region alone restricts nothing
 
 
@@ -22,17 +23,29 @@ def add_records(session: Session, messages: Sequence[Message], of_profile: Profi
     options_by_message = _options_of_panes(session, tree)
     answers: dict[str, list[Restrictions]] = {}
     for reply in (message for message in messages if message.platform):
-        sent_under = _sent_under(reply, options_by_message.get(reply.id, session.options), of_profile)
-        reply.record = Record.of(sent_under)
-        answers.setdefault(reply.parent_id or "", []).append(sent_under)
+        options = options_by_message.get(reply.id, session.options)
+        sent_under = [_sent_under(reply, options, of_profile)]
+        if any(notice.startswith(_FAILED_OVER) for notice in reply.details.get("notices", ())):
+            sent_under.insert(0, _addressed_to(options, of_profile))
+        reply.record = Record.of(*sent_under)
+        answers.setdefault(reply.parent_id or "", []).extend(sent_under)
     for prompt in (message for message in messages if message.role == "user"):
         prompt.record = Record.of(*answers.get(prompt.id, ()))
+        if (summarised := prompt.details.get("summary_of")) and summarised in tree:
+            prompt.record = tree[summarised].record if tree[summarised].record.sent_under else prompt.record
     session.kept = Restrictions(session.options[ChatOptions.geo])
-    replies = [message for message in tree.branch(session.leaf_id) if message.platform]
-    if replies and not session.open_comparison:
-        session.kept = session.kept.narrowed_by(replies[-1].record.allowed[0])
-    if replies and not session.options_imported:
-        _keep_what_the_user_lifted(session, messages, replies[-1])
+    sent = [
+        message for message in tree.branch(session.leaf_id) if message.platform or message.record.sent_under
+    ]
+    if sent and not session.open_comparison:
+        session.kept = session.kept.narrowed_by(sent[-1].record.allowed[0])
+    if sent and not session.options_imported:
+        _keep_what_the_user_lifted(session, messages, sent[-1], of_profile)
+
+
+def _addressed_to(options: Layer, of_profile: ProfileRestrictions) -> Restrictions:
+    """For a reply that came from a spare, which may be stricter than the chat."""
+    return Restrictions(options[ChatOptions.geo]).narrowed_by(of_profile(options[Chosen.profile]))
 
 
 def _options_of_panes(session: Session, tree: Tree) -> dict[str, Layer]:
@@ -60,11 +73,16 @@ def _sent_under(reply: Message, options: Layer, of_profile: ProfileRestrictions)
     return Restrictions(geo, profile.guardrail or (Guardrail("") if a_guardrail_spoke else None))
 
 
-def _keep_what_the_user_lifted(session: Session, messages: Sequence[Message], latest: Message) -> None:
+def _keep_what_the_user_lifted(
+    session: Session, messages: Sequence[Message], latest: Message, of_profile: ProfileRestrictions
+) -> None:
     """A chat that names a geography, and was last sent with just that, goes on as it was."""
     named = session.options[ChatOptions.geo]
-    ran_in = latest.details.get("geo")
-    if named and (lies_within(ran_in, named) if restricts(named) else latest.record.admits_geo(None)):
+    if not named or not (
+        lies_within(latest.details.get("geo"), named) if restricts(named) else latest.record.admits_geo(None)
+    ):
+        return
+    if not lies_within(named, of_profile(session.options[Chosen.profile]).geo):
         session.waiver = Waiver(named)
-        for message in messages:
-            message.record = message.record.lifted(Lift(geo=True, to=named))
+    for message in messages:
+        message.record = message.record.lifted(Lift(geo=True, to=named))

@@ -53,6 +53,7 @@ class Comparison:
     panes: list[Pane]
     winner: int | None = None
     unread: Json = field(default_factory=dict)
+    id: str = field(default_factory=new_id, compare=False)  # tells it from another window's
 
     def to_json(self) -> Json:
         panes = [pane.to_json() for pane in self.panes]
@@ -98,6 +99,7 @@ class Chat:
     session: Session
     messages: list[Message]  # parents before children, siblings oldest first
     blobs: dict[str, bytes] = field(default_factory=dict)  # by sha256
+    lacks_records: bool = field(default=False, compare=False)  # the first release exported it
 
 
 def _without(saved: Json, *known: str) -> Json:

@@ -74,6 +74,11 @@ class History:
         self.on_written()
         return result
 
+    def stop_waiting_for_locks(self) -> None:
+        """From the next write on."""
+        if store := self._store:
+            self._writer.submit(store.rows, "PRAGMA busy_timeout = 0")
+
     def close(self) -> None:
         """Finish the writes that are queued, then let go of the file."""
         self._writer.shutdown()

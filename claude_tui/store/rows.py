@@ -88,11 +88,16 @@ def _read_options(column: str | None) -> Layer:
 
 def _comparison_json(comparison: Comparison) -> Json:
     """Which panes were imported stands beside the comparison, where no imported key can reach it."""
-    return {"comparison": comparison.to_json(), _IMPORTED: [p.options_imported for p in comparison.panes]}
+    return {
+        "id": comparison.id,
+        "comparison": comparison.to_json(),
+        _IMPORTED: [p.options_imported for p in comparison.panes],
+    }
 
 
 def _read_comparison(saved: Json) -> Comparison:
     comparison = Comparison.from_json(saved["comparison"], imported=True)
+    comparison.id = saved["id"]
     for pane, imported in zip(comparison.panes, saved[_IMPORTED], strict=True):
         pane.options_imported = imported
     return comparison

@@ -152,6 +152,14 @@ class Store(Database):
 
     def save_changes(self, before: Session, after: Session) -> None:
         """Only what differs is written, so that another window's changes survive."""
+        if after.comparisons != before.comparisons:
+            stored = self.rows("SELECT * FROM sessions WHERE id = ?", [after.id])
+            merged = {each.id: each for row in stored for each in read_session(row).comparisons}
+            unchanged = {each.id: each for each in before.comparisons}
+            merged |= {each.id: each for each in after.comparisons if each != unchanged.get(each.id)}
+            for dropped in unchanged.keys() - {each.id for each in after.comparisons}:
+                merged.pop(dropped, None)
+            after = replace(after, comparisons=list(merged.values()))
         old = session_row(before)
         self._update(
             after.id, {name: value for name, value in session_row(after).items() if value != old[name]}

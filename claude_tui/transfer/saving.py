@@ -3,9 +3,8 @@
 from copy import deepcopy
 from dataclasses import replace
 
-from claude_tui.restrictions import UNRESTRICTED
 from claude_tui.sessions.first_release import ProfileRestrictions, add_records
-from claude_tui.sessions.messages import Message, records_of
+from claude_tui.sessions.messages import Message
 from claude_tui.sessions.session import Chat, Comparison, Session
 from claude_tui.store import Store
 from claude_tui.transfer.report import ImportReport
@@ -24,8 +23,8 @@ class Batch:
         self.size = 0  # the reader adds the bytes of JSON that it has consumed
 
     def add(self, chat: Chat) -> None:
-        if not records_of(chat.messages) and chat.session.kept == UNRESTRICTED:
-            add_records(chat.session, chat.messages, self._of_profile)  # it may be the first release's
+        if chat.lacks_records:
+            add_records(chat.session, chat.messages, self._of_profile)
         self._chats.append(chat)
         self._messages += len(chat.messages) + 1
         self.size += sum(map(len, chat.blobs.values()))

@@ -35,7 +35,7 @@ from claude_tui.ui.frames import Frames
 from claude_tui.ui.screens.chat import ChatScreen
 from claude_tui.ui.screens.conversation import ConversationScreen
 from claude_tui.ui.screens.navigation import Navigation
-from claude_tui.ui.screens.window import Request, Window
+from claude_tui.ui.screens.window import ActionRequest, Window
 from claude_tui.ui.tasks import ask, attempt
 from claude_tui.ui.theming import use_theme
 
@@ -57,6 +57,7 @@ class ChatApp(textual_private.AppWithOwnCrashReport, inherit_bindings=False):
         chats = OpenChats(conversation, start, self._show_event, self._approve)
         self.window = Window(chats, keymap, Frames(self.crash), self.perform, core.settings.ui.mouse)
         self.commands = {command.id: command for command in COMMANDS}
+        self.unsaved: StoreProblem | None = None  # once the app has ended: why something was lost
         self._approvals = asyncio.Lock()
         self.animation_level = "none"
         # Quitting cancels workers that have not started.
@@ -78,11 +79,6 @@ class ChatApp(textual_private.AppWithOwnCrashReport, inherit_bindings=False):
     @property
     def main(self) -> ConversationScreen:
         return self.navigation.main
-
-    @property
-    def unsaved(self) -> StoreProblem | None:
-        """Once the app has ended: why something was lost, if it was."""
-        return self.window.left_unsaved
 
     def get_default_screen(self) -> Screen[None]:
         self.navigation = Navigation(self, self.window, ChatScreen(self.window, self.window.chats.current))
@@ -109,9 +105,9 @@ class ChatApp(textual_private.AppWithOwnCrashReport, inherit_bindings=False):
         self.set_timer(0.3, lambda: threads.start(partial(_warm_up, self.core)))
 
     async def on_unmount(self) -> None:
-        chats = self.window.chats
-        await chats.stop_all()
-        self.window.left_unsaved = self.window.left_unsaved or await chats.save_all()
+        if self.window.chats.unsaved:  # quitting has waited already
+            self.core.history.stop_waiting_for_locks()
+        self.unsaved = await self.window.chats.finish()
         await self.core.disconnect()
 
     # Conversations
@@ -139,7 +135,7 @@ class ChatApp(textual_private.AppWithOwnCrashReport, inherit_bindings=False):
                     self._tell_of_the_end(conversation, event)
 
     def _tell_of_the_end(self, conversation: Conversation, end: events.TurnEnded) -> None:
-        self.main.renew_status()
+        self.main.look_up_status_soon()
         if not end.stopped:
             how = "failed" if end.problem else "is ready"
             self.notify(f"The reply in “{one_line(conversation.session.title, 40)}” {how}.")
@@ -173,7 +169,7 @@ class ChatApp(textual_private.AppWithOwnCrashReport, inherit_bindings=False):
 
     async def action_perform(self, action_id: str) -> None:
         """For keys. The next key waits a moment for the dialog, or it would land in the prompt."""
-        before, finished = self.screen, self._start(Request(action_id))
+        before, finished = self.screen, self._start(ActionRequest(action_id))
         deadline = time.monotonic() + _LONGEST_WAIT_OF_A_KEY
         await asyncio.sleep(0)
         while time.monotonic() < deadline and (
@@ -181,10 +177,10 @@ class ChatApp(textual_private.AppWithOwnCrashReport, inherit_bindings=False):
         ):
             await asyncio.sleep(0.002)
 
-    def perform(self, request: Request) -> None:
+    def perform(self, request: ActionRequest) -> None:
         self._start(request)
 
-    def _start(self, request: Request) -> Callable[[], bool]:
+    def _start(self, request: ActionRequest) -> Callable[[], bool]:
         """Returns a way to tell whether it has finished."""
         command, screen, done = self.commands[request.action_id], self.main, False
         at_the_cursor = screen.transcript.has_focus or request.pointed is screen.transcript
@@ -220,8 +216,11 @@ class ChatApp(textual_private.AppWithOwnCrashReport, inherit_bindings=False):
     async def on_event(self, event: textual_events.Event) -> None:
         if isinstance(event, textual_events.Key) and not event.is_forwarded:
             self.window.key_clock.pressed(event.time)
-            deadline = time.monotonic() + _LONGEST_WAIT_OF_A_KEY
-            while self.navigation.switches_under_way and time.monotonic() < deadline:
+            navigation = self.navigation
+            while (
+                navigation.switches_under_way
+                and time.monotonic() < navigation.switched_at + _LONGEST_WAIT_OF_A_KEY
+            ):
                 await asyncio.sleep(0.002)
         await super().on_event(event)
 

@@ -160,3 +160,19 @@ def test_nothing_is_uploaded_for_a_prompt_that_may_not_be_sent(bench):
     bench.sent("--profile", "declared-eu")
     (bench.home / "a.bin").write_bytes(bytes(range(256)))
     bench.refused("-c", "--profile", "api", "--tool", "code_execution", "--attach", "a.bin")
+
+
+def test_the_default_profiles_guardrail_binds_a_comparison_that_uses_that_profile(bench):
+    bench.configure(default_profile="guarded")
+    assert run_cli("compare", "api/sonnet", "eu/opus", "--prompt", "hi").status == 0
+    bench.server.calls.clear()
+    assert run_cli("compare", "sonnet", "api/opus", "--prompt", "hi").status == 1
+    assert list(map(place_of, bench.server.calls)) == [Place(None, "g1")]
+
+
+def test_an_export_that_says_it_is_unrestricted_takes_no_guardrail_from_our_profile(bench):
+    bench.sent("--profile", "wide")
+    document = exported()
+    run_cli("profile", "add", "wide", "--set", "guardrail=g7", "--set", "guardrail_version=1")
+    reimport(bench, document)
+    assert goes_to(bench, "-c") == Place()

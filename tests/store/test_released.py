@@ -75,6 +75,9 @@ def test_released_chats_stay_under_their_restrictions(bench, api, release, sourc
         "free": "sent",
         "counted": "sent",
         "region": "sent",
+        "failed over": "sent",
+        "wide": "sent",
+        "summarised": "guardrail g1, version 1",
         "us": "us",
         "eu": "geography eu",
         "preset": "geography eu",
@@ -103,7 +106,7 @@ def test_a_file_that_was_only_counted_goes_with_the_migration(bench, api):
     install(RELEASES[0] / "restricted", "history.db", bench)
     assert [
         each["attachments"] for each in run_cli("export", "--all", "--format", "json").json["sessions"]
-    ] == [{}] * 11
+    ] == [{}] * 14
 
 
 def test_broken_settings_hold_the_migration_up_rather_than_lose_a_guardrail(bench):
@@ -129,3 +132,16 @@ def test_a_read_only_history_of_an_earlier_release_can_be_read(home, monkeypatch
         list(path.parent.iterdir()) == [path]
         and path.read_bytes() == (RELEASES[0] / "history.db").read_bytes()
     )
+
+
+def test_a_profile_that_changes_after_the_upgrade_neither_frees_a_chat_nor_finds_it_lifted(bench, api):
+    folder = RELEASES[0] / "restricted"
+    bench.write("claude-tui/settings.toml", (folder / "settings.toml").read_text("utf-8"))
+    shutil.copy(folder / "history.db", Paths.find().database)
+    assert run_cli("profile", "remove", "guarded").status == 0
+    assert run_cli("profile", "add", "wide", "--geo", "eu").status == 0
+    bench.aws_keys()
+    bench.env(ANTHROPIC_BEDROCK_BASE_URL=api.url)
+    chats = {session["title"]: session["id"] for session in run_cli("sessions", "list", "--json").json}
+    assert "guardrail g1" in bench.refused("--session", chats["guarded"], "--profile", "api")
+    assert bench.sent("--session", chats["wide"]).model.startswith("eu.")

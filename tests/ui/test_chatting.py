@@ -243,6 +243,7 @@ async def test_the_demo_is_labelled_and_keeps_nothing(home):
     [
         ("/new is what I typed in the form", "takes nothing after it"),
         ("/model railways are fun", "without spaces"),
+        ("/import numpy as np", "no file or folder"),
     ],
 )
 async def test_words_after_a_command_are_not_dropped(api, line, said):

@@ -1,6 +1,7 @@
 """Restrictions in the app: they go along, and only a confirmation lifts one."""
 
 import asyncio
+import tomllib
 
 import pytest
 
@@ -122,10 +123,11 @@ async def test_the_form_lifts_only_when_confirmed_and_not_for_new_chats(bench):
         assert last_place(bench) == Place("eu")
 
 
-async def test_flags_that_lift_a_resumed_chat_do_not_lift_the_next(bench):
+@pytest.mark.parametrize("resume", [False, True])
+async def test_flags_that_lift_one_chat_do_not_lift_the_next(bench, resume):
     bench.configure(default_profile="guarded-eu")
     await asyncio.to_thread(bench.sent)
-    async with running(resume=True, geo="global", no_guardrail=True) as ui:
+    async with running(resume=resume, geo="global", no_guardrail=True) as ui:
         await ui.say("lifted")
         await ui.press("ctrl+n")
         await ui.sees("Type below")
@@ -164,3 +166,36 @@ async def test_the_connection_form_keeps_what_it_does_not_show(bench):
         kept in Paths.find().settings.read_text()
         for kept in ('deployment_geo = "us"', "blue", 'auth = "key"')
     )
+
+
+@pytest.mark.parametrize(
+    ("targets", "after"),
+    [
+        ("eu/sonnet us/opus", {"sonnet": Place(), "opus": Place("us")}),
+        ("guarded/sonnet other/opus", {"sonnet": Place(), "opus": Place(None, "g2")}),
+    ],
+)
+async def test_a_confirmation_lifts_only_what_it_names(bench, targets, after):
+    async with running(size=WIDE) as ui:
+        await ui.enter(f"/compare {targets}")
+        await ui.on_screen("CompareScreen")
+        await ui.enter("first")
+        await ui.idle(3)
+        await ui.enter("/lift")
+        await ui.on_screen("Confirmation")
+        await ui.click("Lift it for this chat")
+        await ui.sees("is lifted for this chat")
+        await ui.enter("second")
+        await ui.idle(7)
+    assert {call.model.split("-")[1]: place_of(call) for call in bench.server.calls[2:]} == after
+
+
+@pytest.mark.parametrize("start", [{"profile": "declared-eu"}, {"profile": "api", "geo": "global"}])
+async def test_make_default_saves_neither_a_lift_nor_a_deployments_geography(bench, start):
+    async with running(**start) as ui:
+        await ui.say("first")
+        await ui.press("f2")
+        await ui.on_screen("SettingsDialog")
+        await ui.click("Make default")
+        await ui.sees("New chats start")
+    assert "geo" not in tomllib.loads(Paths.find().settings.read_text())["chat"]

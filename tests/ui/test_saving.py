@@ -94,7 +94,7 @@ async def test_a_failed_summary_leaves_the_chat_as_it_was(api, store, attempt):
         await ui.say("one")
         await ui.enter("/compact")
         await ui.sees("the chat is as it was")
-        assert not ui.shows("Summarise this")
+        assert not ui.shows("Summarise this") and ("req_test_2" in ui.toasts or "/compact again" in ui.toasts)
         await ui.say("two")
     assert b"summary" not in api.calls[-1].raw
     assert [text for text, _ in saved(store)] == ["one", "Answer.", "two", "pong"]
@@ -109,6 +109,7 @@ async def test_a_summary_under_way_is_shown_but_not_saved_and_a_prompt_waits_for
         await ui.sees("The gist of it")
         await ui.enter("two")
         await ui.until(lambda: store.session("last").draft == "two")
+        await ui.until(lambda: spend(store, "model")[0].replies == 2)  # its cost would outlive a crash
         assert len(saved(store)) == 2
         summary.release()
         await ui.idle(7)

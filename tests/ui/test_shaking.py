@@ -10,7 +10,7 @@ import pytest
 from textual import events
 
 from claude_tui.ui.commands.table import ACTIONS
-from claude_tui.ui.screens.window import Request
+from claude_tui.ui.screens.window import ActionRequest
 from tests.support.app import running
 from tests.support.replies import Failure, Reply, code_run, thinking, tool_use, web_search
 
@@ -62,7 +62,7 @@ async def test_nothing_crashes(api, monkeypatch, start, seed):
             elif roll < 0.9:
                 await ui.enter("more")
             elif app.screen is app.main:
-                app.perform(Request(rng.choice(commands).id))
+                app.perform(ActionRequest(rng.choice(commands).id))
             if rng.random() < 0.5:
                 await ui.pilot.pause(0.005)
         await ui.pilot.pause()

@@ -5,7 +5,7 @@ from typing import Any
 
 from claude_tui.json_values import Json
 from claude_tui.restrictions import Record, Restrictions
-from claude_tui.sessions.messages import Message
+from claude_tui.sessions.messages import Message, records_of
 from claude_tui.sessions.session import Chat, Comparison, Session, saved_options
 from claude_tui.text import digest, one_line
 from claude_tui.transfer import schema
@@ -45,7 +45,8 @@ def read(record: Any) -> Chat:
         messages.append(Message(session.id, **known, record=Record.of(*sent_under)))
     if "leaf_id" not in record and messages:
         session.leaf_id = messages[-1].id
-    return Chat(session, messages, _blobs(record.get("attachments", {})))
+    lacks_records = "restrictions" not in record and not records_of(messages)
+    return Chat(session, messages, _blobs(record.get("attachments", {})), lacks_records)
 
 
 def _require(entry: Any, where: str, *keys: str) -> None:

@@ -9,7 +9,7 @@ from typing import Any
 from claude_tui.json_values import Json
 from claude_tui.restrictions import UNRESTRICTED
 from claude_tui.sessions.messages import Message
-from claude_tui.sessions.session import Chat, Session
+from claude_tui.sessions.session import Chat
 from claude_tui.text import well_formed
 from claude_tui.transfer.options import ExportOptions
 from claude_tui.transfer.schema import FORMAT, MESSAGE_FIELDS, SESSION_FIELDS, VERSION
@@ -27,7 +27,7 @@ def write(chats: Iterable[Chat], options: ExportOptions) -> Iterator[str]:
 
 
 def _session(chat: Chat) -> Iterator[str]:
-    yield _json(_session_fields(chat.session)).removesuffix("}") + ', "messages": ['
+    yield _json(_session_fields(chat)).removesuffix("}") + ', "messages": ['
     for number, message in enumerate(chat.messages):
         yield (",\n  " if number else "\n  ") + _json(_message_fields(message))
     yield '\n], "attachments": {'
@@ -36,14 +36,15 @@ def _session(chat: Chat) -> Iterator[str]:
     yield "\n}}" if chat.blobs else "}}"
 
 
-def _session_fields(session: Session) -> Json:
+def _session_fields(chat: Chat) -> Json:
     """What the user lifted is left out: it holds here, and a file cannot lift anything elsewhere."""
+    session = chat.session
     comparisons = [each.to_json() for each in session.comparisons]
     values = _fields(session, SESSION_FIELDS)
     values |= {"options": session.options.to_json(), "comparison": comparisons.pop() if comparisons else None}
     if comparisons:
         values["earlier_comparisons"] = comparisons
-    if session.kept != UNRESTRICTED:
+    if session.kept != UNRESTRICTED or any(message.platform for message in chat.messages):
         values["restrictions"] = session.kept.to_json()
     return values
 

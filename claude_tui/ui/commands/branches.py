@@ -45,7 +45,6 @@ async def _switch(context: Anywhere, by: int) -> None:
     other = branches.sibling_of(conversation.tree, context.chosen_message(), by)
     await branches.show_branch_of(conversation, other.id)
     screen.transcript.reveal_message(other.id)
-    await conversation.save()
 
 
 async def exclude(context: Anywhere) -> None:

@@ -36,7 +36,8 @@ async def editor(context: Anywhere) -> None:
     command = os.environ.get("VISUAL") or os.environ.get("EDITOR") or ("notepad" if os.name == "nt" else "vi")
     if context.chats.is_answering:
         raise UsageProblem("A reply is under way, and the editor would pause it.", "Wait for it, or stop it.")
-    await screen.save_draft()
+    screen.keep_draft()
+    await context.conversation.save()
     with tempfile.TemporaryDirectory(prefix="claude-tui-") as folder:
         path = Path(folder) / "prompt.md"
         path.write_text(screen.composer.prompt.value, encoding="utf-8")

@@ -5,7 +5,7 @@ import time
 from claude_tui.render.viewport import Position
 from claude_tui.ui import clipboard
 from claude_tui.ui.commands.command import Anywhere, Work
-from claude_tui.ui.screens.window import Request
+from claude_tui.ui.screens.window import ActionRequest
 
 _SECOND_PRESS_SECONDS = 2
 
@@ -87,7 +87,7 @@ def interrupt(context: Anywhere) -> Work:
         transcript.paint()
         return clipboard.copy(app, selected, "the selection")
     if time.monotonic() - window.interrupted_at < _SECOND_PRESS_SECONDS:
-        window.perform(Request("quit"))
+        window.perform(ActionRequest("quit"))
     else:
         window.interrupted_at = time.monotonic()
         app.notify("Press it again to quit.", timeout=_SECOND_PRESS_SECONDS)

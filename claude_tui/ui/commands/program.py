@@ -1,6 +1,8 @@
 """The app itself: help, the palette, themes, usage and leaving."""
 
+import asyncio
 import time
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import get_args
@@ -11,15 +13,18 @@ from claude_tui.config.settings import Edits
 from claude_tui.config.themes import Theme
 from claude_tui.errors import Problem, UsageProblem
 from claude_tui.store.spend import Grouping, spend
+from claude_tui.text import one_line
 from claude_tui.threads import in_thread
 from claude_tui.ui.commands.command import Anywhere, InChat
 from claude_tui.ui.dialogs import pages
 from claude_tui.ui.dialogs.basic import Reader, confirm
 from claude_tui.ui.dialogs.picker import Entry, Picker
-from claude_tui.ui.screens.window import Request
+from claude_tui.ui.screens.window import ActionRequest
 from claude_tui.ui.tasks import ask, attempt
 from claude_tui.ui.textual_private import use_mouse
 from claude_tui.ui.theming import palette_of, use_theme
+
+_LONGEST_SAVE_SECONDS = 3
 
 
 async def help(context: Anywhere) -> None:
@@ -33,7 +38,7 @@ async def commands(context: Anywhere) -> None:
         Entry(action.id, action.title, f"{keymap.label(action.id):<7}{action.slash}") for action in offered
     ]
     if chosen := await ask(context.app, Picker("Commands", entries)):
-        context.window.perform(Request(chosen, pointed=pointed))
+        context.window.perform(ActionRequest(chosen, pointed=pointed))
 
 
 async def usage(context: Anywhere) -> None:
@@ -53,7 +58,7 @@ async def theme(context: Anywhere) -> None:
     def show(chosen: Theme) -> None:
         if chosen != palette_of(app).theme:
             use_theme(app, chosen)
-            context.screen.show_status()
+            context.screen.paint_status()
 
     if name:
         chosen: Theme | None = await in_thread(lambda: themes.load(name, core.paths.themes))
@@ -106,21 +111,36 @@ async def suspend(context: Anywhere) -> None:
         raise UsageProblem(
             "A reply is under way, and suspending would cut it off.", "Wait for it, or stop it."
         )
-    await context.screen.save_draft()
+    context.screen.keep_draft()
+    await context.chats.finish(_LONGEST_SAVE_SECONDS)
     context.app.action_suspend_process()
 
 
 async def quit(context: Anywhere) -> None:
     """Asked for again while its own question is open, it leaves."""
-    window = context.window
-    if window.left_unsaved is None:
-        await context.screen.finish_sending()
-        await context.screen.save_draft()
-        await context.chats.stop_all()
-        if problem := await context.chats.save_all():
-            window.left_unsaved = problem
-            text = f"{problem}\n\nQuitting loses what is not saved. /export writes this chat elsewhere."
-            if not await confirm(context.app, "Not everything is saved", text, "Quit anyway"):
-                window.left_unsaved = None
-                return
+    window, chats = context.window, context.chats
+    if not window.is_asking_to_quit:
+        with suppress(TimeoutError):
+            await asyncio.wait_for(context.screen.finish_sending(), _LONGEST_SAVE_SECONDS)
+        context.conversation.keep_draft(context.screen.composer.draft)
+        problem = await chats.finish(_LONGEST_SAVE_SECONDS)
+        if problem and not await _quits_anyway(context, problem):
+            return
     context.app.exit()
+
+
+async def _quits_anyway(context: Anywhere, problem: Problem) -> bool:
+    unsaved = next(iter(context.chats.unsaved), context.conversation)
+    title = one_line(unsaved.session.title, 40) or "a new chat"
+    text = (
+        f"{problem}\n\nQuitting loses the latest of “{title}”. Cancel shows it, so that you can /export it."
+    )
+    context.window.is_asking_to_quit = True
+    try:
+        if await confirm(context.app, "Not everything is saved", text, "Quit anyway"):
+            return True
+    finally:
+        context.window.is_asking_to_quit = False
+    if unsaved is not context.conversation:
+        await context.navigation.show_session(unsaved.session.id)
+    return False

@@ -16,7 +16,7 @@ async def stop(context: Anywhere) -> None:
     if conversation.is_answering:
         await conversation.stop_turns()
     elif screen.composer.editing:
-        screen.composer.sent()
+        screen.composer.start_over()
     elif transcript.selection or transcript.query_text or not screen.composer.prompt.has_focus:
         transcript.selection = None
         transcript.find("")

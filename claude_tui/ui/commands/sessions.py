@@ -1,8 +1,8 @@
 """Starting, finding and managing sessions."""
 
+import os
 from pathlib import Path
 
-from claude_tui.chat import branches
 from claude_tui.errors import Problem, UsageProblem
 from claude_tui.files import expanded
 from claude_tui.render.lines import Line, Span, plain
@@ -32,11 +32,7 @@ async def sessions(context: Anywhere) -> None:
         if context.conversation.session.deleted_at:
             await navigation.show_new()
         return
-    conversation = await context.chats.get(found.session_id)
-    if found.message_id and not conversation.turns:
-        await branches.show_branch_of(conversation, found.message_id)
-        await conversation.save()
-    await navigation.show_session(found.session_id)
+    await navigation.show_session(found.session_id, found.message_id)
     if found.message_id:
         navigation.main.call_after_refresh(navigation.main.reveal, found.message_id, found.query)
 
@@ -79,6 +75,8 @@ async def import_sessions(context: Anywhere) -> None:
     if not (typed := context.argument or await ask(app, TextQuestion("The file, folder or ZIP to import"))):
         return
     path = await in_thread(lambda: expanded(next(iter(dropped_paths(typed)), Path(typed.strip("\"'")))))
+    if not await in_thread(lambda: os.path.lexists(path)):
+        raise UsageProblem(f"There is no file or folder {path}.")
     done, outcome = 0.0, ""
 
     def progress(share: float) -> None:

@@ -27,7 +27,7 @@ def _asker(context: Anywhere) -> options.Confirm:
 
 async def _apply(context: InChat, changes: Layer, geo: str | None = None) -> bool:
     proposal = await options.change(context.conversation, changes, _asker(context), geo)
-    for notice in proposal.notices if proposal else ["Nothing has changed."]:
+    for notice in proposal.notices if proposal else ():
         context.app.notify(notice, severity="warning")
     return proposal is not None
 

@@ -1,7 +1,7 @@
 """The main screen: sidebar, transcript, prompt and status line."""
 
 import asyncio
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
@@ -70,7 +70,7 @@ class ChatScreen(ConversationScreen):
         yield self._status
 
     async def on_mount(self) -> None:
-        self.app.theme_changed_signal.subscribe(self, lambda _: self.show_status())
+        self.app.theme_changed_signal.subscribe(self, lambda _: self.paint_status())
         self.sidebar.display = self._has_sidebar(self.app.size.width)
         await self.open(self.conversation)
         self.opened.set()
@@ -81,7 +81,7 @@ class ChatScreen(ConversationScreen):
     def place_sidebar(self, width: int) -> None:
         if self.sidebar.display != self._has_sidebar(width):
             self.sidebar.display = self._has_sidebar(width)
-            self.renew_status()
+            self.look_up_status_soon()
 
     def _has_sidebar(self, width: int) -> bool:
         fits = width >= _SIDEBAR_FROM_COLUMNS and self.conversation.core.settings.ui.sidebar
@@ -104,16 +104,16 @@ class ChatScreen(ConversationScreen):
     async def attachment_target(self) -> Target:
         return await self.conversation.target()
 
-    async def open(self, conversation: Conversation) -> None:
+    async def open(self, conversation: Conversation, just_before: Callable[[], None] = lambda: None) -> None:
         """The status is looked up first, so that one chat never shows under another's geography."""
         self.workers.cancel_group(self, "status")
         found = await self._fetch(conversation)
-        await self.load_draft(conversation)
+        await self.load_draft(conversation, just_before)
         self.target, self._recent = found
         self._transcript.query_text = ""
         self.query(FindBar).remove()
         self.show_branches()
-        self.show_status()
+        self.paint_status()
 
     def show_branches(self, *, keep_place: bool = False) -> None:
         conversation = self.conversation
@@ -127,17 +127,17 @@ class ChatScreen(ConversationScreen):
             self._transcript.cursor.position = Position(len(self._transcript.viewport.views) - 1, 0)
             self._transcript.move(lambda viewport: viewport.go_to(None))
         elif isinstance(event, events.Noticed):  # perhaps of a failover
-            self.show_status()
+            self.paint_status()
 
     async def send(self, text: str, attachments: Sequence[Attachment]) -> None:
         await sending.send(self.conversation, text, attachments, self.composer.editing)
 
-    async def look_up(self) -> None:
+    async def look_up_status(self) -> None:
         conversation = self.conversation
         found = await self._fetch(conversation)
         if self.conversation is conversation:
             self.target, self._recent = found
-            self.show_status()
+            self.paint_status()
 
     async def _fetch(self, conversation: Conversation) -> tuple[Target | Problem, list[Session] | None]:
         core, selection = conversation.core, conversation.selection()
@@ -159,7 +159,7 @@ class ChatScreen(ConversationScreen):
 
         return await in_thread(fetch)
 
-    def show_status(self) -> None:
+    def paint_status(self) -> None:
         conversation, credential = self.conversation, ""
         target = conversation.turns[0].target if conversation.turns else self.target
         if isinstance(target, Target):
@@ -178,7 +178,7 @@ class ChatScreen(ConversationScreen):
             self.sidebar.show(self._recent, conversation.session.id, busy_ids)
         for canvas in (self._title, self._status, self._transcript):
             canvas.paint()
-        super().show_status()
+        super().paint_status()
         if self._is_written_elsewhere() and self._follower is None:
             self._follower = self.set_timer(1, lambda: attempt(self, self._follow_other_window()))
 
@@ -190,7 +190,7 @@ class ChatScreen(ConversationScreen):
         if self._is_written_elsewhere():
             await branches.reload(self.conversation)
         self._follower = None
-        self.show_status()
+        self.paint_status()
 
     def tick(self) -> None:
         self._activity.paint()
@@ -216,6 +216,8 @@ class ChatScreen(ConversationScreen):
                 else f"{keymap.label('stop')} stops"
             )
             return [spread([Span("  "), *status.activity(turn)], [Span(f"{hint}  ", "muted")], width)]
+        if self.has_waited_to_send:
+            return [Line((Span("  ● ", "marker"), Span("Reading attachments and saving the prompt")))]
         if self._is_written_elsewhere():
             return [Line((Span("  ● ", "marker"), Span("Another window is writing this reply")))]
         if self.focused is self._transcript:

@@ -53,7 +53,7 @@ class CompareScreen(ConversationScreen):
             pane.transcript.on_scrolled = self._scrolled
         self.arrange_panes(self.app.size.width)
         await self.load_draft(self.conversation)
-        await self.look_up()
+        await self.look_up_status()
         self.show_branches()
 
     def on_resize(self, event: events.Resize) -> None:
@@ -119,7 +119,7 @@ class CompareScreen(ConversationScreen):
         await comparing.send(self.conversation, self.comparison, text, attachments)
         self.show_branches()
 
-    async def look_up(self) -> None:
+    async def look_up_status(self) -> None:
         for view, target in zip(
             self.panes, await comparing.targets(self.conversation, self.comparison), strict=True
         ):
@@ -127,9 +127,9 @@ class CompareScreen(ConversationScreen):
             view.about = _about(target) if isinstance(target, Target) else target.message
             if isinstance(target, Target) and self.conversation.core.backend.disclaimer:
                 self._not_claude = [(0, [Span(target.place, "marker")])]
-        self.show_status()
+        self.paint_status()
 
-    def show_status(self) -> None:
+    def paint_status(self) -> None:
         conversation = self.conversation
         for view, pane in zip(self.panes, self.comparison.panes, strict=True):
             view.outcome, view.turn = (
@@ -142,7 +142,7 @@ class CompareScreen(ConversationScreen):
             view.marks = earned
             view.head.paint()
             view.transcript.paint()
-        super().show_status()
+        super().paint_status()
 
     def tick(self) -> None:
         for canvas in (self._tabs, self._status, *(pane.foot for pane in self.panes)):

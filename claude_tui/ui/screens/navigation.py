@@ -1,10 +1,11 @@
 """Which conversation is on show, and on which screen."""
 
+import time
 from collections.abc import Awaitable, Callable
 
 from textual.app import App
 
-from claude_tui.chat import branches, sending
+from claude_tui.chat import sending
 from claude_tui.chat.conversation import Conversation
 from claude_tui.chat.core import Core
 from claude_tui.ui.screens.chat import ChatScreen
@@ -19,6 +20,7 @@ class Navigation:
         self.window = window
         self.chat = chat
         self.switches_under_way = 0
+        self.switched_at = 0.0
 
     @property
     def main(self) -> ConversationScreen:
@@ -30,31 +32,30 @@ class Navigation:
     async def show_new(self, core: Core | None = None) -> None:
         await self._switch(lambda: self.window.chats.new(core))
 
-    async def show_session(self, session_id: str) -> None:
-        await self._switch(lambda: self.window.chats.get(session_id))
+    async def show_session(self, session_id: str, at_message: str | None = None) -> None:
+        await self._switch(lambda: self.window.chats.get(session_id, at_message))
 
     async def show_again(self) -> None:
         """After a comparison has begun or ended."""
         await self.show_session(self.main.conversation.session.id)
 
     async def _switch(self, opened: Callable[[], Awaitable[Conversation]]) -> None:
+        """It waits for no write, so a locked database does not hold it up."""
         leaving = self.main
-        self.switches_under_way += 1
+        self.switches_under_way, self.switched_at = self.switches_under_way + 1, time.monotonic()
         try:
             if leaving.conversation.queued is not None:
                 sending.queue(leaving.conversation, None)
                 self.app.notify("The prompt that was waiting is not sent. It stays in that chat's draft.")
             await leaving.finish_sending()
-            await leaving.save_draft()
+            leaving.keep_draft()
             conversation = await opened()
-            if conversation is leaving.conversation:  # any other was just read, or is being written here
-                await branches.reload(conversation)
-            await self.chat.open(conversation)
+            await self.chat.open(conversation, just_before=leaving.keep_draft)
             self.window.chats.put_on_show(conversation)
         finally:
             self.switches_under_way -= 1
         while self.main is not self.chat:
-            await self.app.pop_screen()
+            await self.app.screen.dismiss()  # a dialog over the comparison gets its answer, which is None
         self.chat.show_branches()  # what came meanwhile went to the screen that has gone
         self.chat.composer.prompt.focus()
         if conversation.comparison:

@@ -4,7 +4,6 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from claude_tui.chat.open_chats import OpenChats
-from claude_tui.errors import StoreProblem
 from claude_tui.ui.actions import Keymap
 from claude_tui.ui.frames import Frames
 from claude_tui.ui.keyboard import KeyClock
@@ -12,9 +11,7 @@ from claude_tui.ui.widgets.transcript import Transcript
 
 
 @dataclass(frozen=True)
-class Request:
-    """For an action."""
-
+class ActionRequest:
     action_id: str
     argument: str = ""  # what followed its slash command
     pointed: Transcript | None = None  # where the click was, if a click asked for it
@@ -25,8 +22,8 @@ class Window:
     chats: OpenChats
     keymap: Keymap
     frames: Frames
-    perform: Callable[[Request], None]
+    perform: Callable[[ActionRequest], None]
     uses_mouse: bool
     key_clock: KeyClock = field(default_factory=KeyClock)
     interrupted_at: float = -float("inf")
-    left_unsaved: StoreProblem | None = None
+    is_asking_to_quit: bool = False

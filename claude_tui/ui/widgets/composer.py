@@ -75,7 +75,7 @@ class Composer(Vertical):
         self.prompt.history.clear()
         self.set_attachments(attachments)
 
-    def sent(self) -> None:
+    def start_over(self) -> None:
         """Back to an empty draft, or to the one that an edit or a recalled prompt displaced."""
         self.load(*((self._earlier[0], []) if self._steps_back and not self.editing else self._set_aside))
 
