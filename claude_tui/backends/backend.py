@@ -1,9 +1,8 @@
 """What a backend must do, and what it says while it does it. `Turn` turns its events into saved messages."""
 
 from collections.abc import AsyncGenerator, Awaitable, Callable, Mapping, Sequence
-from dataclasses import dataclass
 from enum import Enum, auto
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 from claude_tui.connections.targets import Target
 from claude_tui.json_values import Block, Json
@@ -21,8 +20,7 @@ class Ability(Enum):
     LASTING = auto()  # sessions and settings outlive the run
 
 
-@dataclass(frozen=True)
-class ToolRequest:
+class ToolRequest(NamedTuple):
     call: Block
     switch: str  # the tool's name in `--tool`
 
@@ -31,8 +29,7 @@ class ToolRequest:
         return str(self.call.get("name"))
 
 
-@dataclass(frozen=True)
-class Job:
+class Job(NamedTuple):
     """One turn to answer."""
 
     target: Target
@@ -41,8 +38,7 @@ class Job:
     may_run: Callable[[ToolRequest], Awaitable[bool]]
 
 
-@dataclass(frozen=True)
-class Sending:
+class Sending(NamedTuple):
     """The request for the reply under way goes out."""
 
     tools: list[Json]
@@ -50,8 +46,7 @@ class Sending:
     dropped_thinking: list[str]
 
 
-@dataclass(frozen=True)
-class Received:
+class Received(NamedTuple):
     """There is more of the reply."""
 
     assembly: Assembly
@@ -59,37 +54,31 @@ class Received:
     credential: str  # the one that signed in, which a chain of them tells only now
 
 
-@dataclass(frozen=True)
-class Completed:
+class Completed(NamedTuple):
     """The reply is whole."""
 
 
-@dataclass(frozen=True)
-class Continuing:
+class Continuing(NamedTuple):
     """The turn goes on with another reply."""
 
 
-@dataclass(frozen=True)
-class Doing:
+class Doing(NamedTuple):
     """What goes on between two replies, in a few words."""
 
     activity: str
 
 
-@dataclass(frozen=True)
-class ToolAnswered:
+class ToolAnswered(NamedTuple):
     result: Block
 
 
-@dataclass(frozen=True)
-class Uploaded:
+class Uploaded(NamedTuple):
     message: Message
     key: str  # the account, and the file's hash
     file_id: str
 
 
-@dataclass(frozen=True)
-class Notice:
+class Notice(NamedTuple):
     """Something was adapted or left out. It is kept with the reply."""
 
     text: str

@@ -1,6 +1,9 @@
-"""What a conversation tells whoever shows it."""
+"""What a conversation tells whoever shows it.
 
-from dataclasses import dataclass
+Events are named tuples, since a dataclass each would add milliseconds to every start.
+"""
+
+from typing import NamedTuple
 
 from claude_tui.errors import Problem, StoreProblem
 from claude_tui.platforms.progress import Retrying, SignInOutput
@@ -8,30 +11,26 @@ from claude_tui.sessions.messages import Message
 from claude_tui.sessions.session import Thread
 
 
-@dataclass(frozen=True)
-class MessageAdded:
+class MessageAdded(NamedTuple):
     """It is the new end of the thread."""
 
     thread: Thread
     message: Message
 
 
-@dataclass(frozen=True)
-class ReplyGrew:
+class ReplyGrew(NamedTuple):
     thread: Thread
     reply: Message
 
 
-@dataclass(frozen=True)
-class ReplyEnded:
+class ReplyEnded(NamedTuple):
     """For whatever reason; its status says which."""
 
     thread: Thread
     reply: Message
 
 
-@dataclass(frozen=True)
-class ToolsAnswered:
+class ToolsAnswered(NamedTuple):
     """There is a new result for one of the reply's calls."""
 
     thread: Thread
@@ -39,8 +38,7 @@ class ToolsAnswered:
     results: Message
 
 
-@dataclass(frozen=True)
-class Noticed:
+class Noticed(NamedTuple):
     """Something was adapted or switched. It is also kept with the reply."""
 
     thread: Thread
@@ -48,47 +46,39 @@ class Noticed:
     text: str
 
 
-@dataclass(frozen=True)
-class Waiting:
+class Waiting(NamedTuple):
     thread: Thread
     on: Retrying | SignInOutput
 
 
-@dataclass(frozen=True)
-class TurnStarted:
+class TurnStarted(NamedTuple):
     thread: Thread
 
 
-@dataclass(frozen=True)
-class TurnEnded:
+class TurnEnded(NamedTuple):
     thread: Thread
     problem: Problem | None
     stopped: bool
     seconds: float
 
 
-@dataclass(frozen=True)
-class BranchChanged:
+class BranchChanged(NamedTuple):
     """Another branch is on show, or a message of this one was left out or put back."""
 
 
-@dataclass(frozen=True)
-class OptionsChanged:
+class OptionsChanged(NamedTuple):
     """Or the restrictions: either way, the next request may be another."""
 
 
-@dataclass(frozen=True)
-class SessionChanged:
+class SessionChanged(NamedTuple):
     """Its title, its pin, or whether it is deleted."""
 
 
-@dataclass(frozen=True)
-class QueueChanged:
+class QueueChanged(NamedTuple):
     due: str | None = None  # the prompt that was waiting, if its time has come
 
 
-@dataclass(frozen=True)
-class SaveFailed:
+class SaveFailed(NamedTuple):
     """The chat goes on in memory, and is saved with the next write that works."""
 
     problem: StoreProblem

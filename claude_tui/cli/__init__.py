@@ -1,5 +1,7 @@
 """The command line. Each command lives in a module of its own, imported only when it runs."""
 
+import atexit
+import gc
 import os
 import sys
 from contextlib import suppress
@@ -9,8 +11,13 @@ import click
 from claude_tui.cli.output import INTERRUPTED, tell
 from claude_tui.errors import Problem
 
+_OBJECTS_BETWEEN_COLLECTIONS = 50_000
+
 
 def main() -> None:
+    # Imports make many objects and no garbage, and at exit nothing needs collecting.
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    atexit.register(gc.freeze)
     sys.exit(_run(sys.argv[1:]))
 
 

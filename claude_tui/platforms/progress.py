@@ -1,21 +1,19 @@
 """What takes time while a request is under way."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from claude_tui.errors import RequestProblem
 
 
-@dataclass(frozen=True)
-class Retrying:
+class Retrying(NamedTuple):
     problem: RequestProblem
     seconds: float  # until the next try
     retry: int
     retries: int
 
 
-@dataclass(frozen=True)
-class SignInOutput:
+class SignInOutput(NamedTuple):
     """A line from the profile's refresh command."""
 
     line: str

@@ -13,6 +13,7 @@ from rich.text import Text
 from textual import events as textual_events
 from textual.notifications import SeverityLevel
 from textual.screen import Screen
+from textual.theme import Theme as TextualTheme
 
 from claude_tui import threads
 from claude_tui.backends.backend import ToolRequest
@@ -71,6 +72,8 @@ class ChatApp(textual_private.AppWithOwnCrashReport, inherit_bindings=False):
             core.notices.append(str(problem))
             theme = themes.load("ember")
         use_theme(self, theme)
+        self.stylesheet.set_variables(self.get_css_variables())
+        self._first_theme: TextualTheme | None = self.current_theme
 
     @property
     def core(self) -> Core:
@@ -225,6 +228,12 @@ class ChatApp(textual_private.AppWithOwnCrashReport, inherit_bindings=False):
         await super().on_event(event)
 
     # Looks and notices
+
+    def refresh_css(self, animate: bool = True) -> None:
+        """Setting a theme asks for this, but the sheet has been read with the first one from the start."""
+        if self.current_theme is not self._first_theme:
+            self._first_theme = None
+            super().refresh_css(animate)
 
     def get_theme_variable_defaults(self) -> dict[str, str]:
         return {"edge": "gray", "muted": "gray"}

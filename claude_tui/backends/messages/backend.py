@@ -3,7 +3,6 @@
 import asyncio
 from collections.abc import AsyncGenerator, Mapping, Sequence
 from contextlib import aclosing
-from dataclasses import replace
 from functools import partial
 
 from claude_tui.backends.backend import (
@@ -136,9 +135,9 @@ async def _ask(client: Client, job: Job, toolbox: Toolbox) -> Events:
             if problem.status not in (400, 404):
                 raise
             if not repairs.thinking and _refuses_thinking(problem):
-                repairs = replace(repairs, thinking=True)
+                repairs = repairs._replace(thinking=True)
             elif not repairs.container and "container" in body and problem.mentions("container"):
-                repairs = replace(repairs, container=True)
+                repairs = repairs._replace(container=True)
                 yield Notice("The sandbox has expired, so its files are gone. A new one is used.")
             else:
                 raise
@@ -161,7 +160,7 @@ async def _stream(client: Client, target: Target, content: Content) -> Events:
     )
     sending.add_done_callback(ended)
     try:
-        while event := await news.get():
+        while (event := await news.get()) is not None:
             yield event
         await sending
     finally:

@@ -1,7 +1,7 @@
 """The whole request for a list of messages. It needs no conversation, store or network."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from claude_tui.backends.backend import Blobs
 from claude_tui.backends.messages import replay
@@ -13,14 +13,12 @@ from claude_tui.sessions.messages import Message, records_of
 from claude_tui.tools.tool import Toolbox
 
 
-@dataclass(frozen=True)
-class Request:
+class Request(NamedTuple):
     content: Content
     replay: Replay
 
 
-@dataclass(frozen=True)
-class Repairs:
+class Repairs(NamedTuple):
     """What the server has refused, and the request now goes without."""
 
     thinking: bool = False
