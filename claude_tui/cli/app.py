@@ -21,6 +21,8 @@ from claude_tui.platforms.anthropic import NotSignedIn
 if TYPE_CHECKING:
     from claude_tui.ui.app import ChatApp
 
+_USUAL_GC_THRESHOLD = 700
+
 Arrange = Callable[[Conversation], object]
 
 
@@ -38,6 +40,7 @@ def open_app(arguments: Arguments, arrange: Arrange | None = None) -> int:
         gc.disable()  # imports make many objects and no garbage
         app = make_app(conversation, arguments)
         gc.freeze()
+        gc.set_threshold(_USUAL_GC_THRESHOLD)  # a long run should not hoard garbage as start-up may
         gc.enable()
         try:
             app.run(mouse=core.settings.ui.mouse)
