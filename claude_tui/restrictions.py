@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 from claude_tui.json_values import Json
 
@@ -19,8 +20,7 @@ def lies_within(place: str | None, geo: str | None) -> bool:
     return not restricts(geo) or geo in (place, _PART_OF.get(place or ""))
 
 
-@dataclass(frozen=True)
-class Guardrail:
+class Guardrail(NamedTuple):
     id: str  # empty where it is known only that there was one; any guardrail then stands for it
     version: str | None = None
 

@@ -4,9 +4,8 @@ import json
 import os
 import time
 from contextlib import suppress
-from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from claude_tui.auth.credential import ExpiringToken, Token
 from claude_tui.auth.federation import OAUTH_BETA, request_token
@@ -19,8 +18,7 @@ from claude_tui.text import secret
 from claude_tui.wire.network import Network
 
 
-@dataclass(frozen=True)
-class SdkProfile:
+class SdkProfile(NamedTuple):
     name: str
     config: Json
     folder: Path

@@ -1,7 +1,4 @@
-"""What a conversation tells whoever shows it.
-
-Events are named tuples, since a dataclass each would add milliseconds to every start.
-"""
+"""What a conversation tells whoever shows it."""
 
 from typing import NamedTuple
 

@@ -1,7 +1,8 @@
 """Changing a chat's settings, and lifting its restrictions."""
 
 from collections.abc import Awaitable, Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from typing import NamedTuple
 
 from claude_tui.chat.conversation import Conversation
 from claude_tui.chat.events import OptionsChanged
@@ -20,8 +21,7 @@ Confirm = Callable[[str], Awaitable[bool]]
 """Puts a question about lifting a restriction to the user."""
 
 
-@dataclass(frozen=True)
-class Proposal:
+class Proposal(NamedTuple):
     """A change that could be sent with, and what it would take."""
 
     change: Change

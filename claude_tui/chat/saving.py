@@ -5,6 +5,7 @@ import copy
 from collections.abc import Callable, Coroutine, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 from claude_tui.errors import StoreProblem
 from claude_tui.restrictions import Record
@@ -29,8 +30,7 @@ class _Due:
         )
 
 
-@dataclass(frozen=True)
-class Commit:
+class Commit(NamedTuple):
     """Prompts that join the chat only once they are safe on disk."""
 
     prompts: Sequence[Message]

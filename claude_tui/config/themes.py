@@ -1,7 +1,7 @@
 """Theme files: the ones that ship with the program, and the user's own."""
 
-from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 from claude_tui.config import checks
 from claude_tui.config.toml_file import TomlFile
@@ -18,8 +18,7 @@ _color = checks.shaped(
 )
 
 
-@dataclass(frozen=True)
-class Theme:
+class Theme(NamedTuple):
     name: str
     dark: bool
     colors: dict[str, str]

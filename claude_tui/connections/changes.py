@@ -1,7 +1,8 @@
 """How a thread's options change. A restriction goes along with every change, until the user lifts it."""
 
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from typing import NamedTuple
 
 from claude_tui import catalog
 from claude_tui.config.fields import ADDRESS, CHAT, ChatOptions, Chosen, Profile
@@ -22,8 +23,7 @@ from claude_tui.restrictions import (
 )
 
 
-@dataclass(frozen=True)
-class Change:
+class Change(NamedTuple):
     options: Layer = EMPTY
     lift: Lift = NO_LIFT
 

@@ -1,7 +1,7 @@
 """The models of one connection: the catalog, the user's own, and the platform's live list."""
 
 import datetime
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from claude_tui import catalog
 from claude_tui.catalog import Model
@@ -11,8 +11,7 @@ from claude_tui.errors import UsageProblem
 from claude_tui.threads import in_thread
 
 
-@dataclass(frozen=True)
-class Offer:
+class Offer(NamedTuple):
     name: str  # what to give as --model
     model: Model
     model_id: str | None  # what is sent

@@ -1,7 +1,7 @@
 """Settings in one model's own terms. What cannot apply is adapted, and the adaptation is reported."""
 
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 from claude_tui.catalog import EFFORTS, Model
 from claude_tui.config.checks import MIN_THINKING_BUDGET
@@ -20,8 +20,7 @@ _ROOM_FOR_THE_ANSWER = 4_096
 _DEEP_EFFORTS = ("xhigh", "max")
 
 
-@dataclass(frozen=True)
-class Adaptation:
+class Adaptation(NamedTuple):
     settings: tuple[Field[Any], ...]
     reason: str
     instead: str

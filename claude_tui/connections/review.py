@@ -1,7 +1,7 @@
 """What a connection and its model cannot do, each with the reason, so that a form can say so."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from claude_tui.catalog import EFFORTS
 from claude_tui.connections.parameters import effort_lacks, thinking_lacks
@@ -14,8 +14,7 @@ THINKING_MODES = ("off", "adaptive", "budget")
 _GEOGRAPHIES = ("us", "eu", "apac", "au", "ca", "us-gov")
 
 
-@dataclass(frozen=True)
-class Lacking:
+class Lacking(NamedTuple):
     """For each choice, why it cannot apply; None if it can."""
 
     thinking: Mapping[str, str | None]

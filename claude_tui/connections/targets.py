@@ -2,7 +2,8 @@
 
 import threading
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from typing import NamedTuple
 
 from claude_tui import catalog, platforms
 from claude_tui.catalog import Model
@@ -27,8 +28,7 @@ from claude_tui.tools.tool import Offered
 _PLACE = (Profile.platform, Profile.region, Profile.workspace, Profile.project)
 
 
-@dataclass(frozen=True)
-class Target:
+class Target(NamedTuple):
     """A model on a connection, with its settings adapted and checked."""
 
     platform: Platform

@@ -3,7 +3,7 @@
 import datetime
 from collections.abc import Awaitable, Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 from urllib.parse import urlencode
 
 from claude_tui.auth.credential import Credential, CustomHeader
@@ -26,8 +26,7 @@ MAX_PAGES = 100
 Fetch = Callable[[Call], Awaitable[Json]]
 
 
-@dataclass(frozen=True)
-class Features:
+class Features(NamedTuple):
     web_search: bool = True
     web_fetch: bool = True
     code_execution: bool = True  # and with it Skills and the Files API

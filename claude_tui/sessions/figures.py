@@ -1,6 +1,6 @@
 """How a reply's figures and its ending are put into words, on screen and in exports."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from claude_tui.catalog import title_of
 from claude_tui.sessions.cost import Spend, prompt_tokens, tokens
@@ -10,8 +10,7 @@ from claude_tui.text import one_line
 _LEFT_OUT = "This turn stays out of later requests."
 
 
-@dataclass(frozen=True)
-class Ending:
+class Ending(NamedTuple):
     """Why a reply is not simply finished."""
 
     what: str

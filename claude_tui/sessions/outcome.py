@@ -1,15 +1,14 @@
 """How a turn came out, and how the panes of a comparison rank."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from claude_tui.json_values import Json
 from claude_tui.sessions.cost import total_cost, total_usage
 from claude_tui.sessions.messages import Message
 
 
-@dataclass(frozen=True)
-class Outcome:
+class Outcome(NamedTuple):
     """A turn's replies taken together."""
 
     replies: list[Message]

@@ -4,7 +4,7 @@ import json
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 from claude_tui.json_values import Block, Json, objects_in
 from claude_tui.sessions.messages import CALL_TYPES, Message
@@ -54,8 +54,7 @@ class Other:
     body: str
 
 
-@dataclass(frozen=True)
-class Source:
+class Source(NamedTuple):
     number: int
     title: str
     url: str  # may be empty, and is not checked to be a web address

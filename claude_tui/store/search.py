@@ -3,7 +3,7 @@
 import re
 import sqlite3
 import unicodedata
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from claude_tui.sessions.messages import Message
 from claude_tui.store.database import Database
@@ -21,8 +21,7 @@ _SNIPPET, _LEAD_IN = 120, 20
 _MOST_WORDS = 50
 
 
-@dataclass(frozen=True)
-class Hit:
+class Hit(NamedTuple):
     session_id: str
     title: str
     updated_at: float

@@ -1,19 +1,17 @@
 """What a tool that runs on this machine looks like."""
 
 from collections.abc import Awaitable, Callable
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from claude_tui.json_values import Block, Json
 
 
-@dataclass(frozen=True)
-class ToolOutput:
+class ToolOutput(NamedTuple):
     content: list[Block]  # the API's text and image blocks, as a tool_result holds them
     is_error: bool = False
 
 
-@dataclass(frozen=True)
-class LocalTool:
+class LocalTool(NamedTuple):
     name: str
     description: str
     input_schema: Json

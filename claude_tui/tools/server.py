@@ -2,14 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, NamedTuple
 
 from claude_tui.platforms.base import Features
 from claude_tui.tools.tool import Offered, Toolbox
 
 
-@dataclass(frozen=True)
-class ServerTool:
+class ServerTool(NamedTuple):
     name: str
     version: str
     description: str

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 from claude_tui.catalog import Model
 from claude_tui.json_values import Json
@@ -10,8 +10,7 @@ from claude_tui.platforms.base import Features
 from claude_tui.tools.local import LocalTool
 
 
-@dataclass(frozen=True)
-class Offered:
+class Offered(NamedTuple):
     """Where a tool is wanted."""
 
     model: Model

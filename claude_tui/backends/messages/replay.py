@@ -10,6 +10,7 @@ import hashlib
 import json
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from claude_tui.json_values import Block, Json
 from claude_tui.sessions.messages import CALL_TYPES, SERVER_CALL_TYPES, THINKING_TYPES, Message, Role
@@ -34,8 +35,7 @@ class Surroundings:
     without_thinking: bool = False
 
 
-@dataclass(frozen=True)
-class Replay:
+class Replay(NamedTuple):
     body: Json  # system, tools and messages
     prefix: str
     dropped_thinking: list[str]  # the replies whose thinking is left out for the first time

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from functools import cached_property, partial
 from lzma import LZMAError
 from pathlib import Path, PurePosixPath
-from typing import IO, TextIO
+from typing import IO, NamedTuple, TextIO
 
 from claude_tui.text import unicode_encoding
 from claude_tui.transfer import limits
@@ -25,8 +25,7 @@ _READ_ERRORS = (OSError, EOFError, RuntimeError, zipfile.BadZipFile, zlib.error,
 _ASSET_NAME = re.compile("file[-_]")
 
 
-@dataclass(frozen=True)
-class Source:
+class Source(NamedTuple):
     name: str  # for messages
     size: int
     opener: Callable[[], IO[bytes]]

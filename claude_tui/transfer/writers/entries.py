@@ -123,7 +123,7 @@ def _mark(last: Message) -> Ending | None:
     if (
         mark and last.status == "failed" and last.details.get("error")
     ):  # a document may have no colour to say so
-        return replace(mark, what=f"Failed: {mark.what}")
+        return mark._replace(what=f"Failed: {mark.what}")
     return mark
 
 

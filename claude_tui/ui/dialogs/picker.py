@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from textual.app import ComposeResult
 from textual.binding import Binding
@@ -21,8 +21,7 @@ from claude_tui.ui.widgets.canvas import rich_text
 _MOST_ROWS = 20
 
 
-@dataclass(frozen=True)
-class Entry:
+class Entry(NamedTuple):
     value: str
     label: str
     detail: str = ""

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from claude_tui.chat.open_chats import OpenChats
 from claude_tui.ui.actions import Keymap
@@ -10,8 +11,7 @@ from claude_tui.ui.keyboard import KeyClock
 from claude_tui.ui.widgets.transcript import Transcript
 
 
-@dataclass(frozen=True)
-class ActionRequest:
+class ActionRequest(NamedTuple):
     action_id: str
     argument: str = ""  # what followed its slash command
     pointed: Transcript | None = None  # where the click was, if a click asked for it

@@ -2,8 +2,8 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 from claude_tui.ui.actions import Action
 
@@ -11,8 +11,7 @@ MOST = 8
 _MENTION = re.compile(r'(?:^|(?<=\s))@(?:"([^"]*)|([^\s"]*))$')
 
 
-@dataclass(frozen=True)
-class Completion:
+class Completion(NamedTuple):
     start: int  # the column that it replaces from
     text: str
     label: str
