@@ -176,7 +176,8 @@ class SettingsDialog(Dialog[Decision]):
         elif Chosen.profile in changes or Profile.platform in changes:
             changes |= now.only(Chosen.profile, Profile.platform)
         emptied = ChatOptions.geo in changes and restricts(self._start.options.geo)
-        return changes, changes[ChatOptions.geo] or (GLOBAL if emptied else None)
+        geo = changes[ChatOptions.geo] or (GLOBAL if emptied else None)
+        return (changes | ChatOptions.geo.to(geo, "the form") if geo else changes), geo
 
     def _selection_with(self, changes: Layer, geo: str | None) -> Selection:
         """Blocks."""
