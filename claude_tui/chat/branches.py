@@ -13,8 +13,12 @@ from claude_tui.sessions.session import Chat, Session, Thread
 
 async def show_branch_of(conversation: Conversation, message_id: str) -> None:
     async with conversation.when_idle():
-        if message_id in conversation.tree and all(each.id != message_id for each in conversation.branch()):
-            conversation.session.leaf_id = conversation.tree.newest_leaf(message_id)
+        session, tree = conversation.session, conversation.tree
+        if (
+            message_id in tree
+            and (leaf_id := tree.leaf_through(message_id, session.leaf_id)) != session.leaf_id
+        ):
+            session.leaf_id = leaf_id
             conversation.save_soon()
             conversation.announce(BranchChanged())
 
@@ -83,5 +87,5 @@ async def reload(conversation: Conversation) -> None:
                 stored.comparisons,
                 deepcopy(stored.comparisons),
             )
-        await conversation.heed_other_windows()
+        conversation.heed(stored)
         conversation.announce(BranchChanged())

@@ -126,14 +126,7 @@ def outcome(conversation: Conversation, comparison: Comparison, pane: Pane) -> O
 async def targets(conversation: Conversation, comparison: Comparison) -> list[Target | Problem]:
     """For each pane, its target, or why it cannot run."""
     selections = [conversation.selection(pane) for pane in comparison.panes]
-
-    def attempt(selection: Selection) -> Target | Problem:
-        try:
-            return conversation.core.connections.target(selection)
-        except Problem as problem:
-            return problem
-
-    return await in_thread(lambda: [attempt(selection) for selection in selections])
+    return await in_thread(lambda: list(map(conversation.core.connections.target_or_problem, selections)))
 
 
 # Asking
@@ -269,7 +262,4 @@ def _catch_up(conversation: Conversation, comparison: Comparison) -> None:
     """The winner's pane takes in the turns that were added to it as a chat."""
     if comparison.winner is not None:
         pane = comparison.panes[comparison.winner]
-        on_show = any(message.id == pane.leaf_id for message in conversation.branch())
-        pane.leaf_id = (
-            conversation.session.leaf_id if on_show else conversation.tree.newest_leaf(pane.leaf_id)
-        )
+        pane.leaf_id = conversation.tree.leaf_through(pane.leaf_id, conversation.session.leaf_id)

@@ -81,8 +81,7 @@ class Conversation:
         self.in_order = asyncio.Lock()  # a use case holds it, so that the next finds its work done
         self._unsaved_blobs: dict[str, bytes] = {}
         self._told_of_failure = False
-        if self.session.leaf_id not in self.tree:
-            self.session.leaf_id = self.tree.newest_leaf()
+        self.session.leaf_id = self.tree.leaf_or_newest(self.session.leaf_id)
 
     # Reading
 
@@ -154,14 +153,14 @@ class Conversation:
         return await in_thread(lambda: self.core.connections.target(selection))
 
     async def heed_other_windows(self) -> None:
-        """Take in a restriction that another program has put on this session. Never one that it lifted."""
         if self.stored:
             with suppress(Problem):  # purged or unreadable, which the next write reports
-                stored = await self.core.history.read(lambda store: store.session(self.session.id))
-                if stored.kept != self.writer.as_stored.kept:
-                    self.writer.as_stored.kept = self.session.kept = self.session.kept.narrowed_by(
-                        stored.kept
-                    )
+                self.heed(await self.core.history.read(lambda store: store.session(self.session.id)))
+
+    def heed(self, stored: Session) -> None:
+        """Take in a restriction that another program has put on this session. Never one that it lifted."""
+        if stored.kept != self.writer.as_stored.kept:
+            self.writer.as_stored.kept = self.session.kept = self.session.kept.narrowed_by(stored.kept)
 
     def set_record(self, message: Message, record: Record) -> None:
         if record != message.record:

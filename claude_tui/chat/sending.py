@@ -54,7 +54,7 @@ async def send(
         earlier = conversation.tree.branch(parent_id)
         target = await conversation.target(session, [*earlier, editing] if editing else earlier)
         prompt = new_prompt(session.id, parent_id, text, attachments)
-        check_size([*earlier, prompt], len(text), target)
+        _check_size([*earlier, prompt], len(text), target)
         keep_settings_of(conversation, target)
         record_sending(conversation, [*earlier, prompt], [target])
         await conversation.commit({0: prompt}, attachments)
@@ -137,7 +137,7 @@ def record_sending(conversation: Conversation, carried: Sequence[Message], targe
             message.record = sent_under
 
 
-def check_size(branch: Sequence[Message], typed: int, target: Target) -> None:
+def _check_size(branch: Sequence[Message], typed: int, target: Target) -> None:
     attached = (block for _, block in replay.attachments(branch))
     size = typed + sum(block.get("size", 0) * _BYTES_SENT_PER_BYTE[block["kind"]] for block in attached)
     if size > (limit := target.features.request_bytes):

@@ -27,11 +27,11 @@ def command(paths: tuple[Path, ...]) -> None:
     """
     from claude_tui.transfer.importing import ImportReport, import_path
 
-    report = ImportReport()
+    report, of_profile = ImportReport(), profile_restrictions(Paths.find())
     with closing(open_store(Paths.find())) as store:
         for path in paths:
             with _progress_bar(path) as progress:
-                report += import_path(store, path, progress, profile_restrictions(Paths.find()))
+                report += import_path(store, path, progress, of_profile)
     for fault in report.faults:
         tell(fault)
     if report.unlisted_faults:

@@ -73,9 +73,8 @@ def overlaid(settings: Settings, options: Layer, changes: Layer) -> Layer:
         # The session and the records hold the geography that binds; `global` would only widen the next.
         portable = options.only(*CHAT).without(ChatOptions.geo)
         within_the_cloud = Chosen.profile not in changes and same_cloud(profile, changes)
-        identity = (
-            options.only(Chosen.profile) if within_the_cloud else EMPTY
-        )  # for its AWS profile and region
+        # The profile stays, for its AWS profile and region.
+        identity = options.only(Chosen.profile) if within_the_cloud else EMPTY
         options = with_portable_model(portable, settings, profile) | identity
     return (options | changes).without_empty(*ADDRESS)
 

@@ -51,10 +51,11 @@ def check(connections: Connections, edit: Edit) -> Resolved:
         connections.tools.require(tool)
     before = connections.settings.profiles.get(edit.name, EMPTY)[Profile.failover]
     for other in edit.values[Profile.failover]:
-        if other == edit.name and other not in before:
+        if other in before:
+            continue
+        if other == edit.name:
             raise UsageProblem("A profile cannot fail over to itself.")
-        if other not in before:
-            connections.settings.profile(other)
+        connections.settings.profile(other)
     return resolved
 
 

@@ -13,7 +13,7 @@ from claude_tui.config.settings import Settings, SettingsFile
 from claude_tui.connections import parameters, resolving
 from claude_tui.connections.parameters import Parameters
 from claude_tui.connections.resolving import Resolved, Selection
-from claude_tui.errors import StoreProblem, UsageProblem
+from claude_tui.errors import Problem, StoreProblem, UsageProblem
 from claude_tui.json_values import Json
 from claude_tui.platforms import gate
 from claude_tui.platforms.base import Features, Platform, Route
@@ -131,6 +131,12 @@ class Connections:
     def target(self, selection: Selection) -> Target:
         """Raises UsageProblem if a request could not be sent as asked."""
         return self.target_for(self.resolve(selection), selection.options)
+
+    def target_or_problem(self, selection: Selection) -> Target | Problem:
+        try:
+            return self.target(selection)
+        except Problem as problem:
+            return problem
 
     def target_for(self, resolved: Resolved, given: Layer = EMPTY) -> Target:
         profile, options, platform = resolved.profile, resolved.options, self.platform(resolved.profile)

@@ -9,7 +9,7 @@ from collections.abc import Callable, Sequence
 from claude_tui.config.fields import ChatOptions, Chosen
 from claude_tui.config.layers import EMPTY, Layer
 from claude_tui.restrictions import Guardrail, Lift, Record, Restrictions, Waiver, lies_within, restricts
-from claude_tui.sessions.messages import Message, Tree
+from claude_tui.sessions.messages import GUARDRAIL_ACTION, Message, Tree
 from claude_tui.sessions.session import Session
 
 ProfileRestrictions = Callable[[str | None], Restrictions]
@@ -31,8 +31,9 @@ def add_records(session: Session, messages: Sequence[Message], of_profile: Profi
         answers.setdefault(reply.parent_id or "", []).extend(sent_under)
     for prompt in (message for message in messages if message.role == "user"):
         prompt.record = Record.of(*answers.get(prompt.id, ()))
-        if (summarised := prompt.details.get("summary_of")) and summarised in tree:
-            prompt.record = tree[summarised].record if tree[summarised].record.sent_under else prompt.record
+        summarised = prompt.details.get("summary_of")
+        if summarised and summarised in tree and tree[summarised].record.sent_under:
+            prompt.record = tree[summarised].record
     session.kept = Restrictions(session.options[ChatOptions.geo])
     sent = [
         message for message in tree.branch(session.leaf_id) if message.platform or message.record.sent_under
@@ -69,7 +70,7 @@ def _sent_under(reply: Message, options: Layer, of_profile: ProfileRestrictions)
     geo = next((geo for geo in asked if lies_within(ran_in, geo)), otherwise)
     if reply.platform != "bedrock":
         return Restrictions(geo)
-    a_guardrail_spoke = "amazon-bedrock-guardrailAction" in reply.details.get("response", {})
+    a_guardrail_spoke = GUARDRAIL_ACTION in reply.details.get("response", {})
     return Restrictions(geo, profile.guardrail or (Guardrail("") if a_guardrail_spoke else None))
 
 

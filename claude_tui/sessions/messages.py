@@ -16,6 +16,7 @@ Status = Literal["complete", "streaming", "stopped", "interrupted", "failed"]
 THINKING_TYPES = ("thinking", "redacted_thinking")
 SERVER_CALL_TYPES = ("server_tool_use", "mcp_tool_use")
 CALL_TYPES = ("tool_use", *SERVER_CALL_TYPES)
+GUARDRAIL_ACTION = "amazon-bedrock-guardrailAction"
 
 
 def new_id() -> str:
@@ -80,7 +81,7 @@ class Message:
 
     @property
     def guardrail_intervened(self) -> bool:
-        return self.details.get("response", {}).get("amazon-bedrock-guardrailAction") == "INTERVENED"
+        return self.details.get("response", {}).get(GUARDRAIL_ACTION) == "INTERVENED"
 
     @property
     def is_prompt(self) -> bool:
@@ -159,6 +160,14 @@ class Tree:
         while children := self._children.get(under):
             under = children[-1].id
         return under
+
+    def leaf_or_newest(self, leaf_id: str | None) -> str | None:
+        return leaf_id if leaf_id in self else self.newest_leaf()
+
+    def leaf_through(self, message_id: str | None, preferred: str | None) -> str | None:
+        """The end of a branch that holds the message: `preferred` if its branch does, else the newest."""
+        holds_it = any(message.id == message_id for message in self.branch(preferred))
+        return preferred if holds_it else self.newest_leaf(message_id)
 
 
 def new_prompt(

@@ -13,9 +13,9 @@ from claude_tui.attachments.images import image_block, image_format
 from claude_tui.attachments.opening import open_regular, size_text
 from claude_tui.errors import Problem
 from claude_tui.json_values import Block, Json
-from claude_tui.text import count, one_line, well_formed
+from claude_tui.text import count, one_line
 from claude_tui.threads import in_thread
-from claude_tui.tools.local import LocalTool, ToolOutput
+from claude_tui.tools.local import LocalTool, ToolOutput, failed, text_block
 
 OUTPUT_CHARS = 50_000
 READ_LINES = 2000
@@ -91,7 +91,7 @@ def _tool(
             failure = f"The file system did not answer within {_STALL_SECONDS:g} s."
         except OSError as error:
             failure = f"Could not read that path: {error.strerror or error}."
-        return ToolOutput([_text([failure])], is_error=True)
+        return failed(failure)
 
     schema = {"type": "object", "properties": properties, "required": required, "additionalProperties": False}
     return LocalTool(name, description, schema, run)
@@ -115,7 +115,7 @@ def _checked(arguments: Any, properties: dict[str, Json], required: list[str]) -
 
 
 def _text(lines: list[str]) -> Block:
-    return {"type": "text", "text": well_formed("\n".join(lines))}
+    return text_block("\n".join(lines))
 
 
 def _inside(root: Path, path: str | Path) -> Path:

@@ -4,11 +4,20 @@ from collections.abc import Awaitable, Callable
 from typing import NamedTuple
 
 from claude_tui.json_values import Block, Json
+from claude_tui.text import well_formed
 
 
 class ToolOutput(NamedTuple):
     content: list[Block]  # the API's text and image blocks, as a tool_result holds them
     is_error: bool = False
+
+
+def text_block(text: str) -> Block:
+    return {"type": "text", "text": well_formed(text)}
+
+
+def failed(reason: str) -> ToolOutput:
+    return ToolOutput([text_block(reason)], is_error=True)
 
 
 class LocalTool(NamedTuple):

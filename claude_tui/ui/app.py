@@ -119,11 +119,11 @@ class ChatApp(textual_private.AppWithOwnCrashReport, inherit_bindings=False):
         attempt(self, self.navigation.show_session(event.session_id))
 
     def _show_event(self, conversation: Conversation, event: events.Event) -> None:
-        if not self.is_running or not self.main.is_attached:
+        if not self.is_running or not (screen := self.main).is_attached:
             return
-        on_show = self.main.conversation is conversation
+        on_show = screen.conversation is conversation
         if on_show:
-            self.main.show_event(event)
+            screen.show_event(event)
         match event:
             case events.SaveFailed(problem):
                 self.notify(
@@ -190,14 +190,9 @@ class ChatApp(textual_private.AppWithOwnCrashReport, inherit_bindings=False):
 
         def refused(problem: Problem) -> None:
             self.notify(str(problem), severity="error")
-            if (
-                " " in request.argument
-                and isinstance(problem, UsageProblem)
-                and not screen.composer.prompt.text
-            ):
-                screen.composer.prompt.value = (
-                    f"{command.slash} {request.argument}"  # it may have been a prompt
-                )
+            prompt = screen.composer.prompt
+            if " " in request.argument and isinstance(problem, UsageProblem) and not prompt.text:
+                prompt.value = f"{command.slash} {request.argument}"  # it may have been a prompt
 
         async def finish(work: Coroutine[Any, Any, object]) -> None:
             nonlocal done

@@ -1,13 +1,13 @@
 """Stream events to a message, as the official SDK assembles them. What is unknown is kept."""
 
 from claude_tui.json_values import Block, Json, is_count
+from claude_tui.sessions.messages import GUARDRAIL_ACTION
 from claude_tui.text import well_formed, well_formed_json
 from claude_tui.wire.failures import from_event
 from claude_tui.wire.framing import corrupt, parse_json
 
 _ENVELOPE = ("type", "role", "content", "usage")
 _MAX_UNKNOWN_EVENTS = 1000
-_GUARDRAIL = "amazon-bedrock-guardrailAction"
 _FIELD_TYPES = {"model": str, "stop_reason": str, "stop_details": dict}
 
 
@@ -28,7 +28,7 @@ class Assembly:
 
     def apply(self, event: Json) -> None:
         kind = event.get("type")
-        intervened = "INTERVENED" in (event.get(_GUARDRAIL), self.fields.get(_GUARDRAIL))
+        intervened = "INTERVENED" in (event.get(GUARDRAIL_ACTION), self.fields.get(GUARDRAIL_ACTION))
         try:
             if kind == "content_block_delta":
                 self._delta(event)
@@ -39,7 +39,7 @@ class Assembly:
         except (AttributeError, KeyError, TypeError, ValueError, RecursionError):
             raise corrupt(f"a {str(kind)[:40]} event is malformed or out of order") from None
         if intervened:  # any event may say so, and a later one does not take it back
-            self.fields[_GUARDRAIL] = "INTERVENED"
+            self.fields[GUARDRAIL_ACTION] = "INTERVENED"
 
     def _structure(self, event: Json) -> None:
         match event.get("type"):

@@ -33,7 +33,7 @@ from claude_tui.sessions.messages import Message, records_of
 from claude_tui.sessions.parts import DENIED
 from claude_tui.text import well_formed_json
 from claude_tui.threads import in_thread
-from claude_tui.tools.local import ToolOutput
+from claude_tui.tools.local import failed
 from claude_tui.tools.tool import Toolbox
 from claude_tui.wire.assembly import Assembly
 
@@ -172,9 +172,9 @@ async def _run_tool(job: Job, toolbox: Toolbox, call: Block) -> Events:
     name, arguments = str(call.get("name")), call.get("input")
     yield Doing(f"Waiting for approval of {name}")
     if not (tool := toolbox.local_tool(name)):
-        output = _refusal(f"There is no tool {name}.")
+        output = failed(f"There is no tool {name}.")
     elif not await job.may_run(ToolRequest(call, toolbox.switches[name])):
-        output = _refusal(DENIED)
+        output = failed(DENIED)
     else:
         yield Doing(f"Running {name}")
         output = await tool.run(arguments if isinstance(arguments, dict) else {})
@@ -184,10 +184,6 @@ async def _run_tool(job: Job, toolbox: Toolbox, call: Block) -> Events:
         "content": well_formed_json(output.content),
     }
     yield ToolAnswered(result | ({"is_error": True} if output.is_error else {}))
-
-
-def _refusal(reason: str) -> ToolOutput:
-    return ToolOutput([{"type": "text", "text": reason}], is_error=True)
 
 
 def _refuses_thinking(problem: RequestProblem) -> bool:

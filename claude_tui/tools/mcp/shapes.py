@@ -8,8 +8,8 @@ from claude_tui.attachments.decoding import decode_text
 from claude_tui.attachments.images import image_block, image_format
 from claude_tui.errors import Problem
 from claude_tui.json_values import Block, Json
-from claude_tui.text import count, digest, one_line, well_formed, well_formed_json
-from claude_tui.tools.local import ToolOutput
+from claude_tui.text import count, digest, one_line, well_formed_json
+from claude_tui.tools.local import ToolOutput, failed, text_block
 
 RESULT_CHARS = 100_000
 RESULT_IMAGES = 4
@@ -43,7 +43,7 @@ def _properties(schema: object) -> Json:
 
 
 def failure(message: str) -> ToolOutput:
-    return ToolOutput([_text(message[:RESULT_CHARS])], is_error=True)
+    return failed(message[:RESULT_CHARS])
 
 
 def tool_output(result: Json) -> ToolOutput:
@@ -62,19 +62,19 @@ def tool_output(result: Json) -> ToolOutput:
             room -= len(kept)
             cut += len(content) - len(kept)
             if kept.strip():
-                blocks.append(_text(kept))
+                blocks.append(text_block(kept))
         elif images < RESULT_IMAGES:
             images += 1
             blocks.append(_image(content))
         else:
             left_out += 1
     if cut:
-        blocks.append(_text(f"[Cut: {count(cut, 'more character')} left out.]"))
+        blocks.append(text_block(f"[Cut: {count(cut, 'more character')} left out.]"))
     if left_out:
-        blocks.append(_text(f"[Cut: {count(left_out, 'more item')} left out.]"))
+        blocks.append(text_block(f"[Cut: {count(left_out, 'more item')} left out.]"))
     is_error = bool(result.get("isError"))
     nothing = "[The tool failed and gave no reason.]" if is_error else "[The tool returned nothing.]"
-    return ToolOutput(blocks or [_text(nothing)], is_error)
+    return ToolOutput(blocks or [text_block(nothing)], is_error)
 
 
 def _content(part: Json) -> str | bytes:
@@ -104,8 +104,4 @@ def _image(data: bytes) -> Block:
     try:
         return image_block(data, "the image")
     except Problem as problem:
-        return _text(f"[Left out: {problem.message}]")
-
-
-def _text(text: str) -> Block:
-    return {"type": "text", "text": well_formed(text)}
+        return text_block(f"[Left out: {problem.message}]")

@@ -74,9 +74,8 @@ def _groups(branch: Sequence[Message]) -> Iterator[list[Message]]:
         # A reply that broke off ends its turn, so that the mark stands where it happened.
         resumes = message.role == "assistant" and any(map(ending, group[-2:]))
         if group and (message.is_prompt or group[0].is_prompt or resumes):
-            if (
-                group[0].role == "assistant" and message.is_prompt
-            ):  # results may share the next prompt's message
+            # Results may share the next prompt's message.
+            if group[0].role == "assistant" and message.is_prompt:
                 results = [block for block in message.content if block.get("type") == "tool_result"]
                 group += [replace(message, content=results)] if results else []
             yield group
@@ -120,9 +119,8 @@ def _mark(last: Message) -> Ending | None:
     if last.status == "streaming":
         return _STILL_ARRIVING
     mark = ending(last)
-    if (
-        mark and last.status == "failed" and last.details.get("error")
-    ):  # a document may have no colour to say so
+    if mark and last.status == "failed" and last.details.get("error"):
+        # A document may have no colour to say so.
         return mark._replace(what=f"Failed: {mark.what}")
     return mark
 

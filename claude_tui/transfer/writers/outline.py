@@ -22,7 +22,7 @@ class Outline:
 
 def outline(chat: Chat) -> Outline:
     session, tree = chat.session, Tree(chat.messages)
-    branch = tree.branch(session.leaf_id if session.leaf_id in tree else tree.newest_leaf())
+    branch = tree.branch(tree.leaf_or_newest(session.leaf_id))
     entries: list[Speech | Round] = []
     shown: list[Message] = []
 

@@ -122,7 +122,7 @@ async def edit_connection(context: InChat, name: str | None, values: Layer) -> b
     name = name or next(each for each in names if each not in core.settings.profiles)
     saved = await ask(context.app, ConnectionDialog(core.connections, name, values))
     if saved and await _apply(context, Chosen.profile.to(saved)):
-        chats.start = Change(chats.start.options.only(*CHAT) | Chosen.profile.to(saved))  # and no lift
+        chats.start = Change(chats.start.options.only(*CHAT) | Chosen.profile.to(saved))
     return bool(saved)
 
 

@@ -138,9 +138,8 @@ class ConnectionDialog(Dialog[str]):
         keeps_its_sign_in = self.auth.value != "key" and self.auth.value == (
             saved[Profile.auth] or self.auth.value
         )
-        replaced = (
-            () if keeps_its_sign_in else profiles.KEY_SOURCES
-        )  # else the keyring may hold AWS access keys
+        # With another sign-in, the keyring may hold AWS access keys.
+        replaced = () if keeps_its_sign_in else profiles.KEY_SOURCES
         return saved.without(*self._shown_at_first, *self._wanted(), *replaced)
 
     def _edit(self) -> Edit:

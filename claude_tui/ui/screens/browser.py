@@ -176,9 +176,10 @@ class Browser(Screen[Found]):
                     Tree(store.messages(found.session_id)),
                 )
             )
-            branch = tree.branch(leaf_id if leaf_id in tree else tree.newest_leaf())
-            if found.message_id and all(message.id != found.message_id for message in branch):
-                branch = tree.branch(tree.newest_leaf(found.message_id))
+            leaf_id = tree.leaf_or_newest(leaf_id)
+            branch = tree.branch(
+                tree.leaf_through(found.message_id, leaf_id) if found.message_id else leaf_id
+            )
             self.preview.query_text = ""
             self.preview.show(branch, tree)
             if branch:

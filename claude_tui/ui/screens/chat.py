@@ -141,9 +141,8 @@ class ChatScreen(ConversationScreen):
 
     async def _fetch(self, conversation: Conversation) -> tuple[Target | Problem, list[Session] | None]:
         core, selection = conversation.core, conversation.selection()
-        fitting = max(
-            _FEWEST_SESSIONS, self.app.size.height - 8
-        )  # beside the headings; the browser has the rest
+        # As many as fit beside the headings; the browser has the rest.
+        fitting = max(_FEWEST_SESSIONS, self.app.size.height - 8)
         has_sidebar = self.sidebar.display
 
         def fetch() -> tuple[Target | Problem, list[Session] | None]:
@@ -151,11 +150,7 @@ class ChatScreen(ConversationScreen):
             with suppress(StoreProblem):  # the next write says what is wrong
                 if has_sidebar:
                     recent = core.history.look(partial(Store.sessions, limit=fitting), list[Session]())
-
-            try:
-                return core.connections.target(selection), recent
-            except Problem as problem:
-                return problem, recent
+            return core.connections.target_or_problem(selection), recent
 
         return await in_thread(fetch)
 
