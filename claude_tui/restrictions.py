@@ -17,7 +17,11 @@ def restricts(geo: str | None) -> bool:
 
 
 def lies_within(place: str | None, geo: str | None) -> bool:
-    return not restricts(geo) or geo in (place, _PART_OF.get(place or ""))
+    """`us+ca` is the two together."""
+    if geo is None or geo == GLOBAL:
+        return True
+    parts = set(geo.split("+"))
+    return all({each, _PART_OF.get(each)} & parts for each in (place or "").split("+"))
 
 
 class Guardrail(NamedTuple):
@@ -150,7 +154,10 @@ def geo_to_ask_for(bounds: Bounds, preferred: str | None) -> str | None:
     fitting = [geo for geo in (preferred, *named) if all(record.admits_geo(geo) for record in bounds)]
     if not fitting:
         return preferred if restricts(preferred) else named[0]
-    return next(geo for geo in fitting if geo == preferred or _PART_OF.get(geo or "") not in fitting)
+    widest = (
+        geo for geo in fitting if not any(geo != other and lies_within(geo, other) for other in fitting)
+    )
+    return preferred if preferred in fitting else next(widest, fitting[0])
 
 
 def guardrail_required_by(bounds: Iterable[Record]) -> Guardrail | None:

@@ -39,6 +39,7 @@ def home(tmp_path, monkeypatch, dead_end):
         "HOME": str(folder),
         "USERPROFILE": str(folder),
         "CLAUDE_TUI_HOME": str(folder / "claude-tui"),
+        "CLAUDE_TUI_MANAGED_DIR": str(tmp_path / "managed"),
         "LANG": "C.UTF-8",
         "TZ": "UTC",
         "TERM": "xterm-256color",

@@ -3,7 +3,7 @@
 import json
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from datetime import UTC, datetime
 from io import BytesIO
@@ -18,6 +18,7 @@ from claude_tui.text import one_line, redact, secret
 from claude_tui.wire.call import Call
 from claude_tui.wire.network import Network
 
+ACCESS_KEY_VARIABLES = ("AWS_ACCESS_KEY_ID", "AWS_SECRET_ACCESS_KEY", "AWS_SESSION_TOKEN")
 _EXPORT_MARGIN_SECONDS = 300
 _EXPORT_DEFAULT_SECONDS = 3600
 _STALE = ("expired", "security token", "UnrecognizedClient", "InvalidClientTokenId")
@@ -42,13 +43,14 @@ class AwsIdentity:
         self._session: Any = None
         self._good_until = float("inf")
         self._lock = threading.RLock()
-        self._aws_profile = aws_files.active_profile(profile.aws_profile)
+        self._chosen = profile.aws_profile or profile.env.get("AWS_PROFILE") or None
+        self._aws_profile = aws_files.active_profile(self._chosen)
         self._stored_keys = profile.keyring or bool(profile.typed_key)
         if profile.export_command:
             self.source = "AWS credentials from export_command"
         elif self._stored_keys:
             self.source = "AWS access keys from the keyring"
-        elif variable("AWS_ACCESS_KEY_ID") and not profile.aws_profile:
+        elif variable("AWS_ACCESS_KEY_ID") and not self._chosen:
             self.source = _METHODS["env"]
         else:
             self.source = f"AWS profile {self._aws_profile}"
@@ -78,11 +80,9 @@ class AwsIdentity:
         return frozen
 
     def session(self) -> Any:
-        from botocore.session import Session
-
         with self._lock:
             if self._session is None or time.time() > self._good_until:
-                session = Session(profile=self._profile.aws_profile)
+                session = aws_files.session(self._chosen)
                 session.register("before-send", self._send)
                 if self._profile.region:
                     session.set_config_variable("region", self._profile.region)
@@ -147,6 +147,8 @@ class AwsIdentity:
             return given[:3]
         if self._stored_keys:
             return parse_credentials(self._profile.typed_key or keys.stored_secret(self._profile))[:3]
+        if not self._chosen and (keys_in_env := access_keys_in(self._profile.env)):
+            return parse_credentials(keys_in_env)[:3]
         return None
 
     def _send(self, request: Any, **_: Any) -> Any:
@@ -161,6 +163,12 @@ class AwsIdentity:
 class _Body(BytesIO):
     def stream(self) -> Iterator[bytes]:
         yield self.getvalue()
+
+
+def access_keys_in(variables: Mapping[str, str]) -> str | None:
+    """In the form that the keyring holds."""
+    values = [variables.get(name, "").strip() for name in ACCESS_KEY_VARIABLES]
+    return ":".join(filter(None, values)) if all(values[:2]) else None
 
 
 def parse_credentials(text: str) -> tuple[str, str, str | None, float | None]:

@@ -2,6 +2,7 @@
 
 import os
 from pathlib import Path
+from typing import Any
 
 from claude_tui.config.environment import variable
 from claude_tui.text import decoded
@@ -23,6 +24,20 @@ def role_chain(name: str) -> dict[str, dict[str, str]]:
         chain[name] = every.get(name, {})
         name = chain[name].get("source_profile", name)
     return chain
+
+
+def session(name: str | None) -> Any:
+    """botocore's, on the same files, though a profile's own variables may name them."""
+    from botocore.session import Session
+
+    made = Session(profile=name)
+    for setting, variable_name in {
+        "config_file": "AWS_CONFIG_FILE",
+        "credentials_file": "AWS_SHARED_CREDENTIALS_FILE",
+    }.items():
+        if path := variable(variable_name):
+            made.set_config_variable(setting, path)
+    return made
 
 
 def _read() -> dict[str, dict[str, str]]:

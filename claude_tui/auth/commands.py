@@ -1,5 +1,6 @@
 """Running the credential commands that a profile names. They get no input."""
 
+import os
 import subprocess
 from collections.abc import Callable
 from concurrent.futures import wait
@@ -8,6 +9,7 @@ from typing import IO
 
 from claude_tui import threads
 from claude_tui.auth.credential import Show
+from claude_tui.config import environment
 from claude_tui.errors import CredentialProblem
 from claude_tui.text import decoded, one_line, redact
 
@@ -51,6 +53,8 @@ def _run(command: str, setting: str, seconds: float, out: Sink, err: Sink | None
         process = subprocess.Popen(
             command,
             shell=True,
+            env={**os.environ, **environment.own_variables()},
+            cwd=environment.folder_for_commands(),
             bufsize=0,
             stdin=subprocess.DEVNULL,
             stdout=subprocess.PIPE,

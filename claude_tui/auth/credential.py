@@ -21,6 +21,7 @@ class Credential:
 
     source = "no credential"  # which one it is and where it came from, never its value
     cure = ""  # what to do when the server refuses it
+    remark: str | None = None  # what the user should know of the choice
     betas: tuple[str, ...] = ()
 
     def headers(self, call: Call) -> dict[str, str]:

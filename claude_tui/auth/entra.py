@@ -4,12 +4,13 @@ from io import BytesIO
 from typing import Any
 
 from claude_tui.auth.credential import ExpiringToken, Token
-from claude_tui.config.environment import variable
+from claude_tui.config.environment import own_variables, variable
 from claude_tui.errors import CredentialProblem, Problem
 from claude_tui.text import one_line, redact, secret
 from claude_tui.wire.network import Network
 
 _SCOPE = "https://ai.azure.com/.default"
+_PRINCIPAL = ("TENANT_ID", "CLIENT_ID", "CLIENT_SECRET")
 
 
 class Entra(ExpiringToken):
@@ -22,14 +23,20 @@ class Entra(ExpiringToken):
 
     def obtain(self) -> Token:
         from azure.core.pipeline.transport import RequestsTransport
-        from azure.identity import DefaultAzureCredential
+        from azure.identity import ClientSecretCredential, DefaultAzureCredential
 
         secret(variable("AZURE_CLIENT_SECRET") or "")
         session: Any = _Session(self._network)
         try:
             # A new chain each time: an old one would serve the token that was just refused.
             transport = RequestsTransport(session=session, session_owner=False)
-            token = DefaultAzureCredential(transport=transport, retry_total=0).get_token(_SCOPE)
+            options: Any = {"transport": transport, "retry_total": 0}
+            if own_variables().get("AZURE_CLIENT_SECRET"):  # the chain would look only at the shell's
+                tenant, client, client_secret = (variable(f"AZURE_{name}") or "" for name in _PRINCIPAL)
+                options["authority"] = variable("AZURE_AUTHORITY_HOST")
+                token = ClientSecretCredential(tenant, client, client_secret, **options).get_token(_SCOPE)
+            else:
+                token = DefaultAzureCredential(**options).get_token(_SCOPE)
         except Exception as error:  # the chain's members raise errors of their own
             if session.blocked:  # signing in again would not help
                 raise session.blocked from None

@@ -5,11 +5,14 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import UTC
+from pathlib import Path
 from typing import Any
 
-from claude_tui.auth.credential import ExpiringToken, Token
-from claude_tui.config.environment import variable
+from claude_tui.auth import commands
+from claude_tui.auth.credential import ExpiringToken, Show, Token
+from claude_tui.config.environment import own_variables, variable
 from claude_tui.errors import CredentialProblem, Problem, RequestProblem
+from claude_tui.files import expanded
 from claude_tui.text import one_line, redact
 from claude_tui.wire.network import Network
 
@@ -29,11 +32,19 @@ class GoogleDefault(ExpiringToken):
         "then try again. No restart is needed."
     )
 
-    def __init__(self, network: Network) -> None:
+    def __init__(self, network: Network, refresh_command: str | None = None) -> None:
         super().__init__()
         named = variable("GOOGLE_APPLICATION_CREDENTIALS")
         self.source = "Google credentials from GOOGLE_APPLICATION_CREDENTIALS" if named else "Google ADC"
         self._network = network
+        self._refresh_command = refresh_command
+
+    def renew(self, problem: Problem, show: Show) -> bool:
+        if self._refresh_command and isinstance(problem, CredentialProblem):
+            show(f"Renewing Google credentials: {self._refresh_command}")
+            commands.run_shown(self._refresh_command, "refresh_command", show)
+            return True
+        return super().renew(problem, show)
 
     def project(self) -> str | None:
         credentials, project = self._load()
@@ -54,9 +65,14 @@ class GoogleDefault(ExpiringToken):
         import google.auth
 
         request: Any = self._request
+        warnings.filterwarnings("ignore", "The load_credentials_from_file")
         warnings.filterwarnings("ignore", module=r"google\.auth")  # they would be printed over the screen
         with self._explained("No usable Google credentials were found"):
-            credentials, project = google.auth.default([_SCOPE], request)
+            if path := own_variables().get("GOOGLE_APPLICATION_CREDENTIALS"):
+                load: Any = google.auth.load_credentials_from_file
+                credentials, project = load(str(expanded(Path(path))), [_SCOPE], request=request)
+            else:
+                credentials, project = google.auth.default([_SCOPE], request)
         return credentials, project
 
     @contextmanager

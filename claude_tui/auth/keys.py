@@ -2,6 +2,7 @@
 
 import re
 import threading
+import time
 from collections.abc import Callable
 
 from claude_tui.auth import commands, vault
@@ -13,6 +14,7 @@ from claude_tui.text import secret
 from claude_tui.wire.call import Call
 
 FIRST_PARTY = ("sk-ant-api", "sk-ant-oat", "sk-ant-admin")
+HEADERS = {"bearer": ("authorization",), "x-api-key": ("x-api-key",), "both": ("authorization", "x-api-key")}
 
 
 def clean_key(key: str, origin: str) -> str:
@@ -23,19 +25,21 @@ def clean_key(key: str, origin: str) -> str:
 
 
 class Key(Credential):
-    def __init__(self, source: str, read: Callable[[], str]) -> None:
+    def __init__(self, source: str, read: Callable[[], str], seconds: int | None = None) -> None:
         self.source = source
         self.cure = f"Check the {source}: it may be mistyped, revoked, expired or for another platform."
-        self.header_names: tuple[str, ...] = ("authorization",)
+        self.header_names: tuple[str, ...] = HEADERS["bearer"]
         self.first_party = False
         self._read = read
+        self._seconds = seconds
         self._value: str | None = None
+        self._read_at = 0.0
         self._lock = threading.Lock()
 
     def value(self) -> str:
         with self._lock:
-            if self._value is None:
-                self._value = self._read()
+            if self._value is None or (self._seconds and time.time() > self._read_at + self._seconds):
+                self._value, self._read_at = self._read(), time.time()
             return self._value
 
     def headers(self, call: Call) -> dict[str, str]:
@@ -61,8 +65,9 @@ def from_variable(*names: str) -> Key | None:
     return _variable_key(name) if name else None
 
 
-def from_command(command: str, setting: str) -> Key:
-    return Key(f"{setting.partition('_')[0]} from {setting}", lambda: commands.output_of(command, setting))
+def from_command(command: str, setting: str, seconds: int | None = None) -> Key:
+    source = f"{setting.partition('_')[0]} from {setting}"
+    return Key(source, lambda: commands.output_of(command, setting), seconds)
 
 
 def from_profile(profile: Profile) -> Key | None:
@@ -70,7 +75,7 @@ def from_profile(profile: Profile) -> Key | None:
     if typed := profile.typed_key:
         return Key("key typed for this run", lambda: typed)
     if profile.key_command:
-        return from_command(profile.key_command, "key_command")
+        return from_command(profile.key_command, "key_command", profile.key_seconds)
     if profile.key_env:
         return _variable_key(profile.key_env)
     if profile.keyring:

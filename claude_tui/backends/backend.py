@@ -6,8 +6,8 @@ from typing import NamedTuple, Protocol
 
 from claude_tui.connections.targets import Target
 from claude_tui.json_values import Block, Json
-from claude_tui.platforms.progress import Retrying, SignInOutput
-from claude_tui.sessions.messages import Message
+from claude_tui.platforms.progress import Notice, Retrying, SignInOutput
+from claude_tui.sessions.messages import Message, Piece
 from claude_tui.wire.assembly import Assembly
 
 Blobs = Callable[[str], bytes | None]
@@ -36,6 +36,7 @@ class Job(NamedTuple):
     branch: Callable[[], list[Message]]  # as it now stands, without the reply under way
     blobs: Blobs
     may_run: Callable[[ToolRequest], Awaitable[bool]]
+    is_one_off: bool = False  # the chat will not go on from here
 
 
 class Sending(NamedTuple):
@@ -44,6 +45,14 @@ class Sending(NamedTuple):
     tools: list[Json]
     prefix: str
     dropped_thinking: list[str]
+    parameters: Json
+    reloaded: list[str] | None  # None unless it starts a new sandbox in place of an earlier one
+
+
+class Blamed(NamedTuple):
+    """The refusal that follows points at these."""
+
+    pieces: list[Piece]
 
 
 class Received(NamedTuple):
@@ -73,19 +82,14 @@ class ToolAnswered(NamedTuple):
 
 
 class Uploaded(NamedTuple):
-    message: Message
+    message_id: str
     key: str  # the account, and the file's hash
     file_id: str
 
 
-class Notice(NamedTuple):
-    """Something was adapted or left out. It is kept with the reply."""
-
-    text: str
-
-
 BackendEvent = (
     Sending
+    | Blamed
     | Received
     | Completed
     | Continuing

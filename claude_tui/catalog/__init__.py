@@ -11,7 +11,8 @@ from typing import Any, NamedTuple
 
 DEFAULT_FAMILY = "sonnet"
 FAMILIES = ("sonnet", "opus", "haiku", "fable", "mythos")
-ALIASES = {"default": DEFAULT_FAMILY, "opusplan": "sonnet"}  # Claude Code's; a chat has no planning mode
+# Claude Code's. A chat has no planning mode, and Opus is the best that every account can have.
+ALIASES = {"default": DEFAULT_FAMILY, "opusplan": "sonnet", "best": "opus"}
 EFFORTS = ("low", "medium", "high", "xhigh", "max")
 
 # The name inside any platform's ID: before a date, a Bedrock version, a Vertex `@`, or the end.
@@ -97,8 +98,13 @@ def by_name(name: str) -> Model | None:
 
 def identify(model_id: str) -> Model | None:
     """The model that any platform's ID names."""
+    return models().get(name_in(model_id) or "")
+
+
+def name_in(model_id: str) -> str | None:
+    """Also of a model that the catalog lacks."""
     found = _NAME_IN_ID.search(model_id[-200:])
-    return models().get(found[0]) if found else None
+    return found[0] if found else None
 
 
 def is_first_party_name(name: str) -> bool:

@@ -1,52 +1,122 @@
-"""Summarising a long chat into a new branch. It is an ordinary turn, so it works on every platform."""
+"""Making room in a long chat: a new branch of a summary and the latest turns. It works on every platform."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
 
 from claude_tui.backends.backend import Ability
-from claude_tui.chat import sending
+from claude_tui.chat import sending, summarising
 from claude_tui.chat.conversation import Aside, Conversation
 from claude_tui.chat.events import BranchChanged
 from claude_tui.chat.turn import Turn
+from claude_tui.config.fields import ChatOptions
+from claude_tui.connections.targets import Target
 from claude_tui.errors import Problem, UsageProblem
-from claude_tui.sessions.messages import Message, new_prompt
+from claude_tui.sessions import context
+from claude_tui.sessions.messages import Attachment, Message, new_id, new_prompt, sendable
+from claude_tui.text import count
+from claude_tui.threads import in_thread
 
 NEARLY_FULL = 0.8
 
-_REQUEST = (
-    "Summarise this conversation so that it can go on from the summary alone. Keep the goals, decisions, "
-    "constraints, open questions, names, figures and any code that is still needed, word for word. "
-    "Use no tools, and reply with the summary only."
-)
+_USUAL_WINDOW = 200_000
+_MOST_TURNS_KEPT = 3
+_SHARE_KEPT = 0.25
+_ROOM_FOR_A_REPLY = 4_096
 
 
-async def compact(conversation: Conversation, focus: str = "") -> None:
+def window_of(branch: Sequence[Message], target: Target) -> int | None:
+    """What the server has said of this model beats the catalog."""
+    of_this_model = (m for m in reversed(branch) if m.details.get("model_id") == target.route.model_id)
+    stated = next((each.details["window"] for each in of_this_model if "window" in each.details), None)
+    return stated or target.route.model.context
+
+
+def is_nearly_full(branch: Sequence[Message], target: Target) -> bool:
+    window = window_of(branch, target)
+    return window is not None and context.used(branch) >= window * NEARLY_FULL
+
+
+def would_make_room(
+    branch: Sequence[Message], text: str, attachments: Sequence[Attachment], target: Target
+) -> bool:
+    """Whether the prompt is unlikely to fit now, and likely to after a summary."""
+    if not branch or (window := window_of(branch, target)) is None:
+        return False
+    blocks = [{"type": "text", "text": text}, *(each.block() for each in attachments)]
+    size = sum(map(context.estimate_block, blocks)) + _ROOM_FOR_A_REPLY
+    return size < window * (NEARLY_FULL - _SHARE_KEPT) and context.used(branch) + size > window
+
+
+async def begin(conversation: Conversation, focus: str = "") -> Turn:
     """Unless the whole summary comes, nothing of the attempt stays but its cost."""
     conversation.core.require(Ability.BRANCHES)
     async with conversation.when_idle():
         session, branch = conversation.session, conversation.branch()
-        if not branch:
-            raise UsageProblem("There is no message yet.")
+        if not (kept := [message for message in sendable(branch) if message.content]):
+            raise UsageProblem("There is nothing to summarise yet.")
         target = await conversation.target()
+        window = window_of(branch, target) or _USUAL_WINDOW
+        older, latest = _split(kept, window)
         order = new_prompt(
-            session.id, session.leaf_id, f"{_REQUEST} Above all: {focus}" if focus else _REQUEST
+            session.id, session.leaf_id, summarising.ORDER + (f" Above all: {focus}" if focus else "")
         )
         sending.keep_settings_of(conversation, target)
         sending.record_sending(conversation, [*branch, order], [target])
+        # A low output limit is meant for replies, and would only cut the summary off.
+        selection = conversation.selection()
+        unlimited = replace(selection, options=selection.options | ChatOptions.max_tokens.to(None))
+        target = await in_thread(lambda: conversation.core.connections.target(unlimited))
         conversation.aside = aside = Aside()
         conversation.append(aside, order)
-        turn = Turn(conversation, aside, target, order.id, then=lambda turn: _conclude(turn, aside))
+        return Turn(
+            conversation,
+            aside,
+            target,
+            order.id,
+            partial(summarising.summarise, messages=older, order=order, window=window),
+            partial(_conclude, aside=aside, latest=[*latest, *_refused_for_its_size(branch)]),
+        )
+
+
+async def outcome(turn: Turn) -> str:
     await turn.finished()
-    if not _is_whole(turn.replies[-1]):
+    if turn.problem or turn.stopped:
         raise Problem("The summary did not finish, so the chat is as it was.", str(turn.problem or ""))
+    copies = [each for each in turn.conversation.branch() if "copy_of" in each.details]
+    turns = sum(each.is_prompt and not each.excluded for each in copies)
+    kept = f" and the last {count(turns, 'turn')}" if turns else ""
+    again = " /retry sends the refused prompt." if copies and copies[-1].excluded else ""
+    return f"The chat goes on from the summary{kept}.{again}"
 
 
-def _is_whole(summary: Message) -> bool:
-    ended_well = summary.status == "complete" and summary.stop_reason == "end_turn"
-    return ended_well and bool(summary.text) and not summary.guardrail_intervened
+def _split(messages: list[Message], window: int) -> tuple[list[Message], list[Message]]:
+    """What is summarised, and the latest turns, which stay word for word."""
+    starts = [at for at, each in enumerate(messages) if each.is_prompt and "summary_of" not in each.details]
+    room, total = window * _SHARE_KEPT, context.estimate(messages)
+    cut = len(messages)
+    for start in reversed(starts[1:][-_MOST_TURNS_KEPT:]):
+        size = context.estimate(messages[start:])
+        if size > room or (cut < len(messages) and size > total / 2):
+            break
+        cut = start
+    return messages[:cut], messages[cut:]
 
 
-def _conclude(turn: Turn, aside: Aside) -> None:
-    conversation, summary = turn.conversation, turn.replies[-1]
+def _refused_for_its_size(branch: Sequence[Message]) -> list[Message]:
+    is_waiting = len(branch) > 1 and branch[-1].details.get("refused") == "too_large" and branch[-2].excluded
+    return [branch[-2]] if is_waiting else []
+
+
+def _conclude(turn: Turn, aside: Aside, latest: Sequence[Message]) -> None:
+    conversation, summary = turn.conversation, turn.reply
     conversation.aside = None
-    if _is_whole(summary):
+    if turn.problem or turn.stopped or not summarising.is_whole(summary):
+        for message in reversed(aside.messages):
+            conversation.tree.remove(message)
+        if turn.problem is None and not turn.stopped:
+            turn.problem = Problem("It was cut off or declined.", "Try /compact again.")
+    else:
         for message in aside.messages:
             message.excluded = True  # the original branch can go on as if it had never been summarised
             conversation.changed(message)
@@ -56,9 +126,15 @@ def _conclude(turn: Turn, aside: Aside) -> None:
         )
         opening.details["summary_of"], opening.record = summary.id, summary.record
         conversation.append(conversation.session, opening)
-    else:
-        for message in reversed(aside.messages):
-            conversation.tree.remove(message)
-        if turn.problem is None and not turn.stopped:
-            turn.problem = Problem("It was cut off or declined.", "Try /compact again.")
+        for message in latest:
+            conversation.append(conversation.session, _copy(message, conversation.session.leaf_id))
     conversation.announce(BranchChanged())
+
+
+def _copy(message: Message, parent_id: str | None) -> Message:
+    """Without its cost, which was paid once, and without the digest that its thinking is bound to."""
+    details = message.details.copy()
+    details["copy_of"] = message.id
+    details.pop("prefix", None)
+    details.pop("notices", None)
+    return replace(message, id=new_id(), parent_id=parent_id, usage={}, cost_usd=None, details=details)

@@ -5,17 +5,19 @@ from contextlib import suppress
 from dataclasses import replace
 
 from claude_tui.backends.backend import Ability
-from claude_tui.chat import sending
+from claude_tui.chat import recovery, sending
 from claude_tui.chat.conversation import Conversation
 from claude_tui.chat.core import Core
 from claude_tui.chat.events import BranchChanged, OptionsChanged, ReplyEnded
 from claude_tui.chat.turn import Turn
 from claude_tui.config.fields import ChatOptions, Chosen
 from claude_tui.config.layers import EMPTY, Layer
+from claude_tui.connections import asking
 from claude_tui.connections.changes import Change, changed, holding_on
 from claude_tui.connections.resolving import Selection
 from claude_tui.connections.targets import Connections, Target
 from claude_tui.errors import Problem, StoreProblem, UsageProblem
+from claude_tui.platforms.account import NotOffered
 from claude_tui.sessions.messages import Attachment, Message, new_prompt
 from claude_tui.sessions.outcome import Outcome
 from claude_tui.sessions.session import Comparison, Pane
@@ -129,6 +131,12 @@ async def targets(conversation: Conversation, comparison: Comparison) -> list[Ta
     return await in_thread(lambda: list(map(conversation.core.connections.target_or_problem, selections)))
 
 
+async def _targets_to_send_to(conversation: Conversation, comparison: Comparison) -> list[Target | Problem]:
+    found, connections = await targets(conversation, comparison), conversation.core.connections
+    news = [await asking.has_news(connections, each) for each in found if isinstance(each, NotOffered)]
+    return await targets(conversation, comparison) if any(news) else found
+
+
 # Asking
 
 
@@ -138,7 +146,7 @@ async def send(
     """To every pane. Panes that stand at the same message share the prompt."""
     async with conversation.when_idle():
         _catch_up(conversation, comparison)
-        found = await targets(conversation, comparison)
+        found = await _targets_to_send_to(conversation, comparison)
         session, panes = conversation.session, comparison.panes
         prompts = {pane.leaf_id: new_prompt(session.id, pane.leaf_id, text, attachments) for pane in panes}
         for pane in panes:
@@ -163,7 +171,7 @@ async def send(
 async def answer_past_prompt(conversation: Conversation, comparison: Comparison) -> list[Turn]:
     """For a comparison that began at a prompt."""
     async with conversation.in_order:
-        found = await targets(conversation, comparison)
+        found = await _targets_to_send_to(conversation, comparison)
         sending.record_sending(conversation, conversation.branch(comparison.panes[0]), _runnable(found))
         _open(conversation, comparison)
         return await _answer_all(conversation, comparison, found)
@@ -177,7 +185,7 @@ async def retry(conversation: Conversation, comparison: Comparison, number: int)
         if not own_messages(conversation, comparison, pane):
             raise UsageProblem("There is no prompt to answer yet.")
         await conversation.heed_other_windows()
-        found = await targets(conversation, comparison)
+        found = await _targets_to_send_to(conversation, comparison)
         sending.record_sending(conversation, conversation.branch(pane), _runnable(found))
         turn = _answer(conversation, pane, found[number])
     await conversation.save()
@@ -220,7 +228,7 @@ def _answer(conversation: Conversation, pane: Pane, target: Target | Problem) ->
     prompt = next(message for message in reversed(conversation.branch(pane)) if message.is_prompt)
     if isinstance(target, Target):
         conversation.set_options(pane, target.saved)
-        return Turn(conversation, pane, target, prompt.id)
+        return recovery.answer(conversation, pane, target, prompt.id)
     refusal = Message(prompt.session_id, prompt.id, "assistant", [], status="failed")
     refusal.details["error"] = redact(str(target))
     conversation.append(pane, refusal)

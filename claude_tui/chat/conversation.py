@@ -13,6 +13,7 @@ from claude_tui.chat.core import Core
 from claude_tui.chat.events import Event, MessageAdded, SaveFailed
 from claude_tui.chat.saving import Commit, Writer
 from claude_tui.config.layers import EMPTY, Layer
+from claude_tui.connections import asking
 from claude_tui.connections.changes import overlaid, trusted_part
 from claude_tui.connections.resolving import Selection
 from claude_tui.connections.targets import Target
@@ -67,6 +68,7 @@ class Conversation:
     ) -> None:
         self.core = core
         self.saving = saving
+        self.is_one_off = False  # it ends with its next turn, and nothing can go on from that
         self.session = session or Session()
         self.tree = Tree(messages)
         self.writer = Writer(core.writers, self.session, stored=session is not None)
@@ -150,7 +152,8 @@ class Conversation:
 
     async def target(self, thread: Thread | None = None, carrying: Iterable[Message] | None = None) -> Target:
         selection = self.selection(thread, carrying)
-        return await in_thread(lambda: self.core.connections.target(selection))
+        connections = self.core.connections
+        return await asking.unless_it_knows_better(connections, lambda: connections.target(selection))
 
     async def heed_other_windows(self) -> None:
         if self.stored:

@@ -8,6 +8,7 @@ from claude_tui.chat.conversation import Conversation
 from claude_tui.chat.events import OptionsChanged
 from claude_tui.config.fields import ChatOptions
 from claude_tui.config.layers import Layer
+from claude_tui.connections import asking
 from claude_tui.connections.changes import Change, changed, holding_on, in_force
 from claude_tui.connections.resolving import Selection
 from claude_tui.connections.targets import Connections, Target
@@ -44,7 +45,7 @@ class Proposal(NamedTuple):
 
     @property
     def notices(self) -> list[str]:
-        return [*map(str, self.target.parameters.adaptations), *geo_notices(self.change, self.target)]
+        return [*self.target.notices, *geo_notices(self.change, self.target)]
 
 
 def geo_notices(change: Change, target: Target) -> list[str]:
@@ -103,7 +104,10 @@ async def change(
     async with conversation.in_order:
         await conversation.heed_other_windows()
         selection = conversation.selection()
-        proposal = await in_thread(lambda: propose(conversation.core.connections, selection, options, geo))
+        connections = conversation.core.connections
+        proposal = await asking.unless_it_knows_better(
+            connections, lambda: propose(connections, selection, options, geo)
+        )
         if proposal.question and not await confirm(proposal.question):
             return None
         _adopt(conversation, proposal.selection, proposal.change.lift)

@@ -6,7 +6,9 @@ from claude_tui import catalog
 from claude_tui.backends.backend import Received, Sending
 from claude_tui.connections.targets import Target
 from claude_tui.platforms.base import REGIONAL_PREMIUM
-from claude_tui.sessions.cost import cost_usd
+from claude_tui.restrictions import GLOBAL
+from claude_tui.sessions import context
+from claude_tui.sessions.cost import cost_usd, is_unbilled_refusal, prompt_tokens
 from claude_tui.sessions.messages import Message, Status
 
 
@@ -16,6 +18,7 @@ class Reply:
         self.heard_at = self._sent_at = time.monotonic()
         self._thought_at: float | None = None
         self._received: Received | None = None
+        self._request: Sending | None = None
         self.aim_at(target)
 
     def aim_at(self, target: Target) -> None:
@@ -37,9 +40,12 @@ class Reply:
     def sending(self, request: Sending) -> None:
         self.heard_at = self._sent_at = time.monotonic()
         details = self.message.details
-        details["prefix"], details["tools"] = request.prefix, request.tools
-        if request.dropped_thinking:
-            details["dropped_thinking"] = request.dropped_thinking
+        details["prefix"], details["tools"], details["parameters"] = (
+            request.prefix,
+            request.tools,
+            request.parameters,
+        )
+        self._request = request
 
     def note(self, notice: str) -> bool:
         """False if it was said already."""
@@ -63,6 +69,13 @@ class Reply:
         message.content, message.usage = assembly.content, assembly.usage
         message.stop_reason = assembly.fields.get("stop_reason")
         details["request_ids"], details["response"] = received.request_ids, assembly.fields
+        if assembly.fields and (request := self._request):  # a refused request changes nothing for later ones
+            if request.dropped_thinking:
+                details["dropped_thinking"] = request.dropped_thinking
+            if request.reloaded is not None:
+                details["reloaded"] = request.reloaded
+        if (first := prompt_tokens(assembly.opening_usage)) != prompt_tokens(assembly.usage):
+            details["first_pass_tokens"] = first
         if assembly.unknown_events:
             details["unknown_events"] = assembly.unknown_events
         if assembly.unfinished_block is None:
@@ -76,12 +89,23 @@ class Reply:
         # The reply names its model, which an ARN or a deployment hides and a server-side fallback changes.
         served = catalog.identify(message.details.get("response", {}).get("model", ""))
         fell_back = any(block["type"] == "fallback" for block in message.content)
-        if served and (fell_back or (model.prices is None and not model.known)):
+        if served and (
+            fell_back
+            or (model.prices is None and not model.known)
+            or (self._target.platform.has_deployments and served.name != model.name)
+        ):
             model, message.model = served, served.name
         premium = route.premium
         if message.usage.get("inference_geo") == "us":  # perhaps by the workspace's default
             premium = max(premium, REGIONAL_PREMIUM)
-        message.cost_usd = cost_usd(message.usage, model, premium, self._target.options.cache)
+        elif message.usage.get("inference_geo") == GLOBAL and route.body:  # a gateway dropped the geography
+            premium = 1
+        cache, largest_prompt = self._target.options.cache, context.last_prompt(message)
+        message.cost_usd = (
+            0.0
+            if is_unbilled_refusal(message)
+            else cost_usd(message.usage, model, premium, cache, largest_prompt)
+        )
 
     def end(self, status: Status) -> None:
         if self._received:  # the stream may have got further than its last event said

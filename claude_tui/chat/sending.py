@@ -7,22 +7,24 @@ from pathlib import Path
 from claude_tui.backends.backend import Ability
 from claude_tui.backends.messages import replay
 from claude_tui.backends.messages.request import media_limit
+from claude_tui.chat import recovery
 from claude_tui.chat.conversation import Conversation
 from claude_tui.chat.events import BranchChanged, QueueChanged
 from claude_tui.chat.turn import Turn
-from claude_tui.config.fields import ChatOptions
+from claude_tui.config.fields import CHAT, ChatOptions, Chosen
+from claude_tui.connections import asking
 from claude_tui.connections.changes import Change, changed
 from claude_tui.connections.targets import Target
 from claude_tui.errors import UsageProblem
 from claude_tui.files import expanded
 from claude_tui.restrictions import Record
+from claude_tui.sessions.context import BYTES_PER_TOKEN
 from claude_tui.sessions.messages import Attachment, Message, new_prompt
 from claude_tui.text import digest
 from claude_tui.threads import in_thread
 
 # The strictest platform's, so that an image scaled once still fits after a switch or a failover.
 _IMAGE_BYTES = 5_000_000
-_BYTES_PER_TOKEN = 4
 _BYTES_SENT_PER_BYTE = {"text": 1, "image": 4 / 3, "pdf": 4 / 3, "file": 0}
 
 
@@ -30,7 +32,7 @@ def read_attachment(path: Path, target: Target) -> Attachment:
     """Blocks."""
     from claude_tui.attachments import loading
 
-    text_bytes = (target.route.model.context or 1_000_000) * _BYTES_PER_TOKEN
+    text_bytes = (target.route.model.context or 1_000_000) * BYTES_PER_TOKEN
     limits = loading.AttachmentLimits(
         _IMAGE_BYTES, target.features.request_bytes, media_limit(target), text_bytes
     )
@@ -58,7 +60,7 @@ async def send(
         keep_settings_of(conversation, target)
         record_sending(conversation, [*earlier, prompt], [target])
         await conversation.commit({0: prompt}, attachments)
-        return Turn(conversation, session, target, prompt.id)
+        return recovery.answer(conversation, session, target, prompt.id)
 
 
 async def go_on(conversation: Conversation) -> Turn:
@@ -83,15 +85,52 @@ async def retry(conversation: Conversation, message: Message, model: str | None 
         carried, connections = conversation.tree.branch(start.id), conversation.core.connections
         selection = conversation.selection(conversation.session, carried)
         other = Change(ChatOptions.model.given(model, "The model")) if model else Change()
-        target = await in_thread(lambda: connections.target(changed(connections, selection, other)))
+        target = await asking.unless_it_knows_better(
+            connections, lambda: connections.target(changed(connections, selection, other))
+        )
         if not model:
             keep_settings_of(conversation, target)
-        record_sending(conversation, carried, [target])
-        if start.excluded:
-            start.excluded = False
-            conversation.changed(start)
-            conversation.announce(BranchChanged())
-        return Turn(conversation, conversation.session, target, start.id)
+        return _answer_again(conversation, carried, target)
+
+
+async def leave_out(conversation: Conversation) -> Turn:
+    """After a refusal: ask again without the least that gets the request accepted."""
+    conversation.core.require(Ability.BRANCHES)
+    async with conversation.when_idle():
+        branch = conversation.branch()
+        if len(branch) < 2 or "refused" not in branch[-1].details:
+            raise UsageProblem("The last request was not refused.", "/exclude leaves out what you choose.")
+        target = await conversation.target()
+        keep_settings_of(conversation, target)
+        search = recovery.Search(branch[-1], await _with_settings_that_worked(conversation, target))
+        return _answer_again(conversation, branch[:-1], target, search)
+
+
+async def _with_settings_that_worked(conversation: Conversation, now: Target) -> Target | None:
+    """On the same connection, and under the restrictions of today."""
+    worked, selection = conversation.options_that_worked, conversation.selection()
+    options = selection.options | worked.only(*CHAT).without(ChatOptions.geo)
+    if options == selection.options or worked[Chosen.profile] != now.profile.name:
+        return None
+    found = await in_thread(
+        lambda: conversation.core.connections.target_or_problem(replace(selection, options=options))
+    )
+    return found if isinstance(found, Target) else None
+
+
+def _answer_again(
+    conversation: Conversation,
+    carried: Sequence[Message],
+    target: Target,
+    search: recovery.Search | None = None,
+) -> Turn:
+    start = carried[-1]
+    record_sending(conversation, carried, [target])
+    if start.excluded:
+        start.excluded = False
+        conversation.changed(start)
+        conversation.announce(BranchChanged())
+    return recovery.answer(conversation, conversation.session, target, start.id, search)
 
 
 def queue(conversation: Conversation, text: str | None) -> None:

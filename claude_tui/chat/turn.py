@@ -2,18 +2,17 @@
 
 import asyncio
 import time
-from collections.abc import Callable
+from collections.abc import Awaitable, Callable
 from contextlib import aclosing, suppress
-from functools import partial
 from typing import Literal, assert_never
 
 from claude_tui.backends.backend import (
     BackendEvent,
+    Blamed,
     Completed,
     Continuing,
     Doing,
     Job,
-    Notice,
     Received,
     Sending,
     ToolAnswered,
@@ -23,19 +22,15 @@ from claude_tui.backends.backend import (
 from claude_tui.chat import events
 from claude_tui.chat.conversation import Conversation
 from claude_tui.chat.reply import Reply
-from claude_tui.config.fields import ChatOptions, Chosen
-from claude_tui.connections import failover
 from claude_tui.connections.targets import Target
-from claude_tui.errors import Problem, RequestProblem, UsageProblem
+from claude_tui.errors import Problem, RequestProblem
 from claude_tui.json_values import Block
-from claude_tui.platforms.hints import is_about_content
-from claude_tui.platforms.progress import Retrying, SignInOutput
+from claude_tui.platforms.progress import News, Notice, Retrying, SignInOutput
 from claude_tui.restrictions import Record
-from claude_tui.sessions.messages import Message
-from claude_tui.sessions.session import Pane, Thread
+from claude_tui.sessions.messages import Message, Piece
+from claude_tui.sessions.session import Thread
 from claude_tui.store.rows import HEARTBEAT_SECONDS
 from claude_tui.text import redact
-from claude_tui.threads import in_thread
 
 QUIET_SECONDS = 15
 CHECKPOINT_SECONDS = 0.7  # leaves time for the write, so that at most a second of reply is ever unsaved
@@ -51,9 +46,10 @@ class Turn:
         thread: Thread,
         target: Target,
         parent_id: str,
+        plan: Callable[["Turn"], Awaitable[None]],
         then: Callable[["Turn"], None] = lambda turn: None,
     ) -> None:
-        """`then` runs at the end, before the last save and before any prompt that is waiting."""
+        """`plan` makes the attempts. `then` runs after it, before the last save and any waiting prompt."""
         self.conversation = conversation
         self.thread = thread
         self.target = target
@@ -61,7 +57,8 @@ class Turn:
         self.problem: Problem | None = None
         self.stopped = False
         self.started_at = time.monotonic()
-        self._then = then
+        self.blamed: list[Piece] = []  # by the latest refusal
+        self._plan, self._then = plan, then
         self._addressed_to = target.restrictions
         self._doing = _WAITING
         self._retry: tuple[float, str] | None = None
@@ -69,6 +66,7 @@ class Turn:
         self.is_ending = False
         conversation.turns.append(self)
         self._begin(parent_id)
+        self._first_reply = self.reply
         self._task = asyncio.create_task(self._run())
         conversation.announce(events.TurnStarted(thread))
 
@@ -108,15 +106,13 @@ class Turn:
         conversation = self.conversation
         checkpoints = asyncio.create_task(self._keep_saving())
         try:
-            self._report_adaptations()
-            await self._answer_anywhere()
+            await self._plan(self)
         except asyncio.CancelledError:
             self.stopped = True
             self._end_early("stopped")
         except Problem as problem:
             self.problem = problem
             self._end_early("failed")
-            self._keep_the_chat_sendable(problem)
         finally:
             self.is_ending, self._doing = True, "Saving"
             checkpoints.cancel()
@@ -165,76 +161,67 @@ class Turn:
                 await self.conversation.save()
             await asyncio.sleep(max(0.05, now + CHECKPOINT_SECONDS - time.monotonic()))
 
-    def _keep_the_chat_sendable(self, problem: Problem) -> None:
-        """What was refused for good must not come along with every later prompt."""
-        conversation, reply = self.conversation, self._reply.message
-        prompt = conversation.prompt_before(reply)
-        if (
-            not isinstance(problem, RequestProblem)
-            or reply.content
-            or self.thread is not conversation.session
-        ):
+    # What a plan does with it
+
+    @property
+    def reply(self) -> Message:
+        """The one under way, or else the last."""
+        return self._reply.message
+
+    @property
+    def has_begun(self) -> bool:
+        """Whether something has come, so that the request cannot simply be made again."""
+        return bool(self.reply.content) or self.reply is not self._first_reply
+
+    def next_request(self) -> None:
+        """Within the same turn, for a plan that makes several."""
+        self._begin(self._last.id)
+        self._first_reply = self.reply
+
+    def aim_at(self, target: Target) -> None:
+        if target is not self.target:
+            self.target = target
+            self._reply.aim_at(target)
+            self.conversation.set_record(self.reply, self._record())
+
+    async def attempt(self, earlier: list[Message], accepted: Callable[[], Awaitable[None]]) -> None:
+        """Ask the backend to answer `earlier`. `accepted` runs when it first does."""
+        conversation, start = self.conversation, len(self.conversation.tree.branch(self.reply.parent_id))
+
+        def branch() -> list[Message]:
+            own = conversation.tree.branch(self._last.id)[start:]
+            return earlier + (own[:-1] if own[-1].status == "streaming" else own)
+
+        job = Job(self.target, branch, conversation.blob, self._may_run, conversation.is_one_off)
+        is_accepted = False
+        async with aclosing(conversation.core.backend.answer(job)) as backend_events:
+            async for event in backend_events:
+                if isinstance(event, Received) and event.assembly.fields and not is_accepted:
+                    is_accepted = True
+                    self._reply.arrived(event)
+                    await accepted()
+                await self._take_in(event)
+
+    def note(self, notice: str) -> None:
+        if self._reply.note(notice):
+            self.conversation.changed(self.reply)
+            self.conversation.announce(events.Noticed(self.thread, self.reply, notice))
+
+    def hear(self, news: News) -> None:
+        if isinstance(news, Notice):
+            self.note(news.text)
             return
-        if problem.status == 404:
-            self._go_back_to_the_model_that_worked()
-        elif is_about_content(problem) and prompt and reply.parent_id == prompt.id:
-            prompt.excluded = True
-            conversation.changed(prompt)
-            conversation.announce(events.BranchChanged())
-            self._note("The prompt is left out of later requests, unless it is retried.")
+        if isinstance(news, Retrying):
+            self._reply.heard_at = until = time.monotonic() + news.seconds
+            fault = news.problem.kind or f"HTTP {news.problem.status}"
+            self._retry = (until, f"{fault}: retry {news.retry} of {news.retries}")
+        self.conversation.announce(events.Waiting(self.thread, news))
 
-    def _go_back_to_the_model_that_worked(self) -> None:
-        conversation = self.conversation
-        now, worked = conversation.session.options, conversation.options_that_worked
-        model = worked[ChatOptions.model]
-        if model and model != now[ChatOptions.model] and worked[Chosen.profile] == now[Chosen.profile]:
-            conversation.session.options |= ChatOptions.model.to(model)
-            self._note(f"The chat goes back to {model}.")
-            conversation.announce(events.OptionsChanged())
-
-    # The backend
-
-    async def _answer_anywhere(self) -> None:
-        original = self.target
-        # A comparison must not change what it compares.
-        spares = [] if isinstance(self.thread, Pane) else list(original.profile.failover)
-        while True:
-            try:
-                return await self._answer()
-            except Problem as problem:
-                has_begun = self._reply.message.content or len(self.replies) > 1
-                unreachable = self.target is not original or failover.is_outage(problem)
-                if has_begun or not unreachable or not await self._fail_over(original, spares, problem):
-                    raise
-
-    async def _fail_over(self, original: Target, spares: list[str], problem: Problem) -> bool:
-        connections = self.conversation.core.connections
-        while spares:
-            name = spares.pop(0)
-            try:
-                self.target = await in_thread(partial(failover.spare_target, connections, original, name))
-            except UsageProblem as reason:
-                self._note(f"Failover skipped {name}: {reason.message}")
-                continue
-            self._note(f"Failed over to {self.target.place}, because {redact(problem.message)}")
-            self._reply.aim_at(self.target)
-            self.conversation.set_record(self._reply.message, self._record())
-            return True
-        return False
+    # The backend's events
 
     def _record(self) -> Record:
         """A stricter spare does not bind the chat: the next turn starts at the first profile again."""
         return Record.of(self._addressed_to, self.target.restrictions)
-
-    async def _answer(self) -> None:
-        def branch() -> list[Message]:
-            whole = self.conversation.tree.branch(self._last.id)
-            return whole[:-1] if whole[-1].status == "streaming" else whole
-
-        job = Job(self.target, branch, self.conversation.blob, self._may_run)
-        async with aclosing(self.conversation.core.backend.answer(job)) as backend_events:
-            async for event in backend_events:
-                await self._take_in(event)
 
     async def _take_in(self, event: BackendEvent) -> None:
         conversation, reply = self.conversation, self._reply
@@ -255,20 +242,14 @@ class Turn:
                 await conversation.save()  # a tool or the user may take long
             case ToolAnswered(result):
                 self._add_result(result)
-            case Uploaded(message, key, file_id):
+            case Uploaded(message_id, key, file_id):
+                message = conversation.tree[message_id]
                 message.details["uploads"] = message.details.get("uploads", {}) | {key: file_id}
                 conversation.changed(message)
-            case Notice(text):
-                self._note(text)
-            case Retrying(problem, seconds, retry, retries):
-                reply.heard_at = until = time.monotonic() + seconds
-                self._retry = (
-                    until,
-                    f"{problem.kind or f'HTTP {problem.status}'}: retry {retry} of {retries}",
-                )
-                conversation.announce(events.Waiting(self.thread, event))
-            case SignInOutput():
-                conversation.announce(events.Waiting(self.thread, event))
+            case Blamed(pieces):
+                self.blamed = pieces
+            case Notice() | Retrying() | SignInOutput():
+                self.hear(event)
             case _:
                 assert_never(event)
 
@@ -294,16 +275,3 @@ class Turn:
         if answer == "chat":
             conversation.approved_tools.add(request.name)
         return answer != "deny"
-
-    def _report_adaptations(self) -> None:
-        """Each is said once on a branch, not with every reply."""
-        earlier = self.conversation.tree.branch(self._reply.message.parent_id)
-        said = {notice for message in earlier for notice in message.details.get("notices", ())}
-        for adaptation in map(str, self.target.parameters.adaptations):
-            if adaptation not in said:
-                self._note(adaptation)
-
-    def _note(self, notice: str) -> None:
-        if self._reply.note(notice):
-            self.conversation.changed(self._reply.message)
-            self.conversation.announce(events.Noticed(self.thread, self._reply.message, notice))

@@ -4,7 +4,7 @@ from typing import Any
 
 import click
 
-from claude_tui.chat import sending
+from claude_tui.chat import compaction, recovery, sending
 from claude_tui.chat.conversation import Conversation
 from claude_tui.chat.options import geo_notices
 from claude_tui.chat.turn import Turn
@@ -16,6 +16,7 @@ from claude_tui.cli.printing import Printer, printer_for_stdout
 from claude_tui.cli.reporting import reply_json, report_on, until_done
 from claude_tui.config.fields import ChatOptions
 from claude_tui.errors import UsageProblem
+from claude_tui.platforms.causes import Cause
 from claude_tui.sessions.figures import ending
 from claude_tui.sessions.messages import Attachment
 from claude_tui.sessions.outcome import Outcome
@@ -58,7 +59,8 @@ def command(
         if not text.strip() and not attachments:
             raise UsageProblem("There is nothing to ask.", "Give a prompt, pipe one in, or use --attach.")
         notes = [attachment.note for attachment in attachments if attachment.note]
-        for note in (*geo_notices(setup.change_of(core, arguments), target), *notes):
+        conversation.is_one_off = no_save and ChatOptions.cache not in arguments.flags
+        for note in (*target.remarks, *geo_notices(setup.change_of(core, arguments), target), *notes):
             tell(note)
         report_on(conversation, printer, arguments.flags[ChatOptions.tools])
         turn = setup.run(core, _ask(conversation, text, attachments, printer))
@@ -66,6 +68,7 @@ def command(
         print_json(reply_json(conversation, Outcome(turn.replies)))
     if printer.failure:
         raise printer.failure
+    _say_how_to_go_on(conversation, turn)
     if turn.problem:
         raise turn.problem
     if turn.stopped:
@@ -73,6 +76,21 @@ def command(
     if end := ending(turn.replies[-1]):
         tell(end.what)
     return 1 if conversation.writer.problem or (end and end.is_error) else 0
+
+
+def _say_how_to_go_on(conversation: Conversation, turn: Turn) -> None:
+    branch, reopen = conversation.branch(), f"`claude-tui --session {conversation.session.id}`"
+    if not conversation.saving:
+        return
+    if turn.problem and recovery.offered_for(branch) in (Cause.UNEXPLAINED, Cause.MEDIA):
+        turn.problem.hint += (
+            " If the next prompt is refused too, what the server refuses is looked for and left out."
+            f" To do that now, use /leave-out in {reopen}."
+        )
+    elif turn.problem and recovery.offered_for(branch) is Cause.TOO_LARGE:
+        turn.problem.hint += f" {reopen} opens this chat in the app."
+    elif not turn.problem and compaction.is_nearly_full(branch, turn.target):
+        tell(f"This chat has nearly filled the context window. /compact in {reopen} makes room.")
 
 
 async def _ask(

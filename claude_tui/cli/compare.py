@@ -1,3 +1,4 @@
+from functools import partial
 from typing import Any
 
 import click
@@ -12,6 +13,7 @@ from claude_tui.cli.printing import Printer, printer_for_stdout
 from claude_tui.cli.reporting import reply_json, report_on, until_done
 from claude_tui.config.fields import ChatOptions
 from claude_tui.config.layers import Layer
+from claude_tui.connections.targets import Target
 from claude_tui.errors import UsageProblem
 from claude_tui.sessions.cost import prompt_tokens, tokens
 from claude_tui.sessions.figures import dollars, ending, tokens_per_second
@@ -62,6 +64,13 @@ def command(targets: tuple[str, ...], prompt: str | None, as_json: bool, no_stdi
     with setup.running(demo=arguments.demo, replace_damaged=True) as core:
         conversation = setup.open_conversation(core, arguments)
         comparison = arrange(conversation)
+        targets_found = (
+            core.connections.target_or_problem(conversation.selection(p)) for p in comparison.panes
+        )
+        for remark in dict.fromkeys(
+            r for each in targets_found if isinstance(each, Target) for r in each.remarks
+        ):
+            tell(remark)
         report_on(conversation, Printer(), arguments.flags[ChatOptions.tools])
         setup.run(core, _compare(conversation, comparison, prompt))
     outcomes = [comparing.outcome(conversation, comparison, pane) for pane in comparison.panes]
@@ -80,9 +89,10 @@ def _refuse_what_no_pane_can_use(conversation: Conversation, comparison: Compari
         connections.tools.require(tool)
     for pane in comparison.panes:
         try:
-            return connections.refuse_unused_address(
-                flags, connections.target(conversation.selection(pane)).profile
+            target = setup.asking_the_account(
+                conversation.core, partial(connections.target, conversation.selection(pane))
             )
+            return connections.refuse_unused_address(flags, target.profile)
         except UsageProblem as fault:
             faults.append(fault)
     raise faults[0]

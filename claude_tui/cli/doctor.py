@@ -7,10 +7,10 @@ import click
 from claude_tui.chat.core import Core, open_core
 from claude_tui.cli import options, setup
 from claude_tui.cli.output import print_json, tell
-from claude_tui.cli.reporting import describe
 from claude_tui.config.paths import Paths
 from claude_tui.connections.doctor import Finding, examine
 from claude_tui.connections.targets import Connections, Target
+from claude_tui.platforms.progress import describe
 from claude_tui.text import printable
 
 _SIGNS = {"ok": ("✓", "green"), "note": ("·", None), "failed": ("✗", "red")}

@@ -1,3 +1,4 @@
+import json
 import sys
 from typing import Any
 
@@ -7,7 +8,7 @@ from claude_tui.cli import options, setup
 from claude_tui.cli.output import print_json, print_table, tell
 from claude_tui.config.fields import PROFILE, Chosen, Profile
 from claude_tui.config.layers import EMPTY, Layer
-from claude_tui.connections import profiles
+from claude_tui.connections import adopting, profiles
 from claude_tui.connections.profiles import Edit
 from claude_tui.connections.resolving import Selection
 from claude_tui.errors import KeyringProblem, Problem, UsageProblem
@@ -18,6 +19,7 @@ from claude_tui.text import decoded
 EXAMPLES = """\b
 Examples:
   claude-tui profile add personal --key-stdin
+  claude-tui profile add work --from-claude-code
   claude-tui profile add work --platform aws --aws-profile dev \\
       --region us-west-2 --workspace wrkspc_01...
   claude-tui profile add eu --platform bedrock --region eu-west-1 --geo eu \\
@@ -35,6 +37,7 @@ def command() -> None:
 @options.for_settings(*Profile.fields())
 @options.chat
 @click.option("--key-stdin", is_flag=True, help="Read a key from standard input into the OS keyring.")
+@click.option("--from-claude-code", is_flag=True, help="Start from the connection in Claude Code's settings.")
 @click.option(
     "--set",
     "others",
@@ -42,13 +45,17 @@ def command() -> None:
     metavar="FIELD=VALUE",
     help="Any field; no value removes it. A list has commas, and a table's entry is FIELD.KEY=VALUE.",
 )
-def add(name: str, key_stdin: bool, others: tuple[str, ...], **given: Any) -> None:
+def add(name: str, key_stdin: bool, from_claude_code: bool, others: tuple[str, ...], **given: Any) -> None:
     """Save a connection, or change the given fields of a saved one."""
     name = Chosen.profile.checked(name, "A profile's name") or name
     arguments = options.Arguments.of(given)
     with setup.running() as core:
         old = core.settings.profiles.get(name, EMPTY)
-        values = _with_key_source(old, arguments.flags, key_stdin) | setup.change_of(core, arguments).options
+        start, notices = (
+            adopting.prepare(core.connections, name) if from_claude_code else (Edit(name, old), [])
+        )
+        values = _with_key_source(start.values, arguments.flags, key_stdin)
+        values |= setup.change_of(core, arguments).options
         for assignment in others:
             values = _assigned(values, assignment)
         if Profile.platform not in values:
@@ -59,9 +66,18 @@ def add(name: str, key_stdin: bool, others: tuple[str, ...], **given: Any) -> No
                 "and its credential must not go elsewhere.",
                 "Remove it first, or choose another name.",
             )
-        resolved = profiles.check(core.connections, Edit(name, values))  # before a key is asked for
+        # Before a key is asked for.
+        resolved = setup.asking_the_account(
+            core, lambda: profiles.check(core.connections, Edit(name, values))
+        )
         core.connections.refuse_unused_address(arguments.flags, resolved.profile)
-        for notice in profiles.save(core.connections, Edit(name, values, _read_key() if key_stdin else None)):
+        edit = Edit(
+            name, values, _read_key() if key_stdin else start.key if values[Profile.keyring] else None
+        )
+        for notice in (
+            *(adopting.save if from_claude_code else profiles.save)(core.connections, edit),
+            *notices,
+        ):
             tell(notice)
         default = ", the default" if core.settings.default_profile == name else ""
         tell(f"Saved {name}{default}. Check it with `claude-tui doctor --profile {name}`.")
@@ -90,8 +106,19 @@ def _assigned(values: Layer, assignment: str) -> Layer:
         return values | setting.typed(text, name) if text else values.without(setting)
     table = {each: value for each, value in values[setting].items() if each.lower() != key.lower()}
     if text:
-        table[key] = text
+        table[key] = _json_or_text(text) if setting is Profile.extra_body else text
     return values | setting.given(table, path) if table else values.without(setting)
+
+
+def _json_or_text(text: str) -> object:
+    try:
+        return json.loads(text)
+    except (ValueError, RecursionError):
+        if text.lstrip().startswith(("{", "[")):
+            raise UsageProblem(
+                f"{text} is not valid JSON.", "Quote it, so that the shell leaves it whole."
+            ) from None
+        return text
 
 
 def _read_key() -> str:

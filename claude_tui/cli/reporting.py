@@ -12,7 +12,7 @@ from claude_tui.chat.turn import Turn
 from claude_tui.cli.output import tell
 from claude_tui.cli.printing import Printer
 from claude_tui.json_values import Json
-from claude_tui.platforms.progress import Retrying, SignInOutput
+from claude_tui.platforms.progress import describe
 from claude_tui.sessions.outcome import Outcome
 from claude_tui.sessions.session import Pane, Thread
 from claude_tui.text import one_line
@@ -56,12 +56,6 @@ def report_on(conversation: Conversation, printer: Printer, named_tools: tuple[s
     conversation.listener, conversation.approver = show, approve
     if disclaimer := conversation.core.backend.disclaimer:
         tell(disclaimer)
-
-
-def describe(wait: Retrying | SignInOutput) -> str:
-    if isinstance(wait, SignInOutput):
-        return wait.line
-    return f"{wait.problem.message} Retry {wait.retry} of {wait.retries} in {wait.seconds:.1f} s."
 
 
 def _say(thread: Thread, text: str) -> None:

@@ -1,7 +1,7 @@
 """From a command's arguments to the core and a conversation."""
 
 import asyncio
-from collections.abc import Coroutine, Iterator
+from collections.abc import Callable, Coroutine, Iterator
 from contextlib import closing, contextmanager
 from typing import Any, TypeVar
 
@@ -13,9 +13,11 @@ from claude_tui.cli.output import tell
 from claude_tui.config.fields import ChatOptions
 from claude_tui.config.layers import EMPTY
 from claude_tui.config.paths import Paths
+from claude_tui.connections import asking
 from claude_tui.connections.changes import Change
 from claude_tui.connections.parameters import refuse_adapted
 from claude_tui.connections.targets import Target
+from claude_tui.platforms.account import NotOffered
 from claude_tui.restrictions import Lift
 
 T = TypeVar("T")
@@ -58,9 +60,19 @@ def open_conversation(
     return opening.resume(core, arguments.session, change, saving=saving, as_chat=as_chat)
 
 
+def asking_the_account(core: Core, work: Callable[[], T]) -> T:
+    """No event loop is started unless a model seems to be absent."""
+    try:
+        return work()
+    except NotOffered as problem:
+        if not run(core, asking.has_news(core.connections, problem)):
+            raise
+    return work()
+
+
 def checked_target(conversation: Conversation, arguments: Arguments) -> Target:
     connections = conversation.core.connections
-    target = connections.target(conversation.selection())
+    target = asking_the_account(conversation.core, lambda: connections.target(conversation.selection()))
     refuse_adapted(target.parameters, arguments.flags)
     connections.refuse_unused_address(arguments.flags, target.profile)
     return target

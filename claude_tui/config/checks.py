@@ -1,5 +1,6 @@
 """Checks for values. Each returns the normal form, or raises ValueError with what it should be."""
 
+import math
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -108,6 +109,47 @@ def url(*schemes: str) -> Check[str]:
     return check
 
 
+def variables(value: Any) -> dict[str, str]:
+    table = table_of(lambda each: text(str(each) if type(each) is int else each), variable)(value)
+    if secrets := [name for name, each in table.items() if holds_a_secret(name, each)]:
+        raise ValueError(f"must not hold a secret, as {secrets[0]} does")
+    return table
+
+
+def holds_a_secret(variable_name: str, value: str) -> bool:
+    by_name = re.search(r"(^|_)(KEY|KEY_ID|TOKEN|SECRET|PASSWORD|HEADERS|BEDROCK)$", variable_name.upper())
+    is_a_switch = variable_name.startswith("CLAUDE_CODE_USE_")
+    return bool(value) and bool((by_name and not is_a_switch) or re.search(r"(^|//)[^/\s]*:[^/\s]*@", value))
+
+
+_NOT_IN_THE_BODY = {
+    **dict.fromkeys(("messages", "stream", "anthropic_version"), "it is made for each request"),
+    **dict.fromkeys(("tools", "mcp_servers", "container"), "the setting tools does that"),
+    **{name: f"the setting {name} does that" for name in ("model", "system", "max_tokens")},
+    "inference_geo": "the setting geo does that",
+    "anthropic_beta": "the header anthropic-beta does that",
+}
+
+
+def extra_body(value: Any) -> dict[str, Any]:
+    table = table_of(_json_value)(value)
+    for name in table:
+        reason = "the setting guardrail does that" if "guardrail" in name.lower() else None
+        if reason := reason or _NOT_IN_THE_BODY.get(name.strip().lower()):
+            raise ValueError(f"cannot set {name}: {reason}")
+    return table
+
+
+def _json_value(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return table_of(_json_value)(value)
+    if isinstance(value, list):
+        return list(list_of(_json_value)(value))
+    if isinstance(value, str | int) or (isinstance(value, float) and math.isfinite(value)):
+        return value
+    raise ValueError("can hold only text, numbers, true, false, lists and tables")
+
+
 def thinking(value: Any) -> str | int:
     if isinstance(value, str) and value.strip().lower() in ("off", "adaptive"):
         return value.strip().lower()
@@ -125,4 +167,4 @@ header_value = shaped(r"[ -~\t]*", "one line of ASCII")
 # These become part of a host, a path or a header, so nothing in them may end that part.
 identifier = shaped(r"[A-Za-z0-9][A-Za-z0-9_.:-]{0,199}", "an ID of letters, digits and dashes")
 HOST_LABEL = r"[a-z0-9]([a-z0-9-]{0,62}[a-z0-9])?"
-geo = shaped(r"[a-z]{2,6}(-gov)?", "a geography such as us, eu or global", lower=True)
+geo = shaped(r"[a-z]{2,6}(-gov)?(\+[a-z]{2,4})?", "a geography such as us, eu or global", lower=True)

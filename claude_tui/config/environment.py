@@ -2,20 +2,47 @@
 
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
+from pathlib import Path
 from typing import Any
 
 from claude_tui import catalog
 from claude_tui.config import checks
-from claude_tui.config.fields import ChatOptions
+from claude_tui.config.fields import ChatOptions, Profile
 from claude_tui.config.layers import Field, Layer, merge
 from claude_tui.errors import UsageProblem
 from claude_tui.text import secret
 
+_connection: ContextVar[Profile | None] = ContextVar("connection", default=None)
+
+
+@contextmanager
+def of(profile: Profile) -> Iterator[None]:
+    """Meanwhile, and in this thread alone, the profile's own variables lie over the shell's."""
+    before = _connection.set(profile)
+    try:
+        yield
+    finally:
+        _connection.reset(before)
+
+
+def own_variables() -> Mapping[str, str]:
+    """Those that libraries do not see, and so must be given."""
+    profile = _connection.get()
+    return profile.env if profile else {}
+
+
+def folder_for_commands() -> Path | None:
+    """A command from Claude Code's settings must not find its script in a folder that was cloned."""
+    profile = _connection.get()
+    return Path.home() if profile and profile.inherited_from else None
+
 
 def variable(name: str) -> str | None:
     """An empty variable counts as unset."""
-    return os.environ.get(name, "").strip() or None
+    return own_variables().get(name, os.environ.get(name, "")).strip() or None
 
 
 def switched_on(name: str) -> bool:
@@ -57,7 +84,7 @@ def is_credential_header(name: str) -> bool:
 
 def custom_headers() -> dict[str, str]:
     headers = {}
-    for line in os.environ.get("ANTHROPIC_CUSTOM_HEADERS", "").split("\n"):
+    for line in (variable("ANTHROPIC_CUSTOM_HEADERS") or "").split("\n"):
         name, colon, value = line.partition(":")
         if not colon:
             continue

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 from claude_tui.catalog import EFFORTS
 from claude_tui.config import checks
@@ -132,6 +133,7 @@ class Profile(Address):
 
     name: str | None = None  # None if it comes from flags and the environment alone
     typed_key: str | None = field(default=None, repr=False)  # for this run only; never saved
+    inherited_from: str | None = None  # Claude Code's files, if it is theirs and not a saved profile
 
     keyring = Switch(checks.flag, False, "Keyring", "The key is in the OS keyring")
     keyring_entry = Text(
@@ -155,6 +157,15 @@ class Profile(Address):
         "A command that prints the key",
         flag="--key-command",
         hint="prints the key, such as: pass show claude",
+    )
+    key_seconds = Field[int | None](
+        checks.whole_number(1),
+        None,
+        "Key lifetime",
+        "Seconds after which `key_command` runs again; without it, only after a refusal",
+    )
+    key_header = Text(
+        checks.one_of("bearer", "x-api-key", "both"), None, "Key header", "How a gateway wants the key"
     )
     federation_rule = Text(
         checks.identifier, None, "Rule ID", "The rule for Workload Identity Federation", hint="fdrl_..."
@@ -180,7 +191,10 @@ class Profile(Address):
         hint="optional, in place of the default credentials",
     )
     refresh_command = Text(
-        checks.text, None, "Refresh command", "A command that renews AWS credentials; its output is shown"
+        checks.text,
+        None,
+        "Refresh command",
+        "A command that renews AWS or Google credentials; its output is shown",
     )
     export_command = Text(
         checks.text,
@@ -220,6 +234,10 @@ class Profile(Address):
     headers = Pairs(
         checks.table_of(checks.header_value, checks.header_name), {}, "Headers", "A table of extra headers"
     )
+    extra_body = Field[Mapping[str, Any]](
+        checks.extra_body, {}, "Extra body", "A table of extra fields for the request's body"
+    )
+    env = Pairs(checks.variables, {}, "Variables", "A table of variables for this connection alone")
     ca_file = Text(checks.text, None, "CA file", "A file with an extra certificate authority")
     proxy = Text(checks.url("http", "https", "socks5", "socks5h", "socks"), None, "Proxy", "A proxy's URL")
     allow_http = Switch(checks.flag, False, "Plain http", "Allows plain http beyond loopback")

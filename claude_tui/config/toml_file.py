@@ -14,17 +14,23 @@ from claude_tui.text import unicode_encoding, unix_newlines
 MAX_BYTES = 1_000_000
 
 
-def read_text(path: Path) -> str:
-    """The file's text in any Unicode encoding and with any line ends; empty if there is no file."""
+def read_bytes(path: Path) -> bytes:
+    """Empty if there is no file."""
     try:
         with path.open("rb") as file:
             data = file.read(MAX_BYTES + 1)
     except (FileNotFoundError, NotADirectoryError):
-        return ""
+        return b""
     except OSError as error:
         raise UsageProblem(f"Could not read {path}: {error.strerror}.") from error
     if len(data) > MAX_BYTES:
         raise UsageProblem(f"{path} is over the limit of {MAX_BYTES // 1_000_000} MB.")
+    return data
+
+
+def read_text(path: Path) -> str:
+    """The file's text in any Unicode encoding and with any line ends; empty if there is no file."""
+    data = read_bytes(path)
     try:
         return unix_newlines(data.decode(unicode_encoding(data)))
     except UnicodeDecodeError as error:

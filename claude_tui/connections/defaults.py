@@ -7,6 +7,7 @@ from claude_tui.config.layers import EMPTY, Layer
 from claude_tui.config.settings import Edits, Settings
 from claude_tui.connections.resolving import Resolved, Selection
 from claude_tui.connections.targets import Connections
+from claude_tui.errors import UsageProblem
 from claude_tui.platforms import DEFAULT, detect
 from claude_tui.restrictions import GLOBAL, lies_within
 
@@ -15,7 +16,14 @@ def make_default(connections: Connections, selection: Selection) -> list[str]:
     """Returns a sentence for each setting that new chats will not have after all."""
     resolved, address = connections.resolve(selection), selection.options.only(*ADDRESS)
     name = resolved.profile.name
-    if name is None and not _variables_describe(resolved.profile, address):  # only a profile holds an address
+    if resolved.profile.inherited_from:  # it stays the default for as long as nothing else is
+        usual = connections.resolve(Selection()).profile
+        if not usual.inherited_from or any(usual.layer[each] != address[each] for each in address):
+            raise UsageProblem("This connection is not a profile yet.", "Save it as one with /connect first.")
+        name = None
+    elif name is None and not _variables_describe(
+        resolved.profile, address
+    ):  # only a profile holds an address
         name = _free_name(connections.settings, resolved.profile.platform)
         address |= Profile.platform.to(resolved.profile.platform)
     edits: dict[tuple[str, ...], object] = {("default_profile",): name}
@@ -32,7 +40,7 @@ def make_default(connections: Connections, selection: Selection) -> list[str]:
         notices.append("The geography was lifted for this chat alone.")
     elif geo and geo in (
         profile.deployment_geo,
-        connections.platform(profile).geo_named_by(resolved.options.model or ""),
+        connections.platform(profile).geo_named_by(resolved.options.model or "", profile),
     ):
         wanted = wanted.without(ChatOptions.geo)  # it follows from the rest, and must not bind other profiles
     connections.settings_file.change(edits | dict(_chat_edits(connections.settings, name, wanted)))

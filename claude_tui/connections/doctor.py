@@ -1,23 +1,32 @@
 """Checks a connection step by step, and stops at the first fault with its cure."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Literal
 from urllib.parse import urlsplit
 
+from claude_tui.config.fields import Profile
+from claude_tui.connections.asking import Approach
 from claude_tui.connections.targets import Connections, Target
 from claude_tui.errors import Problem, RequestProblem
 from claude_tui.platforms import operations
 from claude_tui.platforms.base import Route
 from claude_tui.platforms.client import Client
+from claude_tui.platforms.hints import change_command, may_want_the_other_header
 from claude_tui.platforms.operations import Content
-from claude_tui.platforms.progress import Progress
+from claude_tui.platforms.progress import Progress, unwatched
 from claude_tui.text import redact
 from claude_tui.threads import in_thread
+from claude_tui.wire.assembly import Assembly
 from claude_tui.wire.network import without_password
 
 _GREETING = {"max_tokens": 1, "messages": [{"role": "user", "content": "Hi"}]}
 _PROBE_SECONDS = 10
+_NO_CURE_KNOWN = (
+    "Even the smallest request is refused, so no chat is to blame. Try a model from `claude-tui models`, "
+    "and check any base URL, custom headers and extra_body."
+)
 
 
 Connect = Callable[[], tuple[Connections, Target]]
@@ -49,10 +58,10 @@ async def examine(
     try:
         connections, target = await in_thread(connect)
         client, route = connections.client(target.profile), target.route
-        greeting = Content(_GREETING, target.bounds)
-        step = passed(
-            f"{target.place} · {route.model_id}" + (f" · geo {route.geo}" if route.geo else ""), "credentials"
-        )
+        greeting = _greeting(target)
+        for remark in target.remarks:
+            report(Finding(step, "note", remark))
+        step = passed(_summary(target), "credentials")
         url = await _obtain_credential(client, route, greeting, progress)
         step = passed(client.credential.source, "url")
         step = passed(url, "proxy")
@@ -69,20 +78,53 @@ async def examine(
         step = passed(
             "the certificate is trusted" if url.startswith("https") else "not used: plain http", "sign-in"
         )
-        report(await _sign_in(client, route, greeting))
+        approach = Approach(connections, target, progress)
+        await approach.begin()
+        report(await _sign_in(client, approach.target.route, greeting, progress))
         step = "model"
+        if approach.target.route.model_id != route.model_id:
+            report(Finding(step, "note", f"by the account's list it is {approach.target.route.model_id}"))
         if not billable:
             report(Finding(step, "note", "not tried, since that is billed"))
             return None
-        report(Finding(step, "note", f"asking {route.model.title} for one token; this request is billed"))
-        await operations.stream_reply(client, route, greeting, lambda *_: None, progress)
-        passed(f"{route.model_id} answered", "")
+        title = approach.target.route.model.title
+        report(Finding(step, "note", f"asking {title} for one token; this request is billed"))
+        for notice in await _ask_the_model(client, approach, progress):
+            report(Finding(step, "note", notice))
+        passed(f"{approach.target.route.model_id} answered", "")
     except Problem as problem:
         ids = problem.request_ids if isinstance(problem, RequestProblem) else {}
         detail = " · ".join([problem.message, *(f"{name}: {value}" for name, value in ids.items())])
-        report(Finding(step, "failed", redact(detail), redact(problem.hint)))
+        report(Finding(step, "failed", redact(detail), redact(problem.hint or _NO_CURE_KNOWN)))
         return problem
     return None
+
+
+def _summary(target: Target) -> str:
+    route = target.route
+    return f"{target.place} · {route.model_id}" + (f" · geo {route.geo}" if route.geo else "")
+
+
+def _greeting(target: Target) -> Content:
+    """One token leaves no room for thinking."""
+    extra = {name: value for name, value in target.profile.extra_body.items() if name != "thinking"}
+    return Content(extra | _GREETING, target.bounds)
+
+
+async def _ask_the_model(client: Client, approach: Approach, progress: Progress) -> list[str]:
+    replies: list[Assembly] = []
+    while True:
+        target = approach.target
+        try:
+            await operations.stream_reply(
+                client, target.route, _greeting(target), lambda reply, _: replies.append(reply), progress
+            )
+            break
+        except RequestProblem as problem:
+            if not await approach.has_another_way(problem):
+                raise
+    notices = [*target.route.notices, *await approach.accepted(replies[-1].fields.get("model"))]
+    return notices + list(filter(None, [operations.unconfirmed_geo(target.route, replies[-1].usage)]))
 
 
 def _would_stop_a_chat(problem: RequestProblem) -> bool:
@@ -101,8 +143,8 @@ def _is_tls(problem: Problem) -> bool:
 
 async def _obtain_credential(client: Client, route: Route, greeting: Content, progress: Progress) -> str:
     """Signs a request without sending it, and returns its URL."""
-    await client.prepare()
-    call = operations.reply_call(client, route, greeting)
+    await client.prepare(progress)
+    call = await in_thread(lambda: operations.reply_call(client, route, greeting))
     await client.sign_in(call, progress)
     return call.url
 
@@ -115,17 +157,39 @@ async def _reach(client: Client, url: str) -> None:
         await http.get(f"{parts.scheme}://{parts.netloc}/", timeout=_PROBE_SECONDS)
 
 
-async def _sign_in(client: Client, route: Route, greeting: Content) -> Finding:
+async def _sign_in(client: Client, route: Route, greeting: Content, progress: Progress) -> Finding:
     """Counting tokens is free and needs the same credential, but not every model or IAM policy allows it."""
     try:
-        if route.body:  # a count would not carry the geography; the model list needs none
-            await client.platform.list_models(client.profile, client.fetch)
-        else:
-            await operations.count_tokens(client, route, greeting)
+        await _free_request(client, route, greeting, progress)
     except RequestProblem as problem:
+        if problem.status in (401, 403) and await _takes_the_other_header(client, route, greeting):
+            cure = change_command(client.profile, "--set key_header=x-api-key")
+            problem.hint = f"The key is good, but the gateway reads only x-api-key. Run {cure}."
         if _would_stop_a_chat(problem):
             raise
         return Finding(
             "sign-in", "note", f"not confirmed, as the free check failed: {redact(problem.message)}"
         )
     return Finding("sign-in", "ok", "accepted")
+
+
+async def _free_request(client: Client, route: Route, greeting: Content, progress: Progress) -> None:
+    if route.body:  # a count would not carry the geography; the model list needs none
+        await client.platform.list_models(client.profile, partial(client.fetch, progress=progress))
+    else:
+        await operations.count_tokens(client, route, greeting, progress)
+
+
+async def _takes_the_other_header(client: Client, route: Route, greeting: Content) -> bool:
+    profile = client.profile
+    if not may_want_the_other_header(profile, client.credential):
+        return False
+    changed = replace(profile, layer=profile.layer | Profile.key_header.to("x-api-key"))
+    other = await in_thread(lambda: Client(client.platform, changed))
+    try:
+        await _free_request(other, route, greeting, unwatched)
+    except Problem:
+        return False
+    finally:
+        await other.close()
+    return True

@@ -6,14 +6,14 @@ from claude_tui.connections.changes import Change, changed
 from claude_tui.connections.resolving import Selection
 from claude_tui.connections.targets import Connections, Target
 from claude_tui.errors import Problem, RequestProblem, UsageProblem
+from claude_tui.platforms.causes import Cause, cause_of
 from claude_tui.platforms.routing import LONG_CONTEXT
 from claude_tui.restrictions import Restrictions
-from claude_tui.wire.failures import SPEND_LIMITS
 
 
 def is_outage(problem: Problem) -> bool:
     """A spend limit is none: somebody set it, and failover would spend on another account instead."""
-    if not isinstance(problem, RequestProblem) or problem.details.get("error_code") in SPEND_LIMITS:
+    if not isinstance(problem, RequestProblem) or cause_of(problem) is Cause.SPEND_LIMIT:
         return False
     return problem.retryable or problem.status == 429 or (problem.status or 0) >= 500
 

@@ -1,12 +1,14 @@
 """The models of one connection: the catalog, the user's own, and the platform's live list."""
 
 import datetime
+from dataclasses import replace
 from typing import NamedTuple
 
 from claude_tui import catalog
 from claude_tui.catalog import Model
+from claude_tui.connections import asking
 from claude_tui.connections.resolving import Resolved
-from claude_tui.connections.targets import Connections, model_list_key
+from claude_tui.connections.targets import Connections
 from claude_tui.errors import UsageProblem
 from claude_tui.threads import in_thread
 
@@ -39,24 +41,23 @@ class Offer(NamedTuple):
 
 
 async def refresh(connections: Connections, resolved: Resolved) -> None:
-    """Fetch the platform's list and keep it for offline use."""
-    client = await in_thread(lambda: connections.checked_client(resolved.profile))
-    await client.prepare()
-    entries = await client.platform.list_models(client.profile, client.fetch)
-    for entry in entries:
-        if not isinstance(entry.get("model", ""), str):  # a gateway's own field of that name
-            del entry["model"]
-    await connections.history.write(lambda store: store.set_state(model_list_key(resolved.profile), entries))
+    """Fetch the platform's list and keep it. It overrules the refusals that were remembered."""
+    profile = resolved.profile
+    listed = await asking.fetch_list(connections, profile)
+    account = await in_thread(lambda: connections.accounts.of(profile))
+    refused = frozenset() if listed else account.refused
+    connections.accounts.keep(profile, replace(account, listed=listed, was_asked=True, refused=refused))
 
 
 def offers(connections: Connections, resolved: Resolved) -> list[Offer]:
     """Blocks."""
     platform = connections.platform(resolved.profile)
-    live = connections.listed_models(resolved.profile)
+    account = connections.accounts.of(resolved.profile)
+    live = account.listed
     by_id = {entry["id"]: entry for entry in live}
     by_name = {model.name: entry for entry in live if (model := catalog.identify(entry["id"]))}
     unknown = [model_id for model_id in by_id if not catalog.identify(model_id)]
-    names = dict.fromkeys([*connections.settings.models, *catalog.models(), *unknown])
+    names = dict.fromkeys([*connections.settings.models, *catalog.models(), *unknown, *account.learnt])
     found = []
     for name in names:
         model, model_id, premium, unusable = catalog.by_name(name) or Model(name), None, 1.0, None
@@ -67,6 +68,7 @@ def offers(connections: Connections, resolved: Resolved) -> list[Offer]:
             unusable = problem.message
         entry = by_id.get(name) or by_name.get(model.name)
         listed = entry is not None if live and platform.lists_entitlements else None
+        listed = False if model_id in account.refused else listed
         retired = platform.is_retired(model) if entry is None else entry.get("lifecycle") == "retired"
         retires = _day((entry or {}).get("retires_at")) or platform.retired_on(model)
         found.append(Offer(name, model, model_id, premium, listed, retires, retired, unusable))

@@ -1,5 +1,6 @@
 """Settings in one model's own terms. What cannot apply is adapted, and the adaptation is reported."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -81,6 +82,36 @@ def adapt(options: ChatOptions, offered: Offered, tools: Tools) -> Parameters:
     return parameters
 
 
+def add_fields(parameters: Parameters, extra: Mapping[str, Any]) -> None:
+    """The profile's own, which lie over ours. The status line then shows what is sent."""
+    parameters.body = body = _merged(parameters.body, extra)
+    if "thinking" in extra and isinstance(thinking := body["thinking"], dict):
+        parameters.thinking = thinking.get("budget_tokens") or str(thinking.get("type"))
+    if "output_config" in extra and isinstance(output := body["output_config"], dict):
+        parameters.effort = output.get("effort") and str(output["effort"])
+
+
+def _merged(ours: Json, theirs: Mapping[str, Any]) -> Json:
+    both = {
+        key for key, value in theirs.items() if isinstance(value, dict) and isinstance(ours.get(key), dict)
+    }
+    return {**ours, **theirs} | {key: _merged(ours[key], theirs[key]) for key in both}
+
+
+def with_output_limit(body: Json, limit: int) -> Json:
+    """A budget must stay under the limit."""
+    thinking = body.get("thinking")
+    if not isinstance(thinking, dict) or thinking.get("budget_tokens", 0) < limit:
+        return body | {"max_tokens": limit}
+    rest = {key: value for key, value in body.items() if key != "thinking"} | {"max_tokens": limit}
+    fits = (budget := _budget_under(limit)) >= MIN_THINKING_BUDGET
+    return rest | {"thinking": thinking | {"budget_tokens": budget}} if fits else rest
+
+
+def _budget_under(limit: int) -> int:
+    return max(limit - _ROOM_FOR_THE_ANSWER, limit // 2)
+
+
 def refuse_adapted(parameters: Parameters, flags: Layer) -> None:
     """A setting that was given as a flag is never bent."""
     for adaptation in parameters.adaptations:
@@ -148,7 +179,7 @@ def _thinking(wish: str | int | None, limit: int, model: Model, parameters: Para
         return {"type": "adaptive"} | display
     if wish >= limit:
         reason = f"a thinking budget of {wish:,} is not under the output limit of {limit:,}"
-        wish = max(limit - _ROOM_FOR_THE_ANSWER, limit // 2)
+        wish = _budget_under(limit)
         too_small = wish < MIN_THINKING_BUDGET
         parameters.adapt(reason, "thinking is off" if too_small else f"using {wish:,}", ChatOptions.thinking)
         if too_small:

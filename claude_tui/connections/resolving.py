@@ -4,12 +4,14 @@ A geography is not layered like the rest. Whoever names one adds a bound, and no
 """
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 from claude_tui import catalog, platforms
 from claude_tui.config import environment
 from claude_tui.config.fields import CHAT, ChatOptions, Chosen, Profile
 from claude_tui.config.layers import EMPTY, Layer, merge
 from claude_tui.config.settings import Settings
+from claude_tui.connections import inherited
 from claude_tui.platforms.base import Platform
 from claude_tui.restrictions import (
     GUARDRAIL_HEADER,
@@ -28,6 +30,7 @@ from claude_tui.restrictions import (
 # What a profile brings along when a flag points it at another platform. No credential is among them.
 _NETWORK = (Profile.ca_file, Profile.proxy)
 _PORTABLE = (*CHAT, *_NETWORK, Profile.aws_profile, Profile.retries)
+_GIVE_A_CONNECTION = (Chosen.profile, Profile.platform, Profile.auth, Profile.base_url)
 
 
 @dataclass(frozen=True)
@@ -53,11 +56,28 @@ class Resolved:
         return Restrictions(self.options.geo, guardrail_required_by(self.bounds))
 
 
+class _ChosenProfile(NamedTuple):
+    name: str | None
+    values: Layer  # what it gives on the platform that is wanted
+    whole: Layer
+    inherited_from: str | None = None
+
+
 def resolve(settings: Settings, selection: Selection) -> Resolved:
     """Blocks, since the environment may name files."""
+    chosen = _chosen_profile(settings, selection.options)
+    with environment.of(Profile(chosen.values)):
+        return _resolve(settings, selection, chosen)
+
+
+def _resolve(settings: Settings, selection: Selection, chosen: _ChosenProfile) -> Resolved:
     top, waiver = selection.options, selection.waiver
-    name, saved, whole_profile = _chosen_profile(settings, top)
-    detected = platforms.detect()
+    name, saved, whole_profile, inherited_from = chosen
+    detected = (
+        platforms.PLATFORMS[saved[Profile.platform]]
+        if Profile.env in saved and inherited_from
+        else platforms.detect()
+    )
     named = saved | top
     platform = (
         platforms.PLATFORMS[named[Profile.platform]]
@@ -71,7 +91,7 @@ def resolve(settings: Settings, selection: Selection) -> Resolved:
     family_ids = environment.family_ids() if detected in (None, platform) else {}
     values |= Profile.headers.to(headers) | Profile.model_ids.to({**family_ids, **Profile(values).model_ids})
 
-    profile = Profile(values.only(*Profile.fields()), name)
+    profile = Profile(values.only(*Profile.fields()), name, inherited_from=inherited_from)
     guardrails = {profile.applied_guardrail, Profile(whole_profile).applied_guardrail} - {waiver.guardrail}
     if waiver.guardrail and profile.applied_guardrail == waiver.guardrail:
         profile = _without_guardrail(profile)
@@ -117,16 +137,21 @@ def _ambient_headers(platform: Platform, detected: Platform | None, profile: str
     }
 
 
-def _chosen_profile(settings: Settings, top: Layer) -> tuple[str | None, Layer, Layer]:
-    """Its name, what it gives on the platform that is wanted, and all that it holds."""
+def _chosen_profile(settings: Settings, top: Layer) -> _ChosenProfile:
     name = (Chosen.profile.to(settings.default_profile) | top)[Chosen.profile]
-    whole = settings.profile(name) if name else EMPTY
+    theirs = None
+    if name is None and not top.only(*_GIVE_A_CONNECTION) and not inherited.shell_gives_a_connection():
+        theirs = inherited.if_sound(settings)
+        name = inherited.NAME if theirs else None
+    elif name == inherited.NAME and name not in settings.profiles:
+        theirs = inherited.require(settings)
+    whole, origin = theirs or (settings.profile(name) if name else EMPTY, None)
     if not name or Profile.platform not in top or top[Profile.platform] == whole[Profile.platform]:
-        return name, whole, whole
+        return _ChosenProfile(name, whole, whole, origin)
     if Chosen.profile not in top:  # the default is for another platform
-        return None, whole.only(*_NETWORK), whole
+        return _ChosenProfile(None, whole.only(*_NETWORK), whole)
     region = whole.only(Profile.region) if same_cloud(whole, top) else EMPTY
-    return name, with_portable_model(whole.only(*_PORTABLE), settings) | region, whole
+    return _ChosenProfile(name, with_portable_model(whole.only(*_PORTABLE), settings) | region, whole, origin)
 
 
 def same_cloud(one: Layer, other: Layer) -> bool:

@@ -11,7 +11,6 @@ from claude_tui.errors import UsageProblem
 from claude_tui.platforms.gate import Restricted
 
 THINKING_MODES = ("off", "adaptive", "budget")
-_GEOGRAPHIES = ("us", "eu", "apac", "au", "ca", "us-gov")
 
 
 class Lacking(NamedTuple):
@@ -38,7 +37,7 @@ def lacking(connections: Connections, resolved: Resolved, tools: Iterable[str]) 
 
 def _geo_lacks(connections: Connections, resolved: Resolved) -> str | None:
     reasons = []
-    for geo in (*_GEOGRAPHIES, resolved.profile.deployment_geo or "us"):
+    for geo in connections.platform(resolved.profile).geographies(resolved.profile) or ("us",):
         try:
             connections.route(resolved.profile, resolved.options.model, geo)
             return None

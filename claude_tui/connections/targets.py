@@ -1,7 +1,6 @@
 """The connections of one run, and the target that a thread's settings come to."""
 
 import threading
-from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -10,18 +9,19 @@ from claude_tui.catalog import Model
 from claude_tui.config.fields import ADDRESS, ChatOptions, Chosen, Profile
 from claude_tui.config.layers import EMPTY, Layer
 from claude_tui.config.settings import Settings, SettingsFile
-from claude_tui.connections import parameters, resolving
+from claude_tui.connections import inherited, parameters, resolving
+from claude_tui.connections.accounts import Accounts
 from claude_tui.connections.parameters import Parameters
 from claude_tui.connections.resolving import Resolved, Selection
-from claude_tui.errors import Problem, StoreProblem, UsageProblem
-from claude_tui.json_values import Json
+from claude_tui.errors import Problem, UsageProblem
 from claude_tui.platforms import gate
+from claude_tui.platforms.account import UNASKED, Account
+from claude_tui.platforms.anthropic import NotSignedIn
 from claude_tui.platforms.base import Features, Platform, Route
 from claude_tui.platforms.client import Client
 from claude_tui.platforms.routing import find_route
 from claude_tui.restrictions import GLOBAL, Bounds, Restrictions, bounds_of, restricts
 from claude_tui.store.history import History
-from claude_tui.text import digest
 from claude_tui.tools.registry import Tools
 from claude_tui.tools.tool import Offered
 
@@ -32,14 +32,31 @@ class Target(NamedTuple):
     """A model on a connection, with its settings adapted and checked."""
 
     platform: Platform
-    profile: Profile
+    resolved: Resolved
     credential: str  # where it comes from
     route: Route
-    options: ChatOptions
     parameters: Parameters
     restrictions: Restrictions  # what its requests are sent under
     bounds: Bounds  # what they must answer to: the settings, the session and the records
     saved: Layer  # the options that reproduce it, whatever the defaults become
+    remarks: tuple[str, ...] = ()  # on the set-up; they are shown, but not kept with a reply
+
+    @property
+    def profile(self) -> Profile:
+        return self.resolved.profile
+
+    @property
+    def options(self) -> ChatOptions:
+        return self.resolved.options
+
+    @property
+    def lasting_model(self) -> str:
+        return _lasting_name(self.resolved, self.route)
+
+    @property
+    def notices(self) -> list[str]:
+        """What the request does that the user may not expect."""
+        return [*self.route.notices, *map(str, self.parameters.adaptations)]
 
     @property
     def features(self) -> Features:
@@ -50,16 +67,6 @@ class Target(NamedTuple):
         return " · ".join(filter(None, [self.profile.name, self.platform.place(self.profile)]))
 
 
-def account_of(profile: Profile) -> str:
-    """A key for what belongs to one account and endpoint, such as uploaded files and model lists."""
-    parts = (profile.platform, profile.name, profile.region, profile.workspace, profile.project)
-    return digest(repr((*parts, profile.resource, profile.base_url, profile.aws_profile)).encode())[:12]
-
-
-def model_list_key(profile: Profile) -> str:
-    return f"models:{account_of(profile)}"
-
-
 class Connections:
     """Its plain methods read files or the history, so they run off the event loop. None uses the network."""
 
@@ -67,6 +74,7 @@ class Connections:
         self.settings_file = settings_file
         self.history = history
         self.tools = tools
+        self.accounts = Accounts(history)
         self.typed_keys: dict[str, str] = {}  # by profile name, for this run only
         self._clients: list[tuple[Profile, Client]] = []
         self._replaced: list[Client] = []
@@ -85,7 +93,8 @@ class Connections:
         return resolved
 
     def require_profile(self, name: str) -> None:
-        self.settings.profile(name)
+        if name != inherited.NAME:
+            self.settings.profile(name)
 
     def platform(self, profile: Profile) -> Platform:
         return platforms.PLATFORMS[profile.platform]
@@ -104,7 +113,22 @@ class Connections:
         return self.client(profile)
 
     def credential_source(self, profile: Profile) -> str:
-        return self.checked_client(profile).credential.source
+        try:
+            return self.checked_client(profile).credential.source
+        except NotSignedIn as nothing:
+            try:
+                inherited.find(self.settings)
+            except UsageProblem as fault:
+                nothing.message += f" Claude Code's settings cannot be used. {fault.message}"
+            raise
+
+    def remarks(self, profile: Profile) -> tuple[str, ...]:
+        """What the user should know of the set-up."""
+        origin = profile.inherited_from and (
+            f"This connection comes from Claude Code's settings, {profile.inherited_from}. To save it as a "
+            "profile, use /connect in the app, or `claude-tui profile add NAME --from-claude-code`."
+        )
+        return tuple(filter(None, [origin, self.client(profile).credential.remark]))
 
     def forget_credentials(self, profile_name: str) -> None:
         """After its key has changed."""
@@ -114,15 +138,22 @@ class Connections:
                 (profile, client) for profile, client in self._clients if profile.name != profile_name
             ]
 
-    def route(self, profile: Profile, model: str | None, geo: str | None) -> Route:
+    def route(
+        self, profile: Profile, model: str | None, geo: str | None, account: Account | None = None
+    ) -> Route:
         platform, declared = self.platform(profile), self.settings.models
-        route = find_route(platform, profile, model, geo, declared)
-        if route.model.known or route.model_id in declared:
+        if platform.differs_by_account:
+            account = account or self.accounts.of(profile)
+        route = find_route(platform, profile, model, geo, declared, account or UNASKED)
+        if route.model_id in declared or (route.model.known and not platform.has_deployments):
             return route
-        live = self._listed(profile, route.model_id)
-        return (
-            find_route(platform, profile, model, geo, {**declared, route.model_id: live}) if live else route
-        )
+        account = account or self.accounts.of(profile)
+        hidden = catalog.by_name(account.learnt.get(route.model_id, ""))
+        if hidden is None and not route.is_our_choice:
+            hidden = account.model_behind(route.model_id)
+        if hidden is None:
+            return route
+        return find_route(platform, profile, model, geo, {**declared, route.model_id: hidden}, account)
 
     def offered(self, profile: Profile, model: Model) -> Offered:
         platform = self.platform(profile)
@@ -138,10 +169,11 @@ class Connections:
         except Problem as problem:
             return problem
 
-    def target_for(self, resolved: Resolved, given: Layer = EMPTY) -> Target:
+    def target_for(self, resolved: Resolved, given: Layer = EMPTY, account: Account | None = None) -> Target:
+        """`account` takes the place of what is known of it."""
         profile, options, platform = resolved.profile, resolved.options, self.platform(resolved.profile)
         credential = self.credential_source(profile)
-        route = self.route(profile, options.model, options.geo)
+        route = self.route(profile, options.model, options.geo, account)
         # The client checks each request. This is the same check, in time to leave the draft where it is.
         kept = Restrictions(route.geo, profile.applied_guardrail)
         gate.check(resolved.bounds, kept, f"a reply on {platform.place(profile)}")
@@ -149,11 +181,16 @@ class Connections:
         restrictions = Restrictions(
             _geo_in_force(resolved, platform, route, model), profile.applied_guardrail
         )
-        saved = _place(profile, given) | options.in_full() | ChatOptions.model.to(model)
+        saved = _place(profile, given) | options.in_full()
         saved |= ChatOptions.geo.to(restrictions.geo or options.geo)
+        if not route.is_our_choice:  # or else it is a guess until a reply comes
+            saved |= ChatOptions.model.to(model)
         adapted = parameters.adapt(options, self.offered(profile, route.model), self.tools)
+        parameters.add_fields(adapted, profile.extra_body)
         bounds = resolved.bounds | bounds_of(restrictions)
-        return Target(platform, profile, credential, route, options, adapted, restrictions, bounds, saved)
+        return Target(
+            platform, resolved, credential, route, adapted, restrictions, bounds, saved, self.remarks(profile)
+        )
 
     def refuse_unused_address(self, flags: Layer, profile: Profile) -> None:
         platform = self.platform(profile)
@@ -167,19 +204,6 @@ class Connections:
                     "Choose the platform with --platform.",
                 )
 
-    def listed_models(self, profile: Profile) -> list[Json]:
-        """The platform's list as it was last fetched."""
-        with suppress(StoreProblem):
-            return list(self.history.look(lambda store: store.state(model_list_key(profile)), None) or [])
-        return []
-
-    def _listed(self, profile: Profile, model_id: str) -> Model | None:
-        """What the platform's list says of an ID that the catalog lacks."""
-        for entry in self.listed_models(profile):
-            if entry["id"] == model_id:
-                return catalog.identify(entry.get("model", "")) or catalog.from_listing(entry)
-        return None
-
     async def close(self) -> None:
         while self._clients:
             await self._clients.pop()[1].close()
@@ -192,7 +216,8 @@ def _lasting_name(resolved: Resolved, route: Route) -> str:
     name = resolved.options.model or catalog.DEFAULT_FAMILY
     if name.lower() not in catalog.FAMILIES:
         return name
-    newest = route.model.name if catalog.by_name(route.model.name) else name
+    model = catalog.by_name(route.model_id) or route.model  # a deployment may be named after another model
+    newest = model.name if route.is_our_choice or catalog.by_name(model.name) else name
     return resolved.profile.model_ids.get(name.lower()) or newest
 
 
@@ -202,10 +227,10 @@ def _geo_in_force(resolved: Resolved, platform: Platform, route: Route, model: s
     if restricts(asked) or asked == resolved.waiver.geo == GLOBAL:
         return asked
     declared = resolved.profile.deployment_geo
-    return platform.geo_named_by(model) or (declared if route.geo == declared else None)
+    return platform.geo_named_by(model, resolved.profile) or (declared if route.geo == declared else None)
 
 
 def _place(profile: Profile, given: Layer) -> Layer:
     """Without a profile, the place came from variables that may change. A base URL follows its variable."""
-    from_variables = EMPTY if profile.name else profile.layer.only(*_PLACE)
+    from_variables = EMPTY if profile.name and not profile.inherited_from else profile.layer.only(*_PLACE)
     return Chosen.profile.to(profile.name) | from_variables | given.only(*ADDRESS)

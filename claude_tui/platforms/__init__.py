@@ -27,7 +27,10 @@ DEFAULT = PLATFORMS["anthropic"]
 
 def detect() -> Platform | None:
     """The platform that the environment is set up for. Claude Code's switches come first."""
+    return switched_to() or next(filter(Platform.looks_configured, PLATFORMS.values()), None)
+
+
+def switched_to() -> Platform | None:
     # Claude Code prefers Bedrock and Foundry to Claude Platform on AWS when several are on.
     switched = [platform for platform in PLATFORMS.values() if switched_on(platform.switch or "")]
-    switched.sort(key=lambda platform: isinstance(platform, ClaudeOnAws))
-    return next(iter(switched or filter(Platform.looks_configured, PLATFORMS.values())), None)
+    return min(switched, key=lambda platform: isinstance(platform, ClaudeOnAws), default=None)

@@ -1,6 +1,7 @@
 """The Claude API."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from urllib.parse import urlsplit
 
 from claude_tui.auth import keys, sdk_profile
 from claude_tui.auth.aws import AwsIdentity
@@ -11,7 +12,7 @@ from claude_tui.config.environment import variable
 from claude_tui.config.fields import Profile
 from claude_tui.config.layers import Layer, merge
 from claude_tui.errors import RequestProblem, UsageProblem
-from claude_tui.platforms import aws_common
+from claude_tui.platforms import aws_common, aws_endpoints
 from claude_tui.platforms.base import Platform, Route
 from claude_tui.wire.network import Network
 
@@ -55,6 +56,7 @@ class Anthropic(Platform):
     auth_methods = ("key", "wif-sts", "wif-file")
     form_fields = (Profile.workspace,)
     first_party = True
+    key_variables = _KEY_VARIABLES
     evidence = (*_KEY_VARIABLES, "ANTHROPIC_PROFILE", "ANTHROPIC_FEDERATION_RULE_ID")
     variables = {Profile.base_url: ("ANTHROPIC_BASE_URL",)}
 
@@ -78,6 +80,9 @@ class Anthropic(Platform):
             return federation.only(Profile.workspace) | values | found
         return found
 
+    def regions(self) -> Mapping[str, str]:
+        return aws_endpoints.regions()  # of STS
+
     def default_url(self, profile: Profile, route: Route | None) -> str:
         return "https://api.anthropic.com"
 
@@ -99,7 +104,16 @@ class Anthropic(Platform):
         if key := keys.from_profile(profile) or keys.from_variable(*_KEY_VARIABLES):
             key.first_party = True
             if profile.base_url and "authorization" in profile.headers:  # that one is for the gateway
-                key.header_names = ("x-api-key",)
+                key.header_names = keys.HEADERS["x-api-key"]
+            if (
+                profile.base_url
+                and not keys.from_profile(profile)
+                and len(set(map(variable, _KEY_VARIABLES)) - {None}) > 1
+            ):
+                key.remark = (
+                    f"ANTHROPIC_API_KEY goes to {urlsplit(url).netloc}, and ANTHROPIC_AUTH_TOKEN is passed "
+                    "over. If the token is the one for that host, unset ANTHROPIC_API_KEY."
+                )
             return key
         if profile.auth is None and (shared := sdk_profile.find()):
             return sdk_profile.UserOAuth(shared, url, network)

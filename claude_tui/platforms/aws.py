@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from claude_tui.config.fields import Profile
 from claude_tui.errors import RequestProblem
 from claude_tui.json_values import Json
+from claude_tui.platforms import aws_endpoints
 from claude_tui.platforms.aws_common import AwsPlatform, require_region
 from claude_tui.platforms.base import Fetch, Route, missing, paged
 
@@ -15,6 +16,7 @@ class ClaudeOnAws(AwsPlatform):
     service = "aws-external-anthropic"
     invoke_action = "aws-external-anthropic:CreateInference"
     form_fields = (Profile.aws_profile, Profile.region, Profile.workspace)
+    required = (Profile.region, Profile.workspace)
     switch = "CLAUDE_CODE_USE_ANTHROPIC_AWS"
     skip_auth = "CLAUDE_CODE_SKIP_ANTHROPIC_AWS_AUTH"
     lists_workspaces = True
@@ -32,7 +34,8 @@ class ClaudeOnAws(AwsPlatform):
             raise missing("a workspace ID", "--workspace", "ANTHROPIC_AWS_WORKSPACE_ID", self)
 
     def default_url(self, profile: Profile, route: Route | None) -> str:
-        return f"https://aws-external-anthropic.{require_region(profile, self)}.api.aws"
+        region = require_region(profile, self)
+        return f"https://aws-external-anthropic.{region}.{aws_endpoints.api_suffix(region)}"
 
     def headers(self, profile: Profile, route: Route | None, betas: Sequence[str] = ()) -> dict[str, str]:
         workspace = {"anthropic-workspace-id": profile.workspace} if profile.workspace else {}

@@ -1,6 +1,8 @@
 """What the three AWS platforms share: regions, the order of credentials, and AWS's errors."""
 
 import re
+from collections.abc import Mapping
+from typing import Any
 
 from claude_tui.auth import aws_files, keys
 from claude_tui.auth.aws import AwsIdentity, SigV4
@@ -8,8 +10,9 @@ from claude_tui.auth.credential import Credential
 from claude_tui.auth.federation import ENABLE_FEDERATION
 from claude_tui.config import environment
 from claude_tui.config.fields import Profile
-from claude_tui.config.layers import EMPTY, Layer
+from claude_tui.config.layers import EMPTY, Field, Layer
 from claude_tui.errors import RequestProblem, UsageProblem
+from claude_tui.platforms import aws_endpoints
 from claude_tui.platforms.base import Platform, missing
 from claude_tui.wire.network import Network
 
@@ -33,8 +36,8 @@ def require_region(profile: Profile, platform: Platform) -> str:
 class AwsPlatform(Platform):
     auth_methods = ("sigv4", "key")
     cloud = "aws"
+    required: tuple[Field[Any], ...] = (Profile.region,)
     service: str  # in the SigV4 scope, and in front of IAM actions
-    key_variables: tuple[str, ...]
     invoke_action: str
 
     def from_environment(self, given: Layer) -> Layer:
@@ -42,6 +45,13 @@ class AwsPlatform(Platform):
 
     def check(self, profile: Profile) -> None:
         require_region(profile, self)
+
+    def regions(self) -> Mapping[str, str]:
+        return aws_endpoints.regions()
+
+    def completed(self, profile: Profile, credential: Credential) -> Profile:
+        self.base_url(profile)  # it may load botocore, which must not happen on the event loop
+        return profile
 
     def credential(self, profile: Profile, network: Network) -> Credential:
         """An explicit key, explicit AWS credentials, a key variable, then the AWS chain."""

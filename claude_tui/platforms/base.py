@@ -13,8 +13,9 @@ from claude_tui.config.fields import Profile
 from claude_tui.config.layers import Field, Layer
 from claude_tui.errors import RequestProblem, UsageProblem
 from claude_tui.json_values import Json, objects_in
+from claude_tui.platforms.account import Account
 from claude_tui.platforms.gate import cannot_keep
-from claude_tui.restrictions import restricts
+from claude_tui.restrictions import lies_within, restricts
 from claude_tui.wire.call import Call, post_json
 from claude_tui.wire.framing import Decoder, ServerSentEvents
 from claude_tui.wire.network import Network
@@ -22,6 +23,7 @@ from claude_tui.wire.network import Network
 API_VERSION = "2026-10-21"
 REGIONAL_PREMIUM = 1.1
 MAX_PAGES = 100
+_COUNTED = ("system", "tools", "tool_choice", "messages", "thinking", "output_config")
 
 Fetch = Callable[[Call], Awaitable[Json]]
 
@@ -46,6 +48,8 @@ class Route:
     body: Json = field(default_factory=dict)  # what the geography adds to each request
     betas: tuple[str, ...] = ()
     location: str | None = None  # for platforms whose URL names one
+    is_our_choice: bool = False  # of ID, from the account's list or the catalog; the user typed none
+    notices: tuple[str, ...] = ()
 
 
 class Platform:
@@ -53,8 +57,10 @@ class Platform:
     title: str
     auth_methods: tuple[str, ...]
     form_fields: tuple[Field[Any], ...] = ()  # the address fields that the connection form shows
+    required: tuple[Field[Any], ...] = ()  # of those
     switch: str | None = None  # the Claude Code variable that selects it
     skip_auth: str | None = None  # the Claude Code variable that says a gateway signs in
+    key_variables: tuple[str, ...] = ()
     evidence: tuple[str, ...] = ()  # variables whose presence suggests it
     variables: environment.Variables = {}
     cloud: str | None = None  # platforms of one cloud share regions
@@ -63,6 +69,8 @@ class Platform:
     takes_guardrails = False
     lists_workspaces = False
     lists_entitlements = True  # False where the model list is a mere catalogue, or there is none
+    differs_by_account = False  # in its models, so that a name is looked up in the account's list
+    has_deployments = False  # whose names the user chooses, so that they prove nothing of the model
 
     # The connection
 
@@ -108,7 +116,15 @@ class Platform:
             else self.name
         )
 
+    def regions(self) -> Mapping[str, str]:
+        """Blocks. Those to choose from, each with its place. Others can be typed."""
+        return {}
+
     # Models and geography
+
+    def geographies(self, profile: Profile) -> Sequence[str]:
+        """Those that a request on this connection can be kept to."""
+        return ("us",)
 
     def lacks(self, model: Model, profile: Profile) -> str | None:
         """Why the model is not served here; None if it is."""
@@ -122,19 +138,30 @@ class Platform:
         day = self.retired_on(model)
         return day is not None and day <= datetime.date.today()
 
+    def is_current(self, model: Model) -> bool:
+        return not self.is_retired(model) if model.known else not model.older_than(4, 5)
+
+    def look_up(self, profile: Profile, model: Model, geo: str | None, account: Account) -> Route:
+        """For a model that was given by its name. Raises UsageProblem if it is not served here."""
+        route = self.route(profile, model, None, geo)
+        if reason := self.lacks(model, profile):
+            raise UsageProblem(reason, "See `claude-tui models`.")
+        return route
+
     def route(self, profile: Profile, model: Model, typed_id: str | None, geo: str | None) -> Route:
         """Raises UsageProblem if the geography cannot be honoured."""
         dated = model.older_than(4, 5) and model.date
         model_id = typed_id or (f"{model.name}-{model.date}" if dated else model.name)
         if not restricts(geo) and (geo is None or model.older_than(4, 6) or not model.known):
             return Route(model, model_id)
-        if restricts(geo) and geo != "us":
+        if not lies_within("us", geo):
             raise cannot_keep(geo, f"{self.title} offers only us and global.")
         if model.older_than(4, 6):
             raise cannot_keep(geo, f"{model.title} takes no inference geography; models from 4.6 on do.")
+        geo = "us" if restricts(geo) else geo
         return Route(model, model_id, geo, REGIONAL_PREMIUM if geo == "us" else 1, {"inference_geo": geo})
 
-    def geo_named_by(self, model_id: str) -> str | None:
+    def geo_named_by(self, model_id: str, profile: Profile) -> str | None:
         """The geography that a typed ID commits to."""
         return None
 
@@ -174,8 +201,8 @@ class Platform:
 
 
 def countable(route: Route, body: Json) -> Json:
-    uncounted = ("max_tokens", "container")
-    return {"model": route.model_id} | {key: value for key, value in body.items() if key not in uncounted}
+    """The endpoint refuses the fields that do not bear on the count."""
+    return {"model": route.model_id} | {key: value for key, value in body.items() if key in _COUNTED}
 
 
 async def paged(url: str, headers: Mapping[str, str], fetch: Fetch) -> list[Json]:
@@ -204,7 +231,7 @@ def objects(value: object, key: str) -> list[Json]:
 
 def declared_geo(profile: Profile, geo: str | None, subject: str) -> str | None:
     """Where a request has no control over its geography, only the profile's word counts."""
-    if restricts(geo) and profile.deployment_geo != geo:
+    if not lies_within(profile.deployment_geo, geo):
         if profile.deployment_geo:
             raise cannot_keep(geo, f"The profile declares that {subject} runs in {profile.deployment_geo}.")
         raise cannot_keep(

@@ -3,14 +3,19 @@
 import base64
 import datetime
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from urllib.parse import quote, urlencode
 
+from claude_tui import catalog
 from claude_tui.catalog import Model
 from claude_tui.config.fields import ChatOptions, Profile
+from claude_tui.config.layers import Layer
 from claude_tui.errors import RequestProblem, UsageProblem
 from claude_tui.json_values import Json
+from claude_tui.platforms import aws_endpoints, inference_profiles
+from claude_tui.platforms.account import Account
 from claude_tui.platforms.aws_common import AwsPlatform
 from claude_tui.platforms.base import (
     API_VERSION,
@@ -24,7 +29,8 @@ from claude_tui.platforms.base import (
     turn_page,
 )
 from claude_tui.platforms.gate import LIFT_THE_GEOGRAPHY, cannot_keep
-from claude_tui.restrictions import GUARDRAIL_HEADER, GUARDRAIL_VERSION_HEADER, restricts
+from claude_tui.restrictions import GLOBAL, GUARDRAIL_HEADER, GUARDRAIL_VERSION_HEADER, lies_within
+from claude_tui.threads import in_thread
 from claude_tui.wire.call import Call, encode, post_json
 from claude_tui.wire.framing import Decoder, EventStream
 
@@ -36,20 +42,8 @@ FEATURES = Features(
     request_bytes=20_000_000,
     image_bytes=5_000_000,
 )
-_PREFIXED_ID = re.compile(r"(?:^|inference-profile/)([a-z-]+)\.anthropic\.")
 _RUNTIME_HOST = re.compile(r"^https://bedrock-runtime((-fips)?\.[a-z0-9-]+\.amazonaws\.com)$")
-# The geographies that a region lies in, narrowest first. The first pattern that matches decides.
-_GEOGRAPHIES = (
-    ("us-gov-", ("us-gov",)),
-    ("us-", ("us",)),
-    ("eu-", ("eu",)),
-    ("ca-", ("ca",)),
-    ("ap-northeast-[13]", ("jp", "apac")),
-    ("ap-southeast-[24]", ("au", "apac")),
-    ("ap-south-", ("in", "apac")),
-    ("ap-", ("apac",)),
-)
-_UNCATALOGUED = ("ca", "in", "us-gov")  # only a few models have them, and only the live list says which
+_OUTSIDE_THE_EU = {"eu-west-2": "London", "eu-central-2": "Zürich"}
 
 
 def serves_current_version(model: Model) -> bool:
@@ -62,14 +56,27 @@ def premium(model: Model, geo: str | None) -> float:
     return 1 if geo == "global" or model.older_than(4, 5) else REGIONAL_PREMIUM
 
 
-def _geographies(region: str | None) -> tuple[str, ...]:
-    return next((geos for pattern, geos in _GEOGRAPHIES if re.match(pattern, region or "")), ())
+def _require_region_inside(region: str | None, geo: str | None) -> None:
+    home = inference_profiles.home_of(region)
+    if lies_within(home, geo):
+        return
+    cure = "Choose a region inside it."
+    if geo in inference_profiles.usual_prefixes(region):
+        cure = f"Its {geo} profiles also run there: allow both with --geo {geo}+{home}."
+    raise cannot_keep(geo, f"The region {region} lies outside it.", f"{cure} {LIFT_THE_GEOGRAPHY}")
 
 
-def _base_id(model: Model) -> str:
-    return (
-        f"anthropic.{model.bedrock_name or (f'{model.name}-{model.date}-v1:0' if model.date else model.name)}"
-    )
+async def _profiles(host: str, kind: str, name: str, fetch: Fetch) -> list[Json]:
+    entries, query = [], {"maxResults": "1000", "type": kind}
+    for _ in range(MAX_PAGES):
+        page = await fetch(Call("GET", f"{host}/inference-profiles?{urlencode(query, quote_via=quote)}"))
+        for summary in objects(page.get("inferenceProfileSummaries"), name):
+            arns = [model["modelArn"] for model in objects(summary.get("models"), "modelArn")]
+            if "anthropic." in (hidden := arns[0] if arns else summary[name]):
+                entries.append({"id": summary[name], "model": hidden})
+        if not turn_page(query, "nextToken", page.get("nextToken")):
+            break
+    return entries
 
 
 class Bedrock(AwsPlatform):
@@ -86,6 +93,15 @@ class Bedrock(AwsPlatform):
         ChatOptions.geo: ("ANTHROPIC_BEDROCK_REGION_PREFIX",),
     }
     takes_guardrails = True
+    differs_by_account = True
+
+    def from_environment(self, given: Layer) -> Layer:
+        found = super().from_environment(given)
+        prefix, region = found[ChatOptions.geo], (found | given)[Profile.region]
+        if prefix and prefix in inference_profiles.usual_prefixes(region):  # the variable names a prefix
+            geo = inference_profiles.geo_of(prefix, region)
+            return found | ChatOptions.geo.to(geo, found.origin(ChatOptions.geo))
+        return found
 
     def check(self, profile: Profile) -> None:
         super().check(profile)
@@ -93,59 +109,54 @@ class Bedrock(AwsPlatform):
             raise UsageProblem("A guardrail needs both guardrail and guardrail_version in the profile.")
 
     def default_url(self, profile: Profile, route: Route | None) -> str:
-        return f"https://bedrock-runtime.{profile.region}.amazonaws.com"
+        return aws_endpoints.url("bedrock-runtime", profile)
 
     def features(self, profile: Profile) -> Features:
         return FEATURES
 
+    def regions(self) -> Mapping[str, str]:
+        return aws_endpoints.regions("bedrock")
+
+    def geographies(self, profile: Profile) -> Sequence[str]:
+        region = profile.region
+        return [inference_profiles.geo_of(each, region) for each in inference_profiles.usual_prefixes(region)]
+
     def retired_on(self, model: Model) -> datetime.date | None:
         return model.retires.get("bedrock") or (None if model.prefixes else model.retires.get("first-party"))
 
-    def geo_named_by(self, model_id: str) -> str | None:
-        found = _PREFIXED_ID.search(model_id)
-        return found[1] if found else None
+    def geo_named_by(self, model_id: str, profile: Profile) -> str | None:
+        prefix = inference_profiles.prefix_of(model_id)
+        return prefix and inference_profiles.geo_of(prefix, profile.region)
+
+    def look_up(self, profile: Profile, model: Model, geo: str | None, account: Account) -> Route:
+        _require_region_inside(profile.region, geo)
+        model_id = inference_profiles.choose(self, model, profile.region, geo, account)
+        route = replace(self.route(profile, model, model_id, geo), is_our_choice=True)
+        if route.geo != GLOBAL or geo:
+            return route
+        notice = (
+            f"{profile.region} has no inference profile of its own for any current model, so the global one "
+            "is used, which may run in any commercial AWS region. --geo global says that you know."
+        )
+        return replace(route, notices=(notice,))
 
     def route(self, profile: Profile, model: Model, typed_id: str | None, geo: str | None) -> Route:
-        here = _geographies(profile.region)
-        if restricts(geo) and geo not in here:
-            raise cannot_keep(
-                geo,
-                f"The region {profile.region} lies outside it.",
-                f"Choose a region inside it. {LIFT_THE_GEOGRAPHY}",
-            )
-        if typed_id is None:
-            runs_in: str | None = self._prefix(model, geo, profile)
-            typed_id = f"{runs_in}.{_base_id(model)}"
-        elif runs_in := self.geo_named_by(typed_id):
-            if restricts(geo) and runs_in not in here[: here.index(geo or "") + 1]:
+        _require_region_inside(profile.region, geo)
+        model_id = typed_id or inference_profiles.base_id(model)
+        if runs_in := self.geo_named_by(model_id, profile):
+            if not lies_within(runs_in, geo):
                 raise cannot_keep(
                     geo,
-                    f"The ID {typed_id} runs in {runs_in}.",
+                    f"The ID {model_id} runs in {runs_in}.",
                     f"Name the model without a prefix. {LIFT_THE_GEOGRAPHY}",
                 )
-        elif typed_id.startswith("anthropic."):  # a base ID never leaves its region
-            runs_in = here[0] if here else None
+        elif model_id.startswith("anthropic."):  # a base ID never leaves its region
+            runs_in = next(iter(inference_profiles.geographies(profile.region)), None)
         else:
             runs_in = declared_geo(profile, geo, "this inference profile")
-        return Route(model.with_cloud_limit(), typed_id, runs_in, premium(model, runs_in))
-
-    def _prefix(self, model: Model, geo: str | None, profile: Profile) -> str:
-        """With no geography set, the region's own is used: it is never widened unasked."""
-        here = _geographies(profile.region)
-        if restricts(geo):
-            wanted = here[: here.index(geo or "") + 1][::-1]
-        else:
-            wanted = ("global", *here) if geo or not here else here
-        if found := next((prefix for prefix in wanted if prefix in model.prefixes), None):
-            return found
-        if model.prefixes and wanted[0] in _UNCATALOGUED and (geo or wanted[0] == "us-gov"):
-            return wanted[0]
-        offered = f"It has: {', '.join(model.prefixes)}." if model.prefixes else ""
-        raise cannot_keep(
-            wanted[-1] if geo is None else geo,
-            f"Bedrock has no such inference profile for {model.title}. {offered}".strip(),
-            "Allow any region with --geo global, or type an ID from `claude-tui models`.",
-        )
+        city = _OUTSIDE_THE_EU.get(profile.region or "") if geo == "eu" else None
+        notices = (f"Bedrock's geography eu includes {city}, which is outside the EU.",) if city else ()
+        return Route(model.with_cloud_limit(), model_id, runs_in, premium(model, runs_in), notices=notices)
 
     def long_context(self, route: Route) -> Route:
         if beta := route.model.long_context_beta:
@@ -166,7 +177,7 @@ class Bedrock(AwsPlatform):
         return post_json(url, self._body(route, body, betas), self.headers(profile, route))
 
     def count_call(self, profile: Profile, route: Route, body: Json, betas: Sequence[str]) -> Call:
-        base_id = _base_id(route.model) if route.model.prefixes else route.model_id
+        base_id = inference_profiles.base_id(route.model) if route.model.prefixes else route.model_id
         inner = base64.b64encode(encode(self._body(route, body, betas))).decode()
         url = f"{self.base_url(profile)}/model/{quote(base_id, safe=':')}/count-tokens"
         return post_json(url, {"input": {"invokeModel": {"body": inner}}}, self.headers(profile, route))
@@ -180,28 +191,19 @@ class Bedrock(AwsPlatform):
 
     async def list_models(self, profile: Profile, fetch: Fetch) -> list[Json]:
         # The list lives on another host than inference does, unless a gateway serves both.
-        host = _RUNTIME_HOST.sub(r"https://bedrock\1", self.base_url(profile))
-        entries = []
-        for kind in ("SYSTEM_DEFINED", "APPLICATION"):
-            query = {"maxResults": "1000", "type": kind}
-            for _ in range(MAX_PAGES):
-                page = await fetch(
-                    Call("GET", f"{host}/inference-profiles?{urlencode(query, quote_via=quote)}")
-                )
-                name = "inferenceProfileId" if kind == "SYSTEM_DEFINED" else "inferenceProfileArn"
-                for summary in objects(page.get("inferenceProfileSummaries"), name):
-                    arns = [model["modelArn"] for model in objects(summary.get("models"), "modelArn")]
-                    if "anthropic." in (hidden := arns[0] if arns else summary[name]):
-                        entries.append({"id": summary[name], "model": hidden})
-                if not turn_page(query, "nextToken", page.get("nextToken")):
-                    break
+        if profile.base_url:
+            host = _RUNTIME_HOST.sub(r"https://bedrock\1", profile.base_url)
+        else:
+            host = await in_thread(lambda: aws_endpoints.url("bedrock", profile))
+        entries = await _profiles(host, "SYSTEM_DEFINED", "inferenceProfileId", fetch)
+        with suppress(RequestProblem):  # a policy may allow only the first kind
+            entries += await _profiles(host, "APPLICATION", "inferenceProfileArn", fetch)
         return entries
 
     def hint(self, problem: RequestProblem, profile: Profile, route: Route | None) -> str | None:
         if route and problem.mentions("on-demand throughput"):
-            prefix = next(iter(_geographies(profile.region)), "global")
             return (
-                f"Bedrock takes this model only through an inference profile. Use {prefix}.{route.model_id}, "
-                "or give the model's plain name and the prefix is added for you."
+                "Bedrock takes this model only through an inference profile. Give its plain name, "
+                f"--model {catalog.name_in(route.model_id) or 'sonnet'}, and the profile is found for you."
             )
         return self.aws_hint(problem, profile)

@@ -1,15 +1,23 @@
 """Claude in Amazon Bedrock, on the Mantle endpoint."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 from claude_tui.catalog import Model
 from claude_tui.config.fields import Profile
 from claude_tui.errors import RequestProblem
 from claude_tui.json_values import Json
-from claude_tui.platforms import bedrock
+from claude_tui.platforms import aws_endpoints, bedrock
+from claude_tui.platforms.account import Account, NotOffered
 from claude_tui.platforms.aws_common import AwsPlatform
 from claude_tui.platforms.base import Features, Fetch, Route, declared_geo, objects
 from claude_tui.wire.call import Call
+
+_REGIONS = (
+    *("us-east-1", "us-east-2", "us-west-2", "us-gov-west-1", "sa-east-1"),
+    *("eu-central-1", "eu-north-1", "eu-south-1", "eu-west-1", "eu-west-2"),
+    *("ap-northeast-1", "ap-south-1", "ap-southeast-2", "ap-southeast-3"),
+)
 
 
 class BedrockMantle(AwsPlatform):
@@ -24,16 +32,26 @@ class BedrockMantle(AwsPlatform):
     evidence = ("ANTHROPIC_BEDROCK_MANTLE_BASE_URL",)
     variables = {Profile.base_url: evidence}
     retirement_list = "bedrock"
+    differs_by_account = True
 
     def default_url(self, profile: Profile, route: Route | None) -> str:
-        return f"https://bedrock-mantle.{profile.region}.api.aws/anthropic"
+        return f"https://bedrock-mantle.{profile.region}.{aws_endpoints.api_suffix(profile.region)}/anthropic"
 
     def features(self, profile: Profile) -> Features:
         return bedrock.FEATURES
 
-    def lacks(self, model: Model, profile: Profile) -> str | None:
-        reason = super().lacks(model, profile)
-        return reason and f"{reason} The platform bedrock serves more models."
+    def regions(self) -> Mapping[str, str]:
+        return {name: place for name, place in aws_endpoints.regions("bedrock").items() if name in _REGIONS}
+
+    def geographies(self, profile: Profile) -> Sequence[str]:
+        return [profile.deployment_geo] if profile.deployment_geo else []
+
+    def look_up(self, profile: Profile, model: Model, geo: str | None, account: Account) -> Route:
+        listed = min(account.ids_of(model), key=account.refused.__contains__, default=None)
+        route = replace(self.route(profile, model, listed, geo), is_our_choice=True)
+        if not listed and (reason := self.lacks(model, profile)):
+            raise NotOffered(f"{reason} The platform bedrock serves more models.", "See `claude-tui models`.")
+        return route
 
     def route(self, profile: Profile, model: Model, typed_id: str | None, geo: str | None) -> Route:
         runs_in = declared_geo(profile, geo, self.title)

@@ -27,4 +27,5 @@ def check_connection(platform: Platform, profile: Profile) -> None:
             raise UsageProblem(
                 f"The header {name} holds a Claude API key, which must not go to {platform.title}.", remove
             )
-    require_secure(platform.base_url(profile), profile.allow_http)
+    if profile.base_url:
+        require_secure(profile.base_url, profile.allow_http)

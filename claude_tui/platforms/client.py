@@ -3,12 +3,16 @@
 import asyncio
 import json
 import logging
+import re
 from collections.abc import Awaitable, Callable, Mapping, Sequence
 from dataclasses import replace
+from enum import Enum, auto
 from typing import TYPE_CHECKING, Any, TypeVar
 from urllib.parse import urlsplit
 
 from claude_tui import __version__
+from claude_tui.auth.keys import HEADERS, Key
+from claude_tui.config import environment
 from claude_tui.config.fields import Profile
 from claude_tui.errors import CredentialProblem, Problem, RequestProblem
 from claude_tui.json_values import Json
@@ -16,7 +20,7 @@ from claude_tui.platforms import gate
 from claude_tui.platforms.base import Platform, Route
 from claude_tui.platforms.checks import check_connection
 from claude_tui.platforms.hints import hint_for
-from claude_tui.platforms.progress import Progress, Retrying, SignInOutput, unwatched
+from claude_tui.platforms.progress import Notice, Progress, Retrying, SignInOutput, unwatched
 from claude_tui.restrictions import Guardrail, Restrictions
 from claude_tui.text import one_line, redact, well_formed_json
 from claude_tui.threads import in_thread
@@ -28,8 +32,19 @@ if TYPE_CHECKING:
     import httpx
 
 T = TypeVar("T")
+Reader = Callable[["httpx.Response"], Awaitable[T]]
 log = logging.getLogger("claude_tui")
 _MAX_ERROR_BYTES = 100_000
+_MISSING_KEY = re.compile(
+    r"(missing|\bno\b|requires?).{0,30}x-api-key|x-api-key.{0,30}(missing|required)", re.I
+)
+_LITTLE_PATIENCE = 5
+
+
+class Persistence(Enum):
+    FULL = auto()
+    ONCE = auto()  # for what a request can do without: no retry, and little patience
+    GLANCE = auto()  # nor a sign-in command, whose output nobody would see
 
 
 class Client:
@@ -38,25 +53,37 @@ class Client:
         secrets.remember_headers(profile.headers)
         self.platform = platform
         self.profile = profile
-        self.network = Network(profile.ca_file, profile.proxy)
-        self.credential = platform.credential(profile, self.network)
+        self.network = Network(profile.ca_file, profile.proxy, profile.env)
+        with environment.of(profile):
+            self.credential = platform.credential(profile, self.network)
+        if isinstance(self.credential, Key) and profile.key_header:
+            self.credential.header_names = HEADERS[profile.key_header]
         self._http: dict[str, httpx.AsyncClient] = {}
         self._renewing = asyncio.Lock()
         self._renewals = 0
+        self._base_holds_the_version = False
 
     async def close(self) -> None:
         while self._http:
             await self._http.popitem()[1].aclose()
 
-    async def prepare(self) -> None:
+    async def prepare(self, progress: Progress = unwatched) -> None:
         """Fill in what only the credential knows, such as a Google project."""
-        self.profile = await in_thread(lambda: self.platform.completed(self.profile, self.credential))
+        self.profile = await self._with_credential(
+            lambda: self.platform.completed(self.profile, self.credential), progress
+        )
 
     def betas(self, route: Route | None, wanted: Sequence[str] = ()) -> list[str]:
         custom = (beta.strip() for beta in self.profile.headers.get("anthropic-beta", "").split(","))
         return list(dict.fromkeys(filter(None, [*wanted, *(route.betas if route else ()), *custom])))
 
-    async def fetch(self, call: Call, route: Route | None = None) -> Json:
+    async def fetch(
+        self,
+        call: Call,
+        route: Route | None = None,
+        progress: Progress = unwatched,
+        persistence: Persistence = Persistence.FULL,
+    ) -> Json:
         async def read(response: "httpx.Response") -> Json:
             body = await response.aread()
             try:
@@ -67,45 +94,53 @@ class Client:
                 raise not_the_api(call.url, "JSON", body)
             return value
 
-        return await self.send(call, read, route)
+        return await self.send(call, read, route, progress, persistence)
 
     async def send(
         self,
         call: Call,
-        read: Callable[["httpx.Response"], Awaitable[T]],
+        read: Reader[T],
         route: Route | None = None,
         progress: Progress = unwatched,
+        persistence: Persistence = Persistence.FULL,
     ) -> T:
         """`read` gets a successful response. It may run again if it raises a retryable problem."""
-        retries, renewed = 0, False
+        retries, renewed = 0, persistence is Persistence.GLANCE
+        most, patience = self.profile.retries, self.profile.idle_timeout
+        if persistence is not Persistence.FULL:
+            most, patience = 0, min(patience, _LITTLE_PATIENCE)
         while True:
             renewals = self._renewals
             try:
-                return await self._attempt(call, read)
+                return await self._at_either_address(call, read, patience, progress)
             except Problem as problem:
                 log.debug("failed: %s", problem.message)
+                if _concerns_credential(problem) and self._wants_the_other_header(problem):
+                    continue
                 if not renewed and _concerns_credential(problem):
                     renewed = True
                     if await self._renew(problem, progress, renewals):
                         continue
                 if not isinstance(problem, RequestProblem):
                     raise
-                if not problem.retryable or retries >= self.profile.retries:
+                if not problem.retryable or retries >= most or failures.asks_for_a_long_wait(problem):
                     raise self._explained(problem, route) from None
                 delay = failures.retry_delay(problem, retries)
                 retries += 1
-                progress(Retrying(problem, delay, retries, self.profile.retries))
+                progress(Retrying(problem, delay, retries, most))
             await asyncio.sleep(delay)
 
     def signed(self, call: Call) -> Call:
         """Blocks. Signing comes last and is repeated for each attempt, as SigV4 demands."""
+        network.require_secure(call.url, self.profile.allow_http)
         # Betas are already where the platform takes them, which on Bedrock is not a header.
         custom = {name: value for name, value in self.profile.headers.items() if name != "anthropic-beta"}
         headers = {"accept": "application/json", **custom, **call.headers}
         if betas := [*filter(None, [headers.get("anthropic-beta")]), *self.credential.betas]:
             headers["anthropic-beta"] = ",".join(betas)
         self._pass_the_gate(call, headers)
-        headers |= self.credential.headers(replace(call, headers=headers))
+        with environment.of(self.profile):
+            headers |= self.credential.headers(replace(call, headers=headers))
         if not all(value.isascii() and value.replace("\t", " ").isprintable() for value in headers.values()):
             raise CredentialProblem(
                 f"The {self.credential.source} gave a value that no header can hold.", self.credential.cure
@@ -133,10 +168,37 @@ class Client:
             self._http.setdefault(host, await in_thread(connect))
         return self._http[host]
 
-    async def _attempt(self, call: Call, read: Callable[["httpx.Response"], Awaitable[T]]) -> T:
+    async def _at_either_address(self, call: Call, read: Reader[T], patience: float, progress: Progress) -> T:
+        """A /v1 at the base URL's end is usually one too many, but a gateway's stage may be so named."""
+        base = self.profile.base_url or ""
+        if not (base.endswith("/v1") and call.url.startswith(f"{base}/v1/")):
+            return await self._attempt(call, read, patience)
+        shorter = replace(call, url=base + call.url.removeprefix(f"{base}/v1"))
+        if self._base_holds_the_version:
+            return await self._attempt(shorter, read, patience)
+        try:
+            return await self._attempt(call, read, patience)
+        except RequestProblem as problem:
+            if problem.status not in (404, 405):
+                raise
+            first = problem
+
+        async def read_with_notice(response: "httpx.Response") -> T:
+            self._base_holds_the_version = True
+            progress(
+                Notice(f"The base URL ends in /v1, as the path begins. Make it {base.removesuffix('/v1')}.")
+            )
+            return await read(response)
+
+        try:
+            return await self._attempt(shorter, read_with_notice, patience)
+        except RequestProblem as second:
+            names_a_model = first.mentions("model") and not first.mentions("/v1/v1")
+            raise first if names_a_model and second.status in (401, 403, 404, 405) else second from None
+
+    async def _attempt(self, call: Call, read: Reader[T], patience: float) -> T:
         http = await self.http_for(call.url)
         call = await in_thread(lambda: self.signed(call))
-        patience = self.profile.idle_timeout
         timeout = (network.CONNECT_SECONDS, patience, max(patience, 60), None)  # connect, read, write, pool
         ids: dict[str, str] = {}
         log.debug("%s %s, %d bytes, %s", call.method, call.url, len(call.body), self.credential.source)
@@ -159,13 +221,16 @@ class Client:
 
     async def sign_in(self, call: Call, progress: Progress) -> None:
         """Obtains the credential as sending `call` would, and sends nothing with it."""
+        await self._with_credential(lambda: self.signed(call), progress)
+
+    async def _with_credential(self, work: Callable[[], T], progress: Progress) -> T:
         renewals = self._renewals
         try:
-            await in_thread(lambda: self.signed(call))
+            return await self._in_thread(work)
         except Problem as problem:
             if not (_concerns_credential(problem) and await self._renew(problem, progress, renewals)):
                 raise
-            await in_thread(lambda: self.signed(call))
+        return await self._in_thread(work)
 
     async def _renew(self, problem: Problem, progress: Progress, renewals_before: int) -> bool:
         """Requests that fail together share one renewal: one login, and one single-use token spent."""
@@ -177,8 +242,26 @@ class Client:
 
         async with self._renewing:
             if self._renewals == renewals_before:
-                self._renewals += await in_thread(lambda: self.credential.renew(problem, show))
+                self._renewals += await self._in_thread(lambda: self.credential.renew(problem, show))
             return self._renewals != renewals_before
+
+    async def _in_thread(self, work: Callable[[], T]) -> T:
+        def with_its_variables() -> T:
+            with environment.of(self.profile):
+                return work()
+
+        return await in_thread(with_its_variables)
+
+    def _wants_the_other_header(self, problem: Problem) -> bool:
+        """A gateway that says that it misses x-api-key gets the key there too, from now on."""
+        key, profile = self.credential, self.profile
+        if not isinstance(key, Key) or "x-api-key" in key.header_names or profile.key_header:
+            return False
+        misses_it = isinstance(problem, RequestProblem) and _MISSING_KEY.search(problem.message)
+        if misses_it and profile.base_url and "x-api-key" not in profile.headers:
+            key.header_names = HEADERS["both"]
+            return True
+        return False
 
     def _explained(self, problem: RequestProblem, route: Route | None) -> RequestProblem:
         if problem.status is not None:

@@ -1,6 +1,7 @@
 """Claude in Microsoft Foundry."""
 
 import re
+from collections.abc import Sequence
 
 from claude_tui.auth import keys
 from claude_tui.auth.credential import Credential
@@ -37,11 +38,14 @@ class Foundry(Platform):
     title = "Microsoft Foundry"
     auth_methods = ("key", "entra")
     form_fields = (Profile.resource, Profile.deployment_geo)
+    required = (Profile.resource,)
     switch = "CLAUDE_CODE_USE_FOUNDRY"
     skip_auth = "CLAUDE_CODE_SKIP_FOUNDRY_AUTH"
+    key_variables = ("ANTHROPIC_FOUNDRY_API_KEY",)
     evidence = ("ANTHROPIC_FOUNDRY_RESOURCE", "ANTHROPIC_FOUNDRY_BASE_URL")
     variables = {Profile.resource: evidence[:1], Profile.base_url: evidence[1:]}
     lists_entitlements = False
+    has_deployments = True
 
     def from_environment(self, given: Layer) -> Layer:
         if Profile.resource in given or Profile.base_url in given:
@@ -76,7 +80,7 @@ class Foundry(Platform):
             and (token := keys.from_variable("ANTHROPIC_FOUNDRY_AUTH_TOKEN"))
         ):
             return token
-        key = key or keys.from_variable("ANTHROPIC_FOUNDRY_API_KEY")
+        key = key or keys.from_variable(*self.key_variables)
         if key and profile.auth != "entra":
             key.header_names = ("x-api-key", "api-key")
             return key
@@ -88,6 +92,9 @@ class Foundry(Platform):
 
     def features(self, profile: Profile) -> Features:
         return Features(code_execution=profile.hosting != "azure")
+
+    def geographies(self, profile: Profile) -> Sequence[str]:
+        return [profile.deployment_geo] if profile.deployment_geo else []
 
     def route(self, profile: Profile, model: Model, typed_id: str | None, geo: str | None) -> Route:
         runs_in = declared_geo(profile, geo, "a Foundry deployment")

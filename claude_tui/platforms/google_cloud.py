@@ -1,5 +1,7 @@
 """The whole Claude API, run by Anthropic behind Google Cloud's gateway."""
 
+from collections.abc import Mapping
+
 from claude_tui.auth.credential import Credential
 from claude_tui.config.fields import Profile
 from claude_tui.platforms.base import Route, missing
@@ -10,6 +12,7 @@ class GoogleCloud(GooglePlatform):
     name = "google-cloud"
     title = "Claude Platform on Google Cloud"
     form_fields = (Profile.project, Profile.region, Profile.workspace, Profile.token_command)
+    required = (Profile.workspace,)
     switch = "CLAUDE_CODE_USE_ANTHROPIC_GOOGLE_CLOUD"
     skip_auth = "CLAUDE_CODE_SKIP_ANTHROPIC_GOOGLE_CLOUD_AUTH"
     evidence = ("ANTHROPIC_GOOGLE_CLOUD_WORKSPACE_ID",)
@@ -23,6 +26,9 @@ class GoogleCloud(GooglePlatform):
     def check(self, profile: Profile) -> None:
         if not profile.workspace and not profile.base_url:
             raise missing("a workspace ID", "--workspace", self.evidence[0], self)
+
+    def regions(self) -> Mapping[str, str]:
+        return {"global": "Anywhere"}
 
     def completed(self, profile: Profile, credential: Credential) -> Profile:
         return profile if profile.base_url else super().completed(profile, credential)

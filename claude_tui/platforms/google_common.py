@@ -20,7 +20,7 @@ class GooglePlatform(Platform):
     def credential(self, profile: Profile, network: Network) -> Credential:
         if profile.token_command:
             return keys.from_command(profile.token_command, "token_command")
-        return self.gateway_credential(profile) or GoogleDefault(network)
+        return self.gateway_credential(profile) or GoogleDefault(network, profile.refresh_command)
 
     def completed(self, profile: Profile, credential: Credential) -> Profile:
         if profile.project:

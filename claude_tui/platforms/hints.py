@@ -1,53 +1,93 @@
 """What to do about a refused request. Chat errors and the doctor use the same hints."""
 
+import time
+
 from claude_tui.auth.credential import Credential
+from claude_tui.auth.keys import Key
 from claude_tui.config.fields import Profile
 from claude_tui.errors import RequestProblem
 from claude_tui.platforms.base import Platform, Route
-from claude_tui.wire.failures import SPEND_LIMITS, is_passing
+from claude_tui.platforms.causes import Cause, cause_of
+from claude_tui.wire.failures import asks_for_a_long_wait, is_passing
 
-_MEDIA_FAULTS = ("image_dimensions_too_large", "media_processing_failed")
-
-
-def _is_too_large(problem: RequestProblem) -> bool:
-    return problem.status == 413 or problem.mentions("prompt is too long", "input is too long")
-
-
-def is_about_content(problem: RequestProblem) -> bool:
-    return _is_too_large(problem) or problem.details.get("error_code") in _MEDIA_FAULTS
+_CHOOSE = "Choose another with --model or /model; `claude-tui models` lists them."
 
 
 def hint_for(
     problem: RequestProblem, platform: Platform, profile: Profile, credential: Credential, route: Route | None
 ) -> str:
-    status, code = problem.status, problem.details.get("error_code")
-    no_such_model = status == 404 or problem.mentions("model identifier is invalid", "end of its life")
-    if route and no_such_model and platform.is_retired(route.model):
-        day = platform.retired_on(route.model)
-        return f"{route.model.title} was retired on {day}. Choose a newer one from `claude-tui models`."
-    if code == "inference_geo_required":
-        return "This account's requests must name a geography. Give --geo, or save it in the profile."
-    if particular := platform.hint(problem, profile, route):
-        return particular
-    if route and no_such_model:
-        return f"The model asked for was {route.model_id}. See `claude-tui models`, and check any base URL."
-    if code in SPEND_LIMITS or status == 402 or problem.mentions("credit balance"):
+    """Empty if the error says nothing that we know a cure for."""
+    status, cause = problem.status, cause_of(problem)
+    if route and cause is Cause.NO_SUCH_MODEL and platform.is_retired(route.model):
+        return f"{route.model.title} was retired on {platform.retired_on(route.model)}. {_CHOOSE}"
+    if problem.details.get("error_code") == "inference_geo_required":
+        return "This account's requests must name a geography. Give --geo us or --geo global."
+    if cause is Cause.SPEND_LIMIT:
         return (
-            "This is a billing or spend limit, so waiting does not help. Raise it in the account's console."
+            "This is a billing or spend limit, so trying again does not help until it is raised or renewed. "
+            "Raise it in the account's console, or ask who set it."
         )
+    if cause is Cause.TOO_LARGE:
+        return "The chat is too large for one request. /compact in the app makes room."
+    if particular := platform.hint(problem, profile, route) or _own_addition(problem, profile):
+        return particular
+    if cause is Cause.NO_SUCH_MODEL or status == 405:
+        return _nothing_there(problem, profile, route)
     if status in (401, 403):
-        allowed = "" if status == 401 else " If it is valid, it lacks permission for this workspace or model."
-        return f"{credential.cure}{allowed}".strip()
-    if _is_too_large(problem):
-        return "The chat is too large. Summarise it with /compact, or leave out a message or an attachment."
-    if code in _MEDIA_FAULTS:
-        return f"Leave out the attachment with /exclude. The server names: {problem.details.get('paths')}."
+        allowed = "If it is valid, it lacks permission for this workspace or model." if status == 403 else ""
+        gateway = ""
+        if may_want_the_other_header(profile, credential):
+            cure = change_command(profile, "--set key_header=x-api-key")
+            gateway = f"If a gateway reads only x-api-key, run {cure}."
+        return " ".join(filter(None, [credential.cure, allowed, gateway]))
+    spare = f"name a spare profile with {change_command(profile, '--failover NAME')}"
+    if asks_for_a_long_wait(problem):
+        until = time.strftime("%H:%M on %Y-%m-%d", time.localtime(time.time() + (problem.retry_after or 0)))
+        wait = _duration(problem.retry_after or 0)
+        return f"The server asks for a wait of {wait}, until {until}. Try again then, or {spare}."
     if status == 429 or problem.mentions("throttling", "rate_limit"):
-        return "The rate limit is reached. Wait and try again, or list a failover profile."
+        return f"The rate limit is reached. Wait and try again, or {spare}."
     if problem.retryable or (status or 0) >= 500 or (status == 200 and is_passing(problem.kind)):
-        return "The service is busy or failing. Try again, or list a failover profile."
+        return f"The service is busy or failing. Try again, or {spare}."
     if status and 300 <= status < 400:
         return (
             "Redirects are not followed, since they could take the credential elsewhere. Check the base URL."
         )
-    return "Run `claude-tui doctor` (in the app, /doctor) to check the connection."
+    return ""
+
+
+def may_want_the_other_header(profile: Profile, credential: Credential) -> bool:
+    return (
+        bool(profile.base_url) and isinstance(credential, Key) and "x-api-key" not in credential.header_names
+    )
+
+
+def change_command(profile: Profile, how: str) -> str:
+    """The command that changes this connection, and that first makes it a profile if it is none."""
+    origin = " --from-claude-code" if profile.inherited_from else ""
+    return f"`claude-tui profile add {profile.name or 'main'}{origin} {how}`"
+
+
+def _own_addition(problem: RequestProblem, profile: Profile) -> str | None:
+    if problem.status not in (400, 422):
+        return None
+    if field := next((name for name in profile.extra_body if problem.mentions(name)), None):
+        cure = change_command(profile, f"--set extra_body.{field}=")
+        return f"The profile adds that field. Remove it with {cure}."
+    if "anthropic-beta" in profile.headers and problem.mentions("beta"):
+        return "Remove that beta from the header anthropic-beta, in the profile or ANTHROPIC_CUSTOM_HEADERS."
+    return None
+
+
+def _nothing_there(problem: RequestProblem, profile: Profile, route: Route | None) -> str:
+    address = f"Check the base URL, {profile.base_url}: a path such as /v1/messages is added to it."
+    if route is None:
+        return address if profile.base_url else ""
+    model = f"{route.model_id} is not served here. {_CHOOSE}"
+    if not profile.base_url or problem.mentions("model", route.model_id):
+        return model
+    return f"{address} If it is right, {model}"
+
+
+def _duration(seconds: float) -> str:
+    return f"{seconds / 3600:.3g} hours" if seconds >= 7200 else f"{seconds / 60:.3g} minutes"

@@ -13,13 +13,16 @@ from claude_tui.errors import RequestProblem, UsageProblem
 from claude_tui.files import safe_name
 from claude_tui.json_values import Json
 from claude_tui.platforms.base import Route
+from claude_tui.platforms.causes import TooLarge
 from claude_tui.platforms.client import Client, not_the_api
 from claude_tui.platforms.progress import Progress, unwatched
-from claude_tui.restrictions import Bounds
+from claude_tui.restrictions import Bounds, restricts
+from claude_tui.text import one_line
 from claude_tui.threads import in_thread
 from claude_tui.wire import failures
 from claude_tui.wire.assembly import Assembly
 from claude_tui.wire.call import Call
+from claude_tui.wire.framing import MAX_EVENT_BYTES, ServerSentEvents, parse_json
 
 if TYPE_CHECKING:
     import httpx
@@ -52,23 +55,28 @@ async def stream_reply(
     progress: Progress = unwatched,
 ) -> None:
     """Calls `arrived` with the reply so far and the request IDs, each time there is more."""
-    await client.prepare()
+    await client.prepare(progress)
     platform, profile = client.platform, client.profile
     call = await in_thread(lambda: reply_call(client, route, content))
     if len(call.body) > (limit := platform.features(profile).request_bytes):
-        raise UsageProblem(
+        raise TooLarge(
             f"This request is {len(call.body) / 1e6:.1f} MB, and {platform.title} takes {limit // 10**6} MB.",
             "Leave out an attachment with /exclude, or summarise the chat with /compact.",
         )
     await in_thread(platform.decoder)  # may import botocore, which is slow
 
     async def read(response: "httpx.Response") -> None:
-        assembly, decoder, ids = Assembly(), platform.decoder(), failures.request_ids(response.headers)
+        assembly, ids = Assembly(), failures.request_ids(response.headers)
+        kind = response.headers.get("content-type", "")
+        decoder = ServerSentEvents() if "text/event-stream" in kind else platform.decoder()
         start, pieces = b"", _in_batches(response.aiter_bytes())
-        announced = "eventstream" in response.headers.get("content-type", "").replace("-", "")
+        announced = "eventstream" in kind.replace("-", "")
         try:
             with client.network.explained(call.url, profile.idle_timeout):
                 async for piece in pieces:
+                    if not start and piece.lstrip().startswith(b"{"):  # a gateway that does not stream
+                        assembly = await _whole_reply(call, piece, pieces)
+                        return arrived(assembly, ids)
                     if len(start) < _QUOTED_BYTES:
                         start += piece
                     try:
@@ -81,12 +89,16 @@ async def stream_reply(
                     if assembly.complete:
                         break
         except RequestProblem as problem:
+            if problem.kind in ("connection", "silence") and assembly.end_without_stop():
+                return arrived(assembly, ids)
             if problem.kind == "corrupt" and not announced and not assembly.fields:
                 raise not_the_api(call.url, "a stream", start) from None
             # Output is never thrown away for a retry, and a reply that began may have been billed.
             problem.retryable &= not assembly.content and (problem.status is not None or not assembly.fields)
             raise
         if not assembly.complete:
+            if assembly.end_without_stop():
+                return arrived(assembly, ids)
             if not announced and not assembly.fields:
                 raise not_the_api(call.url, "a stream", start)
             raise RequestProblem("The stream ended before the reply did.", "Try again.", kind="cut")
@@ -94,6 +106,35 @@ async def stream_reply(
             await asyncio.wait_for(anext(pieces), _DRAIN_SECONDS)
 
     await client.send(call, read, route, progress)
+
+
+async def _whole_reply(call: Call, first: bytes, rest: AsyncIterator[bytes]) -> Assembly:
+    body = bytearray(first)
+    async for piece in rest:
+        body += piece
+        if len(body) > MAX_EVENT_BYTES:
+            break
+    try:
+        message = parse_json(body.decode())
+    except (ValueError, RecursionError):
+        message = {}
+    if message.get("error"):
+        raise failures.from_event(message)
+    if not isinstance(message.get("content"), list):
+        raise not_the_api(call.url, "a message in the shape of the Claude API", bytes(body))
+    return Assembly.of_message(message)
+
+
+def unconfirmed_geo(route: Route, usage: Json) -> str | None:
+    """A gateway may drop the field that asks for a geography. Only the reply can show that."""
+    asked, ran_in = route.body.get("inference_geo"), usage.get("inference_geo")
+    if not restricts(asked) or ran_in == asked:
+        return None
+    said = f"says that it ran in {one_line(str(ran_in), 30)}" if ran_in else "does not say where it ran"
+    return (
+        f"The geography {asked} is not confirmed: the reply {said}. A gateway on the way may be dropping "
+        "inference_geo. Check that before you send more."
+    )
 
 
 async def _in_batches(pieces: AsyncIterator[bytes]) -> AsyncIterator[bytes]:
@@ -107,12 +148,13 @@ async def _in_batches(pieces: AsyncIterator[bytes]) -> AsyncIterator[bytes]:
         asked_at = time.monotonic()
 
 
-async def count_tokens(client: Client, route: Route, content: Content) -> int:
-    await client.prepare()
-    call = client.platform.count_call(client.profile, route, content.body, client.betas(route, content.betas))
+async def count_tokens(client: Client, route: Route, content: Content, progress: Progress = unwatched) -> int:
+    await client.prepare(progress)
+    betas = client.betas(route, content.betas)
+    call = await in_thread(lambda: client.platform.count_call(client.profile, route, content.body, betas))
     runs_in = None if route.body else route.geo  # a count has no field for a geography; a URL holds it
     call = replace(call, bounds=content.bounds, runs_in=runs_in, purpose="a token count")
-    answer = await client.fetch(call, route)
+    answer = await client.fetch(call, route, progress)
     tokens = answer.get("input_tokens", answer.get("inputTokens"))
     if not isinstance(tokens, int):
         raise not_the_api(call.url, "a token count", str(answer).encode())

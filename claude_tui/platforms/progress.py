@@ -19,8 +19,21 @@ class SignInOutput(NamedTuple):
     line: str
 
 
-Progress = Callable[[Retrying | SignInOutput], None]
+class Notice(NamedTuple):
+    """Something was adapted or left out. It is kept with the reply."""
+
+    text: str
 
 
-def unwatched(news: Retrying | SignInOutput) -> None:
+News = Retrying | SignInOutput | Notice
+Progress = Callable[[News], None]
+
+
+def describe(news: News) -> str:
+    if isinstance(news, Retrying):
+        return f"{news.problem.message} Retry {news.retry} of {news.retries} in {news.seconds:.1f} s."
+    return news.text if isinstance(news, Notice) else news.line
+
+
+def unwatched(news: News) -> None:
     pass

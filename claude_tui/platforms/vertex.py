@@ -1,6 +1,6 @@
 """Claude on Google's Vertex AI."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from urllib.parse import quote, urlencode
 
 from claude_tui.catalog import Model
@@ -21,10 +21,18 @@ from claude_tui.platforms.base import (
 )
 from claude_tui.platforms.gate import LIFT_THE_GEOGRAPHY, cannot_keep
 from claude_tui.platforms.google_common import UNKNOWN_PROJECT, GooglePlatform
-from claude_tui.restrictions import restricts
+from claude_tui.restrictions import lies_within
 from claude_tui.wire.call import Call, post_json
 
 _MULTI_REGIONS = ("us", "eu")
+_LOCATIONS = {
+    "global": "Anywhere",
+    "us": "United States",
+    "eu": "European Union",
+    "us-east5": "Columbus; models up to 4.6",
+    "europe-west1": "Belgium; models up to 4.6",
+    "asia-southeast1": "Singapore; models up to 4.6",
+}
 _OUTSIDE_THE_EU = ("europe-west2", "europe-west6")  # London and Zürich
 
 
@@ -40,6 +48,7 @@ class Vertex(GooglePlatform):
     name = "vertex"
     title = "Vertex AI"
     form_fields = (Profile.project, Profile.region, Profile.token_command)
+    required = (Profile.region,)
     switch = "CLAUDE_CODE_USE_VERTEX"
     skip_auth = "CLAUDE_CODE_SKIP_VERTEX_AUTH"
     evidence = ("ANTHROPIC_VERTEX_PROJECT_ID",)
@@ -67,6 +76,14 @@ class Vertex(GooglePlatform):
             image_bytes=5_000_000,
         )
 
+    def regions(self) -> Mapping[str, str]:
+        return _LOCATIONS
+
+    def geographies(self, profile: Profile) -> Sequence[str]:
+        if profile.region in (None, "global"):
+            return _MULTI_REGIONS
+        return [geo] if (geo := _geo_of(profile.region or "")) else []
+
     def lacks(self, model: Model, profile: Profile) -> str | None:
         if profile.region in (None, "global", *_MULTI_REGIONS) or model.older_than(4, 7):
             return super().lacks(model, profile)
@@ -78,7 +95,7 @@ class Vertex(GooglePlatform):
             location = geo
         if location is None:
             raise missing("a region, such as global, us or eu", "--region", "CLOUD_ML_REGION", self)
-        if restricts(geo) and _geo_of(location) != geo:
+        if not lies_within(_geo_of(location), geo):
             raise cannot_keep(
                 geo,
                 f"The location {location} lies outside it.",

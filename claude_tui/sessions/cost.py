@@ -12,6 +12,7 @@ SEARCH_USD = 0.01
 _FAST_FACTOR = 2
 _PROMPT_FIELDS = ("input_tokens", "cache_creation_input_tokens", "cache_read_input_tokens")
 _STANDARD_CONTEXT = 200_000
+_BILLED_REFUSALS = ("bio", "frontier_llm", "reasoning_extraction")
 
 
 @dataclass(frozen=True)
@@ -22,6 +23,7 @@ class Spend:
     output_tokens: int
     cost_usd: float | None  # of the replies with a known price; None if there is none
     unpriced_replies: int
+    incomplete_replies: int  # they ended before their output was counted, so they cost at least this
 
 
 def tokens(usage: Any, *path: str) -> int:
@@ -35,20 +37,20 @@ def prompt_tokens(usage: Json) -> int:
     return sum(tokens(usage, key) for key in _PROMPT_FIELDS)
 
 
-def context_tokens(usage: Json) -> int:
-    """How much of the context window the chat filled at the end of this reply."""
-    last = next(reversed(_iterations(usage, "message")), usage)
-    return prompt_tokens(last) + tokens(last, "output_tokens")
+def cost_usd(
+    usage: Json, model: Model, premium: float = 1, cache: str = "5m", largest_prompt: int | None = None
+) -> float | None:
+    """None when the price is unknown, which is not the same as free.
 
-
-def cost_usd(usage: Json, model: Model, premium: float = 1, cache: str = "5m") -> float | None:
-    """None when the price is unknown, which is not the same as free."""
+    With server tools the counts are sums over several passes, and the tier goes by `largest_prompt`.
+    """
     if model.prices is None or "input_tokens" not in usage:
         return None
-    if model.long_context_beta and prompt_tokens(usage) > _STANDARD_CONTEXT:
+    largest_prompt = prompt_tokens(usage) if largest_prompt is None else largest_prompt
+    if model.long_context_beta and (model.context or 0) > _STANDARD_CONTEXT < largest_prompt:
         return None  # the beta's own rates are not published
     prices, total = model.prices, 0.0
-    for part in (usage, *_iterations(usage, "compaction")):  # compaction is missing from the totals
+    for part in (usage, *iterations(usage, "compaction")):  # compaction is missing from the totals
         written = tokens(part, "cache_creation_input_tokens")
         # The split comes only with the first event, so later writes are taken to be of the kind asked for.
         if cache == "1h":
@@ -56,7 +58,8 @@ def cost_usd(usage: Json, model: Model, premium: float = 1, cache: str = "5m") -
         else:
             for_an_hour = tokens(part, "cache_creation", "ephemeral_1h_input_tokens")
         for_an_hour = min(max(for_an_hour, 0), written)
-        long_prompt = model.long_prompt_tokens and prompt_tokens(part) > model.long_prompt_tokens
+        size = largest_prompt if part is usage else prompt_tokens(part)
+        long_prompt = model.long_prompt_tokens and size > model.long_prompt_tokens
         total += (model.long_prompt_factor if long_prompt else 1) * (
             tokens(part, "input_tokens") * prices.input
             + tokens(part, "output_tokens") * prices.output
@@ -68,6 +71,13 @@ def cost_usd(usage: Json, model: Model, premium: float = 1, cache: str = "5m") -
         total *= _FAST_FACTOR
     searches = tokens(usage, "server_tool_use", "web_search_requests")
     return round(total * premium / 1e6 + searches * SEARCH_USD, 9)
+
+
+def is_unbilled_refusal(message: Message) -> bool:
+    about = message.details.get("response", {}).get("stop_details")
+    category = about.get("category") if isinstance(about, dict) else None
+    has_output = any(block["type"] != "text" or block.get("text") for block in message.content)
+    return message.stop_reason == "refusal" and not has_output and category not in _BILLED_REFUSALS
 
 
 def total_cost(messages: Iterable[Message]) -> float | None:
@@ -88,5 +98,5 @@ def total_usage(usages: Iterable[Json]) -> Json:
     return total
 
 
-def _iterations(usage: Json, kind: str) -> list[Json]:
+def iterations(usage: Json, kind: str) -> list[Json]:
     return [entry for entry in objects_in(usage.get("iterations")) if entry.get("type") == kind]

@@ -8,6 +8,12 @@ from claude_tui.sessions.messages import Message
 from claude_tui.text import one_line
 
 _LEFT_OUT = "This turn stays out of later requests."
+_AFTER_A_REFUSAL = {
+    **dict.fromkeys(
+        ("unexplained", "media"), "/leave-out asks again without what is refused; /edit rewords the prompt."
+    ),
+    "too_large": "/edit shortens the prompt; /exclude leaves things out.",
+}
 
 
 class Ending(NamedTuple):
@@ -36,7 +42,8 @@ def dollars(cost: float | None) -> str:
 
 def spent(row: Spend) -> str:
     partly = row.unpriced_replies and row.cost_usd is not None
-    return dollars(row.cost_usd) + (f" + {row.unpriced_replies} unpriced" if partly else "")
+    at_least = "at least " if row.incomplete_replies and row.cost_usd is not None else ""
+    return at_least + dollars(row.cost_usd) + (f" + {row.unpriced_replies} unpriced" if partly else "")
 
 
 def tokens_per_second(message: Message) -> float | None:
@@ -69,7 +76,8 @@ def ending(message: Message) -> Ending | None:
     """None for a reply that ended as it should, or has not ended."""
     response = message.details.get("response", {})
     if message.status == "failed":
-        return Ending(message.details.get("error") or "The request failed.", "/retry tries again.", True)
+        next_step = _AFTER_A_REFUSAL.get(message.details.get("refused", ""), "/retry tries again.")
+        return Ending(message.details.get("error") or "The request failed.", next_step, True)
     if message.status == "interrupted":
         return Ending("Interrupted: the program ended before the reply did.", "/retry asks again.")
     if message.status == "stopped":

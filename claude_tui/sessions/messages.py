@@ -2,9 +2,9 @@
 
 import os
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import Literal, TypedDict
+from typing import Literal, NamedTuple, TypedDict
 
 from claude_tui.json_values import Block, Json
 from claude_tui.restrictions import NO_RECORD, Bounds, Record
@@ -40,6 +40,12 @@ class Details(TypedDict, total=False):
     dropped_thinking: list[str]  # earlier replies whose thinking stays out from this one on
     excluded_blocks: list[int]
     uploads: dict[str, str]  # "account/sha256" -> Files API ID
+    reloaded: list[str]  # the files, by hash, that its request gave again to a new sandbox
+    first_pass_tokens: int  # the prompt's size, where server tools have added later passes to the count
+    refused: str  # why its request was turned down, as far as is known: a `Cause` in lower case
+    window: int  # the context window, as the refusal stated it
+    searched: str  # what it was in vain to leave out: the "recent" messages, or "all"
+    copy_of: str  # the message that this one repeats, after a summary
     notices: list[str]
     error: str
     first_token_s: float
@@ -119,6 +125,21 @@ class Attachment:
         }
 
 
+class Piece(NamedTuple):
+    """A whole message, or one attachment of it."""
+
+    message_id: str
+    block: int | None = None
+
+    def __str__(self) -> str:
+        return f"{self.message_id}/{'' if self.block is None else self.block}"
+
+    @classmethod
+    def parse(cls, text: str) -> "Piece":
+        message_id, _, index = text.rpartition("/")
+        return cls(message_id, int(index) if index.isdecimal() else None)
+
+
 class Tree:
     """A session's messages. Edits and retries are siblings."""
 
@@ -177,6 +198,19 @@ def new_prompt(
     if text.strip():
         content.append({"type": "text", "text": well_formed(text)})
     return Message(session_id, parent_id, "user", content)
+
+
+def sendable(branch: Sequence[Message]) -> list[Message]:
+    """Without what the user left out, and without refused turns, which would be refused again."""
+    kept: list[Message] = []
+    turn_start = 0
+    for message in branch:
+        turn_start = len(kept) if message.is_prompt else turn_start
+        if message.stop_reason == "refusal" or message.guardrail_intervened:
+            del kept[turn_start:]
+        elif not message.excluded:
+            kept.append(message)
+    return kept
 
 
 def records_of(messages: Iterable[Message]) -> Bounds:

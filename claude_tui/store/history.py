@@ -74,6 +74,10 @@ class History:
         self.on_written()
         return result
 
+    def write_later(self, change: Callable[[Store], object]) -> None:
+        """For what can be had again. Nobody waits for it, or hears if it fails."""
+        self._writer.submit(lambda: change(self.open()))
+
     def stop_waiting_for_locks(self) -> None:
         """From the next write on."""
         if store := self._store:

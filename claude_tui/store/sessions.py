@@ -137,11 +137,12 @@ class Store(Database):
 
     def save_spend(self, message: Message) -> None:
         if message.platform and message.usage:  # a fork's copy has the same ID, so it counts once
+            usage = message.usage | ({} if message.status == "complete" else {"incomplete": True})
             with self.transaction() as connection:
                 connection.execute(
                     """INSERT OR REPLACE INTO spend
                     VALUES (:id, :created_at, :platform, :profile, :model, :usage, :cost_usd)""",
-                    message_row(replace(message, content=[], details={})),
+                    message_row(replace(message, content=[], details={}, usage=usage)),
                 )
 
     def save_records(self, session_id: str, records: Mapping[str, Record]) -> None:

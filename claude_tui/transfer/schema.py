@@ -132,12 +132,13 @@ SESSION_FIELDS = tuple(
 MESSAGE_FIELDS = tuple(key for key in _MESSAGE if key != "sent_under")
 _DETAILS: dict[str, Check] = {
     **dict.fromkeys(("model_id", "credential", "geo", "system", "prefix", "error", "summary_of"), _text),
+    **dict.fromkeys(("refused", "searched", "copy_of"), _text),
     **dict.fromkeys(("first_token_s", "thinking_s", "total_s"), _figure),
     **dict.fromkeys(("request_ids", "uploads"), _labels),
     **dict.fromkeys(("parameters", "response"), _object),
     **dict.fromkeys(("tools", "unknown_events"), _list_of(_object)),
-    **dict.fromkeys(("dropped_thinking", "notices"), _list_of(_text)),
-    "unfinished_block": _whole,
+    **dict.fromkeys(("dropped_thinking", "notices", "reloaded"), _list_of(_text)),
+    **dict.fromkeys(("unfinished_block", "first_pass_tokens", "window"), _whole),
     "excluded_blocks": _list_of(_whole),
     "foreign": _flag,
 }

@@ -45,6 +45,7 @@ class Action:
     keys: str = ""
     argument: str = ""  # what may follow the slash command
     listed: bool = True  # False for mere movement and typing, which have no slash command
+    gives_way: bool = False  # its keys are newer than some settings files, which may use them
 
     @property
     def slash(self) -> str:
@@ -60,7 +61,9 @@ class Keymap:
             self._refuse_clash(self.actions[action_id], settings)
 
     def keys_of(self, action_id: str) -> list[str]:
-        return self._own.get(action_id, _split(self.actions[action_id].keys))
+        action = self.actions[action_id]
+        taken = {key for keys in self._own.values() for key in keys} if action.gives_way else ()
+        return self._own.get(action_id, [key for key in _split(action.keys) if key not in taken])
 
     def label(self, action_id: str) -> str:
         return key_label(next(iter(self.keys_of(action_id)), ""))

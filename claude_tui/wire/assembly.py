@@ -17,6 +17,7 @@ class Assembly:
     def __init__(self) -> None:
         self.content: list[Block] = []
         self.usage: Json = {}
+        self.opening_usage: Json = {}
         self.fields: Json = {}  # id, model, stop_reason, container and the like
         self.unknown_events: list[Json] = []
         self.unfinished_block: int | None = None
@@ -25,6 +26,20 @@ class Assembly:
         self._positions: dict[int, int] = {}
         self._inputs: dict[int, list[str]] = {}
         self._half_pair = ""
+
+    @classmethod
+    def of_message(cls, message: Json) -> "Assembly":
+        """For a reply that came whole."""
+        assembly = cls()
+        assembly.apply({"type": "message_start", "message": message})
+        assembly.apply({"type": "message_stop"})
+        return assembly
+
+    def end_without_stop(self) -> bool:
+        """Some gateways leave out the last event. With the reason for stopping, all has come."""
+        if self.fields.get("stop_reason") and self._started:
+            self.apply({"type": "message_stop"})
+        return self.complete
 
     def apply(self, event: Json) -> None:
         kind = event.get("type")
@@ -48,6 +63,7 @@ class Assembly:
                     raise ValueError("a second message")
                 self._started = True
                 self._merge(event["message"], event["message"].get("usage"))
+                self.opening_usage = dict(self.usage)
                 for index, block in enumerate(event["message"].get("content") or []):
                     self._start(index, block)
             case "content_block_start":

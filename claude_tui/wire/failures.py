@@ -14,6 +14,7 @@ from claude_tui.text import one_line, redact, well_formed
 
 REQUEST_ID_HEADERS = ("request-id", "x-amzn-requestid", "apim-request-id")
 SPEND_LIMITS = ("enforced_spend_limit_reached", "contract_spend_limit_reached")
+LONGEST_WAIT_SECONDS = 60
 _PASSING_FAULTS = (
     "overloaded_error",
     "rate_limit_error",
@@ -68,6 +69,11 @@ def is_passing(kind: str) -> bool:
     return kind.lower() in _PASSING_FAULTS
 
 
+def asks_for_a_long_wait(problem: RequestProblem) -> bool:
+    """Too long to sit out unasked."""
+    return (problem.retry_after or 0) > LONGEST_WAIT_SECONDS
+
+
 def retry_delay(problem: RequestProblem, retries_so_far: int) -> float:
     if problem.retry_after is not None:
         return problem.retry_after
@@ -88,6 +94,7 @@ def _read(body: Any) -> tuple[str, str, Json]:
     error = body.get("error")
     if not isinstance(error, dict):
         said = body.get("message") or body.get("Message") or body.get("error_description") or error
+        said = said or body.get("detail")  # FastAPI's, which many gateways are made with
         return error if isinstance(error, str) else "", str(said or ""), {}
     kind = error.get("type") or error.get("status") or error.get("code") or ""
     details = error.get("details")

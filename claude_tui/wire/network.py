@@ -6,9 +6,9 @@ import os
 import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 from urllib.parse import unquote, urlsplit
 
 from claude_tui.config.environment import variable
@@ -32,6 +32,7 @@ class Network:
 
     ca_file: str | None = None
     proxy: str | None = None
+    variables: Mapping[str, str] = field(default_factory=dict, repr=False)  # over the shell's
 
     def proxy_for(self, url: str) -> str | None:
         import urllib.request
@@ -41,14 +42,21 @@ class Network:
             return None
         proxy, origin = self.proxy, "The profile's proxy"
         if not proxy:
-            proxies = urllib.request.getproxies()
+            own = {
+                name.lower().removesuffix("_proxy"): value
+                for name, value in self.variables.items()
+                if name.lower().endswith("_proxy")
+            }
+            proxies = urllib.request.getproxies() | own
             scheme = parts.scheme if parts.scheme in proxies else "all"
             proxy, origin = proxies.get(scheme), f"{scheme.upper()}_PROXY"
-            if (
-                not proxy
-                or urllib.request.proxy_bypass(parts.netloc)
-                or _in_exempt_range(parts.hostname, proxies)
-            ):
+            bypass: Any = urllib.request  # its stubs lack the function that takes a table
+            exempt = (
+                bypass.proxy_bypass_environment(parts.netloc, proxies)
+                if own
+                else bypass.proxy_bypass(parts.netloc)
+            )
+            if not proxy or exempt or _in_exempt_range(parts.hostname, proxies):
                 return None
         return _usable_proxy(proxy, origin)
 
@@ -59,7 +67,9 @@ class Network:
         import truststore
 
         context = truststore.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
-        named = {"ca_file": self.ca_file} | {name: variable(name) for name in _CA_VARIABLES}
+        named = {"ca_file": self.ca_file} | {
+            name: self.variables.get(name, variable(name)) for name in _CA_VARIABLES
+        }
         for origin, path in named.items():
             try:
                 if path:

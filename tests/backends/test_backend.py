@@ -36,7 +36,7 @@ def test_another_backend_gets_the_life_cycle_and_declares_what_it_lacks(bench, s
         while not turn.replies[0].text:
             await asyncio.sleep(0)
         await conversation.stop_turns()
-        for refused in (sending.retry(conversation, turn.replies[0]), compaction.compact(conversation)):
+        for refused in (sending.retry(conversation, turn.replies[0]), compaction.begin(conversation)):
             with pytest.raises(UsageProblem, match="cannot be taken back"):
                 await refused
 

@@ -119,6 +119,7 @@ def test_a_prompt_that_is_too_long_or_a_mistyped_model_does_not_stick(api):
 
 def test_attachments_that_would_overflow_the_request_are_refused_before_they_join(api, home):
     (home / "big.txt").write_text("word " * 700_000)
+    api.window = 10**7
     attach = ["--attach", "big.txt"] * 3
     statuses = [
         run_cli("ask", "--profile", "rock", *flags).status

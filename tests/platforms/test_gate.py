@@ -89,7 +89,7 @@ class User:
             self.done[act.__name__] += 1
         except Problem as problem:
             self.done["refused"] += isinstance(problem, gate.Restricted)
-        requests = list(self.bench.server.requests)
+        requests = [request for request in self.bench.server.requests if not request.is_listing]
         sent = [(request.path, _words(request.raw)[-1:]) for request in requests]
         self.trail.append(f"{self.session_id} window {self.window}: {act.__name__} {self.flags} {sent}")
         self._judge(requests)
@@ -185,7 +185,7 @@ class User:
         self.windows[self.window] = opening.load(self.chat.core, forked)
 
     def compact(self):
-        self.run(compaction.compact(self.chat))
+        self.run(compaction.outcome(self.run(compaction.begin(self.chat))))
 
     def count(self):
         self.run(sending.count_tokens(self.chat, "a draft", []))

@@ -27,6 +27,7 @@ def test_what_is_retried(bench):
     ]
     with bench.app() as app:
         for fault in retried + final:
+            app.new_chat()
             bench.server.calls.clear()
             bench.server.script(fault)
             succeeded = app.say().problem is None
@@ -56,7 +57,7 @@ def test_the_servers_own_wait(bench, delays):
 
     with bench.app() as app:
         assert wait_after(Failure(429, headers={"retry-after-ms": "1500", "retry-after": "9"})) == 1.5
-        assert wait_after(Failure(429, headers={"retry-after": "120"})) == 120
+        assert wait_after(Failure(429, headers={"retry-after": "60"})) == 60
         assert (
             50
             < wait_after(Failure(429, headers={"retry-after": formatdate(time.time() + 60, usegmt=True)}))

@@ -38,7 +38,11 @@ def essentials(request):
 
 def grants(bench):
     """What was sent for tokens, without the identity tokens that STS makes afresh."""
-    sent = [(r.path, r.betas, r.fields or r.form) for r in bench.server.requests if not r.is_call]
+    sent = [
+        (r.path, r.betas, r.fields or r.form)
+        for r in bench.server.requests
+        if r.method == "POST" and not r.is_call
+    ]
     if "wif-sts" in str(bench.settings):
         sent = [(path, betas, fields | {"assertion": "*"}) for path, betas, fields in sent]
     bench.server.requests.clear()

@@ -89,10 +89,11 @@ class Bench:
         return self.server.calls[-1]
 
     def refused(self, *flags):
-        """The error of an `ask` that must end before anything is sent."""
+        """The error of an `ask` that must end before anything is sent. It may fetch the list of models."""
         before = len(self.server.requests)
         result = self.ask(*flags)
-        assert (result.status, self.server.requests[before:]) == (2, []), result.err
+        sent = [request for request in self.server.requests[before:] if not request.is_listing]
+        assert (result.status, sent) == (2, []), result.err
         return result.err
 
     def failed(self, *flags):
@@ -123,9 +124,15 @@ class App:
     def client(self):
         return self.core.connections.client(self.target.profile)
 
-    def say(self, listener=None):
+    def say(self, listener=None, text="ping", attachments=()):
         self.conversation.listener = listener or self.conversation.listener
-        return self.run(self.turn(self.conversation))
+        return self.run(self.turn(self.conversation, text, attachments))
+
+    def finish(self, use_case, *arguments):
+        """Run one that starts a turn, to the turn's end."""
+        turn = self.run(use_case(self.conversation, *arguments))
+        self.run(turn.finished())
+        return turn
 
     def new_chat(self):
         self.conversation = Conversation(self.core, saving=False)
@@ -137,8 +144,8 @@ class App:
 
         return self.run(all_at_once())
 
-    async def turn(self, conversation):
-        turn = await sending.send(conversation, "ping")
+    async def turn(self, conversation, text="ping", attachments=()):
+        turn = await sending.send(conversation, text, attachments)
         await turn.finished()
         return turn
 

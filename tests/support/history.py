@@ -1,5 +1,7 @@
 """The rules for `messages`."""
 
+import base64
+import io
 import re
 from itertools import groupby
 
@@ -85,6 +87,10 @@ def check_blocks(call):
         if kind == "tool_use" or kind in SERVER_CALLS:
             require(re.fullmatch(r"[\w-]+", block["id"], re.ASCII), f"{path}.id: invalid tool use ID")
             require(block["name"] and isinstance(block["input"], dict), f"{path}.input: must be an object")
+        if kind == "tool_result" and block.get("is_error") and isinstance(block.get("content"), list):
+            require(
+                all(part["type"] == "text" for part in block["content"]), f"{path}: an error holds only text"
+            )
         if call.latest_version and role == "assistant":
             require(kind != "document", f"{path}: document blocks are not allowed in assistant messages")
         if call.latest_version and role == "user" and kind == "text":
@@ -92,7 +98,7 @@ def check_blocks(call):
 
 
 def check_media(call):
-    images = 0
+    images, sides, pages = 0, {}, 0
     for path, _, block in every_block(call.body):
         if block["type"] == "container_upload":
             require(not call.partner, f"{path}: container_upload is not supported on this platform")
@@ -101,14 +107,42 @@ def check_media(call):
         source = block["source"]
         if source["type"] in ("url", "file"):
             require(not call.partner, f"{path}: {source['type']} sources are not supported on this platform")
+        require(source["type"] != "file" or not call.counting, f"{path}: file sources cannot be counted")
+        if block["type"] == "document" and source["type"] == "base64":
+            pages += _pages(path, source["data"])
         images += block["type"] == "image"
         if block["type"] == "image" and source["type"] == "base64":
             limit, size = 5 if call.partner else 10, len(source["data"])
             require(source["media_type"] in IMAGE_TYPES, f"{path}: unsupported image media_type")
             require(size, f"{path}: image cannot be empty")
             require(size <= limit * MEGABYTE, f"{path}: image exceeds {limit} MB maximum: {size} bytes")
+            sides[path] = _longest_side(source["data"])
     most = 100 if call.before(4, 6) else 600
     require(images <= most, f"messages: too many images: {images} > {most}")
+    require(pages <= most, f"messages: too many pages of PDF: {pages} > {most}")
+    longest = 2000 if images > 20 else 8000
+    for path, side in sides.items():
+        require(side <= longest, f"{path}: an image dimension exceeds {longest} pixels")
+
+
+def _longest_side(data):
+    from PIL import Image
+
+    try:
+        return max(Image.open(io.BytesIO(base64.b64decode(data))).size)
+    except (OSError, ValueError):  # Many tests send a few bytes for an image.
+        return 0
+
+
+def _pages(path, data):
+    import pypdf
+
+    try:
+        reader = pypdf.PdfReader(io.BytesIO(base64.b64decode(data)))
+        require(not reader.is_encrypted, f"{path}: the PDF is password protected")
+        return len(reader.pages)
+    except (pypdf.errors.PyPdfError, ValueError):
+        return 1
 
 
 def _turns(body):

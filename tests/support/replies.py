@@ -80,7 +80,8 @@ class Reply:
 
     The events are message_start; a start, deltas of `delta_size` characters and a stop for each block;
     message_delta; message_stop. `cut_after`, `hold_after` and `error_after` count events already sent, and
-    `corrupt_at` is an index from 0. `per_second` paces events. `usage` is laid over the default.
+    `corrupt_at` is an index from 0. `per_second` paces events. `usage` is laid over the default. With server
+    tools its input is a sum, and message_start gives only `first_pass`.
     """
 
     def __init__(
@@ -100,6 +101,7 @@ class Reply:
         raw=None,
         headers=None,
         extra=None,
+        first_pass=None,
     ):
         spliced = [item for block in blocks for item in (block if isinstance(block, list) else [block])]
         self.blocks = [text(block) if isinstance(block, str) else block for block in spliced]
@@ -112,6 +114,8 @@ class Reply:
             "container": container,
         }
         self.usage = self._default_usage() | (usage or {})
+        self._given_usage = usage or {}
+        self._first_pass = {"input_tokens": first_pass} if first_pass else {}
         self.delta_size = delta_size
         self.per_second = per_second
         self.cut_after = cut_after
@@ -138,7 +142,7 @@ class Reply:
         """The length of the whole stream, whatever the request and before any cut or error."""
         return len(self.events_for({}, ""))
 
-    def message_for(self, body, model):
+    def message_for(self, body, model, counted=None):
         """The whole message that answers the request `body`."""
         known = models.find(model)
         default = "omitted" if known and known.version >= (4, 7) else "summarized"
@@ -146,21 +150,24 @@ class Reply:
         if ((body.get("thinking") or {}).get("display") or default) != "summarized":
             blocks = [block | {"thinking": ""} if block["type"] == "thinking" else block for block in blocks]
         identity = {"id": f"msg_{next(_serial):06}", "type": "message", "role": "assistant", "model": model}
-        return identity | self.ending | {"content": sign_thinking(blocks, body), "usage": self.usage}
+        usage = self.usage | (counted or {}) | self._given_usage
+        return identity | self.ending | {"content": sign_thinking(blocks, body), "usage": usage}
 
-    def events_for(self, body, model):
+    def events_for(self, body, model, counted=None):
         if self.events is not None:
             return self.events
-        message = self.message_for(body, model)
+        message = self.message_for(body, model, counted)
         opening = message | dict.fromkeys(self.ending) | {"content": []}
-        opening["usage"] = _without(self.usage, END_ONLY_USAGE) | {"output_tokens": 1}
+        opening["usage"] = (
+            _without(message["usage"], END_ONLY_USAGE) | {"output_tokens": 1} | self._first_pass
+        )
         events = [{"type": "message_start", "message": opening}]
         for index, (block, scripted) in enumerate(zip(message["content"], self.blocks, strict=True)):
             start, deltas = self._split(block, scripted)
             events.append({"type": "content_block_start", "index": index, "content_block": start})
             events += [{"type": "content_block_delta", "index": index, "delta": delta} for delta in deltas]
             events.append({"type": "content_block_stop", "index": index})
-        usage = _without(self.usage, START_ONLY_USAGE)
+        usage = _without(message["usage"], START_ONLY_USAGE)
         events.append({"type": "message_delta", "delta": self.ending, "usage": usage})
         return [*events, {"type": "message_stop", **self.extra}]
 

@@ -50,8 +50,15 @@ class Request:
         else:
             match = MESSAGES.search(self.path)
             counts = bool(match and match["action"])
+        self.is_listing = method == "GET" and self.path.endswith(("/inference-profiles", "/v1/models"))
         self.is_count = method == "POST" and counts
         self.is_call = method == "POST" and bool(match) and not counts
+
+    @property
+    def loaded_files(self):
+        """What the sandbox takes in: only the uploads after the last reply."""
+        last = self.body["messages"][-1]["content"]
+        return [block["file_id"] for block in last if block["type"] == "container_upload"]
 
     @property
     def form(self):

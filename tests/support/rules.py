@@ -8,7 +8,7 @@ from tests.support import history, models
 from tests.support.history import Violation, require
 from tests.support.signatures import THINKING, blocks_of, sign_thinking
 
-__all__ = ["BETAS", "sign_thinking", "violation"]
+__all__ = ["BETAS", "is_served", "sign_thinking", "tokens_in", "violation"]
 
 LATEST_VERSION = "2026-10-21"
 OLDER_VERSIONS = {"messages": "2023-06-01", "invoke": "bedrock-2023-05-31", "vertex": "vertex-2023-10-16"}
@@ -41,6 +41,17 @@ PARAMETERS = {
     "service_tier",
     "speed",
     "stop_sequences",
+    "system",
+    "thinking",
+    "tool_choice",
+    "tools",
+}
+COUNTED = {
+    "cache_control",
+    "context_management",
+    "messages",
+    "output_config",
+    "speed",
     "system",
     "thinking",
     "tool_choice",
@@ -129,6 +140,27 @@ def violation(body, model, shape="messages", betas=(), version=None, *, counting
     return None
 
 
+def is_served(request):
+    """Whether any account could have the model there."""
+    if (model := models.find(request.model)) is None:
+        return True
+    if request.platform_shape == "vertex":
+        location = re.search(r"/locations/([^/]+)", request.path)[1]
+        return location in ("global", "us", "eu") or model.version < (4, 7)
+    if request.platform_shape == "invoke":
+        return not request.model.startswith("apac.") or model.version < (4, 1)
+    if request.model.startswith("anthropic."):
+        return model.name == "haiku-4-5" or (model.version >= (4, 7) and model.version != (5, 2))
+    return True
+
+
+def tokens_in(body):
+    """One for every four bytes, and 1,000 for an image or a PDF."""
+    source = json.dumps([body.get(part) for part in ("system", "tools", "messages")], ensure_ascii=False)
+    text, media = re.subn(r'"data": "[\w+/=]*"', "", source)
+    return len(text.encode()) // 4 + 1000 * media
+
+
 def check_envelope(call):
     try:
         json.dumps(call.body, ensure_ascii=False).encode()
@@ -142,7 +174,7 @@ def check_envelope(call):
     if call.shape == "invoke":
         allowed -= {"cache_control", "service_tier"}
     elif call.counting:
-        allowed = allowed - {"max_tokens", "stream"} | {"model"}
+        allowed = allowed & COUNTED | {"model", "anthropic_version"}
     for name in call.body:
         require(name in allowed, f"{name}: Extra inputs are not permitted")
     for beta in sorted(call.betas):
@@ -221,6 +253,15 @@ def check_options(call):
     if "inference_geo" in body:
         require(not call.before(4, 6), "inference_geo: not supported for this model")
         require(body["inference_geo"] in ("us", "global"), "inference_geo: must be 'us' or 'global'")
+    if "format" in (body.get("output_config") or {}):
+        require(call.shape != "messages" or not call.bedrock, "output_config.format: not supported here")
+        cited = (
+            block.get("citations") for _, _, block in history.every_block(body) if block["type"] == "document"
+        )
+        require(
+            not any(each and each.get("enabled") for each in cited),
+            "output_config.format: not with citations",
+        )
     if "fallbacks" in body:
         call.require_beta("server-side-fallback-2026-07-01", "fallbacks")
     if "compaction" in body:
@@ -247,6 +288,10 @@ def check_tools(call):
         if kind == "custom":
             require(re.fullmatch(r"[\w-]{1,128}", tool["name"], re.ASCII), f"tools.{i}.name: invalid name")
             require(tool["input_schema"]["type"] == "object", f"tools.{i}.input_schema: must be an object")
+            for name in tool["input_schema"].get("properties", {}):
+                require(
+                    re.fullmatch(r"[\w.-]{1,64}", name, re.ASCII), f"tools.{i}: invalid property {name!r}"
+                )
             continue
         served = not call.partner or (call.shape == "vertex" and kind == "web_search_20250305")
         require(served, f"tools.{i}: {kind} is not supported on this platform")
@@ -272,6 +317,8 @@ def check_tools(call):
         runs_code = any(SERVER_TOOLS.get(tool.get("type")) == "code_execution" for tool in tools)
         require(runs_code, "container.skills: requires the code execution tool")
         require(len(container["skills"]) <= 20, "container.skills: at most 20 are allowed")
+        resumes = container.get("id") and call.body["messages"][-1]["role"] == "assistant"
+        require(not resumes, "container: a paused turn takes the container's ID alone")
 
 
 def check_caching(call):

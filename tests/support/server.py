@@ -5,12 +5,12 @@ import json
 import re
 import threading
 
-from tests.support import services, sigv4
+from tests.support import models, services, sigv4
 from tests.support.connection import Listener
 from tests.support.framing import SSE, EventStream
-from tests.support.history import MEGABYTE
+from tests.support.history import MEGABYTE, every_block
 from tests.support.replies import Failure, Reply
-from tests.support.rules import violation
+from tests.support.rules import is_served, tokens_in, violation
 from tests.support.services import Refusal, invalid
 
 API_KEY = "sk-ant-test-not-a-real-key"
@@ -40,6 +40,12 @@ class Server:
         self.models = []
         self.inference_profiles = []
         self.page_size = 1000  # Lower it to make a listing page, whatever the client asks for.
+        self.served = None  # The only model IDs that it knows, if not all.
+        self.lists = True
+        self.deployments = {}  # The model that a reply names, by the ID that was asked for.
+        self.window = None  # In tokens, in place of the model's own. Replies then count their input too.
+        self.expired = set()  # Containers.
+        self.refuses = lambda block: False  # With a 400 that no client has heard of.
         self.files = {}
         self.uploads = []
         self._script = []
@@ -65,6 +71,19 @@ class Server:
         """Queue answers. Those with `model` serve only IDs that contain it, and go ahead of the rest."""
         with self._lock:
             self._script += [(model, Reply(a) if isinstance(a, str) else a) for a in answers]
+
+    def serve(self, ids, *, lists=True):
+        """Be an account of Bedrock or Mantle with just these models."""
+        self.served, self.lists = set(ids), lists
+        self.models = [{"id": each} for each in ids]
+        arn = "arn:aws:bedrock:::foundation-model/anthropic.{}"
+        self.inference_profiles = [
+            {
+                "inferenceProfileId": each,
+                "models": [{"modelArn": arn.format(each.partition("anthropic.")[2])}],
+            }
+            for each in ids
+        ]
 
     def route(self, method, path_regex, handler):
         """Let `handler(request)` answer wherever the regex is found in the path, with no checks made.
@@ -162,17 +181,40 @@ class Server:
 
     def _infer(self, request):
         shape = request.platform_shape
-        if len(request.raw) > REQUEST_MEGABYTES[shape] * MEGABYTE:
+        if (
+            len(request.raw)
+            > REQUEST_MEGABYTES["invoke" if "anthropic." in str(request.model) else shape] * MEGABYTE
+        ):
             raise Refusal(413, "request_too_large", "Request exceeds the maximum allowed number of bytes")
         if request.body is not None and not request.version:
             raise invalid(f"anthropic{'-' if shape == 'messages' else '_'}version: Field required")
         if broken := violation(request.body, request.model, shape, request.betas, request.version):
             raise invalid(broken)
+        self._check_against_the_account(request)
         fitting = [entry for entry in self._script if entry[0] and entry[0] in request.model]
         for entry in fitting or [entry for entry in self._script if not entry[0]]:
             self._script.remove(entry)
             return entry[1]
         return Reply("pong")
+
+    def _check_against_the_account(self, request):
+        body, known = request.body, models.find(request.model)
+        if not (request.model in self.served if self.served is not None else is_served(request)):
+            if request.platform_shape == "invoke":
+                raise invalid("The provided model identifier is invalid.")
+            raise Refusal(404, "not_found_error", f"The model '{request.model}' does not exist")
+        window = self.window or (200_000 if known and known.version < (4, 6) else 1_000_000)
+        if (size := tokens_in(body)) > window and "context-1m-2025-08-07" not in request.betas:
+            raise invalid(f"prompt is too long: {size} tokens > {window} maximum")
+        if self.window and size + body["max_tokens"] > window:
+            sums = f"{size} + {body['max_tokens']} > {window}"
+            raise invalid(f"input length and `max_tokens` exceed context limit: {sums}")
+        container = body.get("container")
+        if (container.get("id") if isinstance(container, dict) else container) in self.expired:
+            raise invalid("The container has expired")
+        for _, _, block in every_block(body):
+            if self.refuses(block):
+                raise invalid("E1207: could not process the request")
 
     def _count(self, request):
         """One token for every four bytes of the prompt."""
@@ -188,14 +230,18 @@ class Server:
         return 200, {key: len(json.dumps([body.get(part) for part in ("system", "tools", "messages")])) // 4}
 
     def _play(self, reply, request, connection, headers):
+        model = self.deployments.get(request.model, request.model)
+        usage = {"input_tokens": tokens_in(request.body)} if self.window else {}
+        if geo := request.fields.get("inference_geo"):
+            usage["inference_geo"] = geo
         try:
             if not request.streams:
                 connection.send_whole(
-                    200, reply.message_for(request.fields, request.model) | reply.extra, headers
+                    200, reply.message_for(request.fields, model, usage) | reply.extra, headers
                 )
                 return
             framing = EventStream if request.platform_shape == "invoke" else SSE
-            events = reply.events_for(request.fields, request.model)
+            events = reply.events_for(request.fields, model, usage)
             connection.begin(
                 200, {"content-type": framing.content_type, "transfer-encoding": "chunked", **headers}
             )

@@ -34,7 +34,13 @@ def _page(server, entries, start, asked):
     return entries[start:end], end < len(entries)
 
 
+def _require_listing(server, action):
+    if not server.lists:
+        raise Refusal(403, "permission_error", f"This identity is not authorized to perform: {action}")
+
+
 def list_models(server, request):
+    _require_listing(server, "bedrock-mantle:ListModels")
     ids, after = [model["id"] for model in server.models], request.query.get("after_id")
     if after and after not in ids:
         raise invalid("after_id: no such model")
@@ -46,6 +52,7 @@ def list_models(server, request):
 
 
 def list_profiles(server, request):
+    _require_listing(server, "bedrock:ListInferenceProfiles")
     kind = request.query.get("type", "SYSTEM_DEFINED")
     profiles = [entry for entry in server.inference_profiles if entry.get("type", "SYSTEM_DEFINED") == kind]
     # Real tokens hold characters that need encoding, which puts the signed query to the test.

@@ -74,10 +74,10 @@ async def test_a_broken_stream_is_shown_as_that_and_can_be_retried(api, write_se
 
 
 async def test_a_retry_counts_down_and_can_be_stopped(api):
-    api.script(Failure(429, "rate_limit_error", headers={"retry-after": "90"}))
+    api.script(Failure(429, "rate_limit_error", headers={"retry-after": "60"}))
     async with running() as ui:
         await ui.enter("go")
-        await ui.sees("rate_limit_error: retry 1 of 2 in 8")
+        await ui.sees("rate_limit_error: retry 1 of 2 in 5")
         await ui.press("escape")
         await ui.sees("Stopped.")
 

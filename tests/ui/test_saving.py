@@ -82,7 +82,7 @@ async def test_quitting_with_a_reply_unsaved_asks_first_and_is_a_failure(api, di
 @pytest.mark.parametrize(
     "attempt",
     [
-        Failure(400, "invalid_request_error", "prompt is too long"),
+        Failure(403),
         Reply("Half a summ", stop_reason="max_tokens"),
         Reply("Half a summary, and then", cut_after=3),
         Reply("Blocked.", extra={"amazon-bedrock-guardrailAction": "INTERVENED"}),

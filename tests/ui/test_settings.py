@@ -207,7 +207,7 @@ async def test_without_a_keyring_the_key_serves_this_run_only(server, monkeypatc
         await ui.press("enter")
         await ui.on_screen("ConnectionDialog")
         await ui.enter(API_KEY)
-        await ui.sees("no keyring", "[this run only]")
+        await ui.sees("no keyring", "[This run only]")
         assert not Paths.find().settings.exists()
         await ui.press("enter")
         await ui.on_screen("ChatScreen")
@@ -226,7 +226,8 @@ async def test_first_run_offers_aws_profiles_and_their_workspaces(aws, allowed):
     )
     async with running() as ui:
         await ui.click("AWS profile dev")
-        await ui.click("List…")
+        await ui.sees("wrkspc_...")
+        await ui.press("down")
         await ui.sees("Research" if allowed else "type the ID")
         await (ui.press("enter") if allowed else ui.type("wrkspc_1"))
         await ui.sees(f"Requests go to {aws.url}/v1/messages")

@@ -13,7 +13,9 @@ import pytest
 from claude_tui import catalog
 from claude_tui.config.fields import Profile
 from claude_tui.errors import RequestProblem
-from claude_tui.sessions.cost import context_tokens, cost_usd
+from claude_tui.sessions import context
+from claude_tui.sessions.cost import cost_usd
+from claude_tui.sessions.messages import Message
 from claude_tui.wire.assembly import Assembly
 from claude_tui.wire.framing import EventStream, ServerSentEvents
 from tests.support import framing, replies
@@ -128,10 +130,11 @@ def test_a_fault_at_every_event_is_an_error_and_the_next_turn_is_accepted(bench,
     unsigned = Reply("Hm.", *blocks[1:]).events_for({}, "m")  # a signature would need the request
     with bench.app() as app:
         client = app.client
-        for at in range(Reply(*blocks).event_count()):
+        # A reply that lacks only its last event is whole.
+        for at in range(Reply(*blocks).event_count() - (fault in ("cut", "stalled"))):
             options, said = {
                 "cut": ({"cut_after": at}, "broke"),
-                "ended": ({"events": unsigned[: min(at, len(unsigned) - 1)]}, "ended before"),
+                "ended": ({"events": unsigned[: min(at, len(unsigned) - 2)]}, "ended before"),
                 "corrupt": ({"corrupt_at": at}, "corrupt"),
                 "error": ({"error_after": (at, "overloaded_error", "Overloaded")}, "failover"),
                 "stalled": ({"hold_after": at}, "fell silent"),
@@ -155,7 +158,7 @@ def test_a_fault_at_every_event_is_an_error_and_the_next_turn_is_accepted(bench,
 def test_a_200_that_is_no_stream(bench, platform, body):
     bench.connect(platform)
     bench.server.route("POST", "", lambda request: (200, body))
-    assert "did not answer with a stream" in bench.failed()
+    assert "did not answer with a" in bench.failed()
 
 
 @pytest.mark.parametrize(
@@ -239,7 +242,7 @@ def test_fuzzed_events_leave_a_reply_that_can_be_stored_and_priced():
             for block in assembly.content
         )
         assert (
-            context_tokens(assembly.usage)
+            context.used([Message("s", None, "assistant", assembly.content, usage=assembly.usage)])
             >= 0
             <= (cost_usd(assembly.usage, catalog.by_name("claude-opus-4-6")) or 0)
         )

@@ -45,5 +45,8 @@ class DemoConnections(Connections):
     def credential_source(self, profile: Profile) -> str:
         return "no credential"
 
+    def remarks(self, profile: Profile) -> tuple[str, ...]:
+        return ()
+
     def refuse_unused_address(self, flags: Layer, profile: Profile) -> None:
         pass

@@ -3,32 +3,36 @@
 import asyncio
 from collections.abc import AsyncGenerator, Mapping, Sequence
 from contextlib import aclosing
+from dataclasses import replace
 from functools import partial
 
 from claude_tui.backends.backend import (
     Ability,
     BackendEvent,
+    Blamed,
     Blobs,
     Completed,
     Continuing,
     Doing,
     Job,
-    Notice,
     Received,
     Sending,
     ToolAnswered,
     ToolRequest,
     Uploaded,
 )
-from claude_tui.backends.messages import replay, request
+from claude_tui.backends.messages import repairs, replay, request
 from claude_tui.backends.messages.replay import RESUMED_STOPS
 from claude_tui.backends.messages.request import NO_REPAIRS
-from claude_tui.connections.targets import Connections, Target, account_of
+from claude_tui.connections.accounts import account_of
+from claude_tui.connections.asking import Approach
+from claude_tui.connections.targets import Connections, Target
 from claude_tui.errors import RequestProblem
 from claude_tui.json_values import Block
 from claude_tui.platforms import operations
 from claude_tui.platforms.client import Client
 from claude_tui.platforms.operations import Content
+from claude_tui.platforms.progress import Notice
 from claude_tui.sessions.messages import Message, records_of
 from claude_tui.sessions.parts import DENIED
 from claude_tui.text import well_formed_json
@@ -54,10 +58,11 @@ class MessagesBackend:
         client = await in_thread(lambda: self._connections.client(job.target.profile))
         toolbox = await self._connections.tools.open(job.target.parameters.tools)
         pauses = rounds = 0
+        file_ids: dict[str, str] = {}
+        async for event in _upload(client, job, file_ids):
+            yield event
         while True:
-            async for event in _upload(client, job):
-                yield event
-            async with aclosing(_ask(client, job, toolbox)) as events:
+            async with aclosing(_ask(client, job, toolbox, file_ids)) as events:
                 async for event in events:
                     yield event
             yield Completed()
@@ -78,69 +83,69 @@ class MessagesBackend:
             yield Continuing()
 
     async def count(self, target: Target, branch: Sequence[Message], blobs: Blobs) -> int:
+        approach = Approach(self._connections, target)
+        await approach.begin()
+        target = approach.target
         client = await in_thread(lambda: self._connections.client(target.profile))
         toolbox = await self._connections.tools.open(target.parameters.tools)
-        built = await in_thread(lambda: request.build(branch, target, toolbox, blobs))
+        countable = replace(toolbox, remote_servers=(), betas=())  # the endpoint refuses them
+        built = await in_thread(lambda: request.build(branch, target, countable, blobs))
         return await operations.count_tokens(client, target.route, built.content)
 
 
-def _data_files(job: Job) -> list[tuple[Message, Block, str]]:
-    """The files for the sandbox, each with its key among a message's uploads."""
-    attached = replay.attachments(job.branch()) if job.target.parameters.runs_code else []
-    account = account_of(job.target.profile)
-    return [
-        (m, block, f"{account}/{block['sha256']}") for m, block in attached if block.get("kind") == "file"
-    ]
-
-
-async def _upload(client: Client, job: Job) -> Events:
-    """Each file is uploaded once to an account."""
-    target = job.target
-    for message, block, key in _data_files(job):
-        if key not in message.details.get("uploads", {}) and (
-            data := await in_thread(partial(job.blobs, block["sha256"]))
-        ):
+async def _upload(client: Client, job: Job, file_ids: dict[str, str], *, anew: bool = False) -> Events:
+    """Fills `file_ids`, by hash. Each file is uploaded once to an account, unless it is lost there."""
+    target, account = job.target, account_of(job.target.profile)
+    attached = replay.attachments(job.branch()) if target.parameters.runs_code else []
+    for message, block in attached:
+        sha256 = block["sha256"]
+        if block.get("kind") != "file" or sha256 in file_ids:
+            continue
+        key = f"{account}/{sha256}"
+        if not anew and (file_id := message.details.get("uploads", {}).get(key)):
+            file_ids[sha256] = file_id
+        elif data := await in_thread(partial(job.blobs, sha256)):
             bounds = target.bounds | records_of([message])
-            file_id = await operations.upload_file(
+            file_ids[sha256] = await operations.upload_file(
                 client, target.route, block["name"], block["media_type"], data, bounds
             )
-            yield Uploaded(message, key, file_id)
+            yield Uploaded(message.id, key, file_ids[sha256])
 
 
-async def _ask(client: Client, job: Job, toolbox: Toolbox) -> Events:
-    """Sends the request, repairing it once for refused thinking and once for a dead container."""
-    file_ids = {
-        block["sha256"]: file_id
-        for message, block, key in _data_files(job)
-        if (file_id := message.details.get("uploads", {}).get(key))
-    }
-    repairs = NO_REPAIRS
+async def _ask(client: Client, job: Job, toolbox: Toolbox, file_ids: dict[str, str]) -> Events:
+    """Sends the request, and again for as long as there is a repair to try."""
+    made, is_one_off = NO_REPAIRS, job.is_one_off and not toolbox.definitions
     while True:
-        built = await in_thread(
-            partial(request.build, job.branch(), job.target, toolbox, job.blobs, file_ids, repairs)
-        )
-        body, replayed = built.content.body, built.replay
-        yield Sending(body.get("tools", []), replayed.prefix, replayed.dropped_thinking)
-        for notice in replayed.notices:
-            yield Notice(notice)
-        if replayed.dropped_thinking:
-            why = "the server refused it" if repairs.thinking else "what came before it has changed"
-            yield Notice(f"Earlier thinking is left out from here on: {why}.")
+        build = partial(request.build, job.branch(), job.target, toolbox, job.blobs, file_ids, made)
+        built = await in_thread(partial(build, is_one_off=is_one_off))
+        replayed, reply = built.replay, None
+        reloaded = replayed.reloaded if replayed.reloaded or made.container else None
+        tools = built.content.body.get("tools", [])
+        yield Sending(tools, replayed.prefix, replayed.dropped_thinking, built.parameters, reloaded)
         try:
             async with aclosing(_stream(client, job.target, built.content)) as events:
                 async for event in events:
+                    if reply is None and isinstance(event, Received) and event.assembly.fields:
+                        reply = event.assembly
+                        for notice in repairs.notices(built, made):
+                            yield Notice(notice)
                     yield event
-            return
+                    reply = event.assembly if isinstance(event, Received) and reply else reply
         except RequestProblem as problem:
-            if problem.status not in (400, 404):
+            if (reply and reply.content) or not (
+                further := repairs.after(problem, built, made, file_ids.values())
+            ):
+                yield Blamed(repairs.blamed(problem, built))
                 raise
-            if not repairs.thinking and _refuses_thinking(problem):
-                repairs = repairs._replace(thinking=True)
-            elif not repairs.container and "container" in body and problem.mentions("container"):
-                repairs = repairs._replace(container=True)
-                yield Notice("The sandbox has expired, so its files are gone. A new one is used.")
-            else:
-                raise
+            if further.uploads and not made.uploads:
+                file_ids.clear()
+                async for event in _upload(client, job, file_ids, anew=True):
+                    yield event
+            made = further
+        else:
+            if doubt := operations.unconfirmed_geo(job.target.route, reply.usage if reply else {}):
+                yield Notice(doubt)
+            return
 
 
 async def _stream(client: Client, target: Target, content: Content) -> Events:
@@ -184,10 +189,3 @@ async def _run_tool(job: Job, toolbox: Toolbox, call: Block) -> Events:
         "content": well_formed_json(output.content),
     }
     yield ToolAnswered(result | ({"is_error": True} if output.is_error else {}))
-
-
-def _refuses_thinking(problem: RequestProblem) -> bool:
-    about_history = problem.mentions("signature", "cannot be modified", "redacted_thinking")
-    return problem.mentions("bound to a different conversation") or (
-        problem.mentions("thinking") and about_history
-    )

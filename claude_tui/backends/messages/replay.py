@@ -12,8 +12,16 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from claude_tui.json_values import Block, Json
-from claude_tui.sessions.messages import CALL_TYPES, SERVER_CALL_TYPES, THINKING_TYPES, Message, Role
+from claude_tui.json_values import Block, Json, objects_in
+from claude_tui.sessions.messages import (
+    CALL_TYPES,
+    SERVER_CALL_TYPES,
+    THINKING_TYPES,
+    Message,
+    Piece,
+    Role,
+    sendable,
+)
 from claude_tui.sessions.parts import result_text, tool_results
 
 RESUMED_STOPS = ("pause_turn", "compaction")
@@ -33,6 +41,8 @@ class Surroundings:
     image_bytes: int = 5_000_000
     file_ids: Mapping[str, str] = field(default_factory=dict)  # by sha256, for files in the sandbox
     without_thinking: bool = False
+    new_sandbox: bool = False
+    is_one_off: bool = False  # no later request will hold its last prompt
 
 
 class Replay(NamedTuple):
@@ -40,25 +50,14 @@ class Replay(NamedTuple):
     prefix: str
     dropped_thinking: list[str]  # the replies whose thinking is left out for the first time
     notices: list[str]
+    reloaded: list[str]  # the files, by hash, that a new sandbox is given again
+    origins: list[list[Piece | None]]  # of each block of each message
 
 
 def build(
     branch: Sequence[Message], surroundings: Surroundings, blob: Callable[[str], bytes | None]
 ) -> Replay:
     return _Builder(branch, surroundings, blob).build()
-
-
-def sendable(branch: Sequence[Message]) -> list[Message]:
-    """Without what the user left out, and without refused turns, which would be refused again."""
-    kept: list[Message] = []
-    turn_start = 0
-    for message in branch:
-        turn_start = len(kept) if message.is_prompt else turn_start
-        if message.stop_reason == "refusal" or message.guardrail_intervened:
-            del kept[turn_start:]
-        elif not message.excluded:
-            kept.append(message)
-    return kept
 
 
 def attachments(branch: Sequence[Message]) -> list[tuple[Message, Block]]:
@@ -79,6 +78,12 @@ class _Builder:
         self._surroundings = surroundings
         self._blob = blob
         self._results = tool_results(message for message in self._kept if not message.details.get("foreign"))
+        self._holders = {
+            call_id: Piece(message.id)
+            for message in self._kept
+            if message.role == "user"
+            for call_id in tool_results([message])
+        }
         self._client_tools = {tool["name"] for tool in surroundings.tools if "input_schema" in tool}
         self._server_tools = {tool.get("name") for tool in surroundings.tools if "input_schema" not in tool}
         self._remote_servers = {tool.get("mcp_server_name") for tool in surroundings.tools}
@@ -93,6 +98,9 @@ class _Builder:
         self._sources_sent = self._sources_lost = False
         self._dropped: list[str] = []
         self._notices: list[str] = []
+        self._origins: list[list[Piece | None]] = []
+        self._uploads: list[str] = []  # by hash, all so far
+        self._uploads_before_the_last_reply: list[str] = []
 
     def build(self) -> Replay:
         kept = {message.id for message in self._kept}
@@ -111,7 +119,19 @@ class _Builder:
         )
         if not self._messages or (self._messages[-1]["role"] == "assistant" and not paused):
             self._add("user", _text("Continue."))
-        return Replay(self._body(), self._digest.hexdigest()[:32], self._dropped, self._notices)
+        reloaded = self._upload_again(
+            self._uploads_before_the_last_reply if self._surroundings.new_sandbox else ()
+        )
+        prefix = self._digest.hexdigest()[:32]
+        return Replay(self._body(), prefix, self._dropped, self._notices, reloaded, self._origins)
+
+    def _upload_again(self, hashes: Sequence[str]) -> list[str]:
+        """A sandbox loads only the uploads that come after the last finished reply."""
+        at_a_prompt = self._messages and self._messages[-1]["role"] == "user"
+        again = [each for each in dict.fromkeys(hashes) if each in self._uploads and at_a_prompt]
+        for sha256 in again:
+            self._add("user", {"type": "container_upload", "file_id": self._surroundings.file_ids[sha256]})
+        return again
 
     def _resumes(self, last: Message | None) -> bool:
         """Whether the request carries on a turn in which a server call may still be pending."""
@@ -125,9 +145,13 @@ class _Builder:
             k.endswith("_tool_result") for k in kinds
         )
 
-    def _add(self, role: Role, block: Block, identity: Block | None = None) -> None:
+    def _add(
+        self, role: Role, block: Block, origin: Piece | None = None, identity: Block | None = None
+    ) -> None:
         if not self._messages or self._messages[-1]["role"] != role:
             self._messages.append({"role": role, "content": []})
+            self._origins.append([])
+        self._origins[-1].append(origin)
         self._messages[-1]["content"].append(block)
         if block["type"] not in THINKING_TYPES:
             self._digest.update(json.dumps([role, identity or block], sort_keys=True).encode())
@@ -137,14 +161,16 @@ class _Builder:
             if index in message.details.get("excluded_blocks", ()):
                 continue
             if block["type"] == "text" and block.get("text", "").strip():
-                self._add("user", _text(block["text"]))
+                self._add("user", _text(block["text"]), Piece(message.id))
             elif block["type"] == "attachment":
                 sent = self._attachment(block)
-                self._add("user", sent, block if sent["type"] in ("image", "document") else None)
+                identity = block if sent["type"] in ("image", "document") else None
+                self._add("user", sent, Piece(message.id, index), identity)
 
     def _attachment(self, block: Block) -> Block:
         name, kind = block.get("name"), block.get("kind")
         if file_id := self._surroundings.file_ids.get(block["sha256"]):
+            self._uploads.append(block["sha256"])
             return {"type": "container_upload", "file_id": file_id}
         data = None if kind == "file" else self._blob(block["sha256"])
         if data and kind == "text":
@@ -169,12 +195,15 @@ class _Builder:
             blocks.pop()
         if blocks and not self._messages:
             self._add("user", _text("(The start of this chat is left out.)"))
+        if blocks:
+            self._upload_again(message.details.get("reloaded", ()))
+            self._uploads_before_the_last_reply = list(self._uploads)
         holds = message.details.get("prefix") == self._digest.hexdigest()[:32]
         if not holds or message.id in self._gone_for_good or self._surroundings.without_thinking:
             blocks = [block for block in blocks if block["type"] not in THINKING_TYPES]
             self._drop_thinking(message)
         for block in blocks:
-            self._add("assistant", block)
+            self._add("assistant", block, Piece(message.id))
         for call in blocks:
             if call["type"] == "tool_use":
                 missing = {
@@ -183,7 +212,8 @@ class _Builder:
                     "content": _NO_RESULT,
                     "is_error": True,
                 }
-                self._add("user", self._results.get(call["id"], missing))
+                result = _acceptable(self._results.get(call["id"], missing))
+                self._add("user", result, self._holders.get(call["id"]))
 
     def _drop_thinking(self, message: Message) -> None:
         signed = "prefix" in message.details and any(map(_is_signed, message.content))
@@ -198,12 +228,13 @@ class _Builder:
         last_fallback = max((i for i, kind in enumerate(kinds) if kind == "fallback"), default=-1)
         pending_is_fine = in_open_turn and message.status == "complete"
         blocks: list[Block] = []
-        altered = False
+        altered, gap = False, ""
         for index, (kind, block) in enumerate(zip(kinds, message.content, strict=True)):
             superseded = index < last_fallback
             sent: Block | None
             if kind == "text":
-                if not block.get("text", "").strip():
+                if not block.get("text", "").strip():  # the API takes no such block, so the next one holds it
+                    gap += block.get("text", "") if index and kinds[index - 1] == "text" else ""
                     continue
                 sent = self._cited_text(block)
             elif kind in THINKING_TYPES:
@@ -225,7 +256,8 @@ class _Builder:
                 sent = None if unknown_here or (superseded and kind == "connector_text") else block
             altered |= sent is not block and not superseded
             if sent is not None:
-                blocks.append(sent)
+                blocks.append(sent | {"text": gap + sent["text"]} if gap and kind == "text" else sent)
+            gap = ""
         return blocks
 
     def _cited_text(self, block: Block) -> Block:
@@ -264,14 +296,15 @@ class _Builder:
         }
         # Marks on blocks, since Bedrock refuses the top-level form. The one before the last is where the
         # previous request wrote the cache, which a long reply may have put beyond the server's look-back.
-        if surroundings.cache != "off":
-            for message in [message for message in self._messages if message["role"] == "user"][-2:]:
-                content = message["content"]
-                markable = [i for i, block in enumerate(content) if block["type"] != "container_upload"]
-                if markable:
-                    content[markable[-1]] = content[markable[-1]] | mark
+        marked = [message for message in self._messages if message["role"] == "user"][-2:]
+        marked = [] if surroundings.cache == "off" else marked[:-1] if surroundings.is_one_off else marked
+        for message in marked:
+            content = message["content"]
+            markable = [i for i, block in enumerate(content) if block["type"] != "container_upload"]
+            if markable:
+                content[markable[-1]] = content[markable[-1]] | mark
         if surroundings.system.strip():
-            body["system"] = [_text(surroundings.system) | (mark if surroundings.cache != "off" else {})]
+            body["system"] = [_text(surroundings.system) | (mark if marked else {})]
         if surroundings.tools:
             body["tools"] = list(surroundings.tools)
         return body | {"messages": self._messages}
@@ -279,6 +312,14 @@ class _Builder:
 
 def _text(text: str) -> Block:
     return {"type": "text", "text": text}
+
+
+def _acceptable(result: Block) -> Block:
+    """An error's result may hold only text."""
+    content = result.get("content")
+    if result.get("is_error") and any(part.get("type") != "text" for part in objects_in(content)):
+        return result | {"content": result_text(content)}
+    return result
 
 
 def _is_signed(block: Block) -> bool:

@@ -6,8 +6,10 @@ from typing import NamedTuple
 from claude_tui.backends.backend import Blobs
 from claude_tui.backends.messages import replay
 from claude_tui.backends.messages.replay import Replay, Surroundings
+from claude_tui.connections.parameters import with_output_limit
 from claude_tui.connections.targets import Target
-from claude_tui.errors import UsageProblem
+from claude_tui.json_values import Json
+from claude_tui.platforms.causes import TooLarge
 from claude_tui.platforms.operations import Content
 from claude_tui.sessions.messages import Message, records_of
 from claude_tui.tools.tool import Toolbox
@@ -16,6 +18,8 @@ from claude_tui.tools.tool import Toolbox
 class Request(NamedTuple):
     content: Content
     replay: Replay
+    parameters: Json
+    container_id: str | None
 
 
 class Repairs(NamedTuple):
@@ -23,6 +27,8 @@ class Repairs(NamedTuple):
 
     thinking: bool = False
     container: bool = False
+    uploads: bool = False
+    output_limit: int | None = None
 
 
 NO_REPAIRS = Repairs()
@@ -35,10 +41,14 @@ def build(
     blobs: Blobs,
     file_ids: Mapping[str, str] | None = None,
     repairs: Repairs = NO_REPAIRS,
+    *,
+    is_one_off: bool = False,
 ) -> Request:
     """Its bounds come from the very messages that it holds, so no caller can leave one out."""
     check_media(branch, target)
-    options = target.options
+    options, parameters = target.options, target.parameters.body
+    reuses_container = target.parameters.runs_code and not repairs.container
+    container_id = _container_id(branch, target) if reuses_container else None
     surroundings = Surroundings(
         target.profile.platform,
         options.system,
@@ -46,19 +56,23 @@ def build(
         options.cache,
         target.features.image_bytes,
         file_ids or {},
-        repairs.thinking,
+        without_thinking=repairs.thinking,
+        new_sandbox=container_id is None,
+        is_one_off=is_one_off,
     )
     replayed = replay.build(branch, surroundings, blobs)
-    body = target.parameters.body | replayed.body
-    reuses_container = target.parameters.runs_code and not repairs.container
-    container_id = _container_id(branch, target) if reuses_container else None
-    if toolbox.skills:
+    if repairs.output_limit:
+        parameters = with_output_limit(parameters, repairs.output_limit)
+    body = parameters | replayed.body
+    resumes_a_pause = container_id and body["messages"][-1]["role"] == "assistant"
+    if toolbox.skills and not resumes_a_pause:
         body["container"] = {"skills": list(toolbox.skills)} | ({"id": container_id} if container_id else {})
     elif container_id:
         body["container"] = container_id
     if toolbox.remote_servers:
         body["mcp_servers"] = list(toolbox.remote_servers)
-    return Request(Content(body, target.bounds | records_of(branch), toolbox.betas), replayed)
+    content = Content(body, target.bounds | records_of(branch), toolbox.betas)
+    return Request(content, replayed, parameters, container_id)
 
 
 def media_limit(target: Target) -> int:
@@ -74,7 +88,7 @@ def check_media(branch: Sequence[Message], target: Target) -> None:
     }
     for what, count in counts.items():
         if count > media_limit(target):
-            raise UsageProblem(
+            raise TooLarge(
                 f"This chat holds {count} {what}, and the model takes {media_limit(target)}.",
                 "Leave some out with /exclude.",
             )
@@ -89,4 +103,6 @@ def _container_id(branch: Sequence[Message], target: Target) -> str | None:
                 target.profile.name,
             )
             return container.get("id") if same_account else None
+        if "reloaded" in message.details:  # any earlier one is gone
+            return None
     return None

@@ -49,7 +49,8 @@ def _from_the_start(branch: list[Message], tree: Tree) -> list[Message]:
     while branch and (source := branch[0].details.get("summary_of")) in tree and source not in followed:
         followed.add(source)
         branch = tree.branch(source) + branch
-    return branch
+    told = {message.id for message in branch}
+    return [message for message in branch if message.details.get("copy_of") not in told]
 
 
 def _facts(chat: Chat, shown: list[Message]) -> list[str]:
@@ -59,6 +60,8 @@ def _facts(chat: Chat, shown: list[Message]) -> list[str]:
     if costs := [message.cost_usd for message in billed if message.cost_usd is not None]:
         exact = len(costs) == len(billed) and all(message.status == "complete" for message in billed)
         facts.append(f"{'' if exact else 'at least '}{dollars(sum(costs))} in all")
-    if elsewhere := len(chat.messages) - len({message.id for message in shown}):
+    if elsewhere := len(
+        {each.id for each in chat.messages if "copy_of" not in each.details} - {each.id for each in shown}
+    ):
         facts.append(f"{count(elsewhere, 'message')} on other branches")
     return [fact for fact in facts if fact]

@@ -4,7 +4,7 @@ from claude_tui.backends.backend import Ability
 from claude_tui.chat import branches
 from claude_tui.errors import UsageProblem
 from claude_tui.sessions import parts
-from claude_tui.sessions.messages import Message
+from claude_tui.sessions.messages import Message, Piece
 from claude_tui.text import one_line
 from claude_tui.ui.commands.command import Anywhere, InChat
 from claude_tui.ui.dialogs.picker import Entry, choose
@@ -58,23 +58,23 @@ async def exclude(context: Anywhere) -> None:
     )
     entries = [entry for message in reversed(messages[-_MOST_LISTED:]) for entry in _entries(message)]
     if answer := await choose(context.app, "Leave out or put back", entries):
-        message_id, _, index = answer.rpartition("/")
-        await branches.toggle_excluded(
-            conversation, conversation.tree[message_id], int(index) if index else None
-        )
+        piece = Piece.parse(answer)
+        await branches.toggle_excluded(conversation, conversation.tree[piece.message_id], piece.block)
 
 
 def _entries(message: Message) -> list[Entry]:
     who = "You" if message.role == "user" else "Reply"
     entries = [
         Entry(
-            f"{message.id}/", f"{who}: {one_line(message.text, 40)}", "left out" if message.excluded else ""
+            str(Piece(message.id)),
+            f"{who}: {one_line(message.text, 40)}",
+            "left out" if message.excluded else "",
         )
     ]
     for part in parts.read(message).parts:
         if isinstance(part, parts.Attached):
             out = part.index in message.details.get("excluded_blocks", ())
             entries.append(
-                Entry(f"{message.id}/{part.index}", f"+ {part.summary}", "left out" if out else "")
+                Entry(str(Piece(message.id, part.index)), f"+ {part.summary}", "left out" if out else "")
             )
     return entries

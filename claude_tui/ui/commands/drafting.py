@@ -12,6 +12,7 @@ from claude_tui.chat import sending
 from claude_tui.errors import Problem, UsageProblem
 from claude_tui.text import decoded, unix_newlines
 from claude_tui.threads import in_thread
+from claude_tui.tools.mcp.tools import RemoteServer
 from claude_tui.ui.commands.command import Anywhere, InChat
 from claude_tui.ui.dialogs.basic import TextQuestion
 from claude_tui.ui.tasks import ask
@@ -61,4 +62,7 @@ async def count(context: InChat) -> None:
     tokens, target = await sending.count_tokens(context.conversation, text, composer.attachments)
     window = target.route.model.context
     share = f", {tokens / window:.0%} of the context window" if window else ""
-    context.app.notify(f"The next request is {tokens:,} tokens{share}.", timeout=10)
+    tools = context.core.connections.tools
+    has_remote = any(isinstance(tools.find(name), RemoteServer) for name in target.parameters.tools)
+    but = " The tools of remote MCP servers cannot be counted, and come on top." if has_remote else ""
+    context.app.notify(f"The next request is {tokens:,} tokens{share}.{but}", timeout=10)

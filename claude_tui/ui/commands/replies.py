@@ -46,5 +46,13 @@ async def go_on(context: InChat) -> None:
 
 
 async def compact(context: InChat) -> None:
-    await compaction.compact(context.conversation, context.argument)
-    context.app.notify("The chat goes on from the summary. The original is its sibling: Tab, then ←.")
+    await context.screen.tell_of_summary(await compaction.begin(context.conversation, context.argument))
+
+
+async def leave_out(context: InChat) -> None:
+    await sending.leave_out(context.conversation)
+
+
+async def take_offer(context: InChat) -> None:
+    if offer := context.screen.offer:
+        await (compact if offer.action == "compact" else leave_out)(context)

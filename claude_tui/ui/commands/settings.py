@@ -7,8 +7,10 @@ from claude_tui.backends.backend import Ability
 from claude_tui.chat import options
 from claude_tui.config.fields import CHAT, ChatOptions, Chosen, Profile
 from claude_tui.config.layers import EMPTY, Layer
+from claude_tui.connections import inherited
 from claude_tui.connections.changes import NO_CHANGE, Change
 from claude_tui.connections.resolving import Resolved
+from claude_tui.connections.targets import Target
 from claude_tui.errors import UsageProblem
 from claude_tui.restrictions import UNRESTRICTED, Restrictions
 from claude_tui.threads import in_thread
@@ -16,6 +18,7 @@ from claude_tui.ui.commands.command import Anywhere, InChat
 from claude_tui.ui.dialogs.basic import TextQuestion, confirm
 from claude_tui.ui.dialogs.models import pick_model
 from claude_tui.ui.dialogs.picker import Entry, Picker, choose
+from claude_tui.ui.dialogs.words import PLATFORM_WORDS
 from claude_tui.ui.tasks import ask
 
 _NEW = "+"
@@ -97,8 +100,13 @@ async def preset(context: InChat) -> None:
 
 async def profile(context: InChat) -> None:
     entries = [
-        Entry(name, name, values[Profile.platform]) for name, values in context.core.settings.profiles.items()
+        Entry(name, name, PLATFORM_WORDS[values[Profile.platform]])
+        for name, values in context.core.settings.profiles.items()
     ]
+    if all(each.value != inherited.NAME for each in entries) and (
+        theirs := await in_thread(lambda: inherited.if_sound(context.core.settings))
+    ):
+        entries.append(Entry(inherited.NAME, inherited.NAME, f"from {theirs.origin}"))
     current = context.conversation.selection().options[Chosen.profile]
     picker = Picker("Connection", [*entries, Entry(_NEW, "Add a connection …")], current=current)
     if (chosen := context.argument or await ask(context.app, picker)) == _NEW:
@@ -108,21 +116,45 @@ async def profile(context: InChat) -> None:
 
 
 async def connect(context: InChat) -> None:
-    await edit_connection(
-        context, context.argument, context.core.settings.profiles.get(context.argument, EMPTY)
-    )
+    target, name = context.screen.target, context.argument
+    if not name and isinstance(target, Target) and (origin := target.profile.inherited_from):
+        entries = [
+            Entry("save", "Save this one as a profile", origin),
+            Entry(_NEW, "Add another connection …"),
+        ]
+        intro = "This connection comes from Claude Code's settings."
+        if (answer := await ask(context.app, Picker("Connection", entries, intro=intro))) != _NEW:
+            return await _save_claude_codes(context) if answer else None
+    await edit_connection(context, name, context.core.settings.profiles.get(name, EMPTY))
+
+
+async def _save_claude_codes(context: InChat) -> None:
+    from claude_tui.connections import adopting
+
+    connections = context.core.connections
+    if name := await ask(context.app, TextQuestion("The profile's name", inherited.NAME)):
+        adoption = await in_thread(lambda: adopting.prepare(connections, name))
+        notices = await in_thread(lambda: adopting.save(connections, adoption.edit))
+        await _use_from_now_on(context, name)
+        context.app.notify(" ".join([f"Saved as the profile {name}.", *notices, *adoption.notices]))
+
+
+async def _use_from_now_on(context: InChat, name: str) -> None:
+    chats = context.chats
+    if await _apply(context, Chosen.profile.to(name)):
+        chats.start = Change(chats.start.options.only(*CHAT) | Chosen.profile.to(name))
 
 
 async def edit_connection(context: InChat, name: str | None, values: Layer) -> bool:
     from claude_tui.ui.dialogs.connection import ConnectionDialog
 
-    core, chats = context.core, context.chats
+    core = context.core
     core.require(Ability.CONNECTIONS)
     names = ("main" if number == 1 else f"profile-{number}" for number in count(1))
     name = name or next(each for each in names if each not in core.settings.profiles)
     saved = await ask(context.app, ConnectionDialog(core.connections, name, values))
-    if saved and await _apply(context, Chosen.profile.to(saved)):
-        chats.start = Change(chats.start.options.only(*CHAT) | Chosen.profile.to(saved))
+    if saved:
+        await _use_from_now_on(context, saved)
     return bool(saved)
 
 

@@ -96,7 +96,26 @@ COMMANDS = (
     ),
     Command("continue", "chat", "Ask the model to go on", run=in_chat(replies.go_on)),
     Command(
-        "compact", "chat", "Summarise into a new branch", argument="[FOCUS]", run=in_chat(replies.compact)
+        "compact",
+        "chat",
+        "Summarise the older turns, as a new branch",
+        argument="[FOCUS]",
+        run=in_chat(replies.compact),
+    ),
+    Command(
+        "leave_out",
+        "chat",
+        "After a refusal, ask again without what is refused",
+        run=in_chat(replies.leave_out),
+    ),
+    Command(
+        "take_offer",
+        "chat",
+        "Take the offer above the prompt",
+        "f8",
+        listed=False,
+        gives_way=True,
+        run=in_chat(replies.take_offer),
     ),
     Command(
         "count",

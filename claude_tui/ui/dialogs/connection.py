@@ -1,12 +1,14 @@
 """The form for a profile. It shows only what the chosen platform and sign-in need."""
 
+from functools import partial
 from typing import Any
 
 from textual.app import ComposeResult
 from textual.containers import VerticalScroll
+from textual.widget import Widget
 from textual.widgets import Button, Input
 
-from claude_tui.config.fields import CHAT, Profile
+from claude_tui.config.fields import CHAT, ChatOptions, Profile
 from claude_tui.config.layers import EMPTY, Field, Layer
 from claude_tui.connections import profiles
 from claude_tui.connections.profiles import Edit
@@ -15,6 +17,7 @@ from claude_tui.errors import KeyringProblem, Problem, UsageProblem
 from claude_tui.platforms import PLATFORMS
 from claude_tui.platforms.foundry import resource_in
 from claude_tui.threads import in_thread
+from claude_tui.ui.dialogs import words
 from claude_tui.ui.dialogs.basic import Dialog, buttons
 from claude_tui.ui.dialogs.doctor import DoctorDialog
 from claude_tui.ui.dialogs.picker import Entry, Picker
@@ -32,6 +35,12 @@ _KEY_PLACES: dict[str, Field[Any]] = {
     "variable": Profile.key_env,
     "command": Profile.key_command,
 }
+_PLACE_WORDS = {
+    "keyring": "OS keyring",
+    "variable": "A variable",
+    "command": "A command",
+    _THIS_RUN: "This run only",
+}
 
 
 def _form_fields() -> list[Field[Any]]:
@@ -45,6 +54,7 @@ def _form_fields() -> list[Field[Any]]:
         Profile.key_env,
         Profile.key_command,
         *(each for each in Profile.fields() if each in asked),
+        ChatOptions.geo,
         Profile.base_url,
     ]
 
@@ -56,34 +66,36 @@ class ConnectionDialog(Dialog[str]):
     BINDINGS = [("ctrl+s", "save")]
 
     def __init__(self, connections: Connections, name: str, values: Layer) -> None:
-        super().__init__("Connection", "←→ choose · Tab next · Ctrl+S saves · Esc cancels")
+        super().__init__("Connection", "←→ ↓ choose · Tab next · Ctrl+S saves · Esc cancels")
         self._connections, self._opened_as = connections, name
         profile = Profile(values)
         platform = PLATFORMS[profile.platform]
         place = next((place for place, setting in _KEY_PLACES.items() if values[setting]), None)
         self.profile_name = text_field(name)
-        self.platform = Choices(list(PLATFORMS), platform.name)
+        self.platform = Choices(list(PLATFORMS), platform.name, words.PLATFORM_WORDS)
         self.auth = Choices(
-            platform.auth_methods, profile.auth or ("key" if place else platform.auth_methods[0])
+            platform.auth_methods,
+            profile.auth or ("key" if place else platform.auth_methods[0]),
+            words.SIGN_IN_WORDS,
         )
         self.key_place = Choices(
-            [*_KEY_PLACES, _THIS_RUN], place or (_THIS_RUN if profile.auth == "key" else "keyring")
+            [*_KEY_PLACES, _THIS_RUN],
+            place or (_THIS_RUN if profile.auth == "key" else "keyring"),
+            _PLACE_WORDS,
         )
         self.key = text_field(None, "unchanged" if profile.keyring else "paste it here", password=True)
-        self._list_workspaces = Button("List…", id="workspaces", compact=True)
+        self._auth_row = Row(Profile.auth.label, self.auth)
         self._platform_row = Row(Profile.platform.label, self.platform)
         self._place_row, self._key_row = Row("Keep key in", self.key_place), Row("Key", self.key)
         self.rows = {
-            setting: SettingRow(
-                setting, values[setting], *([self._list_workspaces] if setting is Profile.workspace else ())
-            )
+            setting: SettingRow(setting, values[setting], has_list=setting in words.WITH_A_LIST)
             for setting in _form_fields()
         }
         self._verdict = Note(id="verdict")
         self._shown_at_first = self._wanted()
 
     def compose(self) -> ComposeResult:
-        first = [Row("Name", self.profile_name), self._platform_row, Row(Profile.auth.label, self.auth)]
+        first = [Row("Name", self.profile_name), self._platform_row, self._auth_row]
         with self.frame("-form"):
             yield VerticalScroll(*first, self._place_row, self._key_row, *self.rows.values(), can_focus=False)
             yield self._verdict
@@ -92,8 +104,22 @@ class ConnectionDialog(Dialog[str]):
     async def on_mount(self) -> None:
         self._arrange()
         await self._review()  # its rows decide how far the form must scroll
-        empty = (row.control for row in self.rows.values() if row.display and not row.typed)
-        (self.key if self._key_row.display else next(empty, self.profile_name)).focus()
+        self._first_to_fill_in().focus()
+
+    def _first_to_fill_in(self) -> Widget:
+        saved = self._connections.settings.profiles.get(self._opened_as, EMPTY)
+        if self._takes_a_key and not saved[Profile.keyring]:
+            return self.key
+        needed = {
+            *PLATFORMS[self.platform.value].required,
+            *_FOR_SIGN_IN.get(self.auth.value, ()),
+            *_KEY_PLACES.values(),
+        }
+        needed -= {Profile.service_account, Profile.aws_profile}
+        empty = (
+            row for setting, row in self.rows.items() if setting in needed and row.display and not row.typed
+        )
+        return next((row.control for row in empty), self.profile_name)
 
     def on_input_changed(self) -> None:
         replace_work(self, "review", self._review)
@@ -113,13 +139,24 @@ class ConnectionDialog(Dialog[str]):
         if event.button.id == "save":
             self.action_save()
         else:
-            replace_work(self, "button", self._test if event.button.id == "test" else self._pick_workspace)
+            replace_work(self, "button", self._test)
+
+    def on_setting_row_list_wanted(self, event: SettingRow.ListWanted) -> None:
+        is_workspace = event.row.setting is Profile.workspace
+        replace_work(
+            self, "button", self._pick_workspace if is_workspace else partial(self._pick_place, event.row)
+        )
 
     # What is filled in
 
     def _wanted(self) -> set[Field[Any]]:
         auth = self.auth.value
-        wanted = {*PLATFORMS[self.platform.value].form_fields, *_FOR_SIGN_IN.get(auth, ()), Profile.base_url}
+        wanted = {
+            *PLATFORMS[self.platform.value].form_fields,
+            *_FOR_SIGN_IN.get(auth, ()),
+            ChatOptions.geo,
+            Profile.base_url,
+        }
         if auth == "key":
             wanted.discard(Profile.aws_profile)
             if place := _KEY_PLACES.get(self.key_place.value):
@@ -134,7 +171,7 @@ class ConnectionDialog(Dialog[str]):
         """What stays of the saved profile: all that the form never showed, unless the platform changes."""
         saved = self._connections.settings.profiles.get(name, EMPTY) if name == self._opened_as else EMPTY
         if saved[Profile.platform] != self.platform.value:
-            return saved.only(*CHAT, Profile.ca_file, Profile.proxy)
+            return saved.only(*CHAT, Profile.ca_file, Profile.proxy).without(ChatOptions.geo)
         keeps_its_sign_in = self.auth.value != "key" and self.auth.value == (
             saved[Profile.auth] or self.auth.value
         )
@@ -164,8 +201,9 @@ class ConnectionDialog(Dialog[str]):
         for setting, row in self.rows.items():
             row.display = setting in wanted
         self._place_row.display, self._key_row.display = self.auth.value == "key", self._takes_a_key
-        self._platform_row.note.say(platform.title.removeprefix("the "))
-        self._list_workspaces.display = platform.lists_workspaces
+        self._platform_row.note.say(f"{Profile.platform.flag} {platform.name}")
+        self._auth_row.note.say(f"{Profile.auth.flag} {self.auth.value}")
+        self.rows[Profile.workspace].list_button.display = platform.lists_workspaces
         if isinstance(box := self.rows[Profile.workspace].control, Input):
             box.placeholder = "wrkspc_..." if platform.cloud else "optional"
 
@@ -191,11 +229,17 @@ class ConnectionDialog(Dialog[str]):
 
         await self.app.push_screen(DoctorDialog(connect))
 
+    async def _pick_place(self, row: SettingRow) -> None:
+        region, declared = self.rows[Profile.region], self.rows[Profile.deployment_geo]
+        typed = Profile.region.to(region.typed or None) | Profile.deployment_geo.to(declared.typed or None)
+        await words.choose_place(self, row, PLATFORMS[self.platform.value], Profile(typed))
+
     async def _pick_workspace(self) -> None:
         connections, box = self._connections, self.rows[Profile.workspace].control
         try:
             edit = self._edit()
             client = await in_thread(lambda: connections.client(profiles.try_out(connections, edit).profile))
+            await client.prepare()
             listed = await client.platform.list_workspaces(client.profile, client.fetch)
         except Problem as problem:
             self._verdict.say(f"The list is not available, so type the ID. {problem.message}", is_error=True)

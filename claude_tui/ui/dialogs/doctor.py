@@ -3,7 +3,7 @@
 from textual.widgets import Button
 
 from claude_tui.connections.doctor import Connect, Finding, examine
-from claude_tui.platforms.progress import Retrying, SignInOutput
+from claude_tui.platforms.progress import News, Retrying, describe
 from claude_tui.render.lines import BLANK, Line, Span, indented, plain
 from claude_tui.ui.dialogs.basic import Reader
 
@@ -28,9 +28,9 @@ class DoctorDialog(Reader):
         self.run_worker(self._check(billable=True), exclusive=True)
 
     async def _check(self, billable: bool) -> None:
-        def show(wait: Retrying | SignInOutput) -> None:
-            if isinstance(wait, SignInOutput):
-                self._report(Finding("", "note", wait.line))
+        def show(news: News) -> None:
+            if not isinstance(news, Retrying):
+                self._report(Finding("", "note", describe(news)))
 
         self._findings, self._checking = [], True
         await examine(self._connect, self._report, show, billable=billable)

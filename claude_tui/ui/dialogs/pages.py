@@ -38,11 +38,15 @@ def help_lines(keymap: Keymap, width: int) -> list[Line]:
 def usage_lines(groups: Mapping[Grouping, list[Spend]], width: int) -> list[Line]:
     if not groups["day"]:
         return plain(f"No replies in the last {CHART_DAYS} days.", width, "muted")
+    at_least = "at least " if any(day.incomplete_replies for day in groups["day"]) else ""
     known = [day.cost_usd for day in groups["day"] if day.cost_usd is not None]
     replies = count(sum(day.replies for day in groups["day"]), "reply", "replies")
     lines = [
         Line(
-            (Span(dollars(sum(known) if known else None), "h2"), Span(f"  {replies}, at list price", "muted"))
+            (
+                Span(at_least + dollars(sum(known) if known else None), "h2"),
+                Span(f"  {replies}, at list price", "muted"),
+            )
         )
     ]
     lines += [BLANK, *_chart({day.name: day.cost_usd or 0 for day in groups["day"]}, width)]

@@ -22,6 +22,7 @@ from claude_tui.errors import Problem, UsageProblem
 from claude_tui.restrictions import GLOBAL, Lift, restricts
 from claude_tui.text import one_line, printable
 from claude_tui.threads import in_thread
+from claude_tui.ui.dialogs import words
 from claude_tui.ui.dialogs.basic import Dialog, buttons
 from claude_tui.ui.dialogs.models import pick_model
 from claude_tui.ui.tasks import attempt, replace_work
@@ -46,15 +47,16 @@ class SettingsDialog(Dialog[Decision]):
     BINDINGS = [("ctrl+s,f2", "decide('chat')")]
 
     def __init__(self, core: Core, selection: Selection, start: Resolved) -> None:
-        super().__init__("Settings", "←→ choose · Tab next · Ctrl+S applies · Esc cancels")
+        super().__init__("Settings", "←→ ↓ choose · Tab next · Ctrl+S applies · Esc cancels")
         self._core, self._selection, self._start = core, selection, start
         options, budget = (
             start.options,
             start.options.thinking if isinstance(start.options.thinking, int) else None,
         )
-        beside: dict[object, list[Widget]] = {ChatOptions.model: [Button("Choose…", id="pick", compact=True)]}
         self.rows = {
-            setting: SettingRow(setting, options.layer[setting], *beside.get(setting, ()))
+            setting: SettingRow(
+                setting, options.layer[setting], has_list=setting in (ChatOptions.model, *words.WITH_A_LIST)
+            )
             for setting in (*CHAT, *_ADDRESS)
             if setting not in _WITH_A_LOOK_OF_THEIR_OWN
         }
@@ -62,9 +64,14 @@ class SettingsDialog(Dialog[Decision]):
             [DEFAULT, *THINKING_MODES], "budget" if budget else str(options.thinking or DEFAULT)
         )
         self.budget = text_field(budget, "tokens, at least 1024")
-        self.profile = Choices([*core.settings.profiles, _NO_PROFILE], start.profile.name or _NO_PROFILE)
+        self._profiles = list(dict.fromkeys(filter(None, [*core.settings.profiles, start.profile.name])))
+        self.profile = Choices([*self._profiles, _NO_PROFILE], start.profile.name or _NO_PROFILE)
         platform = start.profile.platform
-        self.platform = Choices(PLATFORM_NAMES, platform if platform in PLATFORM_NAMES else PLATFORM_NAMES[0])
+        self.platform = Choices(
+            PLATFORM_NAMES,
+            platform if platform in PLATFORM_NAMES else PLATFORM_NAMES[0],
+            words.PLATFORM_WORDS,
+        )
         self.system = SteadyTextArea(printable(options.system), compact=True, placeholder="No system prompt")
         names = dict.fromkeys([*core.connections.tools.listed(), *options.tools])
         self.tools = {
@@ -75,6 +82,7 @@ class SettingsDialog(Dialog[Decision]):
         self._platform_row = Row(Profile.platform.label, self.platform)
         self._tool_notes = {name: Note(classes="beside") for name in names}
         self._verdict = Note(id="verdict")
+        self._shown = start.profile
         self._warned_of_loss = False
         self._at_first = self._other_values()
 
@@ -119,10 +127,13 @@ class SettingsDialog(Dialog[Decision]):
         await self.action_decide("chat")
 
     async def on_button_pressed(self, event: Button.Pressed) -> None:
-        if event.button.id in get_args(Use):
-            await self.action_decide(next(use for use in get_args(Use) if use == event.button.id))
-        else:
-            attempt(self, self._pick_model())
+        await self.action_decide(next(use for use in get_args(Use) if use == event.button.id))
+
+    def on_setting_row_list_wanted(self, event: SettingRow.ListWanted) -> None:
+        attempt(
+            self,
+            self._pick_model() if event.row.setting is ChatOptions.model else self._pick_place(event.row),
+        )
 
     def action_cancel(self) -> None:
         if self.system.text != self._at_first[ChatOptions.system] and not self._warned_of_loss:
@@ -140,6 +151,9 @@ class SettingsDialog(Dialog[Decision]):
         if name := await pick_model(self, self._core, selection):
             self.rows[ChatOptions.model].control.value = name
 
+    async def _pick_place(self, row: SettingRow) -> None:
+        await words.choose_place(self, row, self._core.connections.platform(self._shown), self._shown)
+
     # What the user has changed
 
     def _other_values(self) -> Layer:
@@ -151,7 +165,7 @@ class SettingsDialog(Dialog[Decision]):
             )
             | ChatOptions.system.to(self.system.text)
             | ChatOptions.tools.to(tuple(name for name, box in self.tools.items() if box.value == "on"))
-            | Chosen.profile.to(profile if profile in self._core.settings.profiles else None)
+            | Chosen.profile.to(profile if profile in self._profiles else None)
             | Profile.platform.to(self.platform.value)
         )
 
@@ -211,10 +225,13 @@ class SettingsDialog(Dialog[Decision]):
         return True
 
     def _show_connection(self, profile: Profile) -> None:
+        self._shown = profile
         if profile.name:
             self.platform.value = profile.platform
             self.platform.refresh()
         self._platform_row.lacking("the profile sets it; /connect adds another" if profile.name else None)
+        if not profile.name:
+            self._platform_row.note.say(f"{Profile.platform.flag} {profile.platform}")
         for setting in _ADDRESS:
             row = self.rows[setting]
             row.display = setting in self._core.connections.platform(profile).form_fields

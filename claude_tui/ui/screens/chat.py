@@ -15,20 +15,22 @@ from textual.timer import Timer
 from textual.widget import Widget
 from textual.widgets import OptionList
 
-from claude_tui.chat import branches, events, sending
+from claude_tui.chat import branches, compaction, events, offers, sending
 from claude_tui.chat.conversation import Conversation
+from claude_tui.chat.turn import Turn
 from claude_tui.connections.targets import Target
 from claude_tui.errors import Problem, StoreProblem
-from claude_tui.render.lines import Line, Span, clipped, shown
+from claude_tui.render.lines import Line, Span, clipped, plain, shown
 from claude_tui.render.viewport import Position
 from claude_tui.sessions.messages import Attachment
 from claude_tui.sessions.session import Pane, Session, Thread
 from claude_tui.store import Store
 from claude_tui.text import one_line
 from claude_tui.threads import in_thread
+from claude_tui.ui.dialogs.basic import Reader
 from claude_tui.ui.screens.conversation import ConversationScreen
 from claude_tui.ui.screens.window import Window
-from claude_tui.ui.tasks import attempt
+from claude_tui.ui.tasks import ask, attempt
 from claude_tui.ui.widgets import status
 from claude_tui.ui.widgets.canvas import Bar, spread
 from claude_tui.ui.widgets.find_bar import FindBar
@@ -37,6 +39,14 @@ from claude_tui.ui.widgets.transcript import READING_WIDTH, Transcript
 
 _SIDEBAR_FROM_COLUMNS = 100
 _FEWEST_SESSIONS = 20
+_MAY_NOT_FIT = (
+    "With this prompt the chat will probably be refused as too long. A summary of the older turns makes "
+    "room. The latest stay word for word, and the original stays as a branch."
+)
+
+
+class _Overflow(Reader):
+    AUTO_FOCUS = "#compact"
 
 
 class ChatScreen(ConversationScreen):
@@ -55,6 +65,7 @@ class ChatScreen(ConversationScreen):
         self._facts: list[status.Fact] = []
         self._follower: Timer | None = None
         self.target: Target | Problem | None = None
+        self.offer: offers.Offer | None = None
         self.opened = asyncio.Event()
         self._recent: list[Session] | None = None
 
@@ -132,6 +143,27 @@ class ChatScreen(ConversationScreen):
     async def send(self, text: str, attachments: Sequence[Attachment]) -> None:
         await sending.send(self.conversation, text, attachments, self.composer.editing)
 
+    async def has_room_for(self, text: str, attachments: Sequence[Attachment]) -> bool:
+        conversation, target = self.conversation, self.target
+        if self.composer.editing or not isinstance(target, Target):
+            return True
+        if not compaction.would_make_room(conversation.branch(), text, attachments, target):
+            return True
+        question = partial(plain, _MAY_NOT_FIT)
+        answer = await ask(
+            self,
+            _Overflow(
+                "The context window is full", question, compact="Summarise, then send", send="Send as it is"
+            ),
+        )
+        if answer == "compact":
+            attempt(self, self.tell_of_summary(await compaction.begin(conversation)))
+            sending.queue(conversation, text)
+        return answer == "send"
+
+    async def tell_of_summary(self, turn: Turn) -> None:
+        self.notify(f"{await compaction.outcome(turn)} The original is a sibling of the summary.", timeout=8)
+
     async def look_up_status(self) -> None:
         conversation = self.conversation
         found = await self._fetch(conversation)
@@ -157,7 +189,9 @@ class ChatScreen(ConversationScreen):
     def paint_status(self) -> None:
         conversation, credential = self.conversation, ""
         target = conversation.turns[0].target if conversation.turns else self.target
+        self.offer = None
         if isinstance(target, Target):
+            self.offer = None if conversation.turns else offers.offer(conversation.branch(), target)
             self._facts, credential = (
                 status.facts(target, conversation.branch(), conversation.tree),
                 target.credential,
@@ -219,6 +253,10 @@ class ChatScreen(ConversationScreen):
             words = {"next_message": "message", "next_block": "block", "copy_here": "copy", "edit": "edit"}
             words |= {"regenerate": "regenerate", "fold": "fold", "stop": "back"}
             return [Line(clipped([Span("  "), *keymap.hints(words)], width))]
+        if offer := self.offer:
+            key = keymap.label("take_offer") or keymap.actions[offer.action].slash
+            spans = [Span(f"  {offer.reason}. ", "warning"), Span(key, "marker"), Span(f" {offer.effect}")]
+            return [Line(clipped(spans, width))]
         return []
 
     def _status_lines(self, width: int) -> list[Line]:
@@ -238,6 +276,9 @@ class ChatScreen(ConversationScreen):
             note = f"{self.target.message} /connect sets up a connection."
         keys = {"newline": "new line", "model": "choose the model", "settings": "settings and tools"}
         keys |= {"sessions": "browse and search sessions", "compare": "compare models side by side"}
+        remarks = (
+            [*self.target.remarks, *self.target.route.notices] if isinstance(self.target, Target) else []
+        )
         return status.welcome(
-            width, height, "claude-tui", note, [(keymap.label(a), what) for a, what in keys.items()]
+            width, height, "claude-tui", note, [(keymap.label(a), what) for a, what in keys.items()], remarks
         )

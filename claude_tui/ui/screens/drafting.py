@@ -47,6 +47,10 @@ class DraftingScreen(Screen[None]):
         """Commits the prompt and starts the replies, or raises."""
         raise NotImplementedError
 
+    async def has_room_for(self, text: str, attachments: Sequence[Attachment]) -> bool:
+        """If not, the prompt stays in the draft."""
+        return True
+
     def tick(self) -> None:
         """Repaint what counts seconds."""
 
@@ -156,6 +160,8 @@ class DraftingScreen(Screen[None]):
             await self._read_draft_attachments()
             mentioned = await self.read_attachments(await _mentioned_paths(composer.prompt.typed_part(text)))
             unique = {(each.name, each.data): each for each in (*composer.attachments, *mentioned)}
+            if not await self.has_room_for(text, list(unique.values())):
+                return
             await self.send(re.sub(r"^/(?=/[a-z])", "", text), list(unique.values()))
             typed_since = composer.prompt.value.removeprefix(text)
             composer.start_over()

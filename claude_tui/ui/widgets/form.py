@@ -1,18 +1,20 @@
 """Parts for forms: a labelled row with room for a reason, and a row of choices."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from rich.cells import cell_len
 from rich.style import Style
 from rich.text import Text
 from textual import events
 from textual.app import ComposeResult
 from textual.containers import Horizontal, Vertical
 from textual.content import Content
+from textual.geometry import Size
 from textual.message import Message as Event
 from textual.widget import Widget
-from textual.widgets import Input, Static
+from textual.widgets import Button, Input, Static
 
 from claude_tui.config.layers import Field, Layer
 from claude_tui.text import one_line, printable, redact
@@ -31,8 +33,9 @@ class Choices(Widget, can_focus=True):
     class Changed(Event):
         choices: "Choices"
 
-    def __init__(self, options: Sequence[str], value: str) -> None:
+    def __init__(self, options: Sequence[str], value: str, words: Mapping[str, str] | None = None) -> None:
         super().__init__()
+        self._words = words or {}
         self.options = list(options)
         self.value = value
         self.unavailable: Collection[str] = ()
@@ -42,17 +45,30 @@ class Choices(Widget, can_focus=True):
         self.value = self.value if self.value in options else options[0]
         self.refresh(layout=True)
 
+    def _label(self, option: str) -> str:
+        label = one_line(self._words.get(option, option), 34)
+        return f"[{label}]" if option == self.value else f" {label} "
+
+    def _rows(self, width: int) -> list[list[str]]:
+        """An option is never broken over two rows."""
+        rows: list[list[str]] = [[]]
+        for option in self.options:
+            if rows[-1] and cell_len(" ".join(map(self._label, [*rows[-1], option]))) > width:
+                rows.append([])
+            rows[-1].append(option)
+        return rows
+
+    def get_content_height(self, container: Size, viewport: Size, width: int) -> int:
+        return len(self._rows(width))
+
     def render(self) -> Text:
-        palette, text = palette_of(self), Text()
-        for number, option in enumerate(self.options):
-            chosen, label = option == self.value, one_line(option, 30).replace(" ", "\xa0")
-            roles = ("badge selected" if self.has_focus else "badge") if chosen else "muted"
-            style = palette.overlay(f"{roles} s" if option in self.unavailable else roles)
-            text.append(
-                f"[{label}]" if chosen else f"\xa0{label}\xa0", style + Style(meta={"option": number})
-            )
-            text.append(" ")
-        return text
+        rows = (Text(" ").join(map(self._drawn, row)) for row in self._rows(self.size.width))
+        return Text("\n", no_wrap=True).join(rows)
+
+    def _drawn(self, option: str) -> Text:
+        roles = ("badge selected" if self.has_focus else "badge") if option == self.value else "muted"
+        style = palette_of(self).overlay(f"{roles} s" if option in self.unavailable else roles)
+        return Text(self._label(option), style + Style(meta={"option": self.options.index(option)}))
 
     def on_click(self, event: events.Click) -> None:
         if (number := event.style.meta.get("option")) is not None and self.options[
@@ -105,8 +121,17 @@ class Row(Vertical):
 class SettingRow(Row):
     """The row for one entry of the table of settings: its choices if it has any, else a box to type in."""
 
-    def __init__(self, setting: Field[Any], value: object, *beside: Widget) -> None:
+    BINDINGS = [("down", "list")]
+
+    @dataclass
+    class ListWanted(Event):
+        row: "SettingRow"
+
+    def __init__(self, setting: Field[Any], value: object, *, has_list: bool = False) -> None:
+        """With a list, a button and the Down key ask for it."""
         self.setting = setting
+        self.list_button = Button("Choose…", compact=True)
+        self.list_button.display = has_list
         self.control: Choices | Input
         if isinstance(setting.default, bool):
             self.control = Choices(["false", "true"], "true" if value else "false")
@@ -115,8 +140,16 @@ class SettingRow(Row):
             self.control = Choices(options, str(value or DEFAULT))
         else:
             self.control = text_field(",".join(value) if isinstance(value, tuple) else value, setting.hint)
-        super().__init__(setting.label, self.control, *beside)
+        super().__init__(setting.label, self.control, self.list_button)
         self._at_first = self.typed
+
+    def action_list(self) -> None:
+        if self.list_button.display:
+            self.post_message(self.ListWanted(self))
+
+    def on_button_pressed(self, event: Button.Pressed) -> None:
+        event.stop()
+        self.action_list()
 
     @property
     def typed(self) -> str:

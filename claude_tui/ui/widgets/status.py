@@ -3,11 +3,11 @@
 import time
 from collections.abc import Sequence
 
-from claude_tui.chat.compaction import NEARLY_FULL
+from claude_tui.chat.compaction import NEARLY_FULL, window_of
 from claude_tui.chat.conversation import Running
 from claude_tui.connections.targets import Target
 from claude_tui.render.lines import BLANK, Line, Span, clipped, indented, plain, shown, width_of
-from claude_tui.sessions.cost import context_tokens
+from claude_tui.sessions import context
 from claude_tui.sessions.figures import dollars, short_count
 from claude_tui.sessions.messages import Message, Tree
 from claude_tui.text import one_line
@@ -33,17 +33,18 @@ def facts(target: Target, branch: Sequence[Message], tree: Tree) -> list[Fact]:
         found.append((4, [Span(f"effort {effort}", "muted")]))
     if target.parameters.tools:
         found.append((3, [*shown(" ".join(target.parameters.tools), "muted")]))
-    if used := next((context_tokens(message.usage) for message in reversed(branch) if message.usage), 0):
-        found.append((1, _gauge(used, route.model.context)))
+    if any(message.usage or (message.role == "assistant" and message.content) for message in branch):
+        found.append((1, _gauge(context.used(branch), window_of(branch, target))))
     return found + cost_fact(tree)
 
 
 def cost_fact(tree: Tree) -> list[Fact]:
-    costs = [message.cost_usd for message in tree if message.usage and message.platform]
-    known = [cost for cost in costs if cost is not None]
-    if not costs:
+    billed = [message for message in tree if message.usage and message.platform]
+    known = [message.cost_usd for message in billed if message.cost_usd is not None]
+    if not billed:
         return []
-    and_more = "+" if 0 < len(known) < len(costs) else ""
+    ended_early = any(message.status not in ("complete", "streaming") for message in billed)
+    and_more = "+" if known and (len(known) < len(billed) or ended_early) else ""
     return [(2, [Span(dollars(sum(known) if known else None) + and_more, "muted")])]
 
 
@@ -85,10 +86,19 @@ def activity(turn: Running) -> list[Span]:
     return [Span("● ", "marker"), *shown(one_line(turn.activity)), *elapsed]
 
 
-def welcome(width: int, height: int, heading: str, note: str, keys: Sequence[tuple[str, str]]) -> list[Line]:
+def welcome(
+    width: int,
+    height: int,
+    heading: str,
+    note: str,
+    keys: Sequence[tuple[str, str]],
+    remarks: Sequence[str] = (),
+) -> list[Line]:
     """A centred card for a chat with nothing in it."""
     card = max(10, min(width - 4, 56))
     lines = [*plain(heading, card, "h2"), *plain(note, card, "muted"), BLANK]
+    for remark in remarks:
+        lines += [*plain(remark, card, "warning"), BLANK]
     lines += [
         Line(clipped([Span(key.ljust(9), "marker"), Span(what, "muted")], card)) for key, what in keys if key
     ]

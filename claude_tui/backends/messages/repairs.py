@@ -1,0 +1,58 @@
+"""Refusals that another form of the same request may get past, with nothing of the user's left out."""
+
+import re
+from collections.abc import Collection
+
+from claude_tui.backends.messages.request import Repairs, Request
+from claude_tui.errors import RequestProblem
+from claude_tui.platforms.causes import is_invalid_request, output_room
+from claude_tui.sessions.messages import Piece
+
+_LEAST_OUTPUT = 256  # with less room than this, the chat is simply too long
+_BLOCK_PATH = re.compile(r"messages\W{1,3}(\d{1,6})\W{1,4}content\W{1,3}(\d{1,6})")
+
+
+def after(problem: RequestProblem, sent: Request, made: Repairs, file_ids: Collection[str]) -> Repairs | None:
+    """The repairs to try next; None if none is left."""
+    if not is_invalid_request(problem) and problem.status != 404:
+        return None
+    if not made.thinking and _refuses_thinking(problem):
+        return made._replace(thinking=True)
+    if not made.uploads and problem.mentions(*file_ids):
+        return made._replace(uploads=True)
+    if not made.container and sent.container_id and problem.mentions("container"):
+        return made._replace(container=True)
+    asked = sent.parameters["max_tokens"]
+    if (room := output_room(problem, asked)) and _LEAST_OUTPUT <= room < asked:
+        return made._replace(output_limit=room)
+    return None
+
+
+def notices(sent: Request, made: Repairs) -> list[str]:
+    said = list(sent.replay.notices)
+    if sent.replay.dropped_thinking:
+        why = "the server refused it" if made.thinking else "what came before it has changed"
+        said.append(f"Earlier thinking is left out from here on: {why}.")
+    if made.container:
+        again = " Your attachments are given to it again." if sent.replay.reloaded else ""
+        said.append(f"The sandbox has expired, so the files made in it are gone. A new one is used.{again}")
+    if made.output_limit:
+        said.append(
+            f"The output limit is lowered to {made.output_limit:,} tokens for this reply: no more fits."
+        )
+    return said
+
+
+def blamed(problem: RequestProblem, sent: Request) -> list[Piece]:
+    """Errors name a block by its path in the request, whatever else they say."""
+    origins = sent.replay.origins
+    paths = _BLOCK_PATH.findall(f"{problem.message} {problem.details.get('paths', '')}")
+    blocks = (origins[int(i)][int(j) : int(j) + 1] for i, j in paths if int(i) < len(origins))
+    return list(dict.fromkeys(piece for found in blocks for piece in found if piece))
+
+
+def _refuses_thinking(problem: RequestProblem) -> bool:
+    about_history = problem.mentions("signature", "cannot be modified", "redacted_thinking")
+    return problem.mentions("bound to a different conversation") or (
+        problem.mentions("thinking") and about_history
+    )

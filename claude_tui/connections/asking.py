@@ -1,0 +1,168 @@
+"""Asking an account which models it serves, and learning from what it refuses and what it answers."""
+
+import logging
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from typing import TypeVar
+
+from claude_tui import catalog
+from claude_tui.config.fields import Profile
+from claude_tui.connections.targets import Connections, Target
+from claude_tui.errors import Problem, RequestProblem, UsageProblem
+from claude_tui.json_values import Json
+from claude_tui.platforms.account import Account, NotOffered
+from claude_tui.platforms.causes import Cause, cause_of
+from claude_tui.platforms.client import Persistence
+from claude_tui.platforms.progress import Progress, unwatched
+from claude_tui.threads import in_thread
+
+T = TypeVar("T")
+log = logging.getLogger("claude_tui")
+
+
+async def fetch_list(
+    connections: Connections,
+    profile: Profile,
+    persistence: Persistence = Persistence.FULL,
+    progress: Progress = unwatched,
+) -> tuple[Json, ...]:
+    client = await in_thread(lambda: connections.checked_client(profile))
+    await client.prepare()
+    entries = await client.platform.list_models(
+        client.profile, partial(client.fetch, progress=progress, persistence=persistence)
+    )
+    for entry in entries:
+        if not isinstance(entry.get("model", ""), str):  # a gateway's own field of that name
+            del entry["model"]
+    return tuple(entries)
+
+
+async def unless_it_knows_better(connections: Connections, work: Callable[[], T]) -> T:
+    """Runs `work`, which blocks. Before a model is called absent, the account is asked."""
+    try:
+        return await in_thread(work)
+    except NotOffered as problem:
+        if not await has_news(connections, problem):
+            raise
+    return await in_thread(work)
+
+
+async def has_news(connections: Connections, problem: NotOffered) -> bool:
+    """Whether the list has changed since it was last fetched."""
+    if (profile := problem.profile) is None:
+        return False
+    account = await in_thread(lambda: connections.accounts.of(profile))
+    try:
+        listed = await fetch_list(connections, profile, Persistence.GLANCE)
+    except Problem:
+        return False
+    connections.accounts.keep(profile, replace(account, listed=listed, was_asked=True))
+    return listed != account.listed
+
+
+class Approach:
+    """Finds an ID that the account takes, for one turn.
+
+    A refusal is remembered only once another ID has worked: until then the fault may lie with the address.
+    """
+
+    def __init__(self, connections: Connections, target: Target, progress: Progress = unwatched) -> None:
+        self.target = self._first = target
+        self._connections = connections
+        self._progress = progress
+        self._account: Account | None = None
+        self._has_listed = False
+        self._refused: list[str] = []
+
+    async def begin(self) -> None:
+        route = self.target.route
+        needs_the_list = self.target.platform.differs_by_account and (
+            route.is_our_choice or not route.model.known
+        )
+        if needs_the_list and not (await self._known()).was_asked:
+            await self._list()
+            self.target = self._first = await self._retarget()
+
+    async def has_another_way(self, problem: RequestProblem) -> bool:
+        """If so, `target` is it. A model that the user named gets at most another of its own IDs."""
+        cause, before = cause_of(problem), self.target
+        model_id = before.route.model_id
+        if cause is Cause.NO_SUCH_MODEL and before.platform.differs_by_account:
+            self._refused.append(model_id)
+            if not self._has_listed:
+                await self._list()
+            account = await self._known()
+            self._account = replace(account, refused=account.refused | {model_id})
+        elif cause is Cause.UNEXPLAINED and model_id in (account := await self._known()).learnt:
+            # The deployment may have been given another model, and only a reply can say which.
+            self._account = replace(
+                account, learnt={k: v for k, v in account.learnt.items() if k != model_id}
+            )
+        else:
+            return False
+        try:
+            after = await self._retarget()
+        except UsageProblem:
+            return False
+        is_new = after.route.model_id != model_id or after.parameters.body != before.parameters.body
+        if not is_new or after.route.model_id in self._refused:
+            return False
+        self.target = after
+        return True
+
+    async def accepted(self, named: str | None) -> list[str]:
+        """`named` is the model that the reply says it comes from. Returns what the user should know."""
+        route, profile, notices = self.target.route, self.target.profile, []
+        served = None if "fallbacks" in profile.extra_body else catalog.identify(named or "")
+        is_news = served and served.name != route.model.name
+        if not is_news and self._account is None:
+            return []
+        account = await in_thread(
+            lambda: self._connections.accounts.of(profile)
+        )  # another pane may have added
+        learnt, hides_it = dict(account.learnt), self.target.platform.has_deployments or not route.model.known
+        if (
+            served
+            and is_news
+            and (hides_it or route.model_id in learnt)
+            and not self._is_declared(route.model_id)
+        ):
+            learnt[route.model_id] = served.name
+            notices.append(
+                f"{route.model_id} is {served.title}. Later requests use its limits and abilities."
+            )
+        if self._refused:
+            notices.append(
+                f"This account does not serve {self._first.route.model_id}, so {route.model_id} is used."
+            )
+        refused = account.refused.union(self._refused) - {route.model_id}
+        was_asked = account.was_asked or self._has_listed
+        self._connections.accounts.keep(profile, Account(account.listed, was_asked, refused, learnt))
+        return notices
+
+    def _is_declared(self, model_id: str) -> bool:
+        return model_id in self._connections.settings.models
+
+    async def _known(self) -> Account:
+        if self._account is None:
+            self._account = await in_thread(lambda: self._connections.accounts.of(self.target.profile))
+        return self._account
+
+    async def _list(self) -> None:
+        profile, account = self.target.profile, await self._known()
+        self._has_listed, self._account = True, replace(account, was_asked=True)
+        try:
+            listed = await fetch_list(self._connections, profile, Persistence.ONCE, self._progress)
+        except RequestProblem as problem:  # denied or out of reach, which says nothing of inference
+            log.debug("no list of models: %s", problem.message)
+            return
+        self._account = replace(self._account, listed=listed)
+        lasting = await in_thread(lambda: self._connections.accounts.of(profile))
+        self._connections.accounts.keep(profile, replace(lasting, listed=listed, was_asked=True))
+
+    async def _retarget(self) -> Target:
+        target = self.target
+        return await in_thread(
+            lambda: self._connections.target_for(target.resolved, target.saved, self._account)
+        )

@@ -1,0 +1,51 @@
+"""Platforms, sign-ins, regions and geographies as the forms say them, and the lists to choose them from."""
+
+from textual.dom import DOMNode
+
+from claude_tui.config.fields import ChatOptions, Profile
+from claude_tui.config.layers import Field
+from claude_tui.platforms import PLATFORMS
+from claude_tui.platforms.base import Platform
+from claude_tui.restrictions import GLOBAL
+from claude_tui.threads import in_thread
+from claude_tui.ui.dialogs.picker import Entry, Picker
+from claude_tui.ui.tasks import ask
+from claude_tui.ui.widgets.form import SettingRow
+
+PLATFORM_WORDS = {name: platform.title.removeprefix("the ") for name, platform in PLATFORMS.items()}
+SIGN_IN_WORDS = {
+    "key": "API key",
+    "sigv4": "AWS credentials",
+    "wif-sts": "AWS identity through STS",
+    "wif-file": "Identity token in a file",
+    "google": "Google credentials",
+    "entra": "Microsoft Entra ID",
+}
+_GEOGRAPHIES = {
+    GLOBAL: "Anywhere",
+    "us": "United States",
+    "eu": "Europe",
+    "apac": "Asia Pacific",
+    "jp": "Japan",
+    "au": "Australia",
+    "in": "India",
+    "ca": "Canada",
+    "us-gov": "AWS GovCloud (US)",
+    "us+ca": "United States and Canada",
+}
+WITH_A_LIST: tuple[Field[str | None], ...] = (Profile.region, ChatOptions.geo, Profile.deployment_geo)
+
+
+async def choose_place(node: DOMNode, row: SettingRow, platform: Platform, profile: Profile) -> None:
+    """Fills in the row, which is one of `WITH_A_LIST`."""
+    if row.setting is Profile.region:
+        places = await in_thread(platform.regions)
+    elif row.setting is ChatOptions.geo:
+        places = {geo: _GEOGRAPHIES.get(geo, geo) for geo in (*platform.geographies(profile), GLOBAL)}
+    else:
+        places = {geo: _GEOGRAPHIES[geo] for geo in ("us", "eu", "apac", "jp", "au")}
+    entries = [Entry(name, place or name, name) for name, place in places.items()]
+    picker = Picker(row.setting.label, entries, current=row.typed, takes_typed=True)
+    if chosen := await ask(node, picker):
+        row.control.value = chosen
+    row.control.focus()

@@ -1,0 +1,117 @@
+"""A chat of any length can be summarised, and goes on from its latest turns."""
+
+import re
+
+import pytest
+
+from claude_tui.chat import branches, compaction, offers, opening, sending
+from claude_tui.errors import Problem
+from claude_tui.sessions.messages import Attachment
+from claude_tui.store.spend import spend
+from tests.support import replies
+from tests.support.cli import run_cli
+from tests.support.replies import Failure, Reply
+
+
+def marks_in(request):
+    return list(dict.fromkeys(re.findall(r"MARK\d+X", request.raw.decode())))
+
+
+@pytest.fixture
+def app(bench):
+    """Its server's summary is every mark that the request held."""
+    script = bench.server.script
+    bench.server.route("POST", "", lambda r: (b"Summarise this" in r.raw and prepare(r)) or None)
+
+    def prepare(request):
+        bench.server._script.clear()
+        script(Reply(" ".join(["Gist:", *marks_in(request)])))
+
+    bench.connect("anthropic", max_tokens=500)
+    with bench.app() as running:
+        running.conversation = opening.new(running.core)
+        yield running
+
+
+def fill(bench, app, turns, filler="word " * 400):
+    for number in range(turns):
+        bench.server.script(Reply(replies.thinking("Hm."), f"Reply {number}"))
+        assert app.say(text=f"MARK{number}X {filler}").problem is None
+    return [f"MARK{number}X" for number in range(turns)]
+
+
+def compact(app):
+    return app.run(compaction.outcome(app.run(compaction.begin(app.conversation))))
+
+
+def test_the_latest_turns_stay_word_for_word_and_are_paid_and_exported_once(bench, app, store):
+    marks = fill(bench, app, 8)
+    original = app.conversation.branch()
+    assert "the last 3 turns" in compact(app)
+    assert marks_in(bench.server.calls[-1]) == marks[:5] and len(bench.server.calls) == 9
+    assert [each.content for each in app.conversation.branch()[1:]] == [
+        each.content for each in original[10:]
+    ]
+    assert app.say().problem is None and marks_in(bench.server.calls[-1]) == marks
+    assert spend(store, "model")[0].replies == 10
+    assert (
+        run_cli("export", "last", "-o", "chat.md").status
+        == run_cli("export", "last", "-o", "all.json").status
+        == 0
+    )
+    assert (bench.home / "chat.md").read_text().count("Reply 7") == 1
+    bench.env(CLAUDE_TUI_HOME=bench.home / "other")
+    assert run_cli("import", "all.json").status == 0
+    app.run(branches.show_branch_of(app.conversation, original[0].id))
+    assert app.conversation.branch()[:16] == original and app.say().problem is None
+    assert b"Gist" not in bench.server.calls[-1].raw
+
+
+@pytest.mark.parametrize("says_its_window", [True, False])
+@pytest.mark.parametrize(("turns", "filler"), [(40, "word " * 400), (2, "語" * 30_000)], ids=["many", "huge"])
+def test_a_chat_of_several_windows_is_summarised_in_parts(bench, app, turns, filler, says_its_window):
+    marks = fill(bench, app, turns, filler)
+    if says_its_window:
+        bench.server.window = 5_000
+    else:
+        bench.server.route("POST", "", lambda request: Failure(413) if len(request.raw) > 20_000 else None)
+    refused = app.say(text="The refused prompt")
+    assert "/compact" in refused.problem.hint
+    assert offers.offer(app.conversation.branch(), refused.target).action == "compact"
+    assert "/retry" in compact(app)
+    if not says_its_window and turns == 2:  # the turn that was kept is too large as well
+        assert app.finish(sending.retry, app.conversation.branch()[-1]).problem
+        compact(app)
+    assert app.finish(sending.retry, app.conversation.branch()[-1]).problem is None
+    assert marks_in(bench.server.calls[-1]) == marks and b"The refused prompt" in bench.server.calls[-1].raw
+
+
+def test_files_go_into_the_parts_and_an_image_that_is_refused_does_not_stop_them(bench, app):
+    files = [
+        Attachment("notes.txt", "text", "text/plain", b"line\n" * 9000 + b"MARK77X"),
+        Attachment("bad.png", "image", "image/png", b"bad", {"width": 1, "height": 1}),
+    ]
+    app.say(attachments=files)
+    bench.server.window, bench.server.refuses = 5_000, lambda block: block["type"] == "image"
+    compact(app)
+    assert "MARK77X" in app.conversation.branch()[0].text and app.say().problem is None
+    assert "only by name: bad.png" in str(
+        [message.details.get("notices") for message in app.conversation.tree]
+    )
+
+
+def test_a_failure_in_a_later_part_leaves_the_chat_as_it_was(bench, app, store):
+    fill(bench, app, 20)
+    before = list(app.conversation.tree)
+    bench.server.window = 4_000
+    bench.server.route("POST", "", lambda request: Failure(403) if b"Gist:" in request.raw else None)
+    with pytest.raises(Problem, match="as it was"):
+        compact(app)
+    assert list(app.conversation.tree) == before and len(store.messages(store.session("last").id)) == 40
+    assert spend(store, "model")[0].replies == 21
+
+
+def test_a_prompt_that_is_too_large_by_itself_is_not_told_to_compact(bench, app):
+    bench.server.window = 2_000
+    assert "Shorten it" in app.say(text="word " * 9000).problem.hint
+    assert app.say(text="Shorter").problem is None
