@@ -7,6 +7,7 @@ import pytest
 
 from claude_tui.config import settings
 from claude_tui.config.fields import PROFILE, Interface
+from claude_tui.platforms import PLATFORMS
 from claude_tui.ui.actions import Keymap, key_label
 from claude_tui.ui.commands.table import ACTIONS
 from scripts import manual
@@ -27,6 +28,14 @@ def test_the_manuals_tables_of_settings_are_current():
     page = manual.PAGE.read_text("utf-8")
     assert page == manual.with_current_tables(page), "Run: python -m scripts.manual"
     assert [each for each in (*PROFILE, *Interface.fields()) if f"| `{each.name}` |" not in page] == []
+
+
+def test_every_variable_of_a_platform_can_be_searched_for():
+    page = (ROOT / "docs/platforms.md").read_text("utf-8")
+    for platform in PLATFORMS.values():
+        named = [name for names in platform.variables.values() for name in names]
+        for name in filter(None, (platform.switch, platform.skip_auth, *platform.key_variables, *named)):
+            assert f"`{name}`" in page
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda path: path.name)

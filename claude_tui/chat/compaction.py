@@ -27,6 +27,8 @@ _ROOM_FOR_A_REPLY = 4_096
 
 def window_of(branch: Sequence[Message], target: Target) -> int | None:
     """What the server has said of this model beats the catalog."""
+    if target.route.betas:  # for a longer window, under the same ID
+        return target.route.model.context
     of_this_model = (m for m in reversed(branch) if m.details.get("model_id") == target.route.model_id)
     stated = next((each.details["window"] for each in of_this_model if "window" in each.details), None)
     return stated or target.route.model.context
@@ -75,7 +77,7 @@ async def begin(conversation: Conversation, focus: str = "") -> Turn:
             target,
             order.id,
             partial(summarising.summarise, messages=older, order=order, window=window),
-            partial(_conclude, aside=aside, latest=[*latest, *_refused_for_its_size(branch)]),
+            partial(_conclude, aside=aside, window=window, latest=[*latest, *_refused_for_its_size(branch)]),
         )
 
 
@@ -108,7 +110,7 @@ def _refused_for_its_size(branch: Sequence[Message]) -> list[Message]:
     return [branch[-2]] if is_waiting else []
 
 
-def _conclude(turn: Turn, aside: Aside, latest: Sequence[Message]) -> None:
+def _conclude(turn: Turn, aside: Aside, window: int, latest: Sequence[Message]) -> None:
     conversation, summary = turn.conversation, turn.reply
     conversation.aside = None
     if turn.problem or turn.stopped or not summarising.is_whole(summary):
@@ -125,6 +127,8 @@ def _conclude(turn: Turn, aside: Aside, latest: Sequence[Message]) -> None:
             summary.session_id, None, f"A summary of our conversation so far:\n\n{summary.text}"
         )
         opening.details["summary_of"], opening.record = summary.id, summary.record
+        if window < (turn.target.route.model.context or 0):
+            opening.details["window"], opening.details["model_id"] = window, turn.target.route.model_id
         conversation.append(conversation.session, opening)
         for message in latest:
             conversation.append(conversation.session, _copy(message, conversation.session.leaf_id))

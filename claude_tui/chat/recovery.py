@@ -126,7 +126,10 @@ def _after_failure(turn: Turn, problem: Problem) -> None:
         reply.details["refused"] = cause.name.lower()
         if cause is Cause.TOO_LARGE and (window := stated_window(problem)):
             reply.details["window"] = window
-        problem.hint = _hint(turn, problem, branch)
+        if cause is Cause.TOO_LARGE and _is_too_large_alone(turn, problem, branch):
+            reply.details["refused"] = "prompt_too_large"
+            problem.hint = "The prompt alone is too large. Shorten it, or attach less."
+        problem.hint = problem.hint or _where_to_look(turn, branch)
     if turn.thread is not conversation.session or not isinstance(problem, RequestProblem):
         return
     in_earlier_turns = frozenset(
@@ -148,14 +151,14 @@ def _after_failure(turn: Turn, problem: Problem) -> None:
         turn.note(f"{in_vain}The prompt is left out of later requests, unless it is retried.")
 
 
-def _hint(turn: Turn, problem: Problem, branch: list[Message]) -> str:
-    earlier = [message for message in sendable(branch[:-1]) if message.content]
-    if cause_of(problem) is Cause.TOO_LARGE:
-        window = stated_window(problem) or turn.target.route.model.context
-        is_alone = not earlier or (window and context.estimate(branch[-1:]) > window)
-        return "The prompt alone is too large. Shorten it, or attach less." if is_alone else problem.hint
-    if problem.hint:
-        return problem.hint
+def _is_too_large_alone(turn: Turn, problem: Problem, branch: list[Message]) -> bool:
+    window = stated_window(problem) or turn.target.route.model.context
+    if not any(message.content for message in sendable(branch[:-1])):
+        return True
+    return window is not None and branch[-1].is_prompt and context.estimate(branch[-1:]) > window
+
+
+def _where_to_look(turn: Turn, branch: list[Message]) -> str:
     if changed := _changed_settings(turn.reply, branch):
         return f"Since the last request that was accepted, these have changed: {', '.join(changed)}."
     if omissions.last_accepted(branch):

@@ -136,7 +136,7 @@ class Bedrock(AwsPlatform):
             return route
         notice = (
             f"{profile.region} has no inference profile of its own for any current model, so the global one "
-            "is used, which may run in any commercial AWS region. --geo global says that you know."
+            "is used, which may run in any commercial AWS region. Set the geography to global to accept that."
         )
         return replace(route, notices=(notice,))
 

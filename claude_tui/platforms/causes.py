@@ -19,6 +19,7 @@ _TOO_LARGE = (
 )
 _SPENT = ("credit balance", "usage limits", "spend limit", "budget has been exceeded", "budget_exceeded")
 _SET_UP = ("workspace", "data retention", "on-demand throughput", "use case details", "ExpiredToken")
+UNKNOWN_GATEWAY_KEY = "no_db_connection"  # LiteLLM's 400 for any key but its own, where it has no database
 _INVALID = ("invalid_request_error", "validationexception")
 
 
@@ -50,7 +51,7 @@ def cause_of(problem: Problem) -> Cause:
         return Cause.TOO_LARGE
     if code in _MEDIA_FAULTS:
         return Cause.MEDIA
-    if code == "inference_geo_required" or problem.mentions(*_SET_UP):
+    if code == "inference_geo_required" or problem.mentions(*_SET_UP, UNKNOWN_GATEWAY_KEY):
         return Cause.OTHER
     if status == 404 or (is_invalid and problem.mentions(*_NO_SUCH_MODEL)):
         return Cause.NO_SUCH_MODEL

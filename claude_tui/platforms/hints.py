@@ -7,7 +7,7 @@ from claude_tui.auth.keys import Key
 from claude_tui.config.fields import Profile
 from claude_tui.errors import RequestProblem
 from claude_tui.platforms.base import Platform, Route
-from claude_tui.platforms.causes import Cause, cause_of
+from claude_tui.platforms.causes import UNKNOWN_GATEWAY_KEY, Cause, cause_of
 from claude_tui.wire.failures import asks_for_a_long_wait, is_passing
 
 _CHOOSE = "Choose another with --model or /model; `claude-tui models` lists them."
@@ -33,6 +33,8 @@ def hint_for(
         return particular
     if cause is Cause.NO_SUCH_MODEL or status == 405:
         return _nothing_there(problem, profile, route)
+    if problem.mentions(UNKNOWN_GATEWAY_KEY):
+        return f"The gateway does not know this key. {credential.cure}"
     if status in (401, 403):
         allowed = "If it is valid, it lacks permission for this workspace or model." if status == 403 else ""
         gateway = ""

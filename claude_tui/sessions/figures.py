@@ -12,7 +12,8 @@ _AFTER_A_REFUSAL = {
     **dict.fromkeys(
         ("unexplained", "media"), "/leave-out asks again without what is refused; /edit rewords the prompt."
     ),
-    "too_large": "/edit shortens the prompt; /exclude leaves things out.",
+    "too_large": "/compact summarises the older turns; /exclude leaves things out.",
+    "prompt_too_large": "/edit changes the prompt.",
 }
 
 

@@ -195,6 +195,13 @@ CASES = [
         with_flags("--workspace", "w"),
         lambda r: "anthropic-workspace-id" not in r.headers,
     ),
+    Case(
+        "anthropic",
+        Failure(400, "no_db_connection", "No connected db."),
+        "does not know this key",
+        lambda b, _: b.env(TEST_KEY=CLOUD_KEY) or (),
+        lambda r: CLOUD_KEY not in r.headers["authorization"],
+    ),
     Case("anthropic", Failure(402), "billing", at_the_accounts_end),
     Case("anthropic", OWN_LIMIT, "spend limit", at_the_accounts_end),
     Case("anthropic", Failure(429), "rate limit", its_command, is_on_the_api),

@@ -67,6 +67,8 @@ class MessagesBackend:
                     yield event
             yield Completed()
             reply = job.branch()[-1]
+            if doubt := operations.unconfirmed_geo(job.target.route, reply.usage):
+                yield Notice(doubt)
             calls = [block for block in reply.content if block["type"] == "tool_use"]
             if reply.stop_reason in RESUMED_STOPS:
                 pauses, calls = pauses + 1, []
@@ -118,23 +120,20 @@ async def _ask(client: Client, job: Job, toolbox: Toolbox, file_ids: dict[str, s
     while True:
         build = partial(request.build, job.branch(), job.target, toolbox, job.blobs, file_ids, made)
         built = await in_thread(partial(build, is_one_off=is_one_off))
-        replayed, reply = built.replay, None
+        replayed, is_accepted = built.replay, False
         reloaded = replayed.reloaded if replayed.reloaded or made.container else None
         tools = built.content.body.get("tools", [])
         yield Sending(tools, replayed.prefix, replayed.dropped_thinking, built.parameters, reloaded)
         try:
             async with aclosing(_stream(client, job.target, built.content)) as events:
                 async for event in events:
-                    if reply is None and isinstance(event, Received) and event.assembly.fields:
-                        reply = event.assembly
+                    if not is_accepted and isinstance(event, Received) and event.assembly.fields:
+                        is_accepted = True
                         for notice in repairs.notices(built, made):
                             yield Notice(notice)
                     yield event
-                    reply = event.assembly if isinstance(event, Received) and reply else reply
         except RequestProblem as problem:
-            if (reply and reply.content) or not (
-                further := repairs.after(problem, built, made, file_ids.values())
-            ):
+            if is_accepted or not (further := repairs.after(problem, built, made, file_ids.values())):
                 yield Blamed(repairs.blamed(problem, built))
                 raise
             if further.uploads and not made.uploads:
@@ -143,8 +142,6 @@ async def _ask(client: Client, job: Job, toolbox: Toolbox, file_ids: dict[str, s
                     yield event
             made = further
         else:
-            if doubt := operations.unconfirmed_geo(job.target.route, reply.usage if reply else {}):
-                yield Notice(doubt)
             return
 
 

@@ -50,13 +50,9 @@ def _form_fields() -> list[Field[Any]]:
         for group in (*(p.form_fields for p in PLATFORMS.values()), *_FOR_SIGN_IN.values())
         for each in group
     }
-    return [
-        Profile.key_env,
-        Profile.key_command,
-        *(each for each in Profile.fields() if each in asked),
-        ChatOptions.geo,
-        Profile.base_url,
-    ]
+    ordered = [Profile.key_env, Profile.key_command, *(each for each in Profile.fields() if each in asked)]
+    ordered.insert(ordered.index(Profile.resource) + 1, ChatOptions.geo)  # with the rest of the address
+    return [*ordered, Profile.base_url]
 
 
 class ConnectionDialog(Dialog[str]):
