@@ -1,14 +1,18 @@
 """Keeping what each account has told us, so that later runs need not ask again."""
 
 import threading
+from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import replace
 
 from claude_tui.config.fields import Profile
 from claude_tui.errors import StoreProblem
+from claude_tui.json_values import Json
 from claude_tui.platforms.account import UNASKED, Account
 from claude_tui.store import Store
 from claude_tui.store.history import History
 from claude_tui.text import digest
+from claude_tui.threads import in_thread
 
 
 def account_of(profile: Profile) -> str:
@@ -21,7 +25,7 @@ class Accounts:
     def __init__(self, history: History) -> None:
         self._history = history
         self._known: dict[str, Account] = {}
-        self._lock = threading.Lock()
+        self._lock = threading.RLock()
 
     def of(self, profile: Profile) -> Account:
         """Blocks."""
@@ -32,12 +36,20 @@ class Accounts:
                     self._known[key] = self._history.look(lambda store: _read(store, key), UNASKED)
             return self._known.get(key, UNASKED)
 
-    def keep(self, profile: Profile, account: Account) -> None:
-        """No request waits for the write, and if it fails the next run asks again."""
-        key = account_of(profile)
-        if self._known.get(key) != account:
-            self._known[key] = account
-            self._history.write_later(lambda store: _write(store, key, account))
+    async def update(self, profile: Profile, change: Callable[[Account], Account]) -> None:
+        """Several panes may learn at once. No request waits for the write; if it fails, the next run asks."""
+
+        def apply() -> None:
+            with self._lock:
+                before, key = self.of(profile), account_of(profile)
+                if (after := change(before)) != before:
+                    self._known[key] = after
+                    self._history.write_later(lambda store: _write(store, key, after))
+
+        await in_thread(apply)
+
+    async def keep_list(self, profile: Profile, listed: tuple[Json, ...]) -> None:
+        await self.update(profile, lambda account: replace(account, listed=listed, was_asked=True))
 
 
 def _read(store: Store, key: str) -> Account:

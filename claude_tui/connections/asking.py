@@ -7,6 +7,7 @@ from functools import partial
 from typing import TypeVar
 
 from claude_tui import catalog
+from claude_tui.catalog import Model
 from claude_tui.config.fields import Profile
 from claude_tui.connections.targets import Connections, Target
 from claude_tui.errors import Problem, RequestProblem, UsageProblem
@@ -57,7 +58,7 @@ async def has_news(connections: Connections, problem: NotOffered) -> bool:
         listed = await fetch_list(connections, profile, Persistence.GLANCE)
     except Problem:
         return False
-    connections.accounts.keep(profile, replace(account, listed=listed, was_asked=True))
+    await connections.accounts.keep_list(profile, listed)
     return listed != account.listed
 
 
@@ -113,36 +114,35 @@ class Approach:
 
     async def accepted(self, named: str | None) -> list[str]:
         """`named` is the model that the reply says it comes from. Returns what the user should know."""
-        route, profile, notices = self.target.route, self.target.profile, []
-        served = None if "fallbacks" in profile.extra_body else catalog.identify(named or "")
-        is_news = served and served.name != route.model.name
-        if not is_news and self._account is None:
-            return []
-        account = await in_thread(
-            lambda: self._connections.accounts.of(profile)
-        )  # another pane may have added
-        learnt, hides_it = dict(account.learnt), self.target.platform.has_deployments or not route.model.known
-        if (
-            served
-            and is_news
-            and (hides_it or route.model_id in learnt)
-            and not self._is_declared(route.model_id)
-        ):
-            learnt[route.model_id] = served.name
-            notices.append(
-                f"{route.model_id} is {served.title}. Later requests use its limits and abilities."
+        model_id, taught = self.target.route.model_id, await self._model_taught_by(named)
+
+        def remember(account: Account) -> Account:
+            return Account(
+                account.listed,
+                account.was_asked or self._has_listed,
+                account.refused.union(self._refused) - {model_id},
+                {**account.learnt, model_id: taught.name} if taught else account.learnt,
             )
+
+        if self._account or taught:
+            await self._connections.accounts.update(self.target.profile, remember)
+        notices = []
         if self._refused:
             notices.append(
-                f"This account does not serve {self._first.route.model_id}, so {route.model_id} is used."
+                f"This account does not serve {self._first.route.model_id}, so {model_id} is used."
             )
-        refused = account.refused.union(self._refused) - {route.model_id}
-        was_asked = account.was_asked or self._has_listed
-        self._connections.accounts.keep(profile, Account(account.listed, was_asked, refused, learnt))
+        if taught:
+            notices.append(f"{model_id} is {taught.title}. Later requests use its limits and abilities.")
         return notices
 
-    def _is_declared(self, model_id: str) -> bool:
-        return model_id in self._connections.settings.models
+    async def _model_taught_by(self, named: str | None) -> Model | None:
+        route, served = self.target.route, catalog.identify(named or "")
+        is_declared = route.model_id in self._connections.settings.models
+        may_be_a_stand_in = "fallbacks" in self.target.profile.extra_body
+        if served is None or served.name == route.model.name or is_declared or may_be_a_stand_in:
+            return None
+        hides_it = self.target.platform.has_deployments or not route.model.known
+        return served if hides_it or route.model_id in (await self._known()).learnt else None
 
     async def _known(self) -> Account:
         if self._account is None:
@@ -158,8 +158,7 @@ class Approach:
             log.debug("no list of models: %s", problem.message)
             return
         self._account = replace(self._account, listed=listed)
-        lasting = await in_thread(lambda: self._connections.accounts.of(profile))
-        self._connections.accounts.keep(profile, replace(lasting, listed=listed, was_asked=True))
+        await self._connections.accounts.keep_list(profile, listed)
 
     async def _retarget(self) -> Target:
         target = self.target

@@ -10,7 +10,6 @@ from claude_tui.connections import asking
 from claude_tui.connections.resolving import Resolved
 from claude_tui.connections.targets import Connections
 from claude_tui.errors import UsageProblem
-from claude_tui.threads import in_thread
 
 
 class Offer(NamedTuple):
@@ -44,9 +43,9 @@ async def refresh(connections: Connections, resolved: Resolved) -> None:
     """Fetch the platform's list and keep it. It overrules the refusals that were remembered."""
     profile = resolved.profile
     listed = await asking.fetch_list(connections, profile)
-    account = await in_thread(lambda: connections.accounts.of(profile))
-    refused = frozenset() if listed else account.refused
-    connections.accounts.keep(profile, replace(account, listed=listed, was_asked=True, refused=refused))
+    await connections.accounts.keep_list(profile, listed)
+    if listed:
+        await connections.accounts.update(profile, lambda account: replace(account, refused=frozenset()))
 
 
 def offers(connections: Connections, resolved: Resolved) -> list[Offer]:
