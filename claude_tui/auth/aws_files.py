@@ -26,11 +26,14 @@ def role_chain(name: str) -> dict[str, dict[str, str]]:
     return chain
 
 
-def session(name: str | None) -> Any:
-    """botocore's, on the same files, though a profile's own variables may name them."""
+def session(name: str | None, *, or_none: bool = False) -> Any:
+    """botocore's, on the same files, though a profile's own variables may name them.
+
+    With `or_none`, no name means no profile, whatever AWS_PROFILE says.
+    """
     from botocore.session import Session
 
-    made = Session(profile=name)
+    made = Session({"profile": (None, None, None, None)} if or_none else None, profile=name)
     for setting, variable_name in {
         "config_file": "AWS_CONFIG_FILE",
         "credentials_file": "AWS_SHARED_CREDENTIALS_FILE",

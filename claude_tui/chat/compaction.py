@@ -5,6 +5,7 @@ from dataclasses import replace
 from functools import partial
 
 from claude_tui.backends.backend import Ability
+from claude_tui.backends.messages import replay
 from claude_tui.chat import sending, summarising
 from claude_tui.chat.conversation import Aside, Conversation
 from claude_tui.chat.events import BranchChanged
@@ -70,26 +71,31 @@ async def begin(conversation: Conversation, focus: str = "") -> Turn:
         unlimited = replace(selection, options=selection.options | ChatOptions.max_tokens.to(None))
         target = await in_thread(lambda: conversation.core.connections.target(unlimited))
         conversation.aside = aside = Aside()
+        unread: list[str] = []
         conversation.append(aside, order)
-        return Turn(
-            conversation,
-            aside,
-            target,
-            order.id,
-            partial(summarising.summarise, messages=older, order=order, window=window),
-            partial(_conclude, aside=aside, window=window, latest=[*latest, *_refused_for_its_size(branch)]),
-        )
+        latest += _refused_prompt(branch)
+
+        def conclude(turn: Turn) -> None:
+            if _has_summary(turn, aside):
+                _go_on_from(conversation, _opening(turn, older, window, unread), latest)
+            conversation.announce(BranchChanged())
+
+        plan = partial(summarising.summarise, messages=older, order=order, window=window, unread=unread)
+        return Turn(conversation, aside, target, order.id, plan, conclude)
 
 
 async def outcome(turn: Turn) -> str:
     await turn.finished()
     if turn.problem or turn.stopped:
         raise Problem("The summary did not finish, so the chat is as it was.", str(turn.problem or ""))
-    copies = [each for each in turn.conversation.branch() if "copy_of" in each.details]
+    branch = turn.conversation.branch()
+    copies = [each for each in branch if "copy_of" in each.details]
     turns = sum(each.is_prompt and not each.excluded for each in copies)
     kept = f" and the last {count(turns, 'turn')}" if turns else ""
     again = " /retry sends the refused prompt." if copies and copies[-1].excluded else ""
-    return f"The chat goes on from the summary{kept}.{again}"
+    return " ".join(
+        [f"The chat goes on from the summary{kept}.{again}", *branch[0].details.get("notices", ())]
+    )
 
 
 def _split(messages: list[Message], window: int) -> tuple[list[Message], list[Message]]:
@@ -105,34 +111,58 @@ def _split(messages: list[Message], window: int) -> tuple[list[Message], list[Me
     return messages[:cut], messages[cut:]
 
 
-def _refused_for_its_size(branch: Sequence[Message]) -> list[Message]:
-    is_waiting = len(branch) > 1 and branch[-1].details.get("refused") == "too_large" and branch[-2].excluded
+def _refused_prompt(branch: Sequence[Message]) -> list[Message]:
+    is_waiting = len(branch) > 1 and "refused" in branch[-1].details and branch[-2].excluded
     return [branch[-2]] if is_waiting else []
 
 
-def _conclude(turn: Turn, aside: Aside, window: int, latest: Sequence[Message]) -> None:
-    conversation, summary = turn.conversation, turn.reply
+def _has_summary(turn: Turn, aside: Aside) -> bool:
+    """Ends the aside, by keeping its messages or dropping them."""
+    conversation = turn.conversation
     conversation.aside = None
-    if turn.problem or turn.stopped or not summarising.is_whole(summary):
-        for message in reversed(aside.messages):
-            conversation.tree.remove(message)
-        if turn.problem is None and not turn.stopped:
-            turn.problem = Problem("It was cut off or declined.", "Try /compact again.")
-    else:
+    if not turn.problem and not turn.stopped and summarising.is_whole(turn.reply):
         for message in aside.messages:
             message.excluded = True  # the original branch can go on as if it had never been summarised
             conversation.changed(message)
-        # A new root, and so a sibling of the first prompt.
-        opening = new_prompt(
-            summary.session_id, None, f"A summary of our conversation so far:\n\n{summary.text}"
-        )
-        opening.details["summary_of"], opening.record = summary.id, summary.record
-        if window < (turn.target.route.model.context or 0):
-            opening.details["window"], opening.details["model_id"] = window, turn.target.route.model_id
-        conversation.append(conversation.session, opening)
-        for message in latest:
-            conversation.append(conversation.session, _copy(message, conversation.session.leaf_id))
-    conversation.announce(BranchChanged())
+        return True
+    for message in reversed(aside.messages):
+        conversation.tree.remove(message)
+    conversation.dropped += aside.messages
+    if turn.problem is None and not turn.stopped:
+        turn.problem = Problem("It was cut off or declined.", "Try /compact again.")
+    return False
+
+
+def _opening(turn: Turn, summarised: Sequence[Message], window: int, unread: Sequence[str]) -> Message:
+    """A new root, and so a sibling of the first prompt. It takes over the sandbox and its data files."""
+    summary, route = turn.reply, turn.target.route
+    text = f"A summary of our conversation so far:\n\n{summary.text}"
+    opening = new_prompt(summary.session_id, None, text)
+    opening.details["summary_of"], opening.record = summary.id, summary.record
+    if unread:
+        opening.details["notices"] = [
+            f"The server refused to read these, so the summary lacks them: {', '.join(unread)}."
+        ]
+    if window < (route.model.context or 0):
+        opening.details["window"], opening.details["model_id"] = window, route.model_id
+    for message, block in replay.attachments(summarised):
+        if block["kind"] == "file" and block not in opening.content:
+            opening.content.insert(-1, block)
+            opening.details["uploads"] = opening.details.get("uploads", {}) | message.details.get(
+                "uploads", {}
+            )
+    if last := next(
+        (m for m in reversed(summarised) if m.details.get("response", {}).get("container")), None
+    ):
+        opening.details["response"] = {"container": last.details["response"]["container"]}
+        opening.platform, opening.profile = last.platform, last.profile
+    return opening
+
+
+def _go_on_from(conversation: Conversation, opening: Message, latest: Sequence[Message]) -> None:
+    conversation.append(conversation.session, opening)
+    for message in latest:
+        conversation.append(conversation.session, _copy(message, conversation.session.leaf_id))
 
 
 def _copy(message: Message, parent_id: str | None) -> Message:

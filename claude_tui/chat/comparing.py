@@ -246,7 +246,8 @@ async def choose_winner(conversation: Conversation, comparison: Comparison, numb
             raise UsageProblem("There is no reply to choose yet.", "Esc goes back to the chat.")
         if await _is_under_way(conversation, pane):
             raise UsageProblem("This pane's reply is still under way.")
-        if not outcome(conversation, comparison, pane).text:
+        was_refused = "refused" in conversation.branch(pane)[-1].details  # only a chat can mend that
+        if not outcome(conversation, comparison, pane).text and not was_refused:
             raise UsageProblem("This pane has no reply.", "Retry it, or choose another.")
         await conversation.stop_turns()
         go_on_with(conversation, comparison, number)

@@ -75,6 +75,7 @@ class Conversation:
         self.draft = Draft()
         self.comparison: Comparison | None = self.session.open_comparison  # the one on show
         self.aside: Aside | None = None
+        self.dropped: list[Message] = []  # of asides; they are in no branch, but were paid for
         self.turns: list[Running] = []
         self.queued: str | None = None  # a prompt that waits for the turns to end
         self.options_that_worked: Layer = self.session.options

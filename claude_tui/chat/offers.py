@@ -3,10 +3,12 @@
 from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
-from claude_tui.chat import compaction, recovery
+from claude_tui.chat import compaction, omissions, recovery
 from claude_tui.connections.targets import Target
 from claude_tui.platforms.causes import Cause
-from claude_tui.sessions.messages import Message, sendable
+from claude_tui.sessions.messages import Message
+
+_SUMMARISES = "summarises the older turns"
 
 
 class Offer(NamedTuple):
@@ -16,18 +18,15 @@ class Offer(NamedTuple):
 
 
 def offer(branch: Sequence[Message], target: Target) -> Offer | None:
-    cause = recovery.offered_for(branch)
-    if cause is Cause.TOO_LARGE and any(message.content for message in sendable(branch)):
-        return Offer("compact", "Too long", "summarises the older turns")
-    if cause in (Cause.UNEXPLAINED, Cause.MEDIA):
-        searched = branch[-1].details.get("searched")
-        if searched is None:
-            return Offer("leave_out", "Refused", "leaves out what came since the last accepted request")
-        return (
-            Offer("leave_out", "Still refused", "looks in earlier turns too")
-            if searched == "recent"
-            else None
-        )
-    if compaction.is_nearly_full(branch, target):
-        return Offer("compact", "Nearly full", "summarises the older turns")
-    return None
+    """A refusal that no small omission cures may be for the chat's size, in words that we do not know."""
+    cause, is_full = recovery.offered_for(branch), compaction.is_nearly_full(branch, target)
+    if cause is None:
+        return Offer("compact", "Nearly full", _SUMMARISES) if is_full else None
+    searched = branch[-1].details.get("searched")
+    if cause is Cause.TOO_LARGE:
+        return Offer("compact", "Too long", _SUMMARISES)
+    if searched is None:
+        return Offer("leave_out", "Refused", "leaves out what came since the last accepted request")
+    if searched == "recent" and not is_full:
+        return Offer("leave_out", "Still refused", "tries leaving out one earlier turn after another")
+    return Offer("compact", "Still refused", _SUMMARISES) if omissions.last_accepted(branch) else None

@@ -6,6 +6,7 @@ includes its own reply, which no request had held yet.
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
+from itertools import chain
 
 from claude_tui.sessions.messages import Message, Piece, sendable
 from claude_tui.sessions.parts import describe_attachment
@@ -13,15 +14,16 @@ from claude_tui.text import count, one_line
 
 Omission = frozenset[Piece]
 
-_TRIED_ONE_BY_ONE = 40
+_TRIED_ONE_BY_ONE = 24
+_TURNS_ONE_BY_ONE = 12
+_STRETCHES = 12  # into which the turns before those are cut
 _NAMED_ONE_BY_ONE = 3
 
 
 def last_accepted(branch: Sequence[Message]) -> Message | None:
-    return next(
-        (each for each in reversed(branch) if each.details.get("response") and "refused" not in each.details),
-        None,
-    )
+    """A reply from an import counts, since some server once made it."""
+    replies = (each for each in reversed(branch) if each.role == "assistant")
+    return next((each for each in replies if each.content or each.usage), None)
 
 
 def since_last_accepted(branch: Sequence[Message]) -> Sequence[Message]:
@@ -29,35 +31,58 @@ def since_last_accepted(branch: Sequence[Message]) -> Sequence[Message]:
     return branch[next((at for at, each in enumerate(branch) if each is accepted), 0) :]
 
 
-def to_try(branch: Sequence[Message], blamed: Iterable[Piece], *, asked: bool, deep: bool) -> list[Omission]:
-    """`branch` ends with what is to be answered. Only when `asked` is a part of that prompt left out.
-
-    `deep` also suspects what was accepted before, as a server may have changed its mind.
-    """
-    prompt = branch[-1] if branch[-1].is_prompt else None
-    recent = {message.id for message in since_last_accepted(branch)}
-    others = [message for message in sendable(branch) if message.content and message is not prompt]
-    since = [message for message in others if message.id in recent]
-    older = [message for message in others if message.id not in recent]
-    own = _attachments([prompt]) if prompt and prompt.text and asked else []
+def recent(branch: Sequence[Message], blamed: Iterable[Piece], *, asked: bool) -> list[Omission]:
+    """`branch` ends with what is to be answered. Only when `asked` is a part of that prompt left out."""
+    prompt, others = branch[-1], _others(branch)
+    since = _others(since_last_accepted(branch))
+    own = _attachments([prompt]) if prompt.text and asked else []
     allowed = {*own, *_attachments(others), *_whole(others)}
-    steps: list[Iterable[Piece]] = [[piece for piece in blamed if piece in allowed]]
-    steps += [*_singly(own), own, *_singly(_attachments(since)), _attachments(since), *_singly(_whole(since))]
-    unanswered = _whole(message for message in since if message.role == "user")
-    has_a_sound_start = bool(older)  # or else all of the chat has come since
-    if asked or has_a_sound_start:
-        steps += [unanswered, _whole(since), [*_whole(since), *own]]
-    else:
-        steps.append([piece for piece in unanswered if _was_refused(piece, branch)])
-    if deep:
-        steps += [*_singly(_attachments(older)), _attachments(others), *_singly(_whole(older))]
-    if deep and asked:
-        steps += [_whole(older[:-_TRIED_ONE_BY_ONE]), _whole(others)]
+    return _distinct(
+        [piece for piece in blamed if piece in allowed],
+        *_singly(own),
+        own,
+        *_singly(_attachments(since)),
+        _attachments(since),
+        *_singly(_whole(since)),
+        _whole(message for message in since if message.role == "user"),
+        _whole(since),
+        [*_whole(since), *own],
+    )
+
+
+def earlier(branch: Sequence[Message]) -> list[Omission]:
+    """For a server that has changed its mind. None is more than a twelfth of a long chat's turns."""
+    others = _others(branch)
+    turns = [_whole(turn) for turn in _turns(others)]
+    oldest = turns[:-_TURNS_ONE_BY_ONE]
+    length = -(-len(oldest) // _STRETCHES) or 1
+    stretches = [[*chain(*oldest[at : at + length])] for at in range(0, len(oldest), length)]
+    return _distinct(
+        *_singly(_attachments(others)),
+        _attachments(others),
+        *_singly(_whole(others)),
+        *reversed(turns[-_TURNS_ONE_BY_ONE:]),
+        *reversed(stretches),
+    )
+
+
+def _others(branch: Sequence[Message]) -> list[Message]:
+    """All that is sent but the prompt that is to be answered."""
+    prompt = branch[-1] if branch[-1].is_prompt else None
+    return [message for message in sendable(branch) if message.content and message is not prompt]
+
+
+def _turns(messages: Sequence[Message]) -> list[list[Message]]:
+    turns: list[list[Message]] = []
+    for message in messages:
+        if message.is_prompt or not turns:
+            turns.append([])
+        turns[-1].append(message)
+    return turns
+
+
+def _distinct(*steps: Iterable[Piece]) -> list[Omission]:
     return [step for step in dict.fromkeys(map(frozenset, steps)) if step]
-
-
-def _was_refused(piece: Piece, branch: Sequence[Message]) -> bool:
-    return any(each.parent_id == piece.message_id and "refused" in each.details for each in branch)
 
 
 def _whole(messages: Iterable[Message]) -> list[Piece]:

@@ -49,14 +49,13 @@ class OpenChats:
 
     async def new(self, core: Core | None = None) -> Conversation:
         """A draft that was typed in a new chat goes along to the next."""
-        conversation, before = (
-            await in_thread(lambda: opening.new(core or self.core, self.start)),
-            self.current,
-        )
-        if before.stored or before.core is not conversation.core:
-            await in_thread(lambda: opening.claim_draft(conversation))
-        else:
+        conversation = await in_thread(lambda: opening.new(core or self.core, self.start))
+        # One that is still open may not have been written yet, so the store is asked last.
+        new_chats = (each for each in (self.current, *reversed(self._open.values())) if not each.stored)
+        if before := next((each for each in new_chats if each.core is conversation.core), None):
             conversation.writer.draft_key, conversation.draft = before.writer.draft_key, before.draft
+        else:
+            await in_thread(lambda: opening.claim_draft(conversation))
         return self._take(conversation)
 
     async def get(self, session_id: str, showing: str | None = None) -> Conversation:

@@ -4,9 +4,8 @@ A refused request is not billed, so the way to find what is refused is to ask ag
 marked as left out until a request without it has been accepted.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import partial
-from typing import NamedTuple
 
 from claude_tui.chat import attempts, events, omissions
 from claude_tui.chat.conversation import Conversation
@@ -17,21 +16,17 @@ from claude_tui.connections.targets import Target
 from claude_tui.errors import Problem, RequestProblem
 from claude_tui.platforms.causes import Cause, cause_of, is_refusal, stated_window
 from claude_tui.sessions import context
-from claude_tui.sessions.messages import Message, Piece, sendable
+from claude_tui.sessions.messages import Message, sendable
 from claude_tui.sessions.session import Thread
 
-
-class Search(NamedTuple):
-    """The user's order to find what is refused."""
-
-    refusal: Message
-    settings_that_worked: Target | None
+_OUTWEIGHS = 4
 
 
 def answer(
-    conversation: Conversation, thread: Thread, target: Target, parent_id: str, search: Search | None = None
+    conversation: Conversation, thread: Thread, target: Target, parent_id: str, refusal: Message | None = None
 ) -> Turn:
-    return Turn(conversation, thread, target, parent_id, partial(_answer, search=search))
+    """With `refusal`, the user has asked for a search for its cause."""
+    return Turn(conversation, thread, target, parent_id, partial(_answer, refusal=refusal))
 
 
 def offered_for(branch: Sequence[Message]) -> Cause | None:
@@ -40,65 +35,55 @@ def offered_for(branch: Sequence[Message]) -> Cause | None:
     return next((c for c in (Cause.UNEXPLAINED, Cause.MEDIA, Cause.TOO_LARGE) if c.name == refused), None)
 
 
-async def _answer(turn: Turn, search: Search | None) -> None:
-    conversation = turn.conversation
-    branch = conversation.tree.branch(turn.reply.parent_id)
+async def _answer(turn: Turn, refusal: Message | None) -> None:
+    branch = turn.conversation.tree.branch(turn.reply.parent_id)
     try:
         try:
             await attempts.answer(turn, branch)
         except Problem as problem:
-            if not _can_search(turn, problem) or not await _search(turn, branch, search):
+            if not _can_search(turn, problem) or not await _search(turn, branch, problem, refusal):
                 raise
     except Problem as problem:
         if not turn.reply.content:
-            _after_failure(turn, problem)
+            _after_failure(turn, problem, was_asked=refusal is not None)
         raise
+
+
+def _is_free_refusal(turn: Turn, problem: Problem) -> bool:
+    """One that comes after the reply's first event is billed, and is about the output."""
+    return is_refusal(problem) and not turn.has_begun and not turn.reply.usage
 
 
 def _can_search(turn: Turn, problem: Problem) -> bool:
     """Not in a comparison, whose other panes share what would be left out."""
     is_the_chat = turn.thread is turn.conversation.session
-    return (
-        is_the_chat
-        and not turn.has_begun
-        and is_refusal(problem)
-        and cause_of(problem) is not Cause.TOO_LARGE
-    )
+    return is_the_chat and _is_free_refusal(turn, problem) and cause_of(problem) is not Cause.TOO_LARGE
 
 
-async def _search(turn: Turn, branch: list[Message], search: Search | None) -> bool:
+async def _search(turn: Turn, branch: list[Message], problem: Problem, refusal: Message | None) -> bool:
     """Whether the prompt got its answer. Unasked, it starts only with the second prompt that is refused."""
-    target, blamed = turn.target, turn.blamed
-    is_again = any("refused" in each.details for each in omissions.since_last_accepted(branch))
-    if search:
-        deep = is_again or "searched" in search.refusal.details
-    elif is_again:
-        deep = not _changed_settings(turn.reply, branch)
-    else:
+    details, blamed = turn.reply.details, turn.blamed
+    refusals = [each.details for each in omissions.since_last_accepted(branch) if "refused" in each.details]
+    if not refusal and not refusals:
         return False
-    for omission in omissions.to_try(branch, blamed, asked=search is not None, deep=deep):
-        if await _is_accepted(turn, omissions.without(branch, omission), partial(_leave_out, turn, omission)):
+    was_in_vain = any(each.get("searched") == "all" for each in refusals)
+    goes_deep = bool(refusals or "searched" in refusal.details) if refusal else not was_in_vain
+    steps = omissions.recent(branch, blamed, asked=refusal is not None)
+    further = [step for step in omissions.earlier(branch) if step not in steps]
+    details["refused"] = cause_of(problem).name.lower()  # so that the offer outlives a stop
+    for omission in steps + further if goes_deep else steps:
+        try:
+            await attempts.answer(
+                turn, omissions.without(branch, omission), partial(_leave_out, turn, omission)
+            )
+        except Problem as again:
+            if not _is_free_refusal(turn, again):
+                raise
+        else:
             return True
-    if search and (earlier := search.settings_that_worked):
-        turn.aim_at(earlier)
-        if await _is_accepted(turn, branch, partial(_go_back_to, turn, earlier)):
-            return True
-        turn.aim_at(target)
-    if search:
-        has_older = len(omissions.since_last_accepted(branch)) < len(branch)
-        turn.reply.details["searched"] = "recent" if has_older and not deep else "all"
+    details["searched"] = "all" if goes_deep or was_in_vain or not further else "recent"
     turn.blamed = blamed
     return False
-
-
-async def _is_accepted(turn: Turn, branch: list[Message], accepted: Callable[[], None]) -> bool:
-    try:
-        await attempts.answer(turn, branch, accepted)
-    except Problem as problem:
-        if turn.has_begun or not is_refusal(problem):
-            raise
-        return False
-    return True
 
 
 def _leave_out(turn: Turn, omission: Omission) -> None:
@@ -112,66 +97,88 @@ def _leave_out(turn: Turn, omission: Omission) -> None:
     turn.note(f"Left out from here on, since it is refused: {what}. /exclude puts it back.")
 
 
-def _go_back_to(turn: Turn, earlier: Target) -> None:
-    turn.conversation.set_options(turn.thread, earlier.saved)
-    turn.conversation.announce(events.OptionsChanged())
-    turn.note("The new settings are refused, so the chat goes back to those of its last reply.")
-
-
-def _after_failure(turn: Turn, problem: Problem) -> None:
-    conversation, reply, cause = turn.conversation, turn.reply, cause_of(problem)
-    branch = conversation.tree.branch(reply.parent_id)
-    was_searched = "searched" in reply.details
-    if is_refusal(problem):
-        reply.details["refused"] = cause.name.lower()
-        if cause is Cause.TOO_LARGE and (window := stated_window(problem)):
-            reply.details["window"] = window
-        if cause is Cause.TOO_LARGE and _is_too_large_alone(turn, problem, branch):
-            reply.details["refused"] = "prompt_too_large"
-            problem.hint = "The prompt alone is too large. Shorten it, or attach less."
-        problem.hint = problem.hint or _where_to_look(turn, branch)
+def _after_failure(turn: Turn, problem: Problem, was_asked: bool) -> None:
+    conversation, cause = turn.conversation, cause_of(problem)
+    branch = conversation.tree.branch(turn.reply.parent_id)
+    if is_refusal(problem) and not turn.reply.usage:
+        _explain(turn, problem, branch)
     if turn.thread is not conversation.session or not isinstance(problem, RequestProblem):
         return
     in_earlier_turns = frozenset(
         p for p in turn.blamed if p.block is not None and p.message_id != branch[-1].id
     )
+    is_all_that_is_left = (
+        was_asked and "searched" in turn.reply.details and not _changed_settings(turn.reply, branch)
+    )
+    is_the_prompts = is_all_that_is_left or turn.reply.usage or cause in (Cause.TOO_LARGE, Cause.MEDIA)
     if cause is Cause.NO_SUCH_MODEL:
         _go_back_to_the_model_that_worked(turn)
     elif cause is Cause.MEDIA and in_earlier_turns:
         _leave_out(turn, in_earlier_turns)
-    elif (
-        branch[-1].is_prompt
-        and is_refusal(problem)
-        and (was_searched or cause in (Cause.TOO_LARGE, Cause.MEDIA))
-    ):
-        omissions.mark(branch[-1], frozenset([Piece(branch[-1].id)]))
+    elif branch[-1].is_prompt and is_refusal(problem) and is_the_prompts:
+        branch[-1].excluded = True
         conversation.changed(branch[-1])
         conversation.announce(events.BranchChanged())
-        in_vain = "Leaving out other things did not help. " if was_searched else ""
-        turn.note(f"{in_vain}The prompt is left out of later requests, unless it is retried.")
+        turn.note("The prompt is left out of later requests, unless it is retried.")
 
 
-def _is_too_large_alone(turn: Turn, problem: Problem, branch: list[Message]) -> bool:
-    window = stated_window(problem) or turn.target.route.model.context
-    if not any(message.content for message in sendable(branch[:-1])):
-        return True
-    return window is not None and branch[-1].is_prompt and context.estimate(branch[-1:]) > window
+def _explain(turn: Turn, problem: Problem, branch: list[Message]) -> None:
+    details, cause = turn.reply.details, cause_of(problem)
+    details["refused"] = cause.name.lower()
+    if cause is Cause.TOO_LARGE and (window := stated_window(problem)):
+        details["window"] = window
+    if cause is Cause.TOO_LARGE and _outweighs_the_rest(branch):
+        details["refused"] = "prompt_too_large"
+        problem.hint = (
+            "The prompt is too large, and a summary would make little room. Shorten it, or attach less."
+        )
+    problem.hint = problem.hint or _where_to_look(turn, branch)
+
+
+def _outweighs_the_rest(branch: list[Message]) -> bool:
+    def weight(messages: Sequence[Message]) -> int:
+        """The limit may be on tokens or on bytes."""
+        sizes = (
+            block.get("size", 0)
+            for each in messages
+            for block in each.content
+            if block["type"] == "attachment"
+        )
+        return max(context.estimate(messages) * context.BYTES_PER_TOKEN, int(sum(sizes)))
+
+    return branch[-1].is_prompt and weight(branch[-1:]) > _OUTWEIGHS * weight(sendable(branch[:-1]))
 
 
 def _where_to_look(turn: Turn, branch: list[Message]) -> str:
+    searched = turn.reply.details.get("searched")
+    in_vain = "Leaving out parts of the chat did not help. " if searched else ""
     if changed := _changed_settings(turn.reply, branch):
-        return f"Since the last request that was accepted, these have changed: {', '.join(changed)}."
-    if omissions.last_accepted(branch):
-        return "The request before it was accepted, so the cause is probably in what has come since."
-    return "`claude-tui doctor` (in the app, /doctor) shows whether the smallest request is refused too."
+        return f"{in_vain}Since the last reply, these have changed: {', '.join(changed)}."
+    if omissions.last_accepted(branch) and searched != "all":
+        return in_vain.strip() or "The cause is probably in what has come since the last reply."
+    return f"{in_vain}`claude-tui doctor`, or /doctor, shows whether the smallest request is refused too."
 
 
 def _changed_settings(reply: Message, branch: Sequence[Message]) -> list[str]:
-    if (accepted := omissions.last_accepted(branch)) is None:
+    accepted = omissions.last_accepted(branch)
+    if accepted is None or "model_id" not in accepted.details:
         return []
-    names = {"model_id": "the model", "system": "the system prompt", "tools": "the tools"}
-    names["parameters"] = "thinking, effort or the output limit"
-    return [name for key, name in names.items() if reply.details.get(key) != accepted.details.get(key)]
+    before = _settings_of(accepted)
+    return [name for name, value in _settings_of(reply).items() if value != before[name]]
+
+
+def _settings_of(reply: Message) -> dict[str, object]:
+    """Without the output limit and the budget, which a repair may have lowered."""
+    details, parameters = reply.details, reply.details.get("parameters", {})
+    thinking = parameters.get("thinking")
+    return {
+        "the connection": (reply.platform, reply.profile),
+        "the model": details.get("model_id"),
+        "the system prompt": details.get("system"),
+        "the tools": details.get("tools"),
+        "thinking": thinking.get("type") if isinstance(thinking, dict) else None,
+        "the effort": parameters.get("output_config"),
+    }
 
 
 def _go_back_to_the_model_that_worked(turn: Turn) -> None:

@@ -11,7 +11,7 @@ from claude_tui.chat import recovery
 from claude_tui.chat.conversation import Conversation
 from claude_tui.chat.events import BranchChanged, QueueChanged
 from claude_tui.chat.turn import Turn
-from claude_tui.config.fields import CHAT, ChatOptions, Chosen
+from claude_tui.config.fields import ChatOptions
 from claude_tui.connections import asking
 from claude_tui.connections.changes import Change, changed
 from claude_tui.connections.targets import Target
@@ -21,7 +21,6 @@ from claude_tui.restrictions import Record
 from claude_tui.sessions.context import BYTES_PER_TOKEN
 from claude_tui.sessions.messages import Attachment, Message, new_prompt
 from claude_tui.text import digest
-from claude_tui.threads import in_thread
 
 # The strictest platform's, so that an image scaled once still fits after a switch or a failover.
 _IMAGE_BYTES = 5_000_000
@@ -102,27 +101,14 @@ async def leave_out(conversation: Conversation) -> Turn:
             raise UsageProblem("The last request was not refused.", "/exclude leaves out what you choose.")
         target = await conversation.target()
         keep_settings_of(conversation, target)
-        search = recovery.Search(branch[-1], await _with_settings_that_worked(conversation, target))
-        return _answer_again(conversation, branch[:-1], target, search)
-
-
-async def _with_settings_that_worked(conversation: Conversation, now: Target) -> Target | None:
-    """On the same connection, and under the restrictions of today."""
-    worked, selection = conversation.options_that_worked, conversation.selection()
-    options = selection.options | worked.only(*CHAT).without(ChatOptions.geo)
-    if options == selection.options or worked[Chosen.profile] != now.profile.name:
-        return None
-    found = await in_thread(
-        lambda: conversation.core.connections.target_or_problem(replace(selection, options=options))
-    )
-    return found if isinstance(found, Target) else None
+        return _answer_again(conversation, branch[:-1], target, branch[-1])
 
 
 def _answer_again(
     conversation: Conversation,
     carried: Sequence[Message],
     target: Target,
-    search: recovery.Search | None = None,
+    refusal: Message | None = None,
 ) -> Turn:
     start = carried[-1]
     record_sending(conversation, carried, [target])
@@ -130,7 +116,7 @@ def _answer_again(
         start.excluded = False
         conversation.changed(start)
         conversation.announce(BranchChanged())
-    return recovery.answer(conversation, conversation.session, target, start.id, search)
+    return recovery.answer(conversation, conversation.session, target, start.id, refusal)
 
 
 def queue(conversation: Conversation, text: str | None) -> None:

@@ -10,6 +10,7 @@ from claude_tui.json_values import Block
 from claude_tui.platforms.causes import Cause, TooLarge, cause_of, is_refusal, stated_window
 from claude_tui.sessions import context
 from claude_tui.sessions.messages import Message
+from claude_tui.text import one_line
 from claude_tui.threads import in_thread
 
 ORDER = (
@@ -22,6 +23,7 @@ _NEXT_PART = "This summarises a conversation so far:\n\n{}\n\nThe conversation g
 _SHARE_FOR_ONE_REQUEST = 0.9
 _SHARE_FOR_A_PART = 0.5  # the estimate may be low, and the summary needs room going in and coming out
 _SMALLEST_PART = 200
+_MOST_PASSAGES_SKIPPED = 4  # with more, the fault is unlikely to be in the text
 
 
 def is_whole(summary: Message) -> bool:
@@ -29,46 +31,46 @@ def is_whole(summary: Message) -> bool:
     return ended_well and bool(summary.text) and not summary.guardrail_intervened
 
 
-async def summarise(turn: Turn, messages: Sequence[Message], order: Message, window: int) -> None:
-    """The turn's last reply is the summary, if it is whole."""
+async def summarise(
+    turn: Turn, messages: Sequence[Message], order: Message, window: int, unread: list[str]
+) -> None:
+    """The turn's last reply is the summary, if it is whole. What the server would not read joins `unread`."""
     budget = int(window * _SHARE_FOR_A_PART)
     if context.used(messages) < window * _SHARE_FOR_ONE_REQUEST:
         # As the chat itself was sent, so that the cache serves most of it.
-        problem = await _ask(turn, [*messages, order])
-        if problem is None:
+        if (problem := await _ask(turn, [*messages, order])) is None:
             return
-        budget = _smaller(budget, problem, context.estimate(messages))
+        budget = min(budget, _by_its_word(problem) or budget)
     turn.aim_at(turn.target._replace(parameters=replace(turn.target.parameters, tools=(), runs_code=False)))
-    await _in_parts(
-        turn, await in_thread(lambda: excerpts.of(messages, turn.conversation.blob)), order, budget
-    )
+    blocks = await in_thread(lambda: excerpts.of(messages, turn.conversation.blob))
+    await _in_parts(turn, blocks, order, budget, unread)
 
 
-async def _in_parts(turn: Turn, rest: list[Block], order: Message, budget: int) -> None:
-    """Each part is read with the summary of those before it."""
-    opening, number = _FIRST_PART, 1
-    while rest:
+async def _in_parts(turn: Turn, rest: list[Block], order: Message, largest: int, unread: list[str]) -> None:
+    """Each part is read with the summary of those before it. One that is refused is halved, whatever the
+    error says, until it is accepted or is the one small thing at fault."""
+    opening, number, budget, passages_skipped = _FIRST_PART, 1, largest, 0
+    while True:
         part, after = excerpts.take(rest, budget)
-        text = [{"type": "text", "text": each} for each in (opening, order.text)]
-        problem = await _ask(turn, [replace(order, content=[text[0], *part, text[1]])])
-        size, media = sum(map(context.estimate_block, part)), excerpts.media(part)
+        first, last = ({"type": "text", "text": each} for each in (opening, order.text))
+        problem = await _ask(turn, [replace(order, content=[first, *part, last])])
         if problem is None:
-            turn.note(f"The summary after part {number}" + (", the last." if not after else "."))
+            turn.note(f"The summary after part {number}" + ("." if after else ", the last."))
             if not after or not is_whole(turn.reply):
                 return
             rest, opening, number = after, _NEXT_PART.format(turn.reply.text), number + 1
             turn.next_request()
-        elif cause_of(problem) is Cause.TOO_LARGE and part != media[:1] and size > _SMALLEST_PART:
-            budget = _smaller(budget, problem, size)
-        elif media:
-            rest = [block for block in part if block not in media] + after or [
-                {"type": "text", "text": "(End)"}
-            ]
-            turn.note(
-                f"The summary knows these only by name: {', '.join(str(each['name']) for each in media)}."
-            )
-        else:
+            continue
+        size, media = sum(map(context.estimate_block, part)), excerpts.media(part)
+        largest = min(largest, _by_its_word(problem) or largest)
+        if part != media[:1] and size > _SMALLEST_PART:
+            budget = min(size // 2 + 1, largest)
+            continue
+        passages_skipped += not media
+        if not part or passages_skipped > _MOST_PASSAGES_SKIPPED:
             raise problem
+        unread += [str(each["name"]) for each in media] or [f"the passage “{one_line(part[0]['text'], 30)}”"]
+        rest, budget = [block for block in part if media and block not in media] + after, largest
 
 
 async def _ask(turn: Turn, messages: list[Message]) -> Problem | None:
@@ -76,7 +78,7 @@ async def _ask(turn: Turn, messages: list[Message]) -> Problem | None:
     try:
         await attempts.answer(turn, messages)
     except Problem as problem:
-        if turn.has_begun or not is_refusal(problem):
+        if turn.has_begun or turn.reply.usage or not is_refusal(problem):
             raise
         return problem
     reply = turn.reply
@@ -91,8 +93,6 @@ async def _ask(turn: Turn, messages: list[Message]) -> Problem | None:
     return None
 
 
-def _smaller(budget: int, problem: Problem, refused_size: int) -> int:
-    if cause_of(problem) is not Cause.TOO_LARGE:
-        return budget
-    by_its_word = int((stated_window(problem) or budget * 2) * _SHARE_FOR_A_PART)
-    return max(_SMALLEST_PART // 2, min(budget, refused_size // 2 + 1, by_its_word))
+def _by_its_word(problem: Problem) -> int | None:
+    window = stated_window(problem) if cause_of(problem) is Cause.TOO_LARGE else None
+    return window and max(_SMALLEST_PART, int(window * _SHARE_FOR_A_PART))

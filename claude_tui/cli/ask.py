@@ -4,7 +4,7 @@ from typing import Any
 
 import click
 
-from claude_tui.chat import compaction, recovery, sending
+from claude_tui.chat import offers, sending
 from claude_tui.chat.conversation import Conversation
 from claude_tui.chat.options import geo_notices
 from claude_tui.chat.turn import Turn
@@ -16,7 +16,6 @@ from claude_tui.cli.printing import Printer, printer_for_stdout
 from claude_tui.cli.reporting import reply_json, report_on, until_done
 from claude_tui.config.fields import ChatOptions
 from claude_tui.errors import UsageProblem
-from claude_tui.platforms.causes import Cause
 from claude_tui.sessions.figures import ending
 from claude_tui.sessions.messages import Attachment
 from claude_tui.sessions.outcome import Outcome
@@ -79,18 +78,17 @@ def command(
 
 
 def _say_how_to_go_on(conversation: Conversation, turn: Turn) -> None:
-    branch, reopen = conversation.branch(), f"`claude-tui --session {conversation.session.id}`"
-    if not conversation.saving:
+    offer = offers.offer(conversation.branch(), turn.target) if conversation.saving else None
+    if offer is None:
         return
-    if turn.problem and recovery.offered_for(branch) in (Cause.UNEXPLAINED, Cause.MEDIA):
-        turn.problem.hint += (
-            " If the next prompt is refused too, what the server refuses is looked for and left out."
-            f" To do that now, use /leave-out in {reopen}."
-        )
-    elif turn.problem and recovery.offered_for(branch) is Cause.TOO_LARGE:
-        turn.problem.hint += f" {reopen} opens this chat in the app."
-    elif not turn.problem and compaction.is_nearly_full(branch, turn.target):
-        tell(f"This chat has nearly filled the context window. /compact in {reopen} makes room.")
+    command = "/compact" if offer.action == "compact" else "/leave-out"
+    advice = f"In `claude-tui --session {conversation.session.id}`, {command} {offer.effect}."
+    if not turn.problem:
+        tell(f"This chat has nearly filled the context window. {advice}")
+        return
+    if offer.action == "leave_out":
+        advice += " That is also tried if the next prompt is refused too."
+    turn.problem.hint = f"{turn.problem.hint} {advice}".strip()
 
 
 async def _ask(

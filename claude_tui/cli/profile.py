@@ -60,11 +60,11 @@ def add(name: str, key_stdin: bool, from_claude_code: bool, others: tuple[str, .
             values = _assigned(values, assignment)
         if Profile.platform not in values:
             values |= old.only(Profile.platform) or Profile.platform.to((detect() or DEFAULT).name)
-        if old and values[Profile.platform] != old[Profile.platform]:
+        if start.values and values[Profile.platform] != start.values[Profile.platform]:
             raise UsageProblem(
-                f"The profile {name} is for {old[Profile.platform]}, "
+                f"That connection is for {start.values[Profile.platform]}, "
                 "and its credential must not go elsewhere.",
-                "Remove it first, or choose another name.",
+                "Leave out --platform, or make a new profile under another name.",
             )
         # Before a key is asked for.
         resolved = setup.asking_the_account(
@@ -104,10 +104,20 @@ def _assigned(values: Layer, assignment: str) -> Layer:
         raise UsageProblem(f"{name} is a table.", f"Give --set {name}.KEY=VALUE for each entry.")
     if not key:
         return values | setting.typed(text, name) if text else values.without(setting)
-    table = {each: value for each, value in values[setting].items() if each.lower() != key.lower()}
-    if text:
-        table[key] = _json_or_text(text) if setting is Profile.extra_body else text
+    if setting is Profile.extra_body:
+        table = _with_entry(values[setting], key.split("."), _json_or_text(text) if text else None)
+    else:
+        table = {each: value for each, value in values[setting].items() if each.lower() != key.lower()}
+        table |= {key: text} if text else {}
     return values | setting.given(table, path) if table else values.without(setting)
+
+
+def _with_entry(table: object, path: list[str], value: object) -> Json:
+    """None removes it."""
+    entries = dict(table) if isinstance(table, dict) else {}
+    before = entries.pop(path[0], None)
+    after = (_with_entry(before, path[1:], value) or None) if path[1:] else value
+    return entries if after is None else entries | {path[0]: after}
 
 
 def _json_or_text(text: str) -> object:

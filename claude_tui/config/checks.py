@@ -117,9 +117,8 @@ def variables(value: Any) -> dict[str, str]:
 
 
 def holds_a_secret(variable_name: str, value: str) -> bool:
-    by_name = re.search(r"(^|_)(KEY|KEY_ID|TOKEN|SECRET|PASSWORD|HEADERS|BEDROCK)$", variable_name.upper())
-    is_a_switch = variable_name.startswith("CLAUDE_CODE_USE_")
-    return bool(value) and bool((by_name and not is_a_switch) or re.search(r"(^|//)[^/\s]*:[^/\s]*@", value))
+    by_name = re.search(r"(KEY|KEY_ID|TOKEN|SECRET|PASSWORD|HEADERS|TOKEN_BEDROCK)$", variable_name.upper())
+    return bool(value and (by_name or re.search(r"sk-ant-|(^|//)[^/\s]*:[^/\s]*@", value)))
 
 
 _NOT_IN_THE_BODY = {

@@ -13,6 +13,7 @@ from claude_tui.config import checks
 from claude_tui.config.fields import ChatOptions, Profile
 from claude_tui.config.layers import Field, Layer, merge
 from claude_tui.errors import UsageProblem
+from claude_tui.files import expanded
 from claude_tui.text import secret
 
 _connection: ContextVar[Profile | None] = ContextVar("connection", default=None)
@@ -35,9 +36,8 @@ def own_variables() -> Mapping[str, str]:
 
 
 def folder_for_commands() -> Path | None:
-    """A command from Claude Code's settings must not find its script in a folder that was cloned."""
     profile = _connection.get()
-    return Path.home() if profile and profile.inherited_from else None
+    return expanded(Path(profile.command_folder)) if profile and profile.command_folder else None
 
 
 def variable(name: str) -> str | None:
@@ -79,7 +79,7 @@ def family_ids() -> dict[str, str]:
 
 
 def is_credential_header(name: str) -> bool:
-    return bool(re.search("auth|key|token|secret|cookie", name, re.IGNORECASE))
+    return bool(re.search("auth|key|token|secret|cookie|passw|jwt|credential", name, re.IGNORECASE))
 
 
 def custom_headers() -> dict[str, str]:

@@ -202,6 +202,12 @@ class Profile(Address):
         "Export command",
         "A command that prints AWS credentials as JSON; its output is hidden",
     )
+    command_folder = Text(
+        checks.text,
+        None,
+        "Commands' folder",
+        "The folder in which these commands run, if not the working folder",
+    )
     guardrail = Text(
         checks.shaped(r"[A-Za-z0-9:/._-]+", "a guardrail's ID or ARN"),
         None,

@@ -1,25 +1,30 @@
 """Turning Claude Code's connection into a profile of our own, which no longer needs its files. Blocks."""
 
+import re
 from dataclasses import replace
 from typing import NamedTuple
 
-from claude_tui import catalog
 from claude_tui.auth.aws import ACCESS_KEY_VARIABLES, access_keys_in
 from claude_tui.config import checks, environment
 from claude_tui.config.fields import CHAT, Chosen, Profile
-from claude_tui.config.layers import EMPTY
+from claude_tui.config.layers import EMPTY, Layer
 from claude_tui.connections import inherited, profiles
 from claude_tui.connections.profiles import Edit
 from claude_tui.connections.resolving import Selection, resolve
 from claude_tui.connections.targets import Connections
 from claude_tui.errors import KeyringProblem, UsageProblem
+from claude_tui.restrictions import GUARDRAIL_HEADER
 
-_NOT_FOR_US = ("CLAUDE_CODE_", "OTEL_", "DISABLE_")
-_BECOME_FIELDS = (
-    "AWS_PROFILE",
-    "ANTHROPIC_CUSTOM_HEADERS",
-    *(f"ANTHROPIC_DEFAULT_{family.upper()}_MODEL" for family in catalog.FAMILIES),
+# Those that bear on a connection and have no field. Any other may be a secret of some other program's.
+_COPIED = re.compile(
+    r"AWS_(ENDPOINT_URL\w*|USE_\w+_ENDPOINT|IGNORE_CONFIGURED_ENDPOINT_URLS|CONFIG_FILE|SHARED_CREDENTIALS_FILE)"
+    r"|AZURE_(TENANT_ID|CLIENT_ID|AUTHORITY_HOST)|GOOGLE_APPLICATION_CREDENTIALS|ANTHROPIC_(PROFILE|CONFIG_DIR)"
+    r"|(?i:(HTTPS?|ALL|NO)_PROXY)|\w+_CA_(BUNDLE|CERTS)|SSL_CERT_FILE|CLAUDE_CODE_SKIP_\w+_AUTH"
 )
+_NOT_FOR_COMMANDS = re.compile(r"ANTHROPIC_|CLAUDE_CODE_|OTEL_|DISABLE_|AWS_PROFILE")
+_OTHER_SECRETS = ("ANTHROPIC_FOUNDRY_AUTH_TOKEN", "ANTHROPIC_IDENTITY_TOKEN", "AZURE_CLIENT_SECRET")
+_LIKE_A_TOKEN = re.compile(r"[\w+/=-]{24}")
+_NOTHING_SAVED = "Nothing was saved, and Claude Code's settings go on being used."
 
 
 class Adoption(NamedTuple):
@@ -28,38 +33,54 @@ class Adoption(NamedTuple):
 
 
 def prepare(connections: Connections, name: str) -> Adoption:
+    """A secret that the shell has too is left to the shell."""
     settings = connections.settings
     if name in settings.profiles:
         raise UsageProblem(f"There is a profile {name} already.", "Remove it first, or choose another name.")
-    inherited.require(settings)
-    theirs_alone = replace(settings, profiles={}, chat=EMPTY)
-    resolved = resolve(theirs_alone, Selection(Chosen.profile.to(inherited.NAME)))
+    resolved = resolve(
+        replace(settings, profiles={}, chat=EMPTY), Selection(Chosen.profile.to(inherited.NAME))
+    )
     profile = resolved.profile
-    values = profile.layer | resolved.options.layer.without_empty(*CHAT)
-    taken = {*_BECOME_FIELDS, *map(values.origin, values)}
-    key, is_aws = None, connections.platform(profile).cloud == "aws"
-    signs_with_keys = is_aws and not (profile.aws_profile or profile.export_command or profile.key_env)
-    if profile.key_env and profile.env.get(profile.key_env):
-        key, values = profile.env[profile.key_env], values.without(Profile.key_env) | Profile.keyring.to(True)
-        taken.add(profile.key_env)
-    elif signs_with_keys and (key := access_keys_in(profile.env)):
-        values |= Profile.auth.to("sigv4") | Profile.keyring.to(True)
-        taken.update(ACCESS_KEY_VARIABLES)
-    env = {name: value for name, value in profile.env.items() if name not in taken and _is_for_us(name)}
-    secrets = [name for name, value in env.items() if checks.holds_a_secret(name, value)]
-    secret_headers = list(filter(environment.is_credential_header, profile.headers))
-    values |= Profile.env.to({name: value for name, value in env.items() if name not in secrets})
-    values |= Profile.headers.to({k: v for k, v in profile.headers.items() if k not in secret_headers})
-    if secret_headers:
-        secrets.append(f"ANTHROPIC_CUSTOM_HEADERS ({', '.join(secret_headers)})")
-    notices = [f"{name} holds a secret, so it is not saved. Set it in the shell." for name in secrets]
-    return Adoption(
-        Edit(name, values.without(*(each for each in values if values[each] == {})), key), notices
+    only_there = {key for key, value in profile.env.items() if value and value != environment.variable(key)}
+    env = {key: value for key, value in profile.env.items() if _COPIED.fullmatch(key)}
+    secrets = [key for key, value in env.items() if checks.holds_a_secret(key, value)]
+    headers = {key: value for key, value in profile.headers.items() if not _is_secret_header(key, value)}
+    needed = [
+        *secrets,
+        *_OTHER_SECRETS,
+        *(["ANTHROPIC_CUSTOM_HEADERS"] if headers != profile.headers else []),
+    ]
+    if lost := [key for key in needed if key in only_there]:
+        raise UsageProblem(
+            f"A profile cannot hold the secret in {' and '.join(lost)}.",
+            f"{_NOTHING_SAVED} Set the same in your shell, then save again.",
+        )
+    values, key = _with_key(profile, only_there, connections.platform(profile).cloud == "aws")
+    values |= resolved.options.layer.without_empty(*CHAT) | Profile.headers.to(headers)
+    values |= Profile.env.to({key: value for key, value in env.items() if key not in secrets})
+    taken = {*env, *ACCESS_KEY_VARIABLES, *map(values.origin, values)}
+    left = sorted(each for each in only_there - taken if not _NOT_FOR_COMMANDS.match(each))
+    notice = (
+        f"These variables are not copied. If its commands need one, set it in your shell: {', '.join(left)}."
+    )
+    edit = Edit(name, values.without(*(each for each in values if values[each] == {})), key)
+    return Adoption(edit, [notice] if left and profile.command_folder else [])
+
+
+def _is_secret_header(name: str, value: str) -> bool:
+    return environment.is_credential_header(name) or (
+        name != GUARDRAIL_HEADER and bool(_LIKE_A_TOKEN.search(value))
     )
 
 
-def _is_for_us(name: str) -> bool:
-    return name.startswith("CLAUDE_CODE_SKIP_") or not name.startswith(_NOT_FOR_US)
+def _with_key(profile: Profile, only_there: set[str], is_aws: bool) -> tuple[Layer, str | None]:
+    in_the_keyring = profile.layer.without(Profile.key_env) | Profile.keyring.to(True)
+    if profile.key_env and profile.key_env in only_there:
+        return in_the_keyring, profile.env[profile.key_env]
+    signs_with_keys = is_aws and not (profile.aws_profile or profile.export_command or profile.key_env)
+    if signs_with_keys and only_there & {*ACCESS_KEY_VARIABLES} and (key := access_keys_in(profile.env)):
+        return in_the_keyring | Profile.auth.to("sigv4"), key
+    return profile.layer, None
 
 
 def save(connections: Connections, edit: Edit) -> list[str]:
@@ -68,10 +89,7 @@ def save(connections: Connections, edit: Edit) -> list[str]:
     try:
         notices = profiles.save(connections, edit)
     except KeyringProblem as problem:
-        hint = (
-            "Nothing was saved, and Claude Code's settings go on being used. Without a keyring, add "
-            "--key-env or --key-command to `claude-tui profile add NAME --from-claude-code`."
-        )
+        hint = f"{_NOTHING_SAVED} Set the variables that hold its key in your shell too, then save again."
         raise KeyringProblem(problem.message, hint) from None
     if was_in_use:
         connections.settings_file.change({("default_profile",): edit.name})

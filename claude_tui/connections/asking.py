@@ -73,7 +73,7 @@ class Approach:
         self._connections = connections
         self._progress = progress
         self._account: Account | None = None
-        self._has_listed = False
+        self._has_listed = self._gives_no_list = False
         self._refused: list[str] = []
 
     async def begin(self) -> None:
@@ -89,7 +89,10 @@ class Approach:
         """If so, `target` is it. A model that the user named gets at most another of its own IDs."""
         cause, before = cause_of(problem), self.target
         model_id = before.route.model_id
-        if cause is Cause.NO_SUCH_MODEL and before.platform.differs_by_account:
+        is_the_platforms_word = problem.mentions(
+            "model", "not_found_error", "ResourceNotFound"
+        )  # not a proxy's
+        if cause is Cause.NO_SUCH_MODEL and is_the_platforms_word and before.platform.differs_by_account:
             self._refused.append(model_id)
             if not self._has_listed:
                 await self._list()
@@ -119,7 +122,7 @@ class Approach:
         def remember(account: Account) -> Account:
             return Account(
                 account.listed,
-                account.was_asked or self._has_listed,
+                account.was_asked or self._gives_no_list,
                 account.refused.union(self._refused) - {model_id},
                 {**account.learnt, model_id: taught.name} if taught else account.learnt,
             )
@@ -156,6 +159,7 @@ class Approach:
             listed = await fetch_list(self._connections, profile, Persistence.ONCE, self._progress)
         except RequestProblem as problem:  # denied or out of reach, which says nothing of inference
             log.debug("no list of models: %s", problem.message)
+            self._gives_no_list = not (problem.status and problem.retryable)  # a busy one is asked again
             return
         self._account = replace(self._account, listed=listed)
         await self._connections.accounts.keep_list(profile, listed)

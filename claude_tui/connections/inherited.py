@@ -41,6 +41,8 @@ def find(settings: Settings) -> Inherited | None:
             if sign_in is None:
                 return None
             values = env | Profile.platform.to(platform.name) | sign_in | _models(theirs, settings)
+            if values.only(Profile.key_command, Profile.refresh_command, Profile.export_command):
+                values |= Profile.command_folder.to("~")  # or a cloned folder could supply their scripts
             platform.from_environment(values)  # here a fault in a variable can be put down to its file
     except UsageProblem as problem:
         raise UsageProblem(f"{theirs.origin}: {problem.message}", problem.hint) from None
@@ -52,7 +54,8 @@ def require(settings: Settings) -> Inherited:
         return found
     raise UsageProblem(
         "Claude Code's user and managed settings hold no connection.",
-        "Its sign-in to a claude.ai subscription cannot be used here. See `claude-tui profile add --help`.",
+        "A claude.ai subscription cannot be used here. Choose a profile with --profile or /profile, or see "
+        "`claude-tui profile add --help`.",
     )
 
 
@@ -85,7 +88,8 @@ def _sign_in(platform: Platform, theirs: ClaudeCodeSettings) -> Layer | None:
         return _first_party_sign_in(theirs)
     if switched_on(platform.skip_auth or ""):
         return EMPTY
-    if name := next(filter(variable, platform.key_variables), None):
+    has_a_token = platform.name == "foundry" and variable("ANTHROPIC_FOUNDRY_AUTH_TOKEN")
+    if not has_a_token and (name := next(filter(variable, platform.key_variables), None)):
         return Profile.key_env.to(name)
     given = (
         {Profile.refresh_command: theirs.texts.get("gcpAuthRefresh")} if platform.cloud == "google" else {}
@@ -103,9 +107,10 @@ def _sign_in(platform: Platform, theirs: ClaudeCodeSettings) -> Layer | None:
 
 
 def _first_party_sign_in(theirs: ClaudeCodeSettings) -> Layer | None:
-    if variable("ANTHROPIC_AUTH_TOKEN"):
+    """A key in the shell may be meant for another host, so the files' own go ahead of it."""
+    if theirs.env.get("ANTHROPIC_AUTH_TOKEN", "").strip():
         return Profile.key_env.to("ANTHROPIC_AUTH_TOKEN")
-    if variable("ANTHROPIC_API_KEY"):
+    if theirs.env.get("ANTHROPIC_API_KEY", "").strip():
         return Profile.key_env.to("ANTHROPIC_API_KEY") | Profile.key_header.to("x-api-key")
     if helper := theirs.texts.get("apiKeyHelper", "").strip():
         milliseconds = variable("CLAUDE_CODE_API_KEY_HELPER_TTL_MS") or ""

@@ -148,10 +148,21 @@ def _chosen_profile(settings: Settings, top: Layer) -> _ChosenProfile:
     whole, origin = theirs or (settings.profile(name) if name else EMPTY, None)
     if not name or Profile.platform not in top or top[Profile.platform] == whole[Profile.platform]:
         return _ChosenProfile(name, whole, whole, origin)
+    whole = _with_restrictions_of_its_variables(whole)
     if Chosen.profile not in top:  # the default is for another platform
         return _ChosenProfile(None, whole.only(*_NETWORK), whole)
     region = whole.only(Profile.region) if same_cloud(whole, top) else EMPTY
     return _ChosenProfile(name, with_portable_model(whole.only(*_PORTABLE), settings) | region, whole, origin)
+
+
+def _with_restrictions_of_its_variables(whole: Layer) -> Layer:
+    """Its variables stay behind on a move to another platform, and what they restrict must not."""
+    profile = Profile(whole)
+    with environment.of(profile):
+        headers = environment.custom_headers() if "ANTHROPIC_CUSTOM_HEADERS" in profile.env else {}
+        has_prefix = "ANTHROPIC_BEDROCK_REGION_PREFIX" in profile.env
+        found = platforms.PLATFORMS[profile.platform].from_environment(whole) if has_prefix else EMPTY
+    return found.only(ChatOptions.geo) | whole | Profile.headers.to(headers | dict(profile.headers))
 
 
 def same_cloud(one: Layer, other: Layer) -> bool:

@@ -115,12 +115,20 @@ class Connections:
     def credential_source(self, profile: Profile) -> str:
         try:
             return self.checked_client(profile).credential.source
-        except NotSignedIn as nothing:
-            try:
-                inherited.find(self.settings)
-            except UsageProblem as fault:
-                nothing.message += f" Claude Code's settings cannot be used. {fault.message}"
+        except UsageProblem as problem:
+            if profile.name is None:
+                self._point_to_claude_code(problem)
             raise
+
+    def _point_to_claude_code(self, problem: UsageProblem) -> None:
+        try:
+            if inherited.find(self.settings):
+                problem.hint += (
+                    f" Or use the connection in Claude Code's settings: --profile {inherited.NAME}."
+                )
+        except UsageProblem as fault:
+            if isinstance(problem, NotSignedIn):
+                problem.message += f" Claude Code's settings cannot be used. {fault.message}"
 
     def remarks(self, profile: Profile) -> tuple[str, ...]:
         """What the user should know of the set-up."""

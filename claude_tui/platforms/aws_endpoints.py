@@ -50,7 +50,9 @@ def _by_the_rules(
     try:
         # Unsigned and with fixed defaults, so that it looks up no credentials and no instance metadata.
         config = Config(signature_version=UNSIGNED, defaults_mode="legacy", **switches)
-        client = aws_files.session(name).create_client(service, region, endpoint_url=endpoint, config=config)
+        client = aws_files.session(name, or_none=True).create_client(
+            service, region, endpoint_url=endpoint, config=config
+        )
         address: str = client.generate_presigned_url(operation, arguments)
     except Exception as error:  # a malformed setting raises nearly anything in botocore
         raise UsageProblem(

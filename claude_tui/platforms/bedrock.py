@@ -6,7 +6,7 @@ import re
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from urllib.parse import quote, urlencode
+from urllib.parse import quote, urlencode, urlsplit
 
 from claude_tui import catalog
 from claude_tui.catalog import Model
@@ -43,6 +43,7 @@ FEATURES = Features(
     image_bytes=5_000_000,
 )
 _RUNTIME_HOST = re.compile(r"^https://bedrock-runtime((-fips)?\.[a-z0-9-]+\.amazonaws\.com)$")
+_AWS_HOST = re.compile(r"(^|\.)bedrock(-runtime)?(-fips)?\.[a-z]+(-[a-z]+)+-\d+\.")
 _OUTSIDE_THE_EU = {"eu-west-2": "London", "eu-central-2": "Zürich"}
 
 
@@ -64,6 +65,13 @@ def _require_region_inside(region: str | None, geo: str | None) -> None:
     if geo in inference_profiles.usual_prefixes(region):
         cure = f"Its {geo} profiles also run there: allow both with --geo {geo}+{home}."
     raise cannot_keep(geo, f"The region {region} lies outside it.", f"{cure} {LIFT_THE_GEOGRAPHY}")
+
+
+def _host_of_the_list(profile: Profile) -> str:
+    """Blocks. Where only inference goes through a gateway, its credential must not go on to AWS."""
+    listing, runtime = (aws_endpoints.url(service, profile) for service in ("bedrock", "bedrock-runtime"))
+    is_aws = [bool(_AWS_HOST.search(urlsplit(url).netloc)) for url in (listing, runtime)]
+    return runtime if is_aws == [True, False] else listing
 
 
 async def _profiles(host: str, kind: str, name: str, fetch: Fetch) -> list[Json]:
@@ -194,7 +202,7 @@ class Bedrock(AwsPlatform):
         if profile.base_url:
             host = _RUNTIME_HOST.sub(r"https://bedrock\1", profile.base_url)
         else:
-            host = await in_thread(lambda: aws_endpoints.url("bedrock", profile))
+            host = await in_thread(lambda: _host_of_the_list(profile))
         entries = await _profiles(host, "SYSTEM_DEFINED", "inferenceProfileId", fetch)
         with suppress(RequestProblem):  # a policy may allow only the first kind
             entries += await _profiles(host, "APPLICATION", "inferenceProfileArn", fetch)

@@ -80,5 +80,5 @@ def output_room(problem: RequestProblem, asked: int) -> int | None:
 
 def stated_window(problem: Problem) -> int | None:
     """The context window, if the refusal names it."""
-    found = re.search(r"\d(?: tokens)? > (\d{3,9})\b", problem.message)
+    found = re.search(r"(?:\d tokens|\+ \d+) > (\d{3,9})\b", problem.message)
     return int(found[1]) if found else None

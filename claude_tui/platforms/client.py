@@ -179,7 +179,7 @@ class Client:
         try:
             return await self._attempt(call, read, patience)
         except RequestProblem as problem:
-            if problem.status not in (404, 405):
+            if problem.status not in (403, 404, 405):  # AWS's API Gateway says 403 for a path it lacks
                 raise
             first = problem
 
@@ -194,7 +194,8 @@ class Client:
             return await self._attempt(shorter, read_with_notice, patience)
         except RequestProblem as second:
             names_a_model = first.mentions("model") and not first.mentions("/v1/v1")
-            raise first if names_a_model and second.status in (401, 403, 404, 405) else second from None
+            was_understood = names_a_model or first.status == 403
+            raise first if was_understood and second.status in (401, 403, 404, 405) else second from None
 
     async def _attempt(self, call: Call, read: Reader[T], patience: float) -> T:
         http = await self.http_for(call.url)

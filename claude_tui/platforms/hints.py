@@ -28,7 +28,7 @@ def hint_for(
             "Raise it in the account's console, or ask who set it."
         )
     if cause is Cause.TOO_LARGE:
-        return "The chat is too large for one request. /compact in the app makes room."
+        return "The chat is too large for one request. /compact makes room."
     if particular := platform.hint(problem, profile, route) or _own_addition(problem, profile):
         return particular
     if cause is Cause.NO_SUCH_MODEL or status == 405:

@@ -29,7 +29,7 @@ class NoProfile(NotOffered, Restricted):
     """The model has none that stays where it must."""
 
     def __init__(self, geo: str | None, reason: str) -> None:
-        hint = "Choose a model that `claude-tui models` lists, or allow any region with --geo global."
+        hint = "Choose from `claude-tui models`, type a whole ID, or allow any region with --geo global."
         super().__init__(f"geography {geo}", reason, hint)
         if not restricts(geo):
             self.message = f"{reason} Nothing was sent."

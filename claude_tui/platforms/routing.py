@@ -49,10 +49,12 @@ class _Search(NamedTuple):
             route = self._named(named.removesuffix(LONG_CONTEXT))
             return self.platform.long_context(route) if named.endswith(LONG_CONTEXT) else route
         route = self._newest(_DEFAULTS if typed is None and self.platform.differs_by_account else (family,))
-        if route.model.family in (family, None) or not route.is_our_choice:
-            return route
-        notice = f"No {family.title()} is served here, so the default is {route.model.title}."
-        return replace(route, notices=(*route.notices, notice))
+        notices, title = list(route.notices), route.model.title
+        if route.is_our_choice and route.model.family != family:
+            notices.append(f"No {family.title()} is served here, so the default is {title}.")
+        if route.is_our_choice and not self.platform.is_current(route.model):
+            notices.append(f"{title} is past its retirement, but the account lists nothing newer that fits.")
+        return replace(route, notices=tuple(notices))
 
     def _named(self, name: str) -> Route:
         platform, profile, geo = self.platform, self.profile, self.geo

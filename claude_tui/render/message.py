@@ -72,6 +72,8 @@ class MessageView:
                     f"+ {part.summary}{' · left out' if out else ''}", width - 3, "user muted", "user"
                 )
         lines = indented(lines, (decor("▌ ", "user marker"),))
+        for notice in message.details.get("notices", ()):
+            lines += _labelled("! ", notice, "warning", width)
         return lines + self._footer([], width)
 
     def _prompt_text(self, part: Passage, width: int) -> list[Line]:

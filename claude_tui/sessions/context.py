@@ -21,7 +21,21 @@ def used(branch: Sequence[Message]) -> int:
         return estimate(kept)
     reply = kept[counted]
     output = tokens(next(reversed(iterations(reply.usage, "message")), reply.usage), "output_tokens")
-    return last_prompt(reply, kept[:counted]) + output + estimate(kept[counted + 1 :])
+    prompt = last_prompt(reply, kept[:counted])
+    before = branch[: next(at for at, each in enumerate(branch) if each is reply)]
+    if left_out_since := left_out(before) - reply.details.get("left_out_tokens", 0):
+        prompt = max(prompt - left_out_since, estimate(kept[:counted]))
+    return prompt + output + estimate(kept[counted + 1 :])
+
+
+def left_out(branch: Sequence[Message]) -> int:
+    return sum(
+        estimate_block(block)
+        for message in branch
+        if message.excluded or message.details.get("excluded_blocks")
+        for index, block in enumerate(message.content)
+        if message.excluded or index in message.details["excluded_blocks"]
+    )
 
 
 def last_prompt(reply: Message, earlier: Sequence[Message] = ()) -> int:

@@ -42,6 +42,7 @@ class Details(TypedDict, total=False):
     uploads: dict[str, str]  # "account/sha256" -> Files API ID
     reloaded: list[str]  # the files, by hash, that its request gave again to a new sandbox
     first_pass_tokens: int  # the prompt's size, where server tools have added later passes to the count
+    left_out_tokens: int  # by estimate, of what its branch held and its request did not
     refused: str  # why its request was turned down, as far as is known, such as "too_large"
     window: int  # the context window, as the refusal stated it
     searched: str  # what it was in vain to leave out: the "recent" messages, or "all"

@@ -138,7 +138,7 @@ _DETAILS: dict[str, Check] = {
     **dict.fromkeys(("parameters", "response"), _object),
     **dict.fromkeys(("tools", "unknown_events"), _list_of(_object)),
     **dict.fromkeys(("dropped_thinking", "notices", "reloaded"), _list_of(_text)),
-    **dict.fromkeys(("unfinished_block", "first_pass_tokens", "window"), _whole),
+    **dict.fromkeys(("unfinished_block", "first_pass_tokens", "left_out_tokens", "window"), _whole),
     "excluded_blocks": _list_of(_whole),
     "foreign": _flag,
 }

@@ -4,7 +4,9 @@ import re
 
 import pytest
 
-from claude_tui.chat import branches, compaction, offers, opening, sending
+from claude_tui.chat import branches, compaction, offers, opening, options, sending
+from claude_tui.config.fields import ChatOptions
+from claude_tui.connections.changes import Change
 from claude_tui.errors import Problem
 from claude_tui.sessions.messages import Attachment
 from claude_tui.store.spend import spend
@@ -84,6 +86,9 @@ def test_a_chat_of_several_windows_is_summarised_in_parts(bench, app, turns, fil
         compact(app)
     assert app.finish(sending.retry, app.conversation.branch()[-1]).problem is None
     assert marks_in(bench.server.calls[-1]) == marks and b"The refused prompt" in bench.server.calls[-1].raw
+    assert run_cli("export", "last", "-o", "chat.md").status == 0
+    *_, summary, after = (bench.home / "chat.md").read_text().rpartition("Gist:")
+    assert summary and "The refused prompt" in after
 
 
 def test_files_go_into_the_parts_and_an_image_that_is_refused_does_not_stop_them(bench, app):
@@ -93,11 +98,27 @@ def test_files_go_into_the_parts_and_an_image_that_is_refused_does_not_stop_them
     ]
     app.say(attachments=files)
     bench.server.window, bench.server.refuses = 5_000, lambda block: block["type"] == "image"
-    compact(app)
+    assert "lacks them: bad.png" in compact(app)
     assert "MARK77X" in app.conversation.branch()[0].text and app.say().problem is None
-    assert "only by name: bad.png" in str(
-        [message.details.get("notices") for message in app.conversation.tree]
-    )
+
+
+def test_one_file_that_is_too_large_does_not_make_every_part_tiny(bench, app, store):
+    app.say(attachments=[Attachment("big.pdf", "pdf", "application/pdf", b"x" * 200_000, {"pages": 1})])
+    fill(bench, app, 20)
+    bench.server.route("POST", "", lambda request: Failure(413) if len(request.raw) > 100_000 else None)
+    assert "big.pdf" in compact(app) and spend(store, "model")[0].replies <= 21 + 3
+
+
+def test_the_sandbox_and_its_data_file_go_along(bench, app):
+    options.apply(app.conversation, Change(ChatOptions.tools.to(("code_execution",))))
+    bench.server.script(Reply("Read.", container="c1"))
+    app.say(attachments=[Attachment("d.parquet", "file", "application/octet-stream", b"\0\1")])
+    fill(bench, app, 5)
+    compact(app)
+    assert app.say().problem is None and bench.server.calls[-1].body["container"] == "c1"
+    bench.server.expired.add("c1")
+    assert app.say().problem is None and bench.server.calls[-1].loaded_files == bench.server.uploads
+    assert len(bench.server.uploads) == 1
 
 
 def test_a_failure_in_a_later_part_leaves_the_chat_as_it_was(bench, app, store):
@@ -112,6 +133,7 @@ def test_a_failure_in_a_later_part_leaves_the_chat_as_it_was(bench, app, store):
 
 
 def test_a_prompt_that_is_too_large_by_itself_is_not_told_to_compact(bench, app):
+    app.say()
     bench.server.window = 2_000
     assert "Shorten it" in app.say(text="word " * 9000).problem.hint
     assert app.say(text="Shorter").problem is None

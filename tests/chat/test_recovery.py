@@ -5,7 +5,7 @@ import random
 
 import pytest
 
-from claude_tui.chat import offers, options, sending
+from claude_tui.chat import compaction, comparing, offers, options, sending
 from claude_tui.config.fields import ChatOptions
 from claude_tui.connections.changes import Change
 from claude_tui.sessions.messages import Attachment
@@ -96,14 +96,80 @@ def test_a_coded_fault_in_an_earlier_image_costs_that_image_and_not_the_prompt(b
     assert app.say().problem is None and "second" in sent_words(bench) and "image" not in sent_words(bench)
 
 
-def test_settings_that_are_refused_are_named_and_can_be_taken_back(bench, app):
+def test_settings_that_are_refused_are_named_and_nothing_is_changed_for_them(bench, app):
     app.say()
     options.apply(app.conversation, Change(ChatOptions.tools.to(("web_search",))))
     bench.server.route("POST", "", lambda r: Failure(400, message="Disabled") if "tools" in r.body else None)
     assert "these have changed: the tools" in app.say(text="second").problem.hint
-    assert app.say(text="third").problem and app.finish(sending.leave_out).problem is None
+    assert "the tools" in app.finish(sending.leave_out).problem.hint
     assert not any(message.excluded for message in app.conversation.branch())
+    options.apply(app.conversation, Change(ChatOptions.tools.to(())))
     assert app.say().problem is None and "second" in sent_words(bench)
+
+
+def test_an_old_image_that_another_model_refuses(bench, app):
+    app.say(text="look", attachments=[picture("old")]), app.say()
+    options.apply(app.conversation, Change(ChatOptions.model.to("haiku")))
+    bench.server.refuses = is_image
+    assert app.say().problem and app.say().problem is None and "haiku" in bench.server.calls[-1].model
+
+
+@pytest.mark.parametrize(("at", "most"), [(58, 2), (3, 10)])
+def test_a_word_in_a_prompt_and_its_reply_costs_little_of_a_long_chat(bench, app, at, most):
+    for number in range(60):
+        bench.server.script(word := f"word{number}x")
+        app.say(text=word)
+    bench.server.refuses = lambda block: f"word{at}x" in block["text"]
+    assert app.say().problem and app.say().problem is None
+    assert 2 <= sum(message.excluded for message in app.conversation.branch()) <= most
+
+
+@pytest.mark.parametrize("fault", ["size", "words far apart"])
+def test_where_no_small_omission_helps_a_summary_is_offered_and_works(bench, app, fault):
+    for number in range(12):
+        app.say(text=f"{'poison' if number in (1, 6) else 'sound'} {'word ' * 800}")
+    is_bad = (lambda r: len(r.raw) > 25_000) if fault == "size" else (lambda r: b"poison" in r.raw)
+    bench.server.route("POST", "", lambda request: Failure(400, message="E9") if is_bad(request) else None)
+    app.say()
+    while offer(app).action == "leave_out":
+        assert app.finish(sending.leave_out).problem
+    said = app.run(compaction.outcome(app.run(compaction.begin(app.conversation))))
+    assert said.count("the passage") == (0 if fault == "size" else 2) and app.say().problem is None
+
+
+def test_a_search_that_was_in_vain_is_said_and_not_repeated(bench, app):
+    for _ in range(20):
+        app.say()
+    bench.server.refuses = lambda block: True
+    app.say()
+    assert "did not help" in app.say().problem.hint
+    bench.server.calls.clear()
+    assert app.say().problem and len(bench.server.calls) < 8
+    assert not any(message.excluded for message in app.conversation.branch())
+
+
+def test_a_refusal_of_the_output_is_billed_so_nothing_is_tried_and_its_prompt_stays_out(bench, app):
+    app.say(text="earlier")
+    bench.server.script(Reply(error_after=(1, "invalid_request_error", "Output blocked")))
+    assert app.say(text="lyrics").problem and offer(app) is None
+    assert app.say().problem is None and "lyrics" not in sent_words(bench) and "earlier" in sent_words(bench)
+
+
+def test_the_offer_outlives_a_search_that_is_broken_off(bench, app):
+    app.say()
+    bench.server.script(Failure(400), Failure(400), Failure(429))
+    app.say()
+    assert app.finish(sending.leave_out).problem.status == 429 and offer(app).action == "leave_out"
+
+
+def test_a_refused_pane_can_go_on_as_a_chat(bench, app):
+    app.say()
+    bench.server.refuses = lambda block: "poison" in block["text"]
+    comparison = comparing.arrange(app.conversation, ["sonnet", "opus"])
+    for turn in app.run(comparing.send(app.conversation, comparison, "poison")):
+        app.run(turn.finished())
+    app.run(comparing.choose_winner(app.conversation, comparison, 0))
+    assert offer(app).action == "leave_out" and app.say().problem is None
 
 
 @pytest.mark.parametrize(
@@ -173,7 +239,7 @@ def test_a_random_block_is_refused_with_an_unknown_400_and_the_chat_goes_on(benc
         turn = turn if turn.problem else app.say(text="It was in that reply.")
         assert "E1207" in turn.problem.message and offer(app).action == "leave_out"
         if chance.random() < 0.5:
-            while offer(app):
+            while (offered := offer(app)) and offered.action == "leave_out":
                 app.finish(sending.leave_out)
         for _ in range(3):  # a scripted reply that was still waiting may bring it in once more
             turn = app.say(text="And now?")

@@ -143,6 +143,23 @@ def test_global_is_not_used_under_a_geography_or_beside_the_regions_own(bench, r
     assert bench.sent(*flags[-2:], "--geo", "global").model.startswith("global.")
 
 
+def test_a_passing_fault_is_not_taken_for_the_accounts_word(bench):
+    account(bench, "us-east-1")
+    faults = [Failure(503)]
+    bench.server.route("GET", "", lambda request: faults.pop() if faults else None)
+    bench.sent()
+    assert requests_of(bench)[0] == "list"
+    bench.server.script(Failure(404, body="nginx: Not Found"))
+    assert bench.failed() and requests_of(bench) == [DEFAULTS["us-east-1"]]
+
+
+def test_a_retired_model_is_the_last_resort_and_is_said_to_be(bench):
+    account(bench, "ap-southeast-1")
+    assert "past its retirement" in bench.ask("--geo", "apac").err and bench.server.calls[
+        -1
+    ].model.startswith("apac.")
+
+
 def test_canada(bench):
     account(bench, "ca-central-1")
     bench.sent("-m", "us.anthropic.claude-opus-4-8")

@@ -89,8 +89,8 @@ SET_UPS = {
     "token ahead of a key": lambda b: user(b, api(b, ANTHROPIC_AUTH_TOKEN=CLOUD_KEY, ANTHROPIC_API_KEY="")),
     "helper": lambda b: user(
         b,
-        api(b, WORD=API_KEY[:6]),
-        apiKeyHelper=b.command(f"import os; print(os.environ['WORD'] + {API_KEY[6:]!r})"),
+        api(b, AZURE_CLIENT_ID=API_KEY[-6:]),
+        apiKeyHelper=b.command(f"import os; print({API_KEY[:-6]!r} + os.environ['AZURE_CLIENT_ID'])"),
     ),
 }
 
@@ -118,22 +118,25 @@ def test_it_works_says_where_it_came_from_and_can_be_saved(bench, ring, name):
     assert [key for key in (API_KEY, CLOUD_KEY, AWS_SECRET) if key.encode() in stored] == []
 
 
-def test_what_cannot_be_saved_is_named_and_without_a_keyring_nothing_is(bench):
-    user(
-        bench,
-        api(
-            bench,
-            ANTHROPIC_API_KEY=API_KEY,
-            ANTHROPIC_CUSTOM_HEADERS="x-gateway-key: sesame-1234",
-            VAULT_TOKEN="hvs.12345678",
-        ),
-    )
-    assert "Nothing was saved" in run_cli("profile", "add", "work", "--from-claude-code").err
-    bench.env(MINE=API_KEY)
-    said = run_cli("profile", "add", "work", "--from-claude-code", "--key-env", "MINE").err
-    assert "VAULT_TOKEN holds a secret" in said and "x-gateway-key" in said and bench.sent()
-    settings = (bench.home / "claude-tui/settings.toml").read_text()
-    assert "sesame" not in settings and "hvs" not in settings
+def test_nothing_is_saved_until_every_secret_has_a_place_and_the_advice_works(bench):
+    secrets = {"ANTHROPIC_CUSTOM_HEADERS": "x-gw-password: sesame-1234", "ANTHROPIC_API_KEY": API_KEY}
+    user(bench, api(bench, GITHUB_PAT="sesame-5678", **secrets))
+    for name, value in secrets.items():  # there is no keyring here
+        assert "Nothing was saved" in run_cli("profile", "add", "work", "--from-claude-code").err
+        bench.env(**{name: value})
+    assert "elsewhere" in run_cli("profile", "add", "work", "--from-claude-code", "--platform", "foundry").err
+    assert run_cli("profile", "add", "work", "--from-claude-code").status == 0
+    assert bench.sent().headers["x-gw-password"] == "sesame-1234"
+    assert "sesame" not in (bench.home / "claude-tui/settings.toml").read_text()
+
+
+def test_a_key_in_the_shell_does_not_go_to_its_gateway_and_an_incomplete_shell_is_pointed_to_it(bench):
+    user(bench, api(bench, VAULT_ADDR="https://vault.invalid"), apiKeyHelper=f"echo {CLOUD_KEY}")
+    bench.env(AWS_BEARER_TOKEN_BEDROCK="other")
+    assert "--profile claude-code" in bench.refused()
+    bench.env(ANTHROPIC_API_KEY="sk-ant-api03-real")
+    assert bench.sent("--profile", "claude-code").headers["x-api-key"] == CLOUD_KEY
+    assert "VAULT_ADDR" in run_cli("profile", "add", "work", "--from-claude-code").err
 
 
 def test_the_helper_is_sent_in_both_headers_and_runs_again_in_time(bench):
@@ -200,6 +203,9 @@ def test_a_geography_and_a_guardrail_in_them_bind_the_chat(bench):
     env = bedrock(bench, AWS_BEARER_TOKEN_BEDROCK=CLOUD_KEY)
     user(bench, env | {"ANTHROPIC_CUSTOM_HEADERS": headers, "ANTHROPIC_BEDROCK_REGION_PREFIX": "eu"})
     assert bench.sent().headers["x-amzn-bedrock-guardrailidentifier"] == "g1"
+    to_mantle = ("--profile", "claude-code", "--platform", "bedrock-mantle", "--region", "us-east-1")
+    assert "geography eu" in bench.refused(*to_mantle)
+    assert "guardrail g1" in bench.refused(*to_mantle, "--geo", "global")
     user(bench, env)
     assert "guardrail g1" in bench.refused("--continue")
     assert "geography eu" in bench.refused(
@@ -246,6 +252,8 @@ def test_a_project_folder_is_not_obeyed(bench):
     bench.monkeypatch.chdir(bench.home / "clone")
     assert "No credential" in bench.refused()
     user(bench, api(bench), apiKeyHelper="sh ./key.sh")
+    assert bench.sent().headers["x-api-key"] == API_KEY
+    assert run_cli("profile", "add", "work", "--from-claude-code").status == 0
     assert bench.sent().headers["x-api-key"] == API_KEY
 
 

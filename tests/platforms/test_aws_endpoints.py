@@ -5,6 +5,7 @@ import pytest
 
 from claude_tui.platforms import PLATFORMS, aws_endpoints
 from tests.support.bench import profile_of
+from tests.support.cli import run_cli
 
 
 class Addressed(Exception):
@@ -85,6 +86,8 @@ def test_requests_and_the_list_go_there(bench):
         "list",
         "run",
     ]
+    bench.env(AWS_ENDPOINT_URL_BEDROCK=None)
+    assert run_cli("models").status == 0 and bench.server.requests[-1].path == "/run/inference-profiles"
     bench.env(ANTHROPIC_BEDROCK_BASE_URL=f"{url}/ours")
     assert bench.sent().path.startswith("/ours/")
 
@@ -95,6 +98,11 @@ def test_what_cannot_be_used_is_refused(bench):
     bench.env(AWS_ENDPOINT_URL=None)
     bench.write(".aws/config", "[default]\nservices = absent")
     assert '"absent" services configuration does not exist' in bench.refused()
+
+
+def test_a_profile_that_is_gone_does_not_matter_to_the_host(bench):
+    bench.env(AWS_PROFILE="gone")
+    assert "us-gov-west-1" in PLATFORMS["bedrock"].base_url(profile_of("bedrock", region="us-gov-west-1"))
 
 
 def test_other_partitions_of_the_services_without_rules():

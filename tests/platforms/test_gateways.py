@@ -36,10 +36,10 @@ def test_the_doctor_finds_out_that_a_silent_one_wants_it(bench):
     assert "The key is good, but the gateway reads only x-api-key" in run_cli("doctor").out
 
 
-@pytest.mark.parametrize("platform", ["anthropic", "foundry"])
-def test_a_base_url_that_ends_in_v1(bench, platform):
+@pytest.mark.parametrize(("platform", "status"), [("anthropic", 404), ("foundry", 403)])
+def test_a_base_url_that_ends_in_v1(bench, platform, status):
     bench.connect(platform, base_url=f"{bench.server.url}/v1")
-    bench.server.route("POST", "^/v1/v1", lambda request: (404, {"detail": "Not Found"}))
+    bench.server.route("POST", "^/v1/v1", lambda request: (status, {"detail": "Not Found"}))
     result = bench.ask()
     assert result.out == "pong\n" and f"Make it {bench.server.url}." in result.err
     assert run_cli("doctor").status == 0
@@ -111,7 +111,7 @@ def test_a_long_wait_is_not_sat_out(bench, delays):
 @pytest.mark.parametrize("platform", ["anthropic", "bedrock", "vertex"])
 def test_a_profile_adds_fields_to_the_body(bench, platform):
     bench.connect(platform, effort="low")
-    assigned = ('extra_body.metadata={"user_id": "u1"}', 'extra_body.output_config={"new": 2}')
+    assigned = ('extra_body.metadata={"user_id": "u1"}', "extra_body.output_config.new=2")
     assert run_cli("profile", "add", "main", *(f"--set={each}" for each in assigned)).status == 0
     body = bench.sent().body
     assert (body["metadata"], body["output_config"]) == ({"user_id": "u1"}, {"effort": "low", "new": 2})

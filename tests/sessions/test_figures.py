@@ -2,6 +2,7 @@
 
 import pytest
 
+from claude_tui.chat import branches
 from claude_tui.sessions import context
 from tests.support import replies
 from tests.support.cli import run_cli
@@ -30,6 +31,21 @@ def test_ten_searches_in_one_reply(bench, model, prices):
         assert message.cost_usd == pytest.approx((total * prices[0] + 500 * prices[1]) / 1e6 + 0.1)
         del message.details["first_pass_tokens"]  # as in a chat from an earlier release
         assert context.used(app.conversation.branch()) == pytest.approx(78_500, rel=0.05)
+
+
+def test_the_gauge_follows_what_is_left_out_and_put_back(bench):
+    bench.connect("anthropic")
+    bench.server.window = 1_000_000
+    with bench.app() as app:
+        app.say(text="word " * 80_000)
+        chat, prompt = app.conversation, app.conversation.branch()[0]
+        readings = []
+        for _ in range(2):
+            app.run(branches.toggle_excluded(chat, prompt))
+            readings.append(round(context.used(chat.branch()), -3))
+            app.say()
+            readings.append(round(context.used(chat.branch()), -3))
+    assert readings == [0, 0, 100_000, 100_000]
 
 
 def test_a_pass_that_is_really_long_is_priced_as_long(bench):

@@ -48,9 +48,15 @@ def _from_the_start(branch: list[Message], tree: Tree) -> list[Message]:
     followed = set()
     while branch and (source := branch[0].details.get("summary_of")) in tree and source not in followed:
         followed.add(source)
-        branch = tree.branch(source) + branch
-    told = {message.id for message in branch}
+        branch = _without_the_order_to_summarise(tree.branch(source)) + branch
+    told = {message.id for message in branch if not message.excluded}
     return [message for message in branch if message.details.get("copy_of") not in told]
+
+
+def _without_the_order_to_summarise(branch: list[Message]) -> list[Message]:
+    """And its replies, since the summary opens the next branch."""
+    order = max((at for at, message in enumerate(branch) if message.is_prompt), default=0)
+    return branch[:order] if all(message.excluded for message in branch[order:]) else branch
 
 
 def _facts(chat: Chat, shown: list[Message]) -> list[str]:

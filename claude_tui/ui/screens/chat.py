@@ -193,7 +193,7 @@ class ChatScreen(ConversationScreen):
         if isinstance(target, Target):
             self.offer = None if conversation.turns else offers.offer(conversation.branch(), target)
             self._facts, credential = (
-                status.facts(target, conversation.branch(), conversation.tree),
+                status.facts(target, conversation.branch(), [*conversation.tree, *conversation.dropped]),
                 target.credential,
             )
         elif target:

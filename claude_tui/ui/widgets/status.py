@@ -1,7 +1,7 @@
 """The words of the status line, the activity line and the empty chat."""
 
 import time
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 from claude_tui.chat.compaction import NEARLY_FULL, window_of
 from claude_tui.chat.conversation import Running
@@ -9,7 +9,7 @@ from claude_tui.connections.targets import Target
 from claude_tui.render.lines import BLANK, Line, Span, clipped, indented, plain, shown, width_of
 from claude_tui.sessions import context
 from claude_tui.sessions.figures import dollars, short_count
-from claude_tui.sessions.messages import Message, Tree
+from claude_tui.sessions.messages import Message
 from claude_tui.text import one_line
 from claude_tui.ui.widgets.canvas import spread
 
@@ -19,7 +19,7 @@ Fact = tuple[int, Sequence[Span]]
 """Its rank and its words. On a narrow screen the highest ranks go first."""
 
 
-def facts(target: Target, branch: Sequence[Message], tree: Tree) -> list[Fact]:
+def facts(target: Target, branch: Sequence[Message], messages: Iterable[Message]) -> list[Fact]:
     route, options = target.route, target.options
     found: list[Fact] = [(0, [*shown(target.place, "marker")])]
     if route.geo:
@@ -35,11 +35,11 @@ def facts(target: Target, branch: Sequence[Message], tree: Tree) -> list[Fact]:
         found.append((3, [*shown(" ".join(target.parameters.tools), "muted")]))
     if any(message.usage or (message.role == "assistant" and message.content) for message in branch):
         found.append((1, _gauge(context.used(branch), window_of(branch, target))))
-    return found + cost_fact(tree)
+    return found + cost_fact(messages)
 
 
-def cost_fact(tree: Tree) -> list[Fact]:
-    billed = [message for message in tree if message.usage and message.platform]
+def cost_fact(messages: Iterable[Message]) -> list[Fact]:
+    billed = [message for message in messages if message.usage and message.platform]
     known = [message.cost_usd for message in billed if message.cost_usd is not None]
     if not billed:
         return []
