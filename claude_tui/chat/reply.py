@@ -40,11 +40,8 @@ class Reply:
     def sending(self, request: Sending) -> None:
         self.heard_at = self._sent_at = time.monotonic()
         details = self.message.details
-        details["prefix"], details["tools"], details["parameters"] = (
-            request.prefix,
-            request.tools,
-            request.parameters,
-        )
+        details["prefix"], details["tools"] = request.prefix, request.tools
+        details["parameters"] = request.parameters
         self._request = request
 
     def note(self, notice: str) -> bool:
@@ -89,11 +86,8 @@ class Reply:
         # The reply names its model, which an ARN or a deployment hides and a server-side fallback changes.
         served = catalog.identify(message.details.get("response", {}).get("model", ""))
         fell_back = any(block["type"] == "fallback" for block in message.content)
-        if served and (
-            fell_back
-            or (model.prices is None and not model.known)
-            or (self._target.platform.has_deployments and served.name != model.name)
-        ):
+        is_a_guess = self._target.platform.has_deployments and model == catalog.by_name(model.name)
+        if served and (fell_back or is_a_guess or (model.prices is None and not model.known)):
             model, message.model = served, served.name
         premium = route.premium
         if message.usage.get("inference_geo") == "us":  # perhaps by the workspace's default

@@ -5,6 +5,7 @@ import gc
 import os
 import sys
 from contextlib import suppress
+from typing import Any
 
 import click
 
@@ -18,7 +19,14 @@ def main() -> None:
     # Imports make many objects and no garbage, and at exit nothing needs collecting.
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     atexit.register(gc.freeze)
+    _skip_the_command_line_of_httpx()
     sys.exit(_run(sys.argv[1:]))
+
+
+def _skip_the_command_line_of_httpx() -> None:
+    """It is optional, but httpx loads it wherever Rich is installed, and that is a sixth of `ask`'s time."""
+    modules: dict[str, Any] = sys.modules
+    modules.setdefault("httpx._main", None)
 
 
 def _run(arguments: list[str]) -> int:

@@ -37,7 +37,7 @@ def ask(before=""):
 
 def test_ask_loads_neither_the_app_nor_a_cloud_library(api, home):
     ask()
-    assert loaded(home) & (ON_DEMAND | {"textual", "markdown_it"}) == set()
+    assert loaded(home) & (ON_DEMAND | {"textual", "markdown_it", "rich", "pygments"}) == set()
 
 
 def test_the_check_knows_each_library_by_the_name_that_it_loads_under(api, home):
