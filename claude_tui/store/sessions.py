@@ -3,9 +3,10 @@
 import json
 import sqlite3
 import time
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import cache
+from itertools import pairwise
 from typing import Any, Literal
 
 from claude_tui.errors import StoreProblem, UsageProblem
@@ -74,6 +75,11 @@ class Store(Database):
             for key in SHARED_DETAILS:
                 if sha256 := row[f"{key}_sha256"]:
                     message.details[key] = shared(sha256)
+        # An import may have removed the message from which an open window then went on.
+        known = {None, *(message.id for message in messages)}
+        for previous, message in pairwise(messages):
+            if message.parent_id not in known:
+                message.parent_id = previous.id
         return messages
 
     def blob(self, sha256: str) -> bytes | None:
@@ -134,6 +140,28 @@ class Store(Database):
             ).fetchone()
             search.index(connection, seq, message)
             self.save_spend(message)
+
+    def rearrange(self, session_id: str, messages: Sequence[Message]) -> None:
+        """Keep only these of a session's saved messages, in this order and with these parents."""
+        with self.transaction() as connection:
+            seqs = dict(connection.execute("SELECT id, seq FROM messages WHERE session_id = ?", [session_id]))
+            kept = [seqs.pop(message.id) for message in messages]
+            connection.executemany("DELETE FROM messages WHERE seq = ?", zip(seqs.values()))
+            # They trade the numbers that they have, so that the chat keeps its place in searches.
+            moves = [each for each in zip(sorted(kept), kept, messages, strict=True) if each[0] != each[1]]
+            connection.executemany(
+                "DELETE FROM search WHERE rowid = ?", zip([*seqs.values(), *(old for _, old, _ in moves)])
+            )
+            connection.executemany(
+                "UPDATE messages SET seq = -seq WHERE seq = ?", [each[1:2] for each in moves]
+            )
+            for new, old, message in moves:
+                connection.execute("UPDATE messages SET seq = ? WHERE seq = ?", [new, -old])
+                search.index(connection, new, message)
+            connection.executemany(
+                "UPDATE messages SET parent_id = ? WHERE session_id = ? AND id = ?",
+                [(message.parent_id, session_id, message.id) for message in messages],
+            )
 
     def save_spend(self, message: Message) -> None:
         if message.platform and message.usage:  # a fork's copy has the same ID, so it counts once

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import suppress
+from functools import lru_cache
 from pathlib import Path
 
 from claude_tui.errors import StoreProblem
@@ -11,7 +12,9 @@ from claude_tui.sessions.session import Chat
 from claude_tui.store import Store
 from claude_tui.transfer.limits import BadFile
 from claude_tui.transfer.readers import sources
+from claude_tui.transfer.readers.claude_code import summaries
 from claude_tui.transfer.readers.documents import Document, Empty, Failure, SkippedLine, Unrecognised
+from claude_tui.transfer.readers.foreign import ForeignChat
 from claude_tui.transfer.report import ImportReport
 from claude_tui.transfer.saving import Batch
 
@@ -48,6 +51,7 @@ class _Import:
         self._progress = progress
         self._told = 0.0
         self._recognised = False
+        self._summaries_in = lru_cache(maxsize=8)(summaries.in_folder)
 
     def run(self, path: Path) -> None:
         is_folder = path.is_dir()
@@ -57,7 +61,7 @@ class _Import:
         for file, size in zip(files, sizes, strict=True):
             try:
                 with sources.opened(file) as bundle:
-                    self._bundle(bundle, not is_folder, done / total, size / total)
+                    self._bundle(bundle, file.parent, not is_folder, done / total, size / total)
             except BadFile as fault:
                 self._failed(str(file), fault)
             done += size
@@ -66,12 +70,17 @@ class _Import:
             self._failed(str(path), Unrecognised())
         self._progress(1.0)
 
-    def _bundle(self, bundle: sources.Bundle, is_named: bool, start: float, share: float) -> None:
+    def _bundle(
+        self, bundle: sources.Bundle, folder: Path, is_named: bool, start: float, share: float
+    ) -> None:
         is_named = is_named and not bundle.is_archive
+        nearby = summaries.among(bundle.sources) if bundle.is_archive else self._summaries_in(folder)
         per_byte = share / (sum(source.size for source in bundle.sources) or 1)
         for source in bundle.sources:
             try:
-                self._document(Document(source, bundle.assets, is_named, self._meter(start, per_byte)))
+                self._document(
+                    Document(source, bundle.assets, nearby, is_named, self._meter(start, per_byte))
+                )
             except BadFile as fault:
                 # Exports come with account data, but a file of this name should have held chats.
                 expected = is_named or Path(source.name).name.lower().startswith("conversations")
@@ -87,7 +96,10 @@ class _Import:
             match outcome:
                 case Chat():
                     self._batch.add(outcome)
-                case Empty():
+                    if isinstance(outcome, ForeignChat):
+                        report.unknown.update(outcome.unknown)
+                case Empty(unknown):
+                    report.unknown.update(unknown)
                     report.empty += 1
                 case Failure(why):
                     report.failed += 1

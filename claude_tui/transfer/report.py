@@ -1,16 +1,19 @@
 """What an import did."""
 
+from collections import Counter
 from dataclasses import dataclass, field, fields
 
 from claude_tui.text import count, one_line
 
 _FAULTS_KEPT = 100
+_KINDS_NAMED = 20
 
 
 @dataclass
 class ImportReport:
     added: int = 0
     extended: int = 0
+    mended: int = 0  # an earlier import had read them wrongly
     unchanged: int = 0
     failed: int = 0
     empty: int = 0  # chats without a message
@@ -19,6 +22,7 @@ class ImportReport:
     other_files: int = 0  # in a folder or an archive, but holding no chats
     faults: list[str] = field(default_factory=list)  # a printable line each
     unlisted_faults: int = 0
+    unknown: Counter[str] = field(default_factory=Counter)  # records that hold text, by kind
 
     @property
     def ok(self) -> bool:
@@ -36,6 +40,7 @@ class ImportReport:
     def summary(self) -> str:
         clauses = (
             (self.extended, f"extended {self.extended:,}"),
+            (self.mended, f"mended {self.mended:,}"),
             (self.unchanged, f"{self.unchanged:,} unchanged"),
             (self.failed, f"{self.failed:,} failed"),
             (self.empty, f"{self.empty:,} empty"),
@@ -44,4 +49,13 @@ class ImportReport:
             (self.other_files, f"passed over {count(self.other_files, 'other file')}"),
         )
         said = [f"Added {count(self.added, 'chat')}", *(clause for number, clause in clauses if number)]
-        return ", ".join(said) + "."
+        return ", ".join(said) + "." + self._unknown()
+
+    def _unknown(self) -> str:
+        if not self.unknown:
+            return ""
+        kinds = [f"{kind} ({number:,})" for kind, number in self.unknown.most_common(_KINDS_NAMED)]
+        if others := len(self.unknown) - len(kinds):
+            kinds.append(f"and {count(others, 'other kind')}")
+        records = count(self.unknown.total(), "record of an unknown kind", "records of unknown kinds")
+        return f"\nText may be missing from {records}: {', '.join(kinds)}."

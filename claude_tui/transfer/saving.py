@@ -4,9 +4,9 @@ from copy import deepcopy
 from dataclasses import replace
 
 from claude_tui.sessions.first_release import ProfileRestrictions, add_records
-from claude_tui.sessions.messages import Message
 from claude_tui.sessions.session import Chat, Comparison, Session
 from claude_tui.store import Store
+from claude_tui.transfer.mending import mend
 from claude_tui.transfer.report import ImportReport
 
 _BATCH_MESSAGES = 1000
@@ -39,16 +39,18 @@ class Batch:
             outcomes = [_save(self._store, chat) for chat in chats]
         self._report.added += outcomes.count("added")
         self._report.extended += outcomes.count("extended")
+        self._report.mended += outcomes.count("mended")
         self._report.unchanged += outcomes.count("unchanged")
 
 
 def _save(store: Store, chat: Chat) -> str:
-    outcome, session = store.add_chat(chat), chat.session
-    if outcome == "added":
-        return outcome
+    is_foreign = any(message.details.get("foreign") for message in chat.messages)
+    stored = store.messages(chat.session.id) if is_foreign else []
+    before = store.session(chat.session.id) if stored else None
+    outcome = store.add_chat(chat)
     if outcome == "extended":
-        _extend_session(store, session)
-    return "extended" if _complete_messages(store, chat) else outcome
+        _extend_session(store, chat.session)
+    return (before and mend(store, Chat(before, stored), chat)) or outcome
 
 
 def _extend_session(store: Store, imported: Session) -> None:
@@ -75,21 +77,3 @@ def _moved_on(ours: list[Comparison], imported: list[Comparison]) -> list[Compar
         else:
             added.append(theirs)
     return ours + added
-
-
-def _complete_messages(store: Store, chat: Chat) -> bool:
-    """An earlier export may have caught a reply half written, or lacked its images."""
-    offered = {message.id: message for message in chat.messages if message.details.get("foreign")}
-    completed = False
-    for old in store.messages(chat.session.id) if offered else ():
-        new = offered.get(old.id)
-        if new and old.details.get("foreign") and _fullness(new) > _fullness(old):
-            store.save_message(
-                replace(new, parent_id=old.parent_id, excluded=old.excluded, details=old.details)
-            )
-            completed = True
-    return completed
-
-
-def _fullness(message: Message) -> tuple[int, int]:
-    return len(message.content), sum(block.get("type") == "attachment" for block in message.content)

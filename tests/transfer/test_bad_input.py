@@ -18,6 +18,7 @@ from claude_tui.transfer import limits
 from claude_tui.transfer.exporting import FORMATS
 from claude_tui.transfer.importing import import_path
 from claude_tui.transfer.readers import json_stream
+from tests.transfer import misread
 from tests.transfer import samples as s
 
 
@@ -177,6 +178,8 @@ def documents():
         "comparison.json": json.loads(s.exported([s.comparison_chat()], "json")),
         "others.json": [s.claude_conversation(), s.gpt_conversation(), s.request_body()],
         "session.jsonl": parallel_tools(),
+        "canvas.json": [misread.canvas_chat(), misread.research_chat(), misread.drafts_chat()],
+        "steered.jsonl": misread.steered_session("x"),
     }
 
 

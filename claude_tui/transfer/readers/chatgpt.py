@@ -2,12 +2,14 @@
 
 import base64
 import re
+from collections import Counter
 from collections.abc import Mapping
 
 from claude_tui.json_values import Block, Json, objects_in
 from claude_tui.sessions.messages import Attachment
 from claude_tui.sessions.session import Chat
 from claude_tui.transfer.limits import BadChat
+from claude_tui.transfer.readers import chatgpt_documents
 from claude_tui.transfer.readers.attachments import absent, image_file, keep
 from claude_tui.transfer.readers.foreign import (
     Node,
@@ -15,16 +17,30 @@ from claude_tui.transfer.readers.foreign import (
     derived_id,
     key_in,
     object_in,
+    object_or_json,
+    shown_parents,
     text_blocks,
     text_in,
     time_in,
 )
 from claude_tui.transfer.readers.sources import Assets
+from claude_tui.transfer.readers.unknown import note_unknown
 
 _HIDDEN_CONTENT = ("user_editable_context", "model_editable_context", "reasoning_recap")
+_KNOWN_CONTENT = (
+    *_HIDDEN_CONTENT,
+    *(None, "text", "multimodal_text", "code", "thoughts", "execution_output", "system_error"),
+    *("tether_browsing_display", "tether_browsing_code", "tether_quote", "sonic_webpage"),
+    *("computer_output", "citable_code_output", "audio_transcription", "image_asset_pointer"),
+    *("audio_asset_pointer", "real_time_user_audio_video_asset_pointer"),
+)
+_CANVAS_KEYS = {"name": "title", "type": "textdoc_type"}
 _MARKER = re.compile("【[^【】†\n]{1,40}†[^【】\n]{0,300}】|\ue200[^\ue200\ue201]*\ue201")
 _STRAY_MARKS = re.compile("[\ue200-\ue206]")
-_ENTITY_NAME = re.compile('\ue200entity\ue202\\["[^"]*", ?"([^"]*)"')
+_ENTITY_NAME = re.compile('\ue200(?:product_)?entity\ue202\\["[^"]*", ?"([^"]*)"')
+_LINK_TEXT = re.compile(
+    "\ue200(?:url|video|link_title)\ue202([^\ue201\ue202]*)(?:\ue202(https?://[^\ue201]*))?"
+)
 
 
 def recognises(record: Json) -> bool:
@@ -39,18 +55,101 @@ def read(record: Json, assets: Assets) -> Chat:
         raise BadChat("Its `mapping` is not a table of messages.")
     blobs: dict[str, bytes] = {}
     nodes = {key: _node(key, mapping, assets, blobs) for key in mapping}
+    _add_canvases(nodes, mapping)
+    leaf = _add_reports(nodes, mapping, key_in(record.get("current_node")))
     for node in nodes.values():
         node.model = node.model or text_in(record.get("default_model_slug"))
     own_id = key_in(record.get("conversation_id")) or key_in(record.get("id"))
-    return assemble(
+    chat = assemble(
         derived_id("chatgpt", own_id or [record.get("create_time"), record.get("title")]),
         nodes,
         blobs,
         title=text_in(record.get("title")),
-        leaf=key_in(record.get("current_node")),
+        leaf=leaf,
         created_at=time_in(record.get("create_time")),
         updated_at=time_in(record.get("update_time")),
     )
+    for entry in mapping.values():
+        _note_unknown(chat.unknown, object_in(entry.get("message")))
+    return chat
+
+
+def _note_unknown(kinds: Counter[str], message: Json) -> None:
+    content = object_in(message.get("content"))
+    if _author(message) not in ("user", "assistant", "tool", "system"):
+        note_unknown(kinds, "ChatGPT", f"role/{_author(message) or 'none'}", message.get("content"))
+        return
+    for each in (content, *objects_in(content.get("parts"))):
+        if each.get("content_type") not in _KNOWN_CONTENT:
+            note_unknown(kinds, "ChatGPT", text_in(each["content_type"]), each)
+            return
+
+
+def _add_canvases(nodes: dict[str, Node], mapping: Mapping[str, Json]) -> None:
+    messages = {key: object_in(entry.get("message")) for key, entry in mapping.items()}
+    calls = {
+        key: _text(object_in(message.get("content")))
+        for key, message in messages.items()
+        if text_in(message.get("recipient")).startswith(chatgpt_documents.CANVAS)
+        and _author(message) == "assistant"
+    }
+    if not calls:
+        return
+    # An update does not name its document. The tool's answer may; otherwise it is the branch's latest.
+    answers = {
+        nodes[key].parent: {name: canvas[own] for name, own in _CANVAS_KEYS.items() if own in canvas}
+        for key, message in messages.items()
+        if _author(message) == "tool"
+        and (canvas := object_in(object_in(message.get("metadata")).get("canvas")))
+    }
+    for key in calls:
+        if not nodes[key].shown:
+            time = time_in(messages[key].get("create_time"))
+            nodes[key] = Node(nodes[key].parent, "assistant", time=time, is_recovered=True)
+    latest: dict[str | None, Json] = {}
+    for key in shown_parents(nodes):
+        latest[key] = latest.get(nodes[key].parent, {})
+        if key in calls:
+            arguments = object_or_json(calls[key])
+            own = {name: arguments[name] for name in ("name", "type") if name in arguments}
+            latest[key] = own or latest[key] | answers.get(key, {})
+            for block in chatgpt_documents.canvas(calls[key], latest[key]):
+                nodes[key].content += _cited_passages(block["text"], object_in(messages[key].get("metadata")))
+
+
+def _add_reports(nodes: dict[str, Node], mapping: Mapping[str, Json], leaf: str | None) -> str | None:
+    """Each follows the first message that carries it. Returns the leaf, which may be one of them now."""
+    carriers = []
+    for key, entry in mapping.items():
+        message = object_in(entry.get("message"))
+        report = chatgpt_documents.report_in(message, _text(object_in(message.get("content"))))
+        if report and _author(message) != "user":
+            carriers.append((time_in(message.get("create_time")) or 0, key, report))
+    told = (
+        {_words(node.content) for node in nodes.values() if node.role == "assistant"} if carriers else set()
+    )
+    moved: dict[str | None, str] = {}
+    added: dict[str, Node] = {}
+    for time, key, report in sorted(carriers, key=lambda carrier: carrier[:2]):
+        metadata = object_in(report.get("metadata"))
+        content = _answer(_text(object_in(report.get("content"))), metadata)
+        if not content or _words(content) in told:
+            continue
+        told.add(_words(content))
+        if _is_call(mapping[key]["message"]):  # nothing may come between it and its result
+            nodes[key].content += content
+        else:
+            moved[key] = f"report of {key}"
+            model = text_in(metadata.get("model_slug"))
+            added[moved[key]] = Node(key, "assistant", content, time or None, model, is_recovered=True)
+    for node in nodes.values():
+        node.parent = moved.get(node.parent, node.parent)
+    nodes |= added
+    return moved.get(leaf, leaf)
+
+
+def _words(content: list[Block]) -> str:
+    return "".join(block["text"] for block in content if block["type"] == "text")
 
 
 def _node(key: str, mapping: Mapping[str, Json], assets: Assets, blobs: dict[str, bytes]) -> Node:
@@ -65,6 +164,8 @@ def _node(key: str, mapping: Mapping[str, Json], assets: Assets, blobs: dict[str
     if _author(message) == "user":
         node.role = "user"
         node.content = [*_uploads(content, metadata, assets, blobs), *text_blocks(_text(content))]
+        node.is_recovered = not node.content
+        node.content += chatgpt_documents.users_canvases(metadata)
     elif _author(message) == "tool":
         result: Block = {"type": "tool_result", "content": _tool_output(content, assets)}
         if content.get("content_type") == "system_error":
@@ -83,7 +184,7 @@ def _node(key: str, mapping: Mapping[str, Json], assets: Assets, blobs: dict[str
         )
         node.content = [{"type": "thinking", "thinking": "\n\n".join(thoughts)}]
     else:
-        node.content = _cited_passages(_text(content), metadata)
+        node.content = _answer(_text(content), metadata)
         finish = object_in(metadata.get("finish_details")).get("type")
         if finish == "interrupted" or (node.content and message.get("status") == "in_progress"):
             node.status = "stopped"
@@ -159,6 +260,14 @@ def _tool_output(content: Json, assets: Assets) -> list[Block]:
     return blocks
 
 
+def _answer(text: str, metadata: Json) -> list[Block]:
+    blocks = _cited_passages(text, metadata)  # first, since older citations go by position
+    if ":::writing" in text:  # a draft may span several passages
+        texts = chatgpt_documents.without_writing_marks([block["text"] for block in blocks])
+        blocks = [block | {"text": each} for block, each in zip(blocks, texts, strict=True) if each.strip()]
+    return blocks
+
+
 def _cited_passages(text: str, metadata: Json) -> list[Block]:
     """Each marker becomes a citation of the text before it, or the name that it stands for, or nothing."""
     references = {
@@ -179,7 +288,10 @@ def _cited_passages(text: str, metadata: Json) -> list[Block]:
         cited = [{"url": page["url"], "title": text_in(page.get("title"))} for page in pages]
         if entity := _ENTITY_NAME.match(found[0]):
             passage += entity[1]
-        elif cited and passage.strip():
+            continue
+        if link := _LINK_TEXT.match(found[0]):
+            passage += f"[{link[1]}]({link[2]})" if link[2] else link[1]
+        if cited and passage.strip():
             blocks.append({"type": "text", "text": passage.rstrip(" "), "citations": cited})
             passage = ""
         else:

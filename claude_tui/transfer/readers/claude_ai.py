@@ -7,33 +7,29 @@ from claude_tui.json_values import Block, Json, objects_in
 from claude_tui.sessions.messages import Role
 from claude_tui.sessions.session import Chat
 from claude_tui.text import one_line
-from claude_tui.transfer.fences import fenced
 from claude_tui.transfer.limits import BadChat
 from claude_tui.transfer.readers.attachments import absent, keep, text_file
+from claude_tui.transfer.readers.claude_ai_documents import artifact, from_call
 from claude_tui.transfer.readers.foreign import (
     Node,
     assemble,
     derived_id,
     key_in,
     object_in,
+    object_or_json,
     text_blocks,
     text_in,
     time_in,
 )
 from claude_tui.transfer.readers.sources import Assets
+from claude_tui.transfer.readers.unknown import note_unknown
 
 _ROLES: dict[str, Role] = {"human": "user", "user": "user", "assistant": "assistant"}
 _PLACEHOLDER = re.compile(r"```\s*[^`\n]{0,80}not supported on your current device[^`\n]{0,80}\n\s*```\n?")
 # An unclosed tag runs to the end, as it does in a reply that was cut off.
 _TAGGED = re.compile(r"<(antThinking|antArtifact)\b([^<>]*)>(.*?)(?:</\1>|\Z)", re.DOTALL)
 _ATTRIBUTE = re.compile(r'\b(\w+)="([^"]*)"')
-_LANGUAGES = {
-    "text/html": "html",
-    "text/markdown": "markdown",
-    "image/svg+xml": "xml",
-    "application/vnd.ant.react": "jsx",
-    "application/vnd.ant.mermaid": "mermaid",
-}
+_BLOCKS = ("text", "voice_note", "thinking", "tool_use", "tool_result", "token_budget")
 
 
 def recognises(record: Json) -> bool:
@@ -65,7 +61,7 @@ def read(record: Json, assets: Assets) -> Chat:
             stop_reason="max_tokens" if entry.get("stop_reason") == "max_tokens" else None,
         )
         previous = key
-    return assemble(
+    chat = assemble(
         derived_id("claude.ai", key_in(record.get("uuid")) or [record.get("created_at"), *list(nodes)[:1]]),
         nodes,
         blobs,
@@ -74,6 +70,10 @@ def read(record: Json, assets: Assets) -> Chat:
         created_at=time_in(record.get("created_at")),
         updated_at=time_in(record.get("updated_at")),
     )
+    for item in (item for entry in entries for item in objects_in(entry.get("content"))):
+        if item.get("type") not in _BLOCKS:
+            note_unknown(chat.unknown, "claude.ai", text_in(item.get("type")), item)
+    return chat
 
 
 def _role(entry: Json) -> Role:
@@ -124,7 +124,7 @@ def _content(entry: Json, key: str, role: Role) -> list[Block]:
             call_id, name = key_in(item.get("id")) or derived_id(key, index), text_in(item.get("name"))
             call = {"type": kind, "id": call_id, "name": name or "tool", "input": item.get("input") or {}}
             unanswered.append(call)
-            blocks += [call, *(_artifact_change(object_in(item.get("input"))) if name == "artifacts" else [])]
+            blocks += [call, *from_call(name, object_or_json(item.get("input")))]
         elif kind == "tool_result":
             blocks.append(_result(item, unanswered))
         elif kind and kind != "token_budget":
@@ -159,24 +159,9 @@ def _passages(text: str, role: Role, citations: list[Json]) -> list[Block]:
         if found[1] == "antThinking":
             blocks.append({"type": "thinking", "thinking": found[3].strip()})
         else:
-            blocks += _artifact(dict(_ATTRIBUTE.findall(found[2])), found[3])
+            blocks += artifact(dict(_ATTRIBUTE.findall(found[2])), found[3])
         position = found.end()
     blocks += text_blocks(text[position:])
     if citations and blocks and blocks[-1]["type"] == "text":
         blocks[-1]["citations"] = citations
     return blocks
-
-
-def _artifact_change(arguments: Json) -> list[Block]:
-    if content := text_in(arguments.get("content")):
-        return _artifact(arguments, content)
-    sides = (("-", text_in(arguments.get("old_str"))), ("+", text_in(arguments.get("new_str"))))
-    change = "\n".join(sign + line for sign, text in sides for line in text.splitlines())
-    return _artifact({**arguments, "language": "diff"}, change) if change else []
-
-
-def _artifact(about: Json, content: str) -> list[Block]:
-    """As text, because an artifact is the answer: it must be found by search, exported and replayed."""
-    title = one_line(text_in(about.get("title") or about.get("id"))) or "Artifact"
-    language = text_in(about.get("language")) or _LANGUAGES.get(text_in(about.get("type")), "")
-    return text_blocks(f"\n\n**{title}**\n\n{fenced(content, language)}\n\n")

@@ -1,5 +1,6 @@
 """Recognising a file by its shape, and turning it into chats one at a time."""
 
+from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -11,8 +12,11 @@ from claude_tui.sessions.session import Chat
 from claude_tui.text import one_line
 from claude_tui.transfer import limits, schema
 from claude_tui.transfer.limits import BadChat, BadFile
-from claude_tui.transfer.readers import chatgpt, claude_ai, claude_code, native, request_body
-from claude_tui.transfer.readers.foreign import object_in, text_in
+from claude_tui.transfer.readers import chatgpt, claude_ai, native, request_body
+from claude_tui.transfer.readers.claude_code import kinds
+from claude_tui.transfer.readers.claude_code.summaries import Summaries
+from claude_tui.transfer.readers.claude_code.transcript import Transcript
+from claude_tui.transfer.readers.foreign import ForeignChat, object_in, text_in
 from claude_tui.transfer.readers.json_stream import JsonStream, parse_line, too_large
 from claude_tui.transfer.readers.sources import LINE_SUFFIXES, Assets, Source
 
@@ -43,6 +47,8 @@ class Failure:
 class Empty:
     """Another program's chat without a message."""
 
+    unknown: Counter[str]
+
 
 @dataclass(frozen=True)
 class SkippedLine:
@@ -56,6 +62,7 @@ Outcome = Chat | Failure | Empty | SkippedLine
 class Document:
     source: Source
     assets: Assets
+    summaries: Summaries
     is_named: bool  # by the user, rather than found in a folder or an archive
     reached: Callable[[int], None]  # told how many bytes have been read
 
@@ -94,7 +101,7 @@ class Document:
         with self.source.text() as text:
             first = text.read(_SNIFFED).lstrip().partition("\n")[0]
         try:
-            return claude_code.recognises(parse_line(first))
+            return kinds.recognises(parse_line(first))
         except ValueError:
             return False
 
@@ -149,7 +156,7 @@ class Document:
             raise BadFile("It has no list of `sessions`.")
 
     def _session(self) -> Iterator[Outcome]:
-        transcript = claude_code.Transcript()
+        transcript = Transcript()
         skipped: list[SkippedLine] = []
         recognised, kept = False, 0
         with self.source.text() as text:
@@ -163,9 +170,9 @@ class Document:
                     record = parse_line(line.lstrip("\ufeff"))
                     if not isinstance(record, dict):
                         raise ValueError("It is not an object.")
-                    recognised = recognised or claude_code.recognises(record)
+                    recognised = recognised or kinds.recognises(record)
                     transcript.add(record)
-                    kept += len(line) if "message" in record else 0
+                    kept += len(line) if "message" in record or kinds.kind_of(record) in kinds.QUEUED else 0
                 except (ValueError, BadChat) as fault:
                     cut_off = not line.endswith("\n") and not line.rstrip().endswith("}")
                     skipped.append(SkippedLine("" if cut_off else f"Line {number:,}: {fault}"))
@@ -177,7 +184,7 @@ class Document:
         if not recognised or (transcript.is_subagent and not self.is_named):
             raise Unrecognised
         yield from skipped
-        yield _attempt(transcript.chat, "The chat")
+        yield _attempt(partial(transcript.chat, self.summaries.by_leaf), "The chat")
 
 
 def _members(stream: JsonStream) -> Json:
@@ -214,7 +221,7 @@ def _attempt(read: Callable[[], Chat], label: str, keep_empty: bool = False) -> 
     try:
         chat = read()
         if not chat.messages and not keep_empty:
-            return Empty()
+            return Empty(chat.unknown if isinstance(chat, ForeignChat) else Counter())
         schema.check(chat)
     except BadChat as fault:
         return Failure(f"{label}: {fault}")

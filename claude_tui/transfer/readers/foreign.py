@@ -2,6 +2,7 @@
 
 import json
 import time
+from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
@@ -11,7 +12,11 @@ from claude_tui.json_values import Block, Json
 from claude_tui.sessions.messages import Details, Message, Role, Status, Tree, title_for
 from claude_tui.sessions.session import Chat, Session
 from claude_tui.text import digest, one_line
+from claude_tui.transfer.limits import BadChat
+from claude_tui.transfer.readers.json_stream import parse_line
 from claude_tui.transfer.schema import LATEST_TIME, is_time
+
+SUBAGENT = "Subagent: "  # starts the title of its chat
 
 
 @dataclass
@@ -28,10 +33,22 @@ class Node:
     usage: Json = field(default_factory=dict)
     error: str = ""
     is_summary: bool = False
+    is_recovered: bool = False  # the first release passed over it
 
     @property
     def shown(self) -> bool:
         return bool(self.content) or self.status != "complete"
+
+
+@dataclass
+class ForeignChat(Chat):
+    """With what it takes to mend an earlier import of the same chat. Messages are named by ID."""
+
+    recovered: set[str] = field(default_factory=set)  # passed over then, rather than written since
+    retracted: set[str] = field(default_factory=set)  # may have been imported, but nobody said them
+    stopgap_titles: set[str] = field(default_factory=set)  # may have been given for want of a better one
+    former_leaf: str | None = None  # where the first release opened it
+    unknown: Counter[str] = field(default_factory=Counter)  # records that hold text, by kind
 
 
 def text_in(value: Any) -> str:
@@ -44,6 +61,18 @@ def key_in(value: Any) -> str | None:
 
 def object_in(value: Any) -> Json:
     return value if isinstance(value, dict) else {}
+
+
+def json_in(text: str) -> Any:
+    """None unless it is JSON, within the limits."""
+    try:
+        return parse_line(text)
+    except (ValueError, BadChat):
+        return None
+
+
+def object_or_json(value: Any) -> Json:
+    return object_in(json_in(value) if isinstance(value, str) else value)
 
 
 def time_in(value: Any) -> float | None:
@@ -80,7 +109,7 @@ def assemble(
     leaf: str | None = None,
     created_at: float | None = None,
     updated_at: float | None = None,
-) -> Chat:
+) -> ForeignChat:
     """An unknown parent is the root. Without a `leaf`, the newest branch is the one on show."""
     times = [node.time for node in nodes.values() if node.time and node.shown]
     start = created_at or min(times, default=updated_at) or time.time()
@@ -100,7 +129,27 @@ def assemble(
         leaf_id=chosen,
         model=next((message.model for message in reversed(tree.branch(chosen)) if message.model), None),
     )
-    return Chat(session, messages, blobs)
+    recovered = {
+        derived_id(session_id, key) for key, node in nodes.items() if node.is_recovered and node.shown
+    }
+    return ForeignChat(session, messages, blobs, recovered=recovered)
+
+
+def shown_parents(nodes: Mapping[str, Node]) -> dict[str, str | None]:
+    """For each key, parents first, the nearest node above it that is shown."""
+    parents: dict[str, str | None] = {}
+    for key in nodes:
+        # Without recursion. A loop of parents is cut where it closes.
+        chain: dict[str, Node] = {}
+        above: str | None = key
+        while above and above in nodes and above not in parents and above not in chain:
+            chain[above] = nodes[above]
+            above = nodes[above].parent
+        parent = (above if nodes[above].shown else parents[above]) if above in parents else None
+        for link, node in reversed(chain.items()):
+            parents[link] = parent
+            parent = link if node.shown else parent
+    return parents
 
 
 def _messages(
@@ -109,20 +158,12 @@ def _messages(
     """The messages in the store's order, and for each node's key the ID of the nearest that is shown."""
     nearest: dict[str, str | None] = {}
     by_id: dict[str, Message] = {}
-    for key in nodes:
-        # Ancestors first, without recursion. A loop of parents is cut where it closes.
-        chain: dict[str, Node] = {}
-        above: str | None = key
-        while above and above in nodes and above not in nearest and above not in chain:
-            chain[above] = nodes[above]
-            above = nodes[above].parent
-        parent_id = nearest.get(above or "")
-        for link, node in reversed(chain.items()):
-            if node.shown:
-                fallback = by_id[parent_id].created_at if parent_id else start
-                message = _message(session_id, link, node, parent_id, fallback)
-                by_id[message.id], parent_id = message, message.id
-            nearest[link] = parent_id
+    for key, parent in shown_parents(nodes).items():
+        nearest[key] = parent_id = nearest[parent] if parent else None
+        if nodes[key].shown:
+            fallback = by_id[parent_id].created_at if parent_id else start
+            message = _message(session_id, key, nodes[key], parent_id, fallback)
+            by_id[message.id], nearest[key] = message, message.id
     children: dict[str | None, list[Message]] = {}
     for message in sorted(by_id.values(), key=lambda message: message.created_at):
         children.setdefault(message.parent_id, []).append(message)

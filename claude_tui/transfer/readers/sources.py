@@ -80,7 +80,7 @@ def files_in(folder: Path, unreadable: Callable[[OSError], None]) -> list[Path]:
 @contextmanager
 def opened(path: Path) -> Iterator[Bundle]:
     with _explained():
-        source = _on_disk(path)
+        source = on_disk(path)
         if not path.is_file():
             raise BadFile("It is not a regular file.", "Save it to a file first.")
         with source.opener() as file:
@@ -125,7 +125,7 @@ def _wanted(name: str, suffixes: tuple[str, ...]) -> bool:
     return name.lower().endswith(suffixes) and not name.startswith("._")  # macOS's resource forks
 
 
-def _on_disk(path: Path) -> Source:
+def on_disk(path: Path) -> Source:
     return Source(str(path), path.stat().st_size, lambda: path.open("rb"))
 
 
@@ -133,7 +133,7 @@ def _neighbours(path: Path) -> Iterator[Source]:
     for pattern in ("file[-_]*", "*/file[-_]*"):
         for found in path.parent.glob(pattern):
             if found.is_file() and not found.is_symlink():
-                yield _on_disk(found)
+                yield on_disk(found)
 
 
 @contextmanager
