@@ -111,7 +111,7 @@ def _add_canvases(nodes: dict[str, Node], mapping: Mapping[str, Json]) -> None:
         latest[key] = latest.get(nodes[key].parent, {})
         if key in calls:
             arguments = object_or_json(calls[key])
-            own = {name: arguments[name] for name in ("name", "type") if name in arguments}
+            own: Json = {name: arguments[name] for name in ("name", "type") if name in arguments}
             latest[key] = own or latest[key] | answers.get(key, {})
             for block in chatgpt_documents.canvas(calls[key], latest[key]):
                 nodes[key].content += _cited_passages(block["text"], object_in(messages[key].get("metadata")))

@@ -37,7 +37,7 @@ def answered(lines: Mapping[str, Node], replies: Collection[str]) -> set[str]:
     found: set[str] = set()
     for key in replies:
         above = lines[key].parent
-        while above in lines and above not in found:
+        while above and above in lines and above not in found:
             found.add(above)
             above = None if lines[above].shown else lines[above].parent
     return found

@@ -67,7 +67,7 @@ class Queue:
             if key in self.prompts:
                 words, source = _words(self.prompts[key]), self._sources.get(key)
                 has_attachment = key not in self._attached and (attachment_follows or words in attached)
-                if has_attachment or (source in lines and lines[source].shown):
+                if has_attachment or (source and source in lines and lines[source].shown):
                     doubles.add(key)
                 elif ahead[words]:
                     ahead[words] -= 1

@@ -187,7 +187,8 @@ class Transcript:
             key: node.content for key, node in self.lines.items() if node.role == "user" and node.content
         }
         doubles = self.queue.doubles(self.lines)
-        retracted, bare = set(), set()
+        retracted: set[str] = set()
+        bare: set[str] = set()
         for key, blocks in (prompts | self.local_commands | self.queue.prompts).items():
             left_out = key in aside or key in doubles or key in self.notifications
             typed = tags.typed([] if left_out else blocks, self.blobs)
