@@ -30,6 +30,7 @@ def cases(group, server, scratch, llm):
             return {
                 "typical": stream(),
                 "typical, stock Textual": stream(trials.STOCK),
+                "a third math, diagrams": stream(shape="drawings"),
                 **shapes,
                 "200 kB": stream(size=200_000),
             }

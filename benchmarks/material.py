@@ -14,10 +14,18 @@ _TEXT = _rng.choices(
 )  # as in natural language
 COMMON_WORD, RARE_WORD = _VOCABULARY[0], _VOCABULARY[15_000]
 _TABLE_HEAD = "| item | size | remark |\n|:--|--:|---|\n"
+_FLOWCHART = (
+    "```mermaid\nflowchart TD\n  A[{}] --> B{{{}}}\n  B -->|yes| C[{}]\n  B -->|no| D[{}]\n"
+    "  C --> E[{}]\n  D --> E\n  E -->|{}| A\n```\n\n"
+)
+_SEQUENCE = (
+    "```mermaid\nsequenceDiagram\n  A->>B: {}\n  B->>C: {}\n  C-->>B: {}\n  B-->>A: {}\n"
+    "  Note over A,B: {}\n  A->>C: {}\n```\n\n"
+)
 
 
 def markdown(size, shape="typical", seed=0):
-    """A typical answer, or one long fence, list, table or paragraph."""
+    """A typical answer, one that is a third math and diagrams, or one long block of a kind."""
     rng = random.Random(seed)
 
     def say(count):
@@ -40,6 +48,16 @@ def markdown(size, shape="typical", seed=0):
         f"### {say(4)}\n\n{say(35)} *{say(2)}* {say(15)} `{say(1)}`.\n\n{several('list', 3)}\n"
         f"```python\n{several('fence', 4)}```\n\n{_TABLE_HEAD}{several('table', 3)}\n"
     )
+
+    def drawings():
+        a, b, c = rng.sample(range(2, 99), 3)
+        return (
+            f"With $x_{{{a}}} \\le \\alpha^{{{b}}}$ and \\(\\frac{{{a}}}{{n+{c}}}\\):\n\n"
+            f"$$\n\\sum_{{i={a}}}^{{n}} \\frac{{\\sqrt{{x_i + {b}}}}}{{{c}}} = "
+            f"\\begin{{pmatrix}} {a} & {b} \\\\ {c} & 1 \\end{{pmatrix}}\n$$\n\n"
+        ) + rng.choice([_FLOWCHART, _SEQUENCE]).format(*(say(2) for _ in range(6)))
+
+    pieces["drawings"] = lambda: pieces["typical"]() + drawings() + drawings() * (rng.random() < 0.8)
     text = {"fence": "```python\n", "table": _TABLE_HEAD}.get(shape, "")
     while len(text) < size:
         text += pieces[shape]()

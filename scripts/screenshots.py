@@ -14,7 +14,16 @@ from claude_tui.cli import setup
 from tests.support import scenes
 
 FOLDER = Path(__file__).parent.parent / "screenshots"
-PUBLISHED = ("chat", "compare-160", "browser", "settings", "theme-paper", "theme-contrast", "theme-tide")
+PUBLISHED = (
+    "chat",
+    "drawings",
+    "compare-160",
+    "browser",
+    "settings",
+    "theme-paper",
+    "theme-contrast",
+    "theme-tide",
+)
 
 
 async def draw(name: str) -> None:

@@ -82,6 +82,8 @@ async def reload(conversation: Conversation) -> None:
         conversation.tree = Tree(messages)
         if stored.leaf_id != writer.as_stored.leaf_id:
             session.leaf_id = writer.as_stored.leaf_id = stored.leaf_id
+        if stored.title != writer.as_stored.title:
+            session.title = writer.as_stored.title = stored.title
         if not conversation.comparison and session.comparisons == writer.as_stored.comparisons:
             session.comparisons, writer.as_stored.comparisons = (
                 stored.comparisons,

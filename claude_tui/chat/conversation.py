@@ -240,6 +240,14 @@ class Conversation:
         self.changed(message)
         self.announce(MessageAdded(thread, message))
 
+    def keep(self, data: bytes) -> str:
+        """A file that a message is about to name by the hash that is returned."""
+        sha256 = digest(data)
+        self._unsaved_blobs[sha256] = data
+        if self.aside is None:
+            self.writer.note_blob(sha256, data)
+        return sha256
+
     def changed(self, message: Message) -> None:
         if self.aside and any(message is each for each in self.aside.messages):
             self.writer.note_spend(message)

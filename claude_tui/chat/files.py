@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from claude_tui.attachments.images import image_format
 from claude_tui.backends.backend import Ability
 from claude_tui.chat.conversation import Conversation
 from claude_tui.config.fields import Chosen, Profile
@@ -10,12 +11,14 @@ from claude_tui.connections.changes import overlaid
 from claude_tui.connections.resolving import Selection
 from claude_tui.files import write_new
 from claude_tui.platforms import operations
-from claude_tui.sessions.messages import Message
+from claude_tui.sessions.messages import Message, Plot
 from claude_tui.threads import in_thread
+
+_LARGEST_KEPT = 10_000_000
 
 
 async def download(conversation: Conversation, reply: Message, file_id: str, folder: Path) -> Path:
-    """From the connection that the reply came by. No file is overwritten."""
+    """From the connection that the reply came by. No file is overwritten. The chat keeps an image too."""
     core = conversation.core
     core.require(Ability.CONNECTIONS)
     platform = EMPTY if reply.profile else Profile.platform.given(reply.platform, "The reply's platform")
@@ -29,4 +32,14 @@ async def download(conversation: Conversation, reply: Message, file_id: str, fol
         lambda: connections.checked_client(connections.resolve(Selection(options)).profile)
     )
     name, data = await operations.download_file(client, file_id)
-    return await in_thread(lambda: write_new(folder / name, data))
+    path = await in_thread(lambda: write_new(folder / name, data))
+    plots = reply.details.get("plots", [])
+    if (
+        image_format(data)
+        and len(data) <= _LARGEST_KEPT
+        and file_id not in (plot["file_id"] for plot in plots)
+    ):
+        reply.details["plots"] = [*plots, Plot(file_id=file_id, name=name, sha256=conversation.keep(data))]
+        conversation.changed(reply)
+        await conversation.save()
+    return path

@@ -140,7 +140,9 @@ class OpenChats:
             return import_path(store, path, progress, profile_restrictions(self.core.paths))
 
         try:
-            return await self.core.history.read(work)  # not among the writes, which it would hold up
+            report = await self.core.history.read(work)  # not among the writes, which it would hold up
+            await branches.reload(self.current)  # it may be one that was extended or mended
+            return report
         finally:
             self.current.announce(SessionChanged())
 

@@ -21,12 +21,17 @@ class _Due:
     messages: dict[str, Message] = field(default_factory=dict)  # parents first
     records: dict[str, Record] = field(default_factory=dict)
     spent: dict[str, Message] = field(default_factory=dict)  # replies that count, though they are not kept
+    blobs: dict[str, bytes] = field(default_factory=dict)
     draft: Draft | None = None
 
     def then(self, later: "_Due") -> "_Due":
         draft = self.draft if later.draft is None else later.draft
         return _Due(
-            self.messages | later.messages, self.records | later.records, self.spent | later.spent, draft
+            self.messages | later.messages,
+            self.records | later.records,
+            self.spent | later.spent,
+            self.blobs | later.blobs,
+            draft,
         )
 
 
@@ -64,6 +69,9 @@ class Writer:
 
     def note_spend(self, reply: Message) -> None:
         self._due.spent[reply.id] = _snapshot(reply)
+
+    def note_blob(self, sha256: str, data: bytes) -> None:
+        self._due.blobs[sha256] = data
 
     def note_draft(self, draft: Draft) -> None:
         self._due.draft = draft
@@ -104,6 +112,8 @@ class Writer:
                 store.save_records(after.id, due.records)
                 for reply in due.spent.values():
                     store.save_spend(reply)
+                if due.blobs:
+                    store.add_blobs(after.id, due.blobs)
                 if commit:
                     store.add_blobs(after.id, commit.blobs)
                     store.restore(after.id)  # another window may have deleted it

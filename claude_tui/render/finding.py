@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from itertools import accumulate
 from typing import NamedTuple
 
-from claude_tui.render.lines import DECOR, Line
+from claude_tui.render.lines import DECOR, SOURCE, Line
 from claude_tui.render.message import MessageView
 from claude_tui.render.viewport import Position, Viewport
 from claude_tui.sessions import parts
@@ -31,12 +31,19 @@ class Stretch(NamedTuple):
 
 
 def copied(viewport: Viewport, stretch: Stretch) -> str:
-    """Without margins or wrap breaks."""
-    pieces = []
+    """Without margins or wrap breaks, and with the source of what is drawn."""
+    pieces: list[str] = []
+    drawn = ""  # the source last given; the rest of its drawing adds nothing
     for position, line in viewport.walk(stretch.start.position):
         if (offsets := stretch.on(position, line)) is None:
             break
-        pieces += [line.joint, line.source(*offsets)]
+        joint, drawn = line.joint, drawn if line.joint != "\n" else ""
+        for text, _, action in line.between(*offsets):
+            if not drawn or action != drawn:
+                drawn = action if action.startswith(SOURCE) else ""
+                pieces += [joint, drawn.removeprefix(SOURCE) or text]
+            joint = ""
+        pieces.append(joint)
     return "".join(pieces[1:]).strip("\n")
 
 
@@ -47,42 +54,54 @@ def word_at(point: Point, line: Line) -> Stretch | None:
     return None
 
 
-def matches(viewport: Viewport, view: int, query: str) -> list[Stretch]:
+def matches(viewport: Viewport, view: int, query: str, sections: slice = slice(None)) -> list[Stretch]:
     """Where `query` stands in one message as it is shown, whatever the case and accents."""
     if not query.strip():
         return []
-    searched = [_searched(line) for line in viewport.lines(view)]
-    texts = [line.joint + text for line, (text, _) in zip(viewport.lines(view), searched, strict=True)]
-    starts = [0, *accumulate(map(len, texts))]
+    numbers = range(len(viewport.sections(view)))[sections]
+    lines = [
+        (Position(view, section, number), line)
+        for section in numbers
+        for number, line in enumerate(viewport.lines(Position(view, section)))
+    ]
+    searched = [_searched(line) for _, line in lines]
+    starts = [0, *accumulate(len(text) for text, _ in searched)]
 
     def point(at: int, is_end: bool) -> Point:
         number = bisect_right(starts, at - is_end) - 1
-        text, margin = searched[number]
-        return Point(Position(view, number), margin + at - starts[number] - (len(texts[number]) - len(text)))
+        return Point(lines[number][0], at - starts[number] + searched[number][1])
 
-    pattern = r"\s+".join(re.escape(_folded(word)) for word in query.split())
-    return [
-        Stretch(point(m.start(), False), point(m.end(), True)) for m in re.finditer(pattern, "".join(texts))
-    ]
+    found = _pattern(query).finditer("".join(text for text, _ in searched))
+    return [Stretch(point(each.start(), False), point(each.end(), True)) for each in found]
+
+
+def count(view: MessageView, query: str, width: int) -> int:
+    """Of the matches that stepping would reach. The view stays as it is."""
+    if (folds := _folds_to_open(view, query)) is None:
+        return 0
+    opened = MessageView(view.message, view.results)
+    opened.unfolded, opened.as_source, opened.siblings = view.unfolded | folds, view.as_source, view.siblings
+    opened.with_figures = view.with_figures
+    return len(_pattern(query).findall("".join(_searched(line)[0] for line in opened.lines(width))))
 
 
 def first_match(viewport: Viewport, view: int, query: str) -> Stretch | None:
     """Unfolds only if nothing that is shown matches."""
     found = matches(viewport, view, query)
-    if query.strip() and not found and _may_hold(viewport.views[view], query):
+    if query.strip() and not found and _open_up(viewport.views[view], query):
         found = matches(viewport, view, query)
     return found[0] if found else None
 
 
 def next_match(viewport: Viewport, query: str, after: Point | None, backwards: bool) -> Stretch | None:
     """The nearest match, going round at the ends. Only messages whose source may hold it are laid out."""
-    count = len(viewport.views)
-    if not count or not query.strip():
+    views = len(viewport.views)
+    if not views or not query.strip():
         return None
-    first = min(after.position.view, count - 1) if after else count - 1 if backwards else 0
-    for step in range(count + 1):
-        view = (first - step if backwards else first + step) % count
-        if not _may_hold(viewport.views[view], query):
+    first = min(after.position.view, views - 1) if after else views - 1 if backwards else 0
+    for step in range(views + 1):
+        view = (first - step if backwards else first + step) % views
+        if not _open_up(viewport.views[view], query):
             continue
         found = matches(viewport, view, query)
         if after and step == 0:
@@ -92,16 +111,28 @@ def next_match(viewport: Viewport, query: str, after: Point | None, backwards: b
     return None
 
 
-def _may_hold(view: MessageView, query: str) -> bool:
-    """Also unfolds the parts that hold the query, so that it can be seen."""
-    words, holds = [_folded(word) for word in query.split()], False
+def _pattern(query: str) -> re.Pattern[str]:
+    return re.compile(r"\s+".join(re.escape(_folded(word)) for word in query.split()))
+
+
+def _open_up(view: MessageView, query: str) -> bool:
+    """Unfold the parts that hold the query, and say whether the message may hold it."""
+    folds = _folds_to_open(view, query)
+    for index in (folds or set()) - view.unfolded:
+        view.toggle(index)
+    return folds is not None
+
+
+def _folds_to_open(view: MessageView, query: str) -> set[int] | None:
+    """None if the message cannot hold the query."""
+    words, folds, may_hold = [_folded(word) for word in query.split()], set(), False
     for part in parts.read(view.message, view.results).parts:
         text = _folded(" ".join(_texts(part)))
-        if all(word in text for word in words):
-            holds = True
-            if part.index not in view.unfolded and " ".join(words) in text:
-                view.toggle(part.index)
-    return holds
+        is_drawn = not query.isascii() and ("$" in text or "\\" in text)  # α may be written \alpha
+        may_hold |= is_drawn or all(word in text for word in words)
+        if " ".join(words) in text:
+            folds.add(part.index)
+    return folds if may_hold else None
 
 
 def _texts(part: parts.Part) -> Iterator[str]:
@@ -109,13 +140,13 @@ def _texts(part: parts.Part) -> Iterator[str]:
 
 
 def _searched(line: Line) -> tuple[str, int]:
-    """The line's own text, folded, and the length of the margin before it."""
+    """The line's joint and own text, folded, and what to add to an offset into that for one into the line."""
     margin = 0
     for span in line.spans:
         if not span.style.startswith(DECOR):
             break
         margin += len(span.text)
-    return _folded(line.text[margin:]), margin
+    return line.joint + _folded(line.text[margin:]), margin - len(line.joint)
 
 
 def _folded(text: str) -> str:

@@ -53,19 +53,20 @@ class _Chunk(NamedTuple):
     at_rest: bool  # nothing is open at its end
 
 
-def code_lines(code: str, language: str, width: int) -> list[Line]:
-    """`code` has no final newline."""
-    lines: list[Line] = []
+def chunks(code: str, language: str) -> Iterator[tuple[str, str]]:
+    """Each with the language to highlight it in. `code` has no final newline."""
     start = 0
-    while True:
+    while start <= len(code):
         used = language.lower() if start < _LONGEST_HIGHLIGHTED else ""
         for end in _possible_ends(code, start):
-            if _lexed(code[start:end], used).at_rest or end - start > _LONGEST_CHUNK:
+            if end == len(code) or _lexed(code[start:end], used).at_rest or end - start > _LONGEST_CHUNK:
                 break
-        lines += _laid_out(code[start:end], used, width)
-        if end == len(code):
-            return lines
+        yield code[start:end], used
         start = end + 1
+
+
+def code_lines(code: str, language: str, width: int) -> list[Line]:
+    return [line for chunk in chunks(code, language) for line in chunk_lines(*chunk, width)]
 
 
 def _possible_ends(code: str, start: int) -> Iterator[int]:
@@ -82,7 +83,7 @@ def _possible_ends(code: str, start: int) -> Iterator[int]:
 
 
 @lru_cache(1024)
-def _laid_out(code: str, language: str, width: int) -> list[Line]:
+def chunk_lines(code: str, language: str, width: int) -> list[Line]:
     rows = wrap(_lexed(code, language).spans, width - 3)
     return [
         Line((_MARGIN if row.joint == "\n" else _WRAPPED_MARGIN) + row.spans, row.joint, "code")

@@ -1,82 +1,135 @@
-"""Markdown nodes as lines of a given width."""
+"""A reply's blocks as sections."""
 
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Iterator, Sequence
 
-from claude_tui.render import inline
-from claude_tui.render.highlight import code_lines
-from claude_tui.render.inline import References
-from claude_tui.render.lines import BLANK, Line, Mark, Span, cells, clipped, decor, indented, wrap
-from claude_tui.render.syntax import Code, Heading, Item, Node, Paragraph, Placed, Quote, Rule, Table
-from claude_tui.render.tables import table_lines
-from claude_tui.text import one_line
+from claude_tui.dialect.blocks import (
+    Code,
+    Details,
+    Heading,
+    Item,
+    Math,
+    Node,
+    Paragraph,
+    Placed,
+    Quote,
+    Rule,
+    Table,
+)
+from claude_tui.render import drawings, inline
+from claude_tui.render.code import code_sections
+from claude_tui.render.lines import Line, Span, Spans, decor, indented, wrap
+from claude_tui.render.sections import GAP, SLICE, Section
+from claude_tui.render.tables import table_sections
 
 _BULLETS = "•◦▪"
-_TASKS = {"[ ] ": "☐", "[x] ": "☑", "[X] ": "☑"}
+_TASKS = {None: "", False: "☐", True: "☑"}
+_ALERT_ROLES = {"": "quote", "Note": "quote", "Tip": "success", "Caution": "error"}
 _NARROWEST = 12  # below this, nesting stops indenting
 
 
-def lay_out(
-    nodes: Sequence[Placed], width: int, references: References, previous: Node | None = None, depth: int = 0
-) -> list[Line]:
-    lines: list[Line] = []
+def lay_out(nodes: Sequence[Placed], previous: Node | None = None, depth: int = 0) -> list[Section]:
+    sections: list[Section] = []
     for placed in nodes:
         node = placed.node
         tight = not placed.after_blank and (
             depth > 0 or (isinstance(node, Item) and isinstance(previous, Item))
         )
         if previous is not None and not tight:
-            lines.append(BLANK)
-        lines += _node_lines(node, width, references, depth)
+            sections.append(GAP)
+        sections += _sections(node, depth)
         previous = node
-    return lines
+    return sections
 
 
-def code_block(text: str, language: str, width: int) -> list[Line]:
-    """A header with the language and a copy button, then the code."""
-    label = clipped([decor(f"  {one_line(language, 40)}", "code muted")], width - 6)
-    gap = " " * (width - sum(cells(span.text) for span in label) - 5)
-    spans = (*label, decor(gap, "code"), decor("copy", "code muted", "copy"))
-    code = text.removesuffix("\n")
-    return [Line(spans, "", "code", Mark(code, language)), *code_lines(code, language, width)]
-
-
-def _node_lines(node: Node, width: int, references: References, depth: int) -> list[Line]:
+def _sections(node: Node, depth: int) -> list[Section]:
     match node:
-        case Paragraph(text):
-            return wrap(inline.spans(text, references), width)
-        case Heading(level, text):
-            role = f"h{min(level, 3)}"
-            spans = inline.spans(text, references)
-            return wrap([Span(span.text, f"{role} {span.style}", span.action) for span in spans], width)
-        case Code(language, text):
-            return code_block(text, language, width)
+        case Paragraph():
+            return _wrapped(_spans(node))
+        case Heading(level):
+            return _wrapped(_in_role(_spans(node), f"h{min(level, 3)}"))
+        case Code():
+            return drawings.of_code(node) or code_sections(node.text, node.language, node.info)
+        case Math(source, latex, lead, trail):
+            before = [*_wrapped(inline.spans(lead)), GAP] if lead else []
+            is_punctuation = trail in (".", ",")
+            after = [GAP, *_wrapped(inline.spans(trail))] if trail and not is_punctuation else []
+            return [*before, drawings.formula(source, latex, trail if is_punctuation else ""), *after]
         case Table():
-            return table_lines(node, width, references)
+            return table_sections(node)
         case Rule():
-            return [Line((decor("─" * width, "rule"),))]
-        case Quote(children):
-            bar = (decor("▎ ", "quote"),) if width > _NARROWEST else ()
-            inner = lay_out(children, width - 2 * len(bar), references, depth=depth + 1)
-            return indented(inner or [BLANK], bar)
-        case Item():
-            return _item_lines(node, width, references, depth)
+            return [Section(lambda width: [Line((decor("─" * width, "rule"),))])]
+        case Details():
+            return _details(node)
+        case Quote(children, alert):
+            role = _ALERT_ROLES.get(alert, "warning")
+            title = _wrapped((Span(alert, f"{role} strong"),)) if alert else []
+            return [_quoted(each, role) for each in title + lay_out(children, depth=depth + 1) or [GAP]]
+        case Item(marker, children, is_done):
+            sign = f"{marker} {_TASKS[is_done]}".strip() or _BULLETS[depth % len(_BULLETS)]
+            inside = lay_out(children, depth=depth + 1) or [GAP]
+            return [_in_an_item(each, sign, is_first=not number) for number, each in enumerate(inside)]
 
 
-def _item_lines(item: Item, width: int, references: References, depth: int) -> list[Line]:
-    marker, children = item.marker or _BULLETS[depth % len(_BULLETS)], item.children
-    if children and isinstance(first := children[0].node, Paragraph) and first.text[:4] in _TASKS:
-        marker = f"{item.marker} {_TASKS[first.text[:4]]}".strip()
-        children = (replace(children[0], node=Paragraph(first.text[4:])), *children[1:])
-    indent = len(marker) + 1
-    if width - indent < _NARROWEST:
-        return [Line((Span(marker, "bullet"),)), *lay_out(children, width, references, depth=depth + 1)]
-    lines = lay_out(children, width - indent, references, depth=depth + 1) or [BLANK]
-    # A copy keeps the indent of a nested paragraph, but not that of code or of a wrapped row.
-    kept, dropped = (Span(" " * indent),), (decor(" " * indent),)
-    return indented(lines[:1], (Span(f"{marker} ", "bullet"),)) + [
-        Line(
-            (kept if line.joint == "\n" and line.spans and not line.fill else dropped) + line.spans, *line[1:]
-        )
-        for line in lines[1:]
+def _spans(node: Paragraph | Heading) -> Spans:
+    return inline.arriving_spans(node.text) if node.is_arriving else inline.spans(node.text)
+
+
+def _in_role(spans: Spans, role: str) -> Spans:
+    return tuple(Span(span.text, f"{role} {span.style}", span.action) for span in spans)
+
+
+def _wrapped(spans: Spans) -> list[Section]:
+    def section(piece: Spans) -> Section:
+        return Section(lambda width: wrap(piece, width), sum(len(span.text) for span in piece))
+
+    return [section(piece) for piece in _slices(spans)]
+
+
+def _slices(spans: Spans) -> Iterator[Spans]:
+    """Cut at line breaks."""
+    piece: list[Span] = []
+    room = SLICE
+    for span in spans:
+        start = 0
+        while (end := span.text.find("\n", start + max(0, room))) >= 0:
+            yield (*piece, span._replace(text=span.text[start:end]))
+            piece, room, start = [], SLICE, end + 1
+        piece.append(span._replace(text=span.text[start:]) if start else span)
+        room -= len(span.text) - start
+    yield tuple(piece)
+
+
+def _details(node: Details) -> list[Section]:
+    """Always open: what a reply says is not hidden."""
+    title = (decor("▾ ", "muted"), *_in_role(inline.spans(node.summary or ""), "strong"))
+    return [
+        *(_wrapped(title) if node.summary else ()),
+        *(_wrapped(inline.spans(node.text)) if node.text else ()),
+        *(_wrapped((decor("╌" * 8, "rule"),)) if node.closes else ()),
     ]
+
+
+def _quoted(section: Section, role: str) -> Section:
+    def lines(width: int) -> list[Line]:
+        bar = (decor("▎ ", role),) if width > _NARROWEST else ()
+        return indented(section.lay_out(width - 2 * len(bar)), bar)
+
+    return Section(lines, section.size)
+
+
+def _in_an_item(section: Section, marker: str, is_first: bool) -> Section:
+    indent = len(marker) + 1
+    # A copy keeps the indent of a nested paragraph, but not that of code or of a wrapped row.
+    kept, dropped = Span(" " * indent), decor(" " * indent)
+
+    def lines(width: int) -> list[Line]:
+        if width - indent < _NARROWEST:
+            return [Line((Span(marker, "bullet"),))] * is_first + section.lay_out(width)
+        result: list[Line] = []
+        for line in section.lay_out(width - indent):
+            margin = kept if line.joint == "\n" and line.spans and not line.fill else dropped
+            margin = Span(f"{marker} ", "bullet") if is_first and not result else margin
+            result.append(Line((margin, *line.spans), *line[1:]))
+        return result
+
+    return Section(lines, section.size)

@@ -5,14 +5,16 @@ painted, so a change of theme lays nothing out again.
 """
 
 from collections.abc import Iterable, Iterator, Sequence
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from rich.cells import cell_len, split_graphemes
 
+from claude_tui.sessions.parts import Picture
 from claude_tui.text import printable
 
 TAB_CELLS = 4
 DECOR = "decor"  # in front of a style: margins and rules, which a copy leaves out
+SOURCE = "source:"  # in front of an action: the text is drawn from what follows, and a copy gives that
 
 
 class Span(NamedTuple):
@@ -25,12 +27,18 @@ Spans = tuple[Span, ...]
 
 
 class Mark(NamedTuple):
-    """A place that the cursor can stop at: a code block, or a part that folds."""
+    """A place that the cursor can stop at."""
 
     text: str  # what a copy gives
     language: str = ""
     fold: int | None = None  # the index of the block that it folds
     file_ids: tuple[str, ...] = ()
+    kind: Literal["text", "math", "picture"] = "text"
+    picture: Picture | None = None
+
+    @property
+    def is_code(self) -> bool:
+        return self.fold is None and self.kind == "text"
 
 
 class Line(NamedTuple):
@@ -45,13 +53,15 @@ class Line(NamedTuple):
 
     def source(self, start: int = 0, end: int | None = None) -> str:
         """The characters between two offsets of `text`, without decoration and with their tabs."""
-        pieces, position = [], 0
-        for text, style, _ in self.spans:
+        return "".join(span.text for span in self.between(start, end))
+
+    def between(self, start: int, end: int | None) -> Iterator[Span]:
+        position = 0
+        for text, style, action in self.spans:
             piece = text[max(0, start - position) : None if end is None else max(0, end - position)]
             position += len(text)
             if piece and not style.startswith(DECOR):
-                pieces.append("\t" if style.endswith("tab") else piece)
-        return "".join(pieces)
+                yield Span("\t" if style.endswith("tab") else piece, style, action)
 
 
 BLANK = Line()

@@ -3,14 +3,16 @@
 import re
 from dataclasses import replace
 
-from claude_tui.render import inline, syntax
+from claude_tui.dialect import parsing
+from claude_tui.dialect.blocks import Code, Heading, Item, Node, Paragraph, Placed, Quote, Table
 from claude_tui.render.layout import lay_out
 from claude_tui.render.lines import Line
-from claude_tui.render.syntax import Code, Heading, Item, Node, Paragraph, Placed, Quote, Table
+from claude_tui.render.sections import Section, all_lines
 
-# A last line that could still become a marker, a fence or a table row. It waits for what follows.
+# A last line that could still become a marker, a fence, a tag or a table row. It waits for what follows.
 _UNDECIDED_LINE = re.compile(
-    r"[ \t>]*(?:[-+*=#_~`|: \t]*|\d{1,9}[.)]? ?|(?:[-+*] |\d+[.)] )?(?:```|~~~).*|\|.*)"
+    r"[ \t>]*(?:[-+*=#_~`|: \t]*|\d{1,9}[.)]? ?|(?:[-+*] |\d+[.)] )?(?:```|~~~).*|\|.*"
+    r"|</?(?:d|s|$).*|\[!?[A-Z]*)"
 )
 _TABLE_START = re.compile(r"(?:^|\n)\|[^\n]*$")
 _CARRIED_LINES = 8  # an open fence or table with more settled lines than this is not parsed again
@@ -25,16 +27,12 @@ class Document:
     def _reset(self) -> None:
         self._source = ""
         self._final = False
-        self._settled: list[Placed] = []
-        self._references: dict[str, str] = {}
+        self._settled: list[Section] = []
+        self._last_settled: Node | None = None
         self._open = ""  # the source that has not settled
         self._open_after_blank = False
         self._carried: Code | Table | None = None  # the settled part of an open fence or table
-        self._tail: list[Placed] = []
-        self._all_references: inline.References = ()
-        self._laid_out: tuple[int, inline.References] | None = None
-        self._settled_lines: list[Line] = []
-        self._laid_count = 0
+        self.sections: list[Section] = []
 
     def update(self, source: str, final: bool = True) -> None:
         """`source` is the whole text so far."""
@@ -43,47 +41,32 @@ class Document:
         if not source.startswith(self._source):
             self._reset()
         source = source if final else source.removesuffix("\r")  # its line feed may be in the next delta
-        self._open += source[len(self._source) :].replace("\r\n", "\n").replace("\0", "\u2400")
+        self._open += parsing.normalised(source[len(self._source) :])
         self._source, self._final = source, final
         text = self._open if final else _decided(self._open)
-        nodes, defined = syntax.parse(text)
-        references = {label: entry["href"] for label, entry in defined.items()} | self._references
-        self._all_references = tuple(sorted(references.items()))
-        whole = list(nodes)
+        nodes = parsing.parse(text)
+        tail = list(nodes)
         if nodes:
             node = _joined(self._carried, nodes[0].node)
-            whole[0] = replace(
-                nodes[0], node=node, after_blank=nodes[0].after_blank or self._open_after_blank
-            )
-        self._tail = whole
+            tail[0] = replace(nodes[0], node=node, after_blank=nodes[0].after_blank or self._open_after_blank)
         if not final:
             lines = self._open.split("\n")
-            count = self._settle(nodes, whole, lines, defined)
+            count = self._settle(nodes, tail, lines)
             if nodes and not count:
                 self._carry(nodes, lines)
-            self._tail = _without_flicker(whole[count:], still_open=not text.endswith("\n\n"))
+            tail = tail[count:] if text.endswith("\n\n") else _without_flicker(tail[count:])
+        self.sections = self._settled + lay_out(tail, self._last_settled)
 
     def lines(self, width: int) -> list[Line]:
-        if self._laid_out != (width, self._all_references):  # a late reference can change any earlier line
-            self._laid_out, self._settled_lines, self._laid_count = (width, self._all_references), [], 0
-        done = self._laid_count
-        previous = self._settled[done - 1].node if done else None
-        self._settled_lines += lay_out(self._settled[done:], width, self._all_references, previous)
-        self._laid_count = len(self._settled)
-        previous = self._settled[-1].node if self._settled else None
-        return self._settled_lines + lay_out(self._tail, width, self._all_references, previous)
+        return all_lines(self.sections, width)
 
-    def _settle(
-        self, nodes: list[Placed], whole: list[Placed], lines: list[str], defined: syntax.References
-    ) -> int:
+    def _settle(self, nodes: list[Placed], whole: list[Placed], lines: list[str]) -> int:
         """Retire the nodes that no later text can change, and return how many there were."""
         count = next((n for n in range(len(nodes) - 1, 0, -1) if _can_cut(nodes[n - 1], nodes[n], lines)), 0)
         if count:
-            start = nodes[count].start
-            self._settled += whole[:count]
-            earlier = {label: entry["href"] for label, entry in defined.items() if entry["map"][0] < start}
-            self._references = earlier | self._references
-            self._open, self._carried = "\n".join(lines[start:]), None
+            self._settled += lay_out(whole[:count], self._last_settled)
+            self._last_settled = whole[count - 1].node
+            self._open, self._carried = "\n".join(lines[nodes[count].start :]), None
             self._open_after_blank = nodes[count].after_blank
         return count
 
@@ -100,6 +83,8 @@ class Document:
             finished = replace(node, rows=node.rows[: count + 1])
         elif isinstance(node, Code) and node.fenced:
             finished = replace(node, text="\n".join(node.text.split("\n")[:count]) + "\n")
+            if not parsing.is_one_block(lines[start], lines[head : head + count]):
+                return
         else:
             return
         joined = _joined(self._carried, finished)
@@ -128,7 +113,7 @@ def _can_cut(before: Placed, after: Placed, lines: list[str]) -> bool:
         return False  # at the start of a document, this line could head a table
     if not lines[after.start - 1].strip(" \t"):
         return after.start < complete
-    # Without a blank line it takes two lines to be sure, and a gap holds a link definition that may grow.
+    # Without a blank line it takes two lines to be sure.
     return before.end == after.start and after.start + 1 < complete
 
 
@@ -138,16 +123,16 @@ def _decided(text: str) -> str:
     return text[:start] if undecided else text
 
 
-def _without_flicker(nodes: list[Placed], still_open: bool) -> list[Placed]:
+def _without_flicker(nodes: list[Placed]) -> list[Placed]:
     """The last text as it will most likely look once its syntax is complete."""
-    if not nodes or not still_open:
+    if not nodes:
         return nodes
     node = nodes[-1].node
     if isinstance(node, Item | Quote):
-        node = replace(node, children=tuple(_without_flicker(list(node.children), still_open)))
+        node = replace(node, children=tuple(_without_flicker(list(node.children))))
     elif isinstance(node, Paragraph | Heading):
         header = _TABLE_START.search(node.text, max(0, node.text.rfind("\n")))
-        if not (text := inline.closed(node.text[: header.start()] if header else node.text)):
+        if not (text := node.text[: header.start()] if header else node.text):
             return nodes[:-1]
-        node = replace(node, text=text)
+        node = replace(node, text=text, is_arriving=True)
     return [*nodes[:-1], replace(nodes[-1], node=node)]

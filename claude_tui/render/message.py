@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING
 
 from claude_tui.json_values import Block
 from claude_tui.render.lines import BLANK, Line, Mark, Span, clipped, decor, indented, plain, shown, wrap
+from claude_tui.render.pictures import Previews, picture_section
+from claude_tui.render.sections import GAP, Section, all_lines, plain_text, ready
 from claude_tui.sessions import parts
 from claude_tui.sessions.figures import ending, figures
 from claude_tui.sessions.messages import Message
@@ -18,6 +20,7 @@ _LIVE_THINKING_ROWS = 3
 _LONG_PROMPT_ROWS = 24
 _PROMPT_PREVIEW_ROWS = 8
 _INSET = (decor("  "),)
+_PROMPT_BAR = (decor("▌ ", "user marker"),)
 
 
 @dataclass(frozen=True)
@@ -27,18 +30,22 @@ class Siblings:
 
 
 class MessageView:
-    """Lays its message out on first sight, and again only after `invalidate` or at another width."""
+    """Finds its sections on first sight, and again only after `invalidate` or at another width."""
 
-    def __init__(self, message: Message, results: Mapping[str, Block] | None = None) -> None:
+    def __init__(
+        self, message: Message, results: Mapping[str, Block] | None = None, previews: Previews | None = None
+    ) -> None:
         self.message = message
         self.results = results or {}  # of the local tools that it called
         self.siblings = Siblings()
         self.passing_notes: list[str] = []  # a sign-in command's output, shown until the reply begins
         self.unfolded: set[int] = set()
+        self.as_source = False
         self.with_figures = True
         self.bare = False  # only the content, for `ask`, which reports the rest on stderr
+        self._previews = previews
         self._documents: dict[int, Document] = {}
-        self._lines: list[Line] | None = None
+        self._sections: list[Section] | None = None
         self._width = 0
 
     @property
@@ -47,125 +54,124 @@ class MessageView:
         return 150 + sum(len(block.get("text", "")) for block in self.message.content)
 
     def invalidate(self) -> None:
-        self._lines = None
+        self._sections = None
 
     def toggle(self, fold: int) -> None:
         self.unfolded ^= {fold}
         self.invalidate()
 
-    def lines(self, width: int) -> list[Line]:
-        """Never empty: a blank line comes first."""
-        if self._lines is None or width != self._width:
-            body = self._prompt(width) if self.message.role == "user" else self._reply(width)
-            self._lines, self._width = [BLANK, *body], width
-        return self._lines
+    def toggle_source(self) -> None:
+        self.as_source = not self.as_source
+        self.invalidate()
 
-    def _prompt(self, width: int) -> list[Line]:
+    def sections(self, width: int) -> list[Section]:
+        """Never empty: a blank line comes first. Nor is any section."""
+        if self._sections is None or width != self._width:
+            body = self._prompt(width) if self.message.role == "user" else self._reply(width)
+            self._sections, self._width = [GAP, *body], width
+        return self._sections
+
+    def lines(self, width: int) -> list[Line]:
+        return all_lines(self.sections(width), width)
+
+    def _prompt(self, width: int) -> list[Section]:
         message = self.message
-        lines: list[Line] = []
+        body: list[Section] = []
         for part in parts.read(message).parts:
             if isinstance(part, Passage):
-                lines += self._prompt_text(part, width - 3)
+                body += self._prompt_text(part, width - 3)
             elif isinstance(part, Attached | Other):
                 out = part.index in message.details.get("excluded_blocks", ())
-                lines += plain(
-                    f"+ {part.summary}{' · left out' if out else ''}", width - 3, "user muted", "user"
-                )
-        lines = indented(lines, (decor("▌ ", "user marker"),))
-        for notice in message.details.get("notices", ()):
-            lines += _labelled("! ", notice, "warning", width)
-        return lines + self._footer([], width)
+                body += self._attached(part, f"+ {part.summary}{' · left out' if out else ''}", "user")
+        notices = [line for notice in message.details.get("notices", ()) for line in _warning(notice, width)]
+        barred = [each.changed(lambda lines: indented(lines, _PROMPT_BAR), 3) for each in body]
+        return barred + ready(notices + self._footer([], width))
 
-    def _prompt_text(self, part: Passage, width: int) -> list[Line]:
+    def _prompt_text(self, part: Passage, width: int) -> list[Section]:
         text = part.text.strip("\n")
         if len(text) < 50_000 and len(rows := plain(text, width, "user", "user")) <= _LONG_PROMPT_ROWS:
-            return rows
+            return ready(rows)
         unfolded = part.index in self.unfolded
-        rows = plain(text if unfolded else text[: width * _PROMPT_PREVIEW_ROWS], width, "user", "user")
         label = "▾ Show less" if unfolded else f"▸ Show all {len(text):,} characters"
         fold = Line(
             clipped([decor(label, "user muted", "fold")], width), "", "user", Mark(part.text, fold=part.index)
         )
-        return [*rows[: None if unfolded else _PROMPT_PREVIEW_ROWS], fold]
+        if unfolded:
+            return plain_text(text, "user", "user") + ready([fold])
+        return ready(
+            [*plain(text[: width * _PROMPT_PREVIEW_ROWS], width, "user", "user")[:_PROMPT_PREVIEW_ROWS], fold]
+        )
 
-    def _reply(self, width: int) -> list[Line]:
+    def _attached(self, part: Attached | Other, caption: str, fill: str = "") -> list[Section]:
+        if isinstance(part, Attached) and part.picture and not self.bare:
+            return [picture_section(part.picture, caption, self._previews, fill)]
+        return plain_text(caption, f"{fill} muted", fill)
+
+    def _reply(self, width: int) -> list[Section]:
         message = self.message
         reading = parts.read(message, self.results)
-        lines: list[Line] = []
-        for notice in () if self.bare else message.details.get("notices", ()):
-            lines += _labelled("! ", notice, "warning", width)
-        compact = not lines  # whether the last thing shown was a one-line fold, or nothing
+        notices = () if self.bare else message.details.get("notices", ())
+        sections = ready([line for notice in notices for line in _warning(notice, width)])
+        compact = not sections  # whether the last thing shown was a one-line fold, or nothing
         for part in reading.parts:
             arriving = message.status == "streaming" and part is reading.parts[-1]
-            shows = self._part(part, arriving, width)
-            if shows:
+            if shows := self._part(part, arriving, width):
                 folded = not isinstance(part, Passage) and len(shows) == 1
-                if lines and not (compact and folded):
-                    lines.append(BLANK)
-                lines += shows
+                if sections and not (compact and folded):
+                    sections.append(GAP)
+                sections += shows
                 compact = folded
         if message.status == "streaming":
-            if self.passing_notes and not message.content:
-                lines += plain("\n".join(self.passing_notes), width)
-            return lines
+            waiting = self.passing_notes and not message.content
+            return sections + (plain_text("\n".join(self.passing_notes)) if waiting else [])
         closing = _sources(reading.sources, width)
-        if self.bare:
-            return _a_row_apart(lines, closing)
-        if end := ending(message):
-            if closing:
-                closing.append(BLANK)
-            closing += _labelled(
-                "✗ " if end.is_error else "■ ", end.what, "error" if end.is_error else "warning", width
-            )
-            closing += indented(plain(end.next_step, width - 2, "muted"), _INSET)
-        if footer := self._footer(figures(message) if self.with_figures else [], width):
-            closing = closing + footer if end else _a_row_apart(closing, footer)
-        return _a_row_apart(lines, closing)
+        if not self.bare:
+            closing = self._with_ending(closing, width)
+        return sections + [GAP] * bool(sections and closing) + ready(closing)
 
-    def _part(self, part: parts.Part, arriving: bool, width: int) -> list[Line]:
-        unfolded = part.index in self.unfolded
+    def _with_ending(self, sources: list[Line], width: int) -> list[Line]:
+        lines = []
+        if end := ending(self.message):
+            sign, style = ("✗ ", "error") if end.is_error else ("■ ", "warning")
+            lines += _labelled(sign, end.what, style, width)
+            lines += indented(plain(end.next_step, width - 2, "muted"), _INSET)
+        lines += self._footer(figures(self.message) if self.with_figures else [], width)
+        return sources + [BLANK] * bool(sources and lines) + lines
+
+    def _part(self, part: parts.Part, arriving: bool, width: int) -> list[Section]:
         match part:
             case Passage():
-                return self._markdown(part.index, part.text, arriving, width)
+                return self._markdown(part.index, part.text, arriving)
             case Thinking():
                 return self._thinking(part, arriving, width)
             case ToolCall():
-                waiting = (
-                    ""
-                    if part.output is not None
-                    else " …"
-                    if self.message.status == "streaming"
-                    else " · no result"
-                )
-                mark = Mark(part.output or part.input, fold=part.index, file_ids=part.file_ids)
-                body = _tool_body(part, width - 2) if unfolded else []
-                return self._fold(
-                    part.summary + waiting, mark, body, width, "error" if part.failed else "muted"
-                )
+                return self._tool_call(part, width)
             case Other():
-                body = plain(part.body, width - 2, "muted") if unfolded else []
+                body = plain_text(part.body, "muted") if part.index in self.unfolded else []
                 return self._fold(part.summary, Mark(part.body, fold=part.index), body, width)
             case Attached():
-                return plain(f"+ {part.summary}", width, "muted")
+                return self._attached(part, f"+ {part.summary}")
 
-    def _markdown(self, index: int, text: str, arriving: bool, width: int) -> list[Line]:
+    def _markdown(self, index: int, text: str, arriving: bool) -> list[Section]:
+        if self.as_source:
+            return _code(text.replace("\r\n", "\n"), "markdown", "source")
         if index not in self._documents:
             from claude_tui.render.markdown import Document
 
             self._documents[index] = Document()
         self._documents[index].update(text, final=not arriving)
-        return self._documents[index].lines(width)
+        return self._documents[index].sections
 
-    def _thinking(self, part: Thinking, arriving: bool, width: int) -> list[Line]:
+    def _thinking(self, part: Thinking, arriving: bool, width: int) -> list[Section]:
         if not part.text.strip():
             return []
         body = []
         if part.index in self.unfolded:
-            body = [_muted(line) for line in self._markdown(part.index, part.text, arriving, width - 2)]
+            body = [each.changed(_muted) for each in self._markdown(part.index, part.text, arriving)]
         elif arriving:
             last_paragraph = part.text.rstrip().rpartition("\n")[2]
-            body = plain(last_paragraph, width - 2, "muted em")[-_LIVE_THINKING_ROWS:]
-            body += [BLANK] * (_LIVE_THINKING_ROWS - len(body))  # a steady height, so that nothing jumps
+            rows = plain(last_paragraph, width - 2, "muted em")[-_LIVE_THINKING_ROWS:]
+            body = ready(rows + [BLANK] * (_LIVE_THINKING_ROWS - len(rows)))  # steady, so that nothing jumps
         seconds = self.message.details.get("thinking_s", 0)
         only_one = sum(block["type"] == "thinking" for block in self.message.content) == 1
         title = (
@@ -177,11 +183,25 @@ class MessageView:
         )
         return self._fold(title, Mark(part.text, fold=part.index), body, width)
 
-    def _fold(self, title: str, mark: Mark, body: list[Line], width: int, style: str = "muted") -> list[Line]:
+    def _tool_call(self, call: ToolCall, width: int) -> list[Section]:
+        title, body = call.summary, []
+        if call.output is None:
+            title += " …" if self.message.status == "streaming" else " · no result"
+        if call.index in self.unfolded:
+            body = _code(call.input, call.language, call.language)
+            body += plain_text(call.output or "(no output)", "muted") if call.output is not None else []
+        if not self.bare:
+            body += [picture_section(each, each.name, self._previews) for each in call.pictures]
+        mark = Mark(call.output or call.input, fold=call.index, file_ids=call.file_ids)
+        return self._fold(title, mark, body, width, "error" if call.failed else "muted")
+
+    def _fold(
+        self, title: str, mark: Mark, body: list[Section], width: int, style: str = "muted"
+    ) -> list[Section]:
         arrow = decor("▾ " if mark.fold in self.unfolded else "▸ ", "marker", "fold")
         save = (decor("  "), decor("save", "link", "save")) if mark.file_ids else ()
         spans = clipped([arrow, *shown(title, style, "fold")], width - 6 * bool(save)) + save
-        return [Line(spans, mark=mark), *indented(body, _INSET)]
+        return ready([Line(spans, mark=mark)]) + [each.behind(_INSET) for each in body]
 
     def _footer(self, said: list[str], width: int) -> list[Line]:
         said = [*said, *(["left out of later requests"] if self.message.excluded else [])]
@@ -197,25 +217,27 @@ class MessageView:
         return [line._replace(joint="") for line in wrap(spans, width)] if spans else []
 
 
+def _warning(notice: str, width: int) -> list[Line]:
+    return _labelled("! ", notice, "warning", width)
+
+
 def _labelled(label: str, text: str, style: str, width: int) -> list[Line]:
     return indented(plain(text, width - 2, style), (decor(label, style),), _INSET)
 
 
-def _muted(line: Line) -> Line:
-    return line._replace(
-        spans=tuple(span if span.style else span._replace(style="muted") for span in line.spans)
-    )
+def _muted(lines: list[Line]) -> list[Line]:
+    return [
+        line._replace(
+            spans=tuple(span if span.style else span._replace(style="muted") for span in line.spans)
+        )
+        for line in lines
+    ]
 
 
-def _tool_body(call: ToolCall, width: int) -> list[Line]:
-    from claude_tui.render.layout import code_block
+def _code(text: str, language: str, label: str) -> list[Section]:
+    from claude_tui.render.code import code_sections
 
-    result = plain(call.output or "(no output)", width, "muted") if call.output is not None else []
-    return code_block(call.input, call.language, width) + result
-
-
-def _a_row_apart(above: list[Line], below: list[Line]) -> list[Line]:
-    return [*above, BLANK, *below] if above and below else above + below
+    return code_sections(text, language, label)
 
 
 def _sources(sources: list[Source], width: int) -> list[Line]:

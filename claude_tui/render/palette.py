@@ -42,6 +42,7 @@ class Palette:
             "quote": ink("accent"),
             "link": ink("accent", underline=True),
             "literal": ink("accent") + tint("accent", 0.1),
+            "math": ink("type"),
             "code": Style(bgcolor=colors["surface"]),
             "user": tint("primary", 0.1),
             "bar": Style(bgcolor=colors["surface"]),
@@ -55,6 +56,9 @@ class Palette:
         self._styles: dict[str, Style] = {}
 
     def style(self, roles: str) -> Style:
+        if "#" in roles:  # a picture's two pixels, of which there are too many to keep
+            upper, lower = (role for role in roles.split() if role.startswith("#"))
+            return Style(color=upper, bgcolor=lower)
         if roles not in self._styles:
             self._styles[roles] = self._base + self.overlay(roles)
         return self._styles[roles]

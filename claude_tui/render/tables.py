@@ -1,35 +1,42 @@
 """Tables that keep their columns aligned and lose no text, however narrow the screen."""
 
-from functools import lru_cache
+from functools import lru_cache, partial
 from itertools import zip_longest
 
+from claude_tui.dialect.blocks import Table
 from claude_tui.render import inline
-from claude_tui.render.inline import References
 from claude_tui.render.lines import BLANK, Line, Span, Spans, cells, decor, indented, width_of, wrap
-from claude_tui.render.syntax import Table
+from claude_tui.render.sections import Section
 
 _GAP = Span(" │ ", "rule")
 _NARROWEST = 6
+_ROWS_IN_A_SECTION = 20
 
 _Row = tuple[str, ...]
 
 
-def table_lines(table: Table, width: int, references: References) -> list[Line]:
+def table_sections(table: Table) -> list[Section]:
+    wanted = [max(column) for column in zip(*map(_widths, table.rows), strict=True)]
     header, *body = table.rows
-    wanted = [max(column) for column in zip(*(_widths(row, references) for row in table.rows), strict=True)]
-    widths = _share(wanted, width - len(_GAP.text) * (len(wanted) - 1))
-    if widths is None:
-        return _as_records(header, body, width, references)
-    lines = [*_row_lines(header, widths, table.alignments, "strong", references)]
-    lines.append(Line((Span("─┼─".join("─" * each for each in widths), "rule"),)))
-    for row in body:
-        lines += _row_lines(row, widths, table.alignments, "", references)
-    return lines
+
+    def lines(rows: list[_Row], is_first: bool, width: int) -> list[Line]:
+        widths = _share(wanted, width - len(_GAP.text) * (len(wanted) - 1))
+        if widths is None:
+            return [BLANK] * (not is_first) + _as_records(header, rows, width)
+        rule = Line((Span("─┼─".join("─" * each for each in widths), "rule"),))
+        head = [*_row_lines(header, widths, table.alignments, "strong"), rule] if is_first else []
+        return head + [line for row in rows for line in _row_lines(row, widths, table.alignments, "")]
+
+    slices = (body[at : at + _ROWS_IN_A_SECTION] for at in range(0, max(1, len(body)), _ROWS_IN_A_SECTION))
+    return [
+        Section(partial(lines, rows, not at), len(rows) * max(60, sum(wanted)))
+        for at, rows in enumerate(slices)
+    ]
 
 
 @lru_cache(8192)
-def _widths(row: _Row, references: References) -> tuple[int, ...]:
-    texts = ("".join(span.text for span in inline.cell_spans(cell, references)) for cell in row)
+def _widths(row: _Row) -> tuple[int, ...]:
+    texts = ("".join(span.text for span in inline.spans(cell, True)) for cell in row)
     return tuple(max(1, *map(cells, text.split("\n"))) for text in texts)
 
 
@@ -45,10 +52,8 @@ def _share(wanted: list[int], room: int) -> tuple[int, ...] | None:
 
 
 @lru_cache(8192)
-def _row_lines(
-    row: _Row, widths: tuple[int, ...], alignments: tuple[str, ...], style: str, references: References
-) -> list[Line]:
-    columns = [wrap(_styled(cell, style, references), width) for cell, width in zip(row, widths, strict=True)]
+def _row_lines(row: _Row, widths: tuple[int, ...], alignments: tuple[str, ...], style: str) -> list[Line]:
+    columns = [wrap(_styled(cell, style), width) for cell, width in zip(row, widths, strict=True)]
     lines = []
     for pieces in zip_longest(*columns, fillvalue=BLANK):
         spans: list[Span] = []
@@ -60,21 +65,21 @@ def _row_lines(
     return lines
 
 
-def _as_records(header: _Row, body: list[_Row], width: int, references: References) -> list[Line]:
+def _as_records(header: _Row, body: list[_Row], width: int) -> list[Line]:
     """With too many columns for the screen, each row becomes a list of labelled values."""
     lines: list[Line] = []
     for row in body or [("",) * len(header)]:
         lines += [BLANK] if lines else []
         for label, cell in zip(header, row, strict=True):
             spans = (
-                *_styled(label, "strong", references),
+                *_styled(label, "strong"),
                 Span(": ", "muted"),
-                *_styled(cell, "", references),
+                *_styled(cell, ""),
             )
             lines += indented(wrap(spans, width - 2), (decor("│ ", "rule"),))
     return lines
 
 
-def _styled(cell: str, style: str, references: References) -> Spans:
-    spans = inline.cell_spans(cell, references)
+def _styled(cell: str, style: str) -> Spans:
+    spans = inline.spans(cell, True)
     return tuple(Span(span.text, f"{style} {span.style}", span.action) for span in spans) if style else spans

@@ -1,7 +1,7 @@
 """Which lines of a chat are on screen.
 
-The position is a message and a line in it, not a distance from the top. So nothing above or below the
-screen is ever laid out, and opening, resizing or jumping costs what is on screen.
+The position is a message, a section of it and a line of that, not a distance from the top. So nothing above
+or below the screen is ever laid out, and opening, resizing or jumping costs what is on screen.
 """
 
 from bisect import bisect_right
@@ -11,11 +11,13 @@ from typing import NamedTuple
 
 from claude_tui.render.lines import Line
 from claude_tui.render.message import MessageView
+from claude_tui.render.sections import Section
 
 
 class Position(NamedTuple):
     view: int
-    line: int
+    section: int = 0
+    line: int = 0
 
 
 class Viewport:
@@ -44,29 +46,38 @@ class Viewport:
     def resize(self, width: int, height: int) -> None:
         """The text at the top stays there, though it wraps anew."""
         if self._top and width != self.width:
-            view, line = self._top
-            above = sum(map(_ink, self.lines(view)[:line]))
+            above = sum(map(_ink, self.lines(self._top)[: self._top.line]))
             self.width = width
-            if above:
-                line = bisect_right(list(accumulate(map(_ink, self.lines(view)))), above)
-            self._top = Position(view, line)
+            line = bisect_right(list(accumulate(map(_ink, self.lines(self._top)))), above) if above else 0
+            self._top = self._top._replace(line=line)
         self.width, self.height = width, height
 
-    def lines(self, view: int) -> list[Line]:
-        return self.views[view].lines(self.width)
+    def sections(self, view: int) -> list[Section]:
+        return self.views[view].sections(self.width)
+
+    def lines(self, at: Position) -> list[Line]:
+        """Those of that position's section, if its message still has it."""
+        sections = self.sections(at.view)
+        return sections[at.section].lines(self.width) if at.section < len(sections) else []
+
+    def end_of(self, view: int) -> Position:
+        last = Position(view, len(self.sections(view)) - 1)
+        return last._replace(line=len(self.lines(last)) - 1)
 
     def walk(self, start: Position, backwards: bool = False) -> Iterator[tuple[Position, Line]]:
         """From `start` on, including it."""
-        for view in range(start.view, -1, -1) if backwards else range(start.view, len(self.views)):
-            lines = self.lines(view)
+
+        def numbers(count: int, first: int | None) -> range:
             if backwards:
-                numbers = range(
-                    min(start.line, len(lines) - 1) if view == start.view else len(lines) - 1, -1, -1
-                )
-            else:
-                numbers = range(start.line if view == start.view else 0, len(lines))
-            for number in numbers:
-                yield Position(view, number), lines[number]
+                return range(count - 1 if first is None else min(first, count - 1), -1, -1)
+            return range(first or 0, count)
+
+        for view in numbers(len(self.views), start.view):
+            sections = self.sections(view)
+            for section in numbers(len(sections), start.section if view == start.view else None):
+                lines = sections[section].lines(self.width)
+                for line in numbers(len(lines), start.line if (view, section) == start[:2] else None):
+                    yield Position(view, section, line), lines[line]
 
     def rows(self) -> list[tuple[Position, Line]]:
         if not self.views:
@@ -76,8 +87,7 @@ class Viewport:
             if len(rows) == self.height:
                 return rows
             self._top = None
-        last = len(self.views) - 1
-        end = Position(last, len(self.lines(last)) - 1)
+        end = self.end_of(len(self.views) - 1)
         return list(islice(self.walk(end, backwards=True), self.height))[::-1]
 
     def scroll(self, lines: int) -> None:
@@ -103,7 +113,11 @@ class Viewport:
 
     def fraction(self, position: Position) -> float:
         """Roughly how far into the chat a line starts, for the scroll bar."""
-        within = self.views[position.view].size * position.line / len(self.lines(position.view))
+        sizes = [section.size for section in self.sections(position.view)]
+        before = sum(sizes[: position.section]) + sizes[position.section] * position.line / len(
+            self.lines(position)
+        )
+        within = self.views[position.view].size * before / sum(sizes)
         return (self._offsets[position.view] + within) / (self._offsets[-1] + self.views[-1].size)
 
     def go_to_fraction(self, fraction: float) -> None:
@@ -111,7 +125,11 @@ class Viewport:
             wanted = max(0, fraction) * (self._offsets[-1] + self.views[-1].size)
             view = bisect_right(self._offsets, wanted) - 1
             share = (wanted - self._offsets[view]) / self.views[view].size
-            self.go_to(Position(view, int(share * len(self.lines(view)))))
+            starts = [0, *accumulate(section.size for section in self.sections(view))]
+            at = min(share * starts[-1], starts[-1] - 1)
+            number = bisect_right(starts, at) - 1
+            within = (at - starts[number]) / (starts[number + 1] - starts[number])
+            self.go_to(Position(view, number, int(within * len(self.lines(Position(view, number))))))
 
 
 def _ink(line: Line) -> int:

@@ -23,6 +23,12 @@ def new_id() -> str:
     return os.urandom(6).hex()
 
 
+class Plot(TypedDict):
+    file_id: str
+    name: str
+    sha256: str
+
+
 class Details(TypedDict, total=False):
     """What is kept about a message beside its blocks. Keys that this version does not know are kept too."""
 
@@ -40,6 +46,7 @@ class Details(TypedDict, total=False):
     dropped_thinking: list[str]  # earlier replies whose thinking stays out from this one on
     excluded_blocks: list[int]
     uploads: dict[str, str]  # "account/sha256" -> Files API ID
+    plots: list[Plot]  # the images among its generated files that were downloaded; a copy of each is stored
     reloaded: list[str]  # the files, by hash, that its request gave again to a new sandbox
     first_pass_tokens: int  # the prompt's size, where server tools have added later passes to the count
     left_out_tokens: int  # by estimate, of what its branch held and its request did not
@@ -219,8 +226,12 @@ def records_of(messages: Iterable[Message]) -> Bounds:
 
 
 def attachment_hashes(messages: Iterable[Message]) -> set[str]:
-    blocks = (block for message in messages for block in message.content)
-    return {block["sha256"] for block in blocks if block.get("type") == "attachment"}
+    """Of every stored file that they hold, downloaded plots too."""
+    hashes: set[str] = set()
+    for message in messages:
+        hashes.update(block["sha256"] for block in message.content if block.get("type") == "attachment")
+        hashes.update(plot["sha256"] for plot in message.details.get("plots", ()))
+    return hashes
 
 
 def title_for(prompt: Message) -> str:

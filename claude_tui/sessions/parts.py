@@ -1,13 +1,14 @@
 """A message's blocks as the parts that a reader sees. The screen and the exports share this."""
 
+import base64
 import json
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from claude_tui.json_values import Block, Json, objects_in
-from claude_tui.sessions.messages import CALL_TYPES, Message
+from claude_tui.sessions.messages import CALL_TYPES, Details, Message
 from claude_tui.text import count, one_line
 
 DENIED = "The user denied this call."
@@ -27,6 +28,21 @@ class Thinking:
     text: str  # empty if the platform withheld it
 
 
+class Picture(NamedTuple):
+    name: str
+    sha256: str = ""  # of a stored file
+    encoded: str = ""  # else the image itself, in base64
+
+    def data(self, blob: Callable[[str], bytes | None]) -> bytes:
+        """Empty if it is missing or damaged."""
+        try:
+            return (
+                (blob(self.sha256) or b"") if self.sha256 else base64.b64decode(self.encoded, validate=True)
+            )
+        except ValueError:
+            return b""
+
+
 @dataclass(frozen=True)
 class ToolCall:
     index: int
@@ -36,6 +52,7 @@ class ToolCall:
     output: str | None  # None until there is a result
     failed: bool = False
     file_ids: tuple[str, ...] = ()
+    pictures: tuple[Picture, ...] = ()  # those that it returned, or made and that were downloaded
 
 
 @dataclass(frozen=True)
@@ -43,6 +60,13 @@ class Attached:
     index: int
     summary: str  # chart.png · 800×600 · 12 kB
     block: Block
+
+    @property
+    def picture(self) -> Picture | None:
+        is_stored_image = self.block.get("kind") == "image" and self.block.get("sha256")
+        return (
+            Picture(str(self.block.get("name") or "image"), self.block["sha256"]) if is_stored_image else None
+        )
 
 
 @dataclass(frozen=True)
@@ -93,7 +117,7 @@ def read(message: Message, later_results: Mapping[str, Block] | None = None) -> 
         elif kind == "redacted_thinking":
             parts.append(Thinking(index, ""))
         elif kind in CALL_TYPES:
-            parts.append(_tool_call(index, block, results.get(str(block.get("id")))))
+            parts.append(_tool_call(index, block, results.get(str(block.get("id"))), message.details))
         elif kind == "attachment":
             parts.append(Attached(index, describe_attachment(block), block))
         elif "tool_use_id" not in block:
@@ -101,6 +125,16 @@ def read(message: Message, later_results: Mapping[str, Block] | None = None) -> 
         continues = kind == "text" and message.role == "assistant"
     reading.parts = [part for part in parts if not isinstance(part, Passage) or part.text.strip()]
     return reading
+
+
+def pictures(message: Message, later_results: Mapping[str, Block]) -> list[Picture]:
+    found: list[Picture] = []
+    for part in read(message, later_results).parts:
+        if isinstance(part, ToolCall):
+            found += part.pictures
+        elif isinstance(part, Attached) and part.picture:
+            found.append(part.picture)
+    return found
 
 
 def describe_attachment(block: Block) -> str:
@@ -134,7 +168,7 @@ def _cited(block: Block, sources: list[Source]) -> str:
     return f"{body}{joint}{marks}{text[len(body) :]}"
 
 
-def _tool_call(index: int, call: Block, result: Block | None) -> ToolCall:
+def _tool_call(index: int, call: Block, result: Block | None, details: Details) -> ToolCall:
     name, given = str(call.get("name", "tool")), call.get("input")
     arguments: Json = given if isinstance(given, dict) else {}
     content = result.get("content") if result else None
@@ -167,7 +201,18 @@ def _tool_call(index: int, call: Block, result: Block | None) -> ToolCall:
         *([count(len(files), "file")] if files else []),
     ]
     output = None if result is None else result_text(content)
-    return ToolCall(index, " · ".join(notes), source, language, output, bool(fault), files)
+    plots = [
+        Picture(plot["name"], plot["sha256"]) for plot in details.get("plots", ()) if plot["file_id"] in files
+    ]
+    pictures = (*_returned_pictures(content), *plots)
+    return ToolCall(index, " · ".join(notes), source, language, output, bool(fault), files, pictures)
+
+
+def _returned_pictures(content: Any) -> Iterator[Picture]:
+    for item in objects_in(content):
+        source = item.get("source")
+        if item.get("type") == "image" and isinstance(source, dict) and isinstance(source.get("data"), str):
+            yield Picture("Image from a tool", encoded=source["data"])
 
 
 def result_text(content: Any, depth: int = 0) -> str:

@@ -139,6 +139,7 @@ _DETAILS: dict[str, Check] = {
     **dict.fromkeys(("tools", "unknown_events"), _list_of(_object)),
     **dict.fromkeys(("dropped_thinking", "notices", "reloaded"), _list_of(_text)),
     **dict.fromkeys(("unfinished_block", "first_pass_tokens", "left_out_tokens", "window"), _whole),
+    "plots": _list_of(lambda plot: _labels(plot) and plot.keys() >= {"file_id", "name", "sha256"}),
     "excluded_blocks": _list_of(_whole),
     "foreign": _flag,
 }

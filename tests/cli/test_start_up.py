@@ -10,7 +10,7 @@ import pytest
 from tests.support.pseudo_terminal import PseudoTerminal
 
 CLOUDS = {"botocore", "google.auth", "azure.identity", "keyring"}
-ON_DEMAND = CLOUDS | {"PIL", "pypdf", "mcp", "tomlkit", "filelock", "anthropic", "ijson"}
+ON_DEMAND = CLOUDS | {"PIL", "pypdf", "mcp", "tomlkit", "filelock", "anthropic", "ijson", "termaid"}
 _LISTING = """
 import json, sys
 {before}

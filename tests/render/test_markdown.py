@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from rich.cells import cell_len
 
-from claude_tui.render import syntax
+from claude_tui.dialect import parsing
 from claude_tui.render.diff import word_diff
 from claude_tui.render.lines import plain
 from claude_tui.render.markdown import Document, render
@@ -31,6 +31,15 @@ FRAGMENTS = [
         '"a title',
         'ends"',
         "[x](http://a.b)",
+    ),
+    *("$$", "$$x^2$$", "\\[", "\\]", "so: $$", "\\begin{aligned}", "\\end{aligned}", "\\frac{a}{b}", "$a|b$"),
+    *(
+        "```markdown",
+        "```mermaid\ngraph LR\nA-->B",
+        "<details>",
+        "<summary>s</summary>",
+        "</details>",
+        "> [!TIP]",
     ),
     *("\x1b[2J", "\x00", "\\", "trailing  ", "https://example.com/a_(b).", "\n".join(["| x | y |"] * 12)),
     "\n".join(f"value_{n} = {n}  # note" for n in range(40)),
@@ -65,7 +74,7 @@ def test_any_cutting_into_deltas_gives_the_lines_of_the_whole(source, step, widt
 
 
 @settings(max_examples=200)
-@given(st.text("ab \n\n*_`#>-|[]()!:1.~\\<=\t日", max_size=120), st.integers(4, 40))
+@given(st.text("ab \n\n*_`#>-|[]()!:1.~\\<=\t日$^", max_size=120), st.integers(4, 40))
 def test_noise_streams_like_the_whole_and_fits_the_width(source, width):
     *_, last = streamed(source, range(len(source)), width)
     assert last == render(source, width)
@@ -76,6 +85,7 @@ def test_noise_streams_like_the_whole_and_fits_the_width(source, width):
     "source",
     [
         "See [the docs][d].\n\nMore.\n\nAnd more.\n\n[d]: https://example.com\n",
+        "```md\n" + "text\n\n```sh\n" * 3 + "ls\n" * 30 + "```\n" * 3 + "more\n" * 30 + "```\n\nafter\n",
         "Title\n=====\n\ntext\n",
         "- a\n- b\n\n- c\n",
         "1. step\n\n   ```sh\n   ls\n\n   pwd\n   ```\n2. next\n",
@@ -83,7 +93,16 @@ def test_noise_streams_like_the_whole_and_fits_the_width(source, width):
         "| a | b |\n|--|--|\n" + "".join(f"| {n} | {'x' * n} |\n" for n in range(30)) + "\nafter\n",
         " ".join(f"**word {n}** and `more {n}`" for n in range(150)),
     ],
-    ids=["late reference", "setext", "loose list", "fence in list", "long string", "table", "paragraph"],
+    ids=[
+        "source list",
+        "fences in a fence",
+        "underline",
+        "loose list",
+        "fence in list",
+        "long string",
+        "table",
+        "paragraph",
+    ],
 )
 def test_named_hard_cases_at_every_cut(source):
     *_, last = streamed(source, range(0, len(source), 1 + len(source) // 300), 60)
@@ -98,11 +117,6 @@ def test_blocks_look_as_intended():
         *("Title", "", "• one", "  ◦ two", "☑ done", "", "3. three", ""),
         *("▎ quoted <b>text</b>", "", "site (https://a.b/c)"),
     ]
-
-
-def test_a_late_reference_becomes_a_link():
-    *_, last = streamed("[docs][d]\n\na\n\nb\n\n[d]: https://example.com\n", range(40), 60)
-    assert last[0].spans[0].action == "link:https://example.com"
 
 
 @pytest.mark.parametrize(
@@ -137,8 +151,8 @@ def test_half_arrived_syntax_is_never_shown():
     ids=["paragraphs", "list", "fence", "table"],
 )
 def test_only_the_open_tail_is_parsed_again(head, piece, monkeypatch):
-    parsed, parse = [], syntax.parse
-    monkeypatch.setattr(syntax, "parse", lambda source: parsed.append(len(source)) or parse(source))
+    parsed, parse = [], parsing.parse
+    monkeypatch.setattr(parsing, "parse", lambda source: parsed.append(len(source)) or parse(source))
     source = head + piece * 400
     list(streamed(source, range(0, len(source), 20), 60))
     assert max(parsed) < 150

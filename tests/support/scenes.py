@@ -37,6 +37,24 @@ def delay(attempt: int, base: float = 0.5, cap: float = 8) -> float:
 | 429 | Rate limit | After `retry-after` |
 | 529 | Overloaded | Yes, with backoff |
 """
+DRAWINGS = r"""With a base $b$, wait number $k$ is uniform on $[0, b \cdot 2^k]$, so:
+
+$$
+\mathbb{E}[T] = \sum_{k=0}^{n-1} \frac{b \cdot 2^k}{2} = \frac{b\,(2^n - 1)}{2} \qquad
+P = \begin{bmatrix} 1-p & p & 0 \\ 1-p & 0 & p \\ 0 & 0 & 1 \end{bmatrix}
+$$
+
+```mermaid
+sequenceDiagram
+  Client->>Gateway: POST /upload
+  Gateway-->>Client: 429, wait 2 s
+  Client->>Gateway: POST /upload
+  Gateway->>Store: write
+```
+
+> [!TIP]
+> With `b = 0.5` and five retries, that is 0.5*31*0.5 = 7.75 s.
+"""
 RIVALS = {
     "sonnet": "Use **Parquet** for anything that a program reads again.\n\n- Types survive the trip\n"
     '- Columns compress well\n\n```python\nframe.to_parquet("events.parquet")\n```\n\nKeep CSV for people.',
@@ -69,6 +87,7 @@ SCENES = {
     "connection": Scene("chat", ["/connect work"], "Requests go to"),
     "blocks": Scene("blocks", size=(90, 36)),
     "blocks-unfolded": Scene("blocks", ["tab", "enter"], "▾ Thought", (90, 80)),
+    "drawings": Scene("drawings", size=(110, 40)),
     "failure": Scene("failure"),
     "settings": Scene("chat", ["f2"], "takes no thinking budget"),
     "commands": Scene("chat", ["ctrl+p"], "/sessions"),
@@ -189,6 +208,10 @@ def _history(now):
     reply = _reply(prompt, *content, stop_reason="tool_use")
     result = {"type": "tool_result", "tool_use_id": "local", "content": [text("# Uploader")]}
     yield Chat(blocks, [prompt, reply, Message(blocks.id, reply.id, "user", [result])])
+
+    drawings = session("drawings", "Expected wait", 0.002)
+    prompt = _prompt(drawings, "How long do n retries wait on average? Draw the exchange.")
+    yield Chat(drawings, [prompt, _reply(prompt, text(DRAWINGS))])
 
     failure = session("failure", "SigV4 and ARNs", 1)
     prompt = _prompt(failure, "How is an ARN encoded in a signed path?")

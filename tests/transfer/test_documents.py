@@ -9,6 +9,7 @@ from markdown_it import MarkdownIt
 from claude_tui.sessions.session import Session, saved_options
 from claude_tui.text import printable
 from claude_tui.transfer.exporting import FORMATS, file_name
+from tests.support.pages import visible_text
 from tests.transfer import samples as s
 from tests.transfer.samples import exported
 
@@ -155,6 +156,28 @@ def test_markdown_keeps_raw_html_and_open_fences_from_swallowing_the_rest():
 def test_markdown_leaves_code_as_it_was():
     source = "`Vec<T>` <https://a.b>\n\n    <indented>\n\n- item\n\n  ```html\n  <p>\n  ```\n\na < b"
     assert source in exported([s.exchange(source)], "md")
+
+
+PASTED = "def f(*args, **kwargs):\n    # a comment\n\treturn a*b*c  # $x$\n\n---\n1) __init__"
+
+
+def test_a_prompt_is_as_typed_in_every_format():
+    chat = [s.exchange("ok", PASTED)]
+    assert PASTED in exported(chat, "text")
+    assert PASTED in visible_text(exported(chat, "html"))
+    assert PASTED in visible_text(MarkdownIt().render(exported(chat, "md")))
+    assert "\nWhat does `a_b` do?\n" in exported([s.exchange("ok", "What does `a_b` do?")], "md")
+
+
+def test_commonmark_reads_the_markdown_export_as_we_do():
+    inside = "# Use\n```sh\nmake\n```\n"
+    reply = f"```md\n{inside}```\n\n$a<b$ and <i>\n\n"
+    reply += "<details>\n<summary>More</summary>\n`<script>`\n</details>"
+    page = MarkdownIt().render(exported([s.exchange(reply)], "md"))
+    assert f'<code class="language-md">{inside}</code>' in page
+    assert "$a&lt; b$ and &lt;i&gt;" in page
+    assert in_order(page, "<details>", "<summary>", "<code>&lt;script&gt;</code>", "</details>")
+    assert "<details>" not in MarkdownIt().render(exported([s.exchange("<details>\n\nNever closed.")], "md"))
 
 
 @pytest.mark.parametrize("title", ["../../etc/passwd", "CON", "con.txt", "東" * 200, "", ". .", 'a:b*?"\x1b'])

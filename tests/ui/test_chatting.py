@@ -232,7 +232,7 @@ async def test_the_bell_rings_for_a_long_reply_out_of_focus(api):
 
 async def test_the_demo_is_labelled_and_keeps_nothing(home):
     async with running(demo=True, size=(100, 40)) as ui:
-        for expected in ("▸ Thought", "Searched the web", "Ran code"):
+        for expected in ("▸ Thought", "Searched the web", "Ran code", "│ Throttled? ├"):
             await ui.say("hi")
             await ui.sees(expected, "DEMO: scripted, not Claude")
     assert not list(home.rglob("*.db"))

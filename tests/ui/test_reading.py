@@ -5,7 +5,8 @@ import sys
 import pytest
 from textual import events
 
-from claude_tui.render import syntax
+from claude_tui.dialect import parsing
+from claude_tui.render.sections import Section
 from claude_tui.sessions.messages import Message
 from claude_tui.sessions.session import Chat, Session
 from claude_tui.ui import clipboard
@@ -47,8 +48,8 @@ async def test_the_view_keeps_its_place_through_streaming_and_resizing(api):
 
 async def test_a_long_chat_costs_only_what_is_on_screen(api, store, monkeypatch):
     long_chat(store, 2000)
-    parsed, parse = [], syntax.parse
-    monkeypatch.setattr(syntax, "parse", lambda source: parsed.append(source) or parse(source))
+    parsed, parse = [], parsing.parse
+    monkeypatch.setattr(parsing, "parse", lambda source: parsed.append(source) or parse(source))
     async with running(resume=True) as ui:
         await ui.sees("message 1999.")
         await ui.pilot.resize_terminal(70, 30)
@@ -57,7 +58,7 @@ async def test_a_long_chat_costs_only_what_is_on_screen(api, store, monkeypatch)
         await ui.press("ctrl+home")
         await ui.sees("message 0.")
         await ui.enter("/find message 1001")
-        await ui.sees("message 1001.", "message 1002.")
+        await ui.sees("message 1001.", "message 1002.", "1 of 1")
         assert len(parsed) < 60 and len(ui.main.query("*")) < 30
 
 
@@ -78,6 +79,70 @@ async def test_find_steps_through_matches_across_wraps_and_folds(api):
         await ui.sees("No match")
         await ui.press("escape")
         assert ui.main.composer.prompt.has_focus
+
+
+async def test_find_counts_every_match_and_unfolds_only_those_that_it_visits(api):
+    api.script(Reply(thinking("Needle, needle."), "A needle."), "No more.", "needle $\\alpha$ `needle`")
+    async with running() as ui:
+        for prompt in ("one", "a needle", "three"):
+            await ui.say(prompt)
+        await ui.enter("/find needle")
+        await ui.sees("6 of 6")
+        assert not ui.shows("Needle, needle.")
+        for number in (5, 4, 3, 2, 1, 6):
+            await ui.press("up")
+            await ui.sees(f"{number} of 6")
+        await ui.press("down")
+        await ui.sees("1 of 6", "Needle, needle.")
+        await ui.press("ctrl+u", "α")
+        await ui.sees("1 of 1")
+
+
+LONG_REPLIES = {
+    "paragraphs": ("", "A paragraph of a few words.\n\n"),
+    "lines": ("", "A line of a few words.\n"),
+    "fence": ("```python\n", "value = compute(1, 2)\n"),
+    "table": ("|a|b|\n|-|-|\n", "| row NUMBER | a few words |\n"),
+    "nested list": ("1. All of it\n", "   - An item of a few words.\n"),
+    "quote": ("", "> A paragraph of a few words.\n>\n"),
+}
+
+
+@pytest.mark.parametrize("shape", LONG_REPLIES)
+async def test_a_resize_lays_out_only_what_is_visible_of_a_long_reply(api, store, monkeypatch, shape):
+    head, piece = LONG_REPLIES[shape]
+    words = head + "".join(piece.replace("NUMBER", str(n)) for n in range(200_000 // len(piece)))
+    prompt = Message((session := Session(title="Long")).id, None, "user", [text("go")])
+    store.add_chat(Chat(session, [prompt, Message(session.id, prompt.id, "assistant", [text(words)])]))
+    async with running(resume=True) as ui:
+        await ui.sees("compute" if shape == "fence" else "a few words")
+        await ui.press("pageup", "pageup")
+        made, lines = [], Section.lines
+        monkeypatch.setattr(Section, "lines", lambda self, width: made.append(self) or lines(self, width))
+        await ui.pilot.resize_terminal(70, 30)
+        await ui.until(lambda: ui.main.transcript.viewport.width == 66)
+        assert 0 < sum(section.size for section in set(made)) < 20_000
+
+
+async def test_a_key_shows_a_reply_as_its_source_and_a_selection_copies_that(api):
+    formula = "$$\\frac{a}{b}$$"
+    api.script(f"**First** $x^2$ here.\n\n{formula}\n\nEnd.", "*Second*")
+    async with running() as ui:
+        await ui.say("**typed**")
+        await ui.say("next")
+        await ui.sees("**typed**", "First x² here.")
+        await ui.pilot.mouse_down(offset=ui.locate("First"))
+        x, y = ui.locate("End.")
+        await ui.pilot.hover(offset=(x + 4, y))
+        await ui.pilot.mouse_up(offset=(x + 4, y))
+        await ui.until(lambda: ui.app.clipboard == f"First $x^2$ here.\n\n{formula}\n\nEnd.")
+        await ui.press("f7")
+        await ui.sees("*Second*", "First x² here.")
+        await ui.press("tab", "k", "k", "v")
+        await ui.sees("**First** $x^2$ here.", formula)
+        await ui.press("v", "right_square_bracket", "c")
+        await ui.until(lambda: ui.app.clipboard == formula)
+        assert ui.shows("First x² here.")
 
 
 async def test_blocks_and_messages_are_copied_and_saved_from_their_source(api, home):
@@ -132,7 +197,7 @@ async def test_only_web_links_open(api, home, monkeypatch):
     opener = home / "browser.py"
     opener.write_text("import sys; open('opened', 'a').write(sys.argv[1])")
     monkeypatch.setenv("BROWSER", f"{sys.executable} {opener} %s")
-    api.script("[bad](ssh://127.0.0.1) and [good](https://example.com/page)")
+    api.script("[bad](mailto:a@example.com) and [good](https://example.com/page)")
     async with running() as ui:
         await ui.say("go")
         await ui.click("bad")

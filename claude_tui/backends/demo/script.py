@@ -47,7 +47,7 @@ def delay(attempt: int, base: float = 0.5, cap: float = {(8, 20, 30)[variant]}) 
 | 429 | Rate limit | After `retry-after` |
 | 529 | Overloaded | Yes, with backoff |
 
-Send anything to see a web search, and once more for a code run."""),
+Send anything to go on: a web search, a code run, then math and diagrams."""),
     ]
 
 
@@ -78,14 +78,32 @@ def _code_run(variant: int) -> list[Block]:
         },
         {"type": "bash_code_execution_tool_result", "tool_use_id": "demo_run", "content": result},
         _text(f"""\
-*A scripted code run.* {count} retries wait **{sum(waits):g} s** at most.
+*A scripted code run.* {count} retries wait **{sum(waits):g} s** at most."""),
+    ]
+
+
+def _drawings(variant: int) -> list[Block]:
+    return [
+        _text(rf"""*Scripted math.* With a base $b$ and full jitter, $n$ retries wait this long on average:
+
+$$
+\mathbb{{E}}[T] = \sum_{{k=0}}^{{n-1}} \frac{{b \cdot 2^k}}{{2}} = \frac{{b\,(2^n - 1)}}{{2}}
+$$
+
+```mermaid
+flowchart LR
+  Send --> Check{{Throttled?}}
+  Check -->|no| Done
+  Check -->|yes| Wait[{("Wait", "Back off", "Sleep")[variant]}] --> Send
+```
 
 That is the whole script. Things to try:
 
+- `F7` shows this reply as its source
 - `Ctrl+T` compares models side by side
 - `Ctrl+O` browses and searches sessions
 - `Ctrl+P` lists every command"""),
     ]
 
 
-SCRIPTS = (_markdown, _search, _code_run)
+SCRIPTS = (_markdown, _search, _code_run, _drawings)

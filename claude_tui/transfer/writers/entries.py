@@ -128,11 +128,13 @@ def _mark(last: Message) -> Ending | None:
 def _joined(group: list[Message], replies: list[Message]) -> Message:
     """As one message, so that sources are numbered once and figures are totals."""
     last = replies[-1]
+    plots = [plot for reply in replies for plot in reply.details.get("plots", ())]
+    shared = Details(foreign=last.details.get("foreign", False), plots=plots)
     return replace(
         last,
         content=[block for message in group for block in (*message.content, _BREAK)],
         model=last.model or replies[0].model,
         usage=total_usage(reply.usage for reply in replies),
         cost_usd=total_cost(replies),
-        details=last.details if len(replies) == 1 else Details(foreign=last.details.get("foreign", False)),
+        details=last.details if len(replies) == 1 else shared,
     )

@@ -2,25 +2,18 @@
 
 import re
 from collections.abc import Iterable, Iterator
-from functools import cache
-from typing import TYPE_CHECKING
 
 from claude_tui.sessions.parts import Attached, Other, Part, Passage, Source, Thinking, ToolCall
 from claude_tui.sessions.session import Chat
 from claude_tui.text import one_line, printable
 from claude_tui.transfer.fences import fenced
 from claude_tui.transfer.options import ExportOptions
+from claude_tui.transfer.writers.containing import as_typed, contained
 from claude_tui.transfer.writers.entries import Round, Speech
 from claude_tui.transfer.writers.links import is_link, quoted
 from claude_tui.transfer.writers.outline import Outline, outline
 
-if TYPE_CHECKING:
-    from markdown_it import MarkdownIt
-
 _SPECIAL = re.compile(r"[\\`*\[\]<|~]|(?<![^\W_])_|_(?![^\W_])|&(?=#?\w+;)|#$")
-_MAY_SPILL = re.compile("<|```|~~~")
-# An escape, a code span or an autolink, which all stay; else the start of a tag.
-_TAG = re.compile(r"\\.|(?<!`)(`+)(?!`).+?(?<!`)\1(?!`)|<https?://[^\s<>]*>|(<)(?=[A-Za-z/!?])", re.DOTALL)
 
 
 def write(chats: Iterable[Chat], options: ExportOptions) -> Iterator[str]:
@@ -34,7 +27,7 @@ def _chat(chat: Outline, options: ExportOptions) -> Iterator[str]:
     yield f"# {_literal(chat.title)}"
     yield _facts(chat.facts)
     if chat.system:
-        yield _quote("System prompt", _contained(chat.system))
+        yield _quote("System prompt", as_typed(chat.system))
     for entry in chat.entries:
         if isinstance(entry, Round):
             yield from _round(entry, options)
@@ -58,7 +51,7 @@ def _round(answers: Round, options: ExportOptions) -> Iterator[str]:
 
 def _turn(turn: Speech, options: ExportOptions) -> Iterator[str]:
     yield _facts([turn.time, *turn.facts])
-    yield from map(_part, turn.shown(options))
+    yield from (_part(part, turn.kind == "prompt") for part in turn.shown(options))
     if placeholder := turn.placeholder(options):
         yield f"*{placeholder}*"
     if turn.sources:
@@ -67,12 +60,12 @@ def _turn(turn: Speech, options: ExportOptions) -> Iterator[str]:
         yield f"> **{_literal(one_line(turn.ending.what, 2000))}**"
 
 
-def _part(part: Part) -> str:
+def _part(part: Part, is_typed: bool) -> str:
     match part:
         case Passage():
-            return _contained(part.text)
+            return as_typed(part.text) if is_typed else contained(part.text)
         case Thinking():
-            return _quote("Thinking", _contained(part.text.strip()))
+            return _quote("Thinking", contained(part.text.strip()))
         case ToolCall():
             return _quote(
                 part.summary, fenced(part.input, part.language), fenced(part.output) if part.output else ""
@@ -99,27 +92,3 @@ def _quote(heading: str, *bodies: str) -> str:
 
 def _literal(text: str) -> str:
     return _SPECIAL.sub(r"\\\g<0>", text)
-
-
-def _contained(text: str) -> str:
-    """Close a code fence that was left open, and escape raw HTML outside code."""
-    if not _MAY_SPILL.search(text):
-        return text
-    lines = printable(text).split("\n")
-    tokens = _parser().parse("\n".join([*lines, "", "end"]))
-    for token in tokens:
-        if token.type == "inline" and token.map:
-            start, end = token.map
-            prose = "\n".join(lines[start:end])
-            if "<" in prose:
-                lines[start:end] = _TAG.sub(lambda found: "\\<" if found[2] else found[0], prose).split("\n")
-    if tokens[-1].type == "fence":
-        lines.append(tokens[-1].markup)
-    return "\n".join(lines)
-
-
-@cache
-def _parser() -> "MarkdownIt":
-    from markdown_it import MarkdownIt
-
-    return MarkdownIt("js-default").disable(["inline", "table"])

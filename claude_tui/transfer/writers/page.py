@@ -7,20 +7,28 @@ from html import escape
 from itertools import chain, islice
 from pathlib import Path
 
-from claude_tui.json_values import Block
-from claude_tui.sessions.parts import Attached, Other, Part, Passage, Source, Thinking, ToolCall, tool_results
+from claude_tui.attachments.images import image_format
+from claude_tui.sessions.parts import (
+    Attached,
+    Other,
+    Part,
+    Passage,
+    Picture,
+    Source,
+    Thinking,
+    ToolCall,
+)
 from claude_tui.sessions.session import Chat
 from claude_tui.text import count, one_line, printable
 from claude_tui.transfer.options import ExportOptions
 from claude_tui.transfer.writers.entries import Column, Round, Speech, local_time
 from claude_tui.transfer.writers.links import is_link, quoted
 from claude_tui.transfer.writers.outline import outline
-from claude_tui.transfer.writers.prose import LINK_RELATION, code, prose
+from claude_tui.transfer.writers.prose import LINK_RELATION, as_typed, code, prose
 
 # A second line of defence, should any markup ever slip through.
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'; base-uri 'none'; form-action 'none'"
 _IMAGE_TYPES = ("image/png", "image/jpeg", "image/gif", "image/webp")
-_BASE64 = re.compile(r"[A-Za-z0-9+/=]+")
 _HOST = re.compile(r"https?://(?:[^/?#]*@)?(?:www\.)?([^/?#]*)", re.IGNORECASE)
 
 Blobs = Mapping[str, bytes]
@@ -62,7 +70,7 @@ def _chat(chat: Chat, number: int) -> Iterator[str]:
     yield f'<article id="chat-{number}">\n'
     yield f'<header><h1 dir="auto">{escape(document.title)}</h1>{_facts(document.facts)}</header>\n'
     if document.system:
-        yield _folded("System prompt", prose(document.system, typed=True), "system")
+        yield _folded("System prompt", as_typed(document.system), "system")
     for entry in document.entries:
         yield _round(entry, chat.blobs) if isinstance(entry, Round) else _turn(entry, chat.blobs)
     yield "</article>\n"
@@ -87,8 +95,7 @@ def _pane(pane: Column, blobs: Blobs) -> str:
 
 
 def _turn(turn: Speech, blobs: Blobs) -> str:
-    results = tool_results([turn.whole])
-    body = "".join(_part(part, turn, results, blobs) for part in turn.parts)
+    body = "".join(_part(part, turn, blobs) for part in turn.parts)
     if turn.kind == "summary":
         return _folded(turn.speaker, body, "system")
     if turn.sources:
@@ -100,17 +107,19 @@ def _turn(turn: Speech, blobs: Blobs) -> str:
     return f'<section class="turn {turn.kind}">{heading}\n{body}{_facts(turn.facts)}</section>\n'
 
 
-def _part(part: Part, turn: Speech, results: Mapping[str, Block], blobs: Blobs) -> str:
+def _part(part: Part, turn: Speech, blobs: Blobs) -> str:
     match part:
         case Passage():
-            html = prose(part.text, typed=turn.kind == "prompt", sources=len(turn.sources))
+            html = (
+                as_typed(part.text) if turn.kind == "prompt" else prose(part.text, sources=len(turn.sources))
+            )
             return f'<div class="prose" dir="auto">{html}</div>\n'
         case Thinking():
             return _folded("Thinking", prose(part.text), "thinking")
         case ToolCall():
             body = code(part.input, part.language) + (code(part.output) if part.output else "")
-            result = results.get(str(turn.whole.content[part.index].get("id")), {})
-            return _folded(part.summary, body, "tool error" if part.failed else "tool") + _pictures(result)
+            pictures = "".join(_picture(each, blobs) for each in part.pictures)
+            return _folded(part.summary, body, "tool error" if part.failed else "tool") + pictures
         case Attached():
             return _attachment(part, blobs.get(str(part.block.get("sha256"))))
         case Other():
@@ -127,19 +136,11 @@ def _attachment(part: Attached, data: bytes | None) -> str:
     return f'<p class="file">{caption}</p>\n'
 
 
-def _pictures(result: Block) -> str:
-    """The images that a tool returned."""
-    content = result.get("content")
-    items = content if isinstance(content, list) else []
-    sources = (item.get("source") for item in items if isinstance(item, dict))
-    return "".join(
-        f"<figure>{_image(source['media_type'], source['data'], 'Image from a tool')}</figure>\n"
-        for source in sources
-        if isinstance(source, dict)
-        and source.get("media_type") in _IMAGE_TYPES
-        and isinstance(source.get("data"), str)
-        and _BASE64.fullmatch(source["data"])
-    )
+def _picture(picture: Picture, blobs: Blobs) -> str:
+    data = picture.data(blobs.get)
+    if (media_type := f"image/{str(image_format(data)).lower()}") not in _IMAGE_TYPES:
+        return ""
+    return f"<figure>{_image(media_type, base64.b64encode(data).decode(), picture.name)}</figure>\n"
 
 
 def _image(media_type: str, encoded: str, name: str) -> str:

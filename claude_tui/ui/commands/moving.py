@@ -32,13 +32,13 @@ def page_down(context: Anywhere) -> None:
 
 def top(context: Anywhere) -> None:
     transcript = context.screen.transcript
-    transcript.cursor.position = Position(0, 0) if transcript.viewport.views else None
-    transcript.move(lambda viewport: viewport.go_to(Position(0, 0)))
+    transcript.cursor.position = Position(0) if transcript.viewport.views else None
+    transcript.move(lambda viewport: viewport.go_to(Position(0)))
 
 
 def bottom(context: Anywhere) -> None:
     transcript, count = context.screen.transcript, len(context.screen.transcript.viewport.views)
-    transcript.cursor.position = Position(count - 1, 0) if count else None
+    transcript.cursor.position = Position(count - 1) if count else None
     transcript.move(lambda viewport: viewport.go_to(None))
 
 

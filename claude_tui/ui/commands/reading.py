@@ -7,8 +7,9 @@ from claude_tui.errors import UsageProblem
 from claude_tui.files import atomic_writer
 from claude_tui.render.highlight import file_suffix
 from claude_tui.render.lines import Line, Mark
+from claude_tui.sessions import parts
 from claude_tui.threads import in_thread
-from claude_tui.ui import clipboard
+from claude_tui.ui import clipboard, pictures
 from claude_tui.ui.commands.command import Anywhere
 from claude_tui.ui.dialogs.picker import Entry, Picker
 from claude_tui.ui.dialogs.sessions import ask_path
@@ -34,7 +35,7 @@ async def copy(context: Anywhere) -> None:
 
 
 async def copy_code(context: Anywhere) -> None:
-    code = [mark for mark in _marks(context) if mark.fold is None]
+    code = [mark for mark in _marks(context) if mark.is_code]
     if not code:
         raise UsageProblem("That message has no code block.")
     await clipboard.copy(context.app, code[-1].text, "the code")
@@ -48,13 +49,46 @@ async def save(context: Anywhere) -> None:
     if file_ids := [file_id for mark in marks for file_id in mark.file_ids]:
         for file_id in file_ids:
             app.notify(f"Saved {await files.download(context.conversation, message, file_id, Path.cwd())}")
+        context.screen.show_branches(keep_place=True)
+        return
+    if pointed and (picture := pointed.picture):
+        data = await pictures.data_of(picture, context.conversation.blob)
+        if path := await ask_path(app, "Save to", pictures.file_name(picture, data)):
+            await _save(context, path, data)
         return
     block = pointed or next(
-        (mark for mark in reversed(marks) if mark.fold is None), Mark(message.text, "markdown")
+        (mark for mark in reversed(marks) if mark.is_code), Mark(message.text, "markdown")
     )
     if path := await ask_path(app, "Save to", f"snippet{file_suffix(block.language)}"):
-        await in_thread(lambda: _write(path, f"{block.text}\n"))
-        app.notify(f"Saved {path}")
+        await _save(context, path, f"{block.text}\n".encode())
+
+
+def source(context: Anywhere) -> None:
+    """Of the reply under the cursor, or of the last one."""
+    transcript = context.screen.transcript
+    views = [transcript.cursor.view] if context.at_the_cursor else reversed(transcript.viewport.views)
+    view = next((each for each in views if each and each.message.role == "assistant"), None)
+    if view is None:
+        raise UsageProblem(
+            "A prompt is always shown as typed." if context.at_the_cursor else "There is no reply yet."
+        )
+    transcript.toggle_source(view)
+
+
+async def picture(context: Anywhere) -> None:
+    """The one under the cursor; else the message's last, or from the prompt the chat's last."""
+    transcript = context.screen.transcript
+    views = [transcript.cursor.view] if context.at_the_cursor else transcript.viewport.views
+    pointed = transcript.cursor.mark if context.at_the_cursor else None
+    held = (
+        each
+        for view in reversed(views)
+        if view
+        for each in reversed(parts.pictures(view.message, view.results))
+    )
+    if (found := (pointed and pointed.picture) or next(held, None)) is None:
+        raise UsageProblem("There is no picture here.")
+    await pictures.open_picture(context.app, found, context.conversation.blob)
 
 
 async def links(context: Anywhere) -> None:
@@ -66,9 +100,13 @@ async def links(context: Anywhere) -> None:
         await open_link(context.app, address)
 
 
-def _write(path: Path, text: str) -> None:
-    with atomic_writer(path) as file:
-        file.write(text.encode())
+async def _save(context: Anywhere, path: Path, data: bytes) -> None:
+    def write() -> None:
+        with atomic_writer(path) as file:
+            file.write(data)
+
+    await in_thread(write)
+    context.app.notify(f"Saved {path}")
 
 
 def _lines(context: Anywhere) -> list[Line]:

@@ -114,6 +114,11 @@ class Browser(Screen[Found]):
         self._limit = _PAGE
         self._reload()
 
+    def on_transcript_pictures_wanted(self, event: Transcript.PicturesWanted) -> None:
+        attempt(
+            self, self.preview.load_pictures(event.pictures, lambda sha256: self._history.open().blob(sha256))
+        )
+
     def on_select_changed(self) -> None:
         self.on_input_changed()
         self._keys.paint()

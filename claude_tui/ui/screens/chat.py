@@ -135,7 +135,7 @@ class ChatScreen(ConversationScreen):
     def show_event(self, event: events.Event) -> None:
         super().show_event(event)
         if isinstance(event, events.TurnStarted):
-            self._transcript.cursor.position = Position(len(self._transcript.viewport.views) - 1, 0)
+            self._transcript.cursor.position = Position(len(self._transcript.viewport.views) - 1)
             self._transcript.move(lambda viewport: viewport.go_to(None))
         elif isinstance(event, events.Noticed):  # perhaps of a failover
             self.paint_status()

@@ -21,7 +21,7 @@ from claude_tui.ui.widgets.find_bar import FindBar
 from claude_tui.ui.widgets.transcript import Transcript
 
 _CLICKS = {"copy": "copy_here", "fold": "fold", "save": "save", "bottom": "last"}
-_CLICKS |= {"previous": "previous_branch", "next": "next_branch"}
+_CLICKS |= {"previous": "previous_branch", "next": "next_branch", "picture": "picture_here"}
 
 
 class ConversationScreen(DraftingScreen):
@@ -139,15 +139,26 @@ class ConversationScreen(DraftingScreen):
         await self.query_one("#footer").mount(FindBar(text), before=self.composer)
 
     def on_find_bar_searched(self, event: FindBar.Searched) -> None:
-        event.bar.show_result(self.transcript.find(event.text, backwards=event.backwards, step=event.step))
+        transcript = self.transcript
+        transcript.find(event.text, backwards=event.backwards, step=event.step)
+
+        async def show_tally() -> None:
+            event.bar.show_result(*await transcript.tally())
+
+        event.bar.show_counting()
+        replace_work(self, "tally", show_tally)
 
     def on_find_bar_closed(self) -> None:
+        self.workers.cancel_group(self, "tally")
         self.transcript.find("")
         self.composer.prompt.focus()
         self.query(FindBar).remove()
 
     def on_transcript_selected(self, event: Transcript.Selected) -> None:
         attempt(self, clipboard.copy(self.app, event.text, "the selection"))
+
+    def on_transcript_pictures_wanted(self, event: Transcript.PicturesWanted) -> None:
+        attempt(self, event.transcript.load_pictures(event.pictures, self.conversation.blob))
 
     def on_transcript_clicked(self, event: Transcript.Clicked) -> None:
         if event.action.startswith("link:"):

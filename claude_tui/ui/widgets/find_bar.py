@@ -42,6 +42,12 @@ class FindBar(Input):
         event.stop()
         event.prevent_default()
 
-    def show_result(self, found: bool) -> None:
-        missing = "No match · " if self.value.strip() and not found else ""
-        self.border_subtitle = Content(f"{missing}↑ earlier · ↓ later · Esc closes")
+    def show_counting(self) -> None:
+        self._say("Counting…")
+
+    def show_result(self, number: int, total: int) -> None:
+        self._say(f"{number:,} of {total:,}" if total else "No match")
+
+    def _say(self, result: str) -> None:
+        said = f"{result} · " if self.value.strip() else ""
+        self.border_subtitle = Content(f"{said}↑ earlier · ↓ later · Esc closes")

@@ -1,20 +1,26 @@
 """The transcript widget: one widget however long the chat, painting only what is on screen."""
 
+import asyncio
+import time
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 from textual import events
 from textual.binding import Binding
 from textual.message import Message as Event
 
+from claude_tui.attachments.previews import Pixels, preview
 from claude_tui.render import finding
 from claude_tui.render.cursor import Cursor
 from claude_tui.render.finding import Point, Stretch
-from claude_tui.render.lines import Line, Span, clipped, fitting, highlighted, width_of
+from claude_tui.render.lines import SOURCE, Line, Span, clipped, fitting, highlighted, width_of
 from claude_tui.render.message import MessageView, Siblings
+from claude_tui.render.pictures import Previews
 from claude_tui.render.viewport import Position, Viewport
 from claude_tui.sessions.messages import Message, Tree
-from claude_tui.sessions.parts import tool_results
+from claude_tui.sessions.parts import Picture, tool_results
+from claude_tui.threads import in_thread
 from claude_tui.ui.frames import Frames
 from claude_tui.ui.textual_private import add_bindings
 from claude_tui.ui.widgets.canvas import Canvas
@@ -22,6 +28,7 @@ from claude_tui.ui.widgets.canvas import Canvas
 READING_WIDTH = 100
 _MARGIN = 2
 _WHEEL_ROWS = 3
+_COUNTING_SECONDS = 0.004
 _MORE = (Span(" ↓ More below ", "badge", "bottom"),)
 
 
@@ -38,6 +45,13 @@ class Transcript(Canvas, can_focus=True):
     @dataclass
     class Selected(Event):
         text: str
+
+    @dataclass
+    class PicturesWanted(Event):
+        """Whoever knows where its files are stored answers with `load_pictures`."""
+
+        transcript: "Transcript"
+        pictures: list[Picture]
 
     def __init__(
         self,
@@ -59,6 +73,8 @@ class Transcript(Canvas, can_focus=True):
         self._empty = empty
         self._tree: Tree | None = None
         self._views: dict[str, MessageView] = {}
+        self._previews = Previews()
+        self._counts: dict[tuple[object, ...], int] = {}  # of the query, in each message as it is shown
         self._shown: list[tuple[Position, Line]] = []
         self._left = _MARGIN
         self._more_below = False
@@ -70,14 +86,16 @@ class Transcript(Canvas, can_focus=True):
     def show(self, branch: Sequence[Message], tree: Tree | None, *, keep_place: bool = False) -> None:
         """With a tree, messages that have siblings say so."""
         self._tree = tree
-        known, self._views = self._views, {}
+        known, self._views, self._counts = self._views, {}, {}
+        if not keep_place:
+            self._previews.loaded.clear()
         for position, message in enumerate(branch):
             if message.role == "user" and not message.is_prompt:
                 continue
             view = known.get(message.id)
             if view is None or view.message is not message:
-                view = MessageView(message)
-            if message.stop_reason == "tool_use":
+                view = MessageView(message, previews=self._previews)
+            if any(block.get("type") == "tool_use" for block in message.content):
                 view.results = tool_results(branch[position + 1 : position + 2])
             _count_siblings(view, tree)
             view.invalidate()
@@ -94,7 +112,7 @@ class Transcript(Canvas, can_focus=True):
     def append(self, message: Message) -> None:
         if message.role == "user" and not message.is_prompt:
             return
-        self._views[message.id] = view = MessageView(message)
+        self._views[message.id] = view = MessageView(message, previews=self._previews)
         _count_siblings(view, self._tree)
         self.viewport.append(view)
         self._place_figures()
@@ -121,7 +139,7 @@ class Transcript(Canvas, can_focus=True):
         """Once there is a width to lay it out in."""
         if view := self._views.get(message_id):
             index = self.viewport.views.index(view)
-            self.cursor.move_to(Position(index, 0))
+            self.cursor.move_to(Position(index))
             self.query_text = next(iter(query.split()), "")
             self.match = finding.first_match(self.viewport, index, self.query_text)
             if self.match:
@@ -135,6 +153,8 @@ class Transcript(Canvas, can_focus=True):
             self.on_scrolled(self, change)
 
     def find(self, query: str, *, backwards: bool = True, step: bool = False) -> bool:
+        if query != self.query_text:
+            self._counts = {}
         self.query_text = query
         after = self.match.start if self.match and step else None
         self.match = finding.next_match(self.viewport, query, after, backwards)
@@ -142,6 +162,40 @@ class Transcript(Canvas, can_focus=True):
             self.viewport.reveal(self.match.start.position)
         self.paint()
         return self.match is not None
+
+    async def tally(self) -> tuple[int, int]:
+        """The current match's number, from the top, and how many there are. Keys get their turn meanwhile."""
+        if (match := self.match) is None:
+            return 0, 0
+        at, query, width = match.start.position.view, self.query_text, self.viewport.width
+        here = finding.matches(self.viewport, at, query)
+        counts, pause_at = [], time.monotonic() + _COUNTING_SECONDS
+        for number, view in enumerate(list(self.viewport.views)):
+            key = (view.message.id, view.size, width, view.as_source, *view.unfolded)
+            if number != at and key not in self._counts:
+                self._counts[key] = finding.count(view, query, width)
+            counts.append(len(here) if number == at else self._counts[key])
+            if time.monotonic() > pause_at:
+                await asyncio.sleep(_COUNTING_SECONDS / 4)
+                pause_at = time.monotonic() + _COUNTING_SECONDS
+        return sum(counts[:at]) + sum(each.start <= match.start for each in here), sum(counts)
+
+    def toggle_source(self, view: MessageView) -> None:
+        """If its start has scrolled away, it comes back: the two forms have no place in common."""
+        start = Position(self.viewport.views.index(view))
+        view.toggle_source()
+        self.selection = self.match = None
+        self.cursor.forget_line()
+        if not self.viewport.following and self._shown and self._shown[0][0].view == start.view:
+            self.viewport.go_to(start)
+        self.paint()
+
+    async def load_pictures(self, pictures: list[Picture], blob: Callable[[str], bytes | None]) -> None:
+        for picture in pictures:
+            self._previews.loaded[picture] = await in_thread(partial(_preview, picture, blob))
+            for view in self.viewport.views:
+                view.invalidate()
+            self.paint()
 
     def selected_text(self) -> str:
         return finding.copied(self.viewport, self.selection) if self.selection else ""
@@ -159,6 +213,9 @@ class Transcript(Canvas, can_focus=True):
         self._shown = viewport.rows()
         if not self._shown:
             return self._empty(width, height)
+        wanted, self._previews.wanted = self._previews.wanted, []
+        if wanted and not self.app.no_color:
+            self.post_message(self.PicturesWanted(self, wanted))
         self._more_below &= not viewport.following
         thumb, found = self._thumb(height), self._matches()
         plain_gutter, right = Span(" " * self._left), width - self._left - column - 1
@@ -175,14 +232,14 @@ class Transcript(Canvas, can_focus=True):
 
     def _gutter(self, position: Position) -> Span | None:
         at = self.cursor.position
-        if at is None or at.view != position.view or not position.line or not self.has_focus:
+        if at is None or at.view != position.view or not position.section or not self.has_focus:
             return None
-        sign = "▶" if at.line == position.line else "│" if at.line else "┃"
+        sign = "▶" if at == position else "│" if at.section else "┃"
         return Span(f"{sign} ".rjust(self._left), "quote")
 
     def _thumb(self, height: int) -> range:
         first, last = self._shown[0][0], self._shown[-1][0]
-        if first == (0, 0) and self.viewport.following:
+        if first == Position(0) and self.viewport.following:
             return range(0)
         start, end = self.viewport.fraction(first), self.viewport.fraction(last)
         size = max(1, min(height - 1, round((end - start) * height)))
@@ -193,11 +250,11 @@ class Transcript(Canvas, can_focus=True):
         if not self.query_text:
             return []
         first, last = self._shown[0][0], self._shown[-1][0]
-        found = (
-            m
-            for view in range(first.view, last.view + 1)
-            for m in finding.matches(self.viewport, view, self.query_text)
-        )
+        found: list[Stretch] = []
+        for view in range(first.view, last.view + 1):
+            start = max(0, first.section - 2) if view == first.view else 0  # one may begin above the screen
+            end = last.section + 3 if view == last.view else None
+            found += finding.matches(self.viewport, view, self.query_text, slice(start, end))
         visible = (match for match in found if match.end.position >= first and match.start.position <= last)
         return [(match, "current" if match == self.match else "found") for match in visible]
 
@@ -245,8 +302,9 @@ class Transcript(Canvas, can_focus=True):
             return
         line = self._shown[max(0, event.y)][1]
         action = _action_at(self.rows[max(0, event.y)], event.x)
-        if action:
-            self.cursor.position = point.position if line.mark else Position(point.position.view, 0)
+        if action and not action.startswith(SOURCE):
+            at = point.position._replace(line=0) if action == "picture" else point.position
+            self.cursor.position = at if line.mark or action == "picture" else Position(at.view)
             self.post_message(self.Clicked(self, action))
         elif event.chain == 2 and (word := finding.word_at(point, line)):
             self.selection = word
@@ -272,6 +330,10 @@ class Transcript(Canvas, can_focus=True):
         if y >= len(self._shown):
             return Point(position, len(text))
         return Point(position, fitting(text, 0, len(text), cells) if cells > 0 else 0)
+
+
+def _preview(picture: Picture, blob: Callable[[str], bytes | None]) -> Pixels:
+    return preview(picture.data(blob))
 
 
 def _filled(line: Line, width: int) -> tuple[Span, ...]:

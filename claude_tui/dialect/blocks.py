@@ -1,0 +1,84 @@
+"""The block structure as small immutable nodes. Inline text is left as source.
+
+No node depends on its neighbours: list items stand alone, keep the number that was written, and are
+spaced as the source spaces them. That is what lets a stream settle a long list item by item.
+"""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True, slots=True)
+class Paragraph:
+    text: str
+    is_arriving: bool = False
+
+
+@dataclass(frozen=True, slots=True)
+class Heading:
+    level: int
+    text: str
+    is_arriving: bool = False
+
+
+@dataclass(frozen=True, slots=True)
+class Code:
+    info: str  # all that follows the opening fence
+    text: str
+    fenced: bool = True
+    closed: bool = True
+
+    @property
+    def language(self) -> str:
+        return next(iter(self.info.split()), "")
+
+
+@dataclass(frozen=True, slots=True)
+class Math:
+    source: str  # as written, with its delimiters
+    latex: str | None  # None until it is closed
+    lead: str = ""  # text before it on its first line
+    trail: str = ""
+
+
+@dataclass(frozen=True, slots=True)
+class Rule:
+    pass
+
+
+@dataclass(frozen=True, slots=True)
+class Table:
+    alignments: tuple[str, ...]
+    rows: tuple[tuple[str, ...], ...]  # the header first
+
+
+@dataclass(frozen=True, slots=True)
+class Details:
+    """A line that opens or closes `<details>`, or does both. What lies between is its neighbours."""
+
+    summary: str | None  # None if it opens nothing
+    text: str = ""
+    closes: bool = False
+
+
+@dataclass(frozen=True, slots=True)
+class Quote:
+    children: tuple["Placed", ...]
+    alert: str = ""  # such as "Warning"
+
+
+@dataclass(frozen=True, slots=True)
+class Item:
+    marker: str  # "3.", or "+", which may be a sign; empty for a bullet
+    children: tuple["Placed", ...]
+    is_done: bool | None = None  # None unless it is a task
+
+
+Node = Paragraph | Heading | Code | Math | Rule | Table | Details | Quote | Item
+
+
+@dataclass(frozen=True, slots=True)
+class Placed:
+    node: Node
+    start: int  # source lines
+    end: int
+    after_blank: bool

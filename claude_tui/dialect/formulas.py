@@ -1,0 +1,60 @@
+"""Telling a formula in running text from a price, a shell variable or a regular expression."""
+
+import re
+from typing import NamedTuple
+
+_DELIMITED = {
+    "$$": re.compile(r"\$\$((?:[^$`\\]|\\.){1,2000})\$\$", re.DOTALL),
+    "$": re.compile(r"\$((?:[^$`\\\n]|\\.){1,500})\$"),
+    "\\(": re.compile(r"\\\(((?:[^`\\]|\\[^()]){1,500})\\\)"),
+    "\\[": re.compile(r"\\\[((?:[^`\\]|\\[^\]]){1,2000})\\\]"),
+}
+_SURELY_MATH = re.compile(r"\\[A-Za-z]{2}|\w\^|\^\{|_\{")
+_LIKE_MATH = re.compile(r"\\[A-Za-z|,]|[\^_=+<>]")
+_WORDS_IN_TEXT = re.compile(r"\\(?:text|math|operator|mbox|begin|end)\w*\*?\s*\{[^{}]*\}|\\[A-Za-z]+")
+_PROSE = re.compile(r"\b[A-Za-z]{3,} [A-Za-z]{3,}\b|\s(?:and|or|to|the|is|of|in|for|per|vs)\b")
+_LIKE_A_PATTERN = re.compile(r"[.\]][*+]|^\s*-[a-z]{2,} |^[A-Za-z ]*[A-Za-z]{3}[A-Za-z ]*$|\\\|.*\w{3}")
+_GOES_ON_AS_A_PATTERN = re.compile(r"\\[{+]|\S{0,60}\\[1-9]")
+_LIKE_A_VARIABLE = re.compile(r"^[?!#@\"]|^[A-Z][A-Z_]{3,}(?![A-Za-z{])|.[,/:;\"(=]$")
+_JOINED_BEFORE = re.compile(r"[A-Za-z0-9$\\]")
+_JOINED_AFTER = re.compile(r"(?!(?:th|st|nd|rd|s)\b)[A-Za-z0-9_{$]")
+
+
+class Formula(NamedTuple):
+    latex: str
+    end: int
+
+
+def at(text: str, start: int) -> Formula | None:
+    opener = text[start : start + 2] if text[start : start + 2] in _DELIMITED else text[start]
+    if opener not in _DELIMITED or not (found := _DELIMITED[opener].match(text, start)):
+        return None
+    latex, end = found[1], found.end()
+    if not latex.strip() or (
+        start and _JOINED_BEFORE.match(text, start - 1) and not _SURELY_MATH.search(latex)
+    ):
+        return None
+    if opener == "$":
+        is_math = _is_between_dollars(latex) and not _JOINED_AFTER.match(text, end)
+    elif opener == "\\(":
+        is_in_a_pattern = text[start - 1 : start] in ("/", "^") or _GOES_ON_AS_A_PATTERN.match(text, end)
+        is_math = bool(_SURELY_MATH.search(latex)) or not (is_in_a_pattern or _LIKE_A_PATTERN.search(latex))
+    else:
+        is_math = is_display(latex) or (opener == "$$" and latex == latex.strip() and not _is_prose(latex))
+    return Formula(latex, end) if is_math else None
+
+
+def is_display(latex: str) -> bool:
+    """`\\[1\\]` is a bracket that was escaped, and `$$` alone a process's ID."""
+    return bool(_SURELY_MATH.search(latex) or (_LIKE_MATH.search(latex) and not _is_prose(latex)))
+
+
+def _is_between_dollars(latex: str) -> bool:
+    if latex != latex.strip():
+        is_padded = latex[0].isspace() and latex[-1].isspace()
+        return is_padded and bool(_SURELY_MATH.search(latex)) and not _is_prose(latex)
+    return bool(_SURELY_MATH.search(latex)) or not (_is_prose(latex) or _LIKE_A_VARIABLE.search(latex))
+
+
+def _is_prose(latex: str) -> bool:
+    return bool(_PROSE.search(_WORDS_IN_TEXT.sub(";", latex)))

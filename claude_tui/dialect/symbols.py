@@ -1,0 +1,89 @@
+"""LaTeX's names for characters, by how each is spaced."""
+
+from typing import Literal
+
+Kind = Literal[
+    "letter", "number", "text", "binary", "relation", "open", "close", "comma", "name", "big", "space"
+]
+
+_TABLES: dict[Kind, str] = {
+    "letter": """alpha α beta β gamma γ delta δ epsilon ϵ varepsilon ε zeta ζ eta η theta θ vartheta ϑ iota ι
+        kappa κ varkappa ϰ lambda λ mu μ nu ν xi ξ pi π varpi ϖ rho ρ varrho ϱ sigma σ varsigma ς tau τ
+        upsilon υ phi ϕ varphi φ chi χ psi ψ omega ω Gamma Γ Delta Δ Theta Θ Lambda Λ Xi Ξ Pi Π Sigma Σ
+        Upsilon Υ Phi Φ Psi Ψ Omega Ω infty ∞ partial ∂ nabla ∇ hbar ℏ ell ℓ Re ℜ Im ℑ aleph ℵ wp ℘ imath ı
+        jmath ȷ forall ∀ exists ∃ nexists ∄ neg ¬ lnot ¬ emptyset ∅ varnothing ∅ top ⊤ bot ⊥ angle ∠
+        triangle △ square □ Box □ blacksquare ■ Diamond ◇ prime ′ dagger † ddagger ‡ degree ° checkmark ✓
+        dots … ldots … dotsc … cdots ⋯ dotsb ⋯ vdots ⋮ ddots ⋱ vert | Vert ‖ | ‖ backslash \\ % % $ $ # # & &
+        _ _ complement ∁ pounds £ S § sharp ♯ flat ♭ natural ♮""",
+    "binary": """pm ± mp ∓ times × div ÷ cdot · ast ∗ star ⋆ circ ∘ bullet ∙ oplus ⊕ ominus ⊖ otimes ⊗ odot ⊙
+        oslash ⊘ cap ∩ cup ∪ sqcap ⊓ sqcup ⊔ uplus ⊎ wedge ∧ land ∧ vee ∨ lor ∨ setminus ∖ diamond ⋄ wr ≀
+        ltimes ⋉ rtimes ⋊ veebar ⊻ bigtriangleup △""",
+    "relation": """le ≤ leq ≤ ge ≥ geq ≥ leqslant ⩽ geqslant ⩾ ne ≠ neq ≠ lt < gt > ll ≪ gg ≫ approx ≈ sim ∼
+        simeq ≃ cong ≅ equiv ≡ propto ∝ asymp ≍ doteq ≐ triangleq ≜ coloneqq ≔ lesssim ≲ gtrsim ≳ nleq ≰
+        ngeq ≱ nless ≮ ngtr ≯ nsim ≁ ncong ≇ prec ≺ succ ≻ preceq ⪯ succeq ⪰ in ∈ notin ∉ ni ∋ subset ⊂
+        supset ⊃ subseteq ⊆ supseteq ⊇ subsetneq ⊊ supsetneq ⊋ nsubseteq ⊈ sqsubseteq ⊑ mid ∣ nmid ∤
+        parallel ∥ nparallel ∦ perp ⊥ vdash ⊢ dashv ⊣ models ⊨ vDash ⊨ bowtie ⋈ to → rightarrow →
+        leftarrow ← gets ← leftrightarrow ↔ Rightarrow ⇒ Leftarrow ⇐ Leftrightarrow ⇔ implies ⟹ impliedby ⟸
+        iff ⟺ Longrightarrow ⟹ Longleftarrow ⟸ Longleftrightarrow ⟺ longrightarrow ⟶ longleftarrow ⟵
+        longleftrightarrow ⟷ mapsto ↦ longmapsto ⟼ hookrightarrow ↪ twoheadrightarrow ↠ rightleftharpoons ⇌
+        uparrow ↑ downarrow ↓ nearrow ↗ searrow ↘ leadsto ⇝ therefore ∴ because ∵ triangleleft ◁
+        trianglelefteq ⊴""",
+    "open": "{ { lbrace { lbrack [ langle ⟨ lfloor ⌊ lceil ⌈ lvert | lVert ‖ llbracket ⟦",
+    "close": "} } rbrace } rbrack ] rangle ⟩ rfloor ⌋ rceil ⌉ rvert | rVert ‖ rrbracket ⟧",
+    "comma": "colon :",
+    "big": """sum ∑ prod ∏ coprod ∐ int ∫ iint ∬ iiint ∭ oint ∮ bigcup ⋃ bigcap ⋂ bigsqcup ⨆ bigvee ⋁
+        bigwedge ⋀ bigoplus ⨁ bigotimes ⨂""",
+}
+_PLAIN: dict[Kind, str] = {"binary": "+−∗", "relation": "=<>:", "open": "([", "close": ")]!", "comma": ",;"}
+
+INTEGRALS = "∫∬∭∮"
+NAMES_WITH_LIMITS = (
+    "lim",
+    "limsup",
+    "liminf",
+    "max",
+    "min",
+    "sup",
+    "inf",
+    "det",
+    "gcd",
+    "Pr",
+    "argmax",
+    "argmin",
+)
+NAMES = (
+    *NAMES_WITH_LIMITS,
+    *("sin", "cos", "tan", "cot", "sec", "csc", "arcsin", "arccos", "arctan", "sinh", "cosh", "tanh", "coth"),
+    *("log", "ln", "lg", "exp", "arg", "deg", "dim", "ker", "hom"),
+)
+SPACES = {**dict.fromkeys((",", ":", ";", ">", " ", "\n", "enspace"), 1), "!": 0, "quad": 2, "qquad": 4}
+# As a mark on one character, and as a character of its own for MathML.
+ACCENTS = {
+    **dict.fromkeys(("hat", "widehat"), ("\u0302", "^")),
+    **dict.fromkeys(("tilde", "widetilde"), ("\u0303", "~")),
+    **dict.fromkeys(("vec", "overrightarrow"), ("\u20d7", "→")),
+    "bar": ("\u0304", "¯"),
+    "overline": ("\u0305", "‾"),
+    "dot": ("\u0307", "˙"),
+    "ddot": ("\u0308", "¨"),
+    "check": ("\u030c", "ˇ"),
+    "breve": ("\u0306", "˘"),
+}
+# Unicode's names for its alphabets. The empty one is upright, and None changes nothing.
+FONTS = {
+    **dict.fromkeys(("mathbf", "boldsymbol", "bm"), "BOLD"),
+    **dict.fromkeys(("mathcal", "mathscr"), "SCRIPT"),
+    **dict.fromkeys(("mathrm", "mathsf", "mathtt"), ""),
+    "mathbb": "DOUBLE-STRUCK",
+    "mathfrak": "FRAKTUR",
+    "mathit": None,
+}
+
+SYMBOLS: dict[str, tuple[str, Kind]] = {
+    name: (character, kind)
+    for kind, table in _TABLES.items()
+    for name, character in zip(table.split()[::2], table.split()[1::2], strict=True)
+}
+KIND_OF: dict[str, Kind] = {
+    character: kind for character, kind in SYMBOLS.values() if not character.isascii()
+} | {character: kind for kind, characters in _PLAIN.items() for character in characters}

@@ -1,0 +1,140 @@
+"""A formula on one line. Where height would have shown the grouping, parentheses do."""
+
+import unicodedata
+from collections.abc import Iterator, Sequence
+
+from claude_tui.dialect import symbols
+from claude_tui.dialect.math_tree import Accent, Atom, Fenced, Fraction, Group, Root, Scripts, Tree, kind_of
+
+_RAISED = dict(
+    zip(
+        "0123456789+−=()abcdefghijklmnoprstuvwxyzABDEGHIJKLMNOPRTUVWβγδθφχ′∗∘⊤†",
+        "⁰¹²³⁴⁵⁶⁷⁸⁹⁺⁻⁼⁽⁾ᵃᵇᶜᵈᵉᶠᵍʰⁱʲᵏˡᵐⁿᵒᵖʳˢᵗᵘᵛʷˣʸᶻᴬᴮᴰᴱᴳᴴᴵᴶᴷᴸᴹᴺᴼᴾᴿᵀᵁⱽᵂᵝᵞᵟᶿᵠᵡ′*°ᵀ†",
+        strict=True,
+    )
+)
+_LOWERED = dict(
+    zip("0123456789+−=()aehijklmnoprstuvxβγρφχ", "₀₁₂₃₄₅₆₇₈₉₊₋₌₍₎ₐₑₕᵢⱼₖₗₘₙₒₚᵣₛₜᵤᵥₓᵦᵧᵨᵩᵪ", strict=True)
+)
+_RADICALS = {"": "√", "3": "∛", "4": "∜"}
+_BEFORE_A_SIGN = (None, "binary", "relation", "open", "comma", "big", "name")
+
+
+class NeedsHeight(Exception):
+    pass
+
+
+def one_line(tree: Tree, *, tight: bool = False) -> str | None:
+    try:
+        return _line(tree, tight)
+    except NeedsHeight:
+        return None
+
+
+def small(tree: Tree | None, *, raised: bool) -> str | None:
+    """In Unicode's raised or lowered characters, if it has them all."""
+    text, forms = one_line(tree, tight=True) if tree else "", _RAISED if raised else _LOWERED
+    return "".join(forms[each] for each in text) if text is not None and forms.keys() >= {*text} else None
+
+
+def spaced(items: Sequence[Tree], tight: bool) -> Iterator[tuple[str, Tree]]:
+    """Each with the gap before it."""
+    before, is_operator, after_space = None, False, False
+    for item in items:
+        kind = kind_of(item)
+        if kind == "space":
+            after_space = after_space or bool(isinstance(item, Atom) and item.text)
+            yield "", item
+            continue
+        if isinstance(item, Atom) and item.text in ("|", "‖") and kind != "relation":
+            kind = "open" if before in _BEFORE_A_SIGN else "close"
+        was_operator = is_operator
+        is_operator = kind == "relation" or (kind == "binary" and before not in _BEFORE_A_SIGN)
+        opens = kind == "open" or (isinstance(item, Fenced) and item.left != "")
+        by_a_name = (
+            before in ("name", "big") and not (opens and before == "name") and kind not in ("close", "comma")
+        ) or (kind in ("name", "big") and before in ("letter", "number", "close", "text"))
+        around = (
+            not tight
+            and (is_operator or was_operator or before == "comma")
+            and not kind == before == "relation"
+        )
+        yield " " if before and (by_a_name or around) and not after_space else "", item
+        before, after_space = kind, isinstance(item, Atom) and item.text.endswith(" ")
+
+
+def accented(accent: Accent) -> str | None:
+    text, mark = one_line(accent.base), symbols.ACCENTS[accent.name][0]
+    if text and (len(text) == 1 or (accent.name == "overline" and text.isalnum())):
+        return unicodedata.normalize("NFC", "".join(each + mark for each in text))
+    return None
+
+
+def is_one_thing(tree: Tree) -> bool:
+    """So that it needs no parentheses."""
+    match tree:
+        case Atom(text, kind):
+            return " " not in text and kind in ("letter", "number", "text")
+        case Scripts(base, below, above):
+            return is_one_thing(base) and None not in (small(below, raised=False), small(above, raised=True))
+    return isinstance(tree, Accent | Fenced)
+
+
+def _line(tree: Tree, tight: bool, before: Tree | None = None, after: Tree | None = None) -> str:
+    match tree:
+        case Atom(text):
+            return text
+        case Group(items):
+            near = [before, *items, after]
+            pieces = enumerate(spaced(items, tight))
+            return "".join(gap + _line(item, tight, near[at], near[at + 2]) for at, (gap, item) in pieces)
+        case Fraction(above, below, True):
+            text = f"{_enclosed(above, tight)}/{_enclosed(below, tight)}"
+            return text if _is_apart(before) and _is_apart(after) else f"({text})"
+        case Root(body, degree):
+            index = _line(degree, True) if degree else ""
+            sign = _RADICALS.get(index) or f"{_required(small(degree, raised=True))}√"
+            is_plain = isinstance(body, Atom) and is_one_thing(body) and _is_apart(after)
+            text = sign + (_line(body, tight) if is_plain else f"({_line(body, tight)})")
+            return f"({text})" if index not in _RADICALS and not _is_apart(before) else text
+        case Scripts():
+            return _scripts(tree, tight, after)
+        case Accent():
+            return _required(accented(tree))
+        case Fenced(left, body, right) if left and right:
+            return left + _line(body, tight) + right
+    raise NeedsHeight
+
+
+def _scripts(tree: Scripts, tight: bool, after: Tree | None) -> str:
+    if tree.are_limits and kind_of(tree.base) not in ("big", "name"):
+        raise NeedsHeight
+    needs_parentheses = isinstance(tree.base, Fraction | Root | Scripts)
+    text = f"({_line(tree.base, tight)})" if needs_parentheses else _line(tree.base, tight, None, tree)
+    for script, sign in ((tree.below, "_"), (tree.above, "^")):
+        if script and (form := small(script, raised=sign == "^")) is not None:
+            text += form
+        elif script:
+            written = _line(script, True)
+            is_last = sign == "^" or not tree.above
+            ends_there = _is_apart(after) or kind_of(after or tree) == "open" or kind_of(tree) == "big"
+            stands_alone = len(written) == 1 and is_last and ends_there
+            text += sign + (written if stands_alone else f"({written})")
+    return text
+
+
+def _enclosed(tree: Tree, tight: bool) -> str:
+    is_whole = is_one_thing(tree) or isinstance(tree, Root)
+    return _line(tree, tight) if is_whole else f"({_line(tree, tight)})"
+
+
+def _is_apart(neighbour: Tree | None) -> bool:
+    if neighbour is None or kind_of(neighbour) == "relation" or kind_of(neighbour) == "comma":
+        return True
+    return isinstance(neighbour, Atom) and neighbour.text in ("+", "−", "±", ".")
+
+
+def _required(text: str | None) -> str:
+    if text is None:
+        raise NeedsHeight
+    return text

@@ -1,0 +1,43 @@
+"""Pictures in half blocks. They are loaded elsewhere, and only once they come into view."""
+
+import math
+
+from claude_tui.attachments.previews import Pixels
+from claude_tui.render.lines import Line, Mark, clipped, decor, shown
+from claude_tui.render.sections import Section
+from claude_tui.sessions.parts import Picture
+
+
+class Previews:
+    def __init__(self) -> None:
+        self.loaded: dict[Picture, Pixels] = {}
+        self.wanted: list[Picture] = []
+
+    def pixels(self, picture: Picture) -> Pixels:
+        if picture not in self.loaded:
+            self.loaded[picture] = ()
+            self.wanted.append(picture)
+        return self.loaded[picture]
+
+
+def picture_section(picture: Picture, caption: str, previews: Previews | None, fill: str = "") -> Section:
+    def lines(width: int) -> list[Line]:
+        title = clipped([*shown(caption, f"{fill} muted")], width - 6)
+        button = (decor("  ", fill), decor("open", f"{fill} link", "picture"))
+        head = Line(title + button, fill=fill, mark=Mark(picture.name, kind="picture", picture=picture))
+        return [head, *_half_blocks(previews.pixels(picture) if previews else (), width, fill)]
+
+    return Section(lines, 600)
+
+
+def _half_blocks(pixels: Pixels, width: int, fill: str) -> list[Line]:
+    step = math.ceil(len(pixels[0]) / max(1, width)) if pixels else 1
+    rows = [row[::step] for row in pixels[::step]]
+    return [
+        Line(
+            tuple(decor("▀", f"{above} {below}", "picture") for above, below in zip(*pair, strict=True)),
+            "",
+            fill,
+        )
+        for pair in zip(rows[::2], rows[1::2], strict=False)
+    ]
