@@ -1,5 +1,6 @@
 """Inline text as spans."""
 
+import re
 from collections.abc import Iterator
 from functools import lru_cache
 
@@ -8,6 +9,8 @@ from claude_tui.dialect.inline import Run
 from claude_tui.render.lines import SOURCE, Span, Spans, shown
 from claude_tui.render.math_line import one_line
 
+_SEGMENT = 1_000
+_OPENER = re.compile(r"[*`$\[]|\\\(")
 _ROLES = {"code": "literal", "footnote": "marker"}
 
 
@@ -17,7 +20,25 @@ def spans(source: str, in_a_cell: bool = False) -> Spans:
 
 
 def arriving_spans(source: str) -> Spans:
-    return tuple(span for run in inline.arriving_runs(source) for span in _spans(run))
+    """A long paragraph is read in segments until it is whole, so that only the last is read again."""
+    found: list[Span] = []
+    start = 0
+    while len(source) - start > 2 * _SEGMENT:
+        end = start + _first_segment(source[start : start + 2 * _SEGMENT])
+        found += spans(source[start:end])
+        start = end
+    return (*found, *(span for run in inline.arriving_runs(source[start:]) for span in _spans(run)))
+
+
+@lru_cache(256)
+def _first_segment(window: str) -> int:
+    """Its length: up to a space at which nothing seems to be open."""
+    at = _SEGMENT
+    while end := window.find(" ", at) + 1:
+        if not any(run.kind == "text" and _OPENER.search(run.text) for run in inline.runs(window[:end])):
+            return end
+        at = end + 100
+    return window.rfind(" ") + 1 or len(window)
 
 
 def _spans(run: Run) -> Iterator[Span]:
