@@ -103,7 +103,7 @@ def _fit(data: bytes, kind: str, base64_limit: int) -> Picture:
     if kind in _MEDIA_TYPES and max(width, height) <= LONG_SIDE and base64_size(len(data)) <= base64_limit:
         return Picture(data, _MEDIA_TYPES[kind], width, height)
 
-    image = _eight_bit(ImageOps.exif_transpose(image))
+    image = eight_bit(ImageOps.exif_transpose(image))
     if (image.width > image.height) != (width > height):
         width, height = height, width
     encoded, written, size = _shrink(image, side, base64_limit, photo=kind == "JPEG")
@@ -124,7 +124,7 @@ def _scaled(size: tuple[int, int], side: int) -> tuple[int, int]:
     return max(1, round(size[0] * factor)), max(1, round(size[1] * factor))
 
 
-def _eight_bit(image: "Image") -> "Image":
+def eight_bit(image: "Image") -> "Image":
     """RGB, or RGBA if anything shows through. The only metadata kept is a valid colour profile."""
     profile = image.info.get("icc_profile") if image.mode in ("RGB", "RGBA", "P") else None
     if image.mode.startswith(("I", "F")):

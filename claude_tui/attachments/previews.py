@@ -3,7 +3,7 @@
 import io
 import warnings
 
-from claude_tui.attachments.images import MAX_PIXELS, image_format
+from claude_tui.attachments.images import MAX_PIXELS, eight_bit, image_format
 
 COLUMNS = 48
 ROWS = 24  # of pixels, two to a line
@@ -24,7 +24,7 @@ def preview(data: bytes) -> Pixels:
         image.draft(None, (4 * COLUMNS, 4 * COLUMNS))
         if image.width * image.height > MAX_PIXELS:
             return ()
-        image = ImageOps.exif_transpose(image).convert("RGBA")
+        image = eight_bit(ImageOps.exif_transpose(image)).convert("RGBA")
         scale = min(1, COLUMNS / image.width, ROWS / image.height)
         width, height = max(1, round(image.width * scale)), 2 * max(1, round(image.height * scale / 2))
         small = image.resize((width, height), Image.Resampling.BOX)

@@ -6,10 +6,14 @@ import shutil
 import sys
 from collections.abc import Callable
 from itertools import takewhile
+from typing import TYPE_CHECKING
 
 from claude_tui.sessions import parts
 from claude_tui.sessions.messages import Message
 from claude_tui.text import printable
+
+if TYPE_CHECKING:
+    from claude_tui.render.lines import Line
 
 _FRAME_SECONDS = 0.05
 _WIDEST = 100
@@ -73,7 +77,6 @@ class _Rendered(Printer):
         from rich.console import Console
 
         from claude_tui.config import themes
-        from claude_tui.render.lines import Line
         from claude_tui.render.message import MessageView
         from claude_tui.render.palette import Palette
 
@@ -106,11 +109,7 @@ class _Rendered(Printer):
         self._view.invalidate()
         lines = self._view.lines(min(columns - 1, _WIDEST))[1:]
         if self._view.message.status == "streaming":
-            # A table's columns may yet widen, so no more of it is printed than can be rewritten.
-            table_rows = takewhile(
-                lambda line: any(span.style == "rule" for span in line.spans), reversed(lines)
-            )
-            lines = lines[: len(lines) - sum(1 for _ in table_rows) + rows - 2]
+            lines = lines[: len(lines) - _unsettled_rows(lines) + rows - 2]  # what can be rewritten
         pairs = enumerate(zip(lines, self._printed, strict=False))
         same = next(
             (n for n, (new, old) in pairs if new.spans != old.spans), min(len(lines), len(self._printed))
@@ -128,3 +127,12 @@ class _Rendered(Printer):
         erase = f"\x1b[{up}A\r\x1b[J" if up else ""
         self._write(erase + drawn.get())
         self._printed = lines
+
+
+def _unsettled_rows(lines: "list[Line]") -> int:
+    """At the end: a table, whose columns may yet widen, or the source of what may yet be drawn."""
+    block = [*takewhile(lambda line: line.spans, reversed(lines))]
+    mark = block[-1].mark if block else None
+    if mark and (mark.kind == "math" or mark.language.lower() in ("mermaid", "math")):
+        return len(block)
+    return sum(1 for _ in takewhile(lambda line: any(span.style == "rule" for span in line.spans), block))

@@ -17,7 +17,7 @@ _FENCE = re.compile(r"(`{3,}(?=[^`]*$)|~{3,})(.*)")
 _DELIMITER_CELL = re.compile(r":?-+:?")
 _ALIGNMENTS = {(True, True): "center", (False, True): "right"}
 _DISPLAY_OPENER = re.compile(r"\$\$|(?<!\\)\\\[|^\\begin\{(?:equation|align|gather|multline)\*?\}")
-_SUMMARY = re.compile(r"<summary>\s*(.*?)\s*</summary>\s*")
+_SUMMARY = re.compile(r"<summary>(.*?)</summary>\s*")
 _DETAILS = re.compile(r"<details(?: open)?>\s*")
 _BOLD_TAGS = re.compile(r"^<(b|strong)>(.*)</\1>$")
 
@@ -87,7 +87,7 @@ def details(state: StateBlock, start: int, end: int, silent: bool) -> bool:
         if not text and after < end and _SUMMARY.match(_line(state, after)):
             text, after = _line(state, after), after + 1
         if found := _SUMMARY.match(text):
-            summary, text = _BOLD_TAGS.sub(r"\2", found[1]), text[found.end() :]
+            summary, text = _BOLD_TAGS.sub(r"\2", found[1].strip()), text[found.end() :]
         elif text:  # a sentence about the tag
             return False
         summary = summary or "Details"
@@ -124,9 +124,11 @@ def _is_display(lead: str, rest: str, closer: str, following: str) -> bool:
         return False
     body, closing, trail = rest.partition(closer)
     if closing:
-        is_plain_enough = closer == "$$" and not lead and body.strip()
+        is_plain_enough = not lead and body.strip() and (closer == "$$" or "(" in body)
         return trail in ("", ".", ",") and bool(is_plain_enough or formulas.is_display(body))
-    return not lead or (not rest and formulas.is_display(following))
+    if lead and rest:  # a formula that starts in mid-line and goes on below; not `kill $$ > log`
+        return closer == "$$" and formulas.is_display(rest) and (rest[0] != " " or "\\" in rest)
+    return not lead or formulas.is_display(following)
 
 
 def _goes_on(state: StateBlock, at: int, end: int, lines: list[str], closer: str) -> bool:
@@ -137,7 +139,10 @@ def _goes_on(state: StateBlock, at: int, end: int, lines: list[str], closer: str
     if following >= end or following > at + 1:
         return False
     is_unfinished = not so_far or so_far.count("\\begin") + closer.startswith("\\end") > so_far.count("\\end")
-    return is_unfinished or _line(state, following) == closer
+    line = _line(state, following)
+    return (
+        is_unfinished or line == closer or (not line.startswith(("$$", "\\[")) and formulas.is_display(line))
+    )
 
 
 def _line(state: StateBlock, number: int) -> str:

@@ -11,6 +11,10 @@ _MAY_END = ".,;:!?)]\"'`$%*_~>"
 _MAY_FOLLOW = re.compile(r"""[\s,;:!?)\]}"'<-]|[.*_~]+(?![\w.*~])|[*_~]*_+\b|/\*|\[\^?\d|$""")
 _LIKE_CODE = re.compile(r" [-+*/|&]?= |->|\*| \+ |\w\(.*;")
 _LIKE_A_SENTENCE = re.compile(r"[^\W_]+|[^_a-z][^_]*|[^_]*[.!?:]")
+_TITLE = re.compile(r"[A-Z][A-Za-z0-9 ]{0,60}")
+_PROSE_WITH_AN_EQUATION = re.compile(r"[A-Z][^*;]*")
+_AFTER_A_STATISTIC = re.compile(r"\(\d+(, ?\d+)?\)|[=<>] ?\.?\d|²")  # *t*(28), *p*=.03
+_END_OF_A_NAME = re.compile(r"[A-Za-z0-9]_+$")
 _MOST_OPEN = 16
 
 
@@ -70,13 +74,19 @@ def _may_open(text: str, run: Delimiter) -> bool:
     before, after = text[run.start - 1 : run.start] or " ", text[run.end : run.end + 1] or " "
     if after.isspace() or (before == "/" and text[run.start - 2 : run.start - 1] != "*"):
         return False
+    if _END_OF_A_NAME.search(text, max(0, run.start - 3), run.start):
+        return False
     is_bold = run.character == "*" and run.length > 1
-    if is_bold and (_has_no_spaces(before) or _has_no_spaces(after)):
+    if (is_bold or run.character == "~") and (_has_no_spaces(before) or _has_no_spaces(after)):
         return True
     stands_apart = before.isspace() or before in _MAY_PRECEDE or _is_other_punctuation(before)
     if is_bold:
-        return (stands_apart or before == ":") and after not in "),"
-    return stands_apart and (after.isalnum() or after in _MAY_BEGIN or not after.isascii())
+        follows_bold = not before.isalnum() and text.endswith("**", 0, max(0, run.start - 1))
+        return (stands_apart or follows_bold or before in ":=") and after not in "),"
+    begins_well = (
+        after.isalnum() or after in _MAY_BEGIN or not after.isascii() or text.startswith("...", run.end)
+    )
+    return stands_apart and begins_well
 
 
 def _may_close(text: str, run: Delimiter, mark: str, inside: str) -> bool:
@@ -85,8 +95,13 @@ def _may_close(text: str, run: Delimiter, mark: str, inside: str) -> bool:
         return False
     stands_apart = bool(_MAY_FOLLOW.match(text, run.end)) or _is_other_punctuation(after)
     if mark == "**":
-        starts_a_word = inside.isalpha() and after.isalpha()
-        return stands_apart or starts_a_word or before == ":" or any(map(_has_no_spaces, before + after))
+        is_a_label = inside.isalnum() or bool(_TITLE.fullmatch(inside))
+        touches_well = is_a_label and (after.isalpha() or not after.isalnum())
+        return stands_apart or touches_well or before == ":" or any(map(_has_no_spaces, before + after))
+    if (mark == "~~" and _has_no_spaces(after)) or (
+        len(inside) == 1 and _AFTER_A_STATISTIC.match(text, run.end)
+    ):
+        return True
     ends_well = before.isalnum() or before in _MAY_END or not before.isascii()
     return (stands_apart and ends_well) or (_has_no_spaces(before) and _is_other_punctuation(before))
 
@@ -100,7 +115,11 @@ def _is_emphasis(mark: str, inside: str, before: str) -> bool:
     if mark == "~~":
         return True
     plain = re.sub(r"`[^`]*`|\$[^$]*\$|(?<!\w)\*\*|\*\*(?!\w)", "", inside[:2000])
-    if "\n" in inside or _LIKE_CODE.search(plain) or not _is_balanced(plain):
+    if (
+        "\n" in inside
+        or (_LIKE_CODE.search(plain) and not _PROSE_WITH_AN_EQUATION.fullmatch(plain))
+        or not _is_balanced(plain)
+    ):
         return False
     is_a_name = mark == "__" and " " not in inside
     return mark == "*" or (not is_a_name and bool(_LIKE_A_SENTENCE.fullmatch(plain or "x")))

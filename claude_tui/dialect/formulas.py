@@ -13,9 +13,13 @@ _SURELY_MATH = re.compile(r"\\[A-Za-z]{2}|\w\^|\^\{|_\{")
 _LIKE_MATH = re.compile(r"\\[A-Za-z|,]|[\^_=+<>]")
 _WORDS_IN_TEXT = re.compile(r"\\(?:text|math|operator|mbox|begin|end)\w*\*?\s*\{[^{}]*\}|\\[A-Za-z]+")
 _PROSE = re.compile(r"\b[A-Za-z]{3,} [A-Za-z]{3,}\b|\s(?:and|or|to|the|is|of|in|for|per|vs)\b")
-_LIKE_A_PATTERN = re.compile(r"[.\]][*+]|^\s*-[a-z]{2,} |^[A-Za-z ]*[A-Za-z]{3}[A-Za-z ]*$|\\\|.*\w{3}")
+_LIKE_A_PATTERN = re.compile(r"\.[*+]|\w-\w\][*+]|^\s*-[a-z]{2,} |^[A-Za-z ]*[a-z]{3}[A-Za-z ]*$|\\\|.*\w{3}")
 _GOES_ON_AS_A_PATTERN = re.compile(r"\\[{+]|\S{0,60}\\[1-9]")
-_LIKE_A_VARIABLE = re.compile(r"^[?!#@\"]|^[A-Z][A-Z_]{3,}(?![A-Za-z{])|.[,/:;\"(=]$")
+_LIKE_A_VARIABLE = re.compile(
+    r"^[?!#@\"]|^(?![A-Z]{4,5}$)[A-Z][A-Z_]{3,}(?![A-Za-z{])|.[,/:;\"]$|[^\s]=$|[^\^_][-+*]$|[\u2e80-\uffff]"
+)
+_IN_A_WORD = re.compile(r"\\[A-Za-z]{2}|[_^][\w{+-]")  # as in CO$_2$ and $\mu$m
+_PLAIN_EQUATION = re.compile(r"(?!.*[A-Za-z]{3}).+=.+")
 _JOINED_BEFORE = re.compile(r"[A-Za-z0-9$\\]")
 _JOINED_AFTER = re.compile(r"(?!(?:th|st|nd|rd|s)\b)[A-Za-z0-9_{$]")
 
@@ -30,12 +34,13 @@ def at(text: str, start: int) -> Formula | None:
     if opener not in _DELIMITED or not (found := _DELIMITED[opener].match(text, start)):
         return None
     latex, end = found[1], found.end()
-    if not latex.strip() or (
-        start and _JOINED_BEFORE.match(text, start - 1) and not _SURELY_MATH.search(latex)
-    ):
+    may_touch = _IN_A_WORD.match(latex)
+    is_joined = start and _JOINED_BEFORE.match(text, start - 1)
+    if not latex.strip() or (is_joined and not may_touch and not _SURELY_MATH.search(latex)):
         return None
     if opener == "$":
-        is_math = _is_between_dollars(latex) and not _JOINED_AFTER.match(text, end)
+        runs_on = _JOINED_AFTER.match(text, end) or (latex[0] == "(" and text.startswith("(", end))
+        is_math = _is_between_dollars(latex) and bool(may_touch or not runs_on)
     elif opener == "\\(":
         is_in_a_pattern = text[start - 1 : start] in ("/", "^") or _GOES_ON_AS_A_PATTERN.match(text, end)
         is_math = bool(_SURELY_MATH.search(latex)) or not (is_in_a_pattern or _LIKE_A_PATTERN.search(latex))
@@ -52,8 +57,11 @@ def is_display(latex: str) -> bool:
 def _is_between_dollars(latex: str) -> bool:
     if latex != latex.strip():
         is_padded = latex[0].isspace() and latex[-1].isspace()
-        return is_padded and bool(_SURELY_MATH.search(latex)) and not _is_prose(latex)
-    return bool(_SURELY_MATH.search(latex)) or not (_is_prose(latex) or _LIKE_A_VARIABLE.search(latex))
+        is_like_math = _SURELY_MATH.search(latex) or _PLAIN_EQUATION.fullmatch(latex)
+        return is_padded and bool(is_like_math) and not _is_prose(latex)
+    is_balanced = sum(map(latex.count, "([")) == sum(map(latex.count, ")]"))
+    is_plausible = is_balanced and not _is_prose(latex) and not _LIKE_A_VARIABLE.search(latex)
+    return is_plausible or bool(_SURELY_MATH.search(latex))
 
 
 def _is_prose(latex: str) -> bool:

@@ -22,7 +22,7 @@ _UNFINISHED_LINK = re.compile(r"\[([^\[\]\n]{0,500})\]\((?:h[^()\s]*)?$")
 _IN_A_CELL = re.compile(r"<br ?/?>|&nbsp;|&#124;|\\\|", re.IGNORECASE)  # it has no other way to hold these
 _STANDS_FOR = {"<": "\n", "&n": "\xa0", "&#": "|", "\\": "|"}
 # A backslash goes only where it plainly guards against markup. In a path, a pattern or a command it stays.
-_ESCAPED_PAIR = re.compile(r"((?:\\[*_`~])+)([^\s\\](?:[^\\\n]{0,200}[^\s\\])?)\1(?![\w\\])")
+_ESCAPED_PAIR = re.compile(r"((?:\\[*_`~]){1,3})([^\s\\](?:[^\\\n]{0,200}[^\s\\])?)\1(?![\w\\])")
 _ESCAPED_PRICE = re.compile(r"\\\$\d")
 _ESCAPED_MARKER = re.compile(r"(?m)^(?:\\[#>+-]|\d{1,9}\\[.)])(?= )")
 
@@ -107,7 +107,9 @@ def _element(source: str, start: int, end: int, in_a_cell: bool) -> tuple[list[R
         return [Run(_STANDS_FOR.get(first) or _STANDS_FOR[found[0][:2].lower()])], found.end()
     if first in "$\\":
         if formula := formulas.at(source, start):
-            return [Run(source[start : formula.end], "math", latex=formula.latex)], formula.end
+            is_an_escaped_pipe = in_a_cell and formula.latex.count("\\|") == 1  # a norm has two
+            latex = formula.latex.replace("\\|", "|") if is_an_escaped_pipe else formula.latex
+            return [Run(source[start : formula.end], "math", latex=latex)], formula.end
         return _escape(source, start) if first == "\\" else None
     if found := _AUTOLINK.match(source, start) or _BARE_URL.match(source, start):
         address = found[found.lastindex or 0]
@@ -128,8 +130,10 @@ def _escape(source: str, start: int) -> tuple[list[Run | Delimiter], int] | None
     starts_a_word = not start or source[start - 1].isspace() or source[start - 1] in "(\"'*~-–"
     if starts_a_word and (found := _ESCAPED_PAIR.match(source, start)):
         return [Run(found[0].replace("\\", ""))], found.end()
-    marker = _ESCAPED_MARKER.match(source, source.rfind("\n", 0, start) + 1)
-    if (starts_a_word and _ESCAPED_PRICE.match(source, start)) or (marker and marker.end() == start + 2):
+    marker = _ESCAPED_MARKER.match(source, source.rfind("\n", max(0, start - 12), start) + 1)
+    if ((starts_a_word or source.endswith("US", 0, start)) and _ESCAPED_PRICE.match(source, start)) or (
+        marker and marker.end() == start + 2
+    ):
         return [Run(source[start + 1])], start + 2
     return None
 

@@ -28,12 +28,16 @@ _NUMBER = re.compile(r"\d+(?:(?:\.|\{,\}|,(?=\d{3}(?!\d)))\d+)*")
 _BRACED_WORDS = re.compile(r"\s*\{((?:[^{}\\$]|\\[ ,%$&#_{}])*)\}")
 _ROW_SPACING = re.compile(r"\[\s*-?[\d.]+\s*(?:pt|em|ex|mm|cm)\s*\]")
 _BETWEEN_WORDS = re.compile(r"(?<=\d)\s+\d|(?<=[A-Za-z]{2})\s+[A-Za-z]|\s+[A-Za-z]{2}")
+_TYPED_RELATION = re.compile(r"(?<= )!=|->|<-(?= )")
+_TEXT_WITH_MATH = re.compile(r"\s*\{((?:[^{}\\$]*\$(?:[^{}$]|\{[^{}$]*\})+\$)+[^{}\\$]*)\}")
+_REST_OF_A_GROUP = re.compile(r"\s*([A-Za-z0-9]+)\s*(?=\})")
 _SIZE = re.compile(r"[Bb]igg?[lrm]?")
 _ENDS = ("}", "&", "\\\\", "\\end", "\\right", "\\middle", "")
 _TEXTS = ("text", "textrm", "textit", "textbf", "texttt", "textsf", "textnormal", "mbox")
 _WITHOUT_EFFECT = ("displaystyle", "textstyle", "nonumber", "notag", "nolimits")
 _MATRICES = {
     "matrix": "",
+    "smallmatrix": "",
     "pmatrix": "()",
     "bmatrix": "[]",
     "Bmatrix": "{}",
@@ -168,6 +172,9 @@ class _Reader:
         is_percent = text == "%" and self._source[self._at - 2 : self._at - 1].isdigit()
         if text in ("#", "$", "%", "`") and not is_percent:
             raise Unknown
+        if typed := _TYPED_RELATION.match(self._source, self._at - 1):  # TeX would space `!=` as a factorial
+            self._at = typed.end()
+            return Atom(typed[0], "relation")
         if text == "~":
             return Atom(" ", "space")
         text = _TYPED.get(text, text)
@@ -183,6 +190,17 @@ class _Reader:
         self._at = found.end()
         return re.sub(r"\\(.)", r"\1", re.sub(r"\\,|[\s~]+", " ", found[1]))
 
+    def _text(self, is_bold: bool) -> Tree:
+        if found := _TEXT_WITH_MATH.match(self._source, self._at):
+            self._at, pieces = found.end(), enumerate(found[1].split("$"))
+            items = [parse(each) if number % 2 else Atom(each, "text") for number, each in pieces]
+            if None in items:
+                raise Unknown
+            return Group(tuple(item for item in items if item))
+        words = self._words()
+        is_a_vector = is_bold and len(words) == 1 and words.isascii()
+        return Atom(_in_font(words, "BOLD"), "letter") if is_a_vector else Atom(words, "text")
+
     def _command(self, name: str) -> Tree:
         if name in symbols.SYMBOLS:
             text, kind = symbols.SYMBOLS[name]
@@ -192,13 +210,16 @@ class _Reader:
         if name in symbols.SPACES:
             return Atom(" " * symbols.SPACES[name], "space")
         if name in symbols.ACCENTS:
-            return Accent(self._argument(), name)
+            base = self._argument()
+            if isinstance(base, Scripts) and isinstance(base.base, Atom) and base.above is None:
+                return base._replace(base=Accent(base.base, name))  # the index is part of the name
+            return Accent(base, name)
         if name in symbols.FONTS:
             outer, self._font = self._font, symbols.FONTS[name]
             styled, self._font = self._argument(), outer
             return styled
         if name in _TEXTS:
-            return Atom(self._words(), "text")
+            return self._text(is_bold=name == "textbf")
         if name in _WITHOUT_EFFECT:
             return Group()
         if _SIZE.fullmatch(name):
@@ -221,6 +242,18 @@ class _Reader:
             case "operatorname":
                 self.accept("*")
                 return Atom(self._words(), "name")
+            case "color" | "textcolor" | "label" | "hspace":  # they say nothing of the value
+                self._words()
+                return Atom(" ", "space") if name == "hspace" else Group()
+            case "rm" | "bf" if found := _REST_OF_A_GROUP.match(self._source, self._at):
+                self._at, letters = found.end(), found[1]
+                return Atom(
+                    letters if name == "rm" else "".join(_in_font(each, "BOLD") for each in letters), "text"
+                )
+            case "ket":
+                return Fenced("|", self._argument(), "⟩")
+            case "bra":
+                return Fenced("⟨", self._argument(), "|")
             case "boxed":
                 return Boxed(self._argument())
             case "underbrace" | "overbrace":

@@ -27,12 +27,23 @@ _SEQUENCE_LINE = re.compile(
     re.IGNORECASE,
 )
 _OPENS_A_BLOCK = re.compile(r"(?:subgraph|loop|alt|opt|par|critical|break|box|rect)(?:\s|$)")
+# Charts of numbers are left out: termaid hides a bar behind another, and no check of words would tell.
+_OTHER_KINDS = (
+    "stateDiagram",
+    "classDiagram",
+    "erDiagram",
+    "mindmap",
+    "timeline",
+    "gitGraph",
+    "pie",
+    "gantt",
+)
 # In the other kinds: keywords, and the IDs that a label stands in for.
 _NOT_DRAWN = re.compile(
-    r"^(?:class\s+[\w,]+\s+\w+$|(?:dateFormat|axisFormat|excludes|todayMarker|tickInterval|checkout|switch)\s.*)"
+    r"^(?:class\s+[\w,]+\s+\w+$|(?:dateFormat|axisFormat|todayMarker|tickInterval|checkout|switch)\s.*)"
     r"|^(?:state|class|title|section|namespace|end note|note(?:\s+(?:left of|right of|for))?)\b"
-    r"|^(?:commit|branch|merge|[xy]-axis|quadrant-\d|bar|line)\b|\b(?:id|tag):|\btype:\s*\w+|::icon\(.*|:::\w+"
-    r'|(?<=")\s+as\s+\w+|[|}o*<]{0,2}(?:--|\.\.)[|{o*>]{0,2}|\[[-\d., ]*\]'
+    r"|^(?:commit|branch|merge)\b|\b(?:id|tag):|\btype:\s*\w+|::icon\(.*|:::\w+"
+    r'|(?<=")\s+as\s+\w+|[|}o*<]{0,2}(?:--|\.\.)[|{o*>]{0,2}'
 )
 _ALIAS = re.compile(
     r'"\s+as\s+(\w+)|^\s*(\w+)(?:\(\(|\)\)|\[|\{\{)|^\s*state\s+(\w+)\s+<<(\w+)', re.MULTILINE
@@ -45,17 +56,21 @@ class Malformed(Exception):
     pass
 
 
+def without_comments(source: str) -> str:
+    return _PREAMBLE.sub("", source).strip()
+
+
 def words(source: str) -> Counter[str]:
     """What a drawing must hold, and how often at least. Raises `Malformed`."""
-    header, _, body = _PREAMBLE.sub("", source).strip().partition("\n")
+    header, _, body = without_comments(source).partition("\n")
     if found := re.fullmatch(r"(?:graph|flowchart)(?:\s+(?:TD|TB|BT|LR|RL))?\s*(?:;(.*))?", header):
         labels = list(_flowchart_labels(_balanced(_STATEMENT.findall(f"{found[1] or ''}\n{body}"))))
     elif header.strip() == "sequenceDiagram":
         labels = list(_sequence_labels(_balanced(body.split("\n"))))
-    elif header.startswith(("graph", "flowchart")) or re.search("--|==", header):
-        raise Malformed
-    else:
+    elif header.startswith(_OTHER_KINDS) and "excludes" not in body:
         return Counter(_other_words(header, body))
+    else:
+        raise Malformed
     return Counter(piece for label in labels for piece in _PIECE.findall(_as_shown(label)))
 
 
@@ -115,7 +130,7 @@ def _other_words(header: str, body: str) -> set[str]:
     if shapes.count("{") != shapes.count("}") or re.search(r"-->\s*$|^\s*-->", body, re.MULTILINE):
         raise Malformed
     lines = [header.partition("title")[2], *(line.strip() for line in body.split("\n"))]
-    if header.startswith(("gantt", "journey", "pie")):  # what follows the colon is drawn to scale
+    if header.startswith(("gantt", "pie")):  # what follows the colon is drawn to scale
         lines = [line.partition(":")[0] for line in lines]
     text = " ".join(_NOT_DRAWN.sub(" ", line) for line in lines if not _LOOKS.match(line))
     aliases = {name for names in _ALIAS.findall(body) for name in names}

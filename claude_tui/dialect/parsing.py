@@ -50,10 +50,12 @@ def _parser() -> MarkdownIt:
     rules.at("table", block_rules.table, {"alt": ["paragraph"]})
     rules.at("fence", block_rules.fence, {"alt": _ENDS_ANYTHING})
     # Not `>= 5` or a Python prompt; not a schedule for cron.
-    rules.at("blockquote", block_rules.where(r">>?(\s|$)", rules_block.blockquote), {"alt": _ENDS_ANYTHING})
+    rules.at(
+        "blockquote", block_rules.where(r">>?(\s|$)|>[A-Z*]", rules_block.blockquote), {"alt": _ENDS_ANYTHING}
+    )
     rules.at("hr", block_rules.where(r"(?!(\* +){3})", rules_block.hr), {"alt": _ENDS_ANYTHING})
     rules.at("list", block_rules.where(r"(?!\* +\* )", rules_block.list_block), {"alt": _ENDS_TEXT})
-    rules.at("heading", block_rules.where(r"#+\s+[^\s#]", rules_block.heading), {"alt": _ENDS_TEXT})
+    rules.at("heading", block_rules.where(r"#+\s+#*[^\s#]", rules_block.heading), {"alt": _ENDS_TEXT})
     rules.before("paragraph", "details", block_rules.details, {"alt": _ENDS_TEXT})
     rules.before("paragraph", "math", block_rules.math, {"alt": ["paragraph"]})
     return markdown

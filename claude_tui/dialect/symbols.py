@@ -14,7 +14,7 @@ _TABLES: dict[Kind, str] = {
         jmath ȷ forall ∀ exists ∃ nexists ∄ neg ¬ lnot ¬ emptyset ∅ varnothing ∅ top ⊤ bot ⊥ angle ∠
         triangle △ square □ Box □ blacksquare ■ Diamond ◇ prime ′ dagger † ddagger ‡ degree ° checkmark ✓
         dots … ldots … dotsc … cdots ⋯ dotsb ⋯ vdots ⋮ ddots ⋱ vert | Vert ‖ | ‖ backslash \\ % % $ $ # # & &
-        _ _ complement ∁ pounds £ S § sharp ♯ flat ♭ natural ♮""",
+        _ _ complement ∁ pounds £ S § sharp ♯ flat ♭ natural ♮ intercal ⊤ AA Å""",
     "binary": """pm ± mp ∓ times × div ÷ cdot · ast ∗ star ⋆ circ ∘ bullet ∙ oplus ⊕ ominus ⊖ otimes ⊗ odot ⊙
         oslash ⊘ cap ∩ cup ∪ sqcap ⊓ sqcup ⊔ uplus ⊎ wedge ∧ land ∧ vee ∨ lor ∨ setminus ∖ diamond ⋄ wr ≀
         ltimes ⋉ rtimes ⋊ veebar ⊻ bigtriangleup △""",
@@ -27,29 +27,20 @@ _TABLES: dict[Kind, str] = {
         iff ⟺ Longrightarrow ⟹ Longleftarrow ⟸ Longleftrightarrow ⟺ longrightarrow ⟶ longleftarrow ⟵
         longleftrightarrow ⟷ mapsto ↦ longmapsto ⟼ hookrightarrow ↪ twoheadrightarrow ↠ rightleftharpoons ⇌
         uparrow ↑ downarrow ↓ nearrow ↗ searrow ↘ leadsto ⇝ therefore ∴ because ∵ triangleleft ◁
-        trianglelefteq ⊴""",
+        trianglelefteq ⊴ rightleftarrows ⇄ nRightarrow ⇏ Uparrow ⇑ Downarrow ⇓""",
     "open": "{ { lbrace { lbrack [ langle ⟨ lfloor ⌊ lceil ⌈ lvert | lVert ‖ llbracket ⟦",
     "close": "} } rbrace } rbrack ] rangle ⟩ rfloor ⌋ rceil ⌉ rvert | rVert ‖ rrbracket ⟧",
     "comma": "colon :",
-    "big": """sum ∑ prod ∏ coprod ∐ int ∫ iint ∬ iiint ∭ oint ∮ bigcup ⋃ bigcap ⋂ bigsqcup ⨆ bigvee ⋁
+    "big": """sum ∑ prod ∏ coprod ∐ int ∫ iint ∬ iiint ∭ oint ∮ oiint ∯
+        bigcup ⋃ bigcap ⋂ bigsqcup ⨆ bigvee ⋁
         bigwedge ⋀ bigoplus ⨁ bigotimes ⨂""",
 }
 _PLAIN: dict[Kind, str] = {"binary": "+−∗", "relation": "=<>:", "open": "([", "close": ")]!", "comma": ",;"}
 
-INTEGRALS = "∫∬∭∮"
+INTEGRALS = "∫∬∭∮∯"
 NAMES_WITH_LIMITS = (
-    "lim",
-    "limsup",
-    "liminf",
-    "max",
-    "min",
-    "sup",
-    "inf",
-    "det",
-    "gcd",
-    "Pr",
-    "argmax",
-    "argmin",
+    *("lim", "limsup", "liminf", "max", "min", "sup", "inf"),
+    *("det", "gcd", "Pr", "argmax", "argmin"),
 )
 NAMES = (
     *NAMES_WITH_LIMITS,
@@ -71,10 +62,10 @@ ACCENTS = {
 }
 # Unicode's names for its alphabets. The empty one is upright, and None changes nothing.
 FONTS = {
-    **dict.fromkeys(("mathbf", "boldsymbol", "bm"), "BOLD"),
+    **dict.fromkeys(("mathbf", "boldsymbol", "bm", "pmb"), "BOLD"),
     **dict.fromkeys(("mathcal", "mathscr"), "SCRIPT"),
     **dict.fromkeys(("mathrm", "mathsf", "mathtt"), ""),
-    "mathbb": "DOUBLE-STRUCK",
+    **dict.fromkeys(("mathbb", "mathbbm"), "DOUBLE-STRUCK"),
     "mathfrak": "FRAKTUR",
     "mathit": None,
 }

@@ -10,7 +10,10 @@ from claude_tui.render.lines import DECOR, SOURCE, Line
 from claude_tui.render.message import MessageView
 from claude_tui.render.viewport import Position, Viewport
 from claude_tui.sessions import parts
+from claude_tui.sessions.parts import Thinking
 from claude_tui.store.search import fold
+
+_ANY_WIDTH = 100
 
 
 class Point(NamedTuple):
@@ -79,9 +82,8 @@ def count(view: MessageView, query: str, width: int) -> int:
     """Of the matches that stepping would reach. The view stays as it is."""
     if (folds := _folds_to_open(view, query)) is None:
         return 0
-    opened = MessageView(view.message, view.results)
-    opened.unfolded, opened.as_source, opened.siblings = view.unfolded | folds, view.as_source, view.siblings
-    opened.with_figures = view.with_figures
+    opened = view.twin()
+    opened.unfolded |= folds
     return len(_pattern(query).findall("".join(_searched(line)[0] for line in opened.lines(width))))
 
 
@@ -125,14 +127,24 @@ def _open_up(view: MessageView, query: str) -> bool:
 
 def _folds_to_open(view: MessageView, query: str) -> set[int] | None:
     """None if the message cannot hold the query."""
-    words, folds, may_hold = [_folded(word) for word in query.split()], set(), False
+    phrase, folds, may_hold = " ".join(_folded(query).split()), set(), False
+    words = re.findall(r"[^\W_]+", phrase) or phrase.split()  # markup may stand between them
     for part in parts.read(view.message, view.results).parts:
         text = _folded(" ".join(_texts(part)))
-        is_drawn = not query.isascii() and ("$" in text or "\\" in text)  # α may be written \alpha
-        may_hold |= is_drawn or all(word in text for word in words)
-        if " ".join(words) in text:
-            folds.add(part.index)
+        has_math = "$" in text or "\\" in text  # where α is written \alpha
+        if all(word in text or (has_math and not word.isascii()) for word in words):
+            may_hold = True
+            if phrase in (
+                _as_shown(part.text) if isinstance(part, Thinking) and not view.as_source else text
+            ):
+                folds.add(part.index)
     return folds if may_hold else None
+
+
+def _as_shown(source: str) -> str:
+    from claude_tui.render.markdown import render
+
+    return " ".join(_folded(" ".join(line.source() for line in render(source, _ANY_WIDTH))).split())
 
 
 def _texts(part: parts.Part) -> Iterator[str]:

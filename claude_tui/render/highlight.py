@@ -132,7 +132,9 @@ def _role(kind: Any) -> str:
 def _lexer(language: str) -> "Lexer | None":
     from pygments.lexers import get_lexer_by_name
 
-    return get_lexer_by_name(language, startinline=True) if language and language in _languages() else None
+    if not language or language not in _languages():
+        return None
+    return get_lexer_by_name(language, startinline=True, handlecodeblocks=False)
 
 
 @cache

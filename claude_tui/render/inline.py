@@ -6,6 +6,7 @@ from functools import lru_cache
 
 from claude_tui.dialect import inline, latex
 from claude_tui.dialect.inline import Run
+from claude_tui.dialect.math_tree import Atom, Boxed, Group
 from claude_tui.render.lines import SOURCE, Span, Spans, shown
 from claude_tui.render.math_line import one_line
 
@@ -48,6 +49,21 @@ def _spans(run: Run) -> Iterator[Span]:
         return shown(f" ({run.text})", "muted", action)
     if run.kind == "image":
         return shown(f"[image: {run.text}]", style, action)
-    if run.kind == "math" and (tree := latex.parse(run.latex)) and (text := one_line(tree) or "").strip():
-        return shown(text, f"{style} math", SOURCE + run.text)
+    if run.kind == "math" and (drawn := _formula(run, style)):
+        return iter(drawn)
     return shown(run.text, f"{style} {_ROLES[run.kind]}" if run.kind in _ROLES else style, action)
+
+
+def _formula(run: Run, style: str) -> Spans:
+    """A line has no room for a box, so a result that ends the formula in one is highlighted."""
+    if (tree := latex.parse(run.latex)) is None:
+        return ()
+    *start, last = tree.items if isinstance(tree, Group) else (tree,)
+    pieces = [(one_line(tree), "math")]
+    if isinstance(last, Boxed):
+        pieces = [(one_line(Group((*start, Atom("", "letter")))), "math"), (one_line(last.body), "badge")]
+    if any(text is None for text, _ in pieces) or not (pieces[-1][0] or "").strip():
+        return ()
+    return tuple(
+        span for text, role in pieces for span in shown(text or "", f"{style} {role}", SOURCE + run.text)
+    )

@@ -2,7 +2,7 @@
 
 from functools import lru_cache
 
-from claude_tui.dialect import latex
+from claude_tui.dialect import latex, symbols
 from claude_tui.dialect.math_tree import (
     Accent,
     Atom,
@@ -158,7 +158,7 @@ def _accent(accent: Accent, tight: bool) -> Box:
         return Box.of(text)
     base, mark = _box(accent.base, tight), _WIDE_ACCENTS.get(accent.name)
     if mark is None:
-        raise CannotBeDrawn
+        return stacked([Box.of(symbols.ACCENTS[accent.name][1]), base], 1)
     return stacked([Box.of(mark.rjust(base.width, "_" if mark == "_" else "─")), base], 1)
 
 

@@ -1,5 +1,6 @@
 """A formula on one line. Where height would have shown the grouping, parentheses do."""
 
+import re
 import unicodedata
 from collections.abc import Iterator, Sequence
 
@@ -16,6 +17,7 @@ _RAISED = dict(
 _LOWERED = dict(
     zip("0123456789+−=()aehijklmnoprstuvxβγρφχ", "₀₁₂₃₄₅₆₇₈₉₊₋₌₍₎ₐₑₕᵢⱼₖₗₘₙₒₚᵣₛₜᵤᵥₓᵦᵧᵨᵩᵪ", strict=True)
 )
+_DERIVATIVE = re.compile(r"\(([d∂]\w)\)/\(([d∂]\w)\)")
 _RADICALS = {"": "√", "3": "∛", "4": "∜"}
 _BEFORE_A_SIGN = (None, "binary", "relation", "open", "comma", "big", "name")
 
@@ -33,8 +35,13 @@ def one_line(tree: Tree, *, tight: bool = False) -> str | None:
 
 def small(tree: Tree | None, *, raised: bool) -> str | None:
     """In Unicode's raised or lowered characters, if it has them all."""
-    text, forms = one_line(tree, tight=True) if tree else "", _RAISED if raised else _LOWERED
-    return "".join(forms[each] for each in text) if text is not None and forms.keys() >= {*text} else None
+    text = one_line(tree, tight=True) if tree else ""
+    return None if text is None else _small(text, raised)
+
+
+def _small(text: str, raised: bool) -> str | None:
+    forms = _RAISED if raised else _LOWERED
+    return "".join(forms[each] for each in text) if forms.keys() >= {*text} else None
 
 
 def spaced(items: Sequence[Tree], tight: bool) -> Iterator[tuple[str, Tree]]:
@@ -65,18 +72,25 @@ def spaced(items: Sequence[Tree], tight: bool) -> Iterator[tuple[str, Tree]]:
 
 def accented(accent: Accent) -> str | None:
     text, mark = one_line(accent.base), symbols.ACCENTS[accent.name][0]
-    if text and (len(text) == 1 or (accent.name == "overline" and text.isalnum())):
-        return unicodedata.normalize("NFC", "".join(each + mark for each in text))
+    is_one_letter = text and all(map(unicodedata.combining, text[1:]))
+    if text and (is_one_letter or (accent.name == "overline" and text.isalnum())):
+        return unicodedata.normalize(
+            "NFC", text + mark if is_one_letter else "".join(each + mark for each in text)
+        )
     return None
 
 
-def is_one_thing(tree: Tree) -> bool:
-    """So that it needs no parentheses."""
+def _is_one_thing(tree: Tree, text: str) -> bool:
+    """So that it needs no parentheses. `text` is its line."""
     match tree:
-        case Atom(text, kind):
-            return " " not in text and kind in ("letter", "number", "text")
-        case Scripts(base, below, above):
-            return is_one_thing(base) and None not in (small(below, raised=False), small(above, raised=True))
+        case Atom(_, kind):
+            return kind in ("letter", "number") or (kind == "text" and text.isalnum())
+        case Scripts(base):
+            return (
+                isinstance(base, Atom | Accent | Fenced)
+                and _is_one_thing(base, base.text if isinstance(base, Atom) else "")
+                and not {*text} & {"^", "_"}
+            )
     return isinstance(tree, Accent | Fenced)
 
 
@@ -88,15 +102,16 @@ def _line(tree: Tree, tight: bool, before: Tree | None = None, after: Tree | Non
             near = [before, *items, after]
             pieces = enumerate(spaced(items, tight))
             return "".join(gap + _line(item, tight, near[at], near[at + 2]) for at, (gap, item) in pieces)
-        case Fraction(above, below, True):
-            text = f"{_enclosed(above, tight)}/{_enclosed(below, tight)}"
-            return text if _is_apart(before) and _is_apart(after) else f"({text})"
+        case Fraction(_, _, True):
+            return _fraction(tree, tight, before, after)
+        case Fenced("(", Fraction(above, below, False), ")"):
+            return f"({_enclosed(above, tight)} choose {_enclosed(below, tight)})"
         case Root(body, degree):
-            index = _line(degree, True) if degree else ""
-            sign = _RADICALS.get(index) or f"{_required(small(degree, raised=True))}√"
-            is_plain = isinstance(body, Atom) and is_one_thing(body) and _is_apart(after)
-            text = sign + (_line(body, tight) if is_plain else f"({_line(body, tight)})")
-            return f"({text})" if index not in _RADICALS and not _is_apart(before) else text
+            index, inside = _line(degree, True) if degree else "", _line(body, tight)
+            sign = _RADICALS.get(index) or f"{_required(_small(index, raised=True))}√"
+            is_plain = isinstance(body, Atom) and _is_one_thing(body, inside) and _ends_a_term(after)
+            text = sign + (inside if is_plain else f"({inside})")
+            return f"({text})" if index not in _RADICALS and not _starts_a_term(before) else text
         case Scripts():
             return _scripts(tree, tight, after)
         case Accent():
@@ -106,26 +121,44 @@ def _line(tree: Tree, tight: bool, before: Tree | None = None, after: Tree | Non
     raise NeedsHeight
 
 
+def _fraction(tree: Fraction, tight: bool, before: Tree | None, after: Tree | None) -> str:
+    above, below = _enclosed(tree.above, tight), _enclosed(tree.below, tight)
+    if isinstance(before, Atom) and (before.text + above + below).isdecimal():  # a mixed number
+        return f"{_required(_small(above, True))}⁄{_required(_small(below, False))}"
+    text = f"{above}/{below}"
+    text = derivative.expand(r"\1/\2") if (derivative := _DERIVATIVE.fullmatch(text)) else text
+    return text if _starts_a_term(before) and _ends_a_term(after) else f"({text})"
+
+
 def _scripts(tree: Scripts, tight: bool, after: Tree | None) -> str:
     if tree.are_limits and kind_of(tree.base) not in ("big", "name"):
         raise NeedsHeight
     needs_parentheses = isinstance(tree.base, Fraction | Root | Scripts)
     text = f"({_line(tree.base, tight)})" if needs_parentheses else _line(tree.base, tight, None, tree)
     for script, sign in ((tree.below, "_"), (tree.above, "^")):
-        if script and (form := small(script, raised=sign == "^")) is not None:
+        written = _line(script, True) if script else ""
+        if (form := _small(written, raised=sign == "^")) is not None:
             text += form
-        elif script:
-            written = _line(script, True)
+        else:
             is_last = sign == "^" or not tree.above
-            ends_there = _is_apart(after) or kind_of(after or tree) == "open" or kind_of(tree) == "big"
+            ends_there = _ends_a_term(after) or kind_of(after or tree) == "open" or kind_of(tree) == "big"
             stands_alone = len(written) == 1 and is_last and ends_there
             text += sign + (written if stands_alone else f"({written})")
     return text
 
 
 def _enclosed(tree: Tree, tight: bool) -> str:
-    is_whole = is_one_thing(tree) or isinstance(tree, Root)
-    return _line(tree, tight) if is_whole else f"({_line(tree, tight)})"
+    text = _line(tree, tight)
+    return text if _is_one_thing(tree, text) or isinstance(tree, Root) else f"({text})"
+
+
+def _starts_a_term(before: Tree | None) -> bool:
+    return _is_apart(before) or (isinstance(before, Atom) and before.text in ("(", "[", "{"))
+
+
+def _ends_a_term(after: Tree | None) -> bool:
+    base = after.base if isinstance(after, Scripts) else after
+    return _is_apart(after) or (isinstance(base, Atom) and base.text in (")", "]", "}"))
 
 
 def _is_apart(neighbour: Tree | None) -> bool:

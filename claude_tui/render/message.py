@@ -64,6 +64,13 @@ class MessageView:
         self.as_source = not self.as_source
         self.invalidate()
 
+    def twin(self) -> "MessageView":
+        """One to unfold or change without touching what is on screen."""
+        twin = MessageView(self.message, self.results)
+        twin.unfolded, twin.as_source = set(self.unfolded), self.as_source
+        twin.siblings, twin.with_figures = self.siblings, self.with_figures
+        return twin
+
     def sections(self, width: int) -> list[Section]:
         """Never empty: a blank line comes first. Nor is any section."""
         if self._sections is None or width != self._width:

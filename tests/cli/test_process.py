@@ -5,6 +5,7 @@ import signal
 import sys
 import time
 
+import pyte
 import pytest
 
 from claude_tui import __version__
@@ -55,6 +56,18 @@ def test_ctrl_c_ends_ask_with_130_and_keeps_the_text(api, store):
         terminal.process.send_signal(signal.SIGINT)
         assert terminal.exit_status() == 130 and b"Traceback" not in terminal.raw
     assert store.messages(store.session("last").id)[-1].status == "stopped"
+
+
+def test_ask_prints_a_tall_drawing_once(api):
+    messages = "".join(f"A->>B: step {n}.\n" for n in range(30))
+    api.script(Reply(f"```mermaid\nsequenceDiagram\n{messages}```\n\nEnd.", per_second=100))
+    with PseudoTerminal([*COMMAND, "ask", "hi"], (80, 24)) as terminal:
+        assert terminal.exit_status() == 0
+    screen = pyte.HistoryScreen(80, 24, history=500)
+    pyte.ByteStream(screen).feed(bytes(terminal.raw))
+    above = ["".join(row[x].data for x in range(80)) for row in screen.history.top]
+    printed = "\n".join(above + screen.display)
+    assert printed.count("step 0.") == printed.count("step 29.") == 1 and "->>" not in printed
 
 
 def test_a_crash_restores_the_terminal_and_shows_no_secret(api):

@@ -40,6 +40,9 @@ src/**/*.py and **/test_*.py and *.md, *.txt
 It costs $5 and $10, or $5-$10, US$3 and US$4.
 echo $HOME/$USER and $PATH:$HOME and $1$2 and ${A}_${B}
 kill $$ and wait for $$
+echo $(date)-$(whoami) $(CC)$(CFLAGS) $((a+b))*$((c)) $arr[$#arr]
+It costs $5 (or 4$). 每月$20，每年200$。
+int x=**p+**q; 长*宽*高
 $(date) $(pwd), $a $b, $x->y and $z
 arr[i][j] and f[0](x) and d["k"](1)
 Vec<String> and <div> and &amp; and &lt;
@@ -72,6 +75,10 @@ def test_what_might_not_be_markup_is_shown_as_written(source):
         ("***both*** x", "strong", "both"),
         ("**a *b* c**", "em", "b"),
         ("**`__init__`** x", "strong", "__init__"),
+        ("**Ctrl**+**C**, **x**=5 so x=**5**", "strong", "CtrlCx5"),
+        ("**10**x **yes**/no **Pros**✅ **Name**(optional)", "strong", "10yesProsName"),
+        ("*t*(28), *p*=.03, *R*² and *Note: x = 5 here*", "em", "tpRNote: x = 5 here"),
+        ("~~删除~~了", "s", "删除"),
         ("~~old~~ new", "s", "old"),
         ("**注意：**请先备份", "strong", "注意："),
         ("これは**「重要」**です", "strong", "「重要」"),

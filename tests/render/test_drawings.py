@@ -1,5 +1,6 @@
 """Formulas and diagrams are drawn exactly, or shown as their source."""
 
+import itertools
 import random
 from xml.etree import ElementTree
 
@@ -33,11 +34,18 @@ def shown(source, width=80):
         (r"$O(n \log n)$", "O(n log n)"),
         (r"$x \in \mathbb{R}^n$", "x ∈ ℝⁿ"),
         (r"$a \not= b$", "a ≠ b"),
+        (r"$\frac{\text{TP}}{\text{TP+FP}}$", "TP/(TP+FP)"),
+        (r"$f(\frac{1}{2}) = 3\frac{1}{2}$", "f(1/2) = 3¹⁄₂"),
+        (r"$\frac{dy}{dx} != \binom{n}{k}$", "dy/dx != (n choose k)"),
+        (r"$x = \boxed{42}$", "x = 42"),
+        (r"CO$_2$, 5 $\mu$m, \(E[X]+E[Y]\), $RMSE$, $ x = 5 $", "CO₂, 5 μm, E[X] + E[Y], RMSE, x = 5"),
+        (r"\(\hat{\beta_1} \text{ if $x>0$}\)", "β̂₁ if x > 0"),
+        ("$" + "x^{" * 25 + "Q" + "}" * 25 + "$", "x^(" * 24 + "x^Q" + ")" * 24),
         (r"For $5, $x$ holds", "For $5, x holds"),
     ],
 )
 def test_inline_math_is_one_exact_line(source, line):
-    assert shown(source) == [line]
+    assert shown(source, 200) == [line]
     assert "<math>" in prose(source)
 
 
@@ -91,6 +99,24 @@ DISPLAYS = {
 def test_display_math_is_drawn_in_two_dimensions(formula, delimited):
     assert shown(delimited.format(formula)) == [f" {row}" for row in DISPLAYS[formula].split("\n")[1:]]
     assert '<math display="block">' in prose(delimited.format(formula))
+
+
+@pytest.mark.parametrize(
+    "source",
+    [
+        "$$\na = 1\n\n- b = 2\n$$\nNow **add** them.\n$$\nc^2\n$$",
+        "So $$a = 1\n- b = 2$$\n\nNow add them. $c^2$",
+    ],
+)
+def test_a_blank_line_or_a_leading_sign_does_not_break_a_formula(source):
+    text = "\n".join(shown(source))
+    assert "a = 1 − b = 2" in text and "Now add them." in text and "c²" in text
+
+
+def test_different_flowcharts_are_drawn_differently():
+    links = [f"{a}-->{b}" for a in "ABC" for b in "XYZ"]
+    sources = ["graph LR;A;B;C;X;Y;Z;" + ";".join(some) for some in itertools.combinations(links, 4)]
+    assert len({"".join(shown(fence(source))) for source in sources}) == len(sources)
 
 
 def test_a_formula_that_does_not_fit_is_its_source():
@@ -161,12 +187,14 @@ def test_a_closed_mermaid_fence_is_drawn_and_copied_as_its_source(code, labels):
         "flowchart TD\n  this is not a diagram",
         "sequenceDiagram\n  A->>B: hi\n  B->>A lost",
         "stateDiagram-v2\n  A --> B\n  what is this",
+        "xychart-beta\n  bar [10, 50]\n  bar [40, 20]",
+        "graph TD\n%% sequenceDiagram\n" + "A --> B\nB ==> C\nC -.-> A\n" * 14,
         "sankey-beta\n  a,b,1",
         "flowchart TD\n" + "\n".join(f"  N{n} --> N{n + 1}" for n in range(diagrams.MOST_LINKS + 1)),
         "flowchart TD\n  A & B & C & D & E & F & G --> H & I & J & K & L & M",
         "flowchart TD\n  A --> B\n" + "%% note\n" * (diagrams.LONGEST // 8) + "  B --> C",
     ],
-    ids=range(10),
+    ids=range(12),
 )
 def test_an_invalid_or_large_diagram_stays_code(code):
     assert [line[2:] for line in shown(fence(code))[1:]] == code.split("\n")

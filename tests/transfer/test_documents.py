@@ -169,6 +169,13 @@ def test_a_prompt_is_as_typed_in_every_format():
     assert "\nWhat does `a_b` do?\n" in exported([s.exchange("ok", "What does `a_b` do?")], "md")
 
 
+@pytest.mark.parametrize("reply", ["`a\n<script>\nb`", "| a | b |\n|-|-|\n| `x | <script>` | last<br>cell |"])
+def test_no_tag_escapes_through_a_code_span(reply):
+    page = MarkdownIt().enable("table").render(exported([s.exchange(reply)], "md"))
+    assert "<script" not in page and "&lt;script" in page
+    assert ("last<br>cell" in page) is ("last" in reply)
+
+
 def test_commonmark_reads_the_markdown_export_as_we_do():
     inside = "# Use\n```sh\nmake\n```\n"
     reply = f"```md\n{inside}```\n\n$a<b$ and <i>\n\n"

@@ -330,3 +330,46 @@ def test_unknown_records_that_hold_text_are_counted_by_kind(store, home):
     }
     again = run_cli("import", folder, folder / "s.jsonl")
     assert again.status == 0 and "10 records of unknown kinds: Claude Code aside (4), " in again.out
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        '<scheduled-task name="a">\nReport\n</scheduled-task>',
+        "<uploaded_files>a.pdf</uploaded_files>\n\nReport",
+    ],
+)
+def test_a_scheduled_task_or_an_upload_is_titled_by_its_words(store, home, content):
+    chat = session(store, home, code_line("a", None, "user", content), answer("b", "a"))
+    assert chat.session.title == said(chat)[0] == "Report"
+
+
+def test_other_things_in_the_queue_neither_hide_a_prompt_nor_vanish(store, home):
+    def attached(key, parent, prompt, **more):
+        record = {"type": "queued_command", "prompt": prompt, **more}
+        return code_line(key, parent, "attachment", second=6, attachment=record)
+
+    chat = session(
+        store,
+        home,
+        code_line("a", None, "user", "Start"),
+        answer("b", "a", second=2),
+        queue("enqueue", "Typed meanwhile"),
+        queue("remove"),
+        attached("c", "b", NOTIFICATION, commandMode="task-notification"),
+        answer("d", "c", second=7),
+        attached("e", "d", "<cross-session-message>Review it</cross-session-message>", isMeta=True),
+        answer("f", "e"),
+    )
+    assert "Typed meanwhile" in said(chat) and list(chat.blobs.values()) == [b"Review it"]
+
+
+def test_chatgpts_quotes_images_and_code_stay(store, home):
+    image = {"content_type": "image_asset_pointer", "asset_pointer": "sediment://file_1"}
+    nodes = {
+        "a": gpt_node("root", "user", "Why?", 1, metadata={"targeted_reply": "So it is"}),
+        "b": to_canvas("a", "create_textdoc", 2, name="D", type="code/python", content='print("【1†a】")'),
+        "c": gpt_node("b", "assistant", "", 3, content={"content_type": "multimodal_text", "parts": [image]}),
+    }
+    words = " ".join(said(from_chatgpt(store, home, **nodes)))
+    assert all(each in words for each in ("> So it is", "Why?", 'print("【1†a】")', "an image"))

@@ -94,8 +94,27 @@ async def test_find_counts_every_match_and_unfolds_only_those_that_it_visits(api
             await ui.sees(f"{number} of 6")
         await ui.press("down")
         await ui.sees("1 of 6", "Needle, needle.")
+        await ui.press("down", "down")
+        await ui.pilot.resize_terminal(60, 30)
+        await ui.press("up")
+        await ui.sees("2 of 6")
         await ui.press("ctrl+u", "α")
         await ui.sees("1 of 1")
+
+
+async def test_find_sees_text_as_it_is_shown_and_counts_again_when_a_reply_ends(api):
+    api.script(
+        reply := Reply(
+            thinking("So **foo**, $\\frac{a}{b}$."), "x " * 200 + "**foo**, $\\frac{a}{b}$", hold_after=12
+        )
+    )
+    async with running() as ui:
+        await ui.enter("go")
+        await ui.sees("x x x")
+        await ui.enter("/find foo, a/b")
+        await ui.sees("1 of 1")
+        reply.release()
+        await ui.sees("1 of 2")
 
 
 LONG_REPLIES = {
@@ -126,7 +145,7 @@ async def test_a_resize_lays_out_only_what_is_visible_of_a_long_reply(api, store
 
 async def test_a_key_shows_a_reply_as_its_source_and_a_selection_copies_that(api):
     formula = "$$\\frac{a}{b}$$"
-    api.script(f"**First** $x^2$ here.\n\n{formula}\n\nEnd.", "*Second*")
+    api.script(f"**First** $x^2$ here.\n\n{formula}\n\nEnd.", "*Second*\n\n```sh\nls\n```")
     async with running() as ui:
         await ui.say("**typed**")
         await ui.say("next")
@@ -138,6 +157,8 @@ async def test_a_key_shows_a_reply_as_its_source_and_a_selection_copies_that(api
         await ui.until(lambda: ui.app.clipboard == f"First $x^2$ here.\n\n{formula}\n\nEnd.")
         await ui.press("f7")
         await ui.sees("*Second*", "First x² here.")
+        await ui.enter("/copy-code")
+        await ui.until(lambda: ui.app.clipboard == "ls")
         await ui.press("tab", "k", "k", "v")
         await ui.sees("**First** $x^2$ here.", formula)
         await ui.press("v", "right_square_bracket", "c")

@@ -4,6 +4,7 @@ import base64
 import re
 from collections import Counter
 from collections.abc import Mapping
+from textwrap import indent
 
 from claude_tui.json_values import Block, Json, objects_in
 from claude_tui.sessions.messages import Attachment
@@ -114,7 +115,9 @@ def _add_canvases(nodes: dict[str, Node], mapping: Mapping[str, Json]) -> None:
             own: Json = {name: arguments[name] for name in ("name", "type") if name in arguments}
             latest[key] = own or latest[key] | answers.get(key, {})
             for block in chatgpt_documents.canvas(calls[key], latest[key]):
-                nodes[key].content += _cited_passages(block["text"], object_in(messages[key].get("metadata")))
+                is_code = text_in(latest[key].get("type")).startswith("code")
+                metadata = object_in(messages[key].get("metadata"))
+                nodes[key].content += [block] if is_code else _cited_passages(block["text"], metadata)
 
 
 def _add_reports(nodes: dict[str, Node], mapping: Mapping[str, Json], leaf: str | None) -> str | None:
@@ -165,6 +168,8 @@ def _node(key: str, mapping: Mapping[str, Json], assets: Assets, blobs: dict[str
         node.role = "user"
         node.content = [*_uploads(content, metadata, assets, blobs), *text_blocks(_text(content))]
         node.is_recovered = not node.content
+        if quoted := text_in(metadata.get("targeted_reply")):  # the passage that the prompt is about
+            node.content[:0] = text_blocks(indent(quoted, "> ", lambda _: True))
         node.content += chatgpt_documents.users_canvases(metadata)
     elif _author(message) == "tool":
         result: Block = {"type": "tool_result", "content": _tool_output(content, assets)}
@@ -185,6 +190,8 @@ def _node(key: str, mapping: Mapping[str, Json], assets: Assets, blobs: dict[str
         node.content = [{"type": "thinking", "thinking": "\n\n".join(thoughts)}]
     else:
         node.content = _answer(_text(content), metadata)
+        node.is_recovered = not node.content
+        node.content += _uploads(content, {}, assets, blobs)
         finish = object_in(metadata.get("finish_details")).get("type")
         if finish == "interrupted" or (node.content and message.get("status") == "in_progress"):
             node.status = "stopped"

@@ -27,7 +27,10 @@ _VERSION = re.compile(r"_v\d+$")
 
 def from_call(name: str, arguments: Json) -> list[Block]:
     tool = _VERSION.sub("", name.rpartition(":")[2])
-    old, new = text_in(arguments.get("old_str")), text_in(arguments.get("new_str"))
+    old, new = (
+        text_in(arguments.get("old_str")),
+        text_in(arguments.get("new_str") or arguments.get("insert_text")),
+    )
     if tool == "artifacts":
         whole = artifact(arguments, text_in(arguments.get("content")))
         return whole or handed_over.change(_title(arguments), old, new)

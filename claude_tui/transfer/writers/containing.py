@@ -6,17 +6,20 @@ from functools import cache
 
 from markdown_it import MarkdownIt
 
-from claude_tui.dialect import formulas, parsing
+from claude_tui.dialect import cells, formulas, parsing
 from claude_tui.dialect.blocks import Code, Details, Item, Placed, Quote
 from claude_tui.text import printable
 from claude_tui.transfer.fences import fenced
 
-_MAY_SPILL = re.compile("<|```|~~~")
+_MAY_SPILL = re.compile("[<|]|```|~~~")
 _FENCE = re.compile("`{3,}|~{3,}")
 _CODE_SPAN = r"(?<!`)(`+)(?!`).+?(?<!`)\1(?!`)"
 # An escape, a code span, an autolink or a dollar; else the start of a tag.
 _SPECIAL = re.compile(rf"\\.|{_CODE_SPAN}|<https?://[^\s<>]*>|\$|(<)(?=[A-Za-z/!?])", re.DOTALL)
 _TAG_START = re.compile(r"<(?=[A-Za-z/!?])")
+_TAG_ON_ITS_LINE = re.compile(r"(?m)^([ \t>]*)<(?!https?://)(?=[A-Za-z/!?])")
+_TABLE_RULE = re.compile(r"(?=.*\|)(?=.*-)[-|: \t>]+")
+_PIPE = re.compile(r"(?<!\\)\|")
 _DETAILS_TAG = re.compile(r"</?(?:details(?: open)?|summary|b|strong)>")
 _LIKE_MARKUP = re.compile(r"[*`<\[\\|~$]|\b_|_\b|&#?\w+;|^(?:[ \t#>=+-]|\d+[.)])", re.MULTILINE)
 
@@ -42,8 +45,7 @@ def contained(text: str) -> str:
     for token in tokens:
         if token.type == "inline" and token.map:
             start, end = token.map
-            if "<" in (prose := "\n".join(lines[start:end])):
-                lines[start:end] = _without_tags(prose).split("\n")
+            lines[start:end] = _paragraph(lines[start:end])
     for at in tags:
         if at + 1 not in tags and "".join(lines[at + 1 : at + 2]).strip():
             lines[at] += "\n"  # up to a blank line, all would be raw HTML
@@ -82,6 +84,25 @@ def _details_lines(nodes: Sequence[Placed], lines: list[str]) -> set[int]:
                 return set()
             found.update(range(placed.start, placed.end))
     return set() if depth else found
+
+
+def _paragraph(lines: list[str]) -> list[str]:
+    rule = next((at for at, line in enumerate(lines) if at and _TABLE_RULE.fullmatch(line)), None)
+    text = "\n".join(lines if rule is None else lines[: rule - 1])
+    # At the start of a line a tag counts even inside a code span.
+    safe = _TAG_ON_ITS_LINE.sub(r"\1\\<", _without_tags(text)).split("\n") if text else []
+    if rule is None:
+        return safe
+    columns = len(cells.split(lines[rule].lstrip("> \t")))
+    return safe + [_table_row(line, columns) for line in lines[rule - 1 :]]
+
+
+def _table_row(line: str, columns: int) -> str:
+    """Other readers split a row at every pipe, and drop the cells that this gives too many."""
+    row = line.lstrip("> \t")
+    found = cells.of_row(row.rstrip(), columns)
+    safe = tuple(_without_tags(_PIPE.sub(r"\\|", cell)).replace("\\<br>", "<br>") for cell in found)
+    return line if safe == found else f"{line[: len(line) - len(row)]}| {' | '.join(safe)} |"
 
 
 def _without_tags(prose: str) -> str:

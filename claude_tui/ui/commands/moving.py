@@ -63,8 +63,7 @@ def next_block(context: Anywhere) -> None:
 
 
 def fold(context: Anywhere) -> None:
-    context.screen.transcript.cursor.toggle_fold()
-    context.screen.transcript.paint()
+    context.screen.transcript.toggle_fold()
 
 
 def copy_here(context: Anywhere) -> Work:

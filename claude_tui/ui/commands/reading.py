@@ -112,6 +112,9 @@ async def _save(context: Anywhere, path: Path, data: bytes) -> None:
 def _lines(context: Anywhere) -> list[Line]:
     transcript = context.screen.transcript
     view = transcript.view_of(context.chosen_message())
+    if view and view.as_source:  # its blocks and links are those of the drawn form
+        view = view.twin()
+        view.toggle_source()
     return view.lines(transcript.viewport.width) if view else []
 
 

@@ -1,5 +1,6 @@
 """What the chat and the comparison share: showing a conversation's events, finding text, and clicks."""
 
+from functools import partial
 from typing import assert_never
 
 from textual.timer import Timer
@@ -81,6 +82,7 @@ class ConversationScreen(DraftingScreen):
             case events.ReplyEnded():
                 self._touch(event.thread, event.reply)
                 self.window.frames.flush()
+                self._count_matches()
                 self.paint_status()
             case events.ToolsAnswered():
                 transcript = self.transcript_of(event.thread)
@@ -139,14 +141,19 @@ class ConversationScreen(DraftingScreen):
         await self.query_one("#footer").mount(FindBar(text), before=self.composer)
 
     def on_find_bar_searched(self, event: FindBar.Searched) -> None:
-        transcript = self.transcript
-        transcript.find(event.text, backwards=event.backwards, step=event.step)
-
-        async def show_tally() -> None:
-            event.bar.show_result(*await transcript.tally())
-
+        self.transcript.find(event.text, backwards=event.backwards, step=event.step)
         event.bar.show_counting()
-        replace_work(self, "tally", show_tally)
+        self._count_matches()
+
+    def on_transcript_matches_changed(self) -> None:
+        self._count_matches()
+
+    def _count_matches(self) -> None:
+        async def show_tally(bar: FindBar) -> None:
+            bar.show_result(*await self.transcript.tally())
+
+        for bar in self.query(FindBar):
+            replace_work(self, "tally", partial(show_tally, bar))
 
     def on_find_bar_closed(self) -> None:
         self.workers.cancel_group(self, "tally")

@@ -7,6 +7,8 @@ from textual.content import Content
 from textual.message import Message as Event
 from textual.widgets import Input
 
+from claude_tui.text import count
+
 
 class FindBar(Input):
     @dataclass
@@ -46,7 +48,13 @@ class FindBar(Input):
         self._say("Counting…")
 
     def show_result(self, number: int, total: int) -> None:
-        self._say(f"{number:,} of {total:,}" if total else "No match")
+        self._say(
+            f"{number:,} of {total:,}"
+            if number
+            else count(total, "match", "matches")
+            if total
+            else "No match"
+        )
 
     def _say(self, result: str) -> None:
         said = f"{result} · " if self.value.strip() else ""

@@ -2,7 +2,8 @@
 
 import asyncio
 import time
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
 
@@ -45,6 +46,9 @@ class Transcript(Canvas, can_focus=True):
     @dataclass
     class Selected(Event):
         text: str
+
+    class MatchesChanged(Event):
+        pass
 
     @dataclass
     class PicturesWanted(Event):
@@ -165,10 +169,11 @@ class Transcript(Canvas, can_focus=True):
 
     async def tally(self) -> tuple[int, int]:
         """The current match's number, from the top, and how many there are. Keys get their turn meanwhile."""
-        if (match := self.match) is None:
+        match, query, width = self.match, self.query_text, self.viewport.width
+        if not query.strip():
             return 0, 0
-        at, query, width = match.start.position.view, self.query_text, self.viewport.width
-        here = finding.matches(self.viewport, at, query)
+        at = match.start.position.view if match else None
+        here = [] if at is None else finding.matches(self.viewport, at, query)
         counts, pause_at = [], time.monotonic() + _COUNTING_SECONDS
         for number, view in enumerate(list(self.viewport.views)):
             key = (view.message.id, view.size, width, view.as_source, *view.unfolded)
@@ -178,13 +183,31 @@ class Transcript(Canvas, can_focus=True):
             if time.monotonic() > pause_at:
                 await asyncio.sleep(_COUNTING_SECONDS / 4)
                 pause_at = time.monotonic() + _COUNTING_SECONDS
-        return sum(counts[:at]) + sum(each.start <= match.start for each in here), sum(counts)
+        return sum(counts[:at]) + sum(each.start <= match.start for each in here) if match else 0, sum(counts)
+
+    @contextmanager
+    def _laid_out_anew(self) -> Iterator[None]:
+        """Positions are about to change. The selection goes, and the current match is found again."""
+        match, self.selection = self.match, None
+        view = match.start.position.view if match else 0
+        before = finding.matches(self.viewport, view, self.query_text) if match else []
+        yield
+        after = finding.matches(self.viewport, view, self.query_text) if match else []
+        from_the_end = sum(each.start >= match.start for each in before) if match else 0
+        self.match = after[max(0, len(after) - max(1, from_the_end))] if after else None
+        if self.query_text:
+            self.post_message(self.MatchesChanged())
+
+    def toggle_fold(self) -> None:
+        with self._laid_out_anew():
+            self.cursor.toggle_fold()
+        self.paint()
 
     def toggle_source(self, view: MessageView) -> None:
         """If its start has scrolled away, it comes back: the two forms have no place in common."""
         start = Position(self.viewport.views.index(view))
-        view.toggle_source()
-        self.selection = self.match = None
+        with self._laid_out_anew():
+            view.toggle_source()
         self.cursor.forget_line()
         if not self.viewport.following and self._shown and self._shown[0][0].view == start.view:
             self.viewport.go_to(start)
@@ -206,9 +229,10 @@ class Transcript(Canvas, can_focus=True):
         viewport = self.viewport
         column = max(4, min(READING_WIDTH, width - 2 * _MARGIN))
         if column != viewport.width:
-            self.selection = self.match = None
             self.cursor.forget_line()
-        viewport.resize(column, height)
+            with self._laid_out_anew():
+                viewport.resize(column, height)
+        viewport.height = height
         self._left = max(_MARGIN, (width - column) // 2)
         self._shown = viewport.rows()
         if not self._shown:

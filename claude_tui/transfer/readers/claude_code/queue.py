@@ -8,6 +8,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from claude_tui.json_values import Block, Json
+from claude_tui.transfer.readers.claude_code.tags import from_an_agent
 from claude_tui.transfer.readers.foreign import Node, key_in, object_in, text_blocks, text_in
 
 MODES = (None, "prompt", "bash", "task-notification")
@@ -21,7 +22,8 @@ def _is_the_users(record: Json) -> bool:
     """The queue also carries notifications, and messages from other programs."""
     origin = object_in(record.get("origin")).get("kind")
     mode = record.get("commandMode")
-    return origin in (None, "human") and mode in (None, "prompt", "bash") and not record.get("isMeta")
+    is_typed = origin in (None, "human") and not record.get("isMeta")
+    return is_typed and mode in (None, "prompt", "bash")
 
 
 @dataclass
@@ -34,7 +36,7 @@ class Queue:
 
     def attach(self, key: str, attachment: Json, blocks: list[Block]) -> None:
         self._attached[key] = _words(blocks)
-        if _is_the_users(attachment):
+        if _is_the_users(attachment) or from_an_agent(self._attached[key]):
             if attachment.get("commandMode") == "bash" and not _words(blocks).startswith(("!", "<")):
                 blocks = text_blocks(f"! {_words(blocks)}")
             self.prompts[key], self._sources[key] = blocks, key_in(attachment.get("source_uuid"))
@@ -63,7 +65,7 @@ class Queue:
         ahead: Counter[str] = Counter()
         attachment_follows = False
         for key, node in reversed(list(lines.items())) if self.prompts else ():
-            attachment_follows |= key in self._attached
+            attachment_follows |= key in self._attached and key in self.prompts
             if key in self.prompts:
                 words, source = _words(self.prompts[key]), self._sources.get(key)
                 has_attachment = key not in self._attached and (attachment_follows or words in attached)

@@ -8,11 +8,12 @@ from claude_tui.transfer.readers.attachments import keep, text_file
 from claude_tui.transfer.readers.foreign import text_blocks
 
 # These stand beside the user's words.
-_CONTEXT = re.compile(r"ide_\w+|system-reminder|local-command-caveat|[\w-]+-hook")
+_CONTEXT = re.compile(r"ide_\w+|system-reminder|local-command-caveat|uploaded_files|[\w-]+-hook")
 # These have a block to themselves, so with words beside them they are something that the user pasted.
 _RECORD = re.compile(
     r"command-(name|message|args|contents)|local-command-\w+|skill-format|bash-(input|stdout|stderr|exit-code)"
     r"|(task|bash|agent)-notification|(teammate|cross-session)-message|user-memory-input|tick"
+    r"|scheduled-task"
 )
 _OPENING = re.compile(r"\s*<([\w-]{1,40})(?:\s[^<>]{0,500})?>")
 _EDITORS_LAST = re.compile(r"<(ide_\w{1,30})>The user ")
@@ -22,6 +23,7 @@ _PASTED = re.compile(r'</?pasted_content id="[^"<>\n]{0,80}">\n?|</pasted_conten
 # Not the user's words, but what the next ones refer to.
 _FILES = {
     "ide_selection": "selection.txt",
+    "uploaded_files": "uploaded files.txt",
     "bash-stdout": "stdout.txt",
     "bash-stderr": "stderr.txt",
     "teammate-message": "from another agent.txt",
@@ -50,7 +52,9 @@ def typed(blocks: list[Block], blobs: dict[str, bytes]) -> Typed:
         if command := _command(tags):
             result.is_command = True
             result.is_bare = command == tags.get("command-name")
-        result.content += text_blocks(command) + text_blocks(words)
+        result.content += (
+            text_blocks(command) + text_blocks(tags.get("scheduled-task", "")) + text_blocks(words)
+        )
     return result
 
 
@@ -68,6 +72,12 @@ def for_a_title(text: str) -> str:
 
 def opens_with_a_tag(text: str) -> bool:
     return bool((opening := _OPENING.match(text)) and _is_own(opening[1]))
+
+
+def from_an_agent(text: str) -> bool:
+    return bool(
+        (opening := _OPENING.match(text)) and opening[1].endswith("-message") and opening[1] in _FILES
+    )
 
 
 def _is_own(name: str) -> bool:
