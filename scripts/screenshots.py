@@ -36,6 +36,7 @@ async def draw(name: str) -> None:
             async with app.run_test(size=scene.size) as pilot:
                 await scenes.play(scene, pilot)
                 picture = scenes.without_web_fonts(app.export_screenshot(simplify=True))
+    picture = picture.replace("<svg ", '<svg xml:space="preserve" ', 1)  # or some viewers close up the gaps
     (FOLDER / f"{name}.svg").write_text(picture, encoding="utf-8")
 
 

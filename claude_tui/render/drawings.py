@@ -43,7 +43,7 @@ def _formula_lines(source: str, latex: str | None, punctuation: str, width: int)
     if box is None or box.width + len(punctuation) > width:
         return []
     margin = decor(" " * min(_INSET, width - box.width - len(punctuation)))
-    rows = (row + punctuation * (number == box.baseline) for number, row in enumerate(box.rows))
+    rows = (row + punctuation if number == box.baseline else row for number, row in enumerate(box.rows))
     return [
         Line((margin, *shown(row.rstrip(), "math", SOURCE + source + punctuation)), "" if number else "\n")
         for number, row in enumerate(rows)

@@ -124,7 +124,7 @@ def _in_an_item(section: Section, marker: str, is_first: bool) -> Section:
 
     def lines(width: int) -> list[Line]:
         if width - indent < _NARROWEST:
-            return [Line((Span(marker, "bullet"),))] * is_first + section.lay_out(width)
+            return ([Line((Span(marker, "bullet"),))] if is_first else []) + section.lay_out(width)
         result: list[Line] = []
         for line in section.lay_out(width - indent):
             margin = kept if line.joint == "\n" and line.spans and not line.fill else dropped

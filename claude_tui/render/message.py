@@ -134,7 +134,7 @@ class MessageView:
         closing = _sources(reading.sources, width)
         if not self.bare:
             closing = self._with_ending(closing, width)
-        return sections + [GAP] * bool(sections and closing) + ready(closing)
+        return [*sections, GAP, *ready(closing)] if sections and closing else sections + ready(closing)
 
     def _with_ending(self, sources: list[Line], width: int) -> list[Line]:
         lines = []
@@ -143,7 +143,7 @@ class MessageView:
             lines += _labelled(sign, end.what, style, width)
             lines += indented(plain(end.next_step, width - 2, "muted"), _INSET)
         lines += self._footer(figures(self.message) if self.with_figures else [], width)
-        return sources + [BLANK] * bool(sources and lines) + lines
+        return [*sources, BLANK, *lines] if sources and lines else sources + lines
 
     def _part(self, part: parts.Part, arriving: bool, width: int) -> list[Section]:
         match part:

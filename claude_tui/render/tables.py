@@ -22,7 +22,7 @@ def table_sections(table: Table) -> list[Section]:
     def lines(rows: list[_Row], is_first: bool, width: int) -> list[Line]:
         widths = _share(wanted, width - len(_GAP.text) * (len(wanted) - 1))
         if widths is None:
-            return [BLANK] * (not is_first) + _as_records(header, rows, width)
+            return ([] if is_first else [BLANK]) + _as_records(header, rows, width)
         rule = Line((Span("─┼─".join("─" * each for each in widths), "rule"),))
         head = [*_row_lines(header, widths, table.alignments, "strong"), rule] if is_first else []
         return head + [line for row in rows for line in _row_lines(row, widths, table.alignments, "")]

@@ -87,7 +87,7 @@ SCENES = {
     "connection": Scene("chat", ["/connect work"], "Requests go to"),
     "blocks": Scene("blocks", size=(90, 36)),
     "blocks-unfolded": Scene("blocks", ["tab", "enter"], "▾ Thought", (90, 80)),
-    "drawings": Scene("drawings", size=(110, 40)),
+    "drawings": Scene("drawings", size=(110, 34)),
     "failure": Scene("failure"),
     "settings": Scene("chat", ["f2"], "takes no thinking budget"),
     "commands": Scene("chat", ["ctrl+p"], "/sessions"),

@@ -150,7 +150,7 @@ class ConversationScreen(DraftingScreen):
 
     def _count_matches(self) -> None:
         async def show_tally(bar: FindBar) -> None:
-            bar.show_result(*await self.transcript.tally())
+            bar.show_result(*await self.transcript.finder.tally())
 
         for bar in self.query(FindBar):
             replace_work(self, "tally", partial(show_tally, bar))

@@ -1,7 +1,5 @@
 """The transcript widget: one widget however long the chat, painting only what is on screen."""
 
-import asyncio
-import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -14,6 +12,7 @@ from textual.message import Message as Event
 from claude_tui.attachments.previews import Pixels, preview
 from claude_tui.render import finding
 from claude_tui.render.cursor import Cursor
+from claude_tui.render.finder import Finder
 from claude_tui.render.finding import Point, Stretch
 from claude_tui.render.lines import SOURCE, Line, Span, clipped, fitting, highlighted, width_of
 from claude_tui.render.message import MessageView, Siblings
@@ -29,7 +28,6 @@ from claude_tui.ui.widgets.canvas import Canvas
 READING_WIDTH = 100
 _MARGIN = 2
 _WHEEL_ROWS = 3
-_COUNTING_SECONDS = 0.004
 _MORE = (Span(" ↓ More below ", "badge", "bottom"),)
 
 
@@ -70,15 +68,13 @@ class Transcript(Canvas, can_focus=True):
         self.viewport = Viewport()
         self.cursor = Cursor(self.viewport)
         self.selection: Stretch | None = None
-        self.query_text = ""
-        self.match: Stretch | None = None
+        self.finder = Finder(self.viewport)
         self.on_scrolled: Callable[[Transcript, Callable[[Viewport], None]], None] | None = None
         self.last_figures = True  # a pane shows those of its last reply by itself
         self._empty = empty
         self._tree: Tree | None = None
         self._views: dict[str, MessageView] = {}
         self._previews = Previews()
-        self._counts: dict[tuple[object, ...], int] = {}  # of the query, in each message as it is shown
         self._shown: list[tuple[Position, Line]] = []
         self._left = _MARGIN
         self._more_below = False
@@ -90,7 +86,7 @@ class Transcript(Canvas, can_focus=True):
     def show(self, branch: Sequence[Message], tree: Tree | None, *, keep_place: bool = False) -> None:
         """With a tree, messages that have siblings say so."""
         self._tree = tree
-        known, self._views, self._counts = self._views, {}, {}
+        known, self._views = self._views, {}
         if not keep_place:
             self._previews.loaded.clear()
         for position, message in enumerate(branch):
@@ -106,7 +102,8 @@ class Transcript(Canvas, can_focus=True):
             self._views[message.id] = view
         self.viewport.show(list(self._views.values()))
         self._place_figures()
-        self.selection = self.match = None
+        self.selection = None
+        self.finder.forget()
         self.cursor.clamp()
         if not keep_place:
             self.viewport.go_to(None)
@@ -144,10 +141,7 @@ class Transcript(Canvas, can_focus=True):
         if view := self._views.get(message_id):
             index = self.viewport.views.index(view)
             self.cursor.move_to(Position(index))
-            self.query_text = next(iter(query.split()), "")
-            self.match = finding.first_match(self.viewport, index, self.query_text)
-            if self.match:
-                self.viewport.reveal(self.match.start.position)
+            self.finder.find_in(index, next(iter(query.split()), ""))
             self.paint()
 
     def move(self, change: Callable[[Viewport], None]) -> None:
@@ -156,46 +150,17 @@ class Transcript(Canvas, can_focus=True):
         if self.on_scrolled:
             self.on_scrolled(self, change)
 
-    def find(self, query: str, *, backwards: bool = True, step: bool = False) -> bool:
-        if query != self.query_text:
-            self._counts = {}
-        self.query_text = query
-        after = self.match.start if self.match and step else None
-        self.match = finding.next_match(self.viewport, query, after, backwards)
-        if self.match:
-            self.viewport.reveal(self.match.start.position)
+    def find(self, query: str, *, backwards: bool = True, step: bool = False) -> None:
+        self.finder.find(query, backwards=backwards, step=step)
         self.paint()
-        return self.match is not None
-
-    async def tally(self) -> tuple[int, int]:
-        """The current match's number, from the top, and how many there are. Keys get their turn meanwhile."""
-        match, query, width = self.match, self.query_text, self.viewport.width
-        if not query.strip():
-            return 0, 0
-        at = match.start.position.view if match else None
-        here = [] if at is None else finding.matches(self.viewport, at, query)
-        counts, pause_at = [], time.monotonic() + _COUNTING_SECONDS
-        for number, view in enumerate(list(self.viewport.views)):
-            key = (view.message.id, view.size, width, view.as_source, *view.unfolded)
-            if number != at and key not in self._counts:
-                self._counts[key] = finding.count(view, query, width)
-            counts.append(len(here) if number == at else self._counts[key])
-            if time.monotonic() > pause_at:
-                await asyncio.sleep(_COUNTING_SECONDS / 4)
-                pause_at = time.monotonic() + _COUNTING_SECONDS
-        return sum(counts[:at]) + sum(each.start <= match.start for each in here) if match else 0, sum(counts)
 
     @contextmanager
     def _laid_out_anew(self) -> Iterator[None]:
-        """Positions are about to change. The selection goes, and the current match is found again."""
-        match, self.selection = self.match, None
-        view = match.start.position.view if match else 0
-        before = finding.matches(self.viewport, view, self.query_text) if match else []
-        yield
-        after = finding.matches(self.viewport, view, self.query_text) if match else []
-        from_the_end = sum(each.start >= match.start for each in before) if match else 0
-        self.match = after[max(0, len(after) - max(1, from_the_end))] if after else None
-        if self.query_text:
+        """Positions are about to change."""
+        self.selection = None
+        with self.finder.keeping_the_match():
+            yield
+        if self.finder.query:
             self.post_message(self.MatchesChanged())
 
     def toggle_fold(self) -> None:
@@ -271,16 +236,8 @@ class Transcript(Canvas, can_focus=True):
         return range(top, top + size)
 
     def _matches(self) -> list[tuple[Stretch, str]]:
-        if not self.query_text:
-            return []
-        first, last = self._shown[0][0], self._shown[-1][0]
-        found: list[Stretch] = []
-        for view in range(first.view, last.view + 1):
-            start = max(0, first.section - 2) if view == first.view else 0  # one may begin above the screen
-            end = last.section + 3 if view == last.view else None
-            found += finding.matches(self.viewport, view, self.query_text, slice(start, end))
-        visible = (match for match in found if match.end.position >= first and match.start.position <= last)
-        return [(match, "current" if match == self.match else "found") for match in visible]
+        found = self.finder.between(self._shown[0][0], self._shown[-1][0])
+        return [(match, "current" if match == self.finder.match else "found") for match in found]
 
     # Focus and the mouse
 
