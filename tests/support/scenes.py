@@ -40,7 +40,7 @@ def delay(attempt: int, base: float = 0.5, cap: float = 8) -> float:
 DRAWINGS = r"""With a base $b$, wait number $k$ is uniform on $[0, b \cdot 2^k]$, so:
 
 $$
-\mathbb{E}[T] = \sum_{k=0}^{n-1} \frac{b \cdot 2^k}{2} = \frac{b\,(2^n - 1)}{2} \qquad
+E[T] = \sum_{k=0}^{n-1} \frac{b \cdot 2^k}{2} = \frac{b\,(2^n - 1)}{2} \qquad
 P = \begin{bmatrix} 1-p & p & 0 \\ 1-p & 0 & p \\ 0 & 0 & 1 \end{bmatrix}
 $$
 

@@ -17,7 +17,7 @@ async def stop(context: Anywhere) -> None:
         await conversation.stop_turns()
     elif screen.composer.editing:
         screen.composer.start_over()
-    elif transcript.selection or transcript.query_text or not screen.composer.prompt.has_focus:
+    elif transcript.selection or transcript.finder.query or not screen.composer.prompt.has_focus:
         transcript.selection = None
         transcript.find("")
         screen.composer.prompt.focus()

@@ -185,7 +185,7 @@ class Browser(Screen[Found]):
             branch = tree.branch(
                 tree.leaf_through(found.message_id, leaf_id) if found.message_id else leaf_id
             )
-            self.preview.query_text = ""
+            self.preview.finder.query = ""
             self.preview.show(branch, tree)
             if branch:
                 self.preview.reveal_message(found.message_id or branch[0].id, found.query)

@@ -121,7 +121,7 @@ class ChatScreen(ConversationScreen):
         found = await self._fetch(conversation)
         await self.load_draft(conversation, just_before)
         self.target, self._recent = found
-        self._transcript.query_text = ""
+        self._transcript.finder.query = ""
         self.query(FindBar).remove()
         self.show_branches()
         self.paint_status()
