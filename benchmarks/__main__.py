@@ -10,7 +10,7 @@ from benchmarks import import_scale, material, trials
 from tests.support.cli import COMMAND
 from tests.support.server import Server
 
-GROUPS = ("stream", "history", "extremes", "compare", "ask", "store", "import")
+GROUPS = ("stream", "pace", "history", "extremes", "compare", "ask", "store", "import")
 
 
 def cases(group, server, scratch, llm):
@@ -19,8 +19,13 @@ def cases(group, server, scratch, llm):
         material.fill(folder / "history.db", sessions, messages_each)
         return folder
 
-    def stream(command=COMMAND, history=0, **case):
-        return lambda: trials.stream(command, server, home(bool(history), history), **case)
+    def stream(command=COMMAND, history=0, sessions=0, settings="", **case):
+        def run():
+            folder = home(sessions or bool(history), history or 2)
+            (folder / "settings.toml").write_text(settings)
+            return trials.stream(command, server, folder, **case)
+
+        return run
 
     match group:
         case "stream":
@@ -33,6 +38,13 @@ def cases(group, server, scratch, llm):
                 "a third math, diagrams": stream(shape="drawings"),
                 **shapes,
                 "200 kB": stream(size=200_000),
+            }
+        case "pace":
+            as_a_model_writes = partial(stream, size=6_000, seconds=20)
+            return {
+                "6 kB in 20 s": as_a_model_writes(),
+                "with a full sidebar": as_a_model_writes(sessions=40),
+                "with ui.diff off": as_a_model_writes(settings="[ui]\ndiff = false"),
             }
         case "history":
             return {
@@ -49,7 +61,7 @@ def cases(group, server, scratch, llm):
             four = [*COMMAND, "compare", "opus", "sonnet", "haiku", "fable"]
             return {"one reply": stream(columns=200), "four panes": stream(four, panes=4, columns=200)}
         case "ask":
-            commands = {"claude-tui ask": [*COMMAND, "ask", "hi"]}
+            commands = {"claude-tui ask": [*COMMAND, "ask", "hi"], "bare httpx": trials.BARE_REQUEST}
             commands |= {"llm": [llm, "-m", "claude-sonnet-4.6", "hi"]} if llm else {}
             return {
                 name: partial(trials.whole_process, line, server, home()) for name, line in commands.items()

@@ -1,6 +1,7 @@
 """One run of each measurement. Processor time and memory come from /proc, so this needs Linux."""
 
 import os
+import re
 import statistics
 import subprocess
 import sys
@@ -17,9 +18,10 @@ from tests.support.replies import Reply
 from tests.support.server import API_KEY
 
 STOCK = [sys.executable, "-m", "benchmarks.stock_app"]
-STREAM_SECONDS = 5
+BARE_REQUEST = [sys.executable, str(Path(__file__).with_name("bare_request.py"))]
+_END_OF_A_FRAME = rb"\x1b\[0?m\x1b\[3[5-9];\d+H(?=\x1b\[\d|$)"  # the cursor goes back to the prompt
 _KEYS = "ÀÁÂÃÄÅÆÇÈÉÊËÌÍÎÏÐÑÒÓÔÕÖØÙÚÛÜÝÞ"  # none is in any reply
-_LAST_WORD = "THE-END"
+_LAST_WORDS = "ЖЗИЙ"  # one character for each pane, so that it is written in one piece
 
 
 def environment(server, home):
@@ -64,24 +66,25 @@ def launched(command, server, home, size=(120, 40)):
         yield terminal, ready
 
 
-def stream(command, server, home, shape="typical", size=20_000, panes=1, columns=120):
+def stream(command, server, home, shape="typical", size=20_000, panes=1, columns=120, seconds=5):
     with launched(command, server, home, (columns, 40)) as (terminal, ready):
         server.script(*["WARM"] * panes)
         terminal.enter("one")
         terminal.expect("WARM")
         time.sleep(1)
-        texts = [f"{material.markdown(size, shape, pane)}\n\n{_LAST_WORD}{pane}" for pane in range(panes)]
-        replies = [Reply(text, per_second=size / 20 / STREAM_SECONDS) for text in texts]
+        texts = [f"{material.markdown(size, shape, pane)}\n\n{_LAST_WORDS[pane]}" for pane in range(panes)]
+        replies = [Reply(text, per_second=size / 20 / seconds) for text in texts]
         server.script(*replies)
         terminal.enter("two")
         before, mark, echoes = _processor_seconds(terminal), terminal.mark(), []
-        last_key_at = time.monotonic() + STREAM_SECONDS - 0.5
+        written_before, began = len(terminal.raw), time.monotonic()
+        last_key_at = time.monotonic() + seconds - 0.5
         for key in _KEYS:
-            time.sleep(0.13)
+            time.sleep(seconds / 38)
             if time.monotonic() < last_key_at:
                 echoes.append(_milliseconds_until(terminal, key, lambda key=key: terminal.send(key)))
         for pane in range(panes):
-            terminal.expect(f"{_LAST_WORD}{pane}", mark)
+            terminal.expect(_LAST_WORDS[pane], mark)
         shown_at = time.monotonic()
         time.sleep(0.3)
         return {
@@ -90,6 +93,8 @@ def stream(command, server, home, shape="typical", size=20_000, panes=1, columns
             "key_ms": statistics.median(echoes),
             "last_word_ms": max(0, shown_at - max(reply.finished_at for reply in replies)) * 1000,
             "peak_mb": _peak_megabytes(terminal),
+            "written_kb": len(written := terminal.raw[written_before:]) / 1000,
+            "frames_a_second": (len(re.findall(_END_OF_A_FRAME, written)) - len(echoes)) / (shown_at - began),
         }
 
 
@@ -108,6 +113,12 @@ def reading(server, home):
         for name, (words, act) in steps.items():
             figures[name] = _milliseconds_until(terminal, words, act)
             time.sleep(0.5)
+        written = len(terminal.raw)
+        for _ in range(5):
+            terminal.send("\x1b[<65;60;8M")
+            time.sleep(0.1)
+        figures["wheel_step_kb"] = (len(terminal.raw) - written) / 5000
+        terminal.send("\x1b[1;5H")
         terminal.send("\x15/theme paper")
         time.sleep(0.5)
         figures["theme_ms"] = _milliseconds_until(terminal, "EARLIEST", lambda: terminal.send("\r"))
@@ -117,17 +128,17 @@ def reading(server, home):
 def extremes(server, home):
     """With one 200 kB reply on screen."""
     with launched(COMMAND, server, home) as (terminal, _):
-        server.script(Reply(f"{material.markdown(200_000)}\n\n{_LAST_WORD}", delta_size=2000))
+        server.script(Reply(f"{material.markdown(200_000)}\n\n{_LAST_WORDS[0]}", delta_size=2000))
         terminal.enter("one")
         terminal.expect(" out ·")
         time.sleep(1)
-        figures = {"resize_ms": _milliseconds_until(terminal, _LAST_WORD, lambda: terminal.resize(90, 40))}
+        figures = {
+            "resize_ms": _milliseconds_until(terminal, _LAST_WORDS[0], lambda: terminal.resize(90, 40))
+        }
         paste = f"\x1b[200~{'中文 and English ' * 11_000}\x1b[201~"
         figures["paste_200_kb_ms"] = _milliseconds_until(terminal, "Pasted", lambda: terminal.send(paste))
-        server.script(Reply(f"{'*a [' * 250_000} {_LAST_WORD}2", delta_size=2000))
-        figures["one_mb_line_ms"] = _milliseconds_until(
-            terminal, f"{_LAST_WORD}2", lambda: terminal.send("\r")
-        )
+        server.script(Reply(f"{'*a [' * 250_000} {_LAST_WORDS[1]}", delta_size=2000))
+        figures["one_mb_line_ms"] = _milliseconds_until(terminal, _LAST_WORDS[1], lambda: terminal.send("\r"))
         return figures
 
 

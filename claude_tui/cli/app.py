@@ -46,9 +46,19 @@ def open_app(arguments: Arguments, arrange: Arrange | None = None) -> int:
             app.run(mouse=core.settings.ui.mouse)
         finally:
             app.core.close()  # the first-run screen may have swapped in the demo's
+        _let_go_of_a_closed_terminal()
         if app.unsaved:
             tell(f"Error: The last of what was on screen is not saved. {app.unsaved.message}")
         return app.return_code or (1 if app.unsaved else 0)
+
+
+def _let_go_of_a_closed_terminal() -> None:
+    """Or what is still to be written would fail as Python exits, and change the status."""
+    for stream in (sys.stdout, sys.stderr):
+        try:
+            stream.flush()
+        except OSError:
+            os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
 
 
 def first_conversation(core: Core, arguments: Arguments) -> Conversation:

@@ -289,6 +289,12 @@ class Interface(Table):
         "Kitty keyboard",
         "`false` may mend lost IME text, as in iTerm2, at the cost of Shift+Enter",
     )
+    diff = Switch(
+        checks.flag,
+        True,
+        "Write only changes",
+        "`false` writes every part that is drawn again, for a terminal that shows leftovers",
+    )
     bell = Switch(
         checks.flag,
         True,

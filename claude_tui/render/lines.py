@@ -76,7 +76,7 @@ def cells(text: str) -> int:
 
 
 def width_of(spans: Iterable[Span]) -> int:
-    return sum(cells(span.text) for span in spans)
+    return sum([len(text) if text.isascii() else cell_len(text) for text, _, _ in spans])
 
 
 def shown(text: str, style: str = "", action: str = "") -> Iterator[Span]:

@@ -24,6 +24,7 @@ class Palette:
                 else Style()
             )
 
+        self.has_named_colors = any(color.triplet is None for color in colors.values())
         dim = colors["muted"].is_default  # on the terminal's own colours, no grey is safe
         self._base = Style(color=colors["foreground"], bgcolor=colors["background"])
         self._roles = {

@@ -10,7 +10,7 @@ from textual.binding import Binding
 from claude_tui.config.settings import Settings
 from claude_tui.render.lines import Span
 
-Scope = Literal["anywhere", "prompt", "transcript", "chat", "compare"]
+Scope = Literal["anywhere", "prompt", "editing", "transcript", "chat", "compare"]
 
 SCOPE_TITLES: dict[Scope, str] = {
     "prompt": "In the prompt",
@@ -18,6 +18,7 @@ SCOPE_TITLES: dict[Scope, str] = {
     "chat": "In a chat",
     "transcript": "In the transcript (Tab goes there)",
     "compare": "In a comparison",
+    "editing": "Editing the prompt",
 }
 
 
@@ -34,7 +35,7 @@ _KEY_NAMES = {
     "right": "→",
 }
 _KEY = re.compile(r"((ctrl|shift|alt|super|meta)\+)*(\w+|[^\s\w])")
-_NEVER_TOGETHER = ({"chat", "compare"}, {"prompt", "transcript"})
+_NEVER_TOGETHER = ({"chat", "compare"}, {"prompt", "transcript"}, {"editing", "transcript"})
 
 
 @dataclass(frozen=True)

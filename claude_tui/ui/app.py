@@ -2,13 +2,18 @@
 
 import asyncio
 import json
+import os
+import signal
+import sys
 import time
 import warnings
 from collections.abc import Callable, Coroutine
+from contextlib import suppress
 from functools import partial
 from importlib import import_module
 from typing import Any
 
+from rich.console import COLOR_SYSTEMS
 from rich.text import Text
 from textual import events as textual_events
 from textual.notifications import SeverityLevel
@@ -27,12 +32,15 @@ from claude_tui.errors import Problem, StoreProblem, UsageProblem
 from claude_tui.platforms.anthropic import NotSignedIn
 from claude_tui.platforms.progress import SignInOutput
 from claude_tui.sessions.session import Thread
+from claude_tui.terminal import diff
 from claude_tui.text import one_line, printable, redact
-from claude_tui.ui import textual_private
+from claude_tui.ui import terminal, textual_private
 from claude_tui.ui.actions import Keymap
 from claude_tui.ui.commands.command import Command, Context
+from claude_tui.ui.commands.program import LONGEST_SAVE_SECONDS
 from claude_tui.ui.commands.table import ACTIONS, COMMANDS
 from claude_tui.ui.frames import Frames
+from claude_tui.ui.keyboard import as_typed
 from claude_tui.ui.screens.chat import ChatScreen
 from claude_tui.ui.screens.conversation import ConversationScreen
 from claude_tui.ui.screens.navigation import Navigation
@@ -42,17 +50,20 @@ from claude_tui.ui.theming import use_theme
 
 LONG_REPLY_SECONDS = 10
 _LONGEST_WAIT_OF_A_KEY = 0.5
+_ENDED_BY_A_SIGNAL = 128
 _TOAST_SECONDS = {"information": 4, "warning": 8, "error": 15}
 
 
-class ChatApp(textual_private.AppWithOwnCrashReport, inherit_bindings=False):
+class ChatApp(textual_private.AppWithOwnFrames, inherit_bindings=False):
     CSS_PATH = "app.tcss"
     TITLE = "claude-tui"
     ENABLE_COMMAND_PALETTE = False  # ours lists the same table as the keys and slash commands
 
     def __init__(self, conversation: Conversation, start: Change = NO_CHANGE) -> None:
         """`start` is what each new chat begins with."""
-        super().__init__()
+        if os.environ.get("NO_COLOR") == "":  # by its convention that is unset, but not to Textual
+            del os.environ["NO_COLOR"]
+        super().__init__(textual_private.driver_that_listens(terminal.listen))
         core = conversation.core
         keymap = Keymap(ACTIONS, core.settings)
         chats = OpenChats(conversation, start, self._show_event, self._approve)
@@ -61,13 +72,16 @@ class ChatApp(textual_private.AppWithOwnCrashReport, inherit_bindings=False):
         self.unsaved: StoreProblem | None = None  # once the app has ended: why something was lost
         self._approvals = asyncio.Lock()
         self.animation_level = "none"
+        if core.settings.ui.diff:
+            colors = None if self.no_color else COLOR_SYSTEMS.get(self.console.color_system or "truecolor")
+            self.terminal_screen = diff.Screen(colors)
         # Quitting cancels workers that have not started.
         warnings.filterwarnings("ignore", "coroutine .* was never awaited")
         textual_private.teach_alt_enter()
-        if keymap.keys_of("quit"):  # in dialogs too
-            textual_private.add_bindings(self, [keymap.binding(self.commands["quit"])])
+        in_dialogs_too = (self.commands[each] for each in ("quit", "repaint") if keymap.keys_of(each))
+        textual_private.add_bindings(self, map(keymap.binding, in_dialogs_too))
         try:
-            theme = themes.load(core.settings.ui.theme, core.paths.themes)
+            theme = themes.load("terminal" if self.no_color else core.settings.ui.theme, core.paths.themes)
         except Problem as problem:
             core.notices.append(str(problem))
             theme = themes.load("ember")
@@ -88,10 +102,32 @@ class ChatApp(textual_private.AppWithOwnCrashReport, inherit_bindings=False):
         return self.navigation.chat
 
     def on_mount(self) -> None:
-        self.app_resume_signal.subscribe(self, lambda _: self.screen.refresh())  # the shell wrote over it
+        self.app_resume_signal.subscribe(self, lambda _: self.repaint())  # the shell wrote over it
         for notice in self.core.take_notices():
             self.notify(notice, severity="error")
+        if sys.platform != "win32" and not self.is_headless:
+            for number in (signal.SIGTERM, signal.SIGHUP, signal.SIGINT):
+                asyncio.get_running_loop().add_signal_handler(number, self.call_later, self._leave, number)
         attempt(self, self._begin())
+
+    def on_gone(self) -> None:
+        self._leave(signal.SIGHUP)
+
+    def _leave(self, number: int) -> None:
+        """There may be nobody to ask, so it saves what it can and goes."""
+
+        async def save_and_exit() -> None:
+            with suppress(TimeoutError):
+                await asyncio.wait_for(self.main.finish_sending(), LONGEST_SAVE_SECONDS)
+            self._keep_draft()
+            await self.window.chats.finish(LONGEST_SAVE_SECONDS)
+            self.exit(return_code=_ENDED_BY_A_SIGNAL + number)
+
+        self.run_worker(save_and_exit(), description="leaving")
+
+    def _keep_draft(self) -> None:
+        if self.navigation.chat.opened.is_set():  # before that, the prompt has not been given the saved draft
+            self.main.conversation.keep_draft(self.main.composer.draft)
 
     async def _begin(self) -> None:
         first = self.window.chats.current
@@ -213,6 +249,7 @@ class ChatApp(textual_private.AppWithOwnCrashReport, inherit_bindings=False):
 
     async def on_event(self, event: textual_events.Event) -> None:
         if isinstance(event, textual_events.Key) and not event.is_forwarded:
+            event = as_typed(event)
             self.window.key_clock.pressed(event.time)
             navigation = self.navigation
             while (
@@ -220,6 +257,8 @@ class ChatApp(textual_private.AppWithOwnCrashReport, inherit_bindings=False):
                 and time.monotonic() < navigation.switched_at + _LONGEST_WAIT_OF_A_KEY
             ):
                 await asyncio.sleep(0.002)
+        elif isinstance(event, textual_events.Resize) and self.is_running and self.screen_stack:
+            self.repaint()  # it may have been smaller meanwhile, though the size is the same
         await super().on_event(event)
 
     # Looks and notices
@@ -245,10 +284,19 @@ class ChatApp(textual_private.AppWithOwnCrashReport, inherit_bindings=False):
         """Never markup, whatever the caller says: toasts quote titles, file names and error bodies."""
         sign = {"error": "✗ ", "warning": "! "}.get(severity, "")
         text = sign + printable(redact(message))
-        if text not in textual_private.toasts_on_show(self):
-            super().notify(text, severity=severity, timeout=timeout or _TOAST_SECONDS[severity], markup=False)
+        seconds = timeout or _TOAST_SECONDS[severity]
+        # A toast lies over the transcript, which will do only for a brief word while nothing arrives.
+        needs_room = (
+            severity != "information" or self.window.chats.is_answering or seconds > _TOAST_SECONDS[severity]
+        )
+        if needs_room and isinstance(self.screen, ConversationScreen):
+            self.screen.notices.add(text, severity, seconds)
+        elif text not in textual_private.toasts_on_show(self):
+            super().notify(text, severity=severity, timeout=seconds, markup=False)
 
     def crash_report(self, error: BaseException) -> Text:
+        with suppress(Exception):  # what broke may be the prompt itself
+            self._keep_draft()
         return Text(printable(redact(logs.record_crash(error))))
 
 

@@ -4,9 +4,9 @@ import asyncio
 import time
 from collections.abc import Callable
 
-FRAME_SECONDS = 1 / 20
+FRAME_SECONDS = 1 / 32
 _LONGEST_FRAME_SECONDS = 1.0
-_SHARE_OF_TIME = 1 / 6  # however costly a reply is to lay out, the keyboard gets the rest
+_SHARE_OF_TIME = 1 / 4  # however costly a reply is to lay out, the keyboard gets the rest
 
 
 class Frames:

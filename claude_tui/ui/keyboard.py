@@ -1,8 +1,33 @@
-"""The ways in which terminals send Enter."""
+"""Telling typed text from keys, and a pasted line end from Enter."""
 
 from collections import deque
 
+from textual import events
+
+from claude_tui.text import printable
+
 BURST_SECONDS = 0.008  # keys this close together were not typed
+
+
+class Key(events.Key):
+    """Textual takes no space but the usual one for text, nor a joiner, nor what is newer than Python."""
+
+    @property
+    def is_printable(self) -> bool:
+        return True
+
+
+def as_typed(key: events.Key) -> events.Key:
+    if (
+        key.is_printable
+        or not key.character
+        or key.character < "\xa0"
+        or printable(key.character) != key.character
+    ):
+        return key
+    typed = Key(key.key, key.character)
+    typed.time = key.time
+    return typed
 
 
 def is_modified_enter(key: str) -> bool:

@@ -1,14 +1,30 @@
 """Every use of a name that Textual keeps private. Each has a test, and Textual is pinned exactly."""
 
-from collections.abc import Iterable
+import sys
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from itertools import takewhile
 from typing import Any
 
-from rich.console import RenderableType
+from rich.console import Console, RenderableType
 from textual._ansi_sequences import ANSI_SEQUENCES_KEYS
+from textual._compositor import ChopsUpdate, CompositorUpdate, LayoutUpdate
+from textual._keyboard_protocol import FUNCTIONAL_KEYS
+from textual._xterm_parser import XTermParser
 from textual.app import App
 from textual.binding import Binding, BindingsMap
 from textual.dom import DOMNode
-from textual.keys import Keys
+from textual.driver import Driver
+from textual.geometry import Size
+from textual.keys import Keys, _character_to_key
+from textual.message import Message
+from textual.screen import Screen
+from textual.strip import Strip
+from textual.widget import Widget
+from textual.widgets import TextArea
+
+from claude_tui.terminal import diff
 
 
 class AppWithOwnCrashReport(App[None], inherit_bindings=False):
@@ -25,13 +41,164 @@ class AppWithOwnCrashReport(App[None], inherit_bindings=False):
         self._fatal_error()
 
     def _fatal_error(self) -> None:
-        error = getattr(self._exception, "error", self._exception) or RuntimeError("unknown")
+        error = getattr(self._exception, "error", self._exception) or RuntimeError("Textual gave no cause")
+        self._return_code = 1
         self._exit_renderables.append(self.crash_report(error))
         self._close_messages_no_wait()
 
 
+class AppWithOwnFrames(AppWithOwnCrashReport, inherit_bindings=False):
+    """Textual writes all of each region that it has drawn again."""
+
+    terminal_screen: diff.Screen | None = None  # without it, frames are written Textual's way
+
+    def _display(self, screen: Screen[Any], renderable: RenderableType | None) -> None:
+        if self.terminal_screen and isinstance(renderable, LayoutUpdate | ChopsUpdate):
+            patches, is_whole = _patches(renderable), isinstance(renderable, LayoutUpdate)
+            renderable = _Difference(self.terminal_screen, screen._compositor.size, patches, is_whole)
+        super()._display(screen, renderable)
+
+    def _check_resize(self) -> None:
+        if self.terminal_screen:
+            self.terminal_screen.forget()
+        super()._check_resize()
+
+    def repaint(self) -> None:
+        if self.terminal_screen:
+            self.terminal_screen.forget()
+        self.screen.refresh()
+
+
+@dataclass
+class _Difference(CompositorUpdate):
+    """Worked out only if Textual does write it."""
+
+    terminal: diff.Screen
+    size: Size
+    patches: Iterable[diff.Patch]
+    is_whole: bool = False
+
+    def __rich__(self) -> str:
+        return ""
+
+    def render_segments(self, console: Console) -> str:
+        return self.terminal.frame(*self.size, self.patches, is_whole=self.is_whole)
+
+
+def _patches(update: LayoutUpdate | ChopsUpdate) -> Iterator[diff.Patch]:
+    if isinstance(update, LayoutUpdate):
+        for y, strips in enumerate(update.strips):
+            x = 0
+            for strip in filter(None, strips):
+                yield x, y, strip
+                x += strip.cell_length
+        return
+    for y, start, end in update.spans:
+        for chop_end, (x, chop) in zip(update.chop_ends[y], update.chops[y].items(), strict=False):
+            if chop is not None and x < end and chop_end > start:
+                yield x, y, chop
+
+
+def write_at_once(widget: Widget, rows: Iterable[tuple[int, Strip]]) -> bool:
+    """Past the compositor, whose pass costs more than our frame. False if anything covers the widget."""
+    app, screen = widget.app, widget.screen
+    if not isinstance(app, AppWithOwnFrames) or not app.terminal_screen or app.is_headless:
+        return False
+    in_front_first = screen._compositor.visible_widgets
+    if screen is not app.screen or app._batch_count or widget not in in_front_first:
+        return False
+    region, clip = in_front_first[widget]
+    for other, (place, _) in takewhile(lambda item: item[0] is not widget, in_front_first.items()):
+        if region.overlaps(place) and other.visible:
+            return False
+    if region.size != widget.outer_size or not clip.contains_region(region):
+        return False
+    patches = ((region.x, region.y + y, strip) for y, strip in rows)
+    app._display(screen, _Difference(app.terminal_screen, screen._compositor.size, patches))
+    return True
+
+
+@contextmanager
+def echoing(area: TextArea) -> Iterator[None]:
+    """What is typed meanwhile is written at once, and not again with Textual's next frame."""
+    was_settled = not area._repaint_required and not area._repaint_regions
+    yield
+    if was_settled and not area._layout_required:
+        inside = area.outer_size.region.shrink(area.styles.gutter._replace(left=0, right=0))
+        # The text area's own method would first look up every style again.
+        if write_at_once(area, enumerate(Widget.render_lines(area, inside), inside.y)):
+            area._repaint_required = False
+            area._repaint_regions.clear()
+
+
+def driver_that_listens(
+    listen: Callable[[int, Callable[[], bool]], Iterator[Message]],
+) -> type[Driver] | None:
+    """Textual's driver for POSIX, with another reader and with output that survives the terminal."""
+    if sys.platform == "win32":
+        return None
+    from textual.drivers.linux_driver import LinuxDriver
+
+    class Listening(LinuxDriver):
+        def start_application_mode(self) -> None:
+            self._file = _Forgiving(sys.__stderr__)  # type: ignore[assignment]
+            super().start_application_mode()  # type: ignore[no-untyped-call]
+
+        def write(self, data: str) -> None:
+            # Also ask where a key is on a US keyboard. With no thread, the terminal went during a suspend.
+            if self._writer_thread and self._writer_thread.is_alive():
+                super().write("\x1b[>29u" if data == "\x1b[>25u" else data)
+
+        def _query_in_band_window_resize(self) -> None:
+            """The signal is enough, and nothing that is typed can be taken for a size."""
+
+        def _run_input_thread(self) -> None:
+            try:
+                for message in listen(self.fileno, self.exit_event.is_set):
+                    self.process_message(message)
+            except Exception as error:
+                self._loop.call_soon_threadsafe(self._app._handle_exception, error)
+
+    return Listening
+
+
+class _Forgiving:
+    """If Textual's writing thread ended, its queue would fill and the app would hang."""
+
+    def __init__(self, file: Any) -> None:
+        self._file = file
+
+    def write(self, text: str) -> None:
+        with suppress(OSError):
+            self._file.write(text)
+
+    def flush(self) -> None:
+        with suppress(OSError):
+            self._file.flush()
+
+
+def mouse_parser() -> Callable[[str], Message | None]:
+    return XTermParser().parse_mouse_code
+
+
+def key_name(character: str) -> str:
+    return _character_to_key(character)
+
+
+def functional_key(code: str) -> str:
+    return FUNCTIONAL_KEYS.get(code, "")
+
+
+def keys_for(sequence: str) -> list[tuple[str, str]]:
+    """The names that an older sequence stands for, each with what it types."""
+    known = ANSI_SEQUENCES_KEYS.get(sequence)
+    if isinstance(known, str):
+        return [(key_name(known), known)]
+    return [(key.value, "") for key in known] if isinstance(known, tuple) else []
+
+
 def teach_alt_enter() -> None:
-    """Textual reads ESC CR as a plain Enter, which would send."""
+    """Textual's own reader, which Windows uses, takes ESC CR for a plain Enter, which would send."""
     ANSI_SEQUENCES_KEYS["\x1b\r"] = (Keys.ControlJ,)  # type: ignore[index]
 
 

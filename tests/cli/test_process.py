@@ -1,6 +1,7 @@
 """The real program in a pseudo-terminal: kills, signals, crashes and other programs."""
 
 import os
+import re
 import signal
 import sys
 import time
@@ -70,7 +71,39 @@ def test_ask_prints_a_tall_drawing_once(api):
     assert printed.count("step 0.") == printed.count("step 29.") == 1 and "->>" not in printed
 
 
-def test_a_crash_restores_the_terminal_and_shows_no_secret(api):
+@pytest.mark.parametrize(
+    ("end", "status"), [("SIGTERM", 143), ("SIGHUP", 129), ("SIGINT", 130), ("closed", 129)]
+)
+def test_a_signal_or_the_end_of_input_saves_restores_and_exits(api, store, end, status):
+    api.script(Reply("Saved before death. Never sent.", hold_after=3))
+    with PseudoTerminal(COMMAND) as terminal:
+        terminal.expect("Ask anything")
+        terminal.enter("my prompt")
+        terminal.expect("Saved before")
+        terminal.send("my draft")
+        terminal.expect("my draft")
+        terminal.close() if end == "closed" else terminal.process.send_signal(getattr(signal, end))
+        assert terminal.exit_status() == status
+        if end != "closed":
+            last = terminal.raw.rpartition(b"my draft")[2]
+            assert all(code in last for code in (LEAVE_FULL_SCREEN, b"?1003l", b"?25h", b"?2004l", b"[<u"))
+            assert not terminal.is_raw
+    session = store.session("last")
+    reply = store.messages(session.id)[-1]
+    assert (session.draft, reply.status) == ("my draft", "stopped") and reply.text.startswith("Saved before")
+
+
+def test_an_editor_that_returns_at_once_is_told_to_wait(api, monkeypatch):
+    monkeypatch.setenv("EDITOR", "true")
+    with PseudoTerminal(COMMAND) as terminal:
+        terminal.expect("Ask anything")
+        terminal.send("typed\x07")
+        terminal.expect("wait flag")
+        assert any("typed" in row for row in terminal.rows)
+
+
+def test_a_crash_saves_the_draft_restores_the_terminal_and_shows_no_secret(api, store):
+    api.script(reply := Reply("Words", hold_after=1))
     sabotage = (
         "import os\nfrom claude_tui import cli\nfrom claude_tui.render.message import MessageView\n"
         "def broken(self, width, local='a-local-' + 'value'):\n"
@@ -80,7 +113,12 @@ def test_a_crash_restores_the_terminal_and_shows_no_secret(api):
     with PseudoTerminal([sys.executable, "-c", sabotage]) as terminal:
         terminal.expect("Ask anything")
         terminal.enter("hello")
+        terminal.expect("▌ hello")
+        terminal.send("my draft")
+        terminal.expect("my draft")
+        reply.release()
         assert terminal.exit_status() == 1
+    assert store.session("last").draft == "my draft"
     after = terminal.raw.rpartition(LEAVE_FULL_SCREEN)[2].decode()
     log = Paths.find().log.read_text()
     assert "hit a bug: ValueError: [secret]" in after and "Traceback" not in after and "in broken" in log
@@ -116,12 +154,8 @@ def test_no_color_and_the_keyboard_and_mouse_settings(api, monkeypatch, write_se
         terminal.expect("Ask anything")
         terminal.enter("hello")
         terminal.expect("import this")
-    colors = {
-        tuple(code.split(b";")[:3])
-        for part in terminal.raw.split(b"8;2;")[1:]
-        for code in [bytes(part).split(b"m")[0]]
-    }
-    assert all(len(set(color)) == 1 for color in colors if len(color) == 3)
+    codes = {code for each in re.findall(rb"\x1b\[([\d;]*)m", terminal.raw) for code in each.split(b";")}
+    assert b"1" in codes and all(int(code or 0) < 30 for code in codes)
     assert b"\x1b[?1003h" not in terminal.raw and b"\x1b[>" not in terminal.raw
 
 

@@ -35,7 +35,8 @@ class Ui:
 
     @property
     def toasts(self):
-        return "\n".join(notification.message for notification in self.app._notifications)
+        notices = (notice.text for notice in self.main.notices.shown)
+        return "\n".join([*(notification.message for notification in self.app._notifications), *notices])
 
     def shows(self, words):
         return words in " ".join(" ".join(self.rows).replace("\xa0", " ").split()) or words in self.toasts

@@ -155,7 +155,7 @@ async def test_a_key_shows_a_reply_as_its_source_and_a_selection_copies_that(api
         await ui.pilot.hover(offset=(x + 4, y))
         await ui.pilot.mouse_up(offset=(x + 4, y))
         await ui.until(lambda: ui.app.clipboard == f"First $x^2$ here.\n\n{formula}\n\nEnd.")
-        await ui.press("f7")
+        await ui.press("f9")
         await ui.sees("*Second*", "First x² here.")
         await ui.enter("/copy-code")
         await ui.until(lambda: ui.app.clipboard == "ls")

@@ -19,7 +19,7 @@ SEEDS = int(os.environ.get("SHAKE_SEEDS", 1))
 _LEAVING = ("quit", "interrupt", "suspend", "editor", "mouse")
 KEYS = [key for action in ACTIONS if action.id not in _LEAVING for key in action.keys.split(",") if key]
 KEYS += ["enter", "enter", "tab", "tab", "shift+tab", "down", "a", "backspace", "escape"]
-SIZES = [(40, 12), (80, 24), (200, 60), (100, 30), (20, 6)]
+SIZES = [(40, 12), (80, 24), (200, 60), (100, 30), (20, 6), (4, 3), (1, 1)]
 MARKDOWN = "# T\n\n- a [b\n\n```py\nx = 1\n```\n\n| 日本 | b |\n|---|---|\n| 1 | 2 |\n\n> q\n\n" * 3
 
 

@@ -1,11 +1,14 @@
 """The prompt: line breaks, pastes, history, completion and attachments."""
 
+from pathlib import Path
+
 import pytest
 from PIL import Image
 from textual._xterm_parser import XTermParser
 
 from claude_tui.errors import UsageProblem
 from tests.support.app import running
+from tests.support.replies import Reply
 
 pytestmark = pytest.mark.anyio
 
@@ -175,3 +178,46 @@ async def test_a_bad_binding_names_its_line(write_settings, line, said):
     with pytest.raises(UsageProblem, match=f"(?s)line 2.*{said}"):
         async with running():
             pass
+
+
+@pytest.mark.parametrize(
+    ("keys", "result"),
+    [
+        ("ctrl+w", "one two\nopen |"),
+        ("alt+backspace", "one two\nopen src/main.|"),
+        ("alt+b alt+b alt+d", "one two\nopen src/|.py"),
+        ("ctrl+a alt+f ctrl+k", "one two\nopen|"),
+        ("ctrl+u ctrl+u alt+left", "one |two"),
+        ("ctrl+w ctrl+w ctrl+b ctrl+a alt+y", "open src/main.py|one two\n"),
+        ("alt+t ctrl+b ctrl+h ctrl+d ctrl+e", "one two\nopen src/main.|"),
+        ("ctrl+u ctrl+underscore", "one two\nopen src/main.py|"),
+    ],
+)
+async def test_the_prompt_edits_as_a_shell_does(api, keys, result):
+    async with running() as ui:
+        await ui.paste("one two\nopen src/main.py")
+        await ui.until(lambda: ui.draft)
+        await ui.press(*keys.split(), "|")
+        assert ui.draft == result
+
+
+async def test_the_manuals_shell_keys_can_be_bound(api, write_settings):
+    page = (Path(__file__).parents[2] / "docs/keys.md").read_text("utf-8")
+    write_settings(page.rpartition("```toml")[2].partition("```")[0])
+    async with running() as ui:
+        await ui.type("ab")
+        await ui.press("ctrl+t", "ctrl+u", "ctrl+y", "ctrl+y", "ctrl+a", "ctrl+f", "x")
+        assert ui.draft == "bxaba"
+
+
+async def test_an_error_during_a_reply_covers_none_of_it(api):
+    words = " ".join(f"word{n}" for n in range(60))
+    api.script(Reply(words + " end", delta_size=len(words), hold_after=3))
+    async with running(size=(80, 24)) as ui:
+        await ui.enter("go")
+        await ui.sees("word59")
+        await ui.enter("/nonsense")
+        await ui.until(lambda: any("There is no command" in row for row in ui.rows))
+        assert ui.shows(words)
+        await ui.click("There is no command")
+        await ui.until(lambda: not ui.toasts)

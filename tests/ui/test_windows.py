@@ -57,7 +57,7 @@ async def test_two_windows_each_keep_their_comparison(api, store):
 async def test_a_locked_database_holds_up_neither_a_switch_nor_the_question_at_quitting(
     api, store, monkeypatch
 ):
-    monkeypatch.setattr(program, "_LONGEST_SAVE_SECONDS", 0.1)
+    monkeypatch.setattr(program, "LONGEST_SAVE_SECONDS", 0.1)
     async with running() as ui:
         await ui.say("old chat")
         other = sqlite3.connect(Paths.find().database)

@@ -99,7 +99,7 @@ flowchart LR
 
 That is the whole script. Things to try:
 
-- `F7` shows this reply as its source
+- `F9` shows this reply as its source
 - `Ctrl+T` compares models side by side
 - `Ctrl+O` browses and searches sessions
 - `Ctrl+P` lists every command"""),

@@ -4,6 +4,7 @@ import os
 import shlex
 import subprocess
 import tempfile
+import time
 from pathlib import Path
 
 from textual.app import SuspendNotSupported
@@ -16,6 +17,8 @@ from claude_tui.tools.mcp.tools import RemoteServer
 from claude_tui.ui.commands.command import Anywhere, InChat
 from claude_tui.ui.dialogs.basic import TextQuestion
 from claude_tui.ui.tasks import ask
+
+_QUICKEST_EDIT_SECONDS = 2
 
 
 async def attach(context: Anywhere) -> None:
@@ -42,10 +45,13 @@ async def editor(context: Anywhere) -> None:
     with tempfile.TemporaryDirectory(prefix="claude-tui-") as folder:
         path = Path(folder) / "prompt.md"
         path.write_text(screen.composer.prompt.value, encoding="utf-8")
+        before = path.stat().st_mtime_ns, path.read_bytes()
         quoted = f'"{path}"' if os.name == "nt" else shlex.quote(str(path))
         try:
             with screen.app.suspend():
+                began = time.monotonic()
                 status = subprocess.call(f"{command} {quoted}", shell=True)
+                seconds = time.monotonic() - began
         except SuspendNotSupported:
             raise UsageProblem("An editor cannot be opened from this terminal.") from None
         if status or not path.exists():
@@ -53,6 +59,11 @@ async def editor(context: Anywhere) -> None:
                 f"{command} exited with status {status}, so the draft is as it was.", "Check $EDITOR."
             )
         data = path.read_bytes()
+        if seconds < _QUICKEST_EDIT_SECONDS and before == (path.stat().st_mtime_ns, data):
+            raise Problem(
+                f"{command} returned at once, so what you write there will not come back.",
+                'An editor with a window of its own needs its wait flag, as in EDITOR="code --wait".',
+            )
     screen.composer.prompt.value = unix_newlines(decoded(data)).rstrip("\n")
 
 

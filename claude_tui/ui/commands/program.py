@@ -21,10 +21,10 @@ from claude_tui.ui.dialogs.basic import Reader, confirm
 from claude_tui.ui.dialogs.picker import Entry, Picker
 from claude_tui.ui.screens.window import ActionRequest
 from claude_tui.ui.tasks import ask, attempt
-from claude_tui.ui.textual_private import use_mouse
+from claude_tui.ui.textual_private import AppWithOwnFrames, use_mouse
 from claude_tui.ui.theming import palette_of, use_theme
 
-_LONGEST_SAVE_SECONDS = 3
+LONGEST_SAVE_SECONDS = 3
 
 
 async def help(context: Anywhere) -> None:
@@ -54,6 +54,8 @@ async def usage(context: Anywhere) -> None:
 async def theme(context: Anywhere) -> None:
     app, core, name = context.app, context.core, context.argument
     before = palette_of(app).theme
+    if app.no_color:
+        raise UsageProblem("NO_COLOR is set, so no theme applies.", "Unset it and start again.")
 
     def show(chosen: Theme) -> None:
         if chosen != palette_of(app).theme:
@@ -95,6 +97,11 @@ def sidebar(context: InChat) -> None:
     (screen.sidebar if screen.sidebar_wanted else screen.composer.prompt).focus()
 
 
+def repaint(context: Anywhere) -> None:
+    if isinstance(context.app, AppWithOwnFrames):
+        context.app.repaint()
+
+
 def mouse(context: Anywhere) -> None:
     window = context.window
     window.uses_mouse = not window.uses_mouse
@@ -112,7 +119,7 @@ async def suspend(context: Anywhere) -> None:
             "A reply is under way, and suspending would cut it off.", "Wait for it, or stop it."
         )
     context.screen.keep_draft()
-    await context.chats.finish(_LONGEST_SAVE_SECONDS)
+    await context.chats.finish(LONGEST_SAVE_SECONDS)
     context.app.action_suspend_process()
 
 
@@ -121,9 +128,9 @@ async def quit(context: Anywhere) -> None:
     window, chats = context.window, context.chats
     if not window.is_asking_to_quit:
         with suppress(TimeoutError):
-            await asyncio.wait_for(context.screen.finish_sending(), _LONGEST_SAVE_SECONDS)
+            await asyncio.wait_for(context.screen.finish_sending(), LONGEST_SAVE_SECONDS)
         context.conversation.keep_draft(context.screen.composer.draft)
-        problem = await chats.finish(_LONGEST_SAVE_SECONDS)
+        problem = await chats.finish(LONGEST_SAVE_SECONDS)
         if problem and not await _quits_anyway(context, problem):
             return
     context.app.exit()

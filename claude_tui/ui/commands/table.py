@@ -14,11 +14,28 @@ from claude_tui.ui.commands import (
 )
 from claude_tui.ui.commands.command import Command, in_chat, in_comparison
 
+_READLINE = (
+    ("line_start", "To the start of the line", "ctrl+a"),
+    ("line_end", "To the end of the line", "ctrl+e"),
+    ("character_left", "Back a character", "ctrl+b"),
+    ("character_right", "Forward a character", ""),
+    ("word_left", "Back a word", "alt+b,alt+left,ctrl+left"),
+    ("word_right", "Forward a word", "alt+f,alt+right,ctrl+right"),
+    ("delete_left", "Delete the character before", "ctrl+h"),
+    ("cut_word_left", "Cut the word before", "alt+backspace,ctrl+backspace"),
+    ("cut_word_right", "Cut the word after", "alt+d,alt+delete,ctrl+delete"),
+    ("cut_to_space", "Cut back to a space", "ctrl+w"),
+    ("cut_to_start", "Cut to the start of the line", "ctrl+u"),
+    ("cut_to_end", "Cut to the end of the line", "ctrl+k"),
+    ("yank", "Put back what was cut", "alt+y"),
+    ("transpose", "Swap two characters", "alt+t"),
+)
 # The prompt handles these itself, in order with the text around them.
 TYPING = (
     Action("send", "prompt", "Send", "enter", listed=False),
     Action("newline", "prompt", "New line (or \\ then Enter)", "ctrl+j,shift+enter,alt+enter", listed=False),
     Action("undo", "prompt", "Undo typing", "ctrl+underscore", listed=False),
+    *(Action(name, "editing", title, keys, listed=False, gives_way=True) for name, title, keys in _READLINE),
 )
 
 COMMANDS = (
@@ -46,7 +63,7 @@ COMMANDS = (
         "source",
         "anywhere",
         "Show the last reply's source, or hide it",
-        "f7",
+        "f9",
         gives_way=True,
         run=reading.source,
     ),
@@ -67,6 +84,7 @@ COMMANDS = (
     Command("theme", "anywhere", "Choose a theme", argument="[NAME]", run=program.theme),
     Command("mouse", "anywhere", "Hand the mouse to the terminal, or take it back", run=program.mouse),
     Command("commands", "anywhere", "List every command", "ctrl+p", run=program.commands),
+    Command("repaint", "anywhere", "Draw the whole screen again", "f5", gives_way=True, run=program.repaint),
     Command("help", "anywhere", "Show the keys", "f1", run=program.help),
     Command("suspend", "anywhere", "Suspend to the shell", "ctrl+z", run=program.suspend),
     Command("quit", "anywhere", "Quit", "ctrl+q", run=program.quit),

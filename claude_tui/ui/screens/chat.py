@@ -76,6 +76,7 @@ class ChatScreen(ConversationScreen):
                 yield self._transcript
                 with Vertical(id="footer"):
                     yield self._activity
+                    yield self.notices
                     yield self.composer
             yield self.sidebar
         yield self._status

@@ -45,6 +45,7 @@ class CompareScreen(ConversationScreen):
         yield self._tabs
         yield Horizontal(*self.panes)
         with Vertical(id="footer"):
+            yield self.notices
             yield self.composer
         yield self._status
 

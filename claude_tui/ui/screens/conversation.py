@@ -19,6 +19,7 @@ from claude_tui.ui.screens.window import ActionRequest, Window
 from claude_tui.ui.tasks import attempt, replace_work
 from claude_tui.ui.textual_private import add_bindings
 from claude_tui.ui.widgets.find_bar import FindBar
+from claude_tui.ui.widgets.notices import Notices
 from claude_tui.ui.widgets.transcript import Transcript
 
 _CLICKS = {"copy": "copy_here", "fold": "fold", "save": "save", "bottom": "last"}
@@ -32,6 +33,7 @@ class ConversationScreen(DraftingScreen):
         super().__init__(window, conversation, scope)
         add_bindings(self, window.keymap.bindings("anywhere", scope))
         self._ticker: Timer | None = None
+        self.notices = Notices()
 
     # What each kind of screen supplies
 

@@ -9,6 +9,7 @@ from textual.widget import Widget
 
 from claude_tui.render.lines import BLANK, Line, Span, clipped, width_of
 from claude_tui.render.palette import Palette
+from claude_tui.ui.textual_private import write_at_once
 from claude_tui.ui.theming import palette_of
 
 
@@ -44,7 +45,7 @@ class Canvas(Widget):
         before = self._strips
         self._compose_strips()
         changed = [y for y, strip in enumerate(self._strips) if y >= len(before) or strip is not before[y]]
-        if changed:
+        if changed and not write_at_once(self, ((y, self._strips[y]) for y in changed)):
             self.refresh(Region(0, changed[0], self.outer_size.width, changed[-1] - changed[0] + 1))
 
     def render_lines(self, crop: Region) -> list[Strip]:
@@ -64,11 +65,13 @@ class Canvas(Widget):
         rows = list(self.draw(width, height)[:height]) if width > 0 else []
         self.rows = rows + [BLANK] * (height - len(rows))
         self._painted_with = (self.outer_size, palette)
+        # Textual's filters give its own colours to the terminal's, and take colour away.
+        filters = self.get_line_filters() if self.app.no_color or palette.has_named_colors else ()
         self._strips = []
         for row in self.rows:
             if (strip := known.get(row)) is None:
                 strip = Strip(palette.segments(row, width)).adjust_cell_length(width)
-                for line_filter in self.get_line_filters():
+                for line_filter in filters:
                     strip = strip.apply_filter(line_filter, self.background_colors[1])
                 known[row] = strip
             self._strips.append(strip)

@@ -7,13 +7,15 @@ from pathlib import Path
 
 from textual import events
 from textual.message import Message as Event
+from textual.widgets.text_area import Document
 
 from claude_tui.errors import UsageProblem
 from claude_tui.text import printable, unix_newlines, well_formed
 from claude_tui.threads import in_thread
 from claude_tui.ui.actions import Keymap
 from claude_tui.ui.keyboard import BURST_SECONDS, KeyClock, is_modified_enter
-from claude_tui.ui.textual_private import bound_action
+from claude_tui.ui.readline import Readline
+from claude_tui.ui.textual_private import bound_action, echoing
 from claude_tui.ui.widgets.text_area import SteadyTextArea
 
 _FOLD_CHARACTERS = 4_000
@@ -37,6 +39,9 @@ class Prompt(SteadyTextArea):
         self._keys_of, self._clock, self._take_key = keymap.keys_of, clock, take_key
         self._folded: dict[str, str] = {}
         self._pasted: list[str] = []
+        self._readline = Readline()
+        own = (action.id for action in keymap.actions.values() if action.scope == "editing")
+        self._actions = {key: action for action in own for key in keymap.keys_of(action)}
 
     @property
     def value(self) -> str:
@@ -103,13 +108,37 @@ class Prompt(SteadyTextArea):
                 self.replace("\n", (row, column - 1), (row, column), maintain_selection_offset=False)
             else:
                 self.post_message(self.Submitted(self.value))
+        elif self._edit_as_a_shell_would(event.key):
+            pass
         elif action := bound_action(self, event.key):
             # Textual would run it only after later characters, which reorders keys that come in a burst.
             await self.run_action(action)
+        elif event.is_printable and event.character and not self._clock.has_later(event.time):
+            with echoing(self):
+                self._type(event.character)
+        elif event.character and not event.is_printable and event.character >= "\xa0":
+            self._type(self._folding(event.character))  # as a paste of it would be
         else:
             return
         event.stop()
         event.prevent_default()
+
+    def _edit_as_a_shell_would(self, key: str) -> bool:
+        document, action = self.document, self._actions.get(key)
+        if action is None or not isinstance(document, Document):
+            return False
+        if action.startswith(("cut_", "delete_")) and not self.selection.is_empty:
+            self._type("")
+            return True
+        text, at = self.text, document.get_index_from_location(self.cursor_location)
+        if (change := self._readline.change(action, text, at)) is None:
+            return False
+        start, end = map(document.get_location_from_index, change[:2])
+        if start == end and not change.text:
+            self.move_cursor(start)
+        else:
+            self.replace(change.text, start, end, maintain_selection_offset=False)
+        return True
 
     async def _was_pasted(self, event: events.Key) -> bool:
         if not self._clock.has_later(event.time):

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import partial
+from functools import lru_cache, partial
 
 from textual import events
 from textual.binding import Binding
@@ -206,22 +206,24 @@ class Transcript(Canvas, can_focus=True):
         if wanted and not self.app.no_color:
             self.post_message(self.PicturesWanted(self, wanted))
         self._more_below &= not viewport.following
-        thumb, found = self._thumb(height), self._matches()
+        thumb, marked = self._thumb(height), self._matches()
+        marked += [(self.selection, "selected")] if self.selection else []
         plain_gutter, right = Span(" " * self._left), width - self._left - column - 1
-        rows = []
+        edges = [Span(" " * right + sign, "rule") for sign in " ▐"]
+        rows, points = [], self.has_focus
         for y, (position, line) in enumerate(self._shown):
-            for stretch, role in (*found, *([(self.selection, "selected")] if self.selection else ())):
+            for stretch, role in marked:
                 if offsets := stretch.on(position, line):
                     line = highlighted(line, offsets[0], offsets[1], role)
             if self._more_below and y == height - 1:
                 line = Line(clipped((Span(" " * ((column - width_of(_MORE)) // 2)), *_MORE), column))
-            edge = Span(" " * right + ("▐" if y in thumb else " "), "rule")
-            rows.append(Line((self._gutter(position) or plain_gutter, *_filled(line, column), edge)))
+            gutter = self._gutter(position) if points else None
+            rows.append(_framed(line, gutter or plain_gutter, edges[y in thumb], column))
         return rows
 
     def _gutter(self, position: Position) -> Span | None:
         at = self.cursor.position
-        if at is None or at.view != position.view or not position.section or not self.has_focus:
+        if at is None or at.view != position.view or not position.section:
             return None
         sign = "▶" if at == position else "│" if at.section else "┃"
         return Span(f"{sign} ".rjust(self._left), "quote")
@@ -317,9 +319,11 @@ def _preview(picture: Picture, blob: Callable[[str], bytes | None]) -> Pixels:
     return preview(picture.data(blob))
 
 
-def _filled(line: Line, width: int) -> tuple[Span, ...]:
+@lru_cache(512)
+def _framed(line: Line, gutter: Span, edge: Span, width: int) -> Line:
     spare = width - width_of(line.spans)
-    return (*line.spans, Span(" " * spare, line.fill)) if spare >= 0 else clipped(line.spans, width)
+    filled = (*line.spans, Span(" " * spare, line.fill)) if spare >= 0 else clipped(line.spans, width)
+    return Line((gutter, *filled, edge))
 
 
 def _action_at(row: Line, x: int) -> str:
