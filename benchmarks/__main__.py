@@ -62,6 +62,7 @@ def cases(group, server, scratch, llm):
             return {"one reply": stream(columns=200), "four panes": stream(four, panes=4, columns=200)}
         case "ask":
             commands = {"claude-tui ask": [*COMMAND, "ask", "hi"], "bare httpx": trials.BARE_REQUEST}
+            commands["bare httpx, lean"] = [*trials.BARE_REQUEST, "--lean"]
             commands |= {"llm": [llm, "-m", "claude-sonnet-4.6", "hi"]} if llm else {}
             return {
                 name: partial(trials.whole_process, line, server, home()) for name, line in commands.items()

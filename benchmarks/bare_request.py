@@ -1,11 +1,12 @@
-"""The least that `ask` could do. As in `ask`, httpx is kept from loading its command line."""
+"""The least that `ask` could do. With --lean, httpx is kept from loading its command line, as in `ask`."""
 
 import json
 import os
 import sys
 
-sys.modules["httpx._main"] = None
-import httpx  # noqa: E402
+if "--lean" in sys.argv:
+    sys.modules["httpx._main"] = None
+import httpx
 
 headers = {"x-api-key": os.environ["ANTHROPIC_API_KEY"], "anthropic-version": "2023-06-01"}
 body = {"model": "claude-sonnet-5-5", "max_tokens": 100, "stream": True}

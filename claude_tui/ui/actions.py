@@ -9,6 +9,8 @@ from textual.binding import Binding
 
 from claude_tui.config.settings import Settings
 from claude_tui.render.lines import Span
+from claude_tui.terminal.keys import place_of
+from claude_tui.ui.textual_private import key_name
 
 Scope = Literal["anywhere", "prompt", "editing", "transcript", "chat", "compare"]
 
@@ -100,7 +102,7 @@ class Keymap:
         names = [key if len(key) == 1 else key.lower() for key in _split(settings.keys[action_id])]
         if not all(map(_KEY.fullmatch, names)):
             raise settings.file.fault(("keys", action_id), f'{action_id} must be keys such as "ctrl+n,f5".')
-        return names
+        return [_by_its_place(name) for name in names]
 
     def _refuse_clash(self, action: Action, settings: Settings) -> None:
         for other in self.actions.values():
@@ -110,6 +112,12 @@ class Keymap:
                 raise settings.file.fault(
                     ("keys", action.id), message, f'Rebind that too, or set {other.id} = "".'
                 )
+
+
+def _by_its_place(key: str) -> str:
+    """A letter of a non-Latin layout arrives under the name of the US key in its place."""
+    modifiers, plus, last = key.rpartition("+")
+    return modifiers + plus + key_name(place_of(last)) if place_of(last) != last and len(last) == 1 else key
 
 
 def _split(keys: str) -> list[str]:

@@ -19,6 +19,7 @@ from textual import events as textual_events
 from textual.notifications import SeverityLevel
 from textual.screen import Screen
 from textual.theme import Theme as TextualTheme
+from textual.widgets import Input
 
 from claude_tui import threads
 from claude_tui.backends.backend import ToolRequest
@@ -115,6 +116,8 @@ class ChatApp(textual_private.AppWithOwnFrames, inherit_bindings=False):
 
     def _leave(self, number: int) -> None:
         """There may be nobody to ask, so it saves what it can and goes."""
+        if number == signal.SIGINT and time.monotonic() < self.window.back_from_the_editor_at + 1:
+            return  # that Ctrl+C was for the editor
 
         async def save_and_exit() -> None:
             with suppress(TimeoutError):
@@ -250,6 +253,8 @@ class ChatApp(textual_private.AppWithOwnFrames, inherit_bindings=False):
     async def on_event(self, event: textual_events.Event) -> None:
         if isinstance(event, textual_events.Key) and not event.is_forwarded:
             event = as_typed(event)
+            if event.key in ("alt+backspace", "ctrl+backspace") and isinstance(self.focused, Input):
+                event = textual_events.Key("ctrl+w", None)  # Textual's one-line field would delete forwards
             self.window.key_clock.pressed(event.time)
             navigation = self.navigation
             while (
@@ -290,7 +295,7 @@ class ChatApp(textual_private.AppWithOwnFrames, inherit_bindings=False):
             severity != "information" or self.window.chats.is_answering or seconds > _TOAST_SECONDS[severity]
         )
         if needs_room and isinstance(self.screen, ConversationScreen):
-            self.screen.notices.add(text, severity, seconds)
+            self.window.notices.add(text, severity, seconds)
         elif text not in textual_private.toasts_on_show(self):
             super().notify(text, severity=severity, timeout=seconds, markup=False)
 

@@ -1,13 +1,14 @@
 """The shell's editing keys, as changes to a text and a place in it."""
 
 import re
+import unicodedata
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from rich.cells import split_graphemes
 
 _LONGEST_GRAPHEME = 32
-_WORD = re.compile(r"[\W_]*[^\W_]*")
-_UP_TO_A_SPACE = re.compile(r"\s*\S*")
+_CONTROL = re.compile(r"[\t\n]")  # each stands alone, though it has no width
 
 
 class Change(NamedTuple):
@@ -23,18 +24,24 @@ class Readline:
         self._cut = ""
         self._after_the_cut: tuple[str, int] | None = None  # cuts in a row are put back as one
 
-    def change(self, action: str, text: str, at: int) -> Change | None:
-        """None if that is no action of ours."""
+    def change(self, action: str, text: str, at: int, wholes: Sequence[tuple[int, int]]) -> Change | None:
+        """None if that is no action of ours. `wholes` are stretches that a cut takes all or nothing of."""
         if (target := _target(action.removeprefix("cut_"), text, at)) is None:
             return self._other(action, text, at)
         if not action.startswith("cut_"):
             return Change(target, target)
         start, end = sorted((at, target))
+        for first, last in wholes:
+            if first < end and start < last:
+                start, end = min(start, first), max(end, last)
         if start < end:
             earlier = self._cut if self._after_the_cut == (text, at) else ""
             self._cut = text[start:end] + earlier if target < at else earlier + text[start:end]
             self._after_the_cut = (text[:start] + text[end:], start)
         return Change(start, end)
+
+    def remember(self, text: str) -> None:
+        self._cut, self._after_the_cut = text, None
 
     def _other(self, action: str, text: str, at: int) -> Change | None:
         match action:
@@ -65,26 +72,28 @@ def _target(movement: str, text: str, at: int) -> int | None:
         case "character_right":
             return _character_after(text, at)
         case "word_left":
-            return at - _length(_WORD, text[:at][::-1])
+            return at - _past_a_word(text[:at][::-1], _is_in_a_word)
         case "word_right":
-            return at + _length(_WORD, text[at:])
+            return at + _past_a_word(text[at:], _is_in_a_word)
         case "to_space":
-            return at - _length(_UP_TO_A_SPACE, text[:at][::-1])
+            return at - _past_a_word(text[:at][::-1], lambda character: not character.isspace())
     return None
 
 
-def _length(pattern: re.Pattern[str], text: str) -> int:
-    found = pattern.match(text)
-    return found.end() if found else 0
+def _is_in_a_word(character: str) -> bool:
+    return unicodedata.category(character)[0] in "LMN"
+
+
+def _past_a_word(text: str, belongs: Callable[[str], bool]) -> int:
+    start = next((at for at, character in enumerate(text) if belongs(character)), len(text))
+    return next((at for at in range(start, len(text)) if not belongs(text[at])), len(text))
 
 
 def _character_before(text: str, at: int) -> int:
-    start = max(0, at - _LONGEST_GRAPHEME)
-    if text[:at].endswith("\n") or not at:
-        return max(0, at - 1)
-    return start + split_graphemes(text[start:at])[0][-1][0]
+    last = _CONTROL.split(text[max(0, at - _LONGEST_GRAPHEME) : at])[-1]
+    return at - len(last) + split_graphemes(last)[0][-1][0] if last else max(0, at - 1)
 
 
 def _character_after(text: str, at: int) -> int:
-    first = text[at : at + _LONGEST_GRAPHEME].partition("\n")[0]
+    first = _CONTROL.split(text[at : at + _LONGEST_GRAPHEME])[0]
     return at + split_graphemes(first)[0][0][1] if first else min(len(text), at + 1)

@@ -13,7 +13,6 @@ from claude_tui.ui import textual_private
 
 _LOOK_UP_SECONDS = 0.1
 _READ_BYTES = 65_536
-_NO_MATTER_IF_SHIFTED = ("backspace", "delete", "space")
 _REPORTS: dict[str, Callable[[], Message]] = {
     "\x1b[I": events.AppFocus,
     "\x1b[O": events.AppBlur,
@@ -70,10 +69,12 @@ def _typed(token: Character) -> list[events.Key]:
     character, place = token.text, keys.place_of(token.text)
     if not token.with_alt:
         return _named(character) or [events.Key(textual_private.key_name(place), character)]
-    if character in "bf\t" and (known := _named(f"\x1b{character}")):
+    if character not in "\r\x7f" and (known := _named(f"\x1b{character}")):
         return known
     name = next((key.key for key in _named(character)), textual_private.key_name(place))
-    return [_key(["alt", "shift"] if place.isupper() else ["alt"], name.lower())]
+    key = _key(["alt", "shift"] if place.isupper() else ["alt"], name.lower())
+    # Unless it is bound, a sign is typed: Esc and then / in a hurry look just the same.
+    return [events.Key(key.key, character) if character.isprintable() and not character.isalpha() else key]
 
 
 def _named(sequence: str) -> list[events.Key]:
@@ -92,11 +93,13 @@ def _pressed(press: keys.Press) -> list[events.Key]:
         if len(press.text) == 1 and is_a_character and not press.text.isascii() and press.text >= "\u0370":
             place = chr(press.code).upper() if "shift" in press.modifiers else chr(press.code)
             return [events.Key(textual_private.key_name(place), press.text)]
+        if press.text == " " and "shift" in press.modifiers:
+            return [events.Key("shift+space", " ")]
         return [events.Key(textual_private.key_name(each), each) for each in press.text]
     name = name or (textual_private.key_name(chr(press.code)) if is_a_character else "")
     if not name or (name.startswith(("left_", "right_", "iso_")) and not is_a_character):
         return []  # a modifier by itself
-    is_shift_idle = name in _NO_MATTER_IF_SHIFTED
+    is_shift_idle = name == "backspace"
     return [_key([each for each in press.modifiers if each != "shift" or not is_shift_idle], name)]
 
 

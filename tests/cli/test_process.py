@@ -93,6 +93,16 @@ def test_a_signal_or_the_end_of_input_saves_restores_and_exits(api, store, end, 
     assert (session.draft, reply.status) == ("my draft", "stopped") and reply.text.startswith("Saved before")
 
 
+def test_ctrl_c_in_the_editor_does_not_end_the_app(api, monkeypatch):
+    monkeypatch.setenv("EDITOR", "kill -INT $PPID; printf edited >>")
+    with PseudoTerminal(COMMAND) as terminal:
+        terminal.expect("Ask anything")
+        terminal.send("\x07")
+        terminal.expect("edited")
+        terminal.enter("!")
+        terminal.expect("pong")
+
+
 def test_an_editor_that_returns_at_once_is_told_to_wait(api, monkeypatch):
     monkeypatch.setenv("EDITOR", "true")
     with PseudoTerminal(COMMAND) as terminal:

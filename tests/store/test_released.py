@@ -145,3 +145,18 @@ def test_a_profile_that_changes_after_the_upgrade_neither_frees_a_chat_nor_finds
     chats = {session["title"]: session["id"] for session in run_cli("sessions", "list", "--json").json}
     assert "guardrail g1" in bench.refused("--session", chats["guarded"], "--profile", "api")
     assert bench.sent("--session", chats["wide"]).model.startswith("eu.")
+
+
+@pytest.mark.parametrize("source", ["history.db", "export.json"])
+def test_keys_that_were_added_within_a_version_open_whole(source):
+    folder, paths = ROOT / "tests/released/2/added", Paths.find()
+    paths.data.mkdir()
+    shutil.copy(folder / "settings.toml", paths.settings)
+    if source == "export.json":
+        assert run_cli("import", folder / source).status == 0
+    else:
+        shutil.copy(folder / source, paths.database)
+    exported = run_cli("export", "--all", "--format", "json").json
+    assert holds(exported["sessions"], json.loads((folder / "export.json").read_text("utf-8"))["sessions"])
+    assert "data:image/png" in run_cli("export", "last", "--format", "html").out
+    assert run_cli("profile", "list", "--json").json[0]["name"] == "gateway"

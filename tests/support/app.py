@@ -35,7 +35,7 @@ class Ui:
 
     @property
     def toasts(self):
-        notices = (notice.text for notice in self.main.notices.shown)
+        notices = (notice.text for notice in self.app.window.notices.shown)
         return "\n".join([*(notification.message for notification in self.app._notifications), *notices])
 
     def shows(self, words):

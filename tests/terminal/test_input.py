@@ -47,7 +47,7 @@ def described(event):
         ("\x1b[233::50;;233u\x1b[113;69u", ["é", "ctrl+q"]),  # French; with Caps Lock
         (
             "\x1b[127;2u\x1b[32;2;32u\x1b[13;2u\x1b[27;2;13~",
-            ["backspace", "space= ", "shift+enter", "shift+enter"],
+            ["backspace", "shift+space= ", "shift+enter", "shift+enter"],
         ),
         ("\x1b[1;3D\x1b\x1b[D\x1b[98;3u\x1bd", ["alt+left", "alt+left", "alt+b", "alt+d"]),
         ("\x1b\r\x1b\x7f\x1b\x1b", ["alt+enter", "alt+backspace", "escape", "escape"]),
@@ -55,6 +55,7 @@ def described(event):
         ("\x1b[45:95;6u\x1b[45;6u\x1f", ["ctrl+underscore"] * 3),
         ("\x1b[57441;2u\x1b[97;1:3u\x1b[9999999u\x1b[55296u", []),
         ("\x1b[48;0;0;0;0t\x1b[?62;4c\x1b]11;rgb:0/0/0\x07\x1bP>|term\x1b\\x", ["x"]),
+        ("\x1b/\x1b3\x1b[3;2~", ["alt+slash=/", "pound_sign=£", "shift+delete"]),
         ("\x1b[1;\x11", ["ctrl+q"]),
         ("\x1b[200~a\x1b[31mb\r\x11\x1b[201~c\x1b[200~never ended", ["a\x1b[31mb\r\x11", "c", "never ended"]),
         (

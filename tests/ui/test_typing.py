@@ -221,3 +221,35 @@ async def test_an_error_during_a_reply_covers_none_of_it(api):
         assert ui.shows(words)
         await ui.click("There is no command")
         await ui.until(lambda: not ui.toasts)
+
+
+@pytest.mark.parametrize(
+    ("pasted", "keys", "result"),
+    [
+        ("if x:\n\t", "ctrl+h", "if x:\n"),
+        ("x नमस्ते", "alt+backspace", "x "),
+        ("long " * 1000, "ctrl+w", ""),
+        ("precious", "shift+home ctrl+w a alt+y", "aprecious"),
+        ("kept", "ctrl+a ctrl+k", "kept"),
+        ("one two", "ctrl+q", "one "),
+    ],
+    ids=range(6),
+)
+async def test_editing_takes_whole_characters_words_and_markers(api, write_settings, pasted, keys, result):
+    write_settings('[keys]\ncut_to_end = ""\nquit = ""\ncut_word_left = "alt+backspace,ctrl+й"')
+    async with running() as ui:
+        await ui.paste(pasted)
+        await ui.until(lambda: ui.draft)
+        await ui.press(*keys.split())
+        assert ui.draft == result
+
+
+async def test_a_notice_follows_to_the_next_screen_and_a_field_deletes_a_word_backwards(api):
+    async with running() as ui:
+        await ui.enter("/nonsense")
+        await ui.press("ctrl+u")
+        await ui.enter("/compare sonnet haiku")
+        await ui.on_screen("CompareScreen")
+        await ui.until(lambda: any("There is no command" in row for row in ui.rows))
+        await ui.press("ctrl+f", *"ab cd", "alt+backspace")
+        assert ui.app.focused.value == "ab "

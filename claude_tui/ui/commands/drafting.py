@@ -51,6 +51,7 @@ async def editor(context: Anywhere) -> None:
             with screen.app.suspend():
                 began = time.monotonic()
                 status = subprocess.call(f"{command} {quoted}", shell=True)
+                context.window.back_from_the_editor_at = time.monotonic()
                 seconds = time.monotonic() - began
         except SuspendNotSupported:
             raise UsageProblem("An editor cannot be opened from this terminal.") from None
@@ -61,8 +62,8 @@ async def editor(context: Anywhere) -> None:
         data = path.read_bytes()
         if seconds < _QUICKEST_EDIT_SECONDS and before == (path.stat().st_mtime_ns, data):
             raise Problem(
-                f"{command} returned at once, so what you write there will not come back.",
-                'An editor with a window of its own needs its wait flag, as in EDITOR="code --wait".',
+                f"{command} returned at once, with the draft unchanged.",
+                'If it is still open, it needs its wait flag, as in EDITOR="code --wait".',
             )
     screen.composer.prompt.value = unix_newlines(decoded(data)).rstrip("\n")
 

@@ -26,6 +26,8 @@ def help_lines(keymap: Keymap, width: int) -> list[Line]:
         lines += plain(title, width, "h2")
         for action in (action for action in keymap.actions.values() if action.scope == scope):
             first, *others = [*map(key_label, keymap.keys_of(action.id))] or [""]
+            if not first and not action.listed:
+                continue
             slash = action.slash if action.listed and (slash_cells or not first) else ""
             first, slash = (first, slash) if slash_cells or first else (slash, "")
             label = (Span(first.ljust(_KEY_CELLS), "marker"), Span(slash.ljust(slash_cells), "quote"))

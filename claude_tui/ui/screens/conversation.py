@@ -33,7 +33,7 @@ class ConversationScreen(DraftingScreen):
         super().__init__(window, conversation, scope)
         add_bindings(self, window.keymap.bindings("anywhere", scope))
         self._ticker: Timer | None = None
-        self.notices = Notices()
+        self.notices = Notices(window.notices)
 
     # What each kind of screen supplies
 

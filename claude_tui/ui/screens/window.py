@@ -8,6 +8,7 @@ from claude_tui.chat.open_chats import OpenChats
 from claude_tui.ui.actions import Keymap
 from claude_tui.ui.frames import Frames
 from claude_tui.ui.keyboard import KeyClock
+from claude_tui.ui.widgets.notices import Board
 from claude_tui.ui.widgets.transcript import Transcript
 
 
@@ -25,5 +26,7 @@ class Window:
     perform: Callable[[ActionRequest], None]
     uses_mouse: bool
     key_clock: KeyClock = field(default_factory=KeyClock)
+    notices: Board = field(default_factory=Board)
+    back_from_the_editor_at: float = -float("inf")
     interrupted_at: float = -float("inf")
     is_asking_to_quit: bool = False

@@ -1,9 +1,8 @@
 """Warnings and errors in rows of their own, above the prompt, so that they cover nothing."""
 
-from functools import partial
+import asyncio
+from collections.abc import Callable
 from typing import NamedTuple
-
-from textual import events
 
 from claude_tui.render.lines import Line, decor, indented, plain
 from claude_tui.ui.widgets.canvas import Canvas
@@ -16,36 +15,55 @@ class Notice(NamedTuple):
     severity: str
 
 
-class Notices(Canvas):
-    DEFAULT_CSS = "Notices { height: 0; }"
+class Board:
+    """A window's notices, which follow it from screen to screen."""
 
     def __init__(self) -> None:
-        super().__init__()
         self.shown: list[Notice] = []
+        self.watchers: set[Callable[[], None]] = set()
 
     def add(self, text: str, severity: str, seconds: float) -> None:
         if (notice := Notice(text, severity)) not in self.shown:
-            self.set_timer(seconds, partial(self._remove_notice, notice))
-            self._show([*self.shown, notice][-_MOST:])
+            asyncio.get_running_loop().call_later(seconds, self._remove, notice)
+            self.show([*self.shown, notice][-_MOST:])
+
+    def show(self, notices: list[Notice]) -> None:
+        self.shown = notices
+        for watcher in self.watchers:
+            watcher()
+
+    def _remove(self, notice: Notice) -> None:
+        self.show([each for each in self.shown if each is not notice])
+
+
+class Notices(Canvas):
+    DEFAULT_CSS = "Notices { height: 0; }"
+
+    def __init__(self, board: Board) -> None:
+        super().__init__()
+        self._board = board
+
+    def on_mount(self) -> None:
+        self._board.watchers.add(self._fit)
+        self._fit()
+
+    def on_unmount(self) -> None:
+        self._board.watchers.discard(self._fit)
 
     def on_click(self) -> None:
-        self._show([])
+        self._board.show([])
 
-    def on_resize(self, event: events.Resize) -> None:
-        self._show(self.shown)
+    def on_resize(self) -> None:
+        self._fit()
 
-    def _remove_notice(self, notice: Notice) -> None:
-        self._show([each for each in self.shown if each is not notice])
-
-    def _show(self, notices: list[Notice]) -> None:
-        self.shown = notices
-        width = self.outer_size.width or self.screen.size.width
-        self.styles.height = min(len(self._lines(width)), max(1, self.screen.size.height // 2))
+    def _fit(self) -> None:
+        width, height = self.app.size
+        self.styles.height = min(len(self._lines(self.outer_size.width or width)), max(1, height // 2))
         self.paint()
 
     def _lines(self, width: int) -> list[Line]:
         lines = []
-        for text, severity in reversed(self.shown):  # the latest first, in case not all fit
+        for text, severity in reversed(self._board.shown):  # the latest first, in case not all fit
             bar = decor("▌ ", "marker" if severity == "information" else severity)
             lines += indented(plain(text, width - 3, fill="bar"), (bar,))
         return lines

@@ -1,6 +1,7 @@
 """The text area in which a prompt is typed."""
 
 import asyncio
+import re
 from collections.abc import Awaitable, Callable
 from dataclasses import dataclass
 from pathlib import Path
@@ -40,8 +41,9 @@ class Prompt(SteadyTextArea):
         self._folded: dict[str, str] = {}
         self._pasted: list[str] = []
         self._readline = Readline()
-        own = (action.id for action in keymap.actions.values() if action.scope == "editing")
-        self._actions = {key: action for action in own for key in keymap.keys_of(action)}
+        editing = [action for action in keymap.actions.values() if action.scope == "editing"]
+        self._actions = {key: action.id for action in editing for key in keymap.keys_of(action.id)}
+        self._unbound = {key for action in editing for key in action.keys.split(",")} - self._actions.keys()
 
     @property
     def value(self) -> str:
@@ -126,12 +128,13 @@ class Prompt(SteadyTextArea):
     def _edit_as_a_shell_would(self, key: str) -> bool:
         document, action = self.document, self._actions.get(key)
         if action is None or not isinstance(document, Document):
-            return False
+            return key in self._unbound  # or the text area's own binding would act
         if action.startswith(("cut_", "delete_")) and not self.selection.is_empty:
+            self._readline.remember(self.selected_text)
             self._type("")
             return True
         text, at = self.text, document.get_index_from_location(self.cursor_location)
-        if (change := self._readline.change(action, text, at)) is None:
+        if (change := self._readline.change(action, text, at, self._chips_in(text))) is None:
             return False
         start, end = map(document.get_location_from_index, change[:2])
         if start == end and not change.text:
@@ -139,6 +142,9 @@ class Prompt(SteadyTextArea):
         else:
             self.replace(change.text, start, end, maintain_selection_offset=False)
         return True
+
+    def _chips_in(self, text: str) -> list[tuple[int, int]]:
+        return [found.span() for chip in self._folded for found in re.finditer(re.escape(chip), text)]
 
     async def _was_pasted(self, event: events.Key) -> bool:
         if not self._clock.has_later(event.time):
