@@ -262,7 +262,7 @@ class ChatApp(textual_private.AppWithOwnFrames, inherit_bindings=False):
                 and time.monotonic() < navigation.switched_at + _LONGEST_WAIT_OF_A_KEY
             ):
                 await asyncio.sleep(0.002)
-        elif isinstance(event, textual_events.Resize) and self.is_running and self.screen_stack:
+        elif isinstance(event, textual_events.Resize) and self.screen_stack and event.size == self.size:
             self.repaint()  # it may have been smaller meanwhile, though the size is the same
         await super().on_event(event)
 

@@ -59,8 +59,8 @@ class AppWithOwnFrames(AppWithOwnCrashReport, inherit_bindings=False):
         super()._display(screen, renderable)
 
     def _check_resize(self) -> None:
-        if self.terminal_screen:
-            self.terminal_screen.forget()
+        if self.screen_stack and self.screen._compositor.size == self.size:
+            self.repaint()  # it has changed and changed back, so nothing else will draw it
         super()._check_resize()
 
     def repaint(self) -> None:

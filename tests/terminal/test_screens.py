@@ -150,6 +150,15 @@ def test_streaming_scrolling_dialogs_and_resizes_leave_nothing_behind(api, store
         assert_as_if_repainted(terminal)
 
 
+def test_a_resize_there_and_back_repaints(api):
+    with in_pyte() as terminal:
+        until(lambda: "Ask anything" in terminal.text())
+        before = at_rest(terminal)
+        terminal.resize(40, 10)
+        terminal.resize(110, 30)
+        until(lambda: terminal.picture() == before)
+
+
 def test_scrolling_writes_little_and_the_setting_turns_that_off(api, write_settings):
     material.fill(Paths.find().database, 1, 10)
     written = {}
