@@ -2,14 +2,13 @@
 
 import atexit
 import gc
-import os
 import sys
 from contextlib import suppress
 from typing import Any
 
 import click
 
-from claude_tui.cli.output import INTERRUPTED, tell
+from claude_tui.cli.output import INTERRUPTED, discard, tell
 from claude_tui.errors import Problem
 
 _OBJECTS_BETWEEN_COLLECTIONS = 50_000
@@ -49,8 +48,8 @@ def _run(arguments: list[str]) -> int:
     except OSError as error:
         if not isinstance(error, BrokenPipeError):  # then the reader has just gone, as `head` does
             tell(f"Error: {error.filename or 'Could not write the output'}: {error.strerror}.")
-        with suppress(OSError):  # or else Python fails once more as it flushes at exit
-            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        with suppress(OSError):
+            discard(sys.stdout)
         return 1
     except Exception as error:
         from claude_tui.config.logs import record_crash

@@ -13,7 +13,7 @@ from claude_tui.chat.core import Core
 from claude_tui.chat.options import geo_notices
 from claude_tui.cli import setup
 from claude_tui.cli.options import Arguments
-from claude_tui.cli.output import tell
+from claude_tui.cli.output import discard, tell
 from claude_tui.connections.changes import Change
 from claude_tui.errors import UsageProblem
 from claude_tui.platforms.anthropic import NotSignedIn
@@ -53,12 +53,11 @@ def open_app(arguments: Arguments, arrange: Arrange | None = None) -> int:
 
 
 def _let_go_of_a_closed_terminal() -> None:
-    """Or what is still to be written would fail as Python exits, and change the status."""
     for stream in (sys.stdout, sys.stderr):
         try:
             stream.flush()
         except OSError:
-            os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+            discard(stream)
 
 
 def first_conversation(core: Core, arguments: Arguments) -> Conversation:

@@ -1,9 +1,11 @@
 """Tables and JSON on standard output, and everything else on standard error."""
 
 import json
+import os
 import re
 from collections.abc import Collection, Sequence
 from datetime import UTC, datetime
+from typing import TextIO
 
 import click
 
@@ -42,3 +44,8 @@ def iso_time(moment: float) -> str:
 
 def local_time(moment: float) -> str:
     return f"{datetime.fromtimestamp(moment):%Y-%m-%d %H:%M}"
+
+
+def discard(stream: TextIO) -> None:
+    """For one that can no longer be written to. Or Python fails once more as it flushes at exit."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())

@@ -16,8 +16,7 @@ _LINES = ("node", "edge", "subgraph", "class", "nodestyle", "subgraphstyle", "li
 def formula(source: str, latex: str | None, punctuation: str = "") -> Section:
     def lines(width: int) -> list[Line]:
         drawn = _formula_lines(source, latex, punctuation, width)
-        first, *rest = drawn or plain(source + punctuation, width)
-        return [first._replace(mark=Mark(source, "latex", kind="math")), *rest]
+        return _marked_as_math(drawn or plain(source + punctuation, width), source)
 
     return Section(lines, 2 * len(source))
 
@@ -32,10 +31,14 @@ def of_code(block: Code) -> list[Section]:
         if block.info.lower() == "mermaid":
             drawn = _diagram_lines(block, width)
         elif drawn := _formula_lines(code, code, "", width):
-            drawn[0] = drawn[0]._replace(mark=Mark(code, "latex", kind="math"))
+            drawn = _marked_as_math(drawn, code)
         return drawn or all_lines(code_sections(block.text, block.language), width)
 
     return [Section(lines, 4 * len(code))]
+
+
+def _marked_as_math(lines: list[Line], source: str) -> list[Line]:
+    return [lines[0]._replace(mark=Mark(source, "latex", kind="math")), *lines[1:]]
 
 
 def _formula_lines(source: str, latex: str | None, punctuation: str, width: int) -> list[Line]:

@@ -16,8 +16,7 @@ from claude_tui.ui import clipboard
 async def open_link(app: App[Any], address: str) -> None:
     if not is_web_address(address):
         raise UsageProblem(f"Only http and https links are opened, not {address[:100]}")
-    has_desktop = sys.platform != "linux" or os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY")
-    if not has_desktop and not os.environ.get("BROWSER"):  # Python would start a text browser over the app
+    if not has_desktop() and not os.environ.get("BROWSER"):  # Python would start a text browser over the app
         app.notify("There is no browser here, so the link is copied.")
         await clipboard.copy(app, address, "the link")
         return
@@ -25,6 +24,10 @@ async def open_link(app: App[Any], address: str) -> None:
     quiet = subprocess.DEVNULL
     command = [sys.executable, "-I", "-m", "webbrowser", "-t", address]
     await in_thread(lambda: subprocess.Popen(command, stdin=quiet, stdout=quiet, stderr=quiet))
+
+
+def has_desktop() -> bool:
+    return sys.platform != "linux" or bool(os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY"))
 
 
 def is_web_address(address: str) -> bool:

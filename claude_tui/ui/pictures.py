@@ -19,6 +19,7 @@ from claude_tui.errors import UsageProblem
 from claude_tui.files import write_new
 from claude_tui.sessions.parts import Picture
 from claude_tui.threads import in_thread
+from claude_tui.ui.links import has_desktop
 
 _FAILS_WITHIN_SECONDS = 2  # some viewers end at once, and others stay until they are closed
 
@@ -52,7 +53,7 @@ def _folder() -> Path:
 
 
 def _view(path: Path) -> bool:
-    if sys.platform == "linux" and not (os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY")):
+    if not has_desktop():
         return False  # xdg-open would start a text browser over the app
     try:
         if sys.platform == "win32":

@@ -51,8 +51,7 @@ async def editor(context: Anywhere) -> None:
             with screen.app.suspend():
                 began = time.monotonic()
                 status = subprocess.call(f"{command} {quoted}", shell=True)
-                context.window.back_from_the_editor_at = time.monotonic()
-                seconds = time.monotonic() - began
+                context.window.back_from_the_editor_at = ended = time.monotonic()
         except SuspendNotSupported:
             raise UsageProblem("An editor cannot be opened from this terminal.") from None
         if status or not path.exists():
@@ -60,7 +59,7 @@ async def editor(context: Anywhere) -> None:
                 f"{command} exited with status {status}, so the draft is as it was.", "Check $EDITOR."
             )
         data = path.read_bytes()
-        if seconds < _QUICKEST_EDIT_SECONDS and before == (path.stat().st_mtime_ns, data):
+        if ended - began < _QUICKEST_EDIT_SECONDS and before == (path.stat().st_mtime_ns, data):
             raise Problem(
                 f"{command} returned at once, with the draft unchanged.",
                 'If it is still open, it needs its wait flag, as in EDITOR="code --wait".',
