@@ -10,7 +10,7 @@ from benchmarks import import_scale, material, trials
 from tests.support.cli import COMMAND
 from tests.support.server import Server
 
-GROUPS = ("stream", "pace", "history", "extremes", "compare", "ask", "store", "import")
+GROUPS = ("stream", "pace", "history", "extremes", "compare", "finder", "ask", "store", "import")
 
 
 def cases(group, server, scratch, llm):
@@ -60,6 +60,9 @@ def cases(group, server, scratch, llm):
         case "compare":
             four = [*COMMAND, "compare", "opus", "sonnet", "haiku", "fable"]
             return {"one reply": stream(columns=200), "four panes": stream(four, panes=4, columns=200)}
+        case "finder":
+            paths = material.project(project := Path(scratch) / "project", 100_000)
+            return {"100,000 files": lambda: trials.finder(server, home(), project, paths)}
         case "ask":
             commands = {"claude-tui ask": [*COMMAND, "ask", "hi"], "bare httpx": trials.BARE_REQUEST}
             commands["bare httpx, lean"] = [*trials.BARE_REQUEST, "--lean"]

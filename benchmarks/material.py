@@ -24,6 +24,21 @@ _SEQUENCE = (
 )
 
 
+def project(folder, files):
+    """Ten files to a folder, three to five folders deep, under 100 ignore rules. Returns the paths."""
+    rng, paths = random.Random(0), []
+    for _ in range(files // 10):
+        way = "/".join(rng.choice(_VOCABULARY[: 6 * 3**depth]) for depth in range(rng.randint(3, 5)))
+        (folder / way).mkdir(parents=True, exist_ok=True)
+        paths += [f"{way}/{'_'.join(rng.choices(_VOCABULARY, k=2))}.py" for _ in range(10)]
+    for path in paths:
+        (folder / path).touch()
+    shapes = ("*.{}", "{}.d/", "/{0}.d/{0}", "**/{}.d/*.o")
+    rules = (shapes[number % 4].format(word) for number, word in enumerate(_VOCABULARY[-100:]))
+    (folder / ".gitignore").write_text("\n".join(rules))
+    return paths
+
+
 def markdown(size, shape="typical", seed=0):
     """A typical answer, one that is a third math and diagrams, or one long block of a kind."""
     rng = random.Random(seed)

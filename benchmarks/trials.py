@@ -55,9 +55,9 @@ def _milliseconds_until(terminal, words, act):
 
 
 @contextmanager
-def launched(command, server, home, size=(120, 40)):
+def launched(command, server, home, size=(120, 40), cwd=None):
     """The terminal, and the seconds until a typed key showed."""
-    with PseudoTerminal(command, size, environment(server, home)) as terminal:
+    with PseudoTerminal(command, size, environment(server, home), cwd) as terminal:
         terminal.expect("\x1b[?1049h")
         while not terminal.appears("¤", patience=0.02):
             terminal.send("¤")
@@ -140,6 +140,44 @@ def extremes(server, home):
         server.script(Reply(f"{'*a [' * 250_000} {_LAST_WORDS[1]}", delta_size=2000))
         figures["one_mb_line_ms"] = _milliseconds_until(terminal, _LAST_WORDS[1], lambda: terminal.send("\r"))
         return figures
+
+
+def finder(server, home, project, paths):
+    """A key's time is until the screen has stopped changing."""
+
+    def settled_after(key):
+        began = changed = time.perf_counter()
+        size = len(terminal.raw)
+        terminal.send(key)
+        while time.perf_counter() - changed < 0.15:
+            time.sleep(0.001)
+            if len(terminal.raw) != size:
+                size, changed = len(terminal.raw), time.perf_counter()
+        return (changed - began) * 1000
+
+    deepest = max(paths, key=lambda path: (path.count("/"), path))
+    name = deepest.rpartition("/")[2]
+    with launched(COMMAND, server, home, cwd=project) as (terminal, _):
+        terminal.send("\x15")
+        began = time.perf_counter()
+        figures = {
+            "first_list_ms": _milliseconds_until(terminal, "Enter attaches", lambda: terminal.send("@"))
+        }
+        echoes = []
+        for key in _KEYS[:10]:
+            echoes.append(_milliseconds_until(terminal, key, lambda key=key: terminal.send(key)))
+            time.sleep(0.03)
+        terminal.send(f"\x15@{name[:-3]}")
+        terminal.expect(deepest)
+        figures |= {"listing_s": time.perf_counter() - began, "echo_while_listing_ms": max(echoes)}
+        time.sleep(0.5)
+        times = []
+        # A name, every other letter of one, of a whole path, and common letters that end up matching nothing.
+        for typed in (name, name[::2], deepest[::3], "etaoinetaoinetaoinetaoinetaoin"):
+            settled_after("\x15@")
+            times += [settled_after(key) for key in typed]
+        figures |= {"key_ms": statistics.median(times), "slowest_key_ms": max(times)}
+        return figures | {"peak_mb": _peak_megabytes(terminal)}
 
 
 def launch(server, home):

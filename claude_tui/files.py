@@ -34,6 +34,26 @@ def expanded(path: Path) -> Path:
         return path
 
 
+def exists(path: Path) -> bool:
+    try:
+        return path.exists()
+    except (OSError, ValueError):  # too long to be a name, or in a folder that is closed to us
+        return False
+
+
+def working_folder() -> Path:
+    try:
+        return Path.cwd()
+    except FileNotFoundError:  # it has been deleted, which is no reason not to chat
+        return Path(os.environ.get("PWD") or os.devnull)
+
+
+def shortened(path: Path) -> str:
+    """With `~` for the home folder."""
+    home = Path.home()
+    return str(Path("~") / path.relative_to(home) if path.is_relative_to(home) else path)
+
+
 def private_folder(path: Path) -> Path:
     path.mkdir(mode=0o700, parents=True, exist_ok=True)
     return path

@@ -86,6 +86,19 @@ def redact(text: str) -> str:
     return text
 
 
+def redact_json(value: Any) -> Any:
+    """Encoded data is left alone: a change would spoil it, and it shows no secret."""
+    if isinstance(value, str):
+        return redact(value)
+    if isinstance(value, list):
+        return [redact_json(item) for item in value]
+    if isinstance(value, dict) and value.get("type") != "base64":
+        return {
+            key: item if key.startswith("encrypted") else redact_json(item) for key, item in value.items()
+        }
+    return value
+
+
 def digest(data: bytes) -> str:
     import hashlib
 

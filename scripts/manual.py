@@ -1,4 +1,4 @@
-"""Writes the tables of docs/settings.md from the table of fields.
+"""Writes the tables of settings in docs/ from the table of fields.
 
 .venv/bin/python -m scripts.manual
 """
@@ -8,11 +8,11 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from claude_tui.config.fields import ChatOptions, Interface, Profile
+from claude_tui.config.fields import ChatOptions, Interface, McpServer, Profile, WebFetch
 from claude_tui.config.layers import Field
 
-PAGE = Path(__file__).parent.parent / "docs/settings.md"
-_TABLES = {table.__name__: table.fields() for table in (ChatOptions, Profile, Interface)}
+PAGES = [Path(__file__).parent.parent / f"docs/{name}.md" for name in ("settings", "tools", "mcp")]
+_TABLES = {table.__name__: table.fields() for table in (ChatOptions, Profile, Interface, WebFetch, McpServer)}
 
 
 def with_current_tables(page: str) -> str:
@@ -54,4 +54,5 @@ def _default(setting: Field[Any]) -> str:
 
 
 if __name__ == "__main__":
-    PAGE.write_text(with_current_tables(PAGE.read_text("utf-8")), "utf-8")
+    for page in PAGES:
+        page.write_text(with_current_tables(page.read_text("utf-8")), "utf-8")

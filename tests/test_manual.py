@@ -25,7 +25,7 @@ def test_the_manual_lists_every_action():
 
 
 def test_the_manuals_tables_of_settings_are_current():
-    page = manual.PAGE.read_text("utf-8")
+    page = "".join(each.read_text("utf-8") for each in manual.PAGES)
     assert page == manual.with_current_tables(page), "Run: python -m scripts.manual"
     assert [each for each in (*PROFILE, *Interface.fields()) if f"| `{each.name}` |" not in page] == []
 
@@ -42,6 +42,8 @@ def test_every_variable_of_a_platform_can_be_searched_for():
 def test_the_manuals_examples_load_and_its_links_lead_somewhere(page, home):
     text = page.read_text("utf-8")
     for example in re.findall(r"```toml\n(.*?)```", text, re.DOTALL):
-        Keymap(ACTIONS, settings.load(home / "settings.toml", example))
+        loaded = settings.load(home / "settings.toml", example)
+        Keymap(ACTIONS, loaded)
+        assert not [each for each in loaded.mcp_servers.values() if isinstance(each, Exception)]
     links = re.findall(r"\]\((?!https?:|#)([^)#]+)", text)
     assert [link for link in links if not (page.parent / link).exists()] == []

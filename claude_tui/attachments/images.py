@@ -4,12 +4,13 @@ import base64
 import io
 import re
 import warnings
+import zlib
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
-from claude_tui.attachments.opening import size_text
 from claude_tui.errors import UsageProblem
 from claude_tui.json_values import Block
+from claude_tui.project.opening import size_text
 
 if TYPE_CHECKING:
     from PIL.Image import Image
@@ -20,6 +21,8 @@ MAX_PIXELS = 64_000_000
 _TOOL_IMAGE_BASE64_BYTES = 1_500_000
 
 _MEDIA_TYPES = {"JPEG": "image/jpeg", "PNG": "image/png", "GIF": "image/gif", "WEBP": "image/webp"}
+_METADATA = {"exif", "xmp", "comment", "mp", "photoshop"}
+_JPEG_SEGMENTS_FOR_DRAWING = {"APP0", "APP2", "APP14"}  # density, colour profile and colour transform
 # Pillow's own sniffing takes some text for an image, and hands PostScript to another program.
 _SIGNATURES = {
     "JPEG": rb"\xff\xd8\xff",
@@ -62,7 +65,7 @@ def image_block(data: bytes, name: str) -> Block:
 
 
 def fit_image(data: bytes, name: str, base64_limit: int) -> Picture:
-    """The same bytes if the API takes them as they are, else a scaled or converted copy."""
+    """The same bytes if the API takes them and they hold only a picture; else an upright copy that fits."""
     from PIL import Image
 
     kind = image_format(data)
@@ -90,33 +93,66 @@ class _CannotFit(Exception):
 def _fit(data: bytes, kind: str, base64_limit: int) -> Picture:
     from PIL import Image, ImageOps
 
-    image: Image.Image = Image.open(io.BytesIO(data), formats=[kind])
+    sound = _without_damaged_extras(data) if kind == "PNG" else data
+    image: Image.Image = Image.open(io.BytesIO(sound), formats=[kind])
     width, height = image.size
     side = min(LONG_SIDE, max(width, height))
     image.draft(None, _scaled(image.size, side))  # a JPEG can be decoded at a fraction of its size
     if image.width * image.height > MAX_PIXELS:
         raise Image.DecompressionBombError
     if kind == "PNG":
-        Image.open(io.BytesIO(data), formats=[kind]).verify()  # loading does not notice a missing end
+        Image.open(io.BytesIO(sound), formats=[kind]).verify()  # loading does not notice a missing end
     several_frames = kind not in ("JPEG", "PSD") and getattr(image, "is_animated", False)
     image.load()
-    if kind in _MEDIA_TYPES and max(width, height) <= LONG_SIDE and base64_size(len(data)) <= base64_limit:
+    fits = kind in _MEDIA_TYPES and max(width, height) <= LONG_SIDE and base64_size(len(data)) <= base64_limit
+    if fits and sound == data and not _has_metadata(image):
         return Picture(data, _MEDIA_TYPES[kind], width, height)
 
+    changes = _what_its_metadata_changes(image)
     image = eight_bit(ImageOps.exif_transpose(image))
     if (image.width > image.height) != (width > height):
         width, height = height, width
-    encoded, written, size = _shrink(image, side, base64_limit, photo=kind == "JPEG")
-    changes = []
+    encoded, written, size = _shrink(
+        image, side, base64_limit, photo=kind == "JPEG", quality=95 if fits else 85
+    )
     if max(size) < max(width, height):
         changes.append(f"scaled from {width}×{height} to {size[0]}×{size[1]}")
     if written != kind:
         changes.append(f"converted from {kind} to {written}")
-    if not changes:
+    if sound != data:
+        changes.append("encoded again, without a damaged optional part")
+    if not changes and not fits:
         changes.append(f"compressed from {size_text(len(data))} to {size_text(len(encoded))}")
     if several_frames:
         changes.append("first page only" if kind == "TIFF" else "first frame only")
     return Picture(encoded, _MEDIA_TYPES[written], *size, ", ".join(changes))
+
+
+def _without_damaged_extras(png: bytes) -> bytes:
+    """A chunk whose name begins in lower case is optional, and viewers pass over one with a bad checksum."""
+    kept, at = [png[:8]], 8
+    while at + 12 <= len(png) and png[at + 4 : at + 8].isalpha():
+        end = at + 12 + int.from_bytes(png[at : at + 4])
+        chunk = png[at:end]
+        if not chunk[4:5].islower() or zlib.crc32(chunk[4:-4]) == int.from_bytes(chunk[-4:]):
+            kept.append(chunk)
+        at = end
+    return b"".join([*kept, png[at:]])
+
+
+def _has_metadata(image: "Image") -> bool:
+    """Anything beside what it takes to draw it."""
+    segments = {name for name, _ in getattr(image, "applist", ())} - _JPEG_SEGMENTS_FOR_DRAWING
+    return bool(segments or getattr(image, "text", None) or image.info.keys() & _METADATA)
+
+
+def _what_its_metadata_changes(image: "Image") -> list[str]:
+    """The rest of it goes unremarked: every screenshot has some."""
+    from PIL.ExifTags import Base
+
+    exif = image.getexif()
+    turned = ["turned upright"] if exif.get(Base.Orientation, 1) in range(2, 9) else []
+    return [*turned, "its GPS position removed"] if Base.GPSInfo in exif else turned
 
 
 def _scaled(size: tuple[int, int], side: int) -> tuple[int, int]:
@@ -140,7 +176,9 @@ def eight_bit(image: "Image") -> "Image":
     return image
 
 
-def _shrink(image: "Image", side: int, limit: int, *, photo: bool) -> tuple[bytes, str, tuple[int, int]]:
+def _shrink(
+    image: "Image", side: int, limit: int, *, photo: bool, quality: int
+) -> tuple[bytes, str, tuple[int, int]]:
     """Screenshots stay lossless if they can; after that, compression is given up before pixels are."""
     from PIL.Image import Resampling
 
@@ -150,7 +188,7 @@ def _shrink(image: "Image", side: int, limit: int, *, photo: bool) -> tuple[byte
         scaled = image.resize(_scaled(image.size, side), Resampling.LANCZOS, reducing_gap=3)
         for kind in kinds:
             buffer = io.BytesIO()
-            scaled.save(buffer, kind, quality=85, method=1, icc_profile=image.info["icc_profile"])
+            scaled.save(buffer, kind, quality=quality, method=1, icc_profile=image.info["icc_profile"])
             size = base64_size(buffer.tell())
             if size <= limit:
                 return buffer.getvalue(), kind, scaled.size

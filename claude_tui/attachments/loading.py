@@ -3,43 +3,68 @@
 import io
 import mimetypes
 import re
-from dataclasses import dataclass
+from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
 from claude_tui.attachments.decoding import NotText, decode_text
 from claude_tui.attachments.images import base64_size, fit_image, image_format
-from claude_tui.attachments.opening import open_regular, size_text
+from claude_tui.attachments.notebooks import is_notebook, read_notebook
 from claude_tui.errors import UsageProblem
+from claude_tui.project.opening import open_regular, size_text
 from claude_tui.sessions.messages import Attachment
-from claude_tui.text import one_line
+from claude_tui.text import count, one_line
+from claude_tui.text import decoded as decoded_unicode
 
 MAX_FILE_BYTES = 100_000_000  # it is held in memory, and kept in the database
 _HEAD_BYTES = 8192
+_MOST_PLOTS = 10
 _PDF = re.compile(rb"(\xef\xbb\xbf)?\s*%PDF-\d")
 _HEIC = re.compile(rb"....ftyp(hei[cx]|mif1)", re.DOTALL)
 _CODE_EXECUTION = "code execution must be on, on a platform that has it (--tool code_execution)"
 
 
-@dataclass(frozen=True)
-class AttachmentLimits:
+class AttachmentLimits(NamedTuple):
     image_base64_bytes: int
     request_bytes: int
     pdf_pages: int
     text_bytes: int = 4_000_000  # about a million tokens: more fits in no context window
+    files_api: bool = False  # what cannot go in the message then becomes a file for code execution
+
+    @property
+    def text_limit(self) -> int:
+        return min(self.text_bytes, self.request_bytes)
 
 
-def read_attachment(path: Path, limits: AttachmentLimits, *, files_api: bool) -> Attachment:
-    """Blocks. With `files_api`, what cannot go in the message becomes a file for code execution."""
-    name, shown = one_line(path.name, 255), one_line(str(path), 500)
+class Lines(NamedTuple):
+    first: int
+    last: int | None  # None for the file's end
+
+
+def read_file(
+    path: Path, name: str, limits: AttachmentLimits, lines: Lines | None = None
+) -> list[Attachment]:
+    """Blocks. A notebook's plots follow it as images."""
+    shown = one_line(str(path), 500)
     if "\0" in str(path):
         raise UsageProblem(f"{shown} is not a valid path.")
+    # Only a part of these is sent, so the file itself may be as large as one for code execution.
+    before_reading = limits._replace(files_api=True) if lines or is_notebook(name) else limits
     with open_regular(path, shown) as (file, size):
         head = file.read(_HEAD_BYTES)
-        _check_size(name, head, size, limits, files_api)
+        _check_size(name, head, size, before_reading)
         file.seek(0)
         data = file.read(MAX_FILE_BYTES + 1)
-    _check_size(name, head, len(data), limits, files_api)  # it may have grown
+    _check_size(name, head, len(data), before_reading)  # it may have grown
+    if lines:
+        return [_some_lines(name, data, lines, limits)]
+    return (is_notebook(name) and _notebook(name, data, limits)) or [from_bytes(name, data, limits)]
 
+
+def from_bytes(name: str, data: bytes, limits: AttachmentLimits) -> Attachment:
+    """Blocks."""
+    head = data[:_HEAD_BYTES]
+    _check_size(name, head, len(data), limits)
     if not data:
         raise UsageProblem(f"{name} is empty.")
     if _PDF.match(head):
@@ -49,22 +74,53 @@ def read_attachment(path: Path, limits: AttachmentLimits, *, files_api: bool) ->
         facts = {"width": picture.width, "height": picture.height}
         return Attachment(name, "image", picture.media_type, picture.data, facts, picture.note)
     try:
-        return _text(name, data, limits, files_api)
+        return _text(name, data, limits)
     except NotText:
-        if files_api:
+        if limits.files_api:
             return _upload(name, data, "application/octet-stream")
         raise _unsupported(name, head) from None
 
 
-def _text_limit(limits: AttachmentLimits) -> int:
-    return min(limits.text_bytes, limits.request_bytes)
+def _some_lines(name: str, data: bytes, lines: Lines, limits: AttachmentLimits) -> Attachment:
+    if _PDF.match(data) or image_format(data):
+        raise UsageProblem(f"{name} is not text, so it has no lines.", "Attach it whole.")
+    decoded = decode_text(data, name)
+    every = decoded.text.removesuffix("\n").split("\n")
+    first, last = lines.first, len(every) if lines.last is None else min(lines.last, len(every))
+    if first > len(every):
+        raise UsageProblem(f"{name} has only {count(len(every), 'line')}.")
+    if not 1 <= first <= last:
+        raise UsageProblem(f"{name} has no lines {first} to {lines.last}.", "Write it as in :10-40.")
+    name += f":{first}" if first == last else f":{first}-{last}"
+    return _as_text(name, "\n".join(every[first - 1 : last]) + "\n", decoded.note, limits)
+
+
+def _notebook(name: str, data: bytes, limits: AttachmentLimits) -> list[Attachment]:
+    """Empty if it is not one."""
+    if not (notebook := read_notebook(decoded_unicode(data), _MOST_PLOTS)):
+        return []
+    plots, left_out = [], notebook.plots_left_out
+    for plot_name, plot in notebook.plots:
+        try:
+            plots.append(from_bytes(f"{name}, {plot_name}", plot, limits._replace(files_api=False)))
+        except UsageProblem:
+            left_out += 1
+    note = f"{count(left_out, 'image')} named but not sent" if left_out else ""
+    cells = replace(_as_text(name, notebook.text, note, limits), facts={"cells": notebook.cells})
+    return [cells, *(replace(plot, note="") for plot in plots if plot.kind == "image")]
+
+
+def _as_text(name: str, text: str, note: str, limits: AttachmentLimits) -> Attachment:
+    if len(data := text.encode()) > limits.text_limit:
+        raise _too_long(name, len(data), limits)
+    return Attachment(name, "text", "text/plain", data, note=note)
 
 
 def _may_fit_as_text(head: bytes, size: int, limits: AttachmentLimits) -> bool:
-    return size <= _text_limit(limits) * (4 if b"\0" in head else 1)  # UTF-16 and UTF-32 shrink
+    return size <= limits.text_limit * (4 if b"\0" in head else 1)  # UTF-16 and UTF-32 shrink
 
 
-def _check_size(name: str, head: bytes, size: int, limits: AttachmentLimits, files_api: bool) -> None:
+def _check_size(name: str, head: bytes, size: int, limits: AttachmentLimits) -> None:
     if _PDF.match(head):
         if base64_size(size) > limits.request_bytes:
             raise UsageProblem(
@@ -73,7 +129,7 @@ def _check_size(name: str, head: bytes, size: int, limits: AttachmentLimits, fil
                 f"{size_text(limits.request_bytes)} once encoded.",
                 "Split or compress it.",
             )
-    elif files_api or image_format(head):
+    elif limits.files_api or image_format(head):
         if size > MAX_FILE_BYTES:
             raise UsageProblem(
                 f"{name} is {size_text(size)}; the limit for a file is {size_text(MAX_FILE_BYTES)}.",
@@ -85,7 +141,7 @@ def _check_size(name: str, head: bytes, size: int, limits: AttachmentLimits, fil
 
 def _too_long(name: str, size: int, limits: AttachmentLimits) -> UsageProblem:
     return UsageProblem(
-        f"{name} is {size_text(size)}; the limit for text in a message is {size_text(_text_limit(limits))}.",
+        f"{name} is {size_text(size)}; the limit for text in a message is {size_text(limits.text_limit)}.",
         f"Attach a part of it. For data files up to {size_text(MAX_FILE_BYTES)}, {_CODE_EXECUTION}.",
     )
 
@@ -98,7 +154,7 @@ def _unsupported(name: str, head: bytes) -> UsageProblem:
     )
 
 
-def _text(name: str, data: bytes, limits: AttachmentLimits, files_api: bool) -> Attachment:
+def _text(name: str, data: bytes, limits: AttachmentLimits) -> Attachment:
     size = len(data)
     if _may_fit_as_text(data[:_HEAD_BYTES], size, limits):
         decoded = decode_text(data, name)
@@ -106,11 +162,11 @@ def _text(name: str, data: bytes, limits: AttachmentLimits, files_api: bool) -> 
             raise UsageProblem(f"{name} is empty but for white space.")
         text = decoded.text.encode()
         size = len(text)
-        if size <= _text_limit(limits):
+        if size <= limits.text_limit:
             return Attachment(name, "text", "text/plain", text, note=decoded.note)
     else:
         decode_text(data[:_HEAD_BYTES], name)  # binary data gets no note about its length
-    if not files_api:
+    if not limits.files_api:
         raise _too_long(name, size, limits)
     return _upload(name, data, "text/plain", "too long for a message, so it goes to code execution as a file")
 
@@ -120,7 +176,7 @@ def _upload(name: str, data: bytes, fallback_type: str, note: str = "") -> Attac
     # The content has shown that it is no image or PDF that the API reads, whatever the name says.
     if not media_type or compression or media_type.startswith(("image/", "application/pdf")):
         media_type = fallback_type
-    return Attachment(name, "file", media_type, data, note=note)
+    return Attachment(name.rpartition("/")[2], "file", media_type, data, note=note)
 
 
 def _pdf(name: str, data: bytes, page_limit: int) -> Attachment:

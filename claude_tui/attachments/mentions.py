@@ -23,7 +23,8 @@ _FILE_URL = re.compile(r"file:(?://(?:localhost)?)?(/(?!/).*)", re.IGNORECASE)
 _WINDOWS_WORD = re.compile(r""""([^"]*)"|'((?:[^']|'')*)'|(\S+)""")
 _FENCE = re.compile(r"[ \t>]*(?:(?:[-*+]|\d+[.)]) +)?(`{3,}(?=[^`]*$)|~{3,})(.*)")
 _CODE_SPAN = re.compile(r"(?<!`)(`+)(?!`)(?:(?!\n\s*\n).){1,4000}?(?<!`)\1(?!`)", re.DOTALL)
-_MENTION = re.compile(r"""(?<![^\s(\[{"'“‘，、。：（])@(?:"([^"\n]+)"|((?:\\ |\S)+))""")
+MENTION_START = r"""(?<![^\s(\[{"'“‘，、。：（])@"""
+_MENTION = re.compile(MENTION_START + r"""(?:"[^"\n]+"(?::\d+(?:-\d*)?)?|(?:\\ |\S)+)""")
 _TRAILING = ".,;:!?)]}>\"'*”’…。，、；：！？）"
 
 
@@ -64,22 +65,34 @@ def _dropped_file(word: str) -> Path | None:
     return path if path.is_absolute() and _is_file(path) else None
 
 
-def mentioned_paths(prompt: str, root: Path) -> list[Path]:
-    """The existing files named by `@path` or `@"path with spaces"` outside code, in order, each once."""
-    if "@" not in prompt:
-        return []
-    found = []
-    for quoted, bare in dict.fromkeys(_MENTION.findall(_prose(prompt))):
-        for spelling in [quoted] if quoted else _without_punctuation(bare.replace("\\ ", " ")):
-            if _is_file(path := root / expanded(Path(spelling))):
-                found.append(path)
-                break
-    return list(dict.fromkeys(found))
+def mentions_in(prompt: str) -> list[str]:
+    """Each `@path` or `@"path with spaces"` outside code, as it is written, in order and once."""
+    return list(dict.fromkeys(found[0] for found in _MENTION.finditer(_prose(prompt))))
+
+
+def spellings(mention: str) -> Iterator[tuple[str, str]]:
+    """What it may name, each with the part of it that does. Punctuation may follow a mention."""
+    if quoted := re.match(r'@"([^"]+)"(:\d+(-\d*)?)?', mention):
+        yield quoted[1] + (quoted[2] or ""), quoted[0]
+        return
+    for word in dict.fromkeys(_without_punctuation(mention[1:])):
+        if word.strip("."):
+            yield word.replace("\\ ", " "), f"@{word}"
+    if mention == "@.":
+        yield ".", mention
+
+
+def mention_of(name: str) -> str:
+    return f'@"{name}"' if re.search(r"\s", name) else f"@{name}"
+
+
+def is_in_a_fence(text_before: str) -> bool:
+    return not _prose(f"{text_before}@").endswith("@")
 
 
 def _prose(prompt: str) -> str:
     lines, fence = [], ""
-    for line in prompt.splitlines():
+    for line in prompt.split("\n"):
         mark = _FENCE.match(line)
         lines.append("" if fence or mark else line)
         if mark and not fence:

@@ -2,12 +2,14 @@
 
 from collections.abc import AsyncGenerator, Awaitable, Callable, Mapping, Sequence
 from enum import Enum, auto
+from pathlib import Path
 from typing import NamedTuple, Protocol
 
 from claude_tui.connections.targets import Target
 from claude_tui.json_values import Block, Json
 from claude_tui.platforms.progress import Notice, Retrying, SignInOutput
 from claude_tui.sessions.messages import Message, Piece
+from claude_tui.tools.local import Caution
 from claude_tui.wire.assembly import Assembly
 
 Blobs = Callable[[str], bytes | None]
@@ -23,6 +25,7 @@ class Ability(Enum):
 class ToolRequest(NamedTuple):
     call: Block
     switch: str  # the tool's name in `--tool`
+    caution: Caution | None = None  # with one, no earlier approval counts
 
     @property
     def name(self) -> str:
@@ -36,7 +39,9 @@ class Job(NamedTuple):
     branch: Callable[[], list[Message]]  # as it now stands, without the reply under way
     blobs: Blobs
     may_run: Callable[[ToolRequest], Awaitable[bool]]
+    folder: Path
     is_one_off: bool = False  # the chat will not go on from here
+    schema: Json | None = None  # of the answer
 
 
 class Sending(NamedTuple):

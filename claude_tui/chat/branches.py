@@ -47,6 +47,7 @@ async def fork(conversation: Conversation, thread: Thread, at: Message) -> str:
             options=conversation.options_of(thread),
             model=latest.model if latest else original.model,
             profile=latest.profile if latest else original.profile,
+            folder=original.folder,
             kept=original.kept,
             waiver=original.waiver,
         )

@@ -6,6 +6,7 @@ import time
 from collections.abc import AsyncIterator, Awaitable, Callable, Iterable, Mapping, Sequence
 from contextlib import asynccontextmanager, suppress
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Literal, Protocol
 
 from claude_tui.backends.backend import ToolRequest
@@ -18,11 +19,12 @@ from claude_tui.connections.changes import overlaid, trusted_part
 from claude_tui.connections.resolving import Selection
 from claude_tui.connections.targets import Target
 from claude_tui.errors import Problem, StoreProblem, UsageProblem
+from claude_tui.json_values import Json
 from claude_tui.restrictions import Record
 from claude_tui.sessions.messages import Attachment, Message, Tree, attachment_hashes, records_of, title_for
 from claude_tui.sessions.session import Chat, Comparison, Pane, Session, Thread
 from claude_tui.store.drafts import Draft
-from claude_tui.text import digest
+from claude_tui.text import digest, well_formed
 from claude_tui.threads import in_thread
 
 Approval = Literal["once", "chat", "deny"]
@@ -69,6 +71,7 @@ class Conversation:
         self.core = core
         self.saving = saving
         self.is_one_off = False  # it ends with its next turn, and nothing can go on from that
+        self.schema: Json | None = None  # that its answers must fit
         self.session = session or Session()
         self.tree = Tree(messages)
         self.writer = Writer(core.writers, self.session, stored=session is not None)
@@ -95,6 +98,15 @@ class Conversation:
     @property
     def approved_tools(self) -> set[str]:
         return self.core.approved_tools.setdefault(self.session.id, set())
+
+    def has_approved(self, request: ToolRequest) -> bool:
+        return request.name in self.approved_tools and not request.caution
+
+    @property
+    def folder(self) -> Path:
+        """Where its files are. One that has none yet takes this run's with its next prompt."""
+        saved, here = self.session.folder, self.core.folder
+        return here if saved in (None, well_formed(str(here))) else Path(saved or "")
 
     def branch(self, thread: Thread | None = None) -> list[Message]:
         return self.tree.branch((thread or self.session).leaf_id)
@@ -209,10 +221,11 @@ class Conversation:
     async def commit(self, prompts: Mapping[int, Message], attachments: Sequence[Attachment]) -> None:
         """Add each prompt to the thread at that place in `session.threads`, once all are safe on disk."""
         unique = list({prompt.id: prompt for prompt in prompts.values()}.values())
-        blobs, now = {digest(each.data): each.data for each in attachments}, time.time()
+        blobs, now = {each.sha256: each.data for each in attachments}, time.time()
 
         def advance(session: Session) -> None:
             session.title, session.deleted_at = session.title or title_for(unique[0]), None
+            session.folder = well_formed(str(self.folder))
             for place, prompt in prompts.items():
                 _advance(session, session.threads[place], prompt, now)
 

@@ -12,7 +12,9 @@ from claude_tui.config.paths import Paths
 from claude_tui.config.settings import Settings, SettingsFile
 from claude_tui.connections.targets import Connections
 from claude_tui.errors import UsageProblem
+from claude_tui.files import working_folder
 from claude_tui.store.history import History
+from claude_tui.tools import held_secrets
 from claude_tui.tools.registry import Tools
 
 
@@ -28,7 +30,9 @@ class Core:
         self.history = self.connections.history
         self.settings_file = self.connections.settings_file
         self.paths = self.settings_file.paths
+        self.folder = working_folder()
         self.writers = Writers(self.history)
+        held_secrets.remember(self.settings)
 
     @property
     def settings(self) -> Settings:
@@ -64,7 +68,7 @@ def open_core(paths: Paths, *, replace_damaged: bool = False) -> Core:
 
     file = SettingsFile(paths)
     history = History(paths, set_aside if replace_damaged else None)
-    connections = Connections(file, history, Tools(lambda: file.current.mcp_servers))
+    connections = Connections(file, history, Tools(lambda: file.current))
     return Core(connections, MessagesBackend(connections), notices)
 
 
@@ -75,5 +79,5 @@ def open_demo(paths: Paths) -> Core:
 
     file, folder = SettingsFile(paths), TemporaryDirectory(prefix="claude-tui-demo-")
     history = History(Paths.inside(Path(folder.name)))
-    connections = DemoConnections(file, history, Tools(lambda: file.current.mcp_servers))
+    connections = DemoConnections(file, history, Tools(lambda: file.current))
     return Core(connections, DemoBackend(), clean_up=folder.cleanup)

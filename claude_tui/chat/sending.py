@@ -1,12 +1,9 @@
 """Sending a prompt in a chat: it is checked, then committed, and only then answered."""
 
 from collections.abc import Sequence
-from dataclasses import replace
-from pathlib import Path
 
 from claude_tui.backends.backend import Ability
 from claude_tui.backends.messages import replay
-from claude_tui.backends.messages.request import media_limit
 from claude_tui.chat import recovery
 from claude_tui.chat.conversation import Conversation
 from claude_tui.chat.events import BranchChanged, QueueChanged
@@ -16,28 +13,10 @@ from claude_tui.connections import asking
 from claude_tui.connections.changes import Change, changed
 from claude_tui.connections.targets import Target
 from claude_tui.errors import UsageProblem
-from claude_tui.files import expanded
 from claude_tui.restrictions import Record
-from claude_tui.sessions.context import BYTES_PER_TOKEN
 from claude_tui.sessions.messages import Attachment, Message, new_prompt
-from claude_tui.text import digest
 
-# The strictest platform's, so that an image scaled once still fits after a switch or a failover.
-_IMAGE_BYTES = 5_000_000
 _BYTES_SENT_PER_BYTE = {"text": 1, "image": 4 / 3, "pdf": 4 / 3, "file": 0}
-
-
-def read_attachment(path: Path, target: Target) -> Attachment:
-    """Blocks."""
-    from claude_tui.attachments import loading
-
-    text_bytes = (target.route.model.context or 1_000_000) * BYTES_PER_TOKEN
-    limits = loading.AttachmentLimits(
-        _IMAGE_BYTES, target.features.request_bytes, media_limit(target), text_bytes
-    )
-    path = expanded(path)
-    attachment = loading.read_attachment(path, limits, files_api=target.parameters.runs_code)
-    return replace(attachment, source=str(path.absolute()))
 
 
 async def send(
@@ -134,7 +113,7 @@ async def count_tokens(
         await conversation.heed_other_windows()
         branch, target = conversation.branch(), await conversation.target()
     draft = new_prompt(conversation.session.id, None, text, attachments)
-    attached = {digest(each.data): each.data for each in attachments}
+    attached = {each.sha256: each.data for each in attachments}
     tokens = await conversation.core.backend.count(
         target,
         [*branch, draft] if draft.content else branch,

@@ -192,7 +192,15 @@ class Turn:
             own = conversation.tree.branch(self._last.id)[start:]
             return earlier + (own[:-1] if own[-1].status == "streaming" else own)
 
-        job = Job(self.target, branch, conversation.blob, self._may_run, conversation.is_one_off)
+        job = Job(
+            self.target,
+            branch,
+            conversation.blob,
+            self._may_run,
+            conversation.folder,
+            conversation.is_one_off,
+            conversation.schema,
+        )
         is_accepted = False
         async with aclosing(conversation.core.backend.answer(job)) as backend_events:
             async for event in backend_events:
@@ -269,9 +277,9 @@ class Turn:
 
     async def _may_run(self, request: ToolRequest) -> bool:
         conversation = self.conversation
-        if request.name in conversation.approved_tools:
+        if conversation.has_approved(request):
             return True
         answer = await conversation.approver(conversation, self.thread, request)
-        if answer == "chat":
+        if answer == "chat" and not request.caution:
             conversation.approved_tools.add(request.name)
         return answer != "deny"

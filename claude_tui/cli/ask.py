@@ -4,27 +4,32 @@ from typing import Any
 
 import click
 
-from claude_tui.chat import offers, sending
+from claude_tui.backends.messages import schemas
+from claude_tui.chat import attaching, offers, sending
 from claude_tui.chat.conversation import Conversation
 from claude_tui.chat.options import geo_notices
 from claude_tui.chat.turn import Turn
-from claude_tui.cli import options, setup
+from claude_tui.cli import options, setup, structured
 from claude_tui.cli.options import Arguments
-from claude_tui.cli.output import INTERRUPTED, print_json, tell
+from claude_tui.cli.output import INTERRUPTED, print_json, print_json_text, tell
 from claude_tui.cli.piped import with_piped_input
 from claude_tui.cli.printing import Printer, printer_for_stdout
 from claude_tui.cli.reporting import reply_json, report_on, until_done
 from claude_tui.config.fields import ChatOptions
+from claude_tui.connections.targets import Target
 from claude_tui.errors import UsageProblem
 from claude_tui.sessions.figures import ending
 from claude_tui.sessions.messages import Attachment
 from claude_tui.sessions.outcome import Outcome
+from claude_tui.store.drafts import Source
 
 EXAMPLES = """\b
 Examples:
   claude-tui ask "What does SigV4 sign?"
   git diff | claude-tui ask "Review this change"
   claude-tui ask --attach chart.png --json "Describe this"
+  claude-tui ask --attach src --attach 'docs/*.md' "What is not documented?"
+  claude-tui ask --schema person.json "Who wrote this?" < letter.txt
   claude-tui ask --continue "And in Rust?"
 """
 
@@ -34,14 +39,26 @@ Examples:
 @options.connection
 @options.chat
 @options.resuming
-@click.option("--attach", multiple=True, type=click.Path(path_type=Path), help="A file to send. Repeats.")
+@click.option(
+    "--attach",
+    multiple=True,
+    type=click.Path(),
+    help="A file, FILE:10-40, a folder or a quoted glob to send. Repeats.",
+)
+@click.option(
+    "--schema",
+    "schema_path",
+    type=click.Path(path_type=Path),
+    help="Print only JSON that fits the JSON Schema in this file.",
+)
 @options.as_json
 @click.option("--no-save", is_flag=True, help="Keep nothing in the history.")
 @click.option("--no-stdin", is_flag=True, help="Do not read standard input.")
 @options.demo
 def command(
     prompt: tuple[str, ...],
-    attach: tuple[Path, ...],
+    attach: tuple[str, ...],
+    schema_path: Path | None,
     as_json: bool,
     no_save: bool,
     no_stdin: bool,
@@ -49,15 +66,22 @@ def command(
 ) -> int:
     """Ask once and print the reply. Piped input is appended to PROMPT."""
     arguments = Arguments.of(given)
-    printer = Printer() if as_json else printer_for_stdout()
+    schema = structured.read_schema(schema_path) if schema_path else None
+    printer = Printer() if as_json or schema else printer_for_stdout()
     with setup.running(demo=arguments.demo, replace_damaged=True) as core:
         conversation = setup.open_conversation(core, arguments, saving=not no_save, as_chat=True)
         target = setup.checked_target(conversation, arguments)
-        attachments = [sending.read_attachment(path, target) for path in attach]
+        if schema:
+            schemas.require_support(target)
+        conversation.schema = schema
+        sources = (Source("path", name, str(core.folder)) for name in attach)
+        attachments = attaching.together(
+            [a for each in sources for a in attaching.read(each, target)], target
+        )
         text = " ".join(prompt) if no_stdin else with_piped_input(" ".join(prompt))
         if not text.strip() and not attachments:
             raise UsageProblem("There is nothing to ask.", "Give a prompt, pipe one in, or use --attach.")
-        notes = [attachment.note for attachment in attachments if attachment.note]
+        notes = [each.remark for each in attachments if each.note] + _folder_notices(conversation, target)
         conversation.is_one_off = no_save and ChatOptions.cache not in arguments.flags
         for note in (*target.remarks, *geo_notices(setup.change_of(core, arguments), target), *notes):
             tell(note)
@@ -72,9 +96,21 @@ def command(
         raise turn.problem
     if turn.stopped:
         return INTERRUPTED
+    if schema:
+        answer = structured.answer_in(turn.replies[-1], schema)
+        if not as_json:
+            print_json_text(answer)
     if end := ending(turn.replies[-1]):
         tell(end.what)
     return 1 if conversation.writer.problem or (end and end.is_error) else 0
+
+
+def _folder_notices(conversation: Conversation, target: Target) -> list[str]:
+    has_files = any(name.removeprefix("builtin:") == "files" for name in target.parameters.tools)
+    is_elsewhere = conversation.folder != conversation.core.folder
+    return (
+        [f"files reads this chat's own folder, {conversation.folder}."] if has_files and is_elsewhere else []
+    )
 
 
 def _say_how_to_go_on(conversation: Conversation, turn: Turn) -> None:

@@ -49,6 +49,12 @@ def report_on(conversation: Conversation, printer: Printer, named_tools: tuple[s
         if request.switch not in named_tools:
             _say(thread, f"Denied {request.name}: pass --tool {request.switch} to allow it.")
             return "deny"
+        if (caution := request.caution) and not caution.is_allowed_in_ask:
+            _say(
+                thread,
+                f"Denied {request.name}: {caution.reason} allow_in_ask, in [tools.files], can allow it.",
+            )
+            return "deny"
         arguments = json.dumps(request.call.get("input"), ensure_ascii=False)
         _say(thread, f"Calling {request.name} {one_line(arguments)}")
         return "once"

@@ -18,6 +18,7 @@ COMMANDS = {
         "export",
         "import",
         "profile",
+        "mcp",
         "doctor",
         "models",
         "usage",

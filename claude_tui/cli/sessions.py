@@ -1,5 +1,6 @@
 import time
 from contextlib import closing
+from pathlib import Path
 
 import click
 
@@ -11,7 +12,7 @@ from claude_tui.store import Store
 from claude_tui.store.filters import Filter
 from claude_tui.store.history import open_store
 from claude_tui.store.search import search as search_store
-from claude_tui.text import count, one_line
+from claude_tui.text import count, one_line, well_formed
 
 _limit = click.option("--limit", type=click.IntRange(1), metavar="N", help="Show at most this many.")
 
@@ -28,22 +29,37 @@ def command() -> None:
 @command.command("list")
 @click.option("--model", help="Only sessions whose model's name holds this.")
 @click.option("--profile", help="Only sessions on this profile.")
+@click.option("--folder", type=click.Path(path_type=Path), help="Only sessions in this folder, or below it.")
 @click.option("--days", type=click.IntRange(1, 100_000), help="Only sessions of the last so many days.")
 @click.option("--deleted", is_flag=True, help="Show the deleted sessions instead.")
 @_limit
 @options.as_json
 def list_(
-    model: str | None, profile: str | None, days: int | None, deleted: bool, limit: int | None, as_json: bool
+    model: str | None,
+    profile: str | None,
+    folder: Path | None,
+    days: int | None,
+    deleted: bool,
+    limit: int | None,
+    as_json: bool,
 ) -> None:
     """List sessions: pinned ones first, then the most recent."""
     since = time.time() - days * 86_400 if days else None
+    place = well_formed(str(folder.resolve())) if folder else None
     with _store() as store:
-        found = store.sessions(Filter(model, profile, since, deleted), limit=limit or -1)
+        found = store.sessions(
+            Filter(model, profile, since, deleted, place),
+            limit=limit or -1,
+        )
     if as_json:
         print_json(
             [
                 {"id": s.id, "title": s.title, "model": s.model, "profile": s.profile, "pinned": s.pinned}
-                | {"created_at": iso_time(s.created_at), "updated_at": iso_time(s.updated_at)}
+                | {
+                    "created_at": iso_time(s.created_at),
+                    "updated_at": iso_time(s.updated_at),
+                    "folder": s.folder,
+                }
                 for s in found
             ]
         )

@@ -21,6 +21,11 @@ def text(value: Any) -> str:
     return well_formed(value)
 
 
+def word(value: Any) -> str:
+    """Text, or a number or switch as a command line spells it."""
+    return str(value).lower() if isinstance(value, int | float) else text(value)
+
+
 def flag(value: Any) -> bool:
     if not isinstance(value, bool):
         raise ValueError("must be true or false")
@@ -165,5 +170,6 @@ header_name = shaped(r"[A-Za-z0-9!#$%&'*+.^_`|~-]+", "a valid header name", lowe
 header_value = shaped(r"[ -~\t]*", "one line of ASCII")
 # These become part of a host, a path or a header, so nothing in them may end that part.
 identifier = shaped(r"[A-Za-z0-9][A-Za-z0-9_.:-]{0,199}", "an ID of letters, digits and dashes")
+domain = shaped(r"[A-Za-z0-9][A-Za-z0-9.-]*(/\S*)?", "domains such as example.com, without https://")
 HOST_LABEL = r"[a-z0-9]([a-z0-9-]{0,62}[a-z0-9])?"
 geo = shaped(r"[a-z]{2,6}(-gov)?(\+[a-z]{2,4})?", "a geography such as us, eu or global", lower=True)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from claude_tui.config.environment import variable
 from claude_tui.config.toml_file import read_bytes
 from claude_tui.errors import UsageProblem
-from claude_tui.files import expanded
+from claude_tui.files import expanded, shortened
 from claude_tui.json_values import Json
 from claude_tui.text import decoded, well_formed_json
 
@@ -25,18 +25,14 @@ class ClaudeCodeSettings(NamedTuple):
 
     @property
     def origin(self) -> str:
-        home = Path.home()
-        short = (
-            Path("~") / path.relative_to(home) if path.is_relative_to(home) else path for path in self.files
-        )
-        return " and ".join(map(str, short))
+        return " and ".join(map(shortened, self.files))
 
 
 def read() -> ClaudeCodeSettings:
     """Blocks. Raises UsageProblem for a file that Claude Code could not read either."""
     found = ClaudeCodeSettings([], {}, {}, {})
     for path in _files():
-        values = _object_in(path)
+        values = object_in(path)
         for key in _TEXTS:
             if values.get(key) is not None:
                 found.texts[key] = _text(values[key], path, key)
@@ -52,18 +48,20 @@ def read() -> ClaudeCodeSettings:
 def _files() -> list[Path]:
     """Later ones win."""
     user = expanded(Path(variable("CLAUDE_CONFIG_DIR") or "~/.claude"))
-    managed = Path(variable("CLAUDE_TUI_MANAGED_DIR") or _managed_folder())
+    managed = managed_folder()
     parts = sorted(path for path in (managed / "managed-settings.d").glob("*.json") if path.name[0] != ".")
     return [user / "settings.json", managed / "managed-settings.json", *parts]
 
 
-def _managed_folder() -> str:
+def managed_folder() -> Path:
+    if named := variable("CLAUDE_TUI_MANAGED_DIR"):
+        return Path(named)
     if os.name == "nt":
-        return r"C:\Program Files\ClaudeCode"
-    return "/Library/Application Support/ClaudeCode" if sys.platform == "darwin" else "/etc/claude-code"
+        return Path(r"C:\Program Files\ClaudeCode")
+    return Path("/Library/Application Support/ClaudeCode" if sys.platform == "darwin" else "/etc/claude-code")
 
 
-def _object_in(path: Path) -> Json:
+def object_in(path: Path) -> Json:
     try:
         value = well_formed_json(json.loads(decoded(read_bytes(path)).rstrip() or "{}"))
     except json.JSONDecodeError as error:

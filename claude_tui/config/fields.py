@@ -304,20 +304,57 @@ class Interface(Table):
 
 
 class McpServer(Table):
-    """A local server has a `command`; a remote one has a `url`, and the platform calls it."""
+    """It has a `command` or a `url`."""
 
-    command = Text(checks.text, None, "Command", "The program of a local server")
-    args = Names(checks.list_of(checks.text), (), "Arguments", "Its arguments")
-    env = Pairs(checks.table_of(checks.text), {}, "Variables", "A table of variables for it")
+    command = Text(checks.text, None, "Command", "The program of a server that runs here")
+    args = Names(checks.list_of(checks.word), (), "Arguments", "Its arguments")
+    env = Pairs(checks.table_of(checks.word), {}, "Variables", "A table of variables for it")
     cwd = Text(checks.text, None, "Folder", "The folder that it starts in")
     url = Text(
-        checks.shaped(r"https://[^\s/@]+(/\S*)?", "an https URL without a password"),
+        checks.shaped(
+            r"https?://[^\s/@]+(/\S*)?|(https?://)?\S*\$\{.+", "an http or https URL without a password"
+        ),
         None,
         "URL",
-        "The address of a remote server",
+        "The address of a server over HTTP",
     )
-    token_env = Text(checks.variable, None, "Token", "The variable that holds a remote server's token")
-    type = Text(checks.text, None, "Type", "Other clients' files have it; `command` or `url` already decides")
+    headers = Pairs(
+        checks.table_of(checks.header_value, checks.header_name), {}, "Headers", "A table of headers for it"
+    )
+    token_env = Text(checks.variable, None, "Token", "The variable that holds its bearer token")
+    type = Text(checks.text, None, "Type", "`http`, or `sse` for the older transport")
+    called_by = Text(checks.one_of("client", "platform"), None, "Called by", "Who calls the `url`")
+    allow_http = Switch(checks.flag, False, "Plain http", "Allows plain http beyond loopback")
+
+
+class WebSearch(Table):
+    max_uses = Field[int | None](checks.whole_number(1), None, "Uses", "The most uses in one request")
+    allowed_domains = Names(checks.list_of(checks.domain), (), "Allowed", "The only domains that it may use")
+    blocked_domains = Names(
+        checks.list_of(checks.domain), (), "Blocked", "Or else, domains that it may not use"
+    )
+
+
+class WebFetch(WebSearch):
+    max_content_tokens = Field[int](
+        checks.whole_number(1), 50_000, "Size", "`web_fetch` only: where a page is cut. A PDF is not"
+    )
+
+
+class FileTool(Table):
+    allow_in_ask = Names(
+        checks.list_of(checks.text),
+        (),
+        "Allowed in ask",
+        "Patterns, as in `.gitignore`, of ignored or secret-looking paths that it may read in `ask`",
+    )
+
+
+@dataclass(frozen=True)
+class ToolSettings:
+    web_search: WebSearch = field(default_factory=WebSearch)
+    web_fetch: WebFetch = field(default_factory=WebFetch)
+    files: FileTool = field(default_factory=FileTool)
 
 
 CHAT = ChatOptions.fields()

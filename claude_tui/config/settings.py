@@ -9,7 +9,18 @@ from claude_tui import catalog
 from claude_tui.catalog import Model, Prices
 from claude_tui.config import checks, environment
 from claude_tui.config.checks import Check
-from claude_tui.config.fields import CHAT, PROFILE, ChatOptions, Interface, McpServer, Profile
+from claude_tui.config.fields import (
+    CHAT,
+    PROFILE,
+    ChatOptions,
+    FileTool,
+    Interface,
+    McpServer,
+    Profile,
+    ToolSettings,
+    WebFetch,
+    WebSearch,
+)
 from claude_tui.config.layers import Field, Layer
 from claude_tui.config.paths import Paths
 from claude_tui.config.toml_file import TomlFile
@@ -18,7 +29,7 @@ from claude_tui.files import atomic_writer, locked, private_folder
 from claude_tui.json_values import Json
 from claude_tui.restrictions import Restrictions
 
-_TABLES = ("chat", "ui", "keys", "profiles", "presets", "models", "mcpServers")
+_TABLES = ("chat", "ui", "keys", "profiles", "presets", "models", "tools", "mcpServers")
 _TOP: dict[str, Check[Any]] = {"default_profile": checks.name} | {table: lambda v: v for table in _TABLES}
 
 Edits = Mapping[tuple[str, ...], object]
@@ -57,7 +68,10 @@ class Settings:
     profiles: dict[str, Layer] = field(default_factory=dict)
     presets: dict[str, Layer] = field(default_factory=dict)
     models: dict[str, Model] = field(default_factory=dict)  # by the ID that the user types
-    mcp_servers: dict[str, McpServer] = field(default_factory=dict)
+    tools: ToolSettings = field(default_factory=ToolSettings)
+    mcp_servers: dict[str, McpServer | UsageProblem] = field(
+        default_factory=dict
+    )  # a fault spoils only its own
 
     def profile(self, name: str) -> Layer:
         if name not in self.profiles:
@@ -93,7 +107,6 @@ def load(path: Path, source: str | None = None) -> Settings:
     def each(table: str, settings: Iterable[Field[Any]], noun: str) -> dict[str, Layer]:
         return {name: file.layer(settings, f"the {noun} {name}", table, name) for name in file.table(table)}
 
-    servers = each("mcpServers", McpServer.fields(), "MCP server")
     settings = Settings(
         file,
         default_profile=file.checked(_TOP).get("default_profile"),
@@ -105,7 +118,8 @@ def load(path: Path, source: str | None = None) -> Settings:
         models={
             name: _declared_model(name, file.checked(_MODEL, "models", name)) for name in file.table("models")
         },
-        mcp_servers={name: McpServer(layer) for name, layer in servers.items()},
+        tools=_tool_settings(file),
+        mcp_servers={name: _mcp_server(file, name) for name in file.table("mcpServers")},
     )
     _check_references(settings)
     return settings
@@ -117,6 +131,36 @@ def _declared_model(model_id: str, entry: Json) -> Model:
     return replace(base, **entry)
 
 
+def _tool_settings(file: TomlFile) -> ToolSettings:
+    file.checked(dict.fromkeys(vars(ToolSettings()), lambda table: table), "tools")
+
+    def layer(name: str, settings: Iterable[Field[Any]]) -> Layer:
+        given = file.layer(settings, f"[tools.{name}]", "tools", name)
+        if WebSearch.allowed_domains in given and not given[WebSearch.allowed_domains]:
+            raise file.fault(
+                ("tools", name, "allowed_domains"), "allowed_domains is empty.", "Name one, or remove it."
+            )
+        if given[WebSearch.allowed_domains] and given[WebSearch.blocked_domains]:
+            raise file.fault(("tools", name), f"{name} takes allowed_domains or blocked_domains, not both.")
+        return given
+
+    return ToolSettings(
+        WebSearch(layer("web_search", WebSearch.fields())),
+        WebFetch(layer("web_fetch", WebFetch.fields())),
+        FileTool(layer("files", FileTool.fields())),
+    )
+
+
+def _mcp_server(file: TomlFile, name: str) -> McpServer | UsageProblem:
+    try:
+        server = McpServer(file.layer(McpServer.fields(), f"the MCP server {name}", "mcpServers", name))
+    except UsageProblem as fault:
+        return fault
+    if bool(server.command) == bool(server.url):
+        return file.fault(("mcpServers", name), f"the MCP server {name} needs either a command or a url.")
+    return server
+
+
 def _check_references(settings: Settings) -> None:
     fault = settings.file.fault
     if settings.default_profile and settings.default_profile not in settings.profiles:
@@ -124,9 +168,6 @@ def _check_references(settings: Settings) -> None:
     for name, profile in settings.profiles.items():
         if Profile.platform not in profile:
             raise fault(("profiles", name), f"the profile {name} names no platform.")
-    for name, server in settings.mcp_servers.items():
-        if bool(server.command) == bool(server.url):
-            raise fault(("mcpServers", name), f"the MCP server {name} needs either a command or a url.")
 
 
 def change(path: Path, changes: Edits) -> Settings:
@@ -164,7 +205,7 @@ def _changed(document: Any, changes: Edits) -> Any:
         table: Any = document
         for key in keys[:-1]:
             if key not in table and value is not None:
-                table[key] = tomlkit.table(is_super_table=key in ("profiles", "presets"))
+                table[key] = tomlkit.table(is_super_table=key in ("profiles", "presets", "mcpServers"))
             table = table.get(key, {})
         if value is None:
             table.pop(keys[-1], None)

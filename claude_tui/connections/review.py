@@ -9,6 +9,7 @@ from claude_tui.connections.resolving import Resolved
 from claude_tui.connections.targets import Connections
 from claude_tui.errors import UsageProblem
 from claude_tui.platforms.gate import Restricted
+from claude_tui.tools.tool import Offered
 
 THINKING_MODES = ("off", "adaptive", "budget")
 
@@ -20,6 +21,7 @@ class Lacking(NamedTuple):
     efforts: Mapping[str, str | None]
     tools: Mapping[str, str | None]
     geo: str | None  # why no geography at all can be kept
+    offered: Offered
 
 
 def lacking(connections: Connections, resolved: Resolved, tools: Iterable[str]) -> Lacking:
@@ -32,6 +34,7 @@ def lacking(connections: Connections, resolved: Resolved, tools: Iterable[str]) 
         {effort: effort_lacks(effort, model) for effort in EFFORTS},
         {name: connections.tools.lacks(name, offered) for name in tools},
         None if options.geo else _geo_lacks(connections, resolved),
+        offered,
     )
 
 

@@ -63,6 +63,10 @@ class Target(NamedTuple):
         return self.platform.features(self.profile)
 
     @property
+    def offered(self) -> Offered:
+        return Offered(self.route.model, self.features, self.platform.title)
+
+    @property
     def place(self) -> str:
         return " · ".join(filter(None, [self.profile.name, self.platform.place(self.profile)]))
 

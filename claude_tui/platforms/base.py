@@ -33,6 +33,7 @@ class Features(NamedTuple):
     web_fetch: bool = True
     code_execution: bool = True  # and with it Skills and the Files API
     remote_mcp: bool = True
+    structured_output: bool = True
     request_bytes: int = 32_000_000
     image_bytes: int = 10_000_000  # as base64
 

@@ -38,7 +38,7 @@ class BedrockMantle(AwsPlatform):
         return f"https://bedrock-mantle.{profile.region}.{aws_endpoints.api_suffix(profile.region)}/anthropic"
 
     def features(self, profile: Profile) -> Features:
-        return bedrock.FEATURES
+        return bedrock.FEATURES._replace(structured_output=False)
 
     def regions(self) -> Mapping[str, str]:
         return {name: place for name, place in aws_endpoints.regions("bedrock").items() if name in _REGIONS}

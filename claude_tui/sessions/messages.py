@@ -4,6 +4,7 @@ import os
 import time
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Literal, NamedTuple, TypedDict
 
 from claude_tui.json_values import Block, Json
@@ -17,6 +18,8 @@ THINKING_TYPES = ("thinking", "redacted_thinking")
 SERVER_CALL_TYPES = ("server_tool_use", "mcp_tool_use")
 CALL_TYPES = ("tool_use", *SERVER_CALL_TYPES)
 GUARDRAIL_ACTION = "amazon-bedrock-guardrailAction"
+NAMED = "named"
+"""Marks an image or a PDF that is sent with its name. Earlier releases sent none, and theirs stay so."""
 
 
 def new_id() -> str:
@@ -111,15 +114,22 @@ class Attachment:
     kind: Literal["text", "image", "pdf", "file"]  # text is UTF-8 with LF; a file goes by the Files API
     media_type: str
     data: bytes = field(repr=False)
-    facts: Json = field(default_factory=dict)  # width and height; pages
+    facts: Json = field(default_factory=dict)  # width and height, pages, cells or files
     note: str = ""  # what was changed on the way in, such as scaling or a guessed encoding
-    source: str | None = field(default=None, compare=False)  # its path, which only a draft keeps
 
     @classmethod
     def from_block(cls, block: Block, data: bytes) -> "Attachment":
         own = ("type", "name", "kind", "media_type", "size", "sha256")
         facts = {key: value for key, value in block.items() if key not in own}
         return cls(block["name"], block["kind"], block["media_type"], data, facts)
+
+    @property
+    def remark(self) -> str:
+        return f"{self.name}: {self.note}." if self.note else ""
+
+    @cached_property
+    def sha256(self) -> str:
+        return digest(self.data)
 
     def block(self) -> Block:
         return {
@@ -128,8 +138,9 @@ class Attachment:
             "kind": self.kind,
             "media_type": self.media_type,
             "size": len(self.data),
-            "sha256": digest(self.data),
+            "sha256": self.sha256,
             **self.facts,
+            **({NAMED: True} if self.kind in ("image", "pdf") else {}),
         }
 
 

@@ -107,7 +107,7 @@ def read(message: Message, later_results: Mapping[str, Block] | None = None) -> 
     for index, block in enumerate(message.content):
         kind = block.get("type")
         if kind == "text":
-            text = _cited(block, reading.sources)
+            text = _cited(block, reading.sources, message)
             if continues and isinstance(last := parts[-1], Passage):
                 parts[-1] = Passage(last.index, last.text + text)
             else:
@@ -138,25 +138,36 @@ def pictures(message: Message, later_results: Mapping[str, Block]) -> list[Pictu
 
 
 def describe_attachment(block: Block) -> str:
-    facts = [one_line(str(block.get("name") or "attachment"), 80)]
+    return " · ".join([one_line(str(block.get("name") or "attachment"), 80), *attachment_facts(block)])
+
+
+def attachment_facts(block: Block) -> list[str]:
+    facts = []
     if "width" in block:
         facts.append(f"{block['width']}×{block.get('height')}")
-    if isinstance(block.get("pages"), int):
-        facts.append(count(block["pages"], "page"))
+    facts += [
+        count(n, noun) for noun in ("page", "cell", "file") if isinstance(n := block.get(f"{noun}s"), int)
+    ]
+    if block.get("left_out"):
+        facts.append(f"{block['left_out']} left out")
     if isinstance(size := block.get("size"), int):
         facts.append(
             f"{size / 1e6:.1f} MB" if size >= 1e6 else f"{size / 1e3:.0f} kB" if size >= 1e3 else f"{size} B"
         )
-    return " · ".join(facts)
+    return facts
 
 
-def _cited(block: Block, sources: list[Source]) -> str:
+def _cited(block: Block, sources: list[Source], message: Message) -> str:
     text: str = block.get("text", "")
     numbers = []
     for citation in objects_in(block.get("citations")):
-        url = str(citation.get("url") or "")
+        url = str(citation.get("url") or _fetched_from(message, citation.get("document_title")))
         title = one_line(str(citation.get("title") or citation.get("document_title") or url or "Document"))
-        source = next((known for known in sources if (known.url or known.title) == (url or title)), None)
+        title += (pages := _pages(citation))
+        same = (
+            known for known in sources if known.url == url and (known.title == title or (url and not pages))
+        )
+        source = next(same, None)
         if source is None:
             sources.append(source := Source(len(sources) + 1, title, url))
         numbers.append(source.number)
@@ -166,6 +177,26 @@ def _cited(block: Block, sources: list[Source]) -> str:
     marks = "".join(f"[{number}]" for number in dict.fromkeys(numbers))
     joint = "\n" if body.endswith("```") else " "
     return f"{body}{joint}{marks}{text[len(body) :]}"
+
+
+def _pages(citation: Json) -> str:
+    first, end = citation.get("start_page_number"), citation.get("end_page_number")  # the end is not included
+    if not isinstance(first, int):
+        return ""
+    return f", pages {first}–{end - 1}" if isinstance(end, int) and end - 1 > first else f", page {first}"
+
+
+def _fetched_from(message: Message, title: object) -> str:
+    """A citation names a fetched page by its title alone."""
+    results = objects_in(
+        [b.get("content") for b in message.content if b.get("type") == "web_fetch_tool_result"]
+    )
+    urls = {
+        str(result.get("url") or "")
+        for result in results
+        if any(page.get("title") == title for page in objects_in([result.get("content")]))
+    }
+    return urls.pop() if len(urls) == 1 else ""
 
 
 def _tool_call(index: int, call: Block, result: Block | None, details: Details) -> ToolCall:

@@ -78,6 +78,7 @@ class Session(Thread):
     pinned: bool = False
     deleted_at: float | None = None
     draft: str = ""
+    folder: str | None = None  # on this machine, so no export holds it and no import can choose it
     comparisons: list[Comparison] = field(default_factory=list)  # oldest first
     kept: Restrictions = UNRESTRICTED  # binds every thread, and only narrows until the user lifts it
     waiver: Waiver = NO_WAIVER

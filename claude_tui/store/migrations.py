@@ -91,7 +91,13 @@ def _m002_records(db: "Database", of_profile: ProfileRestrictions) -> None:
     from_version_1.convert(db.conn, of_profile)
 
 
-STEPS: list[Callable[["Database", ProfileRestrictions], None]] = [_m001_initial, _m002_records]
+def _m003_folders(db: "Database", of_profile: ProfileRestrictions) -> None:
+    """A session has a folder, and a draft keeps the attachments that are in no file."""
+    db.table("sessions").add_column("folder", str)
+    db.table("draft_files").create({"draft": str, "sha256": str, "data": bytes}, pk=("draft", "sha256"))
+
+
+STEPS: list[Callable[["Database", ProfileRestrictions], None]] = [_m001_initial, _m002_records, _m003_folders]
 
 
 def apply(connection: sqlite3.Connection, applied: int, of_profile: ProfileRestrictions) -> None:

@@ -31,6 +31,7 @@ _PLAIN_SESSION_COLUMNS = (
     "profile",
     "deleted_at",
     "draft",
+    "folder",
 )
 _PLAIN_MESSAGE_COLUMNS = (
     "session_id",

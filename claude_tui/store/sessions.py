@@ -40,7 +40,7 @@ class Store(Database):
         )
         return [read_session(row) for row in rows]
 
-    def values_in_use(self, column: Literal["model", "profile"]) -> list[str]:
+    def values_in_use(self, column: Literal["model", "profile", "folder"]) -> list[str]:
         rows = self.rows(f"SELECT DISTINCT {column} FROM sessions WHERE {column} IS NOT NULL ORDER BY 1")
         return [row[0] for row in rows]
 
@@ -230,6 +230,7 @@ class Store(Database):
                 connection.execute("DELETE FROM messages WHERE session_id = ?", key)
                 connection.execute("DELETE FROM blob_uses WHERE session_id = ?", key)
                 connection.execute("DELETE FROM sessions WHERE id = ?", key)
+                connection.execute("DELETE FROM draft_files WHERE draft = ?", key)
                 self.set_state(DRAFT_PREFIX + key[0], None)
             connection.execute("DELETE FROM blobs WHERE sha256 NOT IN (SELECT sha256 FROM blob_uses)")
             connection.execute(

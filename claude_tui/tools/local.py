@@ -20,11 +20,23 @@ def failed(reason: str) -> ToolOutput:
     return ToolOutput([text_block(reason)], is_error=True)
 
 
+class Caution(NamedTuple):
+    """Why one call is asked about, though its tool may be allowed."""
+
+    reason: str
+    is_allowed_in_ask: bool = False
+
+
+async def _no_caution(arguments: Json) -> None:
+    return None
+
+
 class LocalTool(NamedTuple):
     name: str
     description: str
     input_schema: Json
     run: Callable[[Json], Awaitable[ToolOutput]]  # a failure is an output with `is_error`, not an exception
+    caution: Callable[[Json], Awaitable[Caution | None]] = _no_caution
 
     def definition(self) -> Json:
         return {"name": self.name, "description": self.description, "input_schema": self.input_schema}

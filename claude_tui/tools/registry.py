@@ -1,13 +1,14 @@
 """Every tool, by the name that `--tool` and the settings call it. A name means one tool."""
 
+import asyncio
 from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 
-from claude_tui.config.fields import McpServer
-from claude_tui.errors import UsageProblem
-from claude_tui.tools.mcp.tools import LocalServer, Processes, RemoteServer
+from claude_tui.config.settings import Settings
+from claude_tui.errors import Problem, UsageProblem
+from claude_tui.tools.mcp.tools import McpTool, Pool
 from claude_tui.tools.server import SERVER_TOOLS, Skill
-from claude_tui.tools.tool import Offered, Tool, Toolbox
+from claude_tui.tools.tool import Offered, Tool, Toolbox, Use
 
 _CUSTOM_SKILL = "skill:"
 _BUILT_IN = "builtin:"
@@ -15,16 +16,16 @@ _MAX_SKILLS = 20
 
 
 class FileTools:
-    description = "reads under this folder; asks first"
+    description = "reads under the chat's folder; asks first"
     runs_code = False
 
     def lacks(self, offered: Offered) -> str | None:
         return None
 
-    async def open(self) -> Toolbox:
+    async def open(self, use: Use) -> Toolbox:
         from claude_tui.tools.files import file_tools
 
-        return Toolbox(local=tuple(file_tools(Path.cwd())))
+        return Toolbox(local=tuple(file_tools(use.folder, use.settings.files.allow_in_ask)))
 
 
 BUILT_IN: Mapping[str, Tool] = {
@@ -35,24 +36,26 @@ BUILT_IN: Mapping[str, Tool] = {
 
 
 class Tools:
-    def __init__(self, mcp_servers: Callable[[], Mapping[str, McpServer]]) -> None:
-        self._mcp_servers = mcp_servers
+    def __init__(self, settings: Callable[[], Settings]) -> None:
+        self._settings = settings
         self._built_in = dict(BUILT_IN)
-        self._processes = Processes()
+        self._pool = Pool()
 
     def add(self, name: str, tool: Tool) -> None:
         if name in self._built_in:
             raise ValueError(f"There is a tool {name} already.")
         self._built_in[name] = tool
 
+    def mcp_servers(self) -> dict[str, McpTool]:
+        return {
+            name: McpTool(name, entry, self._pool) for name, entry in self._settings().mcp_servers.items()
+        }
+
     def listed(self) -> dict[str, Tool]:
         """The user's server has the name that they gave it. A tool of ours then goes by `builtin:NAME`."""
-        servers: dict[str, Tool] = {
-            name: RemoteServer(name, server) if server.url else LocalServer(name, server, self._processes)
-            for name, server in self._mcp_servers().items()
-        }
+        servers = self.mcp_servers()
         ours = {_BUILT_IN + name if name in servers else name: tool for name, tool in self._built_in.items()}
-        return ours | servers
+        return {**ours, **servers}
 
     def find(self, name: str) -> Tool | None:
         if tool := self.listed().get(name):
@@ -71,9 +74,19 @@ class Tools:
             return tool.lacks(offered)
         return f"there is no tool {name} (there are {', '.join(self.listed())})"
 
-    async def open(self, names: Iterable[str]) -> Toolbox:
+    async def open(self, names: Iterable[str], offered: Offered, folder: Path) -> Toolbox:
         """In a fixed order, since the order of tools is part of the cached prefix."""
-        parts = {name: await self.require(name).open() for name in sorted(set(names))}
+        use, failures = Use(offered, folder, self._settings().tools), {}
+
+        async def opened(name: str) -> Toolbox:
+            try:
+                return await self.require(name).open(use)
+            except Problem as problem:
+                failures[name] = problem
+                return Toolbox()
+
+        ordered = sorted(set(names))
+        parts = dict(zip(ordered, await asyncio.gather(*map(opened, ordered)), strict=True))
         skills = {skill["skill_id"]: skill for part in parts.values() for skill in part.skills}
         if len(skills) > _MAX_SKILLS:
             raise UsageProblem(f"A chat can use {_MAX_SKILLS} skills at most.")
@@ -86,7 +99,8 @@ class Tools:
             tuple({tool.name: tool for part in parts.values() for tool in part.local}.values()),
             tuple(dict.fromkeys(beta for part in parts.values() for beta in part.betas)),
             {tool.name: name for name, part in parts.items() for tool in part.local},
+            failures,
         )
 
     async def close(self) -> None:
-        await self._processes.close()
+        await self._pool.close()

@@ -4,8 +4,10 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
+from claude_tui.config.fields import ToolSettings
+from claude_tui.config.layers import Table
 from claude_tui.platforms.base import Features
-from claude_tui.tools.tool import Offered, Toolbox
+from claude_tui.tools.tool import Offered, Toolbox, Use
 
 
 class ServerTool(NamedTuple):
@@ -14,6 +16,7 @@ class ServerTool(NamedTuple):
     description: str
     is_offered: Callable[[Features], bool]
     runs_code: bool = False
+    limits: Callable[[ToolSettings], Table] = lambda settings: Table()
 
     def lacks(self, offered: Offered) -> str | None:
         if not self.is_offered(offered.features):
@@ -22,16 +25,27 @@ class ServerTool(NamedTuple):
             return f"{offered.model.title} cannot run code"
         return None
 
-    async def open(self) -> Toolbox:
-        return Toolbox(server_tools=({"type": f"{self.name}_{self.version}", "name": self.name},))
+    async def open(self, use: Use) -> Toolbox:
+        limits = {key: value for key, value in self.limits(use.settings).layer.to_json().items() if value}
+        return Toolbox(server_tools=({"type": f"{self.name}_{self.version}", "name": self.name, **limits},))
 
 
 # The first versions: every platform and model takes them, so a switch keeps the prompt cache and the
 # thinking, and no code runs unless code execution is on.
 WEB_SEARCH = ServerTool(
-    "web_search", "20250305", "searches the web, at $0.01 a search", lambda has: has.web_search
+    "web_search",
+    "20250305",
+    "searches the web, at $0.01 a search",
+    lambda has: has.web_search,
+    limits=lambda settings: settings.web_search,
 )
-WEB_FETCH = ServerTool("web_fetch", "20250910", "reads pages that the chat names", lambda has: has.web_fetch)
+WEB_FETCH = ServerTool(
+    "web_fetch",
+    "20250910",
+    "reads pages that the chat names",
+    lambda has: has.web_fetch,
+    limits=lambda settings: settings.web_fetch,
+)
 CODE_EXECUTION = ServerTool(
     "code_execution",
     "20250825",
@@ -52,6 +66,6 @@ class Skill:
     def lacks(self, offered: Offered) -> str | None:
         return CODE_EXECUTION.lacks(offered)
 
-    async def open(self) -> Toolbox:
-        sandbox = await CODE_EXECUTION.open()
+    async def open(self, use: Use) -> Toolbox:
+        sandbox = await CODE_EXECUTION.open(use)
         return Toolbox(sandbox.server_tools, skills=({"type": self.maker, "skill_id": self.id},))

@@ -2,9 +2,12 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import NamedTuple, Protocol
 
 from claude_tui.catalog import Model
+from claude_tui.config.fields import ToolSettings
+from claude_tui.errors import Problem
 from claude_tui.json_values import Json
 from claude_tui.platforms.base import Features
 from claude_tui.tools.local import LocalTool
@@ -18,6 +21,14 @@ class Offered(NamedTuple):
     platform_title: str
 
 
+class Use(NamedTuple):
+    """What a tool is opened for."""
+
+    offered: Offered
+    folder: Path  # the chat's
+    settings: ToolSettings
+
+
 @dataclass(frozen=True)
 class Toolbox:
     """What the tools of one turn add to its requests."""
@@ -28,6 +39,7 @@ class Toolbox:
     local: tuple[LocalTool, ...] = ()
     betas: tuple[str, ...] = ()
     switches: Mapping[str, str] = field(default_factory=dict)  # each local tool's name in `--tool`
+    failures: Mapping[str, Problem] = field(default_factory=dict)  # of the tools that could not be opened
 
     @property
     def definitions(self) -> list[Json]:
@@ -50,4 +62,4 @@ class Tool(Protocol):
     def lacks(self, offered: Offered) -> str | None:
         """Why it cannot be used there; None if it can."""
 
-    async def open(self) -> Toolbox: ...
+    async def open(self, use: Use) -> Toolbox: ...

@@ -152,7 +152,9 @@ _BLOCKS: dict[str, dict[str, Check]] = {
     "mcp_tool_use": _CALL,
     "attachment": {
         **dict.fromkeys(("name", "media_type", "sha256"), _text),
-        **dict.fromkeys(("size", "width", "height"), _whole),
+        **dict.fromkeys(("size", "width", "height", "cells", "files", "left_out"), _whole),
+        "named": _flag,
+        "holds": _text,
         "pages": _optional(_whole),
         "kind": _one_of("text", "image", "pdf", "file"),
     },

@@ -122,15 +122,11 @@ class ChatApp(textual_private.AppWithOwnFrames, inherit_bindings=False):
         async def save_and_exit() -> None:
             with suppress(TimeoutError):
                 await asyncio.wait_for(self.main.finish_sending(), LONGEST_SAVE_SECONDS)
-            self._keep_draft()
+            self.navigation.keep_draft()
             await self.window.chats.finish(LONGEST_SAVE_SECONDS)
             self.exit(return_code=_ENDED_BY_A_SIGNAL + number)
 
         self.run_worker(save_and_exit(), description="leaving")
-
-    def _keep_draft(self) -> None:
-        if self.navigation.chat.opened.is_set():  # before that, the prompt has not been given the saved draft
-            self.main.conversation.keep_draft(self.main.composer.draft)
 
     async def _begin(self) -> None:
         first = self.window.chats.current
@@ -193,10 +189,12 @@ class ChatApp(textual_private.AppWithOwnFrames, inherit_bindings=False):
         on_show = self.main.conversation is conversation
         where = "" if on_show else f" in “{one_line(conversation.session.title, 30)}”"
         async with self._approvals:  # one question at a time, though several panes may ask
-            if request.name in conversation.approved_tools:
+            if conversation.has_approved(request):
                 return "chat"
             self._ring()
-            answer = await ask(self, ApprovalDialog(f"Run {request.name}{where}?", arguments))
+            answer = await ask(
+                self, ApprovalDialog(f"Run {request.name}{where}?", arguments, request.caution)
+            )
         if answer is None and (turn := conversation.turn_on(thread)):
             turn.stop()
         return "once" if answer == "once" else "chat" if answer == "chat" else "deny"
@@ -301,7 +299,7 @@ class ChatApp(textual_private.AppWithOwnFrames, inherit_bindings=False):
 
     def crash_report(self, error: BaseException) -> Text:
         with suppress(Exception):  # what broke may be the prompt itself
-            self._keep_draft()
+            self.navigation.keep_draft()
         return Text(printable(redact(logs.record_crash(error))))
 
 
@@ -315,7 +313,8 @@ def _warm_up(core: Core) -> None:
         "httpcore",
         "anyio._backends._asyncio",
         "truststore",
-        "claude_tui.attachments.mentions",
+        "claude_tui.attachments.naming",
+        "claude_tui.project.finding",
     ):
         import_module(module)
     render("```python\npass\n```", 40)

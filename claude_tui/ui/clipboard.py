@@ -1,5 +1,8 @@
-"""Copying text: by the system's own tool on this machine, and through the terminal over SSH."""
+"""The clipboard, by the system's own tools. Over SSH, a copy goes through the terminal."""
 
+import asyncio
+import base64
+import io
 import os
 import shutil
 import subprocess
@@ -8,8 +11,55 @@ from typing import Any
 
 from textual.app import App
 
+from claude_tui.errors import UsageProblem
 from claude_tui.text import count
 from claude_tui.threads import in_thread
+
+_PASTE_SECONDS = 10
+_WINDOWS_IMAGE_AS_BASE64 = (
+    "Add-Type -AssemblyName System.Windows.Forms; $image = [Windows.Forms.Clipboard]::GetImage(); "
+    "if ($image) { $bytes = New-Object IO.MemoryStream; $image.Save($bytes, 'Png'); "
+    "[Convert]::ToBase64String($bytes.ToArray()) }"
+)
+
+
+class NoImage(UsageProblem):
+    pass
+
+
+async def image_or_paths() -> bytes | list[str]:
+    """A PNG, or the files that were copied."""
+    if _is_remote():
+        raise NoImage("Over SSH the clipboard is out of reach.", "Copy the file here, and attach it with @.")
+    try:
+        found = await asyncio.wait_for(in_thread(_grab), _PASTE_SECONDS)
+    except NotImplementedError:
+        raise NoImage("Pasting an image needs a desktop, with wl-paste or xclip installed.") from None
+    except TimeoutError:
+        raise UsageProblem(f"The clipboard did not answer within {_PASTE_SECONDS} s.") from None
+    except (OSError, ValueError, subprocess.SubprocessError) as error:
+        raise NoImage(f"The clipboard could not be read: {error}") from None
+    if not found:
+        raise NoImage("The clipboard holds no image.", "Text is pasted with the terminal's own key.")
+    return found
+
+
+def _grab() -> bytes | list[str] | None:
+    from PIL import ImageGrab
+
+    if os.environ.get("WSL_DISTRO_NAME") and (shell := shutil.which("powershell.exe")):
+        command = [shell, "-NoProfile", "-STA", "-Command", _WINDOWS_IMAGE_AS_BASE64]
+        done = subprocess.run(command, stdin=subprocess.DEVNULL, capture_output=True, timeout=_PASTE_SECONDS)
+        return base64.b64decode(done.stdout)
+    found = ImageGrab.grabclipboard()
+    if found is None or isinstance(found, list):
+        return found
+    found.save(encoded := io.BytesIO(), "PNG", compress_level=3)
+    return encoded.getvalue()
+
+
+def _is_remote() -> bool:
+    return bool(os.environ.get("SSH_TTY") or os.environ.get("SSH_CONNECTION"))
 
 
 async def copy(app: App[Any], text: str, what: str) -> None:
@@ -24,7 +74,7 @@ async def copy(app: App[Any], text: str, what: str) -> None:
 
 
 def _native_tools() -> list[list[str]]:
-    if os.environ.get("SSH_TTY") or os.environ.get("SSH_CONNECTION"):
+    if _is_remote():
         return []  # they would fill the remote machine's clipboard
     tools = [["pbcopy"]] if sys.platform == "darwin" else []
     tools += [["wl-copy"]] if os.environ.get("WAYLAND_DISPLAY") else []

@@ -27,7 +27,7 @@ class Readline:
     def change(self, action: str, text: str, at: int, wholes: Sequence[tuple[int, int]]) -> Change | None:
         """None if that is no action of ours. `wholes` are stretches that a cut takes all or nothing of."""
         if (target := _target(action.removeprefix("cut_"), text, at)) is None:
-            return self._other(action, text, at)
+            return self._other(action, text, at, wholes)
         if not action.startswith("cut_"):
             return Change(target, target)
         start, end = sorted((at, target))
@@ -43,12 +43,13 @@ class Readline:
     def remember(self, text: str) -> None:
         self._cut, self._after_the_cut = text, None
 
-    def _other(self, action: str, text: str, at: int) -> Change | None:
+    def _other(self, action: str, text: str, at: int, wholes: Sequence[tuple[int, int]]) -> Change | None:
         match action:
             case "yank":
                 return Change(at, at, self._cut)
             case "delete_left":
-                return Change(_character_before(text, at), at)
+                whole = next((span for span in wholes if span[0] < at <= span[1]), None)
+                return Change(*(whole or (_character_before(text, at), at)))
             case "transpose":
                 middle = _character_before(text, at) if text[at : at + 1] in ("", "\n") else at
                 start, end = _character_before(text, middle), _character_after(text, middle)

@@ -2,7 +2,7 @@
 
 from claude_tui.json_values import Block, Json, is_count
 from claude_tui.sessions.messages import GUARDRAIL_ACTION
-from claude_tui.text import well_formed, well_formed_json
+from claude_tui.text import redact_json, well_formed, well_formed_json
 from claude_tui.wire.failures import from_event
 from claude_tui.wire.framing import corrupt, parse_json
 
@@ -104,7 +104,7 @@ class Assembly:
         if kind == "fallback":
             self._merge({"model": block["to"]["model"]}, None)
         self._positions[index] = len(self.content)
-        self.content.append(block)
+        self.content.append(redact_json(block) if "tool_use_id" in block else block)  # a result comes whole
 
     def _delta(self, event: Json) -> None:
         position, delta = self._positions[event["index"]], event["delta"]

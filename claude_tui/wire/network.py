@@ -124,7 +124,7 @@ class Network:
     def _explain(self, error: Exception, url: str, patience: float) -> RequestProblem:
         import httpx
 
-        host, cause = urlsplit(url).netloc, redact(_root_cause(error))
+        host, cause = urlsplit(url).netloc, redact(root_cause(error))
         if isinstance(error, httpx.ReadTimeout):
             return RequestProblem(
                 f"{host} fell silent for {patience:g} s.",
@@ -161,15 +161,15 @@ class Network:
         )
 
 
+def is_loopback(url: str) -> bool:
+    host = urlsplit(url).hostname
+    address = _ip_address(host)
+    return host == "localhost" or bool(address and address.is_loopback)
+
+
 def require_secure(url: str, allow_http: bool) -> None:
     parts = urlsplit(url)
-    address = _ip_address(parts.hostname)
-    if (
-        parts.scheme == "https"
-        or allow_http
-        or parts.hostname == "localhost"
-        or (address and address.is_loopback)
-    ):
+    if parts.scheme == "https" or allow_http or is_loopback(url):
         return
     raise UsageProblem(
         f"{url} is plain http, so the credential would travel unencrypted.",
@@ -227,7 +227,7 @@ def _is_metadata_service(host: str) -> bool:
     return host == "metadata.google.internal" or bool(address and address.is_link_local)
 
 
-def _root_cause(error: BaseException) -> str:
+def root_cause(error: BaseException) -> str:
     said = str(error)
     for _ in range(10):
         if (inner := error.__cause__ or error.__context__) is None:

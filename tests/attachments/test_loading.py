@@ -5,14 +5,13 @@ import random
 import struct
 import sys
 import zlib
-from dataclasses import replace
 from pathlib import Path
 
 import pytest
 from PIL import Image
 from pypdf import PdfWriter
 
-from claude_tui.attachments.loading import MAX_FILE_BYTES, AttachmentLimits, read_attachment
+from claude_tui.attachments.loading import MAX_FILE_BYTES, AttachmentLimits, read_file
 from claude_tui.errors import UsageProblem
 
 LIMITS = AttachmentLimits(image_base64_bytes=5_000_000, request_bytes=20_000_000, pdf_pages=3)
@@ -21,7 +20,8 @@ posix = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX files")
 
 def attach(data, name="file", *, files_api=False, **limits):
     Path(name).write_bytes(data)
-    return read_attachment(Path(name), replace(LIMITS, **limits), files_api=files_api)
+    (attachment,) = read_file(Path(name), name, LIMITS._replace(**limits, files_api=files_api))
+    return attachment
 
 
 def saved(image, kind, **options):
@@ -101,7 +101,7 @@ def test_scaling_keeps_a_photo_upright():
     image.paste("red", (0, 0, 2200, 440))
     exif[0x0112] = 6  # its left side is the top
     attachment = attach(saved(image, "JPEG", exif=exif))
-    assert attachment.note == "scaled from 440×4400 to 200×2000"
+    assert attachment.note == "turned upright, scaled from 440×4400 to 200×2000"
     assert opened(attachment).getpixel((100, 10))[0] > 200
     assert not opened(attachment).getexif()
 
@@ -172,7 +172,7 @@ def test_a_huge_file_is_refused_by_its_size(head, files_api):
     Path("huge").write_bytes(head)
     os.truncate("huge", 50 * MAX_FILE_BYTES)
     with pytest.raises(UsageProblem, match="huge is 5 GB; the limit"):
-        read_attachment(Path("huge"), LIMITS, files_api=files_api)
+        read_file(Path("huge"), "huge", LIMITS._replace(files_api=files_api))
     Path("huge").unlink()
 
 
@@ -198,4 +198,4 @@ def test_what_is_not_a_readable_file_is_refused(name, reason):
     os.mkfifo("fifo")
     Path("loop").symlink_to("loop")
     with pytest.raises(UsageProblem, match=reason):
-        read_attachment(Path(name), LIMITS, files_api=True)
+        read_file(Path(name), name, LIMITS._replace(files_api=True))

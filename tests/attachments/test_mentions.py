@@ -7,7 +7,8 @@ from pathlib import Path
 import pytest
 
 from claude_tui.attachments import mentions
-from claude_tui.attachments.mentions import complete_path, dropped_paths, mentioned_paths
+from claude_tui.attachments.mentions import complete_path, dropped_paths, mentions_in, spellings
+from claude_tui.attachments.naming import is_there
 
 posix = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX files")
 
@@ -77,8 +78,10 @@ def test_any_other_paste_is_text(folder):
         ("(@a.txt)? @b(1). @it's.md", ["a.txt", "b(1)", "it's.md"]),
         ("@a.txt's first line", ["a.txt"]),
         ("请看，@a.txt，谢谢", ["a.txt"]),
-        ("@~/a.txt", ["a.txt"]),
-        ("me@a.txt @property @src @ @missing.txt @... @~nobody-at-all", []),
+        ("@~/a.txt", ["~/a.txt"]),
+        ('@a.txt:10-40, @"it\'s.md":3 @src @src/*.py.', ["a.txt:10-40", "it's.md:3", "src", "src/*.py"]),
+        ("**ask @bob** or @ann?", []),
+        ("me@a.txt @property @ @missing.txt @... @~nobody-at-all", []),
         ("`see @a.txt ` and ``a ` @a.txt ``", []),
         ("a stray ` here\n\n@a.txt and ` there", ["a.txt"]),
         ("```py\n@a.txt\n```\n@src/main.py", ["src/main.py"]),
@@ -87,7 +90,11 @@ def test_any_other_paste_is_text(folder):
     ],
 )
 def test_mentions(folder, prompt, names):
-    assert mentioned_paths(prompt, folder) == [folder / name for name in names]
+    named = (
+        next((name for name, _ in spellings(each) if is_there(name, folder)), None)
+        for each in mentions_in(prompt)
+    )
+    assert list(filter(None, named)) == names
 
 
 @pytest.mark.parametrize(

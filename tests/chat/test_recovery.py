@@ -49,7 +49,7 @@ def test_the_offer_finds_the_one_attachment_and_keeps_the_rest(bench, app):
     )
     app.say(text="next")
     kinds = [[block["type"] for block in each["content"]] for each in bench.server.calls[-1].body["messages"]]
-    assert kinds == [["text"], ["text"], ["image", "text"], ["text"], ["text"]]
+    assert kinds == [["text"], ["text"], ["text", "image", "text"], ["text"], ["text"]]
 
 
 def test_on_the_command_line_the_next_prompt_goes_through(bench, home):

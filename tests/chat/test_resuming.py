@@ -118,9 +118,10 @@ def test_a_prompt_that_is_too_long_or_a_mistyped_model_does_not_stick(api):
 
 
 def test_attachments_that_would_overflow_the_request_are_refused_before_they_join(api, home):
-    (home / "big.txt").write_text("word " * 700_000)
+    for name in "abc":
+        (home / name).write_text("word " * 700_000)
     api.window = 10**7
-    attach = ["--attach", "big.txt"] * 3
+    attach = ["--attach", "a", "--attach", "b", "--attach", "c"]
     statuses = [
         run_cli("ask", "--profile", "rock", *flags).status
         for flags in (attach, ["-c", *attach], ["-c", "hi"])

@@ -67,7 +67,6 @@ def test_any_encoding_and_line_end_reads_the_same_and_can_be_changed(home, encod
         ('= "work"', '= "wrok"', "line 2: there is no profile 'wrok'"),
         ('platform = "aws"', 'api_key = "sk-ant-secret"', "line 14: api_key is not known"),
         ('"claude-opus-4-6"', '"opus-9"', "line 18: model must be a name"),
-        ('command = "git-mcp"', "", "line 20: the MCP server git needs"),
     ],
 )
 def test_a_typo_names_the_file_and_the_line(write_settings, old, new, said):

@@ -174,7 +174,7 @@ def test_a_migration_backs_up_first_and_is_all_or_nothing(store, monkeypatch):
     with closing(Store(store.path)) as migrated:
         assert migrated.rows("SELECT extra FROM sessions") and search(migrated, "precious")
     monkeypatch.undo()
-    with closing(Store(store.path.with_name("history.before-v3.db"))) as backup:
+    with closing(Store(store.path.with_name(f"history.before-v{len(migrations.STEPS) + 1}.db"))) as backup:
         assert search(backup, "precious")
 
 

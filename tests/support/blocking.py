@@ -43,7 +43,11 @@ def _noting(function):
     return noted
 
 
-sys.addaudithook(lambda event, _: event in _FILE_EVENTS and _note(event))
+def _is_at_a_file(event, arguments):
+    return event in _FILE_EVENTS and not (event == "open" and isinstance(arguments[0], int))  # as a pipe is
+
+
+sys.addaudithook(lambda event, arguments: _is_at_a_file(event, arguments) and _note(event))
 
 
 @contextmanager

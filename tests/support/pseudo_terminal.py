@@ -14,7 +14,7 @@ _UNKNOWN_TO_PYTE = re.compile(rb"\x1b\[[<>]\d*u")
 
 
 class PseudoTerminal:
-    def __init__(self, command, size=(120, 40), env=None):
+    def __init__(self, command, size=(120, 40), env=None, cwd=None):
         import termios
 
         self._master, slave = os.openpty()
@@ -29,7 +29,7 @@ class PseudoTerminal:
         self._news = threading.Condition()
         self.began = time.perf_counter()
         self.process = subprocess.Popen(
-            command, stdin=slave, stdout=slave, stderr=slave, env=env, process_group=0
+            command, stdin=slave, stdout=slave, stderr=slave, env=env, cwd=cwd, process_group=0
         )
         os.close(slave)
         self._reader = threading.Thread(target=self._read, daemon=True)

@@ -53,6 +53,16 @@ def web_search(query, results=(("Example", "https://example.com/"),)):
     return _server_tool("web_search", {"query": query}, hits)
 
 
+def web_fetch(url, title, cites=False):
+    page = {
+        "type": "document",
+        "title": title,
+        "source": {"type": "text", "media_type": "text/plain", "data": "words"},
+    }
+    page |= {"citations": {"enabled": True}} if cites else {}
+    return _server_tool("web_fetch", {"url": url}, {"type": "web_fetch_result", "url": url, "content": page})
+
+
 def citation(title, url, cited_text="Cited words."):
     """For `text(..., citations=[...])`. It can be replayed only after a search that found `url`."""
     source = {"title": title, "url": url, "cited_text": cited_text, "encrypted_index": "sealed"}

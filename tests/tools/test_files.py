@@ -5,8 +5,7 @@ import re
 import pytest
 from PIL import Image
 
-from claude_tui.tools import files
-from claude_tui.tools.files import file_tools
+from claude_tui.tools.files import file_tools, listing, reach, reading
 
 
 @pytest.fixture
@@ -31,7 +30,7 @@ def call(root, name, *, fails=False, **arguments):
     output = asyncio.run(tool.run(arguments))
     assert output.is_error == fails, output
     (block,) = output.content
-    return block.get("text", block)
+    return re.sub(r"\n\[Left out .*", "", block["text"]) if "text" in block else block
 
 
 def link(path, target):
@@ -49,7 +48,7 @@ def test_read_numbers_lines_and_pages(root):
 
 
 def test_following_the_pages_gives_the_whole_file(root, monkeypatch):
-    monkeypatch.setattr(files, "OUTPUT_CHARS", 50)
+    monkeypatch.setattr(reading, "OUTPUT_CHARS", 50)
     lines = ["short", "0123456789" * 17, *(f"line {n}" for n in range(20))]
     (root / "long.txt").write_text("\n".join(lines))
     seen, position = "", {}
@@ -76,7 +75,7 @@ def test_list(root):
     assert call(root, "list_files", path="src") == "src/main.py\t8 B"
     assert "src/" in call(root, "list_files").split("\n")
     deep = call(root, "list_files", recursive=True)
-    assert "src/main.py" in deep and ".git/\n" in deep and "config" not in deep and "x.js" not in deep
+    assert "src/main.py" in deep and ".git" not in deep and "config" not in deep and "x.js" not in deep
     assert call(root, "list_files", glob="src/**/*.py") == "src/main.py\t8 B"
     assert call(root, "list_files", glob="*.rs") == "[No files.]"
 
@@ -94,12 +93,12 @@ def test_output_and_time_are_bounded(root, monkeypatch):
     (root / "many.txt").write_text("hit\n" * 1000 + "x" * 9000 + "needle" + "x" * 9000)
     assert "[Cut after 200 results" in call(root, "search_files", query="hit")
     assert re.fullmatch(r"many.txt:1001: …x{80}needlex{154}…", call(root, "search_files", query="needle"))
-    monkeypatch.setattr(files, "LIST_ENTRIES", 2)
+    monkeypatch.setattr(listing, "LIST_ENTRIES", 2)
     assert "[Cut after 2 results" in call(root, "list_files")
-    monkeypatch.setattr(files, "FILE_BYTES", 1000)
+    monkeypatch.setattr(reach, "FILE_BYTES", 1000)
     assert "the limit is 1 kB" in call(root, "read_file", path="many.txt", fails=True)
     assert "Skipped 1 path" in call(root, "search_files", query="hit")
-    monkeypatch.setattr(files, "WALK_SECONDS", 0)
+    monkeypatch.setattr(listing, "WALK_SECONDS", 0)
     assert "[Cut after 0 s" in call(root, "search_files", query="two")
 
 
@@ -124,8 +123,8 @@ def test_walks_follow_no_link_out_or_in_a_circle(root):
     link(root / "src/up", root)
     link(root / "loop", root / "loop")
     link(root / "alias", root / "notes.txt")
-    listing = call(root, "list_files", recursive=True)
-    assert "secret" not in listing and "up/src" not in listing and "file\t(out of reach)" in listing
+    listed = call(root, "list_files", recursive=True)
+    assert "secret" not in listed and "up/src" not in listed and "file\t(out of reach)" in listed
     assert "classified" not in call(root, "search_files", query="two")
     assert call(root, "read_file", path="alias").startswith("1\tone")
 

@@ -52,7 +52,7 @@ class Clock:
     def lacks(self, offered):
         return None
 
-    async def open(self):
+    async def open(self, use):
         async def run(arguments):
             return ToolOutput([text("noon")])
 

@@ -50,7 +50,7 @@ async def test_attachments_and_an_edit_survive_a_restart(api, home):
         await ui.press("ctrl+q")
     async with running(resume=True) as ui:
         await ui.sees("Editing", "first edited")
-        await ui.until(lambda: not ui.main.composer.unread_paths)
+        await ui.until(lambda: all(chip.attachments for chip in ui.main.composer.chips))
         await ui.press("escape")
         await ui.sees("+ a.txt")
         await ui.say("")

@@ -69,7 +69,7 @@ async def test_every_model_setting_reaches_the_wire_and_outlives_a_restart(api):
         await fill(ui, form.system, "Be brief.")
         await ui.click("Tools")
         for tool in ("web_search", "xlsx"):
-            await choose(ui, form.tools[tool], "on")
+            await choose(ui, form.tools.switches[tool], "on")
         await apply(ui)
         await ui.say("go")
     async with running(resume=True) as ui:
@@ -126,7 +126,7 @@ async def test_what_cannot_apply_is_disabled_with_its_reason_and_bad_values_bloc
         await ui.sees("The output limit is not valid")
         await ui.click("Tools")
         await ui.sees("Bedrock Mantle has no web search")
-        assert form.tools["web_search"].disabled and not form.tools["files"].disabled
+        assert form.tools.switches["web_search"].disabled and not form.tools.switches["files"].disabled
 
 
 async def test_defaults_and_presets_are_saved_beside_the_comments(api, write_settings):

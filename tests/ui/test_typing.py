@@ -112,7 +112,7 @@ async def test_files_attach_by_mention_and_by_drop_and_outlive_the_original(api,
     Image.new("RGB", (8, 8)).save(home / "dot.png")
     async with running() as ui:
         await ui.paste(f"'{home / 'dot.png'}'")
-        await ui.sees("+ dot.png · 8×8")
+        await ui.sees("+ dot.png × ~", "8×8")
         await ui.type("read @my")
         await ui.sees("my notes.txt")
         await ui.press("tab")
@@ -121,7 +121,7 @@ async def test_files_attach_by_mention_and_by_drop_and_outlive_the_original(api,
     (home / "dot.png").unlink()
     async with running(resume=True) as ui:
         await ui.say("again")
-        image, notes, _ = api.calls[1].body["messages"][0]["content"]
+        _, image, notes, _ = api.calls[1].body["messages"][0]["content"]
         assert image["source"]["media_type"] == "image/png" and "café\n" in notes["text"]
         await ui.enter("/exclude")
         await ui.on_screen("Picker")

@@ -5,6 +5,7 @@ from collections.abc import AsyncGenerator, Mapping, Sequence
 from contextlib import aclosing
 from dataclasses import replace
 from functools import partial
+from pathlib import Path
 
 from claude_tui.backends.backend import (
     Ability,
@@ -24,6 +25,7 @@ from claude_tui.backends.backend import (
 from claude_tui.backends.messages import repairs, replay, request
 from claude_tui.backends.messages.replay import RESUMED_STOPS
 from claude_tui.backends.messages.request import NO_REPAIRS
+from claude_tui.config.fields import ChatOptions
 from claude_tui.connections.accounts import account_of
 from claude_tui.connections.asking import Approach
 from claude_tui.connections.targets import Connections, Target
@@ -35,7 +37,7 @@ from claude_tui.platforms.operations import Content
 from claude_tui.platforms.progress import Notice
 from claude_tui.sessions.messages import Message, records_of
 from claude_tui.sessions.parts import DENIED
-from claude_tui.text import well_formed_json
+from claude_tui.text import redact, redact_json, well_formed_json
 from claude_tui.threads import in_thread
 from claude_tui.tools.local import failed
 from claude_tui.tools.tool import Toolbox
@@ -56,7 +58,9 @@ class MessagesBackend:
 
     async def answer(self, job: Job) -> Events:
         client = await in_thread(lambda: self._connections.client(job.target.profile))
-        toolbox = await self._connections.tools.open(job.target.parameters.tools)
+        toolbox = await self._toolbox(job.target, job.folder)
+        for name, problem in toolbox.failures.items():
+            yield Notice(f"{name} is off for this reply. {redact(str(problem))}")
         pauses = rounds = 0
         file_ids: dict[str, str] = {}
         async for event in _upload(client, job, file_ids):
@@ -84,12 +88,19 @@ class MessagesBackend:
                     yield event
             yield Continuing()
 
+    async def _toolbox(self, target: Target, folder: Path) -> Toolbox:
+        """A tool that cannot start spoils only itself, unless a flag asked for it."""
+        toolbox = await self._connections.tools.open(target.parameters.tools, target.offered, folder)
+        if toolbox.failures and target.options.layer.origin(ChatOptions.tools) == ChatOptions.tools.flag:
+            raise next(iter(toolbox.failures.values()))
+        return toolbox
+
     async def count(self, target: Target, branch: Sequence[Message], blobs: Blobs) -> int:
         approach = Approach(self._connections, target)
         await approach.begin()
         target = approach.target
         client = await in_thread(lambda: self._connections.client(target.profile))
-        toolbox = await self._connections.tools.open(target.parameters.tools)
+        toolbox = await self._toolbox(target, Path())  # no tool's definition names the folder
         countable = replace(toolbox, remote_servers=(), betas=())  # the endpoint refuses them
         built = await in_thread(lambda: request.build(branch, target, countable, blobs))
         return await operations.count_tokens(client, target.route, built.content)
@@ -119,7 +130,7 @@ async def _ask(client: Client, job: Job, toolbox: Toolbox, file_ids: dict[str, s
     made, is_one_off = NO_REPAIRS, job.is_one_off and not toolbox.definitions
     while True:
         build = partial(request.build, job.branch(), job.target, toolbox, job.blobs, file_ids, made)
-        built = await in_thread(partial(build, is_one_off=is_one_off))
+        built = await in_thread(partial(build, is_one_off=is_one_off, schema=job.schema))
         replayed, is_accepted = built.replay, False
         reloaded = replayed.reloaded if replayed.reloaded or made.container else None
         tools = built.content.body.get("tools", [])
@@ -171,18 +182,18 @@ async def _stream(client: Client, target: Target, content: Content) -> Events:
 
 
 async def _run_tool(job: Job, toolbox: Toolbox, call: Block) -> Events:
-    name, arguments = str(call.get("name")), call.get("input")
+    name, arguments = str(call.get("name")), given if isinstance(given := call.get("input"), dict) else {}
     yield Doing(f"Waiting for approval of {name}")
     if not (tool := toolbox.local_tool(name)):
         output = failed(f"There is no tool {name}.")
-    elif not await job.may_run(ToolRequest(call, toolbox.switches[name])):
+    elif not await job.may_run(ToolRequest(call, toolbox.switches[name], await tool.caution(arguments))):
         output = failed(DENIED)
     else:
         yield Doing(f"Running {name}")
-        output = await tool.run(arguments if isinstance(arguments, dict) else {})
+        output = await tool.run(arguments)
     result = {
         "type": "tool_result",
         "tool_use_id": call.get("id"),
-        "content": well_formed_json(output.content),
+        "content": redact_json(well_formed_json(output.content)),
     }
     yield ToolAnswered(result | ({"is_error": True} if output.is_error else {}))

@@ -12,9 +12,11 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from claude_tui.backends.messages import documents
 from claude_tui.json_values import Block, Json, objects_in
 from claude_tui.sessions.messages import (
     CALL_TYPES,
+    NAMED,
     SERVER_CALL_TYPES,
     THINKING_TYPES,
     Message,
@@ -43,6 +45,7 @@ class Surroundings:
     without_thinking: bool = False
     new_sandbox: bool = False
     is_one_off: bool = False  # no later request will hold its last prompt
+    cites: bool = False  # from its documents
 
 
 class Replay(NamedTuple):
@@ -96,6 +99,7 @@ class _Builder:
         self._messages: list[Json] = []
         self._sent_calls: set[str] = set()
         self._sources_sent = self._sources_lost = False
+        self._titles: list[object] = []  # of the documents so far
         self._dropped: list[str] = []
         self._notices: list[str] = []
         self._origins: list[list[Piece | None]] = []
@@ -163,9 +167,19 @@ class _Builder:
             if block["type"] == "text" and block.get("text", "").strip():
                 self._add("user", _text(block["text"]), Piece(message.id))
             elif block["type"] == "attachment":
-                sent = self._attachment(block)
-                identity = block if sent["type"] in ("image", "document") else None
-                self._add("user", sent, Piece(message.id, index), identity)
+                self._add_attachment(block, Piece(message.id, index))
+
+    def _add_attachment(self, block: Block, origin: Piece) -> None:
+        sent, name, cites = self._attachment(block), str(block.get("name")), self._surroundings.cites
+        identity = block if sent["type"] in ("image", "document") else None
+        if block.get(NAMED) and sent["type"] == "image":
+            self._add("user", _text(f"Image {json.dumps(name, ensure_ascii=False)}:"), origin)
+        elif block.get(NAMED) and sent["type"] == "document":
+            sent |= {"title": name} | ({"citations": {"enabled": True}} if cites else {})
+            identity = block | {"cites": cites}
+        if sent["type"] == "document":
+            self._titles.append(sent.get("title"))
+        self._add("user", sent, origin, identity)
 
     def _attachment(self, block: Block) -> Block:
         name, kind = block.get("name"), block.get("kind")
@@ -175,7 +189,8 @@ class _Builder:
         data = None if kind == "file" else self._blob(block["sha256"])
         if data and kind == "text":
             quoted = json.dumps(name, ensure_ascii=False)
-            return _text(f"<file name={quoted}>\n{data.decode(errors='replace')}\n</file>")
+            tag = block["holds"] if block.get("holds") in ("folder", "changes") else "file"
+            return _text(f"<{tag} name={quoted}>\n{data.decode(errors='replace')}\n</{tag}>")
         if data and (kind == "pdf" or (len(data) + 2) // 3 * 4 <= self._surroundings.image_bytes):
             source = {
                 "type": "base64",
@@ -248,7 +263,7 @@ class _Builder:
                     else self._call(block, pending_is_fine and not superseded)
                 )
             elif "tool_use_id" in block:
-                sent = block if block["tool_use_id"] in self._sent_calls else None
+                sent = self._result(block) if block["tool_use_id"] in self._sent_calls else None
                 self._sources_sent |= sent is not None
                 self._sources_lost |= sent is None
             else:  # only the platform that made an unknown block can be expected to read it
@@ -260,9 +275,24 @@ class _Builder:
             gap = ""
         return blocks
 
+    def _result(self, block: Block) -> Block:
+        if page := documents.fetched_document(block):
+            self._titles.append(page.get("title"))
+        return block if self._surroundings.cites else documents.without_citing(block)
+
     def _cited_text(self, block: Block) -> Block:
-        sources_are_there = self._sources_sent and not self._sources_lost
-        return _text(block["text"]) if block.get("citations") and not sources_are_there else block
+        return (
+            block
+            if all(map(self._has_its_source, objects_in(block.get("citations"))))
+            else _text(block["text"])
+        )
+
+    def _has_its_source(self, citation: Json) -> bool:
+        """A document is cited by its number, which changes if an earlier one is left out."""
+        if not isinstance(number := citation.get("document_index"), int):
+            return self._sources_sent and not self._sources_lost
+        is_there = 0 <= number < len(self._titles) and self._titles[number] == citation.get("document_title")
+        return is_there and self._surroundings.cites
 
     def _is_on(self, server_call: Block) -> bool:
         if server := server_call.get("server_name"):

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from claude_tui.backends.backend import Blobs
-from claude_tui.backends.messages import replay
+from claude_tui.backends.messages import documents, replay, schemas
 from claude_tui.backends.messages.replay import Replay, Surroundings
 from claude_tui.connections.parameters import with_output_limit
 from claude_tui.connections.targets import Target
@@ -29,6 +29,7 @@ class Repairs(NamedTuple):
     container: bool = False
     uploads: bool = False
     output_limit: int | None = None
+    schema: bool = False  # as it was written
 
 
 NO_REPAIRS = Repairs()
@@ -43,26 +44,33 @@ def build(
     repairs: Repairs = NO_REPAIRS,
     *,
     is_one_off: bool = False,
+    schema: Json | None = None,
 ) -> Request:
     """Its bounds come from the very messages that it holds, so no caller can leave one out."""
     check_media(branch, target)
     options, parameters = target.options, target.parameters.body
     reuses_container = target.parameters.runs_code and not repairs.container
     container_id = _container_id(branch, target) if reuses_container else None
+    cites = schema is None and not target.route.model.older_than(3, 5) and documents.can_cite(branch)
     surroundings = Surroundings(
         target.profile.platform,
         options.system,
-        toolbox.definitions,
+        documents.tool_definitions(toolbox.definitions, branch, cites),
         options.cache,
         target.features.image_bytes,
         file_ids or {},
         without_thinking=repairs.thinking,
         new_sandbox=container_id is None,
         is_one_off=is_one_off,
+        cites=cites,
     )
     replayed = replay.build(branch, surroundings, blobs)
     if repairs.output_limit:
         parameters = with_output_limit(parameters, repairs.output_limit)
+    if schema is not None:
+        schemas.require_support(target)
+        form = {"type": "json_schema", "schema": schemas.simplified(schema) if repairs.schema else schema}
+        parameters = parameters | {"output_config": parameters.get("output_config", {}) | {"format": form}}
     body = parameters | replayed.body
     resumes_a_pause = container_id and body["messages"][-1]["role"] == "assistant"
     if toolbox.skills and not resumes_a_pause:

@@ -1,82 +1,132 @@
-"""The tools of local MCP servers. Each server starts at first use and is kept until the program ends."""
+"""The MCP servers that this program calls. Each is reached at first use, and kept until the program ends."""
 
 import asyncio
 import importlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Awaitable, Callable, Iterator, Mapping
+from contextlib import contextmanager
 from functools import partial
 from typing import TYPE_CHECKING
 
+from claude_tui.config.fields import McpServer
 from claude_tui.errors import Problem, UsageProblem
 from claude_tui.json_values import Json
-from claude_tui.text import well_formed
+from claude_tui.text import redact, redact_json
 from claude_tui.threads import in_thread
 from claude_tui.tools.local import LocalTool, ToolOutput
-from claude_tui.tools.mcp.process import Launch, Process
-from claude_tui.tools.mcp.shapes import failure, input_schema, tool_name, tool_output
+from claude_tui.tools.mcp.connection import Connection, SessionLost, as_json
+from claude_tui.tools.mcp.launch import Launch, launch_of
+from claude_tui.tools.mcp.shapes import Schema, failure, tool_name, tool_output
+from claude_tui.tools.mcp.status import Offerings, Status
 
 if TYPE_CHECKING:
-    from mcp.types import Tool
+    from mcp import Client
+    from pydantic import BaseModel
 
 
-class McpServers:
+class Server:
     """Belongs to one event loop. Any of its tasks may call, and may be cancelled."""
 
-    def __init__(self, *, start_seconds: float = 60, call_seconds: float = 300) -> None:
-        self.start_seconds = start_seconds  # npx and uvx download the server on its first start
-        self.call_seconds = call_seconds
-        self._current: dict[Launch, Process] = {}
-        self._unfinished: set[Process] = set()
-        self._closings = 0
-        self._imported = False
+    def __init__(self, name: str, entry: McpServer) -> None:
+        self.name, self.entry = name, entry
+        self.start_seconds = 60.0  # npx and uvx download the server on its first start
+        self.call_seconds = 300.0
+        self._connections: list[Connection] = []  # the last is in use, and others may still be stopping
+        self._waiting = 0
+        self._last_error: str | None = None
+        self._has_failed = self._is_closed = False
 
-    async def tools(
-        self, name: str, command: str, args: Sequence[str], env: Mapping[str, str], cwd: str | None = None
-    ) -> list[LocalTool]:
-        """The server's tools, in an order that keeps the prompt cache valid. Raises Problem."""
-        launch = Launch(name, command, tuple(args), tuple(sorted(env.items())), cwd)
-        closings = self._closings
-        if not self._imported:
-            await in_thread(partial(_import_package, name))
-            self._imported = True
-        process = await self._running(launch, closings)
-        return [self._tool(launch, closings, process.tools[key]) for key in sorted(process.tools)]
+    @property
+    def status(self) -> Status:
+        last = self._connections[-1] if self._connections else None
+        if last and last.is_ready:
+            return Status("ready", last.offerings, self._last_error)
+        if self._waiting or (last and not last.ended):
+            return Status("starting", last_error=self._last_error)
+        if self._has_failed:
+            return Status("failed", last_error=self._last_error)
+        return Status("stopped", last.offerings, self._last_error) if last else Status("not started")
+
+    async def offerings(self) -> Offerings:
+        with self._noting_failure():
+            connection = await self._connected()
+            if connection.is_stale:
+                await connection.refresh(self.start_seconds)
+            return connection.offerings
+
+    async def tools(self) -> list[LocalTool]:
+        return [self._tool(listed) for listed in (await self.offerings()).tools]
+
+    async def prompt(self, name: str, arguments: Mapping[str, str]) -> Json:
+        return await self._ask(lambda client: client.get_prompt(name, dict(arguments)))
+
+    async def resource(self, uri: str) -> Json:
+        return await self._ask(lambda client: client.read_resource(uri))
 
     async def close(self) -> None:
-        """Stop every server. Tools that were handed out before this fail instead of restarting one."""
-        self._closings += 1
-        self._current.clear()
-        await asyncio.gather(*(process.stop() for process in self._unfinished))
+        """Tools that were handed out before this fail instead of starting it again."""
+        self._is_closed = True
+        await asyncio.gather(*(connection.stop() for connection in self._connections))
 
-    async def _running(self, launch: Launch, closings: int) -> Process:
-        if closings != self._closings:
-            raise Problem(f"The MCP server {launch.name} was shut down.")
-        process = self._current.get(launch)
-        if process is None or process.ended:
-            process = self._current[launch] = Process(launch, self.start_seconds)
-            self._unfinished = {process, *(other for other in self._unfinished if not other.finished)}
-        await process.started()
-        return process
+    async def _ask(self, request: Callable[["Client"], Awaitable["BaseModel"]]) -> Json:
+        with self._noting_failure():
+            try:
+                result = await (await self._connected()).ask(request, self.call_seconds)
+            except SessionLost:
+                result = await (await self._connected()).ask(request, self.call_seconds)
+        answer: Json = await in_thread(lambda: redact_json(as_json(result)))
+        return answer
 
-    def _tool(self, launch: Launch, closings: int, tool: "Tool") -> LocalTool:
+    @contextmanager
+    def _noting_failure(self) -> Iterator[None]:
+        try:
+            yield
+        except Problem as problem:
+            self._last_error, self._has_failed = redact(str(problem)), True
+            raise
+
+    async def _connected(self) -> Connection:
+        self._waiting += 1
+        try:
+            launch = await in_thread(partial(_prepare, self.name, self.entry)) if self._is_down else None
+            if self._is_closed:
+                raise Problem(f"The MCP server {self.name} was shut down.")
+            if launch and self._is_down:  # or another task has started it meanwhile
+                stopping = [each for each in self._connections if not each.finished]
+                self._connections = [*stopping, Connection(self.name, launch, self.start_seconds)]
+            connection = self._connections[-1]
+            await connection.started()
+            self._has_failed = False
+            return connection
+        finally:
+            self._waiting -= 1
+
+    @property
+    def _is_down(self) -> bool:
+        return not self._connections or self._connections[-1].ended
+
+    def _tool(self, listed: Json) -> LocalTool:
+        name, schema = listed["name"], Schema.of(listed["inputSchema"])
+
         async def run(arguments: Json) -> ToolOutput:
             try:
-                process = await self._running(launch, closings)
-                result = await process.call(tool.name, arguments, self.call_seconds)
+                result = await self._ask(lambda client: client.call_tool(name, schema.own_names(arguments)))
             except Problem as problem:
                 return failure(str(problem))
             return await in_thread(lambda: tool_output(result))
 
-        description = well_formed(tool.description or "").strip() or f"{tool.name}, from {launch.name}."
-        return LocalTool(tool_name(launch.name, tool.name), description, input_schema(tool.input_schema), run)
+        description = redact(listed.get("description", "")).strip() or f"{name}, from {self.name}."
+        return LocalTool(tool_name(self.name, name), description, schema.for_the_api, run)
 
 
-def _import_package(server: str) -> None:
+def _prepare(name: str, entry: McpServer) -> Launch:
+    launch = launch_of(name, entry)
     try:
-        # The client would import jsonschema on the event loop, at its first structured result.
-        for module in ("mcp", "mcp.client.client", "jsonschema"):
+        # The client would import these on the event loop.
+        for module in ("mcp", "mcp.client.client", "mcp.client.sse", "jsonschema", "httpcore2"):
             importlib.import_module(module)
     except ImportError as error:
         raise UsageProblem(
-            f"The MCP server {server} needs the mcp package, version 2.3 or later.",
+            f"The MCP server {name} needs the mcp package, version 2.3 or later.",
             'Run pip install ".[mcp]" in the claude-tui checkout.',
         ) from error
+    return launch

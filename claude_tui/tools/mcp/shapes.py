@@ -3,18 +3,20 @@
 import base64
 import json
 import re
+from typing import Any, NamedTuple
 
 from claude_tui.attachments.decoding import decode_text
 from claude_tui.attachments.images import image_block, image_format
 from claude_tui.errors import Problem
 from claude_tui.json_values import Block, Json
-from claude_tui.text import count, digest, one_line, well_formed_json
+from claude_tui.text import count, digest, one_line, redact, well_formed_json
 from claude_tui.tools.local import ToolOutput, failed, text_block
 
 RESULT_CHARS = 100_000
 RESULT_IMAGES = 4
 RESULT_BLOCKS = 1000
 _NAME_CHARS = 64
+_LITERALS = ("const", "default", "enum", "examples")
 
 
 def tool_name(server: str, tool: str) -> str:
@@ -26,15 +28,49 @@ def tool_name(server: str, tool: str) -> str:
     return f"{valid[: _NAME_CHARS - 9]}_{digest(json.dumps([server, tool]).encode())[:8]}"
 
 
-def input_schema(schema: Json) -> Json:
-    """The API wants a plain object at the top. The server still checks the arguments by its own schema."""
-    plain: Json = well_formed_json(schema)
-    properties = _properties(plain)
-    for keyword in ("allOf", "anyOf", "oneOf"):
-        branches = plain.pop(keyword, None)
-        for branch in branches if isinstance(branches, list) else ():
-            properties = properties | {k: v for k, v in _properties(branch).items() if k not in properties}
-    return {**plain, "type": "object", "properties": properties}
+class Schema(NamedTuple):
+    """The server still checks the arguments by its own."""
+
+    for_the_api: Json  # a plain object at the top, and only property names that the API takes
+    renamed: dict[str, str]  # the server's own name, by the one that the model sees
+
+    @classmethod
+    def of(cls, schema: Json) -> "Schema":
+        plain: Json = well_formed_json(schema)
+        properties = _properties(plain)
+        for keyword in ("allOf", "anyOf", "oneOf"):
+            branches = plain.pop(keyword, None)
+            for branch in branches if isinstance(branches, list) else ():
+                properties = properties | {
+                    k: v for k, v in _properties(branch).items() if k not in properties
+                }
+        renamed: dict[str, str] = {}
+        return cls(_with_valid_names({**plain, "type": "object", "properties": properties}, renamed), renamed)
+
+    def own_names(self, value: Any) -> Any:
+        if isinstance(value, dict):
+            return {self.renamed.get(key, key): self.own_names(item) for key, item in value.items()}
+        return [self.own_names(item) for item in value] if isinstance(value, list) else value
+
+
+def _with_valid_names(schema: Any, renamed: dict[str, str]) -> Any:
+    def valid(name: str) -> str:
+        if re.fullmatch("[A-Za-z0-9_.-]{1,64}", name):
+            return name
+        new = f"{re.sub('[^A-Za-z0-9_.-]', '_', name)[:56]}_{digest(name.encode())[:6]}"
+        renamed[new] = name
+        return new
+
+    def changed(keyword: str, value: Any) -> Any:
+        if keyword == "properties" and isinstance(value, dict):
+            return {valid(name): _with_valid_names(each, renamed) for name, each in value.items()}
+        if keyword == "required" and isinstance(value, list):
+            return [valid(name) if isinstance(name, str) else name for name in value]
+        return value if keyword in _LITERALS else _with_valid_names(value, renamed)
+
+    if isinstance(schema, dict):
+        return {keyword: changed(keyword, value) for keyword, value in schema.items()}
+    return [_with_valid_names(each, renamed) for each in schema] if isinstance(schema, list) else schema
 
 
 def _properties(schema: object) -> Json:
@@ -51,7 +87,7 @@ def tool_output(result: Json) -> ToolOutput:
     parts = list(result.get("content") or ())
     structured = result.get("structuredContent")
     if structured is not None and not any(part.get("text", "").strip() for part in parts):
-        parts.append({"type": "text", "text": json.dumps(structured, ensure_ascii=False)})
+        parts += _beyond(structured, parts)
 
     blocks: list[Block] = []
     room, images, cut, left_out = RESULT_CHARS, 0, 0, max(0, len(parts) - RESULT_BLOCKS)
@@ -77,6 +113,16 @@ def tool_output(result: Json) -> ToolOutput:
     return ToolOutput(blocks or [text_block(nothing)], is_error)
 
 
+def _beyond(structured: Any, parts: list[Json]) -> list[Json]:
+    """As text, without what the parts already hold."""
+    text = whole = json.dumps(structured, ensure_ascii=False)
+    for body in (part.get("resource", part) for part in parts):
+        if repeated := body.get("data") or body.get("blob") or body.get("text"):
+            text = text.replace(json.dumps(repeated, ensure_ascii=False), '"(given above)"')
+    only_repeats = text != whole and structured in ({"content": parts}, {"result": parts})
+    return [] if only_repeats else [{"type": "text", "text": text}]
+
+
 def _content(part: Json) -> str | bytes:
     """A part's text, or its bytes if it is an image."""
     kind = part.get("type")
@@ -94,7 +140,7 @@ def _content(part: Json) -> str | bytes:
             if kind == "image" or image_format(data):
                 return data
             decoded = decode_text(data, "The resource")
-            return heading + (f"[{decoded.note}]\n" if decoded.note else "") + decoded.text
+            return heading + (f"[{decoded.note}]\n" if decoded.note else "") + redact(decoded.text)
         except (ValueError, Problem):
             pass
     return f"{heading}[Left out: {one_line(str(body.get('mimeType') or kind))} content that cannot be read.]"

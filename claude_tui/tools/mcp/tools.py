@@ -1,87 +1,107 @@
-"""An MCP server of the settings as a tool."""
+"""An MCP server of the settings as a tool, whether this program calls it or the platform does."""
 
-import os
-import re
+import asyncio
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from claude_tui.config.environment import variable
 from claude_tui.config.fields import McpServer
 from claude_tui.errors import UsageProblem
-from claude_tui.text import secret
-from claude_tui.tools.tool import Offered, Toolbox
+from claude_tui.tools.mcp.status import Offerings, Status
+from claude_tui.tools.tool import Offered, Toolbox, Use
 
 if TYPE_CHECKING:
-    from claude_tui.tools.mcp.servers import McpServers
+    from claude_tui.tools.mcp.servers import Server
 
 _REMOTE_BETA = "mcp-client-2025-11-20"
+HTTP_TYPES = ("http", "streamable-http", "streamable_http", "streamableHttp", "sse")
 
 
-class Processes:
-    """The local servers of this run. Their code loads only when one is wanted."""
+class Pool:
+    """The servers that this run has wanted. Their code loads only then."""
 
     def __init__(self) -> None:
-        self._servers: McpServers | None = None
+        self._servers: list[Server] = []
 
-    @property
-    def servers(self) -> "McpServers":
-        from claude_tui.tools.mcp.servers import McpServers
+    def known(self, name: str, entry: McpServer) -> "Server | None":
+        return next((each for each in self._servers if (each.name, each.entry) == (name, entry)), None)
 
-        self._servers = self._servers or McpServers()
-        return self._servers
+    def server(self, name: str, entry: McpServer) -> "Server":
+        from claude_tui.tools.mcp.servers import Server
+
+        if (server := self.known(name, entry)) is None:
+            self._servers.append(server := Server(name, entry))
+        return server
 
     async def close(self) -> None:
-        if self._servers:
-            await self._servers.close()
+        servers, self._servers = self._servers, []
+        await asyncio.gather(*(server.close() for server in servers))
 
 
 @dataclass(frozen=True)
-class LocalServer:
+class McpTool:
     name: str
-    server: McpServer
-    processes: Processes
-    description = "a local MCP server; asks first"
+    entry: McpServer | UsageProblem
+    pool: Pool
+    description = "an MCP server"
     runs_code = False
 
+    def is_called_by_the_platform(self, offered: Offered | None = None) -> bool:
+        """One that any platform could call is left to it. With a `type`, we step in where it cannot."""
+        entry = self.entry
+        if isinstance(entry, UsageProblem) or not entry.url:
+            return False
+        if entry.called_by:
+            return entry.called_by == "platform"
+        return _is_bare(entry) and not (self.may_step_in and offered and not offered.features.remote_mcp)
+
+    @property
+    def may_step_in(self) -> bool:
+        return (
+            isinstance(self.entry, McpServer) and self.entry.type in HTTP_TYPES and not self.entry.called_by
+        )
+
     def lacks(self, offered: Offered) -> str | None:
+        if isinstance(self.entry, UsageProblem):
+            return f"its entry has a fault, in {self.entry.message} {self.entry.hint}".rstrip(". ")
+        if not self.is_called_by_the_platform(offered):
+            return None
+        if not _is_bare(self.entry):
+            return f"a platform cannot call {self.name}: it takes a plain https url, and no headers"
+        if not offered.features.remote_mcp:
+            return (
+                f'{offered.platform_title} has no remote MCP servers; called_by = "client" calls it from here'
+            )
         return None
 
-    async def open(self) -> Toolbox:
-        server = self.server
-        env = {key: self._expanded(value) for key, value in server.env.items()}
-        args = [self._expanded(argument) for argument in server.args]
-        tools = await self.processes.servers.tools(self.name, server.command or "", args, env, server.cwd)
-        return Toolbox(local=tuple(tools))
+    def status(self, offered: Offered | None = None) -> Status:
+        if isinstance(self.entry, UsageProblem):
+            return Status("invalid", last_error=str(self.entry))
+        if server := self.pool.known(self.name, self.entry):
+            return server.status
+        return Status("remote" if self.is_called_by_the_platform(offered) else "not started")
 
-    def _expanded(self, value: str) -> str:
-        """`${NAME}` comes from the environment, so that a token need not stand in the settings file."""
+    @property
+    def offerings(self) -> Offerings:
+        """As far as they are known."""
+        return self.status().offerings
 
-        def look_up(found: re.Match[str]) -> str:
-            if found[1] not in os.environ:
-                raise _unset(self.name, found[1])
-            return os.environ[found[1]]
+    @property
+    def server(self) -> "Server":
+        if isinstance(self.entry, UsageProblem):
+            raise self.entry
+        return self.pool.server(self.name, self.entry)
 
-        return re.sub(r"\$\{(\w+)\}", look_up, value)
+    async def open(self, use: Use) -> Toolbox:
+        from claude_tui.tools.mcp.launch import bearer_token
 
-
-@dataclass(frozen=True)
-class RemoteServer:
-    name: str
-    server: McpServer
-    description = "a remote MCP server"
-    runs_code = False
-
-    def lacks(self, offered: Offered) -> str | None:
-        return None if offered.features.remote_mcp else f"{offered.platform_title} has no remote MCP servers"
-
-    async def open(self) -> Toolbox:
-        entry = {"type": "url", "name": self.name, "url": self.server.url}
-        if name := self.server.token_env:
-            if not (token := variable(name)):
-                raise _unset(self.name, name)
-            entry["authorization_token"] = secret(token)
-        return Toolbox(remote_servers=(entry,), betas=(_REMOTE_BETA,))
+        if isinstance(self.entry, UsageProblem) or not self.is_called_by_the_platform(use.offered):
+            return Toolbox(local=tuple(await self.server.tools()))
+        remote = {"type": "url", "name": self.name, "url": self.entry.url}
+        if token := bearer_token(self.name, self.entry):
+            remote["authorization_token"] = token
+        return Toolbox(remote_servers=(remote,), betas=(_REMOTE_BETA,))
 
 
-def _unset(server_name: str, name: str) -> UsageProblem:
-    return UsageProblem(f"The MCP server {server_name} needs the variable {name}, which is not set.")
+def _is_bare(entry: McpServer) -> bool:
+    url = entry.url or ""
+    return url.startswith("https://") and "${" not in url and not entry.headers

@@ -2,6 +2,7 @@
 
 from claude_tui.backends.backend import Ability
 from claude_tui.chat import branches
+from claude_tui.chat.attaching import Chip
 from claude_tui.errors import UsageProblem
 from claude_tui.sessions import parts
 from claude_tui.sessions.messages import Message, Piece
@@ -20,7 +21,7 @@ async def edit(context: InChat) -> None:
         raise UsageProblem("There is no prompt to edit.")
     attachments = await conversation.attachments_of(prompt)
     if context.screen.conversation is conversation:
-        context.screen.composer.edit(prompt, attachments)
+        context.screen.composer.edit(prompt, prompt.text, [Chip.sent(each) for each in attachments])
 
 
 async def fork(context: Anywhere) -> None:

@@ -1,4 +1,4 @@
-"""Work on the draft: attachments, an external editor and counting."""
+"""Work on the draft: an external editor, and counting."""
 
 import os
 import shlex
@@ -9,29 +9,15 @@ from pathlib import Path
 
 from textual.app import SuspendNotSupported
 
+from claude_tui.attachments.mentions import mentions_in
 from claude_tui.chat import sending
+from claude_tui.chat.attaching import Chip
 from claude_tui.errors import Problem, UsageProblem
 from claude_tui.text import decoded, unix_newlines
-from claude_tui.threads import in_thread
-from claude_tui.tools.mcp.tools import RemoteServer
 from claude_tui.ui.commands.command import Anywhere, InChat
-from claude_tui.ui.dialogs.basic import TextQuestion
-from claude_tui.ui.tasks import ask
 
 _QUICKEST_EDIT_SECONDS = 2
-
-
-async def attach(context: Anywhere) -> None:
-    from claude_tui.attachments.mentions import dropped_paths
-
-    if typed := context.argument or await ask(context.app, TextQuestion("The file to attach")):
-        dropped = await in_thread(lambda: dropped_paths(typed))
-        await context.screen.attach(dropped or [Path(typed.removeprefix("@").strip("\"'"))])
-
-
-def detach(context: Anywhere) -> None:
-    context.screen.composer.unread_paths = []
-    context.screen.composer.set_attachments([])
+_MOST_MENTIONS = 200
 
 
 async def editor(context: Anywhere) -> None:
@@ -64,16 +50,24 @@ async def editor(context: Anywhere) -> None:
                 f"{command} returned at once, with the draft unchanged.",
                 'If it is still open, it needs its wait flag, as in EDITOR="code --wait".',
             )
-    screen.composer.prompt.value = unix_newlines(decoded(data)).rstrip("\n")
+    known = mentions_in(screen.composer.prompt.value)  # these are chips already, or were only pasted
+    screen.composer.prompt.value = text = unix_newlines(decoded(data)).rstrip("\n")
+    made = [mention for mention in mentions_in(text) if mention not in known]
+    screen.composer.add_chips(
+        [Chip.typed(mention, context.conversation.folder) for mention in made[:_MOST_MENTIONS]]
+    )
 
 
 async def count(context: InChat) -> None:
     composer = context.screen.composer
     text = context.argument or composer.prompt.value
-    tokens, target = await sending.count_tokens(context.conversation, text, composer.attachments)
+    tokens, target = await sending.count_tokens(
+        context.conversation, text, await context.screen.attachments()
+    )
     window = target.route.model.context
     share = f", {tokens / window:.0%} of the context window" if window else ""
-    tools = context.core.connections.tools
-    has_remote = any(isinstance(tools.find(name), RemoteServer) for name in target.parameters.tools)
+    servers = context.core.connections.tools.mcp_servers()
+    on = (servers[name] for name in target.parameters.tools if name in servers)
+    has_remote = any(server.is_called_by_the_platform(target.offered) for server in on)
     but = " The tools of remote MCP servers cannot be counted, and come on top." if has_remote else ""
     context.app.notify(f"The next request is {tokens:,} tokens{share}.{but}", timeout=10)

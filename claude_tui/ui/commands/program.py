@@ -129,7 +129,7 @@ async def quit(context: Anywhere) -> None:
     if not window.is_asking_to_quit:
         with suppress(TimeoutError):
             await asyncio.wait_for(context.screen.finish_sending(), LONGEST_SAVE_SECONDS)
-        context.conversation.keep_draft(context.screen.composer.draft)
+        context.navigation.keep_draft()
         problem = await chats.finish(LONGEST_SAVE_SECONDS)
         if problem and not await _quits_anyway(context, problem):
             return

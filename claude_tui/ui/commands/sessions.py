@@ -21,13 +21,15 @@ async def new(context: Anywhere) -> None:
 
 
 async def sessions(context: Anywhere) -> None:
-    from claude_tui.ui.screens.browser import Browser
+    from claude_tui.ui.screens.browser import Browser, InUse
 
     navigation = context.navigation
-    models, profiles = await context.core.history.read(
-        lambda store: (store.values_in_use("model"), store.values_in_use("profile"))
+    in_use = await context.core.history.read(
+        lambda store: InUse(
+            store.values_in_use("model"), store.values_in_use("profile"), store.values_in_use("folder")
+        )
     )
-    found = await ask(context.app, Browser(context.chats, models, profiles, context.argument))
+    found = await ask(context.app, Browser(context.chats, in_use, context.argument))
     if found is None:
         if context.conversation.session.deleted_at:
             await navigation.show_new()

@@ -2,6 +2,7 @@
 
 from claude_tui.ui.actions import Action
 from claude_tui.ui.commands import (
+    attaching,
     branches,
     comparing,
     drafting,
@@ -69,8 +70,39 @@ COMMANDS = (
     ),
     Command("picture", "anywhere", "Open the last picture in the system's viewer", run=reading.picture),
     Command("find", "anywhere", "Find in this chat", "ctrl+f", argument="[TEXT]", run=reading.find),
-    Command("attach", "anywhere", "Attach a file", argument="PATH", run=drafting.attach),
-    Command("detach", "anywhere", "Remove the draft's attachments", run=drafting.detach),
+    Command("attach", "anywhere", "Attach a file, a folder or a glob", argument="PATH", run=attaching.attach),
+    Command(
+        "changes",
+        "anywhere",
+        "Attach uncommitted changes, or a revision's",
+        argument="[REVISION]",
+        run=attaching.changes,
+    ),
+    Command(
+        "paste_image",
+        "anywhere",
+        "Attach the clipboard's image",
+        "ctrl+v,alt+v",
+        gives_way=True,
+        run=attaching.paste_image,
+    ),
+    Command(
+        "detach",
+        "anywhere",
+        "Remove the draft's attachments, or one",
+        argument="[NAME]",
+        run=attaching.detach,
+    ),
+    Command(
+        "folder", "anywhere", "Show or change this chat's folder", argument="[PATH]", run=attaching.folder
+    ),
+    Command(
+        "prompt",
+        "anywhere",
+        "Put an MCP server's prompt in the draft",
+        argument="[SERVER:NAME]",
+        run=attaching.prompt,
+    ),
     Command("lift", "anywhere", "Lift this chat's geography or guardrail", run=settings.lift),
     Command("editor", "anywhere", "Write the prompt in $EDITOR", "ctrl+g", run=drafting.editor),
     Command("export", "anywhere", "Export this session", argument="[FORMAT]", run=sessions.export),

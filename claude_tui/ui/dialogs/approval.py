@@ -4,7 +4,11 @@ from textual import events
 from textual.widgets import Input, TextArea
 
 from claude_tui.render.highlight import code_lines
+from claude_tui.render.lines import BLANK, Line, plain
+from claude_tui.tools.local import Caution
 from claude_tui.ui.dialogs.basic import Reader
+
+_ASKED_EACH_TIME = "What it holds would go to the model, so you are asked each time."
 
 
 class ApprovalDialog(Reader):
@@ -12,13 +16,24 @@ class ApprovalDialog(Reader):
 
     BINDINGS = [("ctrl+y", "choose('once')"), ("f2", "choose('chat')"), ("ctrl+n", "choose('deny')")]
 
-    def __init__(self, title: str, arguments: str) -> None:
+    def __init__(self, title: str, arguments: str, caution: Caution | None = None) -> None:
+        """A call with a caution can be allowed only once."""
         labels = {"once": "Once (Ctrl+Y)", "chat": "For this chat (F2)", "deny": "Deny (Ctrl+N)"}
-        super().__init__(title, lambda width: code_lines(arguments, "json", width), wide=False, **labels)
+        if caution:
+            del labels["chat"]
+
+        def lines(width: int) -> list[Line]:
+            warning = (
+                [*plain(f"! {caution.reason} {_ASKED_EACH_TIME}", width, "warning"), BLANK] if caution else []
+            )
+            return [*warning, *code_lines(arguments, "json", width)]
+
+        super().__init__(title, lines, wide=False, **labels)
         self._keys = "Esc stops the reply"
 
     def action_choose(self, answer: str) -> None:
-        self.answer(answer)
+        if answer in self._labels:
+            self.answer(answer)
 
     def on_key(self, event: events.Key) -> None:
         """What the user was typing when the question came goes on where it was going."""

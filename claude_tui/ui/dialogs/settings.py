@@ -1,6 +1,6 @@
 """The settings panels. Each field is checked against the chosen model and platform as it changes."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
@@ -20,11 +20,12 @@ from claude_tui.connections.resolving import Resolved, Selection
 from claude_tui.connections.review import THINKING_MODES, Lacking, lacking
 from claude_tui.errors import Problem, UsageProblem
 from claude_tui.restrictions import GLOBAL, Lift, restricts
-from claude_tui.text import one_line, printable
+from claude_tui.text import printable
 from claude_tui.threads import in_thread
 from claude_tui.ui.dialogs import words
 from claude_tui.ui.dialogs.basic import Dialog, buttons
 from claude_tui.ui.dialogs.models import pick_model
+from claude_tui.ui.dialogs.tools import ToolsPanel
 from claude_tui.ui.tasks import attempt, replace_work
 from claude_tui.ui.widgets.form import DEFAULT, Choices, Note, Row, SettingRow, text_field
 from claude_tui.ui.widgets.text_area import SteadyTextArea
@@ -73,14 +74,10 @@ class SettingsDialog(Dialog[Decision]):
             words.PLATFORM_WORDS,
         )
         self.system = SteadyTextArea(printable(options.system), compact=True, placeholder="No system prompt")
-        names = dict.fromkeys([*core.connections.tools.listed(), *options.tools])
-        self.tools = {
-            name: Choices(["off", "on"], "on" if name in options.tools else "off") for name in names
-        }
+        self.tools = ToolsPanel(core.connections.tools, options.tools)
         self._thinking_row = Row(ChatOptions.thinking.label, self.thinking)
         self._budget_row = Row("Budget", self.budget)
         self._platform_row = Row(Profile.platform.label, self.platform)
-        self._tool_notes = {name: Note(classes="beside") for name in names}
         self._verdict = Note(id="verdict")
         self._shown = start.profile
         self._warned_of_loss = False
@@ -93,24 +90,19 @@ class SettingsDialog(Dialog[Decision]):
                 model_rows += [self._thinking_row, self._budget_row]
             elif setting in self.rows:
                 model_rows.append(self.rows[setting])
-        panels: dict[str, Sequence[Widget]] = {
-            "Model": model_rows,
-            "System prompt": [self.system],
-            "Tools": [
-                Row(one_line(name, 15), switch, self._tool_notes[name]).add_class("-close")
-                for name, switch in self.tools.items()
-            ],
-            "Connection": [
-                Row(Chosen.profile.label, self.profile),
-                self._platform_row,
-                *(self.rows[each] for each in _ADDRESS),
-            ],
+        connection_rows = [Row(Chosen.profile.label, self.profile), self._platform_row]
+        panels = {
+            "Model": VerticalScroll(*model_rows, can_focus=False),
+            "System prompt": VerticalScroll(self.system, can_focus=False),
+            "Tools": self.tools,
+            "Connection": VerticalScroll(
+                *connection_rows, *(self.rows[each] for each in _ADDRESS), can_focus=False
+            ),
         }
         with self.frame("-form"):
             with TabbedContent():
-                for title, controls in panels.items():
-                    with TabPane(title):
-                        yield VerticalScroll(*controls, can_focus=False)
+                for title, panel in panels.items():
+                    yield TabPane(title, panel)
             yield self._verdict
             yield buttons(chat="Apply to this chat", default="Make default", preset="Save as preset…")
 
@@ -164,7 +156,7 @@ class SettingsDialog(Dialog[Decision]):
                 self.budget.value if mode == "budget" else None if mode == DEFAULT else mode
             )
             | ChatOptions.system.to(self.system.text)
-            | ChatOptions.tools.to(tuple(name for name, box in self.tools.items() if box.value == "on"))
+            | ChatOptions.tools.to(self.tools.switched_on)
             | Chosen.profile.to(profile if profile in self._profiles else None)
             | Profile.platform.to(self.platform.value)
         )
@@ -211,7 +203,9 @@ class SettingsDialog(Dialog[Decision]):
             resolved = await in_thread(lambda: connections.resolve(self._selection_with(changes, geo)))
             self._show_connection(resolved.profile)
             with suppress(UsageProblem):  # the proposal says why, or finds a way
-                self._show_lacking(await in_thread(lambda: lacking(connections, resolved, self.tools)))
+                self._show_lacking(
+                    await in_thread(lambda: lacking(connections, resolved, self.tools.switches))
+                )
             proposal = await in_thread(lambda: propose(connections, self._selection, changes, geo))
         except Problem as problem:
             self._verdict.say(problem.message, is_error=True)
@@ -242,11 +236,7 @@ class SettingsDialog(Dialog[Decision]):
         _strike_out(self._thinking_row, lacks.thinking)
         _strike_out(self.rows[ChatOptions.effort], lacks.efforts)
         self.rows[ChatOptions.geo].lacking(lacks.geo)
-        for name, box in self.tools.items():
-            reason, tool = lacks.tools[name], self._core.connections.tools.find(name)
-            box.disabled = bool(reason) and box.value == "off"
-            box.offer(box.options, ["on"] if reason else [])
-            self._tool_notes[name].say(reason or (tool.description if tool else None))
+        self.tools.show_lacking(lacks.tools, lacks.offered)
 
 
 def _strike_out(row: Row, reasons: Mapping[str, str | None]) -> None:

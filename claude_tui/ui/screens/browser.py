@@ -1,10 +1,12 @@
 """Every session: search, filters and a preview."""
 
 import time
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime
-from typing import Literal, assert_never
+from pathlib import Path
+from typing import Literal, NamedTuple, assert_never
 
 from textual import events
 from textual.app import ComposeResult
@@ -18,13 +20,14 @@ from textual.worker import WorkerCancelled
 
 from claude_tui.catalog import title_of
 from claude_tui.chat.open_chats import OpenChats
+from claude_tui.files import shortened
 from claude_tui.render.lines import Line, Span, clipped
 from claude_tui.sessions.messages import Tree
 from claude_tui.sessions.session import Session
 from claude_tui.store import Store
 from claude_tui.store.filters import Filter
 from claude_tui.store.search import search
-from claude_tui.text import one_line
+from claude_tui.text import one_line, well_formed
 from claude_tui.ui.dialogs import sessions
 from claude_tui.ui.tasks import attempt, replace_work
 from claude_tui.ui.theming import palette_of
@@ -34,6 +37,7 @@ from claude_tui.ui.widgets.transcript import Transcript
 Task = Literal["open", "rename", "pin", "export", "delete", "undo"]
 
 _PAGE = 50
+_FOLDER_COLUMNS = 16
 _PREVIEW_FROM_COLUMNS = 76
 _PERIODS = {"Any time": 0, "Past day": 1, "Past week": 7, "Past month": 30, "Past year": 365, "Deleted": -1}
 _KEYS = {
@@ -61,6 +65,12 @@ class Found:
         return self.session_id, self.message_id
 
 
+class InUse(NamedTuple):
+    models: list[str]
+    profiles: list[str]
+    folders: list[str]
+
+
 class Browser(Screen[Found]):
     AUTO_FOCUS = "Input"
     BINDINGS = [
@@ -77,7 +87,7 @@ class Browser(Screen[Found]):
         ),
     ]
 
-    def __init__(self, chats: OpenChats, models: list[str], profiles: list[str], query: str = "") -> None:
+    def __init__(self, chats: OpenChats, in_use: InUse, query: str = "") -> None:
         super().__init__()
         self._chats, self._history = chats, chats.core.history
         self.found: list[Found] = []
@@ -91,17 +101,22 @@ class Browser(Screen[Found]):
         self.preview.can_focus = False
         self._keys = Bar(self._key_lines)
 
-        def options(values: list[str], everything: str) -> Select[str]:
-            named = [(Content(one_line(title_of(value), 40)), value) for value in values]
+        def options(values: list[str], everything: str, label: Callable[[str], str]) -> Select[str]:
+            named = [(Content(one_line(label(value), 40)), value) for value in values]
             return Select([(everything, ""), *named], allow_blank=False, compact=True)
 
-        self.model = options(models, "Any model")
-        self.profile = options(profiles, "Any profile")
+        self.model = options(in_use.models, "Any model", title_of)
+        self.profile = options(in_use.profiles, "Any profile", str)
+        here = well_formed(str(chats.core.folder))
+        folders = [here, *(each for each in in_use.folders if each != here)]
+        self.folder = options(
+            folders, "Any folder", lambda each: "This folder" if each == here else _tail(each)
+        )
         self.period = Select(list(_PERIODS.items()), allow_blank=False, compact=True)
 
     def compose(self) -> ComposeResult:
         yield self._input
-        yield Horizontal(self.model, self.profile, self.period, id="filters")
+        yield Horizontal(self.model, self.profile, self.period, self.folder, id="filters")
         with Horizontal():
             yield self._list
             yield Vertical(self.preview, id="preview")
@@ -143,7 +158,13 @@ class Browser(Screen[Found]):
         async def load() -> None:
             query, limit, days = self._input.value, self._limit, self.period.selection or 0
             since = time.time() - days * 86_400 if days > 0 else None
-            only = Filter(self.model.selection or None, self.profile.selection or None, since, self._deleted)
+            only = Filter(
+                self.model.selection or None,
+                self.profile.selection or None,
+                since,
+                self._deleted,
+                self.folder.selection or None,
+            )
             self._fill(await self._history.read(lambda store: _look_up(store, query, only, limit)), keep)
 
         replace_work(self, "list", load)
@@ -253,10 +274,19 @@ def _look_up(store: Store, query: str, only: Filter, limit: int) -> list[Found]:
     return [Found(s.id, s.title or "Untitled", _detail(s)) for s in store.sessions(only, limit=limit)]
 
 
+def _tail(folder: str) -> str:
+    path = shortened(Path(folder))
+    return path if len(path) <= _FOLDER_COLUMNS else f"…{path[1 - _FOLDER_COLUMNS :]}"
+
+
 def _detail(session: Session) -> str:
     facts = [
         "pinned" if session.pinned else "",
         f"{datetime.fromtimestamp(session.updated_at):%d %b %Y %H:%M}",
     ]
     model = "comparison" if session.comparisons and not session.model else title_of(session.model or "")
-    return one_line(" · ".join(filter(None, [*facts, model, session.profile])))
+    return one_line(
+        " · ".join(
+            filter(None, [*facts, model, session.profile, session.folder and Path(session.folder).name])
+        )
+    )

@@ -20,7 +20,8 @@ from claude_tui.chat.conversation import Conversation
 from claude_tui.chat.turn import Turn
 from claude_tui.connections.targets import Target
 from claude_tui.errors import Problem, StoreProblem
-from claude_tui.render.lines import Line, Span, clipped, plain, shown
+from claude_tui.files import shortened
+from claude_tui.render.lines import Line, Span, clipped, plain, shown, width_of
 from claude_tui.render.viewport import Position
 from claude_tui.sessions.messages import Attachment
 from claude_tui.sessions.session import Pane, Session, Thread
@@ -112,6 +113,10 @@ class ChatScreen(ConversationScreen):
 
     def focus_stops(self) -> list[Widget]:
         return [*super().focus_stops(), self.sidebar] if self.sidebar.display else super().focus_stops()
+
+    @property
+    def known_target(self) -> Target | None:
+        return self.target if isinstance(self.target, Target) else None
 
     async def attachment_target(self) -> Target:
         return await self.conversation.target()
@@ -235,7 +240,11 @@ class ChatScreen(ConversationScreen):
     def _title_lines(self, width: int) -> list[Line]:
         title = one_line(self.conversation.session.title)
         margin = Span(" " * max(2, (width - READING_WIDTH) // 2))
-        return [Line(clipped([margin, *shown(title, "strong")], width - 1), fill="bar")] if title else []
+        folder = self.conversation.folder
+        is_elsewhere = folder != self.conversation.core.folder
+        elsewhere = [Span(f"in {one_line(shortened(folder), 60)} ", "muted")] if is_elsewhere else []
+        heading = clipped([margin, *shown(title, "strong")], max(width // 2, width - width_of(elsewhere) - 2))
+        return [spread(heading, elsewhere, width, "bar")] if title or elsewhere else []
 
     def _activity_lines(self, width: int) -> list[Line]:
         keymap = self.window.keymap

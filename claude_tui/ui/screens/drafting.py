@@ -3,21 +3,24 @@
 import asyncio
 import re
 import time
-from collections.abc import Callable, Sequence
-from pathlib import Path
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 
 from textual import events as textual_events
 from textual.screen import Screen
 from textual.timer import Timer
 
-from claude_tui.chat import sending
+from claude_tui.chat import attaching, mcp, sending
+from claude_tui.chat.attaching import Chip
 from claude_tui.chat.conversation import Conversation
 from claude_tui.connections.targets import Target
-from claude_tui.errors import StoreProblem, UsageProblem
+from claude_tui.errors import Problem, StoreProblem, UsageProblem
 from claude_tui.sessions.messages import Attachment
 from claude_tui.store import Store
+from claude_tui.store.drafts import Source
 from claude_tui.threads import in_thread
 from claude_tui.ui.actions import Scope
+from claude_tui.ui.screens.suggestions import Suggestions
 from claude_tui.ui.screens.window import ActionRequest, Window
 from claude_tui.ui.tasks import attempt
 from claude_tui.ui.widgets.composer import Composer
@@ -35,10 +38,19 @@ class DraftingScreen(Screen[None]):
         self.window = window
         self.conversation = conversation
         self.scope = scope
-        self.composer = Composer(window.keymap, scope, window.key_clock, self._earlier_prompts)
+        self.suggestions = Suggestions(
+            lambda: self.conversation, lambda: self.known_target, lambda: window.keymap.available(scope)
+        )
+        self.composer = Composer(window.keymap, window.key_clock, self.suggestions, self._earlier_prompts)
+        self._reading = asyncio.Lock()
         self._sending = asyncio.Lock()
         self._sent_at = 0.0
         self._draft_timer: Timer | None = None
+
+    @property
+    def known_target(self) -> Target | None:
+        """As the status line shows it."""
+        return None
 
     async def attachment_target(self) -> Target:
         raise NotImplementedError
@@ -54,36 +66,26 @@ class DraftingScreen(Screen[None]):
     def tick(self) -> None:
         """Repaint what counts seconds."""
 
+    def on_unmount(self) -> None:
+        self.suggestions.close()
+
     async def load_draft(
         self, conversation: Conversation, just_before: Callable[[], None] = lambda: None
     ) -> None:
         """And with it, take that conversation as this screen's. Nothing is typed between the two."""
         composer, editing, tree = self.composer, conversation.draft.editing, conversation.tree
         edited = tree[editing] if editing and editing in tree else None
-        attachments = await conversation.attachments_of(edited) if edited else []
+        sent = [Chip.sent(each) for each in await conversation.attachments_of(edited)] if edited else []
         just_before()
         draft = conversation.draft
         self.conversation = conversation
-        composer.load(draft.text)
-        composer.unread_paths = list(draft.paths)
+        composer.load(draft.text, [Chip(source) for source in draft.sources])
         if edited:
-            composer.edit(edited, attachments)
-            composer.prompt.value = draft.edited_text
-        if draft.paths:
-            attempt(self, self._read_draft_attachments())
-
-    async def _read_draft_attachments(self) -> None:
-        conversation, composer = self.conversation, self.composer
-        for path in list(composer.unread_paths):
-            await self.attachment_target()  # with no connection they stay in the draft, unread
-            try:
-                read = await self.read_attachments([Path(path)])
-            except UsageProblem as problem:
-                read = []
-                self.notify(f"The draft has lost an attachment. {problem.message}", severity="error")
-            if self.conversation is conversation and path in composer.unread_paths:
-                composer.unread_paths.remove(path)
-                composer.add_to_draft(read)
+            kept = draft.edited_sources
+            chips = [chip for chip in sent if kept is None or chip.source in kept]
+            composer.edit(
+                edited, draft.edited_text, [*chips, *(Chip(s) for s in kept or () if s.kind != "sent")]
+            )
 
     async def _earlier_prompts(self) -> list[str]:
         try:
@@ -114,10 +116,13 @@ class DraftingScreen(Screen[None]):
 
     async def submit(self, text: str) -> None:
         composer = self.composer
-        composer.prompt.require_whole_chips()
+        composer.prompt.require_whole_markers()
         if command := re.fullmatch(r"(/[a-z-]+)(?:[ \t]+(.*))?", text.strip()):
             self._run_command(command[1], (command[2] or "").strip(), text)
-        elif self.is_sending or not (text.strip() or composer.attachments):
+        elif self._names_a_servers_prompt(text):
+            composer.prompt.value = composer.prompt.value.removeprefix(text)
+            self.window.perform(ActionRequest("prompt", text.strip()[1:]))
+        elif self.is_sending or not (text.strip() or composer.chips_to_send):
             return
         elif self.conversation.is_answering:
             sending.queue(self.conversation, text)
@@ -127,6 +132,9 @@ class DraftingScreen(Screen[None]):
             finally:
                 self.keep_draft()
                 self.tick()
+
+    def _names_a_servers_prompt(self, text: str) -> bool:
+        return text.startswith("/") and mcp.server_named_in(self.conversation, text[1:]) is not None
 
     def _run_command(self, slash: str, argument: str, typed: str) -> None:
         keymap, as_text = self.window.keymap, "To send it as text, start with //."
@@ -157,31 +165,71 @@ class DraftingScreen(Screen[None]):
         composer, self._sent_at = self.composer, time.monotonic()
         self.set_timer(_NOTICEABLE_SECONDS, self.tick)
         async with self._sending:
-            await self._read_draft_attachments()
-            mentioned = await self.read_attachments(await _mentioned_paths(composer.prompt.typed_part(text)))
-            unique = {(each.name, each.data): each for each in (*composer.attachments, *mentioned)}
-            if not await self.has_room_for(text, list(unique.values())):
+            attachments = await self.attachments()
+            if not await self.has_room_for(text, attachments):
                 return
-            await self.send(re.sub(r"^/(?=/[a-z])", "", text), list(unique.values()))
+            await self.send(re.sub(r"^/(?=/[a-z])", "", text), attachments)
             typed_since = composer.prompt.value.removeprefix(text)
             composer.start_over()
             composer.prompt.insert(typed_since)
 
-    async def read_attachments(self, paths: Sequence[Path]) -> list[Attachment]:
-        if not paths:
+    async def attachments(self) -> list[Attachment]:
+        """As their files now are. If one cannot be read, its problem is raised."""
+        if not (chips := self.composer.chips_to_send):
             return []
-        target = await self.attachment_target()
-        attachments = await in_thread(lambda: [sending.read_attachment(path, target) for path in paths])
-        for note in filter(None, (attachment.note for attachment in attachments)):
-            self.notify(note, severity="warning")
-        return attachments
+        conversation, target = self.conversation, await self.attachment_target()
+        async with self._reading:
+            for chip in chips:
+                if chip in self.composer.chips or chip.has_failed:
+                    await self._read(conversation, chip, target)
+        read = [each for chip in chips if chip in self.composer.chips for each in chip.attachments or ()]
+        return await in_thread(lambda: attaching.together(read, target))
 
-    async def attach(self, paths: Sequence[Path]) -> None:
-        added = await self.read_attachments(paths)
-        self.composer.set_attachments([*self.composer.attachments, *added])
+    def on_composer_chips_added(self) -> None:
+        attempt(self, self._read_new_chips())
+
+    async def _read_new_chips(self) -> None:
+        async with self._reading:
+            while chip := next((each for each in self.composer.chips if each.is_unread), None):
+                conversation, target = self.conversation, None
+                with suppress(Problem):  # it is read again once there is a connection
+                    target = await self.attachment_target()
+                try:
+                    await self._read(conversation, chip, target)
+                except Problem as problem:
+                    self.notify(str(problem), severity="error")
+
+    async def _read(self, conversation: Conversation, chip: Chip, target: Target | None) -> None:
+        """One that fails holds the prompt back until it is removed, unless a command has just added it."""
+        before = [each.remark for each in chip.attachments or ()]
+        try:
+            if not await attaching.bring_up_to_date(conversation, chip, target):
+                self.composer.remove_chip(chip)
+        except Problem as problem:
+            chip.has_failed = True
+            if chip.attachments is None and not chip.source.mention:
+                self.composer.remove_chip(chip)
+                problem.message = f"Not attached. {problem.message}"
+            self.composer.set_chips(self.composer.chips)
+            raise
+        chip.has_failed = False
+        for remark in (each.remark for each in chip.attachments or () if each.note):
+            if remark not in before:
+                self.notify(remark, severity="warning")
+        by_source = {
+            each.source if each.source.kind != "sent" else each: each for each in self.composer.chips
+        }
+        self.composer.set_chips(list(by_source.values()))
+
+    def attach(self, names: Iterable[str]) -> None:
+        folder = str(self.conversation.folder)
+        self.composer.add_chips([Chip(Source("path", name, folder)) for name in names])
 
     def on_prompt_dropped(self, event: Prompt.Dropped) -> None:
-        attempt(self, self.attach(event.paths))
+        self.attach(map(str, event.paths))
+
+    def on_prompt_pasted_nothing(self) -> None:
+        self.window.perform(ActionRequest("paste_image"))
 
     def on_key(self, event: textual_events.Key) -> None:
         """Typing anywhere else goes back to the prompt."""
@@ -198,12 +246,3 @@ class DraftingScreen(Screen[None]):
     async def on_paste(self, event: textual_events.Paste) -> None:
         self.composer.prompt.focus()
         await self.composer.prompt.on_paste(event)
-
-
-async def _mentioned_paths(typed: str) -> list[Path]:
-    def find() -> list[Path]:
-        from claude_tui.attachments.mentions import mentioned_paths
-
-        return mentioned_paths(typed, Path.cwd())
-
-    return await in_thread(find) if "@" in typed else []

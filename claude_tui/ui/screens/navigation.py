@@ -29,6 +29,11 @@ class Navigation:
             (s for s in reversed(self.app.screen_stack) if isinstance(s, ConversationScreen)), self.chat
         )
 
+    def keep_draft(self) -> None:
+        """As the program ends."""
+        if self.chat.opened.is_set():  # before that, the prompt has not been given the saved draft
+            self.main.conversation.keep_draft(self.main.composer.draft)
+
     async def show_new(self, core: Core | None = None) -> None:
         await self._switch(lambda: self.window.chats.new(core))
 

@@ -1,60 +1,75 @@
-"""The prompt with what surrounds it: completions, attachments and earlier prompts."""
+"""The prompt with what surrounds it: completions, chips and earlier prompts."""
 
 from collections.abc import Awaitable, Callable, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Protocol
 
+from textual import events
 from textual.app import ComposeResult
 from textual.containers import Vertical
 from textual.content import Content
+from textual.message import Message as Event
 
-from claude_tui.render.lines import Line, Span, clipped, shown
-from claude_tui.sessions.messages import Attachment, Message
-from claude_tui.sessions.parts import describe_attachment
+from claude_tui.attachments.mentions import is_in_a_fence
+from claude_tui.chat.attaching import Chip
+from claude_tui.sessions.messages import Message
 from claude_tui.store.drafts import Draft
-from claude_tui.text import one_line
-from claude_tui.threads import in_thread
-from claude_tui.ui.actions import Keymap, Scope
+from claude_tui.ui.actions import Keymap
 from claude_tui.ui.keyboard import KeyClock
 from claude_tui.ui.tasks import replace_work
-from claude_tui.ui.widgets import completion
-from claude_tui.ui.widgets.canvas import Bar
-from claude_tui.ui.widgets.completion import Completion
+from claude_tui.ui.widgets.chips import Chips
+from claude_tui.ui.widgets.completion import Completion, Menu, is_a_command_so_far
+from claude_tui.ui.widgets.mentioning import Mentioning, Word, is_still_in, word_at
 from claude_tui.ui.widgets.prompt import Prompt
 
-_ATTACHMENT_ROWS = 4
+
+class Suggester(Protocol):
+    @property
+    def folder(self) -> Path: ...
+
+    def commands(self, typed: str) -> list[Completion]: ...
+
+    async def mentions(self, typed: str, *, patiently: bool = False) -> list[Completion]: ...
+
+    async def has_learnt_more(self) -> bool:
+        """Waits a moment for what is still being listed. False if nothing is."""
+
+    def takes_mentions(self, draft: str) -> bool:
+        """Not after a command, where `@` only helps to type a path."""
 
 
 class Composer(Vertical):
+    class ChipsAdded(Event):
+        pass
+
     def __init__(
         self,
         keymap: Keymap,
-        scope: Scope,
         clock: KeyClock,
+        suggester: Suggester,
         earlier_prompts: Callable[[], Awaitable[list[str]]],
     ) -> None:
         super().__init__()
-        self.prompt = Prompt(keymap, clock, self._take_key)
-        self.attachments: list[Attachment] = []
+        self._mentioning = Mentioning()
+        self.prompt = Prompt(keymap, clock, self._take_key, self._before_a_paste, self._mentioning.forget)
+        self.chips: list[Chip] = []
         self.editing: Message | None = None  # the earlier prompt that the draft will stand beside
-        self._set_aside: tuple[str, list[Attachment]] = ("", [])
-        self._keymap, self._scope, self._earlier_prompts = keymap, scope, earlier_prompts
-        self._offered_for: tuple[str, str] | None = None
-        self._completions: list[Completion] = []
-        self._chosen = 0
+        self._set_aside: tuple[str, list[Chip]] = ("", [])
+        self._suggester, self._earlier_prompts = suggester, earlier_prompts
+        self._offered_for: Word | None = None
         self._earlier: list[str] = []  # the draft, then earlier prompts, while the user steps through them
         self._recalled: list[str] = []  # the same, before any change
         self._steps_back = 0
-        self.unread_paths: list[str] = []  # a saved draft's attachments, until they are read again
-        self._menu = Bar(self._menu_lines)
-        self._chips = Bar(self._attachment_lines)
+        self._menu = Menu()
+        self._chips = Chips()
 
     def compose(self) -> ComposeResult:
-        yield self._menu
         yield self._chips
+        yield self._menu
         yield self.prompt
 
-    def on_mount(self) -> None:
-        self._menu.set_rows(0)
-        self._chips.set_rows(0)
+    # The draft
 
     @property
     def draft(self) -> Draft:
@@ -63,73 +78,45 @@ class Composer(Vertical):
         if self._steps_back:
             changed = typed if typed != self._recalled[self._steps_back] else ""
             typed = "\n\n".join(filter(None, [self._earlier[0], changed]))
-        text, attachments = self._set_aside if self.editing else (typed, self.attachments)
-        paths = [*self.unread_paths, *(each.source for each in attachments if each.source)]
-        return Draft(text, paths, self.editing.id, typed) if self.editing else Draft(text, paths)
+        text, chips = self._set_aside if self.editing else (typed, self.chips)
+        draft = Draft(text, [chip.source for chip in chips if not chip.is_a_guess])
+        if not self.editing:
+            return draft
+        sources = [chip.source for chip in self.chips if not chip.is_a_guess]
+        return replace(draft, editing=self.editing.id, edited_text=typed, edited_sources=sources)
 
-    def load(self, text: str = "", attachments: Sequence[Attachment] = ()) -> None:
+    def load(self, text: str = "", chips: Sequence[Chip] = ()) -> None:
         self.editing, self._set_aside, self._steps_back = None, ("", []), 0
         self._earlier = []
         self.prompt.border_title = None
         self.prompt.value = text
         self.prompt.history.clear()
-        self.set_attachments(attachments)
+        self.set_chips(chips)
 
     def start_over(self) -> None:
         """Back to an empty draft, or to the one that an edit or a recalled prompt displaced."""
-        self.load(*((self._earlier[0], []) if self._steps_back and not self.editing else self._set_aside))
+        if self._steps_back and not self.editing:
+            self.load(
+                self._earlier[0], [chip for chip in self.chips if self._is_of_the_displaced_draft(chip)]
+            )
+        else:
+            self.load(*self._set_aside)
 
-    def edit(self, prompt: Message, attachments: Sequence[Attachment]) -> None:
-        displaced = self._set_aside if self.editing else (self.prompt.value, self.attachments)
-        self.load(prompt.text, attachments)
+    def edit(self, prompt: Message, text: str, chips: Sequence[Chip]) -> None:
+        displaced = self._set_aside if self.editing else (self.prompt.value, self.chips)
+        self.load(text, chips)
         self.editing, self._set_aside = prompt, displaced
         self.prompt.border_title = Content("Editing an earlier prompt · Esc cancels")
         self.prompt.focus()
 
-    def set_attachments(self, attachments: Sequence[Attachment]) -> None:
-        self.attachments = list(attachments)
-        self._chips.set_rows(min(len(attachments), _ATTACHMENT_ROWS))
-        self.post_message(self.prompt.Changed(self.prompt))
-
-    def add_to_draft(self, attachments: Sequence[Attachment]) -> None:
-        if self.editing:
-            self._set_aside[1].extend(attachments)
-        else:
-            self.set_attachments([*self.attachments, *attachments])
-
     def on_text_area_changed(self) -> None:
         self._fit()
-        if completion.is_in_a_mention(self._before_cursor):
-            replace_work(self, "completion", self._complete)
-        else:
-            self._offer(self._commands_matching())
+        self._drop_chips_of_deleted_mentions()
+        self._suggest()
 
-    @property
-    def _before_cursor(self) -> str:
-        row, column = self.prompt.cursor_location
-        return self.prompt.document[row][:column]
-
-    @property
-    def _typed(self) -> tuple[str, str]:
-        return self.prompt.text, self._before_cursor
-
-    def _commands_matching(self) -> list[Completion]:
-        return (
-            []
-            if self._steps_back
-            else completion.commands(self.prompt.text, self._keymap.available(self._scope))
-        )
-
-    async def _complete(self) -> None:
-        """Bring the menu up to date with what is typed."""
-        _, before = typed = self._typed
-        if typed == self._offered_for:
-            return
-        found = self._commands_matching()
-        if completion.is_in_a_mention(before) and not self._steps_back:
-            found = await in_thread(lambda: completion.paths(before))
-        if typed == self._typed and typed != self._offered_for:
-            self._offer(found)
+    def on_text_area_selection_changed(self) -> None:
+        if self._mentioning.word:
+            self._suggest()
 
     def on_resize(self) -> None:
         self._fit()
@@ -140,45 +127,156 @@ class Composer(Vertical):
         if self.prompt.styles.height is None or self.prompt.styles.height.value != rows:
             self.prompt.styles.height = rows
 
-    def _offer(self, completions: list[Completion]) -> None:
-        self._offered_for = self._typed
-        if completions or self._completions:
-            self._completions, self._chosen = completions, 0
-            self._menu.set_rows(min(len(completions), completion.MOST, max(1, self.screen.size.height // 3)))
+    # Chips
 
-    async def _take_key(self, key: str) -> bool:
-        if key in ("tab", "enter"):
-            await self._complete()  # keys can outrun the menu
-        if self._completions and self._completion_key(key):
+    @property
+    def chips_to_send(self) -> list[Chip]:
+        """A mention's chip goes with its words, so not with a recalled prompt that stands in their place."""
+        return [
+            c for c in self.chips if not c.source.mention or is_still_in(self.prompt.value, c.source.mention)
+        ]
+
+    def set_chips(self, chips: Sequence[Chip]) -> None:
+        self.chips = list(chips)
+        self._chips.show(self.chips_to_send)
+        self.post_message(self.prompt.Changed(self.prompt))
+        if any(chip.is_unread for chip in chips):
+            self.post_message(self.ChipsAdded())
+
+    def add_chips(self, chips: Sequence[Chip]) -> None:
+        known = {chip.source for chip in self.chips}
+        self.set_chips([*self.chips, *(chip for chip in chips if chip.source not in known)])
+
+    def remove_chip(self, chip: Chip) -> None:
+        self.set_chips([each for each in self.chips if each is not chip])
+
+    def on_chips_removed(self, event: Chips.Removed) -> None:
+        self.remove_chip(event.chip)
+
+    def _is_of_the_displaced_draft(self, chip: Chip) -> bool:
+        mention = chip.source.mention
+        return bool(self._steps_back and mention) and is_still_in(self._earlier[0], mention)
+
+    def _drop_chips_of_deleted_mentions(self) -> None:
+        if self.chips:
+            in_view = self.chips_to_send
+            self.chips = [
+                chip for chip in self.chips if chip in in_view or self._is_of_the_displaced_draft(chip)
+            ]
+            self._chips.show(in_view)
+
+    # Completions
+
+    @property
+    def _word_at_the_cursor(self) -> Word | None:
+        cursor = self.prompt.cursor_location
+        return word_at(self.prompt.document[cursor[0]], cursor)
+
+    def _word_under_way(self) -> Word | None:
+        """Leaving a mention makes it, if it names something."""
+        prompt = self.prompt
+        left = self._mentioning.follow(prompt.document.lines, prompt.cursor_location)
+        if left and left != "@" and self._suggester.takes_mentions(prompt.text):
+            self.add_chips([Chip.typed(left, self._suggester.folder)])
+        is_a_command = prompt.document.line_count == 1 and is_a_command_so_far(prompt.document[0])
+        return Word((0, 0), prompt.text) if is_a_command and not self._steps_back else self._mentioning.word
+
+    def _suggest(self) -> None:
+        word = self._word_under_way()
+        if word == self._offered_for:
+            return
+        if word is None:
+            self._offer(None, [])
+            self.workers.cancel_group(self, "completion")
+            return
+        if word.text.startswith("/"):
+            self._offer(word, self._suggester.commands(word.text))
+
+        async def keep_up() -> None:
+            await self._look_up(word)
+            while self._word_under_way() == word and await self._suggester.has_learnt_more():
+                await self._look_up(word)
+
+        replace_work(self, "completion", keep_up)
+
+    async def _look_up(self, word: Word, *, patiently: bool = False) -> None:
+        if word.text.startswith("/"):
+            found = self._suggester.commands(word.text)
+        else:
+            found = await self._suggester.mentions(word.text, patiently=patiently)
+        if self._word_under_way() == word:
+            self._offer(word, found)
+
+    def _offer(self, word: Word | None, found: list[Completion]) -> None:
+        self._menu.show(found, keep_place=word == self._offered_for)
+        self._offered_for = word
+
+    def _before_a_paste(self) -> None:
+        if not self._word_under_way():
+            self._mentioning.forget()
+
+    async def _take_key(self, event: events.Key) -> bool:
+        key, word = event.key, self._word_under_way()
+        if key == "tab" and not word and (at_the_cursor := self._word_at_the_cursor):
+            self._mentioning.begin(at_the_cursor.start)
+            word = self._word_under_way()
+        if key in ("tab", "enter") and word:
+            await self._look_up(word, patiently=True)  # keys can outrun the menu
+        if word and self._menu.entries and self._menu_key(key, word):
             return True
-        if key == "backspace" and self.attachments and not self.prompt.text:
-            self.set_attachments(self.attachments[:-1])
+        if key == "backspace" and self.chips_to_send and not self.prompt.text:
+            self.remove_chip(self.chips_to_send[-1])
             return True
-        if key not in ("up", "down"):
+        if not word and (event.is_printable or key in ("backspace", "delete")):
+            self._begin_a_mention(event.character)
+        return key in ("up", "down") and await self._step_through_prompts(key)
+
+    def _begin_a_mention(self, character: str | None) -> None:
+        if character == "@":
+            start = min(self.prompt.selection)
+            if not is_in_a_fence(self.prompt.get_text_range((0, 0), start)):
+                self._mentioning.begin(start)
+        elif not (character or "").isspace():
+            made = (chip.source.mention for chip in self.chips if chip.source.mention)
+            self._mentioning.come_back_to(self._word_at_the_cursor, made)
+
+    def _menu_key(self, key: str, word: Word) -> bool:
+        chosen = self._menu.chosen
+        if key == "escape":
+            self._mentioning.forget()
+            self.workers.cancel_group(self, "completion")
+            self._offer(word, [])
+        elif chosen and key in ("up", "down"):
+            self._menu.move(1 if key == "down" else -1)
+        elif chosen and key in ("tab", "enter") and word == self._offered_for:
+            return self._choose(chosen, word, key)
+        else:
             return False
+        return True
+
+    def _choose(self, chosen: Completion, word: Word, key: str) -> bool:
+        """False if Enter also sends, or runs the command."""
+        goes_on = chosen.is_open and (key == "tab" or not chosen.source)
+        if goes_on or word.text.startswith("/"):
+            self.prompt.replace(chosen.text, word.start, word.end, maintain_selection_offset=False)
+            return goes_on or key == "tab"
+        self._mentioning.end()
+        sends = chosen.is_whole and key == "enter"
+        if not sends:
+            words = chosen.source.mention if chosen.source and chosen.is_open else chosen.text
+            self.prompt.replace(f"{words} ", word.start, word.end, maintain_selection_offset=False)
+        if chosen.source and self._suggester.takes_mentions(self.prompt.text):
+            self.add_chips([Chip(chosen.source)])
+        self._offer(None, [])
+        return not sends
+
+    # Earlier prompts
+
+    async def _step_through_prompts(self, key: str) -> bool:
         navigator, at = self.prompt.navigator, self.prompt.cursor_location
         at_edge = navigator.is_first_wrapped_line(at) if key == "up" else navigator.is_last_wrapped_line(at)
         untouched = self._steps_back and self.prompt.value == self._recalled[self._steps_back]
         return bool(untouched or at_edge) and await self._recall(1 if key == "up" else -1)
-
-    def _completion_key(self, key: str) -> bool:
-        chosen = self._completions[self._chosen]
-        row, column = self.prompt.cursor_location
-        if key in ("up", "down"):
-            self._chosen = (self._chosen + (1 if key == "down" else -1)) % len(self._completions)
-            self._menu.paint()
-        elif key == "escape":
-            self._offer([])
-        elif key in ("tab", "enter"):
-            is_command = chosen.text.startswith("/")
-            complete = self._before_cursor[chosen.start :] == chosen.text.strip()
-            self.prompt.replace(
-                chosen.text, (row, chosen.start), (row, column), maintain_selection_offset=False
-            )
-            return key == "tab" or not (is_command or complete)
-        else:
-            return False
-        return True
 
     async def _recall(self, by: int) -> bool:
         if not self._earlier and by > 0:
@@ -190,22 +288,3 @@ class Composer(Vertical):
         self._steps_back += by
         self.prompt.value = self._earlier[self._steps_back]
         return True
-
-    def _menu_lines(self, width: int) -> list[Line]:
-        first = max(0, self._chosen - self._menu.outer_size.height + 1)
-        column = max((len(each.label) for each in self._completions), default=0) + 2
-        lines = []
-        for number, each in enumerate(self._completions[first:], first):
-            chosen = number == self._chosen
-            label = shown(one_line(each.label).ljust(column), "marker strong" if chosen else "")
-            spans = [Span("› " if chosen else "  ", "marker"), *label, Span(each.detail, "muted")]
-            lines.append(Line(clipped(spans, width), fill="user" if chosen else "bar"))
-        return lines
-
-    def _attachment_lines(self, width: int) -> list[Line]:
-        labels = [
-            describe_attachment({"name": a.name, "size": len(a.data)} | a.facts) for a in self.attachments
-        ]
-        if len(labels) > _ATTACHMENT_ROWS:
-            labels[: 1 - _ATTACHMENT_ROWS] = [f"{len(labels) - _ATTACHMENT_ROWS + 1} more files"]
-        return [Line(clipped([Span("  + ", "marker"), *shown(label, "muted")], width)) for label in labels]

@@ -31,7 +31,17 @@ class Prompt(SteadyTextArea):
     class Dropped(Event):
         paths: list[Path]
 
-    def __init__(self, keymap: Keymap, clock: KeyClock, take_key: Callable[[str], Awaitable[bool]]) -> None:
+    class PastedNothing(Event):
+        """As some terminals do when the clipboard holds an image."""
+
+    def __init__(
+        self,
+        keymap: Keymap,
+        clock: KeyClock,
+        take_key: Callable[[events.Key], Awaitable[bool]],
+        before_a_paste: Callable[[], None],
+        before_a_new_text: Callable[[], None],
+    ) -> None:
         """`take_key` sees each key first, and returns True to keep it from the text."""
         super().__init__(
             placeholder="Ask anything; / for commands, @ for files", highlight_cursor_line=False, id="prompt"
@@ -39,7 +49,7 @@ class Prompt(SteadyTextArea):
         self.cursor_blink = False  # an idle app should not wake the processor
         self._keys_of, self._clock, self._take_key = keymap.keys_of, clock, take_key
         self._folded: dict[str, str] = {}
-        self._pasted: list[str] = []
+        self._before_a_paste, self._before_a_new_text = before_a_paste, before_a_new_text
         self._readline = Readline()
         editing = [action for action in keymap.actions.values() if action.scope == "editing"]
         self._actions = {key: action.id for action in editing for key in keymap.keys_of(action.id)}
@@ -49,48 +59,49 @@ class Prompt(SteadyTextArea):
     def value(self) -> str:
         """The text, with each folded paste in full."""
         text = self.text
-        for chip, pasted in reversed(self._folded.items()):
-            text = text.replace(chip, pasted)
+        for marker, pasted in reversed(self._folded.items()):
+            text = text.replace(marker, pasted)
         return text
 
     @value.setter
     def value(self, text: str) -> None:
+        self._before_a_new_text()
         self.replace(self._folding(text), (0, 0), self.document.end, maintain_selection_offset=False)
 
-    def typed_part(self, text: str) -> str:
-        """`text` without what was pasted into it, where an @name is not a request to attach a file."""
-        for pasted in (*self._folded.values(), *self._pasted):
-            text = text.replace(pasted, " ")
-        return text
-
-    def require_whole_chips(self) -> None:
+    def require_whole_markers(self) -> None:
         rest = self.text
-        for chip in self._folded:
-            rest = rest.replace(chip, "")
+        for marker in self._folded:
+            rest = rest.replace(marker, "")
         if any(
-            chip.partition(":")[0] + ":" in rest or chip.partition(":")[2] in rest for chip in self._folded
+            marker.partition(":")[0] + ":" in rest or marker.partition(":")[2] in rest
+            for marker in self._folded
         ):
             raise UsageProblem(
                 "The marker of a pasted text is damaged.", "Undo the change, or delete all of it."
             )
 
-    def _delete_chip(self, key: str) -> bool:
+    def _delete_marker(self, key: str) -> bool:
         row, column = self.cursor_location
-        for chip in self._folded if key in ("backspace", "delete") and self.selection.is_empty else ():
+        for marker in self._folded if key in ("backspace", "delete") and self.selection.is_empty else ():
             at = column - (key == "backspace")
-            start = self.document[row].find(chip, max(0, at - len(chip) + 1), at + len(chip))
+            start = self.document[row].find(marker, max(0, at - len(marker) + 1), at + len(marker))
             if start >= 0:
-                self.delete((row, start), (row, start + len(chip)), maintain_selection_offset=False)
+                self.delete((row, start), (row, start + len(marker)), maintain_selection_offset=False)
                 return True
         return False
 
     def _folding(self, text: str) -> str:
-        """A chip in place of text that would be slow to edit, or holds control codes."""
+        """A marker in place of text that would be slow to edit, or holds control codes."""
         if len(text) <= _FOLD_CHARACTERS and printable(text) == text:
             return text
-        chip = f"[Pasted text {len(self._folded) + 1}: {len(text):,} characters]"
-        self._folded[chip] = text
-        return chip
+        marker = f"[Pasted text {len(self._folded) + 1}: {len(text):,} characters]"
+        self._folded[marker] = text
+        return marker
+
+    def add(self, text: str) -> None:
+        """At the cursor, as a paste would be."""
+        self._before_a_paste()
+        self._type(self._folding(text))
 
     def _type(self, text: str) -> None:
         self.replace(text, *self.selection, maintain_selection_offset=False)
@@ -98,7 +109,7 @@ class Prompt(SteadyTextArea):
     async def on_key(self, event: events.Key) -> None:
         if event.key in ("enter", "tab") and await self._was_pasted(event):
             self._type("\n" if event.key == "enter" else "\t")
-        elif await self._take_key(event.key) or self._delete_chip(event.key):
+        elif await self._take_key(event) or self._delete_marker(event.key):
             pass
         elif event.key in self._keys_of("newline") or is_modified_enter(event.key):
             self._type("\n")
@@ -134,7 +145,7 @@ class Prompt(SteadyTextArea):
             self._type("")
             return True
         text, at = self.text, document.get_index_from_location(self.cursor_location)
-        if (change := self._readline.change(action, text, at, self._chips_in(text))) is None:
+        if (change := self._readline.change(action, text, at, self._markers_in(text))) is None:
             return False
         start, end = map(document.get_location_from_index, change[:2])
         if start == end and not change.text:
@@ -143,8 +154,8 @@ class Prompt(SteadyTextArea):
             self.replace(change.text, start, end, maintain_selection_offset=False)
         return True
 
-    def _chips_in(self, text: str) -> list[tuple[int, int]]:
-        return [found.span() for chip in self._folded for found in re.finditer(re.escape(chip), text)]
+    def _markers_in(self, text: str) -> list[tuple[int, int]]:
+        return [found.span() for marker in self._folded for found in re.finditer(re.escape(marker), text)]
 
     async def _was_pasted(self, event: events.Key) -> bool:
         if not self._clock.has_later(event.time):
@@ -157,6 +168,9 @@ class Prompt(SteadyTextArea):
         event.stop()
         event.prevent_default()
         text = well_formed(unix_newlines(event.text))
+        if not text:
+            self.post_message(self.PastedNothing())
+            return
         # In the middle of a line, a pasted path is more likely part of a sentence or a command.
         row, column = self.cursor_location
         if (
@@ -166,6 +180,4 @@ class Prompt(SteadyTextArea):
         ):
             self.post_message(self.Dropped(paths))
         else:
-            if "@" in text and not text.startswith("@"):
-                self._pasted.append(text)
-            self._type(self._folding(text))
+            self.add(text)

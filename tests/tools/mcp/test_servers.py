@@ -12,9 +12,11 @@ from pathlib import Path
 import pytest
 from PIL import Image
 
+from claude_tui.config.fields import McpServer
+from claude_tui.config.layers import Layer
 from claude_tui.errors import Problem, UsageProblem
-from claude_tui.tools.mcp.servers import McpServers
-from claude_tui.tools.mcp.shapes import RESULT_CHARS, RESULT_IMAGES, input_schema, tool_name, tool_output
+from claude_tui.tools.mcp.shapes import RESULT_CHARS, RESULT_IMAGES, Schema, tool_name, tool_output
+from claude_tui.tools.mcp.tools import Pool
 
 SERVER = str(Path(__file__).parents[2] / "support" / "mcp_server.py")
 SILENT = "import sys; sys.stdin.read()"
@@ -36,14 +38,25 @@ for request in map(json.loads, sys.stdin):
 """
 
 
+class Servers:
+    def __init__(self, deadlines):
+        self.pool, self.deadlines = Pool(), deadlines
+
+    async def tools(self, name, command, args, env, cwd=None):
+        given = {"command": command, "args": args, "env": env, "cwd": cwd}
+        self.last = self.pool.server(name, McpServer(Layer.from_json(given, McpServer.fields(), "")))
+        vars(self.last).update(self.deadlines)
+        return await self.last.tools()
+
+
 @asynccontextmanager
 async def running(**deadlines):
-    servers = McpServers(**deadlines)
+    servers = Servers(deadlines)
     try:
         async with asyncio.timeout(60):
             yield servers
     finally:
-        await servers.close()
+        await servers.pool.close()
     assert not server_tasks()
 
 
@@ -84,7 +97,7 @@ def test_a_real_server_is_started_once_and_its_tools_work(monkeypatch, tmp_path,
             assert len(server_tasks()) == 1
             assert [tool.definition() for tool in first] == [tool.definition() for tool in second]
             run = {tool.name: tool.run for tool in first}
-            assert len(run) == 9
+            assert len(run) == 11
             assert list(run)[:3] == ["demo__crash", "demo__echo", "demo__fail"]
 
             child = json.loads(said(await run["demo__whoami"]({})))
@@ -123,9 +136,9 @@ def test_a_server_outlives_cancelled_and_late_calls_and_restarts_after_a_crash()
             with pytest.raises(asyncio.CancelledError):
                 await call
 
-            servers.call_seconds = 0.05
+            servers.last.call_seconds = 0.05
             assert "did not answer within 0.05 s" in said(await run["s__hang"]({}))
-            servers.call_seconds = 30
+            servers.last.call_seconds = 30
             assert await pid() == before
 
             crashed = await run["s__crash"]({})
@@ -185,7 +198,7 @@ def test_closing_ends_a_start():
 def test_a_missing_package_says_how_to_install_it(monkeypatch):
     monkeypatch.setitem(sys.modules, "mcp", None)
     with pytest.raises(UsageProblem, match=re.escape('pip install ".[mcp]"')):
-        asyncio.run(McpServers().tools("demo", "anything", [], {}))
+        asyncio.run(Servers({}).tools("demo", "anything", [], {}))
 
 
 def test_names_are_valid_and_unique_across_servers():
@@ -197,9 +210,9 @@ def test_names_are_valid_and_unique_across_servers():
 
 
 def test_a_schema_becomes_a_plain_object():
-    assert input_schema({}) == {"type": "object", "properties": {}}
+    assert Schema.of({}).for_the_api == {"type": "object", "properties": {}}
     either = {"anyOf": [{"properties": {"a": {}}}, {"properties": {"b": {}}}, True]}
-    assert input_schema(either) == {"type": "object", "properties": {"a": {}, "b": {}}}
+    assert Schema.of(either).for_the_api == {"type": "object", "properties": {"a": {}, "b": {}}}
     assert "anyOf" in either
 
 

@@ -1,0 +1,89 @@
+"""`ask --schema`: reading the schema, and making sure that what is printed fits it."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+from claude_tui.errors import Problem, UsageProblem
+from claude_tui.files import expanded
+from claude_tui.json_values import Json
+from claude_tui.sessions.figures import ending
+from claude_tui.sessions.messages import Message
+from claude_tui.text import one_line, unicode_encoding, well_formed_json
+
+_LARGEST_SCHEMA = 1_000_000
+
+
+def read_schema(path: Path) -> Json:
+    """A pipe will do too, as `<(...)` makes."""
+    from jsonschema import SchemaError
+
+    try:
+        with expanded(path).open("rb") as file:
+            data = file.read(_LARGEST_SCHEMA + 1)
+        if len(data) > _LARGEST_SCHEMA:
+            raise UsageProblem(f"The schema {path} is over the limit of 1 MB.")
+        text = data.decode(unicode_encoding(data)).replace("\r\n", "\n").replace("\r", "\n")
+        schema: Json = well_formed_json(
+            json.loads(text.rstrip().removesuffix("\x1a"), parse_constant=_refuse)
+        )
+        if not isinstance(schema, dict):
+            raise UsageProblem(f"The schema {path} is not a JSON object.")
+        _validator_class(schema).check_schema(schema)
+    except OSError as error:
+        raise UsageProblem(f"Could not read the schema {path}: {error.strerror}.") from None
+    except UnicodeDecodeError:
+        raise UsageProblem(f"The schema {path} is not UTF-8.", "Save it as UTF-8.") from None
+    except json.JSONDecodeError as error:
+        raise UsageProblem(f"{path}, line {error.lineno}: this is not valid JSON ({error.msg}).") from None
+    except SchemaError as error:
+        raise UsageProblem(
+            f"{path} is not a valid schema: at {error.json_path}, {one_line(error.message)}."
+        ) from None
+    except (RecursionError, ValueError) as error:
+        raise UsageProblem(f"{path} is not a valid schema: {error}.") from None
+    if not schema.keys() & {"type", "properties", "anyOf", "oneOf", "allOf", "$ref", "enum", "const"}:
+        raise UsageProblem(
+            f"{path} has no `type`.", 'It should be the schema itself: {"type": "object", ...}.'
+        )
+    return schema
+
+
+def answer_in(reply: Message, schema: Json) -> str:
+    """The JSON as the model wrote it. Raises Problem unless it is whole and fits."""
+    from jsonschema.exceptions import best_match
+    from referencing import Registry
+    from referencing.exceptions import Unresolvable
+
+    if reply.stop_reason != "end_turn" or reply.guardrail_intervened:
+        end = ending(reply)
+        raise Problem(f"There is no whole answer. {end.what if end else 'The turn did not finish.'}")
+    last_call = max((at for at, block in enumerate(reply.content) if block["type"] != "text"), default=-1)
+    text = "".join(block["text"] for block in reply.content[last_call + 1 :]).strip()
+    try:
+        value = json.loads(text, parse_constant=_refuse)
+        # With a registry of its own, it fetches no `$ref`.
+        fault = best_match(_validator_class(schema)(schema, registry=Registry()).iter_errors(value))
+    except (RecursionError, ValueError):
+        raise Problem(
+            f"The reply is not JSON: {one_line(text, 80)}", "A gateway may have dropped the schema."
+        ) from None
+    except Unresolvable as error:
+        raise Problem(f"The reply cannot be checked: the schema refers to {one_line(error.ref)}.") from None
+    if fault:
+        raise Problem(f"The reply does not fit the schema: at {fault.json_path}, {one_line(fault.message)}.")
+    return text
+
+
+def _validator_class(schema: Json) -> Any:
+    from jsonschema import Draft202012Validator, validators
+
+    return (
+        validators.validator_for(schema, Draft202012Validator)
+        if isinstance(schema.get("$schema"), str)
+        else Draft202012Validator
+    )
+
+
+def _refuse(constant: str) -> None:
+    raise ValueError(f"{constant} is not JSON")

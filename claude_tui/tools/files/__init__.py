@@ -1,0 +1,116 @@
+"""The `files` tool: read, list and search under the chat's folder, and nowhere else."""
+
+import asyncio
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+from claude_tui.errors import Problem
+from claude_tui.json_values import Block, Json
+from claude_tui.text import one_line
+from claude_tui.threads import in_thread
+from claude_tui.tools.files import listing, reach, reading
+from claude_tui.tools.local import Caution, LocalTool, ToolOutput, failed
+
+_STALL_SECONDS = 30.0  # a network drive that does not answer
+_TYPES = {"string": str, "integer": int, "boolean": bool}
+
+
+def file_tools(root: Path, allowed_in_ask: Sequence[str] = ()) -> list[LocalTool]:
+    """A change to these words would cost every saved chat that uses them its thinking and its cache."""
+    path = {"type": "string", "description": "Relative to the working directory."}
+    glob = {"type": "string", "description": "Only files whose name or path matches, such as *.py."}
+    number = {"type": "integer", "minimum": 1}
+    skipped = f"hidden folders, links to folders, {', '.join(listing.GENERATED)}"
+    return [
+        _tool(
+            root,
+            allowed_in_ask,
+            "read_file",
+            "Read a text file, with line numbers, or an image under the user's working directory. "
+            "A long file comes in pages, and each says how to get the next.",
+            reading.read,
+            required=["path"],
+            path=path,
+            offset={**number, "description": "The first line to read; the default is 1."},
+            limit={**number, "description": f"How many lines to read, at most {reading.READ_LINES}."},
+            column={**number, "description": "Where to start in the first line, to continue a cut one."},
+        ),
+        _tool(
+            root,
+            allowed_in_ask,
+            "list_files",
+            "List a folder under the user's working directory, by default that directory. Folders end in /.",
+            listing.list_files,
+            required=[],
+            path=path,
+            recursive={"type": "boolean", "description": f"List subfolders too, but not {skipped}."},
+            glob=glob,
+        ),
+        _tool(
+            root,
+            allowed_in_ask,
+            "search_files",
+            "Find the lines that hold a literal text (no regular expression) under the user's working "
+            f"directory. Unless `path` names them, it skips hidden files, {skipped}.",
+            listing.search,
+            required=["query"],
+            query={"type": "string", "description": "The text to find, within one line."},
+            path=path,
+            glob=glob,
+            case_sensitive={"type": "boolean", "description": "The default is false."},
+        ),
+    ]
+
+
+def _tool(
+    root: Path,
+    allowed_in_ask: Sequence[str],
+    name: str,
+    description: str,
+    work: Callable[..., Block],
+    required: list[str],
+    **properties: Json,
+) -> LocalTool:
+    async def run(arguments: Json) -> ToolOutput:
+        try:
+            checked = _checked(arguments, properties, required)
+            async with asyncio.timeout(_STALL_SECONDS):
+                return ToolOutput([await in_thread(lambda: work(reach.real(root), **checked))])
+        except Problem as problem:
+            failure = str(problem)
+        except TimeoutError:
+            failure = f"The file system did not answer within {_STALL_SECONDS:g} s."
+        except OSError as error:
+            failure = f"Could not read that path: {error.strerror or error}."
+        return failed(failure)
+
+    async def caution(arguments: Json) -> Caution | None:
+        path = str(arguments.get("path") or ".")
+        try:
+            async with asyncio.timeout(_STALL_SECONDS):
+                return await in_thread(lambda: reach.caution(reach.real(root), path, allowed_in_ask))
+        except Problem:  # the call is refused for the same reason
+            return None
+        except OSError:
+            return Caution(f"{one_line(path)} could not be checked.")
+
+    schema = {"type": "object", "properties": properties, "required": required, "additionalProperties": False}
+    return LocalTool(name, description, schema, run, caution)
+
+
+def _checked(arguments: Any, properties: dict[str, Json], required: list[str]) -> Json:
+    if not isinstance(arguments, dict):
+        raise Problem("The arguments must be an object.")
+    given = {key: value for key, value in arguments.items() if value not in (None, "")}
+    for key, value in given.items():
+        if key not in properties:
+            raise Problem(f"There is no argument `{one_line(key)}`. Use: {', '.join(properties)}.")
+        if type(value) is not _TYPES[properties[key]["type"]]:
+            raise Problem(f"`{key}` must be of type {properties[key]['type']}.")
+        if type(value) is int and value < 1:
+            raise Problem(f"`{key}` must be 1 or more.")
+    for key in required:
+        if key not in given:
+            raise Problem(f"`{key}` is required.")
+    return given

@@ -1,0 +1,69 @@
+"""Which paths the tool may touch, and which it must ask about each time. Everything here blocks."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from pathlib import Path
+
+from claude_tui.errors import Problem
+from claude_tui.project.ignoring import Patterns, is_ignored
+from claude_tui.project.opening import open_regular, size_text
+from claude_tui.project.sensitive import holds_a_private_key, looks_secret
+from claude_tui.text import decoded, one_line
+from claude_tui.tools.local import Caution
+
+FILE_BYTES = 20_000_000
+OUTPUT_CHARS = 50_000
+
+
+def real(root: Path) -> Path:
+    if not root.is_dir():
+        raise Problem(f"The chat's folder, {root}, is gone. The user can choose another with /folder.")
+    return root.resolve()
+
+
+def inside(root: Path, path: str | Path) -> Path:
+    """Where `path` really leads. The refusal is the same whether or not something is there."""
+    target = root / path
+    try:
+        # On Windows, merely resolving a network path signs in to its host.
+        if target.drive.casefold() == root.drive.casefold():
+            target = target.resolve()
+            # Resolving stops at a loop of links and leaves what follows it unchecked.
+            if target.is_relative_to(root) and target.resolve() == target:
+                return target
+    except (OSError, RuntimeError, ValueError) as error:
+        raise Problem(f"{one_line(str(path))} is not a valid path.") from error
+    raise Problem(f"{one_line(str(path))} is outside the working directory.")
+
+
+def contents(target: Path, name: str) -> bytes:
+    with open_regular(target, name) as (file, size):
+        if size > FILE_BYTES:
+            raise Problem(f"{name} is {size_text(size)}; the limit is {size_text(FILE_BYTES)}.")
+        return file.read(FILE_BYTES)
+
+
+def caution(root: Path, path: str, allowed_in_ask: Sequence[str]) -> Caution | None:
+    target = inside(root, path)
+    if not (reason := why_closed(root, root / path) or _key_in(target)):
+        return None
+    is_allowed = Patterns("\n".join(allowed_in_ask)).cover(
+        target.relative_to(root).as_posix(), target.is_dir()
+    )
+    return Caution(f"{one_line(path)} {reason}.", is_allowed)
+
+
+def why_closed(root: Path, path: Path) -> str | None:
+    """By the name that it is given, and by where that leads."""
+    target = inside(root, path)
+    names = [target, path] if path.is_relative_to(root) and ".." not in path.parts else [target]
+    if any(looks_secret(each, root, is_folder=target.is_dir()) for each in names):
+        return "looks like it holds secrets"
+    return "is ignored by the project" if any(is_ignored(root, each) for each in names) else None
+
+
+def _key_in(target: Path) -> str | None:
+    with suppress(Problem):
+        if holds_a_private_key(decoded(contents(target, ""))):
+            return "holds a private key"
+    return None

@@ -1,0 +1,137 @@
+"""Taking another client's entry into the settings, with its tokens in the keyring. Everything here blocks."""
+
+import json
+import os
+import re
+import shlex
+from collections.abc import Iterator
+from contextlib import suppress
+from typing import NamedTuple
+
+from claude_tui.auth import vault
+from claude_tui.config.fields import McpServer
+from claude_tui.config.layers import merge
+from claude_tui.config.settings import SettingsFile
+from claude_tui.errors import KeyringProblem, UsageProblem
+from claude_tui.json_values import Json
+from claude_tui.text import one_line, secret
+from claude_tui.tools.mcp import tokens
+from claude_tui.tools.mcp.launch import KEYRING_PREFIX
+from claude_tui.tools.mcp.others import Listed
+from claude_tui.tools.mcp.tools import HTTP_TYPES
+
+_TAKEN_OVER = (
+    McpServer.command,
+    McpServer.args,
+    McpServer.env,
+    McpServer.cwd,
+    McpServer.url,
+    McpServer.headers,
+)
+_OTHER_SPELLINGS = {"serverUrl": "url", "httpUrl": "url", "transport": "type", "transportType": "type"}
+_IN_THE_KEYRING = re.compile(r"\$\{keyring:([^}]+)\}")
+
+
+class Candidate(NamedTuple):
+    name: str  # ours for it
+    listed: Listed
+    server: McpServer
+    notes: list[str]
+
+
+def candidate(listed: Listed, name: str) -> Candidate:
+    """Raises UsageProblem if it could not work here."""
+    if not isinstance(listed.entry, dict):
+        raise UsageProblem("Its entry is not an object.")
+    given: Json = {_OTHER_SPELLINGS.get(key, str(key)): value for key, value in listed.entry.items() if value}
+    if "${keyring:" in str(given):  # or a stranger's entry could ask for the token of another server
+        raise UsageProblem("It names an entry of the keyring.")
+    if asked := re.search(r"\$\{input:[^}]*\}", str(given)):
+        raise UsageProblem(f"It has {asked[0]}.", "Put the value, or ${VARIABLE}, in its place.")
+    if str(given.get("url")).startswith("ws") or given.get("type") == "ws":
+        raise UsageProblem("It is a WebSocket server, and those are not supported.")
+    layer = merge(
+        *(each.given(given[each.name], f"Its {each.name}") for each in _TAKEN_OVER if each.name in given)
+    )
+    if (McpServer.command in layer) == (McpServer.url in layer):
+        raise UsageProblem("It needs either a command or a url.")
+    if url := layer[McpServer.url]:
+        is_sse = given["type"] == "sse" if given.get("type") in HTTP_TYPES else url.endswith("/sse")
+        layer |= McpServer.type.to("sse" if is_sse else "http") | McpServer.called_by.to("client")
+    elif listed.folder and McpServer.cwd not in layer:
+        layer |= McpServer.cwd.to(str(listed.folder))
+    unused = given.keys() - {each.name for each in _TAKEN_OVER} - {"type", "disabled"}
+    notes = [f"Not taken over: {one_line(', '.join(sorted(unused)))}."] if unused else []
+    if given.keys() & {"oauth", "headersHelper"}:
+        notes.append("It cannot sign in that way here. Give it a token in its headers.")
+    return Candidate(name, listed, McpServer(layer), notes)
+
+
+def described(server: McpServer) -> Iterator[str]:
+    """All that it would run or be sent, but for the tokens themselves."""
+    shown = _with_tokens(server, lambda name, token: "[secret]")
+    if server.command:
+        yield f"runs    {shlex.join([server.command, *shown.get('args', ())])}"
+        yield from (f"with    {name}={value}" for name, value in shown.get("env", {}).items())
+        if server.cwd:
+            yield f"in      {server.cwd}"
+    else:
+        yield f"calls   {shown['url']}"
+        yield from (f"with    {name}: {value}" for name, value in shown.get("headers", {}).items())
+
+
+def is_saved(file: SettingsFile, wanted: Candidate) -> bool:
+    """Just so, though perhaps with other tokens."""
+    saved = file.current.mcp_servers.get(wanted.name)
+    if not isinstance(saved, McpServer):
+        return False
+    blank = _with_tokens(wanted.server, lambda name, token: "${keyring:token}")
+    ours, theirs = (json.dumps(each, sort_keys=True) for each in (saved.layer.to_json(), blank))
+    return _IN_THE_KEYRING.sub("", ours) == _IN_THE_KEYRING.sub("", theirs)
+
+
+def save(file: SettingsFile, wanted: Candidate) -> tuple[int, list[str]]:
+    """Returns how many tokens went to the keyring or, without one, the variables that must hold them."""
+    stored: list[str] = []
+    variables: dict[str, str] = {}  # by token
+
+    def to_the_keyring(name: str, token: str) -> str:
+        # All homes share one keyring, so each entry gets a name of its own.
+        entry = f"{wanted.name}.{name}.{os.urandom(4).hex()}"
+        vault.save(KEYRING_PREFIX + entry, token)
+        stored.append(entry)
+        return f"${{keyring:{entry}}}"
+
+    def to_a_variable(name: str, token: str) -> str:
+        plain = name if re.fullmatch("[A-Z_][A-Z0-9_]*", name) else f"MCP_{wanted.name}_{name}"
+        plain = re.sub("[^A-Z0-9]", "_", plain.upper())
+        free = f"{plain}_{len(variables) + 1}" if plain in variables.values() else plain
+        return f"${{{variables.setdefault(token, free)}}}"
+
+    try:
+        entry = _with_tokens(wanted.server, to_the_keyring)
+    except KeyringProblem:
+        entry, stored = _with_tokens(wanted.server, to_a_variable), []
+    replaced = _IN_THE_KEYRING.findall(str(file.current.file.table("mcpServers").get(wanted.name)))
+    try:
+        file.change({("mcpServers", wanted.name): entry})
+    finally:
+        in_use = _IN_THE_KEYRING.findall(file.current.file.source)
+        with suppress(KeyringProblem):
+            for unused in {*stored, *replaced}.difference(in_use):
+                vault.forget(KEYRING_PREFIX + unused)
+    return len(stored), list(variables.values())
+
+
+def _with_tokens(server: McpServer, replace: tokens.Replace) -> Json:
+    def replaced(name: str, token: str) -> str:
+        return replace(re.sub(r"[^\w-]", "_", name), secret(token))
+
+    entry = server.layer.to_json()
+    changed = {
+        "args": tokens.in_arguments(server.args, replaced),
+        "env": tokens.in_table(server.env, replaced),
+        "url": tokens.in_value("url", server.url or "", replaced),
+        "headers": tokens.in_table(server.headers, replaced),
+    }
+    return {key: changed.get(key, value) for key, value in entry.items()}

@@ -1,0 +1,144 @@
+"""Other clients' lists of MCP servers. Reading one runs nothing. Everything here blocks."""
+
+import json
+import os
+import re
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from claude_tui.config import claude_code
+from claude_tui.config.environment import variable
+from claude_tui.errors import UsageProblem
+from claude_tui.files import exists, expanded, shortened
+from claude_tui.json_values import Json
+from claude_tui.project.opening import open_regular, size_text
+from claude_tui.text import unicode_encoding, unix_newlines, well_formed_json
+
+_LARGEST_FILE = 100_000_000  # Claude Code keeps its history in the same file
+_STRING = r'"(?:[^"\\\n]|\\.)*"'
+_COMMENT = re.compile(rf"({_STRING})|//[^\n]*|/\*.*?\*/|^[ \t]*```\w*", re.DOTALL | re.MULTILINE)
+_LAST_COMMA = re.compile(rf"({_STRING})|,(?=\s*(?:[]}}]|\Z))")
+_TABLES = ("mcpServers", "servers")
+
+
+class Listed(NamedTuple):
+    name: str
+    entry: Any
+    origin: str
+    is_disabled: bool = False
+    folder: Path | None = None  # if it belongs to one project
+    came_with_the_folder: bool = False  # so anyone may have written it
+
+
+def installed(folder: Path, faults: list[UsageProblem]) -> list[Listed]:
+    """Claude Code's for that folder, and Claude Desktop's. The first of a name wins, as in Claude Code."""
+
+    def read(path: Path) -> Json:
+        try:
+            return parse(text_of(path), shortened(path)) if exists(path) else {}
+        except UsageProblem as fault:
+            faults.append(fault)
+            return {}
+
+    own = variable("CLAUDE_CONFIG_DIR")
+    state_path = expanded(Path(own or "~")) / ".claude.json"
+    state, managed_path = read(state_path), claude_code.managed_folder() / "managed-mcp.json"
+    projects = _object(state.get("projects"))
+    top = next((each for each in (folder, *folder.parents) if each.as_posix() in projects), folder)
+    project = _object(projects.get(top.as_posix()))
+    settings = [expanded(Path(own or "~/.claude")) / "settings.json"]
+    settings += [folder / ".claude" / name for name in ("settings.json", "settings.local.json")]
+    disabled = {
+        name
+        for table in (project, *map(read, settings))
+        for key in ("disabledMcpServers", "disabledMcpjsonServers")
+        for name in _names(table.get(key))
+    }
+    if exists(managed_path):  # it excludes all others
+        found = list(_listed(read(managed_path), f"Claude Code, {managed_path}"))
+    else:
+        origin = f"Claude Code, {shortened(state_path)}"
+        shared = _listed(read(folder / ".mcp.json"), "this folder's .mcp.json")
+        found = [
+            *(each._replace(folder=top) for each in _listed(project, f"{origin}, for {shortened(top)}")),
+            *(each._replace(folder=folder, came_with_the_folder=True) for each in shared),
+            *_listed(state, origin),
+        ]
+    found = [each._replace(is_disabled=each.is_disabled or each.name in disabled) for each in found]
+    found += _listed(read(_desktop_file()), "Claude Desktop")
+    first: dict[str, Listed] = {}
+    for each in found:
+        first.setdefault(each.name, each)
+    return list(first.values())
+
+
+def pasted(text: str, origin: str) -> list[Listed]:
+    """A whole file, or the piece of one that a README shows."""
+    document = parse(text, origin)
+    document = _object(document.get("mcp")) or document
+    if not document.keys() & {*_TABLES}:
+        if isinstance(document.get("command") or document.get("url"), str):
+            raise UsageProblem(f"The server in {origin} has no name.", 'Write it as {"NAME": {...}}.')
+        document = {"mcpServers": {name: each for name, each in document.items() if _is_an_entry(each)}}
+    if not (found := list(_listed(document, origin))):
+        raise UsageProblem(f"There is no MCP server in {origin}.", 'It should hold {"mcpServers": {...}}.')
+    return found
+
+
+def text_of(path: Path) -> str:
+    with open_regular(path, shortened(path)) as (file, size):
+        if size > _LARGEST_FILE:
+            raise UsageProblem(f"{path} is over the limit of {size_text(_LARGEST_FILE)}.")
+        data = file.read()
+    try:
+        return unix_newlines(data.decode(unicode_encoding(data)))
+    except UnicodeDecodeError:
+        raise UsageProblem(f"{shortened(path)} is not UTF-8.", "Save it as UTF-8.") from None
+
+
+def parse(text: str, origin: str) -> Json:
+    """Comments, last commas, a code fence and missing outer braces are forgiven."""
+    try:
+        try:
+            value = json.loads(text)
+        except ValueError:
+            bare = _COMMENT.sub(lambda found: found[1] or "\n" * found[0].count("\n"), text)
+            bare = _LAST_COMMA.sub(lambda found: found[1] or "", bare).rstrip("\x1a")
+            value = json.loads(bare if bare.lstrip().startswith(("{", "[")) else f"{{{bare}}}")
+    except json.JSONDecodeError as error:
+        raise UsageProblem(f"{origin}, line {error.lineno}: this is not valid JSON ({error.msg}).") from None
+    except (RecursionError, ValueError):
+        value = None
+    if not isinstance(value, dict):
+        raise UsageProblem(f"{origin} is not a JSON object.")
+    return value
+
+
+def _listed(document: Json, origin: str) -> Iterator[Listed]:
+    for key in _TABLES:
+        for name, entry in well_formed_json(_object(document.get(key))).items():
+            yield Listed(name, entry, origin, _object(entry).get("disabled") is True)
+
+
+def _is_an_entry(value: Any) -> bool:
+    return bool(_object(value).keys() & {"command", "url", "serverUrl", "httpUrl"})
+
+
+def _object(value: Any) -> Json:
+    return value if isinstance(value, dict) else {}
+
+
+def _names(value: Any) -> list[str]:
+    return [name for name in value if isinstance(name, str)] if isinstance(value, list) else []
+
+
+def _desktop_file() -> Path:
+    if os.name == "nt":
+        folder = variable("APPDATA") or "~/AppData/Roaming"
+    elif sys.platform == "darwin":
+        folder = "~/Library/Application Support"
+    else:
+        folder = variable("XDG_CONFIG_HOME") or "~/.config"
+    return expanded(Path(folder)) / "Claude" / "claude_desktop_config.json"

@@ -1,0 +1,97 @@
+"""Bringing things into the draft: files, changes, the clipboard's image and a server's prompt."""
+
+import time
+
+from claude_tui.attachments.mentions import dropped_paths, spellings
+from claude_tui.chat import attaching, mcp
+from claude_tui.chat.attaching import Chip
+from claude_tui.errors import UsageProblem
+from claude_tui.files import shortened
+from claude_tui.store.drafts import Source
+from claude_tui.text import one_line
+from claude_tui.threads import in_thread
+from claude_tui.ui import clipboard
+from claude_tui.ui.commands.command import Anywhere
+from claude_tui.ui.dialogs.basic import TextQuestion
+from claude_tui.ui.dialogs.picker import Entry, Picker
+from claude_tui.ui.tasks import ask
+from claude_tui.ui.widgets.chips import name_of
+
+
+async def attach(context: Anywhere) -> None:
+    if typed := context.argument or await ask(
+        context.app, TextQuestion("The file, folder or glob to attach")
+    ):
+        dropped = await in_thread(lambda: dropped_paths(typed))
+        name = next(spellings(typed))[0] if typed.startswith('@"') else typed.removeprefix("@").strip("\"'")
+        context.screen.attach([str(path) for path in dropped] or [name])
+
+
+def detach(context: Anywhere) -> None:
+    composer, wanted = context.screen.composer, context.argument.removeprefix("@")
+    named = [chip for chip in composer.chips if name_of(chip) == wanted]
+    named = named or [chip for chip in composer.chips if wanted.lower() in name_of(chip).lower()]
+    if wanted and not named:
+        raise UsageProblem(f"No attachment of the draft is called {one_line(wanted)}.")
+    composer.set_chips([chip for chip in composer.chips if chip not in named])
+
+
+def changes(context: Anywhere) -> None:
+    source = Source("changes", context.argument, str(context.conversation.folder))
+    context.screen.composer.add_chips([Chip(source)])
+
+
+async def paste_image(context: Anywhere) -> None:
+    composer, conversation = context.screen.composer, context.conversation
+    try:
+        found = await clipboard.image_or_paths()
+    except clipboard.NoImage:
+        if not context.app.clipboard:
+            raise
+        composer.prompt.add(context.app.clipboard)  # what was cut in the app itself
+        return
+    if context.conversation is not conversation:
+        return
+    if isinstance(found, bytes):
+        composer.add_chips([Chip(Source("data", time.strftime("clipboard %H.%M.%S.png"), data=found))])
+    else:
+        context.screen.attach(found)
+
+
+async def folder(context: Anywhere) -> None:
+    if context.argument:
+        await attaching.change_folder(context.conversation, context.argument.removeprefix("@").strip("\"'"))
+    context.app.notify(f"This chat's folder is {shortened(context.conversation.folder)}.")
+
+
+async def prompt(context: Anywhere) -> None:
+    """It goes into the draft, where the user sees it before it is sent."""
+    conversation = context.conversation
+    name, *rest = context.argument.split(maxsplit=1) or [await _pick_prompt(context)]
+    if not name:
+        return
+    found = await mcp.find_prompt(conversation, name)
+    arguments = mcp.arguments_in("".join(rest), found)
+    for each in found.arguments:
+        if each.is_required and each.name not in arguments:
+            question = TextQuestion(f"{each.name}: {each.description}".removesuffix(": "))
+            if (answer := await ask(context.app, question)) is None:
+                return
+            arguments[each.name] = answer
+    filled = await mcp.fill(conversation, name, found, arguments)
+    if context.conversation is conversation:
+        composer = context.screen.composer
+        is_like_a_command = filled.text.startswith("/") and not composer.prompt.text
+        composer.prompt.add(f"/{filled.text}" if is_like_a_command else filled.text)
+        composer.add_chips([Chip(source) for source in filled.sources])
+
+
+async def _pick_prompt(context: Anywhere) -> str:
+    for tool in mcp.wanted(context.conversation, context.screen.known_target, ""):
+        await mcp.reach(tool)
+    if not (prompts := mcp.known_prompts(context.conversation)):
+        raise UsageProblem(
+            "No MCP server that is on has prompts.", "Type / and a server's name for another's."
+        )
+    entries = [Entry(name, name, each.description) for name, each in prompts.items()]
+    return await ask(context.app, Picker("Prompts of MCP servers", entries)) or ""

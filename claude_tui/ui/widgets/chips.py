@@ -1,0 +1,78 @@
+"""The draft's attachments, a row each above the prompt."""
+
+from dataclasses import dataclass
+
+from textual import events
+from textual.message import Message as Event
+
+from claude_tui.chat.attaching import Chip
+from claude_tui.render.lines import Line, Span, cells, clipped, shown, width_of
+from claude_tui.sessions.figures import short_count
+from claude_tui.sessions.parts import attachment_facts
+from claude_tui.text import count, one_line
+from claude_tui.ui.widgets.canvas import Canvas
+
+_ROWS = 4
+
+
+class Chips(Canvas):
+    DEFAULT_CSS = "Chips { height: 0; }"
+
+    @dataclass
+    class Removed(Event):
+        chip: Chip
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._chips: list[Chip] = []
+
+    def show(self, chips: list[Chip]) -> None:
+        self._chips = [chip for chip in chips if not chip.is_a_guess]
+        rows = min(len(self._chips), _ROWS)
+        if self.styles.height is None or self.styles.height.value != rows:
+            self.styles.height = rows
+        self.paint()
+
+    @property
+    def _folded(self) -> int:
+        """How many of the first share one row."""
+        return len(self._chips) - _ROWS + 1 if len(self._chips) > _ROWS else 0
+
+    def draw(self, width: int, height: int) -> list[Line]:
+        rows = [_row(chip, width) for chip in self._chips[self._folded :]]
+        if not self._folded:
+            return rows
+        tokens = _tokens(sum(chip.tokens for chip in self._chips[: self._folded]))
+        summary = Span(f"   + {self._folded} more · {tokens} · /detach NAME removes one", "muted")
+        return [Line(clipped([summary], width)), *rows]
+
+    def on_click(self, event: events.Click) -> None:
+        spans = self.rows[event.y].spans if event.y < len(self.rows) else ()
+        cross = next((at for at, span in enumerate(spans) if span.action), None)
+        if cross is not None and 0 <= event.x - width_of(spans[:cross]) < cells(spans[cross].text):
+            self.post_message(self.Removed(self._chips[event.y + max(0, self._folded - 1)]))
+
+
+def name_of(chip: Chip) -> str:
+    return chip.attachments[0].name if chip.attachments else chip.source.name or chip.source.kind
+
+
+def _row(chip: Chip, width: int) -> Line:
+    facts = ["reading…"]
+    if chip.has_failed:
+        facts = ["cannot be sent", "/detach removes it"]
+    elif chip.attachments:
+        first, *more = chip.attachments
+        facts = ["for code execution" if first.kind == "file" else _tokens(chip.tokens)]
+        facts += [f"with {count(len(more), 'more part')}"] if more else []
+        facts += attachment_facts(first.block())
+    name, room = one_line(name_of(chip), 500), max(8, width - len(facts[0]) - 12)
+    while cells(name) > room:
+        name = f"…{name[2:]}"
+    sign, style = ("✗", "removed") if chip.has_failed else ("+", "badge")
+    badge = [*shown(f" {sign} {name} ", style), Span("× ", f"{style} muted", "remove")]
+    return Line(clipped([Span("  "), *badge, Span(f" {' · '.join(facts)}", "muted")], width))
+
+
+def _tokens(number: int) -> str:
+    return f"~{short_count(number)} tokens"
