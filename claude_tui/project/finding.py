@@ -9,7 +9,7 @@ from concurrent.futures import Future
 from contextlib import suppress
 from itertools import accumulate, islice
 from pathlib import Path
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from claude_tui import threads
 from claude_tui.project.ignoring import rules_in
@@ -19,6 +19,7 @@ from claude_tui.text import printable
 MOST_PATHS = 500_000
 _SHEET = 2000  # a search holds the interpreter for one sheet at a time, so keys are echoed between two
 _CANDIDATES = 200  # of each kind of match, the shallowest
+_SEARCHES_KEPT = 1000
 _LEAST_REST_SECONDS = 0.5
 _REST_FOR_A_SECOND_OF_LISTING = 10
 
@@ -49,6 +50,52 @@ class _Sheet(NamedTuple):
         folded = [fold(path) for path in paths]
         return cls(paths, _Lines([path[_name_start(path) :] for path in folded]), _Lines(folded))
 
+    def matching(self, pattern: re.Pattern[str], in_names: bool) -> list[str]:
+        lines = self.folded_names if in_names else self.folded_paths
+        return [self.paths[number] for number in lines.matching(pattern)]
+
+
+class _Way(NamedTuple):
+    """A way in which typed letters can match."""
+
+    spelling: Literal["start", "together", "apart"]
+    in_names: bool
+
+    def pattern(self, wanted: str) -> re.Pattern[str]:
+        if self.spelling == "apart":
+            return re.compile("\n" + "".join(f"[^{each}\n]*+{each}" for each in map(re.escape, wanted)))
+        return re.compile(("\n" if self.spelling == "start" else "") + re.escape(wanted) + ".*")
+
+
+_BEST_WAY_FIRST = (
+    _Way("start", in_names=True),
+    _Way("together", in_names=True),
+    _Way("together", in_names=False),
+    _Way("apart", in_names=True),
+    _Way("apart", in_names=False),
+)
+
+
+class _List:
+    """A further letter only narrows, so its search goes on where that for the letters before it stopped."""
+
+    def __init__(self) -> None:
+        self.sheets: list[_Sheet] = []
+        self._searches: dict[tuple[_Way, str], tuple[list[str], int]] = {}  # the hits, in so many sheets
+
+    def matching(self, way: _Way, wanted: str) -> list[str]:
+        earlier = (self._searches.get((way, wanted[:end])) for end in range(len(wanted), 0, -1))
+        hits, searched = next(filter(None, earlier), ([], 0))
+        pattern = way.pattern(wanted)
+        hits = _Sheet.of(hits).matching(pattern, way.in_names)
+        while len(hits) < _CANDIDATES and searched < len(self.sheets):
+            hits += self.sheets[searched].matching(pattern, way.in_names)
+            searched += 1
+        if len(self._searches) > _SEARCHES_KEPT:
+            self._searches = {}
+        self._searches[way, wanted] = hits, searched
+        return hits[:_CANDIDATES]
+
 
 class Finder:
     """Over all that a folder does not ignore. It lists them in the background, and answers meanwhile."""
@@ -57,7 +104,7 @@ class Finder:
         self.root = root
         self.listing: Future[None] | None = None
         self.is_cut = self.has_a_whole_list = False
-        self._sheets: list[_Sheet] = []
+        self._paths = _List()
         self._fresh_until = -float("inf")
         self._closed = threading.Event()
 
@@ -71,7 +118,7 @@ class Finder:
         self._closed.set()
 
     def _list(self) -> None:
-        sheets: list[_Sheet] = [] if self._sheets else self._sheets  # the first list shows as it grows
+        listed = _List() if self.has_a_whole_list else self._paths  # the first shows as it grows
         began = time.monotonic()
         with suppress(OSError):
             paths = _typable(
@@ -81,36 +128,23 @@ class Finder:
                 )
                 if not entry.is_ignored and entry.kind in ("file", "folder", "link")
             )
-            while len(sheets) * _SHEET < MOST_PATHS and (some := list(islice(paths, _SHEET))):
-                sheets.append(_Sheet.of(some))
+            while len(listed.sheets) * _SHEET < MOST_PATHS and (some := list(islice(paths, _SHEET))):
+                listed.sheets.append(_Sheet.of(some))
             self.is_cut = next(paths, None) is not None
-        self._sheets, self.has_a_whole_list, now = sheets, True, time.monotonic()
+        self._paths, self.has_a_whole_list, now = listed, True, time.monotonic()
         self._fresh_until = now + max(_LEAST_REST_SECONDS, (now - began) * _REST_FOR_A_SECOND_OF_LISTING)
 
     def find(self, typed: str, limit: int) -> list[Match]:
         """Blocks. The best first."""
         wanted = fold(typed)
         if not wanted:
-            in_view = (path for sheet in self._sheets for path in sheet.paths if path[0] != ".")
+            in_view = (path for sheet in self._paths.sheets for path in sheet.paths if path[0] != ".")
             return [Match(path) for path in islice(in_view, limit)]
-        literal = re.escape(wanted)
-        scattered = "\n" + "".join(f"[^{letter}\n]*+{letter}" for letter in map(re.escape, wanted))
         found: dict[str, None] = {}
-        for pattern, in_names in (
-            (f"\n{literal}", True),
-            (f"{literal}.*", True),
-            (f"{literal}.*", False),
-            (scattered, True),
-            (scattered, False),
-        ):
-            if len(found) < limit and not (in_names and "/" in wanted[:-1]):
-                found |= dict.fromkeys(islice(self._matching(re.compile(pattern), in_names), _CANDIDATES))
+        for way in _BEST_WAY_FIRST:
+            if len(found) < limit and not (way.in_names and "/" in wanted[:-1]):
+                found |= dict.fromkeys(self._paths.matching(way, wanted))
         return best(typed, found, limit)
-
-    def _matching(self, pattern: re.Pattern[str], in_names: bool) -> Iterator[str]:
-        for sheet in self._sheets:
-            lines = sheet.folded_names if in_names else sheet.folded_paths
-            yield from (sheet.paths[number] for number in lines.matching(pattern))
 
 
 def best(typed: str, paths: Iterable[str], limit: int) -> list[Match]:

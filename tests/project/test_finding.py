@@ -32,6 +32,8 @@ def finder(home, monkeypatch):
     ],
 )
 def test_the_best_come_first(finder, typed, first):
+    for end in range(len(typed)):  # a search goes on from that for the letters before
+        finder.find(typed[:end], 1)
     found = finder.find(typed, 20)
     assert [match.path for match in found][: len(first)] == first
     assert {"".join(match.path[at] for at in match.letters).lower() for match in found} == {typed.lower()}

@@ -83,11 +83,11 @@ class Suggestions:
         found = [*completion.commands(typed, self._actions()), *prompts]
         return [*found, *self._servers(typed, "prompts", has_any=bool(prompts))]
 
-    async def mentions(self, typed: str, *, patiently: bool = False) -> list[Completion]:
-        """With `patiently`, a list that is nearly ready is waited for."""
+    async def mentions(self, typed: str, *, is_new: bool, patiently: bool = False) -> list[Completion]:
+        """A new mention has the files listed again. With `patiently`, that is given a moment."""
         conversation, resources = self._conversation(), mcp.known_resources(self._conversation())
         names = {name: resource.name for name, resource in resources.items()}
-        finder = await in_thread(lambda: self._finder_for(conversation.folder))
+        finder = await in_thread(lambda: self._finder_for(conversation.folder, is_new=is_new))
         found = await in_thread(lambda: _find(conversation, finder, names, typed))
         if patiently and not (found and found[0].is_whole) and finder.listing and not finder.listing.done():
             with suppress(TimeoutError):
@@ -98,22 +98,23 @@ class Suggestions:
         found += self._servers(
             typed, "resources", has_any=any(e.source and e.source.kind == "resource" for e in found)
         )
-        if not finder.has_a_whole_list and not found:
-            found.append(Completion("", "Looking through the project…"))
+        if not found:
+            found.append(Completion("", "No file matches." if finder.has_a_whole_list else "Looking…"))
         elif finder.is_cut:
             found.append(
                 Completion("", "The project is too large to list whole. Type the path of a deeper file.")
             )
         return found
 
-    def _finder_for(self, folder: Path) -> "Finder":
+    def _finder_for(self, folder: Path, *, is_new: bool) -> "Finder":
         """Blocks."""
         from claude_tui.project.finding import Finder
 
         if self._finder is None or self._finder.root != folder:
             self.close()
             self._finder = Finder(folder)
-        self._finder.refresh()
+        if is_new or not self._finder.listing:
+            self._finder.refresh()
         return self._finder
 
     def _servers(self, typed: str, what: str, *, has_any: bool) -> list[Completion]:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from itertools import groupby
 from typing import NamedTuple
 
-from claude_tui.render.lines import Line, Span, cells, clipped, shown
+from claude_tui.render.lines import BLANK, Line, Span, cells, clipped, shown
 from claude_tui.store.drafts import Source
 from claude_tui.text import one_line
 from claude_tui.ui.actions import Action
@@ -49,7 +49,7 @@ class Menu(Canvas):
     def __init__(self) -> None:
         super().__init__()
         self.entries: list[Completion] = []
-        self._at = 0
+        self._at = self._rows = 0
         self._has_moved = False
 
     @property
@@ -57,14 +57,20 @@ class Menu(Canvas):
         return self.entries[self._at] if self.entries and self.entries[self._at].text else None
 
     def show(self, entries: list[Completion], *, keep_place: bool = False) -> None:
-        if not entries and not self.entries:
-            return
+        """It does not shrink until it closes, since each new height lays the whole screen out again."""
         chosen = self.chosen if keep_place and self._has_moved else None
         self.entries, self._has_moved = entries, bool(chosen)
         self._at = entries.index(chosen) if chosen in entries else 0
-        rows = min(len(entries), MOST, max(1, self.screen.size.height // 3))
-        if self.styles.height is None or self.styles.height.value != rows:
-            self.styles.height = rows
+        self._set_rows(min(max(len(entries), self._rows), MOST, max(1, self.screen.size.height // 3)))
+
+    def close(self) -> None:
+        if self._rows:
+            self.entries = []
+            self._set_rows(0)
+
+    def _set_rows(self, rows: int) -> None:
+        if rows != self._rows:
+            self.styles.height = self._rows = rows
         self.paint()
 
     def move(self, by: int) -> None:
@@ -76,10 +82,11 @@ class Menu(Canvas):
         column = min(
             _WIDEST_COLUMN, max((cells(each.label) for each in self.entries if each.text), default=0)
         )
-        return [
+        rows = [
             _row(each, number == self._at, column, width)
             for number, each in enumerate(self.entries[first : first + height], first)
         ]
+        return [BLANK] * (height - len(rows)) + rows
 
 
 def _row(entry: Completion, is_chosen: bool, column: int, width: int) -> Line:

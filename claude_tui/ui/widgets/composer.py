@@ -30,7 +30,7 @@ class Suggester(Protocol):
 
     def commands(self, typed: str) -> list[Completion]: ...
 
-    async def mentions(self, typed: str, *, patiently: bool = False) -> list[Completion]: ...
+    async def mentions(self, typed: str, *, is_new: bool, patiently: bool = False) -> list[Completion]: ...
 
     async def has_learnt_more(self) -> bool:
         """Waits a moment for what is still being listed. False if nothing is."""
@@ -183,11 +183,9 @@ class Composer(Vertical):
 
     def _suggest(self) -> None:
         word = self._word_under_way()
-        if word == self._offered_for:
-            return
-        if word is None:
-            self._offer(None, [])
-            self.workers.cancel_group(self, "completion")
+        if word is None and self._offered_for:
+            self._close_the_menu()
+        if word is None or word == self._offered_for:
             return
         if word.text.startswith("/"):
             self._offer(word, self._suggester.commands(word.text))
@@ -203,13 +201,19 @@ class Composer(Vertical):
         if word.text.startswith("/"):
             found = self._suggester.commands(word.text)
         else:
-            found = await self._suggester.mentions(word.text, patiently=patiently)
+            is_new = not self._offered_for or self._offered_for.start != word.start
+            found = await self._suggester.mentions(word.text, is_new=is_new, patiently=patiently)
         if self._word_under_way() == word:
             self._offer(word, found)
 
-    def _offer(self, word: Word | None, found: list[Completion]) -> None:
+    def _offer(self, word: Word, found: list[Completion]) -> None:
         self._menu.show(found, keep_place=word == self._offered_for)
         self._offered_for = word
+
+    def _close_the_menu(self) -> None:
+        self.workers.cancel_group(self, "completion")
+        self._menu.close()
+        self._offered_for = None
 
     def _before_a_paste(self) -> None:
         if not self._word_under_way():
@@ -244,8 +248,7 @@ class Composer(Vertical):
         chosen = self._menu.chosen
         if key == "escape":
             self._mentioning.forget()
-            self.workers.cancel_group(self, "completion")
-            self._offer(word, [])
+            self._close_the_menu()
         elif chosen and key in ("up", "down"):
             self._menu.move(1 if key == "down" else -1)
         elif chosen and key in ("tab", "enter") and word == self._offered_for:
@@ -267,7 +270,7 @@ class Composer(Vertical):
             self.prompt.replace(f"{words} ", word.start, word.end, maintain_selection_offset=False)
         if chosen.source and self._suggester.takes_mentions(self.prompt.text):
             self.add_chips([Chip(chosen.source)])
-        self._offer(None, [])
+        self._close_the_menu()
         return not sends
 
     # Earlier prompts
