@@ -105,7 +105,7 @@ class Gathered:
             by_reason[reason].append(one_line(path, 80))
         for reason, paths in sorted(by_reason.items(), key=lambda pair: pair[0] != SECRET):
             more = f" and {len(paths) - _NAMED_IN_A_NOTE:,} more" if paths[_NAMED_IN_A_NOTE:] else ""
-            yield f"left out ({reason}): {', '.join(paths[:_NAMED_IN_A_NOTE])}{more}"
+            yield f"left out {', '.join(paths[:_NAMED_IN_A_NOTE])}{more} ({reason})"
 
 
 def too_large(name: str, sizes: Mapping[str, int], size: int, limit: int) -> UsageProblem:
@@ -154,6 +154,8 @@ def _entries(name: str, start: Path, glob: Glob | None, rules: Rules) -> list[En
         return entry.is_ignored or looks_secret(start / entry.path, start, is_folder=True)
 
     def is_wanted(entry: Entry) -> bool:
+        if entry.name == ".git":  # not worth a word
+            return False
         if entry.kind in ("folder", "unreadable"):
             return not glob or glob.may_match_below(entry.path)
         return not glob or glob.matches(entry.path)

@@ -89,7 +89,7 @@ def test_lines_are_counted_from_one_and_include_the_last(api, project):
         ("src/a.py:9-3", "no lines 9 to 3"),
         ("src/logo.png:1", "not text"),
         ("src/*.rs", "No file matches"),
-        ("src/*.log", "left out (ignored): src/run.log"),
+        ("src/*.log", "left out src/run.log (ignored)"),
         ("nowhere/*", "nowhere"),
     ],
 )

@@ -93,3 +93,5 @@ class ToolsPanel(VerticalScroll, can_focus=False):
             error if has_focus or status.state == "invalid" else one_line(error or "", 2 * _TOOLS_IN_PASSING)
         )
         self._rows[name].note.say("\n".join(filter(None, [names, error])))
+        if has_focus:
+            self.call_after_refresh(self.scroll_to_widget, self._rows[name], animate=False)

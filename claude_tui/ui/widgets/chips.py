@@ -43,7 +43,9 @@ class Chips(Canvas):
         if not self._folded:
             return rows
         tokens = _tokens(sum(chip.tokens for chip in self._chips[: self._folded]))
-        summary = Span(f"   + {self._folded} more · {tokens} · /detach NAME removes one", "muted")
+        names = ", ".join(one_line(name_of(chip)) for chip in self._chips[: self._folded])
+        failed = any(chip.has_failed for chip in self._chips[: self._folded])
+        summary = Span(f"   + {self._folded} more · {tokens} · {names}", "error" if failed else "muted")
         return [Line(clipped([summary], width)), *rows]
 
     def on_click(self, event: events.Click) -> None:
