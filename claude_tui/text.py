@@ -1,6 +1,7 @@
 """Text from outside: decoding it, repairing it and making it safe to show."""
 
 import codecs
+import json
 import re
 from typing import Any
 
@@ -76,7 +77,7 @@ def unix_newlines(text: str) -> str:
 def secret(value: str) -> str:
     """Remember `value`, so that `redact` removes it if a server or a library echoes it."""
     if len(value) >= 8:
-        _secrets.add(value)
+        _secrets.update((value, json.dumps(value)[1:-1]))  # tools often answer in JSON
     return value
 
 

@@ -25,6 +25,9 @@ _MOST_LOOKED_AT = 500_000
 _LARGEST_NOTEBOOK = 100_000_000
 _HEAD_BYTES = 8192
 _NAMED_IN_A_NOTE = 4
+_ATTACH_LESS = (
+    "Attach less: a smaller folder, or a glob such as src/**/*.py. An .ignore file leaves files out."
+)
 SECRET = "looks secret"
 
 
@@ -40,7 +43,9 @@ class _TooLarge(Exception):
 class Gathered:
     """Texts by path, up to a limit. Past it they are only measured, for the refusal to name."""
 
-    def __init__(self, limit: int) -> None:
+    def __init__(self, limit: int, project: Path, within: Path) -> None:
+        """No link is followed out of `within`."""
+        self._project, self._within = project, within
         self.texts: dict[str, str] = {}
         self.left_out: dict[str, str] = {}  # the reason, by path
         self.notes: list[str] = []
@@ -51,9 +56,9 @@ class Gathered:
         self.texts[path] = text
         self._measured(path, len(text.encode()))
 
-    def add_file(self, path: str, file: Path, root: Path) -> None:
+    def add_file(self, path: str, file: Path) -> None:
         try:
-            self.add(path, self._text_of(path, file, root))
+            self.add(path, self._text_of(path, file))
         except LeftOut as reason:
             self.left_out[path] = str(reason)
         except _TooLarge as fault:
@@ -63,12 +68,12 @@ class Gathered:
         self._sizes[path] = size
         self._room -= size + 2 * len(path) + 20  # with its tag, and its line in the tree
 
-    def _text_of(self, path: str, file: Path, root: Path) -> str:
+    def _text_of(self, path: str, file: Path) -> str:
         try:
             real = file.resolve()
-            if not real.is_relative_to(root) or (real != file and not real.is_file()):
+            if not real.is_relative_to(self._within) or (real != file and not real.is_file()):
                 raise LeftOut("link")
-            if looks_secret(file, root) or looks_secret(real, root):
+            if looks_secret(file, self._project) or looks_secret(real, self._project):
                 raise LeftOut(SECRET)
             with open_regular(real, path) as (opened, size):
                 head = opened.read(_HEAD_BYTES)
@@ -90,9 +95,9 @@ class Gathered:
         notebook = read_notebook(decoded.text) if is_notebook(path) else None
         return notebook.text if notebook else decoded.text
 
-    def require_room(self, name: str) -> None:
+    def require_room(self, name: str, hint: str = _ATTACH_LESS) -> None:
         if self._room < 0:
-            raise too_large(name, self._sizes, self._limit - self._room, self._limit)
+            raise too_large(name, self._sizes, self._limit - self._room, self._limit, hint)
 
     def as_attachment(self, name: str, text: str, holds: str) -> Attachment:
         facts = {"holds": holds, "files": len(self.texts), "left_out": len(self.left_out)}
@@ -108,20 +113,23 @@ class Gathered:
             yield f"left out {', '.join(paths[:_NAMED_IN_A_NOTE])}{more} ({reason})"
 
 
-def too_large(name: str, sizes: Mapping[str, int], size: int, limit: int) -> UsageProblem:
+def too_large(
+    name: str, sizes: Mapping[str, int], size: int, limit: int, hint: str = _ATTACH_LESS
+) -> UsageProblem:
     largest = sorted(sizes, key=lambda path: -sizes[path])[:5]
     return UsageProblem(
         f"{name}: about {short_count(size / BYTES_PER_TOKEN)} tokens, and the model takes "
         f"{short_count(limit / BYTES_PER_TOKEN)}. The largest: "
         + ", ".join(f"{one_line(path, 80)} ({size_text(sizes[path])})" for path in largest)
         + ".",
-        "Attach less: a smaller folder, or a glob such as src/**/*.py. An .ignore file leaves files out.",
+        hint,
     )
 
 
 def read_bundle(name: str, root: Path, start: Path, glob: Glob | None, limit: int) -> Attachment:
     """`name` is what the user calls it, and begins with what they call `start`."""
-    root, start, gathered = root.resolve(), start.resolve(), Gathered(limit)
+    root, start = root.resolve(), start.resolve()
+    gathered = Gathered(limit, root if start.is_relative_to(root) else start.parent, start)
     rules = rules_in(root if start.is_relative_to(root) else start, start)
     way = glob.way if glob else "" if name == "./" else name
     for entry in _entries(name, start, glob, rules):
@@ -131,7 +139,7 @@ def read_bundle(name: str, root: Path, start: Path, glob: Glob | None, limit: in
         elif entry.kind == "folder":
             gathered.left_out[path] = SECRET
         else:
-            gathered.add_file(path, start / entry.path, start)
+            gathered.add_file(path, start / entry.path)
     gathered.require_room(name)
     if not gathered.texts:
         why = "; ".join(gathered.omissions())

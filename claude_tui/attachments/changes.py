@@ -7,7 +7,8 @@ from claude_tui.attachments.bundles import SECRET, Gathered
 from claude_tui.attachments.decoding import NotText, decode_text
 from claude_tui.errors import UsageProblem
 from claude_tui.project.git import Repository
-from claude_tui.project.sensitive import holds_a_secret, looks_secret
+from claude_tui.project.ignoring import IgnoredPaths
+from claude_tui.project.sensitive import holds_a_secret, is_a_file_with_a_key, looks_secret
 from claude_tui.sessions.messages import Attachment
 from claude_tui.text import one_line
 
@@ -22,24 +23,35 @@ def name_of(revision: str) -> str:
 
 def read_changes(folder: Path, revision: str, limit: int) -> Attachment:
     """With no revision, all that differs from HEAD, new files included."""
-    repository, gathered, name = Repository(folder), Gathered(limit), name_of(revision)
+    repository, name = Repository(folder), name_of(revision)
     top = repository.top.resolve()
-    secret = [path for path in repository.changed_paths(revision) if looks_secret(top / path, top)]
-    gathered.left_out |= dict.fromkeys(secret, SECRET)
-    message, *patches = _FILE_START.split(repository.patch(revision, secret))
+    gathered, ignored = Gathered(limit, top, top), IgnoredPaths(top)
+    closed = {path: why for path in repository.changed_paths(revision) if (why := _why_closed(path, ignored))}
+    gathered.left_out |= closed
+    message, *patches = _FILE_START.split(repository.patch(revision, list(closed)))
     for patch in patches:
         _add_patch(gathered, patch)
     parts = [message.decode(errors="replace"), *gathered.texts.values()]
     for path in [] if revision else repository.untracked_paths():
-        gathered.add_file(path, top / path, top)
+        if ignored_part := ignored.part_of(path):
+            gathered.left_out[ignored_part] = "ignored"
+            continue
+        gathered.add_file(path, top / path)
         if path in gathered.texts:
             parts.append(_as_a_new_file(path, gathered.texts[path]))
-    gathered.require_room(name.capitalize())
+    gathered.require_room(name.capitalize(), "To leave a file out, name it in an .ignore file.")
     if not gathered.texts:
         why = "; ".join(gathered.omissions())
         raise UsageProblem(f"There are no {name}" + (f" to send; {why}." if why else "."))
     parts += [f"Left out ({reason}): {one_line(path)}\n" for path, reason in gathered.left_out.items()]
     return gathered.as_attachment(name, "".join(parts).removesuffix("\n"), "changes")
+
+
+def _why_closed(path: str, ignored: IgnoredPaths) -> str | None:
+    """A patch shows the lines around a change too, so a key anywhere in the file counts."""
+    if looks_secret(ignored.root / path, ignored.root) or is_a_file_with_a_key(ignored.root / path):
+        return SECRET
+    return "ignored" if ignored.part_of(path) else None
 
 
 def _add_patch(gathered: Gathered, patch: bytes) -> None:

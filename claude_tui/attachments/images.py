@@ -21,6 +21,7 @@ MAX_PIXELS = 64_000_000
 _TOOL_IMAGE_BASE64_BYTES = 1_500_000
 
 _MEDIA_TYPES = {"JPEG": "image/jpeg", "PNG": "image/png", "GIF": "image/gif", "WEBP": "image/webp"}
+_ENDS = {"JPEG": b"\xff\xd9", "PNG": b"IEND\xaeB`\x82"}  # phones put more after the end
 _METADATA = {"exif", "xmp", "comment", "mp", "photoshop"}
 _JPEG_SEGMENTS_FOR_DRAWING = {"APP0", "APP2", "APP14"}  # density, colour profile and colour transform
 # Pillow's own sniffing takes some text for an image, and hands PostScript to another program.
@@ -105,7 +106,7 @@ def _fit(data: bytes, kind: str, base64_limit: int) -> Picture:
     several_frames = kind not in ("JPEG", "PSD") and getattr(image, "is_animated", False)
     image.load()
     fits = kind in _MEDIA_TYPES and max(width, height) <= LONG_SIDE and base64_size(len(data)) <= base64_limit
-    if fits and sound == data and not _has_metadata(image):
+    if fits and sound == data and not _has_metadata(image) and data.endswith(_ENDS.get(kind, b"")):
         return Picture(data, _MEDIA_TYPES[kind], width, height)
 
     changes = _what_its_metadata_changes(image)

@@ -86,8 +86,10 @@ def mention_of(name: str) -> str:
     return f'@"{name}"' if re.search(r"\s", name) else f"@{name}"
 
 
-def is_in_a_fence(text_before: str) -> bool:
-    return not _prose(f"{text_before}@").endswith("@")
+def is_in_code(text_before: str) -> bool:
+    """In a fence, or after a backtick that is still open on its line."""
+    prose = _prose(f"{text_before}@")
+    return not prose.endswith("@") or "`" in prose.rpartition("\n")[2]
 
 
 def _prose(prompt: str) -> str:

@@ -14,7 +14,7 @@ from claude_tui.sessions.messages import Attachment
 from claude_tui.text import one_line
 
 LINES = re.compile(r"(.*?):(\d{1,9})(-(\d{1,9})?)?")
-_MEANT_AS_A_GLOB = re.compile(r"\*[\w./]|[/.]\*|\{.*,.*\}")
+_MEANT_AS_A_GLOB = re.compile(r"\*[\w./]|[/.]\*|[/.]\{.*,.*\}")
 
 
 class Named(NamedTuple):
@@ -61,6 +61,8 @@ def read(what: Named, root: Path, limits: AttachmentLimits) -> list[Attachment]:
 
 def is_there(typed: str, root: Path) -> bool:
     """In prose, a question mark or a last star is more likely punctuation than a wildcard."""
+    if not typed.strip("/~"):
+        return False
     what = named(typed, root)
     is_meant = not what.glob or (_MEANT_AS_A_GLOB.search(typed) and re.search(r"[\w*/}]$", typed))
     return bool(is_meant) and exists(what.path)
@@ -76,6 +78,9 @@ def stamp(what: Named) -> tuple[int, int] | None:
 
 
 def _name(path: Path, root: Path) -> str:
-    """From the project's top. Of a path outside it, the model is told the last part alone."""
-    path = Path(os.path.normpath(path))
-    return one_line(path.relative_to(root).as_posix() if path.is_relative_to(root) else path.name, 255)
+    """From the project's top. Of an absolute path outside it, the model is told the last part alone."""
+    direct = Path(os.path.normpath(path))
+    way = next(
+        (each.relative_to(root).as_posix() for each in (direct, path) if each.is_relative_to(root)), None
+    )
+    return one_line(way or direct.name, 255)

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from claude_tui.attachments.mentions import mention_of, mentions_in, spellings
 from claude_tui.backends.messages.request import media_limit
 from claude_tui.chat import mcp
 from claude_tui.chat.conversation import Conversation
@@ -40,8 +41,11 @@ class Chip:
         return cls(Source("path", mention[1:], str(folder), mention), is_a_guess=True)
 
     @classmethod
-    def sent(cls, attachment: Attachment) -> "Chip":
-        return cls(Source("sent", attachment.name), [attachment])
+    def sent(cls, attachment: Attachment, prompt: str) -> "Chip":
+        """Of an earlier prompt, where it goes with its mention if it had one."""
+        mention = mention_of(attachment.name)
+        is_mentioned = any(words == mention for each in mentions_in(prompt) for _, words in spellings(each))
+        return cls(Source("sent", attachment.name, mention=mention if is_mentioned else ""), [attachment])
 
     @property
     def is_unread(self) -> bool:
@@ -105,7 +109,7 @@ def _read_if_changed(chip: Chip, target: Target | None) -> None:
     stamp: object = object() if source.kind == "changes" else None
     if source.kind == "path":
         what = naming.named(source.name, Path(source.folder))
-        if chip.attachments and not exists(what.path):
+        if chip.attachments and chip.attachments[0].kind == "image" and not exists(what.path):
             return  # a dropped screenshot's file may last only seconds
         stamp = object() if what.is_many else naming.stamp(what)
     if chip.read_with != (stamp, limits_of(target)):
@@ -114,21 +118,28 @@ def _read_if_changed(chip: Chip, target: Target | None) -> None:
 
 def named_by(conversation: Conversation, mention: str) -> Source | None:
     """Blocks. What a typed mention names exactly, if anything."""
-    from claude_tui.attachments import mentions, naming
+    from claude_tui.attachments import naming
 
-    folder, spellings = conversation.folder, list(mentions.spellings(mention))
-    for name, words in spellings:
+    folder, readings = conversation.folder, list(spellings(mention))
+    for name, words in readings:
         if naming.is_there(name, folder):
             return Source("path", name, str(folder), words)
-    if spellings and mcp.is_a_resource(conversation, spellings[-1][0]):
+    if readings and mcp.is_a_resource(conversation, readings[-1][0]):
         known = mcp.known_resources(conversation)
-        name, words = next((each for each in spellings if each[0] in known), min(spellings, key=_length))
+        name, words = next((each for each in readings if each[0] in known), min(readings, key=_length))
         return Source("resource", name, mention=words)
     return None
 
 
 def _length(spelling: tuple[str, str]) -> int:
     return len(spelling[0])
+
+
+def without_repeats(chips: Sequence[Chip]) -> list[Chip]:
+    """A file that is attached anew takes the place of the copy that an edited prompt had."""
+    anew = {chip.attachments[0].name for chip in chips if chip.attachments and chip.source.kind != "sent"}
+    unique = {chip if chip.source.kind == "sent" else chip.source: chip for chip in chips}
+    return [chip for chip in unique.values() if chip.source.kind != "sent" or chip.source.name not in anew]
 
 
 def together(attachments: Sequence[Attachment], target: Target | None) -> list[Attachment]:
@@ -147,7 +158,8 @@ async def change_folder(conversation: Conversation, typed: str) -> Path:
     """What the user allowed in the old one is asked about again."""
 
     def find() -> Path:
-        folder = conversation.core.folder / expanded(Path(typed))
+        start = conversation.folder if exists(conversation.folder) else conversation.core.folder
+        folder = start / expanded(Path(typed))
         if not exists(folder) or not folder.is_dir():
             raise UsageProblem(f"{one_line(str(folder), 500)} is not a folder.")
         return folder.resolve()

@@ -111,7 +111,10 @@ def import_(file: Path | None, only: tuple[str, ...], yes: bool) -> int:
         tell(f"\n{one_line(listed.name)}, from {listed.origin}")
         try:
             wanted = adopting.candidate(listed, _name_for(listed))
-            for line in (*adopting.described(wanted.server), *wanted.notes):
+            for line in (
+                *adopting.described(wanted.server, is_trusted=not listed.came_with_the_folder),
+                *wanted.notes,
+            ):
                 tell(f"  {one_line(line, _WIDEST_LINE, squeeze=False)}")
             is_picked = True if only else _is_picked(settings, wanted, yes)
             was_unasked |= is_picked is None

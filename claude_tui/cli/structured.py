@@ -1,6 +1,10 @@
 """`ask --schema`: reading the schema, and making sure that what is printed fits it."""
 
 import json
+import re
+from collections.abc import Iterator
+from contextlib import suppress
+from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
@@ -29,7 +33,7 @@ def read_schema(path: Path) -> Json:
         )
         if not isinstance(schema, dict):
             raise UsageProblem(f"The schema {path} is not a JSON object.")
-        _validator_class(schema).check_schema(schema)
+        _validator_class(schema).check_schema(schema, format_checker=None)  # Python lacks some patterns
     except OSError as error:
         raise UsageProblem(f"Could not read the schema {path}: {error.strerror}.") from None
     except UnicodeDecodeError:
@@ -45,6 +49,10 @@ def read_schema(path: Path) -> Json:
     if not schema.keys() & {"type", "properties", "anyOf", "oneOf", "allOf", "$ref", "enum", "const"}:
         raise UsageProblem(
             f"{path} has no `type`.", 'It should be the schema itself: {"type": "object", ...}.'
+        )
+    if elsewhere := re.search(r'"\$ref": "([^#"][^"]*)"', json.dumps(schema) if "$id" not in text else ""):
+        raise UsageProblem(
+            f"{path} refers to {one_line(elsewhere[1])}.", "Put all of it in one file, under $defs."
         )
     return schema
 
@@ -63,7 +71,9 @@ def answer_in(reply: Message, schema: Json) -> str:
     try:
         value = json.loads(text, parse_constant=_refuse)
         # With a registry of its own, it fetches no `$ref`.
-        fault = best_match(_validator_class(schema)(schema, registry=Registry()).iter_errors(value))
+        fault = best_match(
+            _forgiving(_validator_class(schema))(schema, registry=Registry()).iter_errors(value)
+        )
     except (RecursionError, ValueError):
         raise Problem(
             f"The reply is not JSON: {one_line(text, 80)}", "A gateway may have dropped the schema."
@@ -83,6 +93,21 @@ def _validator_class(schema: Json) -> Any:
         if isinstance(schema.get("$schema"), str)
         else Draft202012Validator
     )
+
+
+def _forgiving(standard: Any) -> Any:
+    """Where Python's floats and patterns differ from JSON's, a right answer must not fail."""
+    from jsonschema import ValidationError, validators
+
+    def multiple_of(validator: Any, step: float, value: Any, schema: Json) -> Iterator[Any]:
+        if validator.is_type(value, "number") and Fraction(str(value)) % Fraction(str(step)):
+            yield ValidationError(f"{value} is not a multiple of {step}")
+
+    def pattern(validator: Any, regex: str, value: Any, schema: Json) -> Iterator[Any]:
+        with suppress(re.error):
+            yield from standard.VALIDATORS["pattern"](validator, regex, value, schema)
+
+    return validators.extend(standard, {"multipleOf": multiple_of, "pattern": pattern})
 
 
 def _refuse(constant: str) -> None:

@@ -6,7 +6,6 @@ import time
 from bisect import bisect_right
 from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import Future
-from contextlib import suppress
 from itertools import accumulate, islice
 from pathlib import Path
 from typing import Literal, NamedTuple
@@ -104,6 +103,7 @@ class Finder:
         self.root = root
         self.listing: Future[None] | None = None
         self.is_cut = self.has_a_whole_list = False
+        self.problem: str | None = None
         self._paths = _List()
         self._fresh_until = -float("inf")
         self._closed = threading.Event()
@@ -120,7 +120,7 @@ class Finder:
     def _list(self) -> None:
         listed = _List() if self.has_a_whole_list else self._paths  # the first shows as it grows
         began = time.monotonic()
-        with suppress(OSError):
+        try:
             paths = _typable(
                 entry.path + ("/" if entry.kind == "folder" else "")
                 for entry in walk(
@@ -130,7 +130,9 @@ class Finder:
             )
             while len(listed.sheets) * _SHEET < MOST_PATHS and (some := list(islice(paths, _SHEET))):
                 listed.sheets.append(_Sheet.of(some))
-            self.is_cut = next(paths, None) is not None
+            self.is_cut, self.problem = next(paths, None) is not None, None
+        except OSError as error:
+            self.problem = error.strerror
         self._paths, self.has_a_whole_list, now = listed, True, time.monotonic()
         self._fresh_until = now + max(_LEAST_REST_SECONDS, (now - began) * _REST_FOR_A_SECOND_OF_LISTING)
 

@@ -3,6 +3,7 @@
 import re
 import warnings
 from collections.abc import Container, Iterator
+from functools import lru_cache
 from itertools import groupby
 from pathlib import Path
 from typing import NamedTuple
@@ -99,45 +100,71 @@ class Rules(NamedTuple):
     def below(self, name: str) -> "Rules":
         return Rules(tuple((f"{way}{name}/", patterns) for way, patterns in self.files))
 
-    def with_own(self, folder: Path, names: Container[str] = (".git", *IGNORE_FILES)) -> "Rules":
-        """`names` are those that the folder may hold."""
-        own = [folder / ".git/info/exclude"] if ".git" in names else []
-        own += [folder / name for name in IGNORE_FILES if name in names]
+    def with_own(self, folder: Path, names: Container[str] | None = None) -> "Rules":
+        """`names` are those in the folder, if they are known. A repository within another starts afresh."""
+        own = [folder / name for name in IGNORE_FILES if names is None or name in names]
+        above = self
+        if exists(folder / ".git") if names is None else ".git" in names:
+            git = _git_folder(folder / ".git")
+            own, above = [git / "info/exclude", *own], _users_rules(git / "config")
         text = "\n".join(map(_text_of, own))
-        return Rules((("", Patterns(text)), *self.files)) if text.strip() else self
+        return Rules((("", _patterns_in(text)), *above.files)) if text.strip() else above
+
+
+_patterns_in = lru_cache(maxsize=256)(Patterns)
 
 
 def rules_in(root: Path, folder: Path) -> Rules:
     """Blocks. All but the folder's own: the user's, and each folder's from the repository's top or `root`."""
-    rules = Rules((("", Patterns(f"{_BY_DEFAULT}\n{_text_of(_users_own_file())}")),))
-    top = _repository_of(root) or root
+    top = next((each for each in (root, *root.parents) if exists(each / ".git")), root)
+    if top != root and IgnoredPaths(top).part_of(f"{root.relative_to(top).as_posix()}/"):
+        top = root  # it is no part of that repository, as under a home folder that is one
+    rules = _users_rules()
     for name in folder.relative_to(top).parts:
         rules = rules.with_own(top).below(name)
         top /= name
     return rules
 
 
+class IgnoredPaths:
+    """For asking about many paths under one folder. It blocks."""
+
+    def __init__(self, root: Path) -> None:
+        self.root = root
+        self._rules = {"": rules_in(root, root).with_own(root)}
+
+    def part_of(self, path: str) -> str | None:
+        """The path, or the folder above it, that is ignored. A folder's ends in a slash."""
+        way = ""
+        parts: list[str] = re.findall(r"[^/]+/?", path)
+        for part in parts:
+            rules, name, way = self._rules[way], part.removesuffix("/"), way + part
+            if rules.ignores(name, name != part):
+                return way
+            if name != part and way not in self._rules:
+                self._rules[way] = rules.below(name).with_own(self.root / way)
+        return None
+
+
 def is_ignored(root: Path, path: Path) -> bool:
     """Blocks. Itself, or a folder between `root` and it."""
-    rules = rules_in(root, root)
-    for name in path.relative_to(root).parts:
-        rules = rules.with_own(root)
-        root /= name
-        if rules.ignores(name, root != path or path.is_dir()):
-            return True
-        rules = rules.below(name)
-    return False
+    spelt = path.relative_to(root).as_posix() + ("/" if path.is_dir() else "")
+    return path != root and IgnoredPaths(root).part_of(spelt) is not None
 
 
-def _repository_of(folder: Path) -> Path | None:
-    return next((each for each in (folder, *folder.parents) if exists(each / ".git")), None)
+def _git_folder(named: Path) -> Path:
+    """In a linked worktree or a submodule, `.git` is a file that leads there."""
+    if not (way := _text_of(named).removeprefix("gitdir:").strip()) or "\0" in way:
+        return named
+    return named.parent / way / _text_of(named.parent / way / "commondir").strip().replace("\0", "")
 
 
-def _users_own_file() -> Path:
+def _users_rules(*repositorys_settings: Path) -> Rules:
     folder = expanded(Path(variable("XDG_CONFIG_HOME") or "~/.config")) / "git"
-    settings = "\n".join(map(_text_of, (folder / "config", expanded(Path("~/.gitconfig")))))
-    named = _EXCLUDES_FILE.findall(settings)
-    return expanded(Path(named[-1].strip())) if named else folder / "ignore"
+    files = (folder / "config", expanded(Path("~/.gitconfig")), *repositorys_settings)
+    named = _EXCLUDES_FILE.findall("\n".join(map(_text_of, files)))
+    own = expanded(Path(named[-1].strip().replace("\0", ""))) if named else folder / "ignore"
+    return Rules((("", _patterns_in(f"{_BY_DEFAULT}\n{_text_of(own)}")),))
 
 
 def _text_of(path: Path) -> str:

@@ -3,26 +3,32 @@
 import re
 from pathlib import Path
 
-from claude_tui.text import redact
+from claude_tui.errors import Problem
+from claude_tui.project.opening import open_regular
+from claude_tui.text import decoded, redact
 
-_DATA = r"(\.(json|ya?ml|toml|ini|cfg|conf|txt|xml|csv|properties|db|enc))*"
+_SEARCHED_BYTES = 20_000_000
 _NAMES = (
-    r"\.env([._-].*)?|.*\.env|\.envrc|\.flaskenv|\.dev\.vars",
+    r"\.env([ ._-].*)?|.*\.env|\.envrc|\.flaskenv|\.dev\.vars",
     r".*\.(pem|key|p8|p12|pfx|ppk|jks|keystore|kdbx|keychain(-db)?|ovpn|keytab)",
     r".*\.(tfvars|tfstate)(\..*)?",
-    r"id_(rsa|dsa|ecdsa|ed25519)[\w-]*|.*_(rsa|ed25519)",
-    rf"(.*[._-])?(credentials?|secrets?|passwords?|api[_-]?keys?|access_?keys?)([._-][\w-]+\.\w+)??{_DATA}",
-    rf"\.?(tokens?|auth){_DATA}|client_secret.*\.json|.*service[_-]?account.*\.json|kubeconfig{_DATA}",
-    r"[._](netrc|npmrc|pypirc|pgpass|htpasswd|s3cfg|boto|dockercfg|vault-token|my\.cnf|gitconfig)",
-    r"\.(claude|mcp)\.json|claude_desktop_config\.json|wp-config\.php",
+    r"id_(rsa|dsa|ecdsa|ed25519).*|.*_(rsa|ed25519)",
+    r"[._](netrc|npmrc|pypirc|pgpass|htpasswd|s3cfg|boto|dockercfg|my\.cnf|gitconfig)",
+    r"\.(claude|mcp)\.json|claude_desktop_config\.json|local\.settings\.json|wp-config\.php",
     r"\.\w+_history|\.(bashrc|bash_profile|zshrc|zshenv|zprofile|profile)",
 )
 _NAME = re.compile(f"({'|'.join(_NAMES)})" + r"(\.(bak|old|orig|backup|swp)|~)?", re.IGNORECASE)
-_HARMLESS = re.compile(
-    r"(.*[._-](example|sample|template|dist)(\.\w+)?|.*\.(pub|md|rst|html|css|py|[cm]?[jt]sx?|go|rs|rb|java|kt"
-    r"|cs|c|h|cpp|swift|tf))",
+# These words count only in the name of data or of a shell script: `password_form.vue` is code.
+_WORDS = re.compile(
+    r"(^|[ ._-])(credentials?|secrets?|passwords?|token|kubeconfig|service[_-]?account)([ ._-]|$)"
+    r"|(api|access|private|root|secret)[_-]?keys?([ ._-]|$)|[_-]key\.json$|^\.?(auth|tokens)\.json$",
     re.IGNORECASE,
 )
+_DATA = re.compile(
+    r"\.?[^.]*|.*\.(json|ya?ml|toml|ini|cfg|conf|txt|xml|csv|properties|db|enc|sh|ps1|bak|old|local)",
+    re.IGNORECASE,
+)
+_AN_EXAMPLE = re.compile(r".*[._-](example|sample|template|dist)(\.\w+)?|.*\.pub", re.IGNORECASE)
 _FOLDER = re.compile(
     r"/(\.(ssh|gnupg|aws|azure|kube|docker|password-store|git)|\.config/(gcloud|gh|anthropic|claude-tui)"
     r"|\.local/share/keyrings|library/keychains)/",
@@ -32,6 +38,7 @@ _CLAUDE_CODE = re.compile(r"/\.claude/settings[\w.]*\.json/$", re.IGNORECASE)  #
 _NAMED_FOLDERS = ("secrets", ".secrets", "credentials")
 _PRIVATE_KEY = re.compile(
     r"-----BEGIN [A-Z ]*PRIVATE KEY[A-Z ]*-----(\s|\\[rn]|[\w-]+: .*)+[A-Za-z0-9+/]{40}"
+    r"|[A-Za-z0-9+/=]{4}(\s|\\[rn])+-----END [A-Z ]*PRIVATE KEY"
 )
 
 
@@ -40,14 +47,24 @@ def looks_secret(path: Path, root: Path, *, is_folder: bool = False) -> bool:
     spelt = f"{path.as_posix()}/"
     if _FOLDER.search(spelt) or _CLAUDE_CODE.search(spelt):
         return True
-    if is_folder or _HARMLESS.fullmatch(path.name):
+    if is_folder or _AN_EXAMPLE.fullmatch(path.name):
         return False
     folders = path.parts[len(root.parts) : -1] if path.is_relative_to(root) else ()
-    return bool(_NAME.fullmatch(path.name)) or any(each.lower() in _NAMED_FOLDERS for each in folders)
+    is_called_so = _WORDS.search(path.name) or any(each.lower() in _NAMED_FOLDERS for each in folders)
+    return bool(_NAME.fullmatch(path.name) or (is_called_so and _DATA.fullmatch(path.name)))
 
 
 def holds_a_private_key(text: str) -> bool:
     return "PRIVATE KEY" in text and bool(_PRIVATE_KEY.search(text))
+
+
+def is_a_file_with_a_key(path: Path) -> bool:
+    """Blocks."""
+    try:
+        with open_regular(path, path.name) as (file, _):
+            return holds_a_private_key(decoded(file.read(_SEARCHED_BYTES)))
+    except Problem:
+        return False
 
 
 def holds_a_secret(text: str) -> bool:

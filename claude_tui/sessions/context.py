@@ -1,6 +1,7 @@
 """How much of the context window a branch fills: as the last reply counted it, and by estimate from there."""
 
 import json
+import math
 from collections.abc import Iterable, Sequence
 from itertools import accumulate
 
@@ -84,7 +85,7 @@ def estimate_block(block: Block) -> int:
             size = block.get("size", 0)
         case ("attachment", "image") | ("image", _):
             pixels = tokens(block, "width") * tokens(block, "height")
-            return min(pixels // _PIXELS_PER_TOKEN or _LARGEST_IMAGE_TOKENS, _LARGEST_IMAGE_TOKENS)
+            return min(math.ceil(pixels / _PIXELS_PER_TOKEN) or _LARGEST_IMAGE_TOKENS, _LARGEST_IMAGE_TOKENS)
         case ("attachment", "pdf") | ("document", _):
             return (tokens(block, "pages") or 1) * _PAGE_TOKENS
         case "tool_result", _ if isinstance(block.get("content"), list):

@@ -18,7 +18,11 @@ def remember(settings: Settings) -> None:
         *_OF_THE_CLOUDS,
         *(name for platform in PLATFORMS.values() for name in platform.key_variables),
         *(profile[Profile.key_env] for profile in settings.profiles.values()),
-        *(server.token_env for server in settings.mcp_servers.values() if isinstance(server, McpServer)),
     ]
     for name in filter(None, names):
         secret(variable(name) or "")
+    for server in settings.mcp_servers.values():
+        if isinstance(server, McpServer):
+            from claude_tui.tools.mcp.launch import remember_tokens
+
+            remember_tokens(server)

@@ -228,8 +228,9 @@ class ChatApp(textual_private.AppWithOwnFrames, inherit_bindings=False):
         def refused(problem: Problem) -> None:
             self.notify(str(problem), severity="error")
             prompt = screen.composer.prompt
-            if " " in request.argument and isinstance(problem, UsageProblem) and not prompt.text:
-                prompt.value = f"{command.slash} {request.argument}"  # it may have been a prompt
+            may_have_been_a_prompt = " " in request.argument and isinstance(problem, UsageProblem)
+            if (request.typed or may_have_been_a_prompt) and not prompt.text:
+                prompt.value = request.typed or f"{command.slash} {request.argument}"
 
         async def finish(work: Coroutine[Any, Any, object]) -> None:
             nonlocal done

@@ -30,6 +30,7 @@ def project(home, api, monkeypatch):
         "src/.env": "HIDDEN=1",
         "src/deploy.json": json.dumps({"HIDDEN": PRIVATE_KEY}),
         "src/conf.py": f"HIDDEN = '{API_KEY}'",
+        "secrets/db.txt": "HIDDEN",
         "src/run.log": "HIDDEN",
         "src/gen/c.py": "HIDDEN",
         "src/logo.png": saved(Image.new("RGB", (2, 2)), "PNG"),
@@ -90,6 +91,7 @@ def test_lines_are_counted_from_one_and_include_the_last(api, project):
         ("src/logo.png:1", "not text"),
         ("src/*.rs", "No file matches"),
         ("src/*.log", "left out src/run.log (ignored)"),
+        ("secrets", "left out secrets/db.txt (looks secret)"),
         ("nowhere/*", "nowhere"),
     ],
 )
@@ -171,6 +173,7 @@ def test_changes_are_staged_unstaged_and_new_files_but_no_secrets(home):
         root, {"a.py": "staged\n", "sub/b.py": "déjà vu, très sûr\n".encode("cp1252"), ".env": "A=HIDDEN\n"}
     )
     plant(root, {"new é.py": "fresh\n", "x.log": "HIDDEN", "tls.key": "HIDDEN", "k.txt": PRIVATE_KEY})
+    plant(root, {".ignore": "*.csv", "big.csv": "HIDDEN", "node_modules/a/b.js": "HIDDEN"})
     git(root, "add", "a.py", "k.txt")
     text = changes(root / "sub")
     assert all(

@@ -57,7 +57,7 @@ async def in_the_form():
 
 print("--tier" in [flag for each in command.params for flag in each.opts])
 print(settings.load(Paths.find().settings, '[chat]\\ntier = "Auto"').chat[ChatOptions.tier])
-print("Which capacity" in manual.with_current_tables(manual.PAGE.read_text()))
+print("Which capacity" in manual.with_current_tables(manual.PAGES[0].read_text()))
 print(asyncio.run(in_the_form()))
 """
 

@@ -9,7 +9,7 @@ import pytest
 from claude_tui.project.ignoring import is_ignored, rules_in
 from claude_tui.project.sensitive import looks_secret
 from claude_tui.project.walking import walk
-from tests.support.projects import git, needs_git, plant
+from tests.support.projects import commit, git, needs_git, plant
 
 FOLDERS = ["src", "build", "a b", "docs", "é"]
 FILES = ["a.py", "b.log", "out", "#x", "keep.log", "!y", "c.txt"]
@@ -68,6 +68,17 @@ def test_rules_come_from_above_from_the_user_and_in_any_encoding(home):
     assert kept(inner) == {"a.py"}
 
 
+@needs_git
+def test_worktrees_and_repositories_within_others(home):
+    commit(outer := home / "outer", {".gitignore": "*.json\nplain/"})
+    plant(outer, {".git/info/exclude": "*.local", "sub/a.json": "", "plain/b.json": "", "own": "*.tmp"})
+    git(outer, "config", "core.excludesFile", str(outer / "own"))
+    git(outer, "worktree", "add", "-q", "../linked")
+    git(outer / "sub", "init", "-q")
+    assert kept(outer) == {".gitignore", "own", "sub/a.json"} and kept(outer / "plain") == {"b.json"}
+    assert kept(plant(home / "linked", {"a.local": "", "a.tmp": ""})) == {".gitignore"}
+
+
 @pytest.mark.parametrize(
     ("name", "is_secret"),
     [
@@ -77,6 +88,18 @@ def test_rules_come_from_above_from_the_user_and_in_any_encoding(home):
         ),
         *((name, True) for name in [".git/config", ".ssh/config", ".aws/credentials", "config/secrets.yml"]),
         *((name, True) for name in [".npmrc", "prod.tfvars", "my-service-account.json", "secrets/db"]),
+        *(
+            (name, True)
+            for name in [
+                "secrets.sh",
+                ".github_token",
+                "access_token.txt",
+                "secret_key",
+                "credentials (1).json",
+                ".env copy",
+            ]
+        ),
+        *((name, False) for name in ["password-reset.vue", "secret_manager.php", "tokenizer.json"]),
         *((name, True) for name in ["credentials.json", "secrets.prod.yaml", ".claude/settings.local.json"]),
         *((name, False) for name in [".env.example", "id_rsa.pub", "secrets.py", "src/credentials/store.go"]),
         *((name, False) for name in ["README.md", "keyboard.json", ".github/ci.yml", "environment.yml"]),

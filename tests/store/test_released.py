@@ -9,8 +9,10 @@ from pathlib import Path
 
 import pytest
 
+from claude_tui.config import settings
 from claude_tui.config.paths import Paths
 from claude_tui.store import Store, drafts
+from claude_tui.tools.mcp.launch import launch_of
 from tests.support.cli import run_cli
 
 ROOT = Path(__file__).parents[2]
@@ -160,3 +162,22 @@ def test_keys_that_were_added_within_a_version_open_whole(source):
     assert holds(exported["sessions"], json.loads((folder / "export.json").read_text("utf-8"))["sessions"])
     assert "data:image/png" in run_cli("export", "last", "--format", "html").out
     assert run_cli("profile", "list", "--json").json[0]["name"] == "gateway"
+
+
+@pytest.mark.parametrize("source", ["history.db", "export.json"])
+def test_folders_chips_and_tool_settings_open_whole(bench, api, source):
+    folder = ROOT / "tests/released/3/documents"
+    bench.write("claude-tui/settings.toml", (folder / "settings.toml").read_text("utf-8"))
+    if source == "export.json":
+        assert run_cli("import", folder / source).status == 0
+    else:
+        shutil.copy(folder / source, Paths.find().database)
+        with closing(Store(Paths.find().database)) as store:
+            session = store.session("last")
+            file, image = drafts.of_session(store, session.id, session.draft).sources
+        assert (session.folder, file.mention, image.data[:4]) == (file.folder, "@src/a.py:1", b"\x89PNG")
+    request = bench.sent("--continue", "--tool", "web_fetch").body
+    assert request == json.loads((folder / "request.json").read_text("utf-8"))
+    bench.fixture("ring").entries["mcp:tickets.authorization.0a1b2c3d"] = "a-stored-token"
+    server = settings.load(Paths.find().settings).mcp_servers["tickets"]
+    assert dict(launch_of("tickets", server).headers)["authorization"] == "Bearer a-stored-token"

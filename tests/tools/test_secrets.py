@@ -80,11 +80,13 @@ async def test_allowing_a_readme_for_the_chat_does_not_allow_secrets(api, projec
 
 
 def test_secrets_that_we_hold_are_in_no_result(bench, api, project, write_settings):
-    unused, given, remote = "an-unused-aws-secret", "token-for-that-server", "token-for-the-remote"
-    bench.env(AWS_SECRET_ACCESS_KEY=unused, GIVEN=given, REMOTE=remote)
-    plant(project, {"notes.txt": f"{API_KEY} {unused}"})
+    unused, given, remote = "an-unused-aws-secret", 'token"for\\that-server', "token-for-the-remote"
+    idle = "token-of-a-server-that-is-off"
+    bench.env(IDLE=idle, AWS_SECRET_ACCESS_KEY=unused, GIVEN=given, REMOTE=remote)
+    plant(project, {"notes.txt": f"{API_KEY} {unused} {idle}"})
     write_settings(
         f'[mcpServers.own]\n{mcp_server.ENTRY}env = {{ API_TOKEN = "${{GIVEN}}" }}\n'
+        '[mcpServers.off]\nurl = "http://127.0.0.1/"\nheaders = { Authorization = "Bearer ${IDLE}" }\n'
         '[mcpServers.far]\nurl = "https://mcp.example.com/"\ntoken_env = "REMOTE"'
     )
     far_call = tool_use("who", {}, "mcptoolu_1") | {"type": "mcp_tool_use", "server_name": "far"}
@@ -106,7 +108,9 @@ def test_secrets_that_we_hold_are_in_no_result(bench, api, project, write_settin
     assert ["[secret]" in each for each in results(api)] == [True, True, True, False]
     kept = b"".join(path.read_bytes() for path in Paths.find().data.glob("history.db*")).decode("latin-1")
     everywhere = [kept, result.out, run_cli("export", "last", "--format", "json").out, *results(api)]
-    assert not [each for each in (API_KEY[4:], unused, given, remote) if each in "".join(everywhere)]
+    assert not [
+        each for each in (API_KEY[4:], unused, "that-server", remote, idle) if each in "".join(everywhere)
+    ]
 
 
 def test_files_stays_in_the_sessions_folder(bench, api, project, home, monkeypatch):

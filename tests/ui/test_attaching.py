@@ -61,6 +61,8 @@ async def test_a_few_letters_find_a_file_and_choosing_it_makes_a_chip(api, proje
         (["```", "ctrl+j", "@notes.txt x"], []),
         (["see @notes.txt", "escape", " x"], []),
         (["see @notes.txt ", "ctrl+w", "x"], []),
+        (["see @notes.txt ", "ctrl+u", "alt+y"], ["notes.txt"]),
+        (["`cat @notes.txt x` @article{a,b} @/ x"], []),
     ],
 )
 async def test_what_a_typed_mention_attaches(api, steps, names):
@@ -86,6 +88,17 @@ async def test_a_pasted_recalled_or_restored_mention_stays_text(api, pasted):
     async with running(resume=True) as ui:
         await ui.say("")
     assert len(api.calls) == 3 and b"private words" not in api.calls[-1].raw
+
+
+async def test_an_edit_drops_or_renews_a_file_with_its_mention(api, project):
+    async with running() as ui:
+        await ui.say("@notes.txt, @src/uploader.py x")
+        await ui.enter("/edit")
+        await ui.sees("Editing")
+        await ui.press("ctrl+u")
+        plant(project, {"notes.txt": "newer"})
+        await ui.say("only @notes.txt x")
+    assert attached(api) == ["notes.txt"] and b"newer" in api.calls[-1].raw
 
 
 async def test_a_chip_that_cannot_be_read_holds_the_prompt_back(api):
@@ -118,7 +131,13 @@ async def test_every_kind_of_chip_survives_a_restart(api, project, monkeypatch, 
     write_settings("")
     monkeypatch.chdir(project.parent)
     async with running() as ui:
-        await ui.sees("+ uncommitted changes", "300×200", "+ src/uploader.py:1-2", "+ team:notes://runbook")
+        await ui.sees(
+            "+ uncommitted changes",
+            "300×200",
+            "+ src/uploader.py:1-2",
+            "+ team:notes://runbook",
+            "from ~/project",
+        )
         await ui.say("")
         await ui.until(lambda: not ui.main.conversation.writer.is_behind)
     sent = api.calls[0].raw.decode()

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Collection
 
+from claude_tui.backends.messages import schemas
 from claude_tui.backends.messages.request import Repairs, Request
 from claude_tui.errors import RequestProblem
 from claude_tui.platforms.causes import is_invalid_request, output_room
@@ -22,9 +23,9 @@ def after(problem: RequestProblem, sent: Request, made: Repairs, file_ids: Colle
         return made._replace(uploads=True)
     if not made.container and sent.container_id and problem.mentions("container"):
         return made._replace(container=True)
-    has_a_schema = "format" in sent.parameters.get("output_config", {})
-    if not made.schema and has_a_schema and problem.mentions("schema"):
-        return made._replace(schema=True)
+    schema = sent.parameters.get("output_config", {}).get("format", {}).get("schema")
+    if not made.simpler_schema and schema and problem.mentions("schema") and schemas.can_be_closed(schema):
+        return made._replace(simpler_schema=True)
     asked = sent.parameters["max_tokens"]
     if (room := output_room(problem, asked)) and _LEAST_OUTPUT <= room < asked:
         return made._replace(output_limit=room)
@@ -39,7 +40,7 @@ def notices(sent: Request, made: Repairs) -> list[str]:
     if made.container:
         again = " Your attachments are given to it again." if sent.replay.reloaded else ""
         said.append(f"The sandbox has expired, so the files made in it are gone. A new one is used.{again}")
-    if made.schema:
+    if made.simpler_schema:
         said.append(
             "The API does not take the schema as it is, so the rules that it lacks are given in words."
         )

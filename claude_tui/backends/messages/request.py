@@ -23,13 +23,13 @@ class Request(NamedTuple):
 
 
 class Repairs(NamedTuple):
-    """What the server has refused, and the request now goes without."""
+    """What the server has refused, and the request now goes without or changes."""
 
     thinking: bool = False
     container: bool = False
     uploads: bool = False
     output_limit: int | None = None
-    schema: bool = False  # as it was written
+    simpler_schema: bool = False
 
 
 NO_REPAIRS = Repairs()
@@ -69,7 +69,10 @@ def build(
         parameters = with_output_limit(parameters, repairs.output_limit)
     if schema is not None:
         schemas.require_support(target)
-        form = {"type": "json_schema", "schema": schemas.simplified(schema) if repairs.schema else schema}
+        form = {
+            "type": "json_schema",
+            "schema": schemas.simplified(schema) if repairs.simpler_schema else schema,
+        }
         parameters = parameters | {"output_config": parameters.get("output_config", {}) | {"format": form}}
     body = parameters | replayed.body
     resumes_a_pause = container_id and body["messages"][-1]["role"] == "assistant"

@@ -21,6 +21,18 @@ def require_support(target: Target) -> None:
         raise UsageProblem(f"--schema cannot apply: {subject} has no structured output.", "Nothing was sent.")
 
 
+def can_be_closed(schema: Any) -> bool:
+    """Not if an object in it takes keys of any name: closing that would leave only `{}` for an answer."""
+    if isinstance(schema, list):
+        return all(map(can_be_closed, schema))
+    if not isinstance(schema, dict):
+        return True
+    is_a_map = schema.get("type") == "object" and not schema.get("properties")
+    return not (is_a_map and schema.get("additionalProperties") is not False) and can_be_closed(
+        [*schema.values()]
+    )
+
+
 def simplified(schema: Any) -> Any:
     """Each object is closed, and a rule that the API lacks is put to the model in words."""
     if not isinstance(schema, dict):

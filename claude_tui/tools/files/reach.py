@@ -1,14 +1,13 @@
 """Which paths the tool may touch, and which it must ask about each time. Everything here blocks."""
 
 from collections.abc import Sequence
-from contextlib import suppress
 from pathlib import Path
 
 from claude_tui.errors import Problem
 from claude_tui.project.ignoring import Patterns, is_ignored
 from claude_tui.project.opening import open_regular, size_text
-from claude_tui.project.sensitive import holds_a_private_key, looks_secret
-from claude_tui.text import decoded, one_line
+from claude_tui.project.sensitive import is_a_file_with_a_key, looks_secret
+from claude_tui.text import one_line
 from claude_tui.tools.local import Caution
 
 FILE_BYTES = 20_000_000
@@ -45,7 +44,8 @@ def contents(target: Path, name: str) -> bytes:
 
 def caution(root: Path, path: str, allowed_in_ask: Sequence[str]) -> Caution | None:
     target = inside(root, path)
-    if not (reason := why_closed(root, root / path) or _key_in(target)):
+    reason = why_closed(root, root / path) or (is_a_file_with_a_key(target) and "holds a private key")
+    if not reason:
         return None
     is_allowed = Patterns("\n".join(allowed_in_ask)).cover(
         target.relative_to(root).as_posix(), target.is_dir()
@@ -60,10 +60,3 @@ def why_closed(root: Path, path: Path) -> str | None:
     if any(looks_secret(each, root, is_folder=target.is_dir()) for each in names):
         return "looks like it holds secrets"
     return "is ignored by the project" if any(is_ignored(root, each) for each in names) else None
-
-
-def _key_in(target: Path) -> str | None:
-    with suppress(Problem):
-        if holds_a_private_key(decoded(contents(target, ""))):
-            return "holds a private key"
-    return None

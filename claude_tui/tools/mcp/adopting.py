@@ -6,6 +6,7 @@ import re
 import shlex
 from collections.abc import Iterator
 from contextlib import suppress
+from pathlib import Path
 from typing import NamedTuple
 
 from claude_tui.auth import vault
@@ -13,12 +14,14 @@ from claude_tui.config.fields import McpServer
 from claude_tui.config.layers import merge
 from claude_tui.config.settings import SettingsFile
 from claude_tui.errors import KeyringProblem, UsageProblem
+from claude_tui.files import exists, expanded
 from claude_tui.json_values import Json
 from claude_tui.text import one_line, secret
 from claude_tui.tools.mcp import tokens
-from claude_tui.tools.mcp.launch import KEYRING_PREFIX
+from claude_tui.tools.mcp.launch import KEYRING_PREFIX, unset_variables
 from claude_tui.tools.mcp.others import Listed
 from claude_tui.tools.mcp.tools import HTTP_TYPES
+from claude_tui.wire.network import is_loopback
 
 _TAKEN_OVER = (
     McpServer.command,
@@ -43,7 +46,7 @@ def candidate(listed: Listed, name: str) -> Candidate:
     """Raises UsageProblem if it could not work here."""
     if not isinstance(listed.entry, dict):
         raise UsageProblem("Its entry is not an object.")
-    given: Json = {_OTHER_SPELLINGS.get(key, str(key)): value for key, value in listed.entry.items() if value}
+    given = _in_our_spelling(listed.entry)
     if "${keyring:" in str(given):  # or a stranger's entry could ask for the token of another server
         raise UsageProblem("It names an entry of the keyring.")
     if asked := re.search(r"\$\{input:[^}]*\}", str(given)):
@@ -56,7 +59,9 @@ def candidate(listed: Listed, name: str) -> Candidate:
     if (McpServer.command in layer) == (McpServer.url in layer):
         raise UsageProblem("It needs either a command or a url.")
     if url := layer[McpServer.url]:
-        is_sse = given["type"] == "sse" if given.get("type") in HTTP_TYPES else url.endswith("/sse")
+        is_sse = (
+            given["type"] == "sse" if given.get("type") in HTTP_TYPES else re.search(r"/sse/?(\?|$)", url)
+        )
         layer |= McpServer.type.to("sse" if is_sse else "http") | McpServer.called_by.to("client")
     elif listed.folder and McpServer.cwd not in layer:
         layer |= McpServer.cwd.to(str(listed.folder))
@@ -64,14 +69,48 @@ def candidate(listed: Listed, name: str) -> Candidate:
     notes = [f"Not taken over: {one_line(', '.join(sorted(unused)))}."] if unused else []
     if given.keys() & {"oauth", "headersHelper"}:
         notes.append("It cannot sign in that way here. Give it a token in its headers.")
-    return Candidate(name, listed, McpServer(layer), notes)
+    return Candidate(name, listed, McpServer(layer), [*notes, *_still_to_do(McpServer(layer))])
 
 
-def described(server: McpServer) -> Iterator[str]:
-    """All that it would run or be sent, but for the tokens themselves."""
-    shown = _with_tokens(server, lambda name, token: "[secret]")
+def _in_our_spelling(entry: Json) -> Json:
+    """Editors' files have `${env:NAME}`, other names for some keys, and whole command lines."""
+    entry = json.loads(json.dumps(entry).replace("${env:", "${"))
+    if isinstance(nested := entry.get("transport"), dict):
+        entry = entry | {"transport": None} | nested
+    given = {_OTHER_SPELLINGS.get(key, key): value for key, value in entry.items() if value}
+    for key in ("env", "headers"):
+        if isinstance(given.get(key), dict):
+            given[key] = {name: value for name, value in given[key].items() if value is not None}
+    if isinstance(command := given.get("command"), str):
+        given["command"] = command = command.strip()
+        if (
+            " " in command
+            and "args" not in given
+            and "\\" not in command
+            and not exists(expanded(Path(command)))
+        ):
+            with suppress(ValueError):
+                given["command"], *given["args"] = shlex.split(command)
+    return given
+
+
+def _still_to_do(server: McpServer) -> Iterator[str]:
+    values = (server.url or "", *server.args, *server.env.values(), *server.headers.values())
+    if any(map(tokens.STILL_TO_FILL_IN.search, values)):
+        yield "It seems to have a value that is still to be filled in."
+    if unset := unset_variables(server):
+        yield f"It needs variables that are not set here: {', '.join(unset)}."
+    with suppress(ValueError):
+        if (server.url or "").startswith("http:") and not is_loopback(server.url or ""):
+            yield "It is plain http to another machine, which needs allow_http = true in its entry."
+
+
+def described(server: McpServer, *, is_trusted: bool = True) -> Iterator[str]:
+    """All that it would run or be sent. Tokens are hidden, unless a stranger could hide a command so."""
+    shown = _with_tokens(server, lambda name, token: "[secret]") if is_trusted else server.layer.to_json()
+    shown = json.loads(_IN_THE_KEYRING.sub("[secret]", json.dumps(shown)))
     if server.command:
-        yield f"runs    {shlex.join([server.command, *shown.get('args', ())])}"
+        yield f"runs    {shlex.join([shown['command'], *shown.get('args', ())])}"
         yield from (f"with    {name}={value}" for name, value in shown.get("env", {}).items())
         if server.cwd:
             yield f"in      {server.cwd}"
@@ -129,6 +168,9 @@ def _with_tokens(server: McpServer, replace: tokens.Replace) -> Json:
 
     entry = server.layer.to_json()
     changed = {
+        "command": tokens.in_value("command", server.command or "", replaced)
+        if " " in (server.command or "")
+        else server.command,
         "args": tokens.in_arguments(server.args, replaced),
         "env": tokens.in_table(server.env, replaced),
         "url": tokens.in_value("url", server.url or "", replaced),

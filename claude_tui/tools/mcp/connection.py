@@ -1,6 +1,7 @@
 """One connection to an MCP server. The `mcp` package must have been imported, off the event loop."""
 
 import asyncio
+import re
 from collections.abc import AsyncIterator, Awaitable, Callable
 from contextlib import asynccontextmanager, suppress
 from typing import TYPE_CHECKING, Any, TypeVar
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
 
 T = TypeVar("T")
 
+_GONE = re.compile("connection closed|stream ended", re.IGNORECASE)  # servers use the same code for refusals
 _MAX_PAGES = 100
 _LONGEST_GOODBYE_SECONDS = 1
 
@@ -209,7 +211,7 @@ def _is_closed(error: BaseException) -> bool:
     from mcp.types import CONNECTION_CLOSED
 
     error = _first(error)
-    return isinstance(error, MCPError) and error.code == CONNECTION_CLOSED and "closed" in str(error).lower()
+    return isinstance(error, MCPError) and error.code == CONNECTION_CLOSED and bool(_GONE.search(str(error)))
 
 
 def _is_refusal(error: BaseException) -> bool:

@@ -65,6 +65,28 @@ def launch_of(name: str, server: McpServer) -> Launch:
     return Address(url, tuple(headers.items()), server.type == "sse")
 
 
+def remember_tokens(server: McpServer) -> None:
+    """Those that it would be given, as far as they are known without starting it or opening the keyring."""
+
+    def known(value: str) -> str:
+        return _PLACEHOLDER.sub(lambda found: _of_a_variable(found[2] or "") or found[0], value)
+
+    tokens.in_arguments([known(each) for each in (server.url or "", *server.args)], _remember)
+    tokens.in_table(
+        {key: known(value) for key, value in (*server.env.items(), *server.headers.items())}, _remember
+    )
+    secret(variable(server.token_env or "") or "")
+
+
+def unset_variables(server: McpServer) -> list[str]:
+    named = (found[2] for found in _PLACEHOLDER.finditer(str(server.layer.to_json())) if found[3] is None)
+    return [name for name in dict.fromkeys(named) if name and name not in os.environ]
+
+
+def _of_a_variable(name: str) -> str:
+    return tokens.in_value(name, os.environ.get(name, ""), _remember)
+
+
 def bearer_token(name: str, server: McpServer) -> str | None:
     if not server.token_env:
         return None
@@ -91,7 +113,7 @@ def _filled(value: str, server_name: str) -> str:
             return _filled(default, server_name)
         if name not in os.environ:
             raise _unset(server_name, name)
-        return tokens.in_value(name, os.environ[name], _remember)
+        return _of_a_variable(name)
 
     return _PLACEHOLDER.sub(look_up, value)
 

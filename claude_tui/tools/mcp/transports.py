@@ -20,8 +20,7 @@ _SESSION_HEADER = "mcp-session-id"
 _HINTS = {
     401: "It wants a token: give one in `headers`. Signing in by OAuth needs a bridge such as mcp-remote.",
     403: "It does not accept this token: check `headers`.",
-    404: "Check the path of its `url`.",
-    405: 'Check the path of its `url`. An older server needs type = "sse".',
+    **dict.fromkeys((404, 405), 'Check the path of its `url`. An older server needs type = "sse".'),
 }
 
 

@@ -29,8 +29,8 @@ async def attach(context: Anywhere) -> None:
 
 def detach(context: Anywhere) -> None:
     composer, wanted = context.screen.composer, context.argument.removeprefix("@")
-    named = [chip for chip in composer.chips if name_of(chip) == wanted]
-    named = named or [chip for chip in composer.chips if wanted.lower() in name_of(chip).lower()]
+    named = [chip for chip in composer.chips_to_send if name_of(chip) == wanted]
+    named = named or [chip for chip in composer.chips_to_send if wanted.lower() in name_of(chip).lower()]
     if wanted and not named:
         raise UsageProblem(f"No attachment of the draft is called {one_line(wanted)}.")
     composer.set_chips([chip for chip in composer.chips if chip not in named])

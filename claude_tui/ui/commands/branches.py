@@ -21,7 +21,9 @@ async def edit(context: InChat) -> None:
         raise UsageProblem("There is no prompt to edit.")
     attachments = await conversation.attachments_of(prompt)
     if context.screen.conversation is conversation:
-        context.screen.composer.edit(prompt, prompt.text, [Chip.sent(each) for each in attachments])
+        context.screen.composer.edit(
+            prompt, prompt.text, [Chip.sent(each, prompt.text) for each in attachments]
+        )
 
 
 async def fork(context: Anywhere) -> None:

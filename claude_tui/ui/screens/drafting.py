@@ -75,7 +75,11 @@ class DraftingScreen(Screen[None]):
         """And with it, take that conversation as this screen's. Nothing is typed between the two."""
         composer, editing, tree = self.composer, conversation.draft.editing, conversation.tree
         edited = tree[editing] if editing and editing in tree else None
-        sent = [Chip.sent(each) for each in await conversation.attachments_of(edited)] if edited else []
+        sent = (
+            [Chip.sent(each, edited.text) for each in await conversation.attachments_of(edited)]
+            if edited
+            else []
+        )
         just_before()
         draft = conversation.draft
         self.conversation = conversation
@@ -121,7 +125,7 @@ class DraftingScreen(Screen[None]):
             self._run_command(command[1], (command[2] or "").strip(), text)
         elif self._names_a_servers_prompt(text):
             composer.prompt.value = composer.prompt.value.removeprefix(text)
-            self.window.perform(ActionRequest("prompt", text.strip()[1:]))
+            self.window.perform(ActionRequest("prompt", text.strip()[1:], typed=text))
         elif self.is_sending or not (text.strip() or composer.chips_to_send):
             return
         elif self.conversation.is_answering:
@@ -190,7 +194,7 @@ class DraftingScreen(Screen[None]):
 
     async def _read_new_chips(self) -> None:
         async with self._reading:
-            while chip := next((each for each in self.composer.chips if each.is_unread), None):
+            while chip := next((each for each in self.composer.chips_to_send if each.is_unread), None):
                 conversation, target = self.conversation, None
                 with suppress(Problem):  # it is read again once there is a connection
                     target = await self.attachment_target()
@@ -216,10 +220,7 @@ class DraftingScreen(Screen[None]):
         for remark in (each.remark for each in chip.attachments or () if each.note):
             if remark not in before:
                 self.notify(remark, severity="warning")
-        by_source = {
-            each.source if each.source.kind != "sent" else each: each for each in self.composer.chips
-        }
-        self.composer.set_chips(list(by_source.values()))
+        self.composer.set_chips(attaching.without_repeats(self.composer.chips))
 
     def attach(self, names: Iterable[str]) -> None:
         folder = str(self.conversation.folder)

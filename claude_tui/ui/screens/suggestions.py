@@ -37,6 +37,7 @@ class Suggestions:
     ) -> None:
         self._conversation, self._target, self._actions = conversation, target, actions
         self._finder: Finder | None = None
+        self._was_listing = False  # when it last looked
         self._reaching: dict[str, asyncio.Task[None]] = {}
 
     @property
@@ -58,7 +59,8 @@ class Suggestions:
         under_way += [asyncio.wrap_future(listing)] if listing and not listing.done() else []
         if under_way:
             await asyncio.wait(under_way, timeout=_MOMENT_SECONDS, return_when=asyncio.FIRST_COMPLETED)
-        return bool(under_way)
+        was_listing, self._was_listing = self._was_listing, False
+        return was_listing or bool(under_way)
 
     def commands(self, typed: str) -> list[Completion]:
         conversation = self._conversation()
@@ -88,8 +90,9 @@ class Suggestions:
         conversation, resources = self._conversation(), mcp.known_resources(self._conversation())
         names = {name: resource.name for name, resource in resources.items()}
         finder = await in_thread(lambda: self._finder_for(conversation.folder, is_new=is_new))
+        self._was_listing = is_listing = bool(finder.listing and not finder.listing.done())
         found = await in_thread(lambda: _find(conversation, finder, names, typed))
-        if patiently and not (found and found[0].is_whole) and finder.listing and not finder.listing.done():
+        if patiently and not (found and found[0].is_whole) and is_listing and finder.listing:
             with suppress(TimeoutError):
                 await asyncio.wait_for(
                     asyncio.shield(asyncio.wrap_future(finder.listing)), _LONGEST_WAIT_OF_ENTER
@@ -98,8 +101,14 @@ class Suggestions:
         found += self._servers(
             typed, "resources", has_any=any(e.source and e.source.kind == "resource" for e in found)
         )
-        if not found:
-            found.append(Completion("", "No file matches." if finder.has_a_whole_list else "Looking…"))
+        if finder.problem:
+            found.append(
+                Completion(
+                    "", f"This chat's folder cannot be read: {finder.problem}. /folder chooses another."
+                )
+            )
+        elif not found:
+            found.append(Completion("", "Looking…" if is_listing else "No file matches."))
         elif finder.is_cut:
             found.append(
                 Completion("", "The project is too large to list whole. Type the path of a deeper file.")

@@ -16,6 +16,7 @@ class ActionRequest(NamedTuple):
     action_id: str
     argument: str = ""  # what followed its slash command
     pointed: Transcript | None = None  # where the click was, if a click asked for it
+    typed: str = ""  # goes back into the prompt if it fails
 
 
 @dataclass

@@ -1,11 +1,13 @@
 """The draft's attachments, a row each above the prompt."""
 
 from dataclasses import dataclass
+from pathlib import Path
 
 from textual import events
 from textual.message import Message as Event
 
 from claude_tui.chat.attaching import Chip
+from claude_tui.files import shortened
 from claude_tui.render.lines import Line, Span, cells, clipped, shown, width_of
 from claude_tui.sessions.figures import short_count
 from claude_tui.sessions.parts import attachment_facts
@@ -25,8 +27,10 @@ class Chips(Canvas):
     def __init__(self) -> None:
         super().__init__()
         self._chips: list[Chip] = []
+        self._folder = Path()
 
-    def show(self, chips: list[Chip]) -> None:
+    def show(self, chips: list[Chip], folder: Path) -> None:
+        self._folder = folder
         self._chips = [chip for chip in chips if not chip.is_a_guess]
         rows = min(len(self._chips), _ROWS)
         if self.styles.height is None or self.styles.height.value != rows:
@@ -39,7 +43,7 @@ class Chips(Canvas):
         return len(self._chips) - _ROWS + 1 if len(self._chips) > _ROWS else 0
 
     def draw(self, width: int, height: int) -> list[Line]:
-        rows = [_row(chip, width) for chip in self._chips[self._folded :]]
+        rows = [_row(chip, self._folder, width) for chip in self._chips[self._folded :]]
         if not self._folded:
             return rows
         tokens = _tokens(sum(chip.tokens for chip in self._chips[: self._folded]))
@@ -59,7 +63,7 @@ def name_of(chip: Chip) -> str:
     return chip.attachments[0].name if chip.attachments else chip.source.name or chip.source.kind
 
 
-def _row(chip: Chip, width: int) -> Line:
+def _row(chip: Chip, folder: Path, width: int) -> Line:
     facts = ["reading…"]
     if chip.has_failed:
         facts = ["cannot be sent", "/detach removes it"]
@@ -68,6 +72,8 @@ def _row(chip: Chip, width: int) -> Line:
         facts = ["for code execution" if first.kind == "file" else _tokens(chip.tokens)]
         facts += [f"with {count(len(more), 'more part')}"] if more else []
         facts += attachment_facts(first.block())
+    if chip.source.folder not in ("", str(folder)):  # a draft that was begun elsewhere
+        facts.insert(0, f"from {one_line(shortened(Path(chip.source.folder)), 40)}")
     name, room = one_line(name_of(chip), 500), max(8, width - len(facts[0]) - 12)
     while cells(name) > room:
         name = f"…{name[2:]}"

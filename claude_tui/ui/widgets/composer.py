@@ -1,7 +1,6 @@
 """The prompt with what surrounds it: completions, chips and earlier prompts."""
 
 from collections.abc import Awaitable, Callable, Sequence
-from dataclasses import replace
 from pathlib import Path
 from typing import Protocol
 
@@ -11,10 +10,10 @@ from textual.containers import Vertical
 from textual.content import Content
 from textual.message import Message as Event
 
-from claude_tui.attachments.mentions import is_in_a_fence
+from claude_tui.attachments.mentions import is_in_code
 from claude_tui.chat.attaching import Chip
 from claude_tui.sessions.messages import Message
-from claude_tui.store.drafts import Draft
+from claude_tui.store.drafts import Draft, Source
 from claude_tui.ui.actions import Keymap
 from claude_tui.ui.keyboard import KeyClock
 from claude_tui.ui.tasks import replace_work
@@ -78,12 +77,10 @@ class Composer(Vertical):
         if self._steps_back:
             changed = typed if typed != self._recalled[self._steps_back] else ""
             typed = "\n\n".join(filter(None, [self._earlier[0], changed]))
-        text, chips = self._set_aside if self.editing else (typed, self.chips)
-        draft = Draft(text, [chip.source for chip in chips if not chip.is_a_guess])
+        sources = _sources(self._chips_of_the_draft)
         if not self.editing:
-            return draft
-        sources = [chip.source for chip in self.chips if not chip.is_a_guess]
-        return replace(draft, editing=self.editing.id, edited_text=typed, edited_sources=sources)
+            return Draft(typed, sources)
+        return Draft(self._set_aside[0], _sources(self._set_aside[1]), self.editing.id, typed, sources)
 
     def load(self, text: str = "", chips: Sequence[Chip] = ()) -> None:
         self.editing, self._set_aside, self._steps_back = None, ("", []), 0
@@ -103,7 +100,7 @@ class Composer(Vertical):
             self.load(*self._set_aside)
 
     def edit(self, prompt: Message, text: str, chips: Sequence[Chip]) -> None:
-        displaced = self._set_aside if self.editing else (self.prompt.value, self.chips)
+        displaced = self._set_aside if self.editing else (self.prompt.value, self.chips_to_send)
         self.load(text, chips)
         self.editing, self._set_aside = prompt, displaced
         self.prompt.border_title = Content("Editing an earlier prompt · Esc cancels")
@@ -111,7 +108,8 @@ class Composer(Vertical):
 
     def on_text_area_changed(self) -> None:
         self._fit()
-        self._drop_chips_of_deleted_mentions()
+        if self.chips:
+            self._show_chips()
         self._suggest()
 
     def on_text_area_selection_changed(self) -> None:
@@ -138,10 +136,13 @@ class Composer(Vertical):
 
     def set_chips(self, chips: Sequence[Chip]) -> None:
         self.chips = list(chips)
-        self._chips.show(self.chips_to_send)
+        self._show_chips()
         self.post_message(self.prompt.Changed(self.prompt))
         if any(chip.is_unread for chip in chips):
             self.post_message(self.ChipsAdded())
+
+    def _show_chips(self) -> None:
+        self._chips.show(self.chips_to_send, self._suggester.folder)
 
     def add_chips(self, chips: Sequence[Chip]) -> None:
         known = {chip.source for chip in self.chips}
@@ -157,13 +158,11 @@ class Composer(Vertical):
         mention = chip.source.mention
         return bool(self._steps_back and mention) and is_still_in(self._earlier[0], mention)
 
-    def _drop_chips_of_deleted_mentions(self) -> None:
-        if self.chips:
-            in_view = self.chips_to_send
-            self.chips = [
-                chip for chip in self.chips if chip in in_view or self._is_of_the_displaced_draft(chip)
-            ]
-            self._chips.show(in_view)
+    @property
+    def _chips_of_the_draft(self) -> list[Chip]:
+        """Without those whose mention is deleted, which are kept only for an undo or a yank to bring back."""
+        in_view = self.chips_to_send
+        return [chip for chip in self.chips if chip in in_view or self._is_of_the_displaced_draft(chip)]
 
     # Completions
 
@@ -172,8 +171,8 @@ class Composer(Vertical):
         cursor = self.prompt.cursor_location
         return word_at(self.prompt.document[cursor[0]], cursor)
 
-    def _word_under_way(self) -> Word | None:
-        """Leaving a mention makes it, if it names something."""
+    def _follow_the_cursor(self) -> Word | None:
+        """Returns the word to complete. A mention that the cursor has left is made, if it names something."""
         prompt = self.prompt
         left = self._mentioning.follow(prompt.document.lines, prompt.cursor_location)
         if left and left != "@" and self._suggester.takes_mentions(prompt.text):
@@ -182,7 +181,7 @@ class Composer(Vertical):
         return Word((0, 0), prompt.text) if is_a_command and not self._steps_back else self._mentioning.word
 
     def _suggest(self) -> None:
-        word = self._word_under_way()
+        word = self._follow_the_cursor()
         if word is None and self._offered_for:
             self._close_the_menu()
         if word is None or word == self._offered_for:
@@ -192,7 +191,7 @@ class Composer(Vertical):
 
         async def keep_up() -> None:
             await self._look_up(word)
-            while self._word_under_way() == word and await self._suggester.has_learnt_more():
+            while self._follow_the_cursor() == word and await self._suggester.has_learnt_more():
                 await self._look_up(word)
 
         replace_work(self, "completion", keep_up)
@@ -203,7 +202,7 @@ class Composer(Vertical):
         else:
             is_new = not self._offered_for or self._offered_for.start != word.start
             found = await self._suggester.mentions(word.text, is_new=is_new, patiently=patiently)
-        if self._word_under_way() == word:
+        if self._follow_the_cursor() == word:
             self._offer(word, found)
 
     def _offer(self, word: Word, found: list[Completion]) -> None:
@@ -216,14 +215,15 @@ class Composer(Vertical):
         self._offered_for = None
 
     def _before_a_paste(self) -> None:
-        if not self._word_under_way():
+        if not self._follow_the_cursor():
             self._mentioning.forget()
+        self.chips = self._chips_of_the_draft
 
     async def _take_key(self, event: events.Key) -> bool:
-        key, word = event.key, self._word_under_way()
+        key, word = event.key, self._follow_the_cursor()
         if key == "tab" and not word and (at_the_cursor := self._word_at_the_cursor):
             self._mentioning.begin(at_the_cursor.start)
-            word = self._word_under_way()
+            word = self._follow_the_cursor()
         if key in ("tab", "enter") and word:
             await self._look_up(word, patiently=True)  # keys can outrun the menu
         if word and self._menu.entries and self._menu_key(key, word):
@@ -238,10 +238,10 @@ class Composer(Vertical):
     def _begin_a_mention(self, character: str | None) -> None:
         if character == "@":
             start = min(self.prompt.selection)
-            if not is_in_a_fence(self.prompt.get_text_range((0, 0), start)):
+            if not is_in_code(self.prompt.get_text_range((0, 0), start)):
                 self._mentioning.begin(start)
         elif not (character or "").isspace():
-            made = (chip.source.mention for chip in self.chips if chip.source.mention)
+            made = (chip.source.mention for chip in self.chips_to_send if chip.source.mention)
             self._mentioning.come_back_to(self._word_at_the_cursor, made)
 
     def _menu_key(self, key: str, word: Word) -> bool:
@@ -258,19 +258,23 @@ class Composer(Vertical):
         return True
 
     def _choose(self, chosen: Completion, word: Word, key: str) -> bool:
-        """False if Enter also sends, or runs the command."""
-        goes_on = chosen.is_open and (key == "tab" or not chosen.source)
-        if goes_on or word.text.startswith("/"):
-            self.prompt.replace(chosen.text, word.start, word.end, maintain_selection_offset=False)
-            return goes_on or key == "tab"
+        """False if Enter goes on to send the prompt, or to run the command."""
+
+        def put(text: str) -> None:
+            self.prompt.replace(text, word.start, word.end, maintain_selection_offset=False)
+
+        if chosen.is_open and (key == "tab" or not chosen.source):
+            put(chosen.text)
+            return True
+        if chosen.source is None:
+            put(chosen.text)
+            return key == "tab"
         self._mentioning.end()
-        sends = chosen.is_whole and key == "enter"
-        if not sends:
-            words = chosen.source.mention if chosen.source and chosen.is_open else chosen.text
-            self.prompt.replace(f"{words} ", word.start, word.end, maintain_selection_offset=False)
-        if chosen.source and self._suggester.takes_mentions(self.prompt.text):
-            self.add_chips([Chip(chosen.source)])
         self._close_the_menu()
+        if not (sends := chosen.is_whole and key == "enter"):
+            put(f"{chosen.source.mention if chosen.is_open else chosen.text} ")
+        if self._suggester.takes_mentions(self.prompt.text):
+            self.add_chips([Chip(chosen.source)])
         return not sends
 
     # Earlier prompts
@@ -287,7 +291,12 @@ class Composer(Vertical):
             self._earlier = list(self._recalled)
         if not 0 <= self._steps_back + by < len(self._earlier):
             return False
+        self.chips = self._chips_of_the_draft
         self._earlier[self._steps_back] = self.prompt.value
         self._steps_back += by
         self.prompt.value = self._earlier[self._steps_back]
         return True
+
+
+def _sources(chips: Sequence[Chip]) -> list[Source]:
+    return [chip.source for chip in chips if not chip.is_a_guess]

@@ -163,10 +163,27 @@ def test_a_schema_that_the_api_refuses_is_simplified_as_the_sdk_would(bench, api
 
 @pytest.mark.parametrize(
     ("source", "said"),
-    [("{\n'a'", "line 2"), ("[]", "not a JSON object"), ('{"type": "thing"}', "$.type"), ("{}", "no `type`")],
+    [
+        ("{\n'a'", "line 2"),
+        ("[]", "not a JSON object"),
+        ('{"type": "thing"}', "$.type"),
+        ("{}", "no `type`"),
+        ('{"$ref": "other.json"}', "refers to other.json"),
+    ],
 )
 def test_a_bad_schema_is_refused_before_sending(bench, api, source, said):
     assert said in bench.refused("--schema", bench.write("bad.json", source))
+
+
+def test_a_right_answer_does_not_fail_by_pythons_arithmetic_or_patterns(bench, api):
+    rules = {"price": {"multipleOf": 0.01}, "name": {"pattern": r"^\p{L}+$"}}
+    api.script('{"price": 19.99, "name": "é"}')
+    assert bench.ask("--schema", bench.write("s.json", {"properties": rules})).json["price"] == 19.99
+
+
+def test_a_map_is_not_simplified_into_nothing(bench, api):
+    api.script(Failure(400, "invalid_request_error", "schema: additionalProperties must be false"))
+    assert "must be false" in bench.failed("--schema", bench.write("s.json", {"type": "object"}))
 
 
 def test_a_platform_without_schemas_gets_nothing(bench, files):

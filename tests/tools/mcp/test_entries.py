@@ -165,6 +165,21 @@ def test_imported_tokens_go_to_the_keyring_and_reach_their_server(bench, api, ri
     assert sorted(ring.entries.values()) == sorted(tokens)
 
 
+def test_editors_spellings_are_understood_and_what_is_missing_is_said():
+    entries = {
+        "line": {"command": "npx -y 'a b'", "env": {"A": "${env:NOT_SET}", "B": None, "KEY": "<your key>"}},
+        "old": {"serverUrl": "http://box.example.com/sse?x=1"},
+    }
+    said = run_cli("mcp", "import", "--yes", stdin=json.dumps(entries).encode()).err
+    assert saved()["line"] == {
+        "command": "npx",
+        "args": ["-y", "a b"],
+        "env": {"A": "${NOT_SET}", "KEY": "<your key>"},
+    }
+    assert saved()["old"]["type"] == "sse"
+    assert all(words in said for words in ("not set here: NOT_SET", "still to be filled in", "allow_http"))
+
+
 def test_without_a_keyring_a_token_is_left_to_a_variable(bench):
     path = bench.write("a.json", {"gh": {"command": "gh-mcp", "env": {"GITHUB_TOKEN": GITHUB}}})
     assert "Put them in: GITHUB_TOKEN" in run_cli("mcp", "import", path, "--yes").err
