@@ -14,7 +14,6 @@ from claude_tui.errors import UsageProblem
 from claude_tui.project.opening import open_regular, size_text
 from claude_tui.sessions.messages import Attachment
 from claude_tui.text import count, one_line
-from claude_tui.text import decoded as decoded_unicode
 
 MAX_FILE_BYTES = 100_000_000  # it is held in memory, and kept in the database
 _HEAD_BYTES = 8192
@@ -97,7 +96,8 @@ def _some_lines(name: str, data: bytes, lines: Lines, limits: AttachmentLimits) 
 
 def _notebook(name: str, data: bytes, limits: AttachmentLimits) -> list[Attachment]:
     """Empty if it is not one."""
-    if not (notebook := read_notebook(decoded_unicode(data), _MOST_PLOTS)):
+    decoded = decode_text(data, name)
+    if not (notebook := read_notebook(decoded.text, _MOST_PLOTS)):
         return []
     plots, left_out = [], notebook.plots_left_out
     for plot_name, plot in notebook.plots:
@@ -105,7 +105,8 @@ def _notebook(name: str, data: bytes, limits: AttachmentLimits) -> list[Attachme
             plots.append(from_bytes(f"{name}, {plot_name}", plot, limits._replace(files_api=False)))
         except UsageProblem:
             left_out += 1
-    note = f"{count(left_out, 'image')} named but not sent" if left_out else ""
+    unsent = f"{count(left_out, 'image')} named but not sent" if left_out else ""
+    note = "; ".join(filter(None, [decoded.note, unsent]))
     cells = replace(_as_text(name, notebook.text, note, limits), facts={"cells": notebook.cells})
     return [cells, *(replace(plot, note="") for plot in plots if plot.kind == "image")]
 
