@@ -8,6 +8,7 @@ from typing import Any
 _SURROGATE = re.compile("[\ud800-\udfff]")
 # C0 and C1 controls, line separators, and the overrides that reorder what is shown.
 _CONTROL = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
+_RAW_IN_JSON = re.compile("[\x7f-\x9f\u2028\u2029\ud800-\udfff]")
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -39,6 +40,11 @@ def well_formed_json(value: Any) -> Any:
 def printable(text: str) -> str:
     """`text` with each control code but newline and tab replaced by a visible stand-in."""
     return _CONTROL.sub(_visible_sign, text.replace("\r\n", "\n"))
+
+
+def inert_json(text: str) -> str:
+    """JSON lets some control codes through as they are, and terminals obey those."""
+    return _RAW_IN_JSON.sub(lambda found: f"\\u{ord(found[0]):04x}", text)
 
 
 def _visible_sign(found: re.Match[str]) -> str:

@@ -1,6 +1,6 @@
 """What a backend must do, and what it says while it does it. `Turn` turns its events into saved messages."""
 
-from collections.abc import AsyncGenerator, Awaitable, Callable, Mapping, Sequence
+from collections.abc import AsyncGenerator, Awaitable, Callable, Container, Mapping, Sequence
 from enum import Enum, auto
 from pathlib import Path
 from typing import NamedTuple, Protocol
@@ -31,6 +31,26 @@ class ToolRequest(NamedTuple):
     def name(self) -> str:
         return str(self.call.get("name"))
 
+    def why_denied_unasked(self, named_tools: Container[str]) -> str | None:
+        """With nobody to ask, naming a tool with --tool is its approval."""
+        if self.switch not in named_tools:
+            return f"Denied {self.name}: pass --tool {self.switch} to allow it."
+        if self.caution and not self.caution.is_allowed_in_ask:
+            return f"Denied {self.name}: {self.caution.reason} allow_in_ask, in [tools.files], can allow it."
+        return None
+
+
+class Manner(NamedTuple):
+    """How a chat that a program drives differs from a person's."""
+
+    is_one_off: bool = False  # it ends with its next turn, so its prompt is not worth caching
+    shares_its_system_prompt: bool = False  # with other one-off chats, so that is worth caching
+    is_watched: bool = True  # its reply is drawn as it comes
+    schema: Json | None = None  # that its answers must fit
+
+
+AS_A_PERSON_CHATS = Manner()
+
 
 class Job(NamedTuple):
     """One turn to answer."""
@@ -40,8 +60,7 @@ class Job(NamedTuple):
     blobs: Blobs
     may_run: Callable[[ToolRequest], Awaitable[bool]]
     folder: Path
-    is_one_off: bool = False  # the chat will not go on from here
-    schema: Json | None = None  # of the answer
+    manner: Manner = AS_A_PERSON_CHATS
 
 
 class Sending(NamedTuple):

@@ -27,26 +27,31 @@ from claude_tui.threads import in_thread
 MIN_PANES, MAX_PANES = 2, 4
 _LAST_TARGETS = "last_comparison"
 _OWN_SETTINGS = {setting.name: setting for setting in (ChatOptions.thinking, ChatOptions.effort)}
-_NOT_CLAUDE = " (scripted)"
+NOT_CLAUDE = " (scripted)"
 
 # Choosing the targets
 
 
 def parse_target(typed: str, connections: Connections) -> Layer:
-    """`[PROFILE/]MODEL[,thinking=...][,effort=...]` as options."""
-    spec, *extras = typed.split(",")
+    """`[PROFILE/]MODEL[,thinking=...][,effort=...][,preset=...]` as options. A preset may stand alone."""
+    spec, *extras = ["", *typed.split(",")] if typed.startswith("preset=") else typed.split(",")
     profile, slash, model = spec.partition("/")
-    options = EMPTY
+    options = preset = EMPTY
     if slash and ":" not in profile:  # an ARN's own slash names no profile
         connections.require_profile(profile)
         options, spec = Chosen.profile.to(profile), model
-    options |= ChatOptions.model.given(spec, f"In the target {typed!r}, the model")
+    if not typed.startswith("preset="):
+        options |= ChatOptions.model.given(spec, f"In the target {typed!r}, the model")
     for extra in extras:
         key, _, value = extra.strip().partition("=")
-        if key not in _OWN_SETTINGS:
-            raise UsageProblem(f"In the target {typed!r}, {key!r} is not known.", "Use thinking= or effort=.")
-        options |= _OWN_SETTINGS[key].given(value, f"In the target {typed!r}, {key}")
-    return options
+        if key == "preset":
+            preset = connections.settings.preset(value)
+        elif key in _OWN_SETTINGS:
+            options |= _OWN_SETTINGS[key].given(value, f"In the target {typed!r}, {key}")
+        else:
+            hint = "Use thinking=, effort= or preset=."
+            raise UsageProblem(f"In the target {typed!r}, {key!r} is not known.", hint)
+    return preset | options
 
 
 def parse_targets(typed_targets: Sequence[str], connections: Connections) -> list[Layer]:
@@ -66,6 +71,16 @@ def preview(connections: Connections, selection: Selection, typed: str) -> Targe
     return connections.target(changed(connections, holding_on(connections, selection), own))
 
 
+def shared_selection(conversation: Conversation, own_options: Sequence[Layer]) -> Selection:
+    """Blocks. What several targets all start from, restrictions included."""
+    shared = holding_on(conversation.core.connections, conversation.selection())
+    named_a_profile = [Chosen.profile in own for own in own_options]
+    if not conversation.stored and Chosen.profile not in shared.options and all(named_a_profile):
+        # No pane is on the default profile, so its guardrail no more applies than it does to --profile.
+        shared = replace(shared, kept=replace(shared.kept, guardrail=conversation.session.kept.guardrail))
+    return shared
+
+
 def arrange(
     conversation: Conversation, typed_targets: Sequence[str], prompt: Message | None = None
 ) -> Comparison:
@@ -73,12 +88,8 @@ def arrange(
     core, session = conversation.core, conversation.session
     core.require(Ability.BRANCHES)
     own_options = parse_targets(typed_targets, core.connections)
-    shared = holding_on(core.connections, conversation.selection())
-    named_a_profile = [Chosen.profile in own for own in own_options]
-    if not conversation.stored and Chosen.profile not in shared.options and all(named_a_profile):
-        # No pane is on the default profile, so its guardrail no more applies than it does to --profile.
-        shared = replace(shared, kept=replace(shared.kept, guardrail=session.kept.guardrail))
-    suffix = _NOT_CLAUDE if core.backend.disclaimer else ""
+    shared = shared_selection(conversation, own_options)
+    suffix = NOT_CLAUDE if core.backend.disclaimer else ""
     panes = [
         Pane(
             label=typed + suffix,
@@ -216,7 +227,7 @@ async def _answer_all(
     turns = [
         _answer(conversation, pane, target) for pane, target in zip(comparison.panes, found, strict=True)
     ]
-    typed = [pane.label.removesuffix(_NOT_CLAUDE) for pane in comparison.panes]
+    typed = [pane.label.removesuffix(NOT_CLAUDE) for pane in comparison.panes]
     await conversation.save()
     with suppress(StoreProblem):  # the save has said so
         await conversation.core.history.write(lambda store: store.set_state(_LAST_TARGETS, typed))

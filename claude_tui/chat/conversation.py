@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Literal, Protocol
 
-from claude_tui.backends.backend import ToolRequest
+from claude_tui.backends.backend import AS_A_PERSON_CHATS, ToolRequest
 from claude_tui.chat.core import Core
 from claude_tui.chat.events import Event, MessageAdded, SaveFailed
 from claude_tui.chat.saving import Commit, Writer
@@ -19,7 +19,6 @@ from claude_tui.connections.changes import overlaid, trusted_part
 from claude_tui.connections.resolving import Selection
 from claude_tui.connections.targets import Target
 from claude_tui.errors import Problem, StoreProblem, UsageProblem
-from claude_tui.json_values import Json
 from claude_tui.restrictions import Record
 from claude_tui.sessions.messages import Attachment, Message, Tree, attachment_hashes, records_of, title_for
 from claude_tui.sessions.session import Chat, Comparison, Pane, Session, Thread
@@ -70,8 +69,7 @@ class Conversation:
     ) -> None:
         self.core = core
         self.saving = saving
-        self.is_one_off = False  # it ends with its next turn, and nothing can go on from that
-        self.schema: Json | None = None  # that its answers must fit
+        self.manner = AS_A_PERSON_CHATS
         self.session = session or Session()
         self.tree = Tree(messages)
         self.writer = Writer(core.writers, self.session, stored=session is not None)

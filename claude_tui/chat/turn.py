@@ -193,13 +193,7 @@ class Turn:
             return earlier + (own[:-1] if own[-1].status == "streaming" else own)
 
         job = Job(
-            self.target,
-            branch,
-            conversation.blob,
-            self._may_run,
-            conversation.folder,
-            conversation.is_one_off,
-            conversation.schema,
+            self.target, branch, conversation.blob, self._may_run, conversation.folder, conversation.manner
         )
         is_accepted = False
         async with aclosing(conversation.core.backend.answer(job)) as backend_events:

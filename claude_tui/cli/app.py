@@ -19,7 +19,7 @@ from claude_tui.errors import UsageProblem
 from claude_tui.platforms.anthropic import NotSignedIn
 
 if TYPE_CHECKING:
-    from claude_tui.ui.app import ChatApp
+    from claude_tui.ui.app import ChatApp, OpeningEval
 
 _USUAL_GC_THRESHOLD = 700
 
@@ -33,23 +33,28 @@ def open_app(arguments: Arguments, arrange: Arrange | None = None) -> int:
             arrange(conversation)
         elif (arguments.flags or arguments.preset) and not conversation.comparison:
             _refuse_flags_that_cannot_apply(conversation, arguments)
-        if not sys.stdin.isatty() or not sys.stdout.isatty():
-            raise UsageProblem("The app needs a terminal.", "In a pipe or a script, use `claude-tui ask`.")
-        if not core.settings.ui.kitty_keyboard:
-            os.environ["TEXTUAL_DISABLE_KITTY_KEY"] = "1"  # Textual reads it as it is imported
-        gc.disable()  # imports make many objects and no garbage
-        app = make_app(conversation, arguments)
-        gc.freeze()
-        gc.set_threshold(_USUAL_GC_THRESHOLD)  # a long run should not hoard garbage as start-up may
-        gc.enable()
-        try:
-            app.run(mouse=core.settings.ui.mouse)
-        finally:
-            app.core.close()  # the first-run screen may have swapped in the demo's
-        _let_go_of_a_closed_terminal()
-        if app.unsaved:
-            tell(f"Error: The last of what was on screen is not saved. {app.unsaved.message}")
-        return app.return_code or (1 if app.unsaved else 0)
+        return run_app(conversation, arguments)
+
+
+def run_app(conversation: Conversation, arguments: Arguments, at: "OpeningEval | None" = None) -> int:
+    core = conversation.core
+    if not sys.stdin.isatty() or not sys.stdout.isatty():
+        raise UsageProblem("The app needs a terminal.", "In a pipe or a script, use `claude-tui ask`.")
+    if not core.settings.ui.kitty_keyboard:
+        os.environ["TEXTUAL_DISABLE_KITTY_KEY"] = "1"  # Textual reads it as it is imported
+    gc.disable()  # imports make many objects and no garbage
+    app = make_app(conversation, arguments, at)
+    gc.freeze()
+    gc.set_threshold(_USUAL_GC_THRESHOLD)  # a long run should not hoard garbage as start-up may
+    gc.enable()
+    try:
+        app.run(mouse=core.settings.ui.mouse)
+    finally:
+        app.core.close()  # the first-run screen may have swapped in the demo's
+    _let_go_of_a_closed_terminal()
+    if app.unsaved:
+        tell(f"Error: The last of what was on screen is not saved. {app.unsaved.message}")
+    return app.return_code or (1 if app.unsaved else 0)
 
 
 def _let_go_of_a_closed_terminal() -> None:
@@ -67,11 +72,11 @@ def first_conversation(core: Core, arguments: Arguments) -> Conversation:
     return conversation
 
 
-def make_app(conversation: Conversation, arguments: Arguments) -> "ChatApp":
+def make_app(conversation: Conversation, arguments: Arguments, at: "OpeningEval | None" = None) -> "ChatApp":
     from claude_tui.ui.app import ChatApp
 
     # New chats start with the flags, but what they lifted was lifted for the first alone.
-    return ChatApp(conversation, Change(setup.change_of(conversation.core, arguments).options))
+    return ChatApp(conversation, Change(setup.change_of(conversation.core, arguments).options), at)
 
 
 def _refuse_flags_that_cannot_apply(conversation: Conversation, arguments: Arguments) -> None:

@@ -4,6 +4,7 @@ from typing import Any
 
 import click
 
+from claude_tui.backends.backend import Manner
 from claude_tui.backends.messages import schemas
 from claude_tui.chat import attaching, offers, sending
 from claude_tui.chat.conversation import Conversation
@@ -73,7 +74,6 @@ def command(
         target = setup.checked_target(conversation, arguments)
         if schema:
             schemas.require_support(target)
-        conversation.schema = schema
         sources = (Source("path", name, str(core.folder)) for name in attach)
         attachments = attaching.together(
             [a for each in sources for a in attaching.read(each, target)], target
@@ -82,7 +82,7 @@ def command(
         if not text.strip() and not attachments:
             raise UsageProblem("There is nothing to ask.", "Give a prompt, pipe one in, or use --attach.")
         notes = [each.remark for each in attachments if each.note] + _folder_notices(conversation, target)
-        conversation.is_one_off = no_save and ChatOptions.cache not in arguments.flags
+        conversation.manner = Manner(no_save and ChatOptions.cache not in arguments.flags, schema=schema)
         for note in (*target.remarks, *geo_notices(setup.change_of(core, arguments), target), *notes):
             tell(note)
         report_on(conversation, printer, arguments.flags[ChatOptions.tools])

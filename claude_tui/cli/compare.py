@@ -22,7 +22,7 @@ from claude_tui.sessions.session import Comparison
 from claude_tui.text import one_line
 
 EXAMPLES = """\b
-A TARGET is [PROFILE/]MODEL, and may end in ,effort=LEVEL and ,thinking=MODE.
+A TARGET is [PROFILE/]MODEL, and may end in ,effort=LEVEL ,thinking=MODE and ,preset=NAME.
 
 \b
 Examples:

@@ -2,17 +2,17 @@
 
 import os
 import sys
-from collections.abc import Iterable
 from contextlib import closing
+from functools import partial
 from pathlib import Path
 
 import click
 
-from claude_tui.cli.output import tell
+from claude_tui.cli.output import check_free, tell, write_file
 from claude_tui.config.paths import Paths
 from claude_tui.errors import Problem, UsageProblem
-from claude_tui.files import atomic_writer, private_folder
-from claude_tui.sessions.session import Chat, Session
+from claude_tui.files import private_folder
+from claude_tui.sessions.session import Session
 from claude_tui.store.history import open_store
 from claude_tui.text import count
 from claude_tui.transfer.exporting import FORMATS, ExportOptions, export_chats, file_name, format_of
@@ -48,9 +48,9 @@ def command(
             return
         try:
             format, files = _plan(output, format, sessions)
-            _check_free(files, force, store.path)
+            check_free(files, force, store.path)
             for path, own in files.items():
-                _write(path, map(store.chat, own), format, options)
+                write_file(path, partial(export_chats, map(store.chat, own), format, options=options))
         except OSError as error:
             raise Problem(f"Could not write {output}: {error.strerror or error}.") from error
     tell(f"Exported {count(len(sessions), 'session')} to {next(iter(files)) if len(files) == 1 else output}.")
@@ -67,18 +67,3 @@ def _plan(output: str, format: str | None, sessions: list[Session]) -> tuple[str
             f"No format has the suffix {path.suffix}.", f"Give --format: {', '.join(FORMATS)}."
         )
     return format, {path: sessions}
-
-
-def _check_free(paths: Iterable[Path], force: bool, database: Path) -> None:
-    """Before any is written, so that a refusal leaves nothing half done."""
-    for path in filter(Path.is_file, paths):
-        if path.samefile(database):
-            raise UsageProblem(f"{path} is the history itself.", "Choose another name.")
-        if not force:
-            raise UsageProblem(f"{path} exists, so nothing was written.", "Give --force to replace it.")
-
-
-def _write(path: Path, chats: Iterable[Chat], format: str, options: ExportOptions) -> None:
-    is_stream = path.exists() and not path.is_file()  # a device or a pipe is written to, never replaced
-    with path.open("wb") if is_stream else atomic_writer(path) as out:
-        export_chats(chats, format, out, options)

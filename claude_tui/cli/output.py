@@ -2,19 +2,19 @@
 
 import json
 import os
-import re
-from collections.abc import Collection, Sequence
+import sys
+from collections.abc import Callable, Collection, Iterable, Sequence
 from datetime import UTC, datetime
-from typing import TextIO
+from pathlib import Path
+from typing import BinaryIO, TextIO
 
 import click
 
-from claude_tui.text import one_line, printable, redact
+from claude_tui.errors import UsageProblem
+from claude_tui.files import atomic_writer
+from claude_tui.text import inert_json, one_line, printable, redact
 
 INTERRUPTED = 130
-_RAW_CONTROL = re.compile(
-    "[\x7f-\x9f\u2028\u2029\ud800-\udfff]"
-)  # JSON lets these through; terminals obey some
 
 
 def tell(text: str) -> None:
@@ -27,7 +27,7 @@ def print_json(value: object) -> None:
 
 
 def print_json_text(text: str) -> None:
-    click.echo(_RAW_CONTROL.sub(lambda found: f"\\u{ord(found[0]):04x}", text))
+    click.echo(inert_json(text))
 
 
 def print_table(header: Sequence[str], rows: Sequence[Sequence[str]], right: Collection[int] = ()) -> None:
@@ -39,6 +39,28 @@ def print_table(header: Sequence[str], rows: Sequence[Sequence[str]], right: Col
         gaps = [" " * (width - cell_len(cell)) for cell, width in zip(row, widths, strict=True)]
         cells = [gaps[i] + cell if i in right else cell + gaps[i] for i, cell in enumerate(row)]
         click.secho("  ".join(cells).rstrip(), bold=True if number == 0 else None)
+
+
+def confirm(question: str, yes: bool) -> bool:
+    """For what cannot be undone."""
+    if not yes and not sys.stdin.isatty():
+        raise UsageProblem("This cannot be undone, and there is no terminal to ask on.", "Give --yes.")
+    return yes or click.confirm(printable(question), err=True)
+
+
+def check_free(paths: Iterable[Path], force: bool, database: Path) -> None:
+    """Before any is written, so that a refusal leaves nothing half done."""
+    for path in filter(Path.is_file, paths):
+        if path.samefile(database):
+            raise UsageProblem(f"{path} is the history itself.", "Choose another name.")
+        if not force:
+            raise UsageProblem(f"{path} exists, so nothing was written.", "Give --force to replace it.")
+
+
+def write_file(path: Path, write: Callable[[BinaryIO], None]) -> None:
+    is_stream = path.exists() and not path.is_file()  # a device or a pipe is written to, never replaced
+    with path.open("wb") if is_stream else atomic_writer(path) as out:
+        write(out)
 
 
 def iso_time(moment: float) -> str:

@@ -19,7 +19,7 @@ from claude_tui.text import one_line
 
 
 def report_on(conversation: Conversation, printer: Printer, named_tools: tuple[str, ...]) -> None:
-    """Only a reply goes to the printer. With nobody to ask, naming a tool with --tool is its approval."""
+    """Only a reply goes to the printer."""
 
     def show(_: Conversation, event: events.Event) -> None:
         match event:
@@ -46,14 +46,8 @@ def report_on(conversation: Conversation, printer: Printer, named_tools: tuple[s
                 assert_never(event)
 
     async def approve(_: Conversation, thread: Thread, request: ToolRequest) -> Approval:
-        if request.switch not in named_tools:
-            _say(thread, f"Denied {request.name}: pass --tool {request.switch} to allow it.")
-            return "deny"
-        if (caution := request.caution) and not caution.is_allowed_in_ask:
-            _say(
-                thread,
-                f"Denied {request.name}: {caution.reason} allow_in_ask, in [tools.files], can allow it.",
-            )
+        if reason := request.why_denied_unasked(named_tools):
+            _say(thread, reason)
             return "deny"
         arguments = json.dumps(request.call.get("input"), ensure_ascii=False)
         _say(thread, f"Calling {request.name} {one_line(arguments)}")

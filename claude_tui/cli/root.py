@@ -14,6 +14,7 @@ COMMANDS = {
     for name in (
         "ask",
         "compare",
+        "eval",
         "sessions",
         "export",
         "import",
@@ -32,6 +33,7 @@ Examples:
   claude-tui --platform bedrock --region eu-west-1 --geo eu
   git diff | claude-tui ask "Review this change"
   claude-tui compare sonnet opus --prompt "Explain SigV4"
+  claude-tui eval run cases.csv haiku sonnet
   claude-tui export last -o chat.html
 """
 

@@ -39,6 +39,7 @@ FEATURES = Features(
     web_fetch=False,
     code_execution=False,
     remote_mcp=False,
+    batches=False,
     request_bytes=20_000_000,
     image_bytes=5_000_000,
 )

@@ -43,6 +43,7 @@ _LITTLE_PATIENCE = 5
 
 class Persistence(Enum):
     FULL = auto()
+    NEVER_TWICE = auto()  # for what makes something: a retry only if the last try surely did nothing
     ONCE = auto()  # for what a request can do without: no retry, and little patience
     GLANCE = auto()  # nor a sign-in command, whose output nobody would see
 
@@ -107,7 +108,7 @@ class Client:
         """`read` gets a successful response. It may run again if it raises a retryable problem."""
         retries, renewed = 0, persistence is Persistence.GLANCE
         most, patience = self.profile.retries, self.profile.idle_timeout
-        if persistence is not Persistence.FULL:
+        if persistence in (Persistence.ONCE, Persistence.GLANCE):
             most, patience = 0, min(patience, _LITTLE_PATIENCE)
         while True:
             renewals = self._renewals
@@ -123,6 +124,9 @@ class Client:
                         continue
                 if not isinstance(problem, RequestProblem):
                     raise
+                problem.retryable &= (
+                    persistence is not Persistence.NEVER_TWICE or not failures.may_have_worked(problem)
+                )
                 if not problem.retryable or retries >= most or failures.asks_for_a_long_wait(problem):
                     raise self._explained(problem, route) from None
                 delay = failures.retry_delay(problem, retries)

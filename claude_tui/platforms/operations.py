@@ -28,7 +28,7 @@ if TYPE_CHECKING:
     import httpx
 
 _DRAIN_SECONDS = 0.1
-_BATCH_SECONDS = 0.028
+_COLLECTING_SECONDS = 0.028
 _QUOTED_BYTES = 16_000
 
 
@@ -53,6 +53,8 @@ async def stream_reply(
     content: Content,
     arrived: Callable[[Assembly, dict[str, str]], None],
     progress: Progress = unwatched,
+    *,
+    is_watched: bool = True,
 ) -> None:
     """Calls `arrived` with the reply so far and the request IDs, each time there is more."""
     await client.prepare(progress)
@@ -69,7 +71,7 @@ async def stream_reply(
         assembly, ids = Assembly(), failures.request_ids(response.headers)
         kind = response.headers.get("content-type", "")
         decoder = ServerSentEvents() if "text/event-stream" in kind else platform.decoder()
-        start, pieces = b"", _in_batches(response.aiter_bytes())
+        start, pieces = b"", _collected(response.aiter_bytes()) if is_watched else response.aiter_bytes()
         announced = "eventstream" in kind.replace("-", "")
         try:
             with client.network.explained(call.url, profile.idle_timeout):
@@ -137,14 +139,14 @@ def unconfirmed_geo(route: Route, usage: Json) -> str | None:
     )
 
 
-async def _in_batches(pieces: AsyncIterator[bytes]) -> AsyncIterator[bytes]:
+async def _collected(pieces: AsyncIterator[bytes]) -> AsyncIterator[bytes]:
     """After a wait, let more collect: waking for every delta costs more than drawing them all."""
     asked_at = time.monotonic()
     async for piece in pieces:
         had_to_wait = time.monotonic() - asked_at > 0.001
         yield piece
         if had_to_wait and len(piece) < _QUOTED_BYTES:
-            await asyncio.sleep(_BATCH_SECONDS)
+            await asyncio.sleep(_COLLECTING_SECONDS)
         asked_at = time.monotonic()
 
 

@@ -72,6 +72,7 @@ class Vertex(GooglePlatform):
             web_fetch=False,
             code_execution=False,
             remote_mcp=False,
+            batches=False,
             request_bytes=30_000_000,
             image_bytes=5_000_000,
         )

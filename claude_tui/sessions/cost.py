@@ -10,6 +10,7 @@ from claude_tui.sessions.messages import Message
 
 SEARCH_USD = 0.01
 _FAST_FACTOR = 2
+_BATCH_FACTOR = 0.5
 _PROMPT_FIELDS = ("input_tokens", "cache_creation_input_tokens", "cache_read_input_tokens")
 _STANDARD_CONTEXT = 200_000
 _BILLED_REFUSALS = ("bio", "frontier_llm", "reasoning_extraction")
@@ -69,6 +70,8 @@ def cost_usd(
         )
     if usage.get("speed") == "fast":
         total *= _FAST_FACTOR
+    if usage.get("service_tier") == "batch":
+        total *= _BATCH_FACTOR
     searches = tokens(usage, "server_tool_use", "web_search_requests")
     return round(total * premium / 1e6 + searches * SEARCH_USD, 9)
 

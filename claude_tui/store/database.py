@@ -81,6 +81,15 @@ class Database:
                         connection.execute("RELEASE part")
                 raise
 
+    def erase_what_is_deleted(self) -> None:
+        """From the file's free pages and from its log."""
+        self.rows("VACUUM")
+        if self.rows("PRAGMA wal_checkpoint(TRUNCATE)")[0][0]:
+            raise StoreProblem(
+                f"It is deleted, but another program is reading {self.path}.",
+                "The text stays in its log file until that program closes it.",
+            )
+
     def _connection(self) -> sqlite3.Connection:
         own: _ThreadsOwn | None = getattr(self._local, "own", None)
         if own is None:

@@ -97,7 +97,46 @@ def _m003_folders(db: "Database", of_profile: ProfileRestrictions) -> None:
     db.table("draft_files").create({"draft": str, "sha256": str, "data": bytes}, pk=("draft", "sha256"))
 
 
-STEPS: list[Callable[["Database", ProfileRestrictions], None]] = [_m001_initial, _m002_records, _m003_folders]
+def _m004_evals(db: "Database", of_profile: ProfileRestrictions) -> None:
+    db.table("evals").create({"id": str, "created_at": float, "cancelled": int, "plan": str}, pk="id")
+    of_an_eval, its_eval = {"eval_id": str}, [("eval_id", "evals", "id")]
+    db.table("eval_cases").create(
+        of_an_eval | {"row": int, "expected": str, "rubric": str, "system": str, "prompt": str},
+        pk=("eval_id", "row"),
+        foreign_keys=its_eval,
+    )
+    db.table("eval_results").create(
+        {"seq": int, "eval_id": str, "row": int, "target": int, "repeat": int, "state": str, "is_done": int}
+        | {"checked": int, "judged": int, "cost_usd": float, "judge_cost_usd": float, "seconds": float}
+        | {"stop_reason": str, "error": str, "reason": str, "preview": str},
+        pk="seq",
+        foreign_keys=its_eval,
+    )
+    db.table("eval_results").create_index(["eval_id", "row", "target", "repeat"], unique=True)
+    # Apart from the results, so that a table of those does not page through every reply.
+    db.table("eval_replies").create(
+        of_an_eval | {"row": int, "target": int, "repeat": int, "messages": str},
+        pk=("eval_id", "row", "target", "repeat"),
+        foreign_keys=its_eval,
+    )
+    db.table("eval_batches").create(
+        of_an_eval | {"name": str, "is_open": int, "remote_id": str, "about": str},
+        pk=("eval_id", "name"),
+        foreign_keys=its_eval,
+    )
+    db.table("eval_votes").create(
+        of_an_eval | {"row": int, "repeat": int, "target": int},
+        pk=("eval_id", "row", "repeat"),
+        foreign_keys=its_eval,
+    )
+
+
+STEPS: list[Callable[["Database", ProfileRestrictions], None]] = [
+    _m001_initial,
+    _m002_records,
+    _m003_folders,
+    _m004_evals,
+]
 
 
 def apply(connection: sqlite3.Connection, applied: int, of_profile: ProfileRestrictions) -> None:

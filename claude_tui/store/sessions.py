@@ -9,7 +9,7 @@ from functools import cache
 from itertools import pairwise
 from typing import Any, Literal
 
-from claude_tui.errors import StoreProblem, UsageProblem
+from claude_tui.errors import UsageProblem
 from claude_tui.json_values import Json
 from claude_tui.restrictions import Record
 from claude_tui.sessions.messages import Message, attachment_hashes
@@ -240,12 +240,7 @@ class Store(Database):
                 )"""
             )
             connection.execute("INSERT INTO search (search) VALUES ('rebuild')")
-        self.rows("VACUUM")
-        if self.rows("PRAGMA wal_checkpoint(TRUNCATE)")[0][0]:
-            raise StoreProblem(
-                f"The sessions are gone, but another program is reading {self.path}.",
-                "Their text stays in its log file until that program closes it.",
-            )
+        self.erase_what_is_deleted()
 
     def recent_prompts(self, limit: int = 200) -> list[str]:
         """What the user typed, newest first."""

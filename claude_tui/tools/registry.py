@@ -7,7 +7,7 @@ from pathlib import Path
 from claude_tui.config.settings import Settings
 from claude_tui.errors import Problem, UsageProblem
 from claude_tui.tools.mcp.tools import McpTool, Pool
-from claude_tui.tools.server import SERVER_TOOLS, Skill
+from claude_tui.tools.server import SERVER_TOOLS, ServerTool, Skill
 from claude_tui.tools.tool import Offered, Tool, Toolbox, Use
 
 _CUSTOM_SKILL = "skill:"
@@ -73,6 +73,12 @@ class Tools:
         if tool := self.find(name):
             return tool.lacks(offered)
         return f"there is no tool {name} (there are {', '.join(self.listed())})"
+
+    def runs_here(self, name: str, offered: Offered) -> bool:
+        tool = self.require(name)
+        if isinstance(tool, McpTool):
+            return not tool.is_called_by_the_platform(offered)
+        return not isinstance(tool, ServerTool | Skill)
 
     async def open(self, names: Iterable[str], offered: Offered, folder: Path) -> Toolbox:
         """In a fixed order, since the order of tools is part of the cached prefix."""

@@ -11,7 +11,7 @@ from collections.abc import Callable, Coroutine
 from contextlib import suppress
 from functools import partial
 from importlib import import_module
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from rich.console import COLOR_SYSTEMS
 from rich.text import Text
@@ -48,6 +48,12 @@ from claude_tui.ui.screens.navigation import Navigation
 from claude_tui.ui.screens.window import ActionRequest, Window
 from claude_tui.ui.tasks import ask, attempt
 from claude_tui.ui.theming import use_theme
+from claude_tui.ui.widgets.notices import ShowsNotices
+
+if TYPE_CHECKING:
+    from claude_tui.evals.values import Eval
+
+    OpeningEval = tuple[Eval, bool]  # and whether to run it
 
 LONG_REPLY_SECONDS = 10
 _LONGEST_WAIT_OF_A_KEY = 0.5
@@ -60,7 +66,9 @@ class ChatApp(textual_private.AppWithOwnFrames, inherit_bindings=False):
     TITLE = "claude-tui"
     ENABLE_COMMAND_PALETTE = False  # ours lists the same table as the keys and slash commands
 
-    def __init__(self, conversation: Conversation, start: Change = NO_CHANGE) -> None:
+    def __init__(
+        self, conversation: Conversation, start: Change = NO_CHANGE, at: "OpeningEval | None" = None
+    ) -> None:
         """`start` is what each new chat begins with."""
         if os.environ.get("NO_COLOR") == "":  # by its convention that is unset, but not to Textual
             del os.environ["NO_COLOR"]
@@ -71,6 +79,7 @@ class ChatApp(textual_private.AppWithOwnFrames, inherit_bindings=False):
         self.window = Window(chats, keymap, Frames(self.crash), self.perform, core.settings.ui.mouse)
         self.commands = {command.id: command for command in COMMANDS}
         self.unsaved: StoreProblem | None = None  # once the app has ended: why something was lost
+        self._opening_eval = at
         self._approvals = asyncio.Lock()
         self.animation_level = "none"
         if core.settings.ui.diff:
@@ -131,7 +140,12 @@ class ChatApp(textual_private.AppWithOwnFrames, inherit_bindings=False):
     async def _begin(self) -> None:
         first = self.window.chats.current
         await self.navigation.chat.opened.wait()
-        if first.comparison:
+        if self._opening_eval:
+            from claude_tui.ui.commands.evals import show_eval
+
+            if not await show_eval(self.navigation, *self._opening_eval):
+                self.exit()
+        elif first.comparison:
             await self.navigation.show_again()
         elif not first.stored and isinstance(self.navigation.chat.target, NotSignedIn):
             from claude_tui.ui.commands.first_run import offer_connections
@@ -145,6 +159,9 @@ class ChatApp(textual_private.AppWithOwnFrames, inherit_bindings=False):
     async def on_unmount(self) -> None:
         if self.window.chats.unsaved:  # quitting has waited already
             self.core.history.stop_waiting_for_locks()
+        for run in self.window.eval_runs.values():
+            run.cancel()
+        await asyncio.gather(*self.window.eval_runs.values(), return_exceptions=True)
         self.unsaved = await self.window.chats.finish()
         await self.core.disconnect()
 
@@ -293,7 +310,7 @@ class ChatApp(textual_private.AppWithOwnFrames, inherit_bindings=False):
         needs_room = (
             severity != "information" or self.window.chats.is_answering or seconds > _TOAST_SECONDS[severity]
         )
-        if needs_room and isinstance(self.screen, ConversationScreen):
+        if needs_room and isinstance(self.screen, ShowsNotices):
             self.window.notices.add(text, severity, seconds)
         elif text not in textual_private.toasts_on_show(self):
             super().notify(text, severity=severity, timeout=seconds, markup=False)

@@ -24,6 +24,11 @@ class Frames:
             delay = max(0.002, self._not_before - time.monotonic())
             self._timer = asyncio.get_running_loop().call_later(delay, self.flush)
 
+    def report_failure(self, task: "asyncio.Task[None]") -> None:
+        """Of a task that nothing waits for."""
+        if not task.cancelled() and isinstance(error := task.exception(), Exception):
+            self._failed(error)
+
     def flush(self) -> None:
         if self._timer:
             self._timer.cancel()

@@ -8,13 +8,15 @@ from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any
 
-from claude_tui.errors import RequestProblem
+from claude_tui.errors import Problem, RequestProblem
 from claude_tui.json_values import Json
 from claude_tui.text import one_line, redact, well_formed
+from claude_tui.wire.network import UNSENT
 
 REQUEST_ID_HEADERS = ("request-id", "x-amzn-requestid", "apim-request-id")
 SPEND_LIMITS = ("enforced_spend_limit_reached", "contract_spend_limit_reached")
 LONGEST_WAIT_SECONDS = 60
+_THROTTLING = ("overloaded_error", "rate_limit_error", "throttlingexception")
 _PASSING_FAULTS = (
     "overloaded_error",
     "rate_limit_error",
@@ -67,6 +69,21 @@ def from_event(event: Json) -> RequestProblem:
 
 def is_passing(kind: str) -> bool:
     return kind.lower() in _PASSING_FAULTS
+
+
+def is_throttling(problem: Problem) -> bool:
+    if not isinstance(problem, RequestProblem) or problem.details.get("error_code") in SPEND_LIMITS:
+        return False
+    return problem.status in (429, 529) or problem.kind.lower() in _THROTTLING
+
+
+def may_have_worked(problem: Problem) -> bool:
+    """Whether the server may have done what it was asked, for all that the request failed."""
+    if not isinstance(problem, RequestProblem):
+        return False
+    if problem.status is None:
+        return problem.kind != "tls" and not problem.details.get(UNSENT)
+    return not 400 <= problem.status < 500 or problem.status in (408, 409, 499)
 
 
 def asks_for_a_long_wait(problem: RequestProblem) -> bool:

@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     import httpx
 
 CONNECT_SECONDS = 5
+UNSENT = "unsent"  # in a problem's details: the request never left
 _CA_VARIABLES = ("SSL_CERT_FILE", "AWS_CA_BUNDLE", "REQUESTS_CA_BUNDLE", "NODE_EXTRA_CA_CERTS")
 _PROXY_SCHEMES = ("http", "https", "socks5", "socks5h")
 
@@ -145,18 +146,21 @@ class Network:
             return RequestProblem(
                 f"The connection to {host} broke: {cause}", "Try again.", kind="connection", retryable=True
             )
+        details = {UNSENT: isinstance(error, httpx.ConnectError | httpx.ConnectTimeout | httpx.ProxyError)}
         if proxy := self.proxy_for(url):
             return RequestProblem(
                 f"Could not reach {host} through the proxy {without_password(proxy)}: {cause}",
                 "Check the proxy's address and sign-in (HTTPS_PROXY, ALL_PROXY or the profile's proxy), "
                 "or list the host in NO_PROXY.",
                 kind="proxy",
+                details=details,
                 retryable=not isinstance(error, httpx.ProxyError),
             )
         return RequestProblem(
             f"Could not reach {host}: {cause}",
             "Check the network, the VPN and the region or base URL. Behind a proxy, set HTTPS_PROXY.",
             kind="connection",
+            details=details,
             retryable=True,
         )
 

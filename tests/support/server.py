@@ -46,6 +46,7 @@ class Server:
         self.window = None  # In tokens, in place of the model's own. Replies then count their input too.
         self.expired = set()  # Containers.
         self.refuses = lambda block: False  # With a 400 that no client has heard of.
+        self.unscripted = lambda body: Reply("pong")
         self.files = {}
         self.uploads = []
         self._script = []
@@ -195,7 +196,8 @@ class Server:
         for entry in fitting or [entry for entry in self._script if not entry[0]]:
             self._script.remove(entry)
             return entry[1]
-        return Reply("pong")
+        answer = self.unscripted(request.body)
+        return Reply(answer) if isinstance(answer, str) else answer
 
     def _check_against_the_account(self, request):
         body, known = request.body, models.find(request.model)

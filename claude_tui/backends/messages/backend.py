@@ -127,16 +127,16 @@ async def _upload(client: Client, job: Job, file_ids: dict[str, str], *, anew: b
 
 async def _ask(client: Client, job: Job, toolbox: Toolbox, file_ids: dict[str, str]) -> Events:
     """Sends the request, and again for as long as there is a repair to try."""
-    made, is_one_off = NO_REPAIRS, job.is_one_off and not toolbox.definitions
+    made = NO_REPAIRS
     while True:
         build = partial(request.build, job.branch(), job.target, toolbox, job.blobs, file_ids, made)
-        built = await in_thread(partial(build, is_one_off=is_one_off, schema=job.schema))
+        built = await in_thread(partial(build, job.manner))
         replayed, is_accepted = built.replay, False
         reloaded = replayed.reloaded if replayed.reloaded or made.container else None
         tools = built.content.body.get("tools", [])
         yield Sending(tools, replayed.prefix, replayed.dropped_thinking, built.parameters, reloaded)
         try:
-            async with aclosing(_stream(client, job.target, built.content)) as events:
+            async with aclosing(_stream(client, job, built.content)) as events:
                 async for event in events:
                     if not is_accepted and isinstance(event, Received) and event.assembly.fields:
                         is_accepted = True
@@ -156,7 +156,7 @@ async def _ask(client: Client, job: Job, toolbox: Toolbox, file_ids: dict[str, s
             return
 
 
-async def _stream(client: Client, target: Target, content: Content) -> Events:
+async def _stream(client: Client, job: Job, content: Content) -> Events:
     """The client reports by calling back, from inside its retries. A queue turns that into events."""
     news: asyncio.Queue[BackendEvent | None] = asyncio.Queue()
 
@@ -169,7 +169,9 @@ async def _stream(client: Client, target: Target, content: Content) -> Events:
         news.put_nowait(None)
 
     sending = asyncio.create_task(
-        operations.stream_reply(client, target.route, content, arrived, news.put_nowait)
+        operations.stream_reply(
+            client, job.target.route, content, arrived, news.put_nowait, is_watched=job.manner.is_watched
+        )
     )
     sending.add_done_callback(ended)
     try:

@@ -45,6 +45,7 @@ class Surroundings:
     without_thinking: bool = False
     new_sandbox: bool = False
     is_one_off: bool = False  # no later request will hold its last prompt
+    shares_system: bool = False  # with other requests, though it is a one-off
     cites: bool = False  # from its documents
 
 
@@ -333,8 +334,9 @@ class _Builder:
             markable = [i for i, block in enumerate(content) if block["type"] != "container_upload"]
             if markable:
                 content[markable[-1]] = content[markable[-1]] | mark
+        is_shared = surroundings.shares_system and surroundings.cache != "off"
         if surroundings.system.strip():
-            body["system"] = [_text(surroundings.system) | (mark if marked else {})]
+            body["system"] = [_text(surroundings.system) | (mark if marked or is_shared else {})]
         if surroundings.tools:
             body["tools"] = list(surroundings.tools)
         return body | {"messages": self._messages}

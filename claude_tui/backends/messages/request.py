@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from claude_tui.backends.backend import Blobs
+from claude_tui.backends.backend import AS_A_PERSON_CHATS, Blobs, Manner
 from claude_tui.backends.messages import documents, replay, schemas
 from claude_tui.backends.messages.replay import Replay, Surroundings
 from claude_tui.connections.parameters import with_output_limit
@@ -42,13 +42,11 @@ def build(
     blobs: Blobs,
     file_ids: Mapping[str, str] | None = None,
     repairs: Repairs = NO_REPAIRS,
-    *,
-    is_one_off: bool = False,
-    schema: Json | None = None,
+    manner: Manner = AS_A_PERSON_CHATS,
 ) -> Request:
     """Its bounds come from the very messages that it holds, so no caller can leave one out."""
     check_media(branch, target)
-    options, parameters = target.options, target.parameters.body
+    options, parameters, schema = target.options, target.parameters.body, manner.schema
     reuses_container = target.parameters.runs_code and not repairs.container
     container_id = _container_id(branch, target) if reuses_container else None
     cites = schema is None and not target.route.model.older_than(3, 5) and documents.can_cite(branch)
@@ -61,7 +59,8 @@ def build(
         file_ids or {},
         without_thinking=repairs.thinking,
         new_sandbox=container_id is None,
-        is_one_off=is_one_off,
+        is_one_off=manner.is_one_off and not toolbox.definitions,  # a tool's result brings another request
+        shares_system=manner.shares_its_system_prompt,
         cites=cites,
     )
     replayed = replay.build(branch, surroundings, blobs)

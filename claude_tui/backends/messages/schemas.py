@@ -14,9 +14,13 @@ _LISTS = {"anyOf": "anyOf", "oneOf": "anyOf", "allOf": "allOf"}
 _FORMATS = ("date-time", "time", "date", "duration", "email", "hostname", "uri", "ipv4", "ipv6", "uuid")
 
 
+def is_supported(target: Target) -> bool:
+    return target.features.structured_output and not target.route.model.older_than(4, 1)
+
+
 def require_support(target: Target) -> None:
     model = target.route.model
-    if not target.features.structured_output or model.older_than(4, 1):
+    if not is_supported(target):
         subject = model.title if target.features.structured_output else target.platform.title
         raise UsageProblem(f"--schema cannot apply: {subject} has no structured output.", "Nothing was sent.")
 

@@ -38,7 +38,7 @@ def write(chats: Iterable[Chat], options: ExportOptions) -> Iterator[str]:
     chats = iter(chats)
     opening = list(islice(chats, 2))
     alone = len(opening) == 1
-    yield _head((one_line(opening[0].session.title) or "Untitled") if alone else "Chats")
+    yield head((one_line(opening[0].session.title) or "Untitled") if alone else "Chats")
     contents = []
     for number, chat in enumerate(chain(opening, chats), 1):
         title, day = one_line(chat.session.title) or "Untitled", local_time(chat.session.created_at)[:10]
@@ -49,7 +49,7 @@ def write(chats: Iterable[Chat], options: ExportOptions) -> Iterator[str]:
     yield "</body>\n</html>\n"
 
 
-def _head(title: str) -> str:
+def head(title: str, more_style: str = "") -> str:
     return f"""<!doctype html>
 <html>
 <head>
@@ -59,7 +59,7 @@ def _head(title: str) -> str:
 <meta name="generator" content="claude-tui">
 <title>{escape(title)}</title>
 <style>
-{Path(__file__).with_name("page.css").read_text("utf-8")}</style>
+{Path(__file__).with_name("page.css").read_text("utf-8")}{more_style}</style>
 </head>
 <body>
 """

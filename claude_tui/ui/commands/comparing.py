@@ -24,9 +24,7 @@ async def _targets(context: InChat) -> list[str] | None:
     if context.argument:
         return context.argument.split()
     suggested = await in_thread(lambda: comparing.last_targets(core)) or FAMILIES[:2]
-    return await ask(
-        context.app, TargetsDialog(core.connections, context.conversation.selection(), suggested)
-    )
+    return await ask(context.app, TargetsDialog(core, context.conversation.selection(), suggested))
 
 
 async def compare(context: InChat) -> None:

@@ -6,16 +6,19 @@ from functools import partial
 from textual.app import ComposeResult
 from textual.content import Content
 from textual.suggester import SuggestFromList
-from textual.widgets import Static
+from textual.widgets import Button, Input, Static
 
 from claude_tui import catalog
 from claude_tui.chat import comparing
+from claude_tui.chat.core import Core
+from claude_tui.config.fields import Chosen
+from claude_tui.connections.changes import NO_CHANGE, Change, changed
 from claude_tui.connections.resolving import Selection
-from claude_tui.connections.targets import Connections
 from claude_tui.errors import Problem
 from claude_tui.threads import in_thread
 from claude_tui.ui.dialogs.basic import Dialog, buttons
-from claude_tui.ui.tasks import replace_work
+from claude_tui.ui.dialogs.models import pick_model
+from claude_tui.ui.tasks import attempt, replace_work
 from claude_tui.ui.widgets.form import Note, Row, text_field
 
 _INTRO = (
@@ -26,16 +29,22 @@ _INTRO = (
 
 class TargetsDialog(Dialog[list[str]]):
     AUTO_FOCUS = "Input"
+    BINDINGS = [("down", "list")]
 
-    def __init__(self, connections: Connections, selection: Selection, suggested: Sequence[str]) -> None:
-        super().__init__("Compare", "→ completes · Tab next · Enter starts · Esc cancels")
-        self._connections, self._selection = connections, selection
+    def __init__(self, core: Core, selection: Selection, suggested: Sequence[str]) -> None:
+        super().__init__("Compare", "↓ lists models · → completes · Tab next · Enter starts · Esc cancels")
+        self._core, self._connections, self._selection = core, core.connections, selection
         padded = [*suggested, *[""] * comparing.MAX_PANES][: comparing.MAX_PANES]
         self.fields = [text_field(value, "optional") for value in padded]
-        self._rows = [Row(f"Target {number}", field) for number, field in enumerate(self.fields, 1)]
+        self._rows = [
+            Row(f"Target {number}", field, Button("Choose…", compact=True))
+            for number, field in enumerate(self.fields, 1)
+        ]
+        for row in self._rows:
+            row.controls[1].can_focus = False  # Tab goes from target to target, and Down does the same
         self._verdict = Note(id="verdict")
         models = [*catalog.FAMILIES, *catalog.models()]
-        profiles = ["", *(f"{name}/" for name in connections.settings.profiles)]
+        profiles = ["", *(f"{name}/" for name in core.settings.profiles)]
         for field in self.fields:
             field.suggester = SuggestFromList([profile + model for profile in profiles for model in models])
 
@@ -65,10 +74,28 @@ class TargetsDialog(Dialog[list[str]]):
             except Problem as problem:
                 row.note.say(problem.message, is_error=True)
 
-    def on_input_submitted(self) -> None:
-        self.on_button_pressed()
+    def action_list(self) -> None:
+        if isinstance(self.focused, Input):
+            attempt(self, self._pick_for(self.focused))
 
-    def on_button_pressed(self) -> None:
+    def on_button_pressed(self, event: Button.Pressed) -> None:
+        for row, field in zip(self._rows, self.fields, strict=True):
+            if event.button in row.controls:
+                return attempt(self, self._pick_for(field))
+        self.on_input_submitted()
+
+    async def _pick_for(self, field: Input) -> None:
+        """From the list of the profile that it names. Its own settings stay."""
+        spec, comma, extras = field.value.strip().partition(",")
+        profile, slash, _ = spec.partition("/")
+        has_a_profile = slash and profile in self._core.settings.profiles
+        change = Change(Chosen.profile.to(profile)) if has_a_profile else NO_CHANGE
+        selection = await in_thread(partial(changed, self._connections, self._selection, change))
+        if name := await pick_model(self, self._core, selection):
+            field.value = (f"{profile}/" if has_a_profile else "") + name + comma + extras
+        field.focus()
+
+    def on_input_submitted(self) -> None:
         typed = [field.value.strip() for field in self.fields if field.value.strip()]
         try:
             comparing.parse_targets(typed, self._connections)

@@ -19,14 +19,14 @@ from claude_tui.ui.screens.window import ActionRequest, Window
 from claude_tui.ui.tasks import attempt, replace_work
 from claude_tui.ui.textual_private import add_bindings
 from claude_tui.ui.widgets.find_bar import FindBar
-from claude_tui.ui.widgets.notices import Notices
+from claude_tui.ui.widgets.notices import Notices, ShowsNotices
 from claude_tui.ui.widgets.transcript import Transcript
 
 _CLICKS = {"copy": "copy_here", "fold": "fold", "save": "save", "bottom": "last"}
 _CLICKS |= {"previous": "previous_branch", "next": "next_branch", "picture": "picture_here"}
 
 
-class ConversationScreen(DraftingScreen):
+class ConversationScreen(DraftingScreen, ShowsNotices):
     BINDINGS = [("tab", "move_focus(1)"), ("shift+tab", "move_focus(-1)")]
 
     def __init__(self, window: Window, conversation: Conversation, scope: Scope) -> None:

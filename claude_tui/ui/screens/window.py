@@ -1,5 +1,6 @@
 """What the screens of one window share."""
 
+import asyncio
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -28,6 +29,7 @@ class Window:
     uses_mouse: bool
     key_clock: KeyClock = field(default_factory=KeyClock)
     notices: Board = field(default_factory=Board)
+    eval_runs: dict[str, asyncio.Task[None]] = field(default_factory=dict)  # by ID; they outlast their screen
     back_from_the_editor_at: float = -float("inf")
     interrupted_at: float = -float("inf")
     is_asking_to_quit: bool = False

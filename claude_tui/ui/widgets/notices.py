@@ -36,6 +36,10 @@ class Board:
         self.show([each for each in self.shown if each is not notice])
 
 
+class ShowsNotices:
+    """Marks a screen that has rows for them."""
+
+
 class Notices(Canvas):
     DEFAULT_CSS = "Notices { height: 0; }"
 

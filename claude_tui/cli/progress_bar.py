@@ -1,0 +1,56 @@
+"""A run's progress on standard error: a bar on a terminal, and now and then a line anywhere else."""
+
+import asyncio
+import os
+import sys
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+
+from claude_tui.cli.output import tell
+from claude_tui.evals import pace
+from claude_tui.evals.run import Run
+from claude_tui.text import one_line
+
+_BAR_CELLS = 24
+_REDRAW_SECONDS = 0.2
+_SECONDS_BETWEEN_LINES = 30
+_ERASE = "\r\x1b[K"
+
+
+class ProgressBar:
+    def __init__(self) -> None:
+        self._run: Run | None = None
+        self._redraws = sys.stderr.isatty() and os.environ.get("TERM") != "dumb"
+
+    def watch(self, run: Run) -> None:
+        self._run = run
+
+    def tell(self, text: str) -> None:
+        self._write(_ERASE)
+        tell(text)
+
+    @asynccontextmanager
+    async def shown(self) -> AsyncIterator[None]:
+        drawing = asyncio.create_task(self._keep_drawing())
+        try:
+            yield
+        finally:
+            drawing.cancel()
+            self._write(_ERASE)
+
+    async def _keep_drawing(self) -> None:
+        while True:
+            await asyncio.sleep(_REDRAW_SECONDS if self._redraws else _SECONDS_BETWEEN_LINES)
+            if self._run and not self._redraws:
+                tell(pace.in_words(self._run))
+            elif self._run:
+                columns = os.get_terminal_size(sys.stderr.fileno()).columns or 80
+                cells = min(_BAR_CELLS, columns // 5)
+                filled = round(pace.share_done(self._run) * cells)
+                line = f"{'█' * filled}{'░' * (cells - filled)} {pace.in_words(self._run)}"
+                self._write(_ERASE + one_line(line, max(2, columns - 1)))
+
+    def _write(self, text: str) -> None:
+        if self._redraws:
+            sys.stderr.write(text)
+            sys.stderr.flush()

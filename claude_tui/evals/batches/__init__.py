@@ -1,0 +1,1 @@
+"""Handing an eval to the Message Batches API, and getting it back."""

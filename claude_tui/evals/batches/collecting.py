@@ -1,0 +1,225 @@
+"""Waiting for batches, finding one whose creation was not confirmed, and taking in their results."""
+
+import asyncio
+import time
+from collections.abc import Sequence
+from functools import partial
+
+from claude_tui.backends.backend import Received
+from claude_tui.chat.reply import Reply
+from claude_tui.errors import Problem, RequestProblem
+from claude_tui.evals import storage
+from claude_tui.evals.batches.submitting import client_of, request_id, save, tasks_of, with_its_action
+from claude_tui.evals.run import Run, Task
+from claude_tui.evals.storage import Finding, Submission
+from claude_tui.evals.values import State
+from claude_tui.json_values import Json
+from claude_tui.platforms import batches, operations
+from claude_tui.platforms.batches import Batch
+from claude_tui.platforms.client import Client
+from claude_tui.text import count
+from claude_tui.wire import failures
+from claude_tui.wire.assembly import Assembly
+
+FIRST_LOOK_SECONDS = 0.5
+SECONDS_TO_APPEAR = 30  # in the account's list; a large batch is given longer
+_SECONDS_FOR_A_MEGABYTE = 3
+_LONGEST_PAUSE_SECONDS = 30
+_CLOCKS_MAY_DIFFER_SECONDS = 24 * 3600
+_FAILED_LOOKS = 12
+_UNSENT: dict[State, str] = {
+    "expired": "expired: the platform did not get to it within 24 hours.",
+    "canceled": "canceled before it was sent.",
+}
+
+
+async def collect(run: Run, *, waits: bool, may_give_up: bool) -> bool:
+    """True once no batch is open. With `may_give_up`, one that is still not listed was never made."""
+    pause, failed_looks, began = FIRST_LOOK_SECONDS, 0, time.time()
+    while submissions := await run.core.history.read(partial(storage.open_submissions, eval_id=run.eval.id)):
+        try:
+            still_open = [each for each in submissions if not await _look_at(run, each, began, may_give_up)]
+            failed_looks = 0
+        except RequestProblem as problem:  # a laptop may wake before its network does
+            if not problem.retryable or not waits or (failed_looks := failed_looks + 1) == _FAILED_LOOKS:
+                raise
+            run.tell(f"{problem.message} Trying again.")
+            still_open = submissions
+        if still_open and not waits:
+            return False
+        if still_open:
+            requests = count(sum(len(each.keys) for each in still_open), "request")
+            run.doing = f"waiting for {requests} in {count(len(still_open), 'batch', 'batches')}"
+            await asyncio.sleep(pause)
+            pause = min(pause * 1.3, _LONGEST_PAUSE_SECONDS)
+    run.doing = ""
+    return True
+
+
+async def _look_at(run: Run, submission: Submission, began: float, may_give_up: bool) -> bool:
+    """True if it is now closed."""
+    client = await client_of(run, tasks_of(submission)[0])
+    if submission.remote_id is None:
+        return await _look_for(run, client, submission, may_give_up and submission.sent_at < began)
+    try:
+        batch = await batches.look_at(client, submission.remote_id)
+        return batch.has_ended and await _take_in(run, client, submission, batch)
+    except RequestProblem as problem:
+        if problem.status == 404:
+            problem.hint = (
+                "Use the account and workspace that made it. Results last 29 days; after that, "
+                f"`claude-tui eval cancel {run.eval.id}` forgets the batch."
+            )
+        raise with_its_action(problem, client, "GetBatchInference") from None
+
+
+async def _look_for(run: Run, client: Client, submission: Submission, may_give_up: bool) -> bool:
+    """A batch has no name. It is ours for sure only once its results show our requests' IDs."""
+    try:
+        candidates = await lookalikes(run, client, submission)
+    except RequestProblem as problem:
+        if not problem.retryable:
+            with_its_action(problem, client, "ListBatchInferences")
+            problem.message = (
+                "It is not known whether the batch was made, since it cannot be looked for. "
+                f"{problem.message}"
+            )
+            problem.hint += (
+                f" If you know that it was not, `claude-tui eval cancel {run.eval.id}` forgets it."
+            )
+        raise
+    for batch in candidates:
+        run.tell(f"Batch {batch.id} looks like the one that was not confirmed. Its results will tell.")
+        if batch.has_ended:
+            if await _take_in(run, client, submission, batch):
+                return True
+            submission.strangers.append(batch.id)
+            await save(run, submission)
+    if candidates:
+        return False
+    if not may_give_up:
+        raise Problem(
+            "The batch is not in the account's list, or not yet.",
+            f"`claude-tui eval resume {run.eval.id}` looks again, and sends it only if it is "
+            "still not there.",
+        )
+    if time.time() < submission.sent_at + SECONDS_TO_APPEAR + submission.size / 1e6 * _SECONDS_FOR_A_MEGABYTE:
+        return False
+    run.tell("The batch that was not confirmed has not appeared, so it was never made.", always=True)
+    await save(run, submission, is_open=False)
+    return True
+
+
+async def lookalikes(run: Run, client: Client, submission: Submission) -> list[Batch]:
+    others = await run.core.history.read(storage.known_batches) | {*submission.strangers}
+    found = []
+    async for batch in batches.newest_first(client):
+        is_older = (
+            batch.created_at is not None
+            and batch.created_at < submission.sent_at - _CLOCKS_MAY_DIFFER_SECONDS
+        )
+        if is_older or batch.id == submission.newest_before:
+            break
+        if batch.id not in others and batch.requests in (0, len(submission.keys)):
+            found.append(batch)
+    return found
+
+
+async def _take_in(run: Run, client: Client, submission: Submission, batch: Batch) -> bool:
+    """False if it turns out to be someone else's, of which nothing is kept."""
+    awaited = {request_id(submission.name, task): task for task in tasks_of(submission)}
+    succeeded, is_ours = 0, submission.remote_id is not None
+
+    async def take(lines: Sequence[Json]) -> bool:
+        nonlocal succeeded, is_ours
+        ours = [
+            (line, awaited.pop(name)) for line in lines if (name := str(line.get("custom_id"))) in awaited
+        ]
+        is_ours |= bool(ours)
+        succeeded += sum(_result_in(line).get("type") == "succeeded" for line, _ in ours)
+        await run.keep([_finding(run, task, line) for line, task in ours])
+        return is_ours or not lines
+
+    run.doing = f"collecting {batch.id}"
+    await batches.read_results(client, batch.id, take)
+    if not is_ours:
+        return False
+    if awaited and succeeded < batch.succeeded:
+        raise RequestProblem(
+            f"The results of {batch.id} ended before all had come.", kind="cut", retryable=True
+        )
+    state: State = "canceled" if batch.was_canceled else "errored"
+    why = _UNSENT.get(state, "The batch's results have none for it.")
+    await run.keep([run.failed(task, [], why, state) for task in awaited.values()])
+    submission.remote_id = batch.id
+    await save(run, submission, is_open=False)
+    run.spent = await run.core.history.read(
+        partial(storage.spent, eval_id=run.eval.id)
+    )  # some may have come twice
+    return True
+
+
+def _result_in(line: Json) -> Json:
+    return result if isinstance(result := line.get("result"), dict) else {}
+
+
+def _finding(run: Run, task: Task, line: Json) -> Finding:
+    result = _result_in(line)
+    for state, why in _UNSENT.items():
+        if result.get("type") == state:
+            return run.failed(task, [], why, state)
+    if result.get("type") != "succeeded":
+        error = result.get("error")
+        problem = failures.from_event(error if isinstance(error, dict) else {})
+        return run.failed(task, [], f"{problem.kind or result.get('type')}: {problem.message}")
+    try:
+        assembly = Assembly.of_message(result.get("message", {}))
+    except RequestProblem as problem:
+        return run.failed(task, [], problem.message)
+    assembly.usage["service_tier"] = "batch"  # whether or not a gateway says so
+    target = run.question(task).target
+    reply = Reply(run.eval.id, None, target)
+    reply.arrived(Received(assembly, {}, target.credential))
+    reply.end("complete")
+    reply.message.details.pop("first_token_s", None)
+    reply.message.details.pop("total_s", None)
+    if doubt := operations.unconfirmed_geo(target.route, assembly.usage):
+        run.tell(f"{run.label(task.asks)}: {doubt}")
+    return run.answered(task, [storage.paid_for(run.eval.id, reply.message, line["custom_id"])], None)
+
+
+async def cancel(run: Run) -> None:
+    """What has been answered by then stays, is billed, and can still be collected."""
+    for submission in await run.core.history.read(partial(storage.open_submissions, eval_id=run.eval.id)):
+        client = await client_of(run, tasks_of(submission)[0])
+        if submission.remote_id is None:
+            await _cancel_unconfirmed(run, client, submission)
+            continue
+        try:
+            if not (await batches.look_at(client, submission.remote_id)).has_ended:
+                await batches.cancel(client, submission.remote_id)
+        except RequestProblem as problem:
+            if problem.status == 404:
+                run.tell(
+                    f"This account has no batch {submission.remote_id}, so it is forgotten.", always=True
+                )
+                await save(run, submission, is_open=False)
+            elif problem.status != 400 or not (await batches.look_at(client, submission.remote_id)).has_ended:
+                raise with_its_action(problem, client, "CancelBatchInference") from None
+
+
+async def _cancel_unconfirmed(run: Run, client: Client, submission: Submission) -> None:
+    try:
+        candidates = await lookalikes(run, client, submission)
+    except RequestProblem as problem:
+        if problem.retryable:
+            raise
+        candidates = []
+    if candidates:
+        names = ", ".join(batch.id for batch in candidates)
+        raise Problem(
+            f"{names} may be someone else's, so it is left running.",
+            "If it is yours, cancel it in the Console.",
+        )
+    run.tell("The batch that was not confirmed is forgotten.", always=True)
+    await save(run, submission, is_open=False)

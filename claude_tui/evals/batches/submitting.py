@@ -1,0 +1,140 @@
+"""Creating batches. Each is written down first, so that no failure can lead to a second."""
+
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+from functools import partial
+from typing import NamedTuple
+
+from claude_tui.backends.messages import request
+from claude_tui.connections.targets import Target
+from claude_tui.errors import Problem, RequestProblem
+from claude_tui.evals import storage
+from claude_tui.evals.run import Run, Task
+from claude_tui.evals.storage import Submission
+from claude_tui.platforms import batches
+from claude_tui.platforms.client import Client
+from claude_tui.platforms.progress import describe
+from claude_tui.restrictions import Bounds
+from claude_tui.sessions.messages import new_id, new_prompt
+from claude_tui.text import count
+from claude_tui.threads import in_thread
+from claude_tui.tools.tool import Toolbox
+from claude_tui.wire import failures
+
+
+class _Destination(NamedTuple):
+    """Requests can share a batch if the gate and the headers would be the same for each."""
+
+    client: Client
+    geo: str | None
+    betas: tuple[str, ...]
+
+
+@dataclass
+class _Load:
+    name: str = field(default_factory=new_id)
+    tasks: list[Task] = field(default_factory=list)
+    items: list[bytes] = field(default_factory=list)
+    size: int = 0
+    bounds: Bounds = frozenset()
+
+
+def request_id(submission_name: str, task: Task) -> str:
+    return "-".join(map(str, [submission_name, *task.key]))
+
+
+def tasks_of(submission: Submission) -> list[Task]:
+    return [Task(key, submission.is_the_judges) for key in submission.keys]
+
+
+async def client_of(run: Run, task: Task) -> Client:
+    return await in_thread(lambda: run.core.connections.client(run.targets[task.asks].profile))
+
+
+async def submit(run: Run, tasks: Sequence[Task]) -> None:
+    """All are for replies, or all for the judge."""
+    toolboxes, destinations = {}, {}
+    for number, task in {task.asks: task for task in tasks}.items():
+        target, client = run.targets[number], await client_of(run, task)
+        toolboxes[number] = toolbox = await _toolbox(run, target)
+        destinations[number] = _Destination(
+            client, target.route.geo, tuple(client.betas(target.route, toolbox.betas))
+        )
+    for destination in dict.fromkeys(destinations.values()):
+        loads = _loads(run, [task for task in tasks if destinations[task.asks] == destination], toolboxes)
+        while load := await in_thread(partial(next, loads, None)):
+            if await run.core.history.read(partial(storage.is_cancelled, eval_id=run.eval.id)):
+                return
+            await _create(run, destination, load)
+
+
+async def _toolbox(run: Run, target: Target) -> Toolbox:
+    toolbox = await run.core.connections.tools.open(target.parameters.tools, target.offered, run.core.folder)
+    for problem in toolbox.failures.values():
+        raise problem
+    return toolbox
+
+
+def _loads(run: Run, tasks: Sequence[Task], toolboxes: dict[int, Toolbox]) -> Iterator[_Load]:
+    """Blocks. Only one is in memory at a time."""
+    store, load = run.core.history.open(), _Load()
+    for task in tasks:
+        target, text, manner = run.question(task, run.reply_to_judge(store, task))
+        prompt = new_prompt(run.eval.id, None, text)
+        content = request.build([prompt], target, toolboxes[task.asks], lambda _: None, manner=manner).content
+        item = batches.item(request_id(load.name, task), target.route, content)
+        if load.items and (
+            len(load.items) == batches.MOST_REQUESTS or load.size + len(item) > batches.MOST_BYTES
+        ):
+            yield load
+            load = _Load()
+            item = batches.item(request_id(load.name, task), target.route, content)
+        load.tasks.append(task)
+        load.items.append(item)
+        load.size, load.bounds = load.size + len(item) + 1, load.bounds | content.bounds
+    yield load
+
+
+async def _create(run: Run, destination: _Destination, load: _Load) -> None:
+    client, first, newest = destination.client, load.tasks[0], None
+    run.doing = f"sending a batch of {count(len(load.tasks), 'request')}"
+    with suppress(
+        RequestProblem
+    ):  # it only helps to tell our batch from others, should this one go unconfirmed
+        newest = await anext(batches.newest_first(client, page_size=1), None)
+    keys = [task.key for task in load.tasks]
+    submission = Submission(load.name, first.is_judging, keys, load.size, time.time(), newest and newest.id)
+    await save(run, submission)
+    try:
+        route = run.targets[first.asks].route
+        batch = await batches.create(
+            client, route, load.items, load.bounds, destination.betas, lambda news: run.tell(describe(news))
+        )
+    except Problem as problem:
+        if not failures.may_have_worked(problem):
+            await save(run, submission, is_open=False)
+            raise with_its_action(problem, client, "CreateBatchInference") from None
+        submission.sent_at = time.time()  # as late as it can have arrived
+        await save(run, submission)
+        run.tell(
+            f"{problem.message} The batch may have been made all the same, so it is not sent again.",
+            always=True,
+        )
+        return
+    submission.remote_id = batch.id
+    await save(run, submission)
+    run.tell(f"Batch {batch.id} has {count(len(keys), 'request')}.", always=True)
+
+
+async def save(run: Run, submission: Submission, *, is_open: bool = True) -> None:
+    await run.core.history.write(
+        lambda store: storage.save_submission(store, run.eval.id, submission, is_open=is_open)
+    )
+
+
+def with_its_action(problem: Problem, client: Client, action: str) -> Problem:
+    if isinstance(problem, RequestProblem) and problem.status == 403 and client.platform.name == "aws":
+        problem.hint = f"It needs the IAM action aws-external-anthropic:{action}."
+    return problem

@@ -1,0 +1,64 @@
+"""An eval with no account: a few cases, and scripted replies that are right by the throw of a die."""
+
+import asyncio
+import json
+import random
+from collections.abc import AsyncGenerator, Sequence
+
+from claude_tui.backends.backend import BackendEvent, Completed, Job, Received
+from claude_tui.backends.demo.backend import DemoBackend
+from claude_tui.evals import judging
+from claude_tui.evals.values import Case
+from claude_tui.wire.assembly import Assembly
+
+NAME = "the demo's cases"
+TARGETS = ("haiku", "sonnet", "opus")
+SECONDS_FOR_A_REPLY = 0.25
+_CHANCES = {"haiku": 0.55, "sonnet": 0.8}
+_QUESTIONS = {
+    "Which HTTP status means too many requests?": "429",
+    "Which port does PostgreSQL use by default?": "5432",
+    "Which signal cannot be caught, besides SIGSTOP?": "SIGKILL",
+    "Which git command finds the commit that broke a test?": "bisect",
+    "What is 2 to the power of 16?": "65536",
+    "Which DNS record names a mail server?": "MX",
+    "Which Python keyword makes a generator?": "yield",
+    "How many bytes has an IPv6 address?": "16",
+    "Which SQL clause filters groups?": "HAVING",
+    "Which header asks a client to wait?": "Retry-After",
+    "Which octal mode lets only the owner read and write?": "600",
+    "Which sort is stable: heapsort or merge sort?": "merge sort",
+    "Which HTTP method asks for the headers alone?": "HEAD",
+    "What is 0x2A in decimal?": "42",
+    "Which port does SSH use by default?": "22",
+    "Which structure gives first in, first out?": "queue",
+}
+CASES = [Case(row, *each) for row, each in enumerate(_QUESTIONS.items(), 1)]
+_UNSURE = "*Scripted.* I am not sure."
+
+
+class DemoEvalBackend(DemoBackend):
+    def __init__(self, cases: Sequence[Case]) -> None:
+        self._expected = {case.prompt: case.expected for case in cases}
+
+    async def answer(self, job: Job) -> AsyncGenerator[BackendEvent, None]:
+        if not job.manner.is_one_off:
+            async for event in super().answer(job):
+                yield event
+            return
+        prompt, options = job.branch()[-1].text, job.target.options
+        die = random.Random(f"{options.model} {options.effort} {options.system} {prompt}")
+        chance = next((each for name, each in _CHANCES.items() if name in job.target.route.model_id), 0.92)
+        if options.system == judging.SYSTEM:
+            text = json.dumps(
+                {"reason": "Scripted: no model has read the reply.", "passed": _UNSURE not in prompt}
+            )
+        elif die.random() < chance:
+            text = f"*Scripted.* It is **{self._expected.get(prompt) or 'an answer'}**."
+        else:
+            text = _UNSURE
+        await asyncio.sleep(SECONDS_FOR_A_REPLY * chance * (0.5 + die.random()))
+        usage = {"input_tokens": len(prompt) // 4 + 1, "output_tokens": len(text) // 4}
+        message = {"content": [{"type": "text", "text": text}], "stop_reason": "end_turn", "usage": usage}
+        yield Received(Assembly.of_message(message), {}, job.target.credential)
+        yield Completed()

@@ -1,0 +1,198 @@
+"""Asking now, several at a time. Each request is a chat's turn, and is saved before its place is given up."""
+
+import asyncio
+import time
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from functools import partial
+from typing import NamedTuple
+
+from claude_tui.backends.backend import ToolRequest
+from claude_tui.chat import attempts, events
+from claude_tui.chat.conversation import Approval, Conversation
+from claude_tui.chat.turn import Turn
+from claude_tui.errors import Problem, RequestProblem
+from claude_tui.evals import storage
+from claude_tui.evals.run import Question, Run, Task, text_of
+from claude_tui.evals.storage import Finding
+from claude_tui.evals.throttle import Throttle
+from claude_tui.platforms.causes import Cause, cause_of, is_refusal
+from claude_tui.platforms.progress import Retrying
+from claude_tui.sessions.messages import Message, new_prompt
+from claude_tui.sessions.session import Pane, Thread
+from claude_tui.wire import failures
+
+_TRIES_WHEN_THROTTLED = 4  # each with the profile's own retries
+_FAILURES_IN_A_ROW = 20
+_LOOK_FOR_A_CANCEL_SECONDS = 0.5
+
+
+class _Attempt(NamedTuple):
+    turn: Turn
+    messages: list[Message]
+    sent_at: float  # of its last try
+
+
+class Live:
+    def __init__(self, run: Run) -> None:
+        self._run = run
+        self._throttle = Throttle(run.eval.jobs)
+        self._turns: set[Turn] = set()
+        self._failures: Counter[int] = Counter()
+        self._have_answered = {
+            key.target for key, result in run.results.items() if result.state == "answered"
+        }
+
+    async def ask(self, tasks: Iterable[Task]) -> None:
+        """Cancelling it stops the requests under way, and keeps what they have cost."""
+        shared = iter(tasks)
+        workers = [asyncio.create_task(self._work(shared)) for _ in range(self._run.eval.jobs)]
+        try:
+            while not all(worker.done() for worker in workers) and not self._run.is_stopped:
+                await asyncio.wait(workers, timeout=_LOOK_FOR_A_CANCEL_SECONDS)
+                if await self._run.core.history.read(
+                    partial(storage.is_cancelled, eval_id=self._run.eval.id)
+                ):
+                    self._run.is_stopped = True
+        except BaseException:
+            self._run.is_stopped = True
+            raise
+        finally:
+            self._throttle.open_wide()
+            for turn in self._turns:
+                turn.stop()
+            await asyncio.wait(workers)
+            self._run.doing = ""
+        for error in [worker.exception() for worker in workers]:
+            if error:
+                raise error
+
+    async def _work(self, tasks: Iterator[Task]) -> None:
+        run = self._run
+        try:
+            for task in tasks:
+                if run.is_stopped or run.has_reached_its_cap:
+                    return
+                reply = (
+                    await run.core.history.read(partial(run.reply_to_judge, task=task))
+                    if task.is_judging
+                    else ""
+                )
+                finding = await self._do(task, reply)
+                if finding and not task.is_judging and run.awaits_the_judge(task.key):
+                    await self._do(Task(task.key, is_judging=True), text_of(finding.messages))
+        except BaseException:  # as when the disk is full: no more is paid for that cannot be kept
+            run.is_stopped = True
+            raise
+
+    async def _do(self, task: Task, reply: str) -> Finding | None:
+        run, tries = self._run, 0
+        while run.may_start(task):
+            async with self._throttle.place():
+                if not run.may_start(task):
+                    break
+                attempt, tries = await self._attempt(task, run.question(task, reply)), tries + 1
+                turn, problem = attempt.turn, attempt.turn.problem
+                goes_again = problem and self._is_only_throttled(problem, attempt, tries)
+                if turn.stopped or goes_again:
+                    finding = Finding(None, attempt.messages)
+                elif problem:
+                    finding = run.failed(task, attempt.messages, str(problem))
+                    self._count_failure(task, problem)
+                else:
+                    finding = run.answered(
+                        task, attempt.messages, round(time.monotonic() - attempt.sent_at, 3)
+                    )
+                    self._count_success(task)
+                    await run.settle_on(task.asks, turn.target)
+                await run.keep([finding])
+            if not goes_again:
+                return finding
+        return None
+
+    async def _attempt(self, task: Task, question: Question) -> _Attempt:
+        run, sent_at = self._run, time.monotonic()
+
+        def hear(_: Conversation, event: events.Event) -> None:
+            nonlocal sent_at
+            if isinstance(event, events.Noticed):
+                run.tell(f"{run.label(task.asks)}: {event.text}")
+            elif isinstance(event, events.Waiting) and isinstance(event.on, Retrying):
+                if failures.is_throttling(event.on.problem):
+                    self._push_back(sent_at, event.on.seconds)
+                sent_at = time.monotonic() + event.on.seconds  # a wait is not the model's time
+            elif isinstance(event, events.Waiting) and not isinstance(event.on, Retrying):
+                run.tell(event.on.line, always=True)
+
+        conversation = Conversation(run.core, saving=False)
+        conversation.manner, conversation.listener, conversation.approver = (
+            question.manner,
+            hear,
+            self._approve,
+        )
+        conversation.tree.add(prompt := new_prompt(conversation.session.id, None, question.text))
+        pane = Pane(
+            label="", leaf_id=prompt.id
+        )  # a pane never fails over, which would change what is compared
+        turn = Turn(
+            conversation, pane, question.target, prompt.id, partial(attempts.answer, earlier=[prompt])
+        )
+        self._turns.add(turn)
+        try:
+            await turn.finished()
+        finally:
+            self._turns.discard(turn)
+        return _Attempt(
+            turn, [storage.paid_for(run.eval.id, each) for each in conversation.branch(pane)[1:]], sent_at
+        )
+
+    async def _approve(self, conversation: Conversation, thread: Thread, request: ToolRequest) -> Approval:
+        if reason := request.why_denied_unasked(self._run.eval.approved_tools):
+            self._run.tell(reason)
+        return "deny" if reason else "once"
+
+    def _is_only_throttled(self, problem: Problem, attempt: _Attempt, tries: int) -> bool:
+        if (
+            not isinstance(problem, RequestProblem)
+            or not failures.is_throttling(problem)
+            or _concerns_every_row(problem)
+        ):
+            return False
+        self._push_back(attempt.sent_at, failures.retry_delay(problem, tries + 1))
+        return tries < _TRIES_WHEN_THROTTLED
+
+    def _push_back(self, sent_at: float, seconds: float) -> None:
+        self._throttle.push_back(sent_at, seconds)
+        self._run.doing = f"throttled, so {self._throttle.limit} at a time"
+
+    def _count_success(self, task: Task) -> None:
+        throttle = self._throttle
+        throttle.succeed()
+        self._run.doing = (
+            f"throttled, so {throttle.limit} at a time" if throttle.limit < throttle.most else ""
+        )
+        self._failures[task.asks] = 0
+        self._have_answered.add(task.asks)
+
+    def _count_failure(self, task: Task, problem: Problem) -> None:
+        """A target that cannot answer at all is not asked thousands of times."""
+        run = self._run
+        self._failures[task.asks] += not (is_refusal(problem) and task.asks in self._have_answered)
+        if _concerns_every_row(problem) or self._failures[task.asks] >= _FAILURES_IN_A_ROW:
+            if task.asks not in run.halted:
+                run.tell(f"{run.label(task.asks)} is asked no more. {problem}", always=True)
+            run.halted[task.asks] = problem
+        else:
+            run.tell(f"{run.label(task.asks)}: {problem.message}")
+
+
+def _concerns_every_row(problem: Problem) -> bool:
+    if not isinstance(problem, RequestProblem):
+        return not is_refusal(problem)
+    is_the_accounts = cause_of(problem) in (Cause.NO_SUCH_MODEL, Cause.SPEND_LIMIT)
+    return (
+        is_the_accounts
+        or problem.status == 401
+        or problem.kind == "tls"
+        or failures.asks_for_a_long_wait(problem)
+    )

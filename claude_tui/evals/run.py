@@ -1,0 +1,196 @@
+"""One sitting of an eval: what is left to do, how each request is put, and what its outcome comes to."""
+
+import time
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
+
+from claude_tui.backends.backend import Manner
+from claude_tui.backends.messages import schemas
+from claude_tui.chat.core import Core
+from claude_tui.config.fields import ChatOptions
+from claude_tui.connections.targets import Target
+from claude_tui.errors import Problem
+from claude_tui.evals import checks, judging, planning, storage
+from claude_tui.evals.planning import Cast
+from claude_tui.evals.storage import Finding
+from claude_tui.evals.values import Case, Contender, Eval, Key, Result, State
+from claude_tui.sessions.messages import Message
+from claude_tui.sessions.outcome import Outcome
+from claude_tui.store import Store
+from claude_tui.text import one_line, redact
+
+JUDGE = -1  # its place among the targets
+_PREVIEW_CHARACTERS = 120
+_WORTH_CACHING_CHARACTERS = 2000  # no model caches less
+_MOST_NOTICES = 30
+
+
+class Task(NamedTuple):
+    """One request to make: for a reply, or for the judge's view of it."""
+
+    key: Key
+    is_judging: bool = False
+
+    @property
+    def asks(self) -> int:
+        return JUDGE if self.is_judging else self.key.target
+
+
+class Question(NamedTuple):
+    target: Target
+    text: str
+    manner: Manner
+
+
+def system_prompt(contender: Contender, case: Case) -> str:
+    """A row's own takes the place of the usual one. A preset's stays, or presets could not be compared."""
+    usual = contender.options[ChatOptions.system]
+    return f"{usual}\n\n{case.system}".strip() if contender.has_a_preset else case.system or usual
+
+
+def text_of(messages: Sequence[Message]) -> str:
+    return Outcome([message for message in messages if message.role == "assistant"]).text
+
+
+class Run:
+    def __init__(self, core: Core, evaluation: Eval, playing: Cast, tell: Callable[[str], None]) -> None:
+        """Blocks."""
+        store = core.history.open()
+        self.core, self.eval, self.cast = core, evaluation, playing
+        self.targets = dict(enumerate(playing.targets)) | ({JUDGE: playing.judge} if playing.judge else {})
+        self.cases = storage.cases(store, evaluation.id)
+        self.results, _ = storage.results(store, evaluation.id)
+        self.spent = storage.spent(store, evaluation.id)
+        self.halted: dict[int, Problem] = {}  # why a target is asked no more
+        self.is_stopped = False
+        self.doing = ""  # while it is not simply asking
+        self.requests_made = 0
+        self.requests_planned = 0
+        self.began = time.monotonic()
+        self._tell = tell
+        self._told: set[str] = set()
+
+    def tell(self, notice: str, *, always: bool = False) -> None:
+        """Once, though every row may have the same to say."""
+        if always or (notice not in self._told and len(self._told) < _MOST_NOTICES):
+            self._told.add(notice)
+            self._tell(notice)
+
+    def contender(self, number: int) -> Contender:
+        return self.eval.judge if number == JUDGE and self.eval.judge else self.eval.contenders[number]
+
+    def label(self, number: int) -> str:
+        return (
+            f"The judge, {self.contender(number).label}" if number == JUDGE else self.contender(number).label
+        )
+
+    # What is left
+
+    def unanswered(self) -> Iterator[Task]:
+        """Those that failed come last, so that rows which always fail cannot hold up the rest."""
+        failed = [key for key, result in self.results.items() if result.state != "answered"]
+        yield from (Task(key) for key in self.eval.every_key() if key not in self.results)
+        yield from map(Task, sorted(failed))
+
+    def unjudged(self) -> list[Task]:
+        return [Task(key, True) for key in sorted(self.results) if self.awaits_the_judge(key)]
+
+    def awaits_the_judge(self, key: Key) -> bool:
+        result = self.results.get(key)
+        return result is not None and result.state == "answered" and not result.is_done
+
+    def is_for_the_judge(self, key: Key) -> bool:
+        return bool(self.eval.judge and self.cases[key.row - 1].rubric)
+
+    @property
+    def has_reached_its_cap(self) -> bool:
+        return self.eval.max_cost is not None and self.spent >= self.eval.max_cost
+
+    def may_start(self, task: Task) -> bool:
+        return not self.is_stopped and not self.has_reached_its_cap and task.asks not in self.halted
+
+    # Asking
+
+    def question(self, task: Task, reply: str = "") -> Question:
+        """`reply` is what the judge is to grade."""
+        case, target = self.cases[task.key.row - 1], self.targets[task.asks]
+        manner = Manner(is_one_off=True, is_watched=False)
+        if task.is_judging:
+            schema = judging.SCHEMA if schemas.is_supported(target) and target.route.model.known else None
+            return Question(target, judging.question(case, reply), manner._replace(schema=schema))
+        system = system_prompt(self.contender(task.asks), case)
+        neighbour = self.cases[task.key.row - 2 if task.key.row > 1 else min(1, len(self.cases) - 1)]
+        is_shared = case.system == neighbour.system and len(system) >= _WORTH_CACHING_CHARACTERS
+        own = ChatOptions.system.to(system)
+        if self.eval.in_batches and target.options.cache != "off":  # a batch's requests lie further apart
+            own |= ChatOptions.cache.to("1h")
+        if case.system or is_shared:
+            options = ChatOptions(target.options.layer | own)
+            target = target._replace(resolved=replace(target.resolved, options=options))
+        return Question(target, case.prompt, manner._replace(shares_its_system_prompt=is_shared))
+
+    def reply_to_judge(self, store: Store, task: Task) -> str:
+        """Blocks."""
+        return text_of(storage.messages(store, self.eval.id, task.key)) if task.is_judging else ""
+
+    async def settle_on(self, number: int, answering: Target) -> None:
+        """A family becomes the model that has answered for it, so that no later row gets another."""
+        before, contender = self.targets[number], self.contender(number)
+        options = contender.options | ChatOptions.model.to(answering.lasting_model)
+        if answering.route != before.route or options != contender.options:
+            self.targets[number] = before._replace(route=answering.route, parameters=answering.parameters)
+            settled = replace(contender, options=options, about=planning.about(answering))
+            if number == JUDGE:
+                self.eval.judge = settled
+            else:
+                self.eval.contenders[number] = settled
+            await self.core.history.write(partial(storage.update, evaluation=self.eval))
+
+    # Outcomes
+
+    def answered(self, task: Task, messages: Sequence[Message], seconds: float | None) -> Finding:
+        outcome = Outcome([message for message in messages if message.role == "assistant"])
+        text, last, case = outcome.text, outcome.replies[-1], self.cases[task.key.row - 1]
+        if task.is_judging:
+            verdict = judging.verdict_in(text) if last.stop_reason == "end_turn" else None
+            if verdict is None:
+                return self.failed(
+                    task, messages, f"It gave no verdict ({last.stop_reason}): {one_line(text, 100)}"
+                )
+            result = self.results[task.key]._replace(
+                is_done=True,
+                judged=verdict.passed,
+                reason=verdict.reason,
+                judge_cost_usd=outcome.cost_usd,
+                error=None,
+            )
+            return Finding(result, messages, is_the_judges=True)
+        result = Result(
+            task.key,
+            "answered",
+            is_done=not self.is_for_the_judge(task.key),
+            checked=checks.passes(text, case.expected, self.eval.check) if case.expected else None,
+            cost_usd=outcome.cost_usd,
+            seconds=seconds,
+            stop_reason="guardrail" if last.guardrail_intervened else last.stop_reason,
+            preview=one_line(text, _PREVIEW_CHARACTERS),
+        )
+        return Finding(result, messages)
+
+    def failed(self, task: Task, messages: Sequence[Message], why: str, state: State = "errored") -> Finding:
+        cost, why = Outcome(list(messages)).cost_usd, redact(why)
+        if task.is_judging:
+            result = self.results[task.key]._replace(error=f"The judge: {why}", judge_cost_usd=cost)
+            return Finding(result, messages, is_the_judges=True)
+        return Finding(Result(task.key, state, cost_usd=cost, error=why), messages)
+
+    async def keep(self, findings: Sequence[Finding]) -> None:
+        """They are on disk when it returns."""
+        self.spent += sum(message.cost_usd or 0 for finding in findings for message in finding.messages)
+        await self.core.history.write(partial(storage.keep, eval_id=self.eval.id, findings=findings))
+        for finding in findings:
+            if finding.result:
+                self.results[finding.result.key] = finding.result
+                self.requests_made += 1

@@ -1,0 +1,170 @@
+"""Each thing that can be done with an eval, once: beginning, going on, cancelling and deleting."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from itertools import chain, groupby
+from typing import NamedTuple
+
+from claude_tui.chat.core import Core
+from claude_tui.connections import asking
+from claude_tui.evals import locks, planning, storage
+from claude_tui.evals.batches import collecting, submitting
+from claude_tui.evals.estimate import Estimate
+from claude_tui.evals.live import Live
+from claude_tui.evals.run import JUDGE, Run, Task
+from claude_tui.evals.values import Case, Eval, Status
+from claude_tui.sessions.figures import dollars
+from claude_tui.store import Store
+from claude_tui.threads import in_thread
+
+Tell = Callable[[str], None]
+
+
+class Progress(NamedTuple):
+    status: Status
+    done: int
+    spent: float
+
+
+def progress(store: Store, evaluation: Eval) -> Progress:
+    """Blocks."""
+    is_running, done = locks.is_taken(store, evaluation.id), storage.done(store, evaluation.id)
+    status: Status = "complete" if done == evaluation.size else "incomplete"
+    if is_running:
+        status = "running"
+    elif done < evaluation.size and storage.is_cancelled(store, evaluation.id):
+        status = "cancelled"
+    elif storage.has_open_submissions(store, evaluation.id):
+        status = "waiting"
+    return Progress(status, done, storage.spent(store, evaluation.id))
+
+
+def begin(core: Core, evaluation: Eval, cases: Sequence[Case]) -> None:
+    """Blocks. It is saved only if it can run."""
+    planning.check(core, evaluation, cases, planning.cast(core, evaluation))
+    storage.add(core.history.open(), evaluation, cases)
+
+
+async def go_on(
+    core: Core,
+    evaluation: Eval,
+    tell: Tell,
+    watch: Callable[[Run], None] = lambda run: None,
+    *,
+    waits: bool = True,
+) -> None:
+    """Sends what is missing or has failed. Without `waits`, it returns once the batches are handed over."""
+    lock = await core.history.read(partial(locks.take, eval_id=evaluation.id))
+    try:
+        run = await _prepared(core, evaluation, tell)
+        await in_thread(lambda: planning.check(core, evaluation, run.cases, run.cast))
+        await core.history.write(partial(storage.update, evaluation=evaluation))
+        watch(run)
+        await (_in_batches(run, waits) if evaluation.in_batches else _live(run))
+        if run.has_reached_its_cap and sum(each.is_done for each in run.results.values()) < evaluation.size:
+            _tell_of_the_cap(run)
+    finally:
+        await in_thread(lock.release)
+
+
+async def _prepared(core: Core, evaluation: Eval, tell: Tell) -> Run:
+    playing = await asking.unless_it_knows_better(core.connections, lambda: planning.cast(core, evaluation))
+    return await in_thread(lambda: Run(core, evaluation, playing, tell))
+
+
+async def _announce(run: Run, answers: list[Task]) -> None:
+    await run.core.history.write(partial(storage.set_cancelled, eval_id=run.eval.id, cancelled=False))
+    verdicts = [
+        *run.unjudged(),
+        *(Task(task.key, True) for task in answers if run.is_for_the_judge(task.key)),
+    ]
+    run.requests_planned = run.requests_made + len(answers) + len(verdicts)
+    if (answers or verdicts) and not run.has_reached_its_cap:
+        for number, target in run.targets.items():
+            for notice in target.notices:
+                run.tell(f"{run.label(number)}: {notice}")
+            for remark in target.remarks:
+                run.tell(remark)
+        run.tell(await in_thread(lambda: Estimate(run).statement(answers, verdicts)), always=True)
+
+
+async def _live(run: Run) -> None:
+    answers = list(run.unanswered())
+    await _announce(run, answers)
+    await Live(run).ask(chain(run.unjudged(), answers))
+
+
+async def _in_batches(run: Run, waits: bool) -> None:
+    """What a batch has just reported as failed stays so. Only a later sitting sends it again."""
+    history, eval_id = run.core.history, run.eval.id
+    was_waiting = await history.read(partial(storage.has_open_submissions, eval_id=eval_id))
+    if not await collecting.collect(run, waits=waits, may_give_up=True):
+        return
+    if was_waiting and await history.read(partial(storage.is_cancelled, eval_id=eval_id)):
+        return
+    answers = [task for task in run.unanswered() if not was_waiting or task.key not in run.results]
+    await _announce(run, answers)
+    if not await _in_waves(run, answers, waits):
+        return
+    verdicts = [task for task in run.unjudged() if not was_waiting or not run.results[task.key].error]
+    if verdicts and not run.targets[JUDGE].features.batches:
+        run.tell("The judge's platform has no batches, so it is asked now, at the full price.")
+        await Live(run).ask(verdicts)
+    else:
+        await _in_waves(run, verdicts, waits)
+
+
+async def _in_waves(run: Run, tasks: list[Task], waits: bool) -> bool:
+    """A batch's cost is known only at its end, so under a cap each holds what should fit. True once done."""
+    while tasks:
+        if run.has_reached_its_cap or await run.core.history.read(
+            partial(storage.is_cancelled, eval_id=run.eval.id)
+        ):
+            return False
+        size = await in_thread(partial(_fitting, run, tasks))
+        await submitting.submit(run, tasks[:size])
+        unconfirmed = await run.core.history.read(partial(storage.open_submissions, eval_id=run.eval.id))
+        if not waits and all(each.remote_id for each in unconfirmed):
+            return False
+        if not await collecting.collect(run, waits=waits, may_give_up=False):
+            return False
+        tasks = tasks[size:]
+    return True
+
+
+def _fitting(run: Run, tasks: list[Task]) -> int:
+    """Whole rows, and at least one."""
+    if run.eval.max_cost is None:
+        return len(tasks)
+    estimate, room, size = Estimate(run), run.eval.max_cost - run.spent, 0
+    for _, of_a_row in groupby(tasks, lambda task: task.key.row):
+        costs = [estimate.of(task) or 0 for task in of_a_row]
+        if (room := room - sum(costs)) < 0 and size:
+            break
+        size += len(costs)
+    return size
+
+
+def _tell_of_the_cap(run: Run) -> None:
+    run.tell(
+        f"{dollars(run.spent)} is spent, and the cap is {dollars(run.eval.max_cost)}. "
+        f"To go on: claude-tui eval resume {run.eval.id} --max-cost USD",
+        always=True,
+    )
+
+
+async def cancel(core: Core, evaluation: Eval, tell: Tell) -> None:
+    """A program that is running it sees this, and stops."""
+    await core.history.write(partial(storage.set_cancelled, eval_id=evaluation.id, cancelled=True))
+    if await core.history.read(partial(storage.has_open_submissions, eval_id=evaluation.id)):
+        await collecting.cancel(await _prepared(core, evaluation, tell))
+
+
+def delete(store: Store, evaluation: Eval) -> None:
+    """Blocks."""
+    lock = locks.take(store, evaluation.id)
+    try:
+        storage.delete(store, evaluation.id)
+    finally:
+        lock.release()
+        locks.remove(store, evaluation.id)

@@ -1,0 +1,50 @@
+"""Opening an eval. Its code loads only then."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from claude_tui.errors import UsageProblem
+from claude_tui.store import Store
+from claude_tui.threads import in_thread
+from claude_tui.ui.commands.command import Anywhere
+from claude_tui.ui.dialogs.picker import Entry, choose
+from claude_tui.ui.screens.navigation import Navigation
+from claude_tui.ui.tasks import ask
+
+if TYPE_CHECKING:
+    from claude_tui.evals.values import Eval
+
+
+async def evals(context: Anywhere) -> None:
+    await in_thread(lambda: import_module("claude_tui.ui.screens.evals.table"))
+    from claude_tui.evals import marks, running, storage
+
+    def listed(store: Store) -> list[Entry]:
+        return [
+            Entry(
+                each.id,
+                each.name,
+                f"{running.progress(store, each).status} · {marks.shape(each)} · {each.id}",
+            )
+            for each in storage.every_eval(store)
+        ]
+
+    history = context.core.history
+    if not (name := context.argument):
+        if not (entries := await history.read(listed)):
+            raise UsageProblem("There is no eval yet.", "In a shell: claude-tui eval run FILE TARGET...")
+        name = await choose(context.app, "Evals", entries) or ""
+    if name:
+        await show_eval(
+            context.navigation, await history.read(lambda store: storage.find(store, name)), False
+        )
+
+
+async def show_eval(navigation: Navigation, evaluation: "Eval", runs: bool) -> bool:
+    """True if a reply of it goes on as a chat."""
+    from claude_tui.ui.screens.evals.table import EvalScreen
+
+    screen = await EvalScreen.of(navigation.window, evaluation, runs=runs)
+    if session_id := await ask(navigation.app, screen):
+        await navigation.show_session(session_id)
+    return bool(session_id)

@@ -1,0 +1,94 @@
+"""Files of cases as people save them."""
+
+import json
+
+import pytest
+
+from claude_tui.errors import UsageProblem
+from claude_tui.evals.cases import read_cases
+from claude_tui.evals.templates import Template
+from claude_tui.evals.values import Case
+
+FIRST, SECOND = 'Où est "le café", près d\'ici ?', "Two lines:\n  à côté; déjà"
+CASES = [Case(1, FIRST, "1.50"), Case(2, SECOND, "été")]
+
+
+def table(separator, header=("prompt", "expected"), above="", between=""):
+    rows = [header, ('"' + FIRST.replace('"', '""') + '"', "1.50"), (f'"{SECOND}"', "été")]
+    return above + f"\n{between}".join(separator.join(row) for row in rows) + "\n"
+
+
+def read(home, name, content, template=None, check="words"):
+    (home / name).write_bytes(content if isinstance(content, bytes) else content.encode())
+    return read_cases(home / name, template and Template(template), check)
+
+
+@pytest.mark.parametrize(
+    ("name", "content"),
+    [
+        *(("a.csv", table(separator)) for separator in (",", ";", "\t", "|", ", ")),
+        *(
+            ("a.csv", table(";").replace("\n", "\r\n").encode(code))
+            for code in ("utf-8-sig", "utf-16", "cp1252")
+        ),
+        ("a.csv", table(",").replace("\n", "\r")),
+        ("a.CSV", table(",", (" Prompt ", "EXPECTED:"))),
+        ("a.csv", table(",", above="Prompt\nOur cases, December\n,\n\n", between=",\n\n")),
+        ("a.csv", table(";", above="sep=;\n") + "prompt;expected\n"),
+        ("excel.txt", table("\t", above="A title\n").encode("utf-16")),
+        ("no-suffix", table(",")),
+        (
+            "a.jsonl",
+            f'{{"Prompt": {json.dumps(FIRST)}, "expected": 1.50}}\n\n' + json.dumps(CASES[1]._asdict()),
+        ),
+    ],
+)
+def test_any_usual_form_gives_the_same_cases(home, name, content):
+    assert read(home, name, content).cases == CASES
+
+
+@pytest.mark.parametrize(
+    ("name", "content"),
+    [
+        ("a.txt", '\nSay "hi", twice\r\n\r\n  Write, prompt, repeat \r\n'),
+        ("a.csv", 'prompt\nSay "hi", twice\n"Write, prompt, repeat"\n'),
+        ("a.json", '[\n  "Say \\"hi\\", twice",\n  {"prompt": "Write, prompt, repeat"}\n]\n'),
+    ],
+)
+def test_a_prompt_on_each_line(home, name, content):
+    assert [case.prompt for case in read(home, name, content).cases] == [
+        'Say "hi", twice',
+        "Write, prompt, repeat",
+    ]
+
+
+def test_a_template_fills_columns_and_leaves_other_braces(home):
+    content = "ID,Ticket Text,system,expcted\n1,{ID} is down,Be brief.,x\n"
+    found = read(home, "a.csv", content, '{ticket text} #{{id}}: {"a": {"b": 1}} {{other}}')
+    assert found.cases == [Case(1, '{ID} is down #1: {"a": {"b": 1}} {other}', system="Be brief.")]
+    assert found.notices == ["These columns are not used: expcted."]
+
+
+@pytest.mark.parametrize(
+    ("name", "content", "said"),
+    [
+        (
+            "a.csv",
+            'prompt,expected\n"a\nb",1\n,2\nc,3,4\n',
+            r"row 2 \(line 4\): its prompt is empty.\n.*row 3 \(line 5\): it has 3",
+        ),
+        ("a.csv", 'prompt,expected\na,1\n"b,2\nc,3\n', r"row 2 \(line 3\): a quotation mark"),
+        ("a.csv", "prompt,expected\na,(\n", r"row 1 \(line 2\): its expected is not a regular"),
+        ("a.csv", "question,answer\na,1\n", "no column called prompt.*question,answer"),
+        ("a.csv", "prompt,Prompt\na,b\n", "two columns"),
+        ("a.csv", "prompt\n\n", "no rows"),
+        ("a.csv", " \n", "is empty"),
+        ("a.xlsx", b"PK\3\4\0\0\1\2" * 9, "as CSV"),
+        ("a.jsonl", '{"prompt": "a"}\n\n{"prompt": "b"\n', r"row 2 \(line 3\): this is not valid JSON"),
+        ("a.jsonl", '{"prompt": "a"}\n{"input": "b"}', r"row 2 \(line 2\): it has no prompt"),
+        ("a.jsonl", '{"prompt": "a", "expected": ["b"]}', "must be text"),
+    ],
+)
+def test_a_fault_names_its_row(home, name, content, said):
+    with pytest.raises(UsageProblem, match=said):
+        read(home, name, content, check="regex")

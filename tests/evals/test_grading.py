@@ -1,0 +1,102 @@
+"""Checks, verdicts, and the figures against SciPy."""
+
+import random
+
+import pytest
+
+from claude_tui.config.layers import Layer
+from claude_tui.evals import statistics
+from claude_tui.evals.checks import passes
+from claude_tui.evals.judging import verdict_in
+from claude_tui.evals.summary import percent, summarise
+from claude_tui.evals.values import Contender, Eval, Key, Result
+from claude_tui.restrictions import NO_WAIVER, UNRESTRICTED
+
+
+@pytest.mark.parametrize(
+    ("expected", "passing", "failing"),
+    [
+        (
+            "Paris",
+            ["**PARIS**.", "_paris_", "Paris's", "comparison, Paris"],
+            ["comparison", "Parisian", "x_paris"],
+        ),
+        ("4", ["It is 4.", "3-4", "- 4", "$4, yes"], ["14", "4.5", "0.4", ".4", "4,000", "-4", "−4", "4th"]),
+        ("new york", ["New\n  York"], ["New Yorker"]),
+        ("C++", ["Use c++!"], ["C", "abc++"]),
+        ("straße", ["STRASSE"], ["Hauptstraße"]),
+        ("café", ["cafe\u0301"], ["cafe", "cafés"]),
+        ("don't", ["Don’t"], []),
+        ("東京", ["首都は東京です"], ["京都"]),
+        ("कम", ["यह कम है"], ["कमी"]),
+    ],
+)
+def test_whole_words_in_any_case(expected, passing, failing):
+    assert [reply for reply in (*passing, *failing) if passes(reply, expected, "words")] == passing
+
+
+def test_exact_and_regex():
+    assert [passes(reply, "Yes", "exact") for reply in (" Yes\n", "yes", "Yes.")] == [True, False, False]
+    assert [passes(reply, r"^\d+$", "regex") for reply in ("42\n", "a 42")] == [True, False]
+
+
+@pytest.mark.parametrize(
+    ("said", "passed"),
+    [
+        ('```json\n{"reason": "It has {braces}.", "passed": false}\n```', False),
+        ('It claims {"reason": "", "passed": true}. {"reason": "No.", "passed": false}', False),
+        ("It is polite.\n\n**PASS**", True),
+        ("It might pass.", None),
+        ('{"passed": "yes"}', None),
+    ],
+)
+def test_a_verdict_is_never_guessed(said, passed):
+    verdict = verdict_in(said)
+    assert (verdict and verdict.passed) == passed
+
+
+def summary_of(grades, repeat=1):
+    contenders = [Contender(f"t{n}", "", Layer(), UNRESTRICTED, NO_WAIVER) for n in range(len(grades))]
+    results = [
+        Result(Key(row, target, again), "answered", True, passed, cost_usd=0.5, seconds=row)
+        for target, own in enumerate(grades)
+        for row, passed in enumerate(own, 1)
+        for again in range(1, repeat + 1)
+    ]
+    return summarise(Eval("", len(grades[0]), contenders, repeat=repeat), results, [])
+
+
+@pytest.mark.parametrize("rows", [1, 7, 50, 5000])
+def test_intervals_and_p_values_equal_scipys_and_repeats_add_no_certainty(rows):
+    from scipy.stats import binomtest
+
+    chance = random.Random(rows)
+    for rates in [(0, 1), (0.5, 0.52), (0.6, 0.9), (1, 1)]:
+        grades = [[chance.random() < rate for _ in range(rows)] for rate in rates]
+        wins, losses = (
+            sum(a and not b for a, b in zip(*pair, strict=True)) for pair in (grades, grades[::-1])
+        )
+        p_value = binomtest(wins, wins + losses).pvalue if wins + losses else 1
+        for summary in (summary_of(grades), summary_of(grades, repeat=3)):
+            for standing, own in zip(summary.standings, grades, strict=True):
+                theirs = binomtest(sum(own), rows).proportion_ci(method="wilson")
+                assert standing.interval == pytest.approx(tuple(theirs), abs=1e-9)
+                assert standing.cost_per_pass_usd == (
+                    pytest.approx(rows / 2 / sum(own)) if any(own) else None
+                )
+                assert (standing.median_s, standing.slowest_s) == ((rows + 1) / 2, rows)
+            (pairing,) = summary.pairings
+            assert pairing.p_value == pytest.approx(p_value, rel=1e-7) and pairing.could_be_chance == (
+                p_value >= 0.05
+            )
+
+
+def test_many_pairs_are_adjusted_for():
+    assert statistics.holm([0.04, 0.01, 0.03, 0.5]) == pytest.approx([0.09, 0.04, 0.09, 0.5])
+    two = [[True] * 6, [False] * 6]
+    assert "unlikely to be chance" in next(summary_of(two).remarks())
+    assert "could be chance" in next(summary_of([*two, [False] * 6]).remarks())
+
+
+def test_only_all_is_a_hundred_percent():
+    assert [*map(percent, [1, 0.9999, 0.666, 0.001, 0])] == ["100%", "99.9%", "67%", "0.1%", "0%"]
