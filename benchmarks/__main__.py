@@ -6,11 +6,11 @@ import tempfile
 from functools import partial
 from pathlib import Path
 
-from benchmarks import import_scale, material, trials
+from benchmarks import evals, import_scale, material, trials
 from tests.support.cli import COMMAND
 from tests.support.server import Server
 
-GROUPS = ("stream", "pace", "history", "extremes", "compare", "finder", "ask", "store", "import")
+GROUPS = ("stream", "pace", "history", "extremes", "compare", "finder", "ask", "eval", "store", "import")
 
 
 def cases(group, server, scratch, llm):
@@ -69,6 +69,11 @@ def cases(group, server, scratch, llm):
             commands |= {"llm": [llm, "-m", "claude-sonnet-4.6", "hi"]} if llm else {}
             return {
                 name: partial(trials.whole_process, line, server, home()) for name, line in commands.items()
+            }
+        case "eval":
+            return {
+                "1,000, bare httpx": lambda: evals.bare(server, home(), 1000),
+                **{f"{n:,} replies": lambda n=n: evals.ours(server, home(), n) for n in (1000, 20_000)},
             }
         case "store":
             large = home(10_000, 20)

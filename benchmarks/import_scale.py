@@ -1,16 +1,17 @@
 """Time and peak memory of `claude-tui import` on a generated claude.ai export.
 
-python benchmarks/import_scale.py [MEGABYTES]
+python -m benchmarks.import_scale [MEGABYTES]
 """
 
 import json
 import os
 import random
-import subprocess
 import sys
 import tempfile
 import time
 from pathlib import Path
+
+from benchmarks.processes import measured
 
 MESSAGES_PER_CHAT = 20
 
@@ -57,40 +58,12 @@ def measure(megabytes: float = 500) -> dict[str, float]:
     with tempfile.TemporaryDirectory() as folder:
         export = Path(folder, "conversations.json")
         chats = generate(export, megabytes)
-        command = [sys.executable, "-c", _MEASURED, "import", str(export)]
-        start = time.perf_counter()
-        done = subprocess.run(
-            command, env=os.environ | {"CLAUDE_TUI_HOME": folder}, capture_output=True, text=True, check=True
-        )
-        seconds = time.perf_counter() - start
-        if not done.stdout.startswith(f"Added {chats:,} chat"):
-            raise RuntimeError(f"Expected {chats:,} chats, but: {done.stdout}")
-        peak, cpu = map(float, done.stderr.split()[-2:])
-        return {
-            "megabytes": round(export.stat().st_size / 1e6, 1),
-            "chats": chats,
-            "messages": chats * MESSAGES_PER_CHAT,
-            "seconds": round(seconds, 2),
-            "cpu_seconds": round(cpu, 2),
-            "peak_megabytes": round(peak / 1e6, 1),
-        }
+        printed, figures = measured(["import", str(export)], os.environ | {"CLAUDE_TUI_HOME": folder})
+        if not printed.startswith(f"Added {chats:,} chat"):
+            raise RuntimeError(f"Expected {chats:,} chats, but: {printed}")
+        size = round(export.stat().st_size / 1e6, 1)
+        return {"megabytes": size, "chats": chats, "messages": chats * MESSAGES_PER_CHAT, **figures}
 
-
-# On Linux, getrusage's peak includes the parent's from before the exec, so /proc is asked instead.
-_MEASURED = """
-import atexit, re, resource, sys, time
-from claude_tui.cli import main
-
-@atexit.register
-def figures():
-    if sys.platform == "linux":
-        peak = int(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1]) * 1024
-    else:
-        peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    print(peak, time.process_time(), file=sys.stderr)
-
-main()
-"""
 
 if __name__ == "__main__":
     for name, value in measure(*map(float, sys.argv[1:2])).items():

@@ -42,12 +42,12 @@ def _processor_seconds(terminal):
     return (int(user) + int(system)) / os.sysconf("SC_CLK_TCK")
 
 
-def _peak_megabytes(terminal):
+def peak_megabytes(terminal):
     lines = Path(f"/proc/{terminal.process.pid}/status").read_text().splitlines()
     return next(int(line.split()[1]) for line in lines if line.startswith("VmHWM")) / 1024
 
 
-def _milliseconds_until(terminal, words, act):
+def milliseconds_until(terminal, words, act):
     mark, began = terminal.mark(), time.perf_counter()
     act()
     terminal.expect(words, mark)
@@ -82,7 +82,7 @@ def stream(command, server, home, shape="typical", size=20_000, panes=1, columns
         for key in _KEYS:
             time.sleep(seconds / 38)
             if time.monotonic() < last_key_at:
-                echoes.append(_milliseconds_until(terminal, key, lambda key=key: terminal.send(key)))
+                echoes.append(milliseconds_until(terminal, key, lambda key=key: terminal.send(key)))
         for pane in range(panes):
             terminal.expect(_LAST_WORDS[pane], mark)
         shown_at = time.monotonic()
@@ -92,7 +92,7 @@ def stream(command, server, home, shape="typical", size=20_000, panes=1, columns
             "cpu_s": _processor_seconds(terminal) - before,
             "key_ms": statistics.median(echoes),
             "last_word_ms": max(0, shown_at - max(reply.finished_at for reply in replies)) * 1000,
-            "peak_mb": _peak_megabytes(terminal),
+            "peak_mb": peak_megabytes(terminal),
             "written_kb": len(written := terminal.raw[written_before:]) / 1000,
             "frames_a_second": (len(re.findall(_END_OF_A_FRAME, written)) - len(echoes)) / (shown_at - began),
         }
@@ -111,7 +111,7 @@ def reading(server, home):
             "jump_to_top_ms": ("EARLIEST", lambda: terminal.send("\x1b[1;5H")),
         }
         for name, (words, act) in steps.items():
-            figures[name] = _milliseconds_until(terminal, words, act)
+            figures[name] = milliseconds_until(terminal, words, act)
             time.sleep(0.5)
         written = len(terminal.raw)
         for _ in range(5):
@@ -121,7 +121,7 @@ def reading(server, home):
         terminal.send("\x1b[1;5H")
         terminal.send("\x15/theme paper")
         time.sleep(0.5)
-        figures["theme_ms"] = _milliseconds_until(terminal, "EARLIEST", lambda: terminal.send("\r"))
+        figures["theme_ms"] = milliseconds_until(terminal, "EARLIEST", lambda: terminal.send("\r"))
         return figures
 
 
@@ -132,13 +132,11 @@ def extremes(server, home):
         terminal.enter("one")
         terminal.expect(" out ·")
         time.sleep(1)
-        figures = {
-            "resize_ms": _milliseconds_until(terminal, _LAST_WORDS[0], lambda: terminal.resize(90, 40))
-        }
+        figures = {"resize_ms": milliseconds_until(terminal, _LAST_WORDS[0], lambda: terminal.resize(90, 40))}
         paste = f"\x1b[200~{'中文 and English ' * 11_000}\x1b[201~"
-        figures["paste_200_kb_ms"] = _milliseconds_until(terminal, "Pasted", lambda: terminal.send(paste))
+        figures["paste_200_kb_ms"] = milliseconds_until(terminal, "Pasted", lambda: terminal.send(paste))
         server.script(Reply(f"{'*a [' * 250_000} {_LAST_WORDS[1]}", delta_size=2000))
-        figures["one_mb_line_ms"] = _milliseconds_until(terminal, _LAST_WORDS[1], lambda: terminal.send("\r"))
+        figures["one_mb_line_ms"] = milliseconds_until(terminal, _LAST_WORDS[1], lambda: terminal.send("\r"))
         return figures
 
 
@@ -161,11 +159,11 @@ def finder(server, home, project, paths):
         terminal.send("\x15")
         began = time.perf_counter()
         figures = {
-            "first_list_ms": _milliseconds_until(terminal, "Enter attaches", lambda: terminal.send("@"))
+            "first_list_ms": milliseconds_until(terminal, "Enter attaches", lambda: terminal.send("@"))
         }
         echoes = []
         for key in _KEYS[:10]:
-            echoes.append(_milliseconds_until(terminal, key, lambda key=key: terminal.send(key)))
+            echoes.append(milliseconds_until(terminal, key, lambda key=key: terminal.send(key)))
             time.sleep(0.03)
         terminal.send(f"\x15@{name[:-3]}")
         terminal.expect(deepest)
@@ -177,7 +175,7 @@ def finder(server, home, project, paths):
             settled_after("\x15@")
             times += [settled_after(key) for key in typed]
         figures |= {"key_ms": statistics.median(times), "slowest_key_ms": max(times)}
-        return figures | {"peak_mb": _peak_megabytes(terminal)}
+        return figures | {"peak_mb": peak_megabytes(terminal)}
 
 
 def launch(server, home):

@@ -24,5 +24,6 @@ def start(work: Callable[[], T]) -> Future[T]:
     return future
 
 
-async def in_thread(work: Callable[[], T]) -> T:
-    return await asyncio.wrap_future(start(work))
+async def in_thread(work: Callable[[], T], *, unless: bool = False) -> T:
+    """`unless` says that it cannot block this time. A thread costs more than a small request does."""
+    return work() if unless else await asyncio.wrap_future(start(work))

@@ -24,6 +24,11 @@ class Credential:
     remark: str | None = None  # what the user should know of the choice
     betas: tuple[str, ...] = ()
 
+    @property
+    def is_at_hand(self) -> bool:
+        """Whether `headers` would return at once."""
+        return False
+
     def headers(self, call: Call) -> dict[str, str]:
         return {}
 

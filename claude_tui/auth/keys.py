@@ -42,6 +42,10 @@ class Key(Credential):
                 self._value, self._read_at = self._read(), time.time()
             return self._value
 
+    @property
+    def is_at_hand(self) -> bool:
+        return self._value is not None and not self._seconds
+
     def headers(self, call: Call) -> dict[str, str]:
         key = clean_key(self.value(), f"The {self.source}")
         if key.startswith(FIRST_PARTY) and not self.first_party:

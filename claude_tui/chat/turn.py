@@ -151,7 +151,7 @@ class Turn:
 
     async def _keep_saving(self) -> None:
         saved_at = -float("inf")
-        while True:
+        while self.conversation.saving:
             now, reply = time.monotonic(), self._reply
             has_news = saved_at < reply.heard_at <= now or now - saved_at > HEARTBEAT_SECONDS
             if has_news and reply.message.status == "streaming":

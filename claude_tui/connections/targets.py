@@ -22,6 +22,7 @@ from claude_tui.platforms.client import Client
 from claude_tui.platforms.routing import find_route
 from claude_tui.restrictions import GLOBAL, Bounds, Restrictions, bounds_of, restricts
 from claude_tui.store.history import History
+from claude_tui.threads import in_thread
 from claude_tui.tools.registry import Tools
 from claude_tui.tools.tool import Offered
 
@@ -106,11 +107,19 @@ class Connections:
     def client(self, profile: Profile) -> Client:
         """The same profile keeps its client, and with it its tokens and open connections."""
         with self._lock:
-            for known, client in self._clients:
-                if known == profile:
-                    return client
+            if known := self._made_for(profile):
+                return known
             self._clients.append((profile, client := Client(self.platform(profile), profile)))
             return client
+
+    async def reached(self, profile: Profile) -> Client:
+        """As `client`, which blocks only the first time."""
+        if known := self._made_for(profile):
+            return known
+        return await in_thread(lambda: self.client(profile))
+
+    def _made_for(self, profile: Profile) -> Client | None:
+        return next((client for known, client in self._clients if known == profile), None)
 
     def checked_client(self, profile: Profile) -> Client:
         self.platform(profile).check(profile)

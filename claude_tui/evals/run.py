@@ -189,7 +189,8 @@ class Run:
     async def keep(self, findings: Sequence[Finding]) -> None:
         """They are on disk when it returns."""
         self.spent += sum(message.cost_usd or 0 for finding in findings for message in finding.messages)
-        await self.core.history.write(partial(storage.keep, eval_id=self.eval.id, findings=findings))
+        keeping = partial(storage.keep, eval_id=self.eval.id, findings=findings)
+        await self.core.history.write(keeping, is_one_of_many=True)
         for finding in findings:
             if finding.result:
                 self.results[finding.result.key] = finding.result

@@ -62,17 +62,23 @@ class Client:
         self._http: dict[str, httpx.AsyncClient] = {}
         self._renewing = asyncio.Lock()
         self._renewals = 0
-        self._base_holds_the_version = False
+        self._is_prepared = self._base_holds_the_version = False
 
     async def close(self) -> None:
         while self._http:
             await self._http.popitem()[1].aclose()
 
+    @property
+    def is_connected(self) -> bool:
+        return bool(self._http)
+
     async def prepare(self, progress: Progress = unwatched) -> None:
         """Fill in what only the credential knows, such as a Google project."""
-        self.profile = await self._with_credential(
-            lambda: self.platform.completed(self.profile, self.credential), progress
-        )
+        if not self._is_prepared:
+            self.profile = await self._with_credential(
+                lambda: self.platform.completed(self.profile, self.credential), progress
+            )
+            self._is_prepared = True
 
     def betas(self, route: Route | None, wanted: Sequence[str] = ()) -> list[str]:
         custom = (beta.strip() for beta in self.profile.headers.get("anthropic-beta", "").split(","))
@@ -203,7 +209,7 @@ class Client:
 
     async def _attempt(self, call: Call, read: Reader[T], patience: float) -> T:
         http = await self.http_for(call.url)
-        call = await in_thread(lambda: self.signed(call))
+        call = await in_thread(lambda: self.signed(call), unless=self.credential.is_at_hand)
         timeout = (network.CONNECT_SECONDS, patience, max(patience, 60), None)  # connect, read, write, pool
         ids: dict[str, str] = {}
         log.debug("%s %s, %d bytes, %s", call.method, call.url, len(call.body), self.credential.source)

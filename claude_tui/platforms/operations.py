@@ -56,22 +56,30 @@ async def stream_reply(
     *,
     is_watched: bool = True,
 ) -> None:
-    """Calls `arrived` with the reply so far and the request IDs, each time there is more."""
+    """Calls `arrived` with the reply so far and the request IDs, each time there is more.
+
+    For a reply that nobody watches, that is only at the start of each block, and at the end.
+    """
     await client.prepare(progress)
     platform, profile = client.platform, client.profile
-    call = await in_thread(lambda: reply_call(client, route, content))
+
+    def made_ready() -> Call:
+        platform.decoder()  # may import botocore, which is slow
+        return reply_call(client, route, content)
+
+    call = await in_thread(made_ready, unless=not is_watched and client.is_connected)
     if len(call.body) > (limit := platform.features(profile).request_bytes):
         raise TooLarge(
             f"This request is {len(call.body) / 1e6:.1f} MB, and {platform.title} takes {limit // 10**6} MB.",
             "Leave out an attachment with /exclude, or summarise the chat with /compact.",
         )
-    await in_thread(platform.decoder)  # may import botocore, which is slow
 
     async def read(response: "httpx.Response") -> None:
         assembly, ids = Assembly(), failures.request_ids(response.headers)
         kind = response.headers.get("content-type", "")
         decoder = ServerSentEvents() if "text/event-stream" in kind else platform.decoder()
         start, pieces = b"", _collected(response.aiter_bytes()) if is_watched else response.aiter_bytes()
+        blocks_told = -1
         announced = "eventstream" in kind.replace("-", "")
         try:
             with client.network.explained(call.url, profile.idle_timeout):
@@ -87,7 +95,9 @@ async def stream_reply(
                             if assembly.complete:
                                 break
                     finally:
-                        arrived(assembly, ids)
+                        if is_watched or len(assembly.content) != blocks_told:
+                            blocks_told = len(assembly.content)
+                            arrived(assembly, ids)
                     if assembly.complete:
                         break
         except RequestProblem as problem:
@@ -98,6 +108,9 @@ async def stream_reply(
             # Output is never thrown away for a retry, and a reply that began may have been billed.
             problem.retryable &= not assembly.content and (problem.status is not None or not assembly.fields)
             raise
+        finally:
+            if not is_watched and assembly.fields:
+                arrived(assembly, ids)
         if not assembly.complete:
             if assembly.end_without_stop():
                 return arrived(assembly, ids)

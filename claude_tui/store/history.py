@@ -3,7 +3,7 @@
 import asyncio
 import threading
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
 from functools import cache
 from pathlib import Path
 from typing import TypeVar
@@ -18,6 +18,7 @@ from claude_tui.store.sessions import Store
 from claude_tui.threads import in_thread
 
 T = TypeVar("T")
+_STANDING_STILL_SECONDS = 0.003
 
 
 def profile_restrictions(paths: Paths) -> ProfileRestrictions:
@@ -68,9 +69,17 @@ class History:
     async def read(self, query: Callable[[Store], T]) -> T:
         return await in_thread(lambda: query(self.open()))
 
-    async def write(self, change: Callable[[Store], T]) -> T:
-        """After the writes that came before it. Cancelling does not stop it."""
-        result = await asyncio.shield(asyncio.wrap_future(self._writer.submit(lambda: change(self.open()))))
+    async def write(self, change: Callable[[Store], T], *, is_one_of_many: bool = False) -> T:
+        """After the writes that came before it. Cancelling does not stop it.
+
+        For one of many the event loop stands still a moment, or the two threads would trade the
+        interpreter's lock at every system call, which costs twice what the write does.
+        """
+        written = self._writer.submit(lambda: change(self.open()))
+        if is_one_of_many and wait([written], _STANDING_STILL_SECONDS).done:
+            result = written.result()
+        else:
+            result = await asyncio.shield(asyncio.wrap_future(written))
         self.on_written()
         return result
 

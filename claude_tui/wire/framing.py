@@ -3,7 +3,6 @@
 import base64
 import json
 import math
-import re
 from collections.abc import Iterator
 from typing import Any, Protocol
 
@@ -12,7 +11,6 @@ from claude_tui.json_values import Json
 
 MAX_EVENT_BYTES = 64_000_000
 # Not `splitlines` on text: that also breaks at U+2028, which JSON may hold raw.
-_LINE_END = re.compile(rb"\r\n|\n|\r")
 
 
 class Decoder(Protocol):
@@ -60,7 +58,8 @@ class ServerSentEvents:
         if self._after_carriage_return:
             data = data.removeprefix(b"\n")
         self._after_carriage_return = data.endswith(b"\r")
-        *lines, rest = _LINE_END.split(data)
+        lines = data.splitlines()
+        rest = b"" if not lines or data.endswith((b"\n", b"\r")) else lines.pop()
         if lines and self._line:
             lines[0] = bytes(self._line) + lines[0]
             self._line.clear()

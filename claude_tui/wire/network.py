@@ -91,7 +91,8 @@ class Network:
         address = self.proxy_for(url)
         secure = address is not None and address.startswith("https:")  # its own certificate needs our trust
         proxy = httpx.Proxy(address, ssl_context=self.trust() if secure else None) if address else None
-        return httpx.AsyncClient(transport=Transport(verify=self.trust(), proxy=proxy), trust_env=False)
+        kind = Transport if address and address.startswith("socks") else httpx.AsyncHTTPTransport
+        return httpx.AsyncClient(transport=kind(verify=self.trust(), proxy=proxy), trust_env=False)
 
     def fetch(
         self, method: str, url: str, headers: Mapping[str, str], body: bytes | None, timeout: float = 30

@@ -57,7 +57,7 @@ class MessagesBackend:
         self._connections = connections
 
     async def answer(self, job: Job) -> Events:
-        client = await in_thread(lambda: self._connections.client(job.target.profile))
+        client = await self._connections.reached(job.target.profile)
         toolbox = await self._toolbox(job.target, job.folder)
         for name, problem in toolbox.failures.items():
             yield Notice(f"{name} is off for this reply. {redact(str(problem))}")
@@ -99,7 +99,7 @@ class MessagesBackend:
         approach = Approach(self._connections, target)
         await approach.begin()
         target = approach.target
-        client = await in_thread(lambda: self._connections.client(target.profile))
+        client = await self._connections.reached(target.profile)
         toolbox = await self._toolbox(target, Path())  # no tool's definition names the folder
         countable = replace(toolbox, remote_servers=(), betas=())  # the endpoint refuses them
         built = await in_thread(lambda: request.build(branch, target, countable, blobs))
@@ -130,7 +130,8 @@ async def _ask(client: Client, job: Job, toolbox: Toolbox, file_ids: dict[str, s
     made = NO_REPAIRS
     while True:
         build = partial(request.build, job.branch(), job.target, toolbox, job.blobs, file_ids, made)
-        built = await in_thread(partial(build, job.manner))
+        is_small = not job.manner.is_watched and not replay.attachments(job.branch())
+        built = await in_thread(partial(build, job.manner), unless=is_small)
         replayed, is_accepted = built.replay, False
         reloaded = replayed.reloaded if replayed.reloaded or made.container else None
         tools = built.content.body.get("tools", [])

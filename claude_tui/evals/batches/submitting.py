@@ -50,7 +50,7 @@ def tasks_of(submission: Submission) -> list[Task]:
 
 
 async def client_of(run: Run, task: Task) -> Client:
-    return await in_thread(lambda: run.core.connections.client(run.targets[task.asks].profile))
+    return await run.core.connections.reached(run.targets[task.asks].profile)
 
 
 async def submit(run: Run, tasks: Sequence[Task]) -> None:
