@@ -18,6 +18,7 @@ PUBLISHED = (
     "chat",
     "drawings",
     "compare-160",
+    "eval",
     "browser",
     "settings",
     "theme-paper",

@@ -34,7 +34,7 @@ _QUESTIONS = {
     "Which structure gives first in, first out?": "queue",
 }
 CASES = [Case(row, *each) for row, each in enumerate(_QUESTIONS.items(), 1)]
-_UNSURE = "*Scripted.* I am not sure."
+_UNSURE = "Not sure. (Scripted.)"
 
 
 class DemoEvalBackend(DemoBackend):
@@ -54,7 +54,7 @@ class DemoEvalBackend(DemoBackend):
                 {"reason": "Scripted: no model has read the reply.", "passed": _UNSURE not in prompt}
             )
         elif die.random() < chance:
-            text = f"*Scripted.* It is **{self._expected.get(prompt) or 'an answer'}**."
+            text = f"{self._expected.get(prompt) or 'An answer'}. (Scripted.)"
         else:
             text = _UNSURE
         await asyncio.sleep(SECONDS_FOR_A_REPLY * chance * (0.5 + die.random()))

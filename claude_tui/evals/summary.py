@@ -66,8 +66,8 @@ class Pairing(NamedTuple):
         if not wins:
             return f"{ahead} and {behind} did the same on each of {count(self.rows, 'row')}."
         p = "p < 0.001" if self.adjusted_p_value < 0.001 else f"p = {self.adjusted_p_value:.2g}"
-        verdict = "could be chance" if self.could_be_chance else "is unlikely to be chance"
-        return f"{ahead} beat {behind} on {count(wins, 'row')} and lost on {losses:,}: that {verdict} ({p})."
+        verdict = "Could be chance" if self.could_be_chance else "Unlikely to be chance"
+        return f"{verdict} ({p}): {ahead} beat {behind} on {count(wins, 'row')} and lost on {losses:,}."
 
 
 class Summary(NamedTuple):
@@ -83,9 +83,7 @@ class Summary(NamedTuple):
         yield from (str(each) for each in self.pairings if best in (each.first, each.second))
         if self.judge:
             cost = dollars(_total([each.judge_cost_usd for each in self.standings]))
-            yield (
-                f"Grades by rubric are a model's judgement: {self.judge}. Its cost, not in the table: {cost}."
-            )
+            yield (f"Grades by rubric are a model's judgement, for {cost} more: {self.judge}.")
         if self.unjudged:
             yield f"{count(self.unjudged, 'reply is', 'replies are')} not judged yet."
         for each in self.standings:

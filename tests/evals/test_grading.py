@@ -94,8 +94,8 @@ def test_intervals_and_p_values_equal_scipys_and_repeats_add_no_certainty(rows):
 def test_many_pairs_are_adjusted_for():
     assert statistics.holm([0.04, 0.01, 0.03, 0.5]) == pytest.approx([0.09, 0.04, 0.09, 0.5])
     two = [[True] * 6, [False] * 6]
-    assert "unlikely to be chance" in next(summary_of(two).remarks())
-    assert "could be chance" in next(summary_of([*two, [False] * 6]).remarks())
+    assert "Unlikely to be chance" in next(summary_of(two).remarks())
+    assert "Could be chance" in next(summary_of([*two, [False] * 6]).remarks())
 
 
 def test_only_all_is_a_hundred_percent():

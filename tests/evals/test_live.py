@@ -38,7 +38,7 @@ def test_one_line_compares_models(sums):
     assert (found["status"], found["comparisons"][0]["second_better"]) == ("complete", 2)
     assert run_cli("eval", "show", found["id"][:6], "--json").json == found == resume().json
     assert len(sums.calls) == 24 and b"cache_control" not in sums.calls[0].raw
-    assert "could be chance (p = 0.5)" in run_cli("eval", "show", "last").out
+    assert "Could be chance (p = 0.5)" in run_cli("eval", "show", "last").out
     assert run_cli("sessions", "list", "--json").json == []
     assert run_cli("eval", "delete", "last").status == 2 and len(run_cli("eval", "list", "--json").json) == 1
     assert (
@@ -116,8 +116,7 @@ def test_the_judge_is_blind_and_its_cost_apart(bench, sums):
     assert (second["cost_usd"], second["judge_cost_usd"]) == (SONNET_USD, 0.006)
     assert second["model_judgement_reason"] == "It goes by manners."
     assert (
-        "a model's judgement: Opus 5.5 on anthropic. Its cost, not in the table: $0.072"
-        in run_cli("eval", "show", "last").out
+        "a model's judgement, for $0.072 more: Opus 5.5 on anthropic" in run_cli("eval", "show", "last").out
     )
 
 

@@ -9,6 +9,7 @@ from claude_tui.sessions.messages import Attachment, Message
 from claude_tui.sessions.session import Chat, Comparison, Pane, Session, saved_options
 from tests.support.app import Ui
 from tests.support.replies import citation, code_run, text, thinking, tool_use, web_search
+from tests.support.tickets import add_the_eval
 
 SETTINGS = """
 default_profile = "work"
@@ -96,6 +97,8 @@ SCENES = {
     "compare-80": Scene("compare", ready="Keep CSV"),
     "compare-160": Scene("compare", ready="Busy", size=(160, 30)),
     "diff": Scene("compare", ["f4"], "only in", (100, 24)),
+    "eval": Scene("chat", ["/evals tickets"], "Per pass", (120, 30)),
+    "eval-row": Scene("chat", ["/evals tickets", "down", "down", "enter"], "✗ failed"),
 }
 
 
@@ -105,6 +108,8 @@ def app_for(scene, core, now):
     core.settings_file.change({})
     for chat in _history(now) if scene.settings else ():
         core.history.open().add_chat(chat)
+    if any(key.startswith("/evals") for key in scene.keys):
+        add_the_eval(core, now)
     arguments = Arguments.of({"session": scene.session})
     return make_app(first_conversation(core, arguments), arguments)
 
@@ -116,6 +121,7 @@ async def play(scene, pilot):
     await ui.settled()
     for key in scene.keys:
         await (ui.enter(key) if key.startswith("/") else ui.press(key))
+        await ui.sees("Per pass" if key.startswith("/evals") else "")
     await ui.sees(scene.ready)
     await ui.settled()
     for field_ in ui.app.screen.query("Input"):

@@ -31,7 +31,7 @@ async def test_rows_are_filtered_and_a_reply_goes_on_as_a_chat(api, evaluated):
     await evaluated("haiku", "sonnet", "--geo", "us", "--system", "Be brief.")
     async with running(size=(80, 24)) as ui:
         screen = await opened(ui)
-        await ui.sees("4/6", "67%", "What is 1 + 10? ✓ It is 11.", "could be chance")
+        await ui.sees("4/6", "67%", "What is 1 + 10? ✓ It is 11.", "Could be chance")
         await ui.press("f")
         await ui.sees("Failures: 2")
         await ui.press("f")
