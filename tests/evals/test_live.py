@@ -116,7 +116,7 @@ def test_the_judge_is_blind_and_its_cost_apart(bench, sums):
     assert (second["cost_usd"], second["judge_cost_usd"]) == (SONNET_USD, 0.006)
     assert second["model_judgement_reason"] == "It goes by manners."
     assert (
-        "a model's judgement, for $0.072 more: Opus 5.5 on anthropic" in run_cli("eval", "show", "last").out
+        "a model's judgement, for $0.0720 more: Opus 5.5 on anthropic" in run_cli("eval", "show", "last").out
     )
 
 

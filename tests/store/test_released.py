@@ -13,6 +13,8 @@ from claude_tui.config import settings
 from claude_tui.config.paths import Paths
 from claude_tui.store import Store, drafts
 from claude_tui.tools.mcp.launch import launch_of
+from tests.support import sums
+from tests.support.batches import Batches
 from tests.support.cli import run_cli
 
 ROOT = Path(__file__).parents[2]
@@ -181,3 +183,16 @@ def test_folders_chips_and_tool_settings_open_whole(bench, api, source):
     bench.fixture("ring").entries["mcp:tickets.authorization.0a1b2c3d"] = "a-stored-token"
     server = settings.load(Paths.find().settings).mcp_servers["tickets"]
     assert dict(launch_of("tickets", server).headers)["authorization"] == "Bearer a-stored-token"
+
+
+def test_evals_open_whole_and_go_on(bench, api):
+    folder, batches = ROOT / "tests/released/4/evals", Batches(api)
+    bench.write("claude-tui/settings.toml", "")
+    shutil.copy(folder / "history.db", Paths.find().database)
+    then, api.unscripted = json.loads((folder / "eval.json").read_text("utf-8")), sums.answer
+    assert holds(run_cli("eval", "show", then["id"], "--json").json, then)
+    assert run_cli("eval", "resume", then["id"], "--max-cost", "1").status == 0
+    assert {call.body["inference_geo"] for call in api.calls} == {"us"}
+    assert any(b"Be terse." in call.raw for call in api.calls)
+    batches.add(json.loads((folder / "batch.json").read_text("utf-8")))
+    assert sums.resume().json["summary"][0]["passed"] == 6 and len(batches.made) == 1
