@@ -201,19 +201,26 @@ def _go_on(core: Core, evaluation: Eval, as_json: bool, *, waits: bool) -> int:
     except Problem as problem:  # what has come is still worth showing
         tell(f"Error: {problem}")
         status = 1
-    shown = _print(store, evaluation.id, as_json)
-    if not core.backend.disclaimer:
-        tell(_next_step(shown))
-    return status or (0 if shown.progress.status in ("complete", "waiting") else 1)
+    outcome = _sum_up(store, evaluation.id, as_json, is_kept=not core.backend.disclaimer)
+    return status or outcome
 
 
-def _next_step(shown: board.Board) -> str:
+def _sum_up(store: Store, eval_id: str, as_json: bool, *, is_kept: bool) -> int:
+    shown = _print(store, eval_id, as_json)
+    if is_kept:
+        tell(_next_step(store, shown))
+    return 0 if shown.progress.status in ("complete", "waiting") else 1
+
+
+def _next_step(store: Store, shown: board.Board) -> str:
     eval_id, left = shown.eval.id, shown.eval.size - shown.progress.done
+    if not all(each.remote_id for each in storage.open_submissions(store, eval_id)):
+        return f"A batch is not confirmed, and may not exist. To look again: claude-tui eval resume {eval_id}"
     if shown.progress.status == "waiting":
         return f"The platform goes on without this machine. To collect it: claude-tui eval resume {eval_id}"
     if left:
         return (
-            f"{left:,} of {shown.eval.size:,} are missing or failed. To go on: claude-tui eval "
+            f"{left:,} of {shown.eval.size:,} are missing, failed or not judged. To go on: claude-tui eval "
             f"resume {eval_id}"
         )
     return f"To read the replies: claude-tui eval show {eval_id}"
@@ -245,7 +252,11 @@ def _opens_the_app(opens: bool, as_json: bool, no_wait: bool) -> bool:
 def _show(core: Core, evaluation: Eval, *, runs: bool) -> int:
     from claude_tui.cli.app import run_app
 
-    return run_app(setup.open_conversation(core, Arguments.of({})), Arguments.of({}), (evaluation, runs))
+    status = run_app(setup.open_conversation(core, Arguments.of({})), Arguments.of({}), (evaluation, runs))
+    if status or not runs or core.backend.disclaimer:
+        return status
+    with _store() as store:  # the app has closed its own
+        return _sum_up(store, evaluation.id, as_json=False, is_kept=True)
 
 
 @command.command(epilog="Example: claude-tui eval show last --json")
@@ -289,7 +300,8 @@ def list_(as_json: bool) -> None:
 
 @command.command(epilog="Example: claude-tui eval cancel last")
 @_id
-def cancel(name: str) -> None:
+@click.option("--forget", is_flag=True, help="Forget the batches that cannot be found or stopped.")
+def cancel(name: str, forget: bool) -> None:
     """Stop it, and its batches. What has been answered stays."""
     with setup.running() as core:
         store = core.history.open()
@@ -297,7 +309,7 @@ def cancel(name: str) -> None:
         if running.progress(store, evaluation).status == "complete":
             tell("It is complete already.")
             return
-        setup.run(core, running.cancel(core, evaluation, tell))
+        setup.run(core, running.cancel(core, evaluation, tell, forgets=forget))
         has_batches = storage.has_open_submissions(store, evaluation.id)
         what = "collects what its batches had answered by now" if has_batches else "would send the rest"
         tell(f"Cancelled. `claude-tui eval resume {evaluation.id}` {what}.")
@@ -311,7 +323,7 @@ def delete(name: str, yes: bool) -> None:
     with _store() as store:
         evaluation = storage.find(store, name)
         if storage.has_open_submissions(store, evaluation.id):
-            if not storage.is_cancelled(store, evaluation.id):
+            if storage.has_running_batches(store, evaluation.id):
                 hint = f"Stop them first: claude-tui eval cancel {evaluation.id}"
                 raise UsageProblem("Its batches would go on, and be billed.", hint)
             tell("Its batches are not collected, so what they cost will be missing from `usage`.")

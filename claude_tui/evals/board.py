@@ -1,12 +1,13 @@
 """An eval as it stands, for whoever shows it."""
 
 from collections.abc import Iterator
+from itertools import groupby
 from typing import Literal, NamedTuple
 
 from claude_tui.evals import running, storage
 from claude_tui.evals.run import text_of
 from claude_tui.evals.running import Progress
-from claude_tui.evals.summary import Summary, summarise
+from claude_tui.evals.summary import Summary, row_rates, summarise
 from claude_tui.evals.values import Case, Eval, Key, Result, Vote
 from claude_tui.store import Store
 
@@ -23,6 +24,15 @@ class Board(NamedTuple):
 
     def of_row(self, row: int) -> list[Result]:
         return [result for key in self.eval.keys_of(row) if (result := self.results.get(key))]
+
+    def of_cell(self, row: int, target: int) -> list[Result | None]:
+        return [self.results.get(Key(row, target, n)) for n in range(1, self.eval.repeat + 1)]
+
+    def most_telling(self, row: int, target: int) -> Result | None:
+        """A repeat that failed says more than one that passed."""
+        return min(
+            filter(None, self.of_cell(row, target)), key=lambda each: each.passed is not False, default=None
+        )
 
     def rows(self, only: Filter) -> list[int]:
         every = range(1, self.eval.rows + 1)
@@ -43,10 +53,13 @@ class Board(NamedTuple):
 
 
 def _disagree(results: list[Result]) -> bool:
-    """By their grades or, with none, by how their texts begin."""
-    grades = {result.passed for result in results} - {None}
-    texts = {result.preview.casefold() for result in results if result.state == "answered"}
-    return len(grades or texts) > 1
+    """By the targets' pass rates or, with no grades, by how their texts begin and end."""
+    rates, texts = set(), set()
+    for _, of_a_target in groupby(results, lambda each: each.key.target):
+        answered = [each for each in of_a_target if each.state == "answered"]
+        rates |= {*row_rates(answered).values()}
+        texts |= {frozenset(each.preview.casefold() for each in answered)} if answered else set()
+    return len(rates or texts) > 1
 
 
 def read(store: Store, name: str, before: Board | None = None) -> Board:

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from claude_tui.attachments.decoding import NotText, decode_text
 from claude_tui.errors import UsageProblem
-from claude_tui.evals.tables import Fault, Record, records_in
+from claude_tui.evals.tables import BESIDE_THE_PROMPT, Fault, Record, records_in
 from claude_tui.evals.templates import Template
 from claude_tui.evals.values import Case, Check
 from claude_tui.files import expanded
@@ -16,7 +16,6 @@ from claude_tui.text import one_line, unix_newlines, well_formed
 MOST_BYTES = 200_000_000
 MOST_ROWS = 200_000
 _MOST_FAULTS = 10
-_BESIDE_THE_PROMPT = ("expected", "rubric", "system")
 
 
 class Cases(NamedTuple):
@@ -35,6 +34,7 @@ def read_cases(path: Path, template: Template | None, check: Check, rubric: str 
     if not decoded.text.strip():
         raise UsageProblem(f"{name} is empty.")
     used = template.may_use if template else ["prompt"]
+    notices = [f"{name}: {decoded.note}."] if decoded.note else []
     cases: list[Case] = []
     faults: list[str] = []
     columns: dict[str, Any] = {}
@@ -44,7 +44,7 @@ def read_cases(path: Path, template: Template | None, check: Check, rubric: str 
         faults.append(f"{place}: {fault.message} {fault.hint}".strip())
 
     try:
-        for record in records_in(decoded.text, name, list(dict.fromkeys(used))):
+        for record in records_in(decoded.text, name, list(dict.fromkeys(used)), notices.append):
             columns |= record.values
             try:
                 cases.append(_case(len(cases) + 1, record, template, check, rubric))
@@ -58,8 +58,19 @@ def read_cases(path: Path, template: Template | None, check: Check, rubric: str 
         note(fault)
     if faults or not cases:
         raise UsageProblem("\n".join(faults) or f"{name} has no rows.", "Nothing was sent.")
-    notices = [f"{name}: {decoded.note}."] if decoded.note else []
-    if unused := [column for column in columns if column not in (*used, *_BESIDE_THE_PROMPT)]:
+    if template and not columns.keys() & used:
+        raise UsageProblem(
+            f"{name} has no column that the template names.", f"It has: {one_line(', '.join(columns))}."
+        )
+    if missing := [place for place in dict.fromkeys(used) if place not in columns]:
+        notices.append(
+            f"These are no columns, so they are sent in their braces: {one_line(', '.join(missing))}."
+        )
+    if check == "words" and any(case.expected.lower() in ("a", "i") for case in cases):
+        notices.append(
+            "An expected A or I is also found as a word, as in “a good pick”. --check regex can be stricter."
+        )
+    if unused := [column for column in columns if column not in (*used, *BESIDE_THE_PROMPT)]:
         notices.append(f"These columns are not used: {one_line(', '.join(unused))}.")
     return Cases(name, cases, notices)
 
@@ -87,7 +98,9 @@ def _case(row: int, record: Record, template: Template | None, check: Check, rub
     values = {column: _text(record, column) for column in columns}
     if not any(values.values()):
         raise Fault(record.line, f"its {' and '.join(values) or 'prompt'} is empty.")
-    expected, own_rubric, system = (_text(record, column) for column in _BESIDE_THE_PROMPT)
+    expected, own_rubric, system = (_text(record, column) for column in BESIDE_THE_PROMPT)
+    if "system" in values:  # the template takes it as data, such as an operating system's name
+        system = ""
     if check == "regex":
         try:
             re.compile(expected)

@@ -34,7 +34,7 @@ def chart(standings: Sequence[Standing]) -> str:
         for number, each in enumerate(standings)
         if each.cost_usd is not None and each.pass_rate is not None and each.interval
     ]
-    if not points:
+    if not any(point.cost for point in points):
         return ""
     x_of, ticks, scale = _cost_axis([point.cost for point in points])
     parts = [*_grid(x_of, ticks, scale), *_points(points, x_of)]

@@ -15,10 +15,7 @@ from claude_tui.store import Store
 
 def as_a_session(store: Store, evaluation: Eval, key: Key) -> str:
     """Blocks. It has that target's settings and restrictions. Returns its ID."""
-    (case,), contender = (
-        storage.cases(store, evaluation.id, key.row, key.row),
-        evaluation.contenders[key.target],
-    )
+    case, contender = storage.case(store, evaluation.id, key.row), evaluation.contenders[key.target]
     replies, system = storage.messages(store, evaluation.id, key), system_prompt(contender, case)
     if not text_of(replies):
         raise UsageProblem("There is no reply to go on from.")

@@ -9,20 +9,29 @@ _PLAIN_MARKS = str.maketrans("’‘“”−–‐‑", "''\"\"----")
 _WITHOUT_SPACES = re.compile(
     "[\u0e00-\u0eff\u1000-\u109f\u1780-\u17ff\u3040-\u30ff\u3400-\u9fff\uac00-\ud7af]"
 )
-_NUMBER_GOES_ON = re.compile(r"[.,]\d")
-_NUMBER_BEGAN = re.compile(r"(\d[.,]|(?<![\w.])\.|(?<![\w-])-)$")
+_NUMBER_GOES_ON = re.compile(r"[.,/]\d")
+_NUMBER_BEGAN = re.compile(r"(\d[.,/]|(?<![\w.])\.|(?<![\w-])-[$€£]?)$")
+_A_WHOLE_NUMBER = re.compile(r"^(-?\d+)\.0$")  # as pandas writes it in a column with a blank
+_EMPHASIS = re.compile(r"\*\*|`|(?<!\w)\*(?=\w)|(?<=\w)\*(?!\w)")
+_LONGEST_SEARCH_SECONDS = 1
 
 
 def passes(reply: str, expected: str, check: Check) -> bool:
+    """Raises TimeoutError for an expression that backtracks without end."""
     match check:
         case "exact":
             return unicodedata.normalize("NFC", reply.strip()) == unicodedata.normalize(
                 "NFC", expected.strip()
             )
         case "regex":
-            return re.search(expected, reply.strip()) is not None
+            import regex  # reads what `re` does, and can give up
+
+            return regex.search(expected, reply.strip(), timeout=_LONGEST_SEARCH_SECONDS) is not None
         case "words":
-            return _holds_the_words(_folded(reply), _folded(expected))
+            text, words = _folded(reply), _folded(expected)
+            spellings = {words, _A_WHOLE_NUMBER.sub(r"\1", words)}
+            readings = {text, _EMPHASIS.sub("", text)}
+            return any(_holds_the_words(one, other) for one in readings for other in spellings)
 
 
 def _folded(text: str) -> str:
@@ -34,12 +43,13 @@ def _holds_the_words(text: str, words: str) -> bool:
     """A number is one word: 4 is not in 4.5, 1,400 or -4."""
     start = text.find(words)
     while start >= 0:
-        before, after = text[max(0, start - 3) : start], text[start + len(words) : start + len(words) + 3]
+        before, after = text[max(0, start - 4) : start], text[start + len(words) : start + len(words) + 3]
         runs_on = _joins(words[0], before.rstrip("_")[-1:]) or _joins(words[-1], after.lstrip("_")[:1])
         is_part_of_a_number = (words[0].isdecimal() and _NUMBER_BEGAN.search(before)) or (
             words[-1].isdecimal() and _NUMBER_GOES_ON.match(after)
         )
-        if not runs_on and not is_part_of_a_number:
+        is_negated = before == "non-" or after.startswith("'t")
+        if not (runs_on or is_part_of_a_number or is_negated):
             return True
         start = text.find(words, start + 1)
     return False

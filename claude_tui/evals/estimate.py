@@ -12,6 +12,7 @@ from claude_tui.text import count
 
 REPLY_TOKENS = 500
 _VERDICT_TOKENS = 200
+_LONG_REPLY_TOKENS = 8000
 _ENOUGH_TO_GO_BY = 5
 
 
@@ -28,7 +29,8 @@ class Estimate:
                 costs[JUDGE].append(result.judge_cost_usd)
         self._usual = {number: fmean(some) for number, some in costs.items() if len(some) >= _ENOUGH_TO_GO_BY}
 
-    def of(self, task: Task) -> float | None:
+    def of(self, task: Task, *, cautiously: bool = False) -> float | None:
+        """`cautiously` allows for long thinking, until there are costs to go by."""
         run = self._run
         if task.asks in self._usual:
             return self._usual[task.asks]
@@ -43,7 +45,9 @@ class Estimate:
             )
         usage = {
             "input_tokens": sum(len(str(text).encode()) for text in texts) // BYTES_PER_TOKEN + more,
-            "output_tokens": min(output, target.parameters.body["max_tokens"]),
+            "output_tokens": min(
+                _LONG_REPLY_TOKENS if cautiously else output, target.parameters.body["max_tokens"]
+            ),
             "service_tier": "batch" if run.eval.in_batches and target.features.batches else "standard",
         }
         return cost_usd(usage, target.route.model, target.route.premium)

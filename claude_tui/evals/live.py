@@ -103,7 +103,10 @@ class Live:
                     finding = run.answered(
                         task, attempt.messages, round(time.monotonic() - attempt.sent_at, 3)
                     )
-                    self._count_success(task)
+                    if task.is_judging and finding.result and (fault := finding.result.error):
+                        self._count_failure(task, RequestProblem(fault.removeprefix("The judge: ")))
+                    else:
+                        self._count_success(task)
                     await run.settle_on(task.asks, turn.target)
                 await run.keep([finding])
             if not goes_again:

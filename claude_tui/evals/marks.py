@@ -1,11 +1,13 @@
 """A result in a sign and in words. The screen and the page share these."""
 
+from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
 from claude_tui.evals.summary import small_dollars
 from claude_tui.evals.values import Eval, Result
 from claude_tui.text import count
 
+_MOST_SIGNS = 5
 _ENDINGS = {
     "max_tokens": "cut off at the output limit",
     "model_context_window_exceeded": "cut off: the context is full",
@@ -30,6 +32,17 @@ def mark_of(result: Result | None) -> Mark:
     if result.passed is not None:
         return Mark("✓", "passed", "pass") if result.passed else Mark("✗", "failed", "fail")
     return Mark("•", "not graded", "plain") if result.is_done else Mark("?", "not judged", "lost")
+
+
+def of_repeats(results: Sequence[Result | None], room: int = _MOST_SIGNS) -> list[Mark]:
+    """A sign for each if they fit, else the share of the graded that passed, else the worst sign."""
+    own = [mark_of(each) for each in results]
+    if len(own) <= min(room, _MOST_SIGNS):
+        return own
+    worst = min(own, key=lambda each: ("fail", "lost", "pass", "plain").index(each.kind))
+    passed, failed = (sum(each.kind == kind for each in own) for kind in ("pass", "fail"))
+    share = f"{passed}/{passed + failed}"
+    return [worst._replace(sign=share) if passed + failed and len(share) <= room else worst]
 
 
 def facts(result: Result) -> str:

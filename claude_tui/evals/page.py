@@ -8,15 +8,13 @@ from claude_tui.evals import marks
 from claude_tui.evals.board import Board, replies
 from claude_tui.evals.chart import chart
 from claude_tui.evals.summary import HEADINGS
-from claude_tui.evals.values import Case, Key, Result
+from claude_tui.evals.values import Case, Result
 from claude_tui.sessions.figures import dollars
 from claude_tui.store import Store
 from claude_tui.text import one_line, printable
 from claude_tui.transfer.writers.entries import local_time
 from claude_tui.transfer.writers.page import head
 from claude_tui.transfer.writers.prose import as_typed, prose
-
-_MOST_SIGNS = 5
 
 
 def as_a_page(store: Store, board: Board) -> Iterator[str]:
@@ -88,9 +86,7 @@ def _row(board: Board, case: Case, results: Sequence[tuple[Result, str]], classe
 
 
 def _grade(board: Board, row: int, target: int) -> str:
-    own = [marks.mark_of(board.results.get(Key(row, target, n))) for n in range(1, board.eval.repeat + 1)]
-    if len(own) > _MOST_SIGNS:
-        return f'<span class="grade">{sum(each.kind == "pass" for each in own)}/{len(own)}</span>'
+    own = marks.of_repeats(board.of_cell(row, target), room=7)
     signs = "".join(f'<b class="{each.kind}" title="{each.word}">{each.sign}</b>' for each in own)
     return f'<span class="grade">{signs}</span>'
 

@@ -124,6 +124,21 @@ def cast(core: Core, evaluation: Eval) -> Cast:
     return Cast([target for _, target in found], judge_target)
 
 
+def cast_as_sent(core: Core, evaluation: Eval) -> Cast:
+    """Under the restrictions that it had then. Nothing may be sent with these."""
+
+    def as_sent(contender: Contender) -> Target:
+        resolved = core.connections.resolve(
+            Selection(contender.options, contender.kept, waiver=contender.waiver)
+        )
+        options = ChatOptions(resolved.options.layer | ChatOptions.geo.to(contender.options[ChatOptions.geo]))
+        return core.connections.target_for(replace(resolved, options=options, bounds=frozenset()))
+
+    return Cast(
+        [*map(as_sent, evaluation.contenders)], as_sent(evaluation.judge) if evaluation.judge else None
+    )
+
+
 def check(core: Core, evaluation: Eval, cases: Sequence[Case], playing: Cast) -> None:
     if evaluation.size > MOST_REPLIES:
         raise UsageProblem(f"That is {evaluation.size:,} replies, and the limit is {MOST_REPLIES:,}.")

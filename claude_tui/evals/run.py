@@ -50,6 +50,12 @@ def system_prompt(contender: Contender, case: Case) -> str:
     return f"{usual}\n\n{case.system}".strip() if contender.has_a_preset else case.system or usual
 
 
+def _preview(text: str) -> str:
+    """With its end, where replies that begin alike often differ."""
+    end = one_line(text[max(_PREVIEW_CHARACTERS, len(text) - _PREVIEW_CHARACTERS // 2) :])
+    return f"{one_line(text, _PREVIEW_CHARACTERS)} {end}".strip()
+
+
 def text_of(messages: Sequence[Message]) -> str:
     return Outcome([message for message in messages if message.role == "assistant"]).text
 
@@ -119,6 +125,8 @@ class Run:
         manner = Manner(is_one_off=True, is_watched=False)
         if task.is_judging:
             schema = judging.SCHEMA if schemas.is_supported(target) and target.route.model.known else None
+            if not (judged := self.contender(task.key.target)).has_a_preset:  # which would give it away
+                case = case._replace(system=system_prompt(judged, case))
             return Question(target, judging.question(case, reply), manner._replace(schema=schema))
         system = system_prompt(self.contender(task.asks), case)
         neighbour = self.cases[task.key.row - 2 if task.key.row > 1 else min(1, len(self.cases) - 1)]
@@ -163,28 +171,42 @@ class Run:
                 is_done=True,
                 judged=verdict.passed,
                 reason=verdict.reason,
-                judge_cost_usd=outcome.cost_usd,
+                judge_cost_usd=self._with_earlier_verdicts(task, outcome.cost_usd),
                 error=None,
             )
             return Finding(result, messages, is_the_judges=True)
+        checked = fault = None
+        try:
+            checked = checks.passes(text, case.expected, self.eval.check) if case.expected else None
+        except TimeoutError:
+            self.tell(
+                fault := f"The expected of row {case.row} takes too long to match, so it is not checked."
+            )
         result = Result(
             task.key,
             "answered",
             is_done=not self.is_for_the_judge(task.key),
-            checked=checks.passes(text, case.expected, self.eval.check) if case.expected else None,
+            checked=checked,
+            error=fault,
             cost_usd=outcome.cost_usd,
             seconds=seconds,
             stop_reason="guardrail" if last.guardrail_intervened else last.stop_reason,
-            preview=one_line(text, _PREVIEW_CHARACTERS),
+            preview=_preview(text),
         )
         return Finding(result, messages)
 
     def failed(self, task: Task, messages: Sequence[Message], why: str, state: State = "errored") -> Finding:
         cost, why = Outcome(list(messages)).cost_usd, redact(why)
         if task.is_judging:
+            cost = self._with_earlier_verdicts(task, cost)
             result = self.results[task.key]._replace(error=f"The judge: {why}", judge_cost_usd=cost)
             return Finding(result, messages, is_the_judges=True)
         return Finding(Result(task.key, state, cost_usd=cost, error=why), messages)
+
+    def _with_earlier_verdicts(self, task: Task, cost: float | None) -> float | None:
+        """A try that gave none was paid for all the same."""
+        earlier = self.results[task.key].judge_cost_usd
+        return cost if earlier is None else earlier + (cost or 0)
 
     async def keep(self, findings: Sequence[Finding]) -> None:
         """They are on disk when it returns."""

@@ -8,11 +8,12 @@ from typing import NamedTuple
 from claude_tui.chat.core import Core
 from claude_tui.connections import asking
 from claude_tui.evals import locks, planning, storage
-from claude_tui.evals.batches import collecting, submitting
+from claude_tui.evals.batches import cancelling, collecting, submitting
 from claude_tui.evals.estimate import Estimate
 from claude_tui.evals.live import Live
 from claude_tui.evals.run import JUDGE, Run, Task
 from claude_tui.evals.values import Case, Eval, Status
+from claude_tui.platforms.gate import Restricted
 from claude_tui.sessions.figures import dollars
 from claude_tui.store import Store
 from claude_tui.threads import in_thread
@@ -32,6 +33,8 @@ def progress(store: Store, evaluation: Eval) -> Progress:
     status: Status = "complete" if done == evaluation.size else "incomplete"
     if is_running:
         status = "running"
+    elif storage.has_running_batches(store, evaluation.id):
+        status = "waiting"
     elif done < evaluation.size and storage.is_cancelled(store, evaluation.id):
         status = "cancelled"
     elif storage.has_open_submissions(store, evaluation.id):
@@ -56,7 +59,14 @@ async def go_on(
     """Sends what is missing or has failed. Without `waits`, it returns once the batches are handed over."""
     lock = await core.history.read(partial(locks.take, eval_id=evaluation.id))
     try:
-        run = await _prepared(core, evaluation, tell)
+        try:
+            run = await _prepared(core, evaluation, tell)
+        except Restricted:  # since it began; that bars sending more, but not fetching what is paid for
+            if not await core.history.read(partial(storage.has_open_submissions, eval_id=evaluation.id)):
+                raise
+            watch(run := await _as_it_was_sent(core, evaluation, tell))
+            await collecting.collect(run, waits=waits, may_give_up=True)
+            return
         await in_thread(lambda: planning.check(core, evaluation, run.cases, run.cast))
         await core.history.write(partial(storage.update, evaluation=evaluation))
         watch(run)
@@ -70,6 +80,11 @@ async def go_on(
 async def _prepared(core: Core, evaluation: Eval, tell: Tell) -> Run:
     playing = await asking.unless_it_knows_better(core.connections, lambda: planning.cast(core, evaluation))
     return await in_thread(lambda: Run(core, evaluation, playing, tell))
+
+
+async def _as_it_was_sent(core: Core, evaluation: Eval, tell: Tell) -> Run:
+    """Only to collect or cancel with."""
+    return await in_thread(lambda: Run(core, evaluation, planning.cast_as_sent(core, evaluation), tell))
 
 
 async def _announce(run: Run, answers: list[Task]) -> None:
@@ -125,6 +140,10 @@ async def _in_waves(run: Run, tasks: list[Task], waits: bool) -> bool:
         await submitting.submit(run, tasks[:size])
         unconfirmed = await run.core.history.read(partial(storage.open_submissions, eval_id=run.eval.id))
         if not waits and all(each.remote_id for each in unconfirmed):
+            if held_back := len(tasks) - size:
+                run.tell(f"To keep to the cap, {held_back:,} more wait until a `resume` has collected these.")
+            elif run.eval.judge and not tasks[0].is_judging:
+                run.tell("The judge is asked once a `resume` has collected the replies.")
             return False
         if not await collecting.collect(run, waits=waits, may_give_up=False):
             return False
@@ -138,7 +157,7 @@ def _fitting(run: Run, tasks: list[Task]) -> int:
         return len(tasks)
     estimate, room, size = Estimate(run), run.eval.max_cost - run.spent, 0
     for _, of_a_row in groupby(tasks, lambda task: task.key.row):
-        costs = [estimate.of(task) or 0 for task in of_a_row]
+        costs = [estimate.of(task, cautiously=True) or 0 for task in of_a_row]
         if (room := room - sum(costs)) < 0 and size:
             break
         size += len(costs)
@@ -153,11 +172,11 @@ def _tell_of_the_cap(run: Run) -> None:
     )
 
 
-async def cancel(core: Core, evaluation: Eval, tell: Tell) -> None:
+async def cancel(core: Core, evaluation: Eval, tell: Tell, *, forgets: bool = False) -> None:
     """A program that is running it sees this, and stops."""
     await core.history.write(partial(storage.set_cancelled, eval_id=evaluation.id, cancelled=True))
     if await core.history.read(partial(storage.has_open_submissions, eval_id=evaluation.id)):
-        await collecting.cancel(await _prepared(core, evaluation, tell))
+        await cancelling.cancel(await _as_it_was_sent(core, evaluation, tell), forgets=forgets)
 
 
 def delete(store: Store, evaluation: Eval) -> None:

@@ -39,6 +39,7 @@ class Submission:
     newest_before: str | None = None  # the account's newest batch at that time, if that could be seen
     remote_id: str | None = None  # None until the platform has confirmed it
     strangers: list[str] = field(default_factory=list)  # batches that looked like it, and were another's
+    is_stopped: bool = False  # the platform has taken its cancellation
 
 
 def add(store: Store, evaluation: Eval, cases: Sequence[Case]) -> None:
@@ -98,6 +99,12 @@ def cases(store: Store, eval_id: str, first: int = 1, last: int = 2**62) -> list
         "AND ? ORDER BY row"
     )
     return [Case(*row) for row in store.rows(sql, [eval_id, first, last])]
+
+
+def case(store: Store, eval_id: str, row: int) -> Case:
+    if not (found := cases(store, eval_id, row, row)):
+        raise UsageProblem("This eval has been deleted.")
+    return found[0]
 
 
 def starts_of_prompts(store: Store, eval_id: str) -> list[str]:
@@ -182,6 +189,15 @@ def open_submissions(store: Store, eval_id: str) -> list[Submission]:
 
 def has_open_submissions(store: Store, eval_id: str) -> bool:
     return bool(store.rows("SELECT 1 FROM eval_batches WHERE eval_id = ? AND is_open LIMIT 1", [eval_id]))
+
+
+def has_running_batches(store: Store, eval_id: str) -> bool:
+    """As far as is known."""
+    sql = (
+        "SELECT 1 FROM eval_batches WHERE eval_id = ? AND is_open AND json_extract(about, "
+        "'$.is_stopped') IS NOT 1"
+    )
+    return bool(store.rows(sql, [eval_id]))
 
 
 def save_submission(store: Store, eval_id: str, submission: Submission, *, is_open: bool = True) -> None:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from claude_tui.evals import statistics
 from claude_tui.evals.values import Eval, Result, Vote
 from claude_tui.sessions.figures import dollars
-from claude_tui.text import count
+from claude_tui.text import count, one_line
 
 SIGNIFICANCE = 0.05
 HEADINGS = ("Target", "Passed", "Rate", "95% interval", "Cost", "Per pass", "Median", "Slowest")
@@ -64,7 +64,7 @@ class Pairing(NamedTuple):
         sides = [(self.first_better, self.first), (self.second_better, self.second)]
         (wins, ahead), (losses, behind) = sorted(sides, key=lambda side: -side[0])
         if not wins:
-            return f"{ahead} and {behind} did the same on each of {count(self.rows, 'row')}."
+            return f"Over {count(self.rows, 'row')}, {ahead} and {behind} did the same."
         p = "p < 0.001" if self.adjusted_p_value < 0.001 else f"p = {self.adjusted_p_value:.2g}"
         verdict = "Could be chance" if self.could_be_chance else "Unlikely to be chance"
         return f"{verdict} ({p}): {ahead} beat {behind} on {count(wins, 'row')} and lost on {losses:,}."
@@ -76,6 +76,7 @@ class Summary(NamedTuple):
     judge: str | None
     unjudged: int
     votes: int
+    faults: list[tuple[str, int]]  # the commonest, each with how often
 
     def remarks(self) -> Iterator[str]:
         """The best target is set against each other one."""
@@ -96,6 +97,7 @@ class Summary(NamedTuple):
                 yield (
                     f"{each.target}: {count(each.cut_off, 'reply was', 'replies were')} cut off or declined."
                 )
+        yield from (f"{times:,} × {one_line(fault, 300)}" for fault, times in self.faults)
         if self.votes:
             tally = [f"{each.target} {each.votes}" for each in self.standings]
             yield (
@@ -115,9 +117,9 @@ def summarise(evaluation: Eval, results: Iterable[Result], votes: Sequence[Vote]
     ]
     unjudged = sum(each.state == "answered" and not each.is_done for own in by_target for each in own)
     pairings = _pairings({each.target: rate for each, rate in zip(standings, rates, strict=True)})
-    return Summary(
-        standings, pairings, evaluation.judge.about if evaluation.judge else None, unjudged, len(votes)
-    )
+    faults = Counter(each.error.partition("\n")[0] for own in by_target for each in own if each.error)
+    judge = evaluation.judge.about if evaluation.judge else None
+    return Summary(standings, pairings, judge, unjudged, len(votes), faults.most_common(3))
 
 
 def row_rates(results: Iterable[Result]) -> dict[int, float]:

@@ -4,9 +4,9 @@ import csv
 import io
 import json
 import re
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 from itertools import islice
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 from claude_tui.errors import UsageProblem
 from claude_tui.evals.templates import column_name
@@ -16,6 +16,16 @@ _SEPARATORS = ",\t;|"
 _NO_SEPARATOR = "\x1f"
 _ROWS_ABOVE_A_HEADER = 30
 _LONGEST_CELL = 2**30
+BESIDE_THE_PROMPT = ("expected", "rubric", "system")
+_IN_A_FENCE = re.compile(r"(\s*```\w*\n)(.*\n)```\s*", re.DOTALL)
+_STARTS_AS_JSON = re.compile(r'\s*(\[\s*)?\{\s*"[^"\n]*"\s*:|\s*\[\s*"[^\n]*"\s*(,|\]\s*\Z)')
+_NAMES_A_COLUMN = re.compile(r'[,;\t]"?(expected|rubric)"?([,;\t]|$)', re.IGNORECASE)
+
+
+class _Header(NamedTuple):
+    separator: str
+    line: int  # its last
+    names: list[str]
 
 
 class Record(NamedTuple):
@@ -31,18 +41,27 @@ class Fault(UsageProblem):
         self.line = line
 
 
-def records_in(text: str, name: str, wanted: Collection[str]) -> Iterator[Record]:
+def records_in(
+    text: str, name: str, wanted: Collection[str], tell: Callable[[str], None]
+) -> Iterator[Record]:
     """A table's header is the first row that names one of the `wanted` columns."""
-    suffix, start = name.lower().rpartition(".")[2], text.lstrip()[:1]
+    if fenced := _IN_A_FENCE.fullmatch(text):  # as copied from a chat; the lines keep their numbers
+        text = "\n" * fenced[1].count("\n") + fenced[2]
+    suffix = name.lower().rpartition(".")[2]
     is_a_table = suffix in ("csv", "tsv", "tab")
-    if suffix in ("jsonl", "ndjson", "json") or (not is_a_table and start == "{" and _is_json(text)):
-        return _of_json(text, as_one_value=start == "[")
+    if suffix in ("jsonl", "ndjson", "json") or (not is_a_table and _STARTS_AS_JSON.match(text)):
+        return _of_json(text, as_one_value=text.lstrip().startswith("["))
     if header := _header(text, wanted, is_a_table):
-        return _of_a_table(text, *header)
-    if is_a_table:
-        first = one_line(text.lstrip().partition("\n")[0], 100)
+        if above := [
+            line for line in text.split("\n", header.line)[: header.line - 1] if line.strip(" ,;\t")
+        ]:
+            unused = one_line(" ".join(above), 80)
+            tell(f"{name}: line {header.line} is the header. What is above it is not used: {unused}")
+        return _of_a_table(text, header, wanted)
+    first = text.lstrip().partition("\n")[0]
+    if is_a_table or _NAMES_A_COLUMN.search(first):
         raise UsageProblem(
-            f"{name} has no column called {' or '.join(wanted)}. It begins: {first}",
+            f"{name} has no column called {' or '.join(wanted)}. It begins: {one_line(first, 100)}",
             "Give it that header, or name its own columns, as in --template '{question}'.",
         )
     return (
@@ -50,15 +69,15 @@ def records_in(text: str, name: str, wanted: Collection[str]) -> Iterator[Record
     )
 
 
-def _reader(text: str, separator: str, *, strict: bool) -> Any:
+def _reader(text: str, separator: str, *, strict: bool, has_quotes: bool = True) -> Any:
     csv.field_size_limit(_LONGEST_CELL)
-    return csv.reader(
-        io.StringIO(text, newline=""), delimiter=separator, skipinitialspace=True, strict=strict
-    )
+    quoting: Literal[0, 3] = csv.QUOTE_MINIMAL if has_quotes else csv.QUOTE_NONE
+    lines = io.StringIO(text, newline="")
+    return csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=strict, quoting=quoting)
 
 
-def _header(text: str, wanted: Collection[str], is_a_table: bool) -> tuple[str, int, list[str]] | None:
-    """The separator, the header's last line, and its names. A title may be one of the names alone."""
+def _header(text: str, wanted: Collection[str], is_a_table: bool) -> _Header | None:
+    """A title may be one of the names alone."""
     found = []
     for separator in (_NO_SEPARATOR, *_SEPARATORS):
         reader = _reader(text[:1_000_000], separator, strict=False)
@@ -66,20 +85,38 @@ def _header(text: str, wanted: Collection[str], is_a_table: bool) -> tuple[str, 
         for number, row in enumerate(islice(rows, _ROWS_ABOVE_A_HEADER)):
             names = [column_name(cell) for cell in row]
             # Among plain lines, "Write, prompt, repeat" or a lone "prompt" further down is itself a prompt.
-            is_plausible = is_a_table or separator == "\t" or not number or "expected" in names
-            if is_plausible and any(name in names for name in wanted):
-                known = sum(name in names for name in (*wanted, "expected", "rubric", "system"))
-                found.append((known, -reader.line_num, len(names), separator, names))
-    if not found:
-        return None
-    _, line, _, separator, names = max(found, key=lambda each: each[:3])
-    return separator, -line, names
+            has_columns = len(names) > 1 and (
+                separator == "\t"
+                or not any(cell[:1] == " " for cell in _cells(text, reader.line_num, separator))
+            )
+            if (is_a_table or has_columns or not number) and any(name in names for name in wanted):
+                known = sum(name in names for name in (*wanted, *BESIDE_THE_PROMPT))
+                rank = (known, has_columns and number <= 1, -reader.line_num, len(names))
+                found.append((rank, _Header(separator, reader.line_num, names)))
+    return max(found, key=lambda each: each[0])[1] if found else None
 
 
-def _of_a_table(text: str, separator: str, header_line: int, names: list[str]) -> Iterator[Record]:
-    if twice := next((name for name in names if name and names.count(name) > 1), None):
+def _cells(text: str, line: int, separator: str) -> list[str]:
+    return text.split("\n", line)[line - 1].split(separator)
+
+
+def _has_quotes(body: str, header: _Header) -> bool:
+    """Spreadsheets quote a TSV file's cells. Other programs leave a quotation mark as it is."""
+    lines = [line for line in body.split("\n") if line.strip()] if header.separator == "\t" else []
+    if not lines or any(line.count("\t") != len(header.names) - 1 for line in lines):
+        return True
+    try:
+        return sum(any(map(str.strip, row)) for row in _reader(body, "\t", strict=True)) == len(lines)
+    except csv.Error:
+        return False
+
+
+def _of_a_table(text: str, header: _Header, wanted: Collection[str]) -> Iterator[Record]:
+    separator, header_line, names = header
+    if twice := next((name for name in (*wanted, *BESIDE_THE_PROMPT) if names.count(name) > 1), None):
         raise UsageProblem(f"The header, in line {header_line}, has two columns called {one_line(twice)}.")
-    reader = _reader("".join(text.split("\n", header_line)[header_line:]), separator, strict=True)
+    body = "".join(text.split("\n", header_line)[header_line:])
+    reader = _reader(body, separator, strict=True, has_quotes=_has_quotes(body, header))
     while True:
         line = header_line + reader.line_num + 1
         try:
@@ -102,16 +139,9 @@ def _of_a_table(text: str, separator: str, header_line: int, names: list[str]) -
             yield Record(line, {name: cell for name, cell in zip(names, padded, strict=False) if name})
 
 
-def _is_json(text: str) -> bool:
-    try:
-        return isinstance(json.loads(text.lstrip().partition("\n")[0]), dict)
-    except (ValueError, RecursionError):
-        return False
-
-
 def _of_json(text: str, *, as_one_value: bool) -> Iterator[Record]:
     """One value after another, or a list of them. Numbers stay as they are written."""
-    decoder = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str, strict=False)
+    decoder = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=lambda _: None, strict=False)
     gap = re.compile(r"[\s,\ufeff]*")
     at, line, counted = text.index("[") + 1 if as_one_value else 0, 1, 0
     end = len(text.rstrip().removesuffix("]" if as_one_value else ""))

@@ -7,7 +7,8 @@ from collections.abc import Mapping
 from claude_tui.errors import UsageProblem
 
 # Other braces, as in JSON or code, are only text.
-_PLACE = re.compile(r"\{\{ *(\w[\w .-]*?) *\}\}|\{(\w[\w .-]*)\}")
+_PLACE = re.compile(r"\{\{ *(\w[^{}\n]*?) *\}\}|\{(\w[^{}\n]*)\}")
+_SURELY_A_NAME = re.compile(r"[\w .-]+")
 
 
 def column_name(typed: str) -> str:
@@ -20,13 +21,14 @@ class Template:
     def __init__(self, text: str) -> None:
         self._text = text
         places = _PLACE.findall(text)
-        self.needs = list(dict.fromkeys(column_name(single) for _, single in places if single))
+        names = (single for _, single in places if _SURELY_A_NAME.fullmatch(single))
+        self.needs = list(dict.fromkeys(map(column_name, names)))
         self.may_use = [column_name(double or single) for double, single in places]
         if not places:
             raise UsageProblem("The template has no {column}, so every prompt would be the same.")
 
     def fill(self, row: Mapping[str, str]) -> str:
         def value(found: re.Match[str]) -> str:
-            return row.get(column_name(found[1] or found[2]), f"{{{found[1]}}}")
+            return row.get(column_name(found[1] or found[2]), f"{{{found[1] or found[2]}}}")
 
         return _PLACE.sub(value, self._text)

@@ -123,9 +123,8 @@ class Result(NamedTuple):
     def passed(self) -> bool | None:
         """It must pass the check and the judge, where it has both. A request that failed is not graded."""
         grades = [each for each in (self.checked, self.judged) if each is not None]
-        if not all(grades):
-            return False
-        return True if grades and self.is_done else None
+        # Not even a failed check counts before the verdict, or the rate would hold only failures meanwhile.
+        return all(grades) if grades and self.is_done else None
 
 
 class Vote(NamedTuple):

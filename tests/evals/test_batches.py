@@ -1,11 +1,15 @@
 """Running an eval as batches."""
 
 import json
+from contextlib import closing
 
 import pytest
 
+from claude_tui.config.paths import Paths
+from claude_tui.evals import storage
 from claude_tui.evals.batches import collecting
 from claude_tui.platforms import batches as api_of_batches
+from claude_tui.store.history import open_store
 from tests.platforms.test_sdk_parity import essentials
 from tests.support.batches import Batches
 from tests.support.cli import run_cli
@@ -193,3 +197,47 @@ def test_under_a_cap_a_batch_holds_what_should_fit(bench, sums, batches):
     bench.write("sums.csv", sums_csv(100))
     found = run_eval("sonnet", "--batch", "--max-cost", "0.03").json
     assert len(batches.requests) == 20 and found["spent_usd"] == pytest.approx(0.03)
+
+
+def test_a_cap_allows_for_long_replies_until_it_has_seen_some(bench, sums, batches):
+    bench.write("sums.csv", sums_csv(100))
+    sums.unscripted = lambda body: Reply("11", usage=USAGE | {"output_tokens": 8000})
+    assert 1 <= run_eval("opus", "--batch", "--max-cost", "1").json["spent_usd"] < 1.1
+
+
+@pytest.mark.parametrize(
+    "fault", [Failure(403, "permission_error", "No"), Failure(404, "not_found_error", "No"), None]
+)
+def test_a_batch_that_cannot_be_stopped_stays_on_record(sums, batches, fault):
+    batches.ends_at_once, batches.faults = False, [] if fault else [(True, BROKEN)]
+    sums.route("GET", "/batches$", lambda request: (200, {"data": []}))
+    sums.route("POST", "/cancel$", lambda request: fault)
+    run_eval("sonnet", "--batch", "--no-wait")
+    assert "is not stopped" in run_cli("eval", "cancel", "last").err
+    assert run_cli("eval", "list", "--json").json[0]["status"] == "waiting"
+    assert run_cli("eval", "delete", "last", "--yes").status == 2
+    resume("--no-wait")
+    assert len(batches.made) == 1
+    assert (
+        run_cli("eval", "cancel", "last", "--forget").status
+        == run_cli("eval", "delete", "last", "--yes").status
+        == 0
+    )
+
+
+def test_a_cancel_during_the_upload_is_carried_out_by_the_sender(sums, batches):
+    def cancel_meanwhile(request):
+        with closing(open_store(Paths.find())) as store:
+            storage.set_cancelled(store, storage.find(store, "last").id, True)
+
+    batches.ends_at_once = False
+    sums.route("POST", "/batches$", cancel_meanwhile)
+    assert run_eval("sonnet", "--batch", "--no-wait").json["status"] == "cancelled" and batches.canceled
+
+
+def test_a_later_restriction_bars_sending_but_not_collecting(bench, sums, batches):
+    bench.connect("anthropic", "api")
+    batches.fate = lambda request: "expired" if "is 1 " in str(request) else None
+    run_eval("api/claude-haiku-4-5", "--batch", "--no-wait")
+    assert run_cli("profile", "add", "api", "--geo", "us").status == 0
+    assert resume().json["done"] == 5 and "cannot be kept" in resume().err and len(batches.made) == 1

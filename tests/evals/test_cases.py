@@ -37,6 +37,9 @@ def read(home, name, content, template=None, check="words"):
         ("a.csv", table(";", above="sep=;\n") + "prompt;expected\n"),
         ("excel.txt", table("\t", above="A title\n").encode("utf-16")),
         ("no-suffix", table(",")),
+        ("a.csv", f"```csv\n{table(',')}```\n"),
+        ("a.csv", table(",", ("prompt", "expected", "notes", "notes"))),
+        ("no-suffix", json.dumps([case._asdict() for case in CASES], indent=2)),
         (
             "a.jsonl",
             f'{{"Prompt": {json.dumps(FIRST)}, "expected": 1.50}}\n\n' + json.dumps(CASES[1]._asdict()),
@@ -62,11 +65,37 @@ def test_a_prompt_on_each_line(home, name, content):
     ]
 
 
+@pytest.mark.parametrize(
+    ("name", "above", "prompts"),
+    [
+        ("a.txt", "", ["first", "Prompt:", "Define cache, prompt, expected", "[sic] last"]),
+        ("a.tsv", "prompt\tid\n", ['"Hello" in French?', "Bye"]),
+        ("a.tsv", "prompt\tid\n", ['"To be', 'Convert 5"']),
+        ("a.csv", "Prompt\nprompt,id\n", ["a", "b"]),
+    ],
+)
+def test_no_row_is_lost_or_made_up(home, name, above, prompts):
+    tail = {"txt": "", "tsv": "\t1", "csv": ",1"}[name[2:]]
+    found = read(home, name, above + "".join(f"{each}{tail}\n" for each in prompts))
+    assert [case.prompt for case in found.cases] == prompts
+    assert any("above it is not used: Prompt" in each for each in found.notices) == (name == "a.csv")
+
+
+def test_a_template_takes_any_column_as_data(home):
+    found = read(
+        home, "a.jsonl", '{"Q (EN)": "Why?", "system": "Windows", "expected": NaN}', "{system}: {Q (EN)}"
+    )
+    assert (found.cases, found.notices) == ([Case(1, "Windows: Why?")], [])
+
+
 def test_a_template_fills_columns_and_leaves_other_braces(home):
     content = "ID,Ticket Text,system,expcted\n1,{ID} is down,Be brief.,x\n"
     found = read(home, "a.csv", content, '{ticket text} #{{id}}: {"a": {"b": 1}} {{other}}')
     assert found.cases == [Case(1, '{ID} is down #1: {"a": {"b": 1}} {other}', system="Be brief.")]
-    assert found.notices == ["These columns are not used: expcted."]
+    assert found.notices == [
+        "These are no columns, so they are sent in their braces: other.",
+        "These columns are not used: expcted.",
+    ]
 
 
 @pytest.mark.parametrize(
@@ -80,6 +109,8 @@ def test_a_template_fills_columns_and_leaves_other_braces(home):
         ("a.csv", 'prompt,expected\na,1\n"b,2\nc,3\n', r"row 2 \(line 3\): a quotation mark"),
         ("a.csv", "prompt,expected\na,(\n", r"row 1 \(line 2\): its expected is not a regular"),
         ("a.csv", "question,answer\na,1\n", "no column called prompt.*question,answer"),
+        ("a.txt", "question\texpected\na\t1\n", "no column called prompt"),
+        ("a.txt", '{"prompt": "a"\n{"prompt": "b"}', r"row 1 \(line 1\): this is not valid JSON"),
         ("a.csv", "prompt,Prompt\na,b\n", "two columns"),
         ("a.csv", "prompt\n\n", "no rows"),
         ("a.csv", " \n", "is empty"),

@@ -1,16 +1,23 @@
 """Checks, verdicts, and the figures against SciPy."""
 
 import random
+from contextlib import closing
+from itertools import cycle
 
 import pytest
 
 from claude_tui.config.layers import Layer
-from claude_tui.evals import statistics
+from claude_tui.config.paths import Paths
+from claude_tui.evals import board, marks, statistics
 from claude_tui.evals.checks import passes
 from claude_tui.evals.judging import verdict_in
 from claude_tui.evals.summary import percent, summarise
 from claude_tui.evals.values import Contender, Eval, Key, Result
 from claude_tui.restrictions import NO_WAIVER, UNRESTRICTED
+from claude_tui.store.history import open_store
+from tests.support.cli import run_cli
+from tests.support.replies import Reply
+from tests.support.sums import USAGE, answer, prompt_of, resume, run_eval
 
 
 @pytest.mark.parametrize(
@@ -22,7 +29,10 @@ from claude_tui.restrictions import NO_WAIVER, UNRESTRICTED
             ["comparison", "Parisian", "x_paris"],
         ),
         ("4", ["It is 4.", "3-4", "- 4", "$4, yes"], ["14", "4.5", "0.4", ".4", "4,000", "-4", "−4", "4th"]),
-        ("new york", ["New\n  York"], ["New Yorker"]),
+        ("4.0", ["It is 4.", "4.0"], ["4.05", "3/4", "-$4"]),
+        ("toxic", ["Toxic."], ["non-toxic"]),
+        ("can", ["You can."], ["can’t"]),
+        ("new york", ["New\n  York", "**New** York"], ["New Yorker"]),
         ("C++", ["Use c++!"], ["C", "abc++"]),
         ("straße", ["STRASSE"], ["Hauptstraße"]),
         ("café", ["cafe\u0301"], ["cafe", "cafés"]),
@@ -40,6 +50,25 @@ def test_exact_and_regex():
     assert [passes(reply, r"^\d+$", "regex") for reply in ("42\n", "a 42")] == [True, False]
 
 
+def test_an_expression_that_never_ends_costs_only_its_check(bench, sums, monkeypatch):
+    monkeypatch.setattr("claude_tui.evals.checks._LONGEST_SEARCH_SECONDS", 0.01)
+    bench.write("sums.csv", "prompt,expected\nHi,^(a|aa|a?)+\\1$\n")
+    sums.unscripted = lambda body: "a" * 200 + "b"
+    (result,) = run_eval("sonnet", "--check", "regex").json["results"]
+    assert (result["state"], result["passed"]) == ("answered", None) and "too long" in result["error"]
+
+
+def test_a_judge_that_gives_no_verdict_biases_nothing_and_is_paid(sums):
+    sums.unscripted = lambda body: (
+        Reply("Hmm.", usage=USAGE) if "<rubric" in prompt_of(body) else answer(body)
+    )
+    first = run_eval("haiku", "--judge", "opus", "--rubric", "Polite.", "--system", "Count.")
+    assert first.json["summary"][0]["graded"] == 0 and "no verdict" in run_cli("eval", "show", "last").out
+    assert "Count." in prompt_of(sums.calls[-1].body)
+    sums.unscripted = answer
+    assert resume().json["summary"][0]["judge_cost_usd"] == 2 * first.json["summary"][0]["judge_cost_usd"]
+
+
 @pytest.mark.parametrize(
     ("said", "passed"),
     [
@@ -53,6 +82,26 @@ def test_exact_and_regex():
 def test_a_verdict_is_never_guessed(said, passed):
     verdict = verdict_in(said)
     assert (verdict and verdict.passed) == passed
+
+
+def test_repeats_are_summed_up_by_the_graded_alone():
+    def cell(*grades, room=5):
+        results = [Result(Key(1, 0, 1), "answered", True, each) for each in grades]
+        return "".join(mark.sign for mark in marks.of_repeats(results, room))
+
+    assert [cell(True, False), cell(*[None] * 6), cell(True, False, *[None] * 4)] == ["✓✗", "•", "1/2"]
+    assert cell(True, False, True, room=2) == "✗"
+
+
+def test_targets_disagree_by_their_rates_or_by_their_endings(bench, sums):
+    bench.write("sums.csv", "prompt,expected\nGraded,yes\nOpen,\n")
+    turns = cycle(["yes", "no"])
+    sums.unscripted = lambda body: (
+        next(turns) if prompt_of(body) == "Graded" else "Well. " * 99 + body["model"]
+    )
+    run_eval("haiku", "sonnet", "--repeat", "2", "--jobs", "1")
+    with closing(open_store(Paths.find())) as store:
+        assert board.read(store, "last").rows("disagreements") == [2]
 
 
 def summary_of(grades, repeat=1):

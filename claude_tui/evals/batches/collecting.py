@@ -1,6 +1,7 @@
 """Waiting for batches, finding one whose creation was not confirmed, and taking in their results."""
 
 import asyncio
+import math
 import time
 from collections.abc import Sequence
 from functools import partial
@@ -9,7 +10,14 @@ from claude_tui.backends.backend import Received
 from claude_tui.chat.reply import Reply
 from claude_tui.errors import Problem, RequestProblem
 from claude_tui.evals import storage
-from claude_tui.evals.batches.submitting import client_of, request_id, save, tasks_of, with_its_action
+from claude_tui.evals.batches.submitting import (
+    client_of,
+    request_id,
+    save,
+    stop_if_cancelled,
+    tasks_of,
+    with_its_action,
+)
 from claude_tui.evals.run import Run, Task
 from claude_tui.evals.storage import Finding, Submission
 from claude_tui.evals.values import State
@@ -63,12 +71,14 @@ async def _look_at(run: Run, submission: Submission, began: float, may_give_up: 
         return await _look_for(run, client, submission, may_give_up and submission.sent_at < began)
     try:
         batch = await batches.look_at(client, submission.remote_id)
+        if not batch.has_ended:
+            await stop_if_cancelled(run, client, submission)
         return batch.has_ended and await _take_in(run, client, submission, batch)
     except RequestProblem as problem:
         if problem.status == 404:
             problem.hint = (
                 "Use the account and workspace that made it. Results last 29 days; after that, "
-                f"`claude-tui eval cancel {run.eval.id}` forgets the batch."
+                f"`claude-tui eval cancel {run.eval.id} --forget` forgets the batch."
             )
         raise with_its_action(problem, client, "GetBatchInference") from None
 
@@ -85,7 +95,7 @@ async def _look_for(run: Run, client: Client, submission: Submission, may_give_u
                 f"{problem.message}"
             )
             problem.hint += (
-                f" If you know that it was not, `claude-tui eval cancel {run.eval.id}` forgets it."
+                f" If you know that it was not, `claude-tui eval cancel {run.eval.id} --forget` forgets it."
             )
         raise
     for batch in candidates:
@@ -103,11 +113,16 @@ async def _look_for(run: Run, client: Client, submission: Submission, may_give_u
             f"`claude-tui eval resume {run.eval.id}` looks again, and sends it only if it is "
             "still not there.",
         )
-    if time.time() < submission.sent_at + SECONDS_TO_APPEAR + submission.size / 1e6 * _SECONDS_FOR_A_MEGABYTE:
+    if seconds_left_to_appear(submission):
         return False
     run.tell("The batch that was not confirmed has not appeared, so it was never made.", always=True)
     await save(run, submission, is_open=False)
     return True
+
+
+def seconds_left_to_appear(submission: Submission) -> int:
+    due = submission.sent_at + SECONDS_TO_APPEAR + submission.size / 1e6 * _SECONDS_FOR_A_MEGABYTE
+    return max(0, math.ceil(due - time.time()))
 
 
 async def lookalikes(run: Run, client: Client, submission: Submission) -> list[Batch]:
@@ -186,40 +201,3 @@ def _finding(run: Run, task: Task, line: Json) -> Finding:
     if doubt := operations.unconfirmed_geo(target.route, assembly.usage):
         run.tell(f"{run.label(task.asks)}: {doubt}")
     return run.answered(task, [storage.paid_for(run.eval.id, reply.message, line["custom_id"])], None)
-
-
-async def cancel(run: Run) -> None:
-    """What has been answered by then stays, is billed, and can still be collected."""
-    for submission in await run.core.history.read(partial(storage.open_submissions, eval_id=run.eval.id)):
-        client = await client_of(run, tasks_of(submission)[0])
-        if submission.remote_id is None:
-            await _cancel_unconfirmed(run, client, submission)
-            continue
-        try:
-            if not (await batches.look_at(client, submission.remote_id)).has_ended:
-                await batches.cancel(client, submission.remote_id)
-        except RequestProblem as problem:
-            if problem.status == 404:
-                run.tell(
-                    f"This account has no batch {submission.remote_id}, so it is forgotten.", always=True
-                )
-                await save(run, submission, is_open=False)
-            elif problem.status != 400 or not (await batches.look_at(client, submission.remote_id)).has_ended:
-                raise with_its_action(problem, client, "CancelBatchInference") from None
-
-
-async def _cancel_unconfirmed(run: Run, client: Client, submission: Submission) -> None:
-    try:
-        candidates = await lookalikes(run, client, submission)
-    except RequestProblem as problem:
-        if problem.retryable:
-            raise
-        candidates = []
-    if candidates:
-        names = ", ".join(batch.id for batch in candidates)
-        raise Problem(
-            f"{names} may be someone else's, so it is left running.",
-            "If it is yours, cancel it in the Console.",
-        )
-    run.tell("The batch that was not confirmed is forgotten.", always=True)
-    await save(run, submission, is_open=False)

@@ -126,6 +126,22 @@ async def _create(run: Run, destination: _Destination, load: _Load) -> None:
     submission.remote_id = batch.id
     await save(run, submission)
     run.tell(f"Batch {batch.id} has {count(len(keys), 'request')}.", always=True)
+    await stop_if_cancelled(run, client, submission)
+
+
+async def stop_if_cancelled(run: Run, client: Client, submission: Submission) -> None:
+    """Whoever cancelled the eval could not stop a batch that was still on its way."""
+    is_cancelled = partial(storage.is_cancelled, eval_id=run.eval.id)
+    if submission.is_stopped or not submission.remote_id or not await run.core.history.read(is_cancelled):
+        return
+    try:
+        if not (await batches.look_at(client, submission.remote_id)).has_ended:
+            await batches.cancel(client, submission.remote_id)
+    except RequestProblem as problem:
+        if problem.status != 400 or not (await batches.look_at(client, submission.remote_id)).has_ended:
+            raise with_its_action(problem, client, "CancelBatchInference") from None
+    submission.is_stopped = True
+    await save(run, submission)
 
 
 async def save(run: Run, submission: Submission, *, is_open: bool = True) -> None:

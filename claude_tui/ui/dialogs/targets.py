@@ -1,6 +1,7 @@
 """Choosing what to compare."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 
 from textual.app import ComposeResult
@@ -11,7 +12,7 @@ from textual.widgets import Button, Input, Static
 from claude_tui import catalog
 from claude_tui.chat import comparing
 from claude_tui.chat.core import Core
-from claude_tui.config.fields import Chosen
+from claude_tui.config.fields import ChatOptions, Chosen
 from claude_tui.connections.changes import NO_CHANGE, Change, changed
 from claude_tui.connections.resolving import Selection
 from claude_tui.errors import Problem
@@ -91,6 +92,8 @@ class TargetsDialog(Dialog[list[str]]):
         has_a_profile = slash and profile in self._core.settings.profiles
         change = Change(Chosen.profile.to(profile)) if has_a_profile else NO_CHANGE
         selection = await in_thread(partial(changed, self._connections, self._selection, change))
+        if typed := spec.removeprefix(f"{profile}/" if has_a_profile else ""):  # the list starts there
+            selection = replace(selection, options=selection.options | ChatOptions.model.to(typed))
         if name := await pick_model(self, self._core, selection):
             field.value = (f"{profile}/" if has_a_profile else "") + name + comma + extras
         field.focus()

@@ -5,14 +5,12 @@ from collections.abc import Mapping, Sequence
 from claude_tui.evals import marks
 from claude_tui.evals.board import Board
 from claude_tui.evals.summary import HEADINGS, Standing
-from claude_tui.evals.values import Key
 from claude_tui.render.lines import BLANK, Line, Span, cells, clipped, indented, plain, width_of
 from claude_tui.text import one_line
 
 STYLES = {"pass": "success", "fail": "error", "lost": "warning", "plain": "muted"}
 _GAUGE_CELLS = 12
 _WIDEST_LABEL = 26
-_MOST_SIGNS = 5
 _LEAST_NEEDED_FIRST = ("Slowest", "Cost", "Passed", "Median", "Per pass")
 
 
@@ -70,9 +68,10 @@ def standings(every: Sequence[Standing], width: int) -> list[Line]:
 
 def whole_summary(board: Board, width: int) -> list[Line]:
     lines = standings(board.summary.standings, width)
-    models = [
-        f"{number} {each.target}: {each.model}" for number, each in enumerate(board.summary.standings, 1)
-    ]
+    models = []
+    for number, each in enumerate(board.summary.standings, 1):
+        figures = (f"{name.lower()} {cell}" for name, cell in zip(HEADINGS, each.cells(), strict=True))
+        models.append(f"{number} {each.target}: {each.model}; {', '.join([*figures][1:])}")
     for texts, style in ((list(board.summary.remarks()), ""), (models, "muted")):
         lines += [BLANK] if texts else []
         for text in texts:
@@ -109,19 +108,10 @@ class Columns:
         return Line(tuple(spans), fill="" if chosen is None else "user")
 
     def _cell(self, row: int, target: int, is_chosen: bool) -> list[Span]:
-        results = [
-            self._board.results.get(Key(row, target, n)) for n in range(1, self._board.eval.repeat + 1)
-        ]
-        own, emphasis = [marks.mark_of(each) for each in results], " selected" if is_chosen else ""
+        emphasis = " selected" if is_chosen else ""
+        own = marks.of_repeats(self._board.of_cell(row, target), self._target - 1)
         signs = [Span(each.sign, STYLES[each.kind] + emphasis) for each in own]
-        if len(signs) > min(_MOST_SIGNS, self._target - 1):
-            passed, failed = (sum(each.kind == kind for each in own) for kind in ("pass", "fail"))
-            style = "error" if failed else "success" if passed else "muted"
-            signs = [
-                Span(f"{passed}/{passed + failed}" if passed + failed else own[0].sign, style + emphasis)
-            ]
-        # The reply that failed says more than one that passed.
-        telling = min(filter(None, results), key=lambda each: each.passed is not False, default=None)
+        telling = self._board.most_telling(row, target)
         if telling is None or self._target - width_of(signs) < 8:
             return signs
         return [

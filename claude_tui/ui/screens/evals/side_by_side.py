@@ -56,9 +56,10 @@ class ReplyPane(Vertical):
         yield self._foot
 
     def show(self, shown: _Shown) -> None:
+        if shown.messages != self.shown.messages:  # or the reader would lose their place
+            self.transcript.show(shown.messages, None)
+            self.transcript.move(lambda viewport: viewport.scroll(-1_000_000))
         self.shown = shown
-        self.transcript.show(shown.messages, None)
-        self.transcript.move(lambda viewport: viewport.scroll(-1_000_000))
         self.paint()
 
     def on_resize(self) -> None:
@@ -121,7 +122,7 @@ class _SideBySide(Screen[str], ShowsNotices):
     async def read_row(self, row: int, repeat: int) -> list[list[Message]]:
         def read(store: Store) -> tuple[Case, list[list[Message]]]:
             keys = [Key(row, target, repeat) for target in range(len(self.panes))]
-            return storage.cases(store, self.eval.id, row, row)[0], [
+            return storage.case(store, self.eval.id, row), [
                 storage.messages(store, self.eval.id, key) for key in keys
             ]
 

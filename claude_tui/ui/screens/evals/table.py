@@ -109,7 +109,7 @@ class EvalScreen(Screen[str], ShowsNotices):
         self._paint()
 
     def _paint(self) -> None:
-        self._figures.set_rows(len(self._figure_lines(self.size.width)))
+        self._figures.set_rows(min(len(self._figure_lines(self.size.width)), self.size.height // 2))
         self._title.paint()
         self._keys.paint()
 
@@ -144,6 +144,9 @@ class EvalScreen(Screen[str], ShowsNotices):
             self._window.eval_runs[evaluation.id].cancel()
         elif progress.status == "complete":
             raise UsageProblem("Nothing is missing.")
+        elif evaluation.max_cost is not None and progress.spent >= evaluation.max_cost:
+            hint = f"To raise it: claude-tui eval resume {evaluation.id} --max-cost USD"
+            raise UsageProblem(f"It has reached its cap of {dollars(evaluation.max_cost)}.", hint)
         else:
             question = (
                 f"This sends the {evaluation.size - progress.done:,} that are missing or failed, "
@@ -183,8 +186,12 @@ class EvalScreen(Screen[str], ShowsNotices):
             attempt(self, self._open(row))
 
     async def _open(self, row: int) -> None:
-        screen = RowScreen(self._window, lambda: self.board, self.grid.numbers, Key(row, self.grid.target, 1))
+        telling = self.board.most_telling(row, self.grid.target)
+        at = telling.key if telling else Key(row, self.grid.target, 1)
+        screen = RowScreen(self._window, lambda: self.board, self.grid.numbers, at)
         if (session_id := await ask(self, screen)) and self.is_active:
+            if self._is_running_here:
+                self.notify("The eval goes on until you quit. /evals shows it.", severity="warning")
             self.dismiss(session_id)
         self.grid.target = screen.chosen
         self.grid.go_to(screen.row)
@@ -200,7 +207,7 @@ class EvalScreen(Screen[str], ShowsNotices):
             raise UsageProblem("A vote needs two targets or more.")
         in_view = {*self.grid.numbers}
         if not (ballots := [each for each in self.board.ballots() if each[0] in in_view]):
-            raise UsageProblem("No row here is left to vote on.", "Every target must have answered it.")
+            raise UsageProblem("Each row here has a vote already, or lacks a target's reply.")
         await ask(self, VoteScreen(self._window, self.board.eval, ballots))
         self._follow()
 
@@ -213,6 +220,8 @@ class EvalScreen(Screen[str], ShowsNotices):
             path := await ask_path(self, "Export to", f"eval-{self.board.eval.id}.{chosen}")
         ):
             return
+
+        chosen = next((name for name in _FORMATS if path.suffix.lower() == f".{name}"), chosen)
 
         def write(store: Store) -> None:
             with atomic_writer(path) as out:
