@@ -177,8 +177,10 @@ def _explain(error: sqlite3.DatabaseError, path: Path) -> StoreProblem:
 
 def _is_read_only(path: Path) -> bool:
     """Even to read, SQLite makes files beside the database, unless it is told that nothing can change."""
+    if not os.access(path, os.R_OK):  # asked first, since another program may be creating it just now
+        return False
     writable = os.access(path, os.W_OK) and os.access(path.parent, os.W_OK)
-    return os.access(path, os.R_OK) and not writable and not os.access(f"{path}-wal", os.F_OK)
+    return not writable and not os.access(f"{path}-wal", os.F_OK)
 
 
 def set_aside(path: Path) -> Path:

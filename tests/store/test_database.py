@@ -120,6 +120,20 @@ def test_usage_adds_up_and_an_unknown_price_is_not_zero(api):
     assert "$4.00 + 1 unpriced" in run_cli("usage").out
 
 
+def test_a_database_that_appears_while_it_is_opened_is_not_taken_for_read_only(api, monkeypatch):
+    path, access = Paths.find().database, os.access
+
+    def then_it_appears(at, mode):
+        answer = access(at, mode)
+        if at == path:
+            path.parent.mkdir(exist_ok=True)
+            path.touch()
+        return answer
+
+    monkeypatch.setattr(os, "access", then_it_appears)
+    assert run_cli("ask", "hi").status == 0
+
+
 def test_several_processes_share_a_database_from_its_creation(api):
     asks = [
         subprocess.Popen([*COMMAND, "ask", "--no-stdin", f"p{n}"], stdout=subprocess.DEVNULL)
