@@ -1,6 +1,7 @@
 import os
 import socket
 import textwrap
+from contextlib import closing
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -89,3 +90,17 @@ def write_settings(home):
         return path
 
     return write
+
+
+@pytest.fixture
+def agents(bench, api, monkeypatch):
+    """The server with Managed Agents: one called analyst, and one environment."""
+    from tests.support.agents import Agents
+
+    for pauses in ("following.PAUSES", "prompting.PAUSES", "answering.PAUSES"):
+        monkeypatch.setattr(f"claude_tui.chat.agents.{pauses}", (0.01,) * 4)
+    monkeypatch.setattr("claude_tui.services.agent_sessions.PAUSES_BEFORE_DELETING", (0.05,) * 200)
+    with closing(Agents(api)) as made:
+        made.add_agent("analyst")
+        made.add_environment("sandbox")
+        yield made

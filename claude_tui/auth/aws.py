@@ -42,6 +42,7 @@ class AwsIdentity:
         self._network = network
         self._session: Any = None
         self._good_until = float("inf")
+        self._given_end: float | None = None
         self._lock = threading.RLock()
         self._chosen = profile.aws_profile or profile.env.get("AWS_PROFILE") or None
         self._aws_profile = aws_files.active_profile(self._chosen)
@@ -78,6 +79,11 @@ class AwsIdentity:
         secret(frozen.secret_key)
         secret(frozen.token or "")
         return frozen
+
+    def ends_at(self) -> float | None:
+        """When the credentials that `frozen` gave expire, if they say. botocore has no public name for it."""
+        end = getattr(self.session().get_credentials(), "_expiry_time", None)
+        return end.timestamp() if isinstance(end, datetime) else self._given_end
 
     def session(self) -> Any:
         with self._lock:
@@ -142,11 +148,14 @@ class AwsIdentity:
     def _given_credentials(self) -> tuple[str, str, str | None] | None:
         if self._profile.export_command:
             given = parse_credentials(commands.output_of(self._profile.export_command, "export_command"))
+            self._given_end = given[3]
             expires = given[3] - _EXPORT_MARGIN_SECONDS if given[3] else None
             self._good_until = expires or time.time() + _EXPORT_DEFAULT_SECONDS
             return given[:3]
         if self._stored_keys:
-            return parse_credentials(self._profile.typed_key or keys.stored_secret(self._profile))[:3]
+            given = parse_credentials(self._profile.typed_key or keys.stored_secret(self._profile))
+            self._given_end = given[3]
+            return given[:3]
         if not self._chosen and (keys_in_env := access_keys_in(self._profile.env)):
             return parse_credentials(keys_in_env)[:3]
         return None

@@ -19,7 +19,15 @@ Blobs = Callable[[str], bytes | None]
 class Ability(Enum):
     CONNECTIONS = auto()  # profiles, the doctor, live model lists and generated files
     BRANCHES = auto()  # editing, retrying, comparing and compacting
+    OPTIONS = auto()  # changing a chat's model and settings, and counting its next request
     LASTING = auto()  # sessions and settings outlive the run
+
+
+_FORK = "/fork goes on as an ordinary chat."
+AN_AGENT_LACKS = {
+    Ability.BRANCHES: f"An agent's log cannot be changed, or answered again. {_FORK}",
+    Ability.OPTIONS: f"An agent's session keeps its model and settings. {_FORK}",
+}
 
 
 class ToolRequest(NamedTuple):

@@ -4,6 +4,7 @@ import time
 from copy import deepcopy
 from dataclasses import replace
 
+from claude_tui.backends.backend import Ability
 from claude_tui.chat.conversation import Conversation
 from claude_tui.chat.events import BranchChanged
 from claude_tui.errors import UsageProblem
@@ -59,6 +60,7 @@ async def fork(conversation: Conversation, thread: Thread, at: Message) -> str:
 
 async def toggle_excluded(conversation: Conversation, message: Message, block: int | None = None) -> None:
     """Leave out the message, or one attachment of it; or put it back."""
+    conversation.require(Ability.BRANCHES)
     conversation.require_idle()
     if block is None:
         message.excluded = not message.excluded

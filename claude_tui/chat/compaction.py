@@ -53,7 +53,7 @@ def would_make_room(
 
 async def begin(conversation: Conversation, focus: str = "") -> Turn:
     """Unless the whole summary comes, nothing of the attempt stays but its cost."""
-    conversation.core.require(Ability.BRANCHES)
+    conversation.require(Ability.BRANCHES)
     async with conversation.when_idle():
         session, branch = conversation.session, conversation.branch()
         if not (kept := [message for message in sendable(branch) if message.content]):

@@ -86,7 +86,7 @@ def arrange(
 ) -> Comparison:
     """Blocks. Put a comparison on show, from the chat's end or from a past prompt. Nothing is saved yet."""
     core, session = conversation.core, conversation.session
-    core.require(Ability.BRANCHES)
+    conversation.require(Ability.BRANCHES)
     own_options = parse_targets(typed_targets, core.connections)
     shared = shared_selection(conversation, own_options)
     suffix = NOT_CLAUDE if core.backend.disclaimer else ""

@@ -5,11 +5,11 @@ import copy
 import time
 from collections.abc import AsyncIterator, Awaitable, Callable, Iterable, Mapping, Sequence
 from contextlib import asynccontextmanager, suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Literal, Protocol
+from typing import TYPE_CHECKING, Literal, Protocol
 
-from claude_tui.backends.backend import AS_A_PERSON_CHATS, ToolRequest
+from claude_tui.backends.backend import AN_AGENT_LACKS, AS_A_PERSON_CHATS, Ability, ToolRequest
 from claude_tui.chat.core import Core
 from claude_tui.chat.events import Event, MessageAdded, SaveFailed
 from claude_tui.chat.saving import Commit, Writer
@@ -26,23 +26,36 @@ from claude_tui.store.drafts import Draft
 from claude_tui.text import digest, well_formed
 from claude_tui.threads import in_thread
 
+if TYPE_CHECKING:
+    from claude_tui.backends.agents.log import Log
+
 Approval = Literal["once", "chat", "deny"]
 Listener = Callable[["Conversation", Event], None]
 Approver = Callable[["Conversation", Thread, ToolRequest], Awaitable[Approval]]
 
 
 class Running(Protocol):
-    """A turn under way."""
+    """A turn under way, or an agent's session that is being followed."""
 
     thread: Thread
-    target: Target
     started_at: float
     is_ending: bool  # only its last save is left
+    problem: Problem | None
+    stopped: bool
+
+    @property
+    def target(self) -> Target | None: ...
+
+    @property
+    def replies(self) -> list[Message]: ...
 
     @property
     def activity(self) -> str: ...
 
     def stop(self) -> None: ...
+
+    def leave(self) -> None:
+        """The program can wait no longer. What runs on a server by itself goes on."""
 
     async def finished(self) -> None: ...
 
@@ -78,6 +91,7 @@ class Conversation:
         self.aside: Aside | None = None
         self.dropped: list[Message] = []  # of asides; they are in no branch, but were paid for
         self.turns: list[Running] = []
+        self.agent_log: Log | None = None
         self.queued: str | None = None  # a prompt that waits for the turns to end
         self.options_that_worked: Layer = self.session.options
         self.listener: Listener = lambda conversation, event: None
@@ -93,12 +107,30 @@ class Conversation:
     def stored(self) -> bool:
         return self.writer.stored
 
+    def lacks(self, ability: Ability) -> str | None:
+        """Why this chat cannot do that."""
+        return (AN_AGENT_LACKS.get(ability) if self.session.agent else None) or self.core.backend.lacks.get(
+            ability
+        )
+
+    def require(self, ability: Ability) -> None:
+        if reason := self.lacks(ability):
+            raise UsageProblem(reason)
+
     @property
     def approved_tools(self) -> set[str]:
         return self.core.approved_tools.setdefault(self.session.id, set())
 
     def has_approved(self, request: ToolRequest) -> bool:
         return request.name in self.approved_tools and not request.caution
+
+    async def may_run(self, thread: Thread, request: ToolRequest) -> bool:
+        if self.has_approved(request):
+            return True
+        answer = await self.approver(self, thread, request)
+        if answer == "chat" and not request.caution:
+            self.approved_tools.add(request.name)
+        return answer != "deny"
 
     @property
     def folder(self) -> Path:
@@ -164,7 +196,16 @@ class Conversation:
     async def target(self, thread: Thread | None = None, carrying: Iterable[Message] | None = None) -> Target:
         selection = self.selection(thread, carrying)
         connections = self.core.connections
-        return await asking.unless_it_knows_better(connections, lambda: connections.target(selection))
+        target = await asking.unless_it_knows_better(connections, lambda: connections.target(selection))
+        return self.with_its_sandbox(target)
+
+    def with_its_sandbox(self, target: Target) -> Target:
+        """An agent has one, so it can be given any file."""
+        return (
+            target._replace(parameters=replace(target.parameters, runs_code=True))
+            if self.session.agent
+            else target
+        )
 
     async def heed_other_windows(self) -> None:
         if self.stored:
@@ -208,6 +249,13 @@ class Conversation:
         running = list(self.turns)
         for turn in running:
             turn.stop()
+        for turn in running:
+            await turn.finished()
+
+    async def leave_turns(self) -> None:
+        running = list(self.turns)
+        for turn in running:
+            turn.leave()
         for turn in running:
             await turn.finished()
 

@@ -48,6 +48,12 @@ class Waiting(NamedTuple):
     on: Retrying | SignInOutput
 
 
+class Told(NamedTuple):
+    """Something for the user to know now, which is kept with no reply."""
+
+    text: str
+
+
 class TurnStarted(NamedTuple):
     thread: Thread
 
@@ -88,6 +94,7 @@ Event = (
     | ToolsAnswered
     | Noticed
     | Waiting
+    | Told
     | TurnStarted
     | TurnEnded
     | BranchChanged

@@ -10,7 +10,8 @@ from claude_tui.config.layers import EMPTY
 from claude_tui.connections.changes import overlaid
 from claude_tui.connections.resolving import Selection
 from claude_tui.files import write_new
-from claude_tui.platforms import operations
+from claude_tui.platforms.service import Service
+from claude_tui.services import files
 from claude_tui.sessions.messages import Message, Plot
 from claude_tui.threads import in_thread
 
@@ -31,7 +32,8 @@ async def download(conversation: Conversation, reply: Message, file_id: str, fol
     client = await in_thread(
         lambda: connections.checked_client(connections.resolve(Selection(options)).profile)
     )
-    name, data = await operations.download_file(client, file_id)
+    file = await files.about(service := Service(client), file_id)
+    name, data = file.name_on_disk, await files.content(service, file)
     path = await in_thread(lambda: write_new(folder / name, data))
     plots = reply.details.get("plots", [])
     if (

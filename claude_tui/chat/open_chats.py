@@ -27,6 +27,7 @@ class OpenChats:
     def __init__(self, first: Conversation, start: Change, listener: Listener, approver: Approver) -> None:
         self.start = start  # what each new chat starts with
         self.last_deleted: str | None = None
+        self.left_at_work: dict[str, Session] = {}  # agents' chats, as the window closes
         self._listener, self._approver = listener, approver
         self._open: dict[str, Conversation] = {}
         self.current = self._take(first)
@@ -47,9 +48,9 @@ class OpenChats:
     def unsaved(self) -> list[Conversation]:
         return [each for each in self._open.values() if each.saving and each.writer.is_behind]
 
-    async def new(self, core: Core | None = None) -> Conversation:
+    async def new(self, core: Core | None = None, prepared: Conversation | None = None) -> Conversation:
         """A draft that was typed in a new chat goes along to the next."""
-        conversation = await in_thread(lambda: opening.new(core or self.core, self.start))
+        conversation = await in_thread(lambda: prepared or opening.new(core or self.core, self.start))
         # One that is still open may not have been written yet, so the store is asked last.
         new_chats = (each for each in (self.current, *reversed(self._open.values())) if not each.stored)
         if before := next((each for each in new_chats if each.core is conversation.core), None):
@@ -84,7 +85,9 @@ class OpenChats:
 
     async def stop_all(self) -> None:
         for conversation in self.busy:
-            await conversation.stop_turns()
+            await conversation.leave_turns()
+            if (session := conversation.session).agent and session.agent.is_at_work:
+                self.left_at_work[session.id] = session
 
     async def finish(self, seconds: float | None = None) -> StoreProblem | None:
         """Stop every turn and save all that is due. Returns why something is not saved, if it is not."""
@@ -110,7 +113,7 @@ class OpenChats:
 
     async def delete(self, session_id: str) -> Session:
         if conversation := self._open.get(session_id):
-            await conversation.stop_turns()
+            await conversation.leave_turns()
         session = await self._change(session_id, lambda store: store.delete(session_id))
         self.last_deleted = session_id
         return session
@@ -128,6 +131,7 @@ class OpenChats:
 
     async def purge(self, session_id: str) -> None:
         if conversation := self._open.get(session_id):
+            await conversation.leave_turns()
             conversation.saving = False
             self.core.writers.behind.discard(conversation.writer)
         await self.core.history.write(lambda store: store.purge([session_id]))

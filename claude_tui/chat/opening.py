@@ -4,6 +4,7 @@ from claude_tui.backends.backend import Ability
 from claude_tui.chat import comparing, options
 from claude_tui.chat.conversation import Conversation
 from claude_tui.chat.core import Core
+from claude_tui.config.fields import ChatOptions
 from claude_tui.connections.changes import NO_CHANGE, Change
 from claude_tui.errors import UsageProblem
 from claude_tui.store import drafts
@@ -35,6 +36,8 @@ def resume(
         raise UsageProblem("That session is deleted.", hint)
     if conversation.comparison and as_chat:
         comparing.go_on_with(conversation, conversation.comparison, 0)
+    if conversation.session.agent and as_chat:  # there, --tool names the agent's tools that may run
+        change = change._replace(options=change.options.without(ChatOptions.tools))
     if change:
         options.apply(conversation, change)
     return conversation

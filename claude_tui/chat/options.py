@@ -4,9 +4,10 @@ from collections.abc import Awaitable, Callable, Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
+from claude_tui.backends.backend import Ability
 from claude_tui.chat.conversation import Conversation
 from claude_tui.chat.events import OptionsChanged
-from claude_tui.config.fields import ChatOptions
+from claude_tui.config.fields import CHAT, ChatOptions
 from claude_tui.config.layers import Layer
 from claude_tui.connections import asking
 from claude_tui.connections.changes import Change, changed, holding_on, in_force
@@ -101,6 +102,7 @@ async def change(
     conversation: Conversation, options: Layer, confirm: Confirm, geo: str | None = None
 ) -> Proposal | None:
     """Nothing changes if the result could not be sent. None if the user would not lift what it takes."""
+    conversation.require(Ability.OPTIONS)
     async with conversation.in_order:
         await conversation.heed_other_windows()
         selection = conversation.selection()
@@ -138,6 +140,8 @@ async def lift(conversation: Conversation, lifted: Restrictions, confirm: Confir
 def apply(conversation: Conversation, change: Change) -> None:
     """Blocks. To an idle chat and to every pane on show, whether or not they can then be sent."""
     connections, comparison = conversation.core.connections, conversation.comparison
+    if change.options.only(*CHAT).without(ChatOptions.geo):
+        conversation.require(Ability.OPTIONS)
     if comparison and ChatOptions.model in change.options:
         raise UsageProblem("This session is a comparison, and each pane keeps its model.")
     waived = None

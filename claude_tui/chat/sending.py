@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from claude_tui.backends.backend import Ability
 from claude_tui.backends.messages import replay
 from claude_tui.chat import recovery
-from claude_tui.chat.conversation import Conversation
+from claude_tui.chat.conversation import Conversation, Running
 from claude_tui.chat.events import BranchChanged, QueueChanged
 from claude_tui.chat.turn import Turn
 from claude_tui.config.fields import ChatOptions
@@ -24,10 +24,14 @@ async def send(
     text: str,
     attachments: Sequence[Attachment] = (),
     editing: Message | None = None,
-) -> Turn:
+) -> Running:
     """With `editing`, the prompt stands beside that one, and is bound as its words were."""
     if editing:
-        conversation.core.require(Ability.BRANCHES)
+        conversation.require(Ability.BRANCHES)
+    if conversation.session.agent:
+        from claude_tui.chat.agents import prompting
+
+        return await prompting.send(conversation, text, attachments)
     async with conversation.when_idle():
         session = conversation.session
         parent_id = editing.parent_id if editing else session.leaf_id
@@ -41,7 +45,7 @@ async def send(
         return recovery.answer(conversation, session, target, prompt.id)
 
 
-async def go_on(conversation: Conversation) -> Turn:
+async def go_on(conversation: Conversation) -> Running:
     if not conversation.branch():
         raise UsageProblem("There is no message yet.")
     return await send(conversation, "Continue from where you stopped.")
@@ -49,7 +53,7 @@ async def go_on(conversation: Conversation) -> Turn:
 
 async def retry(conversation: Conversation, message: Message, model: str | None = None) -> Turn:
     """Answer that message's prompt again. Another model is for this reply only."""
-    conversation.core.require(Ability.BRANCHES)
+    conversation.require(Ability.BRANCHES)
     async with conversation.when_idle():
         # A failure late in a tool loop is retried from there, so that the tools do not run twice.
         resumes = message.role == "assistant" and message.status != "complete" and not model
@@ -73,7 +77,7 @@ async def retry(conversation: Conversation, message: Message, model: str | None 
 
 async def leave_out(conversation: Conversation) -> Turn:
     """After a refusal: ask again without the least that gets the request accepted."""
-    conversation.core.require(Ability.BRANCHES)
+    conversation.require(Ability.BRANCHES)
     async with conversation.when_idle():
         branch = conversation.branch()
         if len(branch) < 2 or "refused" not in branch[-1].details:
@@ -109,6 +113,7 @@ async def count_tokens(
     conversation: Conversation, text: str, attachments: Sequence[Attachment]
 ) -> tuple[int, Target]:
     """The size of the request that this draft would make. Nothing of the draft is kept."""
+    conversation.require(Ability.OPTIONS)
     async with conversation.in_order:
         await conversation.heed_other_windows()
         branch, target = conversation.branch(), await conversation.target()

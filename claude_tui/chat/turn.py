@@ -4,6 +4,7 @@ import asyncio
 import time
 from collections.abc import Awaitable, Callable
 from contextlib import aclosing, suppress
+from functools import partial
 from typing import Literal, assert_never
 
 from claude_tui.backends.backend import (
@@ -16,7 +17,6 @@ from claude_tui.backends.backend import (
     Received,
     Sending,
     ToolAnswered,
-    ToolRequest,
     Uploaded,
 )
 from claude_tui.chat import events
@@ -75,6 +75,9 @@ class Turn:
             self.stopped = True
             # Not at once: a task that is cancelled before its first step never runs its clean-up.
             asyncio.get_running_loop().call_soon(lambda: self.is_ending or self._task.cancel())
+
+    def leave(self) -> None:
+        self.stop()
 
     async def finished(self) -> None:
         """Raises only if the turn hit a bug. Cancelling the wait leaves the turn running."""
@@ -193,7 +196,12 @@ class Turn:
             return earlier + (own[:-1] if own[-1].status == "streaming" else own)
 
         job = Job(
-            self.target, branch, conversation.blob, self._may_run, conversation.folder, conversation.manner
+            self.target,
+            branch,
+            conversation.blob,
+            partial(conversation.may_run, self.thread),
+            conversation.folder,
+            conversation.manner,
         )
         is_accepted = False
         async with aclosing(conversation.core.backend.answer(job)) as backend_events:
@@ -268,12 +276,3 @@ class Turn:
             self._results.content.append(result)
             self.conversation.changed(self._results)
         self.conversation.announce(events.ToolsAnswered(self.thread, asking, self._results))
-
-    async def _may_run(self, request: ToolRequest) -> bool:
-        conversation = self.conversation
-        if conversation.has_approved(request):
-            return True
-        answer = await conversation.approver(conversation, self.thread, request)
-        if answer == "chat" and not request.caution:
-            conversation.approved_tools.add(request.name)
-        return answer != "deny"

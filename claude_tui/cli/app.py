@@ -7,6 +7,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import TYPE_CHECKING
 
+from claude_tui.backends.backend import Ability
 from claude_tui.chat import opening
 from claude_tui.chat.conversation import Conversation
 from claude_tui.chat.core import Core
@@ -17,6 +18,7 @@ from claude_tui.cli.output import discard, tell
 from claude_tui.connections.changes import Change
 from claude_tui.errors import UsageProblem
 from claude_tui.platforms.anthropic import NotSignedIn
+from claude_tui.text import one_line
 
 if TYPE_CHECKING:
     from claude_tui.ui.app import ChatApp, OpeningEval
@@ -52,6 +54,14 @@ def run_app(conversation: Conversation, arguments: Arguments, at: "OpeningEval |
     finally:
         app.core.close()  # the first-run screen may have swapped in the demo's
     _let_go_of_a_closed_terminal()
+    for session in app.window.chats.left_at_work.values() if app.core.can(Ability.LASTING) else ():
+        how = (
+            "is waiting for you" if session.agent and session.agent.state == "waiting" else "goes on working"
+        )
+        tell(
+            f"The agent {how} on “{one_line(session.title, 40)}”. To come back: claude-tui "
+            f"--session {session.id}"
+        )
     if app.unsaved:
         tell(f"Error: The last of what was on screen is not saved. {app.unsaved.message}")
     return app.return_code or (1 if app.unsaved else 0)

@@ -4,12 +4,11 @@ from typing import Any
 
 import click
 
-from claude_tui.backends.backend import Manner
+from claude_tui.backends.backend import Ability, Manner
 from claude_tui.backends.messages import schemas
 from claude_tui.chat import attaching, offers, sending
-from claude_tui.chat.conversation import Conversation
+from claude_tui.chat.conversation import Conversation, Running
 from claude_tui.chat.options import geo_notices
-from claude_tui.chat.turn import Turn
 from claude_tui.cli import options, setup, structured
 from claude_tui.cli.options import Arguments
 from claude_tui.cli.output import INTERRUPTED, print_json, print_json_text, tell
@@ -32,6 +31,7 @@ Examples:
   claude-tui ask --attach src --attach 'docs/*.md' "What is not documented?"
   claude-tui ask --schema person.json "Who wrote this?" < letter.txt
   claude-tui ask --continue "And in Rust?"
+  claude-tui ask --agent analyst --tool bash --attach sales.xlsx "Find the outliers"
 """
 
 
@@ -40,6 +40,7 @@ Examples:
 @options.connection
 @options.chat
 @options.resuming
+@options.agent
 @click.option(
     "--attach",
     multiple=True,
@@ -72,6 +73,8 @@ def command(
     with setup.running(demo=arguments.demo, replace_damaged=True) as core:
         conversation = setup.open_conversation(core, arguments, saving=not no_save, as_chat=True)
         target = setup.checked_target(conversation, arguments)
+        if schema and conversation.session.agent:
+            raise UsageProblem("--schema does not apply to an agent.")
         if schema:
             schemas.require_support(target)
         sources = (Source("path", name, str(core.folder)) for name in attach)
@@ -83,11 +86,14 @@ def command(
             raise UsageProblem("There is nothing to ask.", "Give a prompt, pipe one in, or use --attach.")
         notes = [each.remark for each in attachments if each.note] + _folder_notices(conversation, target)
         conversation.manner = Manner(no_save and ChatOptions.cache not in arguments.flags, schema=schema)
+        if link := conversation.session.agent:
+            # An agent may replace the text that it has begun, which only a terminal can show.
+            conversation.manner, notes = Manner(is_watched=printer.can_rewrite), [*notes, *link.terms]
         for note in (*target.remarks, *geo_notices(setup.change_of(core, arguments), target), *notes):
             tell(note)
         report_on(conversation, printer, arguments.flags[ChatOptions.tools])
         turn = setup.run(core, _ask(conversation, text, attachments, printer))
-    if as_json and not (turn.problem and not any(reply.content for reply in turn.replies)):
+    if as_json and turn.replies and not (turn.problem and not any(reply.content for reply in turn.replies)):
         print_json(reply_json(conversation, Outcome(turn.replies)))
     if printer.failure:
         raise printer.failure
@@ -100,7 +106,7 @@ def command(
         answer = structured.answer_in(turn.replies[-1], schema)
         if not as_json:
             print_json_text(answer)
-    if end := ending(turn.replies[-1]):
+    if end := ending(turn.replies[-1]) if turn.replies else None:
         tell(end.what)
     return 1 if conversation.writer.problem or (end and end.is_error) else 0
 
@@ -113,8 +119,15 @@ def _folder_notices(conversation: Conversation, target: Target) -> list[str]:
     )
 
 
-def _say_how_to_go_on(conversation: Conversation, turn: Turn) -> None:
-    offer = offers.offer(conversation.branch(), turn.target) if conversation.saving else None
+def _say_how_to_go_on(conversation: Conversation, turn: Running) -> None:
+    if link := conversation.session.agent:
+        if conversation.core.can(Ability.LASTING):
+            tell(
+                f"The agent is {link.state}: {link.spending}. To go on: claude-tui agents open "
+                f"{link.session_id}"
+            )
+        return
+    offer = offers.offer(conversation.branch(), turn.target) if conversation.saving and turn.target else None
     if offer is None:
         return
     command = "/compact" if offer.action == "compact" else "/leave-out"
@@ -129,7 +142,7 @@ def _say_how_to_go_on(conversation: Conversation, turn: Turn) -> None:
 
 async def _ask(
     conversation: Conversation, text: str, attachments: Sequence[Attachment], printer: Printer
-) -> Turn:
+) -> Running:
     turn = await sending.send(conversation, text, attachments)
     printer.on_failure = turn.stop
     await until_done(conversation, [turn])

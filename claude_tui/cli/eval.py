@@ -317,7 +317,7 @@ def cancel(name: str, forget: bool) -> None:
 
 @command.command(epilog="Example: claude-tui eval delete last --yes")
 @_id
-@click.option("--yes", is_flag=True, help="Do not ask.")
+@options.yes
 def delete(name: str, yes: bool) -> None:
     """Remove its rows and replies for good. Its cost stays in `usage`."""
     with _store() as store:

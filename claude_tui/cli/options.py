@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import click
 
@@ -60,8 +60,9 @@ def for_settings(*settings: Field[Any]) -> Callable[[F], F]:
     return _group(*(_option(setting) for setting in settings if setting.flag))
 
 
+address = _group(for_settings(Chosen.profile, *ADDRESS))
 connection = _group(
-    for_settings(Chosen.profile, *ADDRESS),
+    address,
     click.option("--no-guardrail", is_flag=True, help="Lift the guardrail that this chat is under."),
 )
 chat = _group(
@@ -73,10 +74,34 @@ resuming = _group(
     click.option("-c", "--continue", "resume", is_flag=True, help="Go on with the last session."),
     click.option("--session", metavar="ID", help="Go on with this session."),
 )
+agent = _group(
+    click.option("--agent", metavar="AGENT", help="Start a session of this Managed Agent, by name or ID."),
+    click.option("--environment", metavar="ENV", help="The agent's sandbox, if not its own."),
+    click.option("--budget", metavar="USD", help="The most that the agent's session may cost, or none."),
+    click.option(
+        "--vault", "vaults", multiple=True, metavar="VAULT", help="Credentials for the agent. Repeats."
+    ),
+    click.option(
+        "--memory",
+        "memory_stores",
+        multiple=True,
+        metavar="STORE",
+        help="A memory store, or STORE:read-only. Repeats.",
+    ),
+)
 demo = _group(
     click.option("--demo", is_flag=True, help="Scripted replies; no account, network or saved history.")
 )
+yes = _group(click.option("--yes", is_flag=True, help="Do not ask."))
 as_json = _group(click.option("--json", "as_json", is_flag=True, help="Print JSON."))
+
+
+class AgentArguments(NamedTuple):
+    name: str | None = None
+    environment: str | None = None
+    budget: str | None = None
+    vaults: tuple[str, ...] = ()
+    memory_stores: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -88,6 +113,7 @@ class Arguments:
     no_guardrail: bool = False
     session: str | None = None
     demo: bool = False
+    agent: AgentArguments = AgentArguments()  # noqa: RUF009  (a tuple)
 
     @classmethod
     def of(cls, given: Mapping[str, Any]) -> "Arguments":
@@ -105,6 +131,12 @@ class Arguments:
         if given.get("no_tools"):
             flags |= ChatOptions.tools.to((), "--no-tools")
         session = "last" if given.get("resume") else given.get("session")
-        return cls(
-            flags, given.get("preset"), bool(given.get("no_guardrail")), session, bool(given.get("demo"))
+        agent = AgentArguments(
+            given.get("agent"), **{key: given[key] for key in AgentArguments._fields[1:] if key in given}
         )
+        if agent.name is not None and session:
+            raise click.UsageError("--agent starts a new session, so it excludes --continue and --session.")
+        if agent.name is None and (agent.environment or agent.vaults or agent.memory_stores):
+            raise click.UsageError("--environment, --vault and --memory need --agent.")
+        no_guardrail, demo = bool(given.get("no_guardrail")), bool(given.get("demo"))
+        return cls(flags, given.get("preset"), no_guardrail, session, demo, agent)

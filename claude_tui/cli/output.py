@@ -3,10 +3,10 @@
 import json
 import os
 import sys
-from collections.abc import Callable, Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import BinaryIO, TextIO
+from typing import Any, BinaryIO, TextIO
 
 import click
 
@@ -51,7 +51,7 @@ def confirm(question: str, yes: bool) -> bool:
 def check_free(paths: Iterable[Path], force: bool, database: Path) -> None:
     """Before any is written, so that a refusal leaves nothing half done."""
     for path in filter(Path.is_file, paths):
-        if path.samefile(database):
+        if database.exists() and path.samefile(database):
             raise UsageProblem(f"{path} is the history itself.", "Choose another name.")
         if not force:
             raise UsageProblem(f"{path} exists, so nothing was written.", "Give --force to replace it.")
@@ -67,8 +67,16 @@ def iso_time(moment: float) -> str:
     return datetime.fromtimestamp(moment, UTC).isoformat(timespec="seconds")
 
 
-def local_time(moment: float) -> str:
-    return f"{datetime.fromtimestamp(moment):%Y-%m-%d %H:%M}"
+def local_time(moment: float | None) -> str:
+    return "" if moment is None else f"{datetime.fromtimestamp(moment):%Y-%m-%d %H:%M}"
+
+
+def as_json_object(fields: Mapping[str, Any]) -> dict[str, Any]:
+    """With its moments written out."""
+    return {
+        key: iso_time(value) if key.endswith("_at") and value is not None else value
+        for key, value in fields.items()
+    }
 
 
 def discard(stream: TextIO) -> None:

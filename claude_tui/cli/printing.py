@@ -22,6 +22,7 @@ _WIDEST = 100
 class Printer:
     """This base prints nothing, as for --json."""
 
+    can_rewrite = False
     failure: OSError | None = None
     on_failure: Callable[[], None] | None = None
 
@@ -72,6 +73,8 @@ class _Plain(Printer):
 
 class _Rendered(Printer):
     """Rewrites the rows that changed, as far up as the screen reaches."""
+
+    can_rewrite = True
 
     def __init__(self) -> None:
         from rich.console import Console

@@ -7,8 +7,7 @@ from typing import assert_never
 
 from claude_tui.backends.backend import Ability, ToolRequest
 from claude_tui.chat import events
-from claude_tui.chat.conversation import Approval, Conversation
-from claude_tui.chat.turn import Turn
+from claude_tui.chat.conversation import Approval, Conversation, Running
 from claude_tui.cli.output import tell
 from claude_tui.cli.printing import Printer
 from claude_tui.json_values import Json
@@ -25,6 +24,8 @@ def report_on(conversation: Conversation, printer: Printer, named_tools: tuple[s
         match event:
             case events.ReplyGrew() | events.ReplyEnded():
                 printer.show(event.reply)
+            case events.Told():
+                tell(event.text)
             case events.Noticed():
                 _say(event.thread, event.text)
             case events.Waiting():
@@ -62,7 +63,7 @@ def _say(thread: Thread, text: str) -> None:
     tell(f"{thread.label}: {text}" if isinstance(thread, Pane) else text)
 
 
-async def until_done(conversation: Conversation, turns: Sequence[Turn]) -> None:
+async def until_done(conversation: Conversation, turns: Sequence[Running]) -> None:
     """Ctrl+C stops them, and what has come is kept."""
     try:
         for turn in turns:
@@ -83,4 +84,4 @@ def reply_json(conversation: Conversation, outcome: Outcome) -> Json:
         "usage": outcome.usage,
         "cost_usd": outcome.cost_usd,
         "request_ids": last.details.get("request_ids", {}),
-    }
+    } | ({"agent_session": link.session_id} if (link := conversation.session.agent) else {})

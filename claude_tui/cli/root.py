@@ -20,6 +20,11 @@ COMMANDS = {
         "import",
         "profile",
         "mcp",
+        "agents",
+        "workspaces",
+        "files",
+        "skills",
+        "token",
         "doctor",
         "models",
         "usage",
@@ -34,6 +39,7 @@ Examples:
   git diff | claude-tui ask "Review this change"
   claude-tui compare sonnet opus --prompt "Explain SigV4"
   claude-tui eval run cases.csv haiku sonnet
+  claude-tui --agent researcher --budget 2
   claude-tui export last -o chat.html
 """
 
@@ -59,6 +65,7 @@ class Commands(click.Group):
 @options.connection
 @options.chat
 @options.resuming
+@options.agent
 @options.demo
 @click.option("--debug", is_flag=True, help="Log requests to debug.log, without secrets or chat text.")
 @click.version_option(__version__, prog_name="claude-tui")

@@ -15,6 +15,11 @@ from claude_tui.store.search import search as search_store
 from claude_tui.text import count, one_line, well_formed
 
 _limit = click.option("--limit", type=click.IntRange(1), metavar="N", help="Show at most this many.")
+_remote = click.option(
+    "--remote/--keep-remote",
+    default=None,
+    help="Also delete an agent's session on the platform, and in a purge the uploads; or do not ask.",
+)
 
 
 def _store() -> closing[Store]:
@@ -113,12 +118,18 @@ def rename(session_id: str, title: tuple[str, ...]) -> None:
 
 @command.command()
 @click.argument("ids", nargs=-1, required=True, metavar="ID...")
-def delete(ids: tuple[str, ...]) -> None:
+@_remote
+def delete(ids: tuple[str, ...], remote: bool | None) -> None:
     """Delete sessions. Until they are purged, `restore` brings them back."""
     with _store() as store:
-        for session in [store.session(name) for name in ids]:
+        doomed = [store.session(name) for name in ids]
+        for session in doomed:
             store.delete(session.id)
             tell(f"Deleted. To undo: claude-tui sessions restore {session.id}")
+    if any(session.agent for session in doomed):
+        from claude_tui.cli import leftovers
+
+        leftovers.offer_agents_sessions(doomed, remote)
 
 
 @command.command()
@@ -136,13 +147,20 @@ def restore(ids: tuple[str, ...]) -> None:
 
 @command.command()
 @click.argument("ids", nargs=-1, metavar="[ID]...")
-@click.option("--yes", is_flag=True, help="Do not ask.")
-def purge(ids: tuple[str, ...], yes: bool) -> None:
+@options.yes
+@_remote
+def purge(ids: tuple[str, ...], yes: bool, remote: bool | None) -> None:
     """Remove the named sessions, or else all deleted ones, for good."""
     with _store() as store:
         doomed = [store.session(name) for name in ids] or store.sessions(Filter(deleted=True))
         if not doomed:
             tell("There are no deleted sessions.")
         elif yes or click.confirm(f"Remove {count(len(doomed), 'session')} for good?", err=True):
+            if store.uploads_only_of({each.id for each in doomed}) or any(each.agent for each in doomed):
+                from claude_tui.cli import leftovers
+
+                # First, since afterwards nothing here says what they are.
+                leftovers.offer_agents_sessions(doomed, remote, asks=not yes)
+                leftovers.offer_uploads(doomed, remote, asks=not yes)
             store.purge(session.id for session in doomed)
             tell(f"Purged {count(len(doomed), 'session')}.")

@@ -3,24 +3,37 @@
 import asyncio
 from collections.abc import Callable, Coroutine, Iterator
 from contextlib import closing, contextmanager
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 from claude_tui.chat import opening
 from claude_tui.chat.conversation import Conversation
 from claude_tui.chat.core import Core, open_core, open_demo
-from claude_tui.cli.options import Arguments
+from claude_tui.cli.options import AgentArguments, Arguments
 from claude_tui.cli.output import tell
 from claude_tui.config.fields import ChatOptions
-from claude_tui.config.layers import EMPTY
+from claude_tui.config.layers import EMPTY, Layer
 from claude_tui.config.paths import Paths
 from claude_tui.connections import asking
 from claude_tui.connections.changes import Change
 from claude_tui.connections.parameters import refuse_adapted
+from claude_tui.connections.resolving import Selection
 from claude_tui.connections.targets import Target
+from claude_tui.errors import UsageProblem
 from claude_tui.platforms.account import NotOffered
+from claude_tui.platforms.progress import News, describe
+from claude_tui.platforms.service import Service
 from claude_tui.restrictions import Lift
 
 T = TypeVar("T")
+
+
+class Connected(NamedTuple):
+    core: Core
+    service: Service
+    runner: asyncio.Runner
+
+    def run(self, work: Coroutine[Any, Any, T]) -> T:
+        return self.runner.run(work)
 
 
 @contextmanager
@@ -55,9 +68,38 @@ def open_conversation(
     core: Core, arguments: Arguments, *, saving: bool = True, as_chat: bool = False
 ) -> Conversation:
     change = change_of(core, arguments)
+    if arguments.agent.name is not None:
+        # With nobody to ask, --tool names those of the agent's tools that may run.
+        given = change.options.without(ChatOptions.tools) if as_chat else change.options
+        conversation = opening.new(core, change._replace(options=given), saving=saving)
+        run(core, _plan_for_the_agent(conversation, arguments.agent.name, arguments.agent, given))
+        return conversation
     if arguments.session is None:
-        return opening.new(core, change, saving=saving)
-    return opening.resume(core, arguments.session, change, saving=saving, as_chat=as_chat)
+        conversation = opening.new(core, change, saving=saving)
+    else:
+        conversation = opening.resume(core, arguments.session, change, saving=saving, as_chat=as_chat)
+    if arguments.agent.budget is not None:
+        run(core, _set_the_budget(conversation, arguments.agent.budget))
+    return conversation
+
+
+async def _plan_for_the_agent(
+    conversation: Conversation, name: str, wanted: AgentArguments, given: Layer
+) -> None:
+    from claude_tui.chat.agents import starting
+
+    starting.refuse_what_cannot_apply(given)
+    await starting.plan(conversation, await starting.chosen_by_name(conversation, name, *wanted[1:]), given)
+
+
+async def _set_the_budget(conversation: Conversation, typed: str) -> None:
+    from claude_tui.chat.agents import managing, starting
+
+    if not conversation.session.agent:
+        raise UsageProblem(
+            "--budget is for an agent's session.", "Give --agent, or go on with an agent's chat."
+        )
+    await managing.set_budget(conversation, starting.cents_of(typed))
 
 
 def asking_the_account(core: Core, work: Callable[[], T]) -> T:
@@ -70,9 +112,31 @@ def asking_the_account(core: Core, work: Callable[[], T]) -> T:
     return work()
 
 
+def selection_of(core: Core, arguments: Arguments) -> Selection:
+    """For a command that needs a connection, and no chat."""
+    selection = opening.new(core, change_of(core, arguments), saving=False).selection()
+    core.connections.refuse_unused_address(arguments.flags, core.connections.resolve(selection).profile)
+    return selection
+
+
+def tell_of(news: News) -> None:
+    tell(describe(news))
+
+
+@contextmanager
+def connected(arguments: Arguments, *, to_the_organization: bool = False) -> Iterator[Connected]:
+    """Between its requests, the command can ask the user a question."""
+    with running(demo=arguments.demo) as core, asyncio.Runner() as runner:
+        reach = core.connections.organization if to_the_organization else core.connections.service
+        try:
+            yield Connected(core, runner.run(reach(selection_of(core, arguments), tell_of)), runner)
+        finally:
+            runner.run(core.disconnect())
+
+
 def checked_target(conversation: Conversation, arguments: Arguments) -> Target:
     connections = conversation.core.connections
     target = asking_the_account(conversation.core, lambda: connections.target(conversation.selection()))
     refuse_adapted(target.parameters, arguments.flags)
     connections.refuse_unused_address(arguments.flags, target.profile)
-    return target
+    return conversation.with_its_sandbox(target)

@@ -303,6 +303,12 @@ class Interface(Table):
     )
 
 
+class Agents(Table):
+    budget = Field[float](
+        checks.number(0.01), 5.0, "Budget", "The most that a new session may cost, in US dollars"
+    )
+
+
 class McpServer(Table):
     """It has a `command` or a `url`."""
 

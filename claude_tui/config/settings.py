@@ -12,6 +12,7 @@ from claude_tui.config.checks import Check
 from claude_tui.config.fields import (
     CHAT,
     PROFILE,
+    Agents,
     ChatOptions,
     FileTool,
     Interface,
@@ -29,7 +30,7 @@ from claude_tui.files import atomic_writer, locked, private_folder
 from claude_tui.json_values import Json
 from claude_tui.restrictions import Restrictions
 
-_TABLES = ("chat", "ui", "keys", "profiles", "presets", "models", "tools", "mcpServers")
+_TABLES = ("chat", "ui", "keys", "profiles", "presets", "models", "tools", "skills", "agents", "mcpServers")
 _TOP: dict[str, Check[Any]] = {"default_profile": checks.name} | {table: lambda v: v for table in _TABLES}
 
 Edits = Mapping[tuple[str, ...], object]
@@ -69,6 +70,8 @@ class Settings:
     presets: dict[str, Layer] = field(default_factory=dict)
     models: dict[str, Model] = field(default_factory=dict)  # by the ID that the user types
     tools: ToolSettings = field(default_factory=ToolSettings)
+    skills: dict[str, str] = field(default_factory=dict)  # IDs, by name
+    agents: Agents = field(default_factory=Agents)
     mcp_servers: dict[str, McpServer | UsageProblem] = field(
         default_factory=dict
     )  # a fault spoils only its own
@@ -119,6 +122,8 @@ def load(path: Path, source: str | None = None) -> Settings:
             name: _declared_model(name, file.checked(_MODEL, "models", name)) for name in file.table("models")
         },
         tools=_tool_settings(file),
+        skills=file.checked(dict.fromkeys(file.table("skills"), checks.identifier), "skills"),
+        agents=Agents(file.layer(Agents.fields(), "[agents]", "agents")),
         mcp_servers={name: _mcp_server(file, name) for name in file.table("mcpServers")},
     )
     _check_references(settings)

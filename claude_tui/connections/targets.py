@@ -19,7 +19,9 @@ from claude_tui.platforms.account import UNASKED, Account
 from claude_tui.platforms.anthropic import NotSignedIn
 from claude_tui.platforms.base import Features, Platform, Route
 from claude_tui.platforms.client import Client
+from claude_tui.platforms.progress import Progress, unwatched
 from claude_tui.platforms.routing import find_route
+from claude_tui.platforms.service import Service
 from claude_tui.restrictions import GLOBAL, Bounds, Restrictions, bounds_of, restricts
 from claude_tui.store.history import History
 from claude_tui.threads import in_thread
@@ -117,6 +119,16 @@ class Connections:
         if known := self._made_for(profile):
             return known
         return await in_thread(lambda: self.client(profile))
+
+    async def service(self, selection: Selection, progress: Progress = unwatched) -> Service:
+        """It needs no model, and no restriction bars reading."""
+        return Service(
+            await in_thread(lambda: self.checked_client(self.resolve(selection).profile)), progress
+        )
+
+    async def organization(self, selection: Selection, progress: Progress = unwatched) -> Service:
+        """For what needs no workspace, such as making the first."""
+        return Service(await in_thread(lambda: self.client(self.resolve(selection).profile)), progress)
 
     def _made_for(self, profile: Profile) -> Client | None:
         return next((client for known, client in self._clients if known == profile), None)

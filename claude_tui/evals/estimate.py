@@ -48,7 +48,7 @@ class Estimate:
             "output_tokens": min(
                 _LONG_REPLY_TOKENS if cautiously else output, target.parameters.body["max_tokens"]
             ),
-            "service_tier": "batch" if run.eval.in_batches and target.features.batches else "standard",
+            "service_tier": "batch" if run.eval.in_batches and target.features.services else "standard",
         }
         return cost_usd(usage, target.route.model, target.route.premium)
 

@@ -167,7 +167,7 @@ def check(core: Core, evaluation: Eval, cases: Sequence[Case], playing: Cast) ->
 
 def _check_for_batches(core: Core, contender: Contender, target: Target) -> None:
     core.require(Ability.CONNECTIONS)
-    if not target.features.batches:
+    if not target.features.services:
         hint = (
             "The Claude API, and Claude Platform on AWS and on Google Cloud, have them. Or leave out --batch."
         )

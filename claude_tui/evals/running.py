@@ -122,7 +122,7 @@ async def _in_batches(run: Run, waits: bool) -> None:
     if not await _in_waves(run, answers, waits):
         return
     verdicts = [task for task in run.unjudged() if not was_waiting or not run.results[task.key].error]
-    if verdicts and not run.targets[JUDGE].features.batches:
+    if verdicts and not run.targets[JUDGE].features.services:
         run.tell("The judge's platform has no batches, so it is asked now, at the full price.")
         await Live(run).ask(verdicts)
     else:

@@ -13,7 +13,7 @@ from claude_tui.platforms.base import Fetch, Route, missing, paged
 class ClaudeOnAws(AwsPlatform):
     name = "aws"
     title = "Claude Platform on AWS"
-    service = "aws-external-anthropic"
+    service = key_service = "aws-external-anthropic"
     invoke_action = "aws-external-anthropic:CreateInference"
     form_fields = (Profile.aws_profile, Profile.region, Profile.workspace)
     required = (Profile.region, Profile.workspace)

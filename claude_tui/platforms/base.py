@@ -34,7 +34,7 @@ class Features(NamedTuple):
     code_execution: bool = True  # and with it Skills and the Files API
     remote_mcp: bool = True
     structured_output: bool = True
-    batches: bool = True
+    services: bool = True  # Message Batches, Managed Agents and workspaces
     request_bytes: int = 32_000_000
     image_bytes: int = 10_000_000  # as base64
 
@@ -72,6 +72,7 @@ class Platform:
     lists_workspaces = False
     lists_entitlements = True  # False where the model list is a mere catalogue, or there is none
     differs_by_account = False  # in its models, so that a name is looked up in the account's list
+    key_service: str | None = None  # that its short-term keys are signed for
     has_deployments = False  # whose names the user chooses, so that they prove nothing of the model
 
     # The connection

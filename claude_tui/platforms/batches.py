@@ -4,16 +4,16 @@ from collections.abc import AsyncIterator, Awaitable, Callable, Sequence
 from dataclasses import replace
 from datetime import datetime
 from typing import TYPE_CHECKING, NamedTuple
-from urllib.parse import quote, urlencode
 
-from claude_tui.errors import RequestProblem, UsageProblem
+from claude_tui.errors import RequestProblem
 from claude_tui.json_values import Json, is_count
-from claude_tui.platforms.base import MAX_PAGES, Route, objects, turn_page
+from claude_tui.platforms.base import Route, objects
 from claude_tui.platforms.client import Client, Persistence, not_the_api
 from claude_tui.platforms.operations import Content
-from claude_tui.platforms.progress import Progress, unwatched
+from claude_tui.platforms.progress import Progress
+from claude_tui.platforms.service import Area, Operation, Service
 from claude_tui.restrictions import Bounds
-from claude_tui.wire.call import Call, encode
+from claude_tui.wire.call import encode
 from claude_tui.wire.framing import parse_json
 
 if TYPE_CHECKING:
@@ -21,6 +21,13 @@ if TYPE_CHECKING:
 
 MOST_REQUESTS = 100_000
 MOST_BYTES = 256_000_000 - 100  # with room for the brackets
+
+_BATCHES = Area("Message Batches")
+_CREATE = Operation(_BATCHES, "POST", "messages/batches", "CreateBatchInference", is_repeatable=False)
+_LIST = Operation(_BATCHES, "GET", "messages/batches", "ListBatchInferences")
+_GET = Operation(_BATCHES, "GET", "messages/batches/{}", "GetBatchInference")
+_RESULTS = Operation(_BATCHES, "GET", "messages/batches/{}/results", "GetBatchInference")
+_CANCEL = Operation(_BATCHES, "POST", "messages/batches/{}/cancel", "CancelBatchInference")
 
 
 class Batch(NamedTuple):
@@ -68,36 +75,26 @@ async def create(
     progress: Progress,
 ) -> Batch:
     """The API takes no idempotency key, so this is not tried again if it may have worked."""
-    call = await _call(client, "POST", "", client.betas(route, betas), progress)
-    call = replace(
-        call,
-        body=b'{"requests":[' + b",".join(items) + b"]}",
-        bounds=bounds,
-        runs_in=route.geo,
-        purpose="a batch",
-    )
-    return Batch.of(await client.fetch(call, None, progress, Persistence.NEVER_TWICE), call.url)
+    service = Service(client, progress)
+    call = await service.call_for(_CREATE, betas=client.betas(route, betas))
+    body = b'{"requests":[' + b",".join(items) + b"]}"
+    call = replace(call, body=body, bounds=bounds, runs_in=route.geo, purpose="a batch")
+    with service.explained(_CREATE):
+        return Batch.of(await client.fetch(call, None, progress, Persistence.NEVER_TWICE), call.url)
 
 
-async def look_at(client: Client, batch_id: str, progress: Progress = unwatched) -> Batch:
-    call = await _call(client, "GET", _path(batch_id), progress=progress)
-    return Batch.of(await client.fetch(call, None, progress), call.url)
+async def look_at(client: Client, batch_id: str) -> Batch:
+    return Batch.of(await Service(client).do(_GET, batch_id), client.platform.base_url(client.profile))
 
 
 async def cancel(client: Client, batch_id: str) -> None:
-    await client.fetch(await _call(client, "POST", f"{_path(batch_id)}/cancel"))
+    await Service(client).do(_CANCEL, batch_id)
 
 
 async def newest_first(client: Client, page_size: int = 1000) -> AsyncIterator[Batch]:
-    query = {"limit": str(page_size)}
-    for _ in range(MAX_PAGES):
-        call = await _call(client, "GET", f"?{urlencode(query)}")
-        if not isinstance((page := await client.fetch(call)).get("data"), list):
-            raise not_the_api(call.url, "a list of batches", str(page).encode())
-        for entry in objects(page["data"], "id"):
-            yield Batch.of(entry, call.url)
-        if not page.get("has_more") or not turn_page(query, "after_id", page.get("last_id")):
-            return
+    async for page in Service(client).pages(_LIST, query={"limit": str(page_size)}):
+        for entry in objects(page, "id"):
+            yield Batch.of(entry, client.platform.base_url(client.profile))
 
 
 async def read_results(client: Client, batch_id: str, take: Callable[[list[Json]], Awaitable[bool]]) -> None:
@@ -105,7 +102,8 @@ async def read_results(client: Client, batch_id: str, take: Callable[[list[Json]
 
     The batch's own `results_url` is never followed: it may name any host, and the credential would go there.
     """
-    call = await _call(client, "GET", f"{_path(batch_id)}/results")
+    service = Service(client)
+    call = await service.call_for(_RESULTS, [batch_id])
     call = replace(call, headers={**call.headers, "accept": "application/binary"})
 
     def parsed(lines: Sequence[bytes | bytearray]) -> list[Json]:
@@ -126,21 +124,5 @@ async def read_results(client: Client, batch_id: str, take: Callable[[list[Json]
                     return
         await take(parsed([rest]))
 
-    await client.send(call, read)
-
-
-def _path(batch_id: str) -> str:
-    return "/" + quote(batch_id, safe="").replace(".", "%2E")
-
-
-async def _call(
-    client: Client, method: str, path: str, betas: Sequence[str] | None = None, progress: Progress = unwatched
-) -> Call:
-    await client.prepare(progress)
-    platform, profile = client.platform, client.profile
-    if not platform.features(profile).batches:
-        raise UsageProblem(f"{platform.title} has no Message Batches.")
-    headers = platform.headers(profile, None, client.betas(None) if betas is None else betas)
-    if method == "POST":
-        headers = {**headers, "content-type": "application/json"}
-    return Call(method, f"{platform.base_url(profile)}/v1/messages/batches{path}", headers)
+    with service.explained(_RESULTS):
+        await client.send(call, read)

@@ -39,7 +39,7 @@ FEATURES = Features(
     web_fetch=False,
     code_execution=False,
     remote_mcp=False,
-    batches=False,
+    services=False,
     request_bytes=20_000_000,
     image_bytes=5_000_000,
 )
@@ -91,7 +91,7 @@ async def _profiles(host: str, kind: str, name: str, fetch: Fetch) -> list[Json]
 class Bedrock(AwsPlatform):
     name = "bedrock"
     title = "Amazon Bedrock"
-    service = "bedrock"
+    service = key_service = "bedrock"
     invoke_action = "bedrock:InvokeModelWithResponseStream"
     form_fields = (Profile.aws_profile, Profile.region, Profile.guardrail, Profile.guardrail_version)
     switch = "CLAUDE_CODE_USE_BEDROCK"

@@ -24,6 +24,7 @@ class BedrockMantle(AwsPlatform):
     name = "bedrock-mantle"
     title = "Bedrock Mantle"
     service = "bedrock-mantle"
+    key_service = "bedrock"
     invoke_action = "bedrock-mantle:CreateInference"
     form_fields = (Profile.aws_profile, Profile.region, Profile.deployment_geo)
     switch = "CLAUDE_CODE_USE_MANTLE"

@@ -91,7 +91,7 @@ class Foundry(Platform):
         return self.gateway_credential(profile) or Entra(network)
 
     def features(self, profile: Profile) -> Features:
-        return Features(code_execution=profile.hosting != "azure", batches=False)
+        return Features(code_execution=profile.hosting != "azure", services=False)
 
     def geographies(self, profile: Profile) -> Sequence[str]:
         return [profile.deployment_geo] if profile.deployment_geo else []

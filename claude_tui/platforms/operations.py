@@ -1,16 +1,13 @@
-"""The requests that the app makes: a reply, a token count, and the Files API."""
+"""The requests that the app makes: a reply, and a token count."""
 
 import asyncio
-import os
 import time
 from collections.abc import AsyncIterator, Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING
-from urllib.parse import quote
 
-from claude_tui.errors import RequestProblem, UsageProblem
-from claude_tui.files import safe_name
+from claude_tui.errors import RequestProblem
 from claude_tui.json_values import Json
 from claude_tui.platforms.base import Route
 from claude_tui.platforms.causes import TooLarge
@@ -174,39 +171,3 @@ async def count_tokens(client: Client, route: Route, content: Content, progress:
     if not isinstance(tokens, int):
         raise not_the_api(call.url, "a token count", str(answer).encode())
     return tokens
-
-
-async def upload_file(
-    client: Client, route: Route, name: str, media_type: str, data: bytes, bounds: Bounds
-) -> str:
-    """Returns the file's ID."""
-    boundary = os.urandom(16).hex()  # the body is built here because SigV4 needs its exact bytes
-    head = (
-        f'--{boundary}\r\nContent-Disposition: form-data; name="file"; filename="{safe_name(name)}"\r\n'
-        f"Content-Type: {' '.join(media_type.split())}\r\n\r\n"
-    )
-    call = await _files_call(client, "")
-    headers = {**call.headers, "content-type": f"multipart/form-data; boundary={boundary}"}
-    body = head.encode() + data + f"\r\n--{boundary}--\r\n".encode()
-    # A workspace keeps its files in the US, the only geography that it offers, and a deployment in its own.
-    answer = await client.fetch(Call("POST", call.url, headers, body, bounds, route.geo, "an upload"))
-    if not isinstance(file_id := answer.get("id"), str):
-        raise not_the_api(call.url, "a file ID", str(answer).encode())
-    return file_id
-
-
-async def download_file(client: Client, file_id: str) -> tuple[str, bytes]:
-    """A generated file's name, made safe, and its bytes."""
-    path = "/" + quote(file_id, safe="").replace(".", "%2E")
-    about = await client.fetch(await _files_call(client, path))
-    data = await client.send(await _files_call(client, f"{path}/content"), lambda response: response.aread())
-    name = str(about.get("filename") or "").replace("\\", "/").rpartition("/")[2]
-    return safe_name(name, "file"), data
-
-
-async def _files_call(client: Client, path: str) -> Call:
-    await client.prepare()
-    platform, profile = client.platform, client.profile
-    if not platform.features(profile).code_execution:
-        raise UsageProblem(f"{platform.title} has no Files API.")
-    return Call("GET", f"{platform.base_url(profile)}/v1/files{path}", platform.headers(profile, None))

@@ -72,7 +72,7 @@ class Vertex(GooglePlatform):
             web_fetch=False,
             code_execution=False,
             remote_mcp=False,
-            batches=False,
+            services=False,
             request_bytes=30_000_000,
             image_bytes=5_000_000,
         )

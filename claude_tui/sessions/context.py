@@ -17,7 +17,9 @@ _PAGE_TOKENS = 2_500
 
 def used(branch: Sequence[Message]) -> int:
     kept = sendable(branch)
-    counted = next((at for at in reversed(range(len(kept))) if prompt_tokens(kept[at].usage)), None)
+    # An agent's reply has the sum over all its requests, in a context of its own.
+    are_counted = (at for at in reversed(range(len(kept))) if "agent_session" not in kept[at].details)
+    counted = next((at for at in are_counted if prompt_tokens(kept[at].usage)), None)
     if counted is None:
         return estimate(kept)
     reply = kept[counted]

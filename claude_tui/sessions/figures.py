@@ -75,7 +75,8 @@ def figures(message: Message) -> list[str]:
 
 def ending(message: Message) -> Ending | None:
     """None for a reply that ended as it should, or has not ended."""
-    response = message.details.get("response", {})
+    if "agent_session" in message.details:
+        return _of_an_agent(message)
     if message.status == "failed":
         next_step = _AFTER_A_REFUSAL.get(message.details.get("refused", ""), "/retry tries again.")
         return Ending(message.details.get("error") or "The request failed.", next_step, True)
@@ -97,16 +98,50 @@ def ending(message: Message) -> Ending | None:
         case "model_context_window_exceeded":
             return Ending("Cut off: the context window is full.", "/compact makes room.")
         case "refusal":
-            details = response.get("stop_details")
-            details = details if isinstance(details, dict) else {}
-            category = f" ({details['category']})" if details.get("category") else ""
-            what = f"The model declined{category}. {details.get('explanation') or ''}".strip()
-            return Ending(what, f"{_LEFT_OUT} /edit rewords it; /retry MODEL tries another model.", True)
+            return Ending(
+                _declined(message), f"{_LEFT_OUT} /edit rewords it; /retry MODEL tries another model.", True
+            )
         case "stop_sequence":
             return Ending("Ended at a stop sequence.", "/continue goes on.")
         case "end_turn" | None if not message.content:
             return Ending("The reply is empty.", "/retry asks again.")
         case "end_turn" | "tool_use" | "pause_turn" | "compaction" | None:
+            return None
+    return Ending(
+        f"Ended for a reason that this version does not know: {message.stop_reason}.", "/continue goes on."
+    )
+
+
+def _declined(message: Message) -> str:
+    details = message.details.get("response", {}).get("stop_details")
+    details = details if isinstance(details, dict) else {}
+    category = f" ({details['category']})" if details.get("category") else ""
+    return f"The model declined{category}. {details.get('explanation') or ''}".strip()
+
+
+def _of_an_agent(message: Message) -> Ending | None:
+    """Nothing in a server's log can be tried again, so the next steps differ."""
+    error = message.details.get("error")
+    match message.status, message.stop_reason:
+        case "interrupted", _:
+            return Ending("The agent was still at work when this was saved.", "/catch-up fetches the rest.")
+        case "stopped", _:
+            return Ending("Interrupted.", "/continue goes on.")
+        case _, "terminated":
+            return Ending(
+                f"The session has ended. {error or ''}".strip(), "/fork goes on as an ordinary chat.", True
+            )
+        case "failed", _:
+            return Ending(error or "The turn failed.", "/continue tries to go on.", True)
+        case _, "budget_reached":
+            return Ending(
+                "The session has reached its budget.", "/budget USD raises it; /continue then goes on.", True
+            )
+        case _, "refusal":
+            return Ending(_declined(message), "Put it another way, or /fork to try another model.", True)
+        case "complete", "end_turn" if not message.content:
+            return Ending("The reply is empty.", "/continue asks for more.")
+        case _, "end_turn" | None:
             return None
     return Ending(
         f"Ended for a reason that this version does not know: {message.stop_reason}.", "/continue goes on."

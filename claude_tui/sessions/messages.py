@@ -63,6 +63,7 @@ class Details(TypedDict, total=False):
     thinking_s: float
     total_s: float
     summary_of: str  # the last message of the branch that this one summarises
+    agent_session: str  # the Managed Agent's session, from whose log it comes
     foreign: bool  # written by another program: shown whole, but only text and attachments are replayed
 
 

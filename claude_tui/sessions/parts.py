@@ -214,6 +214,9 @@ def _tool_call(index: int, call: Block, result: Block | None, details: Details) 
         source = str(arguments.get("command") or arguments.get("code") or "")
         language = "bash" if "command" in arguments else "python"
         summary = f"Ran code: {one_line(source, 60)}" if source else "Writing code"
+    elif name == "bash" and "agent_session" in details and arguments.get("command"):
+        source, language = str(arguments["command"]), "bash"
+        summary = f"{'Ran' if result and not result.get('is_error') else 'Command'}: {one_line(source, 80)}"
     elif name == "text_editor_code_execution":
         summary = f"Sandbox file: {arguments.get('command', '')} {arguments.get('path', '')}"
     else:

@@ -7,6 +7,7 @@ from claude_tui.config.fields import OPTIONS, ChatOptions
 from claude_tui.config.layers import Layer
 from claude_tui.json_values import Json
 from claude_tui.restrictions import NO_WAIVER, UNRESTRICTED, Restrictions, Waiver
+from claude_tui.sessions.agent_link import AgentLink
 from claude_tui.sessions.messages import Message, new_id
 
 
@@ -82,6 +83,7 @@ class Session(Thread):
     comparisons: list[Comparison] = field(default_factory=list)  # oldest first
     kept: Restrictions = UNRESTRICTED  # binds every thread, and only narrows until the user lifts it
     waiver: Waiver = NO_WAIVER
+    agent: AgentLink | None = None  # no export holds it, so no import can choose where a prompt goes
 
     @property
     def threads(self) -> list[Thread]:

@@ -131,11 +131,16 @@ def _m004_evals(db: "Database", of_profile: ProfileRestrictions) -> None:
     )
 
 
+def _m005_agents(db: "Database", of_profile: ProfileRestrictions) -> None:
+    db.table("sessions").add_column("agent", str)
+
+
 STEPS: list[Callable[["Database", ProfileRestrictions], None]] = [
     _m001_initial,
     _m002_records,
     _m003_folders,
     _m004_evals,
+    _m005_agents,
 ]
 
 

@@ -11,6 +11,7 @@ from typing import Literal
 from claude_tui.config.layers import Layer
 from claude_tui.json_values import Json
 from claude_tui.restrictions import NO_WAIVER, UNRESTRICTED, Record, Restrictions, Waiver
+from claude_tui.sessions.agent_link import AgentLink
 from claude_tui.sessions.messages import Message
 from claude_tui.sessions.session import Comparison, Session, saved_options
 from claude_tui.text import digest, well_formed
@@ -67,6 +68,7 @@ def session_row(session: Session) -> Json:
         "comparisons": dumped(comparisons) if comparisons else None,
         "kept": None if session.kept == UNRESTRICTED else dumped(session.kept.to_json()),
         "waiver": None if session.waiver == NO_WAIVER else dumped(session.waiver.to_json()),
+        "agent": dumped(session.agent.to_json()) if session.agent else None,
     }
 
 
@@ -79,6 +81,7 @@ def read_session(row: sqlite3.Row) -> Session:
         comparisons=[_read_comparison(each) for each in json.loads(row["comparisons"] or "[]")],
         kept=Restrictions.from_json(json.loads(row["kept"])) if row["kept"] else UNRESTRICTED,
         waiver=Waiver.from_json(json.loads(row["waiver"])) if row["waiver"] else NO_WAIVER,
+        agent=AgentLink(**json.loads(row["agent"])) if row["agent"] else None,
     )
 
 

@@ -3,7 +3,7 @@
 import json
 import sqlite3
 import time
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import cache
 from itertools import pairwise
@@ -63,6 +63,23 @@ class Store(Database):
         if len(rows) > 1 and rows[0]["id"] != name:
             raise UsageProblem(f"Several session IDs start with {name!r}.", "Give more of the ID.")
         return read_session(rows[0])
+
+    def chats_of_agents(self) -> dict[str, str]:
+        """Each one's ID, by that of its agent's session."""
+        rows = self.rows(
+            "SELECT json_extract(agent, '$.session_id'), id FROM sessions WHERE agent IS NOT NULL"
+        )
+        return {row[0]: row[1] for row in rows}
+
+    def uploads_only_of(self, session_ids: Collection[str]) -> dict[str, str]:
+        """The account of each file, by its ID, that these sessions have uploaded and no other one uses."""
+        rows = self.rows(
+            """SELECT session_id, upload.key, upload.value
+            FROM messages, json_each(details, '$.uploads') AS upload
+            WHERE role = 'user' AND instr(details, '"uploads"')"""
+        )
+        shared = {file_id for session_id, _, file_id in rows if session_id not in session_ids}
+        return {file_id: key.partition("/")[0] for _, key, file_id in rows if file_id not in shared}
 
     def messages(self, session_id: str) -> list[Message]:
         @cache

@@ -10,7 +10,7 @@ from claude_tui.tools.mcp.tools import McpTool, Pool
 from claude_tui.tools.server import SERVER_TOOLS, ServerTool, Skill
 from claude_tui.tools.tool import Offered, Tool, Toolbox, Use
 
-_CUSTOM_SKILL = "skill:"
+CUSTOM_SKILL = "skill:"
 _BUILT_IN = "builtin:"
 _MAX_SKILLS = 20
 
@@ -55,13 +55,14 @@ class Tools:
         """The user's server has the name that they gave it. A tool of ours then goes by `builtin:NAME`."""
         servers = self.mcp_servers()
         ours = {_BUILT_IN + name if name in servers else name: tool for name, tool in self._built_in.items()}
-        return {**ours, **servers}
+        skills = {CUSTOM_SKILL + name: Skill(id_, "custom") for name, id_ in self._settings().skills.items()}
+        return {**ours, **skills, **servers}
 
     def find(self, name: str) -> Tool | None:
         if tool := self.listed().get(name):
             return tool
-        if name.startswith(_CUSTOM_SKILL):
-            return Skill(name.removeprefix(_CUSTOM_SKILL), "custom")
+        if name.startswith(CUSTOM_SKILL):
+            return Skill(name.removeprefix(CUSTOM_SKILL), "custom")
         return self._built_in.get(name.removeprefix(_BUILT_IN))
 
     def require(self, name: str) -> Tool:

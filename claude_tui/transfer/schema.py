@@ -132,7 +132,7 @@ SESSION_FIELDS = tuple(
 MESSAGE_FIELDS = tuple(key for key in _MESSAGE if key != "sent_under")
 _DETAILS: dict[str, Check] = {
     **dict.fromkeys(("model_id", "credential", "geo", "system", "prefix", "error", "summary_of"), _text),
-    **dict.fromkeys(("refused", "searched", "copy_of"), _text),
+    **dict.fromkeys(("refused", "searched", "copy_of", "agent_session"), _text),
     **dict.fromkeys(("first_token_s", "thinking_s", "total_s"), _figure),
     **dict.fromkeys(("request_ids", "uploads"), _labels),
     **dict.fromkeys(("parameters", "response"), _object),

@@ -145,6 +145,8 @@ class ChatApp(textual_private.AppWithOwnFrames, inherit_bindings=False):
 
             if not await show_eval(self.navigation, *self._opening_eval):
                 self.exit()
+        elif first.session.agent:
+            await self.navigation.catch_up()
         elif first.comparison:
             await self.navigation.show_again()
         elif not first.stored and isinstance(self.navigation.chat.target, NotSignedIn):
@@ -183,7 +185,11 @@ class ChatApp(textual_private.AppWithOwnFrames, inherit_bindings=False):
                 )
             case events.Waiting(on=SignInOutput(line)) if not on_show:
                 self.notify(line, timeout=30)
+            case events.Told(text):
+                self.notify(text, severity="warning", timeout=30)
             case events.TurnEnded():
+                if event.problem and conversation.session.agent:  # no reply holds it
+                    self.notify(str(event.problem), severity="error")
                 if event.seconds > LONG_REPLY_SECONDS:
                     self._ring()
                 if not on_show:
@@ -259,6 +265,8 @@ class ChatApp(textual_private.AppWithOwnFrames, inherit_bindings=False):
                 done = True
 
         try:
+            if command.needs:
+                screen.conversation.require(command.needs)
             if work := command.run(Context(self.navigation, screen, request.argument, at_the_cursor)):
                 attempt(self, finish(work))
                 return lambda: done

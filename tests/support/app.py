@@ -101,6 +101,7 @@ class Ui:
 
     async def click(self, words):
         await self.sees(words)
+        await self.pilot.pause()  # a dialog may still move, once it knows its height
         await self.pilot.click(offset=self.locate(words))
 
 

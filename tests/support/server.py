@@ -4,6 +4,8 @@ import base64
 import json
 import re
 import threading
+from collections.abc import Iterator
+from contextlib import closing
 
 from tests.support import models, services, sigv4
 from tests.support.connection import Listener
@@ -107,6 +109,13 @@ class Server:
             if isinstance(answer, Reply):
                 self._play(answer, request, connection, ids | answer.headers)
                 return
+            if isinstance(answer, Iterator):  # of a stream's bytes
+                connection.begin(200, {"content-type": SSE.content_type, "transfer-encoding": "chunked"})
+                with closing(answer):
+                    for chunk in answer:
+                        connection.send_chunk(chunk)
+                connection.send_chunk(b"")
+                return
             if isinstance(answer, Failure):
                 answer = answer.render(request.platform_shape, ids["request-id"])
             status, body, headers = (*answer, {})[:3]
@@ -167,7 +176,8 @@ class Server:
                 raise Refusal(
                     403, "permission_error", f"Credential is scoped to the wrong service: {service}"
                 )
-            if service == "aws-external-anthropic" and not headers.get("anthropic-workspace-id"):
+            needs_a_workspace = service == "aws-external-anthropic" and "/organizations/" not in request.path
+            if needs_a_workspace and not headers.get("anthropic-workspace-id"):
                 raise invalid("The anthropic-workspace-id header is required")
         elif "authorization" in headers:
             scheme, _, token = headers["authorization"].partition(" ")

@@ -82,7 +82,7 @@ def upload_file(server, request):
             file_id = f"file_upload_{len(server.uploads) + 1}"
             server.files[file_id] = (named[1], data)
             server.uploads.append(file_id)
-            return 200, _metadata(server, file_id)
+            return 200, metadata(server, file_id)
     raise invalid("file: Field required")
 
 
@@ -91,13 +91,13 @@ def get_file(server, request):
     if file_id not in server.files:
         return Failure(404, "not_found_error", f"File not found: {file_id}")
     if not content:
-        return 200, _metadata(server, file_id)
+        return 200, metadata(server, file_id)
     if file_id in server.uploads:
         raise invalid("Uploaded files cannot be downloaded")
     return 200, server.files[file_id][1]
 
 
-def _metadata(server, file_id):
+def metadata(server, file_id):
     filename, data = server.files[file_id]
     return {
         "type": "file",

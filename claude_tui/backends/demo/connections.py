@@ -1,11 +1,15 @@
 """Whatever is chosen in the demo, it comes to the same scripted model."""
 
+from claude_tui.auth.credential import Credential
 from claude_tui.catalog import EFFORTS, Model, Prices
 from claude_tui.config.fields import CHAT, ChatOptions, Profile
 from claude_tui.config.layers import Layer
 from claude_tui.connections.resolving import Resolved, Selection
 from claude_tui.connections.targets import Connections
 from claude_tui.platforms.base import Platform, Route
+from claude_tui.platforms.progress import Progress, unwatched
+from claude_tui.platforms.service import Service
+from claude_tui.wire.network import Network
 
 _MODEL = Model(
     "Scripted demo",
@@ -27,10 +31,25 @@ class _Stage(Platform):
         return "DEMO: scripted, not Claude"
 
     def route(self, profile: Profile, model: Model, typed_id: str | None, geo: str | None) -> Route:
-        return Route(_MODEL, typed_id or model.name, geo)
+        return Route(_MODEL, typed_id or model.name, geo, body={"inference_geo": geo} if geo else {})
+
+    def credential(self, profile: Profile, network: Network) -> Credential:
+        return Credential()
 
 
 class DemoConnections(Connections):
+    _scripted: Service | None = None
+
+    async def service(self, selection: Selection, progress: Progress = unwatched) -> Service:
+        from claude_tui.backends.demo.agent import ScriptedService
+
+        self._scripted = self._scripted or ScriptedService(
+            await self.reached(self.resolve(selection).profile)
+        )
+        return self._scripted
+
+    organization = service
+
     def resolve(self, selection: Selection) -> Resolved:
         geo = selection.kept.geo or selection.options[ChatOptions.geo]
         options = ChatOptions(selection.options.only(*CHAT) | ChatOptions.geo.to(geo))

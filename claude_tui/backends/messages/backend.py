@@ -35,6 +35,8 @@ from claude_tui.platforms import operations
 from claude_tui.platforms.client import Client
 from claude_tui.platforms.operations import Content
 from claude_tui.platforms.progress import Notice
+from claude_tui.platforms.service import Kept, Service
+from claude_tui.services import files
 from claude_tui.sessions.messages import Message, records_of
 from claude_tui.sessions.parts import DENIED
 from claude_tui.text import redact, redact_json, well_formed_json
@@ -118,9 +120,10 @@ async def _upload(client: Client, job: Job, file_ids: dict[str, str], *, anew: b
         if not anew and (file_id := message.details.get("uploads", {}).get(key)):
             file_ids[sha256] = file_id
         elif data := await in_thread(partial(job.blobs, sha256)):
-            bounds = target.bounds | records_of([message])
-            file_ids[sha256] = await operations.upload_file(
-                client, target.route, block["name"], block["media_type"], data, bounds
+            # A workspace keeps its files in the US, its only geography, and a deployment in its own.
+            kept = Kept(target.bounds | records_of([message]), target.route.geo, "an upload")
+            file_ids[sha256] = await files.upload(
+                Service(client), block["name"], block["media_type"], data, kept
             )
             yield Uploaded(message.id, key, file_ids[sha256])
 

@@ -240,6 +240,15 @@ class _Builder:
         """The reply's blocks as received, less what the API would refuse."""
         if message.details.get("foreign"):
             return [_text(message.text)] if message.text else []
+        if "agent_session" in message.details:  # its tools were its sandbox's, whatever they are called
+            said = (
+                block
+                for block in message.content
+                if block["type"] in CALL_TYPES or (block["type"] == "text" and block["text"].strip())
+            )
+            return [
+                _text(block["text"]) if block["type"] == "text" else self._in_words(block) for block in said
+            ]
         kinds = [block["type"] for block in message.content]
         last_fallback = max((i for i, kind in enumerate(kinds) if kind == "fallback"), default=-1)
         pending_is_fine = in_open_turn and message.status == "complete"
@@ -311,7 +320,11 @@ class _Builder:
         elif self._is_on(call) and "id" in call:
             self._sent_calls.add(call["id"])
             return call
-        # The tool is off or missing here, so the model is told in words what happened.
+        return self._in_words(call)
+
+    def _in_words(self, call: Block) -> Block:
+        """The tool is off or missing here, so the model is told what happened."""
+        result = self._results.get(call.get("id", ""))
         outcome = result_text(result.get("content")) if result else _NO_RESULT
         if len(outcome) > _FLATTENED_CHARACTERS:
             outcome = f"{outcome[:_FLATTENED_CHARACTERS]} (cut)"

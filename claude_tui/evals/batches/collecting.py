@@ -16,7 +16,6 @@ from claude_tui.evals.batches.submitting import (
     save,
     stop_if_cancelled,
     tasks_of,
-    with_its_action,
 )
 from claude_tui.evals.run import Run, Task
 from claude_tui.evals.storage import Finding, Submission
@@ -80,7 +79,7 @@ async def _look_at(run: Run, submission: Submission, began: float, may_give_up: 
                 "Use the account and workspace that made it. Results last 29 days; after that, "
                 f"`claude-tui eval cancel {run.eval.id} --forget` forgets the batch."
             )
-        raise with_its_action(problem, client, "GetBatchInference") from None
+        raise
 
 
 async def _look_for(run: Run, client: Client, submission: Submission, may_give_up: bool) -> bool:
@@ -89,7 +88,6 @@ async def _look_for(run: Run, client: Client, submission: Submission, may_give_u
         candidates = await lookalikes(run, client, submission)
     except RequestProblem as problem:
         if not problem.retryable:
-            with_its_action(problem, client, "ListBatchInferences")
             problem.message = (
                 "It is not known whether the batch was made, since it cannot be looked for. "
                 f"{problem.message}"

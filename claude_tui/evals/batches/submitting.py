@@ -115,7 +115,7 @@ async def _create(run: Run, destination: _Destination, load: _Load) -> None:
     except Problem as problem:
         if not failures.may_have_worked(problem):
             await save(run, submission, is_open=False)
-            raise with_its_action(problem, client, "CreateBatchInference") from None
+            raise
         submission.sent_at = time.time()  # as late as it can have arrived
         await save(run, submission)
         run.tell(
@@ -139,7 +139,7 @@ async def stop_if_cancelled(run: Run, client: Client, submission: Submission) ->
             await batches.cancel(client, submission.remote_id)
     except RequestProblem as problem:
         if problem.status != 400 or not (await batches.look_at(client, submission.remote_id)).has_ended:
-            raise with_its_action(problem, client, "CancelBatchInference") from None
+            raise
     submission.is_stopped = True
     await save(run, submission)
 
@@ -148,9 +148,3 @@ async def save(run: Run, submission: Submission, *, is_open: bool = True) -> Non
     await run.core.history.write(
         lambda store: storage.save_submission(store, run.eval.id, submission, is_open=is_open)
     )
-
-
-def with_its_action(problem: Problem, client: Client, action: str) -> Problem:
-    if isinstance(problem, RequestProblem) and problem.status == 403 and client.platform.name == "aws":
-        problem.hint = f"It needs the IAM action aws-external-anthropic:{action}."
-    return problem

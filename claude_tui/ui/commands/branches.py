@@ -1,6 +1,5 @@
 """Editing, forking, switching between siblings, and leaving things out."""
 
-from claude_tui.backends.backend import Ability
 from claude_tui.chat import branches
 from claude_tui.chat.attaching import Chip
 from claude_tui.errors import UsageProblem
@@ -16,7 +15,6 @@ _MOST_LISTED = 300
 
 async def edit(context: InChat) -> None:
     conversation = context.conversation
-    context.core.require(Ability.BRANCHES)
     if (prompt := conversation.prompt_before(context.chosen_message())) is None:
         raise UsageProblem("There is no prompt to edit.")
     attachments = await conversation.attachments_of(prompt)

@@ -34,9 +34,14 @@ async def help(context: Anywhere) -> None:
 async def commands(context: Anywhere) -> None:
     keymap, pointed = context.window.keymap, context.screen.transcript if context.at_the_cursor else None
     offered = (action for action in keymap.available(context.screen.scope) if action.id != "commands")
-    entries = [
-        Entry(action.id, action.title, f"{keymap.label(action.id):<7}{action.slash}") for action in offered
-    ]
+    entries = []
+    for action in offered:
+        reason = action.needs and context.conversation.lacks(action.needs)
+        entries.append(
+            Entry(
+                action.id, action.title, reason or f"{keymap.label(action.id):<7}{action.slash}", bool(reason)
+            )
+        )
     if chosen := await ask(context.app, Picker("Commands", entries)):
         context.window.perform(ActionRequest(chosen, pointed=pointed))
 

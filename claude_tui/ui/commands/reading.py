@@ -10,6 +10,7 @@ from claude_tui.render.lines import Line, Mark
 from claude_tui.sessions import parts
 from claude_tui.threads import in_thread
 from claude_tui.ui import clipboard, pictures
+from claude_tui.ui.commands import agents
 from claude_tui.ui.commands.command import Anywhere
 from claude_tui.ui.dialogs.picker import Entry, Picker
 from claude_tui.ui.dialogs.sessions import ask_path
@@ -42,10 +43,12 @@ async def copy_code(context: Anywhere) -> None:
 
 
 async def save(context: Anywhere) -> None:
-    """The block under the cursor; else the message's generated files, last code block, or text."""
+    """The block under the cursor; else generated files, or the message's last code block or text."""
     app, message = context.app, context.chosen_message()
     pointed = context.screen.transcript.cursor.mark if context.at_the_cursor else None
     marks = [pointed] if pointed else _marks(context)
+    if context.conversation.session.agent and not pointed and await agents.save_outputs(context):
+        return
     if file_ids := [file_id for mark in marks for file_id in mark.file_ids]:
         for file_id in file_ids:
             app.notify(f"Saved {await files.download(context.conversation, message, file_id, Path.cwd())}")

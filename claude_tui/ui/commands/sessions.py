@@ -54,8 +54,11 @@ async def pin(context: Anywhere) -> None:
 
 
 async def delete(context: Anywhere) -> None:
-    await questions.delete(context.app, context.chats, _session(context))
-    await context.navigation.show_new()
+    try:
+        await questions.delete(context.app, context.chats, _session(context))
+    finally:
+        if context.conversation.session.deleted_at:  # though its agent's session may have refused
+            await context.navigation.show_new()
 
 
 async def restore(context: Anywhere) -> None:

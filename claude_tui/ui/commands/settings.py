@@ -164,3 +164,21 @@ async def doctor(context: InChat) -> None:
     context.core.require(Ability.CONNECTIONS)
     connections, selection = context.core.connections, context.conversation.selection()
     await ask(context.app, DoctorDialog(lambda: (connections, connections.target(selection))))
+
+
+async def workspaces(context: InChat) -> None:
+    from claude_tui.ui.dialogs.account import manage_workspaces
+
+    await manage_workspaces(context.app, context.core, context.conversation.selection())
+
+
+async def files(context: InChat) -> None:
+    from claude_tui.ui.dialogs.account import manage_files
+
+    await manage_files(context.app, context.core, context.conversation.selection())
+
+
+async def skills(context: InChat) -> None:
+    from claude_tui.ui.dialogs.account import manage_skills
+
+    await manage_skills(context.app, context.core, context.conversation.selection(), context.argument)

@@ -1,7 +1,9 @@
 """Every action in one table. Key bindings, slash commands, the palette and the help all come from it."""
 
+from claude_tui.backends.backend import Ability
 from claude_tui.ui.actions import Action
 from claude_tui.ui.commands import (
+    agents,
     attaching,
     branches,
     comparing,
@@ -48,6 +50,7 @@ COMMANDS = (
         "Ask again, perhaps another model",
         "ctrl+r",
         argument="[MODEL]",
+        needs=Ability.BRANCHES,
         run=replies.retry,
     ),
     Command("new", "anywhere", "New chat", "ctrl+n", run=sessions.new),
@@ -136,20 +139,45 @@ COMMANDS = (
     Command(
         "bottom", "anywhere", "Jump to the end and follow it", "ctrl+end", listed=False, run=moving.bottom
     ),
-    Command("model", "chat", "Choose the model", "ctrl+l", argument="[MODEL]", run=in_chat(settings.model)),
-    Command("settings", "chat", "Settings", "f2,ctrl+s", run=in_chat(settings.settings)),
-    Command("profile", "chat", "Choose the connection", argument="[NAME]", run=in_chat(settings.profile)),
+    Command(
+        "model",
+        "chat",
+        "Choose the model",
+        "ctrl+l",
+        argument="[MODEL]",
+        needs=Ability.OPTIONS,
+        run=in_chat(settings.model),
+    ),
+    Command(
+        "settings", "chat", "Settings", "f2,ctrl+s", needs=Ability.OPTIONS, run=in_chat(settings.settings)
+    ),
+    Command(
+        "profile",
+        "chat",
+        "Choose the connection",
+        argument="[NAME]",
+        needs=Ability.OPTIONS,
+        run=in_chat(settings.profile),
+    ),
     Command(
         "connect", "chat", "Add or change a connection", argument="[NAME]", run=in_chat(settings.connect)
     ),
     Command("doctor", "chat", "Check the connection", run=in_chat(settings.doctor)),
-    Command("preset", "chat", "Apply a preset", argument="[NAME]", run=in_chat(settings.preset)),
+    Command(
+        "preset",
+        "chat",
+        "Apply a preset",
+        argument="[NAME]",
+        needs=Ability.OPTIONS,
+        run=in_chat(settings.preset),
+    ),
     Command(
         "compare",
         "chat",
         "Compare models side by side",
         "ctrl+t",
         argument="[TARGET...]",
+        needs=Ability.BRANCHES,
         run=in_chat(comparing.compare),
     ),
     Command(
@@ -161,12 +189,14 @@ COMMANDS = (
         "chat",
         "Summarise the older turns, as a new branch",
         argument="[FOCUS]",
+        needs=Ability.BRANCHES,
         run=in_chat(replies.compact),
     ),
     Command(
         "leave_out",
         "chat",
         "After a refusal, ask again without what is refused",
+        needs=Ability.BRANCHES,
         run=in_chat(replies.leave_out),
     ),
     Command(
@@ -183,7 +213,34 @@ COMMANDS = (
         "chat",
         "Count the tokens of the next request",
         argument="[TEXT]",
+        needs=Ability.OPTIONS,
         run=in_chat(drafting.count),
+    ),
+    Command(
+        "agent",
+        "chat",
+        "Start or open a Managed Agent's session",
+        argument="[NAME]",
+        run=in_chat(agents.agent),
+    ),
+    Command(
+        "budget",
+        "chat",
+        "Change the budget of the agent's session",
+        argument="[USD]",
+        run=in_chat(agents.budget),
+    ),
+    Command("catch_up", "chat", "Fetch what is new in the agent's session", run=in_chat(agents.catch_up)),
+    Command(
+        "workspaces", "chat", "List, create, rename or archive workspaces", run=in_chat(settings.workspaces)
+    ),
+    Command("files", "chat", "List, fetch or delete the platform's files", run=in_chat(settings.files)),
+    Command(
+        "skills",
+        "chat",
+        "List skills, or add one from a folder",
+        argument="[FOLDER]",
+        run=in_chat(settings.skills),
     ),
     Command("sidebar", "chat", "Show or hide the sidebar", "f3", run=in_chat(program.sidebar)),
     Command("line_up", "transcript", "Scroll up", "up", listed=False, run=moving.line_up),
@@ -232,12 +289,20 @@ COMMANDS = (
         run=reading.picture,
     ),
     Command("links", "transcript", "Open a link of the message", "o", run=reading.links),
-    Command("edit", "transcript", "Edit the prompt, as a new branch", "e", run=in_chat(branches.edit)),
+    Command(
+        "edit",
+        "transcript",
+        "Edit the prompt, as a new branch",
+        "e",
+        needs=Ability.BRANCHES,
+        run=in_chat(branches.edit),
+    ),
     Command(
         "regenerate",
         "transcript",
         "Regenerate with a model of your choice",
         "r",
+        needs=Ability.BRANCHES,
         run=in_chat(replies.regenerate),
     ),
     Command(
@@ -246,6 +311,7 @@ COMMANDS = (
         "Try the prompt on other models",
         "t",
         argument="[TARGET...]",
+        needs=Ability.BRANCHES,
         run=in_chat(comparing.try_others),
     ),
     Command("fork", "transcript", "Fork into a new session", "F", run=branches.fork),
@@ -254,6 +320,7 @@ COMMANDS = (
         "transcript",
         "Leave a message or attachment out, or put it back",
         "X",
+        needs=Ability.BRANCHES,
         run=branches.exclude,
     ),
     Command("previous_branch", "transcript", "Previous sibling", "left", run=branches.previous_branch),

@@ -96,12 +96,12 @@ class Reader(Dialog[str]):
 class Confirmation(Reader):
     AUTO_FOCUS = "#no"
 
-    def __init__(self, title: str, text: str, yes: str) -> None:
-        super().__init__(title, lambda width: plain(text, width), yes=yes, no="Cancel")
+    def __init__(self, title: str, text: str, yes: str, no: str = "Cancel") -> None:
+        super().__init__(title, lambda width: plain(text, width), yes=yes, no=no)
 
 
-async def confirm(node: DOMNode, title: str, text: str, yes: str) -> bool:
-    return await ask(node, Confirmation(title, text, yes)) == "yes"
+async def confirm(node: DOMNode, title: str, text: str, yes: str, no: str = "Cancel") -> bool:
+    return await ask(node, Confirmation(title, text, yes, no)) == "yes"
 
 
 class TextQuestion(Dialog[str]):

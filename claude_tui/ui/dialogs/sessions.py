@@ -27,6 +27,19 @@ async def pin(node: DOMNode, chats: OpenChats, session: Session) -> None:
 async def delete(node: DOMNode, chats: OpenChats, session: Session) -> None:
     await chats.delete(session.id)
     node.app.notify(f"Deleted “{one_line(session.title, 40)}”. /restore brings it back.")
+    await _offer_the_agents_session(node, chats, session)
+
+
+async def _offer_the_agents_session(node: DOMNode, chats: OpenChats, session: Session) -> None:
+    if not session.agent:
+        return
+    from claude_tui.chat.agents import managing
+
+    if managing.has_a_remote(session) and await confirm(
+        node, "Delete the agent's session too?", managing.deleting_means(session), "Delete it", no="Keep it"
+    ):
+        await managing.delete_remote(chats.core, session)
+        node.app.notify("The agent's session is deleted.")
 
 
 async def restore(node: DOMNode, chats: OpenChats, session: Session | None = None) -> None:
@@ -37,8 +50,18 @@ async def restore(node: DOMNode, chats: OpenChats, session: Session | None = Non
 
 async def purge(node: DOMNode, chats: OpenChats, session: Session) -> None:
     question = f"“{one_line(session.title, 60)}” and its attachments will be erased. This cannot be undone."
-    if await confirm(node, "Purge", question, "Purge for good"):
-        await chats.purge(session.id)
+    if not await confirm(node, "Purge", question, "Purge for good"):
+        return
+    from claude_tui.chat import uploads
+
+    # First, since afterwards nothing here says what they are.
+    await _offer_the_agents_session(node, chats, session)
+    found = await in_thread(lambda: uploads.only_of(chats.core, [session]))
+    if found and await confirm(
+        node, "Delete its uploads too?", uploads.question(found), "Delete them", no="Keep them"
+    ):
+        await uploads.delete(chats.core, found)
+    await chats.purge(session.id)
 
 
 async def export(node: DOMNode, chats: OpenChats, session: Session | None, format_name: str = "") -> None:

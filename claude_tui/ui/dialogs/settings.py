@@ -34,6 +34,11 @@ Use = Literal["chat", "default", "preset"]
 
 _NO_PROFILE = "environment"
 _WITH_A_LOOK_OF_THEIR_OWN = (ChatOptions.thinking, ChatOptions.system, ChatOptions.tools)
+_ACCOUNT = {
+    "workspaces": ("Workspaces", "  list, create, rename, archive"),
+    "files": ("Uploaded files", "  list, save, delete"),
+    "skills": ("Skills", "  list, or add one from a folder"),
+}
 _ADDRESS = (Profile.region, Profile.workspace, Profile.project, Profile.resource)
 
 
@@ -78,6 +83,10 @@ class SettingsDialog(Dialog[Decision]):
         self._thinking_row = Row(ChatOptions.thinking.label, self.thinking)
         self._budget_row = Row("Budget", self.budget)
         self._platform_row = Row(Profile.platform.label, self.platform)
+        self._account_rows = {
+            name: Row(label, Button("Open…", id=name, compact=True), Note(about, classes="beside"))
+            for name, (label, about) in _ACCOUNT.items()
+        }
         self._verdict = Note(id="verdict")
         self._shown = start.profile
         self._warned_of_loss = False
@@ -98,6 +107,7 @@ class SettingsDialog(Dialog[Decision]):
             "Connection": VerticalScroll(
                 *connection_rows, *(self.rows[each] for each in _ADDRESS), can_focus=False
             ),
+            "Account": VerticalScroll(*self._account_rows.values(), can_focus=False),
         }
         with self.frame("-form"):
             with TabbedContent():
@@ -119,7 +129,24 @@ class SettingsDialog(Dialog[Decision]):
         await self.action_decide("chat")
 
     async def on_button_pressed(self, event: Button.Pressed) -> None:
-        await self.action_decide(next(use for use in get_args(Use) if use == event.button.id))
+        if event.button.id in _ACCOUNT:
+            attempt(self, self._manage(event.button.id))
+        else:
+            await self.action_decide(next(use for use in get_args(Use) if use == event.button.id))
+
+    async def _manage(self, name: str) -> None:
+        """On the connection that the form shows."""
+        from claude_tui.ui.dialogs import account
+
+        selection = await in_thread(partial(self._selection_with, *self._changes()))
+        if name == "skills":
+            await account.manage_skills(self, self._core, selection)
+            await self.tools.add_new_ones()
+            await self._review()
+        else:
+            await (account.manage_files if name == "files" else account.manage_workspaces)(
+                self, self._core, selection
+            )
 
     def on_setting_row_list_wanted(self, event: SettingRow.ListWanted) -> None:
         attempt(
@@ -226,9 +253,14 @@ class SettingsDialog(Dialog[Decision]):
         self._platform_row.lacking("the profile sets it; /connect adds another" if profile.name else None)
         if not profile.name:
             self._platform_row.note.say(f"{Profile.platform.flag} {profile.platform}")
+        platform = self._core.connections.platform(profile)
+        for name, row in self._account_rows.items():
+            has = platform.features(profile)
+            is_there = has.services if name == "workspaces" else has.code_execution
+            row.lacking(None if is_there else f"{platform.title} has no {_ACCOUNT[name][0].lower()}")
         for setting in _ADDRESS:
             row = self.rows[setting]
-            row.display = setting in self._core.connections.platform(profile).form_fields
+            row.display = setting in platform.form_fields
             if isinstance(row.control, Input):
                 row.control.placeholder = profile.layer[setting] or ""
 

@@ -8,7 +8,7 @@ from textual.containers import VerticalScroll
 from claude_tui.chat import mcp
 from claude_tui.text import one_line
 from claude_tui.tools.mcp.status import Status
-from claude_tui.tools.registry import Tools
+from claude_tui.tools.registry import CUSTOM_SKILL, Tools
 from claude_tui.tools.tool import Offered
 from claude_tui.ui.widgets.form import Choices, Note, Row
 
@@ -19,17 +19,27 @@ class ToolsPanel(VerticalScroll, can_focus=False):
     def __init__(self, tools: Tools, on: Sequence[str]) -> None:
         super().__init__()
         self._tools, self._servers = tools, tools.mcp_servers()
-        names = dict.fromkeys([*tools.listed(), *on])
-        self.switches = {name: Choices(["off", "on"], "on" if name in on else "off") for name in names}
-        self._notes = {name: Note(classes="beside") for name in names}
-        self._rows = {
-            name: Row(one_line(name, 15), self.switches[name], self._notes[name]).add_class("-close")
-            for name in names
-        }
+        self.switches: dict[str, Choices] = {}
+        self._notes: dict[str, Note] = {}
+        self._rows: dict[str, Row] = {}
+        for name in dict.fromkeys([*tools.listed(), *on]):
+            self._add(name, name in on)
         self._lacks: Mapping[str, str | None] = {}
         self._offered: Offered | None = None
         self._reached: set[str] = set()
         self._is_in_view = False
+
+    def _add(self, name: str, is_on: bool = False) -> Row:
+        self.switches[name], self._notes[name] = (
+            Choices(["off", "on"], "on" if is_on else "off"),
+            Note(classes="beside"),
+        )
+        label = one_line(name.removeprefix(CUSTOM_SKILL), 15)
+        self._rows[name] = Row(label, self.switches[name], self._notes[name]).add_class("-close")
+        return self._rows[name]
+
+    async def add_new_ones(self) -> None:
+        await self.mount_all([self._add(name) for name in self._tools.listed() if name not in self.switches])
 
     def compose(self) -> ComposeResult:
         yield from self._rows.values()
@@ -41,8 +51,8 @@ class ToolsPanel(VerticalScroll, can_focus=False):
     def show_lacking(self, lacks: Mapping[str, str | None], offered: Offered) -> None:
         self._lacks, self._offered = lacks, offered
         for name, switch in self.switches.items():
-            switch.disabled = bool(lacks[name]) and switch.value == "off"
-            switch.offer(switch.options, ["on"] if lacks[name] else [])
+            switch.disabled = bool(lacks.get(name)) and switch.value == "off"
+            switch.offer(switch.options, ["on"] if lacks.get(name) else [])
         self._update()
 
     def on_show(self) -> None:

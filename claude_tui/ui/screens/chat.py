@@ -151,7 +151,7 @@ class ChatScreen(ConversationScreen):
 
     async def has_room_for(self, text: str, attachments: Sequence[Attachment]) -> bool:
         conversation, target = self.conversation, self.target
-        if self.composer.editing or not isinstance(target, Target):
+        if self.composer.editing or conversation.session.agent or not isinstance(target, Target):
             return True
         if not compaction.would_make_room(conversation.branch(), text, attachments, target):
             return True
@@ -194,9 +194,11 @@ class ChatScreen(ConversationScreen):
 
     def paint_status(self) -> None:
         conversation, credential = self.conversation, ""
-        target = conversation.turns[0].target if conversation.turns else self.target
+        target = (conversation.turns[0].target if conversation.turns else None) or self.target
         self.offer = None
-        if isinstance(target, Target):
+        if isinstance(target, Target) and (link := conversation.session.agent):
+            self._facts, credential = status.facts_of_an_agent(target, link), target.credential
+        elif isinstance(target, Target):
             self.offer = None if conversation.turns else offers.offer(conversation.branch(), target)
             self._facts, credential = (
                 status.facts(target, conversation.branch(), [*conversation.tree, *conversation.dropped]),
@@ -252,7 +254,7 @@ class ChatScreen(ConversationScreen):
             hint = (
                 "Sends when this reply ends"
                 if self.conversation.queued is not None
-                else f"{keymap.label('stop')} stops"
+                else f"{keymap.label('stop')} {'interrupts' if self.conversation.session.agent else 'stops'}"
             )
             return [spread([Span("  "), *status.activity(turn)], [Span(f"{hint}  ", "muted")], width)]
         if self.has_waited_to_send:
@@ -280,6 +282,10 @@ class ChatScreen(ConversationScreen):
     def _empty_lines(self, width: int, height: int) -> list[Line]:
         keymap = self.window.keymap
         note = "Type below and press Enter."
+        if link := self.conversation.session.agent:
+            disclaimer = self.conversation.core.backend.disclaimer
+            note = disclaimer or "Give it a task. It works on the platform, and goes on when you quit."
+            return status.welcome(width, height, one_line(link.agent_name, 50), note, [], link.terms)
         if disclaimer := self.conversation.core.backend.disclaimer:
             note = f"{disclaimer} Nothing is kept. Type anything."
         elif isinstance(self.target, Problem):

@@ -105,7 +105,7 @@ class ConversationScreen(DraftingScreen, ShowsNotices):
                 self.tick()
                 if event.due is not None:
                     attempt(self, self.submit(event.due))
-            case events.SaveFailed():
+            case events.SaveFailed() | events.Told():
                 pass  # the app says so, whichever chat is on show
             case _:
                 assert_never(event)

@@ -128,7 +128,7 @@ class DraftingScreen(Screen[None]):
             self.window.perform(ActionRequest("prompt", text.strip()[1:], typed=text))
         elif self.is_sending or not (text.strip() or composer.chips_to_send):
             return
-        elif self.conversation.is_answering:
+        elif self.conversation.is_answering and not self.conversation.session.agent:  # which takes it at once
             sending.queue(self.conversation, text)
         else:
             try:

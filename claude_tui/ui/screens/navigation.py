@@ -2,12 +2,14 @@
 
 import time
 from collections.abc import Awaitable, Callable
+from importlib import import_module
 
 from textual.app import App
 
 from claude_tui.chat import sending
 from claude_tui.chat.conversation import Conversation
 from claude_tui.chat.core import Core
+from claude_tui.threads import in_thread
 from claude_tui.ui.screens.chat import ChatScreen
 from claude_tui.ui.screens.compare import CompareScreen
 from claude_tui.ui.screens.conversation import ConversationScreen
@@ -34,8 +36,8 @@ class Navigation:
         if self.chat.opened.is_set():  # before that, the prompt has not been given the saved draft
             self.main.conversation.keep_draft(self.main.composer.draft)
 
-    async def show_new(self, core: Core | None = None) -> None:
-        await self._switch(lambda: self.window.chats.new(core))
+    async def show_new(self, core: Core | None = None, prepared: Conversation | None = None) -> None:
+        await self._switch(lambda: self.window.chats.new(core, prepared))
 
     async def show_session(self, session_id: str, at_message: str | None = None) -> None:
         await self._switch(lambda: self.window.chats.get(session_id, at_message))
@@ -43,6 +45,15 @@ class Navigation:
     async def show_again(self) -> None:
         """After a comparison has begun or ended."""
         await self.show_session(self.main.conversation.session.id)
+
+    async def catch_up(self) -> None:
+        """If the chat on show is an agent's, whose session may have gone on."""
+        conversation = self.chat.conversation
+        if (link := conversation.session.agent) and link.state not in ("not started", "deleted"):
+            await in_thread(lambda: import_module("claude_tui.chat.agents.following"))
+            from claude_tui.chat.agents.following import follow
+
+            follow(conversation)
 
     async def _switch(self, opened: Callable[[], Awaitable[Conversation]]) -> None:
         """It waits for no write, so a locked database does not hold it up."""
@@ -63,5 +74,6 @@ class Navigation:
             await self.app.screen.dismiss()  # a dialog over the comparison gets its answer, which is None
         self.chat.show_branches()  # what came meanwhile went to the screen that has gone
         self.chat.composer.prompt.focus()
+        await self.catch_up()
         if conversation.comparison:
             await self.app.push_screen(CompareScreen(self.window, conversation, conversation.comparison))

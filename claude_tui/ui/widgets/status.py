@@ -8,6 +8,7 @@ from claude_tui.chat.conversation import Running
 from claude_tui.connections.targets import Target
 from claude_tui.render.lines import BLANK, Line, Span, clipped, indented, plain, shown, width_of
 from claude_tui.sessions import context
+from claude_tui.sessions.agent_link import AgentLink
 from claude_tui.sessions.figures import dollars, short_count
 from claude_tui.sessions.messages import Message
 from claude_tui.text import one_line
@@ -36,6 +37,18 @@ def facts(target: Target, branch: Sequence[Message], messages: Iterable[Message]
     if any(message.usage or (message.role == "assistant" and message.content) for message in branch):
         found.append((1, _gauge(context.used(branch), window_of(branch, target))))
     return found + cost_fact(messages)
+
+
+def facts_of_an_agent(target: Target, link: AgentLink) -> list[Fact]:
+    style = {"running": "success", "idle": "", "not started": "muted"}.get(link.state, "warning")
+    return [
+        (1, [*shown(target.place, "marker")]),
+        *([(0, [*shown(f"geo {link.geo}")])] if link.geo else []),
+        (2, [*shown(f"agent {one_line(link.agent_name, 24)}", "strong")]),
+        (3, [*shown(one_line(target.route.model.title, 40), "muted")]),
+        (0, [Span(link.state, style)]),
+        (0, [Span(link.spending, "muted")]),
+    ]
 
 
 def cost_fact(messages: Iterable[Message]) -> list[Fact]:

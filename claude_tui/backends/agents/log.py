@@ -1,0 +1,272 @@
+"""A session's log, as far as it has been read. An event may be applied again, and then changes nothing."""
+
+import time
+from dataclasses import dataclass
+from typing import Literal
+
+from claude_tui.backends.agents import content
+from claude_tui.backends.agents.replies import Replies
+from claude_tui.json_values import Block, Json
+from claude_tui.services.agent_sessions import cents_in
+from claude_tui.services.entries import text_at, time_at, value_at
+from claude_tui.sessions.agent_link import State
+from claude_tui.sessions.messages import Attachment, Message, Status
+from claude_tui.text import one_line, redact
+
+_CALLS = ("agent.tool_use", "agent.mcp_tool_use", "agent.custom_tool_use")
+_RESULTS = {
+    "agent.tool_result": "tool_use_id",
+    "agent.mcp_tool_result": "mcp_tool_use_id",
+    "user.tool_result": "tool_use_id",  # from a self-hosted sandbox
+    "user.custom_tool_result": "custom_tool_use_id",
+}
+_DROP_THE_QUEUE = ("retries_exhausted", "budget_reached", "terminated")
+
+
+@dataclass
+class Call:
+    """One that has no result yet."""
+
+    block: Block
+    is_custom: bool
+    permission: str  # as the platform has evaluated it; may be empty
+    needs: Literal["confirmation", "result"] | None  # from a client
+
+
+class Log:
+    def __init__(self, session_id: str) -> None:
+        self.session_id = session_id
+        self.calls: dict[str, Call] = {}
+        self.queued: dict[str, Json] = {}  # messages that the agent has not taken yet
+        self.prompts: dict[str, Message] = {}
+        self.attachments: list[Attachment] = []  # of prompts, until the chat has taken them
+        self.cost_cents: int | None = None
+        self.read_until = ""  # the server's own time
+        self.user_spoke_at: float | None = None
+        self.heard_at: float | None = None
+        self.is_in_a_turn = self.has_ended = False
+        self.unconfirmed: tuple[list[Block], set[str]] | None = None  # a message, and the IDs from before it
+        self.mounted: dict[str, tuple[str, str]] = {}  # a file's ID and path, by its hash
+        self._changed: dict[str, Message] = {}
+        self._replies = Replies(session_id, self._note_change)
+        self._seen: set[str] = set()
+        self.own_prompts: dict[str, Message] = {}
+        self._doing = self._error = self._stop_reason = ""
+        self._is_interrupted = False
+
+    # What it comes to
+
+    @property
+    def is_at_rest(self) -> bool:
+        return self.has_ended or not (self.is_in_a_turn or self.queued)
+
+    @property
+    def state(self) -> State:
+        if self.has_ended:
+            return "ended"
+        if self.is_at_rest:
+            return "over budget" if self._stop_reason == "budget_reached" else "idle"
+        return "waiting" if any(call.needs for call in self.calls.values()) else "running"
+
+    @property
+    def activity(self) -> str:
+        said = self._doing or ("The agent is working" if self.is_in_a_turn else "Waiting for the agent")
+        if self._replies.is_writing:
+            said = "Writing"
+        for call in self.calls.values():
+            verbs = {
+                "confirmation": "Waiting for approval of",
+                "result": "Waiting for its own program to run",
+            }
+            said = f"{verbs.get(call.needs or '', 'Running')} {call.block['name']}"
+            if call.needs:
+                break
+        return f"{said} · your message is queued" if self.queued and self.is_in_a_turn else said
+
+    @property
+    def open_reply(self) -> Message | None:
+        return self._replies.open
+
+    def take_changes(self) -> list[Message]:
+        """In the log's order. A queued message shows once it is sure to be the next."""
+        for event in () if self.is_in_a_turn else self.queued.values():
+            self._show_prompt(event)
+        changed, self._changed = self._changed, {}
+        return list(changed.values())
+
+    def _note_change(self, message: Message) -> None:
+        self._changed[message.id] = message
+
+    # What this program does
+
+    def expect(self, event: Json, prompt: Message) -> None:
+        """`prompt` is the message as the user gave it, with its attachments' names and facts."""
+        self.own_prompts[event["id"]] = prompt
+        if shown := self.prompts.get(event["id"]):  # the stream was quicker than the answer
+            shown.content, shown.details = prompt.content, prompt.details | shown.details
+            self._note_change(shown)
+        if event["id"] not in self._seen:
+            self.queued[event["id"]] = event
+
+    def lose_the_stream(self) -> None:
+        self._replies.lose_the_stream()
+
+    # Events
+
+    def apply(self, event: Json) -> None:
+        kind, event_id = text_at(event, "type"), text_at(event, "id")
+        if kind in ("event_start", "event_delta"):
+            return self._preview(event)
+        moment = text_at(event, "processed_at")
+        key = event_id or f"{kind}@{moment}"  # an interrupt's ID may be empty
+        if key in self._seen:
+            return
+        if kind == "user.message" and not moment:
+            self.queued[key] = event | {"id": key}
+            return
+        if event_id or moment:
+            self._seen.add(key)
+        self.read_until, self.heard_at = (
+            moment or self.read_until,
+            time_at(event, "processed_at") or self.heard_at,
+        )
+        if kind.startswith("user."):
+            self.user_spoke_at = time_at(event, "processed_at") or time.time()
+        self._replies.at(event)
+        self._take_in(kind, key, event)
+
+    def _preview(self, event: Json) -> None:
+        coming = text_at(event, "event", "id")
+        if event["type"] == "event_delta":
+            self._replies.add_to_preview(
+                text_at(event, "event_id"), text_at(event, "delta", "content", "text")
+            )
+        elif coming not in self._seen and text_at(event, "event", "type") == "agent.message":
+            self._work()
+            self._replies.begin_preview(coming)
+        elif coming not in self._seen:
+            self._doing = "Thinking"
+
+    def _take_in(self, kind: str, key: str, event: Json) -> None:
+        match kind:
+            case "user.message":
+                self._take_prompt(event | {"id": key})
+            case "user.interrupt":
+                self._is_interrupted = self.is_in_a_turn
+            case "user.tool_confirmation":
+                self.confirm(text_at(event, "tool_use_id"), event.get("result") == "allow")
+            case "agent.message":
+                self._work()
+                self._replies.say(event)
+            case _ if kind in _CALLS:
+                self._work()
+                self._add_call(event, is_custom=kind == "agent.custom_tool_use")
+            case _ if kind in _RESULTS:
+                self.calls.pop(call_id := text_at(event, _RESULTS[kind]), None)
+                self._replies.answer(call_id, event)
+            case "agent.thread_context_compacted":
+                self._replies.note("The agent's context was summarised to make room.")
+            case "span.model_request_start":
+                self._work()
+                self._replies.begin_request(key)
+            case "span.model_request_end":
+                self._replies.end_request(event.get("model_usage"))
+            case "session.usage":
+                self.cost_cents = cents_in(value_at(event, "usage", "list_cost"))
+                self._replies.bill(self.cost_cents)
+            case "session.error":
+                self._fail(key, event.get("error"))
+            case "session.status_running" | "session.status_rescheduled":
+                self.is_in_a_turn = True
+                self._doing = "The session is being rescheduled" if kind.endswith("rescheduled") else ""
+            case "session.status_idle":
+                self._come_to_rest(key, event)
+            case "session.status_terminated" | "session.deleted":
+                self.end_for_good(key)
+
+    def _take_prompt(self, event: Json) -> None:
+        self.queued.pop(event["id"], None)
+        self._seen.add(event["id"])
+        self._replies.close(event["id"])
+        self._show_prompt(event)
+        self.is_in_a_turn, self._is_interrupted = True, False
+
+    def _show_prompt(self, event: Json) -> None:
+        if event["id"] in self.prompts:
+            return
+        prompt = Message("", None, "user", [], event["id"], time_at(event, "processed_at") or time.time())
+        if own := self.own_prompts.get(event["id"]):
+            prompt.content, prompt.details = own.content, own.details
+        else:
+            prompt.content, attachments = content.as_kept(event.get("content"))
+            self.attachments += attachments
+        self.prompts[prompt.id] = prompt
+        self._note_change(prompt)
+
+    def _work(self) -> None:
+        """The agent is at it. So a message that shows already has been taken, whether or not it is echoed."""
+        for event in [each for key, each in self.queued.items() if key in self.prompts]:
+            self._take_prompt(event)
+        if self._error:  # it has gone on in spite of that
+            self._replies.note(self._error)
+        self.is_in_a_turn, self._doing, self._error = True, "", ""
+
+    def _add_call(self, event: Json, *, is_custom: bool) -> None:
+        block, permission = self._replies.call(event), text_at(event, "evaluated_permission")
+        self.calls[block["id"]] = call = Call(block, is_custom, permission, None)
+        if permission == "ask":  # its idle may come late, or never
+            call.needs = "confirmation"
+        elif permission == "allow" and is_custom:
+            call.needs = "result"
+
+    def confirm(self, call_id: str, is_allowed: bool) -> None:
+        if (call := self.calls.get(call_id)) and call.permission in ("", "ask"):
+            call.permission = "allow" if is_allowed else "deny"
+            call.needs = "result" if is_allowed and call.is_custom else None
+
+    def _fail(self, key: str, error: object) -> None:
+        said = one_line(
+            redact(text_at(error, "message") or text_at(error, "type") or "The session failed."), 600
+        )
+        match text_at(error, "retry_status", "type"):
+            case "retrying":
+                self._doing = f"The platform is trying again: {said}"
+            case "terminal":
+                self._error = said
+                self._end_turn(key, "terminated")
+            case _:
+                self._error = said
+
+    def _come_to_rest(self, key: str, event: Json) -> None:
+        reason = text_at(event, "stop_reason", "type") or "end_turn"
+        if reason == "requires_action":
+            awaited = value_at(event, "stop_reason", "event_ids") or ()
+            for call in (
+                call for call_id, call in self.calls.items() if call_id in awaited and not call.permission
+            ):
+                call.needs = "result" if call.is_custom else "confirmation"
+        elif self.is_in_a_turn or self._replies.open or (self.queued and reason in _DROP_THE_QUEUE):
+            reply = self._end_turn(key, reason)
+            if isinstance(event.get("stop_details"), dict):
+                reply.details["response"] = {"stop_details": event["stop_details"]}
+
+    def end_for_good(self, key: str = "end") -> None:
+        if not self.has_ended and (self.is_in_a_turn or self.queued):
+            self._end_turn(key, "terminated")
+        self.has_ended = True
+
+    def _end_turn(self, key: str, reason: str) -> Message:
+        status: Status = "stopped" if self._is_interrupted else "complete"
+        if self._error or reason in ("retries_exhausted", "terminated"):
+            status = "failed"
+        reply = self._replies.end(key, status, reason)
+        if self._error:
+            reply.details["error"] = self._error
+        if reason in _DROP_THE_QUEUE:
+            for event in self.queued.values():
+                self._show_prompt(event)
+            self.queued.clear()
+        self.calls.clear()
+        self.is_in_a_turn = self._is_interrupted = False
+        self._doing, self._error, self._stop_reason = "", "", reason
+        return reply

@@ -1,0 +1,164 @@
+"""A scripted Managed Agent, behind the same requests and events as a real one."""
+
+import asyncio
+from collections.abc import AsyncIterator
+from datetime import UTC, datetime
+
+from claude_tui.backends.demo import backend
+from claude_tui.errors import UsageProblem
+from claude_tui.json_values import Json
+from claude_tui.platforms.client import Client
+from claude_tui.platforms.service import NO_CHAT_CONTENT, Kept, Listen, Operation, Query, Service
+from claude_tui.services import agent_sessions, agents, files
+from claude_tui.sessions.messages import new_id
+from claude_tui.wire.call import Part
+
+_AGENT = {
+    "id": "agent_demo",
+    "name": "demo",
+    "model": {"id": "claude-sonnet-5-5"},
+    "description": "Scripted, not Claude",
+    "tools": [{"default_config": {"permission_policy": {"type": "always_ask"}}}],
+}
+_SANDBOX = {"id": "env_demo", "name": "demo", "config": {"type": "cloud", "networking": {"type": "limited"}}}
+_REPORT = b"status,requests\n200,9412\n429,377\n529,11\n"
+_COUNT = "awk '{print $9}' access.log | sort | uniq -c"
+_PLAN = "*Scripted.* I will count the statuses in the log, and write them up as a table."
+_FINDING = (
+    "Of 9,800 requests, **3.8%** were throttled:\n\n| Status | Requests |\n|---|--:|\n| 200 | 9,412 |\n"
+    "| 429 | 377 |\n| 529 | 11 |\n\nThe table is in `statuses.csv`. A real agent would go on "
+    "working if you quit."
+)
+_NO_TOKENS = dict.fromkeys(
+    ("input_tokens", "output_tokens", "cache_creation_input_tokens", "cache_read_input_tokens"), 0
+)
+
+
+class ScriptedSession:
+    def __init__(self, asked_for: Json) -> None:
+        agent = _AGENT | (asked_for["agent"] if isinstance(asked_for["agent"], dict) else {})
+        self.about = asked_for | {"id": f"sesn_{new_id()}", "agent": agent, "status": "idle"}
+        self.events: list[Json] = []
+        self.listeners: list[asyncio.Queue[Json]] = []
+        self.has_a_report = False
+        self._verdicts: asyncio.Queue[str] = asyncio.Queue()
+        self._turn: asyncio.Task[None] | None = None
+
+    def take(self, event: Json) -> Json:
+        is_at_work = self._turn is not None and not self._turn.done()
+        echo = self._emit(**event)
+        if event["type"] == "user.tool_confirmation":
+            self._verdicts.put_nowait(event["result"])
+        elif event["type"] == "user.interrupt" and self._turn and is_at_work:
+            self._turn.cancel()
+            self._rest(type="end_turn")
+        elif event["type"] == "user.message" and not is_at_work:
+            self._verdicts, self._turn = asyncio.Queue(), asyncio.create_task(self._work())
+        return echo
+
+    async def _work(self) -> None:
+        self._emit(type="session.status_running")
+        await self._say(_PLAN)
+        if not await self._run("bash", {"command": _COUNT}, "9412 200\n 377 429\n  11 529"):
+            await self._say("Without that command I cannot count them.")
+        elif await self._run(
+            "write", {"file_path": f"{agents.OUTPUTS}/statuses.csv", "content": _REPORT.decode()}, "Written."
+        ):
+            self.has_a_report = True
+            await self._say(_FINDING)
+        self._rest(type="end_turn")
+
+    async def _say(self, text: str) -> None:
+        start, message_id = self._emit(type="span.model_request_start"), f"sevt_{new_id()}"
+        self._pass_on({"type": "event_start", "event": {"type": "agent.message", "id": message_id}})
+        for at in range(0, len(text), 6):
+            await asyncio.sleep(backend.SECONDS_PER_EVENT * 2)
+            delta = {"type": "content_delta", "content": {"type": "text", "text": text[at : at + 6]}}
+            self._pass_on({"type": "event_delta", "event_id": message_id, "delta": delta})
+        self._emit(type="agent.message", id=message_id, content=[{"type": "text", "text": text}])
+        usage = _NO_TOKENS | {"output_tokens": len(text) // 4}
+        self._emit(type="span.model_request_end", model_request_start_id=start["id"], model_usage=usage)
+
+    async def _run(self, name: str, arguments: Json, output: str) -> bool:
+        call = self._emit(type="agent.tool_use", name=name, input=arguments, evaluated_permission="ask")
+        self._rest(type="requires_action", event_ids=[call["id"]])
+        is_allowed = await self._verdicts.get() == "allow"
+        self._emit(type="session.status_running")
+        await asyncio.sleep(backend.SECONDS_PER_EVENT * 50)
+        content = [{"type": "text", "text": output if is_allowed else "Denied."}]
+        self._emit(type="agent.tool_result", tool_use_id=call["id"], content=content, is_error=not is_allowed)
+        return is_allowed
+
+    def _rest(self, **stop_reason: object) -> None:
+        self._emit(type="session.usage", usage={"list_cost": {"amount": "0", "currency": "USD"}})
+        self._emit(type="session.status_idle", stop_reason=stop_reason)
+
+    def _emit(self, **event: object) -> Json:
+        self.events.append({"id": f"sevt_{new_id()}", "processed_at": datetime.now(UTC).isoformat(), **event})
+        self._pass_on(self.events[-1])
+        return self.events[-1]
+
+    def _pass_on(self, event: Json) -> None:
+        for listener in self.listeners:
+            listener.put_nowait(event)
+
+
+class ScriptedService(Service):
+    def __init__(self, client: Client) -> None:
+        super().__init__(client)
+        self.sessions: dict[str, ScriptedSession] = {}
+
+    async def do(
+        self,
+        operation: Operation,
+        *ids: str,
+        query: Query | None = None,
+        body: Json | list[Part] | None = None,
+        kept: Kept = NO_CHAT_CONTENT,
+    ) -> Json:
+        lists = {agents.LIST: [_AGENT], agents.LIST_ENVIRONMENTS: [_SANDBOX]}
+        lists[agent_sessions.LIST] = [each.about for each in reversed(self.sessions.values())]
+        given, session = body if isinstance(body, dict) else {}, self.sessions.get(ids[0] if ids else "")
+        match operation:
+            case (
+                agents.LIST
+                | agents.LIST_ENVIRONMENTS
+                | agents.LIST_VAULTS
+                | agents.LIST_MEMORY_STORES
+                | agent_sessions.LIST
+            ):
+                return {"data": lists.get(operation, [])}
+            case agent_sessions.CREATE:
+                session = ScriptedSession(given)
+                self.sessions[session.about["id"]] = session
+                return session.about
+            case agent_sessions.GET | agent_sessions.UPDATE | agent_sessions.DELETE if session:
+                session.about |= given
+                return session.about
+            case agent_sessions.HISTORY if session:
+                return {"data": list(session.events)}
+            case agent_sessions.SEND if session:
+                return {"data": [session.take(event) for event in given["events"]]}
+            case files.LIST_OF_A_SESSION:
+                is_made = self.sessions[str((query or {})["scope_id"])].has_a_report
+                report = {"id": "file_demo", "filename": "statuses.csv", "size_bytes": len(_REPORT)}
+                return {"data": [report] if is_made else []}
+        raise UsageProblem(
+            f"The demo has no account for that ({operation.area.title}).", "Start without --demo."
+        )
+
+    async def download(self, operation: Operation, *ids: str) -> bytes:
+        return _REPORT
+
+    async def stream(self, operation: Operation, *ids: str, query: Query, listen: Listen) -> None:
+        listeners, queue = self.sessions[ids[0]].listeners, asyncio.Queue[Json]()
+
+        async def coming() -> AsyncIterator[Json]:
+            while True:
+                yield await queue.get()
+
+        listeners.append(queue)
+        try:
+            await listen(coming())
+        finally:
+            listeners.remove(queue)

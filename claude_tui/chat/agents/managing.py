@@ -1,0 +1,68 @@
+"""What can be done to an agent's session besides talking to it."""
+
+from dataclasses import replace
+from pathlib import Path
+
+from claude_tui.chat import events
+from claude_tui.chat.agents.mirror import link_of, update_link
+from claude_tui.chat.conversation import Conversation
+from claude_tui.chat.core import Core
+from claude_tui.connections.resolving import Selection
+from claude_tui.errors import RequestProblem, UsageProblem
+from claude_tui.files import write_new
+from claude_tui.services import agent_sessions, files
+from claude_tui.services.files import File
+from claude_tui.sessions.session import Session
+from claude_tui.threads import in_thread
+
+
+async def set_budget(conversation: Conversation, cents: int | None) -> None:
+    link = link_of(conversation)
+    if not link.session_id:
+        raise UsageProblem("The session has not started.", "/agent sets it up again, with another budget.")
+    service = await conversation.core.connections.service(conversation.selection())
+    session = await agent_sessions.set_budget(service, link.session_id, cents)
+    update_link(conversation, budget_cents=session.budget_cents)
+    conversation.announce(events.OptionsChanged())
+    await conversation.save()
+
+
+async def outputs(conversation: Conversation) -> list[File]:
+    """The session's list also has what it was given, which cannot be fetched."""
+    link = link_of(conversation)
+    if link.state in ("not started", "deleted"):
+        return []
+    service = await conversation.core.connections.service(conversation.selection())
+    return [file for file in await files.listed(service, link.session_id) if file.downloadable]
+
+
+async def fetch(conversation: Conversation, file: File, folder: Path) -> Path:
+    """No file is overwritten."""
+    data = await files.content(await conversation.core.connections.service(conversation.selection()), file)
+    return await in_thread(lambda: write_new(folder / file.name_on_disk, data))
+
+
+def has_a_remote(session: Session) -> bool:
+    return session.agent is not None and session.agent.state not in ("not started", "deleted")
+
+
+def deleting_means(session: Session) -> str:
+    at_work = "It may still be at work, and billed. " if session.agent and session.agent.is_at_work else ""
+    return (
+        f"The platform still has the agent's session. {at_work}"
+        "Deleting it stops the agent, and destroys its log and its output files for good."
+    )
+
+
+async def delete_remote(core: Core, session: Session) -> None:
+    """The chat keeps what it has, and says that it cannot go on."""
+    if session.agent:
+        service = await core.connections.service(Selection(session.options))
+        try:
+            await agent_sessions.delete(service, session.agent.session_id)
+        except RequestProblem as problem:
+            if problem.status == 404:
+                problem.hint = "It is gone already, or this connection now leads to another workspace."
+            raise
+        after = replace(session, agent=replace(session.agent, state="deleted"))
+        await core.history.write(lambda store: store.save_changes(session, after))

@@ -1,0 +1,101 @@
+"""Keeping a chat in step with what has been read of its agent's log."""
+
+from dataclasses import replace
+from typing import Any
+
+from claude_tui.backends.agents.log import Log
+from claude_tui.chat import events
+from claude_tui.chat.conversation import Conversation
+from claude_tui.config.fields import Profile
+from claude_tui.errors import UsageProblem
+from claude_tui.restrictions import Record, Restrictions
+from claude_tui.sessions.agent_link import AgentLink
+from claude_tui.sessions.messages import Message
+
+_FROM_THE_LOG = ("content", "status", "stop_reason", "usage", "cost_usd", "details")
+
+
+def link_of(conversation: Conversation) -> AgentLink:
+    if conversation.session.agent is None:
+        raise UsageProblem("That is for a chat with an agent.", "/agent starts one.")
+    return conversation.session.agent
+
+
+def update_link(conversation: Conversation, **values: Any) -> None:
+    if (link := replace(link_of(conversation), **values)) != conversation.session.agent:
+        conversation.session.agent = link
+        conversation.announce(events.SessionChanged())
+
+
+def log_of(conversation: Conversation) -> Log:
+    conversation.agent_log = conversation.agent_log or Log(link_of(conversation).session_id)
+    return conversation.agent_log
+
+
+class Mirror:
+    def __init__(self, conversation: Conversation, profile: Profile) -> None:
+        self._conversation, self._profile = conversation, profile
+        self._log = log_of(conversation)
+        self._told: set[tuple[str, str]] = set()
+        self._ended = {each.id for each in conversation.tree if each.status == "complete"}
+
+    def take_in(self, *, is_live: bool) -> None:
+        """What is merely caught up on shows at one stroke, and `ask` does not print it."""
+        conversation, log = self._conversation, self._log
+        changes = log.take_changes()
+        if log.open_reply and not is_live:  # it was marked as interrupted when the chat was last left
+            changes.append(log.open_reply)
+        while log.attachments:
+            conversation.keep(log.attachments.pop().data)
+        changed = [own for message in changes if (own := self._merged(message))]
+        for message in changed:
+            if message.role == "assistant":
+                self._announce(message, is_live)
+        if changed and not is_live:
+            conversation.announce(events.BranchChanged())
+
+    def _merged(self, message: Message) -> Message | None:
+        """The chat's own copy, if that has changed."""
+        conversation, link = self._conversation, link_of(self._conversation)
+        message.details["agent_session"] = link.session_id
+        if message.id not in conversation.tree:
+            own = replace(message, session_id=conversation.session.id, parent_id=conversation.session.leaf_id)
+            own.record = Record.of(Restrictions(link.geo))
+            if own.role == "assistant":
+                own.model, own.platform, own.profile = link.model, self._profile.platform, self._profile.name
+            conversation.append(conversation.session, own)
+            return own
+        own = conversation.tree[message.id]
+        # A saved prompt has its attachments' facts, and a stopped reply its last words. The log has neither.
+        knows_more = own.role == "user" or (
+            own.status in ("stopped", "failed") and message.status == own.status
+        )
+        if knows_more and own.details is not message.details and message.id not in self._log.own_prompts:
+            return None
+        is_shared = own.content is message.content
+        if not is_shared and all(getattr(own, name) == getattr(message, name) for name in _FROM_THE_LOG):
+            return None
+        for name in _FROM_THE_LOG:
+            setattr(own, name, getattr(message, name))
+        conversation.changed(own)
+        if own.role == "user":
+            conversation.announce(events.BranchChanged())
+        return own
+
+    def _announce(self, reply: Message, is_live: bool) -> None:
+        conversation, thread = self._conversation, self._conversation.session
+        for notice in reply.details.get("notices", ()):
+            if is_live and (reply.id, notice) not in self._told:
+                conversation.announce(events.Noticed(thread, reply, notice))
+            self._told.add((reply.id, notice))
+        if is_live and reply.id in self._ended:  # a tool's result has come late
+            conversation.announce(events.BranchChanged())
+        elif is_live:
+            kind = events.ReplyGrew if reply.status == "streaming" else events.ReplyEnded
+            conversation.announce(kind(thread, reply))
+        if reply.status != "streaming":
+            self._ended.add(reply.id)
+
+    def unfinished(self) -> Message | None:
+        reply, tree = self._log.open_reply, self._conversation.tree
+        return tree[reply.id] if reply and reply.id in tree else None

@@ -1,0 +1,55 @@
+"""The copies that the platform keeps of a session's attachments, which purging the session does not reach."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from typing import NamedTuple
+
+from claude_tui.chat.core import Core
+from claude_tui.config.fields import Chosen, Profile
+from claude_tui.config.layers import EMPTY
+from claude_tui.connections.accounts import account_of
+from claude_tui.connections.resolving import Selection
+from claude_tui.errors import Problem, RequestProblem, UsageProblem
+from claude_tui.platforms.service import Service
+from claude_tui.services import files
+from claude_tui.sessions.session import Session
+from claude_tui.text import count
+
+
+class Upload(NamedTuple):
+    file_id: str
+    profile: Profile | None  # None if no connection leads to its account any more
+
+
+def only_of(core: Core, sessions: Sequence[Session]) -> list[Upload]:
+    """Blocks. Not those that a fork still uses."""
+    accounts = core.history.open().uploads_only_of({session.id for session in sessions})
+    own = [thread.options for each in sessions for thread in each.threads if not thread.options_imported]
+    profiles = {}
+    for options in (*own, *map(Chosen.profile.to, core.settings.profiles), EMPTY) if accounts else ():
+        with suppress(UsageProblem):
+            profile = core.connections.resolve(Selection(options)).profile
+            profiles[account_of(profile)] = profile
+    return [Upload(file_id, profiles.get(account)) for file_id, account in accounts.items()]
+
+
+def question(uploads: Sequence[Upload]) -> str:
+    return f"The platform keeps {count(len(uploads), 'uploaded file')} that no other chat here uses."
+
+
+async def delete(core: Core, uploads: Sequence[Upload]) -> None:
+    """Every one is tried. The error names those that are left."""
+    left, why = [], "No profile leads to their account any more."
+    for file_id, profile in uploads:
+        try:
+            if profile is None:
+                left.append(file_id)
+            else:
+                await files.delete(Service(await core.connections.reached(profile)), file_id)
+        except Problem as problem:
+            if not isinstance(problem, RequestProblem) or problem.status != 404:
+                left.append(file_id)
+                why = str(problem)
+    if left:
+        hint = f"To try again: claude-tui files delete {' '.join(left)}"
+        raise Problem(f"{count(len(left), 'upload is', 'uploads are')} not deleted. {why}", hint)

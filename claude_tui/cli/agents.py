@@ -1,0 +1,183 @@
+"""claude-tui agents"""
+
+import sys
+from typing import Any
+
+import click
+
+from claude_tui.chat import opening
+from claude_tui.chat.agents import following, starting
+from claude_tui.chat.agents.mirror import link_of
+from claude_tui.chat.conversation import Conversation
+from claude_tui.cli import options, setup
+from claude_tui.cli.options import Arguments
+from claude_tui.cli.output import as_json_object, local_time, print_json, print_table, tell
+from claude_tui.config import checks
+from claude_tui.config.fields import ChatOptions
+from claude_tui.errors import UsageProblem
+from claude_tui.json_values import Json
+from claude_tui.services import agent_sessions, agents
+from claude_tui.services.agent_sessions import AgentSession
+from claude_tui.services.agents import Agent, Network
+from claude_tui.services.entries import find
+from claude_tui.sessions.agent_link import in_dollars
+from claude_tui.text import one_line, printable
+
+EXAMPLES = """\b
+Examples:
+  claude-tui agents create analyst --model opus --allow-packages
+  claude-tui --agent analyst --budget 2
+  claude-tui agents open last
+  claude-tui --demo --agent demo
+"""
+
+
+@click.group(epilog=EXAMPLES)
+def command() -> None:
+    """Managed Agents, which work in Anthropic's sandbox while you are away. They are in beta."""
+
+
+def _as_json(agent: Agent) -> Json:
+    plain = {"id": agent.id, "name": agent.name, "model": agent.model_id, "geo": agent.geo}
+    return as_json_object(plain | {"description": agent.description, "created_at": agent.created_at})
+
+
+@command.command("list", epilog="Example: claude-tui agents list --json")
+@options.as_json
+@options.address
+@options.demo
+def list_(as_json: bool, **given: Any) -> None:
+    """List the workspace's agents."""
+    with setup.connected(Arguments.of(given)) as to:
+        found = to.run(agents.listed(to.service))
+    if as_json:
+        print_json([*map(_as_json, found)])
+    elif found:
+        rows = [
+            [each.id, each.name, each.model_id, each.geo or "", one_line(each.description, 60)]
+            for each in found
+        ]
+        print_table(["ID", "Name", "Model", "Geography", ""], rows)
+    else:
+        tell(f"No agents. {agents.NONE_YET}")
+
+
+def _hosts(context: click.Context, parameter: click.Parameter, typed: tuple[str, ...]) -> tuple[str, ...]:
+    try:
+        return tuple(
+            sorted(
+                set(
+                    map(
+                        checks.shaped(r"(\*\.)?[\w.-]+", "a host's name, without https://", lower=True), typed
+                    )
+                )
+            )
+        )
+    except ValueError as error:
+        raise click.BadParameter(f"It {error}.") from None
+
+
+@command.command(epilog="Example: claude-tui agents create analyst --model opus --allow-host api.github.com")
+@click.argument("name")
+@options.for_settings(ChatOptions.model, ChatOptions.effort, ChatOptions.system, ChatOptions.geo)
+@click.option(
+    "--allow-host",
+    "hosts",
+    multiple=True,
+    callback=_hosts,
+    metavar="HOST",
+    help="A host that its sandbox may reach. Repeats.",
+)
+@click.option("--allow-packages", is_flag=True, help="Let its sandbox reach the public package registries.")
+@click.option("--environment", "existing", metavar="ENV", help="Use this environment, and make none.")
+@options.as_json
+@options.address
+def create(
+    name: str, hosts: tuple[str, ...], allow_packages: bool, existing: str | None, as_json: bool, **given: Any
+) -> None:
+    """Make an agent whose tools ask first, with a sandbox that has no network. Prints its ID."""
+    if existing and (hosts or allow_packages):
+        raise click.UsageError("An environment that exists keeps its own network.")
+    arguments = Arguments.of(given)
+    with setup.running() as core:
+        conversation = setup.open_conversation(core, arguments, saving=False)
+        where = existing or Network(hosts, allow_packages)
+        agent, environment = setup.run(
+            core, starting.create_agent(conversation, name, where, arguments.flags)
+        )
+    if as_json:
+        print_json(_as_json(agent) | {"environment": environment.id})
+    else:
+        click.echo(printable(agent.id))
+    tell(
+        f"Its tools ask first, and its sandbox {environment.reach}. To start it: claude-tui "
+        f"--agent {agent.id}"
+    )
+
+
+@command.command(epilog="Example: claude-tui agents sessions --agent analyst")
+@click.option("--agent", "of_agent", metavar="AGENT", help="Only this agent's.")
+@options.as_json
+@options.address
+def sessions(of_agent: str | None, as_json: bool, **given: Any) -> None:
+    """List the agents' sessions, wherever they were started, the newest first."""
+    with setup.connected(Arguments.of(given)) as to:
+        agent_id = find(to.run(agents.listed(to.service)), of_agent, "agent").id if of_agent else None
+        found = to.run(agent_sessions.listed(to.service, agent_id))
+        chats = to.core.history.look(lambda store: store.chats_of_agents(), dict[str, str]())
+    if as_json:
+        print_json([_session_json(each, chats.get(each.id)) for each in found])
+    elif found:
+        costs = ["" if each.cost_cents is None else in_dollars(each.cost_cents) for each in found]
+        rows = [
+            [each.id, local_time(each.created_at), each.status, cost, each.agent.name, each.title]
+            for each, cost in zip(found, costs, strict=True)
+        ]
+        print_table(["ID", "Started", "Status", "Cost", "Agent", "Title"], rows, right=(3,))
+    else:
+        tell("No sessions. `claude-tui --agent NAME` starts one.")
+
+
+def _session_json(session: AgentSession, chat_id: str | None) -> Json:
+    money = {"cost_usd": session.cost_cents, "budget_usd": session.budget_cents}
+    plain = {"id": session.id, "title": session.title, "status": session.status, "agent": session.agent.id}
+    dollars = {key: None if cents is None else cents / 100 for key, cents in money.items()}
+    return as_json_object(plain | dollars | {"created_at": session.created_at, "chat": chat_id})
+
+
+@command.command("open", epilog="Example: claude-tui agents open sesn_01ABC")
+@click.argument("typed", metavar="ID")
+@options.address
+def open_(typed: str, **given: Any) -> int:
+    """Open a session in the app, and catch up. In a pipe, catch up and print its chat's ID."""
+    arguments = Arguments.of(given)
+    with setup.running(replace_damaged=True) as core:
+        new = setup.open_conversation(core, arguments)
+        conversation = opening.load(core, setup.run(core, _chat_for(new, typed)))
+        if sys.stdin.isatty() and sys.stdout.isatty():
+            from claude_tui.cli.app import run_app
+
+            return run_app(conversation, arguments)
+        setup.run(core, _catch_up(conversation))
+    click.echo(conversation.session.id)
+    tell(
+        f"The agent is {link_of(conversation).state}. To read it: claude-tui export {conversation.session.id}"
+    )
+    return 0
+
+
+async def _chat_for(new: Conversation, typed: str) -> str:
+    """One that is known here is reached by its own connection."""
+    if not typed.strip():
+        raise UsageProblem("The ID is empty.")
+    if chat_id := await starting.known_chat(new.core, typed):
+        return chat_id
+    service = await new.core.connections.service(new.selection(), setup.tell_of)
+    return await starting.chat_for(new, await agent_sessions.named(service, typed))
+
+
+async def _catch_up(conversation: Conversation) -> None:
+    follower = following.follow(conversation, waits=False)
+    await follower.finished()
+    if problem := follower.problem or conversation.writer.problem:
+        raise problem

@@ -1,0 +1,100 @@
+"""claude-tui files"""
+
+import sys
+from pathlib import Path
+from typing import Any
+
+import click
+
+from claude_tui.cli import options, setup
+from claude_tui.cli.options import Arguments
+from claude_tui.cli.output import (
+    as_json_object,
+    check_free,
+    confirm,
+    local_time,
+    print_json,
+    print_table,
+    tell,
+    write_file,
+)
+from claude_tui.errors import UsageProblem
+from claude_tui.files import expanded, write_new
+from claude_tui.project.opening import size_text
+from claude_tui.services import files
+from claude_tui.text import count, one_line
+
+
+@click.group(epilog="Example: claude-tui files list")
+def command() -> None:
+    """List, fetch and delete the files that the platform holds. A name serves as an ID."""
+
+
+@command.command("list", epilog="Example: claude-tui files list --of sesn_01ABC --json")
+@click.option("--of", "of_session", metavar="SESSION", help="Only those of this agent's session, by its ID.")
+@options.as_json
+@options.address
+def list_(of_session: str | None, as_json: bool, **given: Any) -> None:
+    """List the workspace's files, the newest first."""
+    with setup.connected(Arguments.of(given)) as to:
+        found = to.run(files.listed(to.service, of_session))
+    if as_json:
+        print_json([as_json_object(each._asdict()) for each in found])
+    elif found:
+        rows = [
+            [
+                each.id,
+                local_time(each.created_at),
+                size_text(each.size),
+                "made" if each.downloadable else "uploaded",
+                each.name,
+            ]
+            for each in found
+        ]
+        print_table(["ID", "Created", "Size", "", "Name"], rows, right=(2,))
+    else:
+        tell("No files.")
+
+
+@command.command(epilog="Example: claude-tui files get file_01ABC -o report.xlsx")
+@click.argument("typed", metavar="ID")
+@click.option(
+    "-o", "--output", metavar="PATH", default=".", help="A file, a folder, or - for standard output."
+)
+@click.option("--force", is_flag=True, help="Replace a file that exists.")
+@options.address
+def get(typed: str, output: str, force: bool, **given: Any) -> None:
+    """Fetch a file that a sandbox has made. In a folder it keeps its name, and replaces nothing."""
+    path = expanded(Path(output))
+    if output == "-" and sys.stdout.isatty():
+        raise UsageProblem("A file's bytes could upset the terminal.", "Pipe them, or name a file.")
+    with setup.connected(Arguments.of(given)) as to:
+        check_free([] if output == "-" else [path], force, to.core.paths.database)
+        file = to.run(files.named(to.service, typed))
+        data = to.run(files.content(to.service, file))
+
+    def write(out: Any) -> None:
+        out.write(data)
+
+    if output == "-":
+        return write(sys.stdout.buffer)
+    if path.is_dir():
+        path = write_new(path / file.name_on_disk, data)
+    else:
+        write_file(path, write)
+    tell(f"Saved {path}")
+
+
+@command.command(epilog="Example: claude-tui files delete file_01ABC --yes")
+@click.argument("typed", nargs=-1, required=True, metavar="ID...")
+@options.yes
+@options.address
+def delete(typed: tuple[str, ...], yes: bool, **given: Any) -> None:
+    """Delete files from the workspace, for good."""
+    with setup.connected(Arguments.of(given)) as to:
+        doomed = list(dict.fromkeys(to.run(files.named(to.service, each)) for each in typed))
+        names = one_line(", ".join(each.name for each in doomed))
+        if confirm(f"Delete {count(len(doomed), 'file')} for good: {names}?", yes):
+            for file in doomed:
+                to.run(files.delete(to.service, file.id))
+                tell(f"Deleted {file.id}.")

@@ -1,0 +1,50 @@
+"""claude-tui token"""
+
+import math
+import time
+from datetime import datetime
+from typing import Any
+
+import click
+
+from claude_tui.auth.short_term import LONGEST_SECONDS
+from claude_tui.cli import options, setup
+from claude_tui.cli.options import Arguments
+from claude_tui.cli.output import tell
+from claude_tui.connections import minting
+
+EXAMPLES = """\b
+Examples:
+  export AWS_BEARER_TOKEN_BEDROCK=$(claude-tui token --platform bedrock --region us-west-2)
+  ANTHROPIC_AWS_API_KEY=$(claude-tui token --profile work --hours 1) ./some-tool
+"""
+
+
+def _seconds(context: click.Context, parameter: click.Parameter, hours: float) -> int:
+    if not math.isfinite(hours) or not 1 <= round(hours * 3600) <= LONGEST_SECONDS:
+        raise click.BadParameter("It must be more than 0, and 12 at most.")
+    return round(hours * 3600)
+
+
+@click.command(epilog=EXAMPLES)
+@click.option(
+    "--hours",
+    "seconds",
+    type=float,
+    default=12,
+    callback=_seconds,
+    metavar="N",
+    help="Its life: 12 at most, and unless given.",
+)
+@options.address
+def command(seconds: int, **given: Any) -> None:
+    """Print a short-term key for Claude Platform on AWS or Bedrock, for a tool that cannot sign."""
+    with setup.running() as core:
+        profile = core.connections.resolve(setup.selection_of(core, Arguments.of(given))).profile
+        key = minting.mint(core.connections.platform(profile), profile, seconds, tell)
+    click.echo(key.value)
+    hours, minutes = divmod(round((key.ends_at - time.time()) / 60), 60)
+    when = f"{datetime.fromtimestamp(key.ends_at).astimezone():%Y-%m-%d %H:%M %Z}, in {hours} h {minutes} min"
+    why = ", when its AWS credentials do" if key.ends_with_its_credentials else ""
+    doubt = " It may be earlier: its AWS credentials are temporary, and do not say when they end."
+    tell(f"The key for {profile.region} expires at {when}{why}.{doubt if key.may_end_earlier else ''}")

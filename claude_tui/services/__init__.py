@@ -1,0 +1,1 @@
+"""The platform beside inference: agents and their sessions, workspaces, files and skills."""

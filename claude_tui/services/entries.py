@@ -1,0 +1,63 @@
+"""Reading a server's objects, and finding the one that the user means."""
+
+from collections.abc import Sequence
+from datetime import UTC, datetime
+from typing import Any, Protocol, TypeVar
+
+from claude_tui.errors import UsageProblem
+from claude_tui.text import one_line
+
+
+class Named(Protocol):
+    @property
+    def id(self) -> str: ...
+
+    @property
+    def name(self) -> str: ...
+
+
+N = TypeVar("N", bound=Named)
+
+
+def value_at(value: Any, *path: str) -> Any:
+    """None where anything on the way is missing."""
+    for key in path:
+        value = value.get(key) if isinstance(value, dict) else None
+    return value
+
+
+def text_at(value: Any, *path: str) -> str:
+    found = value_at(value, *path)
+    return found if isinstance(found, str) else ""
+
+
+def time_at(value: Any, *path: str) -> float | None:
+    try:
+        moment = datetime.fromisoformat(text_at(value, *path))
+        return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
+    except (ValueError, OverflowError):
+        return None
+
+
+def find(entries: Sequence[N], typed: str, noun: str, hint: str = "") -> N:
+    """By its ID, its name in any letter case, or the start of its ID."""
+    ways = (
+        [each for each in entries if each.id == typed],
+        [each for each in entries if each.name == typed],
+        [each for each in entries if each.name.casefold() == typed.casefold()],
+        [
+            each
+            for each in entries
+            if len(typed) > len(each.id.partition("_")[0]) + 1 and each.id.startswith(typed)
+        ],
+    )
+    found = next(filter(None, ways), [])
+    if len(found) > 1:
+        ids = one_line(", ".join(each.id for each in found), 400)
+        raise UsageProblem(f"More than one {noun} answers to {one_line(typed)!r}.", f"Give its ID: {ids}.")
+    if not found:
+        known = one_line(", ".join(each.name or each.id for each in entries), 400)
+        raise UsageProblem(
+            f"There is no {noun} {one_line(typed)!r}.", f"There are: {known}." if known else hint
+        )
+    return found[0]

@@ -1,0 +1,77 @@
+"""The Files API: what has been uploaded, and what sandboxes have made."""
+
+from typing import NamedTuple
+
+from claude_tui.errors import UsageProblem
+from claude_tui.files import safe_name
+from claude_tui.json_values import Json, is_count
+from claude_tui.platforms.service import Area, Kept, Operation, Service
+from claude_tui.services.agents import AGENTS
+from claude_tui.services.entries import find, text_at, time_at
+from claude_tui.text import one_line
+from claude_tui.wire.call import Part
+
+_AREA = Area("Files API", lambda has: has.code_execution)
+UPLOAD = Operation(_AREA, "POST", "files", "CreateFile")
+LIST_OF_A_SESSION = Operation(AGENTS, "GET", "files", "ListFiles")
+GET = Operation(_AREA, "GET", "files/{}", "GetFile")
+_LIST = Operation(_AREA, "GET", "files", "ListFiles")
+_CONTENT = Operation(_AREA, "GET", "files/{}/content", "GetFile")
+_DELETE = Operation(_AREA, "DELETE", "files/{}", "DeleteFile")
+
+
+class File(NamedTuple):
+    id: str
+    name: str
+    media_type: str
+    size: int
+    downloadable: bool
+    created_at: float | None
+
+    @classmethod
+    def of(cls, entry: Json) -> "File":
+        size = size if is_count(size := entry.get("size_bytes")) else 0
+        can_be_had = entry.get("downloadable") is not False
+        name, kind = text_at(entry, "filename"), text_at(entry, "mime_type")
+        return cls(entry["id"], name, kind, size, can_be_had, time_at(entry, "created_at"))
+
+    @property
+    def name_on_disk(self) -> str:
+        return safe_name(self.name.replace("\\", "/").rpartition("/")[2], "file")
+
+
+async def listed(service: Service, of_session: str | None = None) -> list[File]:
+    """The newest first."""
+    query = {"limit": "1000"} | ({"scope_id": of_session} if of_session else {})
+    return [
+        File.of(entry) for entry in await service.listed(LIST_OF_A_SESSION if of_session else _LIST, query)
+    ]
+
+
+async def about(service: Service, file_id: str) -> File:
+    return File.of(await service.one(GET, file_id))
+
+
+async def named(service: Service, typed: str) -> File:
+    """The list may be very long, so an ID is asked for by itself."""
+    is_an_id = typed.startswith("file_") and "." not in typed
+    return await about(service, typed) if is_an_id else find(await listed(service), typed, "file")
+
+
+async def upload(service: Service, name: str, media_type: str, data: bytes, kept: Kept) -> str:
+    """Returns the file's ID."""
+    answer = await service.one(UPLOAD, body=[Part("file", data, safe_name(name), media_type)], kept=kept)
+    return str(answer["id"])
+
+
+async def content(service: Service, file: File) -> bytes:
+    if not file.downloadable:
+        raise UsageProblem(
+            f"{one_line(file.name)} was uploaded, and the platform gives back only the files that "
+            "a sandbox has made."
+        )
+    return await service.download(_CONTENT, file.id)
+
+
+async def delete(service: Service, file_id: str) -> None:
+    await service.do(_DELETE, file_id)

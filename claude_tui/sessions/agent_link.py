@@ -1,0 +1,42 @@
+"""What ties a chat to a Managed Agent's session, whose log it mirrors."""
+
+from dataclasses import dataclass, field
+from typing import Literal
+
+from claude_tui.json_values import Json
+
+State = Literal["not started", "running", "waiting", "idle", "over budget", "ended", "deleted"]
+
+
+@dataclass(frozen=True)
+class AgentLink:
+    agent_name: str
+    model: str
+    geo: str | None = None  # where the session runs, whatever the chat's settings become
+    session_id: str = ""  # empty until the first prompt
+    state: State = "not started"  # this and the cost are as last heard
+    cost_cents: int | None = None
+    budget_cents: int | None = None
+    is_ours: bool = False  # this program started it, so no other stands by to run its custom tools
+    # Until it starts, and so never saved: the request that will start it, and that in words.
+    plan: Json = field(default_factory=dict)
+    terms: tuple[str, ...] = ()
+
+    @property
+    def is_at_work(self) -> bool:
+        return self.state in ("running", "waiting")
+
+    @property
+    def spending(self) -> str:
+        budget = "no budget" if self.budget_cents is None else f"budget {in_dollars(self.budget_cents)}"
+        if self.cost_cents is None:
+            return budget
+        spent = in_dollars(self.cost_cents)
+        return spent if self.budget_cents is None else f"{spent} of {in_dollars(self.budget_cents)}"
+
+    def to_json(self) -> Json:
+        return {name: value for name, value in vars(self).items() if name not in ("plan", "terms")}
+
+
+def in_dollars(cents: int) -> str:
+    return f"${cents / 100:,.2f}"

@@ -1,0 +1,62 @@
+"""Managed Agents. Their code loads only when it is wanted."""
+
+from importlib import import_module
+from pathlib import Path
+
+from claude_tui.errors import UsageProblem
+from claude_tui.threads import in_thread
+from claude_tui.ui.commands.command import Anywhere, InChat
+from claude_tui.ui.dialogs.basic import TextQuestion
+from claude_tui.ui.tasks import ask
+
+
+async def _loaded() -> None:
+    await in_thread(lambda: import_module("claude_tui.ui.dialogs.agents"))
+
+
+async def agent(context: InChat) -> None:
+    await _loaded()
+    from claude_tui.chat.agents import starting
+    from claude_tui.services.agent_sessions import AgentSession
+    from claude_tui.ui.dialogs.agents import choose_what_to_open
+
+    new = await starting.beside(context.conversation)
+    chosen = await choose_what_to_open(context.app, new, context.argument)
+    if isinstance(chosen, AgentSession):
+        await context.navigation.show_session(await starting.chat_for(new, chosen))
+    elif chosen:
+        await starting.plan(new, chosen)
+        await context.navigation.show_new(prepared=new)
+
+
+async def budget(context: InChat) -> None:
+    await _loaded()
+    from claude_tui.chat.agents import managing, mirror, starting
+
+    question = f"The budget in US dollars, or none · now {mirror.link_of(context.conversation).spending}"
+    if typed := context.argument or await ask(context.app, TextQuestion(question)):
+        await managing.set_budget(context.conversation, starting.cents_of(typed))
+        await context.navigation.catch_up()
+
+
+async def catch_up(context: InChat) -> None:
+    if not (link := context.conversation.session.agent) or link.state in ("not started", "deleted"):
+        raise UsageProblem(
+            "This chat has no agent's session to catch up with.", "/agent starts or opens one."
+        )
+    await context.navigation.catch_up()
+
+
+async def save_outputs(context: Anywhere) -> bool:
+    """False if the user wants the reply instead, or there is no file."""
+    await _loaded()
+    from claude_tui.chat.agents import managing
+    from claude_tui.ui.dialogs.agents import choose_outputs
+
+    if not (made := await managing.outputs(context.conversation)):
+        context.app.notify("The session has no output file, or not yet.")
+        return False
+    chosen = await choose_outputs(context.app, made)
+    for file in chosen or ():
+        context.app.notify(f"Saved {await managing.fetch(context.conversation, file, Path.cwd())}")
+    return chosen is not None

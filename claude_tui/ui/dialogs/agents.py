@@ -1,0 +1,167 @@
+"""Choosing an agent and what its session is given, a session to open, and output files."""
+
+import asyncio
+from collections.abc import Awaitable, Sequence
+from datetime import datetime
+
+from textual.app import ComposeResult
+from textual.containers import VerticalScroll
+from textual.dom import DOMNode
+
+from claude_tui.chat.agents import starting
+from claude_tui.chat.agents.starting import Choice
+from claude_tui.chat.conversation import Conversation
+from claude_tui.errors import Problem, RequestProblem, UsageProblem
+from claude_tui.platforms.service import Service
+from claude_tui.project.opening import size_text
+from claude_tui.services import agent_sessions, agents
+from claude_tui.services.agent_sessions import AgentSession
+from claude_tui.services.agents import Agent, Environment, Network, Resource
+from claude_tui.services.entries import find
+from claude_tui.services.files import File
+from claude_tui.text import one_line
+from claude_tui.ui.dialogs.basic import Dialog, TextQuestion, buttons
+from claude_tui.ui.dialogs.picker import Entry, Picker
+from claude_tui.ui.tasks import ask
+from claude_tui.ui.widgets.form import Choices, Note, Row, text_field
+
+_OPEN, _CREATE, _ALL, _REPLY = "+open", "+create", "+all", "+reply"
+_UNCHOSEN = "choose"
+
+
+async def choose_what_to_open(node: DOMNode, new: Conversation, name: str) -> Choice | AgentSession | None:
+    service = await new.core.connections.service(new.selection())
+    every = await agents.listed(service)
+    entries = [Entry(each.id, each.name or each.id, f"{each.model_id}  {each.description}") for each in every]
+    entries += [Entry(_OPEN, "Open a session …", "wherever it was started")]
+    entries += [Entry(_CREATE, "Create an agent …", "its tools ask first; no network")]
+    chosen = name or await ask(node, Picker("Managed Agents · beta", entries))
+    if chosen == _OPEN:
+        return await _choose_a_session(node, service)
+    if chosen == _CREATE:
+        typed = await ask(node, TextQuestion("The agent's name. An agent cannot be deleted"))
+        agent = (await starting.create_agent(new, typed, Network()))[0] if typed else None
+    else:
+        agent = find(every, chosen, "agent", "/agent can create one.") if chosen else None
+    return await _set_up(node, service, agent, new.core.settings.agents.budget) if agent else None
+
+
+async def _choose_a_session(node: DOMNode, service: Service) -> AgentSession | None:
+    if not (every := await agent_sessions.listed(service)):
+        raise UsageProblem("The workspace has no agent's session yet.")
+
+    def entry(session: AgentSession) -> Entry:
+        day = f"{datetime.fromtimestamp(session.created_at):%Y-%m-%d}" if session.created_at else ""
+        return Entry(
+            session.id,
+            one_line(session.title, 40) or session.id,
+            f"{session.status} · {session.agent.name} · {day}",
+        )
+
+    chosen = await ask(node, Picker("Open a session", [*map(entry, every)]))
+    return next((each for each in every if each.id == chosen), None)
+
+
+async def _set_up(node: DOMNode, service: Service, agent: Agent, budget: float) -> Choice | None:
+    denied = []
+
+    async def if_allowed(noun: str, listing: Awaitable[list[Resource]]) -> list[Resource]:
+        try:
+            return await listing
+        except RequestProblem as problem:
+            denied.append(f"The {noun} cannot be listed. {problem.hint or problem.message}")
+            return []
+
+    if not (environments := await agents.environments(service)):
+        raise UsageProblem("The workspace has no environment for a sandbox.", agents.NONE_YET)
+    vaults, stores = await asyncio.gather(
+        if_allowed("vaults", agents.vaults(service)),
+        if_allowed("memory stores", agents.memory_stores(service)),
+    )
+    return await ask(node, SessionDialog(agent, environments, vaults, stores, budget, denied))
+
+
+class SessionDialog(Dialog[Choice]):
+    AUTO_FOCUS = "Input"
+    BINDINGS = [("enter,ctrl+s", "start")]
+
+    def __init__(
+        self,
+        agent: Agent,
+        environments: Sequence[Environment],
+        vaults: Sequence[Resource],
+        stores: Sequence[Resource],
+        budget: float,
+        remarks: Sequence[str],
+    ) -> None:
+        super().__init__(
+            f"A session of {one_line(agent.name, 40)}", "←→ choose · Tab next · Enter accepts · Esc cancels"
+        )
+        self._agent, self._remarks = agent, remarks
+        self._environments = {each.id: each for each in environments}
+        usual, names = (
+            agents.usual_environment(agent, environments),
+            {each.id: each.name for each in environments},
+        )
+        self.budget = text_field(f"{budget:.2f}", "US dollars, or none")
+        self.environment = Choices(
+            [*([] if usual else [_UNCHOSEN]), *names], usual.id if usual else _UNCHOSEN, names
+        )
+        self.vaults = {each: Choices(["off", "on"], "off") for each in vaults}
+        self.stores = {each: Choices(["off", "read only", "read and write"], "off") for each in stores}
+        self._verdict = Note(id="verdict")
+
+    def compose(self) -> ComposeResult:
+        rows = [Row("Budget, $", self.budget), Row("Environment", self.environment)]
+        for noun, switches in (("vault", self.vaults), ("memory store", self.stores)):
+            for resource, switch in switches.items():
+                rows.append(
+                    Row(one_line(resource.name, 15), switch, about := Note(classes="beside")).add_class(
+                        "-close"
+                    )
+                )
+                about.say(
+                    f"a {noun}" if len(resource.name) <= 15 else f"the {noun} {one_line(resource.name, 60)}"
+                )
+        with self.frame("-form"):
+            yield VerticalScroll(*rows, can_focus=False)
+            yield self._verdict
+            yield buttons(start="Use this agent")
+
+    def _choice(self) -> Choice:
+        if (environment := self._environments.get(self.environment.value)) is None:
+            raise UsageProblem("Choose the environment that its sandbox is made from.")
+        vaults = [each for each, switch in self.vaults.items() if switch.value == "on"]
+        stores = {
+            each: "write" in switch.value for each, switch in self.stores.items() if switch.value != "off"
+        }
+        return Choice(self._agent, environment, starting.cents_of(self.budget.value), vaults, stores)
+
+    def _review(self) -> Choice | None:
+        try:
+            choice = self._choice()
+        except Problem as problem:
+            self._verdict.say(problem.message, is_error=True)
+            return None
+        self._verdict.say(" ".join([*starting.terms_of(choice)[:3], *self._remarks]))
+        return choice
+
+    def on_mount(self) -> None:
+        self._review()
+
+    def action_start(self) -> None:
+        if choice := self._review():
+            self.answer(choice)
+
+    on_input_changed = on_choices_changed = on_mount
+    on_input_submitted = on_button_pressed = action_start
+
+
+async def choose_outputs(node: DOMNode, made: Sequence[File]) -> list[File] | None:
+    """None for the reply's own text instead."""
+    entries = [Entry(_ALL, "Every file")] if len(made) > 1 else []
+    entries += [Entry(each.id, each.name, size_text(each.size)) for each in made]
+    chosen = await ask(
+        node, Picker("Save to this folder", [*entries, Entry(_REPLY, "The reply's code or text …")])
+    )
+    return None if chosen == _REPLY else [each for each in made if chosen in (_ALL, each.id)]

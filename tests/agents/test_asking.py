@@ -1,0 +1,368 @@
+"""A Managed Agent from the command line."""
+
+import json
+import threading
+from datetime import timedelta
+
+import pytest
+from PIL import Image
+
+from tests.support.cli import run_cli
+from tests.support.replies import Failure
+
+BROKEN = Failure(500, "api_error", "Oops")
+
+
+def ask(*flags, prompt="hi"):
+    return run_cli("ask", "--no-stdin", *flags, prompt)
+
+
+def start(*flags, prompt="hi"):
+    return ask("--agent", "analyst", *flags, prompt=prompt)
+
+
+def messages(chat="last"):
+    return run_cli("export", chat, "--format", "json").json["sessions"][0]["messages"]
+
+
+def prompts(session):
+    return [event["content"][-1]["text"] for event in session.received if event["type"] == "user.message"]
+
+
+def body_of(server, ending):
+    return next(
+        each.body
+        for each in reversed(server.requests)
+        if each.method == "POST" and each.path.endswith(ending)
+    )
+
+
+def a_job(session, prompt):
+    session.say("I will look.")
+    session.use("read", {"file_path": "a.csv"}, "1,2", permission="allow")
+    if session.use("bash", {"command": "wc a.csv"}, "1 a.csv"):
+        session.say("One line.")
+    session.say("That is all.")
+
+
+def test_a_session_is_started_answered_saved_and_goes_on(agents, api):
+    first = start("--budget", "2")
+    assert (first.status, first.out) == (0, "You said hi.\n")
+    assert (
+        first.err.index("budget is $2.00")
+        < first.err.index("whole internet")
+        < first.err.index("$0.03 of $2.00")
+    )
+    assert body_of(api, "/sessions")["budget"]["max_list_cost"] == {"amount": "200", "currency": "USD"}
+    second = ask("--continue", "--json", prompt="more").json
+    assert (second["content"][0]["text"], second["cost_usd"], second["agent_session"]) == (
+        "You said more.",
+        0.03,
+        "sesn_1",
+    )
+    assert prompts(agents.last) == ["hi", "more"] and len(messages()) == 4 and not api.calls
+    assert run_cli("usage", "--json").json["by_day"][0]["cost_usd"] == pytest.approx(0.06)
+    assert run_cli("sessions", "search", "said", "more", "--json").json[0]["id"] == second["session"]
+
+
+def test_only_a_named_tool_is_allowed(agents):
+    agents.turn = a_job
+    denied = start()
+    assert denied.out == "I will look.\n\nThat is all.\n" and "pass --tool bash" in denied.err
+    assert ask("--continue", "--tool", "bash").out == "I will look.\n\nOne line.\n\nThat is all.\n"
+    assert [each["result"] for each in agents.last.received if "result" in each] == ["deny", "allow"]
+    exported = run_cli("export", "last", "--tools").out
+    assert "Command: wc a.csv · denied" in exported and "Ran: wc a.csv" in exported
+
+
+@pytest.mark.parametrize("page_size", [2, 1000])
+def test_a_stream_that_drops_at_any_event_loses_and_doubles_nothing(agents, api, monkeypatch, page_size):
+    def essence(result):
+        calls = [
+            {key: value for key, value in block.items() if "id" not in key}
+            for block in result.json["content"]
+        ]
+        return (
+            calls,
+            result.json["usage"],
+            result.json["cost_usd"],
+            len(messages()),
+            len(agents.last.received),
+        )
+
+    monkeypatch.setattr("claude_tui.cli.printing.Printer.can_rewrite", True)  # so that deltas are asked for
+    monkeypatch.setattr("claude_tui.wire.failures.retry_delay", lambda *_: 0)
+    agents.turn, api.page_size = a_job, page_size
+    whole = essence(start("--tool", "bash", "--json"))
+    assert whole[2:] == (0.09, 2, 2) and agents.last.sent > 25
+    for dropped in range(1, agents.last.sent + 1, 1 if page_size > 2 else 5):
+        agents.drops = dropped.__eq__
+        assert essence(start("--tool", "bash", "--json")) == whole, dropped
+    agents.drops = lambda number: number % 3 == 0
+    assert essence(start("--tool", "bash", "--json")) == whole
+
+
+@pytest.mark.parametrize("fault", [BROKEN, "hang up", (200, "<html>"), (200, {"data": []})])
+def test_a_message_that_arrived_in_spite_of_a_failure_is_not_sent_again(agents, fault):
+    start()
+    agents.faults = [(True, fault)]
+    assert ask("--continue").out == "You said hi.\n"
+    assert prompts(agents.last) == ["hi", "hi"] and len(messages()) == 4
+
+
+def test_one_that_cannot_be_found_is_not_sent_again_either(agents, api):
+    start()
+    agents.faults = [(False, BROKEN)]
+    result = ask("--continue")
+    assert result.status == 1 and "not known whether" in result.err and len(messages()) == 2
+    assert sum(each.method == "POST" and each.path.endswith("/events") for each in api.requests) == 2
+
+
+def test_a_session_that_was_made_in_spite_of_a_failure_is_found(agents, api):
+    api.route("POST", "/sessions$", lambda request: agents.add_session(**request.body) and BROKEN)
+    assert start().status == 0 and len(agents.sessions) == 1
+
+
+def test_the_geography_is_set_when_it_is_made_and_the_agents_own_settings_stay(agents, api):
+    agents.add_agent("deep", {"id": "claude-opus-5-5", "effort": "max", "speed": "fast"})
+    assert ask("--agent", "deep", "--geo", "us").status == 0
+    model = {"id": "claude-opus-5-5", "effort": {"type": "max"}, "speed": "fast", "inference_geo": "us"}
+    assert body_of(api, "/sessions")["agent"] == {
+        "type": "agent_with_overrides",
+        "id": "agent_2",
+        "model": model,
+    }
+    assert {each["sent_under"][0]["geo"] for each in messages()} == {"us"}
+    refused = ask("--agent", "deep", "--geo", "eu")
+    assert refused.status == 2 and "cannot be kept" in refused.err and len(agents.sessions) == 1
+
+
+def test_an_agents_own_geography_is_never_widened(agents, api):
+    agents.add_agent("kept", {"id": "claude-opus-5-5", "inference_geo": "us"})
+    ask("--agent", "kept", "--geo", "global", "--model", "sonnet", "--effort", "low")
+    assert body_of(api, "/sessions")["agent"]["model"] == {
+        "id": "claude-sonnet-5-5",
+        "inference_geo": "us",
+        "effort": "low",
+    }
+
+
+def test_no_prompt_goes_to_a_session_outside_the_geography(bench, agents, api):
+    api.route("POST", "/sessions$", lambda request: (200, agents.add_session().about))  # as a gateway might
+    assert "cannot be kept" in start("--geo", "us").err
+    start()
+    bench.configure(chat={"geo": "us"})
+    assert "cannot be kept" in ask("--continue").err
+    assert [prompts(each) for each in agents.sessions.values()] == [[], ["hi"]]
+
+
+def test_attachments_go_in_the_message_or_in_the_sandbox(bench, agents, api, home):
+    bench.write("notes.txt", "Café")
+    Image.new("RGB", (4, 4)).save(home / "a.png")
+    (home / "data.bin").write_bytes(b"\0\1\2" * 99)
+    assert start("--attach", "notes.txt", "--attach", "a.png", "--attach", "data.bin").status == 0
+    notes, _, image, where, _ = agents.last.received[0]["content"]
+    assert (notes["title"], notes["source"]["data"], image["source"]["media_type"]) == (
+        "notes.txt",
+        "Café",
+        "image/png",
+    )
+    assert agents.last.about["resources"][0]["mount_path"] in where["text"] and len(api.uploads) == 1
+    ask("--continue")
+    assert [block.get("name") for block in messages()[0]["content"]] == [
+        "notes.txt",
+        "a.png",
+        "data.bin",
+        None,
+    ]
+
+
+def test_vaults_and_memory_stores_are_attached_by_name(agents, api):
+    agents.add_vault("GitHub"), agents.add_memory_store("notes"), agents.add_memory_store("rules")
+    agents.add_environment("other")
+    assert "Give --environment" in start().err
+    start("--environment", "other", "--vault", "github", "--memory", "notes", "--memory", "rules:read-only")
+    body = body_of(api, "/sessions")
+    assert (body["environment_id"], body["vault_ids"]) == ("environment_2", ["vault_1"])
+    assert [each["access"] for each in body["resources"]] == ["read_write", "read_only"]
+
+
+def test_at_its_budget_it_stops_until_that_is_raised(bench, agents):
+    bench.configure(agents={"budget": 0.03})
+    agents.turn = lambda session, prompt: session.say("Half done.") or "budget_reached"
+    first = start()
+    assert first.status == 1 and "reached its budget" in first.err
+    assert "--budget USD" in ask("--continue").err
+    agents.turn = lambda session, prompt: session.say("Done.")
+    assert ask("--continue", "--budget", "none").out == "Done.\n"
+
+
+def error(status):
+    return {"type": "model_overloaded_error", "message": "Too busy", "retry_status": {"type": status}}
+
+
+def test_errors_are_waited_out_or_reported(agents):
+    def turn(session, prompt):
+        session.emit("session.error", error=error(prompt))
+        if prompt == "retrying":
+            return session.say("Through.")
+        if prompt == "terminal":
+            session._set("terminated")
+        return "retries_exhausted"
+
+    agents.turn = turn
+    assert start(prompt="retrying").status == 0
+    for prompt in ("exhausted", "terminal"):
+        result = ask("--continue", prompt=prompt)
+        assert result.status == 1 and "Too busy" in result.err
+    ended = ask("--continue")
+    assert ended.status == 2 and "/fork" in ended.err and len(prompts(agents.last)) == 3
+
+
+def test_a_custom_tool_gets_an_error_once_an_idle_lists_it(agents):
+    def turn(session, prompt):
+        session.say(
+            session.wait_for_an_answer(session.emit("agent.custom_tool_use", name="pay", input={}))[
+                "content"
+            ][0]["text"]
+        )
+
+    agents.turn = turn
+    assert (
+        "not available" in start().out
+        and agents.last.received[-1]["is_error"]
+        and len(agents.last.received) == 2
+    )
+
+
+def test_a_session_from_elsewhere_is_caught_up_on_and_its_tools_left_alone(agents, api):
+    def turn(session, prompt):
+        for number in range(45):
+            session.say(f"Step {number}.")
+        call = session.emit("agent.custom_tool_use", name="pay", input={}, evaluated_permission="allow")
+        waiting.set()
+        session.wait_for_an_answer(call)
+        session.say("Paid.")
+
+    agents.turn, waiting, api.page_size = turn, threading.Event(), 50
+    agents.add_agent("theirs", {"id": "claude-opus-5-5", "inference_geo": "us"})
+    session = agents.add_session("agent_2", title="Invoices")
+    document = {
+        "type": "document",
+        "title": "a.txt",
+        "source": {"type": "text", "media_type": "text/plain", "data": "Owed"},
+    }
+    session.take({"type": "user.message", "content": [document, {"type": "text", "text": "Pay"}]})
+    assert waiting.wait(30)
+    chat = run_cli("agents", "open", "invoices").out.strip()
+    before = messages(chat)
+    assert [each["status"] for each in before] == ["complete", "complete", "interrupted"] and len(
+        session.received
+    ) == 1
+    assert before[0]["content"][0]["name"] == "a.txt" and before[2]["sent_under"][0]["geo"] == "us"
+    session.take({"type": "user.custom_tool_result", "custom_tool_use_id": before[2]["content"][-1]["id"]})
+    agents.turn = lambda session, prompt: session.say("Next.")
+    with session.changed:
+        assert session.changed.wait_for(
+            lambda: (
+                session.changed.wait(0.02) or (session.cents == 138 and session.about["status"] == "idle")
+            ),
+            30,
+        )
+    assert run_cli("agents", "open", "sesn_1").out.strip() == chat
+    after = messages(chat)
+    assert after[:2] == before[:2] and (after[2]["content"][-1]["text"], after[2]["cost_usd"]) == (
+        "Paid.",
+        1.38,
+    )
+    assert ask("--session", chat).out == "Next.\n"
+    assert run_cli("agents", "sessions", "--json").json[0]["chat"] == chat
+
+
+def test_after_six_hours_on_aws_it_says_how_to_go_on(bench, agents):
+    def turn(session, prompt):
+        agents.clock_is_behind = timedelta()
+        session.say("Still at it.")
+
+    bench.connect("aws")
+    agents.turn, agents.clock_is_behind = turn, timedelta(hours=6)
+    assert "/continue" in start().err
+    assert "six hours" not in ask("--continue").err
+
+
+@pytest.mark.parametrize(
+    "flags", [("--thinking", "off"), ("--schema", "any.json"), ("--budget", "-1"), ("--vault", "none")]
+)
+def test_what_cannot_apply_is_refused_before_anything_is_made(bench, agents, flags):
+    bench.write("any.json", {"type": "object"})
+    assert start(*flags).status == 2 and not agents.sessions
+
+
+def test_a_session_keeps_its_model(agents):
+    start()
+    assert "/fork" in ask("--continue", "--model", "opus").err
+
+
+def test_an_export_is_an_ordinary_chat_elsewhere(bench, agents, api, home):
+    agents.turn = lambda session, prompt: session.use(
+        "web_search", {"query": "q"}, "A page", permission="allow"
+    )
+    start()
+    run_cli("export", "last", "-o", "chat.json")
+    bench.env(CLAUDE_TUI_HOME=home / "other")
+    assert run_cli("import", "chat.json").status == 0
+    sent = bench.sent("--continue", "--tool", "web_search").body["messages"]
+    assert "web_search was called" in json.dumps(sent[1]) and "A page" in json.dumps(sent[1])
+
+
+def test_create_is_careful_and_makes_nothing_twice(agents, api):
+    agents.faults = []
+    api.route(
+        "POST",
+        "/agents$",
+        lambda request: None if len(agents.lists["agents"]) > 1 else agents.add_agent("x") and BROKEN,
+    )
+    arguments = (
+        "agents",
+        "create",
+        "coder",
+        "--model",
+        "opus",
+        "--geo",
+        "us",
+        "--allow-host",
+        "API.github.com",
+    )
+    assert "makes nothing twice" in run_cli(*arguments).err
+    assert run_cli(*arguments).out == "agent_3\n" and len(agents.lists["environments"]) == 2
+    assert "already" in run_cli(*arguments).err
+    assert run_cli("agents", "list", "--json").json[2]["geo"] == "us"
+    told = ask("--agent", "coder").err
+    assert "tools ask first" in told and "reaches only api.github.com" in told
+
+
+def test_deleting_a_chat_deletes_its_session_only_when_told_to(agents):
+    start()
+    assert "keeps sesn_1" in run_cli("sessions", "delete", "last").err and agents.sessions
+    run_cli("sessions", "restore", "last")
+    started = threading.Event()
+    agents.turn = lambda session, prompt: started.set() or session.wait_until()
+    agents.last.take({"type": "user.message", "content": [{"type": "text", "text": "long"}]})
+    assert started.wait(30)
+    assert run_cli("sessions", "delete", "last", "--remote").status == 0 and not agents.sessions
+    run_cli("sessions", "restore", "last")
+    assert "/fork" in ask("--continue").err
+
+
+def test_the_demo_has_an_agent_whose_events_pass_the_sdks_types(monkeypatch):
+    from claude_tui.backends.demo.agent import ScriptedSession
+    from tests.support.agents import valid
+
+    monkeypatch.setattr("claude_tui.backends.demo.backend.SECONDS_PER_EVENT", 0)
+    pass_on, sent = ScriptedSession._pass_on, []
+    monkeypatch.setattr(
+        ScriptedSession, "_pass_on", lambda self, event: sent.append(event) or pass_on(self, event)
+    )
+    result = ask("--demo", "--agent", "demo", "--tool", "bash", "--tool", "write")
+    assert result.status == 0 and "statuses.csv" in result.out and "not come from Claude" in result.err
+    assert len([valid("BetaManagedAgentsStreamSessionEvents", event) for event in sent]) > 20
