@@ -19,6 +19,7 @@ PUBLISHED = (
     "drawings",
     "compare-160",
     "eval",
+    "agent",
     "browser",
     "settings",
     "theme-paper",

@@ -18,6 +18,7 @@ from claude_tui.cli.reporting import reply_json, report_on, until_done
 from claude_tui.config.fields import ChatOptions
 from claude_tui.connections.targets import Target
 from claude_tui.errors import UsageProblem
+from claude_tui.sessions.agent_link import may_have_made_files
 from claude_tui.sessions.figures import ending
 from claude_tui.sessions.messages import Attachment
 from claude_tui.sessions.outcome import Outcome
@@ -122,6 +123,8 @@ def _folder_notices(conversation: Conversation, target: Target) -> list[str]:
 def _say_how_to_go_on(conversation: Conversation, turn: Running) -> None:
     if link := conversation.session.agent:
         if conversation.core.can(Ability.LASTING):
+            if may_have_made_files(conversation.branch()):
+                tell(f"For its files: claude-tui files list --of {link.session_id}")
             tell(
                 f"The agent is {link.state}: {link.spending}. To go on: claude-tui agents open "
                 f"{link.session_id}"

@@ -2,7 +2,7 @@ import click
 from click.shell_completion import get_completion_class
 
 
-@click.command()
+@click.command(epilog='Example: eval "$(claude-tui completion zsh)"')
 @click.argument("shell", type=click.Choice(["bash", "zsh", "fish"]))
 @click.pass_context
 def command(context: click.Context, shell: str) -> None:

@@ -16,7 +16,7 @@ from claude_tui.text import printable
 _SIGNS = {"ok": ("✓", "green"), "note": ("·", None), "failed": ("✗", "red")}
 
 
-@click.command()
+@click.command(epilog="Example: claude-tui doctor --profile work")
 @options.connection
 @options.chat
 @click.option("--free", is_flag=True, help="Leave out the last step, which sends one billed request.")

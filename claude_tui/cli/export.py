@@ -18,7 +18,7 @@ from claude_tui.text import count
 from claude_tui.transfer.exporting import FORMATS, ExportOptions, export_chats, file_name, format_of
 
 
-@click.command("export")
+@click.command("export", epilog="Example: claude-tui export last -o chat.html")
 @click.argument("name", required=False, metavar="[ID | last]")
 @click.option("--all", "everything", is_flag=True, help="Every session that is not deleted.")
 @click.option(

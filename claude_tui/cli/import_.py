@@ -15,7 +15,7 @@ from claude_tui.text import count, one_line
 _STEPS = 1000
 
 
-@click.command("import")
+@click.command("import", epilog="Example: claude-tui import ~/Downloads/conversations.json")
 @click.argument(
     "paths", nargs=-1, required=True, metavar="PATH...", type=click.Path(exists=True, path_type=Path)
 )

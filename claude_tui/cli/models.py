@@ -10,7 +10,7 @@ from claude_tui.errors import Problem
 from claude_tui.sessions.figures import short_count
 
 
-@click.command()
+@click.command(epilog="Example: claude-tui models --platform bedrock --region eu-west-1")
 @options.connection
 @options.chat
 @click.option(

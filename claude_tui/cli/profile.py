@@ -27,7 +27,7 @@ Examples:
 """
 
 
-@click.group()
+@click.group(epilog="Example: claude-tui profile add work --platform bedrock --region eu-west-1")
 def command() -> None:
     """Save connections under a name."""
 
@@ -138,7 +138,7 @@ def _read_key() -> str:
     return decoded(data)
 
 
-@command.command("list")
+@command.command("list", epilog="Example: claude-tui profile list --json")
 @options.as_json
 def list_(as_json: bool) -> None:
     """List the profiles, and where each one's credential comes from."""
@@ -171,7 +171,7 @@ def list_(as_json: bool) -> None:
         tell("No profiles. See `claude-tui profile add --help`.")
 
 
-@command.command()
+@command.command(epilog="Example: claude-tui profile use work")
 @click.argument("name")
 def use(name: str) -> None:
     """Make a profile the default."""
@@ -180,7 +180,7 @@ def use(name: str) -> None:
         core.settings_file.change({("default_profile",): name})
 
 
-@command.command()
+@command.command(epilog="Example: claude-tui profile remove work")
 @click.argument("name")
 def remove(name: str) -> None:
     """Remove a profile and its key. Its sessions stay."""

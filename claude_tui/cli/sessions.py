@@ -26,12 +26,12 @@ def _store() -> closing[Store]:
     return closing(open_store(Paths.find()))
 
 
-@click.group()
+@click.group(epilog="Example: claude-tui sessions list --days 7")
 def command() -> None:
     """List, search, rename and delete saved sessions. The start of an ID is enough, and so is `last`."""
 
 
-@command.command("list")
+@command.command("list", epilog="Example: claude-tui sessions list --folder . --json")
 @click.option("--model", help="Only sessions whose model's name holds this.")
 @click.option("--profile", help="Only sessions on this profile.")
 @click.option("--folder", type=click.Path(path_type=Path), help="Only sessions in this folder, or below it.")
@@ -78,7 +78,10 @@ def list_(
         tell("No sessions.")
 
 
-@command.command(context_settings={"ignore_unknown_options": True})
+@command.command(
+    context_settings={"ignore_unknown_options": True},
+    epilog="Example: claude-tui sessions search retry jitter",
+)
 @click.argument("query", nargs=-1, required=True)
 @_limit
 @options.as_json
@@ -107,7 +110,7 @@ def search(query: tuple[str, ...], limit: int | None, as_json: bool) -> None:
         tell("No matches.")
 
 
-@command.command()
+@command.command(epilog='Example: claude-tui sessions rename last "Retry design"')
 @click.argument("session_id", metavar="ID")
 @click.argument("title", nargs=-1, required=True)
 def rename(session_id: str, title: tuple[str, ...]) -> None:
@@ -116,7 +119,7 @@ def rename(session_id: str, title: tuple[str, ...]) -> None:
         store.rename(store.session(session_id).id, " ".join(title))
 
 
-@command.command()
+@command.command(epilog="Example: claude-tui sessions delete last")
 @click.argument("ids", nargs=-1, required=True, metavar="ID...")
 @_remote
 def delete(ids: tuple[str, ...], remote: bool | None) -> None:
@@ -132,7 +135,7 @@ def delete(ids: tuple[str, ...], remote: bool | None) -> None:
         leftovers.offer_agents_sessions(doomed, remote)
 
 
-@command.command()
+@command.command(epilog="Example: claude-tui sessions restore last")
 @click.argument("ids", nargs=-1, required=True, metavar="ID...")
 def restore(ids: tuple[str, ...]) -> None:
     """Bring deleted sessions back. `last` is the one deleted last."""
@@ -145,7 +148,7 @@ def restore(ids: tuple[str, ...]) -> None:
             store.restore(session.id)
 
 
-@command.command()
+@command.command(epilog="Example: claude-tui sessions purge --yes")
 @click.argument("ids", nargs=-1, metavar="[ID]...")
 @options.yes
 @_remote

@@ -13,7 +13,7 @@ from claude_tui.store.history import open_store
 from claude_tui.store.spend import Grouping, spend
 
 
-@click.command()
+@click.command(epilog="Example: claude-tui usage --days 7")
 @click.option("--days", type=click.IntRange(1, 100_000), help="Only the last so many days.")
 @options.as_json
 def command(days: int | None, as_json: bool) -> None:

@@ -7,6 +7,7 @@ from claude_tui.errors import RequestProblem, UsageProblem
 from claude_tui.json_values import Json, objects_in
 from claude_tui.platforms.service import Area, Kept, Operation, Service
 from claude_tui.services.entries import find, text_at, time_at, value_at
+from claude_tui.sessions.agent_link import OUTPUTS
 from claude_tui.text import one_line
 from claude_tui.wire.failures import may_have_worked
 
@@ -19,7 +20,6 @@ LIST_MEMORY_STORES = Operation(_MEMORY, "GET", "memory_stores", "ListMemoryStore
 _CREATE = Operation(AGENTS, "POST", "agents", "CreateAgent", is_repeatable=False)
 _CREATE_ENVIRONMENT = Operation(AGENTS, "POST", "environments", "CreateEnvironment", is_repeatable=False)
 
-OUTPUTS = "/mnt/session/outputs"
 PAGE = {"limit": "100"}
 NONE_YET = "`claude-tui agents create NAME` makes one."
 _OWN_ENVIRONMENT = "claude_tui_environment"  # in an agent's metadata

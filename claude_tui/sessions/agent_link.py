@@ -1,10 +1,14 @@
 """What ties a chat to a Managed Agent's session, whose log it mirrors."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
+from itertools import takewhile
 from typing import Literal
 
 from claude_tui.json_values import Json
+from claude_tui.sessions.messages import Message
 
+OUTPUTS = "/mnt/session/outputs"  # what the agent writes there can be fetched
 State = Literal["not started", "running", "waiting", "idle", "over budget", "ended", "deleted"]
 
 
@@ -36,6 +40,12 @@ class AgentLink:
 
     def to_json(self) -> Json:
         return {name: value for name, value in vars(self).items() if name not in ("plan", "terms")}
+
+
+def may_have_made_files(branch: Sequence[Message]) -> bool:
+    """In its last turn. Asking the platform would take a request."""
+    replies = takewhile(lambda message: message.role == "assistant", reversed(branch))
+    return any(OUTPUTS in str(block.get("input")) for reply in replies for block in reply.content)
 
 
 def in_dollars(cents: int) -> str:

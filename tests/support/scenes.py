@@ -7,6 +7,7 @@ from claude_tui.cli.app import first_conversation, make_app
 from claude_tui.cli.options import Arguments
 from claude_tui.sessions.messages import Attachment, Message
 from claude_tui.sessions.session import Chat, Comparison, Pane, Session, saved_options
+from tests.support.agents_chat import serve_the_agents_chat
 from tests.support.app import Ui
 from tests.support.replies import citation, code_run, text, thinking, tool_use, web_search
 from tests.support.tickets import add_the_eval
@@ -97,6 +98,7 @@ SCENES = {
     "compare-80": Scene("compare", ready="Keep CSV"),
     "compare-160": Scene("compare", ready="Busy", size=(160, 30)),
     "diff": Scene("compare", ["f4"], "only in", (100, 24)),
+    "agent": Scene("agent", [], "/save fetches", (110, 28)),
     "eval": Scene("chat", ["/evals tickets"], "Per pass", (120, 30)),
     "eval-row": Scene("chat", ["/evals tickets", "down", "down", "enter"], "✗ failed"),
 }
@@ -106,6 +108,8 @@ def app_for(scene, core, now):
     core.paths.settings.parent.mkdir(exist_ok=True)
     core.paths.settings.write_text(scene.settings)
     core.settings_file.change({})
+    if scene.session == "agent":
+        serve_the_agents_chat(core, now)
     for chat in _history(now) if scene.settings else ():
         core.history.open().add_chat(chat)
     if any(key.startswith("/evals") for key in scene.keys):

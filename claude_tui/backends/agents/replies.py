@@ -5,14 +5,12 @@ from collections.abc import Callable
 
 from claude_tui.backends.agents.content import well_shaped
 from claude_tui.json_values import Block, Json, is_count, objects_in
-from claude_tui.services.agents import OUTPUTS
 from claude_tui.services.entries import text_at, time_at
 from claude_tui.sessions.cost import total_usage
 from claude_tui.sessions.messages import Message, Status
 from claude_tui.text import redact_json
 
 _BLOCKS_IN_A_REPLY = 40  # a long job is cut into several, since a reply is drawn and saved whole
-_HAS_OUTPUT = "It works on output files. /save fetches them."
 
 
 class Replies:
@@ -90,8 +88,6 @@ class Replies:
         } | ({"server_name": server} if server else {})
         self._holders[block["id"]] = reply = self._reply()
         reply.content.append(block)
-        if OUTPUTS in str(block["input"]):
-            self.note(_HAS_OUTPUT)
         return block
 
     def answer(self, call_id: str, event: Json) -> None:

@@ -10,6 +10,7 @@ from claude_tui.json_values import Json
 from claude_tui.platforms.client import Client
 from claude_tui.platforms.service import NO_CHAT_CONTENT, Kept, Listen, Operation, Query, Service
 from claude_tui.services import agent_sessions, agents, files
+from claude_tui.sessions.agent_link import OUTPUTS
 from claude_tui.sessions.messages import new_id
 from claude_tui.wire.call import Part
 
@@ -62,7 +63,7 @@ class ScriptedSession:
         if not await self._run("bash", {"command": _COUNT}, "9412 200\n 377 429\n  11 529"):
             await self._say("Without that command I cannot count them.")
         elif await self._run(
-            "write", {"file_path": f"{agents.OUTPUTS}/statuses.csv", "content": _REPORT.decode()}, "Written."
+            "write", {"file_path": f"{OUTPUTS}/statuses.csv", "content": _REPORT.decode()}, "Written."
         ):
             self.has_a_report = True
             await self._say(_FINDING)

@@ -23,6 +23,7 @@ from claude_tui.store.rows import HEARTBEAT_SECONDS
 PAUSES = (0.05, 0.5, 1, 2, 4, 8, *[15] * 20)  # between tries to reconnect that bring nothing
 _LOOK_AT_THE_COST_SECONDS = 20
 _STEADY_SECONDS = 30
+_PATIENCE_SECONDS = 5
 _AWS_PAUSES_AFTER_SECONDS = 6 * 3600 - 60
 _PAUSED = (
     "On AWS a session pauses after six hours without a word from you. If the agent has stopped short, "
@@ -50,7 +51,8 @@ class Follower:
         self._service: asyncio.Future[Service] = asyncio.get_running_loop().create_future()  # once caught up
         self._news = asyncio.Event()
         self._holds = self._failures = 0
-        self._is_connected = self._has_waited = self._has_interrupted = self._has_told_of_the_pause = False
+        self._is_connected = self._has_waited = self._has_told_of_the_pause = False
+        self._interrupted_at: float | None = None
         self._known_before: set[str] = set()
         conversation.turns.append(self)
         self._task = asyncio.create_task(self._run())
@@ -91,7 +93,7 @@ class Follower:
             await asyncio.wait(either, return_when=asyncio.FIRST_COMPLETED)
             if not self._service.done():
                 raise self.problem or UsageProblem("Stopped, so nothing was sent.")
-            self.stopped = self._has_interrupted = False
+            self.stopped, self._interrupted_at = False, None
             self._known_before = {message.id for message in self._conversation.tree}
             yield self._service.result()
         finally:
@@ -145,6 +147,9 @@ class Follower:
             for task in tasks:
                 task.cancel()
             await asyncio.gather(*tasks, answering.close(), return_exceptions=True)
+            if self._service.done():
+                mirror.take_in(is_live=True)
+                self._show_the_state()
 
     async def _goes_on(self, service: Service, mirror: Mirror, answering: Answering) -> bool:
         log = self._log
@@ -156,12 +161,17 @@ class Follower:
         if log.is_at_rest or not self._waits:
             return False
         self._has_waited = True
-        if self.stopped and not self._has_interrupted:
-            self._has_interrupted = True
+        if self.stopped and self._interrupted_at is None:
             await answering.interrupt()
-            return log.is_in_a_turn or bool(self._holds)
+            self._interrupted_at = time.monotonic()
+            self._news.set()
+            return True
         answering.keep_up()
-        return True
+        # A message that stays queued in spite of an interrupt will not be taken.
+        has_waited_enough = (
+            self._interrupted_at and time.monotonic() > self._interrupted_at + _PATIENCE_SECONDS
+        )
+        return log.is_in_a_turn or not (self.stopped and has_waited_enough)
 
     def _explained(self, problem: Problem) -> Problem:
         if isinstance(problem, RequestProblem) and problem.status == 404:

@@ -6,6 +6,7 @@ from datetime import datetime
 
 from textual.app import ComposeResult
 from textual.containers import VerticalScroll
+from textual.content import Content
 from textual.dom import DOMNode
 
 from claude_tui.chat.agents import starting
@@ -108,22 +109,15 @@ class SessionDialog(Dialog[Choice]):
             [*([] if usual else [_UNCHOSEN]), *names], usual.id if usual else _UNCHOSEN, names
         )
         self.vaults = {each: Choices(["off", "on"], "off") for each in vaults}
-        self.stores = {each: Choices(["off", "read only", "read and write"], "off") for each in stores}
+        self.stores = {each: Choices(["off", "read only", "read, write"], "off") for each in stores}
         self._verdict = Note(id="verdict")
 
     def compose(self) -> ComposeResult:
         rows = [Row("Budget, $", self.budget), Row("Environment", self.environment)]
-        for noun, switches in (("vault", self.vaults), ("memory store", self.stores)):
+        for noun, switches in (("Vault", self.vaults), ("Memory store", self.stores)):
             for resource, switch in switches.items():
-                rows.append(
-                    Row(one_line(resource.name, 15), switch, about := Note(classes="beside")).add_class(
-                        "-close"
-                    )
-                )
-                about.say(
-                    f"a {noun}" if len(resource.name) <= 15 else f"the {noun} {one_line(resource.name, 60)}"
-                )
-        with self.frame("-form"):
+                rows.append(Row(noun, Note(Content(one_line(resource.name, 60)), classes="name"), switch))
+        with self.frame():
             yield VerticalScroll(*rows, can_focus=False)
             yield self._verdict
             yield buttons(start="Use this agent")

@@ -23,6 +23,7 @@ from claude_tui.errors import Problem, StoreProblem
 from claude_tui.files import shortened
 from claude_tui.render.lines import Line, Span, clipped, plain, shown, width_of
 from claude_tui.render.viewport import Position
+from claude_tui.sessions.agent_link import may_have_made_files
 from claude_tui.sessions.messages import Attachment
 from claude_tui.sessions.session import Pane, Session, Thread
 from claude_tui.store import Store
@@ -67,6 +68,7 @@ class ChatScreen(ConversationScreen):
         self._follower: Timer | None = None
         self.target: Target | Problem | None = None
         self.offer: offers.Offer | None = None
+        self._has_files_to_offer = False
         self.opened = asyncio.Event()
         self._recent: list[Session] | None = None
 
@@ -196,6 +198,9 @@ class ChatScreen(ConversationScreen):
         conversation, credential = self.conversation, ""
         target = (conversation.turns[0].target if conversation.turns else None) or self.target
         self.offer = None
+        self._has_files_to_offer = bool(conversation.session.agent) and may_have_made_files(
+            conversation.branch()
+        )
         if isinstance(target, Target) and (link := conversation.session.agent):
             self._facts, credential = status.facts_of_an_agent(target, link), target.credential
         elif isinstance(target, Target):
@@ -269,6 +274,10 @@ class ChatScreen(ConversationScreen):
             key = keymap.label("take_offer") or keymap.actions[offer.action].slash
             spans = [Span(f"  {offer.reason}. ", "warning"), Span(key, "marker"), Span(f" {offer.effect}")]
             return [Line(clipped(spans, width))]
+        if self._has_files_to_offer:
+            return [
+                Line(clipped([Span("  /save", "marker"), Span(" fetches the agent's files", "muted")], width))
+            ]
         return []
 
     def _status_lines(self, width: int) -> list[Line]:
