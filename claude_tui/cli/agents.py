@@ -109,10 +109,8 @@ def create(
         print_json(_as_json(agent) | {"environment": environment.id})
     else:
         click.echo(printable(agent.id))
-    tell(
-        f"Its tools ask first, and its sandbox {environment.reach}. To start it: claude-tui "
-        f"--agent {agent.id}"
-    )
+    asks = "ask first" if agent.asks_first else "do not all ask first"
+    tell(f"Its tools {asks}, and its sandbox {environment.reach}. To start it: claude-tui --agent {agent.id}")
 
 
 @command.command(epilog="Example: claude-tui agents sessions --agent analyst")
@@ -160,9 +158,7 @@ def open_(typed: str, **given: Any) -> int:
             return run_app(conversation, arguments)
         setup.run(core, _catch_up(conversation))
     click.echo(conversation.session.id)
-    tell(
-        f"The agent is {link_of(conversation).state}. To read it: claude-tui export {conversation.session.id}"
-    )
+    tell(f"Its state: {link_of(conversation).state}. To read it: claude-tui export {conversation.session.id}")
     return 0
 
 

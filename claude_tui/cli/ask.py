@@ -126,7 +126,7 @@ def _say_how_to_go_on(conversation: Conversation, turn: Running) -> None:
             if may_have_made_files(conversation.branch()):
                 tell(f"For its files: claude-tui files list --of {link.session_id}")
             tell(
-                f"The agent is {link.state}: {link.spending}. To go on: claude-tui agents open "
+                f"{link.state.capitalize()} · {link.spending}. To go on: claude-tui agents open "
                 f"{link.session_id}"
             )
         return

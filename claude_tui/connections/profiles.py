@@ -91,7 +91,8 @@ def save(connections: Connections, edit: Edit) -> list[str]:
     edits: dict[tuple[str, ...], object] = {
         ("profiles", name, key): new.get(key) for key in old | new if old.get(key) != new.get(key)
     }
-    if not settings.load(paths.settings).profiles:
+    can_chat = not (edit.key or "").strip().startswith("sk-ant-admin")
+    if can_chat and not settings.load(paths.settings).profiles:
         edits["default_profile",] = name
     connections.settings_file.change(edits)
     connections.typed_keys.pop(name, None)

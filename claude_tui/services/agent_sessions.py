@@ -70,8 +70,8 @@ def budget_of(cents: int | None) -> Json | None:
 
 
 async def listed(service: Service, agent_id: str | None = None) -> list[AgentSession]:
-    """The newest first."""
-    query = PAGE | ({"agent_id": agent_id} if agent_id else {})
+    """The newest first. One that fails for good is archived, so those are listed too."""
+    query = PAGE | {"include_archived": "true"} | ({"agent_id": agent_id} if agent_id else {})
     return [AgentSession.of(entry) for entry in await service.listed(LIST, query)]
 
 

@@ -134,9 +134,7 @@ def _of_an_agent(message: Message) -> Ending | None:
         case "failed", _:
             return Ending(error or "The turn failed.", "/continue tries to go on.", True)
         case _, "budget_reached":
-            return Ending(
-                "The session has reached its budget.", "/budget USD raises it; /continue then goes on.", True
-            )
+            return Ending("The session has reached its budget.", "/budget USD raises it.", True)
         case _, "refusal":
             return Ending(_declined(message), "Put it another way, or /fork to try another model.", True)
         case "complete", "end_turn" if not message.content:

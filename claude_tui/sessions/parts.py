@@ -226,7 +226,9 @@ def _tool_call(index: int, call: Block, result: Block | None, details: Details) 
     about: Json = content if isinstance(content, dict) else {}
     fault = about.get("error_code") or (about.get("return_code") and f"exit {about['return_code']}")
     fault = fault or (
-        result and result.get("is_error") and ("denied" if result_text(content) == DENIED else "failed")
+        result
+        and result.get("is_error")
+        and ("denied" if result_text(content).endswith(DENIED) else "failed")
     )
     files = tuple(str(item["file_id"]) for item in objects_in(about.get("content")) if item.get("file_id"))
     notes = [

@@ -55,8 +55,9 @@ def test_a_whole_turn(both, monkeypatch):
     run_cli("sessions", "delete", "last", "--remote")
     ours, beta = sent(agents.server), client.beta
 
-    for resource in (beta.agents, beta.environments, beta.vaults, beta.memory_stores, beta.sessions):
+    for resource in (beta.agents, beta.environments, beta.vaults, beta.memory_stores):
         resource.list(limit=100)
+    beta.sessions.list(limit=100, include_archived=True)
     closed = {
         "type": "limited",
         "allowed_hosts": [],

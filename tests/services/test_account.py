@@ -145,3 +145,16 @@ def test_a_faulty_skill_is_refused_before_anything_is_sent(bench, account, api, 
         bench.write("voice/SKILL.md", text)
     result = run_cli("skills", "add", "voice")
     assert (result.status, api.requests) == (2, []) and said in result.err
+
+
+def test_an_admin_key_does_not_become_the_default(bench, account, ring):
+    account.server.keys.add(key := "sk-ant-admin01-test-only")
+    assert (
+        run_cli(
+            "profile", "add", "admin", "--platform", "anthropic", "--key-stdin", stdin=key.encode()
+        ).status
+        == 0
+    )
+    assert run_cli("workspaces", "list", "--profile", "admin").status == 0
+    assert key in account.server.requests[-1].headers["authorization"]
+    assert key not in bench.sent().headers["authorization"]

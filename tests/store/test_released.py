@@ -196,3 +196,23 @@ def test_evals_open_whole_and_go_on(bench, api):
     assert any(b"Be terse." in call.raw for call in api.calls)
     batches.add(json.loads((folder / "batch.json").read_text("utf-8")))
     assert sums.resume().json["summary"][0]["passed"] == 6 and len(batches.made) == 1
+
+
+def test_an_agents_chat_opens_whole_and_goes_on(bench, agents):
+    folder = ROOT / "tests/released/5/agents"
+    bench.write("claude-tui/settings.toml", (folder / "settings.toml").read_text("utf-8"))
+    shutil.copy(folder / "history.db", Paths.find().database)
+    then = json.loads((folder / "export.json").read_text("utf-8"))["sessions"]
+    assert holds(run_cli("export", "--all", "--format", "json").json["sessions"], then)
+    session = agents.add_session(
+        {"id": "agent_1", "model": {"id": "claude-sonnet-5-5", "inference_geo": "us"}}
+    )
+    session.events, session.cents, agents.count = (
+        json.loads((folder / "events.json").read_text("utf-8")),
+        6,
+        100,
+    )
+    assert bench.ask("--continue").out == "You said ping.\n"
+    messages = run_cli("export", "last", "--format", "json").json["sessions"][0]["messages"]
+    assert holds(messages[:-2], then[0]["messages"]) and messages[-1]["cost_usd"] == 0.03
+    assert bench.sent("--tool", "skill:voice").body["container"]["skills"][0]["skill_id"] == "skill_1"

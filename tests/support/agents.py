@@ -87,7 +87,8 @@ class Session:
             f"agent.{kind}_use", name=name, input=arguments, evaluated_permission=permission, **of_a_server
         )
         answer = self.wait_for_an_answer(call) if permission == "ask" else {"result": permission}
-        content = [{"type": "text", "text": answer.get("deny_message") or output}]
+        denial = f"{name} was rejected, with the message: {answer.get('deny_message')}"
+        content = [{"type": "text", "text": output if answer["result"] == "allow" else denial}]
         self.emit(
             f"agent.{kind}_result",
             **{f"{kind}_use_id": call["id"]},

@@ -265,3 +265,15 @@ async def test_workspaces_and_files_are_managed(agents, api):
         await ui.click("Delete …")
         await agree(ui, "Delete for good")
         await ui.until(lambda: not api.files)
+
+
+async def test_raising_the_budget_lets_it_go_on(agents):
+    agents.turn = lambda session, prompt: setattr(session, "cents", 500) or "budget_reached"
+    async with running() as ui:
+        await started(ui)
+        await ui.sees("reached its budget", "over budget · $5.00 of $5.00")
+        await ui.idle()
+        await ui.enter("/budget 8")
+        await ui.until(lambda: ui.main.conversation.turns and ui.shows("of $8.00"))
+        agents.last.say("The rest."), agents.last.rest()
+        await ui.sees("The rest.", "idle · $5.03 of $8.00")

@@ -53,6 +53,7 @@ class Log:
         self.own_prompts: dict[str, Message] = {}
         self._doing = self._error = self._stop_reason = ""
         self._is_interrupted = False
+        self._has_begun = False  # a session runs for some seconds before it takes the turn's prompt
 
     # What it comes to
 
@@ -81,7 +82,7 @@ class Log:
             said = f"{verbs.get(call.needs or '', 'Running')} {call.block['name']}"
             if call.needs:
                 break
-        return f"{said} · your message is queued" if self.queued and self.is_in_a_turn else said
+        return f"{said} · your message is queued" if self.queued and self._has_begun else said
 
     @property
     def open_reply(self) -> Message | None:
@@ -89,7 +90,7 @@ class Log:
 
     def take_changes(self) -> list[Message]:
         """In the log's order. A queued message shows once it is sure to be the next."""
-        for event in () if self.is_in_a_turn else self.queued.values():
+        for event in () if self._has_begun else self.queued.values():
             self._show_prompt(event)
         changed, self._changed = self._changed, {}
         return list(changed.values())
@@ -189,7 +190,7 @@ class Log:
         self._seen.add(event["id"])
         self._replies.close(event["id"])
         self._show_prompt(event)
-        self.is_in_a_turn, self._is_interrupted = True, False
+        self.is_in_a_turn, self._has_begun, self._is_interrupted = True, True, False
 
     def _show_prompt(self, event: Json) -> None:
         if event["id"] in self.prompts:
@@ -209,7 +210,7 @@ class Log:
             self._take_prompt(event)
         if self._error:  # it has gone on in spite of that
             self._replies.note(self._error)
-        self.is_in_a_turn, self._doing, self._error = True, "", ""
+        self.is_in_a_turn, self._has_begun, self._doing, self._error = True, True, "", ""
 
     def _add_call(self, event: Json, *, is_custom: bool) -> None:
         block, permission = self._replies.call(event), text_at(event, "evaluated_permission")
@@ -267,6 +268,6 @@ class Log:
                 self._show_prompt(event)
             self.queued.clear()
         self.calls.clear()
-        self.is_in_a_turn = self._is_interrupted = False
+        self.is_in_a_turn = self._has_begun = self._is_interrupted = False
         self._doing, self._error, self._stop_reason = "", "", reason
         return reply

@@ -52,6 +52,7 @@ class Follower:
         self._news = asyncio.Event()
         self._holds = self._failures = 0
         self._is_connected = self._has_waited = self._has_told_of_the_pause = False
+        self._lingers_until = 0.0
         self._interrupted_at: float | None = None
         self._known_before: set[str] = set()
         conversation.turns.append(self)
@@ -76,6 +77,10 @@ class Follower:
         self._news.set()
         if not self._service.done():
             self.leave()
+
+    def linger(self) -> None:
+        """The session may be about to run, and nothing in its log says so yet."""
+        self._lingers_until = time.monotonic() + _PATIENCE_SECONDS
 
     def leave(self) -> None:
         # Not at once: a task that is cancelled before its first step never runs its clean-up.
@@ -156,8 +161,9 @@ class Follower:
         mirror.take_in(is_live=True)
         self._show_the_state()
         self._tell_of_a_pause(service)
-        if self._holds:
+        if self._holds or (log.is_at_rest and time.monotonic() < self._lingers_until and not self.stopped):
             return True
+        self._lingers_until = 0
         if log.is_at_rest or not self._waits:
             return False
         self._has_waited = True

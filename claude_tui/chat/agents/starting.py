@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
-from claude_tui.chat import options
+from claude_tui.chat import events, options
 from claude_tui.chat.agents.mirror import link_of
 from claude_tui.chat.conversation import Conversation
 from claude_tui.chat.core import Core
@@ -174,6 +174,8 @@ async def start(conversation: Conversation, target: Target, title: str) -> None:
     kept = Kept(target.bounds, link.geo, "the agent's session")
     made = await agent_sessions.create(service, link.plan, title, session.id, kept)
     _tie(conversation, target, made, title)
+    if made.budget_cents != link.budget_cents:
+        conversation.announce(events.Told("The platform has not confirmed the budget, so it may not hold."))
     await save(conversation)
 
 

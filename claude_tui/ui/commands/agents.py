@@ -1,5 +1,6 @@
 """Managed Agents. Their code loads only when it is wanted."""
 
+from functools import partial
 from importlib import import_module
 from pathlib import Path
 
@@ -11,7 +12,8 @@ from claude_tui.ui.tasks import ask
 
 
 async def _loaded() -> None:
-    await in_thread(lambda: import_module("claude_tui.ui.dialogs.agents"))
+    for name in ("ui.dialogs.agents", "chat.agents.prompting", "chat.agents.managing"):
+        await in_thread(partial(import_module, f"claude_tui.{name}"))
 
 
 async def agent(context: InChat) -> None:
@@ -31,12 +33,15 @@ async def agent(context: InChat) -> None:
 
 async def budget(context: InChat) -> None:
     await _loaded()
-    from claude_tui.chat.agents import managing, mirror, starting
+    from claude_tui.chat.agents import following, managing, mirror, starting
 
-    question = f"The budget in US dollars, or none · now {mirror.link_of(context.conversation).spending}"
+    conversation = context.conversation
+    question = f"The budget in US dollars, or none · now {mirror.link_of(conversation).spending}"
     if typed := context.argument or await ask(context.app, TextQuestion(question)):
-        await managing.set_budget(context.conversation, starting.cents_of(typed))
-        await context.navigation.catch_up()
+        was_held_up = mirror.link_of(conversation).state == "over budget"
+        await managing.set_budget(conversation, starting.cents_of(typed))
+        if was_held_up:  # it goes on by itself
+            following.follow(conversation).linger()
 
 
 async def catch_up(context: InChat) -> None:
