@@ -97,7 +97,7 @@ def agents(bench, api, monkeypatch):
     """The server with Managed Agents: one called analyst, and one environment."""
     from tests.support.agents import Agents
 
-    for pauses in ("following.PAUSES", "prompting.PAUSES", "answering.PAUSES"):
+    for pauses in ("reading.PAUSES", "prompting.PAUSES"):
         monkeypatch.setattr(f"claude_tui.chat.agents.{pauses}", (0.01,) * 4)
     monkeypatch.setattr("claude_tui.services.agent_sessions.PAUSES_BEFORE_DELETING", (0.05,) * 200)
     with closing(Agents(api)) as made:

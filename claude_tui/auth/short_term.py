@@ -4,8 +4,7 @@ import base64
 import time
 from typing import NamedTuple
 
-from claude_tui.auth.aws import AwsIdentity
-from claude_tui.errors import CredentialProblem
+from claude_tui.auth.aws import AwsIdentity, NotSignedInToAws
 
 LONGEST_SECONDS = 12 * 3600
 
@@ -30,5 +29,5 @@ def mint(identity: AwsIdentity, service: str, region: str, seconds: int) -> Shor
     if theirs is None:
         return ShortTermKey(value, stated, False, bool(credentials.token))
     if theirs <= time.time():
-        raise CredentialProblem(f"The {identity.source} have expired, so no key would work.", identity.cure)
+        raise NotSignedInToAws(f"The {identity.source} have expired, so no key would work.", identity.cure)
     return ShortTermKey(value, min(stated, theirs), theirs < stated, False)

@@ -23,10 +23,9 @@ class Ability(Enum):
     LASTING = auto()  # sessions and settings outlive the run
 
 
-_FORK = "/fork goes on as an ordinary chat."
 AN_AGENT_LACKS = {
-    Ability.BRANCHES: f"An agent's log cannot be changed, or answered again. {_FORK}",
-    Ability.OPTIONS: f"An agent's session keeps its model and settings. {_FORK}",
+    Ability.BRANCHES: "An agent's log cannot be changed, or answered again.",
+    Ability.OPTIONS: "An agent's session keeps its model and settings.",
 }
 
 
@@ -54,6 +53,7 @@ class Manner(NamedTuple):
     is_one_off: bool = False  # it ends with its next turn, so its prompt is not worth caching
     shares_its_system_prompt: bool = False  # with other one-off chats, so that is worth caching
     is_watched: bool = True  # its reply is drawn as it comes
+    is_attended: bool = True  # someone is there to answer a question
     schema: Json | None = None  # that its answers must fit
 
 

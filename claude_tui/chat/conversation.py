@@ -29,7 +29,7 @@ from claude_tui.threads import in_thread
 if TYPE_CHECKING:
     from claude_tui.backends.agents.log import Log
 
-Approval = Literal["once", "chat", "deny"]
+Approval = Literal["once", "chat", "deny", "later"]  # only an agent can wait
 Listener = Callable[["Conversation", Event], None]
 Approver = Callable[["Conversation", Thread, ToolRequest], Awaitable[Approval]]
 
@@ -91,6 +91,7 @@ class Conversation:
         self.aside: Aside | None = None
         self.dropped: list[Message] = []  # of asides; they are in no branch, but were paid for
         self.turns: list[Running] = []
+        self.stops = 0  # so far; by which a prompt on its way to an agent knows that it is not wanted
         self.agent_log: Log | None = None
         self.queued: str | None = None  # a prompt that waits for the turns to end
         self.options_that_worked: Layer = self.session.options
@@ -109,9 +110,14 @@ class Conversation:
 
     def lacks(self, ability: Ability) -> str | None:
         """Why this chat cannot do that."""
-        return (AN_AGENT_LACKS.get(ability) if self.session.agent else None) or self.core.backend.lacks.get(
-            ability
-        )
+        if self.session.agent and ability in AN_AGENT_LACKS:
+            way_out = (
+                "/fork goes on as an ordinary chat."
+                if self.session.leaf_id
+                else "/new starts an ordinary chat."
+            )
+            return f"{AN_AGENT_LACKS[ability]} {way_out}"
+        return self.core.backend.lacks.get(ability)
 
     def require(self, ability: Ability) -> None:
         if reason := self.lacks(ability):
@@ -125,12 +131,15 @@ class Conversation:
         return request.name in self.approved_tools and not request.caution
 
     async def may_run(self, thread: Thread, request: ToolRequest) -> bool:
+        return await self.approval(thread, request) in ("once", "chat")
+
+    async def approval(self, thread: Thread, request: ToolRequest) -> Approval:
         if self.has_approved(request):
-            return True
+            return "chat"
         answer = await self.approver(self, thread, request)
         if answer == "chat" and not request.caution:
             self.approved_tools.add(request.name)
-        return answer != "deny"
+        return answer
 
     @property
     def folder(self) -> Path:
@@ -246,6 +255,7 @@ class Conversation:
             yield
 
     async def stop_turns(self) -> None:
+        self.stops += 1
         running = list(self.turns)
         for turn in running:
             turn.stop()

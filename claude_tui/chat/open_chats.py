@@ -27,7 +27,7 @@ class OpenChats:
     def __init__(self, first: Conversation, start: Change, listener: Listener, approver: Approver) -> None:
         self.start = start  # what each new chat starts with
         self.last_deleted: str | None = None
-        self.left_at_work: dict[str, Session] = {}  # agents' chats, as the window closes
+        self._of_agents: dict[str, Session] = {}  # that have been open
         self._listener, self._approver = listener, approver
         self._open: dict[str, Conversation] = {}
         self.current = self._take(first)
@@ -43,6 +43,15 @@ class OpenChats:
     @property
     def is_answering(self) -> bool:
         return any(conversation.is_answering for conversation in self._open.values())
+
+    @property
+    def left_at_work(self) -> list[Session]:
+        """As far as was last heard."""
+        return [
+            each
+            for each in self._of_agents.values()
+            if each.agent and each.agent.is_at_work and not each.deleted_at
+        ]
 
     @property
     def unsaved(self) -> list[Conversation]:
@@ -81,13 +90,13 @@ class OpenChats:
     def _take(self, conversation: Conversation) -> Conversation:
         conversation.listener, conversation.approver = self._listener, self._approver
         self._open[conversation.session.id] = conversation
+        if conversation.session.agent:
+            self._of_agents[conversation.session.id] = conversation.session
         return conversation
 
     async def stop_all(self) -> None:
         for conversation in self.busy:
             await conversation.leave_turns()
-            if (session := conversation.session).agent and session.agent.is_at_work:
-                self.left_at_work[session.id] = session
 
     async def finish(self, seconds: float | None = None) -> StoreProblem | None:
         """Stop every turn and save all that is due. Returns why something is not saved, if it is not."""

@@ -37,9 +37,9 @@ def question(uploads: Sequence[Upload]) -> str:
     return f"The platform keeps {count(len(uploads), 'uploaded file')} that no other chat here uses."
 
 
-async def delete(core: Core, uploads: Sequence[Upload]) -> None:
-    """Every one is tried. The error names those that are left."""
-    left, why = [], "No profile leads to their account any more."
+async def delete(core: Core, uploads: Sequence[Upload]) -> str:
+    """Every one is tried. Returns what came of it, or raises and names those that are left."""
+    left, unfound, why = [], [], "No profile leads to their account any more."
     for file_id, profile in uploads:
         try:
             if profile is None:
@@ -47,9 +47,12 @@ async def delete(core: Core, uploads: Sequence[Upload]) -> None:
             else:
                 await files.delete(Service(await core.connections.reached(profile)), file_id)
         except Problem as problem:
-            if not isinstance(problem, RequestProblem) or problem.status != 404:
+            if isinstance(problem, RequestProblem) and problem.status == 404:
+                unfound.append(file_id)
+            else:
                 left.append(file_id)
                 why = str(problem)
     if left:
-        hint = f"To try again: claude-tui files delete {' '.join(left)}"
-        raise Problem(f"{count(len(left), 'upload is', 'uploads are')} not deleted. {why}", hint)
+        raise Problem(f"These uploads are not deleted: {' '.join(left)}. {why}")
+    doubt = f" Not found, so gone already or in another workspace: {' '.join(unfound)}." if unfound else ""
+    return f"Deleted {count(len(uploads) - len(unfound), 'upload')}.{doubt}"

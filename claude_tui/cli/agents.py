@@ -68,7 +68,10 @@ def _hosts(context: click.Context, parameter: click.Parameter, typed: tuple[str,
             sorted(
                 set(
                     map(
-                        checks.shaped(r"(\*\.)?[\w.-]+", "a host's name, without https://", lower=True), typed
+                        checks.shaped(
+                            r"(\*\.)?[\w-]+(\.[\w-]+)*", "a host's name, without https://", lower=True
+                        ),
+                        typed,
                     )
                 )
             )

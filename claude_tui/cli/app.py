@@ -35,6 +35,8 @@ def open_app(arguments: Arguments, arrange: Arrange | None = None) -> int:
             arrange(conversation)
         elif (arguments.flags or arguments.preset) and not conversation.comparison:
             _refuse_flags_that_cannot_apply(conversation, arguments)
+        if sys.stdin.isatty() and sys.stdout.isatty():
+            setup.change_the_budget(conversation, arguments)
         return run_app(conversation, arguments)
 
 
@@ -54,14 +56,12 @@ def run_app(conversation: Conversation, arguments: Arguments, at: "OpeningEval |
     finally:
         app.core.close()  # the first-run screen may have swapped in the demo's
     _let_go_of_a_closed_terminal()
-    for session in app.window.chats.left_at_work.values() if app.core.can(Ability.LASTING) else ():
+    for session in app.window.chats.left_at_work if app.core.can(Ability.LASTING) else ():
         how = (
             "is waiting for you" if session.agent and session.agent.state == "waiting" else "goes on working"
         )
-        tell(
-            f"The agent {how} on “{one_line(session.title, 40)}”. To come back: claude-tui "
-            f"--session {session.id}"
-        )
+        tell(f"The agent {how} on “{one_line(session.title, 40)}”. To come back:")
+        tell(f"  claude-tui --session {session.id}")
     if app.unsaved:
         tell(f"Error: The last of what was on screen is not saved. {app.unsaved.message}")
     return app.return_code or (1 if app.unsaved else 0)

@@ -4,7 +4,7 @@ from typing import Any
 
 import click
 
-from claude_tui.backends.backend import Ability, Manner
+from claude_tui.backends.backend import Manner
 from claude_tui.backends.messages import schemas
 from claude_tui.chat import attaching, offers, sending
 from claude_tui.chat.conversation import Conversation, Running
@@ -18,7 +18,6 @@ from claude_tui.cli.reporting import reply_json, report_on, until_done
 from claude_tui.config.fields import ChatOptions
 from claude_tui.connections.targets import Target
 from claude_tui.errors import UsageProblem
-from claude_tui.sessions.agent_link import may_have_made_files
 from claude_tui.sessions.figures import ending
 from claude_tui.sessions.messages import Attachment
 from claude_tui.sessions.outcome import Outcome
@@ -87,13 +86,23 @@ def command(
             raise UsageProblem("There is nothing to ask.", "Give a prompt, pipe one in, or use --attach.")
         notes = [each.remark for each in attachments if each.note] + _folder_notices(conversation, target)
         conversation.manner = Manner(no_save and ChatOptions.cache not in arguments.flags, schema=schema)
-        if link := conversation.session.agent:
-            # An agent may replace the text that it has begun, which only a terminal can show.
-            conversation.manner, notes = Manner(is_watched=printer.can_rewrite), [*notes, *link.terms]
         for note in (*target.remarks, *geo_notices(setup.change_of(core, arguments), target), *notes):
             tell(note)
-        report_on(conversation, printer, arguments.flags[ChatOptions.tools])
-        turn = setup.run(core, _ask(conversation, text, attachments, printer))
+        if conversation.session.agent:
+            from claude_tui.cli import ask_an_agent
+
+            turn: Running = ask_an_agent.ask(conversation, text, attachments, printer, arguments)
+        else:
+            report_on(conversation, printer, arguments.flags[ChatOptions.tools])
+            turn = setup.run(core, _ask(conversation, text, attachments, printer))
+    uploaded = [
+        each for message in conversation.branch() for each in message.details.get("uploads", {}).values()
+    ]
+    if uploaded and not conversation.stored:
+        tell(
+            "The platform keeps what was uploaded. To delete it: claude-tui files delete "
+            f"{' '.join(uploaded)}"
+        )
     if as_json and turn.replies and not (turn.problem and not any(reply.content for reply in turn.replies)):
         print_json(reply_json(conversation, Outcome(turn.replies)))
     if printer.failure:
@@ -121,15 +130,6 @@ def _folder_notices(conversation: Conversation, target: Target) -> list[str]:
 
 
 def _say_how_to_go_on(conversation: Conversation, turn: Running) -> None:
-    if link := conversation.session.agent:
-        if conversation.core.can(Ability.LASTING):
-            if may_have_made_files(conversation.branch()):
-                tell(f"For its files: claude-tui files list --of {link.session_id}")
-            tell(
-                f"{link.state.capitalize()} · {link.spending}. To go on: claude-tui agents open "
-                f"{link.session_id}"
-            )
-        return
     offer = offers.offer(conversation.branch(), turn.target) if conversation.saving and turn.target else None
     if offer is None:
         return

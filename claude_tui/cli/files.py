@@ -1,8 +1,9 @@
 """claude-tui files"""
 
+import os
 import sys
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import click
 
@@ -21,7 +22,7 @@ from claude_tui.cli.output import (
 from claude_tui.errors import UsageProblem
 from claude_tui.files import expanded, write_new
 from claude_tui.project.opening import size_text
-from claude_tui.services import files
+from claude_tui.services import agent_sessions, files
 from claude_tui.text import count, one_line
 
 
@@ -31,13 +32,14 @@ def command() -> None:
 
 
 @command.command("list", epilog="Example: claude-tui files list --of sesn_01ABC --json")
-@click.option("--of", "of_session", metavar="SESSION", help="Only those of this agent's session, by its ID.")
+@click.option("--of", "of_session", metavar="SESSION", help="Only those of this agent's session.")
 @options.as_json
 @options.address
 def list_(of_session: str | None, as_json: bool, **given: Any) -> None:
     """List the workspace's files, the newest first."""
     with setup.connected(Arguments.of(given)) as to:
-        found = to.run(files.listed(to.service, of_session))
+        session = None if of_session is None else to.run(agent_sessions.named(to.service, of_session))
+        found = to.run(files.listed(to.service, session.id if session else None))
     if as_json:
         print_json([as_json_object(each._asdict()) for each in found])
     elif found:
@@ -73,11 +75,13 @@ def get(typed: str, output: str, force: bool, **given: Any) -> None:
         file = to.run(files.named(to.service, typed))
         data = to.run(files.content(to.service, file))
 
-    def write(out: Any) -> None:
+    def write(out: BinaryIO) -> None:
         out.write(data)
 
     if output == "-":
         return write(sys.stdout.buffer)
+    if output.endswith(("/", os.sep)):
+        path.mkdir(parents=True, exist_ok=True)
     if path.is_dir():
         path = write_new(path / file.name_on_disk, data)
     else:

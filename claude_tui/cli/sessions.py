@@ -1,4 +1,6 @@
+import sys
 import time
+from collections.abc import Iterable
 from contextlib import closing
 from pathlib import Path
 
@@ -7,7 +9,8 @@ import click
 from claude_tui.cli import options
 from claude_tui.cli.output import iso_time, local_time, print_json, print_table, tell
 from claude_tui.config.paths import Paths
-from claude_tui.errors import UsageProblem
+from claude_tui.errors import Problem, UsageProblem
+from claude_tui.sessions.session import Session
 from claude_tui.store import Store
 from claude_tui.store.filters import Filter
 from claude_tui.store.history import open_store
@@ -18,8 +21,12 @@ _limit = click.option("--limit", type=click.IntRange(1), metavar="N", help="Show
 _remote = click.option(
     "--remote/--keep-remote",
     default=None,
-    help="Also delete an agent's session on the platform, and in a purge the uploads; or do not ask.",
+    help="Whether to delete what the platform keeps too: an agent's session and, in a purge, uploads.",
 )
+
+
+def _named(store: Store, ids: Iterable[str]) -> list[Session]:
+    return list({session.id: session for session in map(store.session, ids)}.values())
 
 
 def _store() -> closing[Store]:
@@ -122,17 +129,22 @@ def rename(session_id: str, title: tuple[str, ...]) -> None:
 @command.command(epilog="Example: claude-tui sessions delete last")
 @click.argument("ids", nargs=-1, required=True, metavar="ID...")
 @_remote
-def delete(ids: tuple[str, ...], remote: bool | None) -> None:
+@options.yes
+def delete(ids: tuple[str, ...], remote: bool | None, yes: bool) -> None:
     """Delete sessions. Until they are purged, `restore` brings them back."""
     with _store() as store:
-        doomed = [store.session(name) for name in ids]
+        doomed = _named(store, ids)
+        if remote and not yes and not sys.stdin.isatty():
+            raise UsageProblem(
+                "--remote cannot be undone, and there is no terminal to ask on.", "Give --yes."
+            )
         for session in doomed:
             store.delete(session.id)
             tell(f"Deleted. To undo: claude-tui sessions restore {session.id}")
     if any(session.agent for session in doomed):
         from claude_tui.cli import leftovers
 
-        leftovers.offer_agents_sessions(doomed, remote)
+        leftovers.offer_agents_sessions(doomed, remote, yes, purges=False)
 
 
 @command.command(epilog="Example: claude-tui sessions restore last")
@@ -155,15 +167,28 @@ def restore(ids: tuple[str, ...]) -> None:
 def purge(ids: tuple[str, ...], yes: bool, remote: bool | None) -> None:
     """Remove the named sessions, or else all deleted ones, for good."""
     with _store() as store:
-        doomed = [store.session(name) for name in ids] or store.sessions(Filter(deleted=True))
+        doomed = _named(store, ids) or store.sessions(Filter(deleted=True))
         if not doomed:
             tell("There are no deleted sessions.")
         elif yes or click.confirm(f"Remove {count(len(doomed), 'session')} for good?", err=True):
-            if store.uploads_only_of({each.id for each in doomed}) or any(each.agent for each in doomed):
-                from claude_tui.cli import leftovers
-
-                # First, since afterwards nothing here says what they are.
-                leftovers.offer_agents_sessions(doomed, remote, asks=not yes)
-                leftovers.offer_uploads(doomed, remote, asks=not yes)
+            _offer_what_the_platform_keeps(store, doomed, remote, yes)
             store.purge(session.id for session in doomed)
             tell(f"Purged {count(len(doomed), 'session')}.")
+
+
+def _offer_what_the_platform_keeps(
+    store: Store, doomed: list[Session], remote: bool | None, yes: bool
+) -> None:
+    """First, since after the purge nothing here says what it is."""
+    uploaded = store.uploads_only_of({each.id for each in doomed})
+    if not uploaded and not any(each.agent for each in doomed):
+        return
+    from claude_tui.cli import leftovers
+
+    try:
+        leftovers.offer_agents_sessions(doomed, remote, yes, purges=True)
+        if uploaded:
+            leftovers.offer_uploads(doomed, uploaded, remote, yes)
+    except Problem as problem:
+        problem.hint = f"{problem.hint} Nothing is purged; --keep-remote leaves the platform alone.".strip()
+        raise

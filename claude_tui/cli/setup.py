@@ -78,8 +78,10 @@ def open_conversation(
         conversation = opening.new(core, change, saving=saving)
     else:
         conversation = opening.resume(core, arguments.session, change, saving=saving, as_chat=as_chat)
-    if arguments.agent.budget is not None:
-        run(core, _set_the_budget(conversation, arguments.agent.budget))
+    if arguments.agent.budget is not None and not conversation.session.agent:
+        raise UsageProblem(
+            "--budget is for an agent's session.", "Give --agent, or go on with an agent's chat."
+        )
     return conversation
 
 
@@ -92,14 +94,13 @@ async def _plan_for_the_agent(
     await starting.plan(conversation, await starting.chosen_by_name(conversation, name, *wanted[1:]), given)
 
 
-async def _set_the_budget(conversation: Conversation, typed: str) -> None:
-    from claude_tui.chat.agents import managing, starting
+def change_the_budget(conversation: Conversation, arguments: Arguments) -> None:
+    """Of a session that goes on. Last, since a budget that is taken away cannot be put back."""
+    if arguments.agent.budget is not None and arguments.session:
+        from claude_tui.chat.agents import managing, mirror, starting
 
-    if not conversation.session.agent:
-        raise UsageProblem(
-            "--budget is for an agent's session.", "Give --agent, or go on with an agent's chat."
-        )
-    await managing.set_budget(conversation, starting.cents_of(typed))
+        run(conversation.core, managing.set_budget(conversation, starting.cents_of(arguments.agent.budget)))
+        tell(starting.budget_in_words(mirror.link_of(conversation).budget_cents))
 
 
 def asking_the_account(core: Core, work: Callable[[], T]) -> T:

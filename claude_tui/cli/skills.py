@@ -38,12 +38,18 @@ def list_(as_json: bool, **given: Any) -> None:
 @click.option(
     "--update", is_flag=True, help="If someone else's skill has its name, make this a new version of that."
 )
+@click.option(
+    "--include",
+    multiple=True,
+    metavar="PATH",
+    help="Send this file of the folder, though it looks secret. Repeats.",
+)
 @options.address
-def add(folder: Path, update: bool, **given: Any) -> None:
+def add(folder: Path, update: bool, include: tuple[str, ...], **given: Any) -> None:
     """Check a folder with a SKILL.md, upload it, and make it a tool. Prints its ID."""
     with setup.connected(Arguments.of(given)) as to:
         to.service.require(skills.AREA)
-        checked = skill_folders.read(folder)
+        checked = skill_folders.read(folder, [Path(each).as_posix() for each in include])
         for notice in checked.notices:
             tell(notice)
         added = to.run(skills.add(to.service, checked, to.core.settings_file, updates=update))

@@ -1,6 +1,5 @@
 """claude-tui token"""
 
-import math
 import time
 from datetime import datetime
 from typing import Any
@@ -21,7 +20,7 @@ Examples:
 
 
 def _seconds(context: click.Context, parameter: click.Parameter, hours: float) -> int:
-    if not math.isfinite(hours) or not 1 <= round(hours * 3600) <= LONGEST_SECONDS:
+    if not 1 <= hours * 3600 <= LONGEST_SECONDS:
         raise click.BadParameter("It must be more than 0, and 12 at most.")
     return round(hours * 3600)
 
@@ -34,7 +33,7 @@ def _seconds(context: click.Context, parameter: click.Parameter, hours: float) -
     default=12,
     callback=_seconds,
     metavar="N",
-    help="Its life: 12 at most, and unless given.",
+    help="How long it lasts. The default is 12, which is the most.",
 )
 @options.address
 def command(seconds: int, **given: Any) -> None:
@@ -43,7 +42,7 @@ def command(seconds: int, **given: Any) -> None:
         profile = core.connections.resolve(setup.selection_of(core, Arguments.of(given))).profile
         key = minting.mint(core.connections.platform(profile), profile, seconds, tell)
     click.echo(key.value)
-    hours, minutes = divmod(round((key.ends_at - time.time()) / 60), 60)
+    hours, minutes = divmod(max(1, round((key.ends_at - time.time()) / 60)), 60)
     when = f"{datetime.fromtimestamp(key.ends_at).astimezone():%Y-%m-%d %H:%M %Z}, in {hours} h {minutes} min"
     why = ", when its AWS credentials do" if key.ends_with_its_credentials else ""
     doubt = " It may be earlier: its AWS credentials are temporary, and do not say when they end."

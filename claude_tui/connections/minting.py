@@ -24,10 +24,10 @@ def mint(platform: Platform, profile: Profile, seconds: int, show: Show) -> Shor
         )
     with environment.of(profile):
         identity = AwsIdentity(profile, Network(profile.ca_file, profile.proxy, profile.env))
-        region = require_region(profile, platform)
         try:
-            return short_term.mint(identity, platform.key_service, region, seconds)
+            identity.frozen()  # first, since a mistyped AWS profile has no region either
+            return short_term.mint(identity, platform.key_service, require_region(profile, platform), seconds)
         except NotSignedInToAws as problem:
             if not identity.renew(problem, show):
                 raise
-        return short_term.mint(identity, platform.key_service, region, seconds)
+        return short_term.mint(identity, platform.key_service, require_region(profile, platform), seconds)

@@ -7,6 +7,7 @@ from typing import Any
 
 from claude_tui.auth import aws, keys, vault
 from claude_tui.config import settings
+from claude_tui.config.environment import variable
 from claude_tui.config.fields import ChatOptions, Chosen, Profile
 from claude_tui.config.layers import EMPTY, Field, Layer
 from claude_tui.config.paths import Paths
@@ -91,7 +92,7 @@ def save(connections: Connections, edit: Edit) -> list[str]:
     edits: dict[tuple[str, ...], object] = {
         ("profiles", name, key): new.get(key) for key in old | new if old.get(key) != new.get(key)
     }
-    can_chat = not (edit.key or "").strip().startswith("sk-ant-admin")
+    can_chat = not (edit.key or variable(after.key_env or "") or "").strip().startswith("sk-ant-admin")
     if can_chat and not settings.load(paths.settings).profiles:
         edits["default_profile",] = name
     connections.settings_file.change(edits)

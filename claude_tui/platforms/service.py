@@ -61,7 +61,12 @@ class Service:
     def require(self, area: Area) -> None:
         platform = self.client.platform
         if not area.is_offered(platform.features(self.client.profile)):
-            raise UsageProblem(f"{platform.title} has no {area.title}.", _WHO_HAS_IT)
+            also = (
+                " So does Foundry, if Anthropic hosts it."
+                if area.is_offered(Features(services=False))
+                else ""
+            )
+            raise UsageProblem(f"{platform.title} has no {area.title}.", _WHO_HAS_IT + also)
 
     async def do(
         self,
@@ -151,7 +156,11 @@ class Service:
         if operation.method != "GET":
             headers["content-type"] = "application/json"
         path = operation.path.format(*(quote(well_formed(each), safe="").replace(".", "%2E") for each in ids))
-        search = f"?{urlencode(sorted(query.items()), doseq=True, quote_via=quote)}" if query else ""
+        search = (
+            f"?{urlencode(sorted(query.items()), doseq=True, errors='replace', quote_via=quote)}"
+            if query
+            else ""
+        )
         return Call(
             operation.method, f"{client.platform.base_url(client.profile)}/v1/{path}{search}", headers
         )

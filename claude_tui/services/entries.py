@@ -39,8 +39,8 @@ def time_at(value: Any, *path: str) -> float | None:
         return None
 
 
-def find(entries: Sequence[N], typed: str, noun: str, hint: str = "") -> N:
-    """By its ID, its name in any letter case, or the start of its ID."""
+def find(entries: Sequence[N], typed: str, noun: str, hint: str = "", *, exactly: bool = False) -> N:
+    """By its ID, its name in any case, or the start of its ID. What cannot be undone asks `exactly`."""
     ways = (
         [each for each in entries if each.id == typed],
         [each for each in entries if each.name == typed],
@@ -51,7 +51,7 @@ def find(entries: Sequence[N], typed: str, noun: str, hint: str = "") -> N:
             if len(typed) > len(each.id.partition("_")[0]) + 1 and each.id.startswith(typed)
         ],
     )
-    found = next(filter(None, ways), [])
+    found = next(filter(None, ways[:2] if exactly else ways), []) if typed else []
     if len(found) > 1:
         ids = one_line(", ".join(each.id for each in found), 400)
         raise UsageProblem(f"More than one {noun} answers to {one_line(typed)!r}.", f"Give its ID: {ids}.")

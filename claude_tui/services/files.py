@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from claude_tui.errors import UsageProblem
+from claude_tui.errors import RequestProblem, UsageProblem
 from claude_tui.files import safe_name
 from claude_tui.json_values import Json, is_count
 from claude_tui.platforms.service import Area, Kept, Operation, Service
@@ -54,8 +54,13 @@ async def about(service: Service, file_id: str) -> File:
 
 async def named(service: Service, typed: str) -> File:
     """The list may be very long, so an ID is asked for by itself."""
-    is_an_id = typed.startswith("file_") and "." not in typed
-    return await about(service, typed) if is_an_id else find(await listed(service), typed, "file")
+    if typed.startswith("file_") and "." not in typed:
+        try:
+            return await about(service, typed)
+        except RequestProblem as problem:
+            if problem.status not in (400, 404):
+                raise
+    return find(await listed(service), typed, "file", exactly=True)
 
 
 async def upload(service: Service, name: str, media_type: str, data: bytes, kept: Kept) -> str:

@@ -1,7 +1,9 @@
 """A skill's folder, checked before any of it is uploaded. Everything here blocks."""
 
 import mimetypes
+import os
 import re
+from collections.abc import Collection
 from pathlib import Path
 from typing import NamedTuple
 
@@ -17,6 +19,7 @@ from claude_tui.wire.call import Part
 
 MOST_BYTES = 30_000_000
 MOST_FILES = 10_000
+_NAMED = 20
 _INSTRUCTIONS = "SKILL.md"
 _LITTER = ("__pycache__", ".DS_Store", "Thumbs.db", ".git", ".gitignore")
 _FRONT_MATTER = re.compile(r"\s*(---[ \t]*\n(.*?\n)---[ \t]*(\n|\Z).*)", re.DOTALL)
@@ -30,8 +33,9 @@ class SkillFolder(NamedTuple):
     notices: list[str]
 
 
-def read(folder: Path) -> SkillFolder:
-    folder = expanded(folder).resolve()
+def read(folder: Path, included: Collection[str] = ()) -> SkillFolder:
+    """`included` are files, from the folder, that go though they look secret or are ignored."""
+    folder = Path(os.path.realpath(expanded(folder)))
     folder = folder.parent if folder.name.lower() == _INSTRUCTIONS.lower() and folder.is_file() else folder
     if not folder.is_dir():
         raise UsageProblem(f"{one_line(str(folder), 500)} is not a folder.")
@@ -42,13 +46,19 @@ def read(folder: Path) -> SkillFolder:
         raise UsageProblem(f"{one_line(str(folder), 500)} has no {_INSTRUCTIONS}.", _EXAMPLE)
     decoded = decode_text(_bytes_of(own, own.name, MOST_BYTES), _INSTRUCTIONS)
     name, description, instructions = _checked(unix_newlines(decoded.text))
-    files, left_out = _others(folder, own.name, MOST_BYTES - len(instructions.encode()))
+    files, left_out = _others(folder, own.name, included, MOST_BYTES - len(instructions.encode()))
     parts = [
         Part("files[]", data, f"{name}/{path}", mimetypes.guess_type(path)[0] or "application/octet-stream")
         for path, data in {_INSTRUCTIONS: instructions.encode(), **files}.items()
     ]
     notices = [f"{_INSTRUCTIONS}: {decoded.note}."] if decoded.note else []
-    notices += [f"Left out: {one_line(', '.join(left_out), 600)}."] if left_out else []
+    if missing := next((each for each in included if each not in files), None):
+        raise UsageProblem(
+            f"{one_line(missing)} cannot be included: it is not there, is in a folder that is "
+            "left out, or holds a key."
+        )
+    more = f" and {len(left_out) - _NAMED:,} more" if left_out[_NAMED:] else ""
+    notices += [f"Left out: {one_line(', '.join(left_out[:_NAMED]), 4000)}{more}."] if left_out else []
     return SkillFolder(name, description, parts, notices)
 
 
@@ -83,10 +93,14 @@ def _checked(text: str) -> tuple[str, str, str]:
     return name, description, found[1]
 
 
-def _others(folder: Path, own_name: str, room: int) -> tuple[dict[str, bytes], list[str]]:
+def _others(
+    folder: Path, own_name: str, included: Collection[str], room: int
+) -> tuple[dict[str, bytes], list[str]]:
     """Only its own ignore files count, since a project often ignores the whole folder of skills."""
 
     def why_left_out(entry: Entry) -> str | None:
+        if entry.kind == "file" and entry.path in included:
+            return None
         if looks_secret(Path(entry.path), Path(), is_folder=entry.kind == "folder"):
             return "looks secret"
         return (

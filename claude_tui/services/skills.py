@@ -1,5 +1,6 @@
 """A workspace's skills, and making one of them a tool."""
 
+from itertools import chain, count
 from typing import NamedTuple
 
 from claude_tui.config.settings import SettingsFile
@@ -57,7 +58,10 @@ async def listed(service: Service) -> list[Skill]:
 async def add(service: Service, folder: SkillFolder, settings: SettingsFile, *, updates: bool) -> Added:
     """One that this machine added gets a new version. Another of that name does only with `updates`."""
     theirs = [each for each in await listed(service) if each.source == "custom"]
-    own = next((each for each in theirs if each.id == settings.current.skills.get(folder.name)), None)
+    own = next(
+        (each for each in theirs if each.name == folder.name and each.id in settings.current.skills.values()),
+        None,
+    )
     same = own or next((each for each in theirs if each.name == folder.name), None)
     if same and not own and not updates:
         raise NameTaken(
@@ -72,7 +76,10 @@ async def add(service: Service, folder: SkillFolder, settings: SettingsFile, *, 
             skill_id = (await service.one(_CREATE, body=body))["id"]
     except RequestProblem as problem:
         if may_have_worked(problem):
-            problem.hint = "It may have arrived all the same. Adding it again makes no second skill."
+            problem.hint = (
+                "It may have arrived all the same. If so, adding it again says so, and --update "
+                "takes it over."
+            )
         raise
     return Added(skill_id, await make_a_tool(settings, folder.name, skill_id), same is not None)
 
@@ -82,6 +89,11 @@ class NameTaken(UsageProblem):
 
 
 async def make_a_tool(settings: SettingsFile, name: str, skill_id: str) -> str:
-    """Returns the tool's name."""
+    """Returns the tool's name. One that another workspace's skill has is not taken from that."""
+    saved = settings.current.skills
+    names = chain(
+        [each for each in saved if saved[each] == skill_id], [name], (f"{name}-{n}" for n in count(2))
+    )
+    name = next(each for each in names if saved.get(each, skill_id) == skill_id)
     await in_thread(lambda: settings.change({("skills", name): skill_id}))
     return CUSTOM_SKILL + name

@@ -11,7 +11,8 @@ from claude_tui.wire.failures import may_have_worked
 
 _ADMIN = (
     "an Admin key (sk-ant-admin…) or an org:admin token. Save one with "
-    "`claude-tui profile add admin --platform anthropic --key-stdin`, and give --profile admin"
+    "`claude-tui profile add admin --platform anthropic --key-stdin`, and choose it: --profile "
+    "admin, or /profile in the app"
 )
 _AREA = Area("workspaces", key=_ADMIN)
 _LIST = Operation(_AREA, "GET", "organizations/workspaces", "ListWorkspaces")
@@ -55,7 +56,10 @@ async def listed(service: Service, *, archived_too: bool = False) -> list[Worksp
 async def named(service: Service, typed: str) -> Workspace:
     """IAM may allow one workspace and deny the list."""
     try:
-        return find(await listed(service), typed, "workspace")
+        every = await listed(service, archived_too=True)
+        if any(each.id == typed and each.archived_at for each in every):
+            raise UsageProblem(f"{typed} is archived.")
+        return find([each for each in every if not each.archived_at], typed, "workspace", exactly=True)
     except RequestProblem as problem:
         if problem.status != 403 or not typed.startswith("wrkspc_"):
             raise

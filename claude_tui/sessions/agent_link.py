@@ -22,6 +22,8 @@ class AgentLink:
     cost_cents: int | None = None
     budget_cents: int | None = None
     is_ours: bool = False  # this program started it, so no other stands by to run its custom tools
+    unconfirmed: str = ""  # the gist of a prompt that may or may not have arrived
+    same_before: int = 0  # how many with that gist the log had until then
     # Until it starts, and so never saved: the request that will start it, and that in words.
     plan: Json = field(default_factory=dict)
     terms: tuple[str, ...] = ()

@@ -11,7 +11,7 @@ from collections.abc import Callable, Coroutine
 from contextlib import suppress
 from functools import partial
 from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, get_args
 
 from rich.console import COLOR_SYSTEMS
 from rich.text import Text
@@ -211,16 +211,22 @@ class ChatApp(textual_private.AppWithOwnFrames, inherit_bindings=False):
         arguments = json.dumps(request.call.get("input"), indent=2, ensure_ascii=False)
         on_show = self.main.conversation is conversation
         where = "" if on_show else f" in “{one_line(conversation.session.title, 30)}”"
+        can_wait = conversation.session.agent is not None
+        if can_wait and not on_show:  # it is asked when that chat is opened
+            self._ring()
+            self.notify(f"The agent{where} is waiting for approval of {request.name}.", timeout=30)
+            return "later"
         async with self._approvals:  # one question at a time, though several panes may ask
             if conversation.has_approved(request):
                 return "chat"
             self._ring()
-            answer = await ask(
-                self, ApprovalDialog(f"Run {request.name}{where}?", arguments, request.caution)
+            dialog = ApprovalDialog(
+                f"Run {request.name}{where}?", arguments, request.caution, can_wait=can_wait
             )
+            answer = await ask(self, dialog)
         if answer is None and (turn := conversation.turn_on(thread)):
             turn.stop()
-        return "once" if answer == "once" else "chat" if answer == "chat" else "deny"
+        return next((each for each in get_args(Approval) if each == answer), "deny")
 
     # Actions
 

@@ -1,13 +1,18 @@
 """A Managed Agent from the command line."""
 
 import json
+import os
+import signal
+import subprocess
 import threading
 from datetime import timedelta
 
 import pytest
 from PIL import Image
 
-from tests.support.cli import run_cli
+from claude_tui.backends.agents.log import Log
+from claude_tui.sessions.messages import new_prompt
+from tests.support.cli import COMMAND, run_cli
 from tests.support.replies import Failure
 
 BROKEN = Failure(500, "api_error", "Oops")
@@ -348,8 +353,8 @@ def test_deleting_a_chat_deletes_its_session_only_when_told_to(agents):
     started = threading.Event()
     agents.turn = lambda session, prompt: started.set() or session.wait_until()
     agents.last.take({"type": "user.message", "content": [{"type": "text", "text": "long"}]})
-    assert started.wait(30)
-    assert run_cli("sessions", "delete", "last", "--remote").status == 0 and not agents.sessions
+    assert started.wait(30) and run_cli("sessions", "delete", "last", "--remote").status == 2
+    assert run_cli("sessions", "delete", "last", "--remote", "--yes").status == 0 and not agents.sessions
     run_cli("sessions", "restore", "last")
     assert "/fork" in ask("--continue").err
 
@@ -366,3 +371,110 @@ def test_the_demo_has_an_agent_whose_events_pass_the_sdks_types(monkeypatch):
     result = ask("--demo", "--agent", "demo", "--tool", "bash", "--tool", "write")
     assert result.status == 0 and "statuses.csv" in result.out and "not come from Claude" in result.err
     assert len([valid("BetaManagedAgentsStreamSessionEvents", event) for event in sent]) > 20
+
+
+def test_work_that_comes_before_the_prompt_is_taken_is_no_answer_to_it(agents):
+    start()
+    agents.before_the_prompt = lambda session: (
+        session.say("The old job is done.") or session.rest() or session._set("running")
+    )
+    assert ask("--continue", prompt="new").out == "You said new.\n"
+    run_cli("agents", "open", "sesn_1")
+    texts = [each["content"][0]["text"] for each in messages()]
+    assert texts == ["hi", "You said hi.", "The old job is done.", "new", "You said new."]
+    assert run_cli("usage", "--json").json["by_day"][0]["cost_usd"] == pytest.approx(0.09)
+
+
+def test_a_turn_that_fails_before_the_prompt_is_taken_is_an_error(agents):
+    def fail(session):
+        session.emit("session.error", error=error("exhausted"))
+        session.rest("retries_exhausted")
+        with session.changed:
+            session.changed.wait_for(lambda: agents.is_closed)
+
+    agents.before_the_prompt = fail
+    result = start()
+    assert (result.status, result.out) == (1, "") and "Too busy The agent has not taken" in result.err
+
+
+def test_such_a_failure_may_be_heard_of_before_the_prompt_is_confirmed():
+    log = Log("sesn_1")
+    log.apply({"type": "user.message", "id": "sevt_1", "content": [{"type": "text", "text": "hi"}]})
+    log.apply({"type": "session.status_idle", "id": "sevt_2", "stop_reason": {"type": "retries_exhausted"}})
+    log.expect("sevt_1", new_prompt("chat", None, "hi", ()), ())
+    assert log.is_at_rest and [*log.queued] == ["sevt_1"]
+
+
+@pytest.mark.parametrize("is_announced", [True, False])
+def test_a_terminal_error_ends_it_with_its_message(agents, monkeypatch, is_announced):
+    def turn(session, prompt):
+        session.say("So far.")
+        session.emit("session.error", error=error("terminal"))
+        session.emit("session.usage", usage={"list_cost": {"amount": "3", "currency": "USD"}})
+        session._set("terminated") if is_announced else session.wait_until()
+
+    monkeypatch.setattr("claude_tui.chat.agents.following.PATIENCE_SECONDS", 0)
+    agents.turn = turn
+    result = start()
+    assert result.status == 1 and "The session has ended. Too busy" in result.err
+    assert [each["status"] for each in messages()] == ["complete", "failed"]
+
+
+def test_a_message_that_arrives_late_is_not_sent_by_a_second_run(agents):
+    start(prompt="pay")
+    agents.faults = [(False, BROKEN)]
+    assert ask("--continue", prompt="pay").status == 1
+    agents.last.take({"type": "user.message", "content": [{"type": "text", "text": "pay"}]})
+    again = ask("--continue", prompt="pay")
+    assert (
+        again.out == "You said pay.\n" and "arrived after all" in again.err and len(prompts(agents.last)) == 2
+    )
+    assert ask("--continue", prompt="pay").status == 0 and len(prompts(agents.last)) == 3
+
+
+def test_a_question_that_was_already_waiting_is_not_settled(agents):
+    start()
+    asked = threading.Event()
+    agents.turn = lambda session, prompt: session.wait_for_an_answer(
+        (session.emit("agent.tool_use", name="bash", input={}, evaluated_permission="ask"), asked.set())[0]
+    )
+    agents.last.take({"type": "user.message", "content": [{"type": "text", "text": "clean up"}]})
+    assert asked.wait(30)
+    result = ask("--continue", "--tool", "bash", prompt="do not run that")
+    assert (
+        result.status == 2 and "waiting for approval of bash" in result.err and len(agents.last.received) == 2
+    )
+
+
+def test_an_answer_that_is_refused_is_given_again(agents, api):
+    refusals = [Failure(400, "invalid_request_error", "Not waiting yet")]
+    api.route(
+        "POST",
+        "/events$",
+        lambda request: refusals.pop() if refusals and b"confirmation" in request.raw else None,
+    )
+    agents.turn = a_job
+    assert "One line." in start("--tool", "bash").out and not refusals
+
+
+def test_a_refused_command_leaves_the_budget(agents):
+    start()
+    assert (
+        ask("--continue", "--budget", "none", "--attach", "absent").status == 2
+        and agents.last.about["budget"]
+    )
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs signals")
+def test_ctrl_c_while_the_message_is_on_its_way_interrupts_it(agents, api):
+    def interrupt_first(request):
+        if b"user.message" in request.raw:
+            process.send_signal(signal.SIGINT)
+
+    agents.turn = lambda session, prompt: session.wait_until()
+    api.route("POST", "/events$", interrupt_first)
+    process = subprocess.Popen(
+        [*COMMAND, "ask", "--no-stdin", "--agent", "analyst", "hi"], stderr=subprocess.PIPE
+    )
+    assert b"agents open sesn_1" in process.communicate(timeout=30)[1] and process.returncode == 130
+    assert [each["type"] for each in agents.last.received] == ["user.message", "user.interrupt"]

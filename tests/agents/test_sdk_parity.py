@@ -52,7 +52,7 @@ def test_a_whole_turn(both, monkeypatch):
     run_cli("files", "list", "--of", "sesn_1")
     run_cli("ask", "--continue", "--no-stdin", "--budget", "9", "--tool", "bash", "hi")
     chat_id = run_cli("sessions", "list", "--json").json[0]["id"]
-    run_cli("sessions", "delete", "last", "--remote")
+    run_cli("sessions", "delete", "last", "--remote", "--yes")
     ours, beta = sent(agents.server), client.beta
 
     for resource in (beta.agents, beta.environments, beta.vaults, beta.memory_stores):
@@ -130,7 +130,7 @@ def test_workspaces_files_and_skills(bench, both):
     made = workspaces.create(
         name="New", data_residency={"allowed_inference_geos": ["us"], "default_inference_geo": "us"}
     )
-    workspaces.list(limit=1000, include_default=True)
+    workspaces.list(limit=1000, include_default=True, include_archived=True)
     workspaces.update(made.id, name="Newer")
     workspaces.archive(made.id)
     account.server.files["file_a"] = ("a.txt", b"a")

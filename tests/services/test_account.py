@@ -62,10 +62,10 @@ def test_the_first_workspace_on_aws_needs_none(bench, account):
 
 def test_archiving_is_asked_about_and_a_name_must_be_clear(account):
     account.add_workspace("Twin"), account.add_workspace("twin")
-    assert "wrkspc_1, wrkspc_2" in run_cli("workspaces", "archive", "TWIN", "--yes").err
+    assert "There is no workspace" in run_cli("workspaces", "archive", "TWIN", "--yes").err
     unasked = run_cli("workspaces", "archive", "Twin")
     assert unasked.status == 2 and "revokes all of its API keys" in unasked.err
-    run_cli("workspaces", "archive", "Twin", "--yes")
+    assert [run_cli("workspaces", "archive", "Twin", "--yes").status for _ in range(2)] == [0, 2]
     assert [each["id"] for each in run_cli("workspaces", "list", "--json").json] == ["wrkspc_2"]
     assert run_cli("workspaces", "list", "--archived", "--json").json[0]["archived_at"]
 
@@ -158,3 +158,24 @@ def test_an_admin_key_does_not_become_the_default(bench, account, ring):
     assert run_cli("workspaces", "list", "--profile", "admin").status == 0
     assert key in account.server.requests[-1].headers["authorization"]
     assert key not in bench.sent().headers["authorization"]
+
+
+def test_a_skill_of_another_workspace_keeps_its_name(bench, account):
+    bench.configure(skills={"voice": "skill_elsewhere"})
+    bench.write("voice/SKILL.md", SKILL), bench.write("voice/design-token.json", "{}")
+    for _ in range(2):
+        assert "skill:voice-2" in run_cli("skills", "add", "voice", "--include", "design-token.json").err
+    assert bench.sent("--tool", "skill:voice").body["container"]["skills"][0]["skill_id"] == "skill_elsewhere"
+    assert [len(files) for files in account.versions["skill_1"]] == [2, 2]
+
+
+def test_an_upload_that_is_not_found_is_not_called_deleted(bench, account, api, home):
+    (home / "a").write_bytes(b"\0\1")
+    bench.ask("--tool", "code_execution", "--attach", "a")
+    assert (
+        "files delete file_upload_2"
+        in bench.ask("--tool", "code_execution", "--attach", "a", "--no-save").err
+    )
+    api.files.clear()
+    result = run_cli("sessions", "purge", "last", "--yes", "--remote")
+    assert result.status == 0 and "Deleted 0 uploads. Not found" in result.err

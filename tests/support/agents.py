@@ -53,7 +53,7 @@ class Session:
         self.events, self.queued, self.streams, self.received = [], [], [], []
         self.cents = self.sent = 0
         self.changed = threading.Condition()
-        self.is_interrupted = False
+        self.is_interrupted = self.is_in_a_turn = False
 
     # For a turn to call
 
@@ -164,9 +164,10 @@ class Session:
                 self.queued.append(echo := event | {"id": self.new_id()})
                 self._pass_on(echo)
             else:
-                self.is_interrupted |= event["type"] == "user.interrupt"
+                is_an_interrupt = event["type"] == "user.interrupt"
+                self.is_interrupted |= is_an_interrupt and bool(self.queued or self.is_in_a_turn)
                 fields = {key: value for key, value in event.items() if key != "type"}
-                echo = self.emit(event["type"], **fields | ({"id": ""} if self.is_interrupted else {}))
+                echo = self.emit(event["type"], **fields | ({"id": ""} if is_an_interrupt else {}))
             self.changed.notify_all()
             return echo
 
@@ -176,8 +177,9 @@ class Session:
                 self.changed.wait_for(lambda: self.queued or self.agents.is_closed)
                 if self.agents.is_closed:
                     return
-                self.is_interrupted = False
+                self.is_in_a_turn = True
             self._set("running")
+            self.agents.before_the_prompt(self)
             prompt = self.take_the_next_message()["content"][-1].get("text")
             try:
                 reason = self.agents.turn(self, prompt)
@@ -186,6 +188,7 @@ class Session:
             except Exception as crash:
                 self.agents.server._crashes.append(crash)
                 return
+            self.is_interrupted = self.is_in_a_turn = False
             if self.about["status"] != "terminated":
                 self.rest(reason if isinstance(reason, str) else "end_turn")
 
@@ -224,6 +227,7 @@ class Agents(Account):
         self.lists = {"agents": {}, "environments": {}, "vaults": {}, "memory_stores": {}}
         self.sessions, self.threads = {}, []
         self.turn = answer_briefly
+        self.before_the_prompt = lambda session: None
         self.drops = lambda number: False  # the stream ends in place of the event of that number
         self.faults = []  # for the next messages sent: (whether it arrives all the same, the answer)
         self.clock_is_behind, self.count, self.is_closed = timedelta(), 0, False

@@ -127,21 +127,23 @@ def test_quitting_says_so(agents):
         terminal.enter("go")
         terminal.expect("half")
         terminal.send("\x11")
-        terminal.expect("goes on working on “go”. To come back: claude-tui --session")
+        terminal.expect("goes on working on “go”. To come back:")
 
 
 async def test_a_message_sent_meanwhile_joins_the_turn(agents):
     def turn(session, prompt):
         session.say("Working.")
-        session.wait_until(lambda: session.queued)
+        session.wait_until(may_go_on.is_set)
         session.say("Still working.")
         session.say(f"Noted: {session.take_the_next_message()['content'][0]['text']}.")
 
-    agents.turn = turn
+    agents.turn, may_go_on = turn, threading.Event()
     async with running() as ui:
         await started(ui)
         await ui.sees("Working.")
         await ui.enter("use Rust")
+        await ui.sees("▌ use Rust", "your message is queued")
+        agents.last.go_on(may_go_on)
         await ui.sees("Noted: use Rust.", "idle")
         assert [each.text for each in ui.branch] == [
             "go",
@@ -277,3 +279,41 @@ async def test_raising_the_budget_lets_it_go_on(agents):
         await ui.until(lambda: ui.main.conversation.turns and ui.shows("of $8.00"))
         agents.last.say("The rest."), agents.last.rest()
         await ui.sees("The rest.", "idle · $5.03 of $8.00")
+
+
+async def test_a_question_can_wait_and_never_covers_another_chat(agents):
+    def turn(session, prompt):
+        session.use("bash", {"command": "ls"})
+        session.wait_until(may_go_on.is_set)
+        session.use("write", {})
+
+    agents.turn, may_go_on = turn, threading.Event()
+    async with running() as ui:
+        await started(ui)
+        await ui.sees("Run bash?")
+        await ui.press("f3")
+        await ui.sees("/catch-up asks again")
+        await ui.enter("/catch-up")
+        await ui.sees("Run bash?")
+        await ui.press("ctrl+y")
+        await ui.sees("Ran: ls")
+        chat_id = ui.main.conversation.session.id
+        await ui.enter("/new")
+        await ui.sees("Type below")
+        agents.last.go_on(may_go_on)
+        await ui.sees("is waiting for approval of write")
+        assert ui.app.screen is ui.main
+        await ui.app.navigation.show_session(chat_id)
+        await ui.sees("Run write?")
+
+
+async def test_esc_while_the_session_is_being_made_sends_nothing(agents, api):
+    is_made = threading.Event()
+    api.route("POST", "/sessions$", lambda request: is_made.wait(30) and None)
+    async with running() as ui:
+        await started(ui)
+        await ui.sees("Starting the session")
+        await ui.press("escape")
+        is_made.set()
+        await ui.sees("nothing was sent")
+        assert (ui.draft, agents.last.received) == ("go", [])

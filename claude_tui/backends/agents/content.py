@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from claude_tui.json_values import Block, objects_in
 from claude_tui.services.entries import text_at
 from claude_tui.sessions.messages import Attachment
+from claude_tui.text import digest
 
 
 def of_a_prompt(text: str, attachments: Sequence[Attachment], paths: Mapping[str, str]) -> list[Block]:
@@ -63,13 +64,11 @@ def well_shaped(block: Block) -> Block:
     return block if kind in ("image", "document", "redacted") else {"type": "unknown", "block": block}
 
 
-def are_the_same(sent: Sequence[Block], echoed: object) -> bool:
-    """An echo may leave out a file's data, or add fields."""
-
-    def words(blocks: Sequence[Block]) -> list[tuple[str, str]]:
-        return [(text_at(block, "type"), text_at(block, "text").strip()) for block in blocks]
-
-    return words(sent) == words(objects_in(echoed))
+def gist_of(content: object) -> str:
+    """What tells one message from another, though an echo may leave out a file's data or add fields."""
+    blocks = objects_in(content)
+    kinds, last_words = [text_at(block, "type") for block in blocks], text_at(blocks and blocks[-1], "text")
+    return digest(repr((kinds, last_words.strip())).encode())[:16]
 
 
 def _text(text: str) -> Block:

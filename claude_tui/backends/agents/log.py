@@ -1,7 +1,9 @@
 """A session's log, as far as it has been read. An event may be applied again, and then changes nothing."""
 
 import time
-from dataclasses import dataclass
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import Literal
 
 from claude_tui.backends.agents import content
@@ -20,7 +22,7 @@ _RESULTS = {
     "user.tool_result": "tool_use_id",  # from a self-hosted sandbox
     "user.custom_tool_result": "custom_tool_use_id",
 }
-_DROP_THE_QUEUE = ("retries_exhausted", "budget_reached", "terminated")
+_HOLD_UP_THE_QUEUE = ("retries_exhausted", "budget_reached", "terminated")
 
 
 @dataclass
@@ -31,35 +33,39 @@ class Call:
     is_custom: bool
     permission: str  # as the platform has evaluated it; may be empty
     needs: Literal["confirmation", "result"] | None  # from a client
+    is_listed: bool = False  # by an idle that waits for it
 
 
 class Log:
     def __init__(self, session_id: str) -> None:
         self.session_id = session_id
         self.calls: dict[str, Call] = {}
-        self.queued: dict[str, Json] = {}  # messages that the agent has not taken yet
-        self.prompts: dict[str, Message] = {}
-        self.attachments: list[Attachment] = []  # of prompts, until the chat has taken them
+        self.queued: dict[str, Message] = {}  # prompts that the agent has not taken, so have no place yet
+        self.prompts: dict[str, Message] = {}  # those that it has
+        self.attachments: dict[str, list[Attachment]] = {}  # by prompt, until the chat has taken them
+        self.remarks: list[str] = []  # on what holds the agent up, until they are taken
+        self.ids_by_gist: dict[str, dict[str, None]] = defaultdict(dict)  # of all prompts, the oldest first
+        self.last_sent: str | None = None  # from here
         self.cost_cents: int | None = None
         self.read_until = ""  # the server's own time
         self.user_spoke_at: float | None = None
         self.heard_at: float | None = None
         self.is_in_a_turn = self.has_ended = False
-        self.unconfirmed: tuple[list[Block], set[str]] | None = None  # a message, and the IDs from before it
+        self.is_lost = False  # by an error, though its end has not been announced
         self.mounted: dict[str, tuple[str, str]] = {}  # a file's ID and path, by its hash
         self._changed: dict[str, Message] = {}
         self._replies = Replies(session_id, self._note_change)
         self._seen: set[str] = set()
-        self.own_prompts: dict[str, Message] = {}
+        self._awaited: set[str] = set()  # of the queued: sent from here, and due to start a turn
+        self._held_up: set[str] = set()  # of the queued: a turn has ended without taking them
         self._doing = self._error = self._stop_reason = ""
         self._is_interrupted = False
-        self._has_begun = False  # a session runs for some seconds before it takes the turn's prompt
 
     # What it comes to
 
     @property
     def is_at_rest(self) -> bool:
-        return self.has_ended or not (self.is_in_a_turn or self.queued)
+        return self.has_ended or not (self.is_in_a_turn or self._awaited)
 
     @property
     def state(self) -> State:
@@ -82,16 +88,14 @@ class Log:
             said = f"{verbs.get(call.needs or '', 'Running')} {call.block['name']}"
             if call.needs:
                 break
-        return f"{said} · your message is queued" if self.queued and self._has_begun else said
+        return f"{said} · your message is queued" if self.queued and self.open_reply else said
 
     @property
     def open_reply(self) -> Message | None:
         return self._replies.open
 
     def take_changes(self) -> list[Message]:
-        """In the log's order. A queued message shows once it is sure to be the next."""
-        for event in () if self._has_begun else self.queued.values():
-            self._show_prompt(event)
+        """In the log's order."""
         changed, self._changed = self._changed, {}
         return list(changed.values())
 
@@ -100,14 +104,18 @@ class Log:
 
     # What this program does
 
-    def expect(self, event: Json, prompt: Message) -> None:
-        """`prompt` is the message as the user gave it, with its attachments' names and facts."""
-        self.own_prompts[event["id"]] = prompt
-        if shown := self.prompts.get(event["id"]):  # the stream was quicker than the answer
-            shown.content, shown.details = prompt.content, prompt.details | shown.details
-            self._note_change(shown)
-        if event["id"] not in self._seen:
-            self.queued[event["id"]] = event
+    def expect(self, event_id: str, typed: Message, attachments: Sequence[Attachment]) -> None:
+        """`typed` is the prompt as the user gave it, with its attachments' names and facts."""
+        self.last_sent, self.attachments[event_id] = event_id, list(attachments)
+        if taken := self.prompts.get(event_id):  # the stream was quicker than the answer
+            taken.content, taken.details = typed.content, typed.details
+            self._note_change(taken)
+        else:
+            self.queued[event_id] = replace(typed, id=event_id)
+            self._awaited |= {event_id} - self._held_up
+
+    def stop_awaiting(self) -> None:
+        self._awaited.clear()
 
     def lose_the_stream(self) -> None:
         self._replies.lose_the_stream()
@@ -122,15 +130,15 @@ class Log:
         key = event_id or f"{kind}@{moment}"  # an interrupt's ID may be empty
         if key in self._seen:
             return
+        if kind == "user.message":
+            self.ids_by_gist[content.gist_of(event.get("content"))][key] = None
         if kind == "user.message" and not moment:
-            self.queued[key] = event | {"id": key}
+            self.queued[key] = self._prompt(key, event)
             return
         if event_id or moment:
             self._seen.add(key)
-        self.read_until, self.heard_at = (
-            moment or self.read_until,
-            time_at(event, "processed_at") or self.heard_at,
-        )
+        self.read_until = moment or self.read_until
+        self.heard_at = time_at(event, "processed_at") or self.heard_at
         if kind.startswith("user."):
             self.user_spoke_at = time_at(event, "processed_at") or time.time()
         self._replies.at(event)
@@ -142,16 +150,17 @@ class Log:
             self._replies.add_to_preview(
                 text_at(event, "event_id"), text_at(event, "delta", "content", "text")
             )
-        elif coming not in self._seen and text_at(event, "event", "type") == "agent.message":
-            self._work()
+        elif coming in self._seen or not self.is_in_a_turn:  # the history was ahead of the stream
+            return
+        elif text_at(event, "event", "type") == "agent.message":
             self._replies.begin_preview(coming)
-        elif coming not in self._seen:
+        else:
             self._doing = "Thinking"
 
     def _take_in(self, kind: str, key: str, event: Json) -> None:
         match kind:
             case "user.message":
-                self._take_prompt(event | {"id": key})
+                self._take_prompt(key, event)
             case "user.interrupt":
                 self._is_interrupted = self.is_in_a_turn
             case "user.tool_confirmation":
@@ -176,41 +185,37 @@ class Log:
                 self.cost_cents = cents_in(value_at(event, "usage", "list_cost"))
                 self._replies.bill(self.cost_cents)
             case "session.error":
-                self._fail(key, event.get("error"))
+                self._fail(event.get("error"))
             case "session.status_running" | "session.status_rescheduled":
-                self.is_in_a_turn = True
+                self.is_in_a_turn, self.is_lost, self.has_ended = True, False, False
                 self._doing = "The session is being rescheduled" if kind.endswith("rescheduled") else ""
             case "session.status_idle":
                 self._come_to_rest(key, event)
             case "session.status_terminated" | "session.deleted":
                 self.end_for_good(key)
 
-    def _take_prompt(self, event: Json) -> None:
-        self.queued.pop(event["id"], None)
-        self._seen.add(event["id"])
-        self._replies.close(event["id"])
-        self._show_prompt(event)
-        self.is_in_a_turn, self._has_begun, self._is_interrupted = True, True, False
+    def _take_prompt(self, key: str, event: Json) -> None:
+        self._replies.close(key)
+        self._place(self._prompt(key, event))
+        self.is_in_a_turn, self._is_interrupted = True, False
 
-    def _show_prompt(self, event: Json) -> None:
-        if event["id"] in self.prompts:
-            return
-        prompt = Message("", None, "user", [], event["id"], time_at(event, "processed_at") or time.time())
-        if own := self.own_prompts.get(event["id"]):
-            prompt.content, prompt.details = own.content, own.details
-        else:
-            prompt.content, attachments = content.as_kept(event.get("content"))
-            self.attachments += attachments
+    def _prompt(self, key: str, event: Json) -> Message:
+        if key in self.queued:
+            return self.queued[key]
+        blocks, self.attachments[key] = content.as_kept(event.get("content"))
+        return Message("", None, "user", blocks, key, time_at(event, "processed_at") or time.time())
+
+    def _place(self, prompt: Message) -> None:
+        self.queued.pop(prompt.id, None)
+        self._awaited.discard(prompt.id)
+        self._seen.add(prompt.id)
         self.prompts[prompt.id] = prompt
         self._note_change(prompt)
 
     def _work(self) -> None:
-        """The agent is at it. So a message that shows already has been taken, whether or not it is echoed."""
-        for event in [each for key, each in self.queued.items() if key in self.prompts]:
-            self._take_prompt(event)
         if self._error:  # it has gone on in spite of that
             self._replies.note(self._error)
-        self.is_in_a_turn, self._has_begun, self._doing, self._error = True, True, "", ""
+        self.is_in_a_turn, self.is_lost, self._doing, self._error = True, False, "", ""
 
     def _add_call(self, event: Json, *, is_custom: bool) -> None:
         block, permission = self._replies.call(event), text_at(event, "evaluated_permission")
@@ -225,36 +230,41 @@ class Log:
             call.permission = "allow" if is_allowed else "deny"
             call.needs = "result" if is_allowed and call.is_custom else None
 
-    def _fail(self, key: str, error: object) -> None:
+    def _fail(self, error: object) -> None:
         said = one_line(
             redact(text_at(error, "message") or text_at(error, "type") or "The session failed."), 600
         )
-        match text_at(error, "retry_status", "type"):
-            case "retrying":
-                self._doing = f"The platform is trying again: {said}"
-            case "terminal":
-                self._error = said
-                self._end_turn(key, "terminated")
-            case _:
-                self._error = said
+        outlook = text_at(error, "retry_status", "type")
+        if outlook == "retrying":
+            said = self._doing = f"The platform is trying again: {said}"
+        else:
+            self._error, self.is_lost = said, outlook == "terminal"
+        self.remarks.append(said)
 
     def _come_to_rest(self, key: str, event: Json) -> None:
         reason = text_at(event, "stop_reason", "type") or "end_turn"
         if reason == "requires_action":
-            awaited = value_at(event, "stop_reason", "event_ids") or ()
-            for call in (
-                call for call_id, call in self.calls.items() if call_id in awaited and not call.permission
-            ):
-                call.needs = "result" if call.is_custom else "confirmation"
-        elif self.is_in_a_turn or self._replies.open or (self.queued and reason in _DROP_THE_QUEUE):
+            listed = value_at(event, "stop_reason", "event_ids") or ()
+            for call in (call for call_id, call in self.calls.items() if call_id in listed):
+                call.is_listed = True
+                if not call.permission:
+                    call.needs = "result" if call.is_custom else "confirmation"
+        elif self.is_in_a_turn or self._replies.open:
             reply = self._end_turn(key, reason)
             if isinstance(event.get("stop_details"), dict):
                 reply.details["response"] = {"stop_details": event["stop_details"]}
+        if reason in _HOLD_UP_THE_QUEUE:
+            self._stop_reason, self._held_up = reason, set(self.queued)
+            self.stop_awaiting()
 
     def end_for_good(self, key: str = "end") -> None:
-        if not self.has_ended and (self.is_in_a_turn or self.queued):
+        """A prompt that will now never be taken is kept all the same."""
+        if self.is_in_a_turn:
             self._end_turn(key, "terminated")
-        self.has_ended = True
+        for prompt in list(self.queued.values()):
+            prompt.details["notices"] = ["The session ended before the agent took this."]
+            self._place(prompt)
+        self.has_ended, self.is_lost = True, False
 
     def _end_turn(self, key: str, reason: str) -> Message:
         status: Status = "stopped" if self._is_interrupted else "complete"
@@ -263,11 +273,8 @@ class Log:
         reply = self._replies.end(key, status, reason)
         if self._error:
             reply.details["error"] = self._error
-        if reason in _DROP_THE_QUEUE:
-            for event in self.queued.values():
-                self._show_prompt(event)
-            self.queued.clear()
         self.calls.clear()
-        self.is_in_a_turn = self._has_begun = self._is_interrupted = False
+        self.remarks.clear()  # the reply now says what came of them
+        self.is_in_a_turn = self._is_interrupted = False
         self._doing, self._error, self._stop_reason = "", "", reason
         return reply

@@ -6,17 +6,19 @@ from collections.abc import Callable
 from claude_tui.backends.agents.log import Call
 from claude_tui.backends.backend import ToolRequest
 from claude_tui.chat import events
-from claude_tui.chat.agents.mirror import link_of, log_of
+from claude_tui.chat.agents import reading
+from claude_tui.chat.agents.mirror import answers, link_of, log_of
 from claude_tui.chat.conversation import Conversation
 from claude_tui.errors import RequestProblem
 from claude_tui.json_values import Json
 from claude_tui.platforms.service import Service
 from claude_tui.services import agent_sessions
+from claude_tui.services.agent_sessions import INTERRUPT
 from claude_tui.sessions.parts import DENIED
 from claude_tui.wire.failures import may_have_worked
 
-PAUSES = (0.5, 1, 2, 4, 8)
 _NO_SUCH_TOOL = "This tool is not available in this client."
+_A_MOMENT_SECONDS = 0.2
 
 
 class Answering:
@@ -26,15 +28,19 @@ class Answering:
         self._conversation, self._service, self._is_stopped = conversation, service, is_stopped
         self._log = log_of(conversation)
         self._tasks: dict[tuple[str, str | None], asyncio.Task[None]] = {}
+        self._put_off: set[str] = set()
+
+    @property
+    def how_to_answer(self) -> str:
+        return " · /catch-up asks again" if self._put_off & self._log.calls.keys() else ""
+
+    def ask_again(self) -> None:
+        self._tasks = {key: task for key, task in self._tasks.items() if key[0] not in self._put_off}
+        self._put_off.clear()
 
     def keep_up(self) -> None:
         """Raises what has gone wrong with an answer."""
-        is_ours = link_of(self._conversation).is_ours
-        due = {
-            (call_id, call.needs): call
-            for call_id, call in self._log.calls.items()
-            if call.needs == "confirmation" or (call.needs and is_ours)
-        }
+        due = {(call_id, call.needs): call for call_id, call in self._log.calls.items() if call.needs}
         for key, task in self._tasks.items():
             if key not in due:
                 task.cancel()
@@ -42,55 +48,85 @@ class Answering:
                 task.result()
         for key, call in due.items():
             if key not in self._tasks and not self._is_stopped():
-                self._tasks[key] = asyncio.create_task(self._answer(call, is_ours))
+                self._tasks[key] = asyncio.create_task(self._answer(call))
 
-    async def _answer(self, call: Call, is_ours: bool) -> None:
-        if call.needs == "result":
+    async def _answer(self, call: Call) -> None:
+        conversation, call_id = self._conversation, call.block["id"]
+        is_ours = link_of(conversation).is_ours
+        if call.needs == "result" and is_ours:
             content = [{"type": "text", "text": _NO_SUCH_TOOL}]
-            result = {"custom_tool_use_id": call.block["id"], "content": content, "is_error": True}
-            await self._send([{"type": "user.custom_tool_result", **result}])
-            return
-        denial = (
-            _NO_SUCH_TOOL if call.is_custom and is_ours else None if await self._may_run(call) else DENIED
-        )
+            result = {"custom_tool_use_id": call_id, "content": content, "is_error": True}
+            return await self._deliver(call, {"type": "user.custom_tool_result", **result})
+        if call.needs == "result" or not self._is_ours_to_settle(call):
+            return conversation.announce(events.Told(f"{waiting_for(call)}."))
+        if call.is_custom and is_ours:
+            denial: str | None = _NO_SUCH_TOOL
+        elif (approval := await conversation.approval(conversation.session, _request(call))) == "later":
+            return self._put_off.add(call_id)
+        else:
+            denial = DENIED if approval == "deny" else None
         if not self._is_stopped():  # or else the interrupt takes the denial with it
-            await self._send([_confirmation(call, denial)])
-            self._log.confirm(call.block["id"], denial is None)
+            await self._deliver(call, _confirmation(call, denial))
+            self._log.confirm(call_id, denial is None)
 
-    async def _may_run(self, call: Call) -> bool:
-        server, name = call.block.get("server_name"), call.block["name"]
-        request = ToolRequest(call.block | {"name": f"{server}: {name}" if server else name}, server or name)
-        return await self._conversation.may_run(self._conversation.session, request)
+    def _is_ours_to_settle(self, call: Call) -> bool:
+        """With nobody to ask, --tool speaks only for what its own prompt has led to."""
+        if self._conversation.manner.is_attended:
+            return True
+        return any(call.block in reply.content for reply in answers(self._conversation))
+
+    async def _deliver(self, call: Call, answer: Json) -> None:
+        """It may be refused for coming before its idle, or because another client was quicker."""
+        try:
+            await self._send([answer], "The answer")
+        except RequestProblem as problem:
+            if problem.status != 400:
+                raise
+            while not call.is_listed:
+                await asyncio.sleep(_A_MOMENT_SECONDS)
+            await asyncio.sleep(reading.PAUSES[2])  # for the other's answer to show, which cancels this
+            await self._send([answer], "The answer")
 
     async def interrupt(self) -> None:
         await self.close()
         waiting = [call for call in self._log.calls.values() if call.needs == "confirmation"]
+        try:
+            await self._send([*(_confirmation(call, DENIED) for call in waiting), INTERRUPT], "The interrupt")
+        except RequestProblem as problem:
+            if problem.status != 400 or not waiting:
+                raise
+            await self._send([INTERRUPT], "The interrupt")
         for call in waiting:
             self._log.confirm(call.block["id"], False)
-        denials = [_confirmation(call, DENIED) for call in waiting]
-        if not await self._send([*denials, agent_sessions.INTERRUPT]) and denials:
-            await self._send([agent_sessions.INTERRUPT])
 
-    async def _send(self, answers: list[Json]) -> bool:
-        """False if it is turned down, as when another client was quicker. It does no harm twice."""
-        for pause in (*PAUSES, None):
+    async def _send(self, events_sent: list[Json], called: str) -> None:
+        """Unlike a prompt, it does no harm twice. So it is tried for as long as the stream is."""
+        for pause in (*reading.PAUSES, None):
             try:
-                await agent_sessions.send(self._service, self._log.session_id, answers)
-                break
+                await agent_sessions.send(self._service, self._log.session_id, events_sent)
+                return
             except RequestProblem as problem:
-                if problem.status == 400:
-                    self._conversation.announce(events.Told(problem.message))
-                    return False
                 if pause is None or not (problem.retryable or may_have_worked(problem)):
+                    problem.message = f"{called} was not delivered. {problem.message}"
                     raise
             await asyncio.sleep(pause)
-        return True
 
     async def close(self) -> None:
         tasks, self._tasks = self._tasks.values(), {}
         for task in tasks:
             task.cancel()
         await asyncio.gather(*tasks, return_exceptions=True)
+
+
+def waiting_for(call: Call) -> str:
+    if call.needs == "result":
+        return f"The agent is waiting for its own program to run {call.block['name']}"
+    return f"The agent is waiting for approval of {call.block['name']}, which can be given in the app"
+
+
+def _request(call: Call) -> ToolRequest:
+    server, name = call.block.get("server_name"), call.block["name"]
+    return ToolRequest(call.block | {"name": f"{server}: {name}" if server else name}, server or name)
 
 
 def _confirmation(call: Call, denial: str | None) -> Json:

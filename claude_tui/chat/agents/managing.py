@@ -4,11 +4,12 @@ from dataclasses import replace
 from pathlib import Path
 
 from claude_tui.chat import events
+from claude_tui.chat.agents import starting
 from claude_tui.chat.agents.mirror import link_of, update_link
 from claude_tui.chat.conversation import Conversation
 from claude_tui.chat.core import Core
 from claude_tui.connections.resolving import Selection
-from claude_tui.errors import RequestProblem, UsageProblem
+from claude_tui.errors import RequestProblem
 from claude_tui.files import write_new
 from claude_tui.services import agent_sessions, files
 from claude_tui.services.files import File
@@ -18,11 +19,24 @@ from claude_tui.threads import in_thread
 
 async def set_budget(conversation: Conversation, cents: int | None) -> None:
     link = link_of(conversation)
-    if not link.session_id:
-        raise UsageProblem("The session has not started.", "/agent sets it up again, with another budget.")
-    service = await conversation.core.connections.service(conversation.selection())
-    session = await agent_sessions.set_budget(service, link.session_id, cents)
-    update_link(conversation, budget_cents=session.budget_cents)
+    if link.session_id:
+        service = await conversation.core.connections.service(conversation.selection())
+        update_link(
+            conversation,
+            budget_cents=(await agent_sessions.set_budget(service, link.session_id, cents)).budget_cents,
+        )
+    else:
+        plan = {
+            key: value
+            for key, value in (link.plan | {"budget": agent_sessions.budget_of(cents)}).items()
+            if value
+        }
+        update_link(
+            conversation,
+            budget_cents=cents,
+            plan=plan,
+            terms=(starting.budget_in_words(cents), *link.terms[1:]),
+        )
     conversation.announce(events.OptionsChanged())
     await conversation.save()
 
@@ -49,20 +63,26 @@ def has_a_remote(session: Session) -> bool:
 def deleting_means(session: Session) -> str:
     at_work = "It may still be at work, and billed. " if session.agent and session.agent.is_at_work else ""
     return (
-        f"The platform still has the agent's session. {at_work}"
+        f"The platform keeps the agent's session. {at_work}"
         "Deleting it stops the agent, and destroys its log and its output files for good."
     )
 
 
-async def delete_remote(core: Core, session: Session) -> None:
-    """The chat keeps what it has, and says that it cannot go on."""
-    if session.agent:
-        service = await core.connections.service(Selection(session.options))
-        try:
-            await agent_sessions.delete(service, session.agent.session_id)
-        except RequestProblem as problem:
-            if problem.status == 404:
-                problem.hint = "It is gone already, or this connection now leads to another workspace."
+async def delete_remote(core: Core, session: Session) -> str:
+    """Returns what came of it. The chat keeps what it has, and says that it cannot go on."""
+    link = session.agent
+    assert link is not None
+    try:
+        await agent_sessions.delete(
+            await core.connections.service(Selection(session.options)), link.session_id
+        )
+    except RequestProblem as problem:
+        if problem.status != 404:
             raise
-        after = replace(session, agent=replace(session.agent, state="deleted"))
-        await core.history.write(lambda store: store.save_changes(session, after))
+        return (
+            f"{link.session_id} was not found: it is gone already, or this connection now leads "
+            "to another workspace."
+        )
+    after = replace(session, agent=replace(link, state="deleted"))
+    await core.history.write(lambda store: store.save_changes(session, after))
+    return f"The agent's session is deleted, {link.session_id}."

@@ -1,11 +1,12 @@
 """Keeping a chat in step with what has been read of its agent's log."""
 
 from dataclasses import replace
+from itertools import dropwhile
 from typing import Any
 
 from claude_tui.backends.agents.log import Log
 from claude_tui.chat import events
-from claude_tui.chat.conversation import Conversation
+from claude_tui.chat.conversation import Aside, Conversation
 from claude_tui.config.fields import Profile
 from claude_tui.errors import UsageProblem
 from claude_tui.restrictions import Record, Restrictions
@@ -32,6 +33,13 @@ def log_of(conversation: Conversation) -> Log:
     return conversation.agent_log
 
 
+def answers(conversation: Conversation) -> list[Message]:
+    """The replies that follow the last prompt from here. There are none until the agent has taken that."""
+    last_sent, branch = log_of(conversation).last_sent, conversation.branch()
+    since = dropwhile(lambda message: message.id != last_sent, branch)
+    return [message for message in since if message.role == "assistant"]
+
+
 class Mirror:
     def __init__(self, conversation: Conversation, profile: Profile) -> None:
         self._conversation, self._profile = conversation, profile
@@ -40,25 +48,53 @@ class Mirror:
         self._ended = {each.id for each in conversation.tree if each.status == "complete"}
 
     def take_in(self, *, is_live: bool) -> None:
-        """What is merely caught up on shows at one stroke, and `ask` does not print it."""
+        """What is merely caught up on shows at one stroke."""
         conversation, log = self._conversation, self._log
         changes = log.take_changes()
         if log.open_reply and not is_live:  # it was marked as interrupted when the chat was last left
             changes.append(log.open_reply)
-        while log.attachments:
-            conversation.keep(log.attachments.pop().data)
+        waiting = [each.id for each in conversation.aside.messages] if conversation.aside else []
+        if waiting != [*log.queued] or any(each.id not in conversation.tree for each in changes):
+            self._hide_the_queue()
         changed = [own for message in changes if (own := self._merged(message))]
+        self._show_the_queue()
         for message in changed:
             if message.role == "assistant":
                 self._announce(message, is_live)
         if changed and not is_live:
             conversation.announce(events.BranchChanged())
 
+    def _show_the_queue(self) -> None:
+        """At the end, but unsaved: a prompt has its place only once the agent has taken it."""
+        conversation = self._conversation
+        prompts = [each for each in self._log.queued.values() if each.id not in conversation.tree]
+        if prompts and not conversation.aside:
+            conversation.aside = aside = Aside(leaf_id=conversation.session.leaf_id)
+            for prompt in prompts:
+                for attachment in self._log.attachments.get(prompt.id, ()):
+                    conversation.keep(attachment.data)
+                conversation.append(
+                    aside, replace(prompt, session_id=conversation.session.id, parent_id=aside.leaf_id)
+                )
+
+    def _hide_the_queue(self) -> None:
+        conversation = self._conversation
+        if aside := conversation.aside:
+            conversation.aside = None
+            for prompt in reversed(aside.messages):
+                conversation.tree.remove(prompt)
+            conversation.announce(events.BranchChanged())
+
     def _merged(self, message: Message) -> Message | None:
         """The chat's own copy, if that has changed."""
         conversation, link = self._conversation, link_of(self._conversation)
         message.details["agent_session"] = link.session_id
-        if message.id not in conversation.tree:
+        is_new, attachments = message.id not in conversation.tree, self._log.attachments.pop(message.id, ())
+        if not is_new and not self._is_behind(conversation.tree[message.id], message):
+            return None
+        for attachment in attachments:
+            conversation.writer.note_blob(conversation.keep(attachment.data), attachment.data)
+        if is_new:
             own = replace(message, session_id=conversation.session.id, parent_id=conversation.session.leaf_id)
             own.record = Record.of(Restrictions(link.geo))
             if own.role == "assistant":
@@ -66,21 +102,22 @@ class Mirror:
             conversation.append(conversation.session, own)
             return own
         own = conversation.tree[message.id]
-        # A saved prompt has its attachments' facts, and a stopped reply its last words. The log has neither.
-        knows_more = own.role == "user" or (
-            own.status in ("stopped", "failed") and message.status == own.status
-        )
-        if knows_more and own.details is not message.details and message.id not in self._log.own_prompts:
-            return None
-        is_shared = own.content is message.content
-        if not is_shared and all(getattr(own, name) == getattr(message, name) for name in _FROM_THE_LOG):
-            return None
         for name in _FROM_THE_LOG:
             setattr(own, name, getattr(message, name))
         conversation.changed(own)
         if own.role == "user":
             conversation.announce(events.BranchChanged())
         return own
+
+    def _is_behind(self, own: Message, message: Message) -> bool:
+        """The log lacks the facts of a prompt's attachments, and the last words of a stopped reply."""
+        if own.role == "user":
+            return message.id == self._log.last_sent
+        if own.content is message.content:  # it has been growing with the log's
+            return True
+        if own.status == message.status and own.status in ("stopped", "failed"):
+            return False
+        return any(getattr(own, name) != getattr(message, name) for name in _FROM_THE_LOG)
 
     def _announce(self, reply: Message, is_live: bool) -> None:
         conversation, thread = self._conversation, self._conversation.session
@@ -99,3 +136,10 @@ class Mirror:
     def unfinished(self) -> Message | None:
         reply, tree = self._log.open_reply, self._conversation.tree
         return tree[reply.id] if reply and reply.id in tree else None
+
+    def leave(self) -> None:
+        self._hide_the_queue()
+        if reply := self.unfinished():
+            reply.status = "interrupted"
+            self._conversation.changed(reply)
+            self._conversation.announce(events.ReplyEnded(self._conversation.session, reply))

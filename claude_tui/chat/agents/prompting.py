@@ -6,14 +6,16 @@ from contextlib import suppress
 
 from claude_tui.backends.agents import content
 from claude_tui.backends.agents.log import Log
+from claude_tui.chat import events
 from claude_tui.chat.agents import starting
-from claude_tui.chat.agents.following import Follower, follow
-from claude_tui.chat.agents.mirror import link_of, log_of
+from claude_tui.chat.agents.answering import waiting_for
+from claude_tui.chat.agents.following import STOPPED, Follower, follow
+from claude_tui.chat.agents.mirror import link_of, log_of, update_link
 from claude_tui.chat.conversation import Conversation
 from claude_tui.connections.accounts import account_of
 from claude_tui.errors import RequestProblem, UsageProblem
 from claude_tui.files import safe_name
-from claude_tui.json_values import Block, Json
+from claude_tui.json_values import Block
 from claude_tui.platforms import gate
 from claude_tui.platforms.service import Kept, Service
 from claude_tui.restrictions import Restrictions
@@ -31,40 +33,42 @@ _FORK = "/fork goes on as an ordinary chat."
 
 async def send(conversation: Conversation, text: str, attachments: Sequence[Attachment]) -> Follower:
     """One that is sent while the agent is at work joins that turn."""
+    stops, prompt = conversation.stops, new_prompt(conversation.session.id, None, text, attachments)
     async with conversation.in_order:
         await conversation.heed_other_windows()
-        target, prompt = (
-            await conversation.target(),
-            new_prompt(conversation.session.id, None, text, attachments),
-        )
+        target = await conversation.target()
         if link_of(conversation).state == "deleted":
             raise UsageProblem(_HAS_ENDED, _FORK)
         if not link_of(conversation).session_id:
             await starting.start(conversation, target, title_for(prompt))
         elif not conversation.stored:
             await starting.save(conversation)
-        log, kept = (
-            log_of(conversation),
-            Kept(target.bounds, link_of(conversation).geo, "the agent's session"),
-        )
-        gate.check(kept.bounds, Restrictions(kept.runs_in), kept.purpose)  # before any upload
-        follower = follow(conversation)
-        async with follower.held_open() as service:
-            if log.has_ended:
-                raise UsageProblem(_HAS_ENDED, _FORK)
-            paths = {}
+        log, geo = log_of(conversation), link_of(conversation).geo
+        kept = Kept(target.bounds, geo, "the agent's session")
+        gate.check(kept.bounds, Restrictions(geo), kept.purpose)  # before any upload
+        async with follow(conversation).held_open() as service:
+            _require_an_ear(conversation, log)
+            paths, uploads = {}, {}
             for file in (each for each in attachments if each.kind == "file"):
                 file_id, paths[file.sha256] = await _mounted(service, log, file, kept)
-                prompt.details.setdefault("uploads", {})[f"{account_of(target.profile)}/{file.sha256}"] = (
-                    file_id
-                )
+                uploads[f"{account_of(target.profile)}/{file.sha256}"] = file_id
+            if uploads:
+                prompt.details["uploads"] = uploads
             blocks = await in_thread(lambda: content.of_a_prompt(well_formed(text), attachments, paths))
-            event = await _sent_once(service, log, blocks, kept)
-            for attachment in attachments:
-                conversation.keep(attachment.data)
-            log.expect(event, prompt)
+            if conversation.stops != stops:
+                raise UsageProblem(STOPPED)
+            log.expect(await _sent_once(conversation, service, blocks, kept), prompt, attachments)
+        update_link(conversation, unconfirmed="", same_before=0)
         conversation.session.deleted_at = None
-        return follower
+        return follow(conversation)
+
+
+def _require_an_ear(conversation: Conversation, log: Log) -> None:
+    if log.has_ended:
+        raise UsageProblem(_HAS_ENDED, _FORK)
+    question = next((call for call in log.calls.values() if call.needs == "confirmation"), None)
+    if question and not conversation.manner.is_attended:
+        raise UsageProblem(f"{waiting_for(question)}, so nothing was sent.")
 
 
 async def _mounted(service: Service, log: Log, file: Attachment, kept: Kept) -> tuple[str, str]:
@@ -75,42 +79,47 @@ async def _mounted(service: Service, log: Log, file: Attachment, kept: Kept) -> 
     return log.mounted[file.sha256]
 
 
-async def _sent_once(service: Service, log: Log, blocks: list[Block], kept: Kept) -> Json:
-    """The API takes no idempotency key, so after an unclear failure the log is searched instead."""
-    if log.unconfirmed and log.unconfirmed[0] == blocks and (late := await _arrival(service, log)):
+async def _sent_once(conversation: Conversation, service: Service, blocks: list[Block], kept: Kept) -> str:
+    """Returns its ID. The API takes no idempotency key, so after an unclear failure the log is searched."""
+    link, log, gist = link_of(conversation), log_of(conversation), content.gist_of(blocks)
+    if link.unconfirmed == gist and (late := await _arrival(conversation, service)):
+        conversation.announce(events.Told("That message had arrived after all, so it is not sent again."))
         return late
-    log.unconfirmed = (blocks, {*log.prompts, *log.queued})
+    update_link(conversation, unconfirmed=gist, same_before=len(log.ids_by_gist[gist]))
+    await conversation.save()  # so that it is known after a crash, too
     try:
         echoes = await agent_sessions.send(
             service, log.session_id, [{"type": "user.message", "content": blocks}], kept
         )
-        if echoes and text_at(echoes[0], "id"):
-            log.unconfirmed = None
-            return echoes[0]
+        if event_id := text_at(echoes and echoes[0], "id"):
+            log.ids_by_gist[gist][event_id] = None
+            return event_id
         problem = RequestProblem("The platform did not confirm the message.")
     except RequestProblem as failure:
         if not may_have_worked(failure):
-            log.unconfirmed = None
-            if failure.status == 400 and (log.state == "over budget" or failure.mentions("budget")):
+            update_link(conversation, unconfirmed="", same_before=0)
+            is_spent = link.budget_cents is not None and (link.cost_cents or 0) >= link.budget_cents
+            if failure.status == 400 and (is_spent or failure.mentions("budget")):
                 failure.hint = "Raise the session's budget: /budget USD in the app, or --budget USD."
             raise
         problem = failure
     for pause in PAUSES:
         await asyncio.sleep(pause)
         with suppress(RequestProblem):
-            if found := await _arrival(service, log):
+            if found := await _arrival(conversation, service):
                 return found
     problem.hint = (
-        "It is not known whether the message arrived, so it was not sent again. If it did, the "
-        "chat will show it."
+        "It is not known whether the message arrived. If you send it again, it is first looked "
+        "for in the log."
     )
     raise problem
 
 
-async def _arrival(service: Service, log: Log) -> Json | None:
-    blocks, earlier = log.unconfirmed or ([], set())
-    for event in await agent_sessions.messages_sent(service, log.session_id):
-        if text_at(event, "id") not in (*earlier, "") and content.are_the_same(blocks, event.get("content")):
-            log.unconfirmed = None
-            return event
-    return None
+async def _arrival(conversation: Conversation, service: Service) -> str | None:
+    link, log = link_of(conversation), log_of(conversation)
+    same = log.ids_by_gist[link.unconfirmed]
+    if len(same) <= link.same_before:
+        for event in await agent_sessions.messages_sent(service, log.session_id):
+            if text_at(event, "id") and content.gist_of(event.get("content")) == link.unconfirmed:
+                same[event["id"]] = None
+    return next(reversed(same)) if len(same) > link.same_before else None

@@ -59,7 +59,7 @@ async def chosen_by_name(
     memory_stores: Sequence[str],
 ) -> Choice:
     core = conversation.core
-    cents = cents_of(budget or str(core.settings.agents.budget))
+    cents = cents_of(str(core.settings.agents.budget) if budget is None else budget)
     service = await core.connections.service(conversation.selection())
     agent = find(await agents.listed(service), name, "agent", agents.NONE_YET)
     every = await agents.environments(service)
@@ -130,13 +130,14 @@ async def plan(conversation: Conversation, choice: Choice, given: Layer = EMPTY)
         "vault_ids": [vault.id for vault in choice.vaults],
         "resources": stores,
     }
+    geo = model.get("inference_geo")
     conversation.session.agent = AgentLink(
         agent.name or agent.id,
         target.route.model.name,
-        model.get("inference_geo"),
+        geo if restricts(geo) else None,
         budget_cents=choice.budget_cents,
         plan={key: value for key, value in body.items() if value},
-        terms=terms_of(choice),
+        terms=(*terms_of(choice), *([f"It is kept to the geography {geo}."] if restricts(geo) else [])),
     )
 
 
@@ -151,16 +152,24 @@ async def _aim(conversation: Conversation, agent: Agent, given: Layer) -> Target
     return target
 
 
+def budget_in_words(cents: int | None) -> str:
+    budget = (
+        "It has no budget, and cannot get one later"
+        if cents is None
+        else f"Its budget is {in_dollars(cents)}"
+    )
+    return f"{budget}. It pays for tokens at list price, and $0.08 for each hour that it runs."
+
+
 def terms_of(choice: Choice) -> tuple[str, ...]:
     """What the user should know before it starts."""
-    cents, where = choice.budget_cents, choice.environment
-    budget = "It has no budget" if cents is None else f"Its budget is {in_dollars(cents)}"
+    where = choice.environment
     stores = (
         f"{each.name}{'' if writes else ' (read only)'}" for each, writes in choice.memory_stores.items()
     )
     lists = {"Vaults": ", ".join(each.name for each in choice.vaults), "Memory stores": ", ".join(stores)}
     return (
-        f"{budget}: tokens at list price, and $0.08 for each hour that it runs.",
+        budget_in_words(choice.budget_cents),
         "Its tools ask first." if choice.agent.asks_first else "Some of its tools run without asking.",
         f"Its sandbox, {one_line(where.name, 60)}, {where.reach}.",
         *(f"{noun}: {one_line(names)}." for noun, names in lists.items() if names),

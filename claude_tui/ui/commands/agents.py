@@ -7,7 +7,7 @@ from pathlib import Path
 from claude_tui.errors import UsageProblem
 from claude_tui.threads import in_thread
 from claude_tui.ui.commands.command import Anywhere, InChat
-from claude_tui.ui.dialogs.basic import TextQuestion
+from claude_tui.ui.dialogs.basic import TextQuestion, confirm
 from claude_tui.ui.tasks import ask
 
 
@@ -38,8 +38,16 @@ async def budget(context: InChat) -> None:
     conversation = context.conversation
     question = f"The budget in US dollars, or none · now {mirror.link_of(conversation).spending}"
     if typed := context.argument or await ask(context.app, TextQuestion(question)):
-        was_held_up = mirror.link_of(conversation).state == "over budget"
-        await managing.set_budget(conversation, starting.cents_of(typed))
+        link, cents = mirror.link_of(conversation), starting.cents_of(typed)
+        warning = "The session could then cost any amount, and can never get a budget again."
+        if (
+            cents is None
+            and link.session_id
+            and not await confirm(context.app, "No budget?", warning, "Remove it")
+        ):
+            return
+        was_held_up = link.state == "over budget"
+        await managing.set_budget(conversation, cents)
         if was_held_up:  # it goes on by itself
             following.follow(conversation).linger()
 

@@ -8,7 +8,6 @@ from textual.dom import DOMNode
 
 from claude_tui.chat.core import Core
 from claude_tui.connections.resolving import Selection
-from claude_tui.errors import UsageProblem
 from claude_tui.files import write_new
 from claude_tui.project.opening import size_text
 from claude_tui.services import files, skill_folders, skills, workspaces
@@ -55,7 +54,7 @@ async def manage_workspaces(node: DOMNode, core: Core, selection: Selection) -> 
 async def manage_files(node: DOMNode, core: Core, selection: Selection) -> None:
     service = await core.connections.service(selection)
     if not (every := {each.id: each for each in await files.listed(service)}):
-        raise UsageProblem("The workspace holds no files.")
+        node.app.notify("The workspace holds no files.")
     while every:
         entries = [
             Entry(each.id, each.name, f"{size_text(each.size):>8}  {each.id}") for each in every.values()
@@ -95,8 +94,9 @@ async def manage_skills(node: DOMNode, core: Core, selection: Selection, folder:
             entries.append(Entry(skill.id, skill.name, detail, is_a_tool or not is_custom))
         if (chosen := await ask(node, Picker("Skills", entries))) in every:
             name = re.sub(r"[^a-z0-9]+", "-", every[chosen].name.lower()).strip("-")
-            name = name if name and name not in settings.current.skills else chosen
-            node.app.notify(f"{await skills.make_a_tool(settings, name, chosen)} is in the Tools panel.")
+            node.app.notify(
+                f"{await skills.make_a_tool(settings, name or chosen, chosen)} is in the Tools panel."
+            )
         if chosen != _NEW or not (
             folder := await ask(node, TextQuestion("The folder with its SKILL.md")) or ""
         ):

@@ -40,7 +40,8 @@ async def choose_what_to_open(node: DOMNode, new: Conversation, name: str) -> Ch
     if chosen == _OPEN:
         return await _choose_a_session(node, service)
     if chosen == _CREATE:
-        typed = await ask(node, TextQuestion("The agent's name. An agent cannot be deleted"))
+        model = (await new.target()).route.model.title
+        typed = await ask(node, TextQuestion(f"A name for an agent on {model}. It cannot be deleted"))
         agent = (await starting.create_agent(new, typed, Network()))[0] if typed else None
     else:
         agent = find(every, chosen, "agent", "/agent can create one.") if chosen else None

@@ -14,13 +14,22 @@ _ASKED_EACH_TIME = "What it holds would go to the model, so you are asked each t
 class ApprovalDialog(Reader):
     """The page has the focus, so that keys meant for the prompt cannot approve anything."""
 
-    BINDINGS = [("ctrl+y", "choose('once')"), ("f2", "choose('chat')"), ("ctrl+n", "choose('deny')")]
+    BINDINGS = [
+        ("ctrl+y", "choose('once')"),
+        ("f2", "choose('chat')"),
+        ("ctrl+n", "choose('deny')"),
+        ("f3", "choose('later')"),
+    ]
 
-    def __init__(self, title: str, arguments: str, caution: Caution | None = None) -> None:
+    def __init__(
+        self, title: str, arguments: str, caution: Caution | None = None, *, can_wait: bool = False
+    ) -> None:
         """A call with a caution can be allowed only once."""
         labels = {"once": "Once (Ctrl+Y)", "chat": "For this chat (F2)", "deny": "Deny (Ctrl+N)"}
         if caution:
             del labels["chat"]
+        if can_wait:
+            labels["later"] = "Later (F3)"
 
         def lines(width: int) -> list[Line]:
             warning = (
@@ -29,7 +38,7 @@ class ApprovalDialog(Reader):
             return [*warning, *code_lines(arguments, "json", width)]
 
         super().__init__(title, lines, wide=False, **labels)
-        self._keys = "Esc stops the reply"
+        self._keys = "Esc interrupts the agent" if can_wait else "Esc stops the reply"
 
     def action_choose(self, answer: str) -> None:
         if answer in self._labels:

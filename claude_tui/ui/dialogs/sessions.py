@@ -5,7 +5,7 @@ from pathlib import Path
 from textual.dom import DOMNode
 
 from claude_tui.chat.open_chats import OpenChats
-from claude_tui.errors import UsageProblem
+from claude_tui.errors import Problem, UsageProblem
 from claude_tui.files import expanded
 from claude_tui.sessions.session import Session
 from claude_tui.text import one_line
@@ -38,8 +38,7 @@ async def _offer_the_agents_session(node: DOMNode, chats: OpenChats, session: Se
     if managing.has_a_remote(session) and await confirm(
         node, "Delete the agent's session too?", managing.deleting_means(session), "Delete it", no="Keep it"
     ):
-        await managing.delete_remote(chats.core, session)
-        node.app.notify("The agent's session is deleted.")
+        node.app.notify(await managing.delete_remote(chats.core, session))
 
 
 async def restore(node: DOMNode, chats: OpenChats, session: Session | None = None) -> None:
@@ -52,16 +51,24 @@ async def purge(node: DOMNode, chats: OpenChats, session: Session) -> None:
     question = f"“{one_line(session.title, 60)}” and its attachments will be erased. This cannot be undone."
     if not await confirm(node, "Purge", question, "Purge for good"):
         return
+    try:
+        await _offer_what_the_platform_keeps(node, chats, session)
+    except Problem as problem:
+        problem.message = f"It is not purged. {problem.message}"
+        raise
+    await chats.purge(session.id)
+
+
+async def _offer_what_the_platform_keeps(node: DOMNode, chats: OpenChats, session: Session) -> None:
+    """First, since after the purge nothing here says what it is."""
     from claude_tui.chat import uploads
 
-    # First, since afterwards nothing here says what they are.
     await _offer_the_agents_session(node, chats, session)
     found = await in_thread(lambda: uploads.only_of(chats.core, [session]))
     if found and await confirm(
         node, "Delete its uploads too?", uploads.question(found), "Delete them", no="Keep them"
     ):
-        await uploads.delete(chats.core, found)
-    await chats.purge(session.id)
+        node.app.notify(await uploads.delete(chats.core, found))
 
 
 async def export(node: DOMNode, chats: OpenChats, session: Session | None, format_name: str = "") -> None:

@@ -263,12 +263,22 @@ class ChatScreen(ConversationScreen):
             )
             return [spread([Span("  "), *status.activity(turn)], [Span(f"{hint}  ", "muted")], width)]
         if self.has_waited_to_send:
-            return [Line((Span("  ● ", "marker"), Span("Reading attachments and saving the prompt")))]
+            doing = (
+                "Starting the session"
+                if self.conversation.session.agent
+                else "Reading attachments and saving the prompt"
+            )
+            return [Line((Span("  ● ", "marker"), Span(doing)))]
         if self._is_written_elsewhere():
             return [Line((Span("  ● ", "marker"), Span("Another window is writing this reply")))]
         if self.focused is self._transcript:
             words = {"next_message": "message", "next_block": "block", "copy_here": "copy", "edit": "edit"}
             words |= {"regenerate": "regenerate", "fold": "fold", "stop": "back"}
+            lacking = (
+                each for each in keymap.actions.values() if each.needs and self.conversation.lacks(each.needs)
+            )
+            for action in lacking:
+                words.pop(action.id, None)
             return [Line(clipped([Span("  "), *keymap.hints(words)], width))]
         if offer := self.offer:
             key = keymap.label("take_offer") or keymap.actions[offer.action].slash

@@ -53,7 +53,7 @@ class Navigation:
             await in_thread(lambda: import_module("claude_tui.chat.agents.following"))
             from claude_tui.chat.agents.following import follow
 
-            follow(conversation)
+            follow(conversation).ask_again()
 
     async def _switch(self, opened: Callable[[], Awaitable[Conversation]]) -> None:
         """It waits for no write, so a locked database does not hold it up."""

@@ -1,0 +1,89 @@
+"""What `ask` does in an agent's chat, whose session has a life of its own."""
+
+import asyncio
+from collections.abc import Sequence
+
+from claude_tui.backends.backend import Ability, Manner
+from claude_tui.chat.agents import prompting
+from claude_tui.chat.agents.following import Follower
+from claude_tui.chat.agents.mirror import answers, link_of
+from claude_tui.chat.conversation import Conversation
+from claude_tui.cli import setup
+from claude_tui.cli.options import Arguments
+from claude_tui.cli.output import tell
+from claude_tui.cli.printing import Printer
+from claude_tui.cli.reporting import report_on, until_done
+from claude_tui.config.fields import ChatOptions
+from claude_tui.errors import UsageProblem
+from claude_tui.sessions.agent_link import may_have_made_files
+from claude_tui.sessions.messages import Attachment, Message
+
+
+class _OnlyAnswers(Printer):
+    """The log also has what came before this prompt, and what answers others'."""
+
+    def __init__(self, conversation: Conversation, printer: Printer) -> None:
+        self._conversation, self._printer = conversation, printer
+        self._ended: set[str] = set()
+
+    def show(self, message: Message | None = None) -> None:
+        for reply in answers(self._conversation):
+            if reply.id not in self._ended:
+                self._printer.show(reply)
+            if reply.status != "streaming":
+                self._ended.add(reply.id)
+
+
+def ask(
+    conversation: Conversation,
+    text: str,
+    attachments: Sequence[Attachment],
+    printer: Printer,
+    arguments: Arguments,
+) -> Follower:
+    # An agent may replace the text that it has begun, which only a terminal can show.
+    conversation.manner = Manner(is_watched=printer.can_rewrite, is_attended=False)
+    for term in link_of(conversation).terms:
+        tell(term)
+    setup.change_the_budget(conversation, arguments)
+    report_on(
+        conversation, only_answers := _OnlyAnswers(conversation, printer), arguments.flags[ChatOptions.tools]
+    )
+
+    async def work() -> Follower:
+        try:
+            follower = await _sent(conversation, text, attachments)
+            printer.on_failure = follower.stop
+            await until_done(conversation, [follower])
+            only_answers.show()
+            return follower
+        finally:
+            await conversation.leave_turns()
+
+    try:
+        return setup.run(conversation.core, work())
+    finally:
+        _say_how_to_go_on(conversation)
+
+
+async def _sent(conversation: Conversation, text: str, attachments: Sequence[Attachment]) -> Follower:
+    """Ctrl+C keeps it from going, or if it is on its way, interrupts what it starts."""
+    sending = asyncio.create_task(prompting.send(conversation, text, attachments))
+    try:
+        return await asyncio.shield(sending)
+    except asyncio.CancelledError:
+        await conversation.stop_turns()
+        try:
+            return await sending
+        except UsageProblem as problem:
+            tell(problem.message)
+            raise KeyboardInterrupt from None
+
+
+def _say_how_to_go_on(conversation: Conversation) -> None:
+    link = link_of(conversation)
+    if not link.session_id or not conversation.core.can(Ability.LASTING):
+        return
+    if may_have_made_files(conversation.branch()):
+        tell(f"For its files: claude-tui files list --of {link.session_id}")
+    tell(f"{link.state.capitalize()} · {link.spending}. To open it: claude-tui agents open {link.session_id}")
