@@ -25,7 +25,8 @@ def test_version_1_is_read_and_written_as_released(store, home):
 
 def test_the_schema_knows_every_field():
     typed = ("options", "options_imported", "comparisons", "kept", "waiver", "folder")
-    assert {field.name for field in fields(Session)} == {*schema.SESSION_FIELDS, *typed}
+    not_exported = ("agent",)  # an imported chat is an ordinary one
+    assert {field.name for field in fields(Session)} == {*schema.SESSION_FIELDS, *typed, *not_exported}
     assert {field.name for field in fields(Message)} == {*schema.MESSAGE_FIELDS, "session_id", "record"}
     assert set(Details.__annotations__) == set(schema._DETAILS)
 
