@@ -12,11 +12,13 @@ from claude_tui.cli import setup
 from claude_tui.cli.options import Arguments
 from claude_tui.cli.output import tell
 from claude_tui.cli.printing import Printer
-from claude_tui.cli.reporting import report_on, until_done
+from claude_tui.cli.reporting import report_on
 from claude_tui.config.fields import ChatOptions
 from claude_tui.errors import UsageProblem
 from claude_tui.sessions.agent_link import may_have_made_files
 from claude_tui.sessions.messages import Attachment, Message
+
+_SLOW_TO_STOP = "Waiting for the agent to stop. Press Ctrl+C again to leave without waiting."
 
 
 class _OnlyAnswers(Printer):
@@ -54,7 +56,10 @@ def ask(
         try:
             follower = await _sent(conversation, text, attachments)
             printer.on_failure = follower.stop
-            await until_done(conversation, [follower])
+            try:
+                await follower.finished()
+            except asyncio.CancelledError:
+                await _interrupt(conversation)
             only_answers.show()
             return follower
         finally:
@@ -72,12 +77,20 @@ async def _sent(conversation: Conversation, text: str, attachments: Sequence[Att
     try:
         return await asyncio.shield(sending)
     except asyncio.CancelledError:
-        await conversation.stop_turns()
+        await _interrupt(conversation)
         try:
             return await sending
         except UsageProblem as problem:
             tell(problem.message)
             raise KeyboardInterrupt from None
+
+
+async def _interrupt(conversation: Conversation) -> None:
+    slow = asyncio.get_running_loop().call_later(1, tell, _SLOW_TO_STOP)
+    try:
+        await conversation.stop_turns()
+    finally:
+        slow.cancel()
 
 
 def _say_how_to_go_on(conversation: Conversation) -> None:

@@ -478,3 +478,21 @@ def test_ctrl_c_while_the_message_is_on_its_way_interrupts_it(agents, api):
     )
     assert b"agents open sesn_1" in process.communicate(timeout=30)[1] and process.returncode == 130
     assert [each["type"] for each in agents.last.received] == ["user.message", "user.interrupt"]
+
+
+def test_a_second_ctrl_c_leaves_an_agent_that_is_slow_to_stop(agents):
+    def deaf(session, prompt):
+        session.say("Busy.")
+        with session.changed:
+            session.changed.wait_for(lambda: agents.is_closed)
+
+    agents.turn = deaf
+    command = [*COMMAND, "ask", "--no-stdin", "--agent", "analyst", "hi"]
+    process = subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE)
+    assert process.stdout.read(5) == b"Busy."
+    process.send_signal(signal.SIGINT)
+    assert any(b"Ctrl+C again" in line for line in process.stderr)
+    process.send_signal(signal.SIGINT)
+    said = process.communicate(timeout=30)[1]
+    assert b"agents open sesn_1" in said and b"Traceback" not in said and process.returncode == 130
+    assert messages()[-1]["content"][0]["text"] == "Busy."
