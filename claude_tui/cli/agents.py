@@ -63,19 +63,9 @@ def list_(as_json: bool, **given: Any) -> None:
 
 
 def _hosts(context: click.Context, parameter: click.Parameter, typed: tuple[str, ...]) -> tuple[str, ...]:
+    as_a_host = checks.shaped(r"(\*\.)?[\w-]+(\.[\w-]+)*", "a host's name, without https://", lower=True)
     try:
-        return tuple(
-            sorted(
-                set(
-                    map(
-                        checks.shaped(
-                            r"(\*\.)?[\w-]+(\.[\w-]+)*", "a host's name, without https://", lower=True
-                        ),
-                        typed,
-                    )
-                )
-            )
-        )
+        return tuple(sorted({as_a_host(each) for each in typed}))
     except ValueError as error:
         raise click.BadParameter(f"It {error}.") from None
 

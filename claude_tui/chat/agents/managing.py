@@ -21,22 +21,13 @@ async def set_budget(conversation: Conversation, cents: int | None) -> None:
     link = link_of(conversation)
     if link.session_id:
         service = await conversation.core.connections.service(conversation.selection())
-        update_link(
-            conversation,
-            budget_cents=(await agent_sessions.set_budget(service, link.session_id, cents)).budget_cents,
-        )
+        session = await agent_sessions.set_budget(service, link.session_id, cents)
+        update_link(conversation, budget_cents=session.budget_cents)
     else:
-        plan = {
-            key: value
-            for key, value in (link.plan | {"budget": agent_sessions.budget_of(cents)}).items()
-            if value
-        }
-        update_link(
-            conversation,
-            budget_cents=cents,
-            plan=plan,
-            terms=(starting.budget_in_words(cents), *link.terms[1:]),
-        )
+        plan = link.plan | {"budget": agent_sessions.budget_of(cents)}
+        plan = {key: value for key, value in plan.items() if value}
+        terms = (starting.budget_in_words(cents), *link.terms[1:])
+        update_link(conversation, budget_cents=cents, plan=plan, terms=terms)
     conversation.announce(events.OptionsChanged())
     await conversation.save()
 

@@ -152,10 +152,16 @@ class SessionDialog(Dialog[Choice]):
     on_input_submitted = on_button_pressed = action_start
 
 
+def _size_and_time(file: File) -> str:
+    """A file that was written twice may be listed twice."""
+    made = f"{datetime.fromtimestamp(file.created_at):%b %d %H:%M:%S}" if file.created_at else ""
+    return f"{size_text(file.size):>8}  {made}"
+
+
 async def choose_outputs(node: DOMNode, made: Sequence[File]) -> list[File] | None:
     """None for the reply's own text instead."""
     entries = [Entry(_ALL, "Every file")] if len(made) > 1 else []
-    entries += [Entry(each.id, each.name, size_text(each.size)) for each in made]
+    entries += [Entry(each.id, each.name, _size_and_time(each)) for each in made]
     chosen = await ask(
         node, Picker("Save to this folder", [*entries, Entry(_REPLY, "The reply's code or text …")])
     )

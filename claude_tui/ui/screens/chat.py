@@ -274,11 +274,9 @@ class ChatScreen(ConversationScreen):
         if self.focused is self._transcript:
             words = {"next_message": "message", "next_block": "block", "copy_here": "copy", "edit": "edit"}
             words |= {"regenerate": "regenerate", "fold": "fold", "stop": "back"}
-            lacking = (
-                each for each in keymap.actions.values() if each.needs and self.conversation.lacks(each.needs)
-            )
-            for action in lacking:
-                words.pop(action.id, None)
+            for action in keymap.actions.values():
+                if action.needs and self.conversation.lacks(action.needs):
+                    words.pop(action.id, None)
             return [Line(clipped([Span("  "), *keymap.hints(words)], width))]
         if offer := self.offer:
             key = keymap.label("take_offer") or keymap.actions[offer.action].slash
