@@ -75,12 +75,12 @@ async def reload(conversation: Conversation) -> None:
     """Take in what other programs have written."""
     async with conversation.in_order:
         session, writer = conversation.session, conversation.writer
-        if not conversation.stored or conversation.turns or writer.is_behind:
+        if not conversation.stored or conversation.turns or conversation.aside or writer.is_behind:
             return
         stored, messages = await conversation.core.history.read(
             lambda store: (store.session(session.id), store.messages(session.id))
         )
-        if writer.is_behind:
+        if conversation.turns or writer.is_behind:
             return
         conversation.tree = Tree(messages)
         if stored.leaf_id != writer.as_stored.leaf_id:

@@ -41,7 +41,9 @@ class Running(Protocol):
     started_at: float
     is_ending: bool  # only its last save is left
     problem: Problem | None
-    stopped: bool
+
+    @property
+    def stopped(self) -> bool: ...
 
     @property
     def target(self) -> Target | None: ...
@@ -313,7 +315,7 @@ class Conversation:
         """A file that a message is about to name by the hash that is returned."""
         sha256 = digest(data)
         self._unsaved_blobs[sha256] = data
-        if self.aside is None:
+        if self.aside is None or self.session.agent:  # what is queued for an agent has been sent
             self.writer.note_blob(sha256, data)
         return sha256
 

@@ -55,6 +55,7 @@ class Writer:
         self._writers = writers
         self._session = session
         self._due = _Due()
+        self._second_hand: set[str] = set()
         self._one_at_a_time = asyncio.Lock()
 
     @property
@@ -63,6 +64,10 @@ class Writer:
 
     def note_message(self, message: Message) -> None:
         self._due.messages[message.id] = message
+
+    def note_source(self, message: Message, *, is_first_hand: bool) -> None:
+        """A second-hand copy never replaces one that another window has stored."""
+        (self._second_hand.discard if is_first_hand else self._second_hand.add)(message.id)
 
     def note_record(self, message: Message) -> None:
         self._due.records[message.id] = message.record
@@ -95,6 +100,7 @@ class Writer:
     async def _write(self, due: _Due, commit: Commit | None) -> None:
         before, after, was_stored = self.as_stored, copy.deepcopy(self._session), self.stored
         messages = [_snapshot(message) for message in due.messages.values()]
+        second_hand = self._second_hand & due.messages.keys()
         if commit:
             commit.advance(after)
         if due == _Due() and not commit and (after == before or not was_stored):
@@ -108,7 +114,8 @@ class Writer:
                     store.add_chat(Chat(after, []))
                     drafts.save_for_new_chat(store, self.draft_key, Draft())
                 for message in (*messages, *(commit.prompts if commit else ())):
-                    store.save_message(message)
+                    if message.id not in second_hand or not store.has_message(after.id, message.id):
+                        store.save_message(message)
                 store.save_records(after.id, due.records)
                 for reply in due.spent.values():
                     store.save_spend(reply)

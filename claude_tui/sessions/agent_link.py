@@ -22,8 +22,9 @@ class AgentLink:
     cost_cents: int | None = None
     budget_cents: int | None = None
     is_ours: bool = False  # this program started it, so no other stands by to run its custom tools
-    unconfirmed: str = ""  # the gist of a prompt that may or may not have arrived
-    same_before: int = 0  # how many with that gist the log had until then
+    # Prompts that may or may not have arrived, by "gist/hash": the IDs of others that have that gist.
+    unconfirmed: dict[str, list[str]] = field(default_factory=dict)
+    queued: dict[str, Json] = field(default_factory=dict)  # prompts as typed, by ID, until they are taken
     # Until it starts, and so never saved: the request that will start it, and that in words.
     plan: Json = field(default_factory=dict)
     terms: tuple[str, ...] = ()

@@ -76,7 +76,11 @@ class Store(Database):
         rows = self.rows(
             """SELECT session_id, upload.key, upload.value
             FROM messages, json_each(details, '$.uploads') AS upload
-            WHERE role = 'user' AND instr(details, '"uploads"')"""
+            WHERE role = 'user' AND instr(details, '"uploads"')
+            UNION SELECT sessions.id, upload.key, upload.value
+            FROM sessions, json_each(agent, '$.queued') AS prompt,
+                json_each(prompt.value, '$.details.uploads') AS upload
+            WHERE agent IS NOT NULL"""
         )
         shared = {file_id for session_id, _, file_id in rows if session_id not in session_ids}
         return {file_id: key.partition("/")[0] for _, key, file_id in rows if file_id not in shared}
@@ -98,6 +102,11 @@ class Store(Database):
             if message.parent_id not in known:
                 message.parent_id = previous.id
         return messages
+
+    def has_message(self, session_id: str, message_id: str) -> bool:
+        return bool(
+            self.rows("SELECT 1 FROM messages WHERE session_id = ? AND id = ?", [session_id, message_id])
+        )
 
     def blob(self, sha256: str) -> bytes | None:
         rows = self.rows("SELECT data FROM blobs WHERE sha256 = ?", [sha256])

@@ -401,7 +401,7 @@ def test_such_a_failure_may_be_heard_of_before_the_prompt_is_confirmed():
     log = Log("sesn_1")
     log.apply({"type": "user.message", "id": "sevt_1", "content": [{"type": "text", "text": "hi"}]})
     log.apply({"type": "session.status_idle", "id": "sevt_2", "stop_reason": {"type": "retries_exhausted"}})
-    log.expect("sevt_1", new_prompt("chat", None, "hi", ()), ())
+    log.expect("sevt_1", new_prompt("chat", None, "hi"))
     assert log.is_at_rest and [*log.queued] == ["sevt_1"]
 
 
@@ -496,3 +496,29 @@ def test_a_second_ctrl_c_leaves_an_agent_that_is_slow_to_stop(agents):
     said = process.communicate(timeout=30)[1]
     assert b"agents open sesn_1" in said and b"Traceback" not in said and process.returncode == 130
     assert messages()[-1]["content"][0]["text"] == "Busy."
+
+
+def arrives_late(agents, api):
+    agents.last.take(next(each.body for each in api.requests if b"first try" in each.raw)["events"][0])
+
+
+def test_an_unclear_prompt_is_not_taken_for_the_same_words_with_another_file(agents, home):
+    (home / "a.txt").write_text("first try")
+    (home / "b.txt").write_text("other file")
+    start()
+    agents.faults = [(False, BROKEN)]
+    assert ask("--continue", "--attach", "a.txt", prompt="review").status == 1
+    assert ask("--continue", "--attach", "b.txt", prompt="review").status == 0
+    assert ask("--continue", "--attach", "a.txt", prompt="review").status == 0
+    assert [each["content"][0]["title"] for each in agents.last.received[1:]] == ["b.txt", "a.txt"]
+
+
+def test_an_unclear_prompt_is_still_looked_for_after_another(agents, api):
+    start()
+    agents.faults = [(False, BROKEN)]
+    assert ask("--continue", prompt="first try").status == 1
+    ask("--continue", prompt="hello?")
+    arrives_late(agents, api)
+    assert "arrived after all" in ask("--continue", prompt="first try").err
+    ask("--continue", prompt="first try")
+    assert prompts(agents.last) == ["hi", "hello?", "first try", "first try"]

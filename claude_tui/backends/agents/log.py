@@ -2,7 +2,6 @@
 
 import time
 from collections import defaultdict
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
 
@@ -45,7 +44,11 @@ class Log:
         self.attachments: dict[str, list[Attachment]] = {}  # by prompt, until the chat has taken them
         self.remarks: list[str] = []  # on what holds the agent up, until they are taken
         self.ids_by_gist: dict[str, dict[str, None]] = defaultdict(dict)  # of all prompts, the oldest first
-        self.last_sent: str | None = None  # from here
+        self.typed: dict[
+            str, Json
+        ] = {}  # prompts as this machine has sent them, with their attachments' facts
+        self.last_sent: str | None = None  # by this run
+        self.turns_ended = 0
         self.cost_cents: int | None = None
         self.read_until = ""  # the server's own time
         self.user_spoke_at: float | None = None
@@ -66,6 +69,10 @@ class Log:
     @property
     def is_at_rest(self) -> bool:
         return self.has_ended or not (self.is_in_a_turn or self._awaited)
+
+    @property
+    def is_held_up(self) -> bool:
+        return self._stop_reason in _HOLD_UP_THE_QUEUE
 
     @property
     def state(self) -> State:
@@ -104,9 +111,8 @@ class Log:
 
     # What this program does
 
-    def expect(self, event_id: str, typed: Message, attachments: Sequence[Attachment]) -> None:
-        """`typed` is the prompt as the user gave it, with its attachments' names and facts."""
-        self.last_sent, self.attachments[event_id] = event_id, list(attachments)
+    def expect(self, event_id: str, typed: Message) -> None:
+        self.last_sent, self.typed[event_id] = event_id, {"content": typed.content, "details": typed.details}
         if taken := self.prompts.get(event_id):  # the stream was quicker than the answer
             taken.content, taken.details = typed.content, typed.details
             self._note_change(taken)
@@ -202,8 +208,11 @@ class Log:
     def _prompt(self, key: str, event: Json) -> Message:
         if key in self.queued:
             return self.queued[key]
-        blocks, self.attachments[key] = content.as_kept(event.get("content"))
-        return Message("", None, "user", blocks, key, time_at(event, "processed_at") or time.time())
+        prompt = Message("", None, "user", [], key, time_at(event, "processed_at") or time.time())
+        if key in self.typed:
+            return replace(prompt, **self.typed[key])
+        prompt.content, self.attachments[key] = content.as_kept(event.get("content"))
+        return prompt
 
     def _place(self, prompt: Message) -> None:
         self.queued.pop(prompt.id, None)
@@ -273,6 +282,7 @@ class Log:
         reply = self._replies.end(key, status, reason)
         if self._error:
             reply.details["error"] = self._error
+        self.turns_ended += 1
         self.calls.clear()
         self.remarks.clear()  # the reply now says what came of them
         self.is_in_a_turn = self._is_interrupted = False

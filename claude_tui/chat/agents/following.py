@@ -10,6 +10,7 @@ from claude_tui.chat import events
 from claude_tui.chat.agents.answering import Answering
 from claude_tui.chat.agents.mirror import Mirror, answers, link_of, log_of, update_link
 from claude_tui.chat.agents.reading import Reader
+from claude_tui.chat.agents.stopping import Stopping
 from claude_tui.chat.conversation import Conversation
 from claude_tui.chat.turn import CHECKPOINT_SECONDS
 from claude_tui.errors import Problem, RequestProblem, UsageProblem
@@ -44,15 +45,15 @@ class Follower:
     def __init__(self, conversation: Conversation, waits: bool) -> None:
         self.thread: Thread = conversation.session
         self.started_at = time.monotonic()
-        self.is_ending = self.stopped = False
+        self.is_ending = False
         self.problem: Problem | None = None
         self._conversation, self._log, self._waits = conversation, log_of(conversation), waits
         self._service: asyncio.Future[Service] = asyncio.get_running_loop().create_future()  # once caught up
         self._reader: Reader | None = None
         self._answering: Answering | None = None
         self._news = asyncio.Event()
-        self._holds = 0
-        self._has_waited = self._has_sent = self._has_interrupted = False
+        self._stopping = Stopping(self._log)
+        self._is_held = self._is_sending = self._has_waited = self._has_sent = False
         self._told: set[str] = set()
         self._deadlines: dict[str, float] = {}
         conversation.turns.append(self)
@@ -64,20 +65,26 @@ class Follower:
         return answers(self._conversation)
 
     @property
+    def stopped(self) -> bool:
+        return self._stopping.is_wanted
+
+    @property
     def activity(self) -> str:
         if not self._service.done():
-            return "Catching up"
-        doing = "Interrupting" if self.stopped else "Sending" if self._holds else ""
+            return "Interrupting, once it has caught up" if self.stopped else "Catching up"
+        doing = "Interrupting" if self.stopped else "Sending" if self._is_held else ""
         if self._reader and not self._reader.is_connected:
             return f"{doing}, once it has reconnected" if doing else "Reconnecting; the agent goes on"
         return doing or self._log.activity + (self._answering.how_to_answer if self._answering else "")
 
     def stop(self) -> None:
-        """Interrupts the agent. Until it is known what that is doing, it only stops looking."""
-        self.stopped = True
-        self._news.set()
-        if not self._service.done():
+        """Interrupts the agent. While catching up with one that was last at rest, it only stops looking."""
+        if not self._service.done() and (self.stopped or not link_of(self._conversation).is_at_work):
             self.leave()
+        # A script's Ctrl+C is meant for its own prompt, though that is still queued.
+        self._stopping.ask(next_turn_too=not self._is_attended and not self.replies)
+        self._deadlines.pop("interrupt", None)
+        self._news.set()
 
     def leave(self) -> None:
         # Not at once: a task that is cancelled before its first step never runs its clean-up.
@@ -98,21 +105,25 @@ class Follower:
 
     @asynccontextmanager
     async def held_open(self) -> AsyncIterator[Service]:
-        """For sending: the stream is open and the history is read, and it does not end meanwhile."""
-        self._holds += 1
+        """For one send at a time: it has caught up, has no interrupt to send, and does not end meanwhile."""
+        self._is_held, ready = True, asyncio.create_task(self._ready_to_send())
         try:
-            either: list[asyncio.Future[Any]] = [self._service, self._task]
+            either: list[asyncio.Future[Any]] = [ready, self._task]
             await asyncio.wait(either, return_when=asyncio.FIRST_COMPLETED)
-            if not self._service.done():
+            if not ready.done():
                 raise self.problem or UsageProblem(STOPPED)
-            if self._has_interrupted:
-                self.stopped = self._has_interrupted = False
-                self._deadlines.clear()
+            self._stopping.forget()
+            self._is_sending = True
             yield self._service.result()
             self._has_sent = True
         finally:
-            self._holds -= 1
+            ready.cancel()
+            self._is_held = self._is_sending = False
             self._news.set()
+
+    async def _ready_to_send(self) -> None:
+        await asyncio.shield(self._service)
+        await self._stopping.settled.wait()
 
     # From start to end
 
@@ -121,6 +132,7 @@ class Follower:
         try:
             service = await conversation.core.connections.service(conversation.selection(), self._hear)
             mirror = Mirror(conversation, service.client.profile)
+            await mirror.take_in_the_store()
             await self._follow(service, mirror)
             if self._has_sent and not self.replies:
                 self.problem = Problem(self._why_unanswered())
@@ -168,26 +180,31 @@ class Follower:
 
     async def _goes_on(self, answering: Answering) -> bool:
         log = self._log
-        if self._holds or not self._waits:
-            return bool(self._holds)
-        if log.is_at_rest:  # but a message from elsewhere may be about to start a turn
-            may_run = (
-                "run" in self._deadlines or (log.queued and not self._has_waited)
-            ) and not log.has_ended
-            return bool(may_run) and not self.stopped and not self._has_run_out("run")
+        if not self._waits:
+            return self._is_held
+        await self._stopping.keep_up(answering, is_sending=self._is_sending)
+        if log.is_at_rest:
+            return self._is_held or (self._may_run() and not self._has_run_out("run"))
         self._has_waited = True
         self._deadlines.pop("run", None)
-        if self.stopped and not self._has_interrupted:
-            self._has_interrupted = True
-            await answering.interrupt()
-            self._news.set()
-        elif self.stopped and not log.is_in_a_turn and self._has_run_out("interrupt"):
+        if self.stopped and not log.is_in_a_turn and self._has_run_out("interrupt"):
             log.stop_awaiting()
         elif log.is_lost and self._has_run_out("end"):
             log.end_for_good()
-        else:
+        elif self._is_attended or not self._is_held:  # a script must first know which prompt is its own
             answering.keep_up()
         return True
+
+    @property
+    def _is_attended(self) -> bool:
+        return self._conversation.manner.is_attended
+
+    def _may_run(self) -> bool:
+        """A prompt that was queued earlier, or elsewhere, may be about to start a turn."""
+        log = self._log
+        looks_on = not self._has_waited or (self._is_attended and not log.is_held_up)
+        is_due = "run" in self._deadlines or (bool(log.queued) and looks_on)
+        return is_due and not log.has_ended and not self.stopped
 
     def _has_run_out(self, waiting_for: str) -> bool:
         return time.monotonic() > self._deadlines.setdefault(waiting_for, time.monotonic() + PATIENCE_SECONDS)
@@ -231,7 +248,7 @@ class Follower:
         log = self._log
         until = time.time() if log.is_in_a_turn else log.heard_at
         unheard_for = until - log.user_spoke_at if until and log.user_spoke_at else 0
-        is_due = log.state not in ("waiting", "ended") and not (log.queued or self._holds)
+        is_due = log.state not in ("waiting", "ended") and not (log.queued or self._is_held)
         return is_due and unheard_for > _AWS_PAUSES_AFTER_SECONDS
 
     def _hear(self, news: News) -> None:

@@ -1,5 +1,6 @@
 """Keeping a chat in step with what has been read of its agent's log."""
 
+from contextlib import suppress
 from dataclasses import replace
 from itertools import dropwhile
 from typing import Any
@@ -8,7 +9,7 @@ from claude_tui.backends.agents.log import Log
 from claude_tui.chat import events
 from claude_tui.chat.conversation import Aside, Conversation
 from claude_tui.config.fields import Profile
-from claude_tui.errors import UsageProblem
+from claude_tui.errors import Problem, UsageProblem
 from claude_tui.restrictions import Record, Restrictions
 from claude_tui.sessions.agent_link import AgentLink
 from claude_tui.sessions.messages import Message
@@ -40,12 +41,46 @@ def answers(conversation: Conversation) -> list[Message]:
     return [message for message in since if message.role == "assistant"]
 
 
+def _copy(source: Message, into: Message) -> None:
+    for name in _FROM_THE_LOG:
+        setattr(into, name, getattr(source, name))
+
+
 class Mirror:
     def __init__(self, conversation: Conversation, profile: Profile) -> None:
         self._conversation, self._profile = conversation, profile
         self._log = log_of(conversation)
         self._told: set[tuple[str, str]] = set()
+        self._ended: set[str] = set()
+
+    async def take_in_the_store(self) -> None:
+        """First, since what another window has saved may hold more than the log does."""
+        conversation = self._conversation
+        session, known = conversation.session, conversation.writer.as_stored
+        if conversation.stored and conversation.saving:
+            with suppress(Problem):  # purged or unreadable, which the next write reports
+                stored = await conversation.core.history.read(lambda store: store.session(session.id))
+                if stored.agent and (stored.leaf_id, stored.agent) != (known.leaf_id, known.agent):
+                    messages = await conversation.core.history.read(lambda store: store.messages(session.id))
+                    self._hide_the_queue()
+                    for message in messages:
+                        self._adopt(message)
+                    link = link_of(conversation)
+                    unconfirmed = stored.agent.unconfirmed | link.unconfirmed
+                    update_link(
+                        conversation, unconfirmed=unconfirmed, queued=stored.agent.queued | link.queued
+                    )
+                    conversation.announce(events.BranchChanged())
+        self._log.typed |= link_of(conversation).queued
         self._ended = {each.id for each in conversation.tree if each.status == "complete"}
+
+    def _adopt(self, stored: Message) -> None:
+        tree = self._conversation.tree
+        if stored.id not in tree:
+            tree.add(stored)
+            self._conversation.session.leaf_id = stored.id
+        elif tree[stored.id].status == "interrupted":
+            _copy(stored, tree[stored.id])
 
     def take_in(self, *, is_live: bool) -> None:
         """What is merely caught up on shows at one stroke."""
@@ -57,6 +92,8 @@ class Mirror:
         if waiting != [*log.queued] or any(each.id not in conversation.tree for each in changes):
             self._hide_the_queue()
         changed = [own for message in changes if (own := self._merged(message))]
+        queued = link_of(conversation).queued
+        update_link(conversation, queued={key: queued[key] for key in queued if key not in log.prompts})
         self._show_the_queue()
         for message in changed:
             if message.role == "assistant":
@@ -93,7 +130,9 @@ class Mirror:
         if not is_new and not self._is_behind(conversation.tree[message.id], message):
             return None
         for attachment in attachments:
-            conversation.writer.note_blob(conversation.keep(attachment.data), attachment.data)
+            conversation.keep(attachment.data)
+        if message.role == "user":
+            conversation.writer.note_source(message, is_first_hand=message.id in self._log.typed)
         if is_new:
             own = replace(message, session_id=conversation.session.id, parent_id=conversation.session.leaf_id)
             own.record = Record.of(Restrictions(link.geo))
@@ -102,8 +141,7 @@ class Mirror:
             conversation.append(conversation.session, own)
             return own
         own = conversation.tree[message.id]
-        for name in _FROM_THE_LOG:
-            setattr(own, name, getattr(message, name))
+        _copy(message, own)
         conversation.changed(own)
         if own.role == "user":
             conversation.announce(events.BranchChanged())
@@ -138,7 +176,7 @@ class Mirror:
         return tree[reply.id] if reply and reply.id in tree else None
 
     def leave(self) -> None:
-        self._hide_the_queue()
+        self._show_the_queue()
         if reply := self.unfinished():
             reply.status = "interrupted"
             self._conversation.changed(reply)

@@ -1,6 +1,7 @@
 """Sending an agent a prompt. It stays a draft until the platform has it, and it never goes twice."""
 
 import asyncio
+import json
 from collections.abc import Sequence
 from contextlib import suppress
 
@@ -22,7 +23,7 @@ from claude_tui.restrictions import Restrictions
 from claude_tui.services import agent_sessions, files
 from claude_tui.services.entries import text_at
 from claude_tui.sessions.messages import Attachment, new_prompt, title_for
-from claude_tui.text import well_formed
+from claude_tui.text import digest, well_formed
 from claude_tui.threads import in_thread
 from claude_tui.wire.failures import may_have_worked
 
@@ -57,8 +58,11 @@ async def send(conversation: Conversation, text: str, attachments: Sequence[Atta
             blocks = await in_thread(lambda: content.of_a_prompt(well_formed(text), attachments, paths))
             if conversation.stops != stops:
                 raise UsageProblem(STOPPED)
-            log.expect(await _sent_once(conversation, service, blocks, kept), prompt, attachments)
-        update_link(conversation, unconfirmed="", same_before=0)
+            event_id = await _sent_once(conversation, service, blocks, kept)
+            log.expect(event_id, prompt)
+            for attachment in attachments:
+                conversation.keep(attachment.data)
+            update_link(conversation, queued=link_of(conversation).queued | {event_id: log.typed[event_id]})
         conversation.session.deleted_at = None
         return follow(conversation)
 
@@ -81,23 +85,40 @@ async def _mounted(service: Service, log: Log, file: Attachment, kept: Kept) -> 
 
 async def _sent_once(conversation: Conversation, service: Service, blocks: list[Block], kept: Kept) -> str:
     """Returns its ID. The API takes no idempotency key, so after an unclear failure the log is searched."""
-    link, log, gist = link_of(conversation), log_of(conversation), content.gist_of(blocks)
-    if link.unconfirmed == gist and (late := await _arrival(conversation, service)):
+    log, gist = log_of(conversation), content.gist_of(blocks)
+    key = f"{gist}/{await in_thread(lambda: digest(json.dumps(blocks).encode())[:16])}"
+    if key in link_of(conversation).unconfirmed and (event_id := await _arrival(conversation, service, key)):
         conversation.announce(events.Told("That message had arrived after all, so it is not sent again."))
-        return late
-    update_link(conversation, unconfirmed=gist, same_before=len(log.ids_by_gist[gist]))
-    await conversation.save()  # so that it is known after a crash, too
+    else:
+        unconfirmed = link_of(conversation).unconfirmed | {key: [*log.ids_by_gist[gist]]}
+        update_link(conversation, unconfirmed=unconfirmed)
+        await conversation.save()  # so that it is known after a crash, too
+        event_id = await _posted(conversation, service, blocks, kept, key)
+    log.ids_by_gist[gist][event_id] = None
+    others = {
+        each: [*known, event_id] if _gist_in(each) == gist else known
+        for each, known in link_of(conversation).unconfirmed.items()
+        if each != key
+    }
+    # One that has shown up meanwhile has been seen in the chat, so the same words would be a new prompt.
+    update_link(
+        conversation, unconfirmed={k: known for k, known in others.items() if not _new(log, k, known)}
+    )
+    return event_id
+
+
+async def _posted(
+    conversation: Conversation, service: Service, blocks: list[Block], kept: Kept, key: str
+) -> str:
+    link, message = link_of(conversation), {"type": "user.message", "content": blocks}
     try:
-        echoes = await agent_sessions.send(
-            service, log.session_id, [{"type": "user.message", "content": blocks}], kept
-        )
+        echoes = await agent_sessions.send(service, link.session_id, [message], kept)
         if event_id := text_at(echoes and echoes[0], "id"):
-            log.ids_by_gist[gist][event_id] = None
             return event_id
         problem = RequestProblem("The platform did not confirm the message.")
     except RequestProblem as failure:
         if not may_have_worked(failure):
-            update_link(conversation, unconfirmed="", same_before=0)
+            update_link(conversation, unconfirmed={k: ids for k, ids in link.unconfirmed.items() if k != key})
             is_spent = link.budget_cents is not None and (link.cost_cents or 0) >= link.budget_cents
             if failure.status == 400 and (is_spent or failure.mentions("budget")):
                 failure.hint = "Raise the session's budget: /budget USD in the app, or --budget USD."
@@ -106,7 +127,7 @@ async def _sent_once(conversation: Conversation, service: Service, blocks: list[
     for pause in PAUSES:
         await asyncio.sleep(pause)
         with suppress(RequestProblem):
-            if found := await _arrival(conversation, service):
+            if found := await _arrival(conversation, service, key):
                 return found
     problem.hint = (
         "It is not known whether the message arrived. If you send it again, it is first looked "
@@ -115,11 +136,19 @@ async def _sent_once(conversation: Conversation, service: Service, blocks: list[
     raise problem
 
 
-async def _arrival(conversation: Conversation, service: Service) -> str | None:
-    link, log = link_of(conversation), log_of(conversation)
-    same = log.ids_by_gist[link.unconfirmed]
-    if len(same) <= link.same_before:
+async def _arrival(conversation: Conversation, service: Service, key: str) -> str | None:
+    log, known = log_of(conversation), link_of(conversation).unconfirmed[key]
+    if not _new(log, key, known):
         for event in await agent_sessions.messages_sent(service, log.session_id):
-            if text_at(event, "id") and content.gist_of(event.get("content")) == link.unconfirmed:
-                same[event["id"]] = None
-    return next(reversed(same)) if len(same) > link.same_before else None
+            if text_at(event, "id"):
+                log.ids_by_gist[content.gist_of(event.get("content"))][event["id"]] = None
+    return _new(log, key, known)
+
+
+def _new(log: Log, key: str, known: list[str]) -> str | None:
+    """The ID of a prompt in the log that may be this one."""
+    return next((each for each in log.ids_by_gist[_gist_in(key)] if each not in known), None)
+
+
+def _gist_in(key: str) -> str:
+    return key.partition("/")[0]
