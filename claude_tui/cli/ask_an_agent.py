@@ -56,6 +56,7 @@ def ask(
         try:
             follower = await _sent(conversation, text, attachments)
             printer.on_failure = follower.stop
+            only_answers.show()  # the stream may have been quicker than the prompt's confirmation
             try:
                 await follower.finished()
             except asyncio.CancelledError:

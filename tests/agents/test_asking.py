@@ -2,6 +2,7 @@
 
 import json
 import os
+import select
 import signal
 import subprocess
 import threading
@@ -489,7 +490,7 @@ def test_a_second_ctrl_c_leaves_an_agent_that_is_slow_to_stop(agents):
     agents.turn = deaf
     command = [*COMMAND, "ask", "--no-stdin", "--agent", "analyst", "hi"]
     process = subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE)
-    assert process.stdout.read(5) == b"Busy."
+    assert select.select([process.stdout], [], [], 30)[0] and process.stdout.read(5) == b"Busy."
     process.send_signal(signal.SIGINT)
     assert any(b"Ctrl+C again" in line for line in process.stderr)
     process.send_signal(signal.SIGINT)
