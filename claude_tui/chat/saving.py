@@ -51,7 +51,8 @@ class Writer:
         self.stored = stored
         self.problem: StoreProblem | None = None  # of the latest attempt
         self.draft_key = session.id  # until it is stored
-        self.as_stored = copy.deepcopy(session)
+        # Nothing is compared with it until it is stored, and an eval makes thousands that never are.
+        self.as_stored = copy.deepcopy(session) if stored else copy.copy(session)
         self._writers = writers
         self._session = session
         self._due = _Due()

@@ -185,6 +185,7 @@ def resume(
 
 
 def _go_on(core: Core, evaluation: Eval, as_json: bool, *, waits: bool) -> int:
+    core.history.may_write_in_place = True
     bar, store = ProgressBar(), core.history.open()
 
     async def work() -> bool:

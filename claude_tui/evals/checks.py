@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Iterator
 
 from claude_tui.evals.values import Check
 
@@ -30,8 +31,12 @@ def passes(reply: str, expected: str, check: Check) -> bool:
         case "words":
             text, words = _folded(reply), _folded(expected)
             spellings = {words, _A_WHOLE_NUMBER.sub(r"\1", words)}
-            readings = {text, _EMPHASIS.sub("", text)}
-            return any(_holds_the_words(one, other) for one in readings for other in spellings)
+            return any(_holds_the_words(one, other) for one in _readings(text) for other in spellings)
+
+
+def _readings(text: str) -> Iterator[str]:
+    yield text
+    yield _EMPHASIS.sub("", text)
 
 
 def _folded(text: str) -> str:

@@ -81,6 +81,15 @@ class Database:
                         connection.execute("RELEASE part")
                 raise
 
+    @contextmanager
+    def without_waiting(self) -> Iterator[None]:
+        """On this thread, another program's lock is an error at once."""
+        self.rows("PRAGMA busy_timeout = 0")
+        try:
+            yield
+        finally:
+            self.rows(f"PRAGMA busy_timeout = {round(BUSY_SECONDS * 1000)}")
+
     def erase_what_is_deleted(self) -> None:
         """From the file's free pages and from its log."""
         self.rows("VACUUM")

@@ -2,15 +2,17 @@
 
 import asyncio
 import threading
+import time
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor, wait
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from claude_tui.config import settings
 from claude_tui.config.paths import Paths
-from claude_tui.errors import UsageProblem
+from claude_tui.errors import StoreProblem, UsageProblem
 from claude_tui.restrictions import Restrictions
 from claude_tui.sessions.first_release import ProfileRestrictions
 from claude_tui.store.database import Damaged, set_aside
@@ -18,7 +20,7 @@ from claude_tui.store.sessions import Store
 from claude_tui.threads import in_thread
 
 T = TypeVar("T")
-_STANDING_STILL_SECONDS = 0.003
+_QUICK_SECONDS = 0.003
 
 
 def profile_restrictions(paths: Paths) -> ProfileRestrictions:
@@ -48,6 +50,9 @@ class History:
         self._store: Store | None = None
         self._opening = threading.Lock()
         self._writer = ThreadPoolExecutor(1, "store")
+        self._latest: Future[Any] = Future()
+        self.may_write_in_place = False  # where no screen depends on the event loop
+        self._is_quick = False  # the latest write was
         self.on_written: Callable[[], None] = lambda: None
 
     def open(self) -> Store:
@@ -72,20 +77,28 @@ class History:
     async def write(self, change: Callable[[Store], T], *, is_one_of_many: bool = False) -> T:
         """After the writes that came before it. Cancelling does not stop it.
 
-        For one of many the event loop stands still a moment, or the two threads would trade the
-        interpreter's lock at every system call, which costs twice what the write does.
+        One of many may be made in place if the disk is quick and free, since handing it to another thread
+        costs more than it does. It must then be all or nothing, as it may be tried twice.
         """
-        written = self._writer.submit(lambda: change(self.open()))
-        if is_one_of_many and wait([written], _STANDING_STILL_SECONDS).done:
-            result = written.result()
-        else:
-            result = await asyncio.shield(asyncio.wrap_future(written))
+
+        def timed() -> T:
+            began, result = time.monotonic(), change(self.open())
+            self._is_quick = time.monotonic() - began < _QUICK_SECONDS
+            return result
+
+        if is_one_of_many and self.may_write_in_place and self._is_quick and self._latest.done():
+            with suppress(StoreProblem), self.open().without_waiting():
+                result = timed()
+                self.on_written()
+                return result
+        self._latest = written = self._writer.submit(timed)
+        result = await asyncio.shield(asyncio.wrap_future(written))
         self.on_written()
         return result
 
     def write_later(self, change: Callable[[Store], object]) -> None:
         """For what can be had again. Nobody waits for it, or hears if it fails."""
-        self._writer.submit(lambda: change(self.open()))
+        self._latest = self._writer.submit(lambda: change(self.open()))
 
     def stop_waiting_for_locks(self) -> None:
         """From the next write on."""
