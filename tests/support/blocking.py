@@ -6,6 +6,7 @@ import sys
 import time
 from contextlib import contextmanager
 from pathlib import Path
+from types import SimpleNamespace
 from unittest import mock
 
 import claude_tui
@@ -19,7 +20,7 @@ _watchers = []
 
 
 def _note(what):
-    if not _watchers or asyncio._get_running_loop() is None:
+    if not _watchers or asyncio._get_running_loop() is not _watchers[-1].loop:
         return
     frame, ours = sys._getframe(2), []
     while frame and not frame.f_code.co_filename.endswith("asyncio/events.py"):  # as far as the event loop
@@ -32,7 +33,7 @@ def _note(what):
             ours.append(f"{Path(file).name}:{frame.f_lineno}")
         frame = frame.f_back
     if ours:
-        _watchers[-1].append(f"{what} on the event loop: {' < '.join(ours)}")
+        _watchers[-1].waits.append(f"{what} on the event loop: {' < '.join(ours)}")
 
 
 def _noting(function):
@@ -52,7 +53,8 @@ sys.addaudithook(lambda event, arguments: _is_at_a_file(event, arguments) and _n
 
 @contextmanager
 def waits_on_the_event_loop():
-    _watchers.append(waits := [])
+    """The app's own loop. A command that a test runs beside it has another, and no screen to hold up."""
+    _watchers.append(SimpleNamespace(loop=asyncio.get_running_loop(), waits=(waits := [])))
     try:
         with (
             mock.patch.object(Database, "_connection", _noting(Database._connection)),
