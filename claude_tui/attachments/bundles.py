@@ -116,14 +116,16 @@ class Gathered:
 def too_large(
     name: str, sizes: Mapping[str, int], size: int, limit: int, hint: str = _ATTACH_LESS
 ) -> UsageProblem:
-    largest = sorted(sizes, key=lambda path: -sizes[path])[:5]
     return UsageProblem(
         f"{name}: about {short_count(size / BYTES_PER_TOKEN)} tokens, and the model takes "
-        f"{short_count(limit / BYTES_PER_TOKEN)}. The largest: "
-        + ", ".join(f"{one_line(path, 80)} ({size_text(sizes[path])})" for path in largest)
-        + ".",
+        f"{short_count(limit / BYTES_PER_TOKEN)}. The largest: {_largest(sizes)}.",
         hint,
     )
+
+
+def _largest(sizes: Mapping[str, int]) -> str:
+    paths = sorted(sizes, key=lambda path: -sizes[path])[:5]
+    return ", ".join(f"{one_line(path, 80)} ({size_text(sizes[path])})" for path in paths)
 
 
 def read_bundle(name: str, root: Path, start: Path, glob: Glob | None, limit: int) -> Attachment:
@@ -185,11 +187,9 @@ def _entries(name: str, start: Path, glob: Glob | None, rules: Rules) -> list[En
 
 def _too_many(name: str, start: Path, entries: Iterable[Entry]) -> UsageProblem:
     sizes = {each.path: _size(start / each.path) for each in entries if not each.is_ignored}
-    largest = sorted(sizes, key=lambda path: -sizes[path])[:5]
-    named = ", ".join(f"{one_line(path, 80)} ({size_text(sizes[path])})" for path in largest)
     return UsageProblem(
         f"{name} is over the limit of {MOST_FILES:,} files, or of {_MOST_LOOKED_AT:,} to look through.",
-        f"The largest so far: {named or 'none'}. Attach a smaller folder, or a narrower glob.",
+        f"The largest so far: {_largest(sizes) or 'none'}. Attach a smaller folder, or a narrower glob.",
     )
 
 

@@ -19,6 +19,8 @@ from claude_tui.connections.changes import overlaid, trusted_part
 from claude_tui.connections.resolving import Selection
 from claude_tui.connections.targets import Target
 from claude_tui.errors import Problem, StoreProblem, UsageProblem
+from claude_tui.platforms.progress import Progress, unwatched
+from claude_tui.platforms.service import Service
 from claude_tui.restrictions import Record
 from claude_tui.sessions.messages import Attachment, Message, Tree, attachment_hashes, records_of, title_for
 from claude_tui.sessions.session import Chat, Comparison, Pane, Session, Thread
@@ -209,6 +211,9 @@ class Conversation:
         connections = self.core.connections
         target = await asking.unless_it_knows_better(connections, lambda: connections.target(selection))
         return self.with_its_sandbox(target)
+
+    async def service(self, progress: Progress = unwatched) -> Service:
+        return await self.core.connections.service(self.selection(), progress)
 
     def with_its_sandbox(self, target: Target) -> Target:
         """An agent has one, so it can be given any file."""

@@ -10,7 +10,6 @@ from claude_tui.config.layers import EMPTY
 from claude_tui.connections.changes import overlaid
 from claude_tui.connections.resolving import Selection
 from claude_tui.files import write_new
-from claude_tui.platforms.service import Service
 from claude_tui.services import files
 from claude_tui.sessions.messages import Message, Plot
 from claude_tui.threads import in_thread
@@ -28,11 +27,8 @@ async def download(conversation: Conversation, reply: Message, file_id: str, fol
         conversation.options_of(conversation.session),
         Chosen.profile.to(reply.profile) | platform,
     )
-    connections = core.connections
-    client = await in_thread(
-        lambda: connections.checked_client(connections.resolve(Selection(options)).profile)
-    )
-    file = await files.about(service := Service(client), file_id)
+    service = await core.connections.service(Selection(options))
+    file = await files.about(service, file_id)
     name, data = file.name_on_disk, await files.content(service, file)
     path = await in_thread(lambda: write_new(folder / name, data))
     plots = reply.details.get("plots", [])

@@ -14,7 +14,7 @@ from claude_tui.chat.turn import Turn
 from claude_tui.config.fields import ChatOptions, Chosen
 from claude_tui.connections.targets import Target
 from claude_tui.errors import Problem, RequestProblem
-from claude_tui.json_values import objects_in
+from claude_tui.json_values import object_in
 from claude_tui.platforms.causes import Cause, cause_of, is_refusal, stated_window
 from claude_tui.sessions import context
 from claude_tui.sessions.messages import Message, sendable
@@ -172,7 +172,7 @@ def _settings_of(reply: Message) -> dict[str, object]:
     """Without the output limit and the budget, which a repair may have lowered."""
     details, parameters = reply.details, reply.details.get("parameters", {})
     thinking = parameters.get("thinking")
-    output = next(iter(objects_in([parameters.get("output_config")])), {})
+    output = object_in(parameters.get("output_config"))
     return {
         "the connection": (reply.platform, reply.profile),
         "the model": details.get("model_id"),

@@ -1,6 +1,5 @@
 """claude-tui agents"""
 
-import sys
 from typing import Any
 
 import click
@@ -11,7 +10,7 @@ from claude_tui.chat.agents.mirror import link_of
 from claude_tui.chat.conversation import Conversation
 from claude_tui.cli import options, setup
 from claude_tui.cli.options import Arguments
-from claude_tui.cli.output import as_json_object, local_time, print_json, print_table, tell
+from claude_tui.cli.output import as_json_object, has_a_terminal, local_time, print_json, print_table, tell
 from claude_tui.config import checks
 from claude_tui.config.fields import ChatOptions
 from claude_tui.errors import UsageProblem
@@ -145,7 +144,7 @@ def open_(typed: str, **given: Any) -> int:
     with setup.running(replace_damaged=True) as core:
         new = setup.open_conversation(core, arguments)
         conversation = opening.load(core, setup.run(core, _chat_for(new, typed)))
-        if sys.stdin.isatty() and sys.stdout.isatty():
+        if has_a_terminal():
             from claude_tui.cli.app import run_app
 
             return run_app(conversation, arguments)
@@ -161,7 +160,7 @@ async def _chat_for(new: Conversation, typed: str) -> str:
         raise UsageProblem("The ID is empty.")
     if chat_id := await starting.known_chat(new.core, typed):
         return chat_id
-    service = await new.core.connections.service(new.selection(), setup.tell_of)
+    service = await new.service(setup.tell_of)
     return await starting.chat_for(new, await agent_sessions.named(service, typed))
 
 

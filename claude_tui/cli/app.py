@@ -14,7 +14,7 @@ from claude_tui.chat.core import Core
 from claude_tui.chat.options import geo_notices
 from claude_tui.cli import setup
 from claude_tui.cli.options import Arguments
-from claude_tui.cli.output import discard, tell
+from claude_tui.cli.output import discard, has_a_terminal, tell
 from claude_tui.connections.changes import Change
 from claude_tui.errors import UsageProblem
 from claude_tui.platforms.anthropic import NotSignedIn
@@ -35,14 +35,14 @@ def open_app(arguments: Arguments, arrange: Arrange | None = None) -> int:
             arrange(conversation)
         elif (arguments.flags or arguments.preset) and not conversation.comparison:
             _refuse_flags_that_cannot_apply(conversation, arguments)
-        if sys.stdin.isatty() and sys.stdout.isatty():
+        if has_a_terminal():
             setup.change_the_budget(conversation, arguments)
         return run_app(conversation, arguments)
 
 
 def run_app(conversation: Conversation, arguments: Arguments, at: "OpeningEval | None" = None) -> int:
     core = conversation.core
-    if not sys.stdin.isatty() or not sys.stdout.isatty():
+    if not has_a_terminal():
         raise UsageProblem("The app needs a terminal.", "In a pipe or a script, use `claude-tui ask`.")
     if not core.settings.ui.kitty_keyboard:
         os.environ["TEXTUAL_DISABLE_KITTY_KEY"] = "1"  # Textual reads it as it is imported

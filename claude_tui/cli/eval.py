@@ -1,9 +1,8 @@
 """claude-tui eval"""
 
-import asyncio
 import sys
 from collections.abc import Sequence
-from contextlib import closing, suppress
+from contextlib import closing
 from pathlib import Path
 from typing import Any, get_args
 
@@ -11,31 +10,30 @@ import click
 
 from claude_tui.chat.core import Core
 from claude_tui.cli import options, setup
+from claude_tui.cli.eval_running import go_on, print_board, sum_up
 from claude_tui.cli.options import Arguments
 from claude_tui.cli.output import (
-    INTERRUPTED,
     check_free,
     confirm,
+    has_a_terminal,
     local_time,
     print_json,
     print_table,
     tell,
     write_file,
 )
-from claude_tui.cli.progress_bar import ProgressBar
 from claude_tui.config import checks
 from claude_tui.config.fields import ChatOptions
 from claude_tui.config.paths import Paths
-from claude_tui.errors import Problem, UsageProblem
+from claude_tui.errors import UsageProblem
 from claude_tui.evals import board, demo, exporting, marks, planning, running, storage
 from claude_tui.evals.cases import Cases, read_cases
-from claude_tui.evals.summary import HEADINGS
 from claude_tui.evals.templates import Template
 from claude_tui.evals.values import Check, Eval
 from claude_tui.sessions.figures import dollars
 from claude_tui.store import Store
 from claude_tui.store.history import open_store
-from claude_tui.text import printable, well_formed
+from claude_tui.text import well_formed
 
 EXAMPLES = """\b
 FILE is CSV, TSV, JSON Lines, or text with a prompt on each line. Its columns are prompt, and perhaps
@@ -106,7 +104,7 @@ def run(
         raise click.UsageError("Each TARGET names its own model, so --model does not apply.")
     if no_wait and not given["batch"]:
         raise click.UsageError("--no-wait needs --batch.")
-    opens = _opens_the_app(opens, as_json, no_wait) or (arguments.demo and not as_json and _has_a_terminal())
+    opens = _opens_the_app(opens, as_json, no_wait) or (arguments.demo and not as_json and has_a_terminal())
     found = _cases(file, arguments, given)
     with setup.running(demo=arguments.demo, replace_damaged=True) as core:
         if arguments.demo:
@@ -120,7 +118,7 @@ def run(
         return (
             _show(core, evaluation, runs=True)
             if opens
-            else _go_on(core, evaluation, as_json, waits=not no_wait)
+            else go_on(core, evaluation, as_json, waits=not no_wait)
         )
 
 
@@ -180,72 +178,12 @@ def resume(
         return (
             _show(core, evaluation, runs=True)
             if opens
-            else _go_on(core, evaluation, as_json, waits=not no_wait)
+            else go_on(core, evaluation, as_json, waits=not no_wait)
         )
-
-
-def _go_on(core: Core, evaluation: Eval, as_json: bool, *, waits: bool) -> int:
-    core.history.may_write_in_place = True
-    bar, store = ProgressBar(), core.history.open()
-
-    async def work() -> bool:
-        with suppress(asyncio.CancelledError):
-            async with bar.shown():
-                await running.go_on(core, evaluation, bar.tell, bar.watch, waits=waits)
-            return True
-        return False
-
-    try:
-        status = 0 if setup.run(core, work()) else INTERRUPTED
-    except UsageProblem:
-        raise
-    except Problem as problem:  # what has come is still worth showing
-        tell(f"Error: {problem}")
-        status = 1
-    outcome = _sum_up(store, evaluation.id, as_json, is_kept=not core.backend.disclaimer)
-    return status or outcome
-
-
-def _sum_up(store: Store, eval_id: str, as_json: bool, *, is_kept: bool) -> int:
-    shown = _print(store, eval_id, as_json)
-    if is_kept:
-        tell(_next_step(store, shown))
-    return 0 if shown.progress.status in ("complete", "waiting") else 1
-
-
-def _next_step(store: Store, shown: board.Board) -> str:
-    eval_id, left = shown.eval.id, shown.eval.size - shown.progress.done
-    if not all(each.remote_id for each in storage.open_submissions(store, eval_id)):
-        return f"A batch is not confirmed, and may not exist. To look again: claude-tui eval resume {eval_id}"
-    if shown.progress.status == "waiting":
-        return f"The platform goes on without this machine. To collect it: claude-tui eval resume {eval_id}"
-    if left:
-        return (
-            f"{left:,} of {shown.eval.size:,} are missing, failed or not judged. To go on: claude-tui eval "
-            f"resume {eval_id}"
-        )
-    return f"To read the replies: claude-tui eval show {eval_id}"
-
-
-def _print(store: Store, name: str, as_json: bool) -> board.Board:
-    shown = board.read(store, name)
-    if as_json:
-        sys.stdout.writelines(exporting.as_json(store, shown))
-    elif shown.results:
-        print_table(
-            HEADINGS, [each.cells() for each in shown.summary.standings], right=range(1, len(HEADINGS))
-        )
-        if remarks := list(shown.summary.remarks()):
-            click.echo(printable("\n".join(["", *remarks])))
-    return shown
-
-
-def _has_a_terminal() -> bool:
-    return sys.stdin.isatty() and sys.stdout.isatty()
 
 
 def _opens_the_app(opens: bool, as_json: bool, no_wait: bool) -> bool:
-    if opens and (as_json or no_wait or not _has_a_terminal()):
+    if opens and (as_json or no_wait or not has_a_terminal()):
         raise click.UsageError("--open needs a terminal, and excludes --json and --no-wait.")
     return opens
 
@@ -257,7 +195,7 @@ def _show(core: Core, evaluation: Eval, *, runs: bool) -> int:
     if status or not runs or core.backend.disclaimer:
         return status
     with _store() as store:  # the app has closed its own
-        return _sum_up(store, evaluation.id, as_json=False, is_kept=True)
+        return sum_up(store, evaluation.id, as_json=False, is_kept=True)
 
 
 @command.command(epilog="Example: claude-tui eval show last --json")
@@ -265,11 +203,11 @@ def _show(core: Core, evaluation: Eval, *, runs: bool) -> int:
 @options.as_json
 def show(name: str, as_json: bool) -> int:
     """Open its rows in the app. In a pipe, print its summary."""
-    if not as_json and _has_a_terminal():
+    if not as_json and has_a_terminal():
         with setup.running() as core:
             return _show(core, storage.find(core.history.open(), name), runs=False)
     with _store() as store:
-        if (shown := _print(store, name, as_json)).progress.status != "complete":
+        if (shown := print_board(store, name, as_json)).progress.status != "complete":
             tell(f"It is {shown.progress.status}: {shown.progress.done:,} of {shown.eval.size:,} are done.")
     return 0
 

@@ -41,6 +41,10 @@ def print_table(header: Sequence[str], rows: Sequence[Sequence[str]], right: Col
         click.secho("  ".join(cells).rstrip(), bold=True if number == 0 else None)
 
 
+def has_a_terminal() -> bool:
+    return sys.stdin.isatty() and sys.stdout.isatty()
+
+
 def confirm(question: str, yes: bool) -> bool:
     """For what cannot be undone."""
     if not yes and not sys.stdin.isatty():

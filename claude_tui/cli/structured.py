@@ -13,7 +13,7 @@ from claude_tui.files import expanded
 from claude_tui.json_values import Json
 from claude_tui.sessions.figures import ending
 from claude_tui.sessions.messages import Message
-from claude_tui.text import one_line, unicode_encoding, well_formed_json
+from claude_tui.text import one_line, unicode_encoding, unix_newlines, well_formed_json
 
 _LARGEST_SCHEMA = 1_000_000
 
@@ -27,7 +27,7 @@ def read_schema(path: Path) -> Json:
             data = file.read(_LARGEST_SCHEMA + 1)
         if len(data) > _LARGEST_SCHEMA:
             raise UsageProblem(f"The schema {path} is over the limit of 1 MB.")
-        text = data.decode(unicode_encoding(data)).replace("\r\n", "\n").replace("\r", "\n")
+        text = unix_newlines(data.decode(unicode_encoding(data)))
         schema: Json = well_formed_json(
             json.loads(text.rstrip().removesuffix("\x1a"), parse_constant=_refuse)
         )

@@ -10,7 +10,7 @@ from claude_tui.config.environment import variable
 from claude_tui.config.toml_file import read_bytes
 from claude_tui.errors import UsageProblem
 from claude_tui.files import expanded, shortened
-from claude_tui.json_values import Json
+from claude_tui.json_values import Json, loaded_object
 from claude_tui.text import decoded, well_formed_json
 
 _TEXTS = ("apiKeyHelper", "awsAuthRefresh", "awsCredentialExport", "gcpAuthRefresh", "model")
@@ -32,7 +32,7 @@ def read() -> ClaudeCodeSettings:
     """Blocks. Raises UsageProblem for a file that Claude Code could not read either."""
     found = ClaudeCodeSettings([], {}, {}, {})
     for path in _files():
-        values = object_in(path)
+        values = _object_in(path)
         for key in _TEXTS:
             if values.get(key) is not None:
                 found.texts[key] = _text(values[key], path, key)
@@ -61,16 +61,10 @@ def managed_folder() -> Path:
     return Path("/Library/Application Support/ClaudeCode" if sys.platform == "darwin" else "/etc/claude-code")
 
 
-def object_in(path: Path) -> Json:
-    try:
-        value = well_formed_json(json.loads(decoded(read_bytes(path)).rstrip() or "{}"))
-    except json.JSONDecodeError as error:
-        raise UsageProblem(f"{path}, line {error.lineno}: this is not valid JSON ({error.msg}).") from None
-    except (RecursionError, ValueError):
-        value = None
-    if not isinstance(value, dict):
-        raise UsageProblem(f"{path} is not a JSON object.")
-    return value
+def _object_in(path: Path) -> Json:
+    return loaded_object(
+        lambda: well_formed_json(json.loads(decoded(read_bytes(path)).rstrip() or "{}")), str(path)
+    )
 
 
 def _text(value: object, path: Path, key: str) -> str:

@@ -50,9 +50,7 @@ class Live:
         try:
             while not all(worker.done() for worker in workers) and not self._run.is_stopped:
                 await asyncio.wait(workers, timeout=_LOOK_FOR_A_CANCEL_SECONDS)
-                if await self._run.core.history.read(
-                    partial(storage.is_cancelled, eval_id=self._run.eval.id)
-                ):
+                if await self._run.is_cancelled():
                     self._run.is_stopped = True
         except BaseException:
             self._run.is_stopped = True

@@ -114,6 +114,13 @@ class Run:
     def has_reached_its_cap(self) -> bool:
         return self.eval.max_cost is not None and self.spent >= self.eval.max_cost
 
+    async def is_cancelled(self) -> bool:
+        """By any program."""
+        return await self.core.history.read(partial(storage.is_cancelled, eval_id=self.eval.id))
+
+    async def open_submissions(self) -> list[storage.Submission]:
+        return await self.core.history.read(partial(storage.open_submissions, eval_id=self.eval.id))
+
     def may_start(self, task: Task) -> bool:
         return not self.is_stopped and not self.has_reached_its_cap and task.asks not in self.halted
 

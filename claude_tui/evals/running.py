@@ -111,11 +111,10 @@ async def _live(run: Run) -> None:
 
 async def _in_batches(run: Run, waits: bool) -> None:
     """What a batch has just reported as failed stays so. Only a later sitting sends it again."""
-    history, eval_id = run.core.history, run.eval.id
-    was_waiting = await history.read(partial(storage.has_open_submissions, eval_id=eval_id))
+    was_waiting = await run.core.history.read(partial(storage.has_open_submissions, eval_id=run.eval.id))
     if not await collecting.collect(run, waits=waits, may_give_up=True):
         return
-    if was_waiting and await history.read(partial(storage.is_cancelled, eval_id=eval_id)):
+    if was_waiting and await run.is_cancelled():
         return
     answers = [task for task in run.unanswered() if not was_waiting or task.key not in run.results]
     await _announce(run, answers)
@@ -132,13 +131,11 @@ async def _in_batches(run: Run, waits: bool) -> None:
 async def _in_waves(run: Run, tasks: list[Task], waits: bool) -> bool:
     """A batch's cost is known only at its end, so under a cap each holds what should fit. True once done."""
     while tasks:
-        if run.has_reached_its_cap or await run.core.history.read(
-            partial(storage.is_cancelled, eval_id=run.eval.id)
-        ):
+        if run.has_reached_its_cap or await run.is_cancelled():
             return False
         size = await in_thread(partial(_fitting, run, tasks))
         await submitting.submit(run, tasks[:size])
-        unconfirmed = await run.core.history.read(partial(storage.open_submissions, eval_id=run.eval.id))
+        unconfirmed = await run.open_submissions()
         if not waits and all(each.remote_id for each in unconfirmed):
             if held_back := len(tasks) - size:
                 run.tell(f"To keep to the cap, {held_back:,} more wait until a `resume` has collected these.")

@@ -56,18 +56,15 @@ def update(store: Store, evaluation: Eval) -> None:
     store.rows("UPDATE evals SET plan = ? WHERE id = ?", [dumped(evaluation.to_json()), evaluation.id])
 
 
-def every_eval(store: Store) -> list[Eval]:
+def every_eval(store: Store, id_start: str = "", limit: int = -1) -> list[Eval]:
     """The newest first."""
-    return [
-        Eval.from_json(json.loads(row[0]))
-        for row in store.rows("SELECT plan FROM evals ORDER BY created_at DESC")
-    ]
+    sql = "SELECT plan FROM evals WHERE instr(id, ?) = 1 ORDER BY created_at DESC LIMIT ?"
+    return [Eval.from_json(json.loads(row[0])) for row in store.rows(sql, [well_formed(id_start), limit])]
 
 
 def find(store: Store, name: str) -> Eval:
     """By its ID or the start of one; `last` is the newest."""
-    every = every_eval(store)
-    found = every[:1] if name == "last" else [each for each in every if name and each.id.startswith(name)]
+    found = every_eval(store, limit=1) if name == "last" else every_eval(store, name) if name else []
     if len(found) > 1:
         raise UsageProblem(f"Several evals' IDs start with {name!r}.", "Give more of the ID.")
     if not found:

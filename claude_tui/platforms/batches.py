@@ -6,7 +6,7 @@ from datetime import datetime
 from typing import TYPE_CHECKING, NamedTuple
 
 from claude_tui.errors import RequestProblem
-from claude_tui.json_values import Json, is_count
+from claude_tui.json_values import Json, counts_in
 from claude_tui.platforms.base import Route, objects
 from claude_tui.platforms.client import Client, Persistence, not_the_api
 from claude_tui.platforms.operations import Content
@@ -42,8 +42,7 @@ class Batch(NamedTuple):
     def of(cls, answer: Json, url: str) -> "Batch":
         if not isinstance(answer.get("id"), str) or "processing_status" not in answer:
             raise not_the_api(url, "a batch", str(answer).encode())
-        given = answer.get("request_counts")
-        counts = {key: n for key, n in given.items() if is_count(n)} if isinstance(given, dict) else {}
+        counts = counts_in(answer.get("request_counts"))
         try:
             created_at = datetime.fromisoformat(str(answer.get("created_at"))).timestamp()
         except ValueError:

@@ -1,8 +1,7 @@
-"""Reading a server's objects, and finding the one that the user means."""
+"""Finding, among a server's objects, the one that the user means."""
 
 from collections.abc import Sequence
-from datetime import UTC, datetime
-from typing import Any, Protocol, TypeVar
+from typing import Protocol, TypeVar
 
 from claude_tui.errors import UsageProblem
 from claude_tui.text import one_line
@@ -17,26 +16,6 @@ class Named(Protocol):
 
 
 N = TypeVar("N", bound=Named)
-
-
-def value_at(value: Any, *path: str) -> Any:
-    """None where anything on the way is missing."""
-    for key in path:
-        value = value.get(key) if isinstance(value, dict) else None
-    return value
-
-
-def text_at(value: Any, *path: str) -> str:
-    found = value_at(value, *path)
-    return found if isinstance(found, str) else ""
-
-
-def time_at(value: Any, *path: str) -> float | None:
-    try:
-        moment = datetime.fromisoformat(text_at(value, *path))
-        return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
-    except (ValueError, OverflowError):
-        return None
 
 
 def find(entries: Sequence[N], typed: str, noun: str, hint: str = "", *, exactly: bool = False) -> N:

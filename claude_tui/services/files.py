@@ -1,14 +1,16 @@
 """The Files API: what has been uploaded, and what sandboxes have made."""
 
+from pathlib import Path
 from typing import NamedTuple
 
 from claude_tui.errors import RequestProblem, UsageProblem
-from claude_tui.files import safe_name
-from claude_tui.json_values import Json, is_count
+from claude_tui.files import safe_name, write_new
+from claude_tui.json_values import Json, is_count, text_at, time_at
 from claude_tui.platforms.service import Area, Kept, Operation, Service
 from claude_tui.services.agents import AGENTS
-from claude_tui.services.entries import find, text_at, time_at
+from claude_tui.services.entries import find
 from claude_tui.text import one_line
+from claude_tui.threads import in_thread
 from claude_tui.wire.call import Part
 
 _AREA = Area("Files API", lambda has: has.code_execution)
@@ -76,6 +78,12 @@ async def content(service: Service, file: File) -> bytes:
             "a sandbox has made."
         )
     return await service.download(_CONTENT, file.id)
+
+
+async def save(service: Service, file: File, folder: Path) -> Path:
+    """No file is overwritten."""
+    data = await content(service, file)
+    return await in_thread(lambda: write_new(folder / file.name_on_disk, data))
 
 
 async def delete(service: Service, file_id: str) -> None:

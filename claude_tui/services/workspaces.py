@@ -3,9 +3,9 @@
 from typing import NamedTuple
 
 from claude_tui.errors import RequestProblem, UsageProblem
-from claude_tui.json_values import Json
+from claude_tui.json_values import Json, text_at, time_at
 from claude_tui.platforms.service import Area, Operation, Service
-from claude_tui.services.entries import find, text_at, time_at
+from claude_tui.services.entries import find
 from claude_tui.text import one_line
 from claude_tui.wire.failures import may_have_worked
 

@@ -30,6 +30,10 @@ class AgentLink:
     terms: tuple[str, ...] = ()
 
     @property
+    def is_on_the_platform(self) -> bool:
+        return self.state not in ("not started", "deleted")
+
+    @property
     def is_at_work(self) -> bool:
         return self.state in ("running", "waiting")
 

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from claude_tui.catalog import title_of
+from claude_tui.json_values import object_in
 from claude_tui.sessions.cost import Spend, prompt_tokens, tokens
 from claude_tui.sessions.messages import Message
 from claude_tui.text import one_line
@@ -113,8 +114,7 @@ def ending(message: Message) -> Ending | None:
 
 
 def _declined(message: Message) -> str:
-    details = message.details.get("response", {}).get("stop_details")
-    details = details if isinstance(details, dict) else {}
+    details = object_in(message.details.get("response", {}).get("stop_details"))
     category = f" ({details['category']})" if details.get("category") else ""
     return f"The model declined{category}. {details.get('explanation') or ''}".strip()
 

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from claude_tui.json_values import Block, Json, objects_in
+from claude_tui.json_values import Block, Json, object_in, objects_in
 from claude_tui.sessions.messages import CALL_TYPES, Details, Message
 from claude_tui.text import count, one_line
 
@@ -201,7 +201,7 @@ def _fetched_from(message: Message, title: object) -> str:
 
 def _tool_call(index: int, call: Block, result: Block | None, details: Details) -> ToolCall:
     name, given = str(call.get("name", "tool")), call.get("input")
-    arguments: Json = given if isinstance(given, dict) else {}
+    arguments: Json = object_in(given)
     content = result.get("content") if result else None
     source, language = _json(given), "json"
     if name == "web_search":
@@ -223,7 +223,7 @@ def _tool_call(index: int, call: Block, result: Block | None, details: Details) 
         server = f"{call['server_name']}: " if call.get("server_name") else ""
         verb = "Called" if result else "Asked for"
         summary = f"{verb} {server}{name} {one_line(', '.join(map(str, arguments.values())), 60)}"
-    about: Json = content if isinstance(content, dict) else {}
+    about: Json = object_in(content)
     fault = about.get("error_code") or (about.get("return_code") and f"exit {about['return_code']}")
     fault = fault or (
         result

@@ -9,7 +9,7 @@ from contextlib import suppress
 from typing import Any
 
 from claude_tui.errors import Problem, RequestProblem
-from claude_tui.json_values import Json
+from claude_tui.json_values import Json, object_in
 from claude_tui.text import one_line, redact, well_formed
 from claude_tui.wire.network import UNSENT
 
@@ -115,7 +115,7 @@ def _read(body: Any) -> tuple[str, str, Json]:
         return error if isinstance(error, str) else "", str(said or ""), {}
     kind = error.get("type") or error.get("status") or error.get("code") or ""
     details = error.get("details")
-    return str(kind), str(error.get("message") or ""), details if isinstance(details, dict) else {}
+    return str(kind), str(error.get("message") or ""), object_in(details)
 
 
 def _retry_after(headers: Mapping[str, str], message: str) -> float | None:

@@ -10,7 +10,6 @@ from claude_tui.errors import RequestProblem
 from claude_tui.json_values import Json
 
 MAX_EVENT_BYTES = 64_000_000
-# Not `splitlines` on text: that also breaks at U+2028, which JSON may hold raw.
 
 
 class Decoder(Protocol):
@@ -58,7 +57,7 @@ class ServerSentEvents:
         if self._after_carriage_return:
             data = data.removeprefix(b"\n")
         self._after_carriage_return = data.endswith(b"\r")
-        lines = data.splitlines()
+        lines = data.splitlines()  # as bytes: text would also break at U+2028, which JSON may hold raw
         rest = b"" if not lines or data.endswith((b"\n", b"\r")) else lines.pop()
         if lines and self._line:
             lines[0] = bytes(self._line) + lines[0]

@@ -3,8 +3,7 @@
 import base64
 from collections.abc import Mapping, Sequence
 
-from claude_tui.json_values import Block, objects_in
-from claude_tui.services.entries import text_at
+from claude_tui.json_values import Block, objects_in, text_at
 from claude_tui.sessions.messages import Attachment
 from claude_tui.text import digest
 

@@ -4,8 +4,7 @@ import time
 from collections.abc import Callable
 
 from claude_tui.backends.agents.content import well_shaped
-from claude_tui.json_values import Block, Json, is_count, objects_in
-from claude_tui.services.entries import text_at, time_at
+from claude_tui.json_values import Block, Json, counts_in, objects_in, text_at, time_at
 from claude_tui.sessions.cost import total_usage
 from claude_tui.sessions.messages import Message, Status
 from claude_tui.text import redact_json
@@ -113,8 +112,7 @@ class Replies:
             self.close(event_id)
 
     def end_request(self, usage: object) -> None:
-        counts = {key: n for key, n in usage.items() if is_count(n)} if isinstance(usage, dict) else {}
-        self._tokens, self._arriving = total_usage([self._tokens, counts]), None
+        self._tokens, self._arriving = total_usage([self._tokens, counts_in(usage)]), None
 
     def bill(self, cents_so_far: int | None) -> None:
         """The platform reports only the session's total, in whole cents, with the sandbox's time in it."""

@@ -6,7 +6,7 @@ from datetime import UTC, datetime
 
 from claude_tui.backends.demo import backend
 from claude_tui.errors import UsageProblem
-from claude_tui.json_values import Json
+from claude_tui.json_values import Json, object_in
 from claude_tui.platforms.client import Client
 from claude_tui.platforms.service import NO_CHAT_CONTENT, Kept, Listen, Operation, Query, Service
 from claude_tui.services import agent_sessions, agents, files
@@ -37,7 +37,7 @@ _NO_TOKENS = dict.fromkeys(
 
 class ScriptedSession:
     def __init__(self, asked_for: Json) -> None:
-        agent = _AGENT | (asked_for["agent"] if isinstance(asked_for["agent"], dict) else {})
+        agent = _AGENT | object_in(asked_for["agent"])
         self.about = asked_for | {"id": f"sesn_{new_id()}", "agent": agent, "status": "idle"}
         self.events: list[Json] = []
         self.listeners: list[asyncio.Queue[Json]] = []
@@ -119,7 +119,7 @@ class ScriptedService(Service):
     ) -> Json:
         lists = {agents.LIST: [_AGENT], agents.LIST_ENVIRONMENTS: [_SANDBOX]}
         lists[agent_sessions.LIST] = [each.about for each in reversed(self.sessions.values())]
-        given, session = body if isinstance(body, dict) else {}, self.sessions.get(ids[0] if ids else "")
+        given, session = object_in(body), self.sessions.get(ids[0] if ids else "")
         match operation:
             case (
                 agents.LIST

@@ -30,7 +30,7 @@ from claude_tui.connections.accounts import account_of
 from claude_tui.connections.asking import Approach
 from claude_tui.connections.targets import Connections, Target
 from claude_tui.errors import RequestProblem
-from claude_tui.json_values import Block
+from claude_tui.json_values import Block, object_in
 from claude_tui.platforms import operations
 from claude_tui.platforms.client import Client
 from claude_tui.platforms.operations import Content
@@ -188,7 +188,7 @@ async def _stream(client: Client, job: Job, content: Content) -> Events:
 
 
 async def _run_tool(job: Job, toolbox: Toolbox, call: Block) -> Events:
-    name, arguments = str(call.get("name")), given if isinstance(given := call.get("input"), dict) else {}
+    name, arguments = str(call.get("name")), object_in(call.get("input"))
     yield Doing(f"Waiting for approval of {name}")
     if not (tool := toolbox.local_tool(name)):
         output = failed(f"There is no tool {name}.")

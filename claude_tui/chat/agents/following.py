@@ -130,7 +130,7 @@ class Follower:
     async def _run(self) -> None:
         conversation, mirror = self._conversation, None
         try:
-            service = await conversation.core.connections.service(conversation.selection(), self._hear)
+            service = await conversation.service(self._hear)
             mirror = Mirror(conversation, service.client.profile)
             await mirror.take_in_the_store()
             await self._follow(service, mirror)

@@ -10,17 +10,15 @@ from claude_tui.chat.conversation import Conversation
 from claude_tui.chat.core import Core
 from claude_tui.connections.resolving import Selection
 from claude_tui.errors import RequestProblem
-from claude_tui.files import write_new
 from claude_tui.services import agent_sessions, files
 from claude_tui.services.files import File
 from claude_tui.sessions.session import Session
-from claude_tui.threads import in_thread
 
 
 async def set_budget(conversation: Conversation, cents: int | None) -> None:
     link = link_of(conversation)
     if link.session_id:
-        service = await conversation.core.connections.service(conversation.selection())
+        service = await conversation.service()
         session = await agent_sessions.set_budget(service, link.session_id, cents)
         update_link(conversation, budget_cents=session.budget_cents)
     else:
@@ -35,20 +33,18 @@ async def set_budget(conversation: Conversation, cents: int | None) -> None:
 async def outputs(conversation: Conversation) -> list[File]:
     """The session's list also has what it was given, which cannot be fetched."""
     link = link_of(conversation)
-    if link.state in ("not started", "deleted"):
+    if not link.is_on_the_platform:
         return []
-    service = await conversation.core.connections.service(conversation.selection())
+    service = await conversation.service()
     return [file for file in await files.listed(service, link.session_id) if file.downloadable]
 
 
 async def fetch(conversation: Conversation, file: File, folder: Path) -> Path:
-    """No file is overwritten."""
-    data = await files.content(await conversation.core.connections.service(conversation.selection()), file)
-    return await in_thread(lambda: write_new(folder / file.name_on_disk, data))
+    return await files.save(await conversation.service(), file, folder)
 
 
 def has_a_remote(session: Session) -> bool:
-    return session.agent is not None and session.agent.state not in ("not started", "deleted")
+    return session.agent is not None and session.agent.is_on_the_platform
 
 
 def deleting_means(session: Session) -> str:

@@ -16,12 +16,11 @@ from claude_tui.chat.conversation import Conversation
 from claude_tui.connections.accounts import account_of
 from claude_tui.errors import RequestProblem, UsageProblem
 from claude_tui.files import safe_name
-from claude_tui.json_values import Block
+from claude_tui.json_values import Block, text_at
 from claude_tui.platforms import gate
 from claude_tui.platforms.service import Kept, Service
 from claude_tui.restrictions import Restrictions
 from claude_tui.services import agent_sessions, files
-from claude_tui.services.entries import text_at
 from claude_tui.sessions.messages import Attachment, new_prompt, title_for
 from claude_tui.text import digest, well_formed
 from claude_tui.threads import in_thread

@@ -58,9 +58,8 @@ async def chosen_by_name(
     vaults: Sequence[str],
     memory_stores: Sequence[str],
 ) -> Choice:
-    core = conversation.core
-    cents = cents_of(str(core.settings.agents.budget) if budget is None else budget)
-    service = await core.connections.service(conversation.selection())
+    cents = cents_of(str(conversation.core.settings.agents.budget) if budget is None else budget)
+    service = await conversation.service()
     agent = find(await agents.listed(service), name, "agent", agents.NONE_YET)
     every = await agents.environments(service)
     where = find(every, environment, "environment") if environment else agents.usual_environment(agent, every)
@@ -179,7 +178,7 @@ def terms_of(choice: Choice) -> tuple[str, ...]:
 async def start(conversation: Conversation, target: Target, title: str) -> None:
     """The chat is saved with its link before any prompt goes, so that no work can be left without one."""
     link, session = link_of(conversation), conversation.session
-    service = await conversation.core.connections.service(conversation.selection())
+    service = await conversation.service()
     kept = Kept(target.bounds, link.geo, "the agent's session")
     made = await agent_sessions.create(service, link.plan, title, session.id, kept)
     _tie(conversation, target, made, title)
@@ -234,7 +233,7 @@ async def create_agent(
     conversation: Conversation, name: str, where: Network | str, given: Layer = EMPTY
 ) -> tuple[Agent, Environment]:
     """With that chat's model and geography, and the effort and system prompt of `given`."""
-    service = await conversation.core.connections.service(conversation.selection())
+    service = await conversation.service()
     service.require(agents.AGENTS)
     target = await conversation.target()
     refuse_adapted(target.parameters, given)

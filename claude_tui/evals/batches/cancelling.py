@@ -1,9 +1,6 @@
 """Stopping an eval's batches. One that cannot be found may still be running, so it stays on record."""
 
-from functools import partial
-
 from claude_tui.errors import Problem
-from claude_tui.evals import storage
 from claude_tui.evals.batches import collecting
 from claude_tui.evals.batches.submitting import client_of, save, stop_if_cancelled, tasks_of
 from claude_tui.evals.run import Run
@@ -14,7 +11,7 @@ from claude_tui.platforms.client import Client
 async def cancel(run: Run, *, forgets: bool) -> None:
     """What has been answered by then stays, is billed, and can still be collected."""
     faults = []
-    for submission in await run.core.history.read(partial(storage.open_submissions, eval_id=run.eval.id)):
+    for submission in await run.open_submissions():
         client = await client_of(run, tasks_of(submission)[0])
         try:
             await (stop_if_cancelled if submission.remote_id else _make_sure_there_is_none)(

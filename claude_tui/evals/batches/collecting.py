@@ -20,7 +20,7 @@ from claude_tui.evals.batches.submitting import (
 from claude_tui.evals.run import Run, Task
 from claude_tui.evals.storage import Finding, Submission
 from claude_tui.evals.values import State
-from claude_tui.json_values import Json
+from claude_tui.json_values import Json, object_in
 from claude_tui.platforms import batches, operations
 from claude_tui.platforms.batches import Batch
 from claude_tui.platforms.client import Client
@@ -43,7 +43,7 @@ _UNSENT: dict[State, str] = {
 async def collect(run: Run, *, waits: bool, may_give_up: bool) -> bool:
     """True once no batch is open. With `may_give_up`, one that is still not listed was never made."""
     pause, failed_looks, began = FIRST_LOOK_SECONDS, 0, time.time()
-    while submissions := await run.core.history.read(partial(storage.open_submissions, eval_id=run.eval.id)):
+    while submissions := await run.open_submissions():
         try:
             still_open = [each for each in submissions if not await _look_at(run, each, began, may_give_up)]
             failed_looks = 0
@@ -173,7 +173,7 @@ async def _take_in(run: Run, client: Client, submission: Submission, batch: Batc
 
 
 def _result_in(line: Json) -> Json:
-    return result if isinstance(result := line.get("result"), dict) else {}
+    return object_in(line.get("result"))
 
 
 def _finding(run: Run, task: Task, line: Json) -> Finding:
@@ -182,8 +182,7 @@ def _finding(run: Run, task: Task, line: Json) -> Finding:
         if result.get("type") == state:
             return run.failed(task, [], why, state)
     if result.get("type") != "succeeded":
-        error = result.get("error")
-        problem = failures.from_event(error if isinstance(error, dict) else {})
+        problem = failures.from_event(object_in(result.get("error")))
         return run.failed(task, [], f"{problem.kind or result.get('type')}: {problem.message}")
     try:
         assembly = Assembly.of_message(result.get("message", {}))

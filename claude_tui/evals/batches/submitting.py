@@ -65,7 +65,7 @@ async def submit(run: Run, tasks: Sequence[Task]) -> None:
     for destination in dict.fromkeys(destinations.values()):
         loads = _loads(run, [task for task in tasks if destinations[task.asks] == destination], toolboxes)
         while load := await in_thread(partial(next, loads, None)):
-            if await run.core.history.read(partial(storage.is_cancelled, eval_id=run.eval.id)):
+            if await run.is_cancelled():
                 return
             await _create(run, destination, load)
 
@@ -131,8 +131,7 @@ async def _create(run: Run, destination: _Destination, load: _Load) -> None:
 
 async def stop_if_cancelled(run: Run, client: Client, submission: Submission) -> None:
     """Whoever cancelled the eval could not stop a batch that was still on its way."""
-    is_cancelled = partial(storage.is_cancelled, eval_id=run.eval.id)
-    if submission.is_stopped or not submission.remote_id or not await run.core.history.read(is_cancelled):
+    if submission.is_stopped or not submission.remote_id or not await run.is_cancelled():
         return
     try:
         if not (await batches.look_at(client, submission.remote_id)).has_ended:

@@ -12,7 +12,7 @@ from claude_tui.config import claude_code
 from claude_tui.config.environment import variable
 from claude_tui.errors import UsageProblem
 from claude_tui.files import exists, expanded, shortened
-from claude_tui.json_values import Json
+from claude_tui.json_values import Json, loaded_object, object_in
 from claude_tui.project.opening import open_regular, size_text
 from claude_tui.text import unicode_encoding, unix_newlines, well_formed_json
 
@@ -45,9 +45,9 @@ def installed(folder: Path, faults: list[UsageProblem]) -> list[Listed]:
     own = variable("CLAUDE_CONFIG_DIR")
     state_path = expanded(Path(own or "~")) / ".claude.json"
     state, managed_path = read(state_path), claude_code.managed_folder() / "managed-mcp.json"
-    projects = _object(state.get("projects"))
+    projects = object_in(state.get("projects"))
     top = next((each for each in (folder, *folder.parents) if each.as_posix() in projects), folder)
-    project = _object(projects.get(top.as_posix()))
+    project = object_in(projects.get(top.as_posix()))
     settings = [expanded(Path(own or "~/.claude")) / "settings.json"]
     settings += [folder / ".claude" / name for name in ("settings.json", "settings.local.json")]
     disabled = {
@@ -77,7 +77,7 @@ def installed(folder: Path, faults: list[UsageProblem]) -> list[Listed]:
 def pasted(text: str, origin: str) -> list[Listed]:
     """A whole file, or the piece of one that a README shows."""
     document = parse(text, origin)
-    document = _object(document.get("mcp")) or document
+    document = object_in(document.get("mcp")) or document
     if not document.keys() & {*_TABLES}:
         if isinstance(document.get("command") or document.get("url"), str):
             raise UsageProblem(f"The server in {origin} has no name.", 'Write it as {"NAME": {...}}.')
@@ -100,34 +100,26 @@ def text_of(path: Path) -> str:
 
 def parse(text: str, origin: str) -> Json:
     """Comments, last commas, a code fence and missing outer braces are forgiven."""
-    try:
+
+    def load() -> Any:
         try:
-            value = json.loads(text)
+            return json.loads(text)
         except ValueError:
             bare = _COMMENT.sub(lambda found: found[1] or "\n" * found[0].count("\n"), text)
             bare = _LAST_COMMA.sub(lambda found: found[1] or "", bare).rstrip("\x1a")
-            value = json.loads(bare if bare.lstrip().startswith(("{", "[")) else f"{{{bare}}}")
-    except json.JSONDecodeError as error:
-        raise UsageProblem(f"{origin}, line {error.lineno}: this is not valid JSON ({error.msg}).") from None
-    except (RecursionError, ValueError):
-        value = None
-    if not isinstance(value, dict):
-        raise UsageProblem(f"{origin} is not a JSON object.")
-    return value
+            return json.loads(bare if bare.lstrip().startswith(("{", "[")) else f"{{{bare}}}")
+
+    return loaded_object(load, origin)
 
 
 def _listed(document: Json, origin: str) -> Iterator[Listed]:
     for key in _TABLES:
-        for name, entry in well_formed_json(_object(document.get(key))).items():
-            yield Listed(name, entry, origin, _object(entry).get("disabled") is True)
+        for name, entry in well_formed_json(object_in(document.get(key))).items():
+            yield Listed(name, entry, origin, object_in(entry).get("disabled") is True)
 
 
 def _is_an_entry(value: Any) -> bool:
-    return bool(_object(value).keys() & {"command", "url", "serverUrl", "httpUrl"})
-
-
-def _object(value: Any) -> Json:
-    return value if isinstance(value, dict) else {}
+    return bool(object_in(value).keys() & {"command", "url", "serverUrl", "httpUrl"})
 
 
 def _names(value: Any) -> list[str]:

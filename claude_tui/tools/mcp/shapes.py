@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from claude_tui.attachments.decoding import decode_text
 from claude_tui.attachments.images import image_block, image_format
 from claude_tui.errors import Problem
-from claude_tui.json_values import Block, Json
+from claude_tui.json_values import Block, Json, object_in
 from claude_tui.text import count, digest, one_line, redact, well_formed_json
 from claude_tui.tools.local import ToolOutput, failed, text_block
 
@@ -74,8 +74,7 @@ def _with_valid_names(schema: Any, renamed: dict[str, str]) -> Any:
 
 
 def _properties(schema: object) -> Json:
-    properties = schema.get("properties") if isinstance(schema, dict) else None
-    return properties if isinstance(properties, dict) else {}
+    return object_in(object_in(schema).get("properties"))
 
 
 def failure(message: str) -> ToolOutput:

@@ -6,11 +6,11 @@ import re
 import warnings
 from typing import Any
 
-from claude_tui.json_values import Block
+from claude_tui.json_values import Block, object_in
 from claude_tui.sessions.messages import Attachment
 from claude_tui.text import unix_newlines, well_formed
 from claude_tui.transfer.limits import BadChat
-from claude_tui.transfer.readers.foreign import object_in, text_blocks, text_in
+from claude_tui.transfer.readers.foreign import text_blocks, text_in
 from claude_tui.transfer.schema import check_block
 
 _BLOCK_TYPE = re.compile("[a-z0-9_]+")

@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Mapping
 from textwrap import indent
 
-from claude_tui.json_values import Block, Json, objects_in
+from claude_tui.json_values import Block, Json, object_in, objects_in
 from claude_tui.sessions.messages import Attachment
 from claude_tui.sessions.session import Chat
 from claude_tui.transfer.limits import BadChat
@@ -17,7 +17,6 @@ from claude_tui.transfer.readers.foreign import (
     assemble,
     derived_id,
     key_in,
-    object_in,
     object_or_json,
     shown_parents,
     text_blocks,

@@ -3,10 +3,10 @@
 import json
 import re
 
-from claude_tui.json_values import Block, Json, objects_in
+from claude_tui.json_values import Block, Json, object_in, objects_in
 from claude_tui.text import unix_newlines, well_formed
 from claude_tui.transfer.readers import handed_over
-from claude_tui.transfer.readers.foreign import object_in, object_or_json, text_in
+from claude_tui.transfer.readers.foreign import object_or_json, text_in
 
 CANVAS = "canmore."
 

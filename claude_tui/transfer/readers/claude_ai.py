@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 
-from claude_tui.json_values import Block, Json, objects_in
+from claude_tui.json_values import Block, Json, object_in, objects_in
 from claude_tui.sessions.messages import Role
 from claude_tui.sessions.session import Chat
 from claude_tui.text import one_line
@@ -15,7 +15,6 @@ from claude_tui.transfer.readers.foreign import (
     assemble,
     derived_id,
     key_in,
-    object_in,
     object_or_json,
     text_blocks,
     text_in,

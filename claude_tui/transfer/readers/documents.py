@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any, TextIO
 
-from claude_tui.json_values import Json
+from claude_tui.json_values import Json, object_in
 from claude_tui.sessions.session import Chat
 from claude_tui.text import one_line
 from claude_tui.transfer import limits, schema
@@ -16,7 +16,7 @@ from claude_tui.transfer.readers import chatgpt, claude_ai, native, request_body
 from claude_tui.transfer.readers.claude_code import kinds
 from claude_tui.transfer.readers.claude_code.summaries import Summaries
 from claude_tui.transfer.readers.claude_code.transcript import Transcript
-from claude_tui.transfer.readers.foreign import ForeignChat, object_in, text_in
+from claude_tui.transfer.readers.foreign import ForeignChat, text_in
 from claude_tui.transfer.readers.json_stream import JsonStream, parse_line, too_large
 from claude_tui.transfer.readers.sources import LINE_SUFFIXES, Assets, Source
 

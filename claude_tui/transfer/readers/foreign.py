@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from typing import Any
 
-from claude_tui.json_values import Block, Json
+from claude_tui.json_values import Block, Json, object_in
 from claude_tui.sessions.messages import Details, Message, Role, Status, Tree, title_for
 from claude_tui.sessions.session import Chat, Session
 from claude_tui.text import digest, one_line
@@ -57,10 +57,6 @@ def text_in(value: Any) -> str:
 
 def key_in(value: Any) -> str | None:
     return str(value) if type(value) in (str, int) and value != "" else None
-
-
-def object_in(value: Any) -> Json:
-    return value if isinstance(value, dict) else {}
 
 
 def json_in(text: str) -> Any:

@@ -53,7 +53,7 @@ async def budget(context: InChat) -> None:
 
 
 async def catch_up(context: InChat) -> None:
-    if not (link := context.conversation.session.agent) or link.state in ("not started", "deleted"):
+    if not (link := context.conversation.session.agent) or not link.is_on_the_platform:
         raise UsageProblem(
             "This chat has no agent's session to catch up with.", "/agent starts or opens one."
         )

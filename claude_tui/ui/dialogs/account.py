@@ -1,14 +1,12 @@
 """What the platform holds for a connection: workspaces, files and skills."""
 
 import re
-from functools import partial
 from pathlib import Path
 
 from textual.dom import DOMNode
 
 from claude_tui.chat.core import Core
 from claude_tui.connections.resolving import Selection
-from claude_tui.files import write_new
 from claude_tui.project.opening import size_text
 from claude_tui.services import files, skill_folders, skills, workspaces
 from claude_tui.text import count, one_line
@@ -66,10 +64,7 @@ async def manage_files(node: DOMNode, core: Core, selection: Selection) -> None:
         tasks = [Entry("save", "Save to this folder", why_not, bool(why_not)), Entry("delete", "Delete …")]
         task = await ask(node, Picker(file.name, tasks))
         if task == "save":
-            data = await files.content(service, file)
-            node.app.notify(
-                f"Saved {await in_thread(partial(write_new, core.folder / file.name_on_disk, data))}"
-            )
+            node.app.notify(f"Saved {await files.save(service, file, core.folder)}")
         question = f"{one_line(file.name, 80)} will be gone for the whole workspace. This cannot be undone."
         if task == "delete" and await confirm(node, "Delete", question, "Delete for good"):
             await files.delete(service, every.pop(chosen).id)

@@ -31,7 +31,7 @@ _UNCHOSEN = "choose"
 
 
 async def choose_what_to_open(node: DOMNode, new: Conversation, name: str) -> Choice | AgentSession | None:
-    service = await new.core.connections.service(new.selection())
+    service = await new.service()
     every = await agents.listed(service)
     entries = [Entry(each.id, each.name or each.id, f"{each.model_id}  {each.description}") for each in every]
     entries += [Entry(_OPEN, "Open a session …", "wherever it was started")]

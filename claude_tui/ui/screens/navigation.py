@@ -49,7 +49,7 @@ class Navigation:
     async def catch_up(self) -> None:
         """If the chat on show is an agent's, whose session may have gone on."""
         conversation = self.chat.conversation
-        if (link := conversation.session.agent) and link.state not in ("not started", "deleted"):
+        if (link := conversation.session.agent) and link.is_on_the_platform:
             await in_thread(lambda: import_module("claude_tui.chat.agents.following"))
             from claude_tui.chat.agents.following import follow
 

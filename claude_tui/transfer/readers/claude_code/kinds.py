@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from claude_tui.json_values import Json
-from claude_tui.transfer.readers.foreign import object_in, text_in
+from claude_tui.json_values import Json, object_in
+from claude_tui.transfer.readers.foreign import text_in
 
 TITLES = {"custom-title": "customTitle", "ai-title": "aiTitle", "summary": "summary"}  # best first
 QUEUED = ("attachment/queued_command", "queue-operation")

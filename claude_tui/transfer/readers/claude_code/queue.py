@@ -7,9 +7,9 @@ from collections import Counter, deque
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from claude_tui.json_values import Block, Json
+from claude_tui.json_values import Block, Json, object_in
 from claude_tui.transfer.readers.claude_code.tags import from_an_agent
-from claude_tui.transfer.readers.foreign import Node, key_in, object_in, text_blocks, text_in
+from claude_tui.transfer.readers.foreign import Node, key_in, text_blocks, text_in
 
 MODES = (None, "prompt", "bash", "task-notification")
 

@@ -2,10 +2,10 @@
 
 import re
 
-from claude_tui.json_values import Block, Json
+from claude_tui.json_values import Block, Json, object_in
 from claude_tui.sessions.parts import result_text
 from claude_tui.transfer.readers import handed_over
-from claude_tui.transfer.readers.foreign import object_in, text_blocks, text_in
+from claude_tui.transfer.readers.foreign import text_blocks, text_in
 
 _PLAN_TOOLS = ("ExitPlanMode", "exit_plan_mode")
 _REFUSAL = re.compile(

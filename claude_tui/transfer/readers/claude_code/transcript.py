@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
-from claude_tui.json_values import Block, Json
+from claude_tui.json_values import Block, Json, object_in
 from claude_tui.text import one_line
 from claude_tui.transfer.limits import BadChat
 from claude_tui.transfer.readers.attachments import api_blocks
@@ -17,7 +17,6 @@ from claude_tui.transfer.readers.foreign import (
     assemble,
     derived_id,
     key_in,
-    object_in,
     text_blocks,
     text_in,
     time_in,

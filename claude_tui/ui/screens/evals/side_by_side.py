@@ -14,8 +14,8 @@ from textual.screen import Screen
 from claude_tui.evals import chats, marks, storage
 from claude_tui.evals.board import Board
 from claude_tui.evals.run import text_of
-from claude_tui.evals.values import Case, Eval, Key, Vote
-from claude_tui.render.lines import BLANK, Line, Span, clipped, indented, plain
+from claude_tui.evals.values import MOST_TARGETS, Case, Eval, Key, Vote
+from claude_tui.render.lines import BLANK, Line, Span, clipped, indented, plain, width_of
 from claude_tui.sessions.messages import Message
 from claude_tui.store import Store
 from claude_tui.text import one_line
@@ -75,11 +75,7 @@ class ReplyPane(Vertical):
             Span(f" {self.number + 1} ", "badge" if self.is_chosen else "muted"),
             Span(f" {self.shown.title}", "strong"),
         ]
-        return [
-            spread(
-                clipped(title, max(4, width - sum(len(each.text) for each in grade) - 2)), grade, width, "bar"
-            )
-        ]
+        return [spread(clipped(title, max(4, width - width_of(grade) - 2)), grade, width, "bar")]
 
     def _foot_lines(self, width: int) -> list[Line]:
         notes = [line for text, style in self.shown.notes if text for line in plain(text, width - 2, style)]
@@ -284,7 +280,7 @@ class VoteScreen(_SideBySide):
     """Rows and replies are shuffled. Only the text shows: thinking or a cost would give a model away."""
 
     BINDINGS = [
-        *((str(number + 1), f"vote({number})") for number in range(8)),
+        *((str(number + 1), f"vote({number})") for number in range(MOST_TARGETS)),
         ("t", "vote(None)"),
         ("n", "turn(1)"),
         ("p", "turn(-1)"),

@@ -13,7 +13,7 @@ from claude_tui.evals.board import Board, Filter
 from claude_tui.evals.run import Run
 from claude_tui.evals.values import Eval, Key
 from claude_tui.files import atomic_writer
-from claude_tui.render.lines import Line, Span, clipped
+from claude_tui.render.lines import Line, Span, clipped, width_of
 from claude_tui.sessions.figures import dollars
 from claude_tui.store import Store
 from claude_tui.text import one_line
@@ -248,11 +248,7 @@ class EvalScreen(Screen[str], ShowsNotices):
             Span(f" {one_line(evaluation.name)}", "strong"),
             Span(f"  {marks.shape(evaluation)}", "muted"),
         ]
-        return [
-            spread(
-                clipped(name, max(12, width - sum(len(each.text) for each in right) - 2)), right, width, "bar"
-            )
-        ]
+        return [spread(clipped(name, max(12, width - width_of(right) - 2)), right, width, "bar")]
 
     def _figure_lines(self, width: int) -> list[Line]:
         """The judge's label is never left out, wherever its grades show."""
