@@ -65,3 +65,10 @@ class RequestProblem(Problem):
     def __str__(self) -> str:
         ids = " · ".join(f"{header}: {value}" for header, value in self.request_ids.items())
         return f"{super().__str__()}\n{ids}".strip()
+
+
+class Terminated(BaseException):
+    """A signal asked the program to end, and its work has been stopped and saved."""
+
+    def __init__(self, exit_status: int) -> None:
+        self.exit_status = exit_status

@@ -60,3 +60,13 @@ def time_at(value: Any, *path: str) -> float | None:
         return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
     except (ValueError, OverflowError):
         return None
+
+
+def resolve_reference(reference: str, root: Json) -> Json:
+    """Return the part of a JSON schema that a `$ref` such as `#/$defs/Cat` names, or else `{}`."""
+    if not reference.startswith("#"):
+        return {}
+    found = root
+    for step in reference.split("/")[1:]:
+        found = object_in(found.get(step.replace("~1", "/").replace("~0", "~")))
+    return found

@@ -38,7 +38,7 @@ def well_formed_json(value: Any) -> Any:
 
 
 def printable(text: str) -> str:
-    """`text` with each control code but newline and tab replaced by a visible stand-in."""
+    """Replace line separators with newlines, and other control codes (not tabs) with visible signs."""
     return _CONTROL.sub(_visible_sign, text.replace("\r\n", "\n"))
 
 
@@ -49,6 +49,8 @@ def inert_json(text: str) -> str:
 
 def _visible_sign(found: re.Match[str]) -> str:
     code = ord(found[0])
+    if found[0] in "\u2028\u2029":
+        return "\n"
     return chr(0x2400 + code) if code < 0x20 else "\ufffd"
 
 

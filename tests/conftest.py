@@ -6,6 +6,7 @@ from contextlib import closing
 import pytest
 from hypothesis import HealthCheck, settings
 
+from claude_tui import fallback
 from claude_tui.config.paths import Paths
 from claude_tui.store import Store
 from tests.support.server import API_KEY, Server
@@ -58,6 +59,16 @@ def home(tmp_path, monkeypatch, dead_end):
         monkeypatch.setenv(name, value)
     monkeypatch.chdir(folder)
     return folder
+
+
+@pytest.fixture(autouse=True)
+def drawing_errors(home, monkeypatch):
+    """Fail the test if a block fell back to its source because of a bug. A test that expects one clears this."""
+    monkeypatch.setattr(fallback, "_logged", reports := set())
+    yield reports
+    assert not reports, "\n".join(reports)
+    log = home / "claude-tui/debug.log"  # A program in another process reports there.
+    assert not log.is_file() or fallback.LOG_HEADING not in log.read_text(errors="replace"), log.read_text()
 
 
 @pytest.fixture

@@ -11,6 +11,7 @@ from claude_tui.attachments.globs import Glob
 from claude_tui.attachments.images import image_format
 from claude_tui.attachments.notebooks import is_notebook, read_notebook
 from claude_tui.errors import UsageProblem
+from claude_tui.project.generated import why_not_worth_sending
 from claude_tui.project.ignoring import Rules, rules_in
 from claude_tui.project.opening import open_regular, size_text
 from claude_tui.project.sensitive import holds_a_secret, looks_secret
@@ -64,6 +65,10 @@ class Gathered:
         except _TooLarge as fault:
             self._measured(path, fault.size)
 
+    def withdraw(self, path: str, reason: str) -> None:
+        del self.texts[path]
+        self.left_out[path] = reason
+
     def _measured(self, path: str, size: int) -> None:
         self._sizes[path] = size
         self._room -= size + 2 * len(path) + 20  # with its tag, and its line in the tree
@@ -88,12 +93,13 @@ class Gathered:
             raise LeftOut("binary") from None
         except (UsageProblem, OSError, RuntimeError):
             raise LeftOut("unreadable") from None
-        if holds_a_secret(decoded.text):
+        notebook = read_notebook(decoded.text) if is_notebook(path) else None
+        text = notebook.text if notebook else decoded.text
+        if holds_a_secret(text):
             raise LeftOut(SECRET)
         if decoded.note:
             self.notes.append(f"{path}: {decoded.note}")
-        notebook = read_notebook(decoded.text) if is_notebook(path) else None
-        return notebook.text if notebook else decoded.text
+        return text
 
     def require_room(self, name: str, hint: str = _ATTACH_LESS) -> None:
         if self._room < 0:
@@ -134,12 +140,19 @@ def read_bundle(name: str, root: Path, start: Path, glob: Glob | None, limit: in
     gathered = Gathered(limit, root if start.is_relative_to(root) else start.parent, start)
     rules = rules_in(root if start.is_relative_to(root) else start, start)
     way = glob.way if glob else "" if name == "./" else name
-    for entry in _entries(name, start, glob, rules):
+    entries = _entries(name, start, glob, rules)
+    files = [entry.path for entry in entries if entry.kind == "file" and not entry.is_ignored]
+    noise = {path: reason for path in files if (reason := why_not_worth_sending(start / path))}
+    if len(noise) == len(files):  # Then they are what the user asked for, as with `icons/*.svg`.
+        noise = {}
+    for entry in entries:
         path = way + entry.path + ("/" if entry.kind == "folder" else "")
         if entry.is_ignored or entry.kind in ("other", "unreadable"):
             gathered.left_out[path] = "ignored" if entry.is_ignored else "unreadable"
         elif entry.kind == "folder":
             gathered.left_out[path] = SECRET
+        elif entry.path in noise:
+            gathered.left_out[path] = noise[entry.path]
         else:
             gathered.add_file(path, start / entry.path)
     gathered.require_room(name)

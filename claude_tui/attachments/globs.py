@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from fnmatch import fnmatchcase
 from typing import NamedTuple
 
-_MAGIC = re.compile(r"[*?]|\[.+\]|\{.*,.*\}")
-_BRACES = re.compile(r"\{([^{}]*,[^{}]*)\}")
+_MAGIC = re.compile(r"[*?]|\[[^\[\]]+\]|\[[\[\]]\]|\{[^{},]*+,[^{}]*+[{}]|\{\{")
+_BRACES = re.compile(r"\{([^{},]*+,[^{}]*+)\}")
 _MOST_SPELLINGS = 256
 
 

@@ -6,6 +6,7 @@ import re
 import warnings
 import zlib
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import TYPE_CHECKING
 
 from claude_tui.errors import UsageProblem
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
 
 LONG_SIDE = 2000  # the API's limit once a request holds over 20 images
 MAX_PIXELS = 64_000_000
+_EXIF_WITHIN_BYTES = 4096
 # Under every platform's limit, and small enough that a chat has room for many.
 _TOOL_IMAGE_BASE64_BYTES = 1_500_000
 
@@ -63,6 +65,34 @@ def image_block(data: bytes, name: str) -> Block:
     picture = fit_image(data, name, _TOOL_IMAGE_BASE64_BYTES)
     encoded = base64.b64encode(picture.data).decode()
     return {"type": "image", "source": {"type": "base64", "media_type": picture.media_type, "data": encoded}}
+
+
+def ready_to_send(data: bytes, block: Block, base64_limit: int) -> Picture | None:
+    """Return a stored image as it can be sent, or None if it cannot be made to fit.
+
+    An attached image was fitted already. An imported one is stored as it came, so it is fitted here.
+    """
+    width, height = (side if isinstance(side := block.get(key), int) else 0 for key in ("width", "height"))
+    has_exif = b"Exif\0\0" in data[:_EXIF_WITHIN_BYTES]
+    if max(width, height) <= LONG_SIDE and base64_size(len(data)) <= base64_limit and not has_exif:
+        return Picture(data, block["media_type"], width, height)
+    return _fitted_copy(_Stored(block["sha256"], [data]), base64_limit)
+
+
+@dataclass(frozen=True)
+class _Stored:
+    """A cache key that compares by hash, and hands over its data so that the cache does not keep it."""
+
+    sha256: str
+    data: list[bytes] = field(compare=False)
+
+
+@lru_cache(100)
+def _fitted_copy(stored: _Stored, base64_limit: int) -> Picture | None:
+    try:
+        return fit_image(stored.data.pop(), stored.sha256, base64_limit)
+    except UsageProblem:
+        return None
 
 
 def fit_image(data: bytes, name: str, base64_limit: int) -> Picture:

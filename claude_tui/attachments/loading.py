@@ -12,8 +12,9 @@ from claude_tui.attachments.images import base64_size, fit_image, image_format
 from claude_tui.attachments.notebooks import is_notebook, read_notebook
 from claude_tui.errors import UsageProblem
 from claude_tui.project.opening import open_regular, size_text
+from claude_tui.project.sensitive import holds_a_private_key
 from claude_tui.sessions.messages import Attachment
-from claude_tui.text import count, one_line
+from claude_tui.text import count, one_line, redact
 
 MAX_FILE_BYTES = 100_000_000  # it is held in memory, and kept in the database
 _HEAD_BYTES = 8192
@@ -112,9 +113,15 @@ def _notebook(name: str, data: bytes, limits: AttachmentLimits) -> list[Attachme
 
 
 def _as_text(name: str, text: str, note: str, limits: AttachmentLimits) -> Attachment:
-    if len(data := text.encode()) > limits.text_limit:
+    """Check converted text for secrets, and then for size. A file that the user named is never withheld."""
+    notes = [note]
+    if (redacted := redact(text)) != text:
+        notes.append("a key or token of this program is replaced by [secret]")
+    if holds_a_private_key(redacted):
+        notes.append("it holds a private key")
+    if len(data := redacted.encode()) > limits.text_limit:
         raise _too_long(name, len(data), limits)
-    return Attachment(name, "text", "text/plain", data, note=note)
+    return Attachment(name, "text", "text/plain", data, note="; ".join(filter(None, notes)))
 
 
 def _may_fit_as_text(head: bytes, size: int, limits: AttachmentLimits) -> bool:
@@ -161,10 +168,9 @@ def _text(name: str, data: bytes, limits: AttachmentLimits) -> Attachment:
         decoded = decode_text(data, name)
         if not decoded.text.strip():
             raise UsageProblem(f"{name} is empty but for white space.")
-        text = decoded.text.encode()
-        size = len(text)
+        size = len(decoded.text.encode())
         if size <= limits.text_limit:
-            return Attachment(name, "text", "text/plain", text, note=decoded.note)
+            return _as_text(name, decoded.text, decoded.note, limits)
     else:
         decode_text(data[:_HEAD_BYTES], name)  # binary data gets no note about its length
     if not limits.files_api:

@@ -51,7 +51,7 @@ def _readings(line: str) -> Iterator[list[str]]:
     # On Windows a backslash escapes nothing, and PowerShell puts `& ` in front and doubles apostrophes.
     words = _WINDOWS_WORD.findall(line.removeprefix("& "))
     yield [double or single.replace("''", "'") or bare for double, single, bare in words]
-    yield re.split(r" +(?=/|file:/|[A-Za-z]:\\)", line)  # several, with no quoting at all
+    yield re.split(r"(?<! ) ++(?=/|file:/|[A-Za-z]:\\)", line)  # several, with no quoting at all
 
 
 def _dropped_file(word: str) -> Path | None:

@@ -14,7 +14,7 @@ from claude_tui.sessions.messages import Attachment
 from claude_tui.text import one_line
 
 LINES = re.compile(r"(.*?):(\d{1,9})(-(\d{1,9})?)?")
-_MEANT_AS_A_GLOB = re.compile(r"\*[\w./]|[/.]\*|[/.]\{.*,.*\}")
+_MEANT_AS_A_GLOB = re.compile(r"\*[\w./]|[/.]\*|[/.]\{[^{},]*+,[^{}]*+[{}]")
 
 
 class Named(NamedTuple):

@@ -1,13 +1,12 @@
 """What an MCP server hands over, as attachments. It blocks."""
 
 import base64
-from dataclasses import replace
 
 from claude_tui.attachments.loading import AttachmentLimits, from_bytes
 from claude_tui.errors import UsageProblem
 from claude_tui.json_values import Json, objects_in
 from claude_tui.sessions.messages import Attachment
-from claude_tui.text import one_line, redact
+from claude_tui.text import one_line
 
 
 def attachments_in(name: str, result: Json, limits: AttachmentLimits) -> list[Attachment]:
@@ -16,8 +15,7 @@ def attachments_in(name: str, result: Json, limits: AttachmentLimits) -> list[At
         raise UsageProblem(f"{one_line(name)} is empty.")
     server = name.partition(":")[0]
     names = [one_line(f"{server}:{each['uri']}" if contents[1:] else name) for each in contents]
-    read = (from_bytes(name, data_of(name, each), limits) for name, each in zip(names, contents, strict=True))
-    return [replace(a, data=redact(a.data.decode()).encode()) if a.kind == "text" else a for a in read]
+    return [from_bytes(name, data_of(name, each), limits) for name, each in zip(names, contents, strict=True)]
 
 
 def data_of(name: str, content: Json) -> bytes:

@@ -1,5 +1,6 @@
 """Microsoft Entra ID, through azure-identity's default chain."""
 
+import re
 from io import BytesIO
 from typing import Any
 
@@ -10,6 +11,7 @@ from claude_tui.text import one_line, redact, secret
 from claude_tui.wire.network import Network
 
 _SCOPE = "https://ai.azure.com/.default"
+_LONGEST_REASON = 1500
 _PRINCIPAL = ("TENANT_ID", "CLIENT_ID", "CLIENT_SECRET")
 
 
@@ -30,19 +32,39 @@ class Entra(ExpiringToken):
         try:
             # A new chain each time: an old one would serve the token that was just refused.
             transport = RequestsTransport(session=session, session_owner=False)
-            options: Any = {"transport": transport, "retry_total": 0}
+            # A host that cannot be reached fails at once. A managed identity keeps its retries on a status.
+            options: Any = {"transport": transport, "retry_connect": 0, "retry_read": 0}
             if own_variables().get("AZURE_CLIENT_SECRET"):  # the chain would look only at the shell's
                 tenant, client, client_secret = (variable(f"AZURE_{name}") or "" for name in _PRINCIPAL)
                 options["authority"] = variable("AZURE_AUTHORITY_HOST")
                 token = ClientSecretCredential(tenant, client, client_secret, **options).get_token(_SCOPE)
             else:
-                token = DefaultAzureCredential(**options).get_token(_SCOPE)
+                token = DefaultAzureCredential(**options, **_identity_of_the_profile()).get_token(_SCOPE)
         except Exception as error:  # the chain's members raise errors of their own
             if session.blocked:  # signing in again would not help
                 raise session.blocked from None
-            said = one_line(redact(str(error)), 500)
-            raise CredentialProblem(f"Entra ID gave no token: {said}", self.cure) from None
+            raise CredentialProblem(f"Entra ID gave no token: {_reasons(error)}", self.cure) from None
         return Token(token.token, token.expires_on)
+
+
+def _identity_of_the_profile() -> dict[str, str]:
+    """The chain reads only the shell's variables, so a profile's own must be passed as arguments."""
+    arguments = {
+        "AZURE_CLIENT_ID": "managed_identity_client_id",
+        "AZURE_TENANT_ID": "workload_identity_tenant_id",
+    }
+    return {
+        argument: own_variables()[name] for name, argument in arguments.items() if own_variables().get(name)
+    }
+
+
+def _reasons(error: Exception) -> str:
+    """Return each credential's reason on a line of its own, so that a long one cannot hide the next."""
+    said = redact(str(error)).partition(
+        "\nTo mitigate this issue, please refer to the troubleshooting guidelines"
+    )[0]
+    attempts = re.split(r"\n\t(?=\w{1,60}Credential\b)", said)
+    return "\n  ".join(one_line(each, _LONGEST_REASON) for each in attempts)
 
 
 class _Session:

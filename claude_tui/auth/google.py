@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from datetime import UTC
 from pathlib import Path
 from typing import Any
+from urllib.parse import urlsplit
 
 from claude_tui.auth import commands
 from claude_tui.auth.credential import ExpiringToken, Show, Token
@@ -14,6 +15,7 @@ from claude_tui.config.environment import own_variables, variable
 from claude_tui.errors import CredentialProblem, Problem, RequestProblem
 from claude_tui.files import expanded
 from claude_tui.text import one_line, redact
+from claude_tui.wire import failures
 from claude_tui.wire.network import Network
 
 _SCOPE = "https://www.googleapis.com/auth/cloud-platform"
@@ -103,4 +105,11 @@ class GoogleDefault(ExpiringToken):
             answer = self._network.fetch(method, url, headers or {}, body, timeout or 30)
         except RequestProblem as problem:
             raise TransportError(problem.message) from problem
+        if answer.status_code == 429 or answer.status_code >= 500:  # Logging in again would not help.
+            said = failures.from_response(answer.status_code, answer.headers, answer.content).message
+            raise TransportError(said) from RequestProblem(
+                f"Google's token service at {urlsplit(url).netloc} answered {answer.status_code}: {said}",
+                "Your login is not at fault. Try again in a moment.",
+                retryable=True,
+            )
         return _Response(answer.status_code, answer.headers, answer.content)

@@ -1,7 +1,6 @@
 """The OS keyring, with a deadline: on headless Linux and WSL it may be missing or never answer."""
 
 from collections.abc import Callable
-from contextlib import suppress
 from typing import TYPE_CHECKING, TypeVar
 
 from claude_tui import threads
@@ -37,8 +36,14 @@ def forget(entry: str) -> None:
     def delete(ring: "KeyringBackend") -> None:
         from keyring.errors import PasswordDeleteError
 
-        with suppress(PasswordDeleteError):
+        try:
             ring.delete_password(SERVICE, entry)
+        except PasswordDeleteError:  # This means either that there is no such entry or that the user refused.
+            if ring.get_password(SERVICE, entry) is not None:
+                raise KeyringProblem(
+                    "The keyring refused to delete the key.",
+                    f"Delete the entry {entry} of {SERVICE} with your keyring's own program.",
+                ) from None
 
     _within(None, delete)
 

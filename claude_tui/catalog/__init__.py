@@ -47,6 +47,7 @@ class Model:
     long_prompt_tokens: int | None = None
     long_prompt_factor: float = 1
     long_context_beta: str | None = None
+    is_fast: bool = False  # Foundry serves fast mode as a model of its own, whose name ends in -fast
     date: str | None = None
     bedrock_name: str | None = None
     prefixes: tuple[str, ...] = ()
@@ -66,6 +67,8 @@ class Model:
 
     @property
     def title(self) -> str:
+        if self.is_fast:
+            return f"{title_of(self.name.removesuffix('-fast'))} fast"
         if self.family and self.version and re.fullmatch(r"claude(-\d)*-[a-z]+(-\d)*", self.name):
             return f"{self.family.title()} {'.'.join(map(str, self.version))}"
         return self.name
@@ -98,7 +101,10 @@ def by_name(name: str) -> Model | None:
 
 def identify(model_id: str) -> Model | None:
     """The model that any platform's ID names."""
-    return models().get(name_in(model_id) or "")
+    name = name_in(model_id) or ""
+    if name.endswith("-fast") and (standard := models().get(name.removesuffix("-fast"))):
+        return replace(standard, name=name, is_fast=True)
+    return models().get(name)
 
 
 def name_in(model_id: str) -> str | None:

@@ -12,7 +12,8 @@ from claude_tui.sessions.messages import Message, Tree
 from claude_tui.sessions.session import Chat, Session, Thread
 
 
-async def show_branch_of(conversation: Conversation, message_id: str) -> None:
+async def show_branch_of(conversation: Conversation, message_id: str, *, is_chosen: bool = True) -> None:
+    """Show the branch with this message. Unless it `is_chosen`, it is saved only once something is sent."""
     async with conversation.when_idle():
         session, tree = conversation.session, conversation.tree
         if (
@@ -20,7 +21,9 @@ async def show_branch_of(conversation: Conversation, message_id: str) -> None:
             and (leaf_id := tree.leaf_through(message_id, session.leaf_id)) != session.leaf_id
         ):
             session.leaf_id = leaf_id
-            conversation.save_soon()
+            conversation.writer.previewed_leaf_id = None if is_chosen else leaf_id
+            if is_chosen:
+                conversation.save_soon()
             conversation.announce(BranchChanged())
 
 

@@ -9,6 +9,7 @@ from claude_tui.chat import recovery, sending
 from claude_tui.chat.conversation import Conversation
 from claude_tui.chat.core import Core
 from claude_tui.chat.events import BranchChanged, OptionsChanged, ReplyEnded
+from claude_tui.chat.other_windows import merge_new_turns
 from claude_tui.chat.turn import Turn
 from claude_tui.config.fields import ChatOptions, Chosen
 from claude_tui.config.layers import EMPTY, Layer
@@ -156,6 +157,7 @@ async def send(
 ) -> list[Turn]:
     """To every pane. Panes that stand at the same message share the prompt."""
     async with conversation.when_idle():
+        await merge_new_turns(conversation)
         _catch_up(conversation, comparison)
         found = await _targets_to_send_to(conversation, comparison)
         session, panes = conversation.session, comparison.panes

@@ -75,7 +75,7 @@ class OpenChats:
         else:
             conversation = self._take(await in_thread(partial(opening.load, self.core, session_id)))
         if showing and not conversation.turns:
-            await branches.show_branch_of(conversation, showing)
+            await branches.show_branch_of(conversation, showing, is_chosen=False)
         return conversation
 
     def put_on_show(self, conversation: Conversation) -> None:

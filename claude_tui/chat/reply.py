@@ -8,7 +8,13 @@ from claude_tui.connections.targets import Target
 from claude_tui.platforms.base import REGIONAL_PREMIUM
 from claude_tui.restrictions import GLOBAL
 from claude_tui.sessions import context
-from claude_tui.sessions.cost import cost_usd, is_unbilled_refusal, prompt_tokens
+from claude_tui.sessions.cost import (
+    cost_usd,
+    cost_with_fallbacks,
+    is_unbilled_refusal,
+    iterations,
+    prompt_tokens,
+)
 from claude_tui.sessions.messages import Message, Status
 
 
@@ -87,7 +93,11 @@ class Reply:
         served = catalog.identify(message.details.get("response", {}).get("model", ""))
         fell_back = any(block["type"] == "fallback" for block in message.content)
         is_a_guess = self._target.platform.has_deployments and model == catalog.by_name(model.name)
-        if served and (fell_back or is_a_guess or (model.prices is None and not model.known)):
+        is_a_guess &= not (served and model.name == f"{served.name}-fast")
+        if stand_ins := iterations(message.usage, "fallback_message"):
+            name = str(stand_ins[-1].get("model") or message.details["response"].get("model"))
+            message.model = known.name if (known := catalog.identify(name)) else name
+        elif served and (fell_back or is_a_guess or (model.prices is None and not model.known)):
             model, message.model = served, served.name
         premium = route.premium
         if message.usage.get("inference_geo") == "us":  # perhaps by the workspace's default
@@ -95,11 +105,12 @@ class Reply:
         elif message.usage.get("inference_geo") == GLOBAL and route.body:  # a gateway dropped the geography
             premium = 1
         cache, largest_prompt = self._target.options.cache, context.last_prompt(message)
-        message.cost_usd = (
-            0.0
-            if is_unbilled_refusal(message)
-            else cost_usd(message.usage, model, premium, cache, largest_prompt)
-        )
+        if stand_ins:
+            message.cost_usd = cost_with_fallbacks(message, model, premium, cache)
+        elif is_unbilled_refusal(message):
+            message.cost_usd = 0.0
+        else:
+            message.cost_usd = cost_usd(message.usage, model, premium, cache, largest_prompt)
 
     def end(self, status: Status) -> None:
         if self._received:  # the stream may have got further than its last event said

@@ -51,6 +51,7 @@ class Writer:
         self.stored = stored
         self.problem: StoreProblem | None = None  # of the latest attempt
         self.draft_key = session.id  # until it is stored
+        self.previewed_leaf_id: str | None = None  # of a branch that is only being looked at
         # Nothing is compared with it until it is stored, and an eval makes thousands that never are.
         self.as_stored = copy.deepcopy(session) if stored else copy.copy(session)
         self._writers = writers
@@ -102,6 +103,8 @@ class Writer:
         before, after, was_stored = self.as_stored, copy.deepcopy(self._session), self.stored
         messages = [_snapshot(message) for message in due.messages.values()]
         second_hand = self._second_hand & due.messages.keys()
+        if after.leaf_id == self.previewed_leaf_id:
+            after.leaf_id = before.leaf_id
         if commit:
             commit.advance(after)
         if due == _Due() and not commit and (after == before or not was_stored):

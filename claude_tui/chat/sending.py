@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from claude_tui.backends.backend import Ability
 from claude_tui.backends.messages import replay
-from claude_tui.chat import recovery
+from claude_tui.chat import other_windows, recovery
 from claude_tui.chat.conversation import Conversation, Running
 from claude_tui.chat.events import BranchChanged, QueueChanged
 from claude_tui.chat.turn import Turn
@@ -33,6 +33,7 @@ async def send(
 
         return await prompting.send(conversation, text, attachments)
     async with conversation.when_idle():
+        await other_windows.merge_new_turns(conversation)
         session = conversation.session
         parent_id = editing.parent_id if editing else session.leaf_id
         earlier = conversation.tree.branch(parent_id)

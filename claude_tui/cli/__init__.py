@@ -9,7 +9,8 @@ from typing import Any
 import click
 
 from claude_tui.cli.output import INTERRUPTED, discard, tell
-from claude_tui.errors import Problem
+from claude_tui.errors import Problem, Terminated
+from claude_tui.programs import exclude_working_folder_from_search
 
 _OBJECTS_BETWEEN_COLLECTIONS = 50_000
 
@@ -19,6 +20,7 @@ def main() -> None:
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     atexit.register(gc.freeze)
     _skip_the_command_line_of_httpx()
+    exclude_working_folder_from_search()
     sys.exit(_run(sys.argv[1:]))
 
 
@@ -42,6 +44,8 @@ def _run(arguments: list[str]) -> int:
         return error.exit_code
     except (click.Abort, KeyboardInterrupt):
         return INTERRUPTED
+    except Terminated as terminated:
+        return terminated.exit_status
     except Problem as problem:
         tell(f"Error: {problem}")
         return problem.exit_status

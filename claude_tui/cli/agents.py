@@ -101,7 +101,7 @@ def create(
         print_json(_as_json(agent) | {"environment": environment.id})
     else:
         click.echo(printable(agent.id))
-    asks = "ask first" if agent.asks_first else "do not all ask first"
+    asks = "ask first" if agent.asks_first else "may not all ask first"
     tell(f"Its tools {asks}, and its sandbox {environment.reach}. To start it: claude-tui --agent {agent.id}")
 
 

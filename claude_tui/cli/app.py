@@ -2,6 +2,7 @@
 
 import gc
 import os
+import select
 import sys
 from collections.abc import Callable
 from contextlib import suppress
@@ -24,6 +25,7 @@ if TYPE_CHECKING:
     from claude_tui.ui.app import ChatApp, OpeningEval
 
 _USUAL_GC_THRESHOLD = 700
+_STALL_SECONDS = 0.5
 
 Arrange = Callable[[Conversation], object]
 
@@ -73,6 +75,8 @@ def _let_go_of_a_closed_terminal() -> None:
             stream.flush()
         except OSError:
             discard(stream)
+        if sys.platform != "win32" and not select.select([], [stream], [], _STALL_SECONDS)[1]:
+            discard(stream)  # The terminal has stopped reading, so a last message would block the exit.
 
 
 def first_conversation(core: Core, arguments: Arguments) -> Conversation:

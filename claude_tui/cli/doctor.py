@@ -1,11 +1,10 @@
-import asyncio
 from dataclasses import asdict
 from typing import Any
 
 import click
 
 from claude_tui.chat.core import Core, open_core
-from claude_tui.cli import options, setup
+from claude_tui.cli import event_loop, options, setup
 from claude_tui.cli.output import print_json, tell
 from claude_tui.config.paths import Paths
 from claude_tui.connections.doctor import Finding, examine
@@ -42,17 +41,13 @@ def command(free: bool, as_json: bool, **given: Any) -> int:
         elif finding.status == "note":
             tell(finding.detail)
 
-    async def check() -> bool:
-        try:
-            return (
-                await examine(connect, report, lambda wait: tell(describe(wait)), billable=not free) is None
-            )
-        finally:
-            for core in opened:
-                await core.disconnect()
-                core.close()
+    async def disconnect() -> None:
+        for core in opened:
+            await core.disconnect()
+            core.close()
 
-    healthy = asyncio.run(check())
+    steps = examine(connect, report, lambda wait: tell(describe(wait)), billable=not free)
+    healthy = event_loop.run(steps, disconnect) is None
     if as_json:
         print_json({"ok": healthy, "checks": [asdict(finding) for finding in findings]})
     return 0 if healthy else 1

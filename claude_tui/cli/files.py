@@ -41,14 +41,14 @@ def list_(of_session: str | None, as_json: bool, **given: Any) -> None:
         session = None if of_session is None else to.run(agent_sessions.named(to.service, of_session))
         found = to.run(files.listed(to.service, session.id if session else None))
     if as_json:
-        print_json([as_json_object(each._asdict()) for each in found])
+        print_json([as_json_object(each._asdict() | {"expired": each.has_expired}) for each in found])
     elif found:
         rows = [
             [
                 each.id,
                 local_time(each.created_at),
                 size_text(each.size),
-                "made" if each.downloadable else "uploaded",
+                "expired" if each.has_expired else "made" if each.downloadable else "uploaded",
                 each.name,
             ]
             for each in found

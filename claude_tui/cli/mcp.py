@@ -81,7 +81,7 @@ def _print(tool: McpTool, status: Status) -> None:
     click.echo(f"{click.style(one_line(tool.name), bold=True)}  {click.style(status.state, colour)}{about}")
     lines = [next(adopting.described(tool.entry))] if isinstance(tool.entry, McpServer) else []
     lines += [f"tools   {', '.join(status.tool_names)}"] if status.tool_names else []
-    for line in (*lines, *(status.last_error or "").splitlines()):
+    for line in (*lines, *status.offerings.warnings, *(status.last_error or "").splitlines()):
         click.echo(f"  {printable(redact(line))}")
 
 

@@ -12,14 +12,60 @@ import click
 
 from claude_tui.errors import UsageProblem
 from claude_tui.files import atomic_writer
+from claude_tui.terminal.output import BackgroundWriter
 from claude_tui.text import inert_json, one_line, printable, redact
 
 INTERRUPTED = 130
+_STALL_SECONDS = 2
+
+_writer: BackgroundWriter | None = None
+
+
+class BackgroundOutput:
+    """From its creation until `finish`, `write` and `tell` do not wait for the reader of the output."""
+
+    def __init__(self) -> None:
+        global _writer
+        sys.stdout.flush()
+        self._outer_writer, self._writer = _writer, BackgroundWriter()
+        _writer = self._writer
+
+    def finish(self, *, may_give_up: bool) -> None:
+        """Wait until everything is written. With `may_give_up`, drop it if nothing reads it."""
+        global _writer
+        _writer, is_written = self._outer_writer, False
+        try:
+            is_written = self._writer.close(_STALL_SECONDS if may_give_up else None)
+        finally:
+            for stream in (sys.stdout, sys.stderr):
+                if not is_written or (stream is sys.stderr and stream in self._writer.errors):
+                    discard(stream)
+        if (error := self._writer.errors.get(sys.stdout)) and not may_give_up:
+            raise error
+
+
+def write(stream: TextIO, text: str) -> None:
+    """Write and flush. In the background, an error is raised by the next call or by `finish`."""
+    if _writer is None or not _has_descriptor(stream):
+        stream.write(text)
+        stream.flush()
+    elif stream is sys.stdout and stream in _writer.errors:
+        raise _writer.errors[stream]
+    else:
+        _writer.write(stream, text)
+
+
+def _has_descriptor(stream: TextIO) -> bool:
+    try:
+        return stream.fileno() >= 0
+    except (OSError, ValueError):
+        return False
 
 
 def tell(text: str) -> None:
-    """Anything that is not the command's result goes to stderr, free of control codes and secrets."""
-    click.echo(printable(redact(text)), err=True)
+    """Print a message that is not the command's result to stderr, without control codes or secrets."""
+    if sys.stderr:
+        write(sys.stderr, printable(redact(text)) + "\n")
 
 
 def print_json(value: object) -> None:

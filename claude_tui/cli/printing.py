@@ -8,6 +8,7 @@ from collections.abc import Callable
 from itertools import takewhile
 from typing import TYPE_CHECKING
 
+from claude_tui.cli.output import write
 from claude_tui.sessions import parts
 from claude_tui.sessions.messages import Message
 from claude_tui.text import printable
@@ -33,8 +34,7 @@ class Printer:
         """A reader that has gone must not keep the reply from being saved."""
         try:
             if not self.failure:
-                sys.stdout.write(text)
-                sys.stdout.flush()
+                write(sys.stdout, text)
         except OSError as error:
             self.failure = error
             if self.on_failure:

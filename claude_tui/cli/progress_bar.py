@@ -6,7 +6,7 @@ import sys
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 
-from claude_tui.cli.output import tell
+from claude_tui.cli.output import tell, write
 from claude_tui.evals import pace
 from claude_tui.evals.run import Run
 from claude_tui.text import one_line
@@ -52,5 +52,4 @@ class ProgressBar:
 
     def _write(self, text: str) -> None:
         if self._redraws:
-            sys.stderr.write(text)
-            sys.stderr.flush()
+            write(sys.stderr, text)

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple, TypeVar
 from claude_tui.chat import opening
 from claude_tui.chat.conversation import Conversation
 from claude_tui.chat.core import Core, open_core, open_demo
+from claude_tui.cli import event_loop
 from claude_tui.cli.options import AgentArguments, Arguments
 from claude_tui.cli.output import tell
 from claude_tui.config.fields import ChatOptions
@@ -33,7 +34,7 @@ class Connected(NamedTuple):
     runner: asyncio.Runner
 
     def run(self, work: Coroutine[Any, Any, T]) -> T:
-        return self.runner.run(work)
+        return event_loop.run(work, runner=self.runner)
 
 
 @contextmanager
@@ -48,13 +49,7 @@ def running(*, demo: bool = False, replace_damaged: bool = False) -> Iterator[Co
 
 
 def run(core: Core, work: Coroutine[Any, Any, T]) -> T:
-    async def then_disconnect() -> T:
-        try:
-            return await work
-        finally:
-            await core.disconnect()
-
-    return asyncio.run(then_disconnect())
+    return event_loop.run(work, core.disconnect)
 
 
 def change_of(core: Core, arguments: Arguments) -> Change:
@@ -130,7 +125,8 @@ def connected(arguments: Arguments, *, to_the_organization: bool = False) -> Ite
     with running(demo=arguments.demo) as core, asyncio.Runner() as runner:
         reach = core.connections.organization if to_the_organization else core.connections.service
         try:
-            yield Connected(core, runner.run(reach(selection_of(core, arguments), tell_of)), runner)
+            service = event_loop.run(reach(selection_of(core, arguments), tell_of), runner=runner)
+            yield Connected(core, service, runner)
         finally:
             runner.run(core.disconnect())
 

@@ -5,6 +5,8 @@ import re
 from collections.abc import Iterator
 from contextlib import suppress
 from fractions import Fraction
+from functools import reduce
+from operator import getitem
 from pathlib import Path
 from typing import Any
 
@@ -14,8 +16,10 @@ from claude_tui.json_values import Json
 from claude_tui.sessions.figures import ending
 from claude_tui.sessions.messages import Message
 from claude_tui.text import one_line, unicode_encoding, unix_newlines, well_formed_json
+from claude_tui.time_limit import call_with_time_limit
 
 _LARGEST_SCHEMA = 1_000_000
+_LONGEST_CHECK_SECONDS = 5
 
 
 def read_schema(path: Path) -> Json:
@@ -58,31 +62,59 @@ def read_schema(path: Path) -> Json:
 
 
 def answer_in(reply: Message, schema: Json) -> str:
-    """The JSON as the model wrote it. Raises Problem unless it is whole and fits."""
-    from jsonschema.exceptions import best_match
-    from referencing import Registry
-    from referencing.exceptions import Unresolvable
-
+    """Return the JSON that the model wrote. Raise `Problem` unless it is whole and fits the schema."""
     if reply.stop_reason != "end_turn" or reply.guardrail_intervened:
         end = ending(reply)
         raise Problem(f"There is no whole answer. {end.what if end else 'The turn did not finish.'}")
     last_call = max((at for at, block in enumerate(reply.content) if block["type"] != "text"), default=-1)
     text = "".join(block["text"] for block in reply.content[last_call + 1 :]).strip()
     try:
-        value = json.loads(text, parse_constant=_refuse)
-        # With a registry of its own, it fetches no `$ref`.
-        fault = best_match(
-            _forgiving(_validator_class(schema))(schema, registry=Registry()).iter_errors(value)
-        )
+        answer, fault = call_with_time_limit(_LONGEST_CHECK_SECONDS, _checked, text, schema)
     except (RecursionError, ValueError):
         raise Problem(
             f"The reply is not JSON: {one_line(text, 80)}", "A gateway may have dropped the schema."
         ) from None
-    except Unresolvable as error:
-        raise Problem(f"The reply cannot be checked: the schema refers to {one_line(error.ref)}.") from None
+    except TimeoutError:
+        raise Problem("The reply cannot be checked: a pattern in the schema takes too long.") from None
     if fault:
-        raise Problem(f"The reply does not fit the schema: at {fault.json_path}, {one_line(fault.message)}.")
-    return text
+        raise Problem(fault)
+    return answer
+
+
+def _checked(text: str, schema: Json) -> tuple[str, str | None]:
+    """Return the answer, with enum values spelt as the schema spells them, and what is wrong with it."""
+    from jsonschema.exceptions import best_match
+    from referencing import Registry
+    from referencing.exceptions import Unresolvable
+
+    holder = [json.loads(text, parse_constant=_refuse)]
+    # With a registry of its own, it fetches no `$ref`.
+    validator = _forgiving(_validator_class(schema))(schema, registry=Registry())
+    try:
+        if _fix_letter_case(holder, list(validator.iter_errors(holder[0]))):
+            text = json.dumps(holder[0], ensure_ascii=False)
+        fault = best_match(validator.iter_errors(holder[0]))
+    except Unresolvable as error:
+        return text, f"The reply cannot be checked: the schema refers to {one_line(error.ref)}."
+    if fault:
+        return text, f"The reply does not fit the schema: at {fault.json_path}, {one_line(fault.message)}."
+    return text, None
+
+
+def _fix_letter_case(holder: list[Any], errors: list[Any]) -> bool:
+    """The API promises an enum value, but not its letter case. Return whether anything was changed."""
+    has_changed = False
+    for error in errors:
+        has_changed |= _fix_letter_case(holder, error.context)  # These are the errors of each alternative.
+        allowed = {"enum": error.validator_value, "const": [error.validator_value]}.get(error.validator, ())
+        if not isinstance(error.instance, str):
+            continue
+        same = [each for each in allowed if isinstance(each, str) and each.lower() == error.instance.lower()]
+        if len(same) == 1:
+            path: list[Any] = [0, *error.absolute_path]
+            reduce(getitem, path[:-1], holder)[path[-1]] = same[0]
+            has_changed = True
+    return has_changed
 
 
 def _validator_class(schema: Json) -> Any:

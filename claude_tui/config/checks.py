@@ -123,7 +123,7 @@ def variables(value: Any) -> dict[str, str]:
 
 def holds_a_secret(variable_name: str, value: str) -> bool:
     by_name = re.search(r"(KEY|KEY_ID|TOKEN|SECRET|PASSWORD|HEADERS|TOKEN_BEDROCK)$", variable_name.upper())
-    return bool(value and (by_name or re.search(r"sk-ant-|(^|//)[^/\s]*:[^/\s]*@", value)))
+    return bool(value and (by_name or re.search(r"sk-ant-|(^|//)[^/\s:]*+:[^/\s@]*+@", value)))
 
 
 _NOT_IN_THE_BODY = {

@@ -1,6 +1,8 @@
 """The debug log. Secrets are removed from every line, and local variables are never written."""
 
 import logging
+import os
+import time
 import traceback
 from pathlib import Path
 
@@ -22,18 +24,29 @@ def silence_libraries() -> None:
     logging.getLogger().addHandler(logging.NullHandler())
 
 
-def start_log() -> Path:
+def _open_log() -> Path:
     path = Paths.find().log
+    private_folder(path.parent)
+    if not log.handlers and path.exists() and path.stat().st_size > _ROTATE_BYTES:
+        path.replace(path.with_suffix(".old.log"))
+    path.touch(0o600)
+    return path
+
+
+def start_log() -> Path:
+    path = _open_log()
     if not log.handlers:
-        private_folder(path.parent)
-        if path.exists() and path.stat().st_size > _ROTATE_BYTES:
-            path.replace(path.with_suffix(".old.log"))
-        path.touch(0o600)
         handler = logging.FileHandler(path, encoding="utf-8")
         handler.setFormatter(_Redacting("%(asctime)s %(process)d %(message)s"))
         log.addHandler(handler)
         log.setLevel(logging.DEBUG)
     return path
+
+
+def log_error(report: str) -> None:
+    """Append to the log file, without switching on the debug lines that `--debug` adds."""
+    with _open_log().open("a", encoding="utf-8") as file:
+        file.write(printable(redact(f"{time.strftime('%Y-%m-%d %H:%M:%S')} {os.getpid()} {report}\n")))
 
 
 def record_crash(error: BaseException) -> str:

@@ -124,7 +124,7 @@ def _is_display(lead: str, rest: str, closer: str, following: str) -> bool:
         return False
     body, closing, trail = rest.partition(closer)
     if closing:
-        is_plain_enough = not lead and body.strip() and (closer == "$$" or "(" in body)
+        is_plain_enough = not lead and body.strip() and (closer == "$$" or formulas.is_formula_line(body))
         return trail in ("", ".", ",") and bool(is_plain_enough or formulas.is_display(body))
     if lead and rest:  # a formula that starts in mid-line and goes on below; not `kill $$ > log`
         return closer == "$$" and formulas.is_display(rest) and (rest[0] != " " or "\\" in rest)

@@ -4,6 +4,7 @@ No node depends on its neighbours: list items stand alone, keep the number that 
 spaced as the source spaces them. That is what lets a stream settle a long list item by item.
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 
@@ -73,7 +74,14 @@ class Item:
     is_done: bool | None = None  # None unless it is a task
 
 
-Node = Paragraph | Heading | Code | Math | Rule | Table | Details | Quote | Item
+@dataclass(frozen=True, slots=True)
+class Unparsed:
+    """Source text on which the parser failed. It is shown as it was written."""
+
+    text: str
+
+
+Node = Paragraph | Heading | Code | Math | Rule | Table | Details | Quote | Item | Unparsed
 
 
 @dataclass(frozen=True, slots=True)
@@ -82,3 +90,29 @@ class Placed:
     start: int  # source lines
     end: int
     after_blank: bool
+
+
+def source_of(node: Node) -> str:
+    """Return Markdown with all of the node's text, to show in its place if it cannot be drawn."""
+    match node:
+        case Paragraph(text) | Unparsed(text):
+            return text
+        case Heading(level, text):
+            return f"{'#' * level} {text}"
+        case Code(info, text):
+            return f"```{info}\n{text}```"
+        case Math(source, _, lead, trail):
+            return f"{lead} {source} {trail}".strip()
+        case Rule():
+            return "---"
+        case Table(_, rows):
+            return source_of_rows(rows)
+        case Details(summary, text):
+            return f"{summary or ''}\n{text}".strip()
+        case Quote(children, label) | Item(label, children):
+            inside = "\n".join(source_of(child.node) for child in children)
+            return f"{label} {inside}".strip()
+
+
+def source_of_rows(rows: Iterable[tuple[str, ...]]) -> str:
+    return "\n".join(f"| {' | '.join(row)} |" for row in rows)

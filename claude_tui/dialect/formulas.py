@@ -19,6 +19,7 @@ _LIKE_A_VARIABLE = re.compile(
     r"^[?!#@\"]|^(?![A-Z]{4,5}$)[A-Z][A-Z_]{3,}(?![A-Za-z{])|.[,/:;\"]$|[^\s]=$|[^\^_][-+*]$|[\u2e80-\uffff]"
 )
 _IN_A_WORD = re.compile(r"\\[A-Za-z]{2}|[_^][\w{+-]")  # as in CO$_2$ and $\mu$m
+_ARITHMETIC = re.compile(r"\d[a-z]\b|\b(?:[a-z]|\d) [-*/] (?:[a-z]\b|\d)")
 _PLAIN_EQUATION = re.compile(r"(?!.*[A-Za-z]{3}).+=.+")
 _JOINED_BEFORE = re.compile(r"[A-Za-z0-9$\\]")
 _JOINED_AFTER = re.compile(r"(?!(?:th|st|nd|rd|s)\b)[A-Za-z0-9_{$]")
@@ -45,7 +46,10 @@ def at(text: str, start: int) -> Formula | None:
         is_in_a_pattern = text[start - 1 : start] in ("/", "^") or _GOES_ON_AS_A_PATTERN.match(text, end)
         is_math = bool(_SURELY_MATH.search(latex)) or not (is_in_a_pattern or _LIKE_A_PATTERN.search(latex))
     else:
-        is_math = is_display(latex) or (opener == "$$" and latex == latex.strip() and not _is_prose(latex))
+        is_plain_formula = (
+            latex == latex.strip() if opener == "$$" else _is_padded(latex)
+        ) and not _is_prose(latex)
+        is_math = is_display(latex) or is_plain_formula
     return Formula(latex, end) if is_math else None
 
 
@@ -54,11 +58,19 @@ def is_display(latex: str) -> bool:
     return bool(_SURELY_MATH.search(latex) or (_LIKE_MATH.search(latex) and not _is_prose(latex)))
 
 
+def is_formula_line(latex: str) -> bool:
+    """Return whether `\\[…\\]`, alone on a line, is math and not text in escaped brackets."""
+    return "(" in latex or (not _is_prose(latex) and (_is_padded(latex) or bool(_ARITHMETIC.search(latex))))
+
+
+def _is_padded(latex: str) -> bool:
+    return latex[0].isspace() and latex[-1].isspace()
+
+
 def _is_between_dollars(latex: str) -> bool:
     if latex != latex.strip():
-        is_padded = latex[0].isspace() and latex[-1].isspace()
         is_like_math = _SURELY_MATH.search(latex) or _PLAIN_EQUATION.fullmatch(latex)
-        return is_padded and bool(is_like_math) and not _is_prose(latex)
+        return _is_padded(latex) and bool(is_like_math) and not _is_prose(latex)
     is_balanced = sum(map(latex.count, "([")) == sum(map(latex.count, ")]"))
     is_plausible = is_balanced and not _is_prose(latex) and not _LIKE_A_VARIABLE.search(latex)
     return is_plausible or bool(_SURELY_MATH.search(latex))

@@ -157,7 +157,8 @@ class _Reader:
         self._depth += 1
         if self._depth > _DEEPEST:
             raise Unknown
-        token = self.take()
+        if not (token := self.take()):  # A command such as \not stands at the end, without its operand.
+            raise Unknown
         if token == "{":
             item = self._sequence()
             self.expect("}")

@@ -49,7 +49,7 @@ _ALIAS = re.compile(
     r'"\s+as\s+(\w+)|^\s*(\w+)(?:\(\(|\)\)|\[|\{\{)|^\s*state\s+(\w+)\s+<<(\w+)', re.MULTILINE
 )
 _MARKUP = re.compile(r'</?(?:br|b|i|em|strong)\s*/?>|\\n|["`]|\*\*|\bfa:fa-[\w-]+', re.IGNORECASE)
-_PIECE = re.compile(r"[!-~]+|\S")  # other scripts may wrap anywhere
+PIECE = re.compile(r"[!-~]+|\S")  # other scripts may wrap anywhere
 
 
 class Malformed(Exception):
@@ -71,7 +71,7 @@ def words(source: str) -> Counter[str]:
         return Counter(_other_words(header, body))
     else:
         raise Malformed
-    return Counter(piece for label in labels for piece in _PIECE.findall(_as_shown(label)))
+    return Counter(piece for label in labels for piece in PIECE.findall(_as_shown(label)))
 
 
 def _as_shown(label: str) -> str:

@@ -7,12 +7,14 @@ import re
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cache
+from itertools import groupby
 
 from markdown_it import MarkdownIt, rules_block
 from markdown_it.token import Token
 
 from claude_tui.dialect import block_rules
-from claude_tui.dialect.blocks import Code, Heading, Item, Node, Paragraph, Placed, Quote, Rule
+from claude_tui.dialect.blocks import Code, Heading, Item, Node, Paragraph, Placed, Quote, Rule, Unparsed
+from claude_tui.fallback import with_fallback
 
 _ALERT = re.compile(r"\[!(NOTE|TIP|IMPORTANT|WARNING|CAUTION)\]\s*", re.IGNORECASE)
 _TASKS = {"[ ] ": False, "[x] ": True, "[X] ": True}
@@ -35,7 +37,33 @@ def is_one_block(opening: str, lines: list[str]) -> bool:
 
 
 def parse(source: str) -> list[Placed]:
-    """The top-level nodes of text that is `normalised`."""
+    """Return the top-level nodes of `normalised` text. A block that the parser fails on is `Unparsed`."""
+    return with_fallback(lambda: _parse(source), lambda: _parse_around_failures(source))
+
+
+def _parse_around_failures(source: str) -> list[Placed]:
+    """Find the stretches between blank lines that fail by themselves, and parse the text without them."""
+    lines, failed = source.split("\n"), []
+    for is_blank, group in groupby(range(len(lines)), lambda number: not lines[number].strip()):
+        numbers = list(group)
+        start, end = numbers[0], numbers[-1] + 1
+        text = "\n".join(lines[start:end])
+        if not is_blank and _try_to_parse(text) is None:
+            failed.append(Placed(Unparsed(text), start, end, after_blank=start > 0))
+            lines[start:end] = [""] * (end - start)
+    if (rest := _try_to_parse("\n".join(lines))) is None:
+        return [Placed(Unparsed(source), 0, len(lines), after_blank=False)]
+    return sorted([*rest, *failed], key=lambda placed: placed.start)
+
+
+def _try_to_parse(source: str) -> list[Placed] | None:
+    try:
+        return _parse(source)
+    except Exception:  # It has been logged already, when the whole text failed.
+        return None
+
+
+def _parse(source: str) -> list[Placed]:
     tokens: list[Token] = []
     _parser().block.parse(source, _parser(), {}, tokens)
     return _nodes(tokens, 0, source.split("\n"))[0]

@@ -2,6 +2,7 @@
 
 import re
 import sys
+import warnings
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -103,7 +104,8 @@ def _case(row: int, record: Record, template: Template | None, check: Check, rub
         system = ""
     if check == "regex":
         try:
-            re.compile(expected)
+            with warnings.catch_warnings(action="ignore"):
+                re.compile(expected)
         except (re.error, OverflowError, RecursionError) as error:
             raise Fault(record.line, f"its expected is not a regular expression ({error}).") from None
     return Case(

@@ -2,9 +2,11 @@
 
 import re
 import unicodedata
+import warnings
 from collections.abc import Iterator
 
 from claude_tui.evals.values import Check
+from claude_tui.time_limit import call_with_time_limit
 
 _PLAIN_MARKS = str.maketrans("’‘“”−–‐‑", "''\"\"----")
 _WITHOUT_SPACES = re.compile(
@@ -25,13 +27,16 @@ def passes(reply: str, expected: str, check: Check) -> bool:
                 "NFC", expected.strip()
             )
         case "regex":
-            import regex  # reads what `re` does, and can give up
-
-            return regex.search(expected, reply.strip(), timeout=_LONGEST_SEARCH_SECONDS) is not None
+            return call_with_time_limit(_LONGEST_SEARCH_SECONDS, _matches, expected, reply.strip())
         case "words":
             text, words = _folded(reply), _folded(expected)
             spellings = {words, _A_WHOLE_NUMBER.sub(r"\1", words)}
             return any(_holds_the_words(one, other) for one in _readings(text) for other in spellings)
+
+
+def _matches(pattern: str, text: str) -> bool:
+    with warnings.catch_warnings(action="ignore"):  # Python warns of syntax that may change its meaning.
+        return re.search(pattern, text) is not None
 
 
 def _readings(text: str) -> Iterator[str]:

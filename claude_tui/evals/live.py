@@ -105,8 +105,9 @@ class Live:
                         self._count_failure(task, RequestProblem(fault.removeprefix("The judge: ")))
                     else:
                         self._count_success(task)
-                    await run.settle_on(task.asks, turn.target)
                 await run.keep([finding])
+                if not turn.stopped and not problem:
+                    await run.settle_on(task.asks, turn.target)
             if not goes_again:
                 return finding
         return None

@@ -166,33 +166,28 @@ class Run:
     # Outcomes
 
     def answered(self, task: Task, messages: Sequence[Message], seconds: float | None) -> Finding:
+        """Grade a reply that has been paid for. An error spoils only the grade, never the reply."""
         outcome = Outcome([message for message in messages if message.role == "assistant"])
         text, last, case = outcome.text, outcome.replies[-1], self.cases[task.key.row - 1]
         if task.is_judging:
-            verdict = judging.verdict_in(text) if last.stop_reason == "end_turn" else None
-            if verdict is None:
-                return self.failed(
-                    task, messages, f"It gave no verdict ({last.stop_reason}): {one_line(text, 100)}"
-                )
-            result = self.results[task.key]._replace(
-                is_done=True,
-                judged=verdict.passed,
-                reason=verdict.reason,
-                judge_cost_usd=self._with_earlier_verdicts(task, outcome.cost_usd),
-                error=None,
-            )
-            return Finding(result, messages, is_the_judges=True)
+            return self._judged(task, messages, outcome)
         checked = fault = None
+        is_paused = last.stop_reason == "pause_turn"
         try:
-            checked = checks.passes(text, case.expected, self.eval.check) if case.expected else None
+            if is_paused:
+                fault = f"A reply to row {case.row} was paused before its end, so it is not graded."
+            elif case.expected:
+                checked = checks.passes(text, case.expected, self.eval.check)
         except TimeoutError:
-            self.tell(
-                fault := f"The expected of row {case.row} takes too long to match, so it is not checked."
-            )
+            fault = f"The expected of row {case.row} takes too long to match, so it is not checked."
+        except Exception as error:
+            fault = f"Row {case.row} could not be checked: {type(error).__name__}: {one_line(str(error))}"
+        if fault:
+            self.tell(fault)
         result = Result(
             task.key,
             "answered",
-            is_done=not self.is_for_the_judge(task.key),
+            is_done=is_paused or not self.is_for_the_judge(task.key),
             checked=checked,
             error=fault,
             cost_usd=outcome.cost_usd,
@@ -201,6 +196,24 @@ class Run:
             preview=_preview(text),
         )
         return Finding(result, messages)
+
+    def _judged(self, task: Task, messages: Sequence[Message], outcome: Outcome) -> Finding:
+        stop_reason = outcome.replies[-1].stop_reason
+        try:
+            verdict = judging.verdict_in(outcome.text) if stop_reason == "end_turn" else None
+        except Exception as error:
+            return self.failed(task, messages, f"Its verdict could not be read: {type(error).__name__}")
+        if verdict is None:
+            why = f"It gave no verdict ({stop_reason}): {one_line(outcome.text, 100)}"
+            return self.failed(task, messages, why)
+        result = self.results[task.key]._replace(
+            is_done=True,
+            judged=verdict.passed,
+            reason=verdict.reason,
+            judge_cost_usd=self._with_earlier_verdicts(task, outcome.cost_usd),
+            error=None,
+        )
+        return Finding(result, messages, is_the_judges=True)
 
     def failed(self, task: Task, messages: Sequence[Message], why: str, state: State = "errored") -> Finding:
         cost, why = Outcome(list(messages)).cost_usd, redact(why)

@@ -170,6 +170,12 @@ def paid_for(eval_id: str, message: Message, name: str = "") -> Message:
     return replace(message, id=f"{eval_id}-{name or message.id}")
 
 
+def names_paid_for(store: Store, eval_id: str) -> set[str]:
+    """Return the names, as given to `paid_for`, of the replies whose cost has been saved."""
+    sql = "SELECT message_id FROM spend WHERE message_id > ? AND message_id < ?"
+    return {row[0].removeprefix(f"{eval_id}-") for row in store.rows(sql, [f"{eval_id}-", f"{eval_id}."])}
+
+
 def spent(store: Store, eval_id: str) -> float:
     """On everything: the judge, and requests that were stopped or failed, too."""
     sql = "SELECT total(cost_usd) FROM spend WHERE message_id > ? AND message_id < ?"

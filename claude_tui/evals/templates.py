@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from claude_tui.errors import UsageProblem
 
 # Other braces, as in JSON or code, are only text.
-_PLACE = re.compile(r"\{\{ *(\w[^{}\n]*?) *\}\}|\{(\w[^{}\n]*)\}")
+_PLACE = re.compile(r"\{\{ *(\w[^{}\n]*?)(?<! ) *\}\}|\{(\w[^{}\n]*)\}")
 _SURELY_A_NAME = re.compile(r"[\w .-]+")
 
 

@@ -34,6 +34,7 @@ class Features(NamedTuple):
     code_execution: bool = True  # and with it Skills and the Files API
     remote_mcp: bool = True
     structured_output: bool = True
+    structured_output_versions: tuple[tuple[int, int], ...] | None = None  # where only some models have it
     services: bool = True  # Message Batches, Managed Agents and workspaces
     request_bytes: int = 32_000_000
     image_bytes: int = 10_000_000  # as base64

@@ -40,6 +40,7 @@ FEATURES = Features(
     code_execution=False,
     remote_mcp=False,
     services=False,
+    structured_output_versions=((4, 5), (4, 6)),
     request_bytes=20_000_000,
     image_bytes=5_000_000,
 )

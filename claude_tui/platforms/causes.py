@@ -71,7 +71,7 @@ def output_room(problem: RequestProblem, asked: int) -> int | None:
     if problem.status not in (200, 400) or not problem.mentions("max_tokens", "maximum tokens"):
         return None
     said = re.sub(r"(?<=\d),(?=\d{3})", "", problem.message)
-    if found := re.search(rf"(\d+) \+ {asked} > (\d+)", said):
+    if found := re.search(rf"\b(\d+) \+ {asked} > (\d+)", said):
         return int(found[2]) - int(found[1])
     if found := re.search(rf"(?:\b{asked} > |model limit of )(\d+)", said):
         return int(found[1])

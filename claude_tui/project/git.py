@@ -3,15 +3,19 @@
 import os
 import subprocess
 import tempfile
+from bisect import bisect_right
 from collections.abc import Sequence
+from itertools import accumulate
 from pathlib import Path
 
 from claude_tui.errors import UsageProblem
+from claude_tui.programs import find_program
 from claude_tui.project.opening import size_text
 from claude_tui.text import one_line
 
 _SECONDS = 30
 _LARGEST_OUTPUT = 100_000_000
+_MAX_ARGUMENT_CHARACTERS = 16_000  # Windows allows 32,767 for a whole command line.
 _SETTINGS = {
     "core.fsmonitor": "false",
     "core.hooksPath": os.devnull,
@@ -39,10 +43,16 @@ class Repository:
     def changed_paths(self, revision: str) -> list[str]:
         return self._names(*self._showing(revision, ""), "--name-only", "--no-renames", "-z", "--")
 
-    def patch(self, revision: str, without: Sequence[str]) -> bytes:
-        """Of the working tree against HEAD, of one commit with its message, or of a range."""
-        excluded = (f":(exclude,literal){path}" for path in without)
-        return self._run(*self._showing(revision, "medium"), "--patch", "--find-renames", "--", *excluded)
+    def patch(self, revision: str, unwanted: Sequence[str]) -> bytes:
+        """Return the patch of the working tree against HEAD, of one commit with its message, or of a range.
+
+        To save work, git skips as many of the `unwanted` paths as fit on a command line. The caller must
+        still filter the result.
+        """
+        excluded = [f":(exclude,literal){path}" for path in unwanted]
+        fitting = bisect_right(list(accumulate(map(len, excluded))), _MAX_ARGUMENT_CHARACTERS)
+        options = ("--patch", "--find-renames", "--", *excluded[:fitting])
+        return self._run(*self._showing(revision, "medium"), *options)
 
     def untracked_paths(self) -> list[str]:
         return self._names("ls-files", "-z", "--others", "--exclude-standard")
@@ -97,10 +107,7 @@ class Repository:
             return output.read()
 
 
-def _program() -> Path:
-    """By its whole path, since Windows would look in the working folder first."""
-    name = "git.exe" if os.name == "nt" else "git"
-    places = (Path(folder) / name for folder in os.get_exec_path())
-    if found := next((each for each in places if each.is_absolute() and os.access(each, os.X_OK)), None):
+def _program() -> str:
+    if found := find_program("git.exe" if os.name == "nt" else "git"):
         return found
     raise UsageProblem("git is not installed, or not on the PATH.")

@@ -1,7 +1,6 @@
 """Ignore files, read as git reads them. Git is not run, since a folder's settings can name commands."""
 
 import re
-import warnings
 from collections.abc import Container, Iterator
 from functools import lru_cache
 from itertools import groupby
@@ -11,6 +10,7 @@ from typing import NamedTuple
 from claude_tui.config.environment import variable
 from claude_tui.errors import Problem
 from claude_tui.files import exists, expanded
+from claude_tui.project.ignore_patterns import to_regex
 from claude_tui.project.opening import open_regular
 from claude_tui.text import decoded, unix_newlines
 
@@ -63,25 +63,17 @@ def _runs(patterns: list[_Pattern]) -> Iterator[tuple[bool, re.Pattern[str], re.
 
 
 def _any_of(regexes: list[str]) -> re.Pattern[str]:
-    with warnings.catch_warnings(action="ignore"):  # of brackets within brackets
-        return re.compile("|".join(regexes) or "(?!)", re.DOTALL)
+    return re.compile("|".join(regexes) or "(?!)", re.DOTALL)
 
 
 def _pattern(line: str) -> _Pattern | None:
-    from pathspec.patterns.gitignore.basic import GitIgnoreBasicPattern
-
-    line = line if line.endswith("\\ ") else line.rstrip(" ")
+    trimmed = line.rstrip(" ")
+    ends_in_an_escape = (len(trimmed) - len(trimmed.rstrip("\\"))) % 2
+    line = line[: len(trimmed) + ends_in_an_escape]
     glob = line.removeprefix("!").removesuffix("/")
-    if not glob.strip("/") or line.startswith("#"):
+    if not glob.strip("/") or line.startswith("#") or (regex := to_regex(glob)) is None:
         return None
-    # pathspec lets a folder's pattern match all beneath it too, which a walk from the top must not.
-    anchored = re.sub(r"/\*\*$", "/**/*", "/" + glob.removeprefix("/"))
-    try:
-        regex = GitIgnoreBasicPattern.pattern_to_regex(anchored)[0] or "(?!)"
-        _any_of([regex])
-    except (ValueError, re.error):  # git passes over such a line too
-        return None
-    return _Pattern(".+" if regex == "." else regex, line[0] != "!", "/" not in glob, line.endswith("/"))
+    return _Pattern(regex, line[0] != "!", "/" not in glob, line.endswith("/"))
 
 
 class Rules(NamedTuple):

@@ -9,8 +9,13 @@ from claude_tui.render.sections import Section
 
 def code_sections(text: str, language: str, label: str | None = None) -> list[Section]:
     code = text.removesuffix("\n")
-    head = Section(partial(header, Mark(code, language), language if label is None else label))
-    return [head, *(Section(partial(chunk_lines, *chunk), len(chunk[0])) for chunk in chunks(code, language))]
+    title = language if label is None else label
+    head = Section(partial(header, Mark(code, language), title), source=lambda: f"```{title}")
+    return [head, *(_chunk_section(*chunk) for chunk in chunks(code, language))]
+
+
+def _chunk_section(code: str, language: str) -> Section:
+    return Section(partial(chunk_lines, code, language), len(code), lambda: code)
 
 
 def header(mark: Mark, label: str, width: int) -> list[Line]:

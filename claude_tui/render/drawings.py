@@ -1,8 +1,8 @@
 """Formulas and diagrams as sections. Where one cannot be drawn, or does not fit, its source is shown."""
 
 from claude_tui.dialect import diagrams
-from claude_tui.dialect.blocks import Code
-from claude_tui.dialect.diagrams import Stroke
+from claude_tui.dialect.blocks import Code, source_of
+from claude_tui.dialect.diagram_checks import Stroke
 from claude_tui.render import math_display
 from claude_tui.render.code import code_sections, header
 from claude_tui.render.lines import SOURCE, Line, Mark, Span, decor, plain, shown
@@ -18,7 +18,7 @@ def formula(source: str, latex: str | None, punctuation: str = "") -> Section:
         drawn = _formula_lines(source, latex, punctuation, width)
         return _marked_as_math(drawn or plain(source + punctuation, width), source)
 
-    return Section(lines, 2 * len(source))
+    return Section(lines, 2 * len(source), lambda: source + punctuation)
 
 
 def of_code(block: Code) -> list[Section]:
@@ -34,7 +34,7 @@ def of_code(block: Code) -> list[Section]:
             drawn = _marked_as_math(drawn, code)
         return drawn or all_lines(code_sections(block.text, block.language), width)
 
-    return [Section(lines, 4 * len(code))]
+    return [Section(lines, 4 * len(code), lambda: source_of(block))]
 
 
 def _marked_as_math(lines: list[Line], source: str) -> list[Line]:

@@ -7,12 +7,10 @@ there, so a block that was streamed looks the same as one that was rendered whol
 import re
 from collections.abc import Iterator
 from functools import cache, lru_cache
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import NamedTuple
 
+from claude_tui.dialect import lexing
 from claude_tui.render.lines import Line, Span, decor, shown, wrap
-
-if TYPE_CHECKING:
-    from pygments.lexer import Lexer
 
 _CHUNK = 400
 _LONG_CHUNK = 4_000  # from here on a chunk may end inside an indented block
@@ -22,6 +20,7 @@ _LONGEST_HIGHLIGHTED = 250_000
 _TOP_LEVEL_LINE = re.compile(r"\n(?=[A-Za-z@])")
 _ANY_LINE = re.compile(r"\n(?=.)", re.DOTALL)
 _HEREDOC = re.compile(r"<<[-~]?['\"]?([A-Za-z_]\w*)")
+_FIRST_WORD = re.compile(r"^[ \t]*(\w+)", re.MULTILINE)
 _BRACKETS = (("/*", "*/"), ("<!--", "-->"), ("{-", "-}"), ("--[[", "]]"))
 _ROLES = (
     ("Token.Comment", "comment"),
@@ -93,17 +92,17 @@ def chunk_lines(code: str, language: str, width: int) -> list[Line]:
 
 @lru_cache(1024)
 def _lexed(code: str, language: str) -> _Chunk:
-    lexer = _lexer(language) if max(map(len, code.split("\n"))) <= _LONGEST_LINE else None
+    has_long_lines = max(map(len, code.split("\n"))) > _LONGEST_LINE
     pieces: list[list[str]] = []  # role and text
     at_rest = True
-    for _, kind, text in lexer.get_tokens_unprocessed(code + "\n") if lexer else ():
+    for kind, text in () if has_long_lines else lexing.tokens(code + "\n", language):
         role = _role(kind)
         at_rest &= role != "unlexed"
         if pieces and (pieces[-1][0] == role or (text == " " and pieces[-1][0] != "string")):
             pieces[-1][1] += text
         elif text:
             pieces.append([role, text])
-    if "".join(text for _, text in pieces) != code + "\n":  # no lexer, or one that drops text
+    if not pieces:
         pieces = [["", code + "\n"]]
     elif pieces[-1][0] == "string" or _leaves_something_open(code):
         at_rest = False
@@ -115,36 +114,19 @@ def _leaves_something_open(code: str) -> bool:
     """Lexers match these with one pattern each, and take an unclosed one for operators."""
     if any(code.rfind(opening) > code.rfind(closing) for opening, closing in _BRACKETS):
         return True
-    return any(
-        not re.search(rf"^\s*{found[1]}\b", code[found.end() :], re.M) for found in _HEREDOC.finditer(code)
-    )
+    if "<<" not in code:
+        return False
+    last_line_starting_with = {found[1]: found.start() for found in _FIRST_WORD.finditer(code)}
+    return any(last_line_starting_with.get(found[1], -1) < found.end() for found in _HEREDOC.finditer(code))
 
 
 @cache
-def _role(kind: Any) -> str:
-    name = str(kind)
-    return (
-        "unlexed" if name == "Token.Error" else next((role for at, role in _ROLES if name.startswith(at)), "")
-    )
-
-
-@lru_cache(64)
-def _lexer(language: str) -> "Lexer | None":
-    from pygments.lexers import get_lexer_by_name
-
-    if not language or language not in _languages():
-        return None
-    return get_lexer_by_name(language, startinline=True, handlecodeblocks=False)
-
-
-@cache
-def _languages() -> dict[str, tuple[str, ...]]:
-    """File patterns by alias. Looking up an unknown name in Pygments would scan every installed package."""
-    from pygments.lexers import get_all_lexers
-
-    return {alias: patterns for _, aliases, patterns, _ in get_all_lexers(plugins=False) for alias in aliases}
+def _role(kind: str) -> str:
+    if kind == "Token.Error":
+        return "unlexed"
+    return next((role for prefix, role in _ROLES if kind.startswith(prefix)), "")
 
 
 def file_suffix(language: str) -> str:
-    patterns = _languages().get(language.lower(), ())
+    patterns = lexing.languages().get(language.lower(), ())
     return next((pattern[1:] for pattern in patterns if re.fullmatch(r"\*\.\w+", pattern)), ".txt")

@@ -7,6 +7,7 @@ from functools import lru_cache
 from claude_tui.dialect import inline, latex
 from claude_tui.dialect.inline import Run
 from claude_tui.dialect.math_tree import Atom, Boxed, Group
+from claude_tui.fallback import with_fallback
 from claude_tui.render.lines import SOURCE, Span, Spans, shown
 from claude_tui.render.math_line import one_line
 
@@ -49,7 +50,7 @@ def _spans(run: Run) -> Iterator[Span]:
         return shown(f" ({run.text})", "muted", action)
     if run.kind == "image":
         return shown(f"[image: {run.text}]", style, action)
-    if run.kind == "math" and (drawn := _formula(run, style)):
+    if run.kind == "math" and (drawn := with_fallback(lambda: _formula(run, style), lambda: ())):
         return iter(drawn)
     return shown(run.text, f"{style} {_ROLES[run.kind]}" if run.kind in _ROLES else style, action)
 

@@ -14,11 +14,14 @@ from claude_tui.dialect.blocks import (
     Quote,
     Rule,
     Table,
+    Unparsed,
+    source_of,
 )
+from claude_tui.fallback import with_fallback
 from claude_tui.render import drawings, inline
 from claude_tui.render.code import code_sections
 from claude_tui.render.lines import Line, Span, Spans, decor, indented, wrap
-from claude_tui.render.sections import GAP, SLICE, Section
+from claude_tui.render.sections import GAP, SLICE, Section, plain_text
 from claude_tui.render.tables import table_sections
 
 _BULLETS = "•◦▪"
@@ -36,13 +39,19 @@ def lay_out(nodes: Sequence[Placed], previous: Node | None = None, depth: int = 
         )
         if previous is not None and not tight:
             sections.append(GAP)
-        sections += _sections(node, depth)
+        sections += _sections_or_source(node, depth)
         previous = node
     return sections
 
 
+def _sections_or_source(node: Node, depth: int) -> list[Section]:
+    return with_fallback(lambda: _sections(node, depth), lambda: plain_text(source_of(node)))
+
+
 def _sections(node: Node, depth: int) -> list[Section]:
     match node:
+        case Unparsed(text):
+            return plain_text(text)
         case Paragraph():
             return _wrapped(_spans(node))
         case Heading(level):
@@ -80,7 +89,8 @@ def _in_role(spans: Spans, role: str) -> Spans:
 
 def _wrapped(spans: Spans) -> list[Section]:
     def section(piece: Spans) -> Section:
-        return Section(lambda width: wrap(piece, width), sum(len(span.text) for span in piece))
+        size = sum(len(span.text) for span in piece)
+        return Section(lambda width: wrap(piece, width), size, lambda: Line(piece).text)
 
     return [section(piece) for piece in _slices(spans)]
 
@@ -114,7 +124,7 @@ def _quoted(section: Section, role: str) -> Section:
         bar = (decor("▎ ", role),) if width > _NARROWEST else ()
         return indented(section.lay_out(width - 2 * len(bar)), bar)
 
-    return Section(lines, section.size)
+    return section.drawn_by(lines)
 
 
 def _in_an_item(section: Section, marker: str, is_first: bool) -> Section:
@@ -132,4 +142,4 @@ def _in_an_item(section: Section, marker: str, is_first: bool) -> Section:
             result.append(Line((margin, *line.spans), *line[1:]))
         return result
 
-    return Section(lines, section.size)
+    return section.drawn_by(lines)

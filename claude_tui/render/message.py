@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
+from claude_tui.fallback import with_fallback
 from claude_tui.json_values import Block
 from claude_tui.render.lines import BLANK, Line, Mark, Span, clipped, decor, indented, plain, shown, wrap
 from claude_tui.render.pictures import Previews, picture_section
@@ -74,7 +75,10 @@ class MessageView:
     def sections(self, width: int) -> list[Section]:
         """Never empty: a blank line comes first. Nor is any section."""
         if self._sections is None or width != self._width:
-            body = self._prompt(width) if self.message.role == "user" else self._reply(width)
+            draw = self._prompt if self.message.role == "user" else self._reply
+            body = with_fallback(
+                lambda: draw(width), lambda: plain_text(parts.source_of_message(self.message))
+            )
             self._sections, self._width = [GAP, *body], width
         return self._sections
 
@@ -122,7 +126,7 @@ class MessageView:
         compact = not sections  # whether the last thing shown was a one-line fold, or nothing
         for part in reading.parts:
             arriving = message.status == "streaming" and part is reading.parts[-1]
-            if shows := self._part(part, arriving, width):
+            if shows := self._part_or_source(part, arriving, width):
                 folded = not isinstance(part, Passage) and len(shows) == 1
                 if sections and not (compact and folded):
                     sections.append(GAP)
@@ -144,6 +148,13 @@ class MessageView:
             lines += indented(plain(end.next_step, width - 2, "muted"), _INSET)
         lines += self._footer(figures(self.message) if self.with_figures else [], width)
         return [*sources, BLANK, *lines] if sources and lines else sources + lines
+
+    def _part_or_source(self, part: parts.Part, arriving: bool, width: int) -> list[Section]:
+        def show_source() -> list[Section]:
+            self._documents.pop(part.index, None)  # The error may have left it half updated.
+            return plain_text(parts.source_of(part))
+
+        return with_fallback(lambda: self._part(part, arriving, width), show_source)
 
     def _part(self, part: parts.Part, arriving: bool, width: int) -> list[Section]:
         match part:

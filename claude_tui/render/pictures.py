@@ -27,7 +27,7 @@ def picture_section(picture: Picture, caption: str, previews: Previews | None, f
         head = Line(title + button, fill=fill, mark=Mark(picture.name, kind="picture", picture=picture))
         return [head, *_half_blocks(previews.pixels(picture) if previews else (), width, fill)]
 
-    return Section(lines, 600)
+    return Section(lines, 600, lambda: caption)
 
 
 def _half_blocks(pixels: Pixels, width: int, fill: str) -> list[Line]:

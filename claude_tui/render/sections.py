@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator
 
+from claude_tui.fallback import with_fallback
 from claude_tui.render.lines import BLANK, Line, Spans, indented, plain, width_of
 
 SLICE = 2_000  # characters; a longer block becomes several sections
@@ -9,13 +10,19 @@ _ROW = 60  # what a row counts as, in characters
 
 
 class Section:
-    __slots__ = ("_lines", "_width", "lay_out", "size")
+    __slots__ = ("_draw", "_lines", "_source", "_width", "size")
 
-    def __init__(self, lay_out: Callable[[int], list[Line]], characters: int = 0) -> None:
-        self.lay_out = lay_out
+    def __init__(
+        self, draw: Callable[[int], list[Line]], characters: int = 0, source: Callable[[], str] = str
+    ) -> None:
+        """`draw` is given the width. If it raises, the text that `source` returns is shown instead."""
+        self._draw, self._source = draw, source
         self.size = _ROW + characters  # a rough measure of its height
         self._width = -1
         self._lines: list[Line] = []
+
+    def lay_out(self, width: int) -> list[Line]:
+        return with_fallback(lambda: self._draw(width), lambda: plain(self._source(), width))
 
     def lines(self, width: int) -> list[Line]:
         if width != self._width:
@@ -23,7 +30,11 @@ class Section:
         return self._lines
 
     def changed(self, change: Callable[[list[Line]], list[Line]], narrower_by: int = 0) -> "Section":
-        return Section(lambda width: change(self.lines(width - narrower_by)), self.size - _ROW)
+        return self.drawn_by(lambda width: change(self.lines(width - narrower_by)))
+
+    def drawn_by(self, draw: Callable[[int], list[Line]]) -> "Section":
+        """Return a section with the same content that is drawn in another way, such as indented."""
+        return Section(draw, self.size - _ROW, self._source)
 
     def behind(self, margin: Spans) -> "Section":
         return self.changed(lambda lines: indented(lines, margin), width_of(margin))
@@ -39,7 +50,7 @@ GAP = Section(lambda _: [BLANK])
 
 def plain_text(text: str, style: str = "", fill: str = "") -> list[Section]:
     def section(piece: str) -> Section:
-        return Section(lambda width: plain(piece, width, style, fill), len(piece))
+        return Section(lambda width: plain(piece, width, style, fill), len(piece), lambda: piece)
 
     return [section(piece) for piece in _slices(text.replace("\r\n", "\n"))]
 

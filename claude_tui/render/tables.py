@@ -3,7 +3,7 @@
 from functools import lru_cache, partial
 from itertools import zip_longest
 
-from claude_tui.dialect.blocks import Table
+from claude_tui.dialect.blocks import Table, source_of_rows
 from claude_tui.render import inline
 from claude_tui.render.lines import BLANK, Line, Span, Spans, cells, decor, indented, width_of, wrap
 from claude_tui.render.sections import Section
@@ -28,10 +28,12 @@ def table_sections(table: Table) -> list[Section]:
         return head + [line for row in rows for line in _row_lines(row, widths, table.alignments, "")]
 
     slices = (body[at : at + _ROWS_IN_A_SECTION] for at in range(0, max(1, len(body)), _ROWS_IN_A_SECTION))
-    return [
-        Section(partial(lines, rows, not at), len(rows) * max(60, sum(wanted)))
-        for at, rows in enumerate(slices)
-    ]
+
+    def section(rows: list[_Row], is_first: bool) -> Section:
+        source = partial(source_of_rows, [header, *rows] if is_first else rows)
+        return Section(partial(lines, rows, is_first), len(rows) * max(60, sum(wanted)), source)
+
+    return [section(rows, is_first=not at) for at, rows in enumerate(slices)]
 
 
 @lru_cache(8192)

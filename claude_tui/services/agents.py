@@ -32,7 +32,7 @@ class Agent(NamedTuple):
     model: Json  # with its effort, speed and geography
     description: str
     created_at: float | None
-    asks_first: bool  # before every tool that runs in its sandbox
+    asks_first: bool  # whether it is known to ask before every tool that runs in its sandbox
     own_environment: str
 
     @classmethod
@@ -48,7 +48,7 @@ class Agent(NamedTuple):
             },
             text_at(entry, "description"),
             time_at(entry, "created_at"),
-            all(map(_asks_first, objects_in(entry.get("tools")))),
+            all(map(_asks_first, objects_in(entry.get("tools")))) and not _has_helpers(entry),
             text_at(entry, "metadata", _OWN_ENVIRONMENT),
         )
 
@@ -59,6 +59,15 @@ class Agent(NamedTuple):
     @property
     def geo(self) -> str | None:
         return text_at(self.model, "inference_geo") or None
+
+
+def _has_helpers(entry: Json) -> bool:
+    """Return whether the agent can hand work to other agents, whose tools have policies of their own."""
+    if text_at(entry, "multiagent", "type") == "multiagent_20261001":
+        return any(
+            text_at(entry, "multiagent", key, "type") != "disabled" for key in ("subagents", "workflows")
+        )
+    return bool(entry.get("multiagent"))
 
 
 def _asks_first(toolset: Json) -> bool:

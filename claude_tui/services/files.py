@@ -1,5 +1,6 @@
 """The Files API: what has been uploaded, and what sandboxes have made."""
 
+import time
 from pathlib import Path
 from typing import NamedTuple
 
@@ -29,13 +30,27 @@ class File(NamedTuple):
     size: int
     downloadable: bool
     created_at: float | None
+    expires_at: float | None = None
 
     @classmethod
     def of(cls, entry: Json) -> "File":
         size = size if is_count(size := entry.get("size_bytes")) else 0
         can_be_had = entry.get("downloadable") is not False
         name, kind = text_at(entry, "filename"), text_at(entry, "mime_type")
-        return cls(entry["id"], name, kind, size, can_be_had, time_at(entry, "created_at"))
+        return cls(
+            entry["id"],
+            name,
+            kind,
+            size,
+            can_be_had,
+            time_at(entry, "created_at"),
+            time_at(entry, "expires_at"),
+        )
+
+    @property
+    def has_expired(self) -> bool:
+        """An expired file stays in the list for a while, though its content is gone."""
+        return self.expires_at is not None and self.expires_at <= time.time()
 
     @property
     def name_on_disk(self) -> str:

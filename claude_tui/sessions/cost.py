@@ -4,8 +4,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
-from claude_tui.catalog import Model
-from claude_tui.json_values import Json, is_count, objects_in
+from claude_tui.catalog import Model, identify
+from claude_tui.json_values import Json, is_count, objects_in, text_at
 from claude_tui.sessions.messages import Message
 
 SEARCH_USD = 0.01
@@ -68,12 +68,33 @@ def cost_usd(
             + (written - for_an_hour) * prices.cache_write_5m
             + for_an_hour * prices.cache_write_1h
         )
-    if usage.get("speed") == "fast":
+    if usage.get("speed", "fast" if model.is_fast else None) == "fast":
         total *= _FAST_FACTOR
     if usage.get("service_tier") == "batch":
         total *= _BATCH_FACTOR
     searches = tokens(usage, "server_tool_use", "web_search_requests")
     return round(total * premium / 1e6 + searches * SEARCH_USD, 9)
+
+
+def cost_with_fallbacks(message: Message, asked: Model, premium: float, cache: str) -> float | None:
+    """Price each attempt by its own model. The usage totals cover only the last attempt."""
+    usage, costs = message.usage, []
+    hand_overs = [block for block in message.content if block["type"] == "fallback"]
+    billed = {
+        text_at(block, "from", "model")
+        for block in hand_overs
+        if text_at(block, "trigger", "category") in _BILLED_REFUSALS
+    }
+    billed_models = [identify(name) or asked for name in billed]
+    shared = {key: usage[key] for key in ("speed", "service_tier") if key in usage}
+    for attempt in objects_in(usage.get("iterations")):
+        name = text_at(attempt, "model")
+        model = identify(name) or Model(name) if name else asked
+        was_refused_at_once = attempt.get("type") == "message" and not tokens(attempt, "output_tokens")
+        if not was_refused_at_once or model in billed_models:
+            costs.append(cost_usd(attempt | shared, model, premium, cache))
+    searches = tokens(usage, "server_tool_use", "web_search_requests")
+    return None if None in costs else round(sum(filter(None, costs)) + searches * SEARCH_USD, 9)
 
 
 def is_unbilled_refusal(message: Message) -> bool:

@@ -5,8 +5,10 @@ import json
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any, NamedTuple
 
+from claude_tui.fallback import with_fallback
 from claude_tui.json_values import Block, Json, object_in, objects_in
 from claude_tui.sessions.messages import CALL_TYPES, Details, Message
 from claude_tui.text import count, one_line
@@ -106,25 +108,58 @@ def read(message: Message, later_results: Mapping[str, Block] | None = None) -> 
     parts, continues = reading.parts, False
     for index, block in enumerate(message.content):
         kind = block.get("type")
-        if kind == "text":
-            text = _cited(block, reading.sources, message)
-            if continues and isinstance(last := parts[-1], Passage):
-                parts[-1] = Passage(last.index, last.text + text)
-            else:
-                parts.append(Passage(index, text))
-        elif kind == "thinking":
-            parts.append(Thinking(index, block.get("thinking", "")))
-        elif kind == "redacted_thinking":
-            parts.append(Thinking(index, ""))
-        elif kind in CALL_TYPES:
-            parts.append(_tool_call(index, block, results.get(str(block.get("id"))), message.details))
-        elif kind == "attachment":
-            parts.append(Attached(index, describe_attachment(block), block))
-        elif "tool_use_id" not in block:
-            parts.append(_other(index, block))
+        read_block = partial(_read_block, index, message, results, reading.sources)
+        part = with_fallback(read_block, partial(_unreadable, index, block))
+        if continues and isinstance(part, Passage) and isinstance(last := parts[-1], Passage):
+            parts[-1] = Passage(last.index, last.text + part.text)
+        elif part:
+            parts.append(part)
         continues = kind == "text" and message.role == "assistant"
     reading.parts = [part for part in parts if not isinstance(part, Passage) or part.text.strip()]
     return reading
+
+
+def _read_block(
+    index: int, message: Message, results: Mapping[str, Block], sources: list[Source]
+) -> Part | None:
+    block = message.content[index]
+    kind = block.get("type")
+    if kind == "text":
+        return Passage(index, _cited(block, sources, message))
+    if kind == "thinking":
+        return Thinking(index, block.get("thinking", ""))
+    if kind == "redacted_thinking":
+        return Thinking(index, "")
+    if kind in CALL_TYPES:
+        return _tool_call(index, block, results.get(str(block.get("id"))), message.details)
+    if kind == "attachment":
+        return Attached(index, describe_attachment(block), block)
+    return None if "tool_use_id" in block else _other(index, block)
+
+
+def _unreadable(index: int, block: Block) -> Part | None:
+    if isinstance(block.get("text"), str):
+        return Passage(index, block["text"])
+    return Other(index, "A block that could not be read", _json(block))
+
+
+def source_of(part: Part) -> str:
+    """Return a part as plain text, to show in its place if it cannot be drawn."""
+    match part:
+        case Passage() | Thinking():
+            return str(part.text)
+        case ToolCall():
+            return "\n".join(filter(None, [part.summary, part.input, part.output]))
+        case Attached():
+            return part.summary
+        case Other():
+            return f"{part.summary}\n{part.body}"
+
+
+def source_of_message(message: Message) -> str:
+    """Return a whole message as plain text, to show in its place if it cannot be drawn."""
+    texts = (str(block["text"]) if "text" in block else _json(block) for block in message.content)
+    return "\n\n".join(texts)
 
 
 def pictures(message: Message, later_results: Mapping[str, Block]) -> list[Picture]:

@@ -42,6 +42,7 @@ class Database:
     def __init__(self, path: Path, of_profile: ProfileRestrictions = lambda name: UNRESTRICTED) -> None:
         """`of_profile` is asked only to migrate, about profiles that the first release sent with."""
         self.path = self._file = path
+        self._of_profile = of_profile
         self._scratch: TemporaryDirectory[str] | None = None
         self._local = threading.local()
         self._frozen = _is_read_only(path)
@@ -72,6 +73,8 @@ class Database:
             nested = connection.in_transaction
             connection.execute("SAVEPOINT part" if nested else "BEGIN IMMEDIATE")
             try:
+                if not nested:  # A newer release may have migrated the file since it was opened here.
+                    self._version()
                 yield connection
                 connection.execute("RELEASE part" if nested else "COMMIT")
             except BaseException:
@@ -116,7 +119,7 @@ class Database:
         if version > len(migrations.STEPS):
             raise StoreProblem(
                 f"{self.path} was written by a newer claude-tui, and was left untouched.",
-                "Upgrade claude-tui, or set CLAUDE_TUI_HOME to another folder.",
+                "Upgrade or restart claude-tui, or set CLAUDE_TUI_HOME to another folder.",
             )
         return version
 
@@ -147,8 +150,13 @@ class Database:
     def _back_up(self, copy: Path) -> None:
         copy.unlink(missing_ok=True)  # left by an attempt that was cut off
         copy.touch(0o600)
-        with closing(sqlite3.connect(self.path)) as source, closing(sqlite3.connect(copy)) as target:
-            source.backup(target)
+        try:
+            with closing(sqlite3.connect(self.path)) as source, closing(sqlite3.connect(copy)) as target:
+                source.backup(target)
+        except BaseException:
+            for ending in ("", "-journal", "-wal", "-shm"):
+                Path(f"{copy}{ending}").unlink(missing_ok=True)
+            raise
 
     @contextmanager
     def _explained(self) -> Iterator[None]:

@@ -7,7 +7,7 @@ from claude_tui.json_values import Json
 from claude_tui.sessions.first_release import ProfileRestrictions, add_records
 from claude_tui.sessions.messages import Message
 from claude_tui.sessions.session import Comparison, Session, saved_options
-from claude_tui.store.rows import dumped, record_column, session_row, share
+from claude_tui.store.rows import dumped, read_session, record_column, session_row, share
 
 
 def convert(connection: sqlite3.Connection, of_profile: ProfileRestrictions) -> None:
@@ -23,9 +23,30 @@ def convert(connection: sqlite3.Connection, of_profile: ProfileRestrictions) -> 
     connection.execute("DELETE FROM blobs WHERE sha256 NOT IN (SELECT sha256 FROM blob_uses)")
 
 
+def convert_late_rows(
+    connection: sqlite3.Connection, session_id: str, reply_ids: set[str], of_profile: ProfileRestrictions
+) -> None:
+    """Convert replies that a window of the first release saved after the database was migrated."""
+    old, messages = _read_as_version_1(connection, session_id)
+    add_records(old, messages, of_profile)
+    session = read_session(connection.execute("SELECT * FROM sessions WHERE id = ?", [session_id]).fetchone())
+    session.kept = session.kept.narrowed_by(old.kept)
+    for comparison in old.comparisons:  # The old window saves the whole comparison again with each turn.
+        others = [each for each in session.comparisons if each.base_id != comparison.base_id]
+        session.comparisons = [*others, comparison]
+    late_ids = reply_ids | {message.parent_id for message in messages if message.id in reply_ids}
+    _write(connection, session, [message for message in messages if message.id in late_ids])
+
+
 def _convert_session(
     connection: sqlite3.Connection, session_id: str, of_profile: ProfileRestrictions
 ) -> None:
+    session, messages = _read_as_version_1(connection, session_id)
+    add_records(session, messages, of_profile)
+    _write(connection, session, messages)
+
+
+def _read_as_version_1(connection: sqlite3.Connection, session_id: str) -> tuple[Session, list[Message]]:
     leaf_id, options, imported, comparison = connection.execute(
         "SELECT leaf_id, options, options_imported, comparison FROM sessions WHERE id = ?", [session_id]
     ).fetchone()
@@ -54,7 +75,10 @@ def _convert_session(
         )
         for id_, parent_id, role, platform, profile, details in rows
     ]
-    add_records(session, messages, of_profile)
+    return session, messages
+
+
+def _write(connection: sqlite3.Connection, session: Session, messages: list[Message]) -> None:
     connection.execute(
         """UPDATE sessions SET comparison = NULL, comparisons = :comparisons, kept = :kept, waiver = :waiver
         WHERE id = :id""",
@@ -67,7 +91,8 @@ def _convert_session(
         ]
         if any(hashes) or message.record.sent_under:
             connection.execute(
-                """UPDATE messages SET details = ?, record = ?, system_sha256 = ?, tools_sha256 = ?
+                """UPDATE messages SET details = ?, record = coalesce(record, ?),
+                    system_sha256 = coalesce(?, system_sha256), tools_sha256 = coalesce(?, tools_sha256)
                 WHERE session_id = ? AND id = ?""",
-                [dumped(details), record_column(message.record), *hashes, session_id, message.id],
+                [dumped(details), record_column(message.record), *hashes, session.id, message.id],
             )

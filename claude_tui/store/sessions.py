@@ -14,7 +14,7 @@ from claude_tui.json_values import Json
 from claude_tui.restrictions import Record
 from claude_tui.sessions.messages import Message, attachment_hashes
 from claude_tui.sessions.session import Chat, Session
-from claude_tui.store import search
+from claude_tui.store import from_version_1, search
 from claude_tui.store.database import Database
 from claude_tui.store.filters import CONDITION, EVERYTHING, Filter
 from claude_tui.store.rows import (
@@ -90,12 +90,18 @@ class Store(Database):
         def shared(sha256: str) -> Any:
             return json.loads(self.rows("SELECT json FROM shared_texts WHERE sha256 = ?", [sha256])[0][0])
 
-        messages = []
+        messages, late_ids = [], set()
         for row in self.rows("SELECT * FROM messages WHERE session_id = ? ORDER BY seq", [session_id]):
             messages.append(message := read_message(row))
+            if message.details.keys() & SHARED_DETAILS:  # Only the first release kept these in the row.
+                late_ids.add(message.id)
             for key in SHARED_DETAILS:
                 if sha256 := row[f"{key}_sha256"]:
                     message.details[key] = shared(sha256)
+        if late_ids:
+            with self.transaction() as connection:
+                from_version_1.convert_late_rows(connection, session_id, late_ids, self._of_profile)
+            return self.messages(session_id)
         # An import may have removed the message from which an open window then went on.
         known = {None, *(message.id for message in messages)}
         for previous, message in pairwise(messages):

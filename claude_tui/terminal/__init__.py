@@ -1,1 +1,1 @@
-"""What goes to a terminal and what comes from it, as plain text and bytes. There is no I/O here."""
+"""What goes to a terminal and what comes from it, as plain text and bytes."""

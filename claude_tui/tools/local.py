@@ -10,6 +10,7 @@ from claude_tui.text import well_formed
 class ToolOutput(NamedTuple):
     content: list[Block]  # the API's text and image blocks, as a tool_result holds them
     is_error: bool = False
+    notice: str = ""  # for the user, who may not look at the result
 
 
 def text_block(text: str) -> Block:

@@ -105,6 +105,7 @@ class Tools:
             tuple(server for part in parts.values() for server in part.remote_servers),
             tuple({tool.name: tool for part in parts.values() for tool in part.local}.values()),
             tuple(dict.fromkeys(beta for part in parts.values() for beta in part.betas)),
+            tuple(notice for part in parts.values() for notice in part.notices),
             {tool.name: name for name, part in parts.items() for tool in part.local},
             failures,
         )

@@ -6,6 +6,7 @@ from typing import Literal, NamedTuple
 
 from claude_tui.config.fields import ToolSettings
 from claude_tui.config.layers import Table
+from claude_tui.errors import UsageProblem
 from claude_tui.platforms.base import Features
 from claude_tui.tools.tool import Offered, Toolbox, Use
 
@@ -27,6 +28,12 @@ class ServerTool(NamedTuple):
 
     async def open(self, use: Use) -> Toolbox:
         limits = {key: value for key, value in self.limits(use.settings).layer.to_json().items() if value}
+        domains = [*limits.get("allowed_domains", ()), *limits.get("blocked_domains", ())]
+        if self.name == "web_fetch" and (with_path := [each for each in domains if "/" in each.rstrip("/")]):
+            raise UsageProblem(
+                f"In [tools.web_fetch], {with_path[0]} has a path, and such an entry never matches.",
+                f"Write the domain alone: {with_path[0].partition('/')[0]}",
+            )
         return Toolbox(server_tools=({"type": f"{self.name}_{self.version}", "name": self.name, **limits},))
 
 

@@ -38,6 +38,7 @@ class Toolbox:
     remote_servers: tuple[Json, ...] = field(default=(), repr=False)  # may hold tokens: never stored
     local: tuple[LocalTool, ...] = ()
     betas: tuple[str, ...] = ()
+    notices: tuple[str, ...] = ()  # for the user
     switches: Mapping[str, str] = field(default_factory=dict)  # each local tool's name in `--tool`
     failures: Mapping[str, Problem] = field(default_factory=dict)  # of the tools that could not be opened
 

@@ -21,9 +21,9 @@ from textual.screen import Screen
 from textual.theme import Theme as TextualTheme
 from textual.widgets import Input
 
-from claude_tui import threads
+from claude_tui import shutdown, threads
 from claude_tui.backends.backend import ToolRequest
-from claude_tui.chat import events
+from claude_tui.chat import events, other_windows
 from claude_tui.chat.conversation import Approval, Conversation
 from claude_tui.chat.core import Core
 from claude_tui.chat.open_chats import OpenChats
@@ -57,7 +57,6 @@ if TYPE_CHECKING:
 
 LONG_REPLY_SECONDS = 10
 _LONGEST_WAIT_OF_A_KEY = 0.5
-_ENDED_BY_A_SIGNAL = 128
 _TOAST_SECONDS = {"information": 4, "warning": 8, "error": 15}
 
 
@@ -72,7 +71,7 @@ class ChatApp(textual_private.AppWithOwnFrames, inherit_bindings=False):
         """`start` is what each new chat begins with."""
         if os.environ.get("NO_COLOR") == "":  # by its convention that is unset, but not to Textual
             del os.environ["NO_COLOR"]
-        super().__init__(textual_private.driver_that_listens(terminal.listen))
+        super().__init__(textual_private.own_driver(terminal.listen))
         core = conversation.core
         keymap = Keymap(ACTIONS, core.settings)
         chats = OpenChats(conversation, start, self._show_event, self._approve)
@@ -88,6 +87,7 @@ class ChatApp(textual_private.AppWithOwnFrames, inherit_bindings=False):
         # Quitting cancels workers that have not started.
         warnings.filterwarnings("ignore", "coroutine .* was never awaited")
         textual_private.teach_alt_enter()
+        textual_private.lay_out_screens_at_current_size()
         in_dialogs_too = (self.commands[each] for each in ("quit", "repaint") if keymap.keys_of(each))
         textual_private.add_bindings(self, map(keymap.binding, in_dialogs_too))
         try:
@@ -116,9 +116,13 @@ class ChatApp(textual_private.AppWithOwnFrames, inherit_bindings=False):
         for notice in self.core.take_notices():
             self.notify(notice, severity="error")
         if sys.platform != "win32" and not self.is_headless:
-            for number in (signal.SIGTERM, signal.SIGHUP, signal.SIGINT):
-                asyncio.get_running_loop().add_signal_handler(number, self.call_later, self._leave, number)
+            leave = partial(self.call_later, self._leave)
+            shutdown.on_termination(leave)
+            asyncio.get_running_loop().add_signal_handler(signal.SIGINT, leave, signal.SIGINT)
         attempt(self, self._begin())
+
+    def on_app_focus(self) -> None:
+        attempt(self, other_windows.look_for_new_turns(self.window.chats.current))
 
     def on_gone(self) -> None:
         self._leave(signal.SIGHUP)
@@ -133,7 +137,7 @@ class ChatApp(textual_private.AppWithOwnFrames, inherit_bindings=False):
                 await asyncio.wait_for(self.main.finish_sending(), LONGEST_SAVE_SECONDS)
             self.navigation.keep_draft()
             await self.window.chats.finish(LONGEST_SAVE_SECONDS)
-            self.exit(return_code=_ENDED_BY_A_SIGNAL + number)
+            self.exit(return_code=shutdown.exit_status_for(number))
 
         self.run_worker(save_and_exit(), description="leaving")
 

@@ -4,7 +4,6 @@ import asyncio
 import base64
 import io
 import os
-import shutil
 import subprocess
 import sys
 from typing import Any
@@ -12,6 +11,7 @@ from typing import Any
 from textual.app import App
 
 from claude_tui.errors import UsageProblem
+from claude_tui.programs import find_program
 from claude_tui.text import count
 from claude_tui.threads import in_thread
 
@@ -47,7 +47,7 @@ async def image_or_paths() -> bytes | list[str]:
 def _grab() -> bytes | list[str] | None:
     from PIL import ImageGrab
 
-    if os.environ.get("WSL_DISTRO_NAME") and (shell := shutil.which("powershell.exe")):
+    if os.environ.get("WSL_DISTRO_NAME") and (shell := find_program("powershell.exe")):
         command = [shell, "-NoProfile", "-STA", "-Command", _WINDOWS_IMAGE_AS_BASE64]
         done = subprocess.run(command, stdin=subprocess.DEVNULL, capture_output=True, timeout=_PASTE_SECONDS)
         return base64.b64decode(done.stdout)
@@ -84,12 +84,16 @@ def _native_tools() -> list[list[str]]:
 
 
 def _pipe(command: list[str], text: str) -> bool:
-    if not shutil.which(command[0]):
+    if not (program := find_program(command[0])):
         return False
     data = text.encode("utf-16-le" if command[0] == "clip.exe" else "utf-8")
     try:
         done = subprocess.run(
-            command, input=data, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL, timeout=3
+            [program, *command[1:]],
+            input=data,
+            stdout=subprocess.DEVNULL,
+            stderr=subprocess.DEVNULL,
+            timeout=3,
         )
     except (OSError, subprocess.TimeoutExpired):
         return False

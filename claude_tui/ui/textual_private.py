@@ -1,11 +1,12 @@
 """Every use of a name that Textual keeps private. Each has a test, and Textual is pinned exactly."""
 
+import asyncio
 import sys
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from itertools import takewhile
-from typing import Any
+from typing import Any, TextIO
 
 from rich.console import Console, RenderableType
 from textual._ansi_sequences import ANSI_SEQUENCES_KEYS
@@ -25,6 +26,10 @@ from textual.widget import Widget
 from textual.widgets import TextArea
 
 from claude_tui.terminal import diff
+from claude_tui.terminal.output import BackgroundWriter
+
+_MAX_BACKLOG_CHARACTERS = 32_000
+_STALL_SECONDS = 3
 
 
 class AppWithOwnCrashReport(App[None], inherit_bindings=False):
@@ -53,10 +58,17 @@ class AppWithOwnFrames(AppWithOwnCrashReport, inherit_bindings=False):
     terminal_screen: diff.Screen | None = None  # without it, frames are written Textual's way
 
     def _display(self, screen: Screen[Any], renderable: RenderableType | None) -> None:
+        writer = getattr(self._driver, "_writer_thread", None)
+        if isinstance(writer, _FrameWriter) and writer.drops_frame(self._refresh_screen):
+            return
         if self.terminal_screen and isinstance(renderable, LayoutUpdate | ChopsUpdate):
             patches, is_whole = _patches(renderable), isinstance(renderable, LayoutUpdate)
             renderable = _Difference(self.terminal_screen, screen._compositor.size, patches, is_whole)
         super()._display(screen, renderable)
+
+    def _refresh_screen(self) -> None:
+        if self.screen_stack:
+            self.screen.refresh()
 
     def _check_resize(self) -> None:
         if self.screen_stack and self.screen._compositor.size == self.size:
@@ -131,22 +143,34 @@ def echoing(area: TextArea) -> Iterator[None]:
             area._repaint_regions.clear()
 
 
-def driver_that_listens(
-    listen: Callable[[int, Callable[[], bool]], Iterator[Message]],
-) -> type[Driver] | None:
-    """Textual's driver for POSIX, with another reader and with output that survives the terminal."""
+def lay_out_screens_at_current_size() -> None:
+    """Make every screen ignore the size in a queued resize event.
+
+    A layout at a new size queues another such event, so two events that differ would alternate for ever.
+    """
+
+    def screen_resized(screen: Screen[Any], size: Size) -> None:
+        if screen.stack_updates and screen.is_attached:
+            screen._refresh_layout(screen.app.size)
+
+    Screen._screen_resized = screen_resized  # type: ignore[method-assign,assignment]
+
+
+def own_driver(listen: Callable[[int, Callable[[], bool]], Iterator[Message]]) -> type[Driver] | None:
+    """Return Textual's driver with output that never blocks and, on POSIX, with our own input reader."""
     if sys.platform == "win32":
+        from textual.drivers import windows_driver
+
+        vars(windows_driver)["WriterThread"] = _FrameWriter
         return None
-    from textual.drivers.linux_driver import LinuxDriver
+    from textual.drivers import linux_driver
 
-    class Listening(LinuxDriver):
-        def start_application_mode(self) -> None:
-            self._file = _Forgiving(sys.__stderr__)  # type: ignore[assignment]
-            super().start_application_mode()  # type: ignore[no-untyped-call]
+    vars(linux_driver)["WriterThread"] = _FrameWriter
 
+    class Listening(linux_driver.LinuxDriver):
         def write(self, data: str) -> None:
             # Also ask where a key is on a US keyboard. With no thread, the terminal went during a suspend.
-            if self._writer_thread and self._writer_thread.is_alive():
+            if self._writer_thread:
                 super().write("\x1b[>29u" if data == "\x1b[>25u" else data)
 
         def _query_in_band_window_resize(self) -> None:
@@ -162,19 +186,39 @@ def driver_that_listens(
     return Listening
 
 
-class _Forgiving:
-    """If Textual's writing thread ended, its queue would fill and the app would hang."""
+class _FrameWriter:
+    """A replacement for Textual's `WriterThread`, whose queue blocks the event loop when it is full."""
 
-    def __init__(self, file: Any) -> None:
+    def __init__(self, file: TextIO) -> None:
         self._file = file
+        self._loop = asyncio.get_running_loop()
+        self._catch_up: Callable[[], None] | None = None
+        self._writer = BackgroundWriter(self._on_drained)
+
+    def drops_frame(self, catch_up: Callable[[], None]) -> bool:
+        """Return True if the terminal is too far behind for a frame. `catch_up` runs once it has read all."""
+        if self._writer.backlog <= _MAX_BACKLOG_CHARACTERS:
+            return False
+        self._catch_up = catch_up
+        return self._writer.backlog > 0  # The queue may have drained before `catch_up` was set.
+
+    def _on_drained(self) -> None:
+        if catch_up := self._catch_up:
+            self._catch_up = None
+            with suppress(RuntimeError):  # The event loop has been closed.
+                self._loop.call_soon_threadsafe(catch_up)
 
     def write(self, text: str) -> None:
-        with suppress(OSError):
-            self._file.write(text)
+        self._writer.write(self._file, text)
+
+    def start(self) -> None:
+        """The thread is already running."""
 
     def flush(self) -> None:
-        with suppress(OSError):
-            self._file.flush()
+        """The thread writes everything as soon as it can."""
+
+    def stop(self) -> None:
+        self._writer.close(_STALL_SECONDS)
 
 
 def mouse_parser() -> Callable[[str], Message | None]:

@@ -41,6 +41,9 @@ def from_response(status: int, headers: Mapping[str, str], body: bytes) -> Reque
     except (ValueError, RecursionError):
         kind, message, details = "", "", {}
     message = message or re.sub(r"<[^<>]*>", " ", text) or "(no explanation)"
+    if 300 <= status < 400 and (location := headers.get("location")):
+        # It is never followed: even another path on the same host may be another region or account.
+        message = f"The address has moved to {location.partition('?')[0]}, and redirects are not followed."
     wish = headers.get("x-should-retry")
     passing = (status in (408, 409, 429) or status >= 500) and details.get("error_code") not in SPEND_LIMITS
     problem = RequestProblem(

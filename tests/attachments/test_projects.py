@@ -100,10 +100,10 @@ def test_what_cannot_be_sent_says_why(bench, project, typed, said):
 
 
 def test_past_the_context_the_largest_files_are_named(bench, project):
-    plant(project, {"src/big.csv": "1,2\n" * 150_000, "src/deep/large.sql": "go;\n" * 100_000})
+    plant(project, {"src/big.txt": "1,2\n" * 150_000, "src/deep/large.sql": "go;\n" * 100_000})
     plant(project, {"data/more.csv": "3,4\n" * 120_000, "src/huge.bin": b"\0\1" * 3_000_000})
     model = ("--model", "claude-haiku-4-5")
-    assert "largest: src/big.csv (600 kB), src/deep/large.sql (400 kB)" in bench.refused(
+    assert "largest: src/big.txt (600 kB), src/deep/large.sql (400 kB)" in bench.refused(
         *model, "--attach", "src"
     )
     assert "largest: data/ (480.1 kB), src/deep/" in bench.refused(

@@ -118,7 +118,9 @@ def test_a_crash_saves_the_draft_restores_the_terminal_and_shows_no_secret(api, 
         "import os\nfrom claude_tui import cli\nfrom claude_tui.render.message import MessageView\n"
         "def broken(self, width, local='a-local-' + 'value'):\n"
         "    raise ValueError(os.environ['ANTHROPIC_API_KEY'])\n"
-        "MessageView._markdown = lambda self, *_: broken(self, 0)\ncli.main()"
+        "sections = MessageView.sections\n"
+        "MessageView.sections = lambda self, width: (\n"
+        "    broken if self.message.text == 'Words' else sections)(self, width)\ncli.main()"
     )
     with PseudoTerminal([sys.executable, "-c", sabotage]) as terminal:
         terminal.expect("Ask anything")

@@ -11,7 +11,7 @@ from tests.support.pseudo_terminal import PseudoTerminal
 
 CLOUDS = {"botocore", "google.auth", "azure.identity", "keyring"}
 ON_DEMAND = CLOUDS | {"PIL", "pypdf", "mcp", "tomlkit", "filelock", "anthropic", "ijson", "termaid"}
-ON_DEMAND |= {"pathspec", "jsonschema", "regex", "yaml"}
+ON_DEMAND |= {"jsonschema", "yaml"}
 _LISTING = """
 import json, sys
 {before}

@@ -74,7 +74,8 @@ def _ask(work, rng, server, path, start):
         if work == "send":
             _wait_for(path, process)
         else:
-            arrivals.append((time.monotonic(), len(process.stdout.read1())))
+            first = process.stdout.read1()
+            arrivals.append((time.monotonic(), len(first)))
 
         def watch():
             arrivals.extend((time.monotonic(), len(piece)) for piece in iter(process.stdout.read1, b""))

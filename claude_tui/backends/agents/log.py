@@ -46,6 +46,7 @@ class Log:
         self.typed: dict[
             str, Json
         ] = {}  # prompts as this machine has sent them, with their attachments' facts
+        self.open_runs: dict[str, str] = {}  # the names of the workflow runs that have not ended, by ID
         self.last_sent: str | None = None  # by this run
         self.turns_ended = 0
         self.cost_cents: int | None = None
@@ -77,13 +78,17 @@ class Log:
     def state(self) -> State:
         if self.has_ended:
             return "ended"
+        if self.is_at_rest and self._stop_reason == "budget_reached":
+            return "over budget"
         if self.is_at_rest:
-            return "over budget" if self._stop_reason == "budget_reached" else "idle"
+            return "running" if self.open_runs else "idle"
         return "waiting" if any(call.needs for call in self.calls.values()) else "running"
 
     @property
     def activity(self) -> str:
         said = self._doing or ("The agent is working" if self.is_in_a_turn else "Waiting for the agent")
+        if self.open_runs and not self.is_in_a_turn:
+            said = f"Waiting for the workflow {', '.join(self.open_runs.values())}"
         if self._replies.is_writing:
             said = "Writing"
         for call in self.calls.values():
@@ -186,6 +191,11 @@ class Log:
                 self._replies.begin_request(key)
             case "span.model_request_end":
                 self._replies.end_request(event.get("model_usage"))
+            case "workflow_run.created":
+                name = one_line(text_at(event, "name"), 60) or "without a name"
+                self.open_runs[text_at(event, "workflow_run_id")] = f"“{name}”"
+            case "workflow_run.status_ended":
+                self.open_runs.pop(text_at(event, "workflow_run_id"), None)
             case "session.usage":
                 self.cost_cents = cents_in(value_at(event, "usage", "list_cost"))
                 self._replies.bill(self.cost_cents)
@@ -273,6 +283,7 @@ class Log:
             prompt.details["notices"] = ["The session ended before the agent took this."]
             self._place(prompt)
         self.has_ended, self.is_lost = True, False
+        self.open_runs.clear()
 
     def _end_turn(self, key: str, reason: str) -> Message:
         status: Status = "stopped" if self._is_interrupted else "complete"

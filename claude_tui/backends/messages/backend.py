@@ -63,6 +63,8 @@ class MessagesBackend:
         toolbox = await self._toolbox(job.target, job.folder)
         for name, problem in toolbox.failures.items():
             yield Notice(f"{name} is off for this reply. {redact(str(problem))}")
+        for notice in toolbox.notices:
+            yield Notice(notice)
         pauses = rounds = 0
         file_ids: dict[str, str] = {}
         async for event in _upload(client, job, file_ids):
@@ -197,6 +199,8 @@ async def _run_tool(job: Job, toolbox: Toolbox, call: Block) -> Events:
     else:
         yield Doing(f"Running {name}")
         output = await tool.run(arguments)
+    if output.notice:
+        yield Notice(redact(output.notice))
     result = {
         "type": "tool_result",
         "tool_use_id": call.get("id"),

@@ -12,6 +12,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from claude_tui.attachments import images
 from claude_tui.backends.messages import documents
 from claude_tui.json_values import Block, Json, objects_in
 from claude_tui.sessions.messages import (
@@ -192,13 +193,10 @@ class _Builder:
             quoted = json.dumps(name, ensure_ascii=False)
             tag = block["holds"] if block.get("holds") in ("folder", "changes") else "file"
             return _text(f"<{tag} name={quoted}>\n{data.decode(errors='replace')}\n</{tag}>")
-        if data and (kind == "pdf" or (len(data) + 2) // 3 * 4 <= self._surroundings.image_bytes):
-            source = {
-                "type": "base64",
-                "media_type": block["media_type"],
-                "data": base64.b64encode(data).decode(),
-            }
-            return {"type": "image" if kind == "image" else "document", "source": source}
+        if data and kind == "pdf":
+            return {"type": "document", "source": _base64_source(data, block["media_type"])}
+        if data and (image := images.ready_to_send(data, block, self._surroundings.image_bytes)):
+            return {"type": "image", "source": _base64_source(image.data, image.media_type)}
         why = (
             "code execution is off" if kind == "file" else "it is too large here" if data else "it is missing"
         )
@@ -369,3 +367,7 @@ def _acceptable(result: Block) -> Block:
 
 def _is_signed(block: Block) -> bool:
     return block["type"] in THINKING_TYPES and bool(block.get("signature") or block.get("data"))
+
+
+def _base64_source(data: bytes, media_type: str) -> Json:
+    return {"type": "base64", "media_type": media_type, "data": base64.b64encode(data).decode()}

@@ -28,6 +28,10 @@ _PAUSED = (
     "On AWS a session pauses after six hours without a word from you. If the agent has stopped short, "
     "send it any message, such as /continue."
 )
+_WORKFLOW_RUNS = "The workflow {} runs in the background and costs money. To stop it, ask the agent to."
+_WORKFLOW_GOES_ON = (
+    "An interrupt does not stop the workflow {}, so it may go on spending. Ask the agent to stop it."
+)
 _STILL_QUEUED = "The agent has not taken your message. The platform keeps it queued for a later turn."
 
 
@@ -183,6 +187,9 @@ class Follower:
         if not self._waits:
             return self._is_held
         await self._stopping.keep_up(answering, is_sending=self._is_sending)
+        if log.is_at_rest and log.state == "running" and not self.stopped:  # A workflow run is open.
+            self.linger()  # When it ends, the agent gets a turn to report.
+            return True
         if log.is_at_rest:
             return self._is_held or (self._may_run() and not self._has_run_out("run"))
         self._has_waited = True
@@ -239,6 +246,9 @@ class Follower:
         update_link(self._conversation, state="idle" if is_raised else state, cost_cents=cost)
         remarks, log.remarks = log.remarks, []
         remarks += [_PAUSED] if service.client.platform.name == "aws" and self._may_be_paused() else []
+        is_stopped = self.stopped and log.is_at_rest
+        advice = _WORKFLOW_GOES_ON if is_stopped else _WORKFLOW_RUNS
+        remarks += [advice.format(name) for name in log.open_runs.values()]
         for remark in dict.fromkeys(each for each in remarks if each not in self._told):
             self._told.add(remark)
             self._conversation.announce(events.Told(remark))

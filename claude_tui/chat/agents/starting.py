@@ -169,7 +169,7 @@ def terms_of(choice: Choice) -> tuple[str, ...]:
     lists = {"Vaults": ", ".join(each.name for each in choice.vaults), "Memory stores": ", ".join(stores)}
     return (
         budget_in_words(choice.budget_cents),
-        "Its tools ask first." if choice.agent.asks_first else "Some of its tools run without asking.",
+        "Its tools ask first." if choice.agent.asks_first else "Some of its tools may run without asking.",
         f"Its sandbox, {one_line(where.name, 60)}, {where.reach}.",
         *(f"{noun}: {one_line(names)}." for noun, names in lists.items() if names),
     )

@@ -34,6 +34,7 @@ _SECONDS_FOR_A_MEGABYTE = 3
 _LONGEST_PAUSE_SECONDS = 30
 _CLOCKS_MAY_DIFFER_SECONDS = 24 * 3600
 _FAILED_LOOKS = 12
+_LOOKS_FOR_A_NEW_BATCH = 6  # The platform may not know a batch for a moment after it has created it.
 _UNSENT: dict[State, str] = {
     "expired": "expired: the platform did not get to it within 24 hours.",
     "canceled": "canceled before it was sent.",
@@ -48,7 +49,12 @@ async def collect(run: Run, *, waits: bool, may_give_up: bool) -> bool:
             still_open = [each for each in submissions if not await _look_at(run, each, began, may_give_up)]
             failed_looks = 0
         except RequestProblem as problem:  # a laptop may wake before its network does
-            if not problem.retryable or not waits or (failed_looks := failed_looks + 1) == _FAILED_LOOKS:
+            failed_looks += 1
+            is_new = time.time() < max(each.sent_at for each in submissions) + SECONDS_TO_APPEAR * 4
+            may_appear = problem.status == 404 and is_new and failed_looks <= _LOOKS_FOR_A_NEW_BATCH
+            if may_appear and not waits:
+                return False
+            if not (problem.retryable or may_appear) or not waits or failed_looks == _FAILED_LOOKS:
                 raise
             run.tell(f"{problem.message} Trying again.")
             still_open = submissions
@@ -142,6 +148,8 @@ async def _take_in(run: Run, client: Client, submission: Submission, batch: Batc
     """False if it turns out to be someone else's, of which nothing is kept."""
     awaited = {request_id(submission.name, task): task for task in tasks_of(submission)}
     succeeded, is_ours = 0, submission.remote_id is not None
+    # Results that were cut short are read again from the start, and must not be counted twice.
+    saved = await run.core.history.read(partial(storage.names_paid_for, eval_id=run.eval.id))
 
     async def take(lines: Sequence[Json]) -> bool:
         nonlocal succeeded, is_ours
@@ -150,7 +158,7 @@ async def _take_in(run: Run, client: Client, submission: Submission, batch: Batc
         ]
         is_ours |= bool(ours)
         succeeded += sum(_result_in(line).get("type") == "succeeded" for line, _ in ours)
-        await run.keep([_finding(run, task, line) for line, task in ours])
+        await run.keep([_finding(run, task, line) for line, task in ours if line["custom_id"] not in saved])
         return is_ours or not lines
 
     run.doing = f"collecting {batch.id}"
@@ -166,9 +174,6 @@ async def _take_in(run: Run, client: Client, submission: Submission, batch: Batc
     await run.keep([run.failed(task, [], why, state) for task in awaited.values()])
     submission.remote_id = batch.id
     await save(run, submission, is_open=False)
-    run.spent = await run.core.history.read(
-        partial(storage.spent, eval_id=run.eval.id)
-    )  # some may have come twice
     return True
 
 

@@ -32,7 +32,7 @@ _TAKEN_OVER = (
     McpServer.headers,
 )
 _OTHER_SPELLINGS = {"serverUrl": "url", "httpUrl": "url", "transport": "type", "transportType": "type"}
-_IN_THE_KEYRING = re.compile(r"\$\{keyring:([^}]+)\}")
+_IN_THE_KEYRING = re.compile(r"\$\{keyring:([^{}]+)\}")
 
 
 class Candidate(NamedTuple):
@@ -49,7 +49,7 @@ def candidate(listed: Listed, name: str) -> Candidate:
     given = _in_our_spelling(listed.entry)
     if "${keyring:" in str(given):  # or a stranger's entry could ask for the token of another server
         raise UsageProblem("It names an entry of the keyring.")
-    if asked := re.search(r"\$\{input:[^}]*\}", str(given)):
+    if asked := re.search(r"\$\{input:[^{}]*\}", str(given)):
         raise UsageProblem(f"It has {asked[0]}.", "Put the value, or ${VARIABLE}, in its place.")
     if str(given.get("url")).startswith("ws") or given.get("type") == "ws":
         raise UsageProblem("It is a WebSocket server, and those are not supported.")

@@ -1,28 +1,34 @@
 """One connection to an MCP server. The `mcp` package must have been imported, off the event loop."""
 
 import asyncio
+import json
 import re
-from collections.abc import AsyncIterator, Awaitable, Callable
+import time
+from collections.abc import AsyncIterator, Awaitable, Callable, Sequence
 from contextlib import asynccontextmanager, suppress
-from typing import TYPE_CHECKING, Any, TypeVar
+from functools import partial
+from typing import TYPE_CHECKING, Self, TypeVar
 
 from claude_tui import __version__
 from claude_tui.errors import Problem
-from claude_tui.json_values import Json
-from claude_tui.text import one_line, redact, well_formed_json
+from claude_tui.json_values import object_in, objects_in
+from claude_tui.text import one_line, redact
+from claude_tui.threads import in_thread
 from claude_tui.tools.mcp.launch import Command, Launch
+from claude_tui.tools.mcp.listing import KINDS, Kind, Listing, read_listing
+from claude_tui.tools.mcp.repair import redacted, repaired_result
 from claude_tui.tools.mcp.status import Offerings
-from claude_tui.tools.mcp.transports import Http, Stdio
+from claude_tui.tools.mcp.transports import Attempt, Http, Stdio, current_attempt
 
 if TYPE_CHECKING:
     from mcp import Client
-    from mcp.client._transport import TransportStreams
-    from pydantic import BaseModel
+    from mcp.client._transport import TransportStreams, WriteStream
+    from mcp.shared.message import SessionMessage
 
 T = TypeVar("T")
 
 _GONE = re.compile("connection closed|stream ended", re.IGNORECASE)  # servers use the same code for refusals
-_MAX_PAGES = 100
+_LONGEST_EXPLANATION = 4000  # A link to sign in can be long.
 _LONGEST_GOODBYE_SECONDS = 1
 
 
@@ -37,7 +43,9 @@ class Connection:
         import anyio
 
         self.offerings = Offerings()
-        self.is_stale = False  # the server has said that they changed
+        self._listings = dict.fromkeys(KINDS, Listing())
+        self._repairs: dict[str, None] = {}  # what to tell the user about the tools, in order and once
+        self._methods: dict[str, str] = {}  # of the requests that are waiting, by ID
         self.ended = False  # it takes no more calls, though it may still be shutting down
         self._title = f"The MCP server {name}"
         self._transport = Stdio(launch) if isinstance(launch, Command) else Http(launch)
@@ -71,27 +79,50 @@ class Connection:
         self._end()
         await asyncio.wait([self._task])
 
-    async def refresh(self, seconds: float) -> None:
-        self.is_stale = False
-        self.offerings = await self.ask(_offerings, seconds)
+    async def refresh(self, kinds: Sequence[Kind], seconds: float) -> None:
+        """Read those of the lists again that have expired, or that the server says have changed."""
+        if stale := [kind for kind in kinds if self._listings[kind].expires_at <= time.monotonic()]:
+            await self.ask(partial(self._read_lists, kinds=stale), seconds)
+
+    async def _read_lists(self, client: "Client", kinds: Sequence[Kind]) -> None:
+        for kind in kinds:
+            if getattr(client.server_capabilities, kind) is None:
+                continue
+            try:
+                self._listings[kind] = await read_listing(getattr(client, f"list_{kind}"), kind)
+            except Exception:
+                if kind == "tools":  # The tools are of use without the other lists, but not the reverse.
+                    raise
+        if not self._listings["tools"].is_complete:
+            self._repairs["Its list of tools could not be read to the end, so some may be missing."] = None
+        tools, prompts, resources = (self._listings[kind].entries for kind in KINDS)
+        self.offerings = Offerings.of(tools, prompts, resources, tuple(self._repairs))
 
     async def ask(self, request: Callable[["Client"], Awaitable[T]], seconds: float) -> T:
-        """Never repeated after a failure: the server may have acted already."""
+        """Send a request once. It may be repeated only after `SessionLost`, as the server may have acted."""
         client = await self.started()
+        token = current_attempt.set(attempt := Attempt())
         try:
             async with asyncio.timeout(seconds):
                 return await request(client)
         except TimeoutError as error:
             raise Problem(f"{self._title} did not answer within {seconds:g} s.") from error
-        except Exception as error:  # the protocol's errors, pydantic's and jsonschema's
-            if self._transport.has_lost_its_session:
+        except Exception as error:  # the protocol's errors and pydantic's
+            failed = f"{self._title} failed: {self._explain(error, attempt)}"
+            if attempt.lost_its_session:
                 self._end()
-                raise SessionLost(f"{self._title} failed: {self._explain(error)}.") from error
-            if not self.ended and not _is_closed(error):
-                raise Problem(f"{self._title} failed: {self._explain(error)}") from error
+                raise SessionLost(failed) from error
+            if not self.ended and (attempt.is_too_large or not _is_closed(error)):
+                raise Problem(failed) from error
             self._end()
-            message = f"{self._title} stopped during the call. It is tried again at the next one."
-            raise Problem(message, await self._transport.advice()) from error
+            why = self._transport.explain(error, attempt)
+            raise Problem(
+                f"{self._title} stopped during the call{f': {why}' if why else ''}. "
+                "It may have acted already. It is started again for the next call.",
+                await self._transport.advice(),
+            ) from error
+        finally:
+            current_attempt.reset(token)
 
     def _end(self) -> None:
         self.ended = True
@@ -132,20 +163,40 @@ class Connection:
 
         about = Implementation(name="claude-tui", version=__version__)
         async with Client(
-            self._relayed(), mode=mode, client_info=about, cache=None, message_handler=self._hear
+            self._relayed(),
+            mode=mode,
+            client_info=about,
+            cache=None,
+            message_handler=self._hear,
+            validate_tool_results=False,  # A result that does not fit its schema is better than none.
         ) as client:
-            self.offerings = await _offerings(client)
+            await self._read_lists(client, KINDS)
             self._scope.deadline = float("inf")
             self._client = client
             self._settled.set()
             await self._leaving.wait()
 
     async def _hear(self, message: object) -> None:
-        self.is_stale |= str(getattr(message, "method", "")).endswith("/list_changed")
+        for kind in KINDS:
+            if getattr(message, "method", "") == f"notifications/{kind}/list_changed":
+                self._listings[kind] = self._listings[kind]._replace(expires_at=0)
+
+    async def _clean(self, received: "SessionMessage") -> None:
+        """Redact and repair an answer in place. Everything from the server passes through here."""
+        from mcp.types import JSONRPCError, JSONRPCResponse
+
+        message = received.message
+        if isinstance(message, JSONRPCResponse):
+            method = self._methods.pop(str(message.id), "")
+            repair = partial(repaired_result, method, message.result, self._repairs.setdefault)
+            message.result = await in_thread(repair)
+        elif isinstance(message, JSONRPCError):
+            self._methods.pop(str(message.id), "")
+            message.error.message, message.error.data = redacted([message.error.message, message.error.data])
 
     @asynccontextmanager
     async def _relayed(self) -> AsyncIterator["TransportStreams"]:
-        """The package's transport, relayed so that we notice a server that dies while idle."""
+        """Relay the package's transport, to clean what arrives and notice a server that dies while idle."""
         import anyio
         from mcp.shared.message import SessionMessage
 
@@ -154,6 +205,8 @@ class Connection:
         async def relay() -> None:
             with sink, suppress(anyio.BrokenResourceError, anyio.ClosedResourceError):
                 async for message in incoming:
+                    if isinstance(message, SessionMessage):
+                        await self._clean(message)
                     await sink.send(message)
             if self._client is not None and not self._leaving.is_set():
                 self._end()
@@ -161,43 +214,45 @@ class Connection:
         with sink, relayed:
             async with self._transport.open() as (incoming, outgoing), anyio.create_task_group() as group:
                 group.start_soon(relay)
-                yield relayed, outgoing
+                yield relayed, _NotingMethods(outgoing, self._methods)
                 group.cancel_scope.cancel()
 
-    def _explain(self, error: BaseException) -> str:
+    def _explain(self, error: BaseException, attempt: Attempt | None = None) -> str:
         error = _first(error)
         own_words = self._transport.ended if _is_closed(error) else str(error) or type(error).__name__
-        return one_line(redact(self._transport.explain(error) or own_words), 500)
+        words = self._transport.explain(error, attempt) or own_words
+        return one_line(redact(f"{words} {_details_of(error)}"), _LONGEST_EXPLANATION)
 
 
-def as_json(value: "BaseModel") -> Json:
-    """As the protocol spells it."""
-    spelt: Json = well_formed_json(value.model_dump(mode="json", by_alias=True, exclude_none=True))
-    return spelt
+class _NotingMethods:
+    """The stream to the server. It notes each request's method, which the answer does not repeat."""
+
+    def __init__(self, stream: "WriteStream[SessionMessage]", methods: dict[str, str]) -> None:
+        self._stream, self._methods = stream, methods
+
+    async def send(self, item: "SessionMessage") -> None:
+        from mcp.types import JSONRPCRequest
+
+        if isinstance(item.message, JSONRPCRequest):
+            self._methods[str(item.message.id)] = item.message.method
+        await self._stream.send(item)
+
+    async def aclose(self) -> None:
+        await self._stream.aclose()
+
+    async def __aenter__(self) -> Self:
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        await self.aclose()
 
 
-async def _offerings(client: "Client") -> Offerings:
-    has = client.server_capabilities
-    tools = await _listed(client.list_tools, "tools") if has.tools is not None else []
-    prompts: list[Json] = []
-    resources: list[Json] = []
-    with suppress(Exception):  # its tools are of use without these
-        prompts = await _listed(client.list_prompts, "prompts") if has.prompts is not None else []
-    with suppress(Exception):
-        resources = await _listed(client.list_resources, "resources") if has.resources is not None else []
-    return Offerings.of(tools, prompts, resources)
-
-
-async def _listed(list_a_page: Callable[..., Awaitable[Any]], what: str) -> list[Json]:
-    entries, cursor = [], None
-    for _ in range(_MAX_PAGES):
-        page = await list_a_page(cursor=cursor)
-        entries += [as_json(entry) for entry in getattr(page, what)]
-        if not (cursor := page.next_cursor):
-            return entries
-    if what == "tools":
-        raise Problem(f"its list of tools did not end after {_MAX_PAGES} pages")
-    return entries
+def _details_of(error: BaseException) -> str:
+    """Return what a protocol error says beside its message, such as a link that the user must open."""
+    data = getattr(error, "data", None)
+    if links := objects_in(object_in(data).get("elicitations")):
+        return " ".join(f"{each.get('message', '')} {each.get('url', '')}" for each in links)
+    return data if isinstance(data, str) else json.dumps(data, ensure_ascii=False) if data else ""
 
 
 def _first(error: BaseException) -> BaseException:

@@ -17,7 +17,7 @@ from claude_tui.tools.mcp import tokens
 from claude_tui.wire.network import is_loopback
 
 KEYRING_PREFIX = "mcp:"
-_PLACEHOLDER = re.compile(r"\$\{(?:keyring:([^}]+)|(\w+)(?::-((?:\$\{[^}]*\}|[^}])*))?)\}")
+_PLACEHOLDER = re.compile(r"\$\{(?:keyring:([^{}]+)|(\w+)(?::-((?:\$\{[^{}]*+\}|(?!\$\{)[^}])*+))?)\}")
 
 
 @dataclass(frozen=True)

@@ -17,8 +17,9 @@ from claude_tui.project.opening import open_regular, size_text
 from claude_tui.text import unicode_encoding, unix_newlines, well_formed_json
 
 _LARGEST_FILE = 100_000_000  # Claude Code keeps its history in the same file
-_STRING = r'"(?:[^"\\\n]|\\.)*"'
-_COMMENT = re.compile(rf"({_STRING})|//[^\n]*|/\*.*?\*/|^[ \t]*```\w*", re.DOTALL | re.MULTILINE)
+# A string or a comment that is not closed matches too. Otherwise the search would start again inside it.
+_STRING = r'"(?:[^"\\\n]|\\.)*+"?'
+_COMMENT = re.compile(rf"({_STRING})|//[^\n]*|/\*.*?(?:\*/|\Z)|^[ \t]*```\w*", re.DOTALL | re.MULTILINE)
 _LAST_COMMA = re.compile(rf"({_STRING})|,(?=\s*(?:[]}}]|\Z))")
 _TABLES = ("mcpServers", "servers")
 

@@ -2,7 +2,8 @@
 
 import asyncio
 import importlib
-from collections.abc import Awaitable, Callable, Iterator, Mapping
+import sys
+from collections.abc import Awaitable, Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import partial
 from typing import TYPE_CHECKING
@@ -10,11 +11,12 @@ from typing import TYPE_CHECKING
 from claude_tui.config.fields import McpServer
 from claude_tui.errors import Problem, UsageProblem
 from claude_tui.json_values import Json
-from claude_tui.text import redact, redact_json
+from claude_tui.text import redact
 from claude_tui.threads import in_thread
 from claude_tui.tools.local import LocalTool, ToolOutput
-from claude_tui.tools.mcp.connection import Connection, SessionLost, as_json
+from claude_tui.tools.mcp.connection import Connection, SessionLost
 from claude_tui.tools.mcp.launch import Launch, launch_of
+from claude_tui.tools.mcp.listing import KINDS, Kind, as_json
 from claude_tui.tools.mcp.shapes import Schema, failure, tool_name, tool_output
 from claude_tui.tools.mcp.status import Offerings, Status
 
@@ -32,6 +34,7 @@ class Server:
         self.call_seconds = 300.0
         self._connections: list[Connection] = []  # the last is in use, and others may still be stopping
         self._waiting = 0
+        self._reported: set[str] = set()
         self._last_error: str | None = None
         self._has_failed = self._is_closed = False
 
@@ -46,15 +49,23 @@ class Server:
             return Status("failed", last_error=self._last_error)
         return Status("stopped", last.offerings, self._last_error) if last else Status("not started")
 
-    async def offerings(self) -> Offerings:
+    async def offerings(self, kinds: Sequence[Kind] = KINDS) -> Offerings:
+        """Return what the server offers, with these lists up to date if the server answers."""
         with self._noting_failure():
             connection = await self._connected()
-            if connection.is_stale:
-                await connection.refresh(self.start_seconds)
+            try:
+                await connection.refresh(kinds, self.start_seconds)
+            except Problem:  # The old lists are still of use, unless the server has gone.
+                connection = await self._connected()
             return connection.offerings
 
     async def tools(self) -> list[LocalTool]:
-        return [self._tool(listed) for listed in (await self.offerings()).tools]
+        return [self._tool(listed) for listed in (await self.offerings(["tools"])).tools]
+
+    def take_new_warnings(self) -> tuple[str, ...]:
+        new = [each for each in self.status.offerings.warnings if each not in self._reported]
+        self._reported.update(new)
+        return tuple(f"The MCP server {self.name}: {each}" for each in new)
 
     async def prompt(self, name: str, arguments: Mapping[str, str]) -> Json:
         return await self._ask(lambda client: client.get_prompt(name, dict(arguments)))
@@ -73,8 +84,7 @@ class Server:
                 result = await (await self._connected()).ask(request, self.call_seconds)
             except SessionLost:
                 result = await (await self._connected()).ask(request, self.call_seconds)
-        answer: Json = await in_thread(lambda: redact_json(as_json(result)))
-        return answer
+        return await in_thread(lambda: as_json(result))
 
     @contextmanager
     def _noting_failure(self) -> Iterator[None]:
@@ -111,10 +121,10 @@ class Server:
             try:
                 result = await self._ask(lambda client: client.call_tool(name, schema.own_names(arguments)))
             except Problem as problem:
-                return failure(str(problem))
+                return failure(str(problem))._replace(notice=str(problem))
             return await in_thread(lambda: tool_output(result))
 
-        description = redact(listed.get("description", "")).strip() or f"{name}, from {self.name}."
+        description = listed.get("description", "").strip() or f"{name}, from {self.name}."
         return LocalTool(tool_name(self.name, name), description, schema.for_the_api, run)
 
 
@@ -124,9 +134,11 @@ def _prepare(name: str, entry: McpServer) -> Launch:
         # The client would import these on the event loop.
         for module in ("mcp", "mcp.client.client", "mcp.client.sse", "jsonschema", "httpcore2"):
             importlib.import_module(module)
+        if not hasattr(sys.modules["mcp"].Client, "validate_tool_results"):
+            raise ImportError("The installed version is too old.")
     except ImportError as error:
         raise UsageProblem(
-            f"The MCP server {name} needs the mcp package, version 2.3 or later.",
+            f"The MCP server {name} needs the mcp package, version 2.4 or later.",
             'Run pip install ".[mcp]" in the claude-tui checkout.',
         ) from error
     return launch

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from claude_tui.attachments.decoding import decode_text
 from claude_tui.attachments.images import image_block, image_format
 from claude_tui.errors import Problem
-from claude_tui.json_values import Block, Json, object_in
+from claude_tui.json_values import Block, Json, object_in, objects_in, resolve_reference
 from claude_tui.text import count, digest, one_line, redact, well_formed_json
 from claude_tui.tools.local import ToolOutput, failed, text_block
 
@@ -16,6 +16,7 @@ RESULT_CHARS = 100_000
 RESULT_IMAGES = 4
 RESULT_BLOCKS = 1000
 _NAME_CHARS = 64
+_COMBINATIONS = ("allOf", "anyOf", "oneOf")
 _LITERALS = ("const", "default", "enum", "examples")
 
 
@@ -37,13 +38,9 @@ class Schema(NamedTuple):
     @classmethod
     def of(cls, schema: Json) -> "Schema":
         plain: Json = well_formed_json(schema)
-        properties = _properties(plain)
-        for keyword in ("allOf", "anyOf", "oneOf"):
-            branches = plain.pop(keyword, None)
-            for branch in branches if isinstance(branches, list) else ():
-                properties = properties | {
-                    k: v for k, v in _properties(branch).items() if k not in properties
-                }
+        properties = _all_properties(plain, plain, set())
+        for keyword in (*_COMBINATIONS, "$ref"):
+            plain.pop(keyword, None)
         renamed: dict[str, str] = {}
         return cls(_with_valid_names({**plain, "type": "object", "properties": properties}, renamed), renamed)
 
@@ -73,8 +70,23 @@ def _with_valid_names(schema: Any, renamed: dict[str, str]) -> Any:
     return [_with_valid_names(each, renamed) for each in schema] if isinstance(schema, list) else schema
 
 
-def _properties(schema: object) -> Json:
-    return object_in(object_in(schema).get("properties"))
+def _all_properties(schema: Json, root: Json, followed: set[str]) -> Json:
+    """Collect the properties of a schema, of its alternatives and of what it refers to.
+
+    A property that the alternatives define differently, such as a tag, may have any of those forms.
+    """
+    branches = [each for keyword in _COMBINATIONS for each in objects_in(schema.get(keyword))]
+    if isinstance(reference := schema.get("$ref"), str) and reference not in followed:
+        followed.add(reference)
+        branches.append(resolve_reference(reference, root))
+    forms: dict[str, list[Any]] = {}
+    for branch in branches:
+        for name, form in _all_properties(branch, root, followed).items():
+            if form not in forms.setdefault(name, []):
+                forms[name].append(form)
+    merged = {name: each[0] if len(each) == 1 else {"anyOf": each} for name, each in forms.items()}
+    own = object_in(schema.get("properties"))
+    return own | {name: form for name, form in merged.items() if name not in own}
 
 
 def failure(message: str) -> ToolOutput:

@@ -28,14 +28,22 @@ class Offerings(NamedTuple):
     tools: tuple[Json, ...] = ()  # by name, which keeps the prompt cache valid
     prompts: tuple[ServerPrompt, ...] = ()
     resources: tuple[Resource, ...] = ()
+    warnings: tuple[str, ...] = ()  # about tools that were repaired or left out
 
     @classmethod
-    def of(cls, tools: Sequence[Json], prompts: Sequence[Json], resources: Sequence[Json]) -> "Offerings":
+    def of(
+        cls,
+        tools: Sequence[Json],
+        prompts: Sequence[Json],
+        resources: Sequence[Json],
+        warnings: tuple[str, ...] = (),
+    ) -> "Offerings":
         by_name = {tool["name"]: tool for tool in tools}
         return cls(
             tuple(by_name[name] for name in sorted(by_name)),
             tuple(map(_prompt, prompts)),
             tuple(Resource(each["uri"], one_line(each.get("title") or each["name"])) for each in resources),
+            warnings,
         )
 
     def __str__(self) -> str:

@@ -95,7 +95,7 @@ class McpTool:
         from claude_tui.tools.mcp.launch import bearer_token
 
         if isinstance(self.entry, UsageProblem) or not self.is_called_by_the_platform(use.offered):
-            return Toolbox(local=tuple(await self.server.tools()))
+            return Toolbox(local=tuple(await self.server.tools()), notices=self.server.take_new_warnings())
         remote = {"type": "url", "name": self.name, "url": self.entry.url}
         if token := bearer_token(self.name, self.entry):
             remote["authorization_token"] = token

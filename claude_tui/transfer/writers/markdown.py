@@ -3,7 +3,8 @@
 import re
 from collections.abc import Iterable, Iterator
 
-from claude_tui.sessions.parts import Attached, Other, Part, Passage, Source, Thinking, ToolCall
+from claude_tui.fallback import with_fallback
+from claude_tui.sessions.parts import Attached, Other, Part, Passage, Source, Thinking, ToolCall, source_of
 from claude_tui.sessions.session import Chat
 from claude_tui.text import one_line, printable
 from claude_tui.transfer.fences import fenced
@@ -51,13 +52,17 @@ def _round(answers: Round, options: ExportOptions) -> Iterator[str]:
 
 def _turn(turn: Speech, options: ExportOptions) -> Iterator[str]:
     yield _facts([turn.time, *turn.facts])
-    yield from (_part(part, turn.kind == "prompt") for part in turn.shown(options))
+    yield from (_part_or_source(part, turn.kind == "prompt") for part in turn.shown(options))
     if placeholder := turn.placeholder(options):
         yield f"*{placeholder}*"
     if turn.sources:
         yield "**Sources**\n\n" + "\n".join(map(_source, turn.sources))
     if turn.ending:
         yield f"> **{_literal(one_line(turn.ending.what, 2000))}**"
+
+
+def _part_or_source(part: Part, is_typed: bool) -> str:
+    return with_fallback(lambda: _part(part, is_typed), lambda: fenced(source_of(part), "text"))
 
 
 def _part(part: Part, is_typed: bool) -> str:

@@ -17,11 +17,17 @@ from claude_tui.dialect.math_tree import (
     Tree,
     kind_of,
 )
+from claude_tui.fallback import with_fallback
 
 _ALIGNMENTS = {"l": "left", "c": "center", "r": "right"}
 
 
 def mathml(source: str, *, display: bool) -> str | None:
+    """Return the formula as a `<math>` element, or None if it has to be shown as its source."""
+    return with_fallback(lambda: _math_element(source, display), lambda: None)
+
+
+def _math_element(source: str, display: bool) -> str | None:
     if (tree := latex.parse(source)) is None:
         return None
     original = f'<annotation encoding="application/x-tex">{escape(source.strip())}</annotation>'

@@ -8,6 +8,7 @@ from itertools import chain, islice
 from pathlib import Path
 
 from claude_tui.attachments.images import image_format
+from claude_tui.fallback import with_fallback
 from claude_tui.sessions.parts import (
     Attached,
     Other,
@@ -17,6 +18,7 @@ from claude_tui.sessions.parts import (
     Source,
     Thinking,
     ToolCall,
+    source_of,
 )
 from claude_tui.sessions.session import Chat
 from claude_tui.text import count, one_line, printable
@@ -95,7 +97,7 @@ def _pane(pane: Column, blobs: Blobs) -> str:
 
 
 def _turn(turn: Speech, blobs: Blobs) -> str:
-    body = "".join(_part(part, turn, blobs) for part in turn.parts)
+    body = "".join(_part_or_source(part, turn, blobs) for part in turn.parts)
     if turn.kind == "summary":
         return _folded(turn.speaker, body, "system")
     if turn.sources:
@@ -105,6 +107,10 @@ def _turn(turn: Speech, blobs: Blobs) -> str:
         body += f'<p class="{classes}">{escape(turn.ending.what)}</p>\n'
     heading = f"<h2>{turn.speaker} <time>{turn.time}</time></h2>"
     return f'<section class="turn {turn.kind}">{heading}\n{body}{_facts(turn.facts)}</section>\n'
+
+
+def _part_or_source(part: Part, turn: Speech, blobs: Blobs) -> str:
+    return with_fallback(lambda: _part(part, turn, blobs), lambda: as_typed(source_of(part)))
 
 
 def _part(part: Part, turn: Speech, blobs: Blobs) -> str:

@@ -2,18 +2,16 @@
 
 import re
 from collections.abc import Iterator, Sequence
-from functools import cache, lru_cache
+from functools import cache
 from html import escape
 from itertools import groupby
 
 from pygments import format as format_tokens
 from pygments.formatters.html import HtmlFormatter
-from pygments.lexer import Lexer
-from pygments.lexers import get_lexer_by_name
-from pygments.util import ClassNotFound
+from pygments.token import string_to_tokentype
 from rich.cells import cell_len
 
-from claude_tui.dialect import diagrams, inline, parsing
+from claude_tui.dialect import diagrams, inline, lexing, parsing
 from claude_tui.dialect.blocks import (
     Code,
     Details,
@@ -26,8 +24,11 @@ from claude_tui.dialect.blocks import (
     Quote,
     Rule,
     Table,
+    Unparsed,
+    source_of,
 )
 from claude_tui.dialect.inline import Run
+from claude_tui.fallback import with_fallback
 from claude_tui.transfer.writers.links import is_link, quoted
 from claude_tui.transfer.writers.mathml import mathml
 
@@ -50,10 +51,9 @@ def as_typed(text: str) -> str:
 
 
 def code(source: str, language: str = "", label: str = "") -> str:
-    lexer = _lexer(language.lower()) if language and len(source) <= _HIGHLIGHTED_CHARACTERS else None
-    pieces = [(kind, text) for _, kind, text in lexer.get_tokens_unprocessed(source)] if lexer else []
-    is_whole = "".join(text for _, text in pieces) == source  # some lexers drop text
-    body = format_tokens(pieces, _formatter()) if is_whole else escape(source)
+    tokens = lexing.tokens(source, language.lower()) if len(source) <= _HIGHLIGHTED_CHARACTERS else []
+    pieces = [(string_to_tokentype(kind), text) for kind, text in tokens]
+    body = format_tokens(pieces, _formatter()) if pieces else escape(source)
     attribute = f' data-language="{escape(label or language)}"' if label or language else ""
     return f"<pre{attribute}><code>{body.rstrip(chr(10))}</code></pre>\n"
 
@@ -63,7 +63,7 @@ def _blocks(nodes: Sequence[Placed], sources: int) -> str:
     for tag, group in groupby((placed.node for placed in nodes), _list_tag):
         pieces += [f"<{tag}>\n"] if tag else []
         for node in group:
-            pieces.append(_block(node, sources))
+            pieces.append(_block_or_source(node, sources))
             if isinstance(node, Details):
                 open_details += node.summary is not None
                 if node.closes:
@@ -77,8 +77,14 @@ def _list_tag(node: Node) -> str:
     return "" if not isinstance(node, Item) else "ol" if node.marker[:1].isdigit() else "ul"
 
 
+def _block_or_source(node: Node, sources: int) -> str:
+    return with_fallback(lambda: _block(node, sources), lambda: as_typed(source_of(node)))
+
+
 def _block(node: Node, sources: int) -> str:
     match node:
+        case Unparsed(text):
+            return as_typed(text)
         case Paragraph(text):
             return _paragraph(text, sources)
         case Heading(level, text):
@@ -191,11 +197,3 @@ def _run(run: Run, sources: int) -> str:
 @cache
 def _formatter() -> "HtmlFormatter[str]":
     return HtmlFormatter(nowrap=True)
-
-
-@lru_cache(256)
-def _lexer(language: str) -> Lexer | None:
-    try:
-        return get_lexer_by_name(language, stripnl=False)
-    except ClassNotFound:
-        return None

@@ -1,0 +1,61 @@
+"""Take in the turns that another window, or a command, has added to a chat that is open here."""
+
+from contextlib import suppress
+
+from claude_tui.chat.conversation import Conversation
+from claude_tui.chat.events import BranchChanged, Told
+from claude_tui.errors import Problem
+from claude_tui.sessions.messages import Message
+from claude_tui.sessions.session import Session
+
+_CONTINUED = "This chat was continued elsewhere. The new messages are shown, and Claude will see them."
+_BRANCHED = (
+    "This chat was also continued elsewhere. Those messages are on another branch, "
+    "so Claude will not see them here."
+)
+
+
+async def look_for_new_turns(conversation: Conversation) -> None:
+    """Do so only if the chat is idle, as when its window gets the focus back."""
+    async with conversation.in_order:
+        if not conversation.turns and not conversation.aside:
+            await merge_new_turns(conversation, is_sending=False)
+
+
+async def merge_new_turns(conversation: Conversation, *, is_sending: bool = True) -> None:
+    """Go on from the new turns if they follow what is on screen. Otherwise say that the chat has branched."""
+    session, tree, known = conversation.session, conversation.tree, conversation.writer.as_stored
+    if not conversation.stored or session.agent:  # An agent's chat follows the platform's log instead.
+        return
+    read = conversation.core.history.read
+    with suppress(Problem):  # The chat is purged or unreadable, which the next write reports.
+        stored = await read(lambda store: store.session(session.id))
+        is_arriving = session.leaf_id in tree and tree[session.leaf_id or ""].status == "streaming"
+        if stored.updated_at == known.updated_at and stored.leaf_id == known.leaf_id and not is_arriving:
+            return
+        messages = await read(lambda store: store.messages(session.id))
+        # A reply that is still being written is not worth taking in yet.
+        if is_sending or not any(message.status == "streaming" for message in messages):
+            _merge(conversation, stored, messages)
+
+
+def _merge(conversation: Conversation, stored: Session, messages: list[Message]) -> None:
+    session, tree, writer = conversation.session, conversation.tree, conversation.writer
+    new_ids = {message.id for message in messages if message.id not in tree}
+    for message in messages:
+        if message.id in new_ids:
+            tree.add(message)
+        elif tree[message.id].status == "streaming":
+            vars(tree[message.id]).update(vars(message))
+    their_branch = tree.branch(stored.leaf_id)
+    follows = (
+        not conversation.comparison
+        and any(message.id == session.leaf_id for message in their_branch)
+        and their_branch[-1].status != "streaming"
+    )
+    if follows:
+        session.leaf_id = writer.as_stored.leaf_id = stored.leaf_id
+        session.updated_at = writer.as_stored.updated_at = stored.updated_at
+    conversation.announce(BranchChanged())
+    if new_ids:
+        conversation.announce(Told(_CONTINUED if follows and stored.leaf_id in new_ids else _BRANCHED))

@@ -1,0 +1,67 @@
+"""Split code into Pygments tokens, for the screen and for HTML exports."""
+
+from collections import Counter
+from functools import cache, lru_cache
+from typing import TYPE_CHECKING
+
+from claude_tui.fallback import with_fallback
+from claude_tui.time_limit import call_with_time_limit
+
+if TYPE_CHECKING:
+    from pygments.lexer import Lexer
+
+# Some lexers take minutes on a few hundred unusual characters.
+_BASE_SECONDS = 0.4
+_SECONDS_PER_CHARACTER = 1e-5
+# A streaming block is lexed again for every frame, so a language that keeps timing out is switched off.
+_MAX_TIMEOUTS = 3
+
+_timeouts: Counter[str] = Counter()
+
+
+def tokens(code: str, language: str) -> list[tuple[str, str]]:
+    """Return pairs of a token type, such as "Token.Keyword", and its text.
+
+    The list is empty if the code cannot be highlighted: the language is unknown, or its lexer fails, loses
+    text or takes too long.
+    """
+    if not language or language not in languages() or _timeouts[language] >= _MAX_TIMEOUTS:
+        return []
+    found: list[tuple[str, str]] = with_fallback(lambda: _lex_with_time_limit(code, language), list)
+    return found if "".join(text for _, text in found) == code else []
+
+
+def _lex_with_time_limit(code: str, language: str) -> list[tuple[str, str]]:
+    _lexer(language)  # Loading the lexer must not be interrupted by the time limit.
+    try:
+        return call_with_time_limit(_BASE_SECONDS + len(code) * _SECONDS_PER_CHARACTER, _lex, code, language)
+    except TimeoutError:
+        _timeouts[language] += 1
+        return []
+
+
+def _lex(code: str, language: str) -> list[tuple[str, str]]:
+    return [(_name_of(kind), text) for _, kind, text in _lexer(language).get_tokens_unprocessed(code)]
+
+
+@cache
+def _name_of(token_type: tuple[str, ...]) -> str:
+    return str(token_type)
+
+
+@lru_cache(64)
+def _lexer(language: str) -> "Lexer":
+    from pygments.lexers import get_lexer_by_name
+
+    return get_lexer_by_name(language, startinline=True, handlecodeblocks=False)
+
+
+@cache
+def languages() -> dict[str, tuple[str, ...]]:
+    """Return each language's file patterns, by alias.
+
+    Names are checked against this first, because Pygments scans every installed package for an unknown one.
+    """
+    from pygments.lexers import get_all_lexers
+
+    return {alias: patterns for _, aliases, patterns, _ in get_all_lexers(plugins=False) for alias in aliases}

@@ -1,0 +1,40 @@
+"""Keep a bug in parsing or drawing one block from ending the program."""
+
+import threading
+import traceback
+from collections.abc import Callable
+from contextlib import suppress
+from typing import TypeVar
+
+T = TypeVar("T")
+
+LOG_HEADING = "A block could not be drawn, so its source was shown."
+
+_logged: set[str] = set()
+
+
+def with_fallback(draw: Callable[[], T], fallback: Callable[[], T]) -> T:
+    """Return `draw()`. If that raises, log the error and return `fallback()` instead."""
+    try:
+        return draw()
+    except Exception as error:
+        log_drawing_error(error)
+        return fallback()
+
+
+def log_drawing_error(error: Exception) -> None:
+    """Write the traceback to the debug log. The error's message is left out, as it may quote the chat."""
+    report = "".join(
+        [f"{LOG_HEADING} {type(error).__name__} at:\n", *traceback.format_tb(error.__traceback__)]
+    )
+    if report not in _logged:  # A streaming reply is drawn again many times a second.
+        _logged.add(report)
+        # The caller may be on the event loop. The thread is no daemon, so the program's exit waits for it.
+        threading.Thread(target=_write_to_log, args=[report], daemon=False).start()
+
+
+def _write_to_log(report: str) -> None:
+    from claude_tui.config import logs
+
+    with suppress(OSError):
+        logs.log_error(report)
