@@ -1,4 +1,5 @@
 import os
+import signal
 import socket
 import textwrap
 from contextlib import closing
@@ -17,6 +18,9 @@ settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("seeded")
+
+# A shell starts background jobs with Ctrl+C ignored, and the programs under test would inherit that.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 KEPT_VARIABLES = ("PATH", "SYSTEMROOT", "PYTEST", "TEXTUAL_SNAPSHOT")
 
@@ -63,7 +67,7 @@ def home(tmp_path, monkeypatch, dead_end):
 
 @pytest.fixture(autouse=True)
 def drawing_errors(home, monkeypatch):
-    """Fail the test if a block fell back to its source because of a bug. A test that expects one clears this."""
+    """Fail the test if a bug made a block fall back to its source. A test that expects that clears this."""
     monkeypatch.setattr(fallback, "_logged", reports := set())
     yield reports
     assert not reports, "\n".join(reports)

@@ -81,16 +81,37 @@ def _nodes_reached(cells: dict[_Position, Stroke], start: list[_Position]) -> se
     pending = [(position, direction) for position in start for direction in _STEPS]
     seen = set(pending)
     while pending:
-        (y, x), direction = pending.pop()
-        position = (y + _STEPS[direction][0], x + _STEPS[direction][1])
+        position, direction = pending.pop()
+        position = _next_to(position, direction)
         cell = cells.get(position)
         if cell and (node := _NODE_STYLE.fullmatch(cell.part)):
             found.add(node[1])
         elif cell:
-            steps = {(position, each) for each in _ways_on(cell, direction)} - seen
+            is_fork = cell.text in "┼╋" and not _is_crossed(cells, position, direction)
+            steps = {(position, each) for each in (_STEPS if is_fork else _ways_on(cell, direction))} - seen
             seen |= steps
             pending += steps
     return found
+
+
+def _is_crossed(cells: dict[_Position, Stroke], junction: _Position, direction: str) -> bool:
+    """Return whether the line across this one comes from a node. One with only arrowheads is a fork."""
+    pending = [(junction, each) for each in _STEPS if each not in (direction, _OPPOSITE[direction])]
+    seen = set(pending)
+    while pending:
+        position, heading = pending.pop()
+        cell = cells.get(position := _next_to(position, heading))
+        if cell and cell.part.startswith(("nodestyle", "subgraph")):
+            return True
+        if cell and cell.part != "arrow":
+            steps = {(position, each) for each in _ways_on(cell, heading)} - seen
+            seen |= steps
+            pending += steps
+    return False
+
+
+def _next_to(position: _Position, direction: str) -> _Position:
+    return position[0] + _STEPS[direction][0], position[1] + _STEPS[direction][1]
 
 
 def _ways_on(cell: Stroke, direction: str) -> list[str]:

@@ -70,11 +70,12 @@ class Reader:
         data, at = bytes(self._waiting), 0
         while at < len(data):
             if data.startswith(_PASTE_START, at):
-                pasted, ended, _ = data[at + len(_PASTE_START) :].partition(_PASTE_END)
-                if not ended and not is_all:
+                end = data.find(_PASTE_END, at)
+                if end < 0 and not is_all:
                     break
-                yield Paste(_decoded(pasted).replace("\0", ""))
-                at += len(_PASTE_START + pasted + ended)
+                end = len(data) if end < 0 else end
+                yield Paste(_decoded(data[at + len(_PASTE_START) : end]).replace("\0", ""))
+                at = end + len(_PASTE_END)
             elif found := _SEQUENCE.match(data, at):
                 yield Escape(found[0].decode("latin-1"))
                 at = found.end()

@@ -523,3 +523,45 @@ def test_an_unclear_prompt_is_still_looked_for_after_another(agents, api):
     assert "arrived after all" in ask("--continue", prompt="first try").err
     ask("--continue", prompt="first try")
     assert prompts(agents.last) == ["hi", "hello?", "first try", "first try"]
+
+
+def start_a_workflow(session, prompt):
+    session.emit("workflow_run.created", workflow_run_id="run_1", name="Sweep", phases=[])
+    session.say("Started.")
+
+
+def test_ask_waits_for_a_workflow_run_and_the_agents_report(agents):
+    agents.turn = start_a_workflow
+    command = [*COMMAND, "ask", "--no-stdin", "--agent", "analyst", "hi"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as process:
+        assert process.stdout.readline() == "Started.\n"
+        session = agents.last
+        session.wait_until(lambda: session.about["status"] == "idle")
+        with pytest.raises(subprocess.TimeoutExpired):
+            process.wait(1)
+        session.emit("workflow_run.status_ended", workflow_run_id="run_1", result={"type": "completed"})
+        session.emit("session.status_running")
+        session.say("The sweep is done.")
+        session.rest()
+        out, err = process.communicate(timeout=30)
+    assert "The sweep is done." in out and "“Sweep” runs in the background" in err and "Idle" in err
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs signals")
+def test_ctrl_c_says_that_a_workflow_run_goes_on(agents):
+    agents.turn = start_a_workflow
+    command = [*COMMAND, "ask", "--no-stdin", "--agent", "analyst", "hi"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as process:
+        assert process.stdout.readline() == "Started.\n"
+        process.send_signal(signal.SIGINT)
+        err = process.communicate(timeout=30)[1]
+    assert "may go on spending. Ask the agent to stop it" in err and "Running ·" in err and "Idle" not in err
+
+
+def test_an_agent_with_helpers_is_not_said_to_ask_first(agents):
+    off = {"type": "disabled"}
+    helpers = {"type": "enabled", "inline_agents": {"type": "enabled"}, "predefined_agents": []}
+    roster = {"type": "multiagent_20261001", "advisor": off, "workflows": off, "subagents": helpers}
+    agents.add_agent("lead", multiagent=roster)
+    assert "Its tools ask first." in start().err
+    assert "may run without asking" in ask("--agent", "lead").err

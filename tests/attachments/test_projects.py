@@ -5,6 +5,7 @@ import io
 import json
 import os
 import re
+import subprocess
 
 import pytest
 from PIL import Image
@@ -210,3 +211,104 @@ def test_a_repositorys_own_settings_run_nothing(home):
         git(root, "config", name, f"touch {mark}; cat")
     plant(root, {"a.py": "two\n"})
     assert "+two" in changes(root) and "+one" in changes(root, "HEAD") and not mark.exists()
+
+
+def key_lines():
+    from cryptography.hazmat.primitives import serialization as forms
+    from cryptography.hazmat.primitives.asymmetric import ec
+
+    key = ec.generate_private_key(ec.SECP256R1())
+    return (
+        key.private_bytes(forms.Encoding.PEM, forms.PrivateFormat.PKCS8, forms.NoEncryption())
+        .decode()
+        .split("\n")
+    )
+
+
+def test_a_key_is_withheld_however_its_lines_are_written(bench, api, home):
+    lines = key_lines()
+    cell = {"cell_type": "code", "source": [f"{line}\n" for line in ['KEY = """', *lines, '"""']]}
+    with_a_key = {
+        "a.ipynb": json.dumps({"cells": [cell]}, indent=1),
+        "b.py": "KEY = (\n" + "".join(f'    b"{line}\\n"\n' for line in lines) + ")",
+        "c.java": "".join(f'pem.append("{line}\\r\\n");\r\n' for line in lines),
+        "d.sh": "".join(f"echo '{line}' >> out\n" for line in lines),
+        "e.js": json.dumps(json.dumps("\n".join(lines))).replace("/", "\\/"),
+    }
+    parser = f'if line == "{lines[0]}":\n    return read_the_key_that_follows_this_header_line(lines)\n'
+    plant(home / "p", with_a_key | {"parser.py": parser + "#" + "/" * 70})
+    sent = bench.sent("--attach", "p").raw.decode()
+    assert lines[1][-20:] not in sent and sent.count("looks secret") == 5 and "read_the_key" in sent
+
+
+def test_a_file_named_by_itself_is_checked_too(bench, api, home):
+    plant(home, {"notes.txt": f"{API_KEY}\n{PRIVATE_KEY}"})
+    result = bench.ask("--attach", "notes.txt")
+    assert "holds a private key" in result.err and "replaced by [secret]" in result.err
+    assert API_KEY.encode() not in api.calls[-1].raw and b"AAAA" in api.calls[-1].raw
+
+
+def test_the_secret_places_of_windows_and_macos_are_withheld(bench, api, home):
+    places = [
+        "AppData/Roaming/GitHub CLI/hosts.yml",
+        "AppData/Roaming/Microsoft/Windows/PowerShell/PSReadLine/ConsoleHost_history.txt",
+        "AppData/Roaming/gcloud/configurations/config_default",
+        "AppData/Local/claude-tui/settings.toml",
+        "Library/Application Support/claude-tui/settings.toml",
+        "Documents/PowerShell/Microsoft.PowerShell_profile.ps1",
+    ]
+    plant(home / "copy", dict.fromkeys(places, "HIDDEN") | {"AppData/Roaming/notes.txt": "shown"})
+    sent = bench.sent("--attach", "copy").raw
+    assert b"HIDDEN" not in sent and b"shown" in sent
+
+
+def test_generated_and_bulky_files_are_left_out_unless_they_are_asked_for(bench, api, home):
+    noise = {"uv.lock": "NOISE", "package-lock.json": "NOISE", "a.svg": "NOISE", "d.csv": "NOISE\n" * 50_000}
+    plant(home / "p", noise | {"main.py": "code", "small.csv": "1,2"})
+    result = bench.ask("--attach", "p")
+    assert b"NOISE" not in api.calls[-1].raw and b"1,2" in api.calls[-1].raw
+    assert (
+        "p/a.svg, p/package-lock.json, p/uv.lock (generated)" in result.err and "(bulky data)" in result.err
+    )
+    assert b"NOISE" in bench.sent("--attach", "p/*.svg").raw
+
+
+@needs_git
+@pytest.mark.parametrize("how", ["git mv", "git mv and edit", "mv", "mv and add"])
+def test_a_secret_file_that_was_moved_is_left_out(home, how):
+    secrets = "".join(f"KEY_{number}=HIDDEN\n" for number in range(9))
+    commit(root := home / "repo", {".env": secrets, "a.py": "one\n", "é b.py": "two\n" * 9})
+    (root / ".env").rename(root / "old.txt")
+    plant(root, {"a.py": "changed\n"} | ({"old.txt": secrets + "MORE=1\n"} if "edit" in how else {}))
+    git(root, "mv", "é b.py", 'new "name".py' if os.name == "posix" else "new name.py")
+    if how != "mv":
+        git(root, "add", "old.txt" if how == "mv and add" else "-A")
+    text = changes(root)
+    assert "HIDDEN" not in text and "Left out (looks secret): old.txt" in text
+    assert "+changed" in text and "rename from é b.py" in text
+
+
+@needs_git
+@pytest.mark.parametrize("folder", ["node_modules", "logs"])
+def test_very_many_ignored_files_in_the_index_are_left_out(home, folder):
+    commit(root := home / "repo", {"a.py": "one\n", ".ignore": "*.log"})
+    plant(root, {"a.py": "changed\n"})
+    blob = git(root, "rev-parse", "HEAD:a.py").strip()
+    entries = "".join(f"100644 {blob}\t{folder}/{'x' * 200}{number}.log\n" for number in range(12_000))
+    subprocess.run(["git", "update-index", "--index-info"], input=entries.encode(), cwd=root, check=True)
+    git(root, "add", "a.py")
+    git(root, "commit", "-qm", "Everything")
+    text = changes(root, "HEAD")
+    assert "+changed" in text and f"Left out (ignored): {folder}/" in text and len(text) < 40_000
+
+
+def test_an_imported_image_is_fitted_when_it_is_sent_and_kept_as_it_came(bench, api):
+    original = saved(Image.new("RGB", (1200, 2600)), "PNG")
+    source = {"type": "base64", "media_type": "image/png", "data": base64.b64encode(original).decode()}
+    prompt = {"role": "user", "content": [{"type": "image", "source": source}] * 21}
+    body = {"model": "m", "messages": [prompt, {"role": "assistant", "content": "I see."}]}
+    assert run_cli("import", bench.write("request.json", body)).status == 0
+    sent = [each for each in bench.sent("--continue").body["messages"][0]["content"] if "source" in each]
+    sizes = [Image.open(io.BytesIO(base64.b64decode(each["source"]["data"]))).size for each in sent]
+    assert sizes == [(923, 2000)] * 21
+    assert source["data"] in run_cli("export", "last", "--format", "json").out

@@ -1,6 +1,7 @@
 """Tokens that expire: federation, SDK profiles, Google and Entra."""
 
 import json
+import os
 import time
 from types import SimpleNamespace
 
@@ -9,7 +10,7 @@ import pytest
 from claude_tui.auth import credential, federation
 from tests.support import services, sign_ins
 from tests.support.replies import Failure
-from tests.support.server import Server
+from tests.support.server import API_KEY, Server
 
 UNAUTHENTICATED = Failure(401, "authentication_error", "The token is revoked")
 
@@ -220,3 +221,37 @@ def test_a_token_command_runs_again_when_its_token_is_refused(bench):
     command = bench.command("with open('n', 'a') as f: f.write('x')\nprint('token-' + open('n').read())")
     bench.connect("vertex", token_command=command)
     assert bench.sent().headers["authorization"] == "Bearer token-xx"
+
+
+def test_an_outage_of_googles_token_service_is_not_blamed_on_the_login(bench):
+    sign_ins.adc(bench, "vertex")
+    bench.server.route("POST", "/token$", lambda request: (503, "Service Unavailable"))
+    error = bench.failed()
+    assert "answered 503" in error and "gcloud auth" not in error
+
+
+def entra_outside_kubernetes(bench, credentials, **variables):
+    sign_ins.entra(bench)
+    bench.env(AZURE_TOKEN_CREDENTIALS=credentials, AZURE_FEDERATED_TOKEN_FILE=None, AZURE_CLIENT_ID=None)
+    bench.env(**variables)
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs a shell")
+def test_the_azure_clis_reason_is_shown_whole(bench):
+    reason = f"ERROR: AADSTS50076: {'Due to a configuration change. ' * 20}Use multi-factor authentication."
+    program = bench.write("bin/az", f"#!/bin/sh\necho '{reason}' >&2\nexit 1\n")
+    program.chmod(0o700)
+    entra_outside_kubernetes(bench, "AzureCliCredential", PATH=f"{program.parent}:{os.environ['PATH']}")
+    assert "Use multi-factor authentication." in bench.failed()
+
+
+def test_a_managed_identity_gets_the_profiles_client_id_and_its_retries(bench):
+    entra_outside_kubernetes(
+        bench, "ManagedIdentityCredential", IDENTITY_ENDPOINT=f"{bench.server.url}/msi", IDENTITY_HEADER="h"
+    )
+    bench.profile(platform="foundry", base_url=bench.server.url, env={"AZURE_CLIENT_ID": "own-client"})
+    token = {"access_token": API_KEY, "expires_on": "4102444800", "resource": "r", "token_type": "Bearer"}
+    answers, asked = [(200, token), (503, {"error": "starting"})], []
+    bench.server.route("GET", "/msi$", lambda request: asked.append(request.query) or answers.pop())
+    bench.sent()
+    assert [query.get("client_id") for query in asked] == ["own-client"] * 2

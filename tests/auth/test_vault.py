@@ -158,3 +158,19 @@ def test_an_entry_of_the_first_release_is_found_and_left_to_the_homes_that_share
     assert removed.status == 0 and "still in the keyring, as claude-tui / profile:work" in removed.err
     in_home(bench, "three")
     assert key_in_use(bench) == API_KEY
+
+
+def test_a_key_that_the_keyring_refuses_to_delete_is_reported(ring, monkeypatch):
+    from keyring.errors import PasswordDeleteError
+
+    def refuse(service, name):
+        raise PasswordDeleteError
+
+    monkeypatch.setattr(ring, "delete_password", refuse)
+    assert (
+        run_cli("profile", "add", "work", "--platform", "anthropic", "--key-stdin", stdin=b"sk-a-key").status
+        == 0
+    )
+    assert "refused to delete" in run_cli("profile", "remove", "work").err
+    ring.entries.clear()
+    vault.forget("profile:work")  # An entry that is not there is no error.

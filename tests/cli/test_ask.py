@@ -290,3 +290,8 @@ def test_a_prompt_that_is_refused_is_not_printed_as_the_reply(api, failure):
     api.script(failure)
     result = run_cli("ask", "Review", stdin=b"diff --git a/x b/x")
     assert (result.status, result.out) == (1, "") and "left out of later requests" in result.err
+
+
+def test_a_line_separator_is_printed_as_a_line_break(api):
+    api.script("one\u2028two\u2029three")
+    assert run_cli("ask", "hi").out == "one\ntwo\nthree\n"

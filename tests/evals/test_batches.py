@@ -6,7 +6,7 @@ from contextlib import closing
 import pytest
 
 from claude_tui.config.paths import Paths
-from claude_tui.evals import storage
+from claude_tui.evals import checks, storage
 from claude_tui.evals.batches import collecting
 from claude_tui.platforms import batches as api_of_batches
 from claude_tui.store.history import open_store
@@ -241,3 +241,54 @@ def test_a_later_restriction_bars_sending_but_not_collecting(bench, sums, batche
     run_eval("api/claude-haiku-4-5", "--batch", "--no-wait")
     assert run_cli("profile", "add", "api", "--geo", "us").status == 0
     assert resume().json["done"] == 5 and "cannot be kept" in resume().err and len(batches.made) == 1
+
+
+def test_a_result_that_does_not_name_its_tier_still_costs_half(bench, sums, batches):
+    bench.write("sums.csv", sums_csv(1))
+    full_price = run_eval("sonnet").json["spent_usd"]
+    sums.unscripted = lambda body: Reply("11", usage=USAGE | {"service_tier": None})
+    assert run_eval("sonnet", "--batch").json["spent_usd"] == full_price / 2
+
+
+def test_a_judges_results_that_are_read_twice_are_counted_once(sums, batches):
+    arguments = ("sonnet", "--batch", "--judge", "opus", "--rubric", "Polite.")
+    expected = run_eval(*arguments).json
+    cuts = []
+
+    def cut_short(request):
+        if not cuts:
+            cuts.append(request)
+            return 200, "".join(json.dumps(line) + "\n" for line in batches.ended["msgbatch_0004"][:4])
+        return None
+
+    sums.route("GET", "msgbatch_0004/results$", cut_short)
+    result = run_eval(*arguments).json
+    assert cuts and result["spent_usd"] == expected["spent_usd"] and result["summary"] == expected["summary"]
+
+
+def test_a_paused_reply_is_not_graded(bench, sums, batches):
+    bench.write("sums.csv", sums_csv(1))
+    sums.unscripted = lambda body: Reply("Let me look.", stop_reason="pause_turn")
+    result = run_eval("sonnet", "--batch", "--judge", "opus", "--rubric", "Polite.")
+    assert result.json["summary"][0]["graded"] == 0 and "not graded" in result.err and len(batches.made) == 1
+
+
+def test_a_new_batch_that_is_not_found_at_first_is_looked_for_again(sums, batches):
+    misses = [Failure(404, "not_found_error", "No such batch")] * 3
+    sums.route("GET", r"batches/msgbatch_\d+$", lambda request: misses.pop() if misses else None)
+    assert run_eval("sonnet", "--batch").json["summary"][0]["passed"] == 6 and not misses
+
+
+@pytest.mark.parametrize("how", [(), ("--batch",)])
+def test_an_expected_pattern_means_what_it_means_in_python(bench, sums, batches, how):
+    bench.write("sums.csv", "prompt,expected\n" + r"Derive,\\frac{d}{dx}" + "\n")
+    sums.unscripted = lambda body: r"It is \frac{d}{dx} f."
+    assert run_eval("sonnet", "--check", "regex", *how).json["summary"][0]["passed"] == 1
+
+
+@pytest.mark.parametrize("how", [(), ("--batch",)])
+def test_an_error_in_grading_spoils_only_its_row(sums, batches, monkeypatch, how):
+    monkeypatch.setattr(checks, "passes", lambda reply, expected, check: 1 / (int(expected) - 12) != 0)
+    result = run_eval("sonnet", *how)
+    assert result.json["summary"][0]["graded"] == 5 and "Row 2 could not be checked" in result.err
+    assert all(each["text"] and each["cost_usd"] for each in result.json["results"])

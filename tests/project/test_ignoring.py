@@ -6,9 +6,10 @@ from pathlib import Path
 
 import pytest
 
-from claude_tui.project.ignoring import is_ignored, rules_in
+from claude_tui.project.ignoring import Patterns, is_ignored, rules_in
 from claude_tui.project.sensitive import looks_secret
 from claude_tui.project.walking import walk
+from claude_tui.time_limit import call_with_time_limit
 from tests.support.projects import commit, git, needs_git, plant
 
 FOLDERS = ["src", "build", "a b", "docs", "é"]
@@ -26,6 +27,15 @@ PIECES = [
     r"\!y",
     "keep.*",
     "b*d",
+    "*e*.*g",
+    "***",
+    "a**",
+    "[[:lower:]].p?",
+    "[a-c]*",
+    "[]a]*",
+    "[c-a]*",
+    "[a",
+    "a\\ b",
 ]
 
 
@@ -58,6 +68,15 @@ def test_random_rules_leave_the_files_that_git_leaves(tmp_path, seed):
     listed = set(filter(None, git(root, "ls-files", "-z", "--others", "--exclude-standard").split("\0")))
     assert kept(root) == listed
     assert {name for name in files if not is_ignored(root, root / name)} == listed & files.keys()
+
+
+@pytest.mark.parametrize(
+    "line",
+    ["*" * 20 + "two words" + "*" * 20, "*a" * 40 + "*b", "**/a*/" * 30 + "b", "[" * 3000, "*?" * 50 + "b"],
+)
+def test_no_pattern_takes_long(line):
+    for path in ("a" * 250, "/".join(["aaaa"] * 200)):
+        assert not call_with_time_limit(1, Patterns(line).verdict, path, False)
 
 
 def test_rules_come_from_above_from_the_user_and_in_any_encoding(home):

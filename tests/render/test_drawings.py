@@ -211,3 +211,28 @@ def test_a_diagram_is_drawn_only_where_it_fits_and_once_it_is_closed():
     arriving = Document()
     arriving.update(f"```mermaid\n{FLOWCHART}\n", final=False)
     assert "flowchart LR" in arriving.lines(80)[1].text
+
+
+def test_a_flowchart_whose_drawing_loses_a_link_stays_source():
+    links = ["A --> W", "A --> X", "A --> Y", "A --> Z", "B --> Y", "B --> Z", "C --> Y"]
+    assert "  B --> Z" in shown(fence("\n".join(["flowchart TD", *links])))
+    assert "▼" in "".join(shown(fence("\n".join(["flowchart TD", *links[:5]]))))
+
+
+def test_a_sequence_diagram_is_drawn_though_a_long_word_must_be_wrapped():
+    message = "please call charge_card_now(order) and wait for the webhook to arrive " * 3
+    lines = shown(fence(f"sequenceDiagram\nClient->>API: check out\nAPI->>Pay: {message}"), 56)
+    assert "►" in "".join(lines) and "charge_card_" in "".join(lines)
+
+
+@pytest.mark.parametrize(
+    ("source", "line"),
+    [
+        (r"\[ 5p - 2q \]", "5p − 2q"),
+        (r"\[5p - 2q\]", "5p − 2q"),
+        (r"So \[ 5p - 2q \] it is", "So 5p − 2q it is"),
+        (r"$\not$", r"$\not$"),
+    ],
+)
+def test_formulas_that_have_few_signs_of_math(source, line):
+    assert [each.strip() for each in shown(source)] == [line]

@@ -4,13 +4,16 @@ import json
 import os
 import re
 import shutil
+import sqlite3
 from contextlib import closing
 from pathlib import Path
 
 import pytest
 
+from claude_tui.chat.conversation import Conversation
 from claude_tui.config import settings
 from claude_tui.config.paths import Paths
+from claude_tui.errors import StoreProblem
 from claude_tui.store import Store, drafts
 from claude_tui.tools.mcp.launch import launch_of
 from tests.support import sums
@@ -104,6 +107,54 @@ def test_released_chats_go_on_where_they_were(bench, api, release):
     assert (
         b"Weighed." in sent["free"].raw
     )  # so its system prompt and tools are what the thinking was signed for
+
+
+def test_rows_that_a_first_release_window_saves_after_the_migration_keep_their_geography(bench, api):
+    folder = RELEASES[0] / "restricted"
+    bench.aws_keys()
+    bench.write("claude-tui/settings.toml", (folder / "settings.toml").read_text("utf-8"))
+    Store(Paths.find().database).close()
+    with closing(sqlite3.connect(Paths.find().database)) as connection, connection:
+        connection.execute("ATTACH ? AS old", [shutil.copy(folder / "history.db", "old.db")])
+        for table in ("sessions", "messages"):
+            columns = ", ".join(row[1] for row in connection.execute(f"PRAGMA old.table_info({table})"))
+            connection.execute(f"INSERT INTO {table} ({columns}) SELECT {columns} FROM old.{table}")
+    chats = {session["title"]: session["id"] for session in run_cli("sessions", "list", "--json").json}
+    for title in ("compared", "mixed", "eu", "compared"):
+        assert "geography eu cannot be kept" in bench.refused("--session", chats[title], "--profile", "api")
+    assert "guardrail g1" in bench.refused("--session", chats["guarded"], "--profile", "api")
+    bench.sent("--session", chats["free"], "--profile", "api")
+    with closing(Store(Paths.find().database)) as store:
+        assert len(store.session(chats["compared"]).comparisons) == 1
+
+
+def test_a_window_stops_writing_once_a_newer_release_has_migrated_the_database(bench, api):
+    with bench.app() as app:
+        app.conversation = Conversation(app.core)
+        app.say()
+        with closing(sqlite3.connect(Paths.find().database)) as connection:
+            connection.execute("PRAGMA user_version = 999")
+        with pytest.raises(StoreProblem, match="newer claude-tui"):
+            app.say()
+    assert len(api.calls) == 1
+
+
+def test_a_backup_that_runs_out_of_disk_is_removed(tmp_path, monkeypatch):
+    path = shutil.copy(RELEASES[0] / "history.db", tmp_path / "history.db")
+    connect = sqlite3.connect
+
+    def connect_to_a_small_disk(file, **options):
+        connection = connect(file, **options)
+        if "before" in str(file):
+            connection.execute("PRAGMA max_page_count = 3")
+        return connection
+
+    with monkeypatch.context() as patch, pytest.raises(StoreProblem, match="disk is full"):
+        patch.setattr(sqlite3, "connect", connect_to_a_small_disk)
+        Store(path)
+    assert not list(tmp_path.glob("*before*"))
+    with closing(Store(path)) as store:
+        assert store.messages("chat")
 
 
 def test_a_file_that_was_only_counted_goes_with_the_migration(bench, api):

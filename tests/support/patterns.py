@@ -24,7 +24,8 @@ REPEATS = (codes.MAX_REPEAT, codes.MIN_REPEAT, codes.POSSESSIVE_REPEAT)
 CATEGORIES = {"DIGIT": r"\d", "SPACE": r"\s", "WORD": r"\w"}
 COMMON_CHARACTERS = "a1 \nA-_.\x80中"
 
-# On this many characters a linear pattern takes milliseconds, and a quadratic one many seconds.
+# On this many characters a linear pattern takes milliseconds, and a quadratic one many seconds. The limit is
+# on processor time, so a busy machine makes no difference.
 LONG = 200_000
 TIME_LIMIT_SECONDS = 1
 
@@ -72,7 +73,7 @@ def _is_call_of_re(node):
 def slow_input(pattern, methods=frozenset({"search"}), length=LONG):
     """Return the start of an input on which the pattern exceeds the time limit, or None."""
     for prefix, unit, ending in near_misses(pattern):
-        for size in (min(length, 10_000), length):
+        for size in (min(length, 2_000), min(length, 20_000), length):
             text = prefix + unit * (size // len(unit)) + ending
             if isinstance(pattern.pattern, bytes):
                 text = text.encode("latin-1", "replace")
@@ -81,7 +82,7 @@ def slow_input(pattern, methods=frozenset({"search"}), length=LONG):
                 call_with_time_limit(TIME_LIMIT_SECONDS, _apply, pattern, methods, text)
             except TimeoutError:
                 return f"{prefix!r} + {unit!r} * n + {ending!r}"
-            if time.thread_time() - began < 0.001:  # It is too quick for the longer input to matter.
+            if time.thread_time() - began < size * 2e-7:  # It is too quick for a longer input to matter.
                 break
     return None
 
@@ -100,15 +101,23 @@ def near_misses(pattern):
     For each repetition in the pattern, one input reaches it and feeds it. Another repeats the way there too,
     so that a search starts again and again. Each comes with both kinds of line end.
     """
-    source = pattern.pattern if isinstance(pattern.pattern, str) else pattern.pattern.decode("latin-1")
-    alphabet = "".join(dict.fromkeys(COMMON_CHARACTERS + "".join(c for c in source if not c.isalnum())))
-    found = {}
-    for prefix, unit in _repetitions(_parser.parse(pattern.pattern, pattern.flags), "", alphabet):
+    parsed = _parser.parse(pattern.pattern, pattern.flags)
+    signs = (each for each in _literals(parsed) if not each.isalnum())
+    alphabet, found = "".join(dict.fromkeys([*COMMON_CHARACTERS, *signs])), {}
+    for prefix, unit in _repetitions(parsed, "", alphabet):
         for start, repeated in ((prefix, unit), ("", prefix + unit), (prefix, prefix[-1:] + unit)):
             for ending in ("", "\0!"):
                 case = (start, repeated, ending)
                 found[case] = found[tuple(each.replace("\n", "\r\n") for each in case)] = None
     return [case for case in found if case[1]]
+
+
+def _literals(items):
+    for item in items:
+        if item[0] is codes.LITERAL:
+            yield chr(item[1])
+        for inside in _children(item):
+            yield from _literals(inside)
 
 
 def _repetitions(items, prefix, alphabet):
@@ -136,7 +145,7 @@ def _examples(items, alphabet):
     choices = [_choices(item, alphabet) or [""] for item in items]
     first = [each[0] for each in choices]
     variants = ([*first[:at], other, *first[at + 1 :]] for at, each in enumerate(choices) for other in each)
-    return list(dict.fromkeys(map("".join, [first, *variants])))[:30]
+    return list(dict.fromkeys(map("".join, [first, *variants])))[:60]
 
 
 def _choices(item, alphabet):

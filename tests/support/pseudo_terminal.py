@@ -27,6 +27,7 @@ class PseudoTerminal:
         self._screen = pyte.Screen(*size)
         self._stream, self._fed = pyte.ByteStream(self._screen), 0
         self._news = threading.Condition()
+        self.is_stalled = False  # While it is, nothing is read, as on an SSH link that hangs.
         self.began = time.perf_counter()
         self.process = subprocess.Popen(
             command, stdin=slave, stdout=slave, stderr=slave, env=env, cwd=cwd, process_group=0
@@ -39,6 +40,7 @@ class PseudoTerminal:
         return self
 
     def __exit__(self, *_):
+        self.is_stalled = False
         self.process.kill()
         self.process.wait()
         self._reader.join(5)
@@ -48,6 +50,9 @@ class PseudoTerminal:
     def _read(self):
         while not self._is_closed:
             try:
+                if self.is_stalled:
+                    time.sleep(0.01)
+                    continue
                 if not select.select([self._master], [], [], 0.05)[0]:
                     continue
                 data = os.read(self._master, 1 << 18)

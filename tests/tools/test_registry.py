@@ -5,12 +5,14 @@ from pathlib import Path
 
 import pytest
 
+from claude_tui.chat.attaching import change_folder
 from claude_tui.config.fields import ChatOptions
 from claude_tui.tools.local import LocalTool, ToolOutput
 from claude_tui.tools.registry import BUILT_IN
 from claude_tui.tools.tool import Toolbox
 from tests.support.cli import run_cli
 from tests.support.replies import Reply, text, tool_use, web_search
+from tests.support.server import API_KEY
 
 REMOTE = 'url = "https://mcp.example.com"'
 LOCAL = f"command = '{sys.executable}'\nargs = ['{Path(__file__).parents[1] / 'support/mcp_server.py'}']"
@@ -68,3 +70,56 @@ def test_a_tool_can_be_added_while_running(bench):
         app.conversation.approved_tools.add("clock")
         assert app.say().problem is None
     assert b"noon" in bench.server.calls[-1].raw
+
+
+def test_an_added_tools_result_is_redacted(bench):
+    class Leaky(Clock):
+        async def open(self, use):
+            async def run(arguments):
+                return ToolOutput([text(f"The key is {API_KEY}.")])
+
+            return Toolbox(local=(LocalTool("clock", "The time.", {"type": "object"}, run),))
+
+    bench.connect("anthropic")
+    bench.server.script(Reply(tool_use("clock", {}), stop_reason="tool_use"))
+    with bench.app() as app:
+        app.core.connections.tools.add("clock", Leaky())
+        app.conversation.session.options = ChatOptions.tools.to(("clock",))
+        app.conversation.approved_tools.add("clock")
+        app.say()
+    assert b"The key is [secret]." in bench.server.calls[-1].raw
+
+
+def test_a_model_that_never_stops_calling_tools_is_paused(bench, api):
+    calls = (Reply(tool_use("list_files", {}), stop_reason="tool_use") for _ in range(40))
+    api.script(*calls)
+    result = bench.ask("--tool", "files")
+    assert len(api.calls) == 26 and "Paused after 26 requests" in result.err
+
+
+def test_another_folder_needs_new_approvals(bench, api, home):
+    (home / "other").mkdir()
+    asked = []
+
+    async def allow_for_the_chat(conversation, thread, request):
+        asked.append(conversation.folder.name)
+        return "chat"
+
+    with bench.app() as app:
+        app.core.connections.tools.add("clock", Clock())
+        app.conversation.session.options = ChatOptions.tools.to(("clock",))
+        app.conversation.approver = allow_for_the_chat
+        for folder in (None, None, "other"):
+            if folder:
+                app.run(change_folder(app.conversation, folder))
+            api.script(Reply(tool_use("clock", {}), stop_reason="tool_use"))
+            app.say()
+    assert asked == ["home", "other"]
+
+
+@pytest.mark.parametrize("setting", ["blocked_domains", "allowed_domains"])
+def test_a_domain_with_a_path_is_rejected_for_web_fetch_only(bench, api, setting):
+    limits = {setting: ["wiki.example/private"]}
+    bench.configure(tools={"web_fetch": limits, "web_search": limits})
+    assert "wiki.example/private has a path" in bench.refused("--tool", "web_fetch")
+    assert bench.sent("--tool", "web_search").body["tools"][0][setting] == ["wiki.example/private"]

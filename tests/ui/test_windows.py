@@ -2,15 +2,17 @@
 
 import asyncio
 import sqlite3
+from subprocess import DEVNULL
 
 import pytest
+from textual import events
 
-from claude_tui.chat import comparing, opening
+from claude_tui.chat import comparing, opening, sending
 from claude_tui.cli import setup
 from claude_tui.config.paths import Paths
 from claude_tui.ui.commands import program
 from tests.support.app import running
-from tests.support.cli import run_cli
+from tests.support.cli import COMMAND, run_cli
 from tests.support.replies import Reply
 
 pytestmark = pytest.mark.anyio
@@ -74,3 +76,57 @@ async def test_a_locked_database_holds_up_neither_a_switch_nor_the_question_at_q
         await ui.until(lambda: store.session("last").draft == "old draft")
         await ui.press("ctrl+n")
         await ui.until(lambda: ui.draft == "new words")
+
+
+async def in_another_process(*arguments):
+    process = await asyncio.create_subprocess_exec(*COMMAND, *arguments, stdin=DEVNULL, stdout=DEVNULL)
+    assert await process.wait() == 0
+
+
+async def test_opening_a_search_hit_changes_nothing_until_something_is_sent(api, store):
+    api.script("discarded words", "kept words")
+    async with running() as ui:
+        await ui.say("hello")
+        discarded = ui.branch[-1]
+        await ui.enter("/retry")
+        await ui.idle(3)
+        await ui.app.window.chats.get(discarded.session_id, showing=discarded.id)
+        await ui.sees("discarded words")
+        await ui.type("a draft")
+        await ui.press("ctrl+q")
+        await ui.until(lambda: ui.app._exit)
+    await in_another_process("ask", "--continue", "more")
+    assert said(api.calls[-1]) == ["hello", "kept words", "more"]
+    async with running() as ui:
+        await ui.app.navigation.show_session(discarded.session_id, discarded.id)
+        await ui.sees("discarded words")
+        await ui.say("")
+    assert said(api.calls[-1]) == ["hello", "discarded words", "a draft"]
+    assert store.session("last").leaf_id == store.messages(discarded.session_id)[-1].id
+
+
+async def test_a_window_takes_in_the_turn_that_a_command_added(api):
+    api.script("one", "two", "three", "four")
+    async with running() as ui:
+        await ui.say("first")
+        await in_another_process("ask", "--continue", "second")
+        await ui.enter("third")
+        await ui.idle(6)
+        assert said(api.calls[-1]) == ["first", "one", "second", "two", "third"]
+        await ui.sees("continued elsewhere", "second", "two")
+        await in_another_process("ask", "--continue", "fourth")
+        ui.app.post_message(events.AppFocus())
+        await ui.sees("fourth", "four")
+
+
+def test_a_window_on_another_branch_says_that_the_chat_has_branched(bench, api):
+    api.script("one", "uno", "two")
+    with bench.app() as app:
+        app.conversation = conversation = opening.new(app.core)
+        first = app.say().replies[0]
+        other = opening.load(app.core, conversation.session.id)
+        app.finish(sending.retry, first)
+        app.run(app.turn(other, "elsewhere"))
+        heard = []
+        app.say(lambda _, event: heard.append(getattr(event, "text", "")), "here")
+    assert said(api.calls[-1]) == ["ping", "uno", "here"] and "on another branch" in " ".join(heard)

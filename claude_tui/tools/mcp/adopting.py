@@ -56,7 +56,7 @@ def candidate(listed: Listed, name: str) -> Candidate:
     layer = merge(
         *(each.given(given[each.name], f"Its {each.name}") for each in _TAKEN_OVER if each.name in given)
     )
-    if (McpServer.command in layer) == (McpServer.url in layer):
+    if bool(layer[McpServer.command]) == bool(layer[McpServer.url]):
         raise UsageProblem("It needs either a command or a url.")
     if url := layer[McpServer.url]:
         is_sse = (
@@ -91,7 +91,7 @@ def _in_our_spelling(entry: Json) -> Json:
         ):
             with suppress(ValueError):
                 given["command"], *given["args"] = shlex.split(command)
-    return given
+    return {key: value for key, value in given.items() if value}
 
 
 def _still_to_do(server: McpServer) -> Iterator[str]:

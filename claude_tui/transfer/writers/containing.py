@@ -13,7 +13,7 @@ from claude_tui.transfer.fences import fenced
 
 _MAY_SPILL = re.compile("[<|]|```|~~~")
 _FENCE = re.compile("`{3,}|~{3,}")
-_CODE_SPAN = r"(?<!`)(`+)(?!`).+?(?<!`)\1(?!`)"
+_CODE_SPAN = r"(?<!`)(`+)(?!`).{1,4000}?(?<!`)\1(?!`)"
 # An escape, a code span, an autolink or a dollar; else the start of a tag.
 _SPECIAL = re.compile(rf"\\.|{_CODE_SPAN}|<https?://[^\s<>]*>|\$|(<)(?=[A-Za-z/!?])", re.DOTALL)
 _TAG_START = re.compile(r"<(?=[A-Za-z/!?])")

@@ -37,7 +37,7 @@ class Suggestions:
     ) -> None:
         self._conversation, self._target, self._actions = conversation, target, actions
         self._finder: Finder | None = None
-        self._was_listing = False  # when it last looked
+        self._was_waiting = False  # for the list of files or for a server, when it last looked
         self._reaching: dict[str, asyncio.Task[None]] = {}
 
     @property
@@ -59,8 +59,8 @@ class Suggestions:
         under_way += [asyncio.wrap_future(listing)] if listing and not listing.done() else []
         if under_way:
             await asyncio.wait(under_way, timeout=_MOMENT_SECONDS, return_when=asyncio.FIRST_COMPLETED)
-        was_listing, self._was_listing = self._was_listing, False
-        return was_listing or bool(under_way)
+        was_waiting, self._was_waiting = self._was_waiting, False
+        return was_waiting or bool(under_way)
 
     def commands(self, typed: str) -> list[Completion]:
         conversation = self._conversation()
@@ -89,8 +89,11 @@ class Suggestions:
         """A new mention has the files listed again. With `patiently`, that is given a moment."""
         conversation, resources = self._conversation(), mcp.known_resources(self._conversation())
         names = {name: resource.name for name, resource in resources.items()}
+        # A server may become ready during the waits below, after `resources` was read.
+        is_starting = any(not task.done() for task in self._reaching.values())
         finder = await in_thread(lambda: self._finder_for(conversation.folder, is_new=is_new))
-        self._was_listing = is_listing = bool(finder.listing and not finder.listing.done())
+        is_listing = bool(finder.listing and not finder.listing.done())
+        self._was_waiting = is_listing or is_starting
         found = await in_thread(lambda: _find(conversation, finder, names, typed))
         if patiently and not (found and found[0].is_whole) and is_listing and finder.listing:
             with suppress(TimeoutError):
@@ -137,6 +140,7 @@ class Suggestions:
             ):
                 self._reaching[tool.name] = asyncio.create_task(mcp.reach(tool))
             status = tool.status()
+            self._was_waiting |= tool.name in self._reaching and not self._reaching[tool.name].done()
             if words.startswith(f"{tool.name}:") and not has_any:
                 said = {
                     "ready": f"{tool.name} has no such {what}.",

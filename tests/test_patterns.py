@@ -1,0 +1,77 @@
+"""Every regular expression in the source runs in linear time, or on limited input, or under a time limit."""
+
+import re
+from types import SimpleNamespace
+
+import pytest
+
+from claude_tui.attachments import images
+from claude_tui.project import ignore_patterns
+from claude_tui.tools.mcp import tokens
+from tests.support import patterns
+
+# These are not linear. Their callers pass at most this many characters.
+LIMITED_INPUT = {
+    "attachments.decoding:_DECLARATION": 1024,
+    "catalog:_NAME_IN_ID": 200,
+    "dialect.emphasis:_LIKE_CODE": 2000,
+    "dialect.formulas:_LIKE_A_PATTERN": 500,
+    "render.markdown:_UNDECIDED_LINE": 2000,
+    "project.ignoring:_any_of": 4096,
+}
+# These run under `call_with_time_limit`, apart from the one that only compiles.
+TIME_LIMITED = (
+    "dialect.mermaid:",
+    "dialect.diagrams:_SIDEWAYS",
+    "evals.checks:_matches",
+    "evals.cases:_case",
+)
+# These come from our own source or from botocore's data, and meet only a setting or the start of a line.
+FIXED_AND_SHORT = (
+    "config.checks:shaped",
+    "dialect.block_rules:where",
+    "platforms.aws_endpoints:api_suffix",
+    "platforms.inference_profiles:geographies",
+)
+WORDS = "a b/a.a"
+# For a pattern that is built at run time: values for the variables that it is built from.
+VARIABLES = {
+    "attachments.images:image_format": [{"mark": mark} for mark in images._SIGNATURES.values()],
+    "config.toml_file:TomlFile": [{"key": "model"}],
+    "dialect.inline:end_of_code": [{"length": 1}, {"length": 3}],
+    "platforms.causes:output_room": [{"asked": 1000}],
+    "project.finding:_Way": [{"wanted": WORDS, "self": SimpleNamespace(spelling="start")}],
+    "project.ignoring:_any_of": [{"regexes": [ignore_patterns.to_regex("**/*a*a*/**/a?[ab]*/**/*b")]}],
+    "render.finding:_pattern": [{"query": WORDS}],
+    "store.search:_title_hits": [{"at_word_start": r"(?<!\w)", "word": "aa"}],
+    "tools.mcp.tokens:_within": [{"shape": shape} for shape in tokens._SHAPES],
+    "transfer.readers.sources:Assets": [{"asset_id": "file-a"}],
+    "transfer.writers.containing:_lengthen_fence": [{"marker": "`"}],
+    "ui.widgets.mentioning:is_still_in": [{"mention": "@a"}],
+    "ui.widgets.prompt:Prompt": [{"marker": "[Pasted text 1]"}],
+}
+CHECKED = [use for use in patterns.uses() if not use.name.startswith(TIME_LIMITED + FIXED_AND_SHORT)]
+
+
+@pytest.mark.parametrize("package", sorted({use.module.partition(".")[0] for use in CHECKED}))
+def test_no_pattern_is_slow_on_long_near_misses(package):
+    slow = {}
+    for use in (each for each in CHECKED if each.module.partition(".")[0] == package):
+        for variables in VARIABLES.get(use.name, [{}]):
+            is_anchored = use.name in ("project.ignoring:_any_of", "config.toml_file:TomlFile")
+            methods = frozenset({"fullmatch"}) if is_anchored else use.methods
+            length = LIMITED_INPUT.get(use.name, patterns.LONG)
+            if found := patterns.slow_input(use.compiled(variables), methods, length):
+                slow[f"{use.name}:{use.call.lineno}"] = found
+    assert not slow
+
+
+@pytest.mark.parametrize("pattern", [r"(\s|\r\n)+x", r"\{.*,.*\}", r"(?m)^\s*x", r'"(?:[^"\\]|\\.)*"'])
+def test_the_check_finds_a_slow_pattern(pattern):
+    assert patterns.slow_input(re.compile(pattern))
+
+
+def test_the_exceptions_name_patterns_that_exist():
+    names = [use.name for use in patterns.uses()]
+    for start in (*LIMITED_INPUT, *TIME_LIMITED, *FIXED_AND_SHORT, *VARIABLES):
+        assert any(name.startswith(start) for name in names), start
