@@ -26,7 +26,7 @@ _FIELD = re.compile(  # --token X, ?key=X, Password=X; or "secret": "X", within 
     r"""(?i:bearer +|basic +)?(?=(?P<token>[^\s&;"']+))"""
 )
 _SHAPES = (
-    r"://[^\s/:@]{0,200}+:(?!\d+/)(\S{1,1000})@",  # the password in a URL
+    r"://[^\s/:@]*+:(?!\d+/)((?:(?!://)\S)+)@",  # the password in a URL
     r"/(?:hooks\.slack\.com/services|api/webhooks)/([\w/-]+)",
     r"(?<![\w-])((?:sk|pk|rk)[-_][\w-]{16,}|(?:gh[pousr]|github_pat|ntn|hf|lin_api)_\w{16,})",
     r"(?<![\w-])((?:xox.|glpat|tvly)-[\w-]{10,}|eyJ[\w-]+\.[\w-]+\.[\w-]+|AIza[\w-]{30,})",
