@@ -13,7 +13,7 @@ from claude_tui.project.ignoring import Patterns
 from claude_tui.project.sensitive import holds_a_private_key
 from claude_tui.render.markdown import Document, render
 from claude_tui.terminal.input import Reader
-from claude_tui.text import well_formed
+from claude_tui.text import unix_newlines, well_formed
 from claude_tui.tools.mcp import adopting, others
 from claude_tui.transfer.writers import containing
 from claude_tui.transfer.writers.mathml import mathml
@@ -73,6 +73,7 @@ def _mentions(text):
 
 
 def _eval_files(text):
+    text = unix_newlines(text)  # Decoding the file does this.
     for name in ("rows.csv", "rows.jsonl", "rows.txt"):
         with suppress(UsageProblem):
             list(tables.records_in(text, name, ("prompt", "expected"), lambda notice: None))
