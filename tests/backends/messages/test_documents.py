@@ -95,7 +95,7 @@ def test_the_web_tools_take_their_limits_from_the_settings(bench, api):
     assert (fetch["max_content_tokens"], fetch["citations"]) == (50_000, {"enabled": True})
     limits = {
         "web_search": {"max_uses": 3, "allowed_domains": ["docs.python.org"]},
-        "web_fetch": {"max_uses": 2, "blocked_domains": ["example.com/ads"], "max_content_tokens": 900},
+        "web_fetch": {"max_uses": 2, "blocked_domains": ["ads.example.com"], "max_content_tokens": 900},
     }
     bench.configure(tools=limits)
     kinds = (WebSearchTool20250305Param, WebFetchTool20250910Param)
