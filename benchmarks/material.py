@@ -3,8 +3,8 @@
 import random
 from contextlib import closing
 
-from claude_tui.sessions.messages import Message
-from claude_tui.sessions.session import Chat, Session
+from claude_tui.model.message import Message
+from claude_tui.model.session import Chat, Session
 from claude_tui.store import Store
 
 _rng = random.Random(0)

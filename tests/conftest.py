@@ -7,7 +7,7 @@ from contextlib import closing
 import pytest
 from hypothesis import HealthCheck, settings
 
-from claude_tui import fallback
+from claude_tui import drawing_fallback
 from claude_tui.config.paths import Paths
 from claude_tui.store import Store
 from tests.support.server import API_KEY, Server
@@ -68,11 +68,13 @@ def home(tmp_path, monkeypatch, dead_end):
 @pytest.fixture(autouse=True)
 def drawing_errors(home, monkeypatch):
     """Fail the test if a bug made a block fall back to its source. A test that expects that clears this."""
-    monkeypatch.setattr(fallback, "_logged", reports := set())
+    monkeypatch.setattr(drawing_fallback, "_logged", reports := set())
     yield reports
     assert not reports, "\n".join(reports)
     log = home / "claude-tui/debug.log"  # A program in another process reports there.
-    assert not log.is_file() or fallback.LOG_HEADING not in log.read_text(errors="replace"), log.read_text()
+    assert not log.is_file() or drawing_fallback.LOG_HEADING not in log.read_text(errors="replace"), (
+        log.read_text()
+    )
 
 
 @pytest.fixture

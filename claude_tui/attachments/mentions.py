@@ -10,7 +10,7 @@ from contextlib import suppress
 from pathlib import Path
 from urllib.parse import unquote
 
-from claude_tui.files import expanded
+from claude_tui.file_utils import expanded
 from claude_tui.text import printable
 
 _LONGEST_DROP = 32_768

@@ -9,8 +9,8 @@ from claude_tui.attachments import loading
 from claude_tui.attachments.bundles import read_bundle
 from claude_tui.attachments.globs import Glob
 from claude_tui.attachments.loading import AttachmentLimits, Lines
-from claude_tui.files import exists, expanded
-from claude_tui.sessions.messages import Attachment
+from claude_tui.file_utils import exists, expanded
+from claude_tui.model.message import Attachment
 from claude_tui.text import one_line
 
 LINES = re.compile(r"(.*?):(\d{1,9})(-(\d{1,9})?)?")

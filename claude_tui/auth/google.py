@@ -13,7 +13,7 @@ from claude_tui.auth import commands
 from claude_tui.auth.credential import ExpiringToken, Show, Token
 from claude_tui.config.environment import own_variables, variable
 from claude_tui.errors import CredentialProblem, Problem, RequestProblem
-from claude_tui.files import expanded
+from claude_tui.file_utils import expanded
 from claude_tui.text import one_line, redact
 from claude_tui.wire import failures
 from claude_tui.wire.network import Network

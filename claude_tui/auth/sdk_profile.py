@@ -12,7 +12,7 @@ from claude_tui.auth.federation import OAUTH_BETA, request_token
 from claude_tui.config.environment import variable
 from claude_tui.config.toml_file import read_text
 from claude_tui.errors import CredentialProblem, Problem, UsageProblem
-from claude_tui.files import atomic_writer, expanded, private_folder
+from claude_tui.file_utils import atomic_writer, expanded, private_folder
 from claude_tui.json_values import Json
 from claude_tui.text import secret
 from claude_tui.wire.network import Network

@@ -7,8 +7,8 @@ from typing import NamedTuple, Protocol
 
 from claude_tui.connections.targets import Target
 from claude_tui.json_values import Block, Json
+from claude_tui.model.message import Message, Piece
 from claude_tui.platforms.progress import Notice, Retrying, SignInOutput
-from claude_tui.sessions.messages import Message, Piece
 from claude_tui.tools.local import Caution
 from claude_tui.wire.assembly import Assembly
 

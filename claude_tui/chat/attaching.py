@@ -13,9 +13,9 @@ from claude_tui.chat.conversation import Conversation
 from claude_tui.chat.events import SessionChanged
 from claude_tui.connections.targets import Target
 from claude_tui.errors import UsageProblem
-from claude_tui.files import exists, expanded
-from claude_tui.sessions.context import BYTES_PER_TOKEN, estimate_block
-from claude_tui.sessions.messages import Attachment
+from claude_tui.file_utils import exists, expanded
+from claude_tui.model.context_usage import BYTES_PER_TOKEN, estimate_block
+from claude_tui.model.message import Attachment
 from claude_tui.store.drafts import Source
 from claude_tui.text import one_line, well_formed
 from claude_tui.threads import in_thread

@@ -10,10 +10,10 @@ from claude_tui.connections import failover
 from claude_tui.connections.asking import Approach
 from claude_tui.connections.targets import Target
 from claude_tui.errors import Problem, RequestProblem, UsageProblem
+from claude_tui.model import context_usage
+from claude_tui.model.message import Message
+from claude_tui.model.session import Pane
 from claude_tui.platforms.causes import cause_of
-from claude_tui.sessions import context
-from claude_tui.sessions.messages import Message
-from claude_tui.sessions.session import Pane
 from claude_tui.text import redact
 from claude_tui.threads import in_thread
 
@@ -43,7 +43,7 @@ async def _answer_here(
         for notice in await approach.accepted(turn.reply.details.get("response", {}).get("model")):
             turn.note(notice)
         turn.reply.details.pop("refused", None)
-        if left_out := context.left_out(earlier):
+        if left_out := context_usage.left_out(earlier):
             turn.reply.details["left_out_tokens"] = left_out
         _say_once(turn, turn.target.notices)
         accepted()

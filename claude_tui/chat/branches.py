@@ -8,8 +8,8 @@ from claude_tui.backends.backend import Ability
 from claude_tui.chat.conversation import Conversation
 from claude_tui.chat.events import BranchChanged
 from claude_tui.errors import UsageProblem
-from claude_tui.sessions.messages import Message, Tree
-from claude_tui.sessions.session import Chat, Session, Thread
+from claude_tui.model.message import Message, Tree
+from claude_tui.model.session import Chat, Session, Thread
 
 
 async def show_branch_of(conversation: Conversation, message_id: str, *, is_chosen: bool = True) -> None:

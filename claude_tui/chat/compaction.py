@@ -13,8 +13,8 @@ from claude_tui.chat.turn import Turn
 from claude_tui.config.fields import ChatOptions
 from claude_tui.connections.targets import Target
 from claude_tui.errors import Problem, UsageProblem
-from claude_tui.sessions import context
-from claude_tui.sessions.messages import Attachment, Message, new_id, new_prompt, sendable
+from claude_tui.model import context_usage
+from claude_tui.model.message import Attachment, Message, new_id, new_prompt, sendable
 from claude_tui.text import count
 from claude_tui.threads import in_thread
 
@@ -37,7 +37,7 @@ def window_of(branch: Sequence[Message], target: Target) -> int | None:
 
 def is_nearly_full(branch: Sequence[Message], target: Target) -> bool:
     window = window_of(branch, target)
-    return window is not None and context.used(branch) >= window * NEARLY_FULL
+    return window is not None and context_usage.used(branch) >= window * NEARLY_FULL
 
 
 def would_make_room(
@@ -47,8 +47,8 @@ def would_make_room(
     if not branch or (window := window_of(branch, target)) is None:
         return False
     blocks = [{"type": "text", "text": text}, *(each.block() for each in attachments)]
-    size = sum(map(context.estimate_block, blocks)) + _ROOM_FOR_A_REPLY
-    return size < window * (NEARLY_FULL - _SHARE_KEPT) and context.used(branch) + size > window
+    size = sum(map(context_usage.estimate_block, blocks)) + _ROOM_FOR_A_REPLY
+    return size < window * (NEARLY_FULL - _SHARE_KEPT) and context_usage.used(branch) + size > window
 
 
 async def begin(conversation: Conversation, focus: str = "") -> Turn:
@@ -101,10 +101,10 @@ async def outcome(turn: Turn) -> str:
 def _split(messages: list[Message], window: int) -> tuple[list[Message], list[Message]]:
     """What is summarised, and the latest turns, which stay word for word."""
     starts = [at for at, each in enumerate(messages) if each.is_prompt and "summary_of" not in each.details]
-    room, total = window * _SHARE_KEPT, context.estimate(messages)
+    room, total = window * _SHARE_KEPT, context_usage.estimate(messages)
     cut = len(messages)
     for start in reversed(starts[1:][-_MOST_TURNS_KEPT:]):
-        size = context.estimate(messages[start:])
+        size = context_usage.estimate(messages[start:])
         if size > room or (cut < len(messages) and size > total / 2):
             break
         cut = start

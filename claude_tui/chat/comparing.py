@@ -18,10 +18,10 @@ from claude_tui.connections.changes import Change, changed, holding_on
 from claude_tui.connections.resolving import Selection
 from claude_tui.connections.targets import Connections, Target
 from claude_tui.errors import Problem, StoreProblem, UsageProblem
+from claude_tui.model.message import Attachment, Message, new_prompt
+from claude_tui.model.session import Comparison, Pane
+from claude_tui.model.turn_outcome import Outcome
 from claude_tui.platforms.account import NotOffered
-from claude_tui.sessions.messages import Attachment, Message, new_prompt
-from claude_tui.sessions.outcome import Outcome
-from claude_tui.sessions.session import Comparison, Pane
 from claude_tui.text import redact
 from claude_tui.threads import in_thread
 

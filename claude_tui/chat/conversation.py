@@ -19,11 +19,11 @@ from claude_tui.connections.changes import overlaid, trusted_part
 from claude_tui.connections.resolving import Selection
 from claude_tui.connections.targets import Target
 from claude_tui.errors import Problem, StoreProblem, UsageProblem
+from claude_tui.model.message import Attachment, Message, Tree, attachment_hashes, records_of, title_for
+from claude_tui.model.restrictions import Record
+from claude_tui.model.session import Chat, Comparison, Pane, Session, Thread
 from claude_tui.platforms.progress import Progress, unwatched
 from claude_tui.platforms.service import Service
-from claude_tui.restrictions import Record
-from claude_tui.sessions.messages import Attachment, Message, Tree, attachment_hashes, records_of, title_for
-from claude_tui.sessions.session import Chat, Comparison, Pane, Session, Thread
 from claude_tui.store.drafts import Draft
 from claude_tui.text import digest, well_formed
 from claude_tui.threads import in_thread

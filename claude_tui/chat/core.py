@@ -12,7 +12,7 @@ from claude_tui.config.paths import Paths
 from claude_tui.config.settings import Settings, SettingsFile
 from claude_tui.connections.targets import Connections
 from claude_tui.errors import UsageProblem
-from claude_tui.files import working_folder
+from claude_tui.file_utils import working_folder
 from claude_tui.store.history import History
 from claude_tui.tools import held_secrets
 from claude_tui.tools.registry import Tools

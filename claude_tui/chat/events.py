@@ -3,9 +3,9 @@
 from typing import NamedTuple
 
 from claude_tui.errors import Problem, StoreProblem
+from claude_tui.model.message import Message
+from claude_tui.model.session import Thread
 from claude_tui.platforms.progress import Retrying, SignInOutput
-from claude_tui.sessions.messages import Message
-from claude_tui.sessions.session import Thread
 
 
 class MessageAdded(NamedTuple):

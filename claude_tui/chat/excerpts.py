@@ -5,10 +5,10 @@ from itertools import groupby
 
 from claude_tui.backends.backend import Blobs
 from claude_tui.json_values import Block
-from claude_tui.sessions import parts
-from claude_tui.sessions.context import BYTES_PER_TOKEN, estimate_block
-from claude_tui.sessions.messages import Message
-from claude_tui.sessions.parts import Attached, Other, Passage, ToolCall
+from claude_tui.model import parts
+from claude_tui.model.context_usage import BYTES_PER_TOKEN, estimate_block
+from claude_tui.model.message import Message
+from claude_tui.model.parts import Attached, Other, Passage, ToolCall
 
 _MOST_MEDIA = 20  # with more images in a request, each must be smaller
 

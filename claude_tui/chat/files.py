@@ -9,9 +9,9 @@ from claude_tui.config.fields import Chosen, Profile
 from claude_tui.config.layers import EMPTY
 from claude_tui.connections.changes import overlaid
 from claude_tui.connections.resolving import Selection
-from claude_tui.files import write_new
+from claude_tui.file_utils import write_new
+from claude_tui.model.message import Message, Plot
 from claude_tui.services import files
-from claude_tui.sessions.messages import Message, Plot
 from claude_tui.threads import in_thread
 
 _LARGEST_KEPT = 10_000_000

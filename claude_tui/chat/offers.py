@@ -5,8 +5,8 @@ from typing import Literal, NamedTuple
 
 from claude_tui.chat import compaction, omissions, recovery
 from claude_tui.connections.targets import Target
+from claude_tui.model.message import Message
 from claude_tui.platforms.causes import Cause
-from claude_tui.sessions.messages import Message
 
 _SUMMARISES = "summarises the older turns"
 

@@ -8,8 +8,8 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from itertools import chain
 
-from claude_tui.sessions.messages import Message, Piece, sendable
-from claude_tui.sessions.parts import describe_attachment
+from claude_tui.model.message import Message, Piece, sendable
+from claude_tui.model.parts import describe_attachment
 from claude_tui.text import count, one_line
 
 Omission = frozenset[Piece]

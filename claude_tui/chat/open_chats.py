@@ -12,10 +12,10 @@ from claude_tui.chat.core import Core
 from claude_tui.chat.events import SessionChanged
 from claude_tui.connections.changes import Change
 from claude_tui.errors import StoreProblem, UsageProblem
-from claude_tui.files import atomic_writer
-from claude_tui.sessions.session import Chat, Session
+from claude_tui.file_utils import atomic_writer
+from claude_tui.legacy.version_1_profiles import profile_restrictions
+from claude_tui.model.session import Chat, Session
 from claude_tui.store import Store
-from claude_tui.store.history import profile_restrictions
 from claude_tui.threads import in_thread
 
 if TYPE_CHECKING:

@@ -14,9 +14,9 @@ from claude_tui.connections.changes import Change, changed, holding_on, in_force
 from claude_tui.connections.resolving import Selection
 from claude_tui.connections.targets import Connections, Target
 from claude_tui.errors import UsageProblem
+from claude_tui.model.restrictions import GLOBAL, UNRESTRICTED, Lift, Restrictions, lies_within
+from claude_tui.model.session import Thread
 from claude_tui.platforms.gate import Restricted
-from claude_tui.restrictions import GLOBAL, UNRESTRICTED, Lift, Restrictions, lies_within
-from claude_tui.sessions.session import Thread
 from claude_tui.threads import in_thread
 
 Confirm = Callable[[str], Awaitable[bool]]

@@ -5,8 +5,8 @@ from contextlib import suppress
 from claude_tui.chat.conversation import Conversation
 from claude_tui.chat.events import BranchChanged, Told
 from claude_tui.errors import Problem
-from claude_tui.sessions.messages import Message
-from claude_tui.sessions.session import Session
+from claude_tui.model.message import Message
+from claude_tui.model.session import Session
 
 _CONTINUED = "This chat was continued elsewhere. The new messages are shown, and Claude will see them."
 _BRANCHED = (

@@ -15,10 +15,10 @@ from claude_tui.config.fields import ChatOptions, Chosen
 from claude_tui.connections.targets import Target
 from claude_tui.errors import Problem, RequestProblem
 from claude_tui.json_values import object_in
+from claude_tui.model import context_usage
+from claude_tui.model.message import Message, sendable
+from claude_tui.model.session import Thread
 from claude_tui.platforms.causes import Cause, cause_of, is_refusal, stated_window
-from claude_tui.sessions import context
-from claude_tui.sessions.messages import Message, sendable
-from claude_tui.sessions.session import Thread
 
 _OUTWEIGHS = 4
 
@@ -145,7 +145,7 @@ def _outweighs_the_rest(branch: list[Message]) -> bool:
             for block in each.content
             if block["type"] == "attachment"
         )
-        return max(context.estimate(messages) * context.BYTES_PER_TOKEN, int(sum(sizes)))
+        return max(context_usage.estimate(messages) * context_usage.BYTES_PER_TOKEN, int(sum(sizes)))
 
     return branch[-1].is_prompt and weight(branch[-1:]) > _OUTWEIGHS * weight(sendable(branch[:-1]))
 

@@ -5,17 +5,17 @@ import time
 from claude_tui import catalog
 from claude_tui.backends.backend import Received, Sending
 from claude_tui.connections.targets import Target
-from claude_tui.platforms.base import REGIONAL_PREMIUM
-from claude_tui.restrictions import GLOBAL
-from claude_tui.sessions import context
-from claude_tui.sessions.cost import (
+from claude_tui.model import context_usage
+from claude_tui.model.cost import (
     cost_usd,
     cost_with_fallbacks,
     is_unbilled_refusal,
     iterations,
     prompt_tokens,
 )
-from claude_tui.sessions.messages import Message, Status
+from claude_tui.model.message import Message, Status
+from claude_tui.model.restrictions import GLOBAL
+from claude_tui.platforms.base import REGIONAL_PREMIUM
 
 
 class Reply:
@@ -104,7 +104,7 @@ class Reply:
             premium = max(premium, REGIONAL_PREMIUM)
         elif message.usage.get("inference_geo") == GLOBAL and route.body:  # a gateway dropped the geography
             premium = 1
-        cache, largest_prompt = self._target.options.cache, context.last_prompt(message)
+        cache, largest_prompt = self._target.options.cache, context_usage.last_prompt(message)
         if stand_ins:
             message.cost_usd = cost_with_fallbacks(message, model, premium, cache)
         elif is_unbilled_refusal(message):

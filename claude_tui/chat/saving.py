@@ -8,9 +8,9 @@ from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from claude_tui.errors import StoreProblem
-from claude_tui.restrictions import Record
-from claude_tui.sessions.messages import Message
-from claude_tui.sessions.session import Chat, Session
+from claude_tui.model.message import Message
+from claude_tui.model.restrictions import Record
+from claude_tui.model.session import Chat, Session
 from claude_tui.store import Store, drafts
 from claude_tui.store.drafts import Draft
 from claude_tui.store.history import History

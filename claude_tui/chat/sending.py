@@ -13,8 +13,8 @@ from claude_tui.connections import asking
 from claude_tui.connections.changes import Change, changed
 from claude_tui.connections.targets import Target
 from claude_tui.errors import UsageProblem
-from claude_tui.restrictions import Record
-from claude_tui.sessions.messages import Attachment, Message, new_prompt
+from claude_tui.model.message import Attachment, Message, new_prompt
+from claude_tui.model.restrictions import Record
 
 _BYTES_SENT_PER_BYTE = {"text": 1, "image": 4 / 3, "pdf": 4 / 3, "file": 0}
 

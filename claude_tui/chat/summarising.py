@@ -7,9 +7,9 @@ from claude_tui.chat import attempts, excerpts
 from claude_tui.chat.turn import Turn
 from claude_tui.errors import Problem
 from claude_tui.json_values import Block
+from claude_tui.model import context_usage
+from claude_tui.model.message import Message
 from claude_tui.platforms.causes import Cause, TooLarge, cause_of, is_refusal, stated_window
-from claude_tui.sessions import context
-from claude_tui.sessions.messages import Message
 from claude_tui.text import one_line
 from claude_tui.threads import in_thread
 
@@ -36,7 +36,7 @@ async def summarise(
 ) -> None:
     """The turn's last reply is the summary, if it is whole. What the server would not read joins `unread`."""
     budget = int(window * _SHARE_FOR_A_PART)
-    if context.used(messages) < window * _SHARE_FOR_ONE_REQUEST:
+    if context_usage.used(messages) < window * _SHARE_FOR_ONE_REQUEST:
         # As the chat itself was sent, so that the cache serves most of it.
         if (problem := await _ask(turn, [*messages, order])) is None:
             return
@@ -61,7 +61,7 @@ async def _in_parts(turn: Turn, rest: list[Block], order: Message, largest: int,
             rest, opening, number = after, _NEXT_PART.format(turn.reply.text), number + 1
             turn.next_request()
             continue
-        size, media = sum(map(context.estimate_block, part)), excerpts.media(part)
+        size, media = sum(map(context_usage.estimate_block, part)), excerpts.media(part)
         largest = min(largest, _by_its_word(problem) or largest)
         if part != media[:1] and size > _SMALLEST_PART:
             budget = min(size // 2 + 1, largest)

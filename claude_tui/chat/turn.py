@@ -25,10 +25,10 @@ from claude_tui.chat.reply import Reply
 from claude_tui.connections.targets import Target
 from claude_tui.errors import Problem, RequestProblem
 from claude_tui.json_values import Block
+from claude_tui.model.message import Message, Piece
+from claude_tui.model.restrictions import Record
+from claude_tui.model.session import Thread
 from claude_tui.platforms.progress import News, Notice, Retrying, SignInOutput
-from claude_tui.restrictions import Record
-from claude_tui.sessions.messages import Message, Piece
-from claude_tui.sessions.session import Thread
 from claude_tui.store.rows import HEARTBEAT_SECONDS
 from claude_tui.text import redact
 

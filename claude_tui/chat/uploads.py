@@ -10,9 +10,9 @@ from claude_tui.config.layers import EMPTY
 from claude_tui.connections.accounts import account_of
 from claude_tui.connections.resolving import Selection
 from claude_tui.errors import Problem, RequestProblem, UsageProblem
+from claude_tui.model.session import Session
 from claude_tui.platforms.service import Service
 from claude_tui.services import files
-from claude_tui.sessions.session import Session
 from claude_tui.text import count
 
 

@@ -10,7 +10,7 @@ import click
 
 from claude_tui.cli.output import INTERRUPTED, discard, tell
 from claude_tui.errors import Problem, Terminated
-from claude_tui.programs import exclude_working_folder_from_search
+from claude_tui.find_program import exclude_working_folder_from_search
 
 _OBJECTS_BETWEEN_COLLECTIONS = 50_000
 

@@ -15,11 +15,11 @@ from claude_tui.config import checks
 from claude_tui.config.fields import ChatOptions
 from claude_tui.errors import UsageProblem
 from claude_tui.json_values import Json
+from claude_tui.model.agent_link import in_dollars
 from claude_tui.services import agent_sessions, agents
 from claude_tui.services.agent_sessions import AgentSession
 from claude_tui.services.agents import Agent, Network
 from claude_tui.services.entries import find
-from claude_tui.sessions.agent_link import in_dollars
 from claude_tui.text import one_line, printable
 
 EXAMPLES = """\b

@@ -18,9 +18,9 @@ from claude_tui.cli.reporting import reply_json, report_on, until_done
 from claude_tui.config.fields import ChatOptions
 from claude_tui.connections.targets import Target
 from claude_tui.errors import UsageProblem
-from claude_tui.sessions.figures import ending
-from claude_tui.sessions.messages import Attachment
-from claude_tui.sessions.outcome import Outcome
+from claude_tui.model.message import Attachment
+from claude_tui.model.reply_stats import ending
+from claude_tui.model.turn_outcome import Outcome
 from claude_tui.store.drafts import Source
 
 EXAMPLES = """\b

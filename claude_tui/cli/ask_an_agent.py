@@ -15,8 +15,8 @@ from claude_tui.cli.printing import Printer
 from claude_tui.cli.reporting import report_on
 from claude_tui.config.fields import ChatOptions
 from claude_tui.errors import UsageProblem
-from claude_tui.sessions.agent_link import may_have_made_files
-from claude_tui.sessions.messages import Attachment, Message
+from claude_tui.model.agent_link import may_have_made_files
+from claude_tui.model.message import Attachment, Message
 
 _SLOW_TO_STOP = "Waiting for the agent to stop. Press Ctrl+C again to leave without waiting."
 

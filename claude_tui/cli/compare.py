@@ -15,10 +15,10 @@ from claude_tui.config.fields import ChatOptions
 from claude_tui.config.layers import Layer
 from claude_tui.connections.targets import Target
 from claude_tui.errors import UsageProblem
-from claude_tui.sessions.cost import prompt_tokens, tokens
-from claude_tui.sessions.figures import dollars, ending, tokens_per_second
-from claude_tui.sessions.outcome import Outcome, marks
-from claude_tui.sessions.session import Comparison
+from claude_tui.model.cost import prompt_tokens, tokens
+from claude_tui.model.reply_stats import dollars, ending, tokens_per_second
+from claude_tui.model.session import Comparison
+from claude_tui.model.turn_outcome import Outcome, marks
 from claude_tui.text import one_line
 
 EXAMPLES = """\b

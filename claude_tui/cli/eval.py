@@ -30,7 +30,7 @@ from claude_tui.evals import board, demo, exporting, marks, planning, running, s
 from claude_tui.evals.cases import Cases, read_cases
 from claude_tui.evals.templates import Template
 from claude_tui.evals.values import Check, Eval
-from claude_tui.sessions.figures import dollars
+from claude_tui.model.reply_stats import dollars
 from claude_tui.store import Store
 from claude_tui.store.history import open_store
 from claude_tui.text import well_formed

@@ -9,7 +9,8 @@ import click
 
 from claude_tui.cli.output import tell
 from claude_tui.config.paths import Paths
-from claude_tui.store.history import open_store, profile_restrictions
+from claude_tui.legacy.version_1_profiles import profile_restrictions
+from claude_tui.store.history import open_store
 from claude_tui.text import count, one_line
 
 _STEPS = 1000

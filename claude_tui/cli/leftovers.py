@@ -10,7 +10,7 @@ from claude_tui.chat.agents import managing
 from claude_tui.cli import setup
 from claude_tui.cli.output import tell
 from claude_tui.config.fields import Chosen
-from claude_tui.sessions.session import Session
+from claude_tui.model.session import Session
 from claude_tui.text import one_line, printable
 
 

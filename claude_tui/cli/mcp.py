@@ -14,7 +14,7 @@ from claude_tui.config.fields import McpServer
 from claude_tui.config.paths import Paths
 from claude_tui.config.settings import SettingsFile
 from claude_tui.errors import Problem, UsageProblem
-from claude_tui.files import shortened, working_folder
+from claude_tui.file_utils import shortened, working_folder
 from claude_tui.json_values import Json
 from claude_tui.text import count, one_line, printable, redact
 from claude_tui.tools.mcp import adopting, others

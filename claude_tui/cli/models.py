@@ -7,7 +7,7 @@ from claude_tui.cli.output import print_json, print_table, tell
 from claude_tui.connections import model_list
 from claude_tui.connections.model_list import Offer
 from claude_tui.errors import Problem
-from claude_tui.sessions.figures import short_count
+from claude_tui.model.reply_stats import short_count
 
 
 @click.command(epilog="Example: claude-tui models --platform bedrock --region eu-west-1")

@@ -11,7 +11,7 @@ from typing import Any, BinaryIO, TextIO
 import click
 
 from claude_tui.errors import UsageProblem
-from claude_tui.files import atomic_writer
+from claude_tui.file_utils import atomic_writer
 from claude_tui.terminal.output import BackgroundWriter
 from claude_tui.text import inert_json, one_line, printable, redact
 

@@ -9,8 +9,8 @@ from itertools import takewhile
 from typing import TYPE_CHECKING
 
 from claude_tui.cli.output import write
-from claude_tui.sessions import parts
-from claude_tui.sessions.messages import Message
+from claude_tui.model import parts
+from claude_tui.model.message import Message
 from claude_tui.text import printable
 
 if TYPE_CHECKING:

@@ -11,9 +11,9 @@ from claude_tui.chat.conversation import Approval, Conversation, Running
 from claude_tui.cli.output import tell
 from claude_tui.cli.printing import Printer
 from claude_tui.json_values import Json
+from claude_tui.model.session import Pane, Thread
+from claude_tui.model.turn_outcome import Outcome
 from claude_tui.platforms.progress import describe
-from claude_tui.sessions.outcome import Outcome
-from claude_tui.sessions.session import Pane, Thread
 from claude_tui.text import one_line
 
 

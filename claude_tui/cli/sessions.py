@@ -10,11 +10,11 @@ from claude_tui.cli import options
 from claude_tui.cli.output import iso_time, local_time, print_json, print_table, tell
 from claude_tui.config.paths import Paths
 from claude_tui.errors import Problem, UsageProblem
-from claude_tui.sessions.session import Session
+from claude_tui.model.session import Session
 from claude_tui.store import Store
-from claude_tui.store.filters import Filter
 from claude_tui.store.history import open_store
 from claude_tui.store.search import search as search_store
+from claude_tui.store.session_filter import Filter
 from claude_tui.text import count, one_line, well_formed
 
 _limit = click.option("--limit", type=click.IntRange(1), metavar="N", help="Show at most this many.")

@@ -20,10 +20,10 @@ from claude_tui.connections.parameters import refuse_adapted
 from claude_tui.connections.resolving import Selection
 from claude_tui.connections.targets import Target
 from claude_tui.errors import UsageProblem
+from claude_tui.model.restrictions import Lift
 from claude_tui.platforms.account import NotOffered
 from claude_tui.platforms.progress import News, describe
 from claude_tui.platforms.service import Service
-from claude_tui.restrictions import Lift
 
 T = TypeVar("T")
 

@@ -11,10 +11,10 @@ from pathlib import Path
 from typing import Any
 
 from claude_tui.errors import Problem, UsageProblem
-from claude_tui.files import expanded
+from claude_tui.file_utils import expanded
 from claude_tui.json_values import Json
-from claude_tui.sessions.figures import ending
-from claude_tui.sessions.messages import Message
+from claude_tui.model.message import Message
+from claude_tui.model.reply_stats import ending
 from claude_tui.text import one_line, unicode_encoding, unix_newlines, well_formed_json
 from claude_tui.time_limit import call_with_time_limit
 

@@ -8,7 +8,7 @@ import click
 from claude_tui.cli import options
 from claude_tui.cli.output import print_json, print_table, tell
 from claude_tui.config.paths import Paths
-from claude_tui.sessions.figures import spent
+from claude_tui.model.reply_stats import spent
 from claude_tui.store.history import open_store
 from claude_tui.store.spend import Grouping, spend
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from claude_tui.config.environment import variable
 from claude_tui.config.toml_file import read_bytes
 from claude_tui.errors import UsageProblem
-from claude_tui.files import expanded, shortened
+from claude_tui.file_utils import expanded, shortened
 from claude_tui.json_values import Json, loaded_object
 from claude_tui.text import decoded, well_formed_json
 

@@ -13,7 +13,7 @@ from claude_tui.config import checks
 from claude_tui.config.fields import ChatOptions, Profile
 from claude_tui.config.layers import Field, Layer, merge
 from claude_tui.errors import UsageProblem
-from claude_tui.files import expanded
+from claude_tui.file_utils import expanded
 from claude_tui.text import secret
 
 _connection: ContextVar[Profile | None] = ContextVar("connection", default=None)

@@ -6,8 +6,8 @@ from typing import Any
 
 from claude_tui.catalog import EFFORTS
 from claude_tui.config import checks
+from claude_tui.config.guardrail import GUARDRAIL_HEADER, GUARDRAIL_VERSION_HEADER, Guardrail
 from claude_tui.config.layers import Field, Table
-from claude_tui.restrictions import GUARDRAIL_HEADER, GUARDRAIL_VERSION_HEADER, Guardrail
 
 PLATFORM_NAMES = ("anthropic", "aws", "bedrock", "bedrock-mantle", "vertex", "foundry", "google-cloud")
 AUTH_METHODS = ("key", "sigv4", "wif-sts", "wif-file", "google", "entra")

@@ -7,7 +7,7 @@ import traceback
 from pathlib import Path
 
 from claude_tui.config.paths import Paths
-from claude_tui.files import private_folder
+from claude_tui.file_utils import private_folder
 from claude_tui.text import printable, redact
 
 _ROTATE_BYTES = 2_000_000

@@ -7,13 +7,12 @@ from typing import Any
 
 from claude_tui import catalog
 from claude_tui.catalog import Model, Prices
-from claude_tui.config import checks, environment
+from claude_tui.config import checks
 from claude_tui.config.checks import Check
 from claude_tui.config.fields import (
     CHAT,
     PROFILE,
     Agents,
-    ChatOptions,
     FileTool,
     Interface,
     McpServer,
@@ -26,9 +25,8 @@ from claude_tui.config.layers import Field, Layer
 from claude_tui.config.paths import Paths
 from claude_tui.config.toml_file import TomlFile
 from claude_tui.errors import UsageProblem
-from claude_tui.files import atomic_writer, locked, private_folder
+from claude_tui.file_utils import atomic_writer, locked, private_folder
 from claude_tui.json_values import Json
-from claude_tui.restrictions import Restrictions
 
 _TABLES = ("chat", "ui", "keys", "profiles", "presets", "models", "tools", "skills", "agents", "mcpServers")
 _TOP: dict[str, Check[Any]] = {"default_profile": checks.name} | {table: lambda v: v for table in _TABLES}
@@ -90,18 +88,6 @@ class Settings:
                 f"There is no preset {name!r}.", f"Presets: {', '.join(self.presets) or 'none'}."
             )
         return self.presets[name]
-
-    def restrictions_of(self, profile_name: str | None) -> Restrictions:
-        """What a new chat on that profile would be under, as far as this file and the variables say."""
-        saved = self.chat | self.profiles.get(profile_name or "", Layer())
-        headers = environment.custom_headers() | dict(Profile(saved).headers)
-        profile = Profile(saved | Profile.headers.to(headers))
-        from_a_variable = (
-            environment.variable("ANTHROPIC_BEDROCK_REGION_PREFIX") if profile.platform == "bedrock" else None
-        )
-        return Restrictions(
-            saved[ChatOptions.geo] or profile.deployment_geo or from_a_variable, profile.applied_guardrail
-        )
 
 
 def load(path: Path, source: str | None = None) -> Settings:

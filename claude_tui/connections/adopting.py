@@ -7,13 +7,13 @@ from typing import NamedTuple
 from claude_tui.auth.aws import ACCESS_KEY_VARIABLES, access_keys_in
 from claude_tui.config import checks, environment
 from claude_tui.config.fields import CHAT, Chosen, Profile
+from claude_tui.config.guardrail import GUARDRAIL_HEADER
 from claude_tui.config.layers import EMPTY, Layer
 from claude_tui.connections import inherited, profiles
 from claude_tui.connections.profiles import Edit
 from claude_tui.connections.resolving import Selection, resolve
 from claude_tui.connections.targets import Connections
 from claude_tui.errors import KeyringProblem, UsageProblem
-from claude_tui.restrictions import GUARDRAIL_HEADER
 
 # Those that bear on a connection and have no field. Any other may be a secret of some other program's.
 _COPIED = re.compile(

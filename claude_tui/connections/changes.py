@@ -11,8 +11,7 @@ from claude_tui.config.settings import Settings
 from claude_tui.connections.resolving import Selection, same_cloud, with_portable_model
 from claude_tui.connections.targets import Connections
 from claude_tui.errors import UsageProblem
-from claude_tui.platforms.routing import LONG_CONTEXT
-from claude_tui.restrictions import (
+from claude_tui.model.restrictions import (
     NO_LIFT,
     NO_WAIVER,
     Lift,
@@ -21,6 +20,7 @@ from claude_tui.restrictions import (
     guardrail_required_by,
     restricts,
 )
+from claude_tui.platforms.routing import LONG_CONTEXT
 
 
 class Change(NamedTuple):

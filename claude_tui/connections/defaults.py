@@ -8,8 +8,8 @@ from claude_tui.config.settings import Edits, Settings
 from claude_tui.connections.resolving import Resolved, Selection
 from claude_tui.connections.targets import Connections
 from claude_tui.errors import UsageProblem
+from claude_tui.model.restrictions import GLOBAL, lies_within
 from claude_tui.platforms import DEFAULT, detect
-from claude_tui.restrictions import GLOBAL, lies_within
 
 
 def make_default(connections: Connections, selection: Selection) -> list[str]:

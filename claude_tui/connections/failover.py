@@ -6,9 +6,9 @@ from claude_tui.connections.changes import Change, changed
 from claude_tui.connections.resolving import Selection
 from claude_tui.connections.targets import Connections, Target
 from claude_tui.errors import Problem, RequestProblem, UsageProblem
+from claude_tui.model.restrictions import Restrictions
 from claude_tui.platforms.causes import Cause, cause_of
 from claude_tui.platforms.routing import LONG_CONTEXT
-from claude_tui.restrictions import Restrictions
 
 
 def is_outage(problem: Problem) -> bool:

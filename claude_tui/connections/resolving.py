@@ -9,13 +9,11 @@ from typing import NamedTuple
 from claude_tui import catalog, platforms
 from claude_tui.config import environment
 from claude_tui.config.fields import CHAT, ChatOptions, Chosen, Profile
+from claude_tui.config.guardrail import GUARDRAIL_HEADER, GUARDRAIL_VERSION_HEADER
 from claude_tui.config.layers import EMPTY, Layer, merge
 from claude_tui.config.settings import Settings
 from claude_tui.connections import inherited
-from claude_tui.platforms.base import Platform
-from claude_tui.restrictions import (
-    GUARDRAIL_HEADER,
-    GUARDRAIL_VERSION_HEADER,
+from claude_tui.model.restrictions import (
     NO_WAIVER,
     UNRESTRICTED,
     Bounds,
@@ -26,6 +24,7 @@ from claude_tui.restrictions import (
     guardrail_required_by,
     restricts,
 )
+from claude_tui.platforms.base import Platform
 
 # What a profile brings along when a flag points it at another platform. No credential is among them.
 _NETWORK = (Profile.ca_file, Profile.proxy)

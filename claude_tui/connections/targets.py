@@ -14,6 +14,7 @@ from claude_tui.connections.accounts import Accounts
 from claude_tui.connections.parameters import Parameters
 from claude_tui.connections.resolving import Resolved, Selection
 from claude_tui.errors import Problem, UsageProblem
+from claude_tui.model.restrictions import GLOBAL, Bounds, Restrictions, bounds_of, restricts
 from claude_tui.platforms import gate
 from claude_tui.platforms.account import UNASKED, Account
 from claude_tui.platforms.anthropic import NotSignedIn
@@ -22,7 +23,6 @@ from claude_tui.platforms.client import Client
 from claude_tui.platforms.progress import Progress, unwatched
 from claude_tui.platforms.routing import find_route
 from claude_tui.platforms.service import Service
-from claude_tui.restrictions import GLOBAL, Bounds, Restrictions, bounds_of, restricts
 from claude_tui.store.history import History
 from claude_tui.threads import in_thread
 from claude_tui.tools.registry import Tools

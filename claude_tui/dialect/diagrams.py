@@ -10,7 +10,7 @@ from rich.cells import cell_len
 from claude_tui.dialect import mermaid
 from claude_tui.dialect.blocks import Code
 from claude_tui.dialect.diagram_checks import Stroke, has_every_link, has_every_word
-from claude_tui.fallback import with_fallback
+from claude_tui.drawing_fallback import with_fallback
 from claude_tui.text import printable
 from claude_tui.time_limit import call_with_time_limit
 

@@ -4,7 +4,7 @@ from collections import Counter
 from functools import cache, lru_cache
 from typing import TYPE_CHECKING
 
-from claude_tui.fallback import with_fallback
+from claude_tui.drawing_fallback import with_fallback
 from claude_tui.time_limit import call_with_time_limit
 
 if TYPE_CHECKING:

@@ -11,7 +11,7 @@ from claude_tui.errors import UsageProblem
 from claude_tui.evals.tables import BESIDE_THE_PROMPT, Fault, Record, records_in
 from claude_tui.evals.templates import Template
 from claude_tui.evals.values import Case, Check
-from claude_tui.files import expanded
+from claude_tui.file_utils import expanded
 from claude_tui.text import one_line, unix_newlines, well_formed
 
 MOST_BYTES = 200_000_000

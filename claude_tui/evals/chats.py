@@ -7,9 +7,9 @@ from claude_tui.errors import UsageProblem
 from claude_tui.evals import storage
 from claude_tui.evals.run import system_prompt, text_of
 from claude_tui.evals.values import Eval, Key
-from claude_tui.restrictions import Record
-from claude_tui.sessions.messages import new_prompt, title_for
-from claude_tui.sessions.session import Chat, Session
+from claude_tui.model.message import new_prompt, title_for
+from claude_tui.model.restrictions import Record
+from claude_tui.model.session import Chat, Session
 from claude_tui.store import Store
 
 

@@ -5,9 +5,9 @@ from statistics import fmean
 
 from claude_tui.evals import judging
 from claude_tui.evals.run import JUDGE, Run, Task, system_prompt
-from claude_tui.sessions.context import BYTES_PER_TOKEN
-from claude_tui.sessions.cost import cost_usd
-from claude_tui.sessions.figures import dollars
+from claude_tui.model.context_usage import BYTES_PER_TOKEN
+from claude_tui.model.cost import cost_usd
+from claude_tui.model.reply_stats import dollars
 from claude_tui.text import count
 
 REPLY_TOKENS = 500

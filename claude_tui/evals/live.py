@@ -16,10 +16,10 @@ from claude_tui.evals import storage
 from claude_tui.evals.run import Question, Run, Task, text_of
 from claude_tui.evals.storage import Finding
 from claude_tui.evals.throttle import Throttle
+from claude_tui.model.message import Message, new_prompt
+from claude_tui.model.session import Pane, Thread
 from claude_tui.platforms.causes import Cause, cause_of, is_refusal
 from claude_tui.platforms.progress import Retrying
-from claude_tui.sessions.messages import Message, new_prompt
-from claude_tui.sessions.session import Pane, Thread
 from claude_tui.wire import failures
 
 _TRIES_WHEN_THROTTLED = 4  # each with the profile's own retries

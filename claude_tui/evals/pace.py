@@ -3,7 +3,7 @@
 import time
 
 from claude_tui.evals.run import Run
-from claude_tui.sessions.figures import dollars
+from claude_tui.model.reply_stats import dollars
 
 _ENOUGH_TO_GO_BY = 3
 

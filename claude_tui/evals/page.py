@@ -9,7 +9,7 @@ from claude_tui.evals.board import Board, replies
 from claude_tui.evals.chart import chart
 from claude_tui.evals.summary import HEADINGS
 from claude_tui.evals.values import Case, Result
-from claude_tui.sessions.figures import dollars
+from claude_tui.model.reply_stats import dollars
 from claude_tui.store import Store
 from claude_tui.text import one_line, printable
 from claude_tui.transfer.writers.entries import local_time

@@ -18,9 +18,9 @@ from claude_tui.connections.targets import Target
 from claude_tui.errors import UsageProblem
 from claude_tui.evals import judging
 from claude_tui.evals.values import MOST_TARGETS, Case, Contender, Eval
-from claude_tui.restrictions import bounds_of
-from claude_tui.sessions.context import BYTES_PER_TOKEN
-from claude_tui.sessions.figures import short_count
+from claude_tui.model.context_usage import BYTES_PER_TOKEN
+from claude_tui.model.reply_stats import short_count
+from claude_tui.model.restrictions import bounds_of
 
 MOST_REPLIES = 1_000_000
 _REFUSED_IN_A_BATCH = ("speed", "fallbacks")

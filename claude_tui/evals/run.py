@@ -16,8 +16,8 @@ from claude_tui.evals import checks, judging, planning, storage
 from claude_tui.evals.planning import Cast
 from claude_tui.evals.storage import Finding
 from claude_tui.evals.values import Case, Contender, Eval, Key, Result, State
-from claude_tui.sessions.messages import Message
-from claude_tui.sessions.outcome import Outcome
+from claude_tui.model.message import Message
+from claude_tui.model.turn_outcome import Outcome
 from claude_tui.store import Store
 from claude_tui.text import one_line, redact
 

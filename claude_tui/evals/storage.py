@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from claude_tui.errors import UsageProblem
 from claude_tui.evals.values import Case, Eval, Key, Result, Vote
-from claude_tui.sessions.messages import Message
+from claude_tui.model.message import Message
 from claude_tui.store import Store
 from claude_tui.store.rows import SHARED_DETAILS, dumped
 from claude_tui.text import well_formed

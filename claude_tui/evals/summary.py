@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from claude_tui.evals import statistics
 from claude_tui.evals.values import Eval, Result, Vote
-from claude_tui.sessions.figures import dollars
+from claude_tui.model.reply_stats import dollars
 from claude_tui.text import count, one_line
 
 SIGNIFICANCE = 0.05

@@ -8,9 +8,9 @@ from typing import Literal, NamedTuple
 
 from claude_tui.config.layers import Layer
 from claude_tui.json_values import Json
-from claude_tui.restrictions import Restrictions, Waiver
-from claude_tui.sessions.messages import new_id
-from claude_tui.sessions.session import saved_options
+from claude_tui.model.message import new_id
+from claude_tui.model.restrictions import Restrictions, Waiver
+from claude_tui.model.session import saved_options
 
 Check = Literal["words", "exact", "regex"]
 State = Literal["answered", "errored", "expired", "canceled"]

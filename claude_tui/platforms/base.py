@@ -13,9 +13,9 @@ from claude_tui.config.fields import Profile
 from claude_tui.config.layers import Field, Layer
 from claude_tui.errors import RequestProblem, UsageProblem
 from claude_tui.json_values import Json, objects_in
+from claude_tui.model.restrictions import lies_within, restricts
 from claude_tui.platforms.account import Account
 from claude_tui.platforms.gate import cannot_keep
-from claude_tui.restrictions import lies_within, restricts
 from claude_tui.wire.call import Call, post_json
 from claude_tui.wire.framing import Decoder, ServerSentEvents
 from claude_tui.wire.network import Network

@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from claude_tui.errors import RequestProblem
 from claude_tui.json_values import Json, counts_in
+from claude_tui.model.restrictions import Bounds
 from claude_tui.platforms.base import Route, objects
 from claude_tui.platforms.client import Client, Persistence, not_the_api
 from claude_tui.platforms.operations import Content
 from claude_tui.platforms.progress import Progress
 from claude_tui.platforms.service import Area, Operation, Service
-from claude_tui.restrictions import Bounds
 from claude_tui.wire.call import encode
 from claude_tui.wire.framing import parse_json
 

@@ -11,9 +11,11 @@ from urllib.parse import quote, urlencode, urlsplit
 from claude_tui import catalog
 from claude_tui.catalog import Model
 from claude_tui.config.fields import ChatOptions, Profile
+from claude_tui.config.guardrail import GUARDRAIL_HEADER, GUARDRAIL_VERSION_HEADER
 from claude_tui.config.layers import Layer
 from claude_tui.errors import RequestProblem, UsageProblem
 from claude_tui.json_values import Json
+from claude_tui.model.restrictions import GLOBAL, lies_within
 from claude_tui.platforms import aws_endpoints, inference_profiles
 from claude_tui.platforms.account import Account
 from claude_tui.platforms.aws_common import AwsPlatform
@@ -29,7 +31,6 @@ from claude_tui.platforms.base import (
     turn_page,
 )
 from claude_tui.platforms.gate import LIFT_THE_GEOGRAPHY, cannot_keep
-from claude_tui.restrictions import GLOBAL, GUARDRAIL_HEADER, GUARDRAIL_VERSION_HEADER, lies_within
 from claude_tui.threads import in_thread
 from claude_tui.wire.call import Call, encode, post_json
 from claude_tui.wire.framing import Decoder, EventStream

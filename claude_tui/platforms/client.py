@@ -14,14 +14,15 @@ from claude_tui import __version__
 from claude_tui.auth.keys import HEADERS, Key
 from claude_tui.config import environment
 from claude_tui.config.fields import Profile
+from claude_tui.config.guardrail import Guardrail
 from claude_tui.errors import CredentialProblem, Problem, RequestProblem
 from claude_tui.json_values import Json
+from claude_tui.model.restrictions import Restrictions
 from claude_tui.platforms import gate
 from claude_tui.platforms.base import Platform, Route
 from claude_tui.platforms.checks import check_connection
 from claude_tui.platforms.hints import hint_for
 from claude_tui.platforms.progress import Notice, Progress, Retrying, SignInOutput, unwatched
-from claude_tui.restrictions import Guardrail, Restrictions
 from claude_tui.text import one_line, redact, well_formed_json
 from claude_tui.threads import in_thread
 from claude_tui.wire import failures, network, secrets

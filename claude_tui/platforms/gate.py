@@ -1,7 +1,7 @@
 """The one check that content passes on its way out. `Client.signed` makes it for every request."""
 
 from claude_tui.errors import UsageProblem
-from claude_tui.restrictions import Bounds, Restrictions, guardrail_required_by
+from claude_tui.model.restrictions import Bounds, Restrictions, guardrail_required_by
 from claude_tui.text import one_line
 
 LIFT_THE_GEOGRAPHY = "Or lift it for this chat: --geo global, or /lift in the app."

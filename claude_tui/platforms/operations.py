@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING
 
 from claude_tui.errors import RequestProblem
 from claude_tui.json_values import Json
+from claude_tui.model.restrictions import Bounds, restricts
 from claude_tui.platforms.base import Route
 from claude_tui.platforms.causes import TooLarge
 from claude_tui.platforms.client import Client, not_the_api
 from claude_tui.platforms.progress import Progress, unwatched
-from claude_tui.restrictions import Bounds, restricts
 from claude_tui.text import one_line
 from claude_tui.threads import in_thread
 from claude_tui.wire import failures

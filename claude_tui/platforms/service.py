@@ -8,10 +8,10 @@ from urllib.parse import quote, urlencode
 
 from claude_tui.errors import RequestProblem, UsageProblem
 from claude_tui.json_values import Json, objects_in
+from claude_tui.model.restrictions import Bounds
 from claude_tui.platforms.base import Features
 from claude_tui.platforms.client import Client, Persistence, not_the_api
 from claude_tui.platforms.progress import Progress, unwatched
-from claude_tui.restrictions import Bounds
 from claude_tui.text import well_formed, well_formed_json
 from claude_tui.wire.call import Call, Part, encode, multipart
 from claude_tui.wire.framing import ServerSentEvents

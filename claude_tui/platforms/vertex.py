@@ -7,6 +7,7 @@ from claude_tui.catalog import Model
 from claude_tui.config.fields import Profile
 from claude_tui.errors import RequestProblem
 from claude_tui.json_values import Json
+from claude_tui.model.restrictions import lies_within
 from claude_tui.platforms.base import (
     API_VERSION,
     MAX_PAGES,
@@ -21,7 +22,6 @@ from claude_tui.platforms.base import (
 )
 from claude_tui.platforms.gate import LIFT_THE_GEOGRAPHY, cannot_keep
 from claude_tui.platforms.google_common import UNKNOWN_PROJECT, GooglePlatform
-from claude_tui.restrictions import lies_within
 from claude_tui.wire.call import Call, post_json
 
 _MULTI_REGIONS = ("us", "eu")

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from claude_tui.config.environment import variable
 from claude_tui.errors import Problem
-from claude_tui.files import exists, expanded
+from claude_tui.file_utils import exists, expanded
 from claude_tui.project.ignore_patterns import to_regex
 from claude_tui.project.opening import open_regular
 from claude_tui.text import decoded, unix_newlines

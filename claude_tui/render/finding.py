@@ -6,11 +6,11 @@ from collections.abc import Iterator
 from itertools import accumulate
 from typing import NamedTuple
 
+from claude_tui.model import parts
+from claude_tui.model.parts import Thinking
 from claude_tui.render.lines import DECOR, SOURCE, Line
 from claude_tui.render.message import MessageView
 from claude_tui.render.viewport import Position, Viewport
-from claude_tui.sessions import parts
-from claude_tui.sessions.parts import Thinking
 from claude_tui.store.search import fold
 
 _ANY_WIDTH = 100

@@ -7,7 +7,7 @@ from functools import lru_cache
 from claude_tui.dialect import inline, latex
 from claude_tui.dialect.inline import Run
 from claude_tui.dialect.math_tree import Atom, Boxed, Group
-from claude_tui.fallback import with_fallback
+from claude_tui.drawing_fallback import with_fallback
 from claude_tui.render.lines import SOURCE, Span, Spans, shown
 from claude_tui.render.math_line import one_line
 

@@ -17,7 +17,7 @@ from claude_tui.dialect.blocks import (
     Unparsed,
     source_of,
 )
-from claude_tui.fallback import with_fallback
+from claude_tui.drawing_fallback import with_fallback
 from claude_tui.render import drawings, inline
 from claude_tui.render.code import code_sections
 from claude_tui.render.lines import Line, Span, Spans, decor, indented, wrap

@@ -9,7 +9,7 @@ from typing import Literal, NamedTuple
 
 from rich.cells import cell_len, split_graphemes
 
-from claude_tui.sessions.parts import Picture
+from claude_tui.model.parts import Picture
 from claude_tui.text import printable
 
 TAB_CELLS = 4

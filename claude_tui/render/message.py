@@ -4,15 +4,15 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from claude_tui.fallback import with_fallback
+from claude_tui.drawing_fallback import with_fallback
 from claude_tui.json_values import Block
+from claude_tui.model import parts
+from claude_tui.model.message import Message
+from claude_tui.model.parts import Attached, Other, Passage, Source, Thinking, ToolCall
+from claude_tui.model.reply_stats import ending, figures
 from claude_tui.render.lines import BLANK, Line, Mark, Span, clipped, decor, indented, plain, shown, wrap
 from claude_tui.render.pictures import Previews, picture_section
 from claude_tui.render.sections import GAP, Section, all_lines, plain_text, ready
-from claude_tui.sessions import parts
-from claude_tui.sessions.figures import ending, figures
-from claude_tui.sessions.messages import Message
-from claude_tui.sessions.parts import Attached, Other, Passage, Source, Thinking, ToolCall
 
 if TYPE_CHECKING:  # the parser loads with the first reply, not before the first frame
     from claude_tui.render.markdown import Document

@@ -3,9 +3,9 @@
 import math
 
 from claude_tui.attachments.previews import Pixels
+from claude_tui.model.parts import Picture
 from claude_tui.render.lines import Line, Mark, clipped, decor, shown
 from claude_tui.render.sections import Section
-from claude_tui.sessions.parts import Picture
 
 
 class Previews:

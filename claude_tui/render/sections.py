@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator
 
-from claude_tui.fallback import with_fallback
+from claude_tui.drawing_fallback import with_fallback
 from claude_tui.render.lines import BLANK, Line, Spans, indented, plain, width_of
 
 SLICE = 2_000  # characters; a longer block becomes several sections

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from claude_tui.errors import RequestProblem, UsageProblem
-from claude_tui.files import safe_name, write_new
+from claude_tui.file_utils import safe_name, write_new
 from claude_tui.json_values import Json, is_count, text_at, time_at
 from claude_tui.platforms.service import Area, Kept, Operation, Service
 from claude_tui.services.agents import AGENTS

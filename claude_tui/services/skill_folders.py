@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from claude_tui.attachments.decoding import decode_text
 from claude_tui.errors import UsageProblem
-from claude_tui.files import expanded
+from claude_tui.file_utils import expanded
 from claude_tui.project.ignoring import Rules
 from claude_tui.project.opening import open_regular, size_text
 from claude_tui.project.sensitive import holds_a_secret, looks_secret

@@ -12,9 +12,9 @@ from tempfile import TemporaryDirectory
 from typing import Any
 
 from claude_tui.errors import Problem, StoreProblem
-from claude_tui.files import private_folder
-from claude_tui.restrictions import UNRESTRICTED
-from claude_tui.sessions.first_release import ProfileRestrictions
+from claude_tui.file_utils import private_folder
+from claude_tui.legacy.version_1_profiles import ProfileRestrictions
+from claude_tui.model.restrictions import UNRESTRICTED
 from claude_tui.store import migrations
 
 BUSY_SECONDS = 10.0

@@ -6,35 +6,18 @@ import time
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
-from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar
 
-from claude_tui.config import settings
 from claude_tui.config.paths import Paths
-from claude_tui.errors import StoreProblem, UsageProblem
-from claude_tui.restrictions import Restrictions
-from claude_tui.sessions.first_release import ProfileRestrictions
+from claude_tui.errors import StoreProblem
+from claude_tui.legacy.version_1_profiles import profile_restrictions
 from claude_tui.store.database import Damaged, set_aside
 from claude_tui.store.sessions import Store
 from claude_tui.threads import in_thread
 
 T = TypeVar("T")
 _QUICK_SECONDS = 0.003
-
-
-def profile_restrictions(paths: Paths) -> ProfileRestrictions:
-    """The settings are read only if they are needed, so that a fault in them stops nothing else."""
-
-    @cache
-    def of_profile(name: str | None) -> Restrictions:
-        try:
-            return settings.load(paths.settings).restrictions_of(name)
-        except UsageProblem as problem:
-            hint = "Mend that first: chats of an earlier release take their guardrail from the settings."
-            raise UsageProblem(problem.message, hint) from None
-
-    return of_profile
 
 
 def open_store(paths: Paths) -> Store:

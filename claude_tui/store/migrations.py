@@ -4,8 +4,8 @@ import sqlite3
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
-from claude_tui.sessions.first_release import ProfileRestrictions
-from claude_tui.store import from_version_1
+from claude_tui.legacy.version_1_profiles import ProfileRestrictions
+from claude_tui.store import migrate_version_1
 
 if TYPE_CHECKING:
     from sqlite_utils import Database
@@ -88,7 +88,7 @@ def _m002_records(db: "Database", of_profile: ProfileRestrictions) -> None:
         for column in columns:
             db.table(table).add_column(column, str)
     db.table("shared_texts").create({"sha256": str, "json": str}, pk="sha256")
-    from_version_1.convert(db.conn, of_profile)
+    migrate_version_1.convert(db.conn, of_profile)
 
 
 def _m003_folders(db: "Database", of_profile: ProfileRestrictions) -> None:

@@ -10,10 +10,10 @@ from typing import Literal
 
 from claude_tui.config.layers import Layer
 from claude_tui.json_values import Json
-from claude_tui.restrictions import NO_WAIVER, UNRESTRICTED, Record, Restrictions, Waiver
-from claude_tui.sessions.agent_link import AgentLink
-from claude_tui.sessions.messages import Message
-from claude_tui.sessions.session import Comparison, Session, saved_options
+from claude_tui.model.agent_link import AgentLink
+from claude_tui.model.message import Message
+from claude_tui.model.restrictions import NO_WAIVER, UNRESTRICTED, Record, Restrictions, Waiver
+from claude_tui.model.session import Comparison, Session, saved_options
 from claude_tui.text import digest, well_formed
 
 HEARTBEAT_SECONDS = 5

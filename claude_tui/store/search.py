@@ -5,10 +5,10 @@ import sqlite3
 import unicodedata
 from typing import NamedTuple
 
-from claude_tui.sessions.messages import Message
+from claude_tui.model.message import Message
 from claude_tui.store.database import Database
-from claude_tui.store.filters import CONDITION, EVERYTHING, Filter
 from claude_tui.store.rows import read_message
+from claude_tui.store.session_filter import CONDITION, EVERYTHING, Filter
 from claude_tui.text import one_line, well_formed
 
 # Scripts without spaces are indexed a character at a time, so a phrase query finds words of any length.

@@ -11,12 +11,11 @@ from typing import Any, Literal
 
 from claude_tui.errors import UsageProblem
 from claude_tui.json_values import Json
-from claude_tui.restrictions import Record
-from claude_tui.sessions.messages import Message, attachment_hashes
-from claude_tui.sessions.session import Chat, Session
-from claude_tui.store import from_version_1, search
+from claude_tui.model.message import Message, attachment_hashes
+from claude_tui.model.restrictions import Record
+from claude_tui.model.session import Chat, Session
+from claude_tui.store import migrate_version_1, search
 from claude_tui.store.database import Database
-from claude_tui.store.filters import CONDITION, EVERYTHING, Filter
 from claude_tui.store.rows import (
     SHARED_DETAILS,
     message_row,
@@ -26,6 +25,7 @@ from claude_tui.store.rows import (
     session_row,
     share,
 )
+from claude_tui.store.session_filter import CONDITION, EVERYTHING, Filter
 from claude_tui.text import one_line, well_formed
 
 DRAFT_PREFIX = "draft:"
@@ -100,7 +100,7 @@ class Store(Database):
                     message.details[key] = shared(sha256)
         if late_ids:
             with self.transaction() as connection:
-                from_version_1.convert_late_rows(connection, session_id, late_ids, self._of_profile)
+                migrate_version_1.convert_late_rows(connection, session_id, late_ids, self._of_profile)
             return self.messages(session_id)
         # An import may have removed the message from which an open window then went on.
         known = {None, *(message.id for message in messages)}

@@ -2,7 +2,7 @@
 
 from typing import Literal
 
-from claude_tui.sessions.cost import Spend
+from claude_tui.model.cost import Spend
 from claude_tui.store.database import Database
 
 Grouping = Literal["day", "model", "profile"]

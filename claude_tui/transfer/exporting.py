@@ -7,8 +7,8 @@ from importlib import import_module
 from pathlib import Path
 from typing import BinaryIO
 
-from claude_tui.files import safe_name
-from claude_tui.sessions.session import Chat, Session
+from claude_tui.file_utils import safe_name
+from claude_tui.model.session import Chat, Session
 from claude_tui.transfer.options import ExportOptions
 
 __all__ = ["FORMATS", "ExportOptions", "Format", "export_chats", "file_name", "format_of"]

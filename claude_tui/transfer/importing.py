@@ -6,9 +6,9 @@ from functools import lru_cache
 from pathlib import Path
 
 from claude_tui.errors import StoreProblem
-from claude_tui.restrictions import UNRESTRICTED
-from claude_tui.sessions.first_release import ProfileRestrictions
-from claude_tui.sessions.session import Chat
+from claude_tui.legacy.version_1_profiles import ProfileRestrictions
+from claude_tui.model.restrictions import UNRESTRICTED
+from claude_tui.model.session import Chat
 from claude_tui.store import Store
 from claude_tui.transfer.limits import BadFile
 from claude_tui.transfer.readers import sources

@@ -9,8 +9,8 @@ from dataclasses import replace
 from typing import Literal
 
 from claude_tui.json_values import objects_in
-from claude_tui.sessions.messages import Message, Tree, title_for
-from claude_tui.sessions.session import Chat, Session
+from claude_tui.model.message import Message, Tree, title_for
+from claude_tui.model.session import Chat, Session
 from claude_tui.store import Store
 from claude_tui.text import well_formed_json
 from claude_tui.transfer.readers.foreign import SUBAGENT, ForeignChat

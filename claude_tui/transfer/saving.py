@@ -3,8 +3,9 @@
 from copy import deepcopy
 from dataclasses import replace
 
-from claude_tui.sessions.first_release import ProfileRestrictions, add_records
-from claude_tui.sessions.session import Chat, Comparison, Session
+from claude_tui.legacy.version_1_profiles import ProfileRestrictions
+from claude_tui.legacy.version_1_restrictions import add_records
+from claude_tui.model.session import Chat, Comparison, Session
 from claude_tui.store import Store
 from claude_tui.transfer.mending import mend
 from claude_tui.transfer.report import ImportReport

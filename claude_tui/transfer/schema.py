@@ -5,8 +5,8 @@ from collections.abc import Callable, Mapping
 from typing import Any, get_args
 
 from claude_tui.json_values import Block, Json
-from claude_tui.sessions.messages import Role, Status
-from claude_tui.sessions.session import Chat
+from claude_tui.model.message import Role, Status
+from claude_tui.model.session import Chat
 from claude_tui.text import one_line
 from claude_tui.transfer.limits import BadChat
 

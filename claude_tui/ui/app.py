@@ -30,9 +30,9 @@ from claude_tui.chat.open_chats import OpenChats
 from claude_tui.config import logs, themes
 from claude_tui.connections.changes import NO_CHANGE, Change
 from claude_tui.errors import Problem, StoreProblem, UsageProblem
+from claude_tui.model.session import Thread
 from claude_tui.platforms.anthropic import NotSignedIn
 from claude_tui.platforms.progress import SignInOutput
-from claude_tui.sessions.session import Thread
 from claude_tui.terminal import diff
 from claude_tui.text import one_line, printable, redact
 from claude_tui.ui import terminal, textual_private

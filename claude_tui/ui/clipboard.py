@@ -11,7 +11,7 @@ from typing import Any
 from textual.app import App
 
 from claude_tui.errors import UsageProblem
-from claude_tui.programs import find_program
+from claude_tui.find_program import find_program
 from claude_tui.text import count
 from claude_tui.threads import in_thread
 

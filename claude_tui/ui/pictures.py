@@ -16,8 +16,8 @@ from textual.app import App
 
 from claude_tui.attachments.images import image_format
 from claude_tui.errors import UsageProblem
-from claude_tui.files import write_new
-from claude_tui.sessions.parts import Picture
+from claude_tui.file_utils import write_new
+from claude_tui.model.parts import Picture
 from claude_tui.threads import in_thread
 from claude_tui.ui.links import has_desktop
 

@@ -1,7 +1,7 @@
 """Stream events to a message, as the official SDK assembles them. What is unknown is kept."""
 
 from claude_tui.json_values import Block, Json, is_count
-from claude_tui.sessions.messages import GUARDRAIL_ACTION
+from claude_tui.model.message import GUARDRAIL_ACTION
 from claude_tui.text import redact_json, well_formed, well_formed_json
 from claude_tui.wire.failures import from_event
 from claude_tui.wire.framing import corrupt, parse_json

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from claude_tui.json_values import Json
-from claude_tui.restrictions import Bounds
+from claude_tui.model.restrictions import Bounds
 from claude_tui.text import well_formed
 
 

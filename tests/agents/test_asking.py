@@ -12,7 +12,7 @@ import pytest
 from PIL import Image
 
 from claude_tui.backends.agents.log import Log
-from claude_tui.sessions.messages import new_prompt
+from claude_tui.model.message import new_prompt
 from tests.support.cli import COMMAND, run_cli
 from tests.support.replies import Failure
 

@@ -8,8 +8,8 @@ from claude_tui.backends.backend import Ability, Completed, Received
 from claude_tui.backends.messages import request
 from claude_tui.chat import compaction, opening, sending
 from claude_tui.errors import UsageProblem
-from claude_tui.restrictions import Record, Restrictions
-from claude_tui.sessions.messages import new_prompt
+from claude_tui.model.message import new_prompt
+from claude_tui.model.restrictions import Record, Restrictions
 from claude_tui.tools.tool import Toolbox
 from claude_tui.wire.assembly import Assembly
 from tests.support.replies import Reply

@@ -8,7 +8,7 @@ from claude_tui.chat import branches, compaction, offers, opening, options, send
 from claude_tui.config.fields import ChatOptions
 from claude_tui.connections.changes import Change
 from claude_tui.errors import Problem
-from claude_tui.sessions.messages import Attachment
+from claude_tui.model.message import Attachment
 from claude_tui.store.spend import spend
 from tests.support import replies
 from tests.support.cli import run_cli

@@ -5,7 +5,7 @@ from contextlib import suppress
 
 import pytest
 
-from claude_tui import files
+from claude_tui import file_utils
 from claude_tui.config import settings, themes
 from claude_tui.errors import Problem, UsageProblem
 from claude_tui.render.palette import Palette
@@ -117,8 +117,8 @@ def test_mangled_files_load_or_are_refused_clearly(home):
 
 def test_a_lock_file_that_nobody_holds_delays_nothing_and_a_held_one_is_named(write_settings, monkeypatch):
     path = write_settings("")
-    monkeypatch.setattr(files, "LOCK_SECONDS", 0)
+    monkeypatch.setattr(file_utils, "LOCK_SECONDS", 0)
     path.with_name(".settings.toml.lock").touch()
     assert settings.change(path, {("ui", "theme"): "tide"}).ui.theme == "tide"
-    with files.locked(path), pytest.raises(Problem, match="Another program is changing"):
+    with file_utils.locked(path), pytest.raises(Problem, match="Another program is changing"):
         settings.change(path, {("ui", "theme"): "paper"})

@@ -13,7 +13,7 @@ from claude_tui.evals.checks import passes
 from claude_tui.evals.judging import verdict_in
 from claude_tui.evals.summary import percent, summarise
 from claude_tui.evals.values import Contender, Eval, Key, Result
-from claude_tui.restrictions import NO_WAIVER, UNRESTRICTED
+from claude_tui.model.restrictions import NO_WAIVER, UNRESTRICTED
 from claude_tui.store.history import open_store
 from tests.support.cli import run_cli
 from tests.support.replies import Reply

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import NamedTuple
 
-from claude_tui import fallback
+from claude_tui import drawing_fallback
 from claude_tui.attachments import globs, mentions
 from claude_tui.dialect import diagram_checks, latex, mermaid
 from claude_tui.errors import UsageProblem
@@ -27,11 +27,11 @@ class Target(NamedTuple):
 
     def run(self, text):
         """Raise whatever the parser raises, even where the product would fall back to the source."""
-        report, fallback.log_drawing_error = fallback.log_drawing_error, _raise
+        report, drawing_fallback.log_drawing_error = drawing_fallback.log_drawing_error, _raise
         try:
             self.parse(well_formed(text))
         finally:
-            fallback.log_drawing_error = report
+            drawing_fallback.log_drawing_error = report
 
 
 def _raise(error):

@@ -4,7 +4,7 @@ import threading
 
 import pytest
 
-from claude_tui import fallback
+from claude_tui import drawing_fallback
 from claude_tui.config.paths import Paths
 from claude_tui.dialect import lexing
 from claude_tui.render.markdown import render
@@ -40,7 +40,7 @@ BREAKABLE = [
     "claude_tui.dialect.inline.runs",
     "claude_tui.dialect.lexing._lex",
     "claude_tui.dialect.mermaid.words",
-    "claude_tui.sessions.parts._cited",
+    "claude_tui.model.parts._cited",
 ]
 
 
@@ -62,7 +62,7 @@ def reply(request, monkeypatch, drawing_errors):
         if "_write_to_log" in thread.name:
             thread.join()
     log = Paths.find().log.read_text()
-    assert fallback.LOG_HEADING in log and "RuntimeError" in log and word not in log
+    assert drawing_fallback.LOG_HEADING in log and "RuntimeError" in log and word not in log
     Paths.find().log.unlink()
     drawing_errors.clear()
 

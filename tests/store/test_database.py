@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 
 from claude_tui.config.paths import Paths
 from claude_tui.errors import StoreProblem
-from claude_tui.sessions.messages import Attachment, Message
-from claude_tui.sessions.session import Chat, Session
+from claude_tui.model.message import Attachment, Message
+from claude_tui.model.session import Chat, Session
 from claude_tui.store import Store, database, migrations
 from claude_tui.store.search import search
 from tests.support.cli import COMMAND, run_cli

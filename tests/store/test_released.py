@@ -169,7 +169,7 @@ def test_broken_settings_hold_the_migration_up_rather_than_lose_a_guardrail(benc
     bench.write("claude-tui/settings.toml", "[profiles")
     shutil.copy(folder / "history.db", paths.database)
     result = run_cli("sessions", "list")
-    assert result.status == 2 and "line 1" in result.err and "Mend that first" in result.err
+    assert result.status == 2 and "line 1" in result.err and "Fix that first" in result.err
     shutil.copy(folder / "settings.toml", paths.settings)
     assert '"id": "g1"' in run_cli("export", "--all", "--format", "json").out
 

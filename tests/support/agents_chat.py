@@ -1,8 +1,8 @@
 """A made-up agent's session that has come to rest, for a chat to catch up with."""
 
 from claude_tui.backends.demo.agent import ScriptedService, ScriptedSession
-from claude_tui.sessions.agent_link import OUTPUTS, AgentLink
-from claude_tui.sessions.session import Chat, Session
+from claude_tui.model.agent_link import OUTPUTS, AgentLink
+from claude_tui.model.session import Chat, Session
 
 FINDING = """Throttling comes in bursts on the hour, when every client's cron job starts at once.
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 
 from claude_tui.cli.app import first_conversation, make_app
 from claude_tui.cli.options import Arguments
-from claude_tui.sessions.messages import Attachment, Message
-from claude_tui.sessions.session import Chat, Comparison, Pane, Session, saved_options
+from claude_tui.model.message import Attachment, Message
+from claude_tui.model.session import Chat, Comparison, Pane, Session, saved_options
 from tests.support.agents_chat import serve_the_agents_chat
 from tests.support.app import Ui
 from tests.support.replies import citation, code_run, text, thinking, tool_use, web_search

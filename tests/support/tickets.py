@@ -6,7 +6,7 @@ from claude_tui.chat.conversation import Conversation
 from claude_tui.config.layers import Layer
 from claude_tui.evals import planning, storage
 from claude_tui.evals.values import Case, Eval, Key, Result
-from claude_tui.sessions.messages import Message
+from claude_tui.model.message import Message
 from tests.support.replies import text
 
 TICKETS = {

@@ -8,8 +8,8 @@ import zipfile
 from PIL import Image, ImageDraw
 
 from claude_tui.config.layers import Layer
-from claude_tui.sessions.messages import Attachment, Message, Tree
-from claude_tui.sessions.session import Chat, Comparison, Pane, Session, saved_options
+from claude_tui.model.message import Attachment, Message, Tree
+from claude_tui.model.session import Chat, Comparison, Pane, Session, saved_options
 from claude_tui.transfer.exporting import ExportOptions, export_chats
 
 START = 1_750_000_000.25  # 2025-06-15 15:06:40 UTC

@@ -6,7 +6,7 @@ from html.parser import HTMLParser
 import pytest
 from markdown_it import MarkdownIt
 
-from claude_tui.sessions.session import Session, saved_options
+from claude_tui.model.session import Session, saved_options
 from claude_tui.text import printable
 from claude_tui.transfer.exporting import FORMATS, file_name
 from tests.support.pages import visible_text

@@ -5,7 +5,7 @@ import random
 import pytest
 
 from claude_tui.backends.messages import replay
-from claude_tui.sessions.parts import ToolCall, read
+from claude_tui.model.parts import ToolCall, read
 from claude_tui.transfer.importing import import_path
 from tests.transfer import samples as s
 from tests.transfer.samples import claude_message, code_line, gpt_node, on_show, only_chat, said, text

@@ -12,8 +12,8 @@ from pathlib import Path
 import pytest
 
 from claude_tui.config.paths import Paths
-from claude_tui.sessions.messages import new_prompt
-from claude_tui.sessions.session import Comparison, Pane
+from claude_tui.model.message import new_prompt
+from claude_tui.model.session import Comparison, Pane
 from claude_tui.store import Store, search
 from claude_tui.transfer.importing import import_path
 from tests.transfer import misread

@@ -3,8 +3,8 @@ from dataclasses import fields
 
 import pytest
 
-from claude_tui.sessions.messages import Details, Message
-from claude_tui.sessions.session import Session
+from claude_tui.model.message import Details, Message
+from claude_tui.model.session import Session
 from claude_tui.transfer import schema
 from claude_tui.transfer.importing import import_path
 from tests.transfer import samples as s

@@ -5,7 +5,7 @@ import json
 import pytest
 
 from claude_tui.backends.messages import replay
-from claude_tui.sessions.parts import ToolCall, read, tool_results
+from claude_tui.model.parts import ToolCall, read, tool_results
 from claude_tui.store import search
 from claude_tui.transfer.importing import import_path
 from tests.support.cli import run_cli

@@ -6,8 +6,8 @@ import platform
 import pytest
 from textual import events
 
-from claude_tui.sessions.messages import Message
-from claude_tui.sessions.session import Chat, Session
+from claude_tui.model.message import Message
+from claude_tui.model.session import Chat, Session
 from tests.support.app import running
 from tests.support.replies import Reply, text, tool_use
 

@@ -8,8 +8,8 @@ import sys
 import pytest
 from PIL import Image
 
-from claude_tui.sessions.messages import Message
-from claude_tui.sessions.session import Chat, Session
+from claude_tui.model.message import Message
+from claude_tui.model.session import Chat, Session
 from tests.support.app import running
 from tests.support.replies import Reply, code_run, text, tool_use
 from tests.transfer.samples import exported

@@ -6,9 +6,9 @@ import pytest
 from textual import events
 
 from claude_tui.dialect import parsing
+from claude_tui.model.message import Message
+from claude_tui.model.session import Chat, Session
 from claude_tui.render.sections import Section
-from claude_tui.sessions.messages import Message
-from claude_tui.sessions.session import Chat, Session
 from claude_tui.ui import clipboard
 from claude_tui.ui.theming import palette_of
 from tests.support.app import running

@@ -5,7 +5,7 @@ import sqlite3
 
 import pytest
 
-from claude_tui import files
+from claude_tui import file_utils
 from claude_tui.config.paths import Paths
 from claude_tui.store import Store
 from claude_tui.store.spend import spend
@@ -140,7 +140,7 @@ async def test_keys_echo_while_the_settings_and_the_history_are_locked(api, stor
     path = write_settings("")
     other = sqlite3.connect(Paths.find().database)
     async with running() as ui:
-        with files.locked(path):
+        with file_utils.locked(path):
             other.execute("BEGIN IMMEDIATE")
             await ui.enter("/theme paper")
             await ui.type("still typing")

@@ -5,9 +5,9 @@ import time
 
 import pytest
 
-from claude_tui.sessions.messages import Message
-from claude_tui.sessions.session import Chat, Session
-from claude_tui.store.filters import Filter
+from claude_tui.model.message import Message
+from claude_tui.model.session import Chat, Session
+from claude_tui.store.session_filter import Filter
 from claude_tui.store.spend import spend
 from tests.support.app import running
 from tests.support.replies import text

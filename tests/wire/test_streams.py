@@ -13,9 +13,9 @@ import pytest
 from claude_tui import catalog
 from claude_tui.config.fields import Profile
 from claude_tui.errors import RequestProblem
-from claude_tui.sessions import context
-from claude_tui.sessions.cost import cost_usd
-from claude_tui.sessions.messages import Message
+from claude_tui.model import context_usage
+from claude_tui.model.cost import cost_usd
+from claude_tui.model.message import Message
 from claude_tui.wire.assembly import Assembly
 from claude_tui.wire.framing import EventStream, ServerSentEvents
 from tests.support import framing, replies
@@ -242,7 +242,7 @@ def test_fuzzed_events_leave_a_reply_that_can_be_stored_and_priced():
             for block in assembly.content
         )
         assert (
-            context.used([Message("s", None, "assistant", assembly.content, usage=assembly.usage)])
+            context_usage.used([Message("s", None, "assistant", assembly.content, usage=assembly.usage)])
             >= 0
             <= (cost_usd(assembly.usage, catalog.by_name("claude-opus-4-6")) or 0)
         )

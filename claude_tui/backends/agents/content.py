@@ -4,7 +4,7 @@ import base64
 from collections.abc import Mapping, Sequence
 
 from claude_tui.json_values import Block, objects_in, text_at
-from claude_tui.sessions.messages import Attachment
+from claude_tui.model.message import Attachment
 from claude_tui.text import digest
 
 

@@ -8,9 +8,9 @@ from typing import Literal
 from claude_tui.backends.agents import content
 from claude_tui.backends.agents.replies import Replies
 from claude_tui.json_values import Block, Json, text_at, time_at, value_at
+from claude_tui.model.agent_link import State
+from claude_tui.model.message import Attachment, Message, Status
 from claude_tui.services.agent_sessions import cents_in
-from claude_tui.sessions.agent_link import State
-from claude_tui.sessions.messages import Attachment, Message, Status
 from claude_tui.text import one_line, redact
 
 _CALLS = ("agent.tool_use", "agent.mcp_tool_use", "agent.custom_tool_use")

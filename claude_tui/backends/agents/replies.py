@@ -5,8 +5,8 @@ from collections.abc import Callable
 
 from claude_tui.backends.agents.content import well_shaped
 from claude_tui.json_values import Block, Json, counts_in, objects_in, text_at, time_at
-from claude_tui.sessions.cost import total_usage
-from claude_tui.sessions.messages import Message, Status
+from claude_tui.model.cost import total_usage
+from claude_tui.model.message import Message, Status
 from claude_tui.text import redact_json
 
 _BLOCKS_IN_A_REPLY = 40  # a long job is cut into several, since a reply is drawn and saved whole

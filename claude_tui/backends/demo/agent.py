@@ -7,11 +7,11 @@ from datetime import UTC, datetime
 from claude_tui.backends.demo import backend
 from claude_tui.errors import UsageProblem
 from claude_tui.json_values import Json, object_in
+from claude_tui.model.agent_link import OUTPUTS
+from claude_tui.model.message import new_id
 from claude_tui.platforms.client import Client
 from claude_tui.platforms.service import NO_CHAT_CONTENT, Kept, Listen, Operation, Query, Service
 from claude_tui.services import agent_sessions, agents, files
-from claude_tui.sessions.agent_link import OUTPUTS
-from claude_tui.sessions.messages import new_id
 from claude_tui.wire.call import Part
 
 _AGENT = {

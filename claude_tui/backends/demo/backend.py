@@ -9,7 +9,7 @@ from claude_tui.backends.backend import Ability, BackendEvent, Blobs, Completed,
 from claude_tui.backends.demo.script import SCRIPTS
 from claude_tui.connections.targets import Target
 from claude_tui.json_values import Block, Json
-from claude_tui.sessions.messages import Message
+from claude_tui.model.message import Message
 from claude_tui.wire.assembly import Assembly
 
 SECONDS_PER_EVENT = 0.015

@@ -31,14 +31,14 @@ from claude_tui.connections.asking import Approach
 from claude_tui.connections.targets import Connections, Target
 from claude_tui.errors import RequestProblem
 from claude_tui.json_values import Block, object_in
+from claude_tui.model.message import Message, records_of
+from claude_tui.model.parts import DENIED
 from claude_tui.platforms import operations
 from claude_tui.platforms.client import Client
 from claude_tui.platforms.operations import Content
 from claude_tui.platforms.progress import Notice
 from claude_tui.platforms.service import Kept, Service
 from claude_tui.services import files
-from claude_tui.sessions.messages import Message, records_of
-from claude_tui.sessions.parts import DENIED
 from claude_tui.text import redact, redact_json, well_formed_json
 from claude_tui.threads import in_thread
 from claude_tui.tools.local import failed

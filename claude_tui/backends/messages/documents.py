@@ -7,7 +7,7 @@ from collections.abc import Iterable, Sequence
 
 from claude_tui.config.fields import WebFetch
 from claude_tui.json_values import Block, Json
-from claude_tui.sessions.messages import NAMED, Message, sendable
+from claude_tui.model.message import NAMED, Message, sendable
 
 _FETCH = "web_fetch"
 _FETCHED = "web_fetch_tool_result"

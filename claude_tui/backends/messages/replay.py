@@ -15,7 +15,7 @@ from typing import NamedTuple
 from claude_tui.attachments import images
 from claude_tui.backends.messages import documents
 from claude_tui.json_values import Block, Json, objects_in
-from claude_tui.sessions.messages import (
+from claude_tui.model.message import (
     CALL_TYPES,
     NAMED,
     SERVER_CALL_TYPES,
@@ -25,7 +25,7 @@ from claude_tui.sessions.messages import (
     Role,
     sendable,
 )
-from claude_tui.sessions.parts import result_text, tool_results
+from claude_tui.model.parts import result_text, tool_results
 
 RESUMED_STOPS = ("pause_turn", "compaction")
 _FLATTENED_CHARACTERS = 20_000

@@ -11,10 +11,10 @@ from claude_tui.chat.agents.mirror import answers, link_of, log_of
 from claude_tui.chat.conversation import Conversation
 from claude_tui.errors import RequestProblem
 from claude_tui.json_values import Json
+from claude_tui.model.parts import DENIED
 from claude_tui.platforms.service import Service
 from claude_tui.services import agent_sessions
 from claude_tui.services.agent_sessions import INTERRUPT
-from claude_tui.sessions.parts import DENIED
 from claude_tui.wire.failures import may_have_worked
 
 _NO_SUCH_TOOL = "This tool is not available in this client."

@@ -14,11 +14,11 @@ from claude_tui.chat.agents.stopping import Stopping
 from claude_tui.chat.conversation import Conversation
 from claude_tui.chat.turn import CHECKPOINT_SECONDS
 from claude_tui.errors import Problem, RequestProblem, UsageProblem
+from claude_tui.model.message import Message
+from claude_tui.model.reply_stats import ending
+from claude_tui.model.session import Thread
 from claude_tui.platforms.progress import News, Notice
 from claude_tui.platforms.service import Service
-from claude_tui.sessions.figures import ending
-from claude_tui.sessions.messages import Message
-from claude_tui.sessions.session import Thread
 from claude_tui.store.rows import HEARTBEAT_SECONDS
 
 PATIENCE_SECONDS = 5  # for what should follow at once, and may never

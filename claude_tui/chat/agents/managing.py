@@ -10,9 +10,9 @@ from claude_tui.chat.conversation import Conversation
 from claude_tui.chat.core import Core
 from claude_tui.connections.resolving import Selection
 from claude_tui.errors import RequestProblem
+from claude_tui.model.session import Session
 from claude_tui.services import agent_sessions, files
 from claude_tui.services.files import File
-from claude_tui.sessions.session import Session
 
 
 async def set_budget(conversation: Conversation, cents: int | None) -> None:

@@ -10,9 +10,9 @@ from claude_tui.chat import events
 from claude_tui.chat.conversation import Aside, Conversation
 from claude_tui.config.fields import Profile
 from claude_tui.errors import Problem, UsageProblem
-from claude_tui.restrictions import Record, Restrictions
-from claude_tui.sessions.agent_link import AgentLink
-from claude_tui.sessions.messages import Message
+from claude_tui.model.agent_link import AgentLink
+from claude_tui.model.message import Message
+from claude_tui.model.restrictions import Record, Restrictions
 
 _FROM_THE_LOG = ("content", "status", "stop_reason", "usage", "cost_usd", "details")
 

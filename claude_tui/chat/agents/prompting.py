@@ -15,13 +15,13 @@ from claude_tui.chat.agents.mirror import link_of, log_of, update_link
 from claude_tui.chat.conversation import Conversation
 from claude_tui.connections.accounts import account_of
 from claude_tui.errors import RequestProblem, UsageProblem
-from claude_tui.files import safe_name
+from claude_tui.file_utils import safe_name
 from claude_tui.json_values import Block, text_at
+from claude_tui.model.message import Attachment, new_prompt, title_for
+from claude_tui.model.restrictions import Restrictions
 from claude_tui.platforms import gate
 from claude_tui.platforms.service import Kept, Service
-from claude_tui.restrictions import Restrictions
 from claude_tui.services import agent_sessions, files
-from claude_tui.sessions.messages import Attachment, new_prompt, title_for
 from claude_tui.text import digest, well_formed
 from claude_tui.threads import in_thread
 from claude_tui.wire.failures import may_have_worked

@@ -16,13 +16,13 @@ from claude_tui.connections.parameters import refuse_adapted
 from claude_tui.connections.targets import Target
 from claude_tui.errors import UsageProblem
 from claude_tui.json_values import Json
+from claude_tui.model.agent_link import AgentLink, in_dollars
+from claude_tui.model.restrictions import Restrictions, restricts
 from claude_tui.platforms.service import Kept
-from claude_tui.restrictions import Restrictions, restricts
 from claude_tui.services import agent_sessions, agents
 from claude_tui.services.agent_sessions import AgentSession
 from claude_tui.services.agents import Agent, Environment, Network, Resource
 from claude_tui.services.entries import find
-from claude_tui.sessions.agent_link import AgentLink, in_dollars
 from claude_tui.text import one_line
 from claude_tui.threads import in_thread
 

@@ -13,11 +13,11 @@ from claude_tui.errors import Problem, RequestProblem
 from claude_tui.evals import storage
 from claude_tui.evals.run import Run, Task
 from claude_tui.evals.storage import Submission
+from claude_tui.model.message import new_id, new_prompt
+from claude_tui.model.restrictions import Bounds
 from claude_tui.platforms import batches
 from claude_tui.platforms.client import Client
 from claude_tui.platforms.progress import describe
-from claude_tui.restrictions import Bounds
-from claude_tui.sessions.messages import new_id, new_prompt
 from claude_tui.text import count
 from claude_tui.threads import in_thread
 from claude_tui.tools.tool import Toolbox

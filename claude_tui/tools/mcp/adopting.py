@@ -14,7 +14,7 @@ from claude_tui.config.fields import McpServer
 from claude_tui.config.layers import merge
 from claude_tui.config.settings import SettingsFile
 from claude_tui.errors import KeyringProblem, UsageProblem
-from claude_tui.files import exists, expanded
+from claude_tui.file_utils import exists, expanded
 from claude_tui.json_values import Json
 from claude_tui.text import one_line, secret
 from claude_tui.tools.mcp import tokens

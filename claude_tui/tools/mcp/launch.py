@@ -11,7 +11,7 @@ from claude_tui.config import checks
 from claude_tui.config.environment import variable
 from claude_tui.config.fields import McpServer
 from claude_tui.errors import UsageProblem
-from claude_tui.files import expanded
+from claude_tui.file_utils import expanded
 from claude_tui.text import redact, secret
 from claude_tui.tools.mcp import tokens
 from claude_tui.wire.network import is_loopback

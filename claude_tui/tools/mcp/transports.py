@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, cast
 
 from claude_tui import threads
-from claude_tui.programs import find_program
+from claude_tui.find_program import find_program
 from claude_tui.text import printable, redact
 from claude_tui.tools.mcp.launch import Address, Command
 from claude_tui.tools.mcp.raw_input import (

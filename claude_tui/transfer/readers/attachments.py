@@ -7,7 +7,7 @@ import warnings
 from typing import Any
 
 from claude_tui.json_values import Block, object_in
-from claude_tui.sessions.messages import Attachment
+from claude_tui.model.message import Attachment
 from claude_tui.text import unix_newlines, well_formed
 from claude_tui.transfer.limits import BadChat
 from claude_tui.transfer.readers.foreign import text_blocks, text_in

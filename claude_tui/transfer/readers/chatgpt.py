@@ -7,8 +7,8 @@ from collections.abc import Mapping
 from textwrap import indent
 
 from claude_tui.json_values import Block, Json, object_in, objects_in
-from claude_tui.sessions.messages import Attachment
-from claude_tui.sessions.session import Chat
+from claude_tui.model.message import Attachment
+from claude_tui.model.session import Chat
 from claude_tui.transfer.limits import BadChat
 from claude_tui.transfer.readers import chatgpt_documents
 from claude_tui.transfer.readers.attachments import absent, image_file, keep

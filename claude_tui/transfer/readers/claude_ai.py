@@ -4,8 +4,8 @@ import re
 from collections import Counter
 
 from claude_tui.json_values import Block, Json, object_in, objects_in
-from claude_tui.sessions.messages import Role
-from claude_tui.sessions.session import Chat
+from claude_tui.model.message import Role
+from claude_tui.model.session import Chat
 from claude_tui.text import one_line
 from claude_tui.transfer.limits import BadChat
 from claude_tui.transfer.readers.attachments import absent, keep, text_file

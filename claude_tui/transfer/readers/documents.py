@@ -8,7 +8,7 @@ from functools import partial
 from typing import Any, TextIO
 
 from claude_tui.json_values import Json, object_in
-from claude_tui.sessions.session import Chat
+from claude_tui.model.session import Chat
 from claude_tui.text import one_line
 from claude_tui.transfer import limits, schema
 from claude_tui.transfer.limits import BadChat, BadFile

@@ -9,8 +9,8 @@ from datetime import UTC, datetime
 from typing import Any
 
 from claude_tui.json_values import Block, Json, object_in
-from claude_tui.sessions.messages import Details, Message, Role, Status, Tree, title_for
-from claude_tui.sessions.session import Chat, Session
+from claude_tui.model.message import Details, Message, Role, Status, Tree, title_for
+from claude_tui.model.session import Chat, Session
 from claude_tui.text import digest, one_line
 from claude_tui.transfer.limits import BadChat
 from claude_tui.transfer.readers.json_stream import parse_line

@@ -4,9 +4,9 @@ import base64
 from typing import Any
 
 from claude_tui.json_values import Json
-from claude_tui.restrictions import Record, Restrictions
-from claude_tui.sessions.messages import Message, records_of
-from claude_tui.sessions.session import Chat, Comparison, Session, saved_options
+from claude_tui.model.message import Message, records_of
+from claude_tui.model.restrictions import Record, Restrictions
+from claude_tui.model.session import Chat, Comparison, Session, saved_options
 from claude_tui.text import digest, one_line
 from claude_tui.transfer import schema
 from claude_tui.transfer.limits import BadChat, BadFile

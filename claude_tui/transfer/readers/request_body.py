@@ -5,7 +5,7 @@ from typing import Any
 
 from claude_tui.catalog import FAMILIES, identify
 from claude_tui.json_values import Json, objects_in
-from claude_tui.sessions.session import Chat, saved_options
+from claude_tui.model.session import Chat, saved_options
 from claude_tui.text import one_line
 from claude_tui.transfer.limits import BadChat
 from claude_tui.transfer.readers.attachments import api_blocks

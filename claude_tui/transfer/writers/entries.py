@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 from typing import Literal
 
 from claude_tui.json_values import Block
-from claude_tui.sessions.cost import total_cost, total_usage
-from claude_tui.sessions.figures import Ending, ending, figures
-from claude_tui.sessions.messages import Details, Message, Tree
-from claude_tui.sessions.parts import Part, Passage, Source, Thinking, ToolCall, read
+from claude_tui.model.cost import total_cost, total_usage
+from claude_tui.model.message import Details, Message, Tree
+from claude_tui.model.parts import Part, Passage, Source, Thinking, ToolCall, read
+from claude_tui.model.reply_stats import Ending, ending, figures
 from claude_tui.transfer.options import ExportOptions
 
 _BREAK: Block = {"type": "text", "text": "\n\n"}

@@ -3,9 +3,9 @@
 import re
 from collections.abc import Iterable, Iterator
 
-from claude_tui.fallback import with_fallback
-from claude_tui.sessions.parts import Attached, Other, Part, Passage, Source, Thinking, ToolCall, source_of
-from claude_tui.sessions.session import Chat
+from claude_tui.drawing_fallback import with_fallback
+from claude_tui.model.parts import Attached, Other, Part, Passage, Source, Thinking, ToolCall, source_of
+from claude_tui.model.session import Chat
 from claude_tui.text import one_line, printable
 from claude_tui.transfer.fences import fenced
 from claude_tui.transfer.options import ExportOptions

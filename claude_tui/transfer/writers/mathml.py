@@ -17,7 +17,7 @@ from claude_tui.dialect.math_tree import (
     Tree,
     kind_of,
 )
-from claude_tui.fallback import with_fallback
+from claude_tui.drawing_fallback import with_fallback
 
 _ALIGNMENTS = {"l": "left", "c": "center", "r": "right"}
 

@@ -7,9 +7,9 @@ from collections.abc import Iterable, Iterator
 from typing import Any
 
 from claude_tui.json_values import Json
-from claude_tui.restrictions import UNRESTRICTED
-from claude_tui.sessions.messages import Message
-from claude_tui.sessions.session import Chat
+from claude_tui.model.message import Message
+from claude_tui.model.restrictions import UNRESTRICTED
+from claude_tui.model.session import Chat
 from claude_tui.text import well_formed
 from claude_tui.transfer.options import ExportOptions
 from claude_tui.transfer.schema import FORMAT, MESSAGE_FIELDS, SESSION_FIELDS, VERSION

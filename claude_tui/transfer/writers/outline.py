@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 from claude_tui.catalog import title_of
 from claude_tui.config.fields import ChatOptions
-from claude_tui.sessions.figures import dollars
-from claude_tui.sessions.messages import Message, Tree
-from claude_tui.sessions.session import Chat
+from claude_tui.model.message import Message, Tree
+from claude_tui.model.reply_stats import dollars
+from claude_tui.model.session import Chat
 from claude_tui.text import count, one_line
 from claude_tui.transfer.writers.entries import Round, Speech, local_time, speeches
 from claude_tui.transfer.writers.rounds import rounds

@@ -8,8 +8,8 @@ from itertools import chain, islice
 from pathlib import Path
 
 from claude_tui.attachments.images import image_format
-from claude_tui.fallback import with_fallback
-from claude_tui.sessions.parts import (
+from claude_tui.drawing_fallback import with_fallback
+from claude_tui.model.parts import (
     Attached,
     Other,
     Part,
@@ -20,7 +20,7 @@ from claude_tui.sessions.parts import (
     ToolCall,
     source_of,
 )
-from claude_tui.sessions.session import Chat
+from claude_tui.model.session import Chat
 from claude_tui.text import count, one_line, printable
 from claude_tui.transfer.options import ExportOptions
 from claude_tui.transfer.writers.entries import Column, Round, Speech, local_time

@@ -3,8 +3,8 @@
 from collections.abc import Iterable, Iterator
 from textwrap import indent
 
-from claude_tui.sessions.parts import Attached, Other, Part, Passage, Source, Thinking, ToolCall
-from claude_tui.sessions.session import Chat
+from claude_tui.model.parts import Attached, Other, Part, Passage, Source, Thinking, ToolCall
+from claude_tui.model.session import Chat
 from claude_tui.text import one_line, printable
 from claude_tui.transfer.options import ExportOptions
 from claude_tui.transfer.writers.entries import Round, Speech

@@ -28,7 +28,7 @@ from claude_tui.dialect.blocks import (
     source_of,
 )
 from claude_tui.dialect.inline import Run
-from claude_tui.fallback import with_fallback
+from claude_tui.drawing_fallback import with_fallback
 from claude_tui.transfer.writers.links import is_link, quoted
 from claude_tui.transfer.writers.mathml import mathml
 

@@ -2,11 +2,11 @@
 
 from collections.abc import Sequence
 
-from claude_tui.sessions.cost import prompt_tokens, tokens
-from claude_tui.sessions.figures import dollars, tokens_per_second
-from claude_tui.sessions.messages import Message
-from claude_tui.sessions.outcome import Outcome, marks
-from claude_tui.sessions.session import Comparison
+from claude_tui.model.cost import prompt_tokens, tokens
+from claude_tui.model.message import Message
+from claude_tui.model.reply_stats import dollars, tokens_per_second
+from claude_tui.model.session import Comparison
+from claude_tui.model.turn_outcome import Outcome, marks
 from claude_tui.text import one_line
 from claude_tui.transfer.writers.entries import Column, Round, Speech, speeches
 

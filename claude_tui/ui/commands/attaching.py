@@ -6,7 +6,7 @@ from claude_tui.attachments.mentions import dropped_paths, spellings
 from claude_tui.chat import attaching, mcp
 from claude_tui.chat.attaching import Chip
 from claude_tui.errors import UsageProblem
-from claude_tui.files import shortened
+from claude_tui.file_utils import shortened
 from claude_tui.store.drafts import Source
 from claude_tui.text import one_line
 from claude_tui.threads import in_thread

@@ -3,8 +3,8 @@
 from claude_tui.chat import branches
 from claude_tui.chat.attaching import Chip
 from claude_tui.errors import UsageProblem
-from claude_tui.sessions import parts
-from claude_tui.sessions.messages import Message, Piece
+from claude_tui.model import parts
+from claude_tui.model.message import Message, Piece
 from claude_tui.text import one_line
 from claude_tui.ui.commands.command import Anywhere, InChat
 from claude_tui.ui.dialogs.picker import Entry, choose

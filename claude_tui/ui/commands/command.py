@@ -10,7 +10,7 @@ from claude_tui.chat.conversation import Conversation
 from claude_tui.chat.core import Core
 from claude_tui.chat.open_chats import OpenChats
 from claude_tui.errors import UsageProblem
-from claude_tui.sessions.messages import Message
+from claude_tui.model.message import Message
 from claude_tui.ui.actions import Action
 from claude_tui.ui.screens.chat import ChatScreen
 from claude_tui.ui.screens.compare import CompareScreen

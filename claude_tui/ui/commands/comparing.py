@@ -6,8 +6,8 @@ from claude_tui.catalog import FAMILIES
 from claude_tui.chat import comparing
 from claude_tui.chat.conversation import Conversation
 from claude_tui.errors import UsageProblem
+from claude_tui.model.session import Comparison
 from claude_tui.render.lines import BLANK, plain, wrap
-from claude_tui.sessions.session import Comparison
 from claude_tui.text import one_line
 from claude_tui.threads import in_thread
 from claude_tui.ui.commands.command import InChat, InComparison

@@ -4,10 +4,10 @@ from pathlib import Path
 
 from claude_tui.chat import files
 from claude_tui.errors import UsageProblem
-from claude_tui.files import atomic_writer
+from claude_tui.file_utils import atomic_writer
+from claude_tui.model import parts
 from claude_tui.render.highlight import file_suffix
 from claude_tui.render.lines import Line, Mark
-from claude_tui.sessions import parts
 from claude_tui.threads import in_thread
 from claude_tui.ui import clipboard, pictures
 from claude_tui.ui.commands import agents

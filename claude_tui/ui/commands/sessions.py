@@ -4,9 +4,9 @@ import os
 from pathlib import Path
 
 from claude_tui.errors import Problem, UsageProblem
-from claude_tui.files import expanded
+from claude_tui.file_utils import expanded
+from claude_tui.model.session import Session
 from claude_tui.render.lines import Line, Span, plain
-from claude_tui.sessions.session import Session
 from claude_tui.threads import in_thread
 from claude_tui.ui.commands.command import Anywhere
 from claude_tui.ui.dialogs import sessions as questions

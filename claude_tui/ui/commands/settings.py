@@ -12,7 +12,7 @@ from claude_tui.connections.changes import NO_CHANGE, Change
 from claude_tui.connections.resolving import Resolved
 from claude_tui.connections.targets import Target
 from claude_tui.errors import UsageProblem
-from claude_tui.restrictions import UNRESTRICTED, Restrictions
+from claude_tui.model.restrictions import UNRESTRICTED, Restrictions
 from claude_tui.threads import in_thread
 from claude_tui.ui.commands.command import Anywhere, InChat
 from claude_tui.ui.dialogs.basic import TextQuestion, confirm

@@ -12,7 +12,7 @@ from claude_tui.connections.model_list import Offer
 from claude_tui.connections.resolving import Resolved, Selection
 from claude_tui.connections.targets import Connections
 from claude_tui.errors import Problem
-from claude_tui.sessions.figures import short_count
+from claude_tui.model.reply_stats import short_count
 from claude_tui.threads import in_thread
 from claude_tui.ui.dialogs.picker import Entry, Picker
 from claude_tui.ui.tasks import ask, attempt

@@ -4,9 +4,9 @@ import datetime
 from collections.abc import Mapping
 
 from claude_tui.catalog import title_of
+from claude_tui.model.cost import Spend
+from claude_tui.model.reply_stats import dollars, short_count, spent
 from claude_tui.render.lines import BLANK, Line, Span, clipped, indented, plain, shown
-from claude_tui.sessions.cost import Spend
-from claude_tui.sessions.figures import dollars, short_count, spent
 from claude_tui.store.spend import Grouping
 from claude_tui.text import count, one_line
 from claude_tui.ui.actions import SCOPE_TITLES, Keymap, key_label

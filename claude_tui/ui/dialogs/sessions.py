@@ -6,8 +6,8 @@ from textual.dom import DOMNode
 
 from claude_tui.chat.open_chats import OpenChats
 from claude_tui.errors import Problem, UsageProblem
-from claude_tui.files import expanded
-from claude_tui.sessions.session import Session
+from claude_tui.file_utils import expanded
+from claude_tui.model.session import Session
 from claude_tui.text import one_line
 from claude_tui.threads import in_thread
 from claude_tui.ui.dialogs.basic import TextQuestion, confirm

@@ -19,7 +19,7 @@ from claude_tui.connections.changes import Change, changed
 from claude_tui.connections.resolving import Resolved, Selection
 from claude_tui.connections.review import THINKING_MODES, Lacking, lacking
 from claude_tui.errors import Problem, UsageProblem
-from claude_tui.restrictions import GLOBAL, Lift, restricts
+from claude_tui.model.restrictions import GLOBAL, Lift, restricts
 from claude_tui.text import printable
 from claude_tui.threads import in_thread
 from claude_tui.ui.dialogs import words

@@ -4,9 +4,9 @@ from textual.dom import DOMNode
 
 from claude_tui.config.fields import ChatOptions, Profile
 from claude_tui.config.layers import Field
+from claude_tui.model.restrictions import GLOBAL
 from claude_tui.platforms import PLATFORMS
 from claude_tui.platforms.base import Platform
-from claude_tui.restrictions import GLOBAL
 from claude_tui.threads import in_thread
 from claude_tui.ui.dialogs.picker import Entry, Picker
 from claude_tui.ui.tasks import ask

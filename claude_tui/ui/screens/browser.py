@@ -20,13 +20,13 @@ from textual.worker import WorkerCancelled
 
 from claude_tui.catalog import title_of
 from claude_tui.chat.open_chats import OpenChats
-from claude_tui.files import shortened
+from claude_tui.file_utils import shortened
+from claude_tui.model.message import Tree
+from claude_tui.model.session import Session
 from claude_tui.render.lines import Line, Span, clipped
-from claude_tui.sessions.messages import Tree
-from claude_tui.sessions.session import Session
 from claude_tui.store import Store
-from claude_tui.store.filters import Filter
 from claude_tui.store.search import search
+from claude_tui.store.session_filter import Filter
 from claude_tui.text import one_line, well_formed
 from claude_tui.ui.dialogs import sessions
 from claude_tui.ui.tasks import attempt, replace_work

@@ -20,12 +20,12 @@ from claude_tui.chat.conversation import Conversation
 from claude_tui.chat.turn import Turn
 from claude_tui.connections.targets import Target
 from claude_tui.errors import Problem, StoreProblem
-from claude_tui.files import shortened
+from claude_tui.file_utils import shortened
+from claude_tui.model.agent_link import may_have_made_files
+from claude_tui.model.message import Attachment
+from claude_tui.model.session import Pane, Session, Thread
 from claude_tui.render.lines import Line, Span, clipped, plain, shown, width_of
 from claude_tui.render.viewport import Position
-from claude_tui.sessions.agent_link import may_have_made_files
-from claude_tui.sessions.messages import Attachment
-from claude_tui.sessions.session import Pane, Session, Thread
 from claude_tui.store import Store
 from claude_tui.text import one_line
 from claude_tui.threads import in_thread

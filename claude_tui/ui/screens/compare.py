@@ -10,11 +10,11 @@ from claude_tui.chat import comparing
 from claude_tui.chat.conversation import Conversation
 from claude_tui.connections.targets import Target
 from claude_tui.errors import Problem
+from claude_tui.model.message import Attachment
+from claude_tui.model.session import Comparison, Thread
+from claude_tui.model.turn_outcome import Outcome, marks
 from claude_tui.render.lines import Line, Span, clipped, shown, width_of
 from claude_tui.render.viewport import Viewport
-from claude_tui.sessions.messages import Attachment
-from claude_tui.sessions.outcome import Outcome, marks
-from claude_tui.sessions.session import Comparison, Thread
 from claude_tui.ui.screens.conversation import ConversationScreen
 from claude_tui.ui.screens.window import Window
 from claude_tui.ui.widgets import status

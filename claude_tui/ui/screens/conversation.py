@@ -8,10 +8,10 @@ from textual.widget import Widget
 
 from claude_tui.chat import events
 from claude_tui.chat.conversation import Conversation
+from claude_tui.model.message import Message
+from claude_tui.model.parts import tool_results
+from claude_tui.model.session import Thread
 from claude_tui.platforms.progress import SignInOutput
-from claude_tui.sessions.messages import Message
-from claude_tui.sessions.parts import tool_results
-from claude_tui.sessions.session import Thread
 from claude_tui.ui import clipboard, links
 from claude_tui.ui.actions import Scope
 from claude_tui.ui.screens.drafting import DraftingScreen

@@ -15,7 +15,7 @@ from claude_tui.chat.attaching import Chip
 from claude_tui.chat.conversation import Conversation
 from claude_tui.connections.targets import Target
 from claude_tui.errors import Problem, StoreProblem, UsageProblem
-from claude_tui.sessions.messages import Attachment
+from claude_tui.model.message import Attachment
 from claude_tui.store import Store
 from claude_tui.store.drafts import Source
 from claude_tui.threads import in_thread

@@ -7,10 +7,10 @@ from textual import events
 from textual.message import Message as Event
 
 from claude_tui.chat.attaching import Chip
-from claude_tui.files import shortened
+from claude_tui.file_utils import shortened
+from claude_tui.model.parts import attachment_facts
+from claude_tui.model.reply_stats import short_count
 from claude_tui.render.lines import Line, Span, cells, clipped, shown, width_of
-from claude_tui.sessions.figures import short_count
-from claude_tui.sessions.parts import attachment_facts
 from claude_tui.text import count, one_line
 from claude_tui.ui.widgets.canvas import Canvas
 

@@ -12,7 +12,7 @@ from textual.message import Message as Event
 
 from claude_tui.attachments.mentions import is_in_code
 from claude_tui.chat.attaching import Chip
-from claude_tui.sessions.messages import Message
+from claude_tui.model.message import Message
 from claude_tui.store.drafts import Draft, Source
 from claude_tui.ui.actions import Keymap
 from claude_tui.ui.keyboard import KeyClock

@@ -9,10 +9,10 @@ from textual.containers import Vertical
 from textual.message import Message as Event
 
 from claude_tui.chat.conversation import Running
+from claude_tui.model.cost import prompt_tokens, tokens
+from claude_tui.model.reply_stats import dollars, short_count, tokens_per_second
+from claude_tui.model.turn_outcome import Outcome
 from claude_tui.render.lines import BLANK, Line, Span, clipped, indented, plain, shown, wrap
-from claude_tui.sessions.cost import prompt_tokens, tokens
-from claude_tui.sessions.figures import dollars, short_count, tokens_per_second
-from claude_tui.sessions.outcome import Outcome
 from claude_tui.text import one_line
 from claude_tui.ui.frames import Frames
 from claude_tui.ui.widgets import status

@@ -7,8 +7,8 @@ from itertools import groupby
 from textual.widgets import OptionList
 from textual.widgets.option_list import Option
 
+from claude_tui.model.session import Session
 from claude_tui.render.lines import Span
-from claude_tui.sessions.session import Session
 from claude_tui.text import one_line
 from claude_tui.ui.theming import palette_of
 from claude_tui.ui.widgets.canvas import rich_text

@@ -6,11 +6,11 @@ from collections.abc import Iterable, Sequence
 from claude_tui.chat.compaction import NEARLY_FULL, window_of
 from claude_tui.chat.conversation import Running
 from claude_tui.connections.targets import Target
+from claude_tui.model import context_usage
+from claude_tui.model.agent_link import AgentLink
+from claude_tui.model.message import Message
+from claude_tui.model.reply_stats import dollars, short_count
 from claude_tui.render.lines import BLANK, Line, Span, clipped, indented, plain, shown, width_of
-from claude_tui.sessions import context
-from claude_tui.sessions.agent_link import AgentLink
-from claude_tui.sessions.figures import dollars, short_count
-from claude_tui.sessions.messages import Message
 from claude_tui.text import one_line
 from claude_tui.ui.widgets.canvas import spread
 
@@ -35,7 +35,7 @@ def facts(target: Target, branch: Sequence[Message], messages: Iterable[Message]
     if target.parameters.tools:
         found.append((3, [*shown(" ".join(target.parameters.tools), "muted")]))
     if any(message.usage or (message.role == "assistant" and message.content) for message in branch):
-        found.append((1, _gauge(context.used(branch), window_of(branch, target))))
+        found.append((1, _gauge(context_usage.used(branch), window_of(branch, target))))
     return found + cost_fact(messages)
 
 

@@ -10,6 +10,8 @@ from textual.binding import Binding
 from textual.message import Message as Event
 
 from claude_tui.attachments.previews import Pixels, preview
+from claude_tui.model.message import Message, Tree
+from claude_tui.model.parts import Picture, tool_results
 from claude_tui.render import finding
 from claude_tui.render.cursor import Cursor
 from claude_tui.render.finder import Finder
@@ -18,8 +20,6 @@ from claude_tui.render.lines import SOURCE, Line, Span, clipped, fitting, highli
 from claude_tui.render.message import MessageView, Siblings
 from claude_tui.render.pictures import Previews
 from claude_tui.render.viewport import Position, Viewport
-from claude_tui.sessions.messages import Message, Tree
-from claude_tui.sessions.parts import Picture, tool_results
 from claude_tui.threads import in_thread
 from claude_tui.ui.frames import Frames
 from claude_tui.ui.textual_private import add_bindings

@@ -8,7 +8,7 @@ import pytest
 
 from claude_tui.backends.messages import replay
 from claude_tui.backends.messages.replay import Surroundings
-from claude_tui.sessions.messages import Attachment, Message
+from claude_tui.model.message import Attachment, Message
 from claude_tui.tools.server import SERVER_TOOLS
 from claude_tui.wire.assembly import Assembly
 from tests.support.replies import Reply, citation, code_run, text, thinking, tool_use, web_search

@@ -3,7 +3,7 @@
 import re
 
 from claude_tui.json_values import Block, Json, object_in
-from claude_tui.sessions.parts import result_text
+from claude_tui.model.parts import result_text
 from claude_tui.transfer.readers import handed_over
 from claude_tui.transfer.readers.foreign import text_blocks, text_in
 

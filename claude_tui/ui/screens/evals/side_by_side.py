@@ -15,8 +15,8 @@ from claude_tui.evals import chats, marks, storage
 from claude_tui.evals.board import Board
 from claude_tui.evals.run import text_of
 from claude_tui.evals.values import MOST_TARGETS, Case, Eval, Key, Vote
+from claude_tui.model.message import Message
 from claude_tui.render.lines import BLANK, Line, Span, clipped, indented, plain, width_of
-from claude_tui.sessions.messages import Message
 from claude_tui.store import Store
 from claude_tui.text import one_line
 from claude_tui.ui import clipboard

@@ -12,9 +12,9 @@ from claude_tui.evals import board, exporting, marks, pace, running, storage
 from claude_tui.evals.board import Board, Filter
 from claude_tui.evals.run import Run
 from claude_tui.evals.values import Eval, Key
-from claude_tui.files import atomic_writer
+from claude_tui.file_utils import atomic_writer
+from claude_tui.model.reply_stats import dollars
 from claude_tui.render.lines import Line, Span, clipped, width_of
-from claude_tui.sessions.figures import dollars
 from claude_tui.store import Store
 from claude_tui.text import one_line
 from claude_tui.ui.dialogs.basic import Reader, confirm

@@ -6,7 +6,7 @@ from itertools import takewhile
 from typing import Literal
 
 from claude_tui.json_values import Json
-from claude_tui.sessions.messages import Message
+from claude_tui.model.message import Message
 
 OUTPUTS = "/mnt/session/outputs"  # what the agent writes there can be fetched
 State = Literal["not started", "running", "waiting", "idle", "over budget", "ended", "deleted"]

@@ -6,8 +6,8 @@ from collections.abc import Iterable, Sequence
 from itertools import accumulate
 
 from claude_tui.json_values import Block
-from claude_tui.sessions.cost import iterations, prompt_tokens, tokens
-from claude_tui.sessions.messages import Message, sendable
+from claude_tui.model.cost import iterations, prompt_tokens, tokens
+from claude_tui.model.message import Message, sendable
 
 BYTES_PER_TOKEN = 4
 _PIXELS_PER_TOKEN = 750

@@ -8,9 +8,9 @@ from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, NamedTuple
 
-from claude_tui.fallback import with_fallback
+from claude_tui.drawing_fallback import with_fallback
 from claude_tui.json_values import Block, Json, object_in, objects_in
-from claude_tui.sessions.messages import CALL_TYPES, Details, Message
+from claude_tui.model.message import CALL_TYPES, Details, Message
 from claude_tui.text import count, one_line
 
 DENIED = "The user denied this call."

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 from claude_tui.catalog import title_of
 from claude_tui.json_values import object_in
-from claude_tui.sessions.cost import Spend, prompt_tokens, tokens
-from claude_tui.sessions.messages import Message
+from claude_tui.model.cost import Spend, prompt_tokens, tokens
+from claude_tui.model.message import Message
 from claude_tui.text import one_line
 
 _LEFT_OUT = "This turn stays out of later requests."

@@ -8,7 +8,7 @@ from functools import cached_property
 from typing import Literal, NamedTuple, TypedDict
 
 from claude_tui.json_values import Block, Json
-from claude_tui.restrictions import NO_RECORD, Bounds, Record
+from claude_tui.model.restrictions import NO_RECORD, Bounds, Record
 from claude_tui.text import digest, one_line, well_formed
 
 Role = Literal["user", "assistant"]

@@ -1,14 +1,12 @@
 """Geographies and guardrails: what content was sent under, and so where it may go."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
+from claude_tui.config.guardrail import Guardrail
 from claude_tui.json_values import Json
 
 GLOBAL = "global"
-GUARDRAIL_HEADER = "x-amzn-bedrock-guardrailidentifier"
-GUARDRAIL_VERSION_HEADER = "x-amzn-bedrock-guardrailversion"
 _PART_OF = {"jp": "apac", "au": "apac", "in": "apac"}
 
 
@@ -22,19 +20,6 @@ def lies_within(place: str | None, geo: str | None) -> bool:
         return True
     parts = set(geo.split("+"))
     return all({each, _PART_OF.get(each)} & parts for each in (place or "").split("+"))
-
-
-class Guardrail(NamedTuple):
-    id: str  # empty where it is known only that there was one; any guardrail then stands for it
-    version: str | None = None
-
-    @classmethod
-    def in_headers(cls, headers: Mapping[str, str]) -> "Guardrail | None":
-        name = headers.get(GUARDRAIL_HEADER)
-        return cls(name, headers.get(GUARDRAIL_VERSION_HEADER)) if name else None
-
-    def __str__(self) -> str:
-        return f"{self.id}, version {self.version}" if self.id else "of unknown ID"
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from typing import Any
 
 from claude_tui.catalog import Model, identify
 from claude_tui.json_values import Json, is_count, objects_in, text_at
-from claude_tui.sessions.messages import Message
+from claude_tui.model.message import Message
 
 SEARCH_USD = 0.01
 _FAST_FACTOR = 2

@@ -6,9 +6,9 @@ from dataclasses import dataclass, field
 from claude_tui.config.fields import OPTIONS, ChatOptions
 from claude_tui.config.layers import Layer
 from claude_tui.json_values import Json
-from claude_tui.restrictions import NO_WAIVER, UNRESTRICTED, Restrictions, Waiver
-from claude_tui.sessions.agent_link import AgentLink
-from claude_tui.sessions.messages import Message, new_id
+from claude_tui.model.agent_link import AgentLink
+from claude_tui.model.message import Message, new_id
+from claude_tui.model.restrictions import NO_WAIVER, UNRESTRICTED, Restrictions, Waiver
 
 
 def saved_options(saved: Json) -> Layer:

@@ -1,12 +1,13 @@
 """Fills the columns of version 2 from the rows of version 1."""
 
-import json
 import sqlite3
 
 from claude_tui.json_values import Json
-from claude_tui.sessions.first_release import ProfileRestrictions, add_records
-from claude_tui.sessions.messages import Message
-from claude_tui.sessions.session import Comparison, Session, saved_options
+from claude_tui.legacy.version_1_profiles import ProfileRestrictions
+from claude_tui.legacy.version_1_restrictions import add_records
+from claude_tui.legacy.version_1_rows import read_version_1_session
+from claude_tui.model.message import Message
+from claude_tui.model.session import Session
 from claude_tui.store.rows import dumped, read_session, record_column, session_row, share
 
 
@@ -27,7 +28,7 @@ def convert_late_rows(
     connection: sqlite3.Connection, session_id: str, reply_ids: set[str], of_profile: ProfileRestrictions
 ) -> None:
     """Convert replies that a window of the first release saved after the database was migrated."""
-    old, messages = _read_as_version_1(connection, session_id)
+    old, messages = read_version_1_session(connection, session_id)
     add_records(old, messages, of_profile)
     session = read_session(connection.execute("SELECT * FROM sessions WHERE id = ?", [session_id]).fetchone())
     session.kept = session.kept.narrowed_by(old.kept)
@@ -41,41 +42,9 @@ def convert_late_rows(
 def _convert_session(
     connection: sqlite3.Connection, session_id: str, of_profile: ProfileRestrictions
 ) -> None:
-    session, messages = _read_as_version_1(connection, session_id)
+    session, messages = read_version_1_session(connection, session_id)
     add_records(session, messages, of_profile)
     _write(connection, session, messages)
-
-
-def _read_as_version_1(connection: sqlite3.Connection, session_id: str) -> tuple[Session, list[Message]]:
-    leaf_id, options, imported, comparison = connection.execute(
-        "SELECT leaf_id, options, options_imported, comparison FROM sessions WHERE id = ?", [session_id]
-    ).fetchone()
-    session = Session(
-        session_id,
-        leaf_id=leaf_id,
-        options=saved_options(json.loads(options or "{}")),
-        options_imported=bool(imported),
-        comparisons=[Comparison.from_json(json.loads(comparison), bool(imported))] if comparison else [],
-    )
-    rows = connection.execute(
-        """SELECT id, parent_id, role, platform, profile, details FROM messages
-        WHERE session_id = ? ORDER BY seq""",
-        [session_id],
-    ).fetchall()
-    messages = [
-        Message(
-            session_id,
-            parent_id,
-            role,
-            [],
-            id_,
-            platform=platform,
-            profile=profile,
-            details=json.loads(details),
-        )
-        for id_, parent_id, role, platform, profile, details in rows
-    ]
-    return session, messages
 
 
 def _write(connection: sqlite3.Connection, session: Session, messages: list[Message]) -> None:

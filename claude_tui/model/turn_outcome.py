@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from claude_tui.json_values import Json
-from claude_tui.sessions.cost import total_cost, total_usage
-from claude_tui.sessions.messages import Message
+from claude_tui.model.cost import total_cost, total_usage
+from claude_tui.model.message import Message
 
 
 class Outcome(NamedTuple):

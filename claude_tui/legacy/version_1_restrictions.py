@@ -4,15 +4,15 @@ It kept each thread's latest settings, and with each reply its profile and the g
 It kept no guardrail, so a reply from Bedrock is taken to be under the one that its profile has now.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 from claude_tui.config.fields import ChatOptions, Chosen
+from claude_tui.config.guardrail import Guardrail
 from claude_tui.config.layers import EMPTY, Layer
-from claude_tui.restrictions import Guardrail, Lift, Record, Restrictions, Waiver, lies_within, restricts
-from claude_tui.sessions.messages import GUARDRAIL_ACTION, Message, Tree
-from claude_tui.sessions.session import Session
-
-ProfileRestrictions = Callable[[str | None], Restrictions]
+from claude_tui.legacy.version_1_profiles import ProfileRestrictions
+from claude_tui.model.message import GUARDRAIL_ACTION, Message, Tree
+from claude_tui.model.restrictions import Lift, Record, Restrictions, Waiver, lies_within, restricts
+from claude_tui.model.session import Session
 
 _FAILED_OVER = "Failed over to "  # the only trace that it kept of that
 _GEO_MAY_BE_THE_REGIONS = ("bedrock", "vertex")  # and a region alone restricts nothing

@@ -1,0 +1,1 @@
+"""Code that exists only to read data that an older release saved."""

@@ -1,0 +1,1 @@
+"""The data model: sessions, messages, restrictions and costs as plain values."""
