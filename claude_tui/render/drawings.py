@@ -1,8 +1,8 @@
 """Formulas and diagrams as sections. Where one cannot be drawn, or does not fit, its source is shown."""
 
-from claude_tui.dialect import diagrams
-from claude_tui.dialect.blocks import Code, source_of
-from claude_tui.dialect.diagram_checks import Stroke
+from claude_tui.markdown.blocks import Code, source_of
+from claude_tui.markdown.mermaid import diagram
+from claude_tui.markdown.mermaid.verify_drawing import Stroke
 from claude_tui.render import math_display
 from claude_tui.render.code import code_sections, header
 from claude_tui.render.lines import SOURCE, Line, Mark, Span, decor, plain, shown
@@ -24,7 +24,7 @@ def formula(source: str, latex: str | None, punctuation: str = "") -> Section:
 def of_code(block: Code) -> list[Section]:
     """Empty unless it is a fence that is meant to be drawn."""
     code = block.text.removesuffix("\n")
-    if not block.closed or block.info.lower() not in ("mermaid", "math") or len(code) > diagrams.LONGEST:
+    if not block.closed or block.info.lower() not in ("mermaid", "math") or len(code) > diagram.LONGEST:
         return []
 
     def lines(width: int) -> list[Line]:
@@ -54,7 +54,7 @@ def _formula_lines(source: str, latex: str | None, punctuation: str, width: int)
 
 
 def _diagram_lines(block: Code, width: int) -> list[Line]:
-    if (drawing := diagrams.drawn(block, width - _INSET - 1)) is None:
+    if (drawing := diagram.drawn(block, width - _INSET - 1)) is None:
         return []
     code = block.text.removesuffix("\n")
     margin, action = decor(" " * _INSET, "code"), SOURCE + code

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from functools import cache, lru_cache
 from typing import NamedTuple
 
-from claude_tui.dialect import lexing
+from claude_tui.markdown import code_lexer
 from claude_tui.render.lines import Line, Span, decor, shown, wrap
 
 _CHUNK = 400
@@ -95,7 +95,7 @@ def _lexed(code: str, language: str) -> _Chunk:
     has_long_lines = max(map(len, code.split("\n"))) > _LONGEST_LINE
     pieces: list[list[str]] = []  # role and text
     at_rest = True
-    for kind, text in () if has_long_lines else lexing.tokens(code + "\n", language):
+    for kind, text in () if has_long_lines else code_lexer.tokens(code + "\n", language):
         role = _role(kind)
         at_rest &= role != "unlexed"
         if pieces and (pieces[-1][0] == role or (text == " " and pieces[-1][0] != "string")):
@@ -128,5 +128,5 @@ def _role(kind: str) -> str:
 
 
 def file_suffix(language: str) -> str:
-    patterns = lexing.languages().get(language.lower(), ())
+    patterns = code_lexer.languages().get(language.lower(), ())
     return next((pattern[1:] for pattern in patterns if re.fullmatch(r"\*\.\w+", pattern)), ".txt")

@@ -4,10 +4,11 @@ import re
 from collections.abc import Iterator
 from functools import lru_cache
 
-from claude_tui.dialect import inline, latex
-from claude_tui.dialect.inline import Run
-from claude_tui.dialect.math_tree import Atom, Boxed, Group
 from claude_tui.drawing_fallback import with_fallback
+from claude_tui.markdown import inline_parser
+from claude_tui.markdown.inline_parser import Run
+from claude_tui.markdown.math import latex
+from claude_tui.markdown.math.formula_tree import Atom, Boxed, Group
 from claude_tui.render.lines import SOURCE, Span, Spans, shown
 from claude_tui.render.math_line import one_line
 
@@ -18,7 +19,7 @@ _ROLES = {"code": "literal", "footnote": "marker"}
 
 @lru_cache(4096)
 def spans(source: str, in_a_cell: bool = False) -> Spans:
-    return tuple(span for run in inline.runs(source, in_a_cell) for span in _spans(run))
+    return tuple(span for run in inline_parser.runs(source, in_a_cell) for span in _spans(run))
 
 
 def arriving_spans(source: str) -> Spans:
@@ -29,7 +30,7 @@ def arriving_spans(source: str) -> Spans:
         end = start + _first_segment(source[start : start + 2 * _SEGMENT])
         found += spans(source[start:end])
         start = end
-    return (*found, *(span for run in inline.arriving_runs(source[start:]) for span in _spans(run)))
+    return (*found, *(span for run in inline_parser.arriving_runs(source[start:]) for span in _spans(run)))
 
 
 @lru_cache(256)
@@ -37,7 +38,9 @@ def _first_segment(window: str) -> int:
     """Its length: up to a space at which nothing seems to be open."""
     at = _SEGMENT
     while end := window.find(" ", at) + 1:
-        if not any(run.kind == "text" and _OPENER.search(run.text) for run in inline.runs(window[:end])):
+        if not any(
+            run.kind == "text" and _OPENER.search(run.text) for run in inline_parser.runs(window[:end])
+        ):
             return end
         at = end + 100
     return window.rfind(" ") + 1 or len(window)

@@ -2,7 +2,8 @@
 
 from collections.abc import Iterator, Sequence
 
-from claude_tui.dialect.blocks import (
+from claude_tui.drawing_fallback import with_fallback
+from claude_tui.markdown.blocks import (
     Code,
     Details,
     Heading,
@@ -17,7 +18,6 @@ from claude_tui.dialect.blocks import (
     Unparsed,
     source_of,
 )
-from claude_tui.drawing_fallback import with_fallback
 from claude_tui.render import drawings, inline
 from claude_tui.render.code import code_sections
 from claude_tui.render.lines import Line, Span, Spans, decor, indented, wrap

@@ -3,8 +3,8 @@
 import re
 from dataclasses import replace
 
-from claude_tui.dialect import parsing
-from claude_tui.dialect.blocks import Code, Heading, Item, Node, Paragraph, Placed, Quote, Table
+from claude_tui.markdown import block_parser
+from claude_tui.markdown.blocks import Code, Heading, Item, Node, Paragraph, Placed, Quote, Table
 from claude_tui.render.layout import lay_out
 from claude_tui.render.lines import Line
 from claude_tui.render.sections import Section, all_lines
@@ -41,10 +41,10 @@ class Document:
         if not source.startswith(self._source):
             self._reset()
         source = source if final else source.removesuffix("\r")  # its line feed may be in the next delta
-        self._open += parsing.normalised(source[len(self._source) :])
+        self._open += block_parser.normalised(source[len(self._source) :])
         self._source, self._final = source, final
         text = self._open if final else _decided(self._open)
-        nodes = parsing.parse(text)
+        nodes = block_parser.parse(text)
         tail = list(nodes)
         if nodes:
             node = _joined(self._carried, nodes[0].node)
@@ -83,7 +83,7 @@ class Document:
             finished = replace(node, rows=node.rows[: count + 1])
         elif isinstance(node, Code) and node.fenced:
             finished = replace(node, text="\n".join(node.text.split("\n")[:count]) + "\n")
-            if not parsing.is_one_block(lines[start], lines[head : head + count]):
+            if not block_parser.is_one_block(lines[start], lines[head : head + count]):
                 return
         else:
             return

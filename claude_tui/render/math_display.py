@@ -2,8 +2,8 @@
 
 from functools import lru_cache
 
-from claude_tui.dialect import latex, symbols
-from claude_tui.dialect.math_tree import (
+from claude_tui.markdown.math import latex, symbols
+from claude_tui.markdown.math.formula_tree import (
     Accent,
     Atom,
     Boxed,

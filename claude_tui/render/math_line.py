@@ -4,8 +4,18 @@ import re
 import unicodedata
 from collections.abc import Iterator, Sequence
 
-from claude_tui.dialect import symbols
-from claude_tui.dialect.math_tree import Accent, Atom, Fenced, Fraction, Group, Root, Scripts, Tree, kind_of
+from claude_tui.markdown.math import symbols
+from claude_tui.markdown.math.formula_tree import (
+    Accent,
+    Atom,
+    Fenced,
+    Fraction,
+    Group,
+    Root,
+    Scripts,
+    Tree,
+    kind_of,
+)
 
 _RAISED = dict(
     zip(

@@ -3,7 +3,7 @@
 from functools import lru_cache, partial
 from itertools import zip_longest
 
-from claude_tui.dialect.blocks import Table, source_of_rows
+from claude_tui.markdown.blocks import Table, source_of_rows
 from claude_tui.render import inline
 from claude_tui.render.lines import BLANK, Line, Span, Spans, cells, decor, indented, width_of, wrap
 from claude_tui.render.sections import Section

@@ -6,9 +6,10 @@ from typing import NamedTuple
 
 from claude_tui import drawing_fallback
 from claude_tui.attachments import globs, mentions
-from claude_tui.dialect import diagram_checks, latex, mermaid
 from claude_tui.errors import UsageProblem
 from claude_tui.evals import tables, templates
+from claude_tui.markdown.math import latex
+from claude_tui.markdown.mermaid import syntax, verify_drawing
 from claude_tui.project.ignoring import Patterns
 from claude_tui.project.sensitive import holds_a_private_key
 from claude_tui.render.markdown import Document, render
@@ -52,8 +53,8 @@ def _latex(text):
 
 
 def _mermaid(text):
-    with suppress(mermaid.Malformed):
-        diagram_checks.has_every_word(text.split("\n"), mermaid.words(text[:4000]))
+    with suppress(syntax.Malformed):
+        verify_drawing.has_every_word(text.split("\n"), syntax.words(text[:4000]))
 
 
 def _ignore_rules(text):

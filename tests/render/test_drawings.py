@@ -7,7 +7,8 @@ from xml.etree import ElementTree
 import pytest
 from rich.cells import cell_len
 
-from claude_tui.dialect import diagrams, latex
+from claude_tui.markdown.math import latex
+from claude_tui.markdown.mermaid import diagram
 from claude_tui.render.markdown import Document, render
 from claude_tui.transfer.writers.mathml import mathml
 from claude_tui.transfer.writers.prose import prose
@@ -190,9 +191,9 @@ def test_a_closed_mermaid_fence_is_drawn_and_copied_as_its_source(code, labels):
         "xychart-beta\n  bar [10, 50]\n  bar [40, 20]",
         "graph TD\n%% sequenceDiagram\n" + "A --> B\nB ==> C\nC -.-> A\n" * 14,
         "sankey-beta\n  a,b,1",
-        "flowchart TD\n" + "\n".join(f"  N{n} --> N{n + 1}" for n in range(diagrams.MOST_LINKS + 1)),
+        "flowchart TD\n" + "\n".join(f"  N{n} --> N{n + 1}" for n in range(diagram.MOST_LINKS + 1)),
         "flowchart TD\n  A & B & C & D & E & F & G --> H & I & J & K & L & M",
-        "flowchart TD\n  A --> B\n" + "%% note\n" * (diagrams.LONGEST // 8) + "  B --> C",
+        "flowchart TD\n  A --> B\n" + "%% note\n" * (diagram.LONGEST // 8) + "  B --> C",
     ],
     ids=range(12),
 )

@@ -6,7 +6,7 @@ import pytest
 
 from claude_tui import drawing_fallback
 from claude_tui.config.paths import Paths
-from claude_tui.dialect import lexing
+from claude_tui.markdown import code_lexer
 from claude_tui.render.markdown import render
 from claude_tui.time_limit import call_with_time_limit
 from tests.support.app import running
@@ -35,11 +35,11 @@ flowchart TD
 After.
 """
 BREAKABLE = [
-    "claude_tui.dialect.latex.parse",
-    "claude_tui.dialect.cells.split",
-    "claude_tui.dialect.inline.runs",
-    "claude_tui.dialect.lexing._lex",
-    "claude_tui.dialect.mermaid.words",
+    "claude_tui.markdown.math.latex.parse",
+    "claude_tui.markdown.table_cells.split",
+    "claude_tui.markdown.inline_parser.runs",
+    "claude_tui.markdown.code_lexer._lex",
+    "claude_tui.markdown.mermaid.syntax.words",
     "claude_tui.model.parts._cited",
 ]
 
@@ -100,9 +100,9 @@ def test_code_on_which_a_lexer_takes_too_long_is_shown_plain(monkeypatch):
         while True:
             pass
 
-    monkeypatch.setattr(lexing, "_lex", never_ending)
-    monkeypatch.setattr(lexing, "_BASE_SECONDS", 0.05)
-    monkeypatch.setattr(lexing, "_timeouts", lexing.Counter())
+    monkeypatch.setattr(code_lexer, "_lex", never_ending)
+    monkeypatch.setattr(code_lexer, "_BASE_SECONDS", 0.05)
+    monkeypatch.setattr(code_lexer, "_timeouts", code_lexer.Counter())
     assert "slow = 1" in render("```ruby\nslow = 1\n```", 40)[1].text
 
 

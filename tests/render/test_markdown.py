@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from rich.cells import cell_len
 
-from claude_tui.dialect import parsing
+from claude_tui.markdown import block_parser
 from claude_tui.render.diff import word_diff
 from claude_tui.render.lines import plain
 from claude_tui.render.markdown import Document, render
@@ -151,8 +151,8 @@ def test_half_arrived_syntax_is_never_shown():
     ids=["paragraphs", "list", "fence", "table"],
 )
 def test_only_the_open_tail_is_parsed_again(head, piece, monkeypatch):
-    parsed, parse = [], parsing.parse
-    monkeypatch.setattr(parsing, "parse", lambda source: parsed.append(len(source)) or parse(source))
+    parsed, parse = [], block_parser.parse
+    monkeypatch.setattr(block_parser, "parse", lambda source: parsed.append(len(source)) or parse(source))
     source = head + piece * 400
     list(streamed(source, range(0, len(source), 20), 60))
     assert max(parsed) < 150

@@ -5,7 +5,7 @@ import sys
 import pytest
 from textual import events
 
-from claude_tui.dialect import parsing
+from claude_tui.markdown import block_parser
 from claude_tui.model.message import Message
 from claude_tui.model.session import Chat, Session
 from claude_tui.render.sections import Section
@@ -48,8 +48,8 @@ async def test_the_view_keeps_its_place_through_streaming_and_resizing(api):
 
 async def test_a_long_chat_costs_only_what_is_on_screen(api, store, monkeypatch):
     long_chat(store, 2000)
-    parsed, parse = [], parsing.parse
-    monkeypatch.setattr(parsing, "parse", lambda source: parsed.append(source) or parse(source))
+    parsed, parse = [], block_parser.parse
+    monkeypatch.setattr(block_parser, "parse", lambda source: parsed.append(source) or parse(source))
     async with running(resume=True) as ui:
         await ui.sees("message 1999.")
         await ui.pilot.resize_terminal(70, 30)

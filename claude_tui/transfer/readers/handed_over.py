@@ -6,8 +6,8 @@ As text, because it is the answer: it must be found by search, exported and repl
 from typing import Any
 
 from claude_tui.json_values import Block, Json, objects_in
+from claude_tui.markdown.code_fences import fenced
 from claude_tui.text import one_line
-from claude_tui.transfer.fences import fenced
 from claude_tui.transfer.readers.foreign import text_blocks, text_in
 
 

@@ -6,10 +6,11 @@ from functools import cache
 
 from markdown_it import MarkdownIt
 
-from claude_tui.dialect import cells, formulas, parsing
-from claude_tui.dialect.blocks import Code, Details, Item, Placed, Quote
+from claude_tui.markdown import block_parser, table_cells
+from claude_tui.markdown.blocks import Code, Details, Item, Placed, Quote
+from claude_tui.markdown.code_fences import fenced
+from claude_tui.markdown.math import find_formulas
 from claude_tui.text import printable
-from claude_tui.transfer.fences import fenced
 
 _MAY_SPILL = re.compile("[<|]|```|~~~")
 _FENCE = re.compile("`{3,}|~{3,}")
@@ -35,7 +36,7 @@ def contained(text: str) -> str:
     if not _MAY_SPILL.search(text):
         return text
     lines = printable(text).split("\n")
-    nodes = parsing.parse("\n".join(lines))
+    nodes = block_parser.parse("\n".join(lines))
     for placed in _every(nodes):
         _lengthen_fence(placed, lines)
     tags = _details_lines(nodes, lines)
@@ -93,14 +94,14 @@ def _paragraph(lines: list[str]) -> list[str]:
     safe = _TAG_ON_ITS_LINE.sub(r"\1\\<", _without_tags(text)).split("\n") if text else []
     if rule is None:
         return safe
-    columns = len(cells.split(lines[rule].lstrip("> \t")))
+    columns = len(table_cells.split(lines[rule].lstrip("> \t")))
     return safe + [_table_row(line, columns) for line in lines[rule - 1 :]]
 
 
 def _table_row(line: str, columns: int) -> str:
     """Other readers split a row at every pipe, and drop the cells that this gives too many."""
     row = line.lstrip("> \t")
-    found = cells.of_row(row.rstrip(), columns)
+    found = table_cells.of_row(row.rstrip(), columns)
     safe = tuple(_without_tags(_PIPE.sub(r"\\|", cell)).replace("\\<br>", "<br>") for cell in found)
     return line if safe == found else f"{line[: len(line) - len(row)]}| {' | '.join(safe)} |"
 
@@ -109,7 +110,7 @@ def _without_tags(prose: str) -> str:
     pieces, at = [], 0
     while found := _SPECIAL.search(prose, at):
         start, end = found.span()
-        if formula := formulas.at(prose, start):  # a backslash would change it, and a space does not
+        if formula := find_formulas.at(prose, start):  # a backslash would change it, and a space does not
             pieces += [prose[at:start], _TAG_START.sub("< ", prose[start : (end := formula.end)])]
         else:
             pieces += [prose[at:start], "\\<" if found[2] else found[0]]

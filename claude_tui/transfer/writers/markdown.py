@@ -4,10 +4,10 @@ import re
 from collections.abc import Iterable, Iterator
 
 from claude_tui.drawing_fallback import with_fallback
+from claude_tui.markdown.code_fences import fenced
 from claude_tui.model.parts import Attached, Other, Part, Passage, Source, Thinking, ToolCall, source_of
 from claude_tui.model.session import Chat
 from claude_tui.text import one_line, printable
-from claude_tui.transfer.fences import fenced
 from claude_tui.transfer.options import ExportOptions
 from claude_tui.transfer.writers.containing import as_typed, contained
 from claude_tui.transfer.writers.entries import Round, Speech

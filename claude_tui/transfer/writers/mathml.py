@@ -2,8 +2,9 @@
 
 from html import escape
 
-from claude_tui.dialect import latex, symbols
-from claude_tui.dialect.math_tree import (
+from claude_tui.drawing_fallback import with_fallback
+from claude_tui.markdown.math import latex, symbols
+from claude_tui.markdown.math.formula_tree import (
     Accent,
     Atom,
     Boxed,
@@ -17,7 +18,6 @@ from claude_tui.dialect.math_tree import (
     Tree,
     kind_of,
 )
-from claude_tui.drawing_fallback import with_fallback
 
 _ALIGNMENTS = {"l": "left", "c": "center", "r": "right"}
 

@@ -11,8 +11,9 @@ from pygments.formatters.html import HtmlFormatter
 from pygments.token import string_to_tokentype
 from rich.cells import cell_len
 
-from claude_tui.dialect import diagrams, inline, lexing, parsing
-from claude_tui.dialect.blocks import (
+from claude_tui.drawing_fallback import with_fallback
+from claude_tui.markdown import block_parser, code_lexer, inline_parser
+from claude_tui.markdown.blocks import (
     Code,
     Details,
     Heading,
@@ -27,8 +28,8 @@ from claude_tui.dialect.blocks import (
     Unparsed,
     source_of,
 )
-from claude_tui.dialect.inline import Run
-from claude_tui.drawing_fallback import with_fallback
+from claude_tui.markdown.inline_parser import Run
+from claude_tui.markdown.mermaid import diagram
 from claude_tui.transfer.writers.links import is_link, quoted
 from claude_tui.transfer.writers.mathml import mathml
 
@@ -43,7 +44,7 @@ _WIDE = re.compile(r"[^\x00-\u10ff\u2000-\u22ff\u2500-\u25ff]+")
 
 def prose(markdown: str, *, sources: int = 0) -> str:
     """Marks up to [`sources`] are set as citations."""
-    return _blocks(parsing.parse(parsing.normalised(markdown)), sources)
+    return _blocks(block_parser.parse(block_parser.normalised(markdown)), sources)
 
 
 def as_typed(text: str) -> str:
@@ -51,7 +52,7 @@ def as_typed(text: str) -> str:
 
 
 def code(source: str, language: str = "", label: str = "") -> str:
-    tokens = lexing.tokens(source, language.lower()) if len(source) <= _HIGHLIGHTED_CHARACTERS else []
+    tokens = code_lexer.tokens(source, language.lower()) if len(source) <= _HIGHLIGHTED_CHARACTERS else []
     pieces = [(string_to_tokentype(kind), text) for kind, text in tokens]
     body = format_tokens(pieces, _formatter()) if pieces else escape(source)
     attribute = f' data-language="{escape(label or language)}"' if label or language else ""
@@ -145,7 +146,7 @@ def _table(table: Table, sources: int) -> str:
 def _drawn(block: Code) -> str:
     if block.closed and block.info.lower() == "math" and (formula := mathml(block.text, display=True)):
         return f'<div class="formula">{formula}</div>\n'
-    drawing = next(filter(None, (diagrams.drawn(block, width) for width in _DIAGRAM_WIDTHS)), None)
+    drawing = next(filter(None, (diagram.drawn(block, width) for width in _DIAGRAM_WIDTHS)), None)
     if drawing is None:
         return ""
     text = escape("\n".join("".join(stroke.text for stroke in row) for row in drawing.rows), quote=False)
@@ -157,7 +158,7 @@ def _drawn(block: Code) -> str:
 
 def _inline(text: str, sources: int, *, in_a_cell: bool = False) -> str:
     pieces = []
-    for address, group in groupby(inline.runs(text, in_a_cell), lambda run: run.link):
+    for address, group in groupby(inline_parser.runs(text, in_a_cell), lambda run: run.link):
         inside = "".join(_styled(run, sources) for run in group)
         pieces.append(
             f'<a href="{escape(quoted(address))}" rel="{LINK_RELATION}">{inside}</a>'

@@ -5,8 +5,9 @@ from collections.abc import Iterator
 from functools import lru_cache
 from typing import Literal, NamedTuple
 
-from claude_tui.dialect import emphasis, formulas
-from claude_tui.dialect.emphasis import Delimiter
+from claude_tui.markdown import emphasis
+from claude_tui.markdown.emphasis import Delimiter
+from claude_tui.markdown.math import find_formulas
 
 LONGEST_STYLED = 100_000
 _LONGEST_CODE = 2_000
@@ -106,7 +107,7 @@ def _element(source: str, start: int, end: int, in_a_cell: bool) -> tuple[list[R
     if in_a_cell and (found := _IN_A_CELL.match(source, start)):
         return [Run(_STANDS_FOR.get(first) or _STANDS_FOR[found[0][:2].lower()])], found.end()
     if first in "$\\":
-        if formula := formulas.at(source, start):
+        if formula := find_formulas.at(source, start):
             is_an_escaped_pipe = in_a_cell and formula.latex.count("\\|") == 1  # a norm has two
             latex = formula.latex.replace("\\|", "|") if is_an_escaped_pipe else formula.latex
             return [Run(source[start : formula.end], "math", latex=latex)], formula.end

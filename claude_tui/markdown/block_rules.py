@@ -5,8 +5,9 @@ from collections.abc import Callable
 
 from markdown_it.rules_block import StateBlock
 
-from claude_tui.dialect import cells, formulas
-from claude_tui.dialect.blocks import Code, Details, Math, Node, Paragraph, Table
+from claude_tui.markdown import table_cells
+from claude_tui.markdown.blocks import Code, Details, Math, Node, Paragraph, Table
+from claude_tui.markdown.math import find_formulas
 
 BlockRule = Callable[[StateBlock, int, int, bool], bool]
 
@@ -65,16 +66,16 @@ def table(state: StateBlock, start: int, end: int, silent: bool) -> bool:
     rule = _line(state, start + 1)
     if not rule.startswith(("|", ":", "-")) or rule.startswith("- ") or _is_outside(state, start + 1):
         return False
-    marks = cells.split(rule)
+    marks = table_cells.split(rule)
     if not all(map(_DELIMITER_CELL.fullmatch, marks)) or "|" not in rule or state.is_code_block(start):
         return False
-    if len(titles := cells.split(header, len(marks))) != len(marks):
+    if len(titles := table_cells.split(header, len(marks))) != len(marks):
         return False
     if silent:
         return True
     rows, at = [tuple(titles)], start + 2
     while at < end and "|" in _line(state, at) and not _starts_another_block(state, at, end):
-        rows.append(cells.of_row(_line(state, at), len(marks)))
+        rows.append(table_cells.of_row(_line(state, at), len(marks)))
         at += 1
     alignments = tuple(_ALIGNMENTS.get((mark[0] == ":", mark[-1] == ":"), "") for mark in marks)
     return _take(state, Table(alignments, tuple(rows)), start, at)
@@ -124,11 +125,13 @@ def _is_display(lead: str, rest: str, closer: str, following: str) -> bool:
         return False
     body, closing, trail = rest.partition(closer)
     if closing:
-        is_plain_enough = not lead and body.strip() and (closer == "$$" or formulas.is_formula_line(body))
-        return trail in ("", ".", ",") and bool(is_plain_enough or formulas.is_display(body))
+        is_plain_enough = (
+            not lead and body.strip() and (closer == "$$" or find_formulas.is_formula_line(body))
+        )
+        return trail in ("", ".", ",") and bool(is_plain_enough or find_formulas.is_display(body))
     if lead and rest:  # a formula that starts in mid-line and goes on below; not `kill $$ > log`
-        return closer == "$$" and formulas.is_display(rest) and (rest[0] != " " or "\\" in rest)
-    return not lead or formulas.is_display(following)
+        return closer == "$$" and find_formulas.is_display(rest) and (rest[0] != " " or "\\" in rest)
+    return not lead or find_formulas.is_display(following)
 
 
 def _goes_on(state: StateBlock, at: int, end: int, lines: list[str], closer: str) -> bool:
@@ -141,7 +144,9 @@ def _goes_on(state: StateBlock, at: int, end: int, lines: list[str], closer: str
     is_unfinished = not so_far or so_far.count("\\begin") + closer.startswith("\\end") > so_far.count("\\end")
     line = _line(state, following)
     return (
-        is_unfinished or line == closer or (not line.startswith(("$$", "\\[")) and formulas.is_display(line))
+        is_unfinished
+        or line == closer
+        or (not line.startswith(("$$", "\\[")) and find_formulas.is_display(line))
     )
 
 

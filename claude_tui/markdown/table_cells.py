@@ -2,7 +2,8 @@
 
 import re
 
-from claude_tui.dialect import formulas, inline
+from claude_tui.markdown import inline_parser
+from claude_tui.markdown.math import find_formulas
 
 _SPECIAL = re.compile(r"\\[|(\\]|`+|[|$]")
 
@@ -29,8 +30,8 @@ def _split(row: str, spans_count: bool) -> list[str]:
         if found[0] == "|":
             borders.append(start)
         elif spans_count and found[0][0] == "`":
-            at = inline.end_of_code(row, start, at) or at
-        elif spans_count and (formula := formulas.at(row, start)):
+            at = inline_parser.end_of_code(row, start, at) or at
+        elif spans_count and (formula := find_formulas.at(row, start)):
             at = formula.end
     pieces = [row[a + 1 : b].strip() for a, b in zip(borders, [*borders[1:], len(row)], strict=True)]
     return pieces[not pieces[0] : len(pieces) - (not pieces[-1])] or [""]

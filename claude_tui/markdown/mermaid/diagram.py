@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 from rich.cells import cell_len
 
-from claude_tui.dialect import mermaid
-from claude_tui.dialect.blocks import Code
-from claude_tui.dialect.diagram_checks import Stroke, has_every_link, has_every_word
 from claude_tui.drawing_fallback import with_fallback
+from claude_tui.markdown.blocks import Code
+from claude_tui.markdown.mermaid import syntax
+from claude_tui.markdown.mermaid.verify_drawing import Stroke, has_every_link, has_every_word
 from claude_tui.text import printable
 from claude_tui.time_limit import call_with_time_limit
 
@@ -69,8 +69,8 @@ def _checked_drawing(source: str, spacing: _Spacing) -> Drawing | None:
     import termaid
 
     try:
-        words = mermaid.words(source)
-    except mermaid.Malformed:
+        words = syntax.words(source)
+    except syntax.Malformed:
         return None
     if not words or printable(source) != source or _is_too_large(source):
         return None
@@ -92,7 +92,7 @@ def _with_marked_nodes(source: str) -> tuple[str, list[tuple[str, str]]]:
     """Give each node of a flowchart the style line that `has_every_link` needs, and list the links."""
     import termaid
 
-    if not mermaid.without_comments(source).startswith(("graph", "flowchart")):
+    if not syntax.without_comments(source).startswith(("graph", "flowchart")):
         return source, []
     graph = termaid.parse(source)
     links = [
@@ -106,7 +106,7 @@ def _with_marked_nodes(source: str) -> tuple[str, list[tuple[str, str]]]:
 def _is_too_large(source: str) -> bool:
     import termaid
 
-    code = mermaid.without_comments(source)
+    code = syntax.without_comments(source)
     if code.startswith("sequenceDiagram"):  # nothing is routed there, and a message takes two rows
         return 2 * code.count(":") > _MOST_ROWS
     if code.startswith(("graph", "flowchart")):

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from rich.cells import cell_len
 
-from claude_tui.dialect import mermaid
+from claude_tui.markdown.mermaid import syntax
 
 _STEPS = {"left": (0, -1), "right": (0, 1), "up": (-1, 0), "down": (1, 0)}
 _OPPOSITE = {"left": "right", "right": "left", "up": "down", "down": "up"}
@@ -32,7 +32,7 @@ class Stroke(NamedTuple):
 
 def has_every_word(rows: list[str], words: Counter[str]) -> bool:
     """Return whether each word appears often enough. A long word may be wrapped over several rows."""
-    text, pieces = "\n".join(rows), [mermaid.PIECE.findall(row) for row in rows]
+    text, pieces = "\n".join(rows), [syntax.PIECE.findall(row) for row in rows]
     return all(
         text.count(word) >= times or text.count(word) + _times_wrapped(word, pieces) >= times
         for word, times in words.items()

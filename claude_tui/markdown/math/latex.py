@@ -4,8 +4,8 @@ import re
 import unicodedata
 from functools import lru_cache
 
-from claude_tui.dialect import symbols
-from claude_tui.dialect.math_tree import (
+from claude_tui.markdown.math import symbols
+from claude_tui.markdown.math.formula_tree import (
     Accent,
     Atom,
     Boxed,

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from claude_tui.dialect.symbols import Kind
+from claude_tui.markdown.math.symbols import Kind
 
 
 class Atom(NamedTuple):

@@ -12,9 +12,9 @@ from itertools import groupby
 from markdown_it import MarkdownIt, rules_block
 from markdown_it.token import Token
 
-from claude_tui.dialect import block_rules
-from claude_tui.dialect.blocks import Code, Heading, Item, Node, Paragraph, Placed, Quote, Rule, Unparsed
 from claude_tui.drawing_fallback import with_fallback
+from claude_tui.markdown import block_rules
+from claude_tui.markdown.blocks import Code, Heading, Item, Node, Paragraph, Placed, Quote, Rule, Unparsed
 
 _ALERT = re.compile(r"\[!(NOTE|TIP|IMPORTANT|WARNING|CAUTION)\]\s*", re.IGNORECASE)
 _TASKS = {"[ ] ": False, "[x] ": True, "[X] ": True}

@@ -1,0 +1,1 @@
+"""LaTeX formulas: finding them in text, and parsing them into a tree."""

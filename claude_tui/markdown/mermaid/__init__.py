@@ -1,0 +1,1 @@
+"""Mermaid diagrams: validating their source, and drawing them in box characters."""
