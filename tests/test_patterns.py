@@ -45,8 +45,8 @@ VARIABLES = {
     "render.finding:_pattern": [{"query": WORDS}],
     "store.search:_title_hits": [{"at_word_start": r"(?<!\w)", "word": "aa"}],
     "tools.mcp.tokens:_within": [{"shape": shape} for shape in tokens._SHAPES],
-    "transfer.readers.sources:Assets": [{"asset_id": "file-a"}],
-    "transfer.writers.containing:_lengthen_fence": [{"marker": "`"}],
+    "importers.input_files:Assets": [{"asset_id": "file-a"}],
+    "export.markdown_escape:_lengthen_fence": [{"marker": "`"}],
     "ui.widgets.mentioning:is_still_in": [{"mention": "@a"}],
     "ui.widgets.prompt:Prompt": [{"marker": "[Pasted text 1]"}],
 }

@@ -19,8 +19,8 @@ from claude_tui.store import Store
 from claude_tui.threads import in_thread
 
 if TYPE_CHECKING:
-    from claude_tui.transfer.options import ExportOptions
-    from claude_tui.transfer.report import ImportReport
+    from claude_tui.export.export_options import ExportOptions
+    from claude_tui.importers.import_report import ImportReport
 
 
 class OpenChats:
@@ -148,7 +148,7 @@ class OpenChats:
 
     async def import_path(self, path: Path, progress: Callable[[float], None]) -> "ImportReport":
         def work(store: Store) -> "ImportReport":
-            from claude_tui.transfer.importing import import_path
+            from claude_tui.importers.import_chats import import_path
 
             return import_path(store, path, progress, profile_restrictions(self.core.paths))
 
@@ -164,7 +164,7 @@ class OpenChats:
         chat = await (await self.get(session_id)).as_chat() if session_id else None
 
         def write() -> None:
-            from claude_tui.transfer.exporting import export_chats
+            from claude_tui.export.formats import export_chats
 
             chats: Iterable[Chat] = [chat] if chat else self._every_chat()
             with atomic_writer(path) as file:

@@ -11,11 +11,11 @@ import click
 from claude_tui.cli.output import check_free, tell, write_file
 from claude_tui.config.paths import Paths
 from claude_tui.errors import Problem, UsageProblem
+from claude_tui.export.formats import FORMATS, ExportOptions, export_chats, file_name, format_of
 from claude_tui.file_utils import private_folder
 from claude_tui.model.session import Session
 from claude_tui.store.history import open_store
 from claude_tui.text import count
-from claude_tui.transfer.exporting import FORMATS, ExportOptions, export_chats, file_name, format_of
 
 
 @click.command("export", epilog="Example: claude-tui export last -o chat.html")

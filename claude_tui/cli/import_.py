@@ -26,7 +26,7 @@ def command(paths: tuple[Path, ...]) -> None:
     Reads claude-tui's JSON, a Messages request body, a claude.ai or ChatGPT data export, and Claude Code
     sessions. Importing twice adds nothing.
     """
-    from claude_tui.transfer.importing import ImportReport, import_path
+    from claude_tui.importers.import_chats import ImportReport, import_path
 
     report, of_profile = ImportReport(), profile_restrictions(Paths.find())
     with closing(open_store(Paths.find())) as store:

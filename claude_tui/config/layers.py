@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
-from typing import Any, Generic, Self, TypeVar, overload
+from typing import Any, Generic, Self, TypeVar, get_args, overload
 
 from claude_tui.config.checks import Check, OneOf
 from claude_tui.errors import UsageProblem
@@ -36,6 +36,11 @@ class Field(Generic[T]):
 
     def __repr__(self) -> str:
         return self.name
+
+    @property
+    def value_type(self) -> Any:
+        """The `T` of `Field[T]`, as the setting was declared."""
+        return get_args(vars(self)["__orig_class__"])[0]
 
     @property
     def choices(self) -> tuple[str, ...]:

@@ -9,12 +9,12 @@ from claude_tui.evals.board import Board, replies
 from claude_tui.evals.chart import chart
 from claude_tui.evals.summary import HEADINGS
 from claude_tui.evals.values import Case, Result
+from claude_tui.export.html_format import head
+from claude_tui.export.markdown_to_html import as_typed, prose
+from claude_tui.export.turns import local_time
 from claude_tui.model.reply_stats import dollars
 from claude_tui.store import Store
 from claude_tui.text import one_line, printable
-from claude_tui.transfer.writers.entries import local_time
-from claude_tui.transfer.writers.page import head
-from claude_tui.transfer.writers.prose import as_typed, prose
 
 
 def as_a_page(store: Store, board: Board) -> Iterator[str]:

@@ -8,6 +8,9 @@ from claude_tui import drawing_fallback
 from claude_tui.attachments import globs, mentions
 from claude_tui.errors import UsageProblem
 from claude_tui.evals import tables, templates
+from claude_tui.export import markdown_escape
+from claude_tui.export.markdown_to_html import prose
+from claude_tui.export.mathml import mathml
 from claude_tui.markdown.math import latex
 from claude_tui.markdown.mermaid import syntax, verify_drawing
 from claude_tui.project.ignoring import Patterns
@@ -16,9 +19,6 @@ from claude_tui.render.markdown import Document, render
 from claude_tui.terminal.input import Reader
 from claude_tui.text import unix_newlines, well_formed
 from claude_tui.tools.mcp import adopting, others
-from claude_tui.transfer.writers import containing
-from claude_tui.transfer.writers.mathml import mathml
-from claude_tui.transfer.writers.prose import prose
 from claude_tui.ui.terminal import Translator
 
 
@@ -43,7 +43,7 @@ def _markdown(text):
     assert not any("\n" in line.text for line in render(text, 30))
     Document().update(text, final=False)
     prose(text)
-    containing.contained(text)
+    markdown_escape.contained(text)
 
 
 def _latex(text):

@@ -4,8 +4,8 @@ import random
 
 import pytest
 
+from claude_tui.export.markdown_to_html import prose
 from claude_tui.render.markdown import Document, render
-from claude_tui.transfer.writers.prose import prose
 from tests.support.pages import visible_text
 
 

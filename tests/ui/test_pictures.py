@@ -10,9 +10,9 @@ from PIL import Image
 
 from claude_tui.model.message import Message
 from claude_tui.model.session import Chat, Session
+from tests.importers.samples import exported
 from tests.support.app import running
 from tests.support.replies import Reply, code_run, text, tool_use
-from tests.transfer.samples import exported
 
 pytestmark = pytest.mark.anyio
 

@@ -73,7 +73,7 @@ async def _offer_what_the_platform_keeps(node: DOMNode, chats: OpenChats, sessio
 
 async def export(node: DOMNode, chats: OpenChats, session: Session | None, format_name: str = "") -> None:
     """Every session, if none is named."""
-    from claude_tui.transfer.exporting import FORMATS, ExportOptions, file_name
+    from claude_tui.export.formats import FORMATS, ExportOptions, file_name
 
     entries = [Entry(name, each.title) for name, each in FORMATS.items()]
     entries += [

@@ -1,0 +1,1 @@
+"""Export chats as Markdown, HTML, JSON or plain text."""

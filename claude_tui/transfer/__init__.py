@@ -1,1 +1,0 @@
-"""Export and import, one module a format."""

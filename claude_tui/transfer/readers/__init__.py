@@ -1,1 +1,0 @@
-"""Files to chats: one module a format, and what they share."""

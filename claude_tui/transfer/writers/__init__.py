@@ -1,1 +1,0 @@
-"""Chats to files: one module a format, and what they share."""
