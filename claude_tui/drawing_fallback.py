@@ -34,7 +34,7 @@ def log_drawing_error(error: Exception) -> None:
 
 
 def _write_to_log(report: str) -> None:
-    from claude_tui.config import logs
+    from claude_tui.config import debug_log
 
     with suppress(OSError):
-        logs.log_error(report)
+        debug_log.log_error(report)

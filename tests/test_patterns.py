@@ -14,22 +14,22 @@ from tests.support import patterns
 LIMITED_INPUT = {
     "attachments.decoding:_DECLARATION": 1024,
     "catalog:_NAME_IN_ID": 200,
-    "dialect.emphasis:_LIKE_CODE": 2000,
-    "dialect.formulas:_LIKE_A_PATTERN": 500,
+    "markdown.emphasis:_LIKE_CODE": 2000,
+    "markdown.math.find_formulas:_LIKE_A_PATTERN": 500,
     "render.markdown:_UNDECIDED_LINE": 2000,
     "project.ignoring:_any_of": 4096,
 }
 # These run under `call_with_time_limit`, apart from the one that only compiles.
 TIME_LIMITED = (
     "dialect.mermaid:",
-    "dialect.diagrams:_SIDEWAYS",
+    "markdown.mermaid.diagram:_SIDEWAYS",
     "evals.checks:_matches",
     "evals.cases:_case",
 )
 # These come from our own source or from botocore's data, and meet only a setting or the start of a line.
 FIXED_AND_SHORT = (
-    "config.checks:shaped",
-    "dialect.block_rules:where",
+    "config.validators:shaped",
+    "markdown.block_rules:where",
     "platforms.aws_endpoints:api_suffix",
     "platforms.inference_profiles:geographies",
 )
@@ -38,7 +38,7 @@ WORDS = "a b/a.a"
 VARIABLES = {
     "attachments.images:image_format": [{"mark": mark} for mark in images._SIGNATURES.values()],
     "config.toml_file:TomlFile": [{"key": "model"}],
-    "dialect.inline:end_of_code": [{"length": 1}, {"length": 3}],
+    "markdown.inline_parser:end_of_code": [{"length": 1}, {"length": 3}],
     "platforms.causes:output_room": [{"asked": 1000}],
     "project.finding:_Way": [{"wanted": WORDS, "self": SimpleNamespace(spelling="start")}],
     "project.ignoring:_any_of": [{"regexes": [ignore_patterns.to_regex("**/*a*a*/**/a?[ab]*/**/*b")]}],

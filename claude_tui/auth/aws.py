@@ -15,8 +15,8 @@ from claude_tui.config.environment import variable
 from claude_tui.config.fields import Profile
 from claude_tui.errors import CredentialProblem, Problem, RequestProblem, UsageProblem
 from claude_tui.text import one_line, redact, secret
-from claude_tui.wire.call import Call
-from claude_tui.wire.network import Network
+from claude_tui.wire.http_request import Call
+from claude_tui.wire.proxy_and_tls import Network
 
 ACCESS_KEY_VARIABLES = ("AWS_ACCESS_KEY_ID", "AWS_SECRET_ACCESS_KEY", "AWS_SESSION_TOKEN")
 _EXPORT_MARGIN_SECONDS = 300

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 from claude_tui.errors import Problem, RequestProblem
 from claude_tui.text import secret
-from claude_tui.wire.call import Call
+from claude_tui.wire.http_request import Call
 
 Show = Callable[[str], None]
 """Takes a line of a sign-in command's output, for the user to see."""

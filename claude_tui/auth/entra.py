@@ -8,7 +8,7 @@ from claude_tui.auth.credential import ExpiringToken, Token
 from claude_tui.config.environment import own_variables, variable
 from claude_tui.errors import CredentialProblem, Problem
 from claude_tui.text import one_line, redact, secret
-from claude_tui.wire.network import Network
+from claude_tui.wire.proxy_and_tls import Network
 
 _SCOPE = "https://ai.azure.com/.default"
 _LONGEST_REASON = 1500

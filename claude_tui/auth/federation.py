@@ -12,9 +12,9 @@ from claude_tui.config.fields import Profile
 from claude_tui.errors import CredentialProblem, Problem, UsageProblem
 from claude_tui.json_values import Json
 from claude_tui.text import decoded, secret
-from claude_tui.wire import failures
-from claude_tui.wire.call import post_json
-from claude_tui.wire.network import Network, require_secure
+from claude_tui.wire import error_responses
+from claude_tui.wire.http_request import post_json
+from claude_tui.wire.proxy_and_tls import Network, require_secure
 
 OAUTH_BETA = "oauth-2025-04-20"
 ENABLE_FEDERATION = (
@@ -170,7 +170,7 @@ def request_token(network: Network, base_url: str, grant: Json, betas: str, cure
     call = post_json(f"{base_url}/v1/oauth/token", grant, {"anthropic-beta": betas})
     answer = network.fetch(call.method, call.url, call.headers, call.body)
     if answer.status_code != 200:  # the body may echo the identity token, so it is not read
-        problem = failures.from_response(answer.status_code, answer.headers, b"")
+        problem = error_responses.from_response(answer.status_code, answer.headers, b"")
         if problem.retryable:
             raise problem
         ids = "".join(f", {name}: {value}" for name, value in problem.request_ids.items())

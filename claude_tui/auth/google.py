@@ -15,8 +15,8 @@ from claude_tui.config.environment import own_variables, variable
 from claude_tui.errors import CredentialProblem, Problem, RequestProblem
 from claude_tui.file_utils import expanded
 from claude_tui.text import one_line, redact
-from claude_tui.wire import failures
-from claude_tui.wire.network import Network
+from claude_tui.wire import error_responses
+from claude_tui.wire.proxy_and_tls import Network
 
 _SCOPE = "https://www.googleapis.com/auth/cloud-platform"
 
@@ -106,7 +106,7 @@ class GoogleDefault(ExpiringToken):
         except RequestProblem as problem:
             raise TransportError(problem.message) from problem
         if answer.status_code == 429 or answer.status_code >= 500:  # Logging in again would not help.
-            said = failures.from_response(answer.status_code, answer.headers, answer.content).message
+            said = error_responses.from_response(answer.status_code, answer.headers, answer.content).message
             raise TransportError(said) from RequestProblem(
                 f"Google's token service at {urlsplit(url).netloc} answered {answer.status_code}: {said}",
                 "Your login is not at fault. Try again in a moment.",

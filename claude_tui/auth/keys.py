@@ -11,7 +11,7 @@ from claude_tui.config.environment import variable
 from claude_tui.config.fields import Profile
 from claude_tui.errors import CredentialProblem, Problem, RequestProblem, UsageProblem
 from claude_tui.text import secret
-from claude_tui.wire.call import Call
+from claude_tui.wire.http_request import Call
 
 FIRST_PARTY = ("sk-ant-api", "sk-ant-oat", "sk-ant-admin")
 HEADERS = {"bearer": ("authorization",), "x-api-key": ("x-api-key",), "both": ("authorization", "x-api-key")}

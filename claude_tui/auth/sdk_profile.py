@@ -15,7 +15,7 @@ from claude_tui.errors import CredentialProblem, Problem, UsageProblem
 from claude_tui.file_utils import atomic_writer, expanded, private_folder
 from claude_tui.json_values import Json
 from claude_tui.text import secret
-from claude_tui.wire.network import Network
+from claude_tui.wire.proxy_and_tls import Network
 
 
 class SdkProfile(NamedTuple):

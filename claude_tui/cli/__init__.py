@@ -56,7 +56,7 @@ def _run(arguments: list[str]) -> int:
             discard(sys.stdout)
         return 1
     except Exception as error:
-        from claude_tui.config.logs import record_crash
+        from claude_tui.config.debug_log import record_crash
 
         tell(record_crash(error))
         return 1

@@ -11,7 +11,7 @@ from claude_tui.chat.conversation import Conversation
 from claude_tui.cli import options, setup
 from claude_tui.cli.options import Arguments
 from claude_tui.cli.output import as_json_object, has_a_terminal, local_time, print_json, print_table, tell
-from claude_tui.config import checks
+from claude_tui.config import validators
 from claude_tui.config.fields import ChatOptions
 from claude_tui.errors import UsageProblem
 from claude_tui.json_values import Json
@@ -62,7 +62,7 @@ def list_(as_json: bool, **given: Any) -> None:
 
 
 def _hosts(context: click.Context, parameter: click.Parameter, typed: tuple[str, ...]) -> tuple[str, ...]:
-    as_a_host = checks.shaped(r"(\*\.)?[\w-]+(\.[\w-]+)*", "a host's name, without https://", lower=True)
+    as_a_host = validators.shaped(r"(\*\.)?[\w-]+(\.[\w-]+)*", "a host's name, without https://", lower=True)
     try:
         return tuple(sorted({as_a_host(each) for each in typed}))
     except ValueError as error:

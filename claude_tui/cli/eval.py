@@ -22,7 +22,7 @@ from claude_tui.cli.output import (
     tell,
     write_file,
 )
-from claude_tui.config import checks
+from claude_tui.config import validators
 from claude_tui.config.fields import ChatOptions
 from claude_tui.config.paths import Paths
 from claude_tui.errors import UsageProblem
@@ -51,7 +51,7 @@ Examples:
 
 def _amount(context: click.Context, parameter: click.Parameter, typed: str | None) -> float | None:
     try:
-        return None if typed is None else checks.number(0)(float(typed.strip().removeprefix("$")))
+        return None if typed is None else validators.number(0)(float(typed.strip().removeprefix("$")))
     except ValueError:
         raise click.BadParameter("It must be an amount of US dollars, such as 2.50.") from None
 

@@ -72,11 +72,11 @@ class Commands(click.Group):
 @click.pass_context
 def command(context: click.Context, /, debug: bool, **given: Any) -> int:
     """Chat with Claude from the terminal. With no command, this opens the app."""
-    from claude_tui.config import logs
+    from claude_tui.config import debug_log
 
-    logs.silence_libraries()
+    debug_log.silence_libraries()
     if debug:
-        print(f"Logging to {logs.start_log()}", file=sys.stderr)
+        print(f"Logging to {debug_log.start_log()}", file=sys.stderr)
     if context.invoked_subcommand:
         if any(value not in (None, False, ()) for value in given.values()):
             raise click.UsageError(

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from claude_tui import catalog
-from claude_tui.config import checks
+from claude_tui.config import validators
 from claude_tui.config.fields import ChatOptions, Profile
 from claude_tui.config.layers import Field, Layer, merge
 from claude_tui.errors import UsageProblem
@@ -91,7 +91,7 @@ def custom_headers() -> dict[str, str]:
         if is_credential_header(name):
             secret(value.split()[-1] if value.split() else "")
         try:
-            headers[checks.header_name(name)] = checks.header_value(value)
+            headers[validators.header_name(name)] = validators.header_value(value)
         except ValueError as error:
             raise UsageProblem(f"A line of ANTHROPIC_CUSTOM_HEADERS is wrong: it {error}.") from None
     return headers

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from claude_tui.catalog import EFFORTS
-from claude_tui.config import checks
+from claude_tui.config import validators
 from claude_tui.config.guardrail import GUARDRAIL_HEADER, GUARDRAIL_VERSION_HEADER, Guardrail
 from claude_tui.config.layers import Field, Table
 
@@ -22,7 +22,7 @@ class ChatOptions(Table):
     """What a chat asks for. None leaves it to the model or platform."""
 
     model = Text(
-        checks.model_id,
+        validators.model_id,
         None,
         "Model",
         "A name such as `claude-opus-5-5`, a family such as `opus`, or any other ID",
@@ -30,7 +30,7 @@ class ChatOptions(Table):
         hint="the newest Sonnet",
     )
     geo = Text(
-        checks.geo,
+        validators.geo,
         None,
         "Geography",
         "Where inference must run: `us`, `eu`, ... or `global`",
@@ -38,7 +38,7 @@ class ChatOptions(Table):
         hint="no restriction",
     )
     thinking = Field[str | int | None](
-        checks.thinking,
+        validators.thinking,
         None,
         "Thinking",
         "How the model thinks: `off`, `adaptive`, or a budget of at least 1024 tokens",
@@ -46,7 +46,7 @@ class ChatOptions(Table):
         hint="the model's own",
     )
     effort = Text(
-        checks.one_of(*EFFORTS),
+        validators.one_of(*EFFORTS),
         None,
         "Effort",
         "How hard the model works",
@@ -54,23 +54,23 @@ class ChatOptions(Table):
         hint="the model's own",
     )
     max_tokens = Field[int | None](
-        checks.whole_number(1),
+        validators.whole_number(1),
         None,
         "Output limit",
         "The output limit in tokens, thinking included",
         flag="--max-tokens",
         hint="the model's usual",
     )
-    system = Field[str](checks.text, "", "System prompt", "The system prompt", flag="--system")
+    system = Field[str](validators.text, "", "System prompt", "The system prompt", flag="--system")
     tools = Names(
-        checks.list_of(checks.shaped(r"\w[\w.:@-]*", "names of tools")),
+        validators.list_of(validators.shaped(r"\w[\w.:@-]*", "names of tools")),
         (),
         "Tools",
         "`web_search`, `web_fetch`, `code_execution`, a skill, `files` or an MCP server",
         flag="--tool",
     )
     cache = Field[str](
-        checks.one_of("5m", "1h", "off"),
+        validators.one_of("5m", "1h", "off"),
         "5m",
         "Prompt cache",
         "How long the prompt is cached",
@@ -82,11 +82,11 @@ class Address(Table):
     """The part of a connection that a flag can give and a session can keep."""
 
     platform = Field[str](
-        checks.one_of(*PLATFORM_NAMES), "anthropic", "Platform", "Where Claude runs", flag="--platform"
+        validators.one_of(*PLATFORM_NAMES), "anthropic", "Platform", "Where Claude runs", flag="--platform"
     )
-    auth = Text(checks.one_of(*AUTH_METHODS), None, "Sign in by", "How to sign in", flag="--auth")
+    auth = Text(validators.one_of(*AUTH_METHODS), None, "Sign in by", "How to sign in", flag="--auth")
     aws_profile = Text(
-        checks.shaped(r"[^\x00-\x1f]+", "the name of an AWS profile"),
+        validators.shaped(r"[^\x00-\x1f]+", "the name of an AWS profile"),
         None,
         "AWS profile",
         "A profile in the AWS config files",
@@ -94,7 +94,7 @@ class Address(Table):
         hint="the default chain",
     )
     project = Text(
-        checks.identifier,
+        validators.identifier,
         None,
         "Project",
         "The Google Cloud project",
@@ -102,15 +102,15 @@ class Address(Table):
         hint="the credential's own",
     )
     region = Text(
-        checks.shaped(checks.HOST_LABEL, "a region such as us-west-2", lower=True),
+        validators.shaped(validators.HOST_LABEL, "a region such as us-west-2", lower=True),
         None,
         "Region",
         "The AWS region or Google location",
         flag="--region",
     )
-    workspace = Text(checks.identifier, None, "Workspace", "The workspace's ID", flag="--workspace")
+    workspace = Text(validators.identifier, None, "Workspace", "The workspace's ID", flag="--workspace")
     resource = Text(
-        checks.shaped(checks.HOST_LABEL, "the resource's name alone, without a URL", lower=True),
+        validators.shaped(validators.HOST_LABEL, "the resource's name alone, without a URL", lower=True),
         None,
         "Resource",
         "The Foundry resource's name",
@@ -118,7 +118,7 @@ class Address(Table):
         hint="its name, or paste a URL from the portal",
     )
     base_url = Text(
-        checks.url("https", "http"),
+        validators.url("https", "http"),
         None,
         "Base URL",
         "Replaces the platform's whole base URL",
@@ -135,15 +135,15 @@ class Profile(Address):
     typed_key: str | None = field(default=None, repr=False)  # for this run only; never saved
     inherited_from: str | None = None  # Claude Code's files, if it is theirs and not a saved profile
 
-    keyring = Switch(checks.flag, False, "Keyring", "The key is in the OS keyring")
+    keyring = Switch(validators.flag, False, "Keyring", "The key is in the OS keyring")
     keyring_entry = Text(
-        checks.shaped(r"profile:\S+", "profile: and a name"),
+        validators.shaped(r"profile:\S+", "profile: and a name"),
         None,
         "Keyring entry",
         "Its name there, if not `profile:NAME`. Storing a key sets it",
     )
     key_env = Text(
-        checks.variable,
+        validators.variable,
         None,
         "Variable",
         "The variable that holds the key",
@@ -151,7 +151,7 @@ class Profile(Address):
         hint="its name, such as MY_CLAUDE_KEY",
     )
     key_command = Text(
-        checks.text,
+        validators.text,
         None,
         "Command",
         "A command that prints the key",
@@ -159,100 +159,107 @@ class Profile(Address):
         hint="prints the key, such as: pass show claude",
     )
     key_seconds = Field[int | None](
-        checks.whole_number(1),
+        validators.whole_number(1),
         None,
         "Key lifetime",
         "Seconds after which `key_command` runs again; without it, only after a refusal",
     )
     key_header = Text(
-        checks.one_of("bearer", "x-api-key", "both"), None, "Key header", "How a gateway wants the key"
+        validators.one_of("bearer", "x-api-key", "both"), None, "Key header", "How a gateway wants the key"
     )
     federation_rule = Text(
-        checks.identifier, None, "Rule ID", "The rule for Workload Identity Federation", hint="fdrl_..."
+        validators.identifier, None, "Rule ID", "The rule for Workload Identity Federation", hint="fdrl_..."
     )
     organization = Text(
-        checks.identifier, None, "Organization", "The organization, for federation", hint="its ID"
+        validators.identifier, None, "Organization", "The organization, for federation", hint="its ID"
     )
     service_account = Text(
-        checks.identifier, None, "Service account", "The service account, for federation", hint="optional"
+        validators.identifier, None, "Service account", "The service account, for federation", hint="optional"
     )
     token_file = Text(
-        checks.text,
+        validators.text,
         None,
         "Token file",
         "The file with the identity token, for federation",
         hint="path of the projected token",
     )
     token_command = Text(
-        checks.text,
+        validators.text,
         None,
         "Token command",
         "A command that prints a Google or Entra token",
         hint="optional, in place of the default credentials",
     )
     refresh_command = Text(
-        checks.text,
+        validators.text,
         None,
         "Refresh command",
         "A command that renews AWS or Google credentials; its output is shown",
     )
     export_command = Text(
-        checks.text,
+        validators.text,
         None,
         "Export command",
         "A command that prints AWS credentials as JSON; its output is hidden",
     )
     command_folder = Text(
-        checks.text,
+        validators.text,
         None,
         "Commands' folder",
         "The folder in which these commands run, if not the working folder",
     )
     guardrail = Text(
-        checks.shaped(r"[A-Za-z0-9:/._-]+", "a guardrail's ID or ARN"),
+        validators.shaped(r"[A-Za-z0-9:/._-]+", "a guardrail's ID or ARN"),
         None,
         "Guardrail",
         "A Bedrock guardrail's ID or ARN",
         hint="optional ID or ARN",
     )
     guardrail_version = Text(
-        checks.shaped(r"DRAFT|[0-9]+", "a number or DRAFT"),
+        validators.shaped(r"DRAFT|[0-9]+", "a number or DRAFT"),
         None,
         "Its version",
         "The guardrail's version",
         hint="a number or DRAFT",
     )
-    guardrail_trace = Switch(checks.flag, False, "Trace", "Asks Bedrock for the guardrail's trace")
+    guardrail_trace = Switch(validators.flag, False, "Trace", "Asks Bedrock for the guardrail's trace")
     deployment_geo = Text(
-        checks.geo,
+        validators.geo,
         None,
         "Runs in",
         "Where a deployment runs, if a request cannot choose",
         hint="optional: the deployment's geography",
     )
-    hosting = Text(checks.one_of("anthropic", "azure"), None, "Hosted by", "Who hosts a Foundry deployment")
+    hosting = Text(
+        validators.one_of("anthropic", "azure"), None, "Hosted by", "Who hosts a Foundry deployment"
+    )
     model_ids = Pairs(
-        checks.table_of(checks.model_id),
+        validators.table_of(validators.model_id),
         {},
         "Model IDs",
         "A table from a model's name or family to this connection's ID for it",
     )
     headers = Pairs(
-        checks.table_of(checks.header_value, checks.header_name), {}, "Headers", "A table of extra headers"
+        validators.table_of(validators.header_value, validators.header_name),
+        {},
+        "Headers",
+        "A table of extra headers",
     )
     extra_body = Field[Mapping[str, Any]](
-        checks.extra_body, {}, "Extra body", "A table of extra fields for the request's body"
+        validators.extra_body, {}, "Extra body", "A table of extra fields for the request's body"
     )
-    env = Pairs(checks.variables, {}, "Variables", "A table of variables for this connection alone")
-    ca_file = Text(checks.text, None, "CA file", "A file with an extra certificate authority")
-    proxy = Text(checks.url("http", "https", "socks5", "socks5h", "socks"), None, "Proxy", "A proxy's URL")
-    allow_http = Switch(checks.flag, False, "Plain http", "Allows plain http beyond loopback")
+    env = Pairs(validators.variables, {}, "Variables", "A table of variables for this connection alone")
+    ca_file = Text(validators.text, None, "CA file", "A file with an extra certificate authority")
+    proxy = Text(
+        validators.url("http", "https", "socks5", "socks5h", "socks"), None, "Proxy", "A proxy's URL"
+    )
+    allow_http = Switch(validators.flag, False, "Plain http", "Allows plain http beyond loopback")
     failover = Names(
-        checks.list_of(checks.name), (), "Failover", "Profiles to try in an outage", flag="--failover"
+        validators.list_of(validators.name), (), "Failover", "Profiles to try in an outage", flag="--failover"
     )
-    retries = Field[int](checks.whole_number(0), 2, "Retries", "How often a request is tried again")
+    retries = Field[int](validators.whole_number(0), 2, "Retries", "How often a request is tried again")
     idle_timeout = Field[float](
-        checks.number(0.1), 300.0, "Idle timeout", "Seconds of silence before giving up"
+        validators.number(0.1), 300.0, "Idle timeout", "Seconds of silence before giving up"
     )
 
     @property
@@ -266,37 +273,37 @@ class Profile(Address):
 class Chosen(Table):
     """Which saved connection a chat is on. None is the one that flags and the environment describe."""
 
-    profile = Text(checks.name, None, "Profile", "A saved connection", flag="--profile")
+    profile = Text(validators.name, None, "Profile", "A saved connection", flag="--profile")
 
 
 class Interface(Table):
     theme = Field[str](
-        checks.text,
+        validators.text,
         "ember",
         "Theme",
         "`ember`, `tide`, `paper`, `contrast`, `terminal` (your terminal's colours), or your own",
     )
-    sidebar = Switch(checks.flag, True, "Sidebar", "Shows the sidebar from 100 columns on")
+    sidebar = Switch(validators.flag, True, "Sidebar", "Shows the sidebar from 100 columns on")
     mouse = Switch(
-        checks.flag,
+        validators.flag,
         True,
         "Mouse",
         "`false` leaves selection to the terminal; `/mouse` switches while running",
     )
     kitty_keyboard = Switch(
-        checks.flag,
+        validators.flag,
         True,
         "Kitty keyboard",
         "`false` may mend lost IME text, as in iTerm2, at the cost of Shift+Enter",
     )
     diff = Switch(
-        checks.flag,
+        validators.flag,
         True,
         "Write only changes",
         "`false` writes every part that is drawn again, for a terminal that shows leftovers",
     )
     bell = Switch(
-        checks.flag,
+        validators.flag,
         True,
         "Bell",
         "Rings when a reply of over 10 s ends, or a tool waits, while the window is out of focus",
@@ -305,19 +312,19 @@ class Interface(Table):
 
 class Agents(Table):
     budget = Field[float](
-        checks.number(0.01), 5.0, "Budget", "The most that a new session may cost, in US dollars"
+        validators.number(0.01), 5.0, "Budget", "The most that a new session may cost, in US dollars"
     )
 
 
 class McpServer(Table):
     """It has a `command` or a `url`."""
 
-    command = Text(checks.text, None, "Command", "The program of a server that runs here")
-    args = Names(checks.list_of(checks.word), (), "Arguments", "Its arguments")
-    env = Pairs(checks.table_of(checks.word), {}, "Variables", "A table of variables for it")
-    cwd = Text(checks.text, None, "Folder", "The folder that it starts in")
+    command = Text(validators.text, None, "Command", "The program of a server that runs here")
+    args = Names(validators.list_of(validators.word), (), "Arguments", "Its arguments")
+    env = Pairs(validators.table_of(validators.word), {}, "Variables", "A table of variables for it")
+    cwd = Text(validators.text, None, "Folder", "The folder that it starts in")
     url = Text(
-        checks.shaped(
+        validators.shaped(
             r"https?://[^\s/@]+(/\S*)?|(https?://)?\S*\$\{.+", "an http or https URL without a password"
         ),
         None,
@@ -325,31 +332,36 @@ class McpServer(Table):
         "The address of a server over HTTP",
     )
     headers = Pairs(
-        checks.table_of(checks.header_value, checks.header_name), {}, "Headers", "A table of headers for it"
+        validators.table_of(validators.header_value, validators.header_name),
+        {},
+        "Headers",
+        "A table of headers for it",
     )
-    token_env = Text(checks.variable, None, "Token", "The variable that holds its bearer token")
-    type = Text(checks.text, None, "Type", "`http`, or `sse` for the older transport")
-    called_by = Text(checks.one_of("client", "platform"), None, "Called by", "Who calls the `url`")
-    allow_http = Switch(checks.flag, False, "Plain http", "Allows plain http beyond loopback")
+    token_env = Text(validators.variable, None, "Token", "The variable that holds its bearer token")
+    type = Text(validators.text, None, "Type", "`http`, or `sse` for the older transport")
+    called_by = Text(validators.one_of("client", "platform"), None, "Called by", "Who calls the `url`")
+    allow_http = Switch(validators.flag, False, "Plain http", "Allows plain http beyond loopback")
 
 
 class WebSearch(Table):
-    max_uses = Field[int | None](checks.whole_number(1), None, "Uses", "The most uses in one request")
-    allowed_domains = Names(checks.list_of(checks.domain), (), "Allowed", "The only domains that it may use")
+    max_uses = Field[int | None](validators.whole_number(1), None, "Uses", "The most uses in one request")
+    allowed_domains = Names(
+        validators.list_of(validators.domain), (), "Allowed", "The only domains that it may use"
+    )
     blocked_domains = Names(
-        checks.list_of(checks.domain), (), "Blocked", "Or else, domains that it may not use"
+        validators.list_of(validators.domain), (), "Blocked", "Or else, domains that it may not use"
     )
 
 
 class WebFetch(WebSearch):
     max_content_tokens = Field[int](
-        checks.whole_number(1), 50_000, "Size", "`web_fetch` only: where a page is cut. A PDF is not"
+        validators.whole_number(1), 50_000, "Size", "`web_fetch` only: where a page is cut. A PDF is not"
     )
 
 
 class FileTool(Table):
     allow_in_ask = Names(
-        checks.list_of(checks.text),
+        validators.list_of(validators.text),
         (),
         "Allowed in ask",
         "Patterns, as in `.gitignore`, of ignored or secret-looking paths that it may read in `ask`",

@@ -5,7 +5,7 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any, Generic, Self, TypeVar, get_args, overload
 
-from claude_tui.config.checks import Check, OneOf
+from claude_tui.config.validators import Check, OneOf
 from claude_tui.errors import UsageProblem
 from claude_tui.json_values import Json
 

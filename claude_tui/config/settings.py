@@ -7,8 +7,7 @@ from typing import Any
 
 from claude_tui import catalog
 from claude_tui.catalog import Model, Prices
-from claude_tui.config import checks
-from claude_tui.config.checks import Check
+from claude_tui.config import validators
 from claude_tui.config.fields import (
     CHAT,
     PROFILE,
@@ -24,35 +23,36 @@ from claude_tui.config.fields import (
 from claude_tui.config.layers import Field, Layer
 from claude_tui.config.paths import Paths
 from claude_tui.config.toml_file import TomlFile
+from claude_tui.config.validators import Check
 from claude_tui.errors import UsageProblem
 from claude_tui.file_utils import atomic_writer, locked, private_folder
 from claude_tui.json_values import Json
 
 _TABLES = ("chat", "ui", "keys", "profiles", "presets", "models", "tools", "skills", "agents", "mcpServers")
-_TOP: dict[str, Check[Any]] = {"default_profile": checks.name} | {table: lambda v: v for table in _TABLES}
+_TOP: dict[str, Check[Any]] = {"default_profile": validators.name} | {table: lambda v: v for table in _TABLES}
 
 Edits = Mapping[tuple[str, ...], object]
 """For each path of keys in the file, its new value, or None to remove it."""
 
 
 def _catalog_model(value: Any) -> Model:
-    if found := catalog.by_name(checks.text(value)):
+    if found := catalog.by_name(validators.text(value)):
         return found
     raise ValueError("must be a name that `claude-tui models --all` lists")
 
 
 def _prices(value: Any) -> Prices:
-    if len(prices := checks.list_of(checks.number(0))(value)) != len(Prices._fields):
+    if len(prices := validators.list_of(validators.number(0))(value)) != len(Prices._fields):
         raise ValueError(f"must be five numbers: {', '.join(Prices._fields)}")
     return Prices(*prices)
 
 
 _MODEL: dict[str, Check[Any]] = {
     "model": _catalog_model,
-    "context": checks.whole_number(1),
-    "max_output": checks.whole_number(1),
-    "thinking": checks.list_of(checks.one_of("adaptive", "budget")),
-    "efforts": checks.list_of(checks.one_of(*catalog.EFFORTS)),
+    "context": validators.whole_number(1),
+    "max_output": validators.whole_number(1),
+    "thinking": validators.list_of(validators.one_of("adaptive", "budget")),
+    "efforts": validators.list_of(validators.one_of(*catalog.EFFORTS)),
     "prices": _prices,
 }
 
@@ -101,14 +101,14 @@ def load(path: Path, source: str | None = None) -> Settings:
         default_profile=file.checked(_TOP).get("default_profile"),
         chat=file.layer(CHAT, "[chat]", "chat"),
         ui=Interface(file.layer(Interface.fields(), "[ui]", "ui")),
-        keys=file.checked(dict.fromkeys(file.table("keys"), checks.text), "keys"),
+        keys=file.checked(dict.fromkeys(file.table("keys"), validators.text), "keys"),
         profiles=each("profiles", PROFILE, "profile"),
         presets=each("presets", CHAT, "preset"),
         models={
             name: _declared_model(name, file.checked(_MODEL, "models", name)) for name in file.table("models")
         },
         tools=_tool_settings(file),
-        skills=file.checked(dict.fromkeys(file.table("skills"), checks.identifier), "skills"),
+        skills=file.checked(dict.fromkeys(file.table("skills"), validators.identifier), "skills"),
         agents=Agents(file.layer(Agents.fields(), "[agents]", "agents")),
         mcp_servers={name: _mcp_server(file, name) for name in file.table("mcpServers")},
     )

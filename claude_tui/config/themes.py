@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import NamedTuple
 
-from claude_tui.config import checks
+from claude_tui.config import validators
 from claude_tui.config.toml_file import TomlFile
 from claude_tui.errors import UsageProblem
 
@@ -13,7 +13,7 @@ COLOR_ROLES = (
 )
 CODE_ROLES = ("keyword", "string", "number", "comment", "function", "type")
 _TERMINAL_COLORS = "default|(bright_)?(black|red|green|yellow|blue|magenta|cyan|white)"
-_color = checks.shaped(
+_color = validators.shaped(
     f"#[0-9a-f]{{6}}|{_TERMINAL_COLORS}", 'a colour such as "#d97757" or "blue"', lower=True
 )
 
@@ -44,7 +44,7 @@ def load(name: str, user_folder: Path | None = None) -> Theme:
     if name not in known:
         raise UsageProblem(f"There is no theme {name!r}.", f"Themes: {', '.join(known)}.")
     file = TomlFile(known[name])
-    top = file.checked({"dark": checks.flag, "colors": lambda table: table, "code": lambda table: table})
+    top = file.checked({"dark": validators.flag, "colors": lambda table: table, "code": lambda table: table})
     dark = top.get("dark", True)
     colors = file.checked(dict.fromkeys(COLOR_ROLES, _color), "colors")
     colors |= file.checked(dict.fromkeys(CODE_ROLES, _color), "code")

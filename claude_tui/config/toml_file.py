@@ -6,8 +6,8 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-from claude_tui.config.checks import Check
 from claude_tui.config.layers import Field, Layer, merge
+from claude_tui.config.validators import Check
 from claude_tui.errors import UsageProblem
 from claude_tui.text import unicode_encoding, unix_newlines
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from claude_tui.auth.aws import ACCESS_KEY_VARIABLES, access_keys_in
-from claude_tui.config import checks, environment
+from claude_tui.config import environment, validators
 from claude_tui.config.fields import CHAT, Chosen, Profile
 from claude_tui.config.guardrail import GUARDRAIL_HEADER
 from claude_tui.config.layers import EMPTY, Layer
@@ -43,7 +43,7 @@ def prepare(connections: Connections, name: str) -> Adoption:
     profile = resolved.profile
     only_there = {key for key, value in profile.env.items() if value and value != environment.variable(key)}
     env = {key: value for key, value in profile.env.items() if _COPIED.fullmatch(key)}
-    secrets = [key for key, value in env.items() if checks.holds_a_secret(key, value)]
+    secrets = [key for key, value in env.items() if validators.holds_a_secret(key, value)]
     headers = {key: value for key, value in profile.headers.items() if not _is_secret_header(key, value)}
     needed = [
         *secrets,

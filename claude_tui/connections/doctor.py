@@ -18,8 +18,8 @@ from claude_tui.platforms.operations import Content
 from claude_tui.platforms.progress import Progress, unwatched
 from claude_tui.text import redact
 from claude_tui.threads import in_thread
-from claude_tui.wire.assembly import Assembly
-from claude_tui.wire.network import without_password
+from claude_tui.wire.message_assembler import Assembly
+from claude_tui.wire.proxy_and_tls import without_password
 
 _GREETING = {"max_tokens": 1, "messages": [{"role": "user", "content": "Hi"}]}
 _PROBE_SECONDS = 10

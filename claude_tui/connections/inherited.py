@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 from claude_tui import catalog, platforms
 from claude_tui.auth import sdk_profile
-from claude_tui.config import checks, claude_code, environment
-from claude_tui.config.claude_code import ClaudeCodeSettings
+from claude_tui.config import claude_code_settings, environment, validators
+from claude_tui.config.claude_code_settings import ClaudeCodeSettings
 from claude_tui.config.environment import switched_on, variable
 from claude_tui.config.fields import ChatOptions, Profile
 from claude_tui.config.layers import EMPTY, Layer
@@ -27,11 +27,11 @@ class Inherited(NamedTuple):
 
 def find(settings: Settings) -> Inherited | None:
     """None if they hold no connection, as for a claude.ai subscription. Raises UsageProblem for a fault."""
-    theirs = claude_code.read()
+    theirs = claude_code_settings.read()
     if not theirs.files:
         return None
     for name, value in theirs.env.items():
-        if checks.holds_a_secret(name, value):
+        if validators.holds_a_secret(name, value):
             secret(value)
     env = Profile.env.to(theirs.env)
     try:

@@ -9,7 +9,7 @@ from claude_tui.config.fields import Profile
 from claude_tui.errors import UsageProblem
 from claude_tui.platforms.aws_common import require_region
 from claude_tui.platforms.base import Platform
-from claude_tui.wire.network import Network
+from claude_tui.wire.proxy_and_tls import Network
 
 
 def mint(platform: Platform, profile: Profile, seconds: int, show: Show) -> ShortTermKey:

@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from claude_tui.catalog import EFFORTS, Model
-from claude_tui.config.checks import MIN_THINKING_BUDGET
 from claude_tui.config.fields import ChatOptions
 from claude_tui.config.layers import Field, Layer
+from claude_tui.config.validators import MIN_THINKING_BUDGET
 from claude_tui.errors import UsageProblem
 from claude_tui.json_values import Json
 from claude_tui.tools.registry import Tools

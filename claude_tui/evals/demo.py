@@ -9,7 +9,7 @@ from claude_tui.backends.backend import BackendEvent, Completed, Job, Received
 from claude_tui.backends.demo.backend import DemoBackend
 from claude_tui.evals import judging
 from claude_tui.evals.values import Case
-from claude_tui.wire.assembly import Assembly
+from claude_tui.wire.message_assembler import Assembly
 
 NAME = "the demo's cases"
 TARGETS = ("haiku", "sonnet", "opus")

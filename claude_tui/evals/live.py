@@ -20,7 +20,7 @@ from claude_tui.model.message import Message, new_prompt
 from claude_tui.model.session import Pane, Thread
 from claude_tui.platforms.causes import Cause, cause_of, is_refusal
 from claude_tui.platforms.progress import Retrying
-from claude_tui.wire import failures
+from claude_tui.wire import error_responses
 
 _TRIES_WHEN_THROTTLED = 4  # each with the profile's own retries
 _FAILURES_IN_A_ROW = 20
@@ -120,7 +120,7 @@ class Live:
             if isinstance(event, events.Noticed):
                 run.tell(f"{run.label(task.asks)}: {event.text}")
             elif isinstance(event, events.Waiting) and isinstance(event.on, Retrying):
-                if failures.is_throttling(event.on.problem):
+                if error_responses.is_throttling(event.on.problem):
                     self._push_back(sent_at, event.on.seconds)
                 sent_at = time.monotonic() + event.on.seconds  # a wait is not the model's time
             elif isinstance(event, events.Waiting) and not isinstance(event.on, Retrying):
@@ -156,11 +156,11 @@ class Live:
     def _is_only_throttled(self, problem: Problem, attempt: _Attempt, tries: int) -> bool:
         if (
             not isinstance(problem, RequestProblem)
-            or not failures.is_throttling(problem)
+            or not error_responses.is_throttling(problem)
             or _concerns_every_row(problem)
         ):
             return False
-        self._push_back(attempt.sent_at, failures.retry_delay(problem, tries + 1))
+        self._push_back(attempt.sent_at, error_responses.retry_delay(problem, tries + 1))
         return tries < _TRIES_WHEN_THROTTLED
 
     def _push_back(self, sent_at: float, seconds: float) -> None:
@@ -196,5 +196,5 @@ def _concerns_every_row(problem: Problem) -> bool:
         is_the_accounts
         or problem.status == 401
         or problem.kind == "tls"
-        or failures.asks_for_a_long_wait(problem)
+        or error_responses.asks_for_a_long_wait(problem)
     )

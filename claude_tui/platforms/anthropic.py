@@ -14,7 +14,7 @@ from claude_tui.config.layers import Layer, merge
 from claude_tui.errors import RequestProblem, UsageProblem
 from claude_tui.platforms import aws_common, aws_endpoints
 from claude_tui.platforms.base import Platform, Route
-from claude_tui.wire.network import Network
+from claude_tui.wire.proxy_and_tls import Network
 
 _KEY_VARIABLES = ("ANTHROPIC_API_KEY", "ANTHROPIC_AUTH_TOKEN")
 _OWN_CREDENTIAL = (Profile.keyring, Profile.key_env, Profile.key_command, Profile.auth)

@@ -14,7 +14,7 @@ from claude_tui.config.layers import EMPTY, Field, Layer
 from claude_tui.errors import RequestProblem, UsageProblem
 from claude_tui.platforms import aws_endpoints
 from claude_tui.platforms.base import Platform, missing
-from claude_tui.wire.network import Network
+from claude_tui.wire.proxy_and_tls import Network
 
 
 def region_from_environment(given: Layer) -> Layer:

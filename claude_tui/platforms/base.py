@@ -16,9 +16,9 @@ from claude_tui.json_values import Json, objects_in
 from claude_tui.model.restrictions import lies_within, restricts
 from claude_tui.platforms.account import Account
 from claude_tui.platforms.gate import cannot_keep
-from claude_tui.wire.call import Call, post_json
-from claude_tui.wire.framing import Decoder, ServerSentEvents
-from claude_tui.wire.network import Network
+from claude_tui.wire.http_request import Call, post_json
+from claude_tui.wire.proxy_and_tls import Network
+from claude_tui.wire.stream_decoders import Decoder, ServerSentEvents
 
 API_VERSION = "2026-10-21"
 REGIONAL_PREMIUM = 1.1

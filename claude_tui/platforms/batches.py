@@ -13,8 +13,8 @@ from claude_tui.platforms.client import Client, Persistence, not_the_api
 from claude_tui.platforms.operations import Content
 from claude_tui.platforms.progress import Progress
 from claude_tui.platforms.service import Area, Operation, Service
-from claude_tui.wire.call import encode
-from claude_tui.wire.framing import parse_json
+from claude_tui.wire.http_request import encode
+from claude_tui.wire.stream_decoders import parse_json
 
 if TYPE_CHECKING:
     import httpx

@@ -32,8 +32,8 @@ from claude_tui.platforms.base import (
 )
 from claude_tui.platforms.gate import LIFT_THE_GEOGRAPHY, cannot_keep
 from claude_tui.threads import in_thread
-from claude_tui.wire.call import Call, encode, post_json
-from claude_tui.wire.framing import Decoder, EventStream
+from claude_tui.wire.http_request import Call, encode, post_json
+from claude_tui.wire.stream_decoders import Decoder, EventStream
 
 FEATURES = Features(
     web_search=False,

@@ -11,7 +11,7 @@ from claude_tui.platforms import aws_endpoints, bedrock
 from claude_tui.platforms.account import Account, NotOffered
 from claude_tui.platforms.aws_common import AwsPlatform
 from claude_tui.platforms.base import Features, Fetch, Route, declared_geo, objects
-from claude_tui.wire.call import Call
+from claude_tui.wire.http_request import Call
 
 _REGIONS = (
     *("us-east-1", "us-east-2", "us-west-2", "us-gov-west-1", "sa-east-1"),

@@ -4,7 +4,7 @@ import re
 from enum import Enum, auto
 
 from claude_tui.errors import Problem, RequestProblem, UsageProblem
-from claude_tui.wire.failures import SPEND_LIMITS
+from claude_tui.wire.error_responses import SPEND_LIMITS
 
 _MEDIA_FAULTS = ("image_dimensions_too_large", "media_processing_failed")
 _NO_SUCH_MODEL = ("model identifier is invalid", "end of its life", "invalid model", "unknown model")

@@ -4,7 +4,7 @@ from claude_tui.auth.keys import FIRST_PARTY
 from claude_tui.config.fields import Profile
 from claude_tui.errors import UsageProblem
 from claude_tui.platforms.base import Platform
-from claude_tui.wire.network import require_secure
+from claude_tui.wire.proxy_and_tls import require_secure
 
 # They would change where a request goes, or where it ends.
 _RESERVED_HEADERS = ("host", "content-length", "transfer-encoding")

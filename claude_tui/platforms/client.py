@@ -25,9 +25,9 @@ from claude_tui.platforms.hints import hint_for
 from claude_tui.platforms.progress import Notice, Progress, Retrying, SignInOutput, unwatched
 from claude_tui.text import one_line, redact, well_formed_json
 from claude_tui.threads import in_thread
-from claude_tui.wire import failures, network, secrets
-from claude_tui.wire.call import Call
-from claude_tui.wire.network import Network
+from claude_tui.wire import error_responses, proxy_and_tls, request_secrets
+from claude_tui.wire.http_request import Call
+from claude_tui.wire.proxy_and_tls import Network
 
 if TYPE_CHECKING:
     import httpx
@@ -52,7 +52,7 @@ class Persistence(Enum):
 class Client:
     def __init__(self, platform: Platform, profile: Profile) -> None:
         check_connection(platform, profile)
-        secrets.remember_headers(profile.headers)
+        request_secrets.remember_headers(profile.headers)
         self.platform = platform
         self.profile = profile
         self.network = Network(profile.ca_file, profile.proxy, profile.env)
@@ -132,18 +132,18 @@ class Client:
                 if not isinstance(problem, RequestProblem):
                     raise
                 problem.retryable &= (
-                    persistence is not Persistence.NEVER_TWICE or not failures.may_have_worked(problem)
+                    persistence is not Persistence.NEVER_TWICE or not error_responses.may_have_worked(problem)
                 )
-                if not problem.retryable or retries >= most or failures.asks_for_a_long_wait(problem):
+                if not problem.retryable or retries >= most or error_responses.asks_for_a_long_wait(problem):
                     raise self._explained(problem, route) from None
-                delay = failures.retry_delay(problem, retries)
+                delay = error_responses.retry_delay(problem, retries)
                 retries += 1
                 progress(Retrying(problem, delay, retries, most))
             await asyncio.sleep(delay)
 
     def signed(self, call: Call) -> Call:
         """Blocks. Signing comes last and is repeated for each attempt, as SigV4 demands."""
-        network.require_secure(call.url, self.profile.allow_http)
+        proxy_and_tls.require_secure(call.url, self.profile.allow_http)
         # Betas are already where the platform takes them, which on Bedrock is not a header.
         custom = {name: value for name, value in self.profile.headers.items() if name != "anthropic-beta"}
         headers = {"accept": "application/json", **custom, **call.headers}
@@ -211,7 +211,12 @@ class Client:
     async def _attempt(self, call: Call, read: Reader[T], patience: float) -> T:
         http = await self.http_for(call.url)
         call = await in_thread(lambda: self.signed(call), unless=self.credential.is_at_hand)
-        timeout = (network.CONNECT_SECONDS, patience, max(patience, 60), None)  # connect, read, write, pool
+        timeout = (
+            proxy_and_tls.CONNECT_SECONDS,
+            patience,
+            max(patience, 60),
+            None,
+        )  # connect, read, write, pool
         ids: dict[str, str] = {}
         log.debug("%s %s, %d bytes, %s", call.method, call.url, len(call.body), self.credential.source)
         try:
@@ -220,10 +225,10 @@ class Client:
                     call.method, call.url, headers=call.headers, content=call.body, timeout=timeout
                 )
                 async with request as response:
-                    ids = failures.request_ids(response.headers)
+                    ids = error_responses.request_ids(response.headers)
                     log.debug("%d %s", response.status_code, ids)
                     if not response.is_success:
-                        raise failures.from_response(
+                        raise error_responses.from_response(
                             response.status_code, response.headers, await _start_of(response)
                         )
                     return await read(response)

@@ -20,7 +20,7 @@ from claude_tui.platforms.base import (
     declared_geo,
     missing,
 )
-from claude_tui.wire.network import Network
+from claude_tui.wire.proxy_and_tls import Network
 
 _AZURE_HOST = re.compile(
     r"(?:https://)?([a-z0-9-]+)\.(?:services\.ai|cognitiveservices|openai)\.azure\.com(/.*)?", re.I

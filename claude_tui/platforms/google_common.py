@@ -8,7 +8,7 @@ from claude_tui.auth.google import GoogleDefault
 from claude_tui.config.fields import Profile
 from claude_tui.errors import RequestProblem
 from claude_tui.platforms.base import Platform, Route, missing
-from claude_tui.wire.network import Network
+from claude_tui.wire.proxy_and_tls import Network
 
 UNKNOWN_PROJECT = "PROJECT"  # in a URL that is shown before the credential has named one
 

@@ -8,7 +8,7 @@ from claude_tui.config.fields import Profile
 from claude_tui.errors import RequestProblem
 from claude_tui.platforms.base import Platform, Route
 from claude_tui.platforms.causes import UNKNOWN_GATEWAY_KEY, Cause, cause_of
-from claude_tui.wire.failures import asks_for_a_long_wait, is_passing
+from claude_tui.wire.error_responses import asks_for_a_long_wait, is_passing
 
 _CHOOSE = "Choose another with --model or /model; `claude-tui models` lists them."
 

@@ -16,10 +16,10 @@ from claude_tui.platforms.client import Client, not_the_api
 from claude_tui.platforms.progress import Progress, unwatched
 from claude_tui.text import one_line
 from claude_tui.threads import in_thread
-from claude_tui.wire import failures
-from claude_tui.wire.assembly import Assembly
-from claude_tui.wire.call import Call
-from claude_tui.wire.framing import MAX_EVENT_BYTES, ServerSentEvents, parse_json
+from claude_tui.wire import error_responses
+from claude_tui.wire.http_request import Call
+from claude_tui.wire.message_assembler import Assembly
+from claude_tui.wire.stream_decoders import MAX_EVENT_BYTES, ServerSentEvents, parse_json
 
 if TYPE_CHECKING:
     import httpx
@@ -72,7 +72,7 @@ async def stream_reply(
         )
 
     async def read(response: "httpx.Response") -> None:
-        assembly, ids = Assembly(), failures.request_ids(response.headers)
+        assembly, ids = Assembly(), error_responses.request_ids(response.headers)
         kind = response.headers.get("content-type", "")
         decoder = ServerSentEvents() if "text/event-stream" in kind else platform.decoder()
         start, pieces = b"", _collected(response.aiter_bytes()) if is_watched else response.aiter_bytes()
@@ -131,7 +131,7 @@ async def _whole_reply(call: Call, first: bytes, rest: AsyncIterator[bytes]) -> 
     except (ValueError, RecursionError):
         message = {}
     if message.get("error"):
-        raise failures.from_event(message)
+        raise error_responses.from_event(message)
     if not isinstance(message.get("content"), list):
         raise not_the_api(call.url, "a message in the shape of the Claude API", bytes(body))
     return Assembly.of_message(message)

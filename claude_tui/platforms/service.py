@@ -13,8 +13,8 @@ from claude_tui.platforms.base import Features
 from claude_tui.platforms.client import Client, Persistence, not_the_api
 from claude_tui.platforms.progress import Progress, unwatched
 from claude_tui.text import well_formed, well_formed_json
-from claude_tui.wire.call import Call, Part, encode, multipart
-from claude_tui.wire.framing import ServerSentEvents
+from claude_tui.wire.http_request import Call, Part, encode, multipart
+from claude_tui.wire.stream_decoders import ServerSentEvents
 
 if TYPE_CHECKING:
     import httpx

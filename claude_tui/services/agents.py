@@ -9,7 +9,7 @@ from claude_tui.model.agent_link import OUTPUTS
 from claude_tui.platforms.service import Area, Kept, Operation, Service
 from claude_tui.services.entries import find
 from claude_tui.text import one_line
-from claude_tui.wire.failures import may_have_worked
+from claude_tui.wire.error_responses import may_have_worked
 
 AGENTS = Area("Managed Agents", beta="managed-agents-2026-04-01")
 _MEMORY = AGENTS._replace(beta="agent-memory-2026-07-22")  # it refuses the other

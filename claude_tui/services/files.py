@@ -12,7 +12,7 @@ from claude_tui.services.agents import AGENTS
 from claude_tui.services.entries import find
 from claude_tui.text import one_line
 from claude_tui.threads import in_thread
-from claude_tui.wire.call import Part
+from claude_tui.wire.http_request import Part
 
 _AREA = Area("Files API", lambda has: has.code_execution)
 UPLOAD = Operation(_AREA, "POST", "files", "CreateFile")

@@ -15,7 +15,7 @@ from claude_tui.project.opening import open_regular, size_text
 from claude_tui.project.sensitive import holds_a_secret, looks_secret
 from claude_tui.project.walking import Entry, walk
 from claude_tui.text import one_line, unix_newlines
-from claude_tui.wire.call import Part
+from claude_tui.wire.http_request import Part
 
 MOST_BYTES = 30_000_000
 MOST_FILES = 10_000

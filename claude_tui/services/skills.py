@@ -10,8 +10,8 @@ from claude_tui.platforms.service import Area, Operation, Service
 from claude_tui.services.skill_folders import SkillFolder
 from claude_tui.threads import in_thread
 from claude_tui.tools.registry import BUILT_IN, CUSTOM_SKILL
-from claude_tui.wire.call import Part
-from claude_tui.wire.failures import may_have_worked
+from claude_tui.wire.error_responses import may_have_worked
+from claude_tui.wire.http_request import Part
 
 AREA = Area("skills", lambda has: has.code_execution)
 _LIST = Operation(AREA, "GET", "skills", "ListSkills")

@@ -7,7 +7,7 @@ from claude_tui.json_values import Json, text_at, time_at
 from claude_tui.platforms.service import Area, Operation, Service
 from claude_tui.services.entries import find
 from claude_tui.text import one_line
-from claude_tui.wire.failures import may_have_worked
+from claude_tui.wire.error_responses import may_have_worked
 
 _ADMIN = (
     "an Admin key (sk-ant-admin…) or an org:admin token. Save one with "

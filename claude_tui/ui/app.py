@@ -27,7 +27,7 @@ from claude_tui.chat import events, other_windows
 from claude_tui.chat.conversation import Approval, Conversation
 from claude_tui.chat.core import Core
 from claude_tui.chat.open_chats import OpenChats
-from claude_tui.config import logs, themes
+from claude_tui.config import debug_log, themes
 from claude_tui.connections.changes import NO_CHANGE, Change
 from claude_tui.errors import Problem, StoreProblem, UsageProblem
 from claude_tui.model.session import Thread
@@ -336,7 +336,7 @@ class ChatApp(textual_private.AppWithOwnFrames, inherit_bindings=False):
     def crash_report(self, error: BaseException) -> Text:
         with suppress(Exception):  # what broke may be the prompt itself
             self.navigation.keep_draft()
-        return Text(printable(redact(logs.record_crash(error))))
+        return Text(printable(redact(debug_log.record_crash(error))))
 
 
 def _warm_up(core: Core) -> None:

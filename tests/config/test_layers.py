@@ -66,7 +66,7 @@ def test_a_new_setting_is_one_entry_in_the_table(api, home, monkeypatch):
     shutil.copytree(SOURCE, home / "claude_tui")
     shutil.copytree(SOURCE.parent / "themes", home / "themes")
     table = home / "claude_tui/config/fields.py"
-    entry = '    tier = Text(checks.one_of("auto"), None, "Service tier", "Which capacity", "--tier")'
+    entry = '    tier = Text(validators.one_of("auto"), None, "Service tier", "Which capacity", "--tier")'
     table.write_text(table.read_text().replace("    cache = ", f"{entry}\n    cache = "))
     monkeypatch.setenv("PYTHONPATH", str(SOURCE.parent))
     done = subprocess.run([sys.executable, "-c", _USES_THE_NEW_SETTING], capture_output=True, text=True)

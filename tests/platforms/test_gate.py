@@ -25,7 +25,7 @@ from claude_tui.connections.changes import Change
 from claude_tui.errors import Problem
 from claude_tui.model.message import Attachment
 from claude_tui.platforms import gate
-from claude_tui.wire.call import Call
+from claude_tui.wire.http_request import Call
 from tests.support.cli import COMMAND, run_cli
 from tests.support.places import PRESETS, PROFILES, Place, connect_all, place_of
 from tests.support.replies import Failure, Reply

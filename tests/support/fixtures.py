@@ -6,7 +6,7 @@ import keyring
 import pytest
 
 from claude_tui import text
-from claude_tui.wire import failures
+from claude_tui.wire import error_responses
 from tests.support.bench import Bench
 from tests.support.keyrings import MemoryKeyring
 from tests.support.server import Server
@@ -46,8 +46,8 @@ def bench(server, home, monkeypatch, request, system_store, delays):
 @pytest.fixture
 def delays(monkeypatch):
     """The waits that retries asked for. None is sat out."""
-    asked, real = [], failures.retry_delay
-    monkeypatch.setattr(failures, "retry_delay", lambda *given: asked.append(real(*given)) or 0)
+    asked, real = [], error_responses.retry_delay
+    monkeypatch.setattr(error_responses, "retry_delay", lambda *given: asked.append(real(*given)) or 0)
     return asked
 
 

@@ -5,7 +5,7 @@ import ssl
 
 import pytest
 
-from claude_tui.wire import network
+from claude_tui.wire import proxy_and_tls
 from tests.support import sign_ins
 from tests.support.cli import run_cli
 from tests.support.proxies import Proxy
@@ -89,7 +89,7 @@ def test_a_proxy_that_refuses_is_named_without_its_password(bench, secure):
 
 @pytest.mark.parametrize("for_a_token", [False, True])
 def test_a_socks_proxy_that_never_answers(bench, secure, federated, monkeypatch, for_a_token):
-    monkeypatch.setattr(network, "CONNECT_SECONDS", 0.1)
+    monkeypatch.setattr(proxy_and_tls, "CONNECT_SECONDS", 0.1)
     if for_a_token:
         bench.profile(
             platform="anthropic", auth="wif-file", token_file=str(bench.write("jwt", "a.b.c")), retries=0

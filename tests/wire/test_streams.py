@@ -16,8 +16,8 @@ from claude_tui.errors import RequestProblem
 from claude_tui.model import context_usage
 from claude_tui.model.cost import cost_usd
 from claude_tui.model.message import Message
-from claude_tui.wire.assembly import Assembly
-from claude_tui.wire.framing import EventStream, ServerSentEvents
+from claude_tui.wire.message_assembler import Assembly
+from claude_tui.wire.stream_decoders import EventStream, ServerSentEvents
 from tests.support import framing, replies
 from tests.support.replies import Reply
 

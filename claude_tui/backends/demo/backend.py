@@ -10,7 +10,7 @@ from claude_tui.backends.demo.script import SCRIPTS
 from claude_tui.connections.targets import Target
 from claude_tui.json_values import Block, Json
 from claude_tui.model.message import Message
-from claude_tui.wire.assembly import Assembly
+from claude_tui.wire.message_assembler import Assembly
 
 SECONDS_PER_EVENT = 0.015
 _DELTA_CHARACTERS = 12

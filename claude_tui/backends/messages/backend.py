@@ -43,7 +43,7 @@ from claude_tui.text import redact, redact_json, well_formed_json
 from claude_tui.threads import in_thread
 from claude_tui.tools.local import failed
 from claude_tui.tools.tool import Toolbox
-from claude_tui.wire.assembly import Assembly
+from claude_tui.wire.message_assembler import Assembly
 
 MAX_PAUSES = 10
 MAX_TOOL_ROUNDS = 25

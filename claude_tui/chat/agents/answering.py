@@ -15,7 +15,7 @@ from claude_tui.model.parts import DENIED
 from claude_tui.platforms.service import Service
 from claude_tui.services import agent_sessions
 from claude_tui.services.agent_sessions import INTERRUPT
-from claude_tui.wire.failures import may_have_worked
+from claude_tui.wire.error_responses import may_have_worked
 
 _NO_SUCH_TOOL = "This tool is not available in this client."
 _A_MOMENT_SECONDS = 0.2

@@ -24,7 +24,7 @@ from claude_tui.platforms.service import Kept, Service
 from claude_tui.services import agent_sessions, files
 from claude_tui.text import digest, well_formed
 from claude_tui.threads import in_thread
-from claude_tui.wire.failures import may_have_worked
+from claude_tui.wire.error_responses import may_have_worked
 
 PAUSES = (0.3, 1, 3)  # before each look for a message that was not confirmed
 _HAS_ENDED = "The agent's session has ended, and takes no more messages."

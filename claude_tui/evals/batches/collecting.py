@@ -25,8 +25,8 @@ from claude_tui.platforms import batches, operations
 from claude_tui.platforms.batches import Batch
 from claude_tui.platforms.client import Client
 from claude_tui.text import count
-from claude_tui.wire import failures
-from claude_tui.wire.assembly import Assembly
+from claude_tui.wire import error_responses
+from claude_tui.wire.message_assembler import Assembly
 
 FIRST_LOOK_SECONDS = 0.5
 SECONDS_TO_APPEAR = 30  # in the account's list; a large batch is given longer
@@ -187,7 +187,7 @@ def _finding(run: Run, task: Task, line: Json) -> Finding:
         if result.get("type") == state:
             return run.failed(task, [], why, state)
     if result.get("type") != "succeeded":
-        problem = failures.from_event(object_in(result.get("error")))
+        problem = error_responses.from_event(object_in(result.get("error")))
         return run.failed(task, [], f"{problem.kind or result.get('type')}: {problem.message}")
     try:
         assembly = Assembly.of_message(result.get("message", {}))

@@ -21,7 +21,7 @@ from claude_tui.platforms.progress import describe
 from claude_tui.text import count
 from claude_tui.threads import in_thread
 from claude_tui.tools.tool import Toolbox
-from claude_tui.wire import failures
+from claude_tui.wire import error_responses
 
 
 class _Destination(NamedTuple):
@@ -113,7 +113,7 @@ async def _create(run: Run, destination: _Destination, load: _Load) -> None:
             client, route, load.items, load.bounds, destination.betas, lambda news: run.tell(describe(news))
         )
     except Problem as problem:
-        if not failures.may_have_worked(problem):
+        if not error_responses.may_have_worked(problem):
             await save(run, submission, is_open=False)
             raise
         submission.sent_at = time.time()  # as late as it can have arrived

@@ -21,7 +21,7 @@ from claude_tui.tools.mcp import tokens
 from claude_tui.tools.mcp.launch import KEYRING_PREFIX, unset_variables
 from claude_tui.tools.mcp.others import Listed
 from claude_tui.tools.mcp.tools import HTTP_TYPES
-from claude_tui.wire.network import is_loopback
+from claude_tui.wire.proxy_and_tls import is_loopback
 
 _TAKEN_OVER = (
     McpServer.command,

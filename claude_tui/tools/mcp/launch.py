@@ -7,14 +7,14 @@ from pathlib import Path
 from urllib.parse import urlsplit
 
 from claude_tui.auth import vault
-from claude_tui.config import checks
+from claude_tui.config import validators
 from claude_tui.config.environment import variable
 from claude_tui.config.fields import McpServer
 from claude_tui.errors import UsageProblem
 from claude_tui.file_utils import expanded
 from claude_tui.text import redact, secret
 from claude_tui.tools.mcp import tokens
-from claude_tui.wire.network import is_loopback
+from claude_tui.wire.proxy_and_tls import is_loopback
 
 KEYRING_PREFIX = "mcp:"
 _PLACEHOLDER = re.compile(r"\$\{(?:keyring:([^{}]+)|(\w+)(?::-((?:\$\{[^{}]*+\}|(?!\$\{)[^}])*+))?)\}")
@@ -120,11 +120,11 @@ def _filled(value: str, server_name: str) -> str:
 
 def _check(name: str, url: str, headers: dict[str, str], allow_http: bool) -> None:
     try:
-        checks.url("https", "http")(re.split("[?#]", url)[0])
+        validators.url("https", "http")(re.split("[?#]", url)[0])
     except ValueError as error:
         raise UsageProblem(f"The url of the MCP server {name}, {redact(url)}, {error}.") from None
     try:
-        checks.table_of(checks.header_value)(headers)
+        validators.table_of(validators.header_value)(headers)
     except ValueError as error:
         raise UsageProblem(f"A header of the MCP server {name} {error}.") from None
     if url.lower().startswith("http:") and not allow_http and not is_loopback(url):

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from claude_tui.config import claude_code
+from claude_tui.config import claude_code_settings
 from claude_tui.config.environment import variable
 from claude_tui.errors import UsageProblem
 from claude_tui.file_utils import exists, expanded, shortened
@@ -45,7 +45,7 @@ def installed(folder: Path, faults: list[UsageProblem]) -> list[Listed]:
 
     own = variable("CLAUDE_CONFIG_DIR")
     state_path = expanded(Path(own or "~")) / ".claude.json"
-    state, managed_path = read(state_path), claude_code.managed_folder() / "managed-mcp.json"
+    state, managed_path = read(state_path), claude_code_settings.managed_folder() / "managed-mcp.json"
     projects = object_in(state.get("projects"))
     top = next((each for each in (folder, *folder.parents) if each.as_posix() in projects), folder)
     project = object_in(projects.get(top.as_posix()))

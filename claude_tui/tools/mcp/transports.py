@@ -23,7 +23,7 @@ from claude_tui.tools.mcp.raw_input import (
     MessageTooLarge,
     filtering_encoding,
 )
-from claude_tui.wire.network import CONNECT_SECONDS, Network, is_loopback, root_cause
+from claude_tui.wire.proxy_and_tls import CONNECT_SECONDS, Network, is_loopback, root_cause
 
 if TYPE_CHECKING:
     import httpx2

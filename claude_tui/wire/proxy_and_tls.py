@@ -14,7 +14,7 @@ from urllib.parse import unquote, urlsplit
 from claude_tui.config.environment import variable
 from claude_tui.errors import RequestProblem, UsageProblem
 from claude_tui.text import decoded, redact, secret
-from claude_tui.wire import secrets
+from claude_tui.wire import request_secrets
 
 if TYPE_CHECKING:
     import ssl
@@ -86,7 +86,7 @@ class Network:
     def async_client(self, url: str) -> "httpx.AsyncClient":
         import httpx
 
-        from claude_tui.wire.transport import Transport
+        from claude_tui.wire.socks_timeout import Transport
 
         address = self.proxy_for(url)
         secure = address is not None and address.startswith("https:")  # its own certificate needs our trust
@@ -105,8 +105,8 @@ class Network:
             async with self.async_client(url) as client:
                 return await client.request(method, url, headers=headers, content=body, timeout=limits)
 
-        secrets.remember_headers(headers)
-        secrets.remember_fields(body)
+        request_secrets.remember_headers(headers)
+        request_secrets.remember_fields(body)
         with self.explained(url, timeout):
             return asyncio.run(exchange())
 

@@ -3,8 +3,8 @@
 from claude_tui.json_values import Block, Json, is_count
 from claude_tui.model.message import GUARDRAIL_ACTION
 from claude_tui.text import redact_json, well_formed, well_formed_json
-from claude_tui.wire.failures import from_event
-from claude_tui.wire.framing import corrupt, parse_json
+from claude_tui.wire.error_responses import from_event
+from claude_tui.wire.stream_decoders import corrupt, parse_json
 
 _ENVELOPE = ("type", "role", "content", "usage")
 _MAX_UNKNOWN_EVENTS = 1000

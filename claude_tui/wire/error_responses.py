@@ -11,7 +11,7 @@ from typing import Any
 from claude_tui.errors import Problem, RequestProblem
 from claude_tui.json_values import Json, object_in
 from claude_tui.text import one_line, redact, well_formed
-from claude_tui.wire.network import UNSENT
+from claude_tui.wire.proxy_and_tls import UNSENT
 
 REQUEST_ID_HEADERS = ("request-id", "x-amzn-requestid", "apim-request-id")
 SPEND_LIMITS = ("enforced_spend_limit_reached", "contract_spend_limit_reached")
