@@ -9,7 +9,7 @@ from datetime import UTC, datetime
 from io import BytesIO
 from typing import Any
 
-from claude_tui.auth import aws_files, commands, keys
+from claude_tui.auth import api_keys, aws_config_files, credential_commands
 from claude_tui.auth.credential import Credential, Show
 from claude_tui.config.environment import variable
 from claude_tui.config.fields import Profile
@@ -45,7 +45,7 @@ class AwsIdentity:
         self._given_end: float | None = None
         self._lock = threading.RLock()
         self._chosen = profile.aws_profile or profile.env.get("AWS_PROFILE") or None
-        self._aws_profile = aws_files.active_profile(self._chosen)
+        self._aws_profile = aws_config_files.active_profile(self._chosen)
         self._stored_keys = profile.keyring or bool(profile.typed_key)
         if profile.export_command:
             self.source = "AWS credentials from export_command"
@@ -60,7 +60,7 @@ class AwsIdentity:
     def cure(self) -> str:
         if not self.source.startswith("AWS profile"):
             return f"Renew the {self.source}, then try again."
-        *_, signs_in = aws_files.role_chain(self._aws_profile)
+        *_, signs_in = aws_config_files.role_chain(self._aws_profile)
         return (
             f"Sign in again, for SSO with `aws sso login --profile {signs_in}`, then try again. "
             "No restart is needed."
@@ -88,7 +88,7 @@ class AwsIdentity:
     def session(self) -> Any:
         with self._lock:
             if self._session is None or time.time() > self._good_until:
-                session = aws_files.session(self._chosen)
+                session = aws_config_files.session(self._chosen)
                 session.register("before-send", self._send)
                 if self._profile.region:
                     session.set_config_variable("region", self._profile.region)
@@ -107,7 +107,7 @@ class AwsIdentity:
                 return False
         if self._profile.refresh_command:
             show(f"Renewing AWS credentials: {self._profile.refresh_command}")
-            commands.run_shown(self._profile.refresh_command, "refresh_command", show)
+            credential_commands.run_shown(self._profile.refresh_command, "refresh_command", show)
             return True
         return isinstance(problem, RequestProblem) or any(word in problem.message for word in _STALE)
 
@@ -118,7 +118,7 @@ class AwsIdentity:
         try:
             yield
         except exceptions.ProfileNotFound:
-            known = ", ".join(aws_files.profiles()) or "none"
+            known = ", ".join(aws_config_files.profiles()) or "none"
             raise UsageProblem(
                 f"There is no AWS profile {self._aws_profile!r}.", f"Profiles: {known}."
             ) from None
@@ -137,7 +137,7 @@ class AwsIdentity:
         """botocore would ask for the code on the terminal, which the interface is using."""
         if any(
             "mfa_serial" in values and "role_arn" in values
-            for values in aws_files.role_chain(self._aws_profile).values()
+            for values in aws_config_files.role_chain(self._aws_profile).values()
         ):
             export = f"aws configure export-credentials --profile {self._aws_profile}"
             raise UsageProblem(
@@ -147,13 +147,15 @@ class AwsIdentity:
 
     def _given_credentials(self) -> tuple[str, str, str | None] | None:
         if self._profile.export_command:
-            given = parse_credentials(commands.output_of(self._profile.export_command, "export_command"))
+            given = parse_credentials(
+                credential_commands.output_of(self._profile.export_command, "export_command")
+            )
             self._given_end = given[3]
             expires = given[3] - _EXPORT_MARGIN_SECONDS if given[3] else None
             self._good_until = expires or time.time() + _EXPORT_DEFAULT_SECONDS
             return given[:3]
         if self._stored_keys:
-            given = parse_credentials(self._profile.typed_key or keys.stored_secret(self._profile))
+            given = parse_credentials(self._profile.typed_key or api_keys.stored_secret(self._profile))
             self._given_end = given[3]
             return given[:3]
         if not self._chosen and (keys_in_env := access_keys_in(self._profile.env)):

@@ -1,17 +1,20 @@
 """Workload Identity Federation: an identity token from STS or a file, exchanged for an access token."""
 
+import json
 import time
+from contextlib import suppress
+from dataclasses import asdict
 from pathlib import Path
 from typing import Protocol
 
+from claude_tui.auth import keyring_store
 from claude_tui.auth.aws import AwsIdentity, NotSignedInToAws
 from claude_tui.auth.credential import ExpiringToken, Show, Token
-from claude_tui.auth.token_cache import KeyringTokenCache, TokenCache
 from claude_tui.config.environment import variable
 from claude_tui.config.fields import Profile
-from claude_tui.errors import CredentialProblem, Problem, UsageProblem
+from claude_tui.errors import CredentialProblem, KeyringProblem, Problem, UsageProblem
 from claude_tui.json_values import Json
-from claude_tui.text import decoded, secret
+from claude_tui.text import decoded, digest, secret
 from claude_tui.wire import error_responses
 from claude_tui.wire.http_request import post_json
 from claude_tui.wire.proxy_and_tls import Network, require_secure
@@ -22,6 +25,31 @@ ENABLE_FEDERATION = (
     "`aws iam enable-outbound-web-identity-federation`."
 )
 _AUDIENCE = "https://api.anthropic.com"
+KEYRING_SECONDS = 2.0  # the keyring is only a cache here, so it may not hold up a request for long
+
+
+class TokenCache(Protocol):
+    """Neither method raises: a request can do without it."""
+
+    def take(self) -> Token | None: ...
+
+    def put(self, token: Token) -> None: ...
+
+
+class KeyringTokenCache:
+    def __init__(self, *identity: object) -> None:
+        self._entry = "federation:" + digest(json.dumps(identity).encode())[:32]
+
+    def take(self) -> Token | None:
+        try:
+            saved = json.loads(keyring_store.load(self._entry, KEYRING_SECONDS) or "{}")
+            return Token(saved["value"], float(saved["expires_at"]))
+        except (KeyringProblem, KeyError, TypeError, ValueError):
+            return None
+
+    def put(self, token: Token) -> None:
+        with suppress(KeyringProblem):
+            keyring_store.save(self._entry, json.dumps(asdict(token)), KEYRING_SECONDS)
 
 
 class IdentitySource(Protocol):

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import urlsplit
 
-from claude_tui.auth import commands
+from claude_tui.auth import credential_commands
 from claude_tui.auth.credential import ExpiringToken, Show, Token
 from claude_tui.config.environment import own_variables, variable
 from claude_tui.errors import CredentialProblem, Problem, RequestProblem
@@ -44,7 +44,7 @@ class GoogleDefault(ExpiringToken):
     def renew(self, problem: Problem, show: Show) -> bool:
         if self._refresh_command and isinstance(problem, CredentialProblem):
             show(f"Renewing Google credentials: {self._refresh_command}")
-            commands.run_shown(self._refresh_command, "refresh_command", show)
+            credential_commands.run_shown(self._refresh_command, "refresh_command", show)
             return True
         return super().renew(problem, show)
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import click
 
-from claude_tui.auth.short_term import LONGEST_SECONDS
+from claude_tui.auth.aws_short_term_key import LONGEST_SECONDS
 from claude_tui.cli import options, setup
 from claude_tui.cli.options import Arguments
 from claude_tui.cli.output import tell

@@ -1,9 +1,9 @@
 """A short-term key for a connection. It blocks."""
 
-from claude_tui.auth import short_term
+from claude_tui.auth import aws_short_term_key
 from claude_tui.auth.aws import AwsIdentity, NotSignedInToAws
+from claude_tui.auth.aws_short_term_key import ShortTermKey
 from claude_tui.auth.credential import Show
-from claude_tui.auth.short_term import ShortTermKey
 from claude_tui.config import environment
 from claude_tui.config.fields import Profile
 from claude_tui.errors import UsageProblem
@@ -26,8 +26,12 @@ def mint(platform: Platform, profile: Profile, seconds: int, show: Show) -> Shor
         identity = AwsIdentity(profile, Network(profile.ca_file, profile.proxy, profile.env))
         try:
             identity.frozen()  # first, since a mistyped AWS profile has no region either
-            return short_term.mint(identity, platform.key_service, require_region(profile, platform), seconds)
+            return aws_short_term_key.mint(
+                identity, platform.key_service, require_region(profile, platform), seconds
+            )
         except NotSignedInToAws as problem:
             if not identity.renew(problem, show):
                 raise
-        return short_term.mint(identity, platform.key_service, require_region(profile, platform), seconds)
+        return aws_short_term_key.mint(
+            identity, platform.key_service, require_region(profile, platform), seconds
+        )

@@ -5,7 +5,7 @@ from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from claude_tui.auth import aws, keys, vault
+from claude_tui.auth import api_keys, aws, keyring_store
 from claude_tui.config import settings
 from claude_tui.config.environment import variable
 from claude_tui.config.fields import ChatOptions, Chosen, Profile
@@ -100,7 +100,9 @@ def save(connections: Connections, edit: Edit) -> list[str]:
     if edit.key and not after.keyring:
         connections.typed_keys[name] = edit.key
     connections.forget_credentials(name)
-    if not before.keyring or (after.keyring and vault.entry_of(after) == vault.entry_of(before)):
+    if not before.keyring or (
+        after.keyring and keyring_store.entry_of(after) == keyring_store.entry_of(before)
+    ):
         return []
     try:
         return [_forget_key(paths, before) or "Its old key is removed from the keyring."]
@@ -134,35 +136,37 @@ def _with_key_stored(paths: Paths, before: Profile, profile: Profile, key: str) 
     if profile.auth in _AWS_KEYS:
         aws.parse_credentials(key)
     else:
-        key = keys.clean_key(key, "The key")
+        key = api_keys.clean_key(key, "The key")
     plain, own = _entries(paths, profile.name)
     if before.keyring and _is_ours(paths, before):
-        entry = vault.entry_of(before)
+        entry = keyring_store.entry_of(before)
     else:
-        entry = plain if paths.usual and vault.load(plain) is None else own
-    vault.save(entry, key.strip())
+        entry = plain if paths.usual and keyring_store.load(plain) is None else own
+    keyring_store.save(entry, key.strip())
     named = EMPTY if entry == plain else Profile.keyring_entry.to(entry)
     return replace(profile, layer=profile.layer.without(Profile.keyring_entry) | named)
 
 
 def _entries(paths: Paths, name: str | None) -> tuple[str, str]:
     """The entry that any home's profile of this name may read, and the one that only this home writes."""
-    plain = vault.entry_of(Profile(name=name))
+    plain = keyring_store.entry_of(Profile(name=name))
     return plain, f"{plain}@{digest(os.fsencode(paths.config.resolve()))[:12]}"
 
 
 def _is_ours(paths: Paths, profile: Profile) -> bool:
     plain, own = _entries(paths, profile.name)
-    return vault.entry_of(profile) == own or (paths.usual and vault.entry_of(profile) == plain)
+    return keyring_store.entry_of(profile) == own or (
+        paths.usual and keyring_store.entry_of(profile) == plain
+    )
 
 
 def _forget_key(paths: Paths, profile: Profile) -> str | None:
-    entry = vault.entry_of(profile)
-    left = f"Its old key is still in the keyring, as {vault.SERVICE} / {entry}."
+    entry = keyring_store.entry_of(profile)
+    left = f"Its old key is still in the keyring, as {keyring_store.SERVICE} / {entry}."
     if not _is_ours(paths, profile):
         return f"{left} Another CLAUDE_TUI_HOME may be using it; if none is, delete it there."
     try:
-        vault.forget(entry)
+        keyring_store.forget(entry)
     except KeyringProblem as problem:
         raise KeyringProblem(f"{left} {problem.message}") from None
     return None

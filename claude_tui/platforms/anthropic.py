@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from urllib.parse import urlsplit
 
-from claude_tui.auth import keys, sdk_profile
+from claude_tui.auth import api_keys, sdk_profile
 from claude_tui.auth.aws import AwsIdentity
 from claude_tui.auth.credential import Credential, CustomHeader
 from claude_tui.auth.federation import Federation, StsToken, TokenFile
@@ -101,13 +101,13 @@ class Anthropic(Platform):
             shared = _sdk_profile_behind(profile)
             url = shared.token_url(url) if shared else url
             return Federation(profile, url, TokenFile(profile.token_file), network, shared)
-        if key := keys.from_profile(profile) or keys.from_variable(*_KEY_VARIABLES):
+        if key := api_keys.from_profile(profile) or api_keys.from_variable(*_KEY_VARIABLES):
             key.first_party = True
             if profile.base_url and "authorization" in profile.headers:  # that one is for the gateway
-                key.header_names = keys.HEADERS["x-api-key"]
+                key.header_names = api_keys.HEADERS["x-api-key"]
             if (
                 profile.base_url
-                and not keys.from_profile(profile)
+                and not api_keys.from_profile(profile)
                 and len(set(map(variable, _KEY_VARIABLES)) - {None}) > 1
             ):
                 key.remark = (

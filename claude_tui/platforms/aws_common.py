@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
-from claude_tui.auth import aws_files, keys
+from claude_tui.auth import api_keys, aws_config_files
 from claude_tui.auth.aws import AwsIdentity, SigV4
 from claude_tui.auth.credential import Credential
 from claude_tui.auth.federation import ENABLE_FEDERATION
@@ -22,8 +22,8 @@ def region_from_environment(given: Layer) -> Layer:
         return EMPTY
     if found := environment.read({Profile.region: ("AWS_REGION", "AWS_DEFAULT_REGION")}):
         return found
-    name = aws_files.active_profile(given[Profile.aws_profile])
-    region = aws_files.profiles().get(name)
+    name = aws_config_files.active_profile(given[Profile.aws_profile])
+    region = aws_config_files.profiles().get(name)
     return Profile.region.given(region, f"The region of the AWS profile {name}") if region else EMPTY
 
 
@@ -56,11 +56,11 @@ class AwsPlatform(Platform):
     def credential(self, profile: Profile, network: Network) -> Credential:
         """An explicit key, explicit AWS credentials, a key variable, then the AWS chain."""
         if profile.auth != "sigv4":
-            if key := keys.from_profile(profile):
+            if key := api_keys.from_profile(profile):
                 return key
             names_aws_identity = profile.aws_profile or profile.export_command or profile.refresh_command
             if (profile.auth == "key" or not names_aws_identity) and (
-                key := keys.from_variable(*self.key_variables)
+                key := api_keys.from_variable(*self.key_variables)
             ):
                 return key
             if profile.auth == "key":

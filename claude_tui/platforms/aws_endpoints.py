@@ -4,7 +4,7 @@ import re
 from functools import cache
 from typing import Any
 
-from claude_tui.auth import aws_files
+from claude_tui.auth import aws_config_files
 from claude_tui.config import environment
 from claude_tui.config.fields import Profile
 from claude_tui.errors import UsageProblem
@@ -24,11 +24,11 @@ _Pairs = tuple[tuple[str, str], ...]
 def url(service: str, profile: Profile) -> str:
     """Blocks."""
     with environment.of(profile):
-        name = aws_files.active_profile(profile.aws_profile)
+        name = aws_config_files.active_profile(profile.aws_profile)
         own = f"AWS_ENDPOINT_URL_{service.upper().replace('-', '_')}"
         variables = {key: environment.variable(f"AWS_{key.upper()}") for key in _SWITCHES}
         variables["endpoint_url"] = environment.variable(own) or environment.variable("AWS_ENDPOINT_URL")
-        in_files = aws_files.role_chain(name)[name]
+        in_files = aws_config_files.role_chain(name)[name]
         given = tuple((key, value) for key, value in variables.items() if value)
         configured = tuple((key, in_files[key]) for key in (*variables, "services") if key in in_files)
         if not given and not configured and _COMMERCIAL.fullmatch(profile.region or ""):
@@ -50,7 +50,7 @@ def _by_the_rules(
     try:
         # Unsigned and with fixed defaults, so that it looks up no credentials and no instance metadata.
         config = Config(signature_version=UNSIGNED, defaults_mode="legacy", **switches)
-        client = aws_files.session(name, or_none=True).create_client(
+        client = aws_config_files.session(name, or_none=True).create_client(
             service, region, endpoint_url=endpoint, config=config
         )
         address: str = client.generate_presigned_url(operation, arguments)

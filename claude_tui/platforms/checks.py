@@ -1,6 +1,6 @@
 """What is refused on every platform before anything is saved or sent."""
 
-from claude_tui.auth.keys import FIRST_PARTY
+from claude_tui.auth.api_keys import FIRST_PARTY
 from claude_tui.config.fields import Profile
 from claude_tui.errors import UsageProblem
 from claude_tui.platforms.base import Platform

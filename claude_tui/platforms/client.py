@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 from urllib.parse import urlsplit
 
 from claude_tui import __version__
-from claude_tui.auth.keys import HEADERS, Key
+from claude_tui.auth.api_keys import HEADERS, Key
 from claude_tui.config import environment
 from claude_tui.config.fields import Profile
 from claude_tui.config.guardrail import Guardrail

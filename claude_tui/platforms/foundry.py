@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 
-from claude_tui.auth import keys
+from claude_tui.auth import api_keys
 from claude_tui.auth.credential import Credential
 from claude_tui.auth.entra import Entra
 from claude_tui.catalog import Model
@@ -72,15 +72,15 @@ class Foundry(Platform):
 
     def credential(self, profile: Profile, network: Network) -> Credential:
         if profile.token_command:
-            return keys.from_command(profile.token_command, "token_command")
-        key = keys.from_profile(profile)
+            return api_keys.from_command(profile.token_command, "token_command")
+        key = api_keys.from_profile(profile)
         if (
             not key
             and profile.auth != "key"
-            and (token := keys.from_variable("ANTHROPIC_FOUNDRY_AUTH_TOKEN"))
+            and (token := api_keys.from_variable("ANTHROPIC_FOUNDRY_AUTH_TOKEN"))
         ):
             return token
-        key = key or keys.from_variable(*self.key_variables)
+        key = key or api_keys.from_variable(*self.key_variables)
         if key and profile.auth != "entra":
             key.header_names = ("x-api-key", "api-key")
             return key

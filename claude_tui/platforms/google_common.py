@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from claude_tui.auth import keys
+from claude_tui.auth import api_keys
 from claude_tui.auth.credential import Credential
 from claude_tui.auth.google import GoogleDefault
 from claude_tui.config.fields import Profile
@@ -19,7 +19,7 @@ class GooglePlatform(Platform):
 
     def credential(self, profile: Profile, network: Network) -> Credential:
         if profile.token_command:
-            return keys.from_command(profile.token_command, "token_command")
+            return api_keys.from_command(profile.token_command, "token_command")
         return self.gateway_credential(profile) or GoogleDefault(network, profile.refresh_command)
 
     def completed(self, profile: Profile, credential: Credential) -> Profile:

@@ -2,8 +2,8 @@
 
 import time
 
+from claude_tui.auth.api_keys import Key
 from claude_tui.auth.credential import Credential
-from claude_tui.auth.keys import Key
 from claude_tui.config.fields import Profile
 from claude_tui.errors import RequestProblem
 from claude_tui.platforms.base import Platform, Route

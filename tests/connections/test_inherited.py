@@ -146,7 +146,7 @@ def test_the_helper_is_sent_in_both_headers_and_runs_again_in_time(bench):
         app.say(), app.say()
         assert (bench.home / "runs").read_text() == "x"
         later = time.time() + 61
-        bench.monkeypatch.setattr("claude_tui.auth.keys.time", type("Clock", (), {"time": lambda: later}))
+        bench.monkeypatch.setattr("claude_tui.auth.api_keys.time", type("Clock", (), {"time": lambda: later}))
         app.say()
     headers = bench.server.calls[-1].headers
     assert (bench.home / "runs").read_text() == "xx"

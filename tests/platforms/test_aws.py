@@ -8,7 +8,7 @@ from datetime import UTC, datetime, timedelta
 
 import pytest
 
-from claude_tui.auth import commands
+from claude_tui.auth import credential_commands
 from claude_tui.chat.events import Waiting
 from tests.support.bench import CLOUD_KEY
 from tests.support.cli import run_cli
@@ -207,7 +207,7 @@ def test_requests_that_fail_together_share_one_login(bench):
 
 @pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
 def test_a_browser_left_open_by_the_login_does_not_hold_up_the_chat(bench, monkeypatch):
-    monkeypatch.setattr(commands, "_LAST_OUTPUT_SECONDS", 0.05)
+    monkeypatch.setattr(credential_commands, "_LAST_OUTPUT_SECONDS", 0.05)
     browser = (
         "if not os.fork():\n end = time.time() + 10\n"
         " while not os.path.exists('done') and time.time() < end: time.sleep(0.02)\n"

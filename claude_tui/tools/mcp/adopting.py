@@ -9,7 +9,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
-from claude_tui.auth import vault
+from claude_tui.auth import keyring_store
 from claude_tui.config.fields import McpServer
 from claude_tui.config.layers import merge
 from claude_tui.config.settings import SettingsFile
@@ -137,7 +137,7 @@ def save(file: SettingsFile, wanted: Candidate) -> tuple[int, list[str]]:
     def to_the_keyring(name: str, token: str) -> str:
         # All homes share one keyring, so each entry gets a name of its own.
         entry = f"{wanted.name}.{name}.{os.urandom(4).hex()}"
-        vault.save(KEYRING_PREFIX + entry, token)
+        keyring_store.save(KEYRING_PREFIX + entry, token)
         stored.append(entry)
         return f"${{keyring:{entry}}}"
 
@@ -158,7 +158,7 @@ def save(file: SettingsFile, wanted: Candidate) -> tuple[int, list[str]]:
         in_use = _IN_THE_KEYRING.findall(file.current.file.source)
         with suppress(KeyringProblem):
             for unused in {*stored, *replaced}.difference(in_use):
-                vault.forget(KEYRING_PREFIX + unused)
+                keyring_store.forget(KEYRING_PREFIX + unused)
     return len(stored), list(variables.values())
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from urllib.parse import urlsplit
 
-from claude_tui.auth import vault
+from claude_tui.auth import keyring_store
 from claude_tui.config import validators
 from claude_tui.config.environment import variable
 from claude_tui.config.fields import McpServer
@@ -103,7 +103,7 @@ def _filled(value: str, server_name: str) -> str:
     def look_up(found: re.Match[str]) -> str:
         entry, name, default = found.groups()
         if entry:
-            if (token := vault.load(KEYRING_PREFIX + entry)) is None:
+            if (token := keyring_store.load(KEYRING_PREFIX + entry)) is None:
                 raise UsageProblem(
                     f"The token {entry} of the MCP server {server_name} is not in the keyring.",
                     f"Import it again: claude-tui mcp import --only {server_name}",

@@ -1,6 +1,6 @@
 """What someone sees who has no connection yet."""
 
-from claude_tui.auth import aws_files
+from claude_tui.auth import aws_config_files
 from claude_tui.chat.core import open_demo
 from claude_tui.config.fields import Profile
 from claude_tui.config.layers import EMPTY
@@ -21,7 +21,7 @@ async def offer_connections(context: InChat) -> None:
         return
     starts = {"key": EMPTY, "cloud": Profile.platform.to("bedrock")}
     entries = [Entry("key", "A Claude API key", "kept in the OS keyring")]
-    for name, region in (await in_thread(aws_files.profiles)).items():
+    for name, region in (await in_thread(aws_config_files.profiles)).items():
         starts[f"aws {name}"] = (
             Profile.platform.to("aws") | Profile.aws_profile.to(name) | Profile.region.to(region)
         )

@@ -5,7 +5,7 @@ import threading
 import time
 from collections.abc import Callable
 
-from claude_tui.auth import commands, vault
+from claude_tui.auth import credential_commands, keyring_store
 from claude_tui.auth.credential import Credential, Show, is_unauthenticated
 from claude_tui.config.environment import variable
 from claude_tui.config.fields import Profile
@@ -71,7 +71,7 @@ def from_variable(*names: str) -> Key | None:
 
 def from_command(command: str, setting: str, seconds: int | None = None) -> Key:
     source = f"{setting.partition('_')[0]} from {setting}"
-    return Key(source, lambda: commands.output_of(command, setting), seconds)
+    return Key(source, lambda: credential_commands.output_of(command, setting), seconds)
 
 
 def from_profile(profile: Profile) -> Key | None:
@@ -88,7 +88,7 @@ def from_profile(profile: Profile) -> Key | None:
 
 
 def stored_secret(profile: Profile) -> str:
-    if value := vault.load(vault.entry_of(profile)):
+    if value := keyring_store.load(keyring_store.entry_of(profile)):
         return value
     raise CredentialProblem(
         f"The keyring holds no key for the profile {profile.name}.",
