@@ -39,7 +39,7 @@ VARIABLES = {
     "attachments.images:image_format": [{"mark": mark} for mark in images._SIGNATURES.values()],
     "config.toml_file:TomlFile": [{"key": "model"}],
     "markdown.inline_parser:end_of_code": [{"length": 1}, {"length": 3}],
-    "platforms.causes:output_room": [{"asked": 1000}],
+    "platforms.error_causes:output_room": [{"asked": 1000}],
     "project.finding:_Way": [{"wanted": WORDS, "self": SimpleNamespace(spelling="start")}],
     "project.ignoring:_any_of": [{"regexes": [ignore_patterns.to_regex("**/*a*a*/**/a?[ab]*/**/*b")]}],
     "render.finding:_pattern": [{"query": WORDS}],

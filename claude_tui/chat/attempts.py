@@ -13,7 +13,7 @@ from claude_tui.errors import Problem, RequestProblem, UsageProblem
 from claude_tui.model import context_usage
 from claude_tui.model.message import Message
 from claude_tui.model.session import Pane
-from claude_tui.platforms.causes import cause_of
+from claude_tui.platforms.error_causes import cause_of
 from claude_tui.text import redact
 from claude_tui.threads import in_thread
 

@@ -21,7 +21,7 @@ from claude_tui.errors import Problem, StoreProblem, UsageProblem
 from claude_tui.model.message import Attachment, Message, new_prompt
 from claude_tui.model.session import Comparison, Pane
 from claude_tui.model.turn_outcome import Outcome
-from claude_tui.platforms.account import NotOffered
+from claude_tui.platforms.account_models import NotOffered
 from claude_tui.text import redact
 from claude_tui.threads import in_thread
 

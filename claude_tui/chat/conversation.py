@@ -23,7 +23,7 @@ from claude_tui.model.message import Attachment, Message, Tree, attachment_hashe
 from claude_tui.model.restrictions import Record
 from claude_tui.model.session import Chat, Comparison, Pane, Session, Thread
 from claude_tui.platforms.progress import Progress, unwatched
-from claude_tui.platforms.service import Service
+from claude_tui.platforms.service_client import Service
 from claude_tui.store.drafts import Draft
 from claude_tui.text import digest, well_formed
 from claude_tui.threads import in_thread

@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 from claude_tui.chat import compaction, omissions, recovery
 from claude_tui.connections.targets import Target
 from claude_tui.model.message import Message
-from claude_tui.platforms.causes import Cause
+from claude_tui.platforms.error_causes import Cause
 
 _SUMMARISES = "summarises the older turns"
 

@@ -16,7 +16,7 @@ from claude_tui.connections.targets import Connections, Target
 from claude_tui.errors import UsageProblem
 from claude_tui.model.restrictions import GLOBAL, UNRESTRICTED, Lift, Restrictions, lies_within
 from claude_tui.model.session import Thread
-from claude_tui.platforms.gate import Restricted
+from claude_tui.platforms.restriction_gate import Restricted
 from claude_tui.threads import in_thread
 
 Confirm = Callable[[str], Awaitable[bool]]

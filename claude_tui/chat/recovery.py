@@ -18,7 +18,7 @@ from claude_tui.json_values import object_in
 from claude_tui.model import context_usage
 from claude_tui.model.message import Message, sendable
 from claude_tui.model.session import Thread
-from claude_tui.platforms.causes import Cause, cause_of, is_refusal, stated_window
+from claude_tui.platforms.error_causes import Cause, cause_of, is_refusal, stated_window
 
 _OUTWEIGHS = 4
 

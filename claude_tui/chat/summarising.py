@@ -9,7 +9,7 @@ from claude_tui.errors import Problem
 from claude_tui.json_values import Block
 from claude_tui.model import context_usage
 from claude_tui.model.message import Message
-from claude_tui.platforms.causes import Cause, TooLarge, cause_of, is_refusal, stated_window
+from claude_tui.platforms.error_causes import Cause, TooLarge, cause_of, is_refusal, stated_window
 from claude_tui.text import one_line
 from claude_tui.threads import in_thread
 

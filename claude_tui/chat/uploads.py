@@ -11,7 +11,7 @@ from claude_tui.connections.accounts import account_of
 from claude_tui.connections.resolving import Selection
 from claude_tui.errors import Problem, RequestProblem, UsageProblem
 from claude_tui.model.session import Session
-from claude_tui.platforms.service import Service
+from claude_tui.platforms.service_client import Service
 from claude_tui.services import files
 from claude_tui.text import count
 

@@ -21,9 +21,9 @@ from claude_tui.connections.resolving import Selection
 from claude_tui.connections.targets import Target
 from claude_tui.errors import UsageProblem
 from claude_tui.model.restrictions import Lift
-from claude_tui.platforms.account import NotOffered
+from claude_tui.platforms.account_models import NotOffered
 from claude_tui.platforms.progress import News, describe
-from claude_tui.platforms.service import Service
+from claude_tui.platforms.service_client import Service
 
 T = TypeVar("T")
 

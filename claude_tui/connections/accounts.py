@@ -8,7 +8,7 @@ from dataclasses import replace
 from claude_tui.config.fields import Profile
 from claude_tui.errors import StoreProblem
 from claude_tui.json_values import Json
-from claude_tui.platforms.account import UNASKED, Account
+from claude_tui.platforms.account_models import UNASKED, Account
 from claude_tui.store import Store
 from claude_tui.store.history import History
 from claude_tui.text import digest

@@ -12,9 +12,9 @@ from claude_tui.config.fields import Profile
 from claude_tui.connections.targets import Connections, Target
 from claude_tui.errors import Problem, RequestProblem, UsageProblem
 from claude_tui.json_values import Json
-from claude_tui.platforms.account import Account, NotOffered
-from claude_tui.platforms.causes import Cause, cause_of
+from claude_tui.platforms.account_models import Account, NotOffered
 from claude_tui.platforms.client import Persistence
+from claude_tui.platforms.error_causes import Cause, cause_of
 from claude_tui.platforms.progress import Progress, unwatched
 from claude_tui.threads import in_thread
 

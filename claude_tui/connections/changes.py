@@ -20,7 +20,7 @@ from claude_tui.model.restrictions import (
     guardrail_required_by,
     restricts,
 )
-from claude_tui.platforms.routing import LONG_CONTEXT
+from claude_tui.platforms.model_routing import LONG_CONTEXT
 
 
 class Change(NamedTuple):

@@ -10,11 +10,11 @@ from claude_tui.config.fields import Profile
 from claude_tui.connections.asking import Approach
 from claude_tui.connections.targets import Connections, Target
 from claude_tui.errors import Problem, RequestProblem
-from claude_tui.platforms import operations
+from claude_tui.platforms import messages_api
 from claude_tui.platforms.base import Route
 from claude_tui.platforms.client import Client
-from claude_tui.platforms.hints import change_command, may_want_the_other_header
-from claude_tui.platforms.operations import Content
+from claude_tui.platforms.error_hints import change_command, may_want_the_other_header
+from claude_tui.platforms.messages_api import Content
 from claude_tui.platforms.progress import Progress, unwatched
 from claude_tui.text import redact
 from claude_tui.threads import in_thread
@@ -116,7 +116,7 @@ async def _ask_the_model(client: Client, approach: Approach, progress: Progress)
     while True:
         target = approach.target
         try:
-            await operations.stream_reply(
+            await messages_api.stream_reply(
                 client, target.route, _greeting(target), lambda reply, _: replies.append(reply), progress
             )
             break
@@ -124,7 +124,7 @@ async def _ask_the_model(client: Client, approach: Approach, progress: Progress)
             if not await approach.has_another_way(problem):
                 raise
     notices = [*target.route.notices, *await approach.accepted(replies[-1].fields.get("model"))]
-    return notices + list(filter(None, [operations.unconfirmed_geo(target.route, replies[-1].usage)]))
+    return notices + list(filter(None, [messages_api.unconfirmed_geo(target.route, replies[-1].usage)]))
 
 
 def _would_stop_a_chat(problem: RequestProblem) -> bool:
@@ -144,7 +144,7 @@ def _is_tls(problem: Problem) -> bool:
 async def _obtain_credential(client: Client, route: Route, greeting: Content, progress: Progress) -> str:
     """Signs a request without sending it, and returns its URL."""
     await client.prepare(progress)
-    call = await in_thread(lambda: operations.reply_call(client, route, greeting))
+    call = await in_thread(lambda: messages_api.reply_call(client, route, greeting))
     await client.sign_in(call, progress)
     return call.url
 
@@ -177,7 +177,7 @@ async def _free_request(client: Client, route: Route, greeting: Content, progres
     if route.body:  # a count would not carry the geography; the model list needs none
         await client.platform.list_models(client.profile, partial(client.fetch, progress=progress))
     else:
-        await operations.count_tokens(client, route, greeting, progress)
+        await messages_api.count_tokens(client, route, greeting, progress)
 
 
 async def _takes_the_other_header(client: Client, route: Route, greeting: Content) -> bool:

@@ -7,8 +7,8 @@ from claude_tui.connections.resolving import Selection
 from claude_tui.connections.targets import Connections, Target
 from claude_tui.errors import Problem, RequestProblem, UsageProblem
 from claude_tui.model.restrictions import Restrictions
-from claude_tui.platforms.causes import Cause, cause_of
-from claude_tui.platforms.routing import LONG_CONTEXT
+from claude_tui.platforms.error_causes import Cause, cause_of
+from claude_tui.platforms.model_routing import LONG_CONTEXT
 
 
 def is_outage(problem: Problem) -> bool:

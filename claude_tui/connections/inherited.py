@@ -13,7 +13,7 @@ from claude_tui.config.layers import EMPTY, Layer
 from claude_tui.config.settings import Settings
 from claude_tui.errors import UsageProblem
 from claude_tui.platforms.base import Platform
-from claude_tui.platforms.routing import LONG_CONTEXT
+from claude_tui.platforms.model_routing import LONG_CONTEXT
 from claude_tui.text import secret
 
 NAME = "claude-code"

@@ -15,7 +15,7 @@ from claude_tui.connections.resolving import Resolved, Selection, resolve
 from claude_tui.connections.targets import Connections
 from claude_tui.errors import KeyringProblem, StoreProblem, UsageProblem
 from claude_tui.platforms import PLATFORMS
-from claude_tui.platforms.checks import check_connection
+from claude_tui.platforms.connection_checks import check_connection
 from claude_tui.text import digest
 
 KEY_SOURCES: tuple[Field[Any], ...] = (Profile.keyring, Profile.key_env, Profile.key_command)

@@ -8,7 +8,7 @@ from claude_tui.connections.parameters import effort_lacks, thinking_lacks
 from claude_tui.connections.resolving import Resolved
 from claude_tui.connections.targets import Connections
 from claude_tui.errors import UsageProblem
-from claude_tui.platforms.gate import Restricted
+from claude_tui.platforms.restriction_gate import Restricted
 from claude_tui.tools.tool import Offered
 
 THINKING_MODES = ("off", "adaptive", "budget")

@@ -15,14 +15,14 @@ from claude_tui.connections.parameters import Parameters
 from claude_tui.connections.resolving import Resolved, Selection
 from claude_tui.errors import Problem, UsageProblem
 from claude_tui.model.restrictions import GLOBAL, Bounds, Restrictions, bounds_of, restricts
-from claude_tui.platforms import gate
-from claude_tui.platforms.account import UNASKED, Account
+from claude_tui.platforms import restriction_gate
+from claude_tui.platforms.account_models import UNASKED, Account
 from claude_tui.platforms.anthropic import NotSignedIn
 from claude_tui.platforms.base import Features, Platform, Route
 from claude_tui.platforms.client import Client
+from claude_tui.platforms.model_routing import find_route
 from claude_tui.platforms.progress import Progress, unwatched
-from claude_tui.platforms.routing import find_route
-from claude_tui.platforms.service import Service
+from claude_tui.platforms.service_client import Service
 from claude_tui.store.history import History
 from claude_tui.threads import in_thread
 from claude_tui.tools.registry import Tools
@@ -209,7 +209,7 @@ class Connections:
         route = self.route(profile, options.model, options.geo, account)
         # The client checks each request. This is the same check, in time to leave the draft where it is.
         kept = Restrictions(route.geo, profile.applied_guardrail)
-        gate.check(resolved.bounds, kept, f"a reply on {platform.place(profile)}")
+        restriction_gate.check(resolved.bounds, kept, f"a reply on {platform.place(profile)}")
         model = _lasting_name(resolved, route)
         restrictions = Restrictions(
             _geo_in_force(resolved, platform, route, model), profile.applied_guardrail

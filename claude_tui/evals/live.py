@@ -18,7 +18,7 @@ from claude_tui.evals.storage import Finding
 from claude_tui.evals.throttle import Throttle
 from claude_tui.model.message import Message, new_prompt
 from claude_tui.model.session import Pane, Thread
-from claude_tui.platforms.causes import Cause, cause_of, is_refusal
+from claude_tui.platforms.error_causes import Cause, cause_of, is_refusal
 from claude_tui.platforms.progress import Retrying
 from claude_tui.wire import error_responses
 

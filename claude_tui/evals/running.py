@@ -14,7 +14,7 @@ from claude_tui.evals.live import Live
 from claude_tui.evals.run import JUDGE, Run, Task
 from claude_tui.evals.values import Case, Eval, Status
 from claude_tui.model.reply_stats import dollars
-from claude_tui.platforms.gate import Restricted
+from claude_tui.platforms.restriction_gate import Restricted
 from claude_tui.store import Store
 from claude_tui.threads import in_thread
 

@@ -14,8 +14,8 @@ from claude_tui.config.layers import Field, Layer
 from claude_tui.errors import RequestProblem, UsageProblem
 from claude_tui.json_values import Json, objects_in
 from claude_tui.model.restrictions import lies_within, restricts
-from claude_tui.platforms.account import Account
-from claude_tui.platforms.gate import cannot_keep
+from claude_tui.platforms.account_models import Account
+from claude_tui.platforms.restriction_gate import cannot_keep
 from claude_tui.wire.http_request import Call, post_json
 from claude_tui.wire.proxy_and_tls import Network
 from claude_tui.wire.stream_decoders import Decoder, ServerSentEvents

@@ -17,7 +17,7 @@ from claude_tui.errors import RequestProblem, UsageProblem
 from claude_tui.json_values import Json
 from claude_tui.model.restrictions import GLOBAL, lies_within
 from claude_tui.platforms import aws_endpoints, inference_profiles
-from claude_tui.platforms.account import Account
+from claude_tui.platforms.account_models import Account
 from claude_tui.platforms.aws_common import AwsPlatform
 from claude_tui.platforms.base import (
     API_VERSION,
@@ -30,7 +30,7 @@ from claude_tui.platforms.base import (
     objects,
     turn_page,
 )
-from claude_tui.platforms.gate import LIFT_THE_GEOGRAPHY, cannot_keep
+from claude_tui.platforms.restriction_gate import LIFT_THE_GEOGRAPHY, cannot_keep
 from claude_tui.threads import in_thread
 from claude_tui.wire.http_request import Call, encode, post_json
 from claude_tui.wire.stream_decoders import Decoder, EventStream

@@ -8,7 +8,7 @@ from claude_tui.config.fields import Profile
 from claude_tui.errors import RequestProblem
 from claude_tui.json_values import Json
 from claude_tui.platforms import aws_endpoints, bedrock
-from claude_tui.platforms.account import Account, NotOffered
+from claude_tui.platforms.account_models import Account, NotOffered
 from claude_tui.platforms.aws_common import AwsPlatform
 from claude_tui.platforms.base import Features, Fetch, Route, declared_geo, objects
 from claude_tui.wire.http_request import Call

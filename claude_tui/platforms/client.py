@@ -18,10 +18,10 @@ from claude_tui.config.guardrail import Guardrail
 from claude_tui.errors import CredentialProblem, Problem, RequestProblem
 from claude_tui.json_values import Json
 from claude_tui.model.restrictions import Restrictions
-from claude_tui.platforms import gate
+from claude_tui.platforms import restriction_gate
 from claude_tui.platforms.base import Platform, Route
-from claude_tui.platforms.checks import check_connection
-from claude_tui.platforms.hints import hint_for
+from claude_tui.platforms.connection_checks import check_connection
+from claude_tui.platforms.error_hints import hint_for
 from claude_tui.platforms.progress import Notice, Progress, Retrying, SignInOutput, unwatched
 from claude_tui.text import one_line, redact, well_formed_json
 from claude_tui.threads import in_thread
@@ -166,7 +166,7 @@ class Client:
             return
         guardrail = Guardrail.in_headers(headers) if self.platform.takes_guardrails else None
         request = f"{call.purpose} on {self.platform.place(self.profile)}"
-        gate.check(call.bounds, Restrictions(call.runs_in, guardrail), request)
+        restriction_gate.check(call.bounds, Restrictions(call.runs_in, guardrail), request)
 
     async def http_for(self, url: str) -> "httpx.AsyncClient":
         def connect() -> "httpx.AsyncClient":

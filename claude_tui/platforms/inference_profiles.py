@@ -5,9 +5,9 @@ import re
 from claude_tui import catalog
 from claude_tui.catalog import Model
 from claude_tui.model.restrictions import GLOBAL, lies_within, restricts
-from claude_tui.platforms.account import Account, NotOffered
+from claude_tui.platforms.account_models import Account, NotOffered
 from claude_tui.platforms.base import Platform
-from claude_tui.platforms.gate import Restricted
+from claude_tui.platforms.restriction_gate import Restricted
 
 _PREFIXED_ID = re.compile(r"(?:^|inference-profile/)([a-z-]+)\.anthropic\.")
 # The geographies that a region lies in, narrowest first. The first pattern that matches decides.

@@ -20,8 +20,8 @@ from claude_tui.platforms.base import (
     objects,
     turn_page,
 )
-from claude_tui.platforms.gate import LIFT_THE_GEOGRAPHY, cannot_keep
 from claude_tui.platforms.google_common import UNKNOWN_PROJECT, GooglePlatform
+from claude_tui.platforms.restriction_gate import LIFT_THE_GEOGRAPHY, cannot_keep
 from claude_tui.wire.http_request import Call, post_json
 
 _MULTI_REGIONS = ("us", "eu")

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from claude_tui.errors import RequestProblem, UsageProblem
 from claude_tui.json_values import Json, objects_in, text_at, time_at, value_at
 from claude_tui.model.agent_link import OUTPUTS
-from claude_tui.platforms.service import Area, Kept, Operation, Service
+from claude_tui.platforms.service_client import Area, Kept, Operation, Service
 from claude_tui.services.entries import find
 from claude_tui.text import one_line
 from claude_tui.wire.error_responses import may_have_worked

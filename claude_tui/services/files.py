@@ -7,7 +7,7 @@ from typing import NamedTuple
 from claude_tui.errors import RequestProblem, UsageProblem
 from claude_tui.file_utils import safe_name, write_new
 from claude_tui.json_values import Json, is_count, text_at, time_at
-from claude_tui.platforms.service import Area, Kept, Operation, Service
+from claude_tui.platforms.service_client import Area, Kept, Operation, Service
 from claude_tui.services.agents import AGENTS
 from claude_tui.services.entries import find
 from claude_tui.text import one_line

@@ -8,7 +8,7 @@ import pytest
 from claude_tui.config.paths import Paths
 from claude_tui.evals import checks, storage
 from claude_tui.evals.batches import collecting
-from claude_tui.platforms import batches as api_of_batches
+from claude_tui.platforms import batches_api as api_of_batches
 from claude_tui.store.history import open_store
 from tests.platforms.test_sdk_parity import essentials
 from tests.support.batches import Batches

@@ -24,7 +24,7 @@ from claude_tui.connections import targets
 from claude_tui.connections.changes import Change
 from claude_tui.errors import Problem
 from claude_tui.model.message import Attachment
-from claude_tui.platforms import gate
+from claude_tui.platforms import restriction_gate
 from claude_tui.wire.http_request import Call
 from tests.support.cli import COMMAND, run_cli
 from tests.support.places import PRESETS, PROFILES, Place, connect_all, place_of
@@ -88,7 +88,7 @@ class User:
             act(self)
             self.done[act.__name__] += 1
         except Problem as problem:
-            self.done["refused"] += isinstance(problem, gate.Restricted)
+            self.done["refused"] += isinstance(problem, restriction_gate.Restricted)
         requests = [request for request in self.bench.server.requests if not request.is_listing]
         sent = [(request.path, _words(request.raw)[-1:]) for request in requests]
         self.trail.append(f"{self.session_id} window {self.window}: {act.__name__} {self.flags} {sent}")
@@ -330,7 +330,7 @@ def test_marked_words_never_leave_their_restriction(bench):
 
 
 def test_without_the_gate_they_do(bench, monkeypatch):
-    monkeypatch.setattr(gate, "check", lambda *_: None)
+    monkeypatch.setattr(restriction_gate, "check", lambda *_: None)
     with pytest.raises(Leak):
         play(bench, range(SEEDS))
 

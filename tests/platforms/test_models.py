@@ -6,7 +6,7 @@ import pytest
 from claude_tui import catalog
 from claude_tui.model.cost import cost_usd
 from claude_tui.platforms import PLATFORMS
-from claude_tui.platforms.routing import find_route
+from claude_tui.platforms.model_routing import find_route
 from tests.support import models as served
 from tests.support.bench import ADDRESSES, ARN, profile_of
 from tests.support.cli import run_cli

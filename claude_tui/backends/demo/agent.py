@@ -10,7 +10,7 @@ from claude_tui.json_values import Json, object_in
 from claude_tui.model.agent_link import OUTPUTS
 from claude_tui.model.message import new_id
 from claude_tui.platforms.client import Client
-from claude_tui.platforms.service import NO_CHAT_CONTENT, Kept, Listen, Operation, Query, Service
+from claude_tui.platforms.service_client import NO_CHAT_CONTENT, Kept, Listen, Operation, Query, Service
 from claude_tui.services import agent_sessions, agents, files
 from claude_tui.wire.http_request import Part
 

@@ -8,7 +8,7 @@ from claude_tui.connections.resolving import Resolved, Selection
 from claude_tui.connections.targets import Connections
 from claude_tui.platforms.base import Platform, Route
 from claude_tui.platforms.progress import Progress, unwatched
-from claude_tui.platforms.service import Service
+from claude_tui.platforms.service_client import Service
 from claude_tui.wire.proxy_and_tls import Network
 
 _MODEL = Model(

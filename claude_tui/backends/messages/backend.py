@@ -33,11 +33,11 @@ from claude_tui.errors import RequestProblem
 from claude_tui.json_values import Block, object_in
 from claude_tui.model.message import Message, records_of
 from claude_tui.model.parts import DENIED
-from claude_tui.platforms import operations
+from claude_tui.platforms import messages_api
 from claude_tui.platforms.client import Client
-from claude_tui.platforms.operations import Content
+from claude_tui.platforms.messages_api import Content
 from claude_tui.platforms.progress import Notice
-from claude_tui.platforms.service import Kept, Service
+from claude_tui.platforms.service_client import Kept, Service
 from claude_tui.services import files
 from claude_tui.text import redact, redact_json, well_formed_json
 from claude_tui.threads import in_thread
@@ -75,7 +75,7 @@ class MessagesBackend:
                     yield event
             yield Completed()
             reply = job.branch()[-1]
-            if doubt := operations.unconfirmed_geo(job.target.route, reply.usage):
+            if doubt := messages_api.unconfirmed_geo(job.target.route, reply.usage):
                 yield Notice(doubt)
             calls = [block for block in reply.content if block["type"] == "tool_use"]
             if reply.stop_reason in RESUMED_STOPS:
@@ -107,7 +107,7 @@ class MessagesBackend:
         toolbox = await self._toolbox(target, Path())  # no tool's definition names the folder
         countable = replace(toolbox, remote_servers=(), betas=())  # the endpoint refuses them
         built = await in_thread(lambda: request.build(branch, target, countable, blobs))
-        return await operations.count_tokens(client, target.route, built.content)
+        return await messages_api.count_tokens(client, target.route, built.content)
 
 
 async def _upload(client: Client, job: Job, file_ids: dict[str, str], *, anew: bool = False) -> Events:
@@ -175,7 +175,7 @@ async def _stream(client: Client, job: Job, content: Content) -> Events:
         news.put_nowait(None)
 
     sending = asyncio.create_task(
-        operations.stream_reply(
+        messages_api.stream_reply(
             client, job.target.route, content, arrived, news.put_nowait, is_watched=job.manner.is_watched
         )
     )

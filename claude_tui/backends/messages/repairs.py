@@ -7,7 +7,7 @@ from claude_tui.backends.messages import schemas
 from claude_tui.backends.messages.request import Repairs, Request
 from claude_tui.errors import RequestProblem
 from claude_tui.model.message import Piece
-from claude_tui.platforms.causes import is_invalid_request, output_room
+from claude_tui.platforms.error_causes import is_invalid_request, output_room
 
 _LEAST_OUTPUT = 256  # with less room than this, the chat is simply too long
 _BLOCK_PATH = re.compile(r"messages\W{1,3}(\d{1,6})\W{1,4}content\W{1,3}(\d{1,6})")

@@ -10,8 +10,8 @@ from claude_tui.connections.parameters import with_output_limit
 from claude_tui.connections.targets import Target
 from claude_tui.json_values import Json
 from claude_tui.model.message import Message, records_of
-from claude_tui.platforms.causes import TooLarge
-from claude_tui.platforms.operations import Content
+from claude_tui.platforms.error_causes import TooLarge
+from claude_tui.platforms.messages_api import Content
 from claude_tui.tools.tool import Toolbox
 
 

@@ -12,7 +12,7 @@ from claude_tui.chat.conversation import Conversation
 from claude_tui.errors import RequestProblem
 from claude_tui.json_values import Json
 from claude_tui.model.parts import DENIED
-from claude_tui.platforms.service import Service
+from claude_tui.platforms.service_client import Service
 from claude_tui.services import agent_sessions
 from claude_tui.services.agent_sessions import INTERRUPT
 from claude_tui.wire.error_responses import may_have_worked

@@ -18,7 +18,7 @@ from claude_tui.model.message import Message
 from claude_tui.model.reply_stats import ending
 from claude_tui.model.session import Thread
 from claude_tui.platforms.progress import News, Notice
-from claude_tui.platforms.service import Service
+from claude_tui.platforms.service_client import Service
 from claude_tui.store.rows import HEARTBEAT_SECONDS
 
 PATIENCE_SECONDS = 5  # for what should follow at once, and may never

@@ -19,8 +19,8 @@ from claude_tui.file_utils import safe_name
 from claude_tui.json_values import Block, text_at
 from claude_tui.model.message import Attachment, new_prompt, title_for
 from claude_tui.model.restrictions import Restrictions
-from claude_tui.platforms import gate
-from claude_tui.platforms.service import Kept, Service
+from claude_tui.platforms import restriction_gate
+from claude_tui.platforms.service_client import Kept, Service
 from claude_tui.services import agent_sessions, files
 from claude_tui.text import digest, well_formed
 from claude_tui.threads import in_thread
@@ -45,7 +45,7 @@ async def send(conversation: Conversation, text: str, attachments: Sequence[Atta
             await starting.save(conversation)
         log, geo = log_of(conversation), link_of(conversation).geo
         kept = Kept(target.bounds, geo, "the agent's session")
-        gate.check(kept.bounds, Restrictions(geo), kept.purpose)  # before any upload
+        restriction_gate.check(kept.bounds, Restrictions(geo), kept.purpose)  # before any upload
         async with follow(conversation).held_open() as service:
             _require_an_ear(conversation, log)
             paths, uploads = {}, {}

@@ -18,7 +18,7 @@ from claude_tui.errors import UsageProblem
 from claude_tui.json_values import Json
 from claude_tui.model.agent_link import AgentLink, in_dollars
 from claude_tui.model.restrictions import Restrictions, restricts
-from claude_tui.platforms.service import Kept
+from claude_tui.platforms.service_client import Kept
 from claude_tui.services import agent_sessions, agents
 from claude_tui.services.agent_sessions import AgentSession
 from claude_tui.services.agents import Agent, Environment, Network, Resource

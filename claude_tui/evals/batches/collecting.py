@@ -21,8 +21,8 @@ from claude_tui.evals.run import Run, Task
 from claude_tui.evals.storage import Finding, Submission
 from claude_tui.evals.values import State
 from claude_tui.json_values import Json, object_in
-from claude_tui.platforms import batches, operations
-from claude_tui.platforms.batches import Batch
+from claude_tui.platforms import batches_api, messages_api
+from claude_tui.platforms.batches_api import Batch
 from claude_tui.platforms.client import Client
 from claude_tui.text import count
 from claude_tui.wire import error_responses
@@ -75,7 +75,7 @@ async def _look_at(run: Run, submission: Submission, began: float, may_give_up: 
     if submission.remote_id is None:
         return await _look_for(run, client, submission, may_give_up and submission.sent_at < began)
     try:
-        batch = await batches.look_at(client, submission.remote_id)
+        batch = await batches_api.look_at(client, submission.remote_id)
         if not batch.has_ended:
             await stop_if_cancelled(run, client, submission)
         return batch.has_ended and await _take_in(run, client, submission, batch)
@@ -132,7 +132,7 @@ def seconds_left_to_appear(submission: Submission) -> int:
 async def lookalikes(run: Run, client: Client, submission: Submission) -> list[Batch]:
     others = await run.core.history.read(storage.known_batches) | {*submission.strangers}
     found = []
-    async for batch in batches.newest_first(client):
+    async for batch in batches_api.newest_first(client):
         is_older = (
             batch.created_at is not None
             and batch.created_at < submission.sent_at - _CLOCKS_MAY_DIFFER_SECONDS
@@ -162,7 +162,7 @@ async def _take_in(run: Run, client: Client, submission: Submission, batch: Batc
         return is_ours or not lines
 
     run.doing = f"collecting {batch.id}"
-    await batches.read_results(client, batch.id, take)
+    await batches_api.read_results(client, batch.id, take)
     if not is_ours:
         return False
     if awaited and succeeded < batch.succeeded:
@@ -200,6 +200,6 @@ def _finding(run: Run, task: Task, line: Json) -> Finding:
     reply.end("complete")
     reply.message.details.pop("first_token_s", None)
     reply.message.details.pop("total_s", None)
-    if doubt := operations.unconfirmed_geo(target.route, assembly.usage):
+    if doubt := messages_api.unconfirmed_geo(target.route, assembly.usage):
         run.tell(f"{run.label(task.asks)}: {doubt}")
     return run.answered(task, [storage.paid_for(run.eval.id, reply.message, line["custom_id"])], None)

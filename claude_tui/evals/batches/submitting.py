@@ -15,7 +15,7 @@ from claude_tui.evals.run import Run, Task
 from claude_tui.evals.storage import Submission
 from claude_tui.model.message import new_id, new_prompt
 from claude_tui.model.restrictions import Bounds
-from claude_tui.platforms import batches
+from claude_tui.platforms import batches_api
 from claude_tui.platforms.client import Client
 from claude_tui.platforms.progress import describe
 from claude_tui.text import count
@@ -84,13 +84,13 @@ def _loads(run: Run, tasks: Sequence[Task], toolboxes: dict[int, Toolbox]) -> It
         target, text, manner = run.question(task, run.reply_to_judge(store, task))
         prompt = new_prompt(run.eval.id, None, text)
         content = request.build([prompt], target, toolboxes[task.asks], lambda _: None, manner=manner).content
-        item = batches.item(request_id(load.name, task), target.route, content)
+        item = batches_api.item(request_id(load.name, task), target.route, content)
         if load.items and (
-            len(load.items) == batches.MOST_REQUESTS or load.size + len(item) > batches.MOST_BYTES
+            len(load.items) == batches_api.MOST_REQUESTS or load.size + len(item) > batches_api.MOST_BYTES
         ):
             yield load
             load = _Load()
-            item = batches.item(request_id(load.name, task), target.route, content)
+            item = batches_api.item(request_id(load.name, task), target.route, content)
         load.tasks.append(task)
         load.items.append(item)
         load.size, load.bounds = load.size + len(item) + 1, load.bounds | content.bounds
@@ -103,13 +103,13 @@ async def _create(run: Run, destination: _Destination, load: _Load) -> None:
     with suppress(
         RequestProblem
     ):  # it only helps to tell our batch from others, should this one go unconfirmed
-        newest = await anext(batches.newest_first(client, page_size=1), None)
+        newest = await anext(batches_api.newest_first(client, page_size=1), None)
     keys = [task.key for task in load.tasks]
     submission = Submission(load.name, first.is_judging, keys, load.size, time.time(), newest and newest.id)
     await save(run, submission)
     try:
         route = run.targets[first.asks].route
-        batch = await batches.create(
+        batch = await batches_api.create(
             client, route, load.items, load.bounds, destination.betas, lambda news: run.tell(describe(news))
         )
     except Problem as problem:
@@ -134,10 +134,10 @@ async def stop_if_cancelled(run: Run, client: Client, submission: Submission) ->
     if submission.is_stopped or not submission.remote_id or not await run.is_cancelled():
         return
     try:
-        if not (await batches.look_at(client, submission.remote_id)).has_ended:
-            await batches.cancel(client, submission.remote_id)
+        if not (await batches_api.look_at(client, submission.remote_id)).has_ended:
+            await batches_api.cancel(client, submission.remote_id)
     except RequestProblem as problem:
-        if problem.status != 400 or not (await batches.look_at(client, submission.remote_id)).has_ended:
+        if problem.status != 400 or not (await batches_api.look_at(client, submission.remote_id)).has_ended:
             raise
     submission.is_stopped = True
     await save(run, submission)

@@ -11,8 +11,8 @@ from claude_tui.errors import RequestProblem
 from claude_tui.json_values import Json
 from claude_tui.model.restrictions import Bounds, restricts
 from claude_tui.platforms.base import Route
-from claude_tui.platforms.causes import TooLarge
 from claude_tui.platforms.client import Client, not_the_api
+from claude_tui.platforms.error_causes import TooLarge
 from claude_tui.platforms.progress import Progress, unwatched
 from claude_tui.text import one_line
 from claude_tui.threads import in_thread

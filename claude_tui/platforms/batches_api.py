@@ -10,9 +10,9 @@ from claude_tui.json_values import Json, counts_in
 from claude_tui.model.restrictions import Bounds
 from claude_tui.platforms.base import Route, objects
 from claude_tui.platforms.client import Client, Persistence, not_the_api
-from claude_tui.platforms.operations import Content
+from claude_tui.platforms.messages_api import Content
 from claude_tui.platforms.progress import Progress
-from claude_tui.platforms.service import Area, Operation, Service
+from claude_tui.platforms.service_client import Area, Operation, Service
 from claude_tui.wire.http_request import encode
 from claude_tui.wire.stream_decoders import parse_json
 

@@ -8,7 +8,7 @@ from claude_tui import catalog
 from claude_tui.catalog import Model
 from claude_tui.config.fields import Profile
 from claude_tui.errors import UsageProblem
-from claude_tui.platforms.account import UNASKED, Account, NotOffered
+from claude_tui.platforms.account_models import UNASKED, Account, NotOffered
 from claude_tui.platforms.base import Platform, Route
 
 LONG_CONTEXT = "[1m]"  # Claude Code's suffix

@@ -7,7 +7,7 @@ from claude_tui.auth.credential import Credential
 from claude_tui.config.fields import Profile
 from claude_tui.errors import RequestProblem
 from claude_tui.platforms.base import Platform, Route
-from claude_tui.platforms.causes import UNKNOWN_GATEWAY_KEY, Cause, cause_of
+from claude_tui.platforms.error_causes import UNKNOWN_GATEWAY_KEY, Cause, cause_of
 from claude_tui.wire.error_responses import asks_for_a_long_wait, is_passing
 
 _CHOOSE = "Choose another with --model or /model; `claude-tui models` lists them."
