@@ -12,12 +12,12 @@ from tests.support import patterns
 
 # These are not linear. Their callers pass at most this many characters.
 LIMITED_INPUT = {
-    "attachments.decoding:_DECLARATION": 1024,
+    "attachments.text_decoder:_DECLARATION": 1024,
     "catalog:_NAME_IN_ID": 200,
     "markdown.emphasis:_LIKE_CODE": 2000,
     "markdown.math.find_formulas:_LIKE_A_PATTERN": 500,
     "render.markdown:_UNDECIDED_LINE": 2000,
-    "project.ignoring:_any_of": 4096,
+    "project.ignore_rules:_any_of": 4096,
 }
 # These run under `call_with_time_limit`, apart from the one that only compiles.
 TIME_LIMITED = (
@@ -40,8 +40,8 @@ VARIABLES = {
     "config.toml_file:TomlFile": [{"key": "model"}],
     "markdown.inline_parser:end_of_code": [{"length": 1}, {"length": 3}],
     "platforms.error_causes:output_room": [{"asked": 1000}],
-    "project.finding:_Way": [{"wanted": WORDS, "self": SimpleNamespace(spelling="start")}],
-    "project.ignoring:_any_of": [{"regexes": [ignore_patterns.to_regex("**/*a*a*/**/a?[ab]*/**/*b")]}],
+    "project.fuzzy_finder:_Way": [{"wanted": WORDS, "self": SimpleNamespace(spelling="start")}],
+    "project.ignore_rules:_any_of": [{"regexes": [ignore_patterns.to_regex("**/*a*a*/**/a?[ab]*/**/*b")]}],
     "render.finding:_pattern": [{"query": WORDS}],
     "store.search:_title_hits": [{"at_word_start": r"(?<!\w)", "word": "aa"}],
     "tools.mcp.tokens:_within": [{"shape": shape} for shape in tokens._SHAPES],
@@ -58,7 +58,7 @@ def test_no_pattern_is_slow_on_long_near_misses(package):
     slow = {}
     for use in (each for each in CHECKED if each.module.partition(".")[0] == package):
         for variables in VARIABLES.get(use.name, [{}]):
-            is_anchored = use.name in ("project.ignoring:_any_of", "config.toml_file:TomlFile")
+            is_anchored = use.name in ("project.ignore_rules:_any_of", "config.toml_file:TomlFile")
             methods = frozenset({"fullmatch"}) if is_anchored else use.methods
             length = LIMITED_INPUT.get(use.name, patterns.LONG)
             if found := patterns.slow_input(use.compiled(variables), methods, length):

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 
 from claude_tui.errors import UsageProblem
 from claude_tui.json_values import Block
-from claude_tui.project.opening import size_text
+from claude_tui.project.regular_files import size_text
 
 if TYPE_CHECKING:
     from PIL.Image import Image

@@ -21,7 +21,7 @@ from claude_tui.text import one_line, well_formed
 from claude_tui.threads import in_thread
 
 if TYPE_CHECKING:
-    from claude_tui.attachments.loading import AttachmentLimits
+    from claude_tui.attachments.file_loader import AttachmentLimits
 
 # The strictest platform's, so that an image scaled once still fits after a switch or a failover.
 _IMAGE_BYTES = 5_000_000
@@ -58,7 +58,7 @@ class Chip:
 
 def limits_of(target: Target | None) -> "AttachmentLimits":
     """With no connection yet, the widest."""
-    from claude_tui.attachments.loading import AttachmentLimits
+    from claude_tui.attachments.file_loader import AttachmentLimits
 
     if target is None:
         return AttachmentLimits(_IMAGE_BYTES, 32_000_000, 600, files_api=True)
@@ -74,18 +74,18 @@ def limits_of(target: Target | None) -> "AttachmentLimits":
 
 def read(source: Source, target: Target | None) -> list[Attachment]:
     """Blocks."""
-    from claude_tui.attachments import changes, loading, naming, resources
+    from claude_tui.attachments import file_loader, git_changes, mcp_resources, typed_paths
 
     limits, folder = limits_of(target), Path(source.folder)
     match source.kind:
         case "path":
-            return naming.read(naming.named(source.name, folder), folder, limits)
+            return typed_paths.read(typed_paths.named(source.name, folder), folder, limits)
         case "changes":
-            return [changes.read_changes(folder, source.name, limits.text_limit)]
+            return [git_changes.read_changes(folder, source.name, limits.text_limit)]
         case "resource":
-            return resources.attachments_in(source.name, json.loads(source.data), limits)
+            return mcp_resources.attachments_in(source.name, json.loads(source.data), limits)
         case "data" | "sent":
-            return [loading.from_bytes(source.name, source.data, limits)]
+            return [file_loader.from_bytes(source.name, source.data, limits)]
 
 
 async def bring_up_to_date(conversation: Conversation, chip: Chip, target: Target | None) -> bool:
@@ -103,26 +103,26 @@ async def bring_up_to_date(conversation: Conversation, chip: Chip, target: Targe
 
 
 def _read_if_changed(chip: Chip, target: Target | None) -> None:
-    from claude_tui.attachments import naming
+    from claude_tui.attachments import typed_paths
 
     source = chip.source
     stamp: object = object() if source.kind == "changes" else None
     if source.kind == "path":
-        what = naming.named(source.name, Path(source.folder))
+        what = typed_paths.named(source.name, Path(source.folder))
         if chip.attachments and chip.attachments[0].kind == "image" and not exists(what.path):
             return  # a dropped screenshot's file may last only seconds
-        stamp = object() if what.is_many else naming.stamp(what)
+        stamp = object() if what.is_many else typed_paths.stamp(what)
     if chip.read_with != (stamp, limits_of(target)):
         chip.attachments, chip.read_with = read(source, target), (stamp, limits_of(target))
 
 
 def named_by(conversation: Conversation, mention: str) -> Source | None:
     """Blocks. What a typed mention names exactly, if anything."""
-    from claude_tui.attachments import naming
+    from claude_tui.attachments import typed_paths
 
     folder, readings = conversation.folder, list(spellings(mention))
     for name, words in readings:
-        if naming.is_there(name, folder):
+        if typed_paths.is_there(name, folder):
             return Source("path", name, str(folder), words)
     if readings and mcp.is_a_resource(conversation, readings[-1][0]):
         known = mcp.known_resources(conversation)
@@ -146,7 +146,7 @@ def together(attachments: Sequence[Attachment], target: Target | None) -> list[A
     """Each once. Folders that fit one by one may not fit together."""
     unique = list({(each.name, each.data): each for each in attachments}.values())
     if any("holds" in each.facts for each in unique):
-        from claude_tui.attachments.bundles import too_large
+        from claude_tui.attachments.folder_bundle import too_large
 
         sizes = {each.name: len(each.data) for each in unique if each.kind == "text"}
         if (size := sum(sizes.values())) > (limit := limits_of(target).text_limit):

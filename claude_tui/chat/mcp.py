@@ -115,7 +115,7 @@ async def fill(
     conversation: Conversation, name: str, prompt: ServerPrompt, arguments: Mapping[str, str]
 ) -> Filled:
     """A chat has no place for words put in the model's mouth, so those of several roles are labelled."""
-    from claude_tui.attachments.resources import data_of
+    from claude_tui.attachments.mcp_resources import data_of
 
     tool = _require_server(conversation, name)
     messages = objects_in((await tool.server.prompt(prompt.name, arguments)).get("messages"))

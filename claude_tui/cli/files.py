@@ -21,7 +21,7 @@ from claude_tui.cli.output import (
 )
 from claude_tui.errors import UsageProblem
 from claude_tui.file_utils import expanded, write_new
-from claude_tui.project.opening import size_text
+from claude_tui.project.regular_files import size_text
 from claude_tui.services import agent_sessions, files
 from claude_tui.text import count, one_line
 

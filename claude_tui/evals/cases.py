@@ -6,7 +6,7 @@ import warnings
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from claude_tui.attachments.decoding import NotText, decode_text
+from claude_tui.attachments.text_decoder import NotText, decode_text
 from claude_tui.errors import UsageProblem
 from claude_tui.evals.tables import BESIDE_THE_PROMPT, Fault, Record, records_in
 from claude_tui.evals.templates import Template

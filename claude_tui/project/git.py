@@ -10,7 +10,7 @@ from pathlib import Path
 
 from claude_tui.errors import UsageProblem
 from claude_tui.find_program import find_program
-from claude_tui.project.opening import size_text
+from claude_tui.project.regular_files import size_text
 from claude_tui.text import one_line
 
 _SECONDS = 30

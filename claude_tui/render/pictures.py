@@ -2,7 +2,7 @@
 
 import math
 
-from claude_tui.attachments.previews import Pixels
+from claude_tui.attachments.image_preview import Pixels
 from claude_tui.model.parts import Picture
 from claude_tui.render.lines import Line, Mark, clipped, decor, shown
 from claude_tui.render.sections import Section

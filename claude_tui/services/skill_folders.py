@@ -7,13 +7,13 @@ from collections.abc import Collection
 from pathlib import Path
 from typing import NamedTuple
 
-from claude_tui.attachments.decoding import decode_text
+from claude_tui.attachments.text_decoder import decode_text
 from claude_tui.errors import UsageProblem
 from claude_tui.file_utils import expanded
-from claude_tui.project.ignoring import Rules
-from claude_tui.project.opening import open_regular, size_text
-from claude_tui.project.sensitive import holds_a_secret, looks_secret
-from claude_tui.project.walking import Entry, walk
+from claude_tui.project.ignore_rules import Rules
+from claude_tui.project.regular_files import open_regular, size_text
+from claude_tui.project.secret_detection import holds_a_secret, looks_secret
+from claude_tui.project.walk_folder import Entry, walk
 from claude_tui.text import one_line, unix_newlines
 from claude_tui.wire.http_request import Part
 

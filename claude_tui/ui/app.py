@@ -349,8 +349,8 @@ def _warm_up(core: Core) -> None:
         "httpcore",
         "anyio._backends._asyncio",
         "truststore",
-        "claude_tui.attachments.naming",
-        "claude_tui.project.finding",
+        "claude_tui.attachments.typed_paths",
+        "claude_tui.project.fuzzy_finder",
     ):
         import_module(module)
     render("```python\npass\n```", 40)

@@ -8,7 +8,7 @@ import pytest
 
 from claude_tui.attachments import mentions
 from claude_tui.attachments.mentions import complete_path, dropped_paths, mentions_in, spellings
-from claude_tui.attachments.naming import is_there
+from claude_tui.attachments.typed_paths import is_there
 
 posix = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX files")
 

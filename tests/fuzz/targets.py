@@ -13,8 +13,8 @@ from claude_tui.export.markdown_to_html import prose
 from claude_tui.export.mathml import mathml
 from claude_tui.markdown.math import latex
 from claude_tui.markdown.mermaid import syntax, verify_drawing
-from claude_tui.project.ignoring import Patterns
-from claude_tui.project.sensitive import holds_a_private_key
+from claude_tui.project.ignore_rules import Patterns
+from claude_tui.project.secret_detection import holds_a_private_key
 from claude_tui.render.markdown import Document, render
 from claude_tui.terminal.input import Reader
 from claude_tui.text import unix_newlines, well_formed

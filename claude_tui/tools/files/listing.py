@@ -5,13 +5,13 @@ from collections.abc import Iterator
 from fnmatch import fnmatchcase
 from pathlib import Path
 
-from claude_tui.attachments.decoding import NotText
+from claude_tui.attachments.text_decoder import NotText
 from claude_tui.errors import Problem
 from claude_tui.json_values import Block
-from claude_tui.project.ignoring import rules_in
-from claude_tui.project.opening import size_text
-from claude_tui.project.sensitive import holds_a_private_key, looks_secret
-from claude_tui.project.walking import Entry, walk
+from claude_tui.project.ignore_rules import rules_in
+from claude_tui.project.regular_files import size_text
+from claude_tui.project.secret_detection import holds_a_private_key, looks_secret
+from claude_tui.project.walk_folder import Entry, walk
 from claude_tui.text import count
 from claude_tui.tools.files.reach import FILE_BYTES, OUTPUT_CHARS, contents, inside, why_closed
 from claude_tui.tools.files.reading import text_of

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from claude_tui.errors import Problem
-from claude_tui.project.ignoring import Patterns, is_ignored
-from claude_tui.project.opening import open_regular, size_text
-from claude_tui.project.sensitive import is_a_file_with_a_key, looks_secret
+from claude_tui.project.ignore_rules import Patterns, is_ignored
+from claude_tui.project.regular_files import open_regular, size_text
+from claude_tui.project.secret_detection import is_a_file_with_a_key, looks_secret
 from claude_tui.text import one_line
 from claude_tui.tools.local import Caution
 

@@ -3,9 +3,9 @@
 from collections.abc import Iterator
 from pathlib import Path
 
-from claude_tui.attachments.decoding import Decoded, decode_text
 from claude_tui.attachments.images import image_block, image_format
 from claude_tui.attachments.notebooks import is_notebook, read_notebook
+from claude_tui.attachments.text_decoder import Decoded, decode_text
 from claude_tui.errors import Problem
 from claude_tui.json_values import Block
 from claude_tui.text import count, one_line, redact

@@ -13,7 +13,7 @@ from claude_tui.config.environment import variable
 from claude_tui.errors import UsageProblem
 from claude_tui.file_utils import exists, expanded, shortened
 from claude_tui.json_values import Json, loaded_object, object_in
-from claude_tui.project.opening import open_regular, size_text
+from claude_tui.project.regular_files import open_regular, size_text
 from claude_tui.text import unicode_encoding, unix_newlines, well_formed_json
 
 _LARGEST_FILE = 100_000_000  # Claude Code keeps its history in the same file

@@ -6,7 +6,7 @@ from contextvars import ContextVar
 from functools import cache
 from typing import Any
 
-from claude_tui.project.opening import size_text
+from claude_tui.project.regular_files import size_text
 
 MAX_MESSAGE_BYTES = 32_000_000
 TOO_LARGE = f"its answer is over the limit of {size_text(MAX_MESSAGE_BYTES)}, so it was not read"

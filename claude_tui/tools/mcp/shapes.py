@@ -5,8 +5,8 @@ import json
 import re
 from typing import Any, NamedTuple
 
-from claude_tui.attachments.decoding import decode_text
 from claude_tui.attachments.images import image_block, image_format
+from claude_tui.attachments.text_decoder import decode_text
 from claude_tui.errors import Problem
 from claude_tui.json_values import Block, Json, object_in, objects_in, resolve_reference
 from claude_tui.text import count, digest, one_line, redact, well_formed_json

@@ -7,7 +7,7 @@ from textual.dom import DOMNode
 
 from claude_tui.chat.core import Core
 from claude_tui.connections.resolving import Selection
-from claude_tui.project.opening import size_text
+from claude_tui.project.regular_files import size_text
 from claude_tui.services import files, skill_folders, skills, workspaces
 from claude_tui.text import count, one_line
 from claude_tui.threads import in_thread

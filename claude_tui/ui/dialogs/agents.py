@@ -14,7 +14,7 @@ from claude_tui.chat.agents.starting import Choice
 from claude_tui.chat.conversation import Conversation
 from claude_tui.errors import Problem, RequestProblem, UsageProblem
 from claude_tui.platforms.service_client import Service
-from claude_tui.project.opening import size_text
+from claude_tui.project.regular_files import size_text
 from claude_tui.services import agent_sessions, agents
 from claude_tui.services.agent_sessions import AgentSession
 from claude_tui.services.agents import Agent, Environment, Network, Resource

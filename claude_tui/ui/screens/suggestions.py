@@ -19,7 +19,7 @@ from claude_tui.ui.widgets import completion
 from claude_tui.ui.widgets.completion import Completion
 
 if TYPE_CHECKING:
-    from claude_tui.project.finding import Finder, Match
+    from claude_tui.project.fuzzy_finder import Finder, Match
 
 _OFFERED = 30
 _MOMENT_SECONDS = 0.1
@@ -120,7 +120,7 @@ class Suggestions:
 
     def _finder_for(self, folder: Path, *, is_new: bool) -> "Finder":
         """Blocks."""
-        from claude_tui.project.finding import Finder
+        from claude_tui.project.fuzzy_finder import Finder
 
         if self._finder is None or self._finder.root != folder:
             self.close()
@@ -163,12 +163,12 @@ def _find(
     conversation: Conversation, finder: "Finder", resources: dict[str, str], typed: str
 ) -> list[Completion]:
     """Blocks. What the word names as it stands comes first, even if the project ignores it."""
-    from claude_tui.attachments import naming
-    from claude_tui.project.finding import Match, best
+    from claude_tui.attachments import typed_paths
+    from claude_tui.project.fuzzy_finder import Match, best
 
     folder, found = conversation.folder, []
     if exact := attaching.named_by(conversation, typed):
-        what = naming.named(exact.name, folder) if exact.kind == "path" else None
+        what = typed_paths.named(exact.name, folder) if exact.kind == "path" else None
         if what and what.is_many and not what.glob:
             found.append(_path(Match(exact.name.rstrip("/") + "/"), "", folder))
         else:

@@ -9,7 +9,7 @@ from textual import events
 from textual.binding import Binding
 from textual.message import Message as Event
 
-from claude_tui.attachments.previews import Pixels, preview
+from claude_tui.attachments.image_preview import Pixels, preview
 from claude_tui.model.message import Message, Tree
 from claude_tui.model.parts import Picture, tool_results
 from claude_tui.render import finding

@@ -6,9 +6,9 @@ from pathlib import Path
 
 import pytest
 
-from claude_tui.project.ignoring import Patterns, is_ignored, rules_in
-from claude_tui.project.sensitive import looks_secret
-from claude_tui.project.walking import walk
+from claude_tui.project.ignore_rules import Patterns, is_ignored, rules_in
+from claude_tui.project.secret_detection import looks_secret
+from claude_tui.project.walk_folder import walk
 from claude_tui.time_limit import call_with_time_limit
 from tests.support.projects import commit, git, needs_git, plant
 

@@ -11,7 +11,7 @@ import pytest
 from PIL import Image
 from pypdf import PdfWriter
 
-from claude_tui.attachments.loading import MAX_FILE_BYTES, AttachmentLimits, read_file
+from claude_tui.attachments.file_loader import MAX_FILE_BYTES, AttachmentLimits, read_file
 from claude_tui.errors import UsageProblem
 
 LIMITS = AttachmentLimits(image_base64_bytes=5_000_000, request_bytes=20_000_000, pdf_pages=3)

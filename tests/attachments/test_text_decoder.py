@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from claude_tui.attachments.decoding import Decoded, decode_text
+from claude_tui.attachments.text_decoder import Decoded, decode_text
 from claude_tui.errors import UsageProblem
 
 UNICODE = ["utf-8", "utf-16-le", "utf-16-be", "utf-32-le", "utf-32-be"]

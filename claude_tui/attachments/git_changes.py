@@ -5,13 +5,13 @@ import os
 import re
 from pathlib import Path
 
-from claude_tui.attachments.bundles import SECRET, Gathered
-from claude_tui.attachments.decoding import NotText, decode_text
+from claude_tui.attachments.folder_bundle import SECRET, Gathered
+from claude_tui.attachments.text_decoder import NotText, decode_text
 from claude_tui.errors import UsageProblem
 from claude_tui.model.message import Attachment
 from claude_tui.project.git import Repository
-from claude_tui.project.ignoring import IgnoredPaths
-from claude_tui.project.sensitive import holds_a_secret, is_a_file_with_a_key, looks_secret
+from claude_tui.project.ignore_rules import IgnoredPaths
+from claude_tui.project.secret_detection import holds_a_secret, is_a_file_with_a_key, looks_secret
 from claude_tui.text import one_line
 
 _FILE_START = re.compile(rb"^(?=diff --(?:git|cc) )", re.MULTILINE)

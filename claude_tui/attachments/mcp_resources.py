@@ -2,7 +2,7 @@
 
 import base64
 
-from claude_tui.attachments.loading import AttachmentLimits, from_bytes
+from claude_tui.attachments.file_loader import AttachmentLimits, from_bytes
 from claude_tui.errors import UsageProblem
 from claude_tui.json_values import Json, objects_in
 from claude_tui.model.message import Attachment

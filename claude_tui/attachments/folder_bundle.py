@@ -6,19 +6,19 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 
-from claude_tui.attachments.decoding import NotText, decode_text
 from claude_tui.attachments.globs import Glob
 from claude_tui.attachments.images import image_format
 from claude_tui.attachments.notebooks import is_notebook, read_notebook
+from claude_tui.attachments.text_decoder import NotText, decode_text
 from claude_tui.errors import UsageProblem
 from claude_tui.model.context_usage import BYTES_PER_TOKEN
 from claude_tui.model.message import Attachment
 from claude_tui.model.reply_stats import short_count
-from claude_tui.project.generated import why_not_worth_sending
-from claude_tui.project.ignoring import Rules, rules_in
-from claude_tui.project.opening import open_regular, size_text
-from claude_tui.project.sensitive import holds_a_secret, looks_secret
-from claude_tui.project.walking import Entry, walk
+from claude_tui.project.generated_files import why_not_worth_sending
+from claude_tui.project.ignore_rules import Rules, rules_in
+from claude_tui.project.regular_files import open_regular, size_text
+from claude_tui.project.secret_detection import holds_a_secret, looks_secret
+from claude_tui.project.walk_folder import Entry, walk
 from claude_tui.text import one_line, well_formed
 
 MOST_FILES = 5000

@@ -5,10 +5,10 @@ import re
 from pathlib import Path
 from typing import NamedTuple
 
-from claude_tui.attachments import loading
-from claude_tui.attachments.bundles import read_bundle
+from claude_tui.attachments import file_loader
+from claude_tui.attachments.file_loader import AttachmentLimits, Lines
+from claude_tui.attachments.folder_bundle import read_bundle
 from claude_tui.attachments.globs import Glob
-from claude_tui.attachments.loading import AttachmentLimits, Lines
 from claude_tui.file_utils import exists, expanded
 from claude_tui.model.message import Attachment
 from claude_tui.text import one_line
@@ -56,7 +56,7 @@ def _glob(typed: str, glob: Glob, root: Path) -> Named:
 def read(what: Named, root: Path, limits: AttachmentLimits) -> list[Attachment]:
     if what.is_many:
         return [read_bundle(what.name, root, what.path, what.glob, limits.text_limit)]
-    return loading.read_file(what.path, what.name, limits, what.lines)
+    return file_loader.read_file(what.path, what.name, limits, what.lines)
 
 
 def is_there(typed: str, root: Path) -> bool:

@@ -12,9 +12,9 @@ from PIL import Image
 from PIL.ExifTags import Base
 from PIL.PngImagePlugin import PngInfo
 
-from claude_tui.attachments.changes import read_changes
+from claude_tui.attachments.git_changes import read_changes
 from claude_tui.errors import UsageProblem
-from tests.attachments.test_loading import attach, saved
+from tests.attachments.test_file_loader import attach, saved
 from tests.support.cli import run_cli
 from tests.support.projects import PRIVATE_KEY, commit, git, needs_git, plant
 from tests.support.server import API_KEY

@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 
 from claude_tui.errors import Problem
-from claude_tui.project.opening import open_regular
+from claude_tui.project.regular_files import open_regular
 from claude_tui.text import decoded, redact
 
 _SEARCHED_BYTES = 20_000_000

@@ -7,13 +7,13 @@ from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
-from claude_tui.attachments.decoding import NotText, decode_text
 from claude_tui.attachments.images import base64_size, fit_image, image_format
 from claude_tui.attachments.notebooks import is_notebook, read_notebook
+from claude_tui.attachments.text_decoder import NotText, decode_text
 from claude_tui.errors import UsageProblem
 from claude_tui.model.message import Attachment
-from claude_tui.project.opening import open_regular, size_text
-from claude_tui.project.sensitive import holds_a_private_key
+from claude_tui.project.regular_files import open_regular, size_text
+from claude_tui.project.secret_detection import holds_a_private_key
 from claude_tui.text import count, one_line, redact
 
 MAX_FILE_BYTES = 100_000_000  # it is held in memory, and kept in the database

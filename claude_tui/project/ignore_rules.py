@@ -11,7 +11,7 @@ from claude_tui.config.environment import variable
 from claude_tui.errors import Problem
 from claude_tui.file_utils import exists, expanded
 from claude_tui.project.ignore_patterns import to_regex
-from claude_tui.project.opening import open_regular
+from claude_tui.project.regular_files import open_regular
 from claude_tui.text import decoded, unix_newlines
 
 IGNORE_FILES = (".gitignore", ".ignore")  # the later one wins

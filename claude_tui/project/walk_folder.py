@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Literal, NamedTuple
 
-from claude_tui.project.ignoring import Rules
+from claude_tui.project.ignore_rules import Rules
 
 
 class Entry(NamedTuple):

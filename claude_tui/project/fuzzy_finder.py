@@ -11,8 +11,8 @@ from pathlib import Path
 from typing import Literal, NamedTuple
 
 from claude_tui import threads
-from claude_tui.project.ignoring import rules_in
-from claude_tui.project.walking import walk
+from claude_tui.project.ignore_rules import rules_in
+from claude_tui.project.walk_folder import walk
 from claude_tui.text import printable
 
 MOST_PATHS = 500_000
