@@ -7,7 +7,7 @@ import pytest
 
 from claude_tui.attachments import images
 from claude_tui.project import ignore_patterns
-from claude_tui.tools.mcp import tokens
+from claude_tui.tools.mcp import token_detection
 from tests.support import patterns
 
 # These are not linear. Their callers pass at most this many characters.
@@ -44,7 +44,7 @@ VARIABLES = {
     "project.ignore_rules:_any_of": [{"regexes": [ignore_patterns.to_regex("**/*a*a*/**/a?[ab]*/**/*b")]}],
     "render.finding:_pattern": [{"query": WORDS}],
     "store.search:_title_hits": [{"at_word_start": r"(?<!\w)", "word": "aa"}],
-    "tools.mcp.tokens:_within": [{"shape": shape} for shape in tokens._SHAPES],
+    "tools.mcp.token_detection:_within": [{"shape": shape} for shape in token_detection._SHAPES],
     "importers.input_files:Assets": [{"asset_id": "file-a"}],
     "export.markdown_escape:_lengthen_fence": [{"marker": "`"}],
     "ui.widgets.mentioning:is_still_in": [{"mention": "@a"}],

@@ -9,7 +9,7 @@ from claude_tui.connections.targets import Target
 from claude_tui.json_values import Block, Json
 from claude_tui.model.message import Message, Piece
 from claude_tui.platforms.progress import Notice, Retrying, SignInOutput
-from claude_tui.tools.local import Caution
+from claude_tui.tools.local_tool import Caution
 from claude_tui.wire.message_assembler import Assembly
 
 Blobs = Callable[[str], bytes | None]

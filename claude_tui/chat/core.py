@@ -14,7 +14,7 @@ from claude_tui.connections.targets import Connections
 from claude_tui.errors import UsageProblem
 from claude_tui.file_utils import working_folder
 from claude_tui.store.history import History
-from claude_tui.tools import held_secrets
+from claude_tui.tools import known_secrets
 from claude_tui.tools.registry import Tools
 
 
@@ -32,7 +32,7 @@ class Core:
         self.paths = self.settings_file.paths
         self.folder = working_folder()
         self.writers = Writers(self.history)
-        held_secrets.remember(self.settings)
+        known_secrets.remember(self.settings)
 
     @property
     def settings(self) -> Settings:

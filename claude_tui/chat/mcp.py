@@ -12,8 +12,8 @@ from claude_tui.errors import Problem, UsageProblem
 from claude_tui.json_values import Json, objects_in
 from claude_tui.store.drafts import Source
 from claude_tui.text import one_line
-from claude_tui.tools.mcp.status import Resource, ServerPrompt
-from claude_tui.tools.mcp.tools import McpTool
+from claude_tui.tools.mcp.mcp_tool import McpTool
+from claude_tui.tools.mcp.server_status import Resource, ServerPrompt
 
 
 class Filled(NamedTuple):

@@ -17,11 +17,11 @@ from claude_tui.errors import Problem, UsageProblem
 from claude_tui.file_utils import shortened, working_folder
 from claude_tui.json_values import Json
 from claude_tui.text import count, one_line, printable, redact
-from claude_tui.tools.mcp import adopting, others
-from claude_tui.tools.mcp.adopting import Candidate
-from claude_tui.tools.mcp.others import Listed
-from claude_tui.tools.mcp.status import Status
-from claude_tui.tools.mcp.tools import McpTool
+from claude_tui.tools.mcp import client_configs, import_server
+from claude_tui.tools.mcp.client_configs import Listed
+from claude_tui.tools.mcp.import_server import Candidate
+from claude_tui.tools.mcp.mcp_tool import McpTool
+from claude_tui.tools.mcp.server_status import Status
 from claude_tui.tools.registry import BUILT_IN
 
 EXAMPLES = """\b
@@ -79,7 +79,7 @@ def _print(tool: McpTool, status: Status) -> None:
     about = {"ready": f" · {status.offerings}", "remote": " · the platform calls it"}.get(status.state, "")
     colour = {"ready": "green", "remote": None}.get(status.state, "red")
     click.echo(f"{click.style(one_line(tool.name), bold=True)}  {click.style(status.state, colour)}{about}")
-    lines = [next(adopting.described(tool.entry))] if isinstance(tool.entry, McpServer) else []
+    lines = [next(import_server.described(tool.entry))] if isinstance(tool.entry, McpServer) else []
     lines += [f"tools   {', '.join(status.tool_names)}"] if status.tool_names else []
     for line in (*lines, *status.offerings.warnings, *(status.last_error or "").splitlines()):
         click.echo(f"  {printable(redact(line))}")
@@ -110,9 +110,9 @@ def import_(file: Path | None, only: tuple[str, ...], yes: bool) -> int:
             continue
         tell(f"\n{one_line(listed.name)}, from {listed.origin}")
         try:
-            wanted = adopting.candidate(listed, _name_for(listed))
+            wanted = import_server.candidate(listed, _name_for(listed))
             for line in (
-                *adopting.described(wanted.server, is_trusted=not listed.came_with_the_folder),
+                *import_server.described(wanted.server, is_trusted=not listed.came_with_the_folder),
                 *wanted.notes,
             ):
                 tell(f"  {one_line(line, _WIDEST_LINE, squeeze=False)}")
@@ -138,14 +138,14 @@ def _name_for(listed: Listed) -> str:
 
 def _found(file: Path | None, faults: list[Problem]) -> list[Listed]:
     if file and str(file) != "-":
-        return others.pasted(others.text_of(file), shortened(file))
+        return client_configs.pasted(client_configs.text_of(file), shortened(file))
     if file and sys.stdin.isatty():
         tell("Paste the JSON, then press Enter and Ctrl+D.")
-        return others.pasted(sys.stdin.read(), "what you pasted")
+        return client_configs.pasted(sys.stdin.read(), "what you pasted")
     if (piped := with_piped_input("")) or file:
-        return others.pasted(piped, "standard input")
+        return client_configs.pasted(piped, "standard input")
     unread: list[UsageProblem] = []
-    found = others.installed(working_folder(), unread)
+    found = client_configs.installed(working_folder(), unread)
     for fault in unread:
         tell(str(fault))
     faults += unread
@@ -154,7 +154,7 @@ def _found(file: Path | None, faults: list[Problem]) -> list[Listed]:
 
 def _is_picked(settings: SettingsFile, wanted: Candidate, yes: bool) -> bool | None:
     """None if there is nobody to ask."""
-    if adopting.is_saved(settings, wanted):
+    if import_server.is_saved(settings, wanted):
         tell(f"  It is saved already. --only {wanted.name} saves it again, with these tokens.")
         return False
     doubts = {
@@ -171,7 +171,7 @@ def _is_picked(settings: SettingsFile, wanted: Candidate, yes: bool) -> bool | N
 
 
 def _save(settings: SettingsFile, wanted: Candidate) -> None:
-    stored, variables = adopting.save(settings, wanted)
+    stored, variables = import_server.save(settings, wanted)
     in_the_keyring = f", with {count(stored, 'token')} in the keyring" if stored else ""
     tell(f"  Saved{in_the_keyring}. Switch it on in the settings (F2), or with --tool {wanted.name}.")
     if variables:

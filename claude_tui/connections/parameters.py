@@ -11,7 +11,7 @@ from claude_tui.config.validators import MIN_THINKING_BUDGET
 from claude_tui.errors import UsageProblem
 from claude_tui.json_values import Json
 from claude_tui.tools.registry import Tools
-from claude_tui.tools.tool import Offered
+from claude_tui.tools.tool_protocol import Offered
 
 _DEFAULT_OUTPUT = 32_000  # not the model's maximum, because Bedrock charges its quota by this number
 _DEEP_OUTPUT = 64_000

@@ -9,7 +9,7 @@ from claude_tui.connections.resolving import Resolved
 from claude_tui.connections.targets import Connections
 from claude_tui.errors import UsageProblem
 from claude_tui.platforms.restriction_gate import Restricted
-from claude_tui.tools.tool import Offered
+from claude_tui.tools.tool_protocol import Offered
 
 THINKING_MODES = ("off", "adaptive", "budget")
 

@@ -26,7 +26,7 @@ from claude_tui.platforms.service_client import Service
 from claude_tui.store.history import History
 from claude_tui.threads import in_thread
 from claude_tui.tools.registry import Tools
-from claude_tui.tools.tool import Offered
+from claude_tui.tools.tool_protocol import Offered
 
 _PLACE = (Profile.platform, Profile.region, Profile.workspace, Profile.project)
 

@@ -6,9 +6,9 @@ from pathlib import Path
 
 from claude_tui.config.settings import Settings
 from claude_tui.errors import Problem, UsageProblem
-from claude_tui.tools.mcp.tools import McpTool, Pool
-from claude_tui.tools.server import SERVER_TOOLS, ServerTool, Skill
-from claude_tui.tools.tool import Offered, Tool, Toolbox, Use
+from claude_tui.tools.mcp.mcp_tool import McpTool, Pool
+from claude_tui.tools.server_tools import SERVER_TOOLS, ServerTool, Skill
+from claude_tui.tools.tool_protocol import Offered, Tool, Toolbox, Use
 
 CUSTOM_SKILL = "skill:"
 _BUILT_IN = "builtin:"

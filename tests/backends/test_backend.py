@@ -10,7 +10,7 @@ from claude_tui.chat import compaction, opening, sending
 from claude_tui.errors import UsageProblem
 from claude_tui.model.message import new_prompt
 from claude_tui.model.restrictions import Record, Restrictions
-from claude_tui.tools.tool import Toolbox
+from claude_tui.tools.tool_protocol import Toolbox
 from claude_tui.wire.message_assembler import Assembly
 from tests.support.replies import Reply
 from tests.support.rules import violation

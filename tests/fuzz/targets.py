@@ -18,7 +18,7 @@ from claude_tui.project.secret_detection import holds_a_private_key
 from claude_tui.render.markdown import Document, render
 from claude_tui.terminal.input import Reader
 from claude_tui.text import unix_newlines, well_formed
-from claude_tui.tools.mcp import adopting, others
+from claude_tui.tools.mcp import client_configs, import_server
 from claude_tui.ui.terminal import Translator
 
 
@@ -84,8 +84,8 @@ def _eval_files(text):
 
 def _mcp_entries(text):
     with suppress(UsageProblem):
-        for listed in others.pasted(text, "the file"):
-            list(adopting.described(adopting.candidate(listed, "name").server))
+        for listed in client_configs.pasted(text, "the file"):
+            list(import_server.described(import_server.candidate(listed, "name").server))
 
 
 def _terminal_input(text):

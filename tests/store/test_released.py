@@ -15,7 +15,7 @@ from claude_tui.config import settings
 from claude_tui.config.paths import Paths
 from claude_tui.errors import StoreProblem
 from claude_tui.store import Store, drafts
-from claude_tui.tools.mcp.launch import launch_of
+from claude_tui.tools.mcp.launch_config import launch_of
 from tests.support import sums
 from tests.support.batches import Batches
 from tests.support.cli import run_cli

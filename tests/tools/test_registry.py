@@ -7,9 +7,9 @@ import pytest
 
 from claude_tui.chat.attaching import change_folder
 from claude_tui.config.fields import ChatOptions
-from claude_tui.tools.local import LocalTool, ToolOutput
+from claude_tui.tools.local_tool import LocalTool, ToolOutput
 from claude_tui.tools.registry import BUILT_IN
-from claude_tui.tools.tool import Toolbox
+from claude_tui.tools.tool_protocol import Toolbox
 from tests.support.cli import run_cli
 from tests.support.replies import Reply, text, tool_use, web_search
 from tests.support.server import API_KEY

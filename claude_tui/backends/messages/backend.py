@@ -41,8 +41,8 @@ from claude_tui.platforms.service_client import Kept, Service
 from claude_tui.services import files
 from claude_tui.text import redact, redact_json, well_formed_json
 from claude_tui.threads import in_thread
-from claude_tui.tools.local import failed
-from claude_tui.tools.tool import Toolbox
+from claude_tui.tools.local_tool import failed
+from claude_tui.tools.tool_protocol import Toolbox
 from claude_tui.wire.message_assembler import Assembly
 
 MAX_PAUSES = 10

@@ -12,7 +12,7 @@ from claude_tui.json_values import Json
 from claude_tui.model.message import Message, records_of
 from claude_tui.platforms.error_causes import TooLarge
 from claude_tui.platforms.messages_api import Content
-from claude_tui.tools.tool import Toolbox
+from claude_tui.tools.tool_protocol import Toolbox
 
 
 class Request(NamedTuple):

@@ -20,7 +20,7 @@ from claude_tui.platforms.client import Client
 from claude_tui.platforms.progress import describe
 from claude_tui.text import count
 from claude_tui.threads import in_thread
-from claude_tui.tools.tool import Toolbox
+from claude_tui.tools.tool_protocol import Toolbox
 from claude_tui.wire import error_responses
 
 

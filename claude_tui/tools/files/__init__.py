@@ -9,8 +9,8 @@ from claude_tui.errors import Problem
 from claude_tui.json_values import Block, Json
 from claude_tui.text import one_line
 from claude_tui.threads import in_thread
-from claude_tui.tools.files import listing, reach, reading
-from claude_tui.tools.local import Caution, LocalTool, ToolOutput, failed
+from claude_tui.tools.files import list_and_search, permissions, read_file
+from claude_tui.tools.local_tool import Caution, LocalTool, ToolOutput, failed
 
 _STALL_SECONDS = 30.0  # a network drive that does not answer
 _TYPES = {"string": str, "integer": int, "boolean": bool}
@@ -21,7 +21,7 @@ def file_tools(root: Path, allowed_in_ask: Sequence[str] = ()) -> list[LocalTool
     path = {"type": "string", "description": "Relative to the working directory."}
     glob = {"type": "string", "description": "Only files whose name or path matches, such as *.py."}
     number = {"type": "integer", "minimum": 1}
-    skipped = f"hidden folders, links to folders, {', '.join(listing.GENERATED)}"
+    skipped = f"hidden folders, links to folders, {', '.join(list_and_search.GENERATED)}"
     return [
         _tool(
             root,
@@ -29,11 +29,11 @@ def file_tools(root: Path, allowed_in_ask: Sequence[str] = ()) -> list[LocalTool
             "read_file",
             "Read a text file, with line numbers, or an image under the user's working directory. "
             "A long file comes in pages, and each says how to get the next.",
-            reading.read,
+            read_file.read,
             required=["path"],
             path=path,
             offset={**number, "description": "The first line to read; the default is 1."},
-            limit={**number, "description": f"How many lines to read, at most {reading.READ_LINES}."},
+            limit={**number, "description": f"How many lines to read, at most {read_file.READ_LINES}."},
             column={**number, "description": "Where to start in the first line, to continue a cut one."},
         ),
         _tool(
@@ -41,7 +41,7 @@ def file_tools(root: Path, allowed_in_ask: Sequence[str] = ()) -> list[LocalTool
             allowed_in_ask,
             "list_files",
             "List a folder under the user's working directory, by default that directory. Folders end in /.",
-            listing.list_files,
+            list_and_search.list_files,
             required=[],
             path=path,
             recursive={"type": "boolean", "description": f"List subfolders too, but not {skipped}."},
@@ -53,7 +53,7 @@ def file_tools(root: Path, allowed_in_ask: Sequence[str] = ()) -> list[LocalTool
             "search_files",
             "Find the lines that hold a literal text (no regular expression) under the user's working "
             f"directory. Unless `path` names them, it skips hidden files, {skipped}.",
-            listing.search,
+            list_and_search.search,
             required=["query"],
             query={"type": "string", "description": "The text to find, within one line."},
             path=path,
@@ -76,7 +76,7 @@ def _tool(
         try:
             checked = _checked(arguments, properties, required)
             async with asyncio.timeout(_STALL_SECONDS):
-                return ToolOutput([await in_thread(lambda: work(reach.real(root), **checked))])
+                return ToolOutput([await in_thread(lambda: work(permissions.real(root), **checked))])
         except Problem as problem:
             failure = str(problem)
         except TimeoutError:
@@ -89,7 +89,9 @@ def _tool(
         path = str(arguments.get("path") or ".")
         try:
             async with asyncio.timeout(_STALL_SECONDS):
-                return await in_thread(lambda: reach.caution(reach.real(root), path, allowed_in_ask))
+                return await in_thread(
+                    lambda: permissions.caution(permissions.real(root), path, allowed_in_ask)
+                )
         except Problem:  # the call is refused for the same reason
             return None
         except OSError:

@@ -14,10 +14,10 @@ from claude_tui.errors import Problem
 from claude_tui.json_values import object_in, objects_in
 from claude_tui.text import one_line, redact
 from claude_tui.threads import in_thread
-from claude_tui.tools.mcp.launch import Command, Launch
-from claude_tui.tools.mcp.listing import KINDS, Kind, Listing, read_listing
-from claude_tui.tools.mcp.repair import redacted, repaired_result
-from claude_tui.tools.mcp.status import Offerings
+from claude_tui.tools.mcp.launch_config import Command, Launch
+from claude_tui.tools.mcp.paginated_lists import KINDS, Kind, Listing, read_listing
+from claude_tui.tools.mcp.sanitize import redacted, repaired_result
+from claude_tui.tools.mcp.server_status import Offerings
 from claude_tui.tools.mcp.transports import Attempt, Http, Stdio, current_attempt
 
 if TYPE_CHECKING:

@@ -15,8 +15,8 @@ from typing import TYPE_CHECKING, cast
 from claude_tui import threads
 from claude_tui.find_program import find_program
 from claude_tui.text import printable, redact
-from claude_tui.tools.mcp.launch import Address, Command
-from claude_tui.tools.mcp.raw_input import (
+from claude_tui.tools.mcp.launch_config import Address, Command
+from claude_tui.tools.mcp.size_limit import (
     MAX_MESSAGE_BYTES,
     TOO_LARGE,
     LineFilter,

@@ -5,7 +5,7 @@ from textual.widgets import Input, TextArea
 
 from claude_tui.render.highlight import code_lines
 from claude_tui.render.lines import BLANK, Line, plain
-from claude_tui.tools.local import Caution
+from claude_tui.tools.local_tool import Caution
 from claude_tui.ui.dialogs.basic import Reader
 
 _ASKED_EACH_TIME = "What it holds would go to the model, so you are asked each time."

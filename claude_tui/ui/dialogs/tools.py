@@ -7,9 +7,9 @@ from textual.containers import VerticalScroll
 
 from claude_tui.chat import mcp
 from claude_tui.text import one_line
-from claude_tui.tools.mcp.status import Status
+from claude_tui.tools.mcp.server_status import Status
 from claude_tui.tools.registry import CUSTOM_SKILL, Tools
-from claude_tui.tools.tool import Offered
+from claude_tui.tools.tool_protocol import Offered
 from claude_tui.ui.widgets.form import Choices, Note, Row
 
 _TOOLS_IN_PASSING = 48  # characters; all of them show while the row has the focus

@@ -9,7 +9,7 @@ import pytest
 from claude_tui.backends.messages import replay
 from claude_tui.backends.messages.replay import Surroundings
 from claude_tui.model.message import Attachment, Message
-from claude_tui.tools.server import SERVER_TOOLS
+from claude_tui.tools.server_tools import SERVER_TOOLS
 from claude_tui.wire.message_assembler import Assembly
 from tests.support.replies import Reply, citation, code_run, text, thinking, tool_use, web_search
 from tests.support.rules import violation

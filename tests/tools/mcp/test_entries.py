@@ -8,7 +8,7 @@ from urllib.parse import urlsplit
 import pytest
 
 from claude_tui.config.paths import Paths
-from claude_tui.tools.mcp.shapes import Schema, tool_output
+from claude_tui.tools.mcp.convert import Schema, tool_output
 from tests.support import mcp_server
 from tests.support.cli import COMMAND, run_cli
 from tests.support.mcp_server import TOKEN

@@ -15,8 +15,8 @@ from PIL import Image
 from claude_tui.config.fields import McpServer
 from claude_tui.config.layers import Layer
 from claude_tui.errors import Problem, UsageProblem
-from claude_tui.tools.mcp.shapes import RESULT_CHARS, RESULT_IMAGES, Schema, tool_name, tool_output
-from claude_tui.tools.mcp.tools import Pool
+from claude_tui.tools.mcp.convert import RESULT_CHARS, RESULT_IMAGES, Schema, tool_name, tool_output
+from claude_tui.tools.mcp.mcp_tool import Pool
 
 SERVER = str(Path(__file__).parents[2] / "support" / "mcp_server.py")
 SILENT = "import sys; sys.stdin.read()"

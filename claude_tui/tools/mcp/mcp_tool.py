@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING
 
 from claude_tui.config.fields import McpServer
 from claude_tui.errors import UsageProblem
-from claude_tui.tools.mcp.status import Offerings, Status
-from claude_tui.tools.tool import Offered, Toolbox, Use
+from claude_tui.tools.mcp.server_status import Offerings, Status
+from claude_tui.tools.tool_protocol import Offered, Toolbox, Use
 
 if TYPE_CHECKING:
-    from claude_tui.tools.mcp.servers import Server
+    from claude_tui.tools.mcp.server import Server
 
 _REMOTE_BETA = "mcp-client-2025-11-20"
 HTTP_TYPES = ("http", "streamable-http", "streamable_http", "streamableHttp", "sse")
@@ -26,7 +26,7 @@ class Pool:
         return next((each for each in self._servers if (each.name, each.entry) == (name, entry)), None)
 
     def server(self, name: str, entry: McpServer) -> "Server":
-        from claude_tui.tools.mcp.servers import Server
+        from claude_tui.tools.mcp.server import Server
 
         if (server := self.known(name, entry)) is None:
             self._servers.append(server := Server(name, entry))
@@ -92,7 +92,7 @@ class McpTool:
         return self.pool.server(self.name, self.entry)
 
     async def open(self, use: Use) -> Toolbox:
-        from claude_tui.tools.mcp.launch import bearer_token
+        from claude_tui.tools.mcp.launch_config import bearer_token
 
         if isinstance(self.entry, UsageProblem) or not self.is_called_by_the_platform(use.offered):
             return Toolbox(local=tuple(await self.server.tools()), notices=self.server.take_new_warnings())

@@ -8,7 +8,7 @@ from claude_tui.config.fields import ToolSettings
 from claude_tui.config.layers import Table
 from claude_tui.errors import UsageProblem
 from claude_tui.platforms.base import Features
-from claude_tui.tools.tool import Offered, Toolbox, Use
+from claude_tui.tools.tool_protocol import Offered, Toolbox, Use
 
 
 class ServerTool(NamedTuple):

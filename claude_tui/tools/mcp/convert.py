@@ -10,7 +10,7 @@ from claude_tui.attachments.text_decoder import decode_text
 from claude_tui.errors import Problem
 from claude_tui.json_values import Block, Json, object_in, objects_in, resolve_reference
 from claude_tui.text import count, digest, one_line, redact, well_formed_json
-from claude_tui.tools.local import ToolOutput, failed, text_block
+from claude_tui.tools.local_tool import ToolOutput, failed, text_block
 
 RESULT_CHARS = 100_000
 RESULT_IMAGES = 4

@@ -13,7 +13,7 @@ from claude_tui.config.fields import McpServer
 from claude_tui.errors import UsageProblem
 from claude_tui.file_utils import expanded
 from claude_tui.text import redact, secret
-from claude_tui.tools.mcp import tokens
+from claude_tui.tools.mcp import token_detection
 from claude_tui.wire.proxy_and_tls import is_loopback
 
 KEYRING_PREFIX = "mcp:"
@@ -52,15 +52,15 @@ def launch_of(name: str, server: McpServer) -> Launch:
         return str(expanded(Path(value))) if (value := filled(value)).startswith("~") else value
 
     if server.command:
-        args = tokens.in_arguments([filled(each) for each in server.args], _remember)
-        env = tokens.in_table({key: filled(value) for key, value in server.env.items()}, _remember)
+        args = token_detection.in_arguments([filled(each) for each in server.args], _remember)
+        env = token_detection.in_table({key: filled(value) for key, value in server.env.items()}, _remember)
         return Command(path(server.command), tuple(args), tuple(env.items()), server.cwd and path(server.cwd))
-    headers = tokens.in_table(
+    headers = token_detection.in_table(
         {key: filled(value).strip() for key, value in server.headers.items()}, _remember
     )
     if token := bearer_token(name, server):
         headers["authorization"] = f"Bearer {token}"
-    url = tokens.in_value("url", filled(server.url or ""), _remember)
+    url = token_detection.in_value("url", filled(server.url or ""), _remember)
     _check(name, url, headers, server.allow_http)
     return Address(url, tuple(headers.items()), server.type == "sse")
 
@@ -71,8 +71,8 @@ def remember_tokens(server: McpServer) -> None:
     def known(value: str) -> str:
         return _PLACEHOLDER.sub(lambda found: _of_a_variable(found[2] or "") or found[0], value)
 
-    tokens.in_arguments([known(each) for each in (server.url or "", *server.args)], _remember)
-    tokens.in_table(
+    token_detection.in_arguments([known(each) for each in (server.url or "", *server.args)], _remember)
+    token_detection.in_table(
         {key: known(value) for key, value in (*server.env.items(), *server.headers.items())}, _remember
     )
     secret(variable(server.token_env or "") or "")
@@ -84,7 +84,7 @@ def unset_variables(server: McpServer) -> list[str]:
 
 
 def _of_a_variable(name: str) -> str:
-    return tokens.in_value(name, os.environ.get(name, ""), _remember)
+    return token_detection.in_value(name, os.environ.get(name, ""), _remember)
 
 
 def bearer_token(name: str, server: McpServer) -> str | None:

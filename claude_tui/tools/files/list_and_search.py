@@ -13,9 +13,9 @@ from claude_tui.project.regular_files import size_text
 from claude_tui.project.secret_detection import holds_a_private_key, looks_secret
 from claude_tui.project.walk_folder import Entry, walk
 from claude_tui.text import count
-from claude_tui.tools.files.reach import FILE_BYTES, OUTPUT_CHARS, contents, inside, why_closed
-from claude_tui.tools.files.reading import text_of
-from claude_tui.tools.local import text_block
+from claude_tui.tools.files.permissions import FILE_BYTES, OUTPUT_CHARS, contents, inside, why_closed
+from claude_tui.tools.files.read_file import text_of
+from claude_tui.tools.local_tool import text_block
 
 LIST_ENTRIES = 500
 SEARCH_MATCHES = 200

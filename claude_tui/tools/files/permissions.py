@@ -8,7 +8,7 @@ from claude_tui.project.ignore_rules import Patterns, is_ignored
 from claude_tui.project.regular_files import open_regular, size_text
 from claude_tui.project.secret_detection import is_a_file_with_a_key, looks_secret
 from claude_tui.text import one_line
-from claude_tui.tools.local import Caution
+from claude_tui.tools.local_tool import Caution
 
 FILE_BYTES = 20_000_000
 OUTPUT_CHARS = 50_000

@@ -17,10 +17,10 @@ from claude_tui.errors import KeyringProblem, UsageProblem
 from claude_tui.file_utils import exists, expanded
 from claude_tui.json_values import Json
 from claude_tui.text import one_line, secret
-from claude_tui.tools.mcp import tokens
-from claude_tui.tools.mcp.launch import KEYRING_PREFIX, unset_variables
-from claude_tui.tools.mcp.others import Listed
-from claude_tui.tools.mcp.tools import HTTP_TYPES
+from claude_tui.tools.mcp import token_detection
+from claude_tui.tools.mcp.client_configs import Listed
+from claude_tui.tools.mcp.launch_config import KEYRING_PREFIX, unset_variables
+from claude_tui.tools.mcp.mcp_tool import HTTP_TYPES
 from claude_tui.wire.proxy_and_tls import is_loopback
 
 _TAKEN_OVER = (
@@ -96,7 +96,7 @@ def _in_our_spelling(entry: Json) -> Json:
 
 def _still_to_do(server: McpServer) -> Iterator[str]:
     values = (server.url or "", *server.args, *server.env.values(), *server.headers.values())
-    if any(map(tokens.STILL_TO_FILL_IN.search, values)):
+    if any(map(token_detection.STILL_TO_FILL_IN.search, values)):
         yield "It seems to have a value that is still to be filled in."
     if unset := unset_variables(server):
         yield f"It needs variables that are not set here: {', '.join(unset)}."
@@ -162,18 +162,18 @@ def save(file: SettingsFile, wanted: Candidate) -> tuple[int, list[str]]:
     return len(stored), list(variables.values())
 
 
-def _with_tokens(server: McpServer, replace: tokens.Replace) -> Json:
+def _with_tokens(server: McpServer, replace: token_detection.Replace) -> Json:
     def replaced(name: str, token: str) -> str:
         return replace(re.sub(r"[^\w-]", "_", name), secret(token))
 
     entry = server.layer.to_json()
     changed = {
-        "command": tokens.in_value("command", server.command or "", replaced)
+        "command": token_detection.in_value("command", server.command or "", replaced)
         if " " in (server.command or "")
         else server.command,
-        "args": tokens.in_arguments(server.args, replaced),
-        "env": tokens.in_table(server.env, replaced),
-        "url": tokens.in_value("url", server.url or "", replaced),
-        "headers": tokens.in_table(server.headers, replaced),
+        "args": token_detection.in_arguments(server.args, replaced),
+        "env": token_detection.in_table(server.env, replaced),
+        "url": token_detection.in_value("url", server.url or "", replaced),
+        "headers": token_detection.in_table(server.headers, replaced),
     }
     return {key: changed.get(key, value) for key, value in entry.items()}

@@ -13,12 +13,12 @@ from claude_tui.errors import Problem, UsageProblem
 from claude_tui.json_values import Json
 from claude_tui.text import redact
 from claude_tui.threads import in_thread
-from claude_tui.tools.local import LocalTool, ToolOutput
+from claude_tui.tools.local_tool import LocalTool, ToolOutput
 from claude_tui.tools.mcp.connection import Connection, SessionLost
-from claude_tui.tools.mcp.launch import Launch, launch_of
-from claude_tui.tools.mcp.listing import KINDS, Kind, as_json
-from claude_tui.tools.mcp.shapes import Schema, failure, tool_name, tool_output
-from claude_tui.tools.mcp.status import Offerings, Status
+from claude_tui.tools.mcp.convert import Schema, failure, tool_name, tool_output
+from claude_tui.tools.mcp.launch_config import Launch, launch_of
+from claude_tui.tools.mcp.paginated_lists import KINDS, Kind, as_json
+from claude_tui.tools.mcp.server_status import Offerings, Status
 
 if TYPE_CHECKING:
     from mcp import Client

@@ -23,6 +23,6 @@ def remember(settings: Settings) -> None:
         secret(variable(name) or "")
     for server in settings.mcp_servers.values():
         if isinstance(server, McpServer):
-            from claude_tui.tools.mcp.launch import remember_tokens
+            from claude_tui.tools.mcp.launch_config import remember_tokens
 
             remember_tokens(server)

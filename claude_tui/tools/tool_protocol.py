@@ -10,7 +10,7 @@ from claude_tui.config.fields import ToolSettings
 from claude_tui.errors import Problem
 from claude_tui.json_values import Json
 from claude_tui.platforms.base import Features
-from claude_tui.tools.local import LocalTool
+from claude_tui.tools.local_tool import LocalTool
 
 
 class Offered(NamedTuple):

@@ -9,8 +9,8 @@ from claude_tui.attachments.text_decoder import Decoded, decode_text
 from claude_tui.errors import Problem
 from claude_tui.json_values import Block
 from claude_tui.text import count, one_line, redact
-from claude_tui.tools.files.reach import OUTPUT_CHARS, contents, inside
-from claude_tui.tools.local import text_block
+from claude_tui.tools.files.permissions import OUTPUT_CHARS, contents, inside
+from claude_tui.tools.local_tool import text_block
 
 READ_LINES = 2000
 
