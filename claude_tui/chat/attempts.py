@@ -7,7 +7,7 @@ from claude_tui.chat import events
 from claude_tui.chat.turn import Turn
 from claude_tui.config.fields import ChatOptions
 from claude_tui.connections import failover
-from claude_tui.connections.asking import Approach
+from claude_tui.connections.model_discovery import Approach
 from claude_tui.connections.targets import Target
 from claude_tui.errors import Problem, RequestProblem, UsageProblem
 from claude_tui.model import context_usage

@@ -13,9 +13,9 @@ from claude_tui.chat.other_windows import merge_new_turns
 from claude_tui.chat.turn import Turn
 from claude_tui.config.fields import ChatOptions, Chosen
 from claude_tui.config.layers import EMPTY, Layer
-from claude_tui.connections import asking
-from claude_tui.connections.changes import Change, changed, holding_on
-from claude_tui.connections.resolving import Selection
+from claude_tui.connections import model_discovery
+from claude_tui.connections.option_changes import Change, changed, holding_on
+from claude_tui.connections.resolve_settings import Selection
 from claude_tui.connections.targets import Connections, Target
 from claude_tui.errors import Problem, StoreProblem, UsageProblem
 from claude_tui.model.message import Attachment, Message, new_prompt
@@ -145,7 +145,9 @@ async def targets(conversation: Conversation, comparison: Comparison) -> list[Ta
 
 async def _targets_to_send_to(conversation: Conversation, comparison: Comparison) -> list[Target | Problem]:
     found, connections = await targets(conversation, comparison), conversation.core.connections
-    news = [await asking.has_news(connections, each) for each in found if isinstance(each, NotOffered)]
+    news = [
+        await model_discovery.has_news(connections, each) for each in found if isinstance(each, NotOffered)
+    ]
     return await targets(conversation, comparison) if any(news) else found
 
 

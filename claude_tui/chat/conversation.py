@@ -14,9 +14,9 @@ from claude_tui.chat.core import Core
 from claude_tui.chat.events import Event, MessageAdded, SaveFailed
 from claude_tui.chat.saving import Commit, Writer
 from claude_tui.config.layers import EMPTY, Layer
-from claude_tui.connections import asking
-from claude_tui.connections.changes import overlaid, trusted_part
-from claude_tui.connections.resolving import Selection
+from claude_tui.connections import model_discovery
+from claude_tui.connections.option_changes import overlaid, trusted_part
+from claude_tui.connections.resolve_settings import Selection
 from claude_tui.connections.targets import Target
 from claude_tui.errors import Problem, StoreProblem, UsageProblem
 from claude_tui.model.message import Attachment, Message, Tree, attachment_hashes, records_of, title_for
@@ -209,7 +209,9 @@ class Conversation:
     async def target(self, thread: Thread | None = None, carrying: Iterable[Message] | None = None) -> Target:
         selection = self.selection(thread, carrying)
         connections = self.core.connections
-        target = await asking.unless_it_knows_better(connections, lambda: connections.target(selection))
+        target = await model_discovery.unless_it_knows_better(
+            connections, lambda: connections.target(selection)
+        )
         return self.with_its_sandbox(target)
 
     async def service(self, progress: Progress = unwatched) -> Service:

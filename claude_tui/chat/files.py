@@ -7,8 +7,8 @@ from claude_tui.backends.backend import Ability
 from claude_tui.chat.conversation import Conversation
 from claude_tui.config.fields import Chosen, Profile
 from claude_tui.config.layers import EMPTY
-from claude_tui.connections.changes import overlaid
-from claude_tui.connections.resolving import Selection
+from claude_tui.connections.option_changes import overlaid
+from claude_tui.connections.resolve_settings import Selection
 from claude_tui.file_utils import write_new
 from claude_tui.model.message import Message, Plot
 from claude_tui.services import files

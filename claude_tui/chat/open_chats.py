@@ -10,7 +10,7 @@ from claude_tui.chat import branches, opening
 from claude_tui.chat.conversation import Approver, Conversation, Listener
 from claude_tui.chat.core import Core
 from claude_tui.chat.events import SessionChanged
-from claude_tui.connections.changes import Change
+from claude_tui.connections.option_changes import Change
 from claude_tui.errors import StoreProblem, UsageProblem
 from claude_tui.file_utils import atomic_writer
 from claude_tui.legacy.version_1_profiles import profile_restrictions

@@ -5,7 +5,7 @@ from claude_tui.chat import comparing, options
 from claude_tui.chat.conversation import Conversation
 from claude_tui.chat.core import Core
 from claude_tui.config.fields import ChatOptions
-from claude_tui.connections.changes import NO_CHANGE, Change
+from claude_tui.connections.option_changes import NO_CHANGE, Change
 from claude_tui.errors import UsageProblem
 from claude_tui.store import drafts
 

@@ -9,9 +9,9 @@ from claude_tui.chat.conversation import Conversation
 from claude_tui.chat.events import OptionsChanged
 from claude_tui.config.fields import CHAT, ChatOptions
 from claude_tui.config.layers import Layer
-from claude_tui.connections import asking
-from claude_tui.connections.changes import Change, changed, holding_on, in_force
-from claude_tui.connections.resolving import Selection
+from claude_tui.connections import model_discovery
+from claude_tui.connections.option_changes import Change, changed, holding_on, in_force
+from claude_tui.connections.resolve_settings import Selection
 from claude_tui.connections.targets import Connections, Target
 from claude_tui.errors import UsageProblem
 from claude_tui.model.restrictions import GLOBAL, UNRESTRICTED, Lift, Restrictions, lies_within
@@ -107,7 +107,7 @@ async def change(
         await conversation.heed_other_windows()
         selection = conversation.selection()
         connections = conversation.core.connections
-        proposal = await asking.unless_it_knows_better(
+        proposal = await model_discovery.unless_it_knows_better(
             connections, lambda: propose(connections, selection, options, geo)
         )
         if proposal.question and not await confirm(proposal.question):

@@ -9,8 +9,8 @@ from claude_tui.chat.conversation import Conversation, Running
 from claude_tui.chat.events import BranchChanged, QueueChanged
 from claude_tui.chat.turn import Turn
 from claude_tui.config.fields import ChatOptions
-from claude_tui.connections import asking
-from claude_tui.connections.changes import Change, changed
+from claude_tui.connections import model_discovery
+from claude_tui.connections.option_changes import Change, changed
 from claude_tui.connections.targets import Target
 from claude_tui.errors import UsageProblem
 from claude_tui.model.message import Attachment, Message, new_prompt
@@ -68,7 +68,7 @@ async def retry(conversation: Conversation, message: Message, model: str | None 
         carried, connections = conversation.tree.branch(start.id), conversation.core.connections
         selection = conversation.selection(conversation.session, carried)
         other = Change(ChatOptions.model.given(model, "The model")) if model else Change()
-        target = await asking.unless_it_knows_better(
+        target = await model_discovery.unless_it_knows_better(
             connections, lambda: connections.target(changed(connections, selection, other))
         )
         if not model:

@@ -7,8 +7,8 @@ from typing import NamedTuple
 from claude_tui.chat.core import Core
 from claude_tui.config.fields import Chosen, Profile
 from claude_tui.config.layers import EMPTY
-from claude_tui.connections.accounts import account_of
-from claude_tui.connections.resolving import Selection
+from claude_tui.connections.account_cache import account_of
+from claude_tui.connections.resolve_settings import Selection
 from claude_tui.errors import Problem, RequestProblem, UsageProblem
 from claude_tui.model.session import Session
 from claude_tui.platforms.service_client import Service

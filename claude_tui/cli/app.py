@@ -16,7 +16,7 @@ from claude_tui.chat.options import geo_notices
 from claude_tui.cli import setup
 from claude_tui.cli.options import Arguments
 from claude_tui.cli.output import discard, has_a_terminal, tell
-from claude_tui.connections.changes import Change
+from claude_tui.connections.option_changes import Change
 from claude_tui.errors import UsageProblem
 from claude_tui.platforms.anthropic import NotSignedIn
 from claude_tui.text import one_line

@@ -8,9 +8,9 @@ from claude_tui.cli import options, setup
 from claude_tui.cli.output import print_json, print_table, tell
 from claude_tui.config.fields import PROFILE, Chosen, Profile
 from claude_tui.config.layers import EMPTY, Layer
-from claude_tui.connections import adopting, profiles
+from claude_tui.connections import claude_code_import, profiles
 from claude_tui.connections.profiles import Edit
-from claude_tui.connections.resolving import Selection
+from claude_tui.connections.resolve_settings import Selection
 from claude_tui.errors import KeyringProblem, Problem, UsageProblem
 from claude_tui.json_values import Json
 from claude_tui.platforms import DEFAULT, detect
@@ -52,7 +52,7 @@ def add(name: str, key_stdin: bool, from_claude_code: bool, others: tuple[str, .
     with setup.running() as core:
         old = core.settings.profiles.get(name, EMPTY)
         start, notices = (
-            adopting.prepare(core.connections, name) if from_claude_code else (Edit(name, old), [])
+            claude_code_import.prepare(core.connections, name) if from_claude_code else (Edit(name, old), [])
         )
         values = _with_key_source(start.values, arguments.flags, key_stdin)
         values |= setup.change_of(core, arguments).options
@@ -75,7 +75,7 @@ def add(name: str, key_stdin: bool, from_claude_code: bool, others: tuple[str, .
             name, values, _read_key() if key_stdin else start.key if values[Profile.keyring] else None
         )
         for notice in (
-            *(adopting.save if from_claude_code else profiles.save)(core.connections, edit),
+            *(claude_code_import.save if from_claude_code else profiles.save)(core.connections, edit),
             *notices,
         ):
             tell(notice)

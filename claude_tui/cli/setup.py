@@ -14,10 +14,10 @@ from claude_tui.cli.output import tell
 from claude_tui.config.fields import ChatOptions
 from claude_tui.config.layers import EMPTY, Layer
 from claude_tui.config.paths import Paths
-from claude_tui.connections import asking
-from claude_tui.connections.changes import Change
-from claude_tui.connections.parameters import refuse_adapted
-from claude_tui.connections.resolving import Selection
+from claude_tui.connections import model_discovery
+from claude_tui.connections.option_changes import Change
+from claude_tui.connections.request_parameters import refuse_adapted
+from claude_tui.connections.resolve_settings import Selection
 from claude_tui.connections.targets import Target
 from claude_tui.errors import UsageProblem
 from claude_tui.model.restrictions import Lift
@@ -103,7 +103,7 @@ def asking_the_account(core: Core, work: Callable[[], T]) -> T:
     try:
         return work()
     except NotOffered as problem:
-        if not run(core, asking.has_news(core.connections, problem)):
+        if not run(core, model_discovery.has_news(core.connections, problem)):
             raise
     return work()
 

@@ -10,7 +10,7 @@ from claude_tui.auth.aws_short_term_key import LONGEST_SECONDS
 from claude_tui.cli import options, setup
 from claude_tui.cli.options import Arguments
 from claude_tui.cli.output import tell
-from claude_tui.connections import minting
+from claude_tui.connections import short_term_key
 
 EXAMPLES = """\b
 Examples:
@@ -40,7 +40,7 @@ def command(seconds: int, **given: Any) -> None:
     """Print a short-term key for Claude Platform on AWS or Bedrock, for a tool that cannot sign."""
     with setup.running() as core:
         profile = core.connections.resolve(setup.selection_of(core, Arguments.of(given))).profile
-        key = minting.mint(core.connections.platform(profile), profile, seconds, tell)
+        key = short_term_key.mint(core.connections.platform(profile), profile, seconds, tell)
     click.echo(key.value)
     hours, minutes = divmod(max(1, round((key.ends_at - time.time()) / 60)), 60)
     when = f"{datetime.fromtimestamp(key.ends_at).astimezone():%Y-%m-%d %H:%M %Z}, in {hours} h {minutes} min"

@@ -7,7 +7,7 @@ from typing import Literal
 from urllib.parse import urlsplit
 
 from claude_tui.config.fields import Profile
-from claude_tui.connections.asking import Approach
+from claude_tui.connections.model_discovery import Approach
 from claude_tui.connections.targets import Connections, Target
 from claude_tui.errors import Problem, RequestProblem
 from claude_tui.platforms import messages_api

@@ -2,8 +2,8 @@
 
 from claude_tui import catalog
 from claude_tui.config.fields import ChatOptions, Chosen
-from claude_tui.connections.changes import Change, changed
-from claude_tui.connections.resolving import Selection
+from claude_tui.connections.option_changes import Change, changed
+from claude_tui.connections.resolve_settings import Selection
 from claude_tui.connections.targets import Connections, Target
 from claude_tui.errors import Problem, RequestProblem, UsageProblem
 from claude_tui.model.restrictions import Restrictions

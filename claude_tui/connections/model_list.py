@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 from claude_tui import catalog
 from claude_tui.catalog import Model
-from claude_tui.connections import asking
-from claude_tui.connections.resolving import Resolved
+from claude_tui.connections import model_discovery
+from claude_tui.connections.resolve_settings import Resolved
 from claude_tui.connections.targets import Connections
 from claude_tui.errors import UsageProblem
 
@@ -42,7 +42,7 @@ class Offer(NamedTuple):
 async def refresh(connections: Connections, resolved: Resolved) -> None:
     """Fetch the platform's list and keep it. It overrules the refusals that were remembered."""
     profile = resolved.profile
-    listed = await asking.fetch_list(connections, profile)
+    listed = await model_discovery.fetch_list(connections, profile)
     await connections.accounts.keep_list(profile, listed)
     if listed:
         await connections.accounts.update(profile, lambda account: replace(account, refused=frozenset()))

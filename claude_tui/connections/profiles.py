@@ -11,7 +11,7 @@ from claude_tui.config.environment import variable
 from claude_tui.config.fields import ChatOptions, Chosen, Profile
 from claude_tui.config.layers import EMPTY, Field, Layer
 from claude_tui.config.paths import Paths
-from claude_tui.connections.resolving import Resolved, Selection, resolve
+from claude_tui.connections.resolve_settings import Resolved, Selection, resolve
 from claude_tui.connections.targets import Connections
 from claude_tui.errors import KeyringProblem, StoreProblem, UsageProblem
 from claude_tui.platforms import PLATFORMS

@@ -9,10 +9,10 @@ from claude_tui.catalog import Model
 from claude_tui.config.fields import ADDRESS, ChatOptions, Chosen, Profile
 from claude_tui.config.layers import EMPTY, Layer
 from claude_tui.config.settings import Settings, SettingsFile
-from claude_tui.connections import inherited, parameters, resolving
-from claude_tui.connections.accounts import Accounts
-from claude_tui.connections.parameters import Parameters
-from claude_tui.connections.resolving import Resolved, Selection
+from claude_tui.connections import claude_code, request_parameters, resolve_settings
+from claude_tui.connections.account_cache import Accounts
+from claude_tui.connections.request_parameters import Parameters
+from claude_tui.connections.resolve_settings import Resolved, Selection
 from claude_tui.errors import Problem, UsageProblem
 from claude_tui.model.restrictions import GLOBAL, Bounds, Restrictions, bounds_of, restricts
 from claude_tui.platforms import restriction_gate
@@ -92,7 +92,7 @@ class Connections:
         return self.settings_file.current
 
     def resolve(self, selection: Selection) -> Resolved:
-        resolved = resolving.resolve(self.settings, selection)
+        resolved = resolve_settings.resolve(self.settings, selection)
         name = resolved.profile.name or ""
         key = self.typed_keys.get(name)
         if key and resolved.profile.platform == self.settings.profile(name)[Profile.platform]:
@@ -100,7 +100,7 @@ class Connections:
         return resolved
 
     def require_profile(self, name: str) -> None:
-        if name != inherited.NAME:
+        if name != claude_code.NAME:
             self.settings.profile(name)
 
     def platform(self, profile: Profile) -> Platform:
@@ -147,9 +147,9 @@ class Connections:
 
     def _point_to_claude_code(self, problem: UsageProblem) -> None:
         try:
-            if inherited.find(self.settings):
+            if claude_code.find(self.settings):
                 problem.hint += (
-                    f" Or use the connection in Claude Code's settings: --profile {inherited.NAME}."
+                    f" Or use the connection in Claude Code's settings: --profile {claude_code.NAME}."
                 )
         except UsageProblem as fault:
             if isinstance(problem, NotSignedIn):
@@ -218,8 +218,8 @@ class Connections:
         saved |= ChatOptions.geo.to(restrictions.geo or options.geo)
         if not route.is_our_choice:  # or else it is a guess until a reply comes
             saved |= ChatOptions.model.to(model)
-        adapted = parameters.adapt(options, self.offered(profile, route.model), self.tools)
-        parameters.add_fields(adapted, profile.extra_body)
+        adapted = request_parameters.adapt(options, self.offered(profile, route.model), self.tools)
+        request_parameters.add_fields(adapted, profile.extra_body)
         bounds = resolved.bounds | bounds_of(restrictions)
         return Target(
             platform, resolved, credential, route, adapted, restrictions, bounds, saved, self.remarks(profile)

@@ -11,9 +11,9 @@ from claude_tui.chat.conversation import Conversation
 from claude_tui.chat.core import Core
 from claude_tui.config.fields import ChatOptions
 from claude_tui.config.layers import Layer
-from claude_tui.connections.changes import Change, changed
-from claude_tui.connections.parameters import refuse_adapted
-from claude_tui.connections.resolving import Selection
+from claude_tui.connections.option_changes import Change, changed
+from claude_tui.connections.request_parameters import refuse_adapted
+from claude_tui.connections.resolve_settings import Selection
 from claude_tui.connections.targets import Target
 from claude_tui.errors import UsageProblem
 from claude_tui.evals import judging

@@ -6,7 +6,7 @@ from itertools import chain, groupby
 from typing import NamedTuple
 
 from claude_tui.chat.core import Core
-from claude_tui.connections import asking
+from claude_tui.connections import model_discovery
 from claude_tui.evals import locks, planning, storage
 from claude_tui.evals.batches import cancelling, collecting, submitting
 from claude_tui.evals.estimate import Estimate
@@ -78,7 +78,9 @@ async def go_on(
 
 
 async def _prepared(core: Core, evaluation: Eval, tell: Tell) -> Run:
-    playing = await asking.unless_it_knows_better(core.connections, lambda: planning.cast(core, evaluation))
+    playing = await model_discovery.unless_it_knows_better(
+        core.connections, lambda: planning.cast(core, evaluation)
+    )
     return await in_thread(lambda: Run(core, evaluation, playing, tell))
 
 

@@ -28,7 +28,7 @@ from claude_tui.chat.conversation import Approval, Conversation
 from claude_tui.chat.core import Core
 from claude_tui.chat.open_chats import OpenChats
 from claude_tui.config import debug_log, themes
-from claude_tui.connections.changes import NO_CHANGE, Change
+from claude_tui.connections.option_changes import NO_CHANGE, Change
 from claude_tui.errors import Problem, StoreProblem, UsageProblem
 from claude_tui.model.session import Thread
 from claude_tui.platforms.anthropic import NotSignedIn

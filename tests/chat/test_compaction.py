@@ -6,7 +6,7 @@ import pytest
 
 from claude_tui.chat import branches, compaction, offers, opening, options, sending
 from claude_tui.config.fields import ChatOptions
-from claude_tui.connections.changes import Change
+from claude_tui.connections.option_changes import Change
 from claude_tui.errors import Problem
 from claude_tui.model.message import Attachment
 from claude_tui.store.spend import spend

@@ -7,7 +7,7 @@ import pytest
 
 from claude_tui.chat import compaction, comparing, offers, options, sending
 from claude_tui.config.fields import ChatOptions
-from claude_tui.connections.changes import Change
+from claude_tui.connections.option_changes import Change
 from claude_tui.model.message import Attachment
 from tests.support import replies
 from tests.support.replies import Failure, Reply

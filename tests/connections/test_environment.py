@@ -2,7 +2,7 @@
 
 import pytest
 
-from claude_tui.connections.resolving import Selection
+from claude_tui.connections.resolve_settings import Selection
 from tests.support import sign_ins
 from tests.support.bench import CLOUD_KEY
 from tests.support.cli import run_cli

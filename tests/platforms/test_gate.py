@@ -21,7 +21,7 @@ from claude_tui.chat.core import open_core
 from claude_tui.config.fields import ChatOptions, Chosen, Profile
 from claude_tui.config.paths import Paths
 from claude_tui.connections import targets
-from claude_tui.connections.changes import Change
+from claude_tui.connections.option_changes import Change
 from claude_tui.errors import Problem
 from claude_tui.model.message import Attachment
 from claude_tui.platforms import restriction_gate

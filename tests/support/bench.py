@@ -13,7 +13,7 @@ from claude_tui.chat.core import open_core
 from claude_tui.config.fields import Profile
 from claude_tui.config.layers import Layer
 from claude_tui.config.paths import Paths
-from claude_tui.connections.resolving import Selection
+from claude_tui.connections.resolve_settings import Selection
 from tests.support.cli import run_cli
 from tests.support.server import API_KEY, AWS_KEY_ID, AWS_SECRET
 

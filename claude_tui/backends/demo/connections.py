@@ -4,7 +4,7 @@ from claude_tui.auth.credential import Credential
 from claude_tui.catalog import EFFORTS, Model, Prices
 from claude_tui.config.fields import CHAT, ChatOptions, Profile
 from claude_tui.config.layers import Layer
-from claude_tui.connections.resolving import Resolved, Selection
+from claude_tui.connections.resolve_settings import Resolved, Selection
 from claude_tui.connections.targets import Connections
 from claude_tui.platforms.base import Platform, Route
 from claude_tui.platforms.progress import Progress, unwatched

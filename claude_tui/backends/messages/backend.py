@@ -26,8 +26,8 @@ from claude_tui.backends.messages import repairs, replay, request
 from claude_tui.backends.messages.replay import RESUMED_STOPS
 from claude_tui.backends.messages.request import NO_REPAIRS
 from claude_tui.config.fields import ChatOptions
-from claude_tui.connections.accounts import account_of
-from claude_tui.connections.asking import Approach
+from claude_tui.connections.account_cache import account_of
+from claude_tui.connections.model_discovery import Approach
 from claude_tui.connections.targets import Connections, Target
 from claude_tui.errors import RequestProblem
 from claude_tui.json_values import Block, object_in

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from claude_tui.backends.backend import AS_A_PERSON_CHATS, Blobs, Manner
 from claude_tui.backends.messages import documents, replay, schemas
 from claude_tui.backends.messages.replay import Replay, Surroundings
-from claude_tui.connections.parameters import with_output_limit
+from claude_tui.connections.request_parameters import with_output_limit
 from claude_tui.connections.targets import Target
 from claude_tui.json_values import Json
 from claude_tui.model.message import Message, records_of

@@ -8,7 +8,7 @@ from claude_tui.chat.agents import starting
 from claude_tui.chat.agents.mirror import link_of, update_link
 from claude_tui.chat.conversation import Conversation
 from claude_tui.chat.core import Core
-from claude_tui.connections.resolving import Selection
+from claude_tui.connections.resolve_settings import Selection
 from claude_tui.errors import RequestProblem
 from claude_tui.model.session import Session
 from claude_tui.services import agent_sessions, files

@@ -13,7 +13,7 @@ from claude_tui.chat.agents.answering import waiting_for
 from claude_tui.chat.agents.following import STOPPED, Follower, follow
 from claude_tui.chat.agents.mirror import link_of, log_of, update_link
 from claude_tui.chat.conversation import Conversation
-from claude_tui.connections.accounts import account_of
+from claude_tui.connections.account_cache import account_of
 from claude_tui.errors import RequestProblem, UsageProblem
 from claude_tui.file_utils import safe_name
 from claude_tui.json_values import Block, text_at

@@ -11,8 +11,8 @@ from claude_tui.chat.conversation import Conversation
 from claude_tui.chat.core import Core
 from claude_tui.config.fields import ADDRESS, CHAT, ChatOptions, Chosen
 from claude_tui.config.layers import EMPTY, Layer
-from claude_tui.connections.changes import Change, in_force
-from claude_tui.connections.parameters import refuse_adapted
+from claude_tui.connections.option_changes import Change, in_force
+from claude_tui.connections.request_parameters import refuse_adapted
 from claude_tui.connections.targets import Target
 from claude_tui.errors import UsageProblem
 from claude_tui.json_values import Json

@@ -4,7 +4,7 @@ from claude_tui.auth import aws_config_files
 from claude_tui.chat.core import open_demo
 from claude_tui.config.fields import Profile
 from claude_tui.config.layers import EMPTY
-from claude_tui.connections.changes import NO_CHANGE
+from claude_tui.connections.option_changes import NO_CHANGE
 from claude_tui.threads import in_thread
 from claude_tui.ui.commands.command import InChat
 from claude_tui.ui.commands.settings import edit_connection

@@ -7,9 +7,9 @@ from claude_tui.backends.backend import Ability
 from claude_tui.chat import options
 from claude_tui.config.fields import CHAT, ChatOptions, Chosen, Profile
 from claude_tui.config.layers import EMPTY, Layer
-from claude_tui.connections import inherited
-from claude_tui.connections.changes import NO_CHANGE, Change
-from claude_tui.connections.resolving import Resolved
+from claude_tui.connections import claude_code
+from claude_tui.connections.option_changes import NO_CHANGE, Change
+from claude_tui.connections.resolve_settings import Resolved
 from claude_tui.connections.targets import Target
 from claude_tui.errors import UsageProblem
 from claude_tui.model.restrictions import UNRESTRICTED, Restrictions
@@ -56,7 +56,7 @@ async def model(context: InChat) -> None:
 
 
 async def settings(context: InChat) -> None:
-    from claude_tui.connections import defaults
+    from claude_tui.connections import save_defaults
     from claude_tui.ui.dialogs.settings import SettingsDialog
 
     app, core, conversation = context.app, context.core, context.conversation
@@ -80,12 +80,12 @@ async def settings(context: InChat) -> None:
     core.require(Ability.LASTING)
     applied = conversation.selection()
     if decision.use == "default":
-        exceptions = await in_thread(lambda: defaults.make_default(connections, applied))
+        exceptions = await in_thread(lambda: save_defaults.make_default(connections, applied))
         context.chats.start = NO_CHANGE
         but = f" But: {' '.join(exceptions)}" if exceptions else ""
         app.notify(f"New chats start with these settings.{but}", severity="warning" if but else "information")
     elif name := await ask(app, TextQuestion("The preset's name")):
-        await in_thread(lambda: defaults.save_preset(connections, applied, name))
+        await in_thread(lambda: save_defaults.save_preset(connections, applied, name))
         app.notify(f"Saved. /preset {name} applies it.")
 
 
@@ -103,10 +103,10 @@ async def profile(context: InChat) -> None:
         Entry(name, name, PLATFORM_WORDS[values[Profile.platform]])
         for name, values in context.core.settings.profiles.items()
     ]
-    if all(each.value != inherited.NAME for each in entries) and (
-        theirs := await in_thread(lambda: inherited.if_sound(context.core.settings))
+    if all(each.value != claude_code.NAME for each in entries) and (
+        theirs := await in_thread(lambda: claude_code.if_sound(context.core.settings))
     ):
-        entries.append(Entry(inherited.NAME, inherited.NAME, f"from {theirs.origin}"))
+        entries.append(Entry(claude_code.NAME, claude_code.NAME, f"from {theirs.origin}"))
     current = context.conversation.selection().options[Chosen.profile]
     picker = Picker("Connection", [*entries, Entry(_NEW, "Add a connection …")], current=current)
     if (chosen := context.argument or await ask(context.app, picker)) == _NEW:
@@ -129,12 +129,12 @@ async def connect(context: InChat) -> None:
 
 
 async def _save_claude_codes(context: InChat) -> None:
-    from claude_tui.connections import adopting
+    from claude_tui.connections import claude_code_import
 
     connections = context.core.connections
-    if name := await ask(context.app, TextQuestion("The profile's name", inherited.NAME)):
-        adoption = await in_thread(lambda: adopting.prepare(connections, name))
-        notices = await in_thread(lambda: adopting.save(connections, adoption.edit))
+    if name := await ask(context.app, TextQuestion("The profile's name", claude_code.NAME)):
+        adoption = await in_thread(lambda: claude_code_import.prepare(connections, name))
+        notices = await in_thread(lambda: claude_code_import.save(connections, adoption.edit))
         await _use_from_now_on(context, name)
         context.app.notify(" ".join([f"Saved as the profile {name}.", *notices, *adoption.notices]))
 

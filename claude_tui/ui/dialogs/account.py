@@ -6,7 +6,7 @@ from pathlib import Path
 from textual.dom import DOMNode
 
 from claude_tui.chat.core import Core
-from claude_tui.connections.resolving import Selection
+from claude_tui.connections.resolve_settings import Selection
 from claude_tui.project.regular_files import size_text
 from claude_tui.services import files, skill_folders, skills, workspaces
 from claude_tui.text import count, one_line

@@ -9,7 +9,7 @@ from claude_tui.chat.core import Core
 from claude_tui.config.fields import ChatOptions
 from claude_tui.connections import model_list
 from claude_tui.connections.model_list import Offer
-from claude_tui.connections.resolving import Resolved, Selection
+from claude_tui.connections.resolve_settings import Resolved, Selection
 from claude_tui.connections.targets import Connections
 from claude_tui.errors import Problem
 from claude_tui.model.reply_stats import short_count

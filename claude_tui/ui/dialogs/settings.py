@@ -15,9 +15,9 @@ from claude_tui.chat.core import Core
 from claude_tui.chat.options import propose
 from claude_tui.config.fields import CHAT, PLATFORM_NAMES, ChatOptions, Chosen, Profile
 from claude_tui.config.layers import Field, Layer
-from claude_tui.connections.changes import Change, changed
-from claude_tui.connections.resolving import Resolved, Selection
-from claude_tui.connections.review import THINKING_MODES, Lacking, lacking
+from claude_tui.connections.option_changes import Change, changed
+from claude_tui.connections.resolve_settings import Resolved, Selection
+from claude_tui.connections.unsupported_settings import THINKING_MODES, Lacking, lacking
 from claude_tui.errors import Problem, UsageProblem
 from claude_tui.model.restrictions import GLOBAL, Lift, restricts
 from claude_tui.text import printable

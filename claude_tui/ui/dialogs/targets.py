@@ -13,8 +13,8 @@ from claude_tui import catalog
 from claude_tui.chat import comparing
 from claude_tui.chat.core import Core
 from claude_tui.config.fields import ChatOptions, Chosen
-from claude_tui.connections.changes import NO_CHANGE, Change, changed
-from claude_tui.connections.resolving import Selection
+from claude_tui.connections.option_changes import NO_CHANGE, Change, changed
+from claude_tui.connections.resolve_settings import Selection
 from claude_tui.errors import Problem
 from claude_tui.threads import in_thread
 from claude_tui.ui.dialogs.basic import Dialog, buttons

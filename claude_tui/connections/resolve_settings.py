@@ -12,7 +12,7 @@ from claude_tui.config.fields import CHAT, ChatOptions, Chosen, Profile
 from claude_tui.config.guardrail import GUARDRAIL_HEADER, GUARDRAIL_VERSION_HEADER
 from claude_tui.config.layers import EMPTY, Layer, merge
 from claude_tui.config.settings import Settings
-from claude_tui.connections import inherited
+from claude_tui.connections import claude_code
 from claude_tui.model.restrictions import (
     NO_WAIVER,
     UNRESTRICTED,
@@ -139,11 +139,11 @@ def _ambient_headers(platform: Platform, detected: Platform | None, profile: str
 def _chosen_profile(settings: Settings, top: Layer) -> _ChosenProfile:
     name = (Chosen.profile.to(settings.default_profile) | top)[Chosen.profile]
     theirs = None
-    if name is None and not top.only(*_GIVE_A_CONNECTION) and not inherited.shell_gives_a_connection():
-        theirs = inherited.if_sound(settings)
-        name = inherited.NAME if theirs else None
-    elif name == inherited.NAME and name not in settings.profiles:
-        theirs = inherited.require(settings)
+    if name is None and not top.only(*_GIVE_A_CONNECTION) and not claude_code.shell_gives_a_connection():
+        theirs = claude_code.if_sound(settings)
+        name = claude_code.NAME if theirs else None
+    elif name == claude_code.NAME and name not in settings.profiles:
+        theirs = claude_code.require(settings)
     whole, origin = theirs or (settings.profile(name) if name else EMPTY, None)
     if not name or Profile.platform not in top or top[Profile.platform] == whole[Profile.platform]:
         return _ChosenProfile(name, whole, whole, origin)

@@ -9,9 +9,9 @@ from claude_tui.config import environment, validators
 from claude_tui.config.fields import CHAT, Chosen, Profile
 from claude_tui.config.guardrail import GUARDRAIL_HEADER
 from claude_tui.config.layers import EMPTY, Layer
-from claude_tui.connections import inherited, profiles
+from claude_tui.connections import claude_code, profiles
 from claude_tui.connections.profiles import Edit
-from claude_tui.connections.resolving import Selection, resolve
+from claude_tui.connections.resolve_settings import Selection, resolve
 from claude_tui.connections.targets import Connections
 from claude_tui.errors import KeyringProblem, UsageProblem
 
@@ -38,7 +38,7 @@ def prepare(connections: Connections, name: str) -> Adoption:
     if name in settings.profiles:
         raise UsageProblem(f"There is a profile {name} already.", "Remove it first, or choose another name.")
     resolved = resolve(
-        replace(settings, profiles={}, chat=EMPTY), Selection(Chosen.profile.to(inherited.NAME))
+        replace(settings, profiles={}, chat=EMPTY), Selection(Chosen.profile.to(claude_code.NAME))
     )
     profile = resolved.profile
     only_there = {key for key, value in profile.env.items() if value and value != environment.variable(key)}

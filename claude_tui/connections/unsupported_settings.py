@@ -4,8 +4,8 @@ from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 from claude_tui.catalog import EFFORTS
-from claude_tui.connections.parameters import effort_lacks, thinking_lacks
-from claude_tui.connections.resolving import Resolved
+from claude_tui.connections.request_parameters import effort_lacks, thinking_lacks
+from claude_tui.connections.resolve_settings import Resolved
 from claude_tui.connections.targets import Connections
 from claude_tui.errors import UsageProblem
 from claude_tui.platforms.restriction_gate import Restricted

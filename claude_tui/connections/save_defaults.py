@@ -5,7 +5,7 @@ from itertools import count
 from claude_tui.config.fields import ADDRESS, CHAT, ChatOptions, Profile
 from claude_tui.config.layers import EMPTY, Layer
 from claude_tui.config.settings import Edits, Settings
-from claude_tui.connections.resolving import Resolved, Selection
+from claude_tui.connections.resolve_settings import Resolved, Selection
 from claude_tui.connections.targets import Connections
 from claude_tui.errors import UsageProblem
 from claude_tui.model.restrictions import GLOBAL, lies_within

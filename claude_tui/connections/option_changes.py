@@ -8,7 +8,7 @@ from claude_tui import catalog
 from claude_tui.config.fields import ADDRESS, CHAT, ChatOptions, Chosen, Profile
 from claude_tui.config.layers import EMPTY, Layer
 from claude_tui.config.settings import Settings
-from claude_tui.connections.resolving import Selection, same_cloud, with_portable_model
+from claude_tui.connections.resolve_settings import Selection, same_cloud, with_portable_model
 from claude_tui.connections.targets import Connections
 from claude_tui.errors import UsageProblem
 from claude_tui.model.restrictions import (
