@@ -16,7 +16,7 @@ LIMITED_INPUT = {
     "catalog:_NAME_IN_ID": 200,
     "markdown.emphasis:_LIKE_CODE": 2000,
     "markdown.math.find_formulas:_LIKE_A_PATTERN": 500,
-    "render.markdown:_UNDECIDED_LINE": 2000,
+    "render.streaming_markdown:_UNDECIDED_LINE": 2000,
     "project.ignore_rules:_any_of": 4096,
 }
 # These run under `call_with_time_limit`, apart from the one that only compiles.
@@ -42,7 +42,7 @@ VARIABLES = {
     "platforms.error_causes:output_room": [{"asked": 1000}],
     "project.fuzzy_finder:_Way": [{"wanted": WORDS, "self": SimpleNamespace(spelling="start")}],
     "project.ignore_rules:_any_of": [{"regexes": [ignore_patterns.to_regex("**/*a*a*/**/a?[ab]*/**/*b")]}],
-    "render.finding:_pattern": [{"query": WORDS}],
+    "render.text_search:_pattern": [{"query": WORDS}],
     "store.search:_title_hits": [{"at_word_start": r"(?<!\w)", "word": "aa"}],
     "tools.mcp.token_detection:_within": [{"shape": shape} for shape in token_detection._SHAPES],
     "importers.input_files:Assets": [{"asset_id": "file-a"}],

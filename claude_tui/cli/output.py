@@ -12,7 +12,7 @@ import click
 
 from claude_tui.errors import UsageProblem
 from claude_tui.file_utils import atomic_writer
-from claude_tui.terminal.output import BackgroundWriter
+from claude_tui.terminal.background_writer import BackgroundWriter
 from claude_tui.text import inert_json, one_line, printable, redact
 
 INTERRUPTED = 130

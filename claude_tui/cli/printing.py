@@ -80,7 +80,7 @@ class _Rendered(Printer):
         from rich.console import Console
 
         from claude_tui.config import themes
-        from claude_tui.render.message import MessageView
+        from claude_tui.render.message_view import MessageView
         from claude_tui.render.palette import Palette
 
         self._console = Console()
@@ -90,7 +90,7 @@ class _Rendered(Printer):
         self._frame: asyncio.TimerHandle | None = None
 
     def show(self, message: Message) -> None:
-        from claude_tui.render.message import MessageView
+        from claude_tui.render.message_view import MessageView
 
         if self._view is None or self._view.message is not message:
             self._view, self._printed = MessageView(message), []

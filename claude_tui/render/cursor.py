@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from itertools import islice
 
 from claude_tui.render.lines import Mark
-from claude_tui.render.message import MessageView
+from claude_tui.render.message_view import MessageView
 from claude_tui.render.viewport import Position, Viewport
 
 

@@ -1,6 +1,8 @@
 """A formula in two dimensions."""
 
+from collections.abc import Sequence
 from functools import lru_cache
+from typing import NamedTuple
 
 from claude_tui.markdown.math import latex, symbols
 from claude_tui.markdown.math.formula_tree import (
@@ -17,8 +19,8 @@ from claude_tui.markdown.math.formula_tree import (
     Tree,
     kind_of,
 )
-from claude_tui.render.boxes import Box, beside, stacked
-from claude_tui.render.math_line import accented, one_line, small, spaced
+from claude_tui.render.lines import cells
+from claude_tui.render.math_inline import accented, one_line, small, spaced
 
 # The top, the pieces between, the middle and the bottom.
 _TALL = {
@@ -37,8 +39,51 @@ _TALL = {
 }
 _INTEGRALS = {"∫": 1, "∬": 2, "∭": 3}
 _WIDE_ACCENTS = {"overline": "_", "bar": "_", "vec": "→", "overrightarrow": "→"}
-_NOTHING = Box.of("")
 _MOST_ROWS = 100
+
+
+class Box(NamedTuple):
+    rows: tuple[str, ...]  # all equally wide
+    baseline: int = 0
+
+    @classmethod
+    def of(cls, text: str) -> "Box":
+        return cls((text,))
+
+    @property
+    def width(self) -> int:
+        return cells(self.rows[0])
+
+    @property
+    def height(self) -> int:
+        return len(self.rows)
+
+    def widened(self, width: int, alignment: str = "c") -> "Box":
+        spare = width - self.width
+        left = {"l": 0, "c": spare // 2, "r": spare}[alignment]
+        return Box(tuple(" " * left + row + " " * (spare - left) for row in self.rows), self.baseline)
+
+
+def beside(*boxes: Box) -> Box:
+    """On one baseline."""
+    above = max((box.baseline for box in boxes), default=0)
+    below = max((box.height - box.baseline for box in boxes), default=1)
+    rows = [""] * (above + below)
+    for box in boxes:
+        first, blank = above - box.baseline, " " * box.width
+        for number in range(len(rows)):
+            rows[number] += box.rows[number - first] if 0 <= number - first < box.height else blank
+    return Box(tuple(rows), above)
+
+
+def stacked(boxes: Sequence[Box], main: int, alignment: str = "c") -> Box:
+    """The baseline is that of the box at `main`."""
+    width = max(box.width for box in boxes)
+    rows = tuple(row for box in boxes for row in box.widened(width, alignment).rows)
+    return Box(rows, sum(box.height for box in boxes[:main]) + boxes[main].baseline)
+
+
+_NOTHING = Box.of("")
 
 
 class CannotBeDrawn(Exception):

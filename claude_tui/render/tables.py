@@ -4,7 +4,7 @@ from functools import lru_cache, partial
 from itertools import zip_longest
 
 from claude_tui.markdown.blocks import Table, source_of_rows
-from claude_tui.render import inline
+from claude_tui.render import inline_text
 from claude_tui.render.lines import BLANK, Line, Span, Spans, cells, decor, indented, width_of, wrap
 from claude_tui.render.sections import Section
 
@@ -38,7 +38,7 @@ def table_sections(table: Table) -> list[Section]:
 
 @lru_cache(8192)
 def _widths(row: _Row) -> tuple[int, ...]:
-    texts = ("".join(span.text for span in inline.spans(cell, True)) for cell in row)
+    texts = ("".join(span.text for span in inline_text.spans(cell, True)) for cell in row)
     return tuple(max(1, *map(cells, text.split("\n"))) for text in texts)
 
 
@@ -83,5 +83,5 @@ def _as_records(header: _Row, body: list[_Row], width: int) -> list[Line]:
 
 
 def _styled(cell: str, style: str) -> Spans:
-    spans = inline.spans(cell, True)
+    spans = inline_text.spans(cell, True)
     return tuple(Span(span.text, f"{style} {span.style}", span.action) for span in spans) if style else spans

@@ -10,7 +10,7 @@ from itertools import accumulate, islice
 from typing import NamedTuple
 
 from claude_tui.render.lines import Line
-from claude_tui.render.message import MessageView
+from claude_tui.render.message_view import MessageView
 from claude_tui.render.sections import Section
 
 

@@ -10,7 +10,7 @@ from textual.binding import Binding
 from claude_tui.backends.backend import Ability
 from claude_tui.config.settings import Settings
 from claude_tui.render.lines import Span
-from claude_tui.terminal.keys import place_of
+from claude_tui.terminal.key_encodings import place_of
 from claude_tui.ui.textual_private import key_name
 
 Scope = Literal["anywhere", "prompt", "editing", "transcript", "chat", "compare"]

@@ -33,7 +33,7 @@ from claude_tui.errors import Problem, StoreProblem, UsageProblem
 from claude_tui.model.session import Thread
 from claude_tui.platforms.anthropic import NotSignedIn
 from claude_tui.platforms.progress import SignInOutput
-from claude_tui.terminal import diff
+from claude_tui.terminal import frame_diff
 from claude_tui.text import one_line, printable, redact
 from claude_tui.ui import terminal, textual_private
 from claude_tui.ui.actions import Keymap
@@ -83,7 +83,7 @@ class ChatApp(textual_private.AppWithOwnFrames, inherit_bindings=False):
         self.animation_level = "none"
         if core.settings.ui.diff:
             colors = None if self.no_color else COLOR_SYSTEMS.get(self.console.color_system or "truecolor")
-            self.terminal_screen = diff.Screen(colors)
+            self.terminal_screen = frame_diff.Screen(colors)
         # Quitting cancels workers that have not started.
         warnings.filterwarnings("ignore", "coroutine .* was never awaited")
         textual_private.teach_alt_enter()
@@ -340,7 +340,7 @@ class ChatApp(textual_private.AppWithOwnFrames, inherit_bindings=False):
 
 
 def _warm_up(core: Core) -> None:
-    from claude_tui.render.markdown import render
+    from claude_tui.render.streaming_markdown import render
 
     if not core.paths.database.exists():
         import_module("sqlite_utils")

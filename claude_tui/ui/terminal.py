@@ -7,8 +7,8 @@ from collections.abc import Callable, Iterator
 from textual import constants, events, messages
 from textual.message import Message
 
-from claude_tui.terminal import keys
-from claude_tui.terminal.input import Character, Escape, Paste, Reader, Token
+from claude_tui.terminal import key_encodings
+from claude_tui.terminal.input_parser import Character, Escape, Paste, Reader, Token
 from claude_tui.ui import textual_private
 
 _LOOK_UP_SECONDS = 0.1
@@ -59,14 +59,14 @@ class Translator:
             case Escape(sequence):
                 if sequence in _REPORTS:
                     return [_REPORTS[sequence]()]
-                if report := keys.mouse_report(sequence):
+                if report := key_encodings.mouse_report(sequence):
                     return [event] if (event := self._mouse(report)) else []
-                press = keys.press(sequence)
+                press = key_encodings.press(sequence)
                 return [*(_pressed(press) if press else _named(sequence))]
 
 
 def _typed(token: Character) -> list[events.Key]:
-    character, place = token.text, keys.place_of(token.text)
+    character, place = token.text, key_encodings.place_of(token.text)
     if not token.with_alt:
         return _named(character) or [events.Key(textual_private.key_name(place), character)]
     if character not in "\r\x7f" and (known := _named(f"\x1b{character}")):
@@ -84,7 +84,7 @@ def _named(sequence: str) -> list[events.Key]:
     ]
 
 
-def _pressed(press: keys.Press) -> list[events.Key]:
+def _pressed(press: key_encodings.Press) -> list[events.Key]:
     is_a_character = (
         press.ending == "u" and 32 <= press.code <= 0x10FFFF and not 0xD800 <= press.code <= 0xF8FF
     )

@@ -25,8 +25,8 @@ from textual.strip import Strip
 from textual.widget import Widget
 from textual.widgets import TextArea
 
-from claude_tui.terminal import diff
-from claude_tui.terminal.output import BackgroundWriter
+from claude_tui.terminal import frame_diff
+from claude_tui.terminal.background_writer import BackgroundWriter
 
 _MAX_BACKLOG_CHARACTERS = 32_000
 _STALL_SECONDS = 3
@@ -55,7 +55,7 @@ class AppWithOwnCrashReport(App[None], inherit_bindings=False):
 class AppWithOwnFrames(AppWithOwnCrashReport, inherit_bindings=False):
     """Textual writes all of each region that it has drawn again."""
 
-    terminal_screen: diff.Screen | None = None  # without it, frames are written Textual's way
+    terminal_screen: frame_diff.Screen | None = None  # without it, frames are written Textual's way
 
     def _display(self, screen: Screen[Any], renderable: RenderableType | None) -> None:
         writer = getattr(self._driver, "_writer_thread", None)
@@ -85,9 +85,9 @@ class AppWithOwnFrames(AppWithOwnCrashReport, inherit_bindings=False):
 class _Difference(CompositorUpdate):
     """Worked out only if Textual does write it."""
 
-    terminal: diff.Screen
+    terminal: frame_diff.Screen
     size: Size
-    patches: Iterable[diff.Patch]
+    patches: Iterable[frame_diff.Patch]
     is_whole: bool = False
 
     def __rich__(self) -> str:
@@ -97,7 +97,7 @@ class _Difference(CompositorUpdate):
         return self.terminal.frame(*self.size, self.patches, is_whole=self.is_whole)
 
 
-def _patches(update: LayoutUpdate | ChopsUpdate) -> Iterator[diff.Patch]:
+def _patches(update: LayoutUpdate | ChopsUpdate) -> Iterator[frame_diff.Patch]:
     if isinstance(update, LayoutUpdate):
         for y, strips in enumerate(update.strips):
             x = 0

@@ -115,7 +115,7 @@ def test_an_editor_that_returns_at_once_is_told_to_wait(api, monkeypatch):
 def test_a_crash_saves_the_draft_restores_the_terminal_and_shows_no_secret(api, store):
     api.script(reply := Reply("Words", hold_after=1))
     sabotage = (
-        "import os\nfrom claude_tui import cli\nfrom claude_tui.render.message import MessageView\n"
+        "import os\nfrom claude_tui import cli\nfrom claude_tui.render.message_view import MessageView\n"
         "def broken(self, width, local='a-local-' + 'value'):\n"
         "    raise ValueError(os.environ['ANTHROPIC_API_KEY'])\n"
         "sections = MessageView.sections\n"

@@ -15,8 +15,8 @@ from claude_tui.markdown.math import latex
 from claude_tui.markdown.mermaid import syntax, verify_drawing
 from claude_tui.project.ignore_rules import Patterns
 from claude_tui.project.secret_detection import holds_a_private_key
-from claude_tui.render.markdown import Document, render
-from claude_tui.terminal.input import Reader
+from claude_tui.render.streaming_markdown import Document, render
+from claude_tui.terminal.input_parser import Reader
 from claude_tui.text import unix_newlines, well_formed
 from claude_tui.tools.mcp import client_configs, import_server
 from claude_tui.ui.terminal import Translator

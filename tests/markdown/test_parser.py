@@ -5,7 +5,7 @@ import random
 import pytest
 
 from claude_tui.export.markdown_to_html import prose
-from claude_tui.render.markdown import Document, render
+from claude_tui.render.streaming_markdown import Document, render
 from tests.support.pages import visible_text
 
 

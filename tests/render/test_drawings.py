@@ -11,7 +11,7 @@ from claude_tui.export.markdown_to_html import prose
 from claude_tui.export.mathml import mathml
 from claude_tui.markdown.math import latex
 from claude_tui.markdown.mermaid import diagram
-from claude_tui.render.markdown import Document, render
+from claude_tui.render.streaming_markdown import Document, render
 from tests.support.pages import visible_text
 
 

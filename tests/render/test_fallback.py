@@ -7,7 +7,7 @@ import pytest
 from claude_tui import drawing_fallback
 from claude_tui.config.paths import Paths
 from claude_tui.markdown import code_lexer
-from claude_tui.render.markdown import render
+from claude_tui.render.streaming_markdown import render
 from claude_tui.time_limit import call_with_time_limit
 from tests.support.app import running
 from tests.support.cli import run_cli

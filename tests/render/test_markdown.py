@@ -8,9 +8,9 @@ from hypothesis import strategies as st
 from rich.cells import cell_len
 
 from claude_tui.markdown import block_parser
-from claude_tui.render.diff import word_diff
 from claude_tui.render.lines import plain
-from claude_tui.render.markdown import Document, render
+from claude_tui.render.streaming_markdown import Document, render
+from claude_tui.render.word_diff import word_diff
 
 FRAGMENTS = [
     *(

@@ -12,7 +12,7 @@ from rich.segment import Segment
 from rich.style import Style
 from textual.strip import Strip
 
-from claude_tui.terminal.diff import Screen
+from claude_tui.terminal.frame_diff import Screen
 
 CONSOLE = Console(file=io.StringIO(), color_system="truecolor", force_terminal=True)
 LOOKS = [

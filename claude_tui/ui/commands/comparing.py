@@ -91,7 +91,7 @@ async def winner(context: InComparison) -> None:
 
 
 async def diff(context: InComparison) -> None:
-    from claude_tui.render.diff import word_diff
+    from claude_tui.render.word_diff import word_diff
 
     app, screen = context.app, context.screen
     pairs = list(combinations([each for each in screen.panes if each.outcome.finished], 2))

@@ -12,13 +12,13 @@ from textual.message import Message as Event
 from claude_tui.attachments.image_preview import Pixels, preview
 from claude_tui.model.message import Message, Tree
 from claude_tui.model.parts import Picture, tool_results
-from claude_tui.render import finding
+from claude_tui.render import text_search
 from claude_tui.render.cursor import Cursor
-from claude_tui.render.finder import Finder
-from claude_tui.render.finding import Point, Stretch
 from claude_tui.render.lines import SOURCE, Line, Span, clipped, fitting, highlighted, width_of
-from claude_tui.render.message import MessageView, Siblings
+from claude_tui.render.message_view import MessageView, Siblings
 from claude_tui.render.pictures import Previews
+from claude_tui.render.search_state import Finder
+from claude_tui.render.text_search import Point, Stretch
 from claude_tui.render.viewport import Position, Viewport
 from claude_tui.threads import in_thread
 from claude_tui.ui.frames import Frames
@@ -186,7 +186,7 @@ class Transcript(Canvas, can_focus=True):
             self.paint()
 
     def selected_text(self) -> str:
-        return finding.copied(self.viewport, self.selection) if self.selection else ""
+        return text_search.copied(self.viewport, self.selection) if self.selection else ""
 
     # Painting
 
@@ -289,7 +289,7 @@ class Transcript(Canvas, can_focus=True):
             at = point.position._replace(line=0) if action == "picture" else point.position
             self.cursor.position = at if line.mark or action == "picture" else Position(at.view)
             self.post_message(self.Clicked(self, action))
-        elif event.chain == 2 and (word := finding.word_at(point, line)):
+        elif event.chain == 2 and (word := text_search.word_at(point, line)):
             self.selection = word
             self.paint()
             self.post_message(self.Selected(self.selected_text()))

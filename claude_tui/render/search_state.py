@@ -5,8 +5,8 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from claude_tui.render import finding
-from claude_tui.render.finding import Stretch
+from claude_tui.render import text_search
+from claude_tui.render.text_search import Stretch
 from claude_tui.render.viewport import Position, Viewport
 
 _COUNTING_SECONDS = 0.004
@@ -25,10 +25,10 @@ class Finder:
 
     def find(self, query: str, *, backwards: bool, step: bool) -> None:
         after = self.match.start if self.match and step else None
-        self._go_to(query, finding.next_match(self._viewport, query, after, backwards))
+        self._go_to(query, text_search.next_match(self._viewport, query, after, backwards))
 
     def find_in(self, view: int, query: str) -> None:
-        self._go_to(query, finding.first_match(self._viewport, view, query))
+        self._go_to(query, text_search.first_match(self._viewport, view, query))
 
     def _go_to(self, query: str, match: Stretch | None) -> None:
         if query != self.query:
@@ -42,7 +42,7 @@ class Finder:
         for view in range(first.view, last.view + 1) if self.query else ():
             start = max(0, first.section - _SECTIONS_OFF_SCREEN) if view == first.view else 0
             end = last.section + 1 + _SECTIONS_OFF_SCREEN if view == last.view else None
-            found += finding.matches(self._viewport, view, self.query, slice(start, end))
+            found += text_search.matches(self._viewport, view, self.query, slice(start, end))
         return [match for match in found if match.end.position >= first and match.start.position <= last]
 
     async def tally(self) -> tuple[int, int]:
@@ -51,12 +51,12 @@ class Finder:
         if not query.strip():
             return 0, 0
         at = match.start.position.view if match else None
-        here = [] if at is None else finding.matches(self._viewport, at, query)
+        here = [] if at is None else text_search.matches(self._viewport, at, query)
         counts, pause_at = [], time.monotonic() + _COUNTING_SECONDS
         for number, view in enumerate(list(self._viewport.views)):
             key = (view.message.id, view.size, width, view.as_source, *view.unfolded)
             if number != at and key not in self._counts:
-                self._counts[key] = finding.count(view, query, width)
+                self._counts[key] = text_search.count(view, query, width)
             counts.append(len(here) if number == at else self._counts[key])
             if time.monotonic() > pause_at:
                 await asyncio.sleep(_COUNTING_SECONDS / 4)
@@ -71,7 +71,9 @@ class Finder:
             yield
             return
         view = match.start.position.view
-        later = sum(each.start > match.start for each in finding.matches(self._viewport, view, self.query))
+        later = sum(
+            each.start > match.start for each in text_search.matches(self._viewport, view, self.query)
+        )
         yield
-        now = finding.matches(self._viewport, view, self.query)
+        now = text_search.matches(self._viewport, view, self.query)
         self.match = now[max(0, len(now) - 1 - later)] if now else None

@@ -10,7 +10,7 @@ from claude_tui.markdown.inline_parser import Run
 from claude_tui.markdown.math import latex
 from claude_tui.markdown.math.formula_tree import Atom, Boxed, Group
 from claude_tui.render.lines import SOURCE, Span, Spans, shown
-from claude_tui.render.math_line import one_line
+from claude_tui.render.math_inline import one_line
 
 _SEGMENT = 1_000
 _OPENER = re.compile(r"[*`$\[]|\\\(")

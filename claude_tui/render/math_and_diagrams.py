@@ -4,7 +4,7 @@ from claude_tui.markdown.blocks import Code, source_of
 from claude_tui.markdown.mermaid import diagram
 from claude_tui.markdown.mermaid.verify_drawing import Stroke
 from claude_tui.render import math_display
-from claude_tui.render.code import code_sections, header
+from claude_tui.render.code_block import code_sections, header
 from claude_tui.render.lines import SOURCE, Line, Mark, Span, decor, plain, shown
 from claude_tui.render.sections import Section, all_lines
 

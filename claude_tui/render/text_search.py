@@ -9,7 +9,7 @@ from typing import NamedTuple
 from claude_tui.model import parts
 from claude_tui.model.parts import Thinking
 from claude_tui.render.lines import DECOR, SOURCE, Line
-from claude_tui.render.message import MessageView
+from claude_tui.render.message_view import MessageView
 from claude_tui.render.viewport import Position, Viewport
 from claude_tui.store.search import fold
 
@@ -142,7 +142,7 @@ def _folds_to_open(view: MessageView, query: str) -> set[int] | None:
 
 
 def _as_shown(source: str) -> str:
-    from claude_tui.render.markdown import render
+    from claude_tui.render.streaming_markdown import render
 
     return " ".join(_folded(" ".join(line.source() for line in render(source, _ANY_WIDTH))).split())
 

@@ -15,7 +15,7 @@ from claude_tui.render.pictures import Previews, picture_section
 from claude_tui.render.sections import GAP, Section, all_lines, plain_text, ready
 
 if TYPE_CHECKING:  # the parser loads with the first reply, not before the first frame
-    from claude_tui.render.markdown import Document
+    from claude_tui.render.streaming_markdown import Document
 
 _LIVE_THINKING_ROWS = 3
 _LONG_PROMPT_ROWS = 24
@@ -174,7 +174,7 @@ class MessageView:
         if self.as_source:
             return _code(text.replace("\r\n", "\n"), "markdown", "source")
         if index not in self._documents:
-            from claude_tui.render.markdown import Document
+            from claude_tui.render.streaming_markdown import Document
 
             self._documents[index] = Document()
         self._documents[index].update(text, final=not arriving)
@@ -253,7 +253,7 @@ def _muted(lines: list[Line]) -> list[Line]:
 
 
 def _code(text: str, language: str, label: str) -> list[Section]:
-    from claude_tui.render.code import code_sections
+    from claude_tui.render.code_block import code_sections
 
     return code_sections(text, language, label)
 

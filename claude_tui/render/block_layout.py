@@ -18,8 +18,8 @@ from claude_tui.markdown.blocks import (
     Unparsed,
     source_of,
 )
-from claude_tui.render import drawings, inline
-from claude_tui.render.code import code_sections
+from claude_tui.render import inline_text, math_and_diagrams
+from claude_tui.render.code_block import code_sections
 from claude_tui.render.lines import Line, Span, Spans, decor, indented, wrap
 from claude_tui.render.sections import GAP, SLICE, Section, plain_text
 from claude_tui.render.tables import table_sections
@@ -57,12 +57,16 @@ def _sections(node: Node, depth: int) -> list[Section]:
         case Heading(level):
             return _wrapped(_in_role(_spans(node), f"h{min(level, 3)}"))
         case Code():
-            return drawings.of_code(node) or code_sections(node.text, node.language, node.info)
+            return math_and_diagrams.of_code(node) or code_sections(node.text, node.language, node.info)
         case Math(source, latex, lead, trail):
-            before = [*_wrapped(inline.spans(lead)), GAP] if lead else []
+            before = [*_wrapped(inline_text.spans(lead)), GAP] if lead else []
             is_punctuation = trail in (".", ",")
-            after = [GAP, *_wrapped(inline.spans(trail))] if trail and not is_punctuation else []
-            return [*before, drawings.formula(source, latex, trail if is_punctuation else ""), *after]
+            after = [GAP, *_wrapped(inline_text.spans(trail))] if trail and not is_punctuation else []
+            return [
+                *before,
+                math_and_diagrams.formula(source, latex, trail if is_punctuation else ""),
+                *after,
+            ]
         case Table():
             return table_sections(node)
         case Rule():
@@ -80,7 +84,7 @@ def _sections(node: Node, depth: int) -> list[Section]:
 
 
 def _spans(node: Paragraph | Heading) -> Spans:
-    return inline.arriving_spans(node.text) if node.is_arriving else inline.spans(node.text)
+    return inline_text.arriving_spans(node.text) if node.is_arriving else inline_text.spans(node.text)
 
 
 def _in_role(spans: Spans, role: str) -> Spans:
@@ -111,10 +115,10 @@ def _slices(spans: Spans) -> Iterator[Spans]:
 
 def _details(node: Details) -> list[Section]:
     """Always open: what a reply says is not hidden."""
-    title = (decor("▾ ", "muted"), *_in_role(inline.spans(node.summary or ""), "strong"))
+    title = (decor("▾ ", "muted"), *_in_role(inline_text.spans(node.summary or ""), "strong"))
     return [
         *(_wrapped(title) if node.summary else ()),
-        *(_wrapped(inline.spans(node.text)) if node.text else ()),
+        *(_wrapped(inline_text.spans(node.text)) if node.text else ()),
         *(_wrapped((decor("╌" * 8, "rule"),)) if node.closes else ()),
     ]
 

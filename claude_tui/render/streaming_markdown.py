@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from claude_tui.markdown import block_parser
 from claude_tui.markdown.blocks import Code, Heading, Item, Node, Paragraph, Placed, Quote, Table
-from claude_tui.render.layout import lay_out
+from claude_tui.render.block_layout import lay_out
 from claude_tui.render.lines import Line
 from claude_tui.render.sections import Section, all_lines
 
