@@ -23,8 +23,8 @@ LIMITED_INPUT = {
 TIME_LIMITED = (
     "dialect.mermaid:",
     "markdown.mermaid.diagram:_SIDEWAYS",
-    "evals.checks:_matches",
-    "evals.cases:_case",
+    "evals.grading.checks:_matches",
+    "evals.dataset.cases:_case",
 )
 # These come from our own source or from botocore's data, and meet only a setting or the start of a line.
 FIXED_AND_SHORT = (

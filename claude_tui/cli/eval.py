@@ -26,10 +26,12 @@ from claude_tui.config import validators
 from claude_tui.config.fields import ChatOptions
 from claude_tui.config.paths import Paths
 from claude_tui.errors import UsageProblem
-from claude_tui.evals import board, demo, exporting, marks, planning, running, storage
-from claude_tui.evals.cases import Cases, read_cases
-from claude_tui.evals.templates import Template
-from claude_tui.evals.values import Check, Eval
+from claude_tui.evals import demo, lifecycle, storage
+from claude_tui.evals.dataset.cases import Cases, read_cases
+from claude_tui.evals.dataset.prompt_template import Template
+from claude_tui.evals.eval_types import Check, Eval
+from claude_tui.evals.report import export_results, result_labels, scoreboard
+from claude_tui.evals.runner import plan_eval
 from claude_tui.model.reply_stats import dollars
 from claude_tui.store import Store
 from claude_tui.store.history import open_store
@@ -114,7 +116,7 @@ def run(
             None, [core.backend.disclaimer, *found.notices, *_on_grading(evaluation, found)]
         ):
             tell(notice)
-        tell(f"Eval {evaluation.id}: {marks.shape(evaluation)}.")
+        tell(f"Eval {evaluation.id}: {result_labels.shape(evaluation)}.")
         return (
             _show(core, evaluation, runs=True)
             if opens
@@ -135,12 +137,12 @@ def _begin(
     core: Core, found: Cases, targets: Sequence[str], arguments: Arguments, given: dict[str, Any]
 ) -> Eval:
     conversation = setup.open_conversation(core, arguments, saving=False)
-    contenders = planning.contenders(conversation, targets, arguments.flags)
+    contenders = plan_eval.contenders(conversation, targets, arguments.flags)
     evaluation = Eval(
         found.name,
         len(found.cases),
         contenders,
-        judge=planning.judge(conversation, given["judge"], contenders) if given["judge"] else None,
+        judge=plan_eval.judge(conversation, given["judge"], contenders) if given["judge"] else None,
         repeat=given["repeat"],
         check=given["check"],
         jobs=given["jobs"] or Eval.jobs,
@@ -148,7 +150,7 @@ def _begin(
         in_batches=given["batch"],
         approved_tools=[*arguments.flags[ChatOptions.tools]],
     )
-    running.begin(core, evaluation, found.cases)
+    lifecycle.begin(core, evaluation, found.cases)
     return evaluation
 
 
@@ -221,9 +223,9 @@ def _store() -> closing[Store]:
 def list_(as_json: bool) -> None:
     """List evals, the newest first."""
     with _store() as store:
-        found = [(each, running.progress(store, each)) for each in storage.every_eval(store)]
+        found = [(each, lifecycle.progress(store, each)) for each in storage.every_eval(store)]
     if as_json:
-        print_json([exporting.about(*each) for each in found])
+        print_json([export_results.about(*each) for each in found])
     elif found:
         rows = [
             [
@@ -245,10 +247,10 @@ def cancel(name: str, forget: bool) -> None:
     with setup.running() as core:
         store = core.history.open()
         evaluation = storage.find(store, name)
-        if running.progress(store, evaluation).status == "complete":
+        if lifecycle.progress(store, evaluation).status == "complete":
             tell("It is complete already.")
             return
-        setup.run(core, running.cancel(core, evaluation, tell, forgets=forget))
+        setup.run(core, lifecycle.cancel(core, evaluation, tell, forgets=forget))
         has_batches = storage.has_open_submissions(store, evaluation.id)
         what = "collects what its batches had answered by now" if has_batches else "would send the rest"
         tell(f"Cancelled. `claude-tui eval resume {evaluation.id}` {what}.")
@@ -266,8 +268,10 @@ def delete(name: str, yes: bool) -> None:
                 hint = f"Stop them first: claude-tui eval cancel {evaluation.id}"
                 raise UsageProblem("Its batches would go on, and be billed.", hint)
             tell("Its batches are not collected, so what they cost will be missing from `usage`.")
-        if confirm(f"Remove the eval of {evaluation.name}, {marks.shape(evaluation)}, for good?", yes):
-            running.delete(store, evaluation)
+        if confirm(
+            f"Remove the eval of {evaluation.name}, {result_labels.shape(evaluation)}, for good?", yes
+        ):
+            lifecycle.delete(store, evaluation)
             tell("Deleted.")
 
 
@@ -275,16 +279,16 @@ def delete(name: str, yes: bool) -> None:
 @_id
 @click.option("-o", "--output", metavar="PATH", default="-", help="A file; without it, standard output.")
 @click.option(
-    "--format", type=click.Choice(list(exporting.FORMATS)), help="Left out, it follows PATH, else csv."
+    "--format", type=click.Choice(list(export_results.FORMATS)), help="Left out, it follows PATH, else csv."
 )
 @click.option("--force", is_flag=True, help="Replace a file that exists.")
 def export(name: str, output: str, format: str | None, force: bool) -> None:
     """Write it as CSV, as JSON, or as one offline HTML page with a chart."""
     with _store() as store:
-        shown, path = board.read(store, name), Path(output).expanduser()
+        shown, path = scoreboard.read(store, name), Path(output).expanduser()
         if output == "-":
-            return exporting.export(store, shown, format or "csv", sys.stdout.buffer)
-        chosen = format or exporting.format_of(path)
+            return export_results.export(store, shown, format or "csv", sys.stdout.buffer)
+        chosen = format or export_results.format_of(path)
         check_free([path], force, store.path)
-        write_file(path, lambda out: exporting.export(store, shown, chosen, out))
+        write_file(path, lambda out: export_results.export(store, shown, chosen, out))
     tell(f"Exported to {path}.")

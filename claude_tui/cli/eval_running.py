@@ -15,9 +15,10 @@ from claude_tui.cli.output import (
 )
 from claude_tui.cli.progress_bar import ProgressBar
 from claude_tui.errors import Problem, UsageProblem
-from claude_tui.evals import board, exporting, running, storage
-from claude_tui.evals.summary import HEADINGS
-from claude_tui.evals.values import Eval
+from claude_tui.evals import lifecycle, storage
+from claude_tui.evals.eval_types import Eval
+from claude_tui.evals.report import export_results, scoreboard
+from claude_tui.evals.report.summary import HEADINGS
 from claude_tui.store import Store
 from claude_tui.text import printable
 
@@ -29,7 +30,7 @@ def go_on(core: Core, evaluation: Eval, as_json: bool, *, waits: bool) -> int:
     async def work() -> bool:
         with suppress(asyncio.CancelledError):
             async with bar.shown():
-                await running.go_on(core, evaluation, bar.tell, bar.watch, waits=waits)
+                await lifecycle.go_on(core, evaluation, bar.tell, bar.watch, waits=waits)
             return True
         return False
 
@@ -51,7 +52,7 @@ def sum_up(store: Store, eval_id: str, as_json: bool, *, is_kept: bool) -> int:
     return 0 if shown.progress.status in ("complete", "waiting") else 1
 
 
-def _next_step(store: Store, shown: board.Board) -> str:
+def _next_step(store: Store, shown: scoreboard.Board) -> str:
     eval_id, left = shown.eval.id, shown.eval.size - shown.progress.done
     if not all(each.remote_id for each in storage.open_submissions(store, eval_id)):
         return f"A batch is not confirmed, and may not exist. To look again: claude-tui eval resume {eval_id}"
@@ -65,10 +66,10 @@ def _next_step(store: Store, shown: board.Board) -> str:
     return f"To read the replies: claude-tui eval show {eval_id}"
 
 
-def print_board(store: Store, name: str, as_json: bool) -> board.Board:
-    shown = board.read(store, name)
+def print_board(store: Store, name: str, as_json: bool) -> scoreboard.Board:
+    shown = scoreboard.read(store, name)
     if as_json:
-        sys.stdout.writelines(exporting.as_json(store, shown))
+        sys.stdout.writelines(export_results.as_json(store, shown))
     elif shown.results:
         print_table(
             HEADINGS, [each.cells() for each in shown.summary.standings], right=range(1, len(HEADINGS))

@@ -7,8 +7,8 @@ from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 
 from claude_tui.cli.output import tell, write
-from claude_tui.evals import pace
-from claude_tui.evals.run import Run
+from claude_tui.evals.report import run_progress
+from claude_tui.evals.runner.eval_run import Run
 from claude_tui.text import one_line
 
 _BAR_CELLS = 24
@@ -42,12 +42,12 @@ class ProgressBar:
         while True:
             await asyncio.sleep(_REDRAW_SECONDS if self._redraws else _SECONDS_BETWEEN_LINES)
             if self._run and not self._redraws:
-                tell(pace.in_words(self._run))
+                tell(run_progress.in_words(self._run))
             elif self._run:
                 columns = os.get_terminal_size(sys.stderr.fileno()).columns or 80
                 cells = min(_BAR_CELLS, columns // 5)
-                filled = round(pace.share_done(self._run) * cells)
-                line = f"{'█' * filled}{'░' * (cells - filled)} {pace.in_words(self._run)}"
+                filled = round(run_progress.share_done(self._run) * cells)
+                line = f"{'█' * filled}{'░' * (cells - filled)} {run_progress.in_words(self._run)}"
                 self._write(_ERASE + one_line(line, max(2, columns - 1)))
 
     def _write(self, text: str) -> None:

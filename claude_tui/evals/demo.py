@@ -7,8 +7,8 @@ from collections.abc import AsyncGenerator, Sequence
 
 from claude_tui.backends.backend import BackendEvent, Completed, Job, Received
 from claude_tui.backends.demo.backend import DemoBackend
-from claude_tui.evals import judging
-from claude_tui.evals.values import Case
+from claude_tui.evals.eval_types import Case
+from claude_tui.evals.grading import llm_judge
 from claude_tui.wire.message_assembler import Assembly
 
 NAME = "the demo's cases"
@@ -49,7 +49,7 @@ class DemoEvalBackend(DemoBackend):
         prompt, options = job.branch()[-1].text, job.target.options
         die = random.Random(f"{options.model} {options.effort} {options.system} {prompt}")
         chance = next((each for name, each in _CHANCES.items() if name in job.target.route.model_id), 0.92)
-        if options.system == judging.SYSTEM:
+        if options.system == llm_judge.SYSTEM:
             text = json.dumps(
                 {"reason": "Scripted: no model has read the reply.", "passed": _UNSURE not in prompt}
             )

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from claude_tui.errors import UsageProblem
-from claude_tui.evals.values import Case, Eval, Key, Result, Vote
+from claude_tui.evals.eval_types import Case, Eval, Key, Result, Vote
 from claude_tui.model.message import Message
 from claude_tui.store import Store
 from claude_tui.store.rows import SHARED_DETAILS, dumped

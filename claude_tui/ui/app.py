@@ -51,7 +51,7 @@ from claude_tui.ui.theming import use_theme
 from claude_tui.ui.widgets.notices import ShowsNotices
 
 if TYPE_CHECKING:
-    from claude_tui.evals.values import Eval
+    from claude_tui.evals.eval_types import Eval
 
     OpeningEval = tuple[Eval, bool]  # and whether to run it
 

@@ -6,8 +6,9 @@ from contextlib import closing
 import pytest
 
 from claude_tui.config.paths import Paths
-from claude_tui.evals import checks, storage
-from claude_tui.evals.batches import collecting
+from claude_tui.evals import storage
+from claude_tui.evals.batches import collect_results
+from claude_tui.evals.grading import checks
 from claude_tui.platforms import batches_api as api_of_batches
 from claude_tui.store.history import open_store
 from tests.platforms.test_sdk_parity import essentials
@@ -158,13 +159,13 @@ def test_one_that_never_appears_is_sent_only_by_a_later_resume(sums, batches, mo
     result = run_eval("sonnet", "--batch")
     assert (result.status, len(creations(sums))) == (1, 1) and "not in the account's list" in result.err
     assert resume("--no-wait").json["status"] == "waiting" and len(creations(sums)) == 1
-    monkeypatch.setattr(collecting, "SECONDS_TO_APPEAR", 0)
+    monkeypatch.setattr(collect_results, "SECONDS_TO_APPEAR", 0)
     assert resume().json["status"] == "complete" and len(batches.made) == 1
 
 
 def test_without_the_list_it_is_not_sent_again(bench, sums, batches, monkeypatch):
     bench.connect("aws")
-    monkeypatch.setattr(collecting, "SECONDS_TO_APPEAR", 0)
+    monkeypatch.setattr(collect_results, "SECONDS_TO_APPEAR", 0)
     sums.route("GET", "/batches$", lambda request: Failure(403, "permission_error", "Denied"))
     batches.faults = [(True, BROKEN)]
     for result in (run_eval("sonnet", "--batch"), resume()):

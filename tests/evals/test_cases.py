@@ -5,9 +5,9 @@ import json
 import pytest
 
 from claude_tui.errors import UsageProblem
-from claude_tui.evals.cases import read_cases
-from claude_tui.evals.templates import Template
-from claude_tui.evals.values import Case
+from claude_tui.evals.dataset.cases import read_cases
+from claude_tui.evals.dataset.prompt_template import Template
+from claude_tui.evals.eval_types import Case
 
 FIRST, SECOND = 'Où est "le café", près d\'ici ?', "Two lines:\n  à côté; déjà"
 CASES = [Case(1, FIRST, "1.50"), Case(2, SECOND, "été")]

@@ -8,11 +8,11 @@ import pytest
 
 from claude_tui.config.layers import Layer
 from claude_tui.config.paths import Paths
-from claude_tui.evals import board, marks, statistics
-from claude_tui.evals.checks import passes
-from claude_tui.evals.judging import verdict_in
-from claude_tui.evals.summary import percent, summarise
-from claude_tui.evals.values import Contender, Eval, Key, Result
+from claude_tui.evals.eval_types import Contender, Eval, Key, Result
+from claude_tui.evals.grading.checks import passes
+from claude_tui.evals.grading.llm_judge import verdict_in
+from claude_tui.evals.report import result_labels, scoreboard, statistics
+from claude_tui.evals.report.summary import percent, summarise
 from claude_tui.model.restrictions import NO_WAIVER, UNRESTRICTED
 from claude_tui.store.history import open_store
 from tests.support.cli import run_cli
@@ -51,7 +51,7 @@ def test_exact_and_regex():
 
 
 def test_an_expression_that_never_ends_costs_only_its_check(bench, sums, monkeypatch):
-    monkeypatch.setattr("claude_tui.evals.checks._LONGEST_SEARCH_SECONDS", 0.01)
+    monkeypatch.setattr("claude_tui.evals.grading.checks._LONGEST_SEARCH_SECONDS", 0.01)
     bench.write("sums.csv", "prompt,expected\nHi,^(a|aa|a?)+\\1$\n")
     sums.unscripted = lambda body: "a" * 200 + "b"
     (result,) = run_eval("sonnet", "--check", "regex").json["results"]
@@ -87,7 +87,7 @@ def test_a_verdict_is_never_guessed(said, passed):
 def test_repeats_are_summed_up_by_the_graded_alone():
     def cell(*grades, room=5):
         results = [Result(Key(1, 0, 1), "answered", True, each) for each in grades]
-        return "".join(mark.sign for mark in marks.of_repeats(results, room))
+        return "".join(mark.sign for mark in result_labels.of_repeats(results, room))
 
     assert [cell(True, False), cell(*[None] * 6), cell(True, False, *[None] * 4)] == ["✓✗", "•", "1/2"]
     assert cell(True, False, True, room=2) == "✗"
@@ -101,7 +101,7 @@ def test_targets_disagree_by_their_rates_or_by_their_endings(bench, sums):
     )
     run_eval("haiku", "sonnet", "--repeat", "2", "--jobs", "1")
     with closing(open_store(Paths.find())) as store:
-        assert board.read(store, "last").rows("disagreements") == [2]
+        assert scoreboard.read(store, "last").rows("disagreements") == [2]
 
 
 def summary_of(grades, repeat=1):

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from claude_tui import drawing_fallback
 from claude_tui.attachments import globs, mentions
 from claude_tui.errors import UsageProblem
-from claude_tui.evals import tables, templates
+from claude_tui.evals.dataset import file_formats, prompt_template
 from claude_tui.export import markdown_escape
 from claude_tui.export.markdown_to_html import prose
 from claude_tui.export.mathml import mathml
@@ -77,9 +77,9 @@ def _eval_files(text):
     text = unix_newlines(text)  # Decoding the file does this.
     for name in ("rows.csv", "rows.jsonl", "rows.txt"):
         with suppress(UsageProblem):
-            list(tables.records_in(text, name, ("prompt", "expected"), lambda notice: None))
+            list(file_formats.records_in(text, name, ("prompt", "expected"), lambda notice: None))
     with suppress(UsageProblem):
-        templates.Template(text).fill({"a": "b"})
+        prompt_template.Template(text).fill({"a": "b"})
 
 
 def _mcp_entries(text):

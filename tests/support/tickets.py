@@ -4,8 +4,9 @@ import random
 
 from claude_tui.chat.conversation import Conversation
 from claude_tui.config.layers import Layer
-from claude_tui.evals import planning, storage
-from claude_tui.evals.values import Case, Eval, Key, Result
+from claude_tui.evals import storage
+from claude_tui.evals.eval_types import Case, Eval, Key, Result
+from claude_tui.evals.runner import plan_eval
 from claude_tui.model.message import Message
 from tests.support.replies import text
 
@@ -34,7 +35,7 @@ def add_the_eval(core, now, rows=120):
     chance, store = random.Random(4), core.history.open()
     tickets = [*TICKETS.items()] * (rows // len(TICKETS))
     cases = [Case(row, *ticket) for row, ticket in enumerate(tickets, 1)]
-    contenders = planning.contenders(Conversation(core), list(TARGETS), Layer())
+    contenders = plan_eval.contenders(Conversation(core), list(TARGETS), Layer())
     storage.add(store, Eval("tickets.csv", rows, contenders, id="tickets", created_at=now), cases)
     findings = []
     for case in cases:

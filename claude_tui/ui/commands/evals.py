@@ -12,19 +12,20 @@ from claude_tui.ui.screens.navigation import Navigation
 from claude_tui.ui.tasks import ask
 
 if TYPE_CHECKING:
-    from claude_tui.evals.values import Eval
+    from claude_tui.evals.eval_types import Eval
 
 
 async def evals(context: Anywhere) -> None:
     await in_thread(lambda: import_module("claude_tui.ui.screens.evals.table"))
-    from claude_tui.evals import marks, running, storage
+    from claude_tui.evals import lifecycle, storage
+    from claude_tui.evals.report import result_labels
 
     def listed(store: Store) -> list[Entry]:
         return [
             Entry(
                 each.id,
                 each.name,
-                f"{running.progress(store, each).status} · {marks.shape(each)} · {each.id}",
+                f"{lifecycle.progress(store, each).status} · {result_labels.shape(each)} · {each.id}",
             )
             for each in storage.every_eval(store)
         ]

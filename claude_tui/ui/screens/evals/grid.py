@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from textual import events
 from textual.message import Message as Event
 
-from claude_tui.evals.board import Board, Filter
+from claude_tui.evals.report.scoreboard import Board, Filter
 from claude_tui.render.lines import BLANK, Line, Span
 from claude_tui.ui.screens.evals.lines import Columns
 from claude_tui.ui.widgets.canvas import Canvas

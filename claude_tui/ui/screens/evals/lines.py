@@ -2,9 +2,9 @@
 
 from collections.abc import Mapping, Sequence
 
-from claude_tui.evals import marks
-from claude_tui.evals.board import Board
-from claude_tui.evals.summary import HEADINGS, Standing
+from claude_tui.evals.report import result_labels
+from claude_tui.evals.report.scoreboard import Board
+from claude_tui.evals.report.summary import HEADINGS, Standing
 from claude_tui.render.lines import BLANK, Line, Span, cells, clipped, indented, plain, width_of
 from claude_tui.text import one_line
 
@@ -109,7 +109,7 @@ class Columns:
 
     def _cell(self, row: int, target: int, is_chosen: bool) -> list[Span]:
         emphasis = " selected" if is_chosen else ""
-        own = marks.of_repeats(self._board.of_cell(row, target), self._target - 1)
+        own = result_labels.of_repeats(self._board.of_cell(row, target), self._target - 1)
         signs = [Span(each.sign, STYLES[each.kind] + emphasis) for each in own]
         telling = self._board.most_telling(row, target)
         if telling is None or self._target - width_of(signs) < 8:

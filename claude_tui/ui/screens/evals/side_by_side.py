@@ -11,10 +11,11 @@ from textual.app import ComposeResult
 from textual.containers import Horizontal, Vertical
 from textual.screen import Screen
 
-from claude_tui.evals import chats, marks, storage
-from claude_tui.evals.board import Board
-from claude_tui.evals.run import text_of
-from claude_tui.evals.values import MOST_TARGETS, Case, Eval, Key, Vote
+from claude_tui.evals import continue_as_chat, storage
+from claude_tui.evals.eval_types import MOST_TARGETS, Case, Eval, Key, Vote
+from claude_tui.evals.report import result_labels
+from claude_tui.evals.report.scoreboard import Board
+from claude_tui.evals.runner.eval_run import text_of
 from claude_tui.model.message import Message
 from claude_tui.render.lines import BLANK, Line, Span, clipped, indented, plain, width_of
 from claude_tui.store import Store
@@ -246,14 +247,18 @@ class RowScreen(_SideBySide):
 
     def _pane(self, target: int, messages: list[Message]) -> _Shown:
         result = self._board().results.get(Key(self.row, target, self._repeat))
-        mark = marks.mark_of(result)
+        mark = result_labels.mark_of(result)
         grade, title = (
             Span(f"{mark.sign} {mark.word}", lines.STYLES[mark.kind]),
             one_line(self.eval.contenders[target].label),
         )
         if result is None:
             return _Shown(title, grade)
-        notes = [(marks.facts(result), "muted"), (marks.judgement(result), ""), (result.error or "", "error")]
+        notes = [
+            (result_labels.facts(result), "muted"),
+            (result_labels.judgement(result), ""),
+            (result.error or "", "error"),
+        ]
         return _Shown(title, grade, messages if result.state == "answered" else (), notes)
 
     def action_turn(self, by: int) -> None:
@@ -268,7 +273,7 @@ class RowScreen(_SideBySide):
         async def go_on() -> None:
             key = Key(self.row, self.chosen, self._repeat)
             session_id = await self.history.write(
-                partial(chats.as_a_session, evaluation=self._board().eval, key=key)
+                partial(continue_as_chat.as_a_session, evaluation=self._board().eval, key=key)
             )
             if self.is_active:
                 self.dismiss(session_id)

@@ -8,10 +8,11 @@ from textual.app import ComposeResult
 from textual.screen import Screen
 
 from claude_tui.errors import Problem, UsageProblem
-from claude_tui.evals import board, exporting, marks, pace, running, storage
-from claude_tui.evals.board import Board, Filter
-from claude_tui.evals.run import Run
-from claude_tui.evals.values import Eval, Key
+from claude_tui.evals import lifecycle, storage
+from claude_tui.evals.eval_types import Eval, Key
+from claude_tui.evals.report import export_results, result_labels, run_progress, scoreboard
+from claude_tui.evals.report.scoreboard import Board, Filter
+from claude_tui.evals.runner.eval_run import Run
 from claude_tui.file_utils import atomic_writer
 from claude_tui.model.reply_stats import dollars
 from claude_tui.render.lines import Line, Span, clipped, width_of
@@ -63,7 +64,7 @@ class EvalScreen(Screen[str], ShowsNotices):
     @classmethod
     async def of(cls, window: Window, evaluation: Eval, *, runs: bool) -> Self:
         def read(store: Store) -> tuple[Board, list[str]]:
-            return board.read(store, evaluation.id), storage.starts_of_prompts(store, evaluation.id)
+            return scoreboard.read(store, evaluation.id), storage.starts_of_prompts(store, evaluation.id)
 
         return cls(window, *await window.chats.core.history.read(read), evaluation if runs else None)
 
@@ -99,7 +100,7 @@ class EvalScreen(Screen[str], ShowsNotices):
         is_filtered_so = only == self.grid.only
 
         def read(store: Store) -> tuple[Board, list[int]]:
-            now = board.read(store, before.eval.id, before)
+            now = scoreboard.read(store, before.eval.id, before)
             return now, numbers if is_filtered_so and (
                 only == "all" or now.results is before.results
             ) else now.rows(only)
@@ -128,7 +129,7 @@ class EvalScreen(Screen[str], ShowsNotices):
 
         async def run() -> None:
             try:
-                await running.go_on(core, evaluation, partial(app.notify, timeout=8), watch)
+                await lifecycle.go_on(core, evaluation, partial(app.notify, timeout=8), watch)
             except Problem as problem:
                 app.notify(str(problem), severity="error")
 
@@ -225,7 +226,7 @@ class EvalScreen(Screen[str], ShowsNotices):
 
         def write(store: Store) -> None:
             with atomic_writer(path) as out:
-                exporting.export(store, self.board, chosen, out)
+                export_results.export(store, self.board, chosen, out)
 
         await self._history.read(write)
         self.notify(f"Exported to {path}")
@@ -241,12 +242,14 @@ class EvalScreen(Screen[str], ShowsNotices):
         if progress.status == "running":
             state = [*lines.gauge(progress.done / evaluation.size, 10), Span(" ")]
             said += (
-                [self._run.doing or pace.time_left(self._run)] if self._run and self._is_running_here else []
+                [self._run.doing or run_progress.time_left(self._run)]
+                if self._run and self._is_running_here
+                else []
             )
         right = [*state, Span(f"{' · '.join(filter(None, said))} ", "muted")]
         name = [
             Span(f" {one_line(evaluation.name)}", "strong"),
-            Span(f"  {marks.shape(evaluation)}", "muted"),
+            Span(f"  {result_labels.shape(evaluation)}", "muted"),
         ]
         return [spread(clipped(name, max(12, width - width_of(right) - 2)), right, width, "bar")]
 

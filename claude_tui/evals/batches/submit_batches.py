@@ -11,7 +11,7 @@ from claude_tui.backends.messages import request
 from claude_tui.connections.targets import Target
 from claude_tui.errors import Problem, RequestProblem
 from claude_tui.evals import storage
-from claude_tui.evals.run import Run, Task
+from claude_tui.evals.runner.eval_run import Run, Task
 from claude_tui.evals.storage import Submission
 from claude_tui.model.message import new_id, new_prompt
 from claude_tui.model.restrictions import Bounds

@@ -10,9 +10,9 @@ from pathlib import Path
 from typing import BinaryIO
 
 from claude_tui.errors import UsageProblem
-from claude_tui.evals.board import Board, replies
-from claude_tui.evals.running import Progress
-from claude_tui.evals.values import Case, Eval, Result
+from claude_tui.evals.eval_types import Case, Eval, Result
+from claude_tui.evals.lifecycle import Progress
+from claude_tui.evals.report.scoreboard import Board, replies
 from claude_tui.json_values import Json
 from claude_tui.store import Store
 from claude_tui.text import inert_json, printable
@@ -104,7 +104,7 @@ def _cell(value: object) -> str:
 
 
 def _as_a_page(store: Store, board: Board) -> Iterator[str]:
-    from claude_tui.evals.page import as_a_page
+    from claude_tui.evals.report.html_report import as_a_page
 
     return as_a_page(store, board)
 

@@ -6,8 +6,8 @@ from itertools import combinations
 from statistics import fmean, median
 from typing import NamedTuple
 
-from claude_tui.evals import statistics
-from claude_tui.evals.values import Eval, Result, Vote
+from claude_tui.evals.eval_types import Eval, Result, Vote
+from claude_tui.evals.report import statistics
 from claude_tui.model.reply_stats import dollars
 from claude_tui.text import count, one_line
 

@@ -4,7 +4,7 @@ import json
 import re
 from typing import NamedTuple
 
-from claude_tui.evals.values import Case
+from claude_tui.evals.eval_types import Case
 from claude_tui.json_values import Json
 from claude_tui.text import digest, well_formed
 

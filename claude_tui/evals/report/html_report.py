@@ -4,11 +4,11 @@ from collections.abc import Iterator, Mapping, Sequence
 from html import escape
 from pathlib import Path
 
-from claude_tui.evals import marks
-from claude_tui.evals.board import Board, replies
-from claude_tui.evals.chart import chart
-from claude_tui.evals.summary import HEADINGS
-from claude_tui.evals.values import Case, Result
+from claude_tui.evals.eval_types import Case, Result
+from claude_tui.evals.report import result_labels
+from claude_tui.evals.report.chart import chart
+from claude_tui.evals.report.scoreboard import Board, replies
+from claude_tui.evals.report.summary import HEADINGS
 from claude_tui.export.html_format import head
 from claude_tui.export.markdown_to_html import as_typed, prose
 from claude_tui.export.turns import local_time
@@ -30,7 +30,11 @@ def as_a_page(store: Store, board: Board) -> Iterator[str]:
 
 def _summary(board: Board) -> Iterator[str]:
     evaluation, progress, standings = board.eval, board.progress, board.summary.standings
-    facts = [local_time(evaluation.created_at), marks.shape(evaluation), f"{dollars(progress.spent)} spent"]
+    facts = [
+        local_time(evaluation.created_at),
+        result_labels.shape(evaluation),
+        f"{dollars(progress.spent)} spent",
+    ]
     facts += (
         [f"{progress.status}: {progress.done:,} of {evaluation.size:,} done"]
         if progress.status != "complete"
@@ -86,16 +90,16 @@ def _row(board: Board, case: Case, results: Sequence[tuple[Result, str]], classe
 
 
 def _grade(board: Board, row: int, target: int) -> str:
-    own = marks.of_repeats(board.of_cell(row, target), room=7)
+    own = result_labels.of_repeats(board.of_cell(row, target), room=7)
     signs = "".join(f'<b class="{each.kind}" title="{each.word}">{each.sign}</b>' for each in own)
     return f'<span class="grade">{signs}</span>'
 
 
 def _pane(board: Board, result: Result, text: str) -> str:
-    label, mark = board.eval.contenders[result.key.target].label, marks.mark_of(result)
+    label, mark = board.eval.contenders[result.key.target].label, result_labels.mark_of(result)
     label += f", repeat {result.key.repeat}" if board.eval.repeat > 1 else ""
     badge = f'<span class="badge {mark.kind}">{mark.word}</span>' if mark.kind != "plain" else ""
-    notes = (marks.judgement(result), result.error, marks.facts(result))
+    notes = (result_labels.judgement(result), result.error, result_labels.facts(result))
     return (
         f'<div class="pane t{result.key.target}"><h2><span>{escape(label)}</span>{badge}</h2>'
         f'<div class="prose" dir="auto">{prose(text)}</div>'

@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 
 from claude_tui.attachments.text_decoder import NotText, decode_text
 from claude_tui.errors import UsageProblem
-from claude_tui.evals.tables import BESIDE_THE_PROMPT, Fault, Record, records_in
-from claude_tui.evals.templates import Template
-from claude_tui.evals.values import Case, Check
+from claude_tui.evals.dataset.file_formats import BESIDE_THE_PROMPT, Fault, Record, records_in
+from claude_tui.evals.dataset.prompt_template import Template
+from claude_tui.evals.eval_types import Case, Check
 from claude_tui.file_utils import expanded
 from claude_tui.text import one_line, unix_newlines, well_formed
 

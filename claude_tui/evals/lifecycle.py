@@ -7,12 +7,13 @@ from typing import NamedTuple
 
 from claude_tui.chat.core import Core
 from claude_tui.connections import model_discovery
-from claude_tui.evals import locks, planning, storage
-from claude_tui.evals.batches import cancelling, collecting, submitting
-from claude_tui.evals.estimate import Estimate
-from claude_tui.evals.live import Live
-from claude_tui.evals.run import JUDGE, Run, Task
-from claude_tui.evals.values import Case, Eval, Status
+from claude_tui.evals import storage
+from claude_tui.evals.batches import cancel_batches, collect_results, submit_batches
+from claude_tui.evals.eval_types import Case, Eval, Status
+from claude_tui.evals.runner import plan_eval, run_lock
+from claude_tui.evals.runner.cost_estimate import Estimate
+from claude_tui.evals.runner.eval_run import JUDGE, Run, Task
+from claude_tui.evals.runner.live_runner import Live
 from claude_tui.model.reply_stats import dollars
 from claude_tui.platforms.restriction_gate import Restricted
 from claude_tui.store import Store
@@ -29,7 +30,7 @@ class Progress(NamedTuple):
 
 def progress(store: Store, evaluation: Eval) -> Progress:
     """Blocks."""
-    is_running, done = locks.is_taken(store, evaluation.id), storage.done(store, evaluation.id)
+    is_running, done = run_lock.is_taken(store, evaluation.id), storage.done(store, evaluation.id)
     status: Status = "complete" if done == evaluation.size else "incomplete"
     if is_running:
         status = "running"
@@ -44,7 +45,7 @@ def progress(store: Store, evaluation: Eval) -> Progress:
 
 def begin(core: Core, evaluation: Eval, cases: Sequence[Case]) -> None:
     """Blocks. It is saved only if it can run."""
-    planning.check(core, evaluation, cases, planning.cast(core, evaluation))
+    plan_eval.check(core, evaluation, cases, plan_eval.cast(core, evaluation))
     storage.add(core.history.open(), evaluation, cases)
 
 
@@ -57,7 +58,7 @@ async def go_on(
     waits: bool = True,
 ) -> None:
     """Sends what is missing or has failed. Without `waits`, it returns once the batches are handed over."""
-    lock = await core.history.read(partial(locks.take, eval_id=evaluation.id))
+    lock = await core.history.read(partial(run_lock.take, eval_id=evaluation.id))
     try:
         try:
             run = await _prepared(core, evaluation, tell)
@@ -65,9 +66,9 @@ async def go_on(
             if not await core.history.read(partial(storage.has_open_submissions, eval_id=evaluation.id)):
                 raise
             watch(run := await _as_it_was_sent(core, evaluation, tell))
-            await collecting.collect(run, waits=waits, may_give_up=True)
+            await collect_results.collect(run, waits=waits, may_give_up=True)
             return
-        await in_thread(lambda: planning.check(core, evaluation, run.cases, run.cast))
+        await in_thread(lambda: plan_eval.check(core, evaluation, run.cases, run.cast))
         await core.history.write(partial(storage.update, evaluation=evaluation))
         watch(run)
         await (_in_batches(run, waits) if evaluation.in_batches else _live(run))
@@ -79,14 +80,14 @@ async def go_on(
 
 async def _prepared(core: Core, evaluation: Eval, tell: Tell) -> Run:
     playing = await model_discovery.unless_it_knows_better(
-        core.connections, lambda: planning.cast(core, evaluation)
+        core.connections, lambda: plan_eval.cast(core, evaluation)
     )
     return await in_thread(lambda: Run(core, evaluation, playing, tell))
 
 
 async def _as_it_was_sent(core: Core, evaluation: Eval, tell: Tell) -> Run:
     """Only to collect or cancel with."""
-    return await in_thread(lambda: Run(core, evaluation, planning.cast_as_sent(core, evaluation), tell))
+    return await in_thread(lambda: Run(core, evaluation, plan_eval.cast_as_sent(core, evaluation), tell))
 
 
 async def _announce(run: Run, answers: list[Task]) -> None:
@@ -114,7 +115,7 @@ async def _live(run: Run) -> None:
 async def _in_batches(run: Run, waits: bool) -> None:
     """What a batch has just reported as failed stays so. Only a later sitting sends it again."""
     was_waiting = await run.core.history.read(partial(storage.has_open_submissions, eval_id=run.eval.id))
-    if not await collecting.collect(run, waits=waits, may_give_up=True):
+    if not await collect_results.collect(run, waits=waits, may_give_up=True):
         return
     if was_waiting and await run.is_cancelled():
         return
@@ -136,7 +137,7 @@ async def _in_waves(run: Run, tasks: list[Task], waits: bool) -> bool:
         if run.has_reached_its_cap or await run.is_cancelled():
             return False
         size = await in_thread(partial(_fitting, run, tasks))
-        await submitting.submit(run, tasks[:size])
+        await submit_batches.submit(run, tasks[:size])
         unconfirmed = await run.open_submissions()
         if not waits and all(each.remote_id for each in unconfirmed):
             if held_back := len(tasks) - size:
@@ -144,7 +145,7 @@ async def _in_waves(run: Run, tasks: list[Task], waits: bool) -> bool:
             elif run.eval.judge and not tasks[0].is_judging:
                 run.tell("The judge is asked once a `resume` has collected the replies.")
             return False
-        if not await collecting.collect(run, waits=waits, may_give_up=False):
+        if not await collect_results.collect(run, waits=waits, may_give_up=False):
             return False
         tasks = tasks[size:]
     return True
@@ -175,14 +176,14 @@ async def cancel(core: Core, evaluation: Eval, tell: Tell, *, forgets: bool = Fa
     """A program that is running it sees this, and stops."""
     await core.history.write(partial(storage.set_cancelled, eval_id=evaluation.id, cancelled=True))
     if await core.history.read(partial(storage.has_open_submissions, eval_id=evaluation.id)):
-        await cancelling.cancel(await _as_it_was_sent(core, evaluation, tell), forgets=forgets)
+        await cancel_batches.cancel(await _as_it_was_sent(core, evaluation, tell), forgets=forgets)
 
 
 def delete(store: Store, evaluation: Eval) -> None:
     """Blocks."""
-    lock = locks.take(store, evaluation.id)
+    lock = run_lock.take(store, evaluation.id)
     try:
         storage.delete(store, evaluation.id)
     finally:
         lock.release()
-        locks.remove(store, evaluation.id)
+        run_lock.remove(store, evaluation.id)

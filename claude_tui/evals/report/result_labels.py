@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
-from claude_tui.evals.summary import small_dollars
-from claude_tui.evals.values import Eval, Result
+from claude_tui.evals.eval_types import Eval, Result
+from claude_tui.evals.report.summary import small_dollars
 from claude_tui.text import count
 
 _MOST_SIGNS = 5

@@ -10,16 +10,10 @@ from claude_tui.backends.backend import Received
 from claude_tui.chat.reply import Reply
 from claude_tui.errors import Problem, RequestProblem
 from claude_tui.evals import storage
-from claude_tui.evals.batches.submitting import (
-    client_of,
-    request_id,
-    save,
-    stop_if_cancelled,
-    tasks_of,
-)
-from claude_tui.evals.run import Run, Task
+from claude_tui.evals.batches.submit_batches import client_of, request_id, save, stop_if_cancelled, tasks_of
+from claude_tui.evals.eval_types import State
+from claude_tui.evals.runner.eval_run import Run, Task
 from claude_tui.evals.storage import Finding, Submission
-from claude_tui.evals.values import State
 from claude_tui.json_values import Json, object_in
 from claude_tui.platforms import batches_api, messages_api
 from claude_tui.platforms.batches_api import Batch

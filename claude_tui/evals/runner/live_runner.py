@@ -3,7 +3,8 @@
 import asyncio
 import time
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import AsyncIterator, Iterable, Iterator
+from contextlib import asynccontextmanager, suppress
 from functools import partial
 from typing import NamedTuple
 
@@ -13,9 +14,8 @@ from claude_tui.chat.conversation import Approval, Conversation
 from claude_tui.chat.turn import Turn
 from claude_tui.errors import Problem, RequestProblem
 from claude_tui.evals import storage
-from claude_tui.evals.run import Question, Run, Task, text_of
+from claude_tui.evals.runner.eval_run import Question, Run, Task, text_of
 from claude_tui.evals.storage import Finding
-from claude_tui.evals.throttle import Throttle
 from claude_tui.model.message import Message, new_prompt
 from claude_tui.model.session import Pane, Thread
 from claude_tui.platforms.error_causes import Cause, cause_of, is_refusal
@@ -25,6 +25,46 @@ from claude_tui.wire import error_responses
 _TRIES_WHEN_THROTTLED = 4  # each with the profile's own retries
 _FAILURES_IN_A_ROW = 20
 _LOOK_FOR_A_CANCEL_SECONDS = 0.5
+_CALM_SUCCESSES = 5  # for each request at once, before one more is tried
+
+
+class Throttle:
+    def __init__(self, most: int) -> None:
+        self.most = self.limit = most
+        self._running = self._successes = 0
+        self._halved_at = self._paused_until = 0.0
+        self._freed = asyncio.Event()
+
+    @asynccontextmanager
+    async def place(self) -> AsyncIterator[None]:
+        while (pause := self._paused_until - time.monotonic()) > 0 or self._running >= self.limit:
+            self._freed.clear()
+            with suppress(TimeoutError):
+                async with asyncio.timeout(pause if pause > 0 else None):
+                    await self._freed.wait()
+        self._running += 1
+        try:
+            yield
+        finally:
+            self._running -= 1
+            self._freed.set()
+
+    def push_back(self, sent_at: float, seconds: float) -> None:
+        """Requests that went out together are refused together, and count as one refusal."""
+        now = time.monotonic()
+        self._paused_until, self._successes = max(self._paused_until, now + seconds), 0
+        if sent_at >= self._halved_at:
+            self.limit, self._halved_at = max(1, self.limit // 2), now
+
+    def succeed(self) -> None:
+        self._successes += 1
+        if self.limit < self.most and self._successes >= self.limit * _CALM_SUCCESSES:
+            self.limit, self._successes = self.limit + 1, 0
+
+    def open_wide(self) -> None:
+        """So that those who wait can see that the run has stopped."""
+        self.limit, self._paused_until = self.most, 0.0
+        self._freed.set()
 
 
 class _Attempt(NamedTuple):

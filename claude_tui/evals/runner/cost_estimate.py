@@ -3,8 +3,8 @@
 from collections.abc import Iterable
 from statistics import fmean
 
-from claude_tui.evals import judging
-from claude_tui.evals.run import JUDGE, Run, Task, system_prompt
+from claude_tui.evals.grading import llm_judge
+from claude_tui.evals.runner.eval_run import JUDGE, Run, Task, system_prompt
 from claude_tui.model.context_usage import BYTES_PER_TOKEN
 from claude_tui.model.cost import cost_usd
 from claude_tui.model.reply_stats import dollars
@@ -36,7 +36,7 @@ class Estimate:
             return self._usual[task.asks]
         case, target = run.cases[task.key.row - 1], run.targets[task.asks]
         if task.is_judging:
-            texts, more, output = [judging.SYSTEM, *case[1:]], REPLY_TOKENS, _VERDICT_TOKENS
+            texts, more, output = [llm_judge.SYSTEM, *case[1:]], REPLY_TOKENS, _VERDICT_TOKENS
         else:
             texts, more, output = (
                 [system_prompt(run.contender(task.asks), case), case.prompt],

@@ -9,7 +9,7 @@ from itertools import islice
 from typing import Any, Literal, NamedTuple
 
 from claude_tui.errors import UsageProblem
-from claude_tui.evals.templates import column_name
+from claude_tui.evals.dataset.prompt_template import column_name
 from claude_tui.text import one_line, well_formed
 
 _SEPARATORS = ",\t;|"

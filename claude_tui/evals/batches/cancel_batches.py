@@ -1,9 +1,9 @@
 """Stopping an eval's batches. One that cannot be found may still be running, so it stays on record."""
 
 from claude_tui.errors import Problem
-from claude_tui.evals.batches import collecting
-from claude_tui.evals.batches.submitting import client_of, save, stop_if_cancelled, tasks_of
-from claude_tui.evals.run import Run
+from claude_tui.evals.batches import collect_results
+from claude_tui.evals.batches.submit_batches import client_of, save, stop_if_cancelled, tasks_of
+from claude_tui.evals.runner.eval_run import Run
 from claude_tui.evals.storage import Submission
 from claude_tui.platforms.client import Client
 
@@ -35,12 +35,12 @@ async def cancel(run: Run, *, forgets: bool) -> None:
 
 
 async def _make_sure_there_is_none(run: Run, client: Client, submission: Submission) -> None:
-    if candidates := await collecting.lookalikes(run, client, submission):
+    if candidates := await collect_results.lookalikes(run, client, submission):
         names = ", ".join(batch.id for batch in candidates)
         raise Problem(
             f"{names} looks like it, but may be someone else's.", "If it is yours, cancel it in the Console."
         )
-    if seconds := collecting.seconds_left_to_appear(submission):
+    if seconds := collect_results.seconds_left_to_appear(submission):
         raise Problem(
             f"It may yet appear, for {seconds} s. If another program is still sending it, that one stops it."
         )

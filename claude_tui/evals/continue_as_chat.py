@@ -5,8 +5,8 @@ from dataclasses import replace
 from claude_tui.config.fields import ChatOptions
 from claude_tui.errors import UsageProblem
 from claude_tui.evals import storage
-from claude_tui.evals.run import system_prompt, text_of
-from claude_tui.evals.values import Eval, Key
+from claude_tui.evals.eval_types import Eval, Key
+from claude_tui.evals.runner.eval_run import system_prompt, text_of
 from claude_tui.model.message import new_prompt, title_for
 from claude_tui.model.restrictions import Record
 from claude_tui.model.session import Chat, Session

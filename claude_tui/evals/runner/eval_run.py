@@ -12,10 +12,12 @@ from claude_tui.chat.core import Core
 from claude_tui.config.fields import ChatOptions
 from claude_tui.connections.targets import Target
 from claude_tui.errors import Problem
-from claude_tui.evals import checks, judging, planning, storage
-from claude_tui.evals.planning import Cast
+from claude_tui.evals import storage
+from claude_tui.evals.eval_types import Case, Contender, Eval, Key, Result, State
+from claude_tui.evals.grading import checks, llm_judge
+from claude_tui.evals.runner import plan_eval
+from claude_tui.evals.runner.plan_eval import Cast
 from claude_tui.evals.storage import Finding
-from claude_tui.evals.values import Case, Contender, Eval, Key, Result, State
 from claude_tui.model.message import Message
 from claude_tui.model.turn_outcome import Outcome
 from claude_tui.store import Store
@@ -131,10 +133,10 @@ class Run:
         case, target = self.cases[task.key.row - 1], self.targets[task.asks]
         manner = Manner(is_one_off=True, is_watched=False)
         if task.is_judging:
-            schema = judging.SCHEMA if schemas.is_supported(target) and target.route.model.known else None
+            schema = llm_judge.SCHEMA if schemas.is_supported(target) and target.route.model.known else None
             if not (judged := self.contender(task.key.target)).has_a_preset:  # which would give it away
                 case = case._replace(system=system_prompt(judged, case))
-            return Question(target, judging.question(case, reply), manner._replace(schema=schema))
+            return Question(target, llm_judge.question(case, reply), manner._replace(schema=schema))
         system = system_prompt(self.contender(task.asks), case)
         neighbour = self.cases[task.key.row - 2 if task.key.row > 1 else min(1, len(self.cases) - 1)]
         is_shared = case.system == neighbour.system and len(system) >= _WORTH_CACHING_CHARACTERS
@@ -156,7 +158,7 @@ class Run:
         options = contender.options | ChatOptions.model.to(answering.lasting_model)
         if answering.route != before.route or options != contender.options:
             self.targets[number] = before._replace(route=answering.route, parameters=answering.parameters)
-            settled = replace(contender, options=options, about=planning.about(answering))
+            settled = replace(contender, options=options, about=plan_eval.about(answering))
             if number == JUDGE:
                 self.eval.judge = settled
             else:
@@ -200,7 +202,7 @@ class Run:
     def _judged(self, task: Task, messages: Sequence[Message], outcome: Outcome) -> Finding:
         stop_reason = outcome.replies[-1].stop_reason
         try:
-            verdict = judging.verdict_in(outcome.text) if stop_reason == "end_turn" else None
+            verdict = llm_judge.verdict_in(outcome.text) if stop_reason == "end_turn" else None
         except Exception as error:
             return self.failed(task, messages, f"Its verdict could not be read: {type(error).__name__}")
         if verdict is None:

@@ -16,8 +16,8 @@ from claude_tui.connections.request_parameters import refuse_adapted
 from claude_tui.connections.resolve_settings import Selection
 from claude_tui.connections.targets import Target
 from claude_tui.errors import UsageProblem
-from claude_tui.evals import judging
-from claude_tui.evals.values import MOST_TARGETS, Case, Contender, Eval
+from claude_tui.evals.eval_types import MOST_TARGETS, Case, Contender, Eval
+from claude_tui.evals.grading import llm_judge
 from claude_tui.model.context_usage import BYTES_PER_TOKEN
 from claude_tui.model.reply_stats import short_count
 from claude_tui.model.restrictions import bounds_of
@@ -25,7 +25,7 @@ from claude_tui.model.restrictions import bounds_of
 MOST_REPLIES = 1_000_000
 _REFUSED_IN_A_BATCH = ("speed", "fallbacks")
 _JUDGES_OWN = (
-    ChatOptions.system.to(judging.SYSTEM)
+    ChatOptions.system.to(llm_judge.SYSTEM)
     | ChatOptions.tools.to(())
     | ChatOptions.max_tokens.to(None)
     | ChatOptions.thinking.to(None)

@@ -2,7 +2,7 @@
 
 import time
 
-from claude_tui.evals.run import Run
+from claude_tui.evals.runner.eval_run import Run
 from claude_tui.model.reply_stats import dollars
 
 _ENOUGH_TO_GO_BY = 3

@@ -5,7 +5,7 @@ import unicodedata
 import warnings
 from collections.abc import Iterator
 
-from claude_tui.evals.values import Check
+from claude_tui.evals.eval_types import Check
 from claude_tui.time_limit import call_with_time_limit
 
 _PLAIN_MARKS = str.maketrans("’‘“”−–‐‑", "''\"\"----")

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 from html import escape
 from typing import NamedTuple
 
-from claude_tui.evals.summary import Standing, percent
+from claude_tui.evals.report.summary import Standing, percent
 from claude_tui.text import one_line
 
 _WIDTH, _HEIGHT = 760, 380

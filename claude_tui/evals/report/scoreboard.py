@@ -4,11 +4,11 @@ from collections.abc import Iterator
 from itertools import groupby
 from typing import Literal, NamedTuple
 
-from claude_tui.evals import running, storage
-from claude_tui.evals.run import text_of
-from claude_tui.evals.running import Progress
-from claude_tui.evals.summary import Summary, row_rates, summarise
-from claude_tui.evals.values import Case, Eval, Key, Result, Vote
+from claude_tui.evals import lifecycle, storage
+from claude_tui.evals.eval_types import Case, Eval, Key, Result, Vote
+from claude_tui.evals.lifecycle import Progress
+from claude_tui.evals.report.summary import Summary, row_rates, summarise
+from claude_tui.evals.runner.eval_run import text_of
 from claude_tui.store import Store
 
 Filter = Literal["all", "failures", "disagreements"]
@@ -65,7 +65,7 @@ def _disagree(results: list[Result]) -> bool:
 def read(store: Store, name: str, before: Board | None = None) -> Board:
     """Blocks. Given the board as it was, it reads only what is new."""
     evaluation = storage.find(store, name)
-    progress, votes = running.progress(store, evaluation), storage.votes(store, evaluation.id)
+    progress, votes = lifecycle.progress(store, evaluation), storage.votes(store, evaluation.id)
     news, version = storage.results(store, evaluation.id, before.version if before else 0)
     if before and not news and votes == before.votes:
         return before._replace(eval=evaluation, progress=progress)

@@ -1,0 +1,1 @@
+"""Read an eval's cases from a data file."""

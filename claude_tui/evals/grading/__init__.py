@@ -1,0 +1,1 @@
+"""Grade a reply, by a check or by a model as judge."""

@@ -1,0 +1,1 @@
+"""Summarize and export an eval's results."""

@@ -1,0 +1,1 @@
+"""Plan an eval, and send its requests one by one."""
