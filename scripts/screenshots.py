@@ -10,7 +10,7 @@ import tempfile
 import time
 from pathlib import Path
 
-from claude_tui.cli import setup
+from claude_tui.cli import startup
 from tests.support import scenes
 
 FOLDER = Path(__file__).parent.parent / "screenshots"
@@ -33,7 +33,7 @@ async def draw(name: str) -> None:
     with tempfile.TemporaryDirectory() as home:
         os.environ.clear()  # no real credential or setting may show
         os.environ.update(HOME=home, USERPROFILE=home, CLAUDE_TUI_HOME=home, COLORTERM="truecolor")
-        with setup.running() as core:
+        with startup.running() as core:
             app = scenes.app_for(scene, core, time.time())
             async with app.run_test(size=scene.size) as pilot:
                 await scenes.play(scene, pilot)

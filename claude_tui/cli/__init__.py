@@ -31,7 +31,7 @@ def _skip_the_command_line_of_httpx() -> None:
 
 
 def _run(arguments: list[str]) -> int:
-    from claude_tui.cli.root import command
+    from claude_tui.cli.root_command import command
 
     for stream in (sys.stdout, sys.stderr):
         if reconfigure := getattr(stream, "reconfigure", None):

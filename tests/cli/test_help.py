@@ -7,7 +7,7 @@ from pathlib import Path
 import click
 import pytest
 
-from claude_tui.cli.root import command
+from claude_tui.cli.root_command import command
 
 ROOT = Path(__file__).parents[2]
 

@@ -38,7 +38,7 @@ def test_a_header_is_not_in_a_profiles_repr():
 
 
 _USES_THE_NEW_SETTING = """
-from claude_tui.cli.ask import command
+from claude_tui.cli.commands.ask import command
 from claude_tui.config import settings
 from claude_tui.config.fields import ChatOptions
 from claude_tui.config.paths import Paths

@@ -7,9 +7,9 @@ from contextlib import asynccontextmanager
 from textual import events
 from textual.keys import _character_to_key
 
-from claude_tui.cli import setup
-from claude_tui.cli.app import first_conversation, make_app
-from claude_tui.cli.options import Arguments
+from claude_tui.cli import startup
+from claude_tui.cli.launch_app import first_conversation, make_app
+from claude_tui.cli.shared_options import Arguments
 from tests.support.blocking import waits_on_the_event_loop
 
 
@@ -109,7 +109,7 @@ class Ui:
 async def running(size=(100, 30), arrange=None, **arguments):
     """`arguments` are the command line's, by their Python names."""
     given = Arguments.of(arguments)
-    with setup.running(demo=given.demo, replace_damaged=True) as core:
+    with startup.running(demo=given.demo, replace_damaged=True) as core:
         conversation = first_conversation(core, given)
         if arrange:
             arrange(conversation)

@@ -3,8 +3,8 @@
 import re
 from dataclasses import dataclass, field
 
-from claude_tui.cli.app import first_conversation, make_app
-from claude_tui.cli.options import Arguments
+from claude_tui.cli.launch_app import first_conversation, make_app
+from claude_tui.cli.shared_options import Arguments
 from claude_tui.model.message import Attachment, Message
 from claude_tui.model.session import Chat, Comparison, Pane, Session, saved_options
 from tests.support.agents_chat import serve_the_agents_chat

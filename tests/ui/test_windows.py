@@ -8,7 +8,7 @@ import pytest
 from textual import events
 
 from claude_tui.chat import comparing, opening, sending
-from claude_tui.cli import setup
+from claude_tui.cli import startup
 from claude_tui.config.paths import Paths
 from claude_tui.ui.commands import program
 from tests.support.app import running
@@ -45,7 +45,7 @@ async def test_a_chat_is_read_afresh_when_it_is_opened_at_a_search_hit(api, is_l
 
 async def test_two_windows_each_keep_their_comparison(api, store):
     await asyncio.to_thread(run_cli, "ask", "hello")
-    with setup.running() as core:
+    with startup.running() as core:
         windows = [opening.load(core, "last") for _ in range(2)]
         for conversation in windows:
             comparison = await comparing.begin(conversation, ["opus", "haiku"])

@@ -7,8 +7,7 @@ from typing import Any, BinaryIO
 
 import click
 
-from claude_tui.cli import options, setup
-from claude_tui.cli.options import Arguments
+from claude_tui.cli import shared_options, startup
 from claude_tui.cli.output import (
     as_json_object,
     check_free,
@@ -19,6 +18,7 @@ from claude_tui.cli.output import (
     tell,
     write_file,
 )
+from claude_tui.cli.shared_options import Arguments
 from claude_tui.errors import UsageProblem
 from claude_tui.file_utils import expanded, write_new
 from claude_tui.project.regular_files import size_text
@@ -33,11 +33,11 @@ def command() -> None:
 
 @command.command("list", epilog="Example: claude-tui files list --of sesn_01ABC --json")
 @click.option("--of", "of_session", metavar="SESSION", help="Only those of this agent's session.")
-@options.as_json
-@options.address
+@shared_options.as_json
+@shared_options.address
 def list_(of_session: str | None, as_json: bool, **given: Any) -> None:
     """List the workspace's files, the newest first."""
-    with setup.connected(Arguments.of(given)) as to:
+    with startup.connected(Arguments.of(given)) as to:
         session = None if of_session is None else to.run(agent_sessions.named(to.service, of_session))
         found = to.run(files.listed(to.service, session.id if session else None))
     if as_json:
@@ -64,13 +64,13 @@ def list_(of_session: str | None, as_json: bool, **given: Any) -> None:
     "-o", "--output", metavar="PATH", default=".", help="A file, a folder, or - for standard output."
 )
 @click.option("--force", is_flag=True, help="Replace a file that exists.")
-@options.address
+@shared_options.address
 def get(typed: str, output: str, force: bool, **given: Any) -> None:
     """Fetch a file that a sandbox has made. In a folder it keeps its name, and replaces nothing."""
     path = expanded(Path(output))
     if output == "-" and sys.stdout.isatty():
         raise UsageProblem("A file's bytes could upset the terminal.", "Pipe them, or name a file.")
-    with setup.connected(Arguments.of(given)) as to:
+    with startup.connected(Arguments.of(given)) as to:
         check_free([] if output == "-" else [path], force, to.core.paths.database)
         file = to.run(files.named(to.service, typed))
         data = to.run(files.content(to.service, file))
@@ -91,11 +91,11 @@ def get(typed: str, output: str, force: bool, **given: Any) -> None:
 
 @command.command(epilog="Example: claude-tui files delete file_01ABC --yes")
 @click.argument("typed", nargs=-1, required=True, metavar="ID...")
-@options.yes
-@options.address
+@shared_options.yes
+@shared_options.address
 def delete(typed: tuple[str, ...], yes: bool, **given: Any) -> None:
     """Delete files from the workspace, for good."""
-    with setup.connected(Arguments.of(given)) as to:
+    with startup.connected(Arguments.of(given)) as to:
         doomed = list(dict.fromkeys(to.run(files.named(to.service, each)) for each in typed))
         names = one_line(", ".join(each.name for each in doomed))
         if confirm(f"Delete {count(len(doomed), 'file')} for good: {names}?", yes):

@@ -5,9 +5,9 @@ from typing import Any
 
 import click
 
-from claude_tui.cli import options, setup
-from claude_tui.cli.options import Arguments
+from claude_tui.cli import shared_options, startup
 from claude_tui.cli.output import as_json_object, print_json, print_table, tell
+from claude_tui.cli.shared_options import Arguments
 from claude_tui.services import skill_folders, skills
 from claude_tui.text import printable
 
@@ -18,11 +18,11 @@ def command() -> None:
 
 
 @command.command("list", epilog="Example: claude-tui skills list --json")
-@options.as_json
-@options.address
+@shared_options.as_json
+@shared_options.address
 def list_(as_json: bool, **given: Any) -> None:
     """List skills, each with its name for --tool."""
-    with setup.connected(Arguments.of(given)) as to:
+    with startup.connected(Arguments.of(given)) as to:
         found = {each: each.tool(to.core.settings_file) for each in to.run(skills.listed(to.service))}
     if as_json:
         print_json([as_json_object(each._asdict()) | {"tool": tool} for each, tool in found.items()])
@@ -44,10 +44,10 @@ def list_(as_json: bool, **given: Any) -> None:
     metavar="PATH",
     help="Send this file of the folder, though it looks secret. Repeats.",
 )
-@options.address
+@shared_options.address
 def add(folder: Path, update: bool, include: tuple[str, ...], **given: Any) -> None:
     """Check a folder with a SKILL.md, upload it, and make it a tool. Prints its ID."""
-    with setup.connected(Arguments.of(given)) as to:
+    with startup.connected(Arguments.of(given)) as to:
         to.service.require(skills.AREA)
         checked = skill_folders.read(folder, [Path(each).as_posix() for each in include])
         for notice in checked.notices:

@@ -2,7 +2,7 @@ from typing import Any
 
 import click
 
-from claude_tui.cli import options, setup
+from claude_tui.cli import shared_options, startup
 from claude_tui.cli.output import print_json, print_table, tell
 from claude_tui.connections import model_list
 from claude_tui.connections.model_list import Offer
@@ -11,21 +11,21 @@ from claude_tui.model.reply_stats import short_count
 
 
 @click.command(epilog="Example: claude-tui models --platform bedrock --region eu-west-1")
-@options.connection
-@options.chat
+@shared_options.connection
+@shared_options.chat
 @click.option(
     "--all", "everything", is_flag=True, help="Also retired models and those that cannot be used here."
 )
 @click.option("--offline", is_flag=True, help="Do not fetch the platform's list; use the last one.")
-@options.as_json
+@shared_options.as_json
 def command(everything: bool, offline: bool, as_json: bool, **given: Any) -> None:
     """List the models of a connection, with their IDs and list prices."""
-    with setup.running() as core:
-        conversation = setup.open_conversation(core, options.Arguments.of(given), saving=False)
+    with startup.running() as core:
+        conversation = startup.open_conversation(core, shared_options.Arguments.of(given), saving=False)
         resolved = core.connections.resolve(conversation.selection())
         try:
             if not offline:
-                setup.run(core, model_list.refresh(core.connections, resolved))
+                startup.run(core, model_list.refresh(core.connections, resolved))
         except Problem as problem:
             tell(f"No live list, so this is the catalog and any earlier list. {problem.message}")
         every = model_list.offers(core.connections, resolved)

@@ -4,7 +4,7 @@ from typing import Any
 import click
 
 from claude_tui.chat.core import Core, open_core
-from claude_tui.cli import event_loop, options, setup
+from claude_tui.cli import event_loop, shared_options, startup
 from claude_tui.cli.output import print_json, tell
 from claude_tui.config.paths import Paths
 from claude_tui.connections.doctor import Finding, examine
@@ -16,20 +16,20 @@ _SIGNS = {"ok": ("✓", "green"), "note": ("·", None), "failed": ("✗", "red")
 
 
 @click.command(epilog="Example: claude-tui doctor --profile work")
-@options.connection
-@options.chat
+@shared_options.connection
+@shared_options.chat
 @click.option("--free", is_flag=True, help="Leave out the last step, which sends one billed request.")
-@options.as_json
+@shared_options.as_json
 def command(free: bool, as_json: bool, **given: Any) -> int:
     """Check a connection step by step, and say how to mend the first fault."""
     findings: list[Finding] = []
     opened: list[Core] = []
-    arguments = options.Arguments.of(given)
+    arguments = shared_options.Arguments.of(given)
 
     def connect() -> tuple[Connections, Target]:
         opened.append(core := open_core(Paths.find()))
-        conversation = setup.open_conversation(core, arguments, saving=False)
-        return core.connections, setup.checked_target(conversation, arguments)
+        conversation = startup.open_conversation(core, arguments, saving=False)
+        return core.connections, startup.checked_target(conversation, arguments)
 
     def report(finding: Finding) -> None:
         findings.append(finding)

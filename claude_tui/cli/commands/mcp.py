@@ -7,9 +7,9 @@ from pathlib import Path
 import click
 
 from claude_tui.chat.mcp import reach
-from claude_tui.cli import options, setup
+from claude_tui.cli import shared_options, startup
 from claude_tui.cli.output import print_json, tell
-from claude_tui.cli.piped import with_piped_input
+from claude_tui.cli.piped_input import with_piped_input
 from claude_tui.config.fields import McpServer
 from claude_tui.config.paths import Paths
 from claude_tui.config.settings import SettingsFile
@@ -40,12 +40,12 @@ def command() -> None:
 
 
 @command.command("list", epilog="Example: claude-tui mcp list --json")
-@options.as_json
+@shared_options.as_json
 def list_(as_json: bool) -> None:
     """Reach each server in the settings, and show its state, its tools and its last error."""
-    with setup.running() as core:
+    with startup.running() as core:
         servers = list(core.connections.tools.mcp_servers().values())
-        statuses = setup.run(core, _reach(servers))
+        statuses = startup.run(core, _reach(servers))
     if as_json:
         print_json([_as_json(server, status) for server, status in zip(servers, statuses, strict=True)])
     elif not servers:

@@ -7,9 +7,9 @@ from typing import Any
 import click
 
 from claude_tui.auth.aws_short_term_key import LONGEST_SECONDS
-from claude_tui.cli import options, setup
-from claude_tui.cli.options import Arguments
+from claude_tui.cli import shared_options, startup
 from claude_tui.cli.output import tell
+from claude_tui.cli.shared_options import Arguments
 from claude_tui.connections import short_term_key
 
 EXAMPLES = """\b
@@ -35,11 +35,11 @@ def _seconds(context: click.Context, parameter: click.Parameter, hours: float) -
     metavar="N",
     help="How long it lasts. The default is 12, which is the most.",
 )
-@options.address
+@shared_options.address
 def command(seconds: int, **given: Any) -> None:
     """Print a short-term key for Claude Platform on AWS or Bedrock, for a tool that cannot sign."""
-    with setup.running() as core:
-        profile = core.connections.resolve(setup.selection_of(core, Arguments.of(given))).profile
+    with startup.running() as core:
+        profile = core.connections.resolve(startup.selection_of(core, Arguments.of(given))).profile
         key = short_term_key.mint(core.connections.platform(profile), profile, seconds, tell)
     click.echo(key.value)
     hours, minutes = divmod(max(1, round((key.ends_at - time.time()) / 60)), 60)

@@ -8,9 +8,9 @@ from claude_tui.chat import opening
 from claude_tui.chat.agents import following, starting
 from claude_tui.chat.agents.mirror import link_of
 from claude_tui.chat.conversation import Conversation
-from claude_tui.cli import options, setup
-from claude_tui.cli.options import Arguments
+from claude_tui.cli import shared_options, startup
 from claude_tui.cli.output import as_json_object, has_a_terminal, local_time, print_json, print_table, tell
+from claude_tui.cli.shared_options import Arguments
 from claude_tui.config import validators
 from claude_tui.config.fields import ChatOptions
 from claude_tui.errors import UsageProblem
@@ -42,12 +42,12 @@ def _as_json(agent: Agent) -> Json:
 
 
 @command.command("list", epilog="Example: claude-tui agents list --json")
-@options.as_json
-@options.address
-@options.demo
+@shared_options.as_json
+@shared_options.address
+@shared_options.demo
 def list_(as_json: bool, **given: Any) -> None:
     """List the workspace's agents."""
-    with setup.connected(Arguments.of(given)) as to:
+    with startup.connected(Arguments.of(given)) as to:
         found = to.run(agents.listed(to.service))
     if as_json:
         print_json([*map(_as_json, found)])
@@ -71,7 +71,7 @@ def _hosts(context: click.Context, parameter: click.Parameter, typed: tuple[str,
 
 @command.command(epilog="Example: claude-tui agents create analyst --model opus --allow-host api.github.com")
 @click.argument("name")
-@options.for_settings(ChatOptions.model, ChatOptions.effort, ChatOptions.system, ChatOptions.geo)
+@shared_options.for_settings(ChatOptions.model, ChatOptions.effort, ChatOptions.system, ChatOptions.geo)
 @click.option(
     "--allow-host",
     "hosts",
@@ -82,8 +82,8 @@ def _hosts(context: click.Context, parameter: click.Parameter, typed: tuple[str,
 )
 @click.option("--allow-packages", is_flag=True, help="Let its sandbox reach the public package registries.")
 @click.option("--environment", "existing", metavar="ENV", help="Use this environment, and make none.")
-@options.as_json
-@options.address
+@shared_options.as_json
+@shared_options.address
 def create(
     name: str, hosts: tuple[str, ...], allow_packages: bool, existing: str | None, as_json: bool, **given: Any
 ) -> None:
@@ -91,10 +91,10 @@ def create(
     if existing and (hosts or allow_packages):
         raise click.UsageError("An environment that exists keeps its own network.")
     arguments = Arguments.of(given)
-    with setup.running() as core:
-        conversation = setup.open_conversation(core, arguments, saving=False)
+    with startup.running() as core:
+        conversation = startup.open_conversation(core, arguments, saving=False)
         where = existing or Network(hosts, allow_packages)
-        agent, environment = setup.run(
+        agent, environment = startup.run(
             core, starting.create_agent(conversation, name, where, arguments.flags)
         )
     if as_json:
@@ -107,11 +107,11 @@ def create(
 
 @command.command(epilog="Example: claude-tui agents sessions --agent analyst")
 @click.option("--agent", "of_agent", metavar="AGENT", help="Only this agent's.")
-@options.as_json
-@options.address
+@shared_options.as_json
+@shared_options.address
 def sessions(of_agent: str | None, as_json: bool, **given: Any) -> None:
     """List the agents' sessions, wherever they were started, the newest first."""
-    with setup.connected(Arguments.of(given)) as to:
+    with startup.connected(Arguments.of(given)) as to:
         agent_id = find(to.run(agents.listed(to.service)), of_agent, "agent").id if of_agent else None
         found = to.run(agent_sessions.listed(to.service, agent_id))
         chats = to.core.history.look(lambda store: store.chats_of_agents(), dict[str, str]())
@@ -137,18 +137,18 @@ def _session_json(session: AgentSession, chat_id: str | None) -> Json:
 
 @command.command("open", epilog="Example: claude-tui agents open sesn_01ABC")
 @click.argument("typed", metavar="ID")
-@options.address
+@shared_options.address
 def open_(typed: str, **given: Any) -> int:
     """Open a session in the app, and catch up. In a pipe, catch up and print its chat's ID."""
     arguments = Arguments.of(given)
-    with setup.running(replace_damaged=True) as core:
-        new = setup.open_conversation(core, arguments)
-        conversation = opening.load(core, setup.run(core, _chat_for(new, typed)))
+    with startup.running(replace_damaged=True) as core:
+        new = startup.open_conversation(core, arguments)
+        conversation = opening.load(core, startup.run(core, _chat_for(new, typed)))
         if has_a_terminal():
-            from claude_tui.cli.app import run_app
+            from claude_tui.cli.launch_app import run_app
 
             return run_app(conversation, arguments)
-        setup.run(core, _catch_up(conversation))
+        startup.run(core, _catch_up(conversation))
     click.echo(conversation.session.id)
     tell(f"Its state: {link_of(conversation).state}. To read it: claude-tui export {conversation.session.id}")
     return 0
@@ -160,7 +160,7 @@ async def _chat_for(new: Conversation, typed: str) -> str:
         raise UsageProblem("The ID is empty.")
     if chat_id := await starting.known_chat(new.core, typed):
         return chat_id
-    service = await new.service(setup.tell_of)
+    service = await new.service(startup.tell_of)
     return await starting.chat_for(new, await agent_sessions.named(service, typed))
 
 

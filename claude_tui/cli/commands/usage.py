@@ -5,7 +5,7 @@ from typing import get_args
 
 import click
 
-from claude_tui.cli import options
+from claude_tui.cli import shared_options
 from claude_tui.cli.output import print_json, print_table, tell
 from claude_tui.config.paths import Paths
 from claude_tui.model.reply_stats import spent
@@ -15,7 +15,7 @@ from claude_tui.store.spend import Grouping, spend
 
 @click.command(epilog="Example: claude-tui usage --days 7")
 @click.option("--days", type=click.IntRange(1, 100_000), help="Only the last so many days.")
-@options.as_json
+@shared_options.as_json
 def command(days: int | None, as_json: bool) -> None:
     """Show spend at list price, by day, model and profile."""
     with closing(open_store(Paths.find())) as store:

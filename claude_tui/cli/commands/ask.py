@@ -9,12 +9,12 @@ from claude_tui.backends.messages import schemas
 from claude_tui.chat import attaching, offers, sending
 from claude_tui.chat.conversation import Conversation, Running
 from claude_tui.chat.options import geo_notices
-from claude_tui.cli import options, setup, structured
-from claude_tui.cli.options import Arguments
+from claude_tui.cli import json_schema, shared_options, startup
 from claude_tui.cli.output import INTERRUPTED, print_json, print_json_text, tell
-from claude_tui.cli.piped import with_piped_input
-from claude_tui.cli.printing import Printer, printer_for_stdout
-from claude_tui.cli.reporting import reply_json, report_on, until_done
+from claude_tui.cli.piped_input import with_piped_input
+from claude_tui.cli.reply_printer import Printer, printer_for_stdout
+from claude_tui.cli.shared_options import Arguments
+from claude_tui.cli.turn_output import reply_json, report_on, until_done
 from claude_tui.config.fields import ChatOptions
 from claude_tui.connections.targets import Target
 from claude_tui.errors import UsageProblem
@@ -37,10 +37,10 @@ Examples:
 
 @click.command(epilog=EXAMPLES)
 @click.argument("prompt", nargs=-1)
-@options.connection
-@options.chat
-@options.resuming
-@options.agent
+@shared_options.connection
+@shared_options.chat
+@shared_options.resuming
+@shared_options.agent
 @click.option(
     "--attach",
     multiple=True,
@@ -53,10 +53,10 @@ Examples:
     type=click.Path(path_type=Path),
     help="Print only JSON that fits the JSON Schema in this file.",
 )
-@options.as_json
+@shared_options.as_json
 @click.option("--no-save", is_flag=True, help="Keep nothing in the history.")
 @click.option("--no-stdin", is_flag=True, help="Do not read standard input.")
-@options.demo
+@shared_options.demo
 def command(
     prompt: tuple[str, ...],
     attach: tuple[str, ...],
@@ -68,11 +68,11 @@ def command(
 ) -> int:
     """Ask once and print the reply. Piped input is appended to PROMPT."""
     arguments = Arguments.of(given)
-    schema = structured.read_schema(schema_path) if schema_path else None
+    schema = json_schema.read_schema(schema_path) if schema_path else None
     printer = Printer() if as_json or schema else printer_for_stdout()
-    with setup.running(demo=arguments.demo, replace_damaged=True) as core:
-        conversation = setup.open_conversation(core, arguments, saving=not no_save, as_chat=True)
-        target = setup.checked_target(conversation, arguments)
+    with startup.running(demo=arguments.demo, replace_damaged=True) as core:
+        conversation = startup.open_conversation(core, arguments, saving=not no_save, as_chat=True)
+        target = startup.checked_target(conversation, arguments)
         if schema and conversation.session.agent:
             raise UsageProblem("--schema does not apply to an agent.")
         if schema:
@@ -86,15 +86,15 @@ def command(
             raise UsageProblem("There is nothing to ask.", "Give a prompt, pipe one in, or use --attach.")
         notes = [each.remark for each in attachments if each.note] + _folder_notices(conversation, target)
         conversation.manner = Manner(no_save and ChatOptions.cache not in arguments.flags, schema=schema)
-        for note in (*target.remarks, *geo_notices(setup.change_of(core, arguments), target), *notes):
+        for note in (*target.remarks, *geo_notices(startup.change_of(core, arguments), target), *notes):
             tell(note)
         if conversation.session.agent:
-            from claude_tui.cli import ask_an_agent
+            from claude_tui.cli import ask_agent
 
-            turn: Running = ask_an_agent.ask(conversation, text, attachments, printer, arguments)
+            turn: Running = ask_agent.ask(conversation, text, attachments, printer, arguments)
         else:
             report_on(conversation, printer, arguments.flags[ChatOptions.tools])
-            turn = setup.run(core, _ask(conversation, text, attachments, printer))
+            turn = startup.run(core, _ask(conversation, text, attachments, printer))
     uploaded = [
         each for message in conversation.branch() for each in message.details.get("uploads", {}).values()
     ]
@@ -113,7 +113,7 @@ def command(
     if turn.stopped:
         return INTERRUPTED
     if schema:
-        answer = structured.answer_in(turn.replies[-1], schema)
+        answer = json_schema.answer_in(turn.replies[-1], schema)
         if not as_json:
             print_json_text(answer)
     if end := ending(turn.replies[-1]) if turn.replies else None:

@@ -4,7 +4,7 @@ from typing import Any
 
 import click
 
-from claude_tui.cli import options, setup
+from claude_tui.cli import shared_options, startup
 from claude_tui.cli.output import print_json, print_table, tell
 from claude_tui.config.fields import PROFILE, Chosen, Profile
 from claude_tui.config.layers import EMPTY, Layer
@@ -34,8 +34,8 @@ def command() -> None:
 
 @command.command(epilog=EXAMPLES)
 @click.argument("name")
-@options.for_settings(*Profile.fields())
-@options.chat
+@shared_options.for_settings(*Profile.fields())
+@shared_options.chat
 @click.option("--key-stdin", is_flag=True, help="Read a key from standard input into the OS keyring.")
 @click.option("--from-claude-code", is_flag=True, help="Start from the connection in Claude Code's settings.")
 @click.option(
@@ -48,14 +48,14 @@ def command() -> None:
 def add(name: str, key_stdin: bool, from_claude_code: bool, others: tuple[str, ...], **given: Any) -> None:
     """Save a connection, or change the given fields of a saved one."""
     name = Chosen.profile.checked(name, "A profile's name") or name
-    arguments = options.Arguments.of(given)
-    with setup.running() as core:
+    arguments = shared_options.Arguments.of(given)
+    with startup.running() as core:
         old = core.settings.profiles.get(name, EMPTY)
         start, notices = (
             claude_code_import.prepare(core.connections, name) if from_claude_code else (Edit(name, old), [])
         )
         values = _with_key_source(start.values, arguments.flags, key_stdin)
-        values |= setup.change_of(core, arguments).options
+        values |= startup.change_of(core, arguments).options
         for assignment in others:
             values = _assigned(values, assignment)
         if Profile.platform not in values:
@@ -67,7 +67,7 @@ def add(name: str, key_stdin: bool, from_claude_code: bool, others: tuple[str, .
                 "Leave out --platform, or make a new profile under another name.",
             )
         # Before a key is asked for.
-        resolved = setup.asking_the_account(
+        resolved = startup.asking_the_account(
             core, lambda: profiles.check(core.connections, Edit(name, values))
         )
         core.connections.refuse_unused_address(arguments.flags, resolved.profile)
@@ -139,10 +139,10 @@ def _read_key() -> str:
 
 
 @command.command("list", epilog="Example: claude-tui profile list --json")
-@options.as_json
+@shared_options.as_json
 def list_(as_json: bool) -> None:
     """List the profiles, and where each one's credential comes from."""
-    with setup.running() as core:
+    with startup.running() as core:
         entries: list[Json] = []
         for name, values in core.settings.profiles.items():
             try:
@@ -175,7 +175,7 @@ def list_(as_json: bool) -> None:
 @click.argument("name")
 def use(name: str) -> None:
     """Make a profile the default."""
-    with setup.running() as core:
+    with startup.running() as core:
         core.settings.profile(name)
         core.settings_file.change({("default_profile",): name})
 
@@ -184,7 +184,7 @@ def use(name: str) -> None:
 @click.argument("name")
 def remove(name: str) -> None:
     """Remove a profile and its key. Its sessions stay."""
-    with setup.running() as core:
+    with startup.running() as core:
         try:
             if notice := profiles.remove(core.connections, name):
                 tell(notice)

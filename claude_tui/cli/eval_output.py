@@ -7,7 +7,7 @@ from contextlib import suppress
 import click
 
 from claude_tui.chat.core import Core
-from claude_tui.cli import setup
+from claude_tui.cli import startup
 from claude_tui.cli.output import (
     INTERRUPTED,
     print_table,
@@ -35,7 +35,7 @@ def go_on(core: Core, evaluation: Eval, as_json: bool, *, waits: bool) -> int:
         return False
 
     try:
-        status = 0 if setup.run(core, work()) else INTERRUPTED
+        status = 0 if startup.run(core, work()) else INTERRUPTED
     except UsageProblem:
         raise
     except Problem as problem:  # what has come is still worth showing

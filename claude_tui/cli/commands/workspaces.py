@@ -5,17 +5,17 @@ from typing import Any
 
 import click
 
-from claude_tui.cli import options, setup
-from claude_tui.cli.options import Arguments
+from claude_tui.cli import shared_options, startup
 from claude_tui.cli.output import as_json_object, confirm, local_time, print_json, print_table, tell
+from claude_tui.cli.shared_options import Arguments
 from claude_tui.services import workspaces
 from claude_tui.text import printable
 
 _id = click.argument("typed", metavar="ID")
 
 
-def _connected(given: dict[str, Any]) -> AbstractContextManager[setup.Connected]:
-    return setup.connected(Arguments.of(given), to_the_organization=True)
+def _connected(given: dict[str, Any]) -> AbstractContextManager[startup.Connected]:
+    return startup.connected(Arguments.of(given), to_the_organization=True)
 
 
 @click.group(epilog="Example: claude-tui workspaces list --platform aws --region us-west-2")
@@ -25,8 +25,8 @@ def command() -> None:
 
 @command.command("list", epilog="Example: claude-tui workspaces list --profile admin --json")
 @click.option("--archived", is_flag=True, help="Also those that are archived.")
-@options.as_json
-@options.address
+@shared_options.as_json
+@shared_options.address
 def list_(archived: bool, as_json: bool, **given: Any) -> None:
     """List the organization's workspaces."""
     with _connected(given) as to:
@@ -54,8 +54,8 @@ def list_(archived: bool, as_json: bool, **given: Any) -> None:
 @click.option(
     "--geo", "kept_to", type=click.Choice(["us"]), help="Let none of its requests run anywhere else."
 )
-@options.as_json
-@options.address
+@shared_options.as_json
+@shared_options.address
 def create(name: str, kept_to: str | None, as_json: bool, **given: Any) -> None:
     """Make a workspace, and print its ID. On AWS it belongs to the region that is called."""
     with _connected(given) as to:
@@ -69,7 +69,7 @@ def create(name: str, kept_to: str | None, as_json: bool, **given: Any) -> None:
 @command.command(epilog='Example: claude-tui workspaces rename Research "Applied research"')
 @_id
 @click.argument("name")
-@options.address
+@shared_options.address
 def rename(typed: str, name: str, **given: Any) -> None:
     """Give a workspace another name."""
     with _connected(given) as to:
@@ -79,8 +79,8 @@ def rename(typed: str, name: str, **given: Any) -> None:
 
 @command.command(epilog="Example: claude-tui workspaces archive wrkspc_01ABC")
 @_id
-@options.yes
-@options.address
+@shared_options.yes
+@shared_options.address
 def archive(typed: str, yes: bool, **given: Any) -> None:
     """Archive a workspace. That is final, and revokes its API keys."""
     with _connected(given) as to:

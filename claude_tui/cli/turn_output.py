@@ -9,7 +9,7 @@ from claude_tui.backends.backend import Ability, ToolRequest
 from claude_tui.chat import events
 from claude_tui.chat.conversation import Approval, Conversation, Running
 from claude_tui.cli.output import tell
-from claude_tui.cli.printing import Printer
+from claude_tui.cli.reply_printer import Printer
 from claude_tui.json_values import Json
 from claude_tui.model.session import Pane, Thread
 from claude_tui.model.turn_outcome import Outcome

@@ -5,12 +5,12 @@ import click
 
 from claude_tui.chat import comparing
 from claude_tui.chat.conversation import Conversation
-from claude_tui.cli import options, setup
-from claude_tui.cli.options import Arguments
+from claude_tui.cli import shared_options, startup
 from claude_tui.cli.output import INTERRUPTED, print_json, print_table, tell
-from claude_tui.cli.piped import with_piped_input
-from claude_tui.cli.printing import Printer, printer_for_stdout
-from claude_tui.cli.reporting import reply_json, report_on, until_done
+from claude_tui.cli.piped_input import with_piped_input
+from claude_tui.cli.reply_printer import Printer, printer_for_stdout
+from claude_tui.cli.shared_options import Arguments
+from claude_tui.cli.turn_output import reply_json, report_on, until_done
 from claude_tui.config.fields import ChatOptions
 from claude_tui.config.layers import Layer
 from claude_tui.connections.targets import Target
@@ -35,11 +35,11 @@ Examples:
 @click.command(epilog=EXAMPLES)
 @click.argument("targets", nargs=-1, metavar="TARGET TARGET...")
 @click.option("--prompt", help="Print the replies to this and exit, rather than open the app.")
-@options.connection
-@options.chat
-@options.as_json
+@shared_options.connection
+@shared_options.chat
+@shared_options.as_json
 @click.option("--no-stdin", is_flag=True, help="Do not append standard input to the prompt.")
-@options.demo
+@shared_options.demo
 def command(targets: tuple[str, ...], prompt: str | None, as_json: bool, no_stdin: bool, **given: Any) -> int:
     """Send one prompt to two to four models at once."""
     arguments = Arguments.of(given)
@@ -55,14 +55,14 @@ def command(targets: tuple[str, ...], prompt: str | None, as_json: bool, no_stdi
     if prompt is None:
         if as_json:
             raise click.UsageError("--json needs --prompt.")
-        from claude_tui.cli.app import open_app
+        from claude_tui.cli.launch_app import open_app
 
         return open_app(arguments, arrange)
     prompt = prompt if no_stdin else with_piped_input(prompt)
     if not prompt.strip():
         raise UsageProblem("The prompt is empty.")
-    with setup.running(demo=arguments.demo, replace_damaged=True) as core:
-        conversation = setup.open_conversation(core, arguments)
+    with startup.running(demo=arguments.demo, replace_damaged=True) as core:
+        conversation = startup.open_conversation(core, arguments)
         comparison = arrange(conversation)
         targets_found = (
             core.connections.target_or_problem(conversation.selection(p)) for p in comparison.panes
@@ -72,7 +72,7 @@ def command(targets: tuple[str, ...], prompt: str | None, as_json: bool, no_stdi
         ):
             tell(remark)
         report_on(conversation, Printer(), arguments.flags[ChatOptions.tools])
-        setup.run(core, _compare(conversation, comparison, prompt))
+        startup.run(core, _compare(conversation, comparison, prompt))
     outcomes = [comparing.outcome(conversation, comparison, pane) for pane in comparison.panes]
     if as_json:
         print_json([_pane_json(conversation, outcome) for outcome in outcomes])
@@ -89,7 +89,7 @@ def _refuse_what_no_pane_can_use(conversation: Conversation, comparison: Compari
         connections.tools.require(tool)
     for pane in comparison.panes:
         try:
-            target = setup.asking_the_account(
+            target = startup.asking_the_account(
                 conversation.core, partial(connections.target, conversation.selection(pane))
             )
             return connections.refuse_unused_address(flags, target.profile)

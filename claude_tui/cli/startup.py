@@ -9,8 +9,8 @@ from claude_tui.chat import opening
 from claude_tui.chat.conversation import Conversation
 from claude_tui.chat.core import Core, open_core, open_demo
 from claude_tui.cli import event_loop
-from claude_tui.cli.options import AgentArguments, Arguments
 from claude_tui.cli.output import tell
+from claude_tui.cli.shared_options import AgentArguments, Arguments
 from claude_tui.config.fields import ChatOptions
 from claude_tui.config.layers import EMPTY, Layer
 from claude_tui.config.paths import Paths

@@ -13,9 +13,9 @@ from claude_tui.chat import opening
 from claude_tui.chat.conversation import Conversation
 from claude_tui.chat.core import Core
 from claude_tui.chat.options import geo_notices
-from claude_tui.cli import setup
-from claude_tui.cli.options import Arguments
+from claude_tui.cli import startup
 from claude_tui.cli.output import discard, has_a_terminal, tell
+from claude_tui.cli.shared_options import Arguments
 from claude_tui.connections.option_changes import Change
 from claude_tui.errors import UsageProblem
 from claude_tui.platforms.anthropic import NotSignedIn
@@ -31,14 +31,14 @@ Arrange = Callable[[Conversation], object]
 
 
 def open_app(arguments: Arguments, arrange: Arrange | None = None) -> int:
-    with setup.running(demo=arguments.demo, replace_damaged=True) as core:
+    with startup.running(demo=arguments.demo, replace_damaged=True) as core:
         conversation = first_conversation(core, arguments)
         if arrange:
             arrange(conversation)
         elif (arguments.flags or arguments.preset) and not conversation.comparison:
             _refuse_flags_that_cannot_apply(conversation, arguments)
         if has_a_terminal():
-            setup.change_the_budget(conversation, arguments)
+            startup.change_the_budget(conversation, arguments)
         return run_app(conversation, arguments)
 
 
@@ -81,7 +81,7 @@ def _let_go_of_a_closed_terminal() -> None:
 
 def first_conversation(core: Core, arguments: Arguments) -> Conversation:
     """A newer or unusable database is reported from here, in plain text."""
-    conversation = setup.open_conversation(core, arguments)
+    conversation = startup.open_conversation(core, arguments)
     opening.claim_draft(conversation)
     return conversation
 
@@ -90,11 +90,11 @@ def make_app(conversation: Conversation, arguments: Arguments, at: "OpeningEval 
     from claude_tui.ui.app import ChatApp
 
     # New chats start with the flags, but what they lifted was lifted for the first alone.
-    return ChatApp(conversation, Change(setup.change_of(conversation.core, arguments).options), at)
+    return ChatApp(conversation, Change(startup.change_of(conversation.core, arguments).options), at)
 
 
 def _refuse_flags_that_cannot_apply(conversation: Conversation, arguments: Arguments) -> None:
     """Other faults are shown in the app, where they can be mended."""
     with suppress(NotSignedIn if arguments.flags else UsageProblem):
-        target = setup.checked_target(conversation, arguments)
-        conversation.core.notices += geo_notices(setup.change_of(conversation.core, arguments), target)
+        target = startup.checked_target(conversation, arguments)
+        conversation.core.notices += geo_notices(startup.change_of(conversation.core, arguments), target)

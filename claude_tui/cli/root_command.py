@@ -7,7 +7,7 @@ from typing import Any
 import click
 
 from claude_tui import __version__
-from claude_tui.cli import options
+from claude_tui.cli import shared_options
 
 COMMANDS = {
     name: name.replace("import", "import_")
@@ -51,7 +51,7 @@ class Commands(click.Group):
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name not in COMMANDS:
             return None
-        found: click.Command = import_module(f"claude_tui.cli.{COMMANDS[cmd_name]}").command
+        found: click.Command = import_module(f"claude_tui.cli.commands.{COMMANDS[cmd_name]}").command
         return found
 
 
@@ -62,11 +62,11 @@ class Commands(click.Group):
     subcommand_metavar="[COMMAND [ARGS]...]",
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
-@options.connection
-@options.chat
-@options.resuming
-@options.agent
-@options.demo
+@shared_options.connection
+@shared_options.chat
+@shared_options.resuming
+@shared_options.agent
+@shared_options.demo
 @click.option("--debug", is_flag=True, help="Log requests to debug.log, without secrets or chat text.")
 @click.version_option(__version__, prog_name="claude-tui")
 @click.pass_context
@@ -83,6 +83,6 @@ def command(context: click.Context, /, debug: bool, **given: Any) -> int:
                 f"Options go after the command: claude-tui {context.invoked_subcommand} [OPTIONS]"
             )
         return 0
-    from claude_tui.cli.app import open_app
+    from claude_tui.cli.launch_app import open_app
 
-    return open_app(options.Arguments.of(given))
+    return open_app(shared_options.Arguments.of(given))

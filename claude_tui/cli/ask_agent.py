@@ -8,11 +8,11 @@ from claude_tui.chat.agents import prompting
 from claude_tui.chat.agents.following import Follower
 from claude_tui.chat.agents.mirror import answers, link_of
 from claude_tui.chat.conversation import Conversation
-from claude_tui.cli import setup
-from claude_tui.cli.options import Arguments
+from claude_tui.cli import startup
 from claude_tui.cli.output import tell
-from claude_tui.cli.printing import Printer
-from claude_tui.cli.reporting import report_on
+from claude_tui.cli.reply_printer import Printer
+from claude_tui.cli.shared_options import Arguments
+from claude_tui.cli.turn_output import report_on
 from claude_tui.config.fields import ChatOptions
 from claude_tui.errors import UsageProblem
 from claude_tui.model.agent_link import may_have_made_files
@@ -47,7 +47,7 @@ def ask(
     conversation.manner = Manner(is_watched=printer.can_rewrite, is_attended=False)
     for term in link_of(conversation).terms:
         tell(term)
-    setup.change_the_budget(conversation, arguments)
+    startup.change_the_budget(conversation, arguments)
     report_on(
         conversation, only_answers := _OnlyAnswers(conversation, printer), arguments.flags[ChatOptions.tools]
     )
@@ -67,7 +67,7 @@ def ask(
             await conversation.leave_turns()
 
     try:
-        return setup.run(conversation.core, work())
+        return startup.run(conversation.core, work())
     finally:
         _say_how_to_go_on(conversation)
 

@@ -7,7 +7,7 @@ import click
 
 from claude_tui.chat import uploads
 from claude_tui.chat.agents import managing
-from claude_tui.cli import setup
+from claude_tui.cli import startup
 from claude_tui.cli.output import tell
 from claude_tui.config.fields import Chosen
 from claude_tui.model.session import Session
@@ -33,8 +33,8 @@ def offer_agents_sessions(
     for session in filter(managing.has_a_remote, sessions):
         question = f"“{one_line(session.title, 40)}”: {managing.deleting_means(session)} Delete it too?"
         if _is_wanted(question, remote, yes):
-            with setup.running() as core:
-                tell(setup.run(core, managing.delete_remote(core, session)))
+            with startup.running() as core:
+                tell(startup.run(core, managing.delete_remote(core, session)))
         elif link := session.agent:
             opened = f"$(claude-tui agents open {link.session_id}{_on_the_profile_of([session])})"
             tell(f"The platform keeps {link.session_id}, which may still be at work. To delete that too:")
@@ -44,9 +44,9 @@ def offer_agents_sessions(
 def offer_uploads(sessions: Sequence[Session], ids: Iterable[str], remote: bool | None, yes: bool) -> None:
     """Unless they may be deleted no settings are read, so that a fault in those does not hold up a purge."""
     if remote or _is_asked(remote, yes):
-        with setup.running() as core:
+        with startup.running() as core:
             found = uploads.only_of(core, sessions)
             if _is_wanted(f"{uploads.question(found)} Delete those too?", remote, yes):
-                return tell(setup.run(core, uploads.delete(core, found)))
+                return tell(startup.run(core, uploads.delete(core, found)))
     tell("The platform keeps their uploads. To delete them:")
     tell(f"  claude-tui files delete {' '.join(ids)}{_on_the_profile_of(sessions)}")

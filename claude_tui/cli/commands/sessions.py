@@ -6,7 +6,7 @@ from pathlib import Path
 
 import click
 
-from claude_tui.cli import options
+from claude_tui.cli import shared_options
 from claude_tui.cli.output import iso_time, local_time, print_json, print_table, tell
 from claude_tui.config.paths import Paths
 from claude_tui.errors import Problem, UsageProblem
@@ -45,7 +45,7 @@ def command() -> None:
 @click.option("--days", type=click.IntRange(1, 100_000), help="Only sessions of the last so many days.")
 @click.option("--deleted", is_flag=True, help="Show the deleted sessions instead.")
 @_limit
-@options.as_json
+@shared_options.as_json
 def list_(
     model: str | None,
     profile: str | None,
@@ -91,7 +91,7 @@ def list_(
 )
 @click.argument("query", nargs=-1, required=True)
 @_limit
-@options.as_json
+@shared_options.as_json
 def search(query: tuple[str, ...], limit: int | None, as_json: bool) -> None:
     """Find the sessions with a message that holds every word of QUERY."""
     with _store() as store:
@@ -129,7 +129,7 @@ def rename(session_id: str, title: tuple[str, ...]) -> None:
 @command.command(epilog="Example: claude-tui sessions delete last")
 @click.argument("ids", nargs=-1, required=True, metavar="ID...")
 @_remote
-@options.yes
+@shared_options.yes
 def delete(ids: tuple[str, ...], remote: bool | None, yes: bool) -> None:
     """Delete sessions. Until they are purged, `restore` brings them back."""
     with _store() as store:
@@ -142,9 +142,9 @@ def delete(ids: tuple[str, ...], remote: bool | None, yes: bool) -> None:
             store.delete(session.id)
             tell(f"Deleted. To undo: claude-tui sessions restore {session.id}")
     if any(session.agent for session in doomed):
-        from claude_tui.cli import leftovers
+        from claude_tui.cli import remote_cleanup
 
-        leftovers.offer_agents_sessions(doomed, remote, yes, purges=False)
+        remote_cleanup.offer_agents_sessions(doomed, remote, yes, purges=False)
 
 
 @command.command(epilog="Example: claude-tui sessions restore last")
@@ -162,7 +162,7 @@ def restore(ids: tuple[str, ...]) -> None:
 
 @command.command(epilog="Example: claude-tui sessions purge --yes")
 @click.argument("ids", nargs=-1, metavar="[ID]...")
-@options.yes
+@shared_options.yes
 @_remote
 def purge(ids: tuple[str, ...], yes: bool, remote: bool | None) -> None:
     """Remove the named sessions, or else all deleted ones, for good."""
@@ -183,12 +183,12 @@ def _offer_what_the_platform_keeps(
     uploaded = store.uploads_only_of({each.id for each in doomed})
     if not uploaded and not any(each.agent for each in doomed):
         return
-    from claude_tui.cli import leftovers
+    from claude_tui.cli import remote_cleanup
 
     try:
-        leftovers.offer_agents_sessions(doomed, remote, yes, purges=True)
+        remote_cleanup.offer_agents_sessions(doomed, remote, yes, purges=True)
         if uploaded:
-            leftovers.offer_uploads(doomed, uploaded, remote, yes)
+            remote_cleanup.offer_uploads(doomed, uploaded, remote, yes)
     except Problem as problem:
         problem.hint = f"{problem.hint} Nothing is purged; --keep-remote leaves the platform alone.".strip()
         raise

@@ -9,9 +9,8 @@ from typing import Any, get_args
 import click
 
 from claude_tui.chat.core import Core
-from claude_tui.cli import options, setup
-from claude_tui.cli.eval_running import go_on, print_board, sum_up
-from claude_tui.cli.options import Arguments
+from claude_tui.cli import shared_options, startup
+from claude_tui.cli.eval_output import go_on, print_board, sum_up
 from claude_tui.cli.output import (
     check_free,
     confirm,
@@ -22,6 +21,7 @@ from claude_tui.cli.output import (
     tell,
     write_file,
 )
+from claude_tui.cli.shared_options import Arguments
 from claude_tui.config import validators
 from claude_tui.config.fields import ChatOptions
 from claude_tui.config.paths import Paths
@@ -93,10 +93,10 @@ def command() -> None:
 @click.option("--batch", is_flag=True, help="Use the Message Batches API: half the price, within a day.")
 @_no_wait
 @_open
-@options.as_json
-@options.connection
-@options.chat
-@options.demo
+@shared_options.as_json
+@shared_options.connection
+@shared_options.chat
+@shared_options.demo
 def run(
     file: Path | None, targets: tuple[str, ...], no_wait: bool, opens: bool, as_json: bool, **given: Any
 ) -> int:
@@ -108,10 +108,10 @@ def run(
         raise click.UsageError("--no-wait needs --batch.")
     opens = _opens_the_app(opens, as_json, no_wait) or (arguments.demo and not as_json and has_a_terminal())
     found = _cases(file, arguments, given)
-    with setup.running(demo=arguments.demo, replace_damaged=True) as core:
+    with startup.running(demo=arguments.demo, replace_damaged=True) as core:
         if arguments.demo:
             core.backend, targets = demo.DemoEvalBackend(found.cases), targets or demo.TARGETS
-        evaluation = setup.asking_the_account(core, lambda: _begin(core, found, targets, arguments, given))
+        evaluation = startup.asking_the_account(core, lambda: _begin(core, found, targets, arguments, given))
         for notice in filter(
             None, [core.backend.disclaimer, *found.notices, *_on_grading(evaluation, found)]
         ):
@@ -136,7 +136,7 @@ def _cases(file: Path | None, arguments: Arguments, given: dict[str, Any]) -> Ca
 def _begin(
     core: Core, found: Cases, targets: Sequence[str], arguments: Arguments, given: dict[str, Any]
 ) -> Eval:
-    conversation = setup.open_conversation(core, arguments, saving=False)
+    conversation = startup.open_conversation(core, arguments, saving=False)
     contenders = plan_eval.contenders(conversation, targets, arguments.flags)
     evaluation = Eval(
         found.name,
@@ -167,13 +167,13 @@ def _on_grading(evaluation: Eval, found: Cases) -> list[str]:
 @_max_cost
 @_no_wait
 @_open
-@options.as_json
+@shared_options.as_json
 def resume(
     name: str, jobs: int | None, max_cost: float | None, no_wait: bool, opens: bool, as_json: bool
 ) -> int:
     """Collect its batches, or else send what is missing or has failed."""
     opens = _opens_the_app(opens, as_json, no_wait)
-    with setup.running() as core:
+    with startup.running() as core:
         evaluation = storage.find(core.history.open(), name)
         evaluation.jobs = jobs or evaluation.jobs
         evaluation.max_cost = evaluation.max_cost if max_cost is None else max_cost
@@ -191,9 +191,9 @@ def _opens_the_app(opens: bool, as_json: bool, no_wait: bool) -> bool:
 
 
 def _show(core: Core, evaluation: Eval, *, runs: bool) -> int:
-    from claude_tui.cli.app import run_app
+    from claude_tui.cli.launch_app import run_app
 
-    status = run_app(setup.open_conversation(core, Arguments.of({})), Arguments.of({}), (evaluation, runs))
+    status = run_app(startup.open_conversation(core, Arguments.of({})), Arguments.of({}), (evaluation, runs))
     if status or not runs or core.backend.disclaimer:
         return status
     with _store() as store:  # the app has closed its own
@@ -202,11 +202,11 @@ def _show(core: Core, evaluation: Eval, *, runs: bool) -> int:
 
 @command.command(epilog="Example: claude-tui eval show last --json")
 @_id
-@options.as_json
+@shared_options.as_json
 def show(name: str, as_json: bool) -> int:
     """Open its rows in the app. In a pipe, print its summary."""
     if not as_json and has_a_terminal():
-        with setup.running() as core:
+        with startup.running() as core:
             return _show(core, storage.find(core.history.open(), name), runs=False)
     with _store() as store:
         if (shown := print_board(store, name, as_json)).progress.status != "complete":
@@ -219,7 +219,7 @@ def _store() -> closing[Store]:
 
 
 @command.command("list", epilog="Example: claude-tui eval list --json")
-@options.as_json
+@shared_options.as_json
 def list_(as_json: bool) -> None:
     """List evals, the newest first."""
     with _store() as store:
@@ -244,13 +244,13 @@ def list_(as_json: bool) -> None:
 @click.option("--forget", is_flag=True, help="Forget the batches that cannot be found or stopped.")
 def cancel(name: str, forget: bool) -> None:
     """Stop it, and its batches. What has been answered stays."""
-    with setup.running() as core:
+    with startup.running() as core:
         store = core.history.open()
         evaluation = storage.find(store, name)
         if lifecycle.progress(store, evaluation).status == "complete":
             tell("It is complete already.")
             return
-        setup.run(core, lifecycle.cancel(core, evaluation, tell, forgets=forget))
+        startup.run(core, lifecycle.cancel(core, evaluation, tell, forgets=forget))
         has_batches = storage.has_open_submissions(store, evaluation.id)
         what = "collects what its batches had answered by now" if has_batches else "would send the rest"
         tell(f"Cancelled. `claude-tui eval resume {evaluation.id}` {what}.")
@@ -258,7 +258,7 @@ def cancel(name: str, forget: bool) -> None:
 
 @command.command(epilog="Example: claude-tui eval delete last --yes")
 @_id
-@options.yes
+@shared_options.yes
 def delete(name: str, yes: bool) -> None:
     """Remove its rows and replies for good. Its cost stays in `usage`."""
     with _store() as store:
