@@ -9,7 +9,7 @@ from claude_tui.config import settings
 from claude_tui.config.fields import PROFILE, Interface
 from claude_tui.platforms import PLATFORMS
 from claude_tui.ui.actions import Keymap, key_label
-from claude_tui.ui.commands.table import ACTIONS
+from claude_tui.ui.commands.command_table import ACTIONS
 from scripts import manual
 
 ROOT = Path(__file__).parents[1]

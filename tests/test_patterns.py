@@ -47,7 +47,7 @@ VARIABLES = {
     "tools.mcp.token_detection:_within": [{"shape": shape} for shape in token_detection._SHAPES],
     "importers.input_files:Assets": [{"asset_id": "file-a"}],
     "export.markdown_escape:_lengthen_fence": [{"marker": "`"}],
-    "ui.widgets.mentioning:is_still_in": [{"mention": "@a"}],
+    "ui.widgets.mention_tracker:is_still_in": [{"mention": "@a"}],
     "ui.widgets.prompt:Prompt": [{"marker": "[Pasted text 1]"}],
 }
 CHECKED = [use for use in patterns.uses() if not use.name.startswith(TIME_LIMITED + FIXED_AND_SHORT)]

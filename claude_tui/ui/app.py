@@ -35,20 +35,20 @@ from claude_tui.platforms.anthropic import NotSignedIn
 from claude_tui.platforms.progress import SignInOutput
 from claude_tui.terminal import frame_diff
 from claude_tui.text import one_line, printable, redact
-from claude_tui.ui import terminal, textual_private
+from claude_tui.ui import terminal_input, textual_private
 from claude_tui.ui.actions import Keymap
 from claude_tui.ui.commands.command import Command, Context
-from claude_tui.ui.commands.program import LONGEST_SAVE_SECONDS
-from claude_tui.ui.commands.table import ACTIONS, COMMANDS
-from claude_tui.ui.frames import Frames
-from claude_tui.ui.keyboard import as_typed
-from claude_tui.ui.screens.chat import ChatScreen
-from claude_tui.ui.screens.conversation import ConversationScreen
+from claude_tui.ui.commands.command_table import ACTIONS, COMMANDS
+from claude_tui.ui.commands.general import LONGEST_SAVE_SECONDS
+from claude_tui.ui.key_events import as_typed
+from claude_tui.ui.repaint_scheduler import Frames
+from claude_tui.ui.screens.chat_screen import ChatScreen
+from claude_tui.ui.screens.conversation_screen import ConversationScreen
 from claude_tui.ui.screens.navigation import Navigation
-from claude_tui.ui.screens.window import ActionRequest, Window
-from claude_tui.ui.tasks import ask, attempt
-from claude_tui.ui.theming import use_theme
+from claude_tui.ui.screens.window_state import ActionRequest, Window
+from claude_tui.ui.textual_theme import use_theme
 from claude_tui.ui.widgets.notices import ShowsNotices
+from claude_tui.ui.workers import ask, attempt
 
 if TYPE_CHECKING:
     from claude_tui.evals.eval_types import Eval
@@ -71,7 +71,7 @@ class ChatApp(textual_private.AppWithOwnFrames, inherit_bindings=False):
         """`start` is what each new chat begins with."""
         if os.environ.get("NO_COLOR") == "":  # by its convention that is unset, but not to Textual
             del os.environ["NO_COLOR"]
-        super().__init__(textual_private.own_driver(terminal.listen))
+        super().__init__(textual_private.own_driver(terminal_input.listen))
         core = conversation.core
         keymap = Keymap(ACTIONS, core.settings)
         chats = OpenChats(conversation, start, self._show_event, self._approve)

@@ -42,7 +42,7 @@ from claude_tui.cli.commands.ask import command
 from claude_tui.config import settings
 from claude_tui.config.fields import ChatOptions
 from claude_tui.config.paths import Paths
-from claude_tui.ui.dialogs.settings import SettingsDialog
+from claude_tui.ui.dialogs.settings_form import SettingsDialog
 from tests.support.app import running
 from scripts import manual
 import asyncio

@@ -9,7 +9,7 @@ from claude_tui import file_utils
 from claude_tui.config import settings, themes
 from claude_tui.errors import Problem, UsageProblem
 from claude_tui.render.palette import Palette
-from claude_tui.ui.theming import for_textual
+from claude_tui.ui.textual_theme import for_textual
 from tests.support.cli import run_cli
 
 SAMPLE = """\

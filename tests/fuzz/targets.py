@@ -19,7 +19,7 @@ from claude_tui.render.streaming_markdown import Document, render
 from claude_tui.terminal.input_parser import Reader
 from claude_tui.text import unix_newlines, well_formed
 from claude_tui.tools.mcp import client_configs, import_server
-from claude_tui.ui.terminal import Translator
+from claude_tui.ui.terminal_input import Translator
 
 
 class Target(NamedTuple):

@@ -10,7 +10,7 @@ from textual import events
 from textual._ansi_sequences import ANSI_SEQUENCES_KEYS
 
 from claude_tui.terminal.input_parser import Reader
-from claude_tui.ui.terminal import Translator
+from claude_tui.ui.terminal_input import Translator
 from tests.support.cli import COMMAND
 from tests.support.pseudo_terminal import PseudoTerminal
 

@@ -6,7 +6,7 @@ import threading
 
 import pytest
 
-from claude_tui.ui.dialogs.sessions import purge
+from claude_tui.ui.dialogs.session_actions import purge
 from tests.support.app import running
 from tests.support.cli import COMMAND, run_cli
 from tests.support.pseudo_terminal import PseudoTerminal

@@ -10,7 +10,7 @@ from claude_tui.model.message import Message
 from claude_tui.model.session import Chat, Session
 from claude_tui.render.sections import Section
 from claude_tui.ui import clipboard
-from claude_tui.ui.theming import palette_of
+from claude_tui.ui.textual_theme import palette_of
 from tests.support.app import running
 from tests.support.replies import Reply, text, thinking
 

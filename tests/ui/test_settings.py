@@ -8,7 +8,7 @@ from keyring.backend import KeyringBackend
 
 from claude_tui.config.fields import ChatOptions, Profile
 from claude_tui.config.paths import Paths
-from claude_tui.ui.theming import palette_of
+from claude_tui.ui.textual_theme import palette_of
 from tests.support.app import running
 from tests.support.replies import Reply, code_run, tool_use
 from tests.support.server import API_KEY, AWS_KEY_ID, AWS_SECRET

@@ -9,8 +9,8 @@ import random
 import pytest
 from textual import events
 
-from claude_tui.ui.commands.table import ACTIONS
-from claude_tui.ui.screens.window import ActionRequest
+from claude_tui.ui.commands.command_table import ACTIONS
+from claude_tui.ui.screens.window_state import ActionRequest
 from tests.support.app import running
 from tests.support.replies import Failure, Reply, code_run, thinking, tool_use, web_search
 

@@ -10,7 +10,7 @@ from textual import events
 from claude_tui.chat import comparing, opening, sending
 from claude_tui.cli import startup
 from claude_tui.config.paths import Paths
-from claude_tui.ui.commands import program
+from claude_tui.ui.commands import general
 from tests.support.app import running
 from tests.support.cli import COMMAND, run_cli
 from tests.support.replies import Reply
@@ -59,7 +59,7 @@ async def test_two_windows_each_keep_their_comparison(api, store):
 async def test_a_locked_database_holds_up_neither_a_switch_nor_the_question_at_quitting(
     api, store, monkeypatch
 ):
-    monkeypatch.setattr(program, "LONGEST_SAVE_SECONDS", 0.1)
+    monkeypatch.setattr(general, "LONGEST_SAVE_SECONDS", 0.1)
     async with running() as ui:
         await ui.say("old chat")
         other = sqlite3.connect(Paths.find().database)

@@ -8,7 +8,7 @@ from claude_tui.errors import UsageProblem
 from claude_tui.threads import in_thread
 from claude_tui.ui.commands.command import Anywhere, InChat
 from claude_tui.ui.dialogs.basic import TextQuestion, confirm
-from claude_tui.ui.tasks import ask
+from claude_tui.ui.workers import ask
 
 
 async def _loaded() -> None:

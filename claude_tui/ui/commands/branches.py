@@ -8,7 +8,7 @@ from claude_tui.model.message import Message, Piece
 from claude_tui.text import one_line
 from claude_tui.ui.commands.command import Anywhere, InChat
 from claude_tui.ui.dialogs.picker import Entry, choose
-from claude_tui.ui.screens.compare import CompareScreen
+from claude_tui.ui.screens.compare_screen import CompareScreen
 
 _MOST_LISTED = 300
 

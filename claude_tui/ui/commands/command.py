@@ -12,11 +12,11 @@ from claude_tui.chat.open_chats import OpenChats
 from claude_tui.errors import UsageProblem
 from claude_tui.model.message import Message
 from claude_tui.ui.actions import Action
-from claude_tui.ui.screens.chat import ChatScreen
-from claude_tui.ui.screens.compare import CompareScreen
-from claude_tui.ui.screens.conversation import ConversationScreen
+from claude_tui.ui.screens.chat_screen import ChatScreen
+from claude_tui.ui.screens.compare_screen import CompareScreen
+from claude_tui.ui.screens.conversation_screen import ConversationScreen
 from claude_tui.ui.screens.navigation import Navigation
-from claude_tui.ui.screens.window import Window
+from claude_tui.ui.screens.window_state import Window
 
 S = TypeVar("S", bound=ConversationScreen)
 S_co = TypeVar("S_co", bound=ConversationScreen, covariant=True)

@@ -9,14 +9,14 @@ from claude_tui.threads import in_thread
 from claude_tui.ui.commands.command import Anywhere
 from claude_tui.ui.dialogs.picker import Entry, choose
 from claude_tui.ui.screens.navigation import Navigation
-from claude_tui.ui.tasks import ask
+from claude_tui.ui.workers import ask
 
 if TYPE_CHECKING:
     from claude_tui.evals.eval_types import Eval
 
 
 async def evals(context: Anywhere) -> None:
-    await in_thread(lambda: import_module("claude_tui.ui.screens.evals.table"))
+    await in_thread(lambda: import_module("claude_tui.ui.screens.evals.eval_screen"))
     from claude_tui.evals import lifecycle, storage
     from claude_tui.evals.report import result_labels
 
@@ -43,7 +43,7 @@ async def evals(context: Anywhere) -> None:
 
 async def show_eval(navigation: Navigation, evaluation: "Eval", runs: bool) -> bool:
     """True if a reply of it goes on as a chat."""
-    from claude_tui.ui.screens.evals.table import EvalScreen
+    from claude_tui.ui.screens.evals.eval_screen import EvalScreen
 
     screen = await EvalScreen.of(navigation.window, evaluation, runs=runs)
     if session_id := await ask(navigation.app, screen):

@@ -9,7 +9,7 @@ from claude_tui.threads import in_thread
 from claude_tui.ui.commands.command import InChat
 from claude_tui.ui.commands.settings import edit_connection
 from claude_tui.ui.dialogs.picker import Entry, Picker
-from claude_tui.ui.tasks import ask
+from claude_tui.ui.workers import ask
 
 _INTRO = "No credential was found in the environment. How do you reach Claude?"
 

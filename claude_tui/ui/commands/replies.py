@@ -3,8 +3,8 @@
 from claude_tui.chat import compaction, comparing, sending
 from claude_tui.errors import UsageProblem
 from claude_tui.ui.commands.command import Anywhere, InChat
-from claude_tui.ui.dialogs.models import pick_model
-from claude_tui.ui.screens.compare import CompareScreen
+from claude_tui.ui.dialogs.model_picker import pick_model
+from claude_tui.ui.screens.compare_screen import CompareScreen
 from claude_tui.ui.widgets.find_bar import FindBar
 
 

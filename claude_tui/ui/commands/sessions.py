@@ -9,9 +9,9 @@ from claude_tui.model.session import Session
 from claude_tui.render.lines import Line, Span, plain
 from claude_tui.threads import in_thread
 from claude_tui.ui.commands.command import Anywhere
-from claude_tui.ui.dialogs import sessions as questions
+from claude_tui.ui.dialogs import session_actions as questions
 from claude_tui.ui.dialogs.basic import Reader, TextQuestion
-from claude_tui.ui.tasks import ask
+from claude_tui.ui.workers import ask
 
 _MOST_FAULTS = 50
 
@@ -21,7 +21,7 @@ async def new(context: Anywhere) -> None:
 
 
 async def sessions(context: Anywhere) -> None:
-    from claude_tui.ui.screens.browser import Browser, InUse
+    from claude_tui.ui.screens.session_browser import Browser, InUse
 
     navigation = context.navigation
     in_use = await context.core.history.read(

@@ -16,10 +16,10 @@ from claude_tui.model.restrictions import UNRESTRICTED, Restrictions
 from claude_tui.threads import in_thread
 from claude_tui.ui.commands.command import Anywhere, InChat
 from claude_tui.ui.dialogs.basic import TextQuestion, confirm
-from claude_tui.ui.dialogs.models import pick_model
+from claude_tui.ui.dialogs.connection_labels import PLATFORM_WORDS
+from claude_tui.ui.dialogs.model_picker import pick_model
 from claude_tui.ui.dialogs.picker import Entry, Picker, choose
-from claude_tui.ui.dialogs.words import PLATFORM_WORDS
-from claude_tui.ui.tasks import ask
+from claude_tui.ui.workers import ask
 
 _NEW = "+"
 
@@ -57,7 +57,7 @@ async def model(context: InChat) -> None:
 
 async def settings(context: InChat) -> None:
     from claude_tui.connections import save_defaults
-    from claude_tui.ui.dialogs.settings import SettingsDialog
+    from claude_tui.ui.dialogs.settings_form import SettingsDialog
 
     app, core, conversation = context.app, context.core, context.conversation
     connections, selection = core.connections, conversation.selection()
@@ -146,7 +146,7 @@ async def _use_from_now_on(context: InChat, name: str) -> None:
 
 
 async def edit_connection(context: InChat, name: str | None, values: Layer) -> bool:
-    from claude_tui.ui.dialogs.connection import ConnectionDialog
+    from claude_tui.ui.dialogs.connection_form import ConnectionDialog
 
     core = context.core
     core.require(Ability.CONNECTIONS)

@@ -13,7 +13,7 @@ from claude_tui.text import count, one_line
 from claude_tui.threads import in_thread
 from claude_tui.ui.dialogs.basic import TextQuestion, confirm
 from claude_tui.ui.dialogs.picker import Entry, Picker
-from claude_tui.ui.tasks import ask
+from claude_tui.ui.workers import ask
 
 _NEW = "+"
 

@@ -23,8 +23,8 @@ from claude_tui.services.files import File
 from claude_tui.text import one_line
 from claude_tui.ui.dialogs.basic import Dialog, TextQuestion, buttons
 from claude_tui.ui.dialogs.picker import Entry, Picker
-from claude_tui.ui.tasks import ask
 from claude_tui.ui.widgets.form import Choices, Note, Row, text_field
+from claude_tui.ui.workers import ask
 
 _OPEN, _CREATE, _ALL, _REPLY = "+open", "+create", "+all", "+reply"
 _UNCHOSEN = "choose"

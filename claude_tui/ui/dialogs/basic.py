@@ -15,8 +15,8 @@ from textual.widgets import Button, Input
 
 from claude_tui.render.lines import BLANK, Line, plain
 from claude_tui.text import one_line
-from claude_tui.ui.tasks import ask
-from claude_tui.ui.theming import palette_of
+from claude_tui.ui.textual_theme import palette_of
+from claude_tui.ui.workers import ask
 
 T = TypeVar("T")
 Lines = Callable[[int], Sequence[Line]]

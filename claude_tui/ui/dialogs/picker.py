@@ -14,9 +14,9 @@ from textual.widgets.option_list import Option
 from claude_tui.render.lines import Span, cells
 from claude_tui.text import one_line
 from claude_tui.ui.dialogs.basic import Dialog
-from claude_tui.ui.tasks import ask
-from claude_tui.ui.theming import palette_of
-from claude_tui.ui.widgets.canvas import rich_text
+from claude_tui.ui.textual_theme import palette_of
+from claude_tui.ui.widgets.line_canvas import rich_text
+from claude_tui.ui.workers import ask
 
 _MOST_ROWS = 20
 

@@ -10,10 +10,10 @@ from claude_tui.chat import sending
 from claude_tui.chat.conversation import Conversation
 from claude_tui.chat.core import Core
 from claude_tui.threads import in_thread
-from claude_tui.ui.screens.chat import ChatScreen
-from claude_tui.ui.screens.compare import CompareScreen
-from claude_tui.ui.screens.conversation import ConversationScreen
-from claude_tui.ui.screens.window import Window
+from claude_tui.ui.screens.chat_screen import ChatScreen
+from claude_tui.ui.screens.compare_screen import CompareScreen
+from claude_tui.ui.screens.conversation_screen import ConversationScreen
+from claude_tui.ui.screens.window_state import Window
 
 
 class Navigation:

@@ -15,8 +15,8 @@ from claude_tui.store.drafts import Source
 from claude_tui.text import one_line
 from claude_tui.threads import in_thread
 from claude_tui.ui.actions import Action
-from claude_tui.ui.widgets import completion
-from claude_tui.ui.widgets.completion import Completion
+from claude_tui.ui.widgets import completion_menu
+from claude_tui.ui.widgets.completion_menu import Completion
 
 if TYPE_CHECKING:
     from claude_tui.project.fuzzy_finder import Finder, Match
@@ -82,7 +82,7 @@ class Suggestions:
             if typed[1:].lower() in name.lower()
         ]
         prompts.sort(key=lambda each: each.text.strip() != typed)
-        found = [*completion.commands(typed, self._actions()), *prompts]
+        found = [*completion_menu.commands(typed, self._actions()), *prompts]
         return [*found, *self._servers(typed, "prompts", has_any=bool(prompts))]
 
     async def mentions(self, typed: str, *, is_new: bool, patiently: bool = False) -> list[Completion]:

@@ -15,12 +15,12 @@ from claude_tui.chat.attaching import Chip
 from claude_tui.model.message import Message
 from claude_tui.store.drafts import Draft, Source
 from claude_tui.ui.actions import Keymap
-from claude_tui.ui.keyboard import KeyClock
-from claude_tui.ui.tasks import replace_work
-from claude_tui.ui.widgets.chips import Chips
-from claude_tui.ui.widgets.completion import Completion, Menu, is_a_command_so_far
-from claude_tui.ui.widgets.mentioning import Mentioning, Word, is_still_in, word_at
+from claude_tui.ui.key_events import KeyClock
+from claude_tui.ui.widgets.attachment_chips import Chips
+from claude_tui.ui.widgets.completion_menu import Completion, Menu, is_a_command_so_far
+from claude_tui.ui.widgets.mention_tracker import Mentioning, Word, is_still_in, word_at
 from claude_tui.ui.widgets.prompt import Prompt
+from claude_tui.ui.workers import replace_work
 
 
 class Suggester(Protocol):

@@ -18,7 +18,7 @@ from textual.widgets import Button, Input, Static
 
 from claude_tui.config.layers import Field, Layer
 from claude_tui.text import one_line, printable, redact
-from claude_tui.ui.theming import palette_of
+from claude_tui.ui.textual_theme import palette_of
 
 DEFAULT = "default"
 

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from claude_tui.render.lines import Line, decor, indented, plain
-from claude_tui.ui.widgets.canvas import Canvas
+from claude_tui.ui.widgets.line_canvas import Canvas
 
 _MOST = 3
 

@@ -14,7 +14,7 @@ from claude_tui.errors import UsageProblem
 from claude_tui.text import printable, unix_newlines, well_formed
 from claude_tui.threads import in_thread
 from claude_tui.ui.actions import Keymap
-from claude_tui.ui.keyboard import BURST_SECONDS, KeyClock, is_modified_enter
+from claude_tui.ui.key_events import BURST_SECONDS, KeyClock, is_modified_enter
 from claude_tui.ui.readline import Readline
 from claude_tui.ui.textual_private import bound_action, echoing
 from claude_tui.ui.widgets.text_area import SteadyTextArea

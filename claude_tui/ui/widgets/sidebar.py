@@ -10,8 +10,8 @@ from textual.widgets.option_list import Option
 from claude_tui.model.session import Session
 from claude_tui.render.lines import Span
 from claude_tui.text import one_line
-from claude_tui.ui.theming import palette_of
-from claude_tui.ui.widgets.canvas import rich_text
+from claude_tui.ui.textual_theme import palette_of
+from claude_tui.ui.widgets.line_canvas import rich_text
 
 
 def period(session: Session) -> str:

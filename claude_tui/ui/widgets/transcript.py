@@ -21,9 +21,9 @@ from claude_tui.render.search_state import Finder
 from claude_tui.render.text_search import Point, Stretch
 from claude_tui.render.viewport import Position, Viewport
 from claude_tui.threads import in_thread
-from claude_tui.ui.frames import Frames
+from claude_tui.ui.repaint_scheduler import Frames
 from claude_tui.ui.textual_private import add_bindings
-from claude_tui.ui.widgets.canvas import Canvas
+from claude_tui.ui.widgets.line_canvas import Canvas
 
 READING_WIDTH = 100
 _MARGIN = 2

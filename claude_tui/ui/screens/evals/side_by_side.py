@@ -22,12 +22,12 @@ from claude_tui.store import Store
 from claude_tui.text import one_line
 from claude_tui.ui import clipboard
 from claude_tui.ui.dialogs.basic import Reader
-from claude_tui.ui.screens.evals import lines
-from claude_tui.ui.screens.window import Window
-from claude_tui.ui.tasks import attempt, replace_work
-from claude_tui.ui.widgets.canvas import Bar, spread
+from claude_tui.ui.screens.evals import result_lines
+from claude_tui.ui.screens.window_state import Window
+from claude_tui.ui.widgets.line_canvas import Bar, spread
 from claude_tui.ui.widgets.notices import Notices, ShowsNotices
 from claude_tui.ui.widgets.transcript import Transcript
+from claude_tui.ui.workers import attempt, replace_work
 
 _NARROWEST_PANE = 26
 _PROMPT_ROWS = 3
@@ -114,7 +114,7 @@ class _SideBySide(Screen[str], ShowsNotices):
         yield self._prompt
         yield Horizontal(*self.panes)
         yield Notices(self.window.notices)
-        yield Bar(lambda width: lines.keys(self.key_words(), width))
+        yield Bar(lambda width: result_lines.keys(self.key_words(), width))
 
     async def read_row(self, row: int, repeat: int) -> list[list[Message]]:
         def read(store: Store) -> tuple[Case, list[list[Message]]]:
@@ -249,7 +249,7 @@ class RowScreen(_SideBySide):
         result = self._board().results.get(Key(self.row, target, self._repeat))
         mark = result_labels.mark_of(result)
         grade, title = (
-            Span(f"{mark.sign} {mark.word}", lines.STYLES[mark.kind]),
+            Span(f"{mark.sign} {mark.word}", result_lines.STYLES[mark.kind]),
             one_line(self.eval.contenders[target].label),
         )
         if result is None:

@@ -8,8 +8,8 @@ from textual.message import Message as Event
 
 from claude_tui.evals.report.scoreboard import Board, Filter
 from claude_tui.render.lines import BLANK, Line, Span
-from claude_tui.ui.screens.evals.lines import Columns
-from claude_tui.ui.widgets.canvas import Canvas
+from claude_tui.ui.screens.evals.result_lines import Columns
+from claude_tui.ui.widgets.line_canvas import Canvas
 
 _WHEEL_ROWS = 3
 

@@ -20,14 +20,14 @@ from claude_tui.store import Store
 from claude_tui.text import one_line
 from claude_tui.ui.dialogs.basic import Reader, confirm
 from claude_tui.ui.dialogs.picker import Entry, Picker
-from claude_tui.ui.dialogs.sessions import ask_path
-from claude_tui.ui.screens.evals import lines
-from claude_tui.ui.screens.evals.grid import Grid
+from claude_tui.ui.dialogs.session_actions import ask_path
+from claude_tui.ui.screens.evals import result_lines
+from claude_tui.ui.screens.evals.results_grid import Grid
 from claude_tui.ui.screens.evals.side_by_side import RowScreen, VoteScreen
-from claude_tui.ui.screens.window import Window
-from claude_tui.ui.tasks import ask, attempt, replace_work
-from claude_tui.ui.widgets.canvas import Bar, spread
+from claude_tui.ui.screens.window_state import Window
+from claude_tui.ui.widgets.line_canvas import Bar, spread
 from claude_tui.ui.widgets.notices import Notices, ShowsNotices
+from claude_tui.ui.workers import ask, attempt, replace_work
 
 _LOOK_SECONDS = {True: 0.25, False: 1.0}  # while it runs, and while it does not
 _FORMATS = {"html": "One offline page, with a chart", "csv": "CSV", "json": "JSON"}
@@ -198,7 +198,7 @@ class EvalScreen(Screen[str], ShowsNotices):
         self.grid.go_to(screen.row)
 
     def action_summary(self) -> None:
-        self.app.push_screen(Reader("Summary", partial(lines.whole_summary, self.board), wide=True))
+        self.app.push_screen(Reader("Summary", partial(result_lines.whole_summary, self.board), wide=True))
 
     def action_vote(self) -> None:
         attempt(self, self._vote())
@@ -240,7 +240,7 @@ class EvalScreen(Screen[str], ShowsNotices):
         if progress.status != "complete":
             said.insert(0, f"{progress.done:,}/{evaluation.size:,}")
         if progress.status == "running":
-            state = [*lines.gauge(progress.done / evaluation.size, 10), Span(" ")]
+            state = [*result_lines.gauge(progress.done / evaluation.size, 10), Span(" ")]
             said += (
                 [self._run.doing or run_progress.time_left(self._run)]
                 if self._run and self._is_running_here
@@ -259,7 +259,7 @@ class EvalScreen(Screen[str], ShowsNotices):
         remarks = sorted(summary.remarks(), key=lambda each: not each.startswith(("Grades by", "Blind")))
         most = _MOST_REMARKS if self.size.height < 32 else 3 * _MOST_REMARKS
         shown = [Line(clipped([Span(f" {one_line(each, 400)}", "muted")], width)) for each in remarks[:most]]
-        return [*lines.standings(summary.standings, width), *shown]
+        return [*result_lines.standings(summary.standings, width), *shown]
 
     def _key_lines(self, width: int) -> list[Line]:
         words = {"Enter": "open", "f": "filter", "s": "summary", "v": "vote", "e": "export"}
@@ -267,4 +267,4 @@ class EvalScreen(Screen[str], ShowsNotices):
             words["r"] = "stop"
         elif self.board.progress.status not in ("complete", "running"):
             words["r"] = "resume"
-        return lines.keys(words | {"Esc": "back"}, width)
+        return result_lines.keys(words | {"Esc": "back"}, width)

@@ -13,11 +13,11 @@ from claude_tui.threads import in_thread
 from claude_tui.ui.commands.command import InChat, InComparison
 from claude_tui.ui.dialogs.basic import Reader
 from claude_tui.ui.dialogs.picker import Entry, choose
-from claude_tui.ui.tasks import ask
+from claude_tui.ui.workers import ask
 
 
 async def _targets(context: InChat) -> list[str] | None:
-    from claude_tui.ui.dialogs.targets import TargetsDialog
+    from claude_tui.ui.dialogs.compare_targets import TargetsDialog
 
     core = context.core
     context.conversation.require_idle()

@@ -9,7 +9,7 @@ from claude_tui.render.lines import BLANK, Line, Span, cells, clipped, shown
 from claude_tui.store.drafts import Source
 from claude_tui.text import one_line
 from claude_tui.ui.actions import Action
-from claude_tui.ui.widgets.canvas import Canvas, spread
+from claude_tui.ui.widgets.line_canvas import Canvas, spread
 
 MOST = 8
 _LONGEST_LABEL = 1000

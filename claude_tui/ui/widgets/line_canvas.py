@@ -10,7 +10,7 @@ from textual.widget import Widget
 from claude_tui.render.lines import BLANK, Line, Span, clipped, width_of
 from claude_tui.render.palette import Palette
 from claude_tui.ui.textual_private import write_at_once
-from claude_tui.ui.theming import palette_of
+from claude_tui.ui.textual_theme import palette_of
 
 
 def rich_text(spans: Sequence[Span], palette: Palette) -> Text:

@@ -12,7 +12,7 @@ from claude_tui.model.parts import attachment_facts
 from claude_tui.model.reply_stats import short_count
 from claude_tui.render.lines import Line, Span, cells, clipped, shown, width_of
 from claude_tui.text import count, one_line
-from claude_tui.ui.widgets.canvas import Canvas
+from claude_tui.ui.widgets.line_canvas import Canvas
 
 _ROWS = 4
 

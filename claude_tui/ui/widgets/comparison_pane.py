@@ -14,9 +14,9 @@ from claude_tui.model.reply_stats import dollars, short_count, tokens_per_second
 from claude_tui.model.turn_outcome import Outcome
 from claude_tui.render.lines import BLANK, Line, Span, clipped, indented, plain, shown, wrap
 from claude_tui.text import one_line
-from claude_tui.ui.frames import Frames
-from claude_tui.ui.widgets import status
-from claude_tui.ui.widgets.canvas import Bar
+from claude_tui.ui.repaint_scheduler import Frames
+from claude_tui.ui.widgets import status_line
+from claude_tui.ui.widgets.line_canvas import Bar
 from claude_tui.ui.widgets.transcript import Transcript
 
 
@@ -87,7 +87,7 @@ class PaneView(Vertical):
             spans += [Span(" "), Span(f"\xa0{mark}\xa0", "badge")]
         lines = wrap(spans, width - 2)
         if self.turn:
-            lines = [Line(clipped(status.activity(self.turn), width - 2)), *lines]
+            lines = [Line(clipped(status_line.activity(self.turn), width - 2)), *lines]
         return [line._replace(fill="bar") for line in indented([*lines, BLANK], (Span(" "),))]
 
     def _empty_lines(self, width: int, height: int) -> list[Line]:

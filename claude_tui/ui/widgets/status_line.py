@@ -12,7 +12,7 @@ from claude_tui.model.message import Message
 from claude_tui.model.reply_stats import dollars, short_count
 from claude_tui.render.lines import BLANK, Line, Span, clipped, indented, plain, shown, width_of
 from claude_tui.text import one_line
-from claude_tui.ui.widgets.canvas import spread
+from claude_tui.ui.widgets.line_canvas import spread
 
 _GAUGE_CELLS = 5
 

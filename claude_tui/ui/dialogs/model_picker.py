@@ -15,7 +15,7 @@ from claude_tui.errors import Problem
 from claude_tui.model.reply_stats import short_count
 from claude_tui.threads import in_thread
 from claude_tui.ui.dialogs.picker import Entry, Picker
-from claude_tui.ui.tasks import ask, attempt
+from claude_tui.ui.workers import ask, attempt
 
 
 async def pick_model(node: DOMNode, core: Core, selection: Selection) -> str | None:

@@ -16,19 +16,21 @@ from claude_tui.store.spend import Grouping, spend
 from claude_tui.text import one_line
 from claude_tui.threads import in_thread
 from claude_tui.ui.commands.command import Anywhere, InChat
-from claude_tui.ui.dialogs import pages
+from claude_tui.ui.dialogs import help_and_usage
 from claude_tui.ui.dialogs.basic import Reader, confirm
 from claude_tui.ui.dialogs.picker import Entry, Picker
-from claude_tui.ui.screens.window import ActionRequest
-from claude_tui.ui.tasks import ask, attempt
+from claude_tui.ui.screens.window_state import ActionRequest
 from claude_tui.ui.textual_private import AppWithOwnFrames, use_mouse
-from claude_tui.ui.theming import palette_of, use_theme
+from claude_tui.ui.textual_theme import palette_of, use_theme
+from claude_tui.ui.workers import ask, attempt
 
 LONGEST_SAVE_SECONDS = 3
 
 
 async def help(context: Anywhere) -> None:
-    await ask(context.app, Reader("Keys and commands", partial(pages.help_lines, context.window.keymap)))
+    await ask(
+        context.app, Reader("Keys and commands", partial(help_and_usage.help_lines, context.window.keymap))
+    )
 
 
 async def commands(context: Anywhere) -> None:
@@ -47,12 +49,15 @@ async def commands(context: Anywhere) -> None:
 
 
 async def usage(context: Anywhere) -> None:
-    since = time.time() - pages.CHART_DAYS * 86_400
+    since = time.time() - help_and_usage.CHART_DAYS * 86_400
     groups = await context.core.history.read(
         lambda store: {by: spend(store, by, since) for by in get_args(Grouping)}
     )
     await ask(
-        context.app, Reader(f"Spend in the last {pages.CHART_DAYS} days", partial(pages.usage_lines, groups))
+        context.app,
+        Reader(
+            f"Spend in the last {help_and_usage.CHART_DAYS} days", partial(help_and_usage.usage_lines, groups)
+        ),
     )
 
 

@@ -9,13 +9,13 @@ from claude_tui.model import parts
 from claude_tui.render.highlight import file_suffix
 from claude_tui.render.lines import Line, Mark
 from claude_tui.threads import in_thread
-from claude_tui.ui import clipboard, pictures
+from claude_tui.ui import clipboard, image_viewer
 from claude_tui.ui.commands import agents
 from claude_tui.ui.commands.command import Anywhere
 from claude_tui.ui.dialogs.picker import Entry, Picker
-from claude_tui.ui.dialogs.sessions import ask_path
+from claude_tui.ui.dialogs.session_actions import ask_path
 from claude_tui.ui.links import open_link
-from claude_tui.ui.tasks import ask
+from claude_tui.ui.workers import ask
 
 
 async def find(context: Anywhere) -> None:
@@ -55,8 +55,8 @@ async def save(context: Anywhere) -> None:
         context.screen.show_branches(keep_place=True)
         return
     if pointed and (picture := pointed.picture):
-        data = await pictures.data_of(picture, context.conversation.blob)
-        if path := await ask_path(app, "Save to", pictures.file_name(picture, data)):
+        data = await image_viewer.data_of(picture, context.conversation.blob)
+        if path := await ask_path(app, "Save to", image_viewer.file_name(picture, data)):
             await _save(context, path, data)
         return
     block = pointed or next(
@@ -91,7 +91,7 @@ async def picture(context: Anywhere) -> None:
     )
     if (found := (pointed and pointed.picture) or next(held, None)) is None:
         raise UsageProblem("There is no picture here.")
-    await pictures.open_picture(context.app, found, context.conversation.blob)
+    await image_viewer.open_picture(context.app, found, context.conversation.blob)
 
 
 async def links(context: Anywhere) -> None:

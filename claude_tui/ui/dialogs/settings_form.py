@@ -22,13 +22,13 @@ from claude_tui.errors import Problem, UsageProblem
 from claude_tui.model.restrictions import GLOBAL, Lift, restricts
 from claude_tui.text import printable
 from claude_tui.threads import in_thread
-from claude_tui.ui.dialogs import words
+from claude_tui.ui.dialogs import connection_labels
 from claude_tui.ui.dialogs.basic import Dialog, buttons
-from claude_tui.ui.dialogs.models import pick_model
-from claude_tui.ui.dialogs.tools import ToolsPanel
-from claude_tui.ui.tasks import attempt, replace_work
+from claude_tui.ui.dialogs.model_picker import pick_model
+from claude_tui.ui.dialogs.tools_panel import ToolsPanel
 from claude_tui.ui.widgets.form import DEFAULT, Choices, Note, Row, SettingRow, text_field
 from claude_tui.ui.widgets.text_area import SteadyTextArea
+from claude_tui.ui.workers import attempt, replace_work
 
 Use = Literal["chat", "default", "preset"]
 
@@ -61,7 +61,9 @@ class SettingsDialog(Dialog[Decision]):
         )
         self.rows = {
             setting: SettingRow(
-                setting, options.layer[setting], has_list=setting in (ChatOptions.model, *words.WITH_A_LIST)
+                setting,
+                options.layer[setting],
+                has_list=setting in (ChatOptions.model, *connection_labels.WITH_A_LIST),
             )
             for setting in (*CHAT, *_ADDRESS)
             if setting not in _WITH_A_LOOK_OF_THEIR_OWN
@@ -76,7 +78,7 @@ class SettingsDialog(Dialog[Decision]):
         self.platform = Choices(
             PLATFORM_NAMES,
             platform if platform in PLATFORM_NAMES else PLATFORM_NAMES[0],
-            words.PLATFORM_WORDS,
+            connection_labels.PLATFORM_WORDS,
         )
         self.system = SteadyTextArea(printable(options.system), compact=True, placeholder="No system prompt")
         self.tools = ToolsPanel(core.connections.tools, options.tools)
@@ -171,7 +173,9 @@ class SettingsDialog(Dialog[Decision]):
             self.rows[ChatOptions.model].control.value = name
 
     async def _pick_place(self, row: SettingRow) -> None:
-        await words.choose_place(self, row, self._core.connections.platform(self._shown), self._shown)
+        await connection_labels.choose_place(
+            self, row, self._core.connections.platform(self._shown), self._shown
+        )
 
     # What the user has changed
 

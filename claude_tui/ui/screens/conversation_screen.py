@@ -14,13 +14,13 @@ from claude_tui.model.session import Thread
 from claude_tui.platforms.progress import SignInOutput
 from claude_tui.ui import clipboard, links
 from claude_tui.ui.actions import Scope
-from claude_tui.ui.screens.drafting import DraftingScreen
-from claude_tui.ui.screens.window import ActionRequest, Window
-from claude_tui.ui.tasks import attempt, replace_work
+from claude_tui.ui.screens.prompt_screen import DraftingScreen
+from claude_tui.ui.screens.window_state import ActionRequest, Window
 from claude_tui.ui.textual_private import add_bindings
 from claude_tui.ui.widgets.find_bar import FindBar
 from claude_tui.ui.widgets.notices import Notices, ShowsNotices
 from claude_tui.ui.widgets.transcript import Transcript
+from claude_tui.ui.workers import attempt, replace_work
 
 _CLICKS = {"copy": "copy_here", "fold": "fold", "save": "save", "bottom": "last"}
 _CLICKS |= {"previous": "previous_branch", "next": "next_branch", "picture": "picture_here"}

@@ -15,11 +15,11 @@ from claude_tui.model.session import Comparison, Thread
 from claude_tui.model.turn_outcome import Outcome, marks
 from claude_tui.render.lines import Line, Span, clipped, shown, width_of
 from claude_tui.render.viewport import Viewport
-from claude_tui.ui.screens.conversation import ConversationScreen
-from claude_tui.ui.screens.window import Window
-from claude_tui.ui.widgets import status
-from claude_tui.ui.widgets.canvas import Bar
-from claude_tui.ui.widgets.pane import PaneView
+from claude_tui.ui.screens.conversation_screen import ConversationScreen
+from claude_tui.ui.screens.window_state import Window
+from claude_tui.ui.widgets import status_line
+from claude_tui.ui.widgets.comparison_pane import PaneView
+from claude_tui.ui.widgets.line_canvas import Bar
 from claude_tui.ui.widgets.transcript import Transcript
 
 _NARROWEST_PANE = 40
@@ -38,7 +38,7 @@ class CompareScreen(ConversationScreen):
         self.together = True
         self._tabs = Bar(self._tab_lines, id="tabs")
         self._status = Bar(self._status_lines)
-        self._not_claude: list[status.Fact] = []
+        self._not_claude: list[status_line.Fact] = []
         self.composer.prompt.placeholder = "Ask every pane; / for commands, @ for files"
 
     def compose(self) -> ComposeResult:
@@ -174,8 +174,8 @@ class CompareScreen(ConversationScreen):
         facts += [
             (rank, keymap.hints({action_id: word})) for rank, (action_id, word) in enumerate(words.items())
         ]
-        facts += status.cost_fact(self.conversation.tree)
-        return [status.status_line(facts, f"{keymap.label('help')} help", width)]
+        facts += status_line.cost_fact(self.conversation.tree)
+        return [status_line.status_line(facts, f"{keymap.label('help')} help", width)]
 
 
 def _about(target: Target) -> str:

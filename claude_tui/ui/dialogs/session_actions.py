@@ -12,7 +12,7 @@ from claude_tui.text import one_line
 from claude_tui.threads import in_thread
 from claude_tui.ui.dialogs.basic import TextQuestion, confirm
 from claude_tui.ui.dialogs.picker import Entry, Picker
-from claude_tui.ui.tasks import ask
+from claude_tui.ui.workers import ask
 
 
 async def rename(node: DOMNode, chats: OpenChats, session: Session, title: str = "") -> None:

@@ -18,9 +18,9 @@ from claude_tui.connections.resolve_settings import Selection
 from claude_tui.errors import Problem
 from claude_tui.threads import in_thread
 from claude_tui.ui.dialogs.basic import Dialog, buttons
-from claude_tui.ui.dialogs.models import pick_model
-from claude_tui.ui.tasks import attempt, replace_work
+from claude_tui.ui.dialogs.model_picker import pick_model
 from claude_tui.ui.widgets.form import Note, Row, text_field
+from claude_tui.ui.workers import attempt, replace_work
 
 _INTRO = (
     "A target is a model, perhaps on another profile or with its own settings:\n"

@@ -5,7 +5,7 @@ import time
 from claude_tui.render.viewport import Position
 from claude_tui.ui import clipboard
 from claude_tui.ui.commands.command import Anywhere, Work
-from claude_tui.ui.screens.window import ActionRequest
+from claude_tui.ui.screens.window_state import ActionRequest
 
 _SECOND_PRESS_SECONDS = 2
 

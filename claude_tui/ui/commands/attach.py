@@ -14,8 +14,8 @@ from claude_tui.ui import clipboard
 from claude_tui.ui.commands.command import Anywhere
 from claude_tui.ui.dialogs.basic import TextQuestion
 from claude_tui.ui.dialogs.picker import Entry, Picker
-from claude_tui.ui.tasks import ask
-from claude_tui.ui.widgets.chips import name_of
+from claude_tui.ui.widgets.attachment_chips import name_of
+from claude_tui.ui.workers import ask
 
 
 async def attach(context: Anywhere) -> None:

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 from claude_tui.chat.open_chats import OpenChats
 from claude_tui.ui.actions import Keymap
-from claude_tui.ui.frames import Frames
-from claude_tui.ui.keyboard import KeyClock
+from claude_tui.ui.key_events import KeyClock
+from claude_tui.ui.repaint_scheduler import Frames
 from claude_tui.ui.widgets.notices import Board
 from claude_tui.ui.widgets.transcript import Transcript
 

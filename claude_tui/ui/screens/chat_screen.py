@@ -30,14 +30,14 @@ from claude_tui.store import Store
 from claude_tui.text import one_line
 from claude_tui.threads import in_thread
 from claude_tui.ui.dialogs.basic import Reader
-from claude_tui.ui.screens.conversation import ConversationScreen
-from claude_tui.ui.screens.window import Window
-from claude_tui.ui.tasks import ask, attempt
-from claude_tui.ui.widgets import status
-from claude_tui.ui.widgets.canvas import Bar, spread
+from claude_tui.ui.screens.conversation_screen import ConversationScreen
+from claude_tui.ui.screens.window_state import Window
+from claude_tui.ui.widgets import status_line
 from claude_tui.ui.widgets.find_bar import FindBar
+from claude_tui.ui.widgets.line_canvas import Bar, spread
 from claude_tui.ui.widgets.sidebar import Sidebar
 from claude_tui.ui.widgets.transcript import READING_WIDTH, Transcript
+from claude_tui.ui.workers import ask, attempt
 
 _SIDEBAR_FROM_COLUMNS = 100
 _FEWEST_SESSIONS = 20
@@ -64,7 +64,7 @@ class ChatScreen(ConversationScreen):
         self._title = Bar(self._title_lines)
         self._activity = Bar(self._activity_lines, id="activity")
         self._status = Bar(self._status_lines)
-        self._facts: list[status.Fact] = []
+        self._facts: list[status_line.Fact] = []
         self._follower: Timer | None = None
         self.target: Target | Problem | None = None
         self.offer: offers.Offer | None = None
@@ -202,11 +202,11 @@ class ChatScreen(ConversationScreen):
             conversation.branch()
         )
         if isinstance(target, Target) and (link := conversation.session.agent):
-            self._facts, credential = status.facts_of_an_agent(target, link), target.credential
+            self._facts, credential = status_line.facts_of_an_agent(target, link), target.credential
         elif isinstance(target, Target):
             self.offer = None if conversation.turns else offers.offer(conversation.branch(), target)
             self._facts, credential = (
-                status.facts(target, conversation.branch(), [*conversation.tree, *conversation.dropped]),
+                status_line.facts(target, conversation.branch(), [*conversation.tree, *conversation.dropped]),
                 target.credential,
             )
         elif target:
@@ -261,7 +261,7 @@ class ChatScreen(ConversationScreen):
                 if self.conversation.queued is not None
                 else f"{keymap.label('stop')} {'interrupts' if self.conversation.session.agent else 'stops'}"
             )
-            return [spread([Span("  "), *status.activity(turn)], [Span(f"{hint}  ", "muted")], width)]
+            return [spread([Span("  "), *status_line.activity(turn)], [Span(f"{hint}  ", "muted")], width)]
         if self.has_waited_to_send:
             doing = (
                 "Starting the session"
@@ -291,7 +291,7 @@ class ChatScreen(ConversationScreen):
     def _status_lines(self, width: int) -> list[Line]:
         keymap = self.window.keymap
         return [
-            status.status_line(
+            status_line.status_line(
                 self._facts, f"{keymap.label('help')} help  {keymap.label('commands')} commands", width
             )
         ]
@@ -302,7 +302,7 @@ class ChatScreen(ConversationScreen):
         if link := self.conversation.session.agent:
             disclaimer = self.conversation.core.backend.disclaimer
             note = disclaimer or "Give it a task. It works on the platform, and goes on when you quit."
-            return status.welcome(width, height, one_line(link.agent_name, 50), note, [], link.terms)
+            return status_line.welcome(width, height, one_line(link.agent_name, 50), note, [], link.terms)
         if disclaimer := self.conversation.core.backend.disclaimer:
             note = f"{disclaimer} Nothing is kept. Type anything."
         elif isinstance(self.target, Problem):
@@ -312,6 +312,6 @@ class ChatScreen(ConversationScreen):
         remarks = (
             [*self.target.remarks, *self.target.route.notices] if isinstance(self.target, Target) else []
         )
-        return status.welcome(
+        return status_line.welcome(
             width, height, "claude-tui", note, [(keymap.label(a), what) for a, what in keys.items()], remarks
         )

@@ -21,10 +21,10 @@ from claude_tui.store.drafts import Source
 from claude_tui.threads import in_thread
 from claude_tui.ui.actions import Scope
 from claude_tui.ui.screens.suggestions import Suggestions
-from claude_tui.ui.screens.window import ActionRequest, Window
-from claude_tui.ui.tasks import attempt
+from claude_tui.ui.screens.window_state import ActionRequest, Window
 from claude_tui.ui.widgets.composer import Composer
 from claude_tui.ui.widgets.prompt import Prompt
+from claude_tui.ui.workers import attempt
 
 _DRAFT_SECONDS = 0.5
 _NOTICEABLE_SECONDS = 0.5

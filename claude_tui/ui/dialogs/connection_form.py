@@ -17,12 +17,12 @@ from claude_tui.errors import KeyringProblem, Problem, UsageProblem
 from claude_tui.platforms import PLATFORMS
 from claude_tui.platforms.foundry import resource_in
 from claude_tui.threads import in_thread
-from claude_tui.ui.dialogs import words
+from claude_tui.ui.dialogs import connection_labels
 from claude_tui.ui.dialogs.basic import Dialog, buttons
 from claude_tui.ui.dialogs.doctor import DoctorDialog
 from claude_tui.ui.dialogs.picker import Entry, Picker
-from claude_tui.ui.tasks import ask, replace_work
 from claude_tui.ui.widgets.form import Choices, Note, Row, SettingRow, text_field
+from claude_tui.ui.workers import ask, replace_work
 
 _FEDERATION = (Profile.federation_rule, Profile.organization, Profile.service_account)
 _FOR_SIGN_IN = {
@@ -68,11 +68,11 @@ class ConnectionDialog(Dialog[str]):
         platform = PLATFORMS[profile.platform]
         place = next((place for place, setting in _KEY_PLACES.items() if values[setting]), None)
         self.profile_name = text_field(name)
-        self.platform = Choices(list(PLATFORMS), platform.name, words.PLATFORM_WORDS)
+        self.platform = Choices(list(PLATFORMS), platform.name, connection_labels.PLATFORM_WORDS)
         self.auth = Choices(
             platform.auth_methods,
             profile.auth or ("key" if place else platform.auth_methods[0]),
-            words.SIGN_IN_WORDS,
+            connection_labels.SIGN_IN_WORDS,
         )
         self.key_place = Choices(
             [*_KEY_PLACES, _THIS_RUN],
@@ -84,7 +84,7 @@ class ConnectionDialog(Dialog[str]):
         self._platform_row = Row(Profile.platform.label, self.platform)
         self._place_row, self._key_row = Row("Keep key in", self.key_place), Row("Key", self.key)
         self.rows = {
-            setting: SettingRow(setting, values[setting], has_list=setting in words.WITH_A_LIST)
+            setting: SettingRow(setting, values[setting], has_list=setting in connection_labels.WITH_A_LIST)
             for setting in _form_fields()
         }
         self._verdict = Note(id="verdict")
@@ -228,7 +228,7 @@ class ConnectionDialog(Dialog[str]):
     async def _pick_place(self, row: SettingRow) -> None:
         region, declared = self.rows[Profile.region], self.rows[Profile.deployment_geo]
         typed = Profile.region.to(region.typed or None) | Profile.deployment_geo.to(declared.typed or None)
-        await words.choose_place(self, row, PLATFORMS[self.platform.value], Profile(typed))
+        await connection_labels.choose_place(self, row, PLATFORMS[self.platform.value], Profile(typed))
 
     async def _pick_workspace(self) -> None:
         connections, box = self._connections, self.rows[Profile.workspace].control

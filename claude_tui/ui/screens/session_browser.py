@@ -28,11 +28,11 @@ from claude_tui.store import Store
 from claude_tui.store.search import search
 from claude_tui.store.session_filter import Filter
 from claude_tui.text import one_line, well_formed
-from claude_tui.ui.dialogs import sessions
-from claude_tui.ui.tasks import attempt, replace_work
-from claude_tui.ui.theming import palette_of
-from claude_tui.ui.widgets.canvas import Bar, rich_text
+from claude_tui.ui.dialogs import session_actions
+from claude_tui.ui.textual_theme import palette_of
+from claude_tui.ui.widgets.line_canvas import Bar, rich_text
 from claude_tui.ui.widgets.transcript import Transcript
+from claude_tui.ui.workers import attempt, replace_work
 
 Task = Literal["open", "rename", "pin", "export", "delete", "undo"]
 
@@ -229,7 +229,7 @@ class Browser(Screen[Found]):
         found = self._current
         if task == "undo":
             self._wanted = self._chats.last_deleted
-            await sessions.restore(self, self._chats)
+            await session_actions.restore(self, self._chats)
         elif found is None:
             return
         elif task == "open" and not self._deleted:
@@ -245,15 +245,17 @@ class Browser(Screen[Found]):
     ) -> None:
         match task:
             case "open":
-                await sessions.restore(self, self._chats, session)
+                await session_actions.restore(self, self._chats, session)
             case "rename":
-                await sessions.rename(self, self._chats, session)
+                await session_actions.rename(self, self._chats, session)
             case "pin":
-                await sessions.pin(self, self._chats, session)
+                await session_actions.pin(self, self._chats, session)
             case "export":
-                await sessions.export(self, self._chats, session)
+                await session_actions.export(self, self._chats, session)
             case "delete":
-                await (sessions.purge if self._deleted else sessions.delete)(self, self._chats, session)
+                await (session_actions.purge if self._deleted else session_actions.delete)(
+                    self, self._chats, session
+                )
             case _:
                 assert_never(task)
 

@@ -9,8 +9,8 @@ from claude_tui.platforms import PLATFORMS
 from claude_tui.platforms.base import Platform
 from claude_tui.threads import in_thread
 from claude_tui.ui.dialogs.picker import Entry, Picker
-from claude_tui.ui.tasks import ask
 from claude_tui.ui.widgets.form import SettingRow
+from claude_tui.ui.workers import ask
 
 PLATFORM_WORDS = {name: platform.title.removeprefix("the ") for name, platform in PLATFORMS.items()}
 SIGN_IN_WORDS = {
