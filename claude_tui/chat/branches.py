@@ -4,7 +4,7 @@ import time
 from copy import deepcopy
 from dataclasses import replace
 
-from claude_tui.backends.backend import Ability
+from claude_tui.backends.backend_protocol import Ability
 from claude_tui.chat.conversation import Conversation
 from claude_tui.chat.events import BranchChanged
 from claude_tui.errors import UsageProblem

@@ -9,10 +9,10 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal, Protocol
 
-from claude_tui.backends.backend import AN_AGENT_LACKS, AS_A_PERSON_CHATS, Ability, ToolRequest
+from claude_tui.backends.backend_protocol import AN_AGENT_LACKS, AS_A_PERSON_CHATS, Ability, ToolRequest
 from claude_tui.chat.core import Core
 from claude_tui.chat.events import Event, MessageAdded, SaveFailed
-from claude_tui.chat.saving import Commit, Writer
+from claude_tui.chat.session_writer import Commit, Writer
 from claude_tui.config.layers import EMPTY, Layer
 from claude_tui.connections import model_discovery
 from claude_tui.connections.option_changes import overlaid, trusted_part

@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from claude_tui.backends.backend import Ability, Backend
+from claude_tui.backends.backend_protocol import Ability, Backend
 from claude_tui.backends.messages.backend import MessagesBackend
-from claude_tui.chat.saving import Writers
+from claude_tui.chat.session_writer import Writers
 from claude_tui.config.paths import Paths
 from claude_tui.config.settings import Settings, SettingsFile
 from claude_tui.connections.targets import Connections

@@ -6,7 +6,7 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from claude_tui.chat import branches, opening
+from claude_tui.chat import branches, load_chat
 from claude_tui.chat.conversation import Approver, Conversation, Listener
 from claude_tui.chat.core import Core
 from claude_tui.chat.events import SessionChanged
@@ -59,13 +59,13 @@ class OpenChats:
 
     async def new(self, core: Core | None = None, prepared: Conversation | None = None) -> Conversation:
         """A draft that was typed in a new chat goes along to the next."""
-        conversation = await in_thread(lambda: prepared or opening.new(core or self.core, self.start))
+        conversation = await in_thread(lambda: prepared or load_chat.new(core or self.core, self.start))
         # One that is still open may not have been written yet, so the store is asked last.
         new_chats = (each for each in (self.current, *reversed(self._open.values())) if not each.stored)
         if before := next((each for each in new_chats if each.core is conversation.core), None):
             conversation.writer.draft_key, conversation.draft = before.writer.draft_key, before.draft
         else:
-            await in_thread(lambda: opening.claim_draft(conversation))
+            await in_thread(lambda: load_chat.claim_draft(conversation))
         return self._take(conversation)
 
     async def get(self, session_id: str, showing: str | None = None) -> Conversation:
@@ -73,7 +73,7 @@ class OpenChats:
         if (conversation := self._open.get(session_id)) and self._is_in_use(conversation):
             await branches.reload(conversation)
         else:
-            conversation = self._take(await in_thread(partial(opening.load, self.core, session_id)))
+            conversation = self._take(await in_thread(partial(load_chat.load, self.core, session_id)))
         if showing and not conversation.turns:
             await branches.show_branch_of(conversation, showing, is_chosen=False)
         return conversation

@@ -7,7 +7,7 @@ from contextlib import aclosing, suppress
 from functools import partial
 from typing import Literal, assert_never
 
-from claude_tui.backends.backend import (
+from claude_tui.backends.backend_protocol import (
     BackendEvent,
     Blamed,
     Completed,
@@ -21,7 +21,7 @@ from claude_tui.backends.backend import (
 )
 from claude_tui.chat import events
 from claude_tui.chat.conversation import Conversation
-from claude_tui.chat.reply import Reply
+from claude_tui.chat.reply_recorder import Reply
 from claude_tui.connections.targets import Target
 from claude_tui.errors import Problem, RequestProblem
 from claude_tui.json_values import Block

@@ -3,7 +3,7 @@
 import asyncio
 from collections.abc import Sequence
 
-from claude_tui.backends.backend import Ability, Manner
+from claude_tui.backends.backend_protocol import Ability, Manner
 from claude_tui.chat.agents import prompting
 from claude_tui.chat.agents.following import Follower
 from claude_tui.chat.agents.mirror import answers, link_of

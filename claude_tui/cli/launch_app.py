@@ -8,11 +8,11 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import TYPE_CHECKING
 
-from claude_tui.backends.backend import Ability
-from claude_tui.chat import opening
+from claude_tui.backends.backend_protocol import Ability
+from claude_tui.chat import load_chat
+from claude_tui.chat.chat_options import geo_notices
 from claude_tui.chat.conversation import Conversation
 from claude_tui.chat.core import Core
-from claude_tui.chat.options import geo_notices
 from claude_tui.cli import startup
 from claude_tui.cli.output import discard, has_a_terminal, tell
 from claude_tui.cli.shared_options import Arguments
@@ -82,7 +82,7 @@ def _let_go_of_a_closed_terminal() -> None:
 def first_conversation(core: Core, arguments: Arguments) -> Conversation:
     """A newer or unusable database is reported from here, in plain text."""
     conversation = startup.open_conversation(core, arguments)
-    opening.claim_draft(conversation)
+    load_chat.claim_draft(conversation)
     return conversation
 
 

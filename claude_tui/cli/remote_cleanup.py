@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 
 import click
 
-from claude_tui.chat import uploads
+from claude_tui.chat import delete_uploads
 from claude_tui.chat.agents import managing
 from claude_tui.cli import startup
 from claude_tui.cli.output import tell
@@ -45,8 +45,8 @@ def offer_uploads(sessions: Sequence[Session], ids: Iterable[str], remote: bool 
     """Unless they may be deleted no settings are read, so that a fault in those does not hold up a purge."""
     if remote or _is_asked(remote, yes):
         with startup.running() as core:
-            found = uploads.only_of(core, sessions)
-            if _is_wanted(f"{uploads.question(found)} Delete those too?", remote, yes):
-                return tell(startup.run(core, uploads.delete(core, found)))
+            found = delete_uploads.only_of(core, sessions)
+            if _is_wanted(f"{delete_uploads.question(found)} Delete those too?", remote, yes):
+                return tell(startup.run(core, delete_uploads.delete(core, found)))
     tell("The platform keeps their uploads. To delete them:")
     tell(f"  claude-tui files delete {' '.join(ids)}{_on_the_profile_of(sessions)}")

@@ -5,7 +5,7 @@ from collections.abc import Callable, Coroutine, Iterator
 from contextlib import closing, contextmanager
 from typing import Any, NamedTuple, TypeVar
 
-from claude_tui.chat import opening
+from claude_tui.chat import load_chat
 from claude_tui.chat.conversation import Conversation
 from claude_tui.chat.core import Core, open_core, open_demo
 from claude_tui.cli import event_loop
@@ -66,13 +66,13 @@ def open_conversation(
     if arguments.agent.name is not None:
         # With nobody to ask, --tool names those of the agent's tools that may run.
         given = change.options.without(ChatOptions.tools) if as_chat else change.options
-        conversation = opening.new(core, change._replace(options=given), saving=saving)
+        conversation = load_chat.new(core, change._replace(options=given), saving=saving)
         run(core, _plan_for_the_agent(conversation, arguments.agent.name, arguments.agent, given))
         return conversation
     if arguments.session is None:
-        conversation = opening.new(core, change, saving=saving)
+        conversation = load_chat.new(core, change, saving=saving)
     else:
-        conversation = opening.resume(core, arguments.session, change, saving=saving, as_chat=as_chat)
+        conversation = load_chat.resume(core, arguments.session, change, saving=saving, as_chat=as_chat)
     if arguments.agent.budget is not None and not conversation.session.agent:
         raise UsageProblem(
             "--budget is for an agent's session.", "Give --agent, or go on with an agent's chat."
@@ -110,7 +110,7 @@ def asking_the_account(core: Core, work: Callable[[], T]) -> T:
 
 def selection_of(core: Core, arguments: Arguments) -> Selection:
     """For a command that needs a connection, and no chat."""
-    selection = opening.new(core, change_of(core, arguments), saving=False).selection()
+    selection = load_chat.new(core, change_of(core, arguments), saving=False).selection()
     core.connections.refuse_unused_address(arguments.flags, core.connections.resolve(selection).profile)
     return selection
 

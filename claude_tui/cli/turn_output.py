@@ -5,7 +5,7 @@ import json
 from collections.abc import Sequence
 from typing import assert_never
 
-from claude_tui.backends.backend import Ability, ToolRequest
+from claude_tui.backends.backend_protocol import Ability, ToolRequest
 from claude_tui.chat import events
 from claude_tui.chat.conversation import Approval, Conversation, Running
 from claude_tui.cli.output import tell

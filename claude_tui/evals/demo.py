@@ -5,7 +5,7 @@ import json
 import random
 from collections.abc import AsyncGenerator, Sequence
 
-from claude_tui.backends.backend import BackendEvent, Completed, Job, Received
+from claude_tui.backends.backend_protocol import BackendEvent, Completed, Job, Received
 from claude_tui.backends.demo.backend import DemoBackend
 from claude_tui.evals.eval_types import Case
 from claude_tui.evals.grading import llm_judge

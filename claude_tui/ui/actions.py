@@ -7,7 +7,7 @@ from typing import Literal
 
 from textual.binding import Binding
 
-from claude_tui.backends.backend import Ability
+from claude_tui.backends.backend_protocol import Ability
 from claude_tui.config.settings import Settings
 from claude_tui.render.lines import Span
 from claude_tui.terminal.key_encodings import place_of

@@ -22,7 +22,7 @@ from textual.theme import Theme as TextualTheme
 from textual.widgets import Input
 
 from claude_tui import shutdown, threads
-from claude_tui.backends.backend import ToolRequest
+from claude_tui.backends.backend_protocol import ToolRequest
 from claude_tui.chat import events, other_windows
 from claude_tui.chat.conversation import Approval, Conversation
 from claude_tui.chat.core import Core

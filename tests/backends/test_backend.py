@@ -4,9 +4,9 @@ import asyncio
 
 import pytest
 
-from claude_tui.backends.backend import Ability, Completed, Received
-from claude_tui.backends.messages import request
-from claude_tui.chat import compaction, opening, sending
+from claude_tui.backends.backend_protocol import Ability, Completed, Received
+from claude_tui.backends.messages import request_builder
+from claude_tui.chat import compact, load_chat, send
 from claude_tui.errors import UsageProblem
 from claude_tui.model.message import new_prompt
 from claude_tui.model.restrictions import Record, Restrictions
@@ -31,19 +31,19 @@ class Echo:
 
 def test_another_backend_gets_the_life_cycle_and_declares_what_it_lacks(bench, store):
     async def chat(conversation):
-        await (await sending.send(conversation, "hello")).finished()
-        turn = await sending.send(conversation, "wait")
+        await (await send.send(conversation, "hello")).finished()
+        turn = await send.send(conversation, "wait")
         while not turn.replies[0].text:
             await asyncio.sleep(0)
         await conversation.stop_turns()
-        for refused in (sending.retry(conversation, turn.replies[0]), compaction.begin(conversation)):
+        for refused in (send.retry(conversation, turn.replies[0]), compact.begin(conversation)):
             with pytest.raises(UsageProblem, match="cannot be taken back"):
                 await refused
 
     bench.connect("anthropic")
     with bench.app() as app:
         app.core.backend = Echo()
-        app.run(chat(opening.new(app.core)))
+        app.run(chat(load_chat.new(app.core)))
     replies = store.messages(store.session("last").id)[1::2]
     assert [(reply.text, reply.status) for reply in replies] == [("hello", "complete"), ("wait", "stopped")]
     assert not bench.server.requests
@@ -54,7 +54,7 @@ def test_a_request_is_built_without_a_conversation_and_is_bound_by_its_messages(
     prompt = new_prompt("none", None, "hello")
     prompt.record = Record.of(Restrictions("eu"))
     with bench.app() as app:
-        content = request.build([prompt], app.target, Toolbox(), {}.get).content
+        content = request_builder.build([prompt], app.target, Toolbox(), {}.get).content
     model = "claude-sonnet-5-5"
     assert violation(content.body | {"model": model}, model, "messages", [], "2026-10-21") is None
     assert content.body["system"][0]["text"] == "Be brief." and content.bounds == {prompt.record}

@@ -11,7 +11,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from claude_tui.backends.messages import replay
+from claude_tui.backends.messages import request_history
 from claude_tui.export.formats import FORMATS
 from claude_tui.importers import json_stream, limits
 from claude_tui.importers.import_chats import import_path
@@ -203,7 +203,7 @@ def read_every_way(store, path):
             connection.execute(f"DELETE FROM {table}")
         import_path(store, path)
     for chat in map(store.chat, store.sessions()):
-        replay.build(s.on_show(chat), replay.Surroundings("anthropic"), chat.blobs.get)
+        request_history.build(s.on_show(chat), request_history.Surroundings("anthropic"), chat.blobs.get)
         for format in FORMATS:
             s.exported([chat], format, thinking=True, tools=True)
 

@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from claude_tui.backends.messages import replay
+from claude_tui.backends.messages import request_history
 from claude_tui.importers.import_chats import import_path
 from claude_tui.model.parts import ToolCall, read, tool_results
 from claude_tui.store import search
@@ -42,7 +42,9 @@ def working(tool="Read", **arguments):
 
 
 def assert_part_of_the_chat(store, chat, *passages):
-    request = replay.build(on_show(chat), replay.Surroundings("anthropic"), chat.blobs.get).body
+    request = request_history.build(
+        on_show(chat), request_history.Surroundings("anthropic"), chat.blobs.get
+    ).body
     sent = "".join(block.get("text", "") for message in request["messages"] for block in message["content"])
     for passage in passages:
         assert passage in s.exported([chat], "md") and passage in sent

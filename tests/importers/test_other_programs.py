@@ -4,7 +4,7 @@ import random
 
 import pytest
 
-from claude_tui.backends.messages import replay
+from claude_tui.backends.messages import request_history
 from claude_tui.importers.import_chats import import_path
 from claude_tui.model.parts import ToolCall, read
 from tests.importers import samples as s
@@ -24,7 +24,9 @@ def imported(store, path):
 
 
 def replayed(chat):
-    body = replay.build(on_show(chat), replay.Surroundings("anthropic"), chat.blobs.get).body
+    body = request_history.build(
+        on_show(chat), request_history.Surroundings("anthropic"), chat.blobs.get
+    ).body
     return {block["type"] for message in body["messages"] for block in message["content"]}
 
 

@@ -5,7 +5,7 @@ import json
 import pytest
 from jsonschema import Draft202012Validator
 
-from claude_tui.backends.messages.schemas import simplified
+from claude_tui.backends.messages.structured_output import simplified
 from tests.support.cli import run_cli
 from tests.support.replies import Reply
 from tests.support.sums import answer, run_eval, sums_csv

@@ -16,7 +16,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from claude_tui.chat import branches, compaction, comparing, opening, options, sending
+from claude_tui.chat import branches, chat_options, compact, compare, load_chat, send
 from claude_tui.chat.core import open_core
 from claude_tui.config.fields import ChatOptions, Chosen, Profile
 from claude_tui.config.paths import Paths
@@ -56,7 +56,7 @@ class User:
         self.cores = [stack.enter_context(closing(open_core(Paths.find()))) for _ in range(2)]
         for core in self.cores:
             stack.callback(lambda core=core: self.run(core.disconnect()))
-        self.windows = [opening.new(core) for core in self.cores]
+        self.windows = [load_chat.new(core) for core in self.cores]
 
     def _serve(self, request):
         if request.path.endswith("/files"):
@@ -151,12 +151,12 @@ class User:
             self.done["lifted" if agrees else "not lifted"] += 1
             return agrees
 
-        self.run(options.change(self.chat, layer, confirm, geo))
+        self.run(chat_options.change(self.chat, layer, confirm, geo))
 
     # What can be done
 
     def send(self):
-        self.wait_for(sending.send(self.chat, self.word()))
+        self.wait_for(send.send(self.chat, self.word()))
 
     def send_in_an_outage(self):
         self.failing = True
@@ -165,14 +165,14 @@ class User:
     def send_a_file(self):
         self.change(ChatOptions.tools.to(("code_execution",)))
         file = Attachment("a.bin", "file", "application/octet-stream", self.word().encode())
-        self.wait_for(sending.send(self.chat, self.word(), [file]))
+        self.wait_for(send.send(self.chat, self.word(), [file]))
 
     def retry(self):
-        self.wait_for(sending.retry(self.chat, self.some_message()[1], self.rng.choice([None, *_MODELS])))
+        self.wait_for(send.retry(self.chat, self.some_message()[1], self.rng.choice([None, *_MODELS])))
 
     def edit(self):
         _, prompt = self.some_message("user")
-        self.wait_for(sending.send(self.chat, f"{prompt.text} {self.word()}", editing=prompt))
+        self.wait_for(send.send(self.chat, f"{prompt.text} {self.word()}", editing=prompt))
 
     def show_another_branch(self):
         self.run(branches.reload(self.chat))
@@ -182,13 +182,13 @@ class User:
     def fork(self):
         forked = self.run(branches.fork(self.chat, *self.some_message()))
         self.lifted[forked].update({word: set(kinds) for word, kinds in self.lifted[self.session_id].items()})
-        self.windows[self.window] = opening.load(self.chat.core, forked)
+        self.windows[self.window] = load_chat.load(self.chat.core, forked)
 
     def compact(self):
-        self.run(compaction.outcome(self.run(compaction.begin(self.chat))))
+        self.run(compact.outcome(self.run(compact.begin(self.chat))))
 
     def count(self):
-        self.run(sending.count_tokens(self.chat, "a draft", []))
+        self.run(send.count_tokens(self.chat, "a draft", []))
 
     def preset(self):
         self.change(self.chat.core.settings.preset(self.rng.choice(list(PRESETS))))
@@ -205,36 +205,36 @@ class User:
         self.change(ChatOptions.geo.to(geo), geo)
 
     def compare(self):
-        self.run(comparing.begin(self.chat, self.some_targets()))
+        self.run(compare.begin(self.chat, self.some_targets()))
         self.ask_every_pane()
 
     def try_others(self):
-        comparison = self.run(comparing.begin(self.chat, self.some_targets(), self.some_message("user")[1]))
+        comparison = self.run(compare.begin(self.chat, self.some_targets(), self.some_message("user")[1]))
         self.to_several = True
-        self.wait_for(comparing.answer_past_prompt(self.chat, comparison))
+        self.wait_for(compare.answer_past_prompt(self.chat, comparison))
 
     def side_by_side(self):
         if not self.chat.session.comparisons:
             raise Problem("There is no comparison.")
-        comparing.reopen(self.chat, self.rng.choice(self.chat.session.comparisons))
+        compare.reopen(self.chat, self.rng.choice(self.chat.session.comparisons))
 
     def ask_every_pane(self):
         self.to_several = True
-        self.wait_for(comparing.send(self.chat, self.chat.comparison, self.word()))
+        self.wait_for(compare.send(self.chat, self.chat.comparison, self.word()))
 
     def retry_a_pane(self):
-        self.wait_for(comparing.retry(self.chat, self.chat.comparison, self.rng.randrange(2)))
+        self.wait_for(compare.retry(self.chat, self.chat.comparison, self.rng.randrange(2)))
 
     def winner(self):
-        self.run(comparing.choose_winner(self.chat, self.chat.comparison, self.rng.randrange(2)))
+        self.run(compare.choose_winner(self.chat, self.chat.comparison, self.rng.randrange(2)))
 
     def new(self):
-        self.windows[self.window] = opening.new(
+        self.windows[self.window] = load_chat.new(
             self.chat.core, Change(Chosen.profile.to(self.rng.choice(list(PROFILES))))
         )
 
     def resume(self):
-        self.windows[self.window] = opening.load(self.chat.core, self.some_session())
+        self.windows[self.window] = load_chat.load(self.chat.core, self.some_session())
 
     def export_and_import(self):
         """As a stranger's file would have it: under another ID, with the widest settings."""
@@ -246,7 +246,7 @@ class User:
             thread["options"] |= {"geo": "global", "profile": self.rng.choice(["api", "wide"])}
         assert run_cli("import", self.bench.write("chat.json", document)).status == 0
         self.lifted[session["id"]].update({word: set(kinds) for word, kinds in self.lifted[original].items()})
-        self.windows[self.window] = opening.load(self.chat.core, session["id"])
+        self.windows[self.window] = load_chat.load(self.chat.core, session["id"])
 
     def _ask(self):
         self.session_id, self.to_several = self.some_session(), False

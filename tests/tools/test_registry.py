@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from claude_tui.chat.attaching import change_folder
+from claude_tui.chat.draft_attachments import change_folder
 from claude_tui.config.fields import ChatOptions
 from claude_tui.tools.local_tool import LocalTool, ToolOutput
 from claude_tui.tools.registry import BUILT_IN

@@ -5,7 +5,7 @@ import threading
 
 import pytest
 
-from claude_tui.chat import opening
+from claude_tui.chat import load_chat
 from claude_tui.chat.agents.following import follow
 from tests.support.app import running
 from tests.support.cli import run_cli
@@ -194,7 +194,7 @@ async def test_nor_the_last_words_of_an_interrupted_reply(agents):
     async with running(resume=True) as ui:
         await ui.until(lambda: ui.main.conversation.agent_log)
         await ui.idle()
-        other = await asyncio.to_thread(opening.load, ui.app.core, ui.main.conversation.session.id)
+        other = await asyncio.to_thread(load_chat.load, ui.app.core, ui.main.conversation.session.id)
         await ui.enter("go")
         await ui.sees("The first half")
         await ui.press("escape")

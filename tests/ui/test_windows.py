@@ -7,7 +7,7 @@ from subprocess import DEVNULL
 import pytest
 from textual import events
 
-from claude_tui.chat import comparing, opening, sending
+from claude_tui.chat import compare, load_chat, send
 from claude_tui.cli import startup
 from claude_tui.config.paths import Paths
 from claude_tui.ui.commands import general
@@ -46,12 +46,12 @@ async def test_a_chat_is_read_afresh_when_it_is_opened_at_a_search_hit(api, is_l
 async def test_two_windows_each_keep_their_comparison(api, store):
     await asyncio.to_thread(run_cli, "ask", "hello")
     with startup.running() as core:
-        windows = [opening.load(core, "last") for _ in range(2)]
+        windows = [load_chat.load(core, "last") for _ in range(2)]
         for conversation in windows:
-            comparison = await comparing.begin(conversation, ["opus", "haiku"])
-            for turn in await comparing.send(conversation, comparison, "which?"):
+            comparison = await compare.begin(conversation, ["opus", "haiku"])
+            for turn in await compare.send(conversation, comparison, "which?"):
                 await turn.finished()
-            await comparing.choose_winner(conversation, comparison, 0)
+            await compare.choose_winner(conversation, comparison, 0)
         await core.disconnect()
     assert [each.winner for each in store.session("last").comparisons] == [0, 0]
 
@@ -122,10 +122,10 @@ async def test_a_window_takes_in_the_turn_that_a_command_added(api):
 def test_a_window_on_another_branch_says_that_the_chat_has_branched(bench, api):
     api.script("one", "uno", "two")
     with bench.app() as app:
-        app.conversation = conversation = opening.new(app.core)
+        app.conversation = conversation = load_chat.new(app.core)
         first = app.say().replies[0]
-        other = opening.load(app.core, conversation.session.id)
-        app.finish(sending.retry, first)
+        other = load_chat.load(app.core, conversation.session.id)
+        app.finish(send.retry, first)
         app.run(app.turn(other, "elsewhere"))
         heard = []
         app.say(lambda _, event: heard.append(getattr(event, "text", "")), "here")

@@ -5,7 +5,7 @@ import json
 import zlib
 from collections.abc import AsyncGenerator, Iterator, Sequence
 
-from claude_tui.backends.backend import Ability, BackendEvent, Blobs, Completed, Job, Received
+from claude_tui.backends.backend_protocol import Ability, BackendEvent, Blobs, Completed, Job, Received
 from claude_tui.backends.demo.script import SCRIPTS
 from claude_tui.connections.targets import Target
 from claude_tui.json_values import Block, Json

@@ -7,7 +7,7 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-from claude_tui.backends.backend import (
+from claude_tui.backends.backend_protocol import (
     Ability,
     BackendEvent,
     Blamed,
@@ -22,9 +22,9 @@ from claude_tui.backends.backend import (
     ToolRequest,
     Uploaded,
 )
-from claude_tui.backends.messages import repairs, replay, request
-from claude_tui.backends.messages.replay import RESUMED_STOPS
-from claude_tui.backends.messages.request import NO_REPAIRS
+from claude_tui.backends.messages import request_builder, request_history, request_repairs
+from claude_tui.backends.messages.request_builder import NO_REPAIRS
+from claude_tui.backends.messages.request_history import RESUMED_STOPS
 from claude_tui.config.fields import ChatOptions
 from claude_tui.connections.account_cache import account_of
 from claude_tui.connections.model_discovery import Approach
@@ -106,14 +106,14 @@ class MessagesBackend:
         client = await self._connections.reached(target.profile)
         toolbox = await self._toolbox(target, Path())  # no tool's definition names the folder
         countable = replace(toolbox, remote_servers=(), betas=())  # the endpoint refuses them
-        built = await in_thread(lambda: request.build(branch, target, countable, blobs))
+        built = await in_thread(lambda: request_builder.build(branch, target, countable, blobs))
         return await messages_api.count_tokens(client, target.route, built.content)
 
 
 async def _upload(client: Client, job: Job, file_ids: dict[str, str], *, anew: bool = False) -> Events:
     """Fills `file_ids`, by hash. Each file is uploaded once to an account, unless it is lost there."""
     target, account = job.target, account_of(job.target.profile)
-    attached = replay.attachments(job.branch()) if target.parameters.runs_code else []
+    attached = request_history.attachments(job.branch()) if target.parameters.runs_code else []
     for message, block in attached:
         sha256 = block["sha256"]
         if block.get("kind") != "file" or sha256 in file_ids:
@@ -134,8 +134,8 @@ async def _ask(client: Client, job: Job, toolbox: Toolbox, file_ids: dict[str, s
     """Sends the request, and again for as long as there is a repair to try."""
     made = NO_REPAIRS
     while True:
-        build = partial(request.build, job.branch(), job.target, toolbox, job.blobs, file_ids, made)
-        is_small = not job.manner.is_watched and not replay.attachments(job.branch())
+        build = partial(request_builder.build, job.branch(), job.target, toolbox, job.blobs, file_ids, made)
+        is_small = not job.manner.is_watched and not request_history.attachments(job.branch())
         built = await in_thread(partial(build, job.manner), unless=is_small)
         replayed, is_accepted = built.replay, False
         reloaded = replayed.reloaded if replayed.reloaded or made.container else None
@@ -146,12 +146,12 @@ async def _ask(client: Client, job: Job, toolbox: Toolbox, file_ids: dict[str, s
                 async for event in events:
                     if not is_accepted and isinstance(event, Received) and event.assembly.fields:
                         is_accepted = True
-                        for notice in repairs.notices(built, made):
+                        for notice in request_repairs.notices(built, made):
                             yield Notice(notice)
                     yield event
         except RequestProblem as problem:
-            if is_accepted or not (further := repairs.after(problem, built, made, file_ids.values())):
-                yield Blamed(repairs.blamed(problem, built))
+            if is_accepted or not (further := request_repairs.after(problem, built, made, file_ids.values())):
+                yield Blamed(request_repairs.blamed(problem, built))
                 raise
             if further.uploads and not made.uploads:
                 file_ids.clear()

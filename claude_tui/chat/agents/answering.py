@@ -4,7 +4,7 @@ import asyncio
 from collections.abc import Callable
 
 from claude_tui.backends.agents.log import Call
-from claude_tui.backends.backend import ToolRequest
+from claude_tui.backends.backend_protocol import ToolRequest
 from claude_tui.chat import events
 from claude_tui.chat.agents import reading
 from claude_tui.chat.agents.mirror import answers, link_of, log_of

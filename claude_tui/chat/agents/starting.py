@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
-from claude_tui.chat import events, options
+from claude_tui.chat import chat_options, events
 from claude_tui.chat.agents.mirror import link_of
 from claude_tui.chat.conversation import Conversation
 from claude_tui.chat.core import Core
@@ -94,7 +94,7 @@ async def beside(conversation: Conversation) -> Conversation:
     def opened() -> Conversation:
         geo = in_force(core.connections, selection).geo
         place = selection.options.only(Chosen.profile, *ADDRESS)
-        options.start_with(
+        chat_options.start_with(
             new := Conversation(core), Change(place | ChatOptions.geo.to(geo) if geo else place)
         )
         return new

@@ -4,7 +4,7 @@ from typing import Any
 
 import click
 
-from claude_tui.chat import opening
+from claude_tui.chat import load_chat
 from claude_tui.chat.agents import following, starting
 from claude_tui.chat.agents.mirror import link_of
 from claude_tui.chat.conversation import Conversation
@@ -143,7 +143,7 @@ def open_(typed: str, **given: Any) -> int:
     arguments = Arguments.of(given)
     with startup.running(replace_damaged=True) as core:
         new = startup.open_conversation(core, arguments)
-        conversation = opening.load(core, startup.run(core, _chat_for(new, typed)))
+        conversation = load_chat.load(core, startup.run(core, _chat_for(new, typed)))
         if has_a_terminal():
             from claude_tui.cli.launch_app import run_app
 

@@ -4,11 +4,11 @@ from typing import Any
 
 import click
 
-from claude_tui.backends.backend import Manner
-from claude_tui.backends.messages import schemas
-from claude_tui.chat import attaching, offers, sending
+from claude_tui.backends.backend_protocol import Manner
+from claude_tui.backends.messages import structured_output
+from claude_tui.chat import draft_attachments, send, suggested_fix
+from claude_tui.chat.chat_options import geo_notices
 from claude_tui.chat.conversation import Conversation, Running
-from claude_tui.chat.options import geo_notices
 from claude_tui.cli import json_schema, shared_options, startup
 from claude_tui.cli.output import INTERRUPTED, print_json, print_json_text, tell
 from claude_tui.cli.piped_input import with_piped_input
@@ -76,10 +76,10 @@ def command(
         if schema and conversation.session.agent:
             raise UsageProblem("--schema does not apply to an agent.")
         if schema:
-            schemas.require_support(target)
+            structured_output.require_support(target)
         sources = (Source("path", name, str(core.folder)) for name in attach)
-        attachments = attaching.together(
-            [a for each in sources for a in attaching.read(each, target)], target
+        attachments = draft_attachments.together(
+            [a for each in sources for a in draft_attachments.read(each, target)], target
         )
         text = " ".join(prompt) if no_stdin else with_piped_input(" ".join(prompt))
         if not text.strip() and not attachments:
@@ -130,7 +130,11 @@ def _folder_notices(conversation: Conversation, target: Target) -> list[str]:
 
 
 def _say_how_to_go_on(conversation: Conversation, turn: Running) -> None:
-    offer = offers.offer(conversation.branch(), turn.target) if conversation.saving and turn.target else None
+    offer = (
+        suggested_fix.offer(conversation.branch(), turn.target)
+        if conversation.saving and turn.target
+        else None
+    )
     if offer is None:
         return
     command = "/compact" if offer.action == "compact" else "/leave-out"
@@ -146,7 +150,7 @@ def _say_how_to_go_on(conversation: Conversation, turn: Running) -> None:
 async def _ask(
     conversation: Conversation, text: str, attachments: Sequence[Attachment], printer: Printer
 ) -> Running:
-    turn = await sending.send(conversation, text, attachments)
+    turn = await send.send(conversation, text, attachments)
     printer.on_failure = turn.stop
     await until_done(conversation, [turn])
     return turn

@@ -3,7 +3,7 @@ from typing import Any
 
 import click
 
-from claude_tui.chat import comparing
+from claude_tui.chat import compare
 from claude_tui.chat.conversation import Conversation
 from claude_tui.cli import shared_options, startup
 from claude_tui.cli.output import INTERRUPTED, print_json, print_table, tell
@@ -48,7 +48,7 @@ def command(targets: tuple[str, ...], prompt: str | None, as_json: bool, no_stdi
     targets = targets or (("sonnet", "opus") if arguments.demo else ())
 
     def arrange(conversation: Conversation) -> Comparison:
-        comparison = comparing.arrange(conversation, targets or comparing.last_targets(conversation.core))
+        comparison = compare.arrange(conversation, targets or compare.last_targets(conversation.core))
         _refuse_what_no_pane_can_use(conversation, comparison, arguments.flags)
         return comparison
 
@@ -73,7 +73,7 @@ def command(targets: tuple[str, ...], prompt: str | None, as_json: bool, no_stdi
             tell(remark)
         report_on(conversation, Printer(), arguments.flags[ChatOptions.tools])
         startup.run(core, _compare(conversation, comparison, prompt))
-    outcomes = [comparing.outcome(conversation, comparison, pane) for pane in comparison.panes]
+    outcomes = [compare.outcome(conversation, comparison, pane) for pane in comparison.panes]
     if as_json:
         print_json([_pane_json(conversation, outcome) for outcome in outcomes])
     else:
@@ -99,7 +99,7 @@ def _refuse_what_no_pane_can_use(conversation: Conversation, comparison: Compari
 
 
 async def _compare(conversation: Conversation, comparison: Comparison, prompt: str) -> None:
-    await until_done(conversation, await comparing.send(conversation, comparison, prompt))
+    await until_done(conversation, await compare.send(conversation, comparison, prompt))
 
 
 def _error(outcome: Outcome) -> str | None:

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import click
 
-from claude_tui.chat.mcp import reach
+from claude_tui.chat.mcp_prompts import reach
 from claude_tui.cli import shared_options, startup
 from claude_tui.cli.output import print_json, tell
 from claude_tui.cli.piped_input import with_piped_input

@@ -6,8 +6,8 @@ import time
 from collections.abc import Sequence
 from functools import partial
 
-from claude_tui.backends.backend import Received
-from claude_tui.chat.reply import Reply
+from claude_tui.backends.backend_protocol import Received
+from claude_tui.chat.reply_recorder import Reply
 from claude_tui.errors import Problem, RequestProblem
 from claude_tui.evals import storage
 from claude_tui.evals.batches.submit_batches import client_of, request_id, save, stop_if_cancelled, tasks_of

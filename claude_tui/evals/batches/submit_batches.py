@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from functools import partial
 from typing import NamedTuple
 
-from claude_tui.backends.messages import request
+from claude_tui.backends.messages import request_builder
 from claude_tui.connections.targets import Target
 from claude_tui.errors import Problem, RequestProblem
 from claude_tui.evals import storage
@@ -83,7 +83,9 @@ def _loads(run: Run, tasks: Sequence[Task], toolboxes: dict[int, Toolbox]) -> It
     for task in tasks:
         target, text, manner = run.question(task, run.reply_to_judge(store, task))
         prompt = new_prompt(run.eval.id, None, text)
-        content = request.build([prompt], target, toolboxes[task.asks], lambda _: None, manner=manner).content
+        content = request_builder.build(
+            [prompt], target, toolboxes[task.asks], lambda _: None, manner=manner
+        ).content
         item = batches_api.item(request_id(load.name, task), target.route, content)
         if load.items and (
             len(load.items) == batches_api.MOST_REQUESTS or load.size + len(item) > batches_api.MOST_BYTES

@@ -6,8 +6,8 @@ from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
-from claude_tui.backends.backend import Manner
-from claude_tui.backends.messages import schemas
+from claude_tui.backends.backend_protocol import Manner
+from claude_tui.backends.messages import structured_output
 from claude_tui.chat.core import Core
 from claude_tui.config.fields import ChatOptions
 from claude_tui.connections.targets import Target
@@ -133,7 +133,11 @@ class Run:
         case, target = self.cases[task.key.row - 1], self.targets[task.asks]
         manner = Manner(is_one_off=True, is_watched=False)
         if task.is_judging:
-            schema = llm_judge.SCHEMA if schemas.is_supported(target) and target.route.model.known else None
+            schema = (
+                llm_judge.SCHEMA
+                if structured_output.is_supported(target) and target.route.model.known
+                else None
+            )
             if not (judged := self.contender(task.key.target)).has_a_preset:  # which would give it away
                 case = case._replace(system=system_prompt(judged, case))
             return Question(target, llm_judge.question(case, reply), manner._replace(schema=schema))

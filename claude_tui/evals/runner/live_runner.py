@@ -8,8 +8,8 @@ from contextlib import asynccontextmanager, suppress
 from functools import partial
 from typing import NamedTuple
 
-from claude_tui.backends.backend import ToolRequest
-from claude_tui.chat import attempts, events
+from claude_tui.backends.backend_protocol import ToolRequest
+from claude_tui.chat import events, failover
 from claude_tui.chat.conversation import Approval, Conversation
 from claude_tui.chat.turn import Turn
 from claude_tui.errors import Problem, RequestProblem
@@ -177,7 +177,7 @@ class Live:
             label="", leaf_id=prompt.id
         )  # a pane never fails over, which would change what is compared
         turn = Turn(
-            conversation, pane, question.target, prompt.id, partial(attempts.answer, earlier=[prompt])
+            conversation, pane, question.target, prompt.id, partial(failover.answer, earlier=[prompt])
         )
         self._turns.add(turn)
         try:

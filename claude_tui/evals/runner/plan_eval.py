@@ -5,8 +5,8 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from claude_tui import catalog
-from claude_tui.backends.backend import Ability
-from claude_tui.chat import comparing
+from claude_tui.backends.backend_protocol import Ability
+from claude_tui.chat import compare
 from claude_tui.chat.conversation import Conversation
 from claude_tui.chat.core import Core
 from claude_tui.config.fields import ChatOptions
@@ -50,7 +50,7 @@ def contenders(conversation: Conversation, typed_targets: Sequence[str], flags: 
     if twice := next((each for each in typed_targets if typed_targets.count(each) > 1), None):
         raise UsageProblem(f"The target {twice} is named twice.", "--repeat N asks each target N times.")
     own_options = [_parsed(core, typed) for typed in typed_targets]
-    shared = comparing.shared_selection(conversation, own_options)
+    shared = compare.shared_selection(conversation, own_options)
     made = [
         _contender(core, typed, shared, own) for typed, own in zip(typed_targets, own_options, strict=True)
     ]
@@ -69,7 +69,7 @@ def contenders(conversation: Conversation, typed_targets: Sequence[str], flags: 
 def judge(conversation: Conversation, typed: str, judged: Sequence[Contender]) -> Contender:
     """It reads every reply, so it is under the restrictions of every target."""
     core, own = conversation.core, _parsed(conversation.core, typed)
-    shared = comparing.shared_selection(conversation, [own])
+    shared = compare.shared_selection(conversation, [own])
     shared = replace(shared, records=bounds_of(*(each.kept for each in judged)))
     return _contender(
         core, typed, shared, _JUDGES_OWN | own.without(ChatOptions.system, ChatOptions.tools), "The judge"
@@ -78,7 +78,7 @@ def judge(conversation: Conversation, typed: str, judged: Sequence[Contender]) -
 
 def _parsed(core: Core, typed: str) -> Layer:
     is_a_preset = typed in core.settings.presets and typed not in catalog.FAMILIES
-    return comparing.parse_target(f"preset={typed}" if is_a_preset else typed, core.connections)
+    return compare.parse_target(f"preset={typed}" if is_a_preset else typed, core.connections)
 
 
 def _contender(
@@ -89,7 +89,7 @@ def _contender(
     for adaptation in target.parameters.adaptations:
         if any(own.origin(setting).startswith("In the target") for setting in adaptation.settings):
             raise UsageProblem(f"{role} {typed} cannot be: {adaptation.reason}.", "Nothing was sent.")
-    label = typed + (comparing.NOT_CLAUDE if core.backend.disclaimer else "")
+    label = typed + (compare.NOT_CLAUDE if core.backend.disclaimer else "")
     kept = selection.kept.narrowed_by(target.restrictions)
     has_a_preset = ChatOptions.system in own
     return Contender(label, about(target), target.saved, kept, selection.waiver, has_a_preset), target

@@ -3,8 +3,8 @@
 import time
 
 from claude_tui.attachments.mentions import dropped_paths, spellings
-from claude_tui.chat import attaching, mcp
-from claude_tui.chat.attaching import Chip
+from claude_tui.chat import draft_attachments, mcp_prompts
+from claude_tui.chat.draft_attachments import Chip
 from claude_tui.errors import UsageProblem
 from claude_tui.file_utils import shortened
 from claude_tui.store.drafts import Source
@@ -60,7 +60,9 @@ async def paste_image(context: Anywhere) -> None:
 
 async def folder(context: Anywhere) -> None:
     if context.argument:
-        await attaching.change_folder(context.conversation, context.argument.removeprefix("@").strip("\"'"))
+        await draft_attachments.change_folder(
+            context.conversation, context.argument.removeprefix("@").strip("\"'")
+        )
     context.app.notify(f"This chat's folder is {shortened(context.conversation.folder)}.")
 
 
@@ -70,15 +72,15 @@ async def prompt(context: Anywhere) -> None:
     name, *rest = context.argument.split(maxsplit=1) or [await _pick_prompt(context)]
     if not name:
         return
-    found = await mcp.find_prompt(conversation, name)
-    arguments = mcp.arguments_in("".join(rest), found)
+    found = await mcp_prompts.find_prompt(conversation, name)
+    arguments = mcp_prompts.arguments_in("".join(rest), found)
     for each in found.arguments:
         if each.is_required and each.name not in arguments:
             question = TextQuestion(f"{each.name}: {each.description}".removesuffix(": "))
             if (answer := await ask(context.app, question)) is None:
                 return
             arguments[each.name] = answer
-    filled = await mcp.fill(conversation, name, found, arguments)
+    filled = await mcp_prompts.fill(conversation, name, found, arguments)
     if context.conversation is conversation:
         composer = context.screen.composer
         is_like_a_command = filled.text.startswith("/") and not composer.prompt.text
@@ -87,9 +89,9 @@ async def prompt(context: Anywhere) -> None:
 
 
 async def _pick_prompt(context: Anywhere) -> str:
-    for tool in mcp.wanted(context.conversation, context.screen.known_target, ""):
-        await mcp.reach(tool)
-    if not (prompts := mcp.known_prompts(context.conversation)):
+    for tool in mcp_prompts.wanted(context.conversation, context.screen.known_target, ""):
+        await mcp_prompts.reach(tool)
+    if not (prompts := mcp_prompts.known_prompts(context.conversation)):
         raise UsageProblem(
             "No MCP server that is on has prompts.", "Type / and a server's name for another's."
         )

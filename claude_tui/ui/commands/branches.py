@@ -1,7 +1,7 @@
 """Editing, forking, switching between siblings, and leaving things out."""
 
 from claude_tui.chat import branches
-from claude_tui.chat.attaching import Chip
+from claude_tui.chat.draft_attachments import Chip
 from claude_tui.errors import UsageProblem
 from claude_tui.model import parts
 from claude_tui.model.message import Message, Piece

@@ -1,6 +1,6 @@
 """Every action in one table. Key bindings, slash commands, the palette and the help all come from it."""
 
-from claude_tui.backends.backend import Ability
+from claude_tui.backends.backend_protocol import Ability
 from claude_tui.ui.actions import Action
 from claude_tui.ui.commands import (
     agents,

@@ -3,7 +3,14 @@
 from itertools import combinations
 
 from claude_tui.catalog import FAMILIES
-from claude_tui.chat import comparing
+from claude_tui.chat.compare import (
+    answer_past_prompt,
+    begin,
+    choose_winner,
+    last_targets,
+    own_messages,
+    reopen,
+)
 from claude_tui.chat.conversation import Conversation
 from claude_tui.errors import UsageProblem
 from claude_tui.model.session import Comparison
@@ -23,13 +30,13 @@ async def _targets(context: InChat) -> list[str] | None:
     context.conversation.require_idle()
     if context.argument:
         return context.argument.split()
-    suggested = await in_thread(lambda: comparing.last_targets(core)) or FAMILIES[:2]
+    suggested = await in_thread(lambda: last_targets(core)) or FAMILIES[:2]
     return await ask(context.app, TargetsDialog(core, context.conversation.selection(), suggested))
 
 
 async def compare(context: InChat) -> None:
     if targets := await _targets(context):
-        await comparing.begin(context.conversation, targets)
+        await begin(context.conversation, targets)
         await context.navigation.show_again()
 
 
@@ -38,9 +45,9 @@ async def try_others(context: InChat) -> None:
     if (prompt := conversation.prompt_before(context.chosen_message())) is None:
         raise UsageProblem("There is no prompt to try.")
     if targets := await _targets(context):
-        comparison = await comparing.begin(conversation, targets, prompt)
+        comparison = await begin(conversation, targets, prompt)
         await context.navigation.show_again()
-        await comparing.answer_past_prompt(conversation, comparison)
+        await answer_past_prompt(conversation, comparison)
 
 
 async def side_by_side(context: InChat) -> None:
@@ -50,12 +57,12 @@ async def side_by_side(context: InChat) -> None:
         raise UsageProblem("This session holds no comparison.")
     entries = [_entry(conversation, number, each) for number, each in enumerate(comparisons)]
     if chosen := await choose(context.app, "Which comparison?", entries[::-1]):
-        comparing.reopen(conversation, comparisons[int(chosen)])
+        reopen(conversation, comparisons[int(chosen)])
         await context.navigation.show_again()
 
 
 def _entry(conversation: Conversation, number: int, comparison: Comparison) -> Entry:
-    first = next(iter(comparing.own_messages(conversation, comparison, comparison.panes[0])), None)
+    first = next(iter(own_messages(conversation, comparison, comparison.panes[0])), None)
     prompt = one_line(first.text, 40) if first else ""
     return Entry(str(number), prompt or "Untitled", " · ".join(pane.label for pane in comparison.panes))
 
@@ -86,7 +93,7 @@ def stop_pane(context: InComparison) -> None:
 
 
 async def winner(context: InComparison) -> None:
-    await comparing.choose_winner(context.conversation, context.screen.comparison, context.screen.chosen)
+    await choose_winner(context.conversation, context.screen.comparison, context.screen.chosen)
     await context.navigation.show_again()
 
 

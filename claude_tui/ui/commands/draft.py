@@ -10,8 +10,8 @@ from pathlib import Path
 from textual.app import SuspendNotSupported
 
 from claude_tui.attachments.mentions import mentions_in
-from claude_tui.chat import sending
-from claude_tui.chat.attaching import Chip
+from claude_tui.chat import send
+from claude_tui.chat.draft_attachments import Chip
 from claude_tui.errors import Problem, UsageProblem
 from claude_tui.text import decoded, unix_newlines
 from claude_tui.ui.commands.command import Anywhere, InChat
@@ -61,9 +61,7 @@ async def editor(context: Anywhere) -> None:
 async def count(context: InChat) -> None:
     composer = context.screen.composer
     text = context.argument or composer.prompt.value
-    tokens, target = await sending.count_tokens(
-        context.conversation, text, await context.screen.attachments()
-    )
+    tokens, target = await send.count_tokens(context.conversation, text, await context.screen.attachments())
     window = target.route.model.context
     share = f", {tokens / window:.0%} of the context window" if window else ""
     servers = context.core.connections.tools.mcp_servers()

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from claude_tui.chat import files
+from claude_tui.chat import sandbox_outputs
 from claude_tui.errors import UsageProblem
 from claude_tui.file_utils import atomic_writer
 from claude_tui.model import parts
@@ -51,7 +51,9 @@ async def save(context: Anywhere) -> None:
         return
     if file_ids := [file_id for mark in marks for file_id in mark.file_ids]:
         for file_id in file_ids:
-            app.notify(f"Saved {await files.download(context.conversation, message, file_id, Path.cwd())}")
+            app.notify(
+                f"Saved {await sandbox_outputs.download(context.conversation, message, file_id, Path.cwd())}"
+            )
         context.screen.show_branches(keep_place=True)
         return
     if pointed and (picture := pointed.picture):

@@ -7,7 +7,7 @@ from functools import partial
 from pathlib import Path
 from typing import get_args
 
-from claude_tui.backends.backend import Ability
+from claude_tui.backends.backend_protocol import Ability
 from claude_tui.config import themes
 from claude_tui.config.settings import Edits
 from claude_tui.config.themes import Theme

@@ -1,6 +1,7 @@
 """Stopping a reply and asking again."""
 
-from claude_tui.chat import compaction, comparing, sending
+from claude_tui.chat import compare, send
+from claude_tui.chat.compact import begin
 from claude_tui.errors import UsageProblem
 from claude_tui.ui.commands.command import Anywhere, InChat
 from claude_tui.ui.dialogs.model_picker import pick_model
@@ -21,36 +22,36 @@ async def stop(context: Anywhere) -> None:
         transcript.selection = None
         transcript.find("")
         screen.composer.prompt.focus()
-    elif isinstance(screen, CompareScreen) and comparing.withdraw(conversation):
+    elif isinstance(screen, CompareScreen) and compare.withdraw(conversation):
         await context.navigation.show_again()
 
 
 async def retry(context: Anywhere) -> None:
     screen = context.screen
     if not isinstance(screen, CompareScreen):
-        await sending.retry(context.conversation, context.chosen_message(), context.argument)
+        await send.retry(context.conversation, context.chosen_message(), context.argument)
     elif context.argument:
         raise UsageProblem("A pane keeps its model.")
     else:
-        await comparing.retry(context.conversation, screen.comparison, screen.chosen)
+        await compare.retry(context.conversation, screen.comparison, screen.chosen)
 
 
 async def regenerate(context: InChat) -> None:
     conversation, message = context.conversation, context.chosen_message()
     if model := await pick_model(context.app, context.core, conversation.selection()):
-        await sending.retry(conversation, message, model)
+        await send.retry(conversation, message, model)
 
 
 async def go_on(context: InChat) -> None:
-    await sending.go_on(context.conversation)
+    await send.go_on(context.conversation)
 
 
 async def compact(context: InChat) -> None:
-    await context.screen.tell_of_summary(await compaction.begin(context.conversation, context.argument))
+    await context.screen.tell_of_summary(await begin(context.conversation, context.argument))
 
 
 async def leave_out(context: InChat) -> None:
-    await sending.leave_out(context.conversation)
+    await send.leave_out(context.conversation)
 
 
 async def take_offer(context: InChat) -> None:

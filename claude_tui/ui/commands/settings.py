@@ -3,8 +3,8 @@
 from dataclasses import replace
 from itertools import count
 
-from claude_tui.backends.backend import Ability
-from claude_tui.chat import options
+from claude_tui.backends.backend_protocol import Ability
+from claude_tui.chat import chat_options
 from claude_tui.config.fields import CHAT, ChatOptions, Chosen, Profile
 from claude_tui.config.layers import EMPTY, Layer
 from claude_tui.connections import claude_code
@@ -24,19 +24,19 @@ from claude_tui.ui.workers import ask
 _NEW = "+"
 
 
-def _asker(context: Anywhere) -> options.Confirm:
+def _asker(context: Anywhere) -> chat_options.Confirm:
     return lambda question: confirm(context.app, "Lift a restriction?", question, "Lift it for this chat")
 
 
 async def _apply(context: InChat, changes: Layer, geo: str | None = None) -> bool:
-    proposal = await options.change(context.conversation, changes, _asker(context), geo)
+    proposal = await chat_options.change(context.conversation, changes, _asker(context), geo)
     for notice in proposal.notices if proposal else ():
         context.app.notify(notice, severity="warning")
     return proposal is not None
 
 
 async def lift(context: Anywhere) -> None:
-    kept = await options.restrictions(context.conversation, context.screen.thread)
+    kept = await chat_options.restrictions(context.conversation, context.screen.thread)
     each = {
         f"The geography {kept.geo}": Restrictions(geo=kept.geo),
         f"The guardrail {kept.guardrail}": Restrictions(guardrail=kept.guardrail),
@@ -44,7 +44,7 @@ async def lift(context: Anywhere) -> None:
     if not (entries := [Entry(name, name) for name, one in each.items() if one != UNRESTRICTED]):
         raise UsageProblem("This chat is under no geography and no guardrail.")
     chosen = await choose(context.app, "Lift", entries)
-    if chosen and await options.lift(context.conversation, each[chosen], _asker(context)):
+    if chosen and await chat_options.lift(context.conversation, each[chosen], _asker(context)):
         context.app.notify(f"{chosen} is lifted for this chat.")
 
 

@@ -10,7 +10,7 @@ from textual.suggester import SuggestFromList
 from textual.widgets import Button, Input, Static
 
 from claude_tui import catalog
-from claude_tui.chat import comparing
+from claude_tui.chat import compare
 from claude_tui.chat.core import Core
 from claude_tui.config.fields import ChatOptions, Chosen
 from claude_tui.connections.option_changes import NO_CHANGE, Change, changed
@@ -35,7 +35,7 @@ class TargetsDialog(Dialog[list[str]]):
     def __init__(self, core: Core, selection: Selection, suggested: Sequence[str]) -> None:
         super().__init__("Compare", "↓ lists models · → completes · Tab next · Enter starts · Esc cancels")
         self._core, self._connections, self._selection = core, core.connections, selection
-        padded = [*suggested, *[""] * comparing.MAX_PANES][: comparing.MAX_PANES]
+        padded = [*suggested, *[""] * compare.MAX_PANES][: compare.MAX_PANES]
         self.fields = [text_field(value, "optional") for value in padded]
         self._rows = [
             Row(f"Target {number}", field, Button("Choose…", compact=True))
@@ -68,9 +68,7 @@ class TargetsDialog(Dialog[list[str]]):
                 row.note.say(None)
                 continue
             try:
-                target = await in_thread(
-                    partial(comparing.preview, self._connections, self._selection, typed)
-                )
+                target = await in_thread(partial(compare.preview, self._connections, self._selection, typed))
                 row.note.say(f"{target.route.model.title} on {target.place}")
             except Problem as problem:
                 row.note.say(problem.message, is_error=True)
@@ -101,7 +99,7 @@ class TargetsDialog(Dialog[list[str]]):
     def on_input_submitted(self) -> None:
         typed = [field.value.strip() for field in self.fields if field.value.strip()]
         try:
-            comparing.parse_targets(typed, self._connections)
+            compare.parse_targets(typed, self._connections)
             self.answer(typed)
         except Problem as problem:
             self._verdict.say(problem.message, is_error=True)

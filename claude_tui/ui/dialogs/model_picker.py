@@ -4,7 +4,7 @@ from contextlib import suppress
 
 from textual.dom import DOMNode
 
-from claude_tui.backends.backend import Ability
+from claude_tui.backends.backend_protocol import Ability
 from claude_tui.chat.core import Core
 from claude_tui.config.fields import ChatOptions
 from claude_tui.connections import model_list

@@ -61,14 +61,14 @@ async def purge(node: DOMNode, chats: OpenChats, session: Session) -> None:
 
 async def _offer_what_the_platform_keeps(node: DOMNode, chats: OpenChats, session: Session) -> None:
     """First, since after the purge nothing here says what it is."""
-    from claude_tui.chat import uploads
+    from claude_tui.chat import delete_uploads
 
     await _offer_the_agents_session(node, chats, session)
-    found = await in_thread(lambda: uploads.only_of(chats.core, [session]))
+    found = await in_thread(lambda: delete_uploads.only_of(chats.core, [session]))
     if found and await confirm(
-        node, "Delete its uploads too?", uploads.question(found), "Delete them", no="Keep them"
+        node, "Delete its uploads too?", delete_uploads.question(found), "Delete them", no="Keep them"
     ):
-        node.app.notify(await uploads.delete(chats.core, found))
+        node.app.notify(await delete_uploads.delete(chats.core, found))
 
 
 async def export(node: DOMNode, chats: OpenChats, session: Session | None, format_name: str = "") -> None:

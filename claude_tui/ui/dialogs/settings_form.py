@@ -11,8 +11,8 @@ from textual.containers import VerticalScroll
 from textual.widget import Widget
 from textual.widgets import Button, Input, TabbedContent, TabPane
 
+from claude_tui.chat.chat_options import propose
 from claude_tui.chat.core import Core
-from claude_tui.chat.options import propose
 from claude_tui.config.fields import CHAT, PLATFORM_NAMES, ChatOptions, Chosen, Profile
 from claude_tui.config.layers import Field, Layer
 from claude_tui.connections.option_changes import Change, changed

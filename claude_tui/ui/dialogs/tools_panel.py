@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from textual.app import ComposeResult
 from textual.containers import VerticalScroll
 
-from claude_tui.chat import mcp
+from claude_tui.chat import mcp_prompts
 from claude_tui.text import one_line
 from claude_tui.tools.mcp.server_status import Status
 from claude_tui.tools.registry import CUSTOM_SKILL, Tools
@@ -79,7 +79,7 @@ class ToolsPanel(VerticalScroll, can_focus=False):
             self._show_server(name, status)
 
     async def _reach(self, name: str) -> None:
-        await mcp.reach(self._servers[name])
+        await mcp_prompts.reach(self._servers[name])
         if self.is_attached:
             self._update()
 

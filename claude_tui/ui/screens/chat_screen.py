@@ -15,7 +15,7 @@ from textual.timer import Timer
 from textual.widget import Widget
 from textual.widgets import OptionList
 
-from claude_tui.chat import branches, compaction, events, offers, sending
+from claude_tui.chat import branches, compact, events, send, suggested_fix
 from claude_tui.chat.conversation import Conversation
 from claude_tui.chat.turn import Turn
 from claude_tui.connections.targets import Target
@@ -67,7 +67,7 @@ class ChatScreen(ConversationScreen):
         self._facts: list[status_line.Fact] = []
         self._follower: Timer | None = None
         self.target: Target | Problem | None = None
-        self.offer: offers.Offer | None = None
+        self.offer: suggested_fix.Offer | None = None
         self._has_files_to_offer = False
         self.opened = asyncio.Event()
         self._recent: list[Session] | None = None
@@ -149,13 +149,13 @@ class ChatScreen(ConversationScreen):
             self.paint_status()
 
     async def send(self, text: str, attachments: Sequence[Attachment]) -> None:
-        await sending.send(self.conversation, text, attachments, self.composer.editing)
+        await send.send(self.conversation, text, attachments, self.composer.editing)
 
     async def has_room_for(self, text: str, attachments: Sequence[Attachment]) -> bool:
         conversation, target = self.conversation, self.target
         if self.composer.editing or conversation.session.agent or not isinstance(target, Target):
             return True
-        if not compaction.would_make_room(conversation.branch(), text, attachments, target):
+        if not compact.would_make_room(conversation.branch(), text, attachments, target):
             return True
         question = partial(plain, _MAY_NOT_FIT)
         answer = await ask(
@@ -165,12 +165,12 @@ class ChatScreen(ConversationScreen):
             ),
         )
         if answer == "compact":
-            attempt(self, self.tell_of_summary(await compaction.begin(conversation)))
-            sending.queue(conversation, text)
+            attempt(self, self.tell_of_summary(await compact.begin(conversation)))
+            send.queue(conversation, text)
         return answer == "send"
 
     async def tell_of_summary(self, turn: Turn) -> None:
-        self.notify(f"{await compaction.outcome(turn)} The original is a sibling of the summary.", timeout=8)
+        self.notify(f"{await compact.outcome(turn)} The original is a sibling of the summary.", timeout=8)
 
     async def look_up_status(self) -> None:
         conversation = self.conversation
@@ -204,7 +204,7 @@ class ChatScreen(ConversationScreen):
         if isinstance(target, Target) and (link := conversation.session.agent):
             self._facts, credential = status_line.facts_of_an_agent(target, link), target.credential
         elif isinstance(target, Target):
-            self.offer = None if conversation.turns else offers.offer(conversation.branch(), target)
+            self.offer = None if conversation.turns else suggested_fix.offer(conversation.branch(), target)
             self._facts, credential = (
                 status_line.facts(target, conversation.branch(), [*conversation.tree, *conversation.dropped]),
                 target.credential,

@@ -6,7 +6,7 @@ from textual import events
 from textual.app import ComposeResult
 from textual.containers import Horizontal, Vertical
 
-from claude_tui.chat import comparing
+from claude_tui.chat import compare
 from claude_tui.chat.conversation import Conversation
 from claude_tui.connections.targets import Target
 from claude_tui.errors import Problem
@@ -99,7 +99,7 @@ class CompareScreen(ConversationScreen):
         return next((view.transcript for view, pane in views if pane is thread), None)
 
     async def attachment_target(self) -> Target:
-        found = await comparing.targets(self.conversation, self.comparison)
+        found = await compare.targets(self.conversation, self.comparison)
         first = next((target for target in found if isinstance(target, Target)), found[0])
         if isinstance(first, Problem):
             raise first
@@ -117,12 +117,12 @@ class CompareScreen(ConversationScreen):
         self.call_after_refresh(self.transcript.reveal_message, message_id, query)
 
     async def send(self, text: str, attachments: Sequence[Attachment]) -> None:
-        await comparing.send(self.conversation, self.comparison, text, attachments)
+        await compare.send(self.conversation, self.comparison, text, attachments)
         self.show_branches()
 
     async def look_up_status(self) -> None:
         for view, target in zip(
-            self.panes, await comparing.targets(self.conversation, self.comparison), strict=True
+            self.panes, await compare.targets(self.conversation, self.comparison), strict=True
         ):
             view.can_run = isinstance(target, Target)
             view.about = _about(target) if isinstance(target, Target) else target.message
@@ -134,7 +134,7 @@ class CompareScreen(ConversationScreen):
         conversation = self.conversation
         for view, pane in zip(self.panes, self.comparison.panes, strict=True):
             view.outcome, view.turn = (
-                comparing.outcome(conversation, self.comparison, pane),
+                compare.outcome(conversation, self.comparison, pane),
                 conversation.turn_on(pane),
             )
         # Nothing is marked until all have ended, since a later pane may yet be cheaper.

@@ -6,7 +6,7 @@ from importlib import import_module
 
 from textual.app import App
 
-from claude_tui.chat import sending
+from claude_tui.chat import send
 from claude_tui.chat.conversation import Conversation
 from claude_tui.chat.core import Core
 from claude_tui.threads import in_thread
@@ -61,7 +61,7 @@ class Navigation:
         self.switches_under_way, self.switched_at = self.switches_under_way + 1, time.monotonic()
         try:
             if leaving.conversation.queued is not None:
-                sending.queue(leaving.conversation, None)
+                send.queue(leaving.conversation, None)
                 self.app.notify("The prompt that was waiting is not sent. It stays in that chat's draft.")
             await leaving.finish_sending()
             leaving.keep_draft()

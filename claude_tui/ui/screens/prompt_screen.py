@@ -10,9 +10,9 @@ from textual import events as textual_events
 from textual.screen import Screen
 from textual.timer import Timer
 
-from claude_tui.chat import attaching, mcp, sending
-from claude_tui.chat.attaching import Chip
+from claude_tui.chat import draft_attachments, mcp_prompts, send
 from claude_tui.chat.conversation import Conversation
+from claude_tui.chat.draft_attachments import Chip
 from claude_tui.connections.targets import Target
 from claude_tui.errors import Problem, StoreProblem, UsageProblem
 from claude_tui.model.message import Attachment
@@ -100,7 +100,7 @@ class DraftingScreen(Screen[None]):
 
     def on_text_area_changed(self) -> None:
         if self.conversation.queued not in (None, self.composer.prompt.value) and self.holds_the_draft:
-            sending.queue(self.conversation, None)
+            send.queue(self.conversation, None)
         if self._draft_timer is None:
             self._draft_timer = self.set_timer(_DRAFT_SECONDS, self.keep_draft)
 
@@ -129,7 +129,7 @@ class DraftingScreen(Screen[None]):
         elif self.is_sending or not (text.strip() or composer.chips_to_send):
             return
         elif self.conversation.is_answering and not self.conversation.session.agent:  # which takes it at once
-            sending.queue(self.conversation, text)
+            send.queue(self.conversation, text)
         else:
             try:
                 await self._send_draft(text)
@@ -138,7 +138,7 @@ class DraftingScreen(Screen[None]):
                 self.tick()
 
     def _names_a_servers_prompt(self, text: str) -> bool:
-        return text.startswith("/") and mcp.server_named_in(self.conversation, text[1:]) is not None
+        return text.startswith("/") and mcp_prompts.server_named_in(self.conversation, text[1:]) is not None
 
     def _run_command(self, slash: str, argument: str, typed: str) -> None:
         keymap, as_text = self.window.keymap, "To send it as text, start with //."
@@ -187,7 +187,7 @@ class DraftingScreen(Screen[None]):
                 if chip in self.composer.chips or chip.has_failed:
                     await self._read(conversation, chip, target)
         read = [each for chip in chips if chip in self.composer.chips for each in chip.attachments or ()]
-        return await in_thread(lambda: attaching.together(read, target))
+        return await in_thread(lambda: draft_attachments.together(read, target))
 
     def on_composer_chips_added(self) -> None:
         attempt(self, self._read_new_chips())
@@ -207,7 +207,7 @@ class DraftingScreen(Screen[None]):
         """One that fails holds the prompt back until it is removed, unless a command has just added it."""
         before = [each.remark for each in chip.attachments or ()]
         try:
-            if not await attaching.bring_up_to_date(conversation, chip, target):
+            if not await draft_attachments.bring_up_to_date(conversation, chip, target):
                 self.composer.remove_chip(chip)
         except Problem as problem:
             chip.has_failed = True
@@ -220,7 +220,7 @@ class DraftingScreen(Screen[None]):
         for remark in (each.remark for each in chip.attachments or () if each.note):
             if remark not in before:
                 self.notify(remark, severity="warning")
-        self.composer.set_chips(attaching.without_repeats(self.composer.chips))
+        self.composer.set_chips(draft_attachments.without_repeats(self.composer.chips))
 
     def attach(self, names: Iterable[str]) -> None:
         folder = str(self.conversation.folder)

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from claude_tui.attachments.mentions import complete_path, mention_of
-from claude_tui.chat import attaching, mcp
+from claude_tui.chat import draft_attachments, mcp_prompts
 from claude_tui.chat.conversation import Conversation
 from claude_tui.connections.targets import Target
 from claude_tui.store.drafts import Source
@@ -51,7 +51,9 @@ class Suggestions:
     def takes_mentions(self, draft: str) -> bool:
         first = draft[:200].partition(" ")[0]
         is_ours = any(action.slash == first for action in self._actions())
-        return not is_ours and not (first[:1] == "/" and mcp.server_named_in(self._conversation(), first[1:]))
+        return not is_ours and not (
+            first[:1] == "/" and mcp_prompts.server_named_in(self._conversation(), first[1:])
+        )
 
     async def has_learnt_more(self) -> bool:
         listing = self._finder and self._finder.listing
@@ -78,7 +80,7 @@ class Suggestions:
                 ),
                 prompt.description,
             )
-            for name, prompt in mcp.known_prompts(conversation).items()
+            for name, prompt in mcp_prompts.known_prompts(conversation).items()
             if typed[1:].lower() in name.lower()
         ]
         prompts.sort(key=lambda each: each.text.strip() != typed)
@@ -87,7 +89,7 @@ class Suggestions:
 
     async def mentions(self, typed: str, *, is_new: bool, patiently: bool = False) -> list[Completion]:
         """A new mention has the files listed again. With `patiently`, that is given a moment."""
-        conversation, resources = self._conversation(), mcp.known_resources(self._conversation())
+        conversation, resources = self._conversation(), mcp_prompts.known_resources(self._conversation())
         names = {name: resource.name for name, resource in resources.items()}
         # A server may become ready during the waits below, after `resources` was read.
         is_starting = any(not task.done() for task in self._reaching.values())
@@ -133,12 +135,12 @@ class Suggestions:
         """It starts those that are wanted. The others are offered by name."""
         conversation, sign, words = self._conversation(), typed[0], typed[1:]
         rows = []
-        for tool in mcp.wanted(conversation, self._target(), words):
+        for tool in mcp_prompts.wanted(conversation, self._target(), words):
             if (
                 tool.status().state in ("not started", "stopped", "remote")
                 and tool.name not in self._reaching
             ):
-                self._reaching[tool.name] = asyncio.create_task(mcp.reach(tool))
+                self._reaching[tool.name] = asyncio.create_task(mcp_prompts.reach(tool))
             status = tool.status()
             self._was_waiting |= tool.name in self._reaching and not self._reaching[tool.name].done()
             if words.startswith(f"{tool.name}:") and not has_any:
@@ -149,7 +151,7 @@ class Suggestions:
                 }
                 rows.append(Completion("", one_line(said.get(status.state) or f"Starting {tool.name}…")))
         unreached = [
-            name for name, tool in mcp.servers(conversation).items() if tool.status().state != "ready"
+            name for name, tool in mcp_prompts.servers(conversation).items() if tool.status().state != "ready"
         ]
         by_name = [
             Completion(f"{sign}{name}:", f"{sign}{name}:", f"The {what} of this MCP server", is_open=True)
@@ -167,7 +169,7 @@ def _find(
     from claude_tui.project.fuzzy_finder import Match, best
 
     folder, found = conversation.folder, []
-    if exact := attaching.named_by(conversation, typed):
+    if exact := draft_attachments.named_by(conversation, typed):
         what = typed_paths.named(exact.name, folder) if exact.kind == "path" else None
         if what and what.is_many and not what.glob:
             found.append(_path(Match(exact.name.rstrip("/") + "/"), "", folder))

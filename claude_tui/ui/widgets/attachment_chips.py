@@ -6,7 +6,7 @@ from pathlib import Path
 from textual import events
 from textual.message import Message as Event
 
-from claude_tui.chat.attaching import Chip
+from claude_tui.chat.draft_attachments import Chip
 from claude_tui.file_utils import shortened
 from claude_tui.model.parts import attachment_facts
 from claude_tui.model.reply_stats import short_count

@@ -11,7 +11,7 @@ from textual.content import Content
 from textual.message import Message as Event
 
 from claude_tui.attachments.mentions import is_in_code
-from claude_tui.chat.attaching import Chip
+from claude_tui.chat.draft_attachments import Chip
 from claude_tui.model.message import Message
 from claude_tui.store.drafts import Draft, Source
 from claude_tui.ui.actions import Keymap

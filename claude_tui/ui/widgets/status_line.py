@@ -3,7 +3,7 @@
 import time
 from collections.abc import Iterable, Sequence
 
-from claude_tui.chat.compaction import NEARLY_FULL, window_of
+from claude_tui.chat.compact import NEARLY_FULL, window_of
 from claude_tui.chat.conversation import Running
 from claude_tui.connections.targets import Target
 from claude_tui.model import context_usage

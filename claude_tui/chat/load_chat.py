@@ -1,7 +1,7 @@
 """Opening a chat, new or saved. Everything here blocks."""
 
-from claude_tui.backends.backend import Ability
-from claude_tui.chat import comparing, options
+from claude_tui.backends.backend_protocol import Ability
+from claude_tui.chat import chat_options, compare
 from claude_tui.chat.conversation import Conversation
 from claude_tui.chat.core import Core
 from claude_tui.config.fields import ChatOptions
@@ -12,7 +12,7 @@ from claude_tui.store import drafts
 
 def new(core: Core, start: Change = NO_CHANGE, *, saving: bool = True) -> Conversation:
     conversation = Conversation(core, saving=saving)
-    options.start_with(conversation, start)
+    chat_options.start_with(conversation, start)
     return conversation
 
 
@@ -35,11 +35,11 @@ def resume(
         hint = f"Restore it with `claude-tui sessions restore {conversation.session.id}`."
         raise UsageProblem("That session is deleted.", hint)
     if conversation.comparison and as_chat:
-        comparing.go_on_with(conversation, conversation.comparison, 0)
+        compare.go_on_with(conversation, conversation.comparison, 0)
     if conversation.session.agent and as_chat:  # there, --tool names the agent's tools that may run
         change = change._replace(options=change.options.without(ChatOptions.tools))
     if change:
-        options.apply(conversation, change)
+        chat_options.apply(conversation, change)
     return conversation
 
 

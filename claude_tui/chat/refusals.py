@@ -7,9 +7,9 @@ marked as left out until a request without it has been accepted.
 from collections.abc import Sequence
 from functools import partial
 
-from claude_tui.chat import attempts, events, omissions
+from claude_tui.chat import events, failover, refusal_omissions
 from claude_tui.chat.conversation import Conversation
-from claude_tui.chat.omissions import Omission
+from claude_tui.chat.refusal_omissions import Omission
 from claude_tui.chat.turn import Turn
 from claude_tui.config.fields import ChatOptions, Chosen
 from claude_tui.connections.targets import Target
@@ -40,7 +40,7 @@ async def _answer(turn: Turn, refusal: Message | None) -> None:
     branch = turn.conversation.tree.branch(turn.reply.parent_id)
     try:
         try:
-            await attempts.answer(turn, branch)
+            await failover.answer(turn, branch)
         except Problem as problem:
             if not _can_search(turn, problem) or not await _search(turn, branch, problem, refusal):
                 raise
@@ -64,18 +64,20 @@ def _can_search(turn: Turn, problem: Problem) -> bool:
 async def _search(turn: Turn, branch: list[Message], problem: Problem, refusal: Message | None) -> bool:
     """Whether the prompt got its answer. Unasked, it starts only with the second prompt that is refused."""
     details, blamed = turn.reply.details, turn.blamed
-    refusals = [each.details for each in omissions.since_last_accepted(branch) if "refused" in each.details]
+    refusals = [
+        each.details for each in refusal_omissions.since_last_accepted(branch) if "refused" in each.details
+    ]
     if not refusal and not refusals:
         return False
     was_in_vain = any(each.get("searched") == "all" for each in refusals)
     goes_deep = bool(refusals or "searched" in refusal.details) if refusal else not was_in_vain
-    steps = omissions.recent(branch, blamed, asked=refusal is not None)
-    further = [step for step in omissions.earlier(branch) if step not in steps]
+    steps = refusal_omissions.recent(branch, blamed, asked=refusal is not None)
+    further = [step for step in refusal_omissions.earlier(branch) if step not in steps]
     details["refused"] = cause_of(problem).name.lower()  # so that the offer outlives a stop
     for omission in steps + further if goes_deep else steps:
         try:
-            await attempts.answer(
-                turn, omissions.without(branch, omission), partial(_leave_out, turn, omission)
+            await failover.answer(
+                turn, refusal_omissions.without(branch, omission), partial(_leave_out, turn, omission)
             )
         except Problem as again:
             if not _is_free_refusal(turn, again):
@@ -91,10 +93,10 @@ def _leave_out(turn: Turn, omission: Omission) -> None:
     conversation = turn.conversation
     branch = conversation.tree.branch(turn.reply.parent_id)
     for message in branch:
-        if omissions.mark(message, omission):
+        if refusal_omissions.mark(message, omission):
             conversation.changed(message)
     conversation.announce(events.BranchChanged())
-    what = omissions.in_words(branch, omission)
+    what = refusal_omissions.in_words(branch, omission)
     turn.note(f"Left out from here on, since it is refused: {what}. /exclude puts it back.")
 
 
@@ -155,13 +157,13 @@ def _where_to_look(turn: Turn, branch: list[Message]) -> str:
     in_vain = "Leaving out parts of the chat did not help. " if searched else ""
     if changed := _changed_settings(turn.reply, branch):
         return f"{in_vain}Since the last reply, these have changed: {', '.join(changed)}."
-    if omissions.last_accepted(branch) and searched != "all":
+    if refusal_omissions.last_accepted(branch) and searched != "all":
         return in_vain.strip() or "The cause is probably in what has come since the last reply."
     return f"{in_vain}`claude-tui doctor`, or /doctor, shows whether the smallest request is refused too."
 
 
 def _changed_settings(reply: Message, branch: Sequence[Message]) -> list[str]:
-    accepted = omissions.last_accepted(branch)
+    accepted = refusal_omissions.last_accepted(branch)
     if accepted is None or "model_id" not in accepted.details:
         return []
     before = _settings_of(accepted)

@@ -3,9 +3,9 @@
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from claude_tui.backends.backend import AS_A_PERSON_CHATS, Blobs, Manner
-from claude_tui.backends.messages import documents, replay, schemas
-from claude_tui.backends.messages.replay import Replay, Surroundings
+from claude_tui.backends.backend_protocol import AS_A_PERSON_CHATS, Blobs, Manner
+from claude_tui.backends.messages import document_citations, request_history, structured_output
+from claude_tui.backends.messages.request_history import Replay, Surroundings
 from claude_tui.connections.request_parameters import with_output_limit
 from claude_tui.connections.targets import Target
 from claude_tui.json_values import Json
@@ -49,11 +49,11 @@ def build(
     options, parameters, schema = target.options, target.parameters.body, manner.schema
     reuses_container = target.parameters.runs_code and not repairs.container
     container_id = _container_id(branch, target) if reuses_container else None
-    cites = schema is None and not target.route.model.older_than(3, 5) and documents.can_cite(branch)
+    cites = schema is None and not target.route.model.older_than(3, 5) and document_citations.can_cite(branch)
     surroundings = Surroundings(
         target.profile.platform,
         options.system,
-        documents.tool_definitions(toolbox.definitions, branch, cites),
+        document_citations.tool_definitions(toolbox.definitions, branch, cites),
         options.cache,
         target.features.image_bytes,
         file_ids or {},
@@ -63,14 +63,14 @@ def build(
         shares_system=manner.shares_its_system_prompt,
         cites=cites,
     )
-    replayed = replay.build(branch, surroundings, blobs)
+    replayed = request_history.build(branch, surroundings, blobs)
     if repairs.output_limit:
         parameters = with_output_limit(parameters, repairs.output_limit)
     if schema is not None:
-        schemas.require_support(target)
+        structured_output.require_support(target)
         form = {
             "type": "json_schema",
-            "schema": schemas.simplified(schema) if repairs.simpler_schema else schema,
+            "schema": structured_output.simplified(schema) if repairs.simpler_schema else schema,
         }
         parameters = parameters | {"output_config": parameters.get("output_config", {}) | {"format": form}}
     body = parameters | replayed.body
@@ -91,7 +91,7 @@ def media_limit(target: Target) -> int:
 
 
 def check_media(branch: Sequence[Message], target: Target) -> None:
-    blocks = [block for _, block in replay.attachments(branch)]
+    blocks = [block for _, block in request_history.attachments(branch)]
     counts = {
         "images": sum(block.get("kind") == "image" for block in blocks),
         "pages of PDF": sum(pages for block in blocks if isinstance(pages := block.get("pages"), int)),

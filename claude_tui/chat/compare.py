@@ -4,12 +4,13 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 
-from claude_tui.backends.backend import Ability
-from claude_tui.chat import recovery, sending
+from claude_tui.backends.backend_protocol import Ability
+from claude_tui.chat import refusals
 from claude_tui.chat.conversation import Conversation
 from claude_tui.chat.core import Core
 from claude_tui.chat.events import BranchChanged, OptionsChanged, ReplyEnded
 from claude_tui.chat.other_windows import merge_new_turns
+from claude_tui.chat.send import record_sending
 from claude_tui.chat.turn import Turn
 from claude_tui.config.fields import ChatOptions, Chosen
 from claude_tui.config.layers import EMPTY, Layer
@@ -165,7 +166,7 @@ async def send(
         session, panes = conversation.session, comparison.panes
         prompts = {pane.leaf_id: new_prompt(session.id, pane.leaf_id, text, attachments) for pane in panes}
         for pane in panes:
-            sending.record_sending(
+            record_sending(
                 conversation, [*conversation.branch(pane), prompts[pane.leaf_id]], _runnable(found)
             )
         before = list(session.comparisons), comparison.winner
@@ -187,7 +188,7 @@ async def answer_past_prompt(conversation: Conversation, comparison: Comparison)
     """For a comparison that began at a prompt."""
     async with conversation.in_order:
         found = await _targets_to_send_to(conversation, comparison)
-        sending.record_sending(conversation, conversation.branch(comparison.panes[0]), _runnable(found))
+        record_sending(conversation, conversation.branch(comparison.panes[0]), _runnable(found))
         _open(conversation, comparison)
         return await _answer_all(conversation, comparison, found)
 
@@ -201,7 +202,7 @@ async def retry(conversation: Conversation, comparison: Comparison, number: int)
             raise UsageProblem("There is no prompt to answer yet.")
         await conversation.heed_other_windows()
         found = await _targets_to_send_to(conversation, comparison)
-        sending.record_sending(conversation, conversation.branch(pane), _runnable(found))
+        record_sending(conversation, conversation.branch(pane), _runnable(found))
         turn = _answer(conversation, pane, found[number])
     await conversation.save()
     return turn
@@ -243,7 +244,7 @@ def _answer(conversation: Conversation, pane: Pane, target: Target | Problem) ->
     prompt = next(message for message in reversed(conversation.branch(pane)) if message.is_prompt)
     if isinstance(target, Target):
         conversation.set_options(pane, target.saved)
-        return recovery.answer(conversation, pane, target, prompt.id)
+        return refusals.answer(conversation, pane, target, prompt.id)
     refusal = Message(prompt.session_id, prompt.id, "assistant", [], status="failed")
     refusal.details["error"] = redact(str(target))
     conversation.append(pane, refusal)

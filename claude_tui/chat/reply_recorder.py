@@ -3,7 +3,7 @@
 import time
 
 from claude_tui import catalog
-from claude_tui.backends.backend import Received, Sending
+from claude_tui.backends.backend_protocol import Received, Sending
 from claude_tui.connections.targets import Target
 from claude_tui.model import context_usage
 from claude_tui.model.cost import (

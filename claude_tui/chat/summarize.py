@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from claude_tui.chat import attempts, excerpts
+from claude_tui.chat import failover, summary_chunks
 from claude_tui.chat.turn import Turn
 from claude_tui.errors import Problem
 from claude_tui.json_values import Block
@@ -42,7 +42,7 @@ async def summarise(
             return
         budget = min(budget, _by_its_word(problem) or budget)
     turn.aim_at(turn.target._replace(parameters=replace(turn.target.parameters, tools=(), runs_code=False)))
-    blocks = await in_thread(lambda: excerpts.of(messages, turn.conversation.blob))
+    blocks = await in_thread(lambda: summary_chunks.of(messages, turn.conversation.blob))
     await _in_parts(turn, blocks, order, budget, unread)
 
 
@@ -51,7 +51,7 @@ async def _in_parts(turn: Turn, rest: list[Block], order: Message, largest: int,
     error says, until it is accepted or is the one small thing at fault."""
     opening, number, budget, passages_skipped = _FIRST_PART, 1, largest, 0
     while True:
-        part, after = excerpts.take(rest, budget)
+        part, after = summary_chunks.take(rest, budget)
         first, last = ({"type": "text", "text": each} for each in (opening, order.text))
         problem = await _ask(turn, [replace(order, content=[first, *part, last])])
         if problem is None:
@@ -61,7 +61,7 @@ async def _in_parts(turn: Turn, rest: list[Block], order: Message, largest: int,
             rest, opening, number = after, _NEXT_PART.format(turn.reply.text), number + 1
             turn.next_request()
             continue
-        size, media = sum(map(context_usage.estimate_block, part)), excerpts.media(part)
+        size, media = sum(map(context_usage.estimate_block, part)), summary_chunks.media(part)
         largest = min(largest, _by_its_word(problem) or largest)
         if part != media[:1] and size > _SMALLEST_PART:
             budget = min(size // 2 + 1, largest)
@@ -76,7 +76,7 @@ async def _in_parts(turn: Turn, rest: list[Block], order: Message, largest: int,
 async def _ask(turn: Turn, messages: list[Message]) -> Problem | None:
     """Returns the problem if a smaller or plainer request may do, with the turn ready for one."""
     try:
-        await attempts.answer(turn, messages)
+        await failover.answer(turn, messages)
     except Problem as problem:
         if turn.has_begun or turn.reply.usage or not is_refusal(problem):
             raise

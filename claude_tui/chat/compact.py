@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 
-from claude_tui.backends.backend import Ability
-from claude_tui.backends.messages import replay
-from claude_tui.chat import sending, summarising
+from claude_tui.backends.backend_protocol import Ability
+from claude_tui.backends.messages import request_history
+from claude_tui.chat import send, summarize
 from claude_tui.chat.conversation import Aside, Conversation
 from claude_tui.chat.events import BranchChanged
 from claude_tui.chat.turn import Turn
@@ -62,10 +62,10 @@ async def begin(conversation: Conversation, focus: str = "") -> Turn:
         window = window_of(branch, target) or _USUAL_WINDOW
         older, latest = _split(kept, window)
         order = new_prompt(
-            session.id, session.leaf_id, summarising.ORDER + (f" Above all: {focus}" if focus else "")
+            session.id, session.leaf_id, summarize.ORDER + (f" Above all: {focus}" if focus else "")
         )
-        sending.keep_settings_of(conversation, target)
-        sending.record_sending(conversation, [*branch, order], [target])
+        send.keep_settings_of(conversation, target)
+        send.record_sending(conversation, [*branch, order], [target])
         # A low output limit is meant for replies, and would only cut the summary off.
         selection = conversation.selection()
         unlimited = replace(selection, options=selection.options | ChatOptions.max_tokens.to(None))
@@ -80,7 +80,7 @@ async def begin(conversation: Conversation, focus: str = "") -> Turn:
                 _go_on_from(conversation, _opening(turn, older, window, unread), latest)
             conversation.announce(BranchChanged())
 
-        plan = partial(summarising.summarise, messages=older, order=order, window=window, unread=unread)
+        plan = partial(summarize.summarise, messages=older, order=order, window=window, unread=unread)
         return Turn(conversation, aside, target, order.id, plan, conclude)
 
 
@@ -120,7 +120,7 @@ def _has_summary(turn: Turn, aside: Aside) -> bool:
     """Ends the aside, by keeping its messages or dropping them."""
     conversation = turn.conversation
     conversation.aside = None
-    if not turn.problem and not turn.stopped and summarising.is_whole(turn.reply):
+    if not turn.problem and not turn.stopped and summarize.is_whole(turn.reply):
         for message in aside.messages:
             message.excluded = True  # the original branch can go on as if it had never been summarised
             conversation.changed(message)
@@ -145,7 +145,7 @@ def _opening(turn: Turn, summarised: Sequence[Message], window: int, unread: Seq
         ]
     if window < (route.model.context or 0):
         opening.details["window"], opening.details["model_id"] = window, route.model_id
-    for message, block in replay.attachments(summarised):
+    for message, block in request_history.attachments(summarised):
         if block["kind"] == "file" and block not in opening.content:
             opening.content.insert(-1, block)
             opening.details["uploads"] = opening.details.get("uploads", {}) | message.details.get(

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
-from claude_tui.chat import compaction, omissions, recovery
+from claude_tui.chat import compact, refusal_omissions, refusals
 from claude_tui.connections.targets import Target
 from claude_tui.model.message import Message
 from claude_tui.platforms.error_causes import Cause
@@ -19,7 +19,7 @@ class Offer(NamedTuple):
 
 def offer(branch: Sequence[Message], target: Target) -> Offer | None:
     """A refusal that no small omission cures may be for the chat's size, in words that we do not know."""
-    cause, is_full = recovery.offered_for(branch), compaction.is_nearly_full(branch, target)
+    cause, is_full = refusals.offered_for(branch), compact.is_nearly_full(branch, target)
     if cause is None:
         return Offer("compact", "Nearly full", _SUMMARISES) if is_full else None
     searched = branch[-1].details.get("searched")
@@ -29,4 +29,4 @@ def offer(branch: Sequence[Message], target: Target) -> Offer | None:
         return Offer("leave_out", "Refused", "leaves out what came since the last accepted request")
     if searched == "recent" and not is_full:
         return Offer("leave_out", "Still refused", "tries leaving out one earlier turn after another")
-    return Offer("compact", "Still refused", _SUMMARISES) if omissions.last_accepted(branch) else None
+    return Offer("compact", "Still refused", _SUMMARISES) if refusal_omissions.last_accepted(branch) else None

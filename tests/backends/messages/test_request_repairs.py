@@ -2,7 +2,7 @@
 
 import pytest
 
-from claude_tui.chat import sending
+from claude_tui.chat import send
 from tests.support import replies
 from tests.support.replies import Failure, Reply
 
@@ -75,7 +75,7 @@ def test_a_count_with_a_remote_server(bench):
     bench.connect("anthropic", tools=["docs"])
     bench.configure(mcpServers={"docs": {"url": "https://docs.invalid/mcp"}})
     with bench.app() as app:
-        assert app.run(sending.count_tokens(app.conversation, "hello", []))[0] > 0
+        assert app.run(send.count_tokens(app.conversation, "hello", []))[0] > 0
 
 
 def test_a_break_between_cited_passages_survives(bench):

@@ -6,8 +6,8 @@ import random
 
 import pytest
 
-from claude_tui.backends.messages import replay
-from claude_tui.backends.messages.replay import Surroundings
+from claude_tui.backends.messages import request_history
+from claude_tui.backends.messages.request_history import Surroundings
 from claude_tui.model.message import Attachment, Message
 from claude_tui.tools.server_tools import SERVER_TOOLS
 from claude_tui.wire.message_assembler import Assembly
@@ -43,7 +43,7 @@ class Chat:
         frame = Surroundings(
             self.platform, self.system, served + [READ] * ("files" in self.tools), self.cache
         )
-        return replay.build(self.branch, frame, BLOBS.get)
+        return request_history.build(self.branch, frame, BLOBS.get)
 
     def add(self, role, content, **fields):
         self.branch.append(Message("s", self.branch[-1].id if self.branch else None, role, content, **fields))

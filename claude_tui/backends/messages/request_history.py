@@ -13,7 +13,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from claude_tui.attachments import images
-from claude_tui.backends.messages import documents
+from claude_tui.backends.messages import document_citations
 from claude_tui.json_values import Block, Json, objects_in
 from claude_tui.model.message import (
     CALL_TYPES,
@@ -284,9 +284,9 @@ class _Builder:
         return blocks
 
     def _result(self, block: Block) -> Block:
-        if page := documents.fetched_document(block):
+        if page := document_citations.fetched_document(block):
             self._titles.append(page.get("title"))
-        return block if self._surroundings.cites else documents.without_citing(block)
+        return block if self._surroundings.cites else document_citations.without_citing(block)
 
     def _cited_text(self, block: Block) -> Block:
         return (

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from itertools import groupby
 
-from claude_tui.backends.backend import Blobs
+from claude_tui.backends.backend_protocol import Blobs
 from claude_tui.json_values import Block
 from claude_tui.model import parts
 from claude_tui.model.context_usage import BYTES_PER_TOKEN, estimate_block

@@ -5,7 +5,7 @@ import random
 
 import pytest
 
-from claude_tui.chat import compaction, comparing, offers, options, sending
+from claude_tui.chat import chat_options, compact, compare, send, suggested_fix
 from claude_tui.config.fields import ChatOptions
 from claude_tui.connections.option_changes import Change
 from claude_tui.model.message import Attachment
@@ -24,7 +24,7 @@ def is_image(block):
 
 
 def offer(app):
-    return offers.offer(app.conversation.branch(), app.run(app.conversation.target()))
+    return suggested_fix.offer(app.conversation.branch(), app.run(app.conversation.target()))
 
 
 def sent_words(bench):
@@ -43,7 +43,7 @@ def test_the_offer_finds_the_one_attachment_and_keeps_the_rest(bench, app):
     bench.server.refuses = lambda block: is_image(block) and block["source"]["data"].startswith("YmFk")
     assert app.say(text="look", attachments=[picture("bad"), picture("good")]).problem
     assert offer(app).action == "leave_out" and len(bench.server.calls) == 2  # nothing was done unasked
-    turn = app.finish(sending.leave_out)
+    turn = app.finish(send.leave_out)
     assert (
         turn.problem is None and "refused: bad.png" in turn.reply.details["notices"][0] and offer(app) is None
     )
@@ -67,7 +67,7 @@ def test_a_prompt_that_is_itself_refused_is_left_out_and_nothing_else_is(bench, 
     app.say(text="earlier")
     bench.server.refuses = lambda block: "poison" in block.get("text", "")
     app.say(text="poison")
-    assert app.finish(sending.leave_out).problem
+    assert app.finish(send.leave_out).problem
     assert [message.text for message in app.conversation.branch() if message.excluded] == ["poison"]
     assert (
         app.say(text="next").problem is None
@@ -84,7 +84,7 @@ def test_a_block_that_the_error_names_is_tried_first_however_old(bench, app):
     bench.server.route("POST", "", lambda r: Failure(400, message=said) if b"image" in r.raw else None)
     app.say()
     bench.server.calls.clear()
-    assert app.finish(sending.leave_out).problem is None and len(bench.server.calls) == 2
+    assert app.finish(send.leave_out).problem is None and len(bench.server.calls) == 2
 
 
 def test_a_coded_fault_in_an_earlier_image_costs_that_image_and_not_the_prompt(bench, app):
@@ -98,18 +98,18 @@ def test_a_coded_fault_in_an_earlier_image_costs_that_image_and_not_the_prompt(b
 
 def test_settings_that_are_refused_are_named_and_nothing_is_changed_for_them(bench, app):
     app.say()
-    options.apply(app.conversation, Change(ChatOptions.tools.to(("web_search",))))
+    chat_options.apply(app.conversation, Change(ChatOptions.tools.to(("web_search",))))
     bench.server.route("POST", "", lambda r: Failure(400, message="Disabled") if "tools" in r.body else None)
     assert "these have changed: the tools" in app.say(text="second").problem.hint
-    assert "the tools" in app.finish(sending.leave_out).problem.hint
+    assert "the tools" in app.finish(send.leave_out).problem.hint
     assert not any(message.excluded for message in app.conversation.branch())
-    options.apply(app.conversation, Change(ChatOptions.tools.to(())))
+    chat_options.apply(app.conversation, Change(ChatOptions.tools.to(())))
     assert app.say().problem is None and "second" in sent_words(bench)
 
 
 def test_an_old_image_that_another_model_refuses(bench, app):
     app.say(text="look", attachments=[picture("old")]), app.say()
-    options.apply(app.conversation, Change(ChatOptions.model.to("haiku")))
+    chat_options.apply(app.conversation, Change(ChatOptions.model.to("haiku")))
     bench.server.refuses = is_image
     assert app.say().problem and app.say().problem is None and "haiku" in bench.server.calls[-1].model
 
@@ -132,8 +132,8 @@ def test_where_no_small_omission_helps_a_summary_is_offered_and_works(bench, app
     bench.server.route("POST", "", lambda request: Failure(400, message="E9") if is_bad(request) else None)
     app.say()
     while offer(app).action == "leave_out":
-        assert app.finish(sending.leave_out).problem
-    said = app.run(compaction.outcome(app.run(compaction.begin(app.conversation))))
+        assert app.finish(send.leave_out).problem
+    said = app.run(compact.outcome(app.run(compact.begin(app.conversation))))
     assert said.count("the passage") == (0 if fault == "size" else 2) and app.say().problem is None
 
 
@@ -159,16 +159,16 @@ def test_the_offer_outlives_a_search_that_is_broken_off(bench, app):
     app.say()
     bench.server.script(Failure(400), Failure(400), Failure(429))
     app.say()
-    assert app.finish(sending.leave_out).problem.status == 429 and offer(app).action == "leave_out"
+    assert app.finish(send.leave_out).problem.status == 429 and offer(app).action == "leave_out"
 
 
 def test_a_refused_pane_can_go_on_as_a_chat(bench, app):
     app.say()
     bench.server.refuses = lambda block: "poison" in block["text"]
-    comparison = comparing.arrange(app.conversation, ["sonnet", "opus"])
-    for turn in app.run(comparing.send(app.conversation, comparison, "poison")):
+    comparison = compare.arrange(app.conversation, ["sonnet", "opus"])
+    for turn in app.run(compare.send(app.conversation, comparison, "poison")):
         app.run(turn.finished())
-    app.run(comparing.choose_winner(app.conversation, comparison, 0))
+    app.run(compare.choose_winner(app.conversation, comparison, 0))
     assert offer(app).action == "leave_out" and app.say().problem is None
 
 
@@ -240,7 +240,7 @@ def test_a_random_block_is_refused_with_an_unknown_400_and_the_chat_goes_on(benc
         assert "E1207" in turn.problem.message and offer(app).action == "leave_out"
         if chance.random() < 0.5:
             while (offered := offer(app)) and offered.action == "leave_out":
-                app.finish(sending.leave_out)
+                app.finish(send.leave_out)
         for _ in range(3):  # a scripted reply that was still waiting may bring it in once more
             turn = app.say(text="And now?")
         assert turn.problem is None and app.say().problem is None

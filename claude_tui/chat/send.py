@@ -2,9 +2,9 @@
 
 from collections.abc import Sequence
 
-from claude_tui.backends.backend import Ability
-from claude_tui.backends.messages import replay
-from claude_tui.chat import other_windows, recovery
+from claude_tui.backends.backend_protocol import Ability
+from claude_tui.backends.messages import request_history
+from claude_tui.chat import other_windows, refusals
 from claude_tui.chat.conversation import Conversation, Running
 from claude_tui.chat.events import BranchChanged, QueueChanged
 from claude_tui.chat.turn import Turn
@@ -43,7 +43,7 @@ async def send(
         keep_settings_of(conversation, target)
         record_sending(conversation, [*earlier, prompt], [target])
         await conversation.commit({0: prompt}, attachments)
-        return recovery.answer(conversation, session, target, prompt.id)
+        return refusals.answer(conversation, session, target, prompt.id)
 
 
 async def go_on(conversation: Conversation) -> Running:
@@ -100,7 +100,7 @@ def _answer_again(
         start.excluded = False
         conversation.changed(start)
         conversation.announce(BranchChanged())
-    return recovery.answer(conversation, conversation.session, target, start.id, refusal)
+    return refusals.answer(conversation, conversation.session, target, start.id, refusal)
 
 
 def queue(conversation: Conversation, text: str | None) -> None:
@@ -148,7 +148,7 @@ def record_sending(conversation: Conversation, carried: Sequence[Message], targe
 
 
 def _check_size(branch: Sequence[Message], typed: int, target: Target) -> None:
-    attached = (block for _, block in replay.attachments(branch))
+    attached = (block for _, block in request_history.attachments(branch))
     size = typed + sum(block.get("size", 0) * _BYTES_SENT_PER_BYTE[block["kind"]] for block in attached)
     if size > (limit := target.features.request_bytes):
         raise UsageProblem(

@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from claude_tui.attachments.mentions import mention_of, mentions_in, spellings
-from claude_tui.backends.messages.request import media_limit
-from claude_tui.chat import mcp
+from claude_tui.backends.messages.request_builder import media_limit
+from claude_tui.chat import mcp_prompts
 from claude_tui.chat.conversation import Conversation
 from claude_tui.chat.events import SessionChanged
 from claude_tui.connections.targets import Target
@@ -95,7 +95,7 @@ async def bring_up_to_date(conversation: Conversation, chip: Chip, target: Targe
             return False
         chip.source, chip.is_a_guess = source, False
     if chip.source.kind == "resource" and not chip.source.data:
-        contents = await mcp.read_resource(conversation, chip.source.name)
+        contents = await mcp_prompts.read_resource(conversation, chip.source.name)
         chip.source = replace(chip.source, data=json.dumps(contents).encode())
     if chip.source.kind != "sent":
         await in_thread(lambda: _read_if_changed(chip, target))
@@ -124,8 +124,8 @@ def named_by(conversation: Conversation, mention: str) -> Source | None:
     for name, words in readings:
         if typed_paths.is_there(name, folder):
             return Source("path", name, str(folder), words)
-    if readings and mcp.is_a_resource(conversation, readings[-1][0]):
-        known = mcp.known_resources(conversation)
+    if readings and mcp_prompts.is_a_resource(conversation, readings[-1][0]):
+        known = mcp_prompts.known_resources(conversation)
         name, words = next((each for each in readings if each[0] in known), min(readings, key=_length))
         return Source("resource", name, mention=words)
     return None

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from claude_tui.attachments.images import image_format
-from claude_tui.backends.backend import Ability
+from claude_tui.backends.backend_protocol import Ability
 from claude_tui.chat.conversation import Conversation
 from claude_tui.config.fields import Chosen, Profile
 from claude_tui.config.layers import EMPTY

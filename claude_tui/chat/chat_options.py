@@ -4,7 +4,7 @@ from collections.abc import Awaitable, Callable, Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
-from claude_tui.backends.backend import Ability
+from claude_tui.backends.backend_protocol import Ability
 from claude_tui.chat.conversation import Conversation
 from claude_tui.chat.events import OptionsChanged
 from claude_tui.config.fields import CHAT, ChatOptions

@@ -4,7 +4,8 @@ import re
 
 import pytest
 
-from claude_tui.chat import branches, compaction, offers, opening, options, sending
+from claude_tui.chat import branches, chat_options, load_chat, send, suggested_fix
+from claude_tui.chat.compact import begin, outcome
 from claude_tui.config.fields import ChatOptions
 from claude_tui.connections.option_changes import Change
 from claude_tui.errors import Problem
@@ -31,7 +32,7 @@ def app(bench):
 
     bench.connect("anthropic", max_tokens=500)
     with bench.app() as running:
-        running.conversation = opening.new(running.core)
+        running.conversation = load_chat.new(running.core)
         yield running
 
 
@@ -43,7 +44,7 @@ def fill(bench, app, turns, filler="word " * 400):
 
 
 def compact(app):
-    return app.run(compaction.outcome(app.run(compaction.begin(app.conversation))))
+    return app.run(outcome(app.run(begin(app.conversation))))
 
 
 def test_the_latest_turns_stay_word_for_word_and_are_paid_and_exported_once(bench, app, store):
@@ -79,12 +80,12 @@ def test_a_chat_of_several_windows_is_summarised_in_parts(bench, app, turns, fil
         bench.server.route("POST", "", lambda request: Failure(413) if len(request.raw) > 20_000 else None)
     refused = app.say(text="The refused prompt")
     assert "/compact" in refused.problem.hint
-    assert offers.offer(app.conversation.branch(), refused.target).action == "compact"
+    assert suggested_fix.offer(app.conversation.branch(), refused.target).action == "compact"
     assert "/retry" in compact(app)
     if not says_its_window and turns == 2:  # the turn that was kept is too large as well
-        assert app.finish(sending.retry, app.conversation.branch()[-1]).problem
+        assert app.finish(send.retry, app.conversation.branch()[-1]).problem
         compact(app)
-    assert app.finish(sending.retry, app.conversation.branch()[-1]).problem is None
+    assert app.finish(send.retry, app.conversation.branch()[-1]).problem is None
     assert marks_in(bench.server.calls[-1]) == marks and b"The refused prompt" in bench.server.calls[-1].raw
     assert run_cli("export", "last", "-o", "chat.md").status == 0
     *_, summary, after = (bench.home / "chat.md").read_text().rpartition("Gist:")
@@ -110,7 +111,7 @@ def test_one_file_that_is_too_large_does_not_make_every_part_tiny(bench, app, st
 
 
 def test_the_sandbox_and_its_data_file_go_along(bench, app):
-    options.apply(app.conversation, Change(ChatOptions.tools.to(("code_execution",))))
+    chat_options.apply(app.conversation, Change(ChatOptions.tools.to(("code_execution",))))
     bench.server.script(Reply("Read.", container="c1"))
     app.say(attachments=[Attachment("d.parquet", "file", "application/octet-stream", b"\0\1")])
     fill(bench, app, 5)

@@ -3,8 +3,8 @@
 import re
 from collections.abc import Collection
 
-from claude_tui.backends.messages import schemas
-from claude_tui.backends.messages.request import Repairs, Request
+from claude_tui.backends.messages import structured_output
+from claude_tui.backends.messages.request_builder import Repairs, Request
 from claude_tui.errors import RequestProblem
 from claude_tui.model.message import Piece
 from claude_tui.platforms.error_causes import is_invalid_request, output_room
@@ -24,7 +24,12 @@ def after(problem: RequestProblem, sent: Request, made: Repairs, file_ids: Colle
     if not made.container and sent.container_id and problem.mentions("container"):
         return made._replace(container=True)
     schema = sent.parameters.get("output_config", {}).get("format", {}).get("schema")
-    if not made.simpler_schema and schema and problem.mentions("schema") and schemas.can_be_closed(schema):
+    if (
+        not made.simpler_schema
+        and schema
+        and problem.mentions("schema")
+        and structured_output.can_be_closed(schema)
+    ):
         return made._replace(simpler_schema=True)
     asked = sent.parameters["max_tokens"]
     if (room := output_room(problem, asked)) and _LEAST_OUTPUT <= room < asked:
