@@ -114,9 +114,9 @@ def agents(bench, api, monkeypatch):
     """The server with Managed Agents: one called analyst, and one environment."""
     from tests.support.agents import Agents
 
-    for pauses in ("reading.PAUSES", "prompting.PAUSES"):
-        monkeypatch.setattr(f"claude_tui.chat.agents.{pauses}", (0.01,) * 4)
-    monkeypatch.setattr("claude_tui.services.agent_sessions.PAUSES_BEFORE_DELETING", (0.05,) * 200)
+    for pauses in ("event_stream.PAUSES", "send_to_agent.PAUSES"):
+        monkeypatch.setattr(f"claude_tui.agents.{pauses}", (0.01,) * 4)
+    monkeypatch.setattr("claude_tui.agents.api.agent_sessions.PAUSES_BEFORE_DELETING", (0.05,) * 200)
     with closing(Agents(api)) as made:
         made.add_agent("analyst")
         made.add_environment("sandbox")

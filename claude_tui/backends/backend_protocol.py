@@ -1,6 +1,6 @@
 """What a backend must do, and what it says while it does it. `Turn` turns its events into saved messages."""
 
-from collections.abc import AsyncGenerator, Awaitable, Callable, Container, Mapping, Sequence
+from collections.abc import Awaitable, Callable, Container, Mapping, Sequence
 from enum import Enum, auto
 from pathlib import Path
 from typing import NamedTuple, Protocol
@@ -8,7 +8,7 @@ from typing import NamedTuple, Protocol
 from claude_tui.connections.targets import Target
 from claude_tui.json_values import Block, Json
 from claude_tui.model.message import Message, Piece
-from claude_tui.platforms.progress import Notice, Retrying, SignInOutput
+from claude_tui.platforms.progress import Progress
 from claude_tui.tools.local_tool import Caution
 from claude_tui.wire.message_assembler import Assembly
 
@@ -21,12 +21,6 @@ class Ability(Enum):
     BRANCHES = auto()  # editing, retrying, comparing and compacting
     OPTIONS = auto()  # changing a chat's model and settings, and counting its next request
     LASTING = auto()  # sessions and settings outlive the run
-
-
-AN_AGENT_LACKS = {
-    Ability.BRANCHES: "An agent's log cannot be changed, or answered again.",
-    Ability.OPTIONS: "An agent's session keeps its model and settings.",
-}
 
 
 class ToolRequest(NamedTuple):
@@ -58,17 +52,6 @@ class Manner(NamedTuple):
 
 
 AS_A_PERSON_CHATS = Manner()
-
-
-class Job(NamedTuple):
-    """One turn to answer."""
-
-    target: Target
-    branch: Callable[[], list[Message]]  # as it now stands, without the reply under way
-    blobs: Blobs
-    may_run: Callable[[ToolRequest], Awaitable[bool]]
-    folder: Path
-    manner: Manner = AS_A_PERSON_CHATS
 
 
 class Sending(NamedTuple):
@@ -119,19 +102,20 @@ class Uploaded(NamedTuple):
     file_id: str
 
 
-BackendEvent = (
-    Sending
-    | Blamed
-    | Received
-    | Completed
-    | Continuing
-    | Doing
-    | ToolAnswered
-    | Uploaded
-    | Notice
-    | Retrying
-    | SignInOutput
-)
+BackendEvent = Sending | Blamed | Received | Completed | Continuing | Doing | ToolAnswered | Uploaded
+
+
+class Job(NamedTuple):
+    """What a backend is given to answer one prompt."""
+
+    target: Target
+    branch: Callable[[], list[Message]]  # Returns the messages to send now, without the unfinished reply.
+    blobs: Blobs
+    may_run: Callable[[ToolRequest], Awaitable[bool]]
+    folder: Path
+    emit: Callable[[BackendEvent], Awaitable[None]]  # When it returns, the event has been handled.
+    progress: Progress  # Reports notices, retries and the output of a sign-in command.
+    manner: Manner = AS_A_PERSON_CHATS
 
 
 class Backend(Protocol):
@@ -143,8 +127,8 @@ class Backend(Protocol):
     def disclaimer(self) -> str | None:
         """What the user must be told about its replies."""
 
-    def answer(self, job: Job) -> AsyncGenerator[BackendEvent, None]:
-        """Each event is taken in before the next is asked for. A failure is raised as a Problem."""
+    async def generate(self, job: Job) -> None:
+        """Answer the job's prompt, reporting each step to `job.emit`. A failure is raised as a `Problem`."""
 
     async def count(self, target: Target, branch: Sequence[Message], blobs: Blobs) -> int:
         """The tokens of the request that `branch` would make."""

@@ -7,48 +7,19 @@ from functools import partial
 from claude_tui.backends.backend_protocol import Ability
 from claude_tui.backends.messages import request_history
 from claude_tui.chat import send, summarize
+from claude_tui.chat.context_window import SHARE_KEPT_BY_COMPACTION, window_of
 from claude_tui.chat.conversation import Aside, Conversation
 from claude_tui.chat.events import BranchChanged
 from claude_tui.chat.turn import Turn
 from claude_tui.config.fields import ChatOptions
-from claude_tui.connections.targets import Target
 from claude_tui.errors import Problem, UsageProblem
 from claude_tui.model import context_usage
-from claude_tui.model.message import Attachment, Message, new_id, new_prompt, sendable
+from claude_tui.model.message import Message, new_id, new_prompt, sendable
 from claude_tui.text import count
 from claude_tui.threads import in_thread
 
-NEARLY_FULL = 0.8
-
 _USUAL_WINDOW = 200_000
 _MOST_TURNS_KEPT = 3
-_SHARE_KEPT = 0.25
-_ROOM_FOR_A_REPLY = 4_096
-
-
-def window_of(branch: Sequence[Message], target: Target) -> int | None:
-    """What the server has said of this model beats the catalog."""
-    if target.route.betas:  # for a longer window, under the same ID
-        return target.route.model.context
-    of_this_model = (m for m in reversed(branch) if m.details.get("model_id") == target.route.model_id)
-    stated = next((each.details["window"] for each in of_this_model if "window" in each.details), None)
-    return stated or target.route.model.context
-
-
-def is_nearly_full(branch: Sequence[Message], target: Target) -> bool:
-    window = window_of(branch, target)
-    return window is not None and context_usage.used(branch) >= window * NEARLY_FULL
-
-
-def would_make_room(
-    branch: Sequence[Message], text: str, attachments: Sequence[Attachment], target: Target
-) -> bool:
-    """Whether the prompt is unlikely to fit now, and likely to after a summary."""
-    if not branch or (window := window_of(branch, target)) is None:
-        return False
-    blocks = [{"type": "text", "text": text}, *(each.block() for each in attachments)]
-    size = sum(map(context_usage.estimate_block, blocks)) + _ROOM_FOR_A_REPLY
-    return size < window * (NEARLY_FULL - _SHARE_KEPT) and context_usage.used(branch) + size > window
 
 
 async def begin(conversation: Conversation, focus: str = "") -> Turn:
@@ -81,7 +52,7 @@ async def begin(conversation: Conversation, focus: str = "") -> Turn:
             conversation.announce(BranchChanged())
 
         plan = partial(summarize.summarise, messages=older, order=order, window=window, unread=unread)
-        return Turn(conversation, aside, target, order.id, plan, conclude)
+        return Turn(conversation, aside, target, order.id, plan, may_fail_over=True, on_end=conclude)
 
 
 async def outcome(turn: Turn) -> str:
@@ -101,7 +72,7 @@ async def outcome(turn: Turn) -> str:
 def _split(messages: list[Message], window: int) -> tuple[list[Message], list[Message]]:
     """What is summarised, and the latest turns, which stay word for word."""
     starts = [at for at, each in enumerate(messages) if each.is_prompt and "summary_of" not in each.details]
-    room, total = window * _SHARE_KEPT, context_usage.estimate(messages)
+    room, total = window * SHARE_KEPT_BY_COMPACTION, context_usage.estimate(messages)
     cut = len(messages)
     for start in reversed(starts[1:][-_MOST_TURNS_KEPT:]):
         size = context_usage.estimate(messages[start:])

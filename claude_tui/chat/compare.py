@@ -5,12 +5,11 @@ from contextlib import suppress
 from dataclasses import replace
 
 from claude_tui.backends.backend_protocol import Ability
-from claude_tui.chat import refusals
 from claude_tui.chat.conversation import Conversation
 from claude_tui.chat.core import Core
 from claude_tui.chat.events import BranchChanged, OptionsChanged, ReplyEnded
 from claude_tui.chat.other_windows import merge_new_turns
-from claude_tui.chat.send import record_sending
+from claude_tui.chat.send import record_sending, start_turn
 from claude_tui.chat.turn import Turn
 from claude_tui.config.fields import ChatOptions, Chosen
 from claude_tui.config.layers import EMPTY, Layer
@@ -244,7 +243,7 @@ def _answer(conversation: Conversation, pane: Pane, target: Target | Problem) ->
     prompt = next(message for message in reversed(conversation.branch(pane)) if message.is_prompt)
     if isinstance(target, Target):
         conversation.set_options(pane, target.saved)
-        return refusals.answer(conversation, pane, target, prompt.id)
+        return start_turn(conversation, pane, target, prompt.id)
     refusal = Message(prompt.session_id, prompt.id, "assistant", [], status="failed")
     refusal.details["error"] = redact(str(target))
     conversation.append(pane, refusal)

@@ -5,13 +5,14 @@ import copy
 import time
 from collections.abc import AsyncIterator, Awaitable, Callable, Iterable, Mapping, Sequence
 from contextlib import asynccontextmanager, suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Literal, Protocol
+from typing import Literal, NamedTuple
 
-from claude_tui.backends.backend_protocol import AN_AGENT_LACKS, AS_A_PERSON_CHATS, Ability, ToolRequest
+from claude_tui.backends.backend_protocol import AS_A_PERSON_CHATS, Ability, ToolRequest
 from claude_tui.chat.core import Core
-from claude_tui.chat.events import Event, MessageAdded, SaveFailed
+from claude_tui.chat.events import Event, MessageAdded, QueueChanged, SaveFailed, TurnEnded
+from claude_tui.chat.responder import ActiveTurn, Responder
 from claude_tui.chat.session_writer import Commit, Writer
 from claude_tui.config.layers import EMPTY, Layer
 from claude_tui.connections import model_discovery
@@ -28,40 +29,16 @@ from claude_tui.store.drafts import Draft
 from claude_tui.text import digest, well_formed
 from claude_tui.threads import in_thread
 
-if TYPE_CHECKING:
-    from claude_tui.backends.agents.log import Log
-
 Approval = Literal["once", "chat", "deny", "later"]  # only an agent can wait
 Listener = Callable[["Conversation", Event], None]
 Approver = Callable[["Conversation", Thread, ToolRequest], Awaitable[Approval]]
 
 
-class Running(Protocol):
-    """A turn under way, or an agent's session that is being followed."""
+class QueuedPrompt(NamedTuple):
+    """A prompt that waits for the running turns to end. Until then it stays in the draft, and can change."""
 
-    thread: Thread
-    started_at: float
-    is_ending: bool  # only its last save is left
-    problem: Problem | None
-
-    @property
-    def stopped(self) -> bool: ...
-
-    @property
-    def target(self) -> Target | None: ...
-
-    @property
-    def replies(self) -> list[Message]: ...
-
-    @property
-    def activity(self) -> str: ...
-
-    def stop(self) -> None: ...
-
-    def leave(self) -> None:
-        """The program can wait no longer. What runs on a server by itself goes on."""
-
-    async def finished(self) -> None: ...
+    text: str
+    send: Callable[[], None]
 
 
 @dataclass(kw_only=True)
@@ -69,6 +46,7 @@ class Aside(Thread):
     """A thread whose messages are shown but not saved, until they are kept or dropped together."""
 
     messages: list[Message] = field(default_factory=list)
+    is_sent: bool = False  # If True, its prompts have reached an agent, so their attachments are saved now.
 
 
 async def _deny(conversation: "Conversation", thread: Thread, request: ToolRequest) -> Approval:
@@ -94,10 +72,9 @@ class Conversation:
         self.comparison: Comparison | None = self.session.open_comparison  # the one on show
         self.aside: Aside | None = None
         self.dropped: list[Message] = []  # of asides; they are in no branch, but were paid for
-        self.turns: list[Running] = []
+        self.turns: list[ActiveTurn] = []
         self.stops = 0  # so far; by which a prompt on its way to an agent knows that it is not wanted
-        self.agent_log: Log | None = None
-        self.queued: str | None = None  # a prompt that waits for the turns to end
+        self.queued: QueuedPrompt | None = None
         self.options_that_worked: Layer = self.session.options
         self.listener: Listener = lambda conversation, event: None
         self.approver: Approver = _deny
@@ -112,16 +89,14 @@ class Conversation:
     def stored(self) -> bool:
         return self.writer.stored
 
+    @property
+    def responder(self) -> Responder:
+        """The model or the Managed Agent that answers this conversation."""
+        return self.core.responder_for(self)
+
     def lacks(self, ability: Ability) -> str | None:
-        """Why this chat cannot do that."""
-        if self.session.agent and ability in AN_AGENT_LACKS:
-            way_out = (
-                "/fork goes on as an ordinary chat."
-                if self.session.leaf_id
-                else "/new starts an ordinary chat."
-            )
-            return f"{AN_AGENT_LACKS[ability]} {way_out}"
-        return self.core.backend.lacks.get(ability)
+        """Return why this chat lacks the ability, or None if it has it."""
+        return self.responder.why_unsupported(ability)
 
     def require(self, ability: Ability) -> None:
         if reason := self.lacks(ability):
@@ -212,18 +187,10 @@ class Conversation:
         target = await model_discovery.unless_it_knows_better(
             connections, lambda: connections.target(selection)
         )
-        return self.with_its_sandbox(target)
+        return self.responder.adapt_target(target)
 
     async def service(self, progress: Progress = unwatched) -> Service:
         return await self.core.connections.service(self.selection(), progress)
-
-    def with_its_sandbox(self, target: Target) -> Target:
-        """An agent has one, so it can be given any file."""
-        return (
-            target._replace(parameters=replace(target.parameters, runs_code=True))
-            if self.session.agent
-            else target
-        )
 
     async def heed_other_windows(self) -> None:
         if self.stored:
@@ -242,7 +209,7 @@ class Conversation:
 
     # Turns
 
-    def turn_on(self, thread: Thread) -> Running | None:
+    def turn_on(self, thread: Thread) -> ActiveTurn | None:
         return next((turn for turn in self.turns if turn.thread is thread), None)
 
     @property
@@ -274,9 +241,31 @@ class Conversation:
     async def leave_turns(self) -> None:
         running = list(self.turns)
         for turn in running:
-            turn.leave()
+            turn.detach()
         for turn in running:
             await turn.finished()
+
+    def end_turn(self, turn: ActiveTurn, ended: TurnEnded) -> None:
+        """Announce that a turn is over. After the last one, send the queued prompt, unless a turn failed."""
+        self.turns.remove(turn)
+        self.announce(ended)
+        if ended.problem or ended.stopped:
+            self.queue_prompt(None)
+        elif self.queued and not self.turns:
+            queued = self.queued
+            self.queue_prompt(None)
+            queued.send()
+
+    @property
+    def must_queue_prompt(self) -> bool:
+        """True if a new prompt has to wait for the reply in progress. An agent takes one at any time."""
+        return self.is_answering and not self.responder.is_remote
+
+    def queue_prompt(self, prompt: QueuedPrompt | None) -> None:
+        """Make a prompt wait for the running turns, or withdraw the waiting one with None."""
+        if prompt != self.queued:
+            self.queued = prompt
+            self.announce(QueueChanged())
 
     def announce(self, event: Event) -> None:
         self.listener(self, event)
@@ -322,7 +311,7 @@ class Conversation:
         """A file that a message is about to name by the hash that is returned."""
         sha256 = digest(data)
         self._unsaved_blobs[sha256] = data
-        if self.aside is None or self.session.agent:  # what is queued for an agent has been sent
+        if self.aside is None or self.aside.is_sent:
             self.writer.note_blob(sha256, data)
         return sha256
 

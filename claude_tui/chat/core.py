@@ -2,26 +2,25 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from pathlib import Path
-from tempfile import TemporaryDirectory
+from typing import Any
 
 from claude_tui.backends.backend_protocol import Ability, Backend
-from claude_tui.backends.messages.backend import MessagesBackend
+from claude_tui.chat.responder import Responder
 from claude_tui.chat.session_writer import Writers
-from claude_tui.config.paths import Paths
-from claude_tui.config.settings import Settings, SettingsFile
+from claude_tui.config.settings import Settings
 from claude_tui.connections.targets import Connections
 from claude_tui.errors import UsageProblem
 from claude_tui.file_utils import working_folder
-from claude_tui.store.history import History
 from claude_tui.tools import known_secrets
-from claude_tui.tools.registry import Tools
 
 
 @dataclass
 class Core:
     connections: Connections
     backend: Backend
+    responder_for: Callable[
+        [Any], Responder
+    ]  # It takes a `Conversation`, which is defined above this module.
     notices: list[str] = field(default_factory=list)  # for the user, once there is somewhere to show them
     clean_up: Callable[[], None] = lambda: None
     approved_tools: dict[str, set[str]] = field(default_factory=dict)  # by session, until the program ends
@@ -57,27 +56,3 @@ class Core:
     def close(self) -> None:
         self.history.close()
         self.clean_up()
-
-
-def open_core(paths: Paths, *, replace_damaged: bool = False) -> Core:
-    """Blocks."""
-    notices: list[str] = []
-
-    def set_aside(kept: Path) -> None:
-        notices.append(f"The history was damaged. It is kept as {kept}, and a new one was started.")
-
-    file = SettingsFile(paths)
-    history = History(paths, set_aside if replace_damaged else None)
-    connections = Connections(file, history, Tools(lambda: file.current))
-    return Core(connections, MessagesBackend(connections), notices)
-
-
-def open_demo(paths: Paths) -> Core:
-    """Blocks. It has the user's looks and keys, and a history that goes when it does."""
-    from claude_tui.backends.demo.backend import DemoBackend
-    from claude_tui.backends.demo.connections import DemoConnections
-
-    file, folder = SettingsFile(paths), TemporaryDirectory(prefix="claude-tui-demo-")
-    history = History(Paths.inside(Path(folder.name)))
-    connections = DemoConnections(file, history, Tools(lambda: file.current))
-    return Core(connections, DemoBackend(), clean_up=folder.cleanup)

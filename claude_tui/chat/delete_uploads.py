@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from typing import NamedTuple
 
+from claude_tui.account import files_api
 from claude_tui.chat.core import Core
 from claude_tui.config.fields import Chosen, Profile
 from claude_tui.config.layers import EMPTY
@@ -12,7 +13,6 @@ from claude_tui.connections.resolve_settings import Selection
 from claude_tui.errors import Problem, RequestProblem, UsageProblem
 from claude_tui.model.session import Session
 from claude_tui.platforms.service_client import Service
-from claude_tui.services import files
 from claude_tui.text import count
 
 
@@ -45,7 +45,7 @@ async def delete(core: Core, uploads: Sequence[Upload]) -> str:
             if profile is None:
                 left.append(file_id)
             else:
-                await files.delete(Service(await core.connections.reached(profile)), file_id)
+                await files_api.delete(Service(await core.connections.reached(profile)), file_id)
         except Problem as problem:
             if isinstance(problem, RequestProblem) and problem.status == 404:
                 unfound.append(file_id)

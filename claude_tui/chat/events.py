@@ -78,7 +78,7 @@ class SessionChanged(NamedTuple):
 
 
 class QueueChanged(NamedTuple):
-    due: str | None = None  # the prompt that was waiting, if its time has come
+    """A prompt now waits for the running turns, or no longer does."""
 
 
 class SaveFailed(NamedTuple):

@@ -1,130 +1,116 @@
-"""Getting one request answered: by an ID that the account takes, and on a spare profile in an outage."""
+"""Find another way to send a request that has failed: another model ID, or a backup profile."""
 
-from collections.abc import Callable
 from functools import partial
 
 from claude_tui import catalog
-from claude_tui.chat import events
-from claude_tui.chat.turn import Turn
 from claude_tui.config.fields import ChatOptions, Chosen
 from claude_tui.connections.model_discovery import Approach
 from claude_tui.connections.option_changes import Change, changed
 from claude_tui.connections.resolve_settings import Selection
 from claude_tui.connections.targets import Connections, Target
 from claude_tui.errors import Problem, RequestProblem, UsageProblem
-from claude_tui.model import context_usage
-from claude_tui.model.message import Message
 from claude_tui.model.restrictions import Restrictions
-from claude_tui.model.session import Pane
 from claude_tui.platforms.error_causes import Cause, cause_of
 from claude_tui.platforms.model_routing import LONG_CONTEXT
+from claude_tui.platforms.progress import Progress
 from claude_tui.text import redact
 from claude_tui.threads import in_thread
 
 
+class Failover:
+    """Chooses the target of one request, and another one after each failure.
+
+    It first tries other IDs of the model on the same account. In an outage it then tries the profiles that
+    the `failover` setting lists.
+    """
+
+    def __init__(
+        self, connections: Connections, target: Target, progress: Progress, may_change_profile: bool
+    ) -> None:
+        self.target = target
+        self.is_on_backup_profile = False
+        self._connections, self._progress = connections, progress
+        self._original = target
+        self._backup_profiles = list(target.profile.failover) if may_change_profile else []
+        self._id_search: Approach | None = None  # There is one for each profile.
+        self._failures: list[tuple[Target, RequestProblem]] = []
+        self._notices: list[str] = []
+
+    async def prepare(self) -> Target:
+        """Return the target to try now. On some platforms this first asks the account for its models."""
+        if self._id_search is None:
+            search = Approach(self._connections, self.target, self._progress)
+            await search.begin()
+            self._id_search, self.target = search, search.target
+        return self.target
+
+    async def remember_success(self, served_model: str | None) -> list[str]:
+        """Save what the accepted request has shown about the account, and return notices about that."""
+        assert self._id_search is not None
+        return await self._id_search.accepted(served_model)
+
+    async def switch_or_raise(self, problem: Problem) -> None:
+        """Set `target` to the next thing to try. If there is none, raise the most informative failure."""
+        if self._id_search and isinstance(problem, RequestProblem):
+            self._failures.append((self.target, problem))
+            if await self._id_search.has_another_way(problem):
+                self.target = self._id_search.target
+                return
+            cause = cause_of(problem)
+            self.target, problem = next(each for each in self._failures if cause_of(each[1]) is cause)
+        if not self.is_on_backup_profile:
+            if not is_outage(problem):
+                raise problem
+            self._original = self.target  # It now names the model that the account really has.
+        if not await self._switch_profile(problem):
+            raise problem
+
+    def take_notices(self) -> list[str]:
+        notices, self._notices = self._notices, []
+        return notices
+
+    async def _switch_profile(self, problem: Problem) -> bool:
+        while self._backup_profiles:
+            name = self._backup_profiles.pop(0)
+            try:
+                self.target = await in_thread(partial(backup_target, self._connections, self._original, name))
+            except UsageProblem as reason:
+                self._notices.append(f"Failover skipped {name}: {reason.message}")
+                continue
+            self._notices.append(f"Failed over to {self.target.place}, because {redact(problem.message)}")
+            self.is_on_backup_profile = True
+            self._id_search, self._failures = None, []
+            return True
+        return False
+
+
 def is_outage(problem: Problem) -> bool:
-    """A spend limit is none: somebody set it, and failover would spend on another account instead."""
+    """Return whether the platform is down or overloaded.
+
+    A spend limit does not count: somebody set it on purpose, and failover would spend on another account.
+    """
     if not isinstance(problem, RequestProblem) or cause_of(problem) is Cause.SPEND_LIMIT:
         return False
     return problem.retryable or problem.status == 429 or (problem.status or 0) >= 500
 
 
-def spare_target(connections: Connections, original: Target, profile_name: str) -> Target:
-    """Blocks. The same chat on another profile. Raises UsageProblem if something would be lost on the way."""
+def backup_target(connections: Connections, original: Target, profile_name: str) -> Target:
+    """Return the same model and options on another profile, or raise `UsageProblem` if any would be lost.
+
+    This reads files, so call it off the event loop.
+    """
     if profile_name == original.profile.name:
         raise UsageProblem("It is the profile that failed.")
     model = original.route.model
-    is_long = (original.saved[ChatOptions.model] or "").endswith(LONG_CONTEXT)
-    move = Chosen.profile.to(profile_name) | ChatOptions.model.to(
-        model.name + (LONG_CONTEXT if is_long else "")
-    )
-    declared = Restrictions(original.profile.deployment_geo)  # nobody chose this move, so no lift covers it
-    selection = Selection(original.saved, original.restrictions.narrowed_by(declared), original.bounds)
+    has_long_context = (original.saved[ChatOptions.model] or "").endswith(LONG_CONTEXT)
+    suffix = LONG_CONTEXT if has_long_context else ""
+    move = Chosen.profile.to(profile_name) | ChatOptions.model.to(model.name + suffix)
+    # The user did not choose this move, so the deployment's geography holds even if they have lifted it.
+    restrictions = original.restrictions.narrowed_by(Restrictions(original.profile.deployment_geo))
+    selection = Selection(original.saved, restrictions, original.bounds)
     target = connections.target(changed(connections, selection, Change(move)))
     if target.profile.platform != original.profile.platform and not catalog.is_first_party_name(model.name):
         raise UsageProblem(f"{model.name} does not say which model it is. Declare that under [models].")
-    if lost := set(original.parameters.tools) - set(target.parameters.tools):
-        raise UsageProblem(f"It does not have {', '.join(sorted(lost))}.")
+    if lost_tools := set(original.parameters.tools) - set(target.parameters.tools):
+        raise UsageProblem(f"It does not have {', '.join(sorted(lost_tools))}.")
     return target
-
-
-async def answer(turn: Turn, earlier: list[Message], accepted: Callable[[], None] = lambda: None) -> None:
-    original = turn.target
-    # A comparison must not change what it compares.
-    spares = [] if isinstance(turn.thread, Pane) else list(original.profile.failover)
-    is_on_a_spare = False
-    while True:
-        try:
-            return await _answer_here(turn, earlier, accepted, is_on_a_spare)
-        except Problem as problem:
-            original = original if is_on_a_spare else turn.target  # with the model that the account has
-            unreachable = is_on_a_spare or is_outage(problem)
-            if turn.has_begun or not unreachable or not await _fail_over(turn, original, spares, problem):
-                raise
-            is_on_a_spare = True
-
-
-async def _answer_here(
-    turn: Turn, earlier: list[Message], accepted: Callable[[], None], is_on_a_spare: bool
-) -> None:
-    approach = Approach(turn.conversation.core.connections, turn.target, turn.hear)
-
-    async def learn() -> None:
-        for notice in await approach.accepted(turn.reply.details.get("response", {}).get("model")):
-            turn.note(notice)
-        turn.reply.details.pop("refused", None)
-        if left_out := context_usage.left_out(earlier):
-            turn.reply.details["left_out_tokens"] = left_out
-        _say_once(turn, turn.target.notices)
-        accepted()
-        if not is_on_a_spare:
-            _keep_the_model(turn)
-
-    await approach.begin()
-    failures: list[tuple[Target, RequestProblem]] = []
-    while True:
-        turn.aim_at(approach.target)
-        _say_once(turn, list(turn.target.route.notices))  # of where it runs, so before anything is sent
-        try:
-            return await turn.attempt(earlier, learn)
-        except RequestProblem as problem:
-            failures.append((approach.target, problem))
-            if turn.has_begun:
-                raise
-            if not await approach.has_another_way(problem):
-                target, first = next(each for each in failures if cause_of(each[1]) is cause_of(problem))
-                turn.aim_at(target)
-                raise first from None
-
-
-def _say_once(turn: Turn, notices: list[str]) -> None:
-    """Once on a branch, not with every reply."""
-    earlier = turn.conversation.tree.branch(turn.reply.parent_id) if notices else []
-    said = {notice for message in earlier for notice in message.details.get("notices", ())}
-    for notice in notices:
-        if notice not in said:
-            turn.note(notice)
-
-
-def _keep_the_model(turn: Turn) -> None:
-    """A family becomes the model that has answered for it."""
-    thread, target = turn.thread, turn.target
-    asked_for = target.saved[ChatOptions.model]
-    if target.route.is_our_choice and thread.options[ChatOptions.model] == asked_for != target.lasting_model:
-        thread.options |= ChatOptions.model.to(target.lasting_model)
-        turn.conversation.announce(events.OptionsChanged())
-
-
-async def _fail_over(turn: Turn, original: Target, spares: list[str], problem: Problem) -> bool:
-    connections = turn.conversation.core.connections
-    while spares:
-        name = spares.pop(0)
-        try:
-            spare = await in_thread(partial(spare_target, connections, original, name))
-        except UsageProblem as reason:
-            turn.note(f"Failover skipped {name}: {reason.message}")
-            continue
-        turn.aim_at(spare)
-        turn.note(f"Failed over to {spare.place}, because {redact(problem.message)}")
-        return True
-    return False

@@ -22,6 +22,7 @@ def load(core: Core, name: str, *, saving: bool = True) -> Conversation:
     session = store.session(name)
     conversation = Conversation(core, session, store.messages(session.id), saving=saving)
     conversation.draft = drafts.of_session(store, session.id, session.draft)
+    core.responder_for(conversation)  # For an agent this imports code, which is better done off the loop.
     return conversation
 
 
@@ -36,7 +37,7 @@ def resume(
         raise UsageProblem("That session is deleted.", hint)
     if conversation.comparison and as_chat:
         compare.go_on_with(conversation, conversation.comparison, 0)
-    if conversation.session.agent and as_chat:  # there, --tool names the agent's tools that may run
+    if as_chat and conversation.lacks(Ability.OPTIONS):  # With an agent, --tool only approves its tools.
         change = change._replace(options=change.options.without(ChatOptions.tools))
     if change:
         chat_options.apply(conversation, change)

@@ -90,7 +90,7 @@ class OpenChats:
     def _take(self, conversation: Conversation) -> Conversation:
         conversation.listener, conversation.approver = self._listener, self._approver
         self._open[conversation.session.id] = conversation
-        if conversation.session.agent:
+        if conversation.responder.is_remote:
             self._of_agents[conversation.session.id] = conversation.session
         return conversation
 

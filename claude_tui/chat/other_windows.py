@@ -25,7 +25,9 @@ async def look_for_new_turns(conversation: Conversation) -> None:
 async def merge_new_turns(conversation: Conversation, *, is_sending: bool = True) -> None:
     """Go on from the new turns if they follow what is on screen. Otherwise say that the chat has branched."""
     session, tree, known = conversation.session, conversation.tree, conversation.writer.as_stored
-    if not conversation.stored or session.agent:  # An agent's chat follows the platform's log instead.
+    if (
+        not conversation.stored or conversation.responder.is_remote
+    ):  # An agent's chat follows the platform's log instead.
         return
     read = conversation.core.history.read
     with suppress(Problem):  # The chat is purged or unreadable, which the next write reports.

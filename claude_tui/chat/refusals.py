@@ -7,27 +7,17 @@ marked as left out until a request without it has been accepted.
 from collections.abc import Sequence
 from functools import partial
 
-from claude_tui.chat import events, failover, refusal_omissions
-from claude_tui.chat.conversation import Conversation
+from claude_tui.chat import events, refusal_omissions
 from claude_tui.chat.refusal_omissions import Omission
 from claude_tui.chat.turn import Turn
 from claude_tui.config.fields import ChatOptions, Chosen
-from claude_tui.connections.targets import Target
 from claude_tui.errors import Problem, RequestProblem
 from claude_tui.json_values import object_in
 from claude_tui.model import context_usage
 from claude_tui.model.message import Message, sendable
-from claude_tui.model.session import Thread
 from claude_tui.platforms.error_causes import Cause, cause_of, is_refusal, stated_window
 
 _OUTWEIGHS = 4
-
-
-def answer(
-    conversation: Conversation, thread: Thread, target: Target, parent_id: str, refusal: Message | None = None
-) -> Turn:
-    """With `refusal`, the user has asked for a search for its cause."""
-    return Turn(conversation, thread, target, parent_id, partial(_answer, refusal=refusal))
 
 
 def offered_for(branch: Sequence[Message]) -> Cause | None:
@@ -36,23 +26,22 @@ def offered_for(branch: Sequence[Message]) -> Cause | None:
     return next((c for c in (Cause.UNEXPLAINED, Cause.MEDIA, Cause.TOO_LARGE) if c.name == refused), None)
 
 
-async def _answer(turn: Turn, refusal: Message | None) -> None:
-    branch = turn.conversation.tree.branch(turn.reply.parent_id)
+async def recover_or_raise(
+    turn: Turn, history: list[Message], problem: Problem, refusal: Message | None
+) -> None:
+    """Try to get a failed request accepted by leaving something out. Otherwise add advice, and raise."""
     try:
-        try:
-            await failover.answer(turn, branch)
-        except Problem as problem:
-            if not _can_search(turn, problem) or not await _search(turn, branch, problem, refusal):
-                raise
-    except Problem as problem:
+        if not _can_search(turn, problem) or not await _search(turn, history, problem, refusal):
+            raise problem
+    except Problem as final_problem:
         if not turn.reply.content:
-            _after_failure(turn, problem, was_asked=refusal is not None)
+            _after_failure(turn, final_problem, was_asked=refusal is not None)
         raise
 
 
 def _is_free_refusal(turn: Turn, problem: Problem) -> bool:
     """One that comes after the reply's first event is billed, and is about the output."""
-    return is_refusal(problem) and not turn.has_begun and not turn.reply.usage
+    return is_refusal(problem) and not turn.has_output and not turn.reply.usage
 
 
 def _can_search(turn: Turn, problem: Problem) -> bool:
@@ -76,8 +65,8 @@ async def _search(turn: Turn, branch: list[Message], problem: Problem, refusal: 
     details["refused"] = cause_of(problem).name.lower()  # so that the offer outlives a stop
     for omission in steps + further if goes_deep else steps:
         try:
-            await failover.answer(
-                turn, refusal_omissions.without(branch, omission), partial(_leave_out, turn, omission)
+            await turn.request(
+                refusal_omissions.without(branch, omission), partial(_leave_out, turn, omission)
             )
         except Problem as again:
             if not _is_free_refusal(turn, again):
@@ -97,7 +86,7 @@ def _leave_out(turn: Turn, omission: Omission) -> None:
             conversation.changed(message)
     conversation.announce(events.BranchChanged())
     what = refusal_omissions.in_words(branch, omission)
-    turn.note(f"Left out from here on, since it is refused: {what}. /exclude puts it back.")
+    turn.add_notice(f"Left out from here on, since it is refused: {what}. /exclude puts it back.")
 
 
 def _after_failure(turn: Turn, problem: Problem, was_asked: bool) -> None:
@@ -122,7 +111,7 @@ def _after_failure(turn: Turn, problem: Problem, was_asked: bool) -> None:
         branch[-1].excluded = True
         conversation.changed(branch[-1])
         conversation.announce(events.BranchChanged())
-        turn.note("The prompt is left out of later requests, unless it is retried.")
+        turn.add_notice("The prompt is left out of later requests, unless it is retried.")
 
 
 def _explain(turn: Turn, problem: Problem, branch: list[Message]) -> None:
@@ -192,5 +181,5 @@ def _go_back_to_the_model_that_worked(turn: Turn) -> None:
     model = worked[ChatOptions.model]
     if model and model != now[ChatOptions.model] and worked[Chosen.profile] == now[Chosen.profile]:
         conversation.session.options |= ChatOptions.model.to(model)
-        turn.note(f"The chat goes back to {model}.")
+        turn.add_notice(f"The chat goes back to {model}.")
         conversation.announce(events.OptionsChanged())

@@ -16,6 +16,7 @@ from claude_tui.model.cost import (
 from claude_tui.model.message import Message, Status
 from claude_tui.model.restrictions import GLOBAL
 from claude_tui.platforms.base import REGIONAL_PREMIUM
+from claude_tui.wire.message_assembler import Assembly
 
 
 class Reply:
@@ -65,13 +66,14 @@ class Reply:
         self._thought_at, self.heard_at = now if thinking else None, now
         if assembly.content and "first_token_s" not in details:
             details["first_token_s"] = round(now - self._sent_at, 3)
-        self._take_in(received)
+        self.copy_response(received.assembly, received.request_ids)
 
-    def _take_in(self, received: Received) -> None:
-        message, details, assembly = self.message, self.message.details, received.assembly
+    def copy_response(self, assembly: Assembly, request_ids: dict[str, str]) -> None:
+        """Bring the message's content, usage and details up to date with the response so far."""
+        message, details = self.message, self.message.details
         message.content, message.usage = assembly.content, assembly.usage
         message.stop_reason = assembly.fields.get("stop_reason")
-        details["request_ids"], details["response"] = received.request_ids, assembly.fields
+        details["request_ids"], details["response"] = request_ids, assembly.fields
         if assembly.fields and (request := self._request):  # a refused request changes nothing for later ones
             if request.dropped_thinking:
                 details["dropped_thinking"] = request.dropped_thinking
@@ -114,10 +116,20 @@ class Reply:
 
     def end(self, status: Status) -> None:
         if self._received:  # the stream may have got further than its last event said
-            self._take_in(self._received)
+            self.copy_response(self._received.assembly, self._received.request_ids)
         self.message.status = status
         self.message.details["total_s"] = round(time.monotonic() - self._sent_at, 3)
         self.message.details["credential"] = (
             self._received.credential if self._received else self._target.credential
         )
         self.price()
+
+
+def finished_reply(session_id: str, target: Target, assembly: Assembly) -> Message:
+    """Return a priced message for a response that was not streamed, such as a batch result."""
+    recorder = Reply(session_id, None, target)
+    recorder.copy_response(assembly, {})
+    recorder.message.status = "complete"
+    recorder.message.details["credential"] = target.credential
+    recorder.price()
+    return recorder.message

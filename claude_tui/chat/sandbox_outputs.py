@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from claude_tui.account import files_api
 from claude_tui.attachments.images import image_format
 from claude_tui.backends.backend_protocol import Ability
 from claude_tui.chat.conversation import Conversation
@@ -11,7 +12,6 @@ from claude_tui.connections.option_changes import overlaid
 from claude_tui.connections.resolve_settings import Selection
 from claude_tui.file_utils import write_new
 from claude_tui.model.message import Message, Plot
-from claude_tui.services import files
 from claude_tui.threads import in_thread
 
 _LARGEST_KEPT = 10_000_000
@@ -28,8 +28,8 @@ async def download(conversation: Conversation, reply: Message, file_id: str, fol
         Chosen.profile.to(reply.profile) | platform,
     )
     service = await core.connections.service(Selection(options))
-    file = await files.about(service, file_id)
-    name, data = file.name_on_disk, await files.content(service, file)
+    file = await files_api.about(service, file_id)
+    name, data = file.name_on_disk, await files_api.content(service, file)
     path = await in_thread(lambda: write_new(folder / name, data))
     plots = reply.details.get("plots", [])
     if (

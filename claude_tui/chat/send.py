@@ -1,37 +1,39 @@
-"""Sending a prompt in a chat: it is checked, then committed, and only then answered."""
+"""Send a prompt to a model: check it, save it, and only then start the turn that answers it."""
 
 from collections.abc import Sequence
+from functools import partial
 
 from claude_tui.backends.backend_protocol import Ability
 from claude_tui.backends.messages import request_history
 from claude_tui.chat import other_windows, refusals
-from claude_tui.chat.conversation import Conversation, Running
-from claude_tui.chat.events import BranchChanged, QueueChanged
+from claude_tui.chat.conversation import Conversation
+from claude_tui.chat.events import BranchChanged
+from claude_tui.chat.responder import ActiveTurn
 from claude_tui.chat.turn import Turn
 from claude_tui.config.fields import ChatOptions
 from claude_tui.connections import model_discovery
 from claude_tui.connections.option_changes import Change, changed
 from claude_tui.connections.targets import Target
-from claude_tui.errors import UsageProblem
+from claude_tui.errors import Problem, UsageProblem
 from claude_tui.model.message import Attachment, Message, new_prompt
 from claude_tui.model.restrictions import Record
+from claude_tui.model.session import Thread
 
 _BYTES_SENT_PER_BYTE = {"text": 1, "image": 4 / 3, "pdf": 4 / 3, "file": 0}
 
 
-async def send(
+async def send_prompt(
     conversation: Conversation,
     text: str,
     attachments: Sequence[Attachment] = (),
     editing: Message | None = None,
-) -> Running:
-    """With `editing`, the prompt stands beside that one, and is bound as its words were."""
+) -> Turn:
+    """Save a prompt and start its reply.
+
+    With `editing`, the prompt starts a new branch beside that message, and inherits its restrictions.
+    """
     if editing:
         conversation.require(Ability.BRANCHES)
-    if conversation.session.agent:
-        from claude_tui.chat.agents import prompting
-
-        return await prompting.send(conversation, text, attachments)
     async with conversation.when_idle():
         await other_windows.merge_new_turns(conversation)
         session = conversation.session
@@ -43,13 +45,30 @@ async def send(
         keep_settings_of(conversation, target)
         record_sending(conversation, [*earlier, prompt], [target])
         await conversation.commit({0: prompt}, attachments)
-        return refusals.answer(conversation, session, target, prompt.id)
+        return start_turn(conversation, session, target, prompt.id)
 
 
-async def go_on(conversation: Conversation) -> Running:
+def start_turn(
+    conversation: Conversation, thread: Thread, target: Target, prompt_id: str, refusal: Message | None = None
+) -> Turn:
+    """Start answering a saved prompt. Pass a `refusal` if the user has asked to search for its cause."""
+    is_comparison = thread is not conversation.session  # Failover would change what is being compared.
+    steps = partial(_get_reply, refusal=refusal)
+    return Turn(conversation, thread, target, prompt_id, steps, may_fail_over=not is_comparison)
+
+
+async def _get_reply(turn: Turn, refusal: Message | None) -> None:
+    history = turn.conversation.tree.branch(turn.reply.parent_id)
+    try:
+        await turn.request(history)
+    except Problem as problem:
+        await refusals.recover_or_raise(turn, history, problem, refusal)
+
+
+async def go_on(conversation: Conversation) -> ActiveTurn:
     if not conversation.branch():
         raise UsageProblem("There is no message yet.")
-    return await send(conversation, "Continue from where you stopped.")
+    return await conversation.responder.send("Continue from where you stopped.")
 
 
 async def retry(conversation: Conversation, message: Message, model: str | None = None) -> Turn:
@@ -100,14 +119,7 @@ def _answer_again(
         start.excluded = False
         conversation.changed(start)
         conversation.announce(BranchChanged())
-    return refusals.answer(conversation, conversation.session, target, start.id, refusal)
-
-
-def queue(conversation: Conversation, text: str | None) -> None:
-    """Let a prompt wait for the turns under way, or with None take it back. It is due if they end well."""
-    if text != conversation.queued:
-        conversation.queued = text
-        conversation.announce(QueueChanged())
+    return start_turn(conversation, conversation.session, target, start.id, refusal)
 
 
 async def count_tokens(

@@ -3,7 +3,8 @@
 from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
-from claude_tui.chat import compact, refusal_omissions, refusals
+from claude_tui.chat import refusal_omissions, refusals
+from claude_tui.chat.context_window import is_nearly_full
 from claude_tui.connections.targets import Target
 from claude_tui.model.message import Message
 from claude_tui.platforms.error_causes import Cause
@@ -19,7 +20,7 @@ class Offer(NamedTuple):
 
 def offer(branch: Sequence[Message], target: Target) -> Offer | None:
     """A refusal that no small omission cures may be for the chat's size, in words that we do not know."""
-    cause, is_full = refusals.offered_for(branch), compact.is_nearly_full(branch, target)
+    cause, is_full = refusals.offered_for(branch), is_nearly_full(branch, target)
     if cause is None:
         return Offer("compact", "Nearly full", _SUMMARISES) if is_full else None
     searched = branch[-1].details.get("searched")

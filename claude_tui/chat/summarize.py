@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from claude_tui.chat import failover, summary_chunks
+from claude_tui.chat import summary_chunks
 from claude_tui.chat.turn import Turn
 from claude_tui.errors import Problem
 from claude_tui.json_values import Block
@@ -41,7 +41,9 @@ async def summarise(
         if (problem := await _ask(turn, [*messages, order])) is None:
             return
         budget = min(budget, _by_its_word(problem) or budget)
-    turn.aim_at(turn.target._replace(parameters=replace(turn.target.parameters, tools=(), runs_code=False)))
+    turn.set_target(
+        turn.target._replace(parameters=replace(turn.target.parameters, tools=(), runs_code=False))
+    )
     blocks = await in_thread(lambda: summary_chunks.of(messages, turn.conversation.blob))
     await _in_parts(turn, blocks, order, budget, unread)
 
@@ -55,11 +57,11 @@ async def _in_parts(turn: Turn, rest: list[Block], order: Message, largest: int,
         first, last = ({"type": "text", "text": each} for each in (opening, order.text))
         problem = await _ask(turn, [replace(order, content=[first, *part, last])])
         if problem is None:
-            turn.note(f"The summary after part {number}" + ("." if after else ", the last."))
+            turn.add_notice(f"The summary after part {number}" + ("." if after else ", the last."))
             if not after or not is_whole(turn.reply):
                 return
             rest, opening, number = after, _NEXT_PART.format(turn.reply.text), number + 1
-            turn.next_request()
+            turn.start_next_request()
             continue
         size, media = sum(map(context_usage.estimate_block, part)), summary_chunks.media(part)
         largest = min(largest, _by_its_word(problem) or largest)
@@ -76,9 +78,9 @@ async def _in_parts(turn: Turn, rest: list[Block], order: Message, largest: int,
 async def _ask(turn: Turn, messages: list[Message]) -> Problem | None:
     """Returns the problem if a smaller or plainer request may do, with the turn ready for one."""
     try:
-        await failover.answer(turn, messages)
+        await turn.request(messages)
     except Problem as problem:
-        if turn.has_begun or turn.reply.usage or not is_refusal(problem):
+        if turn.has_output or turn.reply.usage or not is_refusal(problem):
             raise
         return problem
     reply = turn.reply
@@ -88,7 +90,7 @@ async def _ask(turn: Turn, messages: list[Message]) -> Problem | None:
     if reply.stop_reason == "model_context_window_exceeded" or (
         reply.stop_reason == "max_tokens" and had_less_room
     ):
-        turn.next_request()
+        turn.start_next_request()
         return TooLarge("The context window leaves no room for the summary.")
     return None
 

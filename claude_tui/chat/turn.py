@@ -1,9 +1,8 @@
-"""A turn's life: it starts, takes in its backend's events, is saved as it goes, and ends."""
+"""A turn: all the requests and replies that answer one prompt, saved as they arrive."""
 
 import asyncio
 import time
 from collections.abc import Awaitable, Callable
-from contextlib import aclosing, suppress
 from functools import partial
 from typing import Literal, assert_never
 
@@ -20,25 +19,29 @@ from claude_tui.backends.backend_protocol import (
     Uploaded,
 )
 from claude_tui.chat import events
+from claude_tui.chat.base_turn import CHECKPOINT_SECONDS, BaseTurn
 from claude_tui.chat.conversation import Conversation
+from claude_tui.chat.failover import Failover
 from claude_tui.chat.reply_recorder import Reply
+from claude_tui.config.fields import ChatOptions
 from claude_tui.connections.targets import Target
 from claude_tui.errors import Problem, RequestProblem
 from claude_tui.json_values import Block
+from claude_tui.model import context_usage
 from claude_tui.model.message import Message, Piece
 from claude_tui.model.restrictions import Record
 from claude_tui.model.session import Thread
-from claude_tui.platforms.progress import News, Notice, Retrying, SignInOutput
+from claude_tui.platforms.progress import News, Notice, Retrying
 from claude_tui.store.rows import HEARTBEAT_SECONDS
 from claude_tui.text import redact
 
 QUIET_SECONDS = 15
-CHECKPOINT_SECONDS = 0.7  # leaves time for the write, so that at most a second of reply is ever unsaved
 _WAITING = "Waiting for a reply"
+_ACTIVITY_BY_BLOCK_TYPE = {"text": "Writing", "thinking": "Thinking"}
 
 
-class Turn:
-    """It runs from the moment it is made, and ends normally when it fails or is stopped."""
+class Turn(BaseTurn):
+    """Gets a model's reply to a prompt. It starts running as soon as it is created."""
 
     def __init__(
         self,
@@ -46,233 +49,295 @@ class Turn:
         thread: Thread,
         target: Target,
         parent_id: str,
-        plan: Callable[["Turn"], Awaitable[None]],
-        then: Callable[["Turn"], None] = lambda turn: None,
+        steps: Callable[["Turn"], Awaitable[None]],
+        *,
+        may_fail_over: bool,
+        on_end: Callable[["Turn"], None] = lambda turn: None,
     ) -> None:
-        """`plan` makes the attempts. `then` runs after it, before the last save and any waiting prompt."""
-        self.conversation = conversation
-        self.thread = thread
-        self.target = target
-        self.replies: list[Message] = []
-        self.problem: Problem | None = None
-        self.stopped = False
-        self.started_at = time.monotonic()
-        self.blamed: list[Piece] = []  # by the latest refusal
-        self._plan, self._then = plan, then
-        self._addressed_to = target.restrictions
-        self._doing = _WAITING
-        self._retry: tuple[float, str] | None = None
-        self._results: Message | None = None
-        self.is_ending = False
-        conversation.turns.append(self)
-        self._begin(parent_id)
+        """Start a reply to the message `parent_id`.
+
+        `steps` decides what to ask, by calling `request` once or more. `on_end` runs after it, before the
+        last save and before any queued prompt is sent.
+        """
+        super().__init__(conversation, thread)
+        self.blamed: list[Piece] = []  # The parts of the chat that the latest error pointed at.
+        self._target = target
+        self._original_restrictions = target.restrictions
+        self._steps, self._on_end = steps, on_end
+        self._may_fail_over = may_fail_over
+        self._replies: list[Message] = []
+        self._stopped = self._was_cancelled = False
+        self._activity = _WAITING
+        self._retry: tuple[float, str] | None = None  # When the next retry starts, and why there is one.
+        self._tool_results: Message | None = None
+        self._start_reply(parent_id)
         self._first_reply = self.reply
-        self._task = asyncio.create_task(self._run())
-        conversation.announce(events.TurnStarted(thread))
-
-    def stop(self) -> None:
-        if not self.stopped and not self.is_ending:
-            self.stopped = True
-            # Not at once: a task that is cancelled before its first step never runs its clean-up.
-            asyncio.get_running_loop().call_soon(lambda: self.is_ending or self._task.cancel())
-
-    def leave(self) -> None:
-        self.stop()
-
-    async def finished(self) -> None:
-        """Raises only if the turn hit a bug. Cancelling the wait leaves the turn running."""
-        await asyncio.shield(self._task)
+        self._start()
 
     @property
-    def activity(self) -> str:
-        """What is happening now, in a few words."""
-        now, message = time.monotonic(), self._reply.message
-        if self._retry and now < self._retry[0]:
-            return f"{self._retry[1]} in {int(self._retry[0] - now) + 1} s"
-        if message.status != "streaming":
-            return self._doing
-        if (quiet := now - self._reply.heard_at) > QUIET_SECONDS:
-            return f"Nothing has come for {quiet:.0f} s; giving up at {self.target.profile.idle_timeout:g} s"
-        doing = {"text": "Writing", "thinking": "Thinking"}
-        return doing.get(message.content[-1]["type"], "Using a tool") if message.content else self._doing
+    def stopped(self) -> bool:
+        return self._stopped
 
-    # From start to end
+    @property
+    def target(self) -> Target:
+        return self._target
 
-    def _begin(self, parent_id: str | None) -> None:
-        self._reply = Reply(self.conversation.session.id, parent_id, self.target)
-        self._reply.message.record = self._record()
-        self._doing, self._results = _WAITING, None
-        self.replies.append(self._reply.message)
-        self.conversation.append(self.thread, self._reply.message)
-
-    async def _run(self) -> None:
-        conversation = self.conversation
-        checkpoints = asyncio.create_task(self._keep_saving())
-        try:
-            await self._plan(self)
-        except asyncio.CancelledError:
-            self.stopped = True
-            self._end_early("stopped")
-        except Problem as problem:
-            self.problem = problem
-            self._end_early("failed")
-        finally:
-            self.is_ending, self._doing = True, "Saving"
-            checkpoints.cancel()
-            try:
-                self._end_early("interrupted")  # only a bug leaves it open, and that is raised
-                self._then(self)
-            finally:
-                with suppress(asyncio.CancelledError):
-                    await conversation.save()
-                self._leave()
-
-    def _leave(self) -> None:
-        conversation = self.conversation
-        conversation.turns.remove(self)
-        seconds = time.monotonic() - self.started_at
-        conversation.announce(events.TurnEnded(self.thread, self.problem, self.stopped, seconds))
-        ended_badly = self.problem or self.stopped
-        if conversation.queued is not None and (ended_badly or not conversation.turns):
-            queued, conversation.queued = conversation.queued, None
-            conversation.announce(events.QueueChanged(None if ended_badly else queued))
-
-    def _end_early(self, status: Literal["stopped", "failed", "interrupted"]) -> None:
-        details = self._reply.message.details
-        if self._reply.message.status != "streaming":
-            return
-        self._reply.end(status)
-        if self.problem:
-            details["error"] = redact(str(self.problem))
-        if isinstance(self.problem, RequestProblem):
-            details["request_ids"] = self.problem.request_ids
-        self._ended()
-
-    def _ended(self) -> None:
-        self.conversation.changed(self._reply.message)
-        self.conversation.announce(events.ReplyEnded(self.thread, self._reply.message))
-
-    async def _keep_saving(self) -> None:
-        saved_at = -float("inf")
-        while self.conversation.saving:
-            now, reply = time.monotonic(), self._reply
-            has_news = saved_at < reply.heard_at <= now or now - saved_at > HEARTBEAT_SECONDS
-            if has_news and reply.message.status == "streaming":
-                saved_at = now
-                reply.price()
-                self.conversation.changed(reply.message)
-                await self.conversation.save()
-            await asyncio.sleep(max(0.05, now + CHECKPOINT_SECONDS - time.monotonic()))
-
-    # What a plan does with it
+    @property
+    def replies(self) -> list[Message]:
+        return self._replies
 
     @property
     def reply(self) -> Message:
-        """The one under way, or else the last."""
-        return self._reply.message
+        """The reply that is arriving, or else the last one."""
+        return self._recorder.message
 
     @property
-    def has_begun(self) -> bool:
-        """Whether something has come, so that the request cannot simply be made again."""
+    def has_output(self) -> bool:
+        """True once some of the answer has arrived, so that the request cannot simply be sent again."""
         return bool(self.reply.content) or self.reply is not self._first_reply
 
-    def next_request(self) -> None:
-        """Within the same turn, for a plan that makes several."""
-        self._begin(self._last.id)
-        self._first_reply = self.reply
+    @property
+    def activity(self) -> str:
+        now, reply = time.monotonic(), self.reply
+        if self._retry and now < self._retry[0]:
+            retry_at, reason = self._retry
+            return f"{reason} in {int(retry_at - now) + 1} s"
+        if reply.status != "streaming":
+            return self._activity
+        quiet = now - self._recorder.heard_at
+        if quiet > QUIET_SECONDS:
+            return f"Nothing has come for {quiet:.0f} s; giving up at {self.target.profile.idle_timeout:g} s"
+        if not reply.content:
+            return self._activity
+        return _ACTIVITY_BY_BLOCK_TYPE.get(reply.content[-1]["type"], "Using a tool")
 
-    def aim_at(self, target: Target) -> None:
-        if target is not self.target:
-            self.target = target
-            self._reply.aim_at(target)
-            self.conversation.set_record(self.reply, self._record())
+    def stop(self) -> None:
+        if not self._stopped and not self.is_ending:
+            self._stopped = True
+            super().detach()
 
-    async def attempt(self, earlier: list[Message], accepted: Callable[[], Awaitable[None]]) -> None:
-        """Ask the backend to answer `earlier`. `accepted` runs when it first does."""
-        conversation, start = self.conversation, len(self.conversation.tree.branch(self.reply.parent_id))
+    def detach(self) -> None:
+        self.stop()
 
-        def branch() -> list[Message]:
-            own = conversation.tree.branch(self._last.id)[start:]
-            return earlier + (own[:-1] if own[-1].status == "streaming" else own)
+    # Asking the model
+
+    async def request(self, history: list[Message], on_accepted: Callable[[], None] = lambda: None) -> None:
+        """Ask the model to answer `history`, and record its replies.
+
+        If the request fails before any output, another model ID or a backup profile is tried where there
+        is one. `on_accepted` runs when the server starts to answer.
+        """
+        connections = self.conversation.core.connections
+        failover = Failover(connections, self.target, self.report_progress, self._may_fail_over)
+        note_acceptance = partial(self._note_acceptance, failover, history, on_accepted)
+        while True:
+            try:
+                self.set_target(await failover.prepare())
+                self._add_notices_once(list(self.target.route.notices))  # They say where it will run.
+                return await self._run_backend(history, note_acceptance)
+            except Problem as problem:
+                if self.has_output:
+                    raise
+                try:
+                    await failover.switch_or_raise(problem)
+                finally:
+                    self.set_target(failover.target)
+                    for notice in failover.take_notices():
+                        self.add_notice(notice)
+
+    async def _run_backend(self, history: list[Message], on_accepted: Callable[[], Awaitable[None]]) -> None:
+        conversation = self.conversation
+        messages_before_turn = len(conversation.tree.branch(self.reply.parent_id))
+        is_accepted = False
+
+        def messages_to_send() -> list[Message]:
+            of_this_turn = conversation.tree.branch(self._last_message.id)[messages_before_turn:]
+            if of_this_turn[-1].status == "streaming":
+                return history + of_this_turn[:-1]
+            return history + of_this_turn
+
+        async def emit(event: BackendEvent) -> None:
+            nonlocal is_accepted
+            if isinstance(event, Received) and event.assembly.fields and not is_accepted:
+                is_accepted = True
+                self._recorder.arrived(event)
+                await on_accepted()
+            await self._handle_event(event)
 
         job = Job(
             self.target,
-            branch,
+            messages_to_send,
             conversation.blob,
             partial(conversation.may_run, self.thread),
             conversation.folder,
+            emit,
+            self.report_progress,
             conversation.manner,
         )
-        is_accepted = False
-        async with aclosing(conversation.core.backend.answer(job)) as backend_events:
-            async for event in backend_events:
-                if isinstance(event, Received) and event.assembly.fields and not is_accepted:
-                    is_accepted = True
-                    self._reply.arrived(event)
-                    await accepted()
-                await self._take_in(event)
+        await conversation.core.backend.generate(job)
 
-    def note(self, notice: str) -> None:
-        if self._reply.note(notice):
-            self.conversation.changed(self.reply)
-            self.conversation.announce(events.Noticed(self.thread, self.reply, notice))
-
-    def hear(self, news: News) -> None:
-        if isinstance(news, Notice):
-            self.note(news.text)
-            return
-        if isinstance(news, Retrying):
-            self._reply.heard_at = until = time.monotonic() + news.seconds
-            fault = news.problem.kind or f"HTTP {news.problem.status}"
-            self._retry = (until, f"{fault}: retry {news.retry} of {news.retries}")
-        self.conversation.announce(events.Waiting(self.thread, news))
-
-    # The backend's events
-
-    def _record(self) -> Record:
-        """A stricter spare does not bind the chat: the next turn starts at the first profile again."""
-        return Record.of(self._addressed_to, self.target.restrictions)
-
-    async def _take_in(self, event: BackendEvent) -> None:
-        conversation, reply = self.conversation, self._reply
+    async def _handle_event(self, event: BackendEvent) -> None:
+        conversation = self.conversation
         match event:
             case Received():
-                reply.arrived(event)
-                conversation.announce(events.ReplyGrew(self.thread, reply.message))
+                self._recorder.arrived(event)
+                conversation.announce(events.ReplyGrew(self.thread, self.reply))
             case Sending():
-                reply.sending(event)
+                self._recorder.sending(event)
             case Completed():
-                reply.end("complete")
+                self._recorder.end("complete")
                 conversation.options_that_worked = conversation.session.options
-                self._ended()
+                self._announce_end_of_reply()
             case Continuing():
-                self._begin(self._last.id)
+                self._start_reply(self._last_message.id)
             case Doing(activity):
-                self._doing = activity
-                await conversation.save()  # a tool or the user may take long
+                self._activity = activity
+                await conversation.save()  # A tool, or the user's approval, may take a long time.
             case ToolAnswered(result):
-                self._add_result(result)
+                self._add_tool_result(result)
             case Uploaded(message_id, key, file_id):
                 message = conversation.tree[message_id]
                 message.details["uploads"] = message.details.get("uploads", {}) | {key: file_id}
                 conversation.changed(message)
             case Blamed(pieces):
                 self.blamed = pieces
-            case Notice() | Retrying() | SignInOutput():
-                self.hear(event)
             case _:
                 assert_never(event)
 
-    @property
-    def _last(self) -> Message:
-        return self._results or self._reply.message
+    def start_next_request(self) -> None:
+        """Begin a new reply in the same turn, for steps that make several separate requests."""
+        self._start_reply(self._last_message.id)
+        self._first_reply = self.reply
 
-    def _add_result(self, result: Block) -> None:
-        asking = self._reply.message
-        if self._results is None:
-            self._results = Message(asking.session_id, asking.id, "user", [result], record=self._record())
-            self.conversation.append(self.thread, self._results)
+    def set_target(self, target: Target) -> None:
+        if target is not self._target:
+            self._target = target
+            self._recorder.aim_at(target)
+            self.conversation.set_record(self.reply, self._restriction_record())
+
+    async def _note_acceptance(
+        self, failover: Failover, history: list[Message], on_accepted: Callable[[], None]
+    ) -> None:
+        details = self.reply.details
+        for notice in await failover.remember_success(details.get("response", {}).get("model")):
+            self.add_notice(notice)
+        details.pop("refused", None)
+        if left_out := context_usage.left_out(history):
+            details["left_out_tokens"] = left_out
+        self._add_notices_once(self.target.notices)
+        on_accepted()
+        if not failover.is_on_backup_profile:
+            self._pin_model()
+
+    def _pin_model(self) -> None:
+        """Replace a family name such as `opus` in the chat's options with the model that has answered."""
+        thread, target = self.thread, self.target
+        asked_for = target.saved[ChatOptions.model]
+        is_unchanged = thread.options[ChatOptions.model] == asked_for
+        if target.route.is_our_choice and is_unchanged and asked_for != target.lasting_model:
+            thread.options |= ChatOptions.model.to(target.lasting_model)
+            self.conversation.announce(events.OptionsChanged())
+
+    # Notices
+
+    def add_notice(self, notice: str) -> None:
+        """Show a notice, and keep it with the reply."""
+        if self._recorder.note(notice):
+            self.conversation.changed(self.reply)
+            self.conversation.announce(events.Noticed(self.thread, self.reply, notice))
+
+    def _add_notices_once(self, notices: list[str]) -> None:
+        """Add those notices that no earlier reply of the branch has shown."""
+        if not notices:
+            return
+        earlier = self.conversation.tree.branch(self.reply.parent_id)
+        shown = {notice for message in earlier for notice in message.details.get("notices", ())}
+        for notice in notices:
+            if notice not in shown:
+                self.add_notice(notice)
+
+    def report_progress(self, news: News) -> None:
+        if isinstance(news, Notice):
+            self.add_notice(news.text)
+            return
+        if isinstance(news, Retrying):
+            self._recorder.heard_at = retry_at = time.monotonic() + news.seconds
+            cause = news.problem.kind or f"HTTP {news.problem.status}"
+            self._retry = (retry_at, f"{cause}: retry {news.retry} of {news.retries}")
+        self.conversation.announce(events.Waiting(self.thread, news))
+
+    # Recording and saving
+
+    async def _work(self) -> None:
+        checkpoints = asyncio.create_task(self._save_periodically())
+        try:
+            await self._steps(self)
+        except asyncio.CancelledError:
+            self._stopped = self._was_cancelled = True
+        finally:
+            checkpoints.cancel()
+
+    def _clean_up(self) -> None:
+        self._activity = "Saving"
+        if self._was_cancelled:
+            self._end_unfinished_reply("stopped")
+        elif self.problem:
+            self._end_unfinished_reply("failed")
         else:
-            self._results.content.append(result)
-            self.conversation.changed(self._results)
-        self.conversation.announce(events.ToolsAnswered(self.thread, asking, self._results))
+            self._end_unfinished_reply("interrupted")  # Only a bug leaves one, and `finished` raises it.
+        self._on_end(self)
+
+    async def _save_periodically(self) -> None:
+        saved_at = -float("inf")
+        while self.conversation.saving:
+            now = time.monotonic()
+            is_due = saved_at < self._recorder.heard_at <= now or now - saved_at > HEARTBEAT_SECONDS
+            if is_due and self.reply.status == "streaming":
+                saved_at = now
+                self._recorder.price()
+                self.conversation.changed(self.reply)
+                await self.conversation.save()
+            await asyncio.sleep(max(0.05, now + CHECKPOINT_SECONDS - time.monotonic()))
+
+    def _start_reply(self, parent_id: str | None) -> None:
+        self._recorder = Reply(self.conversation.session.id, parent_id, self.target)
+        self.reply.record = self._restriction_record()
+        self._activity, self._tool_results = _WAITING, None
+        self._replies.append(self.reply)
+        self.conversation.append(self.thread, self.reply)
+
+    def _end_unfinished_reply(self, status: Literal["stopped", "failed", "interrupted"]) -> None:
+        if self.reply.status != "streaming":
+            return
+        self._recorder.end(status)
+        if self.problem:
+            self.reply.details["error"] = redact(str(self.problem))
+        if isinstance(self.problem, RequestProblem):
+            self.reply.details["request_ids"] = self.problem.request_ids
+        self._announce_end_of_reply()
+
+    def _announce_end_of_reply(self) -> None:
+        self.conversation.changed(self.reply)
+        self.conversation.announce(events.ReplyEnded(self.thread, self.reply))
+
+    def _restriction_record(self) -> Record:
+        """Return the restrictions of both the original target and the current one.
+
+        A stricter backup profile must not bind the chat, whose next turn uses the original profile again.
+        """
+        return Record.of(self._original_restrictions, self.target.restrictions)
+
+    @property
+    def _last_message(self) -> Message:
+        return self._tool_results or self.reply
+
+    def _add_tool_result(self, result: Block) -> None:
+        reply = self.reply
+        if self._tool_results is None:
+            record = self._restriction_record()
+            self._tool_results = Message(reply.session_id, reply.id, "user", [result], record=record)
+            self.conversation.append(self.thread, self._tool_results)
+        else:
+            self._tool_results.content.append(result)
+            self.conversation.changed(self._tool_results)
+        self.conversation.announce(events.ToolsAnswered(self.thread, reply, self._tool_results))

@@ -3,10 +3,10 @@
 import asyncio
 from collections.abc import Sequence
 
+from claude_tui.agents import send_to_agent
+from claude_tui.agents.follower import Follower
+from claude_tui.agents.mirror import answers, link_of
 from claude_tui.backends.backend_protocol import Ability, Manner
-from claude_tui.chat.agents import prompting
-from claude_tui.chat.agents.following import Follower
-from claude_tui.chat.agents.mirror import answers, link_of
 from claude_tui.chat.conversation import Conversation
 from claude_tui.cli import startup
 from claude_tui.cli.output import tell
@@ -74,7 +74,7 @@ def ask(
 
 async def _sent(conversation: Conversation, text: str, attachments: Sequence[Attachment]) -> Follower:
     """Ctrl+C keeps it from going, or if it is on its way, interrupts what it starts."""
-    sending = asyncio.create_task(prompting.send(conversation, text, attachments))
+    sending = asyncio.create_task(send_to_agent.send(conversation, text, attachments))
     try:
         return await asyncio.shield(sending)
     except asyncio.CancelledError:

@@ -5,8 +5,8 @@ from collections.abc import Iterable, Sequence
 
 import click
 
+from claude_tui.agents import manage_session
 from claude_tui.chat import delete_uploads
-from claude_tui.chat.agents import managing
 from claude_tui.cli import startup
 from claude_tui.cli.output import tell
 from claude_tui.config.fields import Chosen
@@ -30,11 +30,11 @@ def _on_the_profile_of(sessions: Iterable[Session]) -> str:
 def offer_agents_sessions(
     sessions: Sequence[Session], remote: bool | None, yes: bool, *, purges: bool
 ) -> None:
-    for session in filter(managing.has_a_remote, sessions):
-        question = f"“{one_line(session.title, 40)}”: {managing.deleting_means(session)} Delete it too?"
+    for session in filter(manage_session.has_a_remote, sessions):
+        question = f"“{one_line(session.title, 40)}”: {manage_session.deleting_means(session)} Delete it too?"
         if _is_wanted(question, remote, yes):
             with startup.running() as core:
-                tell(startup.run(core, managing.delete_remote(core, session)))
+                tell(startup.run(core, manage_session.delete_remote(core, session)))
         elif link := session.agent:
             opened = f"$(claude-tui agents open {link.session_id}{_on_the_profile_of([session])})"
             tell(f"The platform keeps {link.session_id}, which may still be at work. To delete that too:")

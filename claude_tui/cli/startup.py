@@ -5,9 +5,10 @@ from collections.abc import Callable, Coroutine, Iterator
 from contextlib import closing, contextmanager
 from typing import Any, NamedTuple, TypeVar
 
+from claude_tui.bootstrap import open_core, open_demo
 from claude_tui.chat import load_chat
 from claude_tui.chat.conversation import Conversation
-from claude_tui.chat.core import Core, open_core, open_demo
+from claude_tui.chat.core import Core
 from claude_tui.cli import event_loop
 from claude_tui.cli.output import tell
 from claude_tui.cli.shared_options import AgentArguments, Arguments
@@ -73,7 +74,7 @@ def open_conversation(
         conversation = load_chat.new(core, change, saving=saving)
     else:
         conversation = load_chat.resume(core, arguments.session, change, saving=saving, as_chat=as_chat)
-    if arguments.agent.budget is not None and not conversation.session.agent:
+    if arguments.agent.budget is not None and not conversation.responder.is_remote:
         raise UsageProblem(
             "--budget is for an agent's session.", "Give --agent, or go on with an agent's chat."
         )
@@ -83,19 +84,24 @@ def open_conversation(
 async def _plan_for_the_agent(
     conversation: Conversation, name: str, wanted: AgentArguments, given: Layer
 ) -> None:
-    from claude_tui.chat.agents import starting
+    from claude_tui.agents import start_session
 
-    starting.refuse_what_cannot_apply(given)
-    await starting.plan(conversation, await starting.chosen_by_name(conversation, name, *wanted[1:]), given)
+    start_session.refuse_what_cannot_apply(given)
+    await start_session.plan(
+        conversation, await start_session.chosen_by_name(conversation, name, *wanted[1:]), given
+    )
 
 
 def change_the_budget(conversation: Conversation, arguments: Arguments) -> None:
     """Of a session that goes on. Last, since a budget that is taken away cannot be put back."""
     if arguments.agent.budget is not None and arguments.session:
-        from claude_tui.chat.agents import managing, mirror, starting
+        from claude_tui.agents import manage_session, mirror, start_session
 
-        run(conversation.core, managing.set_budget(conversation, starting.cents_of(arguments.agent.budget)))
-        tell(starting.budget_in_words(mirror.link_of(conversation).budget_cents))
+        run(
+            conversation.core,
+            manage_session.set_budget(conversation, start_session.cents_of(arguments.agent.budget)),
+        )
+        tell(start_session.budget_in_words(mirror.link_of(conversation).budget_cents))
 
 
 def asking_the_account(core: Core, work: Callable[[], T]) -> T:
@@ -136,4 +142,4 @@ def checked_target(conversation: Conversation, arguments: Arguments) -> Target:
     target = asking_the_account(conversation.core, lambda: connections.target(conversation.selection()))
     refuse_adapted(target.parameters, arguments.flags)
     connections.refuse_unused_address(arguments.flags, target.profile)
-    return conversation.with_its_sandbox(target)
+    return conversation.responder.adapt_target(target)

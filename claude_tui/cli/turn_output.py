@@ -7,7 +7,8 @@ from typing import assert_never
 
 from claude_tui.backends.backend_protocol import Ability, ToolRequest
 from claude_tui.chat import events
-from claude_tui.chat.conversation import Approval, Conversation, Running
+from claude_tui.chat.conversation import Approval, Conversation
+from claude_tui.chat.responder import ActiveTurn
 from claude_tui.cli.output import tell
 from claude_tui.cli.reply_printer import Printer
 from claude_tui.json_values import Json
@@ -63,7 +64,7 @@ def _say(thread: Thread, text: str) -> None:
     tell(f"{thread.label}: {text}" if isinstance(thread, Pane) else text)
 
 
-async def until_done(conversation: Conversation, turns: Sequence[Running]) -> None:
+async def until_done(conversation: Conversation, turns: Sequence[ActiveTurn]) -> None:
     """Ctrl+C stops them, and what has come is kept."""
     try:
         for turn in turns:

@@ -113,12 +113,14 @@ def _greeting(target: Target) -> Content:
 
 async def _ask_the_model(client: Client, approach: Approach, progress: Progress) -> list[str]:
     replies: list[Assembly] = []
+
+    async def keep(reply: Assembly, request_ids: dict[str, str]) -> None:
+        replies.append(reply)
+
     while True:
         target = approach.target
         try:
-            await messages_api.stream_reply(
-                client, target.route, _greeting(target), lambda reply, _: replies.append(reply), progress
-            )
+            await messages_api.stream_reply(client, target.route, _greeting(target), keep, progress)
             break
         except RequestProblem as problem:
             if not await approach.has_another_way(problem):

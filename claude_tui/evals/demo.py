@@ -3,10 +3,10 @@
 import asyncio
 import json
 import random
-from collections.abc import AsyncGenerator, Sequence
+from collections.abc import Sequence
 
-from claude_tui.backends.backend_protocol import BackendEvent, Completed, Job, Received
-from claude_tui.backends.demo.backend import DemoBackend
+from claude_tui.backends.backend_protocol import Completed, Job, Received
+from claude_tui.demo.demo_backend import DemoBackend
 from claude_tui.evals.eval_types import Case
 from claude_tui.evals.grading import llm_judge
 from claude_tui.wire.message_assembler import Assembly
@@ -41,11 +41,9 @@ class DemoEvalBackend(DemoBackend):
     def __init__(self, cases: Sequence[Case]) -> None:
         self._expected = {case.prompt: case.expected for case in cases}
 
-    async def answer(self, job: Job) -> AsyncGenerator[BackendEvent, None]:
+    async def generate(self, job: Job) -> None:
         if not job.manner.is_one_off:
-            async for event in super().answer(job):
-                yield event
-            return
+            return await super().generate(job)
         prompt, options = job.branch()[-1].text, job.target.options
         die = random.Random(f"{options.model} {options.effort} {options.system} {prompt}")
         chance = next((each for name, each in _CHANCES.items() if name in job.target.route.model_id), 0.92)
@@ -60,5 +58,5 @@ class DemoEvalBackend(DemoBackend):
         await asyncio.sleep(SECONDS_FOR_A_REPLY * chance * (0.5 + die.random()))
         usage = {"input_tokens": len(prompt) // 4 + 1, "output_tokens": len(text) // 4}
         message = {"content": [{"type": "text", "text": text}], "stop_reason": "end_turn", "usage": usage}
-        yield Received(Assembly.of_message(message), {}, job.target.credential)
-        yield Completed()
+        await job.emit(Received(Assembly.of_message(message), {}, job.target.credential))
+        await job.emit(Completed())

@@ -2,7 +2,7 @@
 
 import asyncio
 import time
-from collections.abc import AsyncIterator, Callable, Sequence
+from collections.abc import AsyncIterator, Awaitable, Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING
@@ -48,14 +48,15 @@ async def stream_reply(
     client: Client,
     route: Route,
     content: Content,
-    arrived: Callable[[Assembly, dict[str, str]], None],
+    on_update: Callable[[Assembly, dict[str, str]], Awaitable[None]],
     progress: Progress = unwatched,
     *,
     is_watched: bool = True,
 ) -> None:
-    """Calls `arrived` with the reply so far and the request IDs, each time there is more.
+    """Send a request and read its stream, calling `on_update` each time more has arrived.
 
-    For a reply that nobody watches, that is only at the start of each block, and at the end.
+    `on_update` gets the reply so far and the request IDs. Unless the reply `is_watched`, it is called only
+    at the start of each block and at the end.
     """
     await client.prepare(progress)
     platform, profile = client.platform, client.profile
@@ -83,7 +84,7 @@ async def stream_reply(
                 async for piece in pieces:
                     if not start and piece.lstrip().startswith(b"{"):  # a gateway that does not stream
                         assembly = await _whole_reply(call, piece, pieces)
-                        return arrived(assembly, ids)
+                        return await on_update(assembly, ids)
                     if len(start) < _QUOTED_BYTES:
                         start += piece
                     try:
@@ -94,12 +95,12 @@ async def stream_reply(
                     finally:
                         if is_watched or len(assembly.content) != blocks_told:
                             blocks_told = len(assembly.content)
-                            arrived(assembly, ids)
+                            await on_update(assembly, ids)
                     if assembly.complete:
                         break
         except RequestProblem as problem:
             if problem.kind in ("connection", "silence") and assembly.end_without_stop():
-                return arrived(assembly, ids)
+                return await on_update(assembly, ids)
             if problem.kind == "corrupt" and not announced and not assembly.fields:
                 raise not_the_api(call.url, "a stream", start) from None
             # Output is never thrown away for a retry, and a reply that began may have been billed.
@@ -107,10 +108,10 @@ async def stream_reply(
             raise
         finally:
             if not is_watched and assembly.fields:
-                arrived(assembly, ids)
+                await on_update(assembly, ids)
         if not assembly.complete:
             if assembly.end_without_stop():
-                return arrived(assembly, ids)
+                return await on_update(assembly, ids)
             if not announced and not assembly.fields:
                 raise not_the_api(call.url, "a stream", start)
             raise RequestProblem("The stream ended before the reply did.", "Try again.", kind="cut")

@@ -34,6 +34,9 @@ class Area(NamedTuple):
     key: str = _A_WORKSPACES_KEY  # the kind that the Claude API wants
 
 
+AGENTS = Area("Managed Agents", beta="managed-agents-2026-04-01")
+
+
 class Operation(NamedTuple):
     area: Area
     method: str

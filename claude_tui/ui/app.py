@@ -149,8 +149,8 @@ class ChatApp(textual_private.AppWithOwnFrames, inherit_bindings=False):
 
             if not await show_eval(self.navigation, *self._opening_eval):
                 self.exit()
-        elif first.session.agent:
-            await self.navigation.catch_up()
+        elif first.responder.is_remote:
+            await first.responder.catch_up()
         elif first.comparison:
             await self.navigation.show_again()
         elif not first.stored and isinstance(self.navigation.chat.target, NotSignedIn):
@@ -182,6 +182,8 @@ class ChatApp(textual_private.AppWithOwnFrames, inherit_bindings=False):
         on_show = screen.conversation is conversation
         if on_show:
             screen.show_event(event)
+        elif isinstance(event, events.TurnEnded):
+            screen.update_status_after(event)  # The sidebar marks the chats that are busy.
         match event:
             case events.SaveFailed(problem):
                 self.notify(
@@ -192,7 +194,7 @@ class ChatApp(textual_private.AppWithOwnFrames, inherit_bindings=False):
             case events.Told(text):
                 self.notify(text, severity="warning", timeout=30)
             case events.TurnEnded():
-                if event.problem and conversation.session.agent:  # no reply holds it
+                if event.problem and conversation.responder.is_remote:  # No reply shows an agent's error.
                     self.notify(str(event.problem), severity="error")
                 if event.seconds > LONG_REPLY_SECONDS:
                     self._ring()
@@ -200,7 +202,6 @@ class ChatApp(textual_private.AppWithOwnFrames, inherit_bindings=False):
                     self._tell_of_the_end(conversation, event)
 
     def _tell_of_the_end(self, conversation: Conversation, end: events.TurnEnded) -> None:
-        self.main.look_up_status_soon()
         if not end.stopped:
             how = "failed" if end.problem else "is ready"
             self.notify(f"The reply in “{one_line(conversation.session.title, 40)}” {how}.")
@@ -215,7 +216,7 @@ class ChatApp(textual_private.AppWithOwnFrames, inherit_bindings=False):
         arguments = json.dumps(request.call.get("input"), indent=2, ensure_ascii=False)
         on_show = self.main.conversation is conversation
         where = "" if on_show else f" in “{one_line(conversation.session.title, 30)}”"
-        can_wait = conversation.session.agent is not None
+        can_wait = conversation.responder.is_remote
         if can_wait and not on_show:  # it is asked when that chat is opened
             self._ring()
             self.notify(f"The agent{where} is waiting for approval of {request.name}.", timeout=30)

@@ -11,7 +11,7 @@ from datetime import timedelta
 import pytest
 from PIL import Image
 
-from claude_tui.backends.agents.log import Log
+from claude_tui.agents.event_log import Log
 from claude_tui.model.message import new_prompt
 from tests.support.cli import COMMAND, run_cli
 from tests.support.replies import Failure
@@ -363,10 +363,10 @@ def test_deleting_a_chat_deletes_its_session_only_when_told_to(agents):
 
 
 def test_the_demo_has_an_agent_whose_events_pass_the_sdks_types(monkeypatch):
-    from claude_tui.backends.demo.agent import ScriptedSession
+    from claude_tui.demo.demo_agent import ScriptedSession
     from tests.support.agents import valid
 
-    monkeypatch.setattr("claude_tui.backends.demo.backend.SECONDS_PER_EVENT", 0)
+    monkeypatch.setattr("claude_tui.demo.demo_backend.SECONDS_PER_EVENT", 0)
     pass_on, sent = ScriptedSession._pass_on, []
     monkeypatch.setattr(
         ScriptedSession, "_pass_on", lambda self, event: sent.append(event) or pass_on(self, event)
@@ -416,7 +416,7 @@ def test_a_terminal_error_ends_it_with_its_message(agents, monkeypatch, is_annou
         session.emit("session.usage", usage={"list_cost": {"amount": "3", "currency": "USD"}})
         session._set("terminated") if is_announced else session.wait_until()
 
-    monkeypatch.setattr("claude_tui.chat.agents.following.PATIENCE_SECONDS", 0)
+    monkeypatch.setattr("claude_tui.agents.follower.PATIENCE_SECONDS", 0)
     agents.turn = turn
     result = start()
     assert result.status == 1 and "The session has ended. Too busy" in result.err

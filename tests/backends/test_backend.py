@@ -19,20 +19,20 @@ from tests.support.rules import violation
 class Echo:
     lacks, disclaimer = {Ability.BRANCHES: "An echo cannot be taken back."}, None
 
-    async def answer(self, job):
+    async def generate(self, job):
         assembly, words = Assembly(), job.branch()[-1].text
         for event in Reply(words).events_for({}, "echo"):
             assembly.apply(event)
-            yield Received(assembly, {}, "none")
+            await job.emit(Received(assembly, {}, "none"))
         if words == "wait":
             await asyncio.Event().wait()
-        yield Completed()
+        await job.emit(Completed())
 
 
 def test_another_backend_gets_the_life_cycle_and_declares_what_it_lacks(bench, store):
     async def chat(conversation):
-        await (await send.send(conversation, "hello")).finished()
-        turn = await send.send(conversation, "wait")
+        await (await send.send_prompt(conversation, "hello")).finished()
+        turn = await send.send_prompt(conversation, "wait")
         while not turn.replies[0].text:
             await asyncio.sleep(0)
         await conversation.stop_turns()

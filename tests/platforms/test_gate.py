@@ -16,8 +16,8 @@ from types import SimpleNamespace
 
 import pytest
 
+from claude_tui.bootstrap import open_core
 from claude_tui.chat import branches, chat_options, compact, compare, load_chat, send
-from claude_tui.chat.core import open_core
 from claude_tui.config.fields import ChatOptions, Chosen, Profile
 from claude_tui.config.paths import Paths
 from claude_tui.connections import targets
@@ -156,7 +156,7 @@ class User:
     # What can be done
 
     def send(self):
-        self.wait_for(send.send(self.chat, self.word()))
+        self.wait_for(send.send_prompt(self.chat, self.word()))
 
     def send_in_an_outage(self):
         self.failing = True
@@ -165,14 +165,14 @@ class User:
     def send_a_file(self):
         self.change(ChatOptions.tools.to(("code_execution",)))
         file = Attachment("a.bin", "file", "application/octet-stream", self.word().encode())
-        self.wait_for(send.send(self.chat, self.word(), [file]))
+        self.wait_for(send.send_prompt(self.chat, self.word(), [file]))
 
     def retry(self):
         self.wait_for(send.retry(self.chat, self.some_message()[1], self.rng.choice([None, *_MODELS])))
 
     def edit(self):
         _, prompt = self.some_message("user")
-        self.wait_for(send.send(self.chat, f"{prompt.text} {self.word()}", editing=prompt))
+        self.wait_for(send.send_prompt(self.chat, f"{prompt.text} {self.word()}", editing=prompt))
 
     def show_another_branch(self):
         self.run(branches.reload(self.chat))

@@ -1,6 +1,6 @@
 """A made-up agent's session that has come to rest, for a chat to catch up with."""
 
-from claude_tui.backends.demo.agent import ScriptedService, ScriptedSession
+from claude_tui.demo.demo_agent import ScriptedService, ScriptedSession
 from claude_tui.model.agent_link import OUTPUTS, AgentLink
 from claude_tui.model.session import Chat, Session
 

@@ -7,9 +7,9 @@ from contextlib import closing, contextmanager
 
 import tomlkit
 
+from claude_tui.bootstrap import open_core
 from claude_tui.chat import send
 from claude_tui.chat.conversation import Conversation
-from claude_tui.chat.core import open_core
 from claude_tui.config.fields import Profile
 from claude_tui.config.layers import Layer
 from claude_tui.config.paths import Paths
@@ -145,7 +145,7 @@ class App:
         return self.run(all_at_once())
 
     async def turn(self, conversation, text="ping", attachments=()):
-        turn = await send.send(conversation, text, attachments)
+        turn = await send.send_prompt(conversation, text, attachments)
         await turn.finished()
         return turn
 

@@ -1,6 +1,6 @@
 import pytest
 
-from claude_tui.backends.demo import backend as demo
+from claude_tui.demo import demo_backend as demo
 from claude_tui.ui import clipboard
 
 

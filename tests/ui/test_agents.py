@@ -6,6 +6,7 @@ import threading
 
 import pytest
 
+from claude_tui.agents import mirror
 from claude_tui.ui.dialogs.session_actions import purge
 from tests.support.app import running
 from tests.support.cli import COMMAND, run_cli
@@ -76,7 +77,7 @@ async def test_esc_interrupts_and_what_was_read_stays(agents):
         await ui.sees("Interrupted.", "idle")
         await ui.idle()
     async with running(resume=True) as ui:
-        await ui.until(lambda: ui.main.conversation.agent_log)
+        await ui.until(lambda: ui.main.conversation in mirror._logs)
         await ui.idle()
         assert ui.shows("The first half") and len(ui.branch) == 2
 
@@ -209,7 +210,7 @@ async def test_deleting_offers_its_session_and_purging_its_uploads(agents, api, 
 
 
 async def test_the_demo_has_a_scripted_agent(monkeypatch, home):
-    monkeypatch.setattr("claude_tui.backends.demo.backend.SECONDS_PER_EVENT", 0)
+    monkeypatch.setattr("claude_tui.demo.demo_backend.SECONDS_PER_EVENT", 0)
     async with running(demo=True) as ui:
         await ui.enter("/agent demo")
         await ui.on_screen("SessionDialog")

@@ -5,8 +5,9 @@ import threading
 
 import pytest
 
+from claude_tui.agents import mirror
+from claude_tui.agents.follower import follow
 from claude_tui.chat import load_chat
-from claude_tui.chat.agents.following import follow
 from tests.support.app import running
 from tests.support.cli import run_cli
 from tests.ui.test_agents import held_halfway, started
@@ -176,7 +177,7 @@ async def test_a_window_does_not_replace_the_prompt_that_another_has_saved(agent
     (home / "a.bin").write_bytes(b"\0\1")
     await asyncio.to_thread(run_cli, "ask", "--agent", "analyst", "hi")
     async with running(resume=True) as ui:
-        await ui.until(lambda: ui.main.conversation.agent_log)
+        await ui.until(lambda: ui.main.conversation in mirror._logs)
         await ui.idle()
         if is_following:
             follow(ui.main.conversation).linger()
@@ -192,7 +193,7 @@ async def test_nor_the_last_words_of_an_interrupted_reply(agents):
     await asyncio.to_thread(run_cli, "ask", "--agent", "analyst", "hi")
     held_halfway(agents)
     async with running(resume=True) as ui:
-        await ui.until(lambda: ui.main.conversation.agent_log)
+        await ui.until(lambda: ui.main.conversation in mirror._logs)
         await ui.idle()
         other = await asyncio.to_thread(load_chat.load, ui.app.core, ui.main.conversation.session.id)
         await ui.enter("go")

@@ -1,15 +1,13 @@
 """One turn on the Messages API: requests, their repairs, and the loop of local tools."""
 
-import asyncio
-from collections.abc import AsyncGenerator, Mapping, Sequence
-from contextlib import aclosing
-from dataclasses import replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
+from claude_tui.account import files_api
 from claude_tui.backends.backend_protocol import (
     Ability,
-    BackendEvent,
     Blamed,
     Blobs,
     Completed,
@@ -23,7 +21,7 @@ from claude_tui.backends.backend_protocol import (
     Uploaded,
 )
 from claude_tui.backends.messages import request_builder, request_history, request_repairs
-from claude_tui.backends.messages.request_builder import NO_REPAIRS
+from claude_tui.backends.messages.request_builder import NO_REPAIRS, Repairs, Request
 from claude_tui.backends.messages.request_history import RESUMED_STOPS
 from claude_tui.config.fields import ChatOptions
 from claude_tui.connections.account_cache import account_of
@@ -35,10 +33,8 @@ from claude_tui.model.message import Message, records_of
 from claude_tui.model.parts import DENIED
 from claude_tui.platforms import messages_api
 from claude_tui.platforms.client import Client
-from claude_tui.platforms.messages_api import Content
 from claude_tui.platforms.progress import Notice
 from claude_tui.platforms.service_client import Kept, Service
-from claude_tui.services import files
 from claude_tui.text import redact, redact_json, well_formed_json
 from claude_tui.threads import in_thread
 from claude_tui.tools.local_tool import failed
@@ -48,8 +44,6 @@ from claude_tui.wire.message_assembler import Assembly
 MAX_PAUSES = 10
 MAX_TOOL_ROUNDS = 25
 
-Events = AsyncGenerator[BackendEvent, None]
-
 
 class MessagesBackend:
     lacks: Mapping[Ability, str] = {}
@@ -58,25 +52,22 @@ class MessagesBackend:
     def __init__(self, connections: Connections) -> None:
         self._connections = connections
 
-    async def answer(self, job: Job) -> Events:
+    async def generate(self, job: Job) -> None:
+        """Request a reply, run the tools that it calls, and repeat until the model ends its turn."""
         client = await self._connections.reached(job.target.profile)
         toolbox = await self._toolbox(job.target, job.folder)
         for name, problem in toolbox.failures.items():
-            yield Notice(f"{name} is off for this reply. {redact(str(problem))}")
+            job.progress(Notice(f"{name} is off for this reply. {redact(str(problem))}"))
         for notice in toolbox.notices:
-            yield Notice(notice)
+            job.progress(Notice(notice))
+        file_ids = await _upload_attachments(client, job)
         pauses = rounds = 0
-        file_ids: dict[str, str] = {}
-        async for event in _upload(client, job, file_ids):
-            yield event
         while True:
-            async with aclosing(_ask(client, job, toolbox, file_ids)) as events:
-                async for event in events:
-                    yield event
-            yield Completed()
+            await _request_reply(client, job, toolbox, file_ids)
+            await job.emit(Completed())
             reply = job.branch()[-1]
-            if doubt := messages_api.unconfirmed_geo(job.target.route, reply.usage):
-                yield Notice(doubt)
+            if warning := messages_api.unconfirmed_geo(job.target.route, reply.usage):
+                job.progress(Notice(warning))
             calls = [block for block in reply.content if block["type"] == "tool_use"]
             if reply.stop_reason in RESUMED_STOPS:
                 pauses, calls = pauses + 1, []
@@ -85,12 +76,13 @@ class MessagesBackend:
             else:
                 return
             if pauses > MAX_PAUSES or rounds > MAX_TOOL_ROUNDS:
-                yield Notice(f"Paused after {pauses + rounds} requests in one turn. /continue goes on.")
+                job.progress(
+                    Notice(f"Paused after {pauses + rounds} requests in one turn. /continue goes on.")
+                )
                 return
             for call in calls:
-                async for event in _run_tool(job, toolbox, call):
-                    yield event
-            yield Continuing()
+                await _run_tool(job, toolbox, call)
+            await job.emit(Continuing())
 
     async def _toolbox(self, target: Target, folder: Path) -> Toolbox:
         """A tool that cannot start spoils only itself, unless a flag asked for it."""
@@ -110,100 +102,109 @@ class MessagesBackend:
         return await messages_api.count_tokens(client, target.route, built.content)
 
 
-async def _upload(client: Client, job: Job, file_ids: dict[str, str], *, anew: bool = False) -> Events:
-    """Fills `file_ids`, by hash. Each file is uploaded once to an account, unless it is lost there."""
+async def _request_reply(client: Client, job: Job, toolbox: Toolbox, file_ids: dict[str, str]) -> None:
+    """Build the request and stream its reply. If it is rejected in a way that can be repaired, retry it."""
+    repairs = NO_REPAIRS
+    while True:
+        build = partial(
+            request_builder.build, job.branch(), job.target, toolbox, job.blobs, file_ids, repairs, job.manner
+        )
+        is_quick_to_build = not job.manner.is_watched and not request_history.attachments(job.branch())
+        request = await in_thread(build, unless=is_quick_to_build)
+        await job.emit(_sending_event(request, repairs))
+        relay = _Relay(client, job, request, repairs)
+        try:
+            return await messages_api.stream_reply(
+                client,
+                job.target.route,
+                request.content,
+                relay.on_update,
+                job.progress,
+                is_watched=job.manner.is_watched,
+            )
+        except RequestProblem as problem:
+            if relay.is_accepted or not (
+                next_repairs := request_repairs.after(problem, request, repairs, file_ids.values())
+            ):
+                await job.emit(Blamed(request_repairs.blamed(problem, request)))
+                raise
+        if next_repairs.uploads and not repairs.uploads:
+            file_ids.clear()
+            file_ids |= await _upload_attachments(client, job, ignore_earlier_uploads=True)
+        repairs = next_repairs
+
+
+def _sending_event(request: Request, repairs: Repairs) -> Sending:
+    history = request.replay
+    reloaded = history.reloaded if history.reloaded or repairs.container else None
+    tools = request.content.body.get("tools", [])
+    return Sending(tools, history.prefix, history.dropped_thinking, request.parameters, reloaded)
+
+
+@dataclass
+class _Relay:
+    """Passes one request's streamed reply on to the turn."""
+
+    client: Client
+    job: Job
+    request: Request
+    repairs: Repairs
+    is_accepted: bool = False
+
+    async def on_update(self, assembly: Assembly, request_ids: dict[str, str]) -> None:
+        if assembly.fields and not self.is_accepted:
+            self.is_accepted = True
+            for notice in request_repairs.notices(self.request, self.repairs):
+                self.job.progress(Notice(notice))
+        await self.job.emit(Received(assembly, request_ids, self.client.credential.source))
+
+
+async def _upload_attachments(
+    client: Client, job: Job, *, ignore_earlier_uploads: bool = False
+) -> dict[str, str]:
+    """Upload the files that code execution needs, and return their IDs by hash.
+
+    A file is uploaded to an account only once, unless the account has lost it.
+    """
     target, account = job.target, account_of(job.target.profile)
-    attached = request_history.attachments(job.branch()) if target.parameters.runs_code else []
-    for message, block in attached:
+    file_ids: dict[str, str] = {}
+    if not target.parameters.runs_code:
+        return file_ids
+    for message, block in request_history.attachments(job.branch()):
         sha256 = block["sha256"]
         if block.get("kind") != "file" or sha256 in file_ids:
             continue
         key = f"{account}/{sha256}"
-        if not anew and (file_id := message.details.get("uploads", {}).get(key)):
-            file_ids[sha256] = file_id
+        earlier_id = message.details.get("uploads", {}).get(key)
+        if earlier_id and not ignore_earlier_uploads:
+            file_ids[sha256] = earlier_id
         elif data := await in_thread(partial(job.blobs, sha256)):
             # A workspace keeps its files in the US, its only geography, and a deployment in its own.
             kept = Kept(target.bounds | records_of([message]), target.route.geo, "an upload")
-            file_ids[sha256] = await files.upload(
+            file_ids[sha256] = await files_api.upload(
                 Service(client), block["name"], block["media_type"], data, kept
             )
-            yield Uploaded(message.id, key, file_ids[sha256])
+            await job.emit(Uploaded(message.id, key, file_ids[sha256]))
+    return file_ids
 
 
-async def _ask(client: Client, job: Job, toolbox: Toolbox, file_ids: dict[str, str]) -> Events:
-    """Sends the request, and again for as long as there is a repair to try."""
-    made = NO_REPAIRS
-    while True:
-        build = partial(request_builder.build, job.branch(), job.target, toolbox, job.blobs, file_ids, made)
-        is_small = not job.manner.is_watched and not request_history.attachments(job.branch())
-        built = await in_thread(partial(build, job.manner), unless=is_small)
-        replayed, is_accepted = built.replay, False
-        reloaded = replayed.reloaded if replayed.reloaded or made.container else None
-        tools = built.content.body.get("tools", [])
-        yield Sending(tools, replayed.prefix, replayed.dropped_thinking, built.parameters, reloaded)
-        try:
-            async with aclosing(_stream(client, job, built.content)) as events:
-                async for event in events:
-                    if not is_accepted and isinstance(event, Received) and event.assembly.fields:
-                        is_accepted = True
-                        for notice in request_repairs.notices(built, made):
-                            yield Notice(notice)
-                    yield event
-        except RequestProblem as problem:
-            if is_accepted or not (further := request_repairs.after(problem, built, made, file_ids.values())):
-                yield Blamed(request_repairs.blamed(problem, built))
-                raise
-            if further.uploads and not made.uploads:
-                file_ids.clear()
-                async for event in _upload(client, job, file_ids, anew=True):
-                    yield event
-            made = further
-        else:
-            return
-
-
-async def _stream(client: Client, job: Job, content: Content) -> Events:
-    """The client reports by calling back, from inside its retries. A queue turns that into events."""
-    news: asyncio.Queue[BackendEvent | None] = asyncio.Queue()
-
-    def arrived(assembly: Assembly, request_ids: dict[str, str]) -> None:
-        news.put_nowait(Received(assembly, request_ids, client.credential.source))
-
-    def ended(task: "asyncio.Task[None]") -> None:
-        if not task.cancelled():
-            task.exception()  # or asyncio would log one that a stop has made moot
-        news.put_nowait(None)
-
-    sending = asyncio.create_task(
-        messages_api.stream_reply(
-            client, job.target.route, content, arrived, news.put_nowait, is_watched=job.manner.is_watched
-        )
-    )
-    sending.add_done_callback(ended)
-    try:
-        while (event := await news.get()) is not None:
-            yield event
-        await sending
-    finally:
-        sending.cancel()
-        await asyncio.wait([sending])
-
-
-async def _run_tool(job: Job, toolbox: Toolbox, call: Block) -> Events:
+async def _run_tool(job: Job, toolbox: Toolbox, call: Block) -> None:
     name, arguments = str(call.get("name")), object_in(call.get("input"))
-    yield Doing(f"Waiting for approval of {name}")
+    await job.emit(Doing(f"Waiting for approval of {name}"))
     if not (tool := toolbox.local_tool(name)):
         output = failed(f"There is no tool {name}.")
     elif not await job.may_run(ToolRequest(call, toolbox.switches[name], await tool.caution(arguments))):
         output = failed(DENIED)
     else:
-        yield Doing(f"Running {name}")
+        await job.emit(Doing(f"Running {name}"))
         output = await tool.run(arguments)
     if output.notice:
-        yield Notice(redact(output.notice))
+        job.progress(Notice(redact(output.notice)))
     result = {
         "type": "tool_result",
         "tool_use_id": call.get("id"),
         "content": redact_json(well_formed_json(output.content)),
     }
-    yield ToolAnswered(result | ({"is_error": True} if output.is_error else {}))
+    if output.is_error:
+        result["is_error"] = True
+    await job.emit(ToolAnswered(result))

@@ -4,9 +4,14 @@ from typing import Any
 
 import click
 
+from claude_tui.account.find_by_name import find
+from claude_tui.agents import start_session
+from claude_tui.agents.api import agent_definitions, agent_sessions
+from claude_tui.agents.api.agent_definitions import Agent, Network
+from claude_tui.agents.api.agent_sessions import AgentSession
+from claude_tui.agents.follower import follow
+from claude_tui.agents.mirror import link_of
 from claude_tui.chat import load_chat
-from claude_tui.chat.agents import following, starting
-from claude_tui.chat.agents.mirror import link_of
 from claude_tui.chat.conversation import Conversation
 from claude_tui.cli import shared_options, startup
 from claude_tui.cli.output import as_json_object, has_a_terminal, local_time, print_json, print_table, tell
@@ -16,10 +21,6 @@ from claude_tui.config.fields import ChatOptions
 from claude_tui.errors import UsageProblem
 from claude_tui.json_values import Json
 from claude_tui.model.agent_link import in_dollars
-from claude_tui.services import agent_sessions, agents
-from claude_tui.services.agent_sessions import AgentSession
-from claude_tui.services.agents import Agent, Network
-from claude_tui.services.entries import find
 from claude_tui.text import one_line, printable
 
 EXAMPLES = """\b
@@ -48,7 +49,7 @@ def _as_json(agent: Agent) -> Json:
 def list_(as_json: bool, **given: Any) -> None:
     """List the workspace's agents."""
     with startup.connected(Arguments.of(given)) as to:
-        found = to.run(agents.listed(to.service))
+        found = to.run(agent_definitions.listed(to.service))
     if as_json:
         print_json([*map(_as_json, found)])
     elif found:
@@ -58,7 +59,7 @@ def list_(as_json: bool, **given: Any) -> None:
         ]
         print_table(["ID", "Name", "Model", "Geography", ""], rows)
     else:
-        tell(f"No agents. {agents.NONE_YET}")
+        tell(f"No agents. {agent_definitions.NONE_YET}")
 
 
 def _hosts(context: click.Context, parameter: click.Parameter, typed: tuple[str, ...]) -> tuple[str, ...]:
@@ -95,7 +96,7 @@ def create(
         conversation = startup.open_conversation(core, arguments, saving=False)
         where = existing or Network(hosts, allow_packages)
         agent, environment = startup.run(
-            core, starting.create_agent(conversation, name, where, arguments.flags)
+            core, start_session.create_agent(conversation, name, where, arguments.flags)
         )
     if as_json:
         print_json(_as_json(agent) | {"environment": environment.id})
@@ -112,7 +113,9 @@ def create(
 def sessions(of_agent: str | None, as_json: bool, **given: Any) -> None:
     """List the agents' sessions, wherever they were started, the newest first."""
     with startup.connected(Arguments.of(given)) as to:
-        agent_id = find(to.run(agents.listed(to.service)), of_agent, "agent").id if of_agent else None
+        agent_id = (
+            find(to.run(agent_definitions.listed(to.service)), of_agent, "agent").id if of_agent else None
+        )
         found = to.run(agent_sessions.listed(to.service, agent_id))
         chats = to.core.history.look(lambda store: store.chats_of_agents(), dict[str, str]())
     if as_json:
@@ -158,14 +161,14 @@ async def _chat_for(new: Conversation, typed: str) -> str:
     """One that is known here is reached by its own connection."""
     if not typed.strip():
         raise UsageProblem("The ID is empty.")
-    if chat_id := await starting.known_chat(new.core, typed):
+    if chat_id := await start_session.known_chat(new.core, typed):
         return chat_id
     service = await new.service(startup.tell_of)
-    return await starting.chat_for(new, await agent_sessions.named(service, typed))
+    return await start_session.chat_for(new, await agent_sessions.named(service, typed))
 
 
 async def _catch_up(conversation: Conversation) -> None:
-    follower = following.follow(conversation, waits=False)
+    follower = follow(conversation, waits=False)
     await follower.finished()
     if problem := follower.problem or conversation.writer.problem:
         raise problem

@@ -8,7 +8,8 @@ from claude_tui.backends.backend_protocol import Manner
 from claude_tui.backends.messages import structured_output
 from claude_tui.chat import draft_attachments, send, suggested_fix
 from claude_tui.chat.chat_options import geo_notices
-from claude_tui.chat.conversation import Conversation, Running
+from claude_tui.chat.conversation import Conversation
+from claude_tui.chat.responder import ActiveTurn
 from claude_tui.cli import json_schema, shared_options, startup
 from claude_tui.cli.output import INTERRUPTED, print_json, print_json_text, tell
 from claude_tui.cli.piped_input import with_piped_input
@@ -73,7 +74,7 @@ def command(
     with startup.running(demo=arguments.demo, replace_damaged=True) as core:
         conversation = startup.open_conversation(core, arguments, saving=not no_save, as_chat=True)
         target = startup.checked_target(conversation, arguments)
-        if schema and conversation.session.agent:
+        if schema and conversation.responder.is_remote:
             raise UsageProblem("--schema does not apply to an agent.")
         if schema:
             structured_output.require_support(target)
@@ -88,10 +89,10 @@ def command(
         conversation.manner = Manner(no_save and ChatOptions.cache not in arguments.flags, schema=schema)
         for note in (*target.remarks, *geo_notices(startup.change_of(core, arguments), target), *notes):
             tell(note)
-        if conversation.session.agent:
+        if conversation.responder.is_remote:
             from claude_tui.cli import ask_agent
 
-            turn: Running = ask_agent.ask(conversation, text, attachments, printer, arguments)
+            turn: ActiveTurn = ask_agent.ask(conversation, text, attachments, printer, arguments)
         else:
             report_on(conversation, printer, arguments.flags[ChatOptions.tools])
             turn = startup.run(core, _ask(conversation, text, attachments, printer))
@@ -129,7 +130,7 @@ def _folder_notices(conversation: Conversation, target: Target) -> list[str]:
     )
 
 
-def _say_how_to_go_on(conversation: Conversation, turn: Running) -> None:
+def _say_how_to_go_on(conversation: Conversation, turn: ActiveTurn) -> None:
     offer = (
         suggested_fix.offer(conversation.branch(), turn.target)
         if conversation.saving and turn.target
@@ -149,8 +150,8 @@ def _say_how_to_go_on(conversation: Conversation, turn: Running) -> None:
 
 async def _ask(
     conversation: Conversation, text: str, attachments: Sequence[Attachment], printer: Printer
-) -> Running:
-    turn = await send.send(conversation, text, attachments)
+) -> ActiveTurn:
+    turn = await send.send_prompt(conversation, text, attachments)
     printer.on_failure = turn.stop
     await until_done(conversation, [turn])
     return turn

@@ -3,7 +3,8 @@ from typing import Any
 
 import click
 
-from claude_tui.chat.core import Core, open_core
+from claude_tui.bootstrap import open_core
+from claude_tui.chat.core import Core
 from claude_tui.cli import event_loop, shared_options, startup
 from claude_tui.cli.output import print_json, tell
 from claude_tui.config.paths import Paths

@@ -7,6 +7,8 @@ from typing import Any, BinaryIO
 
 import click
 
+from claude_tui.account import files_api
+from claude_tui.agents.api import agent_sessions
 from claude_tui.cli import shared_options, startup
 from claude_tui.cli.output import (
     as_json_object,
@@ -22,7 +24,6 @@ from claude_tui.cli.shared_options import Arguments
 from claude_tui.errors import UsageProblem
 from claude_tui.file_utils import expanded, write_new
 from claude_tui.project.regular_files import size_text
-from claude_tui.services import agent_sessions, files
 from claude_tui.text import count, one_line
 
 
@@ -39,7 +40,7 @@ def list_(of_session: str | None, as_json: bool, **given: Any) -> None:
     """List the workspace's files, the newest first."""
     with startup.connected(Arguments.of(given)) as to:
         session = None if of_session is None else to.run(agent_sessions.named(to.service, of_session))
-        found = to.run(files.listed(to.service, session.id if session else None))
+        found = to.run(files_api.listed(to.service, session.id if session else None))
     if as_json:
         print_json([as_json_object(each._asdict() | {"expired": each.has_expired}) for each in found])
     elif found:
@@ -72,8 +73,8 @@ def get(typed: str, output: str, force: bool, **given: Any) -> None:
         raise UsageProblem("A file's bytes could upset the terminal.", "Pipe them, or name a file.")
     with startup.connected(Arguments.of(given)) as to:
         check_free([] if output == "-" else [path], force, to.core.paths.database)
-        file = to.run(files.named(to.service, typed))
-        data = to.run(files.content(to.service, file))
+        file = to.run(files_api.named(to.service, typed))
+        data = to.run(files_api.content(to.service, file))
 
     def write(out: BinaryIO) -> None:
         out.write(data)
@@ -96,9 +97,9 @@ def get(typed: str, output: str, force: bool, **given: Any) -> None:
 def delete(typed: tuple[str, ...], yes: bool, **given: Any) -> None:
     """Delete files from the workspace, for good."""
     with startup.connected(Arguments.of(given)) as to:
-        doomed = list(dict.fromkeys(to.run(files.named(to.service, each)) for each in typed))
+        doomed = list(dict.fromkeys(to.run(files_api.named(to.service, each)) for each in typed))
         names = one_line(", ".join(each.name for each in doomed))
         if confirm(f"Delete {count(len(doomed), 'file')} for good: {names}?", yes):
             for file in doomed:
-                to.run(files.delete(to.service, file.id))
+                to.run(files_api.delete(to.service, file.id))
                 tell(f"Deleted {file.id}.")

@@ -5,10 +5,10 @@ from typing import Any
 
 import click
 
+from claude_tui.account import skill_folder, skills
 from claude_tui.cli import shared_options, startup
 from claude_tui.cli.output import as_json_object, print_json, print_table, tell
 from claude_tui.cli.shared_options import Arguments
-from claude_tui.services import skill_folders, skills
 from claude_tui.text import printable
 
 
@@ -49,7 +49,7 @@ def add(folder: Path, update: bool, include: tuple[str, ...], **given: Any) -> N
     """Check a folder with a SKILL.md, upload it, and make it a tool. Prints its ID."""
     with startup.connected(Arguments.of(given)) as to:
         to.service.require(skills.AREA)
-        checked = skill_folders.read(folder, [Path(each).as_posix() for each in include])
+        checked = skill_folder.read(folder, [Path(each).as_posix() for each in include])
         for notice in checked.notices:
             tell(notice)
         added = to.run(skills.add(to.service, checked, to.core.settings_file, updates=update))

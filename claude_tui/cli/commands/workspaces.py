@@ -5,10 +5,10 @@ from typing import Any
 
 import click
 
+from claude_tui.account import workspaces
 from claude_tui.cli import shared_options, startup
 from claude_tui.cli.output import as_json_object, confirm, local_time, print_json, print_table, tell
 from claude_tui.cli.shared_options import Arguments
-from claude_tui.services import workspaces
 from claude_tui.text import printable
 
 _id = click.argument("typed", metavar="ID")

@@ -6,8 +6,7 @@ import time
 from collections.abc import Sequence
 from functools import partial
 
-from claude_tui.backends.backend_protocol import Received
-from claude_tui.chat.reply_recorder import Reply
+from claude_tui.chat.reply_recorder import finished_reply
 from claude_tui.errors import Problem, RequestProblem
 from claude_tui.evals import storage
 from claude_tui.evals.batches.submit_batches import client_of, request_id, save, stop_if_cancelled, tasks_of
@@ -189,11 +188,7 @@ def _finding(run: Run, task: Task, line: Json) -> Finding:
         return run.failed(task, [], problem.message)
     assembly.usage["service_tier"] = "batch"  # whether or not a gateway says so
     target = run.question(task).target
-    reply = Reply(run.eval.id, None, target)
-    reply.arrived(Received(assembly, {}, target.credential))
-    reply.end("complete")
-    reply.message.details.pop("first_token_s", None)
-    reply.message.details.pop("total_s", None)
+    reply = finished_reply(run.eval.id, target, assembly)
     if doubt := messages_api.unconfirmed_geo(target.route, assembly.usage):
         run.tell(f"{run.label(task.asks)}: {doubt}")
-    return run.answered(task, [storage.paid_for(run.eval.id, reply.message, line["custom_id"])], None)
+    return run.answered(task, [storage.paid_for(run.eval.id, reply, line["custom_id"])], None)

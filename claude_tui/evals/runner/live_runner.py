@@ -9,7 +9,7 @@ from functools import partial
 from typing import NamedTuple
 
 from claude_tui.backends.backend_protocol import ToolRequest
-from claude_tui.chat import events, failover
+from claude_tui.chat import events
 from claude_tui.chat.conversation import Approval, Conversation
 from claude_tui.chat.turn import Turn
 from claude_tui.errors import Problem, RequestProblem
@@ -17,7 +17,7 @@ from claude_tui.evals import storage
 from claude_tui.evals.runner.eval_run import Question, Run, Task, text_of
 from claude_tui.evals.storage import Finding
 from claude_tui.model.message import Message, new_prompt
-from claude_tui.model.session import Pane, Thread
+from claude_tui.model.session import Thread
 from claude_tui.platforms.error_causes import Cause, cause_of, is_refusal
 from claude_tui.platforms.progress import Retrying
 from claude_tui.wire import error_responses
@@ -173,19 +173,17 @@ class Live:
             self._approve,
         )
         conversation.tree.add(prompt := new_prompt(conversation.session.id, None, question.text))
-        pane = Pane(
-            label="", leaf_id=prompt.id
-        )  # a pane never fails over, which would change what is compared
-        turn = Turn(
-            conversation, pane, question.target, prompt.id, partial(failover.answer, earlier=[prompt])
-        )
+        thread = Thread(leaf_id=prompt.id)
+        steps = partial(Turn.request, history=[prompt])
+        # Failover would change what is being compared.
+        turn = Turn(conversation, thread, question.target, prompt.id, steps, may_fail_over=False)
         self._turns.add(turn)
         try:
             await turn.finished()
         finally:
             self._turns.discard(turn)
         return _Attempt(
-            turn, [storage.paid_for(run.eval.id, each) for each in conversation.branch(pane)[1:]], sent_at
+            turn, [storage.paid_for(run.eval.id, each) for each in conversation.branch(thread)[1:]], sent_at
         )
 
     async def _approve(self, conversation: Conversation, thread: Thread, request: ToolRequest) -> Approval:

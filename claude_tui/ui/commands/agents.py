@@ -12,33 +12,33 @@ from claude_tui.ui.workers import ask
 
 
 async def _loaded() -> None:
-    for name in ("ui.dialogs.agents", "chat.agents.prompting", "chat.agents.managing"):
+    for name in ("ui.dialogs.agents", "agents.agent_responder", "agents.manage_session"):
         await in_thread(partial(import_module, f"claude_tui.{name}"))
 
 
 async def agent(context: InChat) -> None:
     await _loaded()
-    from claude_tui.chat.agents import starting
-    from claude_tui.services.agent_sessions import AgentSession
+    from claude_tui.agents import start_session
+    from claude_tui.agents.api.agent_sessions import AgentSession
     from claude_tui.ui.dialogs.agents import choose_what_to_open
 
-    new = await starting.beside(context.conversation)
+    new = await start_session.beside(context.conversation)
     chosen = await choose_what_to_open(context.app, new, context.argument)
     if isinstance(chosen, AgentSession):
-        await context.navigation.show_session(await starting.chat_for(new, chosen))
+        await context.navigation.show_session(await start_session.chat_for(new, chosen))
     elif chosen:
-        await starting.plan(new, chosen)
+        await start_session.plan(new, chosen)
         await context.navigation.show_new(prepared=new)
 
 
 async def budget(context: InChat) -> None:
     await _loaded()
-    from claude_tui.chat.agents import following, managing, mirror, starting
+    from claude_tui.agents import follower, manage_session, mirror, start_session
 
     conversation = context.conversation
     question = f"The budget in US dollars, or none · now {mirror.link_of(conversation).spending}"
     if typed := context.argument or await ask(context.app, TextQuestion(question)):
-        link, cents = mirror.link_of(conversation), starting.cents_of(typed)
+        link, cents = mirror.link_of(conversation), start_session.cents_of(typed)
         warning = "The session could then cost any amount, and can never get a budget again."
         if (
             cents is None
@@ -47,9 +47,9 @@ async def budget(context: InChat) -> None:
         ):
             return
         was_held_up = link.state == "over budget"
-        await managing.set_budget(conversation, cents)
+        await manage_session.set_budget(conversation, cents)
         if was_held_up:  # it goes on by itself
-            following.follow(conversation).linger()
+            follower.follow(conversation).linger()
 
 
 async def catch_up(context: InChat) -> None:
@@ -57,19 +57,19 @@ async def catch_up(context: InChat) -> None:
         raise UsageProblem(
             "This chat has no agent's session to catch up with.", "/agent starts or opens one."
         )
-    await context.navigation.catch_up()
+    await context.conversation.responder.catch_up()
 
 
 async def save_outputs(context: Anywhere) -> bool:
     """False if the user wants the reply instead, or there is no file."""
     await _loaded()
-    from claude_tui.chat.agents import managing
+    from claude_tui.agents import manage_session
     from claude_tui.ui.dialogs.agents import choose_outputs
 
-    if not (made := await managing.outputs(context.conversation)):
+    if not (made := await manage_session.outputs(context.conversation)):
         context.app.notify("The session has no output file, or not yet.")
         return False
     chosen = await choose_outputs(context.app, made)
     for file in chosen or ():
-        context.app.notify(f"Saved {await managing.fetch(context.conversation, file, Path.cwd())}")
+        context.app.notify(f"Saved {await manage_session.fetch(context.conversation, file, Path.cwd())}")
     return chosen is not None

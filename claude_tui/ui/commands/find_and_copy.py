@@ -47,7 +47,7 @@ async def save(context: Anywhere) -> None:
     app, message = context.app, context.chosen_message()
     pointed = context.screen.transcript.cursor.mark if context.at_the_cursor else None
     marks = [pointed] if pointed else _marks(context)
-    if context.conversation.session.agent and not pointed and await agents.save_outputs(context):
+    if context.conversation.responder.is_remote and not pointed and await agents.save_outputs(context):
         return
     if file_ids := [file_id for mark in marks for file_id in mark.file_ids]:
         for file_id in file_ids:

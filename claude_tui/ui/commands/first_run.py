@@ -1,7 +1,7 @@
 """What someone sees who has no connection yet."""
 
 from claude_tui.auth import aws_config_files
-from claude_tui.chat.core import open_demo
+from claude_tui.bootstrap import open_demo
 from claude_tui.config.fields import Profile
 from claude_tui.config.layers import EMPTY
 from claude_tui.connections.option_changes import NO_CHANGE

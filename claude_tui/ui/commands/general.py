@@ -70,7 +70,6 @@ async def theme(context: Anywhere) -> None:
     def show(chosen: Theme) -> None:
         if chosen != palette_of(app).theme:
             use_theme(app, chosen)
-            context.screen.paint_status()
 
     if name:
         chosen: Theme | None = await in_thread(lambda: themes.load(name, core.paths.themes))

@@ -14,7 +14,7 @@ async def stop(context: Anywhere) -> None:
     screen, conversation, transcript = context.screen, context.conversation, context.screen.transcript
     context.app.clear_notifications()
     await screen.query(FindBar).remove()
-    if conversation.is_answering or (screen.is_sending and conversation.session.agent):
+    if conversation.is_answering or (screen.is_sending and conversation.responder.is_remote):
         await conversation.stop_turns()
     elif screen.composer.editing:
         screen.composer.start_over()

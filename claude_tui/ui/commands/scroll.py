@@ -79,7 +79,7 @@ def interrupt(context: Anywhere) -> Work:
     if context.conversation.is_answering:
         return context.conversation.stop_turns()
     if context.chats.is_answering:
-        has_agents = any(each.session.agent for each in context.chats.busy)
+        has_agents = any(each.responder.is_remote for each in context.chats.busy)
         app.notify(
             f"Stopped the replies in other sessions.{' An agent goes on, unwatched.' if has_agents else ''}"
         )

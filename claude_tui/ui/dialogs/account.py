@@ -5,10 +5,10 @@ from pathlib import Path
 
 from textual.dom import DOMNode
 
+from claude_tui.account import files_api, skill_folder, skills, workspaces
 from claude_tui.chat.core import Core
 from claude_tui.connections.resolve_settings import Selection
 from claude_tui.project.regular_files import size_text
-from claude_tui.services import files, skill_folders, skills, workspaces
 from claude_tui.text import count, one_line
 from claude_tui.threads import in_thread
 from claude_tui.ui.dialogs.basic import TextQuestion, confirm
@@ -51,7 +51,7 @@ async def manage_workspaces(node: DOMNode, core: Core, selection: Selection) -> 
 
 async def manage_files(node: DOMNode, core: Core, selection: Selection) -> None:
     service = await core.connections.service(selection)
-    if not (every := {each.id: each for each in await files.listed(service)}):
+    if not (every := {each.id: each for each in await files_api.listed(service)}):
         node.app.notify("The workspace holds no files.")
     while every:
         entries = [
@@ -64,10 +64,10 @@ async def manage_files(node: DOMNode, core: Core, selection: Selection) -> None:
         tasks = [Entry("save", "Save to this folder", why_not, bool(why_not)), Entry("delete", "Delete …")]
         task = await ask(node, Picker(file.name, tasks))
         if task == "save":
-            node.app.notify(f"Saved {await files.save(service, file, core.folder)}")
+            node.app.notify(f"Saved {await files_api.save(service, file, core.folder)}")
         question = f"{one_line(file.name, 80)} will be gone for the whole workspace. This cannot be undone."
         if task == "delete" and await confirm(node, "Delete", question, "Delete for good"):
-            await files.delete(service, every.pop(chosen).id)
+            await files_api.delete(service, every.pop(chosen).id)
 
 
 async def manage_skills(node: DOMNode, core: Core, selection: Selection, folder: str = "") -> None:
@@ -96,7 +96,7 @@ async def manage_skills(node: DOMNode, core: Core, selection: Selection, folder:
             folder := await ask(node, TextQuestion("The folder with its SKILL.md")) or ""
         ):
             return
-    checked = await in_thread(lambda: skill_folders.read(Path(folder.strip("\"'"))))
+    checked = await in_thread(lambda: skill_folder.read(Path(folder.strip("\"'"))))
     question = " ".join(
         [f"{count(len(checked.parts), 'file')} will go to the whole workspace.", *checked.notices]
     )

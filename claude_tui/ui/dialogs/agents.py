@@ -9,17 +9,17 @@ from textual.containers import VerticalScroll
 from textual.content import Content
 from textual.dom import DOMNode
 
-from claude_tui.chat.agents import starting
-from claude_tui.chat.agents.starting import Choice
+from claude_tui.account.files_api import File
+from claude_tui.account.find_by_name import find
+from claude_tui.agents import start_session
+from claude_tui.agents.api import agent_definitions, agent_sessions
+from claude_tui.agents.api.agent_definitions import Agent, Environment, Network, Resource
+from claude_tui.agents.api.agent_sessions import AgentSession
+from claude_tui.agents.start_session import Choice
 from claude_tui.chat.conversation import Conversation
 from claude_tui.errors import Problem, RequestProblem, UsageProblem
 from claude_tui.platforms.service_client import Service
 from claude_tui.project.regular_files import size_text
-from claude_tui.services import agent_sessions, agents
-from claude_tui.services.agent_sessions import AgentSession
-from claude_tui.services.agents import Agent, Environment, Network, Resource
-from claude_tui.services.entries import find
-from claude_tui.services.files import File
 from claude_tui.text import one_line
 from claude_tui.ui.dialogs.basic import Dialog, TextQuestion, buttons
 from claude_tui.ui.dialogs.picker import Entry, Picker
@@ -32,7 +32,7 @@ _UNCHOSEN = "choose"
 
 async def choose_what_to_open(node: DOMNode, new: Conversation, name: str) -> Choice | AgentSession | None:
     service = await new.service()
-    every = await agents.listed(service)
+    every = await agent_definitions.listed(service)
     entries = [Entry(each.id, each.name or each.id, f"{each.model_id}  {each.description}") for each in every]
     entries += [Entry(_OPEN, "Open a session …", "wherever it was started")]
     entries += [Entry(_CREATE, "Create an agent …", "its tools ask first; no network")]
@@ -42,7 +42,7 @@ async def choose_what_to_open(node: DOMNode, new: Conversation, name: str) -> Ch
     if chosen == _CREATE:
         model = (await new.target()).route.model.title
         typed = await ask(node, TextQuestion(f"A name for an agent on {model}. It cannot be deleted"))
-        agent = (await starting.create_agent(new, typed, Network()))[0] if typed else None
+        agent = (await start_session.create_agent(new, typed, Network()))[0] if typed else None
     else:
         agent = find(every, chosen, "agent", "/agent can create one.") if chosen else None
     return await _set_up(node, service, agent, new.core.settings.agents.budget) if agent else None
@@ -74,11 +74,11 @@ async def _set_up(node: DOMNode, service: Service, agent: Agent, budget: float) 
             denied.append(f"The {noun} cannot be listed. {problem.hint or problem.message}")
             return []
 
-    if not (environments := await agents.environments(service)):
-        raise UsageProblem("The workspace has no environment for a sandbox.", agents.NONE_YET)
+    if not (environments := await agent_definitions.environments(service)):
+        raise UsageProblem("The workspace has no environment for a sandbox.", agent_definitions.NONE_YET)
     vaults, stores = await asyncio.gather(
-        if_allowed("vaults", agents.vaults(service)),
-        if_allowed("memory stores", agents.memory_stores(service)),
+        if_allowed("vaults", agent_definitions.vaults(service)),
+        if_allowed("memory stores", agent_definitions.memory_stores(service)),
     )
     return await ask(node, SessionDialog(agent, environments, vaults, stores, budget, denied))
 
@@ -102,7 +102,7 @@ class SessionDialog(Dialog[Choice]):
         self._agent, self._remarks = agent, remarks
         self._environments = {each.id: each for each in environments}
         usual, names = (
-            agents.usual_environment(agent, environments),
+            agent_definitions.usual_environment(agent, environments),
             {each.id: each.name for each in environments},
         )
         self.budget = text_field(f"{budget:.2f}", "US dollars, or none")
@@ -130,7 +130,7 @@ class SessionDialog(Dialog[Choice]):
         stores = {
             each: "write" in switch.value for each, switch in self.stores.items() if switch.value != "off"
         }
-        return Choice(self._agent, environment, starting.cents_of(self.budget.value), vaults, stores)
+        return Choice(self._agent, environment, start_session.cents_of(self.budget.value), vaults, stores)
 
     def _review(self) -> Choice | None:
         try:
@@ -138,7 +138,7 @@ class SessionDialog(Dialog[Choice]):
         except Problem as problem:
             self._verdict.say(problem.message, is_error=True)
             return None
-        self._verdict.say(" ".join([*starting.terms_of(choice)[:3], *self._remarks]))
+        self._verdict.say(" ".join([*start_session.terms_of(choice)[:3], *self._remarks]))
         return choice
 
     def on_mount(self) -> None:

@@ -33,12 +33,16 @@ async def delete(node: DOMNode, chats: OpenChats, session: Session) -> None:
 async def _offer_the_agents_session(node: DOMNode, chats: OpenChats, session: Session) -> None:
     if not session.agent:
         return
-    from claude_tui.chat.agents import managing
+    from claude_tui.agents import manage_session
 
-    if managing.has_a_remote(session) and await confirm(
-        node, "Delete the agent's session too?", managing.deleting_means(session), "Delete it", no="Keep it"
+    if manage_session.has_a_remote(session) and await confirm(
+        node,
+        "Delete the agent's session too?",
+        manage_session.deleting_means(session),
+        "Delete it",
+        no="Keep it",
     ):
-        node.app.notify(await managing.delete_remote(chats.core, session))
+        node.app.notify(await manage_session.delete_remote(chats.core, session))
 
 
 async def restore(node: DOMNode, chats: OpenChats, session: Session | None = None) -> None:

@@ -15,13 +15,14 @@ from textual.timer import Timer
 from textual.widget import Widget
 from textual.widgets import OptionList
 
-from claude_tui.chat import branches, compact, events, send, suggested_fix
+from claude_tui.backends.backend_protocol import Ability
+from claude_tui.chat import branches, compact, events, suggested_fix
+from claude_tui.chat.context_window import would_make_room
 from claude_tui.chat.conversation import Conversation
 from claude_tui.chat.turn import Turn
 from claude_tui.connections.targets import Target
 from claude_tui.errors import Problem, StoreProblem
 from claude_tui.file_utils import shortened
-from claude_tui.model.agent_link import may_have_made_files
 from claude_tui.model.message import Attachment
 from claude_tui.model.session import Pane, Session, Thread
 from claude_tui.render.lines import Line, Span, clipped, plain, shown, width_of
@@ -85,7 +86,7 @@ class ChatScreen(ConversationScreen):
         yield self._status
 
     async def on_mount(self) -> None:
-        self.app.theme_changed_signal.subscribe(self, lambda _: self.paint_status())
+        self.repaint_status_on_theme_change()
         self.sidebar.display = self._has_sidebar(self.app.size.width)
         await self.open(self.conversation)
         self.opened.set()
@@ -145,17 +146,15 @@ class ChatScreen(ConversationScreen):
         if isinstance(event, events.TurnStarted):
             self._transcript.cursor.position = Position(len(self._transcript.viewport.views) - 1)
             self._transcript.move(lambda viewport: viewport.go_to(None))
-        elif isinstance(event, events.Noticed):  # perhaps of a failover
-            self.paint_status()
 
     async def send(self, text: str, attachments: Sequence[Attachment]) -> None:
-        await send.send(self.conversation, text, attachments, self.composer.editing)
+        await self.conversation.responder.send(text, attachments, self.composer.editing)
 
     async def has_room_for(self, text: str, attachments: Sequence[Attachment]) -> bool:
         conversation, target = self.conversation, self.target
-        if self.composer.editing or conversation.session.agent or not isinstance(target, Target):
+        if self.composer.editing or conversation.lacks(Ability.BRANCHES) or not isinstance(target, Target):
             return True
-        if not compact.would_make_room(conversation.branch(), text, attachments, target):
+        if not would_make_room(conversation.branch(), text, attachments, target):
             return True
         question = partial(plain, _MAY_NOT_FIT)
         answer = await ask(
@@ -166,7 +165,7 @@ class ChatScreen(ConversationScreen):
         )
         if answer == "compact":
             attempt(self, self.tell_of_summary(await compact.begin(conversation)))
-            send.queue(conversation, text)
+            self.queue_prompt(text)
         return answer == "send"
 
     async def tell_of_summary(self, turn: Turn) -> None:
@@ -198,17 +197,12 @@ class ChatScreen(ConversationScreen):
         conversation, credential = self.conversation, ""
         target = (conversation.turns[0].target if conversation.turns else None) or self.target
         self.offer = None
-        self._has_files_to_offer = bool(conversation.session.agent) and may_have_made_files(
-            conversation.branch()
-        )
-        if isinstance(target, Target) and (link := conversation.session.agent):
-            self._facts, credential = status_line.facts_of_an_agent(target, link), target.credential
-        elif isinstance(target, Target):
-            self.offer = None if conversation.turns else suggested_fix.offer(conversation.branch(), target)
-            self._facts, credential = (
-                status_line.facts(target, conversation.branch(), [*conversation.tree, *conversation.dropped]),
-                target.credential,
-            )
+        self._has_files_to_offer = conversation.responder.has_files_to_save()
+        if isinstance(target, Target):
+            self._facts = [status_line.as_fact(item) for item in conversation.responder.status(target)]
+            credential = target.credential
+            if not conversation.turns and not conversation.lacks(Ability.BRANCHES):
+                self.offer = suggested_fix.offer(conversation.branch(), target)
         elif target:
             credential = "not connected"
             self._facts = [(0, [Span("✗ ", "error"), *shown(one_line(target.message), "error")])]
@@ -259,16 +253,11 @@ class ChatScreen(ConversationScreen):
             hint = (
                 "Sends when this reply ends"
                 if self.conversation.queued is not None
-                else f"{keymap.label('stop')} {'interrupts' if self.conversation.session.agent else 'stops'}"
+                else f"{keymap.label('stop')} {self.conversation.responder.stop_verb}"
             )
             return [spread([Span("  "), *status_line.activity(turn)], [Span(f"{hint}  ", "muted")], width)]
         if self.has_waited_to_send:
-            doing = (
-                "Starting the session"
-                if self.conversation.session.agent
-                else "Reading attachments and saving the prompt"
-            )
-            return [Line((Span("  ● ", "marker"), Span(doing)))]
+            return [Line((Span("  ● ", "marker"), Span(self.conversation.responder.sending_activity)))]
         if self._is_written_elsewhere():
             return [Line((Span("  ● ", "marker"), Span("Another window is writing this reply")))]
         if self.focused is self._transcript:
@@ -299,10 +288,8 @@ class ChatScreen(ConversationScreen):
     def _empty_lines(self, width: int, height: int) -> list[Line]:
         keymap = self.window.keymap
         note = "Type below and press Enter."
-        if link := self.conversation.session.agent:
-            disclaimer = self.conversation.core.backend.disclaimer
-            note = disclaimer or "Give it a task. It works on the platform, and goes on when you quit."
-            return status_line.welcome(width, height, one_line(link.agent_name, 50), note, [], link.terms)
+        if intro := self.conversation.responder.introduction():
+            return status_line.welcome(width, height, intro.name, intro.note, [], intro.terms)
         if disclaimer := self.conversation.core.backend.disclaimer:
             note = f"{disclaimer} Nothing is kept. Type anything."
         elif isinstance(self.target, Problem):

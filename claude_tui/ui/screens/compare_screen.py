@@ -8,6 +8,7 @@ from textual.containers import Horizontal, Vertical
 
 from claude_tui.chat import compare
 from claude_tui.chat.conversation import Conversation
+from claude_tui.chat.model_responder import cost_status
 from claude_tui.connections.targets import Target
 from claude_tui.errors import Problem
 from claude_tui.model.message import Attachment
@@ -50,6 +51,7 @@ class CompareScreen(ConversationScreen):
         yield self._status
 
     async def on_mount(self) -> None:
+        self.repaint_status_on_theme_change()
         for pane in self.panes:
             pane.transcript.on_scrolled = self._scrolled
         self.arrange_panes(self.app.size.width)
@@ -174,7 +176,7 @@ class CompareScreen(ConversationScreen):
         facts += [
             (rank, keymap.hints({action_id: word})) for rank, (action_id, word) in enumerate(words.items())
         ]
-        facts += status_line.cost_fact(self.conversation.tree)
+        facts += map(status_line.as_fact, cost_status(self.conversation.tree))
         return [status_line.status_line(facts, f"{keymap.label('help')} help", width)]
 
 

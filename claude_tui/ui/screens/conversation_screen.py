@@ -25,6 +25,16 @@ from claude_tui.ui.workers import attempt, replace_work
 _CLICKS = {"copy": "copy_here", "fold": "fold", "save": "save", "bottom": "last"}
 _CLICKS |= {"previous": "previous_branch", "next": "next_branch", "picture": "picture_here"}
 
+# After these events the target or the list of recent chats may differ, and reading those needs a thread.
+_RELOAD_STATUS_AFTER = (
+    events.BranchChanged,
+    events.OptionsChanged,
+    events.SessionChanged,
+    events.TurnEnded,
+    events.TurnStarted,
+)
+_REPAINT_STATUS_AFTER = (events.Noticed, events.QueueChanged, events.ReplyEnded)
+
 
 class ConversationScreen(DraftingScreen, ShowsNotices):
     BINDINGS = [("tab", "move_focus(1)"), ("shift+tab", "move_focus(-1)")]
@@ -34,6 +44,9 @@ class ConversationScreen(DraftingScreen, ShowsNotices):
         add_bindings(self, window.keymap.bindings("anywhere", scope))
         self._ticker: Timer | None = None
         self.notices = Notices(window.notices)
+
+    def repaint_status_on_theme_change(self) -> None:
+        self.app.theme_changed_signal.subscribe(self, lambda _: self.paint_status())
 
     # What each kind of screen supplies
 
@@ -85,7 +98,6 @@ class ConversationScreen(DraftingScreen, ShowsNotices):
                 self._touch(event.thread, event.reply)
                 self.window.frames.flush()
                 self._count_matches()
-                self.paint_status()
             case events.ToolsAnswered():
                 transcript = self.transcript_of(event.thread)
                 if transcript and (view := transcript.view_of(event.reply)):
@@ -96,19 +108,25 @@ class ConversationScreen(DraftingScreen, ShowsNotices):
                     self._show_in_passing(event.thread, event.on.line)
             case events.BranchChanged():
                 self.show_branches(keep_place=True)
-                self.look_up_status_soon()
             case (
-                events.TurnStarted() | events.TurnEnded() | events.OptionsChanged() | events.SessionChanged()
+                events.TurnStarted()
+                | events.TurnEnded()
+                | events.OptionsChanged()
+                | events.SessionChanged()
+                | events.QueueChanged()
             ):
-                self.look_up_status_soon()
-            case events.QueueChanged():
-                self.tick()
-                if event.due is not None:
-                    attempt(self, self.submit(event.due))
+                pass  # These change only the status.
             case events.SaveFailed() | events.Told():
-                pass  # the app says so, whichever chat is on show
+                pass  # The app shows these, whichever chat is on screen.
             case _:
                 assert_never(event)
+        self.update_status_after(event)
+
+    def update_status_after(self, event: events.Event) -> None:
+        if isinstance(event, _RELOAD_STATUS_AFTER):
+            self.look_up_status_soon()
+        elif isinstance(event, _REPAINT_STATUS_AFTER):
+            self.paint_status()
 
     def look_up_status_soon(self) -> None:
         self.paint_status()

@@ -2,14 +2,11 @@
 
 import time
 from collections.abc import Awaitable, Callable
-from importlib import import_module
 
 from textual.app import App
 
-from claude_tui.chat import send
 from claude_tui.chat.conversation import Conversation
 from claude_tui.chat.core import Core
-from claude_tui.threads import in_thread
 from claude_tui.ui.screens.chat_screen import ChatScreen
 from claude_tui.ui.screens.compare_screen import CompareScreen
 from claude_tui.ui.screens.conversation_screen import ConversationScreen
@@ -46,22 +43,13 @@ class Navigation:
         """After a comparison has begun or ended."""
         await self.show_session(self.main.conversation.session.id)
 
-    async def catch_up(self) -> None:
-        """If the chat on show is an agent's, whose session may have gone on."""
-        conversation = self.chat.conversation
-        if (link := conversation.session.agent) and link.is_on_the_platform:
-            await in_thread(lambda: import_module("claude_tui.chat.agents.following"))
-            from claude_tui.chat.agents.following import follow
-
-            follow(conversation).ask_again()
-
     async def _switch(self, opened: Callable[[], Awaitable[Conversation]]) -> None:
         """It waits for no write, so a locked database does not hold it up."""
         leaving = self.main
         self.switches_under_way, self.switched_at = self.switches_under_way + 1, time.monotonic()
         try:
             if leaving.conversation.queued is not None:
-                send.queue(leaving.conversation, None)
+                leaving.conversation.queue_prompt(None)
                 self.app.notify("The prompt that was waiting is not sent. It stays in that chat's draft.")
             await leaving.finish_sending()
             leaving.keep_draft()
@@ -74,6 +62,6 @@ class Navigation:
             await self.app.screen.dismiss()  # a dialog over the comparison gets its answer, which is None
         self.chat.show_branches()  # what came meanwhile went to the screen that has gone
         self.chat.composer.prompt.focus()
-        await self.catch_up()
+        await conversation.responder.catch_up()
         if conversation.comparison:
             await self.app.push_screen(CompareScreen(self.window, conversation, conversation.comparison))

@@ -10,8 +10,8 @@ from textual import events as textual_events
 from textual.screen import Screen
 from textual.timer import Timer
 
-from claude_tui.chat import draft_attachments, mcp_prompts, send
-from claude_tui.chat.conversation import Conversation
+from claude_tui.chat import draft_attachments, mcp_prompts
+from claude_tui.chat.conversation import Conversation, QueuedPrompt
 from claude_tui.chat.draft_attachments import Chip
 from claude_tui.connections.targets import Target
 from claude_tui.errors import Problem, StoreProblem, UsageProblem
@@ -99,8 +99,9 @@ class DraftingScreen(Screen[None]):
             return []
 
     def on_text_area_changed(self) -> None:
-        if self.conversation.queued not in (None, self.composer.prompt.value) and self.holds_the_draft:
-            send.queue(self.conversation, None)
+        queued = self.conversation.queued
+        if queued and queued.text != self.composer.prompt.value and self.holds_the_draft:
+            self.conversation.queue_prompt(None)
         if self._draft_timer is None:
             self._draft_timer = self.set_timer(_DRAFT_SECONDS, self.keep_draft)
 
@@ -128,14 +129,18 @@ class DraftingScreen(Screen[None]):
             self.window.perform(ActionRequest("prompt", text.strip()[1:], typed=text))
         elif self.is_sending or not (text.strip() or composer.chips_to_send):
             return
-        elif self.conversation.is_answering and not self.conversation.session.agent:  # which takes it at once
-            send.queue(self.conversation, text)
+        elif self.conversation.must_queue_prompt:
+            self.queue_prompt(text)
         else:
             try:
                 await self._send_draft(text)
             finally:
                 self.keep_draft()
                 self.tick()
+
+    def queue_prompt(self, text: str) -> None:
+        """Have the conversation send the draft when its running turns have ended."""
+        self.conversation.queue_prompt(QueuedPrompt(text, lambda: attempt(self, self.submit(text))))
 
     def _names_a_servers_prompt(self, text: str) -> bool:
         return text.startswith("/") and mcp_prompts.server_named_in(self.conversation, text[1:]) is not None

@@ -8,7 +8,7 @@ from textual.binding import Binding
 from textual.containers import Vertical
 from textual.message import Message as Event
 
-from claude_tui.chat.conversation import Running
+from claude_tui.chat.responder import ActiveTurn
 from claude_tui.model.cost import prompt_tokens, tokens
 from claude_tui.model.reply_stats import dollars, short_count, tokens_per_second
 from claude_tui.model.turn_outcome import Outcome
@@ -32,7 +32,7 @@ class PaneView(Vertical):
         self.is_chosen = False
         self.about = ""  # the model, connection and credential, or why it cannot run
         self.can_run = True
-        self.turn: Running | None = None
+        self.turn: ActiveTurn | None = None
         self.outcome = Outcome([])
         self.marks: list[str] = []
         self.transcript = Transcript(self._empty_lines, frames, bindings)

@@ -1,15 +1,9 @@
 """The words of the status line, the activity line and the empty chat."""
 
 import time
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
-from claude_tui.chat.compact import NEARLY_FULL, window_of
-from claude_tui.chat.conversation import Running
-from claude_tui.connections.targets import Target
-from claude_tui.model import context_usage
-from claude_tui.model.agent_link import AgentLink
-from claude_tui.model.message import Message
-from claude_tui.model.reply_stats import dollars, short_count
+from claude_tui.chat.responder import ActiveTurn, StatusItem
 from claude_tui.render.lines import BLANK, Line, Span, clipped, indented, plain, shown, width_of
 from claude_tui.text import one_line
 from claude_tui.ui.widgets.line_canvas import spread
@@ -20,55 +14,18 @@ Fact = tuple[int, Sequence[Span]]
 """Its rank and its words. On a narrow screen the highest ranks go first."""
 
 
-def facts(target: Target, branch: Sequence[Message], messages: Iterable[Message]) -> list[Fact]:
-    route, options = target.route, target.options
-    found: list[Fact] = [(0, [*shown(target.place, "marker")])]
-    if route.geo:
-        found.append((0, [*shown(f"geo {route.geo}")]))
-    if target.restrictions.guardrail:
-        found.append((0, [Span("guardrail")]))
-    found.append((0, [*shown(one_line(route.model.title, 40), "strong")]))
-    if options.thinking is not None:
-        found.append((4, [Span(f"thinking {target.parameters.thinking}", "muted")]))
-    if effort := target.parameters.effort:
-        found.append((4, [Span(f"effort {effort}", "muted")]))
-    if target.parameters.tools:
-        found.append((3, [*shown(" ".join(target.parameters.tools), "muted")]))
-    if any(message.usage or (message.role == "assistant" and message.content) for message in branch):
-        found.append((1, _gauge(context_usage.used(branch), window_of(branch, target))))
-    return found + cost_fact(messages)
-
-
-def facts_of_an_agent(target: Target, link: AgentLink) -> list[Fact]:
-    style = {"running": "success", "idle": "", "not started": "muted"}.get(link.state, "warning")
-    return [
-        (1, [*shown(target.place, "marker")]),
-        *([(0, [*shown(f"geo {link.geo}")])] if link.geo else []),
-        (2, [*shown(f"agent {one_line(link.agent_name, 24)}", "strong")]),
-        (3, [*shown(one_line(target.route.model.title, 40), "muted")]),
-        (0, [Span(link.state, style)]),
-        (0, [Span(link.spending, "muted")]),
+def as_fact(item: StatusItem) -> Fact:
+    if item.gauge is None:
+        return item.rank, [*shown(item.text, item.style)]
+    filled = min(_GAUGE_CELLS, round(item.gauge * _GAUGE_CELLS))
+    is_nearly_full = item.style == "warning"
+    advice = " /compact" if is_nearly_full else ""
+    return item.rank, [
+        Span(f"{item.text} ", item.style),
+        Span("━" * filled, "warning" if is_nearly_full else "marker"),
+        Span("─" * (_GAUGE_CELLS - filled), "rule"),
+        Span(f" {item.gauge:.0%}{advice}", item.style),
     ]
-
-
-def cost_fact(messages: Iterable[Message]) -> list[Fact]:
-    billed = [message for message in messages if message.usage and message.platform]
-    known = [message.cost_usd for message in billed if message.cost_usd is not None]
-    if not billed:
-        return []
-    ended_early = any(message.status not in ("complete", "streaming") for message in billed)
-    and_more = "+" if known and (len(known) < len(billed) or ended_early) else ""
-    return [(2, [Span(dollars(sum(known) if known else None) + and_more, "muted")])]
-
-
-def _gauge(used: int, window: int | None) -> list[Span]:
-    if not window:
-        return [Span(f"context {short_count(used)}", "muted")]
-    share = used / window
-    filled = min(_GAUGE_CELLS, round(share * _GAUGE_CELLS))
-    style, advice = ("warning", " /compact") if share >= NEARLY_FULL else ("muted", "")
-    bar = [Span("━" * filled, "warning" if advice else "marker"), Span("─" * (_GAUGE_CELLS - filled), "rule")]
-    return [Span("context ", style), *bar, Span(f" {share:.0%}{advice}", style)]
 
 
 def status_line(all_facts: Sequence[Fact], hints: str, width: int) -> Line:
@@ -93,7 +50,7 @@ def status_line(all_facts: Sequence[Fact], hints: str, width: int) -> Line:
     return spread(left, [Span(f"{right} ", "muted")], width, "bar")
 
 
-def activity(turn: Running) -> list[Span]:
+def activity(turn: ActiveTurn) -> list[Span]:
     seconds = time.monotonic() - turn.started_at
     elapsed = [Span(f" · {seconds:.0f} s", "muted")] if seconds >= 2 else []
     return [Span("● ", "marker"), *shown(one_line(turn.activity)), *elapsed]

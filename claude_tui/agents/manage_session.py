@@ -3,16 +3,17 @@
 from dataclasses import replace
 from pathlib import Path
 
+from claude_tui.account import files_api
+from claude_tui.account.files_api import File
+from claude_tui.agents import start_session
+from claude_tui.agents.api import agent_sessions
+from claude_tui.agents.mirror import link_of, update_link
 from claude_tui.chat import events
-from claude_tui.chat.agents import starting
-from claude_tui.chat.agents.mirror import link_of, update_link
 from claude_tui.chat.conversation import Conversation
 from claude_tui.chat.core import Core
 from claude_tui.connections.resolve_settings import Selection
 from claude_tui.errors import RequestProblem
 from claude_tui.model.session import Session
-from claude_tui.services import agent_sessions, files
-from claude_tui.services.files import File
 
 
 async def set_budget(conversation: Conversation, cents: int | None) -> None:
@@ -24,7 +25,7 @@ async def set_budget(conversation: Conversation, cents: int | None) -> None:
     else:
         plan = link.plan | {"budget": agent_sessions.budget_of(cents)}
         plan = {key: value for key, value in plan.items() if value}
-        terms = (starting.budget_in_words(cents), *link.terms[1:])
+        terms = (start_session.budget_in_words(cents), *link.terms[1:])
         update_link(conversation, budget_cents=cents, plan=plan, terms=terms)
     conversation.announce(events.OptionsChanged())
     await conversation.save()
@@ -36,11 +37,11 @@ async def outputs(conversation: Conversation) -> list[File]:
     if not link.is_on_the_platform:
         return []
     service = await conversation.service()
-    return [file for file in await files.listed(service, link.session_id) if file.downloadable]
+    return [file for file in await files_api.listed(service, link.session_id) if file.downloadable]
 
 
 async def fetch(conversation: Conversation, file: File, folder: Path) -> Path:
-    return await files.save(await conversation.service(), file, folder)
+    return await files_api.save(await conversation.service(), file, folder)
 
 
 def has_a_remote(session: Session) -> bool:

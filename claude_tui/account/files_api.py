@@ -4,12 +4,11 @@ import time
 from pathlib import Path
 from typing import NamedTuple
 
+from claude_tui.account.find_by_name import find
 from claude_tui.errors import RequestProblem, UsageProblem
 from claude_tui.file_utils import safe_name, write_new
 from claude_tui.json_values import Json, is_count, text_at, time_at
-from claude_tui.platforms.service_client import Area, Kept, Operation, Service
-from claude_tui.services.agents import AGENTS
-from claude_tui.services.entries import find
+from claude_tui.platforms.service_client import AGENTS, Area, Kept, Operation, Service
 from claude_tui.text import one_line
 from claude_tui.threads import in_thread
 from claude_tui.wire.http_request import Part

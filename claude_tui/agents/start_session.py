@@ -5,8 +5,12 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
+from claude_tui.account.find_by_name import find
+from claude_tui.agents.api import agent_definitions, agent_sessions
+from claude_tui.agents.api.agent_definitions import Agent, Environment, Network, Resource
+from claude_tui.agents.api.agent_sessions import AgentSession
+from claude_tui.agents.mirror import link_of
 from claude_tui.chat import chat_options, events
-from claude_tui.chat.agents.mirror import link_of
 from claude_tui.chat.conversation import Conversation
 from claude_tui.chat.core import Core
 from claude_tui.config.fields import ADDRESS, CHAT, ChatOptions, Chosen
@@ -18,11 +22,7 @@ from claude_tui.errors import UsageProblem
 from claude_tui.json_values import Json
 from claude_tui.model.agent_link import AgentLink, in_dollars
 from claude_tui.model.restrictions import Restrictions, restricts
-from claude_tui.platforms.service_client import Kept
-from claude_tui.services import agent_sessions, agents
-from claude_tui.services.agent_sessions import AgentSession
-from claude_tui.services.agents import Agent, Environment, Network, Resource
-from claude_tui.services.entries import find
+from claude_tui.platforms.service_client import AGENTS, Kept
 from claude_tui.text import one_line
 from claude_tui.threads import in_thread
 
@@ -60,15 +60,19 @@ async def chosen_by_name(
 ) -> Choice:
     cents = cents_of(str(conversation.core.settings.agents.budget) if budget is None else budget)
     service = await conversation.service()
-    agent = find(await agents.listed(service), name, "agent", agents.NONE_YET)
-    every = await agents.environments(service)
-    where = find(every, environment, "environment") if environment else agents.usual_environment(agent, every)
+    agent = find(await agent_definitions.listed(service), name, "agent", agent_definitions.NONE_YET)
+    every = await agent_definitions.environments(service)
+    where = (
+        find(every, environment, "environment")
+        if environment
+        else agent_definitions.usual_environment(agent, every)
+    )
     if where is None:
         known = one_line(", ".join(each.name for each in every), 400)
-        hint = f"Give --environment, with one of: {known}." if every else agents.NONE_YET
+        hint = f"Give --environment, with one of: {known}." if every else agent_definitions.NONE_YET
         raise UsageProblem(f"{one_line(agent.name)} has no environment of its own.", hint)
-    all_vaults = await agents.vaults(service) if vaults else []
-    all_stores = await agents.memory_stores(service) if memory_stores else []
+    all_vaults = await agent_definitions.vaults(service) if vaults else []
+    all_stores = await agent_definitions.memory_stores(service) if memory_stores else []
     stores = {
         find(all_stores, each.removesuffix(READ_ONLY), "memory store"): not each.endswith(READ_ONLY)
         for each in memory_stores
@@ -234,10 +238,10 @@ async def create_agent(
 ) -> tuple[Agent, Environment]:
     """With that chat's model and geography, and the effort and system prompt of `given`."""
     service = await conversation.service()
-    service.require(agents.AGENTS)
+    service.require(AGENTS)
     target = await conversation.target()
     refuse_adapted(target.parameters, given)
     model: Json = {"id": target.route.model_id, **target.route.body}
     model |= {"effort": given[ChatOptions.effort]} if given[ChatOptions.effort] else {}
     kept = Kept(target.bounds, target.route.geo, "the agent")
-    return await agents.create(service, name, model, given[ChatOptions.system], where, kept)
+    return await agent_definitions.create(service, name, model, given[ChatOptions.system], where, kept)

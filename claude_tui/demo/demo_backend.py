@@ -3,11 +3,11 @@
 import asyncio
 import json
 import zlib
-from collections.abc import AsyncGenerator, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 
-from claude_tui.backends.backend_protocol import Ability, BackendEvent, Blobs, Completed, Job, Received
-from claude_tui.backends.demo.script import SCRIPTS
+from claude_tui.backends.backend_protocol import Ability, Blobs, Completed, Job, Received
 from claude_tui.connections.targets import Target
+from claude_tui.demo.scripted_replies import SCRIPTS
 from claude_tui.json_values import Block, Json
 from claude_tui.model.message import Message
 from claude_tui.wire.message_assembler import Assembly
@@ -23,7 +23,7 @@ class DemoBackend:
     }
     disclaimer = "This is the demo: replies are scripted, and do not come from Claude."
 
-    async def answer(self, job: Job) -> AsyncGenerator[BackendEvent, None]:
+    async def generate(self, job: Job) -> None:
         branch, route = job.branch(), job.target.route
         turn = sum(message.is_prompt for message in branch) - 1
         variant = zlib.crc32(route.model_id.encode()) % 3  # so that compared panes differ
@@ -32,8 +32,8 @@ class DemoBackend:
         for event in _events(route.model.name, blocks, await self.count(job.target, branch, job.blobs)):
             await asyncio.sleep(SECONDS_PER_EVENT * (1 + variant / 3))
             assembly.apply(event)
-            yield Received(assembly, {}, job.target.credential)
-        yield Completed()
+            await job.emit(Received(assembly, {}, job.target.credential))
+        await job.emit(Completed())
 
     async def count(self, target: Target, branch: Sequence[Message], blobs: Blobs) -> int:
         return _tokens([message.content for message in branch])

@@ -6,17 +6,16 @@ from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager, suppress
 from typing import Any
 
+from claude_tui.agents.approvals import Answering
+from claude_tui.agents.event_stream import Reader
+from claude_tui.agents.interrupt import Stopping
+from claude_tui.agents.mirror import Mirror, answers, link_of, log_of, update_link
 from claude_tui.chat import events
-from claude_tui.chat.agents.answering import Answering
-from claude_tui.chat.agents.mirror import Mirror, answers, link_of, log_of, update_link
-from claude_tui.chat.agents.reading import Reader
-from claude_tui.chat.agents.stopping import Stopping
+from claude_tui.chat.base_turn import CHECKPOINT_SECONDS, BaseTurn
 from claude_tui.chat.conversation import Conversation
-from claude_tui.chat.turn import CHECKPOINT_SECONDS
 from claude_tui.errors import Problem, RequestProblem, UsageProblem
 from claude_tui.model.message import Message
 from claude_tui.model.reply_stats import ending
-from claude_tui.model.session import Thread
 from claude_tui.platforms.progress import News, Notice
 from claude_tui.platforms.service_client import Service
 from claude_tui.store.rows import HEARTBEAT_SECONDS
@@ -41,17 +40,13 @@ def follow(conversation: Conversation, *, waits: bool = True) -> "Follower":
     return next(at_it, None) or Follower(conversation, waits)
 
 
-class Follower:
-    """It runs from the moment it is made, and ends normally when it fails. The agent goes on."""
-
-    target = None
+class Follower(BaseTurn):
+    """Shows and saves what an agent does. If it fails or is detached, the agent keeps working."""
 
     def __init__(self, conversation: Conversation, waits: bool) -> None:
-        self.thread: Thread = conversation.session
-        self.started_at = time.monotonic()
-        self.is_ending = False
-        self.problem: Problem | None = None
-        self._conversation, self._log, self._waits = conversation, log_of(conversation), waits
+        super().__init__(conversation, conversation.session)
+        self._log, self._waits = log_of(conversation), waits
+        self._mirror: Mirror | None = None
         self._service: asyncio.Future[Service] = asyncio.get_running_loop().create_future()  # once caught up
         self._reader: Reader | None = None
         self._answering: Answering | None = None
@@ -60,13 +55,15 @@ class Follower:
         self._is_held = self._is_sending = self._has_waited = self._has_sent = False
         self._told: set[str] = set()
         self._deadlines: dict[str, float] = {}
-        conversation.turns.append(self)
-        self._task = asyncio.create_task(self._run())
-        conversation.announce(events.TurnStarted(self.thread))
+        self._start()
+
+    @property
+    def target(self) -> None:
+        return None
 
     @property
     def replies(self) -> list[Message]:
-        return answers(self._conversation)
+        return answers(self.conversation)
 
     @property
     def stopped(self) -> bool:
@@ -83,16 +80,12 @@ class Follower:
 
     def stop(self) -> None:
         """Interrupts the agent. While catching up with one that was last at rest, it only stops looking."""
-        if not self._service.done() and (self.stopped or not link_of(self._conversation).is_at_work):
-            self.leave()
+        if not self._service.done() and (self.stopped or not link_of(self.conversation).is_at_work):
+            self.detach()
         # A script's Ctrl+C is meant for its own prompt, though that is still queued.
         self._stopping.ask(next_turn_too=not self._is_attended and not self.replies)
         self._deadlines.pop("interrupt", None)
         self._news.set()
-
-    def leave(self) -> None:
-        # Not at once: a task that is cancelled before its first step never runs its clean-up.
-        asyncio.get_running_loop().call_soon(lambda: self.is_ending or self._task.cancel())
 
     def linger(self) -> None:
         """The session may be about to run, and nothing in its log says so yet."""
@@ -103,9 +96,6 @@ class Follower:
         if self._answering:
             self._answering.ask_again()
             self._news.set()
-
-    async def finished(self) -> None:
-        await asyncio.shield(self._task)
 
     @asynccontextmanager
     async def held_open(self) -> AsyncIterator[Service]:
@@ -131,33 +121,29 @@ class Follower:
 
     # From start to end
 
-    async def _run(self) -> None:
-        conversation, mirror = self._conversation, None
+    async def _work(self) -> None:
         try:
-            service = await conversation.service(self._hear)
-            mirror = Mirror(conversation, service.client.profile)
-            await mirror.take_in_the_store()
-            await self._follow(service, mirror)
-            if self._has_sent and not self.replies:
-                self.problem = Problem(self._why_unanswered())
-        except asyncio.CancelledError:
-            pass
+            service = await self.conversation.service(self._hear)
+            self._mirror = Mirror(self.conversation, service.client.profile)
+            await self._mirror.take_in_the_store()
+            await self._follow(service, self._mirror)
         except Problem as problem:
-            self.problem = self._explained(problem)
-        finally:
-            self.is_ending = True
-            if mirror:
-                mirror.leave()
-            with suppress(asyncio.CancelledError):
-                await conversation.save()
-            conversation.turns.remove(self)
-            seconds = time.monotonic() - self.started_at
-            has_news = self.problem or (self._has_waited and self._log.is_at_rest and not self.stopped)
-            conversation.announce(events.TurnEnded(self.thread, self.problem, not has_news, seconds))
+            self._add_hint(problem)
+            raise
+        if self._has_sent and not self.replies:
+            raise Problem(self._why_unanswered())
+
+    def _clean_up(self) -> None:
+        if self._mirror:
+            self._mirror.leave()
+
+    def _ended_without_result(self) -> bool:
+        saw_agent_finish = self._has_waited and self._log.is_at_rest and not self.stopped
+        return not (self.problem or saw_agent_finish)
 
     async def _follow(self, service: Service, mirror: Mirror) -> None:
-        self._reader = reader = Reader(self._conversation, service, self._news.set)
-        self._answering = answering = Answering(self._conversation, service, lambda: self.stopped)
+        self._reader = reader = Reader(self.conversation, service, self._news.set)
+        self._answering = answering = Answering(self.conversation, service, lambda: self.stopped)
         work = [reader.keep_reading(), reader.keep_looking(), self._keep_saving(mirror)]
         tasks = [asyncio.create_task(each) for each in work]
         for task in tasks:
@@ -204,7 +190,7 @@ class Follower:
 
     @property
     def _is_attended(self) -> bool:
-        return self._conversation.manner.is_attended
+        return self.conversation.manner.is_attended
 
     def _may_run(self) -> bool:
         """A prompt that was queued earlier, or elsewhere, may be about to start a turn."""
@@ -217,33 +203,32 @@ class Follower:
         return time.monotonic() > self._deadlines.setdefault(waiting_for, time.monotonic() + PATIENCE_SECONDS)
 
     def _why_unanswered(self) -> str:
-        before = [each for each in self._conversation.branch() if each.role == "assistant"]
+        before = [each for each in self.conversation.branch() if each.role == "assistant"]
         end = ending(before[-1]) if before else None
         fate = (
             "The session ended before the agent took your message." if self._log.has_ended else _STILL_QUEUED
         )
         return f"{end.what} {fate}" if end and end.is_error else fate
 
-    def _explained(self, problem: Problem) -> Problem:
+    def _add_hint(self, problem: Problem) -> None:
         if isinstance(problem, RequestProblem) and problem.status == 404:
             problem.hint = (
                 "It was deleted, or belongs to another workspace. /fork goes on as an ordinary chat."
             )
-        elif (link := link_of(self._conversation)).is_at_work:
+        elif (link := link_of(self.conversation)).is_at_work:
             was = "waiting for an answer" if link.state == "waiting" else "at work"
             problem.hint = f"{problem.hint} The agent was {was}; /catch-up looks again.".strip()
-        return problem
 
     # Showing and saving
 
     def _show(self, service: Service, mirror: Mirror) -> None:
-        log, link = self._log, link_of(self._conversation)
+        log, link = self._log, link_of(self.conversation)
         mirror.take_in(is_live=self._service.done())
         if not self._service.done():
             self._service.set_result(service)
         cost, state = max(log.cost_cents or 0, link.cost_cents or 0), log.state
         is_raised = state == "over budget" and (link.budget_cents is None or cost < link.budget_cents)
-        update_link(self._conversation, state="idle" if is_raised else state, cost_cents=cost)
+        update_link(self.conversation, state="idle" if is_raised else state, cost_cents=cost)
         remarks, log.remarks = log.remarks, []
         remarks += [_PAUSED] if service.client.platform.name == "aws" and self._may_be_paused() else []
         is_stopped = self.stopped and log.is_at_rest
@@ -251,7 +236,7 @@ class Follower:
         remarks += [advice.format(name) for name in log.open_runs.values()]
         for remark in dict.fromkeys(each for each in remarks if each not in self._told):
             self._told.add(remark)
-            self._conversation.announce(events.Told(remark))
+            self.conversation.announce(events.Told(remark))
 
     def _may_be_paused(self) -> bool:
         """How AWS's pause shows in the log is not documented, so this goes by the clock."""
@@ -263,10 +248,10 @@ class Follower:
 
     def _hear(self, news: News) -> None:
         told = events.Told(news.text) if isinstance(news, Notice) else events.Waiting(self.thread, news)
-        self._conversation.announce(told)
+        self.conversation.announce(told)
 
     async def _keep_saving(self, mirror: Mirror) -> None:
-        conversation, beat_at = self._conversation, time.monotonic()
+        conversation, beat_at = self.conversation, time.monotonic()
         while True:
             await asyncio.sleep(CHECKPOINT_SECONDS)
             if time.monotonic() - beat_at > HEARTBEAT_SECONDS and (reply := mirror.unfinished()):

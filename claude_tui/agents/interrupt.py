@@ -2,8 +2,8 @@
 
 import asyncio
 
-from claude_tui.backends.agents.log import Log
-from claude_tui.chat.agents.answering import Answering
+from claude_tui.agents.approvals import Answering
+from claude_tui.agents.event_log import Log
 
 
 class Stopping:

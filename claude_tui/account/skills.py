@@ -3,11 +3,11 @@
 from itertools import chain, count
 from typing import NamedTuple
 
+from claude_tui.account.skill_folder import SkillFolder
 from claude_tui.config.settings import SettingsFile
 from claude_tui.errors import RequestProblem, UsageProblem
 from claude_tui.json_values import Json, text_at, time_at
 from claude_tui.platforms.service_client import Area, Operation, Service
-from claude_tui.services.skill_folders import SkillFolder
 from claude_tui.threads import in_thread
 from claude_tui.tools.registry import BUILT_IN, CUSTOM_SKILL
 from claude_tui.wire.error_responses import may_have_worked

@@ -4,14 +4,15 @@ import asyncio
 from collections.abc import AsyncIterator
 from datetime import UTC, datetime
 
-from claude_tui.backends.demo import backend
+from claude_tui.account import files_api
+from claude_tui.agents.api import agent_definitions, agent_sessions
+from claude_tui.demo import demo_backend
 from claude_tui.errors import UsageProblem
 from claude_tui.json_values import Json, object_in
 from claude_tui.model.agent_link import OUTPUTS
 from claude_tui.model.message import new_id
 from claude_tui.platforms.client import Client
 from claude_tui.platforms.service_client import NO_CHAT_CONTENT, Kept, Listen, Operation, Query, Service
-from claude_tui.services import agent_sessions, agents, files
 from claude_tui.wire.http_request import Part
 
 _AGENT = {
@@ -73,7 +74,7 @@ class ScriptedSession:
         start, message_id = self._emit(type="span.model_request_start"), f"sevt_{new_id()}"
         self._pass_on({"type": "event_start", "event": {"type": "agent.message", "id": message_id}})
         for at in range(0, len(text), 6):
-            await asyncio.sleep(backend.SECONDS_PER_EVENT * 2)
+            await asyncio.sleep(demo_backend.SECONDS_PER_EVENT * 2)
             delta = {"type": "content_delta", "content": {"type": "text", "text": text[at : at + 6]}}
             self._pass_on({"type": "event_delta", "event_id": message_id, "delta": delta})
         self._emit(type="agent.message", id=message_id, content=[{"type": "text", "text": text}])
@@ -85,7 +86,7 @@ class ScriptedSession:
         self._rest(type="requires_action", event_ids=[call["id"]])
         is_allowed = await self._verdicts.get() == "allow"
         self._emit(type="session.status_running")
-        await asyncio.sleep(backend.SECONDS_PER_EVENT * 50)
+        await asyncio.sleep(demo_backend.SECONDS_PER_EVENT * 50)
         content = [{"type": "text", "text": output if is_allowed else "Denied."}]
         self._emit(type="agent.tool_result", tool_use_id=call["id"], content=content, is_error=not is_allowed)
         return is_allowed
@@ -117,15 +118,15 @@ class ScriptedService(Service):
         body: Json | list[Part] | None = None,
         kept: Kept = NO_CHAT_CONTENT,
     ) -> Json:
-        lists = {agents.LIST: [_AGENT], agents.LIST_ENVIRONMENTS: [_SANDBOX]}
+        lists = {agent_definitions.LIST: [_AGENT], agent_definitions.LIST_ENVIRONMENTS: [_SANDBOX]}
         lists[agent_sessions.LIST] = [each.about for each in reversed(self.sessions.values())]
         given, session = object_in(body), self.sessions.get(ids[0] if ids else "")
         match operation:
             case (
-                agents.LIST
-                | agents.LIST_ENVIRONMENTS
-                | agents.LIST_VAULTS
-                | agents.LIST_MEMORY_STORES
+                agent_definitions.LIST
+                | agent_definitions.LIST_ENVIRONMENTS
+                | agent_definitions.LIST_VAULTS
+                | agent_definitions.LIST_MEMORY_STORES
                 | agent_sessions.LIST
             ):
                 return {"data": lists.get(operation, [])}
@@ -140,7 +141,7 @@ class ScriptedService(Service):
                 return {"data": list(session.events)}
             case agent_sessions.SEND if session:
                 return {"data": [session.take(event) for event in given["events"]]}
-            case files.LIST_OF_A_SESSION:
+            case files_api.LIST_OF_A_SESSION:
                 is_made = self.sessions[str((query or {})["scope_id"])].has_a_report
                 report = {"id": "file_demo", "filename": "statuses.csv", "size_bytes": len(_REPORT)}
                 return {"data": [report] if is_made else []}

@@ -3,18 +3,18 @@
 import asyncio
 from collections.abc import Callable
 
-from claude_tui.backends.agents.log import Call
+from claude_tui.agents import event_stream
+from claude_tui.agents.api import agent_sessions
+from claude_tui.agents.api.agent_sessions import INTERRUPT
+from claude_tui.agents.event_log import Call
+from claude_tui.agents.mirror import answers, link_of, log_of
 from claude_tui.backends.backend_protocol import ToolRequest
 from claude_tui.chat import events
-from claude_tui.chat.agents import reading
-from claude_tui.chat.agents.mirror import answers, link_of, log_of
 from claude_tui.chat.conversation import Conversation
 from claude_tui.errors import RequestProblem
 from claude_tui.json_values import Json
 from claude_tui.model.parts import DENIED
 from claude_tui.platforms.service_client import Service
-from claude_tui.services import agent_sessions
-from claude_tui.services.agent_sessions import INTERRUPT
 from claude_tui.wire.error_responses import may_have_worked
 
 _NO_SUCH_TOOL = "This tool is not available in this client."
@@ -84,7 +84,7 @@ class Answering:
                 raise
             while not call.is_listed:
                 await asyncio.sleep(_A_MOMENT_SECONDS)
-            await asyncio.sleep(reading.PAUSES[2])  # for the other's answer to show, which cancels this
+            await asyncio.sleep(event_stream.PAUSES[2])  # for the other's answer to show, which cancels this
             await self._send([answer], "The answer")
 
     async def interrupt(self) -> None:
@@ -101,7 +101,7 @@ class Answering:
 
     async def _send(self, events_sent: list[Json], called: str) -> None:
         """Unlike a prompt, it does no harm twice. So it is tried for as long as the stream is."""
-        for pause in (*reading.PAUSES, None):
+        for pause in (*event_stream.PAUSES, None):
             try:
                 await agent_sessions.send(self._service, self._log.session_id, events_sent)
                 return

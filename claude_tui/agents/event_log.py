@@ -5,12 +5,12 @@ from collections import defaultdict
 from dataclasses import dataclass, replace
 from typing import Literal
 
-from claude_tui.backends.agents import content
-from claude_tui.backends.agents.replies import Replies
+from claude_tui.agents import prompt_content
+from claude_tui.agents.api.agent_sessions import cents_in
+from claude_tui.agents.reply_builder import Replies
 from claude_tui.json_values import Block, Json, text_at, time_at, value_at
 from claude_tui.model.agent_link import State
 from claude_tui.model.message import Attachment, Message, Status
-from claude_tui.services.agent_sessions import cents_in
 from claude_tui.text import one_line, redact
 
 _CALLS = ("agent.tool_use", "agent.mcp_tool_use", "agent.custom_tool_use")
@@ -141,7 +141,7 @@ class Log:
         if key in self._seen:
             return
         if kind == "user.message":
-            self.ids_by_gist[content.gist_of(event.get("content"))][key] = None
+            self.ids_by_gist[prompt_content.gist_of(event.get("content"))][key] = None
         if kind == "user.message" and not moment:
             self.queued[key] = self._prompt(key, event)
             return
@@ -220,7 +220,7 @@ class Log:
         prompt = Message("", None, "user", [], key, time_at(event, "processed_at") or time.time())
         if key in self.typed:
             return replace(prompt, **self.typed[key])
-        prompt.content, self.attachments[key] = content.as_kept(event.get("content"))
+        prompt.content, self.attachments[key] = prompt_content.as_kept(event.get("content"))
         return prompt
 
     def _place(self, prompt: Message) -> None:

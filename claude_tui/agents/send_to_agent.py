@@ -5,13 +5,14 @@ import json
 from collections.abc import Sequence
 from contextlib import suppress
 
-from claude_tui.backends.agents import content
-from claude_tui.backends.agents.log import Log
+from claude_tui.account import files_api
+from claude_tui.agents import prompt_content, start_session
+from claude_tui.agents.api import agent_sessions
+from claude_tui.agents.approvals import waiting_for
+from claude_tui.agents.event_log import Log
+from claude_tui.agents.follower import STOPPED, Follower, follow
+from claude_tui.agents.mirror import link_of, log_of, update_link
 from claude_tui.chat import events
-from claude_tui.chat.agents import starting
-from claude_tui.chat.agents.answering import waiting_for
-from claude_tui.chat.agents.following import STOPPED, Follower, follow
-from claude_tui.chat.agents.mirror import link_of, log_of, update_link
 from claude_tui.chat.conversation import Conversation
 from claude_tui.connections.account_cache import account_of
 from claude_tui.errors import RequestProblem, UsageProblem
@@ -21,7 +22,6 @@ from claude_tui.model.message import Attachment, new_prompt, title_for
 from claude_tui.model.restrictions import Restrictions
 from claude_tui.platforms import restriction_gate
 from claude_tui.platforms.service_client import Kept, Service
-from claude_tui.services import agent_sessions, files
 from claude_tui.text import digest, well_formed
 from claude_tui.threads import in_thread
 from claude_tui.wire.error_responses import may_have_worked
@@ -40,9 +40,9 @@ async def send(conversation: Conversation, text: str, attachments: Sequence[Atta
         if link_of(conversation).state == "deleted":
             raise UsageProblem(_HAS_ENDED, _FORK)
         if not link_of(conversation).session_id:
-            await starting.start(conversation, target, title_for(prompt))
+            await start_session.start(conversation, target, title_for(prompt))
         elif not conversation.stored:
-            await starting.save(conversation)
+            await start_session.save(conversation)
         log, geo = log_of(conversation), link_of(conversation).geo
         kept = Kept(target.bounds, geo, "the agent's session")
         restriction_gate.check(kept.bounds, Restrictions(geo), kept.purpose)  # before any upload
@@ -54,7 +54,9 @@ async def send(conversation: Conversation, text: str, attachments: Sequence[Atta
                 uploads[f"{account_of(target.profile)}/{file.sha256}"] = file_id
             if uploads:
                 prompt.details["uploads"] = uploads
-            blocks = await in_thread(lambda: content.of_a_prompt(well_formed(text), attachments, paths))
+            blocks = await in_thread(
+                lambda: prompt_content.of_a_prompt(well_formed(text), attachments, paths)
+            )
             if conversation.stops != stops:
                 raise UsageProblem(STOPPED)
             event_id = await _sent_once(conversation, service, blocks, kept)
@@ -76,7 +78,7 @@ def _require_an_ear(conversation: Conversation, log: Log) -> None:
 
 async def _mounted(service: Service, log: Log, file: Attachment, kept: Kept) -> tuple[str, str]:
     if file.sha256 not in log.mounted:
-        file_id = await files.upload(service, file.name, file.media_type, file.data, kept)
+        file_id = await files_api.upload(service, file.name, file.media_type, file.data, kept)
         path = await agent_sessions.mount(service, log.session_id, file_id, safe_name(file.name))
         log.mounted[file.sha256] = (file_id, path)
     return log.mounted[file.sha256]
@@ -84,7 +86,7 @@ async def _mounted(service: Service, log: Log, file: Attachment, kept: Kept) -> 
 
 async def _sent_once(conversation: Conversation, service: Service, blocks: list[Block], kept: Kept) -> str:
     """Returns its ID. The API takes no idempotency key, so after an unclear failure the log is searched."""
-    log, gist = log_of(conversation), content.gist_of(blocks)
+    log, gist = log_of(conversation), prompt_content.gist_of(blocks)
     key = f"{gist}/{await in_thread(lambda: digest(json.dumps(blocks).encode())[:16])}"
     if key in link_of(conversation).unconfirmed and (event_id := await _arrival(conversation, service, key)):
         conversation.announce(events.Told("That message had arrived after all, so it is not sent again."))
@@ -140,7 +142,7 @@ async def _arrival(conversation: Conversation, service: Service, key: str) -> st
     if not _new(log, key, known):
         for event in await agent_sessions.messages_sent(service, log.session_id):
             if text_at(event, "id"):
-                log.ids_by_gist[content.gist_of(event.get("content"))][event["id"]] = None
+                log.ids_by_gist[prompt_content.gist_of(event.get("content"))][event["id"]] = None
     return _new(log, key, known)
 
 

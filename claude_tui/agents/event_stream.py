@@ -5,12 +5,12 @@ import time
 from collections.abc import AsyncIterator, Callable
 from contextlib import suppress
 
-from claude_tui.chat.agents.mirror import link_of, log_of, update_link
+from claude_tui.agents.api import agent_sessions
+from claude_tui.agents.mirror import link_of, log_of, update_link
 from claude_tui.chat.conversation import Conversation
 from claude_tui.errors import Problem, RequestProblem
 from claude_tui.json_values import Json
 from claude_tui.platforms.service_client import Service
-from claude_tui.services import agent_sessions
 
 PAUSES = (0.05, 0.5, 1, 2, 4, 8, *[15] * 20)  # between tries that bring nothing
 _STEADY_SECONDS = 30

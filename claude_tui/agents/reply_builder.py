@@ -3,7 +3,7 @@
 import time
 from collections.abc import Callable
 
-from claude_tui.backends.agents.content import well_shaped
+from claude_tui.agents.prompt_content import well_shaped
 from claude_tui.json_values import Block, Json, counts_in, objects_in, text_at, time_at
 from claude_tui.model.cost import total_usage
 from claude_tui.model.message import Message, Status

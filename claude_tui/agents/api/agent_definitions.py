@@ -3,15 +3,14 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from claude_tui.account.find_by_name import find
 from claude_tui.errors import RequestProblem, UsageProblem
 from claude_tui.json_values import Json, objects_in, text_at, time_at, value_at
 from claude_tui.model.agent_link import OUTPUTS
-from claude_tui.platforms.service_client import Area, Kept, Operation, Service
-from claude_tui.services.entries import find
+from claude_tui.platforms.service_client import AGENTS, Kept, Operation, Service
 from claude_tui.text import one_line
 from claude_tui.wire.error_responses import may_have_worked
 
-AGENTS = Area("Managed Agents", beta="managed-agents-2026-04-01")
 _MEMORY = AGENTS._replace(beta="agent-memory-2026-07-22")  # it refuses the other
 LIST = Operation(AGENTS, "GET", "agents", "ListAgents")
 LIST_ENVIRONMENTS = Operation(AGENTS, "GET", "environments", "ListEnvironments")

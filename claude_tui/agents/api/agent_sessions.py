@@ -5,11 +5,11 @@ from collections.abc import AsyncIterator, Sequence
 from contextlib import suppress
 from typing import NamedTuple
 
+from claude_tui.account.find_by_name import find
+from claude_tui.agents.api.agent_definitions import PAGE, Agent
 from claude_tui.errors import RequestProblem
 from claude_tui.json_values import Json, objects_in, text_at, time_at, value_at
-from claude_tui.platforms.service_client import NO_CHAT_CONTENT, Kept, Listen, Operation, Service
-from claude_tui.services.agents import AGENTS, PAGE, Agent
-from claude_tui.services.entries import find
+from claude_tui.platforms.service_client import AGENTS, NO_CHAT_CONTENT, Kept, Listen, Operation, Service
 from claude_tui.wire.error_responses import may_have_worked
 
 CREATE = Operation(AGENTS, "POST", "sessions", "CreateSession", is_repeatable=False)

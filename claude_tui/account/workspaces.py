@@ -2,10 +2,10 @@
 
 from typing import NamedTuple
 
+from claude_tui.account.find_by_name import find
 from claude_tui.errors import RequestProblem, UsageProblem
 from claude_tui.json_values import Json, text_at, time_at
 from claude_tui.platforms.service_client import Area, Operation, Service
-from claude_tui.services.entries import find
 from claude_tui.text import one_line
 from claude_tui.wire.error_responses import may_have_worked
 

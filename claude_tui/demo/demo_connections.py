@@ -41,7 +41,7 @@ class DemoConnections(Connections):
     _scripted: Service | None = None
 
     async def service(self, selection: Selection, progress: Progress = unwatched) -> Service:
-        from claude_tui.backends.demo.agent import ScriptedService
+        from claude_tui.demo.demo_agent import ScriptedService
 
         self._scripted = self._scripted or ScriptedService(
             await self.reached(self.resolve(selection).profile)

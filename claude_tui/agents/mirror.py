@@ -4,8 +4,9 @@ from contextlib import suppress
 from dataclasses import replace
 from itertools import dropwhile
 from typing import Any
+from weakref import WeakKeyDictionary
 
-from claude_tui.backends.agents.log import Log
+from claude_tui.agents.event_log import Log
 from claude_tui.chat import events
 from claude_tui.chat.conversation import Aside, Conversation
 from claude_tui.config.fields import Profile
@@ -15,6 +16,7 @@ from claude_tui.model.message import Message
 from claude_tui.model.restrictions import Record, Restrictions
 
 _FROM_THE_LOG = ("content", "status", "stop_reason", "usage", "cost_usd", "details")
+_logs: WeakKeyDictionary[Conversation, Log] = WeakKeyDictionary()
 
 
 def link_of(conversation: Conversation) -> AgentLink:
@@ -30,8 +32,10 @@ def update_link(conversation: Conversation, **values: Any) -> None:
 
 
 def log_of(conversation: Conversation) -> Log:
-    conversation.agent_log = conversation.agent_log or Log(link_of(conversation).session_id)
-    return conversation.agent_log
+    """Return the events that have been read for this chat. They are kept for as long as it is open."""
+    if conversation not in _logs:
+        _logs[conversation] = Log(link_of(conversation).session_id)
+    return _logs[conversation]
 
 
 def answers(conversation: Conversation) -> list[Message]:
@@ -106,7 +110,7 @@ class Mirror:
         conversation = self._conversation
         prompts = [each for each in self._log.queued.values() if each.id not in conversation.tree]
         if prompts and not conversation.aside:
-            conversation.aside = aside = Aside(leaf_id=conversation.session.leaf_id)
+            conversation.aside = aside = Aside(leaf_id=conversation.session.leaf_id, is_sent=True)
             for prompt in prompts:
                 for attachment in self._log.attachments.get(prompt.id, ()):
                     conversation.keep(attachment.data)

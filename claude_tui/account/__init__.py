@@ -1,0 +1,1 @@
+"""What the platform keeps for an account: workspaces, uploaded files and skills."""

@@ -1,0 +1,74 @@
+"""The responder of a chat with a Managed Agent."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from claude_tui.agents import send_to_agent
+from claude_tui.agents.follower import follow
+from claude_tui.agents.mirror import link_of
+from claude_tui.backends.backend_protocol import Ability
+from claude_tui.chat.conversation import Conversation
+from claude_tui.chat.responder import ActiveTurn, Introduction, StatusItem
+from claude_tui.connections.targets import Target
+from claude_tui.model.agent_link import may_have_made_files
+from claude_tui.model.message import Attachment, Message
+from claude_tui.text import one_line
+
+_UNSUPPORTED = {
+    Ability.BRANCHES: "An agent's log cannot be changed, or answered again.",
+    Ability.OPTIONS: "An agent's session keeps its model and settings.",
+}
+_STATE_STYLES = {"running": "success", "idle": "", "not started": "muted"}
+
+
+class AgentResponder:
+    is_remote = True
+    stop_verb = "interrupts"
+    sending_activity = "Starting the session"
+
+    def __init__(self, conversation: Conversation) -> None:
+        self._conversation = conversation
+
+    async def send(
+        self, text: str, attachments: Sequence[Attachment] = (), editing: Message | None = None
+    ) -> ActiveTurn:
+        if editing:
+            self._conversation.require(Ability.BRANCHES)
+        return await send_to_agent.send(self._conversation, text, attachments)
+
+    async def catch_up(self) -> None:
+        if link_of(self._conversation).is_on_the_platform:
+            follow(self._conversation).ask_again()
+
+    def why_unsupported(self, ability: Ability) -> str | None:
+        if ability not in _UNSUPPORTED:
+            return self._conversation.core.backend.lacks.get(ability)
+        if self._conversation.session.leaf_id:
+            return f"{_UNSUPPORTED[ability]} /fork goes on as an ordinary chat."
+        return f"{_UNSUPPORTED[ability]} /new starts an ordinary chat."
+
+    def adapt_target(self, target: Target) -> Target:
+        """Allow any kind of attachment, because an agent always has a sandbox."""
+        return target._replace(parameters=replace(target.parameters, runs_code=True))
+
+    def status(self, target: Target) -> list[StatusItem]:
+        link = link_of(self._conversation)
+        items = [StatusItem(1, target.place, "marker")]
+        if link.geo:
+            items.append(StatusItem(0, f"geo {link.geo}"))
+        return [
+            *items,
+            StatusItem(2, f"agent {one_line(link.agent_name, 24)}", "strong"),
+            StatusItem(3, one_line(target.route.model.title, 40), "muted"),
+            StatusItem(0, link.state, _STATE_STYLES.get(link.state, "warning")),
+            StatusItem(0, link.spending, "muted"),
+        ]
+
+    def introduction(self) -> Introduction:
+        link = link_of(self._conversation)
+        note = "Give it a task. It works on the platform, and goes on when you quit."
+        disclaimer = self._conversation.core.backend.disclaimer
+        return Introduction(one_line(link.agent_name, 50), disclaimer or note, link.terms)
+
+    def has_files_to_save(self) -> bool:
+        return may_have_made_files(self._conversation.branch())

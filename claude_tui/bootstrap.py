@@ -1,0 +1,54 @@
+"""Build the `Core` that one run of the program shares, for real use or for the demo."""
+
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from claude_tui.backends.messages.backend import MessagesBackend
+from claude_tui.chat.conversation import Conversation
+from claude_tui.chat.core import Core
+from claude_tui.chat.model_responder import ModelResponder
+from claude_tui.chat.responder import Responder
+from claude_tui.config.paths import Paths
+from claude_tui.config.settings import SettingsFile
+from claude_tui.connections.targets import Connections
+from claude_tui.store.history import History
+from claude_tui.tools.registry import Tools
+
+
+def open_core(paths: Paths, *, replace_damaged: bool = False) -> Core:
+    """Read the settings and return the core. This reads files, so call it off the event loop.
+
+    With `replace_damaged`, a damaged database is moved aside and a new one is started.
+    """
+    notices: list[str] = []
+
+    def report_damage(kept: Path) -> None:
+        notices.append(f"The history was damaged. It is kept as {kept}, and a new one was started.")
+
+    file = SettingsFile(paths)
+    history = History(paths, report_damage if replace_damaged else None)
+    connections = Connections(file, history, Tools(lambda: file.current))
+    return Core(connections, MessagesBackend(connections), _responder_for, notices)
+
+
+def open_demo(paths: Paths) -> Core:
+    """Return a core with scripted replies, the user's own theme and keys, and a temporary history.
+
+    This reads files, so call it off the event loop.
+    """
+    from claude_tui.demo.demo_backend import DemoBackend
+    from claude_tui.demo.demo_connections import DemoConnections
+
+    file = SettingsFile(paths)
+    folder = TemporaryDirectory(prefix="claude-tui-demo-")
+    history = History(Paths.inside(Path(folder.name)))
+    connections = DemoConnections(file, history, Tools(lambda: file.current))
+    return Core(connections, DemoBackend(), _responder_for, clean_up=folder.cleanup)
+
+
+def _responder_for(conversation: Conversation) -> Responder:
+    if conversation.session.agent is None:
+        return ModelResponder(conversation)
+    from claude_tui.agents.agent_responder import AgentResponder
+
+    return AgentResponder(conversation)

@@ -1,0 +1,87 @@
+"""The life cycle that a model's turn and an agent's follower share: start, work, save and end."""
+
+import asyncio
+import time
+from abc import ABC, abstractmethod
+from contextlib import suppress
+
+from claude_tui.chat import events
+from claude_tui.chat.conversation import Conversation
+from claude_tui.connections.targets import Target
+from claude_tui.errors import Problem
+from claude_tui.model.message import Message
+from claude_tui.model.session import Thread
+
+CHECKPOINT_SECONDS = 0.7  # This leaves time for the write, so that at most one second of a reply is unsaved.
+
+
+class BaseTurn(ABC):
+    """An `ActiveTurn` that runs as an asyncio task. A failure does not raise, but is kept in `problem`."""
+
+    def __init__(self, conversation: Conversation, thread: Thread) -> None:
+        self.conversation = conversation
+        self.thread = thread
+        self.started_at = time.monotonic()
+        self.is_ending = False
+        self.problem: Problem | None = None
+        conversation.turns.append(self)
+
+    @property
+    @abstractmethod
+    def stopped(self) -> bool: ...
+
+    @property
+    @abstractmethod
+    def target(self) -> Target | None: ...
+
+    @property
+    @abstractmethod
+    def replies(self) -> list[Message]: ...
+
+    @property
+    @abstractmethod
+    def activity(self) -> str: ...
+
+    @abstractmethod
+    def stop(self) -> None: ...
+
+    @abstractmethod
+    async def _work(self) -> None:
+        """Get the replies. This may raise a `Problem`, or be cancelled."""
+
+    @abstractmethod
+    def _clean_up(self) -> None:
+        """Put the messages into their final state. This always runs, just before the last save."""
+
+    def _ended_without_result(self) -> bool:
+        """Return whether the user needs no notice that the work has ended."""
+        return self.stopped
+
+    def detach(self) -> None:
+        # A task that is cancelled before its first step never runs its `finally`, so let it start first.
+        asyncio.get_running_loop().call_soon(lambda: self.is_ending or self._task.cancel())
+
+    async def finished(self) -> None:
+        """Wait for the end. This raises only after a bug, and cancelling the wait does not stop the work."""
+        await asyncio.shield(self._task)
+
+    def _start(self) -> None:
+        self._task = asyncio.create_task(self._run())
+        self.conversation.announce(events.TurnStarted(self.thread))
+
+    async def _run(self) -> None:
+        try:
+            with suppress(asyncio.CancelledError):
+                await self._work()
+        except Problem as problem:
+            self.problem = problem
+        finally:
+            self.is_ending = True
+            try:
+                self._clean_up()
+            finally:
+                with suppress(asyncio.CancelledError):
+                    await self.conversation.save()
+                seconds = time.monotonic() - self.started_at
+                ended = events.TurnEnded(self.thread, self.problem, self._ended_without_result(), seconds)
+                self.conversation.end_turn(self, ended)

@@ -1,0 +1,83 @@
+"""The responder of an ordinary chat, in which each prompt is one or more requests to a model."""
+
+from collections.abc import Iterable, Sequence
+
+from claude_tui.backends.backend_protocol import Ability
+from claude_tui.chat.context_window import NEARLY_FULL, window_of
+from claude_tui.chat.conversation import Conversation
+from claude_tui.chat.responder import ActiveTurn, StatusItem
+from claude_tui.connections.targets import Target
+from claude_tui.model import context_usage
+from claude_tui.model.message import Attachment, Message
+from claude_tui.model.reply_stats import dollars, short_count
+from claude_tui.text import one_line
+
+
+class ModelResponder:
+    is_remote = False
+    stop_verb = "stops"
+    sending_activity = "Reading attachments and saving the prompt"
+
+    def __init__(self, conversation: Conversation) -> None:
+        self._conversation = conversation
+
+    async def send(
+        self, text: str, attachments: Sequence[Attachment] = (), editing: Message | None = None
+    ) -> ActiveTurn:
+        from claude_tui.chat.send import send_prompt  # The first frame does not need the code that sends.
+
+        return await send_prompt(self._conversation, text, attachments, editing)
+
+    async def catch_up(self) -> None:
+        """Do nothing, because a model does no work between requests."""
+
+    def why_unsupported(self, ability: Ability) -> str | None:
+        return self._conversation.core.backend.lacks.get(ability)
+
+    def adapt_target(self, target: Target) -> Target:
+        return target
+
+    def status(self, target: Target) -> list[StatusItem]:
+        conversation, branch = self._conversation, self._conversation.branch()
+        items = [StatusItem(0, target.place, "marker")]
+        if target.route.geo:
+            items.append(StatusItem(0, f"geo {target.route.geo}"))
+        if target.restrictions.guardrail:
+            items.append(StatusItem(0, "guardrail"))
+        items.append(StatusItem(0, one_line(target.route.model.title, 40), "strong"))
+        if target.options.thinking is not None:
+            items.append(StatusItem(4, f"thinking {target.parameters.thinking}", "muted"))
+        if target.parameters.effort:
+            items.append(StatusItem(4, f"effort {target.parameters.effort}", "muted"))
+        if target.parameters.tools:
+            items.append(StatusItem(3, " ".join(target.parameters.tools), "muted"))
+        if any(message.usage or (message.role == "assistant" and message.content) for message in branch):
+            items.append(_context_status(branch, target))
+        return items + cost_status([*conversation.tree, *conversation.dropped])
+
+    def introduction(self) -> None:
+        return None
+
+    def has_files_to_save(self) -> bool:
+        return False
+
+
+def _context_status(branch: Sequence[Message], target: Target) -> StatusItem:
+    used, window = context_usage.used(branch), window_of(branch, target)
+    if not window:
+        return StatusItem(1, f"context {short_count(used)}", "muted")
+    style = "warning" if used / window >= NEARLY_FULL else "muted"
+    return StatusItem(1, "context", style, gauge=used / window)
+
+
+def cost_status(messages: Iterable[Message]) -> list[StatusItem]:
+    """Return the total cost as a status item, if anything was billed. A "+" marks an incomplete total."""
+    billed = [message for message in messages if message.usage and message.platform]
+    if not billed:
+        return []
+    costs = [message.cost_usd for message in billed if message.cost_usd is not None]
+    if not costs:
+        return [StatusItem(2, dollars(None), "muted")]
+    ended_early = any(message.status not in ("complete", "streaming") for message in billed)
+    suffix = "+" if ended_early or len(costs) < len(billed) else ""
+    return [StatusItem(2, dollars(sum(costs)) + suffix, "muted")]

@@ -1,1 +1,0 @@
-"""The platform beside inference: agents and their sessions, workspaces, files and skills."""
