@@ -1,4 +1,4 @@
-"""Writes the tables of settings in docs/ from the table of fields.
+"""Write the tables of settings and keys in docs/ from the program's own tables.
 
 .venv/bin/python -m scripts.manual
 """
@@ -10,28 +10,57 @@ from typing import Any
 
 from claude_tui.config.fields import ChatOptions, Interface, McpServer, Profile, WebFetch
 from claude_tui.config.layers import Field
+from claude_tui.ui.actions import SCOPE_TITLES, Action, key_label
+from claude_tui.ui.commands.command_table import ACTIONS
 
-PAGES = [Path(__file__).parent.parent / f"docs/{name}.md" for name in ("settings", "tools", "mcp")]
+PAGES = [Path(__file__).parent.parent / f"docs/{name}.md" for name in ("settings", "tools", "mcp", "keys")]
 _TABLES = {table.__name__: table.fields() for table in (ChatOptions, Profile, Interface, WebFetch, McpServer)}
 
 
 def with_current_tables(page: str) -> str:
-    """Each stands between the lines `<!-- NAME -->` and `<!-- end -->`."""
+    """Rewrite each table of the page, between the lines `<!-- NAME -->` and `<!-- end -->`."""
     return re.sub(
         r"<!-- (\w+) -->\n.*?<!-- end -->",
-        lambda found: f"<!-- {found[1]} -->\n{_table(_TABLES[found[1]])}<!-- end -->",
+        lambda found: f"<!-- {found[1]} -->\n{_generated(found[1])}<!-- end -->",
         page,
         flags=re.DOTALL,
     )
 
 
-def _table(settings: Sequence[Field[Any]]) -> str:
+def _generated(name: str) -> str:
+    if name not in SCOPE_TITLES:
+        return _settings_table(_TABLES[name])
+    actions = [action for action in ACTIONS if action.scope == name]
+    return _table(
+        {
+            "Keys": [_keys(action) for action in actions],
+            "Command": [_command(action) for action in actions],
+            "Name": [f"`{action.id}`" for action in actions],
+            "Does": [action.title for action in actions],
+        }
+    )
+
+
+def _keys(action: Action) -> str:
+    labels = [key_label(key) for key in action.keys.split(",") if key]
+    return ", ".join(f"`{label}`" if len(label) == 1 else label for label in labels)
+
+
+def _command(action: Action) -> str:
+    return f"`{action.slash} {action.argument}`".replace(" `", "`") if action.listed else ""
+
+
+def _settings_table(settings: Sequence[Field[Any]]) -> str:
     columns = {
         "Key": [f"`{each.name}`" for each in settings],
         "Flag": [f"`{each.flag}`" if each.flag else "" for each in settings],
         "Meaning": [_meaning(each) for each in settings],
         "Default": [_default(each) for each in settings],
     }
+    return _table(columns)
+
+
+def _table(columns: dict[str, list[str]]) -> str:
     columns = {heading: cells for heading, cells in columns.items() if any(cells)}
     head = f"| {' | '.join(columns)} |\n{'|---' * len(columns)}|\n"
     return head + "".join(f"| {' | '.join(row)} |\n" for row in zip(*columns.values(), strict=True))

@@ -21,7 +21,7 @@ LIMITED_INPUT = {
 }
 # These run under `call_with_time_limit`, apart from the one that only compiles.
 TIME_LIMITED = (
-    "dialect.mermaid:",
+    "markdown.mermaid.syntax:",
     "markdown.mermaid.diagram:_SIDEWAYS",
     "evals.grading.checks:_matches",
     "evals.dataset.cases:_case",

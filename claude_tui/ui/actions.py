@@ -9,11 +9,13 @@ from textual.binding import Binding
 
 from claude_tui.backends.backend_protocol import Ability
 from claude_tui.config.settings import Settings
-from claude_tui.render.lines import Span
+from claude_tui.render.lines import Line, Span, clipped
 from claude_tui.terminal.key_encodings import place_of
 from claude_tui.ui.textual_private import key_name
 
-Scope = Literal["anywhere", "prompt", "editing", "transcript", "chat", "compare"]
+Scope = Literal[
+    "anywhere", "prompt", "editing", "transcript", "chat", "compare", "browser", "eval", "replies"
+]
 
 SCOPE_TITLES: dict[Scope, str] = {
     "prompt": "In the prompt",
@@ -22,6 +24,9 @@ SCOPE_TITLES: dict[Scope, str] = {
     "transcript": "In the transcript (Tab goes there)",
     "compare": "In a comparison",
     "editing": "Editing the prompt",
+    "browser": "In the session browser",
+    "eval": "In an eval",
+    "replies": "In an eval's replies",
 }
 
 
@@ -39,6 +44,7 @@ _KEY_NAMES = {
 }
 _KEY = re.compile(r"((ctrl|shift|alt|super|meta)\+)*(\w+|[^\s\w])")
 _NEVER_TOGETHER = ({"chat", "compare"}, {"prompt", "transcript"}, {"editing", "transcript"})
+_SEPARATE_SCREENS = {"browser", "eval", "replies"}  # The keys of a chat do not apply on these.
 
 
 @dataclass(frozen=True)
@@ -55,6 +61,14 @@ class Action:
     @property
     def slash(self) -> str:
         return "/" + self.id.replace("_", "-")
+
+
+@dataclass(frozen=True)
+class ScreenAction(Action):
+    """An action that the session browser or an eval screen handles itself."""
+
+    listed: bool = False
+    call: str = ""  # The screen's `action_` method with its arguments, as Textual writes it in a binding.
 
 
 class Keymap:
@@ -79,6 +93,15 @@ class Keymap:
             spans += [Span(self.label(action_id), "marker"), Span(f" {word}", "muted"), Span("  ")]
         return spans[:-1]
 
+    def footer(self, words: Mapping[str, str], width: int) -> list[Line]:
+        """Return a bar of hints. A key of `words` is an action's ID, several IDs, or the label itself."""
+        spans = []
+        for ids, word in words.items():
+            labels = [self.label(each) if each in self.actions else each for each in ids.split()]
+            if label := " ".join(labels).replace("← →", "←→").replace("Ctrl+", "^").strip():
+                spans += [Span(f" {label} ", "marker"), Span(f"{word} ", "muted")]
+        return [Line(clipped(spans, width), fill="bar")]
+
     def available(self, screen_scope: Scope) -> list[Action]:
         """The commands of a chat or a comparison."""
         scopes = ("anywhere", "transcript", screen_scope)
@@ -92,8 +115,11 @@ class Keymap:
         ]
 
     def binding(self, action: Action) -> Binding:
-        ahead_of_the_text_area = action.scope != "transcript" and action.id != "stop"
         keys = ",".join(self.keys_of(action.id))
+        if isinstance(action, ScreenAction):
+            ahead_of_the_search_box = action.scope == "browser" and action.call != "dismiss"
+            return Binding(keys, action.call, action.title, show=False, priority=ahead_of_the_search_box)
+        ahead_of_the_text_area = action.scope != "transcript" and action.id != "stop"
         return Binding(
             keys, f"app.perform({action.id!r})", action.title, show=False, priority=ahead_of_the_text_area
         )
@@ -109,11 +135,16 @@ class Keymap:
     def _refuse_clash(self, action: Action, settings: Settings) -> None:
         for other in self.actions.values():
             shared = set(self.keys_of(action.id)) & set(self.keys_of(other.id))
-            if shared and other is not action and {action.scope, other.scope} not in _NEVER_TOGETHER:
+            if shared and other is not action and _can_be_active_together(action.scope, other.scope):
                 message = f"{min(shared)} is already the key of {other.id}."
                 raise settings.file.fault(
                     ("keys", action.id), message, f'Rebind that too, or set {other.id} = "".'
                 )
+
+
+def _can_be_active_together(first: Scope, second: Scope) -> bool:
+    scopes = {first, second}
+    return first == second or not (scopes in _NEVER_TOGETHER or scopes & _SEPARATE_SCREENS)
 
 
 def _by_its_place(key: str) -> str:

@@ -336,7 +336,7 @@ def test_without_the_gate_they_do(bench, monkeypatch):
 
 
 def test_the_check_before_signing_is_enough_alone(bench, monkeypatch):
-    monkeypatch.setattr(targets, "gate", SimpleNamespace(check=lambda *_: None))
+    monkeypatch.setattr(targets, "restriction_gate", SimpleNamespace(check=lambda *_: None))
     assert play(bench, range(max(2, SEEDS // 3)))["kept"]
 
 

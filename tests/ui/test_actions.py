@@ -33,6 +33,18 @@ async def test_a_prompt_that_follows_a_command_at_once_is_sent_with_its_effect(a
     assert "opus" in api.calls[0].model
 
 
+async def test_a_key_of_the_browser_can_be_rebound_and_clashes_with_no_key_of_the_chat(bench, api):
+    bench.configure(keys={"browser_pin": "ctrl+n", "diff": "", "usage": "f4"})
+    async with running() as ui:
+        await ui.enter("ping")
+        await ui.idle(2)
+        await ui.press("ctrl+o")
+        await ui.sees("^N pin F4 export")
+        await ui.sees("ping")
+        await ui.press("ctrl+n")
+        await ui.sees("pinned")
+
+
 async def test_what_the_demo_lacks_is_refused_with_the_reason(home):
     async with running(demo=True) as ui:
         await ui.enter("/doctor")

@@ -17,6 +17,7 @@ from claude_tui.ui.commands import (
     settings,
 )
 from claude_tui.ui.commands.command import Command, in_chat, in_comparison
+from claude_tui.ui.screen_actions import SCREEN_ACTIONS
 
 _READLINE = (
     ("line_start", "To the start of the line", "ctrl+a"),
@@ -352,4 +353,4 @@ COMMANDS = (
     Command("stop_pane", "compare", "Stop this pane alone", "f8", run=in_comparison(comparison.stop_pane)),
 )
 
-ACTIONS = (*TYPING, *COMMANDS)
+ACTIONS = (*TYPING, *COMMANDS, *SCREEN_ACTIONS)

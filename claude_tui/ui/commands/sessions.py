@@ -29,7 +29,7 @@ async def sessions(context: Anywhere) -> None:
             store.values_in_use("model"), store.values_in_use("profile"), store.values_in_use("folder")
         )
     )
-    found = await ask(context.app, Browser(context.chats, in_use, context.argument))
+    found = await ask(context.app, Browser(context.chats, context.window.keymap, in_use, context.argument))
     if found is None:
         if context.conversation.session.deleted_at:
             await navigation.show_new()

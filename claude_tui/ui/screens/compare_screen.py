@@ -65,10 +65,9 @@ class CompareScreen(ConversationScreen):
     def arrange_panes(self, width: int) -> None:
         one_at_a_time = self.zoomed or width < _NARROWEST_PANE * len(self.panes)
         self._tabs.display = one_at_a_time
+        visible = range(self.chosen, self.chosen + 1) if one_at_a_time else range(len(self.panes))
         for pane in self.panes:
-            pane.is_chosen = pane.number == self.chosen
-            pane.display = not one_at_a_time or pane.is_chosen
-            pane.set_class(not one_at_a_time and pane.number > 0, "-divided")
+            pane.place(visible, self.chosen)
             pane.head.set_rows(1 if one_at_a_time else 2)  # a tab already has its name
         self._tabs.paint()
 

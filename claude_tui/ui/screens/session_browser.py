@@ -10,7 +10,6 @@ from typing import Literal, NamedTuple, assert_never
 
 from textual import events
 from textual.app import ComposeResult
-from textual.binding import Binding
 from textual.containers import Horizontal, Vertical
 from textual.content import Content
 from textual.screen import Screen
@@ -23,12 +22,14 @@ from claude_tui.chat.open_chats import OpenChats
 from claude_tui.file_utils import shortened
 from claude_tui.model.message import Tree
 from claude_tui.model.session import Session
-from claude_tui.render.lines import Line, Span, clipped
+from claude_tui.render.lines import Line, Span
 from claude_tui.store import Store
 from claude_tui.store.search import search
 from claude_tui.store.session_filter import Filter
 from claude_tui.text import one_line, well_formed
+from claude_tui.ui.actions import Keymap
 from claude_tui.ui.dialogs import session_actions
+from claude_tui.ui.textual_private import add_bindings
 from claude_tui.ui.textual_theme import palette_of
 from claude_tui.ui.widgets.line_canvas import Bar, rich_text
 from claude_tui.ui.widgets.transcript import Transcript
@@ -42,14 +43,14 @@ _PREVIEW_FROM_COLUMNS = 76
 _PERIODS = {"Any time": 0, "Past day": 1, "Past week": 7, "Past month": 30, "Past year": 365, "Deleted": -1}
 _KEYS = {
     "Enter": "open",
-    "F2": "rename",
-    "F3": "pin",
-    "F4": "export",
-    "F8": "delete",
-    "^Z": "undo",
-    "Esc": "back",
+    "browser_rename": "rename",
+    "browser_pin": "pin",
+    "browser_export": "export",
+    "browser_delete": "delete",
+    "browser_undo": "undo",
+    "browser_close": "back",
 }
-_KEYS_FOR_DELETED = {"Enter": "restore", "F8": "purge for good", "Esc": "back"}
+_KEYS_FOR_DELETED = {"Enter": "restore", "browser_delete": "purge for good", "browser_close": "back"}
 
 
 @dataclass(frozen=True)
@@ -73,22 +74,11 @@ class InUse(NamedTuple):
 
 class Browser(Screen[Found]):
     AUTO_FOCUS = "Input"
-    BINDINGS = [
-        ("escape,ctrl+c", "dismiss"),
-        *(
-            Binding(key, f"task({task!r})", priority=True)
-            for key, task in {
-                "f2": "rename",
-                "f3": "pin",
-                "f4": "export",
-                "f8": "delete",
-                "ctrl+z": "undo",
-            }.items()
-        ),
-    ]
 
-    def __init__(self, chats: OpenChats, in_use: InUse, query: str = "") -> None:
+    def __init__(self, chats: OpenChats, keymap: Keymap, in_use: InUse, query: str = "") -> None:
         super().__init__()
+        add_bindings(self, keymap.bindings("browser"))
+        self._keymap = keymap
         self._chats, self._history = chats, chats.core.history
         self.found: list[Found] = []
         self._limit = _PAGE
@@ -261,12 +251,7 @@ class Browser(Screen[Found]):
 
     def _key_lines(self, width: int) -> list[Line]:
         keys = _KEYS_FOR_DELETED if self._deleted else _KEYS
-        spans = [
-            span
-            for key, word in keys.items()
-            for span in (Span(f" {key} ", "marker"), Span(f"{word} ", "muted"))
-        ]
-        return [Line(clipped(spans, width), fill="bar")]
+        return self._keymap.footer(keys, width)
 
 
 def _look_up(store: Store, query: str, only: Filter, limit: int) -> list[Found]:

@@ -3,9 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from textual.app import ComposeResult
 from textual.binding import Binding
-from textual.containers import Vertical
 from textual.message import Message as Event
 
 from claude_tui.chat.responder import ActiveTurn
@@ -16,34 +14,23 @@ from claude_tui.render.lines import BLANK, Line, Span, clipped, indented, plain,
 from claude_tui.text import one_line
 from claude_tui.ui.repaint_scheduler import Frames
 from claude_tui.ui.widgets import status_line
-from claude_tui.ui.widgets.line_canvas import Bar
+from claude_tui.ui.widgets.reply_pane import ReplyPane
 from claude_tui.ui.widgets.transcript import Transcript
 
 
-class PaneView(Vertical):
+class PaneView(ReplyPane):
     @dataclass
     class Chosen(Event):
         number: int
 
     def __init__(self, number: int, label: str, frames: Frames, bindings: Iterable[Binding]) -> None:
-        super().__init__()
-        self.number = number
+        super().__init__(number, Transcript(self._empty_lines, frames, bindings))
         self.label = one_line(label, 60)
-        self.is_chosen = False
         self.about = ""  # the model, connection and credential, or why it cannot run
         self.can_run = True
         self.turn: ActiveTurn | None = None
         self.outcome = Outcome([])
         self.marks: list[str] = []
-        self.transcript = Transcript(self._empty_lines, frames, bindings)
-        self.transcript.last_figures = False
-        self.head = Bar(self._head_lines, id="head")
-        self.foot = Bar(self._foot_lines, id="foot")
-
-    def compose(self) -> ComposeResult:
-        yield self.head
-        yield self.transcript
-        yield self.foot
 
     def on_mouse_down(self) -> None:
         self.post_message(self.Chosen(self.number))
@@ -58,7 +45,7 @@ class PaneView(Vertical):
             return "●"
         return "✓" if self.outcome.finished else "✗" if self.outcome.replies or not self.can_run else ""
 
-    def _head_lines(self, width: int) -> list[Line]:
+    def heading_lines(self, width: int) -> list[Line]:
         chosen = self.is_chosen
         title = [
             Span(f" {'▶' if chosen else ' '}{self.number + 1} ", "badge" if chosen else "muted"),
@@ -70,7 +57,7 @@ class PaneView(Vertical):
             Line(clipped([*about], width), fill="bar"),
         ][-self.head.outer_size.height :]
 
-    def _foot_lines(self, width: int) -> list[Line]:
+    def footer_lines(self, width: int) -> list[Line]:
         outcome, said = self.outcome, []
         if outcome.first_token_s is not None:
             said.append(f"first\xa0token\xa0{outcome.first_token_s:.2f}\xa0s")
@@ -85,10 +72,10 @@ class PaneView(Vertical):
         spans = [Span(" · ".join(said), "muted")]
         for mark in self.marks:
             spans += [Span(" "), Span(f"\xa0{mark}\xa0", "badge")]
-        lines = wrap(spans, width - 2)
+        lines = wrap(spans, width)
         if self.turn:
-            lines = [Line(clipped(status_line.activity(self.turn), width - 2)), *lines]
-        return [line._replace(fill="bar") for line in indented([*lines, BLANK], (Span(" "),))]
+            lines = [Line(clipped(status_line.activity(self.turn), width)), *lines]
+        return [*lines, BLANK]
 
     def _empty_lines(self, width: int, height: int) -> list[Line]:
         text, style = ("Its reply will stream here.", "muted") if self.can_run else (self.about, "error")

@@ -25,6 +25,7 @@ from claude_tui.ui.screens.evals import result_lines
 from claude_tui.ui.screens.evals.results_grid import Grid
 from claude_tui.ui.screens.evals.side_by_side import RowScreen, VoteScreen
 from claude_tui.ui.screens.window_state import Window
+from claude_tui.ui.textual_private import add_bindings
 from claude_tui.ui.widgets.line_canvas import Bar, spread
 from claude_tui.ui.widgets.notices import Notices, ShowsNotices
 from claude_tui.ui.workers import ask, attempt, replace_work
@@ -37,18 +38,9 @@ _MOST_REMARKS = 2
 class EvalScreen(Screen[str], ShowsNotices):
     """Its answer is the session in which a reply goes on, if the user chooses one."""
 
-    BINDINGS = [
-        ("escape,q,ctrl+c", "leave"),
-        ("enter", "open"),
-        ("f", "filter"),
-        ("s,f1", "summary"),
-        ("v", "vote"),
-        ("e", "export"),
-        ("r", "run_or_stop"),
-    ]
-
     def __init__(self, window: Window, shown: Board, prompts: list[str], to_run: Eval | None) -> None:
         super().__init__()
+        add_bindings(self, window.keymap.bindings("eval"))
         self.board = shown
         self.grid = Grid(shown, prompts)
         self._window, self._history = window, window.chats.core.history
@@ -261,10 +253,19 @@ class EvalScreen(Screen[str], ShowsNotices):
         shown = [Line(clipped([Span(f" {one_line(each, 400)}", "muted")], width)) for each in remarks[:most]]
         return [*result_lines.standings(summary.standings, width), *shown]
 
+    def action_move(self, rows: int) -> None:
+        self.grid.action_move(rows)
+
+    def action_page(self, pages: int) -> None:
+        self.grid.action_page(pages)
+
+    def action_across(self, columns: int) -> None:
+        self.grid.action_across(columns)
+
     def _key_lines(self, width: int) -> list[Line]:
-        words = {"Enter": "open", "f": "filter", "s": "summary", "v": "vote", "e": "export"}
+        words = {f"eval_{word}": word for word in ("open", "filter", "summary", "vote", "export")}
         if self._is_running_here:
-            words["r"] = "stop"
+            words["eval_run"] = "stop"
         elif self.board.progress.status not in ("complete", "running"):
-            words["r"] = "resume"
-        return result_lines.keys(words | {"Esc": "back"}, width)
+            words["eval_run"] = "resume"
+        return self._window.keymap.footer(words | {"eval_close": "back"}, width)

@@ -1,6 +1,6 @@
 """An eval's figures and rows as styled lines."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 from claude_tui.evals.report import result_labels
 from claude_tui.evals.report.scoreboard import Board
@@ -17,15 +17,6 @@ _LEAST_NEEDED_FIRST = ("Slowest", "Cost", "Passed", "Median", "Per pass")
 def fitted(spans: Sequence[Span], width: int) -> list[Span]:
     kept = clipped(spans, width) if width > 0 else ()
     return [*kept, Span(" " * (width - width_of(kept)))]
-
-
-def keys(words: Mapping[str, str], width: int) -> list[Line]:
-    spans = [
-        span
-        for key, word in words.items()
-        for span in (Span(f" {key} ", "marker"), Span(f"{word} ", "muted"))
-    ]
-    return [Line(clipped(spans, width), fill="bar")]
 
 
 def gauge(share: float, width: int, style: str = "marker") -> list[Span]:

@@ -16,16 +16,6 @@ _WHEEL_ROWS = 3
 
 class Grid(Canvas, can_focus=True):
     DEFAULT_CSS = "Grid { height: 1fr; }"
-    BINDINGS = [
-        ("up,k", "move(-1)"),
-        ("down,j", "move(1)"),
-        ("pageup", "page(-1)"),
-        ("pagedown", "page(1)"),
-        ("home,g", "move(-1_000_000)"),
-        ("end,G", "move(1_000_000)"),
-        ("left", "across(-1)"),
-        ("right", "across(1)"),
-    ]
 
     class Opened(Event):
         pass

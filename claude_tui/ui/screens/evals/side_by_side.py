@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from textual import events
 from textual.app import ComposeResult
-from textual.containers import Horizontal, Vertical
+from textual.containers import Horizontal
 from textual.screen import Screen
 
 from claude_tui.evals import continue_as_chat, storage
@@ -24,8 +24,10 @@ from claude_tui.ui import clipboard
 from claude_tui.ui.dialogs.basic import Reader
 from claude_tui.ui.screens.evals import result_lines
 from claude_tui.ui.screens.window_state import Window
+from claude_tui.ui.textual_private import add_bindings
 from claude_tui.ui.widgets.line_canvas import Bar, spread
 from claude_tui.ui.widgets.notices import Notices, ShowsNotices
+from claude_tui.ui.widgets.reply_pane import ReplyPane
 from claude_tui.ui.widgets.transcript import Transcript
 from claude_tui.ui.workers import attempt, replace_work
 
@@ -43,18 +45,11 @@ class _Shown(NamedTuple):
     notes: Sequence[tuple[str, str]] = ()  # each with its style
 
 
-class ReplyPane(Vertical):
+class EvalPane(ReplyPane):
     def __init__(self, number: int) -> None:
-        super().__init__()
-        self.number, self.is_chosen, self.shown = number, False, _Shown()
-        self.transcript = Transcript()
-        self.transcript.can_focus = self.transcript.last_figures = False
-        self._head, self._foot = Bar(self._head_lines), Bar(self._foot_lines)
-
-    def compose(self) -> ComposeResult:
-        yield self._head
-        yield self.transcript
-        yield self._foot
+        super().__init__(number, Transcript())
+        self.transcript.can_focus = False
+        self.shown = _Shown()
 
     def show(self, shown: _Shown) -> None:
         if shown.messages != self.shown.messages:  # or the reader would lose their place
@@ -67,10 +62,11 @@ class ReplyPane(Vertical):
         self.paint()
 
     def paint(self) -> None:
-        self._head.paint()
-        self._foot.set_rows(min(len(self._foot_lines(self.size.width or 40)), max(1, self.size.height // 3)))
+        self.head.paint()
+        rows_needed = len(self.footer_lines((self.size.width or 40) - 2))
+        self.foot.set_rows(min(rows_needed, max(1, self.size.height // 3)))
 
-    def _head_lines(self, width: int) -> list[Line]:
+    def heading_lines(self, width: int) -> list[Line]:
         grade = [self.shown.grade, Span(" ")] if self.shown.grade else []
         title = [
             Span(f" {self.number + 1} ", "badge" if self.is_chosen else "muted"),
@@ -78,29 +74,18 @@ class ReplyPane(Vertical):
         ]
         return [spread(clipped(title, max(4, width - width_of(grade) - 2)), grade, width, "bar")]
 
-    def _foot_lines(self, width: int) -> list[Line]:
-        notes = [line for text, style in self.shown.notes if text for line in plain(text, width - 2, style)]
-        return [line._replace(fill="bar") for line in indented(notes, (Span(" "),))]
+    def footer_lines(self, width: int) -> list[Line]:
+        return [line for text, style in self.shown.notes if text for line in plain(text, width, style)]
 
 
 class _SideBySide(Screen[str], ShowsNotices):
-    BINDINGS = [
-        ("escape,q,ctrl+c", "dismiss"),
-        ("left,shift+tab", "choose(-1)"),
-        ("right,tab", "choose(1)"),
-        ("up,k", "scroll(-1)"),
-        ("down,j", "scroll(1)"),
-        ("pageup", "page(-1)"),
-        ("pagedown,space", "page(1)"),
-        ("i", "details"),
-    ]
-
     def __init__(self, window: Window, evaluation: Eval, chosen: int = 0) -> None:
         super().__init__()
+        add_bindings(self, window.keymap.bindings("replies"))
         self.window, self.eval, self.chosen = window, evaluation, chosen
         self.history = window.chats.core.history
         self.case = Case(0, "")
-        self.panes = [ReplyPane(number) for number in range(len(evaluation.contenders))]
+        self.panes = [EvalPane(number) for number in range(len(evaluation.contenders))]
         self._title, self._prompt = Bar(self._title_lines), Bar(self._prompt_lines)
 
     def heading(self) -> str:
@@ -114,7 +99,7 @@ class _SideBySide(Screen[str], ShowsNotices):
         yield self._prompt
         yield Horizontal(*self.panes)
         yield Notices(self.window.notices)
-        yield Bar(lambda width: result_lines.keys(self.key_words(), width))
+        yield Bar(lambda width: self.window.keymap.footer(self.key_words(), width))
 
     async def read_row(self, row: int, repeat: int) -> list[list[Message]]:
         def read(store: Store) -> tuple[Case, list[list[Message]]]:
@@ -142,8 +127,7 @@ class _SideBySide(Screen[str], ShowsNotices):
 
     def _arrange(self) -> None:
         for pane in self.panes:
-            pane.display, pane.is_chosen = pane.number in self._in_view, pane.number == self.chosen
-            pane.set_class(pane.number > self._in_view.start, "-divided")
+            pane.place(self._in_view, self.chosen)
             pane.paint()
         self._prompt.set_rows(len(self._prompt_lines(self.size.width)))
         self._title.paint()
@@ -200,7 +184,10 @@ class _SideBySide(Screen[str], ShowsNotices):
         case, width = self.case, max(10, width)
         asked = plain(case.prompt[:_LONGEST_IN_PASSING], width - 4)
         if len(asked) > _PROMPT_ROWS:
-            asked = [*asked[: _PROMPT_ROWS - 1], Line((Span("… i shows all of it", "muted"),))]
+            asked = [
+                *asked[: _PROMPT_ROWS - 1],
+                Line((Span(f"… {self.window.keymap.label('replies_details')} shows all of it", "muted"),)),
+            ]
         for name, text in {"Expected": case.expected, "Rubric": case.rubric}.items():
             asked += (
                 [Line(clipped([Span(f"{name}: ", "muted"), Span(one_line(text, 400))], width - 4))]
@@ -213,8 +200,6 @@ class _SideBySide(Screen[str], ShowsNotices):
 class RowScreen(_SideBySide):
     """Its answer is the session in which a reply goes on, if the user chooses one."""
 
-    BINDINGS = [("n", "turn(1)"), ("p", "turn(-1)"), ("r", "next_repeat"), ("c", "chat")]
-
     def __init__(self, window: Window, board: Callable[[], Board], rows: Sequence[int], at: Key) -> None:
         super().__init__(window, board().eval, at.target)
         self._board, self._rows = board, rows
@@ -226,8 +211,14 @@ class RowScreen(_SideBySide):
         return f"Row {self.row:,} of {self.eval.rows:,}{repeat}"
 
     def key_words(self) -> dict[str, str]:
-        repeat = {"r": "repeat"} if self.eval.repeat > 1 else {}
-        return {"←→": "choose", "n p": "row", **repeat, "c": "go on as a chat", "i": "details", "Esc": "back"}
+        words = {"replies_left replies_right": "choose", "replies_next_row replies_previous_row": "row"}
+        if self.eval.repeat > 1:
+            words["replies_repeat"] = "repeat"
+        return words | {
+            "replies_chat": "go on as a chat",
+            "replies_details": "details",
+            "replies_close": "back",
+        }
 
     def on_mount(self) -> None:
         self._load()
@@ -284,12 +275,7 @@ class RowScreen(_SideBySide):
 class VoteScreen(_SideBySide):
     """Rows and replies are shuffled. Only the text shows: thinking or a cost would give a model away."""
 
-    BINDINGS = [
-        *((str(number + 1), f"vote({number})") for number in range(MOST_TARGETS)),
-        ("t", "vote(None)"),
-        ("n", "turn(1)"),
-        ("p", "turn(-1)"),
-    ]
+    BINDINGS = [(str(number + 1), f"vote({number})") for number in range(MOST_TARGETS)]
 
     def __init__(self, window: Window, evaluation: Eval, ballots: Sequence[tuple[int, int]]) -> None:
         super().__init__(window, evaluation)
@@ -303,11 +289,11 @@ class VoteScreen(_SideBySide):
     def key_words(self) -> dict[str, str]:
         return {
             f"1-{len(self.panes)}": "vote",
-            "t": "tie",
-            "n": "skip",
-            "p": "previous",
-            "i": "details",
-            "Esc": "done",
+            "replies_tie": "tie",
+            "replies_next_row": "skip",
+            "replies_previous_row": "previous",
+            "replies_details": "details",
+            "replies_close": "done",
         }
 
     def on_mount(self) -> None:

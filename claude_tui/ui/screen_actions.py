@@ -1,0 +1,42 @@
+"""The keys of the session browser and of the eval screens. The table of actions includes them."""
+
+from claude_tui.ui.actions import ScreenAction
+
+SCREEN_ACTIONS = (
+    ScreenAction("browser_rename", "browser", "Rename the session", "f2", call="task('rename')"),
+    ScreenAction("browser_pin", "browser", "Pin or unpin the session", "f3", call="task('pin')"),
+    ScreenAction("browser_export", "browser", "Export the session", "f4", call="task('export')"),
+    ScreenAction("browser_delete", "browser", "Delete the session, or purge it", "f8", call="task('delete')"),
+    ScreenAction("browser_undo", "browser", "Undo the last deletion", "ctrl+z", call="task('undo')"),
+    ScreenAction("browser_close", "browser", "Close the browser", "escape,ctrl+c", call="dismiss"),
+    ScreenAction("eval_open", "eval", "Open the row's replies", "enter", call="open"),
+    ScreenAction("eval_filter", "eval", "Show other rows", "f", call="filter"),
+    ScreenAction("eval_summary", "eval", "Show the summary", "s,f1", call="summary"),
+    ScreenAction("eval_vote", "eval", "Vote on replies without seeing their models", "v", call="vote"),
+    ScreenAction("eval_export", "eval", "Export the results", "e", call="export"),
+    ScreenAction("eval_run", "eval", "Stop or resume the eval", "r", call="run_or_stop"),
+    ScreenAction("eval_up", "eval", "Previous row", "up,k", call="move(-1)"),
+    ScreenAction("eval_down", "eval", "Next row", "down,j", call="move(1)"),
+    ScreenAction("eval_page_up", "eval", "Up a page", "pageup", call="page(-1)"),
+    ScreenAction("eval_page_down", "eval", "Down a page", "pagedown", call="page(1)"),
+    ScreenAction("eval_first", "eval", "First row", "home,g", call="move(-1_000_000)"),
+    ScreenAction("eval_last", "eval", "Last row", "end,G", call="move(1_000_000)"),
+    ScreenAction("eval_left", "eval", "Previous column", "left", call="across(-1)"),
+    ScreenAction("eval_right", "eval", "Next column", "right", call="across(1)"),
+    ScreenAction("eval_close", "eval", "Close the eval", "escape,q,ctrl+c", call="leave"),
+    ScreenAction("replies_left", "replies", "Previous reply", "left,shift+tab", call="choose(-1)"),
+    ScreenAction("replies_right", "replies", "Next reply", "right,tab", call="choose(1)"),
+    ScreenAction("replies_up", "replies", "Scroll up", "up,k", call="scroll(-1)"),
+    ScreenAction("replies_down", "replies", "Scroll down", "down,j", call="scroll(1)"),
+    ScreenAction("replies_page_up", "replies", "Scroll up a page", "pageup", call="page(-1)"),
+    ScreenAction("replies_page_down", "replies", "Scroll down a page", "pagedown,space", call="page(1)"),
+    ScreenAction("replies_next_row", "replies", "Next row", "n", call="turn(1)"),
+    ScreenAction("replies_previous_row", "replies", "Previous row", "p", call="turn(-1)"),
+    ScreenAction("replies_details", "replies", "Show the whole prompt and the grade", "i", call="details"),
+    ScreenAction("replies_repeat", "replies", "Show the next repeat of the row", "r", call="next_repeat"),
+    ScreenAction("replies_chat", "replies", "Continue the reply as a chat", "c", call="chat"),
+    ScreenAction(
+        "replies_tie", "replies", "Vote for a tie (a digit votes for a reply)", "t", call="vote(None)"
+    ),
+    ScreenAction("replies_close", "replies", "Go back to the rows", "escape,q,ctrl+c", call="dismiss"),
+)

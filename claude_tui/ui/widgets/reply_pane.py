@@ -1,0 +1,41 @@
+"""One of several replies that are shown side by side, in a comparison or in an eval."""
+
+from textual.app import ComposeResult
+from textual.containers import Vertical
+
+from claude_tui.render.lines import Line, Span, indented
+from claude_tui.ui.widgets.line_canvas import Bar
+from claude_tui.ui.widgets.transcript import Transcript
+
+
+class ReplyPane(Vertical):
+    """A transcript between a heading and a footer. A subclass supplies the text of those two."""
+
+    def __init__(self, number: int, transcript: Transcript) -> None:
+        super().__init__()
+        self.number = number
+        self.is_chosen = False
+        self.transcript = transcript
+        self.transcript.last_figures = False  # The footer shows them.
+        self.head = Bar(self.heading_lines)
+        self.foot = Bar(self._padded_footer_lines)
+
+    def heading_lines(self, width: int) -> list[Line]:
+        raise NotImplementedError
+
+    def footer_lines(self, width: int) -> list[Line]:
+        raise NotImplementedError
+
+    def compose(self) -> ComposeResult:
+        yield self.head
+        yield self.transcript
+        yield self.foot
+
+    def place(self, visible: range, chosen: int) -> None:
+        """Show this pane if its number is among the `visible` ones, with a divider unless it is the first."""
+        self.display = self.number in visible
+        self.is_chosen = self.number == chosen
+        self.set_class(self.display and self.number > visible.start, "-divided")
+
+    def _padded_footer_lines(self, width: int) -> list[Line]:
+        return [line._replace(fill="bar") for line in indented(self.footer_lines(width - 2), (Span(" "),))]
