@@ -1,16 +1,19 @@
 """Build the `Core` that one run of the program shares, for real use or for the demo."""
 
+from collections.abc import Mapping, Sequence
+from functools import cached_property
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from claude_tui.backends.messages.backend import MessagesBackend
+from claude_tui.backends.backend_protocol import Ability, Backend, Blobs, Job
 from claude_tui.chat.conversation import Conversation
 from claude_tui.chat.core import Core
 from claude_tui.chat.model_responder import ModelResponder
 from claude_tui.chat.responder import Responder
 from claude_tui.config.paths import Paths
 from claude_tui.config.settings import SettingsFile
-from claude_tui.connections.targets import Connections
+from claude_tui.connections.targets import Connections, Target
+from claude_tui.model.message import Message
 from claude_tui.store.history import History
 from claude_tui.tools.registry import Tools
 
@@ -28,7 +31,7 @@ def open_core(paths: Paths, *, replace_damaged: bool = False) -> Core:
     file = SettingsFile(paths)
     history = History(paths, report_damage if replace_damaged else None)
     connections = Connections(file, history, Tools(lambda: file.current))
-    return Core(connections, MessagesBackend(connections), _responder_for, notices)
+    return Core(connections, _LazyMessagesBackend(connections), _responder_for, notices)
 
 
 def open_demo(paths: Paths) -> Core:
@@ -52,3 +55,25 @@ def _responder_for(conversation: Conversation) -> Responder:
     from claude_tui.agents.agent_responder import AgentResponder
 
     return AgentResponder(conversation)
+
+
+class _LazyMessagesBackend:
+    """Imports the Messages API backend with the first request, because the first frame does not need it."""
+
+    lacks: Mapping[Ability, str] = {}
+    disclaimer = None
+
+    def __init__(self, connections: Connections) -> None:
+        self._connections = connections
+
+    @cached_property
+    def _backend(self) -> Backend:
+        from claude_tui.backends.messages.backend import MessagesBackend
+
+        return MessagesBackend(self._connections)
+
+    async def generate(self, job: Job) -> None:
+        await self._backend.generate(job)
+
+    async def count(self, target: Target, branch: Sequence[Message], blobs: Blobs) -> int:
+        return await self._backend.count(target, branch, blobs)

@@ -3,8 +3,6 @@
 import io
 import warnings
 
-from claude_tui.attachments.images import MAX_PIXELS, eight_bit, image_format
-
 COLUMNS = 48
 ROWS = 24  # of pixels, two to a line
 
@@ -15,6 +13,8 @@ Pixels = tuple[tuple[str, ...], ...]
 def preview(data: bytes) -> Pixels:
     """Empty if it is no image, or a damaged or huge one."""
     from PIL import Image, ImageOps
+
+    from claude_tui.attachments.images import MAX_PIXELS, eight_bit, image_format
 
     if (kind := image_format(data)) is None:
         return ()

@@ -13,6 +13,9 @@ Show = Callable[[str], None]
 """Takes a line of a sign-in command's output, for the user to see."""
 
 
+OAUTH_BETA = "oauth-2025-04-20"
+
+
 class Credential:
     """Making one does no I/O. Its methods may block, so they run off the event loop.
 

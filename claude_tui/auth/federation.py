@@ -9,7 +9,7 @@ from typing import Protocol
 
 from claude_tui.auth import keyring_store
 from claude_tui.auth.aws import AwsIdentity, NotSignedInToAws
-from claude_tui.auth.credential import ExpiringToken, Show, Token
+from claude_tui.auth.credential import OAUTH_BETA, ExpiringToken, Show, Token
 from claude_tui.config.environment import variable
 from claude_tui.config.fields import Profile
 from claude_tui.errors import CredentialProblem, KeyringProblem, Problem, UsageProblem
@@ -19,7 +19,6 @@ from claude_tui.wire import error_responses
 from claude_tui.wire.http_request import post_json
 from claude_tui.wire.proxy_and_tls import Network, require_secure
 
-OAUTH_BETA = "oauth-2025-04-20"
 ENABLE_FEDERATION = (
     "Outbound web identity federation is off for this AWS account. An administrator turns it on once, with "
     "`aws iam enable-outbound-web-identity-federation`."

@@ -7,8 +7,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from claude_tui.auth.credential import ExpiringToken, Token
-from claude_tui.auth.federation import OAUTH_BETA, request_token
+from claude_tui.auth.credential import OAUTH_BETA, ExpiringToken, Token
 from claude_tui.config.environment import variable
 from claude_tui.config.toml_file import read_text
 from claude_tui.errors import CredentialProblem, Problem, UsageProblem
@@ -109,6 +108,8 @@ class UserOAuth(ExpiringToken):
         self._network = network
 
     def obtain(self) -> Token:
+        from claude_tui.auth.federation import request_token
+
         path = self._profile.credentials_file
         saved, token = _read_json(path), self._profile.take()
         if token is None:

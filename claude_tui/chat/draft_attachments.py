@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from claude_tui.attachments.mentions import mention_of, mentions_in, spellings
-from claude_tui.backends.messages.request_builder import media_limit
 from claude_tui.chat import mcp_prompts
 from claude_tui.chat.conversation import Conversation
 from claude_tui.chat.events import SessionChanged
@@ -59,6 +58,7 @@ class Chip:
 def limits_of(target: Target | None) -> "AttachmentLimits":
     """With no connection yet, the widest."""
     from claude_tui.attachments.file_loader import AttachmentLimits
+    from claude_tui.backends.messages.request_builder import media_limit
 
     if target is None:
         return AttachmentLimits(_IMAGE_BYTES, 32_000_000, 600, files_api=True)

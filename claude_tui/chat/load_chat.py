@@ -1,7 +1,7 @@
 """Opening a chat, new or saved. Everything here blocks."""
 
 from claude_tui.backends.backend_protocol import Ability
-from claude_tui.chat import chat_options, compare
+from claude_tui.chat import chat_options
 from claude_tui.chat.conversation import Conversation
 from claude_tui.chat.core import Core
 from claude_tui.config.fields import ChatOptions
@@ -36,6 +36,8 @@ def resume(
         hint = f"Restore it with `claude-tui sessions restore {conversation.session.id}`."
         raise UsageProblem("That session is deleted.", hint)
     if conversation.comparison and as_chat:
+        from claude_tui.chat import compare
+
         compare.go_on_with(conversation, conversation.comparison, 0)
     if as_chat and conversation.lacks(Ability.OPTIONS):  # With an agent, --tool only approves its tools.
         change = change._replace(options=change.options.without(ChatOptions.tools))

@@ -20,12 +20,6 @@ from claude_tui.platforms.error_causes import Cause, cause_of, is_refusal, state
 _OUTWEIGHS = 4
 
 
-def offered_for(branch: Sequence[Message]) -> Cause | None:
-    """The cause of the refusal that the branch ends in, if something can be done about it."""
-    refused = branch[-1].details.get("refused", "").upper() if branch else ""
-    return next((c for c in (Cause.UNEXPLAINED, Cause.MEDIA, Cause.TOO_LARGE) if c.name == refused), None)
-
-
 async def recover_or_raise(
     turn: Turn, history: list[Message], problem: Problem, refusal: Message | None
 ) -> None:

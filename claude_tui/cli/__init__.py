@@ -2,11 +2,10 @@
 
 import atexit
 import gc
+import os
 import sys
 from contextlib import suppress
 from typing import Any
-
-import click
 
 from claude_tui.cli.output import INTERRUPTED, discard, tell
 from claude_tui.errors import Problem, Terminated
@@ -31,18 +30,13 @@ def _skip_the_command_line_of_httpx() -> None:
 
 
 def _run(arguments: list[str]) -> int:
-    from claude_tui.cli.root_command import command
-
     for stream in (sys.stdout, sys.stderr):
         if reconfigure := getattr(stream, "reconfigure", None):
             reconfigure(encoding=None if stream.isatty() else "utf-8", errors="replace")
     try:
-        status = command.main(arguments, "claude-tui", standalone_mode=False)
+        status = _dispatch(arguments)
         sys.stdout.flush()
-    except click.ClickException as error:
-        error.show()
-        return error.exit_code
-    except (click.Abort, KeyboardInterrupt):
+    except KeyboardInterrupt:
         return INTERRUPTED
     except Terminated as terminated:
         return terminated.exit_status
@@ -60,4 +54,28 @@ def _run(arguments: list[str]) -> int:
 
         tell(record_crash(error))
         return 1
+    return status
+
+
+def _dispatch(arguments: list[str]) -> int:
+    if not arguments and "_CLAUDE_TUI_COMPLETE" not in os.environ:
+        # There is nothing to parse, so the app starts without waiting for click to load.
+        from claude_tui.cli.arguments import Arguments
+        from claude_tui.cli.launch_app import open_app
+        from claude_tui.config.debug_log import silence_libraries
+
+        silence_libraries()
+        return open_app(Arguments())
+
+    import click
+
+    from claude_tui.cli.root_command import command
+
+    try:
+        status = command.main(arguments, "claude-tui", standalone_mode=False)
+    except click.ClickException as error:
+        error.show()
+        return error.exit_code
+    except click.Abort:
+        return INTERRUPTED
     return status if isinstance(status, int) else 0

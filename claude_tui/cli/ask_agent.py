@@ -9,9 +9,9 @@ from claude_tui.agents.mirror import answers, link_of
 from claude_tui.backends.backend_protocol import Ability, Manner
 from claude_tui.chat.conversation import Conversation
 from claude_tui.cli import startup
+from claude_tui.cli.arguments import Arguments
 from claude_tui.cli.output import tell
 from claude_tui.cli.reply_printer import Printer
-from claude_tui.cli.shared_options import Arguments
 from claude_tui.cli.turn_output import report_on
 from claude_tui.config.fields import ChatOptions
 from claude_tui.errors import UsageProblem

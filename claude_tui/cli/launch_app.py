@@ -14,17 +14,17 @@ from claude_tui.chat.chat_options import geo_notices
 from claude_tui.chat.conversation import Conversation
 from claude_tui.chat.core import Core
 from claude_tui.cli import startup
+from claude_tui.cli.arguments import Arguments
 from claude_tui.cli.output import discard, has_a_terminal, tell
-from claude_tui.cli.shared_options import Arguments
 from claude_tui.connections.option_changes import Change
 from claude_tui.errors import UsageProblem
 from claude_tui.platforms.anthropic import NotSignedIn
 from claude_tui.text import one_line
+from claude_tui.ui.fast_import import import_textual_without_palette
 
 if TYPE_CHECKING:
     from claude_tui.ui.app import ChatApp, OpeningEval
 
-_USUAL_GC_THRESHOLD = 700
 _STALL_SECONDS = 0.5
 
 Arrange = Callable[[Conversation], object]
@@ -48,11 +48,8 @@ def run_app(conversation: Conversation, arguments: Arguments, at: "OpeningEval |
         raise UsageProblem("The app needs a terminal.", "In a pipe or a script, use `claude-tui ask`.")
     if not core.settings.ui.kitty_keyboard:
         os.environ["TEXTUAL_DISABLE_KITTY_KEY"] = "1"  # Textual reads it as it is imported
-    gc.disable()  # imports make many objects and no garbage
+    gc.disable()  # Starting makes many objects and no garbage. The app enables it after the first frame.
     app = make_app(conversation, arguments, at)
-    gc.freeze()
-    gc.set_threshold(_USUAL_GC_THRESHOLD)  # a long run should not hoard garbage as start-up may
-    gc.enable()
     try:
         app.run(mouse=core.settings.ui.mouse)
     finally:
@@ -87,6 +84,7 @@ def first_conversation(core: Core, arguments: Arguments) -> Conversation:
 
 
 def make_app(conversation: Conversation, arguments: Arguments, at: "OpeningEval | None" = None) -> "ChatApp":
+    import_textual_without_palette()
     from claude_tui.ui.app import ChatApp
 
     # New chats start with the flags, but what they lifted was lifted for the first alone.

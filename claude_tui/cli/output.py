@@ -8,8 +8,6 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any, BinaryIO, TextIO
 
-import click
-
 from claude_tui.errors import UsageProblem
 from claude_tui.file_utils import atomic_writer
 from claude_tui.terminal.background_writer import BackgroundWriter
@@ -73,10 +71,13 @@ def print_json(value: object) -> None:
 
 
 def print_json_text(text: str) -> None:
+    import click
+
     click.echo(inert_json(text))
 
 
 def print_table(header: Sequence[str], rows: Sequence[Sequence[str]], right: Collection[int] = ()) -> None:
+    import click
     from rich.cells import cell_len
 
     table = [[one_line(cell, 300) for cell in row] for row in (header, *rows)]
@@ -95,6 +96,8 @@ def confirm(question: str, yes: bool) -> bool:
     """For what cannot be undone."""
     if not yes and not sys.stdin.isatty():
         raise UsageProblem("This cannot be undone, and there is no terminal to ask on.", "Give --yes.")
+    import click
+
     return yes or click.confirm(printable(question), err=True)
 
 

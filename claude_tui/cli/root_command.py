@@ -85,4 +85,4 @@ def command(context: click.Context, /, debug: bool, **given: Any) -> int:
         return 0
     from claude_tui.cli.launch_app import open_app
 
-    return open_app(shared_options.Arguments.of(given))
+    return open_app(shared_options.parse_arguments(given))

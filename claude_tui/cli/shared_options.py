@@ -1,13 +1,13 @@
 """The options that several commands share."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, TypeVar
 
 import click
 
+from claude_tui.cli.arguments import AgentArguments, Arguments
 from claude_tui.config.fields import ADDRESS, CHAT, PROFILE, ChatOptions, Chosen
-from claude_tui.config.layers import Field, Layer, merge
+from claude_tui.config.layers import Field, merge
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -96,47 +96,25 @@ yes = _group(click.option("--yes", is_flag=True, help="Do not ask."))
 as_json = _group(click.option("--json", "as_json", is_flag=True, help="Print JSON."))
 
 
-class AgentArguments(NamedTuple):
-    name: str | None = None
-    environment: str | None = None
-    budget: str | None = None
-    vaults: tuple[str, ...] = ()
-    memory_stores: tuple[str, ...] = ()
-
-
-@dataclass(frozen=True)
-class Arguments:
-    """What the shared options said."""
-
-    flags: Layer
-    preset: str | None = None
-    no_guardrail: bool = False
-    session: str | None = None
-    demo: bool = False
-    agent: AgentArguments = AgentArguments()  # noqa: RUF009  (a tuple)
-
-    @classmethod
-    def of(cls, given: Mapping[str, Any]) -> "Arguments":
-        """From a command's keyword arguments."""
-        if given.get("no_tools") and given.get("tools"):
-            raise click.UsageError("--tool and --no-tools exclude each other.")
-        if given.get("resume") and given.get("session"):
-            raise click.UsageError("--continue and --session exclude each other.")
-        flagged = (
-            each
-            for each in (Chosen.profile, *PROFILE)
-            if each.flag and given.get(each.name) not in (None, ())
-        )
-        flags = merge(*(each.given(given[each.name], str(each.flag)) for each in flagged))
-        if given.get("no_tools"):
-            flags |= ChatOptions.tools.to((), "--no-tools")
-        session = "last" if given.get("resume") else given.get("session")
-        agent = AgentArguments(
-            given.get("agent"), **{key: given[key] for key in AgentArguments._fields[1:] if key in given}
-        )
-        if agent.name is not None and session:
-            raise click.UsageError("--agent starts a new session, so it excludes --continue and --session.")
-        if agent.name is None and (agent.environment or agent.vaults or agent.memory_stores):
-            raise click.UsageError("--environment, --vault and --memory need --agent.")
-        no_guardrail, demo = bool(given.get("no_guardrail")), bool(given.get("demo"))
-        return cls(flags, given.get("preset"), no_guardrail, session, demo, agent)
+def parse_arguments(given: Mapping[str, Any]) -> Arguments:
+    """Check and collect the shared options among the keyword arguments that click gives a command."""
+    if given.get("no_tools") and given.get("tools"):
+        raise click.UsageError("--tool and --no-tools exclude each other.")
+    if given.get("resume") and given.get("session"):
+        raise click.UsageError("--continue and --session exclude each other.")
+    flagged = (
+        each for each in (Chosen.profile, *PROFILE) if each.flag and given.get(each.name) not in (None, ())
+    )
+    flags = merge(*(each.given(given[each.name], str(each.flag)) for each in flagged))
+    if given.get("no_tools"):
+        flags |= ChatOptions.tools.to((), "--no-tools")
+    session = "last" if given.get("resume") else given.get("session")
+    agent = AgentArguments(
+        given.get("agent"), **{key: given[key] for key in AgentArguments._fields[1:] if key in given}
+    )
+    if agent.name is not None and session:
+        raise click.UsageError("--agent starts a new session, so it excludes --continue and --session.")
+    if agent.name is None and (agent.environment or agent.vaults or agent.memory_stores):
+        raise click.UsageError("--environment, --vault and --memory need --agent.")
+    no_guardrail, demo = bool(given.get("no_guardrail")), bool(given.get("demo"))
+    return Arguments(flags, given.get("preset"), no_guardrail, session, demo, agent)

@@ -10,8 +10,8 @@ from claude_tui.chat import load_chat
 from claude_tui.chat.conversation import Conversation
 from claude_tui.chat.core import Core
 from claude_tui.cli import event_loop
+from claude_tui.cli.arguments import AgentArguments, Arguments
 from claude_tui.cli.output import tell
-from claude_tui.cli.shared_options import AgentArguments, Arguments
 from claude_tui.config.fields import ChatOptions
 from claude_tui.config.layers import EMPTY, Layer
 from claude_tui.config.paths import Paths

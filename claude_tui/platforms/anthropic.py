@@ -4,9 +4,7 @@ from collections.abc import Mapping, Sequence
 from urllib.parse import urlsplit
 
 from claude_tui.auth import api_keys, sdk_profile
-from claude_tui.auth.aws import AwsIdentity
 from claude_tui.auth.credential import Credential, CustomHeader
-from claude_tui.auth.federation import Federation, StsToken, TokenFile
 from claude_tui.config import environment
 from claude_tui.config.environment import variable
 from claude_tui.config.fields import Profile
@@ -86,21 +84,28 @@ class Anthropic(Platform):
     def default_url(self, profile: Profile, route: Route | None) -> str:
         return "https://api.anthropic.com"
 
-    def credential(self, profile: Profile, network: Network) -> Credential:
+    def _federation(self, profile: Profile, network: Network) -> Credential:
+        from claude_tui.auth.aws import AwsIdentity
+        from claude_tui.auth.federation import Federation, StsToken, TokenFile
+
         url = self.base_url(profile)
         if profile.auth == "wif-sts":
             aws_common.require_region(profile, self)
             return Federation(profile, url, StsToken(AwsIdentity(profile, network)), network)
-        if profile.auth == "wif-file":
-            if not profile.token_file and not variable("ANTHROPIC_IDENTITY_TOKEN"):
-                raise UsageProblem(
-                    "Federation from a file needs the file's path.",
-                    "Set token_file in the profile, or ANTHROPIC_IDENTITY_TOKEN_FILE.",
-                )
-            # An SDK profile shares its access token with the SDK, since either may spend the identity token.
-            shared = _sdk_profile_behind(profile)
-            url = shared.token_url(url) if shared else url
-            return Federation(profile, url, TokenFile(profile.token_file), network, shared)
+        if not profile.token_file and not variable("ANTHROPIC_IDENTITY_TOKEN"):
+            raise UsageProblem(
+                "Federation from a file needs the file's path.",
+                "Set token_file in the profile, or ANTHROPIC_IDENTITY_TOKEN_FILE.",
+            )
+        # An SDK profile shares its access token with the SDK, since either may spend the identity token.
+        shared = _sdk_profile_behind(profile)
+        url = shared.token_url(url) if shared else url
+        return Federation(profile, url, TokenFile(profile.token_file), network, shared)
+
+    def credential(self, profile: Profile, network: Network) -> Credential:
+        if profile.auth in ("wif-sts", "wif-file"):
+            return self._federation(profile, network)
+        url = self.base_url(profile)
         if key := api_keys.from_profile(profile) or api_keys.from_variable(*_KEY_VARIABLES):
             key.first_party = True
             if profile.base_url and "authorization" in profile.headers:  # that one is for the gateway

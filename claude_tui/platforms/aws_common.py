@@ -5,9 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from claude_tui.auth import api_keys, aws_config_files
-from claude_tui.auth.aws import AwsIdentity, SigV4
 from claude_tui.auth.credential import Credential
-from claude_tui.auth.federation import ENABLE_FEDERATION
 from claude_tui.config import environment
 from claude_tui.config.fields import Profile
 from claude_tui.config.layers import EMPTY, Field, Layer
@@ -55,6 +53,8 @@ class AwsPlatform(Platform):
 
     def credential(self, profile: Profile, network: Network) -> Credential:
         """An explicit key, explicit AWS credentials, a key variable, then the AWS chain."""
+        from claude_tui.auth.aws import AwsIdentity, SigV4
+
         if profile.auth != "sigv4":
             if key := api_keys.from_profile(profile):
                 return key
@@ -73,6 +73,8 @@ class AwsPlatform(Platform):
         return SigV4(AwsIdentity(profile, network), self.service, require_region(profile, self))
 
     def aws_hint(self, problem: RequestProblem, profile: Profile) -> str | None:
+        from claude_tui.auth.federation import ENABLE_FEDERATION
+
         if problem.mentions("web identity federation", "WebIdentityFederationDisabled"):
             return ENABLE_FEDERATION
         if problem.mentions("Signature expired", "Signature not yet current", "RequestTimeTooSkewed"):

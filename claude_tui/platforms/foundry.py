@@ -5,7 +5,6 @@ from collections.abc import Sequence
 
 from claude_tui.auth import api_keys
 from claude_tui.auth.credential import Credential
-from claude_tui.auth.entra import Entra
 from claude_tui.catalog import Model
 from claude_tui.config.fields import Profile
 from claude_tui.config.layers import EMPTY, Layer
@@ -71,6 +70,8 @@ class Foundry(Platform):
         return f"{self.name} {profile.resource or ''}".strip()
 
     def credential(self, profile: Profile, network: Network) -> Credential:
+        from claude_tui.auth.entra import Entra
+
         if profile.token_command:
             return api_keys.from_command(profile.token_command, "token_command")
         key = api_keys.from_profile(profile)

@@ -4,7 +4,6 @@ from dataclasses import replace
 
 from claude_tui.auth import api_keys
 from claude_tui.auth.credential import Credential
-from claude_tui.auth.google import GoogleDefault
 from claude_tui.config.fields import Profile
 from claude_tui.errors import RequestProblem
 from claude_tui.platforms.base import Platform, Route, missing
@@ -18,6 +17,8 @@ class GooglePlatform(Platform):
     cloud = "google"
 
     def credential(self, profile: Profile, network: Network) -> Credential:
+        from claude_tui.auth.google import GoogleDefault
+
         if profile.token_command:
             return api_keys.from_command(profile.token_command, "token_command")
         return self.gateway_credential(profile) or GoogleDefault(network, profile.refresh_command)

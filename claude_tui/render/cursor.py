@@ -1,11 +1,16 @@
 """The message or block that the keyboard points at."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from itertools import islice
+from typing import TYPE_CHECKING
 
 from claude_tui.render.lines import Mark
-from claude_tui.render.message_view import MessageView
 from claude_tui.render.viewport import Position, Viewport
+
+if TYPE_CHECKING:
+    from claude_tui.render.message_view import MessageView
 
 
 class Cursor:

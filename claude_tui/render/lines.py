@@ -4,13 +4,17 @@ A style is a few role names, such as "strong link". The palette turns it into co
 painted, so a change of theme lays nothing out again.
 """
 
+from __future__ import annotations
+
 from collections.abc import Iterable, Iterator, Sequence
-from typing import Literal, NamedTuple
+from typing import TYPE_CHECKING, Literal, NamedTuple
 
 from rich.cells import cell_len, split_graphemes
 
-from claude_tui.model.parts import Picture
 from claude_tui.text import printable
+
+if TYPE_CHECKING:
+    from claude_tui.model.parts import Picture
 
 TAB_CELLS = 4
 DECOR = "decor"  # in front of a style: margins and rules, which a copy leaves out

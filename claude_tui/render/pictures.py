@@ -1,11 +1,16 @@
 """Pictures in half blocks. They are loaded elsewhere, and only once they come into view."""
 
+from __future__ import annotations
+
 import math
+from typing import TYPE_CHECKING
 
 from claude_tui.attachments.image_preview import Pixels
-from claude_tui.model.parts import Picture
 from claude_tui.render.lines import Line, Mark, clipped, decor, shown
 from claude_tui.render.sections import Section
+
+if TYPE_CHECKING:
+    from claude_tui.model.parts import Picture
 
 
 class Previews:

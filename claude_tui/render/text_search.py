@@ -1,17 +1,20 @@
 """Finding text in a chat, and copying a stretch of it, across wrapped lines."""
 
+from __future__ import annotations
+
 import re
 from bisect import bisect_right
 from collections.abc import Iterator
 from itertools import accumulate
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
-from claude_tui.model import parts
-from claude_tui.model.parts import Thinking
 from claude_tui.render.lines import DECOR, SOURCE, Line
-from claude_tui.render.message_view import MessageView
 from claude_tui.render.viewport import Position, Viewport
 from claude_tui.store.search import fold
+
+if TYPE_CHECKING:
+    from claude_tui.model import parts
+    from claude_tui.render.message_view import MessageView
 
 _ANY_WIDTH = 100
 
@@ -127,6 +130,9 @@ def _open_up(view: MessageView, query: str) -> bool:
 
 def _folds_to_open(view: MessageView, query: str) -> set[int] | None:
     """None if the message cannot hold the query."""
+    from claude_tui.model import parts
+    from claude_tui.model.parts import Thinking
+
     phrase, folds, may_hold = " ".join(_folded(query).split()), set(), False
     words = re.findall(r"[^\W_]+", phrase) or phrase.split()  # markup may stand between them
     for part in parts.read(view.message, view.results).parts:

@@ -4,14 +4,18 @@ The position is a message, a section of it and a line of that, not a distance fr
 or below the screen is ever laid out, and opening, resizing or jumping costs what is on screen.
 """
 
+from __future__ import annotations
+
 from bisect import bisect_right
 from collections.abc import Iterator
 from itertools import accumulate, islice
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from claude_tui.render.lines import Line
-from claude_tui.render.message_view import MessageView
 from claude_tui.render.sections import Section
+
+if TYPE_CHECKING:
+    from claude_tui.render.message_view import MessageView
 
 
 class Position(NamedTuple):

@@ -5,7 +5,6 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 from claude_tui.legacy.version_1_profiles import ProfileRestrictions
-from claude_tui.store import migrate_version_1
 
 if TYPE_CHECKING:
     from sqlite_utils import Database
@@ -81,6 +80,8 @@ def _m001_initial(db: "Database", of_profile: ProfileRestrictions) -> None:
 
 def _m002_records(db: "Database", of_profile: ProfileRestrictions) -> None:
     """Restrictions are recorded, every comparison is kept, and repeated texts are stored once."""
+    from claude_tui.store import migrate_version_1
+
     for table, columns in {
         "sessions": ("comparisons", "kept", "waiver"),
         "messages": ("record", "system_sha256", "tools_sha256"),

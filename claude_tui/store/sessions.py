@@ -14,7 +14,7 @@ from claude_tui.json_values import Json
 from claude_tui.model.message import Message, attachment_hashes
 from claude_tui.model.restrictions import Record
 from claude_tui.model.session import Chat, Session
-from claude_tui.store import migrate_version_1, search
+from claude_tui.store import search
 from claude_tui.store.database import Database
 from claude_tui.store.rows import (
     SHARED_DETAILS,
@@ -99,6 +99,8 @@ class Store(Database):
                 if sha256 := row[f"{key}_sha256"]:
                     message.details[key] = shared(sha256)
         if late_ids:
+            from claude_tui.store import migrate_version_1
+
             with self.transaction() as connection:
                 migrate_version_1.convert_late_rows(connection, session_id, late_ids, self._of_profile)
             return self.messages(session_id)

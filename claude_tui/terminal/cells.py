@@ -21,8 +21,9 @@ DOUBTFUL = re.compile(f"[{chr(_FIRST_STAND_IN)}-\U0010ffff]")
 _MOST_ENTRIES = 50_000
 _ATTRIBUTES = {"bold": "1", "dim": "2", "italic": "3", "underline": "4", "reverse": "7", "strike": "9"}
 _PLAIN = re.compile(r"[ -~·•…\u2500-\u259f]*")
-_CERTAINLY_WIDE = re.compile(
-    "[\u3000-\u3029\u3041-\u3096\u30a0-\u30ff\u4e00-\u9fa5\uac00-\ud7a3\uff01-\uff60]"
+_CERTAINLY_WIDE = (
+    *(("\u3000", "\u3029"), ("\u3041", "\u3096"), ("\u30a0", "\u30ff")),  # CJK punctuation and kana
+    *(("\u4e00", "\u9fa5"), ("\uac00", "\ud7a3"), ("\uff01", "\uff60")),  # Han, Hangul and full-width forms
 )
 
 
@@ -89,7 +90,7 @@ class Alphabet:
 @cache
 def _has_a_certain_width(character: str) -> bool:
     """Not emoji, marks, joined or right-to-left scripts, or what is newer than most terminals."""
-    if _CERTAINLY_WIDE.match(character):
+    if any(first <= character <= last for first, last in _CERTAINLY_WIDE):
         return True
     is_old_and_apart = character < "\u0530" or "\u1d00" <= character < "\u2c00"
     return is_old_and_apart and unicodedata.category(character)[0] not in "CM" and cell_len(character) == 1

@@ -1,6 +1,7 @@
 """The app: wires the screens, the table of actions and the conversations' events together."""
 
 import asyncio
+import gc
 import json
 import os
 import signal
@@ -10,7 +11,7 @@ import warnings
 from collections.abc import Callable, Coroutine
 from contextlib import suppress
 from functools import partial
-from importlib import import_module
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, get_args
 
 from rich.console import COLOR_SYSTEMS
@@ -19,7 +20,6 @@ from textual import events as textual_events
 from textual.notifications import SeverityLevel
 from textual.screen import Screen
 from textual.theme import Theme as TextualTheme
-from textual.widgets import Input
 
 from claude_tui import shutdown, threads
 from claude_tui.backends.backend_protocol import ToolRequest
@@ -39,13 +39,13 @@ from claude_tui.ui import terminal_input, textual_private
 from claude_tui.ui.actions import Keymap
 from claude_tui.ui.commands.command import Command, Context
 from claude_tui.ui.commands.command_table import ACTIONS, COMMANDS
-from claude_tui.ui.commands.general import LONGEST_SAVE_SECONDS
 from claude_tui.ui.key_events import as_typed
+from claude_tui.ui.preload import preload
 from claude_tui.ui.repaint_scheduler import Frames
 from claude_tui.ui.screens.chat_screen import ChatScreen
 from claude_tui.ui.screens.conversation_screen import ConversationScreen
 from claude_tui.ui.screens.navigation import Navigation
-from claude_tui.ui.screens.window_state import ActionRequest, Window
+from claude_tui.ui.screens.window_state import LONGEST_SAVE_SECONDS, ActionRequest, Window
 from claude_tui.ui.textual_theme import use_theme
 from claude_tui.ui.widgets.notices import ShowsNotices
 from claude_tui.ui.workers import ask, attempt
@@ -56,6 +56,8 @@ if TYPE_CHECKING:
     OpeningEval = tuple[Eval, bool]  # and whether to run it
 
 LONG_REPLY_SECONDS = 10
+_OTHER_SCREENS_CSS = Path(__file__).with_name("other_screens.tcss")
+_USUAL_GC_THRESHOLD = 700
 _LONGEST_WAIT_OF_A_KEY = 0.5
 _TOAST_SECONDS = {"information": 4, "warning": 8, "error": 15}
 
@@ -111,6 +113,12 @@ class ChatApp(textual_private.AppWithOwnFrames, inherit_bindings=False):
         self.navigation = Navigation(self, self.window, ChatScreen(self.window, self.window.chats.current))
         return self.navigation.chat
 
+    def push_screen(self, *arguments: Any, **options: Any) -> Any:
+        """Read the style rules of the other screens when the first one opens, and not at launch."""
+        if not self.stylesheet.has_source(str(_OTHER_SCREENS_CSS), ""):
+            self.stylesheet.read(_OTHER_SCREENS_CSS)
+        return super().push_screen(*arguments, **options)
+
     def on_mount(self) -> None:
         self.app_resume_signal.subscribe(self, lambda _: self.repaint())  # the shell wrote over it
         for notice in self.core.take_notices():
@@ -159,8 +167,11 @@ class ChatApp(textual_private.AppWithOwnFrames, inherit_bindings=False):
             await offer_connections(Context(self.navigation, self.navigation.chat))
 
     def on_ready(self) -> None:
-        # While the user types, load what the first request and the first reply need.
-        self.set_timer(0.3, lambda: threads.start(partial(_warm_up, self.core)))
+        if not gc.isenabled():
+            gc.freeze()  # What exists now lasts until the end, so no collection needs to look at it.
+            gc.set_threshold(_USUAL_GC_THRESHOLD)
+            gc.enable()
+        self.set_timer(0.3, lambda: threads.start(partial(preload, self.core)))
 
     async def on_unmount(self) -> None:
         if self.window.chats.unsaved:  # quitting has waited already
@@ -288,7 +299,7 @@ class ChatApp(textual_private.AppWithOwnFrames, inherit_bindings=False):
     async def on_event(self, event: textual_events.Event) -> None:
         if isinstance(event, textual_events.Key) and not event.is_forwarded:
             event = as_typed(event)
-            if event.key in ("alt+backspace", "ctrl+backspace") and isinstance(self.focused, Input):
+            if event.key in ("alt+backspace", "ctrl+backspace") and _is_one_line_field(self.focused):
                 event = textual_events.Key("ctrl+w", None)  # Textual's one-line field would delete forwards
             self.window.key_clock.pressed(event.time)
             navigation = self.navigation
@@ -340,18 +351,7 @@ class ChatApp(textual_private.AppWithOwnFrames, inherit_bindings=False):
         return Text(printable(redact(debug_log.record_crash(error))))
 
 
-def _warm_up(core: Core) -> None:
-    from claude_tui.render.streaming_markdown import render
+def _is_one_line_field(widget: object) -> bool:
+    from textual.widgets import Input
 
-    if not core.paths.database.exists():
-        import_module("sqlite_utils")
-    for module in (
-        "httpx",
-        "httpcore",
-        "anyio._backends._asyncio",
-        "truststore",
-        "claude_tui.attachments.typed_paths",
-        "claude_tui.project.fuzzy_finder",
-    ):
-        import_module(module)
-    render("```python\npass\n```", 40)
+    return isinstance(widget, Input)

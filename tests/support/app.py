@@ -9,7 +9,7 @@ from textual.keys import _character_to_key
 
 from claude_tui.cli import startup
 from claude_tui.cli.launch_app import first_conversation, make_app
-from claude_tui.cli.shared_options import Arguments
+from claude_tui.cli.shared_options import parse_arguments
 from tests.support.blocking import waits_on_the_event_loop
 
 
@@ -108,7 +108,7 @@ class Ui:
 @asynccontextmanager
 async def running(size=(100, 30), arrange=None, **arguments):
     """`arguments` are the command line's, by their Python names."""
-    given = Arguments.of(arguments)
+    given = parse_arguments(arguments)
     with startup.running(demo=given.demo, replace_damaged=True) as core:
         conversation = first_conversation(core, given)
         if arrange:

@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass, field
 
 from claude_tui.cli.launch_app import first_conversation, make_app
-from claude_tui.cli.shared_options import Arguments
+from claude_tui.cli.shared_options import parse_arguments
 from claude_tui.model.message import Attachment, Message
 from claude_tui.model.session import Chat, Comparison, Pane, Session, saved_options
 from tests.support.agents_chat import serve_the_agents_chat
@@ -114,7 +114,7 @@ def app_for(scene, core, now):
         core.history.open().add_chat(chat)
     if any(key.startswith("/evals") for key in scene.keys):
         add_the_eval(core, now)
-    arguments = Arguments.of({"session": scene.session})
+    arguments = parse_arguments({"session": scene.session})
     return make_app(first_conversation(core, arguments), arguments)
 
 

@@ -15,7 +15,7 @@ from claude_tui.chat import load_chat
 from claude_tui.chat.conversation import Conversation
 from claude_tui.cli import shared_options, startup
 from claude_tui.cli.output import as_json_object, has_a_terminal, local_time, print_json, print_table, tell
-from claude_tui.cli.shared_options import Arguments
+from claude_tui.cli.shared_options import parse_arguments
 from claude_tui.config import validators
 from claude_tui.config.fields import ChatOptions
 from claude_tui.errors import UsageProblem
@@ -48,7 +48,7 @@ def _as_json(agent: Agent) -> Json:
 @shared_options.demo
 def list_(as_json: bool, **given: Any) -> None:
     """List the workspace's agents."""
-    with startup.connected(Arguments.of(given)) as to:
+    with startup.connected(parse_arguments(given)) as to:
         found = to.run(agent_definitions.listed(to.service))
     if as_json:
         print_json([*map(_as_json, found)])
@@ -91,7 +91,7 @@ def create(
     """Make an agent whose tools ask first, with a sandbox that has no network. Prints its ID."""
     if existing and (hosts or allow_packages):
         raise click.UsageError("An environment that exists keeps its own network.")
-    arguments = Arguments.of(given)
+    arguments = parse_arguments(given)
     with startup.running() as core:
         conversation = startup.open_conversation(core, arguments, saving=False)
         where = existing or Network(hosts, allow_packages)
@@ -112,7 +112,7 @@ def create(
 @shared_options.address
 def sessions(of_agent: str | None, as_json: bool, **given: Any) -> None:
     """List the agents' sessions, wherever they were started, the newest first."""
-    with startup.connected(Arguments.of(given)) as to:
+    with startup.connected(parse_arguments(given)) as to:
         agent_id = (
             find(to.run(agent_definitions.listed(to.service)), of_agent, "agent").id if of_agent else None
         )
@@ -143,7 +143,7 @@ def _session_json(session: AgentSession, chat_id: str | None) -> Json:
 @shared_options.address
 def open_(typed: str, **given: Any) -> int:
     """Open a session in the app, and catch up. In a pipe, catch up and print its chat's ID."""
-    arguments = Arguments.of(given)
+    arguments = parse_arguments(given)
     with startup.running(replace_damaged=True) as core:
         new = startup.open_conversation(core, arguments)
         conversation = load_chat.load(core, startup.run(core, _chat_for(new, typed)))

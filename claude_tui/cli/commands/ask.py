@@ -14,7 +14,7 @@ from claude_tui.cli import json_schema, shared_options, startup
 from claude_tui.cli.output import INTERRUPTED, print_json, print_json_text, tell
 from claude_tui.cli.piped_input import with_piped_input
 from claude_tui.cli.reply_printer import Printer, printer_for_stdout
-from claude_tui.cli.shared_options import Arguments
+from claude_tui.cli.shared_options import parse_arguments
 from claude_tui.cli.turn_output import reply_json, report_on, until_done
 from claude_tui.config.fields import ChatOptions
 from claude_tui.connections.targets import Target
@@ -68,7 +68,7 @@ def command(
     **given: Any,
 ) -> int:
     """Ask once and print the reply. Piped input is appended to PROMPT."""
-    arguments = Arguments.of(given)
+    arguments = parse_arguments(given)
     schema = json_schema.read_schema(schema_path) if schema_path else None
     printer = Printer() if as_json or schema else printer_for_stdout()
     with startup.running(demo=arguments.demo, replace_damaged=True) as core:

@@ -9,7 +9,7 @@ from claude_tui.cli import shared_options, startup
 from claude_tui.cli.output import INTERRUPTED, print_json, print_table, tell
 from claude_tui.cli.piped_input import with_piped_input
 from claude_tui.cli.reply_printer import Printer, printer_for_stdout
-from claude_tui.cli.shared_options import Arguments
+from claude_tui.cli.shared_options import parse_arguments
 from claude_tui.cli.turn_output import reply_json, report_on, until_done
 from claude_tui.config.fields import ChatOptions
 from claude_tui.config.layers import Layer
@@ -42,7 +42,7 @@ Examples:
 @shared_options.demo
 def command(targets: tuple[str, ...], prompt: str | None, as_json: bool, no_stdin: bool, **given: Any) -> int:
     """Send one prompt to two to four models at once."""
-    arguments = Arguments.of(given)
+    arguments = parse_arguments(given)
     if ChatOptions.model in arguments.flags:
         raise click.UsageError("Each TARGET names its own model, so --model does not apply.")
     targets = targets or (("sonnet", "opus") if arguments.demo else ())

@@ -25,7 +25,7 @@ def command(free: bool, as_json: bool, **given: Any) -> int:
     """Check a connection step by step, and say how to mend the first fault."""
     findings: list[Finding] = []
     opened: list[Core] = []
-    arguments = shared_options.Arguments.of(given)
+    arguments = shared_options.parse_arguments(given)
 
     def connect() -> tuple[Connections, Target]:
         opened.append(core := open_core(Paths.find()))

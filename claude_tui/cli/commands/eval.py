@@ -10,6 +10,7 @@ import click
 
 from claude_tui.chat.core import Core
 from claude_tui.cli import shared_options, startup
+from claude_tui.cli.arguments import Arguments
 from claude_tui.cli.eval_output import go_on, print_board, sum_up
 from claude_tui.cli.output import (
     check_free,
@@ -21,7 +22,7 @@ from claude_tui.cli.output import (
     tell,
     write_file,
 )
-from claude_tui.cli.shared_options import Arguments
+from claude_tui.cli.shared_options import parse_arguments
 from claude_tui.config import validators
 from claude_tui.config.fields import ChatOptions
 from claude_tui.config.paths import Paths
@@ -101,7 +102,7 @@ def run(
     file: Path | None, targets: tuple[str, ...], no_wait: bool, opens: bool, as_json: bool, **given: Any
 ) -> int:
     """Send each row of FILE to one to eight targets, and grade the replies."""
-    arguments = Arguments.of(given)
+    arguments = parse_arguments(given)
     if ChatOptions.model in arguments.flags:
         raise click.UsageError("Each TARGET names its own model, so --model does not apply.")
     if no_wait and not given["batch"]:
@@ -193,7 +194,9 @@ def _opens_the_app(opens: bool, as_json: bool, no_wait: bool) -> bool:
 def _show(core: Core, evaluation: Eval, *, runs: bool) -> int:
     from claude_tui.cli.launch_app import run_app
 
-    status = run_app(startup.open_conversation(core, Arguments.of({})), Arguments.of({}), (evaluation, runs))
+    status = run_app(
+        startup.open_conversation(core, parse_arguments({})), parse_arguments({}), (evaluation, runs)
+    )
     if status or not runs or core.backend.disclaimer:
         return status
     with _store() as store:  # the app has closed its own

@@ -20,7 +20,7 @@ from claude_tui.cli.output import (
     tell,
     write_file,
 )
-from claude_tui.cli.shared_options import Arguments
+from claude_tui.cli.shared_options import parse_arguments
 from claude_tui.errors import UsageProblem
 from claude_tui.file_utils import expanded, write_new
 from claude_tui.project.regular_files import size_text
@@ -38,7 +38,7 @@ def command() -> None:
 @shared_options.address
 def list_(of_session: str | None, as_json: bool, **given: Any) -> None:
     """List the workspace's files, the newest first."""
-    with startup.connected(Arguments.of(given)) as to:
+    with startup.connected(parse_arguments(given)) as to:
         session = None if of_session is None else to.run(agent_sessions.named(to.service, of_session))
         found = to.run(files_api.listed(to.service, session.id if session else None))
     if as_json:
@@ -71,7 +71,7 @@ def get(typed: str, output: str, force: bool, **given: Any) -> None:
     path = expanded(Path(output))
     if output == "-" and sys.stdout.isatty():
         raise UsageProblem("A file's bytes could upset the terminal.", "Pipe them, or name a file.")
-    with startup.connected(Arguments.of(given)) as to:
+    with startup.connected(parse_arguments(given)) as to:
         check_free([] if output == "-" else [path], force, to.core.paths.database)
         file = to.run(files_api.named(to.service, typed))
         data = to.run(files_api.content(to.service, file))
@@ -96,7 +96,7 @@ def get(typed: str, output: str, force: bool, **given: Any) -> None:
 @shared_options.address
 def delete(typed: tuple[str, ...], yes: bool, **given: Any) -> None:
     """Delete files from the workspace, for good."""
-    with startup.connected(Arguments.of(given)) as to:
+    with startup.connected(parse_arguments(given)) as to:
         doomed = list(dict.fromkeys(to.run(files_api.named(to.service, each)) for each in typed))
         names = one_line(", ".join(each.name for each in doomed))
         if confirm(f"Delete {count(len(doomed), 'file')} for good: {names}?", yes):

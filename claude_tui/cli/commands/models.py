@@ -21,7 +21,7 @@ from claude_tui.model.reply_stats import short_count
 def command(everything: bool, offline: bool, as_json: bool, **given: Any) -> None:
     """List the models of a connection, with their IDs and list prices."""
     with startup.running() as core:
-        conversation = startup.open_conversation(core, shared_options.Arguments.of(given), saving=False)
+        conversation = startup.open_conversation(core, shared_options.parse_arguments(given), saving=False)
         resolved = core.connections.resolve(conversation.selection())
         try:
             if not offline:

@@ -48,7 +48,7 @@ def command() -> None:
 def add(name: str, key_stdin: bool, from_claude_code: bool, others: tuple[str, ...], **given: Any) -> None:
     """Save a connection, or change the given fields of a saved one."""
     name = Chosen.profile.checked(name, "A profile's name") or name
-    arguments = shared_options.Arguments.of(given)
+    arguments = shared_options.parse_arguments(given)
     with startup.running() as core:
         old = core.settings.profiles.get(name, EMPTY)
         start, notices = (

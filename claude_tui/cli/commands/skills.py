@@ -8,7 +8,7 @@ import click
 from claude_tui.account import skill_folder, skills
 from claude_tui.cli import shared_options, startup
 from claude_tui.cli.output import as_json_object, print_json, print_table, tell
-from claude_tui.cli.shared_options import Arguments
+from claude_tui.cli.shared_options import parse_arguments
 from claude_tui.text import printable
 
 
@@ -22,7 +22,7 @@ def command() -> None:
 @shared_options.address
 def list_(as_json: bool, **given: Any) -> None:
     """List skills, each with its name for --tool."""
-    with startup.connected(Arguments.of(given)) as to:
+    with startup.connected(parse_arguments(given)) as to:
         found = {each: each.tool(to.core.settings_file) for each in to.run(skills.listed(to.service))}
     if as_json:
         print_json([as_json_object(each._asdict()) | {"tool": tool} for each, tool in found.items()])
@@ -47,7 +47,7 @@ def list_(as_json: bool, **given: Any) -> None:
 @shared_options.address
 def add(folder: Path, update: bool, include: tuple[str, ...], **given: Any) -> None:
     """Check a folder with a SKILL.md, upload it, and make it a tool. Prints its ID."""
-    with startup.connected(Arguments.of(given)) as to:
+    with startup.connected(parse_arguments(given)) as to:
         to.service.require(skills.AREA)
         checked = skill_folder.read(folder, [Path(each).as_posix() for each in include])
         for notice in checked.notices:

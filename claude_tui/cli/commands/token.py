@@ -9,7 +9,7 @@ import click
 from claude_tui.auth.aws_short_term_key import LONGEST_SECONDS
 from claude_tui.cli import shared_options, startup
 from claude_tui.cli.output import tell
-from claude_tui.cli.shared_options import Arguments
+from claude_tui.cli.shared_options import parse_arguments
 from claude_tui.connections import short_term_key
 
 EXAMPLES = """\b
@@ -39,7 +39,7 @@ def _seconds(context: click.Context, parameter: click.Parameter, hours: float) -
 def command(seconds: int, **given: Any) -> None:
     """Print a short-term key for Claude Platform on AWS or Bedrock, for a tool that cannot sign."""
     with startup.running() as core:
-        profile = core.connections.resolve(startup.selection_of(core, Arguments.of(given))).profile
+        profile = core.connections.resolve(startup.selection_of(core, parse_arguments(given))).profile
         key = short_term_key.mint(core.connections.platform(profile), profile, seconds, tell)
     click.echo(key.value)
     hours, minutes = divmod(max(1, round((key.ends_at - time.time()) / 60)), 60)

@@ -8,14 +8,14 @@ import click
 from claude_tui.account import workspaces
 from claude_tui.cli import shared_options, startup
 from claude_tui.cli.output import as_json_object, confirm, local_time, print_json, print_table, tell
-from claude_tui.cli.shared_options import Arguments
+from claude_tui.cli.shared_options import parse_arguments
 from claude_tui.text import printable
 
 _id = click.argument("typed", metavar="ID")
 
 
 def _connected(given: dict[str, Any]) -> AbstractContextManager[startup.Connected]:
-    return startup.connected(Arguments.of(given), to_the_organization=True)
+    return startup.connected(parse_arguments(given), to_the_organization=True)
 
 
 @click.group(epilog="Example: claude-tui workspaces list --platform aws --region us-west-2")

@@ -2,7 +2,8 @@
 
 from collections.abc import Callable, Coroutine
 from dataclasses import dataclass, field
-from typing import Any, Generic, TypeVar
+from importlib import import_module
+from typing import TYPE_CHECKING, Any, Generic, NamedTuple, TypeAlias, TypeVar, cast
 
 from textual.app import App
 
@@ -11,19 +12,20 @@ from claude_tui.chat.core import Core
 from claude_tui.chat.open_chats import OpenChats
 from claude_tui.errors import UsageProblem
 from claude_tui.model.message import Message
-from claude_tui.ui.actions import Action
+from claude_tui.ui.actions import Action, Scope
 from claude_tui.ui.screens.chat_screen import ChatScreen
-from claude_tui.ui.screens.compare_screen import CompareScreen
 from claude_tui.ui.screens.conversation_screen import ConversationScreen
 from claude_tui.ui.screens.navigation import Navigation
 from claude_tui.ui.screens.window_state import Window
+
+if TYPE_CHECKING:
+    from claude_tui.ui.screens.compare_screen import CompareScreen
 
 S = TypeVar("S", bound=ConversationScreen)
 S_co = TypeVar("S_co", bound=ConversationScreen, covariant=True)
 
 
-@dataclass(frozen=True)
-class Context(Generic[S_co]):
+class Context(NamedTuple, Generic[S_co]):
     navigation: Navigation
     screen: S_co
     argument: str = ""  # what followed the slash command
@@ -62,7 +64,7 @@ class Context(Generic[S_co]):
 
 Anywhere = Context[ConversationScreen]
 InChat = Context[ChatScreen]
-InComparison = Context[CompareScreen]
+InComparison: TypeAlias = "Context[CompareScreen]"
 Work = Coroutine[Any, Any, object] | None
 """A handler that returns nothing has acted at once, so that held keys keep their order."""
 
@@ -73,19 +75,33 @@ class Command(Action):
 
 
 def in_chat(handler: Callable[[InChat], Work]) -> Callable[[Anywhere], Work]:
-    return _only_on(ChatScreen, handler, "That is for a chat.", "Choose a winner to go on as one.")
+    return _only_on("chat", handler, "That is for a chat.", "Choose a winner to go on as one.")
 
 
 def in_comparison(handler: Callable[[InComparison], Work]) -> Callable[[Anywhere], Work]:
-    return _only_on(CompareScreen, handler, "That is for a comparison.", "/compare starts one.")
+    return _only_on("compare", handler, "That is for a comparison.", "/compare starts one.")
 
 
 def _only_on(
-    kind: type[S], handler: Callable[[Context[S]], Work], refusal: str, hint: str
+    scope: Scope, handler: Callable[[Context[S]], Work], refusal: str, hint: str
 ) -> Callable[[Anywhere], Work]:
     def run(context: Anywhere) -> Work:
-        if not isinstance(context.screen, kind):
+        if context.screen.scope != scope:
             raise UsageProblem(refusal, hint)
-        return handler(Context(context.navigation, context.screen, context.argument, context.at_the_cursor))
+        return handler(cast(Context[S], context))
 
     return run
+
+
+class LazyHandlers:
+    """Stands for a module of handlers, and imports it only when one of them is called."""
+
+    def __init__(self, module: str) -> None:
+        self._module = f"claude_tui.ui.commands.{module}"
+
+    def __getattr__(self, name: str) -> Callable[[Anywhere], Work]:
+        def run(context: Anywhere) -> Work:
+            work: Work = getattr(import_module(self._module), name)(context)
+            return work
+
+        return run

@@ -1,23 +1,41 @@
 """Every action in one table. Key bindings, slash commands, the palette and the help all come from it."""
 
+from typing import TYPE_CHECKING
+
 from claude_tui.backends.backend_protocol import Ability
 from claude_tui.ui.actions import Action
-from claude_tui.ui.commands import (
-    agents,
-    attach,
-    branches,
-    comparison,
-    draft,
-    evals,
-    find_and_copy,
-    general,
-    replies,
-    scroll,
-    sessions,
-    settings,
-)
-from claude_tui.ui.commands.command import Command, in_chat, in_comparison
+from claude_tui.ui.commands.command import Command, LazyHandlers, in_chat, in_comparison
 from claude_tui.ui.screen_actions import SCREEN_ACTIONS
+
+# mypy checks each row against the real handler, but the first frame does not wait for the handlers to load.
+if TYPE_CHECKING:
+    from claude_tui.ui.commands import (
+        agents,
+        attach,
+        branches,
+        comparison,
+        draft,
+        evals,
+        find_and_copy,
+        general,
+        replies,
+        scroll,
+        sessions,
+        settings,
+    )
+else:
+    agents = LazyHandlers("agents")
+    attach = LazyHandlers("attach")
+    branches = LazyHandlers("branches")
+    comparison = LazyHandlers("comparison")
+    draft = LazyHandlers("draft")
+    evals = LazyHandlers("evals")
+    find_and_copy = LazyHandlers("find_and_copy")
+    general = LazyHandlers("general")
+    replies = LazyHandlers("replies")
+    scroll = LazyHandlers("scroll")
+    sessions = LazyHandlers("sessions")
+    settings = LazyHandlers("settings")
 
 _READLINE = (
     ("line_start", "To the start of the line", "ctrl+a"),

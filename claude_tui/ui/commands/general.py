@@ -19,12 +19,10 @@ from claude_tui.ui.commands.command import Anywhere, InChat
 from claude_tui.ui.dialogs import help_and_usage
 from claude_tui.ui.dialogs.basic import Reader, confirm
 from claude_tui.ui.dialogs.picker import Entry, Picker
-from claude_tui.ui.screens.window_state import ActionRequest
+from claude_tui.ui.screens.window_state import LONGEST_SAVE_SECONDS, ActionRequest
 from claude_tui.ui.textual_private import AppWithOwnFrames, use_mouse
 from claude_tui.ui.textual_theme import palette_of, use_theme
 from claude_tui.ui.workers import ask, attempt
-
-LONGEST_SAVE_SECONDS = 3
 
 
 async def help(context: Anywhere) -> None:

@@ -1,7 +1,6 @@
 """Stopping a reply and asking again."""
 
 from claude_tui.chat import compare, send
-from claude_tui.chat.compact import begin
 from claude_tui.errors import UsageProblem
 from claude_tui.ui.commands.command import Anywhere, InChat
 from claude_tui.ui.dialogs.model_picker import pick_model
@@ -47,7 +46,7 @@ async def go_on(context: InChat) -> None:
 
 
 async def compact(context: InChat) -> None:
-    await context.screen.tell_of_summary(await begin(context.conversation, context.argument))
+    await context.screen.start_summary(context.argument)
 
 
 async def leave_out(context: InChat) -> None:

@@ -16,25 +16,22 @@ from textual.widget import Widget
 from textual.widgets import OptionList
 
 from claude_tui.backends.backend_protocol import Ability
-from claude_tui.chat import branches, compact, events, suggested_fix
+from claude_tui.chat import branches, events, suggested_fix
 from claude_tui.chat.context_window import would_make_room
 from claude_tui.chat.conversation import Conversation
-from claude_tui.chat.turn import Turn
 from claude_tui.connections.targets import Target
 from claude_tui.errors import Problem, StoreProblem
 from claude_tui.file_utils import shortened
 from claude_tui.model.message import Attachment
 from claude_tui.model.session import Pane, Session, Thread
-from claude_tui.render.lines import Line, Span, clipped, plain, shown, width_of
+from claude_tui.render.lines import Line, Span, clipped, shown, width_of
 from claude_tui.render.viewport import Position
 from claude_tui.store import Store
 from claude_tui.text import one_line
 from claude_tui.threads import in_thread
-from claude_tui.ui.dialogs.basic import Reader
 from claude_tui.ui.screens.conversation_screen import ConversationScreen
 from claude_tui.ui.screens.window_state import Window
 from claude_tui.ui.widgets import status_line
-from claude_tui.ui.widgets.find_bar import FindBar
 from claude_tui.ui.widgets.line_canvas import Bar, spread
 from claude_tui.ui.widgets.sidebar import Sidebar
 from claude_tui.ui.widgets.transcript import READING_WIDTH, Transcript
@@ -42,14 +39,6 @@ from claude_tui.ui.workers import ask, attempt
 
 _SIDEBAR_FROM_COLUMNS = 100
 _FEWEST_SESSIONS = 20
-_MAY_NOT_FIT = (
-    "With this prompt the chat will probably be refused as too long. A summary of the older turns makes "
-    "room. The latest stay word for word, and the original stays as a branch."
-)
-
-
-class _Overflow(Reader):
-    AUTO_FOCUS = "#compact"
 
 
 class ChatScreen(ConversationScreen):
@@ -91,6 +80,10 @@ class ChatScreen(ConversationScreen):
         await self.open(self.conversation)
         self.opened.set()
 
+    def on_screen_resume(self, event: textual_events.ScreenResume) -> None:
+        if not self.stack_updates:  # This is the launch, and mounting has just applied every style.
+            event.refresh_styles = False
+
     def on_resize(self, event: textual_events.Resize) -> None:
         self.place_sidebar(event.size.width)
 
@@ -131,7 +124,7 @@ class ChatScreen(ConversationScreen):
         await self.load_draft(conversation, just_before)
         self.target, self._recent = found
         self._transcript.finder.query = ""
-        self.query(FindBar).remove()
+        self.query("FindBar").remove()
         self.show_branches()
         self.paint_status()
 
@@ -156,20 +149,24 @@ class ChatScreen(ConversationScreen):
             return True
         if not would_make_room(conversation.branch(), text, attachments, target):
             return True
-        question = partial(plain, _MAY_NOT_FIT)
-        answer = await ask(
-            self,
-            _Overflow(
-                "The context window is full", question, compact="Summarise, then send", send="Send as it is"
-            ),
-        )
+        from claude_tui.ui.dialogs.context_full import ContextFullDialog
+
+        answer = await ask(self, ContextFullDialog())
         if answer == "compact":
-            attempt(self, self.tell_of_summary(await compact.begin(conversation)))
+            await self.start_summary()
             self.queue_prompt(text)
         return answer == "send"
 
-    async def tell_of_summary(self, turn: Turn) -> None:
-        self.notify(f"{await compact.outcome(turn)} The original is a sibling of the summary.", timeout=8)
+    async def start_summary(self, focus: str = "") -> None:
+        """Start to compact the chat, and report the result when that ends."""
+        from claude_tui.chat import compact
+
+        turn = await compact.begin(self.conversation, focus)
+
+        async def report() -> None:
+            self.notify(f"{await compact.outcome(turn)} The original is a sibling of the summary.", timeout=8)
+
+        attempt(self, report())
 
     async def look_up_status(self) -> None:
         conversation = self.conversation

@@ -1,7 +1,7 @@
 """What the chat and the comparison share: showing a conversation's events, finding text, and clicks."""
 
 from functools import partial
-from typing import assert_never
+from typing import TYPE_CHECKING, assert_never, cast
 
 from textual.timer import Timer
 from textual.widget import Widget
@@ -9,18 +9,18 @@ from textual.widget import Widget
 from claude_tui.chat import events
 from claude_tui.chat.conversation import Conversation
 from claude_tui.model.message import Message
-from claude_tui.model.parts import tool_results
 from claude_tui.model.session import Thread
 from claude_tui.platforms.progress import SignInOutput
-from claude_tui.ui import clipboard, links
 from claude_tui.ui.actions import Scope
 from claude_tui.ui.screens.prompt_screen import DraftingScreen
 from claude_tui.ui.screens.window_state import ActionRequest, Window
 from claude_tui.ui.textual_private import add_bindings
-from claude_tui.ui.widgets.find_bar import FindBar
 from claude_tui.ui.widgets.notices import Notices, ShowsNotices
 from claude_tui.ui.widgets.transcript import Transcript
 from claude_tui.ui.workers import attempt, replace_work
+
+if TYPE_CHECKING:
+    from claude_tui.ui.widgets.find_bar import FindBar
 
 _CLICKS = {"copy": "copy_here", "fold": "fold", "save": "save", "bottom": "last"}
 _CLICKS |= {"previous": "previous_branch", "next": "next_branch", "picture": "picture_here"}
@@ -99,6 +99,8 @@ class ConversationScreen(DraftingScreen, ShowsNotices):
                 self.window.frames.flush()
                 self._count_matches()
             case events.ToolsAnswered():
+                from claude_tui.model.parts import tool_results
+
                 transcript = self.transcript_of(event.thread)
                 if transcript and (view := transcript.view_of(event.reply)):
                     view.results = tool_results([event.results])
@@ -157,10 +159,12 @@ class ConversationScreen(DraftingScreen, ShowsNotices):
         self.transcript.reveal_message(message_id, query)
 
     async def open_find_bar(self, text: str) -> None:
+        from claude_tui.ui.widgets.find_bar import FindBar
+
         await self.query(FindBar).remove()
         await self.query_one("#footer").mount(FindBar(text), before=self.composer)
 
-    def on_find_bar_searched(self, event: FindBar.Searched) -> None:
+    def on_find_bar_searched(self, event: "FindBar.Searched") -> None:
         self.transcript.find(event.text, backwards=event.backwards, step=event.step)
         event.bar.show_counting()
         self._count_matches()
@@ -169,25 +173,29 @@ class ConversationScreen(DraftingScreen, ShowsNotices):
         self._count_matches()
 
     def _count_matches(self) -> None:
-        async def show_tally(bar: FindBar) -> None:
+        async def show_tally(bar: "FindBar") -> None:
             bar.show_result(*await self.transcript.finder.tally())
 
-        for bar in self.query(FindBar):
-            replace_work(self, "tally", partial(show_tally, bar))
+        for bar in self.query("FindBar"):
+            replace_work(self, "tally", partial(show_tally, cast("FindBar", bar)))
 
     def on_find_bar_closed(self) -> None:
         self.workers.cancel_group(self, "tally")
         self.transcript.find("")
         self.composer.prompt.focus()
-        self.query(FindBar).remove()
+        self.query("FindBar").remove()
 
     def on_transcript_selected(self, event: Transcript.Selected) -> None:
+        from claude_tui.ui import clipboard
+
         attempt(self, clipboard.copy(self.app, event.text, "the selection"))
 
     def on_transcript_pictures_wanted(self, event: Transcript.PicturesWanted) -> None:
         attempt(self, event.transcript.load_pictures(event.pictures, self.conversation.blob))
 
     def on_transcript_clicked(self, event: Transcript.Clicked) -> None:
+        from claude_tui.ui import links
+
         if event.action.startswith("link:"):
             attempt(self, links.open_link(self.app, event.action.removeprefix("link:")))
         else:

@@ -8,7 +8,6 @@ from textual.app import App
 from claude_tui.chat.conversation import Conversation
 from claude_tui.chat.core import Core
 from claude_tui.ui.screens.chat_screen import ChatScreen
-from claude_tui.ui.screens.compare_screen import CompareScreen
 from claude_tui.ui.screens.conversation_screen import ConversationScreen
 from claude_tui.ui.screens.window_state import Window
 
@@ -64,4 +63,6 @@ class Navigation:
         self.chat.composer.prompt.focus()
         await conversation.responder.catch_up()
         if conversation.comparison:
+            from claude_tui.ui.screens.compare_screen import CompareScreen
+
             await self.app.push_screen(CompareScreen(self.window, conversation, conversation.comparison))

@@ -12,6 +12,8 @@ from claude_tui.ui.repaint_scheduler import Frames
 from claude_tui.ui.widgets.notices import Board
 from claude_tui.ui.widgets.transcript import Transcript
 
+LONGEST_SAVE_SECONDS = 3
+
 
 class ActionRequest(NamedTuple):
     action_id: str

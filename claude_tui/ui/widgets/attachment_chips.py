@@ -8,7 +8,6 @@ from textual.message import Message as Event
 
 from claude_tui.chat.draft_attachments import Chip
 from claude_tui.file_utils import shortened
-from claude_tui.model.parts import attachment_facts
 from claude_tui.model.reply_stats import short_count
 from claude_tui.render.lines import Line, Span, cells, clipped, shown, width_of
 from claude_tui.text import count, one_line
@@ -64,6 +63,8 @@ def name_of(chip: Chip) -> str:
 
 
 def _row(chip: Chip, folder: Path, width: int) -> Line:
+    from claude_tui.model.parts import attachment_facts
+
     facts = ["reading…"]
     if chip.has_failed:
         facts = ["cannot be sent", "/detach removes it"]

@@ -1,9 +1,12 @@
 """The transcript widget: one widget however long the chat, painting only what is on screen."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import lru_cache, partial
+from typing import TYPE_CHECKING
 
 from textual import events
 from textual.binding import Binding
@@ -11,11 +14,9 @@ from textual.message import Message as Event
 
 from claude_tui.attachments.image_preview import Pixels, preview
 from claude_tui.model.message import Message, Tree
-from claude_tui.model.parts import Picture, tool_results
 from claude_tui.render import text_search
 from claude_tui.render.cursor import Cursor
 from claude_tui.render.lines import SOURCE, Line, Span, clipped, fitting, highlighted, width_of
-from claude_tui.render.message_view import MessageView, Siblings
 from claude_tui.render.pictures import Previews
 from claude_tui.render.search_state import Finder
 from claude_tui.render.text_search import Point, Stretch
@@ -24,6 +25,10 @@ from claude_tui.threads import in_thread
 from claude_tui.ui.repaint_scheduler import Frames
 from claude_tui.ui.textual_private import add_bindings
 from claude_tui.ui.widgets.line_canvas import Canvas
+
+if TYPE_CHECKING:
+    from claude_tui.model.parts import Picture
+    from claude_tui.render.message_view import MessageView
 
 READING_WIDTH = 100
 _MARGIN = 2
@@ -38,7 +43,7 @@ class Transcript(Canvas, can_focus=True):
     class Clicked(Event):
         """On a span that has an action, with the cursor already moved there."""
 
-        transcript: "Transcript"
+        transcript: Transcript
         action: str
 
     @dataclass
@@ -52,7 +57,7 @@ class Transcript(Canvas, can_focus=True):
     class PicturesWanted(Event):
         """Whoever knows where its files are stored answers with `load_pictures`."""
 
-        transcript: "Transcript"
+        transcript: Transcript
         pictures: list[Picture]
 
     def __init__(
@@ -94,8 +99,10 @@ class Transcript(Canvas, can_focus=True):
                 continue
             view = known.get(message.id)
             if view is None or view.message is not message:
-                view = MessageView(message, previews=self._previews)
+                view = self._new_view(message)
             if any(block.get("type") == "tool_use" for block in message.content):
+                from claude_tui.model.parts import tool_results
+
                 view.results = tool_results(branch[position + 1 : position + 2])
             _count_siblings(view, tree)
             view.invalidate()
@@ -110,10 +117,15 @@ class Transcript(Canvas, can_focus=True):
             self.cursor.position = None
         self.paint()
 
+    def _new_view(self, message: Message) -> MessageView:
+        from claude_tui.render.message_view import MessageView  # An empty chat starts without it.
+
+        return MessageView(message, previews=self._previews)
+
     def append(self, message: Message) -> None:
         if message.role == "user" and not message.is_prompt:
             return
-        self._views[message.id] = view = MessageView(message, previews=self._previews)
+        self._views[message.id] = view = self._new_view(message)
         _count_siblings(view, self._tree)
         self.viewport.append(view)
         self._place_figures()
@@ -335,6 +347,8 @@ def _action_at(row: Line, x: int) -> str:
 
 
 def _count_siblings(view: MessageView, tree: Tree | None) -> None:
+    from claude_tui.render.message_view import Siblings
+
     siblings = tree.siblings(view.message) if tree else []
     if len(siblings) > 1:
         view.siblings = Siblings([each.id for each in siblings].index(view.message.id) + 1, len(siblings))

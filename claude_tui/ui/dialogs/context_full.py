@@ -1,0 +1,25 @@
+"""Ask whether to summarize the chat before sending a prompt that will probably not fit."""
+
+from functools import partial
+
+from claude_tui.render.lines import plain
+from claude_tui.ui.dialogs.basic import Reader
+
+_EXPLANATION = (
+    "With this prompt the chat will probably be refused as too long. A summary of the older turns makes "
+    "room. The latest stay word for word, and the original stays as a branch."
+)
+
+
+class ContextFullDialog(Reader):
+    """The answer is "compact", "send", or None if the user cancels."""
+
+    AUTO_FOCUS = "#compact"
+
+    def __init__(self) -> None:
+        super().__init__(
+            "The context window is full",
+            partial(plain, _EXPLANATION),
+            compact="Summarise, then send",
+            send="Send as it is",
+        )
