@@ -1,3 +1,3 @@
 """A terminal chat client for Claude. The command line is the public interface; these modules are not."""
 
-__version__ = "0.1.0"
+__version__ = "0.3.0"

@@ -5,7 +5,7 @@ from functools import cached_property
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from claude_tui.backends.backend_protocol import Ability, Backend, Blobs, Job
+from claude_tui.backends.backend_protocol import Backend, BlobReader, Capability, Job
 from claude_tui.chat.conversation import Conversation
 from claude_tui.chat.core import Core
 from claude_tui.chat.model_responder import ModelResponder
@@ -15,7 +15,7 @@ from claude_tui.config.settings import SettingsFile
 from claude_tui.connections.targets import Connections, Target
 from claude_tui.model.message import Message
 from claude_tui.store.history import History
-from claude_tui.tools.registry import Tools
+from claude_tui.tools.registry import ToolRegistry
 
 
 def open_core(paths: Paths, *, replace_damaged: bool = False) -> Core:
@@ -30,7 +30,7 @@ def open_core(paths: Paths, *, replace_damaged: bool = False) -> Core:
 
     file = SettingsFile(paths)
     history = History(paths, report_damage if replace_damaged else None)
-    connections = Connections(file, history, Tools(lambda: file.current))
+    connections = Connections(file, history, ToolRegistry(lambda: file.current))
     return Core(connections, _LazyMessagesBackend(connections), _responder_for, notices)
 
 
@@ -45,7 +45,7 @@ def open_demo(paths: Paths) -> Core:
     file = SettingsFile(paths)
     folder = TemporaryDirectory(prefix="claude-tui-demo-")
     history = History(Paths.inside(Path(folder.name)))
-    connections = DemoConnections(file, history, Tools(lambda: file.current))
+    connections = DemoConnections(file, history, ToolRegistry(lambda: file.current))
     return Core(connections, DemoBackend(), _responder_for, clean_up=folder.cleanup)
 
 
@@ -60,7 +60,7 @@ def _responder_for(conversation: Conversation) -> Responder:
 class _LazyMessagesBackend:
     """Imports the Messages API backend with the first request, because the first frame does not need it."""
 
-    lacks: Mapping[Ability, str] = {}
+    lacks: Mapping[Capability, str] = {}
     disclaimer = None
 
     def __init__(self, connections: Connections) -> None:
@@ -75,5 +75,5 @@ class _LazyMessagesBackend:
     async def generate(self, job: Job) -> None:
         await self._backend.generate(job)
 
-    async def count(self, target: Target, branch: Sequence[Message], blobs: Blobs) -> int:
+    async def count(self, target: Target, branch: Sequence[Message], blobs: BlobReader) -> int:
         return await self._backend.count(target, branch, blobs)

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 
-class Problem(Exception):
+class AppError(Exception):
     """A failure that is reported without a traceback."""
 
     exit_status = 1
@@ -18,25 +18,25 @@ class Problem(Exception):
         return f"{self.message}\n{self.hint}".strip()
 
 
-class UsageProblem(Problem):
+class UsageError(AppError):
     """Wrong usage or settings. Nothing was sent."""
 
     exit_status = 2
 
 
-class StoreProblem(Problem):
+class StoreError(AppError):
     """The database could not be read or written."""
 
 
-class KeyringProblem(Problem):
+class KeyringAccessError(AppError):
     """There is no keyring, or it did not answer."""
 
 
-class CredentialProblem(Problem):
+class CredentialError(AppError):
     """A credential could not be obtained."""
 
 
-class RequestProblem(Problem):
+class RequestError(AppError):
     """A request failed on the network or was refused by the server."""
 
     def __init__(

@@ -9,7 +9,7 @@ from itertools import count
 from pathlib import Path
 from typing import BinaryIO
 
-from claude_tui.errors import Problem
+from claude_tui.errors import AppError
 
 _UNSAFE = re.compile(r'[\x00-\x1f\x7f-\x9f<>:"/\\|?*\u202a-\u202e\u2066-\u2069\ud800-\udfff]+')
 _WINDOWS_DEVICE = re.compile(r"(con|prn|aux|nul|conin\$|conout\$|(com|lpt)[0-9¹²³]) *(\.|$)", re.IGNORECASE)
@@ -48,7 +48,7 @@ def working_folder() -> Path:
         return Path(os.environ.get("PWD") or os.devnull)
 
 
-def shortened(path: Path) -> str:
+def abbreviate_home(path: Path) -> str:
     """With `~` for the home folder."""
     home = Path.home()
     return str(Path("~") / path.relative_to(home) if path.is_relative_to(home) else path)
@@ -74,7 +74,7 @@ def atomic_writer(path: Path) -> Iterator[BinaryIO]:
         finally:
             Path(temporary).unlink(missing_ok=True)
     except OSError as error:
-        raise Problem(f"Could not write {path}: {error.strerror or error}.") from error
+        raise AppError(f"Could not write {path}: {error.strerror or error}.") from error
 
 
 @contextmanager
@@ -86,7 +86,7 @@ def locked(path: Path) -> Iterator[None]:
         with FileLock(path.with_name(f".{path.name}.lock"), timeout=LOCK_SECONDS, mode=0o600):
             yield
     except Timeout:
-        raise Problem(f"Another program is changing {path}.", "Try again in a moment.") from None
+        raise AppError(f"Another program is changing {path}.", "Try again in a moment.") from None
 
 
 def write_new(path: Path, data: bytes) -> Path:
@@ -99,11 +99,11 @@ def write_new(path: Path, data: bytes) -> Path:
         except FileExistsError:
             continue
         except OSError as error:
-            raise Problem(f"Could not write {candidate}: {error.strerror or error}.") from error
+            raise AppError(f"Could not write {candidate}: {error.strerror or error}.") from error
     try:
         with atomic_writer(candidate) as file:
             file.write(data)
-    except Problem:
+    except AppError:
         candidate.unlink()
         raise
     return candidate

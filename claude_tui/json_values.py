@@ -5,7 +5,7 @@ from collections.abc import Callable
 from datetime import UTC, datetime
 from typing import Any, TypeGuard
 
-from claude_tui.errors import UsageProblem
+from claude_tui.errors import UsageError
 
 Json = dict[str, Any]
 Block = dict[str, Any]
@@ -17,11 +17,11 @@ def loaded_object(load: Callable[[], Any], origin: str) -> Json:
     try:
         value = load()
     except json.JSONDecodeError as error:
-        raise UsageProblem(f"{origin}, line {error.lineno}: this is not valid JSON ({error.msg}).") from None
+        raise UsageError(f"{origin}, line {error.lineno}: this is not valid JSON ({error.msg}).") from None
     except (RecursionError, ValueError):
         value = None
     if not isinstance(value, dict):
-        raise UsageProblem(f"{origin} is not a JSON object.")
+        raise UsageError(f"{origin} is not a JSON object.")
     return value
 
 

@@ -8,13 +8,15 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from claude_tui.config.fields import ChatOptions, Interface, McpServer, Profile, WebFetch
+from claude_tui.config.fields import ChatOptions, McpServer, Profile, UiSettings, WebFetch
 from claude_tui.config.layers import Field
 from claude_tui.ui.actions import SCOPE_TITLES, Action, key_label
 from claude_tui.ui.commands.command_table import ACTIONS
 
 PAGES = [Path(__file__).parent.parent / f"docs/{name}.md" for name in ("settings", "tools", "mcp", "keys")]
-_TABLES = {table.__name__: table.fields() for table in (ChatOptions, Profile, Interface, WebFetch, McpServer)}
+_TABLES = {
+    table.__name__: table.fields() for table in (ChatOptions, Profile, UiSettings, WebFetch, McpServer)
+}
 
 
 def with_current_tables(page: str) -> str:

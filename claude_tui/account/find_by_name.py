@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 from typing import Protocol, TypeVar
 
-from claude_tui.errors import UsageProblem
+from claude_tui.errors import UsageError
 from claude_tui.text import one_line
 
 
-class Named(Protocol):
+class HasNameAndId(Protocol):
     @property
     def id(self) -> str: ...
 
@@ -15,7 +15,7 @@ class Named(Protocol):
     def name(self) -> str: ...
 
 
-N = TypeVar("N", bound=Named)
+N = TypeVar("N", bound=HasNameAndId)
 
 
 def find(entries: Sequence[N], typed: str, noun: str, hint: str = "", *, exactly: bool = False) -> N:
@@ -33,10 +33,10 @@ def find(entries: Sequence[N], typed: str, noun: str, hint: str = "", *, exactly
     found = next(filter(None, ways[:2] if exactly else ways), []) if typed else []
     if len(found) > 1:
         ids = one_line(", ".join(each.id for each in found), 400)
-        raise UsageProblem(f"More than one {noun} answers to {one_line(typed)!r}.", f"Give its ID: {ids}.")
+        raise UsageError(f"More than one {noun} answers to {one_line(typed)!r}.", f"Give its ID: {ids}.")
     if not found:
         known = one_line(", ".join(each.name or each.id for each in entries), 400)
-        raise UsageProblem(
+        raise UsageError(
             f"There is no {noun} {one_line(typed)!r}.", f"There are: {known}." if known else hint
         )
     return found[0]

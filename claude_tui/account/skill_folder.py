@@ -8,14 +8,14 @@ from pathlib import Path
 from typing import NamedTuple
 
 from claude_tui.attachments.text_decoder import decode_text
-from claude_tui.errors import UsageProblem
+from claude_tui.errors import UsageError
 from claude_tui.file_utils import expanded
-from claude_tui.project.ignore_rules import Rules
+from claude_tui.project.ignore_rules import IgnoreRules
 from claude_tui.project.regular_files import open_regular, size_text
 from claude_tui.project.secret_detection import holds_a_secret, looks_secret
 from claude_tui.project.walk_folder import Entry, walk
 from claude_tui.text import one_line, unix_newlines
-from claude_tui.wire.http_request import Part
+from claude_tui.wire.http_request import FormPart
 
 MOST_BYTES = 30_000_000
 MOST_FILES = 10_000
@@ -29,7 +29,7 @@ _EXAMPLE = "It must begin with four lines: ---, name: my-skill, description: Wha
 class SkillFolder(NamedTuple):
     name: str
     description: str
-    parts: list[Part]
+    parts: list[FormPart]
     notices: list[str]
 
 
@@ -38,22 +38,24 @@ def read(folder: Path, included: Collection[str] = ()) -> SkillFolder:
     folder = Path(os.path.realpath(expanded(folder)))
     folder = folder.parent if folder.name.lower() == _INSTRUCTIONS.lower() and folder.is_file() else folder
     if not folder.is_dir():
-        raise UsageProblem(f"{one_line(str(folder), 500)} is not a folder.")
+        raise UsageError(f"{one_line(str(folder), 500)} is not a folder.")
     own = next(
         (each for each in sorted(folder.iterdir()) if each.name.lower() == _INSTRUCTIONS.lower()), None
     )
     if own is None:
-        raise UsageProblem(f"{one_line(str(folder), 500)} has no {_INSTRUCTIONS}.", _EXAMPLE)
+        raise UsageError(f"{one_line(str(folder), 500)} has no {_INSTRUCTIONS}.", _EXAMPLE)
     decoded = decode_text(_bytes_of(own, own.name, MOST_BYTES), _INSTRUCTIONS)
     name, description, instructions = _checked(unix_newlines(decoded.text))
     files, left_out = _others(folder, own.name, included, MOST_BYTES - len(instructions.encode()))
     parts = [
-        Part("files[]", data, f"{name}/{path}", mimetypes.guess_type(path)[0] or "application/octet-stream")
+        FormPart(
+            "files[]", data, f"{name}/{path}", mimetypes.guess_type(path)[0] or "application/octet-stream"
+        )
         for path, data in {_INSTRUCTIONS: instructions.encode(), **files}.items()
     ]
     notices = [f"{_INSTRUCTIONS}: {decoded.note}."] if decoded.note else []
     if missing := next((each for each in included if each not in files), None):
-        raise UsageProblem(
+        raise UsageError(
             f"{one_line(missing)} cannot be included: it is not there, is in a folder that is "
             "left out, or holds a key."
         )
@@ -67,29 +69,27 @@ def _checked(text: str) -> tuple[str, str, str]:
     import yaml
 
     if not (found := _FRONT_MATTER.fullmatch(text)):
-        raise UsageProblem(f"{_INSTRUCTIONS} has no front matter.", _EXAMPLE)
+        raise UsageError(f"{_INSTRUCTIONS} has no front matter.", _EXAMPLE)
     try:
         fields = yaml.load(found[2], yaml.BaseLoader)  # every value as text
     except (yaml.YAMLError, RecursionError) as error:
         line = mark.line + 2 if (mark := getattr(error, "problem_mark", None)) else 2
         hint = "Put a value that holds a colon in quotes."
-        raise UsageProblem(
-            f"{_INSTRUCTIONS}, line {line}: the front matter is not valid YAML.", hint
-        ) from None
+        raise UsageError(f"{_INSTRUCTIONS}, line {line}: the front matter is not valid YAML.", hint) from None
     name, description = (
         fields.get(key) if isinstance(fields, dict) else None for key in ("name", "description")
     )
     if not (isinstance(name, str) and isinstance(description, str) and description.strip()):
-        raise UsageProblem(f"{_INSTRUCTIONS} needs a name and a description.", _EXAMPLE)
+        raise UsageError(f"{_INSTRUCTIONS} needs a name and a description.", _EXAMPLE)
     if not re.fullmatch(r"[a-z0-9-]{1,64}", name) or "claude" in name or "anthropic" in name:
         hint = "It takes up to 64 of a-z, 0-9 and -, and neither “claude” nor “anthropic”."
-        raise UsageProblem(f"{_INSTRUCTIONS}: {one_line(name, 80)!r} cannot be a skill's name.", hint)
+        raise UsageError(f"{_INSTRUCTIONS}: {one_line(name, 80)!r} cannot be a skill's name.", hint)
     if len(description := description.strip()) > 1024:
-        raise UsageProblem(
+        raise UsageError(
             f"{_INSTRUCTIONS}: the description has {len(description):,} characters; the limit is 1,024."
         )
     if holds_a_secret(text):
-        raise UsageProblem(f"{_INSTRUCTIONS} holds a key, which the whole workspace could then read.")
+        raise UsageError(f"{_INSTRUCTIONS} holds a key, which the whole workspace could then read.")
     return name, description, found[1]
 
 
@@ -111,7 +111,9 @@ def _others(
 
     files: dict[str, bytes] = {}
     left_out = []
-    for entry in walk(folder, lambda each: each.name not in _LITTER and not why_left_out(each), Rules(())):
+    for entry in walk(
+        folder, lambda each: each.name not in _LITTER and not why_left_out(each), IgnoreRules(())
+    ):
         if entry.name in _LITTER or entry.path == own_name:
             continue
         if reason := why_left_out(entry):
@@ -123,7 +125,7 @@ def _others(
             else:
                 files[entry.path], room = data, room - len(data)
         if len(files) > MOST_FILES:
-            raise UsageProblem(
+            raise UsageError(
                 f"The skill has over {MOST_FILES:,} files.", "List what it does not need in its .gitignore."
             )
     return files, left_out
@@ -132,7 +134,7 @@ def _others(
 def _bytes_of(path: Path, shown: str, room: int) -> bytes:
     with open_regular(path, shown) as (file, size):
         if size >= room:
-            raise UsageProblem(
+            raise UsageError(
                 f"With {one_line(shown)} ({size_text(size)}) the skill is over the limit of "
                 f"{size_text(MOST_BYTES)}.",
                 "List what it does not need in its .gitignore.",

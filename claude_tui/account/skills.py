@@ -5,18 +5,18 @@ from typing import NamedTuple
 
 from claude_tui.account.skill_folder import SkillFolder
 from claude_tui.config.settings import SettingsFile
-from claude_tui.errors import RequestProblem, UsageProblem
+from claude_tui.errors import RequestError, UsageError
 from claude_tui.json_values import Json, text_at, time_at
-from claude_tui.platforms.service_client import Area, Operation, Service
+from claude_tui.platforms.service_client import ApiArea, Endpoint, ServiceClient
 from claude_tui.threads import in_thread
 from claude_tui.tools.registry import BUILT_IN, CUSTOM_SKILL
 from claude_tui.wire.error_responses import may_have_worked
-from claude_tui.wire.http_request import Part
+from claude_tui.wire.http_request import FormPart
 
-AREA = Area("skills", lambda has: has.code_execution)
-_LIST = Operation(AREA, "GET", "skills", "ListSkills")
-_CREATE = Operation(AREA, "POST", "skills", "CreateSkill", is_repeatable=False)
-_ADD_A_VERSION = Operation(AREA, "POST", "skills/{}/versions", "UpdateSkill", is_repeatable=False)
+AREA = ApiArea("skills", lambda has: has.code_execution)
+_LIST = Endpoint(AREA, "GET", "skills", "ListSkills")
+_CREATE = Endpoint(AREA, "POST", "skills", "CreateSkill", is_repeatable=False)
+_ADD_A_VERSION = Endpoint(AREA, "POST", "skills/{}/versions", "UpdateSkill", is_repeatable=False)
 
 
 class Skill(NamedTuple):
@@ -40,7 +40,7 @@ class Skill(NamedTuple):
         return CUSTOM_SKILL + next(saved, self.id)
 
 
-class Added(NamedTuple):
+class AddedSkill(NamedTuple):
     id: str
     tool: str
     is_a_new_version: bool
@@ -50,11 +50,13 @@ class Added(NamedTuple):
         return f"The skill {self.id} {what}. Switch it on in the Tools panel, or with --tool {self.tool}."
 
 
-async def listed(service: Service) -> list[Skill]:
+async def listed(service: ServiceClient) -> list[Skill]:
     return [Skill.of(entry) for entry in await service.listed(_LIST, {"limit": "1000"})]
 
 
-async def add(service: Service, folder: SkillFolder, settings: SettingsFile, *, updates: bool) -> Added:
+async def add(
+    service: ServiceClient, folder: SkillFolder, settings: SettingsFile, *, updates: bool
+) -> AddedSkill:
     """One that this machine added gets a new version. Another of that name does only with `updates`."""
     theirs = [each for each in await listed(service) if each.source == "custom"]
     own = next(
@@ -63,7 +65,7 @@ async def add(service: Service, folder: SkillFolder, settings: SettingsFile, *, 
     )
     same = own or next((each for each in theirs if each.name == folder.name), None)
     if same and not own and not updates:
-        raise NameTaken(
+        raise NameTakenError(
             f"The workspace has a skill called {folder.name} already, {same.id}.",
             "Give --update to make this its new version, for all who use it. Or rename yours in SKILL.md.",
         )
@@ -71,19 +73,19 @@ async def add(service: Service, folder: SkillFolder, settings: SettingsFile, *, 
         if same:
             await service.do(_ADD_A_VERSION, skill_id := same.id, body=folder.parts)
         else:
-            body = [Part("display_name", folder.name.encode()), *folder.parts]
+            body = [FormPart("display_name", folder.name.encode()), *folder.parts]
             skill_id = (await service.one(_CREATE, body=body))["id"]
-    except RequestProblem as problem:
-        if may_have_worked(problem):
-            problem.hint = (
+    except RequestError as error:
+        if may_have_worked(error):
+            error.hint = (
                 "It may have arrived all the same. If so, adding it again says so, and --update "
                 "takes it over."
             )
         raise
-    return Added(skill_id, await make_a_tool(settings, folder.name, skill_id), same is not None)
+    return AddedSkill(skill_id, await make_a_tool(settings, folder.name, skill_id), same is not None)
 
 
-class NameTaken(UsageProblem):
+class NameTakenError(UsageError):
     pass
 
 

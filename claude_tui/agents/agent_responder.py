@@ -6,7 +6,7 @@ from dataclasses import replace
 from claude_tui.agents import send_to_agent
 from claude_tui.agents.follower import follow
 from claude_tui.agents.mirror import link_of
-from claude_tui.backends.backend_protocol import Ability
+from claude_tui.backends.backend_protocol import Capability
 from claude_tui.chat.conversation import Conversation
 from claude_tui.chat.responder import ActiveTurn, Introduction, StatusItem
 from claude_tui.connections.targets import Target
@@ -15,8 +15,8 @@ from claude_tui.model.message import Attachment, Message
 from claude_tui.text import one_line
 
 _UNSUPPORTED = {
-    Ability.BRANCHES: "An agent's log cannot be changed, or answered again.",
-    Ability.OPTIONS: "An agent's session keeps its model and settings.",
+    Capability.BRANCHES: "An agent's log cannot be changed, or answered again.",
+    Capability.OPTIONS: "An agent's session keeps its model and settings.",
 }
 _STATE_STYLES = {"running": "success", "idle": "", "not started": "muted"}
 
@@ -33,14 +33,14 @@ class AgentResponder:
         self, text: str, attachments: Sequence[Attachment] = (), editing: Message | None = None
     ) -> ActiveTurn:
         if editing:
-            self._conversation.require(Ability.BRANCHES)
+            self._conversation.require(Capability.BRANCHES)
         return await send_to_agent.send(self._conversation, text, attachments)
 
     async def catch_up(self) -> None:
         if link_of(self._conversation).is_on_the_platform:
             follow(self._conversation).ask_again()
 
-    def why_unsupported(self, ability: Ability) -> str | None:
+    def why_unsupported(self, ability: Capability) -> str | None:
         if ability not in _UNSUPPORTED:
             return self._conversation.core.backend.lacks.get(ability)
         if self._conversation.session.leaf_id:

@@ -7,7 +7,7 @@ from typing import Literal
 
 from claude_tui.agents import prompt_content
 from claude_tui.agents.api.agent_sessions import cents_in
-from claude_tui.agents.reply_builder import Replies
+from claude_tui.agents.reply_builder import ReplyBuilder
 from claude_tui.json_values import Block, Json, text_at, time_at, value_at
 from claude_tui.model.agent_link import State
 from claude_tui.model.message import Attachment, Message, Status
@@ -24,7 +24,7 @@ _HOLD_UP_THE_QUEUE = ("retries_exhausted", "budget_reached", "terminated")
 
 
 @dataclass
-class Call:
+class PendingCall:
     """One that has no result yet."""
 
     block: Block
@@ -34,10 +34,10 @@ class Call:
     is_listed: bool = False  # by an idle that waits for it
 
 
-class Log:
+class EventLog:
     def __init__(self, session_id: str) -> None:
         self.session_id = session_id
-        self.calls: dict[str, Call] = {}
+        self.calls: dict[str, PendingCall] = {}
         self.queued: dict[str, Message] = {}  # prompts that the agent has not taken, so have no place yet
         self.prompts: dict[str, Message] = {}  # those that it has
         self.attachments: dict[str, list[Attachment]] = {}  # by prompt, until the chat has taken them
@@ -57,7 +57,7 @@ class Log:
         self.is_lost = False  # by an error, though its end has not been announced
         self.mounted: dict[str, tuple[str, str]] = {}  # a file's ID and path, by its hash
         self._changed: dict[str, Message] = {}
-        self._replies = Replies(session_id, self._note_change)
+        self._replies = ReplyBuilder(session_id, self._note_change)
         self._seen: set[str] = set()
         self._awaited: set[str] = set()  # of the queued: sent from here, and due to start a turn
         self._held_up: set[str] = set()  # of the queued: a turn has ended without taking them
@@ -237,7 +237,7 @@ class Log:
 
     def _add_call(self, event: Json, *, is_custom: bool) -> None:
         block, permission = self._replies.call(event), text_at(event, "evaluated_permission")
-        self.calls[block["id"]] = call = Call(block, is_custom, permission, None)
+        self.calls[block["id"]] = call = PendingCall(block, is_custom, permission, None)
         if permission == "ask":  # its idle may come late, or never
             call.needs = "confirmation"
         elif permission == "allow" and is_custom:

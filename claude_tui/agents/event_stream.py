@@ -8,17 +8,19 @@ from contextlib import suppress
 from claude_tui.agents.api import agent_sessions
 from claude_tui.agents.mirror import link_of, log_of, update_link
 from claude_tui.chat.conversation import Conversation
-from claude_tui.errors import Problem, RequestProblem
+from claude_tui.errors import AppError, RequestError
 from claude_tui.json_values import Json
-from claude_tui.platforms.service_client import Service
+from claude_tui.platforms.service_client import ServiceClient
 
 PAUSES = (0.05, 0.5, 1, 2, 4, 8, *[15] * 20)  # between tries that bring nothing
 _STEADY_SECONDS = 30
 _LOOK_AT_THE_SESSION_SECONDS = 20
 
 
-class Reader:
-    def __init__(self, conversation: Conversation, service: Service, on_news: Callable[[], None]) -> None:
+class EventReader:
+    def __init__(
+        self, conversation: Conversation, service: ServiceClient, on_news: Callable[[], None]
+    ) -> None:
         self.has_caught_up = False  # once
         self.is_connected = False
         self.is_amid_the_history = False  # so what the log says now may be long past
@@ -30,21 +32,21 @@ class Reader:
         """Returns only if the session has ended."""
         if await self._has_ended():
             return
-        with_deltas = self._conversation.manner.is_watched
+        with_deltas = self._conversation.run_mode.is_watched
         while True:
-            problem = RequestProblem("The session's stream keeps ending.")
+            error = RequestError("The session's stream keeps ending.")
             try:
                 await agent_sessions.stream(
                     self._service, self._log.session_id, self._listen, with_deltas=with_deltas
                 )
-            except RequestProblem as failure:
+            except RequestError as failure:
                 if not self.has_caught_up or not (failure.retryable or failure.status is None):
                     if failure.status and await self._has_ended():
                         return
                     raise
-                problem = failure
+                error = failure
             if self._failures == len(PAUSES):
-                raise problem
+                raise error
             self._failures += 1
             await asyncio.sleep(PAUSES[self._failures - 1])
 
@@ -52,7 +54,7 @@ class Reader:
         """The log has the cost only at each pause, and may not show that the session was archived."""
         while True:
             await asyncio.sleep(_LOOK_AT_THE_SESSION_SECONDS)
-            with suppress(Problem):
+            with suppress(AppError):
                 await self._has_ended()
 
     async def _has_ended(self) -> bool:

@@ -6,18 +6,18 @@ from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager, suppress
 from typing import Any
 
-from claude_tui.agents.approvals import Answering
-from claude_tui.agents.event_stream import Reader
-from claude_tui.agents.interrupt import Stopping
+from claude_tui.agents.approvals import AgentRequestHandler
+from claude_tui.agents.event_stream import EventReader
+from claude_tui.agents.interrupt import InterruptState
 from claude_tui.agents.mirror import Mirror, answers, link_of, log_of, update_link
 from claude_tui.chat import events
 from claude_tui.chat.base_turn import CHECKPOINT_SECONDS, BaseTurn
 from claude_tui.chat.conversation import Conversation
-from claude_tui.errors import Problem, RequestProblem, UsageProblem
+from claude_tui.errors import AppError, RequestError, UsageError
 from claude_tui.model.message import Message
 from claude_tui.model.reply_stats import ending
-from claude_tui.platforms.progress import News, Notice
-from claude_tui.platforms.service_client import Service
+from claude_tui.platforms.progress import Notice, ProgressEvent
+from claude_tui.platforms.service_client import ServiceClient
 from claude_tui.store.rows import HEARTBEAT_SECONDS
 
 PATIENCE_SECONDS = 5  # for what should follow at once, and may never
@@ -47,11 +47,13 @@ class Follower(BaseTurn):
         super().__init__(conversation, conversation.session)
         self._log, self._waits = log_of(conversation), waits
         self._mirror: Mirror | None = None
-        self._service: asyncio.Future[Service] = asyncio.get_running_loop().create_future()  # once caught up
-        self._reader: Reader | None = None
-        self._answering: Answering | None = None
+        self._service: asyncio.Future[ServiceClient] = (
+            asyncio.get_running_loop().create_future()
+        )  # once caught up
+        self._reader: EventReader | None = None
+        self._answering: AgentRequestHandler | None = None
         self._news = asyncio.Event()
-        self._stopping = Stopping(self._log)
+        self._stopping = InterruptState(self._log)
         self._is_held = self._is_sending = self._has_waited = self._has_sent = False
         self._told: set[str] = set()
         self._deadlines: dict[str, float] = {}
@@ -98,14 +100,14 @@ class Follower(BaseTurn):
             self._news.set()
 
     @asynccontextmanager
-    async def held_open(self) -> AsyncIterator[Service]:
+    async def held_open(self) -> AsyncIterator[ServiceClient]:
         """For one send at a time: it has caught up, has no interrupt to send, and does not end meanwhile."""
         self._is_held, ready = True, asyncio.create_task(self._ready_to_send())
         try:
             either: list[asyncio.Future[Any]] = [ready, self._task]
             await asyncio.wait(either, return_when=asyncio.FIRST_COMPLETED)
             if not ready.done():
-                raise self.problem or UsageProblem(STOPPED)
+                raise self.error or UsageError(STOPPED)
             self._stopping.forget()
             self._is_sending = True
             yield self._service.result()
@@ -127,11 +129,11 @@ class Follower(BaseTurn):
             self._mirror = Mirror(self.conversation, service.client.profile)
             await self._mirror.take_in_the_store()
             await self._follow(service, self._mirror)
-        except Problem as problem:
-            self._add_hint(problem)
+        except AppError as error:
+            self._add_hint(error)
             raise
         if self._has_sent and not self.replies:
-            raise Problem(self._why_unanswered())
+            raise AppError(self._why_unanswered())
 
     def _clean_up(self) -> None:
         if self._mirror:
@@ -139,11 +141,11 @@ class Follower(BaseTurn):
 
     def _ended_without_result(self) -> bool:
         saw_agent_finish = self._has_waited and self._log.is_at_rest and not self.stopped
-        return not (self.problem or saw_agent_finish)
+        return not (self.error or saw_agent_finish)
 
-    async def _follow(self, service: Service, mirror: Mirror) -> None:
-        self._reader = reader = Reader(self.conversation, service, self._news.set)
-        self._answering = answering = Answering(self.conversation, service, lambda: self.stopped)
+    async def _follow(self, service: ServiceClient, mirror: Mirror) -> None:
+        self._reader = reader = EventReader(self.conversation, service, self._news.set)
+        self._answering = answering = AgentRequestHandler(self.conversation, service, lambda: self.stopped)
         work = [reader.keep_reading(), reader.keep_looking(), self._keep_saving(mirror)]
         tasks = [asyncio.create_task(each) for each in work]
         for task in tasks:
@@ -168,7 +170,7 @@ class Follower(BaseTurn):
             if self._service.done() and not reader.is_amid_the_history:
                 self._show(service, mirror)
 
-    async def _goes_on(self, answering: Answering) -> bool:
+    async def _goes_on(self, answering: AgentRequestHandler) -> bool:
         log = self._log
         if not self._waits:
             return self._is_held
@@ -190,7 +192,7 @@ class Follower(BaseTurn):
 
     @property
     def _is_attended(self) -> bool:
-        return self.conversation.manner.is_attended
+        return self.conversation.run_mode.is_attended
 
     def _may_run(self) -> bool:
         """A prompt that was queued earlier, or elsewhere, may be about to start a turn."""
@@ -210,18 +212,16 @@ class Follower(BaseTurn):
         )
         return f"{end.what} {fate}" if end and end.is_error else fate
 
-    def _add_hint(self, problem: Problem) -> None:
-        if isinstance(problem, RequestProblem) and problem.status == 404:
-            problem.hint = (
-                "It was deleted, or belongs to another workspace. /fork goes on as an ordinary chat."
-            )
+    def _add_hint(self, error: AppError) -> None:
+        if isinstance(error, RequestError) and error.status == 404:
+            error.hint = "It was deleted, or belongs to another workspace. /fork goes on as an ordinary chat."
         elif (link := link_of(self.conversation)).is_at_work:
             was = "waiting for an answer" if link.state == "waiting" else "at work"
-            problem.hint = f"{problem.hint} The agent was {was}; /catch-up looks again.".strip()
+            error.hint = f"{error.hint} The agent was {was}; /catch-up looks again.".strip()
 
     # Showing and saving
 
-    def _show(self, service: Service, mirror: Mirror) -> None:
+    def _show(self, service: ServiceClient, mirror: Mirror) -> None:
         log, link = self._log, link_of(self.conversation)
         mirror.take_in(is_live=self._service.done())
         if not self._service.done():
@@ -236,7 +236,7 @@ class Follower(BaseTurn):
         remarks += [advice.format(name) for name in log.open_runs.values()]
         for remark in dict.fromkeys(each for each in remarks if each not in self._told):
             self._told.add(remark)
-            self.conversation.announce(events.Told(remark))
+            self.conversation.emit(events.UserNotified(remark))
 
     def _may_be_paused(self) -> bool:
         """How AWS's pause shows in the log is not documented, so this goes by the clock."""
@@ -246,9 +246,11 @@ class Follower(BaseTurn):
         is_due = log.state not in ("waiting", "ended") and not (log.queued or self._is_held)
         return is_due and unheard_for > _AWS_PAUSES_AFTER_SECONDS
 
-    def _hear(self, news: News) -> None:
-        told = events.Told(news.text) if isinstance(news, Notice) else events.Waiting(self.thread, news)
-        self.conversation.announce(told)
+    def _hear(self, news: ProgressEvent) -> None:
+        told = (
+            events.UserNotified(news.text) if isinstance(news, Notice) else events.Waiting(self.thread, news)
+        )
+        self.conversation.emit(told)
 
     async def _keep_saving(self, mirror: Mirror) -> None:
         conversation, beat_at = self.conversation, time.monotonic()
@@ -256,5 +258,5 @@ class Follower(BaseTurn):
             await asyncio.sleep(CHECKPOINT_SECONDS)
             if time.monotonic() - beat_at > HEARTBEAT_SECONDS and (reply := mirror.unfinished()):
                 beat_at = time.monotonic()
-                conversation.changed(reply)
+                conversation.mark_changed(reply)
             await conversation.save()

@@ -2,12 +2,12 @@
 
 import asyncio
 
-from claude_tui.agents.approvals import Answering
-from claude_tui.agents.event_log import Log
+from claude_tui.agents.approvals import AgentRequestHandler
+from claude_tui.agents.event_log import EventLog
 
 
-class Stopping:
-    def __init__(self, log: Log) -> None:
+class InterruptState:
+    def __init__(self, log: EventLog) -> None:
         self.is_wanted = False
         self.settled = asyncio.Event()  # no interrupt is still to be sent
         self.settled.set()
@@ -22,7 +22,7 @@ class Stopping:
     def forget(self) -> None:
         self.is_wanted, self._sent_in_turn = False, None
 
-    async def keep_up(self, answering: Answering, *, is_sending: bool) -> None:
+    async def keep_up(self, answering: AgentRequestHandler, *, is_sending: bool) -> None:
         """The log must be up to date. A prompt that is on its way may yet start something to interrupt."""
         log = self._log
         has_moved_on = self._sent_in_turn not in (None, log.turns_ended) and log.is_in_a_turn

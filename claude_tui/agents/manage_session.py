@@ -4,15 +4,15 @@ from dataclasses import replace
 from pathlib import Path
 
 from claude_tui.account import files_api
-from claude_tui.account.files_api import File
+from claude_tui.account.files_api import RemoteFile
 from claude_tui.agents import start_session
 from claude_tui.agents.api import agent_sessions
 from claude_tui.agents.mirror import link_of, update_link
 from claude_tui.chat import events
 from claude_tui.chat.conversation import Conversation
 from claude_tui.chat.core import Core
-from claude_tui.connections.resolve_settings import Selection
-from claude_tui.errors import RequestProblem
+from claude_tui.connections.resolve_settings import ChatSettings
+from claude_tui.errors import RequestError
 from claude_tui.model.session import Session
 
 
@@ -27,11 +27,11 @@ async def set_budget(conversation: Conversation, cents: int | None) -> None:
         plan = {key: value for key, value in plan.items() if value}
         terms = (start_session.budget_in_words(cents), *link.terms[1:])
         update_link(conversation, budget_cents=cents, plan=plan, terms=terms)
-    conversation.announce(events.OptionsChanged())
+    conversation.emit(events.OptionsChanged())
     await conversation.save()
 
 
-async def outputs(conversation: Conversation) -> list[File]:
+async def outputs(conversation: Conversation) -> list[RemoteFile]:
     """The session's list also has what it was given, which cannot be fetched."""
     link = link_of(conversation)
     if not link.is_on_the_platform:
@@ -40,7 +40,7 @@ async def outputs(conversation: Conversation) -> list[File]:
     return [file for file in await files_api.listed(service, link.session_id) if file.downloadable]
 
 
-async def fetch(conversation: Conversation, file: File, folder: Path) -> Path:
+async def fetch(conversation: Conversation, file: RemoteFile, folder: Path) -> Path:
     return await files_api.save(await conversation.service(), file, folder)
 
 
@@ -62,10 +62,10 @@ async def delete_remote(core: Core, session: Session) -> str:
     assert link is not None
     try:
         await agent_sessions.delete(
-            await core.connections.service(Selection(session.options)), link.session_id
+            await core.connections.service(ChatSettings(session.options)), link.session_id
         )
-    except RequestProblem as problem:
-        if problem.status != 404:
+    except RequestError as error:
+        if error.status != 404:
             raise
         return (
             f"{link.session_id} was not found: it is gone already, or this connection now leads "

@@ -6,35 +6,35 @@ from itertools import dropwhile
 from typing import Any
 from weakref import WeakKeyDictionary
 
-from claude_tui.agents.event_log import Log
+from claude_tui.agents.event_log import EventLog
 from claude_tui.chat import events
-from claude_tui.chat.conversation import Aside, Conversation
+from claude_tui.chat.conversation import Conversation, UnsavedThread
 from claude_tui.config.fields import Profile
-from claude_tui.errors import Problem, UsageProblem
+from claude_tui.errors import AppError, UsageError
 from claude_tui.model.agent_link import AgentLink
 from claude_tui.model.message import Message
-from claude_tui.model.restrictions import Record, Restrictions
+from claude_tui.model.restrictions import RestrictionRecord, Restrictions
 
 _FROM_THE_LOG = ("content", "status", "stop_reason", "usage", "cost_usd", "details")
-_logs: WeakKeyDictionary[Conversation, Log] = WeakKeyDictionary()
+_logs: WeakKeyDictionary[Conversation, EventLog] = WeakKeyDictionary()
 
 
 def link_of(conversation: Conversation) -> AgentLink:
     if conversation.session.agent is None:
-        raise UsageProblem("That is for a chat with an agent.", "/agent starts one.")
+        raise UsageError("That is for a chat with an agent.", "/agent starts one.")
     return conversation.session.agent
 
 
 def update_link(conversation: Conversation, **values: Any) -> None:
     if (link := replace(link_of(conversation), **values)) != conversation.session.agent:
         conversation.session.agent = link
-        conversation.announce(events.SessionChanged())
+        conversation.emit(events.SessionChanged())
 
 
-def log_of(conversation: Conversation) -> Log:
+def log_of(conversation: Conversation) -> EventLog:
     """Return the events that have been read for this chat. They are kept for as long as it is open."""
     if conversation not in _logs:
-        _logs[conversation] = Log(link_of(conversation).session_id)
+        _logs[conversation] = EventLog(link_of(conversation).session_id)
     return _logs[conversation]
 
 
@@ -62,7 +62,7 @@ class Mirror:
         conversation = self._conversation
         session, known = conversation.session, conversation.writer.as_stored
         if conversation.stored and conversation.saving:
-            with suppress(Problem):  # purged or unreadable, which the next write reports
+            with suppress(AppError):  # purged or unreadable, which the next write reports
                 stored = await conversation.core.history.read(lambda store: store.session(session.id))
                 if stored.agent and (stored.leaf_id, stored.agent) != (known.leaf_id, known.agent):
                     messages = await conversation.core.history.read(lambda store: store.messages(session.id))
@@ -74,7 +74,7 @@ class Mirror:
                     update_link(
                         conversation, unconfirmed=unconfirmed, queued=stored.agent.queued | link.queued
                     )
-                    conversation.announce(events.BranchChanged())
+                    conversation.emit(events.BranchChanged())
         self._log.typed |= link_of(conversation).queued
         self._ended = {each.id for each in conversation.tree if each.status == "complete"}
 
@@ -92,7 +92,9 @@ class Mirror:
         changes = log.take_changes()
         if log.open_reply and not is_live:  # it was marked as interrupted when the chat was last left
             changes.append(log.open_reply)
-        waiting = [each.id for each in conversation.aside.messages] if conversation.aside else []
+        waiting = (
+            [each.id for each in conversation.unsaved_thread.messages] if conversation.unsaved_thread else []
+        )
         if waiting != [*log.queued] or any(each.id not in conversation.tree for each in changes):
             self._hide_the_queue()
         changed = [own for message in changes if (own := self._merged(message))]
@@ -103,28 +105,30 @@ class Mirror:
             if message.role == "assistant":
                 self._announce(message, is_live)
         if changed and not is_live:
-            conversation.announce(events.BranchChanged())
+            conversation.emit(events.BranchChanged())
 
     def _show_the_queue(self) -> None:
         """At the end, but unsaved: a prompt has its place only once the agent has taken it."""
         conversation = self._conversation
         prompts = [each for each in self._log.queued.values() if each.id not in conversation.tree]
-        if prompts and not conversation.aside:
-            conversation.aside = aside = Aside(leaf_id=conversation.session.leaf_id, is_sent=True)
+        if prompts and not conversation.unsaved_thread:
+            conversation.unsaved_thread = aside = UnsavedThread(
+                leaf_id=conversation.session.leaf_id, is_sent=True
+            )
             for prompt in prompts:
                 for attachment in self._log.attachments.get(prompt.id, ()):
-                    conversation.keep(attachment.data)
+                    conversation.add_blob(attachment.data)
                 conversation.append(
                     aside, replace(prompt, session_id=conversation.session.id, parent_id=aside.leaf_id)
                 )
 
     def _hide_the_queue(self) -> None:
         conversation = self._conversation
-        if aside := conversation.aside:
-            conversation.aside = None
+        if aside := conversation.unsaved_thread:
+            conversation.unsaved_thread = None
             for prompt in reversed(aside.messages):
                 conversation.tree.remove(prompt)
-            conversation.announce(events.BranchChanged())
+            conversation.emit(events.BranchChanged())
 
     def _merged(self, message: Message) -> Message | None:
         """The chat's own copy, if that has changed."""
@@ -134,21 +138,21 @@ class Mirror:
         if not is_new and not self._is_behind(conversation.tree[message.id], message):
             return None
         for attachment in attachments:
-            conversation.keep(attachment.data)
+            conversation.add_blob(attachment.data)
         if message.role == "user":
             conversation.writer.note_source(message, is_first_hand=message.id in self._log.typed)
         if is_new:
             own = replace(message, session_id=conversation.session.id, parent_id=conversation.session.leaf_id)
-            own.record = Record.of(Restrictions(link.geo))
+            own.record = RestrictionRecord.of(Restrictions(link.geo))
             if own.role == "assistant":
                 own.model, own.platform, own.profile = link.model, self._profile.platform, self._profile.name
             conversation.append(conversation.session, own)
             return own
         own = conversation.tree[message.id]
         _copy(message, own)
-        conversation.changed(own)
+        conversation.mark_changed(own)
         if own.role == "user":
-            conversation.announce(events.BranchChanged())
+            conversation.emit(events.BranchChanged())
         return own
 
     def _is_behind(self, own: Message, message: Message) -> bool:
@@ -165,13 +169,13 @@ class Mirror:
         conversation, thread = self._conversation, self._conversation.session
         for notice in reply.details.get("notices", ()):
             if is_live and (reply.id, notice) not in self._told:
-                conversation.announce(events.Noticed(thread, reply, notice))
+                conversation.emit(events.ReplyNoticeAdded(thread, reply, notice))
             self._told.add((reply.id, notice))
         if is_live and reply.id in self._ended:  # a tool's result has come late
-            conversation.announce(events.BranchChanged())
+            conversation.emit(events.BranchChanged())
         elif is_live:
-            kind = events.ReplyGrew if reply.status == "streaming" else events.ReplyEnded
-            conversation.announce(kind(thread, reply))
+            kind = events.ReplyUpdated if reply.status == "streaming" else events.ReplyEnded
+            conversation.emit(kind(thread, reply))
         if reply.status != "streaming":
             self._ended.add(reply.id)
 
@@ -183,5 +187,5 @@ class Mirror:
         self._show_the_queue()
         if reply := self.unfinished():
             reply.status = "interrupted"
-            self._conversation.changed(reply)
-            self._conversation.announce(events.ReplyEnded(self._conversation.session, reply))
+            self._conversation.mark_changed(reply)
+            self._conversation.emit(events.ReplyEnded(self._conversation.session, reply))

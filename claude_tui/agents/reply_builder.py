@@ -12,7 +12,7 @@ from claude_tui.text import redact_json
 _BLOCKS_IN_A_REPLY = 40  # a long job is cut into several, since a reply is drawn and saved whole
 
 
-class Replies:
+class ReplyBuilder:
     def __init__(self, session_id: str, changed: Callable[[Message], None]) -> None:
         self.open: Message | None = None
         self._changed = changed

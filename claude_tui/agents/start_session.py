@@ -7,22 +7,22 @@ from typing import NamedTuple
 
 from claude_tui.account.find_by_name import find
 from claude_tui.agents.api import agent_definitions, agent_sessions
-from claude_tui.agents.api.agent_definitions import Agent, Environment, Network, Resource
+from claude_tui.agents.api.agent_definitions import Agent, Environment, NetworkAccess, Resource
 from claude_tui.agents.api.agent_sessions import AgentSession
 from claude_tui.agents.mirror import link_of
 from claude_tui.chat import chat_options, events
 from claude_tui.chat.conversation import Conversation
 from claude_tui.chat.core import Core
-from claude_tui.config.fields import ADDRESS, CHAT, ChatOptions, Chosen
+from claude_tui.config.fields import ADDRESS, CHAT, ChatOptions, ProfileChoice
 from claude_tui.config.layers import EMPTY, Layer
-from claude_tui.connections.option_changes import Change, in_force
+from claude_tui.connections.option_changes import OptionChange, in_force
 from claude_tui.connections.request_parameters import refuse_adapted
 from claude_tui.connections.targets import Target
-from claude_tui.errors import UsageProblem
+from claude_tui.errors import UsageError
 from claude_tui.json_values import Json
 from claude_tui.model.agent_link import AgentLink, in_dollars
 from claude_tui.model.restrictions import Restrictions, restricts
-from claude_tui.platforms.service_client import AGENTS, Kept
+from claude_tui.platforms.service_client import AGENTS, GateInput
 from claude_tui.text import one_line
 from claude_tui.threads import in_thread
 
@@ -31,7 +31,7 @@ MOST_MEMORY_STORES = 8
 _OVERRIDES = (ChatOptions.model, ChatOptions.effort, ChatOptions.system)
 
 
-class Choice(NamedTuple):
+class SessionChoices(NamedTuple):
     agent: Agent
     environment: Environment
     budget_cents: int | None
@@ -46,7 +46,7 @@ def cents_of(typed: str) -> int | None:
     except ValueError:
         dollars = math.nan
     if dollars is not None and not 0.01 <= dollars < 1e7:
-        raise UsageProblem("The budget must be an amount of US dollars, such as 2.50, or none.")
+        raise UsageError("The budget must be an amount of US dollars, such as 2.50, or none.")
     return None if dollars is None else round(dollars * 100)
 
 
@@ -57,7 +57,7 @@ async def chosen_by_name(
     budget: str | None,
     vaults: Sequence[str],
     memory_stores: Sequence[str],
-) -> Choice:
+) -> SessionChoices:
     cents = cents_of(str(conversation.core.settings.agents.budget) if budget is None else budget)
     service = await conversation.service()
     agent = find(await agent_definitions.listed(service), name, "agent", agent_definitions.NONE_YET)
@@ -70,14 +70,14 @@ async def chosen_by_name(
     if where is None:
         known = one_line(", ".join(each.name for each in every), 400)
         hint = f"Give --environment, with one of: {known}." if every else agent_definitions.NONE_YET
-        raise UsageProblem(f"{one_line(agent.name)} has no environment of its own.", hint)
+        raise UsageError(f"{one_line(agent.name)} has no environment of its own.", hint)
     all_vaults = await agent_definitions.vaults(service) if vaults else []
     all_stores = await agent_definitions.memory_stores(service) if memory_stores else []
     stores = {
         find(all_stores, each.removesuffix(READ_ONLY), "memory store"): not each.endswith(READ_ONLY)
         for each in memory_stores
     }
-    return Choice(
+    return SessionChoices(
         agent, where, cents, [*dict.fromkeys(find(all_vaults, each, "vault") for each in vaults)], stores
     )
 
@@ -88,29 +88,29 @@ def refuse_what_cannot_apply(given: Layer) -> None:
             hint = (
                 "An agent has its own. Only its model, effort, system prompt and geography can be replaced."
             )
-            raise UsageProblem(f"{setting.flag} does not apply to an agent.", hint)
+            raise UsageError(f"{setting.flag} does not apply to an agent.", hint)
 
 
 async def beside(conversation: Conversation) -> Conversation:
     """A new chat on the same connection, and in the same geography."""
-    core, selection = conversation.core, conversation.selection()
+    core, selection = conversation.core, conversation.chat_settings()
 
     def opened() -> Conversation:
         geo = in_force(core.connections, selection).geo
-        place = selection.options.only(Chosen.profile, *ADDRESS)
+        place = selection.options.only(ProfileChoice.profile, *ADDRESS)
         chat_options.start_with(
-            new := Conversation(core), Change(place | ChatOptions.geo.to(geo) if geo else place)
+            new := Conversation(core), OptionChange(place | ChatOptions.geo.to(geo) if geo else place)
         )
         return new
 
     return await in_thread(opened)
 
 
-async def plan(conversation: Conversation, choice: Choice, given: Layer = EMPTY) -> None:
+async def plan(conversation: Conversation, choice: SessionChoices, given: Layer = EMPTY) -> None:
     """Makes a new chat an agent's. Nothing is sent. `given` may replace the agent's own settings."""
     agent = choice.agent
     if len(choice.memory_stores) > MOST_MEMORY_STORES:
-        raise UsageProblem(f"A session takes {MOST_MEMORY_STORES} memory stores at most.")
+        raise UsageError(f"A session takes {MOST_MEMORY_STORES} memory stores at most.")
     target = await _aim(conversation, agent, given)
     # An override replaces the whole of `model`, so what the agent has is carried over.
     model = agent.model | target.route.body
@@ -149,7 +149,7 @@ async def _aim(conversation: Conversation, agent: Agent, given: Layer) -> Target
     session = conversation.session
     session.options |= ChatOptions.model.to(given[ChatOptions.model] or agent.model_id)
     if restricts(agent.geo):
-        session.kept = session.kept.narrowed_by(Restrictions(agent.geo))
+        session.restrictions = session.restrictions.narrowed_by(Restrictions(agent.geo))
     target = await conversation.target()
     refuse_adapted(target.parameters, given)
     return target
@@ -164,7 +164,7 @@ def budget_in_words(cents: int | None) -> str:
     return f"{budget}. It pays for tokens at list price, and $0.08 for each hour that it runs."
 
 
-def terms_of(choice: Choice) -> tuple[str, ...]:
+def terms_of(choice: SessionChoices) -> tuple[str, ...]:
     """What the user should know before it starts."""
     where = choice.environment
     stores = (
@@ -183,11 +183,13 @@ async def start(conversation: Conversation, target: Target, title: str) -> None:
     """The chat is saved with its link before any prompt goes, so that no work can be left without one."""
     link, session = link_of(conversation), conversation.session
     service = await conversation.service()
-    kept = Kept(target.bounds, link.geo, "the agent's session")
+    kept = GateInput(target.bounds, link.geo, "the agent's session")
     made = await agent_sessions.create(service, link.plan, title, session.id, kept)
     _tie(conversation, target, made, title)
     if made.budget_cents != link.budget_cents:
-        conversation.announce(events.Told("The platform has not confirmed the budget, so it may not hold."))
+        conversation.emit(
+            events.UserNotified("The platform has not confirmed the budget, so it may not hold.")
+        )
     await save(conversation)
 
 
@@ -195,7 +197,7 @@ def _tie(conversation: Conversation, target: Target, remote: AgentSession, title
     """The geography is the one that the platform confirms, since a gateway may drop what was asked for."""
     session, agent = conversation.session, remote.agent
     conversation.set_options(session, target.saved)
-    session.kept = session.kept.narrowed_by(target.restrictions)
+    session.restrictions = session.restrictions.narrowed_by(target.restrictions)
     session.title, session.model, session.profile = title, target.route.model.name, target.profile.name
     before = session.agent or AgentLink(agent.name or agent.id, target.route.model.name)
     session.agent = replace(
@@ -211,7 +213,7 @@ def _tie(conversation: Conversation, target: Target, remote: AgentSession, title
 
 
 async def save(conversation: Conversation) -> None:
-    await conversation.commit({}, ())
+    await conversation.save_prompts({}, ())
 
 
 async def known_chat(core: Core, session_id: str) -> str | None:
@@ -234,7 +236,7 @@ async def chat_for(new: Conversation, remote: AgentSession) -> str:
 
 
 async def create_agent(
-    conversation: Conversation, name: str, where: Network | str, given: Layer = EMPTY
+    conversation: Conversation, name: str, where: NetworkAccess | str, given: Layer = EMPTY
 ) -> tuple[Agent, Environment]:
     """With that chat's model and geography, and the effort and system prompt of `given`."""
     service = await conversation.service()
@@ -243,5 +245,5 @@ async def create_agent(
     refuse_adapted(target.parameters, given)
     model: Json = {"id": target.route.model_id, **target.route.body}
     model |= {"effort": given[ChatOptions.effort]} if given[ChatOptions.effort] else {}
-    kept = Kept(target.bounds, target.route.geo, "the agent")
+    kept = GateInput(target.bounds, target.route.geo, "the agent")
     return await agent_definitions.create(service, name, model, given[ChatOptions.system], where, kept)

@@ -9,12 +9,12 @@ from typing import NamedTuple
 
 from claude_tui.attachments.images import base64_size, fit_image, image_format
 from claude_tui.attachments.notebooks import is_notebook, read_notebook
-from claude_tui.attachments.text_decoder import NotText, decode_text
-from claude_tui.errors import UsageProblem
+from claude_tui.attachments.text_decoder import NotTextError, decode_text
+from claude_tui.errors import UsageError
 from claude_tui.model.message import Attachment
 from claude_tui.project.regular_files import open_regular, size_text
 from claude_tui.project.secret_detection import holds_a_private_key
-from claude_tui.text import count, one_line, redact
+from claude_tui.text import one_line, plural, redact
 
 MAX_FILE_BYTES = 100_000_000  # it is held in memory, and kept in the database
 _HEAD_BYTES = 8192
@@ -36,18 +36,18 @@ class AttachmentLimits(NamedTuple):
         return min(self.text_bytes, self.request_bytes)
 
 
-class Lines(NamedTuple):
+class LineRange(NamedTuple):
     first: int
     last: int | None  # None for the file's end
 
 
 def read_file(
-    path: Path, name: str, limits: AttachmentLimits, lines: Lines | None = None
+    path: Path, name: str, limits: AttachmentLimits, lines: LineRange | None = None
 ) -> list[Attachment]:
     """Blocks. A notebook's plots follow it as images."""
     shown = one_line(str(path), 500)
     if "\0" in str(path):
-        raise UsageProblem(f"{shown} is not a valid path.")
+        raise UsageError(f"{shown} is not a valid path.")
     # Only a part of these is sent, so the file itself may be as large as one for code execution.
     before_reading = limits._replace(files_api=True) if lines or is_notebook(name) else limits
     with open_regular(path, shown) as (file, size):
@@ -66,7 +66,7 @@ def from_bytes(name: str, data: bytes, limits: AttachmentLimits) -> Attachment:
     head = data[:_HEAD_BYTES]
     _check_size(name, head, len(data), limits)
     if not data:
-        raise UsageProblem(f"{name} is empty.")
+        raise UsageError(f"{name} is empty.")
     if _PDF.match(head):
         return _pdf(name, data, limits.pdf_pages)
     if image_format(head):
@@ -75,22 +75,22 @@ def from_bytes(name: str, data: bytes, limits: AttachmentLimits) -> Attachment:
         return Attachment(name, "image", picture.media_type, picture.data, facts, picture.note)
     try:
         return _text(name, data, limits)
-    except NotText:
+    except NotTextError:
         if limits.files_api:
             return _upload(name, data, "application/octet-stream")
         raise _unsupported(name, head) from None
 
 
-def _some_lines(name: str, data: bytes, lines: Lines, limits: AttachmentLimits) -> Attachment:
+def _some_lines(name: str, data: bytes, lines: LineRange, limits: AttachmentLimits) -> Attachment:
     if _PDF.match(data) or image_format(data):
-        raise UsageProblem(f"{name} is not text, so it has no lines.", "Attach it whole.")
+        raise UsageError(f"{name} is not text, so it has no lines.", "Attach it whole.")
     decoded = decode_text(data, name)
     every = decoded.text.removesuffix("\n").split("\n")
     first, last = lines.first, len(every) if lines.last is None else min(lines.last, len(every))
     if first > len(every):
-        raise UsageProblem(f"{name} has only {count(len(every), 'line')}.")
+        raise UsageError(f"{name} has only {plural(len(every), 'line')}.")
     if not 1 <= first <= last:
-        raise UsageProblem(f"{name} has no lines {first} to {lines.last}.", "Write it as in :10-40.")
+        raise UsageError(f"{name} has no lines {first} to {lines.last}.", "Write it as in :10-40.")
     name += f":{first}" if first == last else f":{first}-{last}"
     return _as_text(name, "\n".join(every[first - 1 : last]) + "\n", decoded.note, limits)
 
@@ -104,9 +104,9 @@ def _notebook(name: str, data: bytes, limits: AttachmentLimits) -> list[Attachme
     for plot_name, plot in notebook.plots:
         try:
             plots.append(from_bytes(f"{name}, {plot_name}", plot, limits._replace(files_api=False)))
-        except UsageProblem:
+        except UsageError:
             left_out += 1
-    unsent = f"{count(left_out, 'image')} named but not sent" if left_out else ""
+    unsent = f"{plural(left_out, 'image')} named but not sent" if left_out else ""
     note = "; ".join(filter(None, [decoded.note, unsent]))
     cells = replace(_as_text(name, notebook.text, note, limits), facts={"cells": notebook.cells})
     return [cells, *(replace(plot, note="") for plot in plots if plot.kind == "image")]
@@ -131,7 +131,7 @@ def _may_fit_as_text(head: bytes, size: int, limits: AttachmentLimits) -> bool:
 def _check_size(name: str, head: bytes, size: int, limits: AttachmentLimits) -> None:
     if _PDF.match(head):
         if base64_size(size) > limits.request_bytes:
-            raise UsageProblem(
+            raise UsageError(
                 f"{name} is {size_text(size)}; the limit for a PDF is "
                 f"{size_text(limits.request_bytes * 3 // 4)}, which fills a request of "
                 f"{size_text(limits.request_bytes)} once encoded.",
@@ -139,7 +139,7 @@ def _check_size(name: str, head: bytes, size: int, limits: AttachmentLimits) -> 
             )
     elif limits.files_api or image_format(head):
         if size > MAX_FILE_BYTES:
-            raise UsageProblem(
+            raise UsageError(
                 f"{name} is {size_text(size)}; the limit for a file is {size_text(MAX_FILE_BYTES)}.",
                 "Attach a part of it, or a smaller copy.",
             )
@@ -147,19 +147,17 @@ def _check_size(name: str, head: bytes, size: int, limits: AttachmentLimits) -> 
         raise _too_long(name, size, limits)
 
 
-def _too_long(name: str, size: int, limits: AttachmentLimits) -> UsageProblem:
-    return UsageProblem(
+def _too_long(name: str, size: int, limits: AttachmentLimits) -> UsageError:
+    return UsageError(
         f"{name} is {size_text(size)}; the limit for text in a message is {size_text(limits.text_limit)}.",
         f"Attach a part of it. For data files up to {size_text(MAX_FILE_BYTES)}, {_CODE_EXECUTION}.",
     )
 
 
-def _unsupported(name: str, head: bytes) -> UsageProblem:
+def _unsupported(name: str, head: bytes) -> UsageError:
     if _HEIC.match(head):
-        return UsageProblem(f"{name} is a HEIC image, which Claude cannot read.", "Save it as JPEG or PNG.")
-    return UsageProblem(
-        f"{name} is not text, an image or a PDF.", f"To attach other data, {_CODE_EXECUTION}."
-    )
+        return UsageError(f"{name} is a HEIC image, which Claude cannot read.", "Save it as JPEG or PNG.")
+    return UsageError(f"{name} is not text, an image or a PDF.", f"To attach other data, {_CODE_EXECUTION}.")
 
 
 def _text(name: str, data: bytes, limits: AttachmentLimits) -> Attachment:
@@ -167,7 +165,7 @@ def _text(name: str, data: bytes, limits: AttachmentLimits) -> Attachment:
     if _may_fit_as_text(data[:_HEAD_BYTES], size, limits):
         decoded = decode_text(data, name)
         if not decoded.text.strip():
-            raise UsageProblem(f"{name} is empty but for white space.")
+            raise UsageError(f"{name} is empty but for white space.")
         size = len(decoded.text.encode())
         if size <= limits.text_limit:
             return _as_text(name, decoded.text, decoded.note, limits)
@@ -195,12 +193,12 @@ def _pdf(name: str, data: bytes, page_limit: int) -> Attachment:
         pages = 0 if encrypted else len(reader.pages)
     except Exception as error:  # pypdf raises nearly anything on bad input
         if b"/Encrypt" not in data:
-            raise UsageProblem(f"{name} is a damaged or truncated PDF.", "Save it again.") from error
+            raise UsageError(f"{name} is a damaged or truncated PDF.", "Save it again.") from error
         encrypted, pages = True, 0  # by a scheme that pypdf lacks
     if encrypted:
-        raise UsageProblem(f"{name} is encrypted.", "Save a copy with no password or restrictions.")
+        raise UsageError(f"{name} is encrypted.", "Save a copy with no password or restrictions.")
     if not pages:
-        raise UsageProblem(f"{name} has no pages.")
+        raise UsageError(f"{name} has no pages.")
     if pages > page_limit:
-        raise UsageProblem(f"{name} has {pages:,} pages; the limit is {page_limit:,}.", "Split it.")
+        raise UsageError(f"{name} has {pages:,} pages; the limit is {page_limit:,}.", "Split it.")
     return Attachment(name, "pdf", "application/pdf", data, {"pages": pages})

@@ -9,13 +9,13 @@ from pathlib import Path
 from claude_tui.attachments.globs import Glob
 from claude_tui.attachments.images import image_format
 from claude_tui.attachments.notebooks import is_notebook, read_notebook
-from claude_tui.attachments.text_decoder import NotText, decode_text
-from claude_tui.errors import UsageProblem
+from claude_tui.attachments.text_decoder import NotTextError, decode_text
+from claude_tui.errors import UsageError
 from claude_tui.model.context_usage import BYTES_PER_TOKEN
 from claude_tui.model.message import Attachment
 from claude_tui.model.reply_stats import short_count
 from claude_tui.project.generated_files import why_not_worth_sending
-from claude_tui.project.ignore_rules import Rules, rules_in
+from claude_tui.project.ignore_rules import IgnoreRules, rules_in
 from claude_tui.project.regular_files import open_regular, size_text
 from claude_tui.project.secret_detection import holds_a_secret, looks_secret
 from claude_tui.project.walk_folder import Entry, walk
@@ -32,7 +32,7 @@ _ATTACH_LESS = (
 SECRET = "looks secret"
 
 
-class LeftOut(Exception):
+class FileSkipped(Exception):
     """A file is not sent. It holds the reason, in a word or two."""
 
 
@@ -41,7 +41,7 @@ class _TooLarge(Exception):
         self.size = size
 
 
-class Gathered:
+class TextCollector:
     """Texts by path, up to a limit. Past it they are only measured, for the refusal to name."""
 
     def __init__(self, limit: int, project: Path, within: Path) -> None:
@@ -60,7 +60,7 @@ class Gathered:
     def add_file(self, path: str, file: Path) -> None:
         try:
             self.add(path, self._text_of(path, file))
-        except LeftOut as reason:
+        except FileSkipped as reason:
             self.left_out[path] = str(reason)
         except _TooLarge as fault:
             self._measured(path, fault.size)
@@ -77,26 +77,26 @@ class Gathered:
         try:
             real = file.resolve()
             if not real.is_relative_to(self._within) or (real != file and not real.is_file()):
-                raise LeftOut("link")
+                raise FileSkipped("link")
             if looks_secret(file, self._project) or looks_secret(real, self._project):
-                raise LeftOut(SECRET)
+                raise FileSkipped(SECRET)
             with open_regular(real, path) as (opened, size):
                 head = opened.read(_HEAD_BYTES)
                 if image_format(head) or head.startswith(b"%PDF-"):
-                    raise LeftOut("binary")
+                    raise FileSkipped("binary")
                 shrinks = is_notebook(path) and self._room > 0
                 if size > (_LARGEST_NOTEBOOK if shrinks else self._room * (4 if b"\0" in head else 1)):
                     decode_text(head, path)
                     raise _TooLarge(size)
                 decoded = decode_text(head + opened.read(), path)
-        except NotText:
-            raise LeftOut("binary") from None
-        except (UsageProblem, OSError, RuntimeError):
-            raise LeftOut("unreadable") from None
+        except NotTextError:
+            raise FileSkipped("binary") from None
+        except (UsageError, OSError, RuntimeError):
+            raise FileSkipped("unreadable") from None
         notebook = read_notebook(decoded.text) if is_notebook(path) else None
         text = notebook.text if notebook else decoded.text
         if holds_a_secret(text):
-            raise LeftOut(SECRET)
+            raise FileSkipped(SECRET)
         if decoded.note:
             self.notes.append(f"{path}: {decoded.note}")
         return text
@@ -121,8 +121,8 @@ class Gathered:
 
 def too_large(
     name: str, sizes: Mapping[str, int], size: int, limit: int, hint: str = _ATTACH_LESS
-) -> UsageProblem:
-    return UsageProblem(
+) -> UsageError:
+    return UsageError(
         f"{name}: about {short_count(size / BYTES_PER_TOKEN)} tokens, and the model takes "
         f"{short_count(limit / BYTES_PER_TOKEN)}. The largest: {_largest(sizes)}.",
         hint,
@@ -137,7 +137,7 @@ def _largest(sizes: Mapping[str, int]) -> str:
 def read_bundle(name: str, root: Path, start: Path, glob: Glob | None, limit: int) -> Attachment:
     """`name` is what the user calls it, and begins with what they call `start`."""
     root, start = root.resolve(), start.resolve()
-    gathered = Gathered(limit, root if start.is_relative_to(root) else start.parent, start)
+    gathered = TextCollector(limit, root if start.is_relative_to(root) else start.parent, start)
     rules = rules_in(root if start.is_relative_to(root) else start, start)
     way = glob.way if glob else "" if name == "./" else name
     entries = _entries(name, start, glob, rules)
@@ -160,7 +160,7 @@ def read_bundle(name: str, root: Path, start: Path, glob: Glob | None, limit: in
         why = "; ".join(gathered.omissions())
         nothing = f"No file matches {name}." if glob else f"{name} is empty."
         hint = "Such a file can be attached by its own name." if why else ""
-        raise UsageProblem(f"{name} has no text file to send; {why}." if why else nothing, hint)
+        raise UsageError(f"{name} has no text file to send; {why}." if why else nothing, hint)
     marks = dict.fromkeys(gathered.texts, "") | gathered.left_out
     paths = sorted(marks, key=lambda path: path.split("/"))
     parts = ["<tree>", *_tree(paths, marks), "</tree>"]
@@ -170,7 +170,7 @@ def read_bundle(name: str, root: Path, start: Path, glob: Glob | None, limit: in
     return gathered.as_attachment(name, "\n".join(parts), "folder")
 
 
-def _entries(name: str, start: Path, glob: Glob | None, rules: Rules) -> list[Entry]:
+def _entries(name: str, start: Path, glob: Glob | None, rules: IgnoreRules) -> list[Entry]:
     """The files, and the folders that are not entered."""
 
     def is_closed(entry: Entry) -> bool:
@@ -194,13 +194,13 @@ def _entries(name: str, start: Path, glob: Glob | None, rules: Rules) -> list[En
             if files > MOST_FILES or seen > _MOST_LOOKED_AT:
                 raise _too_many(name, start, entries)
     except OSError as error:
-        raise UsageProblem(f"Could not read {name}: {error.strerror or error}.") from error
+        raise UsageError(f"Could not read {name}: {error.strerror or error}.") from error
     return entries
 
 
-def _too_many(name: str, start: Path, entries: Iterable[Entry]) -> UsageProblem:
+def _too_many(name: str, start: Path, entries: Iterable[Entry]) -> UsageError:
     sizes = {each.path: _size(start / each.path) for each in entries if not each.is_ignored}
-    return UsageProblem(
+    return UsageError(
         f"{name} is over the limit of {MOST_FILES:,} files, or of {_MOST_LOOKED_AT:,} to look through.",
         f"The largest so far: {_largest(sizes) or 'none'}. Attach a smaller folder, or a narrower glob.",
     )

@@ -5,9 +5,9 @@ import os
 import re
 from pathlib import Path
 
-from claude_tui.attachments.folder_bundle import SECRET, Gathered
-from claude_tui.attachments.text_decoder import NotText, decode_text
-from claude_tui.errors import UsageProblem
+from claude_tui.attachments.folder_bundle import SECRET, TextCollector
+from claude_tui.attachments.text_decoder import NotTextError, decode_text
+from claude_tui.errors import UsageError
 from claude_tui.model.message import Attachment
 from claude_tui.project.git import Repository
 from claude_tui.project.ignore_rules import IgnoredPaths
@@ -29,7 +29,7 @@ def read_changes(folder: Path, revision: str, limit: int) -> Attachment:
     """With no revision, all that differs from HEAD, new files included."""
     repository, name = Repository(folder), name_of(revision)
     top = repository.top.resolve()
-    gathered, ignored = Gathered(limit, top, top), IgnoredPaths(top)
+    gathered, ignored = TextCollector(limit, top, top), IgnoredPaths(top)
     withheld = _withheld(repository.changed_paths(revision), ignored)
     gathered.left_out |= dict(withheld.values())
     # Secret files stay in git's output, so that it can report where one was moved to.
@@ -60,7 +60,7 @@ def read_changes(folder: Path, revision: str, limit: int) -> Attachment:
     gathered.require_room(name.capitalize(), "To leave a file out, name it in an .ignore file.")
     if not gathered.texts:
         why = "; ".join(gathered.omissions())
-        raise UsageProblem(f"There are no {name}" + (f" to send; {why}." if why else "."))
+        raise UsageError(f"There are no {name}" + (f" to send; {why}." if why else "."))
     left_out = [f"Left out ({reason}): {one_line(path)}\n" for path, reason in gathered.left_out.items()]
     parts += left_out[:_MOST_NAMED]
     if unnamed := left_out[_MOST_NAMED:]:
@@ -108,13 +108,13 @@ def _is_mostly(lines: set[str], known: set[str]) -> bool:
     return bool(lines) and 2 * len(lines & known) >= len(lines)
 
 
-def _add_patch(gathered: Gathered, path: str, patch: bytes) -> None:
+def _add_patch(gathered: TextCollector, path: str, patch: bytes) -> None:
     """Decode and add one file's patch. Each file may be in an encoding of its own."""
     try:
         # A change of line ends alone would be invisible once they are made alike.
         is_mixed = b"\r\n" in patch and re.search(rb"^[-+](?![-+]{2} )(.*[^\r\n])?\n", patch, re.MULTILINE)
         decoded = decode_text(patch.replace(b"\r", b"^M") if is_mixed else patch, path)
-    except NotText:
+    except NotTextError:
         gathered.left_out[path] = "binary"
         return
     if holds_a_secret(re.sub(r"(?m)^[-+ ]", "", decoded.text)):

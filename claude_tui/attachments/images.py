@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import TYPE_CHECKING
 
-from claude_tui.errors import UsageProblem
+from claude_tui.errors import UsageError
 from claude_tui.json_values import Block
 from claude_tui.project.regular_files import size_text
 
@@ -44,7 +44,7 @@ _SIGNATURES = {
 
 
 @dataclass(frozen=True)
-class Picture:
+class PreparedImage:
     data: bytes = field(repr=False)
     media_type: str
     width: int
@@ -67,7 +67,7 @@ def image_block(data: bytes, name: str) -> Block:
     return {"type": "image", "source": {"type": "base64", "media_type": picture.media_type, "data": encoded}}
 
 
-def ready_to_send(data: bytes, block: Block, base64_limit: int) -> Picture | None:
+def ready_to_send(data: bytes, block: Block, base64_limit: int) -> PreparedImage | None:
     """Return a stored image as it can be sent, or None if it cannot be made to fit.
 
     An attached image was fitted already. An imported one is stored as it came, so it is fitted here.
@@ -75,7 +75,7 @@ def ready_to_send(data: bytes, block: Block, base64_limit: int) -> Picture | Non
     width, height = (side if isinstance(side := block.get(key), int) else 0 for key in ("width", "height"))
     has_exif = b"Exif\0\0" in data[:_EXIF_WITHIN_BYTES]
     if max(width, height) <= LONG_SIDE and base64_size(len(data)) <= base64_limit and not has_exif:
-        return Picture(data, block["media_type"], width, height)
+        return PreparedImage(data, block["media_type"], width, height)
     return _fitted_copy(_Stored(block["sha256"], [data]), base64_limit)
 
 
@@ -88,31 +88,31 @@ class _Stored:
 
 
 @lru_cache(100)
-def _fitted_copy(stored: _Stored, base64_limit: int) -> Picture | None:
+def _fitted_copy(stored: _Stored, base64_limit: int) -> PreparedImage | None:
     try:
         return fit_image(stored.data.pop(), stored.sha256, base64_limit)
-    except UsageProblem:
+    except UsageError:
         return None
 
 
-def fit_image(data: bytes, name: str, base64_limit: int) -> Picture:
+def fit_image(data: bytes, name: str, base64_limit: int) -> PreparedImage:
     """The same bytes if the API takes them and they hold only a picture; else an upright copy that fits."""
     from PIL import Image
 
     kind = image_format(data)
     if kind is None:
-        raise UsageProblem(f"{name} is not in a known image format.", "Save it as PNG or JPEG.")
+        raise UsageError(f"{name} is not in a known image format.", "Save it as PNG or JPEG.")
     warnings.filterwarnings("ignore", module=r"PIL\.")  # they would be printed over the screen
     try:
         return _fit(data, kind, base64_limit)
     except Image.DecompressionBombError as error:
-        raise UsageProblem(
+        raise UsageError(
             f"{name} has too many pixels: the limit is {MAX_PIXELS // 10**6} megapixels.", "Scale it down."
         ) from error
     except _CannotFit as error:
-        raise UsageProblem(f"{name} cannot be scaled to the limit of {size_text(base64_limit)}.") from error
+        raise UsageError(f"{name} cannot be scaled to the limit of {size_text(base64_limit)}.") from error
     except Exception as error:  # Pillow's decoders raise nearly anything on bad input
-        raise UsageProblem(
+        raise UsageError(
             f"{name} is a damaged, truncated or unsupported {kind} image.", "Save it again as PNG or JPEG."
         ) from error
 
@@ -121,7 +121,7 @@ class _CannotFit(Exception):
     pass
 
 
-def _fit(data: bytes, kind: str, base64_limit: int) -> Picture:
+def _fit(data: bytes, kind: str, base64_limit: int) -> PreparedImage:
     from PIL import Image, ImageOps
 
     sound = _without_damaged_extras(data) if kind == "PNG" else data
@@ -137,7 +137,7 @@ def _fit(data: bytes, kind: str, base64_limit: int) -> Picture:
     image.load()
     fits = kind in _MEDIA_TYPES and max(width, height) <= LONG_SIDE and base64_size(len(data)) <= base64_limit
     if fits and sound == data and not _has_metadata(image) and data.endswith(_ENDS.get(kind, b"")):
-        return Picture(data, _MEDIA_TYPES[kind], width, height)
+        return PreparedImage(data, _MEDIA_TYPES[kind], width, height)
 
     changes = _what_its_metadata_changes(image)
     image = eight_bit(ImageOps.exif_transpose(image))
@@ -156,7 +156,7 @@ def _fit(data: bytes, kind: str, base64_limit: int) -> Picture:
         changes.append(f"compressed from {size_text(len(data))} to {size_text(len(encoded))}")
     if several_frames:
         changes.append("first page only" if kind == "TIFF" else "first frame only")
-    return Picture(encoded, _MEDIA_TYPES[written], *size, ", ".join(changes))
+    return PreparedImage(encoded, _MEDIA_TYPES[written], *size, ", ".join(changes))
 
 
 def _without_damaged_extras(png: bytes) -> bytes:

@@ -3,7 +3,7 @@
 import base64
 
 from claude_tui.attachments.file_loader import AttachmentLimits, from_bytes
-from claude_tui.errors import UsageProblem
+from claude_tui.errors import UsageError
 from claude_tui.json_values import Json, objects_in
 from claude_tui.model.message import Attachment
 from claude_tui.text import one_line
@@ -12,7 +12,7 @@ from claude_tui.text import one_line
 def attachments_in(name: str, result: Json, limits: AttachmentLimits) -> list[Attachment]:
     """From the answer to `resources/read`."""
     if not (contents := objects_in(result.get("contents"))):
-        raise UsageProblem(f"{one_line(name)} is empty.")
+        raise UsageError(f"{one_line(name)} is empty.")
     server = name.partition(":")[0]
     names = [one_line(f"{server}:{each['uri']}" if contents[1:] else name) for each in contents]
     return [from_bytes(name, data_of(name, each), limits) for name, each in zip(names, contents, strict=True)]
@@ -26,4 +26,4 @@ def data_of(name: str, content: Json) -> bytes:
             else base64.b64decode(content.get("blob") or content["data"])
         )
     except (KeyError, ValueError):
-        raise UsageProblem(f"{name} came in a form that cannot be read.") from None
+        raise UsageError(f"{name} came in a form that cannot be read.") from None

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 from claude_tui.json_values import Json, objects_in
-from claude_tui.text import count, well_formed
+from claude_tui.text import plural, well_formed
 
 _OUTPUT_CHARACTERS = 20_000
 _PICTURES = ("image/png", "image/jpeg", "image/gif", "image/webp")
@@ -113,5 +113,5 @@ def _as_a_terminal_shows(text: str) -> str:
 def _bounded(text: str) -> str:
     if len(text) <= _OUTPUT_CHARACTERS:
         return text
-    half, cut = _OUTPUT_CHARACTERS // 2, count(len(text) - _OUTPUT_CHARACTERS, "character")
+    half, cut = _OUTPUT_CHARACTERS // 2, plural(len(text) - _OUTPUT_CHARACTERS, "character")
     return f"{text[:half]}\n[Left out: {cut}]\n{text[-half:]}"

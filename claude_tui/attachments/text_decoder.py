@@ -5,8 +5,8 @@ import re
 from dataclasses import dataclass
 
 from claude_tui.attachments.code_pages import guess_code_page
-from claude_tui.errors import UsageProblem
-from claude_tui.text import count, one_line, unicode_encoding, unix_newlines, well_formed
+from claude_tui.errors import UsageError
+from claude_tui.text import one_line, plural, unicode_encoding, unix_newlines, well_formed
 
 _SAMPLE = 16_384
 # Backspace, bell, form feed and escape are left out: logs and manual pages are full of them.
@@ -23,22 +23,22 @@ _NAMES = {"cp932": "Shift-JIS", "gb18030": "GBK", "cp950": "Big5", "cp949": "EUC
 
 
 @dataclass(frozen=True)
-class Decoded:
+class DecodedText:
     text: str
     note: str = ""  # a code page that was used, or damage that was repaired
 
 
-class NotText(UsageProblem):
+class NotTextError(UsageError):
     """The bytes are binary data."""
 
 
-def decode_text(data: bytes, name: str) -> Decoded:
+def decode_text(data: bytes, name: str) -> DecodedText:
     decoded = _marked(data) or _stray_nuls(data) or _unmarked_wide(data) or _narrow(data)
     if decoded is None or _is_binary(decoded.text):
-        raise NotText(f"{one_line(name)} holds binary data, not text.")
+        raise NotTextError(f"{one_line(name)} holds binary data, not text.")
     # CR CR LF is a CRLF that Windows translated twice; Ctrl+Z ends a DOS file.
     text = unix_newlines(decoded.text.replace("\r\r\n", "\n")).lstrip("\ufeff").removesuffix("\x1a")
-    return Decoded(well_formed(text), decoded.note)
+    return DecodedText(well_formed(text), decoded.note)
 
 
 def _is_binary(text: str) -> bool:
@@ -46,7 +46,7 @@ def _is_binary(text: str) -> bool:
     return "\0" in text or len(_NOT_TEXT.findall(sample)) > 1 + len(sample) // 20
 
 
-def _marked(data: bytes) -> Decoded | None:
+def _marked(data: bytes) -> DecodedText | None:
     encoding = unicode_encoding(data[:4])
     if encoding not in ("utf-8-sig", "utf-16", "utf-32"):
         return None
@@ -56,7 +56,7 @@ def _marked(data: bytes) -> Decoded | None:
     return None if encoding != "utf-8-sig" and _oddities(sample) > 1 + len(sample) // 20 else decoded
 
 
-def _stray_nuls(data: bytes) -> Decoded | None:
+def _stray_nuls(data: bytes) -> DecodedText | None:
     """UTF-8 with the odd NUL, as fixed-width exports and crashed loggers leave. It can pass for UTF-16."""
     nuls = data.count(0)
     if not nuls or any(part.count(0) > 1 + len(part) // 10 for part in (data[:512], data)):
@@ -67,10 +67,10 @@ def _stray_nuls(data: bytes) -> Decoded | None:
         return None
     if not text or _NOT_TEXT.search(text[:_SAMPLE]):
         return None
-    return Decoded(text, f"{count(nuls, 'NUL byte')} removed")
+    return DecodedText(text, f"{plural(nuls, 'NUL byte')} removed")
 
 
-def _unmarked_wide(data: bytes) -> Decoded | None:
+def _unmarked_wide(data: bytes) -> DecodedText | None:
     """UTF-16 or UTF-32 with no mark. In the right byte order it has spaces and line ends, in any script."""
     head = data[:_SAMPLE]
     if not _is_binary(head.decode("latin-1")):
@@ -97,13 +97,13 @@ def _oddities(sample: str) -> int:
     )
 
 
-def _narrow(data: bytes) -> Decoded | None:
+def _narrow(data: bytes) -> DecodedText | None:
     if b"\0" in data or _is_binary(data[:_SAMPLE].decode("latin-1")):
         return None
     if data.isascii() and b"\x1b$B" in data:  # Japanese mail, which is valid ASCII too
         return _decode(data, "iso2022_jp_ext", "read as ISO-2022-JP")
     try:
-        return Decoded(data.decode())
+        return DecodedText(data.decode())
     except UnicodeDecodeError:
         pass
     if _is_damaged_utf8(data):
@@ -143,10 +143,10 @@ def _label(encoding: str) -> str:
     return _NAMES.get(encoding) or re.sub("^CP(?=125|874)", "Windows-", encoding.upper().replace("_", "-"))
 
 
-def _decode(data: bytes, encoding: str, note: str = "") -> Decoded:
+def _decode(data: bytes, encoding: str, note: str = "") -> DecodedText:
     try:
-        return Decoded(data.decode(encoding), note)
+        return DecodedText(data.decode(encoding), note)
     except UnicodeDecodeError:
         text = data.decode(encoding, "replace")
-        damage = count(text.count("\ufffd"), "unreadable character") + " replaced"
-        return Decoded(text, f"{note}; {damage}" if note else damage)
+        damage = plural(text.count("\ufffd"), "unreadable character") + " replaced"
+        return DecodedText(text, f"{note}; {damage}" if note else damage)

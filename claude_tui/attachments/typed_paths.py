@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from claude_tui.attachments import file_loader
-from claude_tui.attachments.file_loader import AttachmentLimits, Lines
+from claude_tui.attachments.file_loader import AttachmentLimits, LineRange
 from claude_tui.attachments.folder_bundle import read_bundle
 from claude_tui.attachments.globs import Glob
 from claude_tui.file_utils import exists, expanded
@@ -17,10 +17,10 @@ LINES = re.compile(r"(.*?):(\d{1,9})(-(\d{1,9})?)?")
 _MEANT_AS_A_GLOB = re.compile(r"\*[\w./]|[/.]\*|[/.]\{[^{},]*+,[^{}]*+[{}]")
 
 
-class Named(NamedTuple):
+class PathSpec(NamedTuple):
     path: Path  # for a glob, the folder in which it begins
     name: str
-    lines: Lines | None = None
+    lines: LineRange | None = None
     glob: Glob | None = None
 
     @property
@@ -28,20 +28,20 @@ class Named(NamedTuple):
         return bool(self.glob) or self.name.endswith("/")
 
 
-def named(typed: str, root: Path) -> Named:
+def named(typed: str, root: Path) -> PathSpec:
     """A path that exists is taken as it is, though it may hold a colon or brackets."""
     path = root / expanded(Path(typed))
     if not exists(path):
         if found := LINES.fullmatch(typed):
             path = root / expanded(Path(found[1]))
             last = int(found[4]) if found[4] else None if found[3] else int(found[2])
-            return Named(path, _name(path, root), Lines(int(found[2]), last))
+            return PathSpec(path, _name(path, root), LineRange(int(found[2]), last))
         if glob := Glob.of(typed.replace(os.sep, "/")):
             return _glob(typed, glob, root)
-    return Named(path, _name(path, root) + ("/" if exists(path) and path.is_dir() else ""))
+    return PathSpec(path, _name(path, root) + ("/" if exists(path) and path.is_dir() else ""))
 
 
-def _glob(typed: str, glob: Glob, root: Path) -> Named:
+def _glob(typed: str, glob: Glob, root: Path) -> PathSpec:
     """Brackets in the name of a folder that exists are no wildcard."""
     parts = typed.replace(os.sep, "/").split("/")
     ways = ("/".join(parts[:end]) + "/" for end in range(len(parts) - 1, 0, -1))
@@ -50,10 +50,10 @@ def _glob(typed: str, glob: Glob, root: Path) -> Named:
         glob = rest._replace(way=way + rest.way)
     start = root / expanded(Path(glob.way))
     way = "" if start == root else f"{_name(start, root)}/"
-    return Named(start, one_line(way + typed[len(glob.way) :], 255), glob=glob._replace(way=way))
+    return PathSpec(start, one_line(way + typed[len(glob.way) :], 255), glob=glob._replace(way=way))
 
 
-def read(what: Named, root: Path, limits: AttachmentLimits) -> list[Attachment]:
+def read(what: PathSpec, root: Path, limits: AttachmentLimits) -> list[Attachment]:
     if what.is_many:
         return [read_bundle(what.name, root, what.path, what.glob, limits.text_limit)]
     return file_loader.read_file(what.path, what.name, limits, what.lines)
@@ -68,7 +68,7 @@ def is_there(typed: str, root: Path) -> bool:
     return bool(is_meant) and exists(what.path)
 
 
-def stamp(what: Named) -> tuple[int, int] | None:
+def stamp(what: PathSpec) -> tuple[int, int] | None:
     """It changes when the file does."""
     try:
         status = what.path.stat()

@@ -6,12 +6,12 @@ import time
 from collections.abc import Callable
 
 from claude_tui.auth import credential_commands, keyring_store
-from claude_tui.auth.credential import Credential, Show, is_unauthenticated
+from claude_tui.auth.credential import Credential, ShowLine, is_unauthenticated
 from claude_tui.config.environment import variable
 from claude_tui.config.fields import Profile
-from claude_tui.errors import CredentialProblem, Problem, RequestProblem, UsageProblem
+from claude_tui.errors import AppError, CredentialError, RequestError, UsageError
 from claude_tui.text import secret
-from claude_tui.wire.http_request import Call
+from claude_tui.wire.http_request import HttpRequest
 
 FIRST_PARTY = ("sk-ant-api", "sk-ant-oat", "sk-ant-admin")
 HEADERS = {"bearer": ("authorization",), "x-api-key": ("x-api-key",), "both": ("authorization", "x-api-key")}
@@ -20,11 +20,11 @@ HEADERS = {"bearer": ("authorization",), "x-api-key": ("x-api-key",), "both": ("
 def clean_key(key: str, origin: str) -> str:
     key = secret(key.strip().removeprefix("\ufeff"))
     if not re.fullmatch(r"[!-~]+", key):
-        raise UsageProblem(f"{origin} is empty, or holds spaces, line breaks or characters that no key has.")
+        raise UsageError(f"{origin} is empty, or holds spaces, line breaks or characters that no key has.")
     return key
 
 
-class Key(Credential):
+class ApiKey(Credential):
     def __init__(self, source: str, read: Callable[[], str], seconds: int | None = None) -> None:
         self.source = source
         self.cure = f"Check the {source}: it may be mistyped, revoked, expired or for another platform."
@@ -46,60 +46,58 @@ class Key(Credential):
     def is_at_hand(self) -> bool:
         return self._value is not None and not self._seconds
 
-    def headers(self, call: Call) -> dict[str, str]:
+    def headers(self, call: HttpRequest) -> dict[str, str]:
         key = clean_key(self.value(), f"The {self.source}")
         if key.startswith(FIRST_PARTY) and not self.first_party:
-            raise UsageProblem(
+            raise UsageError(
                 f"The {self.source} is a Claude API key, which works only on the platform anthropic. "
                 "It was not sent.",
                 "Create a key in this cloud's own console, or sign in with its native credentials.",
             )
         return {name: f"Bearer {key}" if name == "authorization" else key for name in self.header_names}
 
-    def renew(self, problem: Problem, show: Show) -> bool:
-        expired = (
-            isinstance(problem, RequestProblem) and problem.status == 403 and problem.mentions("expired")
-        )
+    def renew(self, error: AppError, show: ShowLine) -> bool:
+        expired = isinstance(error, RequestError) and error.status == 403 and error.mentions("expired")
         refused, self._value = self._value, None
-        return (is_unauthenticated(problem) or expired) and self.value() != refused
+        return (is_unauthenticated(error) or expired) and self.value() != refused
 
 
-def from_variable(*names: str) -> Key | None:
+def from_variable(*names: str) -> ApiKey | None:
     name = next(filter(variable, names), None)
     return _variable_key(name) if name else None
 
 
-def from_command(command: str, setting: str, seconds: int | None = None) -> Key:
+def from_command(command: str, setting: str, seconds: int | None = None) -> ApiKey:
     source = f"{setting.partition('_')[0]} from {setting}"
-    return Key(source, lambda: credential_commands.output_of(command, setting), seconds)
+    return ApiKey(source, lambda: credential_commands.output_of(command, setting), seconds)
 
 
-def from_profile(profile: Profile) -> Key | None:
+def from_profile(profile: Profile) -> ApiKey | None:
     """The key that the profile itself names. No stray variable overrides it."""
     if typed := profile.typed_key:
-        return Key("key typed for this run", lambda: typed)
+        return ApiKey("key typed for this run", lambda: typed)
     if profile.key_command:
         return from_command(profile.key_command, "key_command", profile.key_seconds)
     if profile.key_env:
         return _variable_key(profile.key_env)
     if profile.keyring:
-        return Key("key from the keyring", lambda: stored_secret(profile))
+        return ApiKey("key from the keyring", lambda: stored_secret(profile))
     return None
 
 
 def stored_secret(profile: Profile) -> str:
     if value := keyring_store.load(keyring_store.entry_of(profile)):
         return value
-    raise CredentialProblem(
+    raise CredentialError(
         f"The keyring holds no key for the profile {profile.name}.",
         f"Store one with `claude-tui profile add {profile.name} --key-stdin`.",
     )
 
 
-def _variable_key(name: str) -> Key:
+def _variable_key(name: str) -> ApiKey:
     def read() -> str:
         if value := variable(name):
             return value
-        raise UsageProblem(f"The variable {name}, which should hold the key, is not set.")
+        raise UsageError(f"The variable {name}, which should hold the key, is not set.")
 
-    return Key(f"key from {name}", read)
+    return ApiKey(f"key from {name}", read)

@@ -10,13 +10,13 @@ from io import BytesIO
 from typing import Any
 
 from claude_tui.auth import api_keys, aws_config_files, credential_commands
-from claude_tui.auth.credential import Credential, Show
+from claude_tui.auth.credential import Credential, ShowLine
 from claude_tui.config.environment import variable
 from claude_tui.config.fields import Profile
-from claude_tui.errors import CredentialProblem, Problem, RequestProblem, UsageProblem
+from claude_tui.errors import AppError, CredentialError, RequestError, UsageError
 from claude_tui.text import one_line, redact, secret
-from claude_tui.wire.http_request import Call
-from claude_tui.wire.proxy_and_tls import Network
+from claude_tui.wire.http_request import HttpRequest
+from claude_tui.wire.proxy_and_tls import NetworkSettings
 
 ACCESS_KEY_VARIABLES = ("AWS_ACCESS_KEY_ID", "AWS_SECRET_ACCESS_KEY", "AWS_SESSION_TOKEN")
 _EXPORT_MARGIN_SECONDS = 300
@@ -30,14 +30,14 @@ _METHODS = {
 }
 
 
-class NotSignedInToAws(CredentialProblem):
+class AwsNotSignedInError(CredentialError):
     """There are no AWS credentials, or botocore could not use them. Signing in again may cure it."""
 
 
 class AwsIdentity:
     """Who the user is to AWS. It is looked up again after `renew`, so new credentials need no restart."""
 
-    def __init__(self, profile: Profile, network: Network) -> None:
+    def __init__(self, profile: Profile, network: NetworkSettings) -> None:
         self._profile = profile
         self._network = network
         self._session: Any = None
@@ -70,7 +70,7 @@ class AwsIdentity:
         with self._lock, self.explained():
             credentials = self.session().get_credentials()
             if credentials is None:
-                raise NotSignedInToAws(
+                raise AwsNotSignedInError(
                     "No AWS credentials were found.",
                     "Run `aws configure` or `aws sso login`, or choose a profile with --aws-profile.",
                 )
@@ -99,17 +99,17 @@ class AwsIdentity:
                 self._session = session
             return self._session
 
-    def renew(self, problem: Problem, show: Show) -> bool:
+    def renew(self, error: AppError, show: ShowLine) -> bool:
         self._session = None
-        if isinstance(problem, RequestProblem):
-            stale = problem.status == 401 or problem.mentions(*_STALE)
-            if not stale or problem.mentions("Signature expired"):  # that one is the clock
+        if isinstance(error, RequestError):
+            stale = error.status == 401 or error.mentions(*_STALE)
+            if not stale or error.mentions("Signature expired"):  # that one is the clock
                 return False
         if self._profile.refresh_command:
             show(f"Renewing AWS credentials: {self._profile.refresh_command}")
             credential_commands.run_shown(self._profile.refresh_command, "refresh_command", show)
             return True
-        return isinstance(problem, RequestProblem) or any(word in problem.message for word in _STALE)
+        return isinstance(error, RequestError) or any(word in error.message for word in _STALE)
 
     @contextmanager
     def explained(self) -> Iterator[None]:
@@ -119,19 +119,19 @@ class AwsIdentity:
             yield
         except exceptions.ProfileNotFound:
             known = ", ".join(aws_config_files.profiles()) or "none"
-            raise UsageProblem(
+            raise UsageError(
                 f"There is no AWS profile {self._aws_profile!r}.", f"Profiles: {known}."
             ) from None
         except exceptions.MissingDependencyException:
-            raise CredentialProblem(
+            raise CredentialError(
                 f"The {self.source} needs the AWS CRT library.",
                 "Install `botocore[crt]` into the environment that holds claude-tui.",
             ) from None
-        except Problem:
+        except AppError:
             raise
         except Exception as error:  # a malformed answer or cache file raises nearly anything in botocore
             said = one_line(redact(str(error)), 400)
-            raise NotSignedInToAws(f"Could not use the {self.source}: {said}", self.cure) from None
+            raise AwsNotSignedInError(f"Could not use the {self.source}: {said}", self.cure) from None
 
     def _refuse_mfa(self) -> None:
         """botocore would ask for the code on the terminal, which the interface is using."""
@@ -140,7 +140,7 @@ class AwsIdentity:
             for values in aws_config_files.role_chain(self._aws_profile).values()
         ):
             export = f"aws configure export-credentials --profile {self._aws_profile}"
-            raise UsageProblem(
+            raise UsageError(
                 f"The {self.source} needs an MFA code, which cannot be asked for here.",
                 f"Run `{export}` once in a shell, and set it as the profile's export_command.",
             )
@@ -195,7 +195,7 @@ def parse_credentials(text: str) -> tuple[str, str, str | None, float | None]:
         session_token = secret(found.get("SessionToken") or "") or None
         return found["AccessKeyId"].strip(), secret(found["SecretAccessKey"]), session_token, expires_at
     except (AttributeError, KeyError, TypeError, ValueError):
-        raise CredentialProblem(
+        raise CredentialError(
             "The AWS credentials are not in a form that can be read.",
             "Give JSON with AccessKeyId and SecretAccessKey, or ACCESS_KEY_ID:SECRET_ACCESS_KEY.",
         ) from None
@@ -208,7 +208,7 @@ class SigV4(Credential):
         self._region = region
         self.source, self.cure = identity.source, identity.cure
 
-    def headers(self, call: Call) -> dict[str, str]:
+    def headers(self, call: HttpRequest) -> dict[str, str]:
         from botocore.auth import SigV4Auth
         from botocore.awsrequest import AWSRequest
 
@@ -217,5 +217,5 @@ class SigV4(Credential):
         self.source, self.cure = self._identity.source, self._identity.cure
         return {name.lower(): value for name, value in request.headers.items()}
 
-    def renew(self, problem: Problem, show: Show) -> bool:
-        return self._identity.renew(problem, show)
+    def renew(self, error: AppError, show: ShowLine) -> bool:
+        return self._identity.renew(error, show)

@@ -4,7 +4,7 @@ import base64
 import time
 from typing import NamedTuple
 
-from claude_tui.auth.aws import AwsIdentity, NotSignedInToAws
+from claude_tui.auth.aws import AwsIdentity, AwsNotSignedInError
 
 LONGEST_SECONDS = 12 * 3600
 
@@ -29,5 +29,5 @@ def mint(identity: AwsIdentity, service: str, region: str, seconds: int) -> Shor
     if theirs is None:
         return ShortTermKey(value, stated, False, bool(credentials.token))
     if theirs <= time.time():
-        raise NotSignedInToAws(f"The {identity.source} have expired, so no key would work.", identity.cure)
+        raise AwsNotSignedInError(f"The {identity.source} have expired, so no key would work.", identity.cure)
     return ShortTermKey(value, min(stated, theirs), theirs < stated, False)

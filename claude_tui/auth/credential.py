@@ -5,11 +5,11 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
-from claude_tui.errors import Problem, RequestProblem
+from claude_tui.errors import AppError, RequestError
 from claude_tui.text import secret
-from claude_tui.wire.http_request import Call
+from claude_tui.wire.http_request import HttpRequest
 
-Show = Callable[[str], None]
+ShowLine = Callable[[str], None]
 """Takes a line of a sign-in command's output, for the user to see."""
 
 
@@ -32,10 +32,10 @@ class Credential:
         """Whether `headers` would return at once."""
         return False
 
-    def headers(self, call: Call) -> dict[str, str]:
+    def headers(self, call: HttpRequest) -> dict[str, str]:
         return {}
 
-    def renew(self, problem: Problem, show: Show) -> bool:
+    def renew(self, error: AppError, show: ShowLine) -> bool:
         """Forget what is cached after a refusal. True if one more try may succeed."""
         return False
 
@@ -51,8 +51,8 @@ class CustomHeader(Credential):
     cure = "Check ANTHROPIC_CUSTOM_HEADERS, or the profile's headers."
 
 
-def is_unauthenticated(problem: Problem) -> bool:
-    return isinstance(problem, RequestProblem) and problem.status == 401
+def is_unauthenticated(error: AppError) -> bool:
+    return isinstance(error, RequestError) and error.status == 401
 
 
 @dataclass(frozen=True)
@@ -77,7 +77,7 @@ class ExpiringToken(Credential):
     def obtain(self) -> Token:
         raise NotImplementedError
 
-    def headers(self, call: Call) -> dict[str, str]:
+    def headers(self, call: HttpRequest) -> dict[str, str]:
         with self._lock:
             return {"authorization": f"Bearer {secret(self._current().value)}"}
 
@@ -88,11 +88,11 @@ class ExpiringToken(Credential):
         elif left < self.TRY_SECONDS and time.time() - self._failed_at > self.PAUSE_SECONDS:
             try:
                 self._token = self.obtain()
-            except Problem:
+            except AppError:
                 self._failed_at = time.time()
         return self._token
 
-    def renew(self, problem: Problem, show: Show) -> bool:
-        if is_unauthenticated(problem) and self._token:
+    def renew(self, error: AppError, show: ShowLine) -> bool:
+        if is_unauthenticated(error) and self._token:
             self.refused, self._token = self._token.value, None
-        return is_unauthenticated(problem)
+        return is_unauthenticated(error)

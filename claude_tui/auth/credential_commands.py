@@ -8,9 +8,9 @@ from functools import partial
 from typing import IO
 
 from claude_tui import threads
-from claude_tui.auth.credential import Show
+from claude_tui.auth.credential import ShowLine
 from claude_tui.config import environment
-from claude_tui.errors import CredentialProblem
+from claude_tui.errors import CredentialError
 from claude_tui.text import decoded, one_line, redact
 
 HIDDEN_SECONDS = 60
@@ -31,7 +31,7 @@ def output_of(command: str, setting: str) -> str:
     return output
 
 
-def run_shown(command: str, setting: str, show: Show) -> None:
+def run_shown(command: str, setting: str, show: ShowLine) -> None:
     pending = b""
 
     def take(data: bytes) -> None:
@@ -80,5 +80,5 @@ def _drain(pipe: IO[bytes], sink: Sink) -> None:
             sink(data)
 
 
-def _failed(setting: str, how: str) -> CredentialProblem:
-    return CredentialProblem(f"The profile's {setting} {how}.", "Run it in a shell to see why.")
+def _failed(setting: str, how: str) -> CredentialError:
+    return CredentialError(f"The profile's {setting} {how}.", "Run it in a shell to see why.")

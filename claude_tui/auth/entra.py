@@ -6,9 +6,9 @@ from typing import Any
 
 from claude_tui.auth.credential import ExpiringToken, Token
 from claude_tui.config.environment import own_variables, variable
-from claude_tui.errors import CredentialProblem, Problem
+from claude_tui.errors import AppError, CredentialError
 from claude_tui.text import one_line, redact, secret
-from claude_tui.wire.proxy_and_tls import Network
+from claude_tui.wire.proxy_and_tls import NetworkSettings
 
 _SCOPE = "https://ai.azure.com/.default"
 _LONGEST_REASON = 1500
@@ -19,7 +19,7 @@ class Entra(ExpiringToken):
     source = "Entra ID"
     cure = "Run `az login`, then try again. No restart is needed."
 
-    def __init__(self, network: Network) -> None:
+    def __init__(self, network: NetworkSettings) -> None:
         super().__init__()
         self._network = network
 
@@ -43,7 +43,7 @@ class Entra(ExpiringToken):
         except Exception as error:  # the chain's members raise errors of their own
             if session.blocked:  # signing in again would not help
                 raise session.blocked from None
-            raise CredentialProblem(f"Entra ID gave no token: {_reasons(error)}", self.cure) from None
+            raise CredentialError(f"Entra ID gave no token: {_reasons(error)}", self.cure) from None
         return Token(token.token, token.expires_on)
 
 
@@ -70,9 +70,9 @@ def _reasons(error: Exception) -> str:
 class _Session:
     """As much of a `requests` session as azure-core uses, over our own way out."""
 
-    def __init__(self, network: Network) -> None:
+    def __init__(self, network: NetworkSettings) -> None:
         self._network = network
-        self.blocked: Problem | None = None
+        self.blocked: AppError | None = None
 
     def request(self, method: str, url: str, *, headers: Any, data: Any, timeout: Any, **_: Any) -> Any:
         import requests
@@ -81,10 +81,10 @@ class _Session:
         patience = min(30, timeout[0] if isinstance(timeout, tuple) else timeout or 30)
         try:
             answer = self._network.fetch(method, url, prepared.headers, prepared.body, patience)
-        except Problem as problem:
+        except AppError as error:
             if url.startswith("https:"):  # the probe for a managed identity is plain http, and may well fail
-                self.blocked = problem
-            raise requests.ConnectionError(str(problem)) from None
+                self.blocked = error
+            raise requests.ConnectionError(str(error)) from None
         response = requests.Response()
         response.status_code, response.reason, response.url = answer.status_code, answer.reason_phrase, url
         response.headers.update(answer.headers)

@@ -8,16 +8,16 @@ from pathlib import Path
 from typing import Protocol
 
 from claude_tui.auth import keyring_store
-from claude_tui.auth.aws import AwsIdentity, NotSignedInToAws
-from claude_tui.auth.credential import OAUTH_BETA, ExpiringToken, Show, Token
+from claude_tui.auth.aws import AwsIdentity, AwsNotSignedInError
+from claude_tui.auth.credential import OAUTH_BETA, ExpiringToken, ShowLine, Token
 from claude_tui.config.environment import variable
 from claude_tui.config.fields import Profile
-from claude_tui.errors import CredentialProblem, KeyringProblem, Problem, UsageProblem
+from claude_tui.errors import AppError, CredentialError, KeyringAccessError, UsageError
 from claude_tui.json_values import Json
 from claude_tui.text import decoded, digest, secret
 from claude_tui.wire import error_responses
 from claude_tui.wire.http_request import post_json
-from claude_tui.wire.proxy_and_tls import Network, require_secure
+from claude_tui.wire.proxy_and_tls import NetworkSettings, require_secure
 
 ENABLE_FEDERATION = (
     "Outbound web identity federation is off for this AWS account. An administrator turns it on once, with "
@@ -43,11 +43,11 @@ class KeyringTokenCache:
         try:
             saved = json.loads(keyring_store.load(self._entry, KEYRING_SECONDS) or "{}")
             return Token(saved["value"], float(saved["expires_at"]))
-        except (KeyringProblem, KeyError, TypeError, ValueError):
+        except (KeyringAccessError, KeyError, TypeError, ValueError):
             return None
 
     def put(self, token: Token) -> None:
-        with suppress(KeyringProblem):
+        with suppress(KeyringAccessError):
             keyring_store.save(self._entry, json.dumps(asdict(token)), KEYRING_SECONDS)
 
 
@@ -57,7 +57,7 @@ class IdentitySource(Protocol):
 
     def token(self) -> str: ...
 
-    def renew(self, problem: Problem, show: Show) -> bool: ...
+    def renew(self, error: AppError, show: ShowLine) -> bool: ...
 
 
 class TokenFile:
@@ -74,13 +74,13 @@ class TokenFile:
             data = Path(self._path).expanduser().read_bytes() if self._path else b""
         except (OSError, RuntimeError, ValueError) as error:
             cause = getattr(error, "strerror", None) or error
-            raise CredentialProblem(f"Could not read the identity token {self._path}: {cause}.") from None
+            raise CredentialError(f"Could not read the identity token {self._path}: {cause}.") from None
         token = decoded(data) if self._path else variable(self.source)
         if not token or not token.strip():
-            raise CredentialProblem(f"The identity token in {self.source} is empty.")
+            raise CredentialError(f"The identity token in {self.source} is empty.")
         return token.strip()
 
-    def renew(self, problem: Problem, show: Show) -> bool:
+    def renew(self, error: AppError, show: ShowLine) -> bool:
         return False
 
 
@@ -102,14 +102,14 @@ class StsToken:
         try:
             try:
                 return self._issue(900)
-            except CredentialProblem as problem:
-                if "SessionDurationEscalation" not in problem.message:
+            except CredentialError as error:
+                if "SessionDurationEscalation" not in error.message:
                     raise
                 return self._issue(60)  # the AWS credentials end sooner than the token would
-        except CredentialProblem as problem:
+        except CredentialError as error:
             for code, cure in _STS_CURES.items():
-                if code in problem.message:
-                    raise CredentialProblem(problem.message, cure) from None
+                if code in error.message:
+                    raise CredentialError(error.message, cure) from None
             raise
 
     def _issue(self, seconds: int) -> str:
@@ -120,8 +120,8 @@ class StsToken:
             )
         return str(answer["WebIdentityToken"])
 
-    def renew(self, problem: Problem, show: Show) -> bool:
-        return isinstance(problem, NotSignedInToAws) and self._identity.renew(problem, show)
+    def renew(self, error: AppError, show: ShowLine) -> bool:
+        return isinstance(error, AwsNotSignedInError) and self._identity.renew(error, show)
 
 
 class Federation(ExpiringToken):
@@ -137,12 +137,12 @@ class Federation(ExpiringToken):
         profile: Profile,
         base_url: str,
         identity: IdentitySource,
-        network: Network,
+        network: NetworkSettings,
         token_cache: TokenCache | None = None,
     ) -> None:
         super().__init__()
         if not profile.federation_rule or not profile.organization:
-            raise UsageProblem(
+            raise UsageError(
                 "Federation needs a rule ID and an organization ID.",
                 "Set federation_rule and organization in the profile, or ANTHROPIC_FEDERATION_RULE_ID and "
                 "ANTHROPIC_ORGANIZATION_ID.",
@@ -169,7 +169,7 @@ class Federation(ExpiringToken):
             return shared
         try:
             token = self._exchange()
-        except CredentialProblem:
+        except CredentialError:
             shared = self._shared()  # another process may just have spent the identity token
             if shared and shared != self._token and shared.expires_at - time.time() > self.MUST_SECONDS:
                 return shared
@@ -177,10 +177,10 @@ class Federation(ExpiringToken):
         self._token_cache.put(token)
         return token
 
-    def renew(self, problem: Problem, show: Show) -> bool:
-        if isinstance(problem, CredentialProblem):
-            return self._identity.renew(problem, show)
-        return super().renew(problem, show)
+    def renew(self, error: AppError, show: ShowLine) -> bool:
+        if isinstance(error, CredentialError):
+            return self._identity.renew(error, show)
+        return super().renew(error, show)
 
     def _shared(self) -> Token | None:
         token = self._token_cache.take()
@@ -192,20 +192,22 @@ class Federation(ExpiringToken):
         return request_token(self._network, self._base_url, grant, betas, self.cure)[0]
 
 
-def request_token(network: Network, base_url: str, grant: Json, betas: str, cure: str) -> tuple[Token, Json]:
+def request_token(
+    network: NetworkSettings, base_url: str, grant: Json, betas: str, cure: str
+) -> tuple[Token, Json]:
     require_secure(base_url, allow_http=False)
     call = post_json(f"{base_url}/v1/oauth/token", grant, {"anthropic-beta": betas})
     answer = network.fetch(call.method, call.url, call.headers, call.body)
     if answer.status_code != 200:  # the body may echo the identity token, so it is not read
-        problem = error_responses.from_response(answer.status_code, answer.headers, b"")
-        if problem.retryable:
-            raise problem
-        ids = "".join(f", {name}: {value}" for name, value in problem.request_ids.items())
-        raise CredentialProblem(f"The token exchange was denied ({answer.status_code}{ids}).", cure)
+        error = error_responses.from_response(answer.status_code, answer.headers, b"")
+        if error.retryable:
+            raise error
+        ids = "".join(f", {name}: {value}" for name, value in error.request_ids.items())
+        raise CredentialError(f"The token exchange was denied ({answer.status_code}{ids}).", cure)
     try:
         body = answer.json()
         return Token(secret(body["access_token"]), time.time() + int(body.get("expires_in", 3600))), body
     except (KeyError, TypeError, ValueError, OverflowError):
-        raise CredentialProblem(
+        raise CredentialError(
             f"{call.url} answered without an access token.", "Check the base URL."
         ) from None

@@ -10,13 +10,13 @@ from typing import Any
 from urllib.parse import urlsplit
 
 from claude_tui.auth import credential_commands
-from claude_tui.auth.credential import ExpiringToken, Show, Token
+from claude_tui.auth.credential import ExpiringToken, ShowLine, Token
 from claude_tui.config.environment import own_variables, variable
-from claude_tui.errors import CredentialProblem, Problem, RequestProblem
+from claude_tui.errors import AppError, CredentialError, RequestError
 from claude_tui.file_utils import expanded
 from claude_tui.text import one_line, redact
 from claude_tui.wire import error_responses
-from claude_tui.wire.proxy_and_tls import Network
+from claude_tui.wire.proxy_and_tls import NetworkSettings
 
 _SCOPE = "https://www.googleapis.com/auth/cloud-platform"
 
@@ -34,19 +34,19 @@ class GoogleDefault(ExpiringToken):
         "then try again. No restart is needed."
     )
 
-    def __init__(self, network: Network, refresh_command: str | None = None) -> None:
+    def __init__(self, network: NetworkSettings, refresh_command: str | None = None) -> None:
         super().__init__()
         named = variable("GOOGLE_APPLICATION_CREDENTIALS")
         self.source = "Google credentials from GOOGLE_APPLICATION_CREDENTIALS" if named else "Google ADC"
         self._network = network
         self._refresh_command = refresh_command
 
-    def renew(self, problem: Problem, show: Show) -> bool:
-        if self._refresh_command and isinstance(problem, CredentialProblem):
+    def renew(self, error: AppError, show: ShowLine) -> bool:
+        if self._refresh_command and isinstance(error, CredentialError):
             show(f"Renewing Google credentials: {self._refresh_command}")
             credential_commands.run_shown(self._refresh_command, "refresh_command", show)
             return True
-        return super().renew(problem, show)
+        return super().renew(error, show)
 
     def project(self) -> str | None:
         credentials, project = self._load()
@@ -81,13 +81,13 @@ class GoogleDefault(ExpiringToken):
     def _explained(self, what: str) -> Iterator[None]:
         try:
             yield
-        except Problem:
+        except AppError:
             raise
         except Exception as error:  # a malformed file or answer raises nearly anything in google-auth
-            if isinstance(error.__cause__, RequestProblem):
+            if isinstance(error.__cause__, RequestError):
                 raise error.__cause__ from None
             said = one_line(redact(str(error.args[0] if error.args else error)), 300)
-            raise CredentialProblem(f"{what}: {said}", self.cure) from None
+            raise CredentialError(f"{what}: {said}", self.cure) from None
 
     def _request(
         self,
@@ -103,11 +103,11 @@ class GoogleDefault(ExpiringToken):
 
         try:
             answer = self._network.fetch(method, url, headers or {}, body, timeout or 30)
-        except RequestProblem as problem:
-            raise TransportError(problem.message) from problem
+        except RequestError as error:
+            raise TransportError(error.message) from error
         if answer.status_code == 429 or answer.status_code >= 500:  # Logging in again would not help.
             said = error_responses.from_response(answer.status_code, answer.headers, answer.content).message
-            raise TransportError(said) from RequestProblem(
+            raise TransportError(said) from RequestError(
                 f"Google's token service at {urlsplit(url).netloc} answered {answer.status_code}: {said}",
                 "Your login is not at fault. Try again in a moment.",
                 retryable=True,

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, TypeVar
 
 from claude_tui import threads
 from claude_tui.config.fields import Profile
-from claude_tui.errors import KeyringProblem
+from claude_tui.errors import KeyringAccessError
 from claude_tui.text import redact, secret
 
 if TYPE_CHECKING:
@@ -40,7 +40,7 @@ def forget(entry: str) -> None:
             ring.delete_password(SERVICE, entry)
         except PasswordDeleteError:  # This means either that there is no such entry or that the user refused.
             if ring.get_password(SERVICE, entry) is not None:
-                raise KeyringProblem(
+                raise KeyringAccessError(
                     "The keyring refused to delete the key.",
                     f"Delete the entry {entry} of {SERVICE} with your keyring's own program.",
                 ) from None
@@ -52,14 +52,14 @@ def _within(deadline: float | None, use: Callable[["KeyringBackend"], T]) -> T:
     deadline = deadline or DEADLINE_SECONDS
     try:
         return threads.start(lambda: use(_backend())).result(deadline)
-    except KeyringProblem:
+    except KeyringAccessError:
         raise
     except TimeoutError:
-        raise KeyringProblem(
+        raise KeyringAccessError(
             f"The keyring did not answer within {deadline:g} s.", f"Unlock it and try again. {_ALTERNATIVES}"
         ) from None
     except Exception as error:  # each backend raises errors of its own
-        raise KeyringProblem(
+        raise KeyringAccessError(
             f"The keyring failed: {redact(str(error)) or type(error).__name__}", _ALTERNATIVES
         ) from None
 
@@ -74,4 +74,4 @@ def _backend() -> "KeyringBackend":
     for backend in candidates:
         if not type(backend).__module__.startswith(unfit):
             return backend
-    raise KeyringProblem("This machine has no keyring.", _ALTERNATIVES)
+    raise KeyringAccessError("This machine has no keyring.", _ALTERNATIVES)

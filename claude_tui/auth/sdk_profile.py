@@ -10,11 +10,11 @@ from typing import Any, NamedTuple
 from claude_tui.auth.credential import OAUTH_BETA, ExpiringToken, Token
 from claude_tui.config.environment import variable
 from claude_tui.config.toml_file import read_text
-from claude_tui.errors import CredentialProblem, Problem, UsageProblem
+from claude_tui.errors import AppError, CredentialError, UsageError
 from claude_tui.file_utils import atomic_writer, expanded, private_folder
 from claude_tui.json_values import Json
 from claude_tui.text import secret
-from claude_tui.wire.proxy_and_tls import Network
+from claude_tui.wire.proxy_and_tls import NetworkSettings
 
 
 class SdkProfile(NamedTuple):
@@ -58,11 +58,11 @@ class SdkProfile(NamedTuple):
         try:
             saved = _read_json(self.credentials_file)
             return Token(secret(saved["access_token"]), float(saved.get("expires_at") or "inf"))
-        except (KeyError, TypeError, ValueError, UsageProblem):
+        except (KeyError, TypeError, ValueError, UsageError):
             return None
 
     def put(self, token: Token) -> None:
-        with suppress(Problem, OSError):
+        with suppress(AppError, OSError):
             private_folder(self.credentials_file.parent)
             self.write(token)
 
@@ -82,7 +82,7 @@ def find() -> SdkProfile | None:
     if Path(name).name == name and (config := _read_json(path)):
         return SdkProfile(name, config, folder)
     if chosen:
-        raise UsageProblem(f"The SDK profile {name!r} has no file {path}.", "Check ANTHROPIC_PROFILE.")
+        raise UsageError(f"The SDK profile {name!r} has no file {path}.", "Check ANTHROPIC_PROFILE.")
     return None
 
 
@@ -92,7 +92,7 @@ def _read_json(path: Path) -> Json:
     except ValueError:
         value = None
     if not isinstance(value, dict):
-        raise UsageProblem(f"{path} is not a JSON object.")
+        raise UsageError(f"{path} is not a JSON object.")
     return value
 
 
@@ -100,7 +100,7 @@ class UserOAuth(ExpiringToken):
     betas = (OAUTH_BETA,)
     cure = "Sign in again with the tool that made this SDK profile."
 
-    def __init__(self, profile: SdkProfile, base_url: str, network: Network) -> None:
+    def __init__(self, profile: SdkProfile, base_url: str, network: NetworkSettings) -> None:
         super().__init__()
         self.source = f"SDK profile {profile.name}"
         self._profile = profile
@@ -113,7 +113,7 @@ class UserOAuth(ExpiringToken):
         path = self._profile.credentials_file
         saved, token = _read_json(path), self._profile.take()
         if token is None:
-            raise CredentialProblem(f"{path} holds no usable access token.", self.cure)
+            raise CredentialError(f"{path} holds no usable access token.", self.cure)
         client_id, refresh_token = self._profile.authentication.get("client_id"), saved.get("refresh_token")
         fresh = token.expires_at - time.time() > self.TRY_SECONDS and token.value != self.refused
         if fresh or not client_id or not refresh_token:

@@ -7,16 +7,16 @@ from typing import NamedTuple, Protocol
 
 from claude_tui.connections.targets import Target
 from claude_tui.json_values import Block, Json
-from claude_tui.model.message import Message, Piece
-from claude_tui.platforms.progress import Progress
-from claude_tui.tools.local_tool import Caution
-from claude_tui.wire.message_assembler import Assembly
+from claude_tui.model.message import Message, MessagePart
+from claude_tui.platforms.progress import ProgressCallback
+from claude_tui.tools.local_tool import ApprovalWarning
+from claude_tui.wire.message_assembler import MessageAssembler
 
-Blobs = Callable[[str], bytes | None]
+BlobReader = Callable[[str], bytes | None]
 """An attachment's bytes by their hash. Blocks."""
 
 
-class Ability(Enum):
+class Capability(Enum):
     CONNECTIONS = auto()  # profiles, the doctor, live model lists and generated files
     BRANCHES = auto()  # editing, retrying, comparing and compacting
     OPTIONS = auto()  # changing a chat's model and settings, and counting its next request
@@ -26,7 +26,7 @@ class Ability(Enum):
 class ToolRequest(NamedTuple):
     call: Block
     switch: str  # the tool's name in `--tool`
-    caution: Caution | None = None  # with one, no earlier approval counts
+    caution: ApprovalWarning | None = None  # with one, no earlier approval counts
 
     @property
     def name(self) -> str:
@@ -41,7 +41,7 @@ class ToolRequest(NamedTuple):
         return None
 
 
-class Manner(NamedTuple):
+class RunMode(NamedTuple):
     """How a chat that a program drives differs from a person's."""
 
     is_one_off: bool = False  # it ends with its next turn, so its prompt is not worth caching
@@ -51,10 +51,10 @@ class Manner(NamedTuple):
     schema: Json | None = None  # that its answers must fit
 
 
-AS_A_PERSON_CHATS = Manner()
+INTERACTIVE = RunMode()
 
 
-class Sending(NamedTuple):
+class RequestSent(NamedTuple):
     """The request for the reply under way goes out."""
 
     tools: list[Json]
@@ -64,45 +64,54 @@ class Sending(NamedTuple):
     reloaded: list[str] | None  # None unless it starts a new sandbox in place of an earlier one
 
 
-class Blamed(NamedTuple):
+class RejectedParts(NamedTuple):
     """The refusal that follows points at these."""
 
-    pieces: list[Piece]
+    pieces: list[MessagePart]
 
 
-class Received(NamedTuple):
+class ReplyReceived(NamedTuple):
     """There is more of the reply."""
 
-    assembly: Assembly
+    assembly: MessageAssembler
     request_ids: dict[str, str]
     credential: str  # the one that signed in, which a chain of them tells only now
 
 
-class Completed(NamedTuple):
+class ReplyCompleted(NamedTuple):
     """The reply is whole."""
 
 
-class Continuing(NamedTuple):
+class NextReplyStarted(NamedTuple):
     """The turn goes on with another reply."""
 
 
-class Doing(NamedTuple):
+class ActivityChanged(NamedTuple):
     """What goes on between two replies, in a few words."""
 
     activity: str
 
 
-class ToolAnswered(NamedTuple):
+class ToolFinished(NamedTuple):
     result: Block
 
 
-class Uploaded(NamedTuple):
+class FileUploaded(NamedTuple):
     message_id: str
     key: str  # the account, and the file's hash
     file_id: str
 
 
-BackendEvent = Sending | Blamed | Received | Completed | Continuing | Doing | ToolAnswered | Uploaded
+BackendEvent = (
+    RequestSent
+    | RejectedParts
+    | ReplyReceived
+    | ReplyCompleted
+    | NextReplyStarted
+    | ActivityChanged
+    | ToolFinished
+    | FileUploaded
+)
 
 
 class Job(NamedTuple):
@@ -110,17 +119,17 @@ class Job(NamedTuple):
 
     target: Target
     branch: Callable[[], list[Message]]  # Returns the messages to send now, without the unfinished reply.
-    blobs: Blobs
+    blobs: BlobReader
     may_run: Callable[[ToolRequest], Awaitable[bool]]
     folder: Path
     emit: Callable[[BackendEvent], Awaitable[None]]  # When it returns, the event has been handled.
-    progress: Progress  # Reports notices, retries and the output of a sign-in command.
-    manner: Manner = AS_A_PERSON_CHATS
+    progress: ProgressCallback  # Reports notices, retries and the output of a sign-in command.
+    run_mode: RunMode = INTERACTIVE
 
 
 class Backend(Protocol):
     @property
-    def lacks(self) -> Mapping[Ability, str]:
+    def lacks(self) -> Mapping[Capability, str]:
         """What it cannot do, each with the reason."""
 
     @property
@@ -128,7 +137,7 @@ class Backend(Protocol):
         """What the user must be told about its replies."""
 
     async def generate(self, job: Job) -> None:
-        """Answer the job's prompt, reporting each step to `job.emit`. A failure is raised as a `Problem`."""
+        """Answer the job's prompt, reporting each step to `job.emit`. A failure is raised as a `AppError`."""
 
-    async def count(self, target: Target, branch: Sequence[Message], blobs: Blobs) -> int:
+    async def count(self, target: Target, branch: Sequence[Message], blobs: BlobReader) -> int:
         """The tokens of the request that `branch` would make."""

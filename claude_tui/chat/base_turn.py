@@ -8,7 +8,7 @@ from contextlib import suppress
 from claude_tui.chat import events
 from claude_tui.chat.conversation import Conversation
 from claude_tui.connections.targets import Target
-from claude_tui.errors import Problem
+from claude_tui.errors import AppError
 from claude_tui.model.message import Message
 from claude_tui.model.session import Thread
 
@@ -16,14 +16,14 @@ CHECKPOINT_SECONDS = 0.7  # This leaves time for the write, so that at most one 
 
 
 class BaseTurn(ABC):
-    """An `ActiveTurn` that runs as an asyncio task. A failure does not raise, but is kept in `problem`."""
+    """An `ActiveTurn` that runs as an asyncio task. A failure does not raise, but is kept in `error`."""
 
     def __init__(self, conversation: Conversation, thread: Thread) -> None:
         self.conversation = conversation
         self.thread = thread
         self.started_at = time.monotonic()
         self.is_ending = False
-        self.problem: Problem | None = None
+        self.error: AppError | None = None
         conversation.turns.append(self)
 
     @property
@@ -47,7 +47,7 @@ class BaseTurn(ABC):
 
     @abstractmethod
     async def _work(self) -> None:
-        """Get the replies. This may raise a `Problem`, or be cancelled."""
+        """Get the replies. This may raise a `AppError`, or be cancelled."""
 
     @abstractmethod
     def _clean_up(self) -> None:
@@ -67,14 +67,14 @@ class BaseTurn(ABC):
 
     def _start(self) -> None:
         self._task = asyncio.create_task(self._run())
-        self.conversation.announce(events.TurnStarted(self.thread))
+        self.conversation.emit(events.TurnStarted(self.thread))
 
     async def _run(self) -> None:
         try:
             with suppress(asyncio.CancelledError):
                 await self._work()
-        except Problem as problem:
-            self.problem = problem
+        except AppError as error:
+            self.error = error
         finally:
             self.is_ending = True
             try:
@@ -83,5 +83,5 @@ class BaseTurn(ABC):
                 with suppress(asyncio.CancelledError):
                     await self.conversation.save()
                 seconds = time.monotonic() - self.started_at
-                ended = events.TurnEnded(self.thread, self.problem, self._ended_without_result(), seconds)
+                ended = events.TurnEnded(self.thread, self.error, self._ended_without_result(), seconds)
                 self.conversation.end_turn(self, ended)

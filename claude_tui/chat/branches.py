@@ -4,11 +4,11 @@ import time
 from copy import deepcopy
 from dataclasses import replace
 
-from claude_tui.backends.backend_protocol import Ability
+from claude_tui.backends.backend_protocol import Capability
 from claude_tui.chat.conversation import Conversation
 from claude_tui.chat.events import BranchChanged
-from claude_tui.errors import UsageProblem
-from claude_tui.model.message import Message, Tree
+from claude_tui.errors import UsageError
+from claude_tui.model.message import Message, MessageTree
 from claude_tui.model.session import Chat, Session, Thread
 
 
@@ -24,14 +24,14 @@ async def show_branch_of(conversation: Conversation, message_id: str, *, is_chos
             conversation.writer.previewed_leaf_id = None if is_chosen else leaf_id
             if is_chosen:
                 conversation.save_soon()
-            conversation.announce(BranchChanged())
+            conversation.emit(BranchChanged())
 
 
-def sibling_of(tree: Tree, message: Message, by: int) -> Message:
+def sibling_of(tree: MessageTree, message: Message, by: int) -> Message:
     """At the nearest point, from this message back, where the tree branches."""
     forks = (each for each in reversed(tree.branch(message.id)) if len(tree.siblings(each)) > 1)
     if (at := next(forks, None)) is None:
-        raise UsageProblem(
+        raise UsageError(
             "This message has no siblings.", "Editing a prompt or regenerating a reply makes one."
         )
     siblings = tree.siblings(at)
@@ -52,7 +52,7 @@ async def fork(conversation: Conversation, thread: Thread, at: Message) -> str:
             model=latest.model if latest else original.model,
             profile=latest.profile if latest else original.profile,
             folder=original.folder,
-            kept=original.kept,
+            restrictions=original.restrictions,
             waiver=original.waiver,
         )
         messages = [replace(message, session_id=session.id) for message in branch]
@@ -63,29 +63,29 @@ async def fork(conversation: Conversation, thread: Thread, at: Message) -> str:
 
 async def toggle_excluded(conversation: Conversation, message: Message, block: int | None = None) -> None:
     """Leave out the message, or one attachment of it; or put it back."""
-    conversation.require(Ability.BRANCHES)
+    conversation.require(Capability.BRANCHES)
     conversation.require_idle()
     if block is None:
         message.excluded = not message.excluded
     else:
         message.details["excluded_blocks"] = sorted({*message.details.get("excluded_blocks", ())} ^ {block})
-    conversation.changed(message)
-    conversation.announce(BranchChanged())
+    conversation.mark_changed(message)
+    conversation.emit(BranchChanged())
     await conversation.save()
 
 
 async def reload(conversation: Conversation) -> None:
     """Take in what other programs have written."""
-    async with conversation.in_order:
+    async with conversation.lock:
         session, writer = conversation.session, conversation.writer
-        if not conversation.stored or conversation.turns or conversation.aside or writer.is_behind:
+        if not conversation.stored or conversation.turns or conversation.unsaved_thread or writer.is_behind:
             return
         stored, messages = await conversation.core.history.read(
             lambda store: (store.session(session.id), store.messages(session.id))
         )
         if conversation.turns or writer.is_behind:
             return
-        conversation.tree = Tree(messages)
+        conversation.tree = MessageTree(messages)
         if stored.leaf_id != writer.as_stored.leaf_id:
             session.leaf_id = writer.as_stored.leaf_id = stored.leaf_id
         if stored.title != writer.as_stored.title:
@@ -95,5 +95,5 @@ async def reload(conversation: Conversation) -> None:
                 stored.comparisons,
                 deepcopy(stored.comparisons),
             )
-        conversation.heed(stored)
-        conversation.announce(BranchChanged())
+        conversation.merge_stored_restrictions(stored)
+        conversation.emit(BranchChanged())

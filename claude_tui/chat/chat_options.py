@@ -4,30 +4,30 @@ from collections.abc import Awaitable, Callable, Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
-from claude_tui.backends.backend_protocol import Ability
+from claude_tui.backends.backend_protocol import Capability
 from claude_tui.chat.conversation import Conversation
 from claude_tui.chat.events import OptionsChanged
 from claude_tui.config.fields import CHAT, ChatOptions
 from claude_tui.config.layers import Layer
 from claude_tui.connections import model_discovery
-from claude_tui.connections.option_changes import Change, changed, holding_on, in_force
-from claude_tui.connections.resolve_settings import Selection
+from claude_tui.connections.option_changes import OptionChange, changed, holding_on, in_force
+from claude_tui.connections.resolve_settings import ChatSettings
 from claude_tui.connections.targets import Connections, Target
-from claude_tui.errors import UsageProblem
-from claude_tui.model.restrictions import GLOBAL, UNRESTRICTED, Lift, Restrictions, lies_within
+from claude_tui.errors import UsageError
+from claude_tui.model.restrictions import GLOBAL, UNRESTRICTED, RestrictionLift, Restrictions, lies_within
 from claude_tui.model.session import Thread
-from claude_tui.platforms.restriction_gate import Restricted
+from claude_tui.platforms.restriction_gate import RestrictionError
 from claude_tui.threads import in_thread
 
 Confirm = Callable[[str], Awaitable[bool]]
 """Puts a question about lifting a restriction to the user."""
 
 
-class Proposal(NamedTuple):
+class ProposedChange(NamedTuple):
     """A change that could be sent with, and what it would take."""
 
-    change: Change
-    selection: Selection
+    change: OptionChange
+    selection: ChatSettings
     target: Target
     lifts: Restrictions  # what the user must first give up
 
@@ -49,7 +49,7 @@ class Proposal(NamedTuple):
         return [*self.target.notices, *geo_notices(self.change, self.target)]
 
 
-def geo_notices(change: Change, target: Target) -> list[str]:
+def geo_notices(change: OptionChange, target: Target) -> list[str]:
     asked, kept = change.options[ChatOptions.geo], target.restrictions.geo
     if asked == GLOBAL and kept and not change.lift.geo:
         return [f"This chat stays kept to {kept}: {change.options.origin(ChatOptions.geo)} cannot lift that."]
@@ -57,69 +57,73 @@ def geo_notices(change: Change, target: Target) -> list[str]:
 
 
 def propose(
-    connections: Connections, selection: Selection, options: Layer, geo: str | None = None
-) -> Proposal:
+    connections: Connections, selection: ChatSettings, options: Layer, geo: str | None = None
+) -> ProposedChange:
     """Blocks. `geo` is a geography that the user has typed. It lifts no more than it must, or raises."""
     held = holding_on(connections, selection)
-    refusal: UsageProblem | None = None
-    for lift in _lifts_to_try(held.kept, options, geo):
-        change = Change(options, replace(lift, only=held.kept))
+    refusal: UsageError | None = None
+    for lift in _lifts_to_try(held.restrictions, options, geo):
+        change = OptionChange(options, replace(lift, only=held.restrictions))
         after = changed(connections, held, change)
         try:
             target = connections.target(after)
-        except UsageProblem as problem:
-            if refusal is None and not isinstance(problem, Restricted):
+        except UsageError as error:
+            if refusal is None and not isinstance(error, RestrictionError):
                 raise
-            refusal = refusal or problem
+            refusal = refusal or error
             continue
         lifts = Restrictions(
-            held.kept.geo if lift.geo else None, held.kept.guardrail if lift.guardrail else None
+            held.restrictions.geo if lift.geo else None,
+            held.restrictions.guardrail if lift.guardrail else None,
         )
-        return Proposal(change, after, target, lifts)
+        return ProposedChange(change, after, target, lifts)
     assert refusal is not None
     raise refusal
 
 
-def _lifts_to_try(kept: Restrictions, options: Layer, typed_geo: str | None) -> Iterator[Lift]:
+def _lifts_to_try(kept: Restrictions, options: Layer, typed_geo: str | None) -> Iterator[RestrictionLift]:
     """The least first. Whatever lifts a geography is confirmed, so none does where the chat has none."""
     if typed_geo:
-        narrows = [Lift()] if lies_within(typed_geo, kept.geo) else []
-        geos = [*narrows, Lift(geo=True, to=typed_geo)]
+        narrows = [RestrictionLift()] if lies_within(typed_geo, kept.geo) else []
+        geos = [*narrows, RestrictionLift(geo=True, to=typed_geo)]
     else:
         geos = [
-            Lift(),
-            *(Lift(geo=True, to=to) for to in dict.fromkeys([None, options[ChatOptions.geo], GLOBAL])),
+            RestrictionLift(),
+            *(
+                RestrictionLift(geo=True, to=to)
+                for to in dict.fromkeys([None, options[ChatOptions.geo], GLOBAL])
+            ),
         ]
     if not kept.geo:
-        geos = [Lift()]
+        geos = [RestrictionLift()]
     for lift in geos:
         yield lift
         if kept.guardrail:
-            yield Lift(lift.geo, lift.to, guardrail=True)
+            yield RestrictionLift(lift.geo, lift.to, guardrail=True)
 
 
 async def change(
     conversation: Conversation, options: Layer, confirm: Confirm, geo: str | None = None
-) -> Proposal | None:
+) -> ProposedChange | None:
     """Nothing changes if the result could not be sent. None if the user would not lift what it takes."""
-    conversation.require(Ability.OPTIONS)
-    async with conversation.in_order:
-        await conversation.heed_other_windows()
-        selection = conversation.selection()
+    conversation.require(Capability.OPTIONS)
+    async with conversation.lock:
+        await conversation.reload_restrictions()
+        selection = conversation.chat_settings()
         connections = conversation.core.connections
-        proposal = await model_discovery.unless_it_knows_better(
+        proposal = await model_discovery.retry_with_fresh_model_list(
             connections, lambda: propose(connections, selection, options, geo)
         )
         if proposal.question and not await confirm(proposal.question):
             return None
         _adopt(conversation, proposal.selection, proposal.change.lift)
-        conversation.announce(OptionsChanged())
+        conversation.emit(OptionsChanged())
     await conversation.save()
     return proposal
 
 
 async def restrictions(conversation: Conversation, thread: Thread) -> Restrictions:
-    selection = conversation.selection(thread)
+    selection = conversation.chat_settings(thread)
     return await in_thread(lambda: in_force(conversation.core.connections, selection))
 
 
@@ -130,26 +134,28 @@ async def lift(conversation: Conversation, lifted: Restrictions, confirm: Confir
             f"{_restricted(lifted)} If you lift that, all that it holds can be sent without."
         ):
             return False
-        words = Lift(bool(lifted.geo), GLOBAL if lifted.geo else None, bool(lifted.guardrail), only=lifted)
-        await in_thread(lambda: apply(conversation, Change(lift=words)))
-        conversation.announce(OptionsChanged())
+        words = RestrictionLift(
+            bool(lifted.geo), GLOBAL if lifted.geo else None, bool(lifted.guardrail), only=lifted
+        )
+        await in_thread(lambda: apply(conversation, OptionChange(lift=words)))
+        conversation.emit(OptionsChanged())
     await conversation.save()
     return True
 
 
-def apply(conversation: Conversation, change: Change) -> None:
+def apply(conversation: Conversation, change: OptionChange) -> None:
     """Blocks. To an idle chat and to every pane on show, whether or not they can then be sent."""
     connections, comparison = conversation.core.connections, conversation.comparison
     if change.options.only(*CHAT).without(ChatOptions.geo):
-        conversation.require(Ability.OPTIONS)
+        conversation.require(Capability.OPTIONS)
     if comparison and ChatOptions.model in change.options:
-        raise UsageProblem("This session is a comparison, and each pane keeps its model.")
+        raise UsageError("This session is a comparison, and each pane keeps its model.")
     waived = None
     for pane in comparison.panes if comparison else ():
-        after = changed(connections, conversation.selection(pane), change)
+        after = changed(connections, conversation.chat_settings(pane), change)
         conversation.set_options(pane, after.options)
         waived = waived or after.waiver.guardrail
-    selection = conversation.selection(
+    selection = conversation.chat_settings(
         carrying=conversation.tree.branch(comparison.base_id) if comparison else None
     )
     after = changed(connections, holding_on(connections, selection), change)
@@ -157,15 +163,15 @@ def apply(conversation: Conversation, change: Change) -> None:
     _adopt(conversation, replace(after, waiver=waiver), change.lift)
 
 
-def start_with(conversation: Conversation, change: Change) -> None:
+def start_with(conversation: Conversation, change: OptionChange) -> None:
     """Blocks. A new chat is under nothing yet, so its flags can choose any profile."""
-    _adopt(conversation, changed(conversation.core.connections, Selection(), change), change.lift)
+    _adopt(conversation, changed(conversation.core.connections, ChatSettings(), change), change.lift)
 
 
-def _adopt(conversation: Conversation, selection: Selection, lifted: Lift) -> None:
+def _adopt(conversation: Conversation, selection: ChatSettings, lifted: RestrictionLift) -> None:
     session = conversation.session
     conversation.set_options(session, selection.options)
-    session.kept, session.waiver = selection.kept, selection.waiver
+    session.restrictions, session.waiver = selection.restrictions, selection.waiver
     for message in conversation.tree:
         conversation.set_record(message, message.record.lifted(lifted))
 

@@ -4,18 +4,18 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 
-from claude_tui.backends.backend_protocol import Ability
+from claude_tui.backends.backend_protocol import Capability
 from claude_tui.backends.messages import request_history
 from claude_tui.chat import send, summarize
 from claude_tui.chat.context_window import SHARE_KEPT_BY_COMPACTION, window_of
-from claude_tui.chat.conversation import Aside, Conversation
+from claude_tui.chat.conversation import Conversation, UnsavedThread
 from claude_tui.chat.events import BranchChanged
 from claude_tui.chat.turn import Turn
 from claude_tui.config.fields import ChatOptions
-from claude_tui.errors import Problem, UsageProblem
+from claude_tui.errors import AppError, UsageError
 from claude_tui.model import context_usage
 from claude_tui.model.message import Message, new_id, new_prompt, sendable
-from claude_tui.text import count
+from claude_tui.text import plural
 from claude_tui.threads import in_thread
 
 _USUAL_WINDOW = 200_000
@@ -24,11 +24,11 @@ _MOST_TURNS_KEPT = 3
 
 async def begin(conversation: Conversation, focus: str = "") -> Turn:
     """Unless the whole summary comes, nothing of the attempt stays but its cost."""
-    conversation.require(Ability.BRANCHES)
+    conversation.require(Capability.BRANCHES)
     async with conversation.when_idle():
         session, branch = conversation.session, conversation.branch()
         if not (kept := [message for message in sendable(branch) if message.content]):
-            raise UsageProblem("There is nothing to summarise yet.")
+            raise UsageError("There is nothing to summarise yet.")
         target = await conversation.target()
         window = window_of(branch, target) or _USUAL_WINDOW
         older, latest = _split(kept, window)
@@ -38,10 +38,10 @@ async def begin(conversation: Conversation, focus: str = "") -> Turn:
         send.keep_settings_of(conversation, target)
         send.record_sending(conversation, [*branch, order], [target])
         # A low output limit is meant for replies, and would only cut the summary off.
-        selection = conversation.selection()
+        selection = conversation.chat_settings()
         unlimited = replace(selection, options=selection.options | ChatOptions.max_tokens.to(None))
         target = await in_thread(lambda: conversation.core.connections.target(unlimited))
-        conversation.aside = aside = Aside()
+        conversation.unsaved_thread = aside = UnsavedThread()
         unread: list[str] = []
         conversation.append(aside, order)
         latest += _refused_prompt(branch)
@@ -49,7 +49,7 @@ async def begin(conversation: Conversation, focus: str = "") -> Turn:
         def conclude(turn: Turn) -> None:
             if _has_summary(turn, aside):
                 _go_on_from(conversation, _opening(turn, older, window, unread), latest)
-            conversation.announce(BranchChanged())
+            conversation.emit(BranchChanged())
 
         plan = partial(summarize.summarise, messages=older, order=order, window=window, unread=unread)
         return Turn(conversation, aside, target, order.id, plan, may_fail_over=True, on_end=conclude)
@@ -57,12 +57,12 @@ async def begin(conversation: Conversation, focus: str = "") -> Turn:
 
 async def outcome(turn: Turn) -> str:
     await turn.finished()
-    if turn.problem or turn.stopped:
-        raise Problem("The summary did not finish, so the chat is as it was.", str(turn.problem or ""))
+    if turn.error or turn.stopped:
+        raise AppError("The summary did not finish, so the chat is as it was.", str(turn.error or ""))
     branch = turn.conversation.branch()
     copies = [each for each in branch if "copy_of" in each.details]
     turns = sum(each.is_prompt and not each.excluded for each in copies)
-    kept = f" and the last {count(turns, 'turn')}" if turns else ""
+    kept = f" and the last {plural(turns, 'turn')}" if turns else ""
     again = " /retry sends the refused prompt." if copies and copies[-1].excluded else ""
     return " ".join(
         [f"The chat goes on from the summary{kept}.{again}", *branch[0].details.get("notices", ())]
@@ -87,20 +87,20 @@ def _refused_prompt(branch: Sequence[Message]) -> list[Message]:
     return [branch[-2]] if is_waiting else []
 
 
-def _has_summary(turn: Turn, aside: Aside) -> bool:
+def _has_summary(turn: Turn, aside: UnsavedThread) -> bool:
     """Ends the aside, by keeping its messages or dropping them."""
     conversation = turn.conversation
-    conversation.aside = None
-    if not turn.problem and not turn.stopped and summarize.is_whole(turn.reply):
+    conversation.unsaved_thread = None
+    if not turn.error and not turn.stopped and summarize.is_whole(turn.reply):
         for message in aside.messages:
             message.excluded = True  # the original branch can go on as if it had never been summarised
-            conversation.changed(message)
+            conversation.mark_changed(message)
         return True
     for message in reversed(aside.messages):
         conversation.tree.remove(message)
     conversation.dropped += aside.messages
-    if turn.problem is None and not turn.stopped:
-        turn.problem = Problem("It was cut off or declined.", "Try /compact again.")
+    if turn.error is None and not turn.stopped:
+        turn.error = AppError("It was cut off or declined.", "Try /compact again.")
     return False
 
 

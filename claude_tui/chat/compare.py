@@ -4,24 +4,24 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 
-from claude_tui.backends.backend_protocol import Ability
+from claude_tui.backends.backend_protocol import Capability
 from claude_tui.chat.conversation import Conversation
 from claude_tui.chat.core import Core
 from claude_tui.chat.events import BranchChanged, OptionsChanged, ReplyEnded
 from claude_tui.chat.other_windows import merge_new_turns
 from claude_tui.chat.send import record_sending, start_turn
 from claude_tui.chat.turn import Turn
-from claude_tui.config.fields import ChatOptions, Chosen
+from claude_tui.config.fields import ChatOptions, ProfileChoice
 from claude_tui.config.layers import EMPTY, Layer
 from claude_tui.connections import model_discovery
-from claude_tui.connections.option_changes import Change, changed, holding_on
-from claude_tui.connections.resolve_settings import Selection
+from claude_tui.connections.option_changes import OptionChange, changed, holding_on
+from claude_tui.connections.resolve_settings import ChatSettings
 from claude_tui.connections.targets import Connections, Target
-from claude_tui.errors import Problem, StoreProblem, UsageProblem
+from claude_tui.errors import AppError, StoreError, UsageError
 from claude_tui.model.message import Attachment, Message, new_prompt
 from claude_tui.model.session import Comparison, Pane
-from claude_tui.model.turn_outcome import Outcome
-from claude_tui.platforms.account_models import NotOffered
+from claude_tui.model.turn_outcome import TurnOutcome
+from claude_tui.platforms.account_models import ModelNotOfferedError
 from claude_tui.text import redact
 from claude_tui.threads import in_thread
 
@@ -40,7 +40,7 @@ def parse_target(typed: str, connections: Connections) -> Layer:
     options = preset = EMPTY
     if slash and ":" not in profile:  # an ARN's own slash names no profile
         connections.require_profile(profile)
-        options, spec = Chosen.profile.to(profile), model
+        options, spec = ProfileChoice.profile.to(profile), model
     if not typed.startswith("preset="):
         options |= ChatOptions.model.given(spec, f"In the target {typed!r}, the model")
     for extra in extras:
@@ -51,13 +51,13 @@ def parse_target(typed: str, connections: Connections) -> Layer:
             options |= _OWN_SETTINGS[key].given(value, f"In the target {typed!r}, {key}")
         else:
             hint = "Use thinking=, effort= or preset=."
-            raise UsageProblem(f"In the target {typed!r}, {key!r} is not known.", hint)
+            raise UsageError(f"In the target {typed!r}, {key!r} is not known.", hint)
     return preset | options
 
 
 def parse_targets(typed_targets: Sequence[str], connections: Connections) -> list[Layer]:
     if not MIN_PANES <= len(typed_targets) <= MAX_PANES:
-        raise UsageProblem(f"A comparison takes {MIN_PANES} to {MAX_PANES} targets.")
+        raise UsageError(f"A comparison takes {MIN_PANES} to {MAX_PANES} targets.")
     return [parse_target(typed, connections) for typed in typed_targets]
 
 
@@ -66,19 +66,22 @@ def last_targets(core: Core) -> list[str]:
     return list(core.history.look(lambda store: store.state(_LAST_TARGETS), None) or [])
 
 
-def preview(connections: Connections, selection: Selection, typed: str) -> Target:
+def preview(connections: Connections, selection: ChatSettings, typed: str) -> Target:
     """Blocks."""
-    own = Change(parse_target(typed, connections))
+    own = OptionChange(parse_target(typed, connections))
     return connections.target(changed(connections, holding_on(connections, selection), own))
 
 
-def shared_selection(conversation: Conversation, own_options: Sequence[Layer]) -> Selection:
+def shared_selection(conversation: Conversation, own_options: Sequence[Layer]) -> ChatSettings:
     """Blocks. What several targets all start from, restrictions included."""
-    shared = holding_on(conversation.core.connections, conversation.selection())
-    named_a_profile = [Chosen.profile in own for own in own_options]
-    if not conversation.stored and Chosen.profile not in shared.options and all(named_a_profile):
+    shared = holding_on(conversation.core.connections, conversation.chat_settings())
+    named_a_profile = [ProfileChoice.profile in own for own in own_options]
+    if not conversation.stored and ProfileChoice.profile not in shared.options and all(named_a_profile):
         # No pane is on the default profile, so its guardrail no more applies than it does to --profile.
-        shared = replace(shared, kept=replace(shared.kept, guardrail=conversation.session.kept.guardrail))
+        shared = replace(
+            shared,
+            restrictions=replace(shared.restrictions, guardrail=conversation.session.restrictions.guardrail),
+        )
     return shared
 
 
@@ -87,19 +90,19 @@ def arrange(
 ) -> Comparison:
     """Blocks. Put a comparison on show, from the chat's end or from a past prompt. Nothing is saved yet."""
     core, session = conversation.core, conversation.session
-    conversation.require(Ability.BRANCHES)
+    conversation.require(Capability.BRANCHES)
     own_options = parse_targets(typed_targets, core.connections)
     shared = shared_selection(conversation, own_options)
     suffix = NOT_CLAUDE if core.backend.disclaimer else ""
     panes = [
         Pane(
             label=typed + suffix,
-            options=changed(core.connections, shared, Change(own)).options,
+            options=changed(core.connections, shared, OptionChange(own)).options,
             leaf_id=prompt.id if prompt else session.leaf_id,
         )
         for typed, own in zip(typed_targets, own_options, strict=True)
     ]
-    session.kept = shared.kept
+    session.restrictions = shared.restrictions
     conversation.comparison = Comparison(prompt.parent_id if prompt else session.leaf_id, panes)
     return conversation.comparison
 
@@ -133,20 +136,22 @@ def own_messages(conversation: Conversation, comparison: Comparison, pane: Pane)
     return conversation.branch(pane)[len(conversation.tree.branch(comparison.base_id)) :]
 
 
-def outcome(conversation: Conversation, comparison: Comparison, pane: Pane) -> Outcome:
-    return Outcome.of_last_turn(own_messages(conversation, comparison, pane))
+def outcome(conversation: Conversation, comparison: Comparison, pane: Pane) -> TurnOutcome:
+    return TurnOutcome.of_last_turn(own_messages(conversation, comparison, pane))
 
 
-async def targets(conversation: Conversation, comparison: Comparison) -> list[Target | Problem]:
+async def targets(conversation: Conversation, comparison: Comparison) -> list[Target | AppError]:
     """For each pane, its target, or why it cannot run."""
-    selections = [conversation.selection(pane) for pane in comparison.panes]
+    selections = [conversation.chat_settings(pane) for pane in comparison.panes]
     return await in_thread(lambda: list(map(conversation.core.connections.target_or_problem, selections)))
 
 
-async def _targets_to_send_to(conversation: Conversation, comparison: Comparison) -> list[Target | Problem]:
+async def _targets_to_send_to(conversation: Conversation, comparison: Comparison) -> list[Target | AppError]:
     found, connections = await targets(conversation, comparison), conversation.core.connections
     news = [
-        await model_discovery.has_news(connections, each) for each in found if isinstance(each, NotOffered)
+        await model_discovery.has_news(connections, each)
+        for each in found
+        if isinstance(each, ModelNotOfferedError)
     ]
     return await targets(conversation, comparison) if any(news) else found
 
@@ -174,10 +179,10 @@ async def send(
             place: thread for place, thread in enumerate(session.threads) if any(thread is p for p in panes)
         }
         try:
-            await conversation.commit(
+            await conversation.save_prompts(
                 {place: prompts[pane.leaf_id] for place, pane in places.items()}, attachments
             )
-        except StoreProblem:
+        except StoreError:
             session.comparisons, comparison.winner = before
             raise
         return await _answer_all(conversation, comparison, found)
@@ -185,7 +190,7 @@ async def send(
 
 async def answer_past_prompt(conversation: Conversation, comparison: Comparison) -> list[Turn]:
     """For a comparison that began at a prompt."""
-    async with conversation.in_order:
+    async with conversation.lock:
         found = await _targets_to_send_to(conversation, comparison)
         record_sending(conversation, conversation.branch(comparison.panes[0]), _runnable(found))
         _open(conversation, comparison)
@@ -193,13 +198,13 @@ async def answer_past_prompt(conversation: Conversation, comparison: Comparison)
 
 
 async def retry(conversation: Conversation, comparison: Comparison, number: int) -> Turn | None:
-    async with conversation.in_order:
+    async with conversation.lock:
         pane = comparison.panes[number]
         if await _is_under_way(conversation, pane):
-            raise UsageProblem("A pane can be retried once it has ended or is stopped.")
+            raise UsageError("A pane can be retried once it has ended or is stopped.")
         if not own_messages(conversation, comparison, pane):
-            raise UsageProblem("There is no prompt to answer yet.")
-        await conversation.heed_other_windows()
+            raise UsageError("There is no prompt to answer yet.")
+        await conversation.reload_restrictions()
         found = await _targets_to_send_to(conversation, comparison)
         record_sending(conversation, conversation.branch(pane), _runnable(found))
         turn = _answer(conversation, pane, found[number])
@@ -213,7 +218,7 @@ async def _is_under_way(conversation: Conversation, pane: Pane) -> bool:
     return conversation.turn_on(pane) is not None
 
 
-def _runnable(found: Sequence[Target | Problem]) -> list[Target]:
+def _runnable(found: Sequence[Target | AppError]) -> list[Target]:
     return [target for target in found if isinstance(target, Target)]
 
 
@@ -226,19 +231,19 @@ def _open(conversation: Conversation, comparison: Comparison) -> None:
 
 
 async def _answer_all(
-    conversation: Conversation, comparison: Comparison, found: Sequence[Target | Problem]
+    conversation: Conversation, comparison: Comparison, found: Sequence[Target | AppError]
 ) -> list[Turn]:
     turns = [
         _answer(conversation, pane, target) for pane, target in zip(comparison.panes, found, strict=True)
     ]
     typed = [pane.label.removesuffix(NOT_CLAUDE) for pane in comparison.panes]
     await conversation.save()
-    with suppress(StoreProblem):  # the save has said so
+    with suppress(StoreError):  # the save has said so
         await conversation.core.history.write(lambda store: store.set_state(_LAST_TARGETS, typed))
     return [turn for turn in turns if turn]
 
 
-def _answer(conversation: Conversation, pane: Pane, target: Target | Problem) -> Turn | None:
+def _answer(conversation: Conversation, pane: Pane, target: Target | AppError) -> Turn | None:
     """Start the reply to the pane's last prompt. One that cannot run gets a failed reply instead."""
     prompt = next(message for message in reversed(conversation.branch(pane)) if message.is_prompt)
     if isinstance(target, Target):
@@ -247,7 +252,7 @@ def _answer(conversation: Conversation, pane: Pane, target: Target | Problem) ->
     refusal = Message(prompt.session_id, prompt.id, "assistant", [], status="failed")
     refusal.details["error"] = redact(str(target))
     conversation.append(pane, refusal)
-    conversation.announce(ReplyEnded(pane, refusal))
+    conversation.emit(ReplyEnded(pane, refusal))
     return None
 
 
@@ -256,18 +261,18 @@ def _answer(conversation: Conversation, pane: Pane, target: Target | Problem) ->
 
 async def choose_winner(conversation: Conversation, comparison: Comparison, number: int) -> None:
     pane = comparison.panes[number]
-    async with conversation.in_order:
+    async with conversation.lock:
         if not own_messages(conversation, comparison, pane):
-            raise UsageProblem("There is no reply to choose yet.", "Esc goes back to the chat.")
+            raise UsageError("There is no reply to choose yet.", "Esc goes back to the chat.")
         if await _is_under_way(conversation, pane):
-            raise UsageProblem("This pane's reply is still under way.")
+            raise UsageError("This pane's reply is still under way.")
         was_refused = "refused" in conversation.branch(pane)[-1].details  # only a chat can mend that
         if not outcome(conversation, comparison, pane).text and not was_refused:
-            raise UsageProblem("This pane has no reply.", "Retry it, or choose another.")
+            raise UsageError("This pane has no reply.", "Retry it, or choose another.")
         await conversation.stop_turns()
         go_on_with(conversation, comparison, number)
-        conversation.announce(OptionsChanged())
-        conversation.announce(BranchChanged())
+        conversation.emit(OptionsChanged())
+        conversation.emit(BranchChanged())
     await conversation.save()
 
 

@@ -9,22 +9,29 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Literal, NamedTuple
 
-from claude_tui.backends.backend_protocol import AS_A_PERSON_CHATS, Ability, ToolRequest
+from claude_tui.backends.backend_protocol import INTERACTIVE, Capability, ToolRequest
 from claude_tui.chat.core import Core
 from claude_tui.chat.events import Event, MessageAdded, QueueChanged, SaveFailed, TurnEnded
 from claude_tui.chat.responder import ActiveTurn, Responder
-from claude_tui.chat.session_writer import Commit, Writer
+from claude_tui.chat.session_writer import Commit, SessionWriter
 from claude_tui.config.layers import EMPTY, Layer
 from claude_tui.connections import model_discovery
 from claude_tui.connections.option_changes import overlaid, trusted_part
-from claude_tui.connections.resolve_settings import Selection
+from claude_tui.connections.resolve_settings import ChatSettings
 from claude_tui.connections.targets import Target
-from claude_tui.errors import Problem, StoreProblem, UsageProblem
-from claude_tui.model.message import Attachment, Message, Tree, attachment_hashes, records_of, title_for
-from claude_tui.model.restrictions import Record
+from claude_tui.errors import AppError, StoreError, UsageError
+from claude_tui.model.message import (
+    Attachment,
+    Message,
+    MessageTree,
+    attachment_hashes,
+    records_of,
+    title_for,
+)
+from claude_tui.model.restrictions import RestrictionRecord
 from claude_tui.model.session import Chat, Comparison, Pane, Session, Thread
-from claude_tui.platforms.progress import Progress, unwatched
-from claude_tui.platforms.service_client import Service
+from claude_tui.platforms.progress import ProgressCallback, ignore_progress
+from claude_tui.platforms.service_client import ServiceClient
 from claude_tui.store.drafts import Draft
 from claude_tui.text import digest, well_formed
 from claude_tui.threads import in_thread
@@ -42,7 +49,7 @@ class QueuedPrompt(NamedTuple):
 
 
 @dataclass(kw_only=True)
-class Aside(Thread):
+class UnsavedThread(Thread):
     """A thread whose messages are shown but not saved, until they are kept or dropped together."""
 
     messages: list[Message] = field(default_factory=list)
@@ -64,13 +71,13 @@ class Conversation:
     ) -> None:
         self.core = core
         self.saving = saving
-        self.manner = AS_A_PERSON_CHATS
+        self.run_mode = INTERACTIVE
         self.session = session or Session()
-        self.tree = Tree(messages)
-        self.writer = Writer(core.writers, self.session, stored=session is not None)
+        self.tree = MessageTree(messages)
+        self.writer = SessionWriter(core.writers, self.session, stored=session is not None)
         self.draft = Draft()
         self.comparison: Comparison | None = self.session.open_comparison  # the one on show
-        self.aside: Aside | None = None
+        self.unsaved_thread: UnsavedThread | None = None
         self.dropped: list[Message] = []  # of asides; they are in no branch, but were paid for
         self.turns: list[ActiveTurn] = []
         self.stops = 0  # so far; by which a prompt on its way to an agent knows that it is not wanted
@@ -78,7 +85,7 @@ class Conversation:
         self.options_that_worked: Layer = self.session.options
         self.listener: Listener = lambda conversation, event: None
         self.approver: Approver = _deny
-        self.in_order = asyncio.Lock()  # a use case holds it, so that the next finds its work done
+        self.lock = asyncio.Lock()  # a use case holds it, so that the next finds its work done
         self._unsaved_blobs: dict[str, bytes] = {}
         self._told_of_failure = False
         self.session.leaf_id = self.tree.leaf_or_newest(self.session.leaf_id)
@@ -94,13 +101,13 @@ class Conversation:
         """The model or the Managed Agent that answers this conversation."""
         return self.core.responder_for(self)
 
-    def lacks(self, ability: Ability) -> str | None:
+    def why_unsupported(self, ability: Capability) -> str | None:
         """Return why this chat lacks the ability, or None if it has it."""
         return self.responder.why_unsupported(ability)
 
-    def require(self, ability: Ability) -> None:
-        if reason := self.lacks(ability):
-            raise UsageProblem(reason)
+    def require(self, ability: Capability) -> None:
+        if reason := self.why_unsupported(ability):
+            raise UsageError(reason)
 
     @property
     def approved_tools(self) -> set[str]:
@@ -155,7 +162,7 @@ class Conversation:
 
     async def as_chat(self) -> Chat:
         """As it is on screen, even if saving has failed."""
-        aside = {message.id for message in self.aside.messages} if self.aside else set()
+        aside = {message.id for message in self.unsaved_thread.messages} if self.unsaved_thread else set()
         session = copy.deepcopy(self.session)
         session.draft = self.draft.text
         messages = [message for message in self.tree if message.id not in aside]
@@ -175,34 +182,40 @@ class Conversation:
         if isinstance(thread, Pane):
             thread.own = None
 
-    def selection(self, thread: Thread | None = None, carrying: Iterable[Message] | None = None) -> Selection:
+    def chat_settings(
+        self, thread: Thread | None = None, carrying: Iterable[Message] | None = None
+    ) -> ChatSettings:
         """For a request that carries these messages; by default, the thread's branch."""
         thread = thread or self.session
         records = records_of(self.branch(thread) if carrying is None else carrying)
-        return Selection(self.options_of(thread), self.session.kept, records, self.session.waiver)
+        return ChatSettings(self.options_of(thread), self.session.restrictions, records, self.session.waiver)
 
     async def target(self, thread: Thread | None = None, carrying: Iterable[Message] | None = None) -> Target:
-        selection = self.selection(thread, carrying)
+        selection = self.chat_settings(thread, carrying)
         connections = self.core.connections
-        target = await model_discovery.unless_it_knows_better(
+        target = await model_discovery.retry_with_fresh_model_list(
             connections, lambda: connections.target(selection)
         )
         return self.responder.adapt_target(target)
 
-    async def service(self, progress: Progress = unwatched) -> Service:
-        return await self.core.connections.service(self.selection(), progress)
+    async def service(self, progress: ProgressCallback = ignore_progress) -> ServiceClient:
+        return await self.core.connections.service(self.chat_settings(), progress)
 
-    async def heed_other_windows(self) -> None:
+    async def reload_restrictions(self) -> None:
         if self.stored:
-            with suppress(Problem):  # purged or unreadable, which the next write reports
-                self.heed(await self.core.history.read(lambda store: store.session(self.session.id)))
+            with suppress(AppError):  # purged or unreadable, which the next write reports
+                self.merge_stored_restrictions(
+                    await self.core.history.read(lambda store: store.session(self.session.id))
+                )
 
-    def heed(self, stored: Session) -> None:
+    def merge_stored_restrictions(self, stored: Session) -> None:
         """Take in a restriction that another program has put on this session. Never one that it lifted."""
-        if stored.kept != self.writer.as_stored.kept:
-            self.writer.as_stored.kept = self.session.kept = self.session.kept.narrowed_by(stored.kept)
+        if stored.restrictions != self.writer.as_stored.restrictions:
+            self.writer.as_stored.restrictions = self.session.restrictions = (
+                self.session.restrictions.narrowed_by(stored.restrictions)
+            )
 
-    def set_record(self, message: Message, record: Record) -> None:
+    def set_record(self, message: Message, record: RestrictionRecord) -> None:
         if record != message.record:
             message.record = record
             self.writer.note_record(message)
@@ -218,16 +231,16 @@ class Conversation:
 
     def require_idle(self) -> None:
         if self.is_answering:
-            raise UsageProblem("A reply is under way.", "Wait for it, or stop it with Esc.")
+            raise UsageError("A reply is under way.", "Wait for it, or stop it with Esc.")
 
     @asynccontextmanager
     async def when_idle(self) -> AsyncIterator[None]:
         """After the use cases that came before, with no turn running and the restrictions up to date."""
-        async with self.in_order:
+        async with self.lock:
             self.require_idle()
             for turn in list(self.turns):
                 await turn.finished()
-            await self.heed_other_windows()
+            await self.reload_restrictions()
             yield
 
     async def stop_turns(self) -> None:
@@ -248,8 +261,8 @@ class Conversation:
     def end_turn(self, turn: ActiveTurn, ended: TurnEnded) -> None:
         """Announce that a turn is over. After the last one, send the queued prompt, unless a turn failed."""
         self.turns.remove(turn)
-        self.announce(ended)
-        if ended.problem or ended.stopped:
+        self.emit(ended)
+        if ended.error or ended.stopped:
             self.queue_prompt(None)
         elif self.queued and not self.turns:
             queued = self.queued
@@ -265,14 +278,14 @@ class Conversation:
         """Make a prompt wait for the running turns, or withdraw the waiting one with None."""
         if prompt != self.queued:
             self.queued = prompt
-            self.announce(QueueChanged())
+            self.emit(QueueChanged())
 
-    def announce(self, event: Event) -> None:
+    def emit(self, event: Event) -> None:
         self.listener(self, event)
 
     # Adding and saving
 
-    async def commit(self, prompts: Mapping[int, Message], attachments: Sequence[Attachment]) -> None:
+    async def save_prompts(self, prompts: Mapping[int, Message], attachments: Sequence[Attachment]) -> None:
         """Add each prompt to the thread at that place in `session.threads`, once all are safe on disk."""
         unique = list({prompt.id: prompt for prompt in prompts.values()}.values())
         blobs, now = {each.sha256: each.data for each in attachments}, time.time()
@@ -294,29 +307,29 @@ class Conversation:
             self._unsaved_blobs |= blobs
             join()
         for place, prompt in prompts.items():
-            self.announce(MessageAdded(self.session.threads[place], prompt))
+            self.emit(MessageAdded(self.session.threads[place], prompt))
 
     def append(self, thread: Thread, message: Message) -> None:
         """It is saved with the next write, and stays on screen if that fails."""
         self.tree.add(message)
-        if isinstance(thread, Aside):
+        if isinstance(thread, UnsavedThread):
             thread.messages.append(message)
             thread.leaf_id = message.id
         else:
             _advance(self.session, thread, message, time.time())
-        self.changed(message)
-        self.announce(MessageAdded(thread, message))
+        self.mark_changed(message)
+        self.emit(MessageAdded(thread, message))
 
-    def keep(self, data: bytes) -> str:
+    def add_blob(self, data: bytes) -> str:
         """A file that a message is about to name by the hash that is returned."""
         sha256 = digest(data)
         self._unsaved_blobs[sha256] = data
-        if self.aside is None or self.aside.is_sent:
+        if self.unsaved_thread is None or self.unsaved_thread.is_sent:
             self.writer.note_blob(sha256, data)
         return sha256
 
-    def changed(self, message: Message) -> None:
-        if self.aside and any(message is each for each in self.aside.messages):
+    def mark_changed(self, message: Message) -> None:
+        if self.unsaved_thread and any(message is each for each in self.unsaved_thread.messages):
             self.writer.note_spend(message)
             return
         if message.model and message.id == self.session.leaf_id:
@@ -329,9 +342,9 @@ class Conversation:
             if self.saving:
                 await self.writer.save()
             self._told_of_failure = False
-        except StoreProblem as problem:
+        except StoreError as error:
             if not self._told_of_failure:
-                self.announce(SaveFailed(problem))
+                self.emit(SaveFailed(error))
             self._told_of_failure = True
 
     def save_soon(self) -> None:

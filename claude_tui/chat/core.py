@@ -4,12 +4,12 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
-from claude_tui.backends.backend_protocol import Ability, Backend
+from claude_tui.backends.backend_protocol import Backend, Capability
 from claude_tui.chat.responder import Responder
-from claude_tui.chat.session_writer import Writers
+from claude_tui.chat.session_writer import SessionWriters
 from claude_tui.config.settings import Settings
 from claude_tui.connections.targets import Connections
-from claude_tui.errors import UsageProblem
+from claude_tui.errors import UsageError
 from claude_tui.file_utils import working_folder
 from claude_tui.tools import known_secrets
 
@@ -30,19 +30,19 @@ class Core:
         self.settings_file = self.connections.settings_file
         self.paths = self.settings_file.paths
         self.folder = working_folder()
-        self.writers = Writers(self.history)
+        self.writers = SessionWriters(self.history)
         known_secrets.remember(self.settings)
 
     @property
     def settings(self) -> Settings:
         return self.settings_file.current
 
-    def can(self, ability: Ability) -> bool:
+    def can(self, ability: Capability) -> bool:
         return ability not in self.backend.lacks
 
-    def require(self, ability: Ability) -> None:
+    def require(self, ability: Capability) -> None:
         if reason := self.backend.lacks.get(ability):
-            raise UsageProblem(reason)
+            raise UsageError(reason)
 
     def take_notices(self) -> list[str]:
         taken = self.notices.copy()

@@ -6,14 +6,14 @@ from typing import NamedTuple
 
 from claude_tui.account import files_api
 from claude_tui.chat.core import Core
-from claude_tui.config.fields import Chosen, Profile
+from claude_tui.config.fields import Profile, ProfileChoice
 from claude_tui.config.layers import EMPTY
 from claude_tui.connections.account_cache import account_of
-from claude_tui.connections.resolve_settings import Selection
-from claude_tui.errors import Problem, RequestProblem, UsageProblem
+from claude_tui.connections.resolve_settings import ChatSettings
+from claude_tui.errors import AppError, RequestError, UsageError
 from claude_tui.model.session import Session
-from claude_tui.platforms.service_client import Service
-from claude_tui.text import count
+from claude_tui.platforms.service_client import ServiceClient
+from claude_tui.text import plural
 
 
 class Upload(NamedTuple):
@@ -26,15 +26,15 @@ def only_of(core: Core, sessions: Sequence[Session]) -> list[Upload]:
     accounts = core.history.open().uploads_only_of({session.id for session in sessions})
     own = [thread.options for each in sessions for thread in each.threads if not thread.options_imported]
     profiles = {}
-    for options in (*own, *map(Chosen.profile.to, core.settings.profiles), EMPTY) if accounts else ():
-        with suppress(UsageProblem):
-            profile = core.connections.resolve(Selection(options)).profile
+    for options in (*own, *map(ProfileChoice.profile.to, core.settings.profiles), EMPTY) if accounts else ():
+        with suppress(UsageError):
+            profile = core.connections.resolve(ChatSettings(options)).profile
             profiles[account_of(profile)] = profile
     return [Upload(file_id, profiles.get(account)) for file_id, account in accounts.items()]
 
 
 def question(uploads: Sequence[Upload]) -> str:
-    return f"The platform keeps {count(len(uploads), 'uploaded file')} that no other chat here uses."
+    return f"The platform keeps {plural(len(uploads), 'uploaded file')} that no other chat here uses."
 
 
 async def delete(core: Core, uploads: Sequence[Upload]) -> str:
@@ -45,14 +45,14 @@ async def delete(core: Core, uploads: Sequence[Upload]) -> str:
             if profile is None:
                 left.append(file_id)
             else:
-                await files_api.delete(Service(await core.connections.reached(profile)), file_id)
-        except Problem as problem:
-            if isinstance(problem, RequestProblem) and problem.status == 404:
+                await files_api.delete(ServiceClient(await core.connections.reached(profile)), file_id)
+        except AppError as error:
+            if isinstance(error, RequestError) and error.status == 404:
                 unfound.append(file_id)
             else:
                 left.append(file_id)
-                why = str(problem)
+                why = str(error)
     if left:
-        raise Problem(f"These uploads are not deleted: {' '.join(left)}. {why}")
+        raise AppError(f"These uploads are not deleted: {' '.join(left)}. {why}")
     doubt = f" Not found, so gone already or in another workspace: {' '.join(unfound)}." if unfound else ""
-    return f"Deleted {count(len(uploads) - len(unfound), 'upload')}.{doubt}"
+    return f"Deleted {plural(len(uploads) - len(unfound), 'upload')}.{doubt}"

@@ -11,11 +11,11 @@ from claude_tui.chat import mcp_prompts
 from claude_tui.chat.conversation import Conversation
 from claude_tui.chat.events import SessionChanged
 from claude_tui.connections.targets import Target
-from claude_tui.errors import UsageProblem
+from claude_tui.errors import UsageError
 from claude_tui.file_utils import exists, expanded
 from claude_tui.model.context_usage import BYTES_PER_TOKEN, estimate_block
 from claude_tui.model.message import Attachment
-from claude_tui.store.drafts import Source
+from claude_tui.store.drafts import AttachmentSource
 from claude_tui.text import one_line, well_formed
 from claude_tui.threads import in_thread
 
@@ -28,23 +28,25 @@ _USUAL_CONTEXT = 1_000_000
 
 
 @dataclass(eq=False)
-class Chip:
-    source: Source
+class DraftAttachment:
+    source: AttachmentSource
     attachments: list[Attachment] | None = None  # until it is read
     is_a_guess: bool = False  # a typed mention, which may name nothing
     has_failed: bool = False
     read_with: object = None  # what must be the same for it not to be read again
 
     @classmethod
-    def typed(cls, mention: str, folder: Path) -> "Chip":
-        return cls(Source("path", mention[1:], str(folder), mention), is_a_guess=True)
+    def typed(cls, mention: str, folder: Path) -> "DraftAttachment":
+        return cls(AttachmentSource("path", mention[1:], str(folder), mention), is_a_guess=True)
 
     @classmethod
-    def sent(cls, attachment: Attachment, prompt: str) -> "Chip":
+    def sent(cls, attachment: Attachment, prompt: str) -> "DraftAttachment":
         """Of an earlier prompt, where it goes with its mention if it had one."""
         mention = mention_of(attachment.name)
         is_mentioned = any(words == mention for each in mentions_in(prompt) for _, words in spellings(each))
-        return cls(Source("sent", attachment.name, mention=mention if is_mentioned else ""), [attachment])
+        return cls(
+            AttachmentSource("sent", attachment.name, mention=mention if is_mentioned else ""), [attachment]
+        )
 
     @property
     def is_unread(self) -> bool:
@@ -72,7 +74,7 @@ def limits_of(target: Target | None) -> "AttachmentLimits":
     )
 
 
-def read(source: Source, target: Target | None) -> list[Attachment]:
+def read(source: AttachmentSource, target: Target | None) -> list[Attachment]:
     """Blocks."""
     from claude_tui.attachments import file_loader, git_changes, mcp_resources, typed_paths
 
@@ -88,7 +90,7 @@ def read(source: Source, target: Target | None) -> list[Attachment]:
             return [file_loader.from_bytes(source.name, source.data, limits)]
 
 
-async def bring_up_to_date(conversation: Conversation, chip: Chip, target: Target | None) -> bool:
+async def bring_up_to_date(conversation: Conversation, chip: DraftAttachment, target: Target | None) -> bool:
     """Reads it, unless nothing can have changed. False if it was a guess, and names nothing."""
     if chip.is_a_guess:
         if (source := await in_thread(lambda: named_by(conversation, chip.source.mention))) is None:
@@ -102,7 +104,7 @@ async def bring_up_to_date(conversation: Conversation, chip: Chip, target: Targe
     return True
 
 
-def _read_if_changed(chip: Chip, target: Target | None) -> None:
+def _read_if_changed(chip: DraftAttachment, target: Target | None) -> None:
     from claude_tui.attachments import typed_paths
 
     source = chip.source
@@ -116,18 +118,18 @@ def _read_if_changed(chip: Chip, target: Target | None) -> None:
         chip.attachments, chip.read_with = read(source, target), (stamp, limits_of(target))
 
 
-def named_by(conversation: Conversation, mention: str) -> Source | None:
+def named_by(conversation: Conversation, mention: str) -> AttachmentSource | None:
     """Blocks. What a typed mention names exactly, if anything."""
     from claude_tui.attachments import typed_paths
 
     folder, readings = conversation.folder, list(spellings(mention))
     for name, words in readings:
         if typed_paths.is_there(name, folder):
-            return Source("path", name, str(folder), words)
+            return AttachmentSource("path", name, str(folder), words)
     if readings and mcp_prompts.is_a_resource(conversation, readings[-1][0]):
         known = mcp_prompts.known_resources(conversation)
         name, words = next((each for each in readings if each[0] in known), min(readings, key=_length))
-        return Source("resource", name, mention=words)
+        return AttachmentSource("resource", name, mention=words)
     return None
 
 
@@ -135,7 +137,7 @@ def _length(spelling: tuple[str, str]) -> int:
     return len(spelling[0])
 
 
-def without_repeats(chips: Sequence[Chip]) -> list[Chip]:
+def without_repeats(chips: Sequence[DraftAttachment]) -> list[DraftAttachment]:
     """A file that is attached anew takes the place of the copy that an edited prompt had."""
     anew = {chip.attachments[0].name for chip in chips if chip.attachments and chip.source.kind != "sent"}
     unique = {chip if chip.source.kind == "sent" else chip.source: chip for chip in chips}
@@ -161,12 +163,12 @@ async def change_folder(conversation: Conversation, typed: str) -> Path:
         start = conversation.folder if exists(conversation.folder) else conversation.core.folder
         folder = start / expanded(Path(typed))
         if not exists(folder) or not folder.is_dir():
-            raise UsageProblem(f"{one_line(str(folder), 500)} is not a folder.")
+            raise UsageError(f"{one_line(str(folder), 500)} is not a folder.")
         return folder.resolve()
 
     async with conversation.when_idle():
         conversation.session.folder = well_formed(str(await in_thread(find)))
         conversation.approved_tools.clear()
-    conversation.announce(SessionChanged())
+    conversation.emit(SessionChanged())
     await conversation.save()
     return conversation.folder

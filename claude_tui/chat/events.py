@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from claude_tui.errors import Problem, StoreProblem
+from claude_tui.errors import AppError, StoreError
 from claude_tui.model.message import Message
 from claude_tui.model.session import Thread
 from claude_tui.platforms.progress import Retrying, SignInOutput
@@ -15,7 +15,7 @@ class MessageAdded(NamedTuple):
     message: Message
 
 
-class ReplyGrew(NamedTuple):
+class ReplyUpdated(NamedTuple):
     thread: Thread
     reply: Message
 
@@ -27,7 +27,7 @@ class ReplyEnded(NamedTuple):
     reply: Message
 
 
-class ToolsAnswered(NamedTuple):
+class ToolResultAdded(NamedTuple):
     """There is a new result for one of the reply's calls."""
 
     thread: Thread
@@ -35,7 +35,7 @@ class ToolsAnswered(NamedTuple):
     results: Message
 
 
-class Noticed(NamedTuple):
+class ReplyNoticeAdded(NamedTuple):
     """Something was adapted or switched. It is also kept with the reply."""
 
     thread: Thread
@@ -48,7 +48,7 @@ class Waiting(NamedTuple):
     on: Retrying | SignInOutput
 
 
-class Told(NamedTuple):
+class UserNotified(NamedTuple):
     """Something for the user to know now, which is kept with no reply."""
 
     text: str
@@ -60,7 +60,7 @@ class TurnStarted(NamedTuple):
 
 class TurnEnded(NamedTuple):
     thread: Thread
-    problem: Problem | None
+    error: AppError | None
     stopped: bool
     seconds: float
 
@@ -84,17 +84,17 @@ class QueueChanged(NamedTuple):
 class SaveFailed(NamedTuple):
     """The chat goes on in memory, and is saved with the next write that works."""
 
-    problem: StoreProblem
+    error: StoreError
 
 
 Event = (
     MessageAdded
-    | ReplyGrew
+    | ReplyUpdated
     | ReplyEnded
-    | ToolsAnswered
-    | Noticed
+    | ToolResultAdded
+    | ReplyNoticeAdded
     | Waiting
-    | Told
+    | UserNotified
     | TurnStarted
     | TurnEnded
     | BranchChanged

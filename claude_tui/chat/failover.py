@@ -3,16 +3,16 @@
 from functools import partial
 
 from claude_tui import catalog
-from claude_tui.config.fields import ChatOptions, Chosen
-from claude_tui.connections.model_discovery import Approach
-from claude_tui.connections.option_changes import Change, changed
-from claude_tui.connections.resolve_settings import Selection
+from claude_tui.config.fields import ChatOptions, ProfileChoice
+from claude_tui.connections.model_discovery import ModelIdSearch
+from claude_tui.connections.option_changes import OptionChange, changed
+from claude_tui.connections.resolve_settings import ChatSettings
 from claude_tui.connections.targets import Connections, Target
-from claude_tui.errors import Problem, RequestProblem, UsageProblem
+from claude_tui.errors import AppError, RequestError, UsageError
 from claude_tui.model.restrictions import Restrictions
-from claude_tui.platforms.error_causes import Cause, cause_of
+from claude_tui.platforms.error_causes import ErrorCause, cause_of
 from claude_tui.platforms.model_routing import LONG_CONTEXT
-from claude_tui.platforms.progress import Progress
+from claude_tui.platforms.progress import ProgressCallback
 from claude_tui.text import redact
 from claude_tui.threads import in_thread
 
@@ -25,21 +25,21 @@ class Failover:
     """
 
     def __init__(
-        self, connections: Connections, target: Target, progress: Progress, may_change_profile: bool
+        self, connections: Connections, target: Target, progress: ProgressCallback, may_change_profile: bool
     ) -> None:
         self.target = target
         self.is_on_backup_profile = False
         self._connections, self._progress = connections, progress
         self._original = target
         self._backup_profiles = list(target.profile.failover) if may_change_profile else []
-        self._id_search: Approach | None = None  # There is one for each profile.
-        self._failures: list[tuple[Target, RequestProblem]] = []
+        self._id_search: ModelIdSearch | None = None  # There is one for each profile.
+        self._failures: list[tuple[Target, RequestError]] = []
         self._notices: list[str] = []
 
     async def prepare(self) -> Target:
         """Return the target to try now. On some platforms this first asks the account for its models."""
         if self._id_search is None:
-            search = Approach(self._connections, self.target, self._progress)
+            search = ModelIdSearch(self._connections, self.target, self._progress)
             await search.begin()
             self._id_search, self.target = search, search.target
         return self.target
@@ -49,68 +49,68 @@ class Failover:
         assert self._id_search is not None
         return await self._id_search.accepted(served_model)
 
-    async def switch_or_raise(self, problem: Problem) -> None:
+    async def switch_or_raise(self, error: AppError) -> None:
         """Set `target` to the next thing to try. If there is none, raise the most informative failure."""
-        if self._id_search and isinstance(problem, RequestProblem):
-            self._failures.append((self.target, problem))
-            if await self._id_search.has_another_way(problem):
+        if self._id_search and isinstance(error, RequestError):
+            self._failures.append((self.target, error))
+            if await self._id_search.has_another_way(error):
                 self.target = self._id_search.target
                 return
-            cause = cause_of(problem)
-            self.target, problem = next(each for each in self._failures if cause_of(each[1]) is cause)
+            cause = cause_of(error)
+            self.target, error = next(each for each in self._failures if cause_of(each[1]) is cause)
         if not self.is_on_backup_profile:
-            if not is_outage(problem):
-                raise problem
+            if not is_outage(error):
+                raise error
             self._original = self.target  # It now names the model that the account really has.
-        if not await self._switch_profile(problem):
-            raise problem
+        if not await self._switch_profile(error):
+            raise error
 
     def take_notices(self) -> list[str]:
         notices, self._notices = self._notices, []
         return notices
 
-    async def _switch_profile(self, problem: Problem) -> bool:
+    async def _switch_profile(self, error: AppError) -> bool:
         while self._backup_profiles:
             name = self._backup_profiles.pop(0)
             try:
                 self.target = await in_thread(partial(backup_target, self._connections, self._original, name))
-            except UsageProblem as reason:
+            except UsageError as reason:
                 self._notices.append(f"Failover skipped {name}: {reason.message}")
                 continue
-            self._notices.append(f"Failed over to {self.target.place}, because {redact(problem.message)}")
+            self._notices.append(f"Failed over to {self.target.place}, because {redact(error.message)}")
             self.is_on_backup_profile = True
             self._id_search, self._failures = None, []
             return True
         return False
 
 
-def is_outage(problem: Problem) -> bool:
+def is_outage(error: AppError) -> bool:
     """Return whether the platform is down or overloaded.
 
     A spend limit does not count: somebody set it on purpose, and failover would spend on another account.
     """
-    if not isinstance(problem, RequestProblem) or cause_of(problem) is Cause.SPEND_LIMIT:
+    if not isinstance(error, RequestError) or cause_of(error) is ErrorCause.SPEND_LIMIT:
         return False
-    return problem.retryable or problem.status == 429 or (problem.status or 0) >= 500
+    return error.retryable or error.status == 429 or (error.status or 0) >= 500
 
 
 def backup_target(connections: Connections, original: Target, profile_name: str) -> Target:
-    """Return the same model and options on another profile, or raise `UsageProblem` if any would be lost.
+    """Return the same model and options on another profile, or raise `UsageError` if any would be lost.
 
     This reads files, so call it off the event loop.
     """
     if profile_name == original.profile.name:
-        raise UsageProblem("It is the profile that failed.")
+        raise UsageError("It is the profile that failed.")
     model = original.route.model
     has_long_context = (original.saved[ChatOptions.model] or "").endswith(LONG_CONTEXT)
     suffix = LONG_CONTEXT if has_long_context else ""
-    move = Chosen.profile.to(profile_name) | ChatOptions.model.to(model.name + suffix)
+    move = ProfileChoice.profile.to(profile_name) | ChatOptions.model.to(model.name + suffix)
     # The user did not choose this move, so the deployment's geography holds even if they have lifted it.
     restrictions = original.restrictions.narrowed_by(Restrictions(original.profile.deployment_geo))
-    selection = Selection(original.saved, restrictions, original.bounds)
-    target = connections.target(changed(connections, selection, Change(move)))
+    selection = ChatSettings(original.saved, restrictions, original.bounds)
+    target = connections.target(changed(connections, selection, OptionChange(move)))
     if target.profile.platform != original.profile.platform and not catalog.is_first_party_name(model.name):
-        raise UsageProblem(f"{model.name} does not say which model it is. Declare that under [models].")
+        raise UsageError(f"{model.name} does not say which model it is. Declare that under [models].")
     if lost_tools := set(original.parameters.tools) - set(target.parameters.tools):
-        raise UsageProblem(f"It does not have {', '.join(sorted(lost_tools))}.")
+        raise UsageError(f"It does not have {', '.join(sorted(lost_tools))}.")
     return target

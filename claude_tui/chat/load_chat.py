@@ -1,16 +1,16 @@
 """Opening a chat, new or saved. Everything here blocks."""
 
-from claude_tui.backends.backend_protocol import Ability
+from claude_tui.backends.backend_protocol import Capability
 from claude_tui.chat import chat_options
 from claude_tui.chat.conversation import Conversation
 from claude_tui.chat.core import Core
 from claude_tui.config.fields import ChatOptions
-from claude_tui.connections.option_changes import NO_CHANGE, Change
-from claude_tui.errors import UsageProblem
+from claude_tui.connections.option_changes import NO_CHANGE, OptionChange
+from claude_tui.errors import UsageError
 from claude_tui.store import drafts
 
 
-def new(core: Core, start: Change = NO_CHANGE, *, saving: bool = True) -> Conversation:
+def new(core: Core, start: OptionChange = NO_CHANGE, *, saving: bool = True) -> Conversation:
     conversation = Conversation(core, saving=saving)
     chat_options.start_with(conversation, start)
     return conversation
@@ -27,19 +27,21 @@ def load(core: Core, name: str, *, saving: bool = True) -> Conversation:
 
 
 def resume(
-    core: Core, name: str, change: Change, *, saving: bool = True, as_chat: bool = False
+    core: Core, name: str, change: OptionChange, *, saving: bool = True, as_chat: bool = False
 ) -> Conversation:
     """With `as_chat`, an open comparison goes on with its first pane."""
-    core.require(Ability.LASTING)
+    core.require(Capability.LASTING)
     conversation = load(core, name, saving=saving)
     if conversation.session.deleted_at:
         hint = f"Restore it with `claude-tui sessions restore {conversation.session.id}`."
-        raise UsageProblem("That session is deleted.", hint)
+        raise UsageError("That session is deleted.", hint)
     if conversation.comparison and as_chat:
         from claude_tui.chat import compare
 
         compare.go_on_with(conversation, conversation.comparison, 0)
-    if as_chat and conversation.lacks(Ability.OPTIONS):  # With an agent, --tool only approves its tools.
+    if as_chat and conversation.why_unsupported(
+        Capability.OPTIONS
+    ):  # With an agent, --tool only approves its tools.
         change = change._replace(options=change.options.without(ChatOptions.tools))
     if change:
         chat_options.apply(conversation, change)

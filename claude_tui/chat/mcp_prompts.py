@@ -8,19 +8,19 @@ from typing import NamedTuple
 
 from claude_tui.chat.conversation import Conversation
 from claude_tui.connections.targets import Target
-from claude_tui.errors import Problem, UsageProblem
+from claude_tui.errors import AppError, UsageError
 from claude_tui.json_values import Json, objects_in
-from claude_tui.store.drafts import Source
+from claude_tui.store.drafts import AttachmentSource
 from claude_tui.text import one_line
 from claude_tui.tools.mcp.mcp_tool import McpTool
 from claude_tui.tools.mcp.server_status import Resource, ServerPrompt
 
 
-class Filled(NamedTuple):
+class FilledPrompt(NamedTuple):
     """A server's prompt, for the draft."""
 
     text: str
-    sources: list[Source]
+    sources: list[AttachmentSource]
 
 
 def servers(conversation: Conversation) -> dict[str, McpTool]:
@@ -42,7 +42,7 @@ def wanted(conversation: Conversation, target: Target | None, typed: str) -> lis
 
 
 async def reach(tool: McpTool) -> None:
-    with suppress(Problem):  # its status has it
+    with suppress(AppError):  # its status has it
         await tool.server.offerings()
 
 
@@ -83,7 +83,7 @@ async def find_prompt(conversation: Conversation, name: str) -> ServerPrompt:
     prompts = {_as_a_word(prompt.name): prompt for prompt in (await tool.server.offerings()).prompts}
     if _rest(tool, name) not in prompts:
         known = f"Its prompts: {one_line(', '.join(prompts), 500)}." if prompts else "It has none at all."
-        raise UsageProblem(f"The MCP server {tool.name} has no prompt {one_line(_rest(tool, name))}.", known)
+        raise UsageError(f"The MCP server {tool.name} has no prompt {one_line(_rest(tool, name))}.", known)
     return prompts[_rest(tool, name)]
 
 
@@ -91,7 +91,7 @@ def arguments_in(typed: str, prompt: ServerPrompt) -> dict[str, str]:
     """By name as `city=Oslo`, or in their order, the last of them taking all that is left."""
     names = [argument.name for argument in prompt.arguments]
     if typed and not names:
-        raise UsageProblem(f"The prompt {one_line(prompt.name)} takes nothing after it.")
+        raise UsageError(f"The prompt {one_line(prompt.name)} takes nothing after it.")
     if len(names) == 1:
         return {names[0]: typed.removeprefix(f"{names[0]}=")} if typed else {}
     reader = shlex.shlex(typed, posix=True)
@@ -99,21 +99,21 @@ def arguments_in(typed: str, prompt: ServerPrompt) -> dict[str, str]:
     try:
         words = list(reader)
     except ValueError:
-        raise UsageProblem("A quotation mark is not closed.") from None
+        raise UsageError("A quotation mark is not closed.") from None
     given = {
         name: value for name, equals, value in (w.partition("=") for w in words) if equals and name in names
     }
     rest = [word for word in words if "=" not in word or word.partition("=")[0] not in given]
     open_names = [name for name in names if name not in given]
     if rest and not open_names:
-        raise UsageProblem(f"{one_line(rest[0])} is one too many.", f"Its arguments: {', '.join(names)}.")
+        raise UsageError(f"{one_line(rest[0])} is one too many.", f"Its arguments: {', '.join(names)}.")
     values = [*rest[: len(open_names) - 1], " ".join(rest[len(open_names) - 1 :])]
     return given | {name: value for name, value in zip(open_names, values, strict=False) if value}
 
 
 async def fill(
     conversation: Conversation, name: str, prompt: ServerPrompt, arguments: Mapping[str, str]
-) -> Filled:
+) -> FilledPrompt:
     """A chat has no place for words put in the model's mouth, so those of several roles are labelled."""
     from claude_tui.attachments.mcp_resources import data_of
 
@@ -126,18 +126,18 @@ async def fill(
         if content["type"] == "text":
             texts.append((f"{message['role'].title()}: " if has_roles else "") + content["text"])
         elif content["type"] == "resource_link":
-            sources.append(Source("resource", f"{tool.name}:{content['uri']}"))
+            sources.append(AttachmentSource("resource", f"{tool.name}:{content['uri']}"))
         else:
             body = content.get("resource", content)
             title = one_line(f"{tool.name}:{body['uri']}" if "uri" in body else f"{name}, part {number}")
-            sources.append(Source("data", title, data=data_of(title, body)))
-    return Filled("\n\n".join(texts), sources)
+            sources.append(AttachmentSource("data", title, data=data_of(title, body)))
+    return FilledPrompt("\n\n".join(texts), sources)
 
 
 def _require_server(conversation: Conversation, name: str) -> McpTool:
     if tool := server_named_in(conversation, name):
         return tool
-    raise UsageProblem(f"{one_line(name)} names no MCP server of the settings.")
+    raise UsageError(f"{one_line(name)} names no MCP server of the settings.")
 
 
 def _rest(tool: McpTool, name: str) -> str:

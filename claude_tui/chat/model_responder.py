@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 
-from claude_tui.backends.backend_protocol import Ability
+from claude_tui.backends.backend_protocol import Capability
 from claude_tui.chat.context_window import NEARLY_FULL, window_of
 from claude_tui.chat.conversation import Conversation
 from claude_tui.chat.responder import ActiveTurn, StatusItem
@@ -31,7 +31,7 @@ class ModelResponder:
     async def catch_up(self) -> None:
         """Do nothing, because a model does no work between requests."""
 
-    def why_unsupported(self, ability: Ability) -> str | None:
+    def why_unsupported(self, ability: Capability) -> str | None:
         return self._conversation.core.backend.lacks.get(ability)
 
     def adapt_target(self, target: Target) -> Target:

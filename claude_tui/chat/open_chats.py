@@ -10,8 +10,8 @@ from claude_tui.chat import branches, load_chat
 from claude_tui.chat.conversation import Approver, Conversation, Listener
 from claude_tui.chat.core import Core
 from claude_tui.chat.events import SessionChanged
-from claude_tui.connections.option_changes import Change
-from claude_tui.errors import StoreProblem, UsageProblem
+from claude_tui.connections.option_changes import OptionChange
+from claude_tui.errors import StoreError, UsageError
 from claude_tui.file_utils import atomic_writer
 from claude_tui.legacy.version_1_profiles import profile_restrictions
 from claude_tui.model.session import Chat, Session
@@ -24,7 +24,9 @@ if TYPE_CHECKING:
 
 
 class OpenChats:
-    def __init__(self, first: Conversation, start: Change, listener: Listener, approver: Approver) -> None:
+    def __init__(
+        self, first: Conversation, start: OptionChange, listener: Listener, approver: Approver
+    ) -> None:
         self.start = start  # what each new chat starts with
         self.last_deleted: str | None = None
         self._of_agents: dict[str, Session] = {}  # that have been open
@@ -84,7 +86,7 @@ class OpenChats:
 
     def _is_in_use(self, conversation: Conversation) -> bool:
         """Any other is read afresh when it is next wanted."""
-        has_work = conversation.turns or conversation.in_order.locked() or conversation.writer.is_behind
+        has_work = conversation.turns or conversation.lock.locked() or conversation.writer.is_behind
         return conversation is self.current or bool(has_work)
 
     def _take(self, conversation: Conversation) -> Conversation:
@@ -98,17 +100,17 @@ class OpenChats:
         for conversation in self.busy:
             await conversation.leave_turns()
 
-    async def finish(self, seconds: float | None = None) -> StoreProblem | None:
+    async def finish(self, seconds: float | None = None) -> StoreError | None:
         """Stop every turn and save all that is due. Returns why something is not saved, if it is not."""
 
-        async def work() -> StoreProblem | None:
+        async def work() -> StoreError | None:
             await self.stop_all()
             return await self.core.writers.catch_up()
 
         try:
             return await asyncio.wait_for(work(), seconds)
         except TimeoutError:
-            return StoreProblem("The history is locked by another program, or its disk does not answer.")
+            return StoreError("The history is locked by another program, or its disk does not answer.")
 
     # A session need not be open for these.
 
@@ -132,7 +134,7 @@ class OpenChats:
 
     async def undo_delete(self) -> Session:
         if self.last_deleted is None:
-            raise UsageProblem(
+            raise UsageError(
                 "Nothing was deleted in this run.", "The browser's last filter lists deleted sessions."
             )
         session_id, self.last_deleted = self.last_deleted, None
@@ -157,7 +159,7 @@ class OpenChats:
             await branches.reload(self.current)  # it may be one that was extended or mended
             return report
         finally:
-            self.current.announce(SessionChanged())
+            self.current.emit(SessionChanged())
 
     async def export(self, session_id: str | None, path: Path, format: str, options: "ExportOptions") -> None:
         """Every session, if none is named. One that is open goes as it is on screen."""
@@ -189,5 +191,5 @@ class OpenChats:
                     stored.pinned,
                     stored.deleted_at,
                 )
-        self.current.announce(SessionChanged())
+        self.current.emit(SessionChanged())
         return stored

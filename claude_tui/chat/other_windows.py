@@ -3,8 +3,8 @@
 from contextlib import suppress
 
 from claude_tui.chat.conversation import Conversation
-from claude_tui.chat.events import BranchChanged, Told
-from claude_tui.errors import Problem
+from claude_tui.chat.events import BranchChanged, UserNotified
+from claude_tui.errors import AppError
 from claude_tui.model.message import Message
 from claude_tui.model.session import Session
 
@@ -17,8 +17,8 @@ _BRANCHED = (
 
 async def look_for_new_turns(conversation: Conversation) -> None:
     """Do so only if the chat is idle, as when its window gets the focus back."""
-    async with conversation.in_order:
-        if not conversation.turns and not conversation.aside:
+    async with conversation.lock:
+        if not conversation.turns and not conversation.unsaved_thread:
             await merge_new_turns(conversation, is_sending=False)
 
 
@@ -30,7 +30,7 @@ async def merge_new_turns(conversation: Conversation, *, is_sending: bool = True
     ):  # An agent's chat follows the platform's log instead.
         return
     read = conversation.core.history.read
-    with suppress(Problem):  # The chat is purged or unreadable, which the next write reports.
+    with suppress(AppError):  # The chat is purged or unreadable, which the next write reports.
         stored = await read(lambda store: store.session(session.id))
         is_arriving = session.leaf_id in tree and tree[session.leaf_id or ""].status == "streaming"
         if stored.updated_at == known.updated_at and stored.leaf_id == known.leaf_id and not is_arriving:
@@ -58,6 +58,6 @@ def _merge(conversation: Conversation, stored: Session, messages: list[Message])
     if follows:
         session.leaf_id = writer.as_stored.leaf_id = stored.leaf_id
         session.updated_at = writer.as_stored.updated_at = stored.updated_at
-    conversation.announce(BranchChanged())
+    conversation.emit(BranchChanged())
     if new_ids:
-        conversation.announce(Told(_CONTINUED if follows and stored.leaf_id in new_ids else _BRANCHED))
+        conversation.emit(UserNotified(_CONTINUED if follows and stored.leaf_id in new_ids else _BRANCHED))

@@ -8,11 +8,11 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from itertools import chain
 
-from claude_tui.model.message import Message, Piece, sendable
+from claude_tui.model.message import Message, MessagePart, sendable
 from claude_tui.model.parts import describe_attachment
-from claude_tui.text import count, one_line
+from claude_tui.text import one_line, plural
 
-Omission = frozenset[Piece]
+Omission = frozenset[MessagePart]
 
 _TRIED_ONE_BY_ONE = 24
 _TURNS_ONE_BY_ONE = 12
@@ -31,7 +31,7 @@ def since_last_accepted(branch: Sequence[Message]) -> Sequence[Message]:
     return branch[next((at for at, each in enumerate(branch) if each is accepted), 0) :]
 
 
-def recent(branch: Sequence[Message], blamed: Iterable[Piece], *, asked: bool) -> list[Omission]:
+def recent(branch: Sequence[Message], blamed: Iterable[MessagePart], *, asked: bool) -> list[Omission]:
     """`branch` ends with what is to be answered. Only when `asked` is a part of that prompt left out."""
     prompt, others = branch[-1], _others(branch)
     since = _others(since_last_accepted(branch))
@@ -81,24 +81,24 @@ def _turns(messages: Sequence[Message]) -> list[list[Message]]:
     return turns
 
 
-def _distinct(*steps: Iterable[Piece]) -> list[Omission]:
+def _distinct(*steps: Iterable[MessagePart]) -> list[Omission]:
     return [step for step in dict.fromkeys(map(frozenset, steps)) if step]
 
 
-def _whole(messages: Iterable[Message]) -> list[Piece]:
-    return [Piece(message.id) for message in messages]
+def _whole(messages: Iterable[Message]) -> list[MessagePart]:
+    return [MessagePart(message.id) for message in messages]
 
 
-def _attachments(messages: Iterable[Message]) -> list[Piece]:
+def _attachments(messages: Iterable[Message]) -> list[MessagePart]:
     return [
-        Piece(message.id, index)
+        MessagePart(message.id, index)
         for message in messages
         for index, block in enumerate(message.content)
         if block["type"] == "attachment" and index not in message.details.get("excluded_blocks", ())
     ]
 
 
-def _singly(pieces: list[Piece]) -> Iterator[list[Piece]]:
+def _singly(pieces: list[MessagePart]) -> Iterator[list[MessagePart]]:
     return ([piece] for piece in reversed(pieces[-_TRIED_ONE_BY_ONE:]))
 
 
@@ -127,7 +127,7 @@ def in_words(branch: Sequence[Message], omission: Omission) -> str:
         for piece in sorted((each for each in omission if each.message_id == message.id), key=str)
     ]
     if len(names) > _NAMED_ONE_BY_ONE:
-        return f"{names[0]} and {count(len(names) - 1, 'later part')} of the chat"
+        return f"{names[0]} and {plural(len(names) - 1, 'later part')} of the chat"
     return " and ".join(names)
 
 

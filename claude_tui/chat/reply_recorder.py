@@ -3,7 +3,7 @@
 import time
 
 from claude_tui import catalog
-from claude_tui.backends.backend_protocol import Received, Sending
+from claude_tui.backends.backend_protocol import ReplyReceived, RequestSent
 from claude_tui.connections.targets import Target
 from claude_tui.model import context_usage
 from claude_tui.model.cost import (
@@ -16,19 +16,19 @@ from claude_tui.model.cost import (
 from claude_tui.model.message import Message, Status
 from claude_tui.model.restrictions import GLOBAL
 from claude_tui.platforms.base import REGIONAL_PREMIUM
-from claude_tui.wire.message_assembler import Assembly
+from claude_tui.wire.message_assembler import MessageAssembler
 
 
-class Reply:
+class ReplyRecorder:
     def __init__(self, session_id: str, parent_id: str | None, target: Target) -> None:
         self.message = Message(session_id, parent_id, "assistant", [], status="streaming")
-        self.heard_at = self._sent_at = time.monotonic()
+        self.last_event_at = self._sent_at = time.monotonic()
         self._thought_at: float | None = None
-        self._received: Received | None = None
-        self._request: Sending | None = None
-        self.aim_at(target)
+        self._received: ReplyReceived | None = None
+        self._request: RequestSent | None = None
+        self.set_target(target)
 
-    def aim_at(self, target: Target) -> None:
+    def set_target(self, target: Target) -> None:
         self._target = target
         message, route = self.message, target.route
         message.model, message.platform = route.model.name, target.profile.platform
@@ -44,31 +44,31 @@ class Reply:
         if route.geo:
             message.details["geo"] = route.geo
 
-    def sending(self, request: Sending) -> None:
-        self.heard_at = self._sent_at = time.monotonic()
+    def record_request(self, request: RequestSent) -> None:
+        self.last_event_at = self._sent_at = time.monotonic()
         details = self.message.details
         details["prefix"], details["tools"] = request.prefix, request.tools
         details["parameters"] = request.parameters
         self._request = request
 
-    def note(self, notice: str) -> bool:
+    def add_notice(self, notice: str) -> bool:
         """False if it was said already."""
         notices = self.message.details.get("notices", [])
         self.message.details["notices"] = list(dict.fromkeys([*notices, notice]))
         return notice not in notices
 
-    def arrived(self, received: Received) -> None:
+    def record_update(self, received: ReplyReceived) -> None:
         self._received, assembly, details = received, received.assembly, self.message.details
         now = time.monotonic()
         if self._thought_at is not None:
             details["thinking_s"] = round(details.get("thinking_s", 0) + now - self._thought_at, 3)
         thinking = assembly.unfinished_block is not None and assembly.content[-1]["type"] == "thinking"
-        self._thought_at, self.heard_at = now if thinking else None, now
+        self._thought_at, self.last_event_at = now if thinking else None, now
         if assembly.content and "first_token_s" not in details:
             details["first_token_s"] = round(now - self._sent_at, 3)
         self.copy_response(received.assembly, received.request_ids)
 
-    def copy_response(self, assembly: Assembly, request_ids: dict[str, str]) -> None:
+    def copy_response(self, assembly: MessageAssembler, request_ids: dict[str, str]) -> None:
         """Bring the message's content, usage and details up to date with the response so far."""
         message, details = self.message, self.message.details
         message.content, message.usage = assembly.content, assembly.usage
@@ -88,7 +88,7 @@ class Reply:
         else:
             details["unfinished_block"] = assembly.unfinished_block
 
-    def price(self) -> None:
+    def update_cost(self) -> None:
         message, route = self.message, self._target.route
         model = route.model
         # The reply names its model, which an ARN or a deployment hides and a server-side fallback changes.
@@ -122,14 +122,14 @@ class Reply:
         self.message.details["credential"] = (
             self._received.credential if self._received else self._target.credential
         )
-        self.price()
+        self.update_cost()
 
 
-def finished_reply(session_id: str, target: Target, assembly: Assembly) -> Message:
+def finished_reply(session_id: str, target: Target, assembly: MessageAssembler) -> Message:
     """Return a priced message for a response that was not streamed, such as a batch result."""
-    recorder = Reply(session_id, None, target)
+    recorder = ReplyRecorder(session_id, None, target)
     recorder.copy_response(assembly, {})
     recorder.message.status = "complete"
     recorder.message.details["credential"] = target.credential
-    recorder.price()
+    recorder.update_cost()
     return recorder.message

@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from typing import NamedTuple, Protocol
 
-from claude_tui.backends.backend_protocol import Ability
+from claude_tui.backends.backend_protocol import Capability
 from claude_tui.connections.targets import Target
-from claude_tui.errors import Problem
+from claude_tui.errors import AppError
 from claude_tui.model.message import Attachment, Message
 from claude_tui.model.session import Thread
 
@@ -16,7 +16,7 @@ class ActiveTurn(Protocol):
     thread: Thread
     started_at: float
     is_ending: bool  # True once only the last save is left to do.
-    problem: Problem | None
+    error: AppError | None
 
     @property
     def stopped(self) -> bool:
@@ -78,7 +78,7 @@ class Responder(Protocol):
     async def catch_up(self) -> None:
         """Fetch whatever happened on the platform while the chat was not open."""
 
-    def why_unsupported(self, ability: Ability) -> str | None:
+    def why_unsupported(self, ability: Capability) -> str | None:
         """Return why this chat lacks the ability, or None if it has it."""
 
     def adapt_target(self, target: Target) -> Target:

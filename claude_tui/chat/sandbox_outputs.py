@@ -4,12 +4,12 @@ from pathlib import Path
 
 from claude_tui.account import files_api
 from claude_tui.attachments.images import image_format
-from claude_tui.backends.backend_protocol import Ability
+from claude_tui.backends.backend_protocol import Capability
 from claude_tui.chat.conversation import Conversation
-from claude_tui.config.fields import Chosen, Profile
+from claude_tui.config.fields import Profile, ProfileChoice
 from claude_tui.config.layers import EMPTY
 from claude_tui.connections.option_changes import overlaid
-from claude_tui.connections.resolve_settings import Selection
+from claude_tui.connections.resolve_settings import ChatSettings
 from claude_tui.file_utils import write_new
 from claude_tui.model.message import Message, Plot
 from claude_tui.threads import in_thread
@@ -20,14 +20,14 @@ _LARGEST_KEPT = 10_000_000
 async def download(conversation: Conversation, reply: Message, file_id: str, folder: Path) -> Path:
     """From the connection that the reply came by. No file is overwritten. The chat keeps an image too."""
     core = conversation.core
-    core.require(Ability.CONNECTIONS)
+    core.require(Capability.CONNECTIONS)
     platform = EMPTY if reply.profile else Profile.platform.given(reply.platform, "The reply's platform")
     options = overlaid(
         core.settings,
         conversation.options_of(conversation.session),
-        Chosen.profile.to(reply.profile) | platform,
+        ProfileChoice.profile.to(reply.profile) | platform,
     )
-    service = await core.connections.service(Selection(options))
+    service = await core.connections.service(ChatSettings(options))
     file = await files_api.about(service, file_id)
     name, data = file.name_on_disk, await files_api.content(service, file)
     path = await in_thread(lambda: write_new(folder / name, data))
@@ -37,7 +37,10 @@ async def download(conversation: Conversation, reply: Message, file_id: str, fol
         and len(data) <= _LARGEST_KEPT
         and file_id not in (plot["file_id"] for plot in plots)
     ):
-        reply.details["plots"] = [*plots, Plot(file_id=file_id, name=name, sha256=conversation.keep(data))]
-        conversation.changed(reply)
+        reply.details["plots"] = [
+            *plots,
+            Plot(file_id=file_id, name=name, sha256=conversation.add_blob(data)),
+        ]
+        conversation.mark_changed(reply)
         await conversation.save()
     return path

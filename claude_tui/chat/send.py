@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from functools import partial
 
-from claude_tui.backends.backend_protocol import Ability
+from claude_tui.backends.backend_protocol import Capability
 from claude_tui.backends.messages import request_history
 from claude_tui.chat import other_windows, refusals
 from claude_tui.chat.conversation import Conversation
@@ -12,11 +12,11 @@ from claude_tui.chat.responder import ActiveTurn
 from claude_tui.chat.turn import Turn
 from claude_tui.config.fields import ChatOptions
 from claude_tui.connections import model_discovery
-from claude_tui.connections.option_changes import Change, changed
+from claude_tui.connections.option_changes import OptionChange, changed
 from claude_tui.connections.targets import Target
-from claude_tui.errors import Problem, UsageProblem
+from claude_tui.errors import AppError, UsageError
 from claude_tui.model.message import Attachment, Message, new_prompt
-from claude_tui.model.restrictions import Record
+from claude_tui.model.restrictions import RestrictionRecord
 from claude_tui.model.session import Thread
 
 _BYTES_SENT_PER_BYTE = {"text": 1, "image": 4 / 3, "pdf": 4 / 3, "file": 0}
@@ -33,7 +33,7 @@ async def send_prompt(
     With `editing`, the prompt starts a new branch beside that message, and inherits its restrictions.
     """
     if editing:
-        conversation.require(Ability.BRANCHES)
+        conversation.require(Capability.BRANCHES)
     async with conversation.when_idle():
         await other_windows.merge_new_turns(conversation)
         session = conversation.session
@@ -44,7 +44,7 @@ async def send_prompt(
         _check_size([*earlier, prompt], len(text), target)
         keep_settings_of(conversation, target)
         record_sending(conversation, [*earlier, prompt], [target])
-        await conversation.commit({0: prompt}, attachments)
+        await conversation.save_prompts({0: prompt}, attachments)
         return start_turn(conversation, session, target, prompt.id)
 
 
@@ -61,19 +61,19 @@ async def _get_reply(turn: Turn, refusal: Message | None) -> None:
     history = turn.conversation.tree.branch(turn.reply.parent_id)
     try:
         await turn.request(history)
-    except Problem as problem:
-        await refusals.recover_or_raise(turn, history, problem, refusal)
+    except AppError as error:
+        await refusals.recover_or_raise(turn, history, error, refusal)
 
 
-async def go_on(conversation: Conversation) -> ActiveTurn:
+async def send_continue(conversation: Conversation) -> ActiveTurn:
     if not conversation.branch():
-        raise UsageProblem("There is no message yet.")
+        raise UsageError("There is no message yet.")
     return await conversation.responder.send("Continue from where you stopped.")
 
 
 async def retry(conversation: Conversation, message: Message, model: str | None = None) -> Turn:
     """Answer that message's prompt again. Another model is for this reply only."""
-    conversation.require(Ability.BRANCHES)
+    conversation.require(Capability.BRANCHES)
     async with conversation.when_idle():
         # A failure late in a tool loop is retried from there, so that the tools do not run twice.
         resumes = message.role == "assistant" and message.status != "complete" and not model
@@ -83,11 +83,11 @@ async def retry(conversation: Conversation, message: Message, model: str | None 
             else conversation.prompt_before(message)
         )
         if start is None:
-            raise UsageProblem("There is no prompt to answer.")
+            raise UsageError("There is no prompt to answer.")
         carried, connections = conversation.tree.branch(start.id), conversation.core.connections
-        selection = conversation.selection(conversation.session, carried)
-        other = Change(ChatOptions.model.given(model, "The model")) if model else Change()
-        target = await model_discovery.unless_it_knows_better(
+        selection = conversation.chat_settings(conversation.session, carried)
+        other = OptionChange(ChatOptions.model.given(model, "The model")) if model else OptionChange()
+        target = await model_discovery.retry_with_fresh_model_list(
             connections, lambda: connections.target(changed(connections, selection, other))
         )
         if not model:
@@ -97,11 +97,11 @@ async def retry(conversation: Conversation, message: Message, model: str | None 
 
 async def leave_out(conversation: Conversation) -> Turn:
     """After a refusal: ask again without the least that gets the request accepted."""
-    conversation.require(Ability.BRANCHES)
+    conversation.require(Capability.BRANCHES)
     async with conversation.when_idle():
         branch = conversation.branch()
         if len(branch) < 2 or "refused" not in branch[-1].details:
-            raise UsageProblem("The last request was not refused.", "/exclude leaves out what you choose.")
+            raise UsageError("The last request was not refused.", "/exclude leaves out what you choose.")
         target = await conversation.target()
         keep_settings_of(conversation, target)
         return _answer_again(conversation, branch[:-1], target, branch[-1])
@@ -117,8 +117,8 @@ def _answer_again(
     record_sending(conversation, carried, [target])
     if start.excluded:
         start.excluded = False
-        conversation.changed(start)
-        conversation.announce(BranchChanged())
+        conversation.mark_changed(start)
+        conversation.emit(BranchChanged())
     return start_turn(conversation, conversation.session, target, start.id, refusal)
 
 
@@ -126,9 +126,9 @@ async def count_tokens(
     conversation: Conversation, text: str, attachments: Sequence[Attachment]
 ) -> tuple[int, Target]:
     """The size of the request that this draft would make. Nothing of the draft is kept."""
-    conversation.require(Ability.OPTIONS)
-    async with conversation.in_order:
-        await conversation.heed_other_windows()
+    conversation.require(Capability.OPTIONS)
+    async with conversation.lock:
+        await conversation.reload_restrictions()
         branch, target = conversation.branch(), await conversation.target()
     draft = new_prompt(conversation.session.id, None, text, attachments)
     attached = {each.sha256: each.data for each in attachments}
@@ -144,12 +144,12 @@ def keep_settings_of(conversation: Conversation, target: Target) -> None:
     """From now on the chat keeps the settings and the restrictions that it is sent with."""
     session = conversation.session
     conversation.set_options(session, target.saved)
-    session.kept = session.kept.narrowed_by(target.restrictions)
+    session.restrictions = session.restrictions.narrowed_by(target.restrictions)
 
 
 def record_sending(conversation: Conversation, carried: Sequence[Message], targets: Sequence[Target]) -> None:
     """Note what these messages go out under. One that has a record keeps it."""
-    sent_under = Record.of(*(target.restrictions for target in targets))
+    sent_under = RestrictionRecord.of(*(target.restrictions for target in targets))
     for message in carried:
         if message.record.sent_under:
             continue
@@ -163,7 +163,7 @@ def _check_size(branch: Sequence[Message], typed: int, target: Target) -> None:
     attached = (block for _, block in request_history.attachments(branch))
     size = typed + sum(block.get("size", 0) * _BYTES_SENT_PER_BYTE[block["kind"]] for block in attached)
     if size > (limit := target.features.request_bytes):
-        raise UsageProblem(
+        raise UsageError(
             f"With this prompt the chat is {size / 1e6:.1f} MB, and a request holds {limit // 10**6} MB.",
             "Attach less, start a new chat, or leave out an earlier attachment with /exclude in the app.",
         )

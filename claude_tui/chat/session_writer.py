@@ -7,9 +7,9 @@ from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
-from claude_tui.errors import StoreProblem
+from claude_tui.errors import StoreError
 from claude_tui.model.message import Message
-from claude_tui.model.restrictions import Record
+from claude_tui.model.restrictions import RestrictionRecord
 from claude_tui.model.session import Chat, Session
 from claude_tui.store import Store, drafts
 from claude_tui.store.drafts import Draft
@@ -19,7 +19,7 @@ from claude_tui.store.history import History
 @dataclass
 class _Due:
     messages: dict[str, Message] = field(default_factory=dict)  # parents first
-    records: dict[str, Record] = field(default_factory=dict)
+    records: dict[str, RestrictionRecord] = field(default_factory=dict)
     spent: dict[str, Message] = field(default_factory=dict)  # replies that count, though they are not kept
     blobs: dict[str, bytes] = field(default_factory=dict)
     draft: Draft | None = None
@@ -44,12 +44,12 @@ class Commit(NamedTuple):
     join: Callable[[], None]  # runs once they are safe, before any other write
 
 
-class Writer:
+class SessionWriter:
     """A new session reaches the store with its first prompt."""
 
-    def __init__(self, writers: "Writers", session: Session, stored: bool) -> None:
+    def __init__(self, writers: "SessionWriters", session: Session, stored: bool) -> None:
         self.stored = stored
-        self.problem: StoreProblem | None = None  # of the latest attempt
+        self.error: StoreError | None = None  # of the latest attempt
         self.draft_key = session.id  # until it is stored
         self.previewed_leaf_id: str | None = None  # of a branch that is only being looked at
         # Nothing is compared with it until it is stored, and an eval makes thousands that never are.
@@ -62,7 +62,7 @@ class Writer:
 
     @property
     def is_behind(self) -> bool:
-        return self._due != _Due() or self.problem is not None or self._one_at_a_time.locked()
+        return self._due != _Due() or self.error is not None or self._one_at_a_time.locked()
 
     def note_message(self, message: Message) -> None:
         self._due.messages[message.id] = message
@@ -93,9 +93,9 @@ class Writer:
             self._writers.behind.discard(self)
             try:
                 await self._write(due, commit)
-                self.problem = None
-            except StoreProblem as problem:
-                self._due, self.problem = due.then(self._due), problem
+                self.error = None
+            except StoreError as error:
+                self._due, self.error = due.then(self._due), error
                 self._writers.behind.add(self)
                 raise
 
@@ -139,12 +139,12 @@ class Writer:
             commit.join()
 
 
-class Writers:
+class SessionWriters:
     """All of one run. Any write that works gives those that are behind another try."""
 
     def __init__(self, history: History) -> None:
         self.history = history
-        self.behind: set[Writer] = set()
+        self.behind: set[SessionWriter] = set()
         self._is_retrying = False
         self._started: set[asyncio.Task[None]] = set()
         history.on_written = self._written
@@ -153,18 +153,18 @@ class Writers:
         self._started.add(task := asyncio.create_task(saving))
         task.add_done_callback(self._started.discard)
 
-    async def catch_up(self) -> StoreProblem | None:
+    async def catch_up(self) -> StoreError | None:
         """Returns why something is still not saved, if it is not."""
         if self._started:
             await asyncio.wait(self._started)
         await self._try_again()
-        return next((writer.problem for writer in self.behind), None)
+        return next((writer.error for writer in self.behind), None)
 
     async def _try_again(self) -> None:
         self._is_retrying = True
         try:
             for writer in list(self.behind):
-                with suppress(StoreProblem):
+                with suppress(StoreError):
                     await writer.save()
         finally:
             self._is_retrying = False

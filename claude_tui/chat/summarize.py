@@ -5,11 +5,17 @@ from dataclasses import replace
 
 from claude_tui.chat import summary_chunks
 from claude_tui.chat.turn import Turn
-from claude_tui.errors import Problem
+from claude_tui.errors import AppError
 from claude_tui.json_values import Block
 from claude_tui.model import context_usage
 from claude_tui.model.message import Message
-from claude_tui.platforms.error_causes import Cause, TooLarge, cause_of, is_refusal, stated_window
+from claude_tui.platforms.error_causes import (
+    ErrorCause,
+    RequestTooLargeError,
+    cause_of,
+    is_refusal,
+    stated_window,
+)
 from claude_tui.text import one_line
 from claude_tui.threads import in_thread
 
@@ -38,9 +44,9 @@ async def summarise(
     budget = int(window * _SHARE_FOR_A_PART)
     if context_usage.used(messages) < window * _SHARE_FOR_ONE_REQUEST:
         # As the chat itself was sent, so that the cache serves most of it.
-        if (problem := await _ask(turn, [*messages, order])) is None:
+        if (error := await _ask(turn, [*messages, order])) is None:
             return
-        budget = min(budget, _by_its_word(problem) or budget)
+        budget = min(budget, _by_its_word(error) or budget)
     turn.set_target(
         turn.target._replace(parameters=replace(turn.target.parameters, tools=(), runs_code=False))
     )
@@ -55,8 +61,8 @@ async def _in_parts(turn: Turn, rest: list[Block], order: Message, largest: int,
     while True:
         part, after = summary_chunks.take(rest, budget)
         first, last = ({"type": "text", "text": each} for each in (opening, order.text))
-        problem = await _ask(turn, [replace(order, content=[first, *part, last])])
-        if problem is None:
+        error = await _ask(turn, [replace(order, content=[first, *part, last])])
+        if error is None:
             turn.add_notice(f"The summary after part {number}" + ("." if after else ", the last."))
             if not after or not is_whole(turn.reply):
                 return
@@ -64,25 +70,25 @@ async def _in_parts(turn: Turn, rest: list[Block], order: Message, largest: int,
             turn.start_next_request()
             continue
         size, media = sum(map(context_usage.estimate_block, part)), summary_chunks.media(part)
-        largest = min(largest, _by_its_word(problem) or largest)
+        largest = min(largest, _by_its_word(error) or largest)
         if part != media[:1] and size > _SMALLEST_PART:
             budget = min(size // 2 + 1, largest)
             continue
         passages_skipped += not media
         if not part or passages_skipped > _MOST_PASSAGES_SKIPPED:
-            raise problem
+            raise error
         unread += [str(each["name"]) for each in media] or [f"the passage “{one_line(part[0]['text'], 30)}”"]
         rest, budget = [block for block in part if media and block not in media] + after, largest
 
 
-async def _ask(turn: Turn, messages: list[Message]) -> Problem | None:
+async def _ask(turn: Turn, messages: list[Message]) -> AppError | None:
     """Returns the problem if a smaller or plainer request may do, with the turn ready for one."""
     try:
         await turn.request(messages)
-    except Problem as problem:
-        if turn.has_output or turn.reply.usage or not is_refusal(problem):
+    except AppError as error:
+        if turn.has_output or turn.reply.usage or not is_refusal(error):
             raise
-        return problem
+        return error
     reply = turn.reply
     had_less_room = (
         reply.details.get("parameters", {}).get("max_tokens") != turn.target.parameters.body["max_tokens"]
@@ -91,10 +97,10 @@ async def _ask(turn: Turn, messages: list[Message]) -> Problem | None:
         reply.stop_reason == "max_tokens" and had_less_room
     ):
         turn.start_next_request()
-        return TooLarge("The context window leaves no room for the summary.")
+        return RequestTooLargeError("The context window leaves no room for the summary.")
     return None
 
 
-def _by_its_word(problem: Problem) -> int | None:
-    window = stated_window(problem) if cause_of(problem) is Cause.TOO_LARGE else None
+def _by_its_word(error: AppError) -> int | None:
+    window = stated_window(error) if cause_of(error) is ErrorCause.TOO_LARGE else None
     return window and max(_SMALLEST_PART, int(window * _SHARE_FOR_A_PART))

@@ -3,17 +3,17 @@
 from collections.abc import Sequence
 from itertools import groupby
 
-from claude_tui.backends.backend_protocol import Blobs
+from claude_tui.backends.backend_protocol import BlobReader
 from claude_tui.json_values import Block
 from claude_tui.model import parts
 from claude_tui.model.context_usage import BYTES_PER_TOKEN, estimate_block
 from claude_tui.model.message import Message
-from claude_tui.model.parts import Attached, Other, Passage, ToolCall
+from claude_tui.model.parts import AttachmentPart, OtherPart, TextPart, ToolCall
 
 _MOST_MEDIA = 20  # with more images in a request, each must be smaller
 
 
-def of(messages: Sequence[Message], blobs: Blobs) -> list[Block]:
+def of(messages: Sequence[Message], blobs: BlobReader) -> list[Block]:
     """Blocks. Text, with the images and PDFs in their places. Thinking is left out."""
     results, blocks = parts.tool_results(messages), []
     for message in messages:
@@ -21,19 +21,19 @@ def of(messages: Sequence[Message], blobs: Blobs) -> list[Block]:
             blocks.append(_text(f"\n\n[{'User' if message.role == 'user' else 'Assistant'}]\n"))
         for part in shown:
             match part:
-                case Passage():
+                case TextPart():
                     blocks.append(_text(f"{part.text}\n"))
                 case ToolCall():
                     blocks.append(_text(f"[{part.summary}]\n{part.input}\n[Result]\n{part.output or ''}\n"))
-                case Other():
+                case OtherPart():
                     blocks.append(_text(f"[{part.summary}]\n"))
-                case Attached() if part.index not in message.details.get("excluded_blocks", ()):
+                case AttachmentPart() if part.index not in message.details.get("excluded_blocks", ()):
                     blocks.append(_text(f"[Attached: {part.summary}]\n"))
                     blocks += _contents(part.block, blobs)
     return blocks
 
 
-def _contents(attachment: Block, blobs: Blobs) -> list[Block]:
+def _contents(attachment: Block, blobs: BlobReader) -> list[Block]:
     if attachment["kind"] == "text":
         return [_text((blobs(attachment["sha256"]) or b"").decode(errors="replace") + "\n")]
     return [attachment] if attachment["kind"] in ("image", "pdf") else []

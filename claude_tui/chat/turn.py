@@ -7,31 +7,31 @@ from functools import partial
 from typing import Literal, assert_never
 
 from claude_tui.backends.backend_protocol import (
+    ActivityChanged,
     BackendEvent,
-    Blamed,
-    Completed,
-    Continuing,
-    Doing,
+    FileUploaded,
     Job,
-    Received,
-    Sending,
-    ToolAnswered,
-    Uploaded,
+    NextReplyStarted,
+    RejectedParts,
+    ReplyCompleted,
+    ReplyReceived,
+    RequestSent,
+    ToolFinished,
 )
 from claude_tui.chat import events
 from claude_tui.chat.base_turn import CHECKPOINT_SECONDS, BaseTurn
 from claude_tui.chat.conversation import Conversation
 from claude_tui.chat.failover import Failover
-from claude_tui.chat.reply_recorder import Reply
+from claude_tui.chat.reply_recorder import ReplyRecorder
 from claude_tui.config.fields import ChatOptions
 from claude_tui.connections.targets import Target
-from claude_tui.errors import Problem, RequestProblem
+from claude_tui.errors import AppError, RequestError
 from claude_tui.json_values import Block
 from claude_tui.model import context_usage
-from claude_tui.model.message import Message, Piece
-from claude_tui.model.restrictions import Record
+from claude_tui.model.message import Message, MessagePart
+from claude_tui.model.restrictions import RestrictionRecord
 from claude_tui.model.session import Thread
-from claude_tui.platforms.progress import News, Notice, Retrying
+from claude_tui.platforms.progress import Notice, ProgressEvent, Retrying
 from claude_tui.store.rows import HEARTBEAT_SECONDS
 from claude_tui.text import redact
 
@@ -60,7 +60,7 @@ class Turn(BaseTurn):
         last save and before any queued prompt is sent.
         """
         super().__init__(conversation, thread)
-        self.blamed: list[Piece] = []  # The parts of the chat that the latest error pointed at.
+        self.blamed: list[MessagePart] = []  # The parts of the chat that the latest error pointed at.
         self._target = target
         self._original_restrictions = target.restrictions
         self._steps, self._on_end = steps, on_end
@@ -104,7 +104,7 @@ class Turn(BaseTurn):
             return f"{reason} in {int(retry_at - now) + 1} s"
         if reply.status != "streaming":
             return self._activity
-        quiet = now - self._recorder.heard_at
+        quiet = now - self._recorder.last_event_at
         if quiet > QUIET_SECONDS:
             return f"Nothing has come for {quiet:.0f} s; giving up at {self.target.profile.idle_timeout:g} s"
         if not reply.content:
@@ -135,11 +135,11 @@ class Turn(BaseTurn):
                 self.set_target(await failover.prepare())
                 self._add_notices_once(list(self.target.route.notices))  # They say where it will run.
                 return await self._run_backend(history, note_acceptance)
-            except Problem as problem:
+            except AppError as error:
                 if self.has_output:
                     raise
                 try:
-                    await failover.switch_or_raise(problem)
+                    await failover.switch_or_raise(error)
                 finally:
                     self.set_target(failover.target)
                     for notice in failover.take_notices():
@@ -158,9 +158,9 @@ class Turn(BaseTurn):
 
         async def emit(event: BackendEvent) -> None:
             nonlocal is_accepted
-            if isinstance(event, Received) and event.assembly.fields and not is_accepted:
+            if isinstance(event, ReplyReceived) and event.assembly.fields and not is_accepted:
                 is_accepted = True
-                self._recorder.arrived(event)
+                self._recorder.record_update(event)
                 await on_accepted()
             await self._handle_event(event)
 
@@ -172,34 +172,34 @@ class Turn(BaseTurn):
             conversation.folder,
             emit,
             self.report_progress,
-            conversation.manner,
+            conversation.run_mode,
         )
         await conversation.core.backend.generate(job)
 
     async def _handle_event(self, event: BackendEvent) -> None:
         conversation = self.conversation
         match event:
-            case Received():
-                self._recorder.arrived(event)
-                conversation.announce(events.ReplyGrew(self.thread, self.reply))
-            case Sending():
-                self._recorder.sending(event)
-            case Completed():
+            case ReplyReceived():
+                self._recorder.record_update(event)
+                conversation.emit(events.ReplyUpdated(self.thread, self.reply))
+            case RequestSent():
+                self._recorder.record_request(event)
+            case ReplyCompleted():
                 self._recorder.end("complete")
                 conversation.options_that_worked = conversation.session.options
                 self._announce_end_of_reply()
-            case Continuing():
+            case NextReplyStarted():
                 self._start_reply(self._last_message.id)
-            case Doing(activity):
+            case ActivityChanged(activity):
                 self._activity = activity
                 await conversation.save()  # A tool, or the user's approval, may take a long time.
-            case ToolAnswered(result):
+            case ToolFinished(result):
                 self._add_tool_result(result)
-            case Uploaded(message_id, key, file_id):
+            case FileUploaded(message_id, key, file_id):
                 message = conversation.tree[message_id]
                 message.details["uploads"] = message.details.get("uploads", {}) | {key: file_id}
-                conversation.changed(message)
-            case Blamed(pieces):
+                conversation.mark_changed(message)
+            case RejectedParts(pieces):
                 self.blamed = pieces
             case _:
                 assert_never(event)
@@ -212,7 +212,7 @@ class Turn(BaseTurn):
     def set_target(self, target: Target) -> None:
         if target is not self._target:
             self._target = target
-            self._recorder.aim_at(target)
+            self._recorder.set_target(target)
             self.conversation.set_record(self.reply, self._restriction_record())
 
     async def _note_acceptance(
@@ -236,15 +236,15 @@ class Turn(BaseTurn):
         is_unchanged = thread.options[ChatOptions.model] == asked_for
         if target.route.is_our_choice and is_unchanged and asked_for != target.lasting_model:
             thread.options |= ChatOptions.model.to(target.lasting_model)
-            self.conversation.announce(events.OptionsChanged())
+            self.conversation.emit(events.OptionsChanged())
 
     # Notices
 
     def add_notice(self, notice: str) -> None:
         """Show a notice, and keep it with the reply."""
-        if self._recorder.note(notice):
-            self.conversation.changed(self.reply)
-            self.conversation.announce(events.Noticed(self.thread, self.reply, notice))
+        if self._recorder.add_notice(notice):
+            self.conversation.mark_changed(self.reply)
+            self.conversation.emit(events.ReplyNoticeAdded(self.thread, self.reply, notice))
 
     def _add_notices_once(self, notices: list[str]) -> None:
         """Add those notices that no earlier reply of the branch has shown."""
@@ -256,15 +256,15 @@ class Turn(BaseTurn):
             if notice not in shown:
                 self.add_notice(notice)
 
-    def report_progress(self, news: News) -> None:
+    def report_progress(self, news: ProgressEvent) -> None:
         if isinstance(news, Notice):
             self.add_notice(news.text)
             return
         if isinstance(news, Retrying):
-            self._recorder.heard_at = retry_at = time.monotonic() + news.seconds
-            cause = news.problem.kind or f"HTTP {news.problem.status}"
+            self._recorder.last_event_at = retry_at = time.monotonic() + news.seconds
+            cause = news.error.kind or f"HTTP {news.error.status}"
             self._retry = (retry_at, f"{cause}: retry {news.retry} of {news.retries}")
-        self.conversation.announce(events.Waiting(self.thread, news))
+        self.conversation.emit(events.Waiting(self.thread, news))
 
     # Recording and saving
 
@@ -281,7 +281,7 @@ class Turn(BaseTurn):
         self._activity = "Saving"
         if self._was_cancelled:
             self._end_unfinished_reply("stopped")
-        elif self.problem:
+        elif self.error:
             self._end_unfinished_reply("failed")
         else:
             self._end_unfinished_reply("interrupted")  # Only a bug leaves one, and `finished` raises it.
@@ -291,16 +291,16 @@ class Turn(BaseTurn):
         saved_at = -float("inf")
         while self.conversation.saving:
             now = time.monotonic()
-            is_due = saved_at < self._recorder.heard_at <= now or now - saved_at > HEARTBEAT_SECONDS
+            is_due = saved_at < self._recorder.last_event_at <= now or now - saved_at > HEARTBEAT_SECONDS
             if is_due and self.reply.status == "streaming":
                 saved_at = now
-                self._recorder.price()
-                self.conversation.changed(self.reply)
+                self._recorder.update_cost()
+                self.conversation.mark_changed(self.reply)
                 await self.conversation.save()
             await asyncio.sleep(max(0.05, now + CHECKPOINT_SECONDS - time.monotonic()))
 
     def _start_reply(self, parent_id: str | None) -> None:
-        self._recorder = Reply(self.conversation.session.id, parent_id, self.target)
+        self._recorder = ReplyRecorder(self.conversation.session.id, parent_id, self.target)
         self.reply.record = self._restriction_record()
         self._activity, self._tool_results = _WAITING, None
         self._replies.append(self.reply)
@@ -310,22 +310,22 @@ class Turn(BaseTurn):
         if self.reply.status != "streaming":
             return
         self._recorder.end(status)
-        if self.problem:
-            self.reply.details["error"] = redact(str(self.problem))
-        if isinstance(self.problem, RequestProblem):
-            self.reply.details["request_ids"] = self.problem.request_ids
+        if self.error:
+            self.reply.details["error"] = redact(str(self.error))
+        if isinstance(self.error, RequestError):
+            self.reply.details["request_ids"] = self.error.request_ids
         self._announce_end_of_reply()
 
     def _announce_end_of_reply(self) -> None:
-        self.conversation.changed(self.reply)
-        self.conversation.announce(events.ReplyEnded(self.thread, self.reply))
+        self.conversation.mark_changed(self.reply)
+        self.conversation.emit(events.ReplyEnded(self.thread, self.reply))
 
-    def _restriction_record(self) -> Record:
+    def _restriction_record(self) -> RestrictionRecord:
         """Return the restrictions of both the original target and the current one.
 
         A stricter backup profile must not bind the chat, whose next turn uses the original profile again.
         """
-        return Record.of(self._original_restrictions, self.target.restrictions)
+        return RestrictionRecord.of(self._original_restrictions, self.target.restrictions)
 
     @property
     def _last_message(self) -> Message:
@@ -339,5 +339,5 @@ class Turn(BaseTurn):
             self.conversation.append(self.thread, self._tool_results)
         else:
             self._tool_results.content.append(result)
-            self.conversation.changed(self._tool_results)
-        self.conversation.announce(events.ToolsAnswered(self.thread, reply, self._tool_results))
+            self.conversation.mark_changed(self._tool_results)
+        self.conversation.emit(events.ToolResultAdded(self.thread, reply, self._tool_results))

@@ -7,8 +7,8 @@ import sys
 from contextlib import suppress
 from typing import Any
 
-from claude_tui.cli.output import INTERRUPTED, discard, tell
-from claude_tui.errors import Problem, Terminated
+from claude_tui.cli.output import INTERRUPTED, discard, print_notice
+from claude_tui.errors import AppError, Terminated
 from claude_tui.find_program import exclude_working_folder_from_search
 
 _OBJECTS_BETWEEN_COLLECTIONS = 50_000
@@ -40,19 +40,19 @@ def _run(arguments: list[str]) -> int:
         return INTERRUPTED
     except Terminated as terminated:
         return terminated.exit_status
-    except Problem as problem:
-        tell(f"Error: {problem}")
+    except AppError as problem:
+        print_notice(f"Error: {problem}")
         return problem.exit_status
     except OSError as error:
         if not isinstance(error, BrokenPipeError):  # then the reader has just gone, as `head` does
-            tell(f"Error: {error.filename or 'Could not write the output'}: {error.strerror}.")
+            print_notice(f"Error: {error.filename or 'Could not write the output'}: {error.strerror}.")
         with suppress(OSError):
             discard(sys.stdout)
         return 1
     except Exception as error:
         from claude_tui.config.debug_log import record_crash
 
-        tell(record_crash(error))
+        print_notice(record_crash(error))
         return 1
     return status
 

@@ -10,11 +10,11 @@ from claude_tui.chat.core import Core
 from claude_tui.cli import startup
 from claude_tui.cli.output import (
     INTERRUPTED,
+    print_notice,
     print_table,
-    tell,
 )
 from claude_tui.cli.progress_bar import ProgressBar
-from claude_tui.errors import Problem, UsageProblem
+from claude_tui.errors import AppError, UsageError
 from claude_tui.evals import lifecycle, storage
 from claude_tui.evals.eval_types import Eval
 from claude_tui.evals.report import export_results, scoreboard
@@ -36,10 +36,10 @@ def go_on(core: Core, evaluation: Eval, as_json: bool, *, waits: bool) -> int:
 
     try:
         status = 0 if startup.run(core, work()) else INTERRUPTED
-    except UsageProblem:
+    except UsageError:
         raise
-    except Problem as problem:  # what has come is still worth showing
-        tell(f"Error: {problem}")
+    except AppError as error:  # what has come is still worth showing
+        print_notice(f"Error: {error}")
         status = 1
     outcome = sum_up(store, evaluation.id, as_json, is_kept=not core.backend.disclaimer)
     return status or outcome
@@ -48,11 +48,11 @@ def go_on(core: Core, evaluation: Eval, as_json: bool, *, waits: bool) -> int:
 def sum_up(store: Store, eval_id: str, as_json: bool, *, is_kept: bool) -> int:
     shown = print_board(store, eval_id, as_json)
     if is_kept:
-        tell(_next_step(store, shown))
+        print_notice(_next_step(store, shown))
     return 0 if shown.progress.status in ("complete", "waiting") else 1
 
 
-def _next_step(store: Store, shown: scoreboard.Board) -> str:
+def _next_step(store: Store, shown: scoreboard.Scoreboard) -> str:
     eval_id, left = shown.eval.id, shown.eval.size - shown.progress.done
     if not all(each.remote_id for each in storage.open_submissions(store, eval_id)):
         return f"A batch is not confirmed, and may not exist. To look again: claude-tui eval resume {eval_id}"
@@ -66,7 +66,7 @@ def _next_step(store: Store, shown: scoreboard.Board) -> str:
     return f"To read the replies: claude-tui eval show {eval_id}"
 
 
-def print_board(store: Store, name: str, as_json: bool) -> scoreboard.Board:
+def print_board(store: Store, name: str, as_json: bool) -> scoreboard.Scoreboard:
     shown = scoreboard.read(store, name)
     if as_json:
         sys.stdout.writelines(export_results.as_json(store, shown))

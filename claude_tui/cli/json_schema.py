@@ -10,7 +10,7 @@ from operator import getitem
 from pathlib import Path
 from typing import Any
 
-from claude_tui.errors import Problem, UsageProblem
+from claude_tui.errors import AppError, UsageError
 from claude_tui.file_utils import expanded
 from claude_tui.json_values import Json
 from claude_tui.model.message import Message
@@ -30,54 +30,52 @@ def read_schema(path: Path) -> Json:
         with expanded(path).open("rb") as file:
             data = file.read(_LARGEST_SCHEMA + 1)
         if len(data) > _LARGEST_SCHEMA:
-            raise UsageProblem(f"The schema {path} is over the limit of 1 MB.")
+            raise UsageError(f"The schema {path} is over the limit of 1 MB.")
         text = unix_newlines(data.decode(unicode_encoding(data)))
         schema: Json = well_formed_json(
             json.loads(text.rstrip().removesuffix("\x1a"), parse_constant=_refuse)
         )
         if not isinstance(schema, dict):
-            raise UsageProblem(f"The schema {path} is not a JSON object.")
+            raise UsageError(f"The schema {path} is not a JSON object.")
         _validator_class(schema).check_schema(schema, format_checker=None)  # Python lacks some patterns
     except OSError as error:
-        raise UsageProblem(f"Could not read the schema {path}: {error.strerror}.") from None
+        raise UsageError(f"Could not read the schema {path}: {error.strerror}.") from None
     except UnicodeDecodeError:
-        raise UsageProblem(f"The schema {path} is not UTF-8.", "Save it as UTF-8.") from None
+        raise UsageError(f"The schema {path} is not UTF-8.", "Save it as UTF-8.") from None
     except json.JSONDecodeError as error:
-        raise UsageProblem(f"{path}, line {error.lineno}: this is not valid JSON ({error.msg}).") from None
+        raise UsageError(f"{path}, line {error.lineno}: this is not valid JSON ({error.msg}).") from None
     except SchemaError as error:
-        raise UsageProblem(
+        raise UsageError(
             f"{path} is not a valid schema: at {error.json_path}, {one_line(error.message)}."
         ) from None
     except (RecursionError, ValueError) as error:
-        raise UsageProblem(f"{path} is not a valid schema: {error}.") from None
+        raise UsageError(f"{path} is not a valid schema: {error}.") from None
     if not schema.keys() & {"type", "properties", "anyOf", "oneOf", "allOf", "$ref", "enum", "const"}:
-        raise UsageProblem(
-            f"{path} has no `type`.", 'It should be the schema itself: {"type": "object", ...}.'
-        )
+        raise UsageError(f"{path} has no `type`.", 'It should be the schema itself: {"type": "object", ...}.')
     if elsewhere := re.search(r'"\$ref": "([^#"][^"]*)"', json.dumps(schema) if "$id" not in text else ""):
-        raise UsageProblem(
+        raise UsageError(
             f"{path} refers to {one_line(elsewhere[1])}.", "Put all of it in one file, under $defs."
         )
     return schema
 
 
 def answer_in(reply: Message, schema: Json) -> str:
-    """Return the JSON that the model wrote. Raise `Problem` unless it is whole and fits the schema."""
+    """Return the JSON that the model wrote. Raise `AppError` unless it is whole and fits the schema."""
     if reply.stop_reason != "end_turn" or reply.guardrail_intervened:
         end = ending(reply)
-        raise Problem(f"There is no whole answer. {end.what if end else 'The turn did not finish.'}")
+        raise AppError(f"There is no whole answer. {end.what if end else 'The turn did not finish.'}")
     last_call = max((at for at, block in enumerate(reply.content) if block["type"] != "text"), default=-1)
     text = "".join(block["text"] for block in reply.content[last_call + 1 :]).strip()
     try:
         answer, fault = call_with_time_limit(_LONGEST_CHECK_SECONDS, _checked, text, schema)
     except (RecursionError, ValueError):
-        raise Problem(
+        raise AppError(
             f"The reply is not JSON: {one_line(text, 80)}", "A gateway may have dropped the schema."
         ) from None
     except TimeoutError:
-        raise Problem("The reply cannot be checked: a pattern in the schema takes too long.") from None
+        raise AppError("The reply cannot be checked: a pattern in the schema takes too long.") from None
     if fault:
-        raise Problem(fault)
+        raise AppError(fault)
     return answer
 
 

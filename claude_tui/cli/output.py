@@ -8,7 +8,7 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any, BinaryIO, TextIO
 
-from claude_tui.errors import UsageProblem
+from claude_tui.errors import UsageError
 from claude_tui.file_utils import atomic_writer
 from claude_tui.terminal.background_writer import BackgroundWriter
 from claude_tui.text import inert_json, one_line, printable, redact
@@ -20,7 +20,7 @@ _writer: BackgroundWriter | None = None
 
 
 class BackgroundOutput:
-    """From its creation until `finish`, `write` and `tell` do not wait for the reader of the output."""
+    """While one of these is active, `write` and `print_notice` do not wait for the reader of the output."""
 
     def __init__(self) -> None:
         global _writer
@@ -60,7 +60,7 @@ def _has_descriptor(stream: TextIO) -> bool:
         return False
 
 
-def tell(text: str) -> None:
+def print_notice(text: str) -> None:
     """Print a message that is not the command's result to stderr, without control codes or secrets."""
     if sys.stderr:
         write(sys.stderr, printable(redact(text)) + "\n")
@@ -95,7 +95,7 @@ def has_a_terminal() -> bool:
 def confirm(question: str, yes: bool) -> bool:
     """For what cannot be undone."""
     if not yes and not sys.stdin.isatty():
-        raise UsageProblem("This cannot be undone, and there is no terminal to ask on.", "Give --yes.")
+        raise UsageError("This cannot be undone, and there is no terminal to ask on.", "Give --yes.")
     import click
 
     return yes or click.confirm(printable(question), err=True)
@@ -105,9 +105,9 @@ def check_free(paths: Iterable[Path], force: bool, database: Path) -> None:
     """Before any is written, so that a refusal leaves nothing half done."""
     for path in filter(Path.is_file, paths):
         if database.exists() and path.samefile(database):
-            raise UsageProblem(f"{path} is the history itself.", "Choose another name.")
+            raise UsageError(f"{path} is the history itself.", "Choose another name.")
         if not force:
-            raise UsageProblem(f"{path} exists, so nothing was written.", "Give --force to replace it.")
+            raise UsageError(f"{path} exists, so nothing was written.", "Give --force to replace it.")
 
 
 def write_file(path: Path, write: Callable[[BinaryIO], None]) -> None:

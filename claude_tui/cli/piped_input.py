@@ -4,8 +4,8 @@ import os
 import sys
 
 from claude_tui import threads
-from claude_tui.cli.output import tell
-from claude_tui.errors import UsageProblem
+from claude_tui.cli.output import print_notice
+from claude_tui.errors import UsageError
 from claude_tui.text import decoded, unix_newlines, well_formed
 
 MAX_BYTES = 32_000_000
@@ -20,13 +20,15 @@ def with_piped_input(prompt: str) -> str:
     try:
         data = reading.result(_NOTICE_SECONDS)
     except TimeoutError:
-        tell("Waiting for standard input to end. Pass --no-stdin if nothing is piped in.")
+        print_notice("Waiting for standard input to end. Pass --no-stdin if nothing is piped in.")
         data = reading.result()
     text = unix_newlines(decoded(data)).rstrip("\n")
     if "\0" in text:
-        raise UsageProblem("Standard input is not text.", "Send an image or a PDF with --attach.")
+        raise UsageError("Standard input is not text.", "Send an image or a PDF with --attach.")
     if replaced := text.count("\ufffd") - data.count("\ufffd".encode()):
-        tell(f"Standard input is not all UTF-8: {replaced} bytes were replaced. --attach reads code pages.")
+        print_notice(
+            f"Standard input is not all UTF-8: {replaced} bytes were replaced. --attach reads code pages."
+        )
     return well_formed("\n\n".join(part for part in (prompt, text) if part.strip()))
 
 
@@ -36,7 +38,7 @@ def _read() -> bytes:
     while piece := os.read(sys.stdin.fileno(), 1 << 20):
         data += piece
         if len(data) > MAX_BYTES:
-            raise UsageProblem(
+            raise UsageError(
                 f"Standard input is over {MAX_BYTES // 1_000_000} MB, more than a request can hold."
             )
     return bytes(data)

@@ -6,9 +6,9 @@ import sys
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 
-from claude_tui.cli.output import tell, write
+from claude_tui.cli.output import print_notice, write
 from claude_tui.evals.report import run_progress
-from claude_tui.evals.runner.eval_run import Run
+from claude_tui.evals.runner.eval_run import EvalRun
 from claude_tui.text import one_line
 
 _BAR_CELLS = 24
@@ -19,15 +19,15 @@ _ERASE = "\r\x1b[K"
 
 class ProgressBar:
     def __init__(self) -> None:
-        self._run: Run | None = None
+        self._run: EvalRun | None = None
         self._redraws = sys.stderr.isatty() and os.environ.get("TERM") != "dumb"
 
-    def watch(self, run: Run) -> None:
+    def watch(self, run: EvalRun) -> None:
         self._run = run
 
     def tell(self, text: str) -> None:
         self._write(_ERASE)
-        tell(text)
+        print_notice(text)
 
     @asynccontextmanager
     async def shown(self) -> AsyncIterator[None]:
@@ -42,7 +42,7 @@ class ProgressBar:
         while True:
             await asyncio.sleep(_REDRAW_SECONDS if self._redraws else _SECONDS_BETWEEN_LINES)
             if self._run and not self._redraws:
-                tell(run_progress.in_words(self._run))
+                print_notice(run_progress.in_words(self._run))
             elif self._run:
                 columns = os.get_terminal_size(sys.stderr.fileno()).columns or 80
                 cells = min(_BAR_CELLS, columns // 5)

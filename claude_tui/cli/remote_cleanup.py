@@ -8,8 +8,8 @@ import click
 from claude_tui.agents import manage_session
 from claude_tui.chat import delete_uploads
 from claude_tui.cli import startup
-from claude_tui.cli.output import tell
-from claude_tui.config.fields import Chosen
+from claude_tui.cli.output import print_notice
+from claude_tui.config.fields import ProfileChoice
 from claude_tui.model.session import Session
 from claude_tui.text import one_line, printable
 
@@ -23,7 +23,7 @@ def _is_wanted(question: str, remote: bool | None, yes: bool) -> bool:
 
 
 def _on_the_profile_of(sessions: Iterable[Session]) -> str:
-    names = {session.options[Chosen.profile] for session in sessions}
+    names = {session.options[ProfileChoice.profile] for session in sessions}
     return f" --profile {name}" if len(names) == 1 and (name := names.pop()) else ""
 
 
@@ -34,11 +34,13 @@ def offer_agents_sessions(
         question = f"“{one_line(session.title, 40)}”: {manage_session.deleting_means(session)} Delete it too?"
         if _is_wanted(question, remote, yes):
             with startup.running() as core:
-                tell(startup.run(core, manage_session.delete_remote(core, session)))
+                print_notice(startup.run(core, manage_session.delete_remote(core, session)))
         elif link := session.agent:
             opened = f"$(claude-tui agents open {link.session_id}{_on_the_profile_of([session])})"
-            tell(f"The platform keeps {link.session_id}, which may still be at work. To delete that too:")
-            tell(f"  claude-tui sessions delete {opened if purges else session.id} --remote")
+            print_notice(
+                f"The platform keeps {link.session_id}, which may still be at work. To delete that too:"
+            )
+            print_notice(f"  claude-tui sessions delete {opened if purges else session.id} --remote")
 
 
 def offer_uploads(sessions: Sequence[Session], ids: Iterable[str], remote: bool | None, yes: bool) -> None:
@@ -47,6 +49,6 @@ def offer_uploads(sessions: Sequence[Session], ids: Iterable[str], remote: bool 
         with startup.running() as core:
             found = delete_uploads.only_of(core, sessions)
             if _is_wanted(f"{delete_uploads.question(found)} Delete those too?", remote, yes):
-                return tell(startup.run(core, delete_uploads.delete(core, found)))
-    tell("The platform keeps their uploads. To delete them:")
-    tell(f"  claude-tui files delete {' '.join(ids)}{_on_the_profile_of(sessions)}")
+                return print_notice(startup.run(core, delete_uploads.delete(core, found)))
+    print_notice("The platform keeps their uploads. To delete them:")
+    print_notice(f"  claude-tui files delete {' '.join(ids)}{_on_the_profile_of(sessions)}")

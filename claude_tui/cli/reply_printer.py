@@ -20,7 +20,7 @@ _FRAME_SECONDS = 0.05
 _WIDEST = 100
 
 
-class Printer:
+class ReplyPrinter:
     """This base prints nothing, as for --json."""
 
     can_rewrite = False
@@ -41,11 +41,11 @@ class Printer:
                 self.on_failure()
 
 
-def printer_for_stdout() -> Printer:
+def printer_for_stdout() -> ReplyPrinter:
     return _Rendered() if sys.stdout.isatty() and os.environ.get("TERM") != "dumb" else _Plain()
 
 
-class _Plain(Printer):
+class _Plain(ReplyPrinter):
     def __init__(self) -> None:
         self._message: Message | None = None
         self._written = 0
@@ -71,7 +71,7 @@ class _Plain(Printer):
         self._write(printable(out))
 
 
-class _Rendered(Printer):
+class _Rendered(ReplyPrinter):
     """Rewrites the rows that changed, as far up as the screen reaches."""
 
     can_rewrite = True

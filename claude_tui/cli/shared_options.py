@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 import click
 
 from claude_tui.cli.arguments import AgentArguments, Arguments
-from claude_tui.config.fields import ADDRESS, CHAT, PROFILE, ChatOptions, Chosen
+from claude_tui.config.fields import ADDRESS, CHAT, PROFILE, ChatOptions, ProfileChoice
 from claude_tui.config.layers import Field, merge
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -34,7 +34,7 @@ def _model_names(context: click.Context, parameter: click.Parameter, typed: str)
     return [name for name in (*catalog.FAMILIES, *catalog.models()) if name.startswith(typed)]
 
 
-_COMPLETIONS = {Chosen.profile: _profile_names, ChatOptions.model: _model_names}
+_COMPLETIONS = {ProfileChoice.profile: _profile_names, ChatOptions.model: _model_names}
 _SHORT: dict[Field[Any], list[str]] = {ChatOptions.model: ["-m"]}
 
 
@@ -60,7 +60,7 @@ def for_settings(*settings: Field[Any]) -> Callable[[F], F]:
     return _group(*(_option(setting) for setting in settings if setting.flag))
 
 
-address = _group(for_settings(Chosen.profile, *ADDRESS))
+address = _group(for_settings(ProfileChoice.profile, *ADDRESS))
 connection = _group(
     address,
     click.option("--no-guardrail", is_flag=True, help="Lift the guardrail that this chat is under."),
@@ -103,7 +103,9 @@ def parse_arguments(given: Mapping[str, Any]) -> Arguments:
     if given.get("resume") and given.get("session"):
         raise click.UsageError("--continue and --session exclude each other.")
     flagged = (
-        each for each in (Chosen.profile, *PROFILE) if each.flag and given.get(each.name) not in (None, ())
+        each
+        for each in (ProfileChoice.profile, *PROFILE)
+        if each.flag and given.get(each.name) not in (None, ())
     )
     flags = merge(*(each.given(given[each.name], str(each.flag)) for each in flagged))
     if given.get("no_tools"):

@@ -11,27 +11,27 @@ from claude_tui.chat.conversation import Conversation
 from claude_tui.chat.core import Core
 from claude_tui.cli import event_loop
 from claude_tui.cli.arguments import AgentArguments, Arguments
-from claude_tui.cli.output import tell
+from claude_tui.cli.output import print_notice
 from claude_tui.config.fields import ChatOptions
 from claude_tui.config.layers import EMPTY, Layer
 from claude_tui.config.paths import Paths
 from claude_tui.connections import model_discovery
-from claude_tui.connections.option_changes import Change
+from claude_tui.connections.option_changes import OptionChange
 from claude_tui.connections.request_parameters import refuse_adapted
-from claude_tui.connections.resolve_settings import Selection
+from claude_tui.connections.resolve_settings import ChatSettings
 from claude_tui.connections.targets import Target
-from claude_tui.errors import UsageProblem
-from claude_tui.model.restrictions import Lift
-from claude_tui.platforms.account_models import NotOffered
-from claude_tui.platforms.progress import News, describe
-from claude_tui.platforms.service_client import Service
+from claude_tui.errors import UsageError
+from claude_tui.model.restrictions import RestrictionLift
+from claude_tui.platforms.account_models import ModelNotOfferedError
+from claude_tui.platforms.progress import ProgressEvent, describe
+from claude_tui.platforms.service_client import ServiceClient
 
 T = TypeVar("T")
 
 
-class Connected(NamedTuple):
+class ConnectedService(NamedTuple):
     core: Core
-    service: Service
+    service: ServiceClient
     runner: asyncio.Runner
 
     def run(self, work: Coroutine[Any, Any, T]) -> T:
@@ -46,18 +46,20 @@ def running(*, demo: bool = False, replace_damaged: bool = False) -> Iterator[Co
             yield core
         finally:
             for notice in core.take_notices():
-                tell(notice)
+                print_notice(notice)
 
 
 def run(core: Core, work: Coroutine[Any, Any, T]) -> T:
     return event_loop.run(work, core.disconnect)
 
 
-def change_of(core: Core, arguments: Arguments) -> Change:
+def change_of(core: Core, arguments: Arguments) -> OptionChange:
     """The flags, over the preset if one is named. Only a flag is the user's own word on a restriction."""
     preset = core.settings.preset(arguments.preset) if arguments.preset else EMPTY
     geo = arguments.flags[ChatOptions.geo]
-    return Change(preset | arguments.flags, Lift(geo is not None, geo, arguments.no_guardrail))
+    return OptionChange(
+        preset | arguments.flags, RestrictionLift(geo is not None, geo, arguments.no_guardrail)
+    )
 
 
 def open_conversation(
@@ -75,7 +77,7 @@ def open_conversation(
     else:
         conversation = load_chat.resume(core, arguments.session, change, saving=saving, as_chat=as_chat)
     if arguments.agent.budget is not None and not conversation.responder.is_remote:
-        raise UsageProblem(
+        raise UsageError(
             "--budget is for an agent's session.", "Give --agent, or go on with an agent's chat."
         )
     return conversation
@@ -101,45 +103,45 @@ def change_the_budget(conversation: Conversation, arguments: Arguments) -> None:
             conversation.core,
             manage_session.set_budget(conversation, start_session.cents_of(arguments.agent.budget)),
         )
-        tell(start_session.budget_in_words(mirror.link_of(conversation).budget_cents))
+        print_notice(start_session.budget_in_words(mirror.link_of(conversation).budget_cents))
 
 
 def asking_the_account(core: Core, work: Callable[[], T]) -> T:
     """No event loop is started unless a model seems to be absent."""
     try:
         return work()
-    except NotOffered as problem:
-        if not run(core, model_discovery.has_news(core.connections, problem)):
+    except ModelNotOfferedError as error:
+        if not run(core, model_discovery.has_news(core.connections, error)):
             raise
     return work()
 
 
-def selection_of(core: Core, arguments: Arguments) -> Selection:
+def selection_of(core: Core, arguments: Arguments) -> ChatSettings:
     """For a command that needs a connection, and no chat."""
-    selection = load_chat.new(core, change_of(core, arguments), saving=False).selection()
+    selection = load_chat.new(core, change_of(core, arguments), saving=False).chat_settings()
     core.connections.refuse_unused_address(arguments.flags, core.connections.resolve(selection).profile)
     return selection
 
 
-def tell_of(news: News) -> None:
-    tell(describe(news))
+def tell_of(news: ProgressEvent) -> None:
+    print_notice(describe(news))
 
 
 @contextmanager
-def connected(arguments: Arguments, *, to_the_organization: bool = False) -> Iterator[Connected]:
+def connected(arguments: Arguments, *, to_the_organization: bool = False) -> Iterator[ConnectedService]:
     """Between its requests, the command can ask the user a question."""
     with running(demo=arguments.demo) as core, asyncio.Runner() as runner:
         reach = core.connections.organization if to_the_organization else core.connections.service
         try:
             service = event_loop.run(reach(selection_of(core, arguments), tell_of), runner=runner)
-            yield Connected(core, service, runner)
+            yield ConnectedService(core, service, runner)
         finally:
             runner.run(core.disconnect())
 
 
 def checked_target(conversation: Conversation, arguments: Arguments) -> Target:
     connections = conversation.core.connections
-    target = asking_the_account(conversation.core, lambda: connections.target(conversation.selection()))
+    target = asking_the_account(conversation.core, lambda: connections.target(conversation.chat_settings()))
     refuse_adapted(target.parameters, arguments.flags)
     connections.refuse_unused_address(arguments.flags, target.profile)
     return conversation.responder.adapt_target(target)

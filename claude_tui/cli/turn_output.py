@@ -5,37 +5,37 @@ import json
 from collections.abc import Sequence
 from typing import assert_never
 
-from claude_tui.backends.backend_protocol import Ability, ToolRequest
+from claude_tui.backends.backend_protocol import Capability, ToolRequest
 from claude_tui.chat import events
 from claude_tui.chat.conversation import Approval, Conversation
 from claude_tui.chat.responder import ActiveTurn
-from claude_tui.cli.output import tell
-from claude_tui.cli.reply_printer import Printer
+from claude_tui.cli.output import print_notice
+from claude_tui.cli.reply_printer import ReplyPrinter
 from claude_tui.json_values import Json
 from claude_tui.model.session import Pane, Thread
-from claude_tui.model.turn_outcome import Outcome
+from claude_tui.model.turn_outcome import TurnOutcome
 from claude_tui.platforms.progress import describe
 from claude_tui.text import one_line
 
 
-def report_on(conversation: Conversation, printer: Printer, named_tools: tuple[str, ...]) -> None:
+def report_on(conversation: Conversation, printer: ReplyPrinter, named_tools: tuple[str, ...]) -> None:
     """Only a reply goes to the printer."""
 
     def show(_: Conversation, event: events.Event) -> None:
         match event:
-            case events.ReplyGrew() | events.ReplyEnded():
+            case events.ReplyUpdated() | events.ReplyEnded():
                 printer.show(event.reply)
-            case events.Told():
-                tell(event.text)
-            case events.Noticed():
+            case events.UserNotified():
+                print_notice(event.text)
+            case events.ReplyNoticeAdded():
                 _say(event.thread, event.text)
             case events.Waiting():
                 _say(event.thread, describe(event.on))
             case events.SaveFailed():
-                tell(f"The reply is not being saved. {event.problem}")
+                print_notice(f"The reply is not being saved. {event.error}")
             case (
                 events.MessageAdded()
-                | events.ToolsAnswered()
+                | events.ToolResultAdded()
                 | events.TurnStarted()
                 | events.TurnEnded()
                 | events.BranchChanged()
@@ -57,11 +57,11 @@ def report_on(conversation: Conversation, printer: Printer, named_tools: tuple[s
 
     conversation.listener, conversation.approver = show, approve
     if disclaimer := conversation.core.backend.disclaimer:
-        tell(disclaimer)
+        print_notice(disclaimer)
 
 
 def _say(thread: Thread, text: str) -> None:
-    tell(f"{thread.label}: {text}" if isinstance(thread, Pane) else text)
+    print_notice(f"{thread.label}: {text}" if isinstance(thread, Pane) else text)
 
 
 async def until_done(conversation: Conversation, turns: Sequence[ActiveTurn]) -> None:
@@ -73,9 +73,9 @@ async def until_done(conversation: Conversation, turns: Sequence[ActiveTurn]) ->
         await conversation.stop_turns()
 
 
-def reply_json(conversation: Conversation, outcome: Outcome) -> Json:
+def reply_json(conversation: Conversation, outcome: TurnOutcome) -> Json:
     last = outcome.replies[-1]
-    kept = conversation.stored and conversation.saving and conversation.core.can(Ability.LASTING)
+    kept = conversation.stored and conversation.saving and conversation.core.can(Capability.LASTING)
     return {
         "session": conversation.session.id if kept else None,
         "platform": last.platform,

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 from claude_tui.config.environment import variable
 from claude_tui.config.toml_file import read_bytes
-from claude_tui.errors import UsageProblem
-from claude_tui.file_utils import expanded, shortened
+from claude_tui.errors import UsageError
+from claude_tui.file_utils import abbreviate_home, expanded
 from claude_tui.json_values import Json, loaded_object
 from claude_tui.text import decoded, well_formed_json
 
@@ -25,7 +25,7 @@ class ClaudeCodeSettings(NamedTuple):
 
     @property
     def origin(self) -> str:
-        return " and ".join(map(shortened, self.files))
+        return " and ".join(map(abbreviate_home, self.files))
 
 
 def read() -> ClaudeCodeSettings:
@@ -38,7 +38,7 @@ def read() -> ClaudeCodeSettings:
                 found.texts[key] = _text(values[key], path, key)
         for key, table in zip(_TABLES, (found.env, found.model_overrides), strict=True):
             if not isinstance(entries := values.get(key) or {}, dict):
-                raise UsageProblem(f"{path}: {key} must be an object.")
+                raise UsageError(f"{path}: {key} must be an object.")
             table |= {name: _text(v, path, f"{key}.{name}") for name, v in entries.items() if v is not None}
         if values.keys() & {*_TEXTS, *_TABLES}:
             found.files.append(path)
@@ -69,5 +69,5 @@ def _object_in(path: Path) -> Json:
 
 def _text(value: object, path: Path, key: str) -> str:
     if isinstance(value, dict | list):
-        raise UsageProblem(f"{path}: {key} must be text.")
+        raise UsageError(f"{path}: {key} must be text.")
     return value if isinstance(value, str) else json.dumps(value)

@@ -12,7 +12,7 @@ from claude_tui import catalog
 from claude_tui.config import validators
 from claude_tui.config.fields import ChatOptions, Profile
 from claude_tui.config.layers import Field, Layer, merge
-from claude_tui.errors import UsageProblem
+from claude_tui.errors import UsageError
 from claude_tui.file_utils import expanded
 from claude_tui.text import secret
 
@@ -93,5 +93,5 @@ def custom_headers() -> dict[str, str]:
         try:
             headers[validators.header_name(name)] = validators.header_value(value)
         except ValueError as error:
-            raise UsageProblem(f"A line of ANTHROPIC_CUSTOM_HEADERS is wrong: it {error}.") from None
+            raise UsageError(f"A line of ANTHROPIC_CUSTOM_HEADERS is wrong: it {error}.") from None
     return headers

@@ -7,7 +7,7 @@ from typing import Any
 from claude_tui.catalog import EFFORTS
 from claude_tui.config import validators
 from claude_tui.config.guardrail import GUARDRAIL_HEADER, GUARDRAIL_VERSION_HEADER, Guardrail
-from claude_tui.config.layers import Field, Table
+from claude_tui.config.layers import Field, SettingsGroup
 
 PLATFORM_NAMES = ("anthropic", "aws", "bedrock", "bedrock-mantle", "vertex", "foundry", "google-cloud")
 AUTH_METHODS = ("key", "sigv4", "wif-sts", "wif-file", "google", "entra")
@@ -18,7 +18,7 @@ Names = Field[tuple[str, ...]]
 Pairs = Field[Mapping[str, str]]
 
 
-class ChatOptions(Table):
+class ChatOptions(SettingsGroup):
     """What a chat asks for. None leaves it to the model or platform."""
 
     model = Text(
@@ -78,7 +78,7 @@ class ChatOptions(Table):
     )
 
 
-class Address(Table):
+class ConnectionFields(SettingsGroup):
     """The part of a connection that a flag can give and a session can keep."""
 
     platform = Field[str](
@@ -128,7 +128,7 @@ class Address(Table):
 
 
 @dataclass(frozen=True)
-class Profile(Address):
+class Profile(ConnectionFields):
     """A connection."""
 
     name: str | None = None  # None if it comes from flags and the environment alone
@@ -270,13 +270,13 @@ class Profile(Address):
         return Guardrail(name, version) if name else None
 
 
-class Chosen(Table):
+class ProfileChoice(SettingsGroup):
     """Which saved connection a chat is on. None is the one that flags and the environment describe."""
 
     profile = Text(validators.name, None, "Profile", "A saved connection", flag="--profile")
 
 
-class Interface(Table):
+class UiSettings(SettingsGroup):
     theme = Field[str](
         validators.text,
         "ember",
@@ -310,13 +310,13 @@ class Interface(Table):
     )
 
 
-class Agents(Table):
+class AgentSettings(SettingsGroup):
     budget = Field[float](
         validators.number(0.01), 5.0, "Budget", "The most that a new session may cost, in US dollars"
     )
 
 
-class McpServer(Table):
+class McpServer(SettingsGroup):
     """It has a `command` or a `url`."""
 
     command = Text(validators.text, None, "Command", "The program of a server that runs here")
@@ -343,7 +343,7 @@ class McpServer(Table):
     allow_http = Switch(validators.flag, False, "Plain http", "Allows plain http beyond loopback")
 
 
-class WebSearch(Table):
+class WebSearch(SettingsGroup):
     max_uses = Field[int | None](validators.whole_number(1), None, "Uses", "The most uses in one request")
     allowed_domains = Names(
         validators.list_of(validators.domain), (), "Allowed", "The only domains that it may use"
@@ -359,7 +359,7 @@ class WebFetch(WebSearch):
     )
 
 
-class FileTool(Table):
+class FileTool(SettingsGroup):
     allow_in_ask = Names(
         validators.list_of(validators.text),
         (),
@@ -376,7 +376,7 @@ class ToolSettings:
 
 
 CHAT = ChatOptions.fields()
-ADDRESS = Address.fields()
+ADDRESS = ConnectionFields.fields()
 PROFILE = (*Profile.fields(), *CHAT)
-OPTIONS = (*Chosen.fields(), *ADDRESS, *CHAT)
+OPTIONS = (*ProfileChoice.fields(), *ADDRESS, *CHAT)
 """What a flag or a saved session can set."""

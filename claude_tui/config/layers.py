@@ -5,8 +5,8 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any, Generic, Self, TypeVar, get_args, overload
 
-from claude_tui.config.validators import Check, OneOf
-from claude_tui.errors import UsageProblem
+from claude_tui.config.validators import OneOf, Validator
+from claude_tui.errors import UsageError
 from claude_tui.json_values import Json
 
 T = TypeVar("T")
@@ -16,7 +16,7 @@ T = TypeVar("T")
 class Field(Generic[T]):
     """One setting. On its table's class it is this description; on an instance, its value."""
 
-    check: Check[T]
+    check: Validator[T]
     default: T
     label: str  # in forms
     help: str  # in --help and the manual
@@ -30,8 +30,8 @@ class Field(Generic[T]):
     @overload
     def __get__(self, values: None, table: type) -> Self: ...
     @overload
-    def __get__(self, values: "Table", table: type) -> T: ...
-    def __get__(self, values: "Table | None", table: type) -> Self | T:
+    def __get__(self, values: "SettingsGroup", table: type) -> T: ...
+    def __get__(self, values: "SettingsGroup | None", table: type) -> Self | T:
         return self if values is None else values.layer[self]
 
     def __repr__(self) -> str:
@@ -54,7 +54,7 @@ class Field(Generic[T]):
         try:
             return self.check(value)
         except ValueError as error:
-            raise UsageProblem(f"{origin} {error}.") from None
+            raise UsageError(f"{origin} {error}.") from None
 
     def given(self, value: object, origin: str) -> "Layer":
         return self.to(self.checked(value, origin), origin)
@@ -156,7 +156,7 @@ def merge(*layers: Layer) -> Layer:
 
 
 @dataclass(frozen=True)
-class Table:
+class SettingsGroup:
     """Settings that belong together. A subclass lists them, and an instance reads them from its layer."""
 
     layer: Layer = field(default_factory=Layer)

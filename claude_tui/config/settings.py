@@ -11,25 +11,27 @@ from claude_tui.config import validators
 from claude_tui.config.fields import (
     CHAT,
     PROFILE,
-    Agents,
+    AgentSettings,
     FileTool,
-    Interface,
     McpServer,
     Profile,
     ToolSettings,
+    UiSettings,
     WebFetch,
     WebSearch,
 )
 from claude_tui.config.layers import Field, Layer
 from claude_tui.config.paths import Paths
 from claude_tui.config.toml_file import TomlFile
-from claude_tui.config.validators import Check
-from claude_tui.errors import UsageProblem
+from claude_tui.config.validators import Validator
+from claude_tui.errors import UsageError
 from claude_tui.file_utils import atomic_writer, locked, private_folder
 from claude_tui.json_values import Json
 
 _TABLES = ("chat", "ui", "keys", "profiles", "presets", "models", "tools", "skills", "agents", "mcpServers")
-_TOP: dict[str, Check[Any]] = {"default_profile": validators.name} | {table: lambda v: v for table in _TABLES}
+_TOP: dict[str, Validator[Any]] = {"default_profile": validators.name} | {
+    table: lambda v: v for table in _TABLES
+}
 
 Edits = Mapping[tuple[str, ...], object]
 """For each path of keys in the file, its new value, or None to remove it."""
@@ -47,7 +49,7 @@ def _prices(value: Any) -> Prices:
     return Prices(*prices)
 
 
-_MODEL: dict[str, Check[Any]] = {
+_MODEL: dict[str, Validator[Any]] = {
     "model": _catalog_model,
     "context": validators.whole_number(1),
     "max_output": validators.whole_number(1),
@@ -62,29 +64,29 @@ class Settings:
     file: TomlFile
     default_profile: str | None = None
     chat: Layer = field(default_factory=Layer)
-    ui: Interface = field(default_factory=Interface)
+    ui: UiSettings = field(default_factory=UiSettings)
     keys: dict[str, str] = field(default_factory=dict)
     profiles: dict[str, Layer] = field(default_factory=dict)
     presets: dict[str, Layer] = field(default_factory=dict)
     models: dict[str, Model] = field(default_factory=dict)  # by the ID that the user types
     tools: ToolSettings = field(default_factory=ToolSettings)
     skills: dict[str, str] = field(default_factory=dict)  # IDs, by name
-    agents: Agents = field(default_factory=Agents)
-    mcp_servers: dict[str, McpServer | UsageProblem] = field(
+    agents: AgentSettings = field(default_factory=AgentSettings)
+    mcp_servers: dict[str, McpServer | UsageError] = field(
         default_factory=dict
     )  # a fault spoils only its own
 
     def profile(self, name: str) -> Layer:
         if name not in self.profiles:
             known = f"Profiles: {', '.join(self.profiles)}." if self.profiles else ""
-            raise UsageProblem(
+            raise UsageError(
                 f"There is no profile {name!r}.", known or "See `claude-tui profile add --help`."
             )
         return self.profiles[name]
 
     def preset(self, name: str) -> Layer:
         if name not in self.presets:
-            raise UsageProblem(
+            raise UsageError(
                 f"There is no preset {name!r}.", f"Presets: {', '.join(self.presets) or 'none'}."
             )
         return self.presets[name]
@@ -100,7 +102,7 @@ def load(path: Path, source: str | None = None) -> Settings:
         file,
         default_profile=file.checked(_TOP).get("default_profile"),
         chat=file.layer(CHAT, "[chat]", "chat"),
-        ui=Interface(file.layer(Interface.fields(), "[ui]", "ui")),
+        ui=UiSettings(file.layer(UiSettings.fields(), "[ui]", "ui")),
         keys=file.checked(dict.fromkeys(file.table("keys"), validators.text), "keys"),
         profiles=each("profiles", PROFILE, "profile"),
         presets=each("presets", CHAT, "preset"),
@@ -109,7 +111,7 @@ def load(path: Path, source: str | None = None) -> Settings:
         },
         tools=_tool_settings(file),
         skills=file.checked(dict.fromkeys(file.table("skills"), validators.identifier), "skills"),
-        agents=Agents(file.layer(Agents.fields(), "[agents]", "agents")),
+        agents=AgentSettings(file.layer(AgentSettings.fields(), "[agents]", "agents")),
         mcp_servers={name: _mcp_server(file, name) for name in file.table("mcpServers")},
     )
     _check_references(settings)
@@ -142,10 +144,10 @@ def _tool_settings(file: TomlFile) -> ToolSettings:
     )
 
 
-def _mcp_server(file: TomlFile, name: str) -> McpServer | UsageProblem:
+def _mcp_server(file: TomlFile, name: str) -> McpServer | UsageError:
     try:
         server = McpServer(file.layer(McpServer.fields(), f"the MCP server {name}", "mcpServers", name))
-    except UsageProblem as fault:
+    except UsageError as fault:
         return fault
     if bool(server.command) == bool(server.url):
         return file.fault(("mcpServers", name), f"the MCP server {name} needs either a command or a url.")
@@ -173,7 +175,7 @@ def change(path: Path, changes: Edits) -> Settings:
             with atomic_writer(path) as file:
                 file.write(source.encode())
     except OSError as error:
-        raise UsageProblem(f"Could not write {path}: {error.strerror}.") from error
+        raise UsageError(f"Could not write {path}: {error.strerror}.") from error
     return settings
 
 

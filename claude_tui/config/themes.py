@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from claude_tui.config import validators
 from claude_tui.config.toml_file import TomlFile
-from claude_tui.errors import UsageProblem
+from claude_tui.errors import UsageError
 
 COLOR_ROLES = (
     *("background", "surface", "border", "foreground", "muted"),
@@ -42,7 +42,7 @@ def files(user_folder: Path | None = None) -> dict[str, Path]:
 def load(name: str, user_folder: Path | None = None) -> Theme:
     known = files(user_folder)
     if name not in known:
-        raise UsageProblem(f"There is no theme {name!r}.", f"Themes: {', '.join(known)}.")
+        raise UsageError(f"There is no theme {name!r}.", f"Themes: {', '.join(known)}.")
     file = TomlFile(known[name])
     top = file.checked({"dark": validators.flag, "colors": lambda table: table, "code": lambda table: table})
     dark = top.get("dark", True)

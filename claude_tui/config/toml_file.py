@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from claude_tui.config.layers import Field, Layer, merge
-from claude_tui.config.validators import Check
-from claude_tui.errors import UsageProblem
+from claude_tui.config.validators import Validator
+from claude_tui.errors import UsageError
 from claude_tui.text import unicode_encoding, unix_newlines
 
 MAX_BYTES = 1_000_000
@@ -22,9 +22,9 @@ def read_bytes(path: Path) -> bytes:
     except (FileNotFoundError, NotADirectoryError):
         return b""
     except OSError as error:
-        raise UsageProblem(f"Could not read {path}: {error.strerror}.") from error
+        raise UsageError(f"Could not read {path}: {error.strerror}.") from error
     if len(data) > MAX_BYTES:
-        raise UsageProblem(f"{path} is over the limit of {MAX_BYTES // 1_000_000} MB.")
+        raise UsageError(f"{path} is over the limit of {MAX_BYTES // 1_000_000} MB.")
     return data
 
 
@@ -35,7 +35,7 @@ def read_text(path: Path) -> str:
         return unix_newlines(data.decode(unicode_encoding(data)))
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
-        raise UsageProblem(f"{path}, line {line}: this is not UTF-8.", "Save the file as UTF-8.") from None
+        raise UsageError(f"{path}, line {line}: this is not UTF-8.", "Save the file as UTF-8.") from None
 
 
 class TomlFile:
@@ -45,11 +45,11 @@ class TomlFile:
         try:
             self.data = tomllib.loads(self.source)
         except RecursionError:
-            raise UsageProblem(f"{path} is nested too deeply.") from None
+            raise UsageError(f"{path} is nested too deeply.") from None
         except ValueError as error:
             found = re.fullmatch(r"(.*) \(at line (\d+), column \d+\)", str(error), re.DOTALL)
             fault, line = found.groups() if found else (str(error), len(self.source.splitlines()))
-            raise UsageProblem(f"{path}, line {line}: {fault}.", "It is not valid TOML.") from None
+            raise UsageError(f"{path}, line {line}: {fault}.", "It is not valid TOML.") from None
 
     def table(self, *keys: str) -> dict[str, Any]:
         table = self.data
@@ -59,7 +59,7 @@ class TomlFile:
                 raise self.fault(keys, f"{'.'.join(keys)} must be a table.")
         return table
 
-    def checked(self, checks: Mapping[str, Check[Any]], *keys: str) -> dict[str, Any]:
+    def checked(self, checks: Mapping[str, Validator[Any]], *keys: str) -> dict[str, Any]:
         """The table at `keys`, each value passed through its check."""
         values = {}
         for key, value in self.table(*keys).items():
@@ -76,15 +76,15 @@ class TomlFile:
         values = self.checked({name: setting.check for name, setting in by_name.items()}, *keys)
         return merge(*(by_name[name].to(value, origin) for name, value in values.items()))
 
-    def unknown(self, keys: tuple[str, ...], known: list[str]) -> UsageProblem:
+    def unknown(self, keys: tuple[str, ...], known: list[str]) -> UsageError:
         from difflib import get_close_matches
 
         close = get_close_matches(keys[-1].lower(), known, 1)
         hint = f"Did you mean {close[0]}?" if close else f"Known here: {', '.join(known)}."
         return self.fault(keys, f"{keys[-1]} is not known.", hint)
 
-    def fault(self, keys: tuple[str, ...], message: str, hint: str = "") -> UsageProblem:
-        return UsageProblem(f"{self.path}, line {self._line_of(keys)}: {message}", hint)
+    def fault(self, keys: tuple[str, ...], message: str, hint: str = "") -> UsageError:
+        return UsageError(f"{self.path}, line {self._line_of(keys)}: {message}", hint)
 
     def _line_of(self, keys: tuple[str, ...]) -> int:
         """tomllib keeps no positions, so look for each key in turn where a key can stand."""

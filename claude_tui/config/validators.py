@@ -10,7 +10,7 @@ from urllib.parse import urlsplit
 from claude_tui.text import well_formed
 
 T = TypeVar("T")
-Check = Callable[[Any], T]
+Validator = Callable[[Any], T]
 
 MIN_THINKING_BUDGET = 1024
 
@@ -46,7 +46,7 @@ def one_of(*choices: str) -> OneOf:
     return OneOf(choices)
 
 
-def shaped(pattern: str, expected: str, lower: bool = False) -> Check[str]:
+def shaped(pattern: str, expected: str, lower: bool = False) -> Validator[str]:
     def check(value: Any) -> str:
         word = text(str(value) if type(value) is int else value).strip()
         word = word.lower() if lower else word
@@ -57,7 +57,7 @@ def shaped(pattern: str, expected: str, lower: bool = False) -> Check[str]:
     return check
 
 
-def whole_number(least: int) -> Check[int]:
+def whole_number(least: int) -> Validator[int]:
     def check(value: Any) -> int:
         if isinstance(value, str) and re.fullmatch(r"[0-9]{1,12}", value.strip()):
             value = int(value)
@@ -68,7 +68,7 @@ def whole_number(least: int) -> Check[int]:
     return check
 
 
-def number(least: float) -> Check[float]:
+def number(least: float) -> Validator[float]:
     def check(value: Any) -> float:
         if type(value) not in (int, float) or not least <= value < 1e9:
             raise ValueError(f"must be a number, at least {least}")
@@ -77,7 +77,7 @@ def number(least: float) -> Check[float]:
     return check
 
 
-def list_of(item: Check[T]) -> Check[tuple[T, ...]]:
+def list_of(item: Validator[T]) -> Validator[tuple[T, ...]]:
     def check(value: Any) -> tuple[T, ...]:
         if not isinstance(value, list | tuple):
             raise ValueError("must be a list in square brackets")
@@ -86,7 +86,7 @@ def list_of(item: Check[T]) -> Check[tuple[T, ...]]:
     return check
 
 
-def table_of(item: Check[T], key: Check[str] = text) -> Check[dict[str, T]]:
+def table_of(item: Validator[T], key: Validator[str] = text) -> Validator[dict[str, T]]:
     def check(value: Any) -> dict[str, T]:
         if not isinstance(value, Mapping):
             raise ValueError("must be a table")
@@ -95,7 +95,7 @@ def table_of(item: Check[T], key: Check[str] = text) -> Check[dict[str, T]]:
     return check
 
 
-def url(*schemes: str) -> Check[str]:
+def url(*schemes: str) -> Validator[str]:
     def check(value: Any) -> str:
         address = text(value).strip()
         try:

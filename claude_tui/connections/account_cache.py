@@ -6,9 +6,9 @@ from contextlib import suppress
 from dataclasses import replace
 
 from claude_tui.config.fields import Profile
-from claude_tui.errors import StoreProblem
+from claude_tui.errors import StoreError
 from claude_tui.json_values import Json
-from claude_tui.platforms.account_models import UNASKED, Account
+from claude_tui.platforms.account_models import UNASKED, AccountModels
 from claude_tui.store import Store
 from claude_tui.store.history import History
 from claude_tui.text import digest
@@ -21,22 +21,22 @@ def account_of(profile: Profile) -> str:
     return digest(repr((*parts, profile.resource, profile.base_url, profile.aws_profile)).encode())[:12]
 
 
-class Accounts:
+class AccountCache:
     def __init__(self, history: History) -> None:
         self._history = history
-        self._known: dict[str, Account] = {}
+        self._known: dict[str, AccountModels] = {}
         self._lock = threading.RLock()
 
-    def of(self, profile: Profile) -> Account:
+    def of(self, profile: Profile) -> AccountModels:
         """Blocks."""
         key = account_of(profile)
         with self._lock:
             if key not in self._known:
-                with suppress(StoreProblem):
+                with suppress(StoreError):
                     self._known[key] = self._history.look(lambda store: _read(store, key), UNASKED)
             return self._known.get(key, UNASKED)
 
-    async def update(self, profile: Profile, change: Callable[[Account], Account]) -> None:
+    async def update(self, profile: Profile, change: Callable[[AccountModels], AccountModels]) -> None:
         """Several panes may learn at once. No request waits for the write; if it fails, the next run asks."""
 
         def apply() -> None:
@@ -52,13 +52,13 @@ class Accounts:
         await self.update(profile, lambda account: replace(account, listed=listed, was_asked=True))
 
 
-def _read(store: Store, key: str) -> Account:
+def _read(store: Store, key: str) -> AccountModels:
     listed, found = store.state(f"models:{key}"), store.state(f"account:{key}") or {}
     refused, learnt = frozenset(found.get("refused", ())), found.get("learnt", {})
-    return Account(tuple(listed or ()), listed is not None, refused, learnt)
+    return AccountModels(tuple(listed or ()), listed is not None, refused, learnt)
 
 
-def _write(store: Store, key: str, account: Account) -> None:
+def _write(store: Store, key: str, account: AccountModels) -> None:
     with store.transaction():
         store.set_state(f"models:{key}", list(account.listed) if account.was_asked else None)
         store.set_state(

@@ -11,7 +11,7 @@ from claude_tui.config.environment import switched_on, variable
 from claude_tui.config.fields import ChatOptions, Profile
 from claude_tui.config.layers import EMPTY, Layer
 from claude_tui.config.settings import Settings
-from claude_tui.errors import UsageProblem
+from claude_tui.errors import UsageError
 from claude_tui.platforms.base import Platform
 from claude_tui.platforms.model_routing import LONG_CONTEXT
 from claude_tui.text import secret
@@ -20,12 +20,12 @@ NAME = "claude-code"
 _HELPER_SECONDS = 300
 
 
-class Inherited(NamedTuple):
+class ClaudeCodeConnection(NamedTuple):
     values: Layer
     origin: str  # the files
 
 
-def find(settings: Settings) -> Inherited | None:
+def find(settings: Settings) -> ClaudeCodeConnection | None:
     """None if they hold no connection, as for a claude.ai subscription. Raises UsageProblem for a fault."""
     theirs = claude_code_settings.read()
     if not theirs.files:
@@ -44,24 +44,24 @@ def find(settings: Settings) -> Inherited | None:
             if values.only(Profile.key_command, Profile.refresh_command, Profile.export_command):
                 values |= Profile.command_folder.to("~")  # or a cloned folder could supply their scripts
             platform.from_environment(values)  # here a fault in a variable can be put down to its file
-    except UsageProblem as problem:
-        raise UsageProblem(f"{theirs.origin}: {problem.message}", problem.hint) from None
-    return Inherited(values, theirs.origin)
+    except UsageError as error:
+        raise UsageError(f"{theirs.origin}: {error.message}", error.hint) from None
+    return ClaudeCodeConnection(values, theirs.origin)
 
 
-def require(settings: Settings) -> Inherited:
+def require(settings: Settings) -> ClaudeCodeConnection:
     if found := find(settings):
         return found
-    raise UsageProblem(
+    raise UsageError(
         "Claude Code's user and managed settings hold no connection.",
         "A claude.ai subscription cannot be used here. Choose a profile with --profile or /profile, or see "
         "`claude-tui profile add --help`.",
     )
 
 
-def if_sound(settings: Settings) -> Inherited | None:
+def if_sound(settings: Settings) -> ClaudeCodeConnection | None:
     """A fault is reported when it turns out that there is no other credential."""
-    with suppress(UsageProblem):
+    with suppress(UsageError):
         return find(settings)
     return None
 
@@ -71,7 +71,7 @@ def shell_gives_a_connection() -> bool:
         return True
     try:
         return sdk_profile.find() is not None
-    except UsageProblem:  # somebody chose one, and is told what is wrong with it
+    except UsageError:  # somebody chose one, and is told what is wrong with it
         return True
 
 

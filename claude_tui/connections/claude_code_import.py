@@ -6,14 +6,14 @@ from typing import NamedTuple
 
 from claude_tui.auth.aws import ACCESS_KEY_VARIABLES, access_keys_in
 from claude_tui.config import environment, validators
-from claude_tui.config.fields import CHAT, Chosen, Profile
+from claude_tui.config.fields import CHAT, Profile, ProfileChoice
 from claude_tui.config.guardrail import GUARDRAIL_HEADER
 from claude_tui.config.layers import EMPTY, Layer
 from claude_tui.connections import claude_code, profiles
-from claude_tui.connections.profiles import Edit
-from claude_tui.connections.resolve_settings import Selection, resolve
+from claude_tui.connections.profiles import ProfileEdit
+from claude_tui.connections.resolve_settings import ChatSettings, resolve
 from claude_tui.connections.targets import Connections
-from claude_tui.errors import KeyringProblem, UsageProblem
+from claude_tui.errors import KeyringAccessError, UsageError
 
 # Those that bear on a connection and have no field. Any other may be a secret of some other program's.
 _COPIED = re.compile(
@@ -27,18 +27,18 @@ _LIKE_A_TOKEN = re.compile(r"[\w+/=-]{24}")
 _NOTHING_SAVED = "Nothing was saved, and Claude Code's settings go on being used."
 
 
-class Adoption(NamedTuple):
-    edit: Edit
+class ProfileImport(NamedTuple):
+    edit: ProfileEdit
     notices: list[str]
 
 
-def prepare(connections: Connections, name: str) -> Adoption:
+def prepare(connections: Connections, name: str) -> ProfileImport:
     """A secret that the shell has too is left to the shell."""
     settings = connections.settings
     if name in settings.profiles:
-        raise UsageProblem(f"There is a profile {name} already.", "Remove it first, or choose another name.")
+        raise UsageError(f"There is a profile {name} already.", "Remove it first, or choose another name.")
     resolved = resolve(
-        replace(settings, profiles={}, chat=EMPTY), Selection(Chosen.profile.to(claude_code.NAME))
+        replace(settings, profiles={}, chat=EMPTY), ChatSettings(ProfileChoice.profile.to(claude_code.NAME))
     )
     profile = resolved.profile
     only_there = {key for key, value in profile.env.items() if value and value != environment.variable(key)}
@@ -51,7 +51,7 @@ def prepare(connections: Connections, name: str) -> Adoption:
         *(["ANTHROPIC_CUSTOM_HEADERS"] if headers != profile.headers else []),
     ]
     if lost := [key for key in needed if key in only_there]:
-        raise UsageProblem(
+        raise UsageError(
             f"A profile cannot hold the secret in {' and '.join(lost)}.",
             f"{_NOTHING_SAVED} Set the same in your shell, then save again.",
         )
@@ -63,8 +63,8 @@ def prepare(connections: Connections, name: str) -> Adoption:
     notice = (
         f"These variables are not copied. If its commands need one, set it in your shell: {', '.join(left)}."
     )
-    edit = Edit(name, values.without(*(each for each in values if values[each] == {})), key)
-    return Adoption(edit, [notice] if left and profile.command_folder else [])
+    edit = ProfileEdit(name, values.without(*(each for each in values if values[each] == {})), key)
+    return ProfileImport(edit, [notice] if left and profile.command_folder else [])
 
 
 def _is_secret_header(name: str, value: str) -> bool:
@@ -83,14 +83,14 @@ def _with_key(profile: Profile, only_there: set[str], is_aws: bool) -> tuple[Lay
     return profile.layer, None
 
 
-def save(connections: Connections, edit: Edit) -> list[str]:
+def save(connections: Connections, edit: ProfileEdit) -> list[str]:
     """It was in use for want of a default, and so becomes that."""
-    was_in_use = connections.resolve(Selection()).profile.inherited_from
+    was_in_use = connections.resolve(ChatSettings()).profile.inherited_from
     try:
         notices = profiles.save(connections, edit)
-    except KeyringProblem as problem:
+    except KeyringAccessError as error:
         hint = f"{_NOTHING_SAVED} Set the variables that hold its key in your shell too, then save again."
-        raise KeyringProblem(problem.message, hint) from None
+        raise KeyringAccessError(error.message, hint) from None
     if was_in_use:
         connections.settings_file.change({("default_profile",): edit.name})
     return notices

@@ -10,12 +10,12 @@ from claude_tui import catalog
 from claude_tui.catalog import Model
 from claude_tui.config.fields import Profile
 from claude_tui.connections.targets import Connections, Target
-from claude_tui.errors import Problem, RequestProblem, UsageProblem
+from claude_tui.errors import AppError, RequestError, UsageError
 from claude_tui.json_values import Json
-from claude_tui.platforms.account_models import Account, NotOffered
-from claude_tui.platforms.client import Persistence
-from claude_tui.platforms.error_causes import Cause, cause_of
-from claude_tui.platforms.progress import Progress, unwatched
+from claude_tui.platforms.account_models import AccountModels, ModelNotOfferedError
+from claude_tui.platforms.client import RetryPolicy
+from claude_tui.platforms.error_causes import ErrorCause, cause_of
+from claude_tui.platforms.progress import ProgressCallback, ignore_progress
 from claude_tui.threads import in_thread
 
 T = TypeVar("T")
@@ -25,8 +25,8 @@ log = logging.getLogger("claude_tui")
 async def fetch_list(
     connections: Connections,
     profile: Profile,
-    persistence: Persistence = Persistence.FULL,
-    progress: Progress = unwatched,
+    persistence: RetryPolicy = RetryPolicy.FULL,
+    progress: ProgressCallback = ignore_progress,
 ) -> tuple[Json, ...]:
     client = await in_thread(lambda: connections.checked_client(profile))
     await client.prepare()
@@ -39,40 +39,42 @@ async def fetch_list(
     return tuple(entries)
 
 
-async def unless_it_knows_better(connections: Connections, work: Callable[[], T]) -> T:
+async def retry_with_fresh_model_list(connections: Connections, work: Callable[[], T]) -> T:
     """Runs `work`, which blocks. Before a model is called absent, the account is asked."""
     try:
         return await in_thread(work)
-    except NotOffered as problem:
-        if not await has_news(connections, problem):
+    except ModelNotOfferedError as error:
+        if not await has_news(connections, error):
             raise
     return await in_thread(work)
 
 
-async def has_news(connections: Connections, problem: NotOffered) -> bool:
+async def has_news(connections: Connections, error: ModelNotOfferedError) -> bool:
     """Whether the list has changed since it was last fetched."""
-    if (profile := problem.profile) is None:
+    if (profile := error.profile) is None:
         return False
     account = await in_thread(lambda: connections.accounts.of(profile))
     try:
-        listed = await fetch_list(connections, profile, Persistence.GLANCE)
-    except Problem:
+        listed = await fetch_list(connections, profile, RetryPolicy.GLANCE)
+    except AppError:
         return False
     await connections.accounts.keep_list(profile, listed)
     return listed != account.listed
 
 
-class Approach:
+class ModelIdSearch:
     """Finds an ID that the account takes, for one turn.
 
     A refusal is remembered only once another ID has worked: until then the fault may lie with the address.
     """
 
-    def __init__(self, connections: Connections, target: Target, progress: Progress = unwatched) -> None:
+    def __init__(
+        self, connections: Connections, target: Target, progress: ProgressCallback = ignore_progress
+    ) -> None:
         self.target = self._first = target
         self._connections = connections
         self._progress = progress
-        self._account: Account | None = None
+        self._account: AccountModels | None = None
         self._has_listed = self._gives_no_list = False
         self._refused: list[str] = []
 
@@ -85,20 +87,20 @@ class Approach:
             await self._list()
             self.target = self._first = await self._retarget()
 
-    async def has_another_way(self, problem: RequestProblem) -> bool:
+    async def has_another_way(self, error: RequestError) -> bool:
         """If so, `target` is it. A model that the user named gets at most another of its own IDs."""
-        cause, before = cause_of(problem), self.target
+        cause, before = cause_of(error), self.target
         model_id = before.route.model_id
-        is_the_platforms_word = problem.mentions(
+        is_the_platforms_word = error.mentions(
             "model", "not_found_error", "ResourceNotFound"
         )  # not a proxy's
-        if cause is Cause.NO_SUCH_MODEL and is_the_platforms_word and before.platform.differs_by_account:
+        if cause is ErrorCause.NO_SUCH_MODEL and is_the_platforms_word and before.platform.differs_by_account:
             self._refused.append(model_id)
             if not self._has_listed:
                 await self._list()
             account = await self._known()
             self._account = replace(account, refused=account.refused | {model_id})
-        elif cause is Cause.UNEXPLAINED and model_id in (account := await self._known()).learnt:
+        elif cause is ErrorCause.UNEXPLAINED and model_id in (account := await self._known()).learnt:
             # The deployment may have been given another model, and only a reply can say which.
             self._account = replace(
                 account, learnt={k: v for k, v in account.learnt.items() if k != model_id}
@@ -107,7 +109,7 @@ class Approach:
             return False
         try:
             after = await self._retarget()
-        except UsageProblem:
+        except UsageError:
             return False
         is_new = after.route.model_id != model_id or after.parameters.body != before.parameters.body
         if not is_new or after.route.model_id in self._refused:
@@ -119,8 +121,8 @@ class Approach:
         """`named` is the model that the reply says it comes from. Returns what the user should know."""
         model_id, taught = self.target.route.model_id, await self._model_taught_by(named)
 
-        def remember(account: Account) -> Account:
-            return Account(
+        def remember(account: AccountModels) -> AccountModels:
+            return AccountModels(
                 account.listed,
                 account.was_asked or self._gives_no_list,
                 account.refused.union(self._refused) - {model_id},
@@ -147,7 +149,7 @@ class Approach:
         hides_it = self.target.platform.has_deployments or not route.model.known
         return served if hides_it or route.model_id in (await self._known()).learnt else None
 
-    async def _known(self) -> Account:
+    async def _known(self) -> AccountModels:
         if self._account is None:
             self._account = await in_thread(lambda: self._connections.accounts.of(self.target.profile))
         return self._account
@@ -156,10 +158,10 @@ class Approach:
         profile, account = self.target.profile, await self._known()
         self._has_listed, self._account = True, replace(account, was_asked=True)
         try:
-            listed = await fetch_list(self._connections, profile, Persistence.ONCE, self._progress)
-        except RequestProblem as problem:  # denied or out of reach, which says nothing of inference
-            log.debug("no list of models: %s", problem.message)
-            self._gives_no_list = not (problem.status and problem.retryable)  # a busy one is asked again
+            listed = await fetch_list(self._connections, profile, RetryPolicy.ONCE, self._progress)
+        except RequestError as error:  # denied or out of reach, which says nothing of inference
+            log.debug("no list of models: %s", error.message)
+            self._gives_no_list = not (error.status and error.retryable)  # a busy one is asked again
             return
         self._account = replace(self._account, listed=listed)
         await self._connections.accounts.keep_list(profile, listed)

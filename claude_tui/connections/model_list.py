@@ -7,12 +7,12 @@ from typing import NamedTuple
 from claude_tui import catalog
 from claude_tui.catalog import Model
 from claude_tui.connections import model_discovery
-from claude_tui.connections.resolve_settings import Resolved
+from claude_tui.connections.resolve_settings import ResolvedSettings
 from claude_tui.connections.targets import Connections
-from claude_tui.errors import UsageProblem
+from claude_tui.errors import UsageError
 
 
-class Offer(NamedTuple):
+class ModelChoice(NamedTuple):
     name: str  # what to give as --model
     model: Model
     model_id: str | None  # what is sent
@@ -39,7 +39,7 @@ class Offer(NamedTuple):
         return "; ".join(notes + ([f"retires {self.retires}"] if self.retires else []))
 
 
-async def refresh(connections: Connections, resolved: Resolved) -> None:
+async def refresh(connections: Connections, resolved: ResolvedSettings) -> None:
     """Fetch the platform's list and keep it. It overrules the refusals that were remembered."""
     profile = resolved.profile
     listed = await model_discovery.fetch_list(connections, profile)
@@ -48,7 +48,7 @@ async def refresh(connections: Connections, resolved: Resolved) -> None:
         await connections.accounts.update(profile, lambda account: replace(account, refused=frozenset()))
 
 
-def offers(connections: Connections, resolved: Resolved) -> list[Offer]:
+def offers(connections: Connections, resolved: ResolvedSettings) -> list[ModelChoice]:
     """Blocks."""
     platform = connections.platform(resolved.profile)
     account = connections.accounts.of(resolved.profile)
@@ -63,14 +63,14 @@ def offers(connections: Connections, resolved: Resolved) -> list[Offer]:
         try:
             route = connections.route(resolved.profile, name, resolved.options.geo)
             model, model_id, premium = route.model, route.model_id, route.premium
-        except UsageProblem as problem:
-            unusable = problem.message
+        except UsageError as error:
+            unusable = error.message
         entry = by_id.get(name) or by_name.get(model.name)
         listed = entry is not None if live and platform.lists_entitlements else None
         listed = False if model_id in account.refused else listed
         retired = platform.is_retired(model) if entry is None else entry.get("lifecycle") == "retired"
         retires = _day((entry or {}).get("retires_at")) or platform.retired_on(model)
-        found.append(Offer(name, model, model_id, premium, listed, retires, retired, unusable))
+        found.append(ModelChoice(name, model, model_id, premium, listed, retires, retired, unusable))
     return found
 
 

@@ -5,16 +5,16 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from claude_tui import catalog
-from claude_tui.config.fields import ADDRESS, CHAT, ChatOptions, Chosen, Profile
+from claude_tui.config.fields import ADDRESS, CHAT, ChatOptions, Profile, ProfileChoice
 from claude_tui.config.layers import EMPTY, Layer
 from claude_tui.config.settings import Settings
-from claude_tui.connections.resolve_settings import Selection, same_cloud, with_portable_model
+from claude_tui.connections.resolve_settings import ChatSettings, same_cloud, with_portable_model
 from claude_tui.connections.targets import Connections
-from claude_tui.errors import UsageProblem
+from claude_tui.errors import UsageError
 from claude_tui.model.restrictions import (
     NO_LIFT,
     NO_WAIVER,
-    Lift,
+    RestrictionLift,
     Restrictions,
     bounds_of,
     guardrail_required_by,
@@ -23,35 +23,35 @@ from claude_tui.model.restrictions import (
 from claude_tui.platforms.model_routing import LONG_CONTEXT
 
 
-class Change(NamedTuple):
+class OptionChange(NamedTuple):
     options: Layer = EMPTY
-    lift: Lift = NO_LIFT
+    lift: RestrictionLift = NO_LIFT
 
     def __bool__(self) -> bool:
         return bool(self.options) or self.lift != NO_LIFT
 
 
-NO_CHANGE = Change()
+NO_CHANGE = OptionChange()
 
 
-def in_force(connections: Connections, selection: Selection) -> Restrictions:
+def in_force(connections: Connections, selection: ChatSettings) -> Restrictions:
     """Blocks."""
-    with suppress(UsageProblem):  # its profile may be gone, and this the way to another
-        return selection.kept.narrowed_by(connections.resolve(selection).restrictions)
-    return selection.kept.narrowed_by(Restrictions(selection.options[ChatOptions.geo]))
+    with suppress(UsageError):  # its profile may be gone, and this the way to another
+        return selection.restrictions.narrowed_by(connections.resolve(selection).restrictions)
+    return selection.restrictions.narrowed_by(Restrictions(selection.options[ChatOptions.geo]))
 
 
-def holding_on(connections: Connections, selection: Selection) -> Selection:
+def holding_on(connections: Connections, selection: ChatSettings) -> ChatSettings:
     """Blocks. What is in force now, for whatever reason, stays so through the changes that follow."""
-    return replace(selection, kept=in_force(connections, selection))
+    return replace(selection, restrictions=in_force(connections, selection))
 
 
-def changed(connections: Connections, selection: Selection, change: Change) -> Selection:
+def changed(connections: Connections, selection: ChatSettings, change: OptionChange) -> ChatSettings:
     """Blocks."""
     settings = connections.settings
     options = overlaid(settings, selection.options, change.options)
     waiver = NO_WAIVER if _moves(settings, selection.options, change.options) else selection.waiver
-    lift, kept = change.lift, selection.kept
+    lift, kept = change.lift, selection.restrictions
     if lift.geo:
         waiver = replace(waiver, geo=lift.to)
     if lift.geo and lift.covers_geo(in_force(connections, selection).geo):
@@ -61,27 +61,29 @@ def changed(connections: Connections, selection: Selection, change: Change) -> S
         lifted = (
             lift.only.guardrail if lift.only else guardrail_required_by(selection.records | bounds_of(kept))
         )
-        waiver = replace(waiver, guardrail=lifted or in_force(connections, Selection(options)).guardrail)
+        waiver = replace(waiver, guardrail=lifted or in_force(connections, ChatSettings(options)).guardrail)
     records = frozenset(record.lifted(lift) for record in selection.records)
-    return Selection(options, kept.lifted(lift), records, waiver)
+    return ChatSettings(options, kept.lifted(lift), records, waiver)
 
 
 def overlaid(settings: Settings, options: Layer, changes: Layer) -> Layer:
     """A move to another connection leaves behind what belongs to this one."""
     if _moves(settings, options, changes):
-        profile = settings.profiles.get(options[Chosen.profile] or "", EMPTY)
+        profile = settings.profiles.get(options[ProfileChoice.profile] or "", EMPTY)
         # The session and the records hold the geography that binds; `global` would only widen the next.
         portable = options.only(*CHAT).without(ChatOptions.geo)
-        within_the_cloud = Chosen.profile not in changes and same_cloud(profile, changes)
+        within_the_cloud = ProfileChoice.profile not in changes and same_cloud(profile, changes)
         # The profile stays, for its AWS profile and region.
-        identity = options.only(Chosen.profile) if within_the_cloud else EMPTY
+        identity = options.only(ProfileChoice.profile) if within_the_cloud else EMPTY
         options = with_portable_model(portable, settings, profile) | identity
     return (options | changes).without_empty(*ADDRESS)
 
 
 def _moves(settings: Settings, options: Layer, changes: Layer) -> bool:
-    now = settings.profiles.get(options[Chosen.profile] or "", EMPTY) | options
-    other_profile = Chosen.profile in changes and changes[Chosen.profile] != options[Chosen.profile]
+    now = settings.profiles.get(options[ProfileChoice.profile] or "", EMPTY) | options
+    other_profile = (
+        ProfileChoice.profile in changes and changes[ProfileChoice.profile] != options[ProfileChoice.profile]
+    )
     same_platform = Profile.platform in now and changes[Profile.platform] == now[Profile.platform]
     return other_profile or (Profile.platform in changes and not same_platform)
 

@@ -8,12 +8,12 @@ from typing import Any
 from claude_tui.auth import api_keys, aws, keyring_store
 from claude_tui.config import settings
 from claude_tui.config.environment import variable
-from claude_tui.config.fields import ChatOptions, Chosen, Profile
+from claude_tui.config.fields import ChatOptions, Profile, ProfileChoice
 from claude_tui.config.layers import EMPTY, Field, Layer
 from claude_tui.config.paths import Paths
-from claude_tui.connections.resolve_settings import Resolved, Selection, resolve
+from claude_tui.connections.resolve_settings import ChatSettings, ResolvedSettings, resolve
 from claude_tui.connections.targets import Connections
-from claude_tui.errors import KeyringProblem, StoreProblem, UsageProblem
+from claude_tui.errors import KeyringAccessError, StoreError, UsageError
 from claude_tui.platforms import PLATFORMS
 from claude_tui.platforms.connection_checks import check_connection
 from claude_tui.text import digest
@@ -23,7 +23,7 @@ _AWS_KEYS = ("sigv4", "wif-sts")  # the sign-ins whose stored key is a pair of A
 
 
 @dataclass(frozen=True)
-class Edit:
+class ProfileEdit:
     """A profile as it is to be."""
 
     name: str
@@ -31,17 +31,17 @@ class Edit:
     key: str | None = field(default=None, repr=False)  # for the keyring if it uses that, else for this run
 
 
-def try_out(connections: Connections, edit: Edit) -> Resolved:
+def try_out(connections: Connections, edit: ProfileEdit) -> ResolvedSettings:
     """What it would resolve to, were it saved."""
     current = connections.settings
     as_if_saved = replace(current, profiles=current.profiles | {edit.name: edit.values})
-    resolved = resolve(as_if_saved, Selection(Chosen.profile.to(edit.name)))
+    resolved = resolve(as_if_saved, ChatSettings(ProfileChoice.profile.to(edit.name)))
     return replace(resolved, profile=replace(resolved.profile, typed_key=edit.key))
 
 
-def check(connections: Connections, edit: Edit) -> Resolved:
+def check(connections: Connections, edit: ProfileEdit) -> ResolvedSettings:
     """Raises UsageProblem if it could not work."""
-    Chosen.profile.checked(edit.name, "A profile's name")
+    ProfileChoice.profile.checked(edit.name, "A profile's name")
     resolved = try_out(connections, edit)
     platform = PLATFORMS[resolved.profile.platform]
     platform.check(resolved.profile)
@@ -55,30 +55,30 @@ def check(connections: Connections, edit: Edit) -> Resolved:
         if other in before:
             continue
         if other == edit.name:
-            raise UsageProblem("A profile cannot fail over to itself.")
+            raise UsageError("A profile cannot fail over to itself.")
         connections.settings.profile(other)
     return resolved
 
 
-def _check_sign_in(edit: Edit) -> None:
+def _check_sign_in(edit: ProfileEdit) -> None:
     profile = Profile(edit.values)
     platform, auth = PLATFORMS[profile.platform], profile.auth
     sources = {source.name for source in KEY_SOURCES if edit.values[source]}
     if (sources or edit.key) and "key" not in platform.auth_methods:
-        raise UsageProblem(
+        raise UsageError(
             f"{platform.title} takes no API keys.", "Use Google's default credentials or token_command."
         )
     unused = sources - {Profile.keyring.name} if auth in _AWS_KEYS else sources
     if auth not in (None, "key") and unused:
-        raise UsageProblem(
+        raise UsageError(
             f"Sign-in by {auth} would not use the key from {min(unused)}.",
             f"Choose the sign-in by key, or remove the field (--set {min(unused)}=).",
         )
     if profile.token_command and not {"google", "entra"} & set(platform.auth_methods):
-        raise UsageProblem(f"{platform.name} would not use token_command.", "Use key_command.")
+        raise UsageError(f"{platform.name} would not use token_command.", "Use key_command.")
 
 
-def save(connections: Connections, edit: Edit) -> list[str]:
+def save(connections: Connections, edit: ProfileEdit) -> list[str]:
     """The first profile becomes the default. Returns what the user should know."""
     check(connections, edit)
     _migrate_first(connections)
@@ -106,8 +106,8 @@ def save(connections: Connections, edit: Edit) -> list[str]:
         return []
     try:
         return [_forget_key(paths, before) or "Its old key is removed from the keyring."]
-    except KeyringProblem as problem:
-        return [problem.message]
+    except KeyringAccessError as error:
+        return [error.message]
 
 
 def remove(connections: Connections, name: str) -> str | None:
@@ -127,7 +127,7 @@ def remove(connections: Connections, name: str) -> str | None:
 
 def _migrate_first(connections: Connections) -> None:
     """Chats of the first release take their guardrail from the profiles, so before those change."""
-    with suppress(StoreProblem):
+    with suppress(StoreError):
         connections.history.look(lambda store: None, None)
 
 
@@ -167,6 +167,6 @@ def _forget_key(paths: Paths, profile: Profile) -> str | None:
         return f"{left} Another CLAUDE_TUI_HOME may be using it; if none is, delete it there."
     try:
         keyring_store.forget(entry)
-    except KeyringProblem as problem:
-        raise KeyringProblem(f"{left} {problem.message}") from None
+    except KeyringAccessError as error:
+        raise KeyringAccessError(f"{left} {error.message}") from None
     return None

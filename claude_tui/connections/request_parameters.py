@@ -8,10 +8,10 @@ from claude_tui.catalog import EFFORTS, Model
 from claude_tui.config.fields import ChatOptions
 from claude_tui.config.layers import Field, Layer
 from claude_tui.config.validators import MIN_THINKING_BUDGET
-from claude_tui.errors import UsageProblem
+from claude_tui.errors import UsageError
 from claude_tui.json_values import Json
-from claude_tui.tools.registry import Tools
-from claude_tui.tools.tool_protocol import Offered
+from claude_tui.tools.registry import ToolRegistry
+from claude_tui.tools.tool_protocol import ToolSupport
 
 _DEFAULT_OUTPUT = 32_000  # not the model's maximum, because Bedrock charges its quota by this number
 _DEEP_OUTPUT = 64_000
@@ -31,7 +31,7 @@ class Adaptation(NamedTuple):
 
 
 @dataclass
-class Parameters:
+class RequestParameters:
     body: Json = field(default_factory=dict)
     thinking: str | int = "off"  # this and the rest say what the body asks for
     effort: str | None = None
@@ -62,8 +62,8 @@ def effort_lacks(effort: str, model: Model) -> str | None:
     return f"{model.title} has no effort {effort if model.efforts else 'setting'}"
 
 
-def adapt(options: ChatOptions, offered: Offered, tools: Tools) -> Parameters:
-    parameters, model = Parameters(), offered.model
+def adapt(options: ChatOptions, offered: ToolSupport, tools: ToolRegistry) -> RequestParameters:
+    parameters, model = RequestParameters(), offered.model
     parameters.effort = effort = _effort(options, model, parameters)
     wish = _thinking_wish(options.thinking, model, parameters)
     limit = _output_limit(options.max_tokens, wish, effort, model, parameters)
@@ -82,7 +82,7 @@ def adapt(options: ChatOptions, offered: Offered, tools: Tools) -> Parameters:
     return parameters
 
 
-def add_fields(parameters: Parameters, extra: Mapping[str, Any]) -> None:
+def add_fields(parameters: RequestParameters, extra: Mapping[str, Any]) -> None:
     """The profile's own, which lie over ours. The status line then shows what is sent."""
     parameters.body = body = _merged(parameters.body, extra)
     if "thinking" in extra and isinstance(thinking := body["thinking"], dict):
@@ -112,14 +112,14 @@ def _budget_under(limit: int) -> int:
     return max(limit - _ROOM_FOR_THE_ANSWER, limit // 2)
 
 
-def refuse_adapted(parameters: Parameters, flags: Layer) -> None:
+def refuse_adapted(parameters: RequestParameters, flags: Layer) -> None:
     """A setting that was given as a flag is never bent."""
     for adaptation in parameters.adaptations:
         if given := [setting for setting in adaptation.settings if setting in flags]:
-            raise UsageProblem(f"{given[0].flag} cannot apply: {adaptation.reason}.", "Nothing was sent.")
+            raise UsageError(f"{given[0].flag} cannot apply: {adaptation.reason}.", "Nothing was sent.")
 
 
-def _effort(options: ChatOptions, model: Model, parameters: Parameters) -> str | None:
+def _effort(options: ChatOptions, model: Model, parameters: RequestParameters) -> str | None:
     effort = options.effort
     if effort and (reason := effort_lacks(effort, model)):
         lower = [level for level in model.efforts if EFFORTS.index(level) < EFFORTS.index(effort)]
@@ -141,7 +141,7 @@ def _effort(options: ChatOptions, model: Model, parameters: Parameters) -> str |
     return effort
 
 
-def _thinking_wish(wish: str | int | None, model: Model, parameters: Parameters) -> str | int | None:
+def _thinking_wish(wish: str | int | None, model: Model, parameters: RequestParameters) -> str | int | None:
     if wish is None:
         return "adaptive" if model.thinks_by_default else None
     reason = thinking_lacks(wish if isinstance(wish, str) else "budget", model)
@@ -156,7 +156,11 @@ def _thinking_wish(wish: str | int | None, model: Model, parameters: Parameters)
 
 
 def _output_limit(
-    asked: int | None, thinking: str | int | None, effort: str | None, model: Model, parameters: Parameters
+    asked: int | None,
+    thinking: str | int | None,
+    effort: str | None,
+    model: Model,
+    parameters: RequestParameters,
 ) -> int:
     most = model.max_output
     if asked and most and asked > most:
@@ -168,7 +172,7 @@ def _output_limit(
     return min(limit, most or limit)
 
 
-def _thinking(wish: str | int | None, limit: int, model: Model, parameters: Parameters) -> Json | None:
+def _thinking(wish: str | int | None, limit: int, model: Model, parameters: RequestParameters) -> Json | None:
     if wish is None:
         return None
     if wish == "off":

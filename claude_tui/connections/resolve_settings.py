@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from claude_tui import catalog, platforms
 from claude_tui.config import environment
-from claude_tui.config.fields import CHAT, ChatOptions, Chosen, Profile
+from claude_tui.config.fields import CHAT, ChatOptions, Profile, ProfileChoice
 from claude_tui.config.guardrail import GUARDRAIL_HEADER, GUARDRAIL_VERSION_HEADER
 from claude_tui.config.layers import EMPTY, Layer, merge
 from claude_tui.config.settings import Settings
@@ -16,7 +16,7 @@ from claude_tui.connections import claude_code
 from claude_tui.model.restrictions import (
     NO_WAIVER,
     UNRESTRICTED,
-    Bounds,
+    RequiredRestrictions,
     Restrictions,
     Waiver,
     bounds_of,
@@ -29,24 +29,24 @@ from claude_tui.platforms.base import Platform
 # What a profile brings along when a flag points it at another platform. No credential is among them.
 _NETWORK = (Profile.ca_file, Profile.proxy)
 _PORTABLE = (*CHAT, *_NETWORK, Profile.aws_profile, Profile.retries)
-_GIVE_A_CONNECTION = (Chosen.profile, Profile.platform, Profile.auth, Profile.base_url)
+_GIVE_A_CONNECTION = (ProfileChoice.profile, Profile.platform, Profile.auth, Profile.base_url)
 
 
 @dataclass(frozen=True)
-class Selection:
+class ChatSettings:
     """All that a thread brings to a request. The user's settings and the environment give the rest."""
 
     options: Layer = EMPTY
-    kept: Restrictions = UNRESTRICTED  # its session's
-    records: Bounds = frozenset()  # its messages'
+    restrictions: Restrictions = UNRESTRICTED  # its session's
+    records: RequiredRestrictions = frozenset()  # its messages'
     waiver: Waiver = NO_WAIVER
 
 
 @dataclass(frozen=True)
-class Resolved:
+class ResolvedSettings:
     profile: Profile
     options: ChatOptions
-    bounds: Bounds = frozenset()
+    bounds: RequiredRestrictions = frozenset()
     waiver: Waiver = NO_WAIVER
 
     @property
@@ -62,14 +62,14 @@ class _ChosenProfile(NamedTuple):
     inherited_from: str | None = None
 
 
-def resolve(settings: Settings, selection: Selection) -> Resolved:
+def resolve(settings: Settings, selection: ChatSettings) -> ResolvedSettings:
     """Blocks, since the environment may name files."""
     chosen = _chosen_profile(settings, selection.options)
     with environment.of(Profile(chosen.values)):
         return _resolve(settings, selection, chosen)
 
 
-def _resolve(settings: Settings, selection: Selection, chosen: _ChosenProfile) -> Resolved:
+def _resolve(settings: Settings, selection: ChatSettings, chosen: _ChosenProfile) -> ResolvedSettings:
     top, waiver = selection.options, selection.waiver
     name, saved, whole_profile, inherited_from = chosen
     detected = (
@@ -97,13 +97,15 @@ def _resolve(settings: Settings, selection: Selection, chosen: _ChosenProfile) -
     asked = top[ChatOptions.geo]
     own = None if asked and asked == waiver.geo else _own_geo(settings, from_variables, whole_profile)
     bounds = selection.records | bounds_of(
-        selection.kept,
+        selection.restrictions,
         Restrictions(asked),
         Restrictions(own),
         *(Restrictions(guardrail=g) for g in guardrails),
     )
     geo = geo_to_ask_for(bounds, own if restricts(own) and not restricts(asked) else asked or own)
-    return Resolved(profile, ChatOptions(values.only(*CHAT) | ChatOptions.geo.to(geo)), bounds, waiver)
+    return ResolvedSettings(
+        profile, ChatOptions(values.only(*CHAT) | ChatOptions.geo.to(geo)), bounds, waiver
+    )
 
 
 def _own_geo(settings: Settings, from_variables: Layer, profile: Layer) -> str | None:
@@ -137,7 +139,7 @@ def _ambient_headers(platform: Platform, detected: Platform | None, profile: str
 
 
 def _chosen_profile(settings: Settings, top: Layer) -> _ChosenProfile:
-    name = (Chosen.profile.to(settings.default_profile) | top)[Chosen.profile]
+    name = (ProfileChoice.profile.to(settings.default_profile) | top)[ProfileChoice.profile]
     theirs = None
     if name is None and not top.only(*_GIVE_A_CONNECTION) and not claude_code.shell_gives_a_connection():
         theirs = claude_code.if_sound(settings)
@@ -148,7 +150,7 @@ def _chosen_profile(settings: Settings, top: Layer) -> _ChosenProfile:
     if not name or Profile.platform not in top or top[Profile.platform] == whole[Profile.platform]:
         return _ChosenProfile(name, whole, whole, origin)
     whole = _with_restrictions_of_its_variables(whole)
-    if Chosen.profile not in top:  # the default is for another platform
+    if ProfileChoice.profile not in top:  # the default is for another platform
         return _ChosenProfile(None, whole.only(*_NETWORK), whole)
     region = whole.only(Profile.region) if same_cloud(whole, top) else EMPTY
     return _ChosenProfile(name, with_portable_model(whole.only(*_PORTABLE), settings) | region, whole, origin)

@@ -6,27 +6,27 @@ from typing import NamedTuple
 
 from claude_tui import catalog, platforms
 from claude_tui.catalog import Model
-from claude_tui.config.fields import ADDRESS, ChatOptions, Chosen, Profile
+from claude_tui.config.fields import ADDRESS, ChatOptions, Profile, ProfileChoice
 from claude_tui.config.layers import EMPTY, Layer
 from claude_tui.config.settings import Settings, SettingsFile
 from claude_tui.connections import claude_code, request_parameters, resolve_settings
-from claude_tui.connections.account_cache import Accounts
-from claude_tui.connections.request_parameters import Parameters
-from claude_tui.connections.resolve_settings import Resolved, Selection
-from claude_tui.errors import Problem, UsageProblem
-from claude_tui.model.restrictions import GLOBAL, Bounds, Restrictions, bounds_of, restricts
+from claude_tui.connections.account_cache import AccountCache
+from claude_tui.connections.request_parameters import RequestParameters
+from claude_tui.connections.resolve_settings import ChatSettings, ResolvedSettings
+from claude_tui.errors import AppError, UsageError
+from claude_tui.model.restrictions import GLOBAL, RequiredRestrictions, Restrictions, bounds_of, restricts
 from claude_tui.platforms import restriction_gate
-from claude_tui.platforms.account_models import UNASKED, Account
-from claude_tui.platforms.anthropic import NotSignedIn
+from claude_tui.platforms.account_models import UNASKED, AccountModels
+from claude_tui.platforms.anthropic import NotSignedInError
 from claude_tui.platforms.base import Features, Platform, Route
 from claude_tui.platforms.client import Client
 from claude_tui.platforms.model_routing import find_route
-from claude_tui.platforms.progress import Progress, unwatched
-from claude_tui.platforms.service_client import Service
+from claude_tui.platforms.progress import ProgressCallback, ignore_progress
+from claude_tui.platforms.service_client import ServiceClient
 from claude_tui.store.history import History
 from claude_tui.threads import in_thread
-from claude_tui.tools.registry import Tools
-from claude_tui.tools.tool_protocol import Offered
+from claude_tui.tools.registry import ToolRegistry
+from claude_tui.tools.tool_protocol import ToolSupport
 
 _PLACE = (Profile.platform, Profile.region, Profile.workspace, Profile.project)
 
@@ -35,12 +35,12 @@ class Target(NamedTuple):
     """A model on a connection, with its settings adapted and checked."""
 
     platform: Platform
-    resolved: Resolved
+    resolved: ResolvedSettings
     credential: str  # where it comes from
     route: Route
-    parameters: Parameters
+    parameters: RequestParameters
     restrictions: Restrictions  # what its requests are sent under
-    bounds: Bounds  # what they must answer to: the settings, the session and the records
+    bounds: RequiredRestrictions  # what they must answer to: the settings, the session and the records
     saved: Layer  # the options that reproduce it, whatever the defaults become
     remarks: tuple[str, ...] = ()  # on the set-up; they are shown, but not kept with a reply
 
@@ -66,8 +66,8 @@ class Target(NamedTuple):
         return self.platform.features(self.profile)
 
     @property
-    def offered(self) -> Offered:
-        return Offered(self.route.model, self.features, self.platform.title)
+    def offered(self) -> ToolSupport:
+        return ToolSupport(self.route.model, self.features, self.platform.title)
 
     @property
     def place(self) -> str:
@@ -77,11 +77,11 @@ class Target(NamedTuple):
 class Connections:
     """Its plain methods read files or the history, so they run off the event loop. None uses the network."""
 
-    def __init__(self, settings_file: SettingsFile, history: History, tools: Tools) -> None:
+    def __init__(self, settings_file: SettingsFile, history: History, tools: ToolRegistry) -> None:
         self.settings_file = settings_file
         self.history = history
         self.tools = tools
-        self.accounts = Accounts(history)
+        self.accounts = AccountCache(history)
         self.typed_keys: dict[str, str] = {}  # by profile name, for this run only
         self._clients: list[tuple[Profile, Client]] = []
         self._replaced: list[Client] = []
@@ -91,7 +91,7 @@ class Connections:
     def settings(self) -> Settings:
         return self.settings_file.current
 
-    def resolve(self, selection: Selection) -> Resolved:
+    def resolve(self, selection: ChatSettings) -> ResolvedSettings:
         resolved = resolve_settings.resolve(self.settings, selection)
         name = resolved.profile.name or ""
         key = self.typed_keys.get(name)
@@ -120,15 +120,19 @@ class Connections:
             return known
         return await in_thread(lambda: self.client(profile))
 
-    async def service(self, selection: Selection, progress: Progress = unwatched) -> Service:
+    async def service(
+        self, selection: ChatSettings, progress: ProgressCallback = ignore_progress
+    ) -> ServiceClient:
         """It needs no model, and no restriction bars reading."""
-        return Service(
+        return ServiceClient(
             await in_thread(lambda: self.checked_client(self.resolve(selection).profile)), progress
         )
 
-    async def organization(self, selection: Selection, progress: Progress = unwatched) -> Service:
+    async def organization(
+        self, selection: ChatSettings, progress: ProgressCallback = ignore_progress
+    ) -> ServiceClient:
         """For what needs no workspace, such as making the first."""
-        return Service(await in_thread(lambda: self.client(self.resolve(selection).profile)), progress)
+        return ServiceClient(await in_thread(lambda: self.client(self.resolve(selection).profile)), progress)
 
     def _made_for(self, profile: Profile) -> Client | None:
         return next((client for known, client in self._clients if known == profile), None)
@@ -140,20 +144,20 @@ class Connections:
     def credential_source(self, profile: Profile) -> str:
         try:
             return self.checked_client(profile).credential.source
-        except UsageProblem as problem:
+        except UsageError as error:
             if profile.name is None:
-                self._point_to_claude_code(problem)
+                self._point_to_claude_code(error)
             raise
 
-    def _point_to_claude_code(self, problem: UsageProblem) -> None:
+    def _point_to_claude_code(self, error: UsageError) -> None:
         try:
             if claude_code.find(self.settings):
-                problem.hint += (
+                error.hint += (
                     f" Or use the connection in Claude Code's settings: --profile {claude_code.NAME}."
                 )
-        except UsageProblem as fault:
-            if isinstance(problem, NotSignedIn):
-                problem.message += f" Claude Code's settings cannot be used. {fault.message}"
+        except UsageError as fault:
+            if isinstance(error, NotSignedInError):
+                error.message += f" Claude Code's settings cannot be used. {fault.message}"
 
     def remarks(self, profile: Profile) -> tuple[str, ...]:
         """What the user should know of the set-up."""
@@ -172,7 +176,7 @@ class Connections:
             ]
 
     def route(
-        self, profile: Profile, model: str | None, geo: str | None, account: Account | None = None
+        self, profile: Profile, model: str | None, geo: str | None, account: AccountModels | None = None
     ) -> Route:
         platform, declared = self.platform(profile), self.settings.models
         if platform.differs_by_account:
@@ -188,21 +192,23 @@ class Connections:
             return route
         return find_route(platform, profile, model, geo, {**declared, route.model_id: hidden}, account)
 
-    def offered(self, profile: Profile, model: Model) -> Offered:
+    def offered(self, profile: Profile, model: Model) -> ToolSupport:
         platform = self.platform(profile)
-        return Offered(model, platform.features(profile), platform.title)
+        return ToolSupport(model, platform.features(profile), platform.title)
 
-    def target(self, selection: Selection) -> Target:
+    def target(self, selection: ChatSettings) -> Target:
         """Raises UsageProblem if a request could not be sent as asked."""
         return self.target_for(self.resolve(selection), selection.options)
 
-    def target_or_problem(self, selection: Selection) -> Target | Problem:
+    def target_or_problem(self, selection: ChatSettings) -> Target | AppError:
         try:
             return self.target(selection)
-        except Problem as problem:
-            return problem
+        except AppError as error:
+            return error
 
-    def target_for(self, resolved: Resolved, given: Layer = EMPTY, account: Account | None = None) -> Target:
+    def target_for(
+        self, resolved: ResolvedSettings, given: Layer = EMPTY, account: AccountModels | None = None
+    ) -> Target:
         """`account` takes the place of what is known of it."""
         profile, options, platform = resolved.profile, resolved.options, self.platform(resolved.profile)
         credential = self.credential_source(profile)
@@ -232,7 +238,7 @@ class Connections:
             used |= {Profile.region, Profile.aws_profile}
         for setting in flags.only(*ADDRESS):
             if setting not in used:
-                raise UsageProblem(
+                raise UsageError(
                     f"{setting.flag} does not apply to {platform.title}.",
                     "Choose the platform with --platform.",
                 )
@@ -244,7 +250,7 @@ class Connections:
             await self._replaced.pop().close()
 
 
-def _lasting_name(resolved: Resolved, route: Route) -> str:
+def _lasting_name(resolved: ResolvedSettings, route: Route) -> str:
     """A family moves on with each release; a saved chat should not."""
     name = resolved.options.model or catalog.DEFAULT_FAMILY
     if name.lower() not in catalog.FAMILIES:
@@ -254,7 +260,7 @@ def _lasting_name(resolved: Resolved, route: Route) -> str:
     return resolved.profile.model_ids.get(name.lower()) or newest
 
 
-def _geo_in_force(resolved: Resolved, platform: Platform, route: Route, model: str) -> str | None:
+def _geo_in_force(resolved: ResolvedSettings, platform: Platform, route: Route, model: str) -> str | None:
     """A typed ID or a declared deployment names a geography as surely as a setting. A region does not."""
     asked = resolved.options.geo
     if restricts(asked) or asked == resolved.waiver.geo == GLOBAL:
@@ -266,4 +272,4 @@ def _geo_in_force(resolved: Resolved, platform: Platform, route: Route, model: s
 def _place(profile: Profile, given: Layer) -> Layer:
     """Without a profile, the place came from variables that may change. A base URL follows its variable."""
     from_variables = EMPTY if profile.name and not profile.inherited_from else profile.layer.only(*_PLACE)
-    return Chosen.profile.to(profile.name) | from_variables | given.only(*ADDRESS)
+    return ProfileChoice.profile.to(profile.name) | from_variables | given.only(*ADDRESS)

@@ -7,13 +7,20 @@ from datetime import UTC, datetime
 from claude_tui.account import files_api
 from claude_tui.agents.api import agent_definitions, agent_sessions
 from claude_tui.demo import demo_backend
-from claude_tui.errors import UsageProblem
+from claude_tui.errors import UsageError
 from claude_tui.json_values import Json, object_in
 from claude_tui.model.agent_link import OUTPUTS
 from claude_tui.model.message import new_id
 from claude_tui.platforms.client import Client
-from claude_tui.platforms.service_client import NO_CHAT_CONTENT, Kept, Listen, Operation, Query, Service
-from claude_tui.wire.http_request import Part
+from claude_tui.platforms.service_client import (
+    NO_CHAT_CONTENT,
+    Endpoint,
+    EventCallback,
+    GateInput,
+    Query,
+    ServiceClient,
+)
+from claude_tui.wire.http_request import FormPart
 
 _AGENT = {
     "id": "agent_demo",
@@ -105,18 +112,18 @@ class ScriptedSession:
             listener.put_nowait(event)
 
 
-class ScriptedService(Service):
+class ScriptedService(ServiceClient):
     def __init__(self, client: Client) -> None:
         super().__init__(client)
         self.sessions: dict[str, ScriptedSession] = {}
 
     async def do(
         self,
-        operation: Operation,
+        operation: Endpoint,
         *ids: str,
         query: Query | None = None,
-        body: Json | list[Part] | None = None,
-        kept: Kept = NO_CHAT_CONTENT,
+        body: Json | list[FormPart] | None = None,
+        kept: GateInput = NO_CHAT_CONTENT,
     ) -> Json:
         lists = {agent_definitions.LIST: [_AGENT], agent_definitions.LIST_ENVIRONMENTS: [_SANDBOX]}
         lists[agent_sessions.LIST] = [each.about for each in reversed(self.sessions.values())]
@@ -145,14 +152,14 @@ class ScriptedService(Service):
                 is_made = self.sessions[str((query or {})["scope_id"])].has_a_report
                 report = {"id": "file_demo", "filename": "statuses.csv", "size_bytes": len(_REPORT)}
                 return {"data": [report] if is_made else []}
-        raise UsageProblem(
+        raise UsageError(
             f"The demo has no account for that ({operation.area.title}).", "Start without --demo."
         )
 
-    async def download(self, operation: Operation, *ids: str) -> bytes:
+    async def download(self, operation: Endpoint, *ids: str) -> bytes:
         return _REPORT
 
-    async def stream(self, operation: Operation, *ids: str, query: Query, listen: Listen) -> None:
+    async def stream(self, operation: Endpoint, *ids: str, query: Query, listen: EventCallback) -> None:
         listeners, queue = self.sessions[ids[0]].listeners, asyncio.Queue[Json]()
 
         async def coming() -> AsyncIterator[Json]:

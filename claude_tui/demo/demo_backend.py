@@ -5,12 +5,12 @@ import json
 import zlib
 from collections.abc import Iterator, Sequence
 
-from claude_tui.backends.backend_protocol import Ability, Blobs, Completed, Job, Received
+from claude_tui.backends.backend_protocol import BlobReader, Capability, Job, ReplyCompleted, ReplyReceived
 from claude_tui.connections.targets import Target
 from claude_tui.demo.scripted_replies import SCRIPTS
 from claude_tui.json_values import Block, Json
 from claude_tui.model.message import Message
-from claude_tui.wire.message_assembler import Assembly
+from claude_tui.wire.message_assembler import MessageAssembler
 
 SECONDS_PER_EVENT = 0.015
 _DELTA_CHARACTERS = 12
@@ -18,8 +18,8 @@ _DELTA_CHARACTERS = 12
 
 class DemoBackend:
     lacks = {
-        Ability.CONNECTIONS: "The demo has no connections. Quit, and start claude-tui without --demo.",
-        Ability.LASTING: "The demo keeps no sessions and saves no settings.",
+        Capability.CONNECTIONS: "The demo has no connections. Quit, and start claude-tui without --demo.",
+        Capability.LASTING: "The demo keeps no sessions and saves no settings.",
     }
     disclaimer = "This is the demo: replies are scripted, and do not come from Claude."
 
@@ -28,14 +28,14 @@ class DemoBackend:
         turn = sum(message.is_prompt for message in branch) - 1
         variant = zlib.crc32(route.model_id.encode()) % 3  # so that compared panes differ
         blocks = SCRIPTS[turn % len(SCRIPTS)](variant)
-        assembly = Assembly()
+        assembly = MessageAssembler()
         for event in _events(route.model.name, blocks, await self.count(job.target, branch, job.blobs)):
             await asyncio.sleep(SECONDS_PER_EVENT * (1 + variant / 3))
             assembly.apply(event)
-            await job.emit(Received(assembly, {}, job.target.credential))
-        await job.emit(Completed())
+            await job.emit(ReplyReceived(assembly, {}, job.target.credential))
+        await job.emit(ReplyCompleted())
 
-    async def count(self, target: Target, branch: Sequence[Message], blobs: Blobs) -> int:
+    async def count(self, target: Target, branch: Sequence[Message], blobs: BlobReader) -> int:
         return _tokens([message.content for message in branch])
 
 

@@ -4,12 +4,12 @@ from claude_tui.auth.credential import Credential
 from claude_tui.catalog import EFFORTS, Model, Prices
 from claude_tui.config.fields import CHAT, ChatOptions, Profile
 from claude_tui.config.layers import Layer
-from claude_tui.connections.resolve_settings import Resolved, Selection
+from claude_tui.connections.resolve_settings import ChatSettings, ResolvedSettings
 from claude_tui.connections.targets import Connections
 from claude_tui.platforms.base import Platform, Route
-from claude_tui.platforms.progress import Progress, unwatched
-from claude_tui.platforms.service_client import Service
-from claude_tui.wire.proxy_and_tls import Network
+from claude_tui.platforms.progress import ProgressCallback, ignore_progress
+from claude_tui.platforms.service_client import ServiceClient
+from claude_tui.wire.proxy_and_tls import NetworkSettings
 
 _MODEL = Model(
     "Scripted demo",
@@ -33,14 +33,16 @@ class _Stage(Platform):
     def route(self, profile: Profile, model: Model, typed_id: str | None, geo: str | None) -> Route:
         return Route(_MODEL, typed_id or model.name, geo, body={"inference_geo": geo} if geo else {})
 
-    def credential(self, profile: Profile, network: Network) -> Credential:
+    def credential(self, profile: Profile, network: NetworkSettings) -> Credential:
         return Credential()
 
 
 class DemoConnections(Connections):
-    _scripted: Service | None = None
+    _scripted: ServiceClient | None = None
 
-    async def service(self, selection: Selection, progress: Progress = unwatched) -> Service:
+    async def service(
+        self, selection: ChatSettings, progress: ProgressCallback = ignore_progress
+    ) -> ServiceClient:
         from claude_tui.demo.demo_agent import ScriptedService
 
         self._scripted = self._scripted or ScriptedService(
@@ -50,10 +52,10 @@ class DemoConnections(Connections):
 
     organization = service
 
-    def resolve(self, selection: Selection) -> Resolved:
-        geo = selection.kept.geo or selection.options[ChatOptions.geo]
+    def resolve(self, selection: ChatSettings) -> ResolvedSettings:
+        geo = selection.restrictions.geo or selection.options[ChatOptions.geo]
         options = ChatOptions(selection.options.only(*CHAT) | ChatOptions.geo.to(geo))
-        return Resolved(Profile(Profile.platform.to(_Stage.name)), options)
+        return ResolvedSettings(Profile(Profile.platform.to(_Stage.name)), options)
 
     def require_profile(self, name: str) -> None:
         pass

@@ -5,11 +5,11 @@ import json
 import random
 from collections.abc import Sequence
 
-from claude_tui.backends.backend_protocol import Completed, Job, Received
+from claude_tui.backends.backend_protocol import Job, ReplyCompleted, ReplyReceived
 from claude_tui.demo.demo_backend import DemoBackend
 from claude_tui.evals.eval_types import Case
 from claude_tui.evals.grading import llm_judge
-from claude_tui.wire.message_assembler import Assembly
+from claude_tui.wire.message_assembler import MessageAssembler
 
 NAME = "the demo's cases"
 TARGETS = ("haiku", "sonnet", "opus")
@@ -42,7 +42,7 @@ class DemoEvalBackend(DemoBackend):
         self._expected = {case.prompt: case.expected for case in cases}
 
     async def generate(self, job: Job) -> None:
-        if not job.manner.is_one_off:
+        if not job.run_mode.is_one_off:
             return await super().generate(job)
         prompt, options = job.branch()[-1].text, job.target.options
         die = random.Random(f"{options.model} {options.effort} {options.system} {prompt}")
@@ -58,5 +58,5 @@ class DemoEvalBackend(DemoBackend):
         await asyncio.sleep(SECONDS_FOR_A_REPLY * chance * (0.5 + die.random()))
         usage = {"input_tokens": len(prompt) // 4 + 1, "output_tokens": len(text) // 4}
         message = {"content": [{"type": "text", "text": text}], "stop_reason": "end_turn", "usage": usage}
-        await job.emit(Received(Assembly.of_message(message), {}, job.target.credential))
-        await job.emit(Completed())
+        await job.emit(ReplyReceived(MessageAssembler.of_message(message), {}, job.target.credential))
+        await job.emit(ReplyCompleted())

@@ -27,7 +27,7 @@ class Case(NamedTuple):
     system: str = ""
 
 
-class Key(NamedTuple):
+class ResultKey(NamedTuple):
     """One reply of an eval. Keys sort in the order in which they are asked and listed."""
 
     row: int
@@ -36,7 +36,7 @@ class Key(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Contender:
+class EvalTarget:
     """A target as an eval keeps it: enough to ask it again in the same way, under the same restrictions."""
 
     label: str  # as typed
@@ -55,7 +55,7 @@ class Contender:
         return vars(self) | nested
 
     @classmethod
-    def from_json(cls, saved: Json) -> "Contender":
+    def from_json(cls, saved: Json) -> "EvalTarget":
         kept, waiver = Restrictions.from_json(saved["kept"]), Waiver.from_json(saved["waiver"])
         return cls(
             saved["label"],
@@ -71,8 +71,8 @@ class Contender:
 class Eval:
     name: str  # of its file
     rows: int
-    contenders: list[Contender]
-    judge: Contender | None = None
+    contenders: list[EvalTarget]
+    judge: EvalTarget | None = None
     repeat: int = 1
     check: Check = "words"
     jobs: int = 4
@@ -86,10 +86,12 @@ class Eval:
     def size(self) -> int:
         return self.rows * len(self.contenders) * self.repeat
 
-    def keys_of(self, row: int) -> Iterator[Key]:
-        return (Key(row, *each) for each in product(range(len(self.contenders)), range(1, self.repeat + 1)))
+    def keys_of(self, row: int) -> Iterator[ResultKey]:
+        return (
+            ResultKey(row, *each) for each in product(range(len(self.contenders)), range(1, self.repeat + 1))
+        )
 
-    def every_key(self) -> Iterator[Key]:
+    def every_key(self) -> Iterator[ResultKey]:
         return (key for row in range(1, self.rows + 1) for key in self.keys_of(row))
 
     def to_json(self) -> Json:
@@ -98,15 +100,15 @@ class Eval:
 
     @classmethod
     def from_json(cls, saved: Json) -> "Eval":
-        contenders = [Contender.from_json(each) for each in saved["contenders"]]
-        judge = saved["judge"] and Contender.from_json(saved["judge"])
+        contenders = [EvalTarget.from_json(each) for each in saved["contenders"]]
+        judge = saved["judge"] and EvalTarget.from_json(saved["judge"])
         return cls(**saved | {"contenders": contenders, "judge": judge})
 
 
 class Result(NamedTuple):
     """All but the reply itself."""
 
-    key: Key
+    key: ResultKey
     state: State
     is_done: bool = False  # answered, and judged if it is to be
     checked: bool | None = None  # against `expected`

@@ -11,24 +11,24 @@ from claude_tui.evals import storage
 from claude_tui.evals.batches import cancel_batches, collect_results, submit_batches
 from claude_tui.evals.eval_types import Case, Eval, Status
 from claude_tui.evals.runner import plan_eval, run_lock
-from claude_tui.evals.runner.cost_estimate import Estimate
-from claude_tui.evals.runner.eval_run import JUDGE, Run, Task
-from claude_tui.evals.runner.live_runner import Live
+from claude_tui.evals.runner.cost_estimate import CostEstimate
+from claude_tui.evals.runner.eval_run import JUDGE, EvalRun, EvalTask
+from claude_tui.evals.runner.live_runner import LiveRunner
 from claude_tui.model.reply_stats import dollars
-from claude_tui.platforms.restriction_gate import Restricted
+from claude_tui.platforms.restriction_gate import RestrictionError
 from claude_tui.store import Store
 from claude_tui.threads import in_thread
 
-Tell = Callable[[str], None]
+Notify = Callable[[str], None]
 
 
-class Progress(NamedTuple):
+class EvalProgress(NamedTuple):
     status: Status
     done: int
     spent: float
 
 
-def progress(store: Store, evaluation: Eval) -> Progress:
+def progress(store: Store, evaluation: Eval) -> EvalProgress:
     """Blocks."""
     is_running, done = run_lock.is_taken(store, evaluation.id), storage.done(store, evaluation.id)
     status: Status = "complete" if done == evaluation.size else "incomplete"
@@ -40,7 +40,7 @@ def progress(store: Store, evaluation: Eval) -> Progress:
         status = "cancelled"
     elif storage.has_open_submissions(store, evaluation.id):
         status = "waiting"
-    return Progress(status, done, storage.spent(store, evaluation.id))
+    return EvalProgress(status, done, storage.spent(store, evaluation.id))
 
 
 def begin(core: Core, evaluation: Eval, cases: Sequence[Case]) -> None:
@@ -52,8 +52,8 @@ def begin(core: Core, evaluation: Eval, cases: Sequence[Case]) -> None:
 async def go_on(
     core: Core,
     evaluation: Eval,
-    tell: Tell,
-    watch: Callable[[Run], None] = lambda run: None,
+    tell: Notify,
+    watch: Callable[[EvalRun], None] = lambda run: None,
     *,
     waits: bool = True,
 ) -> None:
@@ -62,7 +62,7 @@ async def go_on(
     try:
         try:
             run = await _prepared(core, evaluation, tell)
-        except Restricted:  # since it began; that bars sending more, but not fetching what is paid for
+        except RestrictionError:  # since it began; that bars sending more, but not fetching what is paid for
             if not await core.history.read(partial(storage.has_open_submissions, eval_id=evaluation.id)):
                 raise
             watch(run := await _as_it_was_sent(core, evaluation, tell))
@@ -78,23 +78,23 @@ async def go_on(
         await in_thread(lock.release)
 
 
-async def _prepared(core: Core, evaluation: Eval, tell: Tell) -> Run:
-    playing = await model_discovery.unless_it_knows_better(
+async def _prepared(core: Core, evaluation: Eval, tell: Notify) -> EvalRun:
+    playing = await model_discovery.retry_with_fresh_model_list(
         core.connections, lambda: plan_eval.cast(core, evaluation)
     )
-    return await in_thread(lambda: Run(core, evaluation, playing, tell))
+    return await in_thread(lambda: EvalRun(core, evaluation, playing, tell))
 
 
-async def _as_it_was_sent(core: Core, evaluation: Eval, tell: Tell) -> Run:
+async def _as_it_was_sent(core: Core, evaluation: Eval, tell: Notify) -> EvalRun:
     """Only to collect or cancel with."""
-    return await in_thread(lambda: Run(core, evaluation, plan_eval.cast_as_sent(core, evaluation), tell))
+    return await in_thread(lambda: EvalRun(core, evaluation, plan_eval.cast_as_sent(core, evaluation), tell))
 
 
-async def _announce(run: Run, answers: list[Task]) -> None:
+async def _announce(run: EvalRun, answers: list[EvalTask]) -> None:
     await run.core.history.write(partial(storage.set_cancelled, eval_id=run.eval.id, cancelled=False))
     verdicts = [
         *run.unjudged(),
-        *(Task(task.key, True) for task in answers if run.is_for_the_judge(task.key)),
+        *(EvalTask(task.key, True) for task in answers if run.is_for_the_judge(task.key)),
     ]
     run.requests_planned = run.requests_made + len(answers) + len(verdicts)
     if (answers or verdicts) and not run.has_reached_its_cap:
@@ -103,16 +103,16 @@ async def _announce(run: Run, answers: list[Task]) -> None:
                 run.tell(f"{run.label(number)}: {notice}")
             for remark in target.remarks:
                 run.tell(remark)
-        run.tell(await in_thread(lambda: Estimate(run).statement(answers, verdicts)), always=True)
+        run.tell(await in_thread(lambda: CostEstimate(run).statement(answers, verdicts)), always=True)
 
 
-async def _live(run: Run) -> None:
+async def _live(run: EvalRun) -> None:
     answers = list(run.unanswered())
     await _announce(run, answers)
-    await Live(run).ask(chain(run.unjudged(), answers))
+    await LiveRunner(run).ask(chain(run.unjudged(), answers))
 
 
-async def _in_batches(run: Run, waits: bool) -> None:
+async def _in_batches(run: EvalRun, waits: bool) -> None:
     """What a batch has just reported as failed stays so. Only a later sitting sends it again."""
     was_waiting = await run.core.history.read(partial(storage.has_open_submissions, eval_id=run.eval.id))
     if not await collect_results.collect(run, waits=waits, may_give_up=True):
@@ -126,12 +126,12 @@ async def _in_batches(run: Run, waits: bool) -> None:
     verdicts = [task for task in run.unjudged() if not was_waiting or not run.results[task.key].error]
     if verdicts and not run.targets[JUDGE].features.services:
         run.tell("The judge's platform has no batches, so it is asked now, at the full price.")
-        await Live(run).ask(verdicts)
+        await LiveRunner(run).ask(verdicts)
     else:
         await _in_waves(run, verdicts, waits)
 
 
-async def _in_waves(run: Run, tasks: list[Task], waits: bool) -> bool:
+async def _in_waves(run: EvalRun, tasks: list[EvalTask], waits: bool) -> bool:
     """A batch's cost is known only at its end, so under a cap each holds what should fit. True once done."""
     while tasks:
         if run.has_reached_its_cap or await run.is_cancelled():
@@ -151,11 +151,11 @@ async def _in_waves(run: Run, tasks: list[Task], waits: bool) -> bool:
     return True
 
 
-def _fitting(run: Run, tasks: list[Task]) -> int:
+def _fitting(run: EvalRun, tasks: list[EvalTask]) -> int:
     """Whole rows, and at least one."""
     if run.eval.max_cost is None:
         return len(tasks)
-    estimate, room, size = Estimate(run), run.eval.max_cost - run.spent, 0
+    estimate, room, size = CostEstimate(run), run.eval.max_cost - run.spent, 0
     for _, of_a_row in groupby(tasks, lambda task: task.key.row):
         costs = [estimate.of(task, cautiously=True) or 0 for task in of_a_row]
         if (room := room - sum(costs)) < 0 and size:
@@ -164,7 +164,7 @@ def _fitting(run: Run, tasks: list[Task]) -> int:
     return size
 
 
-def _tell_of_the_cap(run: Run) -> None:
+def _tell_of_the_cap(run: EvalRun) -> None:
     run.tell(
         f"{dollars(run.spent)} is spent, and the cap is {dollars(run.eval.max_cost)}. "
         f"To go on: claude-tui eval resume {run.eval.id} --max-cost USD",
@@ -172,7 +172,7 @@ def _tell_of_the_cap(run: Run) -> None:
     )
 
 
-async def cancel(core: Core, evaluation: Eval, tell: Tell, *, forgets: bool = False) -> None:
+async def cancel(core: Core, evaluation: Eval, tell: Notify, *, forgets: bool = False) -> None:
     """A program that is running it sees this, and stops."""
     await core.history.write(partial(storage.set_cancelled, eval_id=evaluation.id, cancelled=True))
     if await core.history.read(partial(storage.has_open_submissions, eval_id=evaluation.id)):

@@ -5,21 +5,21 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
-from claude_tui.errors import UsageProblem
-from claude_tui.evals.eval_types import Case, Eval, Key, Result, Vote
+from claude_tui.errors import UsageError
+from claude_tui.evals.eval_types import Case, Eval, Result, ResultKey, Vote
 from claude_tui.model.message import Message
 from claude_tui.store import Store
 from claude_tui.store.rows import SHARED_DETAILS, dumped
 from claude_tui.text import well_formed
 
 _TABLES = ("eval_cases", "eval_results", "eval_replies", "eval_batches", "eval_votes")
-_RESULT_COLUMNS = (*Key._fields, *Result._fields[1:])
+_RESULT_COLUMNS = (*ResultKey._fields, *Result._fields[1:])
 _ONE_REPLY = "eval_id = ? AND row = ? AND target = ? AND repeat = ?"
 _PAGE = 500
 _FLAGS = {None: None, 0: False, 1: True}
 
 
-class Finding(NamedTuple):
+class TaskOutcome(NamedTuple):
     """What one request came to, or the several of one turn."""
 
     result: Result | None  # None if it was stopped, and only its cost counts
@@ -33,7 +33,7 @@ class Submission:
 
     name: str  # in each of its requests' IDs
     is_the_judges: bool
-    keys: list[Key]
+    keys: list[ResultKey]
     size: int  # in bytes
     sent_at: float
     newest_before: str | None = None  # the account's newest batch at that time, if that could be seen
@@ -66,10 +66,10 @@ def find(store: Store, name: str) -> Eval:
     """By its ID or the start of one; `last` is the newest."""
     found = every_eval(store, limit=1) if name == "last" else every_eval(store, name) if name else []
     if len(found) > 1:
-        raise UsageProblem(f"Several evals' IDs start with {name!r}.", "Give more of the ID.")
+        raise UsageError(f"Several evals' IDs start with {name!r}.", "Give more of the ID.")
     if not found:
         missing = "There is no eval yet." if name == "last" else f"No eval has the ID {well_formed(name)!r}."
-        raise UsageProblem(missing, "See `claude-tui eval list`.")
+        raise UsageError(missing, "See `claude-tui eval list`.")
     return found[0]
 
 
@@ -100,7 +100,7 @@ def cases(store: Store, eval_id: str, first: int = 1, last: int = 2**62) -> list
 
 def case(store: Store, eval_id: str, row: int) -> Case:
     if not (found := cases(store, eval_id, row, row)):
-        raise UsageProblem("This eval has been deleted.")
+        raise UsageError("This eval has been deleted.")
     return found[0]
 
 
@@ -109,7 +109,7 @@ def starts_of_prompts(store: Store, eval_id: str) -> list[str]:
     return [row[0] for row in store.rows(sql, [eval_id])]
 
 
-def keep(store: Store, eval_id: str, findings: Sequence[Finding]) -> None:
+def keep(store: Store, eval_id: str, findings: Sequence[TaskOutcome]) -> None:
     """All or nothing. Keeping one twice changes nothing."""
     columns, places = ", ".join(_RESULT_COLUMNS), ", ".join("?" * len(_RESULT_COLUMNS))
     with store.transaction() as connection:
@@ -134,16 +134,16 @@ def _as_json(message: Message) -> dict[str, object]:
     return {key: value for key, value in vars(message).items() if key != "record"} | {"details": details}
 
 
-def results(store: Store, eval_id: str, after: int = 0) -> tuple[dict[Key, Result], int]:
+def results(store: Store, eval_id: str, after: int = 0) -> tuple[dict[ResultKey, Result], int]:
     """Those that have changed since `after`, and what to pass as that next time."""
     sql = (
         f"SELECT seq, {', '.join(_RESULT_COLUMNS)} FROM eval_results WHERE +eval_id = ? AND seq > "
         "? ORDER BY seq LIMIT ?"
     )
-    found: dict[Key, Result] = {}
+    found: dict[ResultKey, Result] = {}
     while rows := store.rows(sql, [eval_id, after, _PAGE * 10]):
         for _, row, target, repeat, state, is_done, checked, judged, *rest in rows:
-            key = Key(row, target, repeat)
+            key = ResultKey(row, target, repeat)
             found[key] = Result(key, state, bool(is_done), _FLAGS[checked], _FLAGS[judged], *rest)
         after = rows[-1][0]
     return found, after
@@ -153,7 +153,7 @@ def done(store: Store, eval_id: str) -> int:
     return int(store.rows("SELECT total(is_done) FROM eval_results WHERE eval_id = ?", [eval_id])[0][0])
 
 
-def messages(store: Store, eval_id: str, key: Key) -> list[Message]:
+def messages(store: Store, eval_id: str, key: ResultKey) -> list[Message]:
     """All that followed the prompt."""
     rows = store.rows(f"SELECT messages FROM eval_replies WHERE {_ONE_REPLY}", [eval_id, *key])
     return [Message(**each) for row in rows for each in json.loads(row[0])]
@@ -187,7 +187,7 @@ def open_submissions(store: Store, eval_id: str) -> list[Submission]:
         "SELECT about FROM eval_batches WHERE eval_id = ? AND is_open ORDER BY rowid", [eval_id]
     )
     saved = (json.loads(row[0]) for row in rows)
-    return [Submission(**each | {"keys": [Key(*key) for key in each["keys"]]}) for each in saved]
+    return [Submission(**each | {"keys": [ResultKey(*key) for key in each["keys"]]}) for each in saved]
 
 
 def has_open_submissions(store: Store, eval_id: str) -> bool:

@@ -2,21 +2,21 @@
 
 from collections.abc import Sequence
 
-from claude_tui.export.turns import Column, Round, Speech, speeches
+from claude_tui.export.turns import Column, ExportedTurn, Round, speeches
 from claude_tui.model.cost import prompt_tokens, tokens
 from claude_tui.model.message import Message
 from claude_tui.model.reply_stats import dollars, tokens_per_second
 from claude_tui.model.session import Comparison
-from claude_tui.model.turn_outcome import Outcome, marks
+from claude_tui.model.turn_outcome import TurnOutcome, marks
 from claude_tui.text import one_line
 
 _UNKNOWN = "–"
 _STOPS = {"refusal": "refused", "max_tokens": "cut off", "model_context_window_exceeded": "cut off"}
 
 
-def rounds(comparison: Comparison, branches: Sequence[Sequence[Message]]) -> list[Speech | Round]:
+def rounds(comparison: Comparison, branches: Sequence[Sequence[Message]]) -> list[ExportedTurn | Round]:
     exchanges = [_exchanges(branch) for branch in branches]
-    entries: list[Speech | Round] = []
+    entries: list[ExportedTurn | Round] = []
     for number in range(max(map(len, exchanges), default=0)):
         own = [each[number] if number < len(each) else [] for each in exchanges]
         prompts = [messages[0] for messages in own if messages and messages[0].is_prompt]
@@ -24,7 +24,7 @@ def rounds(comparison: Comparison, branches: Sequence[Sequence[Message]]) -> lis
         shared = bool(prompts) and all(prompt.content == prompts[0].content for prompt in prompts)
         if shared:
             entries += speeches(prompts[:1])
-        outcomes = [Outcome([message for message in each if message.role == "assistant"]) for each in own]
+        outcomes = [TurnOutcome([message for message in each if message.role == "assistant"]) for each in own]
         panes = []
         for index, earned in enumerate(marks(outcomes)):
             shown = [turn for turn in speeches(own[index]) if turn.kind == "reply" or not shared]
@@ -49,7 +49,7 @@ def _exchanges(branch: Sequence[Message]) -> list[list[Message]]:
     return exchanges
 
 
-def _figures(outcome: Outcome) -> list[str]:
+def _figures(outcome: TurnOutcome) -> list[str]:
     """In the order of `Round.HEADINGS`."""
     usage, finished = outcome.usage, outcome.finished
     speed = tokens_per_second(outcome.replies[-1]) if finished else None

@@ -13,27 +13,27 @@ from claude_tui.export.export_options import ExportOptions
 from claude_tui.export.markdown_to_html import LINK_RELATION, as_typed, code, prose
 from claude_tui.export.outline import outline
 from claude_tui.export.safe_links import is_link, quoted
-from claude_tui.export.turns import Column, Round, Speech, local_time
+from claude_tui.export.turns import Column, ExportedTurn, Round, local_time
 from claude_tui.model.parts import (
-    Attached,
-    Other,
+    AttachmentPart,
+    CitedSource,
+    OtherPart,
     Part,
-    Passage,
     Picture,
-    Source,
+    TextPart,
     Thinking,
     ToolCall,
     source_of,
 )
 from claude_tui.model.session import Chat
-from claude_tui.text import count, one_line, printable
+from claude_tui.text import one_line, plural, printable
 
 # A second line of defence, should any markup ever slip through.
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'; base-uri 'none'; form-action 'none'"
 _IMAGE_TYPES = ("image/png", "image/jpeg", "image/gif", "image/webp")
 _HOST = re.compile(r"https?://(?:[^/?#]*@)?(?:www\.)?([^/?#]*)", re.IGNORECASE)
 
-Blobs = Mapping[str, bytes]
+BlobMap = Mapping[str, bytes]
 
 
 def write(chats: Iterable[Chat], options: ExportOptions) -> Iterator[str]:
@@ -47,7 +47,7 @@ def write(chats: Iterable[Chat], options: ExportOptions) -> Iterator[str]:
         contents.append(f'<li><a href="#chat-{number}">{escape(title)}</a> <time>{day}</time></li>\n')
         yield from map(printable, _chat(chat, number))
     if not alone:  # known only now; the style sheet moves it to the top
-        yield f"<nav><h1>{count(len(contents), 'chat')}</h1>\n<ol>\n{''.join(contents)}</ol></nav>\n"
+        yield f"<nav><h1>{plural(len(contents), 'chat')}</h1>\n<ol>\n{''.join(contents)}</ol></nav>\n"
     yield "</body>\n</html>\n"
 
 
@@ -78,7 +78,7 @@ def _chat(chat: Chat, number: int) -> Iterator[str]:
     yield "</article>\n"
 
 
-def _round(answers: Round, blobs: Blobs) -> str:
+def _round(answers: Round, blobs: BlobMap) -> str:
     headings = "".join(f"<th>{heading}</th>" for heading in Round.HEADINGS)
     rows = ("".join(f"<td>{escape(cell)}</td>" for cell in row) for row in answers.rows())
     body = "".join(f"<tr>{row}</tr>\n" for row in rows)
@@ -89,14 +89,14 @@ def _round(answers: Round, blobs: Blobs) -> str:
     )
 
 
-def _pane(pane: Column, blobs: Blobs) -> str:
+def _pane(pane: Column, blobs: BlobMap) -> str:
     badges = "".join(f' <span class="badge {mark}">{mark}</span>' for mark in pane.marks)
     body = "".join(_turn(turn, blobs) for turn in pane.speeches) or '<p class="facts">No reply.</p>'
     chosen = " chosen" if "winner" in pane.marks else ""
     return f'<div class="pane{chosen}"><h2><span>{escape(pane.label)}</span>{badges}</h2>\n{body}</div>\n'
 
 
-def _turn(turn: Speech, blobs: Blobs) -> str:
+def _turn(turn: ExportedTurn, blobs: BlobMap) -> str:
     body = "".join(_part_or_source(part, turn, blobs) for part in turn.parts)
     if turn.kind == "summary":
         return _folded(turn.speaker, body, "system")
@@ -109,13 +109,13 @@ def _turn(turn: Speech, blobs: Blobs) -> str:
     return f'<section class="turn {turn.kind}">{heading}\n{body}{_facts(turn.facts)}</section>\n'
 
 
-def _part_or_source(part: Part, turn: Speech, blobs: Blobs) -> str:
+def _part_or_source(part: Part, turn: ExportedTurn, blobs: BlobMap) -> str:
     return with_fallback(lambda: _part(part, turn, blobs), lambda: as_typed(source_of(part)))
 
 
-def _part(part: Part, turn: Speech, blobs: Blobs) -> str:
+def _part(part: Part, turn: ExportedTurn, blobs: BlobMap) -> str:
     match part:
-        case Passage():
+        case TextPart():
             html = (
                 as_typed(part.text) if turn.kind == "prompt" else prose(part.text, sources=len(turn.sources))
             )
@@ -126,13 +126,13 @@ def _part(part: Part, turn: Speech, blobs: Blobs) -> str:
             body = code(part.input, part.language) + (code(part.output) if part.output else "")
             pictures = "".join(_picture(each, blobs) for each in part.pictures)
             return _folded(part.summary, body, "tool error" if part.failed else "tool") + pictures
-        case Attached():
+        case AttachmentPart():
             return _attachment(part, blobs.get(str(part.block.get("sha256"))))
-        case Other():
+        case OtherPart():
             return _folded(part.summary, code(part.body), "tool")
 
 
-def _attachment(part: Attached, data: bytes | None) -> str:
+def _attachment(part: AttachmentPart, data: bytes | None) -> str:
     block, caption = part.block, escape(part.summary)
     if data and block.get("kind") == "image" and block.get("media_type") in _IMAGE_TYPES:
         image = _image(block["media_type"], base64.b64encode(data).decode(), str(block.get("name")))
@@ -142,7 +142,7 @@ def _attachment(part: Attached, data: bytes | None) -> str:
     return f'<p class="file">{caption}</p>\n'
 
 
-def _picture(picture: Picture, blobs: Blobs) -> str:
+def _picture(picture: Picture, blobs: BlobMap) -> str:
     data = picture.data(blobs.get)
     if (media_type := f"image/{str(image_format(data)).lower()}") not in _IMAGE_TYPES:
         return ""
@@ -153,7 +153,7 @@ def _image(media_type: str, encoded: str, name: str) -> str:
     return f'<img src="data:{media_type};base64,{encoded}" alt="{escape(name)}">'
 
 
-def _source(source: Source) -> str:
+def _source(source: CitedSource) -> str:
     title = escape(source.title)
     if not is_link(source.url):
         return f"<li>{title}</li>"

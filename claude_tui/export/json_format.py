@@ -56,8 +56,8 @@ def _session_fields(chat: Chat) -> Json:
     values |= {"options": session.options.to_json(), "comparison": comparisons.pop() if comparisons else None}
     if comparisons:
         values["earlier_comparisons"] = comparisons
-    if session.kept != UNRESTRICTED or any(message.platform for message in chat.messages):
-        values["restrictions"] = session.kept.to_json()
+    if session.restrictions != UNRESTRICTED or any(message.platform for message in chat.messages):
+        values["restrictions"] = session.restrictions.to_json()
     return values
 
 

@@ -7,7 +7,7 @@ from functools import cache
 from markdown_it import MarkdownIt
 
 from claude_tui.markdown import block_parser, table_cells
-from claude_tui.markdown.blocks import Code, Details, Item, Placed, Quote
+from claude_tui.markdown.blocks import Code, Details, ListItem, PositionedNode, Quote
 from claude_tui.markdown.code_fences import fenced
 from claude_tui.markdown.math import find_formulas
 from claude_tui.text import printable
@@ -55,14 +55,14 @@ def contained(text: str) -> str:
     return "\n".join(lines)
 
 
-def _every(nodes: Sequence[Placed]) -> Iterator[Placed]:
+def _every(nodes: Sequence[PositionedNode]) -> Iterator[PositionedNode]:
     for placed in nodes:
         yield placed
-        if isinstance(placed.node, Item | Quote):
+        if isinstance(placed.node, ListItem | Quote):
             yield from _every(placed.node.children)
 
 
-def _lengthen_fence(placed: Placed, lines: list[str]) -> None:
+def _lengthen_fence(placed: PositionedNode, lines: list[str]) -> None:
     """So that the fences inside it do not close it."""
     block = placed.node
     if not isinstance(block, Code) or not block.fenced or not (marker := _FENCE.search(lines[placed.start])):
@@ -73,7 +73,7 @@ def _lengthen_fence(placed: Placed, lines: list[str]) -> None:
             lines[at] = _FENCE.sub(longer, lines[at], 1)
 
 
-def _details_lines(nodes: Sequence[Placed], lines: list[str]) -> set[int]:
+def _details_lines(nodes: Sequence[PositionedNode], lines: list[str]) -> set[int]:
     """The lines that may keep their tags: none, unless each `<details>` is closed and has no other tag."""
     found: set[int] = set()
     depth = 0

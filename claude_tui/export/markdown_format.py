@@ -8,9 +8,18 @@ from claude_tui.export.export_options import ExportOptions
 from claude_tui.export.markdown_escape import as_typed, contained
 from claude_tui.export.outline import Outline, outline
 from claude_tui.export.safe_links import is_link, quoted
-from claude_tui.export.turns import Round, Speech
+from claude_tui.export.turns import ExportedTurn, Round
 from claude_tui.markdown.code_fences import fenced
-from claude_tui.model.parts import Attached, Other, Part, Passage, Source, Thinking, ToolCall, source_of
+from claude_tui.model.parts import (
+    AttachmentPart,
+    CitedSource,
+    OtherPart,
+    Part,
+    TextPart,
+    Thinking,
+    ToolCall,
+    source_of,
+)
 from claude_tui.model.session import Chat
 from claude_tui.text import one_line, printable
 
@@ -50,7 +59,7 @@ def _round(answers: Round, options: ExportOptions) -> Iterator[str]:
             yield from _turn(turn, options)
 
 
-def _turn(turn: Speech, options: ExportOptions) -> Iterator[str]:
+def _turn(turn: ExportedTurn, options: ExportOptions) -> Iterator[str]:
     yield _facts([turn.time, *turn.facts])
     yield from (_part_or_source(part, turn.kind == "prompt") for part in turn.shown(options))
     if placeholder := turn.placeholder(options):
@@ -67,7 +76,7 @@ def _part_or_source(part: Part, is_typed: bool) -> str:
 
 def _part(part: Part, is_typed: bool) -> str:
     match part:
-        case Passage():
+        case TextPart():
             return as_typed(part.text) if is_typed else contained(part.text)
         case Thinking():
             return _quote("Thinking", contained(part.text.strip()))
@@ -75,13 +84,13 @@ def _part(part: Part, is_typed: bool) -> str:
             return _quote(
                 part.summary, fenced(part.input, part.language), fenced(part.output) if part.output else ""
             )
-        case Attached():
+        case AttachmentPart():
             return f"**Attached:** {_literal(part.summary)}"
-        case Other():
+        case OtherPart():
             return _quote(part.summary, fenced(part.body) if part.body else "")
 
 
-def _source(source: Source) -> str:
+def _source(source: CitedSource) -> str:
     title = _literal(source.title)
     return f"{source.number}. " + (f"[{title}]({quoted(source.url)})" if is_link(source.url) else title)
 

@@ -19,18 +19,18 @@ from claude_tui.markdown.blocks import (
     Code,
     Details,
     Heading,
-    Item,
+    ListItem,
     Math,
     Node,
     Paragraph,
-    Placed,
+    PositionedNode,
     Quote,
     Rule,
     Table,
     Unparsed,
     source_of,
 )
-from claude_tui.markdown.inline_parser import Run
+from claude_tui.markdown.inline_parser import InlineRun
 from claude_tui.markdown.mermaid import diagram
 
 LINK_RELATION = "noopener noreferrer"
@@ -59,7 +59,7 @@ def code(source: str, language: str = "", label: str = "") -> str:
     return f"<pre{attribute}><code>{body.rstrip(chr(10))}</code></pre>\n"
 
 
-def _blocks(nodes: Sequence[Placed], sources: int) -> str:
+def _blocks(nodes: Sequence[PositionedNode], sources: int) -> str:
     pieces, open_details = [], 0
     for tag, group in groupby((placed.node for placed in nodes), _list_tag):
         pieces += [f"<{tag}>\n"] if tag else []
@@ -75,7 +75,7 @@ def _blocks(nodes: Sequence[Placed], sources: int) -> str:
 
 
 def _list_tag(node: Node) -> str:
-    return "" if not isinstance(node, Item) else "ol" if node.marker[:1].isdigit() else "ul"
+    return "" if not isinstance(node, ListItem) else "ol" if node.marker[:1].isdigit() else "ul"
 
 
 def _block_or_source(node: Node, sources: int) -> str:
@@ -115,7 +115,7 @@ def _block(node: Node, sources: int) -> str:
         case Quote(children, alert):
             kind, title = (f' class="{alert.lower()}"', f"<p><b>{alert}</b></p>\n") if alert else ("", "")
             return f"<blockquote{kind}>{title}{_blocks(children, sources)}</blockquote>\n"
-        case Item():
+        case ListItem():
             return _item(node, sources)
 
 
@@ -123,7 +123,7 @@ def _paragraph(text: str, sources: int) -> str:
     return f"<p>{_inline(text, sources)}</p>\n" if text else ""
 
 
-def _item(item: Item, sources: int) -> str:
+def _item(item: ListItem, sources: int) -> str:
     is_counted = bool(_NUMBER.fullmatch(item.marker))
     box = "" if item.is_done is None else "☑" if item.is_done else "☐"
     sign = box if is_counted else f"{item.marker} {box}".strip()
@@ -168,14 +168,14 @@ def _inline(text: str, sources: int, *, in_a_cell: bool = False) -> str:
     return "".join(pieces)
 
 
-def _styled(run: Run, sources: int) -> str:
+def _styled(run: InlineRun, sources: int) -> str:
     html = _run(run, sources)
     for tag in reversed(run.styles):
         html = f"<{tag}>{html}</{tag}>"
     return html
 
 
-def _run(run: Run, sources: int) -> str:
+def _run(run: InlineRun, sources: int) -> str:
     def raised(found: re.Match[str]) -> str:
         cites = all(0 < int(number) <= sources for number in found[1][1:-1].split("]["))
         return f"<sup>{found[1]}</sup>" if cites else found[0]

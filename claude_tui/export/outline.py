@@ -5,11 +5,11 @@ from dataclasses import dataclass
 from claude_tui.catalog import title_of
 from claude_tui.config.fields import ChatOptions
 from claude_tui.export.comparison_rounds import rounds
-from claude_tui.export.turns import Round, Speech, local_time, speeches
-from claude_tui.model.message import Message, Tree
+from claude_tui.export.turns import ExportedTurn, Round, local_time, speeches
+from claude_tui.model.message import Message, MessageTree
 from claude_tui.model.reply_stats import dollars
 from claude_tui.model.session import Chat
-from claude_tui.text import count, one_line
+from claude_tui.text import one_line, plural
 
 
 @dataclass(frozen=True)
@@ -17,13 +17,13 @@ class Outline:
     title: str
     facts: list[str]
     system: str
-    entries: list[Speech | Round]
+    entries: list[ExportedTurn | Round]
 
 
 def outline(chat: Chat) -> Outline:
-    session, tree = chat.session, Tree(chat.messages)
+    session, tree = chat.session, MessageTree(chat.messages)
     branch = tree.branch(tree.leaf_or_newest(session.leaf_id))
-    entries: list[Speech | Round] = []
+    entries: list[ExportedTurn | Round] = []
     shown: list[Message] = []
 
     def tell(messages: list[Message]) -> None:
@@ -43,7 +43,7 @@ def outline(chat: Chat) -> Outline:
     return Outline(one_line(session.title) or "Untitled", _facts(chat, shown), system.strip(), entries)
 
 
-def _from_the_start(branch: list[Message], tree: Tree) -> list[Message]:
+def _from_the_start(branch: list[Message], tree: MessageTree) -> list[Message]:
     """A compacted chat goes on in a new branch. The turns that it summarises still belong to the story."""
     followed = set()
     while branch and (source := branch[0].details.get("summary_of")) in tree and source not in followed:
@@ -69,5 +69,5 @@ def _facts(chat: Chat, shown: list[Message]) -> list[str]:
     if elsewhere := len(
         {each.id for each in chat.messages if "copy_of" not in each.details} - {each.id for each in shown}
     ):
-        facts.append(f"{count(elsewhere, 'message')} on other branches")
+        facts.append(f"{plural(elsewhere, 'message')} on other branches")
     return [fact for fact in facts if fact]

@@ -5,8 +5,8 @@ from textwrap import indent
 
 from claude_tui.export.export_options import ExportOptions
 from claude_tui.export.outline import Outline, outline
-from claude_tui.export.turns import Round, Speech
-from claude_tui.model.parts import Attached, Other, Part, Passage, Source, Thinking, ToolCall
+from claude_tui.export.turns import ExportedTurn, Round
+from claude_tui.model.parts import AttachmentPart, CitedSource, OtherPart, Part, TextPart, Thinking, ToolCall
 from claude_tui.model.session import Chat
 from claude_tui.text import one_line, printable
 
@@ -25,7 +25,7 @@ def _chat(chat: Outline, options: ExportOptions) -> Iterator[str]:
     if chat.system:
         yield _aside("System prompt", chat.system)
     for entry in chat.entries:
-        if isinstance(entry, Speech):
+        if isinstance(entry, ExportedTurn):
             yield from _turn(entry, entry.speaker, options)
             continue
         yield _heading("Comparison")
@@ -36,7 +36,7 @@ def _chat(chat: Outline, options: ExportOptions) -> Iterator[str]:
                 yield from _turn(turn, name, options)
 
 
-def _turn(turn: Speech, name: str, options: ExportOptions) -> Iterator[str]:
+def _turn(turn: ExportedTurn, name: str, options: ExportOptions) -> Iterator[str]:
     yield _heading(f"{name} · {turn.time}")
     yield from map(_part, turn.shown(options))
     if placeholder := turn.placeholder(options):
@@ -51,19 +51,19 @@ def _turn(turn: Speech, name: str, options: ExportOptions) -> Iterator[str]:
 
 def _part(part: Part) -> str:
     match part:
-        case Passage():
+        case TextPart():
             return part.text
         case Thinking():
             return _aside("Thinking", part.text)
         case ToolCall():
             return _aside(part.summary, part.input + (f"\n\nResult:\n{part.output}" if part.output else ""))
-        case Attached():
+        case AttachmentPart():
             return f"[Attached: {part.summary}]"
-        case Other():
+        case OtherPart():
             return _aside(part.summary, part.body)
 
 
-def _source(source: Source) -> str:
+def _source(source: CitedSource) -> str:
     address = f" <{one_line(source.url, 2000)}>" if source.url not in ("", source.title) else ""
     return f"  [{source.number}] {source.title}{address}"
 

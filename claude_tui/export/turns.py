@@ -8,24 +8,24 @@ from typing import Literal
 from claude_tui.export.export_options import ExportOptions
 from claude_tui.json_values import Block
 from claude_tui.model.cost import total_cost, total_usage
-from claude_tui.model.message import Details, Message, Tree
-from claude_tui.model.parts import Part, Passage, Source, Thinking, ToolCall, read
-from claude_tui.model.reply_stats import Ending, ending, figures
+from claude_tui.model.message import Message, MessageDetails, MessageTree
+from claude_tui.model.parts import CitedSource, Part, TextPart, Thinking, ToolCall, read
+from claude_tui.model.reply_stats import EarlyEnd, ending, figures
 
 _BREAK: Block = {"type": "text", "text": "\n\n"}
-_STILL_ARRIVING = Ending("Unfinished: the reply was still arriving.", "")
+_STILL_ARRIVING = EarlyEnd("Unfinished: the reply was still arriving.", "")
 
 
 @dataclass(frozen=True)
-class Speech:
+class ExportedTurn:
     kind: Literal["prompt", "reply", "summary"]
     speaker: str
     time: str
     whole: Message  # its messages as one; a part's index is into this content
     parts: list[Part]
-    sources: list[Source]
+    sources: list[CitedSource]
     facts: list[str]  # model, tokens, cost, and its place among its siblings
-    ending: Ending | None
+    ending: EarlyEnd | None
 
     def shown(self, options: ExportOptions) -> list[Part]:
         hidden = (() if options.thinking else (Thinking,)) + (() if options.tools else (ToolCall,))
@@ -40,7 +40,7 @@ class Speech:
 class Column:
     label: str
     marks: list[str]  # winner, fastest, cheapest
-    speeches: list[Speech]
+    speeches: list[ExportedTurn]
     figures: list[str]
 
 
@@ -63,7 +63,7 @@ def local_time(moment: float, zone: bool = False) -> str:
     return time.strftime("%Y-%m-%d %H:%M %Z" if zone else "%Y-%m-%d %H:%M", time.localtime(moment))
 
 
-def speeches(branch: Sequence[Message], tree: Tree | None = None) -> list[Speech]:
+def speeches(branch: Sequence[Message], tree: MessageTree | None = None) -> list[ExportedTurn]:
     """With the `tree`, each turn says which of its siblings it is."""
     return [_turn(group, tree) for group in _groups(branch)]
 
@@ -86,13 +86,13 @@ def _groups(branch: Sequence[Message]) -> Iterator[list[Message]]:
         yield group
 
 
-def _turn(group: list[Message], tree: Tree | None) -> Speech:
+def _turn(group: list[Message], tree: MessageTree | None) -> ExportedTurn:
     first = group[0]
     replies = [message for message in group if message.role == "assistant"]
     whole = _joined(group, replies) if replies and len(group) > 1 else first
     reading = read(whole)
     parts = [
-        Passage(part.index, part.text.strip("\n").rstrip()) if isinstance(part, Passage) else part
+        TextPart(part.index, part.text.strip("\n").rstrip()) if isinstance(part, TextPart) else part
         for part in reading.parts
         if not isinstance(part, Thinking) or part.text.strip()
     ]
@@ -110,12 +110,12 @@ def _turn(group: list[Message], tree: Tree | None) -> Speech:
     else:
         kind, speaker = "prompt", "You"
     last = (replies or group)[-1]
-    return Speech(
+    return ExportedTurn(
         kind, speaker, local_time(first.created_at), whole, parts, reading.sources, facts, _mark(last)
     )
 
 
-def _mark(last: Message) -> Ending | None:
+def _mark(last: Message) -> EarlyEnd | None:
     if last.status == "streaming":
         return _STILL_ARRIVING
     mark = ending(last)
@@ -129,7 +129,7 @@ def _joined(group: list[Message], replies: list[Message]) -> Message:
     """As one message, so that sources are numbered once and figures are totals."""
     last = replies[-1]
     plots = [plot for reply in replies for plot in reply.details.get("plots", ())]
-    shared = Details(foreign=last.details.get("foreign", False), plots=plots)
+    shared = MessageDetails(foreign=last.details.get("foreign", False), plots=plots)
     return replace(
         last,
         content=[block for message in group for block in (*message.content, _BREAK)],

@@ -5,9 +5,9 @@ from typing import Any
 
 from claude_tui.catalog import FAMILIES, identify
 from claude_tui.importers.attachment_blocks import api_blocks
-from claude_tui.importers.chat_builder import Node, assemble, derived_id, text_in
+from claude_tui.importers.chat_builder import SourceMessage, assemble, derived_id, text_in
 from claude_tui.importers.input_files import Assets
-from claude_tui.importers.limits import BadChat
+from claude_tui.importers.limits import BadChatError
 from claude_tui.json_values import Json, objects_in
 from claude_tui.model.session import Chat, saved_options
 from claude_tui.text import one_line
@@ -23,19 +23,21 @@ def recognises(record: Json) -> bool:
 def read(record: Json, assets: Assets) -> Chat:
     model, now = text_in(record.get("model")).strip(), time.time()
     instructions = [_plain(record.get("system"))]
-    nodes: dict[str, Node] = {}
+    nodes: dict[str, SourceMessage] = {}
     blobs: dict[str, bytes] = {}
     session_id, key = "", None
     for number, entry in enumerate(record["messages"], 1):
         if not isinstance(entry, dict) or "content" not in entry:
-            raise BadChat(f"Message {number} has no `content`.")
+            raise BadChatError(f"Message {number} has no `content`.")
         role = entry.get("role")
         if role in ("system", "developer"):
             instructions.append(_plain(entry["content"]))
             continue
         if role not in ("user", "assistant"):
-            raise BadChat(f"Message {number}: `role` cannot be {one_line(repr(role), 40)}.")
-        node = Node(key, role, api_blocks(entry["content"], blobs if role == "user" else None), now, model)
+            raise BadChatError(f"Message {number}: `role` cannot be {one_line(repr(role), 40)}.")
+        node = SourceMessage(
+            key, role, api_blocks(entry["content"], blobs if role == "user" else None), now, model
+        )
         # A body has no IDs. Chained hashes let a longer one extend the chat, and a changed one branch it.
         key = derived_id(key, role, node.content)
         session_id = session_id or derived_id("request", model, instructions, key)

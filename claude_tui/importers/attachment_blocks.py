@@ -7,7 +7,7 @@ import warnings
 from typing import Any
 
 from claude_tui.importers.chat_builder import text_blocks, text_in
-from claude_tui.importers.limits import BadChat
+from claude_tui.importers.limits import BadChatError
 from claude_tui.importers.validation import check_block
 from claude_tui.json_values import Block, object_in
 from claude_tui.model.message import Attachment
@@ -54,12 +54,12 @@ def api_blocks(content: Any, blobs: dict[str, bytes] | None) -> list[Block]:
     for item in content if isinstance(content, list) else [content]:
         block = {"type": "text", "text": item} if isinstance(item, str) else item
         if not isinstance(block, dict):
-            raise BadChat("A message's `content` is neither text nor blocks.")
+            raise BadChatError("A message's `content` is neither text nor blocks.")
         # Cache markers move from request to request, and we place our own.
         block = {key: value for key, value in block.items() if key != "cache_control"}
         check_block(block, {}, "A message")
         if not _BLOCK_TYPE.fullmatch(block["type"]):  # it would pass for a new kind, and its text be lost
-            raise BadChat(f"A block's `type` cannot be {block['type'][:40]!r}.")
+            raise BadChatError(f"A block's `type` cannot be {block['type'][:40]!r}.")
         file = _embedded(block) if blobs is not None else None
         blocks.append(keep(file, blobs) if file and blobs is not None else block)
     return blocks

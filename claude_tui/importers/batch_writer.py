@@ -14,7 +14,7 @@ _BATCH_MESSAGES = 1000
 _BATCH_BYTES = 4_000_000
 
 
-class Batch:
+class BatchWriter:
     """Chats wait here, so that no transaction is open while a file is parsed."""
 
     def __init__(self, store: Store, report: ImportReport, of_profile: ProfileRestrictions) -> None:
@@ -57,7 +57,7 @@ def _save(store: Store, chat: Chat) -> str:
 def _extend_session(store: Store, imported: Session) -> None:
     """Our own settings for the chat stay, and its restrictions can only narrow."""
     ours = store.session(imported.id)
-    extended = replace(ours, kept=ours.kept.narrowed_by(imported.kept))
+    extended = replace(ours, restrictions=ours.restrictions.narrowed_by(imported.restrictions))
     if ours.updated_at == imported.updated_at:  # the file has the later word
         comparisons = _moved_on(deepcopy(ours.comparisons), imported.comparisons)
         extended = replace(extended, model=imported.model, comparisons=comparisons)

@@ -9,10 +9,10 @@ from datetime import UTC, datetime
 from typing import Any
 
 from claude_tui.importers.json_stream import parse_line
-from claude_tui.importers.limits import BadChat
+from claude_tui.importers.limits import BadChatError
 from claude_tui.importers.validation import LATEST_TIME, is_time
 from claude_tui.json_values import Block, Json, object_in
-from claude_tui.model.message import Details, Message, Role, Status, Tree, title_for
+from claude_tui.model.message import Message, MessageDetails, MessageTree, Role, Status, title_for
 from claude_tui.model.session import Chat, Session
 from claude_tui.text import digest, one_line
 
@@ -20,7 +20,7 @@ SUBAGENT = "Subagent: "  # starts the title of its chat
 
 
 @dataclass
-class Node:
+class SourceMessage:
     """A message under its own program's keys. Without content, it only links its children to its parent."""
 
     parent: str | None
@@ -41,7 +41,7 @@ class Node:
 
 
 @dataclass
-class ForeignChat(Chat):
+class ImportedChat(Chat):
     """With what it takes to mend an earlier import of the same chat. Messages are named by ID."""
 
     recovered: set[str] = field(default_factory=set)  # passed over then, rather than written since
@@ -63,7 +63,7 @@ def json_in(text: str) -> Any:
     """None unless it is JSON, within the limits."""
     try:
         return parse_line(text)
-    except (ValueError, BadChat):
+    except (ValueError, BadChatError):
         return None
 
 
@@ -98,19 +98,19 @@ def derived_id(*parts: Any) -> str:
 
 def assemble(
     session_id: str,
-    nodes: Mapping[str, Node],
+    nodes: Mapping[str, SourceMessage],
     blobs: dict[str, bytes],
     *,
     title: str = "",
     leaf: str | None = None,
     created_at: float | None = None,
     updated_at: float | None = None,
-) -> ForeignChat:
+) -> ImportedChat:
     """An unknown parent is the root. Without a `leaf`, the newest branch is the one on show."""
     times = [node.time for node in nodes.values() if node.time and node.shown]
     start = created_at or min(times, default=updated_at) or time.time()
     messages, nearest = _messages(session_id, nodes, start)
-    tree = Tree(messages)
+    tree = MessageTree(messages)
     chosen = nearest.get(leaf or "")
     if chosen is None and messages:
         parents = {message.parent_id for message in messages}
@@ -128,15 +128,15 @@ def assemble(
     recovered = {
         derived_id(session_id, key) for key, node in nodes.items() if node.is_recovered and node.shown
     }
-    return ForeignChat(session, messages, blobs, recovered=recovered)
+    return ImportedChat(session, messages, blobs, recovered=recovered)
 
 
-def shown_parents(nodes: Mapping[str, Node]) -> dict[str, str | None]:
+def shown_parents(nodes: Mapping[str, SourceMessage]) -> dict[str, str | None]:
     """For each key, parents first, the nearest node above it that is shown."""
     parents: dict[str, str | None] = {}
     for key in nodes:
         # Without recursion. A loop of parents is cut where it closes.
-        chain: dict[str, Node] = {}
+        chain: dict[str, SourceMessage] = {}
         above: str | None = key
         while above and above in nodes and above not in parents and above not in chain:
             chain[above] = nodes[above]
@@ -149,7 +149,7 @@ def shown_parents(nodes: Mapping[str, Node]) -> dict[str, str | None]:
 
 
 def _messages(
-    session_id: str, nodes: Mapping[str, Node], start: float
+    session_id: str, nodes: Mapping[str, SourceMessage], start: float
 ) -> tuple[list[Message], dict[str, str | None]]:
     """The messages in the store's order, and for each node's key the ID of the nearest that is shown."""
     nearest: dict[str, str | None] = {}
@@ -170,8 +170,10 @@ def _messages(
     return ordered, nearest
 
 
-def _message(session_id: str, key: str, node: Node, parent_id: str | None, fallback_time: float) -> Message:
-    details = Details(foreign=True)
+def _message(
+    session_id: str, key: str, node: SourceMessage, parent_id: str | None, fallback_time: float
+) -> Message:
+    details = MessageDetails(foreign=True)
     if node.error:
         details["error"] = node.error
     if node.is_summary and parent_id:

@@ -9,7 +9,7 @@ from textwrap import indent
 from claude_tui.importers import chatgpt_artifacts
 from claude_tui.importers.attachment_blocks import absent, image_file, keep
 from claude_tui.importers.chat_builder import (
-    Node,
+    SourceMessage,
     assemble,
     derived_id,
     key_in,
@@ -21,7 +21,7 @@ from claude_tui.importers.chat_builder import (
 )
 from claude_tui.importers.import_report import note_unknown
 from claude_tui.importers.input_files import Assets
-from claude_tui.importers.limits import BadChat
+from claude_tui.importers.limits import BadChatError
 from claude_tui.json_values import Block, Json, object_in, objects_in
 from claude_tui.model.message import Attachment
 from claude_tui.model.session import Chat
@@ -52,7 +52,7 @@ def recognises(record: Json) -> bool:
 def read(record: Json, assets: Assets) -> Chat:
     mapping = record["mapping"]
     if not isinstance(mapping, dict) or not all(isinstance(entry, dict) for entry in mapping.values()):
-        raise BadChat("Its `mapping` is not a table of messages.")
+        raise BadChatError("Its `mapping` is not a table of messages.")
     blobs: dict[str, bytes] = {}
     nodes = {key: _node(key, mapping, assets, blobs) for key in mapping}
     _add_canvases(nodes, mapping)
@@ -85,7 +85,7 @@ def _note_unknown(kinds: Counter[str], message: Json) -> None:
             return
 
 
-def _add_canvases(nodes: dict[str, Node], mapping: Mapping[str, Json]) -> None:
+def _add_canvases(nodes: dict[str, SourceMessage], mapping: Mapping[str, Json]) -> None:
     messages = {key: object_in(entry.get("message")) for key, entry in mapping.items()}
     calls = {
         key: _text(object_in(message.get("content")))
@@ -105,7 +105,7 @@ def _add_canvases(nodes: dict[str, Node], mapping: Mapping[str, Json]) -> None:
     for key in calls:
         if not nodes[key].shown:
             time = time_in(messages[key].get("create_time"))
-            nodes[key] = Node(nodes[key].parent, "assistant", time=time, is_recovered=True)
+            nodes[key] = SourceMessage(nodes[key].parent, "assistant", time=time, is_recovered=True)
     latest: dict[str | None, Json] = {}
     for key in shown_parents(nodes):
         latest[key] = latest.get(nodes[key].parent, {})
@@ -119,7 +119,9 @@ def _add_canvases(nodes: dict[str, Node], mapping: Mapping[str, Json]) -> None:
                 nodes[key].content += [block] if is_code else _cited_passages(block["text"], metadata)
 
 
-def _add_reports(nodes: dict[str, Node], mapping: Mapping[str, Json], leaf: str | None) -> str | None:
+def _add_reports(
+    nodes: dict[str, SourceMessage], mapping: Mapping[str, Json], leaf: str | None
+) -> str | None:
     """Each follows the first message that carries it. Returns the leaf, which may be one of them now."""
     carriers = []
     for key, entry in mapping.items():
@@ -131,7 +133,7 @@ def _add_reports(nodes: dict[str, Node], mapping: Mapping[str, Json], leaf: str 
         {_words(node.content) for node in nodes.values() if node.role == "assistant"} if carriers else set()
     )
     moved: dict[str | None, str] = {}
-    added: dict[str, Node] = {}
+    added: dict[str, SourceMessage] = {}
     for time, key, report in sorted(carriers, key=lambda carrier: carrier[:2]):
         metadata = object_in(report.get("metadata"))
         content = _answer(_text(object_in(report.get("content"))), metadata)
@@ -143,7 +145,9 @@ def _add_reports(nodes: dict[str, Node], mapping: Mapping[str, Json], leaf: str 
         else:
             moved[key] = f"report of {key}"
             model = text_in(metadata.get("model_slug"))
-            added[moved[key]] = Node(key, "assistant", content, time or None, model, is_recovered=True)
+            added[moved[key]] = SourceMessage(
+                key, "assistant", content, time or None, model, is_recovered=True
+            )
     for node in nodes.values():
         node.parent = moved.get(node.parent, node.parent)
     nodes |= added
@@ -154,13 +158,13 @@ def _words(content: list[Block]) -> str:
     return "".join(block["text"] for block in content if block["type"] == "text")
 
 
-def _node(key: str, mapping: Mapping[str, Json], assets: Assets, blobs: dict[str, bytes]) -> Node:
+def _node(key: str, mapping: Mapping[str, Json], assets: Assets, blobs: dict[str, bytes]) -> SourceMessage:
     parent = key_in(mapping[key].get("parent"))
     message = object_in(mapping[key].get("message"))
     if not _is_shown(message):
-        return Node(parent)
+        return SourceMessage(parent)
     metadata, content = object_in(message.get("metadata")), object_in(message.get("content"))
-    node = Node(
+    node = SourceMessage(
         parent, "assistant", [], time_in(message.get("create_time")), text_in(metadata.get("model_slug"))
     )
     if _author(message) == "user":

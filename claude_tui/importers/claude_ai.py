@@ -5,7 +5,7 @@ from collections import Counter
 
 from claude_tui.importers.attachment_blocks import absent, keep, text_file
 from claude_tui.importers.chat_builder import (
-    Node,
+    SourceMessage,
     assemble,
     derived_id,
     key_in,
@@ -17,7 +17,7 @@ from claude_tui.importers.chat_builder import (
 from claude_tui.importers.claude_ai_artifacts import artifact, from_call
 from claude_tui.importers.import_report import note_unknown
 from claude_tui.importers.input_files import Assets
-from claude_tui.importers.limits import BadChat
+from claude_tui.importers.limits import BadChatError
 from claude_tui.json_values import Block, Json, object_in, objects_in
 from claude_tui.model.message import Role
 from claude_tui.model.session import Chat
@@ -38,8 +38,8 @@ def recognises(record: Json) -> bool:
 def read(record: Json, assets: Assets) -> Chat:
     entries = record["chat_messages"]
     if not isinstance(entries, list) or len(objects_in(entries)) != len(entries):
-        raise BadChat("Its `chat_messages` is not a list of messages.")
-    nodes: dict[str, Node] = {}
+        raise BadChatError("Its `chat_messages` is not a list of messages.")
+    nodes: dict[str, SourceMessage] = {}
     blobs: dict[str, bytes] = {}
     keys = {key_in(entry.get("uuid")) for entry in entries} - {None}
     linked = any(key_in(entry.get("parent_message_uuid")) in keys for entry in entries)
@@ -50,7 +50,7 @@ def read(record: Json, assets: Assets) -> Chat:
         if key in nodes:
             continue
         has_link = linked and "parent_message_uuid" in entry
-        nodes[key] = Node(
+        nodes[key] = SourceMessage(
             key_in(entry["parent_message_uuid"]) if has_link else previous,
             role,
             [*_files(entry, blobs), *_content(entry, key, role)],
@@ -78,7 +78,7 @@ def read(record: Json, assets: Assets) -> Chat:
 def _role(entry: Json) -> Role:
     role = _ROLES.get(text_in(entry.get("sender")).strip().lower())
     if role is None:
-        raise BadChat(f"A message's `sender` cannot be {one_line(repr(entry.get('sender')), 40)}.")
+        raise BadChatError(f"A message's `sender` cannot be {one_line(repr(entry.get('sender')), 40)}.")
     return role
 
 

@@ -9,13 +9,13 @@ from typing import Any, TextIO
 
 from claude_tui.export.json_format import FORMAT
 from claude_tui.importers import api_request, chatgpt, claude_ai, limits, own_json, validation
-from claude_tui.importers.chat_builder import ForeignChat, text_in
+from claude_tui.importers.chat_builder import ImportedChat, text_in
 from claude_tui.importers.claude_code import line_types
 from claude_tui.importers.claude_code.summaries import Summaries
 from claude_tui.importers.claude_code.transcript import Transcript
-from claude_tui.importers.input_files import LINE_SUFFIXES, Assets, Source
+from claude_tui.importers.input_files import LINE_SUFFIXES, Assets, InputFile
 from claude_tui.importers.json_stream import JsonStream, parse_line, too_large
-from claude_tui.importers.limits import BadChat, BadFile
+from claude_tui.importers.limits import BadChatError, BadFileError
 from claude_tui.json_values import Json, object_in
 from claude_tui.model.session import Chat
 from claude_tui.text import one_line
@@ -30,7 +30,7 @@ _PATIENCE = 1000  # items or lines without a sign of a chat, after which a file 
 _SNIFFED = 1 << 20
 
 
-class Unrecognised(BadFile):
+class UnknownFormatError(BadFileError):
     def __init__(self) -> None:
         super().__init__(
             "It holds no chats in a known format.",
@@ -44,7 +44,7 @@ class Failure:
 
 
 @dataclass(frozen=True)
-class Empty:
+class EmptyChat:
     """Another program's chat without a message."""
 
     unknown: Counter[str]
@@ -55,12 +55,12 @@ class SkippedLine:
     why: str  # empty for a last line that was still being written, which is no fault
 
 
-Outcome = Chat | Failure | Empty | SkippedLine
+Outcome = Chat | Failure | EmptyChat | SkippedLine
 
 
 @dataclass(frozen=True)
-class Document:
-    source: Source
+class ChatFileReader:
+    source: InputFile
     assets: Assets
     summaries: Summaries
     is_named: bool  # by the user, rather than found in a folder or an archive
@@ -76,10 +76,10 @@ class Document:
                 yield from self._array(stream)
                 return
             if not stream.at_object:
-                raise Unrecognised
+                raise UnknownFormatError
             try:
                 record = _members(stream)
-            except BadChat as fault:
+            except BadChatError as fault:
                 yield Failure(str(fault))
                 return
         if record.get("format") == FORMAT:
@@ -88,7 +88,7 @@ class Document:
         elif outcome := self._foreign(record, "The chat"):
             yield outcome
         else:
-            raise Unrecognised
+            raise UnknownFormatError
 
     @contextmanager
     def _stream(self) -> Iterator[JsonStream]:
@@ -112,7 +112,7 @@ class Document:
         for number, _ in enumerate(stream.items(), 1):
             try:
                 record = stream.value()
-            except BadChat as fault:
+            except BadChatError as fault:
                 yield Failure(f"Chat {number}: {fault}")
                 recognised = True
                 continue
@@ -126,7 +126,7 @@ class Document:
             elif len(held) > _PATIENCE:
                 break
         if held:
-            raise Unrecognised
+            raise UnknownFormatError
         stream.finish()
 
     def _foreign(self, record: Any, name: str) -> Outcome | None:
@@ -146,14 +146,14 @@ class Document:
                 for number, _ in enumerate(stream.items(), 1):
                     try:
                         record = stream.value()
-                    except BadChat as fault:
+                    except BadChatError as fault:
                         yield Failure(f"Chat {number}: {fault}")
                     else:
                         label = _label(record, f"Chat {number}")
                         yield _attempt(partial(own_json.read, record), label, keep_empty=True)
             stream.finish()
         if not found:
-            raise BadFile("It has no list of `sessions`.")
+            raise BadFileError("It has no list of `sessions`.")
 
     def _session(self) -> Iterator[Outcome]:
         transcript = Transcript()
@@ -177,16 +177,16 @@ class Document:
                         if "message" in record or line_types.kind_of(record) in line_types.QUEUED
                         else 0
                     )
-                except (ValueError, BadChat) as fault:
+                except (ValueError, BadChatError) as fault:
                     cut_off = not line.endswith("\n") and not line.rstrip().endswith("}")
                     skipped.append(SkippedLine("" if cut_off else f"Line {number:,}: {fault}"))
                 if kept > limits.CHAT_BYTES or number > limits.CHAT_VALUES:
-                    raise BadFile(too_large())
+                    raise BadFileError(too_large())
         if not recognised and skipped and skipped[0].why:
-            raise BadFile(skipped[0].why)
+            raise BadFileError(skipped[0].why)
         # A subagent's work is part of its session's, so it becomes a chat only on request.
         if not recognised or (transcript.is_subagent and not self.is_named):
-            raise Unrecognised
+            raise UnknownFormatError
         yield from skipped
         yield _attempt(partial(transcript.chat, self.summaries.by_leaf), "The chat")
 
@@ -202,7 +202,7 @@ def _members(stream: JsonStream) -> Json:
         else:
             record[key] = stream.value()
             if stream.position - skipped > limits.CHAT_BYTES or len(record) > limits.CHAT_VALUES:
-                raise BadChat(too_large())
+                raise BadChatError(too_large())
         if record.get("format") == FORMAT and "version" in record:
             return record
     stream.finish()
@@ -212,7 +212,7 @@ def _members(stream: JsonStream) -> Json:
 def _lines(text: TextIO) -> Iterator[str]:
     while line := text.readline(limits.CHAT_BYTES + 1):
         if len(line) > limits.CHAT_BYTES:
-            raise BadFile(too_large())
+            raise BadFileError(too_large())
         yield line
 
 
@@ -225,8 +225,8 @@ def _attempt(read: Callable[[], Chat], label: str, keep_empty: bool = False) -> 
     try:
         chat = read()
         if not chat.messages and not keep_empty:
-            return Empty(chat.unknown if isinstance(chat, ForeignChat) else Counter())
+            return EmptyChat(chat.unknown if isinstance(chat, ImportedChat) else Counter())
         validation.check(chat)
-    except BadChat as fault:
+    except BadChatError as fault:
         return Failure(f"{label}: {fault}")
     return chat

@@ -5,14 +5,20 @@ from contextlib import suppress
 from functools import lru_cache
 from pathlib import Path
 
-from claude_tui.errors import StoreProblem
+from claude_tui.errors import StoreError
 from claude_tui.importers import input_files
-from claude_tui.importers.batch_writer import Batch
-from claude_tui.importers.chat_builder import ForeignChat
+from claude_tui.importers.batch_writer import BatchWriter
+from claude_tui.importers.chat_builder import ImportedChat
 from claude_tui.importers.claude_code import summaries
-from claude_tui.importers.detect_format import Document, Empty, Failure, SkippedLine, Unrecognised
+from claude_tui.importers.detect_format import (
+    ChatFileReader,
+    EmptyChat,
+    Failure,
+    SkippedLine,
+    UnknownFormatError,
+)
 from claude_tui.importers.import_report import ImportReport
-from claude_tui.importers.limits import BadFile
+from claude_tui.importers.limits import BadFileError
 from claude_tui.legacy.version_1_profiles import ProfileRestrictions
 from claude_tui.model.restrictions import UNRESTRICTED
 from claude_tui.model.session import Chat
@@ -36,9 +42,9 @@ def import_path(
     job = _Import(store, progress or (lambda share: None), of_profile)
     try:
         job.run(path)
-    except StoreProblem as problem:
+    except StoreError as error:
         job.report.failed_files += 1
-        job.report.faults.append(" ".join(f"{problem} Importing again carries on from here.".split()))
+        job.report.faults.append(" ".join(f"{error} Importing again carries on from here.".split()))
     return job.report
 
 
@@ -47,7 +53,7 @@ class _Import:
         self, store: Store, progress: Callable[[float], None], of_profile: ProfileRestrictions
     ) -> None:
         self.report = ImportReport()
-        self._batch = Batch(store, self.report, of_profile)
+        self._batch = BatchWriter(store, self.report, of_profile)
         self._progress = progress
         self._told = 0.0
         self._recognised = False
@@ -62,16 +68,16 @@ class _Import:
             try:
                 with input_files.opened(file) as bundle:
                     self._bundle(bundle, file.parent, not is_folder, done / total, size / total)
-            except BadFile as fault:
+            except BadFileError as fault:
                 self._failed(str(file), fault)
             done += size
         self._batch.commit()
         if not self._recognised and self.report.ok:
-            self._failed(str(path), Unrecognised())
+            self._failed(str(path), UnknownFormatError())
         self._progress(1.0)
 
     def _bundle(
-        self, bundle: input_files.Bundle, folder: Path, is_named: bool, start: float, share: float
+        self, bundle: input_files.InputFiles, folder: Path, is_named: bool, start: float, share: float
     ) -> None:
         is_named = is_named and not bundle.is_archive
         nearby = summaries.among(bundle.sources) if bundle.is_archive else self._summaries_in(folder)
@@ -79,26 +85,26 @@ class _Import:
         for source in bundle.sources:
             try:
                 self._document(
-                    Document(source, bundle.assets, nearby, is_named, self._meter(start, per_byte))
+                    ChatFileReader(source, bundle.assets, nearby, is_named, self._meter(start, per_byte))
                 )
-            except BadFile as fault:
+            except BadFileError as fault:
                 # Exports come with account data, but a file of this name should have held chats.
                 expected = is_named or Path(source.name).name.lower().startswith("conversations")
-                if isinstance(fault, Unrecognised) and not expected:
+                if isinstance(fault, UnknownFormatError) and not expected:
                     self.report.other_files += 1
                 else:
                     self._failed(source.name, fault)
             start += source.size * per_byte
 
-    def _document(self, document: Document) -> None:
+    def _document(self, document: ChatFileReader) -> None:
         report, name = self.report, document.source.name
         for outcome in document.outcomes():
             match outcome:
                 case Chat():
                     self._batch.add(outcome)
-                    if isinstance(outcome, ForeignChat):
+                    if isinstance(outcome, ImportedChat):
                         report.unknown.update(outcome.unknown)
-                case Empty(unknown):
+                case EmptyChat(unknown):
                     report.unknown.update(unknown)
                     report.empty += 1
                 case Failure(why):
@@ -125,9 +131,9 @@ class _Import:
         return reached
 
     def _unreadable(self, error: OSError) -> None:
-        self._failed(str(error.filename), BadFile(f"Could not read it: {error.strerror}."))
+        self._failed(str(error.filename), BadFileError(f"Could not read it: {error.strerror}."))
 
-    def _failed(self, name: str, fault: BadFile) -> None:
+    def _failed(self, name: str, fault: BadFileError) -> None:
         self.report.failed_files += 1
         self.report.fault(f"{name}: {fault}")
 

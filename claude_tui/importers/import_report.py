@@ -4,7 +4,7 @@ from collections import Counter
 from dataclasses import dataclass, field, fields
 from typing import Any
 
-from claude_tui.text import count, one_line
+from claude_tui.text import one_line, plural
 
 _FAULTS_KEPT = 100
 _KINDS_NAMED = 20
@@ -63,11 +63,11 @@ class ImportReport:
             (self.unchanged, f"{self.unchanged:,} unchanged"),
             (self.failed, f"{self.failed:,} failed"),
             (self.empty, f"{self.empty:,} empty"),
-            (self.skipped_lines, f"skipped {count(self.skipped_lines, 'line')}"),
-            (self.failed_files, f"could not import all of {count(self.failed_files, 'file')}"),
-            (self.other_files, f"passed over {count(self.other_files, 'other file')}"),
+            (self.skipped_lines, f"skipped {plural(self.skipped_lines, 'line')}"),
+            (self.failed_files, f"could not import all of {plural(self.failed_files, 'file')}"),
+            (self.other_files, f"passed over {plural(self.other_files, 'other file')}"),
         )
-        said = [f"Added {count(self.added, 'chat')}", *(clause for number, clause in clauses if number)]
+        said = [f"Added {plural(self.added, 'chat')}", *(clause for number, clause in clauses if number)]
         return ", ".join(said) + "." + self._unknown()
 
     def _unknown(self) -> str:
@@ -75,6 +75,6 @@ class ImportReport:
             return ""
         kinds = [f"{kind} ({number:,})" for kind, number in self.unknown.most_common(_KINDS_NAMED)]
         if others := len(self.unknown) - len(kinds):
-            kinds.append(f"and {count(others, 'other kind')}")
-        records = count(self.unknown.total(), "record of an unknown kind", "records of unknown kinds")
+            kinds.append(f"and {plural(others, 'other kind')}")
+        records = plural(self.unknown.total(), "record of an unknown kind", "records of unknown kinds")
         return f"\nText may be missing from {records}: {', '.join(kinds)}."

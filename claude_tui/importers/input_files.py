@@ -15,7 +15,7 @@ from pathlib import Path, PurePosixPath
 from typing import IO, NamedTuple, TextIO
 
 from claude_tui.importers import limits
-from claude_tui.importers.limits import BadFile, megabytes
+from claude_tui.importers.limits import BadFileError, megabytes
 from claude_tui.text import unicode_encoding
 
 LINE_SUFFIXES = (".jsonl", ".ndjson")
@@ -25,7 +25,7 @@ _READ_ERRORS = (OSError, EOFError, RuntimeError, zipfile.BadZipFile, zlib.error,
 _ASSET_NAME = re.compile("file[-_]")
 
 
-class Source(NamedTuple):
+class InputFile(NamedTuple):
     name: str  # for messages
     size: int
     opener: Callable[[], IO[bytes]]
@@ -43,11 +43,11 @@ class Source(NamedTuple):
 class Assets:
     """The images beside a ChatGPT export, whose file names start with their IDs."""
 
-    def __init__(self, listing: Callable[[], Iterable[Source]] = tuple) -> None:
+    def __init__(self, listing: Callable[[], Iterable[InputFile]] = tuple) -> None:
         self._listing = listing
 
     @cached_property
-    def _by_name(self) -> list[tuple[str, Source]]:
+    def _by_name(self) -> list[tuple[str, InputFile]]:
         named = ((Path(source.name).name, source) for source in self._listing())
         return sorted((pair for pair in named if _ASSET_NAME.match(pair[0])), key=lambda pair: pair[0])
 
@@ -65,8 +65,8 @@ class Assets:
 
 
 @dataclass(frozen=True)
-class Bundle:
-    sources: list[Source]
+class InputFiles:
+    sources: list[InputFile]
     assets: Assets
     is_archive: bool = False
 
@@ -78,58 +78,58 @@ def files_in(folder: Path, unreadable: Callable[[OSError], None]) -> list[Path]:
 
 
 @contextmanager
-def opened(path: Path) -> Iterator[Bundle]:
+def opened(path: Path) -> Iterator[InputFiles]:
     with _explained():
         source = on_disk(path)
         if not path.is_file():
-            raise BadFile("It is not a regular file.", "Save it to a file first.")
+            raise BadFileError("It is not a regular file.", "Save it to a file first.")
         with source.opener() as file:
             is_archive = file.read(4) in (b"PK\x03\x04", b"PK\x05\x06")
     if not is_archive:
         if source.size > limits.FILE_BYTES:
-            raise BadFile(f"It is larger than the limit of {megabytes(limits.FILE_BYTES)}.")
-        yield Bundle([source], Assets(partial(_neighbours, path)))
+            raise BadFileError(f"It is larger than the limit of {megabytes(limits.FILE_BYTES)}.")
+        yield InputFiles([source], Assets(partial(_neighbours, path)))
         return
     with _explained():
         try:
             archive = zipfile.ZipFile(path)
         except (zipfile.BadZipFile, ValueError):
-            raise BadFile("The archive is damaged or cut off.", "Download it again.") from None
+            raise BadFileError("The archive is damaged or cut off.", "Download it again.") from None
     with archive:
         yield _members(archive, source)
 
 
-def _members(archive: zipfile.ZipFile, whole: Source) -> Bundle:
+def _members(archive: zipfile.ZipFile, whole: InputFile) -> InputFiles:
     entries = sorted(archive.infolist(), key=lambda entry: entry.filename)
     if len(entries) > limits.ARCHIVE_MEMBERS:
-        raise BadFile(f"It holds more than the limit of {limits.ARCHIVE_MEMBERS:,} files.")
+        raise BadFileError(f"It holds more than the limit of {limits.ARCHIVE_MEMBERS:,} files.")
     wanted = [entry for entry in entries if _wanted(PurePosixPath(entry.filename).name, _SUFFIXES)]
     # zipfile yields no more than a member's declared size, so the declaration can be trusted.
     unpacked = sum(entry.file_size for entry in wanted)
     allowed = min(limits.FILE_BYTES, max(limits.PACKING_FREE_BYTES, whole.size * limits.PACKING_RATIO))
     if unpacked > allowed:
-        raise BadFile(
+        raise BadFileError(
             f"It unpacks to {megabytes(unpacked)}; the limit for its size is {megabytes(allowed)}.",
             "If you trust it, unpack it and import the folder.",
         )
     if any(entry.flag_bits & 1 for entry in wanted):
-        raise BadFile("It is protected by a password.", "Unpack it and import the folder.")
+        raise BadFileError("It is protected by a password.", "Unpack it and import the folder.")
 
-    def source(entry: zipfile.ZipInfo) -> Source:
-        return Source(f"{whole.name}/{entry.filename}", entry.file_size, partial(archive.open, entry))
+    def source(entry: zipfile.ZipInfo) -> InputFile:
+        return InputFile(f"{whole.name}/{entry.filename}", entry.file_size, partial(archive.open, entry))
 
-    return Bundle([source(entry) for entry in wanted], Assets(lambda: map(source, entries)), True)
+    return InputFiles([source(entry) for entry in wanted], Assets(lambda: map(source, entries)), True)
 
 
 def _wanted(name: str, suffixes: tuple[str, ...]) -> bool:
     return name.lower().endswith(suffixes) and not name.startswith("._")  # macOS's resource forks
 
 
-def on_disk(path: Path) -> Source:
-    return Source(str(path), path.stat().st_size, lambda: path.open("rb"))
+def on_disk(path: Path) -> InputFile:
+    return InputFile(str(path), path.stat().st_size, lambda: path.open("rb"))
 
 
-def _neighbours(path: Path) -> Iterator[Source]:
+def _neighbours(path: Path) -> Iterator[InputFile]:
     for pattern in ("file[-_]*", "*/file[-_]*"):
         for found in path.parent.glob(pattern):
             if found.is_file() and not found.is_symlink():
@@ -141,4 +141,4 @@ def _explained() -> Iterator[None]:
     try:
         yield
     except _READ_ERRORS as error:
-        raise BadFile(f"Could not read it: {getattr(error, 'strerror', None) or error}.") from error
+        raise BadFileError(f"Could not read it: {getattr(error, 'strerror', None) or error}.") from error

@@ -10,7 +10,7 @@ from typing import Any, TextIO
 import ijson
 
 from claude_tui.importers import limits
-from claude_tui.importers.limits import BadChat, BadFile, megabytes
+from claude_tui.importers.limits import BadChatError, BadFileError, megabytes
 
 NOT_UNICODE = "It holds bytes that are not UTF-8. Save the file as UTF-8 and import it again."
 
@@ -73,7 +73,7 @@ class JsonStream:
         """After a BadChat, the cursor is past the value all the same."""
         if self._event not in _OPENERS:
             if self._has_bad_bytes and _BAD_BYTE_MARK in str(self._value):
-                raise BadChat(NOT_UNICODE)
+                raise BadChatError(NOT_UNICODE)
             return _plain(self._value)
         root: Any = {} if self.at_object else []
         stack, key, end = [root], "", self.position + limits.CHAT_BYTES
@@ -103,16 +103,16 @@ class JsonStream:
                 raise self._refuse(len(stack), too_large())
         return root
 
-    def _refuse(self, depth: int, why: str) -> BadChat:
+    def _refuse(self, depth: int, why: str) -> BadChatError:
         self._leave(depth)
-        return BadChat(why)
+        return BadChatError(why)
 
     def _leave(self, depth: int) -> None:
         while depth:
             event = self._step()
             depth += (event in _OPENERS) - (event in _CLOSERS)
             if depth > _HOPELESS_DEPTH:
-                raise BadFile(f"It is nested deeper than the limit of {limits.DEPTH}.")
+                raise BadFileError(f"It is nested deeper than the limit of {limits.DEPTH}.")
 
     def _step(self) -> str:
         self._event, self._value = next(self._events)
@@ -142,7 +142,7 @@ class JsonStream:
             yield from events  # what came before a fault is sound
             events.clear()
             if fault or waiting > limits.CHAT_BYTES:
-                raise fault or BadFile(too_large())
+                raise fault or BadFileError(too_large())
             if not chunk:
                 return
 
@@ -208,17 +208,17 @@ def _without_half_pairs(text: str) -> tuple[str, str]:
     return _ESCAPE.sub(mend, text), held
 
 
-def _syntax_fault(error: Exception, first: int, last: int, at_end: bool) -> BadFile:
+def _syntax_fault(error: Exception, first: int, last: int, at_end: bool) -> BadFileError:
     said = error.args[0] if error.args else ""
     said = said.decode(errors="replace") if isinstance(said, bytes) else str(said)
     if at_end and ("premature EOF" in said or "Incomplete" in said):
-        return BadFile("It ends too early, so it is empty or cut off.", "Export or download it again.")
+        return BadFileError("It ends too early, so it is empty or cut off.", "Export or download it again.")
     if isinstance(error, ArithmeticError) or re.search(r"\d{9}\\u003", said):
         said = "a number is too large"
     what, _, rest = said.partition("\n")
     near = " ".join(rest.partition("\n")[0].split())
     lines = f"on line {first:,}" if first == last else f"in lines {first:,} to {last:,}"
-    return BadFile(
+    return BadFileError(
         f"It is not valid JSON {lines} ({what.rstrip('.')}{f', near `{near}`' if near else ''}).",
         "Nothing after that point was read.",
     )

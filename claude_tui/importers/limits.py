@@ -1,6 +1,6 @@
 """What an import refuses. docs/formats.md states these."""
 
-from claude_tui.errors import Problem
+from claude_tui.errors import AppError
 
 MB = 1_000_000
 
@@ -15,11 +15,11 @@ PACKING_RATIO = 200
 PACKING_FREE_BYTES = 100 * MB
 
 
-class BadChat(Problem):
+class BadChatError(AppError):
     """One chat cannot be imported. Its neighbours still can."""
 
 
-class BadFile(Problem):
+class BadFileError(AppError):
     """The rest of a file cannot be read."""
 
 

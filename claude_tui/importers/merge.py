@@ -8,9 +8,9 @@ from copy import deepcopy
 from dataclasses import replace
 from typing import Literal
 
-from claude_tui.importers.chat_builder import SUBAGENT, ForeignChat
+from claude_tui.importers.chat_builder import SUBAGENT, ImportedChat
 from claude_tui.json_values import objects_in
-from claude_tui.model.message import Message, Tree, title_for
+from claude_tui.model.message import Message, MessageTree, title_for
 from claude_tui.model.session import Chat, Session
 from claude_tui.store import Store
 from claude_tui.text import well_formed_json
@@ -24,8 +24,8 @@ def mend(store: Store, stored: Chat, offered: Chat) -> Literal["extended", "mend
     old = {message.id: message for message in stored.messages}
     fresh = {message.id: message for message in offered.messages if message.id not in old}
     messages = {id_: replace(message) for id_, message in (old | fresh).items()}
-    recovered = offered.recovered & fresh.keys() if isinstance(offered, ForeignChat) else set()
-    removed = _retract(messages, offered.retracted if isinstance(offered, ForeignChat) else ())
+    recovered = offered.recovered & fresh.keys() if isinstance(offered, ImportedChat) else set()
+    removed = _retract(messages, offered.retracted if isinstance(offered, ImportedChat) else ())
     _insert(messages, offered.messages)
     passed = _go_on_after(messages, [message for id_, message in fresh.items() if id_ in recovered])
     rewritten = _rewrite(messages, offered)
@@ -38,11 +38,11 @@ def mend(store: Store, stored: Chat, offered: Chat) -> Literal["extended", "mend
     if moved:
         store.rearrange(stored.session.id, _parents_first(messages))
     corrected, grown = False, len(fresh) > len(recovered)
-    if isinstance(offered, ForeignChat):
+    if isinstance(offered, ImportedChat):
         now = store.session(stored.session.id)
         session = _session(stored, offered, messages, removed, grown)
         _move_comparisons(session, removed, passed)
-        session.updated_at, session.kept = now.updated_at, now.kept
+        session.updated_at, session.restrictions = now.updated_at, now.restrictions
         store.save_changes(now, session)
         corrected = session.title != now.title or session.leaf_id != now.leaf_id
     completed = [_bulk(messages[id_]) > _bulk(old[id_]) for id_ in rewritten]
@@ -106,7 +106,7 @@ def _rewrite(messages: Messages, offered: Chat) -> set[str]:
         if new.content == old.content or _is_part(new, old):
             continue
         # Our own JSON holds some earlier import's reading, so it can only complete.
-        if isinstance(offered, ForeignChat) or _is_part(old, new):
+        if isinstance(offered, ImportedChat) or _is_part(old, new):
             details = old.details.copy()
             if indexes := details.get("excluded_blocks"):
                 left_out = [block for index, block in enumerate(old.content) if index in indexes]
@@ -151,7 +151,7 @@ def _parents_first(messages: Messages) -> list[Message]:
     return list(ordered.values())
 
 
-def _session(stored: Chat, offered: ForeignChat, messages: Messages, removed: Moves, grown: bool) -> Session:
+def _session(stored: Chat, offered: ImportedChat, messages: Messages, removed: Moves, grown: bool) -> Session:
     """A title or a branch that the user chose stays."""
     ours, theirs = deepcopy(stored.session), offered.session
     prompt = next((message for message in stored.messages if message.is_prompt), None)
@@ -161,7 +161,7 @@ def _session(stored: Chat, offered: ForeignChat, messages: Messages, removed: Mo
     was_ours_to_choose = ours.leaf_id == offered.former_leaf
     ours.leaf_id = removed.get(ours.leaf_id, ours.leaf_id)
     leaf = messages.get(ours.leaf_id or "")
-    branch = [message.id for message in Tree(messages.values()).branch(theirs.leaf_id)]
+    branch = [message.id for message in MessageTree(messages.values()).branch(theirs.leaf_id)]
     ends_in_recovered = (
         leaf and leaf.id in branch and offered.recovered >= set(branch[branch.index(leaf.id) + 1 :])
     )

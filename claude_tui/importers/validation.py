@@ -7,9 +7,9 @@ from typing import Any, get_args, get_origin, get_type_hints, is_typeddict
 
 from claude_tui.config.fields import OPTIONS
 from claude_tui.export.json_format import SESSION_FIELDS
-from claude_tui.importers.limits import BadChat
+from claude_tui.importers.limits import BadChatError
 from claude_tui.json_values import Block, Json
-from claude_tui.model.message import Details, Role, Status
+from claude_tui.model.message import MessageDetails, Role, Status
 from claude_tui.model.session import Chat
 from claude_tui.text import one_line
 
@@ -143,7 +143,7 @@ _MESSAGE: dict[str, Check] = {
     "content": _list_of(_object),
     "sent_under": _list_of(_restrictions),
 }
-_DETAILS = _checks_for_keys(Details)
+_DETAILS = _checks_for_keys(MessageDetails)
 _CALL: dict[str, Check] = {"id": _text, "name": _text}
 _BLOCKS: dict[str, dict[str, Check]] = {
     "text": {"text": _text, "citations": _optional(_list_of(_object))},
@@ -182,17 +182,17 @@ def check(chat: Chat) -> None:
         for block in message.content:
             check_block(block, chat.blobs, where)
         if message.id in known:
-            raise BadChat(f"{where} repeats the ID {message.id}.")
+            raise BadChatError(f"{where} repeats the ID {message.id}.")
         if message.parent_id not in known:
-            raise BadChat(f"{where} names a parent that does not come before it.")
+            raise BadChatError(f"{where} names a parent that does not come before it.")
         known.add(message.id)
     if session.leaf_id not in known:
-        raise BadChat("The session's leaf_id names no message.")
+        raise BadChatError("The session's leaf_id names no message.")
     for comparison in session.comparisons:
         ends = {"base_id": [comparison.base_id], "leaf_id": [pane.leaf_id for pane in comparison.panes]}
         for key, ids in ends.items():
             if not known.issuperset(ids):
-                raise BadChat(f"A comparison's `{key}` names no message.")
+                raise BadChatError(f"A comparison's `{key}` names no message.")
 
 
 def check_session_json(record: Json) -> None:
@@ -215,10 +215,10 @@ def comparisons_in(record: Json) -> list[Json]:
 def _check(values: Mapping[str, Any], checks: dict[str, Check], where: str, *required: str) -> None:
     for key in required:
         if key not in values:
-            raise BadChat(f"{where}: `{key}` is missing.")
+            raise BadChatError(f"{where}: `{key}` is missing.")
     for key, value in values.items():
         if key in checks and not checks[key](value):
-            raise BadChat(f"{where}: `{key}` cannot be {one_line(repr(value), 60)}.")
+            raise BadChatError(f"{where}: `{key}` cannot be {one_line(repr(value), 60)}.")
 
 
 def check_block(block: Block, blobs: Mapping[str, bytes], where: str) -> None:
@@ -229,12 +229,12 @@ def check_block(block: Block, blobs: Mapping[str, bytes], where: str) -> None:
         return
     data = blobs.get(block["sha256"])
     if data is None or len(data) != block["size"]:
-        raise BadChat(f"{where}: the bytes of {block['name']} are missing or of another size.")
+        raise BadChatError(f"{where}: the bytes of {block['name']} are missing or of another size.")
     if block["kind"] == "text":
         try:
             data.decode()
         except UnicodeDecodeError:
-            raise BadChat(f"{where}: {block['name']} is not UTF-8 text.") from None
+            raise BadChatError(f"{where}: {block['name']} is not UTF-8 text.") from None
 
 
 def _check_comparison(comparison: Json) -> None:

@@ -7,7 +7,7 @@ from claude_tui.config import environment, settings
 from claude_tui.config.fields import ChatOptions, Profile
 from claude_tui.config.layers import Layer
 from claude_tui.config.paths import Paths
-from claude_tui.errors import UsageProblem
+from claude_tui.errors import UsageError
 from claude_tui.model.restrictions import Restrictions
 
 ProfileRestrictions = Callable[[str | None], Restrictions]
@@ -23,9 +23,9 @@ def profile_restrictions(paths: Paths) -> ProfileRestrictions:
     def of_profile(name: str | None) -> Restrictions:
         try:
             return _restrictions_of_new_chat(settings.load(paths.settings), name)
-        except UsageProblem as problem:
+        except UsageError as error:
             hint = "Fix that first: chats of an earlier release take their guardrail from the settings."
-            raise UsageProblem(problem.message, hint) from None
+            raise UsageError(error.message, hint) from None
 
     return of_profile
 

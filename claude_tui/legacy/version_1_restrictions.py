@@ -6,12 +6,19 @@ It kept no guardrail, so a reply from Bedrock is taken to be under the one that 
 
 from collections.abc import Sequence
 
-from claude_tui.config.fields import ChatOptions, Chosen
+from claude_tui.config.fields import ChatOptions, ProfileChoice
 from claude_tui.config.guardrail import Guardrail
 from claude_tui.config.layers import EMPTY, Layer
 from claude_tui.legacy.version_1_profiles import ProfileRestrictions
-from claude_tui.model.message import GUARDRAIL_ACTION, Message, Tree
-from claude_tui.model.restrictions import Lift, Record, Restrictions, Waiver, lies_within, restricts
+from claude_tui.model.message import GUARDRAIL_ACTION, Message, MessageTree
+from claude_tui.model.restrictions import (
+    RestrictionLift,
+    RestrictionRecord,
+    Restrictions,
+    Waiver,
+    lies_within,
+    restricts,
+)
 from claude_tui.model.session import Session
 
 _FAILED_OVER = "Failed over to "  # the only trace that it kept of that
@@ -19,7 +26,7 @@ _GEO_MAY_BE_THE_REGIONS = ("bedrock", "vertex")  # and a region alone restricts 
 
 
 def add_records(session: Session, messages: Sequence[Message], of_profile: ProfileRestrictions) -> None:
-    tree = Tree(messages)
+    tree = MessageTree(messages)
     options_by_message = _options_of_panes(session, tree)
     answers: dict[str, list[Restrictions]] = {}
     for reply in (message for message in messages if message.platform):
@@ -27,29 +34,29 @@ def add_records(session: Session, messages: Sequence[Message], of_profile: Profi
         sent_under = [_sent_under(reply, options, of_profile)]
         if any(notice.startswith(_FAILED_OVER) for notice in reply.details.get("notices", ())):
             sent_under.insert(0, _addressed_to(options, of_profile))
-        reply.record = Record.of(*sent_under)
+        reply.record = RestrictionRecord.of(*sent_under)
         answers.setdefault(reply.parent_id or "", []).extend(sent_under)
     for prompt in (message for message in messages if message.role == "user"):
-        prompt.record = Record.of(*answers.get(prompt.id, ()))
+        prompt.record = RestrictionRecord.of(*answers.get(prompt.id, ()))
         summarised = prompt.details.get("summary_of")
         if summarised and summarised in tree and tree[summarised].record.sent_under:
             prompt.record = tree[summarised].record
-    session.kept = Restrictions(session.options[ChatOptions.geo])
+    session.restrictions = Restrictions(session.options[ChatOptions.geo])
     sent = [
         message for message in tree.branch(session.leaf_id) if message.platform or message.record.sent_under
     ]
     if sent and not session.open_comparison:
-        session.kept = session.kept.narrowed_by(sent[-1].record.allowed[0])
+        session.restrictions = session.restrictions.narrowed_by(sent[-1].record.allowed[0])
     if sent and not session.options_imported:
         _keep_what_the_user_lifted(session, messages, sent[-1], of_profile)
 
 
 def _addressed_to(options: Layer, of_profile: ProfileRestrictions) -> Restrictions:
     """For a reply that came from a spare, which may be stricter than the chat."""
-    return Restrictions(options[ChatOptions.geo]).narrowed_by(of_profile(options[Chosen.profile]))
+    return Restrictions(options[ChatOptions.geo]).narrowed_by(of_profile(options[ProfileChoice.profile]))
 
 
-def _options_of_panes(session: Session, tree: Tree) -> dict[str, Layer]:
+def _options_of_panes(session: Session, tree: MessageTree) -> dict[str, Layer]:
     found: dict[str, Layer] = {}
     for comparison in session.comparisons:
         shared = len(tree.branch(comparison.base_id))
@@ -83,7 +90,7 @@ def _keep_what_the_user_lifted(
         lies_within(latest.details.get("geo"), named) if restricts(named) else latest.record.admits_geo(None)
     ):
         return
-    if not lies_within(named, of_profile(session.options[Chosen.profile]).geo):
+    if not lies_within(named, of_profile(session.options[ProfileChoice.profile]).geo):
         session.waiver = Waiver(named)
     for message in messages:
-        message.record = message.record.lifted(Lift(geo=True, to=named))
+        message.record = message.record.lifted(RestrictionLift(geo=True, to=named))

@@ -14,7 +14,17 @@ from markdown_it.token import Token
 
 from claude_tui.drawing_fallback import with_fallback
 from claude_tui.markdown import block_rules
-from claude_tui.markdown.blocks import Code, Heading, Item, Node, Paragraph, Placed, Quote, Rule, Unparsed
+from claude_tui.markdown.blocks import (
+    Code,
+    Heading,
+    ListItem,
+    Node,
+    Paragraph,
+    PositionedNode,
+    Quote,
+    Rule,
+    Unparsed,
+)
 
 _ALERT = re.compile(r"\[!(NOTE|TIP|IMPORTANT|WARNING|CAUTION)\]\s*", re.IGNORECASE)
 _TASKS = {"[ ] ": False, "[x] ": True, "[X] ": True}
@@ -36,12 +46,12 @@ def is_one_block(opening: str, lines: list[str]) -> bool:
     return isinstance(first.node, Code) and first.node.closed and first.end == len(fences) + 2
 
 
-def parse(source: str) -> list[Placed]:
+def parse(source: str) -> list[PositionedNode]:
     """Return the top-level nodes of `normalised` text. A block that the parser fails on is `Unparsed`."""
     return with_fallback(lambda: _parse(source), lambda: _parse_around_failures(source))
 
 
-def _parse_around_failures(source: str) -> list[Placed]:
+def _parse_around_failures(source: str) -> list[PositionedNode]:
     """Find the stretches between blank lines that fail by themselves, and parse the text without them."""
     lines, failed = source.split("\n"), []
     for is_blank, group in groupby(range(len(lines)), lambda number: not lines[number].strip()):
@@ -49,21 +59,21 @@ def _parse_around_failures(source: str) -> list[Placed]:
         start, end = numbers[0], numbers[-1] + 1
         text = "\n".join(lines[start:end])
         if not is_blank and _try_to_parse(text) is None:
-            failed.append(Placed(Unparsed(text), start, end, after_blank=start > 0))
+            failed.append(PositionedNode(Unparsed(text), start, end, after_blank=start > 0))
             lines[start:end] = [""] * (end - start)
     if (rest := _try_to_parse("\n".join(lines))) is None:
-        return [Placed(Unparsed(source), 0, len(lines), after_blank=False)]
+        return [PositionedNode(Unparsed(source), 0, len(lines), after_blank=False)]
     return sorted([*rest, *failed], key=lambda placed: placed.start)
 
 
-def _try_to_parse(source: str) -> list[Placed] | None:
+def _try_to_parse(source: str) -> list[PositionedNode] | None:
     try:
         return _parse(source)
     except Exception:  # It has been logged already, when the whole text failed.
         return None
 
 
-def _parse(source: str) -> list[Placed]:
+def _parse(source: str) -> list[PositionedNode]:
     tokens: list[Token] = []
     _parser().block.parse(source, _parser(), {}, tokens)
     return _nodes(tokens, 0, source.split("\n"))[0]
@@ -89,9 +99,9 @@ def _parser() -> MarkdownIt:
     return markdown
 
 
-def _nodes(tokens: Sequence[Token], position: int, lines: list[str]) -> tuple[list[Placed], int]:
+def _nodes(tokens: Sequence[Token], position: int, lines: list[str]) -> tuple[list[PositionedNode], int]:
     """The nodes from `position` to the end of their container, and the position after that."""
-    placed: list[Placed] = []
+    placed: list[PositionedNode] = []
     while position < len(tokens):
         token = tokens[position]
         position += 1
@@ -118,25 +128,25 @@ def _nodes(tokens: Sequence[Token], position: int, lines: list[str]) -> tuple[li
             case _:  # a list's own opening and closing
                 continue
         start, end = token.map or (0, 0)
-        placed.append(Placed(node, start, end, start > 0 and not lines[start - 1].strip(" \t>")))
+        placed.append(PositionedNode(node, start, end, start > 0 and not lines[start - 1].strip(" \t>")))
     return placed, position
 
 
-def _quote(children: list[Placed]) -> Quote:
+def _quote(children: list[PositionedNode]) -> Quote:
     if alert := _ALERT.match(_opening_text(children)):
         return Quote(_without_start(children, alert.end()), alert[1].title())
     return Quote(tuple(children))
 
 
-def _item(marker: str, children: list[Placed]) -> Item:
+def _item(marker: str, children: list[PositionedNode]) -> ListItem:
     is_done = _TASKS.get(_opening_text(children)[:4])
-    return Item(marker, tuple(children) if is_done is None else _without_start(children, 4), is_done)
+    return ListItem(marker, tuple(children) if is_done is None else _without_start(children, 4), is_done)
 
 
-def _opening_text(children: list[Placed]) -> str:
+def _opening_text(children: list[PositionedNode]) -> str:
     return children[0].node.text if children and isinstance(children[0].node, Paragraph) else ""
 
 
-def _without_start(children: list[Placed], length: int) -> tuple[Placed, ...]:
+def _without_start(children: list[PositionedNode], length: int) -> tuple[PositionedNode, ...]:
     rest = _opening_text(children)[length:]
     return (replace(children[0], node=Paragraph(rest)), *children[1:]) if rest else tuple(children[1:])

@@ -63,14 +63,14 @@ class Details:
 
 @dataclass(frozen=True, slots=True)
 class Quote:
-    children: tuple["Placed", ...]
+    children: tuple["PositionedNode", ...]
     alert: str = ""  # such as "Warning"
 
 
 @dataclass(frozen=True, slots=True)
-class Item:
+class ListItem:
     marker: str  # "3.", or "+", which may be a sign; empty for a bullet
-    children: tuple["Placed", ...]
+    children: tuple["PositionedNode", ...]
     is_done: bool | None = None  # None unless it is a task
 
 
@@ -81,11 +81,11 @@ class Unparsed:
     text: str
 
 
-Node = Paragraph | Heading | Code | Math | Rule | Table | Details | Quote | Item | Unparsed
+Node = Paragraph | Heading | Code | Math | Rule | Table | Details | Quote | ListItem | Unparsed
 
 
 @dataclass(frozen=True, slots=True)
-class Placed:
+class PositionedNode:
     node: Node
     start: int  # source lines
     end: int
@@ -109,7 +109,7 @@ def source_of(node: Node) -> str:
             return source_of_rows(rows)
         case Details(summary, text):
             return f"{summary or ''}\n{text}".strip()
-        case Quote(children, label) | Item(label, children):
+        case Quote(children, label) | ListItem(label, children):
             inside = "\n".join(source_of(child.node) for child in children)
             return f"{label} {inside}".strip()
 

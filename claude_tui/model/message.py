@@ -8,7 +8,7 @@ from functools import cached_property
 from typing import Literal, NamedTuple, TypedDict
 
 from claude_tui.json_values import Block, Json
-from claude_tui.model.restrictions import NO_RECORD, Bounds, Record
+from claude_tui.model.restrictions import NO_RECORD, RequiredRestrictions, RestrictionRecord
 from claude_tui.text import digest, one_line, well_formed
 
 Role = Literal["user", "assistant"]
@@ -32,7 +32,7 @@ class Plot(TypedDict):
     sha256: str
 
 
-class Details(TypedDict, total=False):
+class MessageDetails(TypedDict, total=False):
     """What is kept about a message beside its blocks. Keys that this version does not know are kept too."""
 
     request_ids: dict[str, str]
@@ -83,8 +83,8 @@ class Message:
     stop_reason: str | None = None
     usage: Json = field(default_factory=dict)
     cost_usd: float | None = None
-    details: Details = field(default_factory=lambda: Details())
-    record: Record = NO_RECORD
+    details: MessageDetails = field(default_factory=lambda: MessageDetails())
+    record: RestrictionRecord = NO_RECORD
 
     @property
     def text(self) -> str:
@@ -145,7 +145,7 @@ class Attachment:
         }
 
 
-class Piece(NamedTuple):
+class MessagePart(NamedTuple):
     """A whole message, or one attachment of it."""
 
     message_id: str
@@ -155,12 +155,12 @@ class Piece(NamedTuple):
         return f"{self.message_id}/{'' if self.block is None else self.block}"
 
     @classmethod
-    def parse(cls, text: str) -> "Piece":
+    def parse(cls, text: str) -> "MessagePart":
         message_id, _, index = text.rpartition("/")
         return cls(message_id, int(index) if index.isdecimal() else None)
 
 
-class Tree:
+class MessageTree:
     """A session's messages. Edits and retries are siblings."""
 
     def __init__(self, messages: Iterable[Message] = ()) -> None:
@@ -233,7 +233,7 @@ def sendable(branch: Sequence[Message]) -> list[Message]:
     return kept
 
 
-def records_of(messages: Iterable[Message]) -> Bounds:
+def records_of(messages: Iterable[Message]) -> RequiredRestrictions:
     return frozenset(message.record for message in messages if message.record.sent_under)
 
 

@@ -10,14 +10,14 @@ from typing import Any, NamedTuple
 
 from claude_tui.drawing_fallback import with_fallback
 from claude_tui.json_values import Block, Json, object_in, objects_in
-from claude_tui.model.message import CALL_TYPES, Details, Message
-from claude_tui.text import count, one_line
+from claude_tui.model.message import CALL_TYPES, Message, MessageDetails
+from claude_tui.text import one_line, plural
 
 DENIED = "The user denied this call."
 
 
 @dataclass(frozen=True)
-class Passage:
+class TextPart:
     """Markdown, with a mark such as [1] after each cited stretch."""
 
     index: int  # of its first block in the message, as for the other parts
@@ -58,7 +58,7 @@ class ToolCall:
 
 
 @dataclass(frozen=True)
-class Attached:
+class AttachmentPart:
     index: int
     summary: str  # chart.png · 800×600 · 12 kB
     block: Block
@@ -72,7 +72,7 @@ class Attached:
 
 
 @dataclass(frozen=True)
-class Other:
+class OtherPart:
     """A block with no look of its own, perhaps of a type that is newer than this program."""
 
     index: int
@@ -80,19 +80,19 @@ class Other:
     body: str
 
 
-class Source(NamedTuple):
+class CitedSource(NamedTuple):
     number: int
     title: str
     url: str  # may be empty, and is not checked to be a web address
 
 
-Part = Passage | Thinking | ToolCall | Attached | Other
+Part = TextPart | Thinking | ToolCall | AttachmentPart | OtherPart
 
 
 @dataclass
-class Reading:
+class ParsedMessage:
     parts: list[Part] = field(default_factory=list)
-    sources: list[Source] = field(default_factory=list)
+    sources: list[CitedSource] = field(default_factory=list)
 
 
 def tool_results(messages: Iterable[Message]) -> dict[str, Block]:
@@ -101,31 +101,31 @@ def tool_results(messages: Iterable[Message]) -> dict[str, Block]:
     return {block["tool_use_id"]: block for block in blocks if isinstance(block.get("tool_use_id"), str)}
 
 
-def read(message: Message, later_results: Mapping[str, Block] | None = None) -> Reading:
+def read(message: Message, later_results: Mapping[str, Block] | None = None) -> ParsedMessage:
     """A result is shown with its call, so a message of tool results alone has no parts."""
-    reading = Reading()
+    reading = ParsedMessage()
     results = {**(later_results or {}), **tool_results([message])}
     parts, continues = reading.parts, False
     for index, block in enumerate(message.content):
         kind = block.get("type")
         read_block = partial(_read_block, index, message, results, reading.sources)
         part = with_fallback(read_block, partial(_unreadable, index, block))
-        if continues and isinstance(part, Passage) and isinstance(last := parts[-1], Passage):
-            parts[-1] = Passage(last.index, last.text + part.text)
+        if continues and isinstance(part, TextPart) and isinstance(last := parts[-1], TextPart):
+            parts[-1] = TextPart(last.index, last.text + part.text)
         elif part:
             parts.append(part)
         continues = kind == "text" and message.role == "assistant"
-    reading.parts = [part for part in parts if not isinstance(part, Passage) or part.text.strip()]
+    reading.parts = [part for part in parts if not isinstance(part, TextPart) or part.text.strip()]
     return reading
 
 
 def _read_block(
-    index: int, message: Message, results: Mapping[str, Block], sources: list[Source]
+    index: int, message: Message, results: Mapping[str, Block], sources: list[CitedSource]
 ) -> Part | None:
     block = message.content[index]
     kind = block.get("type")
     if kind == "text":
-        return Passage(index, _cited(block, sources, message))
+        return TextPart(index, _cited(block, sources, message))
     if kind == "thinking":
         return Thinking(index, block.get("thinking", ""))
     if kind == "redacted_thinking":
@@ -133,26 +133,26 @@ def _read_block(
     if kind in CALL_TYPES:
         return _tool_call(index, block, results.get(str(block.get("id"))), message.details)
     if kind == "attachment":
-        return Attached(index, describe_attachment(block), block)
+        return AttachmentPart(index, describe_attachment(block), block)
     return None if "tool_use_id" in block else _other(index, block)
 
 
 def _unreadable(index: int, block: Block) -> Part | None:
     if isinstance(block.get("text"), str):
-        return Passage(index, block["text"])
-    return Other(index, "A block that could not be read", _json(block))
+        return TextPart(index, block["text"])
+    return OtherPart(index, "A block that could not be read", _json(block))
 
 
 def source_of(part: Part) -> str:
     """Return a part as plain text, to show in its place if it cannot be drawn."""
     match part:
-        case Passage() | Thinking():
+        case TextPart() | Thinking():
             return str(part.text)
         case ToolCall():
             return "\n".join(filter(None, [part.summary, part.input, part.output]))
-        case Attached():
+        case AttachmentPart():
             return part.summary
-        case Other():
+        case OtherPart():
             return f"{part.summary}\n{part.body}"
 
 
@@ -167,7 +167,7 @@ def pictures(message: Message, later_results: Mapping[str, Block]) -> list[Pictu
     for part in read(message, later_results).parts:
         if isinstance(part, ToolCall):
             found += part.pictures
-        elif isinstance(part, Attached) and part.picture:
+        elif isinstance(part, AttachmentPart) and part.picture:
             found.append(part.picture)
     return found
 
@@ -181,7 +181,7 @@ def attachment_facts(block: Block) -> list[str]:
     if "width" in block:
         facts.append(f"{block['width']}×{block.get('height')}")
     facts += [
-        count(n, noun) for noun in ("page", "cell", "file") if isinstance(n := block.get(f"{noun}s"), int)
+        plural(n, noun) for noun in ("page", "cell", "file") if isinstance(n := block.get(f"{noun}s"), int)
     ]
     if block.get("left_out"):
         facts.append(f"{block['left_out']} left out")
@@ -192,7 +192,7 @@ def attachment_facts(block: Block) -> list[str]:
     return facts
 
 
-def _cited(block: Block, sources: list[Source], message: Message) -> str:
+def _cited(block: Block, sources: list[CitedSource], message: Message) -> str:
     text: str = block.get("text", "")
     numbers = []
     for citation in objects_in(block.get("citations")):
@@ -204,7 +204,7 @@ def _cited(block: Block, sources: list[Source], message: Message) -> str:
         )
         source = next(same, None)
         if source is None:
-            sources.append(source := Source(len(sources) + 1, title, url))
+            sources.append(source := CitedSource(len(sources) + 1, title, url))
         numbers.append(source.number)
     if not numbers:
         return text
@@ -234,7 +234,7 @@ def _fetched_from(message: Message, title: object) -> str:
     return urls.pop() if len(urls) == 1 else ""
 
 
-def _tool_call(index: int, call: Block, result: Block | None, details: Details) -> ToolCall:
+def _tool_call(index: int, call: Block, result: Block | None, details: MessageDetails) -> ToolCall:
     name, given = str(call.get("name", "tool")), call.get("input")
     arguments: Json = object_in(given)
     content = result.get("content") if result else None
@@ -242,7 +242,7 @@ def _tool_call(index: int, call: Block, result: Block | None, details: Details) 
     if name == "web_search":
         summary = f'Searched the web: "{arguments.get("query", "")}"' if arguments else "Searching the web"
         if isinstance(content, list):
-            summary = f"{one_line(summary, 120)} · {count(len(content), 'result')}"
+            summary = f"{one_line(summary, 120)} · {plural(len(content), 'result')}"
     elif name == "web_fetch":
         summary = f"Fetched {arguments.get('url', '')}"
     elif name in ("bash_code_execution", "code_execution"):
@@ -269,7 +269,7 @@ def _tool_call(index: int, call: Block, result: Block | None, details: Details) 
     notes = [
         one_line(summary, 160),
         *([one_line(str(fault))] if fault else []),
-        *([count(len(files), "file")] if files else []),
+        *([plural(len(files), "file")] if files else []),
     ]
     output = None if result is None else result_text(content)
     plots = [
@@ -317,14 +317,14 @@ def result_text(content: Any, depth: int = 0) -> str:
     return result_text([content.get(key) for key in readable], depth + 1).rstrip()
 
 
-def _other(index: int, block: Block) -> Other:
+def _other(index: int, block: Block) -> OtherPart:
     kind = str(block.get("type"))
     if kind == "compaction":
-        return Other(index, "The server summarised the earlier turns", str(block.get("content") or ""))
+        return OtherPart(index, "The server summarised the earlier turns", str(block.get("content") or ""))
     if kind == "fallback" and isinstance(target := block.get("to"), dict):
-        return Other(index, one_line(f"The server switched to {target.get('model')}"), _json(block))
+        return OtherPart(index, one_line(f"The server switched to {target.get('model')}"), _json(block))
     body = re.sub(r'"[A-Za-z0-9+/=]{200,}"', '"…"', _json(block))
-    return Other(index, one_line(kind.replace("_", " ").capitalize()), body)
+    return OtherPart(index, one_line(kind.replace("_", " ").capitalize()), body)
 
 
 def _json(value: Any) -> str:

@@ -18,7 +18,7 @@ _AFTER_A_REFUSAL = {
 }
 
 
-class Ending(NamedTuple):
+class EarlyEnd(NamedTuple):
     """Why a reply is not simply finished."""
 
     what: str
@@ -74,41 +74,41 @@ def figures(message: Message) -> list[str]:
     return [*said, dollars(message.cost_usd)]
 
 
-def ending(message: Message) -> Ending | None:
+def ending(message: Message) -> EarlyEnd | None:
     """None for a reply that ended as it should, or has not ended."""
     if "agent_session" in message.details:
         return _of_an_agent(message)
     if message.status == "failed":
         next_step = _AFTER_A_REFUSAL.get(message.details.get("refused", ""), "/retry tries again.")
-        return Ending(message.details.get("error") or "The request failed.", next_step, True)
+        return EarlyEnd(message.details.get("error") or "The request failed.", next_step, True)
     if message.status == "interrupted":
-        return Ending("Interrupted: the program ended before the reply did.", "/retry asks again.")
+        return EarlyEnd("Interrupted: the program ended before the reply did.", "/retry asks again.")
     if message.status == "stopped":
-        return Ending("Stopped.", "/retry asks again; /continue goes on.")
+        return EarlyEnd("Stopped.", "/retry asks again; /continue goes on.")
     if message.status == "streaming" or message.role == "user":
         return None
     if message.guardrail_intervened:
-        return Ending(
+        return EarlyEnd(
             "A Bedrock guardrail intervened: this is not the model's own reply.",
             f"{_LEFT_OUT} /edit rewords it.",
             True,
         )
     match message.stop_reason:
         case "max_tokens":
-            return Ending("Cut off at the output limit.", "/continue goes on; /settings raises the limit.")
+            return EarlyEnd("Cut off at the output limit.", "/continue goes on; /settings raises the limit.")
         case "model_context_window_exceeded":
-            return Ending("Cut off: the context window is full.", "/compact makes room.")
+            return EarlyEnd("Cut off: the context window is full.", "/compact makes room.")
         case "refusal":
-            return Ending(
+            return EarlyEnd(
                 _declined(message), f"{_LEFT_OUT} /edit rewords it; /retry MODEL tries another model.", True
             )
         case "stop_sequence":
-            return Ending("Ended at a stop sequence.", "/continue goes on.")
+            return EarlyEnd("Ended at a stop sequence.", "/continue goes on.")
         case "end_turn" | None if not message.content:
-            return Ending("The reply is empty.", "/retry asks again.")
+            return EarlyEnd("The reply is empty.", "/retry asks again.")
         case "end_turn" | "tool_use" | "pause_turn" | "compaction" | None:
             return None
-    return Ending(
+    return EarlyEnd(
         f"Ended for a reason that this version does not know: {message.stop_reason}.", "/continue goes on."
     )
 
@@ -119,28 +119,28 @@ def _declined(message: Message) -> str:
     return f"The model declined{category}. {details.get('explanation') or ''}".strip()
 
 
-def _of_an_agent(message: Message) -> Ending | None:
+def _of_an_agent(message: Message) -> EarlyEnd | None:
     """Nothing in a server's log can be tried again, so the next steps differ."""
     error = message.details.get("error")
     match message.status, message.stop_reason:
         case "interrupted", _:
-            return Ending("The agent was still at work when this was saved.", "/catch-up fetches the rest.")
+            return EarlyEnd("The agent was still at work when this was saved.", "/catch-up fetches the rest.")
         case "stopped", _:
-            return Ending("Interrupted.", "/continue goes on.")
+            return EarlyEnd("Interrupted.", "/continue goes on.")
         case _, "terminated":
-            return Ending(
+            return EarlyEnd(
                 f"The session has ended. {error or ''}".strip(), "/fork goes on as an ordinary chat.", True
             )
         case "failed", _:
-            return Ending(error or "The turn failed.", "/continue tries to go on.", True)
+            return EarlyEnd(error or "The turn failed.", "/continue tries to go on.", True)
         case _, "budget_reached":
-            return Ending("The session has reached its budget.", "/budget USD raises it.", True)
+            return EarlyEnd("The session has reached its budget.", "/budget USD raises it.", True)
         case _, "refusal":
-            return Ending(_declined(message), "Put it another way, or /fork to try another model.", True)
+            return EarlyEnd(_declined(message), "Put it another way, or /fork to try another model.", True)
         case "complete", "end_turn" if not message.content:
-            return Ending("The reply is empty.", "/continue asks for more.")
+            return EarlyEnd("The reply is empty.", "/continue asks for more.")
         case _, "end_turn" | None:
             return None
-    return Ending(
+    return EarlyEnd(
         f"Ended for a reason that this version does not know: {message.stop_reason}.", "/continue goes on."
     )

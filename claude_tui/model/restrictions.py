@@ -23,7 +23,7 @@ def lies_within(place: str | None, geo: str | None) -> bool:
 
 
 @dataclass(frozen=True)
-class Lift:
+class RestrictionLift:
     """The user's own words, for one chat. Nothing else takes a restriction away."""
 
     geo: bool = False
@@ -38,7 +38,7 @@ class Lift:
         return self.guardrail and (self.only is None or Restrictions(None, guardrail).are_kept_by(self.only))
 
 
-NO_LIFT = Lift()
+NO_LIFT = RestrictionLift()
 
 
 @dataclass(frozen=True)
@@ -78,7 +78,7 @@ class Restrictions:
         geo = other.geo if lies_within(other.geo, self.geo) else self.geo
         return Restrictions(geo, self.guardrail or other.guardrail)
 
-    def lifted(self, lift: Lift) -> "Restrictions":
+    def lifted(self, lift: RestrictionLift) -> "Restrictions":
         geo = lift.to if self.geo and lift.covers_geo(self.geo) else self.geo
         return Restrictions(geo, None if lift.covers_guardrail(self.guardrail) else self.guardrail)
 
@@ -94,7 +94,7 @@ UNRESTRICTED = Restrictions()
 
 
 @dataclass(frozen=True)
-class Record:
+class RestrictionRecord:
     """What a message was sent under. It may go again under any one of these, and nowhere else.
 
     There are several where the user sent it to several places at once, as in a comparison.
@@ -104,7 +104,7 @@ class Record:
     lifted_to: tuple[Restrictions, ...] = ()
 
     @classmethod
-    def of(cls, *sent_under: Restrictions) -> "Record":
+    def of(cls, *sent_under: Restrictions) -> "RestrictionRecord":
         restricted = any(each != UNRESTRICTED for each in sent_under)
         return cls(tuple(dict.fromkeys(sent_under))) if restricted else NO_RECORD
 
@@ -118,22 +118,22 @@ class Record:
     def admits_geo(self, geo: str | None) -> bool:
         return any(lies_within(geo, each.geo) for each in self.allowed)
 
-    def lifted(self, lift: Lift) -> "Record":
+    def lifted(self, lift: RestrictionLift) -> "RestrictionRecord":
         wider = dict.fromkeys(each.lifted(lift) for each in self.allowed)
         return replace(self, lifted_to=(*self.lifted_to, *(each for each in wider if not self.admits(each))))
 
 
-NO_RECORD = Record()
+NO_RECORD = RestrictionRecord()
 
-Bounds = frozenset[Record]
+RequiredRestrictions = frozenset[RestrictionRecord]
 """All that one request must answer to."""
 
 
-def bounds_of(*restrictions: Restrictions) -> Bounds:
-    return frozenset(map(Record.of, restrictions)) - {NO_RECORD}
+def bounds_of(*restrictions: Restrictions) -> RequiredRestrictions:
+    return frozenset(map(RestrictionRecord.of, restrictions)) - {NO_RECORD}
 
 
-def geo_to_ask_for(bounds: Bounds, preferred: str | None) -> str | None:
+def geo_to_ask_for(bounds: RequiredRestrictions, preferred: str | None) -> str | None:
     """`preferred`, narrowed to what every record admits. If nothing does, the gate will say why."""
     named = sorted({each.geo for record in bounds for each in record.allowed if each.geo})
     fitting = [geo for geo in (preferred, *named) if all(record.admits_geo(geo) for record in bounds)]
@@ -145,7 +145,7 @@ def geo_to_ask_for(bounds: Bounds, preferred: str | None) -> str | None:
     return preferred if preferred in fitting else next(widest, fitting[0])
 
 
-def guardrail_required_by(bounds: Iterable[Record]) -> Guardrail | None:
+def guardrail_required_by(bounds: Iterable[RestrictionRecord]) -> Guardrail | None:
     always_guarded = (record for record in bounds if all(each.guardrail for each in record.allowed))
     return min((record.allowed[0].guardrail for record in always_guarded), key=str, default=None)
 

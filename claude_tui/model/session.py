@@ -81,7 +81,7 @@ class Session(Thread):
     draft: str = ""
     folder: str | None = None  # on this machine, so no export holds it and no import can choose it
     comparisons: list[Comparison] = field(default_factory=list)  # oldest first
-    kept: Restrictions = UNRESTRICTED  # binds every thread, and only narrows until the user lifts it
+    restrictions: Restrictions = UNRESTRICTED  # binds every thread, and only narrows until the user lifts it
     waiver: Waiver = NO_WAIVER
     agent: AgentLink | None = None  # no export holds it, so no import can choose where a prompt goes
 

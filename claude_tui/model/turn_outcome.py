@@ -8,13 +8,13 @@ from claude_tui.model.cost import total_cost, total_usage
 from claude_tui.model.message import Message
 
 
-class Outcome(NamedTuple):
+class TurnOutcome(NamedTuple):
     """A turn's replies taken together."""
 
     replies: list[Message]
 
     @classmethod
-    def of_last_turn(cls, branch: Sequence[Message]) -> "Outcome":
+    def of_last_turn(cls, branch: Sequence[Message]) -> "TurnOutcome":
         start = max((i for i, message in enumerate(branch) if message.is_prompt), default=len(branch))
         return cls([message for message in branch[start:] if message.role == "assistant"])
 
@@ -44,7 +44,7 @@ class Outcome(NamedTuple):
         return round(sum(times), 3) if times else None
 
 
-def marks(outcomes: Sequence[Outcome]) -> list[list[str]]:
+def marks(outcomes: Sequence[TurnOutcome]) -> list[list[str]]:
     """For each pane, `fastest` (to finish) and `cheapest` if it alone earns them among finished panes."""
     earned: list[list[str]] = [[] for _ in outcomes]
     for mark, values in (

@@ -7,18 +7,18 @@ from functools import cached_property
 from claude_tui import catalog
 from claude_tui.catalog import Model
 from claude_tui.config.fields import Profile
-from claude_tui.errors import UsageProblem
+from claude_tui.errors import UsageError
 from claude_tui.json_values import Json
 
 
-class NotOffered(UsageProblem):
+class ModelNotOfferedError(UsageError):
     """By the catalog or by an old list. The account may know better."""
 
     profile: Profile | None = None  # the connection to ask
 
 
 @dataclass(frozen=True)
-class Account:
+class AccountModels:
     listed: tuple[Json, ...] = ()  # empty if it gave no list
     was_asked: bool = False
     refused: frozenset[str] = frozenset()  # IDs that it did not know
@@ -46,4 +46,4 @@ class Account:
         return (entry and (catalog.identify(entry.get("model", "")) or catalog.from_listing(entry))) or None
 
 
-UNASKED = Account()
+UNASKED = AccountModels()

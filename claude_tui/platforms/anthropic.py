@@ -9,10 +9,10 @@ from claude_tui.config import environment
 from claude_tui.config.environment import variable
 from claude_tui.config.fields import Profile
 from claude_tui.config.layers import Layer, merge
-from claude_tui.errors import RequestProblem, UsageProblem
+from claude_tui.errors import RequestError, UsageError
 from claude_tui.platforms import aws_common, aws_endpoints
 from claude_tui.platforms.base import Platform, Route
-from claude_tui.wire.proxy_and_tls import Network
+from claude_tui.wire.proxy_and_tls import NetworkSettings
 
 _KEY_VARIABLES = ("ANTHROPIC_API_KEY", "ANTHROPIC_AUTH_TOKEN")
 _OWN_CREDENTIAL = (Profile.keyring, Profile.key_env, Profile.key_command, Profile.auth)
@@ -29,7 +29,7 @@ _FEDERATION_VARIABLES: environment.Variables = {
 def _sdk_profile_behind(profile: Profile) -> sdk_profile.SdkProfile | None:
     try:
         shared = sdk_profile.find()
-    except UsageProblem:  # had it been the source of the settings, that would have been said already
+    except UsageError:  # had it been the source of the settings, that would have been said already
         return None
     if shared is None or not shared.federated:
         return None
@@ -44,7 +44,7 @@ def _settings_of(shared: sdk_profile.SdkProfile) -> Layer:
     return merge(*(setting.given(values[setting.name], f"{origin} {setting.name}") for setting in given))
 
 
-class NotSignedIn(UsageProblem):
+class NotSignedInError(UsageError):
     """Nothing says how to reach Claude, as on a first run."""
 
 
@@ -84,7 +84,7 @@ class Anthropic(Platform):
     def default_url(self, profile: Profile, route: Route | None) -> str:
         return "https://api.anthropic.com"
 
-    def _federation(self, profile: Profile, network: Network) -> Credential:
+    def _federation(self, profile: Profile, network: NetworkSettings) -> Credential:
         from claude_tui.auth.aws import AwsIdentity
         from claude_tui.auth.federation import Federation, StsToken, TokenFile
 
@@ -93,7 +93,7 @@ class Anthropic(Platform):
             aws_common.require_region(profile, self)
             return Federation(profile, url, StsToken(AwsIdentity(profile, network)), network)
         if not profile.token_file and not variable("ANTHROPIC_IDENTITY_TOKEN"):
-            raise UsageProblem(
+            raise UsageError(
                 "Federation from a file needs the file's path.",
                 "Set token_file in the profile, or ANTHROPIC_IDENTITY_TOKEN_FILE.",
             )
@@ -102,7 +102,7 @@ class Anthropic(Platform):
         url = shared.token_url(url) if shared else url
         return Federation(profile, url, TokenFile(profile.token_file), network, shared)
 
-    def credential(self, profile: Profile, network: Network) -> Credential:
+    def credential(self, profile: Profile, network: NetworkSettings) -> Credential:
         if profile.auth in ("wif-sts", "wif-file"):
             return self._federation(profile, network)
         url = self.base_url(profile)
@@ -124,7 +124,7 @@ class Anthropic(Platform):
             return sdk_profile.UserOAuth(shared, url, network)
         if profile.base_url and {"authorization", "x-api-key"} & profile.headers.keys():
             return CustomHeader()
-        raise NotSignedIn(
+        raise NotSignedInError(
             "No credential was found for the Claude API.",
             "Set ANTHROPIC_API_KEY, use /connect in the app, or see "
             "`claude-tui profile add --help`. To look around first, add --demo.",
@@ -136,7 +136,7 @@ class Anthropic(Platform):
             headers["anthropic-workspace-id"] = profile.workspace
         return headers
 
-    def hint(self, problem: RequestProblem, profile: Profile, route: Route | None) -> str | None:
-        if problem.mentions("anthropic-workspace-id"):
+    def hint(self, error: RequestError, profile: Profile, route: Route | None) -> str | None:
+        if error.mentions("anthropic-workspace-id"):
             return "This key spans several workspaces. Name one with --workspace."
         return None

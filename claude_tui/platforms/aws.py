@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from claude_tui.config.fields import Profile
-from claude_tui.errors import RequestProblem
+from claude_tui.errors import RequestError
 from claude_tui.json_values import Json
 from claude_tui.platforms import aws_endpoints
 from claude_tui.platforms.aws_common import AwsPlatform, require_region
@@ -49,11 +49,11 @@ class ClaudeOnAws(AwsPlatform):
             if not entry.get("archived_at")
         ]
 
-    def hint(self, problem: RequestProblem, profile: Profile, route: Route | None) -> str | None:
-        if hint := self.aws_hint(problem, profile):
+    def hint(self, error: RequestError, profile: Profile, route: Route | None) -> str | None:
+        if hint := self.aws_hint(error, profile):
             return hint
-        wrong_place = problem.mentions("workspace") and problem.status in (400, 403, 404)
-        if wrong_place or problem.mentions("signature we calculated", "valid region", "InvalidSignature"):
+        wrong_place = error.mentions("workspace") and error.status in (400, 403, 404)
+        if wrong_place or error.mentions("signature we calculated", "valid region", "InvalidSignature"):
             return (
                 f"A workspace answers only in its own region, and a wrong region looks like a bad signature. "
                 f"Check that {profile.workspace} is in {profile.region}, then the secret key."

@@ -9,10 +9,10 @@ from claude_tui.auth.credential import Credential
 from claude_tui.config import environment
 from claude_tui.config.fields import Profile
 from claude_tui.config.layers import EMPTY, Field, Layer
-from claude_tui.errors import RequestProblem, UsageProblem
+from claude_tui.errors import RequestError, UsageError
 from claude_tui.platforms import aws_endpoints
 from claude_tui.platforms.base import Platform, missing
-from claude_tui.wire.proxy_and_tls import Network
+from claude_tui.wire.proxy_and_tls import NetworkSettings
 
 
 def region_from_environment(given: Layer) -> Layer:
@@ -51,7 +51,7 @@ class AwsPlatform(Platform):
         self.base_url(profile)  # it may load botocore, which must not happen on the event loop
         return profile
 
-    def credential(self, profile: Profile, network: Network) -> Credential:
+    def credential(self, profile: Profile, network: NetworkSettings) -> Credential:
         """An explicit key, explicit AWS credentials, a key variable, then the AWS chain."""
         from claude_tui.auth.aws import AwsIdentity, SigV4
 
@@ -64,7 +64,7 @@ class AwsPlatform(Platform):
             ):
                 return key
             if profile.auth == "key":
-                raise UsageProblem(
+                raise UsageError(
                     f"No key was found for {self.title}.",
                     f"Set {self.key_variables[0]}, or store one in a profile.",
                 )
@@ -72,22 +72,22 @@ class AwsPlatform(Platform):
                 return gateway
         return SigV4(AwsIdentity(profile, network), self.service, require_region(profile, self))
 
-    def aws_hint(self, problem: RequestProblem, profile: Profile) -> str | None:
+    def aws_hint(self, error: RequestError, profile: Profile) -> str | None:
         from claude_tui.auth.federation import ENABLE_FEDERATION
 
-        if problem.mentions("web identity federation", "WebIdentityFederationDisabled"):
+        if error.mentions("web identity federation", "WebIdentityFederationDisabled"):
             return ENABLE_FEDERATION
-        if problem.mentions("Signature expired", "Signature not yet current", "RequestTimeTooSkewed"):
+        if error.mentions("Signature expired", "Signature not yet current", "RequestTimeTooSkewed"):
             return "This machine's clock is more than five minutes off. Set it right, then try again."
-        if action := re.search(r"not authorized to perform:? ([\w-]+:\w+)", problem.message):
+        if action := re.search(r"not authorized to perform:? ([\w-]+:\w+)", error.message):
             return f"Ask an administrator to allow the IAM action {action[1]} for this identity."
-        if problem.mentions("data retention"):
+        if error.mentions("data retention"):
             return "This model needs 30-day data retention. An administrator must allow it for the account."
-        if problem.mentions("access to the model", "use case details", "aws-marketplace"):
+        if error.mentions("access to the model", "use case details", "aws-marketplace"):
             return (
                 f"The account has no access to this model in {profile.region}. "
                 "An administrator enables it in the Bedrock console, under the model catalog."
             )
-        if problem.mentions("AccessDenied", "not authorized") and not problem.mentions("expired", "key"):
+        if error.mentions("AccessDenied", "not authorized") and not error.mentions("expired", "key"):
             return f"Check that IAM allows {self.invoke_action} for this identity and resource."
         return None

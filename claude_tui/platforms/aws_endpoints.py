@@ -7,7 +7,7 @@ from typing import Any
 from claude_tui.auth import aws_config_files
 from claude_tui.config import environment
 from claude_tui.config.fields import Profile
-from claude_tui.errors import UsageProblem
+from claude_tui.errors import UsageError
 from claude_tui.text import one_line
 
 _COMMERCIAL = re.compile(r"(us|eu|ap|sa|ca|me|af|il|mx)-(?!fips)[a-z]+-\d+")
@@ -55,7 +55,7 @@ def _by_the_rules(
         )
         address: str = client.generate_presigned_url(operation, arguments)
     except Exception as error:  # a malformed setting raises nearly anything in botocore
-        raise UsageProblem(
+        raise UsageError(
             f"AWS's settings give no address for {service} in {region}: {one_line(str(error))}",
             "Check AWS_ENDPOINT_URL, AWS_USE_FIPS_ENDPOINT and the AWS config file.",
         ) from None

@@ -11,13 +11,13 @@ from claude_tui.catalog import Model
 from claude_tui.config import environment
 from claude_tui.config.fields import Profile
 from claude_tui.config.layers import Field, Layer
-from claude_tui.errors import RequestProblem, UsageProblem
+from claude_tui.errors import RequestError, UsageError
 from claude_tui.json_values import Json, objects_in
 from claude_tui.model.restrictions import lies_within, restricts
-from claude_tui.platforms.account_models import Account
+from claude_tui.platforms.account_models import AccountModels
 from claude_tui.platforms.restriction_gate import cannot_keep
-from claude_tui.wire.http_request import Call, post_json
-from claude_tui.wire.proxy_and_tls import Network
+from claude_tui.wire.http_request import HttpRequest, post_json
+from claude_tui.wire.proxy_and_tls import NetworkSettings
 from claude_tui.wire.stream_decoders import Decoder, ServerSentEvents
 
 API_VERSION = "2026-10-21"
@@ -25,7 +25,7 @@ REGIONAL_PREMIUM = 1.1
 MAX_PAGES = 100
 _COUNTED = ("system", "tools", "tool_choice", "messages", "thinking", "output_config")
 
-Fetch = Callable[[Call], Awaitable[Json]]
+Fetch = Callable[[HttpRequest], Awaitable[Json]]
 
 
 class Features(NamedTuple):
@@ -94,7 +94,7 @@ class Platform:
     def base_url(self, profile: Profile, route: Route | None = None) -> str:
         return profile.base_url or self.default_url(profile, route)
 
-    def credential(self, profile: Profile, network: Network) -> Credential:
+    def credential(self, profile: Profile, network: NetworkSettings) -> Credential:
         raise NotImplementedError
 
     def gateway_credential(self, profile: Profile) -> Credential | None:
@@ -145,11 +145,11 @@ class Platform:
     def is_current(self, model: Model) -> bool:
         return not self.is_retired(model) if model.known else not model.older_than(4, 5)
 
-    def look_up(self, profile: Profile, model: Model, geo: str | None, account: Account) -> Route:
+    def look_up(self, profile: Profile, model: Model, geo: str | None, account: AccountModels) -> Route:
         """For a model that was given by its name. Raises UsageProblem if it is not served here."""
         route = self.route(profile, model, None, geo)
         if reason := self.lacks(model, profile):
-            raise UsageProblem(reason, "See `claude-tui models`.")
+            raise UsageError(reason, "See `claude-tui models`.")
         return route
 
     def route(self, profile: Profile, model: Model, typed_id: str | None, geo: str | None) -> Route:
@@ -172,7 +172,7 @@ class Platform:
     def long_context(self, route: Route) -> Route:
         """The route for a model name that ends in `[1m]`."""
         if route.model.known and (route.model.context or 0) < 1_000_000:
-            raise UsageProblem(f"{route.model.title} has no 1M context on {self.title}.", "Leave out [1m].")
+            raise UsageError(f"{route.model.title} has no 1M context on {self.title}.", "Leave out [1m].")
         return route
 
     # Requests
@@ -180,12 +180,12 @@ class Platform:
     def headers(self, profile: Profile, route: Route | None, betas: Sequence[str] = ()) -> dict[str, str]:
         return {"anthropic-version": API_VERSION} | ({"anthropic-beta": ",".join(betas)} if betas else {})
 
-    def message_call(self, profile: Profile, route: Route, body: Json, betas: Sequence[str]) -> Call:
+    def message_call(self, profile: Profile, route: Route, body: Json, betas: Sequence[str]) -> HttpRequest:
         url = f"{self.base_url(profile, route)}/v1/messages"
         body = {"model": route.model_id, **body, **route.body, "stream": True}
         return post_json(url, body, self.headers(profile, route, betas))
 
-    def count_call(self, profile: Profile, route: Route, body: Json, betas: Sequence[str]) -> Call:
+    def count_call(self, profile: Profile, route: Route, body: Json, betas: Sequence[str]) -> HttpRequest:
         url = f"{self.base_url(profile, route)}/v1/messages/count_tokens"
         return post_json(url, countable(route, body), self.headers(profile, route, betas))
 
@@ -197,9 +197,9 @@ class Platform:
         return await paged(f"{self.base_url(profile)}/v1/models", self.headers(profile, None), fetch)
 
     async def list_workspaces(self, profile: Profile, fetch: Fetch) -> list[Json]:
-        raise UsageProblem(f"{self.title} has no list of workspaces.")
+        raise UsageError(f"{self.title} has no list of workspaces.")
 
-    def hint(self, problem: RequestProblem, profile: Profile, route: Route | None) -> str | None:
+    def hint(self, error: RequestError, profile: Profile, route: Route | None) -> str | None:
         """The cure for an error that is particular to this platform."""
         return None
 
@@ -213,7 +213,7 @@ async def paged(url: str, headers: Mapping[str, str], fetch: Fetch) -> list[Json
     entries: list[Json] = []
     query = {"limit": "1000"}
     for _ in range(MAX_PAGES):
-        page = await fetch(Call("GET", f"{url}?{urlencode(query)}", headers))
+        page = await fetch(HttpRequest("GET", f"{url}?{urlencode(query)}", headers))
         entries += objects(page.get("data"), "id")
         if not page.get("has_more") or not turn_page(query, "after_id", page.get("last_id")):
             break
@@ -246,7 +246,7 @@ def declared_geo(profile: Profile, geo: str | None, subject: str) -> str | None:
     return profile.deployment_geo
 
 
-def missing(what: str, flag: str, variable: str, platform: Platform) -> UsageProblem:
-    return UsageProblem(
+def missing(what: str, flag: str, variable: str, platform: Platform) -> UsageError:
+    return UsageError(
         f"{platform.title} needs {what}.", f"Give {flag}, set {variable}, or save it in a profile."
     )

@@ -5,14 +5,14 @@ from dataclasses import replace
 from datetime import datetime
 from typing import TYPE_CHECKING, NamedTuple
 
-from claude_tui.errors import RequestProblem
+from claude_tui.errors import RequestError
 from claude_tui.json_values import Json, counts_in
-from claude_tui.model.restrictions import Bounds
+from claude_tui.model.restrictions import RequiredRestrictions
 from claude_tui.platforms.base import Route, objects
-from claude_tui.platforms.client import Client, Persistence, not_the_api
-from claude_tui.platforms.messages_api import Content
-from claude_tui.platforms.progress import Progress
-from claude_tui.platforms.service_client import Area, Operation, Service
+from claude_tui.platforms.client import Client, RetryPolicy, not_the_api
+from claude_tui.platforms.messages_api import MessagesBody
+from claude_tui.platforms.progress import ProgressCallback
+from claude_tui.platforms.service_client import ApiArea, Endpoint, ServiceClient
 from claude_tui.wire.http_request import encode
 from claude_tui.wire.stream_decoders import parse_json
 
@@ -22,12 +22,12 @@ if TYPE_CHECKING:
 MOST_REQUESTS = 100_000
 MOST_BYTES = 256_000_000 - 100  # with room for the brackets
 
-_BATCHES = Area("Message Batches")
-_CREATE = Operation(_BATCHES, "POST", "messages/batches", "CreateBatchInference", is_repeatable=False)
-_LIST = Operation(_BATCHES, "GET", "messages/batches", "ListBatchInferences")
-_GET = Operation(_BATCHES, "GET", "messages/batches/{}", "GetBatchInference")
-_RESULTS = Operation(_BATCHES, "GET", "messages/batches/{}/results", "GetBatchInference")
-_CANCEL = Operation(_BATCHES, "POST", "messages/batches/{}/cancel", "CancelBatchInference")
+_BATCHES = ApiArea("Message Batches")
+_CREATE = Endpoint(_BATCHES, "POST", "messages/batches", "CreateBatchInference", is_repeatable=False)
+_LIST = Endpoint(_BATCHES, "GET", "messages/batches", "ListBatchInferences")
+_GET = Endpoint(_BATCHES, "GET", "messages/batches/{}", "GetBatchInference")
+_RESULTS = Endpoint(_BATCHES, "GET", "messages/batches/{}/results", "GetBatchInference")
+_CANCEL = Endpoint(_BATCHES, "POST", "messages/batches/{}/cancel", "CancelBatchInference")
 
 
 class Batch(NamedTuple):
@@ -61,7 +61,7 @@ class Batch(NamedTuple):
         )
 
 
-def item(custom_id: str, route: Route, content: Content) -> bytes:
+def item(custom_id: str, route: Route, content: MessagesBody) -> bytes:
     return encode({"custom_id": custom_id, "params": {"model": route.model_id, **content.body, **route.body}})
 
 
@@ -69,29 +69,29 @@ async def create(
     client: Client,
     route: Route,
     items: Sequence[bytes],
-    bounds: Bounds,
+    bounds: RequiredRestrictions,
     betas: Sequence[str],
-    progress: Progress,
+    progress: ProgressCallback,
 ) -> Batch:
     """The API takes no idempotency key, so this is not tried again if it may have worked."""
-    service = Service(client, progress)
+    service = ServiceClient(client, progress)
     call = await service.call_for(_CREATE, betas=client.betas(route, betas))
     body = b'{"requests":[' + b",".join(items) + b"]}"
     call = replace(call, body=body, bounds=bounds, runs_in=route.geo, purpose="a batch")
     with service.explained(_CREATE):
-        return Batch.of(await client.fetch(call, None, progress, Persistence.NEVER_TWICE), call.url)
+        return Batch.of(await client.fetch(call, None, progress, RetryPolicy.NEVER_TWICE), call.url)
 
 
 async def look_at(client: Client, batch_id: str) -> Batch:
-    return Batch.of(await Service(client).do(_GET, batch_id), client.platform.base_url(client.profile))
+    return Batch.of(await ServiceClient(client).do(_GET, batch_id), client.platform.base_url(client.profile))
 
 
 async def cancel(client: Client, batch_id: str) -> None:
-    await Service(client).do(_CANCEL, batch_id)
+    await ServiceClient(client).do(_CANCEL, batch_id)
 
 
 async def newest_first(client: Client, page_size: int = 1000) -> AsyncIterator[Batch]:
-    async for page in Service(client).pages(_LIST, query={"limit": str(page_size)}):
+    async for page in ServiceClient(client).pages(_LIST, query={"limit": str(page_size)}):
         for entry in objects(page, "id"):
             yield Batch.of(entry, client.platform.base_url(client.profile))
 
@@ -101,7 +101,7 @@ async def read_results(client: Client, batch_id: str, take: Callable[[list[Json]
 
     The batch's own `results_url` is never followed: it may name any host, and the credential would go there.
     """
-    service = Service(client)
+    service = ServiceClient(client)
     call = await service.call_for(_RESULTS, [batch_id])
     call = replace(call, headers={**call.headers, "accept": "application/binary"})
 
@@ -109,7 +109,7 @@ async def read_results(client: Client, batch_id: str, take: Callable[[list[Json]
         try:
             return [parse_json(line.decode()) for line in lines if line.strip()]
         except (ValueError, RecursionError):
-            raise RequestProblem(
+            raise RequestError(
                 "The batch's results are damaged or cut short.", kind="cut", retryable=True
             ) from None
 

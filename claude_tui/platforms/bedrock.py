@@ -13,11 +13,11 @@ from claude_tui.catalog import Model
 from claude_tui.config.fields import ChatOptions, Profile
 from claude_tui.config.guardrail import GUARDRAIL_HEADER, GUARDRAIL_VERSION_HEADER
 from claude_tui.config.layers import Layer
-from claude_tui.errors import RequestProblem, UsageProblem
+from claude_tui.errors import RequestError, UsageError
 from claude_tui.json_values import Json
 from claude_tui.model.restrictions import GLOBAL, lies_within
 from claude_tui.platforms import aws_endpoints, inference_profiles
-from claude_tui.platforms.account_models import Account
+from claude_tui.platforms.account_models import AccountModels
 from claude_tui.platforms.aws_common import AwsPlatform
 from claude_tui.platforms.base import (
     API_VERSION,
@@ -32,7 +32,7 @@ from claude_tui.platforms.base import (
 )
 from claude_tui.platforms.restriction_gate import LIFT_THE_GEOGRAPHY, cannot_keep
 from claude_tui.threads import in_thread
-from claude_tui.wire.http_request import Call, encode, post_json
+from claude_tui.wire.http_request import HttpRequest, encode, post_json
 from claude_tui.wire.stream_decoders import Decoder, EventStream
 
 FEATURES = Features(
@@ -80,7 +80,9 @@ def _host_of_the_list(profile: Profile) -> str:
 async def _profiles(host: str, kind: str, name: str, fetch: Fetch) -> list[Json]:
     entries, query = [], {"maxResults": "1000", "type": kind}
     for _ in range(MAX_PAGES):
-        page = await fetch(Call("GET", f"{host}/inference-profiles?{urlencode(query, quote_via=quote)}"))
+        page = await fetch(
+            HttpRequest("GET", f"{host}/inference-profiles?{urlencode(query, quote_via=quote)}")
+        )
         for summary in objects(page.get("inferenceProfileSummaries"), name):
             arns = [model["modelArn"] for model in objects(summary.get("models"), "modelArn")]
             if "anthropic." in (hidden := arns[0] if arns else summary[name]):
@@ -117,7 +119,7 @@ class Bedrock(AwsPlatform):
     def check(self, profile: Profile) -> None:
         super().check(profile)
         if bool(profile.guardrail) != bool(profile.guardrail_version):
-            raise UsageProblem("A guardrail needs both guardrail and guardrail_version in the profile.")
+            raise UsageError("A guardrail needs both guardrail and guardrail_version in the profile.")
 
     def default_url(self, profile: Profile, route: Route | None) -> str:
         return aws_endpoints.url("bedrock-runtime", profile)
@@ -139,7 +141,7 @@ class Bedrock(AwsPlatform):
         prefix = inference_profiles.prefix_of(model_id)
         return prefix and inference_profiles.geo_of(prefix, profile.region)
 
-    def look_up(self, profile: Profile, model: Model, geo: str | None, account: Account) -> Route:
+    def look_up(self, profile: Profile, model: Model, geo: str | None, account: AccountModels) -> Route:
         _require_region_inside(profile.region, geo)
         model_id = inference_profiles.choose(self, model, profile.region, geo, account)
         route = replace(self.route(profile, model, model_id, geo), is_our_choice=True)
@@ -183,11 +185,11 @@ class Bedrock(AwsPlatform):
             headers["x-amzn-bedrock-trace"] = "ENABLED"
         return headers
 
-    def message_call(self, profile: Profile, route: Route, body: Json, betas: Sequence[str]) -> Call:
+    def message_call(self, profile: Profile, route: Route, body: Json, betas: Sequence[str]) -> HttpRequest:
         url = f"{self.base_url(profile)}/model/{quote(route.model_id, safe=':')}/invoke-with-response-stream"
         return post_json(url, self._body(route, body, betas), self.headers(profile, route))
 
-    def count_call(self, profile: Profile, route: Route, body: Json, betas: Sequence[str]) -> Call:
+    def count_call(self, profile: Profile, route: Route, body: Json, betas: Sequence[str]) -> HttpRequest:
         base_id = inference_profiles.base_id(route.model) if route.model.prefixes else route.model_id
         inner = base64.b64encode(encode(self._body(route, body, betas))).decode()
         url = f"{self.base_url(profile)}/model/{quote(base_id, safe=':')}/count-tokens"
@@ -207,14 +209,14 @@ class Bedrock(AwsPlatform):
         else:
             host = await in_thread(lambda: _host_of_the_list(profile))
         entries = await _profiles(host, "SYSTEM_DEFINED", "inferenceProfileId", fetch)
-        with suppress(RequestProblem):  # a policy may allow only the first kind
+        with suppress(RequestError):  # a policy may allow only the first kind
             entries += await _profiles(host, "APPLICATION", "inferenceProfileArn", fetch)
         return entries
 
-    def hint(self, problem: RequestProblem, profile: Profile, route: Route | None) -> str | None:
-        if route and problem.mentions("on-demand throughput"):
+    def hint(self, error: RequestError, profile: Profile, route: Route | None) -> str | None:
+        if route and error.mentions("on-demand throughput"):
             return (
                 "Bedrock takes this model only through an inference profile. Give its plain name, "
                 f"--model {catalog.name_in(route.model_id) or 'sonnet'}, and the profile is found for you."
             )
-        return self.aws_hint(problem, profile)
+        return self.aws_hint(error, profile)

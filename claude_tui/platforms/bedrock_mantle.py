@@ -5,13 +5,13 @@ from dataclasses import replace
 
 from claude_tui.catalog import Model
 from claude_tui.config.fields import Profile
-from claude_tui.errors import RequestProblem
+from claude_tui.errors import RequestError
 from claude_tui.json_values import Json
 from claude_tui.platforms import aws_endpoints, bedrock
-from claude_tui.platforms.account_models import Account, NotOffered
+from claude_tui.platforms.account_models import AccountModels, ModelNotOfferedError
 from claude_tui.platforms.aws_common import AwsPlatform
 from claude_tui.platforms.base import Features, Fetch, Route, declared_geo, objects
-from claude_tui.wire.http_request import Call
+from claude_tui.wire.http_request import HttpRequest
 
 _REGIONS = (
     *("us-east-1", "us-east-2", "us-west-2", "us-gov-west-1", "sa-east-1"),
@@ -47,11 +47,13 @@ class BedrockMantle(AwsPlatform):
     def geographies(self, profile: Profile) -> Sequence[str]:
         return [profile.deployment_geo] if profile.deployment_geo else []
 
-    def look_up(self, profile: Profile, model: Model, geo: str | None, account: Account) -> Route:
+    def look_up(self, profile: Profile, model: Model, geo: str | None, account: AccountModels) -> Route:
         listed = min(account.ids_of(model), key=account.refused.__contains__, default=None)
         route = replace(self.route(profile, model, listed, geo), is_our_choice=True)
         if not listed and (reason := self.lacks(model, profile)):
-            raise NotOffered(f"{reason} The platform bedrock serves more models.", "See `claude-tui models`.")
+            raise ModelNotOfferedError(
+                f"{reason} The platform bedrock serves more models.", "See `claude-tui models`."
+            )
         return route
 
     def route(self, profile: Profile, model: Model, typed_id: str | None, geo: str | None) -> Route:
@@ -67,8 +69,10 @@ class BedrockMantle(AwsPlatform):
         return headers
 
     async def list_models(self, profile: Profile, fetch: Fetch) -> list[Json]:
-        page = await fetch(Call("GET", f"{self.base_url(profile).removesuffix('/anthropic')}/v1/models"))
+        page = await fetch(
+            HttpRequest("GET", f"{self.base_url(profile).removesuffix('/anthropic')}/v1/models")
+        )
         return [entry for entry in objects(page.get("data"), "id") if entry["id"].startswith("anthropic.")]
 
-    def hint(self, problem: RequestProblem, profile: Profile, route: Route | None) -> str | None:
-        return self.aws_hint(problem, profile)
+    def hint(self, error: RequestError, profile: Profile, route: Route | None) -> str | None:
+        return self.aws_hint(error, profile)

@@ -2,7 +2,7 @@
 
 from claude_tui.auth.api_keys import FIRST_PARTY
 from claude_tui.config.fields import Profile
-from claude_tui.errors import UsageProblem
+from claude_tui.errors import UsageError
 from claude_tui.platforms.base import Platform
 from claude_tui.wire.proxy_and_tls import require_secure
 
@@ -13,18 +13,18 @@ _RESERVED_HEADERS = ("host", "content-length", "transfer-encoding")
 def check_connection(platform: Platform, profile: Profile) -> None:
     if profile.auth and profile.auth not in platform.auth_methods:
         methods = ", ".join(platform.auth_methods)
-        raise UsageProblem(f"{platform.name} has no sign-in by {profile.auth}.", f"It takes: {methods}.")
+        raise UsageError(f"{platform.name} has no sign-in by {profile.auth}.", f"It takes: {methods}.")
     if profile.applied_guardrail and not platform.takes_guardrails:
-        raise UsageProblem(
+        raise UsageError(
             f"{platform.name} would ignore the guardrail and answer anyway, so nothing was sent.",
             "Use the platform bedrock, or remove the guardrail.",
         )
     remove = "Remove it from ANTHROPIC_CUSTOM_HEADERS or the profile's headers."
     for name, value in profile.headers.items():
         if name in _RESERVED_HEADERS:
-            raise UsageProblem(f"The header {name} cannot be set.", remove)
+            raise UsageError(f"The header {name} cannot be set.", remove)
         if not (platform.first_party or profile.base_url) and any(start in value for start in FIRST_PARTY):
-            raise UsageProblem(
+            raise UsageError(
                 f"The header {name} holds a Claude API key, which must not go to {platform.title}.", remove
             )
     if profile.base_url:

@@ -2,38 +2,38 @@
 
 import time
 
-from claude_tui.auth.api_keys import Key
+from claude_tui.auth.api_keys import ApiKey
 from claude_tui.auth.credential import Credential
 from claude_tui.config.fields import Profile
-from claude_tui.errors import RequestProblem
+from claude_tui.errors import RequestError
 from claude_tui.platforms.base import Platform, Route
-from claude_tui.platforms.error_causes import UNKNOWN_GATEWAY_KEY, Cause, cause_of
+from claude_tui.platforms.error_causes import UNKNOWN_GATEWAY_KEY, ErrorCause, cause_of
 from claude_tui.wire.error_responses import asks_for_a_long_wait, is_passing
 
 _CHOOSE = "Choose another with --model or /model; `claude-tui models` lists them."
 
 
 def hint_for(
-    problem: RequestProblem, platform: Platform, profile: Profile, credential: Credential, route: Route | None
+    error: RequestError, platform: Platform, profile: Profile, credential: Credential, route: Route | None
 ) -> str:
     """Empty if the error says nothing that we know a cure for."""
-    status, cause = problem.status, cause_of(problem)
-    if route and cause is Cause.NO_SUCH_MODEL and platform.is_retired(route.model):
+    status, cause = error.status, cause_of(error)
+    if route and cause is ErrorCause.NO_SUCH_MODEL and platform.is_retired(route.model):
         return f"{route.model.title} was retired on {platform.retired_on(route.model)}. {_CHOOSE}"
-    if problem.details.get("error_code") == "inference_geo_required":
+    if error.details.get("error_code") == "inference_geo_required":
         return "This account's requests must name a geography. Give --geo us or --geo global."
-    if cause is Cause.SPEND_LIMIT:
+    if cause is ErrorCause.SPEND_LIMIT:
         return (
             "This is a billing or spend limit, so trying again does not help until it is raised or renewed. "
             "Raise it in the account's console, or ask who set it."
         )
-    if cause is Cause.TOO_LARGE:
+    if cause is ErrorCause.TOO_LARGE:
         return "The chat is too large for one request. /compact makes room."
-    if particular := platform.hint(problem, profile, route) or _own_addition(problem, profile):
+    if particular := platform.hint(error, profile, route) or _own_addition(error, profile):
         return particular
-    if cause is Cause.NO_SUCH_MODEL or status == 405:
-        return _nothing_there(problem, profile, route)
-    if problem.mentions(UNKNOWN_GATEWAY_KEY):
+    if cause is ErrorCause.NO_SUCH_MODEL or status == 405:
+        return _nothing_there(error, profile, route)
+    if error.mentions(UNKNOWN_GATEWAY_KEY):
         return f"The gateway does not know this key. {credential.cure}"
     if status in (401, 403):
         allowed = "If it is valid, it lacks permission for this workspace or model." if status == 403 else ""
@@ -43,13 +43,13 @@ def hint_for(
             gateway = f"If a gateway reads only x-api-key, run {cure}."
         return " ".join(filter(None, [credential.cure, allowed, gateway]))
     spare = f"name a spare profile with {change_command(profile, '--failover NAME')}"
-    if asks_for_a_long_wait(problem):
-        until = time.strftime("%H:%M on %Y-%m-%d", time.localtime(time.time() + (problem.retry_after or 0)))
-        wait = _duration(problem.retry_after or 0)
+    if asks_for_a_long_wait(error):
+        until = time.strftime("%H:%M on %Y-%m-%d", time.localtime(time.time() + (error.retry_after or 0)))
+        wait = _duration(error.retry_after or 0)
         return f"The server asks for a wait of {wait}, until {until}. Try again then, or {spare}."
-    if status == 429 or problem.mentions("throttling", "rate_limit"):
+    if status == 429 or error.mentions("throttling", "rate_limit"):
         return f"The rate limit is reached. Wait and try again, or {spare}."
-    if problem.retryable or (status or 0) >= 500 or (status == 200 and is_passing(problem.kind)):
+    if error.retryable or (status or 0) >= 500 or (status == 200 and is_passing(error.kind)):
         return f"The service is busy or failing. Try again, or {spare}."
     if status and 300 <= status < 400:
         return (
@@ -60,7 +60,9 @@ def hint_for(
 
 def may_want_the_other_header(profile: Profile, credential: Credential) -> bool:
     return (
-        bool(profile.base_url) and isinstance(credential, Key) and "x-api-key" not in credential.header_names
+        bool(profile.base_url)
+        and isinstance(credential, ApiKey)
+        and "x-api-key" not in credential.header_names
     )
 
 
@@ -70,23 +72,23 @@ def change_command(profile: Profile, how: str) -> str:
     return f"`claude-tui profile add {profile.name or 'main'}{origin} {how}`"
 
 
-def _own_addition(problem: RequestProblem, profile: Profile) -> str | None:
-    if problem.status not in (400, 422):
+def _own_addition(error: RequestError, profile: Profile) -> str | None:
+    if error.status not in (400, 422):
         return None
-    if field := next((name for name in profile.extra_body if problem.mentions(name)), None):
+    if field := next((name for name in profile.extra_body if error.mentions(name)), None):
         cure = change_command(profile, f"--set extra_body.{field}=")
         return f"The profile adds that field. Remove it with {cure}."
-    if "anthropic-beta" in profile.headers and problem.mentions("beta"):
+    if "anthropic-beta" in profile.headers and error.mentions("beta"):
         return "Remove that beta from the header anthropic-beta, in the profile or ANTHROPIC_CUSTOM_HEADERS."
     return None
 
 
-def _nothing_there(problem: RequestProblem, profile: Profile, route: Route | None) -> str:
+def _nothing_there(error: RequestError, profile: Profile, route: Route | None) -> str:
     address = f"Check the base URL, {profile.base_url}: a path such as /v1/messages is added to it."
     if route is None:
         return address if profile.base_url else ""
     model = f"{route.model_id} is not served here. {_CHOOSE}"
-    if not profile.base_url or problem.mentions("model", route.model_id):
+    if not profile.base_url or error.mentions("model", route.model_id):
         return model
     return f"{address} If it is right, {model}"
 

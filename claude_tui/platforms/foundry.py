@@ -8,7 +8,7 @@ from claude_tui.auth.credential import Credential
 from claude_tui.catalog import Model
 from claude_tui.config.fields import Profile
 from claude_tui.config.layers import EMPTY, Layer
-from claude_tui.errors import RequestProblem, UsageProblem
+from claude_tui.errors import RequestError, UsageError
 from claude_tui.json_values import Json
 from claude_tui.platforms.base import (
     REGIONAL_PREMIUM,
@@ -19,7 +19,7 @@ from claude_tui.platforms.base import (
     declared_geo,
     missing,
 )
-from claude_tui.wire.proxy_and_tls import Network
+from claude_tui.wire.proxy_and_tls import NetworkSettings
 
 _AZURE_HOST = re.compile(
     r"(?:https://)?([a-z0-9-]+)\.(?:services\.ai|cognitiveservices|openai)\.azure\.com(/.*)?", re.I
@@ -50,7 +50,7 @@ class Foundry(Platform):
         if Profile.resource in given or Profile.base_url in given:
             return EMPTY
         if len((found := super().from_environment(given)).entries) > 1:
-            raise UsageProblem(f"Both {' and '.join(self.evidence)} are set.", "Unset one of them.")
+            raise UsageError(f"Both {' and '.join(self.evidence)} are set.", "Unset one of them.")
         return found
 
     def check(self, profile: Profile) -> None:
@@ -58,7 +58,7 @@ class Foundry(Platform):
             raise missing("a resource name or a base URL", "--resource", self.evidence[0], self)
         pasted = _AZURE_HOST.fullmatch(profile.base_url or "")
         if pasted and pasted[2] != "/anthropic":
-            raise UsageProblem(
+            raise UsageError(
                 f"{profile.base_url} is not where Foundry serves Claude.",
                 f"Give --resource {pasted[1]} instead; the base URL then ends in /anthropic.",
             )
@@ -69,7 +69,7 @@ class Foundry(Platform):
     def place(self, profile: Profile) -> str:
         return f"{self.name} {profile.resource or ''}".strip()
 
-    def credential(self, profile: Profile, network: Network) -> Credential:
+    def credential(self, profile: Profile, network: NetworkSettings) -> Credential:
         from claude_tui.auth.entra import Entra
 
         if profile.token_command:
@@ -86,7 +86,7 @@ class Foundry(Platform):
             key.header_names = ("x-api-key", "api-key")
             return key
         if profile.auth == "key":
-            raise UsageProblem(
+            raise UsageError(
                 "No key was found for Foundry.", "Set ANTHROPIC_FOUNDRY_API_KEY, or store one in a profile."
             )
         return self.gateway_credential(profile) or Entra(network)
@@ -104,12 +104,12 @@ class Foundry(Platform):
     async def list_models(self, profile: Profile, fetch: Fetch) -> list[Json]:
         return []
 
-    def hint(self, problem: RequestProblem, profile: Profile, route: Route | None) -> str | None:
-        if route and problem.status == 404:
+    def hint(self, error: RequestError, profile: Profile, route: Route | None) -> str | None:
+        if route and error.status == 404:
             return (
                 f"This resource has no deployment named {route.model_id}. Give the deployment's own name "
                 "with --model; the Foundry portal lists them under Models + endpoints."
             )
-        if problem.status == 403 or problem.mentions("lacks the required data action"):
+        if error.status == 403 or error.mentions("lacks the required data action"):
             return "Give this identity the role Foundry User (formerly Azure AI User) on the resource."
         return None

@@ -5,9 +5,9 @@ from dataclasses import replace
 from claude_tui.auth import api_keys
 from claude_tui.auth.credential import Credential
 from claude_tui.config.fields import Profile
-from claude_tui.errors import RequestProblem
+from claude_tui.errors import RequestError
 from claude_tui.platforms.base import Platform, Route, missing
-from claude_tui.wire.proxy_and_tls import Network
+from claude_tui.wire.proxy_and_tls import NetworkSettings
 
 UNKNOWN_PROJECT = "PROJECT"  # in a URL that is shown before the credential has named one
 
@@ -16,7 +16,7 @@ class GooglePlatform(Platform):
     auth_methods = ("google",)
     cloud = "google"
 
-    def credential(self, profile: Profile, network: Network) -> Credential:
+    def credential(self, profile: Profile, network: NetworkSettings) -> Credential:
         from claude_tui.auth.google import GoogleDefault
 
         if profile.token_command:
@@ -32,9 +32,9 @@ class GooglePlatform(Platform):
             profile, layer=profile.layer | Profile.project.given(project, "The credential's project")
         )
 
-    def hint(self, problem: RequestProblem, profile: Profile, route: Route | None) -> str | None:
-        if problem.mentions("SERVICE_DISABLED", "has not been used in project"):
+    def hint(self, error: RequestError, profile: Profile, route: Route | None) -> str | None:
+        if error.mentions("SERVICE_DISABLED", "has not been used in project"):
             return f"Enable the API for the project {profile.project} in the Google Cloud console."
-        if problem.status == 403:
+        if error.status == 403:
             return f"Check that this identity may call Claude in the project {profile.project}."
         return None

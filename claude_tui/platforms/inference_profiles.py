@@ -5,9 +5,9 @@ import re
 from claude_tui import catalog
 from claude_tui.catalog import Model
 from claude_tui.model.restrictions import GLOBAL, lies_within, restricts
-from claude_tui.platforms.account_models import Account, NotOffered
+from claude_tui.platforms.account_models import AccountModels, ModelNotOfferedError
 from claude_tui.platforms.base import Platform
-from claude_tui.platforms.restriction_gate import Restricted
+from claude_tui.platforms.restriction_gate import RestrictionError
 
 _PREFIXED_ID = re.compile(r"(?:^|inference-profile/)([a-z-]+)\.anthropic\.")
 # The geographies that a region lies in, narrowest first. The first pattern that matches decides.
@@ -25,7 +25,7 @@ _BORROWED = {"ca": ("us",)}  # prefixes that a region serves though it lies outs
 _UNCATALOGUED = ("ca", "in", "us-gov")  # only a few models have them, and only the account can say which
 
 
-class NoProfile(NotOffered, Restricted):
+class NoInferenceProfileError(ModelNotOfferedError, RestrictionError):
     """The model has none that stays where it must."""
 
     def __init__(self, geo: str | None, reason: str) -> None:
@@ -64,7 +64,9 @@ def base_id(model: Model) -> str:
     return f"anthropic.{model.bedrock_name or dated}"
 
 
-def choose(platform: Platform, model: Model, region: str | None, geo: str | None, account: Account) -> str:
+def choose(
+    platform: Platform, model: Model, region: str | None, geo: str | None, account: AccountModels
+) -> str:
     """The ID for a model. With no geography set, the region's own is used wherever it has one."""
     offered = _ids(model, region, geo, account)
     own = [
@@ -82,14 +84,16 @@ def choose(platform: Platform, model: Model, region: str | None, geo: str | None
         return min(ids, key=account.refused.__contains__)
     source = "This account lists" if account.ids_of(model) else "The catalog knows"
     only = f" It has: {', '.join(offered)}." if offered else ""
-    raise NoProfile(geo, f"{source} no inference profile of {model.title} for {geo or region}.{only}")
+    raise NoInferenceProfileError(
+        geo, f"{source} no inference profile of {model.title} for {geo or region}.{only}"
+    )
 
 
-def _listed(account: Account) -> list[str]:
+def _listed(account: AccountModels) -> list[str]:
     return [prefix for entry in account.listed if (prefix := prefix_of(entry["id"]))]
 
 
-def _ids(model: Model, region: str | None, geo: str | None, account: Account) -> dict[str, str]:
+def _ids(model: Model, region: str | None, geo: str | None, account: AccountModels) -> dict[str, str]:
     """By prefix. A list may be old or a gateway's own, so the catalog guesses for a model that it lacks."""
     if listed := {prefix: each for each in account.ids_of(model) if (prefix := prefix_of(each))}:
         return listed

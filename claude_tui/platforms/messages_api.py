@@ -7,18 +7,18 @@ from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING
 
-from claude_tui.errors import RequestProblem
+from claude_tui.errors import RequestError
 from claude_tui.json_values import Json
-from claude_tui.model.restrictions import Bounds, restricts
+from claude_tui.model.restrictions import RequiredRestrictions, restricts
 from claude_tui.platforms.base import Route
 from claude_tui.platforms.client import Client, not_the_api
-from claude_tui.platforms.error_causes import TooLarge
-from claude_tui.platforms.progress import Progress, unwatched
+from claude_tui.platforms.error_causes import RequestTooLargeError
+from claude_tui.platforms.progress import ProgressCallback, ignore_progress
 from claude_tui.text import one_line
 from claude_tui.threads import in_thread
 from claude_tui.wire import error_responses
-from claude_tui.wire.http_request import Call
-from claude_tui.wire.message_assembler import Assembly
+from claude_tui.wire.http_request import HttpRequest
+from claude_tui.wire.message_assembler import MessageAssembler
 from claude_tui.wire.stream_decoders import MAX_EVENT_BYTES, ServerSentEvents, parse_json
 
 if TYPE_CHECKING:
@@ -30,15 +30,15 @@ _QUOTED_BYTES = 16_000
 
 
 @dataclass(frozen=True)
-class Content:
+class MessagesBody:
     """The body of a Messages request, with what it must be kept to."""
 
     body: Json = field(repr=False)
-    bounds: Bounds
+    bounds: RequiredRestrictions
     betas: Sequence[str] = ()
 
 
-def reply_call(client: Client, route: Route, content: Content) -> Call:
+def reply_call(client: Client, route: Route, content: MessagesBody) -> HttpRequest:
     betas = client.betas(route, content.betas)
     call = client.platform.message_call(client.profile, route, content.body, betas)
     return replace(call, bounds=content.bounds, runs_in=route.geo, purpose="a reply")
@@ -47,9 +47,9 @@ def reply_call(client: Client, route: Route, content: Content) -> Call:
 async def stream_reply(
     client: Client,
     route: Route,
-    content: Content,
-    on_update: Callable[[Assembly, dict[str, str]], Awaitable[None]],
-    progress: Progress = unwatched,
+    content: MessagesBody,
+    on_update: Callable[[MessageAssembler, dict[str, str]], Awaitable[None]],
+    progress: ProgressCallback = ignore_progress,
     *,
     is_watched: bool = True,
 ) -> None:
@@ -61,19 +61,19 @@ async def stream_reply(
     await client.prepare(progress)
     platform, profile = client.platform, client.profile
 
-    def made_ready() -> Call:
+    def made_ready() -> HttpRequest:
         platform.decoder()  # may import botocore, which is slow
         return reply_call(client, route, content)
 
     call = await in_thread(made_ready, unless=not is_watched and client.is_connected)
     if len(call.body) > (limit := platform.features(profile).request_bytes):
-        raise TooLarge(
+        raise RequestTooLargeError(
             f"This request is {len(call.body) / 1e6:.1f} MB, and {platform.title} takes {limit // 10**6} MB.",
             "Leave out an attachment with /exclude, or summarise the chat with /compact.",
         )
 
     async def read(response: "httpx.Response") -> None:
-        assembly, ids = Assembly(), error_responses.request_ids(response.headers)
+        assembly, ids = MessageAssembler(), error_responses.request_ids(response.headers)
         kind = response.headers.get("content-type", "")
         decoder = ServerSentEvents() if "text/event-stream" in kind else platform.decoder()
         start, pieces = b"", _collected(response.aiter_bytes()) if is_watched else response.aiter_bytes()
@@ -98,13 +98,13 @@ async def stream_reply(
                             await on_update(assembly, ids)
                     if assembly.complete:
                         break
-        except RequestProblem as problem:
-            if problem.kind in ("connection", "silence") and assembly.end_without_stop():
+        except RequestError as error:
+            if error.kind in ("connection", "silence") and assembly.end_without_stop():
                 return await on_update(assembly, ids)
-            if problem.kind == "corrupt" and not announced and not assembly.fields:
+            if error.kind == "corrupt" and not announced and not assembly.fields:
                 raise not_the_api(call.url, "a stream", start) from None
             # Output is never thrown away for a retry, and a reply that began may have been billed.
-            problem.retryable &= not assembly.content and (problem.status is not None or not assembly.fields)
+            error.retryable &= not assembly.content and (error.status is not None or not assembly.fields)
             raise
         finally:
             if not is_watched and assembly.fields:
@@ -114,14 +114,14 @@ async def stream_reply(
                 return await on_update(assembly, ids)
             if not announced and not assembly.fields:
                 raise not_the_api(call.url, "a stream", start)
-            raise RequestProblem("The stream ended before the reply did.", "Try again.", kind="cut")
+            raise RequestError("The stream ended before the reply did.", "Try again.", kind="cut")
         with suppress(Exception):  # reading to the end lets the connection serve the next turn
             await asyncio.wait_for(anext(pieces), _DRAIN_SECONDS)
 
     await client.send(call, read, route, progress)
 
 
-async def _whole_reply(call: Call, first: bytes, rest: AsyncIterator[bytes]) -> Assembly:
+async def _whole_reply(call: HttpRequest, first: bytes, rest: AsyncIterator[bytes]) -> MessageAssembler:
     body = bytearray(first)
     async for piece in rest:
         body += piece
@@ -135,7 +135,7 @@ async def _whole_reply(call: Call, first: bytes, rest: AsyncIterator[bytes]) -> 
         raise error_responses.from_event(message)
     if not isinstance(message.get("content"), list):
         raise not_the_api(call.url, "a message in the shape of the Claude API", bytes(body))
-    return Assembly.of_message(message)
+    return MessageAssembler.of_message(message)
 
 
 def unconfirmed_geo(route: Route, usage: Json) -> str | None:
@@ -161,7 +161,9 @@ async def _collected(pieces: AsyncIterator[bytes]) -> AsyncIterator[bytes]:
         asked_at = time.monotonic()
 
 
-async def count_tokens(client: Client, route: Route, content: Content, progress: Progress = unwatched) -> int:
+async def count_tokens(
+    client: Client, route: Route, content: MessagesBody, progress: ProgressCallback = ignore_progress
+) -> int:
     await client.prepare(progress)
     betas = client.betas(route, content.betas)
     call = await in_thread(lambda: client.platform.count_call(client.profile, route, content.body, betas))

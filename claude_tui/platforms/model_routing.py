@@ -7,8 +7,8 @@ from typing import NamedTuple
 from claude_tui import catalog
 from claude_tui.catalog import Model
 from claude_tui.config.fields import Profile
-from claude_tui.errors import UsageProblem
-from claude_tui.platforms.account_models import UNASKED, Account, NotOffered
+from claude_tui.errors import UsageError
+from claude_tui.platforms.account_models import UNASKED, AccountModels, ModelNotOfferedError
 from claude_tui.platforms.base import Platform, Route
 
 LONG_CONTEXT = "[1m]"  # Claude Code's suffix
@@ -21,13 +21,13 @@ def find_route(
     typed: str | None,
     geo: str | None,
     declared: Mapping[str, Model],
-    account: Account = UNASKED,
+    account: AccountModels = UNASKED,
 ) -> Route:
     """`declared` says which model an ID stands for, where the ID itself does not."""
     try:
         return _Search(platform, profile, geo, declared, account).route(typed)
-    except NotOffered as problem:
-        problem.profile = profile
+    except ModelNotOfferedError as error:
+        error.profile = profile
         raise
 
 
@@ -36,7 +36,7 @@ class _Search(NamedTuple):
     profile: Profile
     geo: str | None
     declared: Mapping[str, Model]
-    account: Account
+    account: AccountModels
 
     def route(self, typed: str | None) -> Route:
         name = typed or catalog.DEFAULT_FAMILY
@@ -81,12 +81,12 @@ class _Search(NamedTuple):
 
     def _newest(self, families: tuple[str, ...]) -> Route:
         refused: list[Route] = []
-        problems: list[UsageProblem] = []
+        problems: list[UsageError] = []
         for model in self._candidates(families):
             try:
                 route = self._named(model.name)
-            except UsageProblem as problem:
-                problems.append(problem)
+            except UsageError as error:
+                problems.append(error)
                 continue
             if not route.is_our_choice or route.model_id not in self.account.refused:
                 return route

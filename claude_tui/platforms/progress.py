@@ -3,11 +3,11 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-from claude_tui.errors import RequestProblem
+from claude_tui.errors import RequestError
 
 
 class Retrying(NamedTuple):
-    problem: RequestProblem
+    error: RequestError
     seconds: float  # until the next try
     retry: int
     retries: int
@@ -25,15 +25,15 @@ class Notice(NamedTuple):
     text: str
 
 
-News = Retrying | SignInOutput | Notice
-Progress = Callable[[News], None]
+ProgressEvent = Retrying | SignInOutput | Notice
+ProgressCallback = Callable[[ProgressEvent], None]
 
 
-def describe(news: News) -> str:
+def describe(news: ProgressEvent) -> str:
     if isinstance(news, Retrying):
-        return f"{news.problem.message} Retry {news.retry} of {news.retries} in {news.seconds:.1f} s."
+        return f"{news.error.message} Retry {news.retry} of {news.retries} in {news.seconds:.1f} s."
     return news.text if isinstance(news, Notice) else news.line
 
 
-def unwatched(news: News) -> None:
+def ignore_progress(news: ProgressEvent) -> None:
     pass

@@ -1,7 +1,7 @@
 """The one check that content passes on its way out. `Client.signed` makes it for every request."""
 
-from claude_tui.errors import UsageProblem
-from claude_tui.model.restrictions import Bounds, Restrictions, guardrail_required_by
+from claude_tui.errors import UsageError
+from claude_tui.model.restrictions import RequiredRestrictions, Restrictions, guardrail_required_by
 from claude_tui.text import one_line
 
 LIFT_THE_GEOGRAPHY = "Or lift it for this chat: --geo global, or /lift in the app."
@@ -10,7 +10,7 @@ _LIFT_THE_GUARDRAIL = (
 )
 
 
-class Restricted(UsageProblem):
+class RestrictionError(UsageError):
     """A geography or a guardrail cannot be kept."""
 
     def __init__(self, what: str, reason: str, hint: str) -> None:
@@ -19,13 +19,13 @@ class Restricted(UsageProblem):
         self.reason = reason
 
 
-def cannot_keep(geo: str | None, reason: str, hint: str = "") -> Restricted:
-    return Restricted(
+def cannot_keep(geo: str | None, reason: str, hint: str = "") -> RestrictionError:
+    return RestrictionError(
         f"geography {geo}", reason, hint or f"Choose another model or profile. {LIFT_THE_GEOGRAPHY}"
     )
 
 
-def check(bounds: Bounds, kept: Restrictions, request: str) -> None:
+def check(bounds: RequiredRestrictions, kept: Restrictions, request: str) -> None:
     """Refuse a request that keeps less than its content was sent under. `request` names it for the user."""
     broken = sorted((record for record in bounds if not record.admits(kept)), key=repr)
     for record in broken:
@@ -37,4 +37,4 @@ def check(bounds: Bounds, kept: Restrictions, request: str) -> None:
         needed = guardrail_required_by(broken) or next(r.guardrail for r in broken[0].allowed if r.guardrail)
         instead = f"would apply {kept.guardrail}" if kept.guardrail else "would not apply it"
         reason = f"This chat is under it, and {request} {instead}."
-        raise Restricted(f"guardrail {needed}", reason, _LIFT_THE_GUARDRAIL)
+        raise RestrictionError(f"guardrail {needed}", reason, _LIFT_THE_GUARDRAIL)

@@ -1,4 +1,4 @@
-"""Requests to the platform's services beside inference. Each is an `Operation`, which knows what it needs."""
+"""Requests to the platform's services beside inference. Each is an `Endpoint`, which knows what it needs."""
 
 from collections.abc import AsyncIterator, Awaitable, Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -6,62 +6,62 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, NamedTuple
 from urllib.parse import quote, urlencode
 
-from claude_tui.errors import RequestProblem, UsageProblem
+from claude_tui.errors import RequestError, UsageError
 from claude_tui.json_values import Json, objects_in
-from claude_tui.model.restrictions import Bounds
+from claude_tui.model.restrictions import RequiredRestrictions
 from claude_tui.platforms.base import Features
-from claude_tui.platforms.client import Client, Persistence, not_the_api
-from claude_tui.platforms.progress import Progress, unwatched
+from claude_tui.platforms.client import Client, RetryPolicy, not_the_api
+from claude_tui.platforms.progress import ProgressCallback, ignore_progress
 from claude_tui.text import well_formed, well_formed_json
-from claude_tui.wire.http_request import Call, Part, encode, multipart
+from claude_tui.wire.http_request import FormPart, HttpRequest, encode, multipart
 from claude_tui.wire.stream_decoders import ServerSentEvents
 
 if TYPE_CHECKING:
     import httpx
 
 Query = Mapping[str, str | Sequence[str]]
-Listen = Callable[[AsyncIterator[Json]], Awaitable[None]]
+EventCallback = Callable[[AsyncIterator[Json]], Awaitable[None]]
 
 _WHO_HAS_IT = "The Claude API has that, as does Claude Platform on AWS and on Google Cloud."
 _EXPLAINED = "names_what_it_takes"  # or a request within a stream would be blamed on the stream
 _A_WORKSPACES_KEY = "a workspace's API key, not an Admin key"
 
 
-class Area(NamedTuple):
+class ApiArea(NamedTuple):
     title: str
     is_offered: Callable[[Features], bool] = lambda has: has.services
     beta: str | None = None
     key: str = _A_WORKSPACES_KEY  # the kind that the Claude API wants
 
 
-AGENTS = Area("Managed Agents", beta="managed-agents-2026-04-01")
+AGENTS = ApiArea("Managed Agents", beta="managed-agents-2026-04-01")
 
 
-class Operation(NamedTuple):
-    area: Area
+class Endpoint(NamedTuple):
+    area: ApiArea
     method: str
     path: str  # with {} for each ID
     action: str  # in IAM, on AWS
     is_repeatable: bool = True  # else it is not tried again if it may have worked
 
 
-class Kept(NamedTuple):
+class GateInput(NamedTuple):
     """For the gate: what a body's content is bound to, and where it will be processed."""
 
-    bounds: Bounds = frozenset()
+    bounds: RequiredRestrictions = frozenset()
     runs_in: str | None = None
     purpose: str = "a request"
 
 
-NO_CHAT_CONTENT = Kept()
+NO_CHAT_CONTENT = GateInput()
 
 
-class Service:
-    def __init__(self, client: Client, progress: Progress = unwatched) -> None:
+class ServiceClient:
+    def __init__(self, client: Client, progress: ProgressCallback = ignore_progress) -> None:
         self.client = client
         self._progress = progress
 
-    def require(self, area: Area) -> None:
+    def require(self, area: ApiArea) -> None:
         platform = self.client.platform
         if not area.is_offered(platform.features(self.client.profile)):
             also = (
@@ -69,30 +69,30 @@ class Service:
                 if area.is_offered(Features(services=False))
                 else ""
             )
-            raise UsageProblem(f"{platform.title} has no {area.title}.", _WHO_HAS_IT + also)
+            raise UsageError(f"{platform.title} has no {area.title}.", _WHO_HAS_IT + also)
 
     async def do(
         self,
-        operation: Operation,
+        operation: Endpoint,
         *ids: str,
         query: Query | None = None,
-        body: Json | list[Part] | None = None,
-        kept: Kept = NO_CHAT_CONTENT,
+        body: Json | list[FormPart] | None = None,
+        kept: GateInput = NO_CHAT_CONTENT,
     ) -> Json:
         call = await self.call_for(operation, ids, query)
         if body is not None:
             kind, data = ("application/json", encode(body)) if isinstance(body, dict) else multipart(body)
             call = replace(call, headers={**call.headers, "content-type": kind}, body=data, **kept._asdict())
-        persistence = Persistence.FULL if operation.is_repeatable else Persistence.NEVER_TWICE
+        persistence = RetryPolicy.FULL if operation.is_repeatable else RetryPolicy.NEVER_TWICE
         with self.explained(operation):
             return await self.client.fetch(call, None, self._progress, persistence)
 
     async def one(
         self,
-        operation: Operation,
+        operation: Endpoint,
         *ids: str,
-        body: Json | list[Part] | None = None,
-        kept: Kept = NO_CHAT_CONTENT,
+        body: Json | list[FormPart] | None = None,
+        kept: GateInput = NO_CHAT_CONTENT,
     ) -> Json:
         """The answer is something with an ID."""
         answer = await self.do(operation, *ids, body=body, kept=kept)
@@ -101,7 +101,7 @@ class Service:
         return answer
 
     async def pages(
-        self, operation: Operation, *ids: str, query: Query | None = None
+        self, operation: Endpoint, *ids: str, query: Query | None = None
     ) -> AsyncIterator[list[Json]]:
         """To the list's end, whether it is paged by a cursor or by ID."""
         turning: Query = {}
@@ -118,19 +118,19 @@ class Service:
                 turning = {"after_id": str(page["last_id"])}
             else:
                 return
-        raise RequestProblem("The server's list goes round in a circle, so its end cannot be reached.")
+        raise RequestError("The server's list goes round in a circle, so its end cannot be reached.")
 
-    async def listed(self, operation: Operation, query: Query | None = None) -> list[Json]:
+    async def listed(self, operation: Endpoint, query: Query | None = None) -> list[Json]:
         entries = [entry async for page in self.pages(operation, query=query) for entry in page]
         return list({entry["id"]: entry for entry in entries if isinstance(entry.get("id"), str)}.values())
 
-    async def download(self, operation: Operation, *ids: str) -> bytes:
+    async def download(self, operation: Endpoint, *ids: str) -> bytes:
         call = await self.call_for(operation, ids)
         call = replace(call, headers={**call.headers, "accept": "application/binary"})
         with self.explained(operation):
             return await self.client.send(call, lambda response: response.aread(), None, self._progress)
 
-    async def stream(self, operation: Operation, *ids: str, query: Query, listen: Listen) -> None:
+    async def stream(self, operation: Endpoint, *ids: str, query: Query, listen: EventCallback) -> None:
         """`listen` runs once the stream is open, and again after a retry."""
         call, client = await self.call_for(operation, ids, query), self.client
 
@@ -146,11 +146,11 @@ class Service:
 
     async def call_for(
         self,
-        operation: Operation,
+        operation: Endpoint,
         ids: Sequence[str] = (),
         query: Query | None = None,
         betas: Sequence[str] = (),
-    ) -> Call:
+    ) -> HttpRequest:
         self.require(operation.area)
         client = self.client
         await client.prepare(self._progress)
@@ -164,31 +164,29 @@ class Service:
             if query
             else ""
         )
-        return Call(
+        return HttpRequest(
             operation.method, f"{client.platform.base_url(client.profile)}/v1/{path}{search}", headers
         )
 
     @contextmanager
-    def explained(self, operation: Operation) -> Iterator[None]:
+    def explained(self, operation: Endpoint) -> Iterator[None]:
         """A denial names what it takes."""
         try:
             yield
-        except RequestProblem as problem:
-            if problem.status in (401, 403) and not problem.details.get(_EXPLAINED):
-                problem.details = {**problem.details, _EXPLAINED: True}
-                problem.hint = self._what_it_takes(operation, problem)
+        except RequestError as error:
+            if error.status in (401, 403) and not error.details.get(_EXPLAINED):
+                error.details = {**error.details, _EXPLAINED: True}
+                error.hint = self._what_it_takes(operation, error)
             raise
 
-    def _what_it_takes(self, operation: Operation, problem: RequestProblem) -> str:
+    def _what_it_takes(self, operation: Endpoint, error: RequestError) -> str:
         platform, area = self.client.platform, operation.area
         needs = {
             "aws": f"This needs the IAM action aws-external-anthropic:{operation.action}.",
             "anthropic": f"This needs {area.key}.",
         }.get(platform.name, f"This needs an identity whose role in {platform.title} allows {area.title}.")
-        is_about_the_sign_in = problem.status == 401 or problem.mentions(
-            "signature", "expired", "security token"
-        )
-        return f"{needs} {problem.hint}".strip() if is_about_the_sign_in else needs
+        is_about_the_sign_in = error.status == 401 or error.mentions("signature", "expired", "security token")
+        return f"{needs} {error.hint}".strip() if is_about_the_sign_in else needs
 
-    def _not_the_api(self, expected: str, answer: Json) -> RequestProblem:
+    def _not_the_api(self, expected: str, answer: Json) -> RequestError:
         return not_the_api(self.client.platform.base_url(self.client.profile), expected, str(answer).encode())

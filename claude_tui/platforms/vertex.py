@@ -5,7 +5,7 @@ from urllib.parse import quote, urlencode
 
 from claude_tui.catalog import Model
 from claude_tui.config.fields import Profile
-from claude_tui.errors import RequestProblem
+from claude_tui.errors import RequestError
 from claude_tui.json_values import Json
 from claude_tui.model.restrictions import lies_within
 from claude_tui.platforms.base import (
@@ -22,7 +22,7 @@ from claude_tui.platforms.base import (
 )
 from claude_tui.platforms.google_common import UNKNOWN_PROJECT, GooglePlatform
 from claude_tui.platforms.restriction_gate import LIFT_THE_GEOGRAPHY, cannot_keep
-from claude_tui.wire.http_request import Call, post_json
+from claude_tui.wire.http_request import HttpRequest, post_json
 
 _MULTI_REGIONS = ("us", "eu")
 _LOCATIONS = {
@@ -110,14 +110,16 @@ class Vertex(GooglePlatform):
     def headers(self, profile: Profile, route: Route | None, betas: Sequence[str] = ()) -> dict[str, str]:
         return {"anthropic-beta": ",".join(betas)} if betas else {}  # the version goes in the body
 
-    def message_call(self, profile: Profile, route: Route, body: Json, betas: Sequence[str]) -> Call:
+    def message_call(self, profile: Profile, route: Route, body: Json, betas: Sequence[str]) -> HttpRequest:
         method = f"{quote(route.model_id, safe='@')}:streamRawPredict"
         return self._call(profile, route, method, {**body, "stream": True}, betas)
 
-    def count_call(self, profile: Profile, route: Route, body: Json, betas: Sequence[str]) -> Call:
+    def count_call(self, profile: Profile, route: Route, body: Json, betas: Sequence[str]) -> HttpRequest:
         return self._call(profile, route, "count-tokens:rawPredict", countable(route, body), betas)
 
-    def _call(self, profile: Profile, route: Route, method: str, body: Json, betas: Sequence[str]) -> Call:
+    def _call(
+        self, profile: Profile, route: Route, method: str, body: Json, betas: Sequence[str]
+    ) -> HttpRequest:
         parent = f"projects/{profile.project or UNKNOWN_PROJECT}/locations/{route.location}"
         url = f"{self.base_url(profile, route)}/{parent}/publishers/anthropic/models/{method}"
         return post_json(url, {"anthropic_version": API_VERSION, **body}, self.headers(profile, route, betas))
@@ -127,7 +129,7 @@ class Vertex(GooglePlatform):
         headers = {"x-goog-user-project": profile.project or ""}
         entries, query = [], {"pageSize": "100"}
         for _ in range(MAX_PAGES):
-            page = await fetch(Call("GET", f"{url}?{urlencode(query)}", headers))
+            page = await fetch(HttpRequest("GET", f"{url}?{urlencode(query)}", headers))
             entries += [
                 {"id": e["name"].rpartition("/")[2]} for e in objects(page.get("publisherModels"), "name")
             ]
@@ -135,12 +137,12 @@ class Vertex(GooglePlatform):
                 break
         return entries
 
-    def hint(self, problem: RequestProblem, profile: Profile, route: Route | None) -> str | None:
-        if route and problem.status == 404:
+    def hint(self, error: RequestError, profile: Profile, route: Route | None) -> str | None:
+        if route and error.status == 404:
             return (
                 f"Enable {route.model_id} for the project {profile.project} in Model Garden, "
                 f"and check that the location {route.location} serves it."
             )
-        if problem.mentions("aiplatform.endpoints.predict"):
+        if error.mentions("aiplatform.endpoints.predict"):
             return f"Grant this identity roles/aiplatform.user in the project {profile.project}."
-        return super().hint(problem, profile, route)
+        return super().hint(error, profile, route)

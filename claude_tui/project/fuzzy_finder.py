@@ -96,7 +96,7 @@ class _List:
         return hits[:_CANDIDATES]
 
 
-class Finder:
+class FileFinder:
     """Over all that a folder does not ignore. It lists them in the background, and answers meanwhile."""
 
     def __init__(self, root: Path) -> None:

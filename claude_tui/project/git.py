@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from itertools import accumulate
 from pathlib import Path
 
-from claude_tui.errors import UsageProblem
+from claude_tui.errors import UsageError
 from claude_tui.find_program import find_program
 from claude_tui.project.regular_files import size_text
 from claude_tui.text import one_line
@@ -59,21 +59,21 @@ class Repository:
 
     def _showing(self, revision: str, message_format: str) -> list[str]:
         if revision.startswith("-") or not revision.isprintable():
-            raise UsageProblem(f"{one_line(revision)} is not a revision.", "Try HEAD~2, or main...HEAD.")
+            raise UsageError(f"{one_line(revision)} is not a revision.", "Try HEAD~2, or main...HEAD.")
         if not revision:
             return ["diff", *_PLAIN_DIFF, self._head()]
         if ".." in revision:
             return ["diff", *_PLAIN_DIFF, revision]
         try:
             commit = self._run("rev-parse", "--verify", f"{revision}^{{commit}}").decode().strip()
-        except UsageProblem:
-            raise UsageProblem(f"There is no commit {revision}.", "Try HEAD~2, or main...HEAD.") from None
+        except UsageError:
+            raise UsageError(f"There is no commit {revision}.", "Try HEAD~2, or main...HEAD.") from None
         return ["show", *_PLAIN_DIFF, f"--format={message_format}", "-m", "--first-parent", commit]
 
     def _head(self) -> str:
         try:
             return self._run("rev-parse", "--verify", "HEAD").decode().strip()
-        except UsageProblem:  # there is no commit yet, so the empty tree stands for it
+        except UsageError:  # there is no commit yet, so the empty tree stands for it
             return self._run("hash-object", "-t", "tree", "--stdin").decode().strip()
 
     def _names(self, *arguments: str) -> list[str]:
@@ -95,14 +95,14 @@ class Repository:
                     timeout=_SECONDS,
                 )
             except OSError as error:
-                raise UsageProblem(f"Could not run git: {error.strerror}.") from None
+                raise UsageError(f"Could not run git: {error.strerror}.") from None
             except subprocess.TimeoutExpired:
-                raise UsageProblem(f"git did not answer within {_SECONDS} s.") from None
+                raise UsageError(f"git did not answer within {_SECONDS} s.") from None
             if done.returncode:
                 said = one_line(done.stderr.decode(errors="replace").removeprefix("fatal: "), 300)
-                raise UsageProblem(f"git, in {self.top}, says: {said}")
+                raise UsageError(f"git, in {self.top}, says: {said}")
             if (size := output.seek(0, os.SEEK_END)) > _LARGEST_OUTPUT:
-                raise UsageProblem(f"The changes are {size_text(size)}, far more than a model can read.")
+                raise UsageError(f"The changes are {size_text(size)}, far more than a model can read.")
             output.seek(0)
             return output.read()
 
@@ -110,4 +110,4 @@ class Repository:
 def _program() -> str:
     if found := find_program("git.exe" if os.name == "nt" else "git"):
         return found
-    raise UsageProblem("git is not installed, or not on the PATH.")
+    raise UsageError("git is not installed, or not on the PATH.")

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from claude_tui.config.environment import variable
-from claude_tui.errors import Problem
+from claude_tui.errors import AppError
 from claude_tui.file_utils import exists, expanded
 from claude_tui.project.ignore_patterns import to_regex
 from claude_tui.project.regular_files import open_regular
@@ -29,7 +29,7 @@ class _Pattern(NamedTuple):
     is_for_folders: bool
 
 
-class Patterns:
+class IgnoreFile:
     """The lines of one file. They are joined into a few expressions, since a tree may be very large."""
 
     def __init__(self, text: str) -> None:
@@ -76,10 +76,10 @@ def _pattern(line: str) -> _Pattern | None:
     return _Pattern(regex, line[0] != "!", "/" not in glob, line.endswith("/"))
 
 
-class Rules(NamedTuple):
+class IgnoreRules(NamedTuple):
     """Those in force in one folder. Each file's patterns stand with the way from its folder to this one."""
 
-    files: tuple[tuple[str, Patterns], ...]
+    files: tuple[tuple[str, IgnoreFile], ...]
 
     def ignores(self, name: str, is_folder: bool) -> bool:
         if name == ".git":
@@ -89,10 +89,10 @@ class Rules(NamedTuple):
                 return verdict
         return False
 
-    def below(self, name: str) -> "Rules":
-        return Rules(tuple((f"{way}{name}/", patterns) for way, patterns in self.files))
+    def below(self, name: str) -> "IgnoreRules":
+        return IgnoreRules(tuple((f"{way}{name}/", patterns) for way, patterns in self.files))
 
-    def with_own(self, folder: Path, names: Container[str] | None = None) -> "Rules":
+    def with_own(self, folder: Path, names: Container[str] | None = None) -> "IgnoreRules":
         """`names` are those in the folder, if they are known. A repository within another starts afresh."""
         own = [folder / name for name in IGNORE_FILES if names is None or name in names]
         above = self
@@ -100,13 +100,13 @@ class Rules(NamedTuple):
             git = _git_folder(folder / ".git")
             own, above = [git / "info/exclude", *own], _users_rules(git / "config")
         text = "\n".join(map(_text_of, own))
-        return Rules((("", _patterns_in(text)), *above.files)) if text.strip() else above
+        return IgnoreRules((("", _patterns_in(text)), *above.files)) if text.strip() else above
 
 
-_patterns_in = lru_cache(maxsize=256)(Patterns)
+_patterns_in = lru_cache(maxsize=256)(IgnoreFile)
 
 
-def rules_in(root: Path, folder: Path) -> Rules:
+def rules_in(root: Path, folder: Path) -> IgnoreRules:
     """Blocks. All but the folder's own: the user's, and each folder's from the repository's top or `root`."""
     top = next((each for each in (root, *root.parents) if exists(each / ".git")), root)
     if top != root and IgnoredPaths(top).part_of(f"{root.relative_to(top).as_posix()}/"):
@@ -151,17 +151,17 @@ def _git_folder(named: Path) -> Path:
     return named.parent / way / _text_of(named.parent / way / "commondir").strip().replace("\0", "")
 
 
-def _users_rules(*repositorys_settings: Path) -> Rules:
+def _users_rules(*repositorys_settings: Path) -> IgnoreRules:
     folder = expanded(Path(variable("XDG_CONFIG_HOME") or "~/.config")) / "git"
     files = (folder / "config", expanded(Path("~/.gitconfig")), *repositorys_settings)
     named = _EXCLUDES_FILE.findall("\n".join(map(_text_of, files)))
     own = expanded(Path(named[-1].strip().replace("\0", ""))) if named else folder / "ignore"
-    return Rules((("", _patterns_in(f"{_BY_DEFAULT}\n{_text_of(own)}")),))
+    return IgnoreRules((("", _patterns_in(f"{_BY_DEFAULT}\n{_text_of(own)}")),))
 
 
 def _text_of(path: Path) -> str:
     try:
         with open_regular(path, path.name) as (file, _):
             return unix_newlines(decoded(file.read(_LARGEST_FILE)))
-    except Problem:
+    except AppError:
         return ""

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import BinaryIO
 
-from claude_tui.errors import UsageProblem
+from claude_tui.errors import UsageError
 
 
 @contextmanager
@@ -20,9 +20,9 @@ def open_regular(path: Path, name: str) -> Iterator[tuple[BinaryIO, int]]:
             _require_regular(status, name)
             yield file, status.st_size
     except (FileNotFoundError, NotADirectoryError) as error:
-        raise UsageProblem(f"{name} does not exist.", "Check the path.") from error
+        raise UsageError(f"{name} does not exist.", "Check the path.") from error
     except OSError as error:
-        raise UsageProblem(f"Could not read {name}: {error.strerror or error}.") from error
+        raise UsageError(f"Could not read {name}: {error.strerror or error}.") from error
 
 
 def _without_blocking(path: str, flags: int) -> int:
@@ -31,9 +31,9 @@ def _without_blocking(path: str, flags: int) -> int:
 
 def _require_regular(status: os.stat_result, name: str) -> None:
     if stat.S_ISDIR(status.st_mode):
-        raise UsageProblem(f"{name} is a folder.", "Name a file in it.")
+        raise UsageError(f"{name} is a folder.", "Name a file in it.")
     if not stat.S_ISREG(status.st_mode):
-        raise UsageProblem(f"{name} is a pipe, socket or device.", "Save its content to a file first.")
+        raise UsageError(f"{name} is a pipe, socket or device.", "Save its content to a file first.")
 
 
 def size_text(size: int) -> str:

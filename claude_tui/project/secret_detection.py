@@ -3,7 +3,7 @@
 import re
 from pathlib import Path
 
-from claude_tui.errors import Problem
+from claude_tui.errors import AppError
 from claude_tui.project.regular_files import open_regular
 from claude_tui.text import decoded, redact
 
@@ -88,7 +88,7 @@ def is_a_file_with_a_key(path: Path) -> bool:
     try:
         with open_regular(path, path.name) as (file, _):
             return holds_a_private_key(decoded(file.read(_SEARCHED_BYTES)))
-    except Problem:
+    except AppError:
         return False
 
 

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Literal, NamedTuple
 
-from claude_tui.project.ignore_rules import Rules
+from claude_tui.project.ignore_rules import IgnoreRules
 
 
 class Entry(NamedTuple):
@@ -19,7 +19,7 @@ class Entry(NamedTuple):
         return self.path.rpartition("/")[2]
 
 
-def walk(start: Path, enters: Callable[[Entry], bool], rules: Rules) -> Iterator[Entry]:
+def walk(start: Path, enters: Callable[[Entry], bool], rules: IgnoreRules) -> Iterator[Entry]:
     """Shallowest first, and by name. It follows no link, and enters no ignored folder but `start` itself.
 
     A folder that cannot be read comes a second time, as unreadable. For `start`, that raises OSError.

@@ -7,11 +7,11 @@ from claude_tui.markdown.blocks import (
     Code,
     Details,
     Heading,
-    Item,
+    ListItem,
     Math,
     Node,
     Paragraph,
-    Placed,
+    PositionedNode,
     Quote,
     Rule,
     Table,
@@ -30,12 +30,12 @@ _ALERT_ROLES = {"": "quote", "Note": "quote", "Tip": "success", "Caution": "erro
 _NARROWEST = 12  # below this, nesting stops indenting
 
 
-def lay_out(nodes: Sequence[Placed], previous: Node | None = None, depth: int = 0) -> list[Section]:
+def lay_out(nodes: Sequence[PositionedNode], previous: Node | None = None, depth: int = 0) -> list[Section]:
     sections: list[Section] = []
     for placed in nodes:
         node = placed.node
         tight = not placed.after_blank and (
-            depth > 0 or (isinstance(node, Item) and isinstance(previous, Item))
+            depth > 0 or (isinstance(node, ListItem) and isinstance(previous, ListItem))
         )
         if previous is not None and not tight:
             sections.append(GAP)
@@ -77,7 +77,7 @@ def _sections(node: Node, depth: int) -> list[Section]:
             role = _ALERT_ROLES.get(alert, "warning")
             title = _wrapped((Span(alert, f"{role} strong"),)) if alert else []
             return [_quoted(each, role) for each in title + lay_out(children, depth=depth + 1) or [GAP]]
-        case Item(marker, children, is_done):
+        case ListItem(marker, children, is_done):
             sign = f"{marker} {_TASKS[is_done]}".strip() or _BULLETS[depth % len(_BULLETS)]
             inside = lay_out(children, depth=depth + 1) or [GAP]
             return [_in_an_item(each, sign, is_first=not number) for number, each in enumerate(inside)]

@@ -3,14 +3,14 @@
 from functools import partial
 
 from claude_tui.render.highlight import chunk_lines, chunks
-from claude_tui.render.lines import Line, Mark, clipped, decor, plain, width_of
+from claude_tui.render.lines import CursorStop, Line, clipped, decor, plain, width_of
 from claude_tui.render.sections import Section
 
 
 def code_sections(text: str, language: str, label: str | None = None) -> list[Section]:
     code = text.removesuffix("\n")
     title = language if label is None else label
-    head = Section(partial(header, Mark(code, language), title), source=lambda: f"```{title}")
+    head = Section(partial(header, CursorStop(code, language), title), source=lambda: f"```{title}")
     return [head, *(_chunk_section(*chunk) for chunk in chunks(code, language))]
 
 
@@ -18,7 +18,7 @@ def _chunk_section(code: str, language: str) -> Section:
     return Section(partial(chunk_lines, code, language), len(code), lambda: code)
 
 
-def header(mark: Mark, label: str, width: int) -> list[Line]:
+def header(mark: CursorStop, label: str, width: int) -> list[Line]:
     """A label that is too long goes on below: it may be a file's name, or code on the wrong line."""
     first, *rest = (
         [decor("  ", "code"), *(decor(*span[:2]) for span in row.spans)]

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from itertools import islice
 from typing import TYPE_CHECKING
 
-from claude_tui.render.lines import Mark
+from claude_tui.render.lines import CursorStop
 from claude_tui.render.viewport import Position, Viewport
 
 if TYPE_CHECKING:
@@ -25,7 +25,7 @@ class Cursor:
         return self._viewport.views[self.position.view] if self.position else None
 
     @property
-    def mark(self) -> Mark | None:
+    def mark(self) -> CursorStop | None:
         if self.position is None or not self.position.section:
             return None
         lines = self._viewport.lines(self.position)

@@ -10,7 +10,7 @@ from functools import cache, lru_cache
 from typing import NamedTuple
 
 from claude_tui.markdown import code_lexer
-from claude_tui.render.lines import Line, Span, decor, shown, wrap
+from claude_tui.render.lines import Line, Span, decor, safe_spans, wrap
 
 _CHUNK = 400
 _LONG_CHUNK = 4_000  # from here on a chunk may end inside an indented block
@@ -107,7 +107,7 @@ def _lexed(code: str, language: str) -> _Chunk:
     elif pieces[-1][0] == "string" or _leaves_something_open(code):
         at_rest = False
     pieces[-1][1] = pieces[-1][1][:-1]
-    return _Chunk([span for role, text in pieces for span in shown(text, f"code {role}")], at_rest)
+    return _Chunk([span for role, text in pieces for span in safe_spans(text, f"code {role}")], at_rest)
 
 
 def _leaves_something_open(code: str) -> bool:

@@ -6,10 +6,10 @@ from functools import lru_cache
 
 from claude_tui.drawing_fallback import with_fallback
 from claude_tui.markdown import inline_parser
-from claude_tui.markdown.inline_parser import Run
+from claude_tui.markdown.inline_parser import InlineRun
 from claude_tui.markdown.math import latex
 from claude_tui.markdown.math.formula_tree import Atom, Boxed, Group
-from claude_tui.render.lines import SOURCE, Span, Spans, shown
+from claude_tui.render.lines import SOURCE, Span, Spans, safe_spans
 from claude_tui.render.math_inline import one_line
 
 _SEGMENT = 1_000
@@ -46,19 +46,19 @@ def _first_segment(window: str) -> int:
     return window.rfind(" ") + 1 or len(window)
 
 
-def _spans(run: Run) -> Iterator[Span]:
+def _spans(run: InlineRun) -> Iterator[Span]:
     style = " ".join((*run.styles, "link") if run.link else run.styles)
     action = f"link:{run.link}" if run.link else ""
     if run.kind == "address":
-        return shown(f" ({run.text})", "muted", action)
+        return safe_spans(f" ({run.text})", "muted", action)
     if run.kind == "image":
-        return shown(f"[image: {run.text}]", style, action)
+        return safe_spans(f"[image: {run.text}]", style, action)
     if run.kind == "math" and (drawn := with_fallback(lambda: _formula(run, style), lambda: ())):
         return iter(drawn)
-    return shown(run.text, f"{style} {_ROLES[run.kind]}" if run.kind in _ROLES else style, action)
+    return safe_spans(run.text, f"{style} {_ROLES[run.kind]}" if run.kind in _ROLES else style, action)
 
 
-def _formula(run: Run, style: str) -> Spans:
+def _formula(run: InlineRun, style: str) -> Spans:
     """A line has no room for a box, so a result that ends the formula in one is highlighted."""
     if (tree := latex.parse(run.latex)) is None:
         return ()
@@ -69,5 +69,5 @@ def _formula(run: Run, style: str) -> Spans:
     if any(text is None for text, _ in pieces) or not (pieces[-1][0] or "").strip():
         return ()
     return tuple(
-        span for text, role in pieces for span in shown(text or "", f"{style} {role}", SOURCE + run.text)
+        span for text, role in pieces for span in safe_spans(text or "", f"{style} {role}", SOURCE + run.text)
     )

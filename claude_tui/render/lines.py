@@ -30,7 +30,7 @@ class Span(NamedTuple):
 Spans = tuple[Span, ...]
 
 
-class Mark(NamedTuple):
+class CursorStop(NamedTuple):
     """A place that the cursor can stop at."""
 
     text: str  # what a copy gives
@@ -49,7 +49,7 @@ class Line(NamedTuple):
     spans: Spans = ()
     joint: str = "\n"  # what stood between this line and the one before: a wrap has " " or ""
     fill: str = ""  # the style of the rest of the row
-    mark: Mark | None = None
+    mark: CursorStop | None = None
 
     @property
     def text(self) -> str:
@@ -83,7 +83,7 @@ def width_of(spans: Iterable[Span]) -> int:
     return sum([len(text) if text.isascii() else cell_len(text) for text, _, _ in spans])
 
 
-def shown(text: str, style: str = "", action: str = "") -> Iterator[Span]:
+def safe_spans(text: str, style: str = "", action: str = "") -> Iterator[Span]:
     """Spans for text from outside: control codes become visible, and each tab is a span of its own."""
     first, *after_tabs = printable(text).split("\t")
     if first:
@@ -95,7 +95,7 @@ def shown(text: str, style: str = "", action: str = "") -> Iterator[Span]:
 
 
 def plain(text: str, width: int, style: str = "", fill: str = "") -> list[Line]:
-    return wrap(tuple(shown(text, style)), width, fill=fill)
+    return wrap(tuple(safe_spans(text, style)), width, fill=fill)
 
 
 def indented(lines: Iterable[Line], first: Spans, rest: Spans | None = None) -> list[Line]:

@@ -5,7 +5,7 @@ from claude_tui.markdown.mermaid import diagram
 from claude_tui.markdown.mermaid.verify_drawing import Stroke
 from claude_tui.render import math_display
 from claude_tui.render.code_block import code_sections, header
-from claude_tui.render.lines import SOURCE, Line, Mark, Span, decor, plain, shown
+from claude_tui.render.lines import SOURCE, CursorStop, Line, Span, decor, plain, safe_spans
 from claude_tui.render.sections import Section, all_lines
 
 _INSET = 2
@@ -38,7 +38,7 @@ def of_code(block: Code) -> list[Section]:
 
 
 def _marked_as_math(lines: list[Line], source: str) -> list[Line]:
-    return [lines[0]._replace(mark=Mark(source, "latex", kind="math")), *lines[1:]]
+    return [lines[0]._replace(mark=CursorStop(source, "latex", kind="math")), *lines[1:]]
 
 
 def _formula_lines(source: str, latex: str | None, punctuation: str, width: int) -> list[Line]:
@@ -48,7 +48,9 @@ def _formula_lines(source: str, latex: str | None, punctuation: str, width: int)
     margin = decor(" " * min(_INSET, width - box.width - len(punctuation)))
     rows = (row + punctuation if number == box.baseline else row for number, row in enumerate(box.rows))
     return [
-        Line((margin, *shown(row.rstrip(), "math", SOURCE + source + punctuation)), "" if number else "\n")
+        Line(
+            (margin, *safe_spans(row.rstrip(), "math", SOURCE + source + punctuation)), "" if number else "\n"
+        )
         for number, row in enumerate(rows)
     ]
 
@@ -66,7 +68,7 @@ def _diagram_lines(block: Code, width: int) -> list[Line]:
         )
         for number, row in enumerate(drawing.rows)
     ]
-    return [*header(Mark(code, "mermaid"), "mermaid", width), *rows]
+    return [*header(CursorStop(code, "mermaid"), "mermaid", width), *rows]
 
 
 def _role(stroke: Stroke) -> str:

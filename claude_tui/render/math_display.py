@@ -86,7 +86,7 @@ def stacked(boxes: Sequence[Box], main: int, alignment: str = "c") -> Box:
 _NOTHING = Box.of("")
 
 
-class CannotBeDrawn(Exception):
+class CannotDrawError(Exception):
     pass
 
 
@@ -94,7 +94,7 @@ class CannotBeDrawn(Exception):
 def drawn(source: str) -> Box | None:
     try:
         box = _box(tree) if (tree := latex.parse(source)) else None
-    except CannotBeDrawn:
+    except CannotDrawError:
         return None
     return box if box and box.height <= _MOST_ROWS else None
 
@@ -160,7 +160,7 @@ def _root(root: Root, tight: bool) -> Box:
     if root.degree is None:
         return sign
     if (degree := small(root.degree, raised=True)) is None:
-        raise CannotBeDrawn
+        raise CannotDrawError
     return beside(Box.of(f" {degree}"), sign)
 
 

@@ -32,14 +32,14 @@ _RADICALS = {"": "√", "3": "∛", "4": "∜"}
 _BEFORE_A_SIGN = (None, "binary", "relation", "open", "comma", "big", "name")
 
 
-class NeedsHeight(Exception):
+class NeedsSeveralLinesError(Exception):
     pass
 
 
 def one_line(tree: Tree, *, tight: bool = False) -> str | None:
     try:
         return _line(tree, tight)
-    except NeedsHeight:
+    except NeedsSeveralLinesError:
         return None
 
 
@@ -128,7 +128,7 @@ def _line(tree: Tree, tight: bool, before: Tree | None = None, after: Tree | Non
             return _required(accented(tree))
         case Fenced(left, body, right) if left and right:
             return left + _line(body, tight) + right
-    raise NeedsHeight
+    raise NeedsSeveralLinesError
 
 
 def _fraction(tree: Fraction, tight: bool, before: Tree | None, after: Tree | None) -> str:
@@ -142,7 +142,7 @@ def _fraction(tree: Fraction, tight: bool, before: Tree | None, after: Tree | No
 
 def _scripts(tree: Scripts, tight: bool, after: Tree | None) -> str:
     if tree.are_limits and kind_of(tree.base) not in ("big", "name"):
-        raise NeedsHeight
+        raise NeedsSeveralLinesError
     needs_parentheses = isinstance(tree.base, Fraction | Root | Scripts)
     text = f"({_line(tree.base, tight)})" if needs_parentheses else _line(tree.base, tight, None, tree)
     for script, sign in ((tree.below, "_"), (tree.above, "^")):
@@ -179,5 +179,5 @@ def _is_apart(neighbour: Tree | None) -> bool:
 
 def _required(text: str | None) -> str:
     if text is None:
-        raise NeedsHeight
+        raise NeedsSeveralLinesError
     return text

@@ -8,14 +8,25 @@ from claude_tui.drawing_fallback import with_fallback
 from claude_tui.json_values import Block
 from claude_tui.model import parts
 from claude_tui.model.message import Message
-from claude_tui.model.parts import Attached, Other, Passage, Source, Thinking, ToolCall
+from claude_tui.model.parts import AttachmentPart, CitedSource, OtherPart, TextPart, Thinking, ToolCall
 from claude_tui.model.reply_stats import ending, figures
-from claude_tui.render.lines import BLANK, Line, Mark, Span, clipped, decor, indented, plain, shown, wrap
+from claude_tui.render.lines import (
+    BLANK,
+    CursorStop,
+    Line,
+    Span,
+    clipped,
+    decor,
+    indented,
+    plain,
+    safe_spans,
+    wrap,
+)
 from claude_tui.render.pictures import Previews, picture_section
 from claude_tui.render.sections import GAP, Section, all_lines, plain_text, ready
 
 if TYPE_CHECKING:  # the parser loads with the first reply, not before the first frame
-    from claude_tui.render.streaming_markdown import Document
+    from claude_tui.render.streaming_markdown import StreamingDocument
 
 _LIVE_THINKING_ROWS = 3
 _LONG_PROMPT_ROWS = 24
@@ -45,7 +56,7 @@ class MessageView:
         self.with_figures = True
         self.bare = False  # only the content, for `ask`, which reports the rest on stderr
         self._previews = previews
-        self._documents: dict[int, Document] = {}
+        self._documents: dict[int, StreamingDocument] = {}
         self._sections: list[Section] | None = None
         self._width = 0
 
@@ -89,23 +100,26 @@ class MessageView:
         message = self.message
         body: list[Section] = []
         for part in parts.read(message).parts:
-            if isinstance(part, Passage):
+            if isinstance(part, TextPart):
                 body += self._prompt_text(part, width - 3)
-            elif isinstance(part, Attached | Other):
+            elif isinstance(part, AttachmentPart | OtherPart):
                 out = part.index in message.details.get("excluded_blocks", ())
                 body += self._attached(part, f"+ {part.summary}{' · left out' if out else ''}", "user")
         notices = [line for notice in message.details.get("notices", ()) for line in _warning(notice, width)]
         barred = [each.changed(lambda lines: indented(lines, _PROMPT_BAR), 3) for each in body]
         return barred + ready(notices + self._footer([], width))
 
-    def _prompt_text(self, part: Passage, width: int) -> list[Section]:
+    def _prompt_text(self, part: TextPart, width: int) -> list[Section]:
         text = part.text.strip("\n")
         if len(text) < 50_000 and len(rows := plain(text, width, "user", "user")) <= _LONG_PROMPT_ROWS:
             return ready(rows)
         unfolded = part.index in self.unfolded
         label = "▾ Show less" if unfolded else f"▸ Show all {len(text):,} characters"
         fold = Line(
-            clipped([decor(label, "user muted", "fold")], width), "", "user", Mark(part.text, fold=part.index)
+            clipped([decor(label, "user muted", "fold")], width),
+            "",
+            "user",
+            CursorStop(part.text, fold=part.index),
         )
         if unfolded:
             return plain_text(text, "user", "user") + ready([fold])
@@ -113,8 +127,8 @@ class MessageView:
             [*plain(text[: width * _PROMPT_PREVIEW_ROWS], width, "user", "user")[:_PROMPT_PREVIEW_ROWS], fold]
         )
 
-    def _attached(self, part: Attached | Other, caption: str, fill: str = "") -> list[Section]:
-        if isinstance(part, Attached) and part.picture and not self.bare:
+    def _attached(self, part: AttachmentPart | OtherPart, caption: str, fill: str = "") -> list[Section]:
+        if isinstance(part, AttachmentPart) and part.picture and not self.bare:
             return [picture_section(part.picture, caption, self._previews, fill)]
         return plain_text(caption, f"{fill} muted", fill)
 
@@ -127,7 +141,7 @@ class MessageView:
         for part in reading.parts:
             arriving = message.status == "streaming" and part is reading.parts[-1]
             if shows := self._part_or_source(part, arriving, width):
-                folded = not isinstance(part, Passage) and len(shows) == 1
+                folded = not isinstance(part, TextPart) and len(shows) == 1
                 if sections and not (compact and folded):
                     sections.append(GAP)
                 sections += shows
@@ -158,25 +172,25 @@ class MessageView:
 
     def _part(self, part: parts.Part, arriving: bool, width: int) -> list[Section]:
         match part:
-            case Passage():
+            case TextPart():
                 return self._markdown(part.index, part.text, arriving)
             case Thinking():
                 return self._thinking(part, arriving, width)
             case ToolCall():
                 return self._tool_call(part, width)
-            case Other():
+            case OtherPart():
                 body = plain_text(part.body, "muted") if part.index in self.unfolded else []
-                return self._fold(part.summary, Mark(part.body, fold=part.index), body, width)
-            case Attached():
+                return self._fold(part.summary, CursorStop(part.body, fold=part.index), body, width)
+            case AttachmentPart():
                 return self._attached(part, f"+ {part.summary}")
 
     def _markdown(self, index: int, text: str, arriving: bool) -> list[Section]:
         if self.as_source:
             return _code(text.replace("\r\n", "\n"), "markdown", "source")
         if index not in self._documents:
-            from claude_tui.render.streaming_markdown import Document
+            from claude_tui.render.streaming_markdown import StreamingDocument
 
-            self._documents[index] = Document()
+            self._documents[index] = StreamingDocument()
         self._documents[index].update(text, final=not arriving)
         return self._documents[index].sections
 
@@ -199,7 +213,7 @@ class MessageView:
             if seconds >= 1 and only_one
             else "Thought"
         )
-        return self._fold(title, Mark(part.text, fold=part.index), body, width)
+        return self._fold(title, CursorStop(part.text, fold=part.index), body, width)
 
     def _tool_call(self, call: ToolCall, width: int) -> list[Section]:
         title, body = call.summary, []
@@ -210,15 +224,15 @@ class MessageView:
             body += plain_text(call.output or "(no output)", "muted") if call.output is not None else []
         if not self.bare:
             body += [picture_section(each, each.name, self._previews) for each in call.pictures]
-        mark = Mark(call.output or call.input, fold=call.index, file_ids=call.file_ids)
+        mark = CursorStop(call.output or call.input, fold=call.index, file_ids=call.file_ids)
         return self._fold(title, mark, body, width, "error" if call.failed else "muted")
 
     def _fold(
-        self, title: str, mark: Mark, body: list[Section], width: int, style: str = "muted"
+        self, title: str, mark: CursorStop, body: list[Section], width: int, style: str = "muted"
     ) -> list[Section]:
         arrow = decor("▾ " if mark.fold in self.unfolded else "▸ ", "marker", "fold")
         save = (decor("  "), decor("save", "link", "save")) if mark.file_ids else ()
-        spans = clipped([arrow, *shown(title, style, "fold")], width - 6 * bool(save)) + save
+        spans = clipped([arrow, *safe_spans(title, style, "fold")], width - 6 * bool(save)) + save
         return ready([Line(spans, mark=mark)]) + [each.behind(_INSET) for each in body]
 
     def _footer(self, said: list[str], width: int) -> list[Line]:
@@ -258,14 +272,14 @@ def _code(text: str, language: str, label: str) -> list[Section]:
     return code_sections(text, language, label)
 
 
-def _sources(sources: list[Source], width: int) -> list[Line]:
+def _sources(sources: list[CitedSource], width: int) -> list[Line]:
     lines = []
     for source in sources:
         label = f"[{source.number}] "
-        spans = [*shown(source.title, "muted")] if source.title != source.url else []
+        spans = [*safe_spans(source.title, "muted")] if source.title != source.url else []
         if spans and source.url:
             spans.append(Span(" "))
-        spans += [*shown(source.url, "link", f"link:{source.url}")]
+        spans += [*safe_spans(source.url, "link", f"link:{source.url}")]
         lines += indented(
             wrap(spans, width - len(label)), (Span(label, "marker"),), (decor(" " * len(label)),)
         )

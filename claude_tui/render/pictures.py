@@ -6,7 +6,7 @@ import math
 from typing import TYPE_CHECKING
 
 from claude_tui.attachments.image_preview import Pixels
-from claude_tui.render.lines import Line, Mark, clipped, decor, shown
+from claude_tui.render.lines import CursorStop, Line, clipped, decor, safe_spans
 from claude_tui.render.sections import Section
 
 if TYPE_CHECKING:
@@ -27,9 +27,9 @@ class Previews:
 
 def picture_section(picture: Picture, caption: str, previews: Previews | None, fill: str = "") -> Section:
     def lines(width: int) -> list[Line]:
-        title = clipped([*shown(caption, f"{fill} muted")], width - 6)
+        title = clipped([*safe_spans(caption, f"{fill} muted")], width - 6)
         button = (decor("  ", fill), decor("open", f"{fill} link", "picture"))
-        head = Line(title + button, fill=fill, mark=Mark(picture.name, kind="picture", picture=picture))
+        head = Line(title + button, fill=fill, mark=CursorStop(picture.name, kind="picture", picture=picture))
         return [head, *_half_blocks(previews.pixels(picture) if previews else (), width, fill)]
 
     return Section(lines, 600, lambda: caption)

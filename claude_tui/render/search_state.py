@@ -6,18 +6,18 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from claude_tui.render import text_search
-from claude_tui.render.text_search import Stretch
+from claude_tui.render.text_search import TextRange
 from claude_tui.render.viewport import Position, Viewport
 
 _COUNTING_SECONDS = 0.004
 _SECTIONS_OFF_SCREEN = 2  # a match may begin or end there
 
 
-class Finder:
+class SearchState:
     def __init__(self, viewport: Viewport) -> None:
         self._viewport = viewport
         self.query = ""
-        self.match: Stretch | None = None
+        self.match: TextRange | None = None
         self._counts: dict[tuple[object, ...], int] = {}  # in each message as it is shown
 
     def forget(self) -> None:
@@ -30,15 +30,15 @@ class Finder:
     def find_in(self, view: int, query: str) -> None:
         self._go_to(query, text_search.first_match(self._viewport, view, query))
 
-    def _go_to(self, query: str, match: Stretch | None) -> None:
+    def _go_to(self, query: str, match: TextRange | None) -> None:
         if query != self.query:
             self.forget()
         self.query, self.match = query, match
         if match:
             self._viewport.reveal(match.start.position)
 
-    def between(self, first: Position, last: Position) -> list[Stretch]:
-        found: list[Stretch] = []
+    def between(self, first: Position, last: Position) -> list[TextRange]:
+        found: list[TextRange] = []
         for view in range(first.view, last.view + 1) if self.query else ():
             start = max(0, first.section - _SECTIONS_OFF_SCREEN) if view == first.view else 0
             end = last.section + 1 + _SECTIONS_OFF_SCREEN if view == last.view else None

@@ -4,7 +4,7 @@ import re
 from dataclasses import replace
 
 from claude_tui.markdown import block_parser
-from claude_tui.markdown.blocks import Code, Heading, Item, Node, Paragraph, Placed, Quote, Table
+from claude_tui.markdown.blocks import Code, Heading, ListItem, Node, Paragraph, PositionedNode, Quote, Table
 from claude_tui.render.block_layout import lay_out
 from claude_tui.render.lines import Line
 from claude_tui.render.sections import Section, all_lines
@@ -18,7 +18,7 @@ _TABLE_START = re.compile(r"(?:^|\n)\|[^\n]*$")
 _CARRIED_LINES = 8  # an open fence or table with more settled lines than this is not parsed again
 
 
-class Document:
+class StreamingDocument:
     """However the text is cut up, the final lines equal those of rendering it whole."""
 
     def __init__(self) -> None:
@@ -60,7 +60,7 @@ class Document:
     def lines(self, width: int) -> list[Line]:
         return all_lines(self.sections, width)
 
-    def _settle(self, nodes: list[Placed], whole: list[Placed], lines: list[str]) -> int:
+    def _settle(self, nodes: list[PositionedNode], whole: list[PositionedNode], lines: list[str]) -> int:
         """Retire the nodes that no later text can change, and return how many there were."""
         count = next((n for n in range(len(nodes) - 1, 0, -1) if _can_cut(nodes[n - 1], nodes[n], lines)), 0)
         if count:
@@ -70,7 +70,7 @@ class Document:
             self._open_after_blank = nodes[count].after_blank
         return count
 
-    def _carry(self, nodes: list[Placed], lines: list[str]) -> None:
+    def _carry(self, nodes: list[PositionedNode], lines: list[str]) -> None:
         """Take the finished lines out of a long open fence or table. Its head stays, for the parser."""
         node, start = nodes[0].node, nodes[0].start
         head = start + (2 if isinstance(node, Table) else 1)
@@ -93,7 +93,7 @@ class Document:
 
 
 def render(source: str, width: int) -> list[Line]:
-    document = Document()
+    document = StreamingDocument()
     document.update(source)
     return document.lines(width)
 
@@ -106,7 +106,7 @@ def _joined(carried: Code | Table | None, node: Node) -> Node:
     return node
 
 
-def _can_cut(before: Placed, after: Placed, lines: list[str]) -> bool:
+def _can_cut(before: PositionedNode, after: PositionedNode, lines: list[str]) -> bool:
     """Whether parsing from `after` on gives what parsing the whole would, whatever text follows."""
     complete = len(lines) - 1
     if "|" in lines[after.start] and not isinstance(after.node, Table):
@@ -123,12 +123,12 @@ def _decided(text: str) -> str:
     return text[:start] if undecided else text
 
 
-def _without_flicker(nodes: list[Placed]) -> list[Placed]:
+def _without_flicker(nodes: list[PositionedNode]) -> list[PositionedNode]:
     """The last text as it will most likely look once its syntax is complete."""
     if not nodes:
         return nodes
     node = nodes[-1].node
-    if isinstance(node, Item | Quote):
+    if isinstance(node, ListItem | Quote):
         node = replace(node, children=tuple(_without_flicker(list(node.children))))
     elif isinstance(node, Paragraph | Heading):
         header = _TABLE_START.search(node.text, max(0, node.text.rfind("\n")))

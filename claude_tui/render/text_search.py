@@ -24,7 +24,7 @@ class Point(NamedTuple):
     offset: int  # into the line's text
 
 
-class Stretch(NamedTuple):
+class TextRange(NamedTuple):
     start: Point
     end: Point
 
@@ -36,7 +36,7 @@ class Stretch(NamedTuple):
         return start, self.end.offset if position == self.end.position else len(line.text)
 
 
-def copied(viewport: Viewport, stretch: Stretch) -> str:
+def copied(viewport: Viewport, stretch: TextRange) -> str:
     """Without margins or wrap breaks, and with the source of what is drawn."""
     pieces: list[str] = []
     drawn = ""  # the source last given; the rest of its drawing adds nothing
@@ -53,14 +53,14 @@ def copied(viewport: Viewport, stretch: Stretch) -> str:
     return "".join(pieces[1:]).strip("\n")
 
 
-def word_at(point: Point, line: Line) -> Stretch | None:
+def word_at(point: Point, line: Line) -> TextRange | None:
     for word in re.finditer(r"[\w./:@~-]+", line.text):
         if word.start() <= point.offset < word.end():
-            return Stretch(Point(point.position, word.start()), Point(point.position, word.end()))
+            return TextRange(Point(point.position, word.start()), Point(point.position, word.end()))
     return None
 
 
-def matches(viewport: Viewport, view: int, query: str, sections: slice = slice(None)) -> list[Stretch]:
+def matches(viewport: Viewport, view: int, query: str, sections: slice = slice(None)) -> list[TextRange]:
     """Where `query` stands in one message as it is shown, whatever the case and accents."""
     if not query.strip():
         return []
@@ -78,7 +78,7 @@ def matches(viewport: Viewport, view: int, query: str, sections: slice = slice(N
         return Point(lines[number][0], at - starts[number] + searched[number][1])
 
     found = _pattern(query).finditer("".join(text for text, _ in searched))
-    return [Stretch(point(each.start(), False), point(each.end(), True)) for each in found]
+    return [TextRange(point(each.start(), False), point(each.end(), True)) for each in found]
 
 
 def count(view: MessageView, query: str, width: int) -> int:
@@ -90,7 +90,7 @@ def count(view: MessageView, query: str, width: int) -> int:
     return len(_pattern(query).findall("".join(_searched(line)[0] for line in opened.lines(width))))
 
 
-def first_match(viewport: Viewport, view: int, query: str) -> Stretch | None:
+def first_match(viewport: Viewport, view: int, query: str) -> TextRange | None:
     """Unfolds only if nothing that is shown matches."""
     found = matches(viewport, view, query)
     if query.strip() and not found and _open_up(viewport.views[view], query):
@@ -98,7 +98,7 @@ def first_match(viewport: Viewport, view: int, query: str) -> Stretch | None:
     return found[0] if found else None
 
 
-def next_match(viewport: Viewport, query: str, after: Point | None, backwards: bool) -> Stretch | None:
+def next_match(viewport: Viewport, query: str, after: Point | None, backwards: bool) -> TextRange | None:
     """The nearest match, going round at the ends. Only messages whose source may hold it are laid out."""
     views = len(viewport.views)
     if not views or not query.strip():

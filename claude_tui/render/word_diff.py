@@ -3,7 +3,7 @@
 import re
 from difflib import SequenceMatcher
 
-from claude_tui.render.lines import Span, shown
+from claude_tui.render.lines import Span, safe_spans
 
 _CONTEXT_LINES = 3
 _MOST_PAIRS = 9_000_000  # matching words takes quadratic time, so larger changes are shown whole
@@ -24,9 +24,9 @@ def word_diff(old: str, new: str) -> list[Span]:
 def _unchanged(lines: list[str]) -> list[Span]:
     """A long stretch is left out, so that the changes are in view."""
     if len(lines) <= 3 * _CONTEXT_LINES:
-        return [*shown("".join(lines))]
+        return [*safe_spans("".join(lines))]
     gap = Span(f"⋮ {len(lines) - 2 * _CONTEXT_LINES} unchanged lines\n", "muted")
-    return [*shown("".join(lines[:_CONTEXT_LINES])), gap, *shown("".join(lines[-_CONTEXT_LINES:]))]
+    return [*safe_spans("".join(lines[:_CONTEXT_LINES])), gap, *safe_spans("".join(lines[-_CONTEXT_LINES:]))]
 
 
 def _changed(old: str, new: str) -> list[Span]:
@@ -37,7 +37,7 @@ def _changed(old: str, new: str) -> list[Span]:
     words = [[word.strip() for word in side] for side in (before, after)]
     for kind, a, b, c, d in SequenceMatcher(None, words[0], words[1], len(after) > 1000).get_opcodes():
         if kind == "equal":
-            spans += shown("".join(after[c:d]))
+            spans += safe_spans("".join(after[c:d]))
         else:
             spans += _marked("".join(before[a:b]), "[-", "-]", "removed")
             spans += _marked("".join(after[c:d]), "{+", "+}", "added")
@@ -47,6 +47,6 @@ def _changed(old: str, new: str) -> list[Span]:
 def _marked(text: str, opening: str, closing: str, style: str) -> list[Span]:
     words = text.strip()
     if not words:
-        return list(shown(text)) if style == "added" else []
+        return list(safe_spans(text)) if style == "added" else []
     leading, _, trailing = text.partition(words)
-    return [*shown(leading), *shown(opening + words + closing, style), *shown(trailing)]
+    return [*safe_spans(leading), *safe_spans(opening + words + closing, style), *safe_spans(trailing)]

@@ -11,7 +11,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
-from claude_tui.errors import Problem, StoreProblem
+from claude_tui.errors import AppError, StoreError
 from claude_tui.file_utils import private_folder
 from claude_tui.legacy.version_1_profiles import ProfileRestrictions
 from claude_tui.model.restrictions import UNRESTRICTED
@@ -22,7 +22,7 @@ MOUNTS = Path("/proc/mounts")
 _NETWORK_FILE_SYSTEMS = ("nfs", "cifs", "smb", "afs", "9p", "lustre", "ceph", "fuse.sshfs", "fuse.glusterfs")
 
 
-class Damaged(StoreProblem):
+class DamagedDatabaseError(StoreError):
     """The file is not a sound SQLite database."""
 
 
@@ -52,7 +52,7 @@ class Database:
                     private_folder(path.parent)
                     path.touch(0o600)
                 self._migrate(of_profile)
-        except Problem:
+        except AppError:
             self.close()
             raise
 
@@ -97,7 +97,7 @@ class Database:
         """From the file's free pages and from its log."""
         self.rows("VACUUM")
         if self.rows("PRAGMA wal_checkpoint(TRUNCATE)")[0][0]:
-            raise StoreProblem(
+            raise StoreError(
                 f"It is deleted, but another program is reading {self.path}.",
                 "The text stays in its log file until that program closes it.",
             )
@@ -117,7 +117,7 @@ class Database:
     def _version(self) -> int:
         version: int = self.rows("PRAGMA user_version")[0][0]
         if version > len(migrations.STEPS):
-            raise StoreProblem(
+            raise StoreError(
                 f"{self.path} was written by a newer claude-tui, and was left untouched.",
                 "Upgrade or restart claude-tui, or set CLAUDE_TUI_HOME to another folder.",
             )
@@ -165,31 +165,31 @@ class Database:
         except sqlite3.DatabaseError as error:
             raise _explain(error, self.path) from error
         except OSError as error:
-            raise StoreProblem(
+            raise StoreError(
                 f"Could not use {self.path}: {error.strerror or error}.",
                 "Check the folder, or set CLAUDE_TUI_HOME to another.",
             ) from error
 
 
-def _explain(error: sqlite3.DatabaseError, path: Path) -> StoreProblem:
+def _explain(error: sqlite3.DatabaseError, path: Path) -> StoreError:
     match getattr(error, "sqlite_errorcode", 0) & 0xFF:
         case sqlite3.SQLITE_CORRUPT | sqlite3.SQLITE_NOTADB:
-            return Damaged(
+            return DamagedDatabaseError(
                 f"The history in {path} is damaged ({error}).",
                 "The file is kept. `sqlite3 FILE .recover` can salvage it; move it away to start afresh.",
             )
         case sqlite3.SQLITE_CONSTRAINT if "FOREIGN KEY" in str(error):
-            return StoreProblem("This session was purged by another program, so it is no longer saved.")
+            return StoreError("This session was purged by another program, so it is no longer saved.")
         case sqlite3.SQLITE_FULL:
-            return StoreProblem(f"Could not save to {path}: the disk is full.", "Free some space.")
+            return StoreError(f"Could not save to {path}: the disk is full.", "Free some space.")
         case sqlite3.SQLITE_BUSY | sqlite3.SQLITE_LOCKED:
-            return StoreProblem(f"{path} is locked by another program.", "Close that program and try again.")
+            return StoreError(f"{path} is locked by another program.", "Close that program and try again.")
         case sqlite3.SQLITE_READONLY:
-            return StoreProblem(
+            return StoreError(
                 f"Could not save to {path}: it is read-only.",
                 "Make it writable, with its folder and any -wal and -shm files, or set CLAUDE_TUI_HOME.",
             )
-    return StoreProblem(f"Could not use {path}: {error}.", "Check the disk's free space and the permissions.")
+    return StoreError(f"Could not use {path}: {error}.", "Check the disk's free space and the permissions.")
 
 
 def _is_read_only(path: Path) -> bool:

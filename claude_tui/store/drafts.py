@@ -12,7 +12,7 @@ from claude_tui.text import digest
 
 
 @dataclass(frozen=True)
-class Source:
+class AttachmentSource:
     """Where one of a draft's attachments comes from."""
 
     kind: Literal["path", "changes", "resource", "data", "sent"]
@@ -29,10 +29,10 @@ class Source:
 @dataclass(frozen=True)
 class Draft:
     text: str = ""
-    sources: list[Source] = field(default_factory=list)
+    sources: list[AttachmentSource] = field(default_factory=list)
     editing: str | None = None  # the earlier prompt that is being edited meanwhile
     edited_text: str = ""
-    edited_sources: list[Source] | None = None  # None for that prompt's own attachments
+    edited_sources: list[AttachmentSource] | None = None  # None for that prompt's own attachments
 
 
 def of_session(store: Store, session_id: str, text: str) -> Draft:
@@ -62,7 +62,7 @@ def save_for_new_chat(store: Store, key: str, draft: Draft) -> None:
 
 
 def _write(store: Store, key: str, draft: Draft, more: Json) -> None:
-    def as_json(source: Source) -> Json:
+    def as_json(source: AttachmentSource) -> Json:
         return {name: getattr(source, name) for name in ("kind", "name", "folder", "mention", "sha256")}
 
     files = {each.sha256: each.data for each in (*draft.sources, *(draft.edited_sources or ())) if each.data}
@@ -81,12 +81,12 @@ def _read(store: Store, key: str, saved: Json) -> Draft:
         row[0]: row[1] for row in store.rows("SELECT sha256, data FROM draft_files WHERE draft = ?", [key])
     }
 
-    def source(each: Json) -> Source:
-        return Source(
+    def source(each: Json) -> AttachmentSource:
+        return AttachmentSource(
             each["kind"], each["name"], each["folder"], each["mention"], files.get(each["sha256"], b"")
         )
 
-    of_earlier_releases = [Source("path", path) for path in saved.get("paths", ())]
+    of_earlier_releases = [AttachmentSource("path", path) for path in saved.get("paths", ())]
     edited = saved.get("edited_sources")
     return Draft(
         saved.get("text", ""),

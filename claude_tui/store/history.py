@@ -10,9 +10,9 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from claude_tui.config.paths import Paths
-from claude_tui.errors import StoreProblem
+from claude_tui.errors import StoreError
 from claude_tui.legacy.version_1_profiles import profile_restrictions
-from claude_tui.store.database import Damaged, set_aside
+from claude_tui.store.database import DamagedDatabaseError, set_aside
 from claude_tui.store.sessions import Store
 from claude_tui.threads import in_thread
 
@@ -43,7 +43,7 @@ class History:
         with self._opening:
             try:
                 self._store = self._store or open_store(self._paths)
-            except Damaged:
+            except DamagedDatabaseError:
                 if not self._on_damage:
                     raise
                 self._on_damage(set_aside(self._paths.database))
@@ -70,7 +70,7 @@ class History:
             return result
 
         if is_one_of_many and self.may_write_in_place and self._is_quick and self._latest.done():
-            with suppress(StoreProblem), self.open().without_waiting():
+            with suppress(StoreError), self.open().without_waiting():
                 result = timed()
                 self.on_written()
                 return result

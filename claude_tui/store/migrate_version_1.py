@@ -31,7 +31,7 @@ def convert_late_rows(
     old, messages = read_version_1_session(connection, session_id)
     add_records(old, messages, of_profile)
     session = read_session(connection.execute("SELECT * FROM sessions WHERE id = ?", [session_id]).fetchone())
-    session.kept = session.kept.narrowed_by(old.kept)
+    session.restrictions = session.restrictions.narrowed_by(old.restrictions)
     for comparison in old.comparisons:  # The old window saves the whole comparison again with each turn.
         others = [each for each in session.comparisons if each.base_id != comparison.base_id]
         session.comparisons = [*others, comparison]

@@ -12,7 +12,7 @@ from claude_tui.config.layers import Layer
 from claude_tui.json_values import Json
 from claude_tui.model.agent_link import AgentLink
 from claude_tui.model.message import Message
-from claude_tui.model.restrictions import NO_WAIVER, UNRESTRICTED, Record, Restrictions, Waiver
+from claude_tui.model.restrictions import NO_WAIVER, UNRESTRICTED, RestrictionRecord, Restrictions, Waiver
 from claude_tui.model.session import Comparison, Session, saved_options
 from claude_tui.text import digest, well_formed
 
@@ -66,7 +66,7 @@ def session_row(session: Session) -> Json:
         "options": dumped(session.options.to_json()),
         "options_imported": session.options_imported,
         "comparisons": dumped(comparisons) if comparisons else None,
-        "kept": None if session.kept == UNRESTRICTED else dumped(session.kept.to_json()),
+        "kept": None if session.restrictions == UNRESTRICTED else dumped(session.restrictions.to_json()),
         "waiver": None if session.waiver == NO_WAIVER else dumped(session.waiver.to_json()),
         "agent": dumped(session.agent.to_json()) if session.agent else None,
     }
@@ -79,7 +79,7 @@ def read_session(row: sqlite3.Row) -> Session:
         options=_read_options(row["options"]),
         options_imported=bool(row["options_imported"]),
         comparisons=[_read_comparison(each) for each in json.loads(row["comparisons"] or "[]")],
-        kept=Restrictions.from_json(json.loads(row["kept"])) if row["kept"] else UNRESTRICTED,
+        restrictions=Restrictions.from_json(json.loads(row["kept"])) if row["kept"] else UNRESTRICTED,
         waiver=Waiver.from_json(json.loads(row["waiver"])) if row["waiver"] else NO_WAIVER,
         agent=AgentLink(**json.loads(row["agent"])) if row["agent"] else None,
     )
@@ -144,16 +144,18 @@ def share(connection: sqlite3.Connection, value: object) -> str:
     return sha256
 
 
-def record_column(record: Record) -> str | None:
+def record_column(record: RestrictionRecord) -> str | None:
     if not record.sent_under:
         return None
     return dumped({name: [each.to_json() for each in places] for name, places in vars(record).items()})
 
 
 @lru_cache(maxsize=32)
-def _read_record(column: str | None) -> Record:
+def _read_record(column: str | None) -> RestrictionRecord:
     saved = json.loads(column or "{}")
-    return Record(**{name: tuple(map(Restrictions.from_json, places)) for name, places in saved.items()})
+    return RestrictionRecord(
+        **{name: tuple(map(Restrictions.from_json, places)) for name, places in saved.items()}
+    )
 
 
 def this_process() -> str:

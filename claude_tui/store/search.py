@@ -8,7 +8,7 @@ from typing import NamedTuple
 from claude_tui.model.message import Message
 from claude_tui.store.database import Database
 from claude_tui.store.rows import read_message
-from claude_tui.store.session_filter import CONDITION, EVERYTHING, Filter
+from claude_tui.store.session_filter import CONDITION, EVERYTHING, SessionFilter
 from claude_tui.text import one_line, well_formed
 
 # Scripts without spaces are indexed a character at a time, so a phrase query finds words of any length.
@@ -21,7 +21,7 @@ _SNIPPET, _LEAD_IN = 120, 20
 _MOST_WORDS = 50
 
 
-class Hit(NamedTuple):
+class SearchHit(NamedTuple):
     session_id: str
     title: str
     updated_at: float
@@ -58,9 +58,9 @@ def search(
     query: str,
     limit: int | None = 50,
     *,
-    only: Filter = EVERYTHING,
+    only: SessionFilter = EVERYTHING,
     one_a_session: bool = False,
-) -> list[Hit]:
+) -> list[SearchHit]:
     """Messages that hold every word of `query`, newest first, after the sessions whose title alone does."""
     words = query.replace("\0", " ").split()[:_MOST_WORDS]
     if not words:
@@ -71,7 +71,7 @@ def search(
     return [*titles[: limit and max(limit // 5, limit - len(hits))], *hits][:limit]
 
 
-def _title_hits(database: Database, words: list[str], only: Filter) -> list[Hit]:
+def _title_hits(database: Database, words: list[str], only: SessionFilter) -> list[SearchHit]:
     # SQLite folds only ASCII, so it sifts the ASCII titles and leaves the others to `fold`.
     rows = database.rows(
         f"""SELECT id, title, updated_at FROM sessions WHERE {CONDITION}
@@ -82,12 +82,12 @@ def _title_hits(database: Database, words: list[str], only: Filter) -> list[Hit]
         at_word_start = "(?<![a-z0-9])" if word[:1].isalnum() and word.isascii() else ""
         pattern = re.compile(at_word_start + re.escape(word))
         rows = [row for row in rows if pattern.search(fold(row[1]))]
-    return [Hit(row[0], row[1], row[2], None, "") for row in sorted(rows, key=lambda row: -row[2])]
+    return [SearchHit(row[0], row[1], row[2], None, "") for row in sorted(rows, key=lambda row: -row[2])]
 
 
 def _message_hits(
-    database: Database, words: list[str], only: Filter, limit: int | None, one_a_session: bool
-) -> list[Hit]:
+    database: Database, words: list[str], only: SessionFilter, limit: int | None, one_a_session: bool
+) -> list[SearchHit]:
     terms = [_indexed(word) for word in words]
     phrases = [_phrase(term) for term in terms if _TOKEN.search(term)]
     # The index knows no punctuation, so a word that has some must also stand in the text as typed.
@@ -106,7 +106,7 @@ def _message_hits(
         values | vars(only) | {"phrases": " ".join(phrases), "limit": limit or -1},
     )
     return [
-        Hit(row["session_id"], row["title"], row["updated_at"], row["id"], _snippet(row, words[0]))
+        SearchHit(row["session_id"], row["title"], row["updated_at"], row["id"], _snippet(row, words[0]))
         for row in rows
     ]
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 
 @dataclass(frozen=True)
-class Filter:
+class SessionFilter:
     model: str | None = None  # any part of its name
     profile: str | None = None
     since: float | None = None
@@ -13,7 +13,7 @@ class Filter:
     folder: str | None = None  # or one below it
 
 
-EVERYTHING = Filter()
+EVERYTHING = SessionFilter()
 CONDITION = f"""(deleted_at IS NOT NULL) = :deleted
     AND (:model IS NULL OR instr(sessions.model, :model))
     AND (:profile IS NULL OR sessions.profile = :profile)

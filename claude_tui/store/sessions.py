@@ -9,10 +9,10 @@ from functools import cache
 from itertools import pairwise
 from typing import Any, Literal
 
-from claude_tui.errors import UsageProblem
+from claude_tui.errors import UsageError
 from claude_tui.json_values import Json
 from claude_tui.model.message import Message, attachment_hashes
-from claude_tui.model.restrictions import Record
+from claude_tui.model.restrictions import RestrictionRecord
 from claude_tui.model.session import Chat, Session
 from claude_tui.store import search
 from claude_tui.store.database import Database
@@ -25,14 +25,14 @@ from claude_tui.store.rows import (
     session_row,
     share,
 )
-from claude_tui.store.session_filter import CONDITION, EVERYTHING, Filter
+from claude_tui.store.session_filter import CONDITION, EVERYTHING, SessionFilter
 from claude_tui.text import one_line, well_formed
 
 DRAFT_PREFIX = "draft:"
 
 
 class Store(Database):
-    def sessions(self, only: Filter = EVERYTHING, *, limit: int = -1) -> list[Session]:
+    def sessions(self, only: SessionFilter = EVERYTHING, *, limit: int = -1) -> list[Session]:
         """Pinned sessions first, then the most recent."""
         rows = self.rows(
             f"SELECT * FROM sessions WHERE {CONDITION} ORDER BY pinned DESC, updated_at DESC LIMIT :limit",
@@ -51,7 +51,7 @@ class Store(Database):
                 "SELECT * FROM sessions WHERE deleted_at IS NULL ORDER BY updated_at DESC LIMIT 1"
             )
             if not rows:
-                raise UsageProblem("There is no saved session yet.")
+                raise UsageError("There is no saved session yet.")
         else:
             name = well_formed(name)
             rows = self.rows(
@@ -59,9 +59,9 @@ class Store(Database):
                 [name, name + "\U0010ffff"],
             )
         if not rows or not name:
-            raise UsageProblem(f"No session has the ID {name!r}.", "See `claude-tui sessions list`.")
+            raise UsageError(f"No session has the ID {name!r}.", "See `claude-tui sessions list`.")
         if len(rows) > 1 and rows[0]["id"] != name:
-            raise UsageProblem(f"Several session IDs start with {name!r}.", "Give more of the ID.")
+            raise UsageError(f"Several session IDs start with {name!r}.", "Give more of the ID.")
         return read_session(rows[0])
 
     def chats_of_agents(self) -> dict[str, str]:
@@ -136,9 +136,9 @@ class Store(Database):
             fresh = [message for message in chat.messages if message.id not in known]
             for message in fresh:
                 if message.parent_id is not None and message.parent_id not in known:
-                    raise UsageProblem(f"Message {message.id} comes before its parent {message.parent_id}.")
+                    raise UsageError(f"Message {message.id} comes before its parent {message.parent_id}.")
                 if message.id in known:
-                    raise UsageProblem(f"Two messages have the ID {message.id}.")
+                    raise UsageError(f"Two messages have the ID {message.id}.")
                 known.add(message.id)
                 cut_off = message.status == "streaming"
                 self.save_message(replace(message, status="interrupted") if cut_off else message)
@@ -207,7 +207,7 @@ class Store(Database):
                     message_row(replace(message, content=[], details={}, usage=usage)),
                 )
 
-    def save_records(self, session_id: str, records: Mapping[str, Record]) -> None:
+    def save_records(self, session_id: str, records: Mapping[str, RestrictionRecord]) -> None:
         """By message ID."""
         values = [(record_column(record), session_id, id_) for id_, record in records.items()]
         with self.transaction() as connection:
@@ -230,7 +230,7 @@ class Store(Database):
 
     def rename(self, session_id: str, title: str) -> None:
         if not (line := one_line(title)):
-            raise UsageProblem("The title is empty.")
+            raise UsageError("The title is empty.")
         self._update(session_id, {"title": line})
 
     def set_pinned(self, session_id: str, pinned: bool) -> None:

@@ -32,7 +32,7 @@ class Row(NamedTuple):
     pens: str
 
 
-class Pen(NamedTuple):
+class CellStyle(NamedTuple):
     attributes: tuple[str, ...] = ()
     ink: str = "39"
     paper: str = "49"
@@ -41,9 +41,9 @@ class Pen(NamedTuple):
 class Alphabet:
     def __init__(self, colors: ColorSystem | None) -> None:
         self._colors = colors
-        self.pens: list[Pen] = [Pen()]
+        self.pens: list[CellStyle] = [CellStyle()]
         self.graphemes: dict[int, str] = {ord(REST): ""}  # for str.translate
-        self._pen_of: dict[Style | Pen | None, str] = {None: "\0", Pen(): "\0"}
+        self._pen_of: dict[Style | CellStyle | None, str] = {None: "\0", CellStyle(): "\0"}
         self._stand_ins: dict[str, str] = {}
 
     @property
@@ -74,7 +74,9 @@ class Alphabet:
     def _new_pen(self, style: Style | None) -> str:
         style = style or Style()
         attributes = tuple(code for name, code in _ATTRIBUTES.items() if getattr(style, name))
-        pen = Pen(attributes, self._code(style.color, True) or "39", self._code(style.bgcolor, False) or "49")
+        pen = CellStyle(
+            attributes, self._code(style.color, True) or "39", self._code(style.bgcolor, False) or "49"
+        )
         if pen not in self._pen_of:
             self._pen_of[pen] = chr(len(self.pens))
             self.pens.append(pen)

@@ -14,7 +14,7 @@ from typing import NamedTuple
 from rich.color import ColorSystem
 from rich.segment import Segment
 
-from claude_tui.terminal.cells import DOUBTFUL, REST, Alphabet, Pen, Row, spliced
+from claude_tui.terminal.cells import DOUBTFUL, REST, Alphabet, CellStyle, Row, spliced
 
 Patch = tuple[int, int, Iterable[Segment]]
 """Where it starts, as x and y, and what is there now. The same object must always hold the same."""
@@ -32,7 +32,7 @@ class _Scroll(NamedTuple):
     by: int  # upwards
 
 
-class Screen:
+class TerminalScreen:
     def __init__(self, colors: ColorSystem | None) -> None:
         self._colors = colors
         self._start_over(0, 0)
@@ -115,7 +115,7 @@ class _Output:
     def __init__(self, alphabet: Alphabet, width: int) -> None:
         self._alphabet, self._width = alphabet, width
         self._pieces: list[str] = []
-        self._pen = Pen()
+        self._pen = CellStyle()
         self._x: int | None = None  # None where terminals may disagree
         self._y: int | None = None
 
@@ -136,7 +136,7 @@ class _Output:
                 self._write(y, new, start, end)
 
     def finished(self) -> str:
-        self._use(Pen())
+        self._use(CellStyle())
         return "".join(self._pieces)
 
     def _write_doubtful(self, y: int, row: Row) -> None:
@@ -168,7 +168,7 @@ class _Output:
         else:
             self._pieces.append(f"\x1b[{y + 1};{x + 1}H" if x else f"\x1b[{y + 1}H")
 
-    def _use(self, pen: Pen) -> None:
+    def _use(self, pen: CellStyle) -> None:
         self._pieces.append(_pen_change(self._pen, pen))
         self._pen = pen
 
@@ -183,10 +183,10 @@ def _differences(old: Row, new: Row) -> Iterator[tuple[int, int]]:
 
 
 @lru_cache(1024)
-def _pen_change(old: Pen, new: Pen) -> str:
+def _pen_change(old: CellStyle, new: CellStyle) -> str:
     if old == new:
         return ""
-    if new == Pen():
+    if new == CellStyle():
         return "\x1b[m"
     off = {"22" if code in "12" else f"2{code}" for code in old.attributes if code not in new.attributes}
     still_on = [code for code in old.attributes if not ("22" in off and code in "12")]  # 22 ends bold and dim

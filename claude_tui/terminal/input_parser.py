@@ -40,7 +40,7 @@ class Paste(NamedTuple):
 Token = Character | Escape | Paste
 
 
-class Reader:
+class InputParser:
     def __init__(self, escape_seconds: float) -> None:
         self._escape_seconds = escape_seconds
         self._waiting = bytearray()

@@ -23,14 +23,14 @@ _PLACES = dict(
 )
 
 
-class Press(NamedTuple):
+class KeyPress(NamedTuple):
     code: int  # a character's, or a key's number in the protocol
     ending: str  # "u" for a character
     modifiers: tuple[str, ...]
     text: str  # what it types
 
 
-def press(sequence: str) -> Press | None:
+def press(sequence: str) -> KeyPress | None:
     """From the kitty protocol or xterm's modifyOtherKeys. A release has no code."""
     sequence = _WITH_ESCAPE_FOR_ALT.sub("\x1b[1;3\\1", _XTERM.sub("\x1b[\\2;\\1u", sequence))
     if not (found := _KITTY.fullmatch(sequence)):
@@ -39,7 +39,7 @@ def press(sequence: str) -> Press | None:
     if ending not in "u~" and number not in ("", "1"):  # an older form, such as ESC[5A for Ctrl+Up
         return None
     if event == _RELEASE:
-        return Press(0, ending, (), "")
+        return KeyPress(0, ending, (), "")
     held = max(1, int(bits or 1)) - 1
     modifiers = tuple(name for bit, name in enumerate(_MODIFIERS) if held & 1 << bit)
     code, text = int(number or 1), "".join(map(_character, typed.split(":")))
@@ -50,7 +50,7 @@ def press(sequence: str) -> Press | None:
             code, modifiers = ord("_"), modifiers[1:]  # undo's key, as other terminals name it
         elif not _is_latin(own):
             code = ord(_character(base) or place_of(own))
-    return Press(code, ending, modifiers, text)
+    return KeyPress(code, ending, modifiers, text)
 
 
 def place_of(character: str) -> str:

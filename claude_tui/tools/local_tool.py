@@ -21,7 +21,7 @@ def failed(reason: str) -> ToolOutput:
     return ToolOutput([text_block(reason)], is_error=True)
 
 
-class Caution(NamedTuple):
+class ApprovalWarning(NamedTuple):
     """Why one call is asked about, though its tool may be allowed."""
 
     reason: str
@@ -37,7 +37,7 @@ class LocalTool(NamedTuple):
     description: str
     input_schema: Json
     run: Callable[[Json], Awaitable[ToolOutput]]  # a failure is an output with `is_error`, not an exception
-    caution: Callable[[Json], Awaitable[Caution | None]] = _no_caution
+    caution: Callable[[Json], Awaitable[ApprovalWarning | None]] = _no_caution
 
     def definition(self) -> Json:
         return {"name": self.name, "description": self.description, "input_schema": self.input_schema}

@@ -5,10 +5,10 @@ from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 
 from claude_tui.config.settings import Settings
-from claude_tui.errors import Problem, UsageProblem
-from claude_tui.tools.mcp.mcp_tool import McpTool, Pool
+from claude_tui.errors import AppError, UsageError
+from claude_tui.tools.mcp.mcp_tool import McpTool, ServerPool
 from claude_tui.tools.server_tools import SERVER_TOOLS, ServerTool, Skill
-from claude_tui.tools.tool_protocol import Offered, Tool, Toolbox, Use
+from claude_tui.tools.tool_protocol import Tool, Toolbox, ToolContext, ToolSupport
 
 CUSTOM_SKILL = "skill:"
 _BUILT_IN = "builtin:"
@@ -19,10 +19,10 @@ class FileTools:
     description = "reads under the chat's folder; asks first"
     runs_code = False
 
-    def lacks(self, offered: Offered) -> str | None:
+    def lacks(self, offered: ToolSupport) -> str | None:
         return None
 
-    async def open(self, use: Use) -> Toolbox:
+    async def open(self, use: ToolContext) -> Toolbox:
         from claude_tui.tools.files import file_tools
 
         return Toolbox(local=tuple(file_tools(use.folder, use.settings.files.allow_in_ask)))
@@ -35,11 +35,11 @@ BUILT_IN: Mapping[str, Tool] = {
 }
 
 
-class Tools:
+class ToolRegistry:
     def __init__(self, settings: Callable[[], Settings]) -> None:
         self._settings = settings
         self._built_in = dict(BUILT_IN)
-        self._pool = Pool()
+        self._pool = ServerPool()
 
     def add(self, name: str, tool: Tool) -> None:
         if name in self._built_in:
@@ -68,35 +68,35 @@ class Tools:
     def require(self, name: str) -> Tool:
         if tool := self.find(name):
             return tool
-        raise UsageProblem(f"There is no tool {name}.", f"Tools: {', '.join(self.listed())}.")
+        raise UsageError(f"There is no tool {name}.", f"Tools: {', '.join(self.listed())}.")
 
-    def lacks(self, name: str, offered: Offered) -> str | None:
+    def lacks(self, name: str, offered: ToolSupport) -> str | None:
         if tool := self.find(name):
             return tool.lacks(offered)
         return f"there is no tool {name} (there are {', '.join(self.listed())})"
 
-    def runs_here(self, name: str, offered: Offered) -> bool:
+    def runs_here(self, name: str, offered: ToolSupport) -> bool:
         tool = self.require(name)
         if isinstance(tool, McpTool):
             return not tool.is_called_by_the_platform(offered)
         return not isinstance(tool, ServerTool | Skill)
 
-    async def open(self, names: Iterable[str], offered: Offered, folder: Path) -> Toolbox:
+    async def open(self, names: Iterable[str], offered: ToolSupport, folder: Path) -> Toolbox:
         """In a fixed order, since the order of tools is part of the cached prefix."""
-        use, failures = Use(offered, folder, self._settings().tools), {}
+        use, failures = ToolContext(offered, folder, self._settings().tools), {}
 
         async def opened(name: str) -> Toolbox:
             try:
                 return await self.require(name).open(use)
-            except Problem as problem:
-                failures[name] = problem
+            except AppError as error:
+                failures[name] = error
                 return Toolbox()
 
         ordered = sorted(set(names))
         parts = dict(zip(ordered, await asyncio.gather(*map(opened, ordered)), strict=True))
         skills = {skill["skill_id"]: skill for part in parts.values() for skill in part.skills}
         if len(skills) > _MAX_SKILLS:
-            raise UsageProblem(f"A chat can use {_MAX_SKILLS} skills at most.")
+            raise UsageError(f"A chat can use {_MAX_SKILLS} skills at most.")
         wanted = {each["name"]: each for part in parts.values() for each in part.server_tools}
         first = {tool.name: wanted[tool.name] for tool in SERVER_TOOLS if tool.name in wanted}
         return Toolbox(

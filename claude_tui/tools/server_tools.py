@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
 from claude_tui.config.fields import ToolSettings
-from claude_tui.config.layers import Table
-from claude_tui.errors import UsageProblem
+from claude_tui.config.layers import SettingsGroup
+from claude_tui.errors import UsageError
 from claude_tui.platforms.base import Features
-from claude_tui.tools.tool_protocol import Offered, Toolbox, Use
+from claude_tui.tools.tool_protocol import Toolbox, ToolContext, ToolSupport
 
 
 class ServerTool(NamedTuple):
@@ -17,20 +17,20 @@ class ServerTool(NamedTuple):
     description: str
     is_offered: Callable[[Features], bool]
     runs_code: bool = False
-    limits: Callable[[ToolSettings], Table] = lambda settings: Table()
+    limits: Callable[[ToolSettings], SettingsGroup] = lambda settings: SettingsGroup()
 
-    def lacks(self, offered: Offered) -> str | None:
+    def lacks(self, offered: ToolSupport) -> str | None:
         if not self.is_offered(offered.features):
             return f"{offered.platform_title} has no {self.name.replace('_', ' ')}"
         if self.runs_code and offered.model.older_than(4, 5):
             return f"{offered.model.title} cannot run code"
         return None
 
-    async def open(self, use: Use) -> Toolbox:
+    async def open(self, use: ToolContext) -> Toolbox:
         limits = {key: value for key, value in self.limits(use.settings).layer.to_json().items() if value}
         domains = [*limits.get("allowed_domains", ()), *limits.get("blocked_domains", ())]
         if self.name == "web_fetch" and (with_path := [each for each in domains if "/" in each.rstrip("/")]):
-            raise UsageProblem(
+            raise UsageError(
                 f"In [tools.web_fetch], {with_path[0]} has a path, and such an entry never matches.",
                 f"Write the domain alone: {with_path[0].partition('/')[0]}",
             )
@@ -70,9 +70,9 @@ class Skill:
     description = "a skill; uses code execution"
     runs_code = True
 
-    def lacks(self, offered: Offered) -> str | None:
+    def lacks(self, offered: ToolSupport) -> str | None:
         return CODE_EXECUTION.lacks(offered)
 
-    async def open(self, use: Use) -> Toolbox:
+    async def open(self, use: ToolContext) -> Toolbox:
         sandbox = await CODE_EXECUTION.open(use)
         return Toolbox(sandbox.server_tools, skills=({"type": self.maker, "skill_id": self.id},))

@@ -7,13 +7,13 @@ from typing import NamedTuple, Protocol
 
 from claude_tui.catalog import Model
 from claude_tui.config.fields import ToolSettings
-from claude_tui.errors import Problem
+from claude_tui.errors import AppError
 from claude_tui.json_values import Json
 from claude_tui.platforms.base import Features
 from claude_tui.tools.local_tool import LocalTool
 
 
-class Offered(NamedTuple):
+class ToolSupport(NamedTuple):
     """Where a tool is wanted."""
 
     model: Model
@@ -21,10 +21,10 @@ class Offered(NamedTuple):
     platform_title: str
 
 
-class Use(NamedTuple):
+class ToolContext(NamedTuple):
     """What a tool is opened for."""
 
-    offered: Offered
+    offered: ToolSupport
     folder: Path  # the chat's
     settings: ToolSettings
 
@@ -40,7 +40,7 @@ class Toolbox:
     betas: tuple[str, ...] = ()
     notices: tuple[str, ...] = ()  # for the user
     switches: Mapping[str, str] = field(default_factory=dict)  # each local tool's name in `--tool`
-    failures: Mapping[str, Problem] = field(default_factory=dict)  # of the tools that could not be opened
+    failures: Mapping[str, AppError] = field(default_factory=dict)  # of the tools that could not be opened
 
     @property
     def definitions(self) -> list[Json]:
@@ -60,7 +60,7 @@ class Tool(Protocol):
     def runs_code(self) -> bool:
         """Whether it brings the platform's sandbox, and with it the Files API."""
 
-    def lacks(self, offered: Offered) -> str | None:
+    def lacks(self, offered: ToolSupport) -> str | None:
         """Why it cannot be used there; None if it can."""
 
-    async def open(self, use: Use) -> Toolbox: ...
+    async def open(self, use: ToolContext) -> Toolbox: ...

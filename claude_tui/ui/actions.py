@@ -7,7 +7,7 @@ from typing import Literal
 
 from textual.binding import Binding
 
-from claude_tui.backends.backend_protocol import Ability
+from claude_tui.backends.backend_protocol import Capability
 from claude_tui.config.settings import Settings
 from claude_tui.render.lines import Line, Span, clipped
 from claude_tui.terminal.key_encodings import place_of
@@ -56,7 +56,7 @@ class Action:
     argument: str = ""  # what may follow the slash command
     listed: bool = True  # False for mere movement and typing, which have no slash command
     gives_way: bool = False  # its keys are newer than some settings files, which may use them
-    needs: Ability | None = None  # a chat that lacks it refuses, and the palette says why
+    needs: Capability | None = None  # a chat that lacks it refuses, and the palette says why
 
     @property
     def slash(self) -> str:

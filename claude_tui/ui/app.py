@@ -28,10 +28,10 @@ from claude_tui.chat.conversation import Approval, Conversation
 from claude_tui.chat.core import Core
 from claude_tui.chat.open_chats import OpenChats
 from claude_tui.config import debug_log, themes
-from claude_tui.connections.option_changes import NO_CHANGE, Change
-from claude_tui.errors import Problem, StoreProblem, UsageProblem
+from claude_tui.connections.option_changes import NO_CHANGE, OptionChange
+from claude_tui.errors import AppError, StoreError, UsageError
 from claude_tui.model.session import Thread
-from claude_tui.platforms.anthropic import NotSignedIn
+from claude_tui.platforms.anthropic import NotSignedInError
 from claude_tui.platforms.progress import SignInOutput
 from claude_tui.terminal import frame_diff
 from claude_tui.text import one_line, printable, redact
@@ -41,14 +41,14 @@ from claude_tui.ui.commands.command import Command, Context
 from claude_tui.ui.commands.command_table import ACTIONS, COMMANDS
 from claude_tui.ui.key_events import as_typed
 from claude_tui.ui.preload import preload
-from claude_tui.ui.repaint_scheduler import Frames
+from claude_tui.ui.repaint_scheduler import RepaintScheduler
 from claude_tui.ui.screens.chat_screen import ChatScreen
 from claude_tui.ui.screens.conversation_screen import ConversationScreen
 from claude_tui.ui.screens.navigation import Navigation
-from claude_tui.ui.screens.window_state import LONGEST_SAVE_SECONDS, ActionRequest, Window
+from claude_tui.ui.screens.window_state import LONGEST_SAVE_SECONDS, ActionRequest, WindowState
 from claude_tui.ui.textual_theme import use_theme
 from claude_tui.ui.widgets.notices import ShowsNotices
-from claude_tui.ui.workers import ask, attempt
+from claude_tui.ui.workers import run_in_background, show_dialog
 
 if TYPE_CHECKING:
     from claude_tui.evals.eval_types import Eval
@@ -68,7 +68,7 @@ class ChatApp(textual_private.AppWithOwnFrames, inherit_bindings=False):
     ENABLE_COMMAND_PALETTE = False  # ours lists the same table as the keys and slash commands
 
     def __init__(
-        self, conversation: Conversation, start: Change = NO_CHANGE, at: "OpeningEval | None" = None
+        self, conversation: Conversation, start: OptionChange = NO_CHANGE, at: "OpeningEval | None" = None
     ) -> None:
         """`start` is what each new chat begins with."""
         if os.environ.get("NO_COLOR") == "":  # by its convention that is unset, but not to Textual
@@ -77,15 +77,17 @@ class ChatApp(textual_private.AppWithOwnFrames, inherit_bindings=False):
         core = conversation.core
         keymap = Keymap(ACTIONS, core.settings)
         chats = OpenChats(conversation, start, self._show_event, self._approve)
-        self.window = Window(chats, keymap, Frames(self.crash), self.perform, core.settings.ui.mouse)
+        self.window = WindowState(
+            chats, keymap, RepaintScheduler(self.crash), self.perform, core.settings.ui.mouse
+        )
         self.commands = {command.id: command for command in COMMANDS}
-        self.unsaved: StoreProblem | None = None  # once the app has ended: why something was lost
+        self.unsaved: StoreError | None = None  # once the app has ended: why something was lost
         self._opening_eval = at
         self._approvals = asyncio.Lock()
         self.animation_level = "none"
         if core.settings.ui.diff:
             colors = None if self.no_color else COLOR_SYSTEMS.get(self.console.color_system or "truecolor")
-            self.terminal_screen = frame_diff.Screen(colors)
+            self.terminal_screen = frame_diff.TerminalScreen(colors)
         # Quitting cancels workers that have not started.
         warnings.filterwarnings("ignore", "coroutine .* was never awaited")
         textual_private.teach_alt_enter()
@@ -94,8 +96,8 @@ class ChatApp(textual_private.AppWithOwnFrames, inherit_bindings=False):
         textual_private.add_bindings(self, map(keymap.binding, in_dialogs_too))
         try:
             theme = themes.load("terminal" if self.no_color else core.settings.ui.theme, core.paths.themes)
-        except Problem as problem:
-            core.notices.append(str(problem))
+        except AppError as error:
+            core.notices.append(str(error))
             theme = themes.load("ember")
         use_theme(self, theme)
         self.stylesheet.set_variables(self.get_css_variables())
@@ -127,13 +129,14 @@ class ChatApp(textual_private.AppWithOwnFrames, inherit_bindings=False):
             leave = partial(self.call_later, self._leave)
             shutdown.on_termination(leave)
             asyncio.get_running_loop().add_signal_handler(signal.SIGINT, leave, signal.SIGINT)
-        attempt(self, self._begin())
+        run_in_background(self, self._begin())
 
     def on_app_focus(self) -> None:
-        attempt(self, other_windows.look_for_new_turns(self.window.chats.current))
+        run_in_background(self, other_windows.look_for_new_turns(self.window.chats.current))
 
     def on_gone(self) -> None:
-        self._leave(signal.SIGHUP)
+        if sys.platform != "win32":  # Only the POSIX input reader reports that the terminal has closed.
+            self._leave(signal.SIGHUP)
 
     def _leave(self, number: int) -> None:
         """There may be nobody to ask, so it saves what it can and goes."""
@@ -161,7 +164,7 @@ class ChatApp(textual_private.AppWithOwnFrames, inherit_bindings=False):
             await first.responder.catch_up()
         elif first.comparison:
             await self.navigation.show_again()
-        elif not first.stored and isinstance(self.navigation.chat.target, NotSignedIn):
+        elif not first.stored and isinstance(self.navigation.chat.target, NotSignedInError):
             from claude_tui.ui.commands.first_run import offer_connections
 
             await offer_connections(Context(self.navigation, self.navigation.chat))
@@ -185,7 +188,7 @@ class ChatApp(textual_private.AppWithOwnFrames, inherit_bindings=False):
     # Conversations
 
     def on_chat_screen_session_chosen(self, event: ChatScreen.SessionChosen) -> None:
-        attempt(self, self.navigation.show_session(event.session_id))
+        run_in_background(self, self.navigation.show_session(event.session_id))
 
     def _show_event(self, conversation: Conversation, event: events.Event) -> None:
         if not self.is_running or not (screen := self.main).is_attached:
@@ -196,17 +199,17 @@ class ChatApp(textual_private.AppWithOwnFrames, inherit_bindings=False):
         elif isinstance(event, events.TurnEnded):
             screen.update_status_after(event)  # The sidebar marks the chats that are busy.
         match event:
-            case events.SaveFailed(problem):
+            case events.SaveFailed(error):
                 self.notify(
-                    f"{problem}\nThe text stays on screen; /export saves it elsewhere.", severity="error"
+                    f"{error}\nThe text stays on screen; /export saves it elsewhere.", severity="error"
                 )
             case events.Waiting(on=SignInOutput(line)) if not on_show:
                 self.notify(line, timeout=30)
-            case events.Told(text):
+            case events.UserNotified(text):
                 self.notify(text, severity="warning", timeout=30)
             case events.TurnEnded():
-                if event.problem and conversation.responder.is_remote:  # No reply shows an agent's error.
-                    self.notify(str(event.problem), severity="error")
+                if event.error and conversation.responder.is_remote:  # No reply shows an agent's error.
+                    self.notify(str(event.error), severity="error")
                 if event.seconds > LONG_REPLY_SECONDS:
                     self._ring()
                 if not on_show:
@@ -214,7 +217,7 @@ class ChatApp(textual_private.AppWithOwnFrames, inherit_bindings=False):
 
     def _tell_of_the_end(self, conversation: Conversation, end: events.TurnEnded) -> None:
         if not end.stopped:
-            how = "failed" if end.problem else "is ready"
+            how = "failed" if end.error else "is ready"
             self.notify(f"The reply in “{one_line(conversation.session.title, 40)}” {how}.")
 
     def _ring(self) -> None:
@@ -239,7 +242,7 @@ class ChatApp(textual_private.AppWithOwnFrames, inherit_bindings=False):
             dialog = ApprovalDialog(
                 f"Run {request.name}{where}?", arguments, request.caution, can_wait=can_wait
             )
-            answer = await ask(self, dialog)
+            answer = await show_dialog(self, dialog)
         if answer is None and (turn := conversation.turn_on(thread)):
             turn.stop()
         return next((each for each in get_args(Approval) if each == answer), "deny")
@@ -249,7 +252,7 @@ class ChatApp(textual_private.AppWithOwnFrames, inherit_bindings=False):
     def add_command(self, command: Command) -> None:
         """From now on it is a slash command, and in the palette and the help."""
         if command.id in self.window.keymap.actions:
-            raise UsageProblem(f"There is a command {command.slash} already.")
+            raise UsageError(f"There is a command {command.slash} already.")
         self.commands[command.id] = self.window.keymap.actions[command.id] = command
 
     async def action_perform(self, action_id: str) -> None:
@@ -270,10 +273,10 @@ class ChatApp(textual_private.AppWithOwnFrames, inherit_bindings=False):
         command, screen, done = self.commands[request.action_id], self.main, False
         at_the_cursor = screen.transcript.has_focus or request.pointed is screen.transcript
 
-        def refused(problem: Problem) -> None:
-            self.notify(str(problem), severity="error")
+        def refused(error: AppError) -> None:
+            self.notify(str(error), severity="error")
             prompt = screen.composer.prompt
-            may_have_been_a_prompt = " " in request.argument and isinstance(problem, UsageProblem)
+            may_have_been_a_prompt = " " in request.argument and isinstance(error, UsageError)
             if (request.typed or may_have_been_a_prompt) and not prompt.text:
                 prompt.value = request.typed or f"{command.slash} {request.argument}"
 
@@ -281,8 +284,8 @@ class ChatApp(textual_private.AppWithOwnFrames, inherit_bindings=False):
             nonlocal done
             try:
                 await work
-            except Problem as problem:
-                refused(problem)
+            except AppError as error:
+                refused(error)
             finally:
                 done = True
 
@@ -290,10 +293,10 @@ class ChatApp(textual_private.AppWithOwnFrames, inherit_bindings=False):
             if command.needs:
                 screen.conversation.require(command.needs)
             if work := command.run(Context(self.navigation, screen, request.argument, at_the_cursor)):
-                attempt(self, finish(work))
+                run_in_background(self, finish(work))
                 return lambda: done
-        except Problem as problem:
-            refused(problem)
+        except AppError as error:
+            refused(error)
         return lambda: True
 
     async def on_event(self, event: textual_events.Event) -> None:

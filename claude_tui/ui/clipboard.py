@@ -10,9 +10,9 @@ from typing import Any
 
 from textual.app import App
 
-from claude_tui.errors import UsageProblem
+from claude_tui.errors import UsageError
 from claude_tui.find_program import find_program
-from claude_tui.text import count
+from claude_tui.text import plural
 from claude_tui.threads import in_thread
 
 _PASTE_SECONDS = 10
@@ -23,24 +23,26 @@ _WINDOWS_IMAGE_AS_BASE64 = (
 )
 
 
-class NoImage(UsageProblem):
+class NoImageError(UsageError):
     pass
 
 
 async def image_or_paths() -> bytes | list[str]:
     """A PNG, or the files that were copied."""
     if _is_remote():
-        raise NoImage("Over SSH the clipboard is out of reach.", "Copy the file here, and attach it with @.")
+        raise NoImageError(
+            "Over SSH the clipboard is out of reach.", "Copy the file here, and attach it with @."
+        )
     try:
         found = await asyncio.wait_for(in_thread(_grab), _PASTE_SECONDS)
     except NotImplementedError:
-        raise NoImage("Pasting an image needs a desktop, with wl-paste or xclip installed.") from None
+        raise NoImageError("Pasting an image needs a desktop, with wl-paste or xclip installed.") from None
     except TimeoutError:
-        raise UsageProblem(f"The clipboard did not answer within {_PASTE_SECONDS} s.") from None
+        raise UsageError(f"The clipboard did not answer within {_PASTE_SECONDS} s.") from None
     except (OSError, ValueError, subprocess.SubprocessError) as error:
-        raise NoImage(f"The clipboard could not be read: {error}") from None
+        raise NoImageError(f"The clipboard could not be read: {error}") from None
     if not found:
-        raise NoImage("The clipboard holds no image.", "Text is pasted with the terminal's own key.")
+        raise NoImageError("The clipboard holds no image.", "Text is pasted with the terminal's own key.")
     return found
 
 
@@ -63,7 +65,7 @@ def _is_remote() -> bool:
 
 
 async def copy(app: App[Any], text: str, what: str) -> None:
-    size = count(len(text), "character")
+    size = plural(len(text), "character")
     if await in_thread(lambda: any(_pipe(command, text) for command in _native_tools())):
         app.notify(f"Copied {what} ({size}).")
         return

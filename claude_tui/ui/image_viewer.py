@@ -15,7 +15,7 @@ from typing import Any
 from textual.app import App
 
 from claude_tui.attachments.images import image_format
-from claude_tui.errors import UsageProblem
+from claude_tui.errors import UsageError
 from claude_tui.file_utils import write_new
 from claude_tui.model.parts import Picture
 from claude_tui.threads import in_thread
@@ -27,7 +27,7 @@ _FAILS_WITHIN_SECONDS = 2  # some viewers end at once, and others stay until the
 async def data_of(picture: Picture, blob: Callable[[str], bytes | None]) -> bytes:
     data = await in_thread(lambda: picture.data(blob))
     if image_format(data) is None:
-        raise UsageProblem(f"{picture.name} is missing or is not an image.")
+        raise UsageError(f"{picture.name} is missing or is not an image.")
     return data
 
 

@@ -8,14 +8,14 @@ from urllib.parse import urlsplit
 
 from textual.app import App
 
-from claude_tui.errors import UsageProblem
+from claude_tui.errors import UsageError
 from claude_tui.threads import in_thread
 from claude_tui.ui import clipboard
 
 
 async def open_link(app: App[Any], address: str) -> None:
     if not is_web_address(address):
-        raise UsageProblem(f"Only http and https links are opened, not {address[:100]}")
+        raise UsageError(f"Only http and https links are opened, not {address[:100]}")
     if not has_desktop() and not os.environ.get("BROWSER"):  # Python would start a text browser over the app
         app.notify("There is no browser here, so the link is copied.")
         await clipboard.copy(app, address, "the link")

@@ -11,7 +11,7 @@ _LONGEST_GRAPHEME = 32
 _CONTROL = re.compile(r"[\t\n]")  # each stands alone, though it has no width
 
 
-class Change(NamedTuple):
+class TextEdit(NamedTuple):
     """The text between two offsets becomes another, and the cursor goes after it."""
 
     start: int
@@ -24,12 +24,12 @@ class Readline:
         self._cut = ""
         self._after_the_cut: tuple[str, int] | None = None  # cuts in a row are put back as one
 
-    def change(self, action: str, text: str, at: int, wholes: Sequence[tuple[int, int]]) -> Change | None:
+    def change(self, action: str, text: str, at: int, wholes: Sequence[tuple[int, int]]) -> TextEdit | None:
         """None if that is no action of ours. `wholes` are stretches that a cut takes all or nothing of."""
         if (target := _target(action.removeprefix("cut_"), text, at)) is None:
             return self._other(action, text, at, wholes)
         if not action.startswith("cut_"):
-            return Change(target, target)
+            return TextEdit(target, target)
         start, end = sorted((at, target))
         for first, last in wholes:
             if first < end and start < last:
@@ -38,22 +38,26 @@ class Readline:
             earlier = self._cut if self._after_the_cut == (text, at) else ""
             self._cut = text[start:end] + earlier if target < at else earlier + text[start:end]
             self._after_the_cut = (text[:start] + text[end:], start)
-        return Change(start, end)
+        return TextEdit(start, end)
 
     def remember(self, text: str) -> None:
         self._cut, self._after_the_cut = text, None
 
-    def _other(self, action: str, text: str, at: int, wholes: Sequence[tuple[int, int]]) -> Change | None:
+    def _other(self, action: str, text: str, at: int, wholes: Sequence[tuple[int, int]]) -> TextEdit | None:
         match action:
             case "yank":
-                return Change(at, at, self._cut)
+                return TextEdit(at, at, self._cut)
             case "delete_left":
                 whole = next((span for span in wholes if span[0] < at <= span[1]), None)
-                return Change(*(whole or (_character_before(text, at), at)))
+                return TextEdit(*(whole or (_character_before(text, at), at)))
             case "transpose":
                 middle = _character_before(text, at) if text[at : at + 1] in ("", "\n") else at
                 start, end = _character_before(text, middle), _character_after(text, middle)
-                return Change(start, end, text[middle:end] + text[start:middle]) if middle else Change(at, at)
+                return (
+                    TextEdit(start, end, text[middle:end] + text[start:middle])
+                    if middle
+                    else TextEdit(at, at)
+                )
         return None
 
 

@@ -9,7 +9,7 @@ _LONGEST_FRAME_SECONDS = 1.0
 _SHARE_OF_TIME = 1 / 4  # however costly a reply is to lay out, the keyboard gets the rest
 
 
-class Frames:
+class RepaintScheduler:
     """Requests collect until the next frame, so that all panes share one pass of the compositor."""
 
     def __init__(self, failed: Callable[[Exception], None]) -> None:

@@ -8,7 +8,7 @@ from textual import constants, events, messages
 from textual.message import Message
 
 from claude_tui.terminal import key_encodings
-from claude_tui.terminal.input_parser import Character, Escape, Paste, Reader, Token
+from claude_tui.terminal.input_parser import Character, Escape, InputParser, Paste, Token
 from claude_tui.ui import textual_private
 
 _LOOK_UP_SECONDS = 0.1
@@ -26,7 +26,7 @@ class Gone(Message):
 
 def listen(descriptor: int, should_stop: Callable[[], bool]) -> Iterator[Message]:
     """Blocks."""
-    reader, translator, silent_for = Reader(constants.ESCAPE_DELAY), Translator(), 0.0
+    reader, translator, silent_for = InputParser(constants.ESCAPE_DELAY), EventTranslator(), 0.0
     while not should_stop():
         patience = reader.patience
         wait = min(_LOOK_UP_SECONDS, patience or _LOOK_UP_SECONDS)
@@ -45,7 +45,7 @@ def listen(descriptor: int, should_stop: Callable[[], bool]) -> Iterator[Message
             return
 
 
-class Translator:
+class EventTranslator:
     def __init__(self) -> None:
         self._mouse = textual_private.mouse_parser()
 
@@ -84,7 +84,7 @@ def _named(sequence: str) -> list[events.Key]:
     ]
 
 
-def _pressed(press: key_encodings.Press) -> list[events.Key]:
+def _pressed(press: key_encodings.KeyPress) -> list[events.Key]:
     is_a_character = (
         press.ending == "u" and 32 <= press.code <= 0x10FFFF and not 0xD800 <= press.code <= 0xF8FF
     )

@@ -55,7 +55,7 @@ class AppWithOwnCrashReport(App[None], inherit_bindings=False):
 class AppWithOwnFrames(AppWithOwnCrashReport, inherit_bindings=False):
     """Textual writes all of each region that it has drawn again."""
 
-    terminal_screen: frame_diff.Screen | None = None  # without it, frames are written Textual's way
+    terminal_screen: frame_diff.TerminalScreen | None = None  # without it, frames are written Textual's way
 
     def _display(self, screen: Screen[Any], renderable: RenderableType | None) -> None:
         writer = getattr(self._driver, "_writer_thread", None)
@@ -85,7 +85,7 @@ class AppWithOwnFrames(AppWithOwnCrashReport, inherit_bindings=False):
 class _Difference(CompositorUpdate):
     """Worked out only if Textual does write it."""
 
-    terminal: frame_diff.Screen
+    terminal: frame_diff.TerminalScreen
     size: Size
     patches: Iterable[frame_diff.Patch]
     is_whole: bool = False

@@ -8,7 +8,7 @@ from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any
 
-from claude_tui.errors import Problem, RequestProblem
+from claude_tui.errors import AppError, RequestError
 from claude_tui.json_values import Json, object_in
 from claude_tui.text import one_line, redact, well_formed
 from claude_tui.wire.proxy_and_tls import UNSENT
@@ -34,7 +34,7 @@ def request_ids(headers: Mapping[str, str]) -> dict[str, str]:
     return {name: redact(headers[name]) for name in REQUEST_ID_HEADERS if name in headers}
 
 
-def from_response(status: int, headers: Mapping[str, str], body: bytes) -> RequestProblem:
+def from_response(status: int, headers: Mapping[str, str], body: bytes) -> RequestError:
     text = body[:100_000].decode("utf-8", "replace")
     try:
         kind, message, details = _read(json.loads(text))
@@ -46,7 +46,7 @@ def from_response(status: int, headers: Mapping[str, str], body: bytes) -> Reque
         message = f"The address has moved to {location.partition('?')[0]}, and redirects are not followed."
     wish = headers.get("x-should-retry")
     passing = (status in (408, 409, 429) or status >= 500) and details.get("error_code") not in SPEND_LIMITS
-    problem = RequestProblem(
+    error = RequestError(
         _quotable(message),
         status=status,
         kind=_quotable(kind or headers.get("x-amzn-errortype", "").partition(":")[0], 60),
@@ -54,14 +54,14 @@ def from_response(status: int, headers: Mapping[str, str], body: bytes) -> Reque
         retryable=wish == "true" if wish in ("true", "false") else passing,
         retry_after=_retry_after(headers, message),
     )
-    problem.request_ids = request_ids(headers)
-    return problem
+    error.request_ids = request_ids(headers)
+    return error
 
 
-def from_event(event: Json) -> RequestProblem:
+def from_event(event: Json) -> RequestError:
     kind, message, details = _read(event)
     passing = is_passing(kind) and details.get("error_code") not in SPEND_LIMITS
-    return RequestProblem(
+    return RequestError(
         _quotable(message or "(no explanation)"),
         status=200,
         kind=_quotable(kind, 60),
@@ -74,29 +74,29 @@ def is_passing(kind: str) -> bool:
     return kind.lower() in _PASSING_FAULTS
 
 
-def is_throttling(problem: Problem) -> bool:
-    if not isinstance(problem, RequestProblem) or problem.details.get("error_code") in SPEND_LIMITS:
+def is_throttling(error: AppError) -> bool:
+    if not isinstance(error, RequestError) or error.details.get("error_code") in SPEND_LIMITS:
         return False
-    return problem.status in (429, 529) or problem.kind.lower() in _THROTTLING
+    return error.status in (429, 529) or error.kind.lower() in _THROTTLING
 
 
-def may_have_worked(problem: Problem) -> bool:
+def may_have_worked(error: AppError) -> bool:
     """Whether the server may have done what it was asked, for all that the request failed."""
-    if not isinstance(problem, RequestProblem):
+    if not isinstance(error, RequestError):
         return False
-    if problem.status is None:
-        return problem.kind != "tls" and not problem.details.get(UNSENT)
-    return not 400 <= problem.status < 500 or problem.status in (408, 409, 499)
+    if error.status is None:
+        return error.kind != "tls" and not error.details.get(UNSENT)
+    return not 400 <= error.status < 500 or error.status in (408, 409, 499)
 
 
-def asks_for_a_long_wait(problem: RequestProblem) -> bool:
+def asks_for_a_long_wait(error: RequestError) -> bool:
     """Too long to sit out unasked."""
-    return (problem.retry_after or 0) > LONGEST_WAIT_SECONDS
+    return (error.retry_after or 0) > LONGEST_WAIT_SECONDS
 
 
-def retry_delay(problem: RequestProblem, retries_so_far: int) -> float:
-    if problem.retry_after is not None:
-        return problem.retry_after
+def retry_delay(error: RequestError, retries_so_far: int) -> float:
+    if error.retry_after is not None:
+        return error.retry_after
     return min(0.5 * 2.0 ** min(retries_so_far, 4), 8) * (1 - random.random() / 4)
 
 

@@ -11,7 +11,7 @@ _MAX_UNKNOWN_EVENTS = 1000
 _FIELD_TYPES = {"model": str, "stop_reason": str, "stop_details": dict}
 
 
-class Assembly:
+class MessageAssembler:
     """A reply as it arrives. `content` is valid at every moment, so it can be shown and saved."""
 
     def __init__(self) -> None:
@@ -28,7 +28,7 @@ class Assembly:
         self._half_pair = ""
 
     @classmethod
-    def of_message(cls, message: Json) -> "Assembly":
+    def of_message(cls, message: Json) -> "MessageAssembler":
         """For a reply that came whole."""
         assembly = cls()
         assembly.apply({"type": "message_start", "message": message})

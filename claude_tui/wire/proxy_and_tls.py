@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 from urllib.parse import unquote, urlsplit
 
 from claude_tui.config.environment import variable
-from claude_tui.errors import RequestProblem, UsageProblem
+from claude_tui.errors import RequestError, UsageError
 from claude_tui.text import decoded, redact, secret
 from claude_tui.wire import request_secrets
 
@@ -28,7 +28,7 @@ _PROXY_SCHEMES = ("http", "https", "socks5", "socks5h")
 
 
 @dataclass(frozen=True)
-class Network:
+class NetworkSettings:
     """Chat requests and every token request go through here, so one set-up serves them all."""
 
     ca_file: str | None = None
@@ -77,7 +77,7 @@ class Network:
                     context.load_verify_locations(cadata=_certificates(Path(path).expanduser()))
             except (OSError, RuntimeError, ValueError) as error:
                 cause = getattr(error, "strerror", None) or error
-                raise UsageProblem(
+                raise UsageError(
                     f"Could not use the CA file {path} ({origin}): {cause}.",
                     "It must hold certificates in PEM or DER form.",
                 ) from None
@@ -119,23 +119,23 @@ class Network:
         try:
             yield
         except httpx.InvalidURL as error:
-            raise UsageProblem(f"{url} is not a valid URL: {error}") from None
+            raise UsageError(f"{url} is not a valid URL: {error}") from None
         except (httpx.RequestError, SOCKSError, OSError) as error:
             raise self._explain(error, url, patience) from None
 
-    def _explain(self, error: Exception, url: str, patience: float) -> RequestProblem:
+    def _explain(self, error: Exception, url: str, patience: float) -> RequestError:
         import httpx
 
         host, cause = urlsplit(url).netloc, redact(root_cause(error))
         if isinstance(error, httpx.ReadTimeout):
-            return RequestProblem(
+            return RequestError(
                 f"{host} fell silent for {patience:g} s.",
                 "Try again, or raise idle_timeout in the profile.",
                 kind="silence",
                 retryable=True,
             )
         if "certificate" in cause.lower():
-            return RequestProblem(
+            return RequestError(
                 f"The TLS certificate of {host} is not trusted: {cause}",
                 "If your company inspects TLS, add its CA to the system's trust store, "
                 "or set ca_file in the profile or SSL_CERT_FILE.",
@@ -144,12 +144,12 @@ class Network:
         if isinstance(
             error, httpx.ReadError | httpx.RemoteProtocolError | httpx.WriteError | httpx.DecodingError
         ):
-            return RequestProblem(
+            return RequestError(
                 f"The connection to {host} broke: {cause}", "Try again.", kind="connection", retryable=True
             )
         details = {UNSENT: isinstance(error, httpx.ConnectError | httpx.ConnectTimeout | httpx.ProxyError)}
         if proxy := self.proxy_for(url):
-            return RequestProblem(
+            return RequestError(
                 f"Could not reach {host} through the proxy {without_password(proxy)}: {cause}",
                 "Check the proxy's address and sign-in (HTTPS_PROXY, ALL_PROXY or the profile's proxy), "
                 "or list the host in NO_PROXY.",
@@ -157,7 +157,7 @@ class Network:
                 details=details,
                 retryable=not isinstance(error, httpx.ProxyError),
             )
-        return RequestProblem(
+        return RequestError(
             f"Could not reach {host}: {cause}",
             "Check the network, the VPN and the region or base URL. Behind a proxy, set HTTPS_PROXY.",
             kind="connection",
@@ -176,7 +176,7 @@ def require_secure(url: str, allow_http: bool) -> None:
     parts = urlsplit(url)
     if parts.scheme == "https" or allow_http or is_loopback(url):
         return
-    raise UsageProblem(
+    raise UsageError(
         f"{url} is plain http, so the credential would travel unencrypted.",
         "Use https, or set allow_http = true in the profile.",
     )
@@ -197,7 +197,7 @@ def _usable_proxy(proxy: str, origin: str) -> str:
             return parts.geturl()
     except ValueError:
         pass
-    raise UsageProblem(f"{origin} is not a proxy address that can be used.", "Use http, https or socks5.")
+    raise UsageError(f"{origin} is not a proxy address that can be used.", "Use http, https or socks5.")
 
 
 def _certificates(path: Path) -> str | bytes:

@@ -6,7 +6,7 @@ import math
 from collections.abc import Iterator
 from typing import Any, Protocol
 
-from claude_tui.errors import RequestProblem
+from claude_tui.errors import RequestError
 from claude_tui.json_values import Json
 
 MAX_EVENT_BYTES = 64_000_000
@@ -16,8 +16,8 @@ class Decoder(Protocol):
     def feed(self, data: bytes) -> Iterator[Json]: ...
 
 
-def corrupt(fault: str) -> RequestProblem:
-    return RequestProblem(f"The stream is corrupt: {fault}.", "Try again.", kind="corrupt")
+def corrupt(fault: str) -> RequestError:
+    return RequestError(f"The stream is corrupt: {fault}.", "Try again.", kind="corrupt")
 
 
 def _finite(literal: str) -> float:
@@ -82,7 +82,7 @@ class ServerSentEvents:
             return None
         try:
             event = _json_object(data)
-        except RequestProblem:
+        except RequestError:
             if vital or (kind in ("", "message") and data.startswith(b"{")):
                 raise
             text = data.decode("utf-8", "replace")

@@ -11,7 +11,7 @@ from datetime import timedelta
 import pytest
 from PIL import Image
 
-from claude_tui.agents.event_log import Log
+from claude_tui.agents.event_log import EventLog
 from claude_tui.model.message import new_prompt
 from tests.support.cli import COMMAND, run_cli
 from tests.support.replies import Failure
@@ -401,7 +401,7 @@ def test_a_turn_that_fails_before_the_prompt_is_taken_is_an_error(agents):
 
 
 def test_such_a_failure_may_be_heard_of_before_the_prompt_is_confirmed():
-    log = Log("sesn_1")
+    log = EventLog("sesn_1")
     log.apply({"type": "user.message", "id": "sevt_1", "content": [{"type": "text", "text": "hi"}]})
     log.apply({"type": "session.status_idle", "id": "sevt_2", "stop_reason": {"type": "retries_exhausted"}})
     log.expect("sevt_1", new_prompt("chat", None, "hi"))

@@ -12,7 +12,7 @@ from PIL import Image
 from pypdf import PdfWriter
 
 from claude_tui.attachments.file_loader import MAX_FILE_BYTES, AttachmentLimits, read_file
-from claude_tui.errors import UsageProblem
+from claude_tui.errors import UsageError
 
 LIMITS = AttachmentLimits(image_base64_bytes=5_000_000, request_bytes=20_000_000, pdf_pages=3)
 posix = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX files")
@@ -64,7 +64,7 @@ def test_text_that_starts_like_another_format_is_text(text):
 
 def test_long_text_is_measured_as_utf8_and_uploaded_if_it_can_be():
     assert attach(("a" * 900).encode("utf-16"), text_bytes=1000).kind == "text"
-    with pytest.raises(UsageProblem, match=r"2 kB; the limit for text in a message is 1 kB"):
+    with pytest.raises(UsageError, match=r"2 kB; the limit for text in a message is 1 kB"):
         attach(b"a,b\n" * 500, request_bytes=1000)
     upload = attach(b"a,b\n" * 500, files_api=True, text_bytes=1000)
     assert (upload.kind, upload.media_type, upload.data) == ("file", "text/plain", b"a,b\n" * 500)
@@ -73,11 +73,11 @@ def test_long_text_is_measured_as_utf8_and_uploaded_if_it_can_be():
 
 def test_other_data_needs_code_execution():
     data = b"PK\3\4" + bytes(100)
-    with pytest.raises(UsageProblem, match="code execution must be on"):
+    with pytest.raises(UsageError, match="code execution must be on"):
         attach(data)
     assert attach(data, "a.zip", files_api=True).kind == "file"
     assert attach(data, "a.png", files_api=True).media_type == "application/octet-stream"
-    with pytest.raises(UsageProblem, match="HEIC"):
+    with pytest.raises(UsageError, match="HEIC"):
         attach(b"\0\0\0\x18ftypheic" + bytes(100))
 
 
@@ -136,7 +136,7 @@ def test_lost_frames_are_reported():
 @pytest.mark.parametrize("kind", ["JPEG", "PNG", "GIF", "WEBP", "BMP"])
 def test_a_truncated_image_is_refused(kind):
     data = saved(noise("RGB", 64), kind)
-    with pytest.raises(UsageProblem, match="truncated"):
+    with pytest.raises(UsageError, match="truncated"):
         attach(data[: len(data) // 2], files_api=True)
 
 
@@ -144,7 +144,7 @@ def test_a_truncated_image_is_refused(kind):
 def test_a_decompression_bomb_is_refused_by_its_header(side):
     data = saved(Image.new("1", (1, 1)), "PNG")
     header = b"IHDR" + struct.pack(">II", side, side) + data[24:29]
-    with pytest.raises(UsageProblem, match="64 megapixels"):
+    with pytest.raises(UsageError, match="64 megapixels"):
         attach(data[:12] + header + struct.pack(">I", zlib.crc32(header)) + data[33:])
 
 
@@ -159,9 +159,9 @@ def test_pdfs():
         (pdf(1, ""), "encrypted"),
         (data[:200], "damaged"),
     ]:
-        with pytest.raises(UsageProblem, match=reason):
+        with pytest.raises(UsageError, match=reason):
             attach(bad)
-    with pytest.raises(UsageProblem, match="limit for a PDF"):
+    with pytest.raises(UsageError, match="limit for a PDF"):
         attach(data, request_bytes=len(data) + 1)
 
 
@@ -171,14 +171,14 @@ def test_pdfs():
 def test_a_huge_file_is_refused_by_its_size(head, files_api):
     Path("huge").write_bytes(head)
     os.truncate("huge", 50 * MAX_FILE_BYTES)
-    with pytest.raises(UsageProblem, match="huge is 5 GB; the limit"):
+    with pytest.raises(UsageError, match="huge is 5 GB; the limit"):
         read_file(Path("huge"), "huge", LIMITS._replace(files_api=files_api))
     Path("huge").unlink()
 
 
 @pytest.mark.parametrize("data", [b"", b"\xef\xbb\xbf", b" \r\n"])
 def test_an_empty_file_is_refused(data):
-    with pytest.raises(UsageProblem, match="empty"):
+    with pytest.raises(UsageError, match="empty"):
         attach(data, files_api=True)
 
 
@@ -197,5 +197,5 @@ def test_an_empty_file_is_refused(data):
 def test_what_is_not_a_readable_file_is_refused(name, reason):
     os.mkfifo("fifo")
     Path("loop").symlink_to("loop")
-    with pytest.raises(UsageProblem, match=reason):
+    with pytest.raises(UsageError, match=reason):
         read_file(Path(name), name, LIMITS._replace(files_api=True))

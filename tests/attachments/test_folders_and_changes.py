@@ -13,7 +13,7 @@ from PIL.ExifTags import Base
 from PIL.PngImagePlugin import PngInfo
 
 from claude_tui.attachments.git_changes import read_changes
-from claude_tui.errors import UsageProblem
+from claude_tui.errors import UsageError
 from tests.attachments.test_file_loader import attach, saved
 from tests.support.cli import run_cli
 from tests.support.projects import PRIVATE_KEY, commit, git, needs_git, plant
@@ -168,7 +168,7 @@ def test_changes_are_staged_unstaged_and_new_files_but_no_secrets(home):
     commit(
         root, {"a.py": "one\n", "sub/b.py": "two\n", ".env": "A=1\n", ".gitignore": "*.log\n"}, "The first"
     )
-    with pytest.raises(UsageProblem, match="no uncommitted changes"):
+    with pytest.raises(UsageError, match="no uncommitted changes"):
         changes(root)
     plant(
         root, {"a.py": "staged\n", "sub/b.py": "déjà vu, très sûr\n".encode("cp1252"), ".env": "A=HIDDEN\n"}
@@ -185,17 +185,17 @@ def test_changes_are_staged_unstaged_and_new_files_but_no_secrets(home):
     git(root, "commit", "-qm", "The second")
     assert "The first" in changes(root, "HEAD~1") and "A=1" not in changes(root, "HEAD~1")
     assert "+staged" in changes(root, "HEAD~1..HEAD") and "fresh" not in changes(root, "HEAD")
-    with pytest.raises(UsageProblem, match=r"largest: sub/b\.py"):
+    with pytest.raises(UsageError, match=r"largest: sub/b\.py"):
         changes(root, limit=100)
     for revision, said in [("--output=x", "not a revision"), ("nope", "no commit nope"), ("a..b", "a..b")]:
-        with pytest.raises(UsageProblem, match=said):
+        with pytest.raises(UsageError, match=said):
             changes(root, revision)
 
 
 @needs_git
 def test_changes_before_the_first_commit_and_outside_a_repository(home):
     root = plant(home / "repo", {"a.py": "one\n"})
-    with pytest.raises(UsageProblem, match="not a git repository"):
+    with pytest.raises(UsageError, match="not a git repository"):
         changes(root)
     git(root, "init", "-q")
     git(root, "add", "a.py")

@@ -7,8 +7,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from claude_tui.attachments.text_decoder import Decoded, decode_text
-from claude_tui.errors import UsageProblem
+from claude_tui.attachments.text_decoder import DecodedText, decode_text
+from claude_tui.errors import UsageError
 
 UNICODE = ["utf-8", "utf-16-le", "utf-16-be", "utf-32-le", "utf-32-be"]
 
@@ -31,7 +31,7 @@ def test_unicode_in_any_form_gives_the_clean_text(text, encoding, monkeypatch):
 )
 def test_a_stray_nul_is_not_taken_for_utf16(text):
     for data in (text.encode() + b"\0", text.encode()[:-1] + b"\0\n"):
-        assert decode_text(data, "a") == Decoded(text, "1 NUL byte removed")
+        assert decode_text(data, "a") == DecodedText(text, "1 NUL byte removed")
 
 
 @pytest.mark.parametrize(
@@ -79,13 +79,13 @@ def test_a_false_declaration_is_ignored(declared):
 
 def test_damage_to_unicode_is_repaired_and_reported():
     note = "1 unreadable character replaced"
-    assert decode_text("déjà vu ".encode() + b"\xff", "a") == Decoded("déjà vu \ufffd", note)
-    assert decode_text(codecs.BOM_UTF16_LE + b"a\0\x3d\xd8b\0", "a") == Decoded("a\ufffdb", note)
+    assert decode_text("déjà vu ".encode() + b"\xff", "a") == DecodedText("déjà vu \ufffd", note)
+    assert decode_text(codecs.BOM_UTF16_LE + b"a\0\x3d\xd8b\0", "a") == DecodedText("a\ufffdb", note)
 
 
 @pytest.mark.parametrize("text", ["", "\x1b[31mred\x1b[0m\n\x1b[1mb\x1b[0m", "page\fpage", "a\u2028b"])
 def test_controls_that_text_may_hold_are_kept(text):
-    assert decode_text(text.encode(), "a") == Decoded(text)
+    assert decode_text(text.encode(), "a") == DecodedText(text)
 
 
 @pytest.mark.parametrize(
@@ -104,7 +104,7 @@ def test_controls_that_text_may_hold_are_kept(text):
     ids=lambda data: str(len(data)),
 )
 def test_binary_is_refused(data):
-    with pytest.raises(UsageProblem, match=r"a\.bin holds binary data"):
+    with pytest.raises(UsageError, match=r"a\.bin holds binary data"):
         decode_text(data, "a.bin")
 
 
@@ -112,6 +112,6 @@ def test_binary_is_refused(data):
 def test_any_bytes_give_sendable_text_or_a_refusal(data):
     try:
         text = decode_text(data, "a").text
-    except UsageProblem:
+    except UsageError:
         return
     assert b"\r" not in text.encode() and "\0" not in text

@@ -39,7 +39,7 @@ def test_the_refresh_rules(bench, clock, with_keyring):
 
     def at(seconds_left):
         clock.seconds = 3600 - seconds_left
-        return app.say().problem, len(exchanges(bench.server))
+        return app.say().error, len(exchanges(bench.server))
 
     with bench.app() as app:
         assert at(3600) == at(200) == (None, 1)
@@ -82,10 +82,10 @@ def test_without_a_keyring_the_second_ask_says_why(bench):
 def test_requests_at_one_time_share_one_exchange(bench):
     sign_ins.wif_file(bench)
     with bench.app() as app:
-        assert [turn.problem for turn in app.say_together(3)] == [None] * 3
+        assert [turn.error for turn in app.say_together(3)] == [None] * 3
         bench.server.keys.clear()
         bench.write("jwt", "rotated.identity.token")
-        assert [turn.problem for turn in app.say_together(3)] == [None] * 3
+        assert [turn.error for turn in app.say_together(3)] == [None] * 3
     assert len(exchanges(bench.server)) == 2
 
 
@@ -203,11 +203,11 @@ def test_google_reauthentication_needs_no_restart(bench):
         "POST", "/token$", lambda request: rapt if "canary" in request.form["refresh_token"] else None
     )
     with bench.app() as app:
-        assert "gcloud auth application-default login" in app.say().problem.hint
+        assert "gcloud auth application-default login" in app.say().error.hint
         bench.write(
             "adc.json", (bench.home / "adc.json").read_text().replace("canary-refresh", "new-refresh")
         )
-        assert app.say().problem is None
+        assert app.say().error is None
 
 
 def test_the_project_comes_from_google_credentials_if_none_is_named(bench):

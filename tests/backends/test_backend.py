@@ -4,29 +4,29 @@ import asyncio
 
 import pytest
 
-from claude_tui.backends.backend_protocol import Ability, Completed, Received
+from claude_tui.backends.backend_protocol import Capability, ReplyCompleted, ReplyReceived
 from claude_tui.backends.messages import request_builder
 from claude_tui.chat import compact, load_chat, send
-from claude_tui.errors import UsageProblem
+from claude_tui.errors import UsageError
 from claude_tui.model.message import new_prompt
-from claude_tui.model.restrictions import Record, Restrictions
+from claude_tui.model.restrictions import RestrictionRecord, Restrictions
 from claude_tui.tools.tool_protocol import Toolbox
-from claude_tui.wire.message_assembler import Assembly
+from claude_tui.wire.message_assembler import MessageAssembler
 from tests.support.replies import Reply
 from tests.support.rules import violation
 
 
 class Echo:
-    lacks, disclaimer = {Ability.BRANCHES: "An echo cannot be taken back."}, None
+    lacks, disclaimer = {Capability.BRANCHES: "An echo cannot be taken back."}, None
 
     async def generate(self, job):
-        assembly, words = Assembly(), job.branch()[-1].text
+        assembly, words = MessageAssembler(), job.branch()[-1].text
         for event in Reply(words).events_for({}, "echo"):
             assembly.apply(event)
-            await job.emit(Received(assembly, {}, "none"))
+            await job.emit(ReplyReceived(assembly, {}, "none"))
         if words == "wait":
             await asyncio.Event().wait()
-        await job.emit(Completed())
+        await job.emit(ReplyCompleted())
 
 
 def test_another_backend_gets_the_life_cycle_and_declares_what_it_lacks(bench, store):
@@ -37,7 +37,7 @@ def test_another_backend_gets_the_life_cycle_and_declares_what_it_lacks(bench, s
             await asyncio.sleep(0)
         await conversation.stop_turns()
         for refused in (send.retry(conversation, turn.replies[0]), compact.begin(conversation)):
-            with pytest.raises(UsageProblem, match="cannot be taken back"):
+            with pytest.raises(UsageError, match="cannot be taken back"):
                 await refused
 
     bench.connect("anthropic")
@@ -52,7 +52,7 @@ def test_another_backend_gets_the_life_cycle_and_declares_what_it_lacks(bench, s
 def test_a_request_is_built_without_a_conversation_and_is_bound_by_its_messages(bench):
     bench.connect("anthropic", system="Be brief.")
     prompt = new_prompt("none", None, "hello")
-    prompt.record = Record.of(Restrictions("eu"))
+    prompt.record = RestrictionRecord.of(Restrictions("eu"))
     with bench.app() as app:
         content = request_builder.build([prompt], app.target, Toolbox(), {}.get).content
     model = "claude-sonnet-5-5"

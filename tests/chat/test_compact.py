@@ -7,8 +7,8 @@ import pytest
 from claude_tui.chat import branches, chat_options, load_chat, send, suggested_fix
 from claude_tui.chat.compact import begin, outcome
 from claude_tui.config.fields import ChatOptions
-from claude_tui.connections.option_changes import Change
-from claude_tui.errors import Problem
+from claude_tui.connections.option_changes import OptionChange
+from claude_tui.errors import AppError
 from claude_tui.model.message import Attachment
 from claude_tui.store.spend import spend
 from tests.support import replies
@@ -39,7 +39,7 @@ def app(bench):
 def fill(bench, app, turns, filler="word " * 400):
     for number in range(turns):
         bench.server.script(Reply(replies.thinking("Hm."), f"Reply {number}"))
-        assert app.say(text=f"MARK{number}X {filler}").problem is None
+        assert app.say(text=f"MARK{number}X {filler}").error is None
     return [f"MARK{number}X" for number in range(turns)]
 
 
@@ -55,7 +55,7 @@ def test_the_latest_turns_stay_word_for_word_and_are_paid_and_exported_once(benc
     assert [each.content for each in app.conversation.branch()[1:]] == [
         each.content for each in original[10:]
     ]
-    assert app.say().problem is None and marks_in(bench.server.calls[-1]) == marks
+    assert app.say().error is None and marks_in(bench.server.calls[-1]) == marks
     assert spend(store, "model")[0].replies == 10
     assert (
         run_cli("export", "last", "-o", "chat.md").status
@@ -66,7 +66,7 @@ def test_the_latest_turns_stay_word_for_word_and_are_paid_and_exported_once(benc
     bench.env(CLAUDE_TUI_HOME=bench.home / "other")
     assert run_cli("import", "all.json").status == 0
     app.run(branches.show_branch_of(app.conversation, original[0].id))
-    assert app.conversation.branch()[:16] == original and app.say().problem is None
+    assert app.conversation.branch()[:16] == original and app.say().error is None
     assert b"Gist" not in bench.server.calls[-1].raw
 
 
@@ -79,13 +79,13 @@ def test_a_chat_of_several_windows_is_summarised_in_parts(bench, app, turns, fil
     else:
         bench.server.route("POST", "", lambda request: Failure(413) if len(request.raw) > 20_000 else None)
     refused = app.say(text="The refused prompt")
-    assert "/compact" in refused.problem.hint
+    assert "/compact" in refused.error.hint
     assert suggested_fix.offer(app.conversation.branch(), refused.target).action == "compact"
     assert "/retry" in compact(app)
     if not says_its_window and turns == 2:  # the turn that was kept is too large as well
-        assert app.finish(send.retry, app.conversation.branch()[-1]).problem
+        assert app.finish(send.retry, app.conversation.branch()[-1]).error
         compact(app)
-    assert app.finish(send.retry, app.conversation.branch()[-1]).problem is None
+    assert app.finish(send.retry, app.conversation.branch()[-1]).error is None
     assert marks_in(bench.server.calls[-1]) == marks and b"The refused prompt" in bench.server.calls[-1].raw
     assert run_cli("export", "last", "-o", "chat.md").status == 0
     *_, summary, after = (bench.home / "chat.md").read_text().rpartition("Gist:")
@@ -100,7 +100,7 @@ def test_files_go_into_the_parts_and_an_image_that_is_refused_does_not_stop_them
     app.say(attachments=files)
     bench.server.window, bench.server.refuses = 5_000, lambda block: block["type"] == "image"
     assert "lacks them: bad.png" in compact(app)
-    assert "MARK77X" in app.conversation.branch()[0].text and app.say().problem is None
+    assert "MARK77X" in app.conversation.branch()[0].text and app.say().error is None
 
 
 def test_one_file_that_is_too_large_does_not_make_every_part_tiny(bench, app, store):
@@ -111,14 +111,14 @@ def test_one_file_that_is_too_large_does_not_make_every_part_tiny(bench, app, st
 
 
 def test_the_sandbox_and_its_data_file_go_along(bench, app):
-    chat_options.apply(app.conversation, Change(ChatOptions.tools.to(("code_execution",))))
+    chat_options.apply(app.conversation, OptionChange(ChatOptions.tools.to(("code_execution",))))
     bench.server.script(Reply("Read.", container="c1"))
     app.say(attachments=[Attachment("d.parquet", "file", "application/octet-stream", b"\0\1")])
     fill(bench, app, 5)
     compact(app)
-    assert app.say().problem is None and bench.server.calls[-1].body["container"] == "c1"
+    assert app.say().error is None and bench.server.calls[-1].body["container"] == "c1"
     bench.server.expired.add("c1")
-    assert app.say().problem is None and bench.server.calls[-1].loaded_files == bench.server.uploads
+    assert app.say().error is None and bench.server.calls[-1].loaded_files == bench.server.uploads
     assert len(bench.server.uploads) == 1
 
 
@@ -127,7 +127,7 @@ def test_a_failure_in_a_later_part_leaves_the_chat_as_it_was(bench, app, store):
     before = list(app.conversation.tree)
     bench.server.window = 4_000
     bench.server.route("POST", "", lambda request: Failure(403) if b"Gist:" in request.raw else None)
-    with pytest.raises(Problem, match="as it was"):
+    with pytest.raises(AppError, match="as it was"):
         compact(app)
     assert list(app.conversation.tree) == before and len(store.messages(store.session("last").id)) == 40
     assert spend(store, "model")[0].replies == 21
@@ -136,5 +136,5 @@ def test_a_failure_in_a_later_part_leaves_the_chat_as_it_was(bench, app, store):
 def test_a_prompt_that_is_too_large_by_itself_is_not_told_to_compact(bench, app):
     app.say()
     bench.server.window = 2_000
-    assert "Shorten it" in app.say(text="word " * 9000).problem.hint
-    assert app.say(text="Shorter").problem is None
+    assert "Shorten it" in app.say(text="word " * 9000).error.hint
+    assert app.say(text="Shorter").error is None

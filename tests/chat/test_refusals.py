@@ -7,7 +7,7 @@ import pytest
 
 from claude_tui.chat import chat_options, compact, compare, send, suggested_fix
 from claude_tui.config.fields import ChatOptions
-from claude_tui.connections.option_changes import Change
+from claude_tui.connections.option_changes import OptionChange
 from claude_tui.model.message import Attachment
 from tests.support import replies
 from tests.support.replies import Failure, Reply
@@ -41,11 +41,11 @@ def app(bench):
 def test_the_offer_finds_the_one_attachment_and_keeps_the_rest(bench, app):
     app.say(text="earlier")
     bench.server.refuses = lambda block: is_image(block) and block["source"]["data"].startswith("YmFk")
-    assert app.say(text="look", attachments=[picture("bad"), picture("good")]).problem
+    assert app.say(text="look", attachments=[picture("bad"), picture("good")]).error
     assert offer(app).action == "leave_out" and len(bench.server.calls) == 2  # nothing was done unasked
     turn = app.finish(send.leave_out)
     assert (
-        turn.problem is None and "refused: bad.png" in turn.reply.details["notices"][0] and offer(app) is None
+        turn.error is None and "refused: bad.png" in turn.reply.details["notices"][0] and offer(app) is None
     )
     app.say(text="next")
     kinds = [[block["type"] for block in each["content"]] for each in bench.server.calls[-1].body["messages"]]
@@ -67,12 +67,10 @@ def test_a_prompt_that_is_itself_refused_is_left_out_and_nothing_else_is(bench, 
     app.say(text="earlier")
     bench.server.refuses = lambda block: "poison" in block.get("text", "")
     app.say(text="poison")
-    assert app.finish(send.leave_out).problem
+    assert app.finish(send.leave_out).error
     assert [message.text for message in app.conversation.branch() if message.excluded] == ["poison"]
     assert (
-        app.say(text="next").problem is None
-        and "earlier" in sent_words(bench)
-        and "pong" in sent_words(bench)
+        app.say(text="next").error is None and "earlier" in sent_words(bench) and "pong" in sent_words(bench)
     )
 
 
@@ -84,7 +82,7 @@ def test_a_block_that_the_error_names_is_tried_first_however_old(bench, app):
     bench.server.route("POST", "", lambda r: Failure(400, message=said) if b"image" in r.raw else None)
     app.say()
     bench.server.calls.clear()
-    assert app.finish(send.leave_out).problem is None and len(bench.server.calls) == 2
+    assert app.finish(send.leave_out).error is None and len(bench.server.calls) == 2
 
 
 def test_a_coded_fault_in_an_earlier_image_costs_that_image_and_not_the_prompt(bench, app):
@@ -93,25 +91,25 @@ def test_a_coded_fault_in_an_earlier_image_costs_that_image_and_not_the_prompt(b
         Failure(400, details={"error_code": "media_processing_failed", "paths": ["messages[0].content[0]"]})
     )
     app.say(text="second")
-    assert app.say().problem is None and "second" in sent_words(bench) and "image" not in sent_words(bench)
+    assert app.say().error is None and "second" in sent_words(bench) and "image" not in sent_words(bench)
 
 
 def test_settings_that_are_refused_are_named_and_nothing_is_changed_for_them(bench, app):
     app.say()
-    chat_options.apply(app.conversation, Change(ChatOptions.tools.to(("web_search",))))
+    chat_options.apply(app.conversation, OptionChange(ChatOptions.tools.to(("web_search",))))
     bench.server.route("POST", "", lambda r: Failure(400, message="Disabled") if "tools" in r.body else None)
-    assert "these have changed: the tools" in app.say(text="second").problem.hint
-    assert "the tools" in app.finish(send.leave_out).problem.hint
+    assert "these have changed: the tools" in app.say(text="second").error.hint
+    assert "the tools" in app.finish(send.leave_out).error.hint
     assert not any(message.excluded for message in app.conversation.branch())
-    chat_options.apply(app.conversation, Change(ChatOptions.tools.to(())))
-    assert app.say().problem is None and "second" in sent_words(bench)
+    chat_options.apply(app.conversation, OptionChange(ChatOptions.tools.to(())))
+    assert app.say().error is None and "second" in sent_words(bench)
 
 
 def test_an_old_image_that_another_model_refuses(bench, app):
     app.say(text="look", attachments=[picture("old")]), app.say()
-    chat_options.apply(app.conversation, Change(ChatOptions.model.to("haiku")))
+    chat_options.apply(app.conversation, OptionChange(ChatOptions.model.to("haiku")))
     bench.server.refuses = is_image
-    assert app.say().problem and app.say().problem is None and "haiku" in bench.server.calls[-1].model
+    assert app.say().error and app.say().error is None and "haiku" in bench.server.calls[-1].model
 
 
 @pytest.mark.parametrize(("at", "most"), [(58, 2), (3, 10)])
@@ -120,7 +118,7 @@ def test_a_word_in_a_prompt_and_its_reply_costs_little_of_a_long_chat(bench, app
         bench.server.script(word := f"word{number}x")
         app.say(text=word)
     bench.server.refuses = lambda block: f"word{at}x" in block["text"]
-    assert app.say().problem and app.say().problem is None
+    assert app.say().error and app.say().error is None
     assert 2 <= sum(message.excluded for message in app.conversation.branch()) <= most
 
 
@@ -132,9 +130,9 @@ def test_where_no_small_omission_helps_a_summary_is_offered_and_works(bench, app
     bench.server.route("POST", "", lambda request: Failure(400, message="E9") if is_bad(request) else None)
     app.say()
     while offer(app).action == "leave_out":
-        assert app.finish(send.leave_out).problem
+        assert app.finish(send.leave_out).error
     said = app.run(compact.outcome(app.run(compact.begin(app.conversation))))
-    assert said.count("the passage") == (0 if fault == "size" else 2) and app.say().problem is None
+    assert said.count("the passage") == (0 if fault == "size" else 2) and app.say().error is None
 
 
 def test_a_search_that_was_in_vain_is_said_and_not_repeated(bench, app):
@@ -142,24 +140,24 @@ def test_a_search_that_was_in_vain_is_said_and_not_repeated(bench, app):
         app.say()
     bench.server.refuses = lambda block: True
     app.say()
-    assert "did not help" in app.say().problem.hint
+    assert "did not help" in app.say().error.hint
     bench.server.calls.clear()
-    assert app.say().problem and len(bench.server.calls) < 8
+    assert app.say().error and len(bench.server.calls) < 8
     assert not any(message.excluded for message in app.conversation.branch())
 
 
 def test_a_refusal_of_the_output_is_billed_so_nothing_is_tried_and_its_prompt_stays_out(bench, app):
     app.say(text="earlier")
     bench.server.script(Reply(error_after=(1, "invalid_request_error", "Output blocked")))
-    assert app.say(text="lyrics").problem and offer(app) is None
-    assert app.say().problem is None and "lyrics" not in sent_words(bench) and "earlier" in sent_words(bench)
+    assert app.say(text="lyrics").error and offer(app) is None
+    assert app.say().error is None and "lyrics" not in sent_words(bench) and "earlier" in sent_words(bench)
 
 
 def test_the_offer_outlives_a_search_that_is_broken_off(bench, app):
     app.say()
     bench.server.script(Failure(400), Failure(400), Failure(429))
     app.say()
-    assert app.finish(send.leave_out).problem.status == 429 and offer(app).action == "leave_out"
+    assert app.finish(send.leave_out).error.status == 429 and offer(app).action == "leave_out"
 
 
 def test_a_refused_pane_can_go_on_as_a_chat(bench, app):
@@ -169,7 +167,7 @@ def test_a_refused_pane_can_go_on_as_a_chat(bench, app):
     for turn in app.run(compare.send(app.conversation, comparison, "poison")):
         app.run(turn.finished())
     app.run(compare.choose_winner(app.conversation, comparison, 0))
-    assert offer(app).action == "leave_out" and app.say().problem is None
+    assert offer(app).action == "leave_out" and app.say().error is None
 
 
 @pytest.mark.parametrize(
@@ -180,7 +178,7 @@ def test_nothing_is_left_out_for_a_fault_that_is_not_the_chats(bench, app, failu
     for text in ("one", "two", "three"):
         app.say(text=text)
     assert offer(app) is None and len(bench.server.calls) == 3
-    assert app.say().problem is None and all(word in sent_words(bench) for word in ("one", "two", "three"))
+    assert app.say().error is None and all(word in sent_words(bench) for word in ("one", "two", "three"))
 
 
 def test_a_refusal_inside_bedrocks_stream(bench):
@@ -192,7 +190,7 @@ def test_a_refusal_inside_bedrocks_stream(bench):
     )
     with bench.app() as app:
         app.say(), app.say(text="poison")
-        assert offer(app).action == "leave_out" and app.say().problem is None
+        assert offer(app).action == "leave_out" and app.say().error is None
 
 
 class Chat:
@@ -232,18 +230,18 @@ def test_a_random_block_is_refused_with_an_unknown_400_and_the_chat_goes_on(benc
         app.conversation.approver, chat = allow, Chat(bench, app, chance)
         for _ in range(chance.randrange(5)):
             text, files = chat.turn()
-            assert app.say(text=text, attachments=files).problem is None
+            assert app.say(text=text, attachments=files).error is None
         text, files = chat.turn()
         poison.append(chance.choice(chat.words))
         turn = app.say(text=text, attachments=files)
-        turn = turn if turn.problem else app.say(text="It was in that reply.")
-        assert "E1207" in turn.problem.message and offer(app).action == "leave_out"
+        turn = turn if turn.error else app.say(text="It was in that reply.")
+        assert "E1207" in turn.error.message and offer(app).action == "leave_out"
         if chance.random() < 0.5:
             while (offered := offer(app)) and offered.action == "leave_out":
                 app.finish(send.leave_out)
         for _ in range(3):  # a scripted reply that was still waiting may bring it in once more
             turn = app.say(text="And now?")
-        assert turn.problem is None and app.say().problem is None
+        assert turn.error is None and app.say().error is None
         branch = app.conversation.branch()
     assert poison[0] not in sent_words(bench)
     # What is lost is the one message or attachment that holds it.

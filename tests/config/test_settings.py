@@ -7,7 +7,7 @@ import pytest
 
 from claude_tui import file_utils
 from claude_tui.config import settings, themes
-from claude_tui.errors import Problem, UsageProblem
+from claude_tui.errors import AppError, UsageError
 from claude_tui.render.palette import Palette
 from claude_tui.ui.textual_theme import for_textual
 from tests.support.cli import run_cli
@@ -107,9 +107,9 @@ def test_mangled_files_load_or_are_refused_clearly(home):
             (home / f"{name}.toml").write_text(source[:at] + rng.choice(junk) + source[end:], "utf-8")
         try:
             settings.load(home / "settings.toml")
-        except UsageProblem as problem:
+        except UsageError as problem:
             refusals += "settings.toml" in problem.message
-        with suppress(UsageProblem):
+        with suppress(UsageError):
             loaded = themes.load("mine", home)
             assert Palette(loaded).style("h1") and for_textual(loaded).to_color_system().generate()
     assert refusals > 300
@@ -120,5 +120,5 @@ def test_a_lock_file_that_nobody_holds_delays_nothing_and_a_held_one_is_named(wr
     monkeypatch.setattr(file_utils, "LOCK_SECONDS", 0)
     path.with_name(".settings.toml.lock").touch()
     assert settings.change(path, {("ui", "theme"): "tide"}).ui.theme == "tide"
-    with file_utils.locked(path), pytest.raises(Problem, match="Another program is changing"):
+    with file_utils.locked(path), pytest.raises(AppError, match="Another program is changing"):
         settings.change(path, {("ui", "theme"): "paper"})

@@ -2,7 +2,7 @@
 
 import pytest
 
-from claude_tui.connections.resolve_settings import Selection
+from claude_tui.connections.resolve_settings import ChatSettings
 from tests.support import sign_ins
 from tests.support.bench import CLOUD_KEY
 from tests.support.cli import run_cli
@@ -26,7 +26,7 @@ def test_claude_codes_switches_beat_a_first_party_key(bench, switches, platform)
     bench.env(ANTHROPIC_API_KEY=API_KEY, CLAUDE_CODE_USE_VERTEX=0)
     bench.env(**{f"CLAUDE_CODE_USE_{name}": "true" for name in switches.split()})
     with bench.app() as app:
-        assert app.core.connections.resolve(Selection()).profile.platform == platform
+        assert app.core.connections.resolve(ChatSettings()).profile.platform == platform
 
 
 def test_model_limits_and_caching(bench, api):

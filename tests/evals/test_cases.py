@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from claude_tui.errors import UsageProblem
+from claude_tui.errors import UsageError
 from claude_tui.evals.dataset.cases import read_cases
 from claude_tui.evals.dataset.prompt_template import Template
 from claude_tui.evals.eval_types import Case
@@ -121,5 +121,5 @@ def test_a_template_fills_columns_and_leaves_other_braces(home):
     ],
 )
 def test_a_fault_names_its_row(home, name, content, said):
-    with pytest.raises(UsageProblem, match=said):
+    with pytest.raises(UsageError, match=said):
         read(home, name, content, check="regex")

@@ -8,7 +8,7 @@ import pytest
 
 from claude_tui.config.layers import Layer
 from claude_tui.config.paths import Paths
-from claude_tui.evals.eval_types import Contender, Eval, Key, Result
+from claude_tui.evals.eval_types import Eval, EvalTarget, Result, ResultKey
 from claude_tui.evals.grading.checks import passes
 from claude_tui.evals.grading.llm_judge import verdict_in
 from claude_tui.evals.report import result_labels, scoreboard, statistics
@@ -86,7 +86,7 @@ def test_a_verdict_is_never_guessed(said, passed):
 
 def test_repeats_are_summed_up_by_the_graded_alone():
     def cell(*grades, room=5):
-        results = [Result(Key(1, 0, 1), "answered", True, each) for each in grades]
+        results = [Result(ResultKey(1, 0, 1), "answered", True, each) for each in grades]
         return "".join(mark.sign for mark in result_labels.of_repeats(results, room))
 
     assert [cell(True, False), cell(*[None] * 6), cell(True, False, *[None] * 4)] == ["✓✗", "•", "1/2"]
@@ -105,9 +105,9 @@ def test_targets_disagree_by_their_rates_or_by_their_endings(bench, sums):
 
 
 def summary_of(grades, repeat=1):
-    contenders = [Contender(f"t{n}", "", Layer(), UNRESTRICTED, NO_WAIVER) for n in range(len(grades))]
+    contenders = [EvalTarget(f"t{n}", "", Layer(), UNRESTRICTED, NO_WAIVER) for n in range(len(grades))]
     results = [
-        Result(Key(row, target, again), "answered", True, passed, cost_usd=0.5, seconds=row)
+        Result(ResultKey(row, target, again), "answered", True, passed, cost_usd=0.5, seconds=row)
         for target, own in enumerate(grades)
         for row, passed in enumerate(own, 1)
         for again in range(1, repeat + 1)

@@ -6,20 +6,20 @@ from typing import NamedTuple
 
 from claude_tui import drawing_fallback
 from claude_tui.attachments import globs, mentions
-from claude_tui.errors import UsageProblem
+from claude_tui.errors import UsageError
 from claude_tui.evals.dataset import file_formats, prompt_template
 from claude_tui.export import markdown_escape
 from claude_tui.export.markdown_to_html import prose
 from claude_tui.export.mathml import mathml
 from claude_tui.markdown.math import latex
 from claude_tui.markdown.mermaid import syntax, verify_drawing
-from claude_tui.project.ignore_rules import Patterns
+from claude_tui.project.ignore_rules import IgnoreFile
 from claude_tui.project.secret_detection import holds_a_private_key
-from claude_tui.render.streaming_markdown import Document, render
-from claude_tui.terminal.input_parser import Reader
+from claude_tui.render.streaming_markdown import StreamingDocument, render
+from claude_tui.terminal.input_parser import InputParser
 from claude_tui.text import unix_newlines, well_formed
 from claude_tui.tools.mcp import client_configs, import_server
-from claude_tui.ui.terminal_input import Translator
+from claude_tui.ui.terminal_input import EventTranslator
 
 
 class Target(NamedTuple):
@@ -41,7 +41,7 @@ def _raise(error):
 
 def _markdown(text):
     assert not any("\n" in line.text for line in render(text, 30))
-    Document().update(text, final=False)
+    StreamingDocument().update(text, final=False)
     prose(text)
     markdown_escape.contained(text)
 
@@ -53,12 +53,12 @@ def _latex(text):
 
 
 def _mermaid(text):
-    with suppress(syntax.Malformed):
+    with suppress(syntax.MalformedDiagramError):
         verify_drawing.has_every_word(text.split("\n"), syntax.words(text[:4000]))
 
 
 def _ignore_rules(text):
-    patterns = Patterns(text)
+    patterns = IgnoreFile(text)
     for path in ("a", "src/a b/c.log", "a" * 200, "a/" * 60 + "a"):
         patterns.cover(path, False)
 
@@ -76,20 +76,20 @@ def _mentions(text):
 def _eval_files(text):
     text = unix_newlines(text)  # Decoding the file does this.
     for name in ("rows.csv", "rows.jsonl", "rows.txt"):
-        with suppress(UsageProblem):
+        with suppress(UsageError):
             list(file_formats.records_in(text, name, ("prompt", "expected"), lambda notice: None))
-    with suppress(UsageProblem):
+    with suppress(UsageError):
         prompt_template.Template(text).fill({"a": "b"})
 
 
 def _mcp_entries(text):
-    with suppress(UsageProblem):
+    with suppress(UsageError):
         for listed in client_configs.pasted(text, "the file"):
             list(import_server.described(import_server.candidate(listed, "name").server))
 
 
 def _terminal_input(text):
-    data, reader, translator = text.encode("latin-1", "replace"), Reader(0.1), Translator()
+    data, reader, translator = text.encode("latin-1", "replace"), InputParser(0.1), EventTranslator()
     for token in [*reader.feed(data[:7]), *reader.feed(data[7:]), *reader.give_up()]:
         translator.events(token)
 

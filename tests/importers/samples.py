@@ -9,7 +9,7 @@ from PIL import Image, ImageDraw
 
 from claude_tui.config.layers import Layer
 from claude_tui.export.formats import ExportOptions, export_chats
-from claude_tui.model.message import Attachment, Message, Tree
+from claude_tui.model.message import Attachment, Message, MessageTree
 from claude_tui.model.session import Chat, Comparison, Pane, Session, saved_options
 
 START = 1_750_000_000.25  # 2025-06-15 15:06:40 UTC
@@ -222,7 +222,7 @@ def only_chat(store):
 
 
 def on_show(chat):
-    return Tree(chat.messages).branch(chat.session.leaf_id)
+    return MessageTree(chat.messages).branch(chat.session.leaf_id)
 
 
 def said(chat):

@@ -203,7 +203,7 @@ def read_every_way(store, path):
             connection.execute(f"DELETE FROM {table}")
         import_path(store, path)
     for chat in map(store.chat, store.sessions()):
-        request_history.build(s.on_show(chat), request_history.Surroundings("anthropic"), chat.blobs.get)
+        request_history.build(s.on_show(chat), request_history.RequestContext("anthropic"), chat.blobs.get)
         for format in FORMATS:
             s.exported([chat], format, thinking=True, tools=True)
 

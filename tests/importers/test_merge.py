@@ -100,7 +100,7 @@ def test_the_users_own_work_stays(old, exports):
             replace(each, parent_id=None) for each in own_before
         ]
     continued = chat_of(old, "continued")
-    assert (continued.session.title, continued.session.kept.geo) == ("Fix the continued kiln", "us")
+    assert (continued.session.title, continued.session.restrictions.geo) == ("Fix the continued kiln", "us")
     assert words(continued)[-4:-1] == ["Converted.", "And the fan", "Going on"]
     assert words(chat_of(old, "followed"))[:-1] == ["Glaze?", "Celadon.", "Stray", "Going on"]
     assert words(chat_of(old, "research"))[:-1] == ["Look into clay", "Started.", "# Stoneware", "Going on"]

@@ -43,7 +43,7 @@ def working(tool="Read", **arguments):
 
 def assert_part_of_the_chat(store, chat, *passages):
     request = request_history.build(
-        on_show(chat), request_history.Surroundings("anthropic"), chat.blobs.get
+        on_show(chat), request_history.RequestContext("anthropic"), chat.blobs.get
     ).body
     sent = "".join(block.get("text", "") for message in request["messages"] for block in message["content"])
     for passage in passages:

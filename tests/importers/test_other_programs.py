@@ -25,7 +25,7 @@ def imported(store, path):
 
 def replayed(chat):
     body = request_history.build(
-        on_show(chat), request_history.Surroundings("anthropic"), chat.blobs.get
+        on_show(chat), request_history.RequestContext("anthropic"), chat.blobs.get
     ).body
     return {block["type"] for message in body["messages"] for block in message["content"]}
 

@@ -24,7 +24,7 @@ def test_version_1_is_read_and_written_as_released(store, home):
 
 
 def test_the_schema_knows_every_field():
-    typed = ("options", "options_imported", "comparisons", "kept", "waiver", "folder")
+    typed = ("options", "options_imported", "comparisons", "restrictions", "waiver", "folder")
     not_exported = ("agent",)  # an imported chat is an ordinary one
     assert {field.name for field in fields(Session)} == {*SESSION_FIELDS, *typed, *not_exported}
     assert {field.name for field in fields(Message)} == {*MESSAGE_FIELDS, "session_id", "record"}

@@ -5,7 +5,7 @@ import random
 import pytest
 
 from claude_tui.export.markdown_to_html import prose
-from claude_tui.render.streaming_markdown import Document, render
+from claude_tui.render.streaming_markdown import StreamingDocument, render
 from tests.support.pages import visible_text
 
 
@@ -197,7 +197,7 @@ def check(seed):
     source, kept = document(seed)
     for shown in (on_screen(source, 1000), visible_text(prose(source))):
         assert [piece for piece in kept if piece not in shown] == [], source
-    streamed, step = Document(), 1 + seed % 40
+    streamed, step = StreamingDocument(), 1 + seed % 40
     for cut in range(0, len(source), step):
         streamed.update(source[:cut], final=False)
     streamed.update(source)

@@ -98,9 +98,9 @@ def test_sso_expires_and_is_renewed_without_a_restart(bench, profile, key_id):
     sso_login(bench, hours=-1)
     bench.env(AWS_PROFILE=profile)
     with bench.app() as app:
-        assert "`aws sso login --profile sso`" in app.say().problem.hint
+        assert "`aws sso login --profile sso`" in app.say().error.hint
         sso_login(bench)
-        assert app.say().problem is None
+        assert app.say().error is None
     assert signer(bench.server.calls[-1]) == key_id
     assert bench.server.calls[-1].headers["x-amz-security-token"] == f"token-of-{key_id}"
 
@@ -170,9 +170,9 @@ def test_rewritten_credentials_are_picked_up_with_one_retry(bench):
         app.say()
         bench.write(".aws/credentials", key_file(bench, "NEW"))
         bench.server.script(EXPIRED)
-        assert app.say().problem is None
+        assert app.say().error is None
         bench.server.script(EXPIRED, EXPIRED)
-        assert "aws sso login" in app.say().problem.hint
+        assert "aws sso login" in app.say().error.hint
     assert list(map(signer, bench.server.calls)) == ["OLD", "OLD", "NEW", "NEW", "NEW"]
 
 
@@ -195,13 +195,13 @@ def test_the_refresh_command_is_shown_while_it_runs(bench):
     )
     bench.connect("aws", key_env=None, refresh_command=login_command(bench, waits))
     with bench.app() as app:
-        assert app.say(watch).problem is None
+        assert app.say(watch).error is None
 
 
 def test_requests_that_fail_together_share_one_login(bench):
     bench.connect("aws", key_env=None, refresh_command=login_command(bench))
     with bench.app() as app:
-        assert [turn.problem for turn in app.say_together(3)] == [None] * 3
+        assert [turn.error for turn in app.say_together(3)] == [None] * 3
     assert (bench.home / "logins").read_text() == "x"
 
 
@@ -235,7 +235,7 @@ def test_the_export_command_is_hidden_and_cached_until_near_its_end(bench, hours
     command = bench.command(f"open('runs', 'a').write('x')\nprint({exported!r})")
     bench.connect("aws", key_env=None, export_command=command)
     with bench.app() as app:
-        assert (app.say().problem, app.say().problem) == (None, None)
+        assert (app.say().error, app.say().error) == (None, None)
     assert len((bench.home / "runs").read_text()) == runs
     result = bench.ask()
     assert signer(bench.server.calls[-1]) == "EXPORTED" and "-of-EXPORTED" not in result.out + result.err

@@ -18,14 +18,14 @@ import pytest
 
 from claude_tui.bootstrap import open_core
 from claude_tui.chat import branches, chat_options, compact, compare, load_chat, send
-from claude_tui.config.fields import ChatOptions, Chosen, Profile
+from claude_tui.config.fields import ChatOptions, Profile, ProfileChoice
 from claude_tui.config.paths import Paths
 from claude_tui.connections import targets
-from claude_tui.connections.option_changes import Change
-from claude_tui.errors import Problem
+from claude_tui.connections.option_changes import OptionChange
+from claude_tui.errors import AppError
 from claude_tui.model.message import Attachment
 from claude_tui.platforms import restriction_gate
-from claude_tui.wire.http_request import Call
+from claude_tui.wire.http_request import HttpRequest
 from tests.support.cli import COMMAND, run_cli
 from tests.support.places import PRESETS, PROFILES, Place, connect_all, place_of
 from tests.support.replies import Failure, Reply
@@ -87,8 +87,8 @@ class User:
         try:
             act(self)
             self.done[act.__name__] += 1
-        except Problem as problem:
-            self.done["refused"] += isinstance(problem, restriction_gate.Restricted)
+        except AppError as problem:
+            self.done["refused"] += isinstance(problem, restriction_gate.RestrictionError)
         requests = [request for request in self.bench.server.requests if not request.is_listing]
         sent = [(request.path, _words(request.raw)[-1:]) for request in requests]
         self.trail.append(f"{self.session_id} window {self.window}: {act.__name__} {self.flags} {sent}")
@@ -132,12 +132,12 @@ class User:
         thread = self.rng.choice(self.chat.comparison.panes) if self.chat.comparison else self.chat.session
         found = [message for message in self.chat.branch(thread) if role in (None, message.role)]
         if not found:
-            raise Problem("There is no message yet.")
+            raise AppError("There is no message yet.")
         return thread, self.rng.choice(found)
 
     def some_session(self):
         if not (sessions := self.chat.core.history.open().sessions()):
-            raise Problem("There is no session yet.")
+            raise AppError("There is no session yet.")
         return self.rng.choice(sessions[:4]).id
 
     def some_targets(self):
@@ -194,8 +194,8 @@ class User:
         self.change(self.chat.core.settings.preset(self.rng.choice(list(PRESETS))))
 
     def switch(self):
-        to_the_environment = Chosen.profile.to(None) | Profile.platform.to("anthropic")
-        self.change(self.rng.choice([to_the_environment, *map(Chosen.profile.to, PROFILES)]))
+        to_the_environment = ProfileChoice.profile.to(None) | Profile.platform.to("anthropic")
+        self.change(self.rng.choice([to_the_environment, *map(ProfileChoice.profile.to, PROFILES)]))
 
     def choose_model(self):
         self.change(ChatOptions.model.to(self.rng.choice(_MODELS)))
@@ -215,7 +215,7 @@ class User:
 
     def side_by_side(self):
         if not self.chat.session.comparisons:
-            raise Problem("There is no comparison.")
+            raise AppError("There is no comparison.")
         compare.reopen(self.chat, self.rng.choice(self.chat.session.comparisons))
 
     def ask_every_pane(self):
@@ -230,7 +230,7 @@ class User:
 
     def new(self):
         self.windows[self.window] = load_chat.new(
-            self.chat.core, Change(Chosen.profile.to(self.rng.choice(list(PROFILES))))
+            self.chat.core, OptionChange(ProfileChoice.profile.to(self.rng.choice(list(PROFILES))))
         )
 
     def resume(self):
@@ -343,5 +343,5 @@ def test_the_check_before_signing_is_enough_alone(bench, monkeypatch):
 def test_a_body_that_does_not_say_what_it_is_kept_to_is_never_signed(bench):
     bench.connect("anthropic")
     with bench.app() as app, pytest.raises(ValueError, match="kept to"):
-        app.run(app.client.fetch(Call("POST", f"{bench.server.url}/v1/messages", body=b"{}")))
+        app.run(app.client.fetch(HttpRequest("POST", f"{bench.server.url}/v1/messages", body=b"{}")))
     assert not bench.server.requests

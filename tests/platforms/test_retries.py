@@ -30,7 +30,7 @@ def test_what_is_retried(bench):
             app.new_chat()
             bench.server.calls.clear()
             bench.server.script(fault)
-            succeeded = app.say().problem is None
+            succeeded = app.say().error is None
             assert (succeeded, len(bench.server.calls)) == ((True, 2) if fault in retried else (False, 1)), (
                 fault
             )

@@ -1,7 +1,7 @@
 import pytest
 
 from claude_tui.project import fuzzy_finder
-from claude_tui.project.fuzzy_finder import Finder
+from claude_tui.project.fuzzy_finder import FileFinder
 from tests.support.projects import plant
 
 PATHS = [
@@ -13,7 +13,7 @@ PATHS = [
 @pytest.fixture
 def finder(home, monkeypatch):
     monkeypatch.setattr(fuzzy_finder, "_SHEET", 4)
-    made = Finder(plant(home, dict.fromkeys(PATHS, "") | {".gitignore": "build/"}))
+    made = FileFinder(plant(home, dict.fromkeys(PATHS, "") | {".gitignore": "build/"}))
     made.refresh()
     made.listing.result(10)
     return made

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from claude_tui.project.ignore_rules import Patterns, is_ignored, rules_in
+from claude_tui.project.ignore_rules import IgnoreFile, is_ignored, rules_in
 from claude_tui.project.secret_detection import looks_secret
 from claude_tui.project.walk_folder import walk
 from claude_tui.time_limit import call_with_time_limit
@@ -76,7 +76,7 @@ def test_random_rules_leave_the_files_that_git_leaves(tmp_path, seed):
 )
 def test_no_pattern_takes_long(line):
     for path in ("a" * 250, "/".join(["aaaa"] * 200)):
-        assert not call_with_time_limit(1, Patterns(line).verdict, path, False)
+        assert not call_with_time_limit(1, IgnoreFile(line).verdict, path, False)
 
 
 def test_rules_come_from_above_from_the_user_and_in_any_encoding(home):

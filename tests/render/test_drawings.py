@@ -11,7 +11,7 @@ from claude_tui.export.markdown_to_html import prose
 from claude_tui.export.mathml import mathml
 from claude_tui.markdown.math import latex
 from claude_tui.markdown.mermaid import diagram
-from claude_tui.render.streaming_markdown import Document, render
+from claude_tui.render.streaming_markdown import StreamingDocument, render
 from tests.support.pages import visible_text
 
 
@@ -209,7 +209,7 @@ def test_a_diagram_is_drawn_only_where_it_fits_and_once_it_is_closed():
         assert all(cell_len(line) <= width for line in lines)
         kinds.add("flowchart LR" in "".join(lines))
     assert kinds == {True, False}
-    arriving = Document()
+    arriving = StreamingDocument()
     arriving.update(f"```mermaid\n{FLOWCHART}\n", final=False)
     assert "flowchart LR" in arriving.lines(80)[1].text
 

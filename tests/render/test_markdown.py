@@ -9,7 +9,7 @@ from rich.cells import cell_len
 
 from claude_tui.markdown import block_parser
 from claude_tui.render.lines import plain
-from claude_tui.render.streaming_markdown import Document, render
+from claude_tui.render.streaming_markdown import StreamingDocument, render
 from claude_tui.render.word_diff import word_diff
 
 FRAGMENTS = [
@@ -48,7 +48,7 @@ documents = st.lists(st.sampled_from(FRAGMENTS), max_size=30).map("\n".join)
 
 
 def streamed(source, cuts, width):
-    document = Document()
+    document = StreamingDocument()
     for cut in cuts:
         document.update(source[:cut], final=False)
         yield document.lines(width)

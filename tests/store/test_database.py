@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from claude_tui.config.paths import Paths
-from claude_tui.errors import StoreProblem
+from claude_tui.errors import StoreError
 from claude_tui.model.message import Attachment, Message
 from claude_tui.model.session import Chat, Session
 from claude_tui.store import Store, database, migrations
@@ -182,7 +182,7 @@ def test_a_migration_backs_up_first_and_is_all_or_nothing(store, monkeypatch):
         db.execute("SELECT no_such_function()")
 
     monkeypatch.setattr(migrations, "STEPS", [*migrations.STEPS, broken])
-    with pytest.raises(StoreProblem):
+    with pytest.raises(StoreError):
         Store(store.path)
     migrations.STEPS[-1] = lambda db, of_profile: db.table("sessions").add_column("extra", str)
     with closing(Store(store.path)) as migrated:
@@ -198,7 +198,7 @@ def test_a_migration_backs_up_first_and_is_all_or_nothing(store, monkeypatch):
 def test_a_store_that_cannot_grow_says_why_and_still_reads(store, pragma, said):
     add(store, "before")
     store.rows(f"PRAGMA {pragma}")
-    with pytest.raises(StoreProblem, match=said):
+    with pytest.raises(StoreError, match=said):
         add(store, "big " * 100_000)
     assert len(store.sessions()) == 1
 

@@ -13,7 +13,7 @@ import pytest
 from claude_tui.chat.conversation import Conversation
 from claude_tui.config import settings
 from claude_tui.config.paths import Paths
-from claude_tui.errors import StoreProblem
+from claude_tui.errors import StoreError
 from claude_tui.store import Store, drafts
 from claude_tui.tools.mcp.launch_config import launch_of
 from tests.support import sums
@@ -134,7 +134,7 @@ def test_a_window_stops_writing_once_a_newer_release_has_migrated_the_database(b
         app.say()
         with closing(sqlite3.connect(Paths.find().database)) as connection:
             connection.execute("PRAGMA user_version = 999")
-        with pytest.raises(StoreProblem, match="newer claude-tui"):
+        with pytest.raises(StoreError, match="newer claude-tui"):
             app.say()
     assert len(api.calls) == 1
 
@@ -149,7 +149,7 @@ def test_a_backup_that_runs_out_of_disk_is_removed(tmp_path, monkeypatch):
             connection.execute("PRAGMA max_page_count = 3")
         return connection
 
-    with monkeypatch.context() as patch, pytest.raises(StoreProblem, match="disk is full"):
+    with monkeypatch.context() as patch, pytest.raises(StoreError, match="disk is full"):
         patch.setattr(sqlite3, "connect", connect_to_a_small_disk)
         Store(path)
     assert not list(tmp_path.glob("*before*"))

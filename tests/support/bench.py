@@ -13,7 +13,7 @@ from claude_tui.chat.conversation import Conversation
 from claude_tui.config.fields import Profile
 from claude_tui.config.layers import Layer
 from claude_tui.config.paths import Paths
-from claude_tui.connections.resolve_settings import Selection
+from claude_tui.connections.resolve_settings import ChatSettings
 from tests.support.cli import run_cli
 from tests.support.server import API_KEY, AWS_KEY_ID, AWS_SECRET
 
@@ -118,7 +118,7 @@ class App:
 
     @property
     def target(self):
-        return self.core.connections.target(Selection())
+        return self.core.connections.target(ChatSettings())
 
     @property
     def client(self):

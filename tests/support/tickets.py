@@ -5,7 +5,7 @@ import random
 from claude_tui.chat.conversation import Conversation
 from claude_tui.config.layers import Layer
 from claude_tui.evals import storage
-from claude_tui.evals.eval_types import Case, Eval, Key, Result
+from claude_tui.evals.eval_types import Case, Eval, Result, ResultKey
 from claude_tui.evals.runner import plan_eval
 from claude_tui.model.message import Message
 from tests.support.replies import text
@@ -50,6 +50,6 @@ def add_the_eval(core, now, rows=120):
                 "seconds": seconds * chance.uniform(0.7, 1.6),
                 "stop_reason": "end_turn",
             }
-            result = Result(Key(case.row, number, 1), "answered", True, passes, preview=said, **figures)
-            findings.append(storage.Finding(result, [reply]))
+            result = Result(ResultKey(case.row, number, 1), "answered", True, passes, preview=said, **figures)
+            findings.append(storage.TaskOutcome(result, [reply]))
     storage.keep(store, "tickets", findings)

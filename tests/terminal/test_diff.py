@@ -12,7 +12,7 @@ from rich.segment import Segment
 from rich.style import Style
 from textual.strip import Strip
 
-from claude_tui.terminal.frame_diff import Screen
+from claude_tui.terminal.frame_diff import TerminalScreen
 
 CONSOLE = Console(file=io.StringIO(), color_system="truecolor", force_terminal=True)
 LOOKS = [
@@ -69,7 +69,7 @@ def frames(rng, words):
 
 @pytest.mark.parametrize("seed", range(12))
 def test_any_run_of_frames_looks_like_each_written_whole(seed):
-    (screen, feed), diffing, written = emulator(), Screen(ColorSystem.TRUECOLOR), ""
+    (screen, feed), diffing, written = emulator(), TerminalScreen(ColorSystem.TRUECOLOR), ""
     for rows in frames(random.Random(seed), WORDS + DOUBTFUL * (seed % 2)):
         feed(output := diffing.frame(WIDTH, HEIGHT, [(0, y, row) for y, row in enumerate(rows)]))
         written += output
@@ -84,7 +84,7 @@ def text_frame(screen, lines, width=40):
 
 
 def test_only_what_changed_is_written():
-    screen = Screen(ColorSystem.TRUECOLOR)
+    screen = TerminalScreen(ColorSystem.TRUECOLOR)
     lines = [f"line {n} of a text that says {n * n} in the end" for n in range(9)]
     text_frame(screen, lines[:8])
     assert text_frame(screen, lines[:8]) == ""
@@ -96,13 +96,15 @@ def test_only_what_changed_is_written():
 
 def test_only_the_attributes_that_change_are_written():
     styles = [Style.parse(each) for each in ("bold red on blue", "bold green on blue", "green on blue")]
-    written = Screen(ColorSystem.TRUECOLOR).frame(3, 1, [(0, 0, [Segment("x", style) for style in styles])])
+    written = TerminalScreen(ColorSystem.TRUECOLOR).frame(
+        3, 1, [(0, 0, [Segment("x", style) for style in styles])]
+    )
     assert written == "\x1b[1H\x1b[1;31;44mx\x1b[32mx\x1b[22mx\x1b[m"
 
 
 @pytest.mark.parametrize("doubtful", ["⚠️", "👨‍👩‍👧", "कि", "\ue0b0"])
 def test_a_row_whose_width_is_in_doubt_is_written_whole(doubtful):
-    screen = Screen(None)
+    screen = TerminalScreen(None)
     text_frame(screen, [f"start {doubtful} one"])
     assert f"start {doubtful} two" in text_frame(screen, [f"start {doubtful} two"])
     assert "start" in text_frame(screen, ["start plain"])

@@ -9,15 +9,15 @@ import pytest
 from textual import events
 from textual._ansi_sequences import ANSI_SEQUENCES_KEYS
 
-from claude_tui.terminal.input_parser import Reader
-from claude_tui.ui.terminal_input import Translator
+from claude_tui.terminal.input_parser import InputParser
+from claude_tui.ui.terminal_input import EventTranslator
 from tests.support.cli import COMMAND
 from tests.support.pseudo_terminal import PseudoTerminal
 
 
 def heard(data, size=sys.maxsize):
     data = data.encode() if isinstance(data, str) else data
-    reader, translator = Reader(0.1), Translator()
+    reader, translator = InputParser(0.1), EventTranslator()
     tokens = [token for at in range(0, len(data), size) for token in reader.feed(data[at : at + size])]
     return [described(event) for token in tokens + reader.give_up() for event in translator.events(token)]
 

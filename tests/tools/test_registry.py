@@ -68,7 +68,7 @@ def test_a_tool_can_be_added_while_running(bench):
         app.core.connections.tools.add("clock", Clock())
         app.conversation.session.options = ChatOptions.tools.to(("clock",))
         app.conversation.approved_tools.add("clock")
-        assert app.say().problem is None
+        assert app.say().error is None
     assert b"noon" in bench.server.calls[-1].raw
 
 

@@ -7,7 +7,7 @@ import pytest
 
 from claude_tui.model.message import Message
 from claude_tui.model.session import Chat, Session
-from claude_tui.store.session_filter import Filter
+from claude_tui.store.session_filter import SessionFilter
 from claude_tui.store.spend import spend
 from tests.support.app import running
 from tests.support.replies import text
@@ -116,7 +116,7 @@ async def test_the_browser_filters_renames_pins_deletes_and_purges(api, store):
         await ui.press("f8")
         await ui.click("Purge for good")
         await lists()
-    assert not store.sessions(Filter(deleted=True)) and len(store.sessions()) == 1
+    assert not store.sessions(SessionFilter(deleted=True)) and len(store.sessions()) == 1
 
 
 async def test_the_browser_pages_through_all_sessions(api, store):

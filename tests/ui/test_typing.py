@@ -6,7 +6,7 @@ import pytest
 from PIL import Image
 from textual._xterm_parser import XTermParser
 
-from claude_tui.errors import UsageProblem
+from claude_tui.errors import UsageError
 from tests.support.app import running
 from tests.support.replies import Reply
 
@@ -175,7 +175,7 @@ async def test_keys_can_be_rebound_and_the_help_follows(api, write_settings):
 )
 async def test_a_bad_binding_names_its_line(write_settings, line, said):
     write_settings(f"[keys]\n{line}")
-    with pytest.raises(UsageProblem, match=f"(?s)line 2.*{said}"):
+    with pytest.raises(UsageError, match=f"(?s)line 2.*{said}"):
         async with running():
             pass
 

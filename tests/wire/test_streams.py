@@ -12,11 +12,11 @@ import pytest
 
 from claude_tui import catalog
 from claude_tui.config.fields import Profile
-from claude_tui.errors import RequestProblem
+from claude_tui.errors import RequestError
 from claude_tui.model import context_usage
 from claude_tui.model.cost import cost_usd
 from claude_tui.model.message import Message
-from claude_tui.wire.message_assembler import Assembly
+from claude_tui.wire.message_assembler import MessageAssembler
 from claude_tui.wire.stream_decoders import EventStream, ServerSentEvents
 from tests.support import framing, replies
 from tests.support.replies import Reply
@@ -64,7 +64,7 @@ def without_nulls(value):
 
 
 def assembled(decoder, pieces):
-    assembly = Assembly()
+    assembly = MessageAssembler()
     for piece in pieces:
         for event in decoder.feed(piece):
             assembly.apply(event)
@@ -149,7 +149,7 @@ def test_a_fault_at_every_event_is_an_error_and_the_next_turn_is_accepted(bench,
             client.profile = usual
             answer.release()
             assert answer.finished.wait(10)
-            assert said in str(turn.problem) and turn.replies[-1].status == "failed", at
+            assert said in str(turn.error) and turn.replies[-1].status == "failed", at
             assert app.say().replies[-1].text == "pong", (at, bench.server.refusals)
 
 
@@ -167,7 +167,7 @@ def test_a_200_that_is_no_stream(bench, platform, body):
 def test_damage_to_a_delta_is_not_passed_over(old, new):
     pieces = [framing.SSE.event(event) for event in short()]
     pieces[6] = pieces[6].replace(old, new)
-    with pytest.raises(RequestProblem, match="corrupt"):
+    with pytest.raises(RequestError, match="corrupt"):
         assembled(ServerSentEvents(), pieces)
 
 
@@ -197,7 +197,7 @@ def test_fuzzed_bytes_raise_nothing_but_a_clear_error(frames, decoder):
         for _ in range(chance.randint(1, 3)):
             at = chance.randrange(len(data))
             data[at : at + chance.choice((0, 1, 1, 30))] = chance.choice([*junk, chance.randbytes(3)])
-        with suppress(RequestProblem):
+        with suppress(RequestError):
             assembled(decoder(), [bytes(data)])
 
 
@@ -226,12 +226,12 @@ def test_fuzzed_events_leave_a_reply_that_can_be_stored_and_priced():
         {"type": "text"},
     ]
     for _ in range(2000):
-        events, assembly = json.loads(whole), Assembly()
+        events, assembly = json.loads(whole), MessageAssembler()
         holder, key = chance.choice([slot for event in events for slot in slots(event)])
         holder[key] = copy.deepcopy(chance.choice(junk))
         if chance.random() < 0.3:
             events.insert(chance.randrange(len(events)), copy.deepcopy(chance.choice(events)))
-        with suppress(RequestProblem):
+        with suppress(RequestError):
             for event in events:
                 assembly.apply(event)
         json.dumps(

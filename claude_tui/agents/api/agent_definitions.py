@@ -4,20 +4,20 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from claude_tui.account.find_by_name import find
-from claude_tui.errors import RequestProblem, UsageProblem
+from claude_tui.errors import RequestError, UsageError
 from claude_tui.json_values import Json, objects_in, text_at, time_at, value_at
 from claude_tui.model.agent_link import OUTPUTS
-from claude_tui.platforms.service_client import AGENTS, Kept, Operation, Service
+from claude_tui.platforms.service_client import AGENTS, Endpoint, GateInput, ServiceClient
 from claude_tui.text import one_line
 from claude_tui.wire.error_responses import may_have_worked
 
 _MEMORY = AGENTS._replace(beta="agent-memory-2026-07-22")  # it refuses the other
-LIST = Operation(AGENTS, "GET", "agents", "ListAgents")
-LIST_ENVIRONMENTS = Operation(AGENTS, "GET", "environments", "ListEnvironments")
-LIST_VAULTS = Operation(AGENTS, "GET", "vaults", "ListVaults")
-LIST_MEMORY_STORES = Operation(_MEMORY, "GET", "memory_stores", "ListMemoryStores")
-_CREATE = Operation(AGENTS, "POST", "agents", "CreateAgent", is_repeatable=False)
-_CREATE_ENVIRONMENT = Operation(AGENTS, "POST", "environments", "CreateEnvironment", is_repeatable=False)
+LIST = Endpoint(AGENTS, "GET", "agents", "ListAgents")
+LIST_ENVIRONMENTS = Endpoint(AGENTS, "GET", "environments", "ListEnvironments")
+LIST_VAULTS = Endpoint(AGENTS, "GET", "vaults", "ListVaults")
+LIST_MEMORY_STORES = Endpoint(_MEMORY, "GET", "memory_stores", "ListMemoryStores")
+_CREATE = Endpoint(AGENTS, "POST", "agents", "CreateAgent", is_repeatable=False)
+_CREATE_ENVIRONMENT = Endpoint(AGENTS, "POST", "environments", "CreateEnvironment", is_repeatable=False)
 
 PAGE = {"limit": "100"}
 NONE_YET = "`claude-tui agents create NAME` makes one."
@@ -79,7 +79,7 @@ def _asks_first(toolset: Json) -> bool:
     return all((text_at(each, "permission_policy", "type") or usual) == "always_ask" for each in enabled)
 
 
-class Network(NamedTuple):
+class NetworkAccess(NamedTuple):
     """What a sandbox with a limited network can reach."""
 
     hosts: tuple[str, ...] = ()
@@ -95,7 +95,7 @@ class Network(NamedTuple):
 class Environment(NamedTuple):
     id: str
     name: str
-    network: Network | None  # None if it is not limited
+    network: NetworkAccess | None  # None if it is not limited
     is_self_hosted: bool
 
     @classmethod
@@ -103,7 +103,7 @@ class Environment(NamedTuple):
         rules, network = value_at(entry, "config", "networking"), None
         if text_at(rules, "type") == "limited":
             hosts = tuple(sorted(map(str, rules.get("allowed_hosts") or ())))
-            network = Network(
+            network = NetworkAccess(
                 hosts, bool(rules.get("allow_package_managers")), bool(rules.get("allow_mcp_servers"))
             )
         return cls(
@@ -122,25 +122,25 @@ class Resource(NamedTuple):
     name: str
 
 
-async def _current(service: Service, operation: Operation) -> list[Json]:
+async def _current(service: ServiceClient, operation: Endpoint) -> list[Json]:
     return [entry for entry in await service.listed(operation, PAGE) if not entry.get("archived_at")]
 
 
-async def listed(service: Service) -> list[Agent]:
+async def listed(service: ServiceClient) -> list[Agent]:
     return [Agent.of(entry) for entry in await _current(service, LIST)]
 
 
-async def environments(service: Service) -> list[Environment]:
+async def environments(service: ServiceClient) -> list[Environment]:
     return [Environment.of(entry) for entry in await _current(service, LIST_ENVIRONMENTS)]
 
 
-async def vaults(service: Service) -> list[Resource]:
+async def vaults(service: ServiceClient) -> list[Resource]:
     return [
         Resource(each["id"], text_at(each, "display_name")) for each in await _current(service, LIST_VAULTS)
     ]
 
 
-async def memory_stores(service: Service) -> list[Resource]:
+async def memory_stores(service: ServiceClient) -> list[Resource]:
     return [
         Resource(each["id"], text_at(each, "name")) for each in await _current(service, LIST_MEMORY_STORES)
     ]
@@ -154,15 +154,15 @@ def usual_environment(agent: Agent, every: Sequence[Environment]) -> Environment
 
 
 async def create(
-    service: Service, name: str, model: Json, system: str, where: Network | str, kept: Kept
+    service: ServiceClient, name: str, model: Json, system: str, where: NetworkAccess | str, kept: GateInput
 ) -> tuple[Agent, Environment]:
     """`where` is a new environment's network, or one that exists. Trying again makes nothing twice."""
     if not (name := name.strip()):
-        raise UsageProblem("The name is empty.")
+        raise UsageError("The name is empty.")
     if same := next(
         (each for each in await listed(service) if each.name.casefold() == name.casefold()), None
     ):
-        raise UsageProblem(
+        raise UsageError(
             f"There is an agent called {one_line(same.name)} already, {same.id}.", "Choose another name."
         )
     every = await environments(service)
@@ -185,13 +185,13 @@ async def create(
             "metadata": {_OWN_ENVIRONMENT: environment.id},
         }
         return Agent.of(await service.one(_CREATE, body=body, kept=kept)), environment
-    except RequestProblem as problem:
-        if may_have_worked(problem):
-            problem.hint = "It may have been made all the same. Trying again makes nothing twice."
+    except RequestError as error:
+        if may_have_worked(error):
+            error.hint = "It may have been made all the same. Trying again makes nothing twice."
         raise
 
 
-async def _create_environment(service: Service, name: str, network: Network) -> Environment:
+async def _create_environment(service: ServiceClient, name: str, network: NetworkAccess) -> Environment:
     rules = {
         "type": "limited",
         "allowed_hosts": list(network.hosts),

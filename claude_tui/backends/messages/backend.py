@@ -7,46 +7,46 @@ from pathlib import Path
 
 from claude_tui.account import files_api
 from claude_tui.backends.backend_protocol import (
-    Ability,
-    Blamed,
-    Blobs,
-    Completed,
-    Continuing,
-    Doing,
+    ActivityChanged,
+    BlobReader,
+    Capability,
+    FileUploaded,
     Job,
-    Received,
-    Sending,
-    ToolAnswered,
+    NextReplyStarted,
+    RejectedParts,
+    ReplyCompleted,
+    ReplyReceived,
+    RequestSent,
+    ToolFinished,
     ToolRequest,
-    Uploaded,
 )
 from claude_tui.backends.messages import request_builder, request_history, request_repairs
 from claude_tui.backends.messages.request_builder import NO_REPAIRS, Repairs, Request
 from claude_tui.backends.messages.request_history import RESUMED_STOPS
 from claude_tui.config.fields import ChatOptions
 from claude_tui.connections.account_cache import account_of
-from claude_tui.connections.model_discovery import Approach
+from claude_tui.connections.model_discovery import ModelIdSearch
 from claude_tui.connections.targets import Connections, Target
-from claude_tui.errors import RequestProblem
+from claude_tui.errors import RequestError
 from claude_tui.json_values import Block, object_in
 from claude_tui.model.message import Message, records_of
 from claude_tui.model.parts import DENIED
 from claude_tui.platforms import messages_api
 from claude_tui.platforms.client import Client
 from claude_tui.platforms.progress import Notice
-from claude_tui.platforms.service_client import Kept, Service
+from claude_tui.platforms.service_client import GateInput, ServiceClient
 from claude_tui.text import redact, redact_json, well_formed_json
 from claude_tui.threads import in_thread
 from claude_tui.tools.local_tool import failed
 from claude_tui.tools.tool_protocol import Toolbox
-from claude_tui.wire.message_assembler import Assembly
+from claude_tui.wire.message_assembler import MessageAssembler
 
 MAX_PAUSES = 10
 MAX_TOOL_ROUNDS = 25
 
 
 class MessagesBackend:
-    lacks: Mapping[Ability, str] = {}
+    lacks: Mapping[Capability, str] = {}
     disclaimer = None
 
     def __init__(self, connections: Connections) -> None:
@@ -56,15 +56,15 @@ class MessagesBackend:
         """Request a reply, run the tools that it calls, and repeat until the model ends its turn."""
         client = await self._connections.reached(job.target.profile)
         toolbox = await self._toolbox(job.target, job.folder)
-        for name, problem in toolbox.failures.items():
-            job.progress(Notice(f"{name} is off for this reply. {redact(str(problem))}"))
+        for name, error in toolbox.failures.items():
+            job.progress(Notice(f"{name} is off for this reply. {redact(str(error))}"))
         for notice in toolbox.notices:
             job.progress(Notice(notice))
         file_ids = await _upload_attachments(client, job)
         pauses = rounds = 0
         while True:
             await _request_reply(client, job, toolbox, file_ids)
-            await job.emit(Completed())
+            await job.emit(ReplyCompleted())
             reply = job.branch()[-1]
             if warning := messages_api.unconfirmed_geo(job.target.route, reply.usage):
                 job.progress(Notice(warning))
@@ -82,7 +82,7 @@ class MessagesBackend:
                 return
             for call in calls:
                 await _run_tool(job, toolbox, call)
-            await job.emit(Continuing())
+            await job.emit(NextReplyStarted())
 
     async def _toolbox(self, target: Target, folder: Path) -> Toolbox:
         """A tool that cannot start spoils only itself, unless a flag asked for it."""
@@ -91,8 +91,8 @@ class MessagesBackend:
             raise next(iter(toolbox.failures.values()))
         return toolbox
 
-    async def count(self, target: Target, branch: Sequence[Message], blobs: Blobs) -> int:
-        approach = Approach(self._connections, target)
+    async def count(self, target: Target, branch: Sequence[Message], blobs: BlobReader) -> int:
+        approach = ModelIdSearch(self._connections, target)
         await approach.begin()
         target = approach.target
         client = await self._connections.reached(target.profile)
@@ -107,9 +107,16 @@ async def _request_reply(client: Client, job: Job, toolbox: Toolbox, file_ids: d
     repairs = NO_REPAIRS
     while True:
         build = partial(
-            request_builder.build, job.branch(), job.target, toolbox, job.blobs, file_ids, repairs, job.manner
+            request_builder.build,
+            job.branch(),
+            job.target,
+            toolbox,
+            job.blobs,
+            file_ids,
+            repairs,
+            job.run_mode,
         )
-        is_quick_to_build = not job.manner.is_watched and not request_history.attachments(job.branch())
+        is_quick_to_build = not job.run_mode.is_watched and not request_history.attachments(job.branch())
         request = await in_thread(build, unless=is_quick_to_build)
         await job.emit(_sending_event(request, repairs))
         relay = _Relay(client, job, request, repairs)
@@ -120,13 +127,13 @@ async def _request_reply(client: Client, job: Job, toolbox: Toolbox, file_ids: d
                 request.content,
                 relay.on_update,
                 job.progress,
-                is_watched=job.manner.is_watched,
+                is_watched=job.run_mode.is_watched,
             )
-        except RequestProblem as problem:
+        except RequestError as error:
             if relay.is_accepted or not (
-                next_repairs := request_repairs.after(problem, request, repairs, file_ids.values())
+                next_repairs := request_repairs.after(error, request, repairs, file_ids.values())
             ):
-                await job.emit(Blamed(request_repairs.blamed(problem, request)))
+                await job.emit(RejectedParts(request_repairs.blamed(error, request)))
                 raise
         if next_repairs.uploads and not repairs.uploads:
             file_ids.clear()
@@ -134,11 +141,11 @@ async def _request_reply(client: Client, job: Job, toolbox: Toolbox, file_ids: d
         repairs = next_repairs
 
 
-def _sending_event(request: Request, repairs: Repairs) -> Sending:
+def _sending_event(request: Request, repairs: Repairs) -> RequestSent:
     history = request.replay
     reloaded = history.reloaded if history.reloaded or repairs.container else None
     tools = request.content.body.get("tools", [])
-    return Sending(tools, history.prefix, history.dropped_thinking, request.parameters, reloaded)
+    return RequestSent(tools, history.prefix, history.dropped_thinking, request.parameters, reloaded)
 
 
 @dataclass
@@ -151,12 +158,12 @@ class _Relay:
     repairs: Repairs
     is_accepted: bool = False
 
-    async def on_update(self, assembly: Assembly, request_ids: dict[str, str]) -> None:
+    async def on_update(self, assembly: MessageAssembler, request_ids: dict[str, str]) -> None:
         if assembly.fields and not self.is_accepted:
             self.is_accepted = True
             for notice in request_repairs.notices(self.request, self.repairs):
                 self.job.progress(Notice(notice))
-        await self.job.emit(Received(assembly, request_ids, self.client.credential.source))
+        await self.job.emit(ReplyReceived(assembly, request_ids, self.client.credential.source))
 
 
 async def _upload_attachments(
@@ -180,23 +187,23 @@ async def _upload_attachments(
             file_ids[sha256] = earlier_id
         elif data := await in_thread(partial(job.blobs, sha256)):
             # A workspace keeps its files in the US, its only geography, and a deployment in its own.
-            kept = Kept(target.bounds | records_of([message]), target.route.geo, "an upload")
+            kept = GateInput(target.bounds | records_of([message]), target.route.geo, "an upload")
             file_ids[sha256] = await files_api.upload(
-                Service(client), block["name"], block["media_type"], data, kept
+                ServiceClient(client), block["name"], block["media_type"], data, kept
             )
-            await job.emit(Uploaded(message.id, key, file_ids[sha256]))
+            await job.emit(FileUploaded(message.id, key, file_ids[sha256]))
     return file_ids
 
 
 async def _run_tool(job: Job, toolbox: Toolbox, call: Block) -> None:
     name, arguments = str(call.get("name")), object_in(call.get("input"))
-    await job.emit(Doing(f"Waiting for approval of {name}"))
+    await job.emit(ActivityChanged(f"Waiting for approval of {name}"))
     if not (tool := toolbox.local_tool(name)):
         output = failed(f"There is no tool {name}.")
     elif not await job.may_run(ToolRequest(call, toolbox.switches[name], await tool.caution(arguments))):
         output = failed(DENIED)
     else:
-        await job.emit(Doing(f"Running {name}"))
+        await job.emit(ActivityChanged(f"Running {name}"))
         output = await tool.run(arguments)
     if output.notice:
         job.progress(Notice(redact(output.notice)))
@@ -207,4 +214,4 @@ async def _run_tool(job: Job, toolbox: Toolbox, call: Block) -> None:
     }
     if output.is_error:
         result["is_error"] = True
-    await job.emit(ToolAnswered(result))
+    await job.emit(ToolFinished(result))

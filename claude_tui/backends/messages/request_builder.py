@@ -3,21 +3,21 @@
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from claude_tui.backends.backend_protocol import AS_A_PERSON_CHATS, Blobs, Manner
+from claude_tui.backends.backend_protocol import INTERACTIVE, BlobReader, RunMode
 from claude_tui.backends.messages import document_citations, request_history, structured_output
-from claude_tui.backends.messages.request_history import Replay, Surroundings
+from claude_tui.backends.messages.request_history import RequestContext, RequestHistory
 from claude_tui.connections.request_parameters import with_output_limit
 from claude_tui.connections.targets import Target
 from claude_tui.json_values import Json
 from claude_tui.model.message import Message, records_of
-from claude_tui.platforms.error_causes import TooLarge
-from claude_tui.platforms.messages_api import Content
+from claude_tui.platforms.error_causes import RequestTooLargeError
+from claude_tui.platforms.messages_api import MessagesBody
 from claude_tui.tools.tool_protocol import Toolbox
 
 
 class Request(NamedTuple):
-    content: Content
-    replay: Replay
+    content: MessagesBody
+    replay: RequestHistory
     parameters: Json
     container_id: str | None
 
@@ -39,10 +39,10 @@ def build(
     branch: Sequence[Message],
     target: Target,
     toolbox: Toolbox,
-    blobs: Blobs,
+    blobs: BlobReader,
     file_ids: Mapping[str, str] | None = None,
     repairs: Repairs = NO_REPAIRS,
-    manner: Manner = AS_A_PERSON_CHATS,
+    manner: RunMode = INTERACTIVE,
 ) -> Request:
     """Its bounds come from the very messages that it holds, so no caller can leave one out."""
     check_media(branch, target)
@@ -50,7 +50,7 @@ def build(
     reuses_container = target.parameters.runs_code and not repairs.container
     container_id = _container_id(branch, target) if reuses_container else None
     cites = schema is None and not target.route.model.older_than(3, 5) and document_citations.can_cite(branch)
-    surroundings = Surroundings(
+    surroundings = RequestContext(
         target.profile.platform,
         options.system,
         document_citations.tool_definitions(toolbox.definitions, branch, cites),
@@ -81,7 +81,7 @@ def build(
         body["container"] = container_id
     if toolbox.remote_servers:
         body["mcp_servers"] = list(toolbox.remote_servers)
-    content = Content(body, target.bounds | records_of(branch), toolbox.betas)
+    content = MessagesBody(body, target.bounds | records_of(branch), toolbox.betas)
     return Request(content, replayed, parameters, container_id)
 
 
@@ -98,7 +98,7 @@ def check_media(branch: Sequence[Message], target: Target) -> None:
     }
     for what, count in counts.items():
         if count > media_limit(target):
-            raise TooLarge(
+            raise RequestTooLargeError(
                 f"This chat holds {count} {what}, and the model takes {media_limit(target)}.",
                 "Leave some out with /exclude.",
             )

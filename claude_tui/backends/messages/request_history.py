@@ -21,7 +21,7 @@ from claude_tui.model.message import (
     SERVER_CALL_TYPES,
     THINKING_TYPES,
     Message,
-    Piece,
+    MessagePart,
     Role,
     sendable,
 )
@@ -34,7 +34,7 @@ _NO_RESULT = "This call was interrupted and has no result."
 
 
 @dataclass(frozen=True)
-class Surroundings:
+class RequestContext:
     """Everything but the messages that a request depends on."""
 
     platform: str
@@ -50,18 +50,18 @@ class Surroundings:
     cites: bool = False  # from its documents
 
 
-class Replay(NamedTuple):
+class RequestHistory(NamedTuple):
     body: Json  # system, tools and messages
     prefix: str
     dropped_thinking: list[str]  # the replies whose thinking is left out for the first time
     notices: list[str]
     reloaded: list[str]  # the files, by hash, that a new sandbox is given again
-    origins: list[list[Piece | None]]  # of each block of each message
+    origins: list[list[MessagePart | None]]  # of each block of each message
 
 
 def build(
-    branch: Sequence[Message], surroundings: Surroundings, blob: Callable[[str], bytes | None]
-) -> Replay:
+    branch: Sequence[Message], surroundings: RequestContext, blob: Callable[[str], bytes | None]
+) -> RequestHistory:
     return _Builder(branch, surroundings, blob).build()
 
 
@@ -76,7 +76,7 @@ def attachments(branch: Sequence[Message]) -> list[tuple[Message, Block]]:
 
 class _Builder:
     def __init__(
-        self, branch: Sequence[Message], surroundings: Surroundings, blob: Callable[[str], bytes | None]
+        self, branch: Sequence[Message], surroundings: RequestContext, blob: Callable[[str], bytes | None]
     ) -> None:
         self._branch = branch
         self._kept = sendable(branch)
@@ -84,7 +84,7 @@ class _Builder:
         self._blob = blob
         self._results = tool_results(message for message in self._kept if not message.details.get("foreign"))
         self._holders = {
-            call_id: Piece(message.id)
+            call_id: MessagePart(message.id)
             for message in self._kept
             if message.role == "user"
             for call_id in tool_results([message])
@@ -104,11 +104,11 @@ class _Builder:
         self._titles: list[object] = []  # of the documents so far
         self._dropped: list[str] = []
         self._notices: list[str] = []
-        self._origins: list[list[Piece | None]] = []
+        self._origins: list[list[MessagePart | None]] = []
         self._uploads: list[str] = []  # by hash, all so far
         self._uploads_before_the_last_reply: list[str] = []
 
-    def build(self) -> Replay:
+    def build(self) -> RequestHistory:
         kept = {message.id for message in self._kept}
         last_prompt = max((i for i, message in enumerate(self._branch) if message.is_prompt), default=-1)
         last = self._branch[-1] if self._branch else None
@@ -129,7 +129,7 @@ class _Builder:
             self._uploads_before_the_last_reply if self._surroundings.new_sandbox else ()
         )
         prefix = self._digest.hexdigest()[:32]
-        return Replay(self._body(), prefix, self._dropped, self._notices, reloaded, self._origins)
+        return RequestHistory(self._body(), prefix, self._dropped, self._notices, reloaded, self._origins)
 
     def _upload_again(self, hashes: Sequence[str]) -> list[str]:
         """A sandbox loads only the uploads that come after the last finished reply."""
@@ -152,7 +152,7 @@ class _Builder:
         )
 
     def _add(
-        self, role: Role, block: Block, origin: Piece | None = None, identity: Block | None = None
+        self, role: Role, block: Block, origin: MessagePart | None = None, identity: Block | None = None
     ) -> None:
         if not self._messages or self._messages[-1]["role"] != role:
             self._messages.append({"role": role, "content": []})
@@ -167,11 +167,11 @@ class _Builder:
             if index in message.details.get("excluded_blocks", ()):
                 continue
             if block["type"] == "text" and block.get("text", "").strip():
-                self._add("user", _text(block["text"]), Piece(message.id))
+                self._add("user", _text(block["text"]), MessagePart(message.id))
             elif block["type"] == "attachment":
-                self._add_attachment(block, Piece(message.id, index))
+                self._add_attachment(block, MessagePart(message.id, index))
 
-    def _add_attachment(self, block: Block, origin: Piece) -> None:
+    def _add_attachment(self, block: Block, origin: MessagePart) -> None:
         sent, name, cites = self._attachment(block), str(block.get("name")), self._surroundings.cites
         identity = block if sent["type"] in ("image", "document") else None
         if block.get(NAMED) and sent["type"] == "image":
@@ -217,7 +217,7 @@ class _Builder:
             blocks = [block for block in blocks if block["type"] not in THINKING_TYPES]
             self._drop_thinking(message)
         for block in blocks:
-            self._add("assistant", block, Piece(message.id))
+            self._add("assistant", block, MessagePart(message.id))
         for call in blocks:
             if call["type"] == "tool_use":
                 missing = {

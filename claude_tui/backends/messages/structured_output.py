@@ -5,7 +5,7 @@ import re
 from typing import Any
 
 from claude_tui.connections.targets import Target
-from claude_tui.errors import UsageProblem
+from claude_tui.errors import UsageError
 from claude_tui.json_values import Json, object_in, objects_in, resolve_reference
 
 _KEPT = ("type", "title", "description", "required", "enum", "const", "$ref")
@@ -24,7 +24,7 @@ def is_supported(target: Target) -> bool:
 
 def require_support(target: Target) -> None:
     if reason := _why_unsupported(target):
-        raise UsageProblem(f"--schema cannot apply: {reason}.", "Nothing was sent.")
+        raise UsageError(f"--schema cannot apply: {reason}.", "Nothing was sent.")
 
 
 def _why_unsupported(target: Target) -> str | None:

@@ -7,18 +7,25 @@ import click
 from claude_tui.account.find_by_name import find
 from claude_tui.agents import start_session
 from claude_tui.agents.api import agent_definitions, agent_sessions
-from claude_tui.agents.api.agent_definitions import Agent, Network
+from claude_tui.agents.api.agent_definitions import Agent, NetworkAccess
 from claude_tui.agents.api.agent_sessions import AgentSession
 from claude_tui.agents.follower import follow
 from claude_tui.agents.mirror import link_of
 from claude_tui.chat import load_chat
 from claude_tui.chat.conversation import Conversation
 from claude_tui.cli import shared_options, startup
-from claude_tui.cli.output import as_json_object, has_a_terminal, local_time, print_json, print_table, tell
+from claude_tui.cli.output import (
+    as_json_object,
+    has_a_terminal,
+    local_time,
+    print_json,
+    print_notice,
+    print_table,
+)
 from claude_tui.cli.shared_options import parse_arguments
 from claude_tui.config import validators
 from claude_tui.config.fields import ChatOptions
-from claude_tui.errors import UsageProblem
+from claude_tui.errors import UsageError
 from claude_tui.json_values import Json
 from claude_tui.model.agent_link import in_dollars
 from claude_tui.text import one_line, printable
@@ -59,7 +66,7 @@ def list_(as_json: bool, **given: Any) -> None:
         ]
         print_table(["ID", "Name", "Model", "Geography", ""], rows)
     else:
-        tell(f"No agents. {agent_definitions.NONE_YET}")
+        print_notice(f"No agents. {agent_definitions.NONE_YET}")
 
 
 def _hosts(context: click.Context, parameter: click.Parameter, typed: tuple[str, ...]) -> tuple[str, ...]:
@@ -94,7 +101,7 @@ def create(
     arguments = parse_arguments(given)
     with startup.running() as core:
         conversation = startup.open_conversation(core, arguments, saving=False)
-        where = existing or Network(hosts, allow_packages)
+        where = existing or NetworkAccess(hosts, allow_packages)
         agent, environment = startup.run(
             core, start_session.create_agent(conversation, name, where, arguments.flags)
         )
@@ -103,7 +110,9 @@ def create(
     else:
         click.echo(printable(agent.id))
     asks = "ask first" if agent.asks_first else "may not all ask first"
-    tell(f"Its tools {asks}, and its sandbox {environment.reach}. To start it: claude-tui --agent {agent.id}")
+    print_notice(
+        f"Its tools {asks}, and its sandbox {environment.reach}. To start it: claude-tui --agent {agent.id}"
+    )
 
 
 @command.command(epilog="Example: claude-tui agents sessions --agent analyst")
@@ -128,7 +137,7 @@ def sessions(of_agent: str | None, as_json: bool, **given: Any) -> None:
         ]
         print_table(["ID", "Started", "Status", "Cost", "Agent", "Title"], rows, right=(3,))
     else:
-        tell("No sessions. `claude-tui --agent NAME` starts one.")
+        print_notice("No sessions. `claude-tui --agent NAME` starts one.")
 
 
 def _session_json(session: AgentSession, chat_id: str | None) -> Json:
@@ -153,14 +162,16 @@ def open_(typed: str, **given: Any) -> int:
             return run_app(conversation, arguments)
         startup.run(core, _catch_up(conversation))
     click.echo(conversation.session.id)
-    tell(f"Its state: {link_of(conversation).state}. To read it: claude-tui export {conversation.session.id}")
+    print_notice(
+        f"Its state: {link_of(conversation).state}. To read it: claude-tui export {conversation.session.id}"
+    )
     return 0
 
 
 async def _chat_for(new: Conversation, typed: str) -> str:
     """One that is known here is reached by its own connection."""
     if not typed.strip():
-        raise UsageProblem("The ID is empty.")
+        raise UsageError("The ID is empty.")
     if chat_id := await start_session.known_chat(new.core, typed):
         return chat_id
     service = await new.service(startup.tell_of)
@@ -170,5 +181,5 @@ async def _chat_for(new: Conversation, typed: str) -> str:
 async def _catch_up(conversation: Conversation) -> None:
     follower = follow(conversation, waits=False)
     await follower.finished()
-    if problem := follower.problem or conversation.writer.problem:
-        raise problem
+    if error := follower.error or conversation.writer.error:
+        raise error

@@ -4,25 +4,25 @@ from typing import Any
 
 import click
 
-from claude_tui.backends.backend_protocol import Manner
+from claude_tui.backends.backend_protocol import RunMode
 from claude_tui.backends.messages import structured_output
 from claude_tui.chat import draft_attachments, send, suggested_fix
 from claude_tui.chat.chat_options import geo_notices
 from claude_tui.chat.conversation import Conversation
 from claude_tui.chat.responder import ActiveTurn
 from claude_tui.cli import json_schema, shared_options, startup
-from claude_tui.cli.output import INTERRUPTED, print_json, print_json_text, tell
+from claude_tui.cli.output import INTERRUPTED, print_json, print_json_text, print_notice
 from claude_tui.cli.piped_input import with_piped_input
-from claude_tui.cli.reply_printer import Printer, printer_for_stdout
+from claude_tui.cli.reply_printer import ReplyPrinter, printer_for_stdout
 from claude_tui.cli.shared_options import parse_arguments
 from claude_tui.cli.turn_output import reply_json, report_on, until_done
 from claude_tui.config.fields import ChatOptions
 from claude_tui.connections.targets import Target
-from claude_tui.errors import UsageProblem
+from claude_tui.errors import UsageError
 from claude_tui.model.message import Attachment
 from claude_tui.model.reply_stats import ending
-from claude_tui.model.turn_outcome import Outcome
-from claude_tui.store.drafts import Source
+from claude_tui.model.turn_outcome import TurnOutcome
+from claude_tui.store.drafts import AttachmentSource
 
 EXAMPLES = """\b
 Examples:
@@ -70,25 +70,25 @@ def command(
     """Ask once and print the reply. Piped input is appended to PROMPT."""
     arguments = parse_arguments(given)
     schema = json_schema.read_schema(schema_path) if schema_path else None
-    printer = Printer() if as_json or schema else printer_for_stdout()
+    printer = ReplyPrinter() if as_json or schema else printer_for_stdout()
     with startup.running(demo=arguments.demo, replace_damaged=True) as core:
         conversation = startup.open_conversation(core, arguments, saving=not no_save, as_chat=True)
         target = startup.checked_target(conversation, arguments)
         if schema and conversation.responder.is_remote:
-            raise UsageProblem("--schema does not apply to an agent.")
+            raise UsageError("--schema does not apply to an agent.")
         if schema:
             structured_output.require_support(target)
-        sources = (Source("path", name, str(core.folder)) for name in attach)
+        sources = (AttachmentSource("path", name, str(core.folder)) for name in attach)
         attachments = draft_attachments.together(
             [a for each in sources for a in draft_attachments.read(each, target)], target
         )
         text = " ".join(prompt) if no_stdin else with_piped_input(" ".join(prompt))
         if not text.strip() and not attachments:
-            raise UsageProblem("There is nothing to ask.", "Give a prompt, pipe one in, or use --attach.")
+            raise UsageError("There is nothing to ask.", "Give a prompt, pipe one in, or use --attach.")
         notes = [each.remark for each in attachments if each.note] + _folder_notices(conversation, target)
-        conversation.manner = Manner(no_save and ChatOptions.cache not in arguments.flags, schema=schema)
+        conversation.run_mode = RunMode(no_save and ChatOptions.cache not in arguments.flags, schema=schema)
         for note in (*target.remarks, *geo_notices(startup.change_of(core, arguments), target), *notes):
-            tell(note)
+            print_notice(note)
         if conversation.responder.is_remote:
             from claude_tui.cli import ask_agent
 
@@ -100,17 +100,17 @@ def command(
         each for message in conversation.branch() for each in message.details.get("uploads", {}).values()
     ]
     if uploaded and not conversation.stored:
-        tell(
+        print_notice(
             "The platform keeps what was uploaded. To delete it: claude-tui files delete "
             f"{' '.join(uploaded)}"
         )
-    if as_json and turn.replies and not (turn.problem and not any(reply.content for reply in turn.replies)):
-        print_json(reply_json(conversation, Outcome(turn.replies)))
+    if as_json and turn.replies and not (turn.error and not any(reply.content for reply in turn.replies)):
+        print_json(reply_json(conversation, TurnOutcome(turn.replies)))
     if printer.failure:
         raise printer.failure
     _say_how_to_go_on(conversation, turn)
-    if turn.problem:
-        raise turn.problem
+    if turn.error:
+        raise turn.error
     if turn.stopped:
         return INTERRUPTED
     if schema:
@@ -118,8 +118,8 @@ def command(
         if not as_json:
             print_json_text(answer)
     if end := ending(turn.replies[-1]) if turn.replies else None:
-        tell(end.what)
-    return 1 if conversation.writer.problem or (end and end.is_error) else 0
+        print_notice(end.what)
+    return 1 if conversation.writer.error or (end and end.is_error) else 0
 
 
 def _folder_notices(conversation: Conversation, target: Target) -> list[str]:
@@ -140,16 +140,16 @@ def _say_how_to_go_on(conversation: Conversation, turn: ActiveTurn) -> None:
         return
     command = "/compact" if offer.action == "compact" else "/leave-out"
     advice = f"In `claude-tui --session {conversation.session.id}`, {command} {offer.effect}."
-    if not turn.problem:
-        tell(f"This chat has nearly filled the context window. {advice}")
+    if not turn.error:
+        print_notice(f"This chat has nearly filled the context window. {advice}")
         return
     if offer.action == "leave_out":
         advice += " That is also tried if the next prompt is refused too."
-    turn.problem.hint = f"{turn.problem.hint} {advice}".strip()
+    turn.error.hint = f"{turn.error.hint} {advice}".strip()
 
 
 async def _ask(
-    conversation: Conversation, text: str, attachments: Sequence[Attachment], printer: Printer
+    conversation: Conversation, text: str, attachments: Sequence[Attachment], printer: ReplyPrinter
 ) -> ActiveTurn:
     turn = await send.send_prompt(conversation, text, attachments)
     printer.on_failure = turn.stop

@@ -6,19 +6,19 @@ import click
 from claude_tui.chat import compare
 from claude_tui.chat.conversation import Conversation
 from claude_tui.cli import shared_options, startup
-from claude_tui.cli.output import INTERRUPTED, print_json, print_table, tell
+from claude_tui.cli.output import INTERRUPTED, print_json, print_notice, print_table
 from claude_tui.cli.piped_input import with_piped_input
-from claude_tui.cli.reply_printer import Printer, printer_for_stdout
+from claude_tui.cli.reply_printer import ReplyPrinter, printer_for_stdout
 from claude_tui.cli.shared_options import parse_arguments
 from claude_tui.cli.turn_output import reply_json, report_on, until_done
 from claude_tui.config.fields import ChatOptions
 from claude_tui.config.layers import Layer
 from claude_tui.connections.targets import Target
-from claude_tui.errors import UsageProblem
+from claude_tui.errors import UsageError
 from claude_tui.model.cost import prompt_tokens, tokens
 from claude_tui.model.reply_stats import dollars, ending, tokens_per_second
 from claude_tui.model.session import Comparison
-from claude_tui.model.turn_outcome import Outcome, marks
+from claude_tui.model.turn_outcome import TurnOutcome, marks
 from claude_tui.text import one_line
 
 EXAMPLES = """\b
@@ -60,18 +60,18 @@ def command(targets: tuple[str, ...], prompt: str | None, as_json: bool, no_stdi
         return open_app(arguments, arrange)
     prompt = prompt if no_stdin else with_piped_input(prompt)
     if not prompt.strip():
-        raise UsageProblem("The prompt is empty.")
+        raise UsageError("The prompt is empty.")
     with startup.running(demo=arguments.demo, replace_damaged=True) as core:
         conversation = startup.open_conversation(core, arguments)
         comparison = arrange(conversation)
         targets_found = (
-            core.connections.target_or_problem(conversation.selection(p)) for p in comparison.panes
+            core.connections.target_or_problem(conversation.chat_settings(p)) for p in comparison.panes
         )
         for remark in dict.fromkeys(
             r for each in targets_found if isinstance(each, Target) for r in each.remarks
         ):
-            tell(remark)
-        report_on(conversation, Printer(), arguments.flags[ChatOptions.tools])
+            print_notice(remark)
+        report_on(conversation, ReplyPrinter(), arguments.flags[ChatOptions.tools])
         startup.run(core, _compare(conversation, comparison, prompt))
     outcomes = [compare.outcome(conversation, comparison, pane) for pane in comparison.panes]
     if as_json:
@@ -80,7 +80,7 @@ def command(targets: tuple[str, ...], prompt: str | None, as_json: bool, no_stdi
         _print_replies([pane.label for pane in comparison.panes], outcomes)
     if any(outcome.replies[-1].status == "stopped" for outcome in outcomes):
         return INTERRUPTED
-    return 1 if conversation.writer.problem or any(map(_error, outcomes)) else 0
+    return 1 if conversation.writer.error or any(map(_error, outcomes)) else 0
 
 
 def _refuse_what_no_pane_can_use(conversation: Conversation, comparison: Comparison, flags: Layer) -> None:
@@ -90,10 +90,10 @@ def _refuse_what_no_pane_can_use(conversation: Conversation, comparison: Compari
     for pane in comparison.panes:
         try:
             target = startup.asking_the_account(
-                conversation.core, partial(connections.target, conversation.selection(pane))
+                conversation.core, partial(connections.target, conversation.chat_settings(pane))
             )
             return connections.refuse_unused_address(flags, target.profile)
-        except UsageProblem as fault:
+        except UsageError as fault:
             faults.append(fault)
     raise faults[0]
 
@@ -102,17 +102,17 @@ async def _compare(conversation: Conversation, comparison: Comparison, prompt: s
     await until_done(conversation, await compare.send(conversation, comparison, prompt))
 
 
-def _error(outcome: Outcome) -> str | None:
+def _error(outcome: TurnOutcome) -> str | None:
     end = ending(outcome.replies[-1])
     return end.what if end and (end.is_error or not outcome.finished) else None
 
 
-def _pane_json(conversation: Conversation, outcome: Outcome) -> dict[str, Any]:
+def _pane_json(conversation: Conversation, outcome: TurnOutcome) -> dict[str, Any]:
     timings = {"first_token_s": outcome.first_token_s, "total_s": outcome.total_s, "error": _error(outcome)}
     return reply_json(conversation, outcome) | timings
 
 
-def _print_replies(labels: list[str], outcomes: list[Outcome]) -> None:
+def _print_replies(labels: list[str], outcomes: list[TurnOutcome]) -> None:
     rows = []
     for label, outcome, earned in zip(labels, outcomes, marks(outcomes), strict=True):
         click.secho(f"## {one_line(label)}\n", bold=True)
@@ -120,7 +120,7 @@ def _print_replies(labels: list[str], outcomes: list[Outcome]) -> None:
         for reply in outcome.replies:
             printer.show(reply)
         if end := ending(outcome.replies[-1]):
-            tell(f"{label}: {end.what}")
+            print_notice(f"{label}: {end.what}")
         click.echo()
         speed = tokens_per_second(outcome.replies[-1])
         rows.append(

@@ -18,17 +18,17 @@ from claude_tui.cli.output import (
     has_a_terminal,
     local_time,
     print_json,
+    print_notice,
     print_table,
-    tell,
     write_file,
 )
 from claude_tui.cli.shared_options import parse_arguments
 from claude_tui.config import validators
 from claude_tui.config.fields import ChatOptions
 from claude_tui.config.paths import Paths
-from claude_tui.errors import UsageProblem
+from claude_tui.errors import UsageError
 from claude_tui.evals import demo, lifecycle, storage
-from claude_tui.evals.dataset.cases import Cases, read_cases
+from claude_tui.evals.dataset.cases import Dataset, read_cases
 from claude_tui.evals.dataset.prompt_template import Template
 from claude_tui.evals.eval_types import Check, Eval
 from claude_tui.evals.report import export_results, result_labels, scoreboard
@@ -116,8 +116,8 @@ def run(
         for notice in filter(
             None, [core.backend.disclaimer, *found.notices, *_on_grading(evaluation, found)]
         ):
-            tell(notice)
-        tell(f"Eval {evaluation.id}: {result_labels.shape(evaluation)}.")
+            print_notice(notice)
+        print_notice(f"Eval {evaluation.id}: {result_labels.shape(evaluation)}.")
         return (
             _show(core, evaluation, runs=True)
             if opens
@@ -125,9 +125,9 @@ def run(
         )
 
 
-def _cases(file: Path | None, arguments: Arguments, given: dict[str, Any]) -> Cases:
+def _cases(file: Path | None, arguments: Arguments, given: dict[str, Any]) -> Dataset:
     if file is None and arguments.demo:
-        return Cases(demo.NAME, [case._replace(rubric=given["rubric"]) for case in demo.CASES], [])
+        return Dataset(demo.NAME, [case._replace(rubric=given["rubric"]) for case in demo.CASES], [])
     if file is None:
         raise click.UsageError("Give a FILE and one or more TARGETs, or --demo.")
     template = None if given["template"] is None else Template(well_formed(given["template"]))
@@ -135,7 +135,7 @@ def _cases(file: Path | None, arguments: Arguments, given: dict[str, Any]) -> Ca
 
 
 def _begin(
-    core: Core, found: Cases, targets: Sequence[str], arguments: Arguments, given: dict[str, Any]
+    core: Core, found: Dataset, targets: Sequence[str], arguments: Arguments, given: dict[str, Any]
 ) -> Eval:
     conversation = startup.open_conversation(core, arguments, saving=False)
     contenders = plan_eval.contenders(conversation, targets, arguments.flags)
@@ -155,7 +155,7 @@ def _begin(
     return evaluation
 
 
-def _on_grading(evaluation: Eval, found: Cases) -> list[str]:
+def _on_grading(evaluation: Eval, found: Dataset) -> list[str]:
     if not evaluation.judge and any(case.rubric for case in found.cases):
         return ["The rubrics are not used: --judge TARGET names a model to grade by them."]
     is_graded = evaluation.judge or any(case.expected for case in found.cases)
@@ -213,7 +213,9 @@ def show(name: str, as_json: bool) -> int:
             return _show(core, storage.find(core.history.open(), name), runs=False)
     with _store() as store:
         if (shown := print_board(store, name, as_json)).progress.status != "complete":
-            tell(f"It is {shown.progress.status}: {shown.progress.done:,} of {shown.eval.size:,} are done.")
+            print_notice(
+                f"It is {shown.progress.status}: {shown.progress.done:,} of {shown.eval.size:,} are done."
+            )
     return 0
 
 
@@ -239,7 +241,7 @@ def list_(as_json: bool) -> None:
         ]
         print_table(["ID", "Started", "Status", "Done", "Spent", "File", "Targets"], rows, right=(3, 4))
     else:
-        tell("No evals. `claude-tui eval run --demo` shows what one is.")
+        print_notice("No evals. `claude-tui eval run --demo` shows what one is.")
 
 
 @command.command(epilog="Example: claude-tui eval cancel last")
@@ -251,12 +253,12 @@ def cancel(name: str, forget: bool) -> None:
         store = core.history.open()
         evaluation = storage.find(store, name)
         if lifecycle.progress(store, evaluation).status == "complete":
-            tell("It is complete already.")
+            print_notice("It is complete already.")
             return
-        startup.run(core, lifecycle.cancel(core, evaluation, tell, forgets=forget))
+        startup.run(core, lifecycle.cancel(core, evaluation, print_notice, forgets=forget))
         has_batches = storage.has_open_submissions(store, evaluation.id)
         what = "collects what its batches had answered by now" if has_batches else "would send the rest"
-        tell(f"Cancelled. `claude-tui eval resume {evaluation.id}` {what}.")
+        print_notice(f"Cancelled. `claude-tui eval resume {evaluation.id}` {what}.")
 
 
 @command.command(epilog="Example: claude-tui eval delete last --yes")
@@ -269,13 +271,13 @@ def delete(name: str, yes: bool) -> None:
         if storage.has_open_submissions(store, evaluation.id):
             if storage.has_running_batches(store, evaluation.id):
                 hint = f"Stop them first: claude-tui eval cancel {evaluation.id}"
-                raise UsageProblem("Its batches would go on, and be billed.", hint)
-            tell("Its batches are not collected, so what they cost will be missing from `usage`.")
+                raise UsageError("Its batches would go on, and be billed.", hint)
+            print_notice("Its batches are not collected, so what they cost will be missing from `usage`.")
         if confirm(
             f"Remove the eval of {evaluation.name}, {result_labels.shape(evaluation)}, for good?", yes
         ):
             lifecycle.delete(store, evaluation)
-            tell("Deleted.")
+            print_notice("Deleted.")
 
 
 @command.command(epilog="Example: claude-tui eval export last -o report.html")
@@ -294,4 +296,4 @@ def export(name: str, output: str, format: str | None, force: bool) -> None:
         chosen = format or export_results.format_of(path)
         check_free([path], force, store.path)
         write_file(path, lambda out: export_results.export(store, shown, chosen, out))
-    tell(f"Exported to {path}.")
+    print_notice(f"Exported to {path}.")

@@ -8,14 +8,14 @@ from pathlib import Path
 
 import click
 
-from claude_tui.cli.output import check_free, tell, write_file
+from claude_tui.cli.output import check_free, print_notice, write_file
 from claude_tui.config.paths import Paths
-from claude_tui.errors import Problem, UsageProblem
+from claude_tui.errors import AppError, UsageError
 from claude_tui.export.formats import FORMATS, ExportOptions, export_chats, file_name, format_of
 from claude_tui.file_utils import private_folder
 from claude_tui.model.session import Session
 from claude_tui.store.history import open_store
-from claude_tui.text import count
+from claude_tui.text import plural
 
 
 @click.command("export", epilog="Example: claude-tui export last -o chat.html")
@@ -52,8 +52,10 @@ def command(
             for path, own in files.items():
                 write_file(path, partial(export_chats, map(store.chat, own), format, options=options))
         except OSError as error:
-            raise Problem(f"Could not write {output}: {error.strerror or error}.") from error
-    tell(f"Exported {count(len(sessions), 'session')} to {next(iter(files)) if len(files) == 1 else output}.")
+            raise AppError(f"Could not write {output}: {error.strerror or error}.") from error
+    print_notice(
+        f"Exported {plural(len(sessions), 'session')} to {next(iter(files)) if len(files) == 1 else output}."
+    )
 
 
 def _plan(output: str, format: str | None, sessions: list[Session]) -> tuple[str, dict[Path, list[Session]]]:
@@ -63,7 +65,5 @@ def _plan(output: str, format: str | None, sessions: list[Session]) -> tuple[str
         return format, {folder / file_name(session, format): [session] for session in sessions}
     format = format or (format_of(path) if path.suffix else "md")
     if format is None:
-        raise UsageProblem(
-            f"No format has the suffix {path.suffix}.", f"Give --format: {', '.join(FORMATS)}."
-        )
+        raise UsageError(f"No format has the suffix {path.suffix}.", f"Give --format: {', '.join(FORMATS)}.")
     return format, {path: sessions}

@@ -16,15 +16,15 @@ from claude_tui.cli.output import (
     confirm,
     local_time,
     print_json,
+    print_notice,
     print_table,
-    tell,
     write_file,
 )
 from claude_tui.cli.shared_options import parse_arguments
-from claude_tui.errors import UsageProblem
+from claude_tui.errors import UsageError
 from claude_tui.file_utils import expanded, write_new
 from claude_tui.project.regular_files import size_text
-from claude_tui.text import count, one_line
+from claude_tui.text import one_line, plural
 
 
 @click.group(epilog="Example: claude-tui files list")
@@ -56,7 +56,7 @@ def list_(of_session: str | None, as_json: bool, **given: Any) -> None:
         ]
         print_table(["ID", "Created", "Size", "", "Name"], rows, right=(2,))
     else:
-        tell("No files.")
+        print_notice("No files.")
 
 
 @command.command(epilog="Example: claude-tui files get file_01ABC -o report.xlsx")
@@ -70,7 +70,7 @@ def get(typed: str, output: str, force: bool, **given: Any) -> None:
     """Fetch a file that a sandbox has made. In a folder it keeps its name, and replaces nothing."""
     path = expanded(Path(output))
     if output == "-" and sys.stdout.isatty():
-        raise UsageProblem("A file's bytes could upset the terminal.", "Pipe them, or name a file.")
+        raise UsageError("A file's bytes could upset the terminal.", "Pipe them, or name a file.")
     with startup.connected(parse_arguments(given)) as to:
         check_free([] if output == "-" else [path], force, to.core.paths.database)
         file = to.run(files_api.named(to.service, typed))
@@ -87,7 +87,7 @@ def get(typed: str, output: str, force: bool, **given: Any) -> None:
         path = write_new(path / file.name_on_disk, data)
     else:
         write_file(path, write)
-    tell(f"Saved {path}")
+    print_notice(f"Saved {path}")
 
 
 @command.command(epilog="Example: claude-tui files delete file_01ABC --yes")
@@ -99,7 +99,7 @@ def delete(typed: tuple[str, ...], yes: bool, **given: Any) -> None:
     with startup.connected(parse_arguments(given)) as to:
         doomed = list(dict.fromkeys(to.run(files_api.named(to.service, each)) for each in typed))
         names = one_line(", ".join(each.name for each in doomed))
-        if confirm(f"Delete {count(len(doomed), 'file')} for good: {names}?", yes):
+        if confirm(f"Delete {plural(len(doomed), 'file')} for good: {names}?", yes):
             for file in doomed:
                 to.run(files_api.delete(to.service, file.id))
-                tell(f"Deleted {file.id}.")
+                print_notice(f"Deleted {file.id}.")

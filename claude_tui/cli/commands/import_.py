@@ -7,11 +7,11 @@ from pathlib import Path
 
 import click
 
-from claude_tui.cli.output import tell
+from claude_tui.cli.output import print_notice
 from claude_tui.config.paths import Paths
 from claude_tui.legacy.version_1_profiles import profile_restrictions
 from claude_tui.store.history import open_store
-from claude_tui.text import count, one_line
+from claude_tui.text import one_line, plural
 
 _STEPS = 1000
 
@@ -34,9 +34,9 @@ def command(paths: tuple[Path, ...]) -> None:
             with _progress_bar(path) as progress:
                 report += import_path(store, path, progress, of_profile)
     for fault in report.faults:
-        tell(fault)
+        print_notice(fault)
     if report.unlisted_faults:
-        tell(f"And {count(report.unlisted_faults, 'more fault')}.")
+        print_notice(f"And {plural(report.unlisted_faults, 'more fault')}.")
     click.echo(report.summary())
     if not report.ok:
         raise click.exceptions.Exit(1)

@@ -3,10 +3,10 @@ from typing import Any
 import click
 
 from claude_tui.cli import shared_options, startup
-from claude_tui.cli.output import print_json, print_table, tell
+from claude_tui.cli.output import print_json, print_notice, print_table
 from claude_tui.connections import model_list
-from claude_tui.connections.model_list import Offer
-from claude_tui.errors import Problem
+from claude_tui.connections.model_list import ModelChoice
+from claude_tui.errors import AppError
 from claude_tui.model.reply_stats import short_count
 
 
@@ -22,16 +22,16 @@ def command(everything: bool, offline: bool, as_json: bool, **given: Any) -> Non
     """List the models of a connection, with their IDs and list prices."""
     with startup.running() as core:
         conversation = startup.open_conversation(core, shared_options.parse_arguments(given), saving=False)
-        resolved = core.connections.resolve(conversation.selection())
+        resolved = core.connections.resolve(conversation.chat_settings())
         try:
             if not offline:
                 startup.run(core, model_list.refresh(core.connections, resolved))
-        except Problem as problem:
-            tell(f"No live list, so this is the catalog and any earlier list. {problem.message}")
+        except AppError as error:
+            print_notice(f"No live list, so this is the catalog and any earlier list. {error.message}")
         every = model_list.offers(core.connections, resolved)
     offers = [offer for offer in every if everything or not (offer.retired or offer.unusable)]
     if not offers:
-        tell(every[0].note)
+        print_notice(every[0].note)
     if as_json:
         print_json([_as_json(offer) for offer in offers])
         return
@@ -42,7 +42,7 @@ def command(everything: bool, offline: bool, as_json: bool, **given: Any) -> Non
     print_table(["Model", "ID sent", "Context", "$ per M in/out", ""], rows, right=(2, 3))
 
 
-def _as_json(offer: Offer) -> dict[str, Any]:
+def _as_json(offer: ModelChoice) -> dict[str, Any]:
     model = offer.model
     prices = model.prices and {
         kind: round(p * offer.premium, 6) for kind, p in model.prices._asdict().items()

@@ -5,13 +5,13 @@ from typing import Any
 import click
 
 from claude_tui.cli import shared_options, startup
-from claude_tui.cli.output import print_json, print_table, tell
-from claude_tui.config.fields import PROFILE, Chosen, Profile
+from claude_tui.cli.output import print_json, print_notice, print_table
+from claude_tui.config.fields import PROFILE, Profile, ProfileChoice
 from claude_tui.config.layers import EMPTY, Layer
 from claude_tui.connections import claude_code_import, profiles
-from claude_tui.connections.profiles import Edit
-from claude_tui.connections.resolve_settings import Selection
-from claude_tui.errors import KeyringProblem, Problem, UsageProblem
+from claude_tui.connections.profiles import ProfileEdit
+from claude_tui.connections.resolve_settings import ChatSettings
+from claude_tui.errors import AppError, KeyringAccessError, UsageError
 from claude_tui.json_values import Json
 from claude_tui.platforms import DEFAULT, detect
 from claude_tui.text import decoded
@@ -47,12 +47,14 @@ def command() -> None:
 )
 def add(name: str, key_stdin: bool, from_claude_code: bool, others: tuple[str, ...], **given: Any) -> None:
     """Save a connection, or change the given fields of a saved one."""
-    name = Chosen.profile.checked(name, "A profile's name") or name
+    name = ProfileChoice.profile.checked(name, "A profile's name") or name
     arguments = shared_options.parse_arguments(given)
     with startup.running() as core:
         old = core.settings.profiles.get(name, EMPTY)
         start, notices = (
-            claude_code_import.prepare(core.connections, name) if from_claude_code else (Edit(name, old), [])
+            claude_code_import.prepare(core.connections, name)
+            if from_claude_code
+            else (ProfileEdit(name, old), [])
         )
         values = _with_key_source(start.values, arguments.flags, key_stdin)
         values |= startup.change_of(core, arguments).options
@@ -61,26 +63,26 @@ def add(name: str, key_stdin: bool, from_claude_code: bool, others: tuple[str, .
         if Profile.platform not in values:
             values |= old.only(Profile.platform) or Profile.platform.to((detect() or DEFAULT).name)
         if start.values and values[Profile.platform] != start.values[Profile.platform]:
-            raise UsageProblem(
+            raise UsageError(
                 f"That connection is for {start.values[Profile.platform]}, "
                 "and its credential must not go elsewhere.",
                 "Leave out --platform, or make a new profile under another name.",
             )
         # Before a key is asked for.
         resolved = startup.asking_the_account(
-            core, lambda: profiles.check(core.connections, Edit(name, values))
+            core, lambda: profiles.check(core.connections, ProfileEdit(name, values))
         )
         core.connections.refuse_unused_address(arguments.flags, resolved.profile)
-        edit = Edit(
+        edit = ProfileEdit(
             name, values, _read_key() if key_stdin else start.key if values[Profile.keyring] else None
         )
         for notice in (
             *(claude_code_import.save if from_claude_code else profiles.save)(core.connections, edit),
             *notices,
         ):
-            tell(notice)
+            print_notice(notice)
         default = ", the default" if core.settings.default_profile == name else ""
-        tell(f"Saved {name}{default}. Check it with `claude-tui doctor --profile {name}`.")
+        print_notice(f"Saved {name}{default}. Check it with `claude-tui doctor --profile {name}`.")
 
 
 def _with_key_source(old: Layer, flags: Layer, key_stdin: bool) -> Layer:
@@ -96,12 +98,12 @@ def _assigned(values: Layer, assignment: str) -> Layer:
     name, _, key = path.partition(".")
     by_name = {setting.name: setting for setting in PROFILE}
     if not (setting := by_name.get(name)):
-        raise UsageProblem(f"A profile has no field {name!r}.", f"Its fields: {', '.join(by_name)}.")
+        raise UsageError(f"A profile has no field {name!r}.", f"Its fields: {', '.join(by_name)}.")
     is_table = isinstance(setting.default, dict)
     if key and not is_table:
-        raise UsageProblem(f"{name} is not a table.", f"Give --set {name}=VALUE.")
+        raise UsageError(f"{name} is not a table.", f"Give --set {name}=VALUE.")
     if is_table and text and not key:
-        raise UsageProblem(f"{name} is a table.", f"Give --set {name}.KEY=VALUE for each entry.")
+        raise UsageError(f"{name} is a table.", f"Give --set {name}.KEY=VALUE for each entry.")
     if not key:
         return values | setting.typed(text, name) if text else values.without(setting)
     if setting is Profile.extra_body:
@@ -125,7 +127,7 @@ def _json_or_text(text: str) -> object:
         return json.loads(text)
     except (ValueError, RecursionError):
         if text.lstrip().startswith(("{", "[")):
-            raise UsageProblem(
+            raise UsageError(
                 f"{text} is not valid JSON.", "Quote it, so that the shell leaves it whole."
             ) from None
         return text
@@ -146,10 +148,10 @@ def list_(as_json: bool) -> None:
         entries: list[Json] = []
         for name, values in core.settings.profiles.items():
             try:
-                profile = core.connections.resolve(Selection(Chosen.profile.to(name))).profile
+                profile = core.connections.resolve(ChatSettings(ProfileChoice.profile.to(name))).profile
                 credential = core.connections.credential_source(profile)
-            except Problem as problem:
-                credential = problem.message
+            except AppError as error:
+                credential = error.message
             default = name == core.settings.default_profile
             entries.append(
                 {
@@ -168,7 +170,7 @@ def list_(as_json: bool) -> None:
         ]
         print_table(["", "Profile", "Platform", "Credential"], rows)
     else:
-        tell("No profiles. See `claude-tui profile add --help`.")
+        print_notice("No profiles. See `claude-tui profile add --help`.")
 
 
 @command.command(epilog="Example: claude-tui profile use work")
@@ -187,6 +189,6 @@ def remove(name: str) -> None:
     with startup.running() as core:
         try:
             if notice := profiles.remove(core.connections, name):
-                tell(notice)
-        except KeyringProblem as problem:
-            raise Problem(f"The profile {name} is removed. {problem.message}") from None
+                print_notice(notice)
+        except KeyringAccessError as error:
+            raise AppError(f"The profile {name} is removed. {error.message}") from None

@@ -7,15 +7,15 @@ from pathlib import Path
 import click
 
 from claude_tui.cli import shared_options
-from claude_tui.cli.output import iso_time, local_time, print_json, print_table, tell
+from claude_tui.cli.output import iso_time, local_time, print_json, print_notice, print_table
 from claude_tui.config.paths import Paths
-from claude_tui.errors import Problem, UsageProblem
+from claude_tui.errors import AppError, UsageError
 from claude_tui.model.session import Session
 from claude_tui.store import Store
 from claude_tui.store.history import open_store
 from claude_tui.store.search import search as search_store
-from claude_tui.store.session_filter import Filter
-from claude_tui.text import count, one_line, well_formed
+from claude_tui.store.session_filter import SessionFilter
+from claude_tui.text import one_line, plural, well_formed
 
 _limit = click.option("--limit", type=click.IntRange(1), metavar="N", help="Show at most this many.")
 _remote = click.option(
@@ -60,7 +60,7 @@ def list_(
     place = well_formed(str(folder.resolve())) if folder else None
     with _store() as store:
         found = store.sessions(
-            Filter(model, profile, since, deleted, place),
+            SessionFilter(model, profile, since, deleted, place),
             limit=limit or -1,
         )
     if as_json:
@@ -82,7 +82,7 @@ def list_(
         ]
         print_table(["ID", "Updated", "Model", "Title"], rows)
     else:
-        tell("No sessions.")
+        print_notice("No sessions.")
 
 
 @command.command(
@@ -114,7 +114,7 @@ def search(query: tuple[str, ...], limit: int | None, as_json: bool) -> None:
             ["ID", "Title", "Match"], [[h.session_id, one_line(h.title, 40), h.snippet] for h in hits]
         )
     else:
-        tell("No matches.")
+        print_notice("No matches.")
 
 
 @command.command(epilog='Example: claude-tui sessions rename last "Retry design"')
@@ -135,12 +135,10 @@ def delete(ids: tuple[str, ...], remote: bool | None, yes: bool) -> None:
     with _store() as store:
         doomed = _named(store, ids)
         if remote and not yes and not sys.stdin.isatty():
-            raise UsageProblem(
-                "--remote cannot be undone, and there is no terminal to ask on.", "Give --yes."
-            )
+            raise UsageError("--remote cannot be undone, and there is no terminal to ask on.", "Give --yes.")
         for session in doomed:
             store.delete(session.id)
-            tell(f"Deleted. To undo: claude-tui sessions restore {session.id}")
+            print_notice(f"Deleted. To undo: claude-tui sessions restore {session.id}")
     if any(session.agent for session in doomed):
         from claude_tui.cli import remote_cleanup
 
@@ -152,10 +150,10 @@ def delete(ids: tuple[str, ...], remote: bool | None, yes: bool) -> None:
 def restore(ids: tuple[str, ...]) -> None:
     """Bring deleted sessions back. `last` is the one deleted last."""
     with _store() as store:
-        deleted = store.sessions(Filter(deleted=True))
+        deleted = store.sessions(SessionFilter(deleted=True))
         last = max(deleted, key=lambda session: session.deleted_at or 0, default=None)
         if "last" in ids and last is None:
-            raise UsageProblem("There is no deleted session.")
+            raise UsageError("There is no deleted session.")
         for session in [last if last and name == "last" else store.session(name) for name in ids]:
             store.restore(session.id)
 
@@ -167,13 +165,13 @@ def restore(ids: tuple[str, ...]) -> None:
 def purge(ids: tuple[str, ...], yes: bool, remote: bool | None) -> None:
     """Remove the named sessions, or else all deleted ones, for good."""
     with _store() as store:
-        doomed = _named(store, ids) or store.sessions(Filter(deleted=True))
+        doomed = _named(store, ids) or store.sessions(SessionFilter(deleted=True))
         if not doomed:
-            tell("There are no deleted sessions.")
-        elif yes or click.confirm(f"Remove {count(len(doomed), 'session')} for good?", err=True):
+            print_notice("There are no deleted sessions.")
+        elif yes or click.confirm(f"Remove {plural(len(doomed), 'session')} for good?", err=True):
             _offer_what_the_platform_keeps(store, doomed, remote, yes)
             store.purge(session.id for session in doomed)
-            tell(f"Purged {count(len(doomed), 'session')}.")
+            print_notice(f"Purged {plural(len(doomed), 'session')}.")
 
 
 def _offer_what_the_platform_keeps(
@@ -189,6 +187,6 @@ def _offer_what_the_platform_keeps(
         remote_cleanup.offer_agents_sessions(doomed, remote, yes, purges=True)
         if uploaded:
             remote_cleanup.offer_uploads(doomed, uploaded, remote, yes)
-    except Problem as problem:
-        problem.hint = f"{problem.hint} Nothing is purged; --keep-remote leaves the platform alone.".strip()
+    except AppError as error:
+        error.hint = f"{error.hint} Nothing is purged; --keep-remote leaves the platform alone.".strip()
         raise

@@ -7,7 +7,7 @@ import click
 
 from claude_tui.account import skill_folder, skills
 from claude_tui.cli import shared_options, startup
-from claude_tui.cli.output import as_json_object, print_json, print_table, tell
+from claude_tui.cli.output import as_json_object, print_json, print_notice, print_table
 from claude_tui.cli.shared_options import parse_arguments
 from claude_tui.text import printable
 
@@ -30,7 +30,7 @@ def list_(as_json: bool, **given: Any) -> None:
         rows = [[each.id, each.name, each.source, tool or ""] for each, tool in found.items()]
         print_table(["ID", "Name", "Source", "--tool"], rows)
     else:
-        tell("No skills.")
+        print_notice("No skills.")
 
 
 @command.command(epilog="Example: claude-tui skills add ./brand-voice")
@@ -51,7 +51,7 @@ def add(folder: Path, update: bool, include: tuple[str, ...], **given: Any) -> N
         to.service.require(skills.AREA)
         checked = skill_folder.read(folder, [Path(each).as_posix() for each in include])
         for notice in checked.notices:
-            tell(notice)
+            print_notice(notice)
         added = to.run(skills.add(to.service, checked, to.core.settings_file, updates=update))
     click.echo(printable(added.id))
-    tell(str(added))
+    print_notice(str(added))

@@ -8,7 +8,7 @@ import click
 
 from claude_tui.auth.aws_short_term_key import LONGEST_SECONDS
 from claude_tui.cli import shared_options, startup
-from claude_tui.cli.output import tell
+from claude_tui.cli.output import print_notice
 from claude_tui.cli.shared_options import parse_arguments
 from claude_tui.connections import short_term_key
 
@@ -40,10 +40,12 @@ def command(seconds: int, **given: Any) -> None:
     """Print a short-term key for Claude Platform on AWS or Bedrock, for a tool that cannot sign."""
     with startup.running() as core:
         profile = core.connections.resolve(startup.selection_of(core, parse_arguments(given))).profile
-        key = short_term_key.mint(core.connections.platform(profile), profile, seconds, tell)
+        key = short_term_key.mint(core.connections.platform(profile), profile, seconds, print_notice)
     click.echo(key.value)
     hours, minutes = divmod(max(1, round((key.ends_at - time.time()) / 60)), 60)
     when = f"{datetime.fromtimestamp(key.ends_at).astimezone():%Y-%m-%d %H:%M %Z}, in {hours} h {minutes} min"
     why = ", when its AWS credentials do" if key.ends_with_its_credentials else ""
     doubt = " It may be earlier: its AWS credentials are temporary, and do not say when they end."
-    tell(f"The key for {profile.region} expires at {when}{why}.{doubt if key.may_end_earlier else ''}")
+    print_notice(
+        f"The key for {profile.region} expires at {when}{why}.{doubt if key.may_end_earlier else ''}"
+    )

@@ -6,7 +6,7 @@ from typing import get_args
 import click
 
 from claude_tui.cli import shared_options
-from claude_tui.cli.output import print_json, print_table, tell
+from claude_tui.cli.output import print_json, print_notice, print_table
 from claude_tui.config.paths import Paths
 from claude_tui.model.reply_stats import spent
 from claude_tui.store.history import open_store
@@ -25,7 +25,7 @@ def command(days: int | None, as_json: bool) -> None:
     if as_json:
         print_json({f"by_{by}": [asdict(row) for row in rows] for by, rows in groups.items()})
     elif not groups["day"]:
-        tell("No replies yet.")
+        print_notice("No replies yet.")
     else:
         for by, rows in groups.items():
             table = [

@@ -7,14 +7,14 @@ import click
 
 from claude_tui.account import workspaces
 from claude_tui.cli import shared_options, startup
-from claude_tui.cli.output import as_json_object, confirm, local_time, print_json, print_table, tell
+from claude_tui.cli.output import as_json_object, confirm, local_time, print_json, print_notice, print_table
 from claude_tui.cli.shared_options import parse_arguments
 from claude_tui.text import printable
 
 _id = click.argument("typed", metavar="ID")
 
 
-def _connected(given: dict[str, Any]) -> AbstractContextManager[startup.Connected]:
+def _connected(given: dict[str, Any]) -> AbstractContextManager[startup.ConnectedService]:
     return startup.connected(parse_arguments(given), to_the_organization=True)
 
 
@@ -46,7 +46,7 @@ def list_(archived: bool, as_json: bool, **given: Any) -> None:
         ]
         print_table(["ID", "Name", "Geography", "Created", ""], rows)
     else:
-        tell("No workspaces.")
+        print_notice("No workspaces.")
 
 
 @command.command(epilog="Example: claude-tui workspaces create Research --geo us")
@@ -74,7 +74,7 @@ def rename(typed: str, name: str, **given: Any) -> None:
     """Give a workspace another name."""
     with _connected(given) as to:
         renamed = to.run(workspaces.rename(to.service, to.run(workspaces.named(to.service, typed)), name))
-    tell(f"{renamed.id} is now called {renamed.name}.")
+    print_notice(f"{renamed.id} is now called {renamed.name}.")
 
 
 @command.command(epilog="Example: claude-tui workspaces archive wrkspc_01ABC")
@@ -85,7 +85,7 @@ def archive(typed: str, yes: bool, **given: Any) -> None:
     """Archive a workspace. That is final, and revokes its API keys."""
     with _connected(given) as to:
         workspace = to.run(workspaces.named(to.service, typed))
-        tell(workspace.warning)
+        print_notice(workspace.warning)
         if confirm("Archive it?", yes):
             to.run(workspaces.archive(to.service, workspace))
-            tell("Archived.")
+            print_notice("Archived.")

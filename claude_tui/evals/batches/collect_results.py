@@ -7,19 +7,19 @@ from collections.abc import Sequence
 from functools import partial
 
 from claude_tui.chat.reply_recorder import finished_reply
-from claude_tui.errors import Problem, RequestProblem
+from claude_tui.errors import AppError, RequestError
 from claude_tui.evals import storage
 from claude_tui.evals.batches.submit_batches import client_of, request_id, save, stop_if_cancelled, tasks_of
 from claude_tui.evals.eval_types import State
-from claude_tui.evals.runner.eval_run import Run, Task
-from claude_tui.evals.storage import Finding, Submission
+from claude_tui.evals.runner.eval_run import EvalRun, EvalTask
+from claude_tui.evals.storage import Submission, TaskOutcome
 from claude_tui.json_values import Json, object_in
 from claude_tui.platforms import batches_api, messages_api
 from claude_tui.platforms.batches_api import Batch
 from claude_tui.platforms.client import Client
-from claude_tui.text import count
+from claude_tui.text import plural
 from claude_tui.wire import error_responses
-from claude_tui.wire.message_assembler import Assembly
+from claude_tui.wire.message_assembler import MessageAssembler
 
 FIRST_LOOK_SECONDS = 0.5
 SECONDS_TO_APPEAR = 30  # in the account's list; a large batch is given longer
@@ -34,35 +34,35 @@ _UNSENT: dict[State, str] = {
 }
 
 
-async def collect(run: Run, *, waits: bool, may_give_up: bool) -> bool:
+async def collect(run: EvalRun, *, waits: bool, may_give_up: bool) -> bool:
     """True once no batch is open. With `may_give_up`, one that is still not listed was never made."""
     pause, failed_looks, began = FIRST_LOOK_SECONDS, 0, time.time()
     while submissions := await run.open_submissions():
         try:
             still_open = [each for each in submissions if not await _look_at(run, each, began, may_give_up)]
             failed_looks = 0
-        except RequestProblem as problem:  # a laptop may wake before its network does
+        except RequestError as error:  # a laptop may wake before its network does
             failed_looks += 1
             is_new = time.time() < max(each.sent_at for each in submissions) + SECONDS_TO_APPEAR * 4
-            may_appear = problem.status == 404 and is_new and failed_looks <= _LOOKS_FOR_A_NEW_BATCH
+            may_appear = error.status == 404 and is_new and failed_looks <= _LOOKS_FOR_A_NEW_BATCH
             if may_appear and not waits:
                 return False
-            if not (problem.retryable or may_appear) or not waits or failed_looks == _FAILED_LOOKS:
+            if not (error.retryable or may_appear) or not waits or failed_looks == _FAILED_LOOKS:
                 raise
-            run.tell(f"{problem.message} Trying again.")
+            run.tell(f"{error.message} Trying again.")
             still_open = submissions
         if still_open and not waits:
             return False
         if still_open:
-            requests = count(sum(len(each.keys) for each in still_open), "request")
-            run.doing = f"waiting for {requests} in {count(len(still_open), 'batch', 'batches')}"
+            requests = plural(sum(len(each.keys) for each in still_open), "request")
+            run.doing = f"waiting for {requests} in {plural(len(still_open), 'batch', 'batches')}"
             await asyncio.sleep(pause)
             pause = min(pause * 1.3, _LONGEST_PAUSE_SECONDS)
     run.doing = ""
     return True
 
 
-async def _look_at(run: Run, submission: Submission, began: float, may_give_up: bool) -> bool:
+async def _look_at(run: EvalRun, submission: Submission, began: float, may_give_up: bool) -> bool:
     """True if it is now closed."""
     client = await client_of(run, tasks_of(submission)[0])
     if submission.remote_id is None:
@@ -72,26 +72,25 @@ async def _look_at(run: Run, submission: Submission, began: float, may_give_up: 
         if not batch.has_ended:
             await stop_if_cancelled(run, client, submission)
         return batch.has_ended and await _take_in(run, client, submission, batch)
-    except RequestProblem as problem:
-        if problem.status == 404:
-            problem.hint = (
+    except RequestError as error:
+        if error.status == 404:
+            error.hint = (
                 "Use the account and workspace that made it. Results last 29 days; after that, "
                 f"`claude-tui eval cancel {run.eval.id} --forget` forgets the batch."
             )
         raise
 
 
-async def _look_for(run: Run, client: Client, submission: Submission, may_give_up: bool) -> bool:
+async def _look_for(run: EvalRun, client: Client, submission: Submission, may_give_up: bool) -> bool:
     """A batch has no name. It is ours for sure only once its results show our requests' IDs."""
     try:
         candidates = await lookalikes(run, client, submission)
-    except RequestProblem as problem:
-        if not problem.retryable:
-            problem.message = (
-                "It is not known whether the batch was made, since it cannot be looked for. "
-                f"{problem.message}"
+    except RequestError as error:
+        if not error.retryable:
+            error.message = (
+                f"It is not known whether the batch was made, since it cannot be looked for. {error.message}"
             )
-            problem.hint += (
+            error.hint += (
                 f" If you know that it was not, `claude-tui eval cancel {run.eval.id} --forget` forgets it."
             )
         raise
@@ -105,7 +104,7 @@ async def _look_for(run: Run, client: Client, submission: Submission, may_give_u
     if candidates:
         return False
     if not may_give_up:
-        raise Problem(
+        raise AppError(
             "The batch is not in the account's list, or not yet.",
             f"`claude-tui eval resume {run.eval.id}` looks again, and sends it only if it is "
             "still not there.",
@@ -122,7 +121,7 @@ def seconds_left_to_appear(submission: Submission) -> int:
     return max(0, math.ceil(due - time.time()))
 
 
-async def lookalikes(run: Run, client: Client, submission: Submission) -> list[Batch]:
+async def lookalikes(run: EvalRun, client: Client, submission: Submission) -> list[Batch]:
     others = await run.core.history.read(storage.known_batches) | {*submission.strangers}
     found = []
     async for batch in batches_api.newest_first(client):
@@ -137,7 +136,7 @@ async def lookalikes(run: Run, client: Client, submission: Submission) -> list[B
     return found
 
 
-async def _take_in(run: Run, client: Client, submission: Submission, batch: Batch) -> bool:
+async def _take_in(run: EvalRun, client: Client, submission: Submission, batch: Batch) -> bool:
     """False if it turns out to be someone else's, of which nothing is kept."""
     awaited = {request_id(submission.name, task): task for task in tasks_of(submission)}
     succeeded, is_ours = 0, submission.remote_id is not None
@@ -159,7 +158,7 @@ async def _take_in(run: Run, client: Client, submission: Submission, batch: Batc
     if not is_ours:
         return False
     if awaited and succeeded < batch.succeeded:
-        raise RequestProblem(
+        raise RequestError(
             f"The results of {batch.id} ended before all had come.", kind="cut", retryable=True
         )
     state: State = "canceled" if batch.was_canceled else "errored"
@@ -174,18 +173,18 @@ def _result_in(line: Json) -> Json:
     return object_in(line.get("result"))
 
 
-def _finding(run: Run, task: Task, line: Json) -> Finding:
+def _finding(run: EvalRun, task: EvalTask, line: Json) -> TaskOutcome:
     result = _result_in(line)
     for state, why in _UNSENT.items():
         if result.get("type") == state:
             return run.failed(task, [], why, state)
     if result.get("type") != "succeeded":
-        problem = error_responses.from_event(object_in(result.get("error")))
-        return run.failed(task, [], f"{problem.kind or result.get('type')}: {problem.message}")
+        error = error_responses.from_event(object_in(result.get("error")))
+        return run.failed(task, [], f"{error.kind or result.get('type')}: {error.message}")
     try:
-        assembly = Assembly.of_message(result.get("message", {}))
-    except RequestProblem as problem:
-        return run.failed(task, [], problem.message)
+        assembly = MessageAssembler.of_message(result.get("message", {}))
+    except RequestError as error:
+        return run.failed(task, [], error.message)
     assembly.usage["service_tier"] = "batch"  # whether or not a gateway says so
     target = run.question(task).target
     reply = finished_reply(run.eval.id, target, assembly)

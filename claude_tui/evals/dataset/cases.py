@@ -6,9 +6,9 @@ import warnings
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from claude_tui.attachments.text_decoder import NotText, decode_text
-from claude_tui.errors import UsageProblem
-from claude_tui.evals.dataset.file_formats import BESIDE_THE_PROMPT, Fault, Record, records_in
+from claude_tui.attachments.text_decoder import NotTextError, decode_text
+from claude_tui.errors import UsageError
+from claude_tui.evals.dataset.file_formats import BESIDE_THE_PROMPT, DataRow, RowError, records_in
 from claude_tui.evals.dataset.prompt_template import Template
 from claude_tui.evals.eval_types import Case, Check
 from claude_tui.file_utils import expanded
@@ -19,28 +19,28 @@ MOST_ROWS = 200_000
 _MOST_FAULTS = 10
 
 
-class Cases(NamedTuple):
+class Dataset(NamedTuple):
     name: str
     cases: list[Case]
     notices: list[str]
 
 
-def read_cases(path: Path, template: Template | None, check: Check, rubric: str = "") -> Cases:
+def read_cases(path: Path, template: Template | None, check: Check, rubric: str = "") -> Dataset:
     """`rubric` is for the rows that have none."""
     name = "standard input" if str(path) == "-" else one_line(path.name)
     try:
         decoded = decode_text(_bytes_of(path, name), name)
-    except NotText:
-        raise UsageProblem(f"{name} is not text.", "Save a spreadsheet as CSV.") from None
+    except NotTextError:
+        raise UsageError(f"{name} is not text.", "Save a spreadsheet as CSV.") from None
     if not decoded.text.strip():
-        raise UsageProblem(f"{name} is empty.")
+        raise UsageError(f"{name} is empty.")
     used = template.may_use if template else ["prompt"]
     notices = [f"{name}: {decoded.note}."] if decoded.note else []
     cases: list[Case] = []
     faults: list[str] = []
     columns: dict[str, Any] = {}
 
-    def note(fault: Fault) -> None:
+    def note(fault: RowError) -> None:
         place = f"{name}, row {len(cases) + len(faults) + 1} (line {fault.line})"
         faults.append(f"{place}: {fault.message} {fault.hint}".strip())
 
@@ -49,18 +49,18 @@ def read_cases(path: Path, template: Template | None, check: Check, rubric: str 
             columns |= record.values
             try:
                 cases.append(_case(len(cases) + 1, record, template, check, rubric))
-            except Fault as fault:
+            except RowError as fault:
                 note(fault)
             if len(faults) == _MOST_FAULTS:
                 break
             if len(cases) > MOST_ROWS:
-                raise UsageProblem(f"{name} is over the limit of {MOST_ROWS:,} rows.", "Split it.")
-    except Fault as fault:
+                raise UsageError(f"{name} is over the limit of {MOST_ROWS:,} rows.", "Split it.")
+    except RowError as fault:
         note(fault)
     if faults or not cases:
-        raise UsageProblem("\n".join(faults) or f"{name} has no rows.", "Nothing was sent.")
+        raise UsageError("\n".join(faults) or f"{name} has no rows.", "Nothing was sent.")
     if template and not columns.keys() & used:
-        raise UsageProblem(
+        raise UsageError(
             f"{name} has no column that the template names.", f"It has: {one_line(', '.join(columns))}."
         )
     if missing := [place for place in dict.fromkeys(used) if place not in columns]:
@@ -73,7 +73,7 @@ def read_cases(path: Path, template: Template | None, check: Check, rubric: str 
         )
     if unused := [column for column in columns if column not in (*used, *BESIDE_THE_PROMPT)]:
         notices.append(f"These columns are not used: {one_line(', '.join(unused))}.")
-    return Cases(name, cases, notices)
+    return Dataset(name, cases, notices)
 
 
 def _bytes_of(path: Path, name: str) -> bytes:
@@ -85,20 +85,22 @@ def _bytes_of(path: Path, name: str) -> bytes:
             with expanded(path).open("rb") as file:
                 data = file.read(MOST_BYTES + 1)
     except OSError as error:
-        raise UsageProblem(f"Could not read {one_line(str(path), 500)}: {error.strerror}.") from None
+        raise UsageError(f"Could not read {one_line(str(path), 500)}: {error.strerror}.") from None
     if len(data) > MOST_BYTES:
-        raise UsageProblem(f"{name} is over the limit of {MOST_BYTES // 10**6} MB.", "Split it.")
+        raise UsageError(f"{name} is over the limit of {MOST_BYTES // 10**6} MB.", "Split it.")
     return data
 
 
-def _case(row: int, record: Record, template: Template | None, check: Check, rubric: str) -> Case:
+def _case(row: int, record: DataRow, template: Template | None, check: Check, rubric: str) -> Case:
     for column in template.needs if template else ["prompt"]:
         if column not in record.values:
-            raise Fault(record.line, f"it has no {column}.", f"It has: {one_line(', '.join(record.values))}.")
+            raise RowError(
+                record.line, f"it has no {column}.", f"It has: {one_line(', '.join(record.values))}."
+            )
     columns = [column for column in (template.may_use if template else ["prompt"]) if column in record.values]
     values = {column: _text(record, column) for column in columns}
     if not any(values.values()):
-        raise Fault(record.line, f"its {' and '.join(values) or 'prompt'} is empty.")
+        raise RowError(record.line, f"its {' and '.join(values) or 'prompt'} is empty.")
     expected, own_rubric, system = (_text(record, column) for column in BESIDE_THE_PROMPT)
     if "system" in values:  # the template takes it as data, such as an operating system's name
         system = ""
@@ -107,17 +109,17 @@ def _case(row: int, record: Record, template: Template | None, check: Check, rub
             with warnings.catch_warnings(action="ignore"):
                 re.compile(expected)
         except (re.error, OverflowError, RecursionError) as error:
-            raise Fault(record.line, f"its expected is not a regular expression ({error}).") from None
+            raise RowError(record.line, f"its expected is not a regular expression ({error}).") from None
     return Case(
         row, template.fill(values) if template else values["prompt"], expected, own_rubric or rubric, system
     )
 
 
-def _text(record: Record, column: str) -> str:
+def _text(record: DataRow, column: str) -> str:
     """Indentation stays where there are several lines, as in code."""
     value = record.values.get(column)
     if isinstance(value, list | dict):
-        raise Fault(record.line, f"its {column} is a list or an object, and must be text.")
+        raise RowError(record.line, f"its {column} is a list or an object, and must be text.")
     text = "" if value is None else str(value).lower() if isinstance(value, bool) else well_formed(value)
     text = unix_newlines(text).rstrip()
     return text.lstrip("\n") if "\n" in text.lstrip() else text.lstrip()

@@ -8,7 +8,7 @@ from collections.abc import Callable, Collection, Iterator
 from itertools import islice
 from typing import Any, Literal, NamedTuple
 
-from claude_tui.errors import UsageProblem
+from claude_tui.errors import UsageError
 from claude_tui.evals.dataset.prompt_template import column_name
 from claude_tui.text import one_line, well_formed
 
@@ -28,12 +28,12 @@ class _Header(NamedTuple):
     names: list[str]
 
 
-class Record(NamedTuple):
+class DataRow(NamedTuple):
     line: int
     values: dict[str, Any]
 
 
-class Fault(UsageProblem):
+class RowError(UsageError):
     """In the row after the last that was read. The reader of the records knows its number."""
 
     def __init__(self, line: int, message: str, hint: str = "") -> None:
@@ -43,7 +43,7 @@ class Fault(UsageProblem):
 
 def records_in(
     text: str, name: str, wanted: Collection[str], tell: Callable[[str], None]
-) -> Iterator[Record]:
+) -> Iterator[DataRow]:
     """A table's header is the first row that names one of the `wanted` columns."""
     if fenced := _IN_A_FENCE.fullmatch(text):  # as copied from a chat; the lines keep their numbers
         text = "\n" * fenced[1].count("\n") + fenced[2]
@@ -60,12 +60,12 @@ def records_in(
         return _of_a_table(text, header, wanted)
     first = text.lstrip().partition("\n")[0]
     if is_a_table or _NAMES_A_COLUMN.search(first):
-        raise UsageProblem(
+        raise UsageError(
             f"{name} has no column called {' or '.join(wanted)}. It begins: {one_line(first, 100)}",
             "Give it that header, or name its own columns, as in --template '{question}'.",
         )
     return (
-        Record(number, {"prompt": line}) for number, line in enumerate(text.split("\n"), 1) if line.strip()
+        DataRow(number, {"prompt": line}) for number, line in enumerate(text.split("\n"), 1) if line.strip()
     )
 
 
@@ -111,10 +111,10 @@ def _has_quotes(body: str, header: _Header) -> bool:
         return False
 
 
-def _of_a_table(text: str, header: _Header, wanted: Collection[str]) -> Iterator[Record]:
+def _of_a_table(text: str, header: _Header, wanted: Collection[str]) -> Iterator[DataRow]:
     separator, header_line, names = header
     if twice := next((name for name in (*wanted, *BESIDE_THE_PROMPT) if names.count(name) > 1), None):
-        raise UsageProblem(f"The header, in line {header_line}, has two columns called {one_line(twice)}.")
+        raise UsageError(f"The header, in line {header_line}, has two columns called {one_line(twice)}.")
     body = "".join(text.split("\n", header_line)[header_line:])
     reader = _reader(body, separator, strict=True, has_quotes=_has_quotes(body, header))
     while True:
@@ -122,7 +122,7 @@ def _of_a_table(text: str, header: _Header, wanted: Collection[str]) -> Iterator
         try:
             row = next(reader, None)
         except csv.Error:
-            raise Fault(
+            raise RowError(
                 line, "a quotation mark is not closed, or text follows it.", 'In quotes, write " as "".'
             ) from None
         if row is None:
@@ -132,14 +132,14 @@ def _of_a_table(text: str, header: _Header, wanted: Collection[str]) -> Iterator
                 f"Put a value that holds {'a tab' if separator.isspace() else repr(separator)} in "
                 "double quotes."
             )
-            raise Fault(line, f"it has {len(row)} values, and the header has {len(names)}.", hint)
+            raise RowError(line, f"it has {len(row)} values, and the header has {len(names)}.", hint)
         is_the_header_again = len(names) > 1 and [column_name(cell) for cell in row[: len(names)]] == names
         if any(cell.strip() for cell in row) and not is_the_header_again:
             padded = [*row, *[""] * len(names)]
-            yield Record(line, {name: cell for name, cell in zip(names, padded, strict=False) if name})
+            yield DataRow(line, {name: cell for name, cell in zip(names, padded, strict=False) if name})
 
 
-def _of_json(text: str, *, as_one_value: bool) -> Iterator[Record]:
+def _of_json(text: str, *, as_one_value: bool) -> Iterator[DataRow]:
     """One value after another, or a list of them. Numbers stay as they are written."""
     decoder = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=lambda _: None, strict=False)
     gap = re.compile(r"[\s,\ufeff]*")
@@ -150,12 +150,12 @@ def _of_json(text: str, *, as_one_value: bool) -> Iterator[Record]:
         try:
             value, at = decoder.raw_decode(text, at)
         except json.JSONDecodeError as error:
-            raise Fault(line, f"this is not valid JSON ({error.msg}).") from None
+            raise RowError(line, f"this is not valid JSON ({error.msg}).") from None
         except RecursionError:
-            raise Fault(line, "it is nested too deeply.") from None
+            raise RowError(line, "it is nested too deeply.") from None
         if isinstance(value, str):
             value = {"prompt": value}
         if not isinstance(value, dict):
-            raise Fault(line, "it is not an object.", 'Write it as {"prompt": "..."}.')
+            raise RowError(line, "it is not an object.", 'Write it as {"prompt": "..."}.')
         if value:
-            yield Record(line, {column_name(well_formed(key)): each for key, each in value.items()})
+            yield DataRow(line, {column_name(well_formed(key)): each for key, each in value.items()})

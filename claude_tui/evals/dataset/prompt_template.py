@@ -4,7 +4,7 @@ import re
 import unicodedata
 from collections.abc import Mapping
 
-from claude_tui.errors import UsageProblem
+from claude_tui.errors import UsageError
 
 # Other braces, as in JSON or code, are only text.
 _PLACE = re.compile(r"\{\{ *(\w[^{}\n]*?)(?<! ) *\}\}|\{(\w[^{}\n]*)\}")
@@ -25,7 +25,7 @@ class Template:
         self.needs = list(dict.fromkeys(map(column_name, names)))
         self.may_use = [column_name(double or single) for double, single in places]
         if not places:
-            raise UsageProblem("The template has no {column}, so every prompt would be the same.")
+            raise UsageError("The template has no {column}, so every prompt would be the same.")
 
     def fill(self, row: Mapping[str, str]) -> str:
         def value(found: re.Match[str]) -> str:

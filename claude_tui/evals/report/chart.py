@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 from html import escape
 from typing import NamedTuple
 
-from claude_tui.evals.report.summary import Standing, percent
+from claude_tui.evals.report.summary import TargetScore, percent
 from claude_tui.text import one_line
 
 _WIDTH, _HEIGHT = 760, 380
@@ -21,7 +21,7 @@ class _Point(NamedTuple):
     interval: tuple[float, float]
 
 
-def chart(standings: Sequence[Standing]) -> str:
+def chart(standings: Sequence[TargetScore]) -> str:
     """Empty if no target has both."""
     points = [
         _Point(

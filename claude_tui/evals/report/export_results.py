@@ -9,10 +9,10 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import BinaryIO
 
-from claude_tui.errors import UsageProblem
+from claude_tui.errors import UsageError
 from claude_tui.evals.eval_types import Case, Eval, Result
-from claude_tui.evals.lifecycle import Progress
-from claude_tui.evals.report.scoreboard import Board, replies
+from claude_tui.evals.lifecycle import EvalProgress
+from claude_tui.evals.report.scoreboard import Scoreboard, replies
 from claude_tui.json_values import Json
 from claude_tui.store import Store
 from claude_tui.text import inert_json, printable
@@ -25,7 +25,7 @@ _CSV_COLUMNS = (
 )
 
 
-def about(evaluation: Eval, progress: Progress) -> Json:
+def about(evaluation: Eval, progress: EvalProgress) -> Json:
     return {
         "id": evaluation.id,
         "status": progress.status,
@@ -58,13 +58,13 @@ def _result_json(evaluation: Eval, case: Case, result: Result, text: str) -> Jso
     }
 
 
-def _each_result(store: Store, board: Board) -> Iterator[Json]:
+def _each_result(store: Store, board: Scoreboard) -> Iterator[Json]:
     return (
         _result_json(board.eval, case, *each) for case, results in replies(store, board) for each in results
     )
 
 
-def as_json(store: Store, board: Board) -> Iterator[str]:
+def as_json(store: Store, board: Scoreboard) -> Iterator[str]:
     judge = board.eval.judge
     head = about(board.eval, board.progress) | {
         "check": board.eval.check,
@@ -78,7 +78,7 @@ def as_json(store: Store, board: Board) -> Iterator[str]:
     yield "\n  ]\n}\n"
 
 
-def as_csv(store: Store, board: Board) -> Iterator[str]:
+def as_csv(store: Store, board: Scoreboard) -> Iterator[str]:
     """With a byte-order mark, without which Excel takes it for a code page."""
     yield "\ufeff" + ",".join(_CSV_COLUMNS) + "\r\n"
     for result in _each_result(store, board):
@@ -103,13 +103,13 @@ def _cell(value: object) -> str:
     return f"'{text}" if first in ("=", "+", "-", "@") or text.startswith("\t") else text
 
 
-def _as_a_page(store: Store, board: Board) -> Iterator[str]:
+def _as_a_page(store: Store, board: Scoreboard) -> Iterator[str]:
     from claude_tui.evals.report.html_report import as_a_page
 
     return as_a_page(store, board)
 
 
-FORMATS: dict[str, Callable[[Store, Board], Iterator[str]]] = {
+FORMATS: dict[str, Callable[[Store, Scoreboard], Iterator[str]]] = {
     "html": _as_a_page,
     "csv": as_csv,
     "json": as_json,
@@ -119,10 +119,10 @@ FORMATS: dict[str, Callable[[Store, Board], Iterator[str]]] = {
 def format_of(path: Path) -> str:
     suffix = path.suffix.lower().removeprefix(".")
     if (name := "html" if suffix == "htm" else suffix) not in FORMATS:
-        raise UsageProblem(f"The name {path.name} tells no format.", "End it in .html, .csv or .json.")
+        raise UsageError(f"The name {path.name} tells no format.", "End it in .html, .csv or .json.")
     return name
 
 
-def export(store: Store, board: Board, format_name: str, out: BinaryIO) -> None:
+def export(store: Store, board: Scoreboard, format_name: str, out: BinaryIO) -> None:
     for piece in FORMATS[format_name](store, board):
         out.write(piece.encode())

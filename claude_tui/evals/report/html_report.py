@@ -7,7 +7,7 @@ from pathlib import Path
 from claude_tui.evals.eval_types import Case, Result
 from claude_tui.evals.report import result_labels
 from claude_tui.evals.report.chart import chart
-from claude_tui.evals.report.scoreboard import Board, replies
+from claude_tui.evals.report.scoreboard import Scoreboard, replies
 from claude_tui.evals.report.summary import HEADINGS
 from claude_tui.export.html_format import head
 from claude_tui.export.markdown_to_html import as_typed, prose
@@ -17,7 +17,7 @@ from claude_tui.store import Store
 from claude_tui.text import one_line, printable
 
 
-def as_a_page(store: Store, board: Board) -> Iterator[str]:
+def as_a_page(store: Store, board: Scoreboard) -> Iterator[str]:
     yield head(board.eval.name, Path(__file__).with_name("page.css").read_text("utf-8"))
     yield printable("".join(_summary(board)))
     filters = {"failures": {*board.rows("failures")}, "disagreements": {*board.rows("disagreements")}}
@@ -28,7 +28,7 @@ def as_a_page(store: Store, board: Board) -> Iterator[str]:
     yield "</div>\n</article>\n</body>\n</html>\n"
 
 
-def _summary(board: Board) -> Iterator[str]:
+def _summary(board: Scoreboard) -> Iterator[str]:
     evaluation, progress, standings = board.eval, board.progress, board.summary.standings
     facts = [
         local_time(evaluation.created_at),
@@ -62,7 +62,7 @@ def _summary(board: Board) -> Iterator[str]:
         )
 
 
-def _above_the_rows(board: Board, filters: Mapping[str, set[int]]) -> Iterator[str]:
+def _above_the_rows(board: Scoreboard, filters: Mapping[str, set[int]]) -> Iterator[str]:
     yield f'<h2>Rows</h2>\n<div class="rows" style="--targets: {len(board.eval.contenders)}">\n'
     for name, size in {"all": board.eval.rows, **{name: len(rows) for name, rows in filters.items()}}.items():
         yield f'<input type="radio" name="only" id="{name}"{" checked" if name == "all" else ""}>'
@@ -73,7 +73,7 @@ def _above_the_rows(board: Board, filters: Mapping[str, set[int]]) -> Iterator[s
     yield "</div>\n"
 
 
-def _row(board: Board, case: Case, results: Sequence[tuple[Result, str]], classes: str) -> str:
+def _row(board: Scoreboard, case: Case, results: Sequence[tuple[Result, str]], classes: str) -> str:
     grades = "".join(_grade(board, case.row, number) for number in range(len(board.eval.contenders)))
     asked = (
         f'<span class="number">{case.row}</span><span class="asked" dir="auto">'
@@ -89,13 +89,13 @@ def _row(board: Board, case: Case, results: Sequence[tuple[Result, str]], classe
     )
 
 
-def _grade(board: Board, row: int, target: int) -> str:
+def _grade(board: Scoreboard, row: int, target: int) -> str:
     own = result_labels.of_repeats(board.of_cell(row, target), room=7)
     signs = "".join(f'<b class="{each.kind}" title="{each.word}">{each.sign}</b>' for each in own)
     return f'<span class="grade">{signs}</span>'
 
 
-def _pane(board: Board, result: Result, text: str) -> str:
+def _pane(board: Scoreboard, result: Result, text: str) -> str:
     label, mark = board.eval.contenders[result.key.target].label, result_labels.mark_of(result)
     label += f", repeat {result.key.repeat}" if board.eval.repeat > 1 else ""
     badge = f'<span class="badge {mark.kind}">{mark.word}</span>' if mark.kind != "plain" else ""

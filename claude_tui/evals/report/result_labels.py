@@ -5,7 +5,7 @@ from typing import Literal, NamedTuple
 
 from claude_tui.evals.eval_types import Eval, Result
 from claude_tui.evals.report.summary import small_dollars
-from claude_tui.text import count
+from claude_tui.text import plural
 
 _MOST_SIGNS = 5
 _ENDINGS = {
@@ -18,23 +18,25 @@ _ENDINGS = {
 }
 
 
-class Mark(NamedTuple):
+class ResultLabel(NamedTuple):
     sign: str
     word: str
     kind: Literal["pass", "fail", "lost", "plain"]
 
 
-def mark_of(result: Result | None) -> Mark:
+def mark_of(result: Result | None) -> ResultLabel:
     if result is None:
-        return Mark("·", "no reply yet", "plain")
+        return ResultLabel("·", "no reply yet", "plain")
     if result.state != "answered":
-        return Mark("!", result.state, "lost")
+        return ResultLabel("!", result.state, "lost")
     if result.passed is not None:
-        return Mark("✓", "passed", "pass") if result.passed else Mark("✗", "failed", "fail")
-    return Mark("•", "not graded", "plain") if result.is_done else Mark("?", "not judged", "lost")
+        return ResultLabel("✓", "passed", "pass") if result.passed else ResultLabel("✗", "failed", "fail")
+    return (
+        ResultLabel("•", "not graded", "plain") if result.is_done else ResultLabel("?", "not judged", "lost")
+    )
 
 
-def of_repeats(results: Sequence[Result | None], room: int = _MOST_SIGNS) -> list[Mark]:
+def of_repeats(results: Sequence[Result | None], room: int = _MOST_SIGNS) -> list[ResultLabel]:
     """A sign for each if they fit, else the share of the graded that passed, else the worst sign."""
     own = [mark_of(each) for each in results]
     if len(own) <= min(room, _MOST_SIGNS):
@@ -61,5 +63,5 @@ def judgement(result: Result) -> str:
 
 
 def shape(evaluation: Eval) -> str:
-    sizes = [count(evaluation.rows, "row"), count(len(evaluation.contenders), "target")]
+    sizes = [plural(evaluation.rows, "row"), plural(len(evaluation.contenders), "target")]
     return " × ".join([*sizes, f"{evaluation.repeat} repeats"] if evaluation.repeat > 1 else sizes)

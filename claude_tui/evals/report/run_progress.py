@@ -2,17 +2,17 @@
 
 import time
 
-from claude_tui.evals.runner.eval_run import Run
+from claude_tui.evals.runner.eval_run import EvalRun
 from claude_tui.model.reply_stats import dollars
 
 _ENOUGH_TO_GO_BY = 3
 
 
-def share_done(run: Run) -> float:
+def share_done(run: EvalRun) -> float:
     return min(1, run.requests_made / run.requests_planned) if run.requests_planned else 0
 
 
-def time_left(run: Run) -> str:
+def time_left(run: EvalRun) -> str:
     """Empty where it cannot be told. A batch reports no progress."""
     if run.eval.in_batches or not _ENOUGH_TO_GO_BY <= run.requests_made < run.requests_planned:
         return ""
@@ -20,7 +20,7 @@ def time_left(run: Run) -> str:
     return f"{duration(seconds)} left"
 
 
-def in_words(run: Run) -> str:
+def in_words(run: EvalRun) -> str:
     counted = f"{run.requests_made:,}/{run.requests_planned:,}" if run.requests_planned else ""
     waited = duration(time.monotonic() - run.began) if run.eval.in_batches else ""
     return " · ".join(

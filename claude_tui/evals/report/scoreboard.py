@@ -5,19 +5,19 @@ from itertools import groupby
 from typing import Literal, NamedTuple
 
 from claude_tui.evals import lifecycle, storage
-from claude_tui.evals.eval_types import Case, Eval, Key, Result, Vote
-from claude_tui.evals.lifecycle import Progress
+from claude_tui.evals.eval_types import Case, Eval, Result, ResultKey, Vote
+from claude_tui.evals.lifecycle import EvalProgress
 from claude_tui.evals.report.summary import Summary, row_rates, summarise
 from claude_tui.evals.runner.eval_run import text_of
 from claude_tui.store import Store
 
-Filter = Literal["all", "failures", "disagreements"]
+RowFilter = Literal["all", "failures", "disagreements"]
 
 
-class Board(NamedTuple):
+class Scoreboard(NamedTuple):
     eval: Eval
-    progress: Progress
-    results: dict[Key, Result]
+    progress: EvalProgress
+    results: dict[ResultKey, Result]
     votes: list[Vote]
     summary: Summary
     version: int
@@ -26,7 +26,7 @@ class Board(NamedTuple):
         return [result for key in self.eval.keys_of(row) if (result := self.results.get(key))]
 
     def of_cell(self, row: int, target: int) -> list[Result | None]:
-        return [self.results.get(Key(row, target, n)) for n in range(1, self.eval.repeat + 1)]
+        return [self.results.get(ResultKey(row, target, n)) for n in range(1, self.eval.repeat + 1)]
 
     def most_telling(self, row: int, target: int) -> Result | None:
         """A repeat that failed says more than one that passed."""
@@ -34,7 +34,7 @@ class Board(NamedTuple):
             filter(None, self.of_cell(row, target)), key=lambda each: each.passed is not False, default=None
         )
 
-    def rows(self, only: Filter) -> list[int]:
+    def rows(self, only: RowFilter) -> list[int]:
         every = range(1, self.eval.rows + 1)
         if only == "failures":
             return sorted(
@@ -62,7 +62,7 @@ def _disagree(results: list[Result]) -> bool:
     return len(rates or texts) > 1
 
 
-def read(store: Store, name: str, before: Board | None = None) -> Board:
+def read(store: Store, name: str, before: Scoreboard | None = None) -> Scoreboard:
     """Blocks. Given the board as it was, it reads only what is new."""
     evaluation = storage.find(store, name)
     progress, votes = lifecycle.progress(store, evaluation), storage.votes(store, evaluation.id)
@@ -70,12 +70,12 @@ def read(store: Store, name: str, before: Board | None = None) -> Board:
     if before and not news and votes == before.votes:
         return before._replace(eval=evaluation, progress=progress)
     results = before.results | news if before else news
-    return Board(
+    return Scoreboard(
         evaluation, progress, results, votes, summarise(evaluation, results.values(), votes), version
     )
 
 
-def replies(store: Store, board: Board) -> Iterator[tuple[Case, list[tuple[Result, str]]]]:
+def replies(store: Store, board: Scoreboard) -> Iterator[tuple[Case, list[tuple[Result, str]]]]:
     """Blocks. Each row with its results and their texts, read as they are wanted."""
     for case in storage.by_row(store, board.eval):
         results = board.of_row(case.row)

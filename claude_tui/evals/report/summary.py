@@ -9,13 +9,13 @@ from typing import NamedTuple
 from claude_tui.evals.eval_types import Eval, Result, Vote
 from claude_tui.evals.report import statistics
 from claude_tui.model.reply_stats import dollars
-from claude_tui.text import count, one_line
+from claude_tui.text import one_line, plural
 
 SIGNIFICANCE = 0.05
 HEADINGS = ("Target", "Passed", "Rate", "95% interval", "Cost", "Per pass", "Median", "Slowest")
 
 
-class Standing(NamedTuple):
+class TargetScore(NamedTuple):
     target: str
     model: str
     replies: int
@@ -48,7 +48,7 @@ class Standing(NamedTuple):
         ]
 
 
-class Pairing(NamedTuple):
+class PairedComparison(NamedTuple):
     """Over the rows that are graded for both."""
 
     first: str
@@ -64,15 +64,15 @@ class Pairing(NamedTuple):
         sides = [(self.first_better, self.first), (self.second_better, self.second)]
         (wins, ahead), (losses, behind) = sorted(sides, key=lambda side: -side[0])
         if not wins:
-            return f"Over {count(self.rows, 'row')}, {ahead} and {behind} did the same."
+            return f"Over {plural(self.rows, 'row')}, {ahead} and {behind} did the same."
         p = "p < 0.001" if self.adjusted_p_value < 0.001 else f"p = {self.adjusted_p_value:.2g}"
         verdict = "Could be chance" if self.could_be_chance else "Unlikely to be chance"
-        return f"{verdict} ({p}): {ahead} beat {behind} on {count(wins, 'row')} and lost on {losses:,}."
+        return f"{verdict} ({p}): {ahead} beat {behind} on {plural(wins, 'row')} and lost on {losses:,}."
 
 
 class Summary(NamedTuple):
-    standings: list[Standing]
-    pairings: list[Pairing]
+    standings: list[TargetScore]
+    pairings: list[PairedComparison]
     judge: str | None
     unjudged: int
     votes: int
@@ -86,16 +86,16 @@ class Summary(NamedTuple):
             cost = dollars(_total([each.judge_cost_usd for each in self.standings]))
             yield (f"Grades by rubric are a model's judgement, for {cost} more: {self.judge}.")
         if self.unjudged:
-            yield f"{count(self.unjudged, 'reply is', 'replies are')} not judged yet."
+            yield f"{plural(self.unjudged, 'reply is', 'replies are')} not judged yet."
         for each in self.standings:
             if each.errors:
                 yield (
-                    f"{each.target}: {count(each.errors, 'request')} got no reply, and the rate "
+                    f"{each.target}: {plural(each.errors, 'request')} got no reply, and the rate "
                     "leaves those out."
                 )
             if each.cut_off:
                 yield (
-                    f"{each.target}: {count(each.cut_off, 'reply was', 'replies were')} cut off or declined."
+                    f"{each.target}: {plural(each.cut_off, 'reply was', 'replies were')} cut off or declined."
                 )
         yield from (f"{times:,} × {one_line(fault, 300)}" for fault, times in self.faults)
         if self.votes:
@@ -132,7 +132,7 @@ def row_rates(results: Iterable[Result]) -> dict[int, float]:
 
 def _standing(
     label: str, about: str, results: list[Result], rates: Mapping[int, float], votes: int
-) -> Standing:
+) -> TargetScore:
     answered = [each for each in results if each.state == "answered"]
     graded = [each for each in answered if each.passed is not None]
     passed, cost_of_the_graded = (
@@ -141,7 +141,7 @@ def _standing(
     )
     rate = fmean(rates.values()) if rates else None
     times = [each.seconds for each in answered if each.seconds is not None]
-    return Standing(
+    return TargetScore(
         target=label,
         model=about,
         replies=len(answered),
@@ -162,7 +162,7 @@ def _standing(
     )
 
 
-def _pairings(rates: Mapping[str, Mapping[int, float]]) -> list[Pairing]:
+def _pairings(rates: Mapping[str, Mapping[int, float]]) -> list[PairedComparison]:
     tallies = []
     for (first, ours), (second, theirs) in combinations(rates.items(), 2):
         if leads := [ours[row] - theirs[row] for row in ours.keys() & theirs.keys()]:
@@ -171,7 +171,7 @@ def _pairings(rates: Mapping[str, Mapping[int, float]]) -> list[Pairing]:
             )
     p_values = [statistics.sign_test(*tally[3:]) for tally in tallies]
     return [
-        Pairing(*tally, p, adjusted, adjusted >= SIGNIFICANCE)
+        PairedComparison(*tally, p, adjusted, adjusted >= SIGNIFICANCE)
         for tally, p, adjusted in zip(tallies, p_values, statistics.holm(p_values), strict=True)
     ]
 

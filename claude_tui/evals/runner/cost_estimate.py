@@ -4,11 +4,11 @@ from collections.abc import Iterable
 from statistics import fmean
 
 from claude_tui.evals.grading import llm_judge
-from claude_tui.evals.runner.eval_run import JUDGE, Run, Task, system_prompt
+from claude_tui.evals.runner.eval_run import JUDGE, EvalRun, EvalTask, system_prompt
 from claude_tui.model.context_usage import BYTES_PER_TOKEN
 from claude_tui.model.cost import cost_usd
 from claude_tui.model.reply_stats import dollars
-from claude_tui.text import count
+from claude_tui.text import plural
 
 REPLY_TOKENS = 500
 _VERDICT_TOKENS = 200
@@ -16,10 +16,10 @@ _LONG_REPLY_TOKENS = 8000
 _ENOUGH_TO_GO_BY = 5
 
 
-class Estimate:
+class CostEstimate:
     """By what a target has cost so far, or else by the prompt's size and a reply of a usual length."""
 
-    def __init__(self, run: Run) -> None:
+    def __init__(self, run: EvalRun) -> None:
         self._run = run
         costs: dict[int, list[float]] = {number: [] for number in run.targets}
         for result in run.results.values():
@@ -29,7 +29,7 @@ class Estimate:
                 costs[JUDGE].append(result.judge_cost_usd)
         self._usual = {number: fmean(some) for number, some in costs.items() if len(some) >= _ENOUGH_TO_GO_BY}
 
-    def of(self, task: Task, *, cautiously: bool = False) -> float | None:
+    def of(self, task: EvalTask, *, cautiously: bool = False) -> float | None:
         """`cautiously` allows for long thinking, until there are costs to go by."""
         run = self._run
         if task.asks in self._usual:
@@ -52,12 +52,12 @@ class Estimate:
         }
         return cost_usd(usage, target.route.model, target.route.premium)
 
-    def statement(self, answers: list[Task], verdicts: list[Task]) -> str:
+    def statement(self, answers: list[EvalTask], verdicts: list[EvalTask]) -> str:
         run = self._run
         how = "in batches, at half price" if run.eval.in_batches else f"{run.eval.jobs} at a time"
-        parts = [f"{count(len(answers), 'request')}, {self._cost(answers)}"] if answers else []
+        parts = [f"{plural(len(answers), 'request')}, {self._cost(answers)}"] if answers else []
         parts += (
-            [f"{count(len(verdicts), 'request')} to the judge, {self._cost(verdicts)}"] if verdicts else []
+            [f"{plural(len(verdicts), 'request')} to the judge, {self._cost(verdicts)}"] if verdicts else []
         )
         is_a_guess = any(task.asks not in self._usual for task in (*answers, *verdicts))
         basis = f"replies of {REPLY_TOKENS} tokens, thinking included" if is_a_guess else "the costs so far"
@@ -68,7 +68,7 @@ class Estimate:
         )
         return f"{'; '.join(parts)}. They go {how}. The estimate is for {basis}.{cap}"
 
-    def _cost(self, tasks: Iterable[Task]) -> str:
+    def _cost(self, tasks: Iterable[EvalTask]) -> str:
         costs = [self.of(task) for task in tasks]
         known = dollars(sum(cost or 0 for cost in costs))
         if None not in costs:

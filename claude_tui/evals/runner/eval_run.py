@@ -6,20 +6,20 @@ from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
-from claude_tui.backends.backend_protocol import Manner
+from claude_tui.backends.backend_protocol import RunMode
 from claude_tui.backends.messages import structured_output
 from claude_tui.chat.core import Core
 from claude_tui.config.fields import ChatOptions
 from claude_tui.connections.targets import Target
-from claude_tui.errors import Problem
+from claude_tui.errors import AppError
 from claude_tui.evals import storage
-from claude_tui.evals.eval_types import Case, Contender, Eval, Key, Result, State
+from claude_tui.evals.eval_types import Case, Eval, EvalTarget, Result, ResultKey, State
 from claude_tui.evals.grading import checks, llm_judge
 from claude_tui.evals.runner import plan_eval
-from claude_tui.evals.runner.plan_eval import Cast
-from claude_tui.evals.storage import Finding
+from claude_tui.evals.runner.plan_eval import ResolvedTargets
+from claude_tui.evals.storage import TaskOutcome
 from claude_tui.model.message import Message
-from claude_tui.model.turn_outcome import Outcome
+from claude_tui.model.turn_outcome import TurnOutcome
 from claude_tui.store import Store
 from claude_tui.text import one_line, redact
 
@@ -29,10 +29,10 @@ _WORTH_CACHING_CHARACTERS = 2000  # no model caches less
 _MOST_NOTICES = 30
 
 
-class Task(NamedTuple):
+class EvalTask(NamedTuple):
     """One request to make: for a reply, or for the judge's view of it."""
 
-    key: Key
+    key: ResultKey
     is_judging: bool = False
 
     @property
@@ -40,13 +40,13 @@ class Task(NamedTuple):
         return JUDGE if self.is_judging else self.key.target
 
 
-class Question(NamedTuple):
+class EvalRequest(NamedTuple):
     target: Target
     text: str
-    manner: Manner
+    run_mode: RunMode
 
 
-def system_prompt(contender: Contender, case: Case) -> str:
+def system_prompt(contender: EvalTarget, case: Case) -> str:
     """A row's own takes the place of the usual one. A preset's stays, or presets could not be compared."""
     usual = contender.options[ChatOptions.system]
     return f"{usual}\n\n{case.system}".strip() if contender.has_a_preset else case.system or usual
@@ -59,11 +59,13 @@ def _preview(text: str) -> str:
 
 
 def text_of(messages: Sequence[Message]) -> str:
-    return Outcome([message for message in messages if message.role == "assistant"]).text
+    return TurnOutcome([message for message in messages if message.role == "assistant"]).text
 
 
-class Run:
-    def __init__(self, core: Core, evaluation: Eval, playing: Cast, tell: Callable[[str], None]) -> None:
+class EvalRun:
+    def __init__(
+        self, core: Core, evaluation: Eval, playing: ResolvedTargets, tell: Callable[[str], None]
+    ) -> None:
         """Blocks."""
         store = core.history.open()
         self.core, self.eval, self.cast = core, evaluation, playing
@@ -71,7 +73,7 @@ class Run:
         self.cases = storage.cases(store, evaluation.id)
         self.results, _ = storage.results(store, evaluation.id)
         self.spent = storage.spent(store, evaluation.id)
-        self.halted: dict[int, Problem] = {}  # why a target is asked no more
+        self.halted: dict[int, AppError] = {}  # why a target is asked no more
         self.is_stopped = False
         self.doing = ""  # while it is not simply asking
         self.requests_made = 0
@@ -86,7 +88,7 @@ class Run:
             self._told.add(notice)
             self._tell(notice)
 
-    def contender(self, number: int) -> Contender:
+    def contender(self, number: int) -> EvalTarget:
         return self.eval.judge if number == JUDGE and self.eval.judge else self.eval.contenders[number]
 
     def label(self, number: int) -> str:
@@ -96,20 +98,20 @@ class Run:
 
     # What is left
 
-    def unanswered(self) -> Iterator[Task]:
+    def unanswered(self) -> Iterator[EvalTask]:
         """Those that failed come last, so that rows which always fail cannot hold up the rest."""
         failed = [key for key, result in self.results.items() if result.state != "answered"]
-        yield from (Task(key) for key in self.eval.every_key() if key not in self.results)
-        yield from map(Task, sorted(failed))
+        yield from (EvalTask(key) for key in self.eval.every_key() if key not in self.results)
+        yield from map(EvalTask, sorted(failed))
 
-    def unjudged(self) -> list[Task]:
-        return [Task(key, True) for key in sorted(self.results) if self.awaits_the_judge(key)]
+    def unjudged(self) -> list[EvalTask]:
+        return [EvalTask(key, True) for key in sorted(self.results) if self.awaits_the_judge(key)]
 
-    def awaits_the_judge(self, key: Key) -> bool:
+    def awaits_the_judge(self, key: ResultKey) -> bool:
         result = self.results.get(key)
         return result is not None and result.state == "answered" and not result.is_done
 
-    def is_for_the_judge(self, key: Key) -> bool:
+    def is_for_the_judge(self, key: ResultKey) -> bool:
         return bool(self.eval.judge and self.cases[key.row - 1].rubric)
 
     @property
@@ -123,15 +125,15 @@ class Run:
     async def open_submissions(self) -> list[storage.Submission]:
         return await self.core.history.read(partial(storage.open_submissions, eval_id=self.eval.id))
 
-    def may_start(self, task: Task) -> bool:
+    def may_start(self, task: EvalTask) -> bool:
         return not self.is_stopped and not self.has_reached_its_cap and task.asks not in self.halted
 
     # Asking
 
-    def question(self, task: Task, reply: str = "") -> Question:
+    def question(self, task: EvalTask, reply: str = "") -> EvalRequest:
         """`reply` is what the judge is to grade."""
         case, target = self.cases[task.key.row - 1], self.targets[task.asks]
-        manner = Manner(is_one_off=True, is_watched=False)
+        manner = RunMode(is_one_off=True, is_watched=False)
         if task.is_judging:
             schema = (
                 llm_judge.SCHEMA
@@ -140,7 +142,7 @@ class Run:
             )
             if not (judged := self.contender(task.key.target)).has_a_preset:  # which would give it away
                 case = case._replace(system=system_prompt(judged, case))
-            return Question(target, llm_judge.question(case, reply), manner._replace(schema=schema))
+            return EvalRequest(target, llm_judge.question(case, reply), manner._replace(schema=schema))
         system = system_prompt(self.contender(task.asks), case)
         neighbour = self.cases[task.key.row - 2 if task.key.row > 1 else min(1, len(self.cases) - 1)]
         is_shared = case.system == neighbour.system and len(system) >= _WORTH_CACHING_CHARACTERS
@@ -150,9 +152,9 @@ class Run:
         if case.system or is_shared:
             options = ChatOptions(target.options.layer | own)
             target = target._replace(resolved=replace(target.resolved, options=options))
-        return Question(target, case.prompt, manner._replace(shares_its_system_prompt=is_shared))
+        return EvalRequest(target, case.prompt, manner._replace(shares_its_system_prompt=is_shared))
 
-    def reply_to_judge(self, store: Store, task: Task) -> str:
+    def reply_to_judge(self, store: Store, task: EvalTask) -> str:
         """Blocks."""
         return text_of(storage.messages(store, self.eval.id, task.key)) if task.is_judging else ""
 
@@ -171,9 +173,9 @@ class Run:
 
     # Outcomes
 
-    def answered(self, task: Task, messages: Sequence[Message], seconds: float | None) -> Finding:
+    def answered(self, task: EvalTask, messages: Sequence[Message], seconds: float | None) -> TaskOutcome:
         """Grade a reply that has been paid for. An error spoils only the grade, never the reply."""
-        outcome = Outcome([message for message in messages if message.role == "assistant"])
+        outcome = TurnOutcome([message for message in messages if message.role == "assistant"])
         text, last, case = outcome.text, outcome.replies[-1], self.cases[task.key.row - 1]
         if task.is_judging:
             return self._judged(task, messages, outcome)
@@ -201,9 +203,9 @@ class Run:
             stop_reason="guardrail" if last.guardrail_intervened else last.stop_reason,
             preview=_preview(text),
         )
-        return Finding(result, messages)
+        return TaskOutcome(result, messages)
 
-    def _judged(self, task: Task, messages: Sequence[Message], outcome: Outcome) -> Finding:
+    def _judged(self, task: EvalTask, messages: Sequence[Message], outcome: TurnOutcome) -> TaskOutcome:
         stop_reason = outcome.replies[-1].stop_reason
         try:
             verdict = llm_judge.verdict_in(outcome.text) if stop_reason == "end_turn" else None
@@ -219,22 +221,24 @@ class Run:
             judge_cost_usd=self._with_earlier_verdicts(task, outcome.cost_usd),
             error=None,
         )
-        return Finding(result, messages, is_the_judges=True)
+        return TaskOutcome(result, messages, is_the_judges=True)
 
-    def failed(self, task: Task, messages: Sequence[Message], why: str, state: State = "errored") -> Finding:
-        cost, why = Outcome(list(messages)).cost_usd, redact(why)
+    def failed(
+        self, task: EvalTask, messages: Sequence[Message], why: str, state: State = "errored"
+    ) -> TaskOutcome:
+        cost, why = TurnOutcome(list(messages)).cost_usd, redact(why)
         if task.is_judging:
             cost = self._with_earlier_verdicts(task, cost)
             result = self.results[task.key]._replace(error=f"The judge: {why}", judge_cost_usd=cost)
-            return Finding(result, messages, is_the_judges=True)
-        return Finding(Result(task.key, state, cost_usd=cost, error=why), messages)
+            return TaskOutcome(result, messages, is_the_judges=True)
+        return TaskOutcome(Result(task.key, state, cost_usd=cost, error=why), messages)
 
-    def _with_earlier_verdicts(self, task: Task, cost: float | None) -> float | None:
+    def _with_earlier_verdicts(self, task: EvalTask, cost: float | None) -> float | None:
         """A try that gave none was paid for all the same."""
         earlier = self.results[task.key].judge_cost_usd
         return cost if earlier is None else earlier + (cost or 0)
 
-    async def keep(self, findings: Sequence[Finding]) -> None:
+    async def keep(self, findings: Sequence[TaskOutcome]) -> None:
         """They are on disk when it returns."""
         self.spent += sum(message.cost_usd or 0 for finding in findings for message in finding.messages)
         keeping = partial(storage.keep, eval_id=self.eval.id, findings=findings)

@@ -12,13 +12,13 @@ from claude_tui.backends.backend_protocol import ToolRequest
 from claude_tui.chat import events
 from claude_tui.chat.conversation import Approval, Conversation
 from claude_tui.chat.turn import Turn
-from claude_tui.errors import Problem, RequestProblem
+from claude_tui.errors import AppError, RequestError
 from claude_tui.evals import storage
-from claude_tui.evals.runner.eval_run import Question, Run, Task, text_of
-from claude_tui.evals.storage import Finding
+from claude_tui.evals.runner.eval_run import EvalRequest, EvalRun, EvalTask, text_of
+from claude_tui.evals.storage import TaskOutcome
 from claude_tui.model.message import Message, new_prompt
 from claude_tui.model.session import Thread
-from claude_tui.platforms.error_causes import Cause, cause_of, is_refusal
+from claude_tui.platforms.error_causes import ErrorCause, cause_of, is_refusal
 from claude_tui.platforms.progress import Retrying
 from claude_tui.wire import error_responses
 
@@ -73,8 +73,8 @@ class _Attempt(NamedTuple):
     sent_at: float  # of its last try
 
 
-class Live:
-    def __init__(self, run: Run) -> None:
+class LiveRunner:
+    def __init__(self, run: EvalRun) -> None:
         self._run = run
         self._throttle = Throttle(run.eval.jobs)
         self._turns: set[Turn] = set()
@@ -83,7 +83,7 @@ class Live:
             key.target for key, result in run.results.items() if result.state == "answered"
         }
 
-    async def ask(self, tasks: Iterable[Task]) -> None:
+    async def ask(self, tasks: Iterable[EvalTask]) -> None:
         """Cancelling it stops the requests under way, and keeps what they have cost."""
         shared = iter(tasks)
         workers = [asyncio.create_task(self._work(shared)) for _ in range(self._run.eval.jobs)]
@@ -105,7 +105,7 @@ class Live:
             if error:
                 raise error
 
-    async def _work(self, tasks: Iterator[Task]) -> None:
+    async def _work(self, tasks: Iterator[EvalTask]) -> None:
         run = self._run
         try:
             for task in tasks:
@@ -118,57 +118,57 @@ class Live:
                 )
                 finding = await self._do(task, reply)
                 if finding and not task.is_judging and run.awaits_the_judge(task.key):
-                    await self._do(Task(task.key, is_judging=True), text_of(finding.messages))
+                    await self._do(EvalTask(task.key, is_judging=True), text_of(finding.messages))
         except BaseException:  # as when the disk is full: no more is paid for that cannot be kept
             run.is_stopped = True
             raise
 
-    async def _do(self, task: Task, reply: str) -> Finding | None:
+    async def _do(self, task: EvalTask, reply: str) -> TaskOutcome | None:
         run, tries = self._run, 0
         while run.may_start(task):
             async with self._throttle.place():
                 if not run.may_start(task):
                     break
                 attempt, tries = await self._attempt(task, run.question(task, reply)), tries + 1
-                turn, problem = attempt.turn, attempt.turn.problem
-                goes_again = problem and self._is_only_throttled(problem, attempt, tries)
+                turn, error = attempt.turn, attempt.turn.error
+                goes_again = error and self._is_only_throttled(error, attempt, tries)
                 if turn.stopped or goes_again:
-                    finding = Finding(None, attempt.messages)
-                elif problem:
-                    finding = run.failed(task, attempt.messages, str(problem))
-                    self._count_failure(task, problem)
+                    finding = TaskOutcome(None, attempt.messages)
+                elif error:
+                    finding = run.failed(task, attempt.messages, str(error))
+                    self._count_failure(task, error)
                 else:
                     finding = run.answered(
                         task, attempt.messages, round(time.monotonic() - attempt.sent_at, 3)
                     )
                     if task.is_judging and finding.result and (fault := finding.result.error):
-                        self._count_failure(task, RequestProblem(fault.removeprefix("The judge: ")))
+                        self._count_failure(task, RequestError(fault.removeprefix("The judge: ")))
                     else:
                         self._count_success(task)
                 await run.keep([finding])
-                if not turn.stopped and not problem:
+                if not turn.stopped and not error:
                     await run.settle_on(task.asks, turn.target)
             if not goes_again:
                 return finding
         return None
 
-    async def _attempt(self, task: Task, question: Question) -> _Attempt:
+    async def _attempt(self, task: EvalTask, question: EvalRequest) -> _Attempt:
         run, sent_at = self._run, time.monotonic()
 
         def hear(_: Conversation, event: events.Event) -> None:
             nonlocal sent_at
-            if isinstance(event, events.Noticed):
+            if isinstance(event, events.ReplyNoticeAdded):
                 run.tell(f"{run.label(task.asks)}: {event.text}")
             elif isinstance(event, events.Waiting) and isinstance(event.on, Retrying):
-                if error_responses.is_throttling(event.on.problem):
+                if error_responses.is_throttling(event.on.error):
                     self._push_back(sent_at, event.on.seconds)
                 sent_at = time.monotonic() + event.on.seconds  # a wait is not the model's time
             elif isinstance(event, events.Waiting) and not isinstance(event.on, Retrying):
                 run.tell(event.on.line, always=True)
 
         conversation = Conversation(run.core, saving=False)
-        conversation.manner, conversation.listener, conversation.approver = (
-            question.manner,
+        conversation.run_mode, conversation.listener, conversation.approver = (
+            question.run_mode,
             hear,
             self._approve,
         )
@@ -191,21 +191,21 @@ class Live:
             self._run.tell(reason)
         return "deny" if reason else "once"
 
-    def _is_only_throttled(self, problem: Problem, attempt: _Attempt, tries: int) -> bool:
+    def _is_only_throttled(self, error: AppError, attempt: _Attempt, tries: int) -> bool:
         if (
-            not isinstance(problem, RequestProblem)
-            or not error_responses.is_throttling(problem)
-            or _concerns_every_row(problem)
+            not isinstance(error, RequestError)
+            or not error_responses.is_throttling(error)
+            or _concerns_every_row(error)
         ):
             return False
-        self._push_back(attempt.sent_at, error_responses.retry_delay(problem, tries + 1))
+        self._push_back(attempt.sent_at, error_responses.retry_delay(error, tries + 1))
         return tries < _TRIES_WHEN_THROTTLED
 
     def _push_back(self, sent_at: float, seconds: float) -> None:
         self._throttle.push_back(sent_at, seconds)
         self._run.doing = f"throttled, so {self._throttle.limit} at a time"
 
-    def _count_success(self, task: Task) -> None:
+    def _count_success(self, task: EvalTask) -> None:
         throttle = self._throttle
         throttle.succeed()
         self._run.doing = (
@@ -214,25 +214,25 @@ class Live:
         self._failures[task.asks] = 0
         self._have_answered.add(task.asks)
 
-    def _count_failure(self, task: Task, problem: Problem) -> None:
+    def _count_failure(self, task: EvalTask, error: AppError) -> None:
         """A target that cannot answer at all is not asked thousands of times."""
         run = self._run
-        self._failures[task.asks] += not (is_refusal(problem) and task.asks in self._have_answered)
-        if _concerns_every_row(problem) or self._failures[task.asks] >= _FAILURES_IN_A_ROW:
+        self._failures[task.asks] += not (is_refusal(error) and task.asks in self._have_answered)
+        if _concerns_every_row(error) or self._failures[task.asks] >= _FAILURES_IN_A_ROW:
             if task.asks not in run.halted:
-                run.tell(f"{run.label(task.asks)} is asked no more. {problem}", always=True)
-            run.halted[task.asks] = problem
+                run.tell(f"{run.label(task.asks)} is asked no more. {error}", always=True)
+            run.halted[task.asks] = error
         else:
-            run.tell(f"{run.label(task.asks)}: {problem.message}")
+            run.tell(f"{run.label(task.asks)}: {error.message}")
 
 
-def _concerns_every_row(problem: Problem) -> bool:
-    if not isinstance(problem, RequestProblem):
-        return not is_refusal(problem)
-    is_the_accounts = cause_of(problem) in (Cause.NO_SUCH_MODEL, Cause.SPEND_LIMIT)
+def _concerns_every_row(error: AppError) -> bool:
+    if not isinstance(error, RequestError):
+        return not is_refusal(error)
+    is_the_accounts = cause_of(error) in (ErrorCause.NO_SUCH_MODEL, ErrorCause.SPEND_LIMIT)
     return (
         is_the_accounts
-        or problem.status == 401
-        or problem.kind == "tls"
-        or error_responses.asks_for_a_long_wait(problem)
+        or error.status == 401
+        or error.kind == "tls"
+        or error_responses.asks_for_a_long_wait(error)
     )

@@ -4,7 +4,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from claude_tui.errors import StoreProblem, UsageProblem
+from claude_tui.errors import StoreError, UsageError
 from claude_tui.store import Store
 
 if TYPE_CHECKING:
@@ -24,19 +24,19 @@ def take(store: Store, eval_id: str, seconds: float = _PATIENCE_SECONDS) -> "Bas
         hint = (
             f"`claude-tui eval show {eval_id}` watches it, and `claude-tui eval cancel {eval_id}` stops it."
         )
-        raise UsageProblem("This eval is running already.", hint) from None
+        raise UsageError("This eval is running already.", hint) from None
     except OSError as error:
-        raise StoreProblem(f"Could not lock {error.filename}: {error.strerror}.") from None
+        raise StoreError(f"Could not lock {error.filename}: {error.strerror}.") from None
     return lock
 
 
 def is_taken(store: Store, eval_id: str) -> bool:
     """Blocks."""
     try:
-        with suppress(StoreProblem):  # in a read-only folder, nothing can be running
+        with suppress(StoreError):  # in a read-only folder, nothing can be running
             if _path(store, eval_id).exists():
                 take(store, eval_id, 0).release()
-    except UsageProblem:
+    except UsageError:
         return True
     return False
 

@@ -32,14 +32,14 @@ _FILES = {
 
 
 @dataclass
-class Typed:
+class TypedPrompt:
     content: list[Block] = field(default_factory=list)
     is_command: bool = False  # with /, ! or #
     is_bare: bool = False  # a slash command without arguments
 
 
-def typed(blocks: list[Block], blobs: dict[str, bytes]) -> Typed:
-    result = Typed()
+def typed(blocks: list[Block], blobs: dict[str, bytes]) -> TypedPrompt:
+    result = TypedPrompt()
     for block in blocks:
         if block["type"] != "text":
             result.content.append(block)

@@ -2,10 +2,10 @@
 
 from collections.abc import Collection, Mapping
 
-from claude_tui.importers.chat_builder import Node, shown_parents
+from claude_tui.importers.chat_builder import SourceMessage, shown_parents
 
 
-def close_gaps(lines: Mapping[str, Node], passed_over: Collection[str]) -> None:
+def close_gaps(lines: Mapping[str, SourceMessage], passed_over: Collection[str]) -> None:
     """A line may name a parent that was never written. It follows the line before it."""
     previous = None
     for key, node in lines.items():
@@ -15,7 +15,9 @@ def close_gaps(lines: Mapping[str, Node], passed_over: Collection[str]) -> None:
             previous = key
 
 
-def merged(lines: Mapping[str, Node], reply_ids: Mapping[str, str]) -> tuple[dict[str, Node], dict[str, str]]:
+def merged(
+    lines: Mapping[str, SourceMessage], reply_ids: Mapping[str, str]
+) -> tuple[dict[str, SourceMessage], dict[str, str]]:
     """One node for the lines of a reply and one for its results; and the node that each line leads to."""
     blocks = ((key, block) for key in reply_ids for block in lines[key].content)
     calls = {
@@ -23,7 +25,7 @@ def merged(lines: Mapping[str, Node], reply_ids: Mapping[str, str]) -> tuple[dic
         for position, (key, block) in enumerate(blocks)
         if block["type"] == "tool_use"
     }
-    nodes: dict[str, Node] = {}
+    nodes: dict[str, SourceMessage] = {}
     owner: dict[str, str] = {}
     for key, line in lines.items():
         answers = [calls[block["tool_use_id"]] for block in line.content if block.get("tool_use_id") in calls]
@@ -49,7 +51,7 @@ def merged(lines: Mapping[str, Node], reply_ids: Mapping[str, str]) -> tuple[dic
     return nodes, after
 
 
-def splice(nodes: Mapping[str, Node], interjections: Collection[str]) -> None:
+def splice(nodes: Mapping[str, SourceMessage], interjections: Collection[str]) -> None:
     """A prompt that no later line points at stands between its parent and what came next, not beside it."""
     parents = shown_parents(nodes)
     followed = {parents[key] for key, node in nodes.items() if node.shown and key not in interjections}
@@ -65,7 +67,7 @@ def splice(nodes: Mapping[str, Node], interjections: Collection[str]) -> None:
             ends[parent] = key
 
 
-def real_leaf(nodes: Mapping[str, Node], named: Collection[str]) -> str | None:
+def real_leaf(nodes: Mapping[str, SourceMessage], named: Collection[str]) -> str | None:
     """The end of the branch with the latest prompt that got an answer.
 
     The file's last line may be a late result or a copy that hangs off the side. Between equals, the branch

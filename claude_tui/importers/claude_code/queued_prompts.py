@@ -7,7 +7,7 @@ from collections import Counter, deque
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from claude_tui.importers.chat_builder import Node, key_in, text_blocks, text_in
+from claude_tui.importers.chat_builder import SourceMessage, key_in, text_blocks, text_in
 from claude_tui.importers.claude_code.injected_text import from_an_agent
 from claude_tui.json_values import Block, Json, object_in
 
@@ -27,7 +27,7 @@ def _is_the_users(record: Json) -> bool:
 
 
 @dataclass
-class Queue:
+class PromptQueue:
     prompts: dict[str, list[Block]] = field(default_factory=dict)  # by line
     _attached: dict[str, str] = field(default_factory=dict)  # the words of every attachment, by line
     _sources: dict[str, str | None] = field(default_factory=dict)  # the ID of each as a line of its own
@@ -58,7 +58,7 @@ class Queue:
         self.prompts[key] = blocks
         return True
 
-    def doubles(self, lines: Mapping[str, Node]) -> set[str]:
+    def doubles(self, lines: Mapping[str, SourceMessage]) -> set[str]:
         """The prompts that another line holds too. `lines` are in the file's order."""
         doubles, attached = set(), set(self._attached.values())
         # What comes before the next reply: the words of the user's lines, and whether an attachment does.
@@ -80,7 +80,7 @@ class Queue:
                 ahead[words] += 1
         return doubles
 
-    def undelivered(self, lines: Mapping[str, Node]) -> list[str]:
+    def undelivered(self, lines: Mapping[str, SourceMessage]) -> list[str]:
         """What entered the queue, and is not part of any prompt."""
         missing = self._entered - set(self._attached.values()) - set(map(_words, self.prompts.values()))
         said = [_words(node.content) for node in lines.values() if node.role == "user"] if missing else []

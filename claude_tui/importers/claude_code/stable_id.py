@@ -7,7 +7,7 @@ import re
 from collections.abc import Collection, Mapping
 from dataclasses import replace
 
-from claude_tui.importers.chat_builder import Node, derived_id, text_blocks, text_in
+from claude_tui.importers.chat_builder import SourceMessage, derived_id, text_blocks, text_in
 from claude_tui.json_values import Block
 
 _NOT_TYPED = re.compile(r"\s*<(local-command-\w+|command-(name|message))>")
@@ -15,7 +15,7 @@ _REMINDER = re.compile(r"\A\s*<system-reminder>.*?</system-reminder>\s*", re.DOT
 _COMMAND = re.compile(r"<command-(name|args)>([^<]*)</command-")
 
 
-def as_first_read(lines: Mapping[str, Node], replies: Collection[str]) -> dict[str, list[Block]]:
+def as_first_read(lines: Mapping[str, SourceMessage], replies: Collection[str]) -> dict[str, list[Block]]:
     """The content of each line that the first release showed."""
     read, commands = dict(lines), set()
     for key, node in lines.items():
@@ -32,7 +32,7 @@ def session_id(shown: Mapping[str, list[Block]]) -> str:
     return derived_id("claude-code", list(shown.items())[:1])
 
 
-def answered(lines: Mapping[str, Node], replies: Collection[str]) -> set[str]:
+def answered(lines: Mapping[str, SourceMessage], replies: Collection[str]) -> set[str]:
     """The lines that a reply follows, with nothing shown in between."""
     found: set[str] = set()
     for key in replies:

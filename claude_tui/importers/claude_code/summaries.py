@@ -7,8 +7,8 @@ from pathlib import Path
 
 from claude_tui.importers.chat_builder import key_in, object_or_json, text_in
 from claude_tui.importers.claude_code.line_types import recognises
-from claude_tui.importers.input_files import LINE_SUFFIXES, Source, on_disk
-from claude_tui.importers.limits import BadFile
+from claude_tui.importers.input_files import LINE_SUFFIXES, InputFile, on_disk
+from claude_tui.importers.limits import BadFileError
 from claude_tui.json_values import Json
 
 _LONGEST = 1 << 16  # of a line that may be a summary
@@ -26,7 +26,7 @@ class Summaries:
         return {leaf: summary for file in self._files() for leaf, summary in file.items()}
 
 
-def among(sources: list[Source]) -> Summaries:
+def among(sources: list[InputFile]) -> Summaries:
     return Summaries(lambda: (_read(each) for each in sources if each.name.lower().endswith(LINE_SUFFIXES)))
 
 
@@ -47,10 +47,10 @@ def _remembered(path: Path, size: int, changed_at: int) -> dict[str, str]:
     return _read(on_disk(path))
 
 
-def _read(source: Source) -> dict[str, str]:
+def _read(source: InputFile) -> dict[str, str]:
     found: dict[str, str] = {}
     recognised = False
-    with suppress(BadFile), source.text() as text:  # reported if the file itself is imported
+    with suppress(BadFileError), source.text() as text:  # reported if the file itself is imported
         for number, line in enumerate(iter(lambda: text.readline(_LONGEST), "")):
             recognised = recognised or recognises(_record(line))
             if not recognised and number > _PATIENCE:

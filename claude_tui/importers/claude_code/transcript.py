@@ -7,8 +7,8 @@ from dataclasses import dataclass, field, replace
 from claude_tui.importers.attachment_blocks import api_blocks
 from claude_tui.importers.chat_builder import (
     SUBAGENT,
-    ForeignChat,
-    Node,
+    ImportedChat,
+    SourceMessage,
     assemble,
     derived_id,
     key_in,
@@ -17,9 +17,9 @@ from claude_tui.importers.chat_builder import (
     time_in,
 )
 from claude_tui.importers.claude_code import injected_text, line_types, message_tree, stable_id, tool_messages
-from claude_tui.importers.claude_code.queued_prompts import MODES, Queue
+from claude_tui.importers.claude_code.queued_prompts import MODES, PromptQueue
 from claude_tui.importers.import_report import note_unknown
-from claude_tui.importers.limits import BadChat
+from claude_tui.importers.limits import BadChatError
 from claude_tui.importers.validation import is_usage
 from claude_tui.json_values import Block, Json, object_in
 from claude_tui.text import one_line
@@ -31,7 +31,7 @@ _PROGRAM = "Claude Code"
 class Transcript:
     """Takes the lines one by one and keeps only what is shown, which is often a small part of the file."""
 
-    lines: dict[str, Node] = field(default_factory=dict)
+    lines: dict[str, SourceMessage] = field(default_factory=dict)
     reply_ids: dict[str, str] = field(default_factory=dict)  # by line, as are the next five
     sidechain: set[str] = field(default_factory=set)
     unlinked: set[str] = field(default_factory=set)  # without an ID, so nothing points at them
@@ -39,7 +39,7 @@ class Transcript:
     commands: set[str] = field(default_factory=set)
     local_commands: dict[str, list[Block]] = field(default_factory=dict)
     outcomes: dict[str, Json] = field(default_factory=dict)  # by call
-    queue: Queue = field(default_factory=Queue)
+    queue: PromptQueue = field(default_factory=PromptQueue)
     titles: dict[str, list[Json]] = field(default_factory=dict)
     blobs: dict[str, bytes] = field(default_factory=dict)
     unknown: Counter[str] = field(default_factory=Counter)
@@ -66,7 +66,7 @@ class Transcript:
         if key is not None:
             previous = None if "parentUuid" in line else self._last
             parent = key_in(line.get("parentUuid")) or key_in(line.get("logicalParentUuid")) or previous
-            self.lines[key], self._last = Node(parent, time=time_in(line.get("timestamp"))), key
+            self.lines[key], self._last = SourceMessage(parent, time=time_in(line.get("timestamp"))), key
             if line.get("isSidechain"):
                 self.sidechain.add(key)
         if kind in line_types.QUEUED:
@@ -77,11 +77,11 @@ class Transcript:
             self.local_commands[key] = text_blocks(text_in(line.get("content")))
         elif is_message:
             if not isinstance(line.get("message"), dict):
-                raise BadChat("It has no `message`.")
+                raise BadChatError("It has no `message`.")
             (self._add_prompt if kind == "user" else self._add_reply)(key, self.lines[key], line)
             self._last_said = self._last_said if key in self.sidechain else key
 
-    def _add_prompt(self, key: str, node: Node, line: Json) -> None:
+    def _add_prompt(self, key: str, node: SourceMessage, line: Json) -> None:
         node.is_summary = bool(line.get("isCompactSummary"))
         node.content = self._blocks(line["message"].get("content"), self.blobs)
         if object_in(line.get("origin")).get("kind") == "task-notification":
@@ -92,7 +92,7 @@ class Transcript:
                 block["tool_use_id"]: outcome for block in node.content if "tool_use_id" in block
             }
 
-    def _add_reply(self, key: str, node: Node, line: Json) -> None:
+    def _add_reply(self, key: str, node: SourceMessage, line: Json) -> None:
         message = line["message"]
         node.role, blocks = "assistant", self._blocks(message.get("content"), None)
         if message.get("model") == "<synthetic>":  # written by the client, not by a model
@@ -116,7 +116,7 @@ class Transcript:
         elif not self.queue.operate(key, text_in(line.get("operation")), blocks):
             return
         if key not in self.lines:
-            self.lines[key] = Node(self._last_said, time=time_in(line.get("timestamp")))
+            self.lines[key] = SourceMessage(self._last_said, time=time_in(line.get("timestamp")))
             self.unlinked.add(key)
 
     def _blocks(self, content: object, blobs: dict[str, bytes] | None) -> list[Block]:
@@ -126,12 +126,12 @@ class Transcript:
                 note_unknown(self.unknown, _PROGRAM, f"block/{block['type']}", block)
         return blocks
 
-    def chat(self, summaries: Mapping[str, str]) -> ForeignChat:
+    def chat(self, summaries: Mapping[str, str]) -> ImportedChat:
         """Call this once, after the last line. `summaries` are those of the neighbouring files."""
         subagent = self.is_subagent
         aside = set() if subagent else self.sidechain
         for key in aside:
-            self.lines[key] = Node(self.lines[key].parent)
+            self.lines[key] = SourceMessage(self.lines[key].parent)
         for node in self.lines.values():
             if (
                 node.role == "user"

@@ -49,7 +49,7 @@ _STACKS = ("gathered", "gather", "equation", "multline")
 _TYPED = {"-": "−", "*": "∗"}
 
 
-class Unknown(Exception):
+class UnsupportedLatexError(Exception):
     pass
 
 
@@ -61,7 +61,7 @@ def parse(latex: str) -> Tree | None:
     try:
         tree = reader.rows("c", or_equations=True)
         reader.expect("")
-    except Unknown:
+    except UnsupportedLatexError:
         return None
     return None if tree == Group() else tree
 
@@ -86,7 +86,7 @@ class _Reader:
 
     def expect(self, token: str) -> None:
         if self.take() != token:
-            raise Unknown
+            raise UnsupportedLatexError
 
     def rows(self, alignments: str, *, or_equations: bool = False) -> Tree:
         """`alignments` repeats. With `or_equations`, one cell is just itself, and `&` aligns equations."""
@@ -133,7 +133,7 @@ class _Reader:
         while (token := self.peek()) in ("^", "_", "'"):
             self.take()
             if token in scripts or (token == "'" and "^" in scripts):
-                raise Unknown
+                raise UnsupportedLatexError
             if token == "'":
                 primes += "′"
             else:
@@ -145,20 +145,20 @@ class _Reader:
 
     def _argument(self) -> Tree:
         if self.peek() in (*_ENDS, "^", "_"):
-            raise Unknown
+            raise UnsupportedLatexError
         if self.peek().isdigit():  # one digit alone, as in TeX; but `x^10` was hardly meant so
             digit, is_script = self.take(), self._source[self._at - 2 : self._at - 1] in ("^", "_")
             if is_script and self._source[self._at : self._at + 1].isdigit():
-                raise Unknown
+                raise UnsupportedLatexError
             return self._character(digit)
         return self._item()
 
     def _item(self) -> Tree:
         self._depth += 1
         if self._depth > _DEEPEST:
-            raise Unknown
+            raise UnsupportedLatexError
         if not (token := self.take()):  # A command such as \not stands at the end, without its operand.
-            raise Unknown
+            raise UnsupportedLatexError
         if token == "{":
             item = self._sequence()
             self.expect("}")
@@ -172,7 +172,7 @@ class _Reader:
     def _character(self, text: str) -> Atom:
         is_percent = text == "%" and self._source[self._at - 2 : self._at - 1].isdigit()
         if text in ("#", "$", "%", "`") and not is_percent:
-            raise Unknown
+            raise UnsupportedLatexError
         if typed := _TYPED_RELATION.match(self._source, self._at - 1):  # TeX would space `!=` as a factorial
             self._at = typed.end()
             return Atom(typed[0], "relation")
@@ -187,7 +187,7 @@ class _Reader:
 
     def _words(self) -> str:
         if not (found := _BRACED_WORDS.match(self._source, self._at)):
-            raise Unknown
+            raise UnsupportedLatexError
         self._at = found.end()
         return re.sub(r"\\(.)", r"\1", re.sub(r"\\,|[\s~]+", " ", found[1]))
 
@@ -196,7 +196,7 @@ class _Reader:
             self._at, pieces = found.end(), enumerate(found[1].split("$"))
             items = [parse(each) if number % 2 else Atom(each, "text") for number, each in pieces]
             if None in items:
-                raise Unknown
+                raise UnsupportedLatexError
             return Group(tuple(item for item in items if item))
         words = self._words()
         is_a_vector = is_bold and len(words) == 1 and words.isascii()
@@ -281,7 +281,7 @@ class _Reader:
                 )
             case "tag":
                 return Atom(f"    ({self._words()})", "text")
-        raise Unknown
+        raise UnsupportedLatexError
 
     def _optional(self) -> Tree | None:
         if not self.accept("["):
@@ -302,7 +302,7 @@ class _Reader:
         text = symbols.SYMBOLS.get(token[1:], ("?",))[0] if token.startswith("\\") else token
         text = {"<": "⟨", ">": "⟩"}.get(text, text)
         if len(text) != 1 or text not in ".()[]{}|‖⟨⟩⌊⌋⌈⌉":
-            raise Unknown
+            raise UnsupportedLatexError
         return text.strip(".")
 
     def _environment(self) -> Tree:
@@ -319,16 +319,16 @@ class _Reader:
         elif name in (*_EQUATIONS, *_STACKS):
             tree = self.rows("rl") if name in _EQUATIONS else self.rows("c", or_equations=True)
         else:
-            raise Unknown
+            raise UnsupportedLatexError
         self.expect("\\end")
         if self._words() != written:
-            raise Unknown
+            raise UnsupportedLatexError
         return tree
 
     def _array(self) -> Tree:
         columns = self._words().replace(" ", "")
         if not re.fullmatch(r"\|?(?:[lcr]\|?)+", columns):
-            raise Unknown
+            raise UnsupportedLatexError
         grid = self.rows(columns.replace("|", "") + "l")
         bars = (len(columns[:at].replace("|", "")) for at, mark in enumerate(columns) if mark == "|")
         return grid._replace(bars=tuple(bars)) if isinstance(grid, Grid) else grid
@@ -351,4 +351,4 @@ def _in_font(character: str, font: str) -> str:
             return unicodedata.lookup(name)
         except KeyError:
             continue
-    raise Unknown
+    raise UnsupportedLatexError

@@ -70,7 +70,7 @@ def _checked_drawing(source: str, spacing: _Spacing) -> Drawing | None:
 
     try:
         words = syntax.words(source)
-    except syntax.Malformed:
+    except syntax.MalformedDiagramError:
         return None
     if not words or printable(source) != source or _is_too_large(source):
         return None

@@ -52,7 +52,7 @@ _MARKUP = re.compile(r'</?(?:br|b|i|em|strong)\s*/?>|\\n|["`]|\*\*|\bfa:fa-[\w-]
 PIECE = re.compile(r"[!-~]+|\S")  # other scripts may wrap anywhere
 
 
-class Malformed(Exception):
+class MalformedDiagramError(Exception):
     pass
 
 
@@ -61,7 +61,7 @@ def without_comments(source: str) -> str:
 
 
 def words(source: str) -> Counter[str]:
-    """What a drawing must hold, and how often at least. Raises `Malformed`."""
+    """What a drawing must hold, and how often at least. Raises `MalformedDiagramError`."""
     header, _, body = without_comments(source).partition("\n")
     if found := re.fullmatch(r"(?:graph|flowchart)(?:\s+(?:TD|TB|BT|LR|RL))?\s*(?:;(.*))?", header):
         labels = list(_flowchart_labels(_balanced(_STATEMENT.findall(f"{found[1] or ''}\n{body}"))))
@@ -70,7 +70,7 @@ def words(source: str) -> Counter[str]:
     elif header.startswith(_OTHER_KINDS) and "excludes" not in body:
         return Counter(_other_words(header, body))
     else:
-        raise Malformed
+        raise MalformedDiagramError
     return Counter(piece for label in labels for piece in PIECE.findall(_as_shown(label)))
 
 
@@ -87,9 +87,9 @@ def _balanced(statements: list[str]) -> list[str]:
     for line in lines:
         depth += bool(_OPENS_A_BLOCK.match(line)) - (line == "end")
         if depth < 0:
-            raise Malformed
+            raise MalformedDiagramError
     if depth:
-        raise Malformed
+        raise MalformedDiagramError
     return lines
 
 
@@ -114,13 +114,13 @@ def _chain(statement: str, nodes: dict[str, str]) -> Iterator[str]:
             break
         yield from filter(None, link.groups())
         at = link.end()
-    raise Malformed
+    raise MalformedDiagramError
 
 
 def _sequence_labels(lines: list[str]) -> Iterator[str]:
     for line in lines:
         if not (found := _SEQUENCE_LINE.fullmatch(line)):
-            raise Malformed
+            raise MalformedDiagramError
         yield from filter(None, found.groups())
 
 
@@ -128,7 +128,7 @@ def _other_words(header: str, body: str) -> set[str]:
     """A line that termaid passes over shows as words that are missing."""
     shapes = re.sub(r"[|o]\{|\}[|o]", "", body)
     if shapes.count("{") != shapes.count("}") or re.search(r"-->\s*$|^\s*-->", body, re.MULTILINE):
-        raise Malformed
+        raise MalformedDiagramError
     lines = [header.partition("title")[2], *(line.strip() for line in body.split("\n"))]
     if header.startswith(("gantt", "pie")):  # what follows the colon is drawn to scale
         lines = [line.partition(":")[0] for line in lines]

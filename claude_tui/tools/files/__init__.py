@@ -5,12 +5,12 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
-from claude_tui.errors import Problem
+from claude_tui.errors import AppError
 from claude_tui.json_values import Block, Json
 from claude_tui.text import one_line
 from claude_tui.threads import in_thread
 from claude_tui.tools.files import list_and_search, permissions, read_file
-from claude_tui.tools.local_tool import Caution, LocalTool, ToolOutput, failed
+from claude_tui.tools.local_tool import ApprovalWarning, LocalTool, ToolOutput, failed
 
 _STALL_SECONDS = 30.0  # a network drive that does not answer
 _TYPES = {"string": str, "integer": int, "boolean": bool}
@@ -77,7 +77,7 @@ def _tool(
             checked = _checked(arguments, properties, required)
             async with asyncio.timeout(_STALL_SECONDS):
                 return ToolOutput([await in_thread(lambda: work(permissions.real(root), **checked))])
-        except Problem as problem:
+        except AppError as problem:
             failure = str(problem)
         except TimeoutError:
             failure = f"The file system did not answer within {_STALL_SECONDS:g} s."
@@ -85,17 +85,17 @@ def _tool(
             failure = f"Could not read that path: {error.strerror or error}."
         return failed(failure)
 
-    async def caution(arguments: Json) -> Caution | None:
+    async def caution(arguments: Json) -> ApprovalWarning | None:
         path = str(arguments.get("path") or ".")
         try:
             async with asyncio.timeout(_STALL_SECONDS):
                 return await in_thread(
                     lambda: permissions.caution(permissions.real(root), path, allowed_in_ask)
                 )
-        except Problem:  # the call is refused for the same reason
+        except AppError:  # the call is refused for the same reason
             return None
         except OSError:
-            return Caution(f"{one_line(path)} could not be checked.")
+            return ApprovalWarning(f"{one_line(path)} could not be checked.")
 
     schema = {"type": "object", "properties": properties, "required": required, "additionalProperties": False}
     return LocalTool(name, description, schema, run, caution)
@@ -103,16 +103,16 @@ def _tool(
 
 def _checked(arguments: Any, properties: dict[str, Json], required: list[str]) -> Json:
     if not isinstance(arguments, dict):
-        raise Problem("The arguments must be an object.")
+        raise AppError("The arguments must be an object.")
     given = {key: value for key, value in arguments.items() if value not in (None, "")}
     for key, value in given.items():
         if key not in properties:
-            raise Problem(f"There is no argument `{one_line(key)}`. Use: {', '.join(properties)}.")
+            raise AppError(f"There is no argument `{one_line(key)}`. Use: {', '.join(properties)}.")
         if type(value) is not _TYPES[properties[key]["type"]]:
-            raise Problem(f"`{key}` must be of type {properties[key]['type']}.")
+            raise AppError(f"`{key}` must be of type {properties[key]['type']}.")
         if type(value) is int and value < 1:
-            raise Problem(f"`{key}` must be 1 or more.")
+            raise AppError(f"`{key}` must be 1 or more.")
     for key in required:
         if key not in given:
-            raise Problem(f"`{key}` is required.")
+            raise AppError(f"`{key}` is required.")
     return given

@@ -5,14 +5,14 @@ from collections.abc import Iterator
 from fnmatch import fnmatchcase
 from pathlib import Path
 
-from claude_tui.attachments.text_decoder import NotText
-from claude_tui.errors import Problem
+from claude_tui.attachments.text_decoder import NotTextError
+from claude_tui.errors import AppError
 from claude_tui.json_values import Block
 from claude_tui.project.ignore_rules import rules_in
 from claude_tui.project.regular_files import size_text
 from claude_tui.project.secret_detection import holds_a_private_key, looks_secret
 from claude_tui.project.walk_folder import Entry, walk
-from claude_tui.text import count
+from claude_tui.text import plural
 from claude_tui.tools.files.permissions import FILE_BYTES, OUTPUT_CHARS, contents, inside, why_closed
 from claude_tui.tools.files.read_file import text_of
 from claude_tui.tools.local_tool import text_block
@@ -51,9 +51,9 @@ class _Walk:
 
     def notes(self) -> Iterator[str]:
         if self.closed:
-            yield f"[Left out {count(self.closed, 'path')}: ignored by the project, or secret.]"
+            yield f"[Left out {plural(self.closed, 'path')}: ignored by the project, or secret.]"
         if self.skipped:
-            yield f"[Skipped {count(self.skipped, 'path')}: unreadable, or over {size_text(FILE_BYTES)}.]"
+            yield f"[Skipped {plural(self.skipped, 'path')}: unreadable, or over {size_text(FILE_BYTES)}.]"
         if self._late:
             yield f"[Cut after {WALK_SECONDS:g} s, so there may be more. Narrow the path.]"
 
@@ -72,7 +72,7 @@ def _bounded(lines: Iterator[str], limit: int, nothing: str) -> list[str]:
     for line in lines:
         room -= len(line) + 1
         if len(kept) == limit or room < 0:
-            return [*kept, f"[Cut after {count(len(kept), 'result')}. Narrow the path or the glob.]"]
+            return [*kept, f"[Cut after {plural(len(kept), 'result')}. Narrow the path or the glob.]"]
         kept.append(line)
     return kept or [nothing]
 
@@ -89,13 +89,13 @@ def _entry(root: Path, path: Path) -> str:
     try:
         target = inside(root, path)
         return f"{name}/" if target.is_dir() else f"{name}\t{size_text(target.stat().st_size)}"
-    except (Problem, OSError):
+    except (AppError, OSError):
         return f"{name}\t(out of reach)"
 
 
 def search(root: Path, query: str, path: str = ".", glob: str = "*", case_sensitive: bool = False) -> Block:
     if "\n" in query:
-        raise Problem("`query` must be within one line.")
+        raise AppError("`query` must be within one line.")
     start = inside(root, path)
     paths = _Walk(root, start, recursive=True)
 
@@ -119,9 +119,9 @@ def search(root: Path, query: str, path: str = ".", glob: str = "*", case_sensit
                     paths.closed += 1
                 else:
                     yield from hits_in(file)
-            except NotText:
+            except NotTextError:
                 continue
-            except (Problem, OSError):
+            except (AppError, OSError):
                 paths.skipped += 1
 
     hits = hits_under() if start.is_dir() else hits_in(start)

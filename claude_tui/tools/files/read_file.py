@@ -5,22 +5,22 @@ from pathlib import Path
 
 from claude_tui.attachments.images import image_block, image_format
 from claude_tui.attachments.notebooks import is_notebook, read_notebook
-from claude_tui.attachments.text_decoder import Decoded, decode_text
-from claude_tui.errors import Problem
+from claude_tui.attachments.text_decoder import DecodedText, decode_text
+from claude_tui.errors import AppError
 from claude_tui.json_values import Block
-from claude_tui.text import count, one_line, redact
+from claude_tui.text import one_line, plural, redact
 from claude_tui.tools.files.permissions import OUTPUT_CHARS, contents, inside
 from claude_tui.tools.local_tool import text_block
 
 READ_LINES = 2000
 
 
-def text_of(data: bytes, name: str) -> Decoded:
+def text_of(data: bytes, name: str) -> DecodedText:
     """Our secrets go before it is cut or searched, which would give them away in pieces."""
     decoded = decode_text(data, name)
     if is_notebook(name) and (notebook := read_notebook(decoded.text)):
-        decoded = Decoded(notebook.text, "a notebook, as its cells")
-    return Decoded(redact(decoded.text), decoded.note)
+        decoded = DecodedText(notebook.text, "a notebook, as its cells")
+    return DecodedText(redact(decoded.text), decoded.note)
 
 
 def read(root: Path, path: str, offset: int = 1, limit: int = READ_LINES, column: int = 1) -> Block:
@@ -29,13 +29,13 @@ def read(root: Path, path: str, offset: int = 1, limit: int = READ_LINES, column
     if image_format(data):
         return image_block(data, name)
     if data.startswith(b"%PDF-"):
-        raise Problem(f"{name} is a PDF, which this tool cannot read. The user can attach it.")
+        raise AppError(f"{name} is a PDF, which this tool cannot read. The user can attach it.")
     decoded = text_of(data, name)
     if not decoded.text:
         return text_block(f"[{name} is empty.]")
     lines = decoded.text.removesuffix("\n").split("\n")
     if offset > len(lines):
-        raise Problem(f"{name} has only {count(len(lines), 'line')}.")
+        raise AppError(f"{name} has only {plural(len(lines), 'line')}.")
     notes = [f"[{name}: {decoded.note}.]"] if decoded.note else []
     return text_block("\n".join([*notes, *_page(lines, offset, min(limit, READ_LINES), column)]))
 

@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 
 from claude_tui.config import claude_code_settings
 from claude_tui.config.environment import variable
-from claude_tui.errors import UsageProblem
-from claude_tui.file_utils import exists, expanded, shortened
+from claude_tui.errors import UsageError
+from claude_tui.file_utils import abbreviate_home, exists, expanded
 from claude_tui.json_values import Json, loaded_object, object_in
 from claude_tui.project.regular_files import open_regular, size_text
 from claude_tui.text import unicode_encoding, unix_newlines, well_formed_json
@@ -24,7 +24,7 @@ _LAST_COMMA = re.compile(rf"({_STRING})|,(?=\s*(?:[]}}]|\Z))")
 _TABLES = ("mcpServers", "servers")
 
 
-class Listed(NamedTuple):
+class ListedServer(NamedTuple):
     name: str
     entry: Any
     origin: str
@@ -33,13 +33,13 @@ class Listed(NamedTuple):
     came_with_the_folder: bool = False  # so anyone may have written it
 
 
-def installed(folder: Path, faults: list[UsageProblem]) -> list[Listed]:
+def installed(folder: Path, faults: list[UsageError]) -> list[ListedServer]:
     """Claude Code's for that folder, and Claude Desktop's. The first of a name wins, as in Claude Code."""
 
     def read(path: Path) -> Json:
         try:
-            return parse(text_of(path), shortened(path)) if exists(path) else {}
-        except UsageProblem as fault:
+            return parse(text_of(path), abbreviate_home(path)) if exists(path) else {}
+        except UsageError as fault:
             faults.append(fault)
             return {}
 
@@ -60,43 +60,46 @@ def installed(folder: Path, faults: list[UsageProblem]) -> list[Listed]:
     if exists(managed_path):  # it excludes all others
         found = list(_listed(read(managed_path), f"Claude Code, {managed_path}"))
     else:
-        origin = f"Claude Code, {shortened(state_path)}"
+        origin = f"Claude Code, {abbreviate_home(state_path)}"
         shared = _listed(read(folder / ".mcp.json"), "this folder's .mcp.json")
         found = [
-            *(each._replace(folder=top) for each in _listed(project, f"{origin}, for {shortened(top)}")),
+            *(
+                each._replace(folder=top)
+                for each in _listed(project, f"{origin}, for {abbreviate_home(top)}")
+            ),
             *(each._replace(folder=folder, came_with_the_folder=True) for each in shared),
             *_listed(state, origin),
         ]
     found = [each._replace(is_disabled=each.is_disabled or each.name in disabled) for each in found]
     found += _listed(read(_desktop_file()), "Claude Desktop")
-    first: dict[str, Listed] = {}
+    first: dict[str, ListedServer] = {}
     for each in found:
         first.setdefault(each.name, each)
     return list(first.values())
 
 
-def pasted(text: str, origin: str) -> list[Listed]:
+def pasted(text: str, origin: str) -> list[ListedServer]:
     """A whole file, or the piece of one that a README shows."""
     document = parse(text, origin)
     document = object_in(document.get("mcp")) or document
     if not document.keys() & {*_TABLES}:
         if isinstance(document.get("command") or document.get("url"), str):
-            raise UsageProblem(f"The server in {origin} has no name.", 'Write it as {"NAME": {...}}.')
+            raise UsageError(f"The server in {origin} has no name.", 'Write it as {"NAME": {...}}.')
         document = {"mcpServers": {name: each for name, each in document.items() if _is_an_entry(each)}}
     if not (found := list(_listed(document, origin))):
-        raise UsageProblem(f"There is no MCP server in {origin}.", 'It should hold {"mcpServers": {...}}.')
+        raise UsageError(f"There is no MCP server in {origin}.", 'It should hold {"mcpServers": {...}}.')
     return found
 
 
 def text_of(path: Path) -> str:
-    with open_regular(path, shortened(path)) as (file, size):
+    with open_regular(path, abbreviate_home(path)) as (file, size):
         if size > _LARGEST_FILE:
-            raise UsageProblem(f"{path} is over the limit of {size_text(_LARGEST_FILE)}.")
+            raise UsageError(f"{path} is over the limit of {size_text(_LARGEST_FILE)}.")
         data = file.read()
     try:
         return unix_newlines(data.decode(unicode_encoding(data)))
     except UnicodeDecodeError:
-        raise UsageProblem(f"{shortened(path)} is not UTF-8.", "Save it as UTF-8.") from None
+        raise UsageError(f"{abbreviate_home(path)} is not UTF-8.", "Save it as UTF-8.") from None
 
 
 def parse(text: str, origin: str) -> Json:
@@ -113,10 +116,10 @@ def parse(text: str, origin: str) -> Json:
     return loaded_object(load, origin)
 
 
-def _listed(document: Json, origin: str) -> Iterator[Listed]:
+def _listed(document: Json, origin: str) -> Iterator[ListedServer]:
     for key in _TABLES:
         for name, entry in well_formed_json(object_in(document.get(key))).items():
-            yield Listed(name, entry, origin, object_in(entry).get("disabled") is True)
+            yield ListedServer(name, entry, origin, object_in(entry).get("disabled") is True)
 
 
 def _is_an_entry(value: Any) -> bool:

@@ -10,14 +10,14 @@ from functools import partial
 from typing import TYPE_CHECKING, Self, TypeVar
 
 from claude_tui import __version__
-from claude_tui.errors import Problem
+from claude_tui.errors import AppError
 from claude_tui.json_values import object_in, objects_in
 from claude_tui.text import one_line, redact
 from claude_tui.threads import in_thread
-from claude_tui.tools.mcp.launch_config import Command, Launch
+from claude_tui.tools.mcp.launch_config import Command, LaunchConfig
 from claude_tui.tools.mcp.paginated_lists import KINDS, Kind, Listing, read_listing
 from claude_tui.tools.mcp.sanitize import redacted, repaired_result
-from claude_tui.tools.mcp.server_status import Offerings
+from claude_tui.tools.mcp.server_status import ServerCapabilities
 from claude_tui.tools.mcp.transports import Attempt, Http, Stdio, current_attempt
 
 if TYPE_CHECKING:
@@ -32,17 +32,17 @@ _LONGEST_EXPLANATION = 4000  # A link to sign in can be long.
 _LONGEST_GOODBYE_SECONDS = 1
 
 
-class SessionLost(Problem):
+class SessionLostError(AppError):
     """The server has restarted, and did nothing with the request."""
 
 
 class Connection:
     """The package's client must be opened and closed by one task, so it has a task of its own."""
 
-    def __init__(self, name: str, launch: Launch, start_seconds: float) -> None:
+    def __init__(self, name: str, launch: LaunchConfig, start_seconds: float) -> None:
         import anyio
 
-        self.offerings = Offerings()
+        self.offerings = ServerCapabilities()
         self._listings = dict.fromkeys(KINDS, Listing())
         self._repairs: dict[str, None] = {}  # what to tell the user about the tools, in order and once
         self._methods: dict[str, str] = {}  # of the requests that are waiting, by ID
@@ -51,7 +51,7 @@ class Connection:
         self._transport = Stdio(launch) if isinstance(launch, Command) else Http(launch)
         self._start_seconds = start_seconds
         self._client: Client | None = None
-        self._problem = Problem(f"{self._title} was shut down.")
+        self._problem = AppError(f"{self._title} was shut down.")
         self._settled, self._leaving = asyncio.Event(), asyncio.Event()
         # Unlike Task.cancel, cancelling a scope lets the package finish stopping the child.
         self._scope = anyio.CancelScope(deadline=anyio.current_time() + start_seconds)
@@ -96,27 +96,27 @@ class Connection:
         if not self._listings["tools"].is_complete:
             self._repairs["Its list of tools could not be read to the end, so some may be missing."] = None
         tools, prompts, resources = (self._listings[kind].entries for kind in KINDS)
-        self.offerings = Offerings.of(tools, prompts, resources, tuple(self._repairs))
+        self.offerings = ServerCapabilities.of(tools, prompts, resources, tuple(self._repairs))
 
     async def ask(self, request: Callable[["Client"], Awaitable[T]], seconds: float) -> T:
-        """Send a request once. It may be repeated only after `SessionLost`, as the server may have acted."""
+        """Send a request once. The server may have acted, so retry only after a `SessionLostError`."""
         client = await self.started()
         token = current_attempt.set(attempt := Attempt())
         try:
             async with asyncio.timeout(seconds):
                 return await request(client)
         except TimeoutError as error:
-            raise Problem(f"{self._title} did not answer within {seconds:g} s.") from error
+            raise AppError(f"{self._title} did not answer within {seconds:g} s.") from error
         except Exception as error:  # the protocol's errors and pydantic's
             failed = f"{self._title} failed: {self._explain(error, attempt)}"
             if attempt.lost_its_session:
                 self._end()
-                raise SessionLost(failed) from error
+                raise SessionLostError(failed) from error
             if not self.ended and (attempt.is_too_large or not _is_closed(error)):
-                raise Problem(failed) from error
+                raise AppError(failed) from error
             self._end()
             why = self._transport.explain(error, attempt)
-            raise Problem(
+            raise AppError(
                 f"{self._title} stopped during the call{f': {why}' if why else ''}. "
                 "It may have acted already. It is started again for the next call.",
                 await self._transport.advice(),
@@ -139,7 +139,7 @@ class Connection:
             except Exception as error:
                 reason = self._explain(error)
             if self._client is None and reason:
-                self._problem = Problem(
+                self._problem = AppError(
                     f"{self._title} did not start: {reason.rstrip('.')}.",
                     f"{await self._transport.advice()}\nCheck its entry in mcpServers.".strip(),
                 )

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 
 from claude_tui.attachments.images import image_block, image_format
 from claude_tui.attachments.text_decoder import decode_text
-from claude_tui.errors import Problem
+from claude_tui.errors import AppError
 from claude_tui.json_values import Block, Json, object_in, objects_in, resolve_reference
-from claude_tui.text import count, digest, one_line, redact, well_formed_json
+from claude_tui.text import digest, one_line, plural, redact, well_formed_json
 from claude_tui.tools.local_tool import ToolOutput, failed, text_block
 
 RESULT_CHARS = 100_000
@@ -116,9 +116,9 @@ def tool_output(result: Json) -> ToolOutput:
         else:
             left_out += 1
     if cut:
-        blocks.append(text_block(f"[Cut: {count(cut, 'more character')} left out.]"))
+        blocks.append(text_block(f"[Cut: {plural(cut, 'more character')} left out.]"))
     if left_out:
-        blocks.append(text_block(f"[Cut: {count(left_out, 'more item')} left out.]"))
+        blocks.append(text_block(f"[Cut: {plural(left_out, 'more item')} left out.]"))
     is_error = bool(result.get("isError"))
     nothing = "[The tool failed and gave no reason.]" if is_error else "[The tool returned nothing.]"
     return ToolOutput(blocks or [text_block(nothing)], is_error)
@@ -152,7 +152,7 @@ def _content(part: Json) -> str | bytes:
                 return data
             decoded = decode_text(data, "The resource")
             return heading + (f"[{decoded.note}]\n" if decoded.note else "") + redact(decoded.text)
-        except (ValueError, Problem):
+        except (ValueError, AppError):
             pass
     return f"{heading}[Left out: {one_line(str(body.get('mimeType') or kind))} content that cannot be read.]"
 
@@ -160,5 +160,5 @@ def _content(part: Json) -> str | bytes:
 def _image(data: bytes) -> Block:
     try:
         return image_block(data, "the image")
-    except Problem as problem:
-        return text_block(f"[Left out: {problem.message}]")
+    except AppError as error:
+        return text_block(f"[Left out: {error.message}]")

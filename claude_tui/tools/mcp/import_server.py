@@ -13,12 +13,12 @@ from claude_tui.auth import keyring_store
 from claude_tui.config.fields import McpServer
 from claude_tui.config.layers import merge
 from claude_tui.config.settings import SettingsFile
-from claude_tui.errors import KeyringProblem, UsageProblem
+from claude_tui.errors import KeyringAccessError, UsageError
 from claude_tui.file_utils import exists, expanded
 from claude_tui.json_values import Json
 from claude_tui.text import one_line, secret
 from claude_tui.tools.mcp import token_detection
-from claude_tui.tools.mcp.client_configs import Listed
+from claude_tui.tools.mcp.client_configs import ListedServer
 from claude_tui.tools.mcp.launch_config import KEYRING_PREFIX, unset_variables
 from claude_tui.tools.mcp.mcp_tool import HTTP_TYPES
 from claude_tui.wire.proxy_and_tls import is_loopback
@@ -37,27 +37,27 @@ _IN_THE_KEYRING = re.compile(r"\$\{keyring:([^{}]+)\}")
 
 class Candidate(NamedTuple):
     name: str  # ours for it
-    listed: Listed
+    listed: ListedServer
     server: McpServer
     notes: list[str]
 
 
-def candidate(listed: Listed, name: str) -> Candidate:
+def candidate(listed: ListedServer, name: str) -> Candidate:
     """Raises UsageProblem if it could not work here."""
     if not isinstance(listed.entry, dict):
-        raise UsageProblem("Its entry is not an object.")
+        raise UsageError("Its entry is not an object.")
     given = _in_our_spelling(listed.entry)
     if "${keyring:" in str(given):  # or a stranger's entry could ask for the token of another server
-        raise UsageProblem("It names an entry of the keyring.")
+        raise UsageError("It names an entry of the keyring.")
     if asked := re.search(r"\$\{input:[^{}]*\}", str(given)):
-        raise UsageProblem(f"It has {asked[0]}.", "Put the value, or ${VARIABLE}, in its place.")
+        raise UsageError(f"It has {asked[0]}.", "Put the value, or ${VARIABLE}, in its place.")
     if str(given.get("url")).startswith("ws") or given.get("type") == "ws":
-        raise UsageProblem("It is a WebSocket server, and those are not supported.")
+        raise UsageError("It is a WebSocket server, and those are not supported.")
     layer = merge(
         *(each.given(given[each.name], f"Its {each.name}") for each in _TAKEN_OVER if each.name in given)
     )
     if bool(layer[McpServer.command]) == bool(layer[McpServer.url]):
-        raise UsageProblem("It needs either a command or a url.")
+        raise UsageError("It needs either a command or a url.")
     if url := layer[McpServer.url]:
         is_sse = (
             given["type"] == "sse" if given.get("type") in HTTP_TYPES else re.search(r"/sse/?(\?|$)", url)
@@ -149,14 +149,14 @@ def save(file: SettingsFile, wanted: Candidate) -> tuple[int, list[str]]:
 
     try:
         entry = _with_tokens(wanted.server, to_the_keyring)
-    except KeyringProblem:
+    except KeyringAccessError:
         entry, stored = _with_tokens(wanted.server, to_a_variable), []
     replaced = _IN_THE_KEYRING.findall(str(file.current.file.table("mcpServers").get(wanted.name)))
     try:
         file.change({("mcpServers", wanted.name): entry})
     finally:
         in_use = _IN_THE_KEYRING.findall(file.current.file.source)
-        with suppress(KeyringProblem):
+        with suppress(KeyringAccessError):
             for unused in {*stored, *replaced}.difference(in_use):
                 keyring_store.forget(KEYRING_PREFIX + unused)
     return len(stored), list(variables.values())

@@ -10,7 +10,7 @@ from claude_tui.auth import keyring_store
 from claude_tui.config import validators
 from claude_tui.config.environment import variable
 from claude_tui.config.fields import McpServer
-from claude_tui.errors import UsageProblem
+from claude_tui.errors import UsageError
 from claude_tui.file_utils import expanded
 from claude_tui.text import redact, secret
 from claude_tui.tools.mcp import token_detection
@@ -39,10 +39,10 @@ class Address:
         return urlsplit(self.url).netloc
 
 
-Launch = Command | Address
+LaunchConfig = Command | Address
 
 
-def launch_of(name: str, server: McpServer) -> Launch:
+def launch_of(name: str, server: McpServer) -> LaunchConfig:
     """Blocks. Each token in it is remembered, so that the server cannot hand it on."""
 
     def filled(value: str) -> str:
@@ -104,7 +104,7 @@ def _filled(value: str, server_name: str) -> str:
         entry, name, default = found.groups()
         if entry:
             if (token := keyring_store.load(KEYRING_PREFIX + entry)) is None:
-                raise UsageProblem(
+                raise UsageError(
                     f"The token {entry} of the MCP server {server_name} is not in the keyring.",
                     f"Import it again: claude-tui mcp import --only {server_name}",
                 )
@@ -122,17 +122,17 @@ def _check(name: str, url: str, headers: dict[str, str], allow_http: bool) -> No
     try:
         validators.url("https", "http")(re.split("[?#]", url)[0])
     except ValueError as error:
-        raise UsageProblem(f"The url of the MCP server {name}, {redact(url)}, {error}.") from None
+        raise UsageError(f"The url of the MCP server {name}, {redact(url)}, {error}.") from None
     try:
         validators.table_of(validators.header_value)(headers)
     except ValueError as error:
-        raise UsageProblem(f"A header of the MCP server {name} {error}.") from None
+        raise UsageError(f"A header of the MCP server {name} {error}.") from None
     if url.lower().startswith("http:") and not allow_http and not is_loopback(url):
-        raise UsageProblem(
+        raise UsageError(
             f"The MCP server {name} is plain http, so its headers and results would travel unencrypted.",
             "Use https, or set allow_http = true in its entry.",
         )
 
 
-def _unset(server_name: str, name: str) -> UsageProblem:
-    return UsageProblem(f"The MCP server {server_name} needs the variable {name}, which is not set.")
+def _unset(server_name: str, name: str) -> UsageError:
+    return UsageError(f"The MCP server {server_name} needs the variable {name}, which is not set.")

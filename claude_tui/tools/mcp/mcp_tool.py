@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from claude_tui.config.fields import McpServer
-from claude_tui.errors import UsageProblem
-from claude_tui.tools.mcp.server_status import Offerings, Status
-from claude_tui.tools.tool_protocol import Offered, Toolbox, Use
+from claude_tui.errors import UsageError
+from claude_tui.tools.mcp.server_status import ServerCapabilities, ServerStatus
+from claude_tui.tools.tool_protocol import Toolbox, ToolContext, ToolSupport
 
 if TYPE_CHECKING:
     from claude_tui.tools.mcp.server import Server
@@ -16,7 +16,7 @@ _REMOTE_BETA = "mcp-client-2025-11-20"
 HTTP_TYPES = ("http", "streamable-http", "streamable_http", "streamableHttp", "sse")
 
 
-class Pool:
+class ServerPool:
     """The servers that this run has wanted. Their code loads only then."""
 
     def __init__(self) -> None:
@@ -40,15 +40,15 @@ class Pool:
 @dataclass(frozen=True)
 class McpTool:
     name: str
-    entry: McpServer | UsageProblem
-    pool: Pool
+    entry: McpServer | UsageError
+    pool: ServerPool
     description = "an MCP server"
     runs_code = False
 
-    def is_called_by_the_platform(self, offered: Offered | None = None) -> bool:
+    def is_called_by_the_platform(self, offered: ToolSupport | None = None) -> bool:
         """One that any platform could call is left to it. With a `type`, we step in where it cannot."""
         entry = self.entry
-        if isinstance(entry, UsageProblem) or not entry.url:
+        if isinstance(entry, UsageError) or not entry.url:
             return False
         if entry.called_by:
             return entry.called_by == "platform"
@@ -60,8 +60,8 @@ class McpTool:
             isinstance(self.entry, McpServer) and self.entry.type in HTTP_TYPES and not self.entry.called_by
         )
 
-    def lacks(self, offered: Offered) -> str | None:
-        if isinstance(self.entry, UsageProblem):
+    def lacks(self, offered: ToolSupport) -> str | None:
+        if isinstance(self.entry, UsageError):
             return f"its entry has a fault, in {self.entry.message} {self.entry.hint}".rstrip(". ")
         if not self.is_called_by_the_platform(offered):
             return None
@@ -73,28 +73,28 @@ class McpTool:
             )
         return None
 
-    def status(self, offered: Offered | None = None) -> Status:
-        if isinstance(self.entry, UsageProblem):
-            return Status("invalid", last_error=str(self.entry))
+    def status(self, offered: ToolSupport | None = None) -> ServerStatus:
+        if isinstance(self.entry, UsageError):
+            return ServerStatus("invalid", last_error=str(self.entry))
         if server := self.pool.known(self.name, self.entry):
             return server.status
-        return Status("remote" if self.is_called_by_the_platform(offered) else "not started")
+        return ServerStatus("remote" if self.is_called_by_the_platform(offered) else "not started")
 
     @property
-    def offerings(self) -> Offerings:
+    def offerings(self) -> ServerCapabilities:
         """As far as they are known."""
         return self.status().offerings
 
     @property
     def server(self) -> "Server":
-        if isinstance(self.entry, UsageProblem):
+        if isinstance(self.entry, UsageError):
             raise self.entry
         return self.pool.server(self.name, self.entry)
 
-    async def open(self, use: Use) -> Toolbox:
+    async def open(self, use: ToolContext) -> Toolbox:
         from claude_tui.tools.mcp.launch_config import bearer_token
 
-        if isinstance(self.entry, UsageProblem) or not self.is_called_by_the_platform(use.offered):
+        if isinstance(self.entry, UsageError) or not self.is_called_by_the_platform(use.offered):
             return Toolbox(local=tuple(await self.server.tools()), notices=self.server.take_new_warnings())
         remote = {"type": "url", "name": self.name, "url": self.entry.url}
         if token := bearer_token(self.name, self.entry):

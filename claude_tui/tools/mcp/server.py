@@ -9,16 +9,17 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 from claude_tui.config.fields import McpServer
-from claude_tui.errors import Problem, UsageProblem
+from claude_tui.errors import AppError, UsageError
+from claude_tui.install_advice import install_advice
 from claude_tui.json_values import Json
 from claude_tui.text import redact
 from claude_tui.threads import in_thread
 from claude_tui.tools.local_tool import LocalTool, ToolOutput
-from claude_tui.tools.mcp.connection import Connection, SessionLost
+from claude_tui.tools.mcp.connection import Connection, SessionLostError
 from claude_tui.tools.mcp.convert import Schema, failure, tool_name, tool_output
-from claude_tui.tools.mcp.launch_config import Launch, launch_of
+from claude_tui.tools.mcp.launch_config import LaunchConfig, launch_of
 from claude_tui.tools.mcp.paginated_lists import KINDS, Kind, as_json
-from claude_tui.tools.mcp.server_status import Offerings, Status
+from claude_tui.tools.mcp.server_status import ServerCapabilities, ServerStatus
 
 if TYPE_CHECKING:
     from mcp import Client
@@ -39,23 +40,25 @@ class Server:
         self._has_failed = self._is_closed = False
 
     @property
-    def status(self) -> Status:
+    def status(self) -> ServerStatus:
         last = self._connections[-1] if self._connections else None
         if last and last.is_ready:
-            return Status("ready", last.offerings, self._last_error)
+            return ServerStatus("ready", last.offerings, self._last_error)
         if self._waiting or (last and not last.ended):
-            return Status("starting", last_error=self._last_error)
+            return ServerStatus("starting", last_error=self._last_error)
         if self._has_failed:
-            return Status("failed", last_error=self._last_error)
-        return Status("stopped", last.offerings, self._last_error) if last else Status("not started")
+            return ServerStatus("failed", last_error=self._last_error)
+        return (
+            ServerStatus("stopped", last.offerings, self._last_error) if last else ServerStatus("not started")
+        )
 
-    async def offerings(self, kinds: Sequence[Kind] = KINDS) -> Offerings:
+    async def offerings(self, kinds: Sequence[Kind] = KINDS) -> ServerCapabilities:
         """Return what the server offers, with these lists up to date if the server answers."""
         with self._noting_failure():
             connection = await self._connected()
             try:
                 await connection.refresh(kinds, self.start_seconds)
-            except Problem:  # The old lists are still of use, unless the server has gone.
+            except AppError:  # The old lists are still of use, unless the server has gone.
                 connection = await self._connected()
             return connection.offerings
 
@@ -82,7 +85,7 @@ class Server:
         with self._noting_failure():
             try:
                 result = await (await self._connected()).ask(request, self.call_seconds)
-            except SessionLost:
+            except SessionLostError:
                 result = await (await self._connected()).ask(request, self.call_seconds)
         return await in_thread(lambda: as_json(result))
 
@@ -90,8 +93,8 @@ class Server:
     def _noting_failure(self) -> Iterator[None]:
         try:
             yield
-        except Problem as problem:
-            self._last_error, self._has_failed = redact(str(problem)), True
+        except AppError as error:
+            self._last_error, self._has_failed = redact(str(error)), True
             raise
 
     async def _connected(self) -> Connection:
@@ -99,7 +102,7 @@ class Server:
         try:
             launch = await in_thread(partial(_prepare, self.name, self.entry)) if self._is_down else None
             if self._is_closed:
-                raise Problem(f"The MCP server {self.name} was shut down.")
+                raise AppError(f"The MCP server {self.name} was shut down.")
             if launch and self._is_down:  # or another task has started it meanwhile
                 stopping = [each for each in self._connections if not each.finished]
                 self._connections = [*stopping, Connection(self.name, launch, self.start_seconds)]
@@ -120,15 +123,15 @@ class Server:
         async def run(arguments: Json) -> ToolOutput:
             try:
                 result = await self._ask(lambda client: client.call_tool(name, schema.own_names(arguments)))
-            except Problem as problem:
-                return failure(str(problem))._replace(notice=str(problem))
+            except AppError as error:
+                return failure(str(error))._replace(notice=str(error))
             return await in_thread(lambda: tool_output(result))
 
         description = listed.get("description", "").strip() or f"{name}, from {self.name}."
         return LocalTool(tool_name(self.name, name), description, schema.for_the_api, run)
 
 
-def _prepare(name: str, entry: McpServer) -> Launch:
+def _prepare(name: str, entry: McpServer) -> LaunchConfig:
     launch = launch_of(name, entry)
     try:
         # The client would import these on the event loop.
@@ -137,8 +140,8 @@ def _prepare(name: str, entry: McpServer) -> Launch:
         if not hasattr(sys.modules["mcp"].Client, "validate_tool_results"):
             raise ImportError("The installed version is too old.")
     except ImportError as error:
-        raise UsageProblem(
+        raise UsageError(
             f"The MCP server {name} needs the mcp package, version 2.4 or later.",
-            'Run pip install ".[mcp]" in the claude-tui checkout.',
+            install_advice("mcp>=2.4"),
         ) from error
     return launch

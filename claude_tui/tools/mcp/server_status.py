@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
 from claude_tui.json_values import Json
-from claude_tui.text import count, one_line
+from claude_tui.text import one_line, plural
 
 
 class Argument(NamedTuple):
@@ -24,7 +24,7 @@ class Resource(NamedTuple):
     name: str
 
 
-class Offerings(NamedTuple):
+class ServerCapabilities(NamedTuple):
     tools: tuple[Json, ...] = ()  # by name, which keeps the prompt cache valid
     prompts: tuple[ServerPrompt, ...] = ()
     resources: tuple[Resource, ...] = ()
@@ -37,7 +37,7 @@ class Offerings(NamedTuple):
         prompts: Sequence[Json],
         resources: Sequence[Json],
         warnings: tuple[str, ...] = (),
-    ) -> "Offerings":
+    ) -> "ServerCapabilities":
         by_name = {tool["name"]: tool for tool in tools}
         return cls(
             tuple(by_name[name] for name in sorted(by_name)),
@@ -48,7 +48,9 @@ class Offerings(NamedTuple):
 
     def __str__(self) -> str:
         nouns = {"tool": self.tools, "prompt": self.prompts, "resource": self.resources}
-        return ", ".join(count(len(some), noun) for noun, some in nouns.items() if some) or "nothing on offer"
+        return (
+            ", ".join(plural(len(some), noun) for noun, some in nouns.items() if some) or "nothing on offer"
+        )
 
 
 def _prompt(listed: Json) -> ServerPrompt:
@@ -59,9 +61,9 @@ def _prompt(listed: Json) -> ServerPrompt:
     return ServerPrompt(listed["name"], one_line(listed.get("description", "")), tuple(arguments))
 
 
-class Status(NamedTuple):
+class ServerStatus(NamedTuple):
     state: Literal["not started", "starting", "ready", "stopped", "failed", "invalid", "remote"]
-    offerings: Offerings = Offerings()
+    offerings: ServerCapabilities = ServerCapabilities()
     last_error: str | None = None
 
     @property

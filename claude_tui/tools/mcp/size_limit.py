@@ -17,12 +17,12 @@ _ENCODING = "claude_tui_mcp_lines"
 _current_filter: ContextVar["LineFilter"] = ContextVar("line filter")
 
 
-class MessageTooLarge(ValueError):
+class MessageTooLargeError(ValueError):
     pass
 
 
 class LineFilter:
-    """Pass on whole lines, and raise `MessageTooLarge` rather than collect one that never ends."""
+    """Pass on whole lines, and raise `MessageTooLargeError` rather than collect one that never ends."""
 
     def __init__(self, *, is_one_message: bool = False) -> None:
         """With `is_one_message`, the limit applies to all lines together."""
@@ -34,7 +34,7 @@ class LineFilter:
         self._pending += data
         if len(self._pending) > MAX_MESSAGE_BYTES:
             self.has_overflowed, self._pending = True, bytearray()
-            raise MessageTooLarge
+            raise MessageTooLargeError
         end_in_data = 0 if self._is_one_message else max(data.rfind(b"\n"), data.rfind(b"\r")) + 1
         return self._take(len(self._pending) - len(data) + end_in_data) if end_in_data else b""
 

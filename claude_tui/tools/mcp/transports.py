@@ -20,10 +20,10 @@ from claude_tui.tools.mcp.size_limit import (
     MAX_MESSAGE_BYTES,
     TOO_LARGE,
     LineFilter,
-    MessageTooLarge,
+    MessageTooLargeError,
     filtering_encoding,
 )
-from claude_tui.wire.proxy_and_tls import CONNECT_SECONDS, Network, is_loopback, root_cause
+from claude_tui.wire.proxy_and_tls import CONNECT_SECONDS, NetworkSettings, is_loopback, root_cause
 
 if TYPE_CHECKING:
     import httpx2
@@ -154,7 +154,7 @@ class Http:
     def _client(self) -> "httpx2.AsyncClient":
         import httpx2
 
-        network, url = Network(), self._address.url
+        network, url = NetworkSettings(), self._address.url
         return httpx2.AsyncClient(
             # The size limit could not tell how large a compressed answer would become.
             headers={"accept-encoding": "identity"} | dict(self._address.headers),
@@ -211,7 +211,7 @@ def _filtered(response: "httpx2.Response", attempt: Attempt) -> "httpx2.AsyncByt
             try:
                 async for data in original:
                     yield lines.feed(data)
-            except MessageTooLarge:
+            except MessageTooLargeError:
                 attempt.is_too_large = True
                 # For these two errors the package fails only this request, and does not ask for more.
                 raise (httpx2.SSEError if is_event_stream else httpx2.StreamError)(TOO_LARGE) from None

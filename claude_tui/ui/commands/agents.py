@@ -4,11 +4,11 @@ from functools import partial
 from importlib import import_module
 from pathlib import Path
 
-from claude_tui.errors import UsageProblem
+from claude_tui.errors import UsageError
 from claude_tui.threads import in_thread
-from claude_tui.ui.commands.command import Anywhere, InChat
+from claude_tui.ui.commands.command import AnyContext, ChatContext
 from claude_tui.ui.dialogs.basic import TextQuestion, confirm
-from claude_tui.ui.workers import ask
+from claude_tui.ui.workers import show_dialog
 
 
 async def _loaded() -> None:
@@ -16,7 +16,7 @@ async def _loaded() -> None:
         await in_thread(partial(import_module, f"claude_tui.{name}"))
 
 
-async def agent(context: InChat) -> None:
+async def agent(context: ChatContext) -> None:
     await _loaded()
     from claude_tui.agents import start_session
     from claude_tui.agents.api.agent_sessions import AgentSession
@@ -31,13 +31,13 @@ async def agent(context: InChat) -> None:
         await context.navigation.show_new(prepared=new)
 
 
-async def budget(context: InChat) -> None:
+async def budget(context: ChatContext) -> None:
     await _loaded()
     from claude_tui.agents import follower, manage_session, mirror, start_session
 
     conversation = context.conversation
     question = f"The budget in US dollars, or none · now {mirror.link_of(conversation).spending}"
-    if typed := context.argument or await ask(context.app, TextQuestion(question)):
+    if typed := context.argument or await show_dialog(context.app, TextQuestion(question)):
         link, cents = mirror.link_of(conversation), start_session.cents_of(typed)
         warning = "The session could then cost any amount, and can never get a budget again."
         if (
@@ -52,15 +52,13 @@ async def budget(context: InChat) -> None:
             follower.follow(conversation).linger()
 
 
-async def catch_up(context: InChat) -> None:
+async def catch_up(context: ChatContext) -> None:
     if not (link := context.conversation.session.agent) or not link.is_on_the_platform:
-        raise UsageProblem(
-            "This chat has no agent's session to catch up with.", "/agent starts or opens one."
-        )
+        raise UsageError("This chat has no agent's session to catch up with.", "/agent starts or opens one.")
     await context.conversation.responder.catch_up()
 
 
-async def save_outputs(context: Anywhere) -> bool:
+async def save_outputs(context: AnyContext) -> bool:
     """False if the user wants the reply instead, or there is no file."""
     await _loaded()
     from claude_tui.agents import manage_session

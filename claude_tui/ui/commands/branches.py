@@ -1,44 +1,44 @@
 """Editing, forking, switching between siblings, and leaving things out."""
 
 from claude_tui.chat import branches
-from claude_tui.chat.draft_attachments import Chip
-from claude_tui.errors import UsageProblem
+from claude_tui.chat.draft_attachments import DraftAttachment
+from claude_tui.errors import UsageError
 from claude_tui.model import parts
-from claude_tui.model.message import Message, Piece
+from claude_tui.model.message import Message, MessagePart
 from claude_tui.text import one_line
-from claude_tui.ui.commands.command import Anywhere, InChat
+from claude_tui.ui.commands.command import AnyContext, ChatContext
 from claude_tui.ui.dialogs.picker import Entry, choose
 from claude_tui.ui.screens.compare_screen import CompareScreen
 
 _MOST_LISTED = 300
 
 
-async def edit(context: InChat) -> None:
+async def edit(context: ChatContext) -> None:
     conversation = context.conversation
     if (prompt := conversation.prompt_before(context.chosen_message())) is None:
-        raise UsageProblem("There is no prompt to edit.")
+        raise UsageError("There is no prompt to edit.")
     attachments = await conversation.attachments_of(prompt)
     if context.screen.conversation is conversation:
         context.screen.composer.edit(
-            prompt, prompt.text, [Chip.sent(each, prompt.text) for each in attachments]
+            prompt, prompt.text, [DraftAttachment.sent(each, prompt.text) for each in attachments]
         )
 
 
-async def fork(context: Anywhere) -> None:
+async def fork(context: AnyContext) -> None:
     session_id = await branches.fork(context.conversation, context.screen.thread, context.chosen_message())
     await context.navigation.show_session(session_id)
     context.app.notify("This is the fork. The original is unchanged.")
 
 
-async def previous_branch(context: Anywhere) -> None:
+async def previous_branch(context: AnyContext) -> None:
     await _switch(context, -1)
 
 
-async def next_branch(context: Anywhere) -> None:
+async def next_branch(context: AnyContext) -> None:
     await _switch(context, 1)
 
 
-async def _switch(context: Anywhere, by: int) -> None:
+async def _switch(context: AnyContext, by: int) -> None:
     screen, conversation = context.screen, context.conversation
     if isinstance(screen, CompareScreen):  # there, the siblings are the panes
         screen.choose((screen.chosen + by) % len(screen.panes))
@@ -48,7 +48,7 @@ async def _switch(context: Anywhere, by: int) -> None:
     screen.transcript.reveal_message(other.id)
 
 
-async def exclude(context: Anywhere) -> None:
+async def exclude(context: AnyContext) -> None:
     """From the transcript it acts on the cursor's message; from the prompt it lists them all."""
     conversation, chosen = context.conversation, context.chosen_message()
     conversation.require_idle()
@@ -59,7 +59,7 @@ async def exclude(context: Anywhere) -> None:
     )
     entries = [entry for message in reversed(messages[-_MOST_LISTED:]) for entry in _entries(message)]
     if answer := await choose(context.app, "Leave out or put back", entries):
-        piece = Piece.parse(answer)
+        piece = MessagePart.parse(answer)
         await branches.toggle_excluded(conversation, conversation.tree[piece.message_id], piece.block)
 
 
@@ -67,15 +67,17 @@ def _entries(message: Message) -> list[Entry]:
     who = "You" if message.role == "user" else "Reply"
     entries = [
         Entry(
-            str(Piece(message.id)),
+            str(MessagePart(message.id)),
             f"{who}: {one_line(message.text, 40)}",
             "left out" if message.excluded else "",
         )
     ]
     for part in parts.read(message).parts:
-        if isinstance(part, parts.Attached):
+        if isinstance(part, parts.AttachmentPart):
             out = part.index in message.details.get("excluded_blocks", ())
             entries.append(
-                Entry(str(Piece(message.id, part.index)), f"+ {part.summary}", "left out" if out else "")
+                Entry(
+                    str(MessagePart(message.id, part.index)), f"+ {part.summary}", "left out" if out else ""
+                )
             )
     return entries

@@ -10,13 +10,13 @@ from textual.app import App
 from claude_tui.chat.conversation import Conversation
 from claude_tui.chat.core import Core
 from claude_tui.chat.open_chats import OpenChats
-from claude_tui.errors import UsageProblem
+from claude_tui.errors import UsageError
 from claude_tui.model.message import Message
 from claude_tui.ui.actions import Action, Scope
 from claude_tui.ui.screens.chat_screen import ChatScreen
 from claude_tui.ui.screens.conversation_screen import ConversationScreen
 from claude_tui.ui.screens.navigation import Navigation
-from claude_tui.ui.screens.window_state import Window
+from claude_tui.ui.screens.window_state import WindowState
 
 if TYPE_CHECKING:
     from claude_tui.ui.screens.compare_screen import CompareScreen
@@ -36,7 +36,7 @@ class Context(NamedTuple, Generic[S_co]):
         return self.navigation.app
 
     @property
-    def window(self) -> Window:
+    def window(self) -> WindowState:
         return self.navigation.window
 
     @property
@@ -58,36 +58,36 @@ class Context(NamedTuple, Generic[S_co]):
             reversed(transcript.viewport.views), None
         )
         if view is None:
-            raise UsageProblem("There is no message yet.")
+            raise UsageError("There is no message yet.")
         return view.message
 
 
-Anywhere = Context[ConversationScreen]
-InChat = Context[ChatScreen]
-InComparison: TypeAlias = "Context[CompareScreen]"
+AnyContext = Context[ConversationScreen]
+ChatContext = Context[ChatScreen]
+ComparisonContext: TypeAlias = "Context[CompareScreen]"
 Work = Coroutine[Any, Any, object] | None
 """A handler that returns nothing has acted at once, so that held keys keep their order."""
 
 
 @dataclass(frozen=True)
 class Command(Action):
-    run: Callable[[Anywhere], Work] = field(kw_only=True)
+    run: Callable[[AnyContext], Work] = field(kw_only=True)
 
 
-def in_chat(handler: Callable[[InChat], Work]) -> Callable[[Anywhere], Work]:
+def in_chat(handler: Callable[[ChatContext], Work]) -> Callable[[AnyContext], Work]:
     return _only_on("chat", handler, "That is for a chat.", "Choose a winner to go on as one.")
 
 
-def in_comparison(handler: Callable[[InComparison], Work]) -> Callable[[Anywhere], Work]:
+def in_comparison(handler: Callable[[ComparisonContext], Work]) -> Callable[[AnyContext], Work]:
     return _only_on("compare", handler, "That is for a comparison.", "/compare starts one.")
 
 
 def _only_on(
     scope: Scope, handler: Callable[[Context[S]], Work], refusal: str, hint: str
-) -> Callable[[Anywhere], Work]:
-    def run(context: Anywhere) -> Work:
+) -> Callable[[AnyContext], Work]:
+    def run(context: AnyContext) -> Work:
         if context.screen.scope != scope:
-            raise UsageProblem(refusal, hint)
+            raise UsageError(refusal, hint)
         return handler(cast(Context[S], context))
 
     return run
@@ -99,8 +99,8 @@ class LazyHandlers:
     def __init__(self, module: str) -> None:
         self._module = f"claude_tui.ui.commands.{module}"
 
-    def __getattr__(self, name: str) -> Callable[[Anywhere], Work]:
-        def run(context: Anywhere) -> Work:
+    def __getattr__(self, name: str) -> Callable[[AnyContext], Work]:
+        def run(context: AnyContext) -> Work:
             work: Work = getattr(import_module(self._module), name)(context)
             return work
 

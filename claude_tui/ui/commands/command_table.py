@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from claude_tui.backends.backend_protocol import Ability
+from claude_tui.backends.backend_protocol import Capability
 from claude_tui.ui.actions import Action
 from claude_tui.ui.commands.command import Command, LazyHandlers, in_chat, in_comparison
 from claude_tui.ui.screen_actions import SCREEN_ACTIONS
@@ -69,7 +69,7 @@ COMMANDS = (
         "Ask again, perhaps another model",
         "ctrl+r",
         argument="[MODEL]",
-        needs=Ability.BRANCHES,
+        needs=Capability.BRANCHES,
         run=replies.retry,
     ),
     Command("new", "anywhere", "New chat", "ctrl+n", run=sessions.new),
@@ -162,18 +162,18 @@ COMMANDS = (
         "Choose the model",
         "ctrl+l",
         argument="[MODEL]",
-        needs=Ability.OPTIONS,
+        needs=Capability.OPTIONS,
         run=in_chat(settings.model),
     ),
     Command(
-        "settings", "chat", "Settings", "f2,ctrl+s", needs=Ability.OPTIONS, run=in_chat(settings.settings)
+        "settings", "chat", "Settings", "f2,ctrl+s", needs=Capability.OPTIONS, run=in_chat(settings.settings)
     ),
     Command(
         "profile",
         "chat",
         "Choose the connection",
         argument="[NAME]",
-        needs=Ability.OPTIONS,
+        needs=Capability.OPTIONS,
         run=in_chat(settings.profile),
     ),
     Command(
@@ -185,7 +185,7 @@ COMMANDS = (
         "chat",
         "Apply a preset",
         argument="[NAME]",
-        needs=Ability.OPTIONS,
+        needs=Capability.OPTIONS,
         run=in_chat(settings.preset),
     ),
     Command(
@@ -194,7 +194,7 @@ COMMANDS = (
         "Compare models side by side",
         "ctrl+t",
         argument="[TARGET...]",
-        needs=Ability.BRANCHES,
+        needs=Capability.BRANCHES,
         run=in_chat(comparison.compare),
     ),
     Command(
@@ -206,14 +206,14 @@ COMMANDS = (
         "chat",
         "Summarise the older turns, as a new branch",
         argument="[FOCUS]",
-        needs=Ability.BRANCHES,
+        needs=Capability.BRANCHES,
         run=in_chat(replies.compact),
     ),
     Command(
         "leave_out",
         "chat",
         "After a refusal, ask again without what is refused",
-        needs=Ability.BRANCHES,
+        needs=Capability.BRANCHES,
         run=in_chat(replies.leave_out),
     ),
     Command(
@@ -230,7 +230,7 @@ COMMANDS = (
         "chat",
         "Count the tokens of the next request",
         argument="[TEXT]",
-        needs=Ability.OPTIONS,
+        needs=Capability.OPTIONS,
         run=in_chat(draft.count),
     ),
     Command(
@@ -311,7 +311,7 @@ COMMANDS = (
         "transcript",
         "Edit the prompt, as a new branch",
         "e",
-        needs=Ability.BRANCHES,
+        needs=Capability.BRANCHES,
         run=in_chat(branches.edit),
     ),
     Command(
@@ -319,7 +319,7 @@ COMMANDS = (
         "transcript",
         "Regenerate with a model of your choice",
         "r",
-        needs=Ability.BRANCHES,
+        needs=Capability.BRANCHES,
         run=in_chat(replies.regenerate),
     ),
     Command(
@@ -328,7 +328,7 @@ COMMANDS = (
         "Try the prompt on other models",
         "t",
         argument="[TARGET...]",
-        needs=Ability.BRANCHES,
+        needs=Capability.BRANCHES,
         run=in_chat(comparison.try_others),
     ),
     Command("fork", "transcript", "Fork into a new session", "F", run=branches.fork),
@@ -337,7 +337,7 @@ COMMANDS = (
         "transcript",
         "Leave a message or attachment out, or put it back",
         "X",
-        needs=Ability.BRANCHES,
+        needs=Capability.BRANCHES,
         run=branches.exclude,
     ),
     Command("previous_branch", "transcript", "Previous sibling", "left", run=branches.previous_branch),

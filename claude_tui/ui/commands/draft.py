@@ -11,21 +11,21 @@ from textual.app import SuspendNotSupported
 
 from claude_tui.attachments.mentions import mentions_in
 from claude_tui.chat import send
-from claude_tui.chat.draft_attachments import Chip
-from claude_tui.errors import Problem, UsageProblem
+from claude_tui.chat.draft_attachments import DraftAttachment
+from claude_tui.errors import AppError, UsageError
 from claude_tui.text import decoded, unix_newlines
-from claude_tui.ui.commands.command import Anywhere, InChat
+from claude_tui.ui.commands.command import AnyContext, ChatContext
 
 _QUICKEST_EDIT_SECONDS = 2
 _MOST_MENTIONS = 200
 
 
-async def editor(context: Anywhere) -> None:
+async def editor(context: AnyContext) -> None:
     """It waits on the event loop on purpose: the app is suspended, and must not draw over the editor."""
     screen = context.screen
     command = os.environ.get("VISUAL") or os.environ.get("EDITOR") or ("notepad" if os.name == "nt" else "vi")
     if context.chats.is_answering:
-        raise UsageProblem("A reply is under way, and the editor would pause it.", "Wait for it, or stop it.")
+        raise UsageError("A reply is under way, and the editor would pause it.", "Wait for it, or stop it.")
     screen.keep_draft()
     await context.conversation.save()
     with tempfile.TemporaryDirectory(prefix="claude-tui-") as folder:
@@ -39,14 +39,14 @@ async def editor(context: Anywhere) -> None:
                 status = subprocess.call(f"{command} {quoted}", shell=True)
                 context.window.back_from_the_editor_at = ended = time.monotonic()
         except SuspendNotSupported:
-            raise UsageProblem("An editor cannot be opened from this terminal.") from None
+            raise UsageError("An editor cannot be opened from this terminal.") from None
         if status or not path.exists():
-            raise Problem(
+            raise AppError(
                 f"{command} exited with status {status}, so the draft is as it was.", "Check $EDITOR."
             )
         data = path.read_bytes()
         if ended - began < _QUICKEST_EDIT_SECONDS and before == (path.stat().st_mtime_ns, data):
-            raise Problem(
+            raise AppError(
                 f"{command} returned at once, with the draft unchanged.",
                 'If it is still open, it needs its wait flag, as in EDITOR="code --wait".',
             )
@@ -54,11 +54,11 @@ async def editor(context: Anywhere) -> None:
     screen.composer.prompt.value = text = unix_newlines(decoded(data)).rstrip("\n")
     made = [mention for mention in mentions_in(text) if mention not in known]
     screen.composer.add_chips(
-        [Chip.typed(mention, context.conversation.folder) for mention in made[:_MOST_MENTIONS]]
+        [DraftAttachment.typed(mention, context.conversation.folder) for mention in made[:_MOST_MENTIONS]]
     )
 
 
-async def count(context: InChat) -> None:
+async def count(context: ChatContext) -> None:
     composer = context.screen.composer
     text = context.argument or composer.prompt.value
     tokens, target = await send.count_tokens(context.conversation, text, await context.screen.attachments())

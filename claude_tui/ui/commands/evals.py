@@ -3,19 +3,19 @@
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from claude_tui.errors import UsageProblem
+from claude_tui.errors import UsageError
 from claude_tui.store import Store
 from claude_tui.threads import in_thread
-from claude_tui.ui.commands.command import Anywhere
+from claude_tui.ui.commands.command import AnyContext
 from claude_tui.ui.dialogs.picker import Entry, choose
 from claude_tui.ui.screens.navigation import Navigation
-from claude_tui.ui.workers import ask
+from claude_tui.ui.workers import show_dialog
 
 if TYPE_CHECKING:
     from claude_tui.evals.eval_types import Eval
 
 
-async def evals(context: Anywhere) -> None:
+async def evals(context: AnyContext) -> None:
     await in_thread(lambda: import_module("claude_tui.ui.screens.evals.eval_screen"))
     from claude_tui.evals import lifecycle, storage
     from claude_tui.evals.report import result_labels
@@ -33,7 +33,7 @@ async def evals(context: Anywhere) -> None:
     history = context.core.history
     if not (name := context.argument):
         if not (entries := await history.read(listed)):
-            raise UsageProblem("There is no eval yet.", "In a shell: claude-tui eval run FILE TARGET...")
+            raise UsageError("There is no eval yet.", "In a shell: claude-tui eval run FILE TARGET...")
         name = await choose(context.app, "Evals", entries) or ""
     if name:
         await show_eval(
@@ -46,6 +46,6 @@ async def show_eval(navigation: Navigation, evaluation: "Eval", runs: bool) -> b
     from claude_tui.ui.screens.evals.eval_screen import EvalScreen
 
     screen = await EvalScreen.of(navigation.window, evaluation, runs=runs)
-    if session_id := await ask(navigation.app, screen):
+    if session_id := await show_dialog(navigation.app, screen):
         await navigation.show_session(session_id)
     return bool(session_id)

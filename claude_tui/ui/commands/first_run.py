@@ -6,16 +6,16 @@ from claude_tui.config.fields import Profile
 from claude_tui.config.layers import EMPTY
 from claude_tui.connections.option_changes import NO_CHANGE
 from claude_tui.threads import in_thread
-from claude_tui.ui.commands.command import InChat
+from claude_tui.ui.commands.command import ChatContext
 from claude_tui.ui.commands.settings import edit_connection
 from claude_tui.ui.dialogs.picker import Entry, Picker
-from claude_tui.ui.workers import ask
+from claude_tui.ui.workers import show_dialog
 
 _INTRO = "No credential was found in the environment. How do you reach Claude?"
 
 
-async def offer_connections(context: InChat) -> None:
-    core, selection = context.core, context.conversation.selection()
+async def offer_connections(context: ChatContext) -> None:
+    core, selection = context.core, context.conversation.chat_settings()
     if name := (await in_thread(lambda: core.connections.resolve(selection))).profile.name:
         await edit_connection(context, name, core.settings.profile(name))  # its key was for one run only
         return
@@ -32,7 +32,7 @@ async def offer_connections(context: InChat) -> None:
         Entry("later", "Not now", "read, search and export offline"),
     ]
     while (
-        answer := await ask(context.app, Picker("Welcome to claude-tui", entries, intro=_INTRO))
+        answer := await show_dialog(context.app, Picker("Welcome to claude-tui", entries, intro=_INTRO))
     ) in starts:
         if await edit_connection(context, None, starts[answer or ""]):
             return

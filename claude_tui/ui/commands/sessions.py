@@ -3,33 +3,35 @@
 import os
 from pathlib import Path
 
-from claude_tui.errors import Problem, UsageProblem
+from claude_tui.errors import AppError, UsageError
 from claude_tui.file_utils import expanded
 from claude_tui.model.session import Session
 from claude_tui.render.lines import Line, Span, plain
 from claude_tui.threads import in_thread
-from claude_tui.ui.commands.command import Anywhere
+from claude_tui.ui.commands.command import AnyContext
 from claude_tui.ui.dialogs import session_actions as questions
 from claude_tui.ui.dialogs.basic import Reader, TextQuestion
-from claude_tui.ui.workers import ask
+from claude_tui.ui.workers import show_dialog
 
 _MOST_FAULTS = 50
 
 
-async def new(context: Anywhere) -> None:
+async def new(context: AnyContext) -> None:
     await context.navigation.show_new()
 
 
-async def sessions(context: Anywhere) -> None:
-    from claude_tui.ui.screens.session_browser import Browser, InUse
+async def sessions(context: AnyContext) -> None:
+    from claude_tui.ui.screens.session_browser import Browser, FilterValues
 
     navigation = context.navigation
     in_use = await context.core.history.read(
-        lambda store: InUse(
+        lambda store: FilterValues(
             store.values_in_use("model"), store.values_in_use("profile"), store.values_in_use("folder")
         )
     )
-    found = await ask(context.app, Browser(context.chats, context.window.keymap, in_use, context.argument))
+    found = await show_dialog(
+        context.app, Browser(context.chats, context.window.keymap, in_use, context.argument)
+    )
     if found is None:
         if context.conversation.session.deleted_at:
             await navigation.show_new()
@@ -39,21 +41,21 @@ async def sessions(context: Anywhere) -> None:
         navigation.main.call_after_refresh(navigation.main.reveal, found.message_id, found.query)
 
 
-def _session(context: Anywhere) -> Session:
+def _session(context: AnyContext) -> Session:
     if not context.conversation.stored:
-        raise UsageProblem("This chat is empty, so it is not a session yet.")
+        raise UsageError("This chat is empty, so it is not a session yet.")
     return context.conversation.session
 
 
-async def rename(context: Anywhere) -> None:
+async def rename(context: AnyContext) -> None:
     await questions.rename(context.app, context.chats, _session(context), context.argument)
 
 
-async def pin(context: Anywhere) -> None:
+async def pin(context: AnyContext) -> None:
     await questions.pin(context.app, context.chats, _session(context))
 
 
-async def delete(context: Anywhere) -> None:
+async def delete(context: AnyContext) -> None:
     try:
         await questions.delete(context.app, context.chats, _session(context))
     finally:
@@ -61,27 +63,29 @@ async def delete(context: Anywhere) -> None:
             await context.navigation.show_new()
 
 
-async def restore(context: Anywhere) -> None:
+async def restore(context: AnyContext) -> None:
     await questions.restore(context.app, context.chats)
 
 
-async def export(context: Anywhere) -> None:
+async def export(context: AnyContext) -> None:
     await questions.export(context.app, context.chats, _session(context), context.argument)
 
 
-async def export_all(context: Anywhere) -> None:
+async def export_all(context: AnyContext) -> None:
     await questions.export(context.app, context.chats, None, context.argument)
 
 
-async def import_sessions(context: Anywhere) -> None:
+async def import_sessions(context: AnyContext) -> None:
     from claude_tui.attachments.mentions import dropped_paths
 
     app = context.app
-    if not (typed := context.argument or await ask(app, TextQuestion("The file, folder or ZIP to import"))):
+    if not (
+        typed := context.argument or await show_dialog(app, TextQuestion("The file, folder or ZIP to import"))
+    ):
         return
     path = await in_thread(lambda: expanded(next(iter(dropped_paths(typed)), Path(typed.strip("\"'")))))
     if not await in_thread(lambda: os.path.lexists(path)):
-        raise UsageProblem(f"There is no file or folder {path}.")
+        raise UsageError(f"There is no file or folder {path}.")
     done, outcome = 0.0, ""
 
     def progress(share: float) -> None:
@@ -99,7 +103,7 @@ async def import_sessions(context: Anywhere) -> None:
     try:
         report = await context.chats.import_path(path, progress)
         outcome = "\n".join([report.summary(), *report.faults[:_MOST_FAULTS]])
-    except Problem as problem:
-        outcome = str(problem)
+    except AppError as error:
+        outcome = str(error)
     if not dialog.is_attached:
         app.notify(outcome)

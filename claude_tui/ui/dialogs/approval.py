@@ -5,7 +5,7 @@ from textual.widgets import Input, TextArea
 
 from claude_tui.render.highlight import code_lines
 from claude_tui.render.lines import BLANK, Line, plain
-from claude_tui.tools.local_tool import Caution
+from claude_tui.tools.local_tool import ApprovalWarning
 from claude_tui.ui.dialogs.basic import Reader
 
 _ASKED_EACH_TIME = "What it holds would go to the model, so you are asked each time."
@@ -22,7 +22,7 @@ class ApprovalDialog(Reader):
     ]
 
     def __init__(
-        self, title: str, arguments: str, caution: Caution | None = None, *, can_wait: bool = False
+        self, title: str, arguments: str, caution: ApprovalWarning | None = None, *, can_wait: bool = False
     ) -> None:
         """A call with a caution can be allowed only once."""
         labels = {"once": "Once (Ctrl+Y)", "chat": "For this chat (F2)", "deny": "Deny (Ctrl+N)"}

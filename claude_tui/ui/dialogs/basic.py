@@ -16,7 +16,7 @@ from textual.widgets import Button, Input
 from claude_tui.render.lines import BLANK, Line, plain
 from claude_tui.text import one_line
 from claude_tui.ui.textual_theme import palette_of
-from claude_tui.ui.workers import ask
+from claude_tui.ui.workers import show_dialog
 
 T = TypeVar("T")
 Lines = Callable[[int], Sequence[Line]]
@@ -101,7 +101,7 @@ class Confirmation(Reader):
 
 
 async def confirm(node: DOMNode, title: str, text: str, yes: str, no: str = "Cancel") -> bool:
-    return await ask(node, Confirmation(title, text, yes, no)) == "yes"
+    return await show_dialog(node, Confirmation(title, text, yes, no)) == "yes"
 
 
 class TextQuestion(Dialog[str]):

@@ -12,15 +12,15 @@ from textual.widgets import Button, Input, Static
 from claude_tui import catalog
 from claude_tui.chat import compare
 from claude_tui.chat.core import Core
-from claude_tui.config.fields import ChatOptions, Chosen
-from claude_tui.connections.option_changes import NO_CHANGE, Change, changed
-from claude_tui.connections.resolve_settings import Selection
-from claude_tui.errors import Problem
+from claude_tui.config.fields import ChatOptions, ProfileChoice
+from claude_tui.connections.option_changes import NO_CHANGE, OptionChange, changed
+from claude_tui.connections.resolve_settings import ChatSettings
+from claude_tui.errors import AppError
 from claude_tui.threads import in_thread
 from claude_tui.ui.dialogs.basic import Dialog, buttons
 from claude_tui.ui.dialogs.model_picker import pick_model
 from claude_tui.ui.widgets.form import Note, Row, text_field
-from claude_tui.ui.workers import attempt, replace_work
+from claude_tui.ui.workers import run_exclusively, run_in_background
 
 _INTRO = (
     "A target is a model, perhaps on another profile or with its own settings:\n"
@@ -32,7 +32,7 @@ class TargetsDialog(Dialog[list[str]]):
     AUTO_FOCUS = "Input"
     BINDINGS = [("down", "list")]
 
-    def __init__(self, core: Core, selection: Selection, suggested: Sequence[str]) -> None:
+    def __init__(self, core: Core, selection: ChatSettings, suggested: Sequence[str]) -> None:
         super().__init__("Compare", "↓ lists models · → completes · Tab next · Enter starts · Esc cancels")
         self._core, self._connections, self._selection = core, core.connections, selection
         padded = [*suggested, *[""] * compare.MAX_PANES][: compare.MAX_PANES]
@@ -60,7 +60,7 @@ class TargetsDialog(Dialog[list[str]]):
         self._verdict.say(None)
 
     def on_input_changed(self) -> None:
-        replace_work(self, "review", self._review)
+        run_exclusively(self, "review", self._review)
 
     async def _review(self) -> None:
         for row, field in zip(self._rows, self.fields, strict=True):
@@ -70,17 +70,17 @@ class TargetsDialog(Dialog[list[str]]):
             try:
                 target = await in_thread(partial(compare.preview, self._connections, self._selection, typed))
                 row.note.say(f"{target.route.model.title} on {target.place}")
-            except Problem as problem:
-                row.note.say(problem.message, is_error=True)
+            except AppError as error:
+                row.note.say(error.message, is_error=True)
 
     def action_list(self) -> None:
         if isinstance(self.focused, Input):
-            attempt(self, self._pick_for(self.focused))
+            run_in_background(self, self._pick_for(self.focused))
 
     def on_button_pressed(self, event: Button.Pressed) -> None:
         for row, field in zip(self._rows, self.fields, strict=True):
             if event.button in row.controls:
-                return attempt(self, self._pick_for(field))
+                return run_in_background(self, self._pick_for(field))
         self.on_input_submitted()
 
     async def _pick_for(self, field: Input) -> None:
@@ -88,7 +88,7 @@ class TargetsDialog(Dialog[list[str]]):
         spec, comma, extras = field.value.strip().partition(",")
         profile, slash, _ = spec.partition("/")
         has_a_profile = slash and profile in self._core.settings.profiles
-        change = Change(Chosen.profile.to(profile)) if has_a_profile else NO_CHANGE
+        change = OptionChange(ProfileChoice.profile.to(profile)) if has_a_profile else NO_CHANGE
         selection = await in_thread(partial(changed, self._connections, self._selection, change))
         if typed := spec.removeprefix(f"{profile}/" if has_a_profile else ""):  # the list starts there
             selection = replace(selection, options=selection.options | ChatOptions.model.to(typed))
@@ -101,5 +101,5 @@ class TargetsDialog(Dialog[list[str]]):
         try:
             compare.parse_targets(typed, self._connections)
             self.answer(typed)
-        except Problem as problem:
-            self._verdict.say(problem.message, is_error=True)
+        except AppError as error:
+            self._verdict.say(error.message, is_error=True)

@@ -11,9 +11,9 @@ from textual.widgets import Button, Input
 from claude_tui.config.fields import CHAT, ChatOptions, Profile
 from claude_tui.config.layers import EMPTY, Field, Layer
 from claude_tui.connections import profiles
-from claude_tui.connections.profiles import Edit
+from claude_tui.connections.profiles import ProfileEdit
 from claude_tui.connections.targets import Connections, Target
-from claude_tui.errors import KeyringProblem, Problem, UsageProblem
+from claude_tui.errors import AppError, KeyringAccessError, UsageError
 from claude_tui.platforms import PLATFORMS
 from claude_tui.platforms.foundry import resource_in
 from claude_tui.threads import in_thread
@@ -22,7 +22,7 @@ from claude_tui.ui.dialogs.basic import Dialog, buttons
 from claude_tui.ui.dialogs.doctor import DoctorDialog
 from claude_tui.ui.dialogs.picker import Entry, Picker
 from claude_tui.ui.widgets.form import Choices, Note, Row, SettingRow, text_field
-from claude_tui.ui.workers import ask, replace_work
+from claude_tui.ui.workers import run_exclusively, show_dialog
 
 _FEDERATION = (Profile.federation_rule, Profile.organization, Profile.service_account)
 _FOR_SIGN_IN = {
@@ -118,28 +118,28 @@ class ConnectionDialog(Dialog[str]):
         return next((row.control for row in empty), self.profile_name)
 
     def on_input_changed(self) -> None:
-        replace_work(self, "review", self._review)
+        run_exclusively(self, "review", self._review)
 
     def on_choices_changed(self) -> None:
         self._arrange()
-        replace_work(self, "review", self._review)
+        run_exclusively(self, "review", self._review)
 
     def on_input_submitted(self) -> None:
         self.action_save()
 
     def action_save(self) -> None:
         self.workers.cancel_group(self, "review")  # its verdict would replace that of the save
-        replace_work(self, "button", self._save)
+        run_exclusively(self, "button", self._save)
 
     def on_button_pressed(self, event: Button.Pressed) -> None:
         if event.button.id == "save":
             self.action_save()
         else:
-            replace_work(self, "button", self._test)
+            run_exclusively(self, "button", self._test)
 
     def on_setting_row_list_wanted(self, event: SettingRow.ListWanted) -> None:
         is_workspace = event.row.setting is Profile.workspace
-        replace_work(
+        run_exclusively(
             self, "button", self._pick_workspace if is_workspace else partial(self._pick_place, event.row)
         )
 
@@ -175,7 +175,7 @@ class ConnectionDialog(Dialog[str]):
         replaced = () if keeps_its_sign_in else profiles.KEY_SOURCES
         return saved.without(*self._shown_at_first, *self._wanted(), *replaced)
 
-    def _edit(self) -> Edit:
+    def _edit(self) -> ProfileEdit:
         name, wanted = self.profile_name.value.strip(), self._wanted()
         values = (
             self._standing(name) | Profile.platform.to(self.platform.value) | Profile.auth.to(self.auth.value)
@@ -186,7 +186,7 @@ class ConnectionDialog(Dialog[str]):
                 values |= setting.typed(typed, setting.label)
         if Profile.keyring in wanted:
             values |= Profile.keyring.to(True)
-        return Edit(name, values, (self.key.value.strip() or None) if self._takes_a_key else None)
+        return ProfileEdit(name, values, (self.key.value.strip() or None) if self._takes_a_key else None)
 
     # What would come of it
 
@@ -204,7 +204,7 @@ class ConnectionDialog(Dialog[str]):
             box.placeholder = "wrkspc_..." if platform.cloud else "optional"
 
     async def _review(self) -> None:
-        def url_of(edit: Edit) -> str:
+        def url_of(edit: ProfileEdit) -> str:
             resolved = profiles.try_out(self._connections, edit)
             profile, platform = resolved.profile, PLATFORMS[resolved.profile.platform]
             platform.check(profile)
@@ -214,8 +214,8 @@ class ConnectionDialog(Dialog[str]):
         try:
             edit = self._edit()
             self._verdict.say(f"Requests go to {await in_thread(lambda: url_of(edit))}")
-        except Problem as problem:
-            self._verdict.say(problem.message, is_error=True)
+        except AppError as error:
+            self._verdict.say(error.message, is_error=True)
 
     async def _test(self) -> None:
         connections, edit = self._connections, self._edit()
@@ -237,12 +237,12 @@ class ConnectionDialog(Dialog[str]):
             client = await in_thread(lambda: connections.client(profiles.try_out(connections, edit).profile))
             await client.prepare()
             listed = await client.platform.list_workspaces(client.profile, client.fetch)
-        except Problem as problem:
-            self._verdict.say(f"The list is not available, so type the ID. {problem.message}", is_error=True)
+        except AppError as error:
+            self._verdict.say(f"The list is not available, so type the ID. {error.message}", is_error=True)
             box.focus()
             return
         entries = [Entry(entry["id"], str(entry.get("name") or entry["id"]), entry["id"]) for entry in listed]
-        if chosen := await ask(self, Picker("Workspace", entries, takes_typed=True)):
+        if chosen := await show_dialog(self, Picker("Workspace", entries, takes_typed=True)):
             box.value = chosen
 
     async def _save(self) -> None:
@@ -253,21 +253,21 @@ class ConnectionDialog(Dialog[str]):
                 self._verdict.say("Storing the key in the keyring …")
             for notice in await in_thread(lambda: profiles.save(self._connections, edit)):
                 self.notify(notice)
-        except KeyringProblem as problem:
+        except KeyringAccessError as error:
             self.key_place.value = _THIS_RUN
             self._arrange()
             self.key_place.refresh()
             advice = "Nothing was stored. Save again for this run only, or choose a variable or a command."
-            self._verdict.say(f"{problem.message} {advice}", is_error=True)
-        except Problem as problem:
-            self._verdict.say(problem.message, is_error=True)
+            self._verdict.say(f"{error.message} {advice}", is_error=True)
+        except AppError as error:
+            self._verdict.say(error.message, is_error=True)
         else:
             self.answer(edit.name)
 
-    def _check_name_and_key(self, edit: Edit) -> None:
+    def _check_name_and_key(self, edit: ProfileEdit) -> None:
         saved, profile = self._connections.settings.profiles.get(edit.name, EMPTY), Profile(edit.values)
         if saved and edit.name != self._opened_as:
-            raise UsageProblem(f"There is a profile {edit.name} already.")
+            raise UsageError(f"There is a profile {edit.name} already.")
         is_stored = profile.keyring and saved[Profile.keyring] and saved[Profile.platform] == profile.platform
         if profile.auth == "key" and not (edit.key or is_stored or profile.key_env or profile.key_command):
-            raise UsageProblem("The key is missing.")
+            raise UsageError("The key is missing.")

@@ -10,7 +10,7 @@ from claude_tui.platforms.base import Platform
 from claude_tui.threads import in_thread
 from claude_tui.ui.dialogs.picker import Entry, Picker
 from claude_tui.ui.widgets.form import SettingRow
-from claude_tui.ui.workers import ask
+from claude_tui.ui.workers import show_dialog
 
 PLATFORM_WORDS = {name: platform.title.removeprefix("the ") for name, platform in PLATFORMS.items()}
 SIGN_IN_WORDS = {
@@ -46,6 +46,6 @@ async def choose_place(node: DOMNode, row: SettingRow, platform: Platform, profi
         places = {geo: _GEOGRAPHIES[geo] for geo in ("us", "eu", "apac", "jp", "au")}
     entries = [Entry(name, place or name, name) for name, place in places.items()]
     picker = Picker(row.setting.label, entries, current=row.typed, takes_typed=True)
-    if chosen := await ask(node, picker):
+    if chosen := await show_dialog(node, picker):
         row.control.value = chosen
     row.control.focus()

@@ -2,8 +2,8 @@
 
 from textual.widgets import Button
 
-from claude_tui.connections.doctor import Connect, Finding, examine
-from claude_tui.platforms.progress import News, Retrying, describe
+from claude_tui.connections.doctor import CheckResult, Connect, examine
+from claude_tui.platforms.progress import ProgressEvent, Retrying, describe
 from claude_tui.render.lines import BLANK, Line, Span, indented, plain
 from claude_tui.ui.dialogs.basic import Reader
 
@@ -17,7 +17,7 @@ class DoctorDialog(Reader):
     def __init__(self, connect: Connect) -> None:
         super().__init__("Connection test", self._lines, billed="Ask the model for one token (billed)")
         self._connect = connect
-        self._findings: list[Finding] = []
+        self._findings: list[CheckResult] = []
         self._checking = True
 
     def on_mount(self) -> None:
@@ -28,16 +28,16 @@ class DoctorDialog(Reader):
         self.run_worker(self._check(billable=True), exclusive=True)
 
     async def _check(self, billable: bool) -> None:
-        def show(news: News) -> None:
+        def show(news: ProgressEvent) -> None:
             if not isinstance(news, Retrying):
-                self._report(Finding("", "note", describe(news)))
+                self._report(CheckResult("", "note", describe(news)))
 
         self._findings, self._checking = [], True
         await examine(self._connect, self._report, show, billable=billable)
         self._checking = False
         self.page.reload()
 
-    def _report(self, finding: Finding) -> None:
+    def _report(self, finding: CheckResult) -> None:
         self._findings.append(finding)
         self.page.reload()
 

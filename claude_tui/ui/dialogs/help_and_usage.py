@@ -6,9 +6,9 @@ from collections.abc import Mapping
 from claude_tui.catalog import title_of
 from claude_tui.model.cost import Spend
 from claude_tui.model.reply_stats import dollars, short_count, spent
-from claude_tui.render.lines import BLANK, Line, Span, clipped, indented, plain, shown
+from claude_tui.render.lines import BLANK, Line, Span, clipped, indented, plain, safe_spans
 from claude_tui.store.spend import Grouping
-from claude_tui.text import count, one_line
+from claude_tui.text import one_line, plural
 from claude_tui.ui.actions import SCOPE_TITLES, Keymap, key_label
 
 CHART_DAYS = 30
@@ -42,7 +42,7 @@ def usage_lines(groups: Mapping[Grouping, list[Spend]], width: int) -> list[Line
         return plain(f"No replies in the last {CHART_DAYS} days.", width, "muted")
     at_least = "at least " if any(day.incomplete_replies for day in groups["day"]) else ""
     known = [day.cost_usd for day in groups["day"] if day.cost_usd is not None]
-    replies = count(sum(day.replies for day in groups["day"]), "reply", "replies")
+    replies = plural(sum(day.replies for day in groups["day"]), "reply", "replies")
     lines = [
         Line(
             (
@@ -65,7 +65,7 @@ def usage_lines(groups: Mapping[Grouping, list[Spend]], width: int) -> list[Line
             )
             name = one_line(title_of(row.name) if by == "model" else row.name, 23).ljust(24)
             lines.append(
-                Line(clipped([*shown(name), Span(figures, "muted"), Span(f"  {spent(row)}")], width))
+                Line(clipped([*safe_spans(name), Span(figures, "muted"), Span(f"  {spent(row)}")], width))
             )
     return lines
 

@@ -16,7 +16,7 @@ from claude_tui.text import one_line
 from claude_tui.ui.dialogs.basic import Dialog
 from claude_tui.ui.textual_theme import palette_of
 from claude_tui.ui.widgets.line_canvas import rich_text
-from claude_tui.ui.workers import ask
+from claude_tui.ui.workers import show_dialog
 
 _MOST_ROWS = 20
 
@@ -146,4 +146,4 @@ async def choose(node: DOMNode, title: str, entries: Sequence[Entry]) -> str | N
     """Asks only if there is more than one."""
     if len(entries) == 1:
         return entries[0].value
-    return await ask(node, Picker(title, entries))
+    return await show_dialog(node, Picker(title, entries))

@@ -5,18 +5,18 @@ from pathlib import Path
 from textual.dom import DOMNode
 
 from claude_tui.chat.open_chats import OpenChats
-from claude_tui.errors import Problem, UsageProblem
+from claude_tui.errors import AppError, UsageError
 from claude_tui.file_utils import expanded
 from claude_tui.model.session import Session
 from claude_tui.text import one_line
 from claude_tui.threads import in_thread
 from claude_tui.ui.dialogs.basic import TextQuestion, confirm
 from claude_tui.ui.dialogs.picker import Entry, Picker
-from claude_tui.ui.workers import ask
+from claude_tui.ui.workers import show_dialog
 
 
 async def rename(node: DOMNode, chats: OpenChats, session: Session, title: str = "") -> None:
-    if title := title or await ask(node, TextQuestion("Title", session.title)) or "":
+    if title := title or await show_dialog(node, TextQuestion("Title", session.title)) or "":
         await chats.rename(session.id, title)
 
 
@@ -57,8 +57,8 @@ async def purge(node: DOMNode, chats: OpenChats, session: Session) -> None:
         return
     try:
         await _offer_what_the_platform_keeps(node, chats, session)
-    except Problem as problem:
-        problem.message = f"It is not purged. {problem.message}"
+    except AppError as error:
+        error.message = f"It is not purged. {error.message}"
         raise
     await chats.purge(session.id)
 
@@ -83,11 +83,11 @@ async def export(node: DOMNode, chats: OpenChats, session: Session | None, forma
     entries += [
         Entry(f"{name}+", FORMATS[name].title, "with thinking and tool calls") for name in ("md", "text")
     ]
-    chosen = format_name or await ask(node, Picker("Export as", entries))
+    chosen = format_name or await show_dialog(node, Picker("Export as", entries))
     if not chosen:
         return
     if (name := chosen.removesuffix("+")) not in FORMATS:
-        raise UsageProblem(f"There is no format {name!r}.", f"Formats: {', '.join(FORMATS)}.")
+        raise UsageError(f"There is no format {name!r}.", f"Formats: {', '.join(FORMATS)}.")
     suggestion = file_name(session, name) if session else f"sessions{FORMATS[name].suffix}"
     if path := await ask_path(node, "Export to", suggestion):
         options = ExportOptions(thinking=chosen != name, tools=chosen != name)
@@ -97,7 +97,7 @@ async def export(node: DOMNode, chats: OpenChats, session: Session | None, forma
 
 async def ask_path(node: DOMNode, title: str, suggestion: str) -> Path | None:
     """Where to write. A file that exists is replaced only if the user says so."""
-    if not (typed := await ask(node, TextQuestion(title, suggestion))):
+    if not (typed := await show_dialog(node, TextQuestion(title, suggestion))):
         return None
     path, taken = await in_thread(lambda: _destination(typed, suggestion))
     if taken and not await confirm(node, "The file exists", f"Replace {path}?", "Replace"):
@@ -111,4 +111,4 @@ def _destination(typed: str, name_in_a_folder: str) -> tuple[Path, bool]:
         path = path / name_in_a_folder if path.is_dir() else path
         return path, path.exists()
     except OSError as error:
-        raise UsageProblem(f"{path} cannot be used: {error.strerror}.") from None
+        raise UsageError(f"{path} cannot be used: {error.strerror}.") from None

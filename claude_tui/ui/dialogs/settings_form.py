@@ -13,13 +13,13 @@ from textual.widgets import Button, Input, TabbedContent, TabPane
 
 from claude_tui.chat.chat_options import propose
 from claude_tui.chat.core import Core
-from claude_tui.config.fields import CHAT, PLATFORM_NAMES, ChatOptions, Chosen, Profile
+from claude_tui.config.fields import CHAT, PLATFORM_NAMES, ChatOptions, Profile, ProfileChoice
 from claude_tui.config.layers import Field, Layer
-from claude_tui.connections.option_changes import Change, changed
-from claude_tui.connections.resolve_settings import Resolved, Selection
-from claude_tui.connections.unsupported_settings import THINKING_MODES, Lacking, lacking
-from claude_tui.errors import Problem, UsageProblem
-from claude_tui.model.restrictions import GLOBAL, Lift, restricts
+from claude_tui.connections.option_changes import OptionChange, changed
+from claude_tui.connections.resolve_settings import ChatSettings, ResolvedSettings
+from claude_tui.connections.unsupported_settings import THINKING_MODES, UnsupportedSettings, lacking
+from claude_tui.errors import AppError, UsageError
+from claude_tui.model.restrictions import GLOBAL, RestrictionLift, restricts
 from claude_tui.text import printable
 from claude_tui.threads import in_thread
 from claude_tui.ui.dialogs import connection_labels
@@ -28,7 +28,7 @@ from claude_tui.ui.dialogs.model_picker import pick_model
 from claude_tui.ui.dialogs.tools_panel import ToolsPanel
 from claude_tui.ui.widgets.form import DEFAULT, Choices, Note, Row, SettingRow, text_field
 from claude_tui.ui.widgets.text_area import SteadyTextArea
-from claude_tui.ui.workers import attempt, replace_work
+from claude_tui.ui.workers import run_exclusively, run_in_background
 
 Use = Literal["chat", "default", "preset"]
 
@@ -52,7 +52,7 @@ class Decision:
 class SettingsDialog(Dialog[Decision]):
     BINDINGS = [("ctrl+s,f2", "decide('chat')")]
 
-    def __init__(self, core: Core, selection: Selection, start: Resolved) -> None:
+    def __init__(self, core: Core, selection: ChatSettings, start: ResolvedSettings) -> None:
         super().__init__("Settings", "←→ ↓ choose · Tab next · Ctrl+S applies · Esc cancels")
         self._core, self._selection, self._start = core, selection, start
         options, budget = (
@@ -101,7 +101,7 @@ class SettingsDialog(Dialog[Decision]):
                 model_rows += [self._thinking_row, self._budget_row]
             elif setting in self.rows:
                 model_rows.append(self.rows[setting])
-        connection_rows = [Row(Chosen.profile.label, self.profile), self._platform_row]
+        connection_rows = [Row(ProfileChoice.profile.label, self.profile), self._platform_row]
         panels = {
             "Model": VerticalScroll(*model_rows, can_focus=False),
             "System prompt": VerticalScroll(self.system, can_focus=False),
@@ -122,17 +122,17 @@ class SettingsDialog(Dialog[Decision]):
         await self._review()
 
     def on_input_changed(self) -> None:
-        replace_work(self, "review", self._review)
+        run_exclusively(self, "review", self._review)
 
     def on_choices_changed(self) -> None:
-        replace_work(self, "review", self._review)
+        run_exclusively(self, "review", self._review)
 
     async def on_input_submitted(self) -> None:
         await self.action_decide("chat")
 
     async def on_button_pressed(self, event: Button.Pressed) -> None:
         if event.button.id in _ACCOUNT:
-            attempt(self, self._manage(event.button.id))
+            run_in_background(self, self._manage(event.button.id))
         else:
             await self.action_decide(next(use for use in get_args(Use) if use == event.button.id))
 
@@ -151,7 +151,7 @@ class SettingsDialog(Dialog[Decision]):
             )
 
     def on_setting_row_list_wanted(self, event: SettingRow.ListWanted) -> None:
-        attempt(
+        run_in_background(
             self,
             self._pick_model() if event.row.setting is ChatOptions.model else self._pick_place(event.row),
         )
@@ -188,7 +188,7 @@ class SettingsDialog(Dialog[Decision]):
             )
             | ChatOptions.system.to(self.system.text)
             | ChatOptions.tools.to(self.tools.switched_on)
-            | Chosen.profile.to(profile if profile in self._profiles else None)
+            | ProfileChoice.profile.to(profile if profile in self._profiles else None)
             | Profile.platform.to(self.platform.value)
         )
 
@@ -205,20 +205,22 @@ class SettingsDialog(Dialog[Decision]):
         for row, setting, checked in checks:
             try:
                 changes |= checked("This")
-            except UsageProblem as problem:
-                row.note.say(problem.message, is_error=True)
-                raise UsageProblem(f"The {setting.label.lower()} is not valid.") from None
-        if now[Chosen.profile]:
+            except UsageError as error:
+                row.note.say(error.message, is_error=True)
+                raise UsageError(f"The {setting.label.lower()} is not valid.") from None
+        if now[ProfileChoice.profile]:
             changes = changes.without(Profile.platform)
-        elif Chosen.profile in changes or Profile.platform in changes:
-            changes |= now.only(Chosen.profile, Profile.platform)
+        elif ProfileChoice.profile in changes or Profile.platform in changes:
+            changes |= now.only(ProfileChoice.profile, Profile.platform)
         emptied = ChatOptions.geo in changes and restricts(self._start.options.geo)
         geo = changes[ChatOptions.geo] or (GLOBAL if emptied else None)
         return (changes | ChatOptions.geo.to(geo, "the form") if geo else changes), geo
 
-    def _selection_with(self, changes: Layer, geo: str | None) -> Selection:
+    def _selection_with(self, changes: Layer, geo: str | None) -> ChatSettings:
         """Blocks."""
-        return changed(self._core.connections, self._selection, Change(changes, Lift(bool(geo), geo)))
+        return changed(
+            self._core.connections, self._selection, OptionChange(changes, RestrictionLift(bool(geo), geo))
+        )
 
     # What would come of it
 
@@ -233,13 +235,13 @@ class SettingsDialog(Dialog[Decision]):
             changes, geo = self._changes()
             resolved = await in_thread(lambda: connections.resolve(self._selection_with(changes, geo)))
             self._show_connection(resolved.profile)
-            with suppress(UsageProblem):  # the proposal says why, or finds a way
+            with suppress(UsageError):  # the proposal says why, or finds a way
                 self._show_lacking(
                     await in_thread(lambda: lacking(connections, resolved, self.tools.switches))
                 )
             proposal = await in_thread(lambda: propose(connections, self._selection, changes, geo))
-        except Problem as problem:
-            self._verdict.say(problem.message, is_error=True)
+        except AppError as error:
+            self._verdict.say(error.message, is_error=True)
             return False
         target, remarks = proposal.target, proposal.notices
         if proposal.question:
@@ -268,7 +270,7 @@ class SettingsDialog(Dialog[Decision]):
             if isinstance(row.control, Input):
                 row.control.placeholder = profile.layer[setting] or ""
 
-    def _show_lacking(self, lacks: Lacking) -> None:
+    def _show_lacking(self, lacks: UnsupportedSettings) -> None:
         _strike_out(self._thinking_row, lacks.thinking)
         _strike_out(self.rows[ChatOptions.effort], lacks.efforts)
         self.rows[ChatOptions.geo].lacking(lacks.geo)

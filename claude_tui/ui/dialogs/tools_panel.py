@@ -7,16 +7,16 @@ from textual.containers import VerticalScroll
 
 from claude_tui.chat import mcp_prompts
 from claude_tui.text import one_line
-from claude_tui.tools.mcp.server_status import Status
-from claude_tui.tools.registry import CUSTOM_SKILL, Tools
-from claude_tui.tools.tool_protocol import Offered
+from claude_tui.tools.mcp.server_status import ServerStatus
+from claude_tui.tools.registry import CUSTOM_SKILL, ToolRegistry
+from claude_tui.tools.tool_protocol import ToolSupport
 from claude_tui.ui.widgets.form import Choices, Note, Row
 
 _TOOLS_IN_PASSING = 48  # characters; all of them show while the row has the focus
 
 
 class ToolsPanel(VerticalScroll, can_focus=False):
-    def __init__(self, tools: Tools, on: Sequence[str]) -> None:
+    def __init__(self, tools: ToolRegistry, on: Sequence[str]) -> None:
         super().__init__()
         self._tools, self._servers = tools, tools.mcp_servers()
         self.switches: dict[str, Choices] = {}
@@ -25,7 +25,7 @@ class ToolsPanel(VerticalScroll, can_focus=False):
         for name in dict.fromkeys([*tools.listed(), *on]):
             self._add(name, name in on)
         self._lacks: Mapping[str, str | None] = {}
-        self._offered: Offered | None = None
+        self._offered: ToolSupport | None = None
         self._reached: set[str] = set()
         self._is_in_view = False
 
@@ -48,7 +48,7 @@ class ToolsPanel(VerticalScroll, can_focus=False):
     def switched_on(self) -> tuple[str, ...]:
         return tuple(name for name, switch in self.switches.items() if switch.value == "on")
 
-    def show_lacking(self, lacks: Mapping[str, str | None], offered: Offered) -> None:
+    def show_lacking(self, lacks: Mapping[str, str | None], offered: ToolSupport) -> None:
         self._lacks, self._offered = lacks, offered
         for name, switch in self.switches.items():
             switch.disabled = bool(lacks.get(name)) and switch.value == "off"
@@ -75,7 +75,7 @@ class ToolsPanel(VerticalScroll, can_focus=False):
             if is_wanted and name not in self._reached and status.state not in ("remote", "invalid"):
                 self._reached.add(name)
                 self.app.run_worker(self._reach(name), group="servers")  # it goes on if the dialog closes
-                status = status if status.state == "ready" else Status("starting")
+                status = status if status.state == "ready" else ServerStatus("starting")
             self._show_server(name, status)
 
     async def _reach(self, name: str) -> None:
@@ -83,7 +83,7 @@ class ToolsPanel(VerticalScroll, can_focus=False):
         if self.is_attached:
             self._update()
 
-    def _show_server(self, name: str, status: Status) -> None:
+    def _show_server(self, name: str, status: ServerStatus) -> None:
         state = {
             "ready": f"● ready · {status.offerings}",
             "starting": "◌ starting…",

@@ -15,27 +15,27 @@ from textual.timer import Timer
 from textual.widget import Widget
 from textual.widgets import OptionList
 
-from claude_tui.backends.backend_protocol import Ability
+from claude_tui.backends.backend_protocol import Capability
 from claude_tui.chat import branches, events, suggested_fix
 from claude_tui.chat.context_window import would_make_room
 from claude_tui.chat.conversation import Conversation
 from claude_tui.connections.targets import Target
-from claude_tui.errors import Problem, StoreProblem
-from claude_tui.file_utils import shortened
+from claude_tui.errors import AppError, StoreError
+from claude_tui.file_utils import abbreviate_home
 from claude_tui.model.message import Attachment
 from claude_tui.model.session import Pane, Session, Thread
-from claude_tui.render.lines import Line, Span, clipped, shown, width_of
+from claude_tui.render.lines import Line, Span, clipped, safe_spans, width_of
 from claude_tui.render.viewport import Position
 from claude_tui.store import Store
 from claude_tui.text import one_line
 from claude_tui.threads import in_thread
 from claude_tui.ui.screens.conversation_screen import ConversationScreen
-from claude_tui.ui.screens.window_state import Window
+from claude_tui.ui.screens.window_state import WindowState
 from claude_tui.ui.widgets import status_line
 from claude_tui.ui.widgets.line_canvas import Bar, spread
 from claude_tui.ui.widgets.sidebar import Sidebar
 from claude_tui.ui.widgets.transcript import READING_WIDTH, Transcript
-from claude_tui.ui.workers import ask, attempt
+from claude_tui.ui.workers import run_in_background, show_dialog
 
 _SIDEBAR_FROM_COLUMNS = 100
 _FEWEST_SESSIONS = 20
@@ -46,7 +46,7 @@ class ChatScreen(ConversationScreen):
     class SessionChosen(Event):
         session_id: str
 
-    def __init__(self, window: Window, conversation: Conversation) -> None:
+    def __init__(self, window: WindowState, conversation: Conversation) -> None:
         super().__init__(window, conversation, "chat")
         self.sidebar = Sidebar()
         self.sidebar_wanted: bool | None = None  # None leaves it to the width
@@ -54,10 +54,10 @@ class ChatScreen(ConversationScreen):
         self._title = Bar(self._title_lines)
         self._activity = Bar(self._activity_lines, id="activity")
         self._status = Bar(self._status_lines)
-        self._facts: list[status_line.Fact] = []
+        self._facts: list[status_line.RankedSpans] = []
         self._follower: Timer | None = None
-        self.target: Target | Problem | None = None
-        self.offer: suggested_fix.Offer | None = None
+        self.target: Target | AppError | None = None
+        self.offer: suggested_fix.SuggestedFix | None = None
         self._has_files_to_offer = False
         self.opened = asyncio.Event()
         self._recent: list[Session] | None = None
@@ -131,7 +131,7 @@ class ChatScreen(ConversationScreen):
     def show_branches(self, *, keep_place: bool = False) -> None:
         conversation = self.conversation
         self._transcript.show(
-            conversation.branch(conversation.aside), conversation.tree, keep_place=keep_place
+            conversation.branch(conversation.unsaved_thread), conversation.tree, keep_place=keep_place
         )
 
     def show_event(self, event: events.Event) -> None:
@@ -145,13 +145,17 @@ class ChatScreen(ConversationScreen):
 
     async def has_room_for(self, text: str, attachments: Sequence[Attachment]) -> bool:
         conversation, target = self.conversation, self.target
-        if self.composer.editing or conversation.lacks(Ability.BRANCHES) or not isinstance(target, Target):
+        if (
+            self.composer.editing
+            or conversation.why_unsupported(Capability.BRANCHES)
+            or not isinstance(target, Target)
+        ):
             return True
         if not would_make_room(conversation.branch(), text, attachments, target):
             return True
         from claude_tui.ui.dialogs.context_full import ContextFullDialog
 
-        answer = await ask(self, ContextFullDialog())
+        answer = await show_dialog(self, ContextFullDialog())
         if answer == "compact":
             await self.start_summary()
             self.queue_prompt(text)
@@ -166,7 +170,7 @@ class ChatScreen(ConversationScreen):
         async def report() -> None:
             self.notify(f"{await compact.outcome(turn)} The original is a sibling of the summary.", timeout=8)
 
-        attempt(self, report())
+        run_in_background(self, report())
 
     async def look_up_status(self) -> None:
         conversation = self.conversation
@@ -175,15 +179,15 @@ class ChatScreen(ConversationScreen):
             self.target, self._recent = found
             self.paint_status()
 
-    async def _fetch(self, conversation: Conversation) -> tuple[Target | Problem, list[Session] | None]:
-        core, selection = conversation.core, conversation.selection()
+    async def _fetch(self, conversation: Conversation) -> tuple[Target | AppError, list[Session] | None]:
+        core, selection = conversation.core, conversation.chat_settings()
         # As many as fit beside the headings; the browser has the rest.
         fitting = max(_FEWEST_SESSIONS, self.app.size.height - 8)
         has_sidebar = self.sidebar.display
 
-        def fetch() -> tuple[Target | Problem, list[Session] | None]:
+        def fetch() -> tuple[Target | AppError, list[Session] | None]:
             recent: list[Session] | None = None
-            with suppress(StoreProblem):  # the next write says what is wrong
+            with suppress(StoreError):  # the next write says what is wrong
                 if has_sidebar:
                     recent = core.history.look(partial(Store.sessions, limit=fitting), list[Session]())
             return core.connections.target_or_problem(selection), recent
@@ -198,11 +202,11 @@ class ChatScreen(ConversationScreen):
         if isinstance(target, Target):
             self._facts = [status_line.as_fact(item) for item in conversation.responder.status(target)]
             credential = target.credential
-            if not conversation.turns and not conversation.lacks(Ability.BRANCHES):
+            if not conversation.turns and not conversation.why_unsupported(Capability.BRANCHES):
                 self.offer = suggested_fix.offer(conversation.branch(), target)
         elif target:
             credential = "not connected"
-            self._facts = [(0, [Span("✗ ", "error"), *shown(one_line(target.message), "error")])]
+            self._facts = [(0, [Span("✗ ", "error"), *safe_spans(one_line(target.message), "error")])]
         subtitle = Content(one_line(credential, 70))
         if self.composer.prompt.border_subtitle != subtitle.markup:
             self.composer.prompt.border_subtitle = subtitle
@@ -213,7 +217,7 @@ class ChatScreen(ConversationScreen):
             canvas.paint()
         super().paint_status()
         if self._is_written_elsewhere() and self._follower is None:
-            self._follower = self.set_timer(1, lambda: attempt(self, self._follow_other_window()))
+            self._follower = self.set_timer(1, lambda: run_in_background(self, self._follow_other_window()))
 
     def _is_written_elsewhere(self) -> bool:
         views = self._transcript.viewport.views
@@ -240,8 +244,10 @@ class ChatScreen(ConversationScreen):
         margin = Span(" " * max(2, (width - READING_WIDTH) // 2))
         folder = self.conversation.folder
         is_elsewhere = folder != self.conversation.core.folder
-        elsewhere = [Span(f"in {one_line(shortened(folder), 60)} ", "muted")] if is_elsewhere else []
-        heading = clipped([margin, *shown(title, "strong")], max(width // 2, width - width_of(elsewhere) - 2))
+        elsewhere = [Span(f"in {one_line(abbreviate_home(folder), 60)} ", "muted")] if is_elsewhere else []
+        heading = clipped(
+            [margin, *safe_spans(title, "strong")], max(width // 2, width - width_of(elsewhere) - 2)
+        )
         return [spread(heading, elsewhere, width, "bar")] if title or elsewhere else []
 
     def _activity_lines(self, width: int) -> list[Line]:
@@ -261,7 +267,7 @@ class ChatScreen(ConversationScreen):
             words = {"next_message": "message", "next_block": "block", "copy_here": "copy", "edit": "edit"}
             words |= {"regenerate": "regenerate", "fold": "fold", "stop": "back"}
             for action in keymap.actions.values():
-                if action.needs and self.conversation.lacks(action.needs):
+                if action.needs and self.conversation.why_unsupported(action.needs):
                     words.pop(action.id, None)
             return [Line(clipped([Span("  "), *keymap.hints(words)], width))]
         if offer := self.offer:
@@ -289,7 +295,7 @@ class ChatScreen(ConversationScreen):
             return status_line.welcome(width, height, intro.name, intro.note, [], intro.terms)
         if disclaimer := self.conversation.core.backend.disclaimer:
             note = f"{disclaimer} Nothing is kept. Type anything."
-        elif isinstance(self.target, Problem):
+        elif isinstance(self.target, AppError):
             note = f"{self.target.message} /connect sets up a connection."
         keys = {"newline": "new line", "model": "choose the model", "settings": "settings and tools"}
         keys |= {"sessions": "browse and search sessions", "compare": "compare models side by side"}

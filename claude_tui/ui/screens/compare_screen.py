@@ -10,14 +10,14 @@ from claude_tui.chat import compare
 from claude_tui.chat.conversation import Conversation
 from claude_tui.chat.model_responder import cost_status
 from claude_tui.connections.targets import Target
-from claude_tui.errors import Problem
+from claude_tui.errors import AppError
 from claude_tui.model.message import Attachment
 from claude_tui.model.session import Comparison, Thread
-from claude_tui.model.turn_outcome import Outcome, marks
-from claude_tui.render.lines import Line, Span, clipped, shown, width_of
+from claude_tui.model.turn_outcome import TurnOutcome, marks
+from claude_tui.render.lines import Line, Span, clipped, safe_spans, width_of
 from claude_tui.render.viewport import Viewport
 from claude_tui.ui.screens.conversation_screen import ConversationScreen
-from claude_tui.ui.screens.window_state import Window
+from claude_tui.ui.screens.window_state import WindowState
 from claude_tui.ui.widgets import status_line
 from claude_tui.ui.widgets.comparison_pane import PaneView
 from claude_tui.ui.widgets.line_canvas import Bar
@@ -27,7 +27,7 @@ _NARROWEST_PANE = 40
 
 
 class CompareScreen(ConversationScreen):
-    def __init__(self, window: Window, conversation: Conversation, comparison: Comparison) -> None:
+    def __init__(self, window: WindowState, conversation: Conversation, comparison: Comparison) -> None:
         super().__init__(window, conversation, "compare")
         self.comparison = comparison
         self.panes = [
@@ -39,7 +39,7 @@ class CompareScreen(ConversationScreen):
         self.together = True
         self._tabs = Bar(self._tab_lines, id="tabs")
         self._status = Bar(self._status_lines)
-        self._not_claude: list[status_line.Fact] = []
+        self._not_claude: list[status_line.RankedSpans] = []
         self.composer.prompt.placeholder = "Ask every pane; / for commands, @ for files"
 
     def compose(self) -> ComposeResult:
@@ -102,7 +102,7 @@ class CompareScreen(ConversationScreen):
     async def attachment_target(self) -> Target:
         found = await compare.targets(self.conversation, self.comparison)
         first = next((target for target in found if isinstance(target, Target)), found[0])
-        if isinstance(first, Problem):
+        if isinstance(first, AppError):
             raise first
         return first
 
@@ -139,7 +139,7 @@ class CompareScreen(ConversationScreen):
                 conversation.turn_on(pane),
             )
         # Nothing is marked until all have ended, since a later pane may yet be cheaper.
-        outcomes = [Outcome([]) if conversation.turns else view.outcome for view in self.panes]
+        outcomes = [TurnOutcome([]) if conversation.turns else view.outcome for view in self.panes]
         for view, earned in zip(self.panes, marks(outcomes), strict=True):
             view.marks = earned
             view.head.paint()
@@ -162,7 +162,7 @@ class CompareScreen(ConversationScreen):
         for pane in self.panes:
             chosen = pane.is_chosen
             text = f"{'▶' if chosen else ' '}{pane.number + 1} {pane.state} {pane.label}"
-            tab = clipped([*shown(text, "badge" if chosen else "muted")], each - 1)
+            tab = clipped([*safe_spans(text, "badge" if chosen else "muted")], each - 1)
             spans += [*tab, Span(" " * (each - width_of(tab)), "badge" if chosen else "")]
         return [Line(tuple(spans))]
 

@@ -12,12 +12,12 @@ from claude_tui.model.message import Message
 from claude_tui.model.session import Thread
 from claude_tui.platforms.progress import SignInOutput
 from claude_tui.ui.actions import Scope
-from claude_tui.ui.screens.prompt_screen import DraftingScreen
-from claude_tui.ui.screens.window_state import ActionRequest, Window
+from claude_tui.ui.screens.prompt_screen import PromptScreen
+from claude_tui.ui.screens.window_state import ActionRequest, WindowState
 from claude_tui.ui.textual_private import add_bindings
 from claude_tui.ui.widgets.notices import Notices, ShowsNotices
 from claude_tui.ui.widgets.transcript import Transcript
-from claude_tui.ui.workers import attempt, replace_work
+from claude_tui.ui.workers import run_exclusively, run_in_background
 
 if TYPE_CHECKING:
     from claude_tui.ui.widgets.find_bar import FindBar
@@ -33,13 +33,13 @@ _RELOAD_STATUS_AFTER = (
     events.TurnEnded,
     events.TurnStarted,
 )
-_REPAINT_STATUS_AFTER = (events.Noticed, events.QueueChanged, events.ReplyEnded)
+_REPAINT_STATUS_AFTER = (events.ReplyNoticeAdded, events.QueueChanged, events.ReplyEnded)
 
 
-class ConversationScreen(DraftingScreen, ShowsNotices):
+class ConversationScreen(PromptScreen, ShowsNotices):
     BINDINGS = [("tab", "move_focus(1)"), ("shift+tab", "move_focus(-1)")]
 
-    def __init__(self, window: Window, conversation: Conversation, scope: Scope) -> None:
+    def __init__(self, window: WindowState, conversation: Conversation, scope: Scope) -> None:
         super().__init__(window, conversation, scope)
         add_bindings(self, window.keymap.bindings("anywhere", scope))
         self._ticker: Timer | None = None
@@ -90,7 +90,7 @@ class ConversationScreen(DraftingScreen, ShowsNotices):
 
     def show_event(self, event: events.Event) -> None:
         match event:
-            case events.ReplyGrew() | events.Noticed():
+            case events.ReplyUpdated() | events.ReplyNoticeAdded():
                 self._touch(event.thread, event.reply)
             case events.MessageAdded():
                 self._add(event.thread, event.message)
@@ -98,7 +98,7 @@ class ConversationScreen(DraftingScreen, ShowsNotices):
                 self._touch(event.thread, event.reply)
                 self.window.frames.flush()
                 self._count_matches()
-            case events.ToolsAnswered():
+            case events.ToolResultAdded():
                 from claude_tui.model.parts import tool_results
 
                 transcript = self.transcript_of(event.thread)
@@ -118,7 +118,7 @@ class ConversationScreen(DraftingScreen, ShowsNotices):
                 | events.QueueChanged()
             ):
                 pass  # These change only the status.
-            case events.SaveFailed() | events.Told():
+            case events.SaveFailed() | events.UserNotified():
                 pass  # The app shows these, whichever chat is on screen.
             case _:
                 assert_never(event)
@@ -132,7 +132,7 @@ class ConversationScreen(DraftingScreen, ShowsNotices):
 
     def look_up_status_soon(self) -> None:
         self.paint_status()
-        replace_work(self, "status", self.look_up_status)
+        run_exclusively(self, "status", self.look_up_status)
 
     def _touch(self, thread: Thread, message: Message) -> None:
         if transcript := self.transcript_of(thread):
@@ -177,7 +177,7 @@ class ConversationScreen(DraftingScreen, ShowsNotices):
             bar.show_result(*await self.transcript.finder.tally())
 
         for bar in self.query("FindBar"):
-            replace_work(self, "tally", partial(show_tally, cast("FindBar", bar)))
+            run_exclusively(self, "tally", partial(show_tally, cast("FindBar", bar)))
 
     def on_find_bar_closed(self) -> None:
         self.workers.cancel_group(self, "tally")
@@ -188,15 +188,15 @@ class ConversationScreen(DraftingScreen, ShowsNotices):
     def on_transcript_selected(self, event: Transcript.Selected) -> None:
         from claude_tui.ui import clipboard
 
-        attempt(self, clipboard.copy(self.app, event.text, "the selection"))
+        run_in_background(self, clipboard.copy(self.app, event.text, "the selection"))
 
     def on_transcript_pictures_wanted(self, event: Transcript.PicturesWanted) -> None:
-        attempt(self, event.transcript.load_pictures(event.pictures, self.conversation.blob))
+        run_in_background(self, event.transcript.load_pictures(event.pictures, self.conversation.blob))
 
     def on_transcript_clicked(self, event: Transcript.Clicked) -> None:
         from claude_tui.ui import links
 
         if event.action.startswith("link:"):
-            attempt(self, links.open_link(self.app, event.action.removeprefix("link:")))
+            run_in_background(self, links.open_link(self.app, event.action.removeprefix("link:")))
         else:
             self.window.perform(ActionRequest(_CLICKS[event.action], pointed=event.transcript))

@@ -9,11 +9,11 @@ from claude_tui.chat.conversation import Conversation
 from claude_tui.chat.core import Core
 from claude_tui.ui.screens.chat_screen import ChatScreen
 from claude_tui.ui.screens.conversation_screen import ConversationScreen
-from claude_tui.ui.screens.window_state import Window
+from claude_tui.ui.screens.window_state import WindowState
 
 
 class Navigation:
-    def __init__(self, app: App[None], window: Window, chat: ChatScreen) -> None:
+    def __init__(self, app: App[None], window: WindowState, chat: ChatScreen) -> None:
         self.app = app
         self.window = window
         self.chat = chat

@@ -12,28 +12,28 @@ from textual.timer import Timer
 
 from claude_tui.chat import draft_attachments, mcp_prompts
 from claude_tui.chat.conversation import Conversation, QueuedPrompt
-from claude_tui.chat.draft_attachments import Chip
+from claude_tui.chat.draft_attachments import DraftAttachment
 from claude_tui.connections.targets import Target
-from claude_tui.errors import Problem, StoreProblem, UsageProblem
+from claude_tui.errors import AppError, StoreError, UsageError
 from claude_tui.model.message import Attachment
 from claude_tui.store import Store
-from claude_tui.store.drafts import Source
+from claude_tui.store.drafts import AttachmentSource
 from claude_tui.threads import in_thread
 from claude_tui.ui.actions import Scope
 from claude_tui.ui.screens.suggestions import Suggestions
-from claude_tui.ui.screens.window_state import ActionRequest, Window
+from claude_tui.ui.screens.window_state import ActionRequest, WindowState
 from claude_tui.ui.widgets.composer import Composer
 from claude_tui.ui.widgets.prompt import Prompt
-from claude_tui.ui.workers import attempt
+from claude_tui.ui.workers import run_in_background
 
 _DRAFT_SECONDS = 0.5
 _NOTICEABLE_SECONDS = 0.5
 
 
-class DraftingScreen(Screen[None]):
+class PromptScreen(Screen[None]):
     AUTO_FOCUS = "#prompt"
 
-    def __init__(self, window: Window, conversation: Conversation, scope: Scope) -> None:
+    def __init__(self, window: WindowState, conversation: Conversation, scope: Scope) -> None:
         super().__init__()
         self.window = window
         self.conversation = conversation
@@ -76,26 +76,28 @@ class DraftingScreen(Screen[None]):
         composer, editing, tree = self.composer, conversation.draft.editing, conversation.tree
         edited = tree[editing] if editing and editing in tree else None
         sent = (
-            [Chip.sent(each, edited.text) for each in await conversation.attachments_of(edited)]
+            [DraftAttachment.sent(each, edited.text) for each in await conversation.attachments_of(edited)]
             if edited
             else []
         )
         just_before()
         draft = conversation.draft
         self.conversation = conversation
-        composer.load(draft.text, [Chip(source) for source in draft.sources])
+        composer.load(draft.text, [DraftAttachment(source) for source in draft.sources])
         if edited:
             kept = draft.edited_sources
             chips = [chip for chip in sent if kept is None or chip.source in kept]
             composer.edit(
-                edited, draft.edited_text, [*chips, *(Chip(s) for s in kept or () if s.kind != "sent")]
+                edited,
+                draft.edited_text,
+                [*chips, *(DraftAttachment(s) for s in kept or () if s.kind != "sent")],
             )
 
     async def _earlier_prompts(self) -> list[str]:
         try:
             return await in_thread(lambda: self.conversation.core.history.look(Store.recent_prompts, []))
-        except StoreProblem as problem:
-            self.notify(str(problem), severity="error")
+        except StoreError as error:
+            self.notify(str(error), severity="error")
             return []
 
     def on_text_area_changed(self) -> None:
@@ -114,10 +116,10 @@ class DraftingScreen(Screen[None]):
     def holds_the_draft(self) -> bool:
         """A chat that lies under a comparison has only a stale copy."""
         topmost_first = reversed(self.app.screen_stack)
-        return self is next((each for each in topmost_first if isinstance(each, DraftingScreen)), self)
+        return self is next((each for each in topmost_first if isinstance(each, PromptScreen)), self)
 
     def on_prompt_submitted(self, event: Prompt.Submitted) -> None:
-        attempt(self, self.submit(event.text))
+        run_in_background(self, self.submit(event.text))
 
     async def submit(self, text: str) -> None:
         composer = self.composer
@@ -140,7 +142,7 @@ class DraftingScreen(Screen[None]):
 
     def queue_prompt(self, text: str) -> None:
         """Have the conversation send the draft when its running turns have ended."""
-        self.conversation.queue_prompt(QueuedPrompt(text, lambda: attempt(self, self.submit(text))))
+        self.conversation.queue_prompt(QueuedPrompt(text, lambda: run_in_background(self, self.submit(text))))
 
     def _names_a_servers_prompt(self, text: str) -> bool:
         return text.startswith("/") and mcp_prompts.server_named_in(self.conversation, text[1:]) is not None
@@ -151,9 +153,9 @@ class DraftingScreen(Screen[None]):
         if action is None:
             for_chat = any(action.slash == slash for action in keymap.available("chat"))
             hint = "Choose a winner first, to go on as a chat." if for_chat else as_text
-            raise UsageProblem(f"There is no command {slash} here.", hint)
+            raise UsageError(f"There is no command {slash} here.", hint)
         if argument and not action.argument:
-            raise UsageProblem(f"{slash} takes nothing after it, so it did not run.", as_text)
+            raise UsageError(f"{slash} takes nothing after it, so it did not run.", as_text)
         self.composer.prompt.value = self.composer.prompt.value.removeprefix(typed)
         self.window.perform(ActionRequest(action.id, argument))
 
@@ -195,30 +197,30 @@ class DraftingScreen(Screen[None]):
         return await in_thread(lambda: draft_attachments.together(read, target))
 
     def on_composer_chips_added(self) -> None:
-        attempt(self, self._read_new_chips())
+        run_in_background(self, self._read_new_chips())
 
     async def _read_new_chips(self) -> None:
         async with self._reading:
             while chip := next((each for each in self.composer.chips_to_send if each.is_unread), None):
                 conversation, target = self.conversation, None
-                with suppress(Problem):  # it is read again once there is a connection
+                with suppress(AppError):  # it is read again once there is a connection
                     target = await self.attachment_target()
                 try:
                     await self._read(conversation, chip, target)
-                except Problem as problem:
-                    self.notify(str(problem), severity="error")
+                except AppError as error:
+                    self.notify(str(error), severity="error")
 
-    async def _read(self, conversation: Conversation, chip: Chip, target: Target | None) -> None:
+    async def _read(self, conversation: Conversation, chip: DraftAttachment, target: Target | None) -> None:
         """One that fails holds the prompt back until it is removed, unless a command has just added it."""
         before = [each.remark for each in chip.attachments or ()]
         try:
             if not await draft_attachments.bring_up_to_date(conversation, chip, target):
                 self.composer.remove_chip(chip)
-        except Problem as problem:
+        except AppError as error:
             chip.has_failed = True
             if chip.attachments is None and not chip.source.mention:
                 self.composer.remove_chip(chip)
-                problem.message = f"Not attached. {problem.message}"
+                error.message = f"Not attached. {error.message}"
             self.composer.set_chips(self.composer.chips)
             raise
         chip.has_failed = False
@@ -229,7 +231,7 @@ class DraftingScreen(Screen[None]):
 
     def attach(self, names: Iterable[str]) -> None:
         folder = str(self.conversation.folder)
-        self.composer.add_chips([Chip(Source("path", name, folder)) for name in names])
+        self.composer.add_chips([DraftAttachment(AttachmentSource("path", name, folder)) for name in names])
 
     def on_prompt_dropped(self, event: Prompt.Dropped) -> None:
         self.attach(map(str, event.paths))

@@ -19,13 +19,13 @@ from textual.worker import WorkerCancelled
 
 from claude_tui.catalog import title_of
 from claude_tui.chat.open_chats import OpenChats
-from claude_tui.file_utils import shortened
-from claude_tui.model.message import Tree
+from claude_tui.file_utils import abbreviate_home
+from claude_tui.model.message import MessageTree
 from claude_tui.model.session import Session
 from claude_tui.render.lines import Line, Span
 from claude_tui.store import Store
 from claude_tui.store.search import search
-from claude_tui.store.session_filter import Filter
+from claude_tui.store.session_filter import SessionFilter
 from claude_tui.text import one_line, well_formed
 from claude_tui.ui.actions import Keymap
 from claude_tui.ui.dialogs import session_actions
@@ -33,7 +33,7 @@ from claude_tui.ui.textual_private import add_bindings
 from claude_tui.ui.textual_theme import palette_of
 from claude_tui.ui.widgets.line_canvas import Bar, rich_text
 from claude_tui.ui.widgets.transcript import Transcript
-from claude_tui.ui.workers import attempt, replace_work
+from claude_tui.ui.workers import run_exclusively, run_in_background
 
 Task = Literal["open", "rename", "pin", "export", "delete", "undo"]
 
@@ -54,7 +54,7 @@ _KEYS_FOR_DELETED = {"Enter": "restore", "browser_delete": "purge for good", "br
 
 
 @dataclass(frozen=True)
-class Found:
+class BrowserEntry:
     session_id: str
     title: str
     detail: str
@@ -66,21 +66,21 @@ class Found:
         return self.session_id, self.message_id
 
 
-class InUse(NamedTuple):
+class FilterValues(NamedTuple):
     models: list[str]
     profiles: list[str]
     folders: list[str]
 
 
-class Browser(Screen[Found]):
+class Browser(Screen[BrowserEntry]):
     AUTO_FOCUS = "Input"
 
-    def __init__(self, chats: OpenChats, keymap: Keymap, in_use: InUse, query: str = "") -> None:
+    def __init__(self, chats: OpenChats, keymap: Keymap, in_use: FilterValues, query: str = "") -> None:
         super().__init__()
         add_bindings(self, keymap.bindings("browser"))
         self._keymap = keymap
         self._chats, self._history = chats, chats.core.history
-        self.found: list[Found] = []
+        self.found: list[BrowserEntry] = []
         self._limit = _PAGE
         self._wanted: str | None = None  # the session to highlight once the list has it
         self._input = Input(query, placeholder="Search every message", select_on_focus=False)
@@ -120,7 +120,7 @@ class Browser(Screen[Found]):
         self._reload()
 
     def on_transcript_pictures_wanted(self, event: Transcript.PicturesWanted) -> None:
-        attempt(
+        run_in_background(
             self, self.preview.load_pictures(event.pictures, lambda sha256: self._history.open().blob(sha256))
         )
 
@@ -140,7 +140,7 @@ class Browser(Screen[Found]):
         return self.period.value == -1
 
     @property
-    def _current(self) -> Found | None:
+    def _current(self) -> BrowserEntry | None:
         at = self._list.highlighted
         return self.found[at] if at is not None and at < len(self.found) else None
 
@@ -148,7 +148,7 @@ class Browser(Screen[Found]):
         async def load() -> None:
             query, limit, days = self._input.value, self._limit, self.period.selection or 0
             since = time.time() - days * 86_400 if days > 0 else None
-            only = Filter(
+            only = SessionFilter(
                 self.model.selection or None,
                 self.profile.selection or None,
                 since,
@@ -157,9 +157,9 @@ class Browser(Screen[Found]):
             )
             self._fill(await self._history.read(lambda store: _look_up(store, query, only, limit)), keep)
 
-        replace_work(self, "list", load)
+        run_exclusively(self, "list", load)
 
-    def _fill(self, found: list[Found], keep: int | None) -> None:
+    def _fill(self, found: list[BrowserEntry], keep: int | None) -> None:
         if keep is not None and (was := self._current):  # a pin moves the row, and the highlight follows
             keep = next((number for number, now in enumerate(found) if now.key == was.key), keep)
         keep = next((number for number, now in enumerate(found) if now.session_id == self._wanted), keep)
@@ -189,7 +189,7 @@ class Browser(Screen[Found]):
             leaf_id, tree = await self._history.read(
                 lambda store: (
                     store.session(found.session_id).leaf_id,
-                    Tree(store.messages(found.session_id)),
+                    MessageTree(store.messages(found.session_id)),
                 )
             )
             leaf_id = tree.leaf_or_newest(leaf_id)
@@ -201,7 +201,7 @@ class Browser(Screen[Found]):
             if branch:
                 self.preview.reveal_message(found.message_id or branch[0].id, found.query)
 
-        replace_work(self, "preview", load)
+        run_exclusively(self, "preview", load)
 
     def on_input_submitted(self) -> None:
         self.action_task("open")
@@ -210,7 +210,7 @@ class Browser(Screen[Found]):
         self.action_task("open")
 
     def action_task(self, task: Task) -> None:
-        attempt(self, self._do(task))
+        run_in_background(self, self._do(task))
 
     async def _do(self, task: Task) -> None:
         for worker in [worker for worker in self.workers if worker.group == "list"]:
@@ -254,15 +254,18 @@ class Browser(Screen[Found]):
         return self._keymap.footer(keys, width)
 
 
-def _look_up(store: Store, query: str, only: Filter, limit: int) -> list[Found]:
+def _look_up(store: Store, query: str, only: SessionFilter, limit: int) -> list[BrowserEntry]:
     if query.strip():
         hits = search(store, query, limit, only=only)
-        return [Found(h.session_id, h.title, h.snippet or "in the title", h.message_id, query) for h in hits]
-    return [Found(s.id, s.title or "Untitled", _detail(s)) for s in store.sessions(only, limit=limit)]
+        return [
+            BrowserEntry(h.session_id, h.title, h.snippet or "in the title", h.message_id, query)
+            for h in hits
+        ]
+    return [BrowserEntry(s.id, s.title or "Untitled", _detail(s)) for s in store.sessions(only, limit=limit)]
 
 
 def _tail(folder: str) -> str:
-    path = shortened(Path(folder))
+    path = abbreviate_home(Path(folder))
     return path if len(path) <= _FOLDER_COLUMNS else f"…{path[1 - _FOLDER_COLUMNS :]}"
 
 

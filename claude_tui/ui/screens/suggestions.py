@@ -11,7 +11,7 @@ from claude_tui.attachments.mentions import complete_path, mention_of
 from claude_tui.chat import draft_attachments, mcp_prompts
 from claude_tui.chat.conversation import Conversation
 from claude_tui.connections.targets import Target
-from claude_tui.store.drafts import Source
+from claude_tui.store.drafts import AttachmentSource
 from claude_tui.text import one_line
 from claude_tui.threads import in_thread
 from claude_tui.ui.actions import Action
@@ -19,7 +19,7 @@ from claude_tui.ui.widgets import completion_menu
 from claude_tui.ui.widgets.completion_menu import Completion
 
 if TYPE_CHECKING:
-    from claude_tui.project.fuzzy_finder import Finder, Match
+    from claude_tui.project.fuzzy_finder import FileFinder, Match
 
 _OFFERED = 30
 _MOMENT_SECONDS = 0.1
@@ -36,7 +36,7 @@ class Suggestions:
         actions: Callable[[], list[Action]],
     ) -> None:
         self._conversation, self._target, self._actions = conversation, target, actions
-        self._finder: Finder | None = None
+        self._finder: FileFinder | None = None
         self._was_waiting = False  # for the list of files or for a server, when it last looked
         self._reaching: dict[str, asyncio.Task[None]] = {}
 
@@ -120,13 +120,13 @@ class Suggestions:
             )
         return found
 
-    def _finder_for(self, folder: Path, *, is_new: bool) -> "Finder":
+    def _finder_for(self, folder: Path, *, is_new: bool) -> "FileFinder":
         """Blocks."""
-        from claude_tui.project.fuzzy_finder import Finder
+        from claude_tui.project.fuzzy_finder import FileFinder
 
         if self._finder is None or self._finder.root != folder:
             self.close()
-            self._finder = Finder(folder)
+            self._finder = FileFinder(folder)
         if is_new or not self._finder.listing:
             self._finder.refresh()
         return self._finder
@@ -162,7 +162,7 @@ class Suggestions:
 
 
 def _find(
-    conversation: Conversation, finder: "Finder", resources: dict[str, str], typed: str
+    conversation: Conversation, finder: "FileFinder", resources: dict[str, str], typed: str
 ) -> list[Completion]:
     """Blocks. What the word names as it stands comes first, even if the project ignores it."""
     from claude_tui.attachments import typed_paths
@@ -190,7 +190,7 @@ def _find(
             each.path,
             resources[each.path],
             each.letters,
-            Source("resource", each.path, mention=mention_of(each.path)),
+            AttachmentSource("resource", each.path, mention=mention_of(each.path)),
         )
         for each in best(typed[1:], resources, _OFFERED)
     ]
@@ -206,6 +206,6 @@ def _path(match: "Match", lines: str, folder: Path) -> Completion:
     is_a_folder = match.path.endswith("/")
     name = match.path + ("" if is_a_folder else lines)
     mention = mention_of(match.path) + ("" if is_a_folder else lines)
-    source = Source("path", name, str(folder), mention)
+    source = AttachmentSource("path", name, str(folder), mention)
     text = mention.removesuffix('"') if is_a_folder else mention
     return Completion(text, name, "", match.letters, source, is_open=is_a_folder)

@@ -8,8 +8,8 @@ from typing import NamedTuple
 from claude_tui.chat.open_chats import OpenChats
 from claude_tui.ui.actions import Keymap
 from claude_tui.ui.key_events import KeyClock
-from claude_tui.ui.repaint_scheduler import Frames
-from claude_tui.ui.widgets.notices import Board
+from claude_tui.ui.repaint_scheduler import RepaintScheduler
+from claude_tui.ui.widgets.notices import NoticeBoard
 from claude_tui.ui.widgets.transcript import Transcript
 
 LONGEST_SAVE_SECONDS = 3
@@ -23,14 +23,14 @@ class ActionRequest(NamedTuple):
 
 
 @dataclass
-class Window:
+class WindowState:
     chats: OpenChats
     keymap: Keymap
-    frames: Frames
+    frames: RepaintScheduler
     perform: Callable[[ActionRequest], None]
     uses_mouse: bool
     key_clock: KeyClock = field(default_factory=KeyClock)
-    notices: Board = field(default_factory=Board)
+    notices: NoticeBoard = field(default_factory=NoticeBoard)
     eval_runs: dict[str, asyncio.Task[None]] = field(default_factory=dict)  # by ID; they outlast their screen
     back_from_the_editor_at: float = -float("inf")
     interrupted_at: float = -float("inf")

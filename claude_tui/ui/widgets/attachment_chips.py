@@ -6,11 +6,11 @@ from pathlib import Path
 from textual import events
 from textual.message import Message as Event
 
-from claude_tui.chat.draft_attachments import Chip
-from claude_tui.file_utils import shortened
+from claude_tui.chat.draft_attachments import DraftAttachment
+from claude_tui.file_utils import abbreviate_home
 from claude_tui.model.reply_stats import short_count
-from claude_tui.render.lines import Line, Span, cells, clipped, shown, width_of
-from claude_tui.text import count, one_line
+from claude_tui.render.lines import Line, Span, cells, clipped, safe_spans, width_of
+from claude_tui.text import one_line, plural
 from claude_tui.ui.widgets.line_canvas import Canvas
 
 _ROWS = 4
@@ -21,14 +21,14 @@ class Chips(Canvas):
 
     @dataclass
     class Removed(Event):
-        chip: Chip
+        chip: DraftAttachment
 
     def __init__(self) -> None:
         super().__init__()
-        self._chips: list[Chip] = []
+        self._chips: list[DraftAttachment] = []
         self._folder = Path()
 
-    def show(self, chips: list[Chip], folder: Path) -> None:
+    def show(self, chips: list[DraftAttachment], folder: Path) -> None:
         self._folder = folder
         self._chips = [chip for chip in chips if not chip.is_a_guess]
         rows = min(len(self._chips), _ROWS)
@@ -58,11 +58,11 @@ class Chips(Canvas):
             self.post_message(self.Removed(self._chips[event.y + max(0, self._folded - 1)]))
 
 
-def name_of(chip: Chip) -> str:
+def name_of(chip: DraftAttachment) -> str:
     return chip.attachments[0].name if chip.attachments else chip.source.name or chip.source.kind
 
 
-def _row(chip: Chip, folder: Path, width: int) -> Line:
+def _row(chip: DraftAttachment, folder: Path, width: int) -> Line:
     from claude_tui.model.parts import attachment_facts
 
     facts = ["reading…"]
@@ -71,15 +71,15 @@ def _row(chip: Chip, folder: Path, width: int) -> Line:
     elif chip.attachments:
         first, *more = chip.attachments
         facts = ["for code execution" if first.kind == "file" else _tokens(chip.tokens)]
-        facts += [f"with {count(len(more), 'more part')}"] if more else []
+        facts += [f"with {plural(len(more), 'more part')}"] if more else []
         facts += attachment_facts(first.block())
     if chip.source.folder not in ("", str(folder)):  # a draft that was begun elsewhere
-        facts.insert(0, f"from {one_line(shortened(Path(chip.source.folder)), 40)}")
+        facts.insert(0, f"from {one_line(abbreviate_home(Path(chip.source.folder)), 40)}")
     name, room = one_line(name_of(chip), 500), max(8, width - len(facts[0]) - 12)
     while cells(name) > room:
         name = f"…{name[2:]}"
     sign, style = ("✗", "removed") if chip.has_failed else ("+", "badge")
-    badge = [*shown(f" {sign} {name} ", style), Span("× ", f"{style} muted", "remove")]
+    badge = [*safe_spans(f" {sign} {name} ", style), Span("× ", f"{style} muted", "remove")]
     return Line(clipped([Span("  "), *badge, Span(f" {' · '.join(facts)}", "muted")], width))
 
 

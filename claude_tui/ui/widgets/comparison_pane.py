@@ -9,10 +9,10 @@ from textual.message import Message as Event
 from claude_tui.chat.responder import ActiveTurn
 from claude_tui.model.cost import prompt_tokens, tokens
 from claude_tui.model.reply_stats import dollars, short_count, tokens_per_second
-from claude_tui.model.turn_outcome import Outcome
-from claude_tui.render.lines import BLANK, Line, Span, clipped, indented, plain, shown, wrap
+from claude_tui.model.turn_outcome import TurnOutcome
+from claude_tui.render.lines import BLANK, Line, Span, clipped, indented, plain, safe_spans, wrap
 from claude_tui.text import one_line
-from claude_tui.ui.repaint_scheduler import Frames
+from claude_tui.ui.repaint_scheduler import RepaintScheduler
 from claude_tui.ui.widgets import status_line
 from claude_tui.ui.widgets.reply_pane import ReplyPane
 from claude_tui.ui.widgets.transcript import Transcript
@@ -23,13 +23,15 @@ class PaneView(ReplyPane):
     class Chosen(Event):
         number: int
 
-    def __init__(self, number: int, label: str, frames: Frames, bindings: Iterable[Binding]) -> None:
+    def __init__(
+        self, number: int, label: str, frames: RepaintScheduler, bindings: Iterable[Binding]
+    ) -> None:
         super().__init__(number, Transcript(self._empty_lines, frames, bindings))
         self.label = one_line(label, 60)
         self.about = ""  # the model, connection and credential, or why it cannot run
         self.can_run = True
         self.turn: ActiveTurn | None = None
-        self.outcome = Outcome([])
+        self.outcome = TurnOutcome([])
         self.marks: list[str] = []
 
     def on_mouse_down(self) -> None:
@@ -51,9 +53,9 @@ class PaneView(ReplyPane):
             Span(f" {'▶' if chosen else ' '}{self.number + 1} ", "badge" if chosen else "muted"),
             Span(" "),
         ]
-        about = shown(f" {one_line(self.about)}", "muted" if self.can_run else "error")
+        about = safe_spans(f" {one_line(self.about)}", "muted" if self.can_run else "error")
         return [
-            Line(clipped([*title, *shown(self.label, "strong")], width), fill="bar"),
+            Line(clipped([*title, *safe_spans(self.label, "strong")], width), fill="bar"),
             Line(clipped([*about], width), fill="bar"),
         ][-self.head.outer_size.height :]
 

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from itertools import groupby
 from typing import NamedTuple
 
-from claude_tui.render.lines import BLANK, Line, Span, cells, clipped, shown
-from claude_tui.store.drafts import Source
+from claude_tui.render.lines import BLANK, Line, Span, cells, clipped, safe_spans
+from claude_tui.store.drafts import AttachmentSource
 from claude_tui.text import one_line
 from claude_tui.ui.actions import Action
 from claude_tui.ui.widgets.line_canvas import Canvas, spread
@@ -21,7 +21,7 @@ class Completion(NamedTuple):
     label: str
     detail: str = ""
     letters: tuple[int, ...] = ()  # the places in the label that matched
-    source: Source | None = None  # what choosing it attaches
+    source: AttachmentSource | None = None  # what choosing it attaches
     is_open: bool = False  # more can follow, as after a folder
     is_whole: bool = False  # the word names it as it stands, and it is one file
 
@@ -95,7 +95,7 @@ def _row(entry: Completion, is_chosen: bool, column: int, width: int) -> Line:
     label = _label(entry, is_chosen, width - 3)
     spans = [Span("› " if is_chosen else "  ", "marker"), *label]
     if entry.detail:
-        spans += [Span(" " * (max(0, column - cells(entry.label)) + 2)), *shown(entry.detail, "muted")]
+        spans += [Span(" " * (max(0, column - cells(entry.label)) + 2)), *safe_spans(entry.detail, "muted")]
     keys = "Enter attaches · Tab opens " if entry.is_open else "" if entry.is_whole else "Enter attaches "
     hint = [Span(keys, "muted")] if is_chosen and entry.source else []
     return spread(spans, hint, width, "user" if is_chosen else "bar")

@@ -11,16 +11,16 @@ from textual.content import Content
 from textual.message import Message as Event
 
 from claude_tui.attachments.mentions import is_in_code
-from claude_tui.chat.draft_attachments import Chip
+from claude_tui.chat.draft_attachments import DraftAttachment
 from claude_tui.model.message import Message
-from claude_tui.store.drafts import Draft, Source
+from claude_tui.store.drafts import AttachmentSource, Draft
 from claude_tui.ui.actions import Keymap
 from claude_tui.ui.key_events import KeyClock
 from claude_tui.ui.widgets.attachment_chips import Chips
 from claude_tui.ui.widgets.completion_menu import Completion, Menu, is_a_command_so_far
-from claude_tui.ui.widgets.mention_tracker import Mentioning, Word, is_still_in, word_at
+from claude_tui.ui.widgets.mention_tracker import MentionTracker, Word, is_still_in, word_at
 from claude_tui.ui.widgets.prompt import Prompt
-from claude_tui.ui.workers import replace_work
+from claude_tui.ui.workers import run_exclusively
 
 
 class Suggester(Protocol):
@@ -50,11 +50,11 @@ class Composer(Vertical):
         earlier_prompts: Callable[[], Awaitable[list[str]]],
     ) -> None:
         super().__init__()
-        self._mentioning = Mentioning()
+        self._mentioning = MentionTracker()
         self.prompt = Prompt(keymap, clock, self._take_key, self._before_a_paste, self._mentioning.forget)
-        self.chips: list[Chip] = []
+        self.chips: list[DraftAttachment] = []
         self.editing: Message | None = None  # the earlier prompt that the draft will stand beside
-        self._set_aside: tuple[str, list[Chip]] = ("", [])
+        self._set_aside: tuple[str, list[DraftAttachment]] = ("", [])
         self._suggester, self._earlier_prompts = suggester, earlier_prompts
         self._offered_for: Word | None = None
         self._earlier: list[str] = []  # the draft, then earlier prompts, while the user steps through them
@@ -82,7 +82,7 @@ class Composer(Vertical):
             return Draft(typed, sources)
         return Draft(self._set_aside[0], _sources(self._set_aside[1]), self.editing.id, typed, sources)
 
-    def load(self, text: str = "", chips: Sequence[Chip] = ()) -> None:
+    def load(self, text: str = "", chips: Sequence[DraftAttachment] = ()) -> None:
         self.editing, self._set_aside, self._steps_back = None, ("", []), 0
         self._earlier = []
         self.prompt.border_title = None
@@ -99,7 +99,7 @@ class Composer(Vertical):
         else:
             self.load(*self._set_aside)
 
-    def edit(self, prompt: Message, text: str, chips: Sequence[Chip]) -> None:
+    def edit(self, prompt: Message, text: str, chips: Sequence[DraftAttachment]) -> None:
         displaced = self._set_aside if self.editing else (self.prompt.value, self.chips_to_send)
         self.load(text, chips)
         self.editing, self._set_aside = prompt, displaced
@@ -128,13 +128,13 @@ class Composer(Vertical):
     # Chips
 
     @property
-    def chips_to_send(self) -> list[Chip]:
+    def chips_to_send(self) -> list[DraftAttachment]:
         """A mention's chip goes with its words, so not with a recalled prompt that stands in their place."""
         return [
             c for c in self.chips if not c.source.mention or is_still_in(self.prompt.value, c.source.mention)
         ]
 
-    def set_chips(self, chips: Sequence[Chip]) -> None:
+    def set_chips(self, chips: Sequence[DraftAttachment]) -> None:
         self.chips = list(chips)
         self._show_chips()
         self.post_message(self.prompt.Changed(self.prompt))
@@ -144,22 +144,22 @@ class Composer(Vertical):
     def _show_chips(self) -> None:
         self._chips.show(self.chips_to_send, self._suggester.folder)
 
-    def add_chips(self, chips: Sequence[Chip]) -> None:
+    def add_chips(self, chips: Sequence[DraftAttachment]) -> None:
         known = {chip.source for chip in self.chips}
         self.set_chips([*self.chips, *(chip for chip in chips if chip.source not in known)])
 
-    def remove_chip(self, chip: Chip) -> None:
+    def remove_chip(self, chip: DraftAttachment) -> None:
         self.set_chips([each for each in self.chips if each is not chip])
 
     def on_chips_removed(self, event: Chips.Removed) -> None:
         self.remove_chip(event.chip)
 
-    def _is_of_the_displaced_draft(self, chip: Chip) -> bool:
+    def _is_of_the_displaced_draft(self, chip: DraftAttachment) -> bool:
         mention = chip.source.mention
         return bool(self._steps_back and mention) and is_still_in(self._earlier[0], mention)
 
     @property
-    def _chips_of_the_draft(self) -> list[Chip]:
+    def _chips_of_the_draft(self) -> list[DraftAttachment]:
         """Without those whose mention is deleted, which are kept only for an undo or a yank to bring back."""
         in_view = self.chips_to_send
         return [chip for chip in self.chips if chip in in_view or self._is_of_the_displaced_draft(chip)]
@@ -176,7 +176,7 @@ class Composer(Vertical):
         prompt = self.prompt
         left = self._mentioning.follow(prompt.document.lines, prompt.cursor_location)
         if left and left != "@" and self._suggester.takes_mentions(prompt.text):
-            self.add_chips([Chip.typed(left, self._suggester.folder)])
+            self.add_chips([DraftAttachment.typed(left, self._suggester.folder)])
         is_a_command = prompt.document.line_count == 1 and is_a_command_so_far(prompt.document[0])
         return Word((0, 0), prompt.text) if is_a_command and not self._steps_back else self._mentioning.word
 
@@ -194,7 +194,7 @@ class Composer(Vertical):
             while self._follow_the_cursor() == word and await self._suggester.has_learnt_more():
                 await self._look_up(word)
 
-        replace_work(self, "completion", keep_up)
+        run_exclusively(self, "completion", keep_up)
 
     async def _look_up(self, word: Word, *, patiently: bool = False) -> None:
         if word.text.startswith("/"):
@@ -274,7 +274,7 @@ class Composer(Vertical):
         if not (sends := chosen.is_whole and key == "enter"):
             put(f"{chosen.source.mention if chosen.is_open else chosen.text} ")
         if self._suggester.takes_mentions(self.prompt.text):
-            self.add_chips([Chip(chosen.source)])
+            self.add_chips([DraftAttachment(chosen.source)])
         return not sends
 
     # Earlier prompts
@@ -298,5 +298,5 @@ class Composer(Vertical):
         return True
 
 
-def _sources(chips: Sequence[Chip]) -> list[Source]:
+def _sources(chips: Sequence[DraftAttachment]) -> list[AttachmentSource]:
     return [chip.source for chip in chips if not chip.is_a_guess]

@@ -7,7 +7,7 @@ from textual.content import Content
 from textual.message import Message as Event
 from textual.widgets import Input
 
-from claude_tui.text import count
+from claude_tui.text import plural
 
 
 class FindBar(Input):
@@ -51,7 +51,7 @@ class FindBar(Input):
         self._say(
             f"{number:,} of {total:,}"
             if number
-            else count(total, "match", "matches")
+            else plural(total, "match", "matches")
             if total
             else "No match"
         )

@@ -31,7 +31,7 @@ def is_still_in(prompt: str, mention: str) -> bool:
     return bool(re.search(re.escape(mention) + r"(?![\w/*]|[.:-][\w*])", prompt, re.ASCII))
 
 
-class Mentioning:
+class MentionTracker:
     def __init__(self) -> None:
         self.word: Word | None = None  # under way
         self._start: Place | None = None  # of the latest, which the user may come back to

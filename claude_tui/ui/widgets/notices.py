@@ -15,7 +15,7 @@ class Notice(NamedTuple):
     severity: str
 
 
-class Board:
+class NoticeBoard:
     """A window's notices, which follow it from screen to screen."""
 
     def __init__(self) -> None:
@@ -43,7 +43,7 @@ class ShowsNotices:
 class Notices(Canvas):
     DEFAULT_CSS = "Notices { height: 0; }"
 
-    def __init__(self, board: Board) -> None:
+    def __init__(self, board: NoticeBoard) -> None:
         super().__init__()
         self._board = board
 

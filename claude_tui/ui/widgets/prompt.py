@@ -10,7 +10,7 @@ from textual import events
 from textual.message import Message as Event
 from textual.widgets.text_area import Document
 
-from claude_tui.errors import UsageProblem
+from claude_tui.errors import UsageError
 from claude_tui.text import printable, unix_newlines, well_formed
 from claude_tui.threads import in_thread
 from claude_tui.ui.actions import Keymap
@@ -76,7 +76,7 @@ class Prompt(SteadyTextArea):
             marker.partition(":")[0] + ":" in rest or marker.partition(":")[2] in rest
             for marker in self._folded
         ):
-            raise UsageProblem(
+            raise UsageError(
                 "The marker of a pasted text is damaged.", "Undo the change, or delete all of it."
             )
 

@@ -4,19 +4,19 @@ import time
 from collections.abc import Sequence
 
 from claude_tui.chat.responder import ActiveTurn, StatusItem
-from claude_tui.render.lines import BLANK, Line, Span, clipped, indented, plain, shown, width_of
+from claude_tui.render.lines import BLANK, Line, Span, clipped, indented, plain, safe_spans, width_of
 from claude_tui.text import one_line
 from claude_tui.ui.widgets.line_canvas import spread
 
 _GAUGE_CELLS = 5
 
-Fact = tuple[int, Sequence[Span]]
+RankedSpans = tuple[int, Sequence[Span]]
 """Its rank and its words. On a narrow screen the highest ranks go first."""
 
 
-def as_fact(item: StatusItem) -> Fact:
+def as_fact(item: StatusItem) -> RankedSpans:
     if item.gauge is None:
-        return item.rank, [*shown(item.text, item.style)]
+        return item.rank, [*safe_spans(item.text, item.style)]
     filled = min(_GAUGE_CELLS, round(item.gauge * _GAUGE_CELLS))
     is_nearly_full = item.style == "warning"
     advice = " /compact" if is_nearly_full else ""
@@ -28,7 +28,7 @@ def as_fact(item: StatusItem) -> Fact:
     ]
 
 
-def status_line(all_facts: Sequence[Fact], hints: str, width: int) -> Line:
+def status_line(all_facts: Sequence[RankedSpans], hints: str, width: int) -> Line:
     def joined(rank: int) -> list[Span]:
         kept = [words for fact_rank, words in all_facts if fact_rank <= rank]
         return [
@@ -53,7 +53,7 @@ def status_line(all_facts: Sequence[Fact], hints: str, width: int) -> Line:
 def activity(turn: ActiveTurn) -> list[Span]:
     seconds = time.monotonic() - turn.started_at
     elapsed = [Span(f" · {seconds:.0f} s", "muted")] if seconds >= 2 else []
-    return [Span("● ", "marker"), *shown(one_line(turn.activity)), *elapsed]
+    return [Span("● ", "marker"), *safe_spans(one_line(turn.activity)), *elapsed]
 
 
 def welcome(

@@ -13,16 +13,16 @@ from textual.binding import Binding
 from textual.message import Message as Event
 
 from claude_tui.attachments.image_preview import Pixels, preview
-from claude_tui.model.message import Message, Tree
+from claude_tui.model.message import Message, MessageTree
 from claude_tui.render import text_search
 from claude_tui.render.cursor import Cursor
 from claude_tui.render.lines import SOURCE, Line, Span, clipped, fitting, highlighted, width_of
 from claude_tui.render.pictures import Previews
-from claude_tui.render.search_state import Finder
-from claude_tui.render.text_search import Point, Stretch
+from claude_tui.render.search_state import SearchState
+from claude_tui.render.text_search import Point, TextRange
 from claude_tui.render.viewport import Position, Viewport
 from claude_tui.threads import in_thread
-from claude_tui.ui.repaint_scheduler import Frames
+from claude_tui.ui.repaint_scheduler import RepaintScheduler
 from claude_tui.ui.textual_private import add_bindings
 from claude_tui.ui.widgets.line_canvas import Canvas
 
@@ -63,7 +63,7 @@ class Transcript(Canvas, can_focus=True):
     def __init__(
         self,
         empty: Callable[[int, int], Sequence[Line]] = lambda width, height: (),
-        frames: Frames | None = None,
+        frames: RepaintScheduler | None = None,
         bindings: Iterable[Binding] = (),
     ) -> None:
         """`frames` paces the painting of a message that changes."""
@@ -72,12 +72,12 @@ class Transcript(Canvas, can_focus=True):
         self._frames = frames
         self.viewport = Viewport()
         self.cursor = Cursor(self.viewport)
-        self.selection: Stretch | None = None
-        self.finder = Finder(self.viewport)
+        self.selection: TextRange | None = None
+        self.finder = SearchState(self.viewport)
         self.on_scrolled: Callable[[Transcript, Callable[[Viewport], None]], None] | None = None
         self.last_figures = True  # a pane shows those of its last reply by itself
         self._empty = empty
-        self._tree: Tree | None = None
+        self._tree: MessageTree | None = None
         self._views: dict[str, MessageView] = {}
         self._previews = Previews()
         self._shown: list[tuple[Position, Line]] = []
@@ -88,7 +88,7 @@ class Transcript(Canvas, can_focus=True):
 
     # What is shown
 
-    def show(self, branch: Sequence[Message], tree: Tree | None, *, keep_place: bool = False) -> None:
+    def show(self, branch: Sequence[Message], tree: MessageTree | None, *, keep_place: bool = False) -> None:
         """With a tree, messages that have siblings say so."""
         self._tree = tree
         known, self._views = self._views, {}
@@ -249,7 +249,7 @@ class Transcript(Canvas, can_focus=True):
         top = height - size if self.viewport.following else min(height - size, int(start * height))
         return range(top, top + size)
 
-    def _matches(self) -> list[tuple[Stretch, str]]:
+    def _matches(self) -> list[tuple[TextRange, str]]:
         found = self.finder.between(self._shown[0][0], self._shown[-1][0])
         return [(match, "current" if match == self.finder.match else "found") for match in found]
 
@@ -314,7 +314,9 @@ class Transcript(Canvas, can_focus=True):
         if not 0 <= event.y < height:
             self.move(lambda viewport: viewport.scroll(-1 if event.y < 0 else 1))
         if self._drag_from and (point := self._point(event.x, event.y)):
-            self.selection = Stretch(*sorted((self._drag_from, point))) if point != self._drag_from else None
+            self.selection = (
+                TextRange(*sorted((self._drag_from, point))) if point != self._drag_from else None
+            )
         self.paint()
 
     def _point(self, x: int, y: int) -> Point | None:
@@ -346,7 +348,7 @@ def _action_at(row: Line, x: int) -> str:
     return ""
 
 
-def _count_siblings(view: MessageView, tree: Tree | None) -> None:
+def _count_siblings(view: MessageView, tree: MessageTree | None) -> None:
     from claude_tui.render.message_view import Siblings
 
     siblings = tree.siblings(view.message) if tree else []

@@ -7,10 +7,10 @@ import random
 import pytest
 
 from claude_tui.backends.messages import request_history
-from claude_tui.backends.messages.request_history import Surroundings
+from claude_tui.backends.messages.request_history import RequestContext
 from claude_tui.model.message import Attachment, Message
 from claude_tui.tools.server_tools import SERVER_TOOLS
-from claude_tui.wire.message_assembler import Assembly
+from claude_tui.wire.message_assembler import MessageAssembler
 from tests.support.replies import Reply, citation, code_run, text, thinking, tool_use, web_search
 from tests.support.rules import violation
 
@@ -40,7 +40,7 @@ class Chat:
             for tool in SERVER_TOOLS
             if tool.name in self.tools and self.platform == "anthropic"
         ]
-        frame = Surroundings(
+        frame = RequestContext(
             self.platform, self.system, served + [READ] * ("files" in self.tools), self.cache
         )
         return request_history.build(self.branch, frame, BLOBS.get)
@@ -64,7 +64,7 @@ class Chat:
             body, indent=1
         )
         events = Reply(*blocks, stop_reason=stop_reason).events_for(body, model)
-        assembly = Assembly()
+        assembly = MessageAssembler()
         for event in copy.deepcopy(events[: round(len(events) * share)]):
             assembly.apply(event)
         details = {"prefix": built.prefix, "dropped_thinking": built.dropped_thinking}

@@ -14,9 +14,9 @@ from PIL import Image
 
 from claude_tui.config.fields import McpServer
 from claude_tui.config.layers import Layer
-from claude_tui.errors import Problem, UsageProblem
+from claude_tui.errors import AppError, UsageError
 from claude_tui.tools.mcp.convert import RESULT_CHARS, RESULT_IMAGES, Schema, tool_name, tool_output
-from claude_tui.tools.mcp.mcp_tool import Pool
+from claude_tui.tools.mcp.mcp_tool import ServerPool
 
 SERVER = str(Path(__file__).parents[2] / "support" / "mcp_server.py")
 SILENT = "import sys; sys.stdin.read()"
@@ -40,7 +40,7 @@ for request in map(json.loads, sys.stdin):
 
 class Servers:
     def __init__(self, deadlines):
-        self.pool, self.deadlines = Pool(), deadlines
+        self.pool, self.deadlines = ServerPool(), deadlines
 
     async def tools(self, name, command, args, env, cwd=None):
         given = {"command": command, "args": args, "env": env, "cwd": cwd}
@@ -76,7 +76,7 @@ def said(output):
 def start_failure(command, args, env=None, cwd=None, **deadlines):
     async def scenario():
         async with running(**deadlines) as servers:
-            with pytest.raises(Problem) as caught:
+            with pytest.raises(AppError) as caught:
                 await servers.tools("broken", command, args, env or {}, cwd)
             return str(caught.value)
 
@@ -189,7 +189,7 @@ def test_closing_ends_a_start():
         async with running() as servers:
             starting = asyncio.create_task(servers.tools("slow", sys.executable, ["-c", SILENT], {}))
             await next_server_task()
-        with pytest.raises(Problem, match="shut down"):
+        with pytest.raises(AppError, match="shut down"):
             await starting
 
     asyncio.run(scenario())
@@ -197,7 +197,7 @@ def test_closing_ends_a_start():
 
 def test_a_missing_package_says_how_to_install_it(monkeypatch):
     monkeypatch.setitem(sys.modules, "mcp", None)
-    with pytest.raises(UsageProblem, match=re.escape('pip install ".[mcp]"')):
+    with pytest.raises(UsageError, match=re.escape('install "mcp>=2.4"')):
         asyncio.run(Servers({}).tools("demo", "anything", [], {}))
 
 

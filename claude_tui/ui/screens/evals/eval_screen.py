@@ -7,12 +7,12 @@ from typing import Self, get_args
 from textual.app import ComposeResult
 from textual.screen import Screen
 
-from claude_tui.errors import Problem, UsageProblem
+from claude_tui.errors import AppError, UsageError
 from claude_tui.evals import lifecycle, storage
-from claude_tui.evals.eval_types import Eval, Key
+from claude_tui.evals.eval_types import Eval, ResultKey
 from claude_tui.evals.report import export_results, result_labels, run_progress, scoreboard
-from claude_tui.evals.report.scoreboard import Board, Filter
-from claude_tui.evals.runner.eval_run import Run
+from claude_tui.evals.report.scoreboard import RowFilter, Scoreboard
+from claude_tui.evals.runner.eval_run import EvalRun
 from claude_tui.file_utils import atomic_writer
 from claude_tui.model.reply_stats import dollars
 from claude_tui.render.lines import Line, Span, clipped, width_of
@@ -24,11 +24,11 @@ from claude_tui.ui.dialogs.session_actions import ask_path
 from claude_tui.ui.screens.evals import result_lines
 from claude_tui.ui.screens.evals.results_grid import Grid
 from claude_tui.ui.screens.evals.side_by_side import RowScreen, VoteScreen
-from claude_tui.ui.screens.window_state import Window
+from claude_tui.ui.screens.window_state import WindowState
 from claude_tui.ui.textual_private import add_bindings
 from claude_tui.ui.widgets.line_canvas import Bar, spread
 from claude_tui.ui.widgets.notices import Notices, ShowsNotices
-from claude_tui.ui.workers import ask, attempt, replace_work
+from claude_tui.ui.workers import run_exclusively, run_in_background, show_dialog
 
 _LOOK_SECONDS = {True: 0.25, False: 1.0}  # while it runs, and while it does not
 _FORMATS = {"html": "One offline page, with a chart", "csv": "CSV", "json": "JSON"}
@@ -38,15 +38,17 @@ _MOST_REMARKS = 2
 class EvalScreen(Screen[str], ShowsNotices):
     """Its answer is the session in which a reply goes on, if the user chooses one."""
 
-    def __init__(self, window: Window, shown: Board, prompts: list[str], to_run: Eval | None) -> None:
+    def __init__(
+        self, window: WindowState, shown: Scoreboard, prompts: list[str], to_run: Eval | None
+    ) -> None:
         super().__init__()
         add_bindings(self, window.keymap.bindings("eval"))
         self.board = shown
         self.grid = Grid(shown, prompts)
         self._window, self._history = window, window.chats.core.history
         self._to_run = to_run
-        self._run: Run | None = None
-        self._only: Filter = "all"
+        self._run: EvalRun | None = None
+        self._only: RowFilter = "all"
         self._title, self._figures, self._keys = (
             Bar(self._title_lines),
             Bar(self._figure_lines),
@@ -54,8 +56,8 @@ class EvalScreen(Screen[str], ShowsNotices):
         )
 
     @classmethod
-    async def of(cls, window: Window, evaluation: Eval, *, runs: bool) -> Self:
-        def read(store: Store) -> tuple[Board, list[str]]:
+    async def of(cls, window: WindowState, evaluation: Eval, *, runs: bool) -> Self:
+        def read(store: Store) -> tuple[Scoreboard, list[str]]:
             return scoreboard.read(store, evaluation.id), storage.starts_of_prompts(store, evaluation.id)
 
         return cls(window, *await window.chats.core.history.read(read), evaluation if runs else None)
@@ -85,13 +87,13 @@ class EvalScreen(Screen[str], ShowsNotices):
                     _LOOK_SECONDS[self.board.progress.status == "running" or self._is_running_here]
                 )
 
-        replace_work(self, "following", keep_looking)
+        run_exclusively(self, "following", keep_looking)
 
     async def _look(self) -> None:
         before, only, numbers = self.board, self._only, self.grid.numbers
         is_filtered_so = only == self.grid.only
 
-        def read(store: Store) -> tuple[Board, list[int]]:
+        def read(store: Store) -> tuple[Scoreboard, list[int]]:
             now = scoreboard.read(store, before.eval.id, before)
             return now, numbers if is_filtered_so and (
                 only == "all" or now.results is before.results
@@ -116,30 +118,30 @@ class EvalScreen(Screen[str], ShowsNotices):
     def _start(self, evaluation: Eval) -> None:
         app, core = self.app, self._window.chats.core
 
-        def watch(run: Run) -> None:
+        def watch(run: EvalRun) -> None:
             self._run = run
 
         async def run() -> None:
             try:
                 await lifecycle.go_on(core, evaluation, partial(app.notify, timeout=8), watch)
-            except Problem as problem:
-                app.notify(str(problem), severity="error")
+            except AppError as error:
+                app.notify(str(error), severity="error")
 
         self._window.eval_runs[evaluation.id] = task = asyncio.create_task(run())
         task.add_done_callback(self._window.frames.report_failure)
 
     def action_run_or_stop(self) -> None:
-        attempt(self, self._run_or_stop())
+        run_in_background(self, self._run_or_stop())
 
     async def _run_or_stop(self) -> None:
         progress, evaluation = self.board.progress, self.board.eval
         if self._is_running_here:
             self._window.eval_runs[evaluation.id].cancel()
         elif progress.status == "complete":
-            raise UsageProblem("Nothing is missing.")
+            raise UsageError("Nothing is missing.")
         elif evaluation.max_cost is not None and progress.spent >= evaluation.max_cost:
             hint = f"To raise it: claude-tui eval resume {evaluation.id} --max-cost USD"
-            raise UsageProblem(f"It has reached its cap of {dollars(evaluation.max_cost)}.", hint)
+            raise UsageError(f"It has reached its cap of {dollars(evaluation.max_cost)}.", hint)
         else:
             question = (
                 f"This sends the {evaluation.size - progress.done:,} that are missing or failed, "
@@ -152,7 +154,7 @@ class EvalScreen(Screen[str], ShowsNotices):
         self._follow()
 
     def action_leave(self) -> None:
-        attempt(self, self._leave())
+        run_in_background(self, self._leave())
 
     async def _leave(self) -> None:
         if self._is_running_here and not self.board.eval.in_batches:
@@ -167,7 +169,7 @@ class EvalScreen(Screen[str], ShowsNotices):
     # Looking
 
     def action_filter(self) -> None:
-        every = get_args(Filter)
+        every = get_args(RowFilter)
         self._only = every[(every.index(self._only) + 1) % len(every)]
         self._follow()
 
@@ -176,13 +178,13 @@ class EvalScreen(Screen[str], ShowsNotices):
 
     def action_open(self) -> None:
         if (row := self.grid.row) is not None:
-            attempt(self, self._open(row))
+            run_in_background(self, self._open(row))
 
     async def _open(self, row: int) -> None:
         telling = self.board.most_telling(row, self.grid.target)
-        at = telling.key if telling else Key(row, self.grid.target, 1)
+        at = telling.key if telling else ResultKey(row, self.grid.target, 1)
         screen = RowScreen(self._window, lambda: self.board, self.grid.numbers, at)
-        if (session_id := await ask(self, screen)) and self.is_active:
+        if (session_id := await show_dialog(self, screen)) and self.is_active:
             if self._is_running_here:
                 self.notify("The eval goes on until you quit. /evals shows it.", severity="warning")
             self.dismiss(session_id)
@@ -193,22 +195,22 @@ class EvalScreen(Screen[str], ShowsNotices):
         self.app.push_screen(Reader("Summary", partial(result_lines.whole_summary, self.board), wide=True))
 
     def action_vote(self) -> None:
-        attempt(self, self._vote())
+        run_in_background(self, self._vote())
 
     async def _vote(self) -> None:
         if len(self.board.eval.contenders) < 2:
-            raise UsageProblem("A vote needs two targets or more.")
+            raise UsageError("A vote needs two targets or more.")
         in_view = {*self.grid.numbers}
         if not (ballots := [each for each in self.board.ballots() if each[0] in in_view]):
-            raise UsageProblem("Each row here has a vote already, or lacks a target's reply.")
-        await ask(self, VoteScreen(self._window, self.board.eval, ballots))
+            raise UsageError("Each row here has a vote already, or lacks a target's reply.")
+        await show_dialog(self, VoteScreen(self._window, self.board.eval, ballots))
         self._follow()
 
     def action_export(self) -> None:
-        attempt(self, self._export())
+        run_in_background(self, self._export())
 
     async def _export(self) -> None:
-        chosen = await ask(self, Picker("Export as", [Entry(*each) for each in _FORMATS.items()]))
+        chosen = await show_dialog(self, Picker("Export as", [Entry(*each) for each in _FORMATS.items()]))
         if not chosen or not (
             path := await ask_path(self, "Export to", f"eval-{self.board.eval.id}.{chosen}")
         ):

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 
 from claude_tui.evals.report import result_labels
-from claude_tui.evals.report.scoreboard import Board
-from claude_tui.evals.report.summary import HEADINGS, Standing
+from claude_tui.evals.report.scoreboard import Scoreboard
+from claude_tui.evals.report.summary import HEADINGS, TargetScore
 from claude_tui.render.lines import BLANK, Line, Span, cells, clipped, indented, plain, width_of
 from claude_tui.text import one_line
 
@@ -24,7 +24,7 @@ def gauge(share: float, width: int, style: str = "marker") -> list[Span]:
     return [Span("━" * filled, style), Span("─" * (width - filled), "rule")]
 
 
-def standings(every: Sequence[Standing], width: int) -> list[Line]:
+def standings(every: Sequence[TargetScore], width: int) -> list[Line]:
     """Columns go, the least needed first, until the rest fit."""
     table = [dict(zip(HEADINGS, row, strict=True)) for row in (HEADINGS, *(each.cells() for each in every))]
     for number, row in enumerate(table):
@@ -57,7 +57,7 @@ def standings(every: Sequence[Standing], width: int) -> list[Line]:
     return lines
 
 
-def whole_summary(board: Board, width: int) -> list[Line]:
+def whole_summary(board: Scoreboard, width: int) -> list[Line]:
     lines = standings(board.summary.standings, width)
     models = []
     for number, each in enumerate(board.summary.standings, 1):
@@ -73,7 +73,7 @@ def whole_summary(board: Board, width: int) -> list[Line]:
 class Columns:
     """How one width is shared out among a row's number, its prompt and its targets."""
 
-    def __init__(self, board: Board, width: int) -> None:
+    def __init__(self, board: Scoreboard, width: int) -> None:
         self._board, targets = board, len(board.eval.contenders)
         self._number = len(str(board.eval.rows)) + 2
         self._target = max(2, int((width - self._number) * (0.45 if targets == 1 else 0.62)) // targets)

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from textual import events
 from textual.message import Message as Event
 
-from claude_tui.evals.report.scoreboard import Board, Filter
+from claude_tui.evals.report.scoreboard import RowFilter, Scoreboard
 from claude_tui.render.lines import BLANK, Line, Span
 from claude_tui.ui.screens.evals.result_lines import Columns
 from claude_tui.ui.widgets.line_canvas import Canvas
@@ -20,10 +20,10 @@ class Grid(Canvas, can_focus=True):
     class Opened(Event):
         pass
 
-    def __init__(self, board: Board, prompts: Sequence[str]) -> None:
+    def __init__(self, board: Scoreboard, prompts: Sequence[str]) -> None:
         super().__init__()
         self._board, self._prompts = board, prompts
-        self.only: Filter = "all"
+        self.only: RowFilter = "all"
         self.numbers = board.rows("all")  # of the rows that the filter leaves
         self.at = self.target = self._top = 0
 
@@ -31,7 +31,7 @@ class Grid(Canvas, can_focus=True):
     def row(self) -> int | None:
         return self.numbers[self.at] if self.numbers else None
 
-    def show(self, board: Board, only: Filter, numbers: list[int]) -> None:
+    def show(self, board: Scoreboard, only: RowFilter, numbers: list[int]) -> None:
         """The cursor stays on its row, or goes to the next that is left."""
         row = self.row or 1
         self._board, self.only, self.numbers = board, only, numbers

@@ -12,9 +12,9 @@ from textual.containers import Horizontal
 from textual.screen import Screen
 
 from claude_tui.evals import continue_as_chat, storage
-from claude_tui.evals.eval_types import MOST_TARGETS, Case, Eval, Key, Vote
+from claude_tui.evals.eval_types import MOST_TARGETS, Case, Eval, ResultKey, Vote
 from claude_tui.evals.report import result_labels
-from claude_tui.evals.report.scoreboard import Board
+from claude_tui.evals.report.scoreboard import Scoreboard
 from claude_tui.evals.runner.eval_run import text_of
 from claude_tui.model.message import Message
 from claude_tui.render.lines import BLANK, Line, Span, clipped, indented, plain, width_of
@@ -23,13 +23,13 @@ from claude_tui.text import one_line
 from claude_tui.ui import clipboard
 from claude_tui.ui.dialogs.basic import Reader
 from claude_tui.ui.screens.evals import result_lines
-from claude_tui.ui.screens.window_state import Window
+from claude_tui.ui.screens.window_state import WindowState
 from claude_tui.ui.textual_private import add_bindings
 from claude_tui.ui.widgets.line_canvas import Bar, spread
 from claude_tui.ui.widgets.notices import Notices, ShowsNotices
 from claude_tui.ui.widgets.reply_pane import ReplyPane
 from claude_tui.ui.widgets.transcript import Transcript
-from claude_tui.ui.workers import attempt, replace_work
+from claude_tui.ui.workers import run_exclusively, run_in_background
 
 _NARROWEST_PANE = 26
 _PROMPT_ROWS = 3
@@ -79,7 +79,7 @@ class EvalPane(ReplyPane):
 
 
 class _SideBySide(Screen[str], ShowsNotices):
-    def __init__(self, window: Window, evaluation: Eval, chosen: int = 0) -> None:
+    def __init__(self, window: WindowState, evaluation: Eval, chosen: int = 0) -> None:
         super().__init__()
         add_bindings(self, window.keymap.bindings("replies"))
         self.window, self.eval, self.chosen = window, evaluation, chosen
@@ -103,7 +103,7 @@ class _SideBySide(Screen[str], ShowsNotices):
 
     async def read_row(self, row: int, repeat: int) -> list[list[Message]]:
         def read(store: Store) -> tuple[Case, list[list[Message]]]:
-            keys = [Key(row, target, repeat) for target in range(len(self.panes))]
+            keys = [ResultKey(row, target, repeat) for target in range(len(self.panes))]
             return storage.case(store, self.eval.id, row), [
                 storage.messages(store, self.eval.id, key) for key in keys
             ]
@@ -142,7 +142,7 @@ class _SideBySide(Screen[str], ShowsNotices):
                 self.action_choose(pane.number - self.chosen)
 
     def on_transcript_selected(self, event: Transcript.Selected) -> None:
-        attempt(self, clipboard.copy(self.app, event.text, "the selection"))
+        run_in_background(self, clipboard.copy(self.app, event.text, "the selection"))
 
     def action_scroll(self, rows: int) -> None:
         for pane in self.panes:
@@ -200,7 +200,9 @@ class _SideBySide(Screen[str], ShowsNotices):
 class RowScreen(_SideBySide):
     """Its answer is the session in which a reply goes on, if the user chooses one."""
 
-    def __init__(self, window: Window, board: Callable[[], Board], rows: Sequence[int], at: Key) -> None:
+    def __init__(
+        self, window: WindowState, board: Callable[[], Scoreboard], rows: Sequence[int], at: ResultKey
+    ) -> None:
         super().__init__(window, board().eval, at.target)
         self._board, self._rows = board, rows
         self.row, self._repeat = at.row, at.repeat
@@ -234,10 +236,10 @@ class RowScreen(_SideBySide):
             replies = await self.read_row(self.row, self._repeat)
             self.show([self._pane(target, messages) for target, messages in enumerate(replies)])
 
-        replace_work(self, "row", load)
+        run_exclusively(self, "row", load)
 
     def _pane(self, target: int, messages: list[Message]) -> _Shown:
-        result = self._board().results.get(Key(self.row, target, self._repeat))
+        result = self._board().results.get(ResultKey(self.row, target, self._repeat))
         mark = result_labels.mark_of(result)
         grade, title = (
             Span(f"{mark.sign} {mark.word}", result_lines.STYLES[mark.kind]),
@@ -262,14 +264,14 @@ class RowScreen(_SideBySide):
 
     def action_chat(self) -> None:
         async def go_on() -> None:
-            key = Key(self.row, self.chosen, self._repeat)
+            key = ResultKey(self.row, self.chosen, self._repeat)
             session_id = await self.history.write(
                 partial(continue_as_chat.as_a_session, evaluation=self._board().eval, key=key)
             )
             if self.is_active:
                 self.dismiss(session_id)
 
-        replace_work(self, "chat", go_on)
+        run_exclusively(self, "chat", go_on)
 
 
 class VoteScreen(_SideBySide):
@@ -277,7 +279,7 @@ class VoteScreen(_SideBySide):
 
     BINDINGS = [(str(number + 1), f"vote({number})") for number in range(MOST_TARGETS)]
 
-    def __init__(self, window: Window, evaluation: Eval, ballots: Sequence[tuple[int, int]]) -> None:
+    def __init__(self, window: WindowState, evaluation: Eval, ballots: Sequence[tuple[int, int]]) -> None:
         super().__init__(window, evaluation)
         self._ballots = random.sample(ballots, len(ballots))
         self._at = 0
@@ -303,7 +305,7 @@ class VoteScreen(_SideBySide):
         if self.order and (place is None or place < len(self.order)):
             vote = Vote(*self._ballots[self._at], None if place is None else self.order[place])
             self.order = []
-            attempt(self, self._cast(vote))
+            run_in_background(self, self._cast(vote))
 
     async def _cast(self, vote: Vote) -> None:
         try:
@@ -322,6 +324,6 @@ class VoteScreen(_SideBySide):
 
         self._at, self.order = max(0, self._at + by), []
         if self._at < len(self._ballots):
-            replace_work(self, "row", load)
+            run_exclusively(self, "row", load)
         elif self.is_active:
             self.dismiss()
