@@ -1,4 +1,4 @@
-"""Write the tables of settings and keys in docs/ from the program's own tables.
+"""Update the generated parts of docs/: the tables of settings and keys, and the output of commands.
 
 .venv/bin/python -m scripts.manual
 """
@@ -12,8 +12,9 @@ from claude_tui.config.fields import ChatOptions, McpServer, Profile, UiSettings
 from claude_tui.config.layers import Field
 from claude_tui.ui.actions import SCOPE_TITLES, Action, key_label
 from claude_tui.ui.commands.command_table import ACTIONS
+from tests.support.manual_examples import with_current_output
 
-PAGES = [Path(__file__).parent.parent / f"docs/{name}.md" for name in ("settings", "tools", "mcp", "keys")]
+PAGES = sorted((Path(__file__).parent.parent / "docs").glob("*.md"))
 _TABLES = {
     table.__name__: table.fields() for table in (ChatOptions, Profile, UiSettings, WebFetch, McpServer)
 }
@@ -86,4 +87,4 @@ def _default(setting: Field[Any]) -> str:
 
 if __name__ == "__main__":
     for page in PAGES:
-        page.write_text(with_current_tables(page.read_text("utf-8")), "utf-8")
+        page.write_text(with_current_output(with_current_tables(page.read_text("utf-8"))), "utf-8")

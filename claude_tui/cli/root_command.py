@@ -1,4 +1,4 @@
-"""The table of commands, and the app itself, which runs when none is named."""
+"""The top-level `claude-tui` command. It runs a subcommand, or opens the app if none is named."""
 
 import sys
 from importlib import import_module
@@ -7,7 +7,7 @@ from typing import Any
 import click
 
 from claude_tui import __version__
-from claude_tui.cli import shared_options
+from claude_tui.cli import help_format, shared_options
 
 COMMANDS = {
     name: name.replace("import", "import_")
@@ -44,15 +44,17 @@ Examples:
 """
 
 
-class LazyCommandGroup(click.Group):
+class LazyCommandGroup(help_format.Group):
+    """Imports a command's module only when that command is run or its help is shown."""
+
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(COMMANDS)
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name not in COMMANDS:
             return None
-        found: click.Command = import_module(f"claude_tui.cli.commands.{COMMANDS[cmd_name]}").command
-        return found
+        subcommand: click.Command = import_module(f"claude_tui.cli.commands.{COMMANDS[cmd_name]}").command
+        return subcommand
 
 
 @click.group(

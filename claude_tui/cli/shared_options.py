@@ -1,4 +1,4 @@
-"""The options that several commands share."""
+"""The command-line options that several commands share, as click decorators."""
 
 from collections.abc import Callable, Mapping
 from typing import Any, TypeVar
@@ -13,6 +13,8 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 
 def _group(*decorators: Callable[[Any], Any]) -> Callable[[F], F]:
+    """Combine several decorators into one."""
+
     def apply(function: F) -> F:
         for decorator in reversed(decorators):
             function = decorator(function)
@@ -36,27 +38,57 @@ def _model_names(context: click.Context, parameter: click.Parameter, typed: str)
 
 _COMPLETIONS = {ProfileChoice.profile: _profile_names, ChatOptions.model: _model_names}
 _SHORT: dict[Field[Any], list[str]] = {ChatOptions.model: ["-m"]}
+_METAVARS = {"auth": "METHOD", "cache": "TIME", "effort": "LEVEL", "thinking": "MODE", "tools": "NAME"}
+_DEFAULTS = {
+    "profile": "the one chosen with `profile use`",
+    "platform": "the profile's, else the one that the environment is set up for",
+    "aws_profile": "AWS's default credential chain",
+    "max_tokens": "32,000 for most models",
+    "tools": "none",
+}
 
 
 def _option(setting: Field[Any]) -> Callable[[Any], Any]:
+    """Return the click option for a setting. Its value is None unless the user gives the flag."""
     assert setting.flag
-    names = [*_SHORT.get(setting, ()), setting.flag]
-    text, repeats = f"{setting.help.replace('`', '')}.", isinstance(setting.default, tuple)
     if isinstance(setting.default, bool):
-        return click.option(f"{setting.flag}/--no-{setting.flag[2:]}", setting.name, default=None, help=text)
+        on_or_off = f"{setting.flag}/--no-{setting.flag[2:]}"
+        return click.option(on_or_off, setting.name, default=None, help=_help_text(setting))
     return click.option(
-        *names,
+        *_SHORT.get(setting, ()),
+        setting.flag,
         setting.name,
         type=click.Choice(setting.choices) if setting.choices else None,
-        metavar=None if setting.choices else setting.label.split()[-1].upper(),
-        multiple=repeats,
+        metavar=_METAVARS.get(setting.name) or setting.label.split()[-1].upper(),
+        multiple=isinstance(setting.default, tuple),
         shell_complete=_COMPLETIONS.get(setting),
-        help=f"{text} Repeats." if repeats else text,
+        help=_help_text(setting),
     )
 
 
+def _help_text(setting: Field[Any]) -> str:
+    text = setting.help.replace("`", "")
+    if setting.choices:
+        text += f": {', '.join(setting.choices)}"
+    text += "."
+    if isinstance(setting.default, tuple):
+        text += " Can be repeated."
+    if default := _default_text(setting):
+        text += f" Default: {default}."
+    return text
+
+
+def _default_text(setting: Field[Any]) -> str:
+    """Describe what applies if neither a flag nor the user's settings give a value."""
+    if setting.name in _DEFAULTS:
+        return _DEFAULTS[setting.name]
+    if setting.default and isinstance(setting.default, str):
+        return setting.default
+    return setting.hint if setting in CHAT else ""
+
+
 def for_settings(*settings: Field[Any]) -> Callable[[F], F]:
-    """The flags of those that have one."""
+    """Return a decorator that adds an option for each of these settings that has a flag."""
     return _group(*(_option(setting) for setting in settings if setting.flag))
 
 
@@ -68,31 +100,37 @@ connection = _group(
 chat = _group(
     for_settings(*CHAT),
     click.option("--no-tools", is_flag=True, help="Switch off all tools."),
-    click.option("--preset", help="A saved system prompt with its settings."),
+    click.option("--preset", metavar="NAME", help="Use a saved system prompt and its settings."),
 )
 resuming = _group(
-    click.option("-c", "--continue", "resume", is_flag=True, help="Go on with the last session."),
-    click.option("--session", metavar="ID", help="Go on with this session."),
+    click.option("-c", "--continue", "resume", is_flag=True, help="Continue the last session."),
+    click.option("--session", metavar="ID", help="Continue the session with this ID."),
 )
 agent = _group(
     click.option("--agent", metavar="AGENT", help="Start a session of this Managed Agent, by name or ID."),
-    click.option("--environment", metavar="ENV", help="The agent's sandbox, if not its own."),
-    click.option("--budget", metavar="USD", help="The most that the agent's session may cost, or none."),
+    click.option("--environment", metavar="ENV", help="The agent's sandbox. Default: its own."),
     click.option(
-        "--vault", "vaults", multiple=True, metavar="VAULT", help="Credentials for the agent. Repeats."
+        "--budget", metavar="USD", help="The most that the session may cost, or `none`. Default: 5."
+    ),
+    click.option(
+        "--vault",
+        "vaults",
+        multiple=True,
+        metavar="VAULT",
+        help="Credentials for the agent. Can be repeated.",
     ),
     click.option(
         "--memory",
         "memory_stores",
         multiple=True,
         metavar="STORE",
-        help="A memory store, or STORE:read-only. Repeats.",
+        help="A memory store, or STORE:read-only. Can be repeated.",
     ),
 )
 demo = _group(
-    click.option("--demo", is_flag=True, help="Scripted replies; no account, network or saved history.")
+    click.option("--demo", is_flag=True, help="Use scripted replies, with no account, network or history.")
 )
-yes = _group(click.option("--yes", is_flag=True, help="Do not ask."))
+yes = _group(click.option("--yes", is_flag=True, help="Do not ask for confirmation."))
 as_json = _group(click.option("--json", "as_json", is_flag=True, help="Print JSON."))
 
 

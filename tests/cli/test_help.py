@@ -8,6 +8,7 @@ import click
 import pytest
 
 from claude_tui.cli.root_command import command
+from tests.support.cli import run_cli
 
 ROOT = Path(__file__).parents[2]
 
@@ -48,6 +49,18 @@ def test_help_has_an_example(words, each):
     assert any(example.startswith(" ".join(words)) for example in examples)
     for example in examples:
         parse(example)
+
+
+@pytest.mark.parametrize("words", [words for words, _ in every_command()], ids=" ".join)
+def test_help_cuts_off_no_summary(words):
+    assert not re.search(r"[a-z,]\.\.\.$", run_cli(*words, "--help").out, re.MULTILINE)
+
+
+@pytest.mark.parametrize("words", [(), ("ask",), ("eval", "run")], ids=" ".join)
+def test_help_shows_the_everyday_flags_first_with_their_defaults(words):
+    text = " ".join(run_cli(*words, "--help").out.split())
+    assert text.index("--model") < text.index("Connection options:") < text.index("--base-url")
+    assert "Default: the newest Sonnet" in text
 
 
 def test_the_manuals_commands_exist():
