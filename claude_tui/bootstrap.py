@@ -1,4 +1,4 @@
-"""Build the `Core` that one run of the program shares, for real use or for the demo."""
+"""Build the `Core` (the services that all chats share), for real use or for the demo."""
 
 from collections.abc import Mapping, Sequence
 from functools import cached_property
@@ -19,14 +19,15 @@ from claude_tui.tools.registry import ToolRegistry
 
 
 def open_core(paths: Paths, *, replace_damaged: bool = False) -> Core:
-    """Read the settings and return the core. This reads files, so call it off the event loop.
+    """Read the settings and return the `Core`, which holds the services that all chats share.
 
-    With `replace_damaged`, a damaged database is moved aside and a new one is started.
+    If `replace_damaged` is true, a damaged database is moved aside and a new one is started. This reads
+    files, so call it off the event loop.
     """
     notices: list[str] = []
 
-    def report_damage(kept: Path) -> None:
-        notices.append(f"The history was damaged. It is kept as {kept}, and a new one was started.")
+    def report_damage(moved_to: Path) -> None:
+        notices.append(f"The history was damaged. It is kept as {moved_to}, and a new one was started.")
 
     file = SettingsFile(paths)
     history = History(paths, report_damage if replace_damaged else None)
@@ -35,7 +36,7 @@ def open_core(paths: Paths, *, replace_damaged: bool = False) -> Core:
 
 
 def open_demo(paths: Paths) -> Core:
-    """Return a core with scripted replies, the user's own theme and keys, and a temporary history.
+    """Return a `Core` with scripted replies, the user's own theme and keys, and a temporary history.
 
     This reads files, so call it off the event loop.
     """
@@ -58,7 +59,10 @@ def _responder_for(conversation: Conversation) -> Responder:
 
 
 class _LazyMessagesBackend:
-    """Imports the Messages API backend with the first request, because the first frame does not need it."""
+    """A backend that imports the real Messages API backend only when the first request is made.
+
+    The app starts faster this way, because drawing the first screen does not need that code.
+    """
 
     lacks: Mapping[Capability, str] = {}
     disclaimer = None

@@ -1,4 +1,4 @@
-"""Keep a bug in parsing or drawing one block from ending the program."""
+"""Show fallback content when a bug breaks the parsing or drawing of one block, instead of crashing."""
 
 import threading
 import traceback
@@ -29,7 +29,8 @@ def log_drawing_error(error: Exception) -> None:
     )
     if report not in _logged:  # A streaming reply is drawn again many times a second.
         _logged.add(report)
-        # The caller may be on the event loop. The thread is no daemon, so the program's exit waits for it.
+        # The caller may be on the event loop. This is not a daemon thread, so the program waits for it on
+        # exit.
         threading.Thread(target=_write_to_log, args=[report], daemon=False).start()
 
 

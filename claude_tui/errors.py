@@ -1,11 +1,11 @@
-"""The errors that a user may see. Each says what failed and what to do next."""
+"""The errors that a user may see. Each one says what failed and what to do next."""
 
 from collections.abc import Mapping
 from typing import Any
 
 
 class AppError(Exception):
-    """A failure that is reported without a traceback."""
+    """An expected failure, which is shown to the user as a message and a hint, without a traceback."""
 
     exit_status = 1
 
@@ -19,7 +19,7 @@ class AppError(Exception):
 
 
 class UsageError(AppError):
-    """Wrong usage or settings. Nothing was sent."""
+    """The command or the settings are wrong, so no request was sent."""
 
     exit_status = 2
 
@@ -29,7 +29,7 @@ class StoreError(AppError):
 
 
 class KeyringAccessError(AppError):
-    """There is no keyring, or it did not answer."""
+    """The system has no keyring (password store), or the keyring did not respond."""
 
 
 class CredentialError(AppError):
@@ -37,7 +37,7 @@ class CredentialError(AppError):
 
 
 class RequestError(AppError):
-    """A request failed on the network or was refused by the server."""
+    """A request failed on the network or was rejected by the server."""
 
     def __init__(
         self,
@@ -59,8 +59,9 @@ class RequestError(AppError):
         self.request_ids: dict[str, str] = {}
 
     def mentions(self, *phrases: str) -> bool:
-        said = f"{self.kind} {self.message}".lower()
-        return any(phrase.lower() in said for phrase in phrases)
+        """Return whether the error's kind or message contains any of the phrases, ignoring case."""
+        text = f"{self.kind} {self.message}".lower()
+        return any(phrase.lower() in text for phrase in phrases)
 
     def __str__(self) -> str:
         ids = " · ".join(f"{header}: {value}" for header, value in self.request_ids.items())

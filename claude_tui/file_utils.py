@@ -1,4 +1,8 @@
-"""Writing files so that none is half written, overwritten unasked or named by a stranger."""
+"""Helpers for paths and for writing files safely.
+
+They make sure that no file is left half written or is overwritten by accident, and that a file name from an
+untrusted source does no harm.
+"""
 
 import os
 import re
@@ -11,23 +15,28 @@ from typing import BinaryIO
 
 from claude_tui.errors import AppError
 
-_UNSAFE = re.compile(r'[\x00-\x1f\x7f-\x9f<>:"/\\|?*\u202a-\u202e\u2066-\u2069\ud800-\udfff]+')
+_UNSAFE_CHARACTERS = re.compile(r'[\x00-\x1f\x7f-\x9f<>:"/\\|?*\u202a-\u202e\u2066-\u2069\ud800-\udfff]+')
 _WINDOWS_DEVICE = re.compile(r"(con|prn|aux|nul|conin\$|conout\$|(com|lpt)[0-9¹²³]) *(\.|$)", re.IGNORECASE)
-_NAME_BYTES = 120
+_MAX_STEM_BYTES = 120
 LOCK_SECONDS = 10
 
 
 def safe_name(name: str, fallback: str = "untitled") -> str:
-    """A file name that is valid on every OS and cannot leave its folder."""
-    name = " ".join(_UNSAFE.sub(" ", name).split()).lstrip(". -").rstrip(". ")
-    suffix = Path(name).suffix if len(Path(name).suffix) <= 10 else ""
-    stem = name.removesuffix(suffix).encode()[:_NAME_BYTES].decode(errors="ignore").rstrip(". ")
-    name = stem + suffix or fallback
+    """Turn `name` into a file name that is valid on every OS and cannot point outside its folder."""
+    name = " ".join(_UNSAFE_CHARACTERS.sub(" ", name).split()).lstrip(". -").rstrip(". ")
+    suffix = Path(name).suffix
+    if len(suffix) > 10:
+        suffix = ""
+    stem = name.removesuffix(suffix).encode()[:_MAX_STEM_BYTES].decode(errors="ignore").rstrip(". ")
+    name = (stem + suffix) or fallback
     return f"_{name}" if _WINDOWS_DEVICE.match(name) else name
 
 
 def expanded(path: Path) -> Path:
-    """With `~` replaced, unless it names no user and so is part of a file's name."""
+    """Return the path with a leading `~` replaced by the home folder.
+
+    If `~name` matches no user, it is treated as part of a file name and the path is returned unchanged.
+    """
     try:
         return path.expanduser()
     except (RuntimeError, ValueError):
@@ -35,35 +44,43 @@ def expanded(path: Path) -> Path:
 
 
 def exists(path: Path) -> bool:
+    """Return whether the path exists. A path that cannot be checked counts as missing."""
     try:
         return path.exists()
-    except (OSError, ValueError):  # too long to be a name, or in a folder that is closed to us
+    except (OSError, ValueError):  # The name is too long, or its folder is not accessible.
         return False
 
 
 def working_folder() -> Path:
+    """Return the current working folder, even if that folder has been deleted."""
     try:
         return Path.cwd()
-    except FileNotFoundError:  # it has been deleted, which is no reason not to chat
+    except FileNotFoundError:  # The folder has been deleted, but the user can still chat.
         return Path(os.environ.get("PWD") or os.devnull)
 
 
 def abbreviate_home(path: Path) -> str:
-    """With `~` for the home folder."""
+    """Return the path as text, with the home folder written as `~`."""
     home = Path.home()
-    return str(Path("~") / path.relative_to(home) if path.is_relative_to(home) else path)
+    if path.is_relative_to(home):
+        return str(Path("~") / path.relative_to(home))
+    return str(path)
 
 
 def private_folder(path: Path) -> Path:
+    """Create the folder if it is missing, with access only for the current user, and return its path."""
     path.mkdir(mode=0o700, parents=True, exist_ok=True)
     return path
 
 
 @contextmanager
 def atomic_writer(path: Path) -> Iterator[BinaryIO]:
-    """A private file that takes the place of `path` only once it is whole."""
+    """Yield a temporary file that replaces `path` only after it has been written completely.
+
+    Only the current user can read the file.
+    """
     try:
-        target = path.resolve()  # a settings file may be a link into a dotfiles repository
+        target = path.resolve()  # A settings file may be a symlink into a dotfiles repository.
         handle, temporary = tempfile.mkstemp(dir=target.parent, prefix=".claude-tui-")
         try:
             with os.fdopen(handle, "wb") as file:
@@ -79,7 +96,10 @@ def atomic_writer(path: Path) -> Iterator[BinaryIO]:
 
 @contextmanager
 def locked(path: Path) -> Iterator[None]:
-    """One process at a time, for a short read-change-write of `path`. A lock ends with its holder."""
+    """Hold a lock that keeps other processes out during a short read-modify-write of `path`.
+
+    The lock is released automatically if the process that holds it ends.
+    """
     from filelock import FileLock, Timeout
 
     try:
@@ -90,7 +110,10 @@ def locked(path: Path) -> Iterator[None]:
 
 
 def write_new(path: Path, data: bytes) -> Path:
-    """Write to `path`, or to `name-2.ext` and so on if it is taken. Returns the path used."""
+    """Write `data` to a new file and return its path, without overwriting an existing file.
+
+    If `path` already exists, the names `name-2.ext`, `name-3.ext` and so on are tried.
+    """
     for number in count(1):
         candidate = path if number == 1 else path.with_stem(f"{path.stem}-{number}")
         try:

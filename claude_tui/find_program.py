@@ -6,22 +6,33 @@ from pathlib import Path
 
 
 def find_program(name: str) -> str | None:
-    """Return the full path of a program on the PATH. `shutil.which` also searches the working folder."""
-    endings = [""]
+    """Return the full path of a program on the PATH, or None if it is not there.
+
+    This is used in place of `shutil.which`, which also searches the untrusted working folder.
+    """
+    extensions = [""]
     if sys.platform == "win32" and not Path(name).suffix:
-        endings = os.environ.get("PATHEXT", ".COM;.EXE;.BAT;.CMD").split(";")
+        extensions = os.environ.get("PATHEXT", ".COM;.EXE;.BAT;.CMD").split(";")
     for folder in filter(os.path.isabs, os.get_exec_path()):
-        for ending in endings:
-            if os.access(path := Path(folder, name + ending), os.X_OK) and path.is_file():
+        for extension in extensions:
+            path = Path(folder, name + extension)
+            if os.access(path, os.X_OK) and path.is_file():
                 return str(path)
     return None
 
 
 def exclude_working_folder_from_search() -> None:
-    """Keep shells and libraries, which look for programs by themselves, out of the working folder too."""
+    """Change the environment so that shells and libraries do not run programs from the working folder.
+
+    They search for programs by themselves, without using `find_program`.
+    """
     if sys.platform == "win32":
         os.environ["NODEFAULTCURRENTDIRECTORYINEXEPATH"] = "1"
     if "PATH" in os.environ:
         # Bash expands a leading ~ in an entry, and Windows allows an entry to be quoted.
-        kept = (each for each in os.get_exec_path() if each[:1] == "~" or Path(each.strip('"')).is_absolute())
-        os.environ["PATH"] = os.pathsep.join(kept) or os.defpath.lstrip(".;")
+        absolute_folders = (
+            folder
+            for folder in os.get_exec_path()
+            if folder[:1] == "~" or Path(folder.strip('"')).is_absolute()
+        )
+        os.environ["PATH"] = os.pathsep.join(absolute_folders) or os.defpath.lstrip(".;")

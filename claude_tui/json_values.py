@@ -1,4 +1,4 @@
-"""JSON as it comes from a server or a file, before anything is known of its shape."""
+"""Helpers that safely read JSON from a server or a file, whose structure cannot be relied on."""
 
 import json
 from collections.abc import Callable
@@ -9,11 +9,15 @@ from claude_tui.errors import UsageError
 
 Json = dict[str, Any]
 Block = dict[str, Any]
-"""A content block as the API spells it, or an `attachment`."""
+"""One item of a message's content, in the API's format or of this program's own type `attachment`."""
 
 
 def loaded_object(load: Callable[[], Any], origin: str) -> Json:
-    """What `load` reads from a user's JSON. A fault in it is explained, with its line."""
+    """Call `load` to parse JSON that the user supplied, and return the resulting object.
+
+    Raise `UsageError` if the result is not an object. The message names `origin`, and gives the line number
+    of a syntax error.
+    """
     try:
         value = load()
     except json.JSONDecodeError as error:
@@ -26,35 +30,45 @@ def loaded_object(load: Callable[[], Any], origin: str) -> Json:
 
 
 def object_in(value: Any) -> Json:
+    """Return `value` if it is a dict, and an empty dict otherwise."""
     return value if isinstance(value, dict) else {}
 
 
 def objects_in(value: Any) -> list[Json]:
-    """The objects of what should be a list of them."""
-    return [item for item in value if isinstance(item, dict)] if isinstance(value, list) else []
+    """Return the dicts in the list `value`, or an empty list if `value` is not a list."""
+    if not isinstance(value, list):
+        return []
+    return [item for item in value if isinstance(item, dict)]
 
 
 def is_count(value: object) -> TypeGuard[int]:
+    """Return whether `value` is a non-negative integer (not a bool) that JSON can represent exactly."""
     return type(value) is int and 0 <= value < 2**53
 
 
 def counts_in(value: Any) -> dict[str, int]:
-    return {key: n for key, n in object_in(value).items() if is_count(n)}
+    """Return the entries of the dict `value` whose values are non-negative integers."""
+    return {key: count for key, count in object_in(value).items() if is_count(count)}
 
 
 def value_at(value: Any, *path: str) -> Any:
-    """None where anything on the way is missing."""
+    """Follow the keys in `path` through nested dicts. Return the value, or None if a key is missing."""
     for key in path:
         value = value.get(key) if isinstance(value, dict) else None
     return value
 
 
 def text_at(value: Any, *path: str) -> str:
-    found = value_at(value, *path)
-    return found if isinstance(found, str) else ""
+    """Return the string at the nested keys `path`, or an empty string if there is none."""
+    text = value_at(value, *path)
+    return text if isinstance(text, str) else ""
 
 
 def time_at(value: Any, *path: str) -> float | None:
+    """Return the ISO 8601 time at the nested keys `path` as a Unix timestamp, or None if it is invalid.
+
+    A time without a time zone is read as UTC.
+    """
     try:
         moment = datetime.fromisoformat(text_at(value, *path))
         return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
@@ -66,7 +80,7 @@ def resolve_reference(reference: str, root: Json) -> Json:
     """Return the part of a JSON schema that a `$ref` such as `#/$defs/Cat` names, or else `{}`."""
     if not reference.startswith("#"):
         return {}
-    found = root
+    node = root
     for step in reference.split("/")[1:]:
-        found = object_in(found.get(step.replace("~1", "/").replace("~0", "~")))
-    return found
+        node = object_in(node.get(step.replace("~1", "/").replace("~0", "~")))
+    return node

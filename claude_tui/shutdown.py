@@ -10,6 +10,7 @@ _EXIT_STATUS_BASE = 128
 
 
 def exit_status_for(signal_number: int) -> int:
+    """Return the conventional exit status of a process that this signal has ended."""
     return _EXIT_STATUS_BASE + signal_number
 
 
@@ -22,7 +23,7 @@ def on_termination(handler: Callable[[int], object]) -> Callable[[], None]:
     numbers: list[int] = []
     if sys.platform != "win32" and threading.current_thread() is threading.main_thread():
         numbers = [
-            each for each in (signal.SIGTERM, signal.SIGHUP) if signal.getsignal(each) != signal.SIG_IGN
+            number for number in (signal.SIGTERM, signal.SIGHUP) if signal.getsignal(number) != signal.SIG_IGN
         ]
     for number in numbers:
         loop.add_signal_handler(number, handler, number)

@@ -1,4 +1,4 @@
-"""Text from outside: decoding it, repairing it and making it safe to show."""
+"""Helpers that decode and repair untrusted text, and make it safe to display."""
 
 import codecs
 import json
@@ -6,10 +6,12 @@ import re
 from typing import Any
 
 _SURROGATE = re.compile("[\ud800-\udfff]")
-# C0 and C1 controls, line separators, and the overrides that reorder what is shown.
-_CONTROL = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
-_RAW_IN_JSON = re.compile("[\x7f-\x9f\u2028\u2029\ud800-\udfff]")
-_MARKS = (
+# C0 and C1 control characters, line separators, and the overrides that change the direction of text.
+_CONTROL_CHARACTER = re.compile(
+    "[\x00-\x08\x0b-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069\ud800-\udfff]"
+)
+_UNESCAPED_IN_JSON = re.compile("[\x7f-\x9f\u2028\u2029\ud800-\udfff]")
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF8, "utf-8-sig"),
@@ -21,13 +23,17 @@ _secrets: set[str] = set()
 
 
 def well_formed(text: str) -> str:
-    """Join split surrogate pairs and replace lone halves, which neither SQLite nor the API takes."""
+    """Return valid Unicode text by joining split surrogate pairs and replacing lone surrogates.
+
+    Neither SQLite nor the API accepts a lone surrogate.
+    """
     if text.isascii() or not _SURROGATE.search(text):
         return text
     return text.encode("utf-16", "surrogatepass").decode("utf-16", "replace")
 
 
 def well_formed_json(value: Any) -> Any:
+    """Return a copy of a JSON value in which every string and key has been repaired to valid Unicode."""
     if isinstance(value, str):
         return well_formed(value)
     if isinstance(value, list):
@@ -38,31 +44,44 @@ def well_formed_json(value: Any) -> Any:
 
 
 def printable(text: str) -> str:
-    """Replace line separators with newlines, and other control codes (not tabs) with visible signs."""
-    return _CONTROL.sub(_visible_sign, text.replace("\r\n", "\n"))
+    """Return text that is safe to print to a terminal.
+
+    Line separators become newlines. Other control characters, except tabs, become visible symbols.
+    """
+    return _CONTROL_CHARACTER.sub(_visible_symbol, text.replace("\r\n", "\n"))
 
 
 def inert_json(text: str) -> str:
-    """JSON lets some control codes through as they are, and terminals obey those."""
-    return _RAW_IN_JSON.sub(lambda found: f"\\u{ord(found[0]):04x}", text)
+    """Escape the control characters that JSON text may contain, so that it is safe to print.
+
+    JSON allows some control characters to appear unescaped, and a terminal would act on them.
+    """
+    return _UNESCAPED_IN_JSON.sub(lambda match: f"\\u{ord(match[0]):04x}", text)
 
 
-def _visible_sign(found: re.Match[str]) -> str:
-    code = ord(found[0])
-    if found[0] in "\u2028\u2029":
+def _visible_symbol(match: re.Match[str]) -> str:
+    code = ord(match[0])
+    if match[0] in "\u2028\u2029":
         return "\n"
     return chr(0x2400 + code) if code < 0x20 else "\ufffd"
 
 
 def one_line(text: str, limit: int = 200, *, squeeze: bool = True) -> str:
+    """Return the text as one printable line of at most `limit` characters, ending in "…" if it was cut.
+
+    If `squeeze` is true, each run of whitespace becomes a single space.
+    """
     head = text[: limit * 8]
-    line = printable(" ".join(head.split()) if squeeze else re.sub(r"\s", " ", head))
-    return line if len(line) <= limit else line[: limit - 1].rstrip() + "…"
+    flattened = " ".join(head.split()) if squeeze else re.sub(r"\s", " ", head)
+    line = printable(flattened)
+    if len(line) <= limit:
+        return line
+    return line[: limit - 1].rstrip() + "…"
 
 
 def unicode_encoding(head: bytes) -> str:
-    """The Unicode encoding that a file's first bytes announce, by a byte-order mark or by their zeros."""
-    for mark, encoding in _MARKS:
+    """Detect a file's Unicode encoding from its first bytes, by a byte-order mark or by their zero bytes."""
+    for mark, encoding in _BYTE_ORDER_MARKS:
         if head.startswith(mark):
             return encoding
     even, odd = head[0:2048:2], head[1:2048:2]
@@ -74,7 +93,7 @@ def unicode_encoding(head: bytes) -> str:
 
 
 def decoded(data: bytes) -> str:
-    """Text in any Unicode encoding. Bytes that are none become U+FFFD."""
+    """Decode bytes in any Unicode encoding. Invalid bytes become the replacement character U+FFFD."""
     return data.decode(unicode_encoding(data), "replace")
 
 
@@ -83,20 +102,28 @@ def unix_newlines(text: str) -> str:
 
 
 def secret(value: str) -> str:
-    """Remember `value`, so that `redact` removes it if a server or a library echoes it."""
+    """Register `value` as a secret and return it unchanged.
+
+    `redact` then hides the value if a server or a library repeats it. Values under 8 characters are ignored.
+    """
     if len(value) >= 8:
-        _secrets.update((value, json.dumps(value)[1:-1]))  # tools often answer in JSON
+        # Tools often answer in JSON, so the escaped form is registered too.
+        _secrets.update((value, json.dumps(value)[1:-1]))
     return value
 
 
 def redact(text: str) -> str:
+    """Return the text with every registered secret replaced by "[secret]"."""
     for value in sorted(_secrets.copy(), key=len, reverse=True):
         text = text.replace(value, "[secret]")
     return text
 
 
 def redact_json(value: Any) -> Any:
-    """Encoded data is left alone: a change would spoil it, and it shows no secret."""
+    """Return a copy of a JSON value with every registered secret hidden.
+
+    Base64 and encrypted data are left unchanged, because a change would corrupt them and they show no secret.
+    """
     if isinstance(value, str):
         return redact(value)
     if isinstance(value, list):
@@ -109,10 +136,14 @@ def redact_json(value: Any) -> Any:
 
 
 def digest(data: bytes) -> str:
+    """Return the SHA-256 hash of the data in hexadecimal."""
     import hashlib
 
     return hashlib.sha256(data).hexdigest()
 
 
 def plural(number: int, noun: str, plural: str = "") -> str:
-    return f"{number:,} {noun if number == 1 else plural or noun + 's'}"
+    """Return a number with its noun, such as "1 file" or "2 files". Pass `plural` for an irregular noun."""
+    if number != 1:
+        noun = plural or noun + "s"
+    return f"{number:,} {noun}"

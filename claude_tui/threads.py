@@ -1,4 +1,4 @@
-"""Blocking work that may never return, such as a keyring or a credential command."""
+"""Run blocking work that may never return, such as a keyring call or a credential command, on threads."""
 
 import asyncio
 import threading
@@ -10,7 +10,10 @@ T = TypeVar("T")
 
 
 def start(work: Callable[[], T]) -> Future[T]:
-    """Run `work` on a daemon thread. Unlike an executor's, it cannot keep the program from exiting."""
+    """Run `work` on a daemon thread, and return a future for its result.
+
+    Unlike the thread of an executor, a daemon thread cannot keep the program from exiting.
+    """
     future: Future[T] = Future()
     future.set_running_or_notify_cancel()
 
@@ -25,5 +28,11 @@ def start(work: Callable[[], T]) -> Future[T]:
 
 
 async def in_thread(work: Callable[[], T], *, unless: bool = False) -> T:
-    """`unless` says that it cannot block this time. A thread costs more than a small request does."""
-    return work() if unless else await asyncio.wrap_future(start(work))
+    """Run `work` on a daemon thread and return its result, without blocking the event loop.
+
+    Pass `unless=True` to call `work` directly when it is known not to block. Starting a thread costs more
+    than a small request does.
+    """
+    if unless:
+        return work()
+    return await asyncio.wrap_future(start(work))

@@ -27,7 +27,10 @@ _helper_lock = threading.Lock()
 
 
 class _Interrupt(BaseException):
-    """This is not an `Exception`, so that a library's own error handling cannot swallow it."""
+    """Raised by the timer's signal handler to stop a function that has run out of time.
+
+    This is not an `Exception`, so that a library's own error handling cannot swallow it.
+    """
 
 
 def call_with_time_limit(seconds: float, function: Callable[..., T], *arguments: Any) -> T:

@@ -1,1 +1,1 @@
-"""What answers a prompt."""
+"""Backends, which send a chat to a model and stream back its reply."""

@@ -1,4 +1,7 @@
-"""What a backend must do, and what it says while it does it. `Turn` turns its events into saved messages."""
+"""The interface that a backend implements, and the events that it emits while it answers a prompt.
+
+`Turn` converts these events into saved messages.
+"""
 
 from collections.abc import Awaitable, Callable, Container, Mapping, Sequence
 from enum import Enum, auto
@@ -13,27 +16,34 @@ from claude_tui.tools.local_tool import ApprovalWarning
 from claude_tui.wire.message_assembler import MessageAssembler
 
 BlobReader = Callable[[str], bytes | None]
-"""An attachment's bytes by their hash. Blocks."""
+"""A function that returns an attachment's bytes by their hash. It does I/O, so call it off the event loop."""
 
 
 class Capability(Enum):
-    CONNECTIONS = auto()  # profiles, the doctor, live model lists and generated files
-    BRANCHES = auto()  # editing, retrying, comparing and compacting
-    OPTIONS = auto()  # changing a chat's model and settings, and counting its next request
-    LASTING = auto()  # sessions and settings outlive the run
+    """A group of features that a backend or an agent may not support."""
+
+    CONNECTIONS = auto()  # Profiles, the doctor command, live model lists and generated files.
+    BRANCHES = auto()  # Editing, retrying, comparing and compacting.
+    OPTIONS = auto()  # Changing a chat's model and settings, and counting the tokens of its next request.
+    LASTING = auto()  # Sessions and settings are still there after the program exits.
 
 
 class ToolRequest(NamedTuple):
+    """A tool call that needs the user's approval before it runs."""
+
     call: Block
-    switch: str  # the tool's name in `--tool`
-    caution: ApprovalWarning | None = None  # with one, no earlier approval counts
+    switch: str  # The tool's name in the `--tool` option.
+    caution: ApprovalWarning | None = None  # If there is a warning, earlier approvals do not apply.
 
     @property
     def name(self) -> str:
         return str(self.call.get("name"))
 
     def why_denied_unasked(self, named_tools: Container[str]) -> str | None:
-        """With nobody to ask, naming a tool with --tool is its approval."""
+        """Return why the call is denied in a non-interactive run, or None if it is allowed.
+
+        When there is no user to ask, naming a tool with --tool counts as approving it.
+        """
         if self.switch not in named_tools:
             return f"Denied {self.name}: pass --tool {self.switch} to allow it."
         if self.caution and not self.caution.is_allowed_in_ask:
@@ -42,63 +52,73 @@ class ToolRequest(NamedTuple):
 
 
 class RunMode(NamedTuple):
-    """How a chat that a program drives differs from a person's."""
+    """Describes how a chat is run, such as by a script or an eval. The defaults are for interactive use."""
 
-    is_one_off: bool = False  # it ends with its next turn, so its prompt is not worth caching
-    shares_its_system_prompt: bool = False  # with other one-off chats, so that is worth caching
-    is_watched: bool = True  # its reply is drawn as it comes
-    is_attended: bool = True  # someone is there to answer a question
-    schema: Json | None = None  # that its answers must fit
+    is_one_off: bool = False  # The chat ends after its next turn, so its prompt is not worth caching.
+    # Other one-off chats use the same system prompt, so that is worth caching.
+    shares_its_system_prompt: bool = False
+    is_watched: bool = True  # The reply is displayed while it streams.
+    is_attended: bool = True  # A user is present to answer questions.
+    schema: Json | None = None  # A JSON schema that the answers must match.
 
 
 INTERACTIVE = RunMode()
 
 
 class RequestSent(NamedTuple):
-    """The request for the reply under way goes out."""
+    """Event: the request for the current reply is being sent."""
 
     tools: list[Json]
-    prefix: str
-    dropped_thinking: list[str]
+    prefix: str  # A hash of everything that the model sees before its reply.
+    dropped_thinking: list[str]  # The IDs of the replies whose thinking is omitted for the first time.
     parameters: Json
-    reloaded: list[str] | None  # None unless it starts a new sandbox in place of an earlier one
+    # The hashes of the files loaded into a new sandbox. None unless that sandbox replaces an earlier one.
+    reloaded: list[str] | None
 
 
 class RejectedParts(NamedTuple):
-    """The refusal that follows points at these."""
+    """Event: the server rejected the request, and its error points at these messages or attachments.
+
+    The backend raises the error right after this event.
+    """
 
     pieces: list[MessagePart]
 
 
 class ReplyReceived(NamedTuple):
-    """There is more of the reply."""
+    """Event: more of the reply has arrived."""
 
     assembly: MessageAssembler
     request_ids: dict[str, str]
-    credential: str  # the one that signed in, which a chain of them tells only now
+    # The source of the credential that was used. With a chain of credentials, it is not known any earlier.
+    credential: str
 
 
 class ReplyCompleted(NamedTuple):
-    """The reply is whole."""
+    """Event: the current reply has arrived completely."""
 
 
 class NextReplyStarted(NamedTuple):
-    """The turn goes on with another reply."""
+    """Event: the turn continues with another reply, for example after tool calls."""
 
 
 class ActivityChanged(NamedTuple):
-    """What goes on between two replies, in a few words."""
+    """Event: the backend has started other work between two replies, such as running a tool."""
 
     activity: str
 
 
 class ToolFinished(NamedTuple):
+    """Event: a local tool call has produced its result."""
+
     result: Block
 
 
 class FileUploaded(NamedTuple):
+    """Event: an attachment was uploaded to the Files API."""
+
     message_id: str
-    key: str  # the account, and the file's hash
+    key: str  # The account and the file's hash, as "account/sha256".
     file_id: str
 
 
@@ -115,7 +135,7 @@ BackendEvent = (
 
 
 class Job(NamedTuple):
-    """What a backend is given to answer one prompt."""
+    """Everything that a backend needs to answer one prompt: the model, the messages and callbacks."""
 
     target: Target
     branch: Callable[[], list[Message]]  # Returns the messages to send now, without the unfinished reply.
@@ -128,16 +148,18 @@ class Job(NamedTuple):
 
 
 class Backend(Protocol):
+    """The interface of an object that generates replies, such as the Messages API or the scripted demo."""
+
     @property
     def lacks(self) -> Mapping[Capability, str]:
-        """What it cannot do, each with the reason."""
+        """The capabilities that this backend does not support, each with a reason to show to the user."""
 
     @property
     def disclaimer(self) -> str | None:
-        """What the user must be told about its replies."""
+        """A warning about this backend's replies that the user must see, or None."""
 
     async def generate(self, job: Job) -> None:
-        """Answer the job's prompt, reporting each step to `job.emit`. A failure is raised as a `AppError`."""
+        """Answer the job's prompt, and report each step to `job.emit`. Raise `AppError` on failure."""
 
     async def count(self, target: Target, branch: Sequence[Message], blobs: BlobReader) -> int:
-        """The tokens of the request that `branch` would make."""
+        """Return the number of input tokens in a request that contains the messages of `branch`."""

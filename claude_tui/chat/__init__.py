@@ -1,1 +1,4 @@
-"""What a user can do with a chat, each thing once. `ui/` and `cli/` call it and show its events."""
+"""Everything that a user can do with a chat, independent of the interface.
+
+Both `ui/` and `cli/` call this package and display the events that it emits.
+"""

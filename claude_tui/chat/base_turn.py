@@ -1,4 +1,4 @@
-"""The life cycle that a model's turn and an agent's follower share: start, work, save and end."""
+"""The life cycle shared by a model's turn and a Managed Agent's turn: start, work, save and end."""
 
 import asyncio
 import time
@@ -16,7 +16,10 @@ CHECKPOINT_SECONDS = 0.7  # This leaves time for the write, so that at most one 
 
 
 class BaseTurn(ABC):
-    """An `ActiveTurn` that runs as an asyncio task. A failure does not raise, but is kept in `error`."""
+    """Base class for the work of answering one prompt, which runs as an asyncio task.
+
+    It implements the `ActiveTurn` protocol. A failure is not raised, but stored in `error`.
+    """
 
     def __init__(self, conversation: Conversation, thread: Thread) -> None:
         self.conversation = conversation
@@ -47,22 +50,31 @@ class BaseTurn(ABC):
 
     @abstractmethod
     async def _work(self) -> None:
-        """Get the replies. This may raise a `AppError`, or be cancelled."""
+        """Get the replies. This may raise an `AppError`, or be cancelled."""
 
     @abstractmethod
     def _clean_up(self) -> None:
         """Put the messages into their final state. This always runs, just before the last save."""
 
     def _ended_without_result(self) -> bool:
-        """Return whether the user needs no notice that the work has ended."""
+        """Return whether the turn ended with nothing to notify the user about, as after a stop."""
         return self.stopped
 
     def detach(self) -> None:
+        """Cancel the turn's task, unless it is already ending."""
+
+        def cancel() -> None:
+            if not self.is_ending:
+                self._task.cancel()
+
         # A task that is cancelled before its first step never runs its `finally`, so let it start first.
-        asyncio.get_running_loop().call_soon(lambda: self.is_ending or self._task.cancel())
+        asyncio.get_running_loop().call_soon(cancel)
 
     async def finished(self) -> None:
-        """Wait for the end. This raises only after a bug, and cancelling the wait does not stop the work."""
+        """Wait until the turn has ended and is saved.
+
+        This raises only if there is a bug. Cancelling the wait does not stop the turn.
+        """
         await asyncio.shield(self._task)
 
     def _start(self) -> None:

@@ -1,4 +1,4 @@
-"""Moving about the tree, forking it, and leaving things out of later requests."""
+"""Switch between the branches of a chat, fork it, and exclude messages from later requests."""
 
 import time
 from copy import deepcopy
@@ -13,44 +13,58 @@ from claude_tui.model.session import Chat, Session, Thread
 
 
 async def show_branch_of(conversation: Conversation, message_id: str, *, is_chosen: bool = True) -> None:
-    """Show the branch with this message. Unless it `is_chosen`, it is saved only once something is sent."""
+    """Switch the chat to the branch that contains this message.
+
+    If `is_chosen` is false, the branch is only previewed, and the switch is not saved until a prompt is sent.
+    """
     async with conversation.when_idle():
         session, tree = conversation.session, conversation.tree
-        if (
-            message_id in tree
-            and (leaf_id := tree.leaf_through(message_id, session.leaf_id)) != session.leaf_id
-        ):
-            session.leaf_id = leaf_id
-            conversation.writer.previewed_leaf_id = None if is_chosen else leaf_id
-            if is_chosen:
-                conversation.save_soon()
-            conversation.emit(BranchChanged())
+        if message_id not in tree:
+            return
+        leaf_id = tree.leaf_through(message_id, session.leaf_id)
+        if leaf_id == session.leaf_id:
+            return
+        session.leaf_id = leaf_id
+        conversation.writer.previewed_leaf_id = None if is_chosen else leaf_id
+        if is_chosen:
+            conversation.save_soon()
+        conversation.emit(BranchChanged())
 
 
-def sibling_of(tree: MessageTree, message: Message, by: int) -> Message:
-    """At the nearest point, from this message back, where the tree branches."""
-    forks = (each for each in reversed(tree.branch(message.id)) if len(tree.siblings(each)) > 1)
-    if (at := next(forks, None)) is None:
+def sibling_of(tree: MessageTree, message: Message, offset: int) -> Message:
+    """Return another version of `message`, `offset` places away among its siblings, wrapping around.
+
+    If the message has no siblings, its nearest ancestor that has some is used instead.
+    """
+    ancestors = reversed(tree.branch(message.id))
+    branch_point = next((ancestor for ancestor in ancestors if len(tree.siblings(ancestor)) > 1), None)
+    if branch_point is None:
         raise UsageError(
             "This message has no siblings.", "Editing a prompt or regenerating a reply makes one."
         )
-    siblings = tree.siblings(at)
-    return siblings[([each.id for each in siblings].index(at.id) + by) % len(siblings)]
+    siblings = tree.siblings(branch_point)
+    position = [sibling.id for sibling in siblings].index(branch_point.id)
+    return siblings[(position + offset) % len(siblings)]
 
 
-async def fork(conversation: Conversation, thread: Thread, at: Message) -> str:
-    """A new session with the branch up to `at`, and that thread's options. Returns its ID."""
+async def fork(conversation: Conversation, thread: Thread, last_message: Message) -> str:
+    """Copy the branch that ends at `last_message` into a new session, and return the new session's ID.
+
+    The new session takes the settings of `thread`.
+    """
     async with conversation.when_idle():
-        original, now, branch = conversation.session, time.time(), conversation.tree.branch(at.id)
-        latest = next((message for message in reversed(branch) if message.model), None)
+        original = conversation.session
+        now = time.time()
+        branch = conversation.tree.branch(last_message.id)
+        latest_reply = next((message for message in reversed(branch) if message.model), None)
         session = Session(
             title=f"{original.title} (fork)",
             created_at=now,
             updated_at=now,
-            leaf_id=at.id,
+            leaf_id=last_message.id,
             options=conversation.options_of(thread),
-            model=latest.model if latest else original.model,
-            profile=latest.profile if latest else original.profile,
+            model=latest_reply.model if latest_reply else original.model,
+            profile=latest_reply.profile if latest_reply else original.profile,
             folder=original.folder,
             restrictions=original.restrictions,
             waiver=original.waiver,
@@ -62,7 +76,10 @@ async def fork(conversation: Conversation, thread: Thread, at: Message) -> str:
 
 
 async def toggle_excluded(conversation: Conversation, message: Message, block: int | None = None) -> None:
-    """Leave out the message, or one attachment of it; or put it back."""
+    """Exclude a message from later requests, or include it again if it is already excluded.
+
+    If `block` is given, only the attachment at that index is toggled.
+    """
     conversation.require(Capability.BRANCHES)
     conversation.require_idle()
     if block is None:
@@ -75,7 +92,10 @@ async def toggle_excluded(conversation: Conversation, message: Message, block: i
 
 
 async def reload(conversation: Conversation) -> None:
-    """Take in what other programs have written."""
+    """Reload the conversation from the database, to pick up what other programs have written.
+
+    Nothing happens while a turn is running or while there are unsaved changes.
+    """
     async with conversation.lock:
         session, writer = conversation.session, conversation.writer
         if not conversation.stored or conversation.turns or conversation.unsaved_thread or writer.is_behind:
@@ -91,9 +111,7 @@ async def reload(conversation: Conversation) -> None:
         if stored.title != writer.as_stored.title:
             session.title = writer.as_stored.title = stored.title
         if not conversation.comparison and session.comparisons == writer.as_stored.comparisons:
-            session.comparisons, writer.as_stored.comparisons = (
-                stored.comparisons,
-                deepcopy(stored.comparisons),
-            )
+            session.comparisons = stored.comparisons
+            writer.as_stored.comparisons = deepcopy(stored.comparisons)
         conversation.merge_stored_restrictions(stored)
         conversation.emit(BranchChanged())

@@ -1,4 +1,4 @@
-"""Changing a chat's settings, and lifting its restrictions."""
+"""Change a chat's settings, and remove its restrictions (geography or guardrail) if the user agrees."""
 
 from collections.abc import Awaitable, Callable, Iterator
 from dataclasses import replace
@@ -20,28 +20,33 @@ from claude_tui.platforms.restriction_gate import RestrictionError
 from claude_tui.threads import in_thread
 
 Confirm = Callable[[str], Awaitable[bool]]
-"""Puts a question about lifting a restriction to the user."""
+"""A callback that asks the user whether to remove a restriction, and returns True if they agree."""
 
 
 class ProposedChange(NamedTuple):
-    """A change that could be sent with, and what it would take."""
+    """A validated change of a chat's settings, with any restrictions that must be removed to allow it."""
 
     change: OptionChange
     selection: ChatSettings
     target: Target
-    lifts: Restrictions  # what the user must first give up
+    lifts: Restrictions  # The restrictions that the user must agree to remove first.
 
     @property
     def question(self) -> str | None:
+        """The text that asks the user to remove the restrictions, or None if none has to be removed."""
         if self.lifts == UNRESTRICTED:
             return None
-        kept = self.target.restrictions
-        under = [f"in {kept.geo}" if kept.geo else "in any geography"] if self.lifts.geo else []
+        remaining = self.target.restrictions
+        conditions = []
+        if self.lifts.geo:
+            conditions.append(f"in {remaining.geo}" if remaining.geo else "in any geography")
         if self.lifts.guardrail:
-            under.append(f"under the guardrail {kept.guardrail}" if kept.guardrail else "with no guardrail")
+            conditions.append(
+                f"under the guardrail {remaining.guardrail}" if remaining.guardrail else "with no guardrail"
+            )
         return (
-            f"{_restricted(self.lifts)} If you lift that, all that the chat holds goes to "
-            f"{self.target.place} with the next prompt, to run {' and '.join(under)}."
+            f"{_describe_restrictions(self.lifts)} If you lift that, all that the chat holds goes to "
+            f"{self.target.place} with the next prompt, to run {' and '.join(conditions)}."
         )
 
     @property
@@ -50,134 +55,161 @@ class ProposedChange(NamedTuple):
 
 
 def geo_notices(change: OptionChange, target: Target) -> list[str]:
-    asked, kept = change.options[ChatOptions.geo], target.restrictions.geo
-    if asked == GLOBAL and kept and not change.lift.geo:
-        return [f"This chat stays kept to {kept}: {change.options.origin(ChatOptions.geo)} cannot lift that."]
+    """Return a notice if the change asks for the `global` geography but the chat stays restricted."""
+    required_geo = target.restrictions.geo
+    if change.options[ChatOptions.geo] == GLOBAL and required_geo and not change.lift.geo:
+        origin = change.options.origin(ChatOptions.geo)
+        return [f"This chat stays kept to {required_geo}: {origin} cannot lift that."]
     return []
 
 
 def propose(
-    connections: Connections, selection: ChatSettings, options: Layer, geo: str | None = None
+    connections: Connections, settings: ChatSettings, options: Layer, geo: str | None = None
 ) -> ProposedChange:
-    """Blocks. `geo` is a geography that the user has typed. It lifts no more than it must, or raises."""
-    held = holding_on(connections, selection)
-    refusal: UsageError | None = None
-    for lift in _lifts_to_try(held.restrictions, options, geo):
-        change = OptionChange(options, replace(lift, only=held.restrictions))
-        after = changed(connections, held, change)
+    """Work out how to apply `options` to a chat while removing as few restrictions as possible.
+
+    `geo` is a geography that the user has typed. Raise `UsageError` if there is no way to apply the options.
+    This reads files, so call it off the event loop.
+    """
+    current = holding_on(connections, settings)
+    first_error: UsageError | None = None
+    for lift in _lifts_to_try(current.restrictions, options, geo):
+        change = OptionChange(options, replace(lift, only=current.restrictions))
+        new_settings = changed(connections, current, change)
         try:
-            target = connections.target(after)
+            target = connections.target(new_settings)
         except UsageError as error:
-            if refusal is None and not isinstance(error, RestrictionError):
+            if first_error is None and not isinstance(error, RestrictionError):
                 raise
-            refusal = refusal or error
+            first_error = first_error or error
             continue
         lifts = Restrictions(
-            held.restrictions.geo if lift.geo else None,
-            held.restrictions.guardrail if lift.guardrail else None,
+            current.restrictions.geo if lift.geo else None,
+            current.restrictions.guardrail if lift.guardrail else None,
         )
-        return ProposedChange(change, after, target, lifts)
-    assert refusal is not None
-    raise refusal
+        return ProposedChange(change, new_settings, target, lifts)
+    assert first_error is not None
+    raise first_error
 
 
-def _lifts_to_try(kept: Restrictions, options: Layer, typed_geo: str | None) -> Iterator[RestrictionLift]:
-    """The least first. Whatever lifts a geography is confirmed, so none does where the chat has none."""
+def _lifts_to_try(current: Restrictions, options: Layer, typed_geo: str | None) -> Iterator[RestrictionLift]:
+    """Yield the possible ways of removing restrictions, starting with the one that removes the least.
+
+    Removing a geography always needs the user's confirmation, so it is never tried for a chat that has none.
+    """
     if typed_geo:
-        narrows = [RestrictionLift()] if lies_within(typed_geo, kept.geo) else []
-        geos = [*narrows, RestrictionLift(geo=True, to=typed_geo)]
+        geo_lifts = []
+        if lies_within(typed_geo, current.geo):
+            geo_lifts.append(RestrictionLift())
+        geo_lifts.append(RestrictionLift(geo=True, to=typed_geo))
     else:
-        geos = [
-            RestrictionLift(),
-            *(
-                RestrictionLift(geo=True, to=to)
-                for to in dict.fromkeys([None, options[ChatOptions.geo], GLOBAL])
-            ),
-        ]
-    if not kept.geo:
-        geos = [RestrictionLift()]
-    for lift in geos:
+        geo_lifts = [RestrictionLift()]
+        for new_geo in dict.fromkeys([None, options[ChatOptions.geo], GLOBAL]):
+            geo_lifts.append(RestrictionLift(geo=True, to=new_geo))
+    if not current.geo:
+        geo_lifts = [RestrictionLift()]
+    for lift in geo_lifts:
         yield lift
-        if kept.guardrail:
+        if current.guardrail:
             yield RestrictionLift(lift.geo, lift.to, guardrail=True)
 
 
 async def change(
     conversation: Conversation, options: Layer, confirm: Confirm, geo: str | None = None
 ) -> ProposedChange | None:
-    """Nothing changes if the result could not be sent. None if the user would not lift what it takes."""
+    """Change the chat's settings, asking the user first if a restriction has to be removed.
+
+    Return the applied change, or None if the user declines. If no request could be sent with the new
+    settings, raise an error and change nothing.
+    """
     conversation.require(Capability.OPTIONS)
     async with conversation.lock:
         await conversation.reload_restrictions()
-        selection = conversation.chat_settings()
+        settings = conversation.chat_settings()
         connections = conversation.core.connections
         proposal = await model_discovery.retry_with_fresh_model_list(
-            connections, lambda: propose(connections, selection, options, geo)
+            connections, lambda: propose(connections, settings, options, geo)
         )
         if proposal.question and not await confirm(proposal.question):
             return None
-        _adopt(conversation, proposal.selection, proposal.change.lift)
+        _store_settings(conversation, proposal.selection, proposal.change.lift)
         conversation.emit(OptionsChanged())
     await conversation.save()
     return proposal
 
 
 async def restrictions(conversation: Conversation, thread: Thread) -> Restrictions:
-    selection = conversation.chat_settings(thread)
-    return await in_thread(lambda: in_force(conversation.core.connections, selection))
+    """Return the geography and guardrail that currently apply to the thread."""
+    settings = conversation.chat_settings(thread)
+    return await in_thread(lambda: in_force(conversation.core.connections, settings))
 
 
-async def lift(conversation: Conversation, lifted: Restrictions, confirm: Confirm) -> bool:
-    """Lift these, and change nothing else. False if the user thinks better of it."""
+async def lift(conversation: Conversation, to_remove: Restrictions, confirm: Confirm) -> bool:
+    """Remove the given restrictions from the chat after asking the user, and change nothing else.
+
+    Return False if the user declines.
+    """
     async with conversation.when_idle():
-        if not await confirm(
-            f"{_restricted(lifted)} If you lift that, all that it holds can be sent without."
-        ):
-            return False
-        words = RestrictionLift(
-            bool(lifted.geo), GLOBAL if lifted.geo else None, bool(lifted.guardrail), only=lifted
+        question = (
+            f"{_describe_restrictions(to_remove)} If you lift that, all that it holds can be sent without."
         )
-        await in_thread(lambda: apply(conversation, OptionChange(lift=words)))
+        if not await confirm(question):
+            return False
+        new_geo = GLOBAL if to_remove.geo else None
+        instruction = RestrictionLift(
+            geo=bool(to_remove.geo), to=new_geo, guardrail=bool(to_remove.guardrail), only=to_remove
+        )
+        await in_thread(lambda: apply(conversation, OptionChange(lift=instruction)))
         conversation.emit(OptionsChanged())
     await conversation.save()
     return True
 
 
 def apply(conversation: Conversation, change: OptionChange) -> None:
-    """Blocks. To an idle chat and to every pane on show, whether or not they can then be sent."""
+    """Apply a change of settings to an idle chat, and to every pane of its comparison on screen.
+
+    The change is applied even if no request can be sent with the new settings. This reads files, so call it
+    off the event loop.
+    """
     connections, comparison = conversation.core.connections, conversation.comparison
     if change.options.only(*CHAT).without(ChatOptions.geo):
         conversation.require(Capability.OPTIONS)
     if comparison and ChatOptions.model in change.options:
         raise UsageError("This session is a comparison, and each pane keeps its model.")
-    waived = None
-    for pane in comparison.panes if comparison else ():
-        after = changed(connections, conversation.chat_settings(pane), change)
-        conversation.set_options(pane, after.options)
-        waived = waived or after.waiver.guardrail
-    selection = conversation.chat_settings(
-        carrying=conversation.tree.branch(comparison.base_id) if comparison else None
-    )
-    after = changed(connections, holding_on(connections, selection), change)
-    waiver = replace(after.waiver, guardrail=after.waiver.guardrail or waived)
-    _adopt(conversation, replace(after, waiver=waiver), change.lift)
+    waived_guardrail = None
+    panes = comparison.panes if comparison else []
+    for pane in panes:
+        new_settings = changed(connections, conversation.chat_settings(pane), change)
+        conversation.set_options(pane, new_settings.options)
+        waived_guardrail = waived_guardrail or new_settings.waiver.guardrail
+    shared_messages = conversation.tree.branch(comparison.base_id) if comparison else None
+    settings = conversation.chat_settings(carrying=shared_messages)
+    new_settings = changed(connections, holding_on(connections, settings), change)
+    waiver = replace(new_settings.waiver, guardrail=new_settings.waiver.guardrail or waived_guardrail)
+    _store_settings(conversation, replace(new_settings, waiver=waiver), change.lift)
 
 
 def start_with(conversation: Conversation, change: OptionChange) -> None:
-    """Blocks. A new chat is under nothing yet, so its flags can choose any profile."""
-    _adopt(conversation, changed(conversation.core.connections, ChatSettings(), change), change.lift)
+    """Apply the initial settings, such as command-line flags, to a new chat.
+
+    A new chat has no restrictions yet, so the settings may choose any profile. This reads files, so call it
+    off the event loop.
+    """
+    _store_settings(conversation, changed(conversation.core.connections, ChatSettings(), change), change.lift)
 
 
-def _adopt(conversation: Conversation, selection: ChatSettings, lifted: RestrictionLift) -> None:
+def _store_settings(
+    conversation: Conversation, settings: ChatSettings, applied_lift: RestrictionLift
+) -> None:
     session = conversation.session
-    conversation.set_options(session, selection.options)
-    session.restrictions, session.waiver = selection.restrictions, selection.waiver
+    conversation.set_options(session, settings.options)
+    session.restrictions, session.waiver = settings.restrictions, settings.waiver
     for message in conversation.tree:
-        conversation.set_record(message, message.record.lifted(lifted))
+        conversation.set_record(message, message.record.lifted(applied_lift))
 
 
-def _restricted(kept: Restrictions) -> str:
-    ways = [f"kept to the geography {kept.geo}"] if kept.geo else []
-    if kept.guardrail:
-        ways.append(f"under the guardrail {kept.guardrail}")
-    return f"This chat is {' and '.join(ways)}."
+def _describe_restrictions(current: Restrictions) -> str:
+    phrases = [f"kept to the geography {current.geo}"] if current.geo else []
+    if current.guardrail:
+        phrases.append(f"under the guardrail {current.guardrail}")
+    return f"This chat is {' and '.join(phrases)}."

@@ -1,4 +1,7 @@
-"""Making room in a long chat: a new branch of a summary and the latest turns. It works on every platform."""
+"""Shorten a long chat by replacing its older turns with a summary. This works on every platform.
+
+The summary and the latest turns form a new branch, so the original messages are not lost.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -18,126 +21,162 @@ from claude_tui.model.message import Message, new_id, new_prompt, sendable
 from claude_tui.text import plural
 from claude_tui.threads import in_thread
 
-_USUAL_WINDOW = 200_000
-_MOST_TURNS_KEPT = 3
+_DEFAULT_WINDOW = 200_000
+_MAX_TURNS_KEPT = 3
 
 
 async def begin(conversation: Conversation, focus: str = "") -> Turn:
-    """Unless the whole summary comes, nothing of the attempt stays but its cost."""
+    """Start summarizing the older turns of the chat, and return the running turn.
+
+    `focus` tells the model what matters most. If the summary does not complete, the attempt is discarded and
+    only its cost is recorded.
+    """
     conversation.require(Capability.BRANCHES)
     async with conversation.when_idle():
         session, branch = conversation.session, conversation.branch()
-        if not (kept := [message for message in sendable(branch) if message.content]):
+        messages = [message for message in sendable(branch) if message.content]
+        if not messages:
             raise UsageError("There is nothing to summarise yet.")
         target = await conversation.target()
-        window = window_of(branch, target) or _USUAL_WINDOW
-        older, latest = _split(kept, window)
-        order = new_prompt(
-            session.id, session.leaf_id, summarize.ORDER + (f" Above all: {focus}" if focus else "")
-        )
+        window = window_of(branch, target) or _DEFAULT_WINDOW
+        older, latest = _split_older_and_latest(messages, window)
+        instruction_text = summarize.ORDER
+        if focus:
+            instruction_text += f" Above all: {focus}"
+        instruction = new_prompt(session.id, session.leaf_id, instruction_text)
         send.keep_settings_of(conversation, target)
-        send.record_sending(conversation, [*branch, order], [target])
+        send.record_sending(conversation, [*branch, instruction], [target])
         # A low output limit is meant for replies, and would only cut the summary off.
-        selection = conversation.chat_settings()
-        unlimited = replace(selection, options=selection.options | ChatOptions.max_tokens.to(None))
+        settings = conversation.chat_settings()
+        unlimited = replace(settings, options=settings.options | ChatOptions.max_tokens.to(None))
         target = await in_thread(lambda: conversation.core.connections.target(unlimited))
-        conversation.unsaved_thread = aside = UnsavedThread()
-        unread: list[str] = []
-        conversation.append(aside, order)
-        latest += _refused_prompt(branch)
+        conversation.unsaved_thread = summary_thread = UnsavedThread()
+        skipped: list[str] = []
+        conversation.append(summary_thread, instruction)
+        latest += _rejected_prompt(branch)
 
         def conclude(turn: Turn) -> None:
-            if _has_summary(turn, aside):
-                _go_on_from(conversation, _opening(turn, older, window, unread), latest)
+            if _keep_or_discard_summary(turn, summary_thread):
+                _start_new_branch(conversation, _summary_message(turn, older, window, skipped), latest)
             conversation.emit(BranchChanged())
 
-        plan = partial(summarize.summarise, messages=older, order=order, window=window, unread=unread)
-        return Turn(conversation, aside, target, order.id, plan, may_fail_over=True, on_end=conclude)
+        steps = partial(
+            summarize.summarise, messages=older, instruction=instruction, window=window, skipped=skipped
+        )
+        return Turn(
+            conversation, summary_thread, target, instruction.id, steps, may_fail_over=True, on_end=conclude
+        )
 
 
 async def outcome(turn: Turn) -> str:
+    """Wait for a compaction to end, and return a message that tells the user the result.
+
+    Raise `AppError` if the summary failed or was stopped.
+    """
     await turn.finished()
     if turn.error or turn.stopped:
         raise AppError("The summary did not finish, so the chat is as it was.", str(turn.error or ""))
     branch = turn.conversation.branch()
-    copies = [each for each in branch if "copy_of" in each.details]
-    turns = sum(each.is_prompt and not each.excluded for each in copies)
-    kept = f" and the last {plural(turns, 'turn')}" if turns else ""
-    again = " /retry sends the refused prompt." if copies and copies[-1].excluded else ""
+    copies = [message for message in branch if "copy_of" in message.details]
+    turn_count = sum(message.is_prompt and not message.excluded for message in copies)
+    kept_turns_text = f" and the last {plural(turn_count, 'turn')}" if turn_count else ""
+    retry_hint = " /retry sends the refused prompt." if copies and copies[-1].excluded else ""
     return " ".join(
-        [f"The chat goes on from the summary{kept}.{again}", *branch[0].details.get("notices", ())]
+        [
+            f"The chat goes on from the summary{kept_turns_text}.{retry_hint}",
+            *branch[0].details.get("notices", ()),
+        ]
     )
 
 
-def _split(messages: list[Message], window: int) -> tuple[list[Message], list[Message]]:
-    """What is summarised, and the latest turns, which stay word for word."""
-    starts = [at for at, each in enumerate(messages) if each.is_prompt and "summary_of" not in each.details]
-    room, total = window * SHARE_KEPT_BY_COMPACTION, context_usage.estimate(messages)
+def _split_older_and_latest(messages: list[Message], window: int) -> tuple[list[Message], list[Message]]:
+    """Split the messages into the older ones to summarize and the latest turns to keep unchanged."""
+    turn_starts = [
+        index
+        for index, message in enumerate(messages)
+        if message.is_prompt and "summary_of" not in message.details
+    ]
+    max_kept_tokens, total = window * SHARE_KEPT_BY_COMPACTION, context_usage.estimate(messages)
     cut = len(messages)
-    for start in reversed(starts[1:][-_MOST_TURNS_KEPT:]):
+    for start in reversed(turn_starts[1:][-_MAX_TURNS_KEPT:]):
         size = context_usage.estimate(messages[start:])
-        if size > room or (cut < len(messages) and size > total / 2):
+        if size > max_kept_tokens or (cut < len(messages) and size > total / 2):
             break
         cut = start
     return messages[:cut], messages[cut:]
 
 
-def _refused_prompt(branch: Sequence[Message]) -> list[Message]:
-    is_waiting = len(branch) > 1 and "refused" in branch[-1].details and branch[-2].excluded
-    return [branch[-2]] if is_waiting else []
+def _rejected_prompt(branch: Sequence[Message]) -> list[Message]:
+    """Return a list with the last prompt if it was rejected and is excluded, or else an empty list."""
+    awaits_retry = len(branch) > 1 and "refused" in branch[-1].details and branch[-2].excluded
+    return [branch[-2]] if awaits_retry else []
 
 
-def _has_summary(turn: Turn, aside: UnsavedThread) -> bool:
-    """Ends the aside, by keeping its messages or dropping them."""
+def _keep_or_discard_summary(turn: Turn, summary_thread: UnsavedThread) -> bool:
+    """Keep the messages of the summary request if it succeeded, and discard them otherwise.
+
+    Return whether there is a complete summary.
+    """
     conversation = turn.conversation
     conversation.unsaved_thread = None
     if not turn.error and not turn.stopped and summarize.is_whole(turn.reply):
-        for message in aside.messages:
-            message.excluded = True  # the original branch can go on as if it had never been summarised
+        for message in summary_thread.messages:
+            # The original branch can then continue as if it had never been summarized.
+            message.excluded = True
             conversation.mark_changed(message)
         return True
-    for message in reversed(aside.messages):
+    for message in reversed(summary_thread.messages):
         conversation.tree.remove(message)
-    conversation.dropped += aside.messages
+    conversation.dropped += summary_thread.messages
     if turn.error is None and not turn.stopped:
         turn.error = AppError("It was cut off or declined.", "Try /compact again.")
     return False
 
 
-def _opening(turn: Turn, summarised: Sequence[Message], window: int, unread: Sequence[str]) -> Message:
-    """A new root, and so a sibling of the first prompt. It takes over the sandbox and its data files."""
+def _summary_message(
+    turn: Turn, summarized: Sequence[Message], window: int, skipped: Sequence[str]
+) -> Message:
+    """Create the message that holds the summary and starts the new branch.
+
+    The message is a new root, so it is a sibling of the chat's first prompt. It inherits the code execution
+    sandbox and its data files from the summarized messages.
+    """
     summary, route = turn.reply, turn.target.route
     text = f"A summary of our conversation so far:\n\n{summary.text}"
     opening = new_prompt(summary.session_id, None, text)
     opening.details["summary_of"], opening.record = summary.id, summary.record
-    if unread:
+    if skipped:
         opening.details["notices"] = [
-            f"The server refused to read these, so the summary lacks them: {', '.join(unread)}."
+            f"The server refused to read these, so the summary lacks them: {', '.join(skipped)}."
         ]
     if window < (route.model.context or 0):
         opening.details["window"], opening.details["model_id"] = window, route.model_id
-    for message, block in request_history.attachments(summarised):
+    for message, block in request_history.attachments(summarized):
         if block["kind"] == "file" and block not in opening.content:
             opening.content.insert(-1, block)
-            opening.details["uploads"] = opening.details.get("uploads", {}) | message.details.get(
-                "uploads", {}
-            )
-    if last := next(
-        (m for m in reversed(summarised) if m.details.get("response", {}).get("container")), None
-    ):
+            uploads = message.details.get("uploads", {})
+            opening.details["uploads"] = opening.details.get("uploads", {}) | uploads
+    with_sandbox = (
+        message for message in reversed(summarized) if message.details.get("response", {}).get("container")
+    )
+    if last := next(with_sandbox, None):
         opening.details["response"] = {"container": last.details["response"]["container"]}
         opening.platform, opening.profile = last.platform, last.profile
     return opening
 
 
-def _go_on_from(conversation: Conversation, opening: Message, latest: Sequence[Message]) -> None:
+def _start_new_branch(conversation: Conversation, opening: Message, latest: Sequence[Message]) -> None:
     conversation.append(conversation.session, opening)
     for message in latest:
-        conversation.append(conversation.session, _copy(message, conversation.session.leaf_id))
+        conversation.append(conversation.session, _copy_message(message, conversation.session.leaf_id))
 
 
-def _copy(message: Message, parent_id: str | None) -> Message:
-    """Without its cost, which was paid once, and without the digest that its thinking is bound to."""
+def _copy_message(message: Message, parent_id: str | None) -> Message:
+    """Copy a message for the new branch, under a new parent.
+
+    The copy has no cost, because that was paid only once. It also omits the hash of the earlier messages,
+    which its thinking is valid for.
+    """
     details = message.details.copy()
     details["copy_of"] = message.id
     details.pop("prefix", None)

@@ -1,4 +1,4 @@
-"""One prompt to several targets. Each pane is a thread of the same session."""
+"""Send one prompt to several models side by side. Each pane is a thread of the same session."""
 
 from collections.abc import Sequence
 from contextlib import suppress
@@ -26,29 +26,35 @@ from claude_tui.text import redact
 from claude_tui.threads import in_thread
 
 MIN_PANES, MAX_PANES = 2, 4
-_LAST_TARGETS = "last_comparison"
-_OWN_SETTINGS = {setting.name: setting for setting in (ChatOptions.thinking, ChatOptions.effort)}
+_LAST_TARGETS_KEY = "last_comparison"
+_PANE_SETTINGS = {setting.name: setting for setting in (ChatOptions.thinking, ChatOptions.effort)}
 NOT_CLAUDE = " (scripted)"
 
 # Choosing the targets
 
 
 def parse_target(typed: str, connections: Connections) -> Layer:
-    """`[PROFILE/]MODEL[,thinking=...][,effort=...][,preset=...]` as options. A preset may stand alone."""
-    spec, *extras = ["", *typed.split(",")] if typed.startswith("preset=") else typed.split(",")
+    """Parse the text that names one model of a comparison, and return it as settings.
+
+    The format is `[PROFILE/]MODEL[,thinking=...][,effort=...][,preset=...]`. A `preset=...` may also be given
+    without a model.
+    """
+    has_model = not typed.startswith("preset=")
+    extras = typed.split(",")
+    spec = extras.pop(0) if has_model else ""
     profile, slash, model = spec.partition("/")
     options = preset = EMPTY
-    if slash and ":" not in profile:  # an ARN's own slash names no profile
+    if slash and ":" not in profile:  # The slash inside an ARN does not separate a profile name.
         connections.require_profile(profile)
         options, spec = ProfileChoice.profile.to(profile), model
-    if not typed.startswith("preset="):
+    if has_model:
         options |= ChatOptions.model.given(spec, f"In the target {typed!r}, the model")
     for extra in extras:
         key, _, value = extra.strip().partition("=")
         if key == "preset":
             preset = connections.settings.preset(value)
-        elif key in _OWN_SETTINGS:
-            options |= _OWN_SETTINGS[key].given(value, f"In the target {typed!r}, {key}")
+        elif key in _PANE_SETTINGS:
+            options |= _PANE_SETTINGS[key].given(value, f"In the target {typed!r}, {key}")
         else:
             hint = "Use thinking=, effort= or preset=."
             raise UsageError(f"In the target {typed!r}, {key!r} is not known.", hint)
@@ -62,22 +68,31 @@ def parse_targets(typed_targets: Sequence[str], connections: Connections) -> lis
 
 
 def last_targets(core: Core) -> list[str]:
-    """Blocks."""
-    return list(core.history.look(lambda store: store.state(_LAST_TARGETS), None) or [])
+    """Return the targets of the most recent comparison, as the user typed them.
+
+    This reads the database, so call it off the event loop.
+    """
+    return list(core.history.look(lambda store: store.state(_LAST_TARGETS_KEY), None) or [])
 
 
-def preview(connections: Connections, selection: ChatSettings, typed: str) -> Target:
-    """Blocks."""
-    own = OptionChange(parse_target(typed, connections))
-    return connections.target(changed(connections, holding_on(connections, selection), own))
+def preview(connections: Connections, settings: ChatSettings, typed: str) -> Target:
+    """Return the model and connection that the typed text would select, without changing the chat.
+
+    This reads files, so call it off the event loop.
+    """
+    change = OptionChange(parse_target(typed, connections))
+    return connections.target(changed(connections, holding_on(connections, settings), change))
 
 
-def shared_selection(conversation: Conversation, own_options: Sequence[Layer]) -> ChatSettings:
-    """Blocks. What several targets all start from, restrictions included."""
+def shared_selection(conversation: Conversation, pane_options: Sequence[Layer]) -> ChatSettings:
+    """Return the settings and restrictions that all panes of a new comparison start from.
+
+    `pane_options` holds each pane's own settings. This reads files, so call it off the event loop.
+    """
     shared = holding_on(conversation.core.connections, conversation.chat_settings())
-    named_a_profile = [ProfileChoice.profile in own for own in own_options]
-    if not conversation.stored and ProfileChoice.profile not in shared.options and all(named_a_profile):
-        # No pane is on the default profile, so its guardrail no more applies than it does to --profile.
+    names_a_profile = [ProfileChoice.profile in options for options in pane_options]
+    if not conversation.stored and ProfileChoice.profile not in shared.options and all(names_a_profile):
+        # No pane uses the default profile, so its guardrail does not apply, just as with --profile.
         shared = replace(
             shared,
             restrictions=replace(shared.restrictions, guardrail=conversation.session.restrictions.guardrail),
@@ -88,207 +103,245 @@ def shared_selection(conversation: Conversation, own_options: Sequence[Layer]) -
 def arrange(
     conversation: Conversation, typed_targets: Sequence[str], prompt: Message | None = None
 ) -> Comparison:
-    """Blocks. Put a comparison on show, from the chat's end or from a past prompt. Nothing is saved yet."""
+    """Create a comparison and make it the conversation's current one, without saving it yet.
+
+    The comparison starts at the end of the chat, or at the earlier `prompt` if one is given. This reads
+    files, so call it off the event loop.
+    """
     core, session = conversation.core, conversation.session
     conversation.require(Capability.BRANCHES)
-    own_options = parse_targets(typed_targets, core.connections)
-    shared = shared_selection(conversation, own_options)
+    pane_options = parse_targets(typed_targets, core.connections)
+    shared = shared_selection(conversation, pane_options)
     suffix = NOT_CLAUDE if core.backend.disclaimer else ""
+    leaf_id = prompt.id if prompt else session.leaf_id
+    base_id = prompt.parent_id if prompt else session.leaf_id
     panes = [
         Pane(
             label=typed + suffix,
-            options=changed(core.connections, shared, OptionChange(own)).options,
-            leaf_id=prompt.id if prompt else session.leaf_id,
+            options=changed(core.connections, shared, OptionChange(options)).options,
+            leaf_id=leaf_id,
         )
-        for typed, own in zip(typed_targets, own_options, strict=True)
+        for typed, options in zip(typed_targets, pane_options, strict=True)
     ]
     session.restrictions = shared.restrictions
-    conversation.comparison = Comparison(prompt.parent_id if prompt else session.leaf_id, panes)
+    conversation.comparison = Comparison(base_id, panes)
     return conversation.comparison
 
 
 async def begin(
     conversation: Conversation, typed_targets: Sequence[str], prompt: Message | None = None
 ) -> Comparison:
+    """Create a comparison of the typed targets once the conversation is idle, and return it."""
     async with conversation.when_idle():
         return await in_thread(lambda: arrange(conversation, typed_targets, prompt))
 
 
 def reopen(conversation: Conversation, comparison: Comparison) -> None:
+    """Make an earlier comparison the conversation's current one again."""
     conversation.require_idle()
     conversation.comparison = comparison
 
 
 def withdraw(conversation: Conversation) -> bool:
-    """True if the view goes back to the chat: nothing was asked yet, or there is a winner."""
+    """Close the current comparison if it has a winner or has had no prompt yet.
+
+    Return True if the view should go back to the chat.
+    """
     comparison = conversation.comparison
-    was_asked = any(each is comparison for each in conversation.session.comparisons)
-    if comparison and (comparison.winner is not None or not was_asked):
+    has_prompts = any(saved is comparison for saved in conversation.session.comparisons)
+    if comparison and (comparison.winner is not None or not has_prompts):
         conversation.comparison = None
     return conversation.comparison is None
 
 
-# Reading
+# Reading the panes
 
 
 def own_messages(conversation: Conversation, comparison: Comparison, pane: Pane) -> list[Message]:
-    """The pane's branch without the history that all panes share."""
+    """Return the pane's messages, without the earlier history that all panes share."""
     return conversation.branch(pane)[len(conversation.tree.branch(comparison.base_id)) :]
 
 
 def outcome(conversation: Conversation, comparison: Comparison, pane: Pane) -> TurnOutcome:
+    """Return the replies to the pane's last prompt."""
     return TurnOutcome.of_last_turn(own_messages(conversation, comparison, pane))
 
 
 async def targets(conversation: Conversation, comparison: Comparison) -> list[Target | AppError]:
-    """For each pane, its target, or why it cannot run."""
-    selections = [conversation.chat_settings(pane) for pane in comparison.panes]
-    return await in_thread(lambda: list(map(conversation.core.connections.target_or_problem, selections)))
+    """Return, for each pane, its model and connection, or the error that prevents it from running."""
+    pane_settings = [conversation.chat_settings(pane) for pane in comparison.panes]
+    return await in_thread(lambda: list(map(conversation.core.connections.target_or_problem, pane_settings)))
 
 
 async def _targets_to_send_to(conversation: Conversation, comparison: Comparison) -> list[Target | AppError]:
-    found, connections = await targets(conversation, comparison), conversation.core.connections
-    news = [
-        await model_discovery.has_news(connections, each)
-        for each in found
-        if isinstance(each, ModelNotOfferedError)
+    """Return each pane's target or error, refreshing the account's model list if a model was not found."""
+    pane_targets = await targets(conversation, comparison)
+    connections = conversation.core.connections
+    list_changes = [
+        await model_discovery.has_news(connections, error)
+        for error in pane_targets
+        if isinstance(error, ModelNotOfferedError)
     ]
-    return await targets(conversation, comparison) if any(news) else found
+    if any(list_changes):
+        return await targets(conversation, comparison)
+    return pane_targets
 
 
-# Asking
+# Sending prompts
 
 
 async def send(
     conversation: Conversation, comparison: Comparison, text: str, attachments: Sequence[Attachment] = ()
 ) -> list[Turn]:
-    """To every pane. Panes that stand at the same message share the prompt."""
+    """Send a prompt to every pane, and return the turns that were started.
+
+    Panes whose branches end at the same message share one prompt message.
+    """
     async with conversation.when_idle():
         await merge_new_turns(conversation)
-        _catch_up(conversation, comparison)
-        found = await _targets_to_send_to(conversation, comparison)
+        _extend_winning_pane(conversation, comparison)
+        pane_targets = await _targets_to_send_to(conversation, comparison)
         session, panes = conversation.session, comparison.panes
         prompts = {pane.leaf_id: new_prompt(session.id, pane.leaf_id, text, attachments) for pane in panes}
         for pane in panes:
             record_sending(
-                conversation, [*conversation.branch(pane), prompts[pane.leaf_id]], _runnable(found)
+                conversation, [*conversation.branch(pane), prompts[pane.leaf_id]], _runnable(pane_targets)
             )
-        before = list(session.comparisons), comparison.winner
-        _open(conversation, comparison)
-        places = {
-            place: thread for place, thread in enumerate(session.threads) if any(thread is p for p in panes)
+        previous_comparisons = list(session.comparisons)
+        previous_winner = comparison.winner
+        _mark_open(conversation, comparison)
+        panes_by_index = {
+            index: thread
+            for index, thread in enumerate(session.threads)
+            if any(thread is pane for pane in panes)
         }
         try:
             await conversation.save_prompts(
-                {place: prompts[pane.leaf_id] for place, pane in places.items()}, attachments
+                {index: prompts[pane.leaf_id] for index, pane in panes_by_index.items()}, attachments
             )
         except StoreError:
-            session.comparisons, comparison.winner = before
+            session.comparisons = previous_comparisons
+            comparison.winner = previous_winner
             raise
-        return await _answer_all(conversation, comparison, found)
+        return await _answer_all(conversation, comparison, pane_targets)
 
 
 async def answer_past_prompt(conversation: Conversation, comparison: Comparison) -> list[Turn]:
-    """For a comparison that began at a prompt."""
+    """Start every pane's reply in a comparison that was created from an earlier prompt of the chat."""
     async with conversation.lock:
-        found = await _targets_to_send_to(conversation, comparison)
-        record_sending(conversation, conversation.branch(comparison.panes[0]), _runnable(found))
-        _open(conversation, comparison)
-        return await _answer_all(conversation, comparison, found)
+        pane_targets = await _targets_to_send_to(conversation, comparison)
+        record_sending(conversation, conversation.branch(comparison.panes[0]), _runnable(pane_targets))
+        _mark_open(conversation, comparison)
+        return await _answer_all(conversation, comparison, pane_targets)
 
 
-async def retry(conversation: Conversation, comparison: Comparison, number: int) -> Turn | None:
+async def retry(conversation: Conversation, comparison: Comparison, pane_index: int) -> Turn | None:
+    """Answer the last prompt of one pane again. Return the new turn, or None if the pane cannot run."""
     async with conversation.lock:
-        pane = comparison.panes[number]
-        if await _is_under_way(conversation, pane):
+        pane = comparison.panes[pane_index]
+        if await _is_in_progress(conversation, pane):
             raise UsageError("A pane can be retried once it has ended or is stopped.")
         if not own_messages(conversation, comparison, pane):
             raise UsageError("There is no prompt to answer yet.")
         await conversation.reload_restrictions()
-        found = await _targets_to_send_to(conversation, comparison)
-        record_sending(conversation, conversation.branch(pane), _runnable(found))
-        turn = _answer(conversation, pane, found[number])
+        pane_targets = await _targets_to_send_to(conversation, comparison)
+        record_sending(conversation, conversation.branch(pane), _runnable(pane_targets))
+        turn = _answer_pane(conversation, pane, pane_targets[pane_index])
     await conversation.save()
     return turn
 
 
-async def _is_under_way(conversation: Conversation, pane: Pane) -> bool:
-    if (turn := conversation.turn_on(pane)) and turn.is_ending:
+async def _is_in_progress(conversation: Conversation, pane: Pane) -> bool:
+    """Return whether the pane's reply is in progress, after waiting for one that is only being saved."""
+    turn = conversation.turn_on(pane)
+    if turn and turn.is_ending:
         await turn.finished()
     return conversation.turn_on(pane) is not None
 
 
-def _runnable(found: Sequence[Target | AppError]) -> list[Target]:
-    return [target for target in found if isinstance(target, Target)]
+def _runnable(pane_targets: Sequence[Target | AppError]) -> list[Target]:
+    return [target for target in pane_targets if isinstance(target, Target)]
 
 
-def _open(conversation: Conversation, comparison: Comparison) -> None:
-    """It is part of the session from its first prompt on, and a follow-up opens the question again."""
+def _mark_open(conversation: Conversation, comparison: Comparison) -> None:
+    """Add the comparison to the session if it is not there yet, and clear its winner.
+
+    A comparison becomes part of the session with its first prompt. After a follow-up prompt, the user has to
+    choose a winner again.
+    """
     comparisons = conversation.session.comparisons
-    if all(each is not comparison for each in comparisons):
+    if all(saved is not comparison for saved in comparisons):
         comparisons.append(comparison)
     comparison.winner = None
 
 
 async def _answer_all(
-    conversation: Conversation, comparison: Comparison, found: Sequence[Target | AppError]
+    conversation: Conversation, comparison: Comparison, pane_targets: Sequence[Target | AppError]
 ) -> list[Turn]:
     turns = [
-        _answer(conversation, pane, target) for pane, target in zip(comparison.panes, found, strict=True)
+        _answer_pane(conversation, pane, target)
+        for pane, target in zip(comparison.panes, pane_targets, strict=True)
     ]
-    typed = [pane.label.removesuffix(NOT_CLAUDE) for pane in comparison.panes]
+    typed_targets = [pane.label.removesuffix(NOT_CLAUDE) for pane in comparison.panes]
     await conversation.save()
-    with suppress(StoreError):  # the save has said so
-        await conversation.core.history.write(lambda store: store.set_state(_LAST_TARGETS, typed))
+    with suppress(StoreError):  # The save above has already reported the error.
+        await conversation.core.history.write(lambda store: store.set_state(_LAST_TARGETS_KEY, typed_targets))
     return [turn for turn in turns if turn]
 
 
-def _answer(conversation: Conversation, pane: Pane, target: Target | AppError) -> Turn | None:
-    """Start the reply to the pane's last prompt. One that cannot run gets a failed reply instead."""
+def _answer_pane(conversation: Conversation, pane: Pane, target: Target | AppError) -> Turn | None:
+    """Start the reply to the pane's last prompt. If `target` is an error, add a failed reply instead."""
     prompt = next(message for message in reversed(conversation.branch(pane)) if message.is_prompt)
     if isinstance(target, Target):
         conversation.set_options(pane, target.saved)
         return start_turn(conversation, pane, target, prompt.id)
-    refusal = Message(prompt.session_id, prompt.id, "assistant", [], status="failed")
-    refusal.details["error"] = redact(str(target))
-    conversation.append(pane, refusal)
-    conversation.emit(ReplyEnded(pane, refusal))
+    failed_reply = Message(prompt.session_id, prompt.id, "assistant", [], status="failed")
+    failed_reply.details["error"] = redact(str(target))
+    conversation.append(pane, failed_reply)
+    conversation.emit(ReplyEnded(pane, failed_reply))
     return None
 
 
-# Going on as a chat
+# Continuing as a chat
 
 
-async def choose_winner(conversation: Conversation, comparison: Comparison, number: int) -> None:
-    pane = comparison.panes[number]
+async def choose_winner(conversation: Conversation, comparison: Comparison, pane_index: int) -> None:
+    """End the comparison, stop the other panes, and continue the chat from the chosen pane."""
+    pane = comparison.panes[pane_index]
     async with conversation.lock:
         if not own_messages(conversation, comparison, pane):
             raise UsageError("There is no reply to choose yet.", "Esc goes back to the chat.")
-        if await _is_under_way(conversation, pane):
+        if await _is_in_progress(conversation, pane):
             raise UsageError("This pane's reply is still under way.")
-        was_refused = "refused" in conversation.branch(pane)[-1].details  # only a chat can mend that
-        if not outcome(conversation, comparison, pane).text and not was_refused:
+        # A rejected request can be fixed only in the chat view, so such a pane may be chosen.
+        was_rejected = "refused" in conversation.branch(pane)[-1].details
+        if not outcome(conversation, comparison, pane).text and not was_rejected:
             raise UsageError("This pane has no reply.", "Retry it, or choose another.")
         await conversation.stop_turns()
-        go_on_with(conversation, comparison, number)
+        go_on_with(conversation, comparison, pane_index)
         conversation.emit(OptionsChanged())
         conversation.emit(BranchChanged())
     await conversation.save()
 
 
-def go_on_with(conversation: Conversation, comparison: Comparison, number: int) -> None:
-    """The chat takes that pane's branch and options. The others stay as siblings."""
-    _catch_up(conversation, comparison)
-    session, pane = conversation.session, comparison.panes[number]
+def go_on_with(conversation: Conversation, comparison: Comparison, pane_index: int) -> None:
+    """Mark a pane as the winner, and give the chat that pane's branch and settings.
+
+    The replies of the other panes remain as sibling branches.
+    """
+    _extend_winning_pane(conversation, comparison)
+    session, pane = conversation.session, comparison.panes[pane_index]
     conversation.set_options(session, conversation.options_of(pane))
     conversation.options_that_worked = session.options
-    comparison.winner, session.leaf_id, conversation.comparison = number, pane.leaf_id, None
+    comparison.winner = pane_index
+    session.leaf_id = pane.leaf_id
+    conversation.comparison = None
     if branch := conversation.branch():
         session.model, session.profile = branch[-1].model, branch[-1].profile
 
 
-def _catch_up(conversation: Conversation, comparison: Comparison) -> None:
-    """The winner's pane takes in the turns that were added to it as a chat."""
+def _extend_winning_pane(conversation: Conversation, comparison: Comparison) -> None:
+    """Extend the winning pane with the turns that were added to the chat after it was chosen."""
     if comparison.winner is not None:
         pane = comparison.panes[comparison.winner]
         pane.leaf_id = conversation.tree.leaf_through(pane.leaf_id, conversation.session.leaf_id)

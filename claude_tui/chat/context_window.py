@@ -1,4 +1,4 @@
-"""How large a chat's context window is, and whether the chat is about to fill it."""
+"""Find the size of a chat's context window, and check whether the chat is about to fill it."""
 
 from collections.abc import Sequence
 
@@ -7,16 +7,22 @@ from claude_tui.model import context_usage
 from claude_tui.model.message import Attachment, Message
 
 NEARLY_FULL = 0.8
-SHARE_KEPT_BY_COMPACTION = 0.25  # Up to this share of the window stays word for word.
-_ROOM_FOR_A_REPLY = 4_096
+# Compaction keeps the latest turns unchanged, up to this share of the window.
+SHARE_KEPT_BY_COMPACTION = 0.25
+_TOKENS_RESERVED_FOR_REPLY = 4_096
 
 
 def window_of(branch: Sequence[Message], target: Target) -> int | None:
-    """What the server has said of this model beats the catalog."""
-    if target.route.betas:  # for a longer window, under the same ID
+    """Return the size of the model's context window in tokens, or None if it is unknown.
+
+    A size that the server has stated for this model in the chat takes priority over the built-in catalog.
+    """
+    if target.route.betas:  # A beta gives a longer window under the same model ID.
         return target.route.model.context
-    of_this_model = (m for m in reversed(branch) if m.details.get("model_id") == target.route.model_id)
-    stated = next((each.details["window"] for each in of_this_model if "window" in each.details), None)
+    same_model = (
+        message for message in reversed(branch) if message.details.get("model_id") == target.route.model_id
+    )
+    stated = next((message.details["window"] for message in same_model if "window" in message.details), None)
     return stated or target.route.model.context
 
 
@@ -28,12 +34,13 @@ def is_nearly_full(branch: Sequence[Message], target: Target) -> bool:
 def would_make_room(
     branch: Sequence[Message], text: str, attachments: Sequence[Attachment], target: Target
 ) -> bool:
-    """Whether the prompt is unlikely to fit now, and likely to after a summary."""
-    if not branch or (window := window_of(branch, target)) is None:
+    """Return whether a new prompt is unlikely to fit in the context window, but would fit after a summary."""
+    if not branch:
         return False
-    blocks = [{"type": "text", "text": text}, *(each.block() for each in attachments)]
-    size = sum(map(context_usage.estimate_block, blocks)) + _ROOM_FOR_A_REPLY
-    return (
-        size < window * (NEARLY_FULL - SHARE_KEPT_BY_COMPACTION)
-        and context_usage.used(branch) + size > window
-    )
+    window = window_of(branch, target)
+    if window is None:
+        return False
+    blocks = [{"type": "text", "text": text}, *(attachment.block() for attachment in attachments)]
+    size = sum(map(context_usage.estimate_block, blocks)) + _TOKENS_RESERVED_FOR_REPLY
+    fits_after_summary = size < window * (NEARLY_FULL - SHARE_KEPT_BY_COMPACTION)
+    return fits_after_summary and context_usage.used(branch) + size > window

@@ -1,4 +1,4 @@
-"""A session that is open: its tree, its threads' options, and the turns under way."""
+"""An open chat session, with its message tree, its settings and the turns in progress."""
 
 import asyncio
 import copy
@@ -36,13 +36,17 @@ from claude_tui.store.drafts import Draft
 from claude_tui.text import digest, well_formed
 from claude_tui.threads import in_thread
 
-Approval = Literal["once", "chat", "deny", "later"]  # only an agent can wait
+# Only a Managed Agent can wait, so "later" applies only to agents.
+Approval = Literal["once", "chat", "deny", "later"]
 Listener = Callable[["Conversation", Event], None]
 Approver = Callable[["Conversation", Thread, ToolRequest], Awaitable[Approval]]
 
 
 class QueuedPrompt(NamedTuple):
-    """A prompt that waits for the running turns to end. Until then it stays in the draft, and can change."""
+    """A prompt that waits for the replies in progress to end.
+
+    Until then the prompt stays in the input box, where the user can still edit it.
+    """
 
     text: str
     send: Callable[[], None]
@@ -50,7 +54,10 @@ class QueuedPrompt(NamedTuple):
 
 @dataclass(kw_only=True)
 class UnsavedThread(Thread):
-    """A thread whose messages are shown but not saved, until they are kept or dropped together."""
+    """A temporary branch of messages, such as a summary in progress, that is shown but not yet saved.
+
+    Its messages are later either all kept or all discarded.
+    """
 
     messages: list[Message] = field(default_factory=list)
     is_sent: bool = False  # If True, its prompts have reached an agent, so their attachments are saved now.
@@ -61,6 +68,11 @@ async def _deny(conversation: "Conversation", thread: Thread, request: ToolReque
 
 
 class Conversation:
+    """A chat session that is open, with its messages, its settings and the turns in progress.
+
+    A conversation saves its changes to the database, and reports them as events to `listener`.
+    """
+
     def __init__(
         self,
         core: Core,
@@ -76,24 +88,29 @@ class Conversation:
         self.tree = MessageTree(messages)
         self.writer = SessionWriter(core.writers, self.session, stored=session is not None)
         self.draft = Draft()
-        self.comparison: Comparison | None = self.session.open_comparison  # the one on show
+        self.comparison: Comparison | None = self.session.open_comparison  # The comparison that is on screen.
         self.unsaved_thread: UnsavedThread | None = None
-        self.dropped: list[Message] = []  # of asides; they are in no branch, but were paid for
+        # Messages of discarded unsaved threads. They are in no branch, but they were paid for.
+        self.dropped: list[Message] = []
         self.turns: list[ActiveTurn] = []
-        self.stops = 0  # so far; by which a prompt on its way to an agent knows that it is not wanted
+        # How often the user has stopped the turns. A prompt that is still being sent to an agent checks this
+        # to see whether it was cancelled.
+        self.stops = 0
         self.queued: QueuedPrompt | None = None
         self.options_that_worked: Layer = self.session.options
         self.listener: Listener = lambda conversation, event: None
         self.approver: Approver = _deny
-        self.lock = asyncio.Lock()  # a use case holds it, so that the next finds its work done
+        # Each user action holds this lock, so that the next one starts after it has finished.
+        self.lock = asyncio.Lock()
         self._unsaved_blobs: dict[str, bytes] = {}
-        self._told_of_failure = False
+        self._has_reported_save_failure = False
         self.session.leaf_id = self.tree.leaf_or_newest(self.session.leaf_id)
 
     # Reading
 
     @property
     def stored(self) -> bool:
+        """True if the session exists in the database. A new chat does not until its first prompt."""
         return self.writer.stored
 
     @property
@@ -101,25 +118,33 @@ class Conversation:
         """The model or the Managed Agent that answers this conversation."""
         return self.core.responder_for(self)
 
-    def why_unsupported(self, ability: Capability) -> str | None:
-        """Return why this chat lacks the ability, or None if it has it."""
-        return self.responder.why_unsupported(ability)
+    def why_unsupported(self, capability: Capability) -> str | None:
+        """Return the reason that this chat does not support the capability, or None if it does."""
+        return self.responder.why_unsupported(capability)
 
-    def require(self, ability: Capability) -> None:
-        if reason := self.why_unsupported(ability):
+    def require(self, capability: Capability) -> None:
+        """Raise `UsageError` if this chat does not support the capability."""
+        if reason := self.why_unsupported(capability):
             raise UsageError(reason)
 
     @property
     def approved_tools(self) -> set[str]:
+        """The names of the tools that the user has allowed for this chat, until the program exits."""
         return self.core.approved_tools.setdefault(self.session.id, set())
 
     def has_approved(self, request: ToolRequest) -> bool:
+        """Return whether the user has already allowed this tool for the chat.
+
+        An earlier approval never covers a call that has a warning.
+        """
         return request.name in self.approved_tools and not request.caution
 
     async def may_run(self, thread: Thread, request: ToolRequest) -> bool:
+        """Return whether the tool call is allowed, asking the user if necessary."""
         return await self.approval(thread, request) in ("once", "chat")
 
     async def approval(self, thread: Thread, request: ToolRequest) -> Approval:
+        """Return the user's decision on a tool call, asking only if no earlier approval covers it."""
         if self.has_approved(request):
             return "chat"
         answer = await self.approver(self, thread, request)
@@ -129,24 +154,34 @@ class Conversation:
 
     @property
     def folder(self) -> Path:
-        """Where its files are. One that has none yet takes this run's with its next prompt."""
-        saved, here = self.session.folder, self.core.folder
-        return here if saved in (None, well_formed(str(here))) else Path(saved or "")
+        """The chat's working folder, where its files are looked up.
+
+        A chat that has no folder yet uses the program's working folder, and saves it with the next prompt.
+        """
+        saved, current = self.session.folder, self.core.folder
+        if saved in (None, well_formed(str(current))):
+            return current
+        return Path(saved or "")
 
     def branch(self, thread: Thread | None = None) -> list[Message]:
+        """Return the messages of `thread`, or by default of the main chat, oldest first."""
         return self.tree.branch((thread or self.session).leaf_id)
 
     def prompt_before(self, message: Message) -> Message | None:
-        """The prompt that started this message's turn; itself if it is one."""
+        """Return the prompt that started this message's turn, or the message itself if it is a prompt."""
         return next(
             (earlier for earlier in reversed(self.tree.branch(message.id)) if earlier.is_prompt), None
         )
 
     def blob(self, sha256: str) -> bytes | None:
-        """Blocks."""
+        """Return the bytes of an attached file by its hash, or None if it is missing.
+
+        This reads the database, so call it off the event loop.
+        """
         return self._unsaved_blobs.get(sha256) or self.core.history.open().blob(sha256)
 
     async def attachments_of(self, message: Message) -> list[Attachment]:
+        """Load the attachments of a message, skipping any whose bytes are missing."""
         blobs = await self.blobs_of([message])
         blocks = (block for block in message.content if block["type"] == "attachment")
         return [
@@ -156,28 +191,35 @@ class Conversation:
         ]
 
     async def blobs_of(self, messages: Sequence[Message]) -> dict[str, bytes]:
+        """Load the bytes of the files that the messages refer to, keyed by hash. Missing ones are skipped."""
         if not (hashes := attachment_hashes(messages)):
             return {}
         return await in_thread(lambda: {sha256: data for sha256 in hashes if (data := self.blob(sha256))})
 
     async def as_chat(self) -> Chat:
-        """As it is on screen, even if saving has failed."""
-        aside = {message.id for message in self.unsaved_thread.messages} if self.unsaved_thread else set()
+        """Return a snapshot of the whole chat as it is on screen, even if saving it has failed."""
+        temporary_messages = self.unsaved_thread.messages if self.unsaved_thread else []
+        temporary_ids = {message.id for message in temporary_messages}
         session = copy.deepcopy(self.session)
         session.draft = self.draft.text
-        messages = [message for message in self.tree if message.id not in aside]
+        messages = [message for message in self.tree if message.id not in temporary_ids]
         return Chat(session, messages, await self.blobs_of(messages))
 
     # Options and restrictions
 
     def options_of(self, thread: Thread) -> Layer:
+        """Return the thread's own settings. Imported settings are reduced to those that are safe to use."""
         settings = self.core.settings
-        options, own = thread.options, (thread.own if isinstance(thread, Pane) else None) or EMPTY
+        options = thread.options
+        overrides = EMPTY
+        if isinstance(thread, Pane) and thread.own:
+            overrides = thread.own
         if thread.options_imported:
-            options, own = trusted_part(settings, options), trusted_part(settings, own)
-        return overlaid(settings, options, own)
+            options, overrides = trusted_part(settings, options), trusted_part(settings, overrides)
+        return overlaid(settings, options, overrides)
 
     def set_options(self, thread: Thread, options: Layer) -> None:
+        """Replace the thread's settings. The new ones count as the user's own, not as imported."""
         thread.options, thread.options_imported = options, False
         if isinstance(thread, Pane):
             thread.own = None
@@ -185,37 +227,50 @@ class Conversation:
     def chat_settings(
         self, thread: Thread | None = None, carrying: Iterable[Message] | None = None
     ) -> ChatSettings:
-        """For a request that carries these messages; by default, the thread's branch."""
+        """Return the settings and restrictions for a request that contains the messages in `carrying`.
+
+        By default, the request contains the thread's whole branch.
+        """
         thread = thread or self.session
-        records = records_of(self.branch(thread) if carrying is None else carrying)
+        messages = self.branch(thread) if carrying is None else carrying
+        records = records_of(messages)
         return ChatSettings(self.options_of(thread), self.session.restrictions, records, self.session.waiver)
 
     async def target(self, thread: Thread | None = None, carrying: Iterable[Message] | None = None) -> Target:
-        selection = self.chat_settings(thread, carrying)
+        """Resolve and validate the model and connection that the thread's next request would use.
+
+        `carrying` is the messages that the request will contain, by default the thread's whole branch.
+        """
+        settings = self.chat_settings(thread, carrying)
         connections = self.core.connections
         target = await model_discovery.retry_with_fresh_model_list(
-            connections, lambda: connections.target(selection)
+            connections, lambda: connections.target(settings)
         )
         return self.responder.adapt_target(target)
 
     async def service(self, progress: ProgressCallback = ignore_progress) -> ServiceClient:
+        """Return a client for the platform's other APIs, such as the Files API, on this chat's connection."""
         return await self.core.connections.service(self.chat_settings(), progress)
 
     async def reload_restrictions(self) -> None:
+        """Read the session from the database, and apply any restriction that another program has added."""
         if self.stored:
-            with suppress(AppError):  # purged or unreadable, which the next write reports
+            with suppress(AppError):  # The session is purged or unreadable, which the next write reports.
                 self.merge_stored_restrictions(
                     await self.core.history.read(lambda store: store.session(self.session.id))
                 )
 
     def merge_stored_restrictions(self, stored: Session) -> None:
-        """Take in a restriction that another program has put on this session. Never one that it lifted."""
+        """Apply any restriction that another program has added to the stored session.
+
+        A restriction that another program has removed stays in force here.
+        """
         if stored.restrictions != self.writer.as_stored.restrictions:
-            self.writer.as_stored.restrictions = self.session.restrictions = (
-                self.session.restrictions.narrowed_by(stored.restrictions)
-            )
+            merged = self.session.restrictions.narrowed_by(stored.restrictions)
+            self.writer.as_stored.restrictions = self.session.restrictions = merged
 
     def set_record(self, message: Message, record: RestrictionRecord) -> None:
+        """Set the record of the restrictions that a message was sent under, and mark it for saving."""
         if record != message.record:
             message.record = record
             self.writer.note_record(message)
@@ -223,6 +278,7 @@ class Conversation:
     # Turns
 
     def turn_on(self, thread: Thread) -> ActiveTurn | None:
+        """Return the turn that is running on the thread, or None."""
         return next((turn for turn in self.turns if turn.thread is thread), None)
 
     @property
@@ -230,12 +286,17 @@ class Conversation:
         return any(not turn.is_ending for turn in self.turns)
 
     def require_idle(self) -> None:
+        """Raise `UsageError` if a reply is in progress."""
         if self.is_answering:
             raise UsageError("A reply is under way.", "Wait for it, or stop it with Esc.")
 
     @asynccontextmanager
     async def when_idle(self) -> AsyncIterator[None]:
-        """After the use cases that came before, with no turn running and the restrictions up to date."""
+        """Hold the conversation's lock for an action that must not overlap with a reply.
+
+        This waits for earlier actions and for turns that are only being saved, and then reloads the
+        restrictions. It raises `UsageError` if a reply is still in progress.
+        """
         async with self.lock:
             self.require_idle()
             for turn in list(self.turns):
@@ -244,6 +305,7 @@ class Conversation:
             yield
 
     async def stop_turns(self) -> None:
+        """Stop all running turns, and wait until they have ended."""
         self.stops += 1
         running = list(self.turns)
         for turn in running:
@@ -252,6 +314,7 @@ class Conversation:
             await turn.finished()
 
     async def leave_turns(self) -> None:
+        """End all running turns locally, and wait for that. A Managed Agent keeps working on the platform."""
         running = list(self.turns)
         for turn in running:
             turn.detach()
@@ -259,7 +322,11 @@ class Conversation:
             await turn.finished()
 
     def end_turn(self, turn: ActiveTurn, ended: TurnEnded) -> None:
-        """Announce that a turn is over. After the last one, send the queued prompt, unless a turn failed."""
+        """Remove a turn that has ended, and notify the listener.
+
+        After the last turn, the queued prompt is sent. If the turn failed or was stopped, the queued prompt
+        is withdrawn.
+        """
         self.turns.remove(turn)
         self.emit(ended)
         if ended.error or ended.stopped:
@@ -271,11 +338,11 @@ class Conversation:
 
     @property
     def must_queue_prompt(self) -> bool:
-        """True if a new prompt has to wait for the reply in progress. An agent takes one at any time."""
+        """True if a new prompt must wait for the reply in progress. An agent accepts one at any time."""
         return self.is_answering and not self.responder.is_remote
 
     def queue_prompt(self, prompt: QueuedPrompt | None) -> None:
-        """Make a prompt wait for the running turns, or withdraw the waiting one with None."""
+        """Queue a prompt to be sent when the running turns end. Pass None to clear the queue."""
         if prompt != self.queued:
             self.queued = prompt
             self.emit(QueueChanged())
@@ -286,42 +353,50 @@ class Conversation:
     # Adding and saving
 
     async def save_prompts(self, prompts: Mapping[int, Message], attachments: Sequence[Attachment]) -> None:
-        """Add each prompt to the thread at that place in `session.threads`, once all are safe on disk."""
-        unique = list({prompt.id: prompt for prompt in prompts.values()}.values())
-        blobs, now = {each.sha256: each.data for each in attachments}, time.time()
+        """Save new prompts to the database, and add them to the chat only after that has succeeded.
 
-        def advance(session: Session) -> None:
-            session.title, session.deleted_at = session.title or title_for(unique[0]), None
+        Each key of `prompts` is the index in `session.threads` of the thread that the prompt belongs to.
+        """
+        unique_prompts = list({prompt.id: prompt for prompt in prompts.values()}.values())
+        blobs = {attachment.sha256: attachment.data for attachment in attachments}
+        now = time.time()
+
+        def update_session(session: Session) -> None:
+            session.title = session.title or title_for(unique_prompts[0])
+            session.deleted_at = None
             session.folder = well_formed(str(self.folder))
-            for place, prompt in prompts.items():
-                _advance(session, session.threads[place], prompt, now)
+            for index, prompt in prompts.items():
+                _move_leaf(session, session.threads[index], prompt, now)
 
-        def join() -> None:
-            for prompt in unique:
+        def add_to_chat() -> None:
+            for prompt in unique_prompts:
                 self.tree.add(prompt)
-            advance(self.session)
+            update_session(self.session)
 
         if self.saving:
-            await self.writer.save(Commit(unique, blobs, advance, join))
+            await self.writer.save(Commit(unique_prompts, blobs, update_session, add_to_chat))
         else:
             self._unsaved_blobs |= blobs
-            join()
-        for place, prompt in prompts.items():
-            self.emit(MessageAdded(self.session.threads[place], prompt))
+            add_to_chat()
+        for index, prompt in prompts.items():
+            self.emit(MessageAdded(self.session.threads[index], prompt))
 
     def append(self, thread: Thread, message: Message) -> None:
-        """It is saved with the next write, and stays on screen if that fails."""
+        """Add a message to the end of the thread.
+
+        The message is saved with the next write, and stays on screen even if that write fails.
+        """
         self.tree.add(message)
         if isinstance(thread, UnsavedThread):
             thread.messages.append(message)
             thread.leaf_id = message.id
         else:
-            _advance(self.session, thread, message, time.time())
+            _move_leaf(self.session, thread, message, time.time())
         self.mark_changed(message)
         self.emit(MessageAdded(thread, message))
 
     def add_blob(self, data: bytes) -> str:
-        """A file that a message is about to name by the hash that is returned."""
+        """Store the bytes of a file, and return the hash by which a message can refer to it."""
         sha256 = digest(data)
         self._unsaved_blobs[sha256] = data
         if self.unsaved_thread is None or self.unsaved_thread.is_sent:
@@ -329,7 +404,11 @@ class Conversation:
         return sha256
 
     def mark_changed(self, message: Message) -> None:
-        if self.unsaved_thread and any(message is each for each in self.unsaved_thread.messages):
+        """Mark a message to be saved with the next write.
+
+        If the message belongs to the unsaved thread, only its cost is saved.
+        """
+        if self.unsaved_thread and any(message is unsaved for unsaved in self.unsaved_thread.messages):
             self.writer.note_spend(message)
             return
         if message.model and message.id == self.session.leaf_id:
@@ -337,28 +416,35 @@ class Conversation:
         self.writer.note_message(message)
 
     async def save(self) -> None:
-        """A failure is announced once, and the chat goes on."""
+        """Write all pending changes to the database.
+
+        A failure is not raised, so that the chat can continue. It is reported as a `SaveFailed` event, only
+        once until a save succeeds again.
+        """
         try:
             if self.saving:
                 await self.writer.save()
-            self._told_of_failure = False
+            self._has_reported_save_failure = False
         except StoreError as error:
-            if not self._told_of_failure:
+            if not self._has_reported_save_failure:
                 self.emit(SaveFailed(error))
-            self._told_of_failure = True
+            self._has_reported_save_failure = True
 
     def save_soon(self) -> None:
-        """Without waiting for it, since the database may be locked."""
+        """Start saving in the background without waiting, because the database may be locked."""
         self.core.writers.start(self.save())
 
     def keep_draft(self, draft: Draft) -> None:
+        """Remember the prompt that the user is typing, and save it in the background if it has changed."""
         if draft != self.draft:
             self.draft = draft
             self.writer.note_draft(draft)
             self.save_soon()
 
 
-def _advance(session: Session, thread: Thread, message: Message, now: float) -> None:
-    session.updated_at, thread.leaf_id = now, message.id
-    if any(thread is each.panes[0] for each in session.comparisons):
-        session.leaf_id = message.id  # outside the comparison view, a session shows its first pane
+def _move_leaf(session: Session, thread: Thread, message: Message, now: float) -> None:
+    """Make `message` the last message of the thread, and update the session's modification time."""
+    session.updated_at = now
+    thread.leaf_id = message.id
+    if any(thread is comparison.panes[0] for comparison in session.comparisons):
+        session.leaf_id = message.id  # Outside the comparison view, a session shows its first pane.

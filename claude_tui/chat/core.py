@@ -1,4 +1,4 @@
-"""What one run of the program shares: settings, the history, connections, tools and the backend."""
+"""The services that all chats of one running program share."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -16,14 +16,17 @@ from claude_tui.tools import known_secrets
 
 @dataclass
 class Core:
+    """The services that all chats share: the settings, the database, connections, tools and the backend."""
+
     connections: Connections
     backend: Backend
-    responder_for: Callable[
-        [Any], Responder
-    ]  # It takes a `Conversation`, which is defined above this module.
-    notices: list[str] = field(default_factory=list)  # for the user, once there is somewhere to show them
+    # The argument is a `Conversation`, which cannot be imported here because its module imports this one.
+    responder_for: Callable[[Any], Responder]
+    # Messages for the user, held until there is somewhere to show them.
+    notices: list[str] = field(default_factory=list)
     clean_up: Callable[[], None] = lambda: None
-    approved_tools: dict[str, set[str]] = field(default_factory=dict)  # by session, until the program ends
+    # The tools that the user has allowed, by session ID. They are remembered until the program exits.
+    approved_tools: dict[str, set[str]] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         self.history = self.connections.history
@@ -37,17 +40,20 @@ class Core:
     def settings(self) -> Settings:
         return self.settings_file.current
 
-    def can(self, ability: Capability) -> bool:
-        return ability not in self.backend.lacks
+    def can(self, capability: Capability) -> bool:
+        """Return whether the backend supports the capability."""
+        return capability not in self.backend.lacks
 
-    def require(self, ability: Capability) -> None:
-        if reason := self.backend.lacks.get(ability):
+    def require(self, capability: Capability) -> None:
+        """Raise `UsageError` if the backend does not support the capability."""
+        if reason := self.backend.lacks.get(capability):
             raise UsageError(reason)
 
     def take_notices(self) -> list[str]:
-        taken = self.notices.copy()
+        """Return the pending messages for the user, and clear them."""
+        notices = self.notices.copy()
         self.notices.clear()
-        return taken
+        return notices
 
     async def disconnect(self) -> None:
         await self.connections.tools.close()

@@ -1,4 +1,4 @@
-"""The copies that the platform keeps of a session's attachments, which purging the session does not reach."""
+"""Delete the attachments that a session uploaded to the platform. Purging the session leaves them there."""
 
 from collections.abc import Sequence
 from contextlib import suppress
@@ -17,16 +17,27 @@ from claude_tui.text import plural
 
 
 class Upload(NamedTuple):
+    """A file that was uploaded to the Files API, and a profile through which it can be deleted."""
+
     file_id: str
-    profile: Profile | None  # None if no connection leads to its account any more
+    profile: Profile | None  # None if no profile connects to the file's account any more.
 
 
 def only_of(core: Core, sessions: Sequence[Session]) -> list[Upload]:
-    """Blocks. Not those that a fork still uses."""
+    """Return the uploaded files that only these sessions use, and no other session such as a fork.
+
+    This reads the database, so call it off the event loop.
+    """
     accounts = core.history.open().uploads_only_of({session.id for session in sessions})
-    own = [thread.options for each in sessions for thread in each.threads if not thread.options_imported]
+    if not accounts:
+        return []
+    candidates = [
+        thread.options for session in sessions for thread in session.threads if not thread.options_imported
+    ]
+    candidates += map(ProfileChoice.profile.to, core.settings.profiles)
+    candidates.append(EMPTY)
     profiles = {}
-    for options in (*own, *map(ProfileChoice.profile.to, core.settings.profiles), EMPTY) if accounts else ():
+    for options in candidates:
         with suppress(UsageError):
             profile = core.connections.resolve(ChatSettings(options)).profile
             profiles[account_of(profile)] = profile
@@ -34,25 +45,34 @@ def only_of(core: Core, sessions: Sequence[Session]) -> list[Upload]:
 
 
 def question(uploads: Sequence[Upload]) -> str:
+    """Return the sentence that describes the uploads when the user is asked whether to delete them."""
     return f"The platform keeps {plural(len(uploads), 'uploaded file')} that no other chat here uses."
 
 
 async def delete(core: Core, uploads: Sequence[Upload]) -> str:
-    """Every one is tried. Returns what came of it, or raises and names those that are left."""
-    left, unfound, why = [], [], "No profile leads to their account any more."
+    """Delete the uploaded files from the platform, and return a message that describes the result.
+
+    Every file is tried, even after a failure. If any could not be deleted, raise an `AppError` that lists
+    them.
+    """
+    undeleted = []
+    not_found = []
+    reason = "No profile leads to their account any more."
     for file_id, profile in uploads:
         try:
             if profile is None:
-                left.append(file_id)
+                undeleted.append(file_id)
             else:
                 await files_api.delete(ServiceClient(await core.connections.reached(profile)), file_id)
         except AppError as error:
             if isinstance(error, RequestError) and error.status == 404:
-                unfound.append(file_id)
+                not_found.append(file_id)
             else:
-                left.append(file_id)
-                why = str(error)
-    if left:
-        raise AppError(f"These uploads are not deleted: {' '.join(left)}. {why}")
-    doubt = f" Not found, so gone already or in another workspace: {' '.join(unfound)}." if unfound else ""
-    return f"Deleted {plural(len(uploads) - len(unfound), 'upload')}.{doubt}"
+                undeleted.append(file_id)
+                reason = str(error)
+    if undeleted:
+        raise AppError(f"These uploads are not deleted: {' '.join(undeleted)}. {reason}")
+    not_found_note = (
+        f" Not found, so gone already or in another workspace: {' '.join(not_found)}." if not_found else ""
+    )
+    return f"Deleted {plural(len(uploads) - len(not_found), 'upload')}.{not_found_note}"

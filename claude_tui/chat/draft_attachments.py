@@ -1,4 +1,4 @@
-"""Attaching: from what the user named to what is sent. A chip is one such thing in a draft."""
+"""Load the attachments of the prompt that the user is typing (the draft), so that they can be sent."""
 
 import json
 from collections.abc import Sequence
@@ -22,51 +22,61 @@ from claude_tui.threads import in_thread
 if TYPE_CHECKING:
     from claude_tui.attachments.file_loader import AttachmentLimits
 
-# The strictest platform's, so that an image scaled once still fits after a switch or a failover.
-_IMAGE_BYTES = 5_000_000
-_USUAL_CONTEXT = 1_000_000
+# This is the limit of the strictest platform, so that an image that was scaled once still fits after a change
+# of platform or a failover.
+_MAX_IMAGE_BYTES = 5_000_000
+_DEFAULT_CONTEXT_TOKENS = 1_000_000
 
 
 @dataclass(eq=False)
 class DraftAttachment:
+    """One item attached to the unsent prompt, such as a file, a folder or an MCP resource."""
+
     source: AttachmentSource
-    attachments: list[Attachment] | None = None  # until it is read
-    is_a_guess: bool = False  # a typed mention, which may name nothing
+    attachments: list[Attachment] | None = None  # None until the source has been read.
+    is_a_guess: bool = False  # True for a typed @mention, which may not refer to anything.
     has_failed: bool = False
-    read_with: object = None  # what must be the same for it not to be read again
+    # The file state and limits of the last read. The source is read again if they change.
+    read_with: object = None
 
     @classmethod
     def typed(cls, mention: str, folder: Path) -> "DraftAttachment":
+        """Create a tentative attachment for an @mention that the user typed."""
         return cls(AttachmentSource("path", mention[1:], str(folder), mention), is_a_guess=True)
 
     @classmethod
     def sent(cls, attachment: Attachment, prompt: str) -> "DraftAttachment":
-        """Of an earlier prompt, where it goes with its mention if it had one."""
+        """Create a draft attachment from a file that was sent with an earlier prompt.
+
+        If the text of that prompt mentions the file, the attachment stays linked to the mention.
+        """
         mention = mention_of(attachment.name)
-        is_mentioned = any(words == mention for each in mentions_in(prompt) for _, words in spellings(each))
-        return cls(
-            AttachmentSource("sent", attachment.name, mention=mention if is_mentioned else ""), [attachment]
-        )
+        is_mentioned = any(words == mention for typed in mentions_in(prompt) for _, words in spellings(typed))
+        if not is_mentioned:
+            mention = ""
+        return cls(AttachmentSource("sent", attachment.name, mention=mention), [attachment])
 
     @property
     def is_unread(self) -> bool:
+        """True if the source has not been read yet, and no attempt to read it has failed."""
         return self.attachments is None and not self.has_failed
 
     @property
     def tokens(self) -> int:
-        return sum(estimate_block(each.block()) for each in self.attachments or ())
+        """The estimated number of tokens that this item adds to the prompt."""
+        return sum(estimate_block(attachment.block()) for attachment in self.attachments or ())
 
 
 def limits_of(target: Target | None) -> "AttachmentLimits":
-    """With no connection yet, the widest."""
+    """Return the attachment limits of the target's model and platform, or the loosest if it is None."""
     from claude_tui.attachments.file_loader import AttachmentLimits
     from claude_tui.backends.messages.request_builder import media_limit
 
     if target is None:
-        return AttachmentLimits(_IMAGE_BYTES, 32_000_000, 600, files_api=True)
-    text_bytes = (target.route.model.context or _USUAL_CONTEXT) * BYTES_PER_TOKEN
+        return AttachmentLimits(_MAX_IMAGE_BYTES, 32_000_000, 600, files_api=True)
+    text_bytes = (target.route.model.context or _DEFAULT_CONTEXT_TOKENS) * BYTES_PER_TOKEN
     return AttachmentLimits(
-        _IMAGE_BYTES,
+        _MAX_IMAGE_BYTES,
         target.features.request_bytes,
         media_limit(target),
         text_bytes,
@@ -75,7 +85,10 @@ def limits_of(target: Target | None) -> "AttachmentLimits":
 
 
 def read(source: AttachmentSource, target: Target | None) -> list[Attachment]:
-    """Blocks."""
+    """Read a file, folder, Git diff or MCP resource, and return it as attachments that fit the target.
+
+    This reads files, so call it off the event loop.
+    """
     from claude_tui.attachments import file_loader, git_changes, mcp_resources, typed_paths
 
     limits, folder = limits_of(target), Path(source.folder)
@@ -90,74 +103,102 @@ def read(source: AttachmentSource, target: Target | None) -> list[Attachment]:
             return [file_loader.from_bytes(source.name, source.data, limits)]
 
 
-async def bring_up_to_date(conversation: Conversation, chip: DraftAttachment, target: Target | None) -> bool:
-    """Reads it, unless nothing can have changed. False if it was a guess, and names nothing."""
-    if chip.is_a_guess:
-        if (source := await in_thread(lambda: named_by(conversation, chip.source.mention))) is None:
+async def bring_up_to_date(conversation: Conversation, item: DraftAttachment, target: Target | None) -> bool:
+    """Read a draft attachment from its source, unless the source cannot have changed since the last read.
+
+    Return False if it came from a typed @mention that turns out to refer to nothing.
+    """
+    if item.is_a_guess:
+        source = await in_thread(lambda: named_by(conversation, item.source.mention))
+        if source is None:
             return False
-        chip.source, chip.is_a_guess = source, False
-    if chip.source.kind == "resource" and not chip.source.data:
-        contents = await mcp_prompts.read_resource(conversation, chip.source.name)
-        chip.source = replace(chip.source, data=json.dumps(contents).encode())
-    if chip.source.kind != "sent":
-        await in_thread(lambda: _read_if_changed(chip, target))
+        item.source, item.is_a_guess = source, False
+    if item.source.kind == "resource" and not item.source.data:
+        contents = await mcp_prompts.read_resource(conversation, item.source.name)
+        item.source = replace(item.source, data=json.dumps(contents).encode())
+    if item.source.kind != "sent":
+        await in_thread(lambda: _read_if_changed(item, target))
     return True
 
 
-def _read_if_changed(chip: DraftAttachment, target: Target | None) -> None:
+def _read_if_changed(item: DraftAttachment, target: Target | None) -> None:
     from claude_tui.attachments import typed_paths
 
-    source = chip.source
+    source = item.source
+    # A new `object()` equals no earlier stamp, so such a source is read every time.
     stamp: object = object() if source.kind == "changes" else None
     if source.kind == "path":
-        what = typed_paths.named(source.name, Path(source.folder))
-        if chip.attachments and chip.attachments[0].kind == "image" and not exists(what.path):
-            return  # a dropped screenshot's file may last only seconds
-        stamp = object() if what.is_many else typed_paths.stamp(what)
-    if chip.read_with != (stamp, limits_of(target)):
-        chip.attachments, chip.read_with = read(source, target), (stamp, limits_of(target))
+        typed_path = typed_paths.named(source.name, Path(source.folder))
+        if item.attachments and item.attachments[0].kind == "image" and not exists(typed_path.path):
+            return  # The file of a dropped screenshot may exist for only a few seconds.
+        stamp = object() if typed_path.is_many else typed_paths.stamp(typed_path)
+    if item.read_with != (stamp, limits_of(target)):
+        item.attachments = read(source, target)
+        item.read_with = (stamp, limits_of(target))
 
 
 def named_by(conversation: Conversation, mention: str) -> AttachmentSource | None:
-    """Blocks. What a typed mention names exactly, if anything."""
+    """Return the file, folder or MCP resource that a typed @mention names exactly, or None.
+
+    This checks the file system, so call it off the event loop.
+    """
     from claude_tui.attachments import typed_paths
 
-    folder, readings = conversation.folder, list(spellings(mention))
-    for name, words in readings:
+    folder = conversation.folder
+    candidates = list(spellings(mention))
+    for name, words in candidates:
         if typed_paths.is_there(name, folder):
             return AttachmentSource("path", name, str(folder), words)
-    if readings and mcp_prompts.is_a_resource(conversation, readings[-1][0]):
+    if candidates and mcp_prompts.is_a_resource(conversation, candidates[-1][0]):
         known = mcp_prompts.known_resources(conversation)
-        name, words = next((each for each in readings if each[0] in known), min(readings, key=_length))
+        shortest = min(candidates, key=_name_length)
+        name, words = next((spelling for spelling in candidates if spelling[0] in known), shortest)
         return AttachmentSource("resource", name, mention=words)
     return None
 
 
-def _length(spelling: tuple[str, str]) -> int:
+def _name_length(spelling: tuple[str, str]) -> int:
     return len(spelling[0])
 
 
-def without_repeats(chips: Sequence[DraftAttachment]) -> list[DraftAttachment]:
-    """A file that is attached anew takes the place of the copy that an edited prompt had."""
-    anew = {chip.attachments[0].name for chip in chips if chip.attachments and chip.source.kind != "sent"}
-    unique = {chip if chip.source.kind == "sent" else chip.source: chip for chip in chips}
-    return [chip for chip in unique.values() if chip.source.kind != "sent" or chip.source.name not in anew]
+def without_repeats(items: Sequence[DraftAttachment]) -> list[DraftAttachment]:
+    """Return the draft attachments without duplicates.
+
+    A newly attached file replaces the copy of the same name that came from the prompt being edited.
+    """
+    newly_attached_names = {
+        item.attachments[0].name for item in items if item.attachments and item.source.kind != "sent"
+    }
+    unique = {item if item.source.kind == "sent" else item.source: item for item in items}
+    return [
+        item
+        for item in unique.values()
+        if item.source.kind != "sent" or item.source.name not in newly_attached_names
+    ]
 
 
 def together(attachments: Sequence[Attachment], target: Target | None) -> list[Attachment]:
-    """Each once. Folders that fit one by one may not fit together."""
-    unique = list({(each.name, each.data): each for each in attachments}.values())
-    if any("holds" in each.facts for each in unique):
+    """Return the attachments without duplicates, and check their combined size.
+
+    Folders that each fit in a request may be too large together, in which case an error is raised.
+    """
+    unique = list({(attachment.name, attachment.data): attachment for attachment in attachments}.values())
+    if any("holds" in attachment.facts for attachment in unique):
         from claude_tui.attachments.folder_bundle import too_large
 
-        sizes = {each.name: len(each.data) for each in unique if each.kind == "text"}
-        if (size := sum(sizes.values())) > (limit := limits_of(target).text_limit):
+        sizes = {attachment.name: len(attachment.data) for attachment in unique if attachment.kind == "text"}
+        size = sum(sizes.values())
+        limit = limits_of(target).text_limit
+        if size > limit:
             raise too_large("The attachments", sizes, size, limit)
     return unique
 
 
 async def change_folder(conversation: Conversation, typed: str) -> Path:
-    """What the user allowed in the old one is asked about again."""
+    """Change the chat's working folder to the typed path, and return the new folder.
+
+    Tool approvals that the user gave in the old folder are cleared, so the user is asked again.
+    """
 
     def find() -> Path:
         start = conversation.folder if exists(conversation.folder) else conversation.core.folder

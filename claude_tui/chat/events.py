@@ -1,4 +1,4 @@
-"""What a conversation tells whoever shows it."""
+"""The events that a conversation emits to the interface that displays it."""
 
 from typing import NamedTuple
 
@@ -9,26 +9,28 @@ from claude_tui.platforms.progress import Retrying, SignInOutput
 
 
 class MessageAdded(NamedTuple):
-    """It is the new end of the thread."""
+    """A message was added to the end of a thread."""
 
     thread: Thread
     message: Message
 
 
 class ReplyUpdated(NamedTuple):
+    """More of a streaming reply has arrived."""
+
     thread: Thread
     reply: Message
 
 
 class ReplyEnded(NamedTuple):
-    """For whatever reason; its status says which."""
+    """A reply has ended. Its `status` says whether it completed, was stopped or failed."""
 
     thread: Thread
     reply: Message
 
 
 class ToolResultAdded(NamedTuple):
-    """There is a new result for one of the reply's calls."""
+    """One of a reply's tool calls has a new result."""
 
     thread: Thread
     reply: Message
@@ -36,7 +38,10 @@ class ToolResultAdded(NamedTuple):
 
 
 class ReplyNoticeAdded(NamedTuple):
-    """Something was adapted or switched. It is also kept with the reply."""
+    """A notice was added to a reply, for example because a setting was adapted or the profile switched.
+
+    The notice is also saved with the reply.
+    """
 
     thread: Thread
     reply: Message
@@ -44,21 +49,27 @@ class ReplyNoticeAdded(NamedTuple):
 
 
 class Waiting(NamedTuple):
+    """A request is waiting for a retry, or for a sign-in command to finish."""
+
     thread: Thread
     on: Retrying | SignInOutput
 
 
 class UserNotified(NamedTuple):
-    """Something for the user to know now, which is kept with no reply."""
+    """A message for the user that should be shown immediately. It is not saved with any reply."""
 
     text: str
 
 
 class TurnStarted(NamedTuple):
+    """Work on answering a prompt has started."""
+
     thread: Thread
 
 
 class TurnEnded(NamedTuple):
+    """Work on answering a prompt has ended, whether it succeeded, failed or was stopped."""
+
     thread: Thread
     error: AppError | None
     stopped: bool
@@ -66,23 +77,23 @@ class TurnEnded(NamedTuple):
 
 
 class BranchChanged(NamedTuple):
-    """Another branch is on show, or a message of this one was left out or put back."""
+    """The chat has switched to another branch, or one of its messages was excluded or included again."""
 
 
 class OptionsChanged(NamedTuple):
-    """Or the restrictions: either way, the next request may be another."""
+    """The chat's settings or restrictions have changed, so its next request may be different."""
 
 
 class SessionChanged(NamedTuple):
-    """Its title, its pin, or whether it is deleted."""
+    """A session's own data has changed, such as its title or whether it is pinned or deleted."""
 
 
 class QueueChanged(NamedTuple):
-    """A prompt now waits for the running turns, or no longer does."""
+    """A prompt was queued to be sent after the replies in progress, or was removed from the queue."""
 
 
 class SaveFailed(NamedTuple):
-    """The chat goes on in memory, and is saved with the next write that works."""
+    """The chat could not be saved. It continues in memory, and is saved by the next successful write."""
 
     error: StoreError
 

@@ -18,7 +18,7 @@ from claude_tui.threads import in_thread
 
 
 class Failover:
-    """Chooses the target of one request, and another one after each failure.
+    """Chooses where to send a request, and chooses an alternative after each failure.
 
     It first tries other IDs of the model on the same account. In an outage it then tries the profiles that
     the `failover` setting lists.
@@ -37,7 +37,10 @@ class Failover:
         self._notices: list[str] = []
 
     async def prepare(self) -> Target:
-        """Return the target to try now. On some platforms this first asks the account for its models."""
+        """Return the model and connection to try next.
+
+        On some platforms this first asks the account for its list of models.
+        """
         if self._id_search is None:
             search = ModelIdSearch(self._connections, self.target, self._progress)
             await search.begin()
@@ -45,27 +48,31 @@ class Failover:
         return self.target
 
     async def remember_success(self, served_model: str | None) -> list[str]:
-        """Save what the accepted request has shown about the account, and return notices about that."""
+        """Remember which model IDs this account accepts, and return notices for the user about that."""
         assert self._id_search is not None
         return await self._id_search.accepted(served_model)
 
     async def switch_or_raise(self, error: AppError) -> None:
-        """Set `target` to the next thing to try. If there is none, raise the most informative failure."""
+        """Switch `target` to the next model ID or backup profile after a failed request.
+
+        If no alternative is left, raise the most informative of the errors.
+        """
         if self._id_search and isinstance(error, RequestError):
             self._failures.append((self.target, error))
             if await self._id_search.has_another_way(error):
                 self.target = self._id_search.target
                 return
             cause = cause_of(error)
-            self.target, error = next(each for each in self._failures if cause_of(each[1]) is cause)
+            self.target, error = next(failure for failure in self._failures if cause_of(failure[1]) is cause)
         if not self.is_on_backup_profile:
             if not is_outage(error):
                 raise error
-            self._original = self.target  # It now names the model that the account really has.
+            self._original = self.target  # The ID search has found the model that the account really has.
         if not await self._switch_profile(error):
             raise error
 
     def take_notices(self) -> list[str]:
+        """Return the pending notices about skipped and chosen backup profiles, and clear them."""
         notices, self._notices = self._notices, []
         return notices
 
@@ -104,11 +111,11 @@ def backup_target(connections: Connections, original: Target, profile_name: str)
     model = original.route.model
     has_long_context = (original.saved[ChatOptions.model] or "").endswith(LONG_CONTEXT)
     suffix = LONG_CONTEXT if has_long_context else ""
-    move = ProfileChoice.profile.to(profile_name) | ChatOptions.model.to(model.name + suffix)
+    new_options = ProfileChoice.profile.to(profile_name) | ChatOptions.model.to(model.name + suffix)
     # The user did not choose this move, so the deployment's geography holds even if they have lifted it.
     restrictions = original.restrictions.narrowed_by(Restrictions(original.profile.deployment_geo))
-    selection = ChatSettings(original.saved, restrictions, original.bounds)
-    target = connections.target(changed(connections, selection, OptionChange(move)))
+    settings = ChatSettings(original.saved, restrictions, original.bounds)
+    target = connections.target(changed(connections, settings, OptionChange(new_options)))
     if target.profile.platform != original.profile.platform and not catalog.is_first_party_name(model.name):
         raise UsageError(f"{model.name} does not say which model it is. Declare that under [models].")
     if lost_tools := set(original.parameters.tools) - set(target.parameters.tools):

@@ -1,4 +1,7 @@
-"""Opening a chat, new or saved. Everything here blocks."""
+"""Open a new or saved chat.
+
+These functions read files and the database, so call them off the event loop.
+"""
 
 from claude_tui.backends.backend_protocol import Capability
 from claude_tui.chat import chat_options
@@ -11,25 +14,30 @@ from claude_tui.store import drafts
 
 
 def new(core: Core, start: OptionChange = NO_CHANGE, *, saving: bool = True) -> Conversation:
+    """Create an empty conversation with the initial settings in `start`."""
     conversation = Conversation(core, saving=saving)
     chat_options.start_with(conversation, start)
     return conversation
 
 
 def load(core: Core, name: str, *, saving: bool = True) -> Conversation:
-    """`name` is an ID, the start of one, or `last`."""
+    """Load a saved session as a conversation. `name` is a session ID, a prefix of one, or `last`."""
     store = core.history.open()
     session = store.session(name)
     conversation = Conversation(core, session, store.messages(session.id), saving=saving)
     conversation.draft = drafts.of_session(store, session.id, session.draft)
-    core.responder_for(conversation)  # For an agent this imports code, which is better done off the loop.
+    # For an agent this imports code, which is better done off the event loop.
+    core.responder_for(conversation)
     return conversation
 
 
 def resume(
     core: Core, name: str, change: OptionChange, *, saving: bool = True, as_chat: bool = False
 ) -> Conversation:
-    """With `as_chat`, an open comparison goes on with its first pane."""
+    """Load a saved session in order to continue it, and apply `change` to its settings.
+
+    If `as_chat` is true and the session has an undecided comparison, the chat continues from the first pane.
+    """
     core.require(Capability.LASTING)
     conversation = load(core, name, saving=saving)
     if conversation.session.deleted_at:
@@ -39,9 +47,8 @@ def resume(
         from claude_tui.chat import compare
 
         compare.go_on_with(conversation, conversation.comparison, 0)
-    if as_chat and conversation.why_unsupported(
-        Capability.OPTIONS
-    ):  # With an agent, --tool only approves its tools.
+    if as_chat and conversation.why_unsupported(Capability.OPTIONS):
+        # With an agent, --tool only approves the agent's own tools.
         change = change._replace(options=change.options.without(ChatOptions.tools))
     if change:
         chat_options.apply(conversation, change)
@@ -49,6 +56,8 @@ def resume(
 
 
 def claim_draft(conversation: Conversation) -> None:
-    """A new chat in a window takes over what was typed in one, and never sent, by a window that is gone."""
-    if not conversation.stored and (found := conversation.core.history.look(drafts.unclaimed, None)):
-        conversation.writer.draft_key, conversation.draft = found
+    """Give a new chat the unsent text that a window left behind in a new chat when it closed."""
+    if conversation.stored:
+        return
+    if abandoned := conversation.core.history.look(drafts.unclaimed, None):
+        conversation.writer.draft_key, conversation.draft = abandoned

@@ -1,4 +1,7 @@
-"""What MCP servers offer the user rather than the model: prompts and resources, each as `server:name`."""
+"""Find and fetch the prompts and resources of MCP servers.
+
+Unlike tools, these are chosen by the user rather than by the model. Each is named as `server:name`.
+"""
 
 import re
 import shlex
@@ -17,44 +20,51 @@ from claude_tui.tools.mcp.server_status import Resource, ServerPrompt
 
 
 class FilledPrompt(NamedTuple):
-    """A server's prompt, for the draft."""
+    """An MCP server's prompt with its arguments filled in, ready to be put into the input box."""
 
     text: str
     sources: list[AttachmentSource]
 
 
 def servers(conversation: Conversation) -> dict[str, McpTool]:
-    """Those that this program can call, whether or not their tools are on."""
-    every = conversation.core.connections.tools.mcp_servers()
+    """Return the MCP servers that this program can call itself, whether or not their tools are enabled."""
+    all_servers = conversation.core.connections.tools.mcp_servers()
     return {
-        name: tool for name, tool in every.items() if not tool.is_called_by_the_platform() or tool.may_step_in
+        name: tool
+        for name, tool in all_servers.items()
+        if not tool.is_called_by_the_platform() or tool.may_step_in
     }
 
 
 def wanted(conversation: Conversation, target: Target | None, typed: str) -> list[McpTool]:
-    """Those that are switched on, and one that the user has named."""
-    return [
-        tool
-        for name, tool in servers(conversation).items()
-        if typed.startswith(f"{name}:")
-        or (target and name in target.parameters.tools and not tool.is_called_by_the_platform(target.offered))
-    ]
+    """Return the MCP servers that are enabled for the chat, plus any that `typed` names as `server:`."""
+    relevant = []
+    for name, tool in servers(conversation).items():
+        is_named = typed.startswith(f"{name}:")
+        if is_named or (
+            target and name in target.parameters.tools and not tool.is_called_by_the_platform(target.offered)
+        ):
+            relevant.append(tool)
+    return relevant
 
 
 async def reach(tool: McpTool) -> None:
-    with suppress(AppError):  # its status has it
+    """Connect to an MCP server and load its lists of prompts and resources, without raising on failure."""
+    with suppress(AppError):  # The server's status records the error.
         await tool.server.offerings()
 
 
 def known_prompts(conversation: Conversation) -> dict[str, ServerPrompt]:
+    """Return the prompts that the MCP servers have listed so far, keyed by `server:name`."""
     return {
-        f"{name}:{_as_a_word(prompt.name)}": prompt
+        f"{name}:{_hyphenate(prompt.name)}": prompt
         for name, tool in servers(conversation).items()
         for prompt in tool.offerings.prompts
     }
 
 
 def known_resources(conversation: Conversation) -> dict[str, Resource]:
+    """Return the resources that the MCP servers have listed so far, keyed by `server:uri`."""
     return {
         f"{name}:{resource.uri}": resource
         for name, tool in servers(conversation).items()
@@ -63,58 +73,81 @@ def known_resources(conversation: Conversation) -> dict[str, Resource]:
 
 
 def server_named_in(conversation: Conversation, name: str) -> McpTool | None:
-    named = (tool for each, tool in servers(conversation).items() if name.startswith(f"{each}:"))
-    return max(named, key=lambda tool: len(tool.name), default=None)
+    """Return the MCP server that a `server:name` refers to, or None. The longest matching name wins."""
+    matches = (
+        tool for server_name, tool in servers(conversation).items() if name.startswith(f"{server_name}:")
+    )
+    return max(matches, key=lambda tool: len(tool.name), default=None)
 
 
 def is_a_resource(conversation: Conversation, name: str) -> bool:
-    """A template's resources are in no list, so any URI counts."""
+    """Return whether `name` refers to a resource of an MCP server, in the form `server:uri`.
+
+    Any URI after a known server's name counts, because resources that come from a template are not listed.
+    """
     tool = server_named_in(conversation, name)
-    return name in known_resources(conversation) or bool(tool and re.match(r"[\w+.-]+:.", _rest(tool, name)))
+    if name in known_resources(conversation):
+        return True
+    return bool(tool and re.match(r"[\w+.-]+:.", _remove_server_prefix(tool, name)))
 
 
 async def read_resource(conversation: Conversation, name: str) -> Json:
     tool = _require_server(conversation, name)
-    return await tool.server.resource(_rest(tool, name))
+    return await tool.server.resource(_remove_server_prefix(tool, name))
 
 
 async def find_prompt(conversation: Conversation, name: str) -> ServerPrompt:
     tool = _require_server(conversation, name)
-    prompts = {_as_a_word(prompt.name): prompt for prompt in (await tool.server.offerings()).prompts}
-    if _rest(tool, name) not in prompts:
-        known = f"Its prompts: {one_line(', '.join(prompts), 500)}." if prompts else "It has none at all."
-        raise UsageError(f"The MCP server {tool.name} has no prompt {one_line(_rest(tool, name))}.", known)
-    return prompts[_rest(tool, name)]
+    prompts = {_hyphenate(prompt.name): prompt for prompt in (await tool.server.offerings()).prompts}
+    prompt_name = _remove_server_prefix(tool, name)
+    if prompt_name not in prompts:
+        hint = f"Its prompts: {one_line(', '.join(prompts), 500)}." if prompts else "It has none at all."
+        raise UsageError(f"The MCP server {tool.name} has no prompt {one_line(prompt_name)}.", hint)
+    return prompts[prompt_name]
 
 
 def arguments_in(typed: str, prompt: ServerPrompt) -> dict[str, str]:
-    """By name as `city=Oslo`, or in their order, the last of them taking all that is left."""
+    """Parse the arguments that the user typed for an MCP prompt, and return them by name.
+
+    An argument can be given by name, as in `city=Oslo`, or by position. The last positional argument takes
+    all remaining words.
+    """
     names = [argument.name for argument in prompt.arguments]
     if typed and not names:
         raise UsageError(f"The prompt {one_line(prompt.name)} takes nothing after it.")
     if len(names) == 1:
         return {names[0]: typed.removeprefix(f"{names[0]}=")} if typed else {}
-    reader = shlex.shlex(typed, posix=True)
-    reader.whitespace_split, reader.commenters, reader.quotes, reader.escape = True, "", '"', ""
+    lexer = shlex.shlex(typed, posix=True)
+    lexer.whitespace_split = True
+    lexer.commenters = ""
+    lexer.quotes = '"'
+    lexer.escape = ""
     try:
-        words = list(reader)
+        words = list(lexer)
     except ValueError:
         raise UsageError("A quotation mark is not closed.") from None
-    given = {
-        name: value for name, equals, value in (w.partition("=") for w in words) if equals and name in names
-    }
-    rest = [word for word in words if "=" not in word or word.partition("=")[0] not in given]
-    open_names = [name for name in names if name not in given]
-    if rest and not open_names:
-        raise UsageError(f"{one_line(rest[0])} is one too many.", f"Its arguments: {', '.join(names)}.")
-    values = [*rest[: len(open_names) - 1], " ".join(rest[len(open_names) - 1 :])]
-    return given | {name: value for name, value in zip(open_names, values, strict=False) if value}
+    by_name = {}
+    for word in words:
+        name, equals, value = word.partition("=")
+        if equals and name in names:
+            by_name[name] = value
+    positional = [word for word in words if "=" not in word or word.partition("=")[0] not in by_name]
+    unfilled_names = [name for name in names if name not in by_name]
+    if positional and not unfilled_names:
+        raise UsageError(f"{one_line(positional[0])} is one too many.", f"Its arguments: {', '.join(names)}.")
+    last = len(unfilled_names) - 1
+    values = [*positional[:last], " ".join(positional[last:])]
+    return by_name | {name: value for name, value in zip(unfilled_names, values, strict=False) if value}
 
 
 async def fill(
     conversation: Conversation, name: str, prompt: ServerPrompt, arguments: Mapping[str, str]
 ) -> FilledPrompt:
-    """A chat has no place for words put in the model's mouth, so those of several roles are labelled."""
+    """Fetch an MCP prompt with these arguments, and convert it into text and attachments for the draft.
+
+    A draft cannot contain assistant messages. If the prompt has any, the text of each message is labeled with
+    its role instead.
+    """
     from claude_tui.attachments.mcp_resources import data_of
 
     tool = _require_server(conversation, name)
@@ -124,12 +157,14 @@ async def fill(
     for number, message in enumerate(messages, 1):
         content = message["content"]
         if content["type"] == "text":
-            texts.append((f"{message['role'].title()}: " if has_roles else "") + content["text"])
+            label = f"{message['role'].title()}: " if has_roles else ""
+            texts.append(label + content["text"])
         elif content["type"] == "resource_link":
             sources.append(AttachmentSource("resource", f"{tool.name}:{content['uri']}"))
         else:
             body = content.get("resource", content)
-            title = one_line(f"{tool.name}:{body['uri']}" if "uri" in body else f"{name}, part {number}")
+            full_title = f"{tool.name}:{body['uri']}" if "uri" in body else f"{name}, part {number}"
+            title = one_line(full_title)
             sources.append(AttachmentSource("data", title, data=data_of(title, body)))
     return FilledPrompt("\n\n".join(texts), sources)
 
@@ -140,9 +175,9 @@ def _require_server(conversation: Conversation, name: str) -> McpTool:
     raise UsageError(f"{one_line(name)} names no MCP server of the settings.")
 
 
-def _rest(tool: McpTool, name: str) -> str:
+def _remove_server_prefix(tool: McpTool, name: str) -> str:
     return name.removeprefix(f"{tool.name}:")
 
 
-def _as_a_word(name: str) -> str:
+def _hyphenate(name: str) -> str:
     return re.sub(r"\s+", "-", name)

@@ -1,4 +1,4 @@
-"""The responder of an ordinary chat, in which each prompt is one or more requests to a model."""
+"""Answer the prompts of an ordinary chat by sending requests to a model, as opposed to an agent."""
 
 from collections.abc import Iterable, Sequence
 
@@ -14,6 +14,8 @@ from claude_tui.text import one_line
 
 
 class ModelResponder:
+    """Answers the prompts of an ordinary chat by sending one or more requests to a model."""
+
     is_remote = False
     stop_verb = "stops"
     sending_activity = "Reading attachments and saving the prompt"
@@ -24,15 +26,15 @@ class ModelResponder:
     async def send(
         self, text: str, attachments: Sequence[Attachment] = (), editing: Message | None = None
     ) -> ActiveTurn:
-        from claude_tui.chat.send import send_prompt  # The first frame does not need the code that sends.
+        from claude_tui.chat.send import send_prompt  # This is imported late, so that the app starts faster.
 
         return await send_prompt(self._conversation, text, attachments, editing)
 
     async def catch_up(self) -> None:
-        """Do nothing, because a model does no work between requests."""
+        """Do nothing, because a model does no work between requests and so has nothing new to fetch."""
 
-    def why_unsupported(self, ability: Capability) -> str | None:
-        return self._conversation.core.backend.lacks.get(ability)
+    def why_unsupported(self, capability: Capability) -> str | None:
+        return self._conversation.core.backend.lacks.get(capability)
 
     def adapt_target(self, target: Target) -> Target:
         return target
@@ -71,7 +73,7 @@ def _context_status(branch: Sequence[Message], target: Target) -> StatusItem:
 
 
 def cost_status(messages: Iterable[Message]) -> list[StatusItem]:
-    """Return the total cost as a status item, if anything was billed. A "+" marks an incomplete total."""
+    """Return the total cost as a status line entry, if anything was billed. "+" marks a partial total."""
     billed = [message for message in messages if message.usage and message.platform]
     if not billed:
         return []

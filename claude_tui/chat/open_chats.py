@@ -1,4 +1,4 @@
-"""The conversations of one window: the one on show, and those that are still answering or still unsaved."""
+"""Keep track of the chats that one window has open."""
 
 import asyncio
 from collections.abc import Callable, Iterable
@@ -24,15 +24,18 @@ if TYPE_CHECKING:
 
 
 class OpenChats:
+    """The chats that one window has open: the one on screen, and any that are still answering or unsaved."""
+
     def __init__(
         self, first: Conversation, start: OptionChange, listener: Listener, approver: Approver
     ) -> None:
-        self.start = start  # what each new chat starts with
+        self.start = start  # The initial settings of each new chat.
         self.last_deleted: str | None = None
-        self._of_agents: dict[str, Session] = {}  # that have been open
+        # The sessions with a Managed Agent that have been opened in this window.
+        self._agent_sessions: dict[str, Session] = {}
         self._listener, self._approver = listener, approver
         self._open: dict[str, Conversation] = {}
-        self.current = self._take(first)
+        self.current = self._register(first)
 
     @property
     def core(self) -> Core:
@@ -40,6 +43,7 @@ class OpenChats:
 
     @property
     def busy(self) -> list[Conversation]:
+        """The conversations that have a running turn."""
         return [conversation for conversation in self._open.values() if conversation.turns]
 
     @property
@@ -48,52 +52,65 @@ class OpenChats:
 
     @property
     def left_at_work(self) -> list[Session]:
-        """As far as was last heard."""
+        """The sessions whose Managed Agent was still working when its state was last received."""
         return [
-            each
-            for each in self._of_agents.values()
-            if each.agent and each.agent.is_at_work and not each.deleted_at
+            session
+            for session in self._agent_sessions.values()
+            if session.agent and session.agent.is_at_work and not session.deleted_at
         ]
 
     @property
     def unsaved(self) -> list[Conversation]:
-        return [each for each in self._open.values() if each.saving and each.writer.is_behind]
+        """The conversations that have changes which are not in the database yet."""
+        return [
+            conversation
+            for conversation in self._open.values()
+            if conversation.saving and conversation.writer.is_behind
+        ]
 
     async def new(self, core: Core | None = None, prepared: Conversation | None = None) -> Conversation:
-        """A draft that was typed in a new chat goes along to the next."""
+        """Open a new chat, or `prepared` if it is given. Unsent text from an earlier new chat moves to it."""
         conversation = await in_thread(lambda: prepared or load_chat.new(core or self.core, self.start))
-        # One that is still open may not have been written yet, so the store is asked last.
-        new_chats = (each for each in (self.current, *reversed(self._open.values())) if not each.stored)
-        if before := next((each for each in new_chats if each.core is conversation.core), None):
-            conversation.writer.draft_key, conversation.draft = before.writer.draft_key, before.draft
+        # The draft of an open chat may not be saved yet, so the database is checked last.
+        new_chats = (chat for chat in (self.current, *reversed(self._open.values())) if not chat.stored)
+        if previous := next((chat for chat in new_chats if chat.core is conversation.core), None):
+            conversation.writer.draft_key, conversation.draft = previous.writer.draft_key, previous.draft
         else:
             await in_thread(lambda: load_chat.claim_draft(conversation))
-        return self._take(conversation)
+        return self._register(conversation)
 
     async def get(self, session_id: str, showing: str | None = None) -> Conversation:
-        """With all that other programs have written, and on the branch of the message `showing`."""
-        if (conversation := self._open.get(session_id)) and self._is_in_use(conversation):
+        """Open a session by its ID, including any changes that other programs have saved.
+
+        If `showing` is the ID of a message, the chat switches to a branch that contains it.
+        """
+        conversation = self._open.get(session_id)
+        if conversation and self._is_in_use(conversation):
             await branches.reload(conversation)
         else:
-            conversation = self._take(await in_thread(partial(load_chat.load, self.core, session_id)))
+            conversation = self._register(await in_thread(partial(load_chat.load, self.core, session_id)))
         if showing and not conversation.turns:
             await branches.show_branch_of(conversation, showing, is_chosen=False)
         return conversation
 
     def put_on_show(self, conversation: Conversation) -> None:
+        """Make the conversation the current one, and close the others that are no longer in use."""
         self.current = self._open[conversation.session.id] = conversation
-        self._open = {session_id: each for session_id, each in self._open.items() if self._is_in_use(each)}
+        self._open = {session_id: chat for session_id, chat in self._open.items() if self._is_in_use(chat)}
 
     def _is_in_use(self, conversation: Conversation) -> bool:
-        """Any other is read afresh when it is next wanted."""
+        """Return whether the conversation is on screen, busy or unsaved.
+
+        Any other conversation is read from the database again when it is next opened.
+        """
         has_work = conversation.turns or conversation.lock.locked() or conversation.writer.is_behind
         return conversation is self.current or bool(has_work)
 
-    def _take(self, conversation: Conversation) -> Conversation:
+    def _register(self, conversation: Conversation) -> Conversation:
         conversation.listener, conversation.approver = self._listener, self._approver
         self._open[conversation.session.id] = conversation
         if conversation.responder.is_remote:
-            self._of_agents[conversation.session.id] = conversation.session
+            self._agent_sessions[conversation.session.id] = conversation.session
         return conversation
 
     async def stop_all(self) -> None:
@@ -101,7 +118,10 @@ class OpenChats:
             await conversation.leave_turns()
 
     async def finish(self, seconds: float | None = None) -> StoreError | None:
-        """Stop every turn and save all that is due. Returns why something is not saved, if it is not."""
+        """Stop every turn and save all pending changes, waiting for at most `seconds`.
+
+        Return the error if something could not be saved, and None otherwise.
+        """
 
         async def work() -> StoreError | None:
             await self.stop_all()
@@ -112,25 +132,26 @@ class OpenChats:
         except TimeoutError:
             return StoreError("The history is locked by another program, or its disk does not answer.")
 
-    # A session need not be open for these.
+    # The following methods also work on a session that is not open.
 
     async def rename(self, session_id: str, title: str) -> Session:
-        return await self._change(session_id, lambda store: store.rename(session_id, title))
+        return await self._update_session(session_id, lambda store: store.rename(session_id, title))
 
     async def toggle_pin(self, session_id: str) -> Session:
-        return await self._change(
+        return await self._update_session(
             session_id, lambda store: store.set_pinned(session_id, not store.session(session_id).pinned)
         )
 
     async def delete(self, session_id: str) -> Session:
+        """Mark a session as deleted. It can still be restored."""
         if conversation := self._open.get(session_id):
             await conversation.leave_turns()
-        session = await self._change(session_id, lambda store: store.delete(session_id))
+        session = await self._update_session(session_id, lambda store: store.delete(session_id))
         self.last_deleted = session_id
         return session
 
     async def restore(self, session_id: str) -> Session:
-        return await self._change(session_id, lambda store: store.restore(session_id))
+        return await self._update_session(session_id, lambda store: store.restore(session_id))
 
     async def undo_delete(self) -> Session:
         if self.last_deleted is None:
@@ -141,6 +162,7 @@ class OpenChats:
         return await self.restore(session_id)
 
     async def purge(self, session_id: str) -> None:
+        """Remove a session from the database permanently."""
         if conversation := self._open.get(session_id):
             await conversation.leave_turns()
             conversation.saving = False
@@ -149,36 +171,47 @@ class OpenChats:
         self.last_deleted = None
 
     async def import_path(self, path: Path, progress: Callable[[float], None]) -> "ImportReport":
+        """Import the chats at `path` into the database, and return a report of what was imported."""
+
         def work(store: Store) -> "ImportReport":
             from claude_tui.importers.import_chats import import_path
 
             return import_path(store, path, progress, profile_restrictions(self.core.paths))
 
         try:
-            report = await self.core.history.read(work)  # not among the writes, which it would hold up
-            await branches.reload(self.current)  # it may be one that was extended or mended
+            # This runs outside the write queue, so that a long import does not delay other writes.
+            report = await self.core.history.read(work)
+            await branches.reload(self.current)  # The import may have extended or repaired the current chat.
             return report
         finally:
             self.current.emit(SessionChanged())
 
     async def export(self, session_id: str | None, path: Path, format: str, options: "ExportOptions") -> None:
-        """Every session, if none is named. One that is open goes as it is on screen."""
-        chat = await (await self.get(session_id)).as_chat() if session_id else None
+        """Export one session to a file, or all sessions if `session_id` is None.
+
+        A single session is exported as it is on screen, including unsaved changes.
+        """
+        chat = None
+        if session_id:
+            conversation = await self.get(session_id)
+            chat = await conversation.as_chat()
 
         def write() -> None:
             from claude_tui.export.formats import export_chats
 
-            chats: Iterable[Chat] = [chat] if chat else self._every_chat()
+            chats: Iterable[Chat] = [chat] if chat else self._load_all_chats()
             with atomic_writer(path) as file:
                 export_chats(chats, format, file, options)
 
         await in_thread(write)
 
-    def _every_chat(self) -> Iterable[Chat]:
+    def _load_all_chats(self) -> Iterable[Chat]:
         store = self.core.history.open()
         return map(store.chat, store.sessions())
 
-    async def _change(self, session_id: str, change: Callable[[Store], None]) -> Session:
+    async def _update_session(self, session_id: str, change: Callable[[Store], None]) -> Session:
+        """Change a session in the database, update its open copy if there is one, and return the session."""
+
         def write(store: Store) -> Session:
             change(store)
             return store.session(session_id)
@@ -186,10 +219,8 @@ class OpenChats:
         stored = await self.core.history.write(write)
         if conversation := self._open.get(session_id):
             for session in (conversation.session, conversation.writer.as_stored):
-                session.title, session.pinned, session.deleted_at = (
-                    stored.title,
-                    stored.pinned,
-                    stored.deleted_at,
-                )
+                session.title = stored.title
+                session.pinned = stored.pinned
+                session.deleted_at = stored.deleted_at
         self.current.emit(SessionChanged())
         return stored

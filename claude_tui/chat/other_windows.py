@@ -1,4 +1,4 @@
-"""Take in the turns that another window, or a command, has added to a chat that is open here."""
+"""Merge the turns that another window or command has added to a chat that is also open here."""
 
 from contextlib import suppress
 
@@ -16,27 +16,35 @@ _BRANCHED = (
 
 
 async def look_for_new_turns(conversation: Conversation) -> None:
-    """Do so only if the chat is idle, as when its window gets the focus back."""
+    """Merge the turns that another program has added to this chat, but only if the chat is idle.
+
+    This is used, for example, when the window regains focus.
+    """
     async with conversation.lock:
         if not conversation.turns and not conversation.unsaved_thread:
             await merge_new_turns(conversation, is_sending=False)
 
 
 async def merge_new_turns(conversation: Conversation, *, is_sending: bool = True) -> None:
-    """Go on from the new turns if they follow what is on screen. Otherwise say that the chat has branched."""
-    session, tree, known = conversation.session, conversation.tree, conversation.writer.as_stored
-    if (
-        not conversation.stored or conversation.responder.is_remote
-    ):  # An agent's chat follows the platform's log instead.
+    """Load the messages that another program has added to this chat.
+
+    If they follow the messages on screen, the chat continues from them. Otherwise the user is notified that
+    the chat has branched.
+    """
+    session, tree = conversation.session, conversation.tree
+    last_seen = conversation.writer.as_stored
+    # An agent's chat follows the platform's log instead.
+    if not conversation.stored or conversation.responder.is_remote:
         return
     read = conversation.core.history.read
     with suppress(AppError):  # The chat is purged or unreadable, which the next write reports.
         stored = await read(lambda store: store.session(session.id))
-        is_arriving = session.leaf_id in tree and tree[session.leaf_id or ""].status == "streaming"
-        if stored.updated_at == known.updated_at and stored.leaf_id == known.leaf_id and not is_arriving:
+        is_streaming = session.leaf_id in tree and tree[session.leaf_id or ""].status == "streaming"
+        is_unchanged = stored.updated_at == last_seen.updated_at and stored.leaf_id == last_seen.leaf_id
+        if is_unchanged and not is_streaming:
             return
         messages = await read(lambda store: store.messages(session.id))
-        # A reply that is still being written is not worth taking in yet.
+        # A reply that is still being written is not worth merging yet.
         if is_sending or not any(message.status == "streaming" for message in messages):
             _merge(conversation, stored, messages)
 
@@ -49,15 +57,16 @@ def _merge(conversation: Conversation, stored: Session, messages: list[Message])
             tree.add(message)
         elif tree[message.id].status == "streaming":
             vars(tree[message.id]).update(vars(message))
-    their_branch = tree.branch(stored.leaf_id)
-    follows = (
+    stored_branch = tree.branch(stored.leaf_id)
+    continues_this_branch = (
         not conversation.comparison
-        and any(message.id == session.leaf_id for message in their_branch)
-        and their_branch[-1].status != "streaming"
+        and any(message.id == session.leaf_id for message in stored_branch)
+        and stored_branch[-1].status != "streaming"
     )
-    if follows:
+    if continues_this_branch:
         session.leaf_id = writer.as_stored.leaf_id = stored.leaf_id
         session.updated_at = writer.as_stored.updated_at = stored.updated_at
     conversation.emit(BranchChanged())
     if new_ids:
-        conversation.emit(UserNotified(_CONTINUED if follows and stored.leaf_id in new_ids else _BRANCHED))
+        notice = _CONTINUED if continues_this_branch and stored.leaf_id in new_ids else _BRANCHED
+        conversation.emit(UserNotified(notice))

@@ -1,7 +1,7 @@
-"""What to try leaving out of a request that was refused, the least first. Pure.
+"""Choose which messages or attachments to omit from a rejected request, smallest omission first.
 
-The last request that was accepted shows what is sound, so what has come since is suspected first. That
-includes its own reply, which no request had held yet.
+The last accepted request shows which content is valid, so the content added since then is suspected first.
+That includes the reply to that request, which no accepted request has contained yet. This module does no I/O.
 """
 
 from collections.abc import Iterable, Iterator, Sequence
@@ -13,66 +13,82 @@ from claude_tui.model.parts import describe_attachment
 from claude_tui.text import one_line, plural
 
 Omission = frozenset[MessagePart]
+"""The messages and attachments that one attempt leaves out of the request."""
 
-_TRIED_ONE_BY_ONE = 24
-_TURNS_ONE_BY_ONE = 12
-_STRETCHES = 12  # into which the turns before those are cut
-_NAMED_ONE_BY_ONE = 3
+_MAX_PARTS_TRIED_SINGLY = 24
+_MAX_TURNS_TRIED_SINGLY = 12
+_MAX_TURN_GROUPS = 12  # The number of groups into which the older turns are divided.
+_MAX_NAMES_LISTED = 3
 
 
 def last_accepted(branch: Sequence[Message]) -> Message | None:
-    """A reply from an import counts, since some server once made it."""
-    replies = (each for each in reversed(branch) if each.role == "assistant")
-    return next((each for each in replies if each.content or each.usage), None)
+    """Return the latest reply whose request the server accepted, or None.
+
+    An imported reply counts too, because some server once generated it.
+    """
+    replies = (message for message in reversed(branch) if message.role == "assistant")
+    return next((message for message in replies if message.content or message.usage), None)
 
 
 def since_last_accepted(branch: Sequence[Message]) -> Sequence[Message]:
+    """Return the messages from the last accepted reply onward, or all of them if there is no such reply."""
     accepted = last_accepted(branch)
-    return branch[next((at for at, each in enumerate(branch) if each is accepted), 0) :]
+    start = next((index for index, message in enumerate(branch) if message is accepted), 0)
+    return branch[start:]
 
 
 def recent(branch: Sequence[Message], blamed: Iterable[MessagePart], *, asked: bool) -> list[Omission]:
-    """`branch` ends with what is to be answered. Only when `asked` is a part of that prompt left out."""
-    prompt, others = branch[-1], _others(branch)
-    since = _others(since_last_accepted(branch))
-    own = _attachments([prompt]) if prompt.text and asked else []
-    allowed = {*own, *_attachments(others), *_whole(others)}
-    return _distinct(
-        [piece for piece in blamed if piece in allowed],
-        *_singly(own),
-        own,
-        *_singly(_attachments(since)),
-        _attachments(since),
-        *_singly(_whole(since)),
-        _whole(message for message in since if message.role == "user"),
-        _whole(since),
-        [*_whole(since), *own],
+    """Return the sets of recent messages and attachments to try omitting, in the order to try them.
+
+    `branch` ends with the message that is to be answered. The parts that the server's error pointed at
+    (`blamed`) come first. The last prompt's own attachments are omitted only if the user `asked` for this
+    search.
+    """
+    prompt = branch[-1]
+    others = _messages_except_prompt(branch)
+    recent_messages = _messages_except_prompt(since_last_accepted(branch))
+    prompt_attachments = _attachments([prompt]) if prompt.text and asked else []
+    allowed = {*prompt_attachments, *_attachments(others), *_whole_messages(others)}
+    return _unique_omissions(
+        [part for part in blamed if part in allowed],
+        *_one_at_a_time(prompt_attachments),
+        prompt_attachments,
+        *_one_at_a_time(_attachments(recent_messages)),
+        _attachments(recent_messages),
+        *_one_at_a_time(_whole_messages(recent_messages)),
+        _whole_messages(message for message in recent_messages if message.role == "user"),
+        _whole_messages(recent_messages),
+        [*_whole_messages(recent_messages), *prompt_attachments],
     )
 
 
 def earlier(branch: Sequence[Message]) -> list[Omission]:
-    """For a server that has changed its mind. None is more than a twelfth of a long chat's turns."""
-    others = _others(branch)
-    turns = [_whole(turn) for turn in _turns(others)]
-    oldest = turns[:-_TURNS_ONE_BY_ONE]
-    length = -(-len(oldest) // _STRETCHES) or 1
-    stretches = [[*chain(*oldest[at : at + length])] for at in range(0, len(oldest), length)]
-    return _distinct(
-        *_singly(_attachments(others)),
+    """Return the sets of messages and attachments to try omitting from anywhere in the chat, in order.
+
+    These help when the server rejects content that it once accepted. In a long chat, no set holds more than a
+    twelfth of the turns.
+    """
+    others = _messages_except_prompt(branch)
+    turns = [_whole_messages(turn) for turn in _group_into_turns(others)]
+    oldest = turns[:-_MAX_TURNS_TRIED_SINGLY]
+    group_size = -(-len(oldest) // _MAX_TURN_GROUPS) or 1  # This division rounds up.
+    groups = [[*chain(*oldest[start : start + group_size])] for start in range(0, len(oldest), group_size)]
+    return _unique_omissions(
+        *_one_at_a_time(_attachments(others)),
         _attachments(others),
-        *_singly(_whole(others)),
-        *reversed(turns[-_TURNS_ONE_BY_ONE:]),
-        *reversed(stretches),
+        *_one_at_a_time(_whole_messages(others)),
+        *reversed(turns[-_MAX_TURNS_TRIED_SINGLY:]),
+        *reversed(groups),
     )
 
 
-def _others(branch: Sequence[Message]) -> list[Message]:
-    """All that is sent but the prompt that is to be answered."""
+def _messages_except_prompt(branch: Sequence[Message]) -> list[Message]:
+    """Return the messages that would be sent, except the prompt that is to be answered."""
     prompt = branch[-1] if branch[-1].is_prompt else None
     return [message for message in sendable(branch) if message.content and message is not prompt]
 
 
-def _turns(messages: Sequence[Message]) -> list[list[Message]]:
+def _group_into_turns(messages: Sequence[Message]) -> list[list[Message]]:
     turns: list[list[Message]] = []
     for message in messages:
         if message.is_prompt or not turns:
@@ -81,11 +97,11 @@ def _turns(messages: Sequence[Message]) -> list[list[Message]]:
     return turns
 
 
-def _distinct(*steps: Iterable[MessagePart]) -> list[Omission]:
-    return [step for step in dict.fromkeys(map(frozenset, steps)) if step]
+def _unique_omissions(*candidates: Iterable[MessagePart]) -> list[Omission]:
+    return [omission for omission in dict.fromkeys(map(frozenset, candidates)) if omission]
 
 
-def _whole(messages: Iterable[Message]) -> list[MessagePart]:
+def _whole_messages(messages: Iterable[Message]) -> list[MessagePart]:
     return [MessagePart(message.id) for message in messages]
 
 
@@ -98,43 +114,54 @@ def _attachments(messages: Iterable[Message]) -> list[MessagePart]:
     ]
 
 
-def _singly(pieces: list[MessagePart]) -> Iterator[list[MessagePart]]:
-    return ([piece] for piece in reversed(pieces[-_TRIED_ONE_BY_ONE:]))
+def _one_at_a_time(parts: list[MessagePart]) -> Iterator[list[MessagePart]]:
+    """Yield the most recent parts one at a time, newest first, each in a list of its own."""
+    return ([part] for part in reversed(parts[-_MAX_PARTS_TRIED_SINGLY:]))
 
 
 def without(branch: Sequence[Message], omission: Omission) -> list[Message]:
-    """The messages that it touches are copies."""
-    touched = {piece.message_id for piece in omission}
-    result = [replace(each, details=each.details.copy()) if each.id in touched else each for each in branch]
-    for message in result:
-        mark(message, omission)
+    """Return the branch with the parts in `omission` marked as excluded.
+
+    The affected messages are copied, so the originals do not change.
+    """
+    affected_ids = {part.message_id for part in omission}
+    result = []
+    for message in branch:
+        if message.id in affected_ids:
+            message = replace(message, details=message.details.copy())
+            mark(message, omission)
+        result.append(message)
     return result
 
 
 def mark(message: Message, omission: Omission) -> bool:
-    """Whether it is touched."""
-    own = [piece.block for piece in omission if piece.message_id == message.id]
-    message.excluded |= None in own
-    if blocks := [index for index in own if index is not None]:
+    """Mark the message, or its attachments, as excluded if `omission` lists them.
+
+    Return whether `omission` lists any part of this message.
+    """
+    indexes = [part.block for part in omission if part.message_id == message.id]
+    if None in indexes:  # None stands for the whole message.
+        message.excluded = True
+    if blocks := [index for index in indexes if index is not None]:
         message.details["excluded_blocks"] = sorted({*message.details.get("excluded_blocks", ()), *blocks})
-    return bool(own)
+    return bool(indexes)
 
 
 def in_words(branch: Sequence[Message], omission: Omission) -> str:
-    names = [
-        _name(message, piece.block)
-        for message in branch
-        for piece in sorted((each for each in omission if each.message_id == message.id), key=str)
-    ]
-    if len(names) > _NAMED_ONE_BY_ONE:
+    """Describe the omitted messages and attachments in a short phrase for the user."""
+    names = []
+    for message in branch:
+        parts = [part for part in omission if part.message_id == message.id]
+        names += [_describe_part(message, part.block) for part in sorted(parts, key=str)]
+    if len(names) > _MAX_NAMES_LISTED:
         return f"{names[0]} and {plural(len(names) - 1, 'later part')} of the chat"
     return " and ".join(names)
 
 
-def _name(message: Message, block: int | None) -> str:
+def _describe_part(message: Message, block: int | None) -> str:
     if block is not None:
         return describe_attachment(message.content[block]).partition(" · ")[0]
     if message.role == "user" and not message.is_prompt:
         return "the results of a tool"
-    what = "prompt" if message.is_prompt else "reply"
-    return f"the {what} “{one_line(message.text, 30)}”" if message.text else f"a {what} without text"
+    kind = "prompt" if message.is_prompt else "reply"
+    return f"the {kind} “{one_line(message.text, 30)}”" if message.text else f"a {kind} without text"

@@ -1,7 +1,7 @@
-"""Answering a prompt so that a refusal does not end the chat.
+"""Recover when the server rejects a request, so that the rejection does not end the chat.
 
-A refused request is not billed, so the way to find what is refused is to ask again without it. Nothing is
-marked as left out until a request without it has been accepted.
+A rejected request is not billed, so the cause can be found by retrying without parts of the chat. During this
+search, nothing is marked as excluded until a request without it has been accepted.
 """
 
 from collections.abc import Sequence
@@ -17,137 +17,177 @@ from claude_tui.model import context_usage
 from claude_tui.model.message import Message, sendable
 from claude_tui.platforms.error_causes import ErrorCause, cause_of, is_refusal, stated_window
 
-_OUTWEIGHS = 4
+# A summary does not help if the prompt is more than this many times larger than the rest of the chat.
+_OVERSIZED_PROMPT_RATIO = 4
 
 
 async def recover_or_raise(
     turn: Turn, history: list[Message], error: AppError, refusal: Message | None
 ) -> None:
-    """Try to get a failed request accepted by leaving something out. Otherwise add advice, and raise."""
+    """Retry a failed request without parts of the chat. If that fails, add advice to the error and raise.
+
+    `refusal` is the earlier rejected reply, if the user has asked to search for its cause.
+    """
     try:
-        if not _can_search(turn, error) or not await _search(turn, history, error, refusal):
+        if not _can_search(turn, error) or not await _retry_with_omissions(turn, history, error, refusal):
             raise error
-    except AppError as final_problem:
+    except AppError as final_error:
         if not turn.reply.content:
-            _after_failure(turn, final_problem, was_asked=refusal is not None)
+            _handle_failure(turn, final_error, was_asked=refusal is not None)
         raise
 
 
-def _is_free_refusal(turn: Turn, error: AppError) -> bool:
-    """One that comes after the reply's first event is billed, and is about the output."""
+def _is_unbilled_rejection(turn: Turn, error: AppError) -> bool:
+    """Return whether the server rejected the request before the reply began, so that nothing was billed.
+
+    An error that comes after the reply's first event is billed, and is about the output.
+    """
     return is_refusal(error) and not turn.has_output and not turn.reply.usage
 
 
 def _can_search(turn: Turn, error: AppError) -> bool:
-    """Not in a comparison, whose other panes share what would be left out."""
-    is_the_chat = turn.thread is turn.conversation.session
-    return is_the_chat and _is_free_refusal(turn, error) and cause_of(error) is not ErrorCause.TOO_LARGE
+    """Return whether to look for the cause of the error by omitting parts of the chat.
+
+    This is never done in a comparison, because the other panes share the messages that would be omitted.
+    """
+    is_main_thread = turn.thread is turn.conversation.session
+    return (
+        is_main_thread and _is_unbilled_rejection(turn, error) and cause_of(error) is not ErrorCause.TOO_LARGE
+    )
 
 
-async def _search(turn: Turn, branch: list[Message], error: AppError, refusal: Message | None) -> bool:
-    """Whether the prompt got its answer. Unasked, it starts only with the second prompt that is refused."""
-    details, blamed = turn.reply.details, turn.blamed
-    refusals = [
-        each.details for each in refusal_omissions.since_last_accepted(branch) if "refused" in each.details
+async def _retry_with_omissions(
+    turn: Turn, branch: list[Message], error: AppError, refusal: Message | None
+) -> bool:
+    """Retry the request with one omission after another, and return whether one was accepted.
+
+    Unless the user has asked for it, the search starts only when a second prompt is rejected.
+    """
+    details = turn.reply.details
+    blamed = turn.blamed
+    earlier_rejections = [
+        message.details
+        for message in refusal_omissions.since_last_accepted(branch)
+        if "refused" in message.details
     ]
-    if not refusal and not refusals:
+    if not refusal and not earlier_rejections:
         return False
-    was_in_vain = any(each.get("searched") == "all" for each in refusals)
-    goes_deep = bool(refusals or "searched" in refusal.details) if refusal else not was_in_vain
-    steps = refusal_omissions.recent(branch, blamed, asked=refusal is not None)
-    further = [step for step in refusal_omissions.earlier(branch) if step not in steps]
-    details["refused"] = cause_of(error).name.lower()  # so that the offer outlives a stop
-    for omission in steps + further if goes_deep else steps:
+    full_search_failed = any(rejection.get("searched") == "all" for rejection in earlier_rejections)
+    if refusal:
+        searches_all = bool(earlier_rejections) or "searched" in refusal.details
+    else:
+        searches_all = not full_search_failed
+    recent = refusal_omissions.recent(branch, blamed, asked=refusal is not None)
+    older = [omission for omission in refusal_omissions.earlier(branch) if omission not in recent]
+    # This keeps the suggested fix available even if the user stops the search.
+    details["refused"] = cause_of(error).name.lower()
+    omissions = recent + older if searches_all else recent
+    for omission in omissions:
         try:
             await turn.request(
-                refusal_omissions.without(branch, omission), partial(_leave_out, turn, omission)
+                refusal_omissions.without(branch, omission), partial(_exclude_and_notify, turn, omission)
             )
-        except AppError as again:
-            if not _is_free_refusal(turn, again):
+        except AppError as retry_error:
+            if not _is_unbilled_rejection(turn, retry_error):
                 raise
         else:
             return True
-    details["searched"] = "all" if goes_deep or was_in_vain or not further else "recent"
+    details["searched"] = "all" if searches_all or full_search_failed or not older else "recent"
     turn.blamed = blamed
     return False
 
 
-def _leave_out(turn: Turn, omission: Omission) -> None:
+def _exclude_and_notify(turn: Turn, omission: Omission) -> None:
+    """Exclude the omitted parts from all later requests, and notify the user."""
     conversation = turn.conversation
     branch = conversation.tree.branch(turn.reply.parent_id)
     for message in branch:
         if refusal_omissions.mark(message, omission):
             conversation.mark_changed(message)
     conversation.emit(events.BranchChanged())
-    what = refusal_omissions.in_words(branch, omission)
-    turn.add_notice(f"Left out from here on, since it is refused: {what}. /exclude puts it back.")
+    description = refusal_omissions.in_words(branch, omission)
+    turn.add_notice(f"Left out from here on, since it is refused: {description}. /exclude puts it back.")
 
 
-def _after_failure(turn: Turn, error: AppError, was_asked: bool) -> None:
-    conversation, cause = turn.conversation, cause_of(error)
+def _handle_failure(turn: Turn, error: AppError, was_asked: bool) -> None:
+    """Add advice to a failed request, and undo or exclude its likely cause so that the chat can continue."""
+    conversation = turn.conversation
+    cause = cause_of(error)
     branch = conversation.tree.branch(turn.reply.parent_id)
     if is_refusal(error) and not turn.reply.usage:
-        _explain(turn, error, branch)
+        _explain_rejection(turn, error, branch)
     if turn.thread is not conversation.session or not isinstance(error, RequestError):
         return
-    in_earlier_turns = frozenset(
-        p for p in turn.blamed if p.block is not None and p.message_id != branch[-1].id
+    earlier_attachments = frozenset(
+        part for part in turn.blamed if part.block is not None and part.message_id != branch[-1].id
     )
-    is_all_that_is_left = (
+    is_only_suspect = (
         was_asked and "searched" in turn.reply.details and not _changed_settings(turn.reply, branch)
     )
-    is_the_prompts = (
-        is_all_that_is_left or turn.reply.usage or cause in (ErrorCause.TOO_LARGE, ErrorCause.MEDIA)
+    is_caused_by_prompt = (
+        is_only_suspect or turn.reply.usage or cause in (ErrorCause.TOO_LARGE, ErrorCause.MEDIA)
     )
     if cause is ErrorCause.NO_SUCH_MODEL:
-        _go_back_to_the_model_that_worked(turn)
-    elif cause is ErrorCause.MEDIA and in_earlier_turns:
-        _leave_out(turn, in_earlier_turns)
-    elif branch[-1].is_prompt and is_refusal(error) and is_the_prompts:
+        _restore_last_working_model(turn)
+    elif cause is ErrorCause.MEDIA and earlier_attachments:
+        _exclude_and_notify(turn, earlier_attachments)
+    elif branch[-1].is_prompt and is_refusal(error) and is_caused_by_prompt:
         branch[-1].excluded = True
         conversation.mark_changed(branch[-1])
         conversation.emit(events.BranchChanged())
         turn.add_notice("The prompt is left out of later requests, unless it is retried.")
 
 
-def _explain(turn: Turn, error: AppError, branch: list[Message]) -> None:
-    details, cause = turn.reply.details, cause_of(error)
+def _explain_rejection(turn: Turn, error: AppError, branch: list[Message]) -> None:
+    """Record the cause of the rejection with the reply, and add a hint to the error."""
+    details = turn.reply.details
+    cause = cause_of(error)
     details["refused"] = cause.name.lower()
-    if cause is ErrorCause.TOO_LARGE and (window := stated_window(error)):
+    window = stated_window(error) if cause is ErrorCause.TOO_LARGE else None
+    if window:
         details["window"] = window
-    if cause is ErrorCause.TOO_LARGE and _outweighs_the_rest(branch):
+    if cause is ErrorCause.TOO_LARGE and _is_prompt_oversized(branch):
         details["refused"] = "prompt_too_large"
         error.hint = (
             "The prompt is too large, and a summary would make little room. Shorten it, or attach less."
         )
-    error.hint = error.hint or _where_to_look(turn, branch)
+    error.hint = error.hint or _troubleshooting_hint(turn, branch)
 
 
-def _outweighs_the_rest(branch: list[Message]) -> bool:
+def _is_prompt_oversized(branch: list[Message]) -> bool:
+    """Return whether the last prompt is much larger than the rest of the chat."""
+
     def weight(messages: Sequence[Message]) -> int:
-        """The limit may be on tokens or on bytes."""
+        """Return the size in bytes by token estimate or by file size, whichever is larger.
+
+        The server's limit may be on tokens or on bytes.
+        """
         sizes = (
             block.get("size", 0)
-            for each in messages
-            for block in each.content
+            for message in messages
+            for block in message.content
             if block["type"] == "attachment"
         )
         return max(context_usage.estimate(messages) * context_usage.BYTES_PER_TOKEN, int(sum(sizes)))
 
-    return branch[-1].is_prompt and weight(branch[-1:]) > _OUTWEIGHS * weight(sendable(branch[:-1]))
+    return branch[-1].is_prompt and weight(branch[-1:]) > _OVERSIZED_PROMPT_RATIO * weight(
+        sendable(branch[:-1])
+    )
 
 
-def _where_to_look(turn: Turn, branch: list[Message]) -> str:
+def _troubleshooting_hint(turn: Turn, branch: list[Message]) -> str:
+    """Return a hint for the user on where the cause of an unexplained rejection may be."""
     searched = turn.reply.details.get("searched")
-    in_vain = "Leaving out parts of the chat did not help. " if searched else ""
+    search_note = "Leaving out parts of the chat did not help. " if searched else ""
     if changed := _changed_settings(turn.reply, branch):
-        return f"{in_vain}Since the last reply, these have changed: {', '.join(changed)}."
+        return f"{search_note}Since the last reply, these have changed: {', '.join(changed)}."
     if refusal_omissions.last_accepted(branch) and searched != "all":
-        return in_vain.strip() or "The cause is probably in what has come since the last reply."
-    return f"{in_vain}`claude-tui doctor`, or /doctor, shows whether the smallest request is refused too."
+        return search_note.strip() or "The cause is probably in what has come since the last reply."
+    return f"{search_note}`claude-tui doctor`, or /doctor, shows whether the smallest request is refused too."
 
 
 def _changed_settings(reply: Message, branch: Sequence[Message]) -> list[str]:
+    """Return the names of the settings that differ between this reply and the last accepted one."""
     accepted = refusal_omissions.last_accepted(branch)
     if accepted is None or "model_id" not in accepted.details:
         return []
@@ -156,8 +196,12 @@ def _changed_settings(reply: Message, branch: Sequence[Message]) -> list[str]:
 
 
 def _settings_of(reply: Message) -> dict[str, object]:
-    """Without the output limit and the budget, which a repair may have lowered."""
-    details, parameters = reply.details, reply.details.get("parameters", {})
+    """Return the settings that a reply was requested with, keyed by their names for the user.
+
+    The output limit and the thinking budget are omitted, because an automatic retry may have lowered them.
+    """
+    details = reply.details
+    parameters = details.get("parameters", {})
     thinking = parameters.get("thinking")
     output = object_in(parameters.get("output_config"))
     return {
@@ -171,14 +215,14 @@ def _settings_of(reply: Message) -> dict[str, object]:
     }
 
 
-def _go_back_to_the_model_that_worked(turn: Turn) -> None:
+def _restore_last_working_model(turn: Turn) -> None:
     conversation = turn.conversation
-    now, worked = conversation.session.options, conversation.options_that_worked
-    model = worked[ChatOptions.model]
+    current, last_working = conversation.session.options, conversation.options_that_worked
+    model = last_working[ChatOptions.model]
     if (
         model
-        and model != now[ChatOptions.model]
-        and worked[ProfileChoice.profile] == now[ProfileChoice.profile]
+        and model != current[ChatOptions.model]
+        and last_working[ProfileChoice.profile] == current[ProfileChoice.profile]
     ):
         conversation.session.options |= ChatOptions.model.to(model)
         turn.add_notice(f"The chat goes back to {model}.")

@@ -11,7 +11,7 @@ from claude_tui.model.session import Thread
 
 
 class ActiveTurn(Protocol):
-    """Work in progress on a thread: a model's turn, or an agent's session that is being followed."""
+    """A prompt that is being answered, either by a model or by a Managed Agent."""
 
     thread: Thread
     started_at: float
@@ -20,11 +20,11 @@ class ActiveTurn(Protocol):
 
     @property
     def stopped(self) -> bool:
-        """True if the user has asked it to stop."""
+        """True if the user has asked to stop this turn."""
 
     @property
     def target(self) -> Target | None:
-        """The model and connection that are being asked. An agent has none."""
+        """The model and connection that the request goes to, or None if an agent is answering."""
 
     @property
     def replies(self) -> list[Message]:
@@ -32,13 +32,16 @@ class ActiveTurn(Protocol):
 
     @property
     def activity(self) -> str:
-        """A few words for the user on what is happening now."""
+        """A short description of what is happening, such as "Thinking", to show to the user."""
 
     def stop(self) -> None:
         """Stop the reply, or interrupt the agent."""
 
     def detach(self) -> None:
-        """End now, because the program cannot wait. An agent keeps working on the platform."""
+        """End the turn locally, because the program cannot wait for it.
+
+        A model's reply is stopped, but a Managed Agent keeps working on the platform.
+        """
 
     async def finished(self) -> None:
         """Wait until the work has ended and is saved."""
@@ -54,7 +57,7 @@ class StatusItem(NamedTuple):
 
 
 class Introduction(NamedTuple):
-    """What an empty chat says about who will answer."""
+    """The text that an empty chat shows to introduce the agent that will answer."""
 
     name: str
     note: str
@@ -62,10 +65,10 @@ class Introduction(NamedTuple):
 
 
 class Responder(Protocol):
-    """Answers the prompts of one conversation."""
+    """Whatever answers the prompts of one conversation: a model or a Managed Agent."""
 
-    # If True, the chat lives on the platform. Work goes on when the app quits, a prompt can be sent during a
-    # reply, and a question about a tool can wait.
+    # If True, the chat lives on the platform. Work continues when the app quits, a prompt can be sent
+    # during a reply, and a tool approval can be postponed.
     is_remote: bool
     stop_verb: str  # What the stop key does, as in "Esc stops".
     sending_activity: str  # Shown while a prompt is slow to go out.
@@ -73,16 +76,19 @@ class Responder(Protocol):
     async def send(
         self, text: str, attachments: Sequence[Attachment] = (), editing: Message | None = None
     ) -> ActiveTurn:
-        """Send a prompt, and return as soon as the reply has started. `editing` is the prompt it replaces."""
+        """Send a prompt, and return as soon as the reply has started.
+
+        `editing` is the earlier prompt that this one replaces, if any.
+        """
 
     async def catch_up(self) -> None:
         """Fetch whatever happened on the platform while the chat was not open."""
 
-    def why_unsupported(self, ability: Capability) -> str | None:
-        """Return why this chat lacks the ability, or None if it has it."""
+    def why_unsupported(self, capability: Capability) -> str | None:
+        """Return the reason that this chat does not support the capability, or None if it does."""
 
     def adapt_target(self, target: Target) -> Target:
-        """Return the target with any abilities that the responder adds to the model's own."""
+        """Return `target`, adjusted for any features that this responder adds to those of the model."""
 
     def status(self, target: Target) -> list[StatusItem]:
         """Return the entries of the status line."""

@@ -1,4 +1,4 @@
-"""Files that the platform's sandbox has made."""
+"""Download the files that the platform's code execution sandbox has created."""
 
 from pathlib import Path
 
@@ -14,11 +14,15 @@ from claude_tui.file_utils import write_new
 from claude_tui.model.message import Message, Plot
 from claude_tui.threads import in_thread
 
-_LARGEST_KEPT = 10_000_000
+_MAX_STORED_IMAGE_BYTES = 10_000_000
 
 
 async def download(conversation: Conversation, reply: Message, file_id: str, folder: Path) -> Path:
-    """From the connection that the reply came by. No file is overwritten. The chat keeps an image too."""
+    """Download a file that a reply generated into `folder`, and return its path.
+
+    The download uses the connection that the reply came from, and never overwrites a file. If the file is an
+    image, a copy is also stored with the chat.
+    """
     core = conversation.core
     core.require(Capability.CONNECTIONS)
     platform = EMPTY if reply.profile else Profile.platform.given(reply.platform, "The reply's platform")
@@ -29,12 +33,13 @@ async def download(conversation: Conversation, reply: Message, file_id: str, fol
     )
     service = await core.connections.service(ChatSettings(options))
     file = await files_api.about(service, file_id)
-    name, data = file.name_on_disk, await files_api.content(service, file)
+    name = file.name_on_disk
+    data = await files_api.content(service, file)
     path = await in_thread(lambda: write_new(folder / name, data))
     plots = reply.details.get("plots", [])
     if (
         image_format(data)
-        and len(data) <= _LARGEST_KEPT
+        and len(data) <= _MAX_STORED_IMAGE_BYTES
         and file_id not in (plot["file_id"] for plot in plots)
     ):
         reply.details["plots"] = [

@@ -30,7 +30,7 @@ async def send_prompt(
 ) -> Turn:
     """Save a prompt and start its reply.
 
-    With `editing`, the prompt starts a new branch beside that message, and inherits its restrictions.
+    If `editing` is given, the prompt starts a new branch beside that message, and inherits its restrictions.
     """
     if editing:
         conversation.require(Capability.BRANCHES)
@@ -39,7 +39,8 @@ async def send_prompt(
         session = conversation.session
         parent_id = editing.parent_id if editing else session.leaf_id
         earlier = conversation.tree.branch(parent_id)
-        target = await conversation.target(session, [*earlier, editing] if editing else earlier)
+        restricting_messages = [*earlier, editing] if editing else earlier
+        target = await conversation.target(session, restricting_messages)
         prompt = new_prompt(session.id, parent_id, text, attachments)
         _check_size([*earlier, prompt], len(text), target)
         keep_settings_of(conversation, target)
@@ -51,7 +52,10 @@ async def send_prompt(
 def start_turn(
     conversation: Conversation, thread: Thread, target: Target, prompt_id: str, refusal: Message | None = None
 ) -> Turn:
-    """Start answering a saved prompt. Pass a `refusal` if the user has asked to search for its cause."""
+    """Start answering a saved prompt, and return the running turn.
+
+    Pass the rejected reply as `refusal` if the user has asked to search for the cause of the rejection.
+    """
     is_comparison = thread is not conversation.session  # Failover would change what is being compared.
     steps = partial(_get_reply, refusal=refusal)
     return Turn(conversation, thread, target, prompt_id, steps, may_fail_over=not is_comparison)
@@ -66,37 +70,42 @@ async def _get_reply(turn: Turn, refusal: Message | None) -> None:
 
 
 async def send_continue(conversation: Conversation) -> ActiveTurn:
+    """Send a prompt that asks the model or agent to continue from where it stopped."""
     if not conversation.branch():
         raise UsageError("There is no message yet.")
     return await conversation.responder.send("Continue from where you stopped.")
 
 
 async def retry(conversation: Conversation, message: Message, model: str | None = None) -> Turn:
-    """Answer that message's prompt again. Another model is for this reply only."""
+    """Request a new reply to the prompt that `message` belongs to.
+
+    If `model` is given, it is used for this reply only.
+    """
     conversation.require(Capability.BRANCHES)
     async with conversation.when_idle():
         # A failure late in a tool loop is retried from there, so that the tools do not run twice.
         resumes = message.role == "assistant" and message.status != "complete" and not model
-        start = (
-            conversation.tree[message.parent_id]
-            if resumes and message.parent_id
-            else conversation.prompt_before(message)
-        )
+        start: Message | None
+        if resumes and message.parent_id:
+            start = conversation.tree[message.parent_id]
+        else:
+            start = conversation.prompt_before(message)
         if start is None:
             raise UsageError("There is no prompt to answer.")
-        carried, connections = conversation.tree.branch(start.id), conversation.core.connections
-        selection = conversation.chat_settings(conversation.session, carried)
-        other = OptionChange(ChatOptions.model.given(model, "The model")) if model else OptionChange()
+        messages = conversation.tree.branch(start.id)
+        connections = conversation.core.connections
+        settings = conversation.chat_settings(conversation.session, messages)
+        model_change = OptionChange(ChatOptions.model.given(model, "The model")) if model else OptionChange()
         target = await model_discovery.retry_with_fresh_model_list(
-            connections, lambda: connections.target(changed(connections, selection, other))
+            connections, lambda: connections.target(changed(connections, settings, model_change))
         )
         if not model:
             keep_settings_of(conversation, target)
-        return _answer_again(conversation, carried, target)
+        return _answer_again(conversation, messages, target)
 
 
 async def leave_out(conversation: Conversation) -> Turn:
-    """After a refusal: ask again without the least that gets the request accepted."""
+    """Retry a rejected request, omitting as little of the chat as is needed to get it accepted."""
     conversation.require(Capability.BRANCHES)
     async with conversation.when_idle():
         branch = conversation.branch()
@@ -109,12 +118,12 @@ async def leave_out(conversation: Conversation) -> Turn:
 
 def _answer_again(
     conversation: Conversation,
-    carried: Sequence[Message],
+    messages: Sequence[Message],
     target: Target,
     refusal: Message | None = None,
 ) -> Turn:
-    start = carried[-1]
-    record_sending(conversation, carried, [target])
+    start = messages[-1]
+    record_sending(conversation, messages, [target])
     if start.excluded:
         start.excluded = False
         conversation.mark_changed(start)
@@ -125,32 +134,42 @@ def _answer_again(
 async def count_tokens(
     conversation: Conversation, text: str, attachments: Sequence[Attachment]
 ) -> tuple[int, Target]:
-    """The size of the request that this draft would make. Nothing of the draft is kept."""
+    """Count the input tokens of the request that this prompt would make, without saving the prompt.
+
+    Return the count, and the target (model and connection) that it applies to.
+    """
     conversation.require(Capability.OPTIONS)
     async with conversation.lock:
         await conversation.reload_restrictions()
-        branch, target = conversation.branch(), await conversation.target()
+        branch = conversation.branch()
+        target = await conversation.target()
     draft = new_prompt(conversation.session.id, None, text, attachments)
-    attached = {each.sha256: each.data for each in attachments}
+    attached = {attachment.sha256: attachment.data for attachment in attachments}
+    messages = [*branch, draft] if draft.content else branch
     tokens = await conversation.core.backend.count(
         target,
-        [*branch, draft] if draft.content else branch,
+        messages,
         lambda sha256: attached.get(sha256) or conversation.blob(sha256),
     )
     return tokens, target
 
 
 def keep_settings_of(conversation: Conversation, target: Target) -> None:
-    """From now on the chat keeps the settings and the restrictions that it is sent with."""
+    """Store the target's settings and restrictions in the session, so that later requests use them too."""
     session = conversation.session
     conversation.set_options(session, target.saved)
     session.restrictions = session.restrictions.narrowed_by(target.restrictions)
 
 
-def record_sending(conversation: Conversation, carried: Sequence[Message], targets: Sequence[Target]) -> None:
-    """Note what these messages go out under. One that has a record keeps it."""
+def record_sending(
+    conversation: Conversation, messages: Sequence[Message], targets: Sequence[Target]
+) -> None:
+    """Record on each message the restrictions (geography and guardrail) that it is being sent under.
+
+    A message that already has such a record keeps it.
+    """
     sent_under = RestrictionRecord.of(*(target.restrictions for target in targets))
-    for message in carried:
+    for message in messages:
         if message.record.sent_under:
             continue
         if message.id in conversation.tree:
@@ -159,10 +178,12 @@ def record_sending(conversation: Conversation, carried: Sequence[Message], targe
             message.record = sent_under
 
 
-def _check_size(branch: Sequence[Message], typed: int, target: Target) -> None:
+def _check_size(branch: Sequence[Message], text_length: int, target: Target) -> None:
+    """Raise `UsageError` if the prompt and the chat's attachments exceed the platform's request size."""
     attached = (block for _, block in request_history.attachments(branch))
-    size = typed + sum(block.get("size", 0) * _BYTES_SENT_PER_BYTE[block["kind"]] for block in attached)
-    if size > (limit := target.features.request_bytes):
+    size = text_length + sum(block.get("size", 0) * _BYTES_SENT_PER_BYTE[block["kind"]] for block in attached)
+    limit = target.features.request_bytes
+    if size > limit:
         raise UsageError(
             f"With this prompt the chat is {size / 1e6:.1f} MB, and a request holds {limit // 10**6} MB.",
             "Attach less, start a new chat, or leave out an earlier attachment with /exclude in the app.",

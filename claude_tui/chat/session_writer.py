@@ -1,4 +1,4 @@
-"""Keeping the store in step with a session. What a write fails to save stays due until one works."""
+"""Save a session's changes to the database. Changes that fail to save stay pending until a write works."""
 
 import asyncio
 import copy
@@ -17,16 +17,19 @@ from claude_tui.store.history import History
 
 
 @dataclass
-class _Due:
-    messages: dict[str, Message] = field(default_factory=dict)  # parents first
+class _PendingChanges:
+    """The changes to one session that have not been written to the database yet."""
+
+    messages: dict[str, Message] = field(default_factory=dict)  # Parents come before their children.
     records: dict[str, RestrictionRecord] = field(default_factory=dict)
-    spent: dict[str, Message] = field(default_factory=dict)  # replies that count, though they are not kept
+    # Replies whose cost is recorded, although the replies themselves are not saved.
+    spent: dict[str, Message] = field(default_factory=dict)
     blobs: dict[str, bytes] = field(default_factory=dict)
     draft: Draft | None = None
 
-    def then(self, later: "_Due") -> "_Due":
+    def merged_with(self, later: "_PendingChanges") -> "_PendingChanges":
         draft = self.draft if later.draft is None else later.draft
-        return _Due(
+        return _PendingChanges(
             self.messages | later.messages,
             self.records | later.records,
             self.spent | later.spent,
@@ -36,78 +39,101 @@ class _Due:
 
 
 class Commit(NamedTuple):
-    """Prompts that join the chat only once they are safe on disk."""
+    """New prompts that must be written to the database before they are added to the open chat."""
 
     prompts: Sequence[Message]
     blobs: Mapping[str, bytes]
-    advance: Callable[[Session], None]  # moves a copy of the session on, for the write
-    join: Callable[[], None]  # runs once they are safe, before any other write
+    advance: Callable[[Session], None]  # Adds the prompts to the copy of the session that is written.
+    join: Callable[[], None]  # Runs after the prompts are saved, before any other write.
 
 
 class SessionWriter:
-    """A new session reaches the store with its first prompt."""
+    """Collects the changes to one session and writes them to the database, one write at a time.
+
+    A new session is not stored until it has its first prompt.
+    """
 
     def __init__(self, writers: "SessionWriters", session: Session, stored: bool) -> None:
         self.stored = stored
-        self.error: StoreError | None = None  # of the latest attempt
-        self.draft_key = session.id  # until it is stored
-        self.previewed_leaf_id: str | None = None  # of a branch that is only being looked at
-        # Nothing is compared with it until it is stored, and an eval makes thousands that never are.
+        self.error: StoreError | None = None  # The error of the latest write, if it failed.
+        self.draft_key = session.id  # The key under which the draft is saved until the session is stored.
+        # The end of a branch that is only being previewed. It is not saved as the current branch.
+        self.previewed_leaf_id: str | None = None
+        # This is the session as the database has it. A new session needs no deep copy, because nothing is
+        # compared with it until it is stored, and an eval creates thousands that never are.
         self.as_stored = copy.deepcopy(session) if stored else copy.copy(session)
         self._writers = writers
         self._session = session
-        self._due = _Due()
-        self._second_hand: set[str] = set()
-        self._one_at_a_time = asyncio.Lock()
+        self._pending = _PendingChanges()
+        self._copied_from_log: set[str] = set()
+        self._write_lock = asyncio.Lock()
 
     @property
     def is_behind(self) -> bool:
-        return self._due != _Due() or self.error is not None or self._one_at_a_time.locked()
+        """True if changes are pending, a write is in progress, or the last write failed."""
+        return self._pending != _PendingChanges() or self.error is not None or self._write_lock.locked()
 
     def note_message(self, message: Message) -> None:
-        self._due.messages[message.id] = message
+        """Mark a message to be saved with the next write."""
+        self._pending.messages[message.id] = message
 
     def note_source(self, message: Message, *, is_first_hand: bool) -> None:
-        """A second-hand copy never replaces one that another window has stored."""
-        (self._second_hand.discard if is_first_hand else self._second_hand.add)(message.id)
+        """Record whether this window sent a message itself, or only copied it from an agent's log.
+
+        A copy from the log never overwrites a message that another window has already stored.
+        """
+        if is_first_hand:
+            self._copied_from_log.discard(message.id)
+        else:
+            self._copied_from_log.add(message.id)
 
     def note_record(self, message: Message) -> None:
-        self._due.records[message.id] = message.record
+        """Mark a message's restriction record to be saved with the next write."""
+        self._pending.records[message.id] = message.record
 
     def note_spend(self, reply: Message) -> None:
-        self._due.spent[reply.id] = _snapshot(reply)
+        """Mark a reply's token usage and cost to be saved with the next write, without the reply itself."""
+        self._pending.spent[reply.id] = _snapshot(reply)
 
     def note_blob(self, sha256: str, data: bytes) -> None:
-        self._due.blobs[sha256] = data
+        """Mark the bytes of an attached file to be saved with the next write."""
+        self._pending.blobs[sha256] = data
 
     def note_draft(self, draft: Draft) -> None:
-        self._due.draft = draft
+        """Mark the unsent prompt to be saved with the next write."""
+        self._pending.draft = draft
 
     async def save(self, commit: Commit | None = None) -> None:
-        """Write all that is due. Cancelling the wait does not stop it."""
-        await asyncio.shield(self._save_in_turn(commit))
+        """Write all pending changes, and any new prompts in `commit`, to the database.
 
-    async def _save_in_turn(self, commit: Commit | None) -> None:
-        async with self._one_at_a_time:
-            due, self._due = self._due, _Due()
+        Cancelling the caller does not stop the write.
+        """
+        await asyncio.shield(self._save_with_lock(commit))
+
+    async def _save_with_lock(self, commit: Commit | None) -> None:
+        async with self._write_lock:
+            pending, self._pending = self._pending, _PendingChanges()
             self._writers.behind.discard(self)
             try:
-                await self._write(due, commit)
+                await self._write(pending, commit)
                 self.error = None
             except StoreError as error:
-                self._due, self.error = due.then(self._due), error
+                self._pending = pending.merged_with(self._pending)
+                self.error = error
                 self._writers.behind.add(self)
                 raise
 
-    async def _write(self, due: _Due, commit: Commit | None) -> None:
-        before, after, was_stored = self.as_stored, copy.deepcopy(self._session), self.stored
-        messages = [_snapshot(message) for message in due.messages.values()]
-        second_hand = self._second_hand & due.messages.keys()
+    async def _write(self, pending: _PendingChanges, commit: Commit | None) -> None:
+        before = self.as_stored
+        after = copy.deepcopy(self._session)
+        was_stored = self.stored
+        messages = [_snapshot(message) for message in pending.messages.values()]
+        copied_ids = self._copied_from_log & pending.messages.keys()
         if after.leaf_id == self.previewed_leaf_id:
             after.leaf_id = before.leaf_id
         if commit:
             commit.advance(after)
-        if due == _Due() and not commit and (after == before or not was_stored):
+        if pending == _PendingChanges() and not commit and (after == before or not was_stored):
             return
 
         def write(store: Store) -> None:
@@ -117,50 +143,60 @@ class SessionWriter:
                 elif commit:
                     store.add_chat(Chat(after, []))
                     drafts.save_for_new_chat(store, self.draft_key, Draft())
-                for message in (*messages, *(commit.prompts if commit else ())):
-                    if message.id not in second_hand or not store.has_message(after.id, message.id):
+                prompts = commit.prompts if commit else ()
+                for message in (*messages, *prompts):
+                    if message.id not in copied_ids or not store.has_message(after.id, message.id):
                         store.save_message(message)
-                store.save_records(after.id, due.records)
-                for reply in due.spent.values():
+                store.save_records(after.id, pending.records)
+                for reply in pending.spent.values():
                     store.save_spend(reply)
-                if due.blobs:
-                    store.add_blobs(after.id, due.blobs)
+                if pending.blobs:
+                    store.add_blobs(after.id, pending.blobs)
                 if commit:
                     store.add_blobs(after.id, commit.blobs)
-                    store.restore(after.id)  # another window may have deleted it
-                if due.draft is not None and (was_stored or commit):
-                    drafts.save_for_session(store, after.id, due.draft)
-                elif due.draft is not None:
-                    drafts.save_for_new_chat(store, self.draft_key, due.draft)
+                    store.restore(after.id)  # Another window may have deleted the session.
+                if pending.draft is not None and (was_stored or commit):
+                    drafts.save_for_session(store, after.id, pending.draft)
+                elif pending.draft is not None:
+                    drafts.save_for_new_chat(store, self.draft_key, pending.draft)
 
         await self._writers.history.write(write)
-        self.as_stored, self.stored = after, was_stored or bool(commit)
+        self.as_stored = after
+        self.stored = was_stored or bool(commit)
         if commit:
             commit.join()
 
 
 class SessionWriters:
-    """All of one run. Any write that works gives those that are behind another try."""
+    """Tracks the background saves of all sessions, and retries those that failed.
+
+    Every successful write to the database triggers another attempt at the failed ones.
+    """
 
     def __init__(self, history: History) -> None:
         self.history = history
         self.behind: set[SessionWriter] = set()
         self._is_retrying = False
-        self._started: set[asyncio.Task[None]] = set()
-        history.on_written = self._written
+        self._tasks: set[asyncio.Task[None]] = set()
+        history.on_written = self._on_written
 
     def start(self, saving: Coroutine[object, object, None]) -> None:
-        self._started.add(task := asyncio.create_task(saving))
-        task.add_done_callback(self._started.discard)
+        """Run a save as a background task, which `catch_up` will wait for."""
+        task = asyncio.create_task(saving)
+        self._tasks.add(task)
+        task.add_done_callback(self._tasks.discard)
 
     async def catch_up(self) -> StoreError | None:
-        """Returns why something is still not saved, if it is not."""
-        if self._started:
-            await asyncio.wait(self._started)
-        await self._try_again()
+        """Wait for the background saves, and retry those that failed.
+
+        Return the error if something is still unsaved, and None otherwise.
+        """
+        if self._tasks:
+            await asyncio.wait(self._tasks)
+        await self._retry_failed()
         return next((writer.error for writer in self.behind), None)
 
-    async def _try_again(self) -> None:
+    async def _retry_failed(self) -> None:
         self._is_retrying = True
         try:
             for writer in list(self.behind):
@@ -169,12 +205,12 @@ class SessionWriters:
         finally:
             self._is_retrying = False
 
-    def _written(self) -> None:
+    def _on_written(self) -> None:
         if self.behind and not self._is_retrying:
-            self.start(self._try_again())
+            self.start(self._retry_failed())
 
 
 def _snapshot(message: Message) -> Message:
-    """The stream goes on changing a reply while another thread writes it."""
+    """Copy a message, so that a thread can save it while the stream keeps changing the original."""
     content = [dict(block) for block in message.content]
     return replace(message, content=content, usage=dict(message.usage), details=copy.copy(message.details))

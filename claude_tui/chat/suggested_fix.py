@@ -1,4 +1,4 @@
-"""The one thing that would keep a chat going, when it is refused or nearly full."""
+"""Suggest one action that lets a chat continue after a rejected request, or when it is nearly full."""
 
 from collections.abc import Sequence
 from typing import Literal, NamedTuple
@@ -8,38 +8,43 @@ from claude_tui.connections.targets import Target
 from claude_tui.model.message import Message
 from claude_tui.platforms.error_causes import ErrorCause
 
-_SUMMARISES = "summarises the older turns"
+_COMPACT_EFFECT = "summarises the older turns"
 
 
 class SuggestedFix(NamedTuple):
+    """An action that is suggested to the user, with the reason for it and a description of its effect."""
+
     action: Literal["leave_out", "compact"]
     reason: str
     effect: str
 
 
 def offer(branch: Sequence[Message], target: Target) -> SuggestedFix | None:
-    """A refusal that no small omission cures may be for the chat's size, in words that we do not know."""
-    cause, is_full = _fixable_refusal_cause(branch), is_nearly_full(branch, target)
+    """Return the fix to suggest for a rejected request or a nearly full chat, or None if there is none.
+
+    If omitting small parts has not fixed a rejection, a summary is suggested. The real cause may be the
+    chat's size, reported in an error message that this program does not recognize.
+    """
+    cause = _fixable_rejection_cause(branch)
+    is_full = is_nearly_full(branch, target)
     if cause is None:
-        return SuggestedFix("compact", "Nearly full", _SUMMARISES) if is_full else None
+        return SuggestedFix("compact", "Nearly full", _COMPACT_EFFECT) if is_full else None
     searched = branch[-1].details.get("searched")
     if cause is ErrorCause.TOO_LARGE:
-        return SuggestedFix("compact", "Too long", _SUMMARISES)
+        return SuggestedFix("compact", "Too long", _COMPACT_EFFECT)
     if searched is None:
         return SuggestedFix("leave_out", "Refused", "leaves out what came since the last accepted request")
     if searched == "recent" and not is_full:
         return SuggestedFix("leave_out", "Still refused", "tries leaving out one earlier turn after another")
     from claude_tui.chat import refusal_omissions
 
-    return (
-        SuggestedFix("compact", "Still refused", _SUMMARISES)
-        if refusal_omissions.last_accepted(branch)
-        else None
-    )
+    if refusal_omissions.last_accepted(branch):
+        return SuggestedFix("compact", "Still refused", _COMPACT_EFFECT)
+    return None
 
 
-def _fixable_refusal_cause(branch: Sequence[Message]) -> ErrorCause | None:
-    """Return the cause of the refusal that the branch ends in, if something can be done about it."""
+def _fixable_rejection_cause(branch: Sequence[Message]) -> ErrorCause | None:
+    """Return why the branch's last request was rejected, or None if it was not or there is no fix."""
     refused = branch[-1].details.get("refused", "").upper() if branch else ""
     fixable = (ErrorCause.UNEXPLAINED, ErrorCause.MEDIA, ErrorCause.TOO_LARGE)
     return next((cause for cause in fixable if cause.name == refused), None)

@@ -1,4 +1,4 @@
-"""Getting the summary of some messages: in one request if that is accepted, and else in parts."""
+"""Ask the model to summarize messages, in one request if possible, and otherwise in several parts."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -27,62 +27,92 @@ ORDER = (
 _FIRST_PART = "This is the start of a conversation that is too long to read at once."
 _NEXT_PART = "This summarises a conversation so far:\n\n{}\n\nThe conversation goes on as follows."
 _SHARE_FOR_ONE_REQUEST = 0.9
-_SHARE_FOR_A_PART = 0.5  # the estimate may be low, and the summary needs room going in and coming out
-_SMALLEST_PART = 200
-_MOST_PASSAGES_SKIPPED = 4  # with more, the fault is unlikely to be in the text
+# The token estimate may be too low, and both the input and the output need room for a summary.
+_SHARE_FOR_A_PART = 0.5
+_MIN_PART_TOKENS = 200
+_MAX_PASSAGES_SKIPPED = 4  # If more are rejected, the text is unlikely to be the cause.
 
 
 def is_whole(summary: Message) -> bool:
-    ended_well = summary.status == "complete" and summary.stop_reason == "end_turn"
-    return ended_well and bool(summary.text) and not summary.guardrail_intervened
+    """Return whether the reply is a complete summary, rather than empty, cut off or blocked."""
+    ended_normally = summary.status == "complete" and summary.stop_reason == "end_turn"
+    return ended_normally and bool(summary.text) and not summary.guardrail_intervened
 
 
 async def summarise(
-    turn: Turn, messages: Sequence[Message], order: Message, window: int, unread: list[str]
+    turn: Turn, messages: Sequence[Message], instruction: Message, window: int, skipped: list[str]
 ) -> None:
-    """The turn's last reply is the summary, if it is whole. What the server would not read joins `unread`."""
+    """Ask the model to summarize `messages`. The summary is the turn's last reply, if that is complete.
+
+    `instruction` is the prompt that asks for the summary, and `window` is the size of the context window. The
+    names of any attachments or passages that the server rejected are appended to `skipped`.
+    """
     budget = int(window * _SHARE_FOR_A_PART)
     if context_usage.used(messages) < window * _SHARE_FOR_ONE_REQUEST:
-        # As the chat itself was sent, so that the cache serves most of it.
-        if (error := await _ask(turn, [*messages, order])) is None:
+        # Send the messages as the chat itself did, so that most of the request is read from the cache.
+        error = await _try_request(turn, [*messages, instruction])
+        if error is None:
             return
-        budget = min(budget, _by_its_word(error) or budget)
+        budget = min(budget, _budget_from_error(error) or budget)
     turn.set_target(
         turn.target._replace(parameters=replace(turn.target.parameters, tools=(), runs_code=False))
     )
     blocks = await in_thread(lambda: summary_chunks.of(messages, turn.conversation.blob))
-    await _in_parts(turn, blocks, order, budget, unread)
+    await _summarize_in_parts(turn, blocks, instruction, budget, skipped)
 
 
-async def _in_parts(turn: Turn, rest: list[Block], order: Message, largest: int, unread: list[str]) -> None:
-    """Each part is read with the summary of those before it. One that is refused is halved, whatever the
-    error says, until it is accepted or is the one small thing at fault."""
-    opening, number, budget, passages_skipped = _FIRST_PART, 1, largest, 0
+async def _summarize_in_parts(
+    turn: Turn, remaining: list[Block], instruction: Message, max_budget: int, skipped: list[str]
+) -> None:
+    """Summarize the blocks part by part, sending each part with the summary of the parts before it.
+
+    A rejected part is halved, whatever the error says, until it is accepted or is so small that it must be
+    the cause. In that case it is skipped.
+    """
+    opening = _FIRST_PART
+    part_number = 1
+    budget = max_budget
+    passages_skipped = 0
     while True:
-        part, after = summary_chunks.take(rest, budget)
-        first, last = ({"type": "text", "text": each} for each in (opening, order.text))
-        error = await _ask(turn, [replace(order, content=[first, *part, last])])
+        part, after_part = summary_chunks.take(remaining, budget)
+        first = {"type": "text", "text": opening}
+        last = {"type": "text", "text": instruction.text}
+        error = await _try_request(turn, [replace(instruction, content=[first, *part, last])])
         if error is None:
-            turn.add_notice(f"The summary after part {number}" + ("." if after else ", the last."))
-            if not after or not is_whole(turn.reply):
+            ending = "." if after_part else ", the last."
+            turn.add_notice(f"The summary after part {part_number}{ending}")
+            if not after_part or not is_whole(turn.reply):
                 return
-            rest, opening, number = after, _NEXT_PART.format(turn.reply.text), number + 1
+            remaining = after_part
+            opening = _NEXT_PART.format(turn.reply.text)
+            part_number += 1
             turn.start_next_request()
             continue
-        size, media = sum(map(context_usage.estimate_block, part)), summary_chunks.media(part)
-        largest = min(largest, _by_its_word(error) or largest)
-        if part != media[:1] and size > _SMALLEST_PART:
-            budget = min(size // 2 + 1, largest)
+        size = sum(map(context_usage.estimate_block, part))
+        media = summary_chunks.media(part)
+        max_budget = min(max_budget, _budget_from_error(error) or max_budget)
+        if part != media[:1] and size > _MIN_PART_TOKENS:
+            budget = min(size // 2 + 1, max_budget)
             continue
-        passages_skipped += not media
-        if not part or passages_skipped > _MOST_PASSAGES_SKIPPED:
+        if not media:
+            passages_skipped += 1
+        if not part or passages_skipped > _MAX_PASSAGES_SKIPPED:
             raise error
-        unread += [str(each["name"]) for each in media] or [f"the passage “{one_line(part[0]['text'], 30)}”"]
-        rest, budget = [block for block in part if media and block not in media] + after, largest
+        if media:  # Skip the images and PDFs, and retry the text of this part.
+            skipped.extend(str(block["name"]) for block in media)
+            remaining = [block for block in part if block not in media] + after_part
+        else:
+            skipped.append(f"the passage “{one_line(part[0]['text'], 30)}”")
+            remaining = after_part
+        budget = max_budget
 
 
-async def _ask(turn: Turn, messages: list[Message]) -> AppError | None:
-    """Returns the problem if a smaller or plainer request may do, with the turn ready for one."""
+async def _try_request(turn: Turn, messages: list[Message]) -> AppError | None:
+    """Send one request for a summary, and return None if it was answered.
+
+    If a smaller or simpler request might succeed, return the error and leave the turn ready for that request.
+    Any other error is raised.
+    """
     try:
         await turn.request(messages)
     except AppError as error:
@@ -101,6 +131,9 @@ async def _ask(turn: Turn, messages: list[Message]) -> AppError | None:
     return None
 
 
-def _by_its_word(error: AppError) -> int | None:
+def _budget_from_error(error: AppError) -> int | None:
+    """Return a token budget for one part, based on the context window that the error states, if any."""
     window = stated_window(error) if cause_of(error) is ErrorCause.TOO_LARGE else None
-    return window and max(_SMALLEST_PART, int(window * _SHARE_FOR_A_PART))
+    if not window:
+        return window
+    return max(_MIN_PART_TOKENS, int(window * _SHARE_FOR_A_PART))

@@ -1,4 +1,7 @@
-"""A chat of any length as plain parts that each fit in one request. Pure, but for reading attachments."""
+"""Flatten a chat of any length and split it into parts that each fit in one request for a summary.
+
+The only I/O in this module is reading attachments.
+"""
 
 from collections.abc import Sequence
 from itertools import groupby
@@ -10,16 +13,22 @@ from claude_tui.model.context_usage import BYTES_PER_TOKEN, estimate_block
 from claude_tui.model.message import Message
 from claude_tui.model.parts import AttachmentPart, OtherPart, TextPart, ToolCall
 
-_MOST_MEDIA = 20  # with more images in a request, each must be smaller
+_MAX_MEDIA_PER_PART = 20  # If a request has more images than this, each one must be smaller.
 
 
 def of(messages: Sequence[Message], blobs: BlobReader) -> list[Block]:
-    """Blocks. Text, with the images and PDFs in their places. Thinking is left out."""
-    results, blocks = parts.tool_results(messages), []
+    """Convert the messages into text blocks, with images and PDFs in their places. Thinking is omitted.
+
+    This reads attachments from the database, so call it off the event loop.
+    """
+    results = parts.tool_results(messages)
+    blocks = []
     for message in messages:
-        if shown := parts.read(message, results).parts:
-            blocks.append(_text(f"\n\n[{'User' if message.role == 'user' else 'Assistant'}]\n"))
-        for part in shown:
+        message_parts = parts.read(message, results).parts
+        if message_parts:
+            speaker = "User" if message.role == "user" else "Assistant"
+            blocks.append(_text(f"\n\n[{speaker}]\n"))
+        for part in message_parts:
             match part:
                 case TextPart():
                     blocks.append(_text(f"{part.text}\n"))
@@ -29,51 +38,64 @@ def of(messages: Sequence[Message], blobs: BlobReader) -> list[Block]:
                     blocks.append(_text(f"[{part.summary}]\n"))
                 case AttachmentPart() if part.index not in message.details.get("excluded_blocks", ()):
                     blocks.append(_text(f"[Attached: {part.summary}]\n"))
-                    blocks += _contents(part.block, blobs)
+                    blocks += _attachment_blocks(part.block, blobs)
     return blocks
 
 
-def _contents(attachment: Block, blobs: BlobReader) -> list[Block]:
+def _attachment_blocks(attachment: Block, blobs: BlobReader) -> list[Block]:
     if attachment["kind"] == "text":
         return [_text((blobs(attachment["sha256"]) or b"").decode(errors="replace") + "\n")]
     return [attachment] if attachment["kind"] in ("image", "pdf") else []
 
 
-def take(blocks: list[Block], tokens: int) -> tuple[list[Block], list[Block]]:
-    """The first part, and the rest. An image or a PDF that is too large comes as a part of its own."""
+def take(blocks: list[Block], max_tokens: int) -> tuple[list[Block], list[Block]]:
+    """Split the blocks into a first part of at most `max_tokens` tokens, and the rest.
+
+    An image or PDF that is larger than the limit is returned as a part of its own.
+    """
     part: list[Block] = []
-    for at, block in enumerate(blocks):
+    room = max_tokens
+    for index, block in enumerate(blocks):
         size = estimate_block(block)
-        is_full = block["type"] != "text" and len(media(part)) >= _MOST_MEDIA
-        if size <= tokens and not is_full:
+        is_full = block["type"] != "text" and len(media(part)) >= _MAX_MEDIA_PER_PART
+        if size <= room and not is_full:
             part.append(block)
-            tokens -= size
+            room -= size
         elif block["type"] == "text":
-            head, tail = _split(block["text"], tokens * BYTES_PER_TOKEN)
-            return _joined([*part, _text(head)]), [_text(tail), *blocks[at + 1 :]]
+            head, tail = _split_text(block["text"], room * BYTES_PER_TOKEN)
+            return _join_adjacent_text([*part, _text(head)]), [_text(tail), *blocks[index + 1 :]]
+        elif part:
+            return _join_adjacent_text(part), blocks[index:]
         else:
-            return (_joined(part), blocks[at:]) if part else ([block], blocks[at + 1 :])
-    return _joined(part), []
+            return [block], blocks[index + 1 :]
+    return _join_adjacent_text(part), []
 
 
 def media(blocks: list[Block]) -> list[Block]:
+    """Return the blocks that are not text, namely the images and PDFs."""
     return [block for block in blocks if block["type"] != "text"]
 
 
-def _split(text: str, size: int) -> tuple[str, str]:
-    """At the end of a line, or else of a word, if one is near."""
-    head = text[:size].encode(errors="replace")[:size].decode(errors="ignore")
-    end = next((at + 1 for mark in "\n " if (at := head.rfind(mark)) > len(head) // 2), len(head))
+def _split_text(text: str, max_bytes: int) -> tuple[str, str]:
+    """Split the text after at most `max_bytes` bytes, at the end of a line or a word if one is near."""
+    head = text[:max_bytes].encode(errors="replace")[:max_bytes].decode(errors="ignore")
+    end = len(head)
+    for separator in ("\n", " "):
+        position = head.rfind(separator)
+        if position > len(head) // 2:
+            end = position + 1
+            break
     return text[:end], text[end:]
 
 
-def _joined(blocks: list[Block]) -> list[Block]:
-    runs = groupby(blocks, lambda block: block["type"] == "text")
-    return [
-        block
-        for is_text, run in runs
-        for block in ([_text("".join(each["text"] for each in run))] if is_text else run)
-    ]
+def _join_adjacent_text(blocks: list[Block]) -> list[Block]:
+    joined = []
+    for is_text, run in groupby(blocks, lambda block: block["type"] == "text"):
+        if is_text:
+            joined.append(_text("".join(block["text"] for block in run)))
+        else:
+            joined.extend(run)
+    return joined
 
 
 def _text(text: str) -> Block:

@@ -93,12 +93,13 @@ class Turn(BaseTurn):
 
     @property
     def has_output(self) -> bool:
-        """True once some of the answer has arrived, so that the request cannot simply be sent again."""
+        """True once part of the answer has arrived, after which the request cannot simply be sent again."""
         return bool(self.reply.content) or self.reply is not self._first_reply
 
     @property
     def activity(self) -> str:
-        now, reply = time.monotonic(), self.reply
+        now = time.monotonic()
+        reply = self.reply
         if self._retry and now < self._retry[0]:
             retry_at, reason = self._retry
             return f"{reason} in {int(retry_at - now) + 1} s"
@@ -133,7 +134,8 @@ class Turn(BaseTurn):
         while True:
             try:
                 self.set_target(await failover.prepare())
-                self._add_notices_once(list(self.target.route.notices))  # They say where it will run.
+                # These notices say where the request will run.
+                self._add_notices_once(list(self.target.route.notices))
                 return await self._run_backend(history, note_acceptance)
             except AppError as error:
                 if self.has_output:
@@ -199,13 +201,13 @@ class Turn(BaseTurn):
                 message = conversation.tree[message_id]
                 message.details["uploads"] = message.details.get("uploads", {}) | {key: file_id}
                 conversation.mark_changed(message)
-            case RejectedParts(pieces):
-                self.blamed = pieces
+            case RejectedParts(parts):
+                self.blamed = parts
             case _:
                 assert_never(event)
 
     def start_next_request(self) -> None:
-        """Begin a new reply in the same turn, for steps that make several separate requests."""
+        """Begin a new reply in the same turn, when the turn consists of several separate requests."""
         self._start_reply(self._last_message.id)
         self._first_reply = self.reply
 
@@ -222,8 +224,8 @@ class Turn(BaseTurn):
         for notice in await failover.remember_success(details.get("response", {}).get("model")):
             self.add_notice(notice)
         details.pop("refused", None)
-        if left_out := context_usage.left_out(history):
-            details["left_out_tokens"] = left_out
+        if excluded_tokens := context_usage.left_out(history):
+            details["left_out_tokens"] = excluded_tokens
         self._add_notices_once(self.target.notices)
         on_accepted()
         if not failover.is_on_backup_profile:
@@ -241,7 +243,7 @@ class Turn(BaseTurn):
     # Notices
 
     def add_notice(self, notice: str) -> None:
-        """Show a notice, and keep it with the reply."""
+        """Show a notice to the user, and save it with the reply."""
         if self._recorder.add_notice(notice):
             self.conversation.mark_changed(self.reply)
             self.conversation.emit(events.ReplyNoticeAdded(self.thread, self.reply, notice))
@@ -256,15 +258,16 @@ class Turn(BaseTurn):
             if notice not in shown:
                 self.add_notice(notice)
 
-    def report_progress(self, news: ProgressEvent) -> None:
-        if isinstance(news, Notice):
-            self.add_notice(news.text)
+    def report_progress(self, event: ProgressEvent) -> None:
+        """Pass on a notice, a retry or sign-in output from the backend to the user."""
+        if isinstance(event, Notice):
+            self.add_notice(event.text)
             return
-        if isinstance(news, Retrying):
-            self._recorder.last_event_at = retry_at = time.monotonic() + news.seconds
-            cause = news.error.kind or f"HTTP {news.error.status}"
-            self._retry = (retry_at, f"{cause}: retry {news.retry} of {news.retries}")
-        self.conversation.emit(events.Waiting(self.thread, news))
+        if isinstance(event, Retrying):
+            self._recorder.last_event_at = retry_at = time.monotonic() + event.seconds
+            cause = event.error.kind or f"HTTP {event.error.status}"
+            self._retry = (retry_at, f"{cause}: retry {event.retry} of {event.retries}")
+        self.conversation.emit(events.Waiting(self.thread, event))
 
     # Recording and saving
 
@@ -284,7 +287,8 @@ class Turn(BaseTurn):
         elif self.error:
             self._end_unfinished_reply("failed")
         else:
-            self._end_unfinished_reply("interrupted")  # Only a bug leaves one, and `finished` raises it.
+            # Only a bug leaves a reply unfinished here, and `finished` raises its exception.
+            self._end_unfinished_reply("interrupted")
         self._on_end(self)
 
     async def _save_periodically(self) -> None:
@@ -302,7 +306,8 @@ class Turn(BaseTurn):
     def _start_reply(self, parent_id: str | None) -> None:
         self._recorder = ReplyRecorder(self.conversation.session.id, parent_id, self.target)
         self.reply.record = self._restriction_record()
-        self._activity, self._tool_results = _WAITING, None
+        self._activity = _WAITING
+        self._tool_results = None
         self._replies.append(self.reply)
         self.conversation.append(self.thread, self.reply)
 
@@ -321,9 +326,9 @@ class Turn(BaseTurn):
         self.conversation.emit(events.ReplyEnded(self.thread, self.reply))
 
     def _restriction_record(self) -> RestrictionRecord:
-        """Return the restrictions of both the original target and the current one.
+        """Return a record that allows the restrictions of both the original profile and the current one.
 
-        A stricter backup profile must not bind the chat, whose next turn uses the original profile again.
+        A stricter backup profile must not restrict the chat, whose next turn uses the original profile again.
         """
         return RestrictionRecord.of(self._original_restrictions, self.target.restrictions)
 

@@ -1,7 +1,8 @@
-"""Records for a chat that the first release saved, worked out from what it did store.
+"""Work out the restrictions (geography and guardrail) of chats that release 0.1.0 saved without them.
 
-It kept each thread's latest settings, and with each reply its profile and the geography that it ran in.
-It kept no guardrail, so a reply from Bedrock is taken to be under the one that its profile has now.
+That release stored each thread's latest settings, and each reply's profile and the geography that it ran in.
+It stored no guardrail, so a reply from Bedrock is assumed to have used the guardrail that its profile has
+today.
 """
 
 from collections.abc import Sequence
@@ -21,26 +22,31 @@ from claude_tui.model.restrictions import (
 )
 from claude_tui.model.session import Session
 
-_FAILED_OVER = "Failed over to "  # the only trace that it kept of that
-_GEO_MAY_BE_THE_REGIONS = ("bedrock", "vertex")  # and a region alone restricts nothing
+_FAILED_OVER = "Failed over to "  # This notice is the only trace of a failover that release 0.1.0 saved.
+# On these platforms a reply's geography may simply come from the region, and a region is not a restriction.
+_REGIONAL_PLATFORMS = ("bedrock", "vertex")
 
 
 def add_records(session: Session, messages: Sequence[Message], of_profile: ProfileRestrictions) -> None:
+    """Fill in the restrictions of the session and its messages, based on what release 0.1.0 stored.
+
+    `of_profile` returns the current restrictions of a profile by its name.
+    """
     tree = MessageTree(messages)
     options_by_message = _options_of_panes(session, tree)
-    answers: dict[str, list[Restrictions]] = {}
+    restrictions_by_parent: dict[str, list[Restrictions]] = {}
     for reply in (message for message in messages if message.platform):
         options = options_by_message.get(reply.id, session.options)
-        sent_under = [_sent_under(reply, options, of_profile)]
+        sent_under = [_infer_restrictions(reply, options, of_profile)]
         if any(notice.startswith(_FAILED_OVER) for notice in reply.details.get("notices", ())):
-            sent_under.insert(0, _addressed_to(options, of_profile))
+            sent_under.insert(0, _restrictions_before_failover(options, of_profile))
         reply.record = RestrictionRecord.of(*sent_under)
-        answers.setdefault(reply.parent_id or "", []).extend(sent_under)
+        restrictions_by_parent.setdefault(reply.parent_id or "", []).extend(sent_under)
     for prompt in (message for message in messages if message.role == "user"):
-        prompt.record = RestrictionRecord.of(*answers.get(prompt.id, ()))
-        summarised = prompt.details.get("summary_of")
-        if summarised and summarised in tree and tree[summarised].record.sent_under:
-            prompt.record = tree[summarised].record
+        prompt.record = RestrictionRecord.of(*restrictions_by_parent.get(prompt.id, ()))
+        summarized_id = prompt.details.get("summary_of")
+        if summarized_id and summarized_id in tree and tree[summarized_id].record.sent_under:
+            prompt.record = tree[summarized_id].record
     session.restrictions = Restrictions(session.options[ChatOptions.geo])
     sent = [
         message for message in tree.branch(session.leaf_id) if message.platform or message.record.sent_under
@@ -48,49 +54,66 @@ def add_records(session: Session, messages: Sequence[Message], of_profile: Profi
     if sent and not session.open_comparison:
         session.restrictions = session.restrictions.narrowed_by(sent[-1].record.allowed[0])
     if sent and not session.options_imported:
-        _keep_what_the_user_lifted(session, messages, sent[-1], of_profile)
+        _allow_chosen_geo(session, messages, sent[-1], of_profile)
 
 
-def _addressed_to(options: Layer, of_profile: ProfileRestrictions) -> Restrictions:
-    """For a reply that came from a spare, which may be stricter than the chat."""
+def _restrictions_before_failover(options: Layer, of_profile: ProfileRestrictions) -> Restrictions:
+    """Return the restrictions of the profile that a request was first sent to, before a failover.
+
+    The reply came from a backup profile, which may be stricter than the chat itself.
+    """
     return Restrictions(options[ChatOptions.geo]).narrowed_by(of_profile(options[ProfileChoice.profile]))
 
 
 def _options_of_panes(session: Session, tree: MessageTree) -> dict[str, Layer]:
-    found: dict[str, Layer] = {}
+    """Return the settings of each message that belongs to a comparison pane, keyed by message ID."""
+    options_by_message: dict[str, Layer] = {}
     for comparison in session.comparisons:
-        shared = len(tree.branch(comparison.base_id))
+        shared_count = len(tree.branch(comparison.base_id))
         for pane in comparison.panes:
-            own = tree.branch(pane.leaf_id)[shared:]
-            found |= {message.id: pane.options | (pane.own or EMPTY) for message in own}
-    return found
+            pane_messages = tree.branch(pane.leaf_id)[shared_count:]
+            for message in pane_messages:
+                options_by_message[message.id] = pane.options | (pane.own or EMPTY)
+    return options_by_message
 
 
-def _sent_under(reply: Message, options: Layer, of_profile: ProfileRestrictions) -> Restrictions:
+def _infer_restrictions(reply: Message, options: Layer, of_profile: ProfileRestrictions) -> Restrictions:
+    """Infer the geography and guardrail that a reply was requested under."""
     ran_in = reply.details.get("geo")
-    if reply.platform not in _GEO_MAY_BE_THE_REGIONS:
+    if reply.platform not in _REGIONAL_PLATFORMS:
         return Restrictions(ran_in)
     profile = of_profile(reply.profile)
-    asked = (geo for geo in (options[ChatOptions.geo], profile.geo) if restricts(geo))
-    # Settings that were sent with always name a geography, if only as None. Without that word, assume one.
-    otherwise = None if ChatOptions.geo in options else ran_in
-    geo = next((geo for geo in asked if lies_within(ran_in, geo)), otherwise)
+    requested_geos = (geo for geo in (options[ChatOptions.geo], profile.geo) if restricts(geo))
+    # Settings that were used for a request always have a geography key, even if its value is None. If the key
+    # is missing, assume that the geography where the reply ran was required.
+    default_geo = None if ChatOptions.geo in options else ran_in
+    geo = next((geo for geo in requested_geos if lies_within(ran_in, geo)), default_geo)
     if reply.platform != "bedrock":
         return Restrictions(geo)
-    a_guardrail_spoke = GUARDRAIL_ACTION in reply.details.get("response", {})
-    return Restrictions(geo, profile.guardrail or (Guardrail("") if a_guardrail_spoke else None))
+    guardrail = profile.guardrail
+    if not guardrail and GUARDRAIL_ACTION in reply.details.get("response", {}):
+        guardrail = Guardrail("")  # The response shows that a guardrail was used, but not which one.
+    return Restrictions(geo, guardrail)
 
 
-def _keep_what_the_user_lifted(
+def _allow_chosen_geo(
     session: Session, messages: Sequence[Message], latest: Message, of_profile: ProfileRestrictions
 ) -> None:
-    """A chat that names a geography, and was last sent with just that, goes on as it was."""
-    named = session.options[ChatOptions.geo]
-    if not named or not (
-        lies_within(latest.details.get("geo"), named) if restricts(named) else latest.record.admits_geo(None)
-    ):
+    """Allow all messages to be sent in the geography that the user chose for the chat.
+
+    This applies only if the chat's settings name a geography and the latest request used it. Such a chat then
+    keeps working as it did in release 0.1.0.
+    """
+    chosen_geo = session.options[ChatOptions.geo]
+    if not chosen_geo:
         return
-    if not lies_within(named, of_profile(session.options[ProfileChoice.profile]).geo):
-        session.waiver = Waiver(named)
+    if restricts(chosen_geo):
+        was_last_used = lies_within(latest.details.get("geo"), chosen_geo)
+    else:
+        was_last_used = latest.record.admits_geo(None)
+    if not was_last_used:
+        return
+    if not lies_within(chosen_geo, of_profile(session.options[ProfileChoice.profile]).geo):
+        session.waiver = Waiver(chosen_geo)
     for message in messages:
-        message.record = message.record.lifted(RestrictionLift(geo=True, to=named))
+        message.record = message.record.lifted(RestrictionLift(geo=True, to=chosen_geo))

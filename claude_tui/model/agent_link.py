@@ -1,4 +1,4 @@
-"""What ties a chat to a Managed Agent's session, whose log it mirrors."""
+"""The link between a local chat and the Managed Agent session whose event log the chat copies."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -8,49 +8,64 @@ from typing import Literal
 from claude_tui.json_values import Json
 from claude_tui.model.message import Message
 
-OUTPUTS = "/mnt/session/outputs"  # what the agent writes there can be fetched
+OUTPUTS = "/mnt/session/outputs"  # Files that the agent writes here can be downloaded.
 State = Literal["not started", "running", "waiting", "idle", "over budget", "ended", "deleted"]
 
 
 @dataclass(frozen=True)
 class AgentLink:
+    """The saved connection between a chat and a Managed Agent's session, with its last known state."""
+
     agent_name: str
     model: str
-    geo: str | None = None  # where the session runs, whatever the chat's settings become
-    session_id: str = ""  # empty until the first prompt
-    state: State = "not started"  # this and the cost are as last heard
+    geo: str | None = None  # Where the session runs, even if the chat's settings change later.
+    session_id: str = ""  # Empty until the first prompt is sent.
+    state: State = "not started"  # The state and the cost are as the platform last reported them.
     cost_cents: int | None = None
     budget_cents: int | None = None
-    is_ours: bool = False  # this program started it, so no other stands by to run its custom tools
-    # Prompts that may or may not have arrived, by "gist/hash": the IDs of others that have that gist.
+    # True if this program started the session, so no other program is waiting to run its custom tools.
+    is_ours: bool = False
+    # Prompts that may or may not have reached the agent, keyed by "gist/hash". Each value lists the IDs of
+    # other prompts with the same gist, so that they are not mistaken for this one.
     unconfirmed: dict[str, list[str]] = field(default_factory=dict)
-    queued: dict[str, Json] = field(default_factory=dict)  # prompts as typed, by ID, until they are taken
-    # Until it starts, and so never saved: the request that will start it, and that in words.
+    # Prompts as the user typed them, by ID, until the agent accepts them.
+    queued: dict[str, Json] = field(default_factory=dict)
+    # The request that will start the session, and a description of it for the user. Both are needed only
+    # before the session starts, so they are never saved.
     plan: Json = field(default_factory=dict)
     terms: tuple[str, ...] = ()
 
     @property
     def is_on_the_platform(self) -> bool:
+        """True if the agent's session has been started and has not been deleted."""
         return self.state not in ("not started", "deleted")
 
     @property
     def is_at_work(self) -> bool:
+        """True if the agent is in the middle of a turn, either running or waiting."""
         return self.state in ("running", "waiting")
 
     @property
     def spending(self) -> str:
-        budget = "no budget" if self.budget_cents is None else f"budget {in_dollars(self.budget_cents)}"
+        """The cost and the budget as text for the user, such as "$1.20 of $5.00"."""
         if self.cost_cents is None:
-            return budget
+            if self.budget_cents is None:
+                return "no budget"
+            return f"budget {in_dollars(self.budget_cents)}"
         spent = in_dollars(self.cost_cents)
-        return spent if self.budget_cents is None else f"{spent} of {in_dollars(self.budget_cents)}"
+        if self.budget_cents is None:
+            return spent
+        return f"{spent} of {in_dollars(self.budget_cents)}"
 
     def to_json(self) -> Json:
         return {name: value for name, value in vars(self).items() if name not in ("plan", "terms")}
 
 
 def may_have_made_files(branch: Sequence[Message]) -> bool:
-    """In its last turn. Asking the platform would take a request."""
+    """Return whether a tool call in the agent's last turn mentions the folder for output files.
+
+    This is only a guess at whether files were created, but asking the platform would cost a request.
+    """
     replies = takewhile(lambda message: message.role == "assistant", reversed(branch))
     return any(OUTPUTS in str(block.get("input")) for reply in replies for block in reply.content)
 

@@ -1,4 +1,7 @@
-"""How much of the context window a branch fills: as the last reply counted it, and by estimate from there."""
+"""Work out how many tokens of the model's context window a chat fills.
+
+The server's count for the last reply is used where possible, and the messages after it are estimated.
+"""
 
 import json
 import math
@@ -11,27 +14,43 @@ from claude_tui.model.message import Message, sendable
 
 BYTES_PER_TOKEN = 4
 _PIXELS_PER_TOKEN = 750
-_LARGEST_IMAGE_TOKENS = 4_800
-_PAGE_TOKENS = 2_500
+_MAX_IMAGE_TOKENS = 4_800
+_TOKENS_PER_PAGE = 2_500
 
 
 def used(branch: Sequence[Message]) -> int:
-    kept = sendable(branch)
-    # An agent's reply has the sum over all its requests, in a context of its own.
-    are_counted = (at for at in reversed(range(len(kept))) if "agent_session" not in kept[at].details)
-    counted = next((at for at in are_counted if prompt_tokens(kept[at].usage)), None)
-    if counted is None:
-        return estimate(kept)
-    reply = kept[counted]
-    output = tokens(next(reversed(iterations(reply.usage, "message")), reply.usage), "output_tokens")
-    prompt = last_prompt(reply, kept[:counted])
-    before = branch[: next(at for at, each in enumerate(branch) if each is reply)]
-    if left_out_since := left_out(before) - reply.details.get("left_out_tokens", 0):
-        prompt = max(prompt - left_out_since, estimate(kept[:counted]))
-    return prompt + output + estimate(kept[counted + 1 :])
+    """Return how many tokens of the context window these messages fill.
+
+    The result is the server's count for the latest reply that has one, plus an estimate for later messages.
+    """
+    messages = sendable(branch)
+    reply_index = _last_counted_index(messages)
+    if reply_index is None:
+        return estimate(messages)
+    reply = messages[reply_index]
+    passes = iterations(reply.usage, "message")
+    last_usage = passes[-1] if passes else reply.usage
+    output = tokens(last_usage, "output_tokens")
+    prompt = last_prompt(reply, messages[:reply_index])
+    index_in_branch = next(index for index, message in enumerate(branch) if message is reply)
+    newly_excluded = left_out(branch[:index_in_branch]) - reply.details.get("left_out_tokens", 0)
+    if newly_excluded:
+        prompt = max(prompt - newly_excluded, estimate(messages[:reply_index]))
+    return prompt + output + estimate(messages[reply_index + 1 :])
+
+
+def _last_counted_index(messages: Sequence[Message]) -> int | None:
+    """Return the index of the last reply for which the server counted the input tokens, or None."""
+    for index in reversed(range(len(messages))):
+        message = messages[index]
+        # An agent has a context of its own, and the usage of its reply is the sum over all its requests.
+        if "agent_session" not in message.details and prompt_tokens(message.usage):
+            return index
+    return None
 
 
 def left_out(branch: Sequence[Message]) -> int:
+    """Estimate the tokens in the messages and attachments that are excluded from requests."""
     return sum(
         estimate_block(block)
         for message in branch
@@ -42,26 +61,31 @@ def left_out(branch: Sequence[Message]) -> int:
 
 
 def last_prompt(reply: Message, earlier: Sequence[Message] = ()) -> int:
-    """The prompt of the model's last pass.
+    """Return the number of input tokens that the model read in its last pass for this reply.
 
-    After each server tool the model reads everything again, and the usage is the sum. Each pass is the
-    first one and what the reply held by then, so the sum tells how many tokens that content came to.
+    After each server-side tool call, the model reads everything again, and the reported usage is the sum of
+    these passes. Each pass consists of the first pass plus the reply's content up to that point, so the size
+    of that content can be worked out from the sum.
     """
     if passes := iterations(reply.usage, "message"):
         return prompt_tokens(passes[-1])
-    total, sizes = prompt_tokens(reply.usage), _sizes_before_each_later_pass(reply)
+    total = prompt_tokens(reply.usage)
+    sizes = _sizes_before_each_later_pass(reply)
     if not sizes:
         return total
-    first = reply.details.get("first_pass_tokens") or estimate(earlier)
-    growth = (total - first * (len(sizes) + 1)) * sizes[-1] // sum(sizes)
-    return min(total, first + (growth if growth > 0 else sizes[-1]))  # or calls ran together, in fewer passes
+    first_pass = reply.details.get("first_pass_tokens") or estimate(earlier)
+    growth = (total - first_pass * (len(sizes) + 1)) * sizes[-1] // sum(sizes)
+    if growth <= 0:  # Some tool calls ran together, so there were fewer passes than assumed.
+        growth = sizes[-1]
+    return min(total, first_pass + growth)
 
 
 def _sizes_before_each_later_pass(reply: Message) -> list[int]:
+    """Estimate the reply's size in tokens at each point where the model went on to read tool results."""
     is_result = [str(block["type"]).endswith("_tool_result") for block in reply.content]
     if not any(is_result):
         return []
-    if reply.stop_reason == "pause_turn":  # the last result has not been read yet
+    if reply.stop_reason == "pause_turn":  # The model has not read the last result yet.
         is_result[-1] = False
     ends_a_run = [
         this and not following for this, following in zip(is_result, [*is_result[1:], False], strict=True)
@@ -71,6 +95,7 @@ def _sizes_before_each_later_pass(reply: Message) -> list[int]:
 
 
 def estimate(messages: Iterable[Message]) -> int:
+    """Estimate the tokens in the messages, without counting their excluded attachments."""
     return sum(
         estimate_block(block)
         for message in messages
@@ -80,6 +105,7 @@ def estimate(messages: Iterable[Message]) -> int:
 
 
 def estimate_block(block: Block) -> int:
+    """Estimate the tokens in one content block."""
     match block["type"], block.get("kind"):
         case "text" | "thinking" as kind, _:
             size = len(str(block.get(kind, "")).encode(errors="replace"))
@@ -87,9 +113,9 @@ def estimate_block(block: Block) -> int:
             size = block.get("size", 0)
         case ("attachment", "image") | ("image", _):
             pixels = tokens(block, "width") * tokens(block, "height")
-            return min(math.ceil(pixels / _PIXELS_PER_TOKEN) or _LARGEST_IMAGE_TOKENS, _LARGEST_IMAGE_TOKENS)
+            return min(math.ceil(pixels / _PIXELS_PER_TOKEN) or _MAX_IMAGE_TOKENS, _MAX_IMAGE_TOKENS)
         case ("attachment", "pdf") | ("document", _):
-            return (tokens(block, "pages") or 1) * _PAGE_TOKENS
+            return (tokens(block, "pages") or 1) * _TOKENS_PER_PAGE
         case "tool_result", _ if isinstance(block.get("content"), list):
             return 1 + sum(
                 estimate_block(part) for part in block["content"] if isinstance(part, dict) and "type" in part

@@ -1,4 +1,4 @@
-"""Tokens and dollars, at list price."""
+"""Count the tokens of replies, and calculate their cost in US dollars at list prices."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -18,57 +18,69 @@ _BILLED_REFUSALS = ("bio", "frontier_llm", "reasoning_extraction")
 
 @dataclass(frozen=True)
 class Spend:
+    """The total tokens and cost of a group of replies, such as all replies from one model."""
+
     name: str
     replies: int
     input_tokens: int
     output_tokens: int
-    cost_usd: float | None  # of the replies with a known price; None if there is none
+    cost_usd: float | None  # The cost of the replies with a known price, or None if there are none.
     unpriced_replies: int
-    incomplete_replies: int  # they ended before their output was counted, so they cost at least this
+    # Replies that ended before their output was counted, so the real cost may be higher.
+    incomplete_replies: int
 
 
 def tokens(usage: Any, *path: str) -> int:
-    """The count at `path`; 0 where the platform left it out."""
+    """Return the count at the nested keys `path` in `usage`, or 0 if the platform did not report it."""
     for key in path:
         usage = usage.get(key) if isinstance(usage, dict) else None
     return usage if is_count(usage) else 0
 
 
 def prompt_tokens(usage: Json) -> int:
+    """Return the total number of input tokens, including those read from or written to the cache."""
     return sum(tokens(usage, key) for key in _PROMPT_FIELDS)
 
 
 def cost_usd(
     usage: Json, model: Model, premium: float = 1, cache: str = "5m", largest_prompt: int | None = None
 ) -> float | None:
-    """None when the price is unknown, which is not the same as free.
+    """Return the cost of one request in US dollars, or None if the price is unknown (which is not free).
 
-    With server tools the counts are sums over several passes, and the tier goes by `largest_prompt`.
+    `premium` multiplies the token prices, and `cache` is the cache lifetime that was requested. When
+    server-side tools run, the token counts are sums over several passes, so the price tier is chosen by
+    `largest_prompt`, the input size of the largest pass.
     """
     if model.prices is None or "input_tokens" not in usage:
         return None
-    largest_prompt = prompt_tokens(usage) if largest_prompt is None else largest_prompt
-    if model.long_context_beta and (model.context or 0) > _STANDARD_CONTEXT < largest_prompt:
-        return None  # the beta's own rates are not published
-    prices, total = model.prices, 0.0
-    for part in (usage, *iterations(usage, "compaction")):  # compaction is missing from the totals
+    if largest_prompt is None:
+        largest_prompt = prompt_tokens(usage)
+    uses_long_context_beta = model.long_context_beta and (model.context or 0) > _STANDARD_CONTEXT
+    if uses_long_context_beta and largest_prompt > _STANDARD_CONTEXT:
+        return None  # The prices of this beta are not published.
+    prices = model.prices
+    total = 0.0
+    for part in (usage, *iterations(usage, "compaction")):  # The usage totals do not include compaction.
         written = tokens(part, "cache_creation_input_tokens")
-        # The split comes only with the first event, so later writes are taken to be of the kind asked for.
+        # Only the stream's first event splits cache writes by lifetime, so later writes are assumed to have
+        # the lifetime that was requested.
         if cache == "1h":
-            for_an_hour = written - tokens(part, "cache_creation", "ephemeral_5m_input_tokens")
+            written_1h = written - tokens(part, "cache_creation", "ephemeral_5m_input_tokens")
         else:
-            for_an_hour = tokens(part, "cache_creation", "ephemeral_1h_input_tokens")
-        for_an_hour = min(max(for_an_hour, 0), written)
+            written_1h = tokens(part, "cache_creation", "ephemeral_1h_input_tokens")
+        written_1h = min(max(written_1h, 0), written)
         size = largest_prompt if part is usage else prompt_tokens(part)
-        long_prompt = model.long_prompt_tokens and size > model.long_prompt_tokens
-        total += (model.long_prompt_factor if long_prompt else 1) * (
+        is_long_prompt = model.long_prompt_tokens and size > model.long_prompt_tokens
+        factor = model.long_prompt_factor if is_long_prompt else 1
+        total += factor * (
             tokens(part, "input_tokens") * prices.input
             + tokens(part, "output_tokens") * prices.output
             + tokens(part, "cache_read_input_tokens") * prices.cache_read
-            + (written - for_an_hour) * prices.cache_write_5m
-            + for_an_hour * prices.cache_write_1h
+            + (written - written_1h) * prices.cache_write_5m
+            + written_1h * prices.cache_write_1h
         )
-    if usage.get("speed", "fast" if model.is_fast else None) == "fast":
+    default_speed = "fast" if model.is_fast else None
+    if usage.get("speed", default_speed) == "fast":
         total *= _FAST_FACTOR
     if usage.get("service_tier") == "batch":
         total *= _BATCH_FACTOR
@@ -76,41 +88,53 @@ def cost_usd(
     return round(total * premium / 1e6 + searches * SEARCH_USD, 9)
 
 
-def cost_with_fallbacks(message: Message, asked: Model, premium: float, cache: str) -> float | None:
-    """Price each attempt by its own model. The usage totals cover only the last attempt."""
-    usage, costs = message.usage, []
-    hand_overs = [block for block in message.content if block["type"] == "fallback"]
-    billed = {
+def cost_with_fallbacks(message: Message, requested_model: Model, premium: float, cache: str) -> float | None:
+    """Return the cost of a reply during which the server fell back to another model, or None if unknown.
+
+    Each attempt is priced by its own model, because the usage totals cover only the last attempt.
+    """
+    usage = message.usage
+    costs = []
+    fallbacks = [block for block in message.content if block["type"] == "fallback"]
+    billed_names = {
         text_at(block, "from", "model")
-        for block in hand_overs
+        for block in fallbacks
         if text_at(block, "trigger", "category") in _BILLED_REFUSALS
     }
-    billed_models = [identify(name) or asked for name in billed]
-    shared = {key: usage[key] for key in ("speed", "service_tier") if key in usage}
+    billed_models = [identify(name) or requested_model for name in billed_names]
+    shared_usage = {key: usage[key] for key in ("speed", "service_tier") if key in usage}
     for attempt in objects_in(usage.get("iterations")):
         name = text_at(attempt, "model")
-        model = identify(name) or Model(name) if name else asked
+        model = requested_model
+        if name:
+            model = identify(name) or Model(name)
         was_refused_at_once = attempt.get("type") == "message" and not tokens(attempt, "output_tokens")
         if not was_refused_at_once or model in billed_models:
-            costs.append(cost_usd(attempt | shared, model, premium, cache))
+            costs.append(cost_usd(attempt | shared_usage, model, premium, cache))
     searches = tokens(usage, "server_tool_use", "web_search_requests")
-    return None if None in costs else round(sum(filter(None, costs)) + searches * SEARCH_USD, 9)
+    if None in costs:
+        return None
+    return round(sum(filter(None, costs)) + searches * SEARCH_USD, 9)
 
 
 def is_unbilled_refusal(message: Message) -> bool:
-    about = message.details.get("response", {}).get("stop_details")
-    category = about.get("category") if isinstance(about, dict) else None
+    """Return whether the model refused without any output, for a reason that is not charged for."""
+    stop_details = message.details.get("response", {}).get("stop_details")
+    category = stop_details.get("category") if isinstance(stop_details, dict) else None
     has_output = any(block["type"] != "text" or block.get("text") for block in message.content)
     return message.stop_reason == "refusal" and not has_output and category not in _BILLED_REFUSALS
 
 
 def total_cost(messages: Iterable[Message]) -> float | None:
+    """Return the total cost of the messages, or None if none has usage data or any price is unknown."""
     costs = [message.cost_usd for message in messages if message.usage]
-    return None if None in costs or not costs else round(sum(cost or 0 for cost in costs), 9)
+    if None in costs or not costs:
+        return None
+    return round(sum(cost or 0 for cost in costs), 9)
 
 
 def total_usage(usages: Iterable[Json]) -> Json:
-    """The sum over the several requests of one turn."""
+    """Add up the usage data of several requests, such as those of one turn."""
     total: Json = {}
     for usage in usages:
         for key, value in usage.items():
@@ -123,4 +147,5 @@ def total_usage(usages: Iterable[Json]) -> Json:
 
 
 def iterations(usage: Json, kind: str) -> list[Json]:
+    """Return the entries of one type from `usage["iterations"]`, which lists the server's passes."""
     return [entry for entry in objects_in(usage.get("iterations")) if entry.get("type") == kind]

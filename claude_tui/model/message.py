@@ -19,7 +19,10 @@ SERVER_CALL_TYPES = ("server_tool_use", "mcp_tool_use")
 CALL_TYPES = ("tool_use", *SERVER_CALL_TYPES)
 GUARDRAIL_ACTION = "amazon-bedrock-guardrailAction"
 NAMED = "named"
-"""Marks an image or a PDF that is sent with its name. Earlier releases sent none, and theirs stay so."""
+"""The key that marks an image or PDF block as one that is sent together with its file name.
+
+Earlier releases sent no names, and the attachments that they saved are still sent without one.
+"""
 
 
 def new_id() -> str:
@@ -27,68 +30,83 @@ def new_id() -> str:
 
 
 class Plot(TypedDict):
+    """An image that the code execution sandbox generated, and of which a copy is stored locally."""
+
     file_id: str
     name: str
     sha256: str
 
 
 class MessageDetails(TypedDict, total=False):
-    """What is kept about a message beside its blocks. Keys that this version does not know are kept too."""
+    """Extra data that is saved with a message. Keys that this version does not know are preserved."""
 
     request_ids: dict[str, str]
-    model_id: str  # as sent
-    credential: str  # where it came from, never its value
+    model_id: str  # The model ID that was sent.
+    credential: str  # The source of the credential, never its value.
     geo: str
     system: str
     tools: list[Json]
-    parameters: Json  # thinking, effort and output limit, as sent
-    response: Json  # the reply's other fields: id, container, stop_details, ...
+    parameters: Json  # The thinking, effort and output limit that were sent.
+    response: Json  # The other fields of the response, such as id, container and stop_details.
     unknown_events: list[Json]
-    unfinished_block: int  # the block that was still arriving when the stream ended
-    prefix: str  # digest of what the model saw before this reply; its thinking is bound to that
-    dropped_thinking: list[str]  # earlier replies whose thinking stays out from this one on
-    excluded_blocks: list[int]
-    uploads: dict[str, str]  # "account/sha256" -> Files API ID
-    plots: list[Plot]  # the images among its generated files that were downloaded; a copy of each is stored
-    reloaded: list[str]  # the files, by hash, that its request gave again to a new sandbox
-    first_pass_tokens: int  # the prompt's size, where server tools have added later passes to the count
-    left_out_tokens: int  # by estimate, of what its branch held and its request did not
-    refused: str  # why its request was turned down, as far as is known, such as "too_large"
-    window: int  # the context window, as the refusal stated it
-    searched: str  # what it was in vain to leave out: the "recent" messages, or "all"
-    copy_of: str  # the message that this one repeats, after a summary
+    unfinished_block: int  # The index of the block that was still arriving when the stream ended.
+    # A hash of everything that the model saw before this reply. The reply's thinking is valid only after that
+    # same content.
+    prefix: str
+    # The IDs of earlier replies whose thinking is omitted from this reply onward.
+    dropped_thinking: list[str]
+    excluded_blocks: list[int]  # The indexes of the attachments that are excluded from requests.
+    uploads: dict[str, str]  # Files API IDs, keyed by "account/sha256".
+    plots: list[Plot]  # The generated images that were downloaded. A copy of each is stored.
+    reloaded: list[str]  # The hashes of the files that the request loaded again into a new sandbox.
+    # The input size of the first pass, if server-side tools added later passes to the count.
+    first_pass_tokens: int
+    left_out_tokens: int  # The estimated tokens that were in the branch but excluded from the request.
+    refused: str  # Why the server rejected the request, as far as is known, such as "too_large".
+    window: int  # The size of the context window, as the server's error stated it.
+    # Which messages were omitted, without success, to get the request accepted: "recent" or "all".
+    searched: str
+    copy_of: str  # The ID of the message that this one is a copy of, after a summary.
     notices: list[str]
     error: str
     first_token_s: float
     thinking_s: float
     total_s: float
-    summary_of: str  # the last message of the branch that this one summarises
-    agent_session: str  # the Managed Agent's session, from whose log it comes
-    foreign: bool  # written by another program: shown whole, but only text and attachments are replayed
+    summary_of: str  # The ID of the last message of the branch that this message summarizes.
+    agent_session: str  # The ID of the Managed Agent session whose log this message comes from.
+    # True if another program wrote the message. All of it is shown, but only its text and attachments are
+    # sent to the model.
+    foreign: bool
 
 
 @dataclass
 class Message:
+    """One message from the user or the assistant. Messages form a tree through `parent_id`."""
+
     session_id: str
     parent_id: str | None
     role: Role
     content: list[Block]
-    id: str = field(default_factory=new_id)  # unique within its session
+    id: str = field(default_factory=new_id)  # Unique within the session.
     created_at: float = field(default_factory=time.time)
     status: Status = "complete"
-    excluded: bool = False  # left out of later requests
+    excluded: bool = False  # True if the message is omitted from later requests.
     model: str | None = None
-    platform: str | None = None  # None unless claude-tui made the request
+    platform: str | None = None  # None unless claude-tui made the request.
     profile: str | None = None
     stop_reason: str | None = None
     usage: Json = field(default_factory=dict)
     cost_usd: float | None = None
     details: MessageDetails = field(default_factory=lambda: MessageDetails())
-    record: RestrictionRecord = NO_RECORD
+    record: RestrictionRecord = NO_RECORD  # The geographies and guardrails that it was sent under.
 
     @property
     def text(self) -> str:
-        """The Markdown source. A reply's adjacent text blocks are one passage, cut up by citations."""
+        """The text of the message, as Markdown source.
+
+        Adjacent text blocks of a reply are joined without a break, because they are one passage that the API
+        split up at its citations.
+        """
         passages = [""]
         for block in self.content:
             if block.get("type") == "text":
@@ -103,29 +121,35 @@ class Message:
 
     @property
     def is_prompt(self) -> bool:
-        """False for replies, and for the user messages that only carry tool results."""
+        """True for a user message, unless that message contains only tool results."""
         return self.role == "user" and any(block.get("type") != "tool_result" for block in self.content)
 
 
 @dataclass(frozen=True)
 class Attachment:
-    """A file ready to send. Its block names the bytes, which the store keeps once."""
+    """A file that is ready to be sent with a prompt.
+
+    A message refers to the file by its hash, so the database stores the same bytes only once.
+    """
 
     name: str
-    kind: Literal["text", "image", "pdf", "file"]  # text is UTF-8 with LF; a file goes by the Files API
+    # A "text" is UTF-8 with LF line endings. A "file" is uploaded through the Files API.
+    kind: Literal["text", "image", "pdf", "file"]
     media_type: str
     data: bytes = field(repr=False)
-    facts: Json = field(default_factory=dict)  # width and height, pages, cells or files
-    note: str = ""  # what was changed on the way in, such as scaling or a guessed encoding
+    facts: Json = field(default_factory=dict)  # Width and height, or the number of pages, cells or files.
+    note: str = ""  # What was changed while loading, such as scaling or a guessed encoding.
 
     @classmethod
     def from_block(cls, block: Block, data: bytes) -> "Attachment":
-        own = ("type", "name", "kind", "media_type", "size", "sha256")
-        facts = {key: value for key, value in block.items() if key not in own}
+        """Rebuild an attachment from its content block and its stored bytes."""
+        standard_keys = ("type", "name", "kind", "media_type", "size", "sha256")
+        facts = {key: value for key, value in block.items() if key not in standard_keys}
         return cls(block["name"], block["kind"], block["media_type"], data, facts)
 
     @property
     def remark(self) -> str:
+        """A sentence for the user on how the file was changed while loading, or an empty string."""
         return f"{self.name}: {self.note}." if self.note else ""
 
     @cached_property
@@ -133,7 +157,8 @@ class Attachment:
         return digest(self.data)
 
     def block(self) -> Block:
-        return {
+        """Return the content block that represents this attachment in a message."""
+        block: Block = {
             "type": "attachment",
             "name": self.name,
             "kind": self.kind,
@@ -141,27 +166,31 @@ class Attachment:
             "size": len(self.data),
             "sha256": self.sha256,
             **self.facts,
-            **({NAMED: True} if self.kind in ("image", "pdf") else {}),
         }
+        if self.kind in ("image", "pdf"):
+            block[NAMED] = True
+        return block
 
 
 class MessagePart(NamedTuple):
-    """A whole message, or one attachment of it."""
+    """A reference to a whole message, or to one of its attachments if `block` holds an index."""
 
     message_id: str
     block: int | None = None
 
     def __str__(self) -> str:
-        return f"{self.message_id}/{'' if self.block is None else self.block}"
+        index = "" if self.block is None else self.block
+        return f"{self.message_id}/{index}"
 
     @classmethod
     def parse(cls, text: str) -> "MessagePart":
+        """Parse the "message_id/index" form that `str()` produces."""
         message_id, _, index = text.rpartition("/")
         return cls(message_id, int(index) if index.isdecimal() else None)
 
 
 class MessageTree:
-    """A session's messages. Edits and retries are siblings."""
+    """The messages of a session as a tree. An edited prompt or retried reply is a sibling of the original."""
 
     def __init__(self, messages: Iterable[Message] = ()) -> None:
         self._by_id: dict[str, Message] = {}
@@ -187,10 +216,11 @@ class MessageTree:
         self._children[message.parent_id].remove(message)
 
     def siblings(self, message: Message) -> list[Message]:
+        """Return all messages that have the same parent as `message`, including itself."""
         return self._children[message.parent_id]
 
     def branch(self, leaf_id: str | None) -> list[Message]:
-        """The messages from the root to `leaf_id`."""
+        """Return the messages on the path from the root to `leaf_id`, oldest first."""
         branch = []
         while leaf_id in self._by_id:
             branch.append(self._by_id[leaf_id])
@@ -198,22 +228,31 @@ class MessageTree:
         return branch[::-1]
 
     def newest_leaf(self, under: str | None = None) -> str | None:
+        """Return the ID of the leaf reached by always following the newest child.
+
+        The walk starts at the message `under`, or at the root if that is None.
+        """
         while children := self._children.get(under):
             under = children[-1].id
         return under
 
     def leaf_or_newest(self, leaf_id: str | None) -> str | None:
+        """Return `leaf_id` if that message is in the tree, and the ID of the newest leaf otherwise."""
         return leaf_id if leaf_id in self else self.newest_leaf()
 
     def leaf_through(self, message_id: str | None, preferred: str | None) -> str | None:
-        """The end of a branch that holds the message: `preferred` if its branch does, else the newest."""
-        holds_it = any(message.id == message_id for message in self.branch(preferred))
-        return preferred if holds_it else self.newest_leaf(message_id)
+        """Return the ID of the last message of a branch that contains `message_id`.
+
+        The result is `preferred` if its branch contains the message, and the newest such leaf otherwise.
+        """
+        contains_message = any(message.id == message_id for message in self.branch(preferred))
+        return preferred if contains_message else self.newest_leaf(message_id)
 
 
 def new_prompt(
     session_id: str, parent_id: str | None, text: str, attachments: Iterable[Attachment] = ()
 ) -> Message:
+    """Create a user message with the attachments followed by the text."""
     content = [attachment.block() for attachment in attachments]
     if text.strip():
         content.append({"type": "text", "text": well_formed(text)})
@@ -221,24 +260,30 @@ def new_prompt(
 
 
 def sendable(branch: Sequence[Message]) -> list[Message]:
-    """Without what the user left out, and without refused turns, which would be refused again."""
-    kept: list[Message] = []
+    """Return the messages of the branch that should be sent to the model.
+
+    Excluded messages are omitted. So are whole turns that the model refused or a guardrail blocked, because
+    they would be refused again.
+    """
+    messages: list[Message] = []
     turn_start = 0
     for message in branch:
-        turn_start = len(kept) if message.is_prompt else turn_start
+        if message.is_prompt:
+            turn_start = len(messages)
         if message.stop_reason == "refusal" or message.guardrail_intervened:
-            del kept[turn_start:]
+            del messages[turn_start:]
         elif not message.excluded:
-            kept.append(message)
-    return kept
+            messages.append(message)
+    return messages
 
 
 def records_of(messages: Iterable[Message]) -> RequiredRestrictions:
+    """Return the geography and guardrail restrictions that a request with these messages must satisfy."""
     return frozenset(message.record for message in messages if message.record.sent_under)
 
 
 def attachment_hashes(messages: Iterable[Message]) -> set[str]:
-    """Of every stored file that they hold, downloaded plots too."""
+    """Return the hashes of all stored files that the messages refer to, including downloaded plots."""
     hashes: set[str] = set()
     for message in messages:
         hashes.update(block["sha256"] for block in message.content if block.get("type") == "attachment")
@@ -247,5 +292,6 @@ def attachment_hashes(messages: Iterable[Message]) -> set[str]:
 
 
 def title_for(prompt: Message) -> str:
+    """Return a session title made from the prompt's text, or else from the names of its attachments."""
     names = [block.get("name", "") for block in prompt.content if block.get("type") == "attachment"]
     return one_line(prompt.text or ", ".join(names), 60) or "Untitled"

@@ -1,4 +1,4 @@
-"""A message's blocks as the parts that a reader sees. The screen and the exports share this."""
+"""Convert a message's content blocks into the parts that a reader sees, on screen and in exports."""
 
 import base64
 import json
@@ -18,62 +18,74 @@ DENIED = "The user denied this call."
 
 @dataclass(frozen=True)
 class TextPart:
-    """Markdown, with a mark such as [1] after each cited stretch."""
+    """A passage of Markdown text, with a mark such as [1] after each piece that cites a source."""
 
-    index: int  # of its first block in the message, as for the other parts
+    # The index of the part's first block in the message. The other part classes use it the same way.
+    index: int
     text: str
 
 
 @dataclass(frozen=True)
 class Thinking:
+    """The model's reasoning before or between the parts of its answer."""
+
     index: int
-    text: str  # empty if the platform withheld it
+    text: str  # Empty if the platform withheld it.
 
 
 class Picture(NamedTuple):
+    """An image in a message, given either as the hash of a stored file or as base64 data."""
+
     name: str
-    sha256: str = ""  # of a stored file
-    encoded: str = ""  # else the image itself, in base64
+    sha256: str = ""  # The hash of a stored file.
+    encoded: str = ""  # The image itself in base64, if it is not a stored file.
 
     def data(self, blob: Callable[[str], bytes | None]) -> bytes:
-        """Empty if it is missing or damaged."""
+        """Return the image's bytes, or empty bytes if it is missing or damaged.
+
+        `blob` is called to read a stored file by its hash.
+        """
         try:
-            return (
-                (blob(self.sha256) or b"") if self.sha256 else base64.b64decode(self.encoded, validate=True)
-            )
+            if self.sha256:
+                return blob(self.sha256) or b""
+            return base64.b64decode(self.encoded, validate=True)
         except ValueError:
             return b""
 
 
 @dataclass(frozen=True)
 class ToolCall:
+    """A tool call together with its result, prepared for display."""
+
     index: int
-    summary: str  # one line: Searched the web: "jitter" · 5 results
+    summary: str  # One line, such as: Searched the web: "jitter" · 5 results
     input: str
-    language: str  # of the input, for highlighting
-    output: str | None  # None until there is a result
+    language: str  # The language of the input, for syntax highlighting.
+    output: str | None  # None until there is a result.
     failed: bool = False
     file_ids: tuple[str, ...] = ()
-    pictures: tuple[Picture, ...] = ()  # those that it returned, or made and that were downloaded
+    # Images that the tool returned, or that it generated and the user downloaded.
+    pictures: tuple[Picture, ...] = ()
 
 
 @dataclass(frozen=True)
 class AttachmentPart:
+    """A file attached to a message, prepared for display."""
+
     index: int
-    summary: str  # chart.png · 800×600 · 12 kB
+    summary: str  # One line, such as: chart.png · 800×600 · 12 kB
     block: Block
 
     @property
     def picture(self) -> Picture | None:
-        is_stored_image = self.block.get("kind") == "image" and self.block.get("sha256")
-        return (
-            Picture(str(self.block.get("name") or "image"), self.block["sha256"]) if is_stored_image else None
-        )
+        if self.block.get("kind") == "image" and self.block.get("sha256"):
+            return Picture(str(self.block.get("name") or "image"), self.block["sha256"])
+        return None
 
 
 @dataclass(frozen=True)
 class OtherPart:
-    """A block with no look of its own, perhaps of a type that is newer than this program."""
+    """A content block that has no special display, perhaps because its type is newer than this program."""
 
     index: int
     summary: str
@@ -81,9 +93,11 @@ class OtherPart:
 
 
 class CitedSource(NamedTuple):
+    """A web page or document that a reply cites, with the number that marks it in the text."""
+
     number: int
     title: str
-    url: str  # may be empty, and is not checked to be a web address
+    url: str  # This may be empty, and has not been validated as a web address.
 
 
 Part = TextPart | Thinking | ToolCall | AttachmentPart | OtherPart
@@ -91,35 +105,46 @@ Part = TextPart | Thinking | ToolCall | AttachmentPart | OtherPart
 
 @dataclass
 class ParsedMessage:
+    """The displayable parts of a message, and the sources that its text cites."""
+
     parts: list[Part] = field(default_factory=list)
     sources: list[CitedSource] = field(default_factory=list)
 
 
 def tool_results(messages: Iterable[Message]) -> dict[str, Block]:
-    """Results by the ID of their call. A local tool's result is in the message after the call's."""
+    """Return the tool results in the messages, keyed by the ID of their tool call.
+
+    The result of a local tool is in the message after the one that contains the call.
+    """
     blocks = (block for message in messages for block in message.content)
     return {block["tool_use_id"]: block for block in blocks if isinstance(block.get("tool_use_id"), str)}
 
 
 def read(message: Message, later_results: Mapping[str, Block] | None = None) -> ParsedMessage:
-    """A result is shown with its call, so a message of tool results alone has no parts."""
-    reading = ParsedMessage()
+    """Split a message into displayable parts, and collect the sources that it cites.
+
+    `later_results` holds tool results from later messages, by call ID. A result is shown with its call, so a
+    message that contains only tool results has no parts.
+    """
+    parsed = ParsedMessage()
     results = {**(later_results or {}), **tool_results([message])}
-    parts, continues = reading.parts, False
+    parts = parsed.parts
+    follows_reply_text = False
     for index, block in enumerate(message.content):
         kind = block.get("type")
-        read_block = partial(_read_block, index, message, results, reading.sources)
-        part = with_fallback(read_block, partial(_unreadable, index, block))
-        if continues and isinstance(part, TextPart) and isinstance(last := parts[-1], TextPart):
+        read_block = partial(_parse_block, index, message, results, parsed.sources)
+        part = with_fallback(read_block, partial(_fallback_part, index, block))
+        last = parts[-1] if parts else None
+        if follows_reply_text and isinstance(part, TextPart) and isinstance(last, TextPart):
             parts[-1] = TextPart(last.index, last.text + part.text)
         elif part:
             parts.append(part)
-        continues = kind == "text" and message.role == "assistant"
-    reading.parts = [part for part in parts if not isinstance(part, TextPart) or part.text.strip()]
-    return reading
+        follows_reply_text = kind == "text" and message.role == "assistant"
+    parsed.parts = [part for part in parts if not isinstance(part, TextPart) or part.text.strip()]
+    return parsed
 
 
-def _read_block(
+def _parse_block(
     index: int, message: Message, results: Mapping[str, Block], sources: list[CitedSource]
 ) -> Part | None:
     block = message.content[index]
@@ -131,16 +156,18 @@ def _read_block(
     if kind == "redacted_thinking":
         return Thinking(index, "")
     if kind in CALL_TYPES:
-        return _tool_call(index, block, results.get(str(block.get("id"))), message.details)
+        return _parse_tool_call(index, block, results.get(str(block.get("id"))), message.details)
     if kind == "attachment":
         return AttachmentPart(index, describe_attachment(block), block)
-    return None if "tool_use_id" in block else _other(index, block)
+    if "tool_use_id" in block:  # A tool result is shown with its call.
+        return None
+    return _parse_other_block(index, block)
 
 
-def _unreadable(index: int, block: Block) -> Part | None:
+def _fallback_part(index: int, block: Block) -> Part | None:
     if isinstance(block.get("text"), str):
         return TextPart(index, block["text"])
-    return OtherPart(index, "A block that could not be read", _json(block))
+    return OtherPart(index, "A block that could not be read", _format_json(block))
 
 
 def source_of(part: Part) -> str:
@@ -158,73 +185,93 @@ def source_of(part: Part) -> str:
 
 def source_of_message(message: Message) -> str:
     """Return a whole message as plain text, to show in its place if it cannot be drawn."""
-    texts = (str(block["text"]) if "text" in block else _json(block) for block in message.content)
+    texts = (str(block["text"]) if "text" in block else _format_json(block) for block in message.content)
     return "\n\n".join(texts)
 
 
 def pictures(message: Message, later_results: Mapping[str, Block]) -> list[Picture]:
-    found: list[Picture] = []
+    """Return all images in a message, both from attachments and from tool calls."""
+    images: list[Picture] = []
     for part in read(message, later_results).parts:
         if isinstance(part, ToolCall):
-            found += part.pictures
+            images += part.pictures
         elif isinstance(part, AttachmentPart) and part.picture:
-            found.append(part.picture)
-    return found
+            images.append(part.picture)
+    return images
 
 
 def describe_attachment(block: Block) -> str:
+    """Return a one-line description of an attachment, such as "chart.png · 800×600 · 12 kB"."""
     return " · ".join([one_line(str(block.get("name") or "attachment"), 80), *attachment_facts(block)])
 
 
 def attachment_facts(block: Block) -> list[str]:
+    """Return short descriptions of an attachment's size, such as `["3 pages", "12 kB"]`."""
     facts = []
     if "width" in block:
         facts.append(f"{block['width']}×{block.get('height')}")
-    facts += [
-        plural(n, noun) for noun in ("page", "cell", "file") if isinstance(n := block.get(f"{noun}s"), int)
-    ]
+    for noun in ("page", "cell", "file"):
+        count = block.get(f"{noun}s")
+        if isinstance(count, int):
+            facts.append(plural(count, noun))
     if block.get("left_out"):
         facts.append(f"{block['left_out']} left out")
-    if isinstance(size := block.get("size"), int):
-        facts.append(
-            f"{size / 1e6:.1f} MB" if size >= 1e6 else f"{size / 1e3:.0f} kB" if size >= 1e3 else f"{size} B"
-        )
+    size = block.get("size")
+    if isinstance(size, int):
+        facts.append(_format_size(size))
     return facts
 
 
+def _format_size(size: int) -> str:
+    if size >= 1e6:
+        return f"{size / 1e6:.1f} MB"
+    if size >= 1e3:
+        return f"{size / 1e3:.0f} kB"
+    return f"{size} B"
+
+
 def _cited(block: Block, sources: list[CitedSource], message: Message) -> str:
+    """Return a text block's text followed by its citation marks, and add any new sources to `sources`."""
     text: str = block.get("text", "")
     numbers = []
     for citation in objects_in(block.get("citations")):
-        url = str(citation.get("url") or _fetched_from(message, citation.get("document_title")))
+        url = str(citation.get("url") or _find_fetched_url(message, citation.get("document_title")))
         title = one_line(str(citation.get("title") or citation.get("document_title") or url or "Document"))
-        title += (pages := _pages(citation))
-        same = (
+        pages = _format_page_range(citation)
+        title += pages
+        matches = (
             known for known in sources if known.url == url and (known.title == title or (url and not pages))
         )
-        source = next(same, None)
+        source = next(matches, None)
         if source is None:
-            sources.append(source := CitedSource(len(sources) + 1, title, url))
+            source = CitedSource(len(sources) + 1, title, url)
+            sources.append(source)
         numbers.append(source.number)
     if not numbers:
         return text
     body = text.rstrip()
     marks = "".join(f"[{number}]" for number in dict.fromkeys(numbers))
-    joint = "\n" if body.endswith("```") else " "
-    return f"{body}{joint}{marks}{text[len(body) :]}"
+    separator = "\n" if body.endswith("```") else " "
+    return f"{body}{separator}{marks}{text[len(body) :]}"
 
 
-def _pages(citation: Json) -> str:
-    first, end = citation.get("start_page_number"), citation.get("end_page_number")  # the end is not included
+def _format_page_range(citation: Json) -> str:
+    first = citation.get("start_page_number")
+    end = citation.get("end_page_number")  # This page is not included in the range.
     if not isinstance(first, int):
         return ""
-    return f", pages {first}–{end - 1}" if isinstance(end, int) and end - 1 > first else f", page {first}"
+    if isinstance(end, int) and end - 1 > first:
+        return f", pages {first}–{end - 1}"
+    return f", page {first}"
 
 
-def _fetched_from(message: Message, title: object) -> str:
-    """A citation names a fetched page by its title alone."""
+def _find_fetched_url(message: Message, title: object) -> str:
+    """Return the URL of the fetched web page with this title, or "" unless exactly one URL matches.
+
+    A citation identifies a fetched page only by its title.
+    """
     results = objects_in(
-        [b.get("content") for b in message.content if b.get("type") == "web_fetch_tool_result"]
+        [block.get("content") for block in message.content if block.get("type") == "web_fetch_tool_result"]
     )
     urls = {
         str(result.get("url") or "")
@@ -234,11 +281,12 @@ def _fetched_from(message: Message, title: object) -> str:
     return urls.pop() if len(urls) == 1 else ""
 
 
-def _tool_call(index: int, call: Block, result: Block | None, details: MessageDetails) -> ToolCall:
-    name, given = str(call.get("name", "tool")), call.get("input")
-    arguments: Json = object_in(given)
+def _parse_tool_call(index: int, call: Block, result: Block | None, details: MessageDetails) -> ToolCall:
+    name = str(call.get("name", "tool"))
+    raw_input = call.get("input")
+    arguments: Json = object_in(raw_input)
     content = result.get("content") if result else None
-    source, language = _json(given), "json"
+    source, language = _format_json(raw_input), "json"
     if name == "web_search":
         summary = f'Searched the web: "{arguments.get("query", "")}"' if arguments else "Searching the web"
         if isinstance(content, list):
@@ -251,32 +299,36 @@ def _tool_call(index: int, call: Block, result: Block | None, details: MessageDe
         summary = f"Ran code: {one_line(source, 60)}" if source else "Writing code"
     elif name == "bash" and "agent_session" in details and arguments.get("command"):
         source, language = str(arguments["command"]), "bash"
-        summary = f"{'Ran' if result and not result.get('is_error') else 'Command'}: {one_line(source, 80)}"
+        label = "Ran" if result and not result.get("is_error") else "Command"
+        summary = f"{label}: {one_line(source, 80)}"
     elif name == "text_editor_code_execution":
         summary = f"Sandbox file: {arguments.get('command', '')} {arguments.get('path', '')}"
     else:
         server = f"{call['server_name']}: " if call.get("server_name") else ""
         verb = "Called" if result else "Asked for"
         summary = f"{verb} {server}{name} {one_line(', '.join(map(str, arguments.values())), 60)}"
-    about: Json = object_in(content)
-    fault = about.get("error_code") or (about.get("return_code") and f"exit {about['return_code']}")
-    fault = fault or (
-        result
-        and result.get("is_error")
-        and ("denied" if result_text(content).endswith(DENIED) else "failed")
+    result_fields: Json = object_in(content)
+    error = result_fields.get("error_code")
+    if not error and result_fields.get("return_code"):
+        error = f"exit {result_fields['return_code']}"
+    if not error and result and result.get("is_error"):
+        error = "denied" if result_text(content).endswith(DENIED) else "failed"
+    file_ids = tuple(
+        str(item["file_id"]) for item in objects_in(result_fields.get("content")) if item.get("file_id")
     )
-    files = tuple(str(item["file_id"]) for item in objects_in(about.get("content")) if item.get("file_id"))
-    notes = [
-        one_line(summary, 160),
-        *([one_line(str(fault))] if fault else []),
-        *([plural(len(files), "file")] if files else []),
-    ]
+    notes = [one_line(summary, 160)]
+    if error:
+        notes.append(one_line(str(error)))
+    if file_ids:
+        notes.append(plural(len(file_ids), "file"))
     output = None if result is None else result_text(content)
     plots = [
-        Picture(plot["name"], plot["sha256"]) for plot in details.get("plots", ()) if plot["file_id"] in files
+        Picture(plot["name"], plot["sha256"])
+        for plot in details.get("plots", ())
+        if plot["file_id"] in file_ids
     ]
     pictures = (*_returned_pictures(content), *plots)
-    return ToolCall(index, " · ".join(notes), source, language, output, bool(fault), files, pictures)
+    return ToolCall(index, " · ".join(notes), source, language, output, bool(error), file_ids, pictures)
 
 
 def _returned_pictures(content: Any) -> Iterator[Picture]:
@@ -287,7 +339,7 @@ def _returned_pictures(content: Any) -> Iterator[Picture]:
 
 
 def result_text(content: Any, depth: int = 0) -> str:
-    """A tool result as plain text, without its encrypted and binary fields."""
+    """Return a tool result as plain text, without its encrypted and binary fields."""
     if depth > 8 or content is None:
         return ""
     if isinstance(content, list):
@@ -296,12 +348,10 @@ def result_text(content: Any, depth: int = 0) -> str:
         return str(content)
     source = content.get("source")
     if content.get("type") in ("image", "document") and isinstance(source, dict):
-        return (
-            str(source.get("data"))
-            if source.get("type") == "text"
-            else f"[{source.get('media_type', 'file')}]"
-        )
-    readable = (
+        if source.get("type") == "text":
+            return str(source.get("data"))
+        return f"[{source.get('media_type', 'file')}]"
+    readable_keys = (
         "title",
         "url",
         "text",
@@ -312,20 +362,23 @@ def result_text(content: Any, depth: int = 0) -> str:
         "content",
         "file_id",
     )
-    if not any(key in content for key in readable):
-        return _json({key: value for key, value in content.items() if not key.startswith("encrypted")})
-    return result_text([content.get(key) for key in readable], depth + 1).rstrip()
+    if not any(key in content for key in readable_keys):
+        return _format_json({key: value for key, value in content.items() if not key.startswith("encrypted")})
+    return result_text([content.get(key) for key in readable_keys], depth + 1).rstrip()
 
 
-def _other(index: int, block: Block) -> OtherPart:
+def _parse_other_block(index: int, block: Block) -> OtherPart:
     kind = str(block.get("type"))
     if kind == "compaction":
         return OtherPart(index, "The server summarised the earlier turns", str(block.get("content") or ""))
-    if kind == "fallback" and isinstance(target := block.get("to"), dict):
-        return OtherPart(index, one_line(f"The server switched to {target.get('model')}"), _json(block))
-    body = re.sub(r'"[A-Za-z0-9+/=]{200,}"', '"…"', _json(block))
+    target = block.get("to")
+    if kind == "fallback" and isinstance(target, dict):
+        return OtherPart(
+            index, one_line(f"The server switched to {target.get('model')}"), _format_json(block)
+        )
+    body = re.sub(r'"[A-Za-z0-9+/=]{200,}"', '"…"', _format_json(block))
     return OtherPart(index, one_line(kind.replace("_", " ").capitalize()), body)
 
 
-def _json(value: Any) -> str:
+def _format_json(value: Any) -> str:
     return json.dumps(value, indent=2, ensure_ascii=False)

@@ -1,4 +1,4 @@
-"""How a reply's figures and its ending are put into words, on screen and in exports."""
+"""Describe a reply's statistics and the reason that it ended, for the screen and for exports."""
 
 from typing import NamedTuple
 
@@ -8,8 +8,8 @@ from claude_tui.model.cost import Spend, prompt_tokens, tokens
 from claude_tui.model.message import Message
 from claude_tui.text import one_line
 
-_LEFT_OUT = "This turn stays out of later requests."
-_AFTER_A_REFUSAL = {
+_TURN_EXCLUDED_NOTE = "This turn stays out of later requests."
+_NEXT_STEP_BY_REJECTION_CAUSE = {
     **dict.fromkeys(
         ("unexplained", "media"), "/leave-out asks again without what is refused; /edit rewords the prompt."
     ),
@@ -19,22 +19,25 @@ _AFTER_A_REFUSAL = {
 
 
 class EarlyEnd(NamedTuple):
-    """Why a reply is not simply finished."""
+    """An explanation of why a reply did not finish normally, with advice on what to do next."""
 
     what: str
-    next_step: str  # in the app's terms
+    next_step: str  # Advice that names the app's slash commands.
     is_error: bool = False
 
 
 def short_count(number: float) -> str:
+    """Format a number compactly, such as "412", "1.2k" or "3M"."""
     if number >= 999_500:
         return f"{number / 1e6:.1f}M".replace(".0M", "M")
     if number >= 1000:
-        return f"{number / 1e3:.{0 if number >= 9950 else 1}f}k".replace(".0k", "k")
+        decimals = 0 if number >= 9950 else 1
+        return f"{number / 1e3:.{decimals}f}k".replace(".0k", "k")
     return f"{number:.0f}"
 
 
 def dollars(cost: float | None) -> str:
+    """Format a cost in US dollars, with four decimals for small amounts. None gives "cost unknown"."""
     if cost is None:
         return "cost unknown"
     if 0 < cost < 0.00005:
@@ -43,43 +46,66 @@ def dollars(cost: float | None) -> str:
 
 
 def spent(row: Spend) -> str:
-    partly = row.unpriced_replies and row.cost_usd is not None
-    at_least = "at least " if row.incomplete_replies and row.cost_usd is not None else ""
-    return at_least + dollars(row.cost_usd) + (f" + {row.unpriced_replies} unpriced" if partly else "")
+    """Format a total cost, and note if it is only a lower bound or omits replies without a price."""
+    text = dollars(row.cost_usd)
+    if row.cost_usd is None:
+        return text
+    if row.incomplete_replies:
+        text = f"at least {text}"
+    if row.unpriced_replies:
+        text += f" + {row.unpriced_replies} unpriced"
+    return text
 
 
 def tokens_per_second(message: Message) -> float | None:
+    """Return the reply's output speed after its first token, or None if there is too little to measure."""
     details = message.details
     seconds = details.get("total_s", 0) - details.get("first_token_s", 0)
     output = tokens(message.usage, "output_tokens")
-    return output / seconds if output > 1 and seconds > 0.2 and "first_token_s" in details else None
+    if output > 1 and seconds > 0.2 and "first_token_s" in details:
+        return output / seconds
+    return None
 
 
 def figures(message: Message) -> list[str]:
-    """Such as ["Sonnet 5.5", "1.2k in (86% cached)", "412 out", "71 tok/s", "$0.0046"]."""
-    said = [one_line(title_of(message.model), 60)] if message.model else []
+    """Return a reply's model, token counts, speed and cost as short strings for display.
+
+    An example is `["Sonnet 5.5", "1.2k in (86% cached)", "412 out", "71 tok/s", "$0.0046"]`.
+    """
+    stats = [one_line(title_of(message.model), 60)] if message.model else []
     usage = message.usage
     if not usage:
-        return said
+        return stats
     prompt = prompt_tokens(usage)
-    read, written = tokens(usage, "cache_read_input_tokens"), tokens(usage, "cache_creation_input_tokens")
-    cache = [f"{read / prompt:.0%} cached"] if read and prompt else []
-    cache += [f"{short_count(written)} to cache"] if written else []
-    said.append(f"{short_count(prompt)} in" + (f" ({', '.join(cache)})" if cache else ""))
-    if message.status != "complete":  # the final count comes with the last event
-        return [*said, f"at least {dollars(message.cost_usd)}"] if (message.cost_usd or 0) >= 0.0001 else said
-    said.append(f"{short_count(tokens(usage, 'output_tokens'))} out")
+    cache_read = tokens(usage, "cache_read_input_tokens")
+    cache_written = tokens(usage, "cache_creation_input_tokens")
+    cache_notes = []
+    if cache_read and prompt:
+        cache_notes.append(f"{cache_read / prompt:.0%} cached")
+    if cache_written:
+        cache_notes.append(f"{short_count(cache_written)} to cache")
+    input_text = f"{short_count(prompt)} in"
+    if cache_notes:
+        input_text += f" ({', '.join(cache_notes)})"
+    stats.append(input_text)
+    if message.status != "complete":  # The final output count comes only with the stream's last event.
+        if (message.cost_usd or 0) >= 0.0001:
+            stats.append(f"at least {dollars(message.cost_usd)}")
+        return stats
+    stats.append(f"{short_count(tokens(usage, 'output_tokens'))} out")
     if speed := tokens_per_second(message):
-        said.append(f"{speed:.0f} tok/s")
-    return [*said, dollars(message.cost_usd)]
+        stats.append(f"{speed:.0f} tok/s")
+    return [*stats, dollars(message.cost_usd)]
 
 
 def ending(message: Message) -> EarlyEnd | None:
-    """None for a reply that ended as it should, or has not ended."""
+    """Explain why a reply ended abnormally. Return None if it ended normally or is still streaming."""
     if "agent_session" in message.details:
-        return _of_an_agent(message)
+        return _explain_agent_ending(message)
     if message.status == "failed":
-        next_step = _AFTER_A_REFUSAL.get(message.details.get("refused", ""), "/retry tries again.")
+        next_step = _NEXT_STEP_BY_REJECTION_CAUSE.get(
+            message.details.get("refused", ""), "/retry tries again."
+        )
         return EarlyEnd(message.details.get("error") or "The request failed.", next_step, True)
     if message.status == "interrupted":
         return EarlyEnd("Interrupted: the program ended before the reply did.", "/retry asks again.")
@@ -90,7 +116,7 @@ def ending(message: Message) -> EarlyEnd | None:
     if message.guardrail_intervened:
         return EarlyEnd(
             "A Bedrock guardrail intervened: this is not the model's own reply.",
-            f"{_LEFT_OUT} /edit rewords it.",
+            f"{_TURN_EXCLUDED_NOTE} /edit rewords it.",
             True,
         )
     match message.stop_reason:
@@ -100,7 +126,9 @@ def ending(message: Message) -> EarlyEnd | None:
             return EarlyEnd("Cut off: the context window is full.", "/compact makes room.")
         case "refusal":
             return EarlyEnd(
-                _declined(message), f"{_LEFT_OUT} /edit rewords it; /retry MODEL tries another model.", True
+                _describe_refusal(message),
+                f"{_TURN_EXCLUDED_NOTE} /edit rewords it; /retry MODEL tries another model.",
+                True,
             )
         case "stop_sequence":
             return EarlyEnd("Ended at a stop sequence.", "/continue goes on.")
@@ -113,14 +141,17 @@ def ending(message: Message) -> EarlyEnd | None:
     )
 
 
-def _declined(message: Message) -> str:
+def _describe_refusal(message: Message) -> str:
     details = object_in(message.details.get("response", {}).get("stop_details"))
     category = f" ({details['category']})" if details.get("category") else ""
     return f"The model declined{category}. {details.get('explanation') or ''}".strip()
 
 
-def _of_an_agent(message: Message) -> EarlyEnd | None:
-    """Nothing in a server's log can be tried again, so the next steps differ."""
+def _explain_agent_ending(message: Message) -> EarlyEnd | None:
+    """Explain why a Managed Agent's reply ended abnormally, or return None if it did not.
+
+    The advice differs from that for a model, because nothing in the server's log can be retried.
+    """
     error = message.details.get("error")
     match message.status, message.stop_reason:
         case "interrupted", _:
@@ -136,7 +167,9 @@ def _of_an_agent(message: Message) -> EarlyEnd | None:
         case _, "budget_reached":
             return EarlyEnd("The session has reached its budget.", "/budget USD raises it.", True)
         case _, "refusal":
-            return EarlyEnd(_declined(message), "Put it another way, or /fork to try another model.", True)
+            return EarlyEnd(
+                _describe_refusal(message), "Put it another way, or /fork to try another model.", True
+            )
         case "complete", "end_turn" if not message.content:
             return EarlyEnd("The reply is empty.", "/continue asks for more.")
         case _, "end_turn" | None:

@@ -1,4 +1,8 @@
-"""Geographies and guardrails: what content was sent under, and so where it may go."""
+"""Restrictions on where and how a chat may be sent: a geography and a guardrail.
+
+A geography, such as `us` or `eu`, limits where the model runs. A guardrail is a Bedrock content filter. Each
+message records the restrictions that it was sent under, and these decide where it may be sent again.
+"""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
@@ -7,34 +11,45 @@ from claude_tui.config.guardrail import Guardrail
 from claude_tui.json_values import Json
 
 GLOBAL = "global"
-_PART_OF = {"jp": "apac", "au": "apac", "in": "apac"}
+_PARENT_GEOGRAPHY = {"jp": "apac", "au": "apac", "in": "apac"}
 
 
 def restricts(geo: str | None) -> bool:
+    """Return whether `geo` limits where the model may run. None and `global` do not."""
     return geo not in (None, GLOBAL)
 
 
 def lies_within(place: str | None, geo: str | None) -> bool:
-    """`us+ca` is the two together."""
+    """Return whether the geography `place` is entirely inside the geography `geo`.
+
+    Either may be a union such as `us+ca`. If `geo` is None or `global`, every place is inside it.
+    """
     if geo is None or geo == GLOBAL:
         return True
-    parts = set(geo.split("+"))
-    return all({each, _PART_OF.get(each)} & parts for each in (place or "").split("+"))
+    allowed = set(geo.split("+"))
+    return all({area, _PARENT_GEOGRAPHY.get(area)} & allowed for area in (place or "").split("+"))
 
 
 @dataclass(frozen=True)
 class RestrictionLift:
-    """The user's own words, for one chat. Nothing else takes a restriction away."""
+    """The user's explicit instruction to remove a geography or guardrail restriction from one chat.
 
-    geo: bool = False
-    to: str | None = None  # the geography that the user names in its place, whatever the settings say
-    guardrail: bool = False
-    only: "Restrictions | None" = None  # those that a question named; a flag means all that the chat has
+    Nothing else can remove a restriction.
+    """
+
+    geo: bool = False  # True to remove the geography.
+    to: str | None = None  # The replacement geography that the user chose. It overrides the settings.
+    guardrail: bool = False  # True to remove the guardrail.
+    # The restrictions that the user was asked about. None, as from a command-line flag, means all that the
+    # chat has.
+    only: "Restrictions | None" = None
 
     def covers_geo(self, geo: str | None) -> bool:
+        """Return whether this instruction removes a restriction to the geography `geo`."""
         return self.geo and (self.only is None or (restricts(geo) and lies_within(self.only.geo, geo)))
 
     def covers_guardrail(self, guardrail: Guardrail | None) -> bool:
+        """Return whether this instruction removes the requirement to use `guardrail`."""
         return self.guardrail and (self.only is None or Restrictions(None, guardrail).are_kept_by(self.only))
 
 
@@ -43,9 +58,12 @@ NO_LIFT = RestrictionLift()
 
 @dataclass(frozen=True)
 class Waiver:
-    """What a lift has set aside of the user's own settings, until the chat moves to another connection."""
+    """The restrictions in the user's own settings that the user has overridden for one chat.
 
-    geo: str | None = None  # the one that the user named
+    A waiver lasts until the chat moves to another connection.
+    """
+
+    geo: str | None = None  # The geography that the user chose instead.
     guardrail: Guardrail | None = None
 
     def to_json(self) -> Json:
@@ -53,7 +71,7 @@ class Waiver:
 
     @classmethod
     def from_json(cls, value: Json) -> "Waiver":
-        return cls(value.get("geo"), _guardrail(value))
+        return cls(value.get("geo"), _guardrail_from_json(value))
 
 
 NO_WAIVER = Waiver()
@@ -61,6 +79,8 @@ NO_WAIVER = Waiver()
 
 @dataclass(frozen=True)
 class Restrictions:
+    """The geography that a request must run in and the guardrail that it must use. Each is optional."""
+
     geo: str | None = None
     guardrail: Guardrail | None = None
 
@@ -69,25 +89,36 @@ class Restrictions:
             object.__setattr__(self, "geo", None)
 
     def are_kept_by(self, other: "Restrictions") -> bool:
+        """Return whether a request made under `other` satisfies these restrictions.
+
+        A required guardrail with an empty ID is satisfied by any guardrail.
+        """
         guardrail = self.guardrail
-        guarded = guardrail is None or (other.guardrail is not None and not guardrail.id)
-        return lies_within(other.geo, self.geo) and (guarded or guardrail == other.guardrail)
+        is_guarded_enough = guardrail is None or (other.guardrail is not None and not guardrail.id)
+        return lies_within(other.geo, self.geo) and (is_guarded_enough or guardrail == other.guardrail)
 
     def narrowed_by(self, other: "Restrictions") -> "Restrictions":
-        """Never wider than this. Where the two disagree, this one stands."""
+        """Return these restrictions combined with any stricter ones from `other`.
+
+        The result is never looser than `self`. If the two conflict, `self` wins.
+        """
         geo = other.geo if lies_within(other.geo, self.geo) else self.geo
         return Restrictions(geo, self.guardrail or other.guardrail)
 
     def lifted(self, lift: RestrictionLift) -> "Restrictions":
-        geo = lift.to if self.geo and lift.covers_geo(self.geo) else self.geo
-        return Restrictions(geo, None if lift.covers_guardrail(self.guardrail) else self.guardrail)
+        """Return what remains of these restrictions after removing those that `lift` covers."""
+        geo = self.geo
+        if geo and lift.covers_geo(geo):
+            geo = lift.to
+        guardrail = None if lift.covers_guardrail(self.guardrail) else self.guardrail
+        return Restrictions(geo, guardrail)
 
     def to_json(self) -> Json:
         return _to_json(self.geo, self.guardrail)
 
     @classmethod
     def from_json(cls, value: Json) -> "Restrictions":
-        return cls(value.get("geo"), _guardrail(value))
+        return cls(value.get("geo"), _guardrail_from_json(value))
 
 
 UNRESTRICTED = Restrictions()
@@ -95,65 +126,85 @@ UNRESTRICTED = Restrictions()
 
 @dataclass(frozen=True)
 class RestrictionRecord:
-    """What a message was sent under. It may go again under any one of these, and nowhere else.
+    """The restrictions (geography and guardrail) that one message has been sent under.
 
-    There are several where the user sent it to several places at once, as in a comparison.
+    The message may be sent again under any one of them, and under nothing looser. There are several if the
+    user sent the message to several places at once, as in a comparison.
     """
 
-    sent_under: tuple[Restrictions, ...] = ()  # empty until it is sent under a restriction
-    lifted_to: tuple[Restrictions, ...] = ()
+    sent_under: tuple[Restrictions, ...] = ()  # Empty until the message is sent under a restriction.
+    lifted_to: tuple[Restrictions, ...] = ()  # Looser restrictions that the user has allowed since.
 
     @classmethod
     def of(cls, *sent_under: Restrictions) -> "RestrictionRecord":
-        restricted = any(each != UNRESTRICTED for each in sent_under)
-        return cls(tuple(dict.fromkeys(sent_under))) if restricted else NO_RECORD
+        """Create the record for a message sent under these restrictions. It is empty if none restricts."""
+        is_restricted = any(restrictions != UNRESTRICTED for restrictions in sent_under)
+        return cls(tuple(dict.fromkeys(sent_under))) if is_restricted else NO_RECORD
 
     @property
     def allowed(self) -> tuple[Restrictions, ...]:
+        """The alternative restrictions for this message. A request must satisfy at least one of them."""
         return (*self.sent_under, *self.lifted_to) or (UNRESTRICTED,)
 
-    def admits(self, kept: Restrictions) -> bool:
-        return any(each.are_kept_by(kept) for each in self.allowed)
+    def admits(self, restrictions: Restrictions) -> bool:
+        """Return whether the message may be sent in a request that is made under `restrictions`."""
+        return any(allowed.are_kept_by(restrictions) for allowed in self.allowed)
 
     def admits_geo(self, geo: str | None) -> bool:
-        return any(lies_within(geo, each.geo) for each in self.allowed)
+        """Return whether the message may be sent to a model that runs in the geography `geo`."""
+        return any(lies_within(geo, allowed.geo) for allowed in self.allowed)
 
     def lifted(self, lift: RestrictionLift) -> "RestrictionRecord":
-        wider = dict.fromkeys(each.lifted(lift) for each in self.allowed)
-        return replace(self, lifted_to=(*self.lifted_to, *(each for each in wider if not self.admits(each))))
+        """Return a copy of the record that also allows the looser restrictions that result from `lift`."""
+        candidates = dict.fromkeys(allowed.lifted(lift) for allowed in self.allowed)
+        newly_allowed = [candidate for candidate in candidates if not self.admits(candidate)]
+        return replace(self, lifted_to=(*self.lifted_to, *newly_allowed))
 
 
 NO_RECORD = RestrictionRecord()
 
 RequiredRestrictions = frozenset[RestrictionRecord]
-"""All that one request must answer to."""
+"""The restriction records that one request must satisfy, all at the same time."""
 
 
 def bounds_of(*restrictions: Restrictions) -> RequiredRestrictions:
+    """Return the set of records that requires a request to satisfy every one of these restrictions."""
     return frozenset(map(RestrictionRecord.of, restrictions)) - {NO_RECORD}
 
 
-def geo_to_ask_for(bounds: RequiredRestrictions, preferred: str | None) -> str | None:
-    """`preferred`, narrowed to what every record admits. If nothing does, the gate will say why."""
-    named = sorted({each.geo for record in bounds for each in record.allowed if each.geo})
-    fitting = [geo for geo in (preferred, *named) if all(record.admits_geo(geo) for record in bounds)]
-    if not fitting:
-        return preferred if restricts(preferred) else named[0]
+def geo_to_ask_for(required: RequiredRestrictions, preferred: str | None) -> str | None:
+    """Choose the geography to request, so that every restriction record in `required` is satisfied.
+
+    The result is `preferred` if all records allow it, and otherwise the widest geography that they all allow.
+    If there is no such geography, one is returned anyway, and the check before sending explains the conflict.
+    """
+    recorded_geos = sorted({allowed.geo for record in required for allowed in record.allowed if allowed.geo})
+    allowed_geos = [
+        geo for geo in (preferred, *recorded_geos) if all(record.admits_geo(geo) for record in required)
+    ]
+    if not allowed_geos:
+        return preferred if restricts(preferred) else recorded_geos[0]
+    if preferred in allowed_geos:
+        return preferred
     widest = (
-        geo for geo in fitting if not any(geo != other and lies_within(geo, other) for other in fitting)
+        geo
+        for geo in allowed_geos
+        if not any(geo != other and lies_within(geo, other) for other in allowed_geos)
     )
-    return preferred if preferred in fitting else next(widest, fitting[0])
+    return next(widest, allowed_geos[0])
 
 
-def guardrail_required_by(bounds: Iterable[RestrictionRecord]) -> Guardrail | None:
-    always_guarded = (record for record in bounds if all(each.guardrail for each in record.allowed))
+def guardrail_required_by(records: Iterable[RestrictionRecord]) -> Guardrail | None:
+    """Return a guardrail that one of the records cannot be sent without, or None if none needs one."""
+    always_guarded = (record for record in records if all(allowed.guardrail for allowed in record.allowed))
     return min((record.allowed[0].guardrail for record in always_guarded), key=str, default=None)
 
 
 def _to_json(geo: str | None, guardrail: Guardrail | None) -> Json:
-    return {"geo": geo, "guardrail": guardrail and {"id": guardrail.id, "version": guardrail.version}}
+    saved_guardrail = guardrail and {"id": guardrail.id, "version": guardrail.version}
+    return {"geo": geo, "guardrail": saved_guardrail}
 
 
-def _guardrail(value: Json) -> Guardrail | None:
-    found = value.get("guardrail")
-    return Guardrail(found["id"], found.get("version")) if found else None
+def _guardrail_from_json(value: Json) -> Guardrail | None:
+    saved = value.get("guardrail")
+    return Guardrail(saved["id"], saved.get("version")) if saved else None

@@ -1,4 +1,8 @@
-"""A session and its threads. A chat and a pane are each a thread: a leaf of the tree, with its settings."""
+"""Sessions (saved chats), their threads and their comparisons.
+
+A thread is one branch of a session's message tree, together with its settings. The main chat is a thread, and
+so is each pane of a comparison.
+"""
 
 import time
 from dataclasses import dataclass, field
@@ -12,24 +16,36 @@ from claude_tui.model.restrictions import NO_WAIVER, UNRESTRICTED, Restrictions,
 
 
 def saved_options(saved: Json) -> Layer:
+    """Parse a thread's saved settings from JSON.
+
+    An invalid geography is kept rather than dropped. This is the safe choice, because no platform can satisfy
+    it, so nothing is sent.
+    """
     options = Layer.from_json(saved, OPTIONS, "this chat")
-    if geo := options.unread.get(ChatOptions.geo.name):  # no platform will keep it, which is safe
+    if geo := options.unread.get(ChatOptions.geo.name):
         options |= ChatOptions.geo.to(str(geo))
     return options
 
 
 @dataclass(kw_only=True)
 class Thread:
-    leaf_id: str | None = None  # the end of its branch
+    """One branch of a session's message tree, together with the settings that it is sent with."""
+
+    leaf_id: str | None = None  # The ID of the last message of the branch.
     options: Layer = field(default_factory=Layer)
-    options_imported: bool = False  # from a file, so they may narrow, but neither widen nor choose
+    # True if the options came from an imported file. They may then add restrictions, but may not remove any
+    # or choose where a request goes.
+    options_imported: bool = False
 
 
 @dataclass(kw_only=True)
 class Pane(Thread):
+    """One side of a comparison: a thread with its own model and settings, and a label."""
+
     label: str
-    own: Layer | None = None  # lies over `options`, in a pane that the first release saved before it ran
-    unread: Json = field(default_factory=dict)  # keys of a later version
+    # Settings that override `options`. Only a pane that release 0.1.0 saved before it ran has them.
+    own: Layer | None = None
+    unread: Json = field(default_factory=dict)  # Unknown keys that a later version saved.
 
     def to_json(self) -> Json:
         own = {} if self.own is None else {"own": self.own.to_json()}
@@ -44,17 +60,20 @@ class Pane(Thread):
             own=saved_options(saved["own"]) if "own" in saved else None,
             leaf_id=saved["leaf_id"],
             options_imported=imported,
-            unread=_without(saved, "label", "options", "own", "leaf_id"),
+            unread=_without_keys(saved, "label", "options", "own", "leaf_id"),
         )
 
 
 @dataclass
 class Comparison:
-    base_id: str | None  # the last message that all panes share
+    """A side-by-side comparison, in which several models or settings answer the same prompts."""
+
+    base_id: str | None  # The ID of the last message that all panes share.
     panes: list[Pane]
-    winner: int | None = None
-    unread: Json = field(default_factory=dict)
-    id: str = field(default_factory=new_id, compare=False)  # tells it from another window's
+    winner: int | None = None  # The index of the pane that the user chose.
+    unread: Json = field(default_factory=dict)  # Unknown keys that a later version saved.
+    # Distinguishes it from a comparison in another window.
+    id: str = field(default_factory=new_id, compare=False)
 
     def to_json(self) -> Json:
         panes = [pane.to_json() for pane in self.panes]
@@ -63,47 +82,59 @@ class Comparison:
     @classmethod
     def from_json(cls, saved: Json, imported: bool) -> "Comparison":
         panes = [Pane.from_json(pane, imported) for pane in saved["panes"]]
-        return cls(saved["base_id"], panes, saved["winner"], _without(saved, "base_id", "winner", "panes"))
+        return cls(
+            saved["base_id"], panes, saved["winner"], _without_keys(saved, "base_id", "winner", "panes")
+        )
 
 
 @dataclass
 class Session(Thread):
-    """As a thread, it is the chat itself."""
+    """A saved chat: its title, settings and other data, without its messages.
+
+    A session is also a `Thread`, namely the main thread that the chat view shows.
+    """
 
     id: str = field(default_factory=new_id)
     title: str = ""
     created_at: float = field(default_factory=time.time)
     updated_at: float = field(default_factory=time.time)
-    model: str | None = None  # of the latest reply, for lists and filters
+    model: str | None = None  # The model of the latest reply, for lists and filters.
     profile: str | None = None
     pinned: bool = False
     deleted_at: float | None = None
     draft: str = ""
-    folder: str | None = None  # on this machine, so no export holds it and no import can choose it
-    comparisons: list[Comparison] = field(default_factory=list)  # oldest first
-    restrictions: Restrictions = UNRESTRICTED  # binds every thread, and only narrows until the user lifts it
+    # The chat's working folder. It is specific to this machine, so it is never exported or imported.
+    folder: str | None = None
+    comparisons: list[Comparison] = field(default_factory=list)  # Oldest first.
+    # These apply to every thread, and can only get stricter until the user removes them.
+    restrictions: Restrictions = UNRESTRICTED
     waiver: Waiver = NO_WAIVER
-    agent: AgentLink | None = None  # no export holds it, so no import can choose where a prompt goes
+    # This is never exported or imported, so an imported file cannot choose where a prompt goes.
+    agent: AgentLink | None = None
 
     @property
     def threads(self) -> list[Thread]:
+        """The session's main thread, followed by the panes of all its comparisons."""
         return [self, *(pane for comparison in self.comparisons for pane in comparison.panes)]
 
     @property
     def open_comparison(self) -> Comparison | None:
-        """The one that still has no winner."""
-        return next((each for each in reversed(self.comparisons) if each.winner is None), None)
+        """The latest comparison for which the user has not chosen a winner yet, or None."""
+        return next(
+            (comparison for comparison in reversed(self.comparisons) if comparison.winner is None), None
+        )
 
 
 @dataclass
 class Chat:
-    """A whole session as it is exported, imported or forked."""
+    """A session with all its messages and attached files, as it is exported, imported or forked."""
 
     session: Session
-    messages: list[Message]  # parents before children, siblings oldest first
-    blobs: dict[str, bytes] = field(default_factory=dict)  # by sha256
-    lacks_records: bool = field(default=False, compare=False)  # the first release exported it
+    messages: list[Message]  # Parents come before children, and siblings are oldest first.
+    blobs: dict[str, bytes] = field(default_factory=dict)  # File contents by SHA-256 hash.
+    # True if release 0.1.0 exported the chat, so that its messages have no restriction records.
+    lacks_records: bool = field(default=False, compare=False)
 
 
-def _without(saved: Json, *known: str) -> Json:
+def _without_keys(saved: Json, *known: str) -> Json:
     return {key: value for key, value in saved.items() if key not in known}

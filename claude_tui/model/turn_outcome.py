@@ -1,4 +1,4 @@
-"""How a turn came out, and how the panes of a comparison rank."""
+"""Summarize the replies to one prompt, and find the fastest and cheapest pane of a comparison."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -9,12 +9,13 @@ from claude_tui.model.message import Message
 
 
 class TurnOutcome(NamedTuple):
-    """A turn's replies taken together."""
+    """All replies to one prompt, with their combined text, token usage, cost and time."""
 
     replies: list[Message]
 
     @classmethod
     def of_last_turn(cls, branch: Sequence[Message]) -> "TurnOutcome":
+        """Collect the replies that follow the last prompt of the branch."""
         start = max((i for i, message in enumerate(branch) if message.is_prompt), default=len(branch))
         return cls([message for message in branch[start:] if message.role == "assistant"])
 
@@ -45,15 +46,23 @@ class TurnOutcome(NamedTuple):
 
 
 def marks(outcomes: Sequence[TurnOutcome]) -> list[list[str]]:
-    """For each pane, `fastest` (to finish) and `cheapest` if it alone earns them among finished panes."""
-    earned: list[list[str]] = [[] for _ in outcomes]
-    for mark, values in (
-        ("fastest", [o.total_s for o in outcomes]),
-        ("cheapest", [o.cost_usd for o in outcomes]),
-    ):
+    """Return a list of labels for each pane of a comparison: `fastest`, `cheapest`, both or neither.
+
+    Only finished panes are compared, and at least two are needed. `fastest` goes by total time. In a tie, no
+    pane gets the label.
+    """
+    labels: list[list[str]] = [[] for _ in outcomes]
+    times = [outcome.total_s for outcome in outcomes]
+    costs = [outcome.cost_usd for outcome in outcomes]
+    for label, values in (("fastest", times), ("cheapest", costs)):
         ranked = sorted(
-            (v, pane) for pane, v in enumerate(values) if v is not None and outcomes[pane].finished
+            (value, pane)
+            for pane, value in enumerate(values)
+            if value is not None and outcomes[pane].finished
         )
-        if len(ranked) > 1 and ranked[0][0] < ranked[1][0]:
-            earned[ranked[0][1]].append(mark)
-    return earned
+        if len(ranked) < 2:
+            continue
+        (best, best_pane), (second_best, _) = ranked[:2]
+        if best < second_best:
+            labels[best_pane].append(label)
+    return labels

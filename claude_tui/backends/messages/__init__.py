@@ -1,1 +1,1 @@
-"""The Messages API as a backend, on every platform."""
+"""The backend that uses the Messages API, on every platform."""

@@ -1,4 +1,4 @@
-"""One turn on the Messages API: requests, their repairs, and the loop of local tools."""
+"""Answer a prompt through the Messages API: send requests, retry rejected ones, and run local tools."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -46,6 +46,8 @@ MAX_TOOL_ROUNDS = 25
 
 
 class MessagesBackend:
+    """The backend that gets replies from the Messages API."""
+
     lacks: Mapping[Capability, str] = {}
     disclaimer = None
 
@@ -55,7 +57,7 @@ class MessagesBackend:
     async def generate(self, job: Job) -> None:
         """Request a reply, run the tools that it calls, and repeat until the model ends its turn."""
         client = await self._connections.reached(job.target.profile)
-        toolbox = await self._toolbox(job.target, job.folder)
+        toolbox = await self._open_toolbox(job.target, job.folder)
         for name, error in toolbox.failures.items():
             job.progress(Notice(f"{name} is off for this reply. {redact(str(error))}"))
         for notice in toolbox.notices:
@@ -70,7 +72,8 @@ class MessagesBackend:
                 job.progress(Notice(warning))
             calls = [block for block in reply.content if block["type"] == "tool_use"]
             if reply.stop_reason in RESUMED_STOPS:
-                pauses, calls = pauses + 1, []
+                pauses += 1
+                calls = []
             elif reply.stop_reason == "tool_use" and calls:
                 rounds += 1
             else:
@@ -84,26 +87,31 @@ class MessagesBackend:
                 await _run_tool(job, toolbox, call)
             await job.emit(NextReplyStarted())
 
-    async def _toolbox(self, target: Target, folder: Path) -> Toolbox:
-        """A tool that cannot start spoils only itself, unless a flag asked for it."""
+    async def _open_toolbox(self, target: Target, folder: Path) -> Toolbox:
+        """Start the tools that are enabled for the target, and return them.
+
+        A tool that fails to start is skipped. If a command-line flag asked for the tools, the error is raised
+        instead.
+        """
         toolbox = await self._connections.tools.open(target.parameters.tools, target.offered, folder)
         if toolbox.failures and target.options.layer.origin(ChatOptions.tools) == ChatOptions.tools.flag:
             raise next(iter(toolbox.failures.values()))
         return toolbox
 
     async def count(self, target: Target, branch: Sequence[Message], blobs: BlobReader) -> int:
-        approach = ModelIdSearch(self._connections, target)
-        await approach.begin()
-        target = approach.target
+        id_search = ModelIdSearch(self._connections, target)
+        await id_search.begin()
+        target = id_search.target
         client = await self._connections.reached(target.profile)
-        toolbox = await self._toolbox(target, Path())  # no tool's definition names the folder
-        countable = replace(toolbox, remote_servers=(), betas=())  # the endpoint refuses them
-        built = await in_thread(lambda: request_builder.build(branch, target, countable, blobs))
-        return await messages_api.count_tokens(client, target.route, built.content)
+        toolbox = await self._open_toolbox(target, Path())  # No tool definition depends on the folder.
+        # The token counting endpoint rejects these.
+        countable = replace(toolbox, remote_servers=(), betas=())
+        request = await in_thread(lambda: request_builder.build(branch, target, countable, blobs))
+        return await messages_api.count_tokens(client, target.route, request.content)
 
 
 async def _request_reply(client: Client, job: Job, toolbox: Toolbox, file_ids: dict[str, str]) -> None:
-    """Build the request and stream its reply. If it is rejected in a way that can be repaired, retry it."""
+    """Build the request and stream its reply. After a rejection that can be fixed, adjust it and retry."""
     repairs = NO_REPAIRS
     while True:
         build = partial(
@@ -119,7 +127,7 @@ async def _request_reply(client: Client, job: Job, toolbox: Toolbox, file_ids: d
         is_quick_to_build = not job.run_mode.is_watched and not request_history.attachments(job.branch())
         request = await in_thread(build, unless=is_quick_to_build)
         await job.emit(_sending_event(request, repairs))
-        relay = _Relay(client, job, request, repairs)
+        relay = _ReplyRelay(client, job, request, repairs)
         try:
             return await messages_api.stream_reply(
                 client,
@@ -130,9 +138,10 @@ async def _request_reply(client: Client, job: Job, toolbox: Toolbox, file_ids: d
                 is_watched=job.run_mode.is_watched,
             )
         except RequestError as error:
-            if relay.is_accepted or not (
-                next_repairs := request_repairs.after(error, request, repairs, file_ids.values())
-            ):
+            next_repairs = None
+            if not relay.is_accepted:
+                next_repairs = request_repairs.after(error, request, repairs, file_ids.values())
+            if not next_repairs:
                 await job.emit(RejectedParts(request_repairs.blamed(error, request)))
                 raise
         if next_repairs.uploads and not repairs.uploads:
@@ -149,8 +158,8 @@ def _sending_event(request: Request, repairs: Repairs) -> RequestSent:
 
 
 @dataclass
-class _Relay:
-    """Passes one request's streamed reply on to the turn."""
+class _ReplyRelay:
+    """Forwards the updates of one streamed reply to the job as events."""
 
     client: Client
     job: Job
@@ -158,12 +167,12 @@ class _Relay:
     repairs: Repairs
     is_accepted: bool = False
 
-    async def on_update(self, assembly: MessageAssembler, request_ids: dict[str, str]) -> None:
-        if assembly.fields and not self.is_accepted:
+    async def on_update(self, assembler: MessageAssembler, request_ids: dict[str, str]) -> None:
+        if assembler.fields and not self.is_accepted:
             self.is_accepted = True
             for notice in request_repairs.notices(self.request, self.repairs):
                 self.job.progress(Notice(notice))
-        await self.job.emit(ReplyReceived(assembly, request_ids, self.client.credential.source))
+        await self.job.emit(ReplyReceived(assembler, request_ids, self.client.credential.source))
 
 
 async def _upload_attachments(
@@ -186,19 +195,23 @@ async def _upload_attachments(
         if earlier_id and not ignore_earlier_uploads:
             file_ids[sha256] = earlier_id
         elif data := await in_thread(partial(job.blobs, sha256)):
-            # A workspace keeps its files in the US, its only geography, and a deployment in its own.
-            kept = GateInput(target.bounds | records_of([message]), target.route.geo, "an upload")
+            # A workspace stores its files in the US, which is its only geography. A deployment stores them in
+            # the deployment's own geography.
+            gate_input = GateInput(target.bounds | records_of([message]), target.route.geo, "an upload")
             file_ids[sha256] = await files_api.upload(
-                ServiceClient(client), block["name"], block["media_type"], data, kept
+                ServiceClient(client), block["name"], block["media_type"], data, gate_input
             )
             await job.emit(FileUploaded(message.id, key, file_ids[sha256]))
     return file_ids
 
 
 async def _run_tool(job: Job, toolbox: Toolbox, call: Block) -> None:
-    name, arguments = str(call.get("name")), object_in(call.get("input"))
+    """Run one local tool call if it is approved, and emit its result."""
+    name = str(call.get("name"))
+    arguments = object_in(call.get("input"))
     await job.emit(ActivityChanged(f"Waiting for approval of {name}"))
-    if not (tool := toolbox.local_tool(name)):
+    tool = toolbox.local_tool(name)
+    if not tool:
         output = failed(f"There is no tool {name}.")
     elif not await job.may_run(ToolRequest(call, toolbox.switches[name], await tool.caution(arguments))):
         output = failed(DENIED)

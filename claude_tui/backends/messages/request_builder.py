@@ -1,4 +1,4 @@
-"""The whole request for a list of messages. It needs no conversation, store or network."""
+"""Build a complete Messages API request from a list of messages, without any database or network."""
 
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
@@ -16,6 +16,8 @@ from claude_tui.tools.tool_protocol import Toolbox
 
 
 class Request(NamedTuple):
+    """A request that is ready to send, with the details needed to interpret a rejection of it."""
+
     content: MessagesBody
     replay: RequestHistory
     parameters: Json
@@ -23,13 +25,13 @@ class Request(NamedTuple):
 
 
 class Repairs(NamedTuple):
-    """What the server has refused, and the request now goes without or changes."""
+    """The adjustments to make to a request after the server has rejected an earlier form of it."""
 
-    thinking: bool = False
-    container: bool = False
-    uploads: bool = False
-    output_limit: int | None = None
-    simpler_schema: bool = False
+    thinking: bool = False  # Omit the thinking of earlier replies.
+    container: bool = False  # Use a new sandbox.
+    uploads: bool = False  # Upload the files again.
+    output_limit: int | None = None  # Lower `max_tokens` to this.
+    simpler_schema: bool = False  # Reduce the JSON schema to what the API supports.
 
 
 NO_REPAIRS = Repairs()
@@ -44,13 +46,19 @@ def build(
     repairs: Repairs = NO_REPAIRS,
     manner: RunMode = INTERACTIVE,
 ) -> Request:
-    """Its bounds come from the very messages that it holds, so no caller can leave one out."""
+    """Build the Messages API request that sends the messages of `branch` to `target`.
+
+    The restrictions (geography and guardrail) that the request must satisfy are taken from these same
+    messages, so a caller cannot forget one.
+    """
     check_media(branch, target)
-    options, parameters, schema = target.options, target.parameters.body, manner.schema
+    options = target.options
+    parameters = target.parameters.body
+    schema = manner.schema
     reuses_container = target.parameters.runs_code and not repairs.container
     container_id = _container_id(branch, target) if reuses_container else None
     cites = schema is None and not target.route.model.older_than(3, 5) and document_citations.can_cite(branch)
-    surroundings = RequestContext(
+    context = RequestContext(
         target.profile.platform,
         options.system,
         document_citations.tool_definitions(toolbox.definitions, branch, cites),
@@ -59,60 +67,64 @@ def build(
         file_ids or {},
         without_thinking=repairs.thinking,
         new_sandbox=container_id is None,
-        is_one_off=manner.is_one_off and not toolbox.definitions,  # a tool's result brings another request
+        # A tool result would lead to another request.
+        is_one_off=manner.is_one_off and not toolbox.definitions,
         shares_system=manner.shares_its_system_prompt,
         cites=cites,
     )
-    replayed = request_history.build(branch, surroundings, blobs)
+    history = request_history.build(branch, context, blobs)
     if repairs.output_limit:
         parameters = with_output_limit(parameters, repairs.output_limit)
     if schema is not None:
         structured_output.require_support(target)
-        form = {
-            "type": "json_schema",
-            "schema": structured_output.simplified(schema) if repairs.simpler_schema else schema,
+        if repairs.simpler_schema:
+            schema = structured_output.simplified(schema)
+        output_format = {"type": "json_schema", "schema": schema}
+        parameters = parameters | {
+            "output_config": parameters.get("output_config", {}) | {"format": output_format}
         }
-        parameters = parameters | {"output_config": parameters.get("output_config", {}) | {"format": form}}
-    body = parameters | replayed.body
+    body = parameters | history.body
     resumes_a_pause = container_id and body["messages"][-1]["role"] == "assistant"
     if toolbox.skills and not resumes_a_pause:
-        body["container"] = {"skills": list(toolbox.skills)} | ({"id": container_id} if container_id else {})
+        body["container"] = {"skills": list(toolbox.skills)}
+        if container_id:
+            body["container"]["id"] = container_id
     elif container_id:
         body["container"] = container_id
     if toolbox.remote_servers:
         body["mcp_servers"] = list(toolbox.remote_servers)
     content = MessagesBody(body, target.bounds | records_of(branch), toolbox.betas)
-    return Request(content, replayed, parameters, container_id)
+    return Request(content, history, parameters, container_id)
 
 
 def media_limit(target: Target) -> int:
-    """How many images, or pages of PDF, one request may hold."""
+    """Return the maximum number of images, or of PDF pages, that one request may contain."""
     return 600 if (target.route.model.context or 0) >= 1_000_000 else 100
 
 
 def check_media(branch: Sequence[Message], target: Target) -> None:
+    """Raise `RequestTooLargeError` if the chat has more images or PDF pages than one request allows."""
     blocks = [block for _, block in request_history.attachments(branch)]
     counts = {
         "images": sum(block.get("kind") == "image" for block in blocks),
-        "pages of PDF": sum(pages for block in blocks if isinstance(pages := block.get("pages"), int)),
+        "pages of PDF": sum(block["pages"] for block in blocks if isinstance(block.get("pages"), int)),
     }
-    for what, count in counts.items():
+    for kind, count in counts.items():
         if count > media_limit(target):
             raise RequestTooLargeError(
-                f"This chat holds {count} {what}, and the model takes {media_limit(target)}.",
+                f"This chat holds {count} {kind}, and the model takes {media_limit(target)}.",
                 "Leave some out with /exclude.",
             )
 
 
 def _container_id(branch: Sequence[Message], target: Target) -> str | None:
+    """Return the ID of the chat's latest sandbox, or None if it is gone or belongs to another account."""
     for message in reversed(branch):
         container = message.details.get("response", {}).get("container")
         if isinstance(container, dict):
-            same_account = (message.platform, message.profile) == (
-                target.profile.platform,
-                target.profile.name,
-            )
+            profile = target.profile
+            same_account = message.platform == profile.platform and message.profile == profile.name
             return container.get("id") if same_account else None
-        if "reloaded" in message.details:  # any earlier one is gone
+        if "reloaded" in message.details:  # This reply started a new sandbox, so any earlier one is gone.
             return None
     return None

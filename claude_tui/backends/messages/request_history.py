@@ -1,8 +1,10 @@
-"""A branch of the tree as a valid request, for any target. Pure: the store keeps what happened.
+"""Convert a chat's saved messages into the `messages` of a valid request, for any model and platform.
 
-Thinking is signed against everything before it. So each reply records a digest of that prefix, and its
-thinking is sent back only while the digest still matches. Once left out it stays out, since the replies
-made in between never saw it.
+The saved messages are never changed, because the database keeps what really happened.
+
+The signature of a thinking block covers everything before it. Each reply therefore records a hash of that
+prefix, and its thinking is sent back only while the hash still matches. Thinking that was omitted once stays
+omitted, because the replies that were generated in the meantime never saw it.
 """
 
 import base64
@@ -28,44 +30,50 @@ from claude_tui.model.message import (
 from claude_tui.model.parts import result_text, tool_results
 
 RESUMED_STOPS = ("pause_turn", "compaction")
-_FLATTENED_CHARACTERS = 20_000
+_MAX_RESULT_TEXT_CHARACTERS = 20_000
 _CODE_TOOLS = ("bash_code_execution", "text_editor_code_execution")
 _NO_RESULT = "This call was interrupted and has no result."
 
 
 @dataclass(frozen=True)
 class RequestContext:
-    """Everything but the messages that a request depends on."""
+    """Everything that a request depends on apart from its messages, such as the system prompt and tools."""
 
     platform: str
     system: str = ""
     tools: Sequence[Json] = ()
     cache: str = "off"
     image_bytes: int = 5_000_000
-    file_ids: Mapping[str, str] = field(default_factory=dict)  # by sha256, for files in the sandbox
+    # Files API IDs by SHA-256 hash, for files in the sandbox.
+    file_ids: Mapping[str, str] = field(default_factory=dict)
     without_thinking: bool = False
     new_sandbox: bool = False
-    is_one_off: bool = False  # no later request will hold its last prompt
-    shares_system: bool = False  # with other requests, though it is a one-off
-    cites: bool = False  # from its documents
+    is_one_off: bool = False  # No later request will contain the last prompt.
+    shares_system: bool = False  # Other requests use the same system prompt, even though this is a one-off.
+    cites: bool = False  # Citations are enabled for the documents.
 
 
 class RequestHistory(NamedTuple):
-    body: Json  # system, tools and messages
-    prefix: str
-    dropped_thinking: list[str]  # the replies whose thinking is left out for the first time
+    """The system prompt, tools and messages of a request, with a record of what was changed to build it."""
+
+    body: Json  # The system prompt, tools and messages.
+    prefix: str  # A hash of everything that the model sees before its reply.
+    dropped_thinking: list[str]  # The IDs of the replies whose thinking is omitted for the first time.
     notices: list[str]
-    reloaded: list[str]  # the files, by hash, that a new sandbox is given again
-    origins: list[list[MessagePart | None]]  # of each block of each message
+    reloaded: list[str]  # The hashes of the files that are loaded again into a new sandbox.
+    # The saved message or attachment that each block of each message comes from.
+    origins: list[list[MessagePart | None]]
 
 
 def build(
-    branch: Sequence[Message], surroundings: RequestContext, blob: Callable[[str], bytes | None]
+    branch: Sequence[Message], context: RequestContext, blob: Callable[[str], bytes | None]
 ) -> RequestHistory:
-    return _Builder(branch, surroundings, blob).build()
+    """Convert the saved messages of `branch` into the system prompt, tools and messages of a request."""
+    return _HistoryBuilder(branch, context, blob).build()
 
 
 def attachments(branch: Sequence[Message]) -> list[tuple[Message, Block]]:
+    """Return each attachment that a request for this branch would contain, together with its message."""
     return [
         (message, block)
         for message in sendable(branch)
@@ -74,73 +82,86 @@ def attachments(branch: Sequence[Message]) -> list[tuple[Message, Block]]:
     ]
 
 
-class _Builder:
+class _HistoryBuilder:
+    """Converts one branch into request messages, omitting or rewriting whatever the API would reject."""
+
     def __init__(
-        self, branch: Sequence[Message], surroundings: RequestContext, blob: Callable[[str], bytes | None]
+        self, branch: Sequence[Message], context: RequestContext, blob: Callable[[str], bytes | None]
     ) -> None:
         self._branch = branch
-        self._kept = sendable(branch)
-        self._surroundings = surroundings
+        self._sendable = sendable(branch)
+        self._context = context
         self._blob = blob
-        self._results = tool_results(message for message in self._kept if not message.details.get("foreign"))
-        self._holders = {
+        self._results = tool_results(
+            message for message in self._sendable if not message.details.get("foreign")
+        )
+        self._result_origins = {
             call_id: MessagePart(message.id)
-            for message in self._kept
+            for message in self._sendable
             if message.role == "user"
             for call_id in tool_results([message])
         }
-        self._client_tools = {tool["name"] for tool in surroundings.tools if "input_schema" in tool}
-        self._server_tools = {tool.get("name") for tool in surroundings.tools if "input_schema" not in tool}
-        self._remote_servers = {tool.get("mcp_server_name") for tool in surroundings.tools}
-        self._gone_for_good = {
+        self._client_tools = {tool["name"] for tool in context.tools if "input_schema" in tool}
+        self._server_tools = {tool.get("name") for tool in context.tools if "input_schema" not in tool}
+        self._remote_servers = {tool.get("mcp_server_name") for tool in context.tools}
+        self._already_dropped_thinking = {
             id_ for message in branch for id_ in message.details.get("dropped_thinking", ())
         }
-        self._digest = hashlib.sha256(
-            json.dumps([surroundings.system, surroundings.tools], sort_keys=True).encode()
-        )
+        self._digest = hashlib.sha256(json.dumps([context.system, context.tools], sort_keys=True).encode())
         self._messages: list[Json] = []
         self._sent_calls: set[str] = set()
+        # Whether any server tool result, which a citation may refer to, has been sent or omitted so far.
         self._sources_sent = self._sources_lost = False
-        self._titles: list[object] = []  # of the documents so far
-        self._dropped: list[str] = []
+        self._titles: list[object] = []  # The titles of the documents added so far.
+        self._newly_dropped_thinking: list[str] = []
         self._notices: list[str] = []
         self._origins: list[list[MessagePart | None]] = []
-        self._uploads: list[str] = []  # by hash, all so far
+        self._uploads: list[str] = []  # The hashes of all files added to the sandbox so far.
         self._uploads_before_the_last_reply: list[str] = []
 
     def build(self) -> RequestHistory:
-        kept = {message.id for message in self._kept}
+        sendable_ids = {message.id for message in self._sendable}
         last_prompt = max((i for i, message in enumerate(self._branch) if message.is_prompt), default=-1)
         last = self._branch[-1] if self._branch else None
         for position, message in enumerate(self._branch):
-            if message.id not in kept:
-                self._sources_lost |= message.role == "assistant" and bool(tool_results([message]))
+            if message.id not in sendable_ids:
+                if message.role == "assistant" and tool_results([message]):
+                    self._sources_lost = True
                 self._drop_thinking(message)
             elif message.role == "user":
                 self._add_prompt(message)
             else:
-                self._add_reply(message, in_open_turn=position > last_prompt and self._resumes(last))
-        paused = (
-            last and last.stop_reason in RESUMED_STOPS and last.id in kept and self._ends_in_server_work()
+                self._add_reply(message, in_open_turn=position > last_prompt and self._resumes_turn(last))
+        is_paused = (
+            last
+            and last.stop_reason in RESUMED_STOPS
+            and last.id in sendable_ids
+            and self._ends_in_server_work()
         )
-        if not self._messages or (self._messages[-1]["role"] == "assistant" and not paused):
+        if not self._messages or (self._messages[-1]["role"] == "assistant" and not is_paused):
             self._add("user", _text("Continue."))
-        reloaded = self._upload_again(
-            self._uploads_before_the_last_reply if self._surroundings.new_sandbox else ()
-        )
+        to_reload = self._uploads_before_the_last_reply if self._context.new_sandbox else ()
+        reloaded = self._upload_again(to_reload)
         prefix = self._digest.hexdigest()[:32]
-        return RequestHistory(self._body(), prefix, self._dropped, self._notices, reloaded, self._origins)
+        return RequestHistory(
+            self._body(), prefix, self._newly_dropped_thinking, self._notices, reloaded, self._origins
+        )
 
     def _upload_again(self, hashes: Sequence[str]) -> list[str]:
-        """A sandbox loads only the uploads that come after the last finished reply."""
-        at_a_prompt = self._messages and self._messages[-1]["role"] == "user"
-        again = [each for each in dict.fromkeys(hashes) if each in self._uploads and at_a_prompt]
-        for sha256 in again:
-            self._add("user", {"type": "container_upload", "file_id": self._surroundings.file_ids[sha256]})
-        return again
+        """Add upload blocks for these earlier files to the current prompt, and return the hashes added.
 
-    def _resumes(self, last: Message | None) -> bool:
-        """Whether the request carries on a turn in which a server call may still be pending."""
+        A sandbox loads only the uploads that come after the last finished reply.
+        """
+        ends_with_prompt = self._messages and self._messages[-1]["role"] == "user"
+        reloaded = [
+            sha256 for sha256 in dict.fromkeys(hashes) if sha256 in self._uploads and ends_with_prompt
+        ]
+        for sha256 in reloaded:
+            self._add("user", {"type": "container_upload", "file_id": self._context.file_ids[sha256]})
+        return reloaded
+
+    def _resumes_turn(self, last: Message | None) -> bool:
+        """Return whether the request continues a turn in which a server tool call may still be pending."""
         if last is None or last.excluded or last.status != "complete":
             return False
         return last.role == "user" or last.stop_reason in RESUMED_STOPS
@@ -148,12 +169,17 @@ class _Builder:
     def _ends_in_server_work(self) -> bool:
         kinds = {block["type"] for block in self._messages[-1]["content"]} if self._messages else set()
         return bool(kinds & {*SERVER_CALL_TYPES, "compaction"}) or any(
-            k.endswith("_tool_result") for k in kinds
+            kind.endswith("_tool_result") for kind in kinds
         )
 
     def _add(
         self, role: Role, block: Block, origin: MessagePart | None = None, identity: Block | None = None
     ) -> None:
+        """Append a block to the request, starting a new message if the role changes.
+
+        `origin` is the saved part that the block comes from. `identity`, if given, goes into the prefix hash
+        in place of the block.
+        """
         if not self._messages or self._messages[-1]["role"] != role:
             self._messages.append({"role": role, "content": []})
             self._origins.append([])
@@ -172,20 +198,25 @@ class _Builder:
                 self._add_attachment(block, MessagePart(message.id, index))
 
     def _add_attachment(self, block: Block, origin: MessagePart) -> None:
-        sent, name, cites = self._attachment(block), str(block.get("name")), self._surroundings.cites
+        sent = self._convert_attachment(block)
+        name = str(block.get("name"))
+        cites = self._context.cites
         identity = block if sent["type"] in ("image", "document") else None
         if block.get(NAMED) and sent["type"] == "image":
             self._add("user", _text(f"Image {json.dumps(name, ensure_ascii=False)}:"), origin)
         elif block.get(NAMED) and sent["type"] == "document":
-            sent |= {"title": name} | ({"citations": {"enabled": True}} if cites else {})
+            sent["title"] = name
+            if cites:
+                sent["citations"] = {"enabled": True}
             identity = block | {"cites": cites}
         if sent["type"] == "document":
             self._titles.append(sent.get("title"))
         self._add("user", sent, origin, identity)
 
-    def _attachment(self, block: Block) -> Block:
+    def _convert_attachment(self, block: Block) -> Block:
+        """Convert a saved attachment into an API block, or into a text note if it cannot be sent."""
         name, kind = block.get("name"), block.get("kind")
-        if file_id := self._surroundings.file_ids.get(block["sha256"]):
+        if file_id := self._context.file_ids.get(block["sha256"]):
             self._uploads.append(block["sha256"])
             return {"type": "container_upload", "file_id": file_id}
         data = None if kind == "file" else self._blob(block["sha256"])
@@ -195,25 +226,34 @@ class _Builder:
             return _text(f"<{tag} name={quoted}>\n{data.decode(errors='replace')}\n</{tag}>")
         if data and kind == "pdf":
             return {"type": "document", "source": _base64_source(data, block["media_type"])}
-        if data and (image := images.ready_to_send(data, block, self._surroundings.image_bytes)):
+        image = images.ready_to_send(data, block, self._context.image_bytes) if data else None
+        if image:
             return {"type": "image", "source": _base64_source(image.data, image.media_type)}
-        why = (
-            "code execution is off" if kind == "file" else "it is too large here" if data else "it is missing"
-        )
-        self._notices.append(f"{name} is not sent: {why}.")
+        if kind == "file":
+            reason = "code execution is off"
+        elif data:
+            reason = "it is too large here"
+        else:
+            reason = "it is missing"
+        self._notices.append(f"{name} is not sent: {reason}.")
         return _text(f"(The attachment {name} is not available.)")
 
     def _add_reply(self, message: Message, in_open_turn: bool) -> None:
-        blocks = self._replayable(message, in_open_turn)
-        while blocks and blocks[-1]["type"] in THINKING_TYPES:  # a message may not end in thinking
+        blocks = self._sendable_blocks(message, in_open_turn)
+        # The API rejects a message that ends in thinking.
+        while blocks and blocks[-1]["type"] in THINKING_TYPES:
             blocks.pop()
         if blocks and not self._messages:
             self._add("user", _text("(The start of this chat is left out.)"))
         if blocks:
             self._upload_again(message.details.get("reloaded", ()))
             self._uploads_before_the_last_reply = list(self._uploads)
-        holds = message.details.get("prefix") == self._digest.hexdigest()[:32]
-        if not holds or message.id in self._gone_for_good or self._surroundings.without_thinking:
+        prefix_matches = message.details.get("prefix") == self._digest.hexdigest()[:32]
+        if (
+            not prefix_matches
+            or message.id in self._already_dropped_thinking
+            or self._context.without_thinking
+        ):
             blocks = [block for block in blocks if block["type"] not in THINKING_TYPES]
             self._drop_thinking(message)
         for block in blocks:
@@ -226,130 +266,161 @@ class _Builder:
                     "content": _NO_RESULT,
                     "is_error": True,
                 }
-                result = _acceptable(self._results.get(call["id"], missing))
-                self._add("user", result, self._holders.get(call["id"]))
+                result = _valid_tool_result(self._results.get(call["id"], missing))
+                self._add("user", result, self._result_origins.get(call["id"]))
 
     def _drop_thinking(self, message: Message) -> None:
         signed = "prefix" in message.details and any(map(_is_signed, message.content))
-        if signed and message.id not in self._gone_for_good:
-            self._dropped.append(message.id)
+        if signed and message.id not in self._already_dropped_thinking:
+            self._newly_dropped_thinking.append(message.id)
 
-    def _replayable(self, message: Message, in_open_turn: bool) -> list[Block]:
-        """The reply's blocks as received, less what the API would refuse."""
+    def _sendable_blocks(self, message: Message, in_open_turn: bool) -> list[Block]:
+        """Return the reply's blocks as they were received, without those that the API would reject."""
         if message.details.get("foreign"):
             return [_text(message.text)] if message.text else []
-        if "agent_session" in message.details:  # its tools were its sandbox's, whatever they are called
-            said = (
-                block
-                for block in message.content
-                if block["type"] in CALL_TYPES or (block["type"] == "text" and block["text"].strip())
-            )
-            return [
-                _text(block["text"]) if block["type"] == "text" else self._in_words(block) for block in said
-            ]
+        if "agent_session" in message.details:
+            return self._agent_reply_as_text(message)
         kinds = [block["type"] for block in message.content]
         last_fallback = max((i for i, kind in enumerate(kinds) if kind == "fallback"), default=-1)
-        pending_is_fine = in_open_turn and message.status == "complete"
+        may_be_pending = in_open_turn and message.status == "complete"
         blocks: list[Block] = []
-        altered, gap = False, ""
+        is_altered = False  # Thinking that follows a changed or omitted block is not sent.
+        whitespace = ""
         for index, (kind, block) in enumerate(zip(kinds, message.content, strict=True)):
             superseded = index < last_fallback
             sent: Block | None
             if kind == "text":
-                if not block.get("text", "").strip():  # the API takes no such block, so the next one holds it
-                    gap += block.get("text", "") if index and kinds[index - 1] == "text" else ""
+                # The API rejects a blank text block, so its whitespace moves to the next one.
+                if not block.get("text", "").strip():
+                    if index and kinds[index - 1] == "text":
+                        whitespace += block.get("text", "")
                     continue
                 sent = self._cited_text(block)
             elif kind in THINKING_TYPES:
-                sent = block if _is_signed(block) and not altered and not superseded else None
+                sent = block if _is_signed(block) and not is_altered and not superseded else None
             elif index == message.details.get("unfinished_block") and "tool_use_id" not in block:
                 sent = None
             elif kind in CALL_TYPES:
-                sent = (
-                    None
-                    if superseded and kind == "tool_use"
-                    else self._call(block, pending_is_fine and not superseded)
-                )
+                if superseded and kind == "tool_use":
+                    sent = None
+                else:
+                    sent = self._convert_call(block, may_be_pending and not superseded)
             elif "tool_use_id" in block:
-                sent = self._result(block) if block["tool_use_id"] in self._sent_calls else None
-                self._sources_sent |= sent is not None
-                self._sources_lost |= sent is None
-            else:  # only the platform that made an unknown block can be expected to read it
-                unknown_here = message.platform != self._surroundings.platform
-                sent = None if unknown_here or (superseded and kind == "connector_text") else block
-            altered |= sent is not block and not superseded
+                sent = self._convert_result(block) if block["tool_use_id"] in self._sent_calls else None
+                if sent is None:
+                    self._sources_lost = True
+                else:
+                    self._sources_sent = True
+            else:  # Only the platform that generated an unknown block can be expected to accept it.
+                is_other_platform = message.platform != self._context.platform
+                sent = None if is_other_platform or (superseded and kind == "connector_text") else block
+            if sent is not block and not superseded:
+                is_altered = True
             if sent is not None:
-                blocks.append(sent | {"text": gap + sent["text"]} if gap and kind == "text" else sent)
-            gap = ""
+                if whitespace and kind == "text":
+                    sent = sent | {"text": whitespace + sent["text"]}
+                blocks.append(sent)
+            whitespace = ""
         return blocks
 
-    def _result(self, block: Block) -> Block:
+    def _agent_reply_as_text(self, message: Message) -> list[Block]:
+        """Return a Managed Agent's reply as text blocks, with its tool calls described in words.
+
+        The agent's tools belonged to its own sandbox, even if a tool of this request has the same name.
+        """
+        blocks = []
+        for block in message.content:
+            if block["type"] in CALL_TYPES:
+                blocks.append(self._call_as_text(block))
+            elif block["type"] == "text" and block["text"].strip():
+                blocks.append(_text(block["text"]))
+        return blocks
+
+    def _convert_result(self, block: Block) -> Block:
         if page := document_citations.fetched_document(block):
             self._titles.append(page.get("title"))
-        return block if self._surroundings.cites else document_citations.without_citing(block)
+        return block if self._context.cites else document_citations.without_citing(block)
 
     def _cited_text(self, block: Block) -> Block:
-        return (
-            block
-            if all(map(self._has_its_source, objects_in(block.get("citations"))))
-            else _text(block["text"])
-        )
+        """Return the text block, without its citations if any cited source is missing from the request."""
+        if all(map(self._is_source_present, objects_in(block.get("citations")))):
+            return block
+        return _text(block["text"])
 
-    def _has_its_source(self, citation: Json) -> bool:
-        """A document is cited by its number, which changes if an earlier one is left out."""
-        if not isinstance(number := citation.get("document_index"), int):
+    def _is_source_present(self, citation: Json) -> bool:
+        """Return whether the source that a citation refers to is in the request.
+
+        A document is cited by its index, which changes if an earlier document is omitted.
+        """
+        index = citation.get("document_index")
+        if not isinstance(index, int):
             return self._sources_sent and not self._sources_lost
-        is_there = 0 <= number < len(self._titles) and self._titles[number] == citation.get("document_title")
-        return is_there and self._surroundings.cites
+        is_present = 0 <= index < len(self._titles) and self._titles[index] == citation.get("document_title")
+        return is_present and self._context.cites
 
-    def _is_on(self, server_call: Block) -> bool:
+    def _is_tool_enabled(self, server_call: Block) -> bool:
         if server := server_call.get("server_name"):
             return server in self._remote_servers
         name = server_call.get("name")
         return ("code_execution" if name in _CODE_TOOLS else name) in self._server_tools
 
-    def _call(self, call: Block, pending_is_fine: bool) -> Block | None:
-        name, result = call.get("name"), self._results.get(call.get("id", ""))
+    def _convert_call(self, call: Block, may_be_pending: bool) -> Block | None:
+        """Return a tool call as it is if its tool is enabled, and as descriptive text otherwise.
+
+        Return None for a server tool call that has no result, unless `may_be_pending` is true.
+        """
+        name = call.get("name")
+        result = self._results.get(call.get("id", ""))
         if call["type"] == "tool_use":
             if name in self._client_tools and "id" in call:
                 return call
-        elif result is None and not pending_is_fine:
+        elif result is None and not may_be_pending:
             return None
-        elif self._is_on(call) and "id" in call:
+        elif self._is_tool_enabled(call) and "id" in call:
             self._sent_calls.add(call["id"])
             return call
-        return self._in_words(call)
+        return self._call_as_text(call)
 
-    def _in_words(self, call: Block) -> Block:
-        """The tool is off or missing here, so the model is told what happened."""
+    def _call_as_text(self, call: Block) -> Block:
+        """Describe a tool call and its result as text, for a tool that this request does not offer."""
         result = self._results.get(call.get("id", ""))
         outcome = result_text(result.get("content")) if result else _NO_RESULT
-        if len(outcome) > _FLATTENED_CHARACTERS:
-            outcome = f"{outcome[:_FLATTENED_CHARACTERS]} (cut)"
+        if len(outcome) > _MAX_RESULT_TEXT_CHARACTERS:
+            outcome = f"{outcome[:_MAX_RESULT_TEXT_CHARACTERS]} (cut)"
         arguments = json.dumps(call.get("input"), ensure_ascii=False, sort_keys=True)
         return _text(
             f"\n\n(The tool {call.get('name')} was called with {arguments} and gave:\n{outcome})\n\n"
         )
 
     def _body(self) -> Json:
-        surroundings, body = self._surroundings, {}
-        mark = {
-            "cache_control": {"type": "ephemeral"} | ({"ttl": "1h"} if surroundings.cache == "1h" else {})
-        }
-        # Marks on blocks, since Bedrock refuses the top-level form. The one before the last is where the
-        # previous request wrote the cache, which a long reply may have put beyond the server's look-back.
+        """Return the request's system prompt, tools and messages, with prompt caching markers added."""
+        context = self._context
+        cache_control = {"type": "ephemeral"}
+        if context.cache == "1h":
+            cache_control["ttl"] = "1h"
+        mark = {"cache_control": cache_control}
+        # The markers go on blocks, because Bedrock rejects the top-level form. The second to last user
+        # message is marked too: the previous request wrote the cache there, and after a long reply that
+        # point may be further back than the server searches.
         marked = [message for message in self._messages if message["role"] == "user"][-2:]
-        marked = [] if surroundings.cache == "off" else marked[:-1] if surroundings.is_one_off else marked
+        if context.cache == "off":
+            marked = []
+        elif context.is_one_off:
+            marked = marked[:-1]
         for message in marked:
             content = message["content"]
             markable = [i for i, block in enumerate(content) if block["type"] != "container_upload"]
             if markable:
                 content[markable[-1]] = content[markable[-1]] | mark
-        is_shared = surroundings.shares_system and surroundings.cache != "off"
-        if surroundings.system.strip():
-            body["system"] = [_text(surroundings.system) | (mark if marked or is_shared else {})]
-        if surroundings.tools:
-            body["tools"] = list(surroundings.tools)
+        is_shared = context.shares_system and context.cache != "off"
+        body: Json = {}
+        if context.system.strip():
+            system_block = _text(context.system)
+            if marked or is_shared:
+                system_block |= mark
+            body["system"] = [system_block]
+        if context.tools:
+            body["tools"] = list(context.tools)
         return body | {"messages": self._messages}
 
 
@@ -357,8 +428,8 @@ def _text(text: str) -> Block:
     return {"type": "text", "text": text}
 
 
-def _acceptable(result: Block) -> Block:
-    """An error's result may hold only text."""
+def _valid_tool_result(result: Block) -> Block:
+    """Return a tool result in a form that the API accepts. An error result may contain only text."""
     content = result.get("content")
     if result.get("is_error") and any(part.get("type") != "text" for part in objects_in(content)):
         return result | {"content": result_text(content)}

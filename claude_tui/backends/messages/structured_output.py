@@ -1,4 +1,4 @@
-"""A JSON schema for the answer. The API takes only a part of the standard."""
+"""Make the model's answer follow a JSON schema. The API supports only part of the JSON Schema standard."""
 
 import json
 import re
@@ -8,17 +8,29 @@ from claude_tui.connections.targets import Target
 from claude_tui.errors import UsageError
 from claude_tui.json_values import Json, object_in, objects_in, resolve_reference
 
-_KEPT = ("type", "title", "description", "required", "enum", "const", "$ref")
-_DROPPED = ("$schema", "$id", "$comment", "additionalProperties")
-_TABLES = ("properties", "$defs", "definitions")
-_LISTS = {"anyOf": "anyOf", "oneOf": "anyOf", "allOf": "allOf"}
-# The API has no back references, look-arounds, word boundaries or large counts.
-_BEYOND_SIMPLE_PATTERNS = re.compile(r"\\[1-9bBkpP]|\(\?(?!:)|\{\d{0,9},?\d{3}")
-_DEEPEST_MERGE = 10
-_FORMATS = ("date-time", "time", "date", "duration", "email", "hostname", "uri", "ipv4", "ipv6", "uuid")
+_SUPPORTED_KEYWORDS = ("type", "title", "description", "required", "enum", "const", "$ref")
+_DROPPED_KEYWORDS = ("$schema", "$id", "$comment", "additionalProperties")
+_SCHEMA_MAP_KEYWORDS = ("properties", "$defs", "definitions")
+_SCHEMA_LIST_KEYWORDS = {"anyOf": "anyOf", "oneOf": "anyOf", "allOf": "allOf"}
+# The API does not support back references, look-arounds, word boundaries or large repeat counts.
+_UNSUPPORTED_REGEX_SYNTAX = re.compile(r"\\[1-9bBkpP]|\(\?(?!:)|\{\d{0,9},?\d{3}")
+_MAX_MERGE_DEPTH = 10
+_SUPPORTED_FORMATS = (
+    "date-time",
+    "time",
+    "date",
+    "duration",
+    "email",
+    "hostname",
+    "uri",
+    "ipv4",
+    "ipv6",
+    "uuid",
+)
 
 
 def is_supported(target: Target) -> bool:
+    """Return whether the target's model and platform support structured output."""
     return _why_unsupported(target) is None
 
 
@@ -42,66 +54,87 @@ def _why_unsupported(target: Target) -> str | None:
 
 
 def can_be_closed(schema: Any) -> bool:
-    """Not if an object in it takes keys of any name: closing that would leave only `{}` for an answer."""
+    """Return whether extra keys can be forbidden in every object of the schema.
+
+    They cannot if an object is a map with arbitrary keys, because `{}` would then be its only valid value.
+    """
     if isinstance(schema, list):
         return all(map(can_be_closed, schema))
     if not isinstance(schema, dict):
         return True
     is_a_map = schema.get("type") == "object" and not schema.get("properties")
-    return not (is_a_map and schema.get("additionalProperties") is not False) and can_be_closed(
-        [*schema.values()]
-    )
+    if is_a_map and schema.get("additionalProperties") is not False:
+        return False
+    return can_be_closed([*schema.values()])
 
 
 def simplified(schema: Any, root: Json | None = None) -> Any:
-    """Close each object, and put each rule that the API lacks to the model in words."""
+    """Return a version of the JSON schema that the API accepts.
+
+    Every object forbids extra keys. Each rule that the API does not support is moved into the description, so
+    that the model can still read it.
+    """
     if not isinstance(schema, dict):
         return schema
     root = root or schema
-    schema = _with_all_of_merged(schema, root)
-    kept: Json = {}
-    in_words: Json = {}
+    schema = _merge_all_of(schema, root)
+    result: Json = {}
+    unsupported_rules: Json = {}
     for keyword, value in schema.items():
-        if keyword in _TABLES and isinstance(value, dict):
-            kept[keyword] = {name: simplified(each, root) for name, each in value.items()}
-        elif keyword in _LISTS and isinstance(value, list):
-            kept[_LISTS[keyword]] = [simplified(each, root) for each in value]
+        if keyword in _SCHEMA_MAP_KEYWORDS and isinstance(value, dict):
+            result[keyword] = {name: simplified(child, root) for name, child in value.items()}
+        elif keyword in _SCHEMA_LIST_KEYWORDS and isinstance(value, list):
+            result[_SCHEMA_LIST_KEYWORDS[keyword]] = [simplified(child, root) for child in value]
         elif keyword == "items" and isinstance(value, dict):
-            kept[keyword] = simplified(value, root)
-        elif (
-            (keyword == "pattern" and not _BEYOND_SIMPLE_PATTERNS.search(str(value)))
-            or keyword in _KEPT
-            or value in {"format": _FORMATS, "minItems": (0, 1)}.get(keyword, ())
-        ):
-            kept[keyword] = value
-        elif keyword not in _DROPPED:
-            in_words[keyword] = value
+            result[keyword] = simplified(value, root)
+        elif _is_supported_rule(keyword, value):
+            result[keyword] = value
+        elif keyword not in _DROPPED_KEYWORDS:
+            unsupported_rules[keyword] = value
     if "object" in str(schema.get("type")) or "properties" in schema:
-        kept["additionalProperties"] = False
-    if in_words:
-        rules = json.dumps(in_words, ensure_ascii=False)
-        kept["description"] = f"{kept.get('description', '')}\n\nIt must also satisfy: {rules}".strip()
-    return kept
+        result["additionalProperties"] = False
+    if unsupported_rules:
+        rules = json.dumps(unsupported_rules, ensure_ascii=False)
+        result["description"] = f"{result.get('description', '')}\n\nIt must also satisfy: {rules}".strip()
+    return result
 
 
-def _with_all_of_merged(schema: Json, root: Json, depth: int = 0) -> Json:
-    """Merge the objects of an `allOf` into one. Closed one by one, each would forbid the others' keys."""
+def _is_supported_rule(keyword: str, value: Any) -> bool:
+    if keyword == "pattern":
+        return not _UNSUPPORTED_REGEX_SYNTAX.search(str(value))
+    if keyword == "format":
+        return value in _SUPPORTED_FORMATS
+    if keyword == "minItems":
+        return value in (0, 1)
+    return keyword in _SUPPORTED_KEYWORDS
+
+
+def _merge_all_of(schema: Json, root: Json, depth: int = 0) -> Json:
+    """Merge the objects of an `allOf` into one object.
+
+    If they stayed separate and each forbade extra keys, each would forbid the keys of the others.
+    """
     parts = objects_in(schema.get("allOf"))
-    if not parts or (len(parts) == 1 and "properties" not in schema and not depth) or depth > _DEEPEST_MERGE:
+    is_plain_wrapper = len(parts) == 1 and "properties" not in schema and not depth
+    if not parts or is_plain_wrapper or depth > _MAX_MERGE_DEPTH:
         return schema
     merged = {keyword: value for keyword, value in schema.items() if keyword != "allOf"}
     for part in parts:
-        if isinstance(reference := part.get("$ref"), str):
+        reference = part.get("$ref")
+        if isinstance(reference, str):
             part = resolve_reference(reference, root) | {k: v for k, v in part.items() if k != "$ref"}
-        if f'"{reference}"' in json.dumps(part):  # It contains itself, so merging would never end.
+        if f'"{reference}"' in json.dumps(part):  # The part refers to itself, so merging would never end.
             return schema
-        part = _with_all_of_merged(part, root, depth + 1)
-        ours, theirs = object_in(merged.get("properties")), object_in(part.get("properties"))
+        part = _merge_all_of(part, root, depth + 1)
+        properties, part_properties = object_in(merged.get("properties")), object_in(part.get("properties"))
         required = [*merged.get("required", ()), *part.get("required", ())]
         merged = part | merged
-        if ours or theirs:
-            shared = {name: object_in(ours[name]) | object_in(theirs[name]) for name in ours.keys() & theirs}
-            merged["properties"] = theirs | ours | shared
+        if properties or part_properties:
+            shared = {
+                name: object_in(properties[name]) | object_in(part_properties[name])
+                for name in properties.keys() & part_properties
+            }
+            merged["properties"] = part_properties | properties | shared
         if required:
             merged["required"] = list(dict.fromkeys(required))
     return merged
