@@ -1,1 +1,1 @@
-"""Credentials: where they come from and how they sign a request."""
+"""Credentials: loading them, renewing them and adding them to requests."""

@@ -1,4 +1,4 @@
-"""API keys and other fixed tokens: from the keyring, a variable, a command, or typed for this run."""
+"""API keys and other fixed tokens, read from the keyring, a variable or a command, or typed by the user."""
 
 import re
 import threading
@@ -13,11 +13,17 @@ from claude_tui.errors import AppError, CredentialError, RequestError, UsageErro
 from claude_tui.text import secret
 from claude_tui.wire.http_request import HttpRequest
 
+# The prefixes of Claude API keys, which must not be sent to other platforms.
 FIRST_PARTY = ("sk-ant-api", "sk-ant-oat", "sk-ant-admin")
+# The headers that carry the key, for each value of the `key_header` setting.
 HEADERS = {"bearer": ("authorization",), "x-api-key": ("x-api-key",), "both": ("authorization", "x-api-key")}
 
 
 def clean_key(key: str, origin: str) -> str:
+    """Strip whitespace and a byte order mark from a key, and register the key as a secret to redact.
+
+    Raise `UsageError` if the key is empty or has invalid characters. `origin` names the key in that error.
+    """
     key = secret(key.strip().removeprefix("\ufeff"))
     if not re.fullmatch(r"[!-~]+", key):
         raise UsageError(f"{origin} is empty, or holds spaces, line breaks or characters that no key has.")
@@ -25,28 +31,39 @@ def clean_key(key: str, origin: str) -> str:
 
 
 class ApiKey(Credential):
+    """A credential that sends a fixed key or token in a header."""
+
     def __init__(self, source: str, read: Callable[[], str], seconds: int | None = None) -> None:
+        """Create a key whose value `read` returns on first use.
+
+        `source` tells the user where the key comes from. If `seconds` is given, the key is read again once it
+        is that old.
+        """
         self.source = source
         self.cure = f"Check the {source}: it may be mistyped, revoked, expired or for another platform."
         self.header_names: tuple[str, ...] = HEADERS["bearer"]
         self.first_party = False
         self._read = read
-        self._seconds = seconds
+        self._max_age_seconds = seconds
         self._value: str | None = None
         self._read_at = 0.0
         self._lock = threading.Lock()
 
     def value(self) -> str:
+        """Return the key, reading it first if it is not cached or the cached value has expired."""
         with self._lock:
-            if self._value is None or (self._seconds and time.time() > self._read_at + self._seconds):
-                self._value, self._read_at = self._read(), time.time()
+            if self._value is None or (
+                self._max_age_seconds and time.time() > self._read_at + self._max_age_seconds
+            ):
+                self._value = self._read()
+                self._read_at = time.time()
             return self._value
 
     @property
     def is_at_hand(self) -> bool:
-        return self._value is not None and not self._seconds
+        return self._value is not None and not self._max_age_seconds
 
-    def headers(self, call: HttpRequest) -> dict[str, str]:
+    def headers(self, request: HttpRequest) -> dict[str, str]:
         key = clean_key(self.value(), f"The {self.source}")
         if key.startswith(FIRST_PARTY) and not self.first_party:
             raise UsageError(
@@ -58,22 +75,28 @@ class ApiKey(Credential):
 
     def renew(self, error: AppError, show: ShowLine) -> bool:
         expired = isinstance(error, RequestError) and error.status == 403 and error.mentions("expired")
-        refused, self._value = self._value, None
-        return (is_unauthenticated(error) or expired) and self.value() != refused
+        rejected_key = self._value
+        self._value = None
+        return (is_unauthenticated(error) or expired) and self.value() != rejected_key
 
 
 def from_variable(*names: str) -> ApiKey | None:
+    """Return the key from the first of the environment variables `names` that is set, or None."""
     name = next(filter(variable, names), None)
     return _variable_key(name) if name else None
 
 
 def from_command(command: str, setting: str, seconds: int | None = None) -> ApiKey:
+    """Return a key that is read from a command's output. `setting` is the setting that names the command."""
     source = f"{setting.partition('_')[0]} from {setting}"
     return ApiKey(source, lambda: credential_commands.output_of(command, setting), seconds)
 
 
 def from_profile(profile: Profile) -> ApiKey | None:
-    """The key that the profile itself names. No stray variable overrides it."""
+    """Return the key that the profile's own settings point to, or None if they name no key.
+
+    Other environment variables never override this key.
+    """
     if typed := profile.typed_key:
         return ApiKey("key typed for this run", lambda: typed)
     if profile.key_command:
@@ -86,6 +109,7 @@ def from_profile(profile: Profile) -> ApiKey | None:
 
 
 def stored_secret(profile: Profile) -> str:
+    """Read the profile's secret from the keyring, or raise `CredentialError` if there is none."""
     if value := keyring_store.load(keyring_store.entry_of(profile)):
         return value
     raise CredentialError(

@@ -1,4 +1,7 @@
-"""AWS credentials from botocore's chain, the keyring or an export command, and SigV4."""
+"""Loads AWS credentials and signs requests with AWS Signature Version 4 (SigV4).
+
+The credentials come from botocore's default chain, the keyring or the profile's export command.
+"""
 
 import json
 import threading
@@ -21,8 +24,8 @@ from claude_tui.wire.proxy_and_tls import NetworkSettings
 ACCESS_KEY_VARIABLES = ("AWS_ACCESS_KEY_ID", "AWS_SECRET_ACCESS_KEY", "AWS_SESSION_TOKEN")
 _EXPORT_MARGIN_SECONDS = 300
 _EXPORT_DEFAULT_SECONDS = 3600
-_STALE = ("expired", "security token", "UnrecognizedClient", "InvalidClientTokenId")
-_METHODS = {
+_STALE_CREDENTIAL_PHRASES = ("expired", "security token", "UnrecognizedClient", "InvalidClientTokenId")
+_SOURCE_BY_METHOD = {
     "env": "access keys from AWS_ACCESS_KEY_ID",
     "assume-role-with-web-identity": "AWS web identity",
     "container-role": "AWS container role",
@@ -31,42 +34,47 @@ _METHODS = {
 
 
 class AwsNotSignedInError(CredentialError):
-    """There are no AWS credentials, or botocore could not use them. Signing in again may cure it."""
+    """There are no AWS credentials, or botocore could not use them. Signing in again may fix this."""
 
 
 class AwsIdentity:
-    """Who the user is to AWS. It is looked up again after `renew`, so new credentials need no restart."""
+    """Finds and caches the user's AWS credentials.
+
+    The credentials are looked up again after `renew`, so new ones take effect without a restart.
+    """
 
     def __init__(self, profile: Profile, network: NetworkSettings) -> None:
         self._profile = profile
         self._network = network
         self._session: Any = None
-        self._good_until = float("inf")
-        self._given_end: float | None = None
+        self._renew_at = float("inf")
+        self._explicit_expiry: float | None = None
         self._lock = threading.RLock()
-        self._chosen = profile.aws_profile or profile.env.get("AWS_PROFILE") or None
-        self._aws_profile = aws_config_files.active_profile(self._chosen)
-        self._stored_keys = profile.keyring or bool(profile.typed_key)
+        self._explicit_aws_profile = profile.aws_profile or profile.env.get("AWS_PROFILE") or None
+        self._aws_profile = aws_config_files.active_profile(self._explicit_aws_profile)
+        self._has_stored_keys = profile.keyring or bool(profile.typed_key)
         if profile.export_command:
             self.source = "AWS credentials from export_command"
-        elif self._stored_keys:
+        elif self._has_stored_keys:
             self.source = "AWS access keys from the keyring"
-        elif variable("AWS_ACCESS_KEY_ID") and not self._chosen:
-            self.source = _METHODS["env"]
+        elif variable("AWS_ACCESS_KEY_ID") and not self._explicit_aws_profile:
+            self.source = _SOURCE_BY_METHOD["env"]
         else:
             self.source = f"AWS profile {self._aws_profile}"
 
     @property
     def cure(self) -> str:
+        """Advice for the user on how to get working credentials again."""
         if not self.source.startswith("AWS profile"):
             return f"Renew the {self.source}, then try again."
-        *_, signs_in = aws_config_files.role_chain(self._aws_profile)
+        *_, root_profile = aws_config_files.role_chain(self._aws_profile)
         return (
-            f"Sign in again, for SSO with `aws sso login --profile {signs_in}`, then try again. "
+            f"Sign in again, for SSO with `aws sso login --profile {root_profile}`, then try again. "
             "No restart is needed."
         )
 
     def frozen(self) -> Any:
+        """Return a snapshot of the current AWS credentials, and register their secrets for redaction."""
         with self._lock, self.explained():
             credentials = self.session().get_credentials()
             if credentials is None:
@@ -74,53 +82,64 @@ class AwsIdentity:
                     "No AWS credentials were found.",
                     "Run `aws configure` or `aws sso login`, or choose a profile with --aws-profile.",
                 )
-            self.source = _METHODS.get(credentials.method, self.source)
+            self.source = _SOURCE_BY_METHOD.get(credentials.method, self.source)
             frozen = credentials.get_frozen_credentials()
         secret(frozen.secret_key)
         secret(frozen.token or "")
         return frozen
 
     def ends_at(self) -> float | None:
-        """When the credentials that `frozen` gave expire, if they say. botocore has no public name for it."""
-        end = getattr(self.session().get_credentials(), "_expiry_time", None)
-        return end.timestamp() if isinstance(end, datetime) else self._given_end
+        """Return the Unix time at which the current credentials expire, or None if that is unknown."""
+        # botocore has no public attribute for the expiry time.
+        expiry = getattr(self.session().get_credentials(), "_expiry_time", None)
+        return expiry.timestamp() if isinstance(expiry, datetime) else self._explicit_expiry
 
     def session(self) -> Any:
+        """Return the botocore session, creating a new one if there is none or its credentials are too old."""
         with self._lock:
-            if self._session is None or time.time() > self._good_until:
-                session = aws_config_files.session(self._chosen)
+            if self._session is None or time.time() > self._renew_at:
+                session = aws_config_files.session(self._explicit_aws_profile)
                 session.register("before-send", self._send)
                 if self._profile.region:
                     session.set_config_variable("region", self._profile.region)
-                if given := self._given_credentials():
-                    session.set_credentials(*given)
+                if credentials := self._load_explicit_credentials():
+                    session.set_credentials(*credentials)
                 elif self.source.startswith("AWS profile"):
-                    self._refuse_mfa()
+                    self._raise_if_mfa_needed()
                 self._session = session
             return self._session
 
     def renew(self, error: AppError, show: ShowLine) -> bool:
+        """Discard the cached credentials after `error`, and return whether another attempt may succeed.
+
+        If the credentials are at fault and the profile has a refresh command, run it and pass its output to
+        `show`.
+        """
         self._session = None
         if isinstance(error, RequestError):
-            stale = error.status == 401 or error.mentions(*_STALE)
-            if not stale or error.mentions("Signature expired"):  # that one is the clock
+            is_stale = error.status == 401 or error.mentions(*_STALE_CREDENTIAL_PHRASES)
+            # An expired signature means that the clock is wrong, not that the credentials are stale.
+            if not is_stale or error.mentions("Signature expired"):
                 return False
         if self._profile.refresh_command:
             show(f"Renewing AWS credentials: {self._profile.refresh_command}")
             credential_commands.run_shown(self._profile.refresh_command, "refresh_command", show)
             return True
-        return isinstance(error, RequestError) or any(word in error.message for word in _STALE)
+        return isinstance(error, RequestError) or any(
+            word in error.message for word in _STALE_CREDENTIAL_PHRASES
+        )
 
     @contextmanager
     def explained(self) -> Iterator[None]:
+        """Convert botocore's exceptions in the `with` block to this app's errors, with hints for the user."""
         from botocore import exceptions
 
         try:
             yield
         except exceptions.ProfileNotFound:
-            known = ", ".join(aws_config_files.profiles()) or "none"
+            profile_names = ", ".join(aws_config_files.profiles()) or "none"
             raise UsageError(
-                f"There is no AWS profile {self._aws_profile!r}.", f"Profiles: {known}."
+                f"There is no AWS profile {self._aws_profile!r}.", f"Profiles: {profile_names}."
             ) from None
         except exceptions.MissingDependencyException:
             raise CredentialError(
@@ -129,12 +148,16 @@ class AwsIdentity:
             ) from None
         except AppError:
             raise
-        except Exception as error:  # a malformed answer or cache file raises nearly anything in botocore
-            said = one_line(redact(str(error)), 400)
-            raise AwsNotSignedInError(f"Could not use the {self.source}: {said}", self.cure) from None
+        except Exception as error:
+            # A malformed response or cache file can make botocore raise almost any exception.
+            reason = one_line(redact(str(error)), 400)
+            raise AwsNotSignedInError(f"Could not use the {self.source}: {reason}", self.cure) from None
 
-    def _refuse_mfa(self) -> None:
-        """botocore would ask for the code on the terminal, which the interface is using."""
+    def _raise_if_mfa_needed(self) -> None:
+        """Raise `UsageError` if the AWS profile needs a multi-factor authentication (MFA) code.
+
+        botocore would prompt for the code on the terminal, which the user interface is using.
+        """
         if any(
             "mfa_serial" in values and "role_arn" in values
             for values in aws_config_files.role_chain(self._aws_profile).values()
@@ -145,55 +168,78 @@ class AwsIdentity:
                 f"Run `{export}` once in a shell, and set it as the profile's export_command.",
             )
 
-    def _given_credentials(self) -> tuple[str, str, str | None] | None:
+    def _load_explicit_credentials(self) -> tuple[str, str, str | None] | None:
+        """Return the key ID, secret key and session token that this app's profile provides, or None.
+
+        They come from the export command, the keyring or a typed key, or the profile's own variables.
+        """
         if self._profile.export_command:
-            given = parse_credentials(
-                credential_commands.output_of(self._profile.export_command, "export_command")
-            )
-            self._given_end = given[3]
-            expires = given[3] - _EXPORT_MARGIN_SECONDS if given[3] else None
-            self._good_until = expires or time.time() + _EXPORT_DEFAULT_SECONDS
-            return given[:3]
-        if self._stored_keys:
-            given = parse_credentials(self._profile.typed_key or api_keys.stored_secret(self._profile))
-            self._given_end = given[3]
-            return given[:3]
-        if not self._chosen and (keys_in_env := access_keys_in(self._profile.env)):
+            output = credential_commands.output_of(self._profile.export_command, "export_command")
+            key_id, secret_key, token, expires_at = parse_credentials(output)
+            self._explicit_expiry = expires_at
+            renew_at = expires_at - _EXPORT_MARGIN_SECONDS if expires_at else None
+            self._renew_at = renew_at or time.time() + _EXPORT_DEFAULT_SECONDS
+            return key_id, secret_key, token
+        if self._has_stored_keys:
+            stored = self._profile.typed_key or api_keys.stored_secret(self._profile)
+            key_id, secret_key, token, self._explicit_expiry = parse_credentials(stored)
+            return key_id, secret_key, token
+        if self._explicit_aws_profile:
+            return None
+        if keys_in_env := access_keys_in(self._profile.env):
             return parse_credentials(keys_in_env)[:3]
         return None
 
     def _send(self, request: Any, **_: Any) -> Any:
-        """botocore's STS and SSO calls take our way out, for its trust store and SOCKS proxies."""
+        """Send one of botocore's STS or SSO requests through this app's own HTTP client.
+
+        That way the app's trusted certificates and SOCKS proxies apply to these requests too.
+        """
         from botocore.awsrequest import AWSResponse
 
-        headers = {k: v.decode() if isinstance(v, bytes) else v for k, v in request.headers.items()}
-        answer = self._network.fetch(request.method, request.url, headers, request.body)
-        return AWSResponse(request.url, answer.status_code, dict(answer.headers), _Body(answer.content))
+        headers = {
+            name: value.decode() if isinstance(value, bytes) else value
+            for name, value in request.headers.items()
+        }
+        response = self._network.fetch(request.method, request.url, headers, request.body)
+        return AWSResponse(request.url, response.status_code, dict(response.headers), _Body(response.content))
 
 
 class _Body(BytesIO):
+    """A response body with the `stream` method that botocore expects."""
+
     def stream(self) -> Iterator[bytes]:
         yield self.getvalue()
 
 
 def access_keys_in(variables: Mapping[str, str]) -> str | None:
-    """In the form that the keyring holds."""
+    """Return the AWS access keys in `variables` as `ID:SECRET[:TOKEN]`, or None if they are incomplete.
+
+    This is the format in which the keyring stores them.
+    """
     values = [variables.get(name, "").strip() for name in ACCESS_KEY_VARIABLES]
     return ":".join(filter(None, values)) if all(values[:2]) else None
 
 
 def parse_credentials(text: str) -> tuple[str, str, str | None, float | None]:
-    """Key ID, secret, session token and expiry, from AWS's JSON or from `ID:SECRET[:TOKEN]`."""
+    """Parse AWS credentials from AWS's JSON format or from `ID:SECRET[:TOKEN]`.
+
+    Return the key ID, the secret key, the session token and the expiry time.
+    """
     try:
         if not text.lstrip().startswith("{"):
             key_id, secret_key, *token = text.replace(":", " ").split()
-            return key_id, secret(secret_key), secret(token[0]) if token else None, None
-        found = json.loads(text)
-        found = found.get("Credentials", found)
-        expiry = datetime.fromisoformat(found["Expiration"]) if found.get("Expiration") else None
-        expires_at = expiry.replace(tzinfo=expiry.tzinfo or UTC).timestamp() if expiry else None
-        session_token = secret(found.get("SessionToken") or "") or None
-        return found["AccessKeyId"].strip(), secret(found["SecretAccessKey"]), session_token, expires_at
+            secret(secret_key)
+            session_token = secret(token[0]) if token else None
+            return key_id, secret_key, session_token, None
+        data = json.loads(text)
+        data = data.get("Credentials", data)
+        expires_at = None
+        if data.get("Expiration"):
+            expiry = datetime.fromisoformat(data["Expiration"])
+            expires_at = expiry.replace(tzinfo=expiry.tzinfo or UTC).timestamp()
+        session_token = secret(data.get("SessionToken") or "") or None
+        return data["AccessKeyId"].strip(), secret(data["SecretAccessKey"]), session_token, expires_at
     except (AttributeError, KeyError, TypeError, ValueError):
         raise CredentialError(
             "The AWS credentials are not in a form that can be read.",
@@ -202,20 +248,24 @@ def parse_credentials(text: str) -> tuple[str, str, str | None, float | None]:
 
 
 class SigV4(Credential):
+    """A credential that signs each request with AWS Signature Version 4."""
+
     def __init__(self, identity: AwsIdentity, service: str, region: str) -> None:
         self._identity = identity
         self._service = service
         self._region = region
-        self.source, self.cure = identity.source, identity.cure
+        self.source = identity.source
+        self.cure = identity.cure
 
-    def headers(self, call: HttpRequest) -> dict[str, str]:
+    def headers(self, request: HttpRequest) -> dict[str, str]:
         from botocore.auth import SigV4Auth
         from botocore.awsrequest import AWSRequest
 
-        request = AWSRequest(call.method, call.url, dict(call.headers), call.body)
-        SigV4Auth(self._identity.frozen(), self._service, self._region).add_auth(request)
-        self.source, self.cure = self._identity.source, self._identity.cure
-        return {name.lower(): value for name, value in request.headers.items()}
+        aws_request = AWSRequest(request.method, request.url, dict(request.headers), request.body)
+        SigV4Auth(self._identity.frozen(), self._service, self._region).add_auth(aws_request)
+        self.source = self._identity.source
+        self.cure = self._identity.cure
+        return {name.lower(): value for name, value in aws_request.headers.items()}
 
     def renew(self, error: AppError, show: ShowLine) -> bool:
         return self._identity.renew(error, show)

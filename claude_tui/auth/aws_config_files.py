@@ -1,4 +1,4 @@
-"""A quick look at the AWS config files, for which importing botocore would take too long."""
+"""Reads the AWS config and credentials files directly, because importing botocore takes too long."""
 
 import os
 from pathlib import Path
@@ -9,54 +9,72 @@ from claude_tui.text import decoded
 
 
 def profiles() -> dict[str, str | None]:
-    """Each profile's name and region."""
-    return {name: values.get("region") or None for name, values in _read().items()}
+    """Return a map from the name of each AWS profile to its region, or to None if it has no region."""
+    return {name: values.get("region") or None for name, values in _read_profiles().items()}
 
 
 def active_profile(chosen: str | None) -> str:
+    """Return the name of the AWS profile to use: `chosen`, or else the environment's, or else "default"."""
     return chosen or variable("AWS_DEFAULT_PROFILE") or variable("AWS_PROFILE") or "default"
 
 
 def role_chain(name: str) -> dict[str, dict[str, str]]:
-    """The profile's settings, then those of each source_profile, down to the one that signs in."""
-    every, chain = _read(), {}
+    """Return the settings of an AWS profile and of each `source_profile` behind it, keyed by profile name.
+
+    The last profile in the result is the one that signs in.
+    """
+    all_profiles = _read_profiles()
+    chain = {}
     while name not in chain:
-        chain[name] = every.get(name, {})
+        chain[name] = all_profiles.get(name, {})
         name = chain[name].get("source_profile", name)
     return chain
 
 
-def session(name: str | None, *, or_none: bool = False) -> Any:
-    """botocore's, on the same files, though a profile's own variables may name them.
+def session(name: str | None, *, ignore_profile_variables: bool = False) -> Any:
+    """Create a botocore session for the AWS profile `name`.
 
-    With `or_none`, no name means no profile, whatever AWS_PROFILE says.
+    The session reads the same config files as this module, even when their paths come from the variables of a
+    claude-tui profile. If `ignore_profile_variables` is true, a `name` of None means no AWS profile, whatever
+    AWS_PROFILE says.
     """
     from botocore.session import Session
 
-    made = Session({"profile": (None, None, None, None)} if or_none else None, profile=name)
+    overrides = {"profile": (None, None, None, None)} if ignore_profile_variables else None
+    aws_session = Session(overrides, profile=name)
     for setting, variable_name in {
         "config_file": "AWS_CONFIG_FILE",
         "credentials_file": "AWS_SHARED_CREDENTIALS_FILE",
     }.items():
         if path := variable(variable_name):
-            made.set_config_variable(setting, path)
-    return made
+            aws_session.set_config_variable(setting, path)
+    return aws_session
 
 
-def _read() -> dict[str, dict[str, str]]:
-    """A broken file is left for botocore to report."""
+def _read_profiles() -> dict[str, dict[str, str]]:
+    """Return the settings of every AWS profile, keyed by profile name.
+
+    A file that cannot be parsed is skipped here, and botocore reports it later.
+    """
     import configparser
 
-    found: dict[str, dict[str, str]] = {}
-    for name, default in (("AWS_CONFIG_FILE", "config"), ("AWS_SHARED_CREDENTIALS_FILE", "credentials")):
+    settings_by_profile: dict[str, dict[str, str]] = {}
+    for variable_name, file_name in (
+        ("AWS_CONFIG_FILE", "config"),
+        ("AWS_SHARED_CREDENTIALS_FILE", "credentials"),
+    ):
         parser = configparser.RawConfigParser(strict=False)
         try:
-            data = Path(os.path.expandvars(variable(name) or f"~/.aws/{default}")).expanduser().read_bytes()
+            data = (
+                Path(os.path.expandvars(variable(variable_name) or f"~/.aws/{file_name}"))
+                .expanduser()
+                .read_bytes()
+            )
             parser.read_string(decoded(data))
         except (OSError, RuntimeError, configparser.Error):
             continue
         for section in parser.sections():
-            if default == "credentials" or section == "default" or section.startswith("profile "):
+            if file_name == "credentials" or section == "default" or section.startswith("profile "):
                 profile = section.removeprefix("profile ").strip().strip("\"'")
-                found.setdefault(profile, {}).update(parser.items(section))
-    return found
+                settings_by_profile.setdefault(profile, {}).update(parser.items(section))
+    return settings_by_profile

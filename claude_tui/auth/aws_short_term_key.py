@@ -1,4 +1,4 @@
-"""A short-term API key from AWS credentials: a presigned request, made offline. It blocks."""
+"""Creates a short-term API key from AWS credentials. The key is a presigned request, made offline."""
 
 import base64
 import time
@@ -10,24 +10,33 @@ LONGEST_SECONDS = 12 * 3600
 
 
 class ShortTermKey(NamedTuple):
+    """A short-term API key and the time at which it expires."""
+
     value: str
     ends_at: float
-    ends_with_its_credentials: bool  # so earlier than it states
-    may_end_earlier: bool  # its credentials are temporary, and do not say for how long
+    # True if the AWS credentials expire before the time that the key itself states.
+    ends_with_its_credentials: bool
+    may_end_earlier: bool  # True if the AWS credentials are temporary and their expiry is unknown.
 
 
 def mint(identity: AwsIdentity, service: str, region: str, seconds: int) -> ShortTermKey:
+    """Create an API key for an AWS service that is valid for at most `seconds`.
+
+    Loading the AWS credentials may run a command or use the network, so call this off the event loop.
+    """
     from botocore.auth import SigV4QueryAuth
     from botocore.awsrequest import AWSRequest
 
-    credentials, host = identity.frozen(), f"{service}.amazonaws.com"
+    credentials = identity.frozen()
+    host = f"{service}.amazonaws.com"
     request = AWSRequest("POST", f"https://{host}/", {"host": host}, params={"Action": "CallWithBearerToken"})
     SigV4QueryAuth(credentials, service, region, expires=seconds).add_auth(request)
     presigned = f"{request.url.removeprefix('https://')}&Version=1"
     value = f"{service}-api-key-{base64.b64encode(presigned.encode()).decode()}"
-    stated, theirs = time.time() + seconds, identity.ends_at()
-    if theirs is None:
-        return ShortTermKey(value, stated, False, bool(credentials.token))
-    if theirs <= time.time():
+    key_expiry = time.time() + seconds
+    credentials_expiry = identity.ends_at()
+    if credentials_expiry is None:
+        return ShortTermKey(value, key_expiry, False, bool(credentials.token))
+    if credentials_expiry <= time.time():
         raise AwsNotSignedInError(f"The {identity.source} have expired, so no key would work.", identity.cure)
-    return ShortTermKey(value, min(stated, theirs), theirs < stated, False)
+    return ShortTermKey(value, min(key_expiry, credentials_expiry), credentials_expiry < key_expiry, False)

@@ -1,4 +1,4 @@
-"""What every way of signing in has in common."""
+"""The base classes that every way of signing in builds on."""
 
 import threading
 import time
@@ -10,42 +10,48 @@ from claude_tui.text import secret
 from claude_tui.wire.http_request import HttpRequest
 
 ShowLine = Callable[[str], None]
-"""Takes a line of a sign-in command's output, for the user to see."""
+"""A callback that shows the user one line of a sign-in command's output."""
 
 
 OAUTH_BETA = "oauth-2025-04-20"
 
 
 class Credential:
-    """Making one does no I/O. Its methods may block, so they run off the event loop.
+    """Provides the headers that authenticate a request.
 
-    This base sends nothing, for gateways that add the credential themselves.
+    Creating a credential does no I/O, but its methods may, so call them off the event loop. This base class
+    adds no headers, which suits gateways that add the credential themselves.
     """
 
-    source = "no credential"  # which one it is and where it came from, never its value
-    cure = ""  # what to do when the server refuses it
-    remark: str | None = None  # what the user should know of the choice
+    # Tells the user which credential this is and where it came from. It never includes the secret value.
+    source = "no credential"
+    cure = ""  # Advice for the user when the server rejects the credential.
+    remark: str | None = None  # Anything that the user should know about the choice of credential.
     betas: tuple[str, ...] = ()
 
     @property
     def is_at_hand(self) -> bool:
-        """Whether `headers` would return at once."""
+        """True if `headers` would return immediately, without doing any I/O."""
         return False
 
-    def headers(self, call: HttpRequest) -> dict[str, str]:
+    def headers(self, request: HttpRequest) -> dict[str, str]:
+        """Return the headers that authenticate `request`."""
         return {}
 
     def renew(self, error: AppError, show: ShowLine) -> bool:
-        """Forget what is cached after a refusal. True if one more try may succeed."""
+        """Discard any cached secret after `error`, and return True if another attempt may succeed.
+
+        If this runs a sign-in command, each line of its output is passed to `show`.
+        """
         return False
 
     def project(self) -> str | None:
-        """The cloud project that the credential belongs to, if it says."""
+        """Return the cloud project that the credential belongs to, or None if that is unknown."""
         return None
 
 
 class CustomHeader(Credential):
-    """The custom headers hold the credential, so there is nothing to add."""
+    """A credential that adds no headers, because the user's custom headers already authenticate requests."""
 
     source = "credential from a custom header"
     cure = "Check ANTHROPIC_CUSTOM_HEADERS, or the profile's headers."
@@ -57,35 +63,38 @@ def is_unauthenticated(error: AppError) -> bool:
 
 @dataclass(frozen=True)
 class Token:
+    """An access token and the Unix time at which it expires."""
+
     value: str = field(repr=False)
     expires_at: float
 
 
 class ExpiringToken(Credential):
-    """A bearer token that is renewed ahead of its end, one renewal at a time."""
+    """A bearer token that is renewed shortly before it expires. Only one renewal runs at a time."""
 
-    TRY_SECONDS = 120  # with less left, renew if possible
-    MUST_SECONDS = 30  # with less left, renew or fail
-    PAUSE_SECONDS = 5
+    TRY_SECONDS = 120  # With less time left, try to renew the token, but keep using it if that fails.
+    MUST_SECONDS = 30  # With less time left, renew the token or raise an error.
+    PAUSE_SECONDS = 5  # The wait after an early renewal has failed, before trying again.
 
     def __init__(self) -> None:
-        self.refused: str | None = None  # the last token that the server turned down
+        self.refused: str | None = None  # The last token that the server rejected.
         self._token: Token | None = None
         self._failed_at = 0.0
         self._lock = threading.Lock()
 
     def obtain(self) -> Token:
+        """Get a usable access token from its source. Subclasses must implement this."""
         raise NotImplementedError
 
-    def headers(self, call: HttpRequest) -> dict[str, str]:
+    def headers(self, request: HttpRequest) -> dict[str, str]:
         with self._lock:
-            return {"authorization": f"Bearer {secret(self._current().value)}"}
+            return {"authorization": f"Bearer {secret(self._get_valid_token().value)}"}
 
-    def _current(self) -> Token:
-        left = self._token.expires_at - time.time() if self._token else 0
-        if self._token is None or left < self.MUST_SECONDS:
+    def _get_valid_token(self) -> Token:
+        seconds_left = self._token.expires_at - time.time() if self._token else 0
+        if self._token is None or seconds_left < self.MUST_SECONDS:
             self._token = self.obtain()
-        elif left < self.TRY_SECONDS and time.time() - self._failed_at > self.PAUSE_SECONDS:
+        elif seconds_left < self.TRY_SECONDS and time.time() - self._failed_at > self.PAUSE_SECONDS:
             try:
                 self._token = self.obtain()
             except AppError:
@@ -94,5 +103,6 @@ class ExpiringToken(Credential):
 
     def renew(self, error: AppError, show: ShowLine) -> bool:
         if is_unauthenticated(error) and self._token:
-            self.refused, self._token = self._token.value, None
+            self.refused = self._token.value
+            self._token = None
         return is_unauthenticated(error)

@@ -1,4 +1,4 @@
-"""Running the credential commands that a profile names. They get no input."""
+"""Runs the shell commands that a profile uses to get or renew credentials. The commands get no input."""
 
 import os
 import subprocess
@@ -14,41 +14,55 @@ from claude_tui.errors import CredentialError
 from claude_tui.text import decoded, one_line, redact
 
 HIDDEN_SECONDS = 60
-SHOWN_SECONDS = 600  # an SSO login waits for a person
+SHOWN_SECONDS = 600  # This is longer, because an SSO login waits for a person.
 _LAST_OUTPUT_SECONDS = 0.5
 
 Sink = Callable[[bytes], None]
 
 
 def output_of(command: str, setting: str) -> str:
-    """The command's standard output, which is a secret and is never shown."""
-    printed, complaints = bytearray(), bytearray()
-    if status := _run(command, setting, HIDDEN_SECONDS, printed.extend, complaints.extend):
-        said = one_line(redact(complaints.decode(errors="replace")), 300)
-        raise _failed(setting, f"exited with status {status}" + (f": {said}" if said else ""))
-    if not (output := decoded(bytes(printed)).strip()):
-        raise _failed(setting, "printed nothing")
+    """Run a shell command and return its standard output, which is a secret and is never shown.
+
+    `setting` is the name of the setting that holds the command, for use in error messages.
+    """
+    stdout = bytearray()
+    stderr = bytearray()
+    status = _run(command, setting, HIDDEN_SECONDS, stdout.extend, stderr.extend)
+    if status:
+        reason = f"exited with status {status}"
+        error_text = one_line(redact(stderr.decode(errors="replace")), 300)
+        if error_text:
+            reason += f": {error_text}"
+        raise _command_error(setting, reason)
+    output = decoded(bytes(stdout)).strip()
+    if not output:
+        raise _command_error(setting, "printed nothing")
     return output
 
 
 def run_shown(command: str, setting: str, show: ShowLine) -> None:
+    """Run a shell command and pass each line of its output to `show`. Raise `CredentialError` if it fails."""
     pending = b""
 
-    def take(data: bytes) -> None:
+    def on_output(data: bytes) -> None:
         nonlocal pending
         *lines, pending = (pending + data).split(b"\n")
         for line in lines:
             show(redact(line.decode(errors="replace").rstrip()))
 
-    status = _run(command, setting, SHOWN_SECONDS, take, None)
+    status = _run(command, setting, SHOWN_SECONDS, on_output, None)
     if pending:
-        take(b"\n")
+        on_output(b"\n")
     if status:
-        raise _failed(setting, f"exited with status {status}")
+        raise _command_error(setting, f"exited with status {status}")
 
 
-def _run(command: str, setting: str, seconds: float, out: Sink, err: Sink | None) -> int:
-    """Waits for the command, not for its pipes: a browser or an agent that it started may keep them open."""
+def _run(command: str, setting: str, timeout: float, on_stdout: Sink, on_stderr: Sink | None) -> int:
+    """Run a shell command, pass its output to the callbacks, and return its exit status.
+
+    This waits for the command to exit, but not for its pipes to close, because a browser or a background
+    agent that the command started may keep them open.
+    """
     try:
         process = subprocess.Popen(
             command,
@@ -58,18 +72,18 @@ def _run(command: str, setting: str, seconds: float, out: Sink, err: Sink | None
             bufsize=0,
             stdin=subprocess.DEVNULL,
             stdout=subprocess.PIPE,
-            stderr=subprocess.PIPE if err else subprocess.STDOUT,
+            stderr=subprocess.PIPE if on_stderr else subprocess.STDOUT,
         )
     except (OSError, ValueError) as error:
-        raise _failed(setting, f"could not be started: {error}") from None
-    pipes = ((process.stdout, out), (process.stderr, err))
+        raise _command_error(setting, f"could not be started: {error}") from None
+    pipes = ((process.stdout, on_stdout), (process.stderr, on_stderr))
     readers = [threads.start(partial(_drain, pipe, sink)) for pipe, sink in pipes if pipe and sink]
     try:
-        status = process.wait(seconds)
+        status = process.wait(timeout)
     except subprocess.TimeoutExpired:
         process.kill()
         process.wait()
-        raise _failed(setting, f"did not finish within {seconds:g} s") from None
+        raise _command_error(setting, f"did not finish within {timeout:g} s") from None
     wait(readers, _LAST_OUTPUT_SECONDS)
     return status
 
@@ -80,5 +94,5 @@ def _drain(pipe: IO[bytes], sink: Sink) -> None:
             sink(data)
 
 
-def _failed(setting: str, how: str) -> CredentialError:
-    return CredentialError(f"The profile's {setting} {how}.", "Run it in a shell to see why.")
+def _command_error(setting: str, reason: str) -> CredentialError:
+    return CredentialError(f"The profile's {setting} {reason}.", "Run it in a shell to see why.")

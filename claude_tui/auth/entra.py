@@ -1,4 +1,4 @@
-"""Microsoft Entra ID, through azure-identity's default chain."""
+"""Signs in with Microsoft Entra ID, using the default credential chain of azure-identity."""
 
 import re
 from io import BytesIO
@@ -11,11 +11,13 @@ from claude_tui.text import one_line, redact, secret
 from claude_tui.wire.proxy_and_tls import NetworkSettings
 
 _SCOPE = "https://ai.azure.com/.default"
-_LONGEST_REASON = 1500
-_PRINCIPAL = ("TENANT_ID", "CLIENT_ID", "CLIENT_SECRET")
+_MAX_REASON_LENGTH = 1500
+_SERVICE_PRINCIPAL_VARIABLES = ("TENANT_ID", "CLIENT_ID", "CLIENT_SECRET")
 
 
 class Entra(ExpiringToken):
+    """A credential that gets access tokens from Microsoft Entra ID."""
+
     source = "Entra ID"
     cure = "Run `az login`, then try again. No restart is needed."
 
@@ -30,25 +32,31 @@ class Entra(ExpiringToken):
         secret(variable("AZURE_CLIENT_SECRET") or "")
         session: Any = _Session(self._network)
         try:
-            # A new chain each time: an old one would serve the token that was just refused.
+            # Build a new chain each time, because an old one would return the token that was just rejected.
             transport = RequestsTransport(session=session, session_owner=False)
-            # A host that cannot be reached fails at once. A managed identity keeps its retries on a status.
+            # Fail at once if a host is unreachable. A managed identity still retries on an HTTP error status.
             options: Any = {"transport": transport, "retry_connect": 0, "retry_read": 0}
-            if own_variables().get("AZURE_CLIENT_SECRET"):  # the chain would look only at the shell's
-                tenant, client, client_secret = (variable(f"AZURE_{name}") or "" for name in _PRINCIPAL)
+            # The default chain reads only the process's variables, so it would miss the profile's secret.
+            if own_variables().get("AZURE_CLIENT_SECRET"):
+                tenant, client, client_secret = (
+                    variable(f"AZURE_{name}") or "" for name in _SERVICE_PRINCIPAL_VARIABLES
+                )
                 options["authority"] = variable("AZURE_AUTHORITY_HOST")
                 token = ClientSecretCredential(tenant, client, client_secret, **options).get_token(_SCOPE)
             else:
-                token = DefaultAzureCredential(**options, **_identity_of_the_profile()).get_token(_SCOPE)
-        except Exception as error:  # the chain's members raise errors of their own
-            if session.blocked:  # signing in again would not help
-                raise session.blocked from None
-            raise CredentialError(f"Entra ID gave no token: {_reasons(error)}", self.cure) from None
+                token = DefaultAzureCredential(**options, **_profile_identity_arguments()).get_token(_SCOPE)
+        except Exception as error:  # Each credential in the chain raises its own exception types.
+            if session.network_error:  # This is a network error, so signing in again would not help.
+                raise session.network_error from None
+            raise CredentialError(f"Entra ID gave no token: {_format_reasons(error)}", self.cure) from None
         return Token(token.token, token.expires_on)
 
 
-def _identity_of_the_profile() -> dict[str, str]:
-    """The chain reads only the shell's variables, so a profile's own must be passed as arguments."""
+def _profile_identity_arguments() -> dict[str, str]:
+    """Return keyword arguments for `DefaultAzureCredential` from the profile's own Azure variables.
+
+    azure-identity reads only the process's environment, so these values must be passed explicitly.
+    """
     arguments = {
         "AZURE_CLIENT_ID": "managed_identity_client_id",
         "AZURE_TENANT_ID": "workload_identity_tenant_id",
@@ -58,39 +66,46 @@ def _identity_of_the_profile() -> dict[str, str]:
     }
 
 
-def _reasons(error: Exception) -> str:
-    """Return each credential's reason on a line of its own, so that a long one cannot hide the next."""
-    said = redact(str(error)).partition(
+def _format_reasons(error: Exception) -> str:
+    """Format an azure-identity error with one line for each kind of credential that was tried.
+
+    Each line is shortened separately, so that a long reason cannot hide the next one.
+    """
+    message = redact(str(error)).partition(
         "\nTo mitigate this issue, please refer to the troubleshooting guidelines"
     )[0]
-    attempts = re.split(r"\n\t(?=\w{1,60}Credential\b)", said)
-    return "\n  ".join(one_line(each, _LONGEST_REASON) for each in attempts)
+    attempts = re.split(r"\n\t(?=\w{1,60}Credential\b)", message)
+    return "\n  ".join(one_line(attempt, _MAX_REASON_LENGTH) for attempt in attempts)
 
 
 class _Session:
-    """As much of a `requests` session as azure-core uses, over our own way out."""
+    """A minimal stand-in for `requests.Session` that sends requests through this app's HTTP client."""
 
     def __init__(self, network: NetworkSettings) -> None:
         self._network = network
-        self.blocked: AppError | None = None
+        self.network_error: AppError | None = None
 
     def request(self, method: str, url: str, *, headers: Any, data: Any, timeout: Any, **_: Any) -> Any:
         import requests
 
         prepared: Any = requests.Request(method, url, headers, data=data).prepare()
-        patience = min(30, timeout[0] if isinstance(timeout, tuple) else timeout or 30)
+        requested_seconds = timeout[0] if isinstance(timeout, tuple) else (timeout or 30)
+        seconds = min(30, requested_seconds)
         try:
-            answer = self._network.fetch(method, url, prepared.headers, prepared.body, patience)
+            httpx_response = self._network.fetch(method, url, prepared.headers, prepared.body, seconds)
         except AppError as error:
-            if url.startswith("https:"):  # the probe for a managed identity is plain http, and may well fail
-                self.blocked = error
+            # The probe for a managed identity uses plain http and often fails, so its error is not recorded.
+            if url.startswith("https:"):
+                self.network_error = error
             raise requests.ConnectionError(str(error)) from None
         response = requests.Response()
-        response.status_code, response.reason, response.url = answer.status_code, answer.reason_phrase, url
-        response.headers.update(answer.headers)
-        response.raw = _Body(answer.content)
+        response.status_code = httpx_response.status_code
+        response.reason = httpx_response.reason_phrase
+        response.url = url
+        response.headers.update(httpx_response.headers)
+        response.raw = _Body(httpx_response.content)
         return response
 
 
 class _Body(BytesIO):
-    """Unlike BytesIO itself, it takes the attribute that azure-core sets on it."""
+    """A response body that accepts the attribute that azure-core sets on it, unlike plain `BytesIO`."""

@@ -1,4 +1,4 @@
-"""Workload Identity Federation: an identity token from STS or a file, exchanged for an access token."""
+"""Workload Identity Federation: exchanges an identity token from AWS STS or a file for an access token."""
 
 import json
 import time
@@ -24,18 +24,24 @@ ENABLE_FEDERATION = (
     "`aws iam enable-outbound-web-identity-federation`."
 )
 _AUDIENCE = "https://api.anthropic.com"
-KEYRING_SECONDS = 2.0  # the keyring is only a cache here, so it may not hold up a request for long
+KEYRING_SECONDS = 2.0  # The keyring is only a cache here, so it must not delay a request for long.
 
 
 class TokenCache(Protocol):
-    """Neither method raises: a request can do without it."""
+    """Stores an access token so that other processes can reuse it.
 
-    def take(self) -> Token | None: ...
+    Neither method raises an error, because a request can work without the cache.
+    """
+
+    def take(self) -> Token | None:
+        """Return the cached token, or None if there is none. The token stays in the cache."""
 
     def put(self, token: Token) -> None: ...
 
 
 class KeyringTokenCache:
+    """Caches an access token in the OS keyring, under a name derived from the federation settings."""
+
     def __init__(self, *identity: object) -> None:
         self._entry = "federation:" + digest(json.dumps(identity).encode())[:32]
 
@@ -52,8 +58,10 @@ class KeyringTokenCache:
 
 
 class IdentitySource(Protocol):
+    """Provides the identity token that federation exchanges for an access token."""
+
     source: str
-    reissues: bool  # whether each `token` is a new one
+    reissues: bool  # Whether each call of `token` returns a new identity token.
 
     def token(self) -> str: ...
 
@@ -61,7 +69,10 @@ class IdentitySource(Protocol):
 
 
 class TokenFile:
-    """A projected token, read afresh each time because its platform rotates it."""
+    """Reads an identity token from a file, or from ANTHROPIC_IDENTITY_TOKEN if there is no path.
+
+    The file is read again every time, because the platform that provides it rotates the token.
+    """
 
     reissues = False
 
@@ -84,13 +95,15 @@ class TokenFile:
         return False
 
 
-_STS_CURES = {  # by AWS's error code
+_STS_HINTS = {  # Keyed by AWS's error code.
     "OutboundWebIdentityFederationDisabled": ENABLE_FEDERATION,
     "AccessDenied": "Allow the IAM action sts:GetWebIdentityToken for this identity.",
 }
 
 
 class StsToken:
+    """Requests identity tokens from the AWS Security Token Service (STS)."""
+
     reissues = True
 
     def __init__(self, identity: AwsIdentity) -> None:
@@ -101,30 +114,34 @@ class StsToken:
         self._identity.frozen()
         try:
             try:
-                return self._issue(900)
+                return self._request_identity_token(900)
             except CredentialError as error:
                 if "SessionDurationEscalation" not in error.message:
                     raise
-                return self._issue(60)  # the AWS credentials end sooner than the token would
+                return self._request_identity_token(
+                    60
+                )  # The AWS credentials expire before a longer token would.
         except CredentialError as error:
-            for code, cure in _STS_CURES.items():
+            for code, hint in _STS_HINTS.items():
                 if code in error.message:
-                    raise CredentialError(error.message, cure) from None
+                    raise CredentialError(error.message, hint) from None
             raise
 
-    def _issue(self, seconds: int) -> str:
+    def _request_identity_token(self, seconds: int) -> str:
         with self._identity.explained():
             sts = self._identity.session().create_client("sts")
-            answer = sts.get_web_identity_token(
+            response = sts.get_web_identity_token(
                 Audience=[_AUDIENCE], SigningAlgorithm="RS256", DurationSeconds=seconds
             )
-        return str(answer["WebIdentityToken"])
+        return str(response["WebIdentityToken"])
 
     def renew(self, error: AppError, show: ShowLine) -> bool:
         return isinstance(error, AwsNotSignedInError) and self._identity.renew(error, show)
 
 
 class Federation(ExpiringToken):
+    """A credential that exchanges an identity token for a Claude API access token."""
+
     betas = (OAUTH_BETA,)
     cure = (
         "The reason shows only in the Claude Console, under the federation rule. Check its issuer, audience "
@@ -164,15 +181,15 @@ class Federation(ExpiringToken):
     def obtain(self) -> Token:
         if self._identity.reissues:
             return self._exchange()
-        shared = self._shared()
-        if shared and shared.expires_at - time.time() > self.TRY_SECONDS:
-            return shared
+        cached = self._load_cached_token()
+        if cached and cached.expires_at - time.time() > self.TRY_SECONDS:
+            return cached
         try:
             token = self._exchange()
         except CredentialError:
-            shared = self._shared()  # another process may just have spent the identity token
-            if shared and shared != self._token and shared.expires_at - time.time() > self.MUST_SECONDS:
-                return shared
+            cached = self._load_cached_token()  # Another process may have just used up the identity token.
+            if cached and cached != self._token and cached.expires_at - time.time() > self.MUST_SECONDS:
+                return cached
             raise
         self._token_cache.put(token)
         return token
@@ -182,9 +199,12 @@ class Federation(ExpiringToken):
             return self._identity.renew(error, show)
         return super().renew(error, show)
 
-    def _shared(self) -> Token | None:
+    def _load_cached_token(self) -> Token | None:
+        """Return the access token from the cache, unless the server has rejected it."""
         token = self._token_cache.take()
-        return None if token is None or token.value == self.refused else token
+        if token is None or token.value == self.refused:
+            return None
+        return token
 
     def _exchange(self) -> Token:
         grant = self._grant | {"assertion": secret(self._identity.token())}
@@ -193,21 +213,25 @@ class Federation(ExpiringToken):
 
 
 def request_token(
-    network: NetworkSettings, base_url: str, grant: Json, betas: str, cure: str
+    network: NetworkSettings, base_url: str, grant: Json, betas: str, hint: str
 ) -> tuple[Token, Json]:
+    """Send an OAuth grant to the token endpoint, and return the access token and the whole JSON response.
+
+    `hint` is the advice to show the user if the server denies the grant.
+    """
     require_secure(base_url, allow_http=False)
-    call = post_json(f"{base_url}/v1/oauth/token", grant, {"anthropic-beta": betas})
-    answer = network.fetch(call.method, call.url, call.headers, call.body)
-    if answer.status_code != 200:  # the body may echo the identity token, so it is not read
-        error = error_responses.from_response(answer.status_code, answer.headers, b"")
+    request = post_json(f"{base_url}/v1/oauth/token", grant, {"anthropic-beta": betas})
+    response = network.fetch(request.method, request.url, request.headers, request.body)
+    if response.status_code != 200:  # The body is ignored, because it may repeat the identity token.
+        error = error_responses.from_response(response.status_code, response.headers, b"")
         if error.retryable:
             raise error
         ids = "".join(f", {name}: {value}" for name, value in error.request_ids.items())
-        raise CredentialError(f"The token exchange was denied ({answer.status_code}{ids}).", cure)
+        raise CredentialError(f"The token exchange was denied ({response.status_code}{ids}).", hint)
     try:
-        body = answer.json()
+        body = response.json()
         return Token(secret(body["access_token"]), time.time() + int(body.get("expires_in", 3600))), body
     except (KeyError, TypeError, ValueError, OverflowError):
         raise CredentialError(
-            f"{call.url} answered without an access token.", "Check the base URL."
+            f"{request.url} answered without an access token.", "Check the base URL."
         ) from None

@@ -1,4 +1,4 @@
-"""Google's Application Default Credentials."""
+"""Signs in with Google's Application Default Credentials (ADC)."""
 
 import time
 from collections.abc import Iterator, Mapping
@@ -23,12 +23,16 @@ _SCOPE = "https://www.googleapis.com/auth/cloud-platform"
 
 @dataclass(frozen=True)
 class _Response:
+    """An HTTP response in the form that google-auth expects."""
+
     status: int
     headers: Mapping[str, str]
     data: bytes
 
 
 class GoogleDefault(ExpiringToken):
+    """A credential that gets access tokens from Google's Application Default Credentials."""
+
     cure = (
         "Run `gcloud auth application-default login` (a plain `gcloud auth login` does not renew these), "
         "then try again. No restart is needed."
@@ -36,8 +40,8 @@ class GoogleDefault(ExpiringToken):
 
     def __init__(self, network: NetworkSettings, refresh_command: str | None = None) -> None:
         super().__init__()
-        named = variable("GOOGLE_APPLICATION_CREDENTIALS")
-        self.source = "Google credentials from GOOGLE_APPLICATION_CREDENTIALS" if named else "Google ADC"
+        path = variable("GOOGLE_APPLICATION_CREDENTIALS")
+        self.source = "Google credentials from GOOGLE_APPLICATION_CREDENTIALS" if path else "Google ADC"
         self._network = network
         self._refresh_command = refresh_command
 
@@ -49,27 +53,28 @@ class GoogleDefault(ExpiringToken):
         return super().renew(error, show)
 
     def project(self) -> str | None:
-        credentials, project = self._load()
+        credentials, project = self._load_credentials()
         return project or getattr(credentials, "quota_project_id", None)
 
     def obtain(self) -> Token:
-        credentials, _ = self._load()  # each time, so that a new login is picked up
-        with self._explained("Google did not renew the credentials"):
-            credentials.refresh(self._request)
+        credentials, _ = self._load_credentials()  # Load them every time, so that a new login is picked up.
+        with self._translate_errors("Google did not renew the credentials"):
+            credentials.refresh(self._send_request)
         expiry = credentials.expiry
-        return Token(
-            credentials.token, expiry.replace(tzinfo=UTC).timestamp() if expiry else time.time() + 600
-        )
+        expires_at = expiry.replace(tzinfo=UTC).timestamp() if expiry else time.time() + 600
+        return Token(credentials.token, expires_at)
 
-    def _load(self) -> tuple[Any, str | None]:
+    def _load_credentials(self) -> tuple[Any, str | None]:
+        """Return google-auth's credentials object and the project that it belongs to."""
         import warnings
 
         import google.auth
 
-        request: Any = self._request
+        request: Any = self._send_request
+        # These warnings would be printed over the user interface.
         warnings.filterwarnings("ignore", "The load_credentials_from_file")
-        warnings.filterwarnings("ignore", module=r"google\.auth")  # they would be printed over the screen
-        with self._explained("No usable Google credentials were found"):
+        warnings.filterwarnings("ignore", module=r"google\.auth")
+        with self._translate_errors("No usable Google credentials were found"):
             if path := own_variables().get("GOOGLE_APPLICATION_CREDENTIALS"):
                 load: Any = google.auth.load_credentials_from_file
                 credentials, project = load(str(expanded(Path(path))), [_SCOPE], request=request)
@@ -78,18 +83,21 @@ class GoogleDefault(ExpiringToken):
         return credentials, project
 
     @contextmanager
-    def _explained(self, what: str) -> Iterator[None]:
+    def _translate_errors(self, summary: str) -> Iterator[None]:
+        """Convert google-auth's exceptions in the `with` block to errors that start with `summary`."""
         try:
             yield
         except AppError:
             raise
-        except Exception as error:  # a malformed file or answer raises nearly anything in google-auth
+        except Exception as error:
+            # A malformed file or response can make google-auth raise almost any exception.
             if isinstance(error.__cause__, RequestError):
                 raise error.__cause__ from None
-            said = one_line(redact(str(error.args[0] if error.args else error)), 300)
-            raise CredentialError(f"{what}: {said}", self.cure) from None
+            detail = error.args[0] if error.args else error
+            reason = one_line(redact(str(detail)), 300)
+            raise CredentialError(f"{summary}: {reason}", self.cure) from None
 
-    def _request(
+    def _send_request(
         self,
         url: str,
         method: str = "GET",
@@ -98,18 +106,20 @@ class GoogleDefault(ExpiringToken):
         timeout: float | None = None,
         **_: Any,
     ) -> _Response:
-        """google-auth's transport interface, over our own way out."""
+        """Send an HTTP request for google-auth, using this app's proxy and TLS settings."""
         from google.auth.exceptions import TransportError
 
         try:
-            answer = self._network.fetch(method, url, headers or {}, body, timeout or 30)
+            response = self._network.fetch(method, url, headers or {}, body, timeout or 30)
         except RequestError as error:
             raise TransportError(error.message) from error
-        if answer.status_code == 429 or answer.status_code >= 500:  # Logging in again would not help.
-            said = error_responses.from_response(answer.status_code, answer.headers, answer.content).message
-            raise TransportError(said) from RequestError(
-                f"Google's token service at {urlsplit(url).netloc} answered {answer.status_code}: {said}",
+        if response.status_code == 429 or response.status_code >= 500:  # Logging in again would not help.
+            reason = error_responses.from_response(
+                response.status_code, response.headers, response.content
+            ).message
+            raise TransportError(reason) from RequestError(
+                f"Google's token service at {urlsplit(url).netloc} answered {response.status_code}: {reason}",
                 "Your login is not at fault. Try again in a moment.",
                 retryable=True,
             )
-        return _Response(answer.status_code, answer.headers, answer.content)
+        return _Response(response.status_code, response.headers, response.content)

@@ -1,4 +1,7 @@
-"""The OS keyring, with a deadline: on headless Linux and WSL it may be missing or never answer."""
+"""Reads and writes secrets in the OS keyring.
+
+Every call has a timeout, because on headless Linux and WSL the keyring may be missing or may never answer.
+"""
 
 from collections.abc import Callable
 from typing import TYPE_CHECKING, TypeVar
@@ -15,24 +18,31 @@ T = TypeVar("T")
 
 SERVICE = "claude-tui"
 DEADLINE_SECONDS = 10.0
-_ALTERNATIVES = "Keep the key in an environment variable (--key-env) or a password manager (--key-command)."
+_ALTERNATIVES_HINT = (
+    "Keep the key in an environment variable (--key-env) or a password manager (--key-command)."
+)
 
 
 def entry_of(profile: Profile) -> str:
+    """Return the name of the keyring entry that holds the profile's key."""
     return profile.keyring_entry or f"profile:{profile.name}"
 
 
-def load(entry: str, deadline: float | None = None) -> str | None:
-    value = _within(deadline, lambda ring: ring.get_password(SERVICE, entry))
+def load(entry: str, timeout: float | None = None) -> str | None:
+    """Return the secret in a keyring entry, or None if there is none. `timeout` is in seconds."""
+    value = _call_with_timeout(timeout, lambda ring: ring.get_password(SERVICE, entry))
     return secret(value) if value else None
 
 
-def save(entry: str, value: str, deadline: float | None = None) -> None:
+def save(entry: str, value: str, timeout: float | None = None) -> None:
+    """Store a secret in a keyring entry. `timeout` is in seconds."""
     secret(value)
-    _within(deadline, lambda ring: ring.set_password(SERVICE, entry, value))
+    _call_with_timeout(timeout, lambda ring: ring.set_password(SERVICE, entry, value))
 
 
 def forget(entry: str) -> None:
+    """Delete a keyring entry. An entry that does not exist is not an error."""
+
     def delete(ring: "KeyringBackend") -> None:
         from keyring.errors import PasswordDeleteError
 
@@ -45,33 +55,36 @@ def forget(entry: str) -> None:
                     f"Delete the entry {entry} of {SERVICE} with your keyring's own program.",
                 ) from None
 
-    _within(None, delete)
+    _call_with_timeout(None, delete)
 
 
-def _within(deadline: float | None, use: Callable[["KeyringBackend"], T]) -> T:
-    deadline = deadline or DEADLINE_SECONDS
+def _call_with_timeout(timeout: float | None, operation: Callable[["KeyringBackend"], T]) -> T:
+    """Call `operation` with the keyring in a thread. Raise `KeyringAccessError` if it fails or times out."""
+    timeout = timeout or DEADLINE_SECONDS
     try:
-        return threads.start(lambda: use(_backend())).result(deadline)
+        return threads.start(lambda: operation(_find_backend())).result(timeout)
     except KeyringAccessError:
         raise
     except TimeoutError:
         raise KeyringAccessError(
-            f"The keyring did not answer within {deadline:g} s.", f"Unlock it and try again. {_ALTERNATIVES}"
+            f"The keyring did not answer within {timeout:g} s.",
+            f"Unlock it and try again. {_ALTERNATIVES_HINT}",
         ) from None
-    except Exception as error:  # each backend raises errors of its own
+    except Exception as error:  # Each keyring backend raises its own exception types.
         raise KeyringAccessError(
-            f"The keyring failed: {redact(str(error)) or type(error).__name__}", _ALTERNATIVES
+            f"The keyring failed: {redact(str(error)) or type(error).__name__}", _ALTERNATIVES_HINT
         ) from None
 
 
-def _backend() -> "KeyringBackend":
+def _find_backend() -> "KeyringBackend":
+    """Return a keyring backend that stores secrets safely, or raise `KeyringAccessError` if there is none."""
     import keyring
 
-    chosen = keyring.get_keyring()
-    # `null` pretends to save, and keyrings.alt's first choice is a plain file.
-    unfit = ("keyring.backends.fail", "keyring.backends.null", "keyrings.alt")
-    candidates: list[KeyringBackend] = getattr(chosen, "backends", [chosen])
+    default = keyring.get_keyring()
+    # The `null` backend only pretends to save, and the first choice of keyrings.alt is a plain file.
+    unsafe_modules = ("keyring.backends.fail", "keyring.backends.null", "keyrings.alt")
+    candidates: list[KeyringBackend] = getattr(default, "backends", [default])
     for backend in candidates:
-        if not type(backend).__module__.startswith(unfit):
+        if not type(backend).__module__.startswith(unsafe_modules):
             return backend
-    raise KeyringAccessError("This machine has no keyring.", _ALTERNATIVES)
+    raise KeyringAccessError("This machine has no keyring.", _ALTERNATIVES_HINT)

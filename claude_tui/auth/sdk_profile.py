@@ -1,4 +1,4 @@
-"""The profiles that the official SDK and its command line keep in their own folder."""
+"""Reads the profiles that the official Anthropic SDK and its command-line tool store in their own folder."""
 
 import json
 import os
@@ -18,26 +18,30 @@ from claude_tui.wire.proxy_and_tls import NetworkSettings
 
 
 class SdkProfile(NamedTuple):
+    """A profile of the official Anthropic SDK: its name, its configuration and the SDK's config folder."""
+
     name: str
     config: Json
     folder: Path
 
     @property
     def credentials_file(self) -> Path:
-        own = self.authentication.get("credentials_path")
-        return expanded(Path(str(own))) if own else self.folder / "credentials" / f"{self.name}.json"
+        custom_path = self.authentication.get("credentials_path")
+        if custom_path:
+            return expanded(Path(str(custom_path)))
+        return self.folder / "credentials" / f"{self.name}.json"
 
     @property
     def authentication(self) -> Json:
-        found = self.config.get("authentication")
-        return found if isinstance(found, dict) else {}
+        section = self.config.get("authentication")
+        return section if isinstance(section, dict) else {}
 
     @property
     def federated(self) -> bool:
         return self.authentication.get("type") == "oidc_federation"
 
     def settings(self) -> Json:
-        """Its fields under our names."""
+        """Return the SDK profile's values, keyed by the names of the matching claude-tui settings."""
         token = self.authentication.get("identity_token")
         values = {
             "base_url": self.config.get("base_url"),
@@ -50,11 +54,14 @@ class SdkProfile(NamedTuple):
         return {key: value for key, value in values.items() if value}
 
     def token_url(self, base_url: str) -> str:
-        """Tokens come from the profile's own host, even when a variable sends the chat through a gateway."""
+        """Return the base URL to request tokens from: the SDK profile's own, or else `base_url`.
+
+        Tokens come from the SDK profile's host even when a variable sends the chat through a gateway.
+        """
         return str(self.config.get("base_url") or base_url).rstrip("/")
 
     def take(self) -> Token | None:
-        """The access token that the SDK, or an earlier run, left in the credentials file."""
+        """Return the access token that the SDK or an earlier run saved in the credentials file, or None."""
         try:
             saved = _read_json(self.credentials_file)
             return Token(secret(saved["access_token"]), float(saved.get("expires_at") or "inf"))
@@ -62,25 +69,33 @@ class SdkProfile(NamedTuple):
             return None
 
     def put(self, token: Token) -> None:
+        """Save an access token in the credentials file, ignoring any error."""
         with suppress(AppError, OSError):
             private_folder(self.credentials_file.parent)
             self.write(token)
 
-    def write(self, token: Token, **more: str) -> None:
-        saved = {"version": "1.0", "type": "oauth_token"} | _read_json(self.credentials_file) | more
+    def write(self, token: Token, **extra_fields: str) -> None:
+        """Write an access token and `extra_fields` to the credentials file, keeping its other fields."""
+        saved = {"version": "1.0", "type": "oauth_token"} | _read_json(self.credentials_file) | extra_fields
         with atomic_writer(self.credentials_file) as file:
-            ours = {"access_token": token.value, "expires_at": int(token.expires_at)}
-            file.write(json.dumps(saved | ours, indent=2).encode())
+            token_fields = {"access_token": token.value, "expires_at": int(token.expires_at)}
+            file.write(json.dumps(saved | token_fields, indent=2).encode())
 
 
 def find() -> SdkProfile | None:
+    """Return the SDK's active profile, or None if there is none.
+
+    Raise `UsageError` if the user has selected a profile whose file does not exist.
+    """
     default = f"{variable('APPDATA')}/Anthropic" if os.name == "nt" else "~/.config/anthropic"
     folder = expanded(Path(variable("ANTHROPIC_CONFIG_DIR") or default))
     chosen = variable("ANTHROPIC_PROFILE") or read_text(folder / "active_config").strip()
     name = chosen or "default"
     path = folder / "configs" / f"{name}.json"
-    if Path(name).name == name and (config := _read_json(path)):
-        return SdkProfile(name, config, folder)
+    if Path(name).name == name:
+        config = _read_json(path)
+        if config:
+            return SdkProfile(name, config, folder)
     if chosen:
         raise UsageError(f"The SDK profile {name!r} has no file {path}.", "Check ANTHROPIC_PROFILE.")
     return None
@@ -97,6 +112,8 @@ def _read_json(path: Path) -> Json:
 
 
 class UserOAuth(ExpiringToken):
+    """A credential that uses the OAuth token of an SDK profile, and refreshes the token when needed."""
+
     betas = (OAUTH_BETA,)
     cure = "Sign in again with the tool that made this SDK profile."
 
@@ -111,19 +128,21 @@ class UserOAuth(ExpiringToken):
         from claude_tui.auth.federation import request_token
 
         path = self._profile.credentials_file
-        saved, token = _read_json(path), self._profile.take()
+        saved = _read_json(path)
+        token = self._profile.take()
         if token is None:
             raise CredentialError(f"{path} holds no usable access token.", self.cure)
-        client_id, refresh_token = self._profile.authentication.get("client_id"), saved.get("refresh_token")
-        fresh = token.expires_at - time.time() > self.TRY_SECONDS and token.value != self.refused
-        if fresh or not client_id or not refresh_token:
+        client_id = self._profile.authentication.get("client_id")
+        refresh_token = saved.get("refresh_token")
+        is_fresh = token.expires_at - time.time() > self.TRY_SECONDS and token.value != self.refused
+        if is_fresh or not client_id or not refresh_token:
             return token
         grant = {
             "grant_type": "refresh_token",
             "refresh_token": refresh_token,
             "client_id": client_id,
         }
-        token, answer = request_token(self._network, self._base_url, grant, OAUTH_BETA, self.cure)
-        # The old refresh token may be void now, and the SDK needs the new one.
-        self._profile.write(token, refresh_token=secret(str(answer.get("refresh_token") or refresh_token)))
+        token, response = request_token(self._network, self._base_url, grant, OAUTH_BETA, self.cure)
+        # The old refresh token may no longer be valid, so the SDK needs the new one.
+        self._profile.write(token, refresh_token=secret(str(response.get("refresh_token") or refresh_token)))
         return token

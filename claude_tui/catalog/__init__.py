@@ -1,4 +1,4 @@
-"""Models, their abilities and their prices. The facts are in models.toml."""
+"""The catalog of known models, with their capabilities and prices. The data is in models.toml."""
 
 import datetime
 import re
@@ -11,16 +11,18 @@ from typing import Any, NamedTuple
 
 DEFAULT_FAMILY = "sonnet"
 FAMILIES = ("sonnet", "opus", "haiku", "fable", "mythos")
-# Claude Code's. A chat has no planning mode, and Opus is the best that every account can have.
+# These are Claude Code's aliases. `opusplan` means Sonnet because a chat has no planning mode, and `best`
+# means Opus because that is the best model that every account can use.
 ALIASES = {"default": DEFAULT_FAMILY, "opusplan": "sonnet", "best": "opus"}
 EFFORTS = ("low", "medium", "high", "xhigh", "max")
 
-# The name inside any platform's ID: before a date, a Bedrock version, a Vertex `@`, or the end.
+# Finds the model name in any platform's ID. The name ends at a date, a Bedrock version, a Vertex `@`, or the
+# end of the ID.
 _NAME_IN_ID = re.compile(r"claude-[a-z0-9-]+?(?=(?:-0)?(?:[-@]\d{8})?(?:-v\d+(?::\d+)?)?(?:\[1m\])?$)")
 
 
 class Prices(NamedTuple):
-    """US dollars per million tokens."""
+    """A model's prices, in US dollars per million tokens."""
 
     input: float
     output: float
@@ -31,27 +33,29 @@ class Prices(NamedTuple):
 
 @dataclass(frozen=True)
 class Model:
-    """The defaults are the cautious ones that an unknown model gets."""
+    """A model's capabilities, limits and prices. The defaults are cautious values for an unknown model."""
 
     name: str
-    known: bool = False
-    context: int | None = None
-    max_output: int | None = None
-    cloud_max_output: int | None = None  # where Bedrock and Vertex allow less
-    thinking: tuple[str, ...] = ()  # of "adaptive" and "budget"
+    known: bool = False  # Whether the model's capabilities are known.
+    context: int | None = None  # The size of the context window, in tokens.
+    max_output: int | None = None  # The largest output limit, in tokens.
+    cloud_max_output: int | None = None  # The output limit on Bedrock and Vertex, if it is lower.
+    thinking: tuple[str, ...] = ()  # The supported thinking modes, out of "adaptive" and "budget".
     thinks_by_default: bool = False
+    # How to turn thinking off: "omit" the parameter, send this value as `thinking.type`, or "never".
     off: str = "omit"
-    off_needs_moderate_effort: bool = False
-    efforts: tuple[str, ...] = ()
+    off_needs_moderate_effort: bool = False  # Whether thinking must stay on at efforts above "high".
+    efforts: tuple[str, ...] = ()  # The supported effort levels.
     prices: Prices | None = None
-    long_prompt_tokens: int | None = None
-    long_prompt_factor: float = 1
-    long_context_beta: str | None = None
-    is_fast: bool = False  # Foundry serves fast mode as a model of its own, whose name ends in -fast
-    date: str | None = None
-    bedrock_name: str | None = None
-    prefixes: tuple[str, ...] = ()
-    absent: tuple[str, ...] = ()
+    long_prompt_tokens: int | None = None  # Prompts with more tokens than this cost more.
+    long_prompt_factor: float = 1  # The factor by which prices are multiplied for such a prompt.
+    long_context_beta: str | None = None  # The beta that enables a context of a million tokens on Bedrock.
+    is_fast: bool = False  # Foundry serves fast mode as a separate model, whose name ends in -fast.
+    date: str | None = None  # The date in the model's full ID, as YYYYMMDD.
+    bedrock_name: str | None = None  # The name in Bedrock's IDs, where the usual pattern does not apply.
+    prefixes: tuple[str, ...] = ()  # The prefixes of the model's Bedrock inference profiles.
+    absent: tuple[str, ...] = ()  # The platforms that do not serve the model.
+    # The retirement dates, under the keys "first-party" and "bedrock".
     retires: Mapping[str, datetime.date] = field(default_factory=dict)
 
     @property
@@ -60,13 +64,14 @@ class Model:
 
     @property
     def version(self) -> tuple[int, ...]:
-        """(4, 6) for Sonnet 4.6; empty if the name does not say."""
+        """The version number, such as (4, 6) for Sonnet 4.6. It is empty if the name has no version."""
         if not self.name.startswith("claude-") or not self.family:
             return ()
         return tuple(int(part) for part in self.name.split("-") if part.isdecimal() and len(part) < 3)
 
     @property
     def title(self) -> str:
+        """The name to show to the user, such as "Sonnet 4.6"."""
         if self.is_fast:
             return f"{title_of(self.name.removesuffix('-fast'))} fast"
         if self.family and self.version and re.fullmatch(r"claude(-\d)*-[a-z]+(-\d)*", self.name):
@@ -74,74 +79,91 @@ class Model:
         return self.name
 
     def with_cloud_limit(self) -> "Model":
-        """As Bedrock and Vertex serve it."""
+        """Return a copy of the model with the output limit that applies on Bedrock and Vertex AI."""
         return replace(self, max_output=self.cloud_max_output or self.max_output)
 
     def older_than(self, *version: int) -> bool:
+        """Return True if the model's version is known and is lower than `version`."""
         return () < self.version < version
 
 
 @cache
 def models() -> dict[str, Model]:
-    """Every known model by first-party name, newest first."""
+    """Return every model in the catalog, keyed by its Claude API name, newest first."""
     entries: dict[str, dict[str, Any]] = {}
     for name, entry in tomllib.loads(Path(__file__).with_name("models.toml").read_text("utf-8")).items():
-        own = {key: tuple(value) if isinstance(value, list) else value for key, value in entry.items()}
-        entries[name] = entries.get(entry.get("like"), {}) | own
+        values = {key: tuple(value) if isinstance(value, list) else value for key, value in entry.items()}
+        entries[name] = entries.get(entry.get("like"), {}) | values
         entries[name]["prices"] = Prices(*entries[name]["prices"])
         entries[name].pop("like", None)
     return {name: Model(name, known=True, **entry) for name, entry in entries.items()}
 
 
 def by_name(name: str) -> Model | None:
-    """The model with this first-party name, with or without its date."""
-    found = identify(name)
-    return found if found and name in (found.name, f"{found.name}-{found.date}") else None
+    """Return the model that has this Claude API name, with or without its date, or None."""
+    model = identify(name)
+    if model and name in (model.name, f"{model.name}-{model.date}"):
+        return model
+    return None
 
 
 def identify(model_id: str) -> Model | None:
-    """The model that any platform's ID names."""
+    """Return the catalog's model for a model ID from any platform, or None if the model is unknown."""
     name = name_in(model_id) or ""
-    if name.endswith("-fast") and (standard := models().get(name.removesuffix("-fast"))):
-        return replace(standard, name=name, is_fast=True)
+    if name.endswith("-fast"):
+        standard = models().get(name.removesuffix("-fast"))
+        if standard:
+            return replace(standard, name=name, is_fast=True)
     return models().get(name)
 
 
 def name_in(model_id: str) -> str | None:
-    """Also of a model that the catalog lacks."""
-    found = _NAME_IN_ID.search(model_id[-200:])
-    return found[0] if found else None
+    """Extract the Claude API model name from any platform's model ID, or return None if there is none.
+
+    This also works for models that are not in the catalog.
+    """
+    match = _NAME_IN_ID.search(model_id[-200:])
+    return match[0] if match else None
 
 
 def is_first_party_name(name: str) -> bool:
-    """Also true of a model that is newer than the catalog."""
+    """Return True if `name` looks like a Claude API model name, even one that is newer than the catalog."""
     return name.startswith("claude-")
 
 
 def title_of(model_id: str) -> str:
+    """Return the name to show to the user for a model ID, such as "Sonnet 4.6"."""
     return (identify(model_id) or Model(model_id)).title
 
 
 def from_listing(entry: Mapping[str, Any]) -> Model:
-    """What an entry of `GET /v1/models` says of a model that the catalog lacks."""
+    """Build a `Model` from an entry of `GET /v1/models`, for a model that is not in the catalog."""
 
-    def supported(*path: str) -> bool:
+    def is_supported(*path: str) -> bool:
         node: Any = entry.get("capabilities")
         for key in (*path, "supported"):
             node = node.get(key) if isinstance(node, dict) else None
         return node is True
 
-    def limit(key: str) -> int | None:
-        return value if type(value := entry.get(key)) is int and value > 0 else None
+    def get_limit(key: str) -> int | None:
+        value = entry.get(key)
+        return value if type(value) is int and value > 0 else None
 
     modes = {"adaptive": "adaptive", "budget": "enabled"}
-    ways_off = (way for way in ("disabled", "between_tools") if supported("thinking", "types", way))
+    if is_supported("thinking", "types", "disabled"):
+        off = "disabled"
+    elif is_supported("thinking", "types", "between_tools"):
+        off = "between_tools"
+    elif is_supported("thinking", "types", "adaptive"):
+        off = "never"
+    else:
+        off = "omit"
     return Model(
         entry["id"],
-        known=supported("thinking") or supported("image_input"),
-        context=limit("max_input_tokens"),
-        max_output=limit("max_tokens"),
-        thinking=tuple(mode for mode, kind in modes.items() if supported("thinking", "types", kind)),
-        off=next(ways_off, "never" if supported("thinking", "types", "adaptive") else "omit"),
-        efforts=tuple(effort for effort in EFFORTS if supported("effort", effort)),
+        known=is_supported("thinking") or is_supported("image_input"),
+        context=get_limit("max_input_tokens"),
+        max_output=get_limit("max_tokens"),
+        thinking=tuple(mode for mode, kind in modes.items() if is_supported("thinking", "types", kind)),
+        off=off,
+        efforts=tuple(effort for effort in EFFORTS if is_supported("effort", effort)),
     )

@@ -1,1 +1,1 @@
-"""Paths, settings and profiles."""
+"""Configuration: file locations, settings, profiles and environment variables."""

@@ -1,4 +1,7 @@
-"""Claude Code's user and managed settings. A project's are never read, since a folder is not trusted."""
+"""Reads Claude Code's user settings and the managed settings that an administrator installs.
+
+A project's settings are never read, because the working folder is not trusted.
+"""
 
 import json
 import os
@@ -13,40 +16,50 @@ from claude_tui.file_utils import abbreviate_home, expanded
 from claude_tui.json_values import Json, loaded_object
 from claude_tui.text import decoded, well_formed_json
 
-_TEXTS = ("apiKeyHelper", "awsAuthRefresh", "awsCredentialExport", "gcpAuthRefresh", "model")
-_TABLES = ("env", "modelOverrides")
+_STRING_KEYS = ("apiKeyHelper", "awsAuthRefresh", "awsCredentialExport", "gcpAuthRefresh", "model")
+_TABLE_KEYS = ("env", "modelOverrides")
 
 
 class ClaudeCodeSettings(NamedTuple):
-    files: list[Path]  # those that gave something
-    texts: dict[str, str]
+    """The values that this app uses from Claude Code's settings files."""
+
+    files: list[Path]  # The files that have at least one of these settings.
+    texts: dict[str, str]  # The settings whose value is a string, such as apiKeyHelper.
     env: dict[str, str]
     model_overrides: dict[str, str]
 
     @property
     def origin(self) -> str:
+        """The paths of the files that the settings came from, formatted for the user."""
         return " and ".join(map(abbreviate_home, self.files))
 
 
 def read() -> ClaudeCodeSettings:
-    """Blocks. Raises UsageProblem for a file that Claude Code could not read either."""
-    found = ClaudeCodeSettings([], {}, {}, {})
-    for path in _files():
-        values = _object_in(path)
-        for key in _TEXTS:
+    """Read and merge Claude Code's settings files.
+
+    Raise `UsageError` for a file that Claude Code could not read either. This reads files, so call it off the
+    event loop.
+    """
+    settings = ClaudeCodeSettings([], {}, {}, {})
+    for path in _list_files():
+        values = _read_json_object(path)
+        for key in _STRING_KEYS:
             if values.get(key) is not None:
-                found.texts[key] = _text(values[key], path, key)
-        for key, table in zip(_TABLES, (found.env, found.model_overrides), strict=True):
-            if not isinstance(entries := values.get(key) or {}, dict):
+                settings.texts[key] = _to_string(values[key], path, key)
+        for key, table in zip(_TABLE_KEYS, (settings.env, settings.model_overrides), strict=True):
+            entries = values.get(key) or {}
+            if not isinstance(entries, dict):
                 raise UsageError(f"{path}: {key} must be an object.")
-            table |= {name: _text(v, path, f"{key}.{name}") for name, v in entries.items() if v is not None}
-        if values.keys() & {*_TEXTS, *_TABLES}:
-            found.files.append(path)
-    return found
+            for name, value in entries.items():
+                if value is not None:
+                    table[name] = _to_string(value, path, f"{key}.{name}")
+        if values.keys() & {*_STRING_KEYS, *_TABLE_KEYS}:
+            settings.files.append(path)
+    return settings
 
 
-def _files() -> list[Path]:
-    """Later ones win."""
+def _list_files() -> list[Path]:
+    """Return the paths of Claude Code's settings files. Later files override earlier ones."""
     user = expanded(Path(variable("CLAUDE_CONFIG_DIR") or "~/.claude"))
     managed = managed_folder()
     parts = sorted(path for path in (managed / "managed-settings.d").glob("*.json") if path.name[0] != ".")
@@ -54,20 +67,23 @@ def _files() -> list[Path]:
 
 
 def managed_folder() -> Path:
-    if named := variable("CLAUDE_TUI_MANAGED_DIR"):
-        return Path(named)
+    """Return the folder where an administrator installs managed settings for Claude Code."""
+    if override := variable("CLAUDE_TUI_MANAGED_DIR"):
+        return Path(override)
     if os.name == "nt":
         return Path(r"C:\Program Files\ClaudeCode")
-    return Path("/Library/Application Support/ClaudeCode" if sys.platform == "darwin" else "/etc/claude-code")
+    if sys.platform == "darwin":
+        return Path("/Library/Application Support/ClaudeCode")
+    return Path("/etc/claude-code")
 
 
-def _object_in(path: Path) -> Json:
+def _read_json_object(path: Path) -> Json:
     return loaded_object(
         lambda: well_formed_json(json.loads(decoded(read_bytes(path)).rstrip() or "{}")), str(path)
     )
 
 
-def _text(value: object, path: Path, key: str) -> str:
+def _to_string(value: object, path: Path, key: str) -> str:
     if isinstance(value, dict | list):
         raise UsageError(f"{path}: {key} must be text.")
     return value if isinstance(value, str) else json.dumps(value)

@@ -14,17 +14,23 @@ _ROTATE_BYTES = 2_000_000
 log = logging.getLogger("claude_tui")
 
 
-class _Redacting(logging.Formatter):
+class _RedactingFormatter(logging.Formatter):
+    """A log formatter that removes secrets and makes the text safe to print."""
+
     def format(self, record: logging.LogRecord) -> str:
         return printable(redact(super().format(record)))
 
 
 def silence_libraries() -> None:
-    """With no handler, Python prints libraries' warnings over the screen, and some quote tokens."""
+    """Stop the log messages of libraries from being printed.
+
+    Without a handler, Python prints their warnings over the user interface, and some warnings contain tokens.
+    """
     logging.getLogger().addHandler(logging.NullHandler())
 
 
-def _open_log() -> Path:
+def _prepare_log_file() -> Path:
+    """Create the log file if needed, and return its path. A large log that is not in use is rotated first."""
     path = Paths.find().log
     private_folder(path.parent)
     if not log.handlers and path.exists() and path.stat().st_size > _ROTATE_BYTES:
@@ -34,23 +40,24 @@ def _open_log() -> Path:
 
 
 def start_log() -> Path:
-    path = _open_log()
+    """Start writing debug messages to the log file, and return the file's path."""
+    path = _prepare_log_file()
     if not log.handlers:
         handler = logging.FileHandler(path, encoding="utf-8")
-        handler.setFormatter(_Redacting("%(asctime)s %(process)d %(message)s"))
+        handler.setFormatter(_RedactingFormatter("%(asctime)s %(process)d %(message)s"))
         log.addHandler(handler)
         log.setLevel(logging.DEBUG)
     return path
 
 
 def log_error(report: str) -> None:
-    """Append to the log file, without switching on the debug lines that `--debug` adds."""
-    with _open_log().open("a", encoding="utf-8") as file:
+    """Append an error report to the log file, without turning on the debug messages that `--debug` adds."""
+    with _prepare_log_file().open("a", encoding="utf-8") as file:
         file.write(printable(redact(f"{time.strftime('%Y-%m-%d %H:%M:%S')} {os.getpid()} {report}\n")))
 
 
 def record_crash(error: BaseException) -> str:
-    """Log the traceback, and return what to tell the user."""
+    """Write the traceback of `error` to the log, and return the message to show the user."""
     summary = f"claude-tui hit a bug: {type(error).__name__}: {error}"
     try:
         path = start_log()

@@ -1,4 +1,7 @@
-"""The variables of the official SDK and of Claude Code that do not depend on the platform."""
+"""Reads environment variables, including those of the official SDK and Claude Code.
+
+Variables that belong to a single platform are listed in that platform's module.
+"""
 
 import os
 import re
@@ -16,49 +19,68 @@ from claude_tui.errors import UsageError
 from claude_tui.file_utils import expanded
 from claude_tui.text import secret
 
-_connection: ContextVar[Profile | None] = ContextVar("connection", default=None)
+_active_profile: ContextVar[Profile | None] = ContextVar("connection", default=None)
 
 
 @contextmanager
 def of(profile: Profile) -> Iterator[None]:
-    """Meanwhile, and in this thread alone, the profile's own variables lie over the shell's."""
-    before = _connection.set(profile)
+    """Make the profile's own variables override the process's environment inside the `with` block.
+
+    This affects only the current thread, and only lookups through this module. `os.environ` is not changed.
+    """
+    token = _active_profile.set(profile)
     try:
         yield
     finally:
-        _connection.reset(before)
+        _active_profile.reset(token)
 
 
 def own_variables() -> Mapping[str, str]:
-    """Those that libraries do not see, and so must be given."""
-    profile = _connection.get()
+    """Return the environment variables that the active profile defines.
+
+    They are not in `os.environ`, so libraries do not see them and must be given them explicitly.
+    """
+    profile = _active_profile.get()
     return profile.env if profile else {}
 
 
 def folder_for_commands() -> Path | None:
-    profile = _connection.get()
-    return expanded(Path(profile.command_folder)) if profile and profile.command_folder else None
+    """Return the folder in which the active profile's credential commands run, or None if it sets none."""
+    profile = _active_profile.get()
+    if profile and profile.command_folder:
+        return expanded(Path(profile.command_folder))
+    return None
 
 
 def variable(name: str) -> str | None:
-    """An empty variable counts as unset."""
+    """Return an environment variable's value, or None if it is unset or empty.
+
+    The active profile's own variables override those of the process.
+    """
     return own_variables().get(name, os.environ.get(name, "")).strip() or None
 
 
 def switched_on(name: str) -> bool:
+    """Return True if an environment variable is set to 1, true, yes or on."""
     return (variable(name) or "").lower() in ("1", "true", "yes", "on")
 
 
 Variables = Mapping[Field[Any], tuple[str, ...]]
+"""Maps each setting to the environment variables that can provide it, in order of preference."""
 
 
 def read(variables: Variables) -> Layer:
-    """Each setting from the first of its variables that is set."""
-    found = {setting: next(filter(variable, names), None) for setting, names in variables.items()}
-    return merge(*(setting.given(variable(name), name) for setting, name in found.items() if name))
+    """Read settings from the environment. Each setting comes from the first of its variables that is set."""
+    layers = []
+    for setting, names in variables.items():
+        name = next(filter(variable, names), None)
+        if name:
+            layers.append(setting.given(variable(name), name))
+    return merge(*layers)
 
 
 def chat_options() -> Layer:
+    """Return the chat options that environment variables such as ANTHROPIC_MODEL set."""
     options = read(
         {ChatOptions.model: ("ANTHROPIC_MODEL",), ChatOptions.max_tokens: ("CLAUDE_CODE_MAX_OUTPUT_TOKENS",)}
     )
@@ -72,7 +94,7 @@ def chat_options() -> Layer:
 
 
 def family_ids() -> dict[str, str]:
-    """The model that a family stands for, where the user has named one."""
+    """Return the model ID for each family that has one in a variable such as ANTHROPIC_DEFAULT_OPUS_MODEL."""
     names = {family: f"ANTHROPIC_DEFAULT_{family.upper()}_MODEL" for family in catalog.FAMILIES}
     ids = {family: read({ChatOptions.model: (name,)})[ChatOptions.model] for family, name in names.items()}
     return {family: model_id for family, model_id in ids.items() if model_id}
@@ -83,13 +105,16 @@ def is_credential_header(name: str) -> bool:
 
 
 def custom_headers() -> dict[str, str]:
+    """Parse ANTHROPIC_CUSTOM_HEADERS, which has one `Name: value` header on each line."""
     headers = {}
     for line in (variable("ANTHROPIC_CUSTOM_HEADERS") or "").split("\n"):
         name, colon, value = line.partition(":")
         if not colon:
             continue
         if is_credential_header(name):
-            secret(value.split()[-1] if value.split() else "")
+            words = value.split()
+            if words:
+                secret(words[-1])
         try:
             headers[validators.header_name(name)] = validators.header_value(value)
         except ValueError as error:

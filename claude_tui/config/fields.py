@@ -1,4 +1,4 @@
-"""The one table of settings. The file, the flags, the forms and the manual are all made from it."""
+"""Defines every setting. The settings file, the flags, the forms and the manual are all based on this."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -19,7 +19,7 @@ Pairs = Field[Mapping[str, str]]
 
 
 class ChatOptions(SettingsGroup):
-    """What a chat asks for. None leaves it to the model or platform."""
+    """The options that shape a chat's requests. None leaves the choice to the model or the platform."""
 
     model = Text(
         validators.model_id,
@@ -79,7 +79,7 @@ class ChatOptions(SettingsGroup):
 
 
 class ConnectionFields(SettingsGroup):
-    """The part of a connection that a flag can give and a session can keep."""
+    """The connection settings that a command-line flag can set and that are saved with a session."""
 
     platform = Field[str](
         validators.one_of(*PLATFORM_NAMES), "anthropic", "Platform", "Where Claude runs", flag="--platform"
@@ -129,11 +129,13 @@ class ConnectionFields(SettingsGroup):
 
 @dataclass(frozen=True)
 class Profile(ConnectionFields):
-    """A connection."""
+    """All the settings of a connection: the platform, its address, and how to sign in."""
 
-    name: str | None = None  # None if it comes from flags and the environment alone
-    typed_key: str | None = field(default=None, repr=False)  # for this run only; never saved
-    inherited_from: str | None = None  # Claude Code's files, if it is theirs and not a saved profile
+    name: str | None = None  # None if the connection comes only from flags and the environment.
+    # A key that the user typed. It is used for this run only and is never saved.
+    typed_key: str | None = field(default=None, repr=False)
+    # The paths of Claude Code's settings files, if the connection comes from them and is not a saved profile.
+    inherited_from: str | None = None
 
     keyring = Switch(validators.flag, False, "Keyring", "The key is in the OS keyring")
     keyring_entry = Text(
@@ -264,19 +266,24 @@ class Profile(ConnectionFields):
 
     @property
     def applied_guardrail(self) -> Guardrail | None:
-        """Whether fields or custom headers give it."""
+        """The Bedrock guardrail that the guardrail settings or the custom headers name, or None."""
         name = self.guardrail or self.headers.get(GUARDRAIL_HEADER)
         version = self.guardrail_version or self.headers.get(GUARDRAIL_VERSION_HEADER)
         return Guardrail(name, version) if name else None
 
 
 class ProfileChoice(SettingsGroup):
-    """Which saved connection a chat is on. None is the one that flags and the environment describe."""
+    """Selects the saved profile that a chat uses.
+
+    None selects the connection that the flags and the environment describe.
+    """
 
     profile = Text(validators.name, None, "Profile", "A saved connection", flag="--profile")
 
 
 class UiSettings(SettingsGroup):
+    """The settings of the user interface."""
+
     theme = Field[str](
         validators.text,
         "ember",
@@ -311,13 +318,15 @@ class UiSettings(SettingsGroup):
 
 
 class AgentSettings(SettingsGroup):
+    """The settings for Managed Agents sessions."""
+
     budget = Field[float](
         validators.number(0.01), 5.0, "Budget", "The most that a new session may cost, in US dollars"
     )
 
 
 class McpServer(SettingsGroup):
-    """It has a `command` or a `url`."""
+    """The settings of a Model Context Protocol (MCP) server, which has either a `command` or a `url`."""
 
     command = Text(validators.text, None, "Command", "The program of a server that runs here")
     args = Names(validators.list_of(validators.word), (), "Arguments", "Its arguments")
@@ -344,6 +353,8 @@ class McpServer(SettingsGroup):
 
 
 class WebSearch(SettingsGroup):
+    """The settings of the web search tool."""
+
     max_uses = Field[int | None](validators.whole_number(1), None, "Uses", "The most uses in one request")
     allowed_domains = Names(
         validators.list_of(validators.domain), (), "Allowed", "The only domains that it may use"
@@ -354,12 +365,16 @@ class WebSearch(SettingsGroup):
 
 
 class WebFetch(WebSearch):
+    """The settings of the web fetch tool."""
+
     max_content_tokens = Field[int](
         validators.whole_number(1), 50_000, "Size", "`web_fetch` only: where a page is cut. A PDF is not"
     )
 
 
 class FileTool(SettingsGroup):
+    """The settings of the tool that gives the model access to local files."""
+
     allow_in_ask = Names(
         validators.list_of(validators.text),
         (),
@@ -370,6 +385,8 @@ class FileTool(SettingsGroup):
 
 @dataclass(frozen=True)
 class ToolSettings:
+    """The settings of all built-in tools."""
+
     web_search: WebSearch = field(default_factory=WebSearch)
     web_fetch: WebFetch = field(default_factory=WebFetch)
     files: FileTool = field(default_factory=FileTool)
@@ -379,4 +396,4 @@ CHAT = ChatOptions.fields()
 ADDRESS = ConnectionFields.fields()
 PROFILE = (*Profile.fields(), *CHAT)
 OPTIONS = (*ProfileChoice.fields(), *ADDRESS, *CHAT)
-"""What a flag or a saved session can set."""
+"""The settings that a command-line flag or a saved session can set."""

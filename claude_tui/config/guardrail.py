@@ -1,4 +1,4 @@
-"""An Amazon Bedrock guardrail, as a profile or a request's headers name it."""
+"""Identifies an Amazon Bedrock guardrail, which is a content filter that a request can ask for."""
 
 from collections.abc import Mapping
 from typing import NamedTuple
@@ -8,11 +8,14 @@ GUARDRAIL_VERSION_HEADER = "x-amzn-bedrock-guardrailversion"
 
 
 class Guardrail(NamedTuple):
-    id: str  # empty where it is known only that there was one; any guardrail then stands for it
+    """The ID and version of an Amazon Bedrock guardrail."""
+
+    id: str  # Empty if a guardrail was used but its ID is unknown. Any guardrail then counts as a match.
     version: str | None = None
 
     @classmethod
     def in_headers(cls, headers: Mapping[str, str]) -> "Guardrail | None":
+        """Return the guardrail that a request's headers name, or None if they name none."""
         name = headers.get(GUARDRAIL_HEADER)
         return cls(name, headers.get(GUARDRAIL_VERSION_HEADER)) if name else None
 

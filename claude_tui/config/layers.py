@@ -1,4 +1,4 @@
-"""A setting, and a layer: the values that one source gives for some settings."""
+"""Defines settings and layers. A layer holds the values that one source, such as a file or flags, sets."""
 
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
@@ -14,24 +14,28 @@ T = TypeVar("T")
 
 @dataclass(eq=False, repr=False)
 class Field(Generic[T]):
-    """One setting. On its table's class it is this description; on an instance, its value."""
+    """The definition of a setting: its validator, its default and its help text.
+
+    This is a descriptor. Reading it on a `SettingsGroup` class gives the definition, and reading it on an
+    instance gives the setting's value.
+    """
 
     check: Validator[T]
     default: T
-    label: str  # in forms
-    help: str  # in --help and the manual
+    label: str  # The label in forms.
+    help: str  # The description in --help and in the manual.
     flag: str | None = None
-    hint: str = ""  # what an empty box shows, and what the manual calls the default
+    hint: str = ""  # The placeholder in an empty input box, which the manual also shows as the default.
     name: str = field(init=False)
 
-    def __set_name__(self, table: type, name: str) -> None:
+    def __set_name__(self, owner: type, name: str) -> None:
         self.name = name
 
     @overload
-    def __get__(self, values: None, table: type) -> Self: ...
+    def __get__(self, values: None, owner: type) -> Self: ...
     @overload
-    def __get__(self, values: "SettingsGroup", table: type) -> T: ...
-    def __get__(self, values: "SettingsGroup | None", table: type) -> Self | T:
+    def __get__(self, values: "SettingsGroup", owner: type) -> T: ...
+    def __get__(self, values: "SettingsGroup | None", owner: type) -> Self | T:
         return self if values is None else values.layer[self]
 
     def __repr__(self) -> str:
@@ -39,28 +43,39 @@ class Field(Generic[T]):
 
     @property
     def value_type(self) -> Any:
-        """The `T` of `Field[T]`, as the setting was declared."""
+        """The type of the setting's value, which is the `T` in its declaration as `Field[T]`."""
         return get_args(vars(self)["__orig_class__"])[0]
 
     @property
     def choices(self) -> tuple[str, ...]:
+        """The values that the setting allows, or an empty tuple if it is not limited to a fixed list."""
         return self.check.choices if isinstance(self.check, OneOf) else ()
 
     def to(self, value: T, origin: str = "") -> "Layer":
+        """Return a layer that sets this setting to `value`, without validating the value."""
         return Layer({self: _Entry(value, origin)})
 
     def checked(self, value: object, origin: str) -> T:
-        """`origin` is what the user calls it: a flag, a variable or a label."""
+        """Validate `value` and return it in normalized form, or raise `UsageError`.
+
+        `origin` names the source of the value in the error message, such as a flag, a variable or a form
+        label.
+        """
         try:
             return self.check(value)
         except ValueError as error:
             raise UsageError(f"{origin} {error}.") from None
 
     def given(self, value: object, origin: str) -> "Layer":
+        """Validate `value` and return a layer that sets this setting to it."""
         return self.to(self.checked(value, origin), origin)
 
     def typed(self, text: str, origin: str) -> "Layer":
-        """As it is typed on one line, where nothing marks a number, a switch or a list as such."""
+        """Parse text that the user typed, and return a layer that sets this setting to the result.
+
+        Typed text has no type of its own, so the setting's default decides whether it is read as a boolean, a
+        number or a comma-separated list.
+        """
         value: object = text
         if isinstance(self.default, bool):
             value = {"true": True, "false": False}.get(text.strip().lower(), text)
@@ -74,19 +89,25 @@ class Field(Generic[T]):
 
 @dataclass(frozen=True)
 class _Entry:
+    """A setting's value, and a description of where the value came from."""
+
     value: Any
     origin: str = field(compare=False)
 
 
 @dataclass(frozen=True, repr=False)
 class Layer:
-    """A layer either gives a setting or is silent about it."""
+    """The values that one source, such as a profile or the command line, gives for some settings.
+
+    A setting is either present in a layer or absent from it. In `a | b`, the values of `b` take precedence.
+    """
 
     entries: Mapping[Field[Any], _Entry] = field(default_factory=dict)
-    unread: Json = field(default_factory=dict)  # what a saved one held that this version cannot use
+    # Saved values that this version of the app cannot use. They are written back unchanged.
+    unread: Json = field(default_factory=dict)
 
     def __getitem__(self, setting: Field[T]) -> T:
-        """Its value, or its default if the layer is silent."""
+        """Return the setting's value in this layer, or its default if the layer does not set it."""
         entry = self.entries.get(setting)
         value: T = entry.value if entry else setting.default
         return value
@@ -107,37 +128,50 @@ class Layer:
         return self
 
     def __repr__(self) -> str:
-        return f"Layer{tuple(self.entries)}"  # no values, since a header may hold a secret
+        return f"Layer{tuple(self.entries)}"  # Values are omitted, because a header may hold a secret.
 
     def origin(self, setting: Field[Any]) -> str:
-        """Where the value came from, in the user's words."""
+        """Return where a setting's value came from, such as a flag's name, or "" if it is not set."""
         entry = self.entries.get(setting)
         return entry.origin if entry else ""
 
     def only(self, *settings: Field[Any]) -> "Layer":
-        return Layer({each: entry for each, entry in self.entries.items() if each in settings})
+        """Return a copy of the layer that has only the given settings."""
+        return Layer({setting: entry for setting, entry in self.entries.items() if setting in settings})
 
     def without(self, *settings: Field[Any]) -> "Layer":
-        kept = {each: entry for each, entry in self.entries.items() if each not in settings}
-        return Layer(kept, self.unread)
+        """Return a copy of the layer without the given settings."""
+        remaining = {setting: entry for setting, entry in self.entries.items() if setting not in settings}
+        return Layer(remaining, self.unread)
 
     def without_empty(self, *settings: Field[Any]) -> "Layer":
-        """Silent about those of `settings` that it gives as None."""
-        return self.without(*(each for each in settings if self[each] is None))
+        """Return a copy of the layer without those of `settings` whose value is None."""
+        return self.without(*(setting for setting in settings if self[setting] is None))
 
     def to_json(self) -> Json:
-        values = {each.name: entry.value for each, entry in self.entries.items()}
-        return self.unread | {name: list(v) if isinstance(v, tuple) else v for name, v in values.items()}
+        values = {setting.name: entry.value for setting, entry in self.entries.items()}
+        return self.unread | {
+            name: list(value) if isinstance(value, tuple) else value for name, value in values.items()
+        }
 
     @classmethod
     def from_json(cls, saved: Json, settings: Iterable[Field[Any]], origin: str) -> "Layer":
-        """Never fails: what was saved must open, and be written back whole."""
-        entries, unread = {}, dict(saved)
-        for setting in (each for each in settings if each.name in saved):
+        """Build a layer from saved JSON. Unknown or invalid values are kept in `unread`.
+
+        This never raises an error, because saved data must always open, and must be written back without
+        loss.
+        """
+        entries = {}
+        unread = dict(saved)
+        for setting in settings:
+            if setting.name not in saved:
+                continue
             value = saved[setting.name]
             with suppress(ValueError):
                 is_default = value is None and setting.default is None
-                entries[setting] = _Entry(None if is_default else setting.check(value), origin)
+                if not is_default:
+                    value = setting.check(value)
+                entries[setting] = _Entry(value, origin)
                 del unread[setting.name]
         return cls(entries, unread)
 
@@ -146,7 +180,7 @@ EMPTY = Layer()
 
 
 def merge(*layers: Layer) -> Layer:
-    """Later layers lie on top. Each value keeps its origin."""
+    """Combine layers into one, with later layers overriding earlier ones. Each value keeps its origin."""
     entries: dict[Field[Any], _Entry] = {}
     unread: Json = {}
     for layer in layers:
@@ -157,15 +191,24 @@ def merge(*layers: Layer) -> Layer:
 
 @dataclass(frozen=True)
 class SettingsGroup:
-    """Settings that belong together. A subclass lists them, and an instance reads them from its layer."""
+    """A group of related settings.
+
+    A subclass declares the settings as `Field` attributes, and an instance reads their values from `layer`.
+    """
 
     layer: Layer = field(default_factory=Layer)
 
     @classmethod
     def fields(cls) -> tuple[Field[Any], ...]:
-        members = (member for table in reversed(cls.__mro__) for member in vars(table).values())
+        """Return the definitions of all the group's settings, including inherited ones."""
+        members = (member for owner in reversed(cls.__mro__) for member in vars(owner).values())
         return tuple(member for member in members if isinstance(member, Field))
 
     def in_full(self) -> Layer:
-        """With the defaults spelt out, so that no layer beneath shows through."""
-        return merge(*(each.to(each.default) for each in self.fields()), self.layer.only(*self.fields()))
+        """Return a layer that sets every setting of the group, using the default where there is no value.
+
+        When this layer is merged over others, none of their values for these settings remain.
+        """
+        return merge(
+            *(setting.to(setting.default) for setting in self.fields()), self.layer.only(*self.fields())
+        )

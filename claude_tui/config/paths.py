@@ -1,4 +1,4 @@
-"""Where claude-tui keeps its files."""
+"""The locations of the files that claude-tui reads and writes."""
 
 import os
 from pathlib import Path
@@ -6,17 +6,22 @@ from typing import NamedTuple
 
 
 class Paths(NamedTuple):
+    """The folders for configuration, data and logs, and the paths of the files in them."""
+
     config: Path
     data: Path
     logs: Path
-    usual: bool = False  # the user's own folders, not ones that CLAUDE_TUI_HOME names
+    # True for the user's standard folders, and False for a folder that CLAUDE_TUI_HOME names.
+    usual: bool = False
 
     @classmethod
     def inside(cls, folder: Path) -> "Paths":
+        """Return paths that put all files in a single folder."""
         return cls(folder, folder, folder)
 
     @classmethod
     def find(cls) -> "Paths":
+        """Return the paths in CLAUDE_TUI_HOME if that is set, or else the system's standard paths."""
         if home := os.environ.get("CLAUDE_TUI_HOME"):
             return cls.inside(Path(home).expanduser().absolute())
         from platformdirs import PlatformDirs

@@ -1,4 +1,4 @@
-"""The settings file: reading it, and changing it without losing its comments."""
+"""Reads the settings file, and edits it without losing its comments."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
@@ -29,38 +29,41 @@ from claude_tui.file_utils import atomic_writer, locked, private_folder
 from claude_tui.json_values import Json
 
 _TABLES = ("chat", "ui", "keys", "profiles", "presets", "models", "tools", "skills", "agents", "mcpServers")
-_TOP: dict[str, Validator[Any]] = {"default_profile": validators.name} | {
-    table: lambda v: v for table in _TABLES
+_TOP_LEVEL_VALIDATORS: dict[str, Validator[Any]] = {"default_profile": validators.name} | {
+    table: lambda value: value for table in _TABLES
 }
 
 Edits = Mapping[tuple[str, ...], object]
-"""For each path of keys in the file, its new value, or None to remove it."""
+"""Changes to the settings file. Each path of keys maps to its new value, or to None to remove the key."""
 
 
-def _catalog_model(value: Any) -> Model:
-    if found := catalog.by_name(validators.text(value)):
-        return found
+def _validate_catalog_model(value: Any) -> Model:
+    if model := catalog.by_name(validators.text(value)):
+        return model
     raise ValueError("must be a name that `claude-tui models --all` lists")
 
 
-def _prices(value: Any) -> Prices:
-    if len(prices := validators.list_of(validators.number(0))(value)) != len(Prices._fields):
+def _validate_prices(value: Any) -> Prices:
+    prices = validators.list_of(validators.number(0))(value)
+    if len(prices) != len(Prices._fields):
         raise ValueError(f"must be five numbers: {', '.join(Prices._fields)}")
     return Prices(*prices)
 
 
-_MODEL: dict[str, Validator[Any]] = {
-    "model": _catalog_model,
+_MODEL_VALIDATORS: dict[str, Validator[Any]] = {
+    "model": _validate_catalog_model,
     "context": validators.whole_number(1),
     "max_output": validators.whole_number(1),
     "thinking": validators.list_of(validators.one_of("adaptive", "budget")),
     "efforts": validators.list_of(validators.one_of(*catalog.EFFORTS)),
-    "prices": _prices,
+    "prices": _validate_prices,
 }
 
 
 @dataclass(frozen=True)
 class Settings:
+    """The validated contents of the settings file."""
+
     file: TomlFile
     default_profile: str | None = None
     chat: Layer = field(default_factory=Layer)
@@ -68,23 +71,25 @@ class Settings:
     keys: dict[str, str] = field(default_factory=dict)
     profiles: dict[str, Layer] = field(default_factory=dict)
     presets: dict[str, Layer] = field(default_factory=dict)
-    models: dict[str, Model] = field(default_factory=dict)  # by the ID that the user types
+    models: dict[str, Model] = field(default_factory=dict)  # Keyed by the ID that the user types.
     tools: ToolSettings = field(default_factory=ToolSettings)
-    skills: dict[str, str] = field(default_factory=dict)  # IDs, by name
+    skills: dict[str, str] = field(default_factory=dict)  # Maps each skill's name to its ID.
     agents: AgentSettings = field(default_factory=AgentSettings)
-    mcp_servers: dict[str, McpServer | UsageError] = field(
-        default_factory=dict
-    )  # a fault spoils only its own
+    # An invalid server is stored as its error, so that it does not break the other settings.
+    mcp_servers: dict[str, McpServer | UsageError] = field(default_factory=dict)
 
     def profile(self, name: str) -> Layer:
+        """Return the settings of a saved profile, or raise `UsageError` if there is no such profile."""
         if name not in self.profiles:
-            known = f"Profiles: {', '.join(self.profiles)}." if self.profiles else ""
-            raise UsageError(
-                f"There is no profile {name!r}.", known or "See `claude-tui profile add --help`."
-            )
+            if self.profiles:
+                hint = f"Profiles: {', '.join(self.profiles)}."
+            else:
+                hint = "See `claude-tui profile add --help`."
+            raise UsageError(f"There is no profile {name!r}.", hint)
         return self.profiles[name]
 
     def preset(self, name: str) -> Layer:
+        """Return the chat options of a preset, or raise `UsageError` if there is no such preset."""
         if name not in self.presets:
             raise UsageError(
                 f"There is no preset {name!r}.", f"Presets: {', '.join(self.presets) or 'none'}."
@@ -93,84 +98,93 @@ class Settings:
 
 
 def load(path: Path, source: str | None = None) -> Settings:
+    """Read and validate the settings file. If `source` is given, parse that text in place of the file."""
     file = TomlFile(path, source)
 
-    def each(table: str, settings: Iterable[Field[Any]], noun: str) -> dict[str, Layer]:
+    def load_layers(table: str, settings: Iterable[Field[Any]], noun: str) -> dict[str, Layer]:
         return {name: file.layer(settings, f"the {noun} {name}", table, name) for name in file.table(table)}
 
     settings = Settings(
         file,
-        default_profile=file.checked(_TOP).get("default_profile"),
+        default_profile=file.checked(_TOP_LEVEL_VALIDATORS).get("default_profile"),
         chat=file.layer(CHAT, "[chat]", "chat"),
         ui=UiSettings(file.layer(UiSettings.fields(), "[ui]", "ui")),
         keys=file.checked(dict.fromkeys(file.table("keys"), validators.text), "keys"),
-        profiles=each("profiles", PROFILE, "profile"),
-        presets=each("presets", CHAT, "preset"),
+        profiles=load_layers("profiles", PROFILE, "profile"),
+        presets=load_layers("presets", CHAT, "preset"),
         models={
-            name: _declared_model(name, file.checked(_MODEL, "models", name)) for name in file.table("models")
+            name: _declared_model(name, file.checked(_MODEL_VALIDATORS, "models", name))
+            for name in file.table("models")
         },
-        tools=_tool_settings(file),
+        tools=_load_tool_settings(file),
         skills=file.checked(dict.fromkeys(file.table("skills"), validators.identifier), "skills"),
         agents=AgentSettings(file.layer(AgentSettings.fields(), "[agents]", "agents")),
-        mcp_servers={name: _mcp_server(file, name) for name in file.table("mcpServers")},
+        mcp_servers={name: _load_mcp_server(file, name) for name in file.table("mcpServers")},
     )
     _check_references(settings)
     return settings
 
 
 def _declared_model(model_id: str, entry: Json) -> Model:
+    """Build a model from an entry of the `[models]` table, filling in other values from the catalog."""
     known = "thinking" in entry or "efforts" in entry
     base: Model = entry.pop("model", None) or catalog.identify(model_id) or Model(model_id, known)
     return replace(base, **entry)
 
 
-def _tool_settings(file: TomlFile) -> ToolSettings:
+def _load_tool_settings(file: TomlFile) -> ToolSettings:
     file.checked(dict.fromkeys(vars(ToolSettings()), lambda table: table), "tools")
 
-    def layer(name: str, settings: Iterable[Field[Any]]) -> Layer:
-        given = file.layer(settings, f"[tools.{name}]", "tools", name)
-        if WebSearch.allowed_domains in given and not given[WebSearch.allowed_domains]:
+    def load_layer(name: str, settings: Iterable[Field[Any]]) -> Layer:
+        layer = file.layer(settings, f"[tools.{name}]", "tools", name)
+        if WebSearch.allowed_domains in layer and not layer[WebSearch.allowed_domains]:
             raise file.fault(
                 ("tools", name, "allowed_domains"), "allowed_domains is empty.", "Name one, or remove it."
             )
-        if given[WebSearch.allowed_domains] and given[WebSearch.blocked_domains]:
+        if layer[WebSearch.allowed_domains] and layer[WebSearch.blocked_domains]:
             raise file.fault(("tools", name), f"{name} takes allowed_domains or blocked_domains, not both.")
-        return given
+        return layer
 
     return ToolSettings(
-        WebSearch(layer("web_search", WebSearch.fields())),
-        WebFetch(layer("web_fetch", WebFetch.fields())),
-        FileTool(layer("files", FileTool.fields())),
+        WebSearch(load_layer("web_search", WebSearch.fields())),
+        WebFetch(load_layer("web_fetch", WebFetch.fields())),
+        FileTool(load_layer("files", FileTool.fields())),
     )
 
 
-def _mcp_server(file: TomlFile, name: str) -> McpServer | UsageError:
+def _load_mcp_server(file: TomlFile, name: str) -> McpServer | UsageError:
     try:
         server = McpServer(file.layer(McpServer.fields(), f"the MCP server {name}", "mcpServers", name))
-    except UsageError as fault:
-        return fault
+    except UsageError as error:
+        return error
     if bool(server.command) == bool(server.url):
         return file.fault(("mcpServers", name), f"the MCP server {name} needs either a command or a url.")
     return server
 
 
 def _check_references(settings: Settings) -> None:
-    fault = settings.file.fault
+    """Raise `UsageError` if the default profile does not exist, or if a profile names no platform."""
+    error_at = settings.file.fault
     if settings.default_profile and settings.default_profile not in settings.profiles:
-        raise fault(("default_profile",), f"there is no profile {settings.default_profile!r}.")
+        raise error_at(("default_profile",), f"there is no profile {settings.default_profile!r}.")
     for name, profile in settings.profiles.items():
         if Profile.platform not in profile:
-            raise fault(("profiles", name), f"the profile {name} names no platform.")
+            raise error_at(("profiles", name), f"the profile {name} names no platform.")
 
 
 def change(path: Path, changes: Edits) -> Settings:
-    """Blocks. Only a valid result is written."""
+    """Apply `changes` to the settings file, and return the new settings.
+
+    The file is written only if the result is valid. This reads and writes the file, so call it off the event
+    loop.
+    """
     import tomlkit
 
     try:
         private_folder(path.parent)
         with locked(path):
-            source = tomlkit.dumps(_changed(tomlkit.parse(TomlFile(path).source), changes))
+            document = tomlkit.parse(TomlFile(path).source)
+            source = tomlkit.dumps(_apply_changes(document, changes))
             settings = load(path, source)
             with atomic_writer(path) as file:
                 file.write(source.encode())
@@ -180,18 +194,22 @@ def change(path: Path, changes: Edits) -> Settings:
 
 
 class SettingsFile:
-    """The settings as this run last read or wrote them."""
+    """Holds the settings as this process last read them from the file or wrote them to it."""
 
     def __init__(self, paths: Paths) -> None:
         self.paths = paths
         self.current = load(paths.settings)
 
     def change(self, edits: Edits) -> None:
-        """Blocks."""
+        """Apply `edits` to the settings file and update `current`.
+
+        This reads and writes the file, so call it off the event loop.
+        """
         self.current = change(self.paths.settings, edits)
 
 
-def _changed(document: Any, changes: Edits) -> Any:
+def _apply_changes(document: Any, changes: Edits) -> Any:
+    """Apply `changes` to a tomlkit document in place, and return the document."""
     import tomlkit
 
     for keys, value in changes.items():

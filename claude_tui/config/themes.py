@@ -1,4 +1,4 @@
-"""Theme files: the ones that ship with the program, and the user's own."""
+"""Loads color themes from the files that ship with the program and from the user's own files."""
 
 from pathlib import Path
 from typing import NamedTuple
@@ -13,41 +13,55 @@ COLOR_ROLES = (
 )
 CODE_ROLES = ("keyword", "string", "number", "comment", "function", "type")
 _TERMINAL_COLORS = "default|(bright_)?(black|red|green|yellow|blue|magenta|cyan|white)"
-_color = validators.shaped(
+_validate_color = validators.shaped(
     f"#[0-9a-f]{{6}}|{_TERMINAL_COLORS}", 'a colour such as "#d97757" or "blue"', lower=True
 )
 
 
 class Theme(NamedTuple):
+    """A color theme. `colors` maps each role, such as "background" or "keyword", to a color."""
+
     name: str
     dark: bool
     colors: dict[str, str]
 
     @property
     def uses_terminal_colors(self) -> bool:
+        """True if any color is a name from the terminal's palette, and not a hex value."""
         return not all(color.startswith("#") for color in self.colors.values())
 
 
-def _shipped_folder() -> Path:
+def _builtin_folder() -> Path:
     package = Path(__file__).parent.parent
-    return package / "themes" if (package / "themes").is_dir() else package.parent / "themes"  # or a checkout
+    if (package / "themes").is_dir():
+        return package / "themes"
+    return package.parent / "themes"  # In a source checkout, the folder is next to the package.
 
 
 def files(user_folder: Path | None = None) -> dict[str, Path]:
-    """By name. A user's theme replaces a shipped one of the same name."""
-    folders = [_shipped_folder(), *([user_folder] if user_folder else [])]
+    """Return the path of each theme file, keyed by theme name.
+
+    A user's theme replaces a built-in theme of the same name.
+    """
+    folders = [_builtin_folder()]
+    if user_folder:
+        folders.append(user_folder)
     return {path.stem: path for folder in folders for path in sorted(folder.glob("*.toml"))}
 
 
 def load(name: str, user_folder: Path | None = None) -> Theme:
-    known = files(user_folder)
-    if name not in known:
-        raise UsageError(f"There is no theme {name!r}.", f"Themes: {', '.join(known)}.")
-    file = TomlFile(known[name])
-    top = file.checked({"dark": validators.flag, "colors": lambda table: table, "code": lambda table: table})
-    dark = top.get("dark", True)
-    colors = file.checked(dict.fromkeys(COLOR_ROLES, _color), "colors")
-    colors |= file.checked(dict.fromkeys(CODE_ROLES, _color), "code")
+    """Load a theme by name. Colors that its file omits come from the default dark or light theme."""
+    paths = files(user_folder)
+    if name not in paths:
+        raise UsageError(f"There is no theme {name!r}.", f"Themes: {', '.join(paths)}.")
+    file = TomlFile(paths[name])
+    top_level = file.checked(
+        {"dark": validators.flag, "colors": lambda table: table, "code": lambda table: table}
+    )
+    dark = top_level.get("dark", True)
+    colors = file.checked(dict.fromkeys(COLOR_ROLES, _validate_color), "colors")
+    colors |= file.checked(dict.fromkeys(CODE_ROLES, _validate_color), "code")
     if len(colors) < len(COLOR_ROLES) + len(CODE_ROLES):
-        colors = load("ember" if dark else "paper").colors | colors
+        fallback = "ember" if dark else "paper"
+        colors = load(fallback).colors | colors
     return Theme(name, dark, colors)

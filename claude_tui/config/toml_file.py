@@ -1,4 +1,4 @@
-"""Reading a TOML file that a person edits, with errors that name the file and the line."""
+"""Reads TOML files that people edit by hand, with errors that name the file and the line."""
 
 import re
 import tomllib
@@ -15,7 +15,10 @@ MAX_BYTES = 1_000_000
 
 
 def read_bytes(path: Path) -> bytes:
-    """Empty if there is no file."""
+    """Return a file's bytes, or empty bytes if the file does not exist.
+
+    Raise `UsageError` if the file cannot be read or is larger than `MAX_BYTES`.
+    """
     try:
         with path.open("rb") as file:
             data = file.read(MAX_BYTES + 1)
@@ -29,7 +32,10 @@ def read_bytes(path: Path) -> bytes:
 
 
 def read_text(path: Path) -> str:
-    """The file's text in any Unicode encoding and with any line ends; empty if there is no file."""
+    """Return a file's text, or an empty string if the file does not exist.
+
+    Any Unicode encoding is accepted, and all line endings are converted to Unix ones.
+    """
     data = read_bytes(path)
     try:
         return unix_newlines(data.decode(unicode_encoding(data)))
@@ -39,6 +45,8 @@ def read_text(path: Path) -> str:
 
 
 class TomlFile:
+    """A parsed TOML file, with methods that validate its tables and report errors by line number."""
+
     def __init__(self, path: Path, source: str | None = None) -> None:
         self.path = path
         self.source = read_text(path) if source is None else source
@@ -47,11 +55,16 @@ class TomlFile:
         except RecursionError:
             raise UsageError(f"{path} is nested too deeply.") from None
         except ValueError as error:
-            found = re.fullmatch(r"(.*) \(at line (\d+), column \d+\)", str(error), re.DOTALL)
-            fault, line = found.groups() if found else (str(error), len(self.source.splitlines()))
-            raise UsageError(f"{path}, line {line}: {fault}.", "It is not valid TOML.") from None
+            match = re.fullmatch(r"(.*) \(at line (\d+), column \d+\)", str(error), re.DOTALL)
+            if match:
+                reason, line = match.groups()
+            else:
+                reason = str(error)
+                line = len(self.source.splitlines())
+            raise UsageError(f"{path}, line {line}: {reason}.", "It is not valid TOML.") from None
 
     def table(self, *keys: str) -> dict[str, Any]:
+        """Return the nested table at the path `keys`, or an empty table if the file has none there."""
         table = self.data
         for key in keys:
             table = table.get(key, {})
@@ -60,7 +73,10 @@ class TomlFile:
         return table
 
     def checked(self, checks: Mapping[str, Validator[Any]], *keys: str) -> dict[str, Any]:
-        """The table at `keys`, each value passed through its check."""
+        """Return the table at the path `keys`, with each value passed through its validator in `checks`.
+
+        Raise `UsageError` for an invalid value, or for a key that has no validator.
+        """
         values = {}
         for key, value in self.table(*keys).items():
             if key not in checks:
@@ -72,11 +88,13 @@ class TomlFile:
         return values
 
     def layer(self, settings: Iterable[Field[Any]], origin: str, *keys: str) -> Layer:
+        """Validate the table at the path `keys` against `settings`, and return it as a settings layer."""
         by_name = {setting.name: setting for setting in settings}
         values = self.checked({name: setting.check for name, setting in by_name.items()}, *keys)
         return merge(*(by_name[name].to(value, origin) for name, value in values.items()))
 
     def unknown(self, keys: tuple[str, ...], known: list[str]) -> UsageError:
+        """Return the error for an unknown key, with a hint that suggests the closest known key."""
         from difflib import get_close_matches
 
         close = get_close_matches(keys[-1].lower(), known, 1)
@@ -84,15 +102,19 @@ class TomlFile:
         return self.fault(keys, f"{keys[-1]} is not known.", hint)
 
     def fault(self, keys: tuple[str, ...], message: str, hint: str = "") -> UsageError:
-        return UsageError(f"{self.path}, line {self._line_of(keys)}: {message}", hint)
+        """Return a `UsageError` that names the file and the line of the key at the path `keys`."""
+        return UsageError(f"{self.path}, line {self._find_line(keys)}: {message}", hint)
 
-    def _line_of(self, keys: tuple[str, ...]) -> int:
-        """tomllib keeps no positions, so look for each key in turn where a key can stand."""
+    def _find_line(self, keys: tuple[str, ...]) -> int:
+        """Return the number of the line that most likely defines the key at the path `keys`.
+
+        tomllib does not record positions, so this searches the text for each key of the path in turn.
+        """
         position = 0
         for key in keys:
             pattern = re.compile(
                 rf"""^(?:[^#\n]*?[\[.{{,])?[ \t]*["']?{re.escape(key)}["']?[ \t]*[=.\]]""", re.M
             )
-            if found := pattern.search(self.source, position):
-                position = found.start()
+            if match := pattern.search(self.source, position):
+                position = match.start()
         return self.source.count("\n", 0, position) + 1

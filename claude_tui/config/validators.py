@@ -1,4 +1,8 @@
-"""Checks for values. Each returns the normal form, or raises ValueError with what it should be."""
+"""Validators for the values of settings.
+
+A validator returns the value in normalized form, or raises `ValueError` with a message that says what the
+value must be.
+"""
 
 import math
 import re
@@ -16,17 +20,26 @@ MIN_THINKING_BUDGET = 1024
 
 
 def text(value: Any) -> str:
+    """Validate that `value` is a string, and return it with any invalid Unicode replaced."""
     if not isinstance(value, str):
         raise ValueError("must be text in quotes")
     return well_formed(value)
 
 
+def _text_or_integer(value: Any) -> str:
+    """Validate a string. An integer is also accepted, and is converted to text."""
+    if type(value) is int:
+        value = str(value)
+    return text(value)
+
+
 def word(value: Any) -> str:
-    """Text, or a number or switch as a command line spells it."""
+    """Validate a string. A number or a boolean is also accepted, and is converted to lowercase text."""
     return str(value).lower() if isinstance(value, int | float) else text(value)
 
 
 def flag(value: Any) -> bool:
+    """Validate that `value` is a boolean."""
     if not isinstance(value, bool):
         raise ValueError("must be true or false")
     return value
@@ -34,6 +47,8 @@ def flag(value: Any) -> bool:
 
 @dataclass(frozen=True)
 class OneOf:
+    """A validator that accepts one of a fixed list of strings, ignoring case and surrounding spaces."""
+
     choices: tuple[str, ...]
 
     def __call__(self, value: Any) -> str:
@@ -47,37 +62,50 @@ def one_of(*choices: str) -> OneOf:
 
 
 def shaped(pattern: str, expected: str, lower: bool = False) -> Validator[str]:
+    """Return a validator for strings that match the regular expression `pattern` in full.
+
+    `expected` describes a valid value in the error message. If `lower` is true, the value is converted to
+    lowercase first.
+    """
+
     def check(value: Any) -> str:
-        word = text(str(value) if type(value) is int else value).strip()
-        word = word.lower() if lower else word
-        if not re.fullmatch(pattern, word):
+        normalized = _text_or_integer(value).strip()
+        if lower:
+            normalized = normalized.lower()
+        if not re.fullmatch(pattern, normalized):
             raise ValueError(f"must be {expected}")
-        return word
+        return normalized
 
     return check
 
 
-def whole_number(least: int) -> Validator[int]:
+def whole_number(minimum: int) -> Validator[int]:
+    """Return a validator for integers of at least `minimum`. A string of digits is also accepted."""
+
     def check(value: Any) -> int:
         if isinstance(value, str) and re.fullmatch(r"[0-9]{1,12}", value.strip()):
             value = int(value)
-        if type(value) is not int or value < least:
-            raise ValueError(f"must be a whole number, at least {least}")
+        if type(value) is not int or value < minimum:
+            raise ValueError(f"must be a whole number, at least {minimum}")
         return value
 
     return check
 
 
-def number(least: float) -> Validator[float]:
+def number(minimum: float) -> Validator[float]:
+    """Return a validator for numbers that are at least `minimum` and less than a billion."""
+
     def check(value: Any) -> float:
-        if type(value) not in (int, float) or not least <= value < 1e9:
-            raise ValueError(f"must be a number, at least {least}")
+        if type(value) not in (int, float) or not minimum <= value < 1e9:
+            raise ValueError(f"must be a number, at least {minimum}")
         return float(value)
 
     return check
 
 
 def list_of(item: Validator[T]) -> Validator[tuple[T, ...]]:
+    """Return a validator for lists whose entries all pass the validator `item`."""
+
     def check(value: Any) -> tuple[T, ...]:
         if not isinstance(value, list | tuple):
             raise ValueError("must be a list in square brackets")
@@ -87,6 +115,8 @@ def list_of(item: Validator[T]) -> Validator[tuple[T, ...]]:
 
 
 def table_of(item: Validator[T], key: Validator[str] = text) -> Validator[dict[str, T]]:
+    """Return a validator for tables whose values pass the validator `item` and whose keys pass `key`."""
+
     def check(value: Any) -> dict[str, T]:
         if not isinstance(value, Mapping):
             raise ValueError("must be a table")
@@ -96,17 +126,21 @@ def table_of(item: Validator[T], key: Validator[str] = text) -> Validator[dict[s
 
 
 def url(*schemes: str) -> Validator[str]:
+    """Return a validator for URLs that use one of `schemes` and have no query, fragment or user name."""
+
     def check(value: Any) -> str:
         address = text(value).strip()
         try:
             parts = urlsplit(address)
-            valid = parts.scheme in schemes and bool(parts.hostname) and parts.port != 0
+            is_valid = parts.scheme in schemes and bool(parts.hostname) and parts.port != 0
         except ValueError:
-            valid = False
-        if valid and re.search(r"[?#\\]", address):
+            is_valid = False
+        if is_valid and re.search(r"[?#\\]", address):
             raise ValueError("must not hold ?, # or a backslash")
-        if not valid or not re.fullmatch(r"[!-~]+", address):
-            raise ValueError(f"must be a URL that starts with {' or '.join(f'{s}://' for s in schemes)}")
+        if not is_valid or not re.fullmatch(r"[!-~]+", address):
+            raise ValueError(
+                f"must be a URL that starts with {' or '.join(f'{scheme}://' for scheme in schemes)}"
+            )
         if "@" in parts.netloc:
             raise ValueError("must not hold a user name or password")
         return address.rstrip("/")
@@ -115,18 +149,24 @@ def url(*schemes: str) -> Validator[str]:
 
 
 def variables(value: Any) -> dict[str, str]:
-    table = table_of(lambda each: text(str(each) if type(each) is int else each), variable)(value)
-    if secrets := [name for name, each in table.items() if holds_a_secret(name, each)]:
-        raise ValueError(f"must not hold a secret, as {secrets[0]} does")
+    """Validate a table of environment variables, and reject it if any variable looks like a secret."""
+    table = table_of(_text_or_integer, variable)(value)
+    for name, variable_value in table.items():
+        if holds_a_secret(name, variable_value):
+            raise ValueError(f"must not hold a secret, as {name} does")
     return table
 
 
 def holds_a_secret(variable_name: str, value: str) -> bool:
-    by_name = re.search(r"(KEY|KEY_ID|TOKEN|SECRET|PASSWORD|HEADERS|TOKEN_BEDROCK)$", variable_name.upper())
-    return bool(value and (by_name or re.search(r"sk-ant-|(^|//)[^/\s:]*+:[^/\s@]*+@", value)))
+    """Return True if the name or the value of an environment variable suggests that it holds a secret."""
+    has_secret_name = re.search(
+        r"(KEY|KEY_ID|TOKEN|SECRET|PASSWORD|HEADERS|TOKEN_BEDROCK)$", variable_name.upper()
+    )
+    return bool(value and (has_secret_name or re.search(r"sk-ant-|(^|//)[^/\s:]*+:[^/\s@]*+@", value)))
 
 
-_NOT_IN_THE_BODY = {
+# The request fields that `extra_body` may not set, each with the reason to show the user.
+_RESERVED_BODY_FIELDS = {
     **dict.fromkeys(("messages", "stream", "anthropic_version"), "it is made for each request"),
     **dict.fromkeys(("tools", "mcp_servers", "container"), "the setting tools does that"),
     **{name: f"the setting {name} does that" for name in ("model", "system", "max_tokens")},
@@ -136,10 +176,13 @@ _NOT_IN_THE_BODY = {
 
 
 def extra_body(value: Any) -> dict[str, Any]:
+    """Validate a table of extra request fields, and reject any field that the app sets by other means."""
     table = table_of(_json_value)(value)
     for name in table:
-        reason = "the setting guardrail does that" if "guardrail" in name.lower() else None
-        if reason := reason or _NOT_IN_THE_BODY.get(name.strip().lower()):
+        reason = _RESERVED_BODY_FIELDS.get(name.strip().lower())
+        if "guardrail" in name.lower():
+            reason = "the setting guardrail does that"
+        if reason:
             raise ValueError(f"cannot set {name}: {reason}")
     return table
 
@@ -155,6 +198,7 @@ def _json_value(value: Any) -> Any:
 
 
 def thinking(value: Any) -> str | int:
+    """Validate the thinking setting, which is "off", "adaptive" or a budget in tokens."""
     if isinstance(value, str) and value.strip().lower() in ("off", "adaptive"):
         return value.strip().lower()
     try:
@@ -168,7 +212,8 @@ variable = shaped(r"[A-Za-z_][A-Za-z0-9_]*", "the name of an environment variabl
 model_id = shaped(r"(?!\.+$)[!-~]{1,2048}", "a model name or ID without spaces")
 header_name = shaped(r"[A-Za-z0-9!#$%&'*+.^_`|~-]+", "a valid header name", lower=True)
 header_value = shaped(r"[ -~\t]*", "one line of ASCII")
-# These become part of a host, a path or a header, so nothing in them may end that part.
+# These values become part of a host name, a path or a header, so they must not contain any character that
+# could end that part.
 identifier = shaped(r"[A-Za-z0-9][A-Za-z0-9_.:-]{0,199}", "an ID of letters, digits and dashes")
 domain = shaped(r"[A-Za-z0-9][A-Za-z0-9.-]*(/\S*)?", "domains such as example.com, without https://")
 HOST_LABEL = r"[a-z0-9]([a-z0-9-]{0,62}[a-z0-9])?"

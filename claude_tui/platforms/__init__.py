@@ -1,4 +1,7 @@
-"""One module a platform. To add one, subclass `Platform` and list it here and in `fields.PLATFORM_NAMES`."""
+"""The platforms that serve Claude, such as the Claude API and Amazon Bedrock, each in its own module.
+
+To add a platform, subclass `Platform` and list it here and in `fields.PLATFORM_NAMES`.
+"""
 
 from claude_tui.config.environment import switched_on
 from claude_tui.platforms.anthropic import Anthropic
@@ -26,11 +29,15 @@ DEFAULT = PLATFORMS["anthropic"]
 
 
 def detect() -> Platform | None:
-    """The platform that the environment is set up for. Claude Code's switches come first."""
+    """Return the platform that the environment variables are set up for, or None.
+
+    Claude Code's variables that select a platform, such as CLAUDE_CODE_USE_BEDROCK, take precedence.
+    """
     return switched_to() or next(filter(Platform.looks_configured, PLATFORMS.values()), None)
 
 
 def switched_to() -> Platform | None:
+    """Return the platform that one of Claude Code's CLAUDE_CODE_USE_* variables selects, or None."""
     # Claude Code prefers Bedrock and Foundry to Claude Platform on AWS when several are on.
-    switched = [platform for platform in PLATFORMS.values() if switched_on(platform.switch or "")]
-    return min(switched, key=lambda platform: isinstance(platform, ClaudeOnAws), default=None)
+    enabled = [platform for platform in PLATFORMS.values() if switched_on(platform.switch or "")]
+    return min(enabled, key=lambda platform: isinstance(platform, ClaudeOnAws), default=None)

@@ -1,4 +1,4 @@
-"""What one account has told us of its models. It beats what the catalog guesses."""
+"""What an account has reported about its models. These facts override the guesses in the catalog."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -12,38 +12,50 @@ from claude_tui.json_values import Json
 
 
 class ModelNotOfferedError(UsageError):
-    """By the catalog or by an old list. The account may know better."""
+    """The catalog or a cached model list says that the model is not available.
 
-    profile: Profile | None = None  # the connection to ask
+    Both can be out of date, so the account's current list may still have the model.
+    """
+
+    profile: Profile | None = None  # The connection to fetch a fresh model list from.
 
 
 @dataclass(frozen=True)
 class AccountModels:
-    listed: tuple[Json, ...] = ()  # empty if it gave no list
-    was_asked: bool = False
-    refused: frozenset[str] = frozenset()  # IDs that it did not know
-    learnt: Mapping[str, str] = field(default_factory=dict)  # the model that a reply named, by the ID sent
+    """The model list of an account, and what earlier requests have shown about its model IDs."""
+
+    listed: tuple[Json, ...] = ()  # The entries of the model list. Empty if the account gave no list.
+    was_asked: bool = False  # Whether the model list has been requested.
+    refused: frozenset[str] = frozenset()  # The model IDs that the server did not recognize.
+    # Maps a model ID that was sent to the model name that the reply reported.
+    learnt: Mapping[str, str] = field(default_factory=dict)
 
     @cached_property
     def _ids_by_name(self) -> dict[str, list[str]]:
-        found: dict[str, list[str]] = {}
+        ids_by_name: dict[str, list[str]] = {}
         for entry in self.listed:
             if name := catalog.name_in(entry["id"]):
-                found.setdefault(name, []).append(entry["id"])
-        return found
+                ids_by_name.setdefault(name, []).append(entry["id"])
+        return ids_by_name
 
     def ids_of(self, model: Model) -> list[str]:
+        """Return the IDs under which the account lists `model`."""
         return self._ids_by_name.get(model.name, [])
 
     @property
     def models(self) -> list[Model]:
-        """Those that it lists, whether or not the catalog has them."""
+        """The models that the account lists, including those that are missing from the catalog."""
         return [catalog.models().get(name) or Model(name) for name in self._ids_by_name]
 
     def model_behind(self, model_id: str) -> Model | None:
-        """For an ID that the catalog lacks."""
+        """Return the model that the account's list describes for `model_id`, or None if it is not listed.
+
+        Use this for an ID that the catalog does not recognize.
+        """
         entry = next((entry for entry in self.listed if entry["id"] == model_id), None)
-        return (entry and (catalog.identify(entry.get("model", "")) or catalog.from_listing(entry))) or None
+        if not entry:
+            return None
+        return catalog.identify(entry.get("model", "")) or catalog.from_listing(entry)
 
 
 UNASKED = AccountModels()

@@ -1,4 +1,4 @@
-"""The Claude API."""
+"""The Claude API, which is Anthropic's own platform."""
 
 from collections.abc import Mapping, Sequence
 from urllib.parse import urlsplit
@@ -15,8 +15,8 @@ from claude_tui.platforms.base import Platform, Route
 from claude_tui.wire.proxy_and_tls import NetworkSettings
 
 _KEY_VARIABLES = ("ANTHROPIC_API_KEY", "ANTHROPIC_AUTH_TOKEN")
-_OWN_CREDENTIAL = (Profile.keyring, Profile.key_env, Profile.key_command, Profile.auth)
-_FROM_A_FILE = Profile.auth.to("wif-file")
+_CREDENTIAL_SETTINGS = (Profile.keyring, Profile.key_env, Profile.key_command, Profile.auth)
+_TOKEN_FILE_AUTH = Profile.auth.to("wif-file")
 _FEDERATION_VARIABLES: environment.Variables = {
     Profile.federation_rule: ("ANTHROPIC_FEDERATION_RULE_ID",),
     Profile.organization: ("ANTHROPIC_ORGANIZATION_ID",),
@@ -26,29 +26,36 @@ _FEDERATION_VARIABLES: environment.Variables = {
 }
 
 
-def _sdk_profile_behind(profile: Profile) -> sdk_profile.SdkProfile | None:
+def _find_matching_sdk_profile(profile: Profile) -> sdk_profile.SdkProfile | None:
+    """Return the official SDK's active profile if it has the same federation settings as `profile`."""
     try:
-        shared = sdk_profile.find()
-    except UsageError:  # had it been the source of the settings, that would have been said already
+        sdk = sdk_profile.find()
+    except UsageError:  # If the settings came from this SDK profile, the error has already been reported.
         return None
-    if shared is None or not shared.federated:
+    if sdk is None or not sdk.federated:
         return None
-    theirs = environment.read(_FEDERATION_VARIABLES).to_json() | shared.settings()
-    same = all(profile.layer[setting] == theirs.get(setting.name) for setting in _FEDERATION_VARIABLES)
-    return shared if same and "federation_rule" in shared.settings() else None
+    sdk_values = environment.read(_FEDERATION_VARIABLES).to_json() | sdk.settings()
+    is_same = all(profile.layer[setting] == sdk_values.get(setting.name) for setting in _FEDERATION_VARIABLES)
+    if is_same and "federation_rule" in sdk.settings():
+        return sdk
+    return None
 
 
-def _settings_of(shared: sdk_profile.SdkProfile) -> Layer:
-    values, origin = shared.settings(), f"In the SDK profile {shared.name},"
-    given = (setting for setting in Profile.fields() if setting.name in values)
-    return merge(*(setting.given(values[setting.name], f"{origin} {setting.name}") for setting in given))
+def _sdk_profile_to_layer(sdk: sdk_profile.SdkProfile) -> Layer:
+    """Validate the settings in a profile of the official SDK, and return them as a settings layer."""
+    values = sdk.settings()
+    origin = f"In the SDK profile {sdk.name},"
+    settings = (setting for setting in Profile.fields() if setting.name in values)
+    return merge(*(setting.given(values[setting.name], f"{origin} {setting.name}") for setting in settings))
 
 
 class NotSignedInError(UsageError):
-    """Nothing says how to reach Claude, as on a first run."""
+    """No credential is configured for reaching Claude, as is usual on the first run."""
 
 
 class Anthropic(Platform):
+    """The Claude API at api.anthropic.com."""
+
     name = "anthropic"
     title = "the Claude API"
     auth_methods = ("key", "wif-sts", "wif-file")
@@ -59,32 +66,35 @@ class Anthropic(Platform):
     variables = {Profile.base_url: ("ANTHROPIC_BASE_URL",)}
 
     def from_environment(self, given: Layer) -> Layer:
-        found = super().from_environment(given)
+        from_variables = super().from_environment(given)
         federation = environment.read(_FEDERATION_VARIABLES)
         if given[Profile.auth] == "wif-sts":
-            return aws_common.region_from_environment(given) | federation | found
+            return aws_common.region_from_environment(given) | federation | from_variables
         if given[Profile.auth] == "wif-file" or Profile.federation_rule in given:
-            return _FROM_A_FILE | federation | found
-        if any(key in given for key in _OWN_CREDENTIAL) or any(map(variable, _KEY_VARIABLES)):
-            return found
+            return _TOKEN_FILE_AUTH | federation | from_variables
+        if any(key in given for key in _CREDENTIAL_SETTINGS) or any(map(variable, _KEY_VARIABLES)):
+            return from_variables
         has_token = Profile.token_file in federation or variable("ANTHROPIC_IDENTITY_TOKEN")
-        complete = has_token and Profile.federation_rule in federation and Profile.organization in federation
-        if complete and not variable("ANTHROPIC_PROFILE"):
-            return _FROM_A_FILE | federation | found
-        if shared := sdk_profile.find():
-            values = _settings_of(shared)
-            if shared.federated:
-                return _FROM_A_FILE | federation | values | found
-            return federation.only(Profile.workspace) | values | found
-        return found
+        is_complete = (
+            has_token and Profile.federation_rule in federation and Profile.organization in federation
+        )
+        if is_complete and not variable("ANTHROPIC_PROFILE"):
+            return _TOKEN_FILE_AUTH | federation | from_variables
+        if sdk := sdk_profile.find():
+            values = _sdk_profile_to_layer(sdk)
+            if sdk.federated:
+                return _TOKEN_FILE_AUTH | federation | values | from_variables
+            return federation.only(Profile.workspace) | values | from_variables
+        return from_variables
 
     def regions(self) -> Mapping[str, str]:
-        return aws_endpoints.regions()  # of STS
+        return aws_endpoints.regions()  # These are the regions for AWS STS, which federation uses.
 
     def default_url(self, profile: Profile, route: Route | None) -> str:
         return "https://api.anthropic.com"
 
-    def _federation(self, profile: Profile, network: NetworkSettings) -> Credential:
+    def _federated_credential(self, profile: Profile, network: NetworkSettings) -> Credential:
+        """Return a credential that exchanges an identity token (from STS or a file) for an access token."""
         from claude_tui.auth.aws import AwsIdentity
         from claude_tui.auth.federation import Federation, StsToken, TokenFile
 
@@ -97,18 +107,20 @@ class Anthropic(Platform):
                 "Federation from a file needs the file's path.",
                 "Set token_file in the profile, or ANTHROPIC_IDENTITY_TOKEN_FILE.",
             )
-        # An SDK profile shares its access token with the SDK, since either may spend the identity token.
-        shared = _sdk_profile_behind(profile)
-        url = shared.token_url(url) if shared else url
-        return Federation(profile, url, TokenFile(profile.token_file), network, shared)
+        # The access token is shared with the official SDK through its profile, because either program may use
+        # up the single-use identity token.
+        sdk = _find_matching_sdk_profile(profile)
+        if sdk:
+            url = sdk.token_url(url)
+        return Federation(profile, url, TokenFile(profile.token_file), network, sdk)
 
     def credential(self, profile: Profile, network: NetworkSettings) -> Credential:
         if profile.auth in ("wif-sts", "wif-file"):
-            return self._federation(profile, network)
+            return self._federated_credential(profile, network)
         url = self.base_url(profile)
         if key := api_keys.from_profile(profile) or api_keys.from_variable(*_KEY_VARIABLES):
             key.first_party = True
-            if profile.base_url and "authorization" in profile.headers:  # that one is for the gateway
+            if profile.base_url and "authorization" in profile.headers:  # That header is for the gateway.
                 key.header_names = api_keys.HEADERS["x-api-key"]
             if (
                 profile.base_url
@@ -120,8 +132,8 @@ class Anthropic(Platform):
                     "over. If the token is the one for that host, unset ANTHROPIC_API_KEY."
                 )
             return key
-        if profile.auth is None and (shared := sdk_profile.find()):
-            return sdk_profile.UserOAuth(shared, url, network)
+        if profile.auth is None and (sdk := sdk_profile.find()):
+            return sdk_profile.UserOAuth(sdk, url, network)
         if profile.base_url and {"authorization", "x-api-key"} & profile.headers.keys():
             return CustomHeader()
         raise NotSignedInError(
@@ -132,7 +144,8 @@ class Anthropic(Platform):
 
     def headers(self, profile: Profile, route: Route | None, betas: Sequence[str] = ()) -> dict[str, str]:
         headers = super().headers(profile, route, betas)
-        if profile.workspace and profile.auth not in ("wif-sts", "wif-file"):  # a federated token has its own
+        # A federated token already belongs to a workspace.
+        if profile.workspace and profile.auth not in ("wif-sts", "wif-file"):
             headers["anthropic-workspace-id"] = profile.workspace
         return headers
 

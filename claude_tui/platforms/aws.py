@@ -11,6 +11,8 @@ from claude_tui.platforms.base import Fetch, Route, missing, paged
 
 
 class ClaudeOnAws(AwsPlatform):
+    """Claude Platform on AWS: the Claude API, reached through an AWS endpoint with AWS credentials."""
+
     name = "aws"
     title = "Claude Platform on AWS"
     service = key_service = "aws-external-anthropic"
@@ -28,7 +30,7 @@ class ClaudeOnAws(AwsPlatform):
     }
 
     def check(self, profile: Profile) -> None:
-        if not profile.base_url:  # behind a base URL, only SigV4 needs one
+        if not profile.base_url:  # With a base URL, only SigV4 signing needs a region.
             require_region(profile, self)
         if not profile.workspace:
             raise missing("a workspace ID", "--workspace", "ANTHROPIC_AWS_WORKSPACE_ID", self)
@@ -43,17 +45,16 @@ class ClaudeOnAws(AwsPlatform):
 
     async def list_workspaces(self, profile: Profile, fetch: Fetch) -> list[Json]:
         url = f"{self.base_url(profile)}/v1/organizations/workspaces"
-        return [
-            entry
-            for entry in await paged(url, self.headers(profile, None), fetch)
-            if not entry.get("archived_at")
-        ]
+        workspaces = await paged(url, self.headers(profile, None), fetch)
+        return [workspace for workspace in workspaces if not workspace.get("archived_at")]
 
     def hint(self, error: RequestError, profile: Profile, route: Route | None) -> str | None:
         if hint := self.aws_hint(error, profile):
             return hint
-        wrong_place = error.mentions("workspace") and error.status in (400, 403, 404)
-        if wrong_place or error.mentions("signature we calculated", "valid region", "InvalidSignature"):
+        may_be_wrong_region = error.mentions("workspace") and error.status in (400, 403, 404)
+        if may_be_wrong_region or error.mentions(
+            "signature we calculated", "valid region", "InvalidSignature"
+        ):
             return (
                 f"A workspace answers only in its own region, and a wrong region looks like a bad signature. "
                 f"Check that {profile.workspace} is in {profile.region}, then the secret key."

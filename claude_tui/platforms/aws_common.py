@@ -1,4 +1,4 @@
-"""What the three AWS platforms share: regions, the order of credentials, and AWS's errors."""
+"""Code shared by the three AWS platforms: finding the region and credentials, and hints for AWS errors."""
 
 import re
 from collections.abc import Mapping
@@ -16,27 +16,36 @@ from claude_tui.wire.proxy_and_tls import NetworkSettings
 
 
 def region_from_environment(given: Layer) -> Layer:
+    """Return a settings layer with the AWS region from the environment variables or the AWS config files.
+
+    The layer is empty if `given` already has a region, or if none is found.
+    """
     if Profile.region in given:
         return EMPTY
-    if found := environment.read({Profile.region: ("AWS_REGION", "AWS_DEFAULT_REGION")}):
-        return found
+    if from_variables := environment.read({Profile.region: ("AWS_REGION", "AWS_DEFAULT_REGION")}):
+        return from_variables
     name = aws_config_files.active_profile(given[Profile.aws_profile])
     region = aws_config_files.profiles().get(name)
-    return Profile.region.given(region, f"The region of the AWS profile {name}") if region else EMPTY
+    if not region:
+        return EMPTY
+    return Profile.region.given(region, f"The region of the AWS profile {name}")
 
 
 def require_region(profile: Profile, platform: Platform) -> str:
+    """Return the profile's AWS region, or raise `UsageError` if the profile has none."""
     if not profile.region:
         raise missing("an AWS region", "--region", "AWS_REGION", platform)
     return profile.region
 
 
 class AwsPlatform(Platform):
+    """The base class of the platforms that run on AWS."""
+
     auth_methods = ("sigv4", "key")
     cloud = "aws"
     required: tuple[Field[Any], ...] = (Profile.region,)
-    service: str  # in the SigV4 scope, and in front of IAM actions
-    invoke_action: str
+    service: str  # The service name in SigV4 signatures, and the prefix of IAM actions.
+    invoke_action: str  # The IAM action that a request for a reply needs.
 
     def from_environment(self, given: Layer) -> Layer:
         return region_from_environment(given) | super().from_environment(given)
@@ -48,31 +57,39 @@ class AwsPlatform(Platform):
         return aws_endpoints.regions()
 
     def completed(self, profile: Profile, credential: Credential) -> Profile:
-        self.base_url(profile)  # it may load botocore, which must not happen on the event loop
+        # Compute the URL in advance, because that may import botocore, which is too slow for the event loop.
+        self.base_url(profile)
         return profile
 
     def credential(self, profile: Profile, network: NetworkSettings) -> Credential:
-        """An explicit key, explicit AWS credentials, a key variable, then the AWS chain."""
+        """Choose how to sign in to AWS.
+
+        The order of preference is: an API key that the profile names, AWS credentials that the profile names,
+        an API key in an environment variable, a gateway's own sign-in, and the default AWS credential chain.
+        """
         from claude_tui.auth.aws import AwsIdentity, SigV4
 
         if profile.auth != "sigv4":
             if key := api_keys.from_profile(profile):
                 return key
             names_aws_identity = profile.aws_profile or profile.export_command or profile.refresh_command
-            if (profile.auth == "key" or not names_aws_identity) and (
-                key := api_keys.from_variable(*self.key_variables)
-            ):
-                return key
+            if profile.auth == "key" or not names_aws_identity:
+                key = api_keys.from_variable(*self.key_variables)
+                if key:
+                    return key
             if profile.auth == "key":
                 raise UsageError(
                     f"No key was found for {self.title}.",
                     f"Set {self.key_variables[0]}, or store one in a profile.",
                 )
-            if not names_aws_identity and (gateway := self.gateway_credential(profile)):
-                return gateway
+            if not names_aws_identity:
+                gateway = self.gateway_credential(profile)
+                if gateway:
+                    return gateway
         return SigV4(AwsIdentity(profile, network), self.service, require_region(profile, self))
 
     def aws_hint(self, error: RequestError, profile: Profile) -> str | None:
+        """Return advice for fixing an error that any AWS platform can report, or None for other errors."""
         from claude_tui.auth.federation import ENABLE_FEDERATION
 
         if error.mentions("web identity federation", "WebIdentityFederationDisabled"):

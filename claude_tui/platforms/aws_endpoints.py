@@ -1,4 +1,7 @@
-"""AWS's hosts and regions, from botocore. It is slow to load, so the usual case is answered without it."""
+"""Looks up the endpoint URLs and regions of AWS services.
+
+The data comes from botocore, which is slow to import, so the usual cases are handled without it.
+"""
 
 import re
 from functools import cache
@@ -10,9 +13,9 @@ from claude_tui.config.fields import Profile
 from claude_tui.errors import UsageError
 from claude_tui.text import one_line
 
-_COMMERCIAL = re.compile(r"(us|eu|ap|sa|ca|me|af|il|mx)-(?!fips)[a-z]+-\d+")
-_SWITCHES = ("use_fips_endpoint", "use_dualstack_endpoint", "ignore_configured_endpoint_urls")
-# For each service, an operation whose address shows the host: its name, its arguments and its path.
+_COMMERCIAL_REGION = re.compile(r"(us|eu|ap|sa|ca|me|af|il|mx)-(?!fips)[a-z]+-\d+")
+_BOOLEAN_SETTINGS = ("use_fips_endpoint", "use_dualstack_endpoint", "ignore_configured_endpoint_urls")
+# For each service, an operation whose URL reveals the endpoint: its name, its arguments and its path.
 _PROBES: dict[str, tuple[str, dict[str, str], str]] = {
     "bedrock-runtime": ("invoke_model", {"modelId": "m"}, "/model/m/invoke"),
     "bedrock": ("list_inference_profiles", {}, "/inference-profiles"),
@@ -22,39 +25,50 @@ _Pairs = tuple[tuple[str, str], ...]
 
 
 def url(service: str, profile: Profile) -> str:
-    """Blocks."""
+    """Return the endpoint URL of an AWS service in the profile's region.
+
+    This reads the AWS config files and may import botocore, so call it off the event loop.
+    """
     with environment.of(profile):
-        name = aws_config_files.active_profile(profile.aws_profile)
-        own = f"AWS_ENDPOINT_URL_{service.upper().replace('-', '_')}"
-        variables = {key: environment.variable(f"AWS_{key.upper()}") for key in _SWITCHES}
-        variables["endpoint_url"] = environment.variable(own) or environment.variable("AWS_ENDPOINT_URL")
-        in_files = aws_config_files.role_chain(name)[name]
-        given = tuple((key, value) for key, value in variables.items() if value)
-        configured = tuple((key, in_files[key]) for key in (*variables, "services") if key in in_files)
-        if not given and not configured and _COMMERCIAL.fullmatch(profile.region or ""):
+        aws_profile = aws_config_files.active_profile(profile.aws_profile)
+        service_variable = f"AWS_ENDPOINT_URL_{service.upper().replace('-', '_')}"
+        variables = {key: environment.variable(f"AWS_{key.upper()}") for key in _BOOLEAN_SETTINGS}
+        variables["endpoint_url"] = environment.variable(service_variable) or environment.variable(
+            "AWS_ENDPOINT_URL"
+        )
+        file_settings = aws_config_files.role_chain(aws_profile)[aws_profile]
+        from_variables = tuple((key, value) for key, value in variables.items() if value)
+        from_files = tuple(
+            (key, file_settings[key]) for key in (*variables, "services") if key in file_settings
+        )
+        if not from_variables and not from_files and _COMMERCIAL_REGION.fullmatch(profile.region or ""):
             return f"https://{service}.{profile.region}.amazonaws.com"
-        return _by_the_rules(service, profile.region, name if in_files else None, given, configured)
+        existing_profile = aws_profile if file_settings else None
+        return _by_the_rules(service, profile.region, existing_profile, from_variables, from_files)
 
 
 @cache
 def _by_the_rules(
-    service: str, region: str | None, name: str | None, given: _Pairs, configured: _Pairs
+    service: str, region: str | None, aws_profile: str | None, from_variables: _Pairs, from_files: _Pairs
 ) -> str:
+    """Ask botocore for a service's endpoint URL, given the AWS settings in variables and config files."""
     from botocore import UNSIGNED
     from botocore.config import Config
 
-    values = dict(configured) | dict(given)
-    switches = {key: values[key].lower() == "true" for key in _SWITCHES if key in values}
-    endpoint = None if switches.get("ignore_configured_endpoint_urls") else dict(given).get("endpoint_url")
+    values = dict(from_files) | dict(from_variables)
+    switches = {key: values[key].lower() == "true" for key in _BOOLEAN_SETTINGS if key in values}
+    endpoint = None
+    if not switches.get("ignore_configured_endpoint_urls"):
+        endpoint = dict(from_variables).get("endpoint_url")
     operation, arguments, path = _PROBES[service]
     try:
-        # Unsigned and with fixed defaults, so that it looks up no credentials and no instance metadata.
+        # With no signing and fixed defaults, botocore looks up neither credentials nor instance metadata.
         config = Config(signature_version=UNSIGNED, defaults_mode="legacy", **switches)
-        client = aws_config_files.session(name, or_none=True).create_client(
+        client = aws_config_files.session(aws_profile, ignore_profile_variables=True).create_client(
             service, region, endpoint_url=endpoint, config=config
         )
         address: str = client.generate_presigned_url(operation, arguments)
-    except Exception as error:  # a malformed setting raises nearly anything in botocore
+    except Exception as error:  # A malformed setting can make botocore raise almost any exception.
         raise UsageError(
             f"AWS's settings give no address for {service} in {region}: {one_line(str(error))}",
             "Check AWS_ENDPOINT_URL, AWS_USE_FIPS_ENDPOINT and the AWS config file.",
@@ -63,27 +77,45 @@ def _by_the_rules(
 
 
 def api_suffix(region: str | None) -> str:
-    """Blocks. For the services that botocore has no rules for."""
-    if _COMMERCIAL.fullmatch(region or ""):
+    """Return the DNS suffix, such as "api.aws", for services that botocore has no endpoint rules for.
+
+    This may import botocore and read its data files, so call it off the event loop.
+    """
+    if _COMMERCIAL_REGION.fullmatch(region or ""):
         return "api.aws"
-    found = (each for each in _partitions() if re.match(each["regionRegex"], region or ""))
-    return next((each["outputs"]["dualStackDnsSuffix"] for each in found), "api.aws")
+    for partition in _load_partitions():
+        if re.match(partition["regionRegex"], region or ""):
+            suffix: str = partition["outputs"]["dualStackDnsSuffix"]
+            return suffix
+    return "api.aws"
 
 
 def regions(service: str | None = None) -> dict[str, str]:
-    """Blocks. Each with its place: those that offer the service, or else all commercial ones."""
+    """Return a map from the name of each AWS region that offers `service` to a description of its location.
+
+    Without a service, return all commercial regions. This imports botocore and reads its data files, so call
+    it off the event loop.
+    """
     from botocore.session import Session
 
-    places = {name: about["description"] for each in _partitions() for name, about in each["regions"].items()}
+    places = {
+        name: details["description"]
+        for partition in _load_partitions()
+        for name, details in partition["regions"].items()
+    }
     if service is None:
-        return {name: place for name, place in places.items() if _COMMERCIAL.fullmatch(name)}
+        return {name: place for name, place in places.items() if _COMMERCIAL_REGION.fullmatch(name)}
     session = Session()
-    names = (name for each in _partitions() for name in session.get_available_regions(service, each["id"]))
+    names = (
+        name
+        for partition in _load_partitions()
+        for name in session.get_available_regions(service, partition["id"])
+    )
     return {name: places.get(name, "") for name in names}
 
 
 @cache
-def _partitions() -> Any:
+def _load_partitions() -> Any:
     from botocore.loaders import create_loader
 
     return create_loader().load_data("partitions")["partitions"]

@@ -1,4 +1,4 @@
-"""What a platform must say about itself. The defaults are the Claude API's own shapes."""
+"""The `Platform` base class, and helpers that all platforms share."""
 
 import datetime
 from collections.abc import Awaitable, Callable, Mapping, Sequence
@@ -23,119 +23,146 @@ from claude_tui.wire.stream_decoders import Decoder, ServerSentEvents
 API_VERSION = "2026-10-21"
 REGIONAL_PREMIUM = 1.1
 MAX_PAGES = 100
-_COUNTED = ("system", "tools", "tool_choice", "messages", "thinking", "output_config")
+_COUNTED_FIELDS = ("system", "tools", "tool_choice", "messages", "thinking", "output_config")
 
 Fetch = Callable[[HttpRequest], Awaitable[Json]]
+"""A function that sends a request and returns the JSON response."""
 
 
 class Features(NamedTuple):
+    """The features that a platform supports, and its size limits."""
+
     web_search: bool = True
     web_fetch: bool = True
-    code_execution: bool = True  # and with it Skills and the Files API
+    code_execution: bool = True  # This also covers Skills and the Files API.
     remote_mcp: bool = True
     structured_output: bool = True
-    structured_output_versions: tuple[tuple[int, int], ...] | None = None  # where only some models have it
-    services: bool = True  # Message Batches, Managed Agents and workspaces
+    # The model versions that support structured output. None means that there is no such limit.
+    structured_output_versions: tuple[tuple[int, int], ...] | None = None
+    services: bool = True  # Message Batches, Managed Agents and workspaces.
     request_bytes: int = 32_000_000
-    image_bytes: int = 10_000_000  # as base64
+    image_bytes: int = 10_000_000  # Measured after base64 encoding.
 
 
 @dataclass(frozen=True)
 class Route:
-    """How one model is reached on one connection."""
+    """Describes how to reach a model on a connection: which ID to send, and where the request runs."""
 
     model: Model
     model_id: str
-    geo: str | None = None  # where the request will run, if that is known
-    premium: float = 1  # on the list price
-    body: Json = field(default_factory=dict)  # what the geography adds to each request
+    geo: str | None = None  # The geography where the request will run, if that is known.
+    premium: float = 1  # The factor by which the list price is multiplied.
+    body: Json = field(default_factory=dict)  # The body fields that select the geography in each request.
     betas: tuple[str, ...] = ()
-    location: str | None = None  # for platforms whose URL names one
-    is_our_choice: bool = False  # of ID, from the account's list or the catalog; the user typed none
+    location: str | None = None  # The location, for platforms that put one in the URL.
+    # True if the ID was picked from the account's list or the catalog, and not typed by the user.
+    is_our_choice: bool = False
     notices: tuple[str, ...] = ()
 
 
 class Platform:
+    """A service that serves Claude. A subclass defines its URLs, sign-in, model IDs and request format.
+
+    The default implementations match the Claude API.
+    """
+
     name: str
     title: str
     auth_methods: tuple[str, ...]
-    form_fields: tuple[Field[Any], ...] = ()  # the address fields that the connection form shows
-    required: tuple[Field[Any], ...] = ()  # of those
-    switch: str | None = None  # the Claude Code variable that selects it
-    skip_auth: str | None = None  # the Claude Code variable that says a gateway signs in
-    key_variables: tuple[str, ...] = ()
-    evidence: tuple[str, ...] = ()  # variables whose presence suggests it
-    variables: environment.Variables = {}
-    cloud: str | None = None  # platforms of one cloud share regions
-    retirement_list = "first-party"
-    first_party = False  # whether Claude API keys are at home here
+    form_fields: tuple[Field[Any], ...] = ()  # The settings that the connection form shows.
+    required: tuple[Field[Any], ...] = ()  # The form fields that must be filled in.
+    switch: str | None = None  # The Claude Code variable that selects this platform.
+    skip_auth: str | None = None  # The Claude Code variable that leaves signing in to a gateway.
+    key_variables: tuple[str, ...] = ()  # The environment variables that may hold an API key.
+    evidence: tuple[str, ...] = ()  # Variables that, when set, suggest that the user wants this platform.
+    variables: environment.Variables = {}  # The environment variables that provide each setting.
+    cloud: str | None = None  # The cloud provider. Platforms of the same provider share their regions.
+    retirement_list = "first-party"  # The key of `Model.retires` that applies to this platform.
+    first_party = False  # Whether Claude API keys are meant for this platform.
     takes_guardrails = False
     lists_workspaces = False
-    lists_entitlements = True  # False where the model list is a mere catalogue, or there is none
-    differs_by_account = False  # in its models, so that a name is looked up in the account's list
-    key_service: str | None = None  # that its short-term keys are signed for
-    has_deployments = False  # whose names the user chooses, so that they prove nothing of the model
+    # Whether the model list shows what this account may use. False if the list is only a general catalog, or
+    # if there is no list.
+    lists_entitlements = True
+    # Whether accounts have different models, so that a model name must be looked up in the account's list.
+    differs_by_account = False
+    key_service: str | None = None  # The AWS service that short-term API keys are signed for.
+    # Whether model IDs are names of deployments. The user chooses those names, so they do not identify the
+    # model.
+    has_deployments = False
 
     # The connection
 
     def from_environment(self, given: Layer) -> Layer:
-        """Values for the settings that `given` lacks."""
+        """Return values from the environment for the settings that are missing from `given`."""
         return environment.read({key: names for key, names in self.variables.items() if key not in given})
 
     def looks_configured(self) -> bool:
+        """Return True if an environment variable suggests that the user has set up this platform."""
         return any(map(environment.variable, self.evidence))
 
     def check(self, profile: Profile) -> None:
-        """Raise UsageProblem for what is missing or cannot apply."""
+        """Raise `UsageError` if the profile lacks a required setting, or has one that cannot be applied."""
 
     def default_url(self, profile: Profile, route: Route | None) -> str:
+        """Return the base URL to use when the profile does not set one."""
         raise NotImplementedError
 
     def base_url(self, profile: Profile, route: Route | None = None) -> str:
         return profile.base_url or self.default_url(profile, route)
 
     def credential(self, profile: Profile, network: NetworkSettings) -> Credential:
+        """Choose the credential that signs this profile's requests."""
         raise NotImplementedError
 
     def gateway_credential(self, profile: Profile) -> Credential | None:
-        """What stands in for the cloud's own sign-in, where the profile names no credential."""
+        """Return a credential that leaves signing in to a gateway, or None if no gateway is set up for that.
+
+        This replaces the cloud's own sign-in, and only when the profile names no sign-in method.
+        """
         if profile.auth:
             return None
         if "authorization" in profile.headers:
             return CustomHeader()
-        return Credential() if profile.base_url and environment.switched_on(self.skip_auth or "") else None
+        if profile.base_url and environment.switched_on(self.skip_auth or ""):
+            return Credential()
+        return None
 
     def completed(self, profile: Profile, credential: Credential) -> Profile:
-        """The profile with what only the credential can tell. May block."""
+        """Return the profile, filled in with values that only the credential knows, such as a Google project.
+
+        This may read files or use the network, so call it off the event loop.
+        """
         return profile
 
     def features(self, profile: Profile) -> Features:
         return Features()
 
     def place(self, profile: Profile) -> str:
-        """A few words for the status line."""
-        return (
-            f"{self.name} {profile.region}"
-            if profile.region and Profile.region in self.form_fields
-            else self.name
-        )
+        """Return a short label for the connection, such as "bedrock us-west-2", for the status line."""
+        if profile.region and Profile.region in self.form_fields:
+            return f"{self.name} {profile.region}"
+        return self.name
 
     def regions(self) -> Mapping[str, str]:
-        """Blocks. Those to choose from, each with its place. Others can be typed."""
+        """Return the regions to suggest to the user, each mapped to a description of its location.
+
+        The user can also type other regions. This may read files, so call it off the event loop.
+        """
         return {}
 
     # Models and geography
 
     def geographies(self, profile: Profile) -> Sequence[str]:
-        """Those that a request on this connection can be kept to."""
+        """Return the geographies, such as "us", that a request on this connection can be restricted to."""
         return ("us",)
 
     def lacks(self, model: Model, profile: Profile) -> str | None:
-        """Why the model is not served here; None if it is."""
+        """Return the reason why this platform does not serve `model`, or None if the model is served."""
         return f"{self.title} does not serve {model.title}." if self.name in model.absent else None
 
     def retired_on(self, model: Model) -> datetime.date | None:
-        """The day of retirement, past or announced."""
+        """Return the model's past or future retirement date on this platform, or None if it has none."""
         return model.retires.get(self.retirement_list)
 
     def is_retired(self, model: Model) -> bool:
@@ -143,34 +170,53 @@ class Platform:
         return day is not None and day <= datetime.date.today()
 
     def is_current(self, model: Model) -> bool:
-        return not self.is_retired(model) if model.known else not model.older_than(4, 5)
+        """Return True if the model is not retired. An unknown model counts unless it is older than 4.5."""
+        if model.known:
+            return not self.is_retired(model)
+        return not model.older_than(4, 5)
 
     def look_up(self, profile: Profile, model: Model, geo: str | None, account: AccountModels) -> Route:
-        """For a model that was given by its name. Raises UsageProblem if it is not served here."""
+        """Find the ID and geography to use for a model that the user chose by name, and not by ID.
+
+        Raise `UsageError` if this platform does not serve the model.
+        """
         route = self.route(profile, model, None, geo)
         if reason := self.lacks(model, profile):
             raise UsageError(reason, "See `claude-tui models`.")
         return route
 
     def route(self, profile: Profile, model: Model, typed_id: str | None, geo: str | None) -> Route:
-        """Raises UsageProblem if the geography cannot be honoured."""
-        dated = model.older_than(4, 5) and model.date
-        model_id = typed_id or (f"{model.name}-{model.date}" if dated else model.name)
+        """Work out which ID to send for `model`, where the request will run, and any price premium.
+
+        `typed_id`, if given, is used as the ID. Raise `UsageError` if the request cannot be restricted to the
+        geography `geo`.
+        """
+        if typed_id:
+            model_id = typed_id
+        elif model.older_than(4, 5) and model.date:
+            model_id = f"{model.name}-{model.date}"
+        else:
+            model_id = model.name
         if not restricts(geo) and (geo is None or model.older_than(4, 6) or not model.known):
             return Route(model, model_id)
         if not lies_within("us", geo):
             raise cannot_keep(geo, f"{self.title} offers only us and global.")
         if model.older_than(4, 6):
             raise cannot_keep(geo, f"{model.title} takes no inference geography; models from 4.6 on do.")
-        geo = "us" if restricts(geo) else geo
-        return Route(model, model_id, geo, REGIONAL_PREMIUM if geo == "us" else 1, {"inference_geo": geo})
+        if restricts(geo):
+            geo = "us"
+        premium = REGIONAL_PREMIUM if geo == "us" else 1
+        return Route(model, model_id, geo, premium, {"inference_geo": geo})
 
     def geo_named_by(self, model_id: str, profile: Profile) -> str | None:
-        """The geography that a typed ID commits to."""
+        """Return the geography that a model ID implies, as Bedrock's "eu." prefix does, or None."""
         return None
 
     def long_context(self, route: Route) -> Route:
-        """The route for a model name that ends in `[1m]`."""
+        """Return `route` adapted for a context window of a million tokens, or raise if the model has none.
+
+        The user asks for this window by ending the model name with `[1m]`.
+        """
         if route.model.known and (route.model.context or 0) < 1_000_000:
             raise UsageError(f"{route.model.title} has no 1M context on {self.title}.", "Leave out [1m].")
         return route
@@ -178,38 +224,53 @@ class Platform:
     # Requests
 
     def headers(self, profile: Profile, route: Route | None, betas: Sequence[str] = ()) -> dict[str, str]:
-        return {"anthropic-version": API_VERSION} | ({"anthropic-beta": ",".join(betas)} if betas else {})
+        """Return the headers that the platform needs on a request, apart from the credential."""
+        headers = {"anthropic-version": API_VERSION}
+        if betas:
+            headers["anthropic-beta"] = ",".join(betas)
+        return headers
 
     def message_call(self, profile: Profile, route: Route, body: Json, betas: Sequence[str]) -> HttpRequest:
+        """Build the HTTP request that asks the model for a streamed reply."""
         url = f"{self.base_url(profile, route)}/v1/messages"
         body = {"model": route.model_id, **body, **route.body, "stream": True}
         return post_json(url, body, self.headers(profile, route, betas))
 
     def count_call(self, profile: Profile, route: Route, body: Json, betas: Sequence[str]) -> HttpRequest:
+        """Build the HTTP request that counts the input tokens of `body`."""
         url = f"{self.base_url(profile, route)}/v1/messages/count_tokens"
         return post_json(url, countable(route, body), self.headers(profile, route, betas))
 
     def decoder(self) -> Decoder:
+        """Return a new decoder for the format in which this platform streams replies."""
         return ServerSentEvents()
 
     async def list_models(self, profile: Profile, fetch: Fetch) -> list[Json]:
-        """Entries with at least an `id`; `model` names what an opaque ID hides."""
+        """Fetch the platform's list of models.
+
+        Every entry has an `id`. Where the ID does not show which model it stands for, the entry's `model`
+        does.
+        """
         return await paged(f"{self.base_url(profile)}/v1/models", self.headers(profile, None), fetch)
 
     async def list_workspaces(self, profile: Profile, fetch: Fetch) -> list[Json]:
         raise UsageError(f"{self.title} has no list of workspaces.")
 
     def hint(self, error: RequestError, profile: Profile, route: Route | None) -> str | None:
-        """The cure for an error that is particular to this platform."""
+        """Return advice for fixing an error that is specific to this platform, or None if there is none."""
         return None
 
 
 def countable(route: Route, body: Json) -> Json:
-    """The endpoint refuses the fields that do not bear on the count."""
-    return {"model": route.model_id} | {key: value for key, value in body.items() if key in _COUNTED}
+    """Return the body for a token count request, with only the fields that affect the count.
+
+    The endpoint rejects all other fields.
+    """
+    return {"model": route.model_id} | {key: value for key, value in body.items() if key in _COUNTED_FIELDS}
 
 
 async def paged(url: str, headers: Mapping[str, str], fetch: Fetch) -> list[Json]:
+    """Fetch the pages of a Claude API list, up to `MAX_PAGES`, and return all their entries."""
     entries: list[Json] = []
     query = {"limit": "1000"}
     for _ in range(MAX_PAGES):
@@ -221,7 +282,10 @@ async def paged(url: str, headers: Mapping[str, str], fetch: Fetch) -> list[Json
 
 
 def turn_page(query: dict[str, str], name: str, cursor: object) -> bool:
-    """Point `query` at the next page. False at the end, and when the server repeats itself."""
+    """Set `query[name]` to the cursor of the next page, and return whether there is a next page.
+
+    Return False at the end of the list, and also when the server repeats the same cursor.
+    """
     if not isinstance(cursor, str) or cursor in ("", query.get(name)):
         return False
     query[name] = cursor
@@ -229,12 +293,16 @@ def turn_page(query: dict[str, str], name: str, cursor: object) -> bool:
 
 
 def objects(value: object, key: str) -> list[Json]:
-    """The entries of a server's list that have text under `key`."""
+    """Return the objects in the JSON list `value` that have a string under `key`."""
     return [entry for entry in objects_in(value) if isinstance(entry.get(key), str)]
 
 
 def declared_geo(profile: Profile, geo: str | None, subject: str) -> str | None:
-    """Where a request has no control over its geography, only the profile's word counts."""
+    """Return the profile's `deployment_geo`, or raise `RestrictionError` if it is not within `geo`.
+
+    Use this where a request cannot choose its geography, so that the profile's setting is the only evidence.
+    `subject` names the deployment in the error message.
+    """
     if not lies_within(profile.deployment_geo, geo):
         if profile.deployment_geo:
             raise cannot_keep(geo, f"The profile declares that {subject} runs in {profile.deployment_geo}.")
@@ -247,6 +315,7 @@ def declared_geo(profile: Profile, geo: str | None, subject: str) -> str | None:
 
 
 def missing(what: str, flag: str, variable: str, platform: Platform) -> UsageError:
+    """Return the error for a missing setting, naming the flag and the variable that can provide it."""
     return UsageError(
         f"{platform.title} needs {what}.", f"Give {flag}, set {variable}, or save it in a profile."
     )

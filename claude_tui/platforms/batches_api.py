@@ -1,4 +1,4 @@
-"""The Message Batches API."""
+"""Requests to the Message Batches API, which runs many requests in the background."""
 
 from collections.abc import AsyncIterator, Awaitable, Callable, Sequence
 from dataclasses import replace
@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     import httpx
 
 MOST_REQUESTS = 100_000
-MOST_BYTES = 256_000_000 - 100  # with room for the brackets
+MOST_BYTES = 256_000_000 - 100  # This leaves room for the JSON that wraps the requests.
 
 _BATCHES = ApiArea("Message Batches")
 _CREATE = Endpoint(_BATCHES, "POST", "messages/batches", "CreateBatchInference", is_repeatable=False)
@@ -31,6 +31,8 @@ _CANCEL = Endpoint(_BATCHES, "POST", "messages/batches/{}/cancel", "CancelBatchI
 
 
 class Batch(NamedTuple):
+    """The status of a message batch, as the server reports it."""
+
     id: str
     has_ended: bool
     was_canceled: bool
@@ -39,29 +41,27 @@ class Batch(NamedTuple):
     created_at: float | None
 
     @classmethod
-    def of(cls, answer: Json, url: str) -> "Batch":
-        if not isinstance(answer.get("id"), str) or "processing_status" not in answer:
-            raise not_the_api(url, "a batch", str(answer).encode())
-        counts = counts_in(answer.get("request_counts"))
+    def of(cls, data: Json, url: str) -> "Batch":
+        """Parse a batch from the server's JSON. `url` is only used in the error for invalid data."""
+        if not isinstance(data.get("id"), str) or "processing_status" not in data:
+            raise not_the_api(url, "a batch", str(data).encode())
+        counts = counts_in(data.get("request_counts"))
         try:
-            created_at = datetime.fromisoformat(str(answer.get("created_at"))).timestamp()
+            created_at = datetime.fromisoformat(str(data.get("created_at"))).timestamp()
         except ValueError:
             created_at = None
-        has_ended, was_canceled = (
-            answer["processing_status"] == "ended",
-            bool(answer.get("cancel_initiated_at")),
-        )
         return cls(
-            answer["id"],
-            has_ended,
-            was_canceled,
-            sum(counts.values()),
-            counts.get("succeeded", 0),
-            created_at,
+            id=data["id"],
+            has_ended=data["processing_status"] == "ended",
+            was_canceled=bool(data.get("cancel_initiated_at")),
+            requests=sum(counts.values()),
+            succeeded=counts.get("succeeded", 0),
+            created_at=created_at,
         )
 
 
 def item(custom_id: str, route: Route, content: MessagesBody) -> bytes:
+    """Encode a single request of a batch as JSON."""
     return encode({"custom_id": custom_id, "params": {"model": route.model_id, **content.body, **route.body}})
 
 
@@ -73,16 +73,20 @@ async def create(
     betas: Sequence[str],
     progress: ProgressCallback,
 ) -> Batch:
-    """The API takes no idempotency key, so this is not tried again if it may have worked."""
+    """Create a batch from requests that `item` has encoded.
+
+    The API has no idempotency key, so a failed request is not retried if the server may have carried it out.
+    """
     service = ServiceClient(client, progress)
-    call = await service.call_for(_CREATE, betas=client.betas(route, betas))
+    request = await service.call_for(_CREATE, betas=client.betas(route, betas))
     body = b'{"requests":[' + b",".join(items) + b"]}"
-    call = replace(call, body=body, bounds=bounds, runs_in=route.geo, purpose="a batch")
+    request = replace(request, body=body, bounds=bounds, runs_in=route.geo, purpose="a batch")
     with service.explained(_CREATE):
-        return Batch.of(await client.fetch(call, None, progress, RetryPolicy.NEVER_TWICE), call.url)
+        return Batch.of(await client.fetch(request, None, progress, RetryPolicy.NEVER_TWICE), request.url)
 
 
 async def look_at(client: Client, batch_id: str) -> Batch:
+    """Fetch the current status of a batch."""
     return Batch.of(await ServiceClient(client).do(_GET, batch_id), client.platform.base_url(client.profile))
 
 
@@ -91,21 +95,27 @@ async def cancel(client: Client, batch_id: str) -> None:
 
 
 async def newest_first(client: Client, page_size: int = 1000) -> AsyncIterator[Batch]:
+    """Yield the account's batches, newest first."""
     async for page in ServiceClient(client).pages(_LIST, query={"limit": str(page_size)}):
         for entry in objects(page, "id"):
             yield Batch.of(entry, client.platform.base_url(client.profile))
 
 
-async def read_results(client: Client, batch_id: str, take: Callable[[list[Json]], Awaitable[bool]]) -> None:
-    """`take` gets some lines at a time, in any order and after a retry again, until it returns False.
+async def read_results(
+    client: Client, batch_id: str, on_results: Callable[[list[Json]], Awaitable[bool]]
+) -> None:
+    """Download a batch's results and pass them to `on_results`, a few at a time, until it returns False.
 
-    The batch's own `results_url` is never followed: it may name any host, and the credential would go there.
+    Results arrive in any order, and may be passed again after a retry.
+
+    The batch's own `results_url` is never used: it could name any host, and the credential would be sent
+    there.
     """
     service = ServiceClient(client)
-    call = await service.call_for(_RESULTS, [batch_id])
-    call = replace(call, headers={**call.headers, "accept": "application/binary"})
+    request = await service.call_for(_RESULTS, [batch_id])
+    request = replace(request, headers={**request.headers, "accept": "application/binary"})
 
-    def parsed(lines: Sequence[bytes | bytearray]) -> list[Json]:
+    def parse_lines(lines: Sequence[bytes | bytearray]) -> list[Json]:
         try:
             return [parse_json(line.decode()) for line in lines if line.strip()]
         except (ValueError, RecursionError):
@@ -114,14 +124,14 @@ async def read_results(client: Client, batch_id: str, take: Callable[[list[Json]
             ) from None
 
     async def read(response: "httpx.Response") -> None:
-        rest = bytearray()
-        async for piece in response.aiter_bytes():
-            rest += piece
-            if b"\n" in piece:
-                *lines, rest = rest.split(b"\n")
-                if not await take(parsed(lines)):
+        buffer = bytearray()
+        async for chunk in response.aiter_bytes():
+            buffer += chunk
+            if b"\n" in chunk:
+                *lines, buffer = buffer.split(b"\n")
+                if not await on_results(parse_lines(lines)):
                     return
-        await take(parsed([rest]))
+        await on_results(parse_lines([buffer]))
 
     with service.explained(_RESULTS):
-        await client.send(call, read)
+        await client.send(request, read)

@@ -1,4 +1,4 @@
-"""Amazon Bedrock through InvokeModel."""
+"""Amazon Bedrock, reached through its InvokeModel API."""
 
 import base64
 import datetime
@@ -51,48 +51,67 @@ _OUTSIDE_THE_EU = {"eu-west-2": "London", "eu-central-2": "Zürich"}
 
 
 def serves_current_version(model: Model) -> bool:
+    """Return True if Bedrock accepts the current API version for `model`, as it does from version 4.7 on."""
     return bool(model.version) and not model.older_than(4, 7)
 
 
 def premium(model: Model, geo: str | None) -> float:
+    """Return the factor by which Bedrock multiplies the model's list price in the geography `geo`."""
     if geo == "us-gov":
         return 1.2
-    return 1 if geo == "global" or model.older_than(4, 5) else REGIONAL_PREMIUM
+    if geo == "global" or model.older_than(4, 5):
+        return 1
+    return REGIONAL_PREMIUM
 
 
 def _require_region_inside(region: str | None, geo: str | None) -> None:
-    home = inference_profiles.home_of(region)
-    if lies_within(home, geo):
+    """Raise `RestrictionError` if the AWS region is outside the geography `geo`."""
+    region_geo = inference_profiles.home_of(region)
+    if lies_within(region_geo, geo):
         return
-    cure = "Choose a region inside it."
+    hint = "Choose a region inside it."
     if geo in inference_profiles.usual_prefixes(region):
-        cure = f"Its {geo} profiles also run there: allow both with --geo {geo}+{home}."
-    raise cannot_keep(geo, f"The region {region} lies outside it.", f"{cure} {LIFT_THE_GEOGRAPHY}")
+        hint = f"Its {geo} profiles also run there: allow both with --geo {geo}+{region_geo}."
+    raise cannot_keep(geo, f"The region {region} lies outside it.", f"{hint} {LIFT_THE_GEOGRAPHY}")
 
 
-def _host_of_the_list(profile: Profile) -> str:
-    """Blocks. Where only inference goes through a gateway, its credential must not go on to AWS."""
-    listing, runtime = (aws_endpoints.url(service, profile) for service in ("bedrock", "bedrock-runtime"))
-    is_aws = [bool(_AWS_HOST.search(urlsplit(url).netloc)) for url in (listing, runtime)]
-    return runtime if is_aws == [True, False] else listing
+def _find_model_list_url(profile: Profile) -> str:
+    """Return the base URL to request the model list from.
+
+    If only inference goes through a gateway, the list is requested from the gateway too, because the
+    gateway's credential must not be sent to AWS. This reads the AWS config files, so call it off the event
+    loop.
+    """
+    list_url = aws_endpoints.url("bedrock", profile)
+    runtime_url = aws_endpoints.url("bedrock-runtime", profile)
+    list_is_on_aws = _AWS_HOST.search(urlsplit(list_url).netloc)
+    runtime_is_on_aws = _AWS_HOST.search(urlsplit(runtime_url).netloc)
+    if list_is_on_aws and not runtime_is_on_aws:
+        return runtime_url
+    return list_url
 
 
-async def _profiles(host: str, kind: str, name: str, fetch: Fetch) -> list[Json]:
-    entries, query = [], {"maxResults": "1000", "type": kind}
+async def _list_inference_profiles(host: str, profile_type: str, id_key: str, fetch: Fetch) -> list[Json]:
+    """Fetch the account's Claude inference profiles of one type. `id_key` is the field to use as the ID."""
+    entries = []
+    query = {"maxResults": "1000", "type": profile_type}
     for _ in range(MAX_PAGES):
         page = await fetch(
             HttpRequest("GET", f"{host}/inference-profiles?{urlencode(query, quote_via=quote)}")
         )
-        for summary in objects(page.get("inferenceProfileSummaries"), name):
+        for summary in objects(page.get("inferenceProfileSummaries"), id_key):
             arns = [model["modelArn"] for model in objects(summary.get("models"), "modelArn")]
-            if "anthropic." in (hidden := arns[0] if arns else summary[name]):
-                entries.append({"id": summary[name], "model": hidden})
+            underlying_model = arns[0] if arns else summary[id_key]
+            if "anthropic." in underlying_model:
+                entries.append({"id": summary[id_key], "model": underlying_model})
         if not turn_page(query, "nextToken", page.get("nextToken")):
             break
     return entries
 
 
 class Bedrock(AwsPlatform):
+    """Amazon Bedrock, where most models are reached through a cross-region inference profile."""
+
     name = "bedrock"
     title = "Amazon Bedrock"
     service = key_service = "bedrock"
@@ -109,12 +128,14 @@ class Bedrock(AwsPlatform):
     differs_by_account = True
 
     def from_environment(self, given: Layer) -> Layer:
-        found = super().from_environment(given)
-        prefix, region = found[ChatOptions.geo], (found | given)[Profile.region]
-        if prefix and prefix in inference_profiles.usual_prefixes(region):  # the variable names a prefix
+        layer = super().from_environment(given)
+        prefix = layer[ChatOptions.geo]
+        region = (layer | given)[Profile.region]
+        # The variable holds the prefix of an inference profile, which must be converted to a geography.
+        if prefix and prefix in inference_profiles.usual_prefixes(region):
             geo = inference_profiles.geo_of(prefix, region)
-            return found | ChatOptions.geo.to(geo, found.origin(ChatOptions.geo))
-        return found
+            return layer | ChatOptions.geo.to(geo, layer.origin(ChatOptions.geo))
+        return layer
 
     def check(self, profile: Profile) -> None:
         super().check(profile)
@@ -132,14 +153,22 @@ class Bedrock(AwsPlatform):
 
     def geographies(self, profile: Profile) -> Sequence[str]:
         region = profile.region
-        return [inference_profiles.geo_of(each, region) for each in inference_profiles.usual_prefixes(region)]
+        return [
+            inference_profiles.geo_of(prefix, region) for prefix in inference_profiles.usual_prefixes(region)
+        ]
 
     def retired_on(self, model: Model) -> datetime.date | None:
-        return model.retires.get("bedrock") or (None if model.prefixes else model.retires.get("first-party"))
+        if day := model.retires.get("bedrock"):
+            return day
+        if model.prefixes:
+            return None
+        return model.retires.get("first-party")
 
     def geo_named_by(self, model_id: str, profile: Profile) -> str | None:
         prefix = inference_profiles.prefix_of(model_id)
-        return prefix and inference_profiles.geo_of(prefix, profile.region)
+        if not prefix:
+            return None
+        return inference_profiles.geo_of(prefix, profile.region)
 
     def look_up(self, profile: Profile, model: Model, geo: str | None, account: AccountModels) -> Route:
         _require_region_inside(profile.region, geo)
@@ -163,12 +192,15 @@ class Bedrock(AwsPlatform):
                     f"The ID {model_id} runs in {runs_in}.",
                     f"Name the model without a prefix. {LIFT_THE_GEOGRAPHY}",
                 )
-        elif model_id.startswith("anthropic."):  # a base ID never leaves its region
+        elif model_id.startswith("anthropic."):
+            # A request to an ID without a prefix never leaves its region.
             runs_in = next(iter(inference_profiles.geographies(profile.region)), None)
         else:
             runs_in = declared_geo(profile, geo, "this inference profile")
-        city = _OUTSIDE_THE_EU.get(profile.region or "") if geo == "eu" else None
-        notices = (f"Bedrock's geography eu includes {city}, which is outside the EU.",) if city else ()
+        notices: tuple[str, ...] = ()
+        if geo == "eu" and profile.region in _OUTSIDE_THE_EU:
+            city = _OUTSIDE_THE_EU[profile.region]
+            notices = (f"Bedrock's geography eu includes {city}, which is outside the EU.",)
         return Route(model.with_cloud_limit(), model_id, runs_in, premium(model, runs_in), notices=notices)
 
     def long_context(self, route: Route) -> Route:
@@ -187,30 +219,35 @@ class Bedrock(AwsPlatform):
 
     def message_call(self, profile: Profile, route: Route, body: Json, betas: Sequence[str]) -> HttpRequest:
         url = f"{self.base_url(profile)}/model/{quote(route.model_id, safe=':')}/invoke-with-response-stream"
-        return post_json(url, self._body(route, body, betas), self.headers(profile, route))
+        return post_json(url, self._build_body(route, body, betas), self.headers(profile, route))
 
     def count_call(self, profile: Profile, route: Route, body: Json, betas: Sequence[str]) -> HttpRequest:
         base_id = inference_profiles.base_id(route.model) if route.model.prefixes else route.model_id
-        inner = base64.b64encode(encode(self._body(route, body, betas))).decode()
+        encoded_body = base64.b64encode(encode(self._build_body(route, body, betas))).decode()
         url = f"{self.base_url(profile)}/model/{quote(base_id, safe=':')}/count-tokens"
-        return post_json(url, {"input": {"invokeModel": {"body": inner}}}, self.headers(profile, route))
+        return post_json(
+            url, {"input": {"invokeModel": {"body": encoded_body}}}, self.headers(profile, route)
+        )
 
-    def _body(self, route: Route, body: Json, betas: Sequence[str]) -> Json:
+    def _build_body(self, route: Route, body: Json, betas: Sequence[str]) -> Json:
         version = API_VERSION if serves_current_version(route.model) else "bedrock-2023-05-31"
-        return {"anthropic_version": version, **body} | ({"anthropic_beta": list(betas)} if betas else {})
+        bedrock_body = {"anthropic_version": version, **body}
+        if betas:
+            bedrock_body["anthropic_beta"] = list(betas)
+        return bedrock_body
 
     def decoder(self) -> Decoder:
         return EventStream()
 
     async def list_models(self, profile: Profile, fetch: Fetch) -> list[Json]:
-        # The list lives on another host than inference does, unless a gateway serves both.
+        # The model list is on a different host from inference, unless a gateway serves both.
         if profile.base_url:
             host = _RUNTIME_HOST.sub(r"https://bedrock\1", profile.base_url)
         else:
-            host = await in_thread(lambda: _host_of_the_list(profile))
-        entries = await _profiles(host, "SYSTEM_DEFINED", "inferenceProfileId", fetch)
-        with suppress(RequestError):  # a policy may allow only the first kind
-            entries += await _profiles(host, "APPLICATION", "inferenceProfileArn", fetch)
+            host = await in_thread(lambda: _find_model_list_url(profile))
+        entries = await _list_inference_profiles(host, "SYSTEM_DEFINED", "inferenceProfileId", fetch)
+        with suppress(RequestError):  # An IAM policy may allow listing only the system-defined profiles.
+            entries += await _list_inference_profiles(host, "APPLICATION", "inferenceProfileArn", fetch)
         return entries
 
     def hint(self, error: RequestError, profile: Profile, route: Route | None) -> str | None:

@@ -21,6 +21,8 @@ _REGIONS = (
 
 
 class BedrockMantle(AwsPlatform):
+    """Amazon Bedrock's Mantle endpoint, which accepts requests in the format of the Claude API."""
+
     name = "bedrock-mantle"
     title = "Bedrock Mantle"
     service = "bedrock-mantle"
@@ -48,9 +50,12 @@ class BedrockMantle(AwsPlatform):
         return [profile.deployment_geo] if profile.deployment_geo else []
 
     def look_up(self, profile: Profile, model: Model, geo: str | None, account: AccountModels) -> Route:
-        listed = min(account.ids_of(model), key=account.refused.__contains__, default=None)
-        route = replace(self.route(profile, model, listed, geo), is_our_choice=True)
-        if not listed and (reason := self.lacks(model, profile)):
+        # Prefer an ID that the server has not rejected before.
+        listed_id = min(account.ids_of(model), key=account.refused.__contains__, default=None)
+        route = replace(self.route(profile, model, listed_id, geo), is_our_choice=True)
+        if listed_id:
+            return route
+        if reason := self.lacks(model, profile):
             raise ModelNotOfferedError(
                 f"{reason} The platform bedrock serves more models.", "See `claude-tui models`."
             )
@@ -58,8 +63,9 @@ class BedrockMantle(AwsPlatform):
 
     def route(self, profile: Profile, model: Model, typed_id: str | None, geo: str | None) -> Route:
         runs_in = declared_geo(profile, geo, self.title)
-        government = (profile.region or "").startswith("us-gov-")
-        premium = bedrock.premium(model, "us-gov" if government else None)
+        is_gov_cloud = (profile.region or "").startswith("us-gov-")
+        pricing_geo = "us-gov" if is_gov_cloud else None
+        premium = bedrock.premium(model, pricing_geo)
         return Route(model.with_cloud_limit(), typed_id or f"anthropic.{model.name}", runs_in, premium)
 
     def headers(self, profile: Profile, route: Route | None, betas: Sequence[str] = ()) -> dict[str, str]:

@@ -1,4 +1,4 @@
-"""One connection at work: signs each request, sends it, retries it and explains its failure."""
+"""The HTTP client of a connection. It signs, sends and retries requests, and adds hints to their errors."""
 
 import asyncio
 import json
@@ -36,20 +36,28 @@ T = TypeVar("T")
 ResponseReader = Callable[["httpx.Response"], Awaitable[T]]
 log = logging.getLogger("claude_tui")
 _MAX_ERROR_BYTES = 100_000
-_MISSING_KEY = re.compile(
+_MISSING_KEY_HEADER = re.compile(
     r"(missing|\bno\b|requires?).{0,30}x-api-key|x-api-key.{0,30}(missing|required)", re.I
 )
-_LITTLE_PATIENCE = 5
+_SHORT_TIMEOUT_SECONDS = 5
 
 
 class RetryPolicy(Enum):
+    """Decides how hard the client tries to complete a request."""
+
+    # Retry as often as the profile allows.
     FULL = auto()
-    NEVER_TWICE = auto()  # for what makes something: a retry only if the last try surely did nothing
-    ONCE = auto()  # for what a request can do without: no retry, and little patience
-    GLANCE = auto()  # nor a sign-in command, whose output nobody would see
+    # Retry only if the last attempt certainly had no effect. Use this for requests that create something.
+    NEVER_TWICE = auto()
+    # Do not retry, and use a short timeout. Use this for optional information.
+    ONCE = auto()
+    # Like ONCE, but also do not renew the credential, because nobody would see a sign-in command's output.
+    GLANCE = auto()
 
 
 class Client:
+    """Sends HTTP requests to a platform, using the address, credential and network settings of a profile."""
+
     def __init__(self, platform: Platform, profile: Profile) -> None:
         check_connection(platform, profile)
         request_secrets.remember_headers(profile.headers)
@@ -60,21 +68,23 @@ class Client:
             self.credential = platform.credential(profile, self.network)
         if isinstance(self.credential, ApiKey) and profile.key_header:
             self.credential.header_names = HEADERS[profile.key_header]
-        self._http: dict[str, httpx.AsyncClient] = {}
-        self._renewing = asyncio.Lock()
+        self._http_clients: dict[str, httpx.AsyncClient] = {}
+        self._renewal_lock = asyncio.Lock()
         self._renewals = 0
-        self._is_prepared = self._base_holds_the_version = False
+        self._is_prepared = False
+        self._base_url_has_version = False
 
     async def close(self) -> None:
-        while self._http:
-            await self._http.popitem()[1].aclose()
+        while self._http_clients:
+            await self._http_clients.popitem()[1].aclose()
 
     @property
     def is_connected(self) -> bool:
-        return bool(self._http)
+        """True if an HTTP client has been created for at least one host."""
+        return bool(self._http_clients)
 
     async def prepare(self, progress: ProgressCallback = ignore_progress) -> None:
-        """Fill in what only the credential knows, such as a Google project."""
+        """Fill in the profile's settings that only the credential knows, such as the Google project."""
         if not self._is_prepared:
             self.profile = await self._with_credential(
                 lambda: self.platform.completed(self.profile, self.credential), progress
@@ -82,16 +92,20 @@ class Client:
             self._is_prepared = True
 
     def betas(self, route: Route | None, wanted: Sequence[str] = ()) -> list[str]:
+        """Return the beta features to enable: `wanted`, plus those of the route and the profile."""
         custom = (beta.strip() for beta in self.profile.headers.get("anthropic-beta", "").split(","))
-        return list(dict.fromkeys(filter(None, [*wanted, *(route.betas if route else ()), *custom])))
+        route_betas = route.betas if route else ()
+        return list(dict.fromkeys(filter(None, [*wanted, *route_betas, *custom])))
 
     async def fetch(
         self,
-        call: HttpRequest,
+        request: HttpRequest,
         route: Route | None = None,
         progress: ProgressCallback = ignore_progress,
         persistence: RetryPolicy = RetryPolicy.FULL,
     ) -> Json:
+        """Send a request and return the JSON object in the response. `persistence` is the retry policy."""
+
         async def read(response: "httpx.Response") -> Json:
             body = await response.aread()
             try:
@@ -99,199 +113,244 @@ class Client:
             except (ValueError, RecursionError):
                 value = None
             if not isinstance(value, dict):
-                raise not_the_api(call.url, "JSON", body)
+                raise not_the_api(request.url, "JSON", body)
             return value
 
-        return await self.send(call, read, route, progress, persistence)
+        return await self.send(request, read, route, progress, persistence)
 
     async def send(
         self,
-        call: HttpRequest,
+        request: HttpRequest,
         read: ResponseReader[T],
         route: Route | None = None,
         progress: ProgressCallback = ignore_progress,
         persistence: RetryPolicy = RetryPolicy.FULL,
     ) -> T:
-        """`read` gets a successful response. It may run again if it raises a retryable problem."""
-        retries, renewed = 0, persistence is RetryPolicy.GLANCE
-        most, patience = self.profile.retries, self.profile.idle_timeout
+        """Send a request, retrying as `persistence` allows, and return what `read` makes of the response.
+
+        `read` is called only with a successful response. If `read` raises a retryable error, the request may
+        be sent again and `read` called again.
+        """
+        retries = 0
+        may_renew = persistence is not RetryPolicy.GLANCE
+        max_retries = self.profile.retries
+        idle_timeout = self.profile.idle_timeout
         if persistence in (RetryPolicy.ONCE, RetryPolicy.GLANCE):
-            most, patience = 0, min(patience, _LITTLE_PATIENCE)
+            max_retries = 0
+            idle_timeout = min(idle_timeout, _SHORT_TIMEOUT_SECONDS)
         while True:
             renewals = self._renewals
             try:
-                return await self._at_either_address(call, read, patience, progress)
+                return await self._send_with_url_fallback(request, read, idle_timeout, progress)
             except AppError as error:
                 log.debug("failed: %s", error.message)
-                if _concerns_credential(error) and self._wants_the_other_header(error):
+                if _is_credential_error(error) and self._add_key_header_if_missing(error):
                     continue
-                if not renewed and _concerns_credential(error):
-                    renewed = True
+                if may_renew and _is_credential_error(error):
+                    may_renew = False
                     if await self._renew(error, progress, renewals):
                         continue
                 if not isinstance(error, RequestError):
                     raise
-                error.retryable &= (
-                    persistence is not RetryPolicy.NEVER_TWICE or not error_responses.may_have_worked(error)
-                )
-                if not error.retryable or retries >= most or error_responses.asks_for_a_long_wait(error):
-                    raise self._explained(error, route) from None
+                if persistence is RetryPolicy.NEVER_TWICE and error_responses.may_have_worked(error):
+                    error.retryable = False
+                if (
+                    not error.retryable
+                    or retries >= max_retries
+                    or error_responses.asks_for_a_long_wait(error)
+                ):
+                    raise self._add_context(error, route) from None
                 delay = error_responses.retry_delay(error, retries)
                 retries += 1
-                progress(Retrying(error, delay, retries, most))
+                progress(Retrying(error, delay, retries, max_retries))
             await asyncio.sleep(delay)
 
-    def signed(self, call: HttpRequest) -> HttpRequest:
-        """Blocks. Signing comes last and is repeated for each attempt, as SigV4 demands."""
-        proxy_and_tls.require_secure(call.url, self.profile.allow_http)
-        # Betas are already where the platform takes them, which on Bedrock is not a header.
+    def signed(self, request: HttpRequest) -> HttpRequest:
+        """Check that the request may be sent, and return it with all its headers and its credential added.
+
+        Signing must be the last step and must be repeated for each attempt, as AWS SigV4 requires. Getting
+        the credential may run a command or use the network, so call this off the event loop.
+        """
+        proxy_and_tls.require_secure(request.url, self.profile.allow_http)
+        # The request already has its betas where the platform expects them, which on Bedrock is the body.
         custom = {name: value for name, value in self.profile.headers.items() if name != "anthropic-beta"}
-        headers = {"accept": "application/json", **custom, **call.headers}
-        if betas := [*filter(None, [headers.get("anthropic-beta")]), *self.credential.betas]:
+        headers = {"accept": "application/json", **custom, **request.headers}
+        betas = list(self.credential.betas)
+        if existing_betas := headers.get("anthropic-beta"):
+            betas.insert(0, existing_betas)
+        if betas:
             headers["anthropic-beta"] = ",".join(betas)
-        self._pass_the_gate(call, headers)
+        self._check_restrictions(request, headers)
         with environment.of(self.profile):
-            headers |= self.credential.headers(replace(call, headers=headers))
+            headers |= self.credential.headers(replace(request, headers=headers))
         if not all(value.isascii() and value.replace("\t", " ").isprintable() for value in headers.values()):
             raise CredentialError(
                 f"The {self.credential.source} gave a value that no header can hold.", self.credential.cure
             )
-        return replace(call, headers={"user-agent": f"claude-tui/{__version__}"} | headers)
+        return replace(request, headers={"user-agent": f"claude-tui/{__version__}"} | headers)
 
-    def _pass_the_gate(self, call: HttpRequest, headers: Mapping[str, str]) -> None:
-        """The guardrail is read from the headers that go out, not from what a caller says of them."""
-        if call.bounds is None:
-            if call.body:
+    def _check_restrictions(self, request: HttpRequest, headers: Mapping[str, str]) -> None:
+        """Raise `RestrictionError` if the request would break a geography or guardrail restriction.
+
+        The guardrail is read from the headers that are really sent, so a caller cannot misreport it.
+        """
+        if request.bounds is None:
+            if request.body:
                 raise ValueError("A request with a body must say what its content is kept to.")
             return
         guardrail = Guardrail.in_headers(headers) if self.platform.takes_guardrails else None
-        request = f"{call.purpose} on {self.platform.place(self.profile)}"
-        restriction_gate.check(call.bounds, Restrictions(call.runs_in, guardrail), request)
+        description = f"{request.purpose} on {self.platform.place(self.profile)}"
+        restriction_gate.check(request.bounds, Restrictions(request.runs_in, guardrail), description)
 
     async def http_for(self, url: str) -> "httpx.AsyncClient":
+        """Return the httpx client for the host of `url`, creating it on first use."""
+
         def connect() -> "httpx.AsyncClient":
-            import anyio._backends._asyncio  # noqa: F401  (httpx would import it later, on the event loop)
+            # Otherwise httpx would import this later, on the event loop.
+            import anyio._backends._asyncio  # noqa: F401
 
             return self.network.async_client(url)
 
         host = urlsplit(url).netloc
-        if host not in self._http:
-            self._http.setdefault(host, await in_thread(connect))
-        return self._http[host]
+        if host not in self._http_clients:
+            self._http_clients.setdefault(host, await in_thread(connect))
+        return self._http_clients[host]
 
-    async def _at_either_address(
-        self, call: HttpRequest, read: ResponseReader[T], patience: float, progress: ProgressCallback
+    async def _send_with_url_fallback(
+        self, request: HttpRequest, read: ResponseReader[T], idle_timeout: float, progress: ProgressCallback
     ) -> T:
-        """A /v1 at the base URL's end is usually one too many, but a gateway's stage may be so named."""
+        """Send a request. If its URL has "/v1/v1" and the server rejects that path, try a single "/v1".
+
+        A base URL that ends in /v1 is usually a mistake, but a gateway's stage may really be named v1.
+        """
         base = self.profile.base_url or ""
-        if not (base.endswith("/v1") and call.url.startswith(f"{base}/v1/")):
-            return await self._attempt(call, read, patience)
-        shorter = replace(call, url=base + call.url.removeprefix(f"{base}/v1"))
-        if self._base_holds_the_version:
-            return await self._attempt(shorter, read, patience)
+        if not (base.endswith("/v1") and request.url.startswith(f"{base}/v1/")):
+            return await self._send_once(request, read, idle_timeout)
+        shorter_request = replace(request, url=base + request.url.removeprefix(f"{base}/v1"))
+        if self._base_url_has_version:
+            return await self._send_once(shorter_request, read, idle_timeout)
         try:
-            return await self._attempt(call, read, patience)
+            return await self._send_once(request, read, idle_timeout)
         except RequestError as error:
-            if error.status not in (403, 404, 405):  # AWS's API Gateway says 403 for a path it lacks
+            if error.status not in (403, 404, 405):  # AWS API Gateway returns 403 for an unknown path.
                 raise
-            first = error
+            first_error = error
 
         async def read_with_notice(response: "httpx.Response") -> T:
-            self._base_holds_the_version = True
+            self._base_url_has_version = True
             progress(
                 Notice(f"The base URL ends in /v1, as the path begins. Make it {base.removesuffix('/v1')}.")
             )
             return await read(response)
 
         try:
-            return await self._attempt(shorter, read_with_notice, patience)
-        except RequestError as second:
-            names_a_model = first.mentions("model") and not first.mentions("/v1/v1")
-            was_understood = names_a_model or first.status == 403
-            raise first if was_understood and second.status in (401, 403, 404, 405) else second from None
+            return await self._send_once(shorter_request, read_with_notice, idle_timeout)
+        except RequestError as second_error:
+            names_a_model = first_error.mentions("model") and not first_error.mentions("/v1/v1")
+            was_understood = names_a_model or first_error.status == 403
+            if was_understood and second_error.status in (401, 403, 404, 405):
+                raise first_error from None
+            raise second_error from None
 
-    async def _attempt(self, call: HttpRequest, read: ResponseReader[T], patience: float) -> T:
-        http = await self.http_for(call.url)
-        call = await in_thread(lambda: self.signed(call), unless=self.credential.is_at_hand)
-        timeout = (
-            proxy_and_tls.CONNECT_SECONDS,
-            patience,
-            max(patience, 60),
-            None,
-        )  # connect, read, write, pool
+    async def _send_once(self, request: HttpRequest, read: ResponseReader[T], idle_timeout: float) -> T:
+        """Sign and send a request once, and pass a successful response to `read`."""
+        http = await self.http_for(request.url)
+        request = await in_thread(lambda: self.signed(request), unless=self.credential.is_at_hand)
+        write_timeout = max(idle_timeout, 60)
+        # The order is connect, read, write, pool.
+        timeout = (proxy_and_tls.CONNECT_SECONDS, idle_timeout, write_timeout, None)
         ids: dict[str, str] = {}
-        log.debug("%s %s, %d bytes, %s", call.method, call.url, len(call.body), self.credential.source)
+        log.debug(
+            "%s %s, %d bytes, %s", request.method, request.url, len(request.body), self.credential.source
+        )
         try:
-            with self.network.explained(call.url, patience):
-                request = http.stream(
-                    call.method, call.url, headers=call.headers, content=call.body, timeout=timeout
+            with self.network.explained(request.url, idle_timeout):
+                stream = http.stream(
+                    request.method,
+                    request.url,
+                    headers=request.headers,
+                    content=request.body,
+                    timeout=timeout,
                 )
-                async with request as response:
+                async with stream as response:
                     ids = error_responses.request_ids(response.headers)
                     log.debug("%d %s", response.status_code, ids)
                     if not response.is_success:
                         raise error_responses.from_response(
-                            response.status_code, response.headers, await _start_of(response)
+                            response.status_code, response.headers, await _read_error_body(response)
                         )
                     return await read(response)
         except RequestError as error:
             error.request_ids = ids
             raise
 
-    async def sign_in(self, call: HttpRequest, progress: ProgressCallback) -> None:
-        """Obtains the credential as sending `call` would, and sends nothing with it."""
-        await self._with_credential(lambda: self.signed(call), progress)
+    async def sign_in(self, request: HttpRequest, progress: ProgressCallback) -> None:
+        """Obtain or renew the credential that `request` would need, without sending the request."""
+        await self._with_credential(lambda: self.signed(request), progress)
 
     async def _with_credential(self, work: Callable[[], T], progress: ProgressCallback) -> T:
+        """Run `work` in a thread. After a credential error, renew the credential and run `work` again."""
         renewals = self._renewals
         try:
             return await self._in_thread(work)
         except AppError as error:
-            if not (_concerns_credential(error) and await self._renew(error, progress, renewals)):
+            if not (_is_credential_error(error) and await self._renew(error, progress, renewals)):
                 raise
         return await self._in_thread(work)
 
     async def _renew(self, error: AppError, progress: ProgressCallback, renewals_before: int) -> bool:
-        """Requests that fail together share one renewal: one login, and one single-use token spent."""
+        """Try to renew the credential, and return whether the failed request is worth sending again.
+
+        Requests that fail at the same time share one renewal, so that the user signs in only once and only
+        one single-use token is spent. `renewals_before` is the number of renewals when the request started.
+        """
         loop = asyncio.get_running_loop()
 
         def show(line: str) -> None:
             if not loop.is_closed():
                 loop.call_soon_threadsafe(progress, SignInOutput(line))
 
-        async with self._renewing:
+        async with self._renewal_lock:
             if self._renewals == renewals_before:
                 self._renewals += await self._in_thread(lambda: self.credential.renew(error, show))
             return self._renewals != renewals_before
 
     async def _in_thread(self, work: Callable[[], T]) -> T:
-        def with_its_variables() -> T:
+        """Run `work` in a thread, with the profile's own environment variables in effect."""
+
+        def run_with_variables() -> T:
             with environment.of(self.profile):
                 return work()
 
-        return await in_thread(with_its_variables)
+        return await in_thread(run_with_variables)
 
-    def _wants_the_other_header(self, error: AppError) -> bool:
-        """A gateway that says that it misses x-api-key gets the key there too, from now on."""
-        key, profile = self.credential, self.profile
+    def _add_key_header_if_missing(self, error: AppError) -> bool:
+        """Start sending the key in x-api-key as well, if a gateway's error says that this header is missing.
+
+        Return True if the header was added. The change applies to all later requests.
+        """
+        key = self.credential
+        profile = self.profile
         if not isinstance(key, ApiKey) or "x-api-key" in key.header_names or profile.key_header:
             return False
-        misses_it = isinstance(error, RequestError) and _MISSING_KEY.search(error.message)
-        if misses_it and profile.base_url and "x-api-key" not in profile.headers:
+        is_header_missing = isinstance(error, RequestError) and _MISSING_KEY_HEADER.search(error.message)
+        if is_header_missing and profile.base_url and "x-api-key" not in profile.headers:
             key.header_names = HEADERS["both"]
             return True
         return False
 
-    def _explained(self, error: RequestError, route: Route | None) -> RequestError:
+    def _add_context(self, error: RequestError, route: Route | None) -> RequestError:
+        """Add the connection's name, the HTTP status and a hint to a server error, and return the error."""
         if error.status is not None:
             error.hint = hint_for(error, self.platform, self.profile, self.credential, route)
-            what = "broke off the reply with" if error.status == 200 else f"answered {error.status}"
-            said = f"{self.platform.place(self.profile)} {what} {error.kind}".strip()
-            error.message = f"{said}: {error.message}"
+            outcome = "broke off the reply with" if error.status == 200 else f"answered {error.status}"
+            prefix = f"{self.platform.place(self.profile)} {outcome} {error.kind}".strip()
+            error.message = f"{prefix}: {error.message}"
         return error
 
 
 def not_the_api(url: str, expected: str, body: bytes) -> RequestError:
+    """Return the error for a response that does not look like the API's, quoting the start of its body."""
     start = one_line(redact(body[:_MAX_ERROR_BYTES].decode("utf-8", "replace")), 120) or "nothing"
     return RequestError(
         f"{urlsplit(url).netloc} did not answer with {expected}. It sent: {start}",
@@ -300,16 +359,17 @@ def not_the_api(url: str, expected: str, body: bytes) -> RequestError:
     )
 
 
-def _concerns_credential(error: AppError) -> bool:
+def _is_credential_error(error: AppError) -> bool:
     if isinstance(error, RequestError):
         return error.status in (401, 403) or (error.status == 400 and error.mentions("ExpiredToken"))
     return isinstance(error, CredentialError)
 
 
-async def _start_of(response: "httpx.Response") -> bytes:
+async def _read_error_body(response: "httpx.Response") -> bytes:
+    """Read the body of an error response, stopping once it exceeds the size limit."""
     body = b""
-    async for piece in response.aiter_bytes():
-        body += piece
+    async for chunk in response.aiter_bytes():
+        body += chunk
         if len(body) > _MAX_ERROR_BYTES:
             break
     return body

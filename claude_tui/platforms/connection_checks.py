@@ -1,4 +1,4 @@
-"""What is refused on every platform before anything is saved or sent."""
+"""Checks of a connection's settings that apply to every platform, made before anything is saved or sent."""
 
 from claude_tui.auth.api_keys import FIRST_PARTY
 from claude_tui.config.fields import Profile
@@ -6,11 +6,12 @@ from claude_tui.errors import UsageError
 from claude_tui.platforms.base import Platform
 from claude_tui.wire.proxy_and_tls import require_secure
 
-# They would change where a request goes, or where it ends.
+# Setting these headers would change where a request goes, or where its body ends.
 _RESERVED_HEADERS = ("host", "content-length", "transfer-encoding")
 
 
 def check_connection(platform: Platform, profile: Profile) -> None:
+    """Raise `UsageError` if the profile's sign-in, guardrail, headers or URL are unsupported or unsafe."""
     if profile.auth and profile.auth not in platform.auth_methods:
         methods = ", ".join(platform.auth_methods)
         raise UsageError(f"{platform.name} has no sign-in by {profile.auth}.", f"It takes: {methods}.")
@@ -19,13 +20,13 @@ def check_connection(platform: Platform, profile: Profile) -> None:
             f"{platform.name} would ignore the guardrail and answer anyway, so nothing was sent.",
             "Use the platform bedrock, or remove the guardrail.",
         )
-    remove = "Remove it from ANTHROPIC_CUSTOM_HEADERS or the profile's headers."
+    hint = "Remove it from ANTHROPIC_CUSTOM_HEADERS or the profile's headers."
     for name, value in profile.headers.items():
         if name in _RESERVED_HEADERS:
-            raise UsageError(f"The header {name} cannot be set.", remove)
-        if not (platform.first_party or profile.base_url) and any(start in value for start in FIRST_PARTY):
+            raise UsageError(f"The header {name} cannot be set.", hint)
+        if not (platform.first_party or profile.base_url) and any(prefix in value for prefix in FIRST_PARTY):
             raise UsageError(
-                f"The header {name} holds a Claude API key, which must not go to {platform.title}.", remove
+                f"The header {name} holds a Claude API key, which must not go to {platform.title}.", hint
             )
     if profile.base_url:
         require_secure(profile.base_url, profile.allow_http)

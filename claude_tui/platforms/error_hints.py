@@ -1,4 +1,4 @@
-"""What to do about a refused request. Chat errors and the doctor use the same hints."""
+"""Advice for the user on how to fix a rejected request. Chats and `claude-tui doctor` show the same hints."""
 
 import time
 
@@ -10,16 +10,19 @@ from claude_tui.platforms.base import Platform, Route
 from claude_tui.platforms.error_causes import UNKNOWN_GATEWAY_KEY, ErrorCause, cause_of
 from claude_tui.wire.error_responses import asks_for_a_long_wait, is_passing
 
-_CHOOSE = "Choose another with --model or /model; `claude-tui models` lists them."
+_CHOOSE_ANOTHER_MODEL = "Choose another with --model or /model; `claude-tui models` lists them."
 
 
 def hint_for(
     error: RequestError, platform: Platform, profile: Profile, credential: Credential, route: Route | None
 ) -> str:
-    """Empty if the error says nothing that we know a cure for."""
-    status, cause = error.status, cause_of(error)
+    """Return advice on how to fix a failed request, or an empty string if no fix is known."""
+    status = error.status
+    cause = cause_of(error)
     if route and cause is ErrorCause.NO_SUCH_MODEL and platform.is_retired(route.model):
-        return f"{route.model.title} was retired on {platform.retired_on(route.model)}. {_CHOOSE}"
+        return (
+            f"{route.model.title} was retired on {platform.retired_on(route.model)}. {_CHOOSE_ANOTHER_MODEL}"
+        )
     if error.details.get("error_code") == "inference_geo_required":
         return "This account's requests must name a geography. Give --geo us or --geo global."
     if cause is ErrorCause.SPEND_LIMIT:
@@ -29,28 +32,31 @@ def hint_for(
         )
     if cause is ErrorCause.TOO_LARGE:
         return "The chat is too large for one request. /compact makes room."
-    if particular := platform.hint(error, profile, route) or _own_addition(error, profile):
-        return particular
+    specific_hint = platform.hint(error, profile, route) or _hint_for_profile_extras(error, profile)
+    if specific_hint:
+        return specific_hint
     if cause is ErrorCause.NO_SUCH_MODEL or status == 405:
-        return _nothing_there(error, profile, route)
+        return _hint_for_not_found(error, profile, route)
     if error.mentions(UNKNOWN_GATEWAY_KEY):
         return f"The gateway does not know this key. {credential.cure}"
     if status in (401, 403):
-        allowed = "If it is valid, it lacks permission for this workspace or model." if status == 403 else ""
-        gateway = ""
+        permission_hint = (
+            "If it is valid, it lacks permission for this workspace or model." if status == 403 else ""
+        )
+        gateway_hint = ""
         if may_want_the_other_header(profile, credential):
-            cure = change_command(profile, "--set key_header=x-api-key")
-            gateway = f"If a gateway reads only x-api-key, run {cure}."
-        return " ".join(filter(None, [credential.cure, allowed, gateway]))
-    spare = f"name a spare profile with {change_command(profile, '--failover NAME')}"
+            command = change_command(profile, "--set key_header=x-api-key")
+            gateway_hint = f"If a gateway reads only x-api-key, run {command}."
+        return " ".join(filter(None, [credential.cure, permission_hint, gateway_hint]))
+    backup_hint = f"name a spare profile with {change_command(profile, '--failover NAME')}"
     if asks_for_a_long_wait(error):
         until = time.strftime("%H:%M on %Y-%m-%d", time.localtime(time.time() + (error.retry_after or 0)))
-        wait = _duration(error.retry_after or 0)
-        return f"The server asks for a wait of {wait}, until {until}. Try again then, or {spare}."
+        wait = _format_duration(error.retry_after or 0)
+        return f"The server asks for a wait of {wait}, until {until}. Try again then, or {backup_hint}."
     if status == 429 or error.mentions("throttling", "rate_limit"):
-        return f"The rate limit is reached. Wait and try again, or {spare}."
+        return f"The rate limit is reached. Wait and try again, or {backup_hint}."
     if error.retryable or (status or 0) >= 500 or (status == 200 and is_passing(error.kind)):
-        return f"The service is busy or failing. Try again, or {spare}."
+        return f"The service is busy or failing. Try again, or {backup_hint}."
     if status and 300 <= status < 400:
         return (
             "Redirects are not followed, since they could take the credential elsewhere. Check the base URL."
@@ -59,6 +65,7 @@ def hint_for(
 
 
 def may_want_the_other_header(profile: Profile, credential: Credential) -> bool:
+    """Return True if the API key goes to a gateway without the x-api-key header, which it may require."""
     return (
         bool(profile.base_url)
         and isinstance(credential, ApiKey)
@@ -66,32 +73,39 @@ def may_want_the_other_header(profile: Profile, credential: Credential) -> bool:
     )
 
 
-def change_command(profile: Profile, how: str) -> str:
-    """The command that changes this connection, and that first makes it a profile if it is none."""
+def change_command(profile: Profile, arguments: str) -> str:
+    """Return the `claude-tui profile add` command, in backticks, that applies `arguments` to this profile.
+
+    If the connection is not a saved profile yet, the command also saves it as one.
+    """
     origin = " --from-claude-code" if profile.inherited_from else ""
-    return f"`claude-tui profile add {profile.name or 'main'}{origin} {how}`"
+    return f"`claude-tui profile add {profile.name or 'main'}{origin} {arguments}`"
 
 
-def _own_addition(error: RequestError, profile: Profile) -> str | None:
+def _hint_for_profile_extras(error: RequestError, profile: Profile) -> str | None:
+    """Return a hint if the error blames a body field or a beta header that the profile adds, or else None."""
     if error.status not in (400, 422):
         return None
     if field := next((name for name in profile.extra_body if error.mentions(name)), None):
-        cure = change_command(profile, f"--set extra_body.{field}=")
-        return f"The profile adds that field. Remove it with {cure}."
+        command = change_command(profile, f"--set extra_body.{field}=")
+        return f"The profile adds that field. Remove it with {command}."
     if "anthropic-beta" in profile.headers and error.mentions("beta"):
         return "Remove that beta from the header anthropic-beta, in the profile or ANTHROPIC_CUSTOM_HEADERS."
     return None
 
 
-def _nothing_there(error: RequestError, profile: Profile, route: Route | None) -> str:
-    address = f"Check the base URL, {profile.base_url}: a path such as /v1/messages is added to it."
+def _hint_for_not_found(error: RequestError, profile: Profile, route: Route | None) -> str:
+    """Return the hint for a "not found" error, which can mean a wrong model ID or a wrong base URL."""
+    url_hint = f"Check the base URL, {profile.base_url}: a path such as /v1/messages is added to it."
     if route is None:
-        return address if profile.base_url else ""
-    model = f"{route.model_id} is not served here. {_CHOOSE}"
+        return url_hint if profile.base_url else ""
+    model_hint = f"{route.model_id} is not served here. {_CHOOSE_ANOTHER_MODEL}"
     if not profile.base_url or error.mentions("model", route.model_id):
-        return model
-    return f"{address} If it is right, {model}"
+        return model_hint
+    return f"{url_hint} If it is right, {model_hint}"
 
 
-def _duration(seconds: float) -> str:
-    return f"{seconds / 3600:.3g} hours" if seconds >= 7200 else f"{seconds / 60:.3g} minutes"
+def _format_duration(seconds: float) -> str:
+    if seconds >= 7200:
+        return f"{seconds / 3600:.3g} hours"
+    return f"{seconds / 60:.3g} minutes"

@@ -27,12 +27,14 @@ _AZURE_HOST = re.compile(
 
 
 def resource_in(pasted: str) -> str:
-    """The resource's name from any of the URLs that the portal shows; other text is returned as it is."""
-    found = _AZURE_HOST.fullmatch(pasted.strip())
-    return found[1] if found else pasted
+    """Return the resource name in a URL copied from the Azure portal. Other text is returned unchanged."""
+    match = _AZURE_HOST.fullmatch(pasted.strip())
+    return match[1] if match else pasted
 
 
 class Foundry(Platform):
+    """Microsoft Foundry, where a model is reached through a deployment in an Azure resource."""
+
     name = "foundry"
     title = "Microsoft Foundry"
     auth_methods = ("key", "entra")
@@ -49,18 +51,19 @@ class Foundry(Platform):
     def from_environment(self, given: Layer) -> Layer:
         if Profile.resource in given or Profile.base_url in given:
             return EMPTY
-        if len((found := super().from_environment(given)).entries) > 1:
+        layer = super().from_environment(given)
+        if len(layer.entries) > 1:
             raise UsageError(f"Both {' and '.join(self.evidence)} are set.", "Unset one of them.")
-        return found
+        return layer
 
     def check(self, profile: Profile) -> None:
         if not profile.resource and not profile.base_url:
             raise missing("a resource name or a base URL", "--resource", self.evidence[0], self)
-        pasted = _AZURE_HOST.fullmatch(profile.base_url or "")
-        if pasted and pasted[2] != "/anthropic":
+        azure_url = _AZURE_HOST.fullmatch(profile.base_url or "")
+        if azure_url and azure_url[2] != "/anthropic":
             raise UsageError(
                 f"{profile.base_url} is not where Foundry serves Claude.",
-                f"Give --resource {pasted[1]} instead; the base URL then ends in /anthropic.",
+                f"Give --resource {azure_url[1]} instead; the base URL then ends in /anthropic.",
             )
 
     def default_url(self, profile: Profile, route: Route | None) -> str:
@@ -75,12 +78,10 @@ class Foundry(Platform):
         if profile.token_command:
             return api_keys.from_command(profile.token_command, "token_command")
         key = api_keys.from_profile(profile)
-        if (
-            not key
-            and profile.auth != "key"
-            and (token := api_keys.from_variable("ANTHROPIC_FOUNDRY_AUTH_TOKEN"))
-        ):
-            return token
+        if not key and profile.auth != "key":
+            token = api_keys.from_variable("ANTHROPIC_FOUNDRY_AUTH_TOKEN")
+            if token:
+                return token
         key = key or api_keys.from_variable(*self.key_variables)
         if key and profile.auth != "entra":
             key.header_names = ("x-api-key", "api-key")
@@ -99,7 +100,8 @@ class Foundry(Platform):
 
     def route(self, profile: Profile, model: Model, typed_id: str | None, geo: str | None) -> Route:
         runs_in = declared_geo(profile, geo, "a Foundry deployment")
-        return Route(model, typed_id or model.name, runs_in, REGIONAL_PREMIUM if runs_in == "us" else 1)
+        premium = REGIONAL_PREMIUM if runs_in == "us" else 1
+        return Route(model, typed_id or model.name, runs_in, premium)
 
     async def list_models(self, profile: Profile, fetch: Fetch) -> list[Json]:
         return []

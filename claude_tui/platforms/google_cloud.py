@@ -1,4 +1,4 @@
-"""The whole Claude API, run by Anthropic behind Google Cloud's gateway."""
+"""Claude Platform on Google Cloud."""
 
 from collections.abc import Mapping
 
@@ -9,6 +9,8 @@ from claude_tui.platforms.google_common import UNKNOWN_PROJECT, GooglePlatform
 
 
 class GoogleCloud(GooglePlatform):
+    """The full Claude API, run by Anthropic behind Google Cloud's gateway."""
+
     name = "google-cloud"
     title = "Claude Platform on Google Cloud"
     form_fields = (Profile.project, Profile.region, Profile.workspace, Profile.token_command)

@@ -1,4 +1,4 @@
-"""What the two Google platforms share."""
+"""Code shared by the two Google platforms, Vertex AI and Claude Platform on Google Cloud."""
 
 from dataclasses import replace
 
@@ -9,10 +9,13 @@ from claude_tui.errors import RequestError
 from claude_tui.platforms.base import Platform, Route, missing
 from claude_tui.wire.proxy_and_tls import NetworkSettings
 
-UNKNOWN_PROJECT = "PROJECT"  # in a URL that is shown before the credential has named one
+# A placeholder for URLs that are shown before the credential has provided the project.
+UNKNOWN_PROJECT = "PROJECT"
 
 
 class GooglePlatform(Platform):
+    """The base class of the platforms that sign in with Google credentials."""
+
     auth_methods = ("google",)
     cloud = "google"
 
@@ -26,7 +29,8 @@ class GooglePlatform(Platform):
     def completed(self, profile: Profile, credential: Credential) -> Profile:
         if profile.project:
             return profile
-        if not (project := credential.project()):
+        project = credential.project()
+        if not project:
             raise missing("a project", "--project", self.variables[Profile.project][0], self)
         return replace(
             profile, layer=profile.layer | Profile.project.given(project, "The credential's project")

@@ -1,4 +1,8 @@
-"""Which of Bedrock's inference profiles a region uses, and where each runs."""
+"""Chooses the Bedrock inference profile for a model, and works out in which geography it runs.
+
+An inference profile is a model ID with a prefix such as "us." or "global.", which says where AWS may run the
+request.
+"""
 
 import re
 
@@ -10,7 +14,7 @@ from claude_tui.platforms.base import Platform
 from claude_tui.platforms.restriction_gate import RestrictionError
 
 _PREFIXED_ID = re.compile(r"(?:^|inference-profile/)([a-z-]+)\.anthropic\.")
-# The geographies that a region lies in, narrowest first. The first pattern that matches decides.
+# The geographies that a region lies in, narrowest first. The first pattern that matches is used.
 _GEOGRAPHIES = (
     ("us-gov-", ("us-gov",)),
     ("us-", ("us",)),
@@ -21,12 +25,14 @@ _GEOGRAPHIES = (
     ("ap-south-", ("in", "apac")),
     ("ap-", ("apac",)),
 )
-_BORROWED = {"ca": ("us",)}  # prefixes that a region serves though it lies outside them
-_UNCATALOGUED = ("ca", "in", "us-gov")  # only a few models have them, and only the account can say which
+# Prefixes that a geography's regions can use even though the regions lie outside them.
+_EXTRA_PREFIXES = {"ca": ("us",)}
+# Prefixes that the catalog omits. Few models have them, and only the account's list can say which.
+_PREFIXES_NOT_IN_CATALOG = ("ca", "in", "us-gov")
 
 
 class NoInferenceProfileError(ModelNotOfferedError, RestrictionError):
-    """The model has none that stays where it must."""
+    """The model has no inference profile that stays within the required geography."""
 
     def __init__(self, geo: str | None, reason: str) -> None:
         hint = "Choose from `claude-tui models`, type a whole ID, or allow any region with --geo global."
@@ -36,30 +42,37 @@ class NoInferenceProfileError(ModelNotOfferedError, RestrictionError):
 
 
 def geographies(region: str | None) -> tuple[str, ...]:
+    """Return the geographies that an AWS region lies in, narrowest first."""
     return next((geos for pattern, geos in _GEOGRAPHIES if re.match(pattern, region or "")), ())
 
 
 def home_of(region: str | None) -> str:
-    """The narrowest geography of the region, or else the start of its name."""
+    """Return the narrowest geography of an AWS region, or else the first part of the region's name."""
     return next(iter(geographies(region)), (region or "").partition("-")[0])
 
 
 def usual_prefixes(region: str | None) -> tuple[str, ...]:
-    return (*geographies(region), *_BORROWED.get(home_of(region), ()))
+    """Return the inference profile prefixes, apart from "global", that an AWS region can normally use."""
+    return (*geographies(region), *_EXTRA_PREFIXES.get(home_of(region), ()))
 
 
 def prefix_of(model_id: str) -> str | None:
-    found = _PREFIXED_ID.search(model_id)
-    return found[1] if found else None
+    """Return the prefix, such as "us", of an inference profile's ID or ARN, or None if it has none."""
+    match = _PREFIXED_ID.search(model_id)
+    return match[1] if match else None
 
 
 def geo_of(prefix: str, region: str | None) -> str:
-    """A profile also runs in the region that calls it, so from Canada `us` is `us+ca`."""
+    """Return the geography where an inference profile with `prefix` runs when it is called from `region`.
+
+    A request may also run in the calling region, so the prefix `us` gives `us+ca` when called from Canada.
+    """
     is_inside = prefix == GLOBAL or not region or prefix in geographies(region)
     return prefix if is_inside else f"{prefix}+{home_of(region)}"
 
 
 def base_id(model: Model) -> str:
+    """Return the model's Bedrock ID without an inference profile prefix."""
     dated = f"{model.name}-{model.date}-v1:0" if model.date else model.name
     return f"anthropic.{model.bedrock_name or dated}"
 
@@ -67,36 +80,55 @@ def base_id(model: Model) -> str:
 def choose(
     platform: Platform, model: Model, region: str | None, geo: str | None, account: AccountModels
 ) -> str:
-    """The ID for a model. With no geography set, the region's own is used wherever it has one."""
-    offered = _ids(model, region, geo, account)
-    own = [
-        prefix for prefix in dict.fromkeys([*usual_prefixes(region), *_listed(account)]) if prefix != GLOBAL
-    ]
+    """Return the ID of the inference profile to use for `model`, or raise `NoInferenceProfileError`.
+
+    If `geo` is None, the region's own geography is used. The global profile is then a fallback only in a
+    region that has no regional profile for any current model.
+    """
+    offered = _ids_by_prefix(model, region, geo, account)
+    prefixes = dict.fromkeys([*usual_prefixes(region), *_listed_prefixes(account)])
+    regional = [prefix for prefix in prefixes if prefix != GLOBAL]
     if restricts(geo):
-        wanted = [prefix for prefix in own if lies_within(geo_of(prefix, region), geo)]
+        wanted = [prefix for prefix in regional if lies_within(geo_of(prefix, region), geo)]
     elif geo:
-        wanted = [GLOBAL, *own]
+        wanted = [GLOBAL, *regional]
     else:
-        current = filter(platform.is_current, account.models or catalog.models().values())
-        has_its_own = any(_ids(each, region, geo, account).keys() & own for each in current)
-        wanted = own if has_its_own else [*own, GLOBAL]
-    if ids := [offered[prefix] for prefix in wanted if prefix in offered]:
+        current_models = filter(platform.is_current, account.models or catalog.models().values())
+        has_regional_profile = any(
+            _ids_by_prefix(other, region, geo, account).keys() & regional for other in current_models
+        )
+        wanted = regional if has_regional_profile else [*regional, GLOBAL]
+    ids = [offered[prefix] for prefix in wanted if prefix in offered]
+    if ids:
+        # Prefer an ID that the server has not rejected before.
         return min(ids, key=account.refused.__contains__)
     source = "This account lists" if account.ids_of(model) else "The catalog knows"
-    only = f" It has: {', '.join(offered)}." if offered else ""
+    alternatives = f" It has: {', '.join(offered)}." if offered else ""
     raise NoInferenceProfileError(
-        geo, f"{source} no inference profile of {model.title} for {geo or region}.{only}"
+        geo, f"{source} no inference profile of {model.title} for {geo or region}.{alternatives}"
     )
 
 
-def _listed(account: AccountModels) -> list[str]:
+def _listed_prefixes(account: AccountModels) -> list[str]:
     return [prefix for entry in account.listed if (prefix := prefix_of(entry["id"]))]
 
 
-def _ids(model: Model, region: str | None, geo: str | None, account: AccountModels) -> dict[str, str]:
-    """By prefix. A list may be old or a gateway's own, so the catalog guesses for a model that it lacks."""
-    if listed := {prefix: each for each in account.ids_of(model) if (prefix := prefix_of(each))}:
-        return listed
+def _ids_by_prefix(
+    model: Model, region: str | None, geo: str | None, account: AccountModels
+) -> dict[str, str]:
+    """Return the model's inference profile IDs, keyed by prefix.
+
+    The account's list may be out of date or come from a gateway, so if it lacks the model, the IDs are
+    guessed from the catalog.
+    """
+    listed_ids = {}
+    for model_id in account.ids_of(model):
+        if prefix := prefix_of(model_id):
+            listed_ids[prefix] = model_id
+    if listed_ids:
+        return listed_ids
+    prefixes = list(model.prefixes)
     home = home_of(region)
-    unknown = (home,) if model.prefixes and home in _UNCATALOGUED and home in (geo, "us-gov") else ()
-    return {prefix: f"{prefix}.{base_id(model)}" for prefix in (*model.prefixes, *unknown)}
+    if model.prefixes and home in _PREFIXES_NOT_IN_CATALOG and home in (geo, "us-gov"):
+        prefixes.append(home)
+    return {prefix: f"{prefix}.{base_id(model)}" for prefix in prefixes}

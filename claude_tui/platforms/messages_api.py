@@ -1,4 +1,4 @@
-"""The requests that the app makes: a reply, and a token count."""
+"""Requests to the Messages API: streaming a reply, and counting tokens."""
 
 import asyncio
 import time
@@ -25,13 +25,13 @@ if TYPE_CHECKING:
     import httpx
 
 _DRAIN_SECONDS = 0.1
-_COLLECTING_SECONDS = 0.028
+_THROTTLE_SECONDS = 0.028
 _QUOTED_BYTES = 16_000
 
 
 @dataclass(frozen=True)
 class MessagesBody:
-    """The body of a Messages request, with what it must be kept to."""
+    """The body of a Messages API request, with the geography and guardrail restrictions on its content."""
 
     body: Json = field(repr=False)
     bounds: RequiredRestrictions
@@ -39,9 +39,10 @@ class MessagesBody:
 
 
 def reply_call(client: Client, route: Route, content: MessagesBody) -> HttpRequest:
+    """Build the unsigned HTTP request that asks the model for a reply."""
     betas = client.betas(route, content.betas)
-    call = client.platform.message_call(client.profile, route, content.body, betas)
-    return replace(call, bounds=content.bounds, runs_in=route.geo, purpose="a reply")
+    request = client.platform.message_call(client.profile, route, content.body, betas)
+    return replace(request, bounds=content.bounds, runs_in=route.geo, purpose="a reply")
 
 
 async def stream_reply(
@@ -53,78 +54,89 @@ async def stream_reply(
     *,
     is_watched: bool = True,
 ) -> None:
-    """Send a request and read its stream, calling `on_update` each time more has arrived.
+    """Request a reply and read its stream, calling `on_update` each time more has arrived.
 
-    `on_update` gets the reply so far and the request IDs. Unless the reply `is_watched`, it is called only
-    at the start of each block and at the end.
+    `on_update` receives the reply so far and the request IDs. If `is_watched` is false, meaning that nobody
+    sees the reply arrive, `on_update` is called only at the start of each block and at the end.
     """
     await client.prepare(progress)
-    platform, profile = client.platform, client.profile
+    platform = client.platform
+    profile = client.profile
 
-    def made_ready() -> HttpRequest:
-        platform.decoder()  # may import botocore, which is slow
+    def build_request() -> HttpRequest:
+        platform.decoder()  # This may import botocore, which is too slow for the event loop.
         return reply_call(client, route, content)
 
-    call = await in_thread(made_ready, unless=not is_watched and client.is_connected)
-    if len(call.body) > (limit := platform.features(profile).request_bytes):
+    request = await in_thread(build_request, unless=not is_watched and client.is_connected)
+    limit = platform.features(profile).request_bytes
+    if len(request.body) > limit:
+        megabytes = len(request.body) / 1e6
         raise RequestTooLargeError(
-            f"This request is {len(call.body) / 1e6:.1f} MB, and {platform.title} takes {limit // 10**6} MB.",
+            f"This request is {megabytes:.1f} MB, and {platform.title} takes {limit // 10**6} MB.",
             "Leave out an attachment with /exclude, or summarise the chat with /compact.",
         )
 
     async def read(response: "httpx.Response") -> None:
-        assembly, ids = MessageAssembler(), error_responses.request_ids(response.headers)
-        kind = response.headers.get("content-type", "")
-        decoder = ServerSentEvents() if "text/event-stream" in kind else platform.decoder()
-        start, pieces = b"", _collected(response.aiter_bytes()) if is_watched else response.aiter_bytes()
-        blocks_told = -1
-        announced = "eventstream" in kind.replace("-", "")
+        assembler = MessageAssembler()
+        ids = error_responses.request_ids(response.headers)
+        content_type = response.headers.get("content-type", "")
+        decoder = ServerSentEvents() if "text/event-stream" in content_type else platform.decoder()
+        body_start = b""
+        chunks = response.aiter_bytes()
+        if is_watched:
+            chunks = _throttle(chunks)
+        blocks_reported = -1
+        is_declared_stream = "eventstream" in content_type.replace("-", "")
         try:
-            with client.network.explained(call.url, profile.idle_timeout):
-                async for piece in pieces:
-                    if not start and piece.lstrip().startswith(b"{"):  # a gateway that does not stream
-                        assembly = await _whole_reply(call, piece, pieces)
-                        return await on_update(assembly, ids)
-                    if len(start) < _QUOTED_BYTES:
-                        start += piece
+            with client.network.explained(request.url, profile.idle_timeout):
+                async for chunk in chunks:
+                    if not body_start and chunk.lstrip().startswith(b"{"):  # Some gateways do not stream.
+                        assembler = await _read_unstreamed_reply(request, chunk, chunks)
+                        return await on_update(assembler, ids)
+                    if len(body_start) < _QUOTED_BYTES:
+                        body_start += chunk
                     try:
-                        for event in decoder.feed(piece):
-                            assembly.apply(event)
-                            if assembly.complete:
+                        for event in decoder.feed(chunk):
+                            assembler.apply(event)
+                            if assembler.complete:
                                 break
                     finally:
-                        if is_watched or len(assembly.content) != blocks_told:
-                            blocks_told = len(assembly.content)
-                            await on_update(assembly, ids)
-                    if assembly.complete:
+                        if is_watched or len(assembler.content) != blocks_reported:
+                            blocks_reported = len(assembler.content)
+                            await on_update(assembler, ids)
+                    if assembler.complete:
                         break
         except RequestError as error:
-            if error.kind in ("connection", "silence") and assembly.end_without_stop():
-                return await on_update(assembly, ids)
-            if error.kind == "corrupt" and not announced and not assembly.fields:
-                raise not_the_api(call.url, "a stream", start) from None
-            # Output is never thrown away for a retry, and a reply that began may have been billed.
-            error.retryable &= not assembly.content and (error.status is not None or not assembly.fields)
+            if error.kind in ("connection", "silence") and assembler.end_without_stop():
+                return await on_update(assembler, ids)
+            if error.kind == "corrupt" and not is_declared_stream and not assembler.fields:
+                raise not_the_api(request.url, "a stream", body_start) from None
+            # Never discard output in order to retry. Also, a reply that has started may already be billed.
+            if assembler.content or (error.status is None and assembler.fields):
+                error.retryable = False
             raise
         finally:
-            if not is_watched and assembly.fields:
-                await on_update(assembly, ids)
-        if not assembly.complete:
-            if assembly.end_without_stop():
-                return await on_update(assembly, ids)
-            if not announced and not assembly.fields:
-                raise not_the_api(call.url, "a stream", start)
+            if not is_watched and assembler.fields:
+                await on_update(assembler, ids)
+        if not assembler.complete:
+            if assembler.end_without_stop():
+                return await on_update(assembler, ids)
+            if not is_declared_stream and not assembler.fields:
+                raise not_the_api(request.url, "a stream", body_start)
             raise RequestError("The stream ended before the reply did.", "Try again.", kind="cut")
-        with suppress(Exception):  # reading to the end lets the connection serve the next turn
-            await asyncio.wait_for(anext(pieces), _DRAIN_SECONDS)
+        with suppress(Exception):  # Reading to the end lets the next turn reuse the connection.
+            await asyncio.wait_for(anext(chunks), _DRAIN_SECONDS)
 
-    await client.send(call, read, route, progress)
+    await client.send(request, read, route, progress)
 
 
-async def _whole_reply(call: HttpRequest, first: bytes, rest: AsyncIterator[bytes]) -> MessageAssembler:
+async def _read_unstreamed_reply(
+    request: HttpRequest, first: bytes, rest: AsyncIterator[bytes]
+) -> MessageAssembler:
+    """Read a reply that a gateway has sent as a single JSON object, and not as a stream."""
     body = bytearray(first)
-    async for piece in rest:
-        body += piece
+    async for chunk in rest:
+        body += chunk
         if len(body) > MAX_EVENT_BYTES:
             break
     try:
@@ -134,43 +146,52 @@ async def _whole_reply(call: HttpRequest, first: bytes, rest: AsyncIterator[byte
     if message.get("error"):
         raise error_responses.from_event(message)
     if not isinstance(message.get("content"), list):
-        raise not_the_api(call.url, "a message in the shape of the Claude API", bytes(body))
+        raise not_the_api(request.url, "a message in the shape of the Claude API", bytes(body))
     return MessageAssembler.of_message(message)
 
 
 def unconfirmed_geo(route: Route, usage: Json) -> str | None:
-    """A gateway may drop the field that asks for a geography. Only the reply can show that."""
-    asked, ran_in = route.body.get("inference_geo"), usage.get("inference_geo")
-    if not restricts(asked) or ran_in == asked:
+    """Return a warning if a reply's `usage` does not confirm the requested geography, or else None.
+
+    A gateway may drop the request field that asks for a geography, and only the reply can reveal that.
+    """
+    requested = route.body.get("inference_geo")
+    ran_in = usage.get("inference_geo")
+    if not restricts(requested) or ran_in == requested:
         return None
-    said = f"says that it ran in {one_line(str(ran_in), 30)}" if ran_in else "does not say where it ran"
+    finding = f"says that it ran in {one_line(str(ran_in), 30)}" if ran_in else "does not say where it ran"
     return (
-        f"The geography {asked} is not confirmed: the reply {said}. A gateway on the way may be dropping "
-        "inference_geo. Check that before you send more."
+        f"The geography {requested} is not confirmed: the reply {finding}. A gateway on the way may be "
+        "dropping inference_geo. Check that before you send more."
     )
 
 
-async def _collected(pieces: AsyncIterator[bytes]) -> AsyncIterator[bytes]:
-    """After a wait, let more collect: waking for every delta costs more than drawing them all."""
+async def _throttle(chunks: AsyncIterator[bytes]) -> AsyncIterator[bytes]:
+    """Yield the chunks of a stream, pausing briefly after a small chunk that had to be waited for.
+
+    The pause lets data accumulate, because waking up for every small delta costs more than drawing them all.
+    """
     asked_at = time.monotonic()
-    async for piece in pieces:
+    async for chunk in chunks:
         had_to_wait = time.monotonic() - asked_at > 0.001
-        yield piece
-        if had_to_wait and len(piece) < _QUOTED_BYTES:
-            await asyncio.sleep(_COLLECTING_SECONDS)
+        yield chunk
+        if had_to_wait and len(chunk) < _QUOTED_BYTES:
+            await asyncio.sleep(_THROTTLE_SECONDS)
         asked_at = time.monotonic()
 
 
 async def count_tokens(
     client: Client, route: Route, content: MessagesBody, progress: ProgressCallback = ignore_progress
 ) -> int:
+    """Ask the server how many input tokens the request `content` has."""
     await client.prepare(progress)
     betas = client.betas(route, content.betas)
-    call = await in_thread(lambda: client.platform.count_call(client.profile, route, content.body, betas))
-    runs_in = None if route.body else route.geo  # a count has no field for a geography; a URL holds it
-    call = replace(call, bounds=content.bounds, runs_in=runs_in, purpose="a token count")
-    answer = await client.fetch(call, route, progress)
-    tokens = answer.get("input_tokens", answer.get("inputTokens"))
+    request = await in_thread(lambda: client.platform.count_call(client.profile, route, content.body, betas))
+    # A count request has no body field for a geography, so only a geography that the URL sets applies.
+    runs_in = None if route.body else route.geo
+    request = replace(request, bounds=content.bounds, runs_in=runs_in, purpose="a token count")
+    response = await client.fetch(request, route, progress)
+    tokens = response.get("input_tokens", response.get("inputTokens"))
     if not isinstance(tokens, int):
-        raise not_the_api(call.url, "a token count", str(answer).encode())
+        raise not_the_api(request.url, "a token count", str(response).encode())
     return tokens

@@ -1,4 +1,4 @@
-"""From what the user typed as a model to the ID that a connection takes."""
+"""Resolves the model name that the user typed to the model ID that a connection accepts."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -11,8 +11,9 @@ from claude_tui.errors import UsageError
 from claude_tui.platforms.account_models import UNASKED, AccountModels, ModelNotOfferedError
 from claude_tui.platforms.base import Platform, Route
 
-LONG_CONTEXT = "[1m]"  # Claude Code's suffix
-_DEFAULTS = (catalog.DEFAULT_FAMILY, "opus", "haiku")  # the later ones for an account without the first
+LONG_CONTEXT = "[1m]"  # Claude Code's suffix for a context window of a million tokens.
+# The default model families. The later ones are fallbacks for an account that lacks the first.
+_DEFAULT_FAMILIES = (catalog.DEFAULT_FAMILY, "opus", "haiku")
 
 
 def find_route(
@@ -23,15 +24,21 @@ def find_route(
     declared: Mapping[str, Model],
     account: AccountModels = UNASKED,
 ) -> Route:
-    """`declared` says which model an ID stands for, where the ID itself does not."""
+    """Resolve a model name, family or ID to a route, which has the ID to send and where the request runs.
+
+    `typed` is what the user typed, or None for the default model. `declared` maps IDs to models, for IDs that
+    do not show which model they stand for.
+    """
     try:
-        return _Search(platform, profile, geo, declared, account).route(typed)
+        return _RouteFinder(platform, profile, geo, declared, account).route(typed)
     except ModelNotOfferedError as error:
         error.profile = profile
         raise
 
 
-class _Search(NamedTuple):
+class _RouteFinder(NamedTuple):
+    """Finds the route to a model on one connection and in one geography."""
+
     platform: Platform
     profile: Profile
     geo: str | None
@@ -39,71 +46,91 @@ class _Search(NamedTuple):
     account: AccountModels
 
     def route(self, typed: str | None) -> Route:
+        """Return the route for a model family, name or ID, or for the default model if `typed` is None."""
         name = typed or catalog.DEFAULT_FAMILY
         if name.endswith(LONG_CONTEXT):
             return self.platform.long_context(self.route(name.removesuffix(LONG_CONTEXT)))
         family = catalog.ALIASES.get(name.lower(), name.lower())
         if family not in catalog.FAMILIES or name in self.declared:
-            return self._named(name)
-        if named := self.profile.model_ids.get(family):
-            route = self._named(named.removesuffix(LONG_CONTEXT))
-            return self.platform.long_context(route) if named.endswith(LONG_CONTEXT) else route
-        route = self._newest(_DEFAULTS if typed is None and self.platform.differs_by_account else (family,))
-        notices, title = list(route.notices), route.model.title
+            return self._route_for_name(name)
+        if configured_id := self.profile.model_ids.get(family):
+            route = self._route_for_name(configured_id.removesuffix(LONG_CONTEXT))
+            if configured_id.endswith(LONG_CONTEXT):
+                return self.platform.long_context(route)
+            return route
+        if typed is None and self.platform.differs_by_account:
+            route = self._route_for_newest(_DEFAULT_FAMILIES)
+        else:
+            route = self._route_for_newest((family,))
+        notices = list(route.notices)
+        title = route.model.title
         if route.is_our_choice and route.model.family != family:
             notices.append(f"No {family.title()} is served here, so the default is {title}.")
         if route.is_our_choice and not self.platform.is_current(route.model):
             notices.append(f"{title} is past its retirement, but the account lists nothing newer that fits.")
         return replace(route, notices=tuple(notices))
 
-    def _named(self, name: str) -> Route:
+    def _route_for_name(self, name: str) -> Route:
+        """Return the route for a specific model name or ID, as opposed to a family."""
         platform, profile, geo = self.platform, self.profile, self.geo
-        model = catalog.by_name(name) or next((each for each in self._listed if each.name == name), None)
+        model = catalog.by_name(name)
+        if model is None:
+            model = next((listed for listed in self._listed_models if listed.name == name), None)
         if model is None:
             mapped = (catalog.by_name(key) for key, model_id in profile.model_ids.items() if model_id == name)
-            hidden = self.declared.get(name) or next(mapped, None) or catalog.identify(name) or Model(name)
-            return platform.route(profile, hidden, name, geo)
+            underlying = (
+                self.declared.get(name) or next(mapped, None) or catalog.identify(name) or Model(name)
+            )
+            return platform.route(profile, underlying, name, geo)
         described = self.declared.get(model.name, model)
-        if own_id := profile.model_ids.get(model.name):
-            return platform.route(profile, described, own_id, geo)
+        if configured_id := profile.model_ids.get(model.name):
+            return platform.route(profile, described, configured_id, geo)
         if platform.has_deployments:
             return platform.route(profile, self.declared.get(name, described), name, geo)
         route = platform.look_up(profile, described, geo, self.account)
-        if (
-            name != model.name and route.model_id == model.name
-        ):  # a dated name stays dated where names are IDs
+        # On platforms that use model names as IDs, keep the date that the user typed.
+        if name != model.name and route.model_id == model.name:
             return platform.route(profile, route.model, name, geo)
         return route
 
     @property
-    def _listed(self) -> list[Model]:
+    def _listed_models(self) -> list[Model]:
         return self.account.models if self.platform.differs_by_account else []
 
-    def _newest(self, families: tuple[str, ...]) -> Route:
-        refused: list[Route] = []
-        problems: list[UsageError] = []
-        for model in self._candidates(families):
+    def _route_for_newest(self, families: tuple[str, ...]) -> Route:
+        """Return the route to the newest usable model in `families`, avoiding rejected IDs if possible."""
+        rejected: list[Route] = []
+        errors: list[UsageError] = []
+        for model in self._list_candidates(families):
             try:
-                route = self._named(model.name)
+                route = self._route_for_name(model.name)
             except UsageError as error:
-                problems.append(error)
+                errors.append(error)
                 continue
             if not route.is_our_choice or route.model_id not in self.account.refused:
                 return route
-            refused.append(route)
-        if refused:
-            return refused[0]
-        raise problems[0]
+            rejected.append(route)
+        if rejected:
+            return rejected[0]
+        raise errors[0]
 
-    def _candidates(self, families: tuple[str, ...]) -> list[Model]:
-        """The profile's own, then the catalog's, since of those the limits and prices are known."""
-        listed = self._listed
-        uncatalogued = sorted((m for m in listed if not m.known), key=lambda m: m.version, reverse=True)
-        every = (*catalog.models().values(), *uncatalogued)
-        members = [model for family in families for model in every if model.family == family]
-        own = [m for m in members if m.name in self.profile.model_ids and m.family == families[0]]
-        served = [model for model in members if model in listed]
-        guessed = [model for model in members if self.platform.is_current(model)]
-        return sorted(own, key=self.platform.is_retired) + sorted(
-            served or guessed, key=lambda model: not self.platform.is_current(model)
+    def _list_candidates(self, families: tuple[str, ...]) -> list[Model]:
+        """Return the models of `families` in the order in which to try them.
+
+        Models that the profile has an ID for come first. Models in the catalog come before unknown ones,
+        because their limits and prices are known.
+        """
+        listed = self._listed_models
+        unknown = sorted(
+            (model for model in listed if not model.known), key=lambda model: model.version, reverse=True
         )
+        all_models = (*catalog.models().values(), *unknown)
+        members = [model for family in families for model in all_models if model.family == family]
+        configured = [
+            model for model in members if model.name in self.profile.model_ids and model.family == families[0]
+        ]
+        served = [model for model in members if model in listed]
+        current = [model for model in members if self.platform.is_current(model)]
+        configured.sort(key=self.platform.is_retired)
+        others = sorted(served or current, key=lambda model: not self.platform.is_current(model))
+        return configured + others

@@ -1,4 +1,4 @@
-"""What takes time while a request is under way."""
+"""Events that tell the user what is happening while a request is in progress."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -7,20 +7,22 @@ from claude_tui.errors import RequestError
 
 
 class Retrying(NamedTuple):
+    """Reports that a request has failed and will be retried after a delay."""
+
     error: RequestError
-    seconds: float  # until the next try
-    retry: int
-    retries: int
+    seconds: float  # The delay before the next attempt.
+    retry: int  # The number of this retry, starting at 1.
+    retries: int  # The maximum number of retries.
 
 
 class SignInOutput(NamedTuple):
-    """A line from the profile's refresh command."""
+    """A line of output from the command that renews the profile's credentials."""
 
     line: str
 
 
 class Notice(NamedTuple):
-    """Something was adapted or left out. It is kept with the reply."""
+    """Tells the user that part of a request was changed or omitted. The notice is saved with the reply."""
 
     text: str
 
@@ -29,11 +31,12 @@ ProgressEvent = Retrying | SignInOutput | Notice
 ProgressCallback = Callable[[ProgressEvent], None]
 
 
-def describe(news: ProgressEvent) -> str:
-    if isinstance(news, Retrying):
-        return f"{news.error.message} Retry {news.retry} of {news.retries} in {news.seconds:.1f} s."
-    return news.text if isinstance(news, Notice) else news.line
+def describe(event: ProgressEvent) -> str:
+    """Return the text to show the user for a progress event."""
+    if isinstance(event, Retrying):
+        return f"{event.error.message} Retry {event.retry} of {event.retries} in {event.seconds:.1f} s."
+    return event.text if isinstance(event, Notice) else event.line
 
 
-def ignore_progress(news: ProgressEvent) -> None:
+def ignore_progress(event: ProgressEvent) -> None:
     pass

@@ -1,4 +1,4 @@
-"""Requests to the platform's services beside inference. Each is an `Endpoint`, which knows what it needs."""
+"""A client for the platform's APIs other than Messages, such as Files, Batches and Managed Agents."""
 
 from collections.abc import AsyncIterator, Awaitable, Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -22,171 +22,195 @@ if TYPE_CHECKING:
 Query = Mapping[str, str | Sequence[str]]
 EventCallback = Callable[[AsyncIterator[Json]], Awaitable[None]]
 
-_WHO_HAS_IT = "The Claude API has that, as does Claude Platform on AWS and on Google Cloud."
-_EXPLAINED = "names_what_it_takes"  # or a request within a stream would be blamed on the stream
-_A_WORKSPACES_KEY = "a workspace's API key, not an Admin key"
+_SUPPORTED_PLATFORMS_HINT = "The Claude API has that, as does Claude Platform on AWS and on Google Cloud."
+# Marks an error that already has a permission hint. Without the mark, an error from a request made while
+# reading a stream would get the hint for the stream's endpoint.
+_HAS_PERMISSION_HINT = "names_what_it_takes"
+_WORKSPACE_KEY = "a workspace's API key, not an Admin key"
 
 
 class ApiArea(NamedTuple):
+    """A group of related endpoints, such as Message Batches, and what is needed to use them."""
+
     title: str
-    is_offered: Callable[[Features], bool] = lambda has: has.services
+    is_offered: Callable[[Features], bool] = lambda features: features.services
     beta: str | None = None
-    key: str = _A_WORKSPACES_KEY  # the kind that the Claude API wants
+    key: str = _WORKSPACE_KEY  # Describes the kind of key that the Claude API requires.
 
 
 AGENTS = ApiArea("Managed Agents", beta="managed-agents-2026-04-01")
 
 
 class Endpoint(NamedTuple):
+    """An API operation: its HTTP method, its path and the permission that it needs."""
+
     area: ApiArea
     method: str
-    path: str  # with {} for each ID
-    action: str  # in IAM, on AWS
-    is_repeatable: bool = True  # else it is not tried again if it may have worked
+    path: str  # The path after /v1/, with {} in place of each ID.
+    action: str  # The IAM action that the endpoint needs on AWS.
+    is_repeatable: bool = True  # If False, a request that the server may have carried out is not retried.
 
 
 class GateInput(NamedTuple):
-    """For the gate: what a body's content is bound to, and where it will be processed."""
+    """The input of the restriction check: the restrictions on a request's content, and where it will run."""
 
-    bounds: RequiredRestrictions = frozenset()
-    runs_in: str | None = None
-    purpose: str = "a request"
+    bounds: RequiredRestrictions = frozenset()  # The restrictions that the content requires.
+    runs_in: str | None = None  # The geography where the content will be processed.
+    purpose: str = "a request"  # Names the request in error messages.
 
 
 NO_CHAT_CONTENT = GateInput()
 
 
 class ServiceClient:
+    """Sends requests to the API operations that `Endpoint` values describe."""
+
     def __init__(self, client: Client, progress: ProgressCallback = ignore_progress) -> None:
         self.client = client
         self._progress = progress
 
     def require(self, area: ApiArea) -> None:
+        """Raise `UsageError` if the platform does not offer this group of endpoints."""
         platform = self.client.platform
         if not area.is_offered(platform.features(self.client.profile)):
-            also = (
-                " So does Foundry, if Anthropic hosts it."
-                if area.is_offered(Features(services=False))
-                else ""
-            )
-            raise UsageError(f"{platform.title} has no {area.title}.", _WHO_HAS_IT + also)
+            hint = _SUPPORTED_PLATFORMS_HINT
+            if area.is_offered(Features(services=False)):
+                hint += " So does Foundry, if Anthropic hosts it."
+            raise UsageError(f"{platform.title} has no {area.title}.", hint)
 
     async def do(
         self,
-        operation: Endpoint,
+        endpoint: Endpoint,
         *ids: str,
         query: Query | None = None,
         body: Json | list[FormPart] | None = None,
         kept: GateInput = NO_CHAT_CONTENT,
     ) -> Json:
-        call = await self.call_for(operation, ids, query)
+        """Send a request to `endpoint` and return the JSON response.
+
+        `ids` fill the placeholders in the endpoint's path. `kept` gives the geography and guardrail
+        restrictions on any chat content in `body`.
+        """
+        request = await self.call_for(endpoint, ids, query)
         if body is not None:
-            kind, data = ("application/json", encode(body)) if isinstance(body, dict) else multipart(body)
-            call = replace(call, headers={**call.headers, "content-type": kind}, body=data, **kept._asdict())
-        persistence = RetryPolicy.FULL if operation.is_repeatable else RetryPolicy.NEVER_TWICE
-        with self.explained(operation):
-            return await self.client.fetch(call, None, self._progress, persistence)
+            if isinstance(body, dict):
+                content_type = "application/json"
+                data = encode(body)
+            else:
+                content_type, data = multipart(body)
+            headers = {**request.headers, "content-type": content_type}
+            request = replace(request, headers=headers, body=data, **kept._asdict())
+        retry_policy = RetryPolicy.FULL if endpoint.is_repeatable else RetryPolicy.NEVER_TWICE
+        with self.explained(endpoint):
+            return await self.client.fetch(request, None, self._progress, retry_policy)
 
     async def one(
         self,
-        operation: Endpoint,
+        endpoint: Endpoint,
         *ids: str,
         body: Json | list[FormPart] | None = None,
         kept: GateInput = NO_CHAT_CONTENT,
     ) -> Json:
-        """The answer is something with an ID."""
-        answer = await self.do(operation, *ids, body=body, kept=kept)
-        if not isinstance(answer.get("id"), str):
-            raise self._not_the_api("an ID", answer)
-        return answer
+        """Send a request and return its JSON response. Raise `RequestError` if the response has no `id`."""
+        response = await self.do(endpoint, *ids, body=body, kept=kept)
+        if not isinstance(response.get("id"), str):
+            raise self._unexpected_response_error("an ID", response)
+        return response
 
     async def pages(
-        self, operation: Endpoint, *ids: str, query: Query | None = None
+        self, endpoint: Endpoint, *ids: str, query: Query | None = None
     ) -> AsyncIterator[list[Json]]:
-        """To the list's end, whether it is paged by a cursor or by ID."""
-        turning: Query = {}
+        """Yield the entries of a list one page at a time, whether the list is paged by a cursor or by ID."""
+        cursor: Query = {}
         visited = []
-        while turning not in visited:
-            visited.append(turning)
-            page = await self.do(operation, *ids, query={**(query or {}), **turning})
+        while cursor not in visited:
+            visited.append(cursor)
+            page = await self.do(endpoint, *ids, query={**(query or {}), **cursor})
             if not isinstance(page.get("data"), list):
-                raise self._not_the_api("a list", page)
+                raise self._unexpected_response_error("a list", page)
             yield objects_in(page["data"])
             if page.get("next_page"):
-                turning = {"page": str(page["next_page"])}
+                cursor = {"page": str(page["next_page"])}
             elif page.get("has_more") and page.get("last_id"):
-                turning = {"after_id": str(page["last_id"])}
+                cursor = {"after_id": str(page["last_id"])}
             else:
                 return
         raise RequestError("The server's list goes round in a circle, so its end cannot be reached.")
 
-    async def listed(self, operation: Endpoint, query: Query | None = None) -> list[Json]:
-        entries = [entry async for page in self.pages(operation, query=query) for entry in page]
+    async def listed(self, endpoint: Endpoint, query: Query | None = None) -> list[Json]:
+        """Fetch all pages of a list, and return the entries that have an ID, without duplicates."""
+        entries = [entry async for page in self.pages(endpoint, query=query) for entry in page]
         return list({entry["id"]: entry for entry in entries if isinstance(entry.get("id"), str)}.values())
 
-    async def download(self, operation: Endpoint, *ids: str) -> bytes:
-        call = await self.call_for(operation, ids)
-        call = replace(call, headers={**call.headers, "accept": "application/binary"})
-        with self.explained(operation):
-            return await self.client.send(call, lambda response: response.aread(), None, self._progress)
+    async def download(self, endpoint: Endpoint, *ids: str) -> bytes:
+        request = await self.call_for(endpoint, ids)
+        request = replace(request, headers={**request.headers, "accept": "application/binary"})
+        with self.explained(endpoint):
+            return await self.client.send(request, lambda response: response.aread(), None, self._progress)
 
-    async def stream(self, operation: Endpoint, *ids: str, query: Query, listen: EventCallback) -> None:
-        """`listen` runs once the stream is open, and again after a retry."""
-        call, client = await self.call_for(operation, ids, query), self.client
+    async def stream(self, endpoint: Endpoint, *ids: str, query: Query, listen: EventCallback) -> None:
+        """Open a stream of server-sent events, and call `listen` with an iterator over the events.
 
-        async def events_of(response: "httpx.Response") -> AsyncIterator[Json]:
+        `listen` is called once the stream is open, and again after each retry.
+        """
+        request = await self.call_for(endpoint, ids, query)
+        client = self.client
+
+        async def read_events(response: "httpx.Response") -> AsyncIterator[Json]:
             decoder = ServerSentEvents()
-            with client.network.explained(call.url, client.profile.idle_timeout):
-                async for piece in response.aiter_bytes():
-                    for event in decoder.feed(piece):
+            with client.network.explained(request.url, client.profile.idle_timeout):
+                async for chunk in response.aiter_bytes():
+                    for event in decoder.feed(chunk):
                         yield well_formed_json(event)
 
-        with self.explained(operation):
-            await client.send(call, lambda response: listen(events_of(response)), None, self._progress)
+        with self.explained(endpoint):
+            await client.send(request, lambda response: listen(read_events(response)), None, self._progress)
 
     async def call_for(
         self,
-        operation: Endpoint,
+        endpoint: Endpoint,
         ids: Sequence[str] = (),
         query: Query | None = None,
         betas: Sequence[str] = (),
     ) -> HttpRequest:
-        self.require(operation.area)
+        """Build the HTTP request for `endpoint`, without a body or a credential."""
+        self.require(endpoint.area)
         client = self.client
         await client.prepare(self._progress)
-        own = [operation.area.beta] if operation.area.beta else []
-        headers = client.platform.headers(client.profile, None, client.betas(None, [*own, *betas]))
-        if operation.method != "GET":
+        area_betas = [endpoint.area.beta] if endpoint.area.beta else []
+        headers = client.platform.headers(client.profile, None, client.betas(None, [*area_betas, *betas]))
+        if endpoint.method != "GET":
             headers["content-type"] = "application/json"
-        path = operation.path.format(*(quote(well_formed(each), safe="").replace(".", "%2E") for each in ids))
-        search = (
-            f"?{urlencode(sorted(query.items()), doseq=True, errors='replace', quote_via=quote)}"
-            if query
-            else ""
-        )
-        return HttpRequest(
-            operation.method, f"{client.platform.base_url(client.profile)}/v1/{path}{search}", headers
-        )
+        quoted_ids = [quote(well_formed(raw_id), safe="").replace(".", "%2E") for raw_id in ids]
+        path = endpoint.path.format(*quoted_ids)
+        if query:
+            path += "?" + urlencode(sorted(query.items()), doseq=True, errors="replace", quote_via=quote)
+        return HttpRequest(endpoint.method, f"{client.platform.base_url(client.profile)}/v1/{path}", headers)
 
     @contextmanager
-    def explained(self, operation: Endpoint) -> Iterator[None]:
-        """A denial names what it takes."""
+    def explained(self, endpoint: Endpoint) -> Iterator[None]:
+        """Give any 401 or 403 error in the `with` block a hint that names the permission `endpoint` needs."""
         try:
             yield
         except RequestError as error:
-            if error.status in (401, 403) and not error.details.get(_EXPLAINED):
-                error.details = {**error.details, _EXPLAINED: True}
-                error.hint = self._what_it_takes(operation, error)
+            if error.status in (401, 403) and not error.details.get(_HAS_PERMISSION_HINT):
+                error.details = {**error.details, _HAS_PERMISSION_HINT: True}
+                error.hint = self._permission_hint(endpoint, error)
             raise
 
-    def _what_it_takes(self, operation: Endpoint, error: RequestError) -> str:
-        platform, area = self.client.platform, operation.area
-        needs = {
-            "aws": f"This needs the IAM action aws-external-anthropic:{operation.action}.",
-            "anthropic": f"This needs {area.key}.",
-        }.get(platform.name, f"This needs an identity whose role in {platform.title} allows {area.title}.")
-        is_about_the_sign_in = error.status == 401 or error.mentions("signature", "expired", "security token")
-        return f"{needs} {error.hint}".strip() if is_about_the_sign_in else needs
+    def _permission_hint(self, endpoint: Endpoint, error: RequestError) -> str:
+        platform = self.client.platform
+        area = endpoint.area
+        if platform.name == "aws":
+            hint = f"This needs the IAM action aws-external-anthropic:{endpoint.action}."
+        elif platform.name == "anthropic":
+            hint = f"This needs {area.key}."
+        else:
+            hint = f"This needs an identity whose role in {platform.title} allows {area.title}."
+        is_sign_in_error = error.status == 401 or error.mentions("signature", "expired", "security token")
+        return f"{hint} {error.hint}".strip() if is_sign_in_error else hint
 
-    def _not_the_api(self, expected: str, answer: Json) -> RequestError:
-        return not_the_api(self.client.platform.base_url(self.client.profile), expected, str(answer).encode())
+    def _unexpected_response_error(self, expected: str, response: Json) -> RequestError:
+        return not_the_api(
+            self.client.platform.base_url(self.client.profile), expected, str(response).encode()
+        )

@@ -33,18 +33,21 @@ _LOCATIONS = {
     "europe-west1": "Belgium; models up to 4.6",
     "asia-southeast1": "Singapore; models up to 4.6",
 }
-_OUTSIDE_THE_EU = ("europe-west2", "europe-west6")  # London and Zürich
+_OUTSIDE_THE_EU = ("europe-west2", "europe-west6")  # London and Zürich.
 
 
 def _geo_of(location: str) -> str | None:
+    """Return the geography of a Vertex AI location, such as "eu" for europe-west1, or None if it has none."""
     if location in ("global", *_MULTI_REGIONS):
         return location
-    starts = {"us-": "us", "europe-": "eu", "asia-": "apac", "australia-": "au"}
-    found = next((geo for start, geo in starts.items() if location.startswith(start)), None)
-    return None if location in _OUTSIDE_THE_EU else found
+    geo_by_prefix = {"us-": "us", "europe-": "eu", "asia-": "apac", "australia-": "au"}
+    location_geo = next((geo for prefix, geo in geo_by_prefix.items() if location.startswith(prefix)), None)
+    return None if location in _OUTSIDE_THE_EU else location_geo
 
 
 class Vertex(GooglePlatform):
+    """Google's Vertex AI, where the project, the location and the model ID are all part of the URL."""
+
     name = "vertex"
     title = "Vertex AI"
     form_fields = (Profile.project, Profile.region, Profile.token_command)
@@ -60,7 +63,8 @@ class Vertex(GooglePlatform):
     lists_entitlements = False
 
     def default_url(self, profile: Profile, route: Route | None) -> str:
-        location = (route and route.location) or profile.region or "global"
+        route_location = route.location if route else None
+        location = route_location or profile.region or "global"
         if location == "global":
             return "https://aiplatform.googleapis.com/v1"
         if location in _MULTI_REGIONS:
@@ -83,7 +87,8 @@ class Vertex(GooglePlatform):
     def geographies(self, profile: Profile) -> Sequence[str]:
         if profile.region in (None, "global"):
             return _MULTI_REGIONS
-        return [geo] if (geo := _geo_of(profile.region or "")) else []
+        geo = _geo_of(profile.region or "")
+        return [geo] if geo else []
 
     def lacks(self, model: Model, profile: Profile) -> str | None:
         if profile.region in (None, "global", *_MULTI_REGIONS) or model.older_than(4, 7):
@@ -102,22 +107,23 @@ class Vertex(GooglePlatform):
                 f"The location {location} lies outside it.",
                 f"Choose a region inside it. {LIFT_THE_GEOGRAPHY}",
             )
-        model_id = typed_id or (f"{model.name}@{model.date}" if model.date else model.name)
+        default_id = f"{model.name}@{model.date}" if model.date else model.name
+        model_id = typed_id or default_id
         premium = 1 if location == "global" or model.older_than(4, 5) else REGIONAL_PREMIUM
         model = model.with_cloud_limit()
         return Route(model, model_id, _geo_of(location), premium, location=location)
 
     def headers(self, profile: Profile, route: Route | None, betas: Sequence[str] = ()) -> dict[str, str]:
-        return {"anthropic-beta": ",".join(betas)} if betas else {}  # the version goes in the body
+        return {"anthropic-beta": ",".join(betas)} if betas else {}  # The API version goes in the body.
 
     def message_call(self, profile: Profile, route: Route, body: Json, betas: Sequence[str]) -> HttpRequest:
         method = f"{quote(route.model_id, safe='@')}:streamRawPredict"
-        return self._call(profile, route, method, {**body, "stream": True}, betas)
+        return self._build_request(profile, route, method, {**body, "stream": True}, betas)
 
     def count_call(self, profile: Profile, route: Route, body: Json, betas: Sequence[str]) -> HttpRequest:
-        return self._call(profile, route, "count-tokens:rawPredict", countable(route, body), betas)
+        return self._build_request(profile, route, "count-tokens:rawPredict", countable(route, body), betas)
 
-    def _call(
+    def _build_request(
         self, profile: Profile, route: Route, method: str, body: Json, betas: Sequence[str]
     ) -> HttpRequest:
         parent = f"projects/{profile.project or UNKNOWN_PROJECT}/locations/{route.location}"
@@ -127,12 +133,12 @@ class Vertex(GooglePlatform):
     async def list_models(self, profile: Profile, fetch: Fetch) -> list[Json]:
         url = f"{self.base_url(profile).removesuffix('/v1')}/v1beta1/publishers/anthropic/models"
         headers = {"x-goog-user-project": profile.project or ""}
-        entries, query = [], {"pageSize": "100"}
+        entries = []
+        query = {"pageSize": "100"}
         for _ in range(MAX_PAGES):
             page = await fetch(HttpRequest("GET", f"{url}?{urlencode(query)}", headers))
-            entries += [
-                {"id": e["name"].rpartition("/")[2]} for e in objects(page.get("publisherModels"), "name")
-            ]
+            for model in objects(page.get("publisherModels"), "name"):
+                entries.append({"id": model["name"].rpartition("/")[2]})
             if not turn_page(query, "pageToken", page.get("nextPageToken")):
                 break
         return entries

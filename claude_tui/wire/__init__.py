@@ -1,1 +1,1 @@
-"""HTTP, stream framings, message assembly and retries."""
+"""Low-level HTTP code: requests, proxies, error responses, stream decoding and assembling replies."""

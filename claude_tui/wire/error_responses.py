@@ -1,4 +1,4 @@
-"""What a server's error says, in any platform's shape, and whether and when to try again."""
+"""Parses the error responses of every platform, and decides whether and when to retry."""
 
 import json
 import random
@@ -16,8 +16,8 @@ from claude_tui.wire.proxy_and_tls import UNSENT
 REQUEST_ID_HEADERS = ("request-id", "x-amzn-requestid", "apim-request-id")
 SPEND_LIMITS = ("enforced_spend_limit_reached", "contract_spend_limit_reached")
 LONGEST_WAIT_SECONDS = 60
-_THROTTLING = ("overloaded_error", "rate_limit_error", "throttlingexception")
-_PASSING_FAULTS = (
+_THROTTLING_TYPES = ("overloaded_error", "rate_limit_error", "throttlingexception")
+_TRANSIENT_TYPES = (
     "overloaded_error",
     "rate_limit_error",
     "api_error",
@@ -31,57 +31,67 @@ _PASSING_FAULTS = (
 
 
 def request_ids(headers: Mapping[str, str]) -> dict[str, str]:
+    """Return the response headers that hold a request ID, keyed by header name."""
     return {name: redact(headers[name]) for name in REQUEST_ID_HEADERS if name in headers}
 
 
 def from_response(status: int, headers: Mapping[str, str], body: bytes) -> RequestError:
+    """Build a `RequestError` from an HTTP error response, including whether and when to retry."""
     text = body[:100_000].decode("utf-8", "replace")
     try:
-        kind, message, details = _read(json.loads(text))
+        kind, message, details = _parse_error_body(json.loads(text))
     except (ValueError, RecursionError):
         kind, message, details = "", "", {}
     message = message or re.sub(r"<[^<>]*>", " ", text) or "(no explanation)"
-    if 300 <= status < 400 and (location := headers.get("location")):
-        # It is never followed: even another path on the same host may be another region or account.
+    location = headers.get("location")
+    if 300 <= status < 400 and location:
+        # Redirects are never followed: even another path on this host may be another region or account.
         message = f"The address has moved to {location.partition('?')[0]}, and redirects are not followed."
-    wish = headers.get("x-should-retry")
-    passing = (status in (408, 409, 429) or status >= 500) and details.get("error_code") not in SPEND_LIMITS
+    should_retry = headers.get("x-should-retry")
+    if should_retry in ("true", "false"):
+        retryable = should_retry == "true"
+    else:
+        is_transient_status = status in (408, 409, 429) or status >= 500
+        retryable = is_transient_status and details.get("error_code") not in SPEND_LIMITS
     error = RequestError(
-        _quotable(message),
+        _sanitize(message),
         status=status,
-        kind=_quotable(kind or headers.get("x-amzn-errortype", "").partition(":")[0], 60),
+        kind=_sanitize(kind or headers.get("x-amzn-errortype", "").partition(":")[0], 60),
         details=details,
-        retryable=wish == "true" if wish in ("true", "false") else passing,
-        retry_after=_retry_after(headers, message),
+        retryable=retryable,
+        retry_after=_parse_retry_after(headers, message),
     )
     error.request_ids = request_ids(headers)
     return error
 
 
 def from_event(event: Json) -> RequestError:
-    kind, message, details = _read(event)
-    passing = is_passing(kind) and details.get("error_code") not in SPEND_LIMITS
+    """Build a `RequestError` from an error event that arrived inside a stream."""
+    kind, message, details = _parse_error_body(event)
+    retryable = is_passing(kind) and details.get("error_code") not in SPEND_LIMITS
     return RequestError(
-        _quotable(message or "(no explanation)"),
+        _sanitize(message or "(no explanation)"),
         status=200,
-        kind=_quotable(kind, 60),
+        kind=_sanitize(kind, 60),
         details=details,
-        retryable=passing,
+        retryable=retryable,
     )
 
 
 def is_passing(kind: str) -> bool:
-    return kind.lower() in _PASSING_FAULTS
+    """Return True if errors of this type are usually temporary, so that a retry may succeed."""
+    return kind.lower() in _TRANSIENT_TYPES
 
 
 def is_throttling(error: AppError) -> bool:
+    """Return True if the error means a rate limit or an overloaded server, and not a spend limit."""
     if not isinstance(error, RequestError) or error.details.get("error_code") in SPEND_LIMITS:
         return False
-    return error.status in (429, 529) or error.kind.lower() in _THROTTLING
+    return error.status in (429, 529) or error.kind.lower() in _THROTTLING_TYPES
 
 
 def may_have_worked(error: AppError) -> bool:
-    """Whether the server may have done what it was asked, for all that the request failed."""
+    """Return True if the server may have carried out the request even though the request failed."""
     if not isinstance(error, RequestError):
         return False
     if error.status is None:
@@ -90,38 +100,49 @@ def may_have_worked(error: AppError) -> bool:
 
 
 def asks_for_a_long_wait(error: RequestError) -> bool:
-    """Too long to sit out unasked."""
+    """Return True if the server asks for a longer delay than an automatic retry should wait."""
     return (error.retry_after or 0) > LONGEST_WAIT_SECONDS
 
 
 def retry_delay(error: RequestError, retries_so_far: int) -> float:
+    """Return the seconds to wait before a retry: the server's value, or else exponential backoff."""
     if error.retry_after is not None:
         return error.retry_after
-    return min(0.5 * 2.0 ** min(retries_so_far, 4), 8) * (1 - random.random() / 4)
+    backoff = min(0.5 * 2.0 ** min(retries_so_far, 4), 8)
+    jitter = 1 - random.random() / 4
+    return backoff * jitter
 
 
-def _quotable(message: str, limit: int = 600) -> str:
-    """Redacted before it is cut, since the start of a secret would no longer be recognised."""
+def _sanitize(message: str, limit: int = 600) -> str:
+    """Return a server's message on one line, without secrets, and at most `limit` characters long.
+
+    Secrets are redacted before the text is shortened, because a partial secret would not be recognized.
+    """
     # AWS quotes the whole canonical request, session token included, after a bad signature.
     return one_line(redact(well_formed(message)).partition("The Canonical String")[0], limit)
 
 
-def _read(body: Any) -> tuple[str, str, Json]:
-    if isinstance(body, list) and body:  # Google's gateway
+def _parse_error_body(body: Any) -> tuple[str, str, Json]:
+    """Return the error type, the message and the details from the JSON error body of any platform."""
+    if isinstance(body, list) and body:  # Google's gateway wraps the error in a list.
         body = body[0]
     if not isinstance(body, dict):
         return "", "", {}
     error = body.get("error")
     if not isinstance(error, dict):
-        said = body.get("message") or body.get("Message") or body.get("error_description") or error
-        said = said or body.get("detail")  # FastAPI's, which many gateways are made with
-        return error if isinstance(error, str) else "", str(said or ""), {}
+        message = body.get("message") or body.get("Message") or body.get("error_description") or error
+        message = message or body.get(
+            "detail"
+        )  # FastAPI uses this field, and many gateways are built with it.
+        error_type = error if isinstance(error, str) else ""
+        return error_type, str(message or ""), {}
     kind = error.get("type") or error.get("status") or error.get("code") or ""
     details = error.get("details")
     return str(kind), str(error.get("message") or ""), object_in(details)
 
 
-def _retry_after(headers: Mapping[str, str], message: str) -> float | None:
+def _parse_retry_after(headers: Mapping[str, str], message: str) -> float | None:
+    """Return the seconds that the server asks the client to wait before retrying, or None."""
     from email.utils import mktime_tz, parsedate_tz
 
     seconds = None
@@ -131,9 +152,15 @@ def _retry_after(headers: Mapping[str, str], message: str) -> float | None:
             break
         except (KeyError, ValueError):
             continue
-    with suppress(OverflowError, ValueError):
-        if seconds is None and (date := parsedate_tz(headers.get("retry-after", ""))):
-            seconds = mktime_tz(date) - time.time()
-    if seconds is None and (stated := re.search(r"(?:retry after|wait) (\d{1,6}) seconds?", message, re.I)):
-        seconds = float(stated[1])  # Azure's gateway
-    return seconds if seconds is not None and 0 < seconds < 1e9 else None
+    if seconds is None:
+        with suppress(OverflowError, ValueError):
+            if date := parsedate_tz(headers.get("retry-after", "")):
+                seconds = mktime_tz(date) - time.time()
+    if seconds is None:
+        # Azure's gateway states the delay in the message.
+        match = re.search(r"(?:retry after|wait) (\d{1,6}) seconds?", message, re.I)
+        if match:
+            seconds = float(match[1])
+    if seconds is not None and 0 < seconds < 1e9:
+        return seconds
+    return None

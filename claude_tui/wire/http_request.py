@@ -1,4 +1,4 @@
-"""An HTTP request as a plain value."""
+"""An immutable description of an HTTP request, and functions that encode its body."""
 
 import json
 import os
@@ -14,21 +14,26 @@ from claude_tui.text import well_formed
 
 @dataclass(frozen=True)
 class HttpRequest:
+    """An HTTP request that has not been sent yet, with the restrictions on its content."""
+
     method: str
-    url: str  # exactly as it goes on the wire, since a signature covers it
+    url: str  # The URL exactly as it is sent, because a signature covers it.
     headers: Mapping[str, str] = field(default_factory=dict, repr=False)
     body: bytes = field(default=b"", repr=False)
-    # For the gate, which lets no body through without bounds:
-    bounds: RequiredRestrictions | None = None  # what its content must be kept to
-    runs_in: str | None = None  # the geography that this very request stays in
-    purpose: str = "a request"
+    # The remaining fields are for the restriction check, which rejects any body that has no `bounds`.
+    bounds: RequiredRestrictions | None = None  # The restrictions that the content requires.
+    runs_in: str | None = None  # The geography that this particular request stays in.
+    purpose: str = "a request"  # Names the request in error messages.
 
 
 def encode(body: Json) -> bytes:
+    """Encode `body` as compact JSON in UTF-8."""
     return well_formed(json.dumps(body, ensure_ascii=False, separators=(",", ":"))).encode()
 
 
 class FormPart(NamedTuple):
+    """A field or a file in a multipart/form-data body."""
+
     field: str
     data: bytes
     file_name: str | None = None
@@ -36,13 +41,17 @@ class FormPart(NamedTuple):
 
 
 def multipart(parts: Sequence[FormPart]) -> tuple[str, bytes]:
-    """Its content type and its body. httpx could build them, but SigV4 needs the exact bytes first."""
-    boundary, body = os.urandom(16).hex(), []
+    """Encode `parts` as multipart/form-data, and return the content type and the body.
+
+    httpx could do this, but AWS SigV4 signing needs the exact bytes before the request is sent.
+    """
+    boundary = os.urandom(16).hex()
+    body = []
     for part in parts:
         head = f'--{boundary}\r\nContent-Disposition: form-data; name="{part.field}"'
         if part.file_name is not None:
             name = re.sub(
-                r'["\\\x00-\x1f]', lambda found: f"%{ord(found[0]):02X}", well_formed(part.file_name)
+                r'["\\\x00-\x1f]', lambda match: f"%{ord(match[0]):02X}", well_formed(part.file_name)
             )
             head += f'; filename="{name}"\r\nContent-Type: {" ".join(part.media_type.split())}'
         body += [f"{head}\r\n\r\n".encode(), part.data, b"\r\n"]
@@ -50,4 +59,5 @@ def multipart(parts: Sequence[FormPart]) -> tuple[str, bytes]:
 
 
 def post_json(url: str, body: Json, headers: Mapping[str, str]) -> HttpRequest:
+    """Build a POST request with a JSON body. The request is not sent."""
     return HttpRequest("POST", url, {**headers, "content-type": "application/json"}, encode(body))

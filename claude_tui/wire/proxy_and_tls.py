@@ -1,4 +1,4 @@
-"""The way out of this machine: proxies, trusted certificates, and what it means when a connection fails."""
+"""Proxy and TLS settings for outgoing requests, and readable errors for connections that fail."""
 
 import asyncio
 import ipaddress
@@ -22,59 +22,63 @@ if TYPE_CHECKING:
     import httpx
 
 CONNECT_SECONDS = 5
-UNSENT = "unsent"  # in a problem's details: the request never left
+UNSENT = "unsent"  # A key in an error's details. True means that the request was never sent.
 _CA_VARIABLES = ("SSL_CERT_FILE", "AWS_CA_BUNDLE", "REQUESTS_CA_BUNDLE", "NODE_EXTRA_CA_CERTS")
 _PROXY_SCHEMES = ("http", "https", "socks5", "socks5h")
 
 
 @dataclass(frozen=True)
 class NetworkSettings:
-    """Chat requests and every token request go through here, so one set-up serves them all."""
+    """The proxy and certificate settings of a connection.
+
+    Chat requests and token requests all use this class, so that one configuration covers them all.
+    """
 
     ca_file: str | None = None
     proxy: str | None = None
-    variables: Mapping[str, str] = field(default_factory=dict, repr=False)  # over the shell's
+    # The profile's environment variables, which override those of the process.
+    variables: Mapping[str, str] = field(default_factory=dict, repr=False)
 
     def proxy_for(self, url: str) -> str | None:
+        """Return the URL of the proxy to use for `url`, or None to connect directly."""
         import urllib.request
 
         parts = urlsplit(url)
         if _is_metadata_service(parts.hostname or ""):
             return None
-        proxy, origin = self.proxy, "The profile's proxy"
-        if not proxy:
-            own = {
-                name.lower().removesuffix("_proxy"): value
-                for name, value in self.variables.items()
-                if name.lower().endswith("_proxy")
-            }
-            proxies = urllib.request.getproxies() | own
-            scheme = parts.scheme if parts.scheme in proxies else "all"
-            proxy, origin = proxies.get(scheme), f"{scheme.upper()}_PROXY"
-            bypass: Any = urllib.request  # its stubs lack the function that takes a table
-            exempt = (
-                bypass.proxy_bypass_environment(parts.netloc, proxies)
-                if own
-                else bypass.proxy_bypass(parts.netloc)
-            )
-            if not proxy or exempt or _in_exempt_range(parts.hostname, proxies):
-                return None
-        return _usable_proxy(proxy, origin)
+        if self.proxy:
+            return _normalize_proxy_url(self.proxy, "The profile's proxy")
+        profile_proxies = {
+            name.lower().removesuffix("_proxy"): value
+            for name, value in self.variables.items()
+            if name.lower().endswith("_proxy")
+        }
+        proxies = urllib.request.getproxies() | profile_proxies
+        scheme = parts.scheme if parts.scheme in proxies else "all"
+        proxy = proxies.get(scheme)
+        untyped_urllib: Any = urllib.request  # The type stubs lack `proxy_bypass_environment`.
+        if profile_proxies:
+            is_exempt = untyped_urllib.proxy_bypass_environment(parts.netloc, proxies)
+        else:
+            is_exempt = untyped_urllib.proxy_bypass(parts.netloc)
+        if not proxy or is_exempt or _is_in_no_proxy_range(parts.hostname, proxies):
+            return None
+        return _normalize_proxy_url(proxy, f"{scheme.upper()}_PROXY")
 
     def trust(self) -> "ssl.SSLContext":
-        """The operating system's certificates, plus any CA file."""
+        """Create an SSL context that trusts the system's certificates and any configured CA files."""
         import ssl
 
         import truststore
 
         context = truststore.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
-        named = {"ca_file": self.ca_file} | {
+        ca_files = {"ca_file": self.ca_file} | {
             name: self.variables.get(name, variable(name)) for name in _CA_VARIABLES
         }
-        for origin, path in named.items():
+        for origin, path in ca_files.items():
             try:
                 if path:
-                    context.load_verify_locations(cadata=_certificates(Path(path).expanduser()))
+                    context.load_verify_locations(cadata=_read_certificates(Path(path).expanduser()))
             except (OSError, RuntimeError, ValueError) as error:
                 cause = getattr(error, "strerror", None) or error
                 raise UsageError(
@@ -84,20 +88,29 @@ class NetworkSettings:
         return context
 
     def async_client(self, url: str) -> "httpx.AsyncClient":
+        """Create an httpx client with the proxy and the trusted certificates that apply to `url`."""
         import httpx
 
         from claude_tui.wire.socks_timeout import Transport
 
         address = self.proxy_for(url)
-        secure = address is not None and address.startswith("https:")  # its own certificate needs our trust
-        proxy = httpx.Proxy(address, ssl_context=self.trust() if secure else None) if address else None
-        kind = Transport if address and address.startswith("socks") else httpx.AsyncHTTPTransport
-        return httpx.AsyncClient(transport=kind(verify=self.trust(), proxy=proxy), trust_env=False)
+        proxy = None
+        transport_class = httpx.AsyncHTTPTransport
+        if address:
+            # An https proxy has a certificate of its own, which must be verified in the same way.
+            proxy_context = self.trust() if address.startswith("https:") else None
+            proxy = httpx.Proxy(address, ssl_context=proxy_context)
+            if address.startswith("socks"):
+                transport_class = Transport
+        return httpx.AsyncClient(transport=transport_class(verify=self.trust(), proxy=proxy), trust_env=False)
 
     def fetch(
         self, method: str, url: str, headers: Mapping[str, str], body: bytes | None, timeout: float = 30
     ) -> "httpx.Response":
-        """One blocking request, for tokens. It must not be made on the event loop's thread."""
+        """Send a single request, such as one for an access token, and wait for the response.
+
+        This runs its own event loop, so it must not be called on the thread of the app's event loop.
+        """
         import httpx
 
         async def exchange() -> httpx.Response:
@@ -111,8 +124,11 @@ class NetworkSettings:
             return asyncio.run(exchange())
 
     @contextmanager
-    def explained(self, url: str, patience: float) -> Iterator[None]:
-        """Turns the errors of httpx into ours."""
+    def explained(self, url: str, timeout: float) -> Iterator[None]:
+        """Convert network exceptions in the `with` block to this app's errors, with hints for the user.
+
+        `url` and `timeout` describe the request in the error messages.
+        """
         import httpx
         from socksio import SOCKSError
 
@@ -121,15 +137,16 @@ class NetworkSettings:
         except httpx.InvalidURL as error:
             raise UsageError(f"{url} is not a valid URL: {error}") from None
         except (httpx.RequestError, SOCKSError, OSError) as error:
-            raise self._explain(error, url, patience) from None
+            raise self._to_request_error(error, url, timeout) from None
 
-    def _explain(self, error: Exception, url: str, patience: float) -> RequestError:
+    def _to_request_error(self, error: Exception, url: str, timeout: float) -> RequestError:
         import httpx
 
-        host, cause = urlsplit(url).netloc, redact(root_cause(error))
+        host = urlsplit(url).netloc
+        cause = redact(root_cause(error))
         if isinstance(error, httpx.ReadTimeout):
             return RequestError(
-                f"{host} fell silent for {patience:g} s.",
+                f"{host} fell silent for {timeout:g} s.",
                 "Try again, or raise idle_timeout in the profile.",
                 kind="silence",
                 retryable=True,
@@ -167,12 +184,14 @@ class NetworkSettings:
 
 
 def is_loopback(url: str) -> bool:
+    """Return True if `url` points to this machine."""
     host = urlsplit(url).hostname
-    address = _ip_address(host)
+    address = _parse_ip_address(host)
     return host == "localhost" or bool(address and address.is_loopback)
 
 
 def require_secure(url: str, allow_http: bool) -> None:
+    """Raise `UsageError` if `url` is not https, unless it points to this machine or `allow_http` is true."""
     parts = urlsplit(url)
     if parts.scheme == "https" or allow_http or is_loopback(url):
         return
@@ -183,13 +202,16 @@ def require_secure(url: str, allow_http: bool) -> None:
 
 
 def without_password(proxy: str) -> str:
+    """Return a proxy's URL without its user name and password, so that it can be shown."""
     parts = urlsplit(proxy)
     return f"{parts.scheme}://{parts.netloc.rpartition('@')[2]}"
 
 
-def _usable_proxy(proxy: str, origin: str) -> str:
+def _normalize_proxy_url(proxy: str, origin: str) -> str:
+    """Validate and normalize a proxy's URL, and register its password as a secret to redact."""
     scheme, _, rest = proxy.rpartition("://")
-    scheme = {"": "http", "socks": "socks5"}.get(scheme.lower(), scheme.lower())  # GNOME writes socks://
+    # GNOME writes socks:// for a SOCKS5 proxy.
+    scheme = {"": "http", "socks": "socks5"}.get(scheme.lower(), scheme.lower())
     try:
         parts = urlsplit(f"{scheme}://{rest}")
         secret(unquote(secret(parts.password or "")))
@@ -200,23 +222,24 @@ def _usable_proxy(proxy: str, origin: str) -> str:
     raise UsageError(f"{origin} is not a proxy address that can be used.", "Use http, https or socks5.")
 
 
-def _certificates(path: Path) -> str | bytes:
+def _read_certificates(path: Path) -> str | bytes:
+    """Return the PEM certificates in a file as text. If there are none, return its bytes as DER data."""
     data = path.read_bytes()
     text = decoded(data)
     blocks = re.findall(r"-----BEGIN CERTIFICATE-----[\sA-Za-z0-9+/=]+-----END CERTIFICATE-----", text)
     return "\n".join(line for block in blocks for line in block.splitlines()) or data
 
 
-def _ip_address(host: str | None) -> ipaddress.IPv4Address | ipaddress.IPv6Address | None:
+def _parse_ip_address(host: str | None) -> ipaddress.IPv4Address | ipaddress.IPv6Address | None:
     try:
         return ipaddress.ip_address(host or "")
     except ValueError:
         return None
 
 
-def _in_exempt_range(host: str | None, proxies: Mapping[str, str]) -> bool:
-    """NO_PROXY may hold CIDR ranges, which urllib does not read."""
-    address = _ip_address(host)
+def _is_in_no_proxy_range(host: str | None, proxies: Mapping[str, str]) -> bool:
+    """Return True if `host` is an IP address within a CIDR range in NO_PROXY. urllib ignores such ranges."""
+    address = _parse_ip_address(host)
     for entry in proxies.get("no", "").split(","):
         try:
             if address and address in ipaddress.ip_network(entry.strip(), strict=False):
@@ -227,18 +250,25 @@ def _in_exempt_range(host: str | None, proxies: Mapping[str, str]) -> bool:
 
 
 def _is_metadata_service(host: str) -> bool:
-    """A cloud machine's own credential service, which no proxy can reach on its behalf."""
-    address = _ip_address(host)
+    """Return True if `host` is the metadata service that gives a cloud machine its credentials.
+
+    A proxy cannot reach that service on the machine's behalf.
+    """
+    address = _parse_ip_address(host)
     return host == "metadata.google.internal" or bool(address and address.is_link_local)
 
 
 def root_cause(error: BaseException) -> str:
-    said = str(error)
+    """Return a short description of a network error, taken from the exceptions that caused it if needed."""
+    message = str(error)
     for _ in range(10):
-        if (inner := error.__cause__ or error.__context__) is None:
+        inner = error.__cause__ or error.__context__
+        if inner is None:
             break
         error = inner
         if isinstance(error, ConnectionError) and error.errno:
             return os.strerror(error.errno)
-        said = said or str(error)
-    return said or ("timed out" if "Timeout" in type(error).__name__ else "no answer")
+        message = message or str(error)
+    if message:
+        return message
+    return "timed out" if "Timeout" in type(error).__name__ else "no answer"

@@ -1,4 +1,4 @@
-"""Finding the secrets in a request, so that they are redacted if the server's error repeats them."""
+"""Registers the secrets in a request, so that they are redacted if an error from the server repeats them."""
 
 import json
 import re
@@ -12,14 +12,22 @@ _SECRET_FIELD = re.compile("(token|secret|assertion|password)$", re.IGNORECASE)
 
 
 def remember_headers(headers: Mapping[str, str]) -> None:
+    """Register the values of headers that look like credentials as secrets to redact."""
     for name, value in headers.items():
-        if _SECRET_HEADER.search(name) and (words := value.split()):
-            secret(words[-1])  # without a scheme such as Bearer
+        if not _SECRET_HEADER.search(name):
+            continue
+        if words := value.split():
+            secret(words[-1])  # The last word is the secret, without a scheme such as Bearer.
 
 
 def remember_fields(body: bytes | str | None) -> None:
-    """For a token request, in JSON or as a form. Libraries build these from files that we never read."""
-    text = body.decode(errors="replace") if isinstance(body, bytes) else body or ""
+    """Register the tokens and passwords in a token request's JSON or form body as secrets to redact.
+
+    Libraries build these requests from files that this app never reads, so the secrets are not yet known.
+    """
+    if isinstance(body, bytes):
+        body = body.decode(errors="replace")
+    text = body or ""
     try:
         fields = list(json.loads(text).items())
     except (AttributeError, ValueError):

@@ -1,4 +1,4 @@
-"""httpx's transport with a deadline on the SOCKS handshake, which httpx would wait for without end."""
+"""Adds a timeout to the SOCKS proxy handshake, for which httpx would otherwise wait forever."""
 
 import asyncio
 
@@ -6,6 +6,8 @@ import httpx
 
 
 class Transport(httpx.AsyncHTTPTransport):
+    """An httpx transport that applies the connect timeout to the SOCKS handshake."""
+
     async def handle_async_request(self, request: httpx.Request) -> httpx.Response:
         async with asyncio.timeout(None) as deadline:
 

@@ -1,4 +1,7 @@
-"""Bytes to events, in the two framings: server-sent events and AWS EventStream. No I/O."""
+"""Decodes the bytes of a streamed response into JSON events, without doing any I/O.
+
+Two formats are supported: server-sent events and AWS EventStream.
+"""
 
 import base64
 import json
@@ -13,24 +16,30 @@ MAX_EVENT_BYTES = 64_000_000
 
 
 class Decoder(Protocol):
-    def feed(self, data: bytes) -> Iterator[Json]: ...
+    """Turns the chunks of a streamed response into JSON events."""
+
+    def feed(self, data: bytes) -> Iterator[Json]:
+        """Add the next chunk of the stream, and yield each event that is now complete."""
 
 
-def corrupt(fault: str) -> RequestError:
-    return RequestError(f"The stream is corrupt: {fault}.", "Try again.", kind="corrupt")
+def corrupt(reason: str) -> RequestError:
+    """Return the error for a stream that cannot be decoded."""
+    return RequestError(f"The stream is corrupt: {reason}.", "Try again.", kind="corrupt")
 
 
-def _finite(literal: str) -> float:
-    if not math.isfinite(number := float(literal)):
+def _parse_finite_float(literal: str) -> float:
+    number = float(literal)
+    if not math.isfinite(number):
         raise ValueError("not a number that JSON can hold")
     return number
 
 
-# Python reads NaN and Infinity, which would then be stored, and refused when sent back.
-parse_json = json.JSONDecoder(parse_float=_finite, parse_constant=_finite).decode
+# Python's default parser accepts NaN and Infinity. They would be stored, and the server would reject them
+# when they are sent back.
+parse_json = json.JSONDecoder(parse_float=_parse_finite_float, parse_constant=_parse_finite_float).decode
 
 
-def _json_object(data: bytes) -> Json:
+def _parse_json_object(data: bytes) -> Json:
     try:
         value: Any = parse_json(data.decode("utf-8", "surrogatepass"))
     except (ValueError, RecursionError):
@@ -41,7 +50,10 @@ def _json_object(data: bytes) -> Json:
 
 
 class ServerSentEvents:
-    _VITAL = (b"message_", b"content_block_")  # to skip one of these would lose part of the reply
+    """Decodes a stream of server-sent events (SSE)."""
+
+    # Skipping an event whose name starts like this would lose part of the reply.
+    _ESSENTIAL_PREFIXES = (b"message_", b"content_block_")
 
     def __init__(self) -> None:
         self._line = bytearray()
@@ -57,45 +69,59 @@ class ServerSentEvents:
         if self._after_carriage_return:
             data = data.removeprefix(b"\n")
         self._after_carriage_return = data.endswith(b"\r")
-        lines = data.splitlines()  # as bytes: text would also break at U+2028, which JSON may hold raw
-        rest = b"" if not lines or data.endswith((b"\n", b"\r")) else lines.pop()
+        # Split bytes and not text, because text also splits at U+2028, which JSON may contain unescaped.
+        lines = data.splitlines()
+        partial_line = b""
+        if lines and not data.endswith((b"\n", b"\r")):
+            partial_line = lines.pop()
         if lines and self._line:
             lines[0] = bytes(self._line) + lines[0]
             self._line.clear()
-        self._line += rest
+        self._line += partial_line
         for line in lines:
             field, _, value = line.removeprefix(b"\xef\xbb\xbf").partition(b":")
             if field == b"data":
                 self._data.append(value.removeprefix(b" "))
             elif field == b"event":
                 self._name = value.strip()
-            elif not line and (event := self._dispatch()):
-                yield event
+            elif not line:  # An empty line ends the event.
+                event = self._finish_event()
+                if event:
+                    yield event
         if self._size > MAX_EVENT_BYTES:
             raise corrupt(f"an event is over {MAX_EVENT_BYTES // 1_000_000} MB")
 
-    def _dispatch(self) -> Json | None:
-        name, data = self._name, b"\n".join(self._data)
-        self._name, self._data, self._size = b"", [], 0
-        kind, vital = name.decode("utf-8", "replace"), name.startswith(self._VITAL)
-        if not data and not vital:
+    def _finish_event(self) -> Json | None:
+        """Parse the lines collected so far as an event and clear them. Return None if there is no event."""
+        name = self._name
+        data = b"\n".join(self._data)
+        self._name = b""
+        self._data = []
+        self._size = 0
+        kind = name.decode("utf-8", "replace")
+        is_essential = name.startswith(self._ESSENTIAL_PREFIXES)
+        if not data and not is_essential:
             return None
         try:
-            event = _json_object(data)
+            event = _parse_json_object(data)
         except RequestError:
-            if vital or (kind in ("", "message") and data.startswith(b"{")):
+            if is_essential or (kind in ("", "message") and data.startswith(b"{")):
                 raise
             text = data.decode("utf-8", "replace")
             event = {"error": {"message": text}} if kind == "error" else {"data": text}
         if kind == "error":
             event["type"] = kind
-        event.setdefault("type", kind or ("error" if "error" in event else "data"))
-        if vital and event["type"] != kind:
+        if "type" not in event:
+            default_type = "error" if "error" in event else "data"
+            event["type"] = kind or default_type
+        if is_essential and event["type"] != kind:
             raise corrupt("an event's name and type differ")
         return event
 
 
 class EventStream:
+    """Decodes the binary AWS EventStream format, in which Bedrock streams its replies."""
+
     def __init__(self) -> None:
         from botocore.eventstream import EventStreamBuffer
 
@@ -106,23 +132,25 @@ class EventStream:
         while frame := self._next_frame():
             headers = frame.headers
             if headers.get(":message-type") == "exception":
-                payload = _json_object(frame.payload)
-                yield _error(headers.get(":exception-type"), payload.get("message") or payload.get("Message"))
+                payload = _parse_json_object(frame.payload)
+                yield _error_event(
+                    headers.get(":exception-type"), payload.get("message") or payload.get("Message")
+                )
             elif headers.get(":message-type") == "error":
-                yield _error(headers.get(":error-code"), headers.get(":error-message"))
+                yield _error_event(headers.get(":error-code"), headers.get(":error-message"))
             elif headers.get(":event-type") == "chunk":
                 try:
-                    inner = base64.b64decode(_json_object(frame.payload)["bytes"])
+                    inner = base64.b64decode(_parse_json_object(frame.payload)["bytes"])
                 except (KeyError, TypeError, ValueError):
                     raise corrupt("a frame holds no event") from None
-                yield _json_object(inner)
+                yield _parse_json_object(inner)
 
     def _next_frame(self) -> Any:
         try:
             return next(self._buffer, None)
-        except Exception as error:  # botocore's parser also lets struct, key and decoding errors through
+        except Exception as error:  # botocore's parser can also raise struct, key and decoding errors.
             raise corrupt(f"a frame fails its check ({type(error).__name__})") from None
 
 
-def _error(kind: str | None, message: str | None) -> Json:
+def _error_event(kind: str | None, message: str | None) -> Json:
     return {"type": "error", "error": {"type": kind or "error", "message": message or ""}}
