@@ -1,1 +1,1 @@
-"""Markdown and content blocks to styled lines, incrementally and without widgets."""
+"""Converts Markdown and message content to styled lines, incrementally and without using widgets."""

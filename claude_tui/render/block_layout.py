@@ -1,4 +1,4 @@
-"""A reply's blocks as sections."""
+"""Converts the parsed Markdown blocks of a reply to sections, the units that are laid out on demand."""
 
 from collections.abc import Iterator, Sequence
 
@@ -25,19 +25,23 @@ from claude_tui.render.sections import GAP, SLICE, Section, plain_text
 from claude_tui.render.tables import table_sections
 
 _BULLETS = "•◦▪"
-_TASKS = {None: "", False: "☐", True: "☑"}
+_CHECKBOXES = {None: "", False: "☐", True: "☑"}
 _ALERT_ROLES = {"": "quote", "Note": "quote", "Tip": "success", "Caution": "error"}
-_NARROWEST = 12  # below this, nesting stops indenting
+_MIN_NESTED_WIDTH = 12  # Nested content is not indented if that would leave it fewer columns than this.
 
 
 def lay_out(nodes: Sequence[PositionedNode], previous: Node | None = None, depth: int = 0) -> list[Section]:
+    """Convert parsed Markdown blocks to sections, with blank lines between the blocks where needed.
+
+    `previous` is the block that comes just before `nodes`, if any. `depth` is the number of lists and quotes
+    that the blocks are nested in.
+    """
     sections: list[Section] = []
-    for placed in nodes:
-        node = placed.node
-        tight = not placed.after_blank and (
-            depth > 0 or (isinstance(node, ListItem) and isinstance(previous, ListItem))
-        )
-        if previous is not None and not tight:
+    for positioned in nodes:
+        node = positioned.node
+        continues_list = isinstance(node, ListItem) and isinstance(previous, ListItem)
+        is_tight = not positioned.after_blank and (depth > 0 or continues_list)
+        if previous is not None and not is_tight:
             sections.append(GAP)
         sections += _sections_or_source(node, depth)
         previous = node
@@ -45,62 +49,64 @@ def lay_out(nodes: Sequence[PositionedNode], previous: Node | None = None, depth
 
 
 def _sections_or_source(node: Node, depth: int) -> list[Section]:
-    return with_fallback(lambda: _sections(node, depth), lambda: plain_text(source_of(node)))
+    """Return the sections for one Markdown block, or its plain source text if drawing it raises an error."""
+    return with_fallback(lambda: _node_sections(node, depth), lambda: plain_text(source_of(node)))
 
 
-def _sections(node: Node, depth: int) -> list[Section]:
+def _node_sections(node: Node, depth: int) -> list[Section]:
     match node:
         case Unparsed(text):
             return plain_text(text)
         case Paragraph():
-            return _wrapped(_spans(node))
+            return _text_sections(_inline_spans(node))
         case Heading(level):
-            return _wrapped(_in_role(_spans(node), f"h{min(level, 3)}"))
+            return _text_sections(_add_role(_inline_spans(node), f"h{min(level, 3)}"))
         case Code():
             return math_and_diagrams.of_code(node) or code_sections(node.text, node.language, node.info)
         case Math(source, latex, lead, trail):
-            before = [*_wrapped(inline_text.spans(lead)), GAP] if lead else []
-            is_punctuation = trail in (".", ",")
-            after = [GAP, *_wrapped(inline_text.spans(trail))] if trail and not is_punctuation else []
-            return [
-                *before,
-                math_and_diagrams.formula(source, latex, trail if is_punctuation else ""),
-                *after,
-            ]
+            sections = [*_text_sections(inline_text.spans(lead)), GAP] if lead else []
+            if trail in (".", ","):
+                return [*sections, math_and_diagrams.formula(source, latex, trail)]
+            after = [GAP, *_text_sections(inline_text.spans(trail))] if trail else []
+            return [*sections, math_and_diagrams.formula(source, latex), *after]
         case Table():
             return table_sections(node)
         case Rule():
             return [Section(lambda width: [Line((decor("─" * width, "rule"),))])]
         case Details():
-            return _details(node)
+            return _details_sections(node)
         case Quote(children, alert):
             role = _ALERT_ROLES.get(alert, "warning")
-            title = _wrapped((Span(alert, f"{role} strong"),)) if alert else []
-            return [_quoted(each, role) for each in title + lay_out(children, depth=depth + 1) or [GAP]]
+            title = _text_sections((Span(alert, f"{role} strong"),)) if alert else []
+            inside = title + lay_out(children, depth=depth + 1)
+            return [_add_quote_bar(section, role) for section in inside or [GAP]]
         case ListItem(marker, children, is_done):
-            sign = f"{marker} {_TASKS[is_done]}".strip() or _BULLETS[depth % len(_BULLETS)]
+            sign = f"{marker} {_CHECKBOXES[is_done]}".strip() or _BULLETS[depth % len(_BULLETS)]
             inside = lay_out(children, depth=depth + 1) or [GAP]
-            return [_in_an_item(each, sign, is_first=not number) for number, each in enumerate(inside)]
+            return [
+                _indent_as_list_item(section, sign, is_first=index == 0)
+                for index, section in enumerate(inside)
+            ]
 
 
-def _spans(node: Paragraph | Heading) -> Spans:
+def _inline_spans(node: Paragraph | Heading) -> Spans:
     return inline_text.arriving_spans(node.text) if node.is_arriving else inline_text.spans(node.text)
 
 
-def _in_role(spans: Spans, role: str) -> Spans:
+def _add_role(spans: Spans, role: str) -> Spans:
     return tuple(Span(span.text, f"{role} {span.style}", span.action) for span in spans)
 
 
-def _wrapped(spans: Spans) -> list[Section]:
+def _text_sections(spans: Spans) -> list[Section]:
     def section(piece: Spans) -> Section:
         size = sum(len(span.text) for span in piece)
         return Section(lambda width: wrap(piece, width), size, lambda: Line(piece).text)
 
-    return [section(piece) for piece in _slices(spans)]
+    return [section(piece) for piece in _split_long_text(spans)]
 
 
-def _slices(spans: Spans) -> Iterator[Spans]:
-    """Cut at line breaks."""
+def _split_long_text(spans: Spans) -> Iterator[Spans]:
+    """Split long styled text at line breaks, into pieces of roughly `SLICE` characters."""
     piece: list[Span] = []
     room = SLICE
     for span in spans:
@@ -113,36 +119,53 @@ def _slices(spans: Spans) -> Iterator[Spans]:
     yield tuple(piece)
 
 
-def _details(node: Details) -> list[Section]:
-    """Always open: what a reply says is not hidden."""
-    title = (decor("▾ ", "muted"), *_in_role(inline_text.spans(node.summary or ""), "strong"))
-    return [
-        *(_wrapped(title) if node.summary else ()),
-        *(_wrapped(inline_text.spans(node.text)) if node.text else ()),
-        *(_wrapped((decor("╌" * 8, "rule"),)) if node.closes else ()),
-    ]
+def _details_sections(node: Details) -> list[Section]:
+    """Return the sections for an HTML `<details>` element.
+
+    The element is always shown expanded, so that no text of a reply is hidden.
+    """
+    title = (decor("▾ ", "muted"), *_add_role(inline_text.spans(node.summary or ""), "strong"))
+    sections: list[Section] = []
+    if node.summary:
+        sections += _text_sections(title)
+    if node.text:
+        sections += _text_sections(inline_text.spans(node.text))
+    if node.closes:
+        sections += _text_sections((decor("╌" * 8, "rule"),))
+    return sections
 
 
-def _quoted(section: Section, role: str) -> Section:
+def _add_quote_bar(section: Section, role: str) -> Section:
+    """Return a copy of the section with a quote bar in its left margin."""
+
     def lines(width: int) -> list[Line]:
-        bar = (decor("▎ ", role),) if width > _NARROWEST else ()
+        bar = (decor("▎ ", role),) if width > _MIN_NESTED_WIDTH else ()
         return indented(section.lay_out(width - 2 * len(bar)), bar)
 
     return section.drawn_by(lines)
 
 
-def _in_an_item(section: Section, marker: str, is_first: bool) -> Section:
+def _indent_as_list_item(section: Section, marker: str, is_first: bool) -> Section:
+    """Return a copy of the section indented as part of a list item.
+
+    The item's first section shows `marker`.
+    """
     indent = len(marker) + 1
-    # A copy keeps the indent of a nested paragraph, but not that of code or of a wrapped row.
-    kept, dropped = Span(" " * indent), decor(" " * indent)
+    # Copied text keeps the indent of a nested paragraph, but not the indent of code or of a wrapped row.
+    copied_indent, uncopied_indent = Span(" " * indent), decor(" " * indent)
 
     def lines(width: int) -> list[Line]:
-        if width - indent < _NARROWEST:
-            return ([Line((Span(marker, "bullet"),))] if is_first else []) + section.lay_out(width)
+        if width - indent < _MIN_NESTED_WIDTH:
+            marker_lines = [Line((Span(marker, "bullet"),))] if is_first else []
+            return marker_lines + section.lay_out(width)
         result: list[Line] = []
         for line in section.lay_out(width - indent):
-            margin = kept if line.joint == "\n" and line.spans and not line.fill else dropped
-            margin = Span(f"{marker} ", "bullet") if is_first and not result else margin
+            if is_first and not result:
+                margin = Span(f"{marker} ", "bullet")
+            elif line.joint == "\n" and line.spans and not line.fill:
+                margin = copied_indent
+            else:
+                margin = uncopied_indent
             result.append(Line((margin, *line.spans), *line[1:]))
         return result
 

@@ -1,4 +1,4 @@
-"""A block of code: a header with its language and a copy button, then its lines."""
+"""Draws a code block: a header with the language and a copy button, followed by the lines of code."""
 
 from functools import partial
 
@@ -8,6 +8,7 @@ from claude_tui.render.sections import Section
 
 
 def code_sections(text: str, language: str, label: str | None = None) -> list[Section]:
+    """Return the sections of a highlighted code block. The header shows `label`, or else the language."""
     code = text.removesuffix("\n")
     title = language if label is None else label
     head = Section(partial(header, CursorStop(code, language), title), source=lambda: f"```{title}")
@@ -18,13 +19,17 @@ def _chunk_section(code: str, language: str) -> Section:
     return Section(partial(chunk_lines, code, language), len(code), lambda: code)
 
 
-def header(mark: CursorStop, label: str, width: int) -> list[Line]:
-    """A label that is too long goes on below: it may be a file's name, or code on the wrong line."""
-    first, *rest = (
+def header(cursor_stop: CursorStop, label: str, width: int) -> list[Line]:
+    """Return the header lines of a code block: the label on the left and a copy button on the right.
+
+    A long label wraps instead of being cut off, because it may be a file name, or code that was written on
+    the same line as the opening fence.
+    """
+    first_row, *other_rows = (
         [decor("  ", "code"), *(decor(*span[:2]) for span in row.spans)]
         for row in plain(label, width - 8, "code muted")
     )
-    start = clipped(first, width - 6)
-    gap = decor(" " * (width - width_of(start) - 5), "code")
-    head = Line((*start, gap, decor("copy", "code muted", "copy")), "", "code", mark)
-    return [head, *(Line(tuple(row), "", "code") for row in rest)]
+    label_spans = clipped(first_row, width - 6)
+    gap = decor(" " * (width - width_of(label_spans) - 5), "code")
+    first_line = Line((*label_spans, gap, decor("copy", "code muted", "copy")), "", "code", cursor_stop)
+    return [first_line, *(Line(tuple(row), "", "code") for row in other_rows)]

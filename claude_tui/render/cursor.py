@@ -1,4 +1,4 @@
-"""The message or block that the keyboard points at."""
+"""The keyboard cursor of the transcript, which points at a message or at a block inside a message."""
 
 from __future__ import annotations
 
@@ -14,7 +14,11 @@ if TYPE_CHECKING:
 
 
 class Cursor:
-    """A message's first section stands for all of it; any other line is the head of a block."""
+    """Tracks which message, or which block of a message, is selected with the keyboard.
+
+    A position in the first section of a message selects the whole message. Any other position is the first
+    line of a block, such as a code block or a tool call.
+    """
 
     def __init__(self, viewport: Viewport) -> None:
         self._viewport = viewport
@@ -22,44 +26,53 @@ class Cursor:
 
     @property
     def view(self) -> MessageView | None:
+        """The view of the message that the cursor is in, or None if the cursor is not set."""
         return self._viewport.views[self.position.view] if self.position else None
 
     @property
     def mark(self) -> CursorStop | None:
+        """The block under the cursor, or None if the cursor is not set or selects a whole message."""
         if self.position is None or not self.position.section:
             return None
         lines = self._viewport.lines(self.position)
         return lines[self.position.line].mark if self.position.line < len(lines) else None
 
     def clamp(self) -> None:
+        """Select the whole current message, or the last message if the current one no longer exists."""
         if self.position:
             last = len(self._viewport.views) - 1
             self.position = Position(min(self.position.view, last)) if last >= 0 else None
 
     def forget_line(self) -> None:
+        """Move the cursor from a block to the whole message that contains the block."""
         if self.position:
             self.position = Position(self.position.view)
 
     def start_among(self, visible: Sequence[Position]) -> None:
-        if visible and (
-            self.position is None or not visible[0].view <= self.position.view <= visible[-1].view
-        ):
+        """Move the cursor to the last visible message, unless it is already in a visible message."""
+        if not visible:
+            return
+        if self.position is None or not visible[0].view <= self.position.view <= visible[-1].view:
             self.position = Position(visible[-1].view)
 
     def move_to(self, position: Position) -> None:
+        """Move the cursor to `position`, and scroll so that it is on screen."""
         self.position = position
         self._viewport.reveal(position)
 
     def step_message(self, by: int) -> None:
+        """Move the cursor `by` messages down (up if negative). An unset cursor goes to the last message."""
         if count := len(self._viewport.views):
-            at = self.position.view + by if self.position else count - 1
-            self.move_to(Position(max(0, min(at, count - 1))))
+            index = self.position.view + by if self.position else count - 1
+            self.move_to(Position(max(0, min(index, count - 1))))
 
     def step_block(self, by: int) -> None:
+        """Move the cursor to the next block, or to the previous block if `by` is negative."""
         if self.position is None:
             return
         start = self.position
-        if by < 0 and not start.section:  # a whole message's blocks come before the earlier messages'
+        # Going up from a whole message, visit its own blocks before those of earlier messages.
+        if by < 0 and not start.section:
             start = Position(start.view, len(self._viewport.sections(start.view)))
         for position, line in islice(self._viewport.walk(start, backwards=by < 0), 20_000):
             if line.mark and position != start:
@@ -67,10 +80,13 @@ class Cursor:
                 return
 
     def toggle_fold(self) -> None:
-        """The fold under the cursor, or all the folds of its message."""
+        """Expand or collapse the block under the cursor.
+
+        If no block is selected, this toggles every collapsible block of the selected message.
+        """
         if self.position is None or self.view is None:
             return
-        marks = [self.mark] if self.mark else [line.mark for line in self.view.lines(self._viewport.width)]
+        stops = [self.mark] if self.mark else [line.mark for line in self.view.lines(self._viewport.width)]
         self._viewport.hold()
-        for fold in {mark.fold for mark in marks if mark and mark.fold is not None}:
+        for fold in {stop.fold for stop in stops if stop and stop.fold is not None}:
             self.view.toggle(fold)

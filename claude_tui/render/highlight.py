@@ -1,7 +1,7 @@
-"""Highlighted code, in chunks, so that a growing block is lexed only from its last chunk on.
+"""Highlights code in chunks, so that only the last chunk of a growing code block is lexed again.
 
-A chunk ends only where no string or comment is open. Where it ends depends on nothing but the text up to
-there, so a block that was streamed looks the same as one that was rendered whole.
+A chunk ends only where no string or comment is open. The end of a chunk depends only on the text before it,
+so a block that was streamed looks the same as a block that was rendered all at once.
 """
 
 import re
@@ -12,17 +12,17 @@ from typing import NamedTuple
 from claude_tui.markdown import code_lexer
 from claude_tui.render.lines import Line, Span, decor, safe_spans, wrap
 
-_CHUNK = 400
-_LONG_CHUNK = 4_000  # from here on a chunk may end inside an indented block
-_LONGEST_CHUNK = 40_000
-_LONGEST_LINE = 2_000
-_LONGEST_HIGHLIGHTED = 250_000
+_MIN_CHUNK_LENGTH = 400
+_LONG_CHUNK_LENGTH = 4_000  # A chunk that is longer than this may end inside an indented block.
+_MAX_CHUNK_LENGTH = 40_000
+_MAX_LINE_LENGTH = 2_000
+_MAX_HIGHLIGHTED_LENGTH = 250_000
 _TOP_LEVEL_LINE = re.compile(r"\n(?=[A-Za-z@])")
 _ANY_LINE = re.compile(r"\n(?=.)", re.DOTALL)
 _HEREDOC = re.compile(r"<<[-~]?['\"]?([A-Za-z_]\w*)")
 _FIRST_WORD = re.compile(r"^[ \t]*(\w+)", re.MULTILINE)
-_BRACKETS = (("/*", "*/"), ("<!--", "-->"), ("{-", "-}"), ("--[[", "]]"))
-_ROLES = (
+_COMMENT_DELIMITERS = (("/*", "*/"), ("<!--", "-->"), ("{-", "-}"), ("--[[", "]]"))
+_ROLES_BY_TOKEN_TYPE = (
     ("Token.Comment", "comment"),
     ("Token.Literal.String", "string"),
     ("Token.Literal.Number", "number"),
@@ -48,42 +48,53 @@ _MARGIN, _WRAPPED_MARGIN = (decor("  ", "code"),), (decor("↪ ", "code muted"),
 
 
 class _Chunk(NamedTuple):
+    """The result of lexing one chunk of code."""
+
     spans: list[Span]
-    at_rest: bool  # nothing is open at its end
+    ends_cleanly: bool  # True if no string or comment is open at the end of the chunk.
 
 
 def chunks(code: str, language: str) -> Iterator[tuple[str, str]]:
-    """Each with the language to highlight it in. `code` has no final newline."""
+    """Split code into chunks, and yield each chunk with the language to highlight it in.
+
+    `code` must not end with a newline. The later chunks of a very long block get an empty language, so they
+    are not highlighted.
+    """
     start = 0
     while start <= len(code):
-        used = language.lower() if start < _LONGEST_HIGHLIGHTED else ""
+        chunk_language = language.lower() if start < _MAX_HIGHLIGHTED_LENGTH else ""
         for end in _possible_ends(code, start):
-            if end == len(code) or _lexed(code[start:end], used).at_rest or end - start > _LONGEST_CHUNK:
+            if end == len(code) or _lex_chunk(code[start:end], chunk_language).ends_cleanly:
                 break
-        yield code[start:end], used
+            if end - start > _MAX_CHUNK_LENGTH:
+                break
+        yield code[start:end], chunk_language
         start = end + 1
 
 
 def code_lines(code: str, language: str, width: int) -> list[Line]:
+    """Return the code as highlighted lines, wrapped to `width`."""
     return [line for chunk in chunks(code, language) for line in chunk_lines(*chunk, width)]
 
 
 def _possible_ends(code: str, start: int) -> Iterator[int]:
-    size = _CHUNK
+    """Yield the offsets at which the chunk that begins at `start` could end, nearest first."""
+    size = _MIN_CHUNK_LENGTH
     while start + size < len(code):
-        found = _TOP_LEVEL_LINE.search(code, start + size, start + _LONG_CHUNK) or _ANY_LINE.search(
-            code, start + max(size, _LONG_CHUNK)
-        )
-        if found is None:
+        line_break = _TOP_LEVEL_LINE.search(code, start + size, start + _LONG_CHUNK_LENGTH)
+        if line_break is None:
+            line_break = _ANY_LINE.search(code, start + max(size, _LONG_CHUNK_LENGTH))
+        if line_break is None:
             break
-        yield found.start()
-        size = (found.start() - start) * 3 // 2
+        yield line_break.start()
+        size = (line_break.start() - start) * 3 // 2
     yield len(code)
 
 
 @lru_cache(1024)
 def chunk_lines(code: str, language: str, width: int) -> list[Line]:
-    rows = wrap(_lexed(code, language).spans, width - 3)
+    """Return one chunk of code as highlighted lines. An arrow in the margin marks each wrapped row."""
+    rows = wrap(_lex_chunk(code, language).spans, width - 3)
     return [
         Line((_MARGIN if row.joint == "\n" else _WRAPPED_MARGIN) + row.spans, row.joint, "code")
         for row in rows
@@ -91,13 +102,14 @@ def chunk_lines(code: str, language: str, width: int) -> list[Line]:
 
 
 @lru_cache(1024)
-def _lexed(code: str, language: str) -> _Chunk:
-    has_long_lines = max(map(len, code.split("\n"))) > _LONGEST_LINE
-    pieces: list[list[str]] = []  # role and text
-    at_rest = True
-    for kind, text in () if has_long_lines else code_lexer.tokens(code + "\n", language):
-        role = _role(kind)
-        at_rest &= role != "unlexed"
+def _lex_chunk(code: str, language: str) -> _Chunk:
+    has_long_lines = max(map(len, code.split("\n"))) > _MAX_LINE_LENGTH
+    pieces: list[list[str]] = []  # Pairs of a style role and its text.
+    ends_cleanly = True
+    tokens = () if has_long_lines else code_lexer.tokens(code + "\n", language)
+    for kind, text in tokens:
+        role = _role_for_token(kind)
+        ends_cleanly &= role != "unlexed"
         if pieces and (pieces[-1][0] == role or (text == " " and pieces[-1][0] != "string")):
             pieces[-1][1] += text
         elif text:
@@ -105,28 +117,33 @@ def _lexed(code: str, language: str) -> _Chunk:
     if not pieces:
         pieces = [["", code + "\n"]]
     elif pieces[-1][0] == "string" or _leaves_something_open(code):
-        at_rest = False
+        ends_cleanly = False
     pieces[-1][1] = pieces[-1][1][:-1]
-    return _Chunk([span for role, text in pieces for span in safe_spans(text, f"code {role}")], at_rest)
+    return _Chunk([span for role, text in pieces for span in safe_spans(text, f"code {role}")], ends_cleanly)
 
 
 def _leaves_something_open(code: str) -> bool:
-    """Lexers match these with one pattern each, and take an unclosed one for operators."""
-    if any(code.rfind(opening) > code.rfind(closing) for opening, closing in _BRACKETS):
+    """Return True if the code ends inside a block comment or a here-document.
+
+    The lexer cannot report this. It matches each of these with a single pattern, and reads an unclosed one as
+    operators.
+    """
+    if any(code.rfind(opening) > code.rfind(closing) for opening, closing in _COMMENT_DELIMITERS):
         return True
     if "<<" not in code:
         return False
-    last_line_starting_with = {found[1]: found.start() for found in _FIRST_WORD.finditer(code)}
-    return any(last_line_starting_with.get(found[1], -1) < found.end() for found in _HEREDOC.finditer(code))
+    last_line_starting_with = {match[1]: match.start() for match in _FIRST_WORD.finditer(code)}
+    return any(last_line_starting_with.get(match[1], -1) < match.end() for match in _HEREDOC.finditer(code))
 
 
 @cache
-def _role(kind: str) -> str:
+def _role_for_token(kind: str) -> str:
     if kind == "Token.Error":
         return "unlexed"
-    return next((role for prefix, role in _ROLES if kind.startswith(prefix)), "")
+    return next((role for prefix, role in _ROLES_BY_TOKEN_TYPE if kind.startswith(prefix)), "")
 
 
 def file_suffix(language: str) -> str:
+    """Return the usual file extension for a language, such as ".py", or ".txt" if none is known."""
     patterns = code_lexer.languages().get(language.lower(), ())
     return next((pattern[1:] for pattern in patterns if re.fullmatch(r"\*\.\w+", pattern)), ".txt")

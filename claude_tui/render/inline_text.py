@@ -1,4 +1,4 @@
-"""Inline text as spans."""
+"""Converts inline Markdown, such as emphasis, links, code and formulas, to styled spans."""
 
 import re
 from collections.abc import Iterator
@@ -12,60 +12,79 @@ from claude_tui.markdown.math.formula_tree import Atom, Boxed, Group
 from claude_tui.render.lines import SOURCE, Span, Spans, safe_spans
 from claude_tui.render.math_inline import one_line
 
-_SEGMENT = 1_000
-_OPENER = re.compile(r"[*`$\[]|\\\(")
+_SEGMENT_LENGTH = 1_000
+_OPENING_SYNTAX = re.compile(r"[*`$\[]|\\\(")
 _ROLES = {"code": "literal", "footnote": "marker"}
 
 
 @lru_cache(4096)
 def spans(source: str, in_a_cell: bool = False) -> Spans:
-    return tuple(span for run in inline_parser.runs(source, in_a_cell) for span in _spans(run))
+    """Parse inline Markdown and return it as styled spans. Set `in_a_cell` for the text of a table cell."""
+    return tuple(span for run in inline_parser.runs(source, in_a_cell) for span in _run_spans(run))
 
 
 def arriving_spans(source: str) -> Spans:
-    """A long paragraph is read in segments until it is whole, so that only the last is read again."""
-    found: list[Span] = []
+    """Return styled spans for a paragraph that is still streaming.
+
+    A long paragraph is parsed in segments. The earlier segments are cached, so only the last segment is
+    parsed again when more text arrives.
+    """
+    result: list[Span] = []
     start = 0
-    while len(source) - start > 2 * _SEGMENT:
-        end = start + _first_segment(source[start : start + 2 * _SEGMENT])
-        found += spans(source[start:end])
+    while len(source) - start > 2 * _SEGMENT_LENGTH:
+        end = start + _first_segment_length(source[start : start + 2 * _SEGMENT_LENGTH])
+        result += spans(source[start:end])
         start = end
-    return (*found, *(span for run in inline_parser.arriving_runs(source[start:]) for span in _spans(run)))
+    for run in inline_parser.arriving_runs(source[start:]):
+        result += _run_spans(run)
+    return tuple(result)
 
 
 @lru_cache(256)
-def _first_segment(window: str) -> int:
-    """Its length: up to a space at which nothing seems to be open."""
-    at = _SEGMENT
-    while end := window.find(" ", at) + 1:
-        if not any(
-            run.kind == "text" and _OPENER.search(run.text) for run in inline_parser.runs(window[:end])
-        ):
+def _first_segment_length(window: str) -> int:
+    """Return the length of the first segment of a long paragraph.
+
+    The segment ends at a space where no Markdown syntax, such as emphasis or a link, seems to be open.
+    """
+    search_from = _SEGMENT_LENGTH
+    while end := window.find(" ", search_from) + 1:
+        runs = inline_parser.runs(window[:end])
+        if not any(run.kind == "text" and _OPENING_SYNTAX.search(run.text) for run in runs):
             return end
-        at = end + 100
+        search_from = end + 100
     return window.rfind(" ") + 1 or len(window)
 
 
-def _spans(run: InlineRun) -> Iterator[Span]:
+def _run_spans(run: InlineRun) -> Iterator[Span]:
     style = " ".join((*run.styles, "link") if run.link else run.styles)
     action = f"link:{run.link}" if run.link else ""
     if run.kind == "address":
         return safe_spans(f" ({run.text})", "muted", action)
     if run.kind == "image":
         return safe_spans(f"[image: {run.text}]", style, action)
-    if run.kind == "math" and (drawn := with_fallback(lambda: _formula(run, style), lambda: ())):
-        return iter(drawn)
-    return safe_spans(run.text, f"{style} {_ROLES[run.kind]}" if run.kind in _ROLES else style, action)
+    if run.kind == "math":
+        formula_spans = with_fallback(lambda: _formula_spans(run, style), lambda: ())
+        if formula_spans:
+            return iter(formula_spans)
+    if run.kind in _ROLES:
+        return safe_spans(run.text, f"{style} {_ROLES[run.kind]}", action)
+    return safe_spans(run.text, style, action)
 
 
-def _formula(run: InlineRun, style: str) -> Spans:
-    """A line has no room for a box, so a result that ends the formula in one is highlighted."""
+def _formula_spans(run: InlineRun, style: str) -> Spans:
+    """Return an inline formula as spans, or no spans if it cannot be drawn on one line.
+
+    One line has no room for a box, so a boxed result at the end of the formula is highlighted instead.
+    """
     if (tree := latex.parse(run.latex)) is None:
         return ()
-    *start, last = tree.items if isinstance(tree, Group) else (tree,)
+    *leading_items, last = tree.items if isinstance(tree, Group) else (tree,)
     pieces = [(one_line(tree), "math")]
     if isinstance(last, Boxed):
-        pieces = [(one_line(Group((*start, Atom("", "letter")))), "math"), (one_line(last.body), "badge")]
+        pieces = [
+            (one_line(Group((*leading_items, Atom("", "letter")))), "math"),
+            (one_line(last.body), "badge"),
+        ]
     if any(text is None for text, _ in pieces) or not (pieces[-1][0] or "").strip():
         return ()
     return tuple(

@@ -1,7 +1,9 @@
-"""Styled lines as plain values, and wrapping them by grapheme and cell.
+"""Styled lines of text as plain values, and functions that measure, clip and wrap them.
 
-A style is a few role names, such as "strong link". The palette turns it into colours only when a line is
-painted, so a change of theme lays nothing out again.
+Widths are counted in terminal cells, and text is only broken between graphemes (whole visible characters).
+
+A style is a list of role names, such as "strong link". The palette converts roles to colors only when a line
+is painted, so changing the theme needs no new layout.
 """
 
 from __future__ import annotations
@@ -17,25 +19,29 @@ if TYPE_CHECKING:
     from claude_tui.model.parts import Picture
 
 TAB_CELLS = 4
-DECOR = "decor"  # in front of a style: margins and rules, which a copy leaves out
-SOURCE = "source:"  # in front of an action: the text is drawn from what follows, and a copy gives that
+# A style with this prefix marks decoration, such as margins and rules, which is omitted from copied text.
+DECOR = "decor"
+# An action with this prefix holds the source of a drawing, such as a formula. Copying gives that source.
+SOURCE = "source:"
 
 
 class Span(NamedTuple):
+    """A piece of text with one style and, optionally, an action that runs when it is clicked."""
+
     text: str
     style: str = ""
-    action: str = ""  # what a click does: "link:URL", "copy", "fold", ...
+    action: str = ""  # What a click does, such as "link:URL", "copy" or "fold".
 
 
 Spans = tuple[Span, ...]
 
 
 class CursorStop(NamedTuple):
-    """A place that the cursor can stop at."""
+    """A block that the keyboard cursor can select, such as a code block, a tool call or a picture."""
 
-    text: str  # what a copy gives
+    text: str  # The text that is copied when the user copies the block.
     language: str = ""
-    fold: int | None = None  # the index of the block that it folds
+    fold: int | None = None  # The index of the content block that expands or collapses here, if any.
     file_ids: tuple[str, ...] = ()
     kind: Literal["text", "math", "picture"] = "text"
     picture: Picture | None = None
@@ -46,23 +52,28 @@ class CursorStop(NamedTuple):
 
 
 class Line(NamedTuple):
+    """One row of styled text on the screen."""
+
     spans: Spans = ()
-    joint: str = "\n"  # what stood between this line and the one before: a wrap has " " or ""
-    fill: str = ""  # the style of the rest of the row
-    mark: CursorStop | None = None
+    # The text between the previous line and this one: a newline, or " " or "" where a row was wrapped.
+    joint: str = "\n"
+    fill: str = ""  # The style of the empty space to the right of the text.
+    mark: CursorStop | None = None  # Set on the line of a block at which the keyboard cursor can stop.
 
     @property
     def text(self) -> str:
         return "".join(span.text for span in self.spans)
 
     def source(self, start: int = 0, end: int | None = None) -> str:
-        """The characters between two offsets of `text`, without decoration and with their tabs."""
+        """Return the text between two offsets as it should be copied: without decoration, and with tabs."""
         return "".join(span.text for span in self.between(start, end))
 
     def between(self, start: int, end: int | None) -> Iterator[Span]:
+        """Yield the spans between two offsets of the line's text, omitting decoration and restoring tabs."""
         position = 0
         for text, style, action in self.spans:
-            piece = text[max(0, start - position) : None if end is None else max(0, end - position)]
+            stop = None if end is None else max(0, end - position)
+            piece = text[max(0, start - position) : stop]
             position += len(text)
             if piece and not style.startswith(DECOR):
                 yield Span("\t" if style.endswith("tab") else piece, style, action)
@@ -72,19 +83,25 @@ BLANK = Line()
 
 
 def decor(text: str, style: str = "", action: str = "") -> Span:
+    """Return a span of decoration, such as a margin or a rule, which is omitted from copied text."""
     return Span(text, f"{DECOR} {style}", action)
 
 
 def cells(text: str) -> int:
+    """Return the width of the text in terminal cells."""
     return len(text) if text.isascii() else cell_len(text)
 
 
 def width_of(spans: Iterable[Span]) -> int:
+    """Return the total width of the spans in terminal cells."""
     return sum([len(text) if text.isascii() else cell_len(text) for text, _, _ in spans])
 
 
 def safe_spans(text: str, style: str = "", action: str = "") -> Iterator[Span]:
-    """Spans for text from outside: control codes become visible, and each tab is a span of its own."""
+    """Yield spans that are safe to display for untrusted text.
+
+    Control codes are replaced with visible characters, and each tab becomes a separate span of spaces.
+    """
     first, *after_tabs = printable(text).split("\t")
     if first:
         yield Span(first, style, action)
@@ -95,16 +112,21 @@ def safe_spans(text: str, style: str = "", action: str = "") -> Iterator[Span]:
 
 
 def plain(text: str, width: int, style: str = "", fill: str = "") -> list[Line]:
+    """Return untrusted plain text as lines in one style, wrapped to `width`."""
     return wrap(tuple(safe_spans(text, style)), width, fill=fill)
 
 
 def indented(lines: Iterable[Line], first: Spans, rest: Spans | None = None) -> list[Line]:
+    """Return the lines with a left margin: `first` on the first line, and `rest` on the others.
+
+    If `rest` is None, every line gets `first`.
+    """
     rest = first if rest is None else rest
     return [Line((rest if number else first) + line.spans, *line[1:]) for number, line in enumerate(lines)]
 
 
 def highlighted(line: Line, start: int, end: int, role: str) -> Line:
-    """With `role` added to the characters between two offsets."""
+    """Return a copy of the line with the style `role` added to the characters from `start` to `end`."""
     spans: list[Span] = []
     position = 0
     for text, style, action in line.spans:
@@ -116,7 +138,10 @@ def highlighted(line: Line, start: int, end: int, role: str) -> Line:
 
 
 def fitting(text: str, start: int, end: int, width: int) -> int:
-    """Where the longest run of whole graphemes from `start` that fits in `width` ends. At least one."""
+    """Return the end offset of the longest part of `text[start:end]` that fits in `width` cells.
+
+    The part begins at `start` and consists of whole graphemes. It has at least one, even if that is too wide.
+    """
     window = width + 16
     if text[start : start + width + 1].isascii():
         return min(end, start + width)
@@ -133,21 +158,24 @@ def fitting(text: str, start: int, end: int, width: int) -> int:
 
 
 def clipped(spans: Sequence[Span], width: int) -> Spans:
-    """One row's worth, with an ellipsis if there was more."""
+    """Cut the spans to fit in `width` cells, ending with an ellipsis if any text was removed."""
     if width_of(spans) <= width:
         return tuple(spans)
-    kept = wrap(spans, width - 1, at_spaces=False)[0].spans if width > 2 else ()
-    return (*kept, Span("…", kept[-1].style if kept else ""))[: None if width > 0 else 0]
+    if width <= 0:
+        return ()
+    visible = wrap(spans, width - 1, at_spaces=False)[0].spans if width > 2 else ()
+    ellipsis_style = visible[-1].style if visible else ""
+    return (*visible, Span("…", ellipsis_style))
 
 
 def wrap(spans: Sequence[Span], width: int, *, at_spaces: bool = True, fill: str = "") -> list[Line]:
-    """Break at each newline and wherever a row is full. No text is lost."""
+    """Break styled text into lines, at each newline and wherever a row is full. No text is lost."""
     text = "".join([span.text for span in spans])
     if len(text) <= width and text.isascii() and "\n" not in text:
         return [Line(tuple(spans), "\n", fill)]
     lines = []
     index = span_start = 0
-    for start, end, joint in _rows(text, max(width, 2), at_spaces):
+    for start, end, separator in _row_ranges(text, max(width, 2), at_spaces):
         row = []
         while index < len(spans) and span_start < end:
             span = spans[index]
@@ -155,30 +183,35 @@ def wrap(spans: Sequence[Span], width: int, *, at_spaces: bool = True, fill: str
             if span_start >= start and span_end <= end:
                 row.append(span)
             elif piece := span.text[max(0, start - span_start) : end - span_start]:
-                rest_of_a_tab = start > span_start and span.style.endswith("tab")
-                row.append(
-                    decor(piece, span.style) if rest_of_a_tab else Span(piece, span.style, span.action)
-                )
+                is_rest_of_tab = start > span_start and span.style.endswith("tab")
+                if is_rest_of_tab:
+                    row.append(decor(piece, span.style))
+                else:
+                    row.append(Span(piece, span.style, span.action))
             if span_end > end:
                 break
-            index, span_start = index + 1, span_end
-        lines.append(Line(tuple(row), joint, fill))
+            index += 1
+            span_start = span_end
+        lines.append(Line(tuple(row), separator, fill))
     return lines
 
 
-def _rows(text: str, width: int, at_spaces: bool) -> Iterator[tuple[int, int, str]]:
+def _row_ranges(text: str, width: int, at_spaces: bool) -> Iterator[tuple[int, int, str]]:
+    """Yield the start and end offsets of each wrapped row, and the separator that comes before the row."""
     start = 0
     while start <= len(text):
         stop = text.find("\n", start)
-        stop, joint = len(text) if stop < 0 else stop, "\n"
+        if stop < 0:
+            stop = len(text)
+        separator = "\n"
         while (end := fitting(text, start, stop, width)) < stop:
-            # Scripts with wide characters have no spaces to wait for.
+            # Languages that use wide characters have no spaces between words, so they can break anywhere.
             space = text.rfind(" ", start, end + 1) if at_spaces and cells(text[end]) < 2 else -1
             if space > start and not text[start:space].isspace():
-                yield start, space, joint
-                start, joint = space + 1, " "
+                yield start, space, separator
+                start, separator = space + 1, " "
             else:
-                yield start, end, joint
-                start, joint = end, ""
-        yield start, stop, joint
+                yield start, end, separator
+                start, separator = end, ""
+        yield start, stop, separator
         start = stop + 1

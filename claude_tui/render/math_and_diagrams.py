@@ -1,4 +1,4 @@
-"""Formulas and diagrams as sections. Where one cannot be drawn, or does not fit, its source is shown."""
+"""Builds sections for formulas and diagrams. If one cannot be drawn or does not fit, its source is shown."""
 
 from claude_tui.markdown.blocks import Code, source_of
 from claude_tui.markdown.mermaid import diagram
@@ -8,69 +8,78 @@ from claude_tui.render.code_block import code_sections, header
 from claude_tui.render.lines import SOURCE, CursorStop, Line, Span, decor, plain, safe_spans
 from claude_tui.render.sections import Section, all_lines
 
-_INSET = 2
+_INDENT = 2
 _ROLES = {"arrow": "marker", "edge_label": "em", "subgraph_label": "strong", "bold_label": "strong"}
-_LINES = ("node", "edge", "subgraph", "class", "nodestyle", "subgraphstyle", "linkstyle")
+_LINE_PARTS = ("node", "edge", "subgraph", "class", "nodestyle", "subgraphstyle", "linkstyle")
 
 
 def formula(source: str, latex: str | None, punctuation: str = "") -> Section:
+    """Return a section that draws a display formula, followed by `punctuation`.
+
+    The section shows `source` as plain text if the formula cannot be drawn or does not fit.
+    """
+
     def lines(width: int) -> list[Line]:
-        drawn = _formula_lines(source, latex, punctuation, width)
-        return _marked_as_math(drawn or plain(source + punctuation, width), source)
+        drawing = _formula_lines(source, latex, punctuation, width)
+        return _mark_as_math(drawing or plain(source + punctuation, width), source)
 
     return Section(lines, 2 * len(source), lambda: source + punctuation)
 
 
 def of_code(block: Code) -> list[Section]:
-    """Empty unless it is a fence that is meant to be drawn."""
+    """Return sections that draw a closed `mermaid` or `math` code block as a diagram or a formula.
+
+    Return an empty list for any other code block, and for a block that is too long to draw.
+    """
     code = block.text.removesuffix("\n")
     if not block.closed or block.info.lower() not in ("mermaid", "math") or len(code) > diagram.LONGEST:
         return []
 
     def lines(width: int) -> list[Line]:
         if block.info.lower() == "mermaid":
-            drawn = _diagram_lines(block, width)
-        elif drawn := _formula_lines(code, code, "", width):
-            drawn = _marked_as_math(drawn, code)
-        return drawn or all_lines(code_sections(block.text, block.language), width)
+            drawing = _diagram_lines(block, width)
+        elif drawing := _formula_lines(code, code, "", width):
+            drawing = _mark_as_math(drawing, code)
+        return drawing or all_lines(code_sections(block.text, block.language), width)
 
     return [Section(lines, 4 * len(code), lambda: source_of(block))]
 
 
-def _marked_as_math(lines: list[Line], source: str) -> list[Line]:
+def _mark_as_math(lines: list[Line], source: str) -> list[Line]:
+    """Return the lines with a cursor stop on the first, so that the user can select and copy the formula."""
     return [lines[0]._replace(mark=CursorStop(source, "latex", kind="math")), *lines[1:]]
 
 
 def _formula_lines(source: str, latex: str | None, punctuation: str, width: int) -> list[Line]:
+    """Return the lines of a drawn formula, or an empty list if it cannot be drawn or does not fit."""
     box = math_display.drawn(latex) if latex else None
     if box is None or box.width + len(punctuation) > width:
         return []
-    margin = decor(" " * min(_INSET, width - box.width - len(punctuation)))
-    rows = (row + punctuation if number == box.baseline else row for number, row in enumerate(box.rows))
-    return [
-        Line(
-            (margin, *safe_spans(row.rstrip(), "math", SOURCE + source + punctuation)), "" if number else "\n"
-        )
-        for number, row in enumerate(rows)
-    ]
+    margin = decor(" " * min(_INDENT, width - box.width - len(punctuation)))
+    action = SOURCE + source + punctuation
+    lines = []
+    for number, row in enumerate(box.rows):
+        text = row + punctuation if number == box.baseline else row
+        separator = "" if number else "\n"
+        lines.append(Line((margin, *safe_spans(text.rstrip(), "math", action)), separator))
+    return lines
 
 
 def _diagram_lines(block: Code, width: int) -> list[Line]:
-    if (drawing := diagram.drawn(block, width - _INSET - 1)) is None:
+    """Return the lines of a Mermaid diagram, or an empty list if it cannot be drawn or does not fit."""
+    if (drawing := diagram.drawn(block, width - _INDENT - 1)) is None:
         return []
     code = block.text.removesuffix("\n")
-    margin, action = decor(" " * _INSET, "code"), SOURCE + code
-    rows = [
-        Line(
-            (margin, *(Span(each.text, f"code {_role(each)}", action) for each in row)),
-            "" if number else "\n",
-            "code",
-        )
-        for number, row in enumerate(drawing.rows)
-    ]
+    margin = decor(" " * _INDENT, "code")
+    action = SOURCE + code
+    rows = []
+    for number, row in enumerate(drawing.rows):
+        spans = (Span(stroke.text, f"code {_role_for_stroke(stroke)}", action) for stroke in row)
+        separator = "" if number else "\n"
+        rows.append(Line((margin, *spans), separator, "code"))
     return [*header(CursorStop(code, "mermaid"), "mermaid", width), *rows]
 
 
-def _role(stroke: Stroke) -> str:
-    is_a_line = stroke.part.partition(":")[0] in _LINES and not stroke.part.endswith(":text")
+def _role_for_stroke(stroke: Stroke) -> str:
+    is_a_line = stroke.part.partition(":")[0] in _LINE_PARTS and not stroke.part.endswith(":text")
     return "muted" if is_a_line else _ROLES.get(stroke.part, "")

@@ -1,4 +1,4 @@
-"""A formula in two dimensions."""
+"""Draws a formula over several lines, with stacked fractions, tall brackets and matrices."""
 
 from collections.abc import Sequence
 from functools import lru_cache
@@ -22,8 +22,8 @@ from claude_tui.markdown.math.formula_tree import (
 from claude_tui.render.lines import cells
 from claude_tui.render.math_inline import accented, one_line, small, spaced
 
-# The top, the pieces between, the middle and the bottom.
-_TALL = {
+# The four characters that build each tall bracket: top, filler, middle and bottom.
+_TALL_BRACKETS = {
     "(": "⎛⎜⎜⎝",
     ")": "⎞⎟⎟⎠",
     "[": "⎡⎢⎢⎣",
@@ -39,15 +39,18 @@ _TALL = {
 }
 _INTEGRALS = {"∫": 1, "∬": 2, "∭": 3}
 _WIDE_ACCENTS = {"overline": "_", "bar": "_", "vec": "→", "overrightarrow": "→"}
-_MOST_ROWS = 100
+_MAX_ROWS = 100
 
 
 class Box(NamedTuple):
-    rows: tuple[str, ...]  # all equally wide
-    baseline: int = 0
+    """A rectangle of text that holds a drawn formula or a part of one."""
+
+    rows: tuple[str, ...]  # All rows have the same width.
+    baseline: int = 0  # The index of the row that lines up with the text on either side.
 
     @classmethod
     def of(cls, text: str) -> "Box":
+        """Return a box with `text` as its only row."""
         return cls((text,))
 
     @property
@@ -59,13 +62,14 @@ class Box(NamedTuple):
         return len(self.rows)
 
     def widened(self, width: int, alignment: str = "c") -> "Box":
-        spare = width - self.width
-        left = {"l": 0, "c": spare // 2, "r": spare}[alignment]
-        return Box(tuple(" " * left + row + " " * (spare - left) for row in self.rows), self.baseline)
+        """Return the box padded with spaces to `width`. `alignment` is "l", "c" or "r"."""
+        padding = width - self.width
+        left = {"l": 0, "c": padding // 2, "r": padding}[alignment]
+        return Box(tuple(" " * left + row + " " * (padding - left) for row in self.rows), self.baseline)
 
 
 def beside(*boxes: Box) -> Box:
-    """On one baseline."""
+    """Join boxes from left to right, with their baselines on the same row."""
     above = max((box.baseline for box in boxes), default=0)
     below = max((box.height - box.baseline for box in boxes), default=1)
     rows = [""] * (above + below)
@@ -77,81 +81,98 @@ def beside(*boxes: Box) -> Box:
 
 
 def stacked(boxes: Sequence[Box], main: int, alignment: str = "c") -> Box:
-    """The baseline is that of the box at `main`."""
+    """Join boxes from top to bottom. The result uses the baseline of the box at index `main`."""
     width = max(box.width for box in boxes)
     rows = tuple(row for box in boxes for row in box.widened(width, alignment).rows)
     return Box(rows, sum(box.height for box in boxes[:main]) + boxes[main].baseline)
 
 
-_NOTHING = Box.of("")
+_EMPTY_BOX = Box.of("")
 
 
 class CannotDrawError(Exception):
-    pass
+    """Raised when a part of a formula cannot be drawn with text characters."""
 
 
 @lru_cache(256)
 def drawn(source: str) -> Box | None:
+    """Draw a LaTeX formula as a box of text. Return None if it is invalid, unsupported or too tall."""
+    tree = latex.parse(source)
+    if not tree:
+        return None
     try:
-        box = _box(tree) if (tree := latex.parse(source)) else None
+        box = _draw_node(tree)
     except CannotDrawError:
         return None
-    return box if box and box.height <= _MOST_ROWS else None
+    return box if box.height <= _MAX_ROWS else None
 
 
-def _box(tree: Tree, tight: bool = False) -> Box:
+def _draw_node(tree: Tree, tight: bool = False) -> Box:
+    """Draw one node of a formula.
+
+    If `tight` is set, use the compact form that suits subscripts and limits.
+    """
     match tree:
         case Atom(text):
-            return _integral(text) if text in _INTEGRALS and not tight else Box.of(text)
+            return _draw_integral(text) if text in _INTEGRALS and not tight else Box.of(text)
         case Group(items):
-            return _row(items, tight)
+            return _draw_row(items, tight)
         case Fraction(above, below, has_bar):
-            parts = _box(above, tight), _box(below, tight)
+            parts = _draw_node(above, tight), _draw_node(below, tight)
             width = max(part.width for part in parts)
-            return stacked([parts[0], Box.of("─" * (width + 2) if has_bar else ""), parts[1]], 1)
+            bar = "─" * (width + 2) if has_bar else ""
+            return stacked([parts[0], Box.of(bar), parts[1]], 1)
         case Root():
-            return _root(tree, tight)
+            return _draw_root(tree, tight)
         case Scripts():
-            return _limits(tree, tight) if tree.are_limits else _scripts(tree, tight)
+            return _draw_with_limits(tree, tight) if tree.are_limits else _draw_with_scripts(tree, tight)
         case Accent():
-            return _accent(tree, tight)
+            return _draw_accent(tree, tight)
         case Fenced(left, body, right):
-            return _fenced(left, _box(body, tight), right, isinstance(body, Grid))
+            return _draw_in_brackets(left, _draw_node(body, tight), right, isinstance(body, Grid))
         case Grid():
-            return _grid(tree, tight)
+            return _draw_grid(tree, tight)
         case Boxed(body):
-            inside = _box(body, tight)
+            inside = _draw_node(body, tight)
             edge = "─" * (inside.width + 2)
             return Box(
                 (f"┌{edge}┐", *(f"│ {row} │" for row in inside.rows), f"└{edge}┘"), inside.baseline + 1
             )
         case Braced(body, is_under):
-            return _braced(_box(body, tight), is_under)
+            return _draw_with_brace(_draw_node(body, tight), is_under)
 
 
-def _row(items: tuple[Tree, ...], tight: bool) -> Box:
-    """Two bars that touched would read as one, so a tall thing stands apart."""
+def _draw_row(items: tuple[Tree, ...], tight: bool) -> Box:
+    """Draw the items of a formula side by side.
+
+    A space is added next to a tall fraction, root or bracket, because two bars that touch would look like
+    one.
+    """
     boxes: list[Box] = []
     for number, (gap, item) in enumerate(spaced(items, tight)):
-        pair, box = items[max(0, number - 1) : number + 1], _box(item, tight)
-        touches = number and box.height + boxes[-1].height > 2 and any(map(_has_an_edge, pair))
-        is_spaced = any(kind_of(each) in ("space", "open", "close", "comma") for each in pair)
-        boxes += [Box.of(gap or (" " if touches and not is_spaced else "")), box]
+        pair = items[max(0, number - 1) : number + 1]
+        box = _draw_node(item, tight)
+        touches = number and box.height + boxes[-1].height > 2 and any(map(_has_bar_or_bracket, pair))
+        is_spaced = any(kind_of(neighbor) in ("space", "open", "close", "comma") for neighbor in pair)
+        if not gap and touches and not is_spaced:
+            gap = " "
+        boxes += [Box.of(gap), box]
     return beside(*boxes)
 
 
-def _has_an_edge(tree: Tree) -> bool:
-    return (
-        _has_an_edge(tree.base) if isinstance(tree, Scripts) else isinstance(tree, Fraction | Root | Fenced)
-    )
+def _has_bar_or_bracket(tree: Tree) -> bool:
+    """Return True if the node is a fraction, a root or in brackets, with or without scripts."""
+    if isinstance(tree, Scripts):
+        return _has_bar_or_bracket(tree.base)
+    return isinstance(tree, Fraction | Root | Fenced)
 
 
-def _integral(sign: str) -> Box:
+def _draw_integral(sign: str) -> Box:
     return Box(tuple(piece * _INTEGRALS[sign] for piece in "⌠⎮⌡"), 1)
 
 
-def _root(root: Root, tight: bool) -> Box:
-    body = _box(root.body, tight)
+def _draw_root(root: Root, tight: bool) -> Box:
+    body = _draw_node(root.body, tight)
     if body.height == 1:
         sign = Box((" " + "_" * body.width, "√" + body.rows[0]), 1)
     else:
@@ -164,105 +185,132 @@ def _root(root: Root, tight: bool) -> Box:
     return beside(Box.of(f" {degree}"), sign)
 
 
-def _script(tree: Tree | None) -> Box | None:
-    """A small fraction reads better on one line than as a tower."""
+def _draw_script(tree: Tree | None) -> Box | None:
+    """Draw a subscript, superscript or limit, on a single line if possible.
+
+    A small fraction is easier to read on one line than stacked.
+    """
     if tree is None:
         return None
     line = one_line(tree, tight=True)
-    return (
-        Box.of(line) if line is not None and "^" not in line and "_" not in line else _box(tree, tight=True)
-    )
+    if line is not None and "^" not in line and "_" not in line:
+        return Box.of(line)
+    return _draw_node(tree, tight=True)
 
 
-def _scripts(tree: Scripts, tight: bool) -> Box:
-    base = _box(tree.base, tight)
+def _draw_with_scripts(tree: Scripts, tight: bool) -> Box:
+    """Draw a base with its subscript and superscript to the right of it."""
+    base = _draw_node(tree.base, tight)
     if isinstance(tree.base, Fraction | Root):
-        base = _fenced("(", base, ")", False)
+        base = _draw_in_brackets("(", base, ")", False)
     lowered, raised = small(tree.below, raised=False), small(tree.above, raised=True)
     if base.height == 1 and lowered is not None and raised is not None:
         return Box.of(base.rows[0] + lowered + raised)
     if base.height == 1 and raised is not None and tree.above and set(raised) <= set("′*°†"):
-        return _scripts(Scripts(Atom(base.rows[0] + raised, "letter"), tree.below), tight)
-    above, below = _script(tree.above), _script(tree.below)
-    # Beside a tall base, they take its first and last rows.
-    shares = base.height > 2
-    between = Box(("",) * (base.height - (2 if shares else 0)))
-    top, bottom = (each or (_NOTHING if shares else None) for each in (above, below))
-    column = stacked([each for each in (top, between, bottom) if each], 0, "l")
-    rises = (top.height - shares) if top else 0
-    return beside(base, Box(column.rows, base.baseline + rises))
+        return _draw_with_scripts(Scripts(Atom(base.rows[0] + raised, "letter"), tree.below), tight)
+    above, below = _draw_script(tree.above), _draw_script(tree.below)
+    # Next to a tall base, the superscript and subscript share its first and last rows.
+    is_tall_base = base.height > 2
+    top, bottom = above, below
+    rows_between = base.height
+    if is_tall_base:
+        top, bottom = above or _EMPTY_BOX, below or _EMPTY_BOX
+        rows_between -= 2
+    between = Box(("",) * rows_between)
+    column = stacked([box for box in (top, between, bottom) if box], 0, "l")
+    rows_above_base = (top.height - is_tall_base) if top else 0
+    return beside(base, Box(column.rows, base.baseline + rows_above_base))
 
 
-def _limits(tree: Scripts, tight: bool) -> Box:
-    above, below = _script(tree.above), _script(tree.below)
-    return stacked([each for each in (above, _box(tree.base, tight), below) if each], 1 if above else 0)
+def _draw_with_limits(tree: Scripts, tight: bool) -> Box:
+    """Draw an operator, such as a sum, with its limits above and below it."""
+    above, below = _draw_script(tree.above), _draw_script(tree.below)
+    boxes = [box for box in (above, _draw_node(tree.base, tight), below) if box]
+    base_index = 1 if above else 0
+    return stacked(boxes, base_index)
 
 
-def _accent(accent: Accent, tight: bool) -> Box:
+def _draw_accent(accent: Accent, tight: bool) -> Box:
     if text := accented(accent):
         return Box.of(text)
-    base, mark = _box(accent.base, tight), _WIDE_ACCENTS.get(accent.name)
+    base = _draw_node(accent.base, tight)
+    mark = _WIDE_ACCENTS.get(accent.name)
     if mark is None:
         return stacked([Box.of(symbols.ACCENTS[accent.name][1]), base], 1)
-    return stacked([Box.of(mark.rjust(base.width, "_" if mark == "_" else "─")), base], 1)
+    filler = "_" if mark == "_" else "─"
+    return stacked([Box.of(mark.rjust(base.width, filler)), base], 1)
 
 
-def _fenced(left: str, body: Box, right: str, is_padded: bool) -> Box:
+def _draw_in_brackets(left: str, body: Box, right: str, is_padded: bool) -> Box:
+    """Draw the brackets `left` and `right` around `body`, stretched to its height."""
     if is_padded and body.height == 2 and "│" not in body.rows[0]:
-        # A middle row, for a brace's point and for the sign beside it.
+        # Add a middle row, for the point of a brace and for the symbol next to it.
         body = Box((body.rows[0], " " * body.width, body.rows[1]), 1)
     padding = Box.of(" " if is_padded else "")
-    return beside(_fence(left, body), padding, body, padding if right else _NOTHING, _fence(right, body))
+    right_padding = padding if right else _EMPTY_BOX
+    return beside(_draw_bracket(left, body), padding, body, right_padding, _draw_bracket(right, body))
 
 
-def _fence(sign: str, body: Box) -> Box:
-    if body.height == 1 or sign not in _TALL:
+def _draw_bracket(sign: str, body: Box) -> Box:
+    if body.height == 1 or sign not in _TALL_BRACKETS:
         return Box.of(sign)
-    top, between, middle, bottom = list(_TALL[sign])
+    top, between, middle, bottom = list(_TALL_BRACKETS[sign])
     inner = (middle if row == body.height // 2 else between for row in range(1, body.height - 1))
     return Box((top, *inner, bottom), body.baseline)
 
 
-def _braced(body: Box, is_under: bool) -> Box:
+def _draw_with_brace(body: Box, is_under: bool) -> Box:
     left, middle, right = ("╰", "┬", "╯") if is_under else ("╭", "┴", "╮")
     brace = Box.of(left + middle.center(max(1, body.width - 2), "─") + right)
     return stacked([body, brace], 0) if is_under else stacked([brace, body], 1)
 
 
-def _grid(grid: Grid, tight: bool) -> Box:
+def _draw_grid(grid: Grid, tight: bool) -> Box:
+    """Draw a matrix, an array or a set of aligned equations."""
+
     def cell(tree: Tree, column: int) -> Box:
-        if grid.is_equations and column % 2:  # it goes on from the cell before, so `=` and `+` are spaced
-            return _row((Atom("", "letter"), *(tree.items if isinstance(tree, Group) else (tree,))), tight)
-        return _box(tree, tight)
+        # This cell continues the previous one, so a leading `=` or `+` needs spaces around it.
+        if grid.is_equations and column % 2:
+            items = tree.items if isinstance(tree, Group) else (tree,)
+            return _draw_row((Atom("", "letter"), *items), tight)
+        return _draw_node(tree, tight)
 
     table = [[cell(tree, column) for column, tree in enumerate(row)] for row in grid.rows]
     widths = [max(box.width for box in column) for column in zip(*table, strict=True)]
-    gaps = [_gap(grid, column, len(widths)) for column in range(len(widths) + 1)]
-    is_airy = any(box.height > 1 for row in table for box in row)
-    blank, rule = (
-        "".join(gap + " " * width for gap, width in zip(gaps, [*widths, 0], strict=True)).translate(forms)
-        for forms in ({}, str.maketrans(" │", "─┼"))
-    )
+    gaps = [_column_gap(grid, column, len(widths)) for column in range(len(widths) + 1)]
+    has_tall_cells = any(box.height > 1 for row in table for box in row)
+    blank = "".join(gap + " " * width for gap, width in zip(gaps, [*widths, 0], strict=True))
+    rule = blank.translate(str.maketrans(" │", "─┼"))
     rows: list[str] = []
     for number, boxes in enumerate(table):
-        rows += [rule] if number in grid.lines else [blank] if number and is_airy else []
-        rows += _grid_row(
-            [box.widened(w, a) for box, w, a in zip(boxes, widths, grid.alignments, strict=True)], gaps
-        ).rows
-    rows += [rule] if len(table) in grid.lines else []
-    first = _grid_row(table[0], gaps)
-    return Box(tuple(rows), first.baseline if len(rows) == first.height else (len(rows) - 1) // 2)
+        if number in grid.lines:
+            rows.append(rule)
+        elif number and has_tall_cells:
+            rows.append(blank)
+        padded = [
+            box.widened(width, alignment)
+            for box, width, alignment in zip(boxes, widths, grid.alignments, strict=True)
+        ]
+        rows += _draw_grid_row(padded, gaps).rows
+    if len(table) in grid.lines:
+        rows.append(rule)
+    first_row = _draw_grid_row(table[0], gaps)
+    baseline = first_row.baseline if len(rows) == first_row.height else (len(rows) - 1) // 2
+    return Box(tuple(rows), baseline)
 
 
-def _gap(grid: Grid, column: int, count: int) -> str:
+def _column_gap(grid: Grid, column: int, count: int) -> str:
+    """Return the spacing or vertical rule that comes before `column`, in a grid with `count` columns."""
     if column in grid.bars:
-        return " │ "[column == 0 : 3 - (column == count)]
+        left_space = "" if column == 0 else " "
+        right_space = "" if column == count else " "
+        return f"{left_space}│{right_space}"
     if column in (0, count) or (grid.is_equations and column % 2):
         return ""
     return "    " if grid.is_equations else "  "
 
 
-def _grid_row(boxes: list[Box], gaps: list[str]) -> Box:
+def _draw_grid_row(boxes: list[Box], gaps: list[str]) -> Box:
     outline = beside(*boxes)
     bars = [Box((gap,) * outline.height, outline.baseline) for gap in gaps]
     return beside(bars[0], *(box for pair in zip(boxes, bars[1:], strict=True) for box in pair))

@@ -1,4 +1,4 @@
-"""A formula on one line. Where height would have shown the grouping, parentheses do."""
+"""Writes a formula on a single line. Parentheses show the grouping that stacking would normally show."""
 
 import re
 import unicodedata
@@ -17,46 +17,54 @@ from claude_tui.markdown.math.formula_tree import (
     kind_of,
 )
 
-_RAISED = dict(
+_SUPERSCRIPTS = dict(
     zip(
         "0123456789+−=()abcdefghijklmnoprstuvwxyzABDEGHIJKLMNOPRTUVWβγδθφχ′∗∘⊤†",
         "⁰¹²³⁴⁵⁶⁷⁸⁹⁺⁻⁼⁽⁾ᵃᵇᶜᵈᵉᶠᵍʰⁱʲᵏˡᵐⁿᵒᵖʳˢᵗᵘᵛʷˣʸᶻᴬᴮᴰᴱᴳᴴᴵᴶᴷᴸᴹᴺᴼᴾᴿᵀᵁⱽᵂᵝᵞᵟᶿᵠᵡ′*°ᵀ†",
         strict=True,
     )
 )
-_LOWERED = dict(
+_SUBSCRIPTS = dict(
     zip("0123456789+−=()aehijklmnoprstuvxβγρφχ", "₀₁₂₃₄₅₆₇₈₉₊₋₌₍₎ₐₑₕᵢⱼₖₗₘₙₒₚᵣₛₜᵤᵥₓᵦᵧᵨᵩᵪ", strict=True)
 )
 _DERIVATIVE = re.compile(r"\(([d∂]\w)\)/\(([d∂]\w)\)")
 _RADICALS = {"": "√", "3": "∛", "4": "∜"}
-_BEFORE_A_SIGN = (None, "binary", "relation", "open", "comma", "big", "name")
+_KINDS_BEFORE_UNARY_SIGN = (None, "binary", "relation", "open", "comma", "big", "name")
 
 
 class NeedsSeveralLinesError(Exception):
-    pass
+    """Raised when a part of a formula cannot be written on a single line."""
 
 
 def one_line(tree: Tree, *, tight: bool = False) -> str | None:
+    """Return the formula as a single line of text, or None if it needs several lines.
+
+    If `tight` is set, operators get no spaces around them.
+    """
     try:
-        return _line(tree, tight)
+        return _format_node(tree, tight)
     except NeedsSeveralLinesError:
         return None
 
 
 def small(tree: Tree | None, *, raised: bool) -> str | None:
-    """In Unicode's raised or lowered characters, if it has them all."""
+    """Return the formula in Unicode superscript characters, or in subscript characters if not `raised`.
+
+    Return None if any character has no such form. A missing `tree` gives an empty string.
+    """
     text = one_line(tree, tight=True) if tree else ""
-    return None if text is None else _small(text, raised)
+    return None if text is None else _to_script_characters(text, raised)
 
 
-def _small(text: str, raised: bool) -> str | None:
-    forms = _RAISED if raised else _LOWERED
-    return "".join(forms[each] for each in text) if forms.keys() >= {*text} else None
+def _to_script_characters(text: str, raised: bool) -> str | None:
+    forms = _SUPERSCRIPTS if raised else _SUBSCRIPTS
+    return "".join(forms[character] for character in text) if forms.keys() >= {*text} else None
 
 
 def spaced(items: Sequence[Tree], tight: bool) -> Iterator[tuple[str, Tree]]:
-    """Each with the gap before it."""
-    before, is_operator, after_space = None, False, False
+    """Yield each item of a formula with the gap that belongs before it, which is a space or nothing."""
+    previous_kind = None
+    is_operator = after_space = False
     for item in items:
         kind = kind_of(item)
         if kind == "space":
@@ -64,120 +72,151 @@ def spaced(items: Sequence[Tree], tight: bool) -> Iterator[tuple[str, Tree]]:
             yield "", item
             continue
         if isinstance(item, Atom) and item.text in ("|", "‖") and kind != "relation":
-            kind = "open" if before in _BEFORE_A_SIGN else "close"
+            kind = "open" if previous_kind in _KINDS_BEFORE_UNARY_SIGN else "close"
         was_operator = is_operator
-        is_operator = kind == "relation" or (kind == "binary" and before not in _BEFORE_A_SIGN)
-        opens = kind == "open" or (isinstance(item, Fenced) and item.left != "")
-        by_a_name = (
-            before in ("name", "big") and not (opens and before == "name") and kind not in ("close", "comma")
-        ) or (kind in ("name", "big") and before in ("letter", "number", "close", "text"))
-        around = (
-            not tight
-            and (is_operator or was_operator or before == "comma")
-            and not kind == before == "relation"
+        is_operator = kind == "relation" or (
+            kind == "binary" and previous_kind not in _KINDS_BEFORE_UNARY_SIGN
         )
-        yield " " if before and (by_a_name or around) and not after_space else "", item
-        before, after_space = kind, isinstance(item, Atom) and item.text.endswith(" ")
+        opens = kind == "open" or (isinstance(item, Fenced) and item.left != "")
+        # A "name" is a function such as sin, and "big" is a large operator such as a sum.
+        opens_arguments = opens and previous_kind == "name"
+        follows_name = (
+            previous_kind in ("name", "big") and not opens_arguments and kind not in ("close", "comma")
+        )
+        starts_name = kind in ("name", "big") and previous_kind in ("letter", "number", "close", "text")
+        is_next_to_operator = (
+            not tight
+            and (is_operator or was_operator or previous_kind == "comma")
+            and not kind == previous_kind == "relation"
+        )
+        if previous_kind and (follows_name or starts_name or is_next_to_operator) and not after_space:
+            yield " ", item
+        else:
+            yield "", item
+        previous_kind = kind
+        after_space = isinstance(item, Atom) and item.text.endswith(" ")
 
 
 def accented(accent: Accent) -> str | None:
-    text, mark = one_line(accent.base), symbols.ACCENTS[accent.name][0]
-    is_one_letter = text and all(map(unicodedata.combining, text[1:]))
-    if text and (is_one_letter or (accent.name == "overline" and text.isalnum())):
-        return unicodedata.normalize(
-            "NFC", text + mark if is_one_letter else "".join(each + mark for each in text)
-        )
+    """Return accented text written with Unicode combining characters, or None if that is not possible."""
+    text = one_line(accent.base)
+    mark = symbols.ACCENTS[accent.name][0]
+    if not text:
+        return None
+    is_one_letter = all(map(unicodedata.combining, text[1:]))
+    if is_one_letter:
+        return unicodedata.normalize("NFC", text + mark)
+    if accent.name == "overline" and text.isalnum():
+        return unicodedata.normalize("NFC", "".join(character + mark for character in text))
     return None
 
 
-def _is_one_thing(tree: Tree, text: str) -> bool:
-    """So that it needs no parentheses. `text` is its line."""
+def _is_single_unit(tree: Tree, text: str) -> bool:
+    """Return True if the node reads as a single unit, and so needs no parentheses.
+
+    `text` is the node written on one line.
+    """
     match tree:
         case Atom(_, kind):
             return kind in ("letter", "number") or (kind == "text" and text.isalnum())
         case Scripts(base):
-            return (
-                isinstance(base, Atom | Accent | Fenced)
-                and _is_one_thing(base, base.text if isinstance(base, Atom) else "")
-                and not {*text} & {"^", "_"}
-            )
+            if not isinstance(base, Atom | Accent | Fenced):
+                return False
+            base_text = base.text if isinstance(base, Atom) else ""
+            return _is_single_unit(base, base_text) and "^" not in text and "_" not in text
     return isinstance(tree, Accent | Fenced)
 
 
-def _line(tree: Tree, tight: bool, before: Tree | None = None, after: Tree | None = None) -> str:
+def _format_node(tree: Tree, tight: bool, before: Tree | None = None, after: Tree | None = None) -> str:
+    """Write one node of a formula on a single line, or raise `NeedsSeveralLinesError`.
+
+    `before` and `after` are the neighboring nodes, which decide whether parentheses are needed.
+    """
     match tree:
         case Atom(text):
             return text
         case Group(items):
-            near = [before, *items, after]
+            neighbors = [before, *items, after]
             pieces = enumerate(spaced(items, tight))
-            return "".join(gap + _line(item, tight, near[at], near[at + 2]) for at, (gap, item) in pieces)
+            return "".join(
+                gap + _format_node(item, tight, neighbors[i], neighbors[i + 2]) for i, (gap, item) in pieces
+            )
         case Fraction(_, _, True):
-            return _fraction(tree, tight, before, after)
+            return _format_fraction(tree, tight, before, after)
         case Fenced("(", Fraction(above, below, False), ")"):
-            return f"({_enclosed(above, tight)} choose {_enclosed(below, tight)})"
+            return f"({_format_operand(above, tight)} choose {_format_operand(below, tight)})"
         case Root(body, degree):
-            index, inside = _line(degree, True) if degree else "", _line(body, tight)
-            sign = _RADICALS.get(index) or f"{_required(_small(index, raised=True))}√"
-            is_plain = isinstance(body, Atom) and _is_one_thing(body, inside) and _ends_a_term(after)
+            index = _format_node(degree, True) if degree else ""
+            inside = _format_node(body, tight)
+            sign = _RADICALS.get(index) or f"{_require_text(_to_script_characters(index, raised=True))}√"
+            is_plain = isinstance(body, Atom) and _is_single_unit(body, inside) and _ends_a_term(after)
             text = sign + (inside if is_plain else f"({inside})")
             return f"({text})" if index not in _RADICALS and not _starts_a_term(before) else text
         case Scripts():
-            return _scripts(tree, tight, after)
+            return _format_scripts(tree, tight, after)
         case Accent():
-            return _required(accented(tree))
+            return _require_text(accented(tree))
         case Fenced(left, body, right) if left and right:
-            return left + _line(body, tight) + right
+            return left + _format_node(body, tight) + right
     raise NeedsSeveralLinesError
 
 
-def _fraction(tree: Fraction, tight: bool, before: Tree | None, after: Tree | None) -> str:
-    above, below = _enclosed(tree.above, tight), _enclosed(tree.below, tight)
-    if isinstance(before, Atom) and (before.text + above + below).isdecimal():  # a mixed number
-        return f"{_required(_small(above, True))}⁄{_required(_small(below, False))}"
+def _format_fraction(tree: Fraction, tight: bool, before: Tree | None, after: Tree | None) -> str:
+    above, below = _format_operand(tree.above, tight), _format_operand(tree.below, tight)
+    if isinstance(before, Atom) and (before.text + above + below).isdecimal():  # This is a mixed number.
+        numerator = _require_text(_to_script_characters(above, raised=True))
+        denominator = _require_text(_to_script_characters(below, raised=False))
+        return f"{numerator}⁄{denominator}"
     text = f"{above}/{below}"
-    text = derivative.expand(r"\1/\2") if (derivative := _DERIVATIVE.fullmatch(text)) else text
+    if derivative := _DERIVATIVE.fullmatch(text):
+        text = derivative.expand(r"\1/\2")
     return text if _starts_a_term(before) and _ends_a_term(after) else f"({text})"
 
 
-def _scripts(tree: Scripts, tight: bool, after: Tree | None) -> str:
+def _format_scripts(tree: Scripts, tight: bool, after: Tree | None) -> str:
     if tree.are_limits and kind_of(tree.base) not in ("big", "name"):
         raise NeedsSeveralLinesError
     needs_parentheses = isinstance(tree.base, Fraction | Root | Scripts)
-    text = f"({_line(tree.base, tight)})" if needs_parentheses else _line(tree.base, tight, None, tree)
+    text = (
+        f"({_format_node(tree.base, tight)})"
+        if needs_parentheses
+        else _format_node(tree.base, tight, None, tree)
+    )
     for script, sign in ((tree.below, "_"), (tree.above, "^")):
-        written = _line(script, True) if script else ""
-        if (form := _small(written, raised=sign == "^")) is not None:
-            text += form
+        script_text = _format_node(script, True) if script else ""
+        if (unicode_form := _to_script_characters(script_text, raised=sign == "^")) is not None:
+            text += unicode_form
         else:
             is_last = sign == "^" or not tree.above
             ends_there = _ends_a_term(after) or kind_of(after or tree) == "open" or kind_of(tree) == "big"
-            stands_alone = len(written) == 1 and is_last and ends_there
-            text += sign + (written if stands_alone else f"({written})")
+            stands_alone = len(script_text) == 1 and is_last and ends_there
+            text += sign + (script_text if stands_alone else f"({script_text})")
     return text
 
 
-def _enclosed(tree: Tree, tight: bool) -> str:
-    text = _line(tree, tight)
-    return text if _is_one_thing(tree, text) or isinstance(tree, Root) else f"({text})"
+def _format_operand(tree: Tree, tight: bool) -> str:
+    """Write a node on a single line, in parentheses unless it reads as a single unit."""
+    text = _format_node(tree, tight)
+    return text if _is_single_unit(tree, text) or isinstance(tree, Root) else f"({text})"
 
 
 def _starts_a_term(before: Tree | None) -> bool:
-    return _is_apart(before) or (isinstance(before, Atom) and before.text in ("(", "[", "{"))
+    return _separates_terms(before) or (isinstance(before, Atom) and before.text in ("(", "[", "{"))
 
 
 def _ends_a_term(after: Tree | None) -> bool:
     base = after.base if isinstance(after, Scripts) else after
-    return _is_apart(after) or (isinstance(base, Atom) and base.text in (")", "]", "}"))
+    return _separates_terms(after) or (isinstance(base, Atom) and base.text in (")", "]", "}"))
 
 
-def _is_apart(neighbour: Tree | None) -> bool:
-    if neighbour is None or kind_of(neighbour) == "relation" or kind_of(neighbour) == "comma":
+def _separates_terms(neighbor: Tree | None) -> bool:
+    """Return True if the neighboring node is missing or separates terms, as `+`, `=` and a comma do."""
+    if neighbor is None or kind_of(neighbor) == "relation" or kind_of(neighbor) == "comma":
         return True
-    return isinstance(neighbour, Atom) and neighbour.text in ("+", "−", "±", ".")
+    return isinstance(neighbor, Atom) and neighbor.text in ("+", "−", "±", ".")
 
 
-def _required(text: str | None) -> str:
+def _require_text(text: str | None) -> str:
     if text is None:
         raise NeedsSeveralLinesError
     return text

@@ -1,4 +1,4 @@
-"""One message as lines: its text, the parts that fold, its sources and its figures."""
+"""Draws one message: its text, its collapsible parts, its cited sources and its statistics."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -25,36 +25,44 @@ from claude_tui.render.lines import (
 from claude_tui.render.pictures import Previews, picture_section
 from claude_tui.render.sections import GAP, Section, all_lines, plain_text, ready
 
-if TYPE_CHECKING:  # the parser loads with the first reply, not before the first frame
+if TYPE_CHECKING:  # The Markdown parser is imported with the first reply, not before the first frame.
     from claude_tui.render.streaming_markdown import StreamingDocument
 
 _LIVE_THINKING_ROWS = 3
 _LONG_PROMPT_ROWS = 24
 _PROMPT_PREVIEW_ROWS = 8
-_INSET = (decor("  "),)
+_INDENT = (decor("  "),)
 _PROMPT_BAR = (decor("▌ ", "user marker"),)
 
 
 @dataclass(frozen=True)
 class Siblings:
+    """Says which version of a message is shown (counting from 1), and how many versions there are."""
+
     position: int = 1
     count: int = 1
 
 
 class MessageView:
-    """Finds its sections on first sight, and again only after `invalidate` or at another width."""
+    """Converts one message to sections of styled lines, and remembers which parts are expanded.
+
+    The sections are built when first needed. They are cached until `invalidate` is called or the width
+    changes.
+    """
 
     def __init__(
         self, message: Message, results: Mapping[str, Block] | None = None, previews: Previews | None = None
     ) -> None:
         self.message = message
-        self.results = results or {}  # of the local tools that it called
+        self.results = results or {}  # The results of the local tools that the message called.
         self.siblings = Siblings()
-        self.passing_notes: list[str] = []  # a sign-in command's output, shown until the reply begins
-        self.unfolded: set[int] = set()
-        self.as_source = False
-        self.with_figures = True
-        self.bare = False  # only the content, for `ask`, which reports the rest on stderr
+        # The output of a sign-in command, which is shown until the reply begins.
+        self.passing_notes: list[str] = []
+        self.unfolded: set[int] = set()  # The indexes of the content blocks that are expanded.
+        self.as_source = False  # If True, show the Markdown source instead of rendering it.
+        self.with_figures = True  # If True, show the reply's statistics in its footer.
+        # If True, show only the content. The `ask` command reports everything else on stderr.
+        self.bare = False
         self._previews = previews
         self._documents: dict[int, StreamingDocument] = {}
         self._sections: list[Section] | None = None
@@ -62,31 +70,37 @@ class MessageView:
 
     @property
     def size(self) -> int:
-        """A rough measure of its height, without laying it out."""
+        """A rough estimate of the message's height, in characters, that needs no layout."""
         return 150 + sum(len(block.get("text", "")) for block in self.message.content)
 
     def invalidate(self) -> None:
+        """Discard the cached sections, so that they are built again when next needed."""
         self._sections = None
 
     def toggle(self, fold: int) -> None:
+        """Expand or collapse the content block at index `fold`."""
         self.unfolded ^= {fold}
         self.invalidate()
 
     def toggle_source(self) -> None:
+        """Switch between rendered Markdown and its source text."""
         self.as_source = not self.as_source
         self.invalidate()
 
     def twin(self) -> "MessageView":
-        """One to unfold or change without touching what is on screen."""
-        twin = MessageView(self.message, self.results)
-        twin.unfolded, twin.as_source = set(self.unfolded), self.as_source
-        twin.siblings, twin.with_figures = self.siblings, self.with_figures
-        return twin
+        """Return a copy of this view that can be expanded or changed without affecting the screen."""
+        duplicate = MessageView(self.message, self.results)
+        duplicate.unfolded, duplicate.as_source = set(self.unfolded), self.as_source
+        duplicate.siblings, duplicate.with_figures = self.siblings, self.with_figures
+        return duplicate
 
     def sections(self, width: int) -> list[Section]:
-        """Never empty: a blank line comes first. Nor is any section."""
+        """Return the message's sections for the given width.
+
+        The list always starts with a blank line, so it is never empty. Every section has at least one line.
+        """
         if self._sections is None or width != self._width:
-            draw = self._prompt if self.message.role == "user" else self._reply
+            draw = self._prompt_sections if self.message.role == "user" else self._reply_sections
             body = with_fallback(
                 lambda: draw(width), lambda: plain_text(parts.source_of_message(self.message))
             )
@@ -96,150 +110,182 @@ class MessageView:
     def lines(self, width: int) -> list[Line]:
         return all_lines(self.sections(width), width)
 
-    def _prompt(self, width: int) -> list[Section]:
+    def _prompt_sections(self, width: int) -> list[Section]:
         message = self.message
         body: list[Section] = []
         for part in parts.read(message).parts:
             if isinstance(part, TextPart):
-                body += self._prompt_text(part, width - 3)
+                body += self._prompt_text_sections(part, width - 3)
             elif isinstance(part, AttachmentPart | OtherPart):
-                out = part.index in message.details.get("excluded_blocks", ())
-                body += self._attached(part, f"+ {part.summary}{' · left out' if out else ''}", "user")
-        notices = [line for notice in message.details.get("notices", ()) for line in _warning(notice, width)]
-        barred = [each.changed(lambda lines: indented(lines, _PROMPT_BAR), 3) for each in body]
-        return barred + ready(notices + self._footer([], width))
+                caption = f"+ {part.summary}"
+                if part.index in message.details.get("excluded_blocks", ()):
+                    caption += " · left out"
+                body += self._attachment_sections(part, caption, "user")
+        notices = [
+            line for notice in message.details.get("notices", ()) for line in _warning_lines(notice, width)
+        ]
+        body_with_bar = [section.changed(lambda lines: indented(lines, _PROMPT_BAR), 3) for section in body]
+        return body_with_bar + ready(notices + self._footer_lines([], width))
 
-    def _prompt_text(self, part: TextPart, width: int) -> list[Section]:
+    def _prompt_text_sections(self, part: TextPart, width: int) -> list[Section]:
+        """Return the sections for the text of a prompt. A long prompt is collapsed to its first rows."""
         text = part.text.strip("\n")
-        if len(text) < 50_000 and len(rows := plain(text, width, "user", "user")) <= _LONG_PROMPT_ROWS:
-            return ready(rows)
-        unfolded = part.index in self.unfolded
-        label = "▾ Show less" if unfolded else f"▸ Show all {len(text):,} characters"
-        fold = Line(
+        if len(text) < 50_000:
+            rows = plain(text, width, "user", "user")
+            if len(rows) <= _LONG_PROMPT_ROWS:
+                return ready(rows)
+        is_expanded = part.index in self.unfolded
+        label = "▾ Show less" if is_expanded else f"▸ Show all {len(text):,} characters"
+        toggle_line = Line(
             clipped([decor(label, "user muted", "fold")], width),
             "",
             "user",
             CursorStop(part.text, fold=part.index),
         )
-        if unfolded:
-            return plain_text(text, "user", "user") + ready([fold])
-        return ready(
-            [*plain(text[: width * _PROMPT_PREVIEW_ROWS], width, "user", "user")[:_PROMPT_PREVIEW_ROWS], fold]
-        )
+        if is_expanded:
+            return plain_text(text, "user", "user") + ready([toggle_line])
+        preview = plain(text[: width * _PROMPT_PREVIEW_ROWS], width, "user", "user")
+        return ready([*preview[:_PROMPT_PREVIEW_ROWS], toggle_line])
 
-    def _attached(self, part: AttachmentPart | OtherPart, caption: str, fill: str = "") -> list[Section]:
+    def _attachment_sections(
+        self, part: AttachmentPart | OtherPart, caption: str, fill: str = ""
+    ) -> list[Section]:
         if isinstance(part, AttachmentPart) and part.picture and not self.bare:
             return [picture_section(part.picture, caption, self._previews, fill)]
         return plain_text(caption, f"{fill} muted", fill)
 
-    def _reply(self, width: int) -> list[Section]:
+    def _reply_sections(self, width: int) -> list[Section]:
         message = self.message
-        reading = parts.read(message, self.results)
+        parsed = parts.read(message, self.results)
         notices = () if self.bare else message.details.get("notices", ())
-        sections = ready([line for notice in notices for line in _warning(notice, width)])
-        compact = not sections  # whether the last thing shown was a one-line fold, or nothing
-        for part in reading.parts:
-            arriving = message.status == "streaming" and part is reading.parts[-1]
-            if shows := self._part_or_source(part, arriving, width):
-                folded = not isinstance(part, TextPart) and len(shows) == 1
-                if sections and not (compact and folded):
+        sections = ready([line for notice in notices for line in _warning_lines(notice, width)])
+        # True if nothing is shown yet, or if the last part was a collapsed one-line block.
+        follows_collapsed = not sections
+        for part in parsed.parts:
+            is_streaming = message.status == "streaming" and part is parsed.parts[-1]
+            if part_sections := self._part_or_source(part, is_streaming, width):
+                is_collapsed = not isinstance(part, TextPart) and len(part_sections) == 1
+                if sections and not (follows_collapsed and is_collapsed):
                     sections.append(GAP)
-                sections += shows
-                compact = folded
+                sections += part_sections
+                follows_collapsed = is_collapsed
         if message.status == "streaming":
-            waiting = self.passing_notes and not message.content
-            return sections + (plain_text("\n".join(self.passing_notes)) if waiting else [])
-        closing = _sources(reading.sources, width)
+            if self.passing_notes and not message.content:
+                sections += plain_text("\n".join(self.passing_notes))
+            return sections
+        closing_lines = _source_lines(parsed.sources, width)
         if not self.bare:
-            closing = self._with_ending(closing, width)
-        return [*sections, GAP, *ready(closing)] if sections and closing else sections + ready(closing)
+            closing_lines = self._append_ending(closing_lines, width)
+        if sections and closing_lines:
+            sections.append(GAP)
+        return sections + ready(closing_lines)
 
-    def _with_ending(self, sources: list[Line], width: int) -> list[Line]:
+    def _append_ending(self, sources: list[Line], width: int) -> list[Line]:
+        """Return the source lines, followed by any note on why the reply ended early and by the footer."""
         lines = []
         if end := ending(self.message):
             sign, style = ("✗ ", "error") if end.is_error else ("■ ", "warning")
-            lines += _labelled(sign, end.what, style, width)
-            lines += indented(plain(end.next_step, width - 2, "muted"), _INSET)
-        lines += self._footer(figures(self.message) if self.with_figures else [], width)
-        return [*sources, BLANK, *lines] if sources and lines else sources + lines
+            lines += _labeled_lines(sign, end.what, style, width)
+            lines += indented(plain(end.next_step, width - 2, "muted"), _INDENT)
+        stats = figures(self.message) if self.with_figures else []
+        lines += self._footer_lines(stats, width)
+        if sources and lines:
+            return [*sources, BLANK, *lines]
+        return sources + lines
 
-    def _part_or_source(self, part: parts.Part, arriving: bool, width: int) -> list[Section]:
+    def _part_or_source(self, part: parts.Part, is_streaming: bool, width: int) -> list[Section]:
+        """Return the sections for one part of a reply, or its plain source if drawing it raises an error."""
+
         def show_source() -> list[Section]:
             self._documents.pop(part.index, None)  # The error may have left it half updated.
             return plain_text(parts.source_of(part))
 
-        return with_fallback(lambda: self._part(part, arriving, width), show_source)
+        return with_fallback(lambda: self._part_sections(part, is_streaming, width), show_source)
 
-    def _part(self, part: parts.Part, arriving: bool, width: int) -> list[Section]:
+    def _part_sections(self, part: parts.Part, is_streaming: bool, width: int) -> list[Section]:
         match part:
             case TextPart():
-                return self._markdown(part.index, part.text, arriving)
+                return self._markdown_sections(part.index, part.text, is_streaming)
             case Thinking():
-                return self._thinking(part, arriving, width)
+                return self._thinking_sections(part, is_streaming, width)
             case ToolCall():
-                return self._tool_call(part, width)
+                return self._tool_call_sections(part, width)
             case OtherPart():
                 body = plain_text(part.body, "muted") if part.index in self.unfolded else []
-                return self._fold(part.summary, CursorStop(part.body, fold=part.index), body, width)
+                return self._collapsible_sections(
+                    part.summary, CursorStop(part.body, fold=part.index), body, width
+                )
             case AttachmentPart():
-                return self._attached(part, f"+ {part.summary}")
+                return self._attachment_sections(part, f"+ {part.summary}")
 
-    def _markdown(self, index: int, text: str, arriving: bool) -> list[Section]:
+    def _markdown_sections(self, index: int, text: str, is_streaming: bool) -> list[Section]:
         if self.as_source:
-            return _code(text.replace("\r\n", "\n"), "markdown", "source")
+            return _code_sections(text.replace("\r\n", "\n"), "markdown", "source")
         if index not in self._documents:
             from claude_tui.render.streaming_markdown import StreamingDocument
 
             self._documents[index] = StreamingDocument()
-        self._documents[index].update(text, final=not arriving)
+        self._documents[index].update(text, final=not is_streaming)
         return self._documents[index].sections
 
-    def _thinking(self, part: Thinking, arriving: bool, width: int) -> list[Section]:
+    def _thinking_sections(self, part: Thinking, is_streaming: bool, width: int) -> list[Section]:
         if not part.text.strip():
             return []
         body = []
         if part.index in self.unfolded:
-            body = [each.changed(_muted) for each in self._markdown(part.index, part.text, arriving)]
-        elif arriving:
+            body = [
+                section.changed(_mute_unstyled_text)
+                for section in self._markdown_sections(part.index, part.text, is_streaming)
+            ]
+        elif is_streaming:
             last_paragraph = part.text.rstrip().rpartition("\n")[2]
             rows = plain(last_paragraph, width - 2, "muted em")[-_LIVE_THINKING_ROWS:]
-            body = ready(rows + [BLANK] * (_LIVE_THINKING_ROWS - len(rows)))  # steady, so that nothing jumps
+            # Keep the height constant, so that the text on screen does not jump.
+            body = ready(rows + [BLANK] * (_LIVE_THINKING_ROWS - len(rows)))
         seconds = self.message.details.get("thinking_s", 0)
-        only_one = sum(block["type"] == "thinking" for block in self.message.content) == 1
-        title = (
-            "Thinking …"
-            if arriving
-            else f"Thought for {seconds:.0f} s"
-            if seconds >= 1 and only_one
-            else "Thought"
-        )
-        return self._fold(title, CursorStop(part.text, fold=part.index), body, width)
+        is_only_thinking_block = sum(block["type"] == "thinking" for block in self.message.content) == 1
+        if is_streaming:
+            title = "Thinking …"
+        elif seconds >= 1 and is_only_thinking_block:
+            title = f"Thought for {seconds:.0f} s"
+        else:
+            title = "Thought"
+        return self._collapsible_sections(title, CursorStop(part.text, fold=part.index), body, width)
 
-    def _tool_call(self, call: ToolCall, width: int) -> list[Section]:
-        title, body = call.summary, []
+    def _tool_call_sections(self, call: ToolCall, width: int) -> list[Section]:
+        title = call.summary
+        body = []
         if call.output is None:
             title += " …" if self.message.status == "streaming" else " · no result"
         if call.index in self.unfolded:
-            body = _code(call.input, call.language, call.language)
-            body += plain_text(call.output or "(no output)", "muted") if call.output is not None else []
+            body = _code_sections(call.input, call.language, call.language)
+            if call.output is not None:
+                body += plain_text(call.output or "(no output)", "muted")
         if not self.bare:
-            body += [picture_section(each, each.name, self._previews) for each in call.pictures]
-        mark = CursorStop(call.output or call.input, fold=call.index, file_ids=call.file_ids)
-        return self._fold(title, mark, body, width, "error" if call.failed else "muted")
+            body += [picture_section(picture, picture.name, self._previews) for picture in call.pictures]
+        cursor_stop = CursorStop(call.output or call.input, fold=call.index, file_ids=call.file_ids)
+        style = "error" if call.failed else "muted"
+        return self._collapsible_sections(title, cursor_stop, body, width, style)
 
-    def _fold(
-        self, title: str, mark: CursorStop, body: list[Section], width: int, style: str = "muted"
+    def _collapsible_sections(
+        self, title: str, cursor_stop: CursorStop, body: list[Section], width: int, style: str = "muted"
     ) -> list[Section]:
-        arrow = decor("▾ " if mark.fold in self.unfolded else "▸ ", "marker", "fold")
-        save = (decor("  "), decor("save", "link", "save")) if mark.file_ids else ()
-        spans = clipped([arrow, *safe_spans(title, style, "fold")], width - 6 * bool(save)) + save
-        return ready([Line(spans, mark=mark)]) + [each.behind(_INSET) for each in body]
+        """Return a collapsible block: a clickable title line, followed by the indented `body`."""
+        sign = "▾ " if cursor_stop.fold in self.unfolded else "▸ "
+        arrow = decor(sign, "marker", "fold")
+        save_button = (decor("  "), decor("save", "link", "save")) if cursor_stop.file_ids else ()
+        title_width = width - 6 if save_button else width
+        spans = clipped([arrow, *safe_spans(title, style, "fold")], title_width) + save_button
+        return ready([Line(spans, mark=cursor_stop)]) + [section.behind(_INDENT) for section in body]
 
-    def _footer(self, said: list[str], width: int) -> list[Line]:
-        said = [*said, *(["left out of later requests"] if self.message.excluded else [])]
-        spans = [decor(" · ".join(said), "muted")] if said else []
+    def _footer_lines(self, details: list[str], width: int) -> list[Line]:
+        """Return the lines under a message: its statistics, and arrows that switch between its versions."""
+        if self.message.excluded:
+            details = [*details, "left out of later requests"]
+        spans = [decor(" · ".join(details), "muted")] if details else []
         if self.siblings.count > 1:
-            spans += [decor(" · ", "muted")] if spans else []
+            if spans:
+                spans.append(decor(" · ", "muted"))
             position = f"\xa0{self.siblings.position}/{self.siblings.count}\xa0"
             spans += [
                 decor("‹", "marker", "previous"),
@@ -249,15 +295,15 @@ class MessageView:
         return [line._replace(joint="") for line in wrap(spans, width)] if spans else []
 
 
-def _warning(notice: str, width: int) -> list[Line]:
-    return _labelled("! ", notice, "warning", width)
+def _warning_lines(notice: str, width: int) -> list[Line]:
+    return _labeled_lines("! ", notice, "warning", width)
 
 
-def _labelled(label: str, text: str, style: str, width: int) -> list[Line]:
-    return indented(plain(text, width - 2, style), (decor(label, style),), _INSET)
+def _labeled_lines(label: str, text: str, style: str, width: int) -> list[Line]:
+    return indented(plain(text, width - 2, style), (decor(label, style),), _INDENT)
 
 
-def _muted(lines: list[Line]) -> list[Line]:
+def _mute_unstyled_text(lines: list[Line]) -> list[Line]:
     return [
         line._replace(
             spans=tuple(span if span.style else span._replace(style="muted") for span in line.spans)
@@ -266,13 +312,13 @@ def _muted(lines: list[Line]) -> list[Line]:
     ]
 
 
-def _code(text: str, language: str, label: str) -> list[Section]:
+def _code_sections(text: str, language: str, label: str) -> list[Section]:
     from claude_tui.render.code_block import code_sections
 
     return code_sections(text, language, label)
 
 
-def _sources(sources: list[CitedSource], width: int) -> list[Line]:
+def _source_lines(sources: list[CitedSource], width: int) -> list[Line]:
     lines = []
     for source in sources:
         label = f"[{source.number}] "

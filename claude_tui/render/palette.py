@@ -1,4 +1,4 @@
-"""A theme's colours for each role that a span's style can name."""
+"""Maps the role names in a span's style, such as "link" or "muted", to the colors of a theme."""
 
 from rich.color import Color, blend_rgb
 from rich.segment import Segment
@@ -9,6 +9,8 @@ from claude_tui.render.lines import Line, width_of
 
 
 class Palette:
+    """Converts style role names to Rich styles, using the colors of one theme."""
+
     def __init__(self, theme: Theme) -> None:
         self.theme = theme
         colors = {role: Color.parse(value) for role, value in theme.colors.items()}
@@ -16,16 +18,14 @@ class Palette:
         def ink(role: str, **attributes: bool) -> Style:
             return Style(color=colors[role], **attributes)  # type: ignore[arg-type]
 
-        def tint(role: str, share: float) -> Style:
+        def tint(role: str, opacity: float) -> Style:
             over, under = colors[role].triplet, colors["background"].triplet
-            return (
-                Style(bgcolor=Color.from_triplet(blend_rgb(under, over, share)))
-                if over and under
-                else Style()
-            )
+            if over and under:
+                return Style(bgcolor=Color.from_triplet(blend_rgb(under, over, opacity)))
+            return Style()
 
         self.has_named_colors = any(color.triplet is None for color in colors.values())
-        dim = colors["muted"].is_default  # on the terminal's own colours, no grey is safe
+        dim = colors["muted"].is_default  # With the terminal's own colors, no gray is sure to be readable.
         self._base = Style(color=colors["foreground"], bgcolor=colors["background"])
         self._roles = {
             **{role: ink(role) for role in (*CODE_ROLES, "success", "warning", "error")},
@@ -57,7 +57,9 @@ class Palette:
         self._styles: dict[str, Style] = {}
 
     def style(self, roles: str) -> Style:
-        if "#" in roles:  # a picture's two pixels, of which there are too many to keep
+        """Return the full style, including the theme's base colors, for space-separated role names."""
+        # These are the colors of two pixels of a picture. There are too many such pairs to cache.
+        if "#" in roles:
             upper, lower = (role for role in roles.split() if role.startswith("#"))
             return Style(color=upper, bgcolor=lower)
         if roles not in self._styles:
@@ -65,14 +67,14 @@ class Palette:
         return self._styles[roles]
 
     def overlay(self, roles: str) -> Style:
-        """Without the background, for text inside other widgets."""
+        """Return the style for the role names without the theme's base colors, for use in other widgets."""
         return Style.combine([Style(), *(self._roles[role] for role in roles.split() if role in self._roles)])
 
     def segments(self, line: Line, width: int) -> list[Segment]:
-        """Filled up to `width`."""
+        """Convert a line to Rich segments, padded with spaces to `width`."""
         segments = [
             Segment(text, self.style(f"{line.fill} {roles}")) for text, roles, _ in line.spans if text
         ]
-        if (spare := width - width_of(line.spans)) > 0:
-            segments.append(Segment(" " * spare, self.style(line.fill)))
+        if (padding := width - width_of(line.spans)) > 0:
+            segments.append(Segment(" " * padding, self.style(line.fill)))
         return segments

@@ -1,4 +1,7 @@
-"""Pictures in half blocks. They are loaded elsewhere, and only once they come into view."""
+"""Draws picture previews with half-block characters.
+
+This module does not load pictures. It lists the ones that come into view, and other code loads them.
+"""
 
 from __future__ import annotations
 
@@ -14,11 +17,17 @@ if TYPE_CHECKING:
 
 
 class Previews:
+    """A cache of picture previews, with a list of the pictures that still need to be loaded."""
+
     def __init__(self) -> None:
         self.loaded: dict[Picture, Pixels] = {}
         self.wanted: list[Picture] = []
 
     def pixels(self, picture: Picture) -> Pixels:
+        """Return a picture's preview pixels, or no pixels if it is not loaded yet.
+
+        The first call for a picture adds it to `wanted`.
+        """
         if picture not in self.loaded:
             self.loaded[picture] = ()
             self.wanted.append(picture)
@@ -26,16 +35,20 @@ class Previews:
 
 
 def picture_section(picture: Picture, caption: str, previews: Previews | None, fill: str = "") -> Section:
+    """Return a section that shows a caption and an "open" button above the preview of a picture."""
+
     def lines(width: int) -> list[Line]:
         title = clipped([*safe_spans(caption, f"{fill} muted")], width - 6)
         button = (decor("  ", fill), decor("open", f"{fill} link", "picture"))
         head = Line(title + button, fill=fill, mark=CursorStop(picture.name, kind="picture", picture=picture))
-        return [head, *_half_blocks(previews.pixels(picture) if previews else (), width, fill)]
+        pixels = previews.pixels(picture) if previews else ()
+        return [head, *_draw_pixels(pixels, width, fill)]
 
     return Section(lines, 600, lambda: caption)
 
 
-def _half_blocks(pixels: Pixels, width: int, fill: str) -> list[Line]:
+def _draw_pixels(pixels: Pixels, width: int, fill: str) -> list[Line]:
+    """Draw pixels as lines, two pixel rows to a line, scaled down to fit in `width`."""
     step = math.ceil(len(pixels[0]) / max(1, width)) if pixels else 1
     rows = [row[::step] for row in pixels[::step]]
     return [

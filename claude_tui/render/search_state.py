@@ -1,4 +1,4 @@
-"""The search under way in one transcript: its words, its current match and their count."""
+"""The state of a text search in one transcript: the query, the current match and the number of matches."""
 
 import asyncio
 import time
@@ -10,24 +10,35 @@ from claude_tui.render.text_search import TextRange
 from claude_tui.render.viewport import Position, Viewport
 
 _COUNTING_SECONDS = 0.004
-_SECTIONS_OFF_SCREEN = 2  # a match may begin or end there
+_SECTIONS_OFF_SCREEN = 2  # A visible match may begin or end this many sections off screen.
 
 
 class SearchState:
+    """Holds the query and the current match of a search in the transcript, and scrolls to matches."""
+
     def __init__(self, viewport: Viewport) -> None:
         self._viewport = viewport
         self.query = ""
         self.match: TextRange | None = None
-        self._counts: dict[tuple[object, ...], int] = {}  # in each message as it is shown
+        # The cached number of matches in each message, keyed by the message and how it is displayed.
+        self._counts: dict[tuple[object, ...], int] = {}
 
     def forget(self) -> None:
-        self.match, self._counts = None, {}
+        """Clear the current match and the cached counts, but keep the query."""
+        self.match = None
+        self._counts = {}
 
     def find(self, query: str, *, backwards: bool, step: bool) -> None:
+        """Go to a match of `query`.
+
+        If `step` is set, continue from the current match. Otherwise start from the top of the chat, or from
+        the bottom if `backwards` is set.
+        """
         after = self.match.start if self.match and step else None
         self._go_to(query, text_search.next_match(self._viewport, query, after, backwards))
 
     def find_in(self, view: int, query: str) -> None:
+        """Go to the first match of `query` in the message at index `view`."""
         self._go_to(query, text_search.first_match(self._viewport, view, query))
 
     def _go_to(self, query: str, match: TextRange | None) -> None:
@@ -38,42 +49,55 @@ class SearchState:
             self._viewport.reveal(match.start.position)
 
     def between(self, first: Position, last: Position) -> list[TextRange]:
-        found: list[TextRange] = []
-        for view in range(first.view, last.view + 1) if self.query else ():
+        """Return the matches that are at least partly within the lines from `first` to `last`."""
+        if not self.query:
+            return []
+        candidates: list[TextRange] = []
+        for view in range(first.view, last.view + 1):
             start = max(0, first.section - _SECTIONS_OFF_SCREEN) if view == first.view else 0
             end = last.section + 1 + _SECTIONS_OFF_SCREEN if view == last.view else None
-            found += text_search.matches(self._viewport, view, self.query, slice(start, end))
-        return [match for match in found if match.end.position >= first and match.start.position <= last]
+            candidates += text_search.matches(self._viewport, view, self.query, slice(start, end))
+        return [match for match in candidates if match.end.position >= first and match.start.position <= last]
 
     async def tally(self) -> tuple[int, int]:
-        """The current match's number, from the top, and how many there are. Keys get their turn meanwhile."""
+        """Return the number of the current match, counted from the top, and the total number of matches.
+
+        Counting pauses regularly, so that the event loop can handle key presses.
+        """
         match, query, width = self.match, self.query, self._viewport.width
         if not query.strip():
             return 0, 0
-        at = match.start.position.view if match else None
-        here = [] if at is None else text_search.matches(self._viewport, at, query)
-        counts, pause_at = [], time.monotonic() + _COUNTING_SECONDS
-        for number, view in enumerate(list(self._viewport.views)):
+        current_index = match.start.position.view if match else None
+        current_matches = (
+            [] if current_index is None else text_search.matches(self._viewport, current_index, query)
+        )
+        counts = []
+        pause_at = time.monotonic() + _COUNTING_SECONDS
+        for index, view in enumerate(list(self._viewport.views)):
             key = (view.message.id, view.size, width, view.as_source, *view.unfolded)
-            if number != at and key not in self._counts:
+            if index != current_index and key not in self._counts:
                 self._counts[key] = text_search.count(view, query, width)
-            counts.append(len(here) if number == at else self._counts[key])
+            counts.append(len(current_matches) if index == current_index else self._counts[key])
             if time.monotonic() > pause_at:
                 await asyncio.sleep(_COUNTING_SECONDS / 4)
                 pause_at = time.monotonic() + _COUNTING_SECONDS
-        number = sum(counts[:at]) + sum(each.start <= match.start for each in here) if match else 0
-        return number, sum(counts)
+        if not match:
+            return 0, sum(counts)
+        number_in_message = sum(other.start <= match.start for other in current_matches)
+        return sum(counts[:current_index]) + number_in_message, sum(counts)
 
     @contextmanager
     def keeping_the_match(self) -> Iterator[None]:
-        """While its message is laid out anew."""
+        """Keep the current match selected while the `with` block changes the layout of its message."""
         if (match := self.match) is None:
             yield
             return
         view = match.start.position.view
-        later = sum(
-            each.start > match.start for each in text_search.matches(self._viewport, view, self.query)
-        )
+        old_matches = text_search.matches(self._viewport, view, self.query)
+        later_count = sum(other.start > match.start for other in old_matches)
         yield
-        now = text_search.matches(self._viewport, view, self.query)
-        self.match = now[max(0, len(now) - 1 - later)] if now else None
+        new_matches = text_search.matches(self._viewport, view, self.query)
+        if new_matches:
+            self.match = new_matches[max(0, len(new_matches) - 1 - later_count)]
+        else:
+            self.match = None

@@ -1,65 +1,82 @@
-"""Parts of a message that are laid out one by one, so that only those on screen ever are."""
+"""Sections are the parts of a message. Each is laid out separately, so only those on screen need layout."""
 
 from collections.abc import Callable, Iterable, Iterator
 
 from claude_tui.drawing_fallback import with_fallback
 from claude_tui.render.lines import BLANK, Line, Spans, indented, plain, width_of
 
-SLICE = 2_000  # characters; a longer block becomes several sections
-_ROW = 60  # what a row counts as, in characters
+SLICE = 2_000  # A block with more characters than this is split into several sections.
+_CHARACTERS_PER_ROW = 60  # The number of characters that one row counts as in a size estimate.
 
 
 class Section:
+    """A part of a message, such as a paragraph, that is converted to lines only when they are needed."""
+
     __slots__ = ("_draw", "_lines", "_source", "_width", "size")
 
     def __init__(
         self, draw: Callable[[int], list[Line]], characters: int = 0, source: Callable[[], str] = str
     ) -> None:
-        """`draw` is given the width. If it raises, the text that `source` returns is shown instead."""
+        """Create a section from a `draw` function, which takes a width and returns lines.
+
+        If `draw` raises an error, the text that `source` returns is shown instead. `characters` is the
+        approximate length of the content, which is used to estimate the height.
+        """
         self._draw, self._source = draw, source
-        self.size = _ROW + characters  # a rough measure of its height
+        self.size = _CHARACTERS_PER_ROW + characters  # A rough estimate of the height, in characters.
         self._width = -1
         self._lines: list[Line] = []
 
     def lay_out(self, width: int) -> list[Line]:
+        """Draw the section at `width`, without using the cache."""
         return with_fallback(lambda: self._draw(width), lambda: plain(self._source(), width))
 
     def lines(self, width: int) -> list[Line]:
+        """Return the section's lines at `width`. The result for the latest width is cached."""
         if width != self._width:
             self._lines, self._width = self.lay_out(width), width
         return self._lines
 
     def changed(self, change: Callable[[list[Line]], list[Line]], narrower_by: int = 0) -> "Section":
+        """Return a new section whose lines are this section's lines passed through `change`.
+
+        The original lines are laid out `narrower_by` cells narrower, which leaves room for a margin.
+        """
         return self.drawn_by(lambda width: change(self.lines(width - narrower_by)))
 
     def drawn_by(self, draw: Callable[[int], list[Line]]) -> "Section":
-        """Return a section with the same content that is drawn in another way, such as indented."""
-        return Section(draw, self.size - _ROW, self._source)
+        """Return a section with the same content that is drawn in another way, for example with an indent."""
+        return Section(draw, self.size - _CHARACTERS_PER_ROW, self._source)
 
     def behind(self, margin: Spans) -> "Section":
+        """Return a new section that shows this one with `margin` at the start of every line."""
         return self.changed(lambda lines: indented(lines, margin), width_of(margin))
 
 
 def ready(lines: list[Line]) -> list[Section]:
-    """For lines that are already as wide as they will be shown."""
-    return [Section(lambda _: lines, _ROW * (len(lines) - 1))] if lines else []
+    """Return a list with one section for lines that are already laid out, or an empty list for no lines."""
+    return [Section(lambda _: lines, _CHARACTERS_PER_ROW * (len(lines) - 1))] if lines else []
 
 
 GAP = Section(lambda _: [BLANK])
 
 
 def plain_text(text: str, style: str = "", fill: str = "") -> list[Section]:
+    """Return sections that show the text as it is, without parsing it as Markdown."""
+
     def section(piece: str) -> Section:
         return Section(lambda width: plain(piece, width, style, fill), len(piece), lambda: piece)
 
-    return [section(piece) for piece in _slices(text.replace("\r\n", "\n"))]
+    return [section(piece) for piece in _split_long_text(text.replace("\r\n", "\n"))]
 
 
 def all_lines(sections: Iterable[Section], width: int) -> list[Line]:
+    """Lay out the sections at `width`, and return all their lines in one list."""
     return [line for section in sections for line in section.lines(width)]
 
 
-def _slices(text: str) -> Iterator[str]:
+def _split_long_text(text: str) -> Iterator[str]:
+    """Split long text at line breaks, into pieces of roughly `SLICE` characters."""
     start = 0
     while (end := text.find("\n", start + SLICE)) >= 0:
         yield text[start:end]

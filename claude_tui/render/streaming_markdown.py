@@ -1,4 +1,4 @@
-"""A Markdown document that grows. Only its open tail is parsed again."""
+"""Renders Markdown as it streams in. Only the unfinished end of the document is parsed again."""
 
 import re
 from dataclasses import replace
@@ -9,122 +9,158 @@ from claude_tui.render.block_layout import lay_out
 from claude_tui.render.lines import Line
 from claude_tui.render.sections import Section, all_lines
 
-# A last line that could still become a marker, a fence, a tag or a table row. It waits for what follows.
+# Matches a last line that could still become a list marker, a code fence, a tag or a table row. Such a line
+# is not shown until more text arrives.
 _UNDECIDED_LINE = re.compile(
     r"[ \t>]*(?:[-+*=#_~`|: \t]*|\d{1,9}[.)]? ?|(?:[-+*] |\d+[.)] )?(?:```|~~~).*|\|.*"
     r"|</?(?:d|s|$).*|\[!?[A-Z]*)"
 )
 _TABLE_START = re.compile(r"(?:^|\n)\|[^\n]*$")
-_CARRIED_LINES = 8  # an open fence or table with more settled lines than this is not parsed again
+# When an unfinished code block or table has this many finished lines, they are not parsed again.
+_MIN_LINES_TO_SET_ASIDE = 8
 
 
 class StreamingDocument:
-    """However the text is cut up, the final lines equal those of rendering it whole."""
+    """A Markdown document that is rendered incrementally as its text arrives.
+
+    The final lines are the same as if the whole text had been rendered at once, however the text was split.
+    """
 
     def __init__(self) -> None:
         self._reset()
 
     def _reset(self) -> None:
         self._source = ""
-        self._final = False
-        self._settled: list[Section] = []
-        self._last_settled: Node | None = None
-        self._open = ""  # the source that has not settled
+        self._is_final = False
+        self._finished_sections: list[Section] = []
+        self._last_finished_node: Node | None = None
+        self._open_source = ""  # The source of the blocks that later text could still change.
         self._open_after_blank = False
-        self._carried: Code | Table | None = None  # the settled part of an open fence or table
+        # The finished lines of an unfinished code block or table, which are no longer parsed.
+        self._set_aside: Code | Table | None = None
         self.sections: list[Section] = []
 
     def update(self, source: str, final: bool = True) -> None:
-        """`source` is the whole text so far."""
-        if source == self._source and final == self._final:
+        """Rebuild `sections` from `source`, which is all the text received so far.
+
+        Pass `final=False` while more text may still arrive.
+        """
+        if source == self._source and final == self._is_final:
             return
         if not source.startswith(self._source):
             self._reset()
-        source = source if final else source.removesuffix("\r")  # its line feed may be in the next delta
-        self._open += block_parser.normalised(source[len(self._source) :])
-        self._source, self._final = source, final
-        text = self._open if final else _decided(self._open)
+        if not final:
+            # The line feed that follows a carriage return may arrive with the next piece of text.
+            source = source.removesuffix("\r")
+        self._open_source += block_parser.normalised(source[len(self._source) :])
+        self._source, self._is_final = source, final
+        text = self._open_source if final else _drop_undecided_line(self._open_source)
         nodes = block_parser.parse(text)
         tail = list(nodes)
         if nodes:
-            node = _joined(self._carried, nodes[0].node)
+            node = _restore_set_aside(self._set_aside, nodes[0].node)
             tail[0] = replace(nodes[0], node=node, after_blank=nodes[0].after_blank or self._open_after_blank)
         if not final:
-            lines = self._open.split("\n")
-            count = self._settle(nodes, tail, lines)
+            lines = self._open_source.split("\n")
+            count = self._finalize_blocks(nodes, tail, lines)
             if nodes and not count:
-                self._carry(nodes, lines)
-            tail = tail[count:] if text.endswith("\n\n") else _without_flicker(tail[count:])
-        self.sections = self._settled + lay_out(tail, self._last_settled)
+                self._set_aside_finished_lines(nodes, lines)
+            tail = tail[count:]
+            if not text.endswith("\n\n"):
+                tail = _without_flicker(tail)
+        self.sections = self._finished_sections + lay_out(tail, self._last_finished_node)
 
     def lines(self, width: int) -> list[Line]:
         return all_lines(self.sections, width)
 
-    def _settle(self, nodes: list[PositionedNode], whole: list[PositionedNode], lines: list[str]) -> int:
-        """Retire the nodes that no later text can change, and return how many there were."""
-        count = next((n for n in range(len(nodes) - 1, 0, -1) if _can_cut(nodes[n - 1], nodes[n], lines)), 0)
+    def _finalize_blocks(
+        self, nodes: list[PositionedNode], full_nodes: list[PositionedNode], lines: list[str]
+    ) -> int:
+        """Finalize the leading blocks that later text cannot change, and return how many there were.
+
+        Finalized blocks are never parsed again. `full_nodes` is `nodes` with the lines that were set aside
+        from a long code block or table put back.
+        """
+        count = 0
+        for index in range(len(nodes) - 1, 0, -1):
+            if _can_split_between(nodes[index - 1], nodes[index], lines):
+                count = index
+                break
         if count:
-            self._settled += lay_out(whole[:count], self._last_settled)
-            self._last_settled = whole[count - 1].node
-            self._open, self._carried = "\n".join(lines[nodes[count].start :]), None
+            self._finished_sections += lay_out(full_nodes[:count], self._last_finished_node)
+            self._last_finished_node = full_nodes[count - 1].node
+            self._open_source = "\n".join(lines[nodes[count].start :])
+            self._set_aside = None
             self._open_after_blank = nodes[count].after_blank
         return count
 
-    def _carry(self, nodes: list[PositionedNode], lines: list[str]) -> None:
-        """Take the finished lines out of a long open fence or table. Its head stays, for the parser."""
+    def _set_aside_finished_lines(self, nodes: list[PositionedNode], lines: list[str]) -> None:
+        """Set aside the finished lines of a long, unfinished code block or table.
+
+        Those lines are not parsed again. The opening fence or the table header stays in the source, so that
+        the parser still recognizes the block.
+        """
         node, start = nodes[0].node, nodes[0].start
-        head = start + (2 if isinstance(node, Table) else 1)
-        # The last line of the block stays: it may be unfinished, or the closing fence.
-        count = min(nodes[0].end, len(lines) - 1) - head - 1
-        if count < _CARRIED_LINES:
+        header_line_count = 2 if isinstance(node, Table) else 1
+        body_start = start + header_line_count
+        # Keep the last line of the block, because it may be unfinished or be the closing fence.
+        count = min(nodes[0].end, len(lines) - 1) - body_start - 1
+        if count < _MIN_LINES_TO_SET_ASIDE:
             return
         finished: Code | Table
         if isinstance(node, Table):
             finished = replace(node, rows=node.rows[: count + 1])
         elif isinstance(node, Code) and node.fenced:
             finished = replace(node, text="\n".join(node.text.split("\n")[:count]) + "\n")
-            if not block_parser.is_one_block(lines[start], lines[head : head + count]):
+            if not block_parser.is_one_block(lines[start], lines[body_start : body_start + count]):
                 return
         else:
             return
-        joined = _joined(self._carried, finished)
+        joined = _restore_set_aside(self._set_aside, finished)
         assert isinstance(joined, Code | Table)
-        self._carried, self._open = joined, "\n".join(lines[:head] + lines[head + count :])
+        self._set_aside = joined
+        self._open_source = "\n".join(lines[:body_start] + lines[body_start + count :])
 
 
 def render(source: str, width: int) -> list[Line]:
+    """Render a complete Markdown text as lines that fit in `width`."""
     document = StreamingDocument()
     document.update(source)
     return document.lines(width)
 
 
-def _joined(carried: Code | Table | None, node: Node) -> Node:
-    if isinstance(carried, Code) and isinstance(node, Code):
-        return replace(node, text=carried.text + node.text)
-    if isinstance(carried, Table) and isinstance(node, Table):
-        return replace(node, rows=carried.rows + node.rows[1:])
+def _restore_set_aside(set_aside: Code | Table | None, node: Node) -> Node:
+    """Return `node` with the code lines or table rows that were set aside put back at its start."""
+    if isinstance(set_aside, Code) and isinstance(node, Code):
+        return replace(node, text=set_aside.text + node.text)
+    if isinstance(set_aside, Table) and isinstance(node, Table):
+        return replace(node, rows=set_aside.rows + node.rows[1:])
     return node
 
 
-def _can_cut(before: PositionedNode, after: PositionedNode, lines: list[str]) -> bool:
-    """Whether parsing from `after` on gives what parsing the whole would, whatever text follows."""
-    complete = len(lines) - 1
+def _can_split_between(before: PositionedNode, after: PositionedNode, lines: list[str]) -> bool:
+    """Return True if the text from block `after` onward can be parsed separately from the text before it.
+
+    The result must be the same as parsing the whole text, whatever text arrives later.
+    """
+    complete_line_count = len(lines) - 1
     if "|" in lines[after.start] and not isinstance(after.node, Table):
-        return False  # at the start of a document, this line could head a table
+        return False  # At the start of a document, this line could become the header of a table.
     if not lines[after.start - 1].strip(" \t"):
-        return after.start < complete
-    # Without a blank line it takes two lines to be sure.
-    return before.end == after.start and after.start + 1 < complete
+        return after.start < complete_line_count
+    # Without a blank line between the blocks, two complete lines are needed to be sure.
+    return before.end == after.start and after.start + 1 < complete_line_count
 
 
-def _decided(text: str) -> str:
+def _drop_undecided_line(text: str) -> str:
+    """Return the text without its last line, if that line could still turn into Markdown syntax."""
     start = text.rfind("\n") + 1
     undecided = len(text) - start < 2000 and _UNDECIDED_LINE.fullmatch(text, start)
     return text[:start] if undecided else text
 
 
 def _without_flicker(nodes: list[PositionedNode]) -> list[PositionedNode]:
-    """The last text as it will most likely look once its syntax is complete."""
+    """Adjust the last block to look as it most likely will when its syntax is complete, to avoid flicker."""
     if not nodes:
         return nodes
     node = nodes[-1].node
@@ -132,7 +168,8 @@ def _without_flicker(nodes: list[PositionedNode]) -> list[PositionedNode]:
         node = replace(node, children=tuple(_without_flicker(list(node.children))))
     elif isinstance(node, Paragraph | Heading):
         header = _TABLE_START.search(node.text, max(0, node.text.rfind("\n")))
-        if not (text := node.text[: header.start()] if header else node.text):
+        text = node.text[: header.start()] if header else node.text
+        if not text:
             return nodes[:-1]
         node = replace(node, text=text, is_arriving=True)
     return [*nodes[:-1], replace(nodes[-1], node=node)]

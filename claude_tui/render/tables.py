@@ -1,4 +1,4 @@
-"""Tables that keep their columns aligned and lose no text, however narrow the screen."""
+"""Draws tables so that the columns stay aligned and no text is lost, however narrow the screen is."""
 
 from functools import lru_cache, partial
 from itertools import zip_longest
@@ -8,80 +8,93 @@ from claude_tui.render import inline_text
 from claude_tui.render.lines import BLANK, Line, Span, Spans, cells, decor, indented, width_of, wrap
 from claude_tui.render.sections import Section
 
-_GAP = Span(" │ ", "rule")
-_NARROWEST = 6
-_ROWS_IN_A_SECTION = 20
+_COLUMN_SEPARATOR = Span(" │ ", "rule")
+_MIN_COLUMN_WIDTH = 6
+_ROWS_PER_SECTION = 20
 
 _Row = tuple[str, ...]
 
 
 def table_sections(table: Table) -> list[Section]:
-    wanted = [max(column) for column in zip(*map(_widths, table.rows), strict=True)]
+    """Return the sections that draw a Markdown table. A long table is split into several sections."""
+    natural_widths = [max(column) for column in zip(*map(_cell_widths, table.rows), strict=True)]
     header, *body = table.rows
 
     def lines(rows: list[_Row], is_first: bool, width: int) -> list[Line]:
-        widths = _share(wanted, width - len(_GAP.text) * (len(wanted) - 1))
+        widths = _allocate_widths(
+            natural_widths, width - len(_COLUMN_SEPARATOR.text) * (len(natural_widths) - 1)
+        )
         if widths is None:
-            return ([] if is_first else [BLANK]) + _as_records(header, rows, width)
-        rule = Line((Span("─┼─".join("─" * each for each in widths), "rule"),))
+            records = _draw_as_records(header, rows, width)
+            return records if is_first else [BLANK, *records]
+        rule = Line((Span("─┼─".join("─" * column_width for column_width in widths), "rule"),))
         head = [*_row_lines(header, widths, table.alignments, "strong"), rule] if is_first else []
         return head + [line for row in rows for line in _row_lines(row, widths, table.alignments, "")]
 
-    slices = (body[at : at + _ROWS_IN_A_SECTION] for at in range(0, max(1, len(body)), _ROWS_IN_A_SECTION))
+    row_groups = (
+        body[index : index + _ROWS_PER_SECTION] for index in range(0, max(1, len(body)), _ROWS_PER_SECTION)
+    )
 
     def section(rows: list[_Row], is_first: bool) -> Section:
         source = partial(source_of_rows, [header, *rows] if is_first else rows)
-        return Section(partial(lines, rows, is_first), len(rows) * max(60, sum(wanted)), source)
+        return Section(partial(lines, rows, is_first), len(rows) * max(60, sum(natural_widths)), source)
 
-    return [section(rows, is_first=not at) for at, rows in enumerate(slices)]
+    return [section(rows, is_first=index == 0) for index, rows in enumerate(row_groups)]
 
 
 @lru_cache(8192)
-def _widths(row: _Row) -> tuple[int, ...]:
+def _cell_widths(row: _Row) -> tuple[int, ...]:
+    """Return the width that each cell of the row needs to be shown without wrapping."""
     texts = ("".join(span.text for span in inline_text.spans(cell, True)) for cell in row)
     return tuple(max(1, *map(cells, text.split("\n"))) for text in texts)
 
 
-def _share(wanted: list[int], room: int) -> tuple[int, ...] | None:
-    """Narrow columns get all they want and the wide ones share the rest. None if they cannot fit."""
-    if sum(min(each, _NARROWEST) for each in wanted) > room:
+def _allocate_widths(natural_widths: list[int], available: int) -> tuple[int, ...] | None:
+    """Divide the available width among the columns of a table, or return None if they cannot fit.
+
+    Narrow columns get their full width, and the wide columns share the rest equally.
+    """
+    if sum(min(width, _MIN_COLUMN_WIDTH) for width in natural_widths) > available:
         return None
-    widths = [0] * len(wanted)
-    for done, column in enumerate(sorted(range(len(wanted)), key=wanted.__getitem__)):
-        widths[column] = min(wanted[column], room // (len(wanted) - done))
-        room -= widths[column]
+    widths = [0] * len(natural_widths)
+    for columns_done, column in enumerate(sorted(range(len(natural_widths)), key=natural_widths.__getitem__)):
+        widths[column] = min(natural_widths[column], available // (len(natural_widths) - columns_done))
+        available -= widths[column]
     return tuple(widths)
 
 
 @lru_cache(8192)
 def _row_lines(row: _Row, widths: tuple[int, ...], alignments: tuple[str, ...], style: str) -> list[Line]:
-    columns = [wrap(_styled(cell, style), width) for cell, width in zip(row, widths, strict=True)]
+    columns = [wrap(_cell_spans(cell, style), width) for cell, width in zip(row, widths, strict=True)]
     lines = []
     for pieces in zip_longest(*columns, fillvalue=BLANK):
         spans: list[Span] = []
         for piece, width, alignment in zip(pieces, widths, alignments, strict=True):
-            spare = width - width_of(piece.spans)
-            left = {"right": spare, "center": spare // 2}.get(alignment, 0)
-            spans += [Span(" " * left), *piece.spans, Span(" " * (spare - left)), _GAP]
+            padding = width - width_of(piece.spans)
+            left = {"right": padding, "center": padding // 2}.get(alignment, 0)
+            spans += [Span(" " * left), *piece.spans, Span(" " * (padding - left)), _COLUMN_SEPARATOR]
         lines.append(Line(tuple(span for span in spans[:-2] if span.text)))
     return lines
 
 
-def _as_records(header: _Row, body: list[_Row], width: int) -> list[Line]:
-    """With too many columns for the screen, each row becomes a list of labelled values."""
+def _draw_as_records(header: _Row, body: list[_Row], width: int) -> list[Line]:
+    """Draw each table row as a list of "header: value" lines, for a table with too many columns to fit."""
     lines: list[Line] = []
     for row in body or [("",) * len(header)]:
-        lines += [BLANK] if lines else []
+        if lines:
+            lines.append(BLANK)
         for label, cell in zip(header, row, strict=True):
             spans = (
-                *_styled(label, "strong"),
+                *_cell_spans(label, "strong"),
                 Span(": ", "muted"),
-                *_styled(cell, ""),
+                *_cell_spans(cell, ""),
             )
             lines += indented(wrap(spans, width - 2), (decor("│ ", "rule"),))
     return lines
 
 
-def _styled(cell: str, style: str) -> Spans:
+def _cell_spans(cell: str, style: str) -> Spans:
     spans = inline_text.spans(cell, True)
-    return tuple(Span(span.text, f"{style} {span.style}", span.action) for span in spans) if style else spans
+    if not style:
+        return spans
+    return tuple(Span(span.text, f"{style} {span.style}", span.action) for span in spans)

@@ -1,4 +1,4 @@
-"""Finding text in a chat, and copying a stretch of it, across wrapped lines."""
+"""Finds text in a chat and extracts selected text, including text that wraps across lines."""
 
 from __future__ import annotations
 
@@ -20,40 +20,52 @@ _ANY_WIDTH = 100
 
 
 class Point(NamedTuple):
+    """The location of one character in the transcript."""
+
     position: Position
-    offset: int  # into the line's text
+    offset: int  # An index into the text of the line.
 
 
 class TextRange(NamedTuple):
+    """A range of text in the transcript, such as a selection or a search match."""
+
     start: Point
     end: Point
 
     def on(self, position: Position, line: Line) -> tuple[int, int] | None:
-        """The offsets that it covers in one line."""
+        """Return the start and end offsets that this range covers in a line, or None if it is elsewhere."""
         if not self.start.position <= position <= self.end.position:
             return None
         start = self.start.offset if position == self.start.position else 0
-        return start, self.end.offset if position == self.end.position else len(line.text)
+        end = self.end.offset if position == self.end.position else len(line.text)
+        return start, end
 
 
-def copied(viewport: Viewport, stretch: TextRange) -> str:
-    """Without margins or wrap breaks, and with the source of what is drawn."""
+def copied(viewport: Viewport, text_range: TextRange) -> str:
+    """Return the text in a range as it should be copied to the clipboard.
+
+    Margins and the line breaks added by wrapping are omitted. A formula or a diagram gives its source text.
+    """
     pieces: list[str] = []
-    drawn = ""  # the source last given; the rest of its drawing adds nothing
-    for position, line in viewport.walk(stretch.start.position):
-        if (offsets := stretch.on(position, line)) is None:
+    # The action of the formula or diagram whose source was just added. Its other spans add nothing.
+    drawing_action = ""
+    for position, line in viewport.walk(text_range.start.position):
+        if (offsets := text_range.on(position, line)) is None:
             break
-        joint, drawn = line.joint, drawn if line.joint != "\n" else ""
+        separator = line.joint
+        if separator == "\n":
+            drawing_action = ""
         for text, _, action in line.between(*offsets):
-            if not drawn or action != drawn:
-                drawn = action if action.startswith(SOURCE) else ""
-                pieces += [joint, drawn.removeprefix(SOURCE) or text]
-            joint = ""
-        pieces.append(joint)
+            if not drawing_action or action != drawing_action:
+                drawing_action = action if action.startswith(SOURCE) else ""
+                pieces += [separator, drawing_action.removeprefix(SOURCE) or text]
+            separator = ""
+        pieces.append(separator)
     return "".join(pieces[1:]).strip("\n")
 
 
 def word_at(point: Point, line: Line) -> TextRange | None:
+    """Return the range of the word, path or URL at `point`, or None if there is none."""
     for word in re.finditer(r"[\w./:@~-]+", line.text):
         if word.start() <= point.offset < word.end():
             return TextRange(Point(point.position, word.start()), Point(point.position, word.end()))
@@ -61,7 +73,10 @@ def word_at(point: Point, line: Line) -> TextRange | None:
 
 
 def matches(viewport: Viewport, view: int, query: str, sections: slice = slice(None)) -> list[TextRange]:
-    """Where `query` stands in one message as it is shown, whatever the case and accents."""
+    """Return the matches of `query` in the displayed text of the message at index `view`.
+
+    Case and accents are ignored. `sections` limits the search to some of the message's sections.
+    """
     if not query.strip():
         return []
     numbers = range(len(viewport.sections(view)))[sections]
@@ -70,105 +85,139 @@ def matches(viewport: Viewport, view: int, query: str, sections: slice = slice(N
         for section in numbers
         for number, line in enumerate(viewport.lines(Position(view, section)))
     ]
-    searched = [_searched(line) for _, line in lines]
-    starts = [0, *accumulate(len(text) for text, _ in searched)]
+    searchable = [_searchable_text(line) for _, line in lines]
+    starts = [0, *accumulate(len(text) for text, _ in searchable)]
 
-    def point(at: int, is_end: bool) -> Point:
-        number = bisect_right(starts, at - is_end) - 1
-        return Point(lines[number][0], at - starts[number] + searched[number][1])
+    def point(offset: int, is_end: bool) -> Point:
+        number = bisect_right(starts, offset - is_end) - 1
+        return Point(lines[number][0], offset - starts[number] + searchable[number][1])
 
-    found = _pattern(query).finditer("".join(text for text, _ in searched))
-    return [TextRange(point(each.start(), False), point(each.end(), True)) for each in found]
+    regex_matches = _compile_query(query).finditer("".join(text for text, _ in searchable))
+    return [TextRange(point(match.start(), False), point(match.end(), True)) for match in regex_matches]
 
 
 def count(view: MessageView, query: str, width: int) -> int:
-    """Of the matches that stepping would reach. The view stays as it is."""
-    if (folds := _folds_to_open(view, query)) is None:
+    """Return how many matches of `query` the user would visit by stepping through one message.
+
+    Matches in collapsed blocks are included, but `view` is not changed.
+    """
+    if (block_indexes := _find_matching_blocks(view, query)) is None:
         return 0
-    opened = view.twin()
-    opened.unfolded |= folds
-    return len(_pattern(query).findall("".join(_searched(line)[0] for line in opened.lines(width))))
+    expanded_view = view.twin()
+    expanded_view.unfolded |= block_indexes
+    return len(
+        _compile_query(query).findall(
+            "".join(_searchable_text(line)[0] for line in expanded_view.lines(width))
+        )
+    )
 
 
 def first_match(viewport: Viewport, view: int, query: str) -> TextRange | None:
-    """Unfolds only if nothing that is shown matches."""
-    found = matches(viewport, view, query)
-    if query.strip() and not found and _open_up(viewport.views[view], query):
-        found = matches(viewport, view, query)
-    return found[0] if found else None
+    """Return the first match of `query` in the message at index `view`, or None if there is none.
+
+    Collapsed blocks are expanded only if the text that is already displayed has no match.
+    """
+    ranges = matches(viewport, view, query)
+    if query.strip() and not ranges and _expand_matching_blocks(viewport.views[view], query):
+        ranges = matches(viewport, view, query)
+    return ranges[0] if ranges else None
 
 
 def next_match(viewport: Viewport, query: str, after: Point | None, backwards: bool) -> TextRange | None:
-    """The nearest match, going round at the ends. Only messages whose source may hold it are laid out."""
-    views = len(viewport.views)
-    if not views or not query.strip():
+    """Return the next match of `query` from the point `after`, wrapping around at the ends of the chat.
+
+    To save time, a message is laid out only if its source text may contain the query.
+    """
+    view_count = len(viewport.views)
+    if not view_count or not query.strip():
         return None
-    first = min(after.position.view, views - 1) if after else views - 1 if backwards else 0
-    for step in range(views + 1):
-        view = (first - step if backwards else first + step) % views
-        if not _open_up(viewport.views[view], query):
+    if after:
+        first = min(after.position.view, view_count - 1)
+    elif backwards:
+        first = view_count - 1
+    else:
+        first = 0
+    direction = -1 if backwards else 1
+    for step in range(view_count + 1):
+        view = (first + direction * step) % view_count
+        if not _expand_matching_blocks(viewport.views[view], query):
             continue
-        found = matches(viewport, view, query)
+        ranges = matches(viewport, view, query)
         if after and step == 0:
-            found = [match for match in found if (match.start < after if backwards else match.start > after)]
-        if found:
-            return found[-1 if backwards else 0]
+            if backwards:
+                ranges = [match for match in ranges if match.start < after]
+            else:
+                ranges = [match for match in ranges if match.start > after]
+        if ranges:
+            return ranges[-1] if backwards else ranges[0]
     return None
 
 
-def _pattern(query: str) -> re.Pattern[str]:
-    return re.compile(r"\s+".join(re.escape(_folded(word)) for word in query.split()))
+def _compile_query(query: str) -> re.Pattern[str]:
+    return re.compile(r"\s+".join(re.escape(_normalize(word)) for word in query.split()))
 
 
-def _open_up(view: MessageView, query: str) -> bool:
-    """Unfold the parts that hold the query, and say whether the message may hold it."""
-    folds = _folds_to_open(view, query)
-    for index in (folds or set()) - view.unfolded:
+def _expand_matching_blocks(view: MessageView, query: str) -> bool:
+    """Expand the blocks that contain the query, and return True if the message may contain it."""
+    block_indexes = _find_matching_blocks(view, query)
+    if block_indexes is None:
+        return False
+    for index in block_indexes - view.unfolded:
         view.toggle(index)
-    return folds is not None
+    return True
 
 
-def _folds_to_open(view: MessageView, query: str) -> set[int] | None:
-    """None if the message cannot hold the query."""
+def _find_matching_blocks(view: MessageView, query: str) -> set[int] | None:
+    """Return the indexes of the blocks that contain the query, or None if the message cannot contain it."""
     from claude_tui.model import parts
     from claude_tui.model.parts import Thinking
 
-    phrase, folds, may_hold = " ".join(_folded(query).split()), set(), False
-    words = re.findall(r"[^\W_]+", phrase) or phrase.split()  # markup may stand between them
+    phrase = " ".join(_normalize(query).split())
+    block_indexes = set()
+    may_match = False
+    # Look for the words separately, because the source may have markup between them.
+    words = re.findall(r"[^\W_]+", phrase) or phrase.split()
     for part in parts.read(view.message, view.results).parts:
-        text = _folded(" ".join(_texts(part)))
-        has_math = "$" in text or "\\" in text  # where α is written \alpha
+        text = _normalize(" ".join(_string_fields(part)))
+        has_math = "$" in text or "\\" in text  # In the source of a formula, α is written as \alpha.
         if all(word in text or (has_math and not word.isascii()) for word in words):
-            may_hold = True
-            if phrase in (
-                _as_shown(part.text) if isinstance(part, Thinking) and not view.as_source else text
-            ):
-                folds.add(part.index)
-    return folds if may_hold else None
+            may_match = True
+            if isinstance(part, Thinking) and not view.as_source:
+                text = _rendered_text(part.text)
+            if phrase in text:
+                block_indexes.add(part.index)
+    return block_indexes if may_match else None
 
 
-def _as_shown(source: str) -> str:
+def _rendered_text(source: str) -> str:
+    """Render Markdown and return its visible text, normalized for searching."""
     from claude_tui.render.streaming_markdown import render
 
-    return " ".join(_folded(" ".join(line.source() for line in render(source, _ANY_WIDTH))).split())
+    return " ".join(_normalize(" ".join(line.source() for line in render(source, _ANY_WIDTH))).split())
 
 
-def _texts(part: parts.Part) -> Iterator[str]:
+def _string_fields(part: parts.Part) -> Iterator[str]:
     return (value for value in vars(part).values() if isinstance(value, str))
 
 
-def _searched(line: Line) -> tuple[str, int]:
-    """The line's joint and own text, folded, and what to add to an offset into that for one into the line."""
+def _searchable_text(line: Line) -> tuple[str, int]:
+    """Return the searchable text of a line, and the shift that maps its offsets to offsets in the line.
+
+    The text is the separator before the line, then the line without its left margin, case or accents.
+    """
     margin = 0
     for span in line.spans:
         if not span.style.startswith(DECOR):
             break
         margin += len(span.text)
-    return line.joint + _folded(line.text[margin:]), margin - len(line.joint)
+    return line.joint + _normalize(line.text[margin:]), margin - len(line.joint)
 
 
-def _folded(text: str) -> str:
-    """Character for character, so that offsets stay true."""
+def _normalize(text: str) -> str:
+    """Return the text in lower case and without accents.
+
+    Each character is replaced with exactly one character, so offsets into the text stay valid.
+    """
     if text.isascii():
         return text.lower()
     return text.translate({ord(character): fold(character)[:1] or character for character in set(text)})

@@ -1,7 +1,8 @@
-"""Which lines of a chat are on screen.
+"""Tracks which lines of a chat are on screen.
 
-The position is a message, a section of it and a line of that, not a distance from the top. So nothing above
-or below the screen is ever laid out, and opening, resizing or jumping costs what is on screen.
+The scroll position is a message, a section of that message and a line of that section, not a distance from
+the top. Nothing above or below the screen needs layout, so the cost of opening, resizing or jumping depends
+only on what is on screen.
 """
 
 from __future__ import annotations
@@ -19,24 +20,34 @@ if TYPE_CHECKING:
 
 
 class Position(NamedTuple):
+    """The address of one line: the indexes of a message, a section in it and a line in that section."""
+
     view: int
     section: int = 0
     line: int = 0
 
 
 class Viewport:
+    """The scrollable window onto a list of messages, which lays out only the lines that it needs."""
+
     def __init__(self) -> None:
         self.views: list[MessageView] = []
         self.width = 80
         self.height = 24
-        self._top: Position | None = None  # None while following the end
-        self._offsets: list[int] = [0]  # where each view starts, by rough size
+        self._top: Position | None = None  # The first line on screen, or None while following the end.
+        # The estimated start of each message, as the sum of the earlier sizes.
+        self._offsets: list[int] = [0]
 
     @property
     def following(self) -> bool:
+        """True if the viewport stays at the end of the chat as new text arrives."""
         return self._top is None
 
     def show(self, views: list[MessageView]) -> None:
+        """Replace the list of messages.
+
+        Scroll to the end if the top line's message index no longer exists.
+        """
         self.views = views
         self._offsets = [0, *accumulate(view.size for view in views[:-1])]
         if self._top and self._top.view >= len(views):
@@ -48,42 +59,50 @@ class Viewport:
         self.views.append(view)
 
     def resize(self, width: int, height: int) -> None:
-        """The text at the top stays there, though it wraps anew."""
+        """Change the size, and keep the same text at the top of the screen even if it wraps differently."""
         if self._top and width != self.width:
-            above = sum(map(_ink, self.lines(self._top)[: self._top.line]))
+            characters_above = sum(map(_count_alphanumerics, self.lines(self._top)[: self._top.line]))
             self.width = width
-            line = bisect_right(list(accumulate(map(_ink, self.lines(self._top)))), above) if above else 0
+            line = 0
+            if characters_above:
+                running_totals = list(accumulate(map(_count_alphanumerics, self.lines(self._top))))
+                line = bisect_right(running_totals, characters_above)
             self._top = self._top._replace(line=line)
         self.width, self.height = width, height
 
     def sections(self, view: int) -> list[Section]:
         return self.views[view].sections(self.width)
 
-    def lines(self, at: Position) -> list[Line]:
-        """Those of that position's section, if its message still has it."""
-        sections = self.sections(at.view)
-        return sections[at.section].lines(self.width) if at.section < len(sections) else []
+    def lines(self, position: Position) -> list[Line]:
+        """Return the lines of the section at a position, or an empty list if the section is gone."""
+        sections = self.sections(position.view)
+        return sections[position.section].lines(self.width) if position.section < len(sections) else []
 
     def end_of(self, view: int) -> Position:
+        """Return the position of the last line of the message at index `view`."""
         last = Position(view, len(self.sections(view)) - 1)
         return last._replace(line=len(self.lines(last)) - 1)
 
     def walk(self, start: Position, backwards: bool = False) -> Iterator[tuple[Position, Line]]:
-        """From `start` on, including it."""
+        """Yield each line with its position, from `start` (inclusive) to the end or the start of the chat."""
 
-        def numbers(count: int, first: int | None) -> range:
+        def indexes(count: int, first: int | None) -> range:
             if backwards:
-                return range(count - 1 if first is None else min(first, count - 1), -1, -1)
+                highest = count - 1 if first is None else min(first, count - 1)
+                return range(highest, -1, -1)
             return range(first or 0, count)
 
-        for view in numbers(len(self.views), start.view):
+        for view in indexes(len(self.views), start.view):
             sections = self.sections(view)
-            for section in numbers(len(sections), start.section if view == start.view else None):
+            first_section = start.section if view == start.view else None
+            for section in indexes(len(sections), first_section):
                 lines = sections[section].lines(self.width)
-                for line in numbers(len(lines), start.line if (view, section) == start[:2] else None):
+                first_line = start.line if (view, section) == start[:2] else None
+                for line in indexes(len(lines), first_line):
                     yield Position(view, section, line), lines[line]
 
     def rows(self) -> list[tuple[Position, Line]]:
+        """Return the lines that are on screen, from top to bottom, each with its position."""
         if not self.views:
             return []
         if self._top is not None:
@@ -95,46 +114,65 @@ class Viewport:
         return list(islice(self.walk(end, backwards=True), self.height))[::-1]
 
     def scroll(self, lines: int) -> None:
+        """Scroll down by a number of lines, or up if the number is negative."""
         if rows := self.rows():
             *_, (position, _) = islice(self.walk(rows[0][0], backwards=lines < 0), abs(lines) + 1)
             self.go_to(position)
 
     def go_to(self, top: Position | None) -> None:
-        """Reaching the end resumes following it."""
-        beyond = top is not None and self.views and any(islice(self.walk(top), self.height, self.height + 1))
-        self._top = top if beyond else None
+        """Scroll so that `top` is the first line on screen.
+
+        If `top` is None or the end of the chat comes into view, the viewport follows the end again.
+        """
+        if top is None or not self.views:
+            self._top = None
+            return
+        has_lines_below_screen = any(islice(self.walk(top), self.height, self.height + 1))
+        self._top = top if has_lines_below_screen else None
 
     def hold(self) -> None:
-        """Stop following, so that what unfolds next pushes text down rather than up."""
+        """Stop following the end of the chat, so that expanding a block pushes text down instead of up."""
         if rows := self.rows():
             self._top = rows[0][0]
 
     def reveal(self, position: Position, rows_after: int = 3) -> None:
-        visible = [at for at, _ in self.rows()]
-        if position not in visible[: len(visible) if self.following else max(1, len(visible) - rows_after)]:
+        """Scroll to `position`, unless it is already on screen with `rows_after` rows below it."""
+        visible = [row_position for row_position, _ in self.rows()]
+        if not self.following:
+            visible = visible[: max(1, len(visible) - rows_after)]
+        if position not in visible:
             *_, (top, _) = islice(self.walk(position, backwards=True), min(3, self.height // 4) + 1)
             self.go_to(top)
 
     def fraction(self, position: Position) -> float:
-        """Roughly how far into the chat a line starts, for the scroll bar."""
+        """Estimate how far into the chat a line starts, from 0 to 1, for drawing the scroll bar."""
         sizes = [section.size for section in self.sections(position.view)]
-        before = sum(sizes[: position.section]) + sizes[position.section] * position.line / len(
-            self.lines(position)
-        )
-        within = self.views[position.view].size * before / sum(sizes)
-        return (self._offsets[position.view] + within) / (self._offsets[-1] + self.views[-1].size)
+        within_section = sizes[position.section] * position.line / len(self.lines(position))
+        before = sum(sizes[: position.section]) + within_section
+        within_message = self.views[position.view].size * before / sum(sizes)
+        return (self._offsets[position.view] + within_message) / (self._offsets[-1] + self.views[-1].size)
 
     def go_to_fraction(self, fraction: float) -> None:
+        """Scroll to roughly this fraction of the chat, where 0 is the start and 1 is the end."""
         if self.views:
-            wanted = max(0, fraction) * (self._offsets[-1] + self.views[-1].size)
-            view = bisect_right(self._offsets, wanted) - 1
-            share = (wanted - self._offsets[view]) / self.views[view].size
+            chat_offset = max(0, fraction) * (self._offsets[-1] + self.views[-1].size)
+            view = bisect_right(self._offsets, chat_offset) - 1
+            message_fraction = (chat_offset - self._offsets[view]) / self.views[view].size
             starts = [0, *accumulate(section.size for section in self.sections(view))]
-            at = min(share * starts[-1], starts[-1] - 1)
-            number = bisect_right(starts, at) - 1
-            within = (at - starts[number]) / (starts[number + 1] - starts[number])
-            self.go_to(Position(view, number, int(within * len(self.lines(Position(view, number))))))
+            message_offset = min(message_fraction * starts[-1], starts[-1] - 1)
+            section_index = bisect_right(starts, message_offset) - 1
+            section_fraction = (message_offset - starts[section_index]) / (
+                starts[section_index + 1] - starts[section_index]
+            )
+            self.go_to(
+                Position(
+                    view,
+                    section_index,
+                    int(section_fraction * len(self.lines(Position(view, section_index)))),
+                )
+            )
 
 
-def _ink(line: Line) -> int:
+def _count_alphanumerics(line: Line) -> int:
+    """Count the letters and digits in a line. Unlike spaces and margins, they do not depend on wrapping."""
     return sum(character.isalnum() for character in line.source())

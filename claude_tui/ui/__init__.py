@@ -1,1 +1,1 @@
-"""The full-screen app: shows state and sends intents."""
+"""The full-screen app, which displays the state of the chats and passes on what the user asks for."""

@@ -1,4 +1,4 @@
-"""What an action is to the user, and the keys that this user has for each."""
+"""Describes the actions that the user can run, and works out which keys are bound to each."""
 
 import re
 from collections.abc import Iterable, Mapping
@@ -43,23 +43,29 @@ _KEY_NAMES = {
     "right": "→",
 }
 _KEY = re.compile(r"((ctrl|shift|alt|super|meta)\+)*(\w+|[^\s\w])")
-_NEVER_TOGETHER = ({"chat", "compare"}, {"prompt", "transcript"}, {"editing", "transcript"})
+_EXCLUSIVE_SCOPES = ({"chat", "compare"}, {"prompt", "transcript"}, {"editing", "transcript"})
 _SEPARATE_SCREENS = {"browser", "eval", "replies"}  # The keys of a chat do not apply on these.
 
 
 @dataclass(frozen=True)
 class Action:
-    id: str  # its name in [keys] and, with dashes, its slash command
+    """Something that the user can do with a key or a slash command."""
+
+    id: str  # The name under [keys] in the settings. With dashes, it is also the slash command.
     scope: Scope
     title: str
     keys: str = ""
-    argument: str = ""  # what may follow the slash command
-    listed: bool = True  # False for mere movement and typing, which have no slash command
-    gives_way: bool = False  # its keys are newer than some settings files, which may use them
-    needs: Capability | None = None  # a chat that lacks it refuses, and the palette says why
+    argument: str = ""  # A description of what may follow the slash command.
+    listed: bool = True  # False for movement and typing keys, which have no slash command.
+    # If True, the action gives up a default key that the user has bound to something else. Its keys are newer
+    # than some settings files, which may already use them.
+    gives_way: bool = False
+    # The capability that the chat must have. Without it, the action fails and the palette says why.
+    needs: Capability | None = None
 
     @property
     def slash(self) -> str:
+        """The slash command for this action: a slash, then the ID with dashes in place of underscores."""
         return "/" + self.id.replace("_", "-")
 
 
@@ -72,42 +78,67 @@ class ScreenAction(Action):
 
 
 class Keymap:
+    """Holds every action and its keys, which are the defaults unless the user's settings override them."""
+
     def __init__(self, actions: Iterable[Action], settings: Settings) -> None:
-        """Raises UsageProblem, with the line, for a fault under [keys]."""
+        """Apply the [keys] table of the settings to the actions.
+
+        Raise `UsageError`, naming the line of the settings file, for an unknown action, an invalid key or a
+        key that is bound twice.
+        """
         self.actions = {action.id: action for action in actions}
-        self._own = {action_id: self._checked(action_id, settings) for action_id in settings.keys}
-        for action_id in self._own:
-            self._refuse_clash(self.actions[action_id], settings)
+        self._user_keys = {
+            action_id: self._parse_user_keys(action_id, settings) for action_id in settings.keys
+        }
+        for action_id in self._user_keys:
+            self._check_for_conflict(self.actions[action_id], settings)
 
     def keys_of(self, action_id: str) -> list[str]:
+        """Return the keys that are bound to an action: the user's own if set, or else the defaults."""
         action = self.actions[action_id]
-        taken = {key for keys in self._own.values() for key in keys} if action.gives_way else ()
-        return self._own.get(action_id, [key for key in _split(action.keys) if key not in taken])
+        if action_id in self._user_keys:
+            return self._user_keys[action_id]
+        default_keys = _split_keys(action.keys)
+        if not action.gives_way:
+            return default_keys
+        taken = {key for keys in self._user_keys.values() for key in keys}
+        return [key for key in default_keys if key not in taken]
 
     def label(self, action_id: str) -> str:
+        """Return the display name of an action's first key, or an empty string if it has no key."""
         return key_label(next(iter(self.keys_of(action_id)), ""))
 
-    def hints(self, words: Mapping[str, str]) -> list[Span]:
+    def hints(self, descriptions: Mapping[str, str]) -> list[Span]:
+        """Return styled key hints, such as "Esc stop".
+
+        `descriptions` maps each action ID to its hint text.
+        """
         spans = []
-        for action_id, word in words.items():
-            spans += [Span(self.label(action_id), "marker"), Span(f" {word}", "muted"), Span("  ")]
+        for action_id, description in descriptions.items():
+            spans += [Span(self.label(action_id), "marker"), Span(f" {description}", "muted"), Span("  ")]
         return spans[:-1]
 
-    def footer(self, words: Mapping[str, str], width: int) -> list[Line]:
-        """Return a bar of hints. A key of `words` is an action's ID, several IDs, or the label itself."""
+    def footer(self, descriptions: Mapping[str, str], width: int) -> list[Line]:
+        """Return a one-line bar of key hints.
+
+        The values of `descriptions` are the hint texts. Each dictionary key is an action ID, several IDs
+        separated by spaces, or a literal key label.
+        """
         spans = []
-        for ids, word in words.items():
-            labels = [self.label(each) if each in self.actions else each for each in ids.split()]
-            if label := " ".join(labels).replace("← →", "←→").replace("Ctrl+", "^").strip():
-                spans += [Span(f" {label} ", "marker"), Span(f"{word} ", "muted")]
+        for ids, description in descriptions.items():
+            labels = [self.label(name) if name in self.actions else name for name in ids.split()]
+            label = " ".join(labels).replace("← →", "←→").replace("Ctrl+", "^").strip()
+            if label:
+                spans += [Span(f" {label} ", "marker"), Span(f"{description} ", "muted")]
         return [Line(clipped(spans, width), fill="bar")]
 
     def available(self, screen_scope: Scope) -> list[Action]:
-        """The commands of a chat or a comparison."""
+        """Return the actions that can be run as slash commands on a chat screen or a comparison screen."""
         scopes = ("anywhere", "transcript", screen_scope)
         return [action for action in self.actions.values() if action.scope in scopes and action.listed]
 
     def bindings(self, *scopes: Scope) -> list[Binding]:
+        """Return Textual bindings for the actions in these scopes that have a key."""
         return [
             self.binding(action)
             for action in self.actions.values()
@@ -115,24 +146,27 @@ class Keymap:
         ]
 
     def binding(self, action: Action) -> Binding:
+        """Return the Textual binding that runs `action` when one of its keys is pressed."""
         keys = ",".join(self.keys_of(action.id))
         if isinstance(action, ScreenAction):
-            ahead_of_the_search_box = action.scope == "browser" and action.call != "dismiss"
-            return Binding(keys, action.call, action.title, show=False, priority=ahead_of_the_search_box)
-        ahead_of_the_text_area = action.scope != "transcript" and action.id != "stop"
+            overrides_search_box = action.scope == "browser" and action.call != "dismiss"
+            return Binding(keys, action.call, action.title, show=False, priority=overrides_search_box)
+        overrides_text_area = action.scope != "transcript" and action.id != "stop"
         return Binding(
-            keys, f"app.perform({action.id!r})", action.title, show=False, priority=ahead_of_the_text_area
+            keys, f"app.perform({action.id!r})", action.title, show=False, priority=overrides_text_area
         )
 
-    def _checked(self, action_id: str, settings: Settings) -> list[str]:
+    def _parse_user_keys(self, action_id: str, settings: Settings) -> list[str]:
+        """Validate and return the keys that the user's settings bind to an action."""
         if action_id not in self.actions:
             raise settings.file.unknown(("keys", action_id), list(self.actions))
-        names = [key if len(key) == 1 else key.lower() for key in _split(settings.keys[action_id])]
+        names = [key if len(key) == 1 else key.lower() for key in _split_keys(settings.keys[action_id])]
         if not all(map(_KEY.fullmatch, names)):
             raise settings.file.fault(("keys", action_id), f'{action_id} must be keys such as "ctrl+n,f5".')
-        return [_by_its_place(name) for name in names]
+        return [_to_us_layout(name) for name in names]
 
-    def _refuse_clash(self, action: Action, settings: Settings) -> None:
+    def _check_for_conflict(self, action: Action, settings: Settings) -> None:
+        """Raise an error if `action` shares a key with another action that can be active at the same time."""
         for other in self.actions.values():
             shared = set(self.keys_of(action.id)) & set(self.keys_of(other.id))
             if shared and other is not action and _can_be_active_together(action.scope, other.scope):
@@ -144,20 +178,27 @@ class Keymap:
 
 def _can_be_active_together(first: Scope, second: Scope) -> bool:
     scopes = {first, second}
-    return first == second or not (scopes in _NEVER_TOGETHER or scopes & _SEPARATE_SCREENS)
+    return first == second or not (scopes in _EXCLUSIVE_SCOPES or scopes & _SEPARATE_SCREENS)
 
 
-def _by_its_place(key: str) -> str:
-    """A letter of a non-Latin layout arrives under the name of the US key in its place."""
+def _to_us_layout(key: str) -> str:
+    """Replace a non-Latin letter in a key name with the key at the same position on a US keyboard.
+
+    Key presses from non-Latin layouts arrive under those US names.
+    """
     modifiers, plus, last = key.rpartition("+")
-    return modifiers + plus + key_name(place_of(last)) if place_of(last) != last and len(last) == 1 else key
+    us_key = place_of(last)
+    if us_key != last and len(last) == 1:
+        return modifiers + plus + key_name(us_key)
+    return key
 
 
-def _split(keys: str) -> list[str]:
+def _split_keys(keys: str) -> list[str]:
     return [key.strip() for key in keys.split(",") if key.strip()]
 
 
 def key_label(key: str) -> str:
+    """Return the display name of a key, such as "Ctrl+N" for "ctrl+n"."""
     if len(key) == 1:
         return key
     return "+".join(_KEY_NAMES.get(part, part.title()) for part in key.split("+"))

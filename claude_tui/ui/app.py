@@ -1,4 +1,4 @@
-"""The app: wires the screens, the table of actions and the conversations' events together."""
+"""The Textual app, which connects the screens, the table of actions and the events of the conversations."""
 
 import asyncio
 import gc
@@ -53,37 +53,46 @@ from claude_tui.ui.workers import run_in_background, show_dialog
 if TYPE_CHECKING:
     from claude_tui.evals.eval_types import Eval
 
-    OpeningEval = tuple[Eval, bool]  # and whether to run it
+    OpeningEval = tuple[Eval, bool]  # The eval to open, and whether to run it.
 
 LONG_REPLY_SECONDS = 10
 _OTHER_SCREENS_CSS = Path(__file__).with_name("other_screens.tcss")
-_USUAL_GC_THRESHOLD = 700
-_LONGEST_WAIT_OF_A_KEY = 0.5
+_DEFAULT_GC_THRESHOLD = 700
+_MAX_KEY_DELAY_SECONDS = 0.5
 _TOAST_SECONDS = {"information": 4, "warning": 8, "error": 15}
 
 
 class ChatApp(textual_private.AppWithOwnFrames, inherit_bindings=False):
+    """The full-screen chat application."""
+
     CSS_PATH = "app.tcss"
     TITLE = "claude-tui"
-    ENABLE_COMMAND_PALETTE = False  # ours lists the same table as the keys and slash commands
+    # The app has its own palette, which lists the same actions as the keys and slash commands.
+    ENABLE_COMMAND_PALETTE = False
 
     def __init__(
         self, conversation: Conversation, start: OptionChange = NO_CHANGE, at: "OpeningEval | None" = None
     ) -> None:
-        """`start` is what each new chat begins with."""
-        if os.environ.get("NO_COLOR") == "":  # by its convention that is unset, but not to Textual
+        """Create the app, with `conversation` as the first chat on screen.
+
+        `start` holds the options that each new chat begins with. `at` is an eval to open at launch, paired
+        with whether to run it.
+        """
+        # By the NO_COLOR convention an empty value means unset, but Textual treats it as set.
+        if os.environ.get("NO_COLOR") == "":
             del os.environ["NO_COLOR"]
         super().__init__(textual_private.own_driver(terminal_input.listen))
         core = conversation.core
         keymap = Keymap(ACTIONS, core.settings)
-        chats = OpenChats(conversation, start, self._show_event, self._approve)
+        chats = OpenChats(conversation, start, self._show_event, self._ask_for_approval)
         self.window = WindowState(
             chats, keymap, RepaintScheduler(self.crash), self.perform, core.settings.ui.mouse
         )
         self.commands = {command.id: command for command in COMMANDS}
-        self.unsaved: StoreError | None = None  # once the app has ended: why something was lost
+        # After the app has ended, the error that prevented saving, if any.
+        self.unsaved: StoreError | None = None
         self._opening_eval = at
-        self._approvals = asyncio.Lock()
+        self._approval_lock = asyncio.Lock()
         self.animation_level = "none"
         if core.settings.ui.diff:
             colors = None if self.no_color else COLOR_SYSTEMS.get(self.console.color_system or "truecolor")
@@ -92,10 +101,13 @@ class ChatApp(textual_private.AppWithOwnFrames, inherit_bindings=False):
         warnings.filterwarnings("ignore", "coroutine .* was never awaited")
         textual_private.teach_alt_enter()
         textual_private.lay_out_screens_at_current_size()
-        in_dialogs_too = (self.commands[each] for each in ("quit", "repaint") if keymap.keys_of(each))
-        textual_private.add_bindings(self, map(keymap.binding, in_dialogs_too))
+        global_commands = (
+            self.commands[action_id] for action_id in ("quit", "repaint") if keymap.keys_of(action_id)
+        )
+        textual_private.add_bindings(self, map(keymap.binding, global_commands))
         try:
-            theme = themes.load("terminal" if self.no_color else core.settings.ui.theme, core.paths.themes)
+            theme_name = "terminal" if self.no_color else core.settings.ui.theme
+            theme = themes.load(theme_name, core.paths.themes)
         except AppError as error:
             core.notices.append(str(error))
             theme = themes.load("ember")
@@ -109,6 +121,7 @@ class ChatApp(textual_private.AppWithOwnFrames, inherit_bindings=False):
 
     @property
     def main(self) -> ConversationScreen:
+        """The chat or comparison screen that is currently in use, even if a dialog covers it."""
         return self.navigation.main
 
     def get_default_screen(self) -> Screen[None]:
@@ -116,68 +129,73 @@ class ChatApp(textual_private.AppWithOwnFrames, inherit_bindings=False):
         return self.navigation.chat
 
     def push_screen(self, *arguments: Any, **options: Any) -> Any:
-        """Read the style rules of the other screens when the first one opens, and not at launch."""
+        """Open a screen. The style sheet for secondary screens is read on first use, not at launch."""
         if not self.stylesheet.has_source(str(_OTHER_SCREENS_CSS), ""):
             self.stylesheet.read(_OTHER_SCREENS_CSS)
         return super().push_screen(*arguments, **options)
 
     def on_mount(self) -> None:
-        self.app_resume_signal.subscribe(self, lambda _: self.repaint())  # the shell wrote over it
+        # The shell writes over the screen while the app is suspended, so repaint on resume.
+        self.app_resume_signal.subscribe(self, lambda _: self.repaint())
         for notice in self.core.take_notices():
             self.notify(notice, severity="error")
         if sys.platform != "win32" and not self.is_headless:
-            leave = partial(self.call_later, self._leave)
+            leave = partial(self.call_later, self._exit_on_signal)
             shutdown.on_termination(leave)
             asyncio.get_running_loop().add_signal_handler(signal.SIGINT, leave, signal.SIGINT)
-        run_in_background(self, self._begin())
+        run_in_background(self, self._open_initial_view())
 
     def on_app_focus(self) -> None:
         run_in_background(self, other_windows.look_for_new_turns(self.window.chats.current))
 
     def on_gone(self) -> None:
         if sys.platform != "win32":  # Only the POSIX input reader reports that the terminal has closed.
-            self._leave(signal.SIGHUP)
+            self._exit_on_signal(signal.SIGHUP)
 
-    def _leave(self, number: int) -> None:
-        """There may be nobody to ask, so it saves what it can and goes."""
-        if number == signal.SIGINT and time.monotonic() < self.window.back_from_the_editor_at + 1:
-            return  # that Ctrl+C was for the editor
+    def _exit_on_signal(self, signal_number: int) -> None:
+        """Save as much as possible and exit, in response to a signal.
+
+        No confirmation is asked for, because the user may no longer be there to answer.
+        """
+        if signal_number == signal.SIGINT and time.monotonic() < self.window.back_from_the_editor_at + 1:
+            return  # That Ctrl+C was meant for the external editor.
 
         async def save_and_exit() -> None:
             with suppress(TimeoutError):
                 await asyncio.wait_for(self.main.finish_sending(), LONGEST_SAVE_SECONDS)
             self.navigation.keep_draft()
             await self.window.chats.finish(LONGEST_SAVE_SECONDS)
-            self.exit(return_code=shutdown.exit_status_for(number))
+            self.exit(return_code=shutdown.exit_status_for(signal_number))
 
         self.run_worker(save_and_exit(), description="leaving")
 
-    async def _begin(self) -> None:
-        first = self.window.chats.current
+    async def _open_initial_view(self) -> None:
+        """Open whatever is due at launch: an eval, an agent's chat, a comparison or first-run setup."""
+        conversation = self.window.chats.current
         await self.navigation.chat.opened.wait()
         if self._opening_eval:
             from claude_tui.ui.commands.evals import show_eval
 
             if not await show_eval(self.navigation, *self._opening_eval):
                 self.exit()
-        elif first.responder.is_remote:
-            await first.responder.catch_up()
-        elif first.comparison:
+        elif conversation.responder.is_remote:
+            await conversation.responder.catch_up()
+        elif conversation.comparison:
             await self.navigation.show_again()
-        elif not first.stored and isinstance(self.navigation.chat.target, NotSignedInError):
+        elif not conversation.stored and isinstance(self.navigation.chat.target, NotSignedInError):
             from claude_tui.ui.commands.first_run import offer_connections
 
             await offer_connections(Context(self.navigation, self.navigation.chat))
 
     def on_ready(self) -> None:
         if not gc.isenabled():
-            gc.freeze()  # What exists now lasts until the end, so no collection needs to look at it.
-            gc.set_threshold(_USUAL_GC_THRESHOLD)
+            gc.freeze()  # These objects live until the app exits, so the garbage collector can skip them.
+            gc.set_threshold(_DEFAULT_GC_THRESHOLD)
             gc.enable()
         self.set_timer(0.3, lambda: threads.start(partial(preload, self.core)))
 
     async def on_unmount(self) -> None:
-        if self.window.chats.unsaved:  # quitting has waited already
+        if self.window.chats.unsaved:  # The quit command has already waited for the database.
             self.core.history.stop_waiting_for_locks()
         for run in self.window.eval_runs.values():
             run.cancel()
@@ -191,10 +209,14 @@ class ChatApp(textual_private.AppWithOwnFrames, inherit_bindings=False):
         run_in_background(self, self.navigation.show_session(event.session_id))
 
     def _show_event(self, conversation: Conversation, event: events.Event) -> None:
-        if not self.is_running or not (screen := self.main).is_attached:
+        """Pass a conversation's event to the screen that shows it, and notify the user where needed."""
+        if not self.is_running:
             return
-        on_show = screen.conversation is conversation
-        if on_show:
+        screen = self.main
+        if not screen.is_attached:
+            return
+        is_on_screen = screen.conversation is conversation
+        if is_on_screen:
             screen.show_event(event)
         elif isinstance(event, events.TurnEnded):
             screen.update_status_after(event)  # The sidebar marks the chats that are busy.
@@ -203,77 +225,95 @@ class ChatApp(textual_private.AppWithOwnFrames, inherit_bindings=False):
                 self.notify(
                     f"{error}\nThe text stays on screen; /export saves it elsewhere.", severity="error"
                 )
-            case events.Waiting(on=SignInOutput(line)) if not on_show:
+            case events.Waiting(on=SignInOutput(line)) if not is_on_screen:
                 self.notify(line, timeout=30)
             case events.UserNotified(text):
                 self.notify(text, severity="warning", timeout=30)
             case events.TurnEnded():
-                if event.error and conversation.responder.is_remote:  # No reply shows an agent's error.
+                # An agent's error is not shown in any reply.
+                if event.error and conversation.responder.is_remote:
                     self.notify(str(event.error), severity="error")
                 if event.seconds > LONG_REPLY_SECONDS:
-                    self._ring()
-                if not on_show:
-                    self._tell_of_the_end(conversation, event)
+                    self._ring_bell()
+                if not is_on_screen:
+                    self._notify_turn_ended(conversation, event)
 
-    def _tell_of_the_end(self, conversation: Conversation, end: events.TurnEnded) -> None:
+    def _notify_turn_ended(self, conversation: Conversation, end: events.TurnEnded) -> None:
         if not end.stopped:
-            how = "failed" if end.error else "is ready"
-            self.notify(f"The reply in “{one_line(conversation.session.title, 40)}” {how}.")
+            outcome = "failed" if end.error else "is ready"
+            self.notify(f"The reply in “{one_line(conversation.session.title, 40)}” {outcome}.")
 
-    def _ring(self) -> None:
+    def _ring_bell(self) -> None:
+        """Ring the terminal bell, if the bell is enabled and the terminal does not have the focus."""
         if not self.app_focus and self.core.settings.ui.bell:
             self.bell()
 
-    async def _approve(self, conversation: Conversation, thread: Thread, request: ToolRequest) -> Approval:
+    async def _ask_for_approval(
+        self, conversation: Conversation, thread: Thread, request: ToolRequest
+    ) -> Approval:
+        """Ask the user whether a tool call may run, and return the answer."""
         from claude_tui.ui.dialogs.approval import ApprovalDialog
 
         arguments = json.dumps(request.call.get("input"), indent=2, ensure_ascii=False)
-        on_show = self.main.conversation is conversation
-        where = "" if on_show else f" in “{one_line(conversation.session.title, 30)}”"
+        is_on_screen = self.main.conversation is conversation
+        location = "" if is_on_screen else f" in “{one_line(conversation.session.title, 30)}”"
         can_wait = conversation.responder.is_remote
-        if can_wait and not on_show:  # it is asked when that chat is opened
-            self._ring()
-            self.notify(f"The agent{where} is waiting for approval of {request.name}.", timeout=30)
+        if can_wait and not is_on_screen:  # The user is asked when that chat is opened.
+            self._ring_bell()
+            self.notify(f"The agent{location} is waiting for approval of {request.name}.", timeout=30)
             return "later"
-        async with self._approvals:  # one question at a time, though several panes may ask
+        async with self._approval_lock:  # Ask one question at a time, even if several panes need approval.
             if conversation.has_approved(request):
                 return "chat"
-            self._ring()
+            self._ring_bell()
             dialog = ApprovalDialog(
-                f"Run {request.name}{where}?", arguments, request.caution, can_wait=can_wait
+                f"Run {request.name}{location}?", arguments, request.caution, can_wait=can_wait
             )
             answer = await show_dialog(self, dialog)
-        if answer is None and (turn := conversation.turn_on(thread)):
-            turn.stop()
-        return next((each for each in get_args(Approval) if each == answer), "deny")
+        if answer is None:
+            turn = conversation.turn_on(thread)
+            if turn:
+                turn.stop()
+        return next((approval for approval in get_args(Approval) if approval == answer), "deny")
 
     # Actions
 
     def add_command(self, command: Command) -> None:
-        """From now on it is a slash command, and in the palette and the help."""
+        """Register a command, so that it is a slash command and is listed in the palette and the help."""
         if command.id in self.window.keymap.actions:
             raise UsageError(f"There is a command {command.slash} already.")
         self.commands[command.id] = self.window.keymap.actions[command.id] = command
 
     async def action_perform(self, action_id: str) -> None:
-        """For keys. The next key waits a moment for the dialog, or it would land in the prompt."""
-        before, finished = self.screen, self._start(ActionRequest(action_id))
-        deadline = time.monotonic() + _LONGEST_WAIT_OF_A_KEY
+        """Run the action that a key is bound to, and wait briefly until it ends or its dialog has the focus.
+
+        Without the wait, the next key would go to the prompt instead of the dialog.
+        """
+        original_screen = self.screen
+        has_finished = self._start_action(ActionRequest(action_id))
+
+        def is_ready_for_keys() -> bool:
+            if self.screen is original_screen:
+                return has_finished()
+            return self.screen.focused is not None
+
+        deadline = time.monotonic() + _MAX_KEY_DELAY_SECONDS
         await asyncio.sleep(0)
-        while time.monotonic() < deadline and (
-            self.screen.focused is None if self.screen is not before else not finished()
-        ):
+        while time.monotonic() < deadline and not is_ready_for_keys():
             await asyncio.sleep(0.002)
 
     def perform(self, request: ActionRequest) -> None:
-        self._start(request)
+        """Start the requested action without waiting for it to finish."""
+        self._start_action(request)
 
-    def _start(self, request: ActionRequest) -> Callable[[], bool]:
-        """Returns a way to tell whether it has finished."""
-        command, screen, done = self.commands[request.action_id], self.main, False
-        at_the_cursor = screen.transcript.has_focus or request.pointed is screen.transcript
+    def _start_action(self, request: ActionRequest) -> Callable[[], bool]:
+        """Start the requested action, and return a function that reports whether it has finished."""
+        command = self.commands[request.action_id]
+        screen = self.main
+        done = False
+        is_at_cursor = screen.transcript.has_focus or request.pointed is screen.transcript
 
-        def refused(error: AppError) -> None:
+        def report_error(error: AppError) -> None:
             self.notify(str(error), severity="error")
             prompt = screen.composer.prompt
             may_have_been_a_prompt = " " in request.argument and isinstance(error, UsageError)
@@ -285,40 +325,44 @@ class ChatApp(textual_private.AppWithOwnFrames, inherit_bindings=False):
             try:
                 await work
             except AppError as error:
-                refused(error)
+                report_error(error)
             finally:
                 done = True
 
         try:
             if command.needs:
                 screen.conversation.require(command.needs)
-            if work := command.run(Context(self.navigation, screen, request.argument, at_the_cursor)):
+            if work := command.run(Context(self.navigation, screen, request.argument, is_at_cursor)):
                 run_in_background(self, finish(work))
                 return lambda: done
         except AppError as error:
-            refused(error)
+            report_error(error)
         return lambda: True
 
     async def on_event(self, event: textual_events.Event) -> None:
         if isinstance(event, textual_events.Key) and not event.is_forwarded:
             event = as_typed(event)
             if event.key in ("alt+backspace", "ctrl+backspace") and _is_one_line_field(self.focused):
-                event = textual_events.Key("ctrl+w", None)  # Textual's one-line field would delete forwards
+                # Textual's one-line input would delete forward for these keys.
+                event = textual_events.Key("ctrl+w", None)
             self.window.key_clock.pressed(event.time)
             navigation = self.navigation
             while (
                 navigation.switches_under_way
-                and time.monotonic() < navigation.switched_at + _LONGEST_WAIT_OF_A_KEY
+                and time.monotonic() < navigation.switched_at + _MAX_KEY_DELAY_SECONDS
             ):
                 await asyncio.sleep(0.002)
         elif isinstance(event, textual_events.Resize) and self.screen_stack and event.size == self.size:
-            self.repaint()  # it may have been smaller meanwhile, though the size is the same
+            self.repaint()  # The size is the same, but the terminal may have been smaller in between.
         await super().on_event(event)
 
-    # Looks and notices
+    # Appearance and notifications
 
     def refresh_css(self, animate: bool = True) -> None:
-        """Setting a theme asks for this, but the sheet has been read with the first one from the start."""
+        """Reapply the style sheet, unless the app is still using its first theme.
+
+        Textual calls this whenever a theme is set, but the style sheet was already read with the first theme.
+        """
         if self.current_theme is not self._first_theme:
             self._first_theme = None
             super().refresh_css(animate)
@@ -335,21 +379,26 @@ class ChatApp(textual_private.AppWithOwnFrames, inherit_bindings=False):
         timeout: float | None = None,
         markup: bool = False,
     ) -> None:
-        """Never markup, whatever the caller says: toasts quote titles, file names and error bodies."""
+        """Show a message to the user, as a toast or in the notice rows above the prompt.
+
+        The `markup` argument is ignored and the text is never parsed as markup, because messages quote
+        titles, file names and error responses.
+        """
         sign = {"error": "✗ ", "warning": "! "}.get(severity, "")
         text = sign + printable(redact(message))
         seconds = timeout or _TOAST_SECONDS[severity]
-        # A toast lies over the transcript, which will do only for a brief word while nothing arrives.
-        needs_room = (
+        # A toast covers the transcript, so it suits only a brief message while no reply is streaming.
+        needs_own_rows = (
             severity != "information" or self.window.chats.is_answering or seconds > _TOAST_SECONDS[severity]
         )
-        if needs_room and isinstance(self.screen, ShowsNotices):
+        if needs_own_rows and isinstance(self.screen, ShowsNotices):
             self.window.notices.add(text, severity, seconds)
         elif text not in textual_private.toasts_on_show(self):
             super().notify(text, severity=severity, timeout=seconds, markup=False)
 
     def crash_report(self, error: BaseException) -> Text:
-        with suppress(Exception):  # what broke may be the prompt itself
+        """Try to save the draft, log the crash, and return the text to print with secrets redacted."""
+        with suppress(Exception):  # The prompt itself may be what crashed.
             self.navigation.keep_draft()
         return Text(printable(redact(debug_log.record_crash(error))))
 

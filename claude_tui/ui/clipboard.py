@@ -1,4 +1,4 @@
-"""The clipboard, by the system's own tools. Over SSH, a copy goes through the terminal."""
+"""Reads and writes the clipboard with the system's own tools. Over SSH, copying goes through the terminal."""
 
 import asyncio
 import base64
@@ -15,7 +15,7 @@ from claude_tui.find_program import find_program
 from claude_tui.text import plural
 from claude_tui.threads import in_thread
 
-_PASTE_SECONDS = 10
+_PASTE_TIMEOUT_SECONDS = 10
 _WINDOWS_IMAGE_AS_BASE64 = (
     "Add-Type -AssemblyName System.Windows.Forms; $image = [Windows.Forms.Clipboard]::GetImage(); "
     "if ($image) { $bytes = New-Object IO.MemoryStream; $image.Save($bytes, 'Png'); "
@@ -24,39 +24,50 @@ _WINDOWS_IMAGE_AS_BASE64 = (
 
 
 class NoImageError(UsageError):
-    pass
+    """Raised when the clipboard holds no image, or cannot be read."""
 
 
 async def image_or_paths() -> bytes | list[str]:
-    """A PNG, or the files that were copied."""
+    """Return the clipboard's image as PNG bytes, or the paths of the files that were copied.
+
+    Raise `NoImageError` if there is neither or the clipboard cannot be read, and `UsageError` on a timeout.
+    """
     if _is_remote():
         raise NoImageError(
             "Over SSH the clipboard is out of reach.", "Copy the file here, and attach it with @."
         )
     try:
-        found = await asyncio.wait_for(in_thread(_grab), _PASTE_SECONDS)
+        contents = await asyncio.wait_for(in_thread(_read_clipboard), _PASTE_TIMEOUT_SECONDS)
     except NotImplementedError:
         raise NoImageError("Pasting an image needs a desktop, with wl-paste or xclip installed.") from None
     except TimeoutError:
-        raise UsageError(f"The clipboard did not answer within {_PASTE_SECONDS} s.") from None
+        raise UsageError(f"The clipboard did not answer within {_PASTE_TIMEOUT_SECONDS} s.") from None
     except (OSError, ValueError, subprocess.SubprocessError) as error:
         raise NoImageError(f"The clipboard could not be read: {error}") from None
-    if not found:
+    if not contents:
         raise NoImageError("The clipboard holds no image.", "Text is pasted with the terminal's own key.")
-    return found
+    return contents
 
 
-def _grab() -> bytes | list[str] | None:
+def _read_clipboard() -> bytes | list[str] | None:
+    """Read an image or a list of file paths from the clipboard.
+
+    This may wait for another program, so call it off the event loop.
+    """
     from PIL import ImageGrab
 
-    if os.environ.get("WSL_DISTRO_NAME") and (shell := find_program("powershell.exe")):
+    shell = find_program("powershell.exe") if os.environ.get("WSL_DISTRO_NAME") else None
+    if shell:
         command = [shell, "-NoProfile", "-STA", "-Command", _WINDOWS_IMAGE_AS_BASE64]
-        done = subprocess.run(command, stdin=subprocess.DEVNULL, capture_output=True, timeout=_PASTE_SECONDS)
-        return base64.b64decode(done.stdout)
-    found = ImageGrab.grabclipboard()
-    if found is None or isinstance(found, list):
-        return found
-    found.save(encoded := io.BytesIO(), "PNG", compress_level=3)
+        process = subprocess.run(
+            command, stdin=subprocess.DEVNULL, capture_output=True, timeout=_PASTE_TIMEOUT_SECONDS
+        )
+        return base64.b64decode(process.stdout)
+    contents = ImageGrab.grabclipboard()
+    if contents is None or isinstance(contents, list):
+        return contents
+    encoded = io.BytesIO()
+    contents.save(encoded, "PNG", compress_level=3)
     return encoded.getvalue()
 
 
@@ -64,33 +75,44 @@ def _is_remote() -> bool:
     return bool(os.environ.get("SSH_TTY") or os.environ.get("SSH_CONNECTION"))
 
 
-async def copy(app: App[Any], text: str, what: str) -> None:
+async def copy(app: App[Any], text: str, description: str) -> None:
+    """Copy `text` to the clipboard and notify the user. `description` names what was copied.
+
+    If no clipboard program works, the text is sent to the terminal, which cannot confirm that it was copied.
+    """
     size = plural(len(text), "character")
-    if await in_thread(lambda: any(_pipe(command, text) for command in _native_tools())):
-        app.notify(f"Copied {what} ({size}).")
+    if await in_thread(lambda: any(_pipe_to_command(command, text) for command in _native_tools())):
+        app.notify(f"Copied {description} ({size}).")
         return
-    app.copy_to_clipboard(text)  # OSC 52
-    if os.environ.get("TMUX"):  # by default tmux does not pass on an app's OSC 52, but it sends its own
-        await in_thread(lambda: _pipe(["tmux", "load-buffer", "-w", "-"], text))
+    app.copy_to_clipboard(text)  # This sends the OSC 52 escape sequence.
+    # By default tmux does not forward an app's OSC 52 sequence, but it can send its own.
+    if os.environ.get("TMUX"):
+        await in_thread(lambda: _pipe_to_command(["tmux", "load-buffer", "-w", "-"], text))
     app.notify(f"Sent {size} to the terminal, which cannot confirm the copy. Or else: /save, /mouse.")
 
 
 def _native_tools() -> list[list[str]]:
+    """Return the commands that may be able to write to this machine's clipboard, in the order to try them."""
     if _is_remote():
-        return []  # they would fill the remote machine's clipboard
-    tools = [["pbcopy"]] if sys.platform == "darwin" else []
-    tools += [["wl-copy"]] if os.environ.get("WAYLAND_DISPLAY") else []
+        return []  # These tools would write to the remote machine's clipboard.
+    tools: list[list[str]] = []
+    if sys.platform == "darwin":
+        tools.append(["pbcopy"])
+    if os.environ.get("WAYLAND_DISPLAY"):
+        tools.append(["wl-copy"])
     if os.environ.get("DISPLAY"):
         tools += [["xclip", "-selection", "clipboard"], ["xsel", "--clipboard", "--input"]]
     return [*tools, ["clip.exe"]]
 
 
-def _pipe(command: list[str], text: str) -> bool:
+def _pipe_to_command(command: list[str], text: str) -> bool:
+    """Run a command with `text` as its standard input, and return True if it succeeds."""
     if not (program := find_program(command[0])):
         return False
-    data = text.encode("utf-16-le" if command[0] == "clip.exe" else "utf-8")
+    encoding = "utf-16-le" if command[0] == "clip.exe" else "utf-8"
+    data = text.encode(encoding)
     try:
-        done = subprocess.run(
+        process = subprocess.run(
             [program, *command[1:]],
             input=data,
             stdout=subprocess.DEVNULL,
@@ -99,4 +121,4 @@ def _pipe(command: list[str], text: str) -> bool:
         )
     except (OSError, subprocess.TimeoutExpired):
         return False
-    return done.returncode == 0
+    return process.returncode == 0

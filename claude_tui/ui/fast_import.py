@@ -14,6 +14,7 @@ _NAMES = ("CommandListItem", "CommandPalette", "DiscoveryHit", "Hit", "Hits", "P
 
 
 def import_textual_without_palette() -> None:
+    """Import `textual.app` with a placeholder for its command palette, to make the launch faster."""
     if _PALETTE in sys.modules:
         return
     placeholder = ModuleType(_PALETTE)

@@ -1,4 +1,4 @@
-"""Opening a picture in the system's viewer."""
+"""Opens a picture in the system's image viewer."""
 
 import atexit
 import os
@@ -21,10 +21,13 @@ from claude_tui.model.parts import Picture
 from claude_tui.threads import in_thread
 from claude_tui.ui.links import has_desktop
 
-_FAILS_WITHIN_SECONDS = 2  # some viewers end at once, and others stay until they are closed
+# A viewer that is still running after this long has worked. Some viewers exit at once, and others run until
+# they are closed.
+_FAILS_WITHIN_SECONDS = 2
 
 
 async def data_of(picture: Picture, blob: Callable[[str], bytes | None]) -> bytes:
+    """Return the bytes of a picture. Raise `UsageError` if they are missing or are not an image."""
     data = await in_thread(lambda: picture.data(blob))
     if image_format(data) is None:
         raise UsageError(f"{picture.name} is missing or is not an image.")
@@ -32,34 +35,45 @@ async def data_of(picture: Picture, blob: Callable[[str], bytes | None]) -> byte
 
 
 def file_name(picture: Picture, data: bytes) -> str:
-    """The ending comes from the data: the system picks the program by it, and the name is from outside."""
+    """Return a safe file name for a picture.
+
+    The extension comes from the image data, because the system chooses a program by the extension and the
+    picture's own name is untrusted.
+    """
     stem = re.sub(r"[^\w]+", "-", PurePath(picture.name).stem[:60]).strip("-") or "image"
     return f"{stem}.{str(image_format(data)).lower()}"
 
 
 async def open_picture(app: App[Any], picture: Picture, blob: Callable[[str], bytes | None]) -> None:
+    """Write a picture to a temporary file and open it in the system's viewer.
+
+    If there is no viewer, show the user the path of the file.
+    """
     data = await data_of(picture, blob)
-    path = await in_thread(lambda: write_new(_folder() / file_name(picture, data), data))
-    if not await in_thread(lambda: _view(path)):
+    path = await in_thread(lambda: write_new(_temporary_folder() / file_name(picture, data), data))
+    if not await in_thread(lambda: _launch_viewer(path)):
         app.notify(f"There is no viewer here. Until you quit, the picture is at {path}", timeout=15)
 
 
 @cache
-def _folder() -> Path:
-    """Only this user can read it."""
+def _temporary_folder() -> Path:
+    """Return a temporary folder that only this user can read. It is deleted when the program exits."""
     folder = tempfile.mkdtemp(prefix="claude-tui-")
     atexit.register(shutil.rmtree, folder, ignore_errors=True)
     return Path(folder)
 
 
-def _view(path: Path) -> bool:
+def _launch_viewer(path: Path) -> bool:
+    """Open a file in the system's viewer, and return True if that seems to have worked."""
     if not has_desktop():
-        return False  # xdg-open would start a text browser over the app
+        return False  # Without a desktop, xdg-open would start a text browser on top of the app.
     try:
         if sys.platform == "win32":
             os.startfile(path)
             return True
-        quiet, command = subprocess.DEVNULL, ["open" if sys.platform == "darwin" else "xdg-open", str(path)]
+        program = "open" if sys.platform == "darwin" else "xdg-open"
+        command = [program, str(path)]
+        quiet = subprocess.DEVNULL
         viewer = subprocess.Popen(command, stdin=quiet, stdout=quiet, stderr=quiet, start_new_session=True)
         return viewer.wait(_FAILS_WITHIN_SECONDS) == 0
     except subprocess.TimeoutExpired:

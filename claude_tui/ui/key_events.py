@@ -1,4 +1,4 @@
-"""Telling typed text from keys, and a pasted line end from Enter."""
+"""Distinguishes typed text from special keys, and a pasted line break from a press of Enter."""
 
 from collections import deque
 
@@ -6,11 +6,15 @@ from textual import events
 
 from claude_tui.text import printable
 
-BURST_SECONDS = 0.008  # keys this close together were not typed
+BURST_SECONDS = 0.008  # Keys that arrive this close together were pasted, not typed.
 
 
 class Key(events.Key):
-    """Textual takes no space but the usual one for text, nor a joiner, nor what is newer than Python."""
+    """A key event that always counts as printable text.
+
+    Textual does not treat these as text: spaces other than the ordinary one, joiner characters, and
+    characters that are newer than Python's Unicode tables.
+    """
 
     @property
     def is_printable(self) -> bool:
@@ -18,6 +22,7 @@ class Key(events.Key):
 
 
 def as_typed(key: events.Key) -> events.Key:
+    """Return the key event, marked as printable if it is a text character that Textual would ignore."""
     if (
         key.is_printable
         or not key.character
@@ -31,25 +36,36 @@ def as_typed(key: events.Key) -> events.Key:
 
 
 def is_modified_enter(key: str) -> bool:
-    """xterm's and tmux's form, such as ESC[27;2;13~, comes out of Textual with a raw CR for a name."""
+    """Return True if the key name stands for Enter with a modifier, as xterm and tmux send it.
+
+    Textual turns a sequence such as ESC[27;2;13~ into a key name that ends with a raw carriage return.
+    """
     return key.endswith("\r")
 
 
 class KeyClock:
-    """When recent keys arrived. Without bracketed paste, only timing tells a pasted line end from Enter."""
+    """Records when recent keys arrived, to detect pasted text.
+
+    If the terminal has no bracketed paste mode, only timing distinguishes a pasted line break from Enter.
+    """
 
     def __init__(self) -> None:
         self._times: deque[float] = deque(maxlen=100_000)
         self._pasting_until = 0.0
 
     def pressed(self, at: float) -> None:
+        """Record that a key arrived at time `at`."""
         self._times.append(at)
 
     def has_later(self, at: float) -> bool:
+        """Return True if another key has arrived after time `at`."""
         return bool(self._times) and self._times[-1] > at
 
     def is_pasted(self, at: float) -> bool:
-        """For an Enter that arrived `at`: did more follow at once, or does it end a pasted burst?"""
+        """Return True if the Enter key that arrived at time `at` was part of a paste.
+
+        That is the case if more keys followed immediately, or if the key ends a burst of pasted keys.
+        """
         previous = self._pasting_until
         while self._times and self._times[0] <= at:
             moment = self._times.popleft()

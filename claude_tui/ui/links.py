@@ -1,4 +1,4 @@
-"""Opening a link of a message."""
+"""Opens the links of a message in the user's browser."""
 
 import os
 import subprocess
@@ -14,23 +14,30 @@ from claude_tui.ui import clipboard
 
 
 async def open_link(app: App[Any], address: str) -> None:
+    """Open a web address in the browser, or copy it to the clipboard if there is no browser.
+
+    Raise `UsageError` if the address is not an http or https link.
+    """
     if not is_web_address(address):
         raise UsageError(f"Only http and https links are opened, not {address[:100]}")
-    if not has_desktop() and not os.environ.get("BROWSER"):  # Python would start a text browser over the app
+    # Without a desktop, Python would start a text browser on top of the app.
+    if not has_desktop() and not os.environ.get("BROWSER"):
         app.notify("There is no browser here, so the link is copied.")
         await clipboard.copy(app, address, "the link")
         return
-    # In a process of its own, because browsers write to the terminal that they were started from.
+    # Use a separate process, because browsers write to the terminal that they were started from.
     quiet = subprocess.DEVNULL
     command = [sys.executable, "-I", "-m", "webbrowser", "-t", address]
     await in_thread(lambda: subprocess.Popen(command, stdin=quiet, stdout=quiet, stderr=quiet))
 
 
 def has_desktop() -> bool:
+    """Return True if graphical programs can be opened. On Linux, that needs an X11 or Wayland display."""
     return sys.platform != "linux" or bool(os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY"))
 
 
 def is_web_address(address: str) -> bool:
+    """Return True if the address is a well-formed http or https URL with a host name."""
     try:
         parts = urlsplit(address)
     except ValueError:

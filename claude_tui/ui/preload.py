@@ -23,7 +23,10 @@ _FOR_THE_FIRST_COMMAND = (
 
 
 def preload(core: Core) -> None:
-    """Import what the first request, reply and command need. Run this on a thread."""
+    """Import the modules that the first request, reply and command need.
+
+    Importing is slow, so call this off the event loop.
+    """
     if not core.paths.database.exists():
         import_module("sqlite_utils")
     for module in _FOR_THE_FIRST_REQUEST:

@@ -1,4 +1,4 @@
-"""The shell's editing keys, as changes to a text and a place in it."""
+"""Implements the shell's (readline) editing keys as edits to a string with a cursor offset."""
 
 import re
 import unicodedata
@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 from rich.cells import split_graphemes
 
-_LONGEST_GRAPHEME = 32
-_CONTROL = re.compile(r"[\t\n]")  # each stands alone, though it has no width
+_MAX_GRAPHEME_LENGTH = 32
+_CONTROL = re.compile(r"[\t\n]")  # Each of these counts as a character, although it has no width.
 
 
 class TextEdit(NamedTuple):
-    """The text between two offsets becomes another, and the cursor goes after it."""
+    """An edit that replaces the text from `start` to `end` with `text`, and puts the cursor after it."""
 
     start: int
     end: int
@@ -20,85 +20,112 @@ class TextEdit(NamedTuple):
 
 
 class Readline:
-    def __init__(self) -> None:
-        self._cut = ""
-        self._after_the_cut: tuple[str, int] | None = None  # cuts in a row are put back as one
+    """Works out the edit for each shell-style editing action, and remembers the text that was last cut."""
 
-    def change(self, action: str, text: str, at: int, wholes: Sequence[tuple[int, int]]) -> TextEdit | None:
-        """None if that is no action of ours. `wholes` are stretches that a cut takes all or nothing of."""
-        if (target := _target(action.removeprefix("cut_"), text, at)) is None:
-            return self._other(action, text, at, wholes)
+    def __init__(self) -> None:
+        self._cut_text = ""
+        # The text and cursor after the last cut. Consecutive cuts are joined, and are pasted back as one.
+        self._state_after_cut: tuple[str, int] | None = None
+
+    def change(
+        self, action: str, text: str, cursor: int, atomic_ranges: Sequence[tuple[int, int]]
+    ) -> TextEdit | None:
+        """Return the edit that `action` makes to `text`, or None if the action is not a readline action.
+
+        `atomic_ranges` are ranges of the text that must be cut either completely or not at all.
+        """
+        if (target := _movement_target(action.removeprefix("cut_"), text, cursor)) is None:
+            return self._other_edit(action, text, cursor, atomic_ranges)
         if not action.startswith("cut_"):
             return TextEdit(target, target)
-        start, end = sorted((at, target))
-        for first, last in wholes:
+        start, end = sorted((cursor, target))
+        for first, last in atomic_ranges:
             if first < end and start < last:
                 start, end = min(start, first), max(end, last)
         if start < end:
-            earlier = self._cut if self._after_the_cut == (text, at) else ""
-            self._cut = text[start:end] + earlier if target < at else earlier + text[start:end]
-            self._after_the_cut = (text[:start] + text[end:], start)
+            earlier = self._cut_text if self._state_after_cut == (text, cursor) else ""
+            self._cut_text = text[start:end] + earlier if target < cursor else earlier + text[start:end]
+            self._state_after_cut = (text[:start] + text[end:], start)
         return TextEdit(start, end)
 
     def remember(self, text: str) -> None:
-        self._cut, self._after_the_cut = text, None
+        """Store `text` as the last cut, so that the yank action pastes it."""
+        self._cut_text = text
+        self._state_after_cut = None
 
-    def _other(self, action: str, text: str, at: int, wholes: Sequence[tuple[int, int]]) -> TextEdit | None:
+    def _other_edit(
+        self, action: str, text: str, cursor: int, atomic_ranges: Sequence[tuple[int, int]]
+    ) -> TextEdit | None:
+        """Return the edit for an action that is neither a movement nor a cut, or None if it is unknown."""
         match action:
             case "yank":
-                return TextEdit(at, at, self._cut)
+                return TextEdit(cursor, cursor, self._cut_text)
             case "delete_left":
-                whole = next((span for span in wholes if span[0] < at <= span[1]), None)
-                return TextEdit(*(whole or (_character_before(text, at), at)))
+                for start, end in atomic_ranges:
+                    if start < cursor <= end:
+                        return TextEdit(start, end)
+                return TextEdit(_character_before(text, cursor), cursor)
             case "transpose":
-                middle = _character_before(text, at) if text[at : at + 1] in ("", "\n") else at
+                is_at_line_end = text[cursor : cursor + 1] in ("", "\n")
+                middle = _character_before(text, cursor) if is_at_line_end else cursor
                 start, end = _character_before(text, middle), _character_after(text, middle)
-                return (
-                    TextEdit(start, end, text[middle:end] + text[start:middle])
-                    if middle
-                    else TextEdit(at, at)
-                )
+                if middle == 0:
+                    return TextEdit(cursor, cursor)
+                return TextEdit(start, end, text[middle:end] + text[start:middle])
         return None
 
 
-def _target(movement: str, text: str, at: int) -> int | None:
-    line_start, line_end = text.rfind("\n", 0, at) + 1, (text + "\n").find("\n", at)
+def _movement_target(movement: str, text: str, cursor: int) -> int | None:
+    """Return the offset that a movement takes the cursor to, or None if the movement is unknown."""
+    line_start = text.rfind("\n", 0, cursor) + 1
+    line_end = (text + "\n").find("\n", cursor)
     match movement:
         case "line_start":
             return line_start
         case "line_end":
             return line_end
         case "to_start":
-            return line_start if line_start < at else max(0, at - 1)
+            return line_start if line_start < cursor else max(0, cursor - 1)
         case "to_end":
-            return line_end if line_end > at else min(len(text), at + 1)
+            return line_end if line_end > cursor else min(len(text), cursor + 1)
         case "character_left":
-            return _character_before(text, at)
+            return _character_before(text, cursor)
         case "character_right":
-            return _character_after(text, at)
+            return _character_after(text, cursor)
         case "word_left":
-            return at - _past_a_word(text[:at][::-1], _is_in_a_word)
+            return cursor - _end_of_first_word(text[:cursor][::-1], _is_word_character)
         case "word_right":
-            return at + _past_a_word(text[at:], _is_in_a_word)
+            return cursor + _end_of_first_word(text[cursor:], _is_word_character)
         case "to_space":
-            return at - _past_a_word(text[:at][::-1], lambda character: not character.isspace())
+            return cursor - _end_of_first_word(text[:cursor][::-1], lambda character: not character.isspace())
     return None
 
 
-def _is_in_a_word(character: str) -> bool:
+def _is_word_character(character: str) -> bool:
     return unicodedata.category(character)[0] in "LMN"
 
 
-def _past_a_word(text: str, belongs: Callable[[str], bool]) -> int:
-    start = next((at for at, character in enumerate(text) if belongs(character)), len(text))
-    return next((at for at in range(start, len(text)) if not belongs(text[at])), len(text))
+def _end_of_first_word(text: str, is_word_character: Callable[[str], bool]) -> int:
+    """Return the offset of the end of the first word in `text`."""
+    start = next((index for index, character in enumerate(text) if is_word_character(character)), len(text))
+    return next((index for index in range(start, len(text)) if not is_word_character(text[index])), len(text))
 
 
-def _character_before(text: str, at: int) -> int:
-    last = _CONTROL.split(text[max(0, at - _LONGEST_GRAPHEME) : at])[-1]
-    return at - len(last) + split_graphemes(last)[0][-1][0] if last else max(0, at - 1)
+def _character_before(text: str, cursor: int) -> int:
+    """Return the offset at which the visible character (grapheme) before the cursor starts."""
+    preceding = _CONTROL.split(text[max(0, cursor - _MAX_GRAPHEME_LENGTH) : cursor])[-1]
+    if not preceding:
+        return max(0, cursor - 1)
+    graphemes, _ = split_graphemes(preceding)
+    grapheme_start = graphemes[-1][0]
+    return cursor - len(preceding) + grapheme_start
 
 
-def _character_after(text: str, at: int) -> int:
-    first = _CONTROL.split(text[at : at + _LONGEST_GRAPHEME])[0]
-    return at + split_graphemes(first)[0][0][1] if first else min(len(text), at + 1)
+def _character_after(text: str, cursor: int) -> int:
+    """Return the offset at which the visible character (grapheme) after the cursor ends."""
+    following = _CONTROL.split(text[cursor : cursor + _MAX_GRAPHEME_LENGTH])[0]
+    if not following:
+        return min(len(text), cursor + 1)
+    graphemes, _ = split_graphemes(following)
+    grapheme_end = graphemes[0][1]
+    return cursor + grapheme_end

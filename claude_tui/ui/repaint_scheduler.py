@@ -1,43 +1,61 @@
-"""One clock for everything that repaints while replies stream."""
+"""A shared timer for all the widgets that repaint while replies stream."""
 
 import asyncio
 import time
 from collections.abc import Callable
 
 FRAME_SECONDS = 1 / 32
-_LONGEST_FRAME_SECONDS = 1.0
-_SHARE_OF_TIME = 1 / 4  # however costly a reply is to lay out, the keyboard gets the rest
+_MAX_FRAME_SECONDS = 1.0
+# Painting may use this share of the time. The rest is left for the keyboard, however slow a reply is to lay
+# out.
+_MAX_SHARE_OF_TIME = 1 / 4
 
 
 class RepaintScheduler:
-    """Requests collect until the next frame, so that all panes share one pass of the compositor."""
+    """Collects repaint requests and runs them together, at a limited frame rate.
 
-    def __init__(self, failed: Callable[[Exception], None]) -> None:
-        self._failed = failed
-        self._wanted: dict[Callable[[], None], None] = {}
+    All panes then share one pass of Textual's compositor.
+    """
+
+    def __init__(self, on_error: Callable[[Exception], None]) -> None:
+        self._on_error = on_error
+        self._pending: dict[Callable[[], None], None] = {}
         self._timer: asyncio.TimerHandle | None = None
-        self._not_before = 0.0
+        self._next_frame_at = 0.0
 
     def request(self, paint: Callable[[], None]) -> None:
-        self._wanted[paint] = None
+        """Call `paint` with the next frame. It is called once, however often it is requested before then."""
+        self._pending[paint] = None
         if self._timer is None:
-            delay = max(0.002, self._not_before - time.monotonic())
+            delay = max(0.002, self._next_frame_at - time.monotonic())
             self._timer = asyncio.get_running_loop().call_later(delay, self.flush)
 
     def report_failure(self, task: "asyncio.Task[None]") -> None:
-        """Of a task that nothing waits for."""
-        if not task.cancelled() and isinstance(error := task.exception(), Exception):
-            self._failed(error)
+        """Pass a finished task's exception, if any, to the error handler.
+
+        Use this as the done callback of a task that nothing awaits.
+        """
+        if task.cancelled():
+            return
+        error = task.exception()
+        if isinstance(error, Exception):
+            self._on_error(error)
 
     def flush(self) -> None:
+        """Run all the pending repaints immediately, and work out when the next frame may start."""
         if self._timer:
             self._timer.cancel()
-        wanted, self._wanted, self._timer = self._wanted, {}, None
-        began, busy_from = time.monotonic(), time.thread_time()
+        self._timer = None
+        pending = self._pending
+        self._pending = {}
+        started_at = time.monotonic()
+        cpu_time_at_start = time.thread_time()
         try:
-            for paint in wanted:
+            for paint in pending:
                 paint()
-        except Exception as error:  # the event loop would only log it
-            self._failed(error)
-        cost = time.thread_time() - busy_from
-        self._not_before = began + min(_LONGEST_FRAME_SECONDS, max(FRAME_SECONDS, cost / _SHARE_OF_TIME))
+        except Exception as error:  # The event loop would only log the error.
+            self._on_error(error)
+        cpu_seconds = time.thread_time() - cpu_time_at_start
+        self._next_frame_at = started_at + min(
+            _MAX_FRAME_SECONDS, max(FRAME_SECONDS, cpu_seconds / _MAX_SHARE_OF_TIME)
+        )

@@ -1,4 +1,7 @@
-"""The keys of the session browser and of the eval screens. The table of actions includes them."""
+"""The actions and default keys of the session browser and the eval screens.
+
+The main table of actions includes this list.
+"""
 
 from claude_tui.ui.actions import ScreenAction
 

@@ -1,4 +1,4 @@
-"""Listening to the terminal, in place of Textual's input thread, which odd bytes can end."""
+"""Reads input from the terminal. This replaces Textual's input thread, which unexpected bytes can crash."""
 
 import os
 import select
@@ -11,9 +11,9 @@ from claude_tui.terminal import key_encodings
 from claude_tui.terminal.input_parser import Character, Escape, InputParser, Paste, Token
 from claude_tui.ui import textual_private
 
-_LOOK_UP_SECONDS = 0.1
+_POLL_SECONDS = 0.1
 _READ_BYTES = 65_536
-_REPORTS: dict[str, Callable[[], Message]] = {
+_EVENTS_BY_REPORT: dict[str, Callable[[], Message]] = {
     "\x1b[I": events.AppFocus,
     "\x1b[O": events.AppBlur,
     **{f"\x1b[?2026;{state}$y": messages.TerminalSupportsSynchronizedOutput for state in (1, 2)},
@@ -21,24 +21,36 @@ _REPORTS: dict[str, Callable[[], Message]] = {
 
 
 class Gone(Message):
-    """The terminal has closed."""
+    """Posted when the terminal has closed."""
 
 
 def listen(descriptor: int, should_stop: Callable[[], bool]) -> Iterator[Message]:
-    """Blocks."""
-    reader, translator, silent_for = InputParser(constants.ESCAPE_DELAY), EventTranslator(), 0.0
+    """Read the terminal and yield Textual events, until `should_stop` returns True or the terminal closes.
+
+    This waits for input, so run it on its own thread.
+    """
+    parser = InputParser(constants.ESCAPE_DELAY)
+    translator = EventTranslator()
+    silent_seconds = 0.0
     while not should_stop():
-        patience = reader.patience
-        wait = min(_LOOK_UP_SECONDS, patience or _LOOK_UP_SECONDS)
+        timeout = parser.patience
+        wait = min(_POLL_SECONDS, timeout or _POLL_SECONDS)
         try:
-            data = os.read(descriptor, _READ_BYTES) if select.select([descriptor], [], [], wait)[0] else None
-        except BlockingIOError:  # another program that shares the terminal has taken it
+            readable, _, _ = select.select([descriptor], [], [], wait)
+            data = os.read(descriptor, _READ_BYTES) if readable else None
+        except BlockingIOError:  # Another program that shares the terminal has read the input first.
             continue
         except OSError:
             data = b""
-        silent_for = silent_for + wait if data is None else 0
-        is_over = data == b"" or (patience is not None and silent_for >= patience)
-        for token in reader.give_up() if is_over else reader.feed(data) if data else ():
+        silent_seconds = silent_seconds + wait if data is None else 0
+        has_timed_out = timeout is not None and silent_seconds >= timeout
+        if data == b"" or has_timed_out:
+            tokens = parser.give_up()
+        elif data:
+            tokens = parser.feed(data)
+        else:
+            tokens = []
+        for token in tokens:
             yield from translator.events(token)
         if data == b"":
             yield Gone()
@@ -46,63 +58,79 @@ def listen(descriptor: int, should_stop: Callable[[], bool]) -> Iterator[Message
 
 
 class EventTranslator:
+    """Converts parsed terminal input to Textual's key, mouse, paste and focus events."""
+
     def __init__(self) -> None:
-        self._mouse = textual_private.mouse_parser()
+        self._parse_mouse = textual_private.mouse_parser()
 
     def events(self, token: Token) -> list[Message]:
-        """None for what means nothing to us."""
+        """Return the Textual events for one piece of input, or an empty list if it is not recognized."""
         match token:
             case Paste(text):
                 return [events.Paste(text)] if text else []
             case Character():
-                return [*_typed(token)]
+                return [*_keys_for_character(token)]
             case Escape(sequence):
-                if sequence in _REPORTS:
-                    return [_REPORTS[sequence]()]
+                if sequence in _EVENTS_BY_REPORT:
+                    return [_EVENTS_BY_REPORT[sequence]()]
                 if report := key_encodings.mouse_report(sequence):
-                    return [event] if (event := self._mouse(report)) else []
-                press = key_encodings.press(sequence)
-                return [*(_pressed(press) if press else _named(sequence))]
+                    event = self._parse_mouse(report)
+                    return [event] if event else []
+                if press := key_encodings.press(sequence):
+                    return [*_keys_for_press(press)]
+                return [*_keys_for_sequence(sequence)]
 
 
-def _typed(token: Character) -> list[events.Key]:
-    character, place = token.text, key_encodings.place_of(token.text)
+def _keys_for_character(token: Character) -> list[events.Key]:
+    """Return the key events for a character that was typed, with or without Alt."""
+    character = token.text
+    us_key = key_encodings.place_of(character)
     if not token.with_alt:
-        return _named(character) or [events.Key(textual_private.key_name(place), character)]
-    if character not in "\r\x7f" and (known := _named(f"\x1b{character}")):
-        return known
-    name = next((key.key for key in _named(character)), textual_private.key_name(place))
-    key = _key(["alt", "shift"] if place.isupper() else ["alt"], name.lower())
-    # Unless it is bound, a sign is typed: Esc and then / in a hurry look just the same.
-    return [events.Key(key.key, character) if character.isprintable() and not character.isalpha() else key]
+        return _keys_for_sequence(character) or [events.Key(textual_private.key_name(us_key), character)]
+    if character not in "\r\x7f":
+        known_keys = _keys_for_sequence(f"\x1b{character}")
+        if known_keys:
+            return known_keys
+    name = next((key.key for key in _keys_for_sequence(character)), textual_private.key_name(us_key))
+    modifiers = ["alt", "shift"] if us_key.isupper() else ["alt"]
+    key = _key_with_modifiers(modifiers, name.lower())
+    # Alt with a symbol types that symbol unless the combination is bound, because a quick Esc followed by /
+    # looks exactly like Alt+/.
+    if character.isprintable() and not character.isalpha():
+        return [events.Key(key.key, character)]
+    return [key]
 
 
-def _named(sequence: str) -> list[events.Key]:
+def _keys_for_sequence(sequence: str) -> list[events.Key]:
+    """Return the key events that Textual's table of traditional terminal sequences has for `sequence`."""
+    default_character = sequence if len(sequence) == 1 else None
     return [
-        events.Key(name, character or (sequence if len(sequence) == 1 else None))
+        events.Key(name, character or default_character)
         for name, character in textual_private.keys_for(sequence)
     ]
 
 
-def _pressed(press: key_encodings.KeyPress) -> list[events.Key]:
-    is_a_character = (
-        press.ending == "u" and 32 <= press.code <= 0x10FFFF and not 0xD800 <= press.code <= 0xF8FF
-    )
+def _keys_for_press(press: key_encodings.KeyPress) -> list[events.Key]:
+    """Return the key events for a key press that the terminal reported as a key code with modifiers."""
+    is_character = press.ending == "u" and 32 <= press.code <= 0x10FFFF and not 0xD800 <= press.code <= 0xF8FF
     name = textual_private.functional_key(f"{press.code}{press.ending}")
     if press.text and not {"ctrl", "super"} & {*press.modifiers}:
-        if len(press.text) == 1 and is_a_character and not press.text.isascii() and press.text >= "\u0370":
-            place = chr(press.code).upper() if "shift" in press.modifiers else chr(press.code)
-            return [events.Key(textual_private.key_name(place), press.text)]
+        if len(press.text) == 1 and is_character and not press.text.isascii() and press.text >= "\u0370":
+            us_key = chr(press.code).upper() if "shift" in press.modifiers else chr(press.code)
+            return [events.Key(textual_private.key_name(us_key), press.text)]
         if press.text == " " and "shift" in press.modifiers:
             return [events.Key("shift+space", " ")]
-        return [events.Key(textual_private.key_name(each), each) for each in press.text]
-    name = name or (textual_private.key_name(chr(press.code)) if is_a_character else "")
-    if not name or (name.startswith(("left_", "right_", "iso_")) and not is_a_character):
-        return []  # a modifier by itself
-    is_shift_idle = name == "backspace"
-    return [_key([each for each in press.modifiers if each != "shift" or not is_shift_idle], name)]
+        return [events.Key(textual_private.key_name(character), character) for character in press.text]
+    if not name and is_character:
+        name = textual_private.key_name(chr(press.code))
+    if not name or (name.startswith(("left_", "right_", "iso_")) and not is_character):
+        return []  # A modifier key by itself produces no event.
+    modifiers = list(press.modifiers)
+    if name == "backspace":
+        modifiers = [modifier for modifier in modifiers if modifier != "shift"]
+    return [_key_with_modifiers(modifiers, name)]
 
 
-def _key(modifiers: list[str], name: str) -> events.Key:
-    *more, name = name.split("+")
-    return events.Key("+".join([*sorted({*modifiers, *more}), name]), None)
+def _key_with_modifiers(modifiers: list[str], name: str) -> events.Key:
+    *modifiers_in_name, name = name.split("+")
+    return events.Key("+".join([*sorted({*modifiers, *modifiers_in_name}), name]), None)

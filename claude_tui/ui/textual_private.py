@@ -1,4 +1,7 @@
-"""Every use of a name that Textual keeps private. Each has a test, and Textual is pinned exactly."""
+"""All the code that uses Textual's private API.
+
+Each use has a test, and Textual's version is pinned exactly.
+"""
 
 import asyncio
 import sys
@@ -33,13 +36,17 @@ _STALL_SECONDS = 3
 
 
 class AppWithOwnCrashReport(App[None], inherit_bindings=False):
-    """Textual's own report prints local variables, and one of them may be a key."""
+    """A Textual app that prints its own crash report.
+
+    Textual's report includes local variables, and one of them may hold an API key.
+    """
 
     def crash_report(self, error: BaseException) -> RenderableType:
+        """Return the text to print after a crash. Subclasses must implement this method."""
         raise NotImplementedError
 
     def crash(self, error: Exception) -> None:
-        """For an error that Textual did not see."""
+        """Exit with a crash report, for an error that was raised where Textual could not catch it."""
         self._handle_exception(error)
 
     def panic(self, *renderables: object) -> None:
@@ -53,17 +60,22 @@ class AppWithOwnCrashReport(App[None], inherit_bindings=False):
 
 
 class AppWithOwnFrames(AppWithOwnCrashReport, inherit_bindings=False):
-    """Textual writes all of each region that it has drawn again."""
+    """A Textual app that writes only the changed cells of each frame to the terminal.
 
-    terminal_screen: frame_diff.TerminalScreen | None = None  # without it, frames are written Textual's way
+    By default, Textual writes the whole of every region that it has redrawn.
+    """
+
+    # If this is None, frames are written in Textual's usual way.
+    terminal_screen: frame_diff.TerminalScreen | None = None
 
     def _display(self, screen: Screen[Any], renderable: RenderableType | None) -> None:
         writer = getattr(self._driver, "_writer_thread", None)
         if isinstance(writer, _FrameWriter) and writer.drops_frame(self._refresh_screen):
             return
         if self.terminal_screen and isinstance(renderable, LayoutUpdate | ChopsUpdate):
-            patches, is_whole = _patches(renderable), isinstance(renderable, LayoutUpdate)
-            renderable = _Difference(self.terminal_screen, screen._compositor.size, patches, is_whole)
+            patches = _patches(renderable)
+            is_whole = isinstance(renderable, LayoutUpdate)
+            renderable = _DiffUpdate(self.terminal_screen, screen._compositor.size, patches, is_whole)
         super()._display(screen, renderable)
 
     def _refresh_screen(self) -> None:
@@ -72,18 +84,22 @@ class AppWithOwnFrames(AppWithOwnCrashReport, inherit_bindings=False):
 
     def _check_resize(self) -> None:
         if self.screen_stack and self.screen._compositor.size == self.size:
-            self.repaint()  # it has changed and changed back, so nothing else will draw it
+            self.repaint()  # The size has changed and changed back, so nothing else will redraw the screen.
         super()._check_resize()
 
     def repaint(self) -> None:
+        """Redraw the whole screen, without relying on what the terminal is thought to show."""
         if self.terminal_screen:
             self.terminal_screen.forget()
         self.screen.refresh()
 
 
 @dataclass
-class _Difference(CompositorUpdate):
-    """Worked out only if Textual does write it."""
+class _DiffUpdate(CompositorUpdate):
+    """A screen update that contains only the cells that changed.
+
+    The changes are computed only if Textual really writes the update.
+    """
 
     terminal: frame_diff.TerminalScreen
     size: Size
@@ -98,6 +114,7 @@ class _Difference(CompositorUpdate):
 
 
 def _patches(update: LayoutUpdate | ChopsUpdate) -> Iterator[frame_diff.Patch]:
+    """Yield each piece of a Textual screen update as its column, its row and its strip of text."""
     if isinstance(update, LayoutUpdate):
         for y, strips in enumerate(update.strips):
             x = 0
@@ -112,30 +129,39 @@ def _patches(update: LayoutUpdate | ChopsUpdate) -> Iterator[frame_diff.Patch]:
 
 
 def write_at_once(widget: Widget, rows: Iterable[tuple[int, Strip]]) -> bool:
-    """Past the compositor, whose pass costs more than our frame. False if anything covers the widget."""
+    """Write rows of a widget straight to the terminal, and return True if that was possible.
+
+    This skips Textual's compositor, whose pass costs more than the frame itself. Nothing is written if, for
+    example, another widget covers this one.
+    """
     app, screen = widget.app, widget.screen
     if not isinstance(app, AppWithOwnFrames) or not app.terminal_screen or app.is_headless:
         return False
-    in_front_first = screen._compositor.visible_widgets
-    if screen is not app.screen or app._batch_count or widget not in in_front_first:
+    widgets_front_to_back = screen._compositor.visible_widgets
+    if screen is not app.screen or app._batch_count or widget not in widgets_front_to_back:
         return False
-    region, clip = in_front_first[widget]
-    for other, (place, _) in takewhile(lambda item: item[0] is not widget, in_front_first.items()):
-        if region.overlaps(place) and other.visible:
+    region, clip = widgets_front_to_back[widget]
+    for other, (other_region, _) in takewhile(
+        lambda item: item[0] is not widget, widgets_front_to_back.items()
+    ):
+        if region.overlaps(other_region) and other.visible:
             return False
     if region.size != widget.outer_size or not clip.contains_region(region):
         return False
     patches = ((region.x, region.y + y, strip) for y, strip in rows)
-    app._display(screen, _Difference(app.terminal_screen, screen._compositor.size, patches))
+    app._display(screen, _DiffUpdate(app.terminal_screen, screen._compositor.size, patches))
     return True
 
 
 @contextmanager
 def echoing(area: TextArea) -> Iterator[None]:
-    """What is typed meanwhile is written at once, and not again with Textual's next frame."""
-    was_settled = not area._repaint_required and not area._repaint_regions
+    """Write the text that is typed during the `with` block to the terminal immediately.
+
+    If that succeeds, Textual does not write the text again with its next frame.
+    """
+    was_up_to_date = not area._repaint_required and not area._repaint_regions
     yield
-    if was_settled and not area._layout_required:
+    if was_up_to_date and not area._layout_required:
         inside = area.outer_size.region.shrink(area.styles.gutter._replace(left=0, right=0))
         # The text area's own method would first look up every style again.
         if write_at_once(area, enumerate(Widget.render_lines(area, inside), inside.y)):
@@ -144,9 +170,10 @@ def echoing(area: TextArea) -> Iterator[None]:
 
 
 def lay_out_screens_at_current_size() -> None:
-    """Make every screen ignore the size in a queued resize event.
+    """Make every screen use the app's current size, and ignore the size in a queued resize event.
 
-    A layout at a new size queues another such event, so two events that differ would alternate for ever.
+    A layout at a new size queues another resize event, so two events with different sizes would alternate
+    forever.
     """
 
     def screen_resized(screen: Screen[Any], size: Size) -> None:
@@ -157,7 +184,11 @@ def lay_out_screens_at_current_size() -> None:
 
 
 def own_driver(listen: Callable[[int, Callable[[], bool]], Iterator[Message]]) -> type[Driver] | None:
-    """Return Textual's driver with output that never blocks and, on POSIX, with our own input reader."""
+    """Set up Textual's terminal driver so that its output never blocks, and return the driver class.
+
+    On POSIX, the driver reads input with `listen`. On Windows, the result is None, which makes Textual use
+    its default driver.
+    """
     if sys.platform == "win32":
         from textual.drivers import windows_driver
 
@@ -168,13 +199,19 @@ def own_driver(listen: Callable[[int, Callable[[], bool]], Iterator[Message]]) -
     vars(linux_driver)["WriterThread"] = _FrameWriter
 
     class Listening(linux_driver.LinuxDriver):
+        """Textual's POSIX driver, with this app's input reader in place of Textual's."""
+
         def write(self, data: str) -> None:
-            # Also ask where a key is on a US keyboard. With no thread, the terminal went during a suspend.
+            # Also ask the terminal to report each key's position on a US keyboard. If there is no writer
+            # thread, the terminal closed while the app was suspended.
             if self._writer_thread:
                 super().write("\x1b[>29u" if data == "\x1b[>25u" else data)
 
         def _query_in_band_window_resize(self) -> None:
-            """The signal is enough, and nothing that is typed can be taken for a size."""
+            """Do not ask the terminal to report its size in the input stream.
+
+            The resize signal is enough, and without such reports no typed text can be mistaken for a size.
+            """
 
         def _run_input_thread(self) -> None:
             try:
@@ -196,7 +233,10 @@ class _FrameWriter:
         self._writer = BackgroundWriter(self._on_drained)
 
     def drops_frame(self, catch_up: Callable[[], None]) -> bool:
-        """Return True if the terminal is too far behind for a frame. `catch_up` runs once it has read all."""
+        """Return True if a frame should be skipped because the terminal is too far behind.
+
+        In that case, `catch_up` is called when the terminal has read all the pending output.
+        """
         if self._writer.backlog <= _MAX_BACKLOG_CHARACTERS:
             return False
         self._catch_up = catch_up
@@ -212,59 +252,71 @@ class _FrameWriter:
         self._writer.write(self._file, text)
 
     def start(self) -> None:
-        """The thread is already running."""
+        """Do nothing, because the writer thread is already running."""
 
     def flush(self) -> None:
-        """The thread writes everything as soon as it can."""
+        """Do nothing, because the writer thread writes everything as soon as it can."""
 
     def stop(self) -> None:
         self._writer.close(_STALL_SECONDS)
 
 
 def mouse_parser() -> Callable[[str], Message | None]:
+    """Return Textual's function that converts a mouse escape sequence to an event."""
     return XTermParser().parse_mouse_code
 
 
 def key_name(character: str) -> str:
+    """Return Textual's name for the key that types a character, such as "slash" for "/"."""
     return _character_to_key(character)
 
 
 def functional_key(code: str) -> str:
+    """Return Textual's name for a special key code of the kitty keyboard protocol, or "" if unknown."""
     return FUNCTIONAL_KEYS.get(code, "")
 
 
 def keys_for(sequence: str) -> list[tuple[str, str]]:
-    """The names that an older sequence stands for, each with what it types."""
-    known = ANSI_SEQUENCES_KEYS.get(sequence)
-    if isinstance(known, str):
-        return [(key_name(known), known)]
-    return [(key.value, "") for key in known] if isinstance(known, tuple) else []
+    """Return the keys that a traditional terminal sequence stands for, as (name, typed text) pairs."""
+    entry = ANSI_SEQUENCES_KEYS.get(sequence)
+    if isinstance(entry, str):
+        return [(key_name(entry), entry)]
+    return [(key.value, "") for key in entry] if isinstance(entry, tuple) else []
 
 
 def teach_alt_enter() -> None:
-    """Textual's own reader, which Windows uses, takes ESC CR for a plain Enter, which would send."""
+    """Make Textual's input reader, which is used on Windows, treat Alt+Enter as a new line.
+
+    Otherwise it reads ESC followed by CR as a plain Enter, which would send the prompt.
+    """
     ANSI_SEQUENCES_KEYS["\x1b\r"] = (Keys.ControlJ,)  # type: ignore[index]
 
 
 def toasts_on_show(app: App[Any]) -> list[str]:
+    """Return the messages of the toast notifications that are currently on screen."""
     return [toast.message for toast in app._notifications if not toast.has_expired]
 
 
 def add_bindings(node: DOMNode, bindings: Iterable[Binding]) -> None:
-    """Textual takes bindings only from a class, which cannot be given a table."""
+    """Add key bindings to an existing widget, screen or app.
+
+    Textual reads bindings only from a class attribute, which cannot hold a table that is built at run time.
+    """
     node._bindings = BindingsMap.merge([node._bindings, BindingsMap(bindings)])
 
 
 def bound_action(node: DOMNode, key: str) -> str | None:
+    """Return the action that `key` is bound to on this widget, or None if the key is not bound."""
     bound = node._bindings.key_to_bindings.get(key)
     return bound[0].action if bound else None
 
 
-def use_mouse(app: App[Any], wanted: bool) -> None:
-    """Textual decides this once, as it starts."""
+def use_mouse(app: App[Any], enabled: bool) -> None:
+    """Turn mouse support on or off while the app is running. Textual itself sets this only at startup."""
     driver: Any = app._driver
-    if switch := getattr(driver, "_enable_mouse_support" if wanted else "_disable_mouse_support", None):
+    method_name = "_enable_mouse_support" if enabled else "_disable_mouse_support"
+    if switch := getattr(driver, method_name, None):
         driver._mouse = True
         switch()
-        driver._mouse = wanted
+        driver._mouse = enabled
         driver.flush()

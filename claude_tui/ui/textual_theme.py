@@ -1,4 +1,4 @@
-"""Our theme files as Textual themes."""
+"""Converts this app's themes to Textual themes."""
 
 from typing import Any
 
@@ -10,31 +10,42 @@ from claude_tui.config.themes import Theme
 from claude_tui.render.palette import Palette
 
 
-class _WithPalette(TextualTheme):
+class _ThemeWithPalette(TextualTheme):
+    """A Textual theme that also carries the palette used to paint styled lines."""
+
     palette: Palette
 
 
 def use_theme(app: App[Any], theme: Theme) -> None:
+    """Register `theme` with Textual and make it the app's current theme."""
     textual_theme = for_textual(theme)
     app.register_theme(textual_theme)
     app.theme = textual_theme.name
 
 
 def palette_of(node: DOMNode) -> Palette:
-    """It travels with Textual's theme, so that a widget needs to know no app of ours."""
+    """Return the color palette of the current theme.
+
+    The palette is stored on the Textual theme, so that widgets do not need to know this app's class.
+    """
     theme = node.app.current_theme
-    assert isinstance(theme, _WithPalette)
+    assert isinstance(theme, _ThemeWithPalette)
     return theme.palette
 
 
 def for_textual(theme: Theme) -> TextualTheme:
+    """Convert one of this app's themes to a Textual theme that carries its palette."""
     color = {
         role: value if value.startswith("#") else f"ansi_{value}" for role, value in theme.colors.items()
     }
-    own = theme.uses_terminal_colors
-    on_primary = ("ansi_black" if theme.dark else "ansi_bright_white") if own else color["background"]
-    tint = color["primary"] if own else f"{color['primary']} 25%"
-    on_tint = on_primary if own else color["foreground"]
+    if theme.uses_terminal_colors:
+        on_primary = "ansi_black" if theme.dark else "ansi_bright_white"
+        tint = color["primary"]
+        on_tint = on_primary
+    else:
+        on_primary = color["background"]
+        tint = f"{color['primary']} 25%"
+        on_tint = color["foreground"]
     variables = {
         "edge": color["border"],
         "muted": color["muted"],
@@ -57,7 +68,7 @@ def for_textual(theme: Theme) -> TextualTheme:
         "ansi-background": "ansi_black" if theme.dark else "ansi_white",
         "ansi-foreground": "ansi_white" if theme.dark else "ansi_black",
     }
-    textual_theme = _WithPalette(
+    textual_theme = _ThemeWithPalette(
         f"claude-tui-{theme.name}",
         primary=color["primary"],
         secondary=color["accent"],
@@ -71,7 +82,7 @@ def for_textual(theme: Theme) -> TextualTheme:
         panel=color["surface"],
         dark=theme.dark,
         variables=variables,
-        ansi=own,
+        ansi=theme.uses_terminal_colors,
     )
     textual_theme.palette = Palette(theme)
     return textual_theme

@@ -1,4 +1,4 @@
-"""Waiting for things without holding up the keyboard."""
+"""Runs background work and waits for dialogs without blocking keyboard input."""
 
 import asyncio
 from collections.abc import Awaitable, Callable, Coroutine
@@ -14,17 +14,21 @@ T = TypeVar("T")
 
 
 def run_in_background(node: DOMNode, work: Coroutine[Any, Any, object]) -> None:
-    """Run `work` in the background, and show its problem if it has one."""
-    node.app.run_worker(_guarded(node, lambda: work), description="an action")
+    """Run `work` in the background. If it raises `AppError`, show the error to the user."""
+    node.app.run_worker(_run_and_report_errors(node, lambda: work), description="an action")
 
 
 def run_exclusively(node: DOMNode, group: str, work: Callable[[], Awaitable[object]]) -> None:
-    """The same, in place of the node's earlier work of that group."""
-    later: Any = partial(_guarded, node, work)  # no coroutine yet, since it may never start
-    node.run_worker(later, group=group, description=group, exclusive=True)
+    """Run `work` in the background, after cancelling the node's earlier work in the same `group`.
+
+    If the work raises `AppError`, the error is shown to the user.
+    """
+    # Do not create the coroutine yet, because the worker may be cancelled before it starts.
+    start_work: Any = partial(_run_and_report_errors, node, work)
+    node.run_worker(start_work, group=group, description=group, exclusive=True)
 
 
-async def _guarded(node: DOMNode, work: Callable[[], Awaitable[object]]) -> None:
+async def _run_and_report_errors(node: DOMNode, work: Callable[[], Awaitable[object]]) -> None:
     app = node.app
     try:
         await work()
@@ -33,8 +37,17 @@ async def _guarded(node: DOMNode, work: Callable[[], Awaitable[object]]) -> None
 
 
 def show_dialog(node: DOMNode, dialog: Screen[T]) -> Awaitable[T | None]:
-    """The dialog's answer. If the caller is cancelled, the dialog closes."""
+    """Open a dialog, and return an awaitable for its answer. If the wait is cancelled, the dialog closes."""
     answer: asyncio.Future[T | None] = asyncio.get_running_loop().create_future()
-    node.app.push_screen(dialog, lambda result: None if answer.done() else answer.set_result(result))
-    answer.add_done_callback(lambda _: answer.cancelled() and dialog.is_active and dialog.dismiss())
+
+    def set_answer(result: T | None) -> None:
+        if not answer.done():
+            answer.set_result(result)
+
+    def close_if_cancelled(_: object) -> None:
+        if answer.cancelled() and dialog.is_active:
+            dialog.dismiss()
+
+    node.app.push_screen(dialog, set_answer)
+    answer.add_done_callback(close_if_cancelled)
     return answer

@@ -1,1 +1,1 @@
-"""Parts of screens. Each is given values and posts messages; none knows the app."""
+"""The widgets that screens are built from. They receive values and post messages, and do not know the app."""

@@ -1,4 +1,4 @@
-"""The draft's attachments, a row each above the prompt."""
+"""Shows the attachments of the draft (the unsent prompt), one per row, above the prompt box."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,75 +13,94 @@ from claude_tui.render.lines import Line, Span, cells, clipped, safe_spans, widt
 from claude_tui.text import one_line, plural
 from claude_tui.ui.widgets.line_canvas import Canvas
 
-_ROWS = 4
+_MAX_ROWS = 4
 
 
 class Chips(Canvas):
+    """Lists the attachments of the unsent prompt, each with a button that removes it."""
+
     DEFAULT_CSS = "Chips { height: 0; }"
 
     @dataclass
     class Removed(Event):
+        """Posted when the user clicks the remove button of an attachment."""
+
         chip: DraftAttachment
 
     def __init__(self) -> None:
         super().__init__()
-        self._chips: list[DraftAttachment] = []
+        self._attachments: list[DraftAttachment] = []
         self._folder = Path()
 
-    def show(self, chips: list[DraftAttachment], folder: Path) -> None:
+    def show(self, attachments: list[DraftAttachment], folder: Path) -> None:
+        """Display these attachments, except typed mentions that are not yet known to name a file.
+
+        `folder` is the chat's folder. An attachment that was added in another folder shows where it is from.
+        """
         self._folder = folder
-        self._chips = [chip for chip in chips if not chip.is_a_guess]
-        rows = min(len(self._chips), _ROWS)
+        self._attachments = [attachment for attachment in attachments if not attachment.is_a_guess]
+        rows = min(len(self._attachments), _MAX_ROWS)
         if self.styles.height is None or self.styles.height.value != rows:
             self.styles.height = rows
         self.paint()
 
     @property
-    def _folded(self) -> int:
-        """How many of the first share one row."""
-        return len(self._chips) - _ROWS + 1 if len(self._chips) > _ROWS else 0
+    def _collapsed_count(self) -> int:
+        """The number of attachments, from the start of the list, that share one summary row to save space."""
+        return len(self._attachments) - _MAX_ROWS + 1 if len(self._attachments) > _MAX_ROWS else 0
 
     def draw(self, width: int, height: int) -> list[Line]:
-        rows = [_row(chip, self._folder, width) for chip in self._chips[self._folded :]]
-        if not self._folded:
+        rows = [
+            _attachment_line(attachment, self._folder, width)
+            for attachment in self._attachments[self._collapsed_count :]
+        ]
+        if not self._collapsed_count:
             return rows
-        tokens = _tokens(sum(chip.tokens for chip in self._chips[: self._folded]))
-        names = ", ".join(one_line(name_of(chip)) for chip in self._chips[: self._folded])
-        failed = any(chip.has_failed for chip in self._chips[: self._folded])
-        summary = Span(f"   + {self._folded} more · {tokens} · {names}", "error" if failed else "muted")
+        collapsed = self._attachments[: self._collapsed_count]
+        tokens = _format_tokens(sum(attachment.tokens for attachment in collapsed))
+        names = ", ".join(one_line(name_of(attachment)) for attachment in collapsed)
+        style = "error" if any(attachment.has_failed for attachment in collapsed) else "muted"
+        summary = Span(f"   + {self._collapsed_count} more · {tokens} · {names}", style)
         return [Line(clipped([summary], width)), *rows]
 
     def on_click(self, event: events.Click) -> None:
         spans = self.rows[event.y].spans if event.y < len(self.rows) else ()
-        cross = next((at for at, span in enumerate(spans) if span.action), None)
-        if cross is not None and 0 <= event.x - width_of(spans[:cross]) < cells(spans[cross].text):
-            self.post_message(self.Removed(self._chips[event.y + max(0, self._folded - 1)]))
+        button_index = next((index for index, span in enumerate(spans) if span.action), None)
+        if button_index is not None and 0 <= event.x - width_of(spans[:button_index]) < cells(
+            spans[button_index].text
+        ):
+            self.post_message(self.Removed(self._attachments[event.y + max(0, self._collapsed_count - 1)]))
 
 
-def name_of(chip: DraftAttachment) -> str:
-    return chip.attachments[0].name if chip.attachments else chip.source.name or chip.source.kind
+def name_of(attachment: DraftAttachment) -> str:
+    """Return the name to display for an attachment."""
+    if attachment.attachments:
+        return attachment.attachments[0].name
+    return attachment.source.name or attachment.source.kind
 
 
-def _row(chip: DraftAttachment, folder: Path, width: int) -> Line:
+def _attachment_line(attachment: DraftAttachment, folder: Path, width: int) -> Line:
     from claude_tui.model.parts import attachment_facts
 
     facts = ["reading…"]
-    if chip.has_failed:
+    if attachment.has_failed:
         facts = ["cannot be sent", "/detach removes it"]
-    elif chip.attachments:
-        first, *more = chip.attachments
-        facts = ["for code execution" if first.kind == "file" else _tokens(chip.tokens)]
-        facts += [f"with {plural(len(more), 'more part')}"] if more else []
+    elif attachment.attachments:
+        first, *other_parts = attachment.attachments
+        facts = ["for code execution" if first.kind == "file" else _format_tokens(attachment.tokens)]
+        if other_parts:
+            facts.append(f"with {plural(len(other_parts), 'more part')}")
         facts += attachment_facts(first.block())
-    if chip.source.folder not in ("", str(folder)):  # a draft that was begun elsewhere
-        facts.insert(0, f"from {one_line(abbreviate_home(Path(chip.source.folder)), 40)}")
-    name, room = one_line(name_of(chip), 500), max(8, width - len(facts[0]) - 12)
-    while cells(name) > room:
+    if attachment.source.folder not in ("", str(folder)):  # The draft was started in another folder.
+        facts.insert(0, f"from {one_line(abbreviate_home(Path(attachment.source.folder)), 40)}")
+    name = one_line(name_of(attachment), 500)
+    max_name_width = max(8, width - len(facts[0]) - 12)
+    while cells(name) > max_name_width:
         name = f"…{name[2:]}"
-    sign, style = ("✗", "removed") if chip.has_failed else ("+", "badge")
+    sign, style = ("✗", "removed") if attachment.has_failed else ("+", "badge")
     badge = [*safe_spans(f" {sign} {name} ", style), Span("× ", f"{style} muted", "remove")]
     return Line(clipped([Span("  "), *badge, Span(f" {' · '.join(facts)}", "muted")], width))
 
 
-def _tokens(number: int) -> str:
+def _format_tokens(number: int) -> str:
     return f"~{short_count(number)} tokens"

@@ -1,4 +1,4 @@
-"""One pane of a comparison: its heading, its transcript and its figures."""
+"""One pane of a model comparison, with its heading, its transcript and its statistics."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -19,8 +19,12 @@ from claude_tui.ui.widgets.transcript import Transcript
 
 
 class PaneView(ReplyPane):
+    """Shows one model's side of a comparison: a heading, the transcript and a footer with statistics."""
+
     @dataclass
     class Chosen(Event):
+        """Posted when the user clicks the pane or moves the focus into it."""
+
         number: int
 
     def __init__(
@@ -28,11 +32,11 @@ class PaneView(ReplyPane):
     ) -> None:
         super().__init__(number, Transcript(self._empty_lines, frames, bindings))
         self.label = one_line(label, 60)
-        self.about = ""  # the model, connection and credential, or why it cannot run
+        self.about = ""  # The model, connection and credential, or the reason why the pane cannot run.
         self.can_run = True
         self.turn: ActiveTurn | None = None
         self.outcome = TurnOutcome([])
-        self.marks: list[str] = []
+        self.marks: list[str] = []  # The badges to show in the footer, such as "winner".
 
     def on_mouse_down(self) -> None:
         self.post_message(self.Chosen(self.number))
@@ -42,38 +46,46 @@ class PaneView(ReplyPane):
 
     @property
     def state(self) -> str:
-        """A sign for the tab, where the pane itself may be hidden."""
+        """The symbol that shows on the pane's tab whether the reply is running, finished or failed.
+
+        The tab stays visible even when the pane itself is hidden.
+        """
         if self.turn:
             return "●"
-        return "✓" if self.outcome.finished else "✗" if self.outcome.replies or not self.can_run else ""
+        if self.outcome.finished:
+            return "✓"
+        if self.outcome.replies or not self.can_run:
+            return "✗"
+        return ""
 
     def heading_lines(self, width: int) -> list[Line]:
-        chosen = self.is_chosen
-        title = [
-            Span(f" {'▶' if chosen else ' '}{self.number + 1} ", "badge" if chosen else "muted"),
-            Span(" "),
-        ]
-        about = safe_spans(f" {one_line(self.about)}", "muted" if self.can_run else "error")
-        return [
+        pointer, number_style = ("▶", "badge") if self.is_chosen else (" ", "muted")
+        title = [Span(f" {pointer}{self.number + 1} ", number_style), Span(" ")]
+        description_style = "muted" if self.can_run else "error"
+        description = safe_spans(f" {one_line(self.about)}", description_style)
+        lines = [
             Line(clipped([*title, *safe_spans(self.label, "strong")], width), fill="bar"),
-            Line(clipped([*about], width), fill="bar"),
-        ][-self.head.outer_size.height :]
+            Line(clipped([*description], width), fill="bar"),
+        ]
+        return lines[-self.head.outer_size.height :]
 
     def footer_lines(self, width: int) -> list[Line]:
-        outcome, said = self.outcome, []
+        outcome = self.outcome
+        stats = []
         if outcome.first_token_s is not None:
-            said.append(f"first\xa0token\xa0{outcome.first_token_s:.2f}\xa0s")
+            stats.append(f"first\xa0token\xa0{outcome.first_token_s:.2f}\xa0s")
         if outcome.finished:
             speed = tokens_per_second(outcome.replies[-1])
-            said += [f"{speed:.0f}\xa0tok/s"] if speed else []
-            said += [
+            if speed:
+                stats.append(f"{speed:.0f}\xa0tok/s")
+            stats += [
                 f"{short_count(prompt_tokens(outcome.usage))}\xa0in",
                 f"{short_count(tokens(outcome.usage, 'output_tokens'))}\xa0out",
                 dollars(outcome.cost_usd),
             ]
-        spans = [Span(" · ".join(said), "muted")]
-        for mark in self.marks:
-            spans += [Span(" "), Span(f"\xa0{mark}\xa0", "badge")]
+        spans = [Span(" · ".join(stats), "muted")]
+        for badge in self.marks:
+            spans += [Span(" "), Span(f"\xa0{badge}\xa0", "badge")]
         lines = wrap(spans, width)
         if self.turn:
             lines = [Line(clipped(status_line.activity(self.turn), width)), *lines]

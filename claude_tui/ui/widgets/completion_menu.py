@@ -1,4 +1,4 @@
-"""What could complete the word before the cursor, and the menu that shows it."""
+"""Completions for the word before the cursor, and the menu that shows them."""
 
 import re
 from collections.abc import Sequence
@@ -12,25 +12,32 @@ from claude_tui.ui.actions import Action
 from claude_tui.ui.widgets.line_canvas import Canvas, spread
 
 MOST = 8
-_LONGEST_LABEL = 1000
-_WIDEST_COLUMN = 44
+_MAX_LABEL_LENGTH = 1000
+_MAX_LABEL_COLUMN_WIDTH = 44
 
 
 class Completion(NamedTuple):
-    text: str  # takes the place of the word. Empty for a row that only says something
+    """One entry of the completion menu."""
+
+    text: str  # The text that replaces the word. Empty for a row that only shows information.
     label: str
     detail: str = ""
-    letters: tuple[int, ...] = ()  # the places in the label that matched
-    source: AttachmentSource | None = None  # what choosing it attaches
-    is_open: bool = False  # more can follow, as after a folder
-    is_whole: bool = False  # the word names it as it stands, and it is one file
+    letters: tuple[int, ...] = ()  # The indexes of the label's characters that matched.
+    source: AttachmentSource | None = None  # What is attached when the user chooses this entry.
+    is_open: bool = False  # True if more text can follow, as it can after a folder name.
+    is_whole: bool = False  # True if the typed word already names exactly this one file.
 
 
 def is_a_command_so_far(draft: str) -> bool:
+    """Return True if the text is only the start of a slash command, with no argument yet."""
     return bool(re.fullmatch(r"/[^\s/]*", draft))
 
 
 def commands(draft: str, available: Sequence[Action]) -> list[Completion]:
+    """Return completions for the slash commands whose names contain the typed text.
+
+    An exact match comes first, followed by the commands that start with the text.
+    """
     matching = [action for action in available if draft[1:] in action.slash]
     matching.sort(key=lambda action: (action.slash != draft, not action.slash.startswith(draft)))
     return [
@@ -44,82 +51,108 @@ def commands(draft: str, available: Sequence[Action]) -> list[Completion]:
 
 
 class Menu(Canvas):
+    """The list of completions that opens above the prompt box."""
+
     DEFAULT_CSS = "Menu { height: 0; }"
 
     def __init__(self) -> None:
         super().__init__()
         self.entries: list[Completion] = []
-        self._at = self._rows = 0
+        self._highlighted_index = self._row_count = 0
         self._has_moved = False
 
     @property
     def chosen(self) -> Completion | None:
-        return self.entries[self._at] if self.entries and self.entries[self._at].text else None
+        """The highlighted entry, or None if the menu has no entry that can be chosen."""
+        return (
+            self.entries[self._highlighted_index]
+            if self.entries and self.entries[self._highlighted_index].text
+            else None
+        )
 
     def show(self, entries: list[Completion], *, keep_place: bool = False) -> None:
-        """It does not shrink until it closes, since each new height lays the whole screen out again."""
+        """Display `entries`. If `keep_place` is set, the entry that the user moved to stays highlighted.
+
+        The menu does not shrink until it closes, because each change of height lays out the whole screen
+        again.
+        """
         chosen = self.chosen if keep_place and self._has_moved else None
-        self.entries, self._has_moved = entries, bool(chosen)
-        self._at = entries.index(chosen) if chosen in entries else 0
-        self._set_rows(min(max(len(entries), self._rows), MOST, max(1, self.screen.size.height // 3)))
+        self.entries = entries
+        self._has_moved = bool(chosen)
+        self._highlighted_index = entries.index(chosen) if chosen in entries else 0
+        wanted_rows = max(len(entries), self._row_count)
+        third_of_screen = max(1, self.screen.size.height // 3)
+        self._set_row_count(min(wanted_rows, MOST, third_of_screen))
 
     def close(self) -> None:
-        if self._rows:
+        if self._row_count:
             self.entries = []
-            self._set_rows(0)
+            self._set_row_count(0)
 
-    def _set_rows(self, rows: int) -> None:
-        if rows != self._rows:
-            self.styles.height = self._rows = rows
+    def _set_row_count(self, rows: int) -> None:
+        if rows != self._row_count:
+            self.styles.height = self._row_count = rows
         self.paint()
 
     def move(self, by: int) -> None:
-        self._at, self._has_moved = (self._at + by) % sum(bool(each.text) for each in self.entries), True
+        """Move the highlight `by` entries down (up if negative), wrapping around at the ends."""
+        selectable_count = sum(bool(entry.text) for entry in self.entries)
+        self._highlighted_index = (self._highlighted_index + by) % selectable_count
+        self._has_moved = True
         self.paint()
 
     def draw(self, width: int, height: int) -> list[Line]:
-        first = max(0, self._at - height + 1)
-        column = min(
-            _WIDEST_COLUMN, max((cells(each.label) for each in self.entries if each.text), default=0)
-        )
+        first = max(0, self._highlighted_index - height + 1)
+        widest_label = max((cells(entry.label) for entry in self.entries if entry.text), default=0)
+        label_width = min(_MAX_LABEL_COLUMN_WIDTH, widest_label)
         rows = [
-            _row(each, number == self._at, column, width)
-            for number, each in enumerate(self.entries[first : first + height], first)
+            _entry_line(entry, number == self._highlighted_index, label_width, width)
+            for number, entry in enumerate(self.entries[first : first + height], first)
         ]
         return [BLANK] * (height - len(rows)) + rows
 
 
-def _row(entry: Completion, is_chosen: bool, column: int, width: int) -> Line:
+def _entry_line(entry: Completion, is_chosen: bool, label_width: int, width: int) -> Line:
     if not entry.text:
         return Line(clipped([Span(f"  {one_line(entry.label)}", "muted")], width), fill="bar")
-    label = _label(entry, is_chosen, width - 3)
-    spans = [Span("› " if is_chosen else "  ", "marker"), *label]
+    label = _label_spans(entry, is_chosen, width - 3)
+    pointer, fill = ("› ", "user") if is_chosen else ("  ", "bar")
+    spans = [Span(pointer, "marker"), *label]
     if entry.detail:
-        spans += [Span(" " * (max(0, column - cells(entry.label)) + 2)), *safe_spans(entry.detail, "muted")]
-    keys = "Enter attaches · Tab opens " if entry.is_open else "" if entry.is_whole else "Enter attaches "
+        spans += [
+            Span(" " * (max(0, label_width - cells(entry.label)) + 2)),
+            *safe_spans(entry.detail, "muted"),
+        ]
+    if entry.is_open:
+        keys = "Enter attaches · Tab opens "
+    elif entry.is_whole:
+        keys = ""
+    else:
+        keys = "Enter attaches "
     hint = [Span(keys, "muted")] if is_chosen and entry.source else []
-    return spread(spans, hint, width, "user" if is_chosen else "bar")
+    return spread(spans, hint, width, fill)
 
 
-def _label(entry: Completion, is_chosen: bool, width: int) -> list[Span]:
-    """A path keeps its end, and its folders stand back."""
-    label = one_line(entry.label, _LONGEST_LABEL, squeeze=False)
+def _label_spans(entry: Completion, is_chosen: bool, width: int) -> list[Span]:
+    """Return the styled label of a menu entry.
+
+    A path that is too long is cut at the start, so that the file name stays visible. Its folders are dimmed.
+    """
+    label = one_line(entry.label, _MAX_LABEL_LENGTH, squeeze=False)
     if not entry.source:
         return [Span(label, "marker strong" if is_chosen else "")]
-    name = label.rfind("/", 0, -1) + 1
-    first = next(at for at in range(len(label) + 1) if cells(label[at:]) + bool(at) <= max(1, width))
+    name_start = label.rfind("/", 0, -1) + 1
+    first_visible = next(
+        index for index in range(len(label) + 1) if cells(label[index:]) + bool(index) <= max(1, width)
+    )
 
-    def style(at: int) -> str:
-        return (
-            "marker strong"
-            if at in entry.letters
-            else "muted"
-            if at < name
-            else "strong"
-            if is_chosen
-            else ""
-        )
+    def style(index: int) -> str:
+        if index in entry.letters:
+            return "marker strong"
+        if index < name_start:
+            return "muted"
+        return "strong" if is_chosen else ""
 
-    runs = groupby(range(first, len(label)), style)
-    spans = [Span("".join(label[at] for at in places), role) for role, places in runs]
-    return [Span("…", "muted"), *spans] if first else spans
+    runs = groupby(range(first_visible, len(label)), style)
+    spans = [Span("".join(label[index] for index in indexes), role) for role, indexes in runs]
+    return [Span("…", "muted"), *spans] if first_visible else spans

@@ -1,4 +1,4 @@
-"""The prompt with what surrounds it: completions, chips and earlier prompts."""
+"""The area where the user writes a prompt: the text box, completions, attachments and prompt history."""
 
 from collections.abc import Awaitable, Callable, Sequence
 from pathlib import Path
@@ -24,23 +24,36 @@ from claude_tui.ui.workers import run_exclusively
 
 
 class Suggester(Protocol):
+    """Supplies the completions for slash commands and for `@` mentions of files."""
+
     @property
-    def folder(self) -> Path: ...
+    def folder(self) -> Path:
+        """The folder that mentioned paths are relative to."""
 
-    def commands(self, typed: str) -> list[Completion]: ...
+    def commands(self, typed: str) -> list[Completion]:
+        """Return the completions for a partly typed slash command."""
 
-    async def mentions(self, typed: str, *, is_new: bool, patiently: bool = False) -> list[Completion]: ...
+    async def mentions(self, typed: str, *, is_new: bool, patiently: bool = False) -> list[Completion]:
+        """Return the completions for a partly typed `@` mention.
+
+        If `is_new` is set, the files are listed again. If `patiently` is set, wait briefly for that list.
+        """
 
     async def has_learnt_more(self) -> bool:
-        """Waits a moment for what is still being listed. False if nothing is."""
+        """Wait briefly for completions that are still loading. Return False if none are loading."""
 
     def takes_mentions(self, draft: str) -> bool:
-        """Not after a command, where `@` only helps to type a path."""
+        """Return True if an `@` mention in this text should attach a file.
+
+        After a slash command it should not, because there `@` only helps the user to type a path.
+        """
 
 
 class Composer(Vertical):
+    """Combines the prompt box with its completion menu, its attachments and the recall of earlier prompts."""
+
     class ChipsAdded(Event):
-        pass
+        """Posted when the draft has attachments whose contents still need to be read."""
 
     def __init__(
         self,
@@ -50,21 +63,25 @@ class Composer(Vertical):
         earlier_prompts: Callable[[], Awaitable[list[str]]],
     ) -> None:
         super().__init__()
-        self._mentioning = MentionTracker()
-        self.prompt = Prompt(keymap, clock, self._take_key, self._before_a_paste, self._mentioning.forget)
+        self._mention_tracker = MentionTracker()
+        self.prompt = Prompt(
+            keymap, clock, self._intercept_key, self._prepare_for_paste, self._mention_tracker.forget
+        )
         self.chips: list[DraftAttachment] = []
-        self.editing: Message | None = None  # the earlier prompt that the draft will stand beside
+        # The earlier prompt that is being edited. The draft is sent as a new version of it.
+        self.editing: Message | None = None
         self._set_aside: tuple[str, list[DraftAttachment]] = ("", [])
-        self._suggester, self._earlier_prompts = suggester, earlier_prompts
-        self._offered_for: Word | None = None
-        self._earlier: list[str] = []  # the draft, then earlier prompts, while the user steps through them
-        self._recalled: list[str] = []  # the same, before any change
+        self._suggester, self._load_earlier_prompts = suggester, earlier_prompts
+        self._menu_word: Word | None = None
+        # The draft followed by the earlier prompts, while the user steps through them with Up and Down.
+        self._history: list[str] = []
+        self._unedited_history: list[str] = []  # The same list, without the user's edits.
         self._steps_back = 0
         self._menu = Menu()
-        self._chips = Chips()
+        self._attachment_list = Chips()
 
     def compose(self) -> ComposeResult:
-        yield self._chips
+        yield self._attachment_list
         yield self._menu
         yield self.prompt
 
@@ -72,231 +89,303 @@ class Composer(Vertical):
 
     @property
     def draft(self) -> Draft:
-        """Everything typed and not sent, including what an edit or a recalled prompt has displaced."""
+        """Everything that the user has typed and not sent.
+
+        This includes text that is hidden while the user edits or recalls an earlier prompt.
+        """
         typed = self.prompt.value
         if self._steps_back:
-            changed = typed if typed != self._recalled[self._steps_back] else ""
-            typed = "\n\n".join(filter(None, [self._earlier[0], changed]))
-        sources = _sources(self._chips_of_the_draft)
+            edited_recall = typed if typed != self._unedited_history[self._steps_back] else ""
+            typed = "\n\n".join(filter(None, [self._history[0], edited_recall]))
+        sources = _confirmed_sources(self._draft_attachments)
         if not self.editing:
             return Draft(typed, sources)
-        return Draft(self._set_aside[0], _sources(self._set_aside[1]), self.editing.id, typed, sources)
+        hidden_text, hidden_attachments = self._set_aside
+        return Draft(hidden_text, _confirmed_sources(hidden_attachments), self.editing.id, typed, sources)
 
-    def load(self, text: str = "", chips: Sequence[DraftAttachment] = ()) -> None:
-        self.editing, self._set_aside, self._steps_back = None, ("", []), 0
-        self._earlier = []
+    def load(self, text: str = "", attachments: Sequence[DraftAttachment] = ()) -> None:
+        """Replace the text and attachments, end any edit or recall, and clear the undo history."""
+        self.editing = None
+        self._set_aside = ("", [])
+        self._steps_back = 0
+        self._history = []
         self.prompt.border_title = None
         self.prompt.value = text
         self.prompt.history.clear()
-        self.set_chips(chips)
+        self.set_chips(attachments)
 
     def start_over(self) -> None:
-        """Back to an empty draft, or to the one that an edit or a recalled prompt displaced."""
+        """Clear the prompt box, or restore the draft that was hidden by editing or recalling a prompt."""
         if self._steps_back and not self.editing:
-            self.load(
-                self._earlier[0], [chip for chip in self.chips if self._is_of_the_displaced_draft(chip)]
-            )
+            restored = [attachment for attachment in self.chips if self._belongs_to_hidden_draft(attachment)]
+            self.load(self._history[0], restored)
         else:
             self.load(*self._set_aside)
 
-    def edit(self, prompt: Message, text: str, chips: Sequence[DraftAttachment]) -> None:
+    def edit(self, prompt: Message, text: str, attachments: Sequence[DraftAttachment]) -> None:
+        """Start editing an earlier prompt. The current draft is set aside until `start_over` is called."""
         displaced = self._set_aside if self.editing else (self.prompt.value, self.chips_to_send)
-        self.load(text, chips)
-        self.editing, self._set_aside = prompt, displaced
+        self.load(text, attachments)
+        self.editing = prompt
+        self._set_aside = displaced
         self.prompt.border_title = Content("Editing an earlier prompt · Esc cancels")
         self.prompt.focus()
 
     def on_text_area_changed(self) -> None:
-        self._fit()
+        self._fit_prompt_height()
         if self.chips:
-            self._show_chips()
-        self._suggest()
+            self._show_attachments()
+        self._update_completions()
 
     def on_text_area_selection_changed(self) -> None:
-        if self._mentioning.word:
-            self._suggest()
+        if self._mention_tracker.word:
+            self._update_completions()
 
     def on_resize(self) -> None:
-        self._fit()
+        self._fit_prompt_height()
 
-    def _fit(self) -> None:
-        """Set only when it changes: `height: auto` would lay the screen out again for every key."""
+    def _fit_prompt_height(self) -> None:
+        """Resize the prompt box to fit its text.
+
+        The height is set only when it changes, because `height: auto` would lay out the screen again for
+        every key press.
+        """
         rows = max(1, min(self.prompt.wrapped_document.height, self.screen.size.height // 2 - 2)) + 2
         if self.prompt.styles.height is None or self.prompt.styles.height.value != rows:
             self.prompt.styles.height = rows
 
-    # Chips
+    # Attachments
 
     @property
     def chips_to_send(self) -> list[DraftAttachment]:
-        """A mention's chip goes with its words, so not with a recalled prompt that stands in their place."""
+        """The attachments that would be sent with the text that is in the prompt box.
+
+        An attachment that came from an `@` mention counts only while the mention is in the text. It is
+        therefore not sent with a recalled prompt that has replaced that text.
+        """
         return [
-            c for c in self.chips if not c.source.mention or is_still_in(self.prompt.value, c.source.mention)
+            attachment
+            for attachment in self.chips
+            if not attachment.source.mention or is_still_in(self.prompt.value, attachment.source.mention)
         ]
 
-    def set_chips(self, chips: Sequence[DraftAttachment]) -> None:
-        self.chips = list(chips)
-        self._show_chips()
+    def set_chips(self, attachments: Sequence[DraftAttachment]) -> None:
+        self.chips = list(attachments)
+        self._show_attachments()
         self.post_message(self.prompt.Changed(self.prompt))
-        if any(chip.is_unread for chip in chips):
+        if any(attachment.is_unread for attachment in attachments):
             self.post_message(self.ChipsAdded())
 
-    def _show_chips(self) -> None:
-        self._chips.show(self.chips_to_send, self._suggester.folder)
+    def _show_attachments(self) -> None:
+        self._attachment_list.show(self.chips_to_send, self._suggester.folder)
 
-    def add_chips(self, chips: Sequence[DraftAttachment]) -> None:
-        known = {chip.source for chip in self.chips}
-        self.set_chips([*self.chips, *(chip for chip in chips if chip.source not in known)])
+    def add_chips(self, attachments: Sequence[DraftAttachment]) -> None:
+        """Add attachments to the draft, skipping those that are already attached."""
+        attached_sources = {attachment.source for attachment in self.chips}
+        self.set_chips(
+            [
+                *self.chips,
+                *(attachment for attachment in attachments if attachment.source not in attached_sources),
+            ]
+        )
 
-    def remove_chip(self, chip: DraftAttachment) -> None:
-        self.set_chips([each for each in self.chips if each is not chip])
+    def remove_chip(self, attachment: DraftAttachment) -> None:
+        self.set_chips([other for other in self.chips if other is not attachment])
 
     def on_chips_removed(self, event: Chips.Removed) -> None:
         self.remove_chip(event.chip)
 
-    def _is_of_the_displaced_draft(self, chip: DraftAttachment) -> bool:
-        mention = chip.source.mention
-        return bool(self._steps_back and mention) and is_still_in(self._earlier[0], mention)
+    def _belongs_to_hidden_draft(self, attachment: DraftAttachment) -> bool:
+        """Return True if the attachment is mentioned in the draft that a recalled prompt has replaced."""
+        mention = attachment.source.mention
+        return bool(self._steps_back and mention) and is_still_in(self._history[0], mention)
 
     @property
-    def _chips_of_the_draft(self) -> list[DraftAttachment]:
-        """Without those whose mention is deleted, which are kept only for an undo or a yank to bring back."""
-        in_view = self.chips_to_send
-        return [chip for chip in self.chips if chip in in_view or self._is_of_the_displaced_draft(chip)]
+    def _draft_attachments(self) -> list[DraftAttachment]:
+        """The draft's attachments, except those whose `@` mention has been deleted.
+
+        Those stay in `chips` only so that an undo or a yank (pasting cut text) can bring them back.
+        """
+        to_send = self.chips_to_send
+        return [
+            attachment
+            for attachment in self.chips
+            if attachment in to_send or self._belongs_to_hidden_draft(attachment)
+        ]
 
     # Completions
 
     @property
-    def _word_at_the_cursor(self) -> Word | None:
+    def _word_at_cursor(self) -> Word | None:
         cursor = self.prompt.cursor_location
         return word_at(self.prompt.document[cursor[0]], cursor)
 
-    def _follow_the_cursor(self) -> Word | None:
-        """Returns the word to complete. A mention that the cursor has left is made, if it names something."""
-        prompt = self.prompt
-        left = self._mentioning.follow(prompt.document.lines, prompt.cursor_location)
-        if left and left != "@" and self._suggester.takes_mentions(prompt.text):
-            self.add_chips([DraftAttachment.typed(left, self._suggester.folder)])
-        is_a_command = prompt.document.line_count == 1 and is_a_command_so_far(prompt.document[0])
-        return Word((0, 0), prompt.text) if is_a_command and not self._steps_back else self._mentioning.word
+    def _track_cursor(self) -> Word | None:
+        """Return the word at the cursor that can be completed, if there is one.
 
-    def _suggest(self) -> None:
-        word = self._follow_the_cursor()
-        if word is None and self._offered_for:
-            self._close_the_menu()
-        if word is None or word == self._offered_for:
+        If the cursor has just left an `@` mention, the mention is added as a possible attachment. It is
+        attached if it turns out to name something.
+        """
+        prompt = self.prompt
+        finished_mention = self._mention_tracker.follow(prompt.document.lines, prompt.cursor_location)
+        if finished_mention and finished_mention != "@" and self._suggester.takes_mentions(prompt.text):
+            self.add_chips([DraftAttachment.typed(finished_mention, self._suggester.folder)])
+        is_command = prompt.document.line_count == 1 and is_a_command_so_far(prompt.document[0])
+        if is_command and not self._steps_back:
+            return Word((0, 0), prompt.text)
+        return self._mention_tracker.word
+
+    def _update_completions(self) -> None:
+        """Open, update or close the completion menu to match the word at the cursor."""
+        word = self._track_cursor()
+        if word is None and self._menu_word:
+            self._close_menu()
+        if word is None or word == self._menu_word:
             return
         if word.text.startswith("/"):
-            self._offer(word, self._suggester.commands(word.text))
+            self._show_completions(word, self._suggester.commands(word.text))
 
-        async def keep_up() -> None:
-            await self._look_up(word)
-            while self._follow_the_cursor() == word and await self._suggester.has_learnt_more():
-                await self._look_up(word)
+        async def keep_menu_updated() -> None:
+            await self._fetch_completions(word)
+            while self._track_cursor() == word and await self._suggester.has_learnt_more():
+                await self._fetch_completions(word)
 
-        run_exclusively(self, "completion", keep_up)
+        run_exclusively(self, "completion", keep_menu_updated)
 
-    async def _look_up(self, word: Word, *, patiently: bool = False) -> None:
+    async def _fetch_completions(self, word: Word, *, patiently: bool = False) -> None:
+        """Fetch the completions for `word`, and show them if the cursor is still on that word."""
         if word.text.startswith("/"):
-            found = self._suggester.commands(word.text)
+            completions = self._suggester.commands(word.text)
         else:
-            is_new = not self._offered_for or self._offered_for.start != word.start
-            found = await self._suggester.mentions(word.text, is_new=is_new, patiently=patiently)
-        if self._follow_the_cursor() == word:
-            self._offer(word, found)
+            is_new = not self._menu_word or self._menu_word.start != word.start
+            completions = await self._suggester.mentions(word.text, is_new=is_new, patiently=patiently)
+        if self._track_cursor() == word:
+            self._show_completions(word, completions)
 
-    def _offer(self, word: Word, found: list[Completion]) -> None:
-        self._menu.show(found, keep_place=word == self._offered_for)
-        self._offered_for = word
+    def _show_completions(self, word: Word, completions: list[Completion]) -> None:
+        self._menu.show(completions, keep_place=word == self._menu_word)
+        self._menu_word = word
 
-    def _close_the_menu(self) -> None:
+    def _close_menu(self) -> None:
         self.workers.cancel_group(self, "completion")
         self._menu.close()
-        self._offered_for = None
+        self._menu_word = None
 
-    def _before_a_paste(self) -> None:
-        if not self._follow_the_cursor():
-            self._mentioning.forget()
-        self.chips = self._chips_of_the_draft
+    def _prepare_for_paste(self) -> None:
+        if not self._track_cursor():
+            self._mention_tracker.forget()
+        self.chips = self._draft_attachments
 
-    async def _take_key(self, event: events.Key) -> bool:
-        key, word = event.key, self._follow_the_cursor()
-        if key == "tab" and not word and (at_the_cursor := self._word_at_the_cursor):
-            self._mentioning.begin(at_the_cursor.start)
-            word = self._follow_the_cursor()
+    async def _intercept_key(self, event: events.Key) -> bool:
+        """Handle a key for completion, attachments or prompt history. Return True if the key was used up."""
+        key = event.key
+        word = self._track_cursor()
+        if key == "tab" and not word:
+            word_at_cursor = self._word_at_cursor
+            if word_at_cursor:
+                self._mention_tracker.begin(word_at_cursor.start)
+                word = self._track_cursor()
         if key in ("tab", "enter") and word:
-            await self._look_up(word, patiently=True)  # keys can outrun the menu
-        if word and self._menu.entries and self._menu_key(key, word):
+            await self._fetch_completions(
+                word, patiently=True
+            )  # The key may arrive before the menu has been updated.
+        if word and self._menu.entries and self._handle_menu_key(key, word):
             return True
         if key == "backspace" and self.chips_to_send and not self.prompt.text:
             self.remove_chip(self.chips_to_send[-1])
             return True
         if not word and (event.is_printable or key in ("backspace", "delete")):
-            self._begin_a_mention(event.character)
-        return key in ("up", "down") and await self._step_through_prompts(key)
+            self._start_mention(event.character)
+        if key in ("up", "down"):
+            return await self._step_through_prompts(key)
+        return False
 
-    def _begin_a_mention(self, character: str | None) -> None:
+    def _start_mention(self, character: str | None) -> None:
+        """Start tracking a mention if the key types `@` outside code, or edits an existing mention."""
         if character == "@":
             start = min(self.prompt.selection)
             if not is_in_code(self.prompt.get_text_range((0, 0), start)):
-                self._mentioning.begin(start)
+                self._mention_tracker.begin(start)
         elif not (character or "").isspace():
-            made = (chip.source.mention for chip in self.chips_to_send if chip.source.mention)
-            self._mentioning.come_back_to(self._word_at_the_cursor, made)
+            existing_mentions = (
+                attachment.source.mention for attachment in self.chips_to_send if attachment.source.mention
+            )
+            self._mention_tracker.come_back_to(self._word_at_cursor, existing_mentions)
 
-    def _menu_key(self, key: str, word: Word) -> bool:
+    def _handle_menu_key(self, key: str, word: Word) -> bool:
+        """Handle a key while the completion menu is open. Return True if the key was used up."""
         chosen = self._menu.chosen
         if key == "escape":
-            self._mentioning.forget()
-            self._close_the_menu()
+            self._mention_tracker.forget()
+            self._close_menu()
         elif chosen and key in ("up", "down"):
             self._menu.move(1 if key == "down" else -1)
-        elif chosen and key in ("tab", "enter") and word == self._offered_for:
-            return self._choose(chosen, word, key)
+        elif chosen and key in ("tab", "enter") and word == self._menu_word:
+            return self._accept_completion(chosen, word, key)
         else:
             return False
         return True
 
-    def _choose(self, chosen: Completion, word: Word, key: str) -> bool:
-        """False if Enter goes on to send the prompt, or to run the command."""
+    def _accept_completion(self, chosen: Completion, word: Word, key: str) -> bool:
+        """Insert the chosen completion, and attach the file that it names, if any.
 
-        def put(text: str) -> None:
+        Return False if the Enter key should also send the prompt or run the command.
+        """
+
+        def replace_word(text: str) -> None:
             self.prompt.replace(text, word.start, word.end, maintain_selection_offset=False)
 
         if chosen.is_open and (key == "tab" or not chosen.source):
-            put(chosen.text)
+            replace_word(chosen.text)
             return True
         if chosen.source is None:
-            put(chosen.text)
+            replace_word(chosen.text)
             return key == "tab"
-        self._mentioning.end()
-        self._close_the_menu()
-        if not (sends := chosen.is_whole and key == "enter"):
-            put(f"{chosen.source.mention if chosen.is_open else chosen.text} ")
+        self._mention_tracker.end()
+        self._close_menu()
+        should_send = chosen.is_whole and key == "enter"
+        if not should_send:
+            mention = chosen.source.mention if chosen.is_open else chosen.text
+            replace_word(f"{mention} ")
         if self._suggester.takes_mentions(self.prompt.text):
             self.add_chips([DraftAttachment(chosen.source)])
-        return not sends
+        return not should_send
 
     # Earlier prompts
 
     async def _step_through_prompts(self, key: str) -> bool:
-        navigator, at = self.prompt.navigator, self.prompt.cursor_location
-        at_edge = navigator.is_first_wrapped_line(at) if key == "up" else navigator.is_last_wrapped_line(at)
-        untouched = self._steps_back and self.prompt.value == self._recalled[self._steps_back]
-        return bool(untouched or at_edge) and await self._recall(1 if key == "up" else -1)
+        """Recall an older or newer prompt for the Up or Down key.
+
+        Return False if the key should move the cursor.
+        """
+        navigator = self.prompt.navigator
+        cursor = self.prompt.cursor_location
+        if key == "up":
+            is_at_edge = navigator.is_first_wrapped_line(cursor)
+            steps = 1
+        else:
+            is_at_edge = navigator.is_last_wrapped_line(cursor)
+            steps = -1
+        is_unedited_recall = (
+            self._steps_back and self.prompt.value == self._unedited_history[self._steps_back]
+        )
+        if is_unedited_recall or is_at_edge:
+            return await self._recall(steps)
+        return False
 
     async def _recall(self, by: int) -> bool:
-        if not self._earlier and by > 0:
-            self._recalled = ["", *await self._earlier_prompts()]
-            self._earlier = list(self._recalled)
-        if not 0 <= self._steps_back + by < len(self._earlier):
+        """Show the prompt that is `by` steps further back in the history. Return False if there is none."""
+        if not self._history and by > 0:
+            self._unedited_history = ["", *await self._load_earlier_prompts()]
+            self._history = list(self._unedited_history)
+        if not 0 <= self._steps_back + by < len(self._history):
             return False
-        self.chips = self._chips_of_the_draft
-        self._earlier[self._steps_back] = self.prompt.value
+        self.chips = self._draft_attachments
+        self._history[self._steps_back] = self.prompt.value
         self._steps_back += by
-        self.prompt.value = self._earlier[self._steps_back]
+        self.prompt.value = self._history[self._steps_back]
         return True
 
 
-def _sources(chips: Sequence[DraftAttachment]) -> list[AttachmentSource]:
-    return [chip.source for chip in chips if not chip.is_a_guess]
+def _confirmed_sources(attachments: Sequence[DraftAttachment]) -> list[AttachmentSource]:
+    return [attachment.source for attachment in attachments if not attachment.is_a_guess]

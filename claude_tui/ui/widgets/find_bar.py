@@ -1,4 +1,4 @@
-"""Find in the chat on screen."""
+"""The search box for finding text in the current chat."""
 
 from dataclasses import dataclass
 
@@ -11,15 +11,19 @@ from claude_tui.text import plural
 
 
 class FindBar(Input):
+    """A one-line input for searching the current chat, which also shows the number of matches."""
+
     @dataclass
     class Searched(Event):
+        """Posted when the search text changes, or when the user asks for another match."""
+
         bar: "FindBar"
         text: str
-        step: bool = False  # on to the next match
+        step: bool = False  # True to move on from the current match.
         backwards: bool = True
 
     class Closed(Event):
-        pass
+        """Posted when the user presses Esc to close the search box."""
 
     def __init__(self, text: str) -> None:
         super().__init__(text, placeholder="Find in this chat")
@@ -45,17 +49,17 @@ class FindBar(Input):
         event.prevent_default()
 
     def show_counting(self) -> None:
-        self._say("Counting…")
+        self._show_status("Counting…")
 
     def show_result(self, number: int, total: int) -> None:
-        self._say(
-            f"{number:,} of {total:,}"
-            if number
-            else plural(total, "match", "matches")
-            if total
-            else "No match"
-        )
+        """Show which match is current and how many there are. `number` is 0 if no match is current."""
+        if number:
+            self._show_status(f"{number:,} of {total:,}")
+        elif total:
+            self._show_status(plural(total, "match", "matches"))
+        else:
+            self._show_status("No match")
 
-    def _say(self, result: str) -> None:
-        said = f"{result} · " if self.value.strip() else ""
-        self.border_subtitle = Content(f"{said}↑ earlier · ↓ later · Esc closes")
+    def _show_status(self, result: str) -> None:
+        prefix = f"{result} · " if self.value.strip() else ""
+        self.border_subtitle = Content(f"{prefix}↑ earlier · ↓ later · Esc closes")

@@ -1,4 +1,4 @@
-"""Parts for forms: a labelled row with room for a reason, and a row of choices."""
+"""Widgets for building forms: labeled rows that can show a note, and a row of choices."""
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
@@ -24,33 +24,41 @@ DEFAULT = "default"
 
 
 class Choices(Widget, can_focus=True):
-    """All the options in view, moved through with the arrows. Those that cannot apply are struck out."""
+    """A control that shows all its options at once, and lets the user pick one with the arrow keys.
+
+    Options that are unavailable are struck through.
+    """
 
     BINDINGS = [("left", "step(-1)"), ("right,space", "step(1)")]
     ALLOW_SELECT = False
 
     @dataclass
     class Changed(Event):
+        """Posted when an option is chosen."""
+
         choices: "Choices"
 
-    def __init__(self, options: Sequence[str], value: str, words: Mapping[str, str] | None = None) -> None:
+    def __init__(self, options: Sequence[str], value: str, labels: Mapping[str, str] | None = None) -> None:
+        """Create the control with `value` selected. `labels` maps an option to the text to show for it."""
         super().__init__()
-        self._words = words or {}
+        self._labels = labels or {}
         self.options = list(options)
         self.value = value
         self.unavailable: Collection[str] = ()
 
     def offer(self, options: Sequence[str], unavailable: Collection[str] = ()) -> None:
+        """Replace the options. If the selected value is not among them, select the first option."""
         self.options, self.unavailable = list(options), unavailable
-        self.value = self.value if self.value in options else options[0]
+        if self.value not in options:
+            self.value = options[0]
         self.refresh(layout=True)
 
     def _label(self, option: str) -> str:
-        label = one_line(self._words.get(option, option), 34)
+        label = one_line(self._labels.get(option, option), 34)
         return f"[{label}]" if option == self.value else f" {label} "
 
-    def _rows(self, width: int) -> list[list[str]]:
-        """An option is never broken over two rows."""
+    def _group_into_rows(self, width: int) -> list[list[str]]:
+        """Group the options into rows that fit in `width`. An option is never split across two rows."""
         rows: list[list[str]] = [[]]
         for option in self.options:
             if rows[-1] and cell_len(" ".join(map(self._label, [*rows[-1], option]))) > width:
@@ -59,21 +67,29 @@ class Choices(Widget, can_focus=True):
         return rows
 
     def get_content_height(self, container: Size, viewport: Size, width: int) -> int:
-        return len(self._rows(width))
+        return len(self._group_into_rows(width))
 
     def render(self) -> Text:
-        rows = (Text(" ").join(map(self._drawn, row)) for row in self._rows(self.size.width))
+        rows = (
+            Text(" ").join(map(self._render_option, row)) for row in self._group_into_rows(self.size.width)
+        )
         return Text("\n", no_wrap=True).join(rows)
 
-    def _drawn(self, option: str) -> Text:
-        roles = ("badge selected" if self.has_focus else "badge") if option == self.value else "muted"
-        style = palette_of(self).overlay(f"{roles} s" if option in self.unavailable else roles)
+    def _render_option(self, option: str) -> Text:
+        if option != self.value:
+            roles = "muted"
+        elif self.has_focus:
+            roles = "badge selected"
+        else:
+            roles = "badge"
+        if option in self.unavailable:
+            roles += " s"  # The role "s" means strikethrough.
+        style = palette_of(self).overlay(roles)
         return Text(self._label(option), style + Style(meta={"option": self.options.index(option)}))
 
     def on_click(self, event: events.Click) -> None:
-        if (number := event.style.meta.get("option")) is not None and self.options[
-            number
-        ] not in self.unavailable:
+        number = event.style.meta.get("option")
+        if number is not None and self.options[number] not in self.unavailable:
             self.choose(self.options[number])
 
     def action_step(self, by: int) -> None:
@@ -81,19 +97,26 @@ class Choices(Widget, can_focus=True):
         self.choose(usable[(usable.index(self.value) + by) % len(usable)])
 
     def choose(self, option: str) -> None:
+        """Select an option and post a `Changed` message."""
         self.value = option
         self.refresh()
         self.post_message(self.Changed(self))
 
 
 class Note(Static):
+    """A hint or an error message in a form, which is hidden while it has no text."""
+
     def say(self, text: str | None, *, is_error: bool = False) -> None:
-        self.update(Content(printable(redact(f"✗ {text}" if is_error else text or ""))))
+        """Show `text` with secrets redacted, or hide the note if `text` is empty or None."""
+        message = f"✗ {text}" if is_error else text
+        self.update(Content(printable(redact(message or ""))))
         self.display = bool(text)
         self.set_class(is_error, "-error")
 
 
 class Row(Vertical):
+    """One row of a form: a label, its controls, and a note below them."""
+
     def __init__(self, label: str, *controls: Widget) -> None:
         super().__init__()
         self.label = Static(Content(label), classes="label")
@@ -112,23 +135,29 @@ class Row(Vertical):
         self.label.remove_class("-current")
 
     def lacking(self, reason: str | None) -> None:
-        """Disable it with the reason beside it, or enable it."""
-        self.note.say(reason and f"Not available: {reason.removesuffix('.')}.")
+        """Disable the row's controls and show `reason` below them, or enable them if `reason` is None."""
+        note = f"Not available: {reason.removesuffix('.')}." if reason else None
+        self.note.say(note)
         for control in self.controls:
             control.disabled = bool(reason)
 
 
 class SettingRow(Row):
-    """The row for one entry of the table of settings: its choices if it has any, else a box to type in."""
+    """A form row that edits one setting. It shows the setting's choices if it has any, or else a text box."""
 
     BINDINGS = [("down", "list")]
 
     @dataclass
     class ListWanted(Event):
+        """Posted when the user asks to choose the setting's value from a list."""
+
         row: "SettingRow"
 
     def __init__(self, setting: Field[Any], value: object, *, has_list: bool = False) -> None:
-        """With a list, a button and the Down key ask for it."""
+        """Create the row for `setting`, showing `value`.
+
+        If `has_list` is set, a "Choose…" button and the Down key both post `ListWanted`.
+        """
         self.setting = setting
         self.list_button = Button("Choose…", compact=True)
         self.list_button.display = has_list
@@ -139,9 +168,10 @@ class SettingRow(Row):
             options = [DEFAULT, *setting.choices] if setting.default is None else setting.choices
             self.control = Choices(options, str(value or DEFAULT))
         else:
-            self.control = text_field(",".join(value) if isinstance(value, tuple) else value, setting.hint)
+            text = ",".join(value) if isinstance(value, tuple) else value
+            self.control = text_field(text, setting.hint)
         super().__init__(setting.label, self.control, self.list_button)
-        self._at_first = self.typed
+        self._initial_text = self.typed
 
     def action_list(self) -> None:
         if self.list_button.display:
@@ -153,19 +183,26 @@ class SettingRow(Row):
 
     @property
     def typed(self) -> str:
+        """The text that the user has entered or chosen, or an empty string for the default."""
         is_default = isinstance(self.control, Choices) and self.control.value == DEFAULT
         return "" if is_default else self.control.value.strip()
 
     @property
     def is_changed(self) -> bool:
-        return self.typed != self._at_first
+        return self.typed != self._initial_text
 
-    def checked(self, called: str) -> Layer:
-        """Raises UsageProblem, with `called` as its subject."""
-        return self.setting.typed(self.typed, called) if self.typed else self.setting.to(self.setting.default)
+    def checked(self, display_name: str) -> Layer:
+        """Validate the entered value, and return a settings layer that holds it (or the default, if empty).
+
+        Raise `UsageError` if the value is invalid. The error message refers to the setting as `display_name`.
+        """
+        if self.typed:
+            return self.setting.typed(self.typed, display_name)
+        return self.setting.to(self.setting.default)
 
 
 def text_field(value: object = None, placeholder: str = "", *, password: bool = False) -> Input:
+    """Return a compact one-line input whose cursor does not blink."""
     field = Input("" if value is None else str(value), placeholder, password=password, compact=True)
     field.cursor_blink = False
     return field

@@ -1,4 +1,4 @@
-"""Widgets that paint ready-made lines, with no layout pass and no markup."""
+"""Widgets that paint prepared lines directly, without Textual's layout pass or markup parsing."""
 
 from collections.abc import Callable, Sequence
 
@@ -14,19 +14,27 @@ from claude_tui.ui.textual_theme import palette_of
 
 
 def rich_text(spans: Sequence[Span], palette: Palette) -> Text:
-    """For Textual's own widgets, which would read a plain string as markup."""
+    """Convert spans to Rich text for Textual's own widgets, which would parse a plain string as markup."""
     pieces = [(span.text, palette.overlay(span.style)) for span in spans]
     return Text.assemble(*pieces, no_wrap=True, overflow="ellipsis")
 
 
 def spread(left: Sequence[Span], right: Sequence[Span], width: int, fill: str = "") -> Line:
-    """`right` is dropped where both do not fit."""
+    """Return a line with `left` at its left edge and `right` at its right edge.
+
+    If both do not fit in `width`, `right` is omitted.
+    """
     gap = width - width_of(left) - width_of(right)
-    return Line((*left, Span(" " * gap), *right) if gap >= 2 else clipped(left, width), fill=fill)
+    if gap < 2:
+        return Line(clipped(left, width), fill=fill)
+    return Line((*left, Span(" " * gap), *right), fill=fill)
 
 
 class Canvas(Widget):
-    """Repaints only the rows that changed. It takes no border or padding."""
+    """A base class for widgets that draw themselves as lines, and repaint only the rows that changed.
+
+    Borders and padding are not supported.
+    """
 
     ALLOW_SELECT = False
 
@@ -37,20 +45,29 @@ class Canvas(Widget):
         self._painted_with: tuple[object, ...] = ()
 
     def draw(self, width: int, height: int) -> Sequence[Line]:
+        """Return the lines to display at this size. Subclasses must implement this method."""
         raise NotImplementedError
 
     def paint(self) -> None:
+        """Draw the widget again, and update the rows that changed on screen."""
         if not self.is_attached:
             return
-        before = self._strips
-        self._compose_strips()
-        changed = [y for y, strip in enumerate(self._strips) if y >= len(before) or strip is not before[y]]
-        if changed and not write_at_once(self, ((y, self._strips[y]) for y in changed)):
-            self.refresh(Region(0, changed[0], self.outer_size.width, changed[-1] - changed[0] + 1))
+        old_strips = self._strips
+        self._build_strips()
+        changed_rows = [
+            y for y, strip in enumerate(self._strips) if y >= len(old_strips) or strip is not old_strips[y]
+        ]
+        if not changed_rows:
+            return
+        was_written = write_at_once(self, ((y, self._strips[y]) for y in changed_rows))
+        if not was_written:
+            self.refresh(
+                Region(0, changed_rows[0], self.outer_size.width, changed_rows[-1] - changed_rows[0] + 1)
+            )
 
     def render_lines(self, crop: Region) -> list[Strip]:
         if self._painted_with != (self.outer_size, palette_of(self)):
-            self._compose_strips()
+            self._build_strips()
         strips = self._strips[crop.y : crop.bottom]
         whole_width = crop.column_span == (0, self.outer_size.width)
         return strips if whole_width else [strip.crop(crop.x, crop.right) for strip in strips]
@@ -58,27 +75,29 @@ class Canvas(Widget):
     def render_line(self, y: int) -> Strip:
         return self._strips[y] if 0 <= y < len(self._strips) else Strip.blank(self.outer_size.width)
 
-    def _compose_strips(self) -> None:
-        (width, height), palette = self.outer_size, palette_of(self)
+    def _build_strips(self) -> None:
+        """Call `draw` and convert its lines to Textual strips, reusing the strips of unchanged lines."""
+        width, height = self.outer_size
+        palette = palette_of(self)
         reusable = self._painted_with == (self.outer_size, palette)
-        known = dict(zip(self.rows, self._strips, strict=True)) if reusable else {}
+        strips_by_line = dict(zip(self.rows, self._strips, strict=True)) if reusable else {}
         rows = list(self.draw(width, height)[:height]) if width > 0 else []
         self.rows = rows + [BLANK] * (height - len(rows))
         self._painted_with = (self.outer_size, palette)
-        # Textual's filters give its own colours to the terminal's, and take colour away.
+        # Textual's filters replace the terminal's named colors with its own, and remove color for NO_COLOR.
         filters = self.get_line_filters() if self.app.no_color or palette.has_named_colors else ()
         self._strips = []
         for row in self.rows:
-            if (strip := known.get(row)) is None:
+            if (strip := strips_by_line.get(row)) is None:
                 strip = Strip(palette.segments(row, width)).adjust_cell_length(width)
                 for line_filter in filters:
                     strip = strip.apply_filter(line_filter, self.background_colors[1])
-                known[row] = strip
+                strips_by_line[row] = strip
             self._strips.append(strip)
 
 
 class Bar(Canvas):
-    """A row or a few, drawn by a function of the width."""
+    """A widget of one or a few rows, whose lines come from a function that is given the width."""
 
     DEFAULT_CSS = "Bar { height: 1; }"
 
@@ -90,6 +109,7 @@ class Bar(Canvas):
         return self._lines(width)
 
     def set_rows(self, count: int) -> None:
+        """Set the height of the bar and repaint it."""
         if self.styles.height is None or self.styles.height.value != count:
             self.styles.height = count
         self.paint()

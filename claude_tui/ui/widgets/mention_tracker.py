@@ -1,4 +1,7 @@
-"""Which `@word` of the prompt the user is making. One that was pasted, recalled or restored is only text."""
+"""Tracks the `@` mention that the user is typing in the prompt.
+
+An `@word` that was pasted, recalled from history or restored from a draft is treated as ordinary text.
+"""
 
 import re
 from collections.abc import Iterable
@@ -6,12 +9,14 @@ from typing import NamedTuple
 
 from claude_tui.attachments.mentions import MENTION_START
 
-_WORD = re.compile(MENTION_START + r"""(?:"[^"]*(?:"\S*)?|(?:\\ |\S)*)""")
+_MENTION = re.compile(MENTION_START + r"""(?:"[^"]*(?:"\S*)?|(?:\\ |\S)*)""")
 
 Place = tuple[int, int]
 
 
 class Word(NamedTuple):
+    """A word in the prompt, with the row and column at which it starts."""
+
     start: Place
     text: str
 
@@ -21,47 +26,63 @@ class Word(NamedTuple):
 
 
 def word_at(line: str, cursor: Place) -> Word | None:
+    """Return the `@` mention that the cursor is in or just after, or None if there is none."""
     row, column = cursor
-    found = next((each for each in _WORD.finditer(line) if each.start() < column <= each.end()), None)
-    return Word((row, found.start()), found[0]) if found else None
+    for match in _MENTION.finditer(line):
+        if match.start() < column <= match.end():
+            return Word((row, match.start()), match[0])
+    return None
 
 
 def is_still_in(prompt: str, mention: str) -> bool:
-    """And not as the start of a longer name."""
+    """Return True if the prompt contains the mention, other than as the start of a longer name."""
     return bool(re.search(re.escape(mention) + r"(?![\w/*]|[.:-][\w*])", prompt, re.ASCII))
 
 
 class MentionTracker:
+    """Tracks which `@` mention the user is typing, and detects when the cursor leaves it."""
+
     def __init__(self) -> None:
-        self.word: Word | None = None  # under way
-        self._start: Place | None = None  # of the latest, which the user may come back to
-        self._is_under_way = False
+        self.word: Word | None = None  # The mention that is being typed.
+        self._start: Place | None = None  # The start of the latest mention, which the user may return to.
+        self._is_tracking = False
 
     def begin(self, start: Place) -> None:
-        self._start, self._is_under_way = start, True
+        """Start tracking the mention whose `@` is at `start`."""
+        self._start = start
+        self._is_tracking = True
 
-    def come_back_to(self, word: Word | None, made: Iterable[str]) -> None:
-        if word and (word.start == self._start or any(word.text.startswith(each) for each in made)):
+    def come_back_to(self, word: Word | None, existing_mentions: Iterable[str]) -> None:
+        """Resume tracking `word` if it is the latest mention, or if it starts with an existing mention."""
+        if word and (
+            word.start == self._start or any(word.text.startswith(mention) for mention in existing_mentions)
+        ):
             self.begin(word.start)
 
     def end(self) -> None:
-        self.word, self._is_under_way = None, False
+        """Stop tracking the mention, but remember where it starts so that tracking can resume."""
+        self.word = None
+        self._is_tracking = False
 
     def forget(self) -> None:
+        """Stop tracking the mention, and forget where it starts."""
         self.end()
         self._start = None
 
     def follow(self, lines: list[str], cursor: Place) -> str | None:
-        """Returns the mention, if the cursor has just left it."""
-        if not self._is_under_way or not self._start:
+        """Update the tracked mention after an edit or a cursor move.
+
+        Return the text of the mention if the cursor has just left it, and None otherwise.
+        """
+        if not self._is_tracking or not self._start:
             return None
         row, column = self._start
-        found = _WORD.match(lines[row], column) if row < len(lines) else None
-        if found is None:
+        match = _MENTION.match(lines[row], column) if row < len(lines) else None
+        if match is None:
             self.forget()
             return None
-        self.word = Word(self._start, found[0])
+        self.word = Word(self._start, match[0])
         if self._start < cursor <= self.word.end:
             return None
         self.end()
-        return found[0]
+        return match[0]

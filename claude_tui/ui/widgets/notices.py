@@ -1,4 +1,4 @@
-"""Warnings and errors in rows of their own, above the prompt, so that they cover nothing."""
+"""Shows warnings and errors in their own rows above the prompt, so that they do not cover anything."""
 
 import asyncio
 from collections.abc import Callable
@@ -7,40 +7,46 @@ from typing import NamedTuple
 from claude_tui.render.lines import Line, decor, indented, plain
 from claude_tui.ui.widgets.line_canvas import Canvas
 
-_MOST = 3
+_MAX_NOTICES = 3
 
 
 class Notice(NamedTuple):
+    """A message for the user, with its severity: "information", "warning" or "error"."""
+
     text: str
     severity: str
 
 
 class NoticeBoard:
-    """A window's notices, which follow it from screen to screen."""
+    """Holds the current notices of a window, so that they stay visible when the screen changes."""
 
     def __init__(self) -> None:
         self.shown: list[Notice] = []
         self.watchers: set[Callable[[], None]] = set()
 
     def add(self, text: str, severity: str, seconds: float) -> None:
+        """Show a notice for `seconds`, unless the same one is already shown. Only the newest few are kept."""
         if (notice := Notice(text, severity)) not in self.shown:
             asyncio.get_running_loop().call_later(seconds, self._remove, notice)
-            self.show([*self.shown, notice][-_MOST:])
+            self.show([*self.shown, notice][-_MAX_NOTICES:])
 
     def show(self, notices: list[Notice]) -> None:
+        """Replace the current notices, and call every watcher."""
         self.shown = notices
         for watcher in self.watchers:
             watcher()
 
     def _remove(self, notice: Notice) -> None:
-        self.show([each for each in self.shown if each is not notice])
+        self.show([other for other in self.shown if other is not notice])
 
 
 class ShowsNotices:
-    """Marks a screen that has rows for them."""
+    """A marker base class for screens that have a `Notices` widget."""
 
 
 class Notices(Canvas):
+    """Displays the notices of a `NoticeBoard`. A click dismisses all of them."""
+
     DEFAULT_CSS = "Notices { height: 0; }"
 
     def __init__(self, board: NoticeBoard) -> None:
@@ -48,27 +54,29 @@ class Notices(Canvas):
         self._board = board
 
     def on_mount(self) -> None:
-        self._board.watchers.add(self._fit)
-        self._fit()
+        self._board.watchers.add(self._fit_height)
+        self._fit_height()
 
     def on_unmount(self) -> None:
-        self._board.watchers.discard(self._fit)
+        self._board.watchers.discard(self._fit_height)
 
     def on_click(self) -> None:
         self._board.show([])
 
     def on_resize(self) -> None:
-        self._fit()
+        self._fit_height()
 
-    def _fit(self) -> None:
+    def _fit_height(self) -> None:
         width, height = self.app.size
         self.styles.height = min(len(self._lines(self.outer_size.width or width)), max(1, height // 2))
         self.paint()
 
     def _lines(self, width: int) -> list[Line]:
         lines = []
-        for text, severity in reversed(self._board.shown):  # the latest first, in case not all fit
-            bar = decor("▌ ", "marker" if severity == "information" else severity)
+        # The newest notice comes first, in case they do not all fit.
+        for text, severity in reversed(self._board.shown):
+            bar_style = "marker" if severity == "information" else severity
+            bar = decor("▌ ", bar_style)
             lines += indented(plain(text, width - 3, fill="bar"), (bar,))
         return lines
 

@@ -19,100 +19,131 @@ from claude_tui.ui.readline import Readline
 from claude_tui.ui.textual_private import bound_action, echoing
 from claude_tui.ui.widgets.text_area import SteadyTextArea
 
-_FOLD_CHARACTERS = 4_000
+_MAX_UNCOLLAPSED_LENGTH = 4_000
 
 
 class Prompt(SteadyTextArea):
+    """The text box for typing a prompt, with shell-style editing keys.
+
+    A long paste is collapsed to a short marker, such as "[Pasted text 1: 5,000 characters]".
+    """
+
     @dataclass
     class Submitted(Event):
-        text: str  # as it was then: more keys may be handled before this message is
+        """Posted when the user presses the key that sends the prompt."""
+
+        text: str  # The text when the key was pressed. More keys may be handled before this message is.
 
     @dataclass
     class Dropped(Event):
+        """Posted when the user pastes file paths, which is what dropping files on a terminal does."""
+
         paths: list[Path]
 
     class PastedNothing(Event):
-        """As some terminals do when the clipboard holds an image."""
+        """Posted for an empty paste, which some terminals send when the clipboard holds an image."""
 
     def __init__(
         self,
         keymap: Keymap,
         clock: KeyClock,
-        take_key: Callable[[events.Key], Awaitable[bool]],
-        before_a_paste: Callable[[], None],
-        before_a_new_text: Callable[[], None],
+        intercept_key: Callable[[events.Key], Awaitable[bool]],
+        before_paste: Callable[[], None],
+        before_replace: Callable[[], None],
     ) -> None:
-        """`take_key` sees each key first, and returns True to keep it from the text."""
+        """Create the prompt box.
+
+        `intercept_key` sees each key first, and returns True to stop the key from editing the text.
+        `before_paste` runs before text is pasted, and `before_replace` runs before the whole text is
+        replaced.
+        """
         super().__init__(
             placeholder="Ask anything; / for commands, @ for files", highlight_cursor_line=False, id="prompt"
         )
-        self.cursor_blink = False  # an idle app should not wake the processor
-        self._keys_of, self._clock, self._take_key = keymap.keys_of, clock, take_key
-        self._folded: dict[str, str] = {}
-        self._before_a_paste, self._before_a_new_text = before_a_paste, before_a_new_text
+        self.cursor_blink = False  # An idle app should not wake the processor.
+        self._keys_of = keymap.keys_of
+        self._clock = clock
+        self._intercept_key = intercept_key
+        self._pastes_by_marker: dict[str, str] = {}
+        self._before_paste = before_paste
+        self._before_replace = before_replace
         self._readline = Readline()
-        editing = [action for action in keymap.actions.values() if action.scope == "editing"]
-        self._actions = {key: action.id for action in editing for key in keymap.keys_of(action.id)}
-        self._unbound = {key for action in editing for key in action.keys.split(",")} - self._actions.keys()
+        editing_actions = [action for action in keymap.actions.values() if action.scope == "editing"]
+        self._editing_actions_by_key = {
+            key: action.id for action in editing_actions for key in keymap.keys_of(action.id)
+        }
+        self._unbound_keys = {
+            key for action in editing_actions for key in action.keys.split(",")
+        } - self._editing_actions_by_key.keys()
 
     @property
     def value(self) -> str:
-        """The text, with each folded paste in full."""
+        """The full text of the prompt, with each paste marker replaced by the text that was pasted."""
         text = self.text
-        for marker, pasted in reversed(self._folded.items()):
+        for marker, pasted in reversed(self._pastes_by_marker.items()):
             text = text.replace(marker, pasted)
         return text
 
     @value.setter
     def value(self, text: str) -> None:
-        self._before_a_new_text()
-        self.replace(self._folding(text), (0, 0), self.document.end, maintain_selection_offset=False)
+        self._before_replace()
+        self.replace(
+            self._collapse_if_needed(text), (0, 0), self.document.end, maintain_selection_offset=False
+        )
 
     def require_whole_markers(self) -> None:
+        """Raise `UsageError` if the marker of a collapsed paste has been partly deleted or changed."""
         rest = self.text
-        for marker in self._folded:
+        for marker in self._pastes_by_marker:
             rest = rest.replace(marker, "")
-        if any(
-            marker.partition(":")[0] + ":" in rest or marker.partition(":")[2] in rest
-            for marker in self._folded
-        ):
-            raise UsageError(
-                "The marker of a pasted text is damaged.", "Undo the change, or delete all of it."
-            )
+        for marker in self._pastes_by_marker:
+            label, _, size = marker.partition(":")
+            if f"{label}:" in rest or size in rest:
+                raise UsageError(
+                    "The marker of a pasted text is damaged.", "Undo the change, or delete all of it."
+                )
 
     def _delete_marker(self, key: str) -> bool:
+        """Delete a whole paste marker if Backspace or Delete would remove part of it. Return True if so."""
         row, column = self.cursor_location
-        for marker in self._folded if key in ("backspace", "delete") and self.selection.is_empty else ():
-            at = column - (key == "backspace")
-            start = self.document[row].find(marker, max(0, at - len(marker) + 1), at + len(marker))
+        if key not in ("backspace", "delete") or not self.selection.is_empty:
+            return False
+        deleted_column = column - 1 if key == "backspace" else column
+        for marker in self._pastes_by_marker:
+            start = self.document[row].find(
+                marker, max(0, deleted_column - len(marker) + 1), deleted_column + len(marker)
+            )
             if start >= 0:
                 self.delete((row, start), (row, start + len(marker)), maintain_selection_offset=False)
                 return True
         return False
 
-    def _folding(self, text: str) -> str:
-        """A marker in place of text that would be slow to edit, or holds control codes."""
-        if len(text) <= _FOLD_CHARACTERS and printable(text) == text:
+    def _collapse_if_needed(self, text: str) -> str:
+        """Return a marker to stand in for text that would be slow to edit or that contains control codes.
+
+        Any other text is returned unchanged.
+        """
+        if len(text) <= _MAX_UNCOLLAPSED_LENGTH and printable(text) == text:
             return text
-        marker = f"[Pasted text {len(self._folded) + 1}: {len(text):,} characters]"
-        self._folded[marker] = text
+        marker = f"[Pasted text {len(self._pastes_by_marker) + 1}: {len(text):,} characters]"
+        self._pastes_by_marker[marker] = text
         return marker
 
     def add(self, text: str) -> None:
-        """At the cursor, as a paste would be."""
-        self._before_a_paste()
-        self._type(self._folding(text))
+        """Insert text at the cursor, as if the user had pasted it."""
+        self._before_paste()
+        self._type_text(self._collapse_if_needed(text))
 
-    def _type(self, text: str) -> None:
+    def _type_text(self, text: str) -> None:
         self.replace(text, *self.selection, maintain_selection_offset=False)
 
     async def on_key(self, event: events.Key) -> None:
         if event.key in ("enter", "tab") and await self._was_pasted(event):
-            self._type("\n" if event.key == "enter" else "\t")
-        elif await self._take_key(event) or self._delete_marker(event.key):
+            self._type_text("\n" if event.key == "enter" else "\t")
+        elif await self._intercept_key(event) or self._delete_marker(event.key):
             pass
         elif event.key in self._keys_of("newline") or is_modified_enter(event.key):
-            self._type("\n")
+            self._type_text("\n")
         elif event.key in self._keys_of("undo"):
             self.undo()
         elif event.key in self._keys_of("send"):
@@ -121,31 +152,38 @@ class Prompt(SteadyTextArea):
                 self.replace("\n", (row, column - 1), (row, column), maintain_selection_offset=False)
             else:
                 self.post_message(self.Submitted(self.value))
-        elif self._edit_as_a_shell_would(event.key):
+        elif self._apply_readline_key(event.key):
             pass
         elif action := bound_action(self, event.key):
-            # Textual would run it only after later characters, which reorders keys that come in a burst.
+            # Textual would run the action only after later characters, which reorders a burst of keys.
             await self.run_action(action)
         elif event.is_printable and event.character and not self._clock.has_later(event.time):
             with echoing(self):
-                self._type(event.character)
+                self._type_text(event.character)
         elif event.character and not event.is_printable and event.character >= "\xa0":
-            self._type(self._folding(event.character))  # as a paste of it would be
+            self._type_text(
+                self._collapse_if_needed(event.character)
+            )  # Treat the character as if it had been pasted.
         else:
             return
         event.stop()
         event.prevent_default()
 
-    def _edit_as_a_shell_would(self, key: str) -> bool:
-        document, action = self.document, self._actions.get(key)
+    def _apply_readline_key(self, key: str) -> bool:
+        """Apply a shell-style editing key, such as Ctrl+W. Return True if the key was used up."""
+        document = self.document
+        action = self._editing_actions_by_key.get(key)
         if action is None or not isinstance(document, Document):
-            return key in self._unbound  # or the text area's own binding would act
+            # Swallow a key that the user has unbound, or the text area's own binding would handle it.
+            return key in self._unbound_keys
         if action.startswith(("cut_", "delete_")) and not self.selection.is_empty:
             self._readline.remember(self.selected_text)
-            self._type("")
+            self._type_text("")
             return True
-        text, at = self.text, document.get_index_from_location(self.cursor_location)
-        if (change := self._readline.change(action, text, at, self._markers_in(text))) is None:
+        text = self.text
+        cursor = document.get_index_from_location(self.cursor_location)
+        change = self._readline.change(action, text, cursor, self._marker_ranges(text))
+        if change is None:
             return False
         start, end = map(document.get_location_from_index, change[:2])
         if start == end and not change.text:
@@ -154,10 +192,15 @@ class Prompt(SteadyTextArea):
             self.replace(change.text, start, end, maintain_selection_offset=False)
         return True
 
-    def _markers_in(self, text: str) -> list[tuple[int, int]]:
-        return [found.span() for marker in self._folded for found in re.finditer(re.escape(marker), text)]
+    def _marker_ranges(self, text: str) -> list[tuple[int, int]]:
+        return [
+            match.span()
+            for marker in self._pastes_by_marker
+            for match in re.finditer(re.escape(marker), text)
+        ]
 
     async def _was_pasted(self, event: events.Key) -> bool:
+        """Return True if an Enter or Tab key is part of pasted text, judging by the timing of nearby keys."""
         if not self._clock.has_later(event.time):
             await asyncio.sleep(BURST_SECONDS * 2)
         return self._clock.is_pasted(event.time)
@@ -173,11 +216,10 @@ class Prompt(SteadyTextArea):
             return
         # In the middle of a line, a pasted path is more likely part of a sentence or a command.
         row, column = self.cursor_location
-        if (
-            not self.document[row][:column].strip()
-            and len(text) < _FOLD_CHARACTERS
-            and (paths := await in_thread(lambda: dropped_paths(text)))
-        ):
-            self.post_message(self.Dropped(paths))
-        else:
-            self.add(text)
+        is_at_line_start = not self.document[row][:column].strip()
+        if is_at_line_start and len(text) < _MAX_UNCOLLAPSED_LENGTH:
+            paths = await in_thread(lambda: dropped_paths(text))
+            if paths:
+                self.post_message(self.Dropped(paths))
+                return
+        self.add(text)

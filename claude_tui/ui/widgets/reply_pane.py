@@ -1,4 +1,4 @@
-"""One of several replies that are shown side by side, in a comparison or in an eval."""
+"""The base widget for a reply that is shown side by side with others, in a comparison or an eval."""
 
 from textual.app import ComposeResult
 from textual.containers import Vertical
@@ -9,14 +9,14 @@ from claude_tui.ui.widgets.transcript import Transcript
 
 
 class ReplyPane(Vertical):
-    """A transcript between a heading and a footer. A subclass supplies the text of those two."""
+    """A transcript between a heading and a footer. Subclasses supply the lines of the heading and footer."""
 
     def __init__(self, number: int, transcript: Transcript) -> None:
         super().__init__()
         self.number = number
         self.is_chosen = False
         self.transcript = transcript
-        self.transcript.last_figures = False  # The footer shows them.
+        self.transcript.last_figures = False  # The footer shows the statistics of the last reply.
         self.head = Bar(self.heading_lines)
         self.foot = Bar(self._padded_footer_lines)
 
@@ -32,7 +32,10 @@ class ReplyPane(Vertical):
         yield self.foot
 
     def place(self, visible: range, chosen: int) -> None:
-        """Show this pane if its number is among the `visible` ones, with a divider unless it is the first."""
+        """Show this pane if its number is in `visible`, and mark it as selected if its number is `chosen`.
+
+        Every visible pane except the first gets a divider.
+        """
         self.display = self.number in visible
         self.is_chosen = self.number == chosen
         self.set_class(self.display and self.number > visible.start, "-divided")

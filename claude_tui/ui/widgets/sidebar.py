@@ -1,4 +1,4 @@
-"""Recent sessions, grouped by day."""
+"""The sidebar that lists recent sessions, grouped by day."""
 
 import datetime
 from collections.abc import Collection, Sequence
@@ -15,30 +15,46 @@ from claude_tui.ui.widgets.line_canvas import rich_text
 
 
 def period(session: Session) -> str:
+    """Return the heading to list a session under, such as "Pinned", "Today" or "Past week"."""
     days = (datetime.date.today() - datetime.date.fromtimestamp(session.updated_at)).days
     if session.pinned:
         return "Pinned"
-    return "Today" if days < 1 else "Yesterday" if days < 2 else "Past week" if days < 8 else "Earlier"
+    if days < 1:
+        return "Today"
+    if days < 2:
+        return "Yesterday"
+    if days < 8:
+        return "Past week"
+    return "Earlier"
 
 
 class Sidebar(OptionList):
+    """A list of recent sessions, from which the user can open one."""
+
     def __init__(self) -> None:
         super().__init__(markup=False)
-        self._listed: object = None
+        self._last_shown: object = None
 
     def show(self, recent: Sequence[Session], current_id: str, busy_ids: Collection[str]) -> None:
+        """List the `recent` sessions, marking the current session and those that are busy with a reply."""
         rows: list[tuple[str | None, tuple[Span, ...]]] = []
         for name, sessions in groupby(recent, period):
             if rows:
                 rows.append((None, ()))
             rows.append((None, (Span(f" {name}", "muted strong"),)))
             for session in sessions:
-                is_current = session.id == current_id
-                sign = "▌" if is_current else "•" if session.id in busy_ids else " "
-                title = Span(one_line(session.title or "Untitled", 60), "strong" if is_current else "")
+                if session.id == current_id:
+                    sign, style = "▌", "strong"
+                elif session.id in busy_ids:
+                    sign, style = "•", ""
+                else:
+                    sign, style = " ", ""
+                title = Span(one_line(session.title or "Untitled", 60), style)
                 rows.append((session.id, (Span(sign, "marker"), title)))
-        rows, palette = rows or [(None, (Span(" No sessions yet", "muted"),))], palette_of(self)
-        if self._listed != (rows, palette):
-            self._listed = (rows, palette)
+        if not rows:
+            rows.append((None, (Span(" No sessions yet", "muted"),)))
+        palette = palette_of(self)
+        if self._last_shown != (rows, palette):
+            self._last_shown = (rows, palette)
             self.set_options(Option(rich_text(spans, palette), id_, disabled=not id_) for id_, spans in rows)
             self.highlighted = next((number for number, row in enumerate(rows) if row[0] == current_id), None)

@@ -1,4 +1,4 @@
-"""The words of the status line, the activity line and the empty chat."""
+"""Builds the text of the status line, the activity line and the welcome card of an empty chat."""
 
 import time
 from collections.abc import Sequence
@@ -11,39 +11,48 @@ from claude_tui.ui.widgets.line_canvas import spread
 _GAUGE_CELLS = 5
 
 RankedSpans = tuple[int, Sequence[Span]]
-"""Its rank and its words. On a narrow screen the highest ranks go first."""
+"""The rank and styled text of a status item. On a narrow screen, the highest ranks are dropped first."""
 
 
 def as_fact(item: StatusItem) -> RankedSpans:
+    """Convert a status item to its rank and styled text, drawing its gauge if it has one."""
     if item.gauge is None:
         return item.rank, [*safe_spans(item.text, item.style)]
     filled = min(_GAUGE_CELLS, round(item.gauge * _GAUGE_CELLS))
     is_nearly_full = item.style == "warning"
     advice = " /compact" if is_nearly_full else ""
+    gauge_style = "warning" if is_nearly_full else "marker"
     return item.rank, [
         Span(f"{item.text} ", item.style),
-        Span("━" * filled, "warning" if is_nearly_full else "marker"),
+        Span("━" * filled, gauge_style),
         Span("─" * (_GAUGE_CELLS - filled), "rule"),
         Span(f" {item.gauge:.0%}{advice}", item.style),
     ]
 
 
-def status_line(all_facts: Sequence[RankedSpans], hints: str, width: int) -> Line:
-    def joined(rank: int) -> list[Span]:
-        kept = [words for fact_rank, words in all_facts if fact_rank <= rank]
-        return [
-            span
-            for number, words in enumerate(kept)
-            for span in (Span(" · " if number else " ", "muted"), *words)
-        ]
+def status_line(items: Sequence[RankedSpans], hints: str, width: int) -> Line:
+    """Return the status line, with `items` on the left and key `hints` on the right.
 
-    room = {
-        4: width - len(hints) - 3,
-        3: width - 10,
-        2: width,
-        1: width,
-    }  # the lesser facts yield to the hints
-    left = next((spans for rank in room if width_of(spans := joined(rank)) <= room[rank]), joined(0))
+    If they do not all fit in `width`, the items with the highest rank numbers and the later hints are
+    dropped.
+    """
+
+    def join_items(max_rank: int) -> list[Span]:
+        spans: list[Span] = []
+        for rank, item_spans in items:
+            if rank <= max_rank:
+                separator = " · " if spans else " "
+                spans += [Span(separator, "muted"), *item_spans]
+        return spans
+
+    # The less important items are shown only if they leave room for the hints.
+    max_width_by_rank = {4: width - len(hints) - 3, 3: width - 10, 2: width, 1: width}
+    for max_rank, max_width in max_width_by_rank.items():
+        left = join_items(max_rank)
+        if width_of(left) <= max_width:
+            break
+    else:
+        left = join_items(0)
     for right in (hints, hints.partition("  ")[0]):
         if width_of(left) + len(right) + 3 <= width:
             break
@@ -51,6 +60,7 @@ def status_line(all_facts: Sequence[RankedSpans], hints: str, width: int) -> Lin
 
 
 def activity(turn: ActiveTurn) -> list[Span]:
+    """Return styled text that says what a running turn is doing, and how long it has been running."""
     seconds = time.monotonic() - turn.started_at
     elapsed = [Span(f" · {seconds:.0f} s", "muted")] if seconds >= 2 else []
     return [Span("● ", "marker"), *safe_spans(one_line(turn.activity)), *elapsed]
@@ -64,13 +74,18 @@ def welcome(
     keys: Sequence[tuple[str, str]],
     remarks: Sequence[str] = (),
 ) -> list[Line]:
-    """A centred card for a chat with nothing in it."""
-    card = max(10, min(width - 4, 56))
-    lines = [*plain(heading, card, "h2"), *plain(note, card, "muted"), BLANK]
+    """Return the lines of the centered welcome card that an empty chat shows.
+
+    `keys` holds pairs of a key label and its description. `remarks` are shown as warnings.
+    """
+    card_width = max(10, min(width - 4, 56))
+    lines = [*plain(heading, card_width, "h2"), *plain(note, card_width, "muted"), BLANK]
     for remark in remarks:
-        lines += [*plain(remark, card, "warning"), BLANK]
+        lines += [*plain(remark, card_width, "warning"), BLANK]
     lines += [
-        Line(clipped([Span(key.ljust(9), "marker"), Span(what, "muted")], card)) for key, what in keys if key
+        Line(clipped([Span(key.ljust(9), "marker"), Span(description, "muted")], card_width))
+        for key, description in keys
+        if key
     ]
     margin = (width - max(width_of(line.spans) for line in lines)) // 2
     return [BLANK] * max(0, (height - len(lines)) // 2) + indented(lines, (Span(" " * margin),))

@@ -1,4 +1,4 @@
-"""Textual's text area, with one crash mended."""
+"""Textual's text area, with a workaround for a crash after undo or redo."""
 
 from collections.abc import Callable
 
@@ -7,15 +7,23 @@ from textual.widgets.text_area import Selection
 
 
 class SteadyTextArea(TextArea):
-    """Textual resizes after an undo before it moves the cursor, and fails if the cursor's line is gone."""
+    """A text area that does not crash when an undo or a redo removes the line that the cursor is on.
+
+    After an undo, Textual resizes the widget before it moves the cursor, and fails if the cursor's line is
+    gone.
+    """
 
     def undo(self) -> None:
-        self._from_the_start(super().undo)
+        self._run_with_cursor_at_start(super().undo)
 
     def redo(self) -> None:
-        self._from_the_start(super().redo)
+        self._run_with_cursor_at_start(super().redo)
 
-    def _from_the_start(self, change: Callable[[], None]) -> None:
+    def _run_with_cursor_at_start(self, change: Callable[[], None]) -> None:
+        """Move the cursor to the start of the text and run `change`.
+
+        Move it back if the text is unchanged.
+        """
         text, selection = self.text, self.selection
         self.selection = Selection.cursor((0, 0))
         change()

@@ -1,4 +1,4 @@
-"""The transcript widget: one widget however long the chat, painting only what is on screen."""
+"""The transcript, a single widget that shows a chat of any length and paints only what is on screen."""
 
 from __future__ import annotations
 
@@ -33,29 +33,36 @@ if TYPE_CHECKING:
 READING_WIDTH = 100
 _MARGIN = 2
 _WHEEL_ROWS = 3
-_MORE = (Span(" ↓ More below ", "badge", "bottom"),)
+_MORE_BELOW_BUTTON = (Span(" ↓ More below ", "badge", "bottom"),)
 
 
 class Transcript(Canvas, can_focus=True):
+    """Displays the messages of a chat, with scrolling, text selection, search and a keyboard cursor."""
+
     DEFAULT_CSS = "Transcript { height: 1fr; }"
 
     @dataclass
     class Clicked(Event):
-        """On a span that has an action, with the cursor already moved there."""
+        """Posted when the user clicks text that has an action. The cursor has already moved there."""
 
         transcript: Transcript
         action: str
 
     @dataclass
     class Selected(Event):
+        """Posted when the user has selected text with the mouse."""
+
         text: str
 
     class MatchesChanged(Event):
-        pass
+        """Posted when a change of layout may have changed the search matches."""
 
     @dataclass
     class PicturesWanted(Event):
-        """Whoever knows where its files are stored answers with `load_pictures`."""
+        """Posted when pictures come into view and need to be loaded.
+
+        The screen that knows where the files are stored responds by calling `load_pictures`.
+        """
 
         transcript: Transcript
         pictures: list[Picture]
@@ -66,7 +73,11 @@ class Transcript(Canvas, can_focus=True):
         frames: RepaintScheduler | None = None,
         bindings: Iterable[Binding] = (),
     ) -> None:
-        """`frames` paces the painting of a message that changes."""
+        """Create an empty transcript.
+
+        `empty` takes a width and a height, and returns the lines to show when there are no messages. `frames`
+        limits how often a changing message is repainted.
+        """
         super().__init__()
         add_bindings(self, bindings)
         self._frames = frames
@@ -75,40 +86,45 @@ class Transcript(Canvas, can_focus=True):
         self.selection: TextRange | None = None
         self.finder = SearchState(self.viewport)
         self.on_scrolled: Callable[[Transcript, Callable[[Viewport], None]], None] | None = None
-        self.last_figures = True  # a pane shows those of its last reply by itself
-        self._empty = empty
+        # If False, the last reply's statistics are hidden, because the surrounding pane shows them.
+        self.last_figures = True
+        self._draw_empty = empty
         self._tree: MessageTree | None = None
         self._views: dict[str, MessageView] = {}
         self._previews = Previews()
-        self._shown: list[tuple[Position, Line]] = []
-        self._left = _MARGIN
-        self._more_below = False
-        self._drag_from: Point | None = None
-        self._dragging_bar = False
+        self._visible_rows: list[tuple[Position, Line]] = []
+        self._left_margin = _MARGIN
+        self._has_new_text_below = False
+        self._drag_start: Point | None = None
+        self._is_dragging_scroll_bar = False
 
     # What is shown
 
     def show(self, branch: Sequence[Message], tree: MessageTree | None, *, keep_place: bool = False) -> None:
-        """With a tree, messages that have siblings say so."""
+        """Display the messages of `branch`, and scroll to the end unless `keep_place` is set.
+
+        If `tree` is given, a message that has several versions shows which version it is.
+        """
         self._tree = tree
-        known, self._views = self._views, {}
+        old_views = self._views
+        self._views = {}
         if not keep_place:
             self._previews.loaded.clear()
         for position, message in enumerate(branch):
             if message.role == "user" and not message.is_prompt:
                 continue
-            view = known.get(message.id)
+            view = old_views.get(message.id)
             if view is None or view.message is not message:
                 view = self._new_view(message)
             if any(block.get("type") == "tool_use" for block in message.content):
                 from claude_tui.model.parts import tool_results
 
                 view.results = tool_results(branch[position + 1 : position + 2])
-            _count_siblings(view, tree)
+            _update_siblings(view, tree)
             view.invalidate()
             self._views[message.id] = view
         self.viewport.show(list(self._views.values()))
-        self._place_figures()
+        self._update_stats_visibility()
         self.selection = None
         self.finder.forget()
         self.cursor.clamp()
@@ -118,57 +134,69 @@ class Transcript(Canvas, can_focus=True):
         self.paint()
 
     def _new_view(self, message: Message) -> MessageView:
-        from claude_tui.render.message_view import MessageView  # An empty chat starts without it.
+        from claude_tui.render.message_view import MessageView  # An empty chat starts without this module.
 
         return MessageView(message, previews=self._previews)
 
     def append(self, message: Message) -> None:
+        """Add a message at the end. A user message that is not a prompt, such as tool results, is skipped."""
         if message.role == "user" and not message.is_prompt:
             return
         self._views[message.id] = view = self._new_view(message)
-        _count_siblings(view, self._tree)
+        _update_siblings(view, self._tree)
         self.viewport.append(view)
-        self._place_figures()
+        self._update_stats_visibility()
         self.touch(message)
 
-    def _place_figures(self) -> None:
+    def _update_stats_visibility(self) -> None:
+        """If `last_figures` is off, hide the last message's statistics and show those of earlier ones."""
         if not self.last_figures:
             for view in self.viewport.views[-4:]:
                 view.with_figures = view is not self.viewport.views[-1]
                 view.invalidate()
 
     def view_of(self, message: Message) -> MessageView | None:
+        """Return the view that displays `message`, or None if the message is not in the transcript."""
         return self._views.get(message.id)
 
     def touch(self, message: Message) -> None:
-        """The message has changed. Cheap: the work is done once, with the next frame."""
+        """Mark a message as changed, so that it is drawn again.
+
+        This is cheap to call often, because the drawing is done only once, with the next frame.
+        """
         if view := self._views.get(message.id):
             view.invalidate()
-            self._more_below = not self.viewport.following
+            self._has_new_text_below = not self.viewport.following
             if self._frames:
                 self._frames.request(self.paint)
 
     def reveal_message(self, message_id: str, query: str = "") -> None:
-        """Once there is a width to lay it out in."""
+        """Scroll to a message, and to the first word of `query` in it if a query is given.
+
+        Call this only after the widget has a width, because the message must be laid out.
+        """
         if view := self._views.get(message_id):
             index = self.viewport.views.index(view)
             self.cursor.move_to(Position(index))
-            self.finder.find_in(index, next(iter(query.split()), ""))
+            first_word = next(iter(query.split()), "")
+            self.finder.find_in(index, first_word)
             self.paint()
 
     def move(self, change: Callable[[Viewport], None]) -> None:
+        """Scroll by applying `change` to the viewport, then repaint and call `on_scrolled`."""
         change(self.viewport)
         self.paint()
         if self.on_scrolled:
             self.on_scrolled(self, change)
 
     def find(self, query: str, *, backwards: bool = True, step: bool = False) -> None:
+        """Scroll to a match of `query` and highlight it. If `step` is set, move on from the current match."""
         self.finder.find(query, backwards=backwards, step=step)
         self.paint()
 
     @contextmanager
-    def _laid_out_anew(self) -> Iterator[None]:
-        """Positions are about to change."""
+    def _changing_layout(self) -> Iterator[None]:
+        """Clear the selection and keep the current search match while the `with` block changes the layout."""
         self.selection = None
         with self.finder.keeping_the_match():
             yield
@@ -176,23 +204,32 @@ class Transcript(Canvas, can_focus=True):
             self.post_message(self.MatchesChanged())
 
     def toggle_fold(self) -> None:
-        with self._laid_out_anew():
+        """Expand or collapse the block under the cursor, or all the blocks of the selected message."""
+        with self._changing_layout():
             self.cursor.toggle_fold()
         self.paint()
 
     def toggle_source(self, view: MessageView) -> None:
-        """If its start has scrolled away, it comes back: the two forms have no place in common."""
+        """Switch a message between rendered Markdown and its source text.
+
+        If the start of the message has scrolled off the top, scroll back to it, because positions in one form
+        do not correspond to positions in the other.
+        """
         start = Position(self.viewport.views.index(view))
-        with self._laid_out_anew():
+        with self._changing_layout():
             view.toggle_source()
         self.cursor.forget_line()
-        if not self.viewport.following and self._shown and self._shown[0][0].view == start.view:
+        if not self.viewport.following and self._visible_rows and self._visible_rows[0][0].view == start.view:
             self.viewport.go_to(start)
         self.paint()
 
     async def load_pictures(self, pictures: list[Picture], blob: Callable[[str], bytes | None]) -> None:
+        """Load and show previews of the pictures.
+
+        `blob` returns the bytes of a stored file, and runs on a thread.
+        """
         for picture in pictures:
-            self._previews.loaded[picture] = await in_thread(partial(_preview, picture, blob))
+            self._previews.loaded[picture] = await in_thread(partial(_load_preview, picture, blob))
             for view in self.viewport.views:
                 view.invalidate()
             self.paint()
@@ -204,44 +241,61 @@ class Transcript(Canvas, can_focus=True):
 
     def draw(self, width: int, height: int) -> Sequence[Line]:
         viewport = self.viewport
-        column = max(4, min(READING_WIDTH, width - 2 * _MARGIN))
-        if column != viewport.width:
+        text_width = max(4, min(READING_WIDTH, width - 2 * _MARGIN))
+        if text_width != viewport.width:
             self.cursor.forget_line()
-            with self._laid_out_anew():
-                viewport.resize(column, height)
+            with self._changing_layout():
+                viewport.resize(text_width, height)
         viewport.height = height
-        self._left = max(_MARGIN, (width - column) // 2)
-        self._shown = viewport.rows()
-        if not self._shown:
-            return self._empty(width, height)
-        wanted, self._previews.wanted = self._previews.wanted, []
-        if wanted and not self.app.no_color:
-            self.post_message(self.PicturesWanted(self, wanted))
-        self._more_below &= not viewport.following
-        thumb, marked = self._thumb(height), self._matches()
-        marked += [(self.selection, "selected")] if self.selection else []
-        plain_gutter, right = Span(" " * self._left), width - self._left - column - 1
-        edges = [Span(" " * right + sign, "rule") for sign in " ▐"]
-        rows, points = [], self.has_focus
-        for y, (position, line) in enumerate(self._shown):
-            for stretch, role in marked:
-                if offsets := stretch.on(position, line):
+        self._left_margin = max(_MARGIN, (width - text_width) // 2)
+        self._visible_rows = viewport.rows()
+        if not self._visible_rows:
+            return self._draw_empty(width, height)
+        pictures_to_load = self._previews.wanted
+        self._previews.wanted = []
+        if pictures_to_load and not self.app.no_color:
+            self.post_message(self.PicturesWanted(self, pictures_to_load))
+        self._has_new_text_below &= not viewport.following
+        thumb = self._scroll_thumb_rows(height)
+        highlights = self._match_highlights()
+        if self.selection:
+            highlights.append((self.selection, "selected"))
+        plain_gutter = Span(" " * self._left_margin)
+        right_margin = width - self._left_margin - text_width - 1
+        edges = [Span(" " * right_margin + sign, "rule") for sign in " ▐"]
+        shows_cursor = self.has_focus
+        rows = []
+        for y, (position, line) in enumerate(self._visible_rows):
+            for text_range, role in highlights:
+                if offsets := text_range.on(position, line):
                     line = highlighted(line, offsets[0], offsets[1], role)
-            if self._more_below and y == height - 1:
-                line = Line(clipped((Span(" " * ((column - width_of(_MORE)) // 2)), *_MORE), column))
-            gutter = self._gutter(position) if points else None
-            rows.append(_framed(line, gutter or plain_gutter, edges[y in thumb], column))
+            if self._has_new_text_below and y == height - 1:
+                line = Line(
+                    clipped(
+                        (Span(" " * ((text_width - width_of(_MORE_BELOW_BUTTON)) // 2)), *_MORE_BELOW_BUTTON),
+                        text_width,
+                    )
+                )
+            gutter = self._cursor_mark(position) if shows_cursor else None
+            rows.append(_add_margins(line, gutter or plain_gutter, edges[y in thumb], text_width))
         return rows
 
-    def _gutter(self, position: Position) -> Span | None:
-        at = self.cursor.position
-        if at is None or at.view != position.view or not position.section:
+    def _cursor_mark(self, position: Position) -> Span | None:
+        """Return the cursor mark for the left margin of a line, or None if the line has no mark."""
+        cursor_position = self.cursor.position
+        if cursor_position is None or cursor_position.view != position.view or not position.section:
             return None
-        sign = "▶" if at == position else "│" if at.section else "┃"
-        return Span(f"{sign} ".rjust(self._left), "quote")
+        if cursor_position == position:
+            sign = "▶"
+        elif cursor_position.section:
+            sign = "│"
+        else:
+            sign = "┃"
+        return Span(f"{sign} ".rjust(self._left_margin), "quote")
 
-    def _thumb(self, height: int) -> range:
-        first, last = self._shown[0][0], self._shown[-1][0]
+    def _scroll_thumb_rows(self, height: int) -> range:
+        """Return the rows that the scroll bar's thumb covers, or no rows if the whole chat fits."""
+        first, last = self._visible_rows[0][0], self._visible_rows[-1][0]
         if first == Position(0) and self.viewport.following:
             return range(0)
         start, end = self.viewport.fraction(first), self.viewport.fraction(last)
@@ -249,14 +303,14 @@ class Transcript(Canvas, can_focus=True):
         top = height - size if self.viewport.following else min(height - size, int(start * height))
         return range(top, top + size)
 
-    def _matches(self) -> list[tuple[TextRange, str]]:
-        found = self.finder.between(self._shown[0][0], self._shown[-1][0])
-        return [(match, "current" if match == self.finder.match else "found") for match in found]
+    def _match_highlights(self) -> list[tuple[TextRange, str]]:
+        visible_matches = self.finder.between(self._visible_rows[0][0], self._visible_rows[-1][0])
+        return [(match, "current" if match == self.finder.match else "found") for match in visible_matches]
 
     # Focus and the mouse
 
     def on_focus(self) -> None:
-        self.cursor.start_among([position for position, _ in self._shown])
+        self.cursor.start_among([position for position, _ in self._visible_rows])
         self.call_later(self.paint)
 
     def on_blur(self) -> None:
@@ -271,72 +325,90 @@ class Transcript(Canvas, can_focus=True):
         self.move(lambda viewport: viewport.scroll(_WHEEL_ROWS))
 
     def focus_on_click(self) -> bool:
-        return False  # selecting or unfolding should not take the keyboard from the prompt
+        return False  # Selecting text or expanding a block should not take the focus from the prompt.
 
     def on_mouse_down(self, event: events.MouseDown) -> None:
         if event.button != 1:
             return
         self.capture_mouse()
         self.selection = None
-        self._dragging_bar = event.x == self.outer_size.width - 1
-        self._drag_from = None if self._dragging_bar else self._point(event.x, event.y)
+        self._is_dragging_scroll_bar = event.x == self.outer_size.width - 1
+        self._drag_start = None if self._is_dragging_scroll_bar else self._text_point_at(event.x, event.y)
         self._drag(event)
 
     def on_mouse_move(self, event: events.MouseMove) -> None:
-        if self._dragging_bar or self._drag_from:
+        if self._is_dragging_scroll_bar or self._drag_start:
             self._drag(event)
 
     def on_mouse_up(self, event: events.MouseUp) -> None:
         self.release_mouse()
-        if self._drag_from and (text := self.selected_text()):
-            self.post_message(self.Selected(text))
-        self._drag_from, self._dragging_bar = None, False
+        if self._drag_start:
+            text = self.selected_text()
+            if text:
+                self.post_message(self.Selected(text))
+        self._drag_start = None
+        self._is_dragging_scroll_bar = False
 
     def on_click(self, event: events.Click) -> None:
-        if self.selection or not (point := self._point(event.x, event.y)) or event.y >= len(self._shown):
+        if self.selection:
             return
-        line = self._shown[max(0, event.y)][1]
+        point = self._text_point_at(event.x, event.y)
+        if not point or event.y >= len(self._visible_rows):
+            return
+        line = self._visible_rows[max(0, event.y)][1]
         action = _action_at(self.rows[max(0, event.y)], event.x)
         if action and not action.startswith(SOURCE):
-            at = point.position._replace(line=0) if action == "picture" else point.position
-            self.cursor.position = at if line.mark or action == "picture" else Position(at.view)
+            if action == "picture":
+                self.cursor.position = point.position._replace(line=0)
+            elif line.mark:
+                self.cursor.position = point.position
+            else:
+                self.cursor.position = Position(point.position.view)
             self.post_message(self.Clicked(self, action))
-        elif event.chain == 2 and (word := text_search.word_at(point, line)):
-            self.selection = word
-            self.paint()
-            self.post_message(self.Selected(self.selected_text()))
+        elif event.chain == 2:  # A double click selects a word.
+            word = text_search.word_at(point, line)
+            if word:
+                self.selection = word
+                self.paint()
+                self.post_message(self.Selected(self.selected_text()))
 
     def _drag(self, event: events.MouseEvent) -> None:
         height = self.outer_size.height
-        if self._dragging_bar:
+        if self._is_dragging_scroll_bar:
             self.move(lambda viewport: viewport.go_to_fraction(event.y / max(1, height - 1)))
             return
         if not 0 <= event.y < height:
             self.move(lambda viewport: viewport.scroll(-1 if event.y < 0 else 1))
-        if self._drag_from and (point := self._point(event.x, event.y)):
-            self.selection = (
-                TextRange(*sorted((self._drag_from, point))) if point != self._drag_from else None
-            )
+        if self._drag_start:
+            point = self._text_point_at(event.x, event.y)
+            if point == self._drag_start:
+                self.selection = None
+            elif point:
+                self.selection = TextRange(*sorted((self._drag_start, point)))
         self.paint()
 
-    def _point(self, x: int, y: int) -> Point | None:
-        if not self._shown:
+    def _text_point_at(self, x: int, y: int) -> Point | None:
+        """Return the location in the text nearest to a mouse position, or None if there is no text."""
+        if not self._visible_rows:
             return None
-        position, line = self._shown[max(0, min(y, len(self._shown) - 1))]
-        text, cells = line.text, x - self._left
-        if y >= len(self._shown):
+        position, line = self._visible_rows[max(0, min(y, len(self._visible_rows) - 1))]
+        text = line.text
+        column = x - self._left_margin
+        if y >= len(self._visible_rows):
             return Point(position, len(text))
-        return Point(position, fitting(text, 0, len(text), cells) if cells > 0 else 0)
+        offset = fitting(text, 0, len(text), column) if column > 0 else 0
+        return Point(position, offset)
 
 
-def _preview(picture: Picture, blob: Callable[[str], bytes | None]) -> Pixels:
+def _load_preview(picture: Picture, blob: Callable[[str], bytes | None]) -> Pixels:
     return preview(picture.data(blob))
 
 
 @lru_cache(512)
-def _framed(line: Line, gutter: Span, edge: Span, width: int) -> Line:
-    spare = width - width_of(line.spans)
-    filled = (*line.spans, Span(" " * spare, line.fill)) if spare >= 0 else clipped(line.spans, width)
+def _add_margins(line: Line, gutter: Span, edge: Span, width: int) -> Line:
+    """Return the line padded or clipped to `width`, between a left margin and a scroll bar cell."""
+    padding = width - width_of(line.spans)
+    filled = (*line.spans, Span(" " * padding, line.fill)) if padding >= 0 else clipped(line.spans, width)
     return Line((gutter, *filled, edge))
 
 
@@ -348,9 +420,12 @@ def _action_at(row: Line, x: int) -> str:
     return ""
 
 
-def _count_siblings(view: MessageView, tree: MessageTree | None) -> None:
+def _update_siblings(view: MessageView, tree: MessageTree | None) -> None:
+    """Record on the view which version of its message is shown, if the message has several versions."""
     from claude_tui.render.message_view import Siblings
 
     siblings = tree.siblings(view.message) if tree else []
     if len(siblings) > 1:
-        view.siblings = Siblings([each.id for each in siblings].index(view.message.id) + 1, len(siblings))
+        view.siblings = Siblings(
+            [sibling.id for sibling in siblings].index(view.message.id) + 1, len(siblings)
+        )
