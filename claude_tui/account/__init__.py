@@ -1,1 +1,1 @@
-"""What the platform keeps for an account: workspaces, uploaded files and skills."""
+"""Access to what the platform stores for an account: workspaces, uploaded files and skills."""

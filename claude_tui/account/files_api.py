@@ -1,4 +1,4 @@
-"""The Files API: what has been uploaded, and what sandboxes have made."""
+"""Calls the Files API, which stores uploaded files and the files that sandboxes create."""
 
 import time
 from pathlib import Path
@@ -13,7 +13,7 @@ from claude_tui.text import one_line
 from claude_tui.threads import in_thread
 from claude_tui.wire.http_request import FormPart
 
-_AREA = ApiArea("Files API", lambda has: has.code_execution)
+_AREA = ApiArea("Files API", lambda features: features.code_execution)
 UPLOAD = Endpoint(_AREA, "POST", "files", "CreateFile")
 LIST_OF_A_SESSION = Endpoint(AGENTS, "GET", "files", "ListFiles")
 GET = Endpoint(_AREA, "GET", "files/{}", "GetFile")
@@ -23,70 +23,81 @@ _DELETE = Endpoint(_AREA, "DELETE", "files/{}", "DeleteFile")
 
 
 class RemoteFile(NamedTuple):
+    """The metadata of a file that is stored on the platform."""
+
     id: str
     name: str
     media_type: str
     size: int
-    downloadable: bool
+    downloadable: bool  # True for a file that a sandbox created. Uploaded files cannot be downloaded.
     created_at: float | None
     expires_at: float | None = None
 
     @classmethod
     def of(cls, entry: Json) -> "RemoteFile":
-        size = size if is_count(size := entry.get("size_bytes")) else 0
-        can_be_had = entry.get("downloadable") is not False
-        name, kind = text_at(entry, "filename"), text_at(entry, "mime_type")
+        size = entry.get("size_bytes")
+        is_downloadable = entry.get("downloadable") is not False
         return cls(
             entry["id"],
-            name,
-            kind,
-            size,
-            can_be_had,
+            text_at(entry, "filename"),
+            text_at(entry, "mime_type"),
+            size if is_count(size) else 0,
+            is_downloadable,
             time_at(entry, "created_at"),
             time_at(entry, "expires_at"),
         )
 
     @property
     def has_expired(self) -> bool:
-        """An expired file stays in the list for a while, though its content is gone."""
+        """True if the file's expiry time has passed. Its content is gone, but it stays listed for a while."""
         return self.expires_at is not None and self.expires_at <= time.time()
 
     @property
     def name_on_disk(self) -> str:
+        """A version of the file's name that is safe to use locally, without any folders."""
         return safe_name(self.name.replace("\\", "/").rpartition("/")[2], "file")
 
 
-async def listed(service: ServiceClient, of_session: str | None = None) -> list[RemoteFile]:
-    """The newest first."""
-    query = {"limit": "1000"} | ({"scope_id": of_session} if of_session else {})
-    return [
-        RemoteFile.of(entry)
-        for entry in await service.listed(LIST_OF_A_SESSION if of_session else _LIST, query)
-    ]
+async def listed(service: ServiceClient, session_id: str | None = None) -> list[RemoteFile]:
+    """Return the workspace's files, or only the files of one agent session, newest first."""
+    query = {"limit": "1000"}
+    endpoint = _LIST
+    if session_id:
+        query["scope_id"] = session_id
+        endpoint = LIST_OF_A_SESSION
+    return [RemoteFile.of(entry) for entry in await service.listed(endpoint, query)]
 
 
 async def about(service: ServiceClient, file_id: str) -> RemoteFile:
     return RemoteFile.of(await service.one(GET, file_id))
 
 
-async def named(service: ServiceClient, typed: str) -> RemoteFile:
-    """The list may be very long, so an ID is asked for by itself."""
-    if typed.startswith("file_") and "." not in typed:
+async def named(service: ServiceClient, name_or_id: str) -> RemoteFile:
+    """Return the file with exactly this name or ID. Raise `UsageError` unless one file matches.
+
+    Text that looks like an ID is looked up directly first, because the list of files may be very long.
+    """
+    if name_or_id.startswith("file_") and "." not in name_or_id:
         try:
-            return await about(service, typed)
+            return await about(service, name_or_id)
         except RequestError as error:
             if error.status not in (400, 404):
                 raise
-    return find(await listed(service), typed, "file", exactly=True)
+    return find(await listed(service), name_or_id, "file", exactly=True)
 
 
-async def upload(service: ServiceClient, name: str, media_type: str, data: bytes, kept: GateInput) -> str:
-    """Returns the file's ID."""
-    answer = await service.one(UPLOAD, body=[FormPart("file", data, safe_name(name), media_type)], kept=kept)
-    return str(answer["id"])
+async def upload(
+    service: ServiceClient, name: str, media_type: str, data: bytes, gate_input: GateInput
+) -> str:
+    """Upload a file, and return its ID."""
+    response = await service.one(
+        UPLOAD, body=[FormPart("file", data, safe_name(name), media_type)], kept=gate_input
+    )
+    return str(response["id"])
 
 
 async def content(service: ServiceClient, file: RemoteFile) -> bytes:
+    """Download a file's bytes. Raise `UsageError` for an uploaded file, which cannot be downloaded."""
     if not file.downloadable:
         raise UsageError(
             f"{one_line(file.name)} was uploaded, and the platform gives back only the files that "
@@ -96,7 +107,7 @@ async def content(service: ServiceClient, file: RemoteFile) -> bytes:
 
 
 async def save(service: ServiceClient, file: RemoteFile, folder: Path) -> Path:
-    """No file is overwritten."""
+    """Download a file into `folder` without overwriting any existing file, and return its path."""
     data = await content(service, file)
     return await in_thread(lambda: write_new(folder / file.name_on_disk, data))
 

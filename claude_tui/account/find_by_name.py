@@ -1,4 +1,4 @@
-"""Finding, among a server's objects, the one that the user means."""
+"""Finds the server object, such as an agent or a file, that the user has named."""
 
 from collections.abc import Sequence
 from typing import Protocol, TypeVar
@@ -8,6 +8,8 @@ from claude_tui.text import one_line
 
 
 class HasNameAndId(Protocol):
+    """An object that the user can refer to by name or by ID."""
+
     @property
     def id(self) -> str: ...
 
@@ -18,25 +20,39 @@ class HasNameAndId(Protocol):
 N = TypeVar("N", bound=HasNameAndId)
 
 
-def find(entries: Sequence[N], typed: str, noun: str, hint: str = "", *, exactly: bool = False) -> N:
-    """By its ID, its name in any case, or the start of its ID. What cannot be undone asks `exactly`."""
-    ways = (
-        [each for each in entries if each.id == typed],
-        [each for each in entries if each.name == typed],
-        [each for each in entries if each.name.casefold() == typed.casefold()],
-        [
-            each
-            for each in entries
-            if len(typed) > len(each.id.partition("_")[0]) + 1 and each.id.startswith(typed)
-        ],
-    )
-    found = next(filter(None, ways[:2] if exactly else ways), []) if typed else []
-    if len(found) > 1:
-        ids = one_line(", ".join(each.id for each in found), 400)
-        raise UsageError(f"More than one {noun} answers to {one_line(typed)!r}.", f"Give its ID: {ids}.")
-    if not found:
-        known = one_line(", ".join(each.name or each.id for each in entries), 400)
-        raise UsageError(
-            f"There is no {noun} {one_line(typed)!r}.", f"There are: {known}." if known else hint
-        )
-    return found[0]
+def find(entries: Sequence[N], name_or_id: str, noun: str, hint: str = "", *, exactly: bool = False) -> N:
+    """Return the one entry that matches `name_or_id`. Raise `UsageError` if none or several match.
+
+    The entries are matched by ID, then by exact name, then by name ignoring case, then by the start of the
+    ID. Pass `exactly=True` before an action that cannot be undone, to allow only the first two.
+
+    `noun` names the kind of entry in error messages. `hint` is shown if there are no entries at all.
+    """
+    matches = _find_matches(entries, name_or_id, exactly)
+    if len(matches) > 1:
+        ids = one_line(", ".join(entry.id for entry in matches), 400)
+        raise UsageError(f"More than one {noun} answers to {one_line(name_or_id)!r}.", f"Give its ID: {ids}.")
+    if not matches:
+        names = one_line(", ".join(entry.name or entry.id for entry in entries), 400)
+        if names:
+            hint = f"There are: {names}."
+        raise UsageError(f"There is no {noun} {one_line(name_or_id)!r}.", hint)
+    return matches[0]
+
+
+def _find_matches(entries: Sequence[N], text: str, exactly: bool) -> list[N]:
+    if not text:
+        return []
+    if by_id := [entry for entry in entries if entry.id == text]:
+        return by_id
+    by_name = [entry for entry in entries if entry.name == text]
+    if by_name or exactly:
+        return by_name
+    if ignoring_case := [entry for entry in entries if entry.name.casefold() == text.casefold()]:
+        return ignoring_case
+    # The start of an ID must be longer than the prefix that all IDs of its kind share, such as "file_".
+    return [
+        entry
+        for entry in entries
+        if len(text) > len(entry.id.partition("_")[0]) + 1 and entry.id.startswith(text)
+    ]

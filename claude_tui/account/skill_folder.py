@@ -1,4 +1,7 @@
-"""A skill's folder, checked before any of it is uploaded. Everything here blocks."""
+"""Reads and validates a skill's folder before any of it is uploaded.
+
+These functions read files, so call them off the event loop.
+"""
 
 import mimetypes
 import os
@@ -19,14 +22,18 @@ from claude_tui.wire.http_request import FormPart
 
 MOST_BYTES = 30_000_000
 MOST_FILES = 10_000
-_NAMED = 20
-_INSTRUCTIONS = "SKILL.md"
-_LITTER = ("__pycache__", ".DS_Store", "Thumbs.db", ".git", ".gitignore")
+_MAX_LISTED_OMISSIONS = 20
+_SKILL_FILE = "SKILL.md"
+_JUNK_NAMES = ("__pycache__", ".DS_Store", "Thumbs.db", ".git", ".gitignore")
 _FRONT_MATTER = re.compile(r"\s*(---[ \t]*\n(.*?\n)---[ \t]*(\n|\Z).*)", re.DOTALL)
-_EXAMPLE = "It must begin with four lines: ---, name: my-skill, description: What it is for., and --- again."
+_FORMAT_HINT = (
+    "It must begin with four lines: ---, name: my-skill, description: What it is for., and --- again."
+)
 
 
 class SkillFolder(NamedTuple):
+    """A validated skill that is ready to upload, with notices for the user about its files."""
+
     name: str
     description: str
     parts: list[FormPart]
@@ -34,109 +41,128 @@ class SkillFolder(NamedTuple):
 
 
 def read(folder: Path, included: Collection[str] = ()) -> SkillFolder:
-    """`included` are files, from the folder, that go though they look secret or are ignored."""
+    """Read a skill's folder for upload. Raise `UsageError` if the skill is invalid or too large.
+
+    Files that look secret or are ignored are omitted, unless they are in `included`. The paths in `included`
+    are relative to the folder.
+    """
     folder = Path(os.path.realpath(expanded(folder)))
-    folder = folder.parent if folder.name.lower() == _INSTRUCTIONS.lower() and folder.is_file() else folder
+    if folder.name.lower() == _SKILL_FILE.lower() and folder.is_file():
+        folder = folder.parent
     if not folder.is_dir():
         raise UsageError(f"{one_line(str(folder), 500)} is not a folder.")
-    own = next(
-        (each for each in sorted(folder.iterdir()) if each.name.lower() == _INSTRUCTIONS.lower()), None
-    )
-    if own is None:
-        raise UsageError(f"{one_line(str(folder), 500)} has no {_INSTRUCTIONS}.", _EXAMPLE)
-    decoded = decode_text(_bytes_of(own, own.name, MOST_BYTES), _INSTRUCTIONS)
-    name, description, instructions = _checked(unix_newlines(decoded.text))
-    files, left_out = _others(folder, own.name, included, MOST_BYTES - len(instructions.encode()))
-    parts = [
-        FormPart(
-            "files[]", data, f"{name}/{path}", mimetypes.guess_type(path)[0] or "application/octet-stream"
-        )
-        for path, data in {_INSTRUCTIONS: instructions.encode(), **files}.items()
-    ]
-    notices = [f"{_INSTRUCTIONS}: {decoded.note}."] if decoded.note else []
-    if missing := next((each for each in included if each not in files), None):
+    candidates = [path for path in sorted(folder.iterdir()) if path.name.lower() == _SKILL_FILE.lower()]
+    if not candidates:
+        raise UsageError(f"{one_line(str(folder), 500)} has no {_SKILL_FILE}.", _FORMAT_HINT)
+    skill_file = candidates[0]
+    decoded = decode_text(_read_file(skill_file, skill_file.name, MOST_BYTES), _SKILL_FILE)
+    name, description, instructions = _parse_skill_file(unix_newlines(decoded.text))
+    bytes_left = MOST_BYTES - len(instructions.encode())
+    files, omitted = _read_other_files(folder, skill_file.name, included, bytes_left)
+    parts = []
+    for path, data in {_SKILL_FILE: instructions.encode(), **files}.items():
+        media_type = mimetypes.guess_type(path)[0] or "application/octet-stream"
+        parts.append(FormPart("files[]", data, f"{name}/{path}", media_type))
+    notices = [f"{_SKILL_FILE}: {decoded.note}."] if decoded.note else []
+    missing = next((path for path in included if path not in files), None)
+    if missing:
         raise UsageError(
             f"{one_line(missing)} cannot be included: it is not there, is in a folder that is "
             "left out, or holds a key."
         )
-    more = f" and {len(left_out) - _NAMED:,} more" if left_out[_NAMED:] else ""
-    notices += [f"Left out: {one_line(', '.join(left_out[:_NAMED]), 4000)}{more}."] if left_out else []
+    if omitted:
+        unlisted_count = len(omitted) - _MAX_LISTED_OMISSIONS
+        more = f" and {unlisted_count:,} more" if unlisted_count > 0 else ""
+        notices.append(f"Left out: {one_line(', '.join(omitted[:_MAX_LISTED_OMISSIONS]), 4000)}{more}.")
     return SkillFolder(name, description, parts, notices)
 
 
-def _checked(text: str) -> tuple[str, str, str]:
-    """Its name, its description, and the text from the front matter on."""
+def _parse_skill_file(text: str) -> tuple[str, str, str]:
+    """Validate SKILL.md, and return the skill's name, its description, and the text to upload.
+
+    The text to upload starts at the YAML front matter, without any whitespace before it.
+    """
     import yaml
 
-    if not (found := _FRONT_MATTER.fullmatch(text)):
-        raise UsageError(f"{_INSTRUCTIONS} has no front matter.", _EXAMPLE)
+    match = _FRONT_MATTER.fullmatch(text)
+    if not match:
+        raise UsageError(f"{_SKILL_FILE} has no front matter.", _FORMAT_HINT)
     try:
-        fields = yaml.load(found[2], yaml.BaseLoader)  # every value as text
+        fields = yaml.load(match[2], yaml.BaseLoader)  # This loader reads every value as a string.
     except (yaml.YAMLError, RecursionError) as error:
-        line = mark.line + 2 if (mark := getattr(error, "problem_mark", None)) else 2
+        mark = getattr(error, "problem_mark", None)
+        line = mark.line + 2 if mark else 2
         hint = "Put a value that holds a colon in quotes."
-        raise UsageError(f"{_INSTRUCTIONS}, line {line}: the front matter is not valid YAML.", hint) from None
-    name, description = (
-        fields.get(key) if isinstance(fields, dict) else None for key in ("name", "description")
-    )
+        raise UsageError(f"{_SKILL_FILE}, line {line}: the front matter is not valid YAML.", hint) from None
+    if not isinstance(fields, dict):
+        fields = {}
+    name, description = fields.get("name"), fields.get("description")
     if not (isinstance(name, str) and isinstance(description, str) and description.strip()):
-        raise UsageError(f"{_INSTRUCTIONS} needs a name and a description.", _EXAMPLE)
+        raise UsageError(f"{_SKILL_FILE} needs a name and a description.", _FORMAT_HINT)
     if not re.fullmatch(r"[a-z0-9-]{1,64}", name) or "claude" in name or "anthropic" in name:
         hint = "It takes up to 64 of a-z, 0-9 and -, and neither “claude” nor “anthropic”."
-        raise UsageError(f"{_INSTRUCTIONS}: {one_line(name, 80)!r} cannot be a skill's name.", hint)
-    if len(description := description.strip()) > 1024:
+        raise UsageError(f"{_SKILL_FILE}: {one_line(name, 80)!r} cannot be a skill's name.", hint)
+    description = description.strip()
+    if len(description) > 1024:
         raise UsageError(
-            f"{_INSTRUCTIONS}: the description has {len(description):,} characters; the limit is 1,024."
+            f"{_SKILL_FILE}: the description has {len(description):,} characters; the limit is 1,024."
         )
     if holds_a_secret(text):
-        raise UsageError(f"{_INSTRUCTIONS} holds a key, which the whole workspace could then read.")
-    return name, description, found[1]
+        raise UsageError(f"{_SKILL_FILE} holds a key, which the whole workspace could then read.")
+    return name, description, match[1]
 
 
-def _others(
-    folder: Path, own_name: str, included: Collection[str], room: int
+def _read_other_files(
+    folder: Path, skill_file_name: str, included: Collection[str], bytes_left: int
 ) -> tuple[dict[str, bytes], list[str]]:
-    """Only its own ignore files count, since a project often ignores the whole folder of skills."""
+    """Return the contents of the skill's files other than SKILL.md, and a list of the omitted paths.
 
-    def why_left_out(entry: Entry) -> str | None:
+    Only ignore files inside the skill's folder apply, because a project often ignores its whole skills
+    folder.
+    """
+
+    def omission_reason(entry: Entry) -> str | None:
         if entry.kind == "file" and entry.path in included:
             return None
         if looks_secret(Path(entry.path), Path(), is_folder=entry.kind == "folder"):
             return "looks secret"
-        return (
-            "ignored"
-            if entry.is_ignored
-            else {"file": None, "folder": None, "link": "a link"}.get(entry.kind, "unreadable")
-        )
+        if entry.is_ignored:
+            return "ignored"
+        if entry.kind in ("file", "folder"):
+            return None
+        return "a link" if entry.kind == "link" else "unreadable"
+
+    def is_wanted(entry: Entry) -> bool:
+        return entry.name not in _JUNK_NAMES and not omission_reason(entry)
 
     files: dict[str, bytes] = {}
-    left_out = []
-    for entry in walk(
-        folder, lambda each: each.name not in _LITTER and not why_left_out(each), IgnoreRules(())
-    ):
-        if entry.name in _LITTER or entry.path == own_name:
+    omitted = []
+    for entry in walk(folder, is_wanted, IgnoreRules(())):
+        if entry.name in _JUNK_NAMES or entry.path == skill_file_name:
             continue
-        if reason := why_left_out(entry):
-            left_out.append(f"{entry.path} ({reason})")
+        if reason := omission_reason(entry):
+            omitted.append(f"{entry.path} ({reason})")
         elif entry.kind == "file":
-            data = _bytes_of(folder / entry.path, entry.path, room)
+            data = _read_file(folder / entry.path, entry.path, bytes_left)
             if holds_a_secret(data.decode(errors="replace")):
-                left_out.append(f"{entry.path} (holds a key)")
+                omitted.append(f"{entry.path} (holds a key)")
             else:
-                files[entry.path], room = data, room - len(data)
+                files[entry.path] = data
+                bytes_left -= len(data)
         if len(files) > MOST_FILES:
             raise UsageError(
                 f"The skill has over {MOST_FILES:,} files.", "List what it does not need in its .gitignore."
             )
-    return files, left_out
+    return files, omitted
 
 
-def _bytes_of(path: Path, shown: str, room: int) -> bytes:
-    with open_regular(path, shown) as (file, size):
-        if size >= room:
+def _read_file(path: Path, display_name: str, bytes_left: int) -> bytes:
+    """Return a file's bytes. Raise `UsageError` if the file would put the skill over its size limit."""
+    with open_regular(path, display_name) as (file, size):
+        if size >= bytes_left:
             raise UsageError(
-                f"With {one_line(shown)} ({size_text(size)}) the skill is over the limit of "
+                f"With {one_line(display_name)} ({size_text(size)}) the skill is over the limit of "
                 f"{size_text(MOST_BYTES)}.",
                 "List what it does not need in its .gitignore.",
             )
-        return file.read(room)
+        return file.read(bytes_left)

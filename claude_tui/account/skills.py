@@ -1,4 +1,4 @@
-"""A workspace's skills, and making one of them a tool."""
+"""Lists and uploads a workspace's skills, and registers a skill as a tool in the settings."""
 
 from itertools import chain, count
 from typing import NamedTuple
@@ -13,41 +13,48 @@ from claude_tui.tools.registry import BUILT_IN, CUSTOM_SKILL
 from claude_tui.wire.error_responses import may_have_worked
 from claude_tui.wire.http_request import FormPart
 
-AREA = ApiArea("skills", lambda has: has.code_execution)
+AREA = ApiArea("skills", lambda features: features.code_execution)
 _LIST = Endpoint(AREA, "GET", "skills", "ListSkills")
 _CREATE = Endpoint(AREA, "POST", "skills", "CreateSkill", is_repeatable=False)
-_ADD_A_VERSION = Endpoint(AREA, "POST", "skills/{}/versions", "UpdateSkill", is_repeatable=False)
+_ADD_VERSION = Endpoint(AREA, "POST", "skills/{}/versions", "UpdateSkill", is_repeatable=False)
 
 
 class Skill(NamedTuple):
+    """A skill that is stored on the platform."""
+
     id: str
     name: str
-    source: str
+    source: str  # "custom" for a skill that was uploaded to the workspace.
     created_at: float | None
 
     @classmethod
     def of(cls, entry: Json) -> "Skill":
-        """The API had other names for two of the fields until the middle of 2026."""
+        """Build a skill from an API response.
+
+        Two of the fields had a different form until the middle of 2026, and both forms are accepted.
+        """
         name = text_at(entry, "display_name") or text_at(entry, "display_title")
         source = text_at(entry, "source", "type") or text_at(entry, "source")
         return cls(entry["id"], name, source, time_at(entry, "created_at"))
 
     def tool(self, settings: SettingsFile) -> str | None:
-        """Its name for --tool."""
+        """Return the name that enables this skill with `--tool`, or None if it has no such name."""
         if self.source != "custom":
             return self.id if self.id in BUILT_IN else None
-        saved = (name for name, skill_id in settings.current.skills.items() if skill_id == self.id)
-        return CUSTOM_SKILL + next(saved, self.id)
+        saved_names = (name for name, skill_id in settings.current.skills.items() if skill_id == self.id)
+        return CUSTOM_SKILL + next(saved_names, self.id)
 
 
 class AddedSkill(NamedTuple):
+    """The result of uploading a skill. Converting it to a string gives a message for the user."""
+
     id: str
     tool: str
     is_a_new_version: bool
 
     def __str__(self) -> str:
-        what = "has a new version" if self.is_a_new_version else "is added"
-        return f"The skill {self.id} {what}. Switch it on in the Tools panel, or with --tool {self.tool}."
+        outcome = "has a new version" if self.is_a_new_version else "is added"
+        return f"The skill {self.id} {outcome}. Switch it on in the Tools panel, or with --tool {self.tool}."
 
 
 async def listed(service: ServiceClient) -> list[Skill]:
@@ -57,21 +64,26 @@ async def listed(service: ServiceClient) -> list[Skill]:
 async def add(
     service: ServiceClient, folder: SkillFolder, settings: SettingsFile, *, updates: bool
 ) -> AddedSkill:
-    """One that this machine added gets a new version. Another of that name does only with `updates`."""
-    theirs = [each for each in await listed(service) if each.source == "custom"]
-    own = next(
-        (each for each in theirs if each.name == folder.name and each.id in settings.current.skills.values()),
-        None,
-    )
-    same = own or next((each for each in theirs if each.name == folder.name), None)
-    if same and not own and not updates:
+    """Upload a skill, and register it as a tool in the settings.
+
+    If the workspace already has a skill of that name that this machine added, the upload becomes its new
+    version. If the existing skill came from elsewhere, that happens only when `updates` is True; otherwise
+    raise `NameTakenError`.
+    """
+    same_name = [
+        skill for skill in await listed(service) if skill.source == "custom" and skill.name == folder.name
+    ]
+    added_here = [skill for skill in same_name if skill.id in settings.current.skills.values()]
+    existing = next(iter(added_here or same_name), None)
+    if existing and not added_here and not updates:
         raise NameTakenError(
-            f"The workspace has a skill called {folder.name} already, {same.id}.",
+            f"The workspace has a skill called {folder.name} already, {existing.id}.",
             "Give --update to make this its new version, for all who use it. Or rename yours in SKILL.md.",
         )
     try:
-        if same:
-            await service.do(_ADD_A_VERSION, skill_id := same.id, body=folder.parts)
+        if existing:
+            skill_id = existing.id
+            await service.do(_ADD_VERSION, skill_id, body=folder.parts)
         else:
             body = [FormPart("display_name", folder.name.encode()), *folder.parts]
             skill_id = (await service.one(_CREATE, body=body))["id"]
@@ -82,19 +94,23 @@ async def add(
                 "takes it over."
             )
         raise
-    return AddedSkill(skill_id, await make_a_tool(settings, folder.name, skill_id), same is not None)
+    return AddedSkill(skill_id, await make_a_tool(settings, folder.name, skill_id), existing is not None)
 
 
 class NameTakenError(UsageError):
-    pass
+    """The workspace already has a skill with this name, and this machine did not add it."""
 
 
 async def make_a_tool(settings: SettingsFile, name: str, skill_id: str) -> str:
-    """Returns the tool's name. One that another workspace's skill has is not taken from that."""
+    """Save a skill in the settings so that it can be used as a tool, and return the tool's name.
+
+    A skill that is already saved keeps its name. If `name` belongs to a different skill, such as one from
+    another workspace, a number is appended.
+    """
     saved = settings.current.skills
-    names = chain(
-        [each for each in saved if saved[each] == skill_id], [name], (f"{name}-{n}" for n in count(2))
-    )
-    name = next(each for each in names if saved.get(each, skill_id) == skill_id)
-    await in_thread(lambda: settings.change({("skills", name): skill_id}))
-    return CUSTOM_SKILL + name
+    current_names = [saved_name for saved_name, saved_id in saved.items() if saved_id == skill_id]
+    numbered_names = (f"{name}-{number}" for number in count(2))
+    candidates = chain(current_names, [name], numbered_names)
+    chosen = next(candidate for candidate in candidates if saved.get(candidate, skill_id) == skill_id)
+    await in_thread(lambda: settings.change({("skills", chosen): skill_id}))
+    return CUSTOM_SKILL + chosen

@@ -1,4 +1,4 @@
-"""An organization's workspaces."""
+"""Lists, creates, renames and archives an organization's workspaces."""
 
 from typing import NamedTuple
 
@@ -9,12 +9,12 @@ from claude_tui.platforms.service_client import ApiArea, Endpoint, ServiceClient
 from claude_tui.text import one_line
 from claude_tui.wire.error_responses import may_have_worked
 
-_ADMIN = (
+_ADMIN_KEY_HINT = (
     "an Admin key (sk-ant-admin…) or an org:admin token. Save one with "
     "`claude-tui profile add admin --platform anthropic --key-stdin`, and choose it: --profile "
     "admin, or /profile in the app"
 )
-_AREA = ApiArea("workspaces", key=_ADMIN)
+_AREA = ApiArea("workspaces", key=_ADMIN_KEY_HINT)
 _LIST = Endpoint(_AREA, "GET", "organizations/workspaces", "ListWorkspaces")
 _GET = Endpoint(_AREA, "GET", "organizations/workspaces/{}", "GetWorkspace")
 _CREATE = Endpoint(_AREA, "POST", "organizations/workspaces", "CreateWorkspace", is_repeatable=False)
@@ -23,6 +23,8 @@ _ARCHIVE = Endpoint(_AREA, "POST", "organizations/workspaces/{}/archive", "Archi
 
 
 class Workspace(NamedTuple):
+    """A workspace on the platform: a part of an organization with its own API keys and resources."""
+
     id: str
     name: str
     default_geo: str | None
@@ -42,37 +44,42 @@ class Workspace(NamedTuple):
 
     @property
     def warning(self) -> str:
-        """Before it is archived."""
+        """The warning to show the user before this workspace is archived."""
         return f"Archiving “{one_line(self.name, 60)}” ({self.id}) is final, and revokes all of its API keys."
 
 
-async def listed(service: ServiceClient, *, archived_too: bool = False) -> list[Workspace]:
-    query = {"limit": "1000", "include_default": "true"} | (
-        {"include_archived": "true"} if archived_too else {}
-    )
+async def listed(service: ServiceClient, *, include_archived: bool = False) -> list[Workspace]:
+    query = {"limit": "1000", "include_default": "true"}
+    if include_archived:
+        query["include_archived"] = "true"
     return [Workspace.of(entry) for entry in await service.listed(_LIST, query)]
 
 
-async def named(service: ServiceClient, typed: str) -> Workspace:
-    """IAM may allow one workspace and deny the list."""
+async def named(service: ServiceClient, name_or_id: str) -> Workspace:
+    """Return the workspace with exactly this name or ID, ignoring archived ones.
+
+    If the server forbids listing workspaces, fetch the ID directly. An IAM policy may allow access to one
+    workspace but deny the list.
+    """
     try:
-        every = await listed(service, archived_too=True)
-        if any(each.id == typed and each.archived_at for each in every):
-            raise UsageError(f"{typed} is archived.")
-        return find([each for each in every if not each.archived_at], typed, "workspace", exactly=True)
+        all_workspaces = await listed(service, include_archived=True)
+        if any(workspace.id == name_or_id and workspace.archived_at for workspace in all_workspaces):
+            raise UsageError(f"{name_or_id} is archived.")
+        active = [workspace for workspace in all_workspaces if not workspace.archived_at]
+        return find(active, name_or_id, "workspace", exactly=True)
     except RequestError as error:
-        if error.status != 403 or not typed.startswith("wrkspc_"):
+        if error.status != 403 or not name_or_id.startswith("wrkspc_"):
             raise
-    return Workspace.of(await service.one(_GET, typed))
+    return Workspace.of(await service.one(_GET, name_or_id))
 
 
 async def create(service: ServiceClient, name: str, geo: str | None = None) -> Workspace:
-    """With a geography, no request of the workspace can run outside it."""
-    residency = (
-        {"data_residency": {"allowed_inference_geos": [geo], "default_inference_geo": geo}} if geo else {}
-    )
+    """Create a workspace. If `geo` is given, all of the workspace's requests must run in that geography."""
+    body: Json = {"name": _validate_name(name)}
+    if geo:
+        body["data_residency"] = {"allowed_inference_geos": [geo], "default_inference_geo": geo}
     try:
-        return Workspace.of(await service.one(_CREATE, body={"name": _checked(name), **residency}))
+        return Workspace.of(await service.one(_CREATE, body=body))
     except RequestError as error:
         if may_have_worked(error):
             error.hint = "It may have been made all the same. List the workspaces before you try again."
@@ -80,14 +87,14 @@ async def create(service: ServiceClient, name: str, geo: str | None = None) -> W
 
 
 async def rename(service: ServiceClient, workspace: Workspace, name: str) -> Workspace:
-    return Workspace.of(await service.one(_UPDATE, workspace.id, body={"name": _checked(name)}))
+    return Workspace.of(await service.one(_UPDATE, workspace.id, body={"name": _validate_name(name)}))
 
 
 async def archive(service: ServiceClient, workspace: Workspace) -> None:
     await service.do(_ARCHIVE, workspace.id)
 
 
-def _checked(name: str) -> str:
+def _validate_name(name: str) -> str:
     if not name.strip():
         raise UsageError("The name is empty.")
     return name.strip()

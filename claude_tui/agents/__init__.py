@@ -1,1 +1,1 @@
-"""Chat with a Managed Agent, whose session runs on the platform and outlives each request."""
+"""Chat with a Managed Agent: an agent that runs on the platform and keeps working between requests."""

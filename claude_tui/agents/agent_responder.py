@@ -1,4 +1,4 @@
-"""The responder of a chat with a Managed Agent."""
+"""Connects a chat to a Managed Agent, so that the agent answers the prompts instead of a model."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -22,6 +22,8 @@ _STATE_STYLES = {"running": "success", "idle": "", "not started": "muted"}
 
 
 class AgentResponder:
+    """Implements the `Responder` protocol for a chat whose prompts go to a Managed Agent."""
+
     is_remote = True
     stop_verb = "interrupts"
     sending_activity = "Starting the session"
@@ -32,15 +34,18 @@ class AgentResponder:
     async def send(
         self, text: str, attachments: Sequence[Attachment] = (), editing: Message | None = None
     ) -> ActiveTurn:
+        """Send a prompt to the agent. Raise an error if `editing` is given: prompts cannot be edited."""
         if editing:
             self._conversation.require(Capability.BRANCHES)
         return await send_to_agent.send(self._conversation, text, attachments)
 
     async def catch_up(self) -> None:
+        """Start fetching the agent's latest events, and repeat any approval that the user postponed."""
         if link_of(self._conversation).is_on_the_platform:
             follow(self._conversation).ask_again()
 
     def why_unsupported(self, ability: Capability) -> str | None:
+        """Return the reason why this chat does not support `ability`, or None if it does."""
         if ability not in _UNSUPPORTED:
             return self._conversation.core.backend.lacks.get(ability)
         if self._conversation.session.leaf_id:
@@ -48,10 +53,14 @@ class AgentResponder:
         return f"{_UNSUPPORTED[ability]} /new starts an ordinary chat."
 
     def adapt_target(self, target: Target) -> Target:
-        """Allow any kind of attachment, because an agent always has a sandbox."""
+        """Return `target` with code execution enabled.
+
+        An agent always has a sandbox, so it can accept any kind of attachment.
+        """
         return target._replace(parameters=replace(target.parameters, runs_code=True))
 
     def status(self, target: Target) -> list[StatusItem]:
+        """Return the items of the status line: location, agent name, model, state and cost."""
         link = link_of(self._conversation)
         items = [StatusItem(1, target.place, "marker")]
         if link.geo:
@@ -65,10 +74,12 @@ class AgentResponder:
         ]
 
     def introduction(self) -> Introduction:
+        """Return the welcome text that an empty chat with this agent shows."""
         link = link_of(self._conversation)
         note = "Give it a task. It works on the platform, and goes on when you quit."
         disclaimer = self._conversation.core.backend.disclaimer
         return Introduction(one_line(link.agent_name, 50), disclaimer or note, link.terms)
 
     def has_files_to_save(self) -> bool:
+        """Return whether the agent's last turn may have written files that the user can download."""
         return may_have_made_files(self._conversation.branch())

@@ -1,4 +1,7 @@
-"""What an agent waits for from a client: confirmations, the results of custom tools, and an interrupt."""
+"""Sends an agent the responses that it waits for: tool approvals and custom tool results.
+
+Interrupts are also sent from here, because an interrupt denies the tool calls that await approval.
+"""
 
 import asyncio
 from collections.abc import Callable
@@ -18,102 +21,132 @@ from claude_tui.platforms.service_client import ServiceClient
 from claude_tui.wire.error_responses import may_have_worked
 
 _NO_SUCH_TOOL = "This tool is not available in this client."
-_A_MOMENT_SECONDS = 0.2
+_POLL_SECONDS = 0.2
 
 
 class AgentRequestHandler:
-    """Each call is acted on once, and no longer once someone else has answered it."""
+    """Responds to an agent's tool calls that need an approval or a result from a client.
+
+    Each call is handled once. If another client responds to a call first, this handler drops the call.
+    """
 
     def __init__(
         self, conversation: Conversation, service: ServiceClient, is_stopped: Callable[[], bool]
     ) -> None:
         self._conversation, self._service, self._is_stopped = conversation, service, is_stopped
         self._log = log_of(conversation)
+        # The tasks that respond to calls. The key is the call's ID and the kind of response that it needs.
         self._tasks: dict[tuple[str, str | None], asyncio.Task[None]] = {}
-        self._put_off: set[str] = set()
+        self._postponed_ids: set[str] = set()
 
     @property
     def how_to_answer(self) -> str:
-        return " · /catch-up asks again" if self._put_off & self._log.calls.keys() else ""
+        """A hint on how to get a postponed approval question back, or "" if none is postponed."""
+        return " · /catch-up asks again" if self._postponed_ids & self._log.calls.keys() else ""
 
     def ask_again(self) -> None:
-        self._tasks = {key: task for key, task in self._tasks.items() if key[0] not in self._put_off}
-        self._put_off.clear()
+        """Forget which approvals the user postponed, so that the next `keep_up` asks for them again."""
+        self._tasks = {key: task for key, task in self._tasks.items() if key[0] not in self._postponed_ids}
+        self._postponed_ids.clear()
 
     def keep_up(self) -> None:
-        """Raises what has gone wrong with an answer."""
-        due = {(call_id, call.needs): call for call_id, call in self._log.calls.items() if call.needs}
+        """Start a task for each tool call that needs a response, and cancel tasks that are no longer needed.
+
+        If an earlier task has failed to respond, raise its error.
+        """
+        pending = {(call_id, call.needs): call for call_id, call in self._log.calls.items() if call.needs}
         for key, task in self._tasks.items():
-            if key not in due:
+            if key not in pending:
                 task.cancel()
             elif task.done() and not task.cancelled():
                 task.result()
-        for key, call in due.items():
+        for key, call in pending.items():
             if key not in self._tasks and not self._is_stopped():
                 self._tasks[key] = asyncio.create_task(self._answer(call))
 
     async def _answer(self, call: PendingCall) -> None:
+        """Respond to a tool call, or notify the user that the response must come from somewhere else."""
         conversation, call_id = self._conversation, call.block["id"]
         is_ours = link_of(conversation).is_ours
         if call.needs == "result" and is_ours:
             content = [{"type": "text", "text": _NO_SUCH_TOOL}]
             result = {"custom_tool_use_id": call_id, "content": content, "is_error": True}
-            return await self._deliver(call, {"type": "user.custom_tool_result", **result})
-        if call.needs == "result" or not self._is_ours_to_settle(call):
-            return conversation.emit(events.UserNotified(f"{waiting_for(call)}."))
+            await self._deliver(call, {"type": "user.custom_tool_result", **result})
+            return
+        if call.needs == "result" or not self._may_decide(call):
+            conversation.emit(events.UserNotified(f"{waiting_for(call)}."))
+            return
         if call.is_custom and is_ours:
             denial: str | None = _NO_SUCH_TOOL
-        elif (approval := await conversation.approval(conversation.session, _request(call))) == "later":
-            return self._put_off.add(call_id)
         else:
+            approval = await conversation.approval(conversation.session, _tool_request(call))
+            if approval == "later":
+                self._postponed_ids.add(call_id)
+                return
             denial = DENIED if approval == "deny" else None
-        if not self._is_stopped():  # or else the interrupt takes the denial with it
-            await self._deliver(call, _confirmation(call, denial))
+        if not self._is_stopped():  # After a stop, `interrupt` sends the denial together with the interrupt.
+            await self._deliver(call, _confirmation_event(call, denial))
             self._log.confirm(call_id, denial is None)
 
-    def _is_ours_to_settle(self, call: PendingCall) -> bool:
-        """With nobody to ask, --tool speaks only for what its own prompt has led to."""
+    def _may_decide(self, call: PendingCall) -> bool:
+        """Return whether this client may approve or deny the tool call.
+
+        A user who is present may decide on any call. In a script, `--tool` applies only to the calls that
+        result from the script's own prompt.
+        """
         if self._conversation.run_mode.is_attended:
             return True
         return any(call.block in reply.content for reply in answers(self._conversation))
 
     async def _deliver(self, call: PendingCall, answer: Json) -> None:
-        """It may be refused for coming before its idle, or because another client was quicker."""
+        """Send the response to a tool call, and retry once if the server rejects it with HTTP 400.
+
+        The server rejects a response that arrives before the session has gone idle to wait for it. It also
+        rejects one if another client has responded first.
+        """
         try:
-            await self._send([answer], "The answer")
+            await self._send_with_retries([answer], "The answer")
         except RequestError as error:
             if error.status != 400:
                 raise
             while not call.is_listed:
-                await asyncio.sleep(_A_MOMENT_SECONDS)
-            await asyncio.sleep(event_stream.PAUSES[2])  # for the other's answer to show, which cancels this
-            await self._send([answer], "The answer")
+                await asyncio.sleep(_POLL_SECONDS)
+            # Leave time for another client's response to arrive, which cancels this task.
+            await asyncio.sleep(event_stream.PAUSES[2])
+            await self._send_with_retries([answer], "The answer")
 
     async def interrupt(self) -> None:
+        """Interrupt the agent, and deny every tool call that is waiting for approval."""
         await self.close()
         waiting = [call for call in self._log.calls.values() if call.needs == "confirmation"]
+        denials = [_confirmation_event(call, DENIED) for call in waiting]
         try:
-            await self._send([*(_confirmation(call, DENIED) for call in waiting), INTERRUPT], "The interrupt")
+            await self._send_with_retries([*denials, INTERRUPT], "The interrupt")
         except RequestError as error:
             if error.status != 400 or not waiting:
                 raise
-            await self._send([INTERRUPT], "The interrupt")
+            await self._send_with_retries([INTERRUPT], "The interrupt")
         for call in waiting:
             self._log.confirm(call.block["id"], False)
 
-    async def _send(self, events_sent: list[Json], called: str) -> None:
-        """Unlike a prompt, it does no harm twice. So it is tried for as long as the stream is."""
+    async def _send_with_retries(self, outgoing_events: list[Json], description: str) -> None:
+        """Send events to the session, retrying on the same schedule as the event stream.
+
+        Retrying is safe because these events, unlike a prompt, do no harm if they arrive twice. `description`
+        names the events in the error message.
+        """
         for pause in (*event_stream.PAUSES, None):
             try:
-                await agent_sessions.send(self._service, self._log.session_id, events_sent)
+                await agent_sessions.send(self._service, self._log.session_id, outgoing_events)
                 return
             except RequestError as error:
                 if pause is None or not (error.retryable or may_have_worked(error)):
-                    error.message = f"{called} was not delivered. {error.message}"
+                    error.message = f"{description} was not delivered. {error.message}"
                     raise
             await asyncio.sleep(pause)
 
     async def close(self) -> None:
+        """Cancel all the tasks that respond to tool calls, and wait for them to end."""
         tasks, self._tasks = self._tasks.values(), {}
         for task in tasks:
             task.cancel()
@@ -121,16 +154,18 @@ class AgentRequestHandler:
 
 
 def waiting_for(call: PendingCall) -> str:
+    """Return a message for the user that says what the agent needs before the tool call can continue."""
     if call.needs == "result":
         return f"The agent is waiting for its own program to run {call.block['name']}"
     return f"The agent is waiting for approval of {call.block['name']}, which can be given in the app"
 
 
-def _request(call: PendingCall) -> ToolRequest:
+def _tool_request(call: PendingCall) -> ToolRequest:
     server, name = call.block.get("server_name"), call.block["name"]
     return ToolRequest(call.block | {"name": f"{server}: {name}" if server else name}, server or name)
 
 
-def _confirmation(call: PendingCall, denial: str | None) -> Json:
+def _confirmation_event(call: PendingCall, denial: str | None) -> Json:
+    """Return the event that denies a tool call with the message `denial`, or allows it if that is None."""
     verdict = {"result": "deny", "deny_message": denial} if denial else {"result": "allow"}
     return {"type": "user.tool_confirmation", "tool_use_id": call.block["id"], **verdict}

@@ -1,4 +1,4 @@
-"""A session's log, as far as it has been read. An event may be applied again, and then changes nothing."""
+"""Builds the state of an agent's session from its events. Applying an event twice changes nothing."""
 
 import time
 from collections import defaultdict
@@ -13,66 +13,84 @@ from claude_tui.model.agent_link import State
 from claude_tui.model.message import Attachment, Message, Status
 from claude_tui.text import one_line, redact
 
-_CALLS = ("agent.tool_use", "agent.mcp_tool_use", "agent.custom_tool_use")
-_RESULTS = {
+_TOOL_CALL_EVENTS = ("agent.tool_use", "agent.mcp_tool_use", "agent.custom_tool_use")
+_CALL_ID_KEY_BY_RESULT_EVENT = {
     "agent.tool_result": "tool_use_id",
     "agent.mcp_tool_result": "mcp_tool_use_id",
-    "user.tool_result": "tool_use_id",  # from a self-hosted sandbox
+    "user.tool_result": "tool_use_id",  # A self-hosted sandbox sends this event.
     "user.custom_tool_result": "custom_tool_use_id",
 }
-_HOLD_UP_THE_QUEUE = ("retries_exhausted", "budget_reached", "terminated")
+_QUEUE_BLOCKING_REASONS = ("retries_exhausted", "budget_reached", "terminated")
 
 
 @dataclass
 class PendingCall:
-    """One that has no result yet."""
+    """A tool call that the agent has made, and that has no result yet."""
 
     block: Block
     is_custom: bool
-    permission: str  # as the platform has evaluated it; may be empty
-    needs: Literal["confirmation", "result"] | None  # from a client
-    is_listed: bool = False  # by an idle that waits for it
+    permission: str  # "allow", "ask" or "deny", as evaluated by the platform. May be empty.
+    needs: Literal["confirmation", "result"] | None  # The response that a client must send, if any.
+    is_listed: bool = False  # True once an idle event has listed this call as one that it waits for.
 
 
 class EventLog:
+    """The state of an agent's session, built from the events that have been read so far.
+
+    The state includes the prompts, the replies, the pending tool calls, the cost, and whether the agent is
+    running.
+    """
+
     def __init__(self, session_id: str) -> None:
         self.session_id = session_id
         self.calls: dict[str, PendingCall] = {}
-        self.queued: dict[str, Message] = {}  # prompts that the agent has not taken, so have no place yet
-        self.prompts: dict[str, Message] = {}  # those that it has
-        self.attachments: dict[str, list[Attachment]] = {}  # by prompt, until the chat has taken them
-        self.remarks: list[str] = []  # on what holds the agent up, until they are taken
-        self.ids_by_gist: dict[str, dict[str, None]] = defaultdict(dict)  # of all prompts, the oldest first
-        self.typed: dict[
-            str, Json
-        ] = {}  # prompts as this machine has sent them, with their attachments' facts
-        self.open_runs: dict[str, str] = {}  # the names of the workflow runs that have not ended, by ID
-        self.last_sent: str | None = None  # by this run
+        # Prompts that the agent has not started on, by ID. Their position in the chat is not known yet.
+        self.queued: dict[str, Message] = {}
+        self.prompts: dict[str, Message] = {}  # Prompts that the agent has started on, by ID.
+        # Attachments by prompt ID, held here until they are copied into the chat.
+        self.attachments: dict[str, list[Attachment]] = {}
+        self.remarks: list[str] = []  # Notices on what is delaying the agent, held until they are shown.
+        # The IDs of all prompts, oldest first, grouped by `prompt_content.gist_of`.
+        self.ids_by_gist: dict[str, dict[str, None]] = defaultdict(dict)
+        # Prompts as this machine sent them, by ID. Unlike the events, they include attachment metadata.
+        self.typed: dict[str, Json] = {}
+        self.open_runs: dict[str, str] = {}  # The names of the workflow runs that have not ended, by ID.
+        self.last_sent: str | None = None  # The ID of the last prompt that this process sent.
         self.turns_ended = 0
         self.cost_cents: int | None = None
-        self.read_until = ""  # the server's own time
-        self.user_spoke_at: float | None = None
-        self.heard_at: float | None = None
-        self.is_in_a_turn = self.has_ended = False
-        self.is_lost = False  # by an error, though its end has not been announced
-        self.mounted: dict[str, tuple[str, str]] = {}  # a file's ID and path, by its hash
+        self.read_until = ""  # The server's timestamp of the last event that was read.
+        self.user_spoke_at: float | None = None  # The time of the last event from a user.
+        self.heard_at: float | None = None  # The time of the last event of any kind.
+        self.is_in_a_turn = False
+        self.has_ended = False
+        self.is_lost = False  # True after a fatal error, until the session ends or runs again.
+        self.mounted: dict[str, tuple[str, str]] = {}  # Each uploaded file's ID and sandbox path, by hash.
         self._changed: dict[str, Message] = {}
-        self._replies = ReplyBuilder(session_id, self._note_change)
-        self._seen: set[str] = set()
-        self._awaited: set[str] = set()  # of the queued: sent from here, and due to start a turn
-        self._held_up: set[str] = set()  # of the queued: a turn has ended without taking them
-        self._doing = self._error = self._stop_reason = ""
+        self._replies = ReplyBuilder(session_id, self._mark_changed)
+        self._seen_keys: set[str] = set()
+        self._awaited_ids: set[str] = (
+            set()
+        )  # Queued prompts that were sent from here and should start a turn.
+        self._blocked_ids: set[str] = set()  # Prompts that were still queued when a turn ended early.
+        self._activity = ""
+        self._error = ""
+        self._stop_reason = ""
         self._is_interrupted = False
 
-    # What it comes to
+    # The current state
 
     @property
     def is_at_rest(self) -> bool:
-        return self.has_ended or not (self.is_in_a_turn or self._awaited)
+        """True if the session has ended, or if no turn is running and none is expected to start."""
+        return self.has_ended or not (self.is_in_a_turn or self._awaited_ids)
 
     @property
     def is_held_up(self) -> bool:
-        return self._stop_reason in _HOLD_UP_THE_QUEUE
+        """True if the last turn ended in a way that keeps queued prompts from starting.
+
+        The causes are exhausted retries, a spent budget, and a terminated session.
+        """
+        return self._stop_reason in _QUEUE_BLOCKING_REASONS
 
     @property
     def state(self) -> State:
@@ -86,108 +104,124 @@ class EventLog:
 
     @property
     def activity(self) -> str:
-        said = self._doing or ("The agent is working" if self.is_in_a_turn else "Waiting for the agent")
-        if self.open_runs and not self.is_in_a_turn:
-            said = f"Waiting for the workflow {', '.join(self.open_runs.values())}"
+        """A few words for the user on what the agent is doing."""
         if self._replies.is_writing:
-            said = "Writing"
+            text = "Writing"
+        elif self.open_runs and not self.is_in_a_turn:
+            text = f"Waiting for the workflow {', '.join(self.open_runs.values())}"
+        elif self._activity:
+            text = self._activity
+        elif self.is_in_a_turn:
+            text = "The agent is working"
+        else:
+            text = "Waiting for the agent"
+        verbs = {"confirmation": "Waiting for approval of", "result": "Waiting for its own program to run"}
         for call in self.calls.values():
-            verbs = {
-                "confirmation": "Waiting for approval of",
-                "result": "Waiting for its own program to run",
-            }
-            said = f"{verbs.get(call.needs or '', 'Running')} {call.block['name']}"
+            verb = verbs.get(call.needs or "", "Running")
+            text = f"{verb} {call.block['name']}"
             if call.needs:
                 break
-        return f"{said} · your message is queued" if self.queued and self.open_reply else said
+        if self.queued and self.open_reply:
+            return f"{text} · your message is queued"
+        return text
 
     @property
     def open_reply(self) -> Message | None:
+        """The reply that the agent is still writing, if there is one."""
         return self._replies.open
 
     def take_changes(self) -> list[Message]:
-        """In the log's order."""
+        """Return the messages that have changed since the last call, in the order of the events."""
         changed, self._changed = self._changed, {}
         return list(changed.values())
 
-    def _note_change(self, message: Message) -> None:
+    def _mark_changed(self, message: Message) -> None:
         self._changed[message.id] = message
 
-    # What this program does
+    # Changes that this program makes
 
-    def expect(self, event_id: str, typed: Message) -> None:
-        self.last_sent, self.typed[event_id] = event_id, {"content": typed.content, "details": typed.details}
-        if taken := self.prompts.get(event_id):  # the stream was quicker than the answer
-            taken.content, taken.details = typed.content, typed.details
-            self._note_change(taken)
+    def expect(self, event_id: str, prompt: Message) -> None:
+        """Record that this program has sent `prompt`, and that the server gave it the ID `event_id`."""
+        self.last_sent = event_id
+        self.typed[event_id] = {"content": prompt.content, "details": prompt.details}
+        if started := self.prompts.get(event_id):
+            # The event stream delivered the prompt before the response to our request arrived.
+            started.content, started.details = prompt.content, prompt.details
+            self._mark_changed(started)
         else:
-            self.queued[event_id] = replace(typed, id=event_id)
-            self._awaited |= {event_id} - self._held_up
+            self.queued[event_id] = replace(prompt, id=event_id)
+            if event_id not in self._blocked_ids:
+                self._awaited_ids.add(event_id)
 
     def stop_awaiting(self) -> None:
-        self._awaited.clear()
+        """Stop expecting the queued prompts to start a turn."""
+        self._awaited_ids.clear()
 
     def lose_the_stream(self) -> None:
+        """Record that the stream was disconnected, so some pieces of streamed text may be missing."""
         self._replies.lose_the_stream()
 
-    # Events
+    # Applying events
 
     def apply(self, event: Json) -> None:
+        """Update the state with one event from the server. An event that was already applied is ignored."""
         kind, event_id = text_at(event, "type"), text_at(event, "id")
         if kind in ("event_start", "event_delta"):
-            return self._preview(event)
-        moment = text_at(event, "processed_at")
-        key = event_id or f"{kind}@{moment}"  # an interrupt's ID may be empty
-        if key in self._seen:
+            return self._apply_preview(event)
+        timestamp = text_at(event, "processed_at")
+        key = event_id or f"{kind}@{timestamp}"  # An interrupt's ID may be empty.
+        if key in self._seen_keys:
             return
         if kind == "user.message":
             self.ids_by_gist[prompt_content.gist_of(event.get("content"))][key] = None
-        if kind == "user.message" and not moment:
-            self.queued[key] = self._prompt(key, event)
+        if kind == "user.message" and not timestamp:
+            self.queued[key] = self._prompt_for(key, event)
             return
-        if event_id or moment:
-            self._seen.add(key)
-        self.read_until = moment or self.read_until
+        if event_id or timestamp:
+            self._seen_keys.add(key)
+        self.read_until = timestamp or self.read_until
         self.heard_at = time_at(event, "processed_at") or self.heard_at
         if kind.startswith("user."):
             self.user_spoke_at = time_at(event, "processed_at") or time.time()
         self._replies.at(event)
-        self._take_in(kind, key, event)
+        self._dispatch(kind, key, event)
 
-    def _preview(self, event: Json) -> None:
-        coming = text_at(event, "event", "id")
+    def _apply_preview(self, event: Json) -> None:
+        """Apply a streaming event, which gives a preview of a message before the full message arrives."""
+        message_id = text_at(event, "event", "id")
         if event["type"] == "event_delta":
             self._replies.add_to_preview(
                 text_at(event, "event_id"), text_at(event, "delta", "content", "text")
             )
-        elif coming in self._seen or not self.is_in_a_turn:  # the history was ahead of the stream
-            return
+        elif message_id in self._seen_keys or not self.is_in_a_turn:
+            return  # The history was ahead of the stream, so this preview is out of date.
         elif text_at(event, "event", "type") == "agent.message":
-            self._replies.begin_preview(coming)
+            self._replies.begin_preview(message_id)
         else:
-            self._doing = "Thinking"
+            self._activity = "Thinking"
 
-    def _take_in(self, kind: str, key: str, event: Json) -> None:
+    def _dispatch(self, kind: str, key: str, event: Json) -> None:
         match kind:
             case "user.message":
-                self._take_prompt(key, event)
+                self._start_turn(key, event)
             case "user.interrupt":
                 self._is_interrupted = self.is_in_a_turn
             case "user.tool_confirmation":
                 self.confirm(text_at(event, "tool_use_id"), event.get("result") == "allow")
             case "agent.message":
-                self._work()
+                self._note_agent_activity()
                 self._replies.say(event)
-            case _ if kind in _CALLS:
-                self._work()
+            case _ if kind in _TOOL_CALL_EVENTS:
+                self._note_agent_activity()
                 self._add_call(event, is_custom=kind == "agent.custom_tool_use")
-            case _ if kind in _RESULTS:
-                self.calls.pop(call_id := text_at(event, _RESULTS[kind]), None)
+            case _ if kind in _CALL_ID_KEY_BY_RESULT_EVENT:
+                call_id = text_at(event, _CALL_ID_KEY_BY_RESULT_EVENT[kind])
+                self.calls.pop(call_id, None)
                 self._replies.answer(call_id, event)
             case "agent.thread_context_compacted":
                 self._replies.note("The agent's context was summarised to make room.")
             case "span.model_request_start":
-                self._work()
+                self._note_agent_activity()
                 self._replies.begin_request(key)
             case "span.model_request_end":
                 self._replies.end_request(event.get("model_usage"))
@@ -200,21 +234,24 @@ class EventLog:
                 self.cost_cents = cents_in(value_at(event, "usage", "list_cost"))
                 self._replies.bill(self.cost_cents)
             case "session.error":
-                self._fail(event.get("error"))
+                self._apply_error(event.get("error"))
             case "session.status_running" | "session.status_rescheduled":
-                self.is_in_a_turn, self.is_lost, self.has_ended = True, False, False
-                self._doing = "The session is being rescheduled" if kind.endswith("rescheduled") else ""
+                self.is_in_a_turn = True
+                self.is_lost = self.has_ended = False
+                self._activity = "The session is being rescheduled" if kind.endswith("rescheduled") else ""
             case "session.status_idle":
-                self._come_to_rest(key, event)
+                self._apply_idle(key, event)
             case "session.status_terminated" | "session.deleted":
                 self.end_for_good(key)
 
-    def _take_prompt(self, key: str, event: Json) -> None:
+    def _start_turn(self, key: str, event: Json) -> None:
         self._replies.close(key)
-        self._place(self._prompt(key, event))
-        self.is_in_a_turn, self._is_interrupted = True, False
+        self._add_prompt(self._prompt_for(key, event))
+        self.is_in_a_turn = True
+        self._is_interrupted = False
 
-    def _prompt(self, key: str, event: Json) -> Message:
+    def _prompt_for(self, key: str, event: Json) -> Message:
+        """Return the chat message for a `user.message` event, preferring this machine's own copy."""
         if key in self.queued:
             return self.queued[key]
         prompt = Message("", None, "user", [], key, time_at(event, "processed_at") or time.time())
@@ -223,47 +260,57 @@ class EventLog:
         prompt.content, self.attachments[key] = prompt_content.as_kept(event.get("content"))
         return prompt
 
-    def _place(self, prompt: Message) -> None:
+    def _add_prompt(self, prompt: Message) -> None:
         self.queued.pop(prompt.id, None)
-        self._awaited.discard(prompt.id)
-        self._seen.add(prompt.id)
+        self._awaited_ids.discard(prompt.id)
+        self._seen_keys.add(prompt.id)
         self.prompts[prompt.id] = prompt
-        self._note_change(prompt)
+        self._mark_changed(prompt)
 
-    def _work(self) -> None:
-        if self._error:  # it has gone on in spite of that
+    def _note_agent_activity(self) -> None:
+        """Record that the agent is working, and clear any earlier error."""
+        if self._error:  # The agent kept working after an error, so show the error as a notice.
             self._replies.note(self._error)
-        self.is_in_a_turn, self.is_lost, self._doing, self._error = True, False, "", ""
+        self.is_in_a_turn = True
+        self.is_lost = False
+        self._activity = self._error = ""
 
     def _add_call(self, event: Json, *, is_custom: bool) -> None:
-        block, permission = self._replies.call(event), text_at(event, "evaluated_permission")
+        block = self._replies.call(event)
+        permission = text_at(event, "evaluated_permission")
         self.calls[block["id"]] = call = PendingCall(block, is_custom, permission, None)
-        if permission == "ask":  # its idle may come late, or never
+        if permission == "ask":  # The idle event that lists this call may come late, or never.
             call.needs = "confirmation"
         elif permission == "allow" and is_custom:
             call.needs = "result"
 
     def confirm(self, call_id: str, is_allowed: bool) -> None:
-        if (call := self.calls.get(call_id)) and call.permission in ("", "ask"):
+        """Record that a tool call was allowed or denied, unless the call was already decided."""
+        call = self.calls.get(call_id)
+        if call and call.permission in ("", "ask"):
             call.permission = "allow" if is_allowed else "deny"
             call.needs = "result" if is_allowed and call.is_custom else None
 
-    def _fail(self, error: object) -> None:
-        said = one_line(
-            redact(text_at(error, "message") or text_at(error, "type") or "The session failed."), 600
-        )
-        outlook = text_at(error, "retry_status", "type")
-        if outlook == "retrying":
-            said = self._doing = f"The platform is trying again: {said}"
+    def _apply_error(self, error: object) -> None:
+        text = text_at(error, "message") or text_at(error, "type") or "The session failed."
+        text = one_line(redact(text), 600)
+        retry_status = text_at(error, "retry_status", "type")
+        if retry_status == "retrying":
+            text = f"The platform is trying again: {text}"
+            self._activity = text
         else:
-            self._error, self.is_lost = said, outlook == "terminal"
-        self.remarks.append(said)
+            self._error = text
+            self.is_lost = retry_status == "terminal"
+        self.remarks.append(text)
 
-    def _come_to_rest(self, key: str, event: Json) -> None:
+    def _apply_idle(self, key: str, event: Json) -> None:
+        """Apply an idle event, which either ends the turn or lists the tool calls that need a response."""
         reason = text_at(event, "stop_reason", "type") or "end_turn"
         if reason == "requires_action":
-            listed = value_at(event, "stop_reason", "event_ids") or ()
-            for call in (call for call_id, call in self.calls.items() if call_id in listed):
+            listed_ids = value_at(event, "stop_reason", "event_ids") or ()
+            for call_id, call in self.calls.items():
+                if call_id not in listed_ids:
+                    continue
                 call.is_listed = True
                 if not call.permission:
                     call.needs = "result" if call.is_custom else "confirmation"
@@ -271,18 +318,23 @@ class EventLog:
             reply = self._end_turn(key, reason)
             if isinstance(event.get("stop_details"), dict):
                 reply.details["response"] = {"stop_details": event["stop_details"]}
-        if reason in _HOLD_UP_THE_QUEUE:
-            self._stop_reason, self._held_up = reason, set(self.queued)
+        if reason in _QUEUE_BLOCKING_REASONS:
+            self._stop_reason = reason
+            self._blocked_ids = set(self.queued)
             self.stop_awaiting()
 
     def end_for_good(self, key: str = "end") -> None:
-        """A prompt that will now never be taken is kept all the same."""
+        """Mark the session as permanently ended.
+
+        Prompts that are still queued will never be answered. They are added to the chat with a notice.
+        """
         if self.is_in_a_turn:
             self._end_turn(key, "terminated")
         for prompt in list(self.queued.values()):
             prompt.details["notices"] = ["The session ended before the agent took this."]
-            self._place(prompt)
-        self.has_ended, self.is_lost = True, False
+            self._add_prompt(prompt)
+        self.has_ended = True
+        self.is_lost = False
         self.open_runs.clear()
 
     def _end_turn(self, key: str, reason: str) -> Message:
@@ -294,7 +346,8 @@ class EventLog:
             reply.details["error"] = self._error
         self.turns_ended += 1
         self.calls.clear()
-        self.remarks.clear()  # the reply now says what came of them
+        self.remarks.clear()  # The reply itself shows the outcome.
         self.is_in_a_turn = self._is_interrupted = False
-        self._doing, self._error, self._stop_reason = "", "", reason
+        self._activity = self._error = ""
+        self._stop_reason = reason
         return reply

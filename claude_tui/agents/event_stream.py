@@ -1,4 +1,7 @@
-"""Reading a session into its log: the history, then the stream, and both again whenever that breaks."""
+"""Reads the events of an agent's session: first the past events, then the live stream.
+
+After a disconnection, the missed events are read and the stream is opened again.
+"""
 
 import asyncio
 import time
@@ -12,25 +15,33 @@ from claude_tui.errors import AppError, RequestError
 from claude_tui.json_values import Json
 from claude_tui.platforms.service_client import ServiceClient
 
-PAUSES = (0.05, 0.5, 1, 2, 4, 8, *[15] * 20)  # between tries that bring nothing
-_STEADY_SECONDS = 30
-_LOOK_AT_THE_SESSION_SECONDS = 20
+# The seconds to wait between reconnection attempts that deliver no event.
+PAUSES = (0.05, 0.5, 1, 2, 4, 8, *[15] * 20)
+_STABLE_CONNECTION_SECONDS = 30
+_SESSION_POLL_SECONDS = 20
 
 
 class EventReader:
+    """Reads an agent's events from the server into the conversation's `EventLog`."""
+
     def __init__(
-        self, conversation: Conversation, service: ServiceClient, on_news: Callable[[], None]
+        self, conversation: Conversation, service: ServiceClient, on_update: Callable[[], None]
     ) -> None:
-        self.has_caught_up = False  # once
+        self.has_caught_up = False  # True once the past events have been read in full at least once.
         self.is_connected = False
-        self.is_amid_the_history = False  # so what the log says now may be long past
-        self._conversation, self._service, self._on_news = conversation, service, on_news
+        # True while past events are being read, when the log's state may be far out of date.
+        self.is_amid_the_history = False
+        self._conversation, self._service, self._on_update = conversation, service, on_update
         self._log = log_of(conversation)
         self._failures = 0
 
     async def keep_reading(self) -> None:
-        """Returns only if the session has ended."""
-        if await self._has_ended():
+        """Read events until the session ends, and reconnect whenever the stream breaks.
+
+        Raise `RequestError` if the first connection fails, if an error cannot be retried, or if too many
+        attempts in a row deliver nothing.
+        """
+        if await self._check_if_ended():
             return
         with_deltas = self._conversation.run_mode.is_watched
         while True:
@@ -40,8 +51,9 @@ class EventReader:
                     self._service, self._log.session_id, self._listen, with_deltas=with_deltas
                 )
             except RequestError as failure:
-                if not self.has_caught_up or not (failure.retryable or failure.status is None):
-                    if failure.status and await self._has_ended():
+                is_temporary = failure.retryable or failure.status is None
+                if not self.has_caught_up or not is_temporary:
+                    if failure.status and await self._check_if_ended():
                         return
                     raise
                 error = failure
@@ -51,41 +63,50 @@ class EventReader:
             await asyncio.sleep(PAUSES[self._failures - 1])
 
     async def keep_looking(self) -> None:
-        """The log has the cost only at each pause, and may not show that the session was archived."""
-        while True:
-            await asyncio.sleep(_LOOK_AT_THE_SESSION_SECONDS)
-            with suppress(AppError):
-                await self._has_ended()
+        """Poll the session's cost and status until this task is cancelled.
 
-    async def _has_ended(self) -> bool:
-        """If so, the log is complete."""
+        The events are not enough: they report the cost only when the agent pauses, and they may not show that
+        the session was archived.
+        """
+        while True:
+            await asyncio.sleep(_SESSION_POLL_SECONDS)
+            with suppress(AppError):
+                await self._check_if_ended()
+
+    async def _check_if_ended(self) -> bool:
+        """Fetch the session, update the chat's cost and budget, and return whether the session has ended.
+
+        If it has ended, first read all its remaining events, so that the log is complete.
+        """
         session = await agent_sessions.about(self._service, self._log.session_id)
         cost = max(session.cost_cents or 0, link_of(self._conversation).cost_cents or 0)
         update_link(self._conversation, budget_cents=session.budget_cents, cost_cents=cost)
         if session.status == "terminated":
-            await self._read_the_history()
+            await self._read_history()
             self._log.end_for_good()
         return session.status == "terminated"
 
-    async def _read_the_history(self) -> None:
-        log, self.is_amid_the_history = self._log, True
+    async def _read_history(self) -> None:
+        log = self._log
+        self.is_amid_the_history = True
         log.lose_the_stream()
         async for page in agent_sessions.history(self._service, log.session_id, log.read_until):
             for event in page:
                 log.apply(event)
-        self.has_caught_up, self.is_amid_the_history = True, False
-        self._on_news()
+        self.has_caught_up = True
+        self.is_amid_the_history = False
+        self._on_update()
 
     async def _listen(self, stream: AsyncIterator[Json]) -> None:
         opened_at = time.monotonic()
         try:
-            await self._read_the_history()
+            await self._read_history()
             self.is_connected = True
             async for event in stream:
                 self._log.apply(event)
                 self._failures = 0
-                self._on_news()
+                self._on_update()
         finally:
             self.is_connected = False
-            if time.monotonic() > opened_at + _STEADY_SECONDS:
+            if time.monotonic() > opened_at + _STABLE_CONNECTION_SECONDS:
                 self._failures = 0

@@ -1,4 +1,4 @@
-"""The user's wish to interrupt an agent, from the key until the turn that it was meant for has ended."""
+"""Tracks the user's request to interrupt an agent, from the key press until the agent's turn has ended."""
 
 import asyncio
 
@@ -7,32 +7,42 @@ from claude_tui.agents.event_log import EventLog
 
 
 class InterruptState:
+    """Records whether the user wants to interrupt the agent, and whether the interrupt has been sent."""
+
     def __init__(self, log: EventLog) -> None:
         self.is_wanted = False
-        self.settled = asyncio.Event()  # no interrupt is still to be sent
+        self.settled = asyncio.Event()  # This event is set while no interrupt is waiting to be sent.
         self.settled.set()
         self._log = log
         self._sent_in_turn: int | None = None
-        self._is_for_the_next_turn_too = False
+        self._includes_next_turn = False
 
     def ask(self, *, next_turn_too: bool) -> None:
-        self.is_wanted, self._is_for_the_next_turn_too = True, next_turn_too
+        """Request an interrupt of the current turn, and also of the following turn if `next_turn_too`."""
+        self.is_wanted = True
+        self._includes_next_turn = next_turn_too
         self.settled.clear()
 
     def forget(self) -> None:
-        self.is_wanted, self._sent_in_turn = False, None
+        """Clear the request to interrupt."""
+        self.is_wanted = False
+        self._sent_in_turn = None
 
-    async def keep_up(self, answering: AgentRequestHandler, *, is_sending: bool) -> None:
-        """The log must be up to date. A prompt that is on its way may yet start something to interrupt."""
+    async def keep_up(self, handler: AgentRequestHandler, *, is_sending: bool) -> None:
+        """Send the requested interrupt if the agent is running. The event log must be up to date.
+
+        `is_sending` means that a prompt is being sent. That prompt may still start a turn, so the request
+        stays pending even if the agent is idle.
+        """
         log = self._log
-        has_moved_on = self._sent_in_turn not in (None, log.turns_ended) and log.is_in_a_turn
-        if has_moved_on and self.settled.is_set():
+        is_in_later_turn = self._sent_in_turn not in (None, log.turns_ended) and log.is_in_a_turn
+        if is_in_later_turn and self.settled.is_set():
             self.forget()
-            if self._is_for_the_next_turn_too:
+            if self._includes_next_turn:
                 self.ask(next_turn_too=False)
         if self.settled.is_set() or (log.is_at_rest and is_sending):
             return
         if not log.is_at_rest:
             self._sent_in_turn = log.turns_ended
-            await answering.interrupt()
+            await handler.interrupt()
         self.settled.set()

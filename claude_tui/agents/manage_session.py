@@ -1,4 +1,4 @@
-"""What can be done to an agent's session besides talking to it."""
+"""Manages an agent's session: changes its budget, downloads its output files, and deletes it."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -17,6 +17,10 @@ from claude_tui.model.session import Session
 
 
 async def set_budget(conversation: Conversation, cents: int | None) -> None:
+    """Set the spending limit of the agent's session, or remove the limit if `cents` is None.
+
+    If the session has not started yet, only the request that will create it is changed.
+    """
     link = link_of(conversation)
     if link.session_id:
         service = await conversation.service()
@@ -32,7 +36,11 @@ async def set_budget(conversation: Conversation, cents: int | None) -> None:
 
 
 async def outputs(conversation: Conversation) -> list[RemoteFile]:
-    """The session's list also has what it was given, which cannot be fetched."""
+    """Return the files that the agent has produced.
+
+    The server also lists the files that were uploaded to the session. Those cannot be downloaded, so they are
+    omitted.
+    """
     link = link_of(conversation)
     if not link.is_on_the_platform:
         return []
@@ -41,29 +49,36 @@ async def outputs(conversation: Conversation) -> list[RemoteFile]:
 
 
 async def fetch(conversation: Conversation, file: RemoteFile, folder: Path) -> Path:
+    """Download one of the agent's files into `folder`, and return the path of the new file."""
     return await files_api.save(await conversation.service(), file, folder)
 
 
 def has_a_remote(session: Session) -> bool:
+    """Return whether the chat is linked to an agent session that exists on the platform."""
     return session.agent is not None and session.agent.is_on_the_platform
 
 
 def deleting_means(session: Session) -> str:
-    at_work = "It may still be at work, and billed. " if session.agent and session.agent.is_at_work else ""
+    """Return a warning for the user about the effects of deleting the agent's session on the platform."""
+    billing_warning = ""
+    if session.agent and session.agent.is_at_work:
+        billing_warning = "It may still be at work, and billed. "
     return (
-        f"The platform keeps the agent's session. {at_work}"
+        f"The platform keeps the agent's session. {billing_warning}"
         "Deleting it stops the agent, and destroys its log and its output files for good."
     )
 
 
 async def delete_remote(core: Core, session: Session) -> str:
-    """Returns what came of it. The chat keeps what it has, and says that it cannot go on."""
+    """Delete the agent's session on the platform, and return a message that describes the result.
+
+    The local chat keeps its messages, and is marked so that it cannot be continued.
+    """
     link = session.agent
     assert link is not None
     try:
-        await agent_sessions.delete(
-            await core.connections.service(ChatSettings(session.options)), link.session_id
-        )
+        service = await core.connections.service(ChatSettings(session.options))
+        await agent_sessions.delete(service, link.session_id)
     except RequestError as error:
         if error.status != 404:
             raise
@@ -71,6 +86,6 @@ async def delete_remote(core: Core, session: Session) -> str:
             f"{link.session_id} was not found: it is gone already, or this connection now leads "
             "to another workspace."
         )
-    after = replace(session, agent=replace(link, state="deleted"))
-    await core.history.write(lambda store: store.save_changes(session, after))
+    updated = replace(session, agent=replace(link, state="deleted"))
+    await core.history.write(lambda store: store.save_changes(session, updated))
     return f"The agent's session is deleted, {link.session_id}."

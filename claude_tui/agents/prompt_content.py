@@ -1,4 +1,4 @@
-"""A prompt as an event's content, and back."""
+"""Converts a prompt to and from the content blocks of an agent's `user.message` event."""
 
 import base64
 from collections.abc import Mapping, Sequence
@@ -9,15 +9,21 @@ from claude_tui.text import digest
 
 
 def of_a_prompt(text: str, attachments: Sequence[Attachment], paths: Mapping[str, str]) -> list[Block]:
-    """Blocks. `paths` says, by hash, where the sandbox has the files that cannot go in a message."""
-    blocks = [block for each in attachments for block in _sent_as(each, paths)]
-    return [*blocks, _text(text)] if text.strip() else blocks
+    """Return the content blocks that send a prompt and its attachments to an agent.
+
+    Some files cannot be put in a message and are uploaded instead. `paths` maps the hash of each such file to
+    its path in the sandbox. Encoding attachments can be slow, so call this off the event loop.
+    """
+    blocks = [block for attachment in attachments for block in _attachment_blocks(attachment, paths)]
+    if text.strip():
+        blocks.append(_text_block(text))
+    return blocks
 
 
-def _sent_as(attachment: Attachment, paths: Mapping[str, str]) -> list[Block]:
+def _attachment_blocks(attachment: Attachment, paths: Mapping[str, str]) -> list[Block]:
     name, data = attachment.name, attachment.data
     if attachment.kind == "file":
-        return [_text(f"(The attachment {name} is in your sandbox, at {paths[attachment.sha256]}.)")]
+        return [_text_block(f"(The attachment {name} is in your sandbox, at {paths[attachment.sha256]}.)")]
     if attachment.kind == "text":
         source = {
             "type": "text",
@@ -28,21 +34,27 @@ def _sent_as(attachment: Attachment, paths: Mapping[str, str]) -> list[Block]:
     source = {"type": "base64", "media_type": attachment.media_type, "data": base64.b64encode(data).decode()}
     if attachment.kind == "pdf":
         return [{"type": "document", "source": source, "title": name}]
-    return [_text(f"Image {name}:"), {"type": "image", "source": source}]
+    return [_text_block(f"Image {name}:"), {"type": "image", "source": source}]
 
 
 def as_kept(content: object) -> tuple[list[Block], list[Attachment]]:
-    """A message that was sent from elsewhere, with its images and documents as attachments."""
+    """Convert a prompt that another client sent into the blocks and attachments that a chat stores.
+
+    Images and documents in the content become attachments.
+    """
     blocks, attachments = [], []
     for block in objects_in(content):
-        if attachment := _attachment_in(block):
+        if attachment := _parse_attachment(block):
             attachments.append(attachment)
-        blocks.append(attachment.block() if attachment else well_shaped(block))
+            blocks.append(attachment.block())
+        else:
+            blocks.append(well_shaped(block))
     return blocks, attachments
 
 
-def _attachment_in(block: Block) -> Attachment | None:
-    source, name = block.get("source"), text_at(block, "title") or text_at(block, "type")
+def _parse_attachment(block: Block) -> Attachment | None:
+    source = block.get("source")
+    name = text_at(block, "title") or text_at(block, "type")
     if text_at(source, "type") == "text":
         return Attachment(name, "text", "text/plain", text_at(source, "data").encode())
     try:
@@ -52,23 +64,34 @@ def _attachment_in(block: Block) -> Attachment | None:
     media_type = text_at(source, "media_type")
     if data and media_type == "application/pdf":
         return Attachment(name, "pdf", media_type, data)
-    return Attachment(name, "image", media_type, data) if data and block.get("type") == "image" else None
+    if data and block.get("type") == "image":
+        return Attachment(name, "image", media_type, data)
+    return None
 
 
 def well_shaped(block: Block) -> Block:
-    """Whoever reads a message relies on each block's type, and on a text block's text."""
+    """Return a content block that is safe to store, wrapping any unrecognized block as type "unknown".
+
+    Code that reads messages assumes that every block has a type, and that every text block has text.
+    """
     kind = text_at(block, "type")
     if kind == "text":
-        return _text(text_at(block, "text"))
-    return block if kind in ("image", "document", "redacted") else {"type": "unknown", "block": block}
+        return _text_block(text_at(block, "text"))
+    if kind in ("image", "document", "redacted"):
+        return block
+    return {"type": "unknown", "block": block}
 
 
 def gist_of(content: object) -> str:
-    """What tells one message from another, though an echo may leave out a file's data or add fields."""
+    """Return a short hash that identifies a prompt by its block types and the text of its last block.
+
+    The rest is not hashed, because the server's copy of a prompt may omit file data or add fields.
+    """
     blocks = objects_in(content)
-    kinds, last_words = [text_at(block, "type") for block in blocks], text_at(blocks and blocks[-1], "text")
-    return digest(repr((kinds, last_words.strip())).encode())[:16]
+    kinds = [text_at(block, "type") for block in blocks]
+    last_text = text_at(blocks[-1], "text") if blocks else ""
+    return digest(repr((kinds, last_text.strip())).encode())[:16]
 
 
-def _text(text: str) -> Block:
+def _text_block(text: str) -> Block:
     return {"type": "text", "text": text}

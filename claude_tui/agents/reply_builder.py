@@ -1,4 +1,4 @@
-"""An agent's events as the replies of a chat. The same events always give the same messages and IDs."""
+"""Builds chat replies from an agent's events. The same events always give the same messages and IDs."""
 
 import time
 from collections.abc import Callable
@@ -9,62 +9,84 @@ from claude_tui.model.cost import total_usage
 from claude_tui.model.message import Message, Status
 from claude_tui.text import redact_json
 
-_BLOCKS_IN_A_REPLY = 40  # a long job is cut into several, since a reply is drawn and saved whole
+# A long job is split into several replies, because a reply is always drawn and saved as a whole.
+_MAX_BLOCKS_PER_REPLY = 40
 
 
 class ReplyBuilder:
-    def __init__(self, session_id: str, changed: Callable[[Message], None]) -> None:
-        self.open: Message | None = None
-        self._changed = changed
-        self._anchor = session_id  # the event that closed the reply before; the next is named after it
-        self._now: float | None = None
+    """Collects an agent's text, tool calls, tool results and cost into assistant messages."""
+
+    def __init__(self, session_id: str, on_change: Callable[[Message], None]) -> None:
+        self.open: Message | None = None  # The reply that is being built.
+        self._on_change = on_change
+        # The next reply's ID starts with this. It is the ID of the event that closed the previous reply.
+        self._id_prefix = session_id
+        self._event_time: float | None = None
+        # Streamed text by message ID. A preview is replaced when the full message arrives.
         self._previews: dict[str, Block] = {}
-        self._arriving: str | None = None  # the preview that has missed no delta
-        self._holders: dict[str, Message] = {}  # of each call
-        self._tokens: Json = {}  # that no reply has been billed for yet
+        self._streaming_id: str | None = None  # The ID of the preview that is streaming without gaps.
+        self._replies_by_call_id: dict[str, Message] = {}  # The reply that holds each tool call.
+        self._unbilled_usage: Json = {}  # Token counts that are not yet added to a reply.
         self._billed_cents = 0
 
     def at(self, event: Json) -> None:
-        self._now = time_at(event, "processed_at") or self._now
+        """Remember the event's time, to use as the creation time of a new reply."""
+        self._event_time = time_at(event, "processed_at") or self._event_time
 
     @property
     def is_writing(self) -> bool:
-        return self._arriving is not None
+        return self._streaming_id is not None
 
-    def _reply(self) -> Message:
+    def _edit_reply(self) -> Message:
+        """Return the current reply and report it as changed. Start a new reply if there is none."""
         if self.open is None:
             self.open = Message(
-                "", None, "assistant", [], f"{self._anchor}-reply", self._now or time.time(), "streaming"
+                "",
+                None,
+                "assistant",
+                [],
+                f"{self._id_prefix}-reply",
+                self._event_time or time.time(),
+                "streaming",
             )
-        self._changed(self.open)
+        self._on_change(self.open)
         return self.open
 
     # Text
 
     def begin_preview(self, message_id: str) -> None:
+        """Add an empty text block that will show a message's text as it streams in."""
         if message_id not in self._previews:
-            self._previews[message_id], self._arriving = self._add_text(""), message_id
+            self._previews[message_id] = self._add_text("")
+            self._streaming_id = message_id
 
     def add_to_preview(self, message_id: str, text: str) -> None:
-        if message_id == self._arriving:
+        if message_id == self._streaming_id:
             self._previews[message_id]["text"] += text
-            self._reply()
+            self._edit_reply()
 
     def lose_the_stream(self) -> None:
-        """Later deltas would leave a hole. The whole message will come."""
-        self._arriving = None
+        """Ignore further streamed text for the current message, because the stream was disconnected.
+
+        Adding more text would leave a gap. The full message arrives later as a separate event.
+        """
+        self._streaming_id = None
 
     def say(self, event: Json) -> None:
+        """Add the content of an `agent.message` event to the reply, replacing any streamed preview."""
         self._drop_previews()
         for number, block in enumerate(map(well_shaped, objects_in(event.get("content")))):
-            if block["type"] == "text" and not number:
+            if block["type"] == "text" and number == 0:
                 self._add_text(block["text"])
             else:
-                self._reply().content.append(block)
+                self._edit_reply().content.append(block)
 
     def _add_text(self, text: str) -> Block:
-        """Text blocks that adjoin are read as one passage, but these are two messages."""
-        content = self._reply().content
+        """Append a text block to the reply, and return the block.
+
+        Adjacent text blocks are displayed as one passage, so a blank line is added between two messages.
+        """
+        content = self._edit_reply().content
         gap = "\n\n" if content and content[-1]["type"] == "text" else ""
         content.append({"type": "text", "text": gap + text})
         return content[-1]
@@ -72,61 +94,84 @@ class ReplyBuilder:
     def _drop_previews(self) -> None:
         if self._previews and self.open:
             previews = [*map(id, self._previews.values())]
-            self._reply().content[:] = [block for block in self.open.content if id(block) not in previews]
-        self._previews, self._arriving = {}, None
+            self._edit_reply().content[:] = [
+                block for block in self.open.content if id(block) not in previews
+            ]
+        self._previews = {}
+        self._streaming_id = None
 
     # Tools
 
     def call(self, event: Json) -> Block:
+        """Add the event's tool call to the reply, and return the new block."""
         server = text_at(event, "mcp_server_name")
         block: Block = {
             "type": "mcp_tool_use" if server else "server_tool_use",
             "id": text_at(event, "id"),
             "name": text_at(event, "name"),
             "input": event.get("input"),
-        } | ({"server_name": server} if server else {})
-        self._holders[block["id"]] = reply = self._reply()
+        }
+        if server:
+            block["server_name"] = server
+        self._replies_by_call_id[block["id"]] = reply = self._edit_reply()
         reply.content.append(block)
         return block
 
     def answer(self, call_id: str, event: Json) -> None:
-        """A result stands in the reply that made the call, though that may be closed by now."""
-        if holder := self._holders.pop(call_id, None):
+        """Add a tool result to the reply that made the call, even if that reply is already closed."""
+        if reply := self._replies_by_call_id.pop(call_id, None):
             result = {
                 "type": "agent_tool_result",
                 "tool_use_id": call_id,
                 "content": redact_json(event.get("content")),
             }
-            holder.content.append(result | ({"is_error": True} if event.get("is_error") else {}))
-            self._changed(holder)
+            if event.get("is_error"):
+                result["is_error"] = True
+            reply.content.append(result)
+            self._on_change(reply)
 
     def note(self, notice: str) -> None:
-        details = self._reply().details
+        """Attach a notice to the current reply, unless the reply already has that notice."""
+        details = self._edit_reply().details
         details["notices"] = list(dict.fromkeys([*details.get("notices", ()), notice]))
 
-    # Requests, cost and the end
+    # Model requests, cost, and ending a reply
 
     def begin_request(self, event_id: str) -> None:
-        self._drop_previews()  # of a request that failed, and is now made again
-        if self.open and len(self.open.content) >= _BLOCKS_IN_A_REPLY:
+        """Handle the start of a model request. Close the current reply if it has grown too long."""
+        self._drop_previews()  # Any remaining preview is from a failed request that is being retried.
+        if self.open and len(self.open.content) >= _MAX_BLOCKS_PER_REPLY:
             self.close(event_id)
 
     def end_request(self, usage: object) -> None:
-        self._tokens, self._arriving = total_usage([self._tokens, counts_in(usage)]), None
+        """Handle the end of a model request, and remember its token usage for the next call to `bill`."""
+        self._unbilled_usage = total_usage([self._unbilled_usage, counts_in(usage)])
+        self._streaming_id = None
 
     def bill(self, cents_so_far: int | None) -> None:
-        """The platform reports only the session's total, in whole cents, with the sandbox's time in it."""
-        more = None if cents_so_far is None else max(0, cents_so_far - self._billed_cents)
-        if self._tokens or more:
-            reply = self._reply()
-            reply.usage = total_usage([{"input_tokens": 0, "output_tokens": 0}, reply.usage, self._tokens])
-            reply.cost_usd = reply.cost_usd if more is None else round((reply.cost_usd or 0) + more / 100, 2)
-            self._tokens, self._billed_cents = {}, self._billed_cents + (more or 0)
+        """Add the tokens and the cost since the last call to the current reply.
+
+        The platform reports only the total cost of the session, in whole cents and including sandbox time.
+        `cents_so_far` is that total, or None if it is unknown.
+        """
+        new_cents = None if cents_so_far is None else max(0, cents_so_far - self._billed_cents)
+        if not self._unbilled_usage and not new_cents:
+            return
+        reply = self._edit_reply()
+        no_tokens = {"input_tokens": 0, "output_tokens": 0}
+        reply.usage = total_usage([no_tokens, reply.usage, self._unbilled_usage])
+        self._unbilled_usage = {}
+        if new_cents is not None:
+            reply.cost_usd = round((reply.cost_usd or 0) + new_cents / 100, 2)
+            self._billed_cents += new_cents
 
     def end(self, event_id: str, status: Status, stop_reason: str) -> Message:
-        """What was on screen of an interrupted message stays here, though the log does not keep it."""
+        """Finish the last reply of a turn with the given status, and return that reply.
+
+        If the turn was stopped or failed, the text streamed so far is kept, although the server drops it.
+        """
         self.bill(None)
-        reply = self._reply()
+        reply = self._edit_reply()
         if status != "complete":
             self._previews = {}
         self.close(event_id)
@@ -134,7 +179,9 @@ class ReplyBuilder:
         return reply
 
     def close(self, event_id: str) -> None:
+        """Mark the current reply as complete, so that further content starts a new reply."""
         self._drop_previews()
         if self.open:
-            self._reply().status = "complete"
-        self.open, self._anchor = None, event_id
+            self._edit_reply().status = "complete"
+        self.open = None
+        self._id_prefix = event_id

@@ -1,4 +1,7 @@
-"""Sending an agent a prompt. It stays a draft until the platform has it, and it never goes twice."""
+"""Sends a prompt to an agent, without ever sending it twice.
+
+The prompt remains the user's draft until the platform has received it.
+"""
 
 import asyncio
 import json
@@ -26,40 +29,47 @@ from claude_tui.text import digest, well_formed
 from claude_tui.threads import in_thread
 from claude_tui.wire.error_responses import may_have_worked
 
-PAUSES = (0.3, 1, 3)  # before each look for a message that was not confirmed
-_HAS_ENDED = "The agent's session has ended, and takes no more messages."
-_FORK = "/fork goes on as an ordinary chat."
+PAUSES = (0.3, 1, 3)  # The seconds to wait before each search for a prompt that was not confirmed.
+_SESSION_ENDED = "The agent's session has ended, and takes no more messages."
+_FORK_HINT = "/fork goes on as an ordinary chat."
 
 
 async def send(conversation: Conversation, text: str, attachments: Sequence[Attachment]) -> Follower:
-    """One that is sent while the agent is at work joins that turn."""
-    stops, prompt = conversation.stops, new_prompt(conversation.session.id, None, text, attachments)
+    """Send a prompt to the agent, and return the `Follower` that shows the agent's reply.
+
+    The first prompt creates the agent's session. A prompt that is sent while the agent is running becomes
+    part of the current turn.
+    """
+    stops_at_start = conversation.stops
+    prompt = new_prompt(conversation.session.id, None, text, attachments)
     async with conversation.lock:
         await conversation.reload_restrictions()
         target = await conversation.target()
         if link_of(conversation).state == "deleted":
-            raise UsageError(_HAS_ENDED, _FORK)
+            raise UsageError(_SESSION_ENDED, _FORK_HINT)
         if not link_of(conversation).session_id:
             await start_session.start(conversation, target, title_for(prompt))
         elif not conversation.stored:
             await start_session.save(conversation)
         log, geo = log_of(conversation), link_of(conversation).geo
-        kept = GateInput(target.bounds, geo, "the agent's session")
-        restriction_gate.check(kept.bounds, Restrictions(geo), kept.purpose)  # before any upload
+        gate_input = GateInput(target.bounds, geo, "the agent's session")
+        # Check the restrictions before any file is uploaded.
+        restriction_gate.check(gate_input.bounds, Restrictions(geo), gate_input.purpose)
         async with follow(conversation).held_open() as service:
-            _require_an_ear(conversation, log)
+            _require_ready_for_prompt(conversation, log)
             paths, uploads = {}, {}
-            for file in (each for each in attachments if each.kind == "file"):
-                file_id, paths[file.sha256] = await _mounted(service, log, file, kept)
+            files = [attachment for attachment in attachments if attachment.kind == "file"]
+            for file in files:
+                file_id, paths[file.sha256] = await _upload_and_mount(service, log, file, gate_input)
                 uploads[f"{account_of(target.profile)}/{file.sha256}"] = file_id
             if uploads:
                 prompt.details["uploads"] = uploads
             blocks = await in_thread(
                 lambda: prompt_content.of_a_prompt(well_formed(text), attachments, paths)
             )
-            if conversation.stops != stops:
+            if conversation.stops != stops_at_start:
                 raise UsageError(STOPPED)
-            event_id = await _sent_once(conversation, service, blocks, kept)
+            event_id = await _send_once(conversation, service, blocks, gate_input)
             log.expect(event_id, prompt)
             for attachment in attachments:
                 conversation.add_blob(attachment.data)
@@ -68,72 +78,92 @@ async def send(conversation: Conversation, text: str, attachments: Sequence[Atta
         return follow(conversation)
 
 
-def _require_an_ear(conversation: Conversation, log: EventLog) -> None:
+def _require_ready_for_prompt(conversation: Conversation, log: EventLog) -> None:
+    """Raise `UsageError` if the session has ended, or if it needs an approval that nobody here can give."""
     if log.has_ended:
-        raise UsageError(_HAS_ENDED, _FORK)
-    question = next((call for call in log.calls.values() if call.needs == "confirmation"), None)
-    if question and not conversation.run_mode.is_attended:
-        raise UsageError(f"{waiting_for(question)}, so nothing was sent.")
+        raise UsageError(_SESSION_ENDED, _FORK_HINT)
+    unapproved_call = next((call for call in log.calls.values() if call.needs == "confirmation"), None)
+    if unapproved_call and not conversation.run_mode.is_attended:
+        raise UsageError(f"{waiting_for(unapproved_call)}, so nothing was sent.")
 
 
-async def _mounted(
-    service: ServiceClient, log: EventLog, file: Attachment, kept: GateInput
+async def _upload_and_mount(
+    service: ServiceClient, log: EventLog, file: Attachment, gate_input: GateInput
 ) -> tuple[str, str]:
+    """Put a file in the agent's sandbox unless it is already there. Return its file ID and sandbox path."""
     if file.sha256 not in log.mounted:
-        file_id = await files_api.upload(service, file.name, file.media_type, file.data, kept)
+        file_id = await files_api.upload(service, file.name, file.media_type, file.data, gate_input)
         path = await agent_sessions.mount(service, log.session_id, file_id, safe_name(file.name))
         log.mounted[file.sha256] = (file_id, path)
     return log.mounted[file.sha256]
 
 
-async def _sent_once(
-    conversation: Conversation, service: ServiceClient, blocks: list[Block], kept: GateInput
+async def _send_once(
+    conversation: Conversation, service: ServiceClient, blocks: list[Block], gate_input: GateInput
 ) -> str:
-    """Returns its ID. The API takes no idempotency key, so after an unclear failure the log is searched."""
-    log, gist = log_of(conversation), prompt_content.gist_of(blocks)
-    key = f"{gist}/{await in_thread(lambda: digest(json.dumps(blocks).encode())[:16])}"
-    if key in link_of(conversation).unconfirmed and (event_id := await _arrival(conversation, service, key)):
+    """Send a prompt unless an earlier attempt has already delivered it, and return the prompt's event ID.
+
+    The API has no idempotency key. So if it is unclear whether an attempt worked, the session's events are
+    searched for the prompt.
+    """
+    log = log_of(conversation)
+    fingerprint = prompt_content.gist_of(blocks)
+    content_hash = await in_thread(lambda: digest(json.dumps(blocks).encode())[:16])
+    key = f"{fingerprint}/{content_hash}"
+    event_id = None
+    if key in link_of(conversation).unconfirmed:
+        event_id = await _find_on_server(conversation, service, key)
+    if event_id:
         conversation.emit(events.UserNotified("That message had arrived after all, so it is not sent again."))
     else:
-        unconfirmed = link_of(conversation).unconfirmed | {key: [*log.ids_by_gist[gist]]}
+        unconfirmed = link_of(conversation).unconfirmed | {key: [*log.ids_by_gist[fingerprint]]}
         update_link(conversation, unconfirmed=unconfirmed)
-        await conversation.save()  # so that it is known after a crash, too
-        event_id = await _posted(conversation, service, blocks, kept, key)
-    log.ids_by_gist[gist][event_id] = None
-    others = {
-        each: [*known, event_id] if _gist_in(each) == gist else known
-        for each, known in link_of(conversation).unconfirmed.items()
-        if each != key
-    }
-    # One that has shown up meanwhile has been seen in the chat, so the same words would be a new prompt.
-    update_link(
-        conversation, unconfirmed={k: known for k, known in others.items() if not _new(log, k, known)}
-    )
+        await conversation.save()  # Save first, so that the attempt is remembered even after a crash.
+        event_id = await _post(conversation, service, blocks, gate_input, key)
+    log.ids_by_gist[fingerprint][event_id] = None
+    still_unconfirmed = {}
+    for other_key, known_ids in link_of(conversation).unconfirmed.items():
+        if other_key == key:
+            continue
+        if _fingerprint_in(other_key) == fingerprint:
+            known_ids = [*known_ids, event_id]
+        # Drop a prompt that has arrived in the meantime. The user has seen it in the chat, so sending the
+        # same text again would be a new prompt.
+        if not _find_new_prompt_id(log, other_key, known_ids):
+            still_unconfirmed[other_key] = known_ids
+    update_link(conversation, unconfirmed=still_unconfirmed)
     return event_id
 
 
-async def _posted(
-    conversation: Conversation, service: ServiceClient, blocks: list[Block], kept: GateInput, key: str
+async def _post(
+    conversation: Conversation, service: ServiceClient, blocks: list[Block], gate_input: GateInput, key: str
 ) -> str:
-    link, message = link_of(conversation), {"type": "user.message", "content": blocks}
+    """Post a prompt to the session, and return its event ID.
+
+    If the request fails but may have reached the server, search for the prompt before raising the error.
+    """
+    link = link_of(conversation)
+    message = {"type": "user.message", "content": blocks}
     try:
-        echoes = await agent_sessions.send(service, link.session_id, [message], kept)
-        if event_id := text_at(echoes and echoes[0], "id"):
+        echoes = await agent_sessions.send(service, link.session_id, [message], gate_input)
+        event_id = text_at(echoes[0], "id") if echoes else ""
+        if event_id:
             return event_id
         error = RequestError("The platform did not confirm the message.")
     except RequestError as failure:
         if not may_have_worked(failure):
-            update_link(conversation, unconfirmed={k: ids for k, ids in link.unconfirmed.items() if k != key})
-            is_spent = link.budget_cents is not None and (link.cost_cents or 0) >= link.budget_cents
-            if failure.status == 400 and (is_spent or failure.mentions("budget")):
+            unconfirmed = {other_key: ids for other_key, ids in link.unconfirmed.items() if other_key != key}
+            update_link(conversation, unconfirmed=unconfirmed)
+            is_budget_spent = link.budget_cents is not None and (link.cost_cents or 0) >= link.budget_cents
+            if failure.status == 400 and (is_budget_spent or failure.mentions("budget")):
                 failure.hint = "Raise the session's budget: /budget USD in the app, or --budget USD."
             raise
         error = failure
     for pause in PAUSES:
         await asyncio.sleep(pause)
         with suppress(RequestError):
-            if found := await _arrival(conversation, service, key):
-                return found
+            if found_id := await _find_on_server(conversation, service, key):
+                return found_id
     error.hint = (
         "It is not known whether the message arrived. If you send it again, it is first looked "
         "for in the log."
@@ -141,19 +171,22 @@ async def _posted(
     raise error
 
 
-async def _arrival(conversation: Conversation, service: ServiceClient, key: str) -> str | None:
-    log, known = log_of(conversation), link_of(conversation).unconfirmed[key]
-    if not _new(log, key, known):
+async def _find_on_server(conversation: Conversation, service: ServiceClient, key: str) -> str | None:
+    """Return the event ID of the unconfirmed prompt `key` if the server has received it, or else None."""
+    log, known_ids = log_of(conversation), link_of(conversation).unconfirmed[key]
+    if not _find_new_prompt_id(log, key, known_ids):
         for event in await agent_sessions.messages_sent(service, log.session_id):
             if text_at(event, "id"):
                 log.ids_by_gist[prompt_content.gist_of(event.get("content"))][event["id"]] = None
-    return _new(log, key, known)
+    return _find_new_prompt_id(log, key, known_ids)
 
 
-def _new(log: EventLog, key: str, known: list[str]) -> str | None:
-    """The ID of a prompt in the log that may be this one."""
-    return next((each for each in log.ids_by_gist[_gist_in(key)] if each not in known), None)
+def _find_new_prompt_id(log: EventLog, key: str, known_ids: list[str]) -> str | None:
+    """Return the ID of a logged prompt that has the same fingerprint as `key` and is not in `known_ids`."""
+    return next(
+        (event_id for event_id in log.ids_by_gist[_fingerprint_in(key)] if event_id not in known_ids), None
+    )
 
 
-def _gist_in(key: str) -> str:
+def _fingerprint_in(key: str) -> str:
     return key.partition("/")[0]

@@ -1,4 +1,7 @@
-"""From what the user asks for to an agent's session; and a chat for a session that began elsewhere."""
+"""Sets up and starts an agent's session from the user's choices.
+
+This module also creates agents, and creates a local chat for a session that was started elsewhere.
+"""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -28,26 +31,34 @@ from claude_tui.threads import in_thread
 
 READ_ONLY = ":read-only"
 MOST_MEMORY_STORES = 8
-_OVERRIDES = (ChatOptions.model, ChatOptions.effort, ChatOptions.system)
+_OVERRIDABLE_SETTINGS = (ChatOptions.model, ChatOptions.effort, ChatOptions.system)
 
 
 class SessionChoices(NamedTuple):
+    """What the user has chosen for a new agent session: the agent, its sandbox, budget and resources."""
+
     agent: Agent
     environment: Environment
     budget_cents: int | None
     vaults: Sequence[Resource] = ()
-    memory_stores: Mapping[Resource, bool] = {}  # whether it may write to each
+    memory_stores: Mapping[Resource, bool] = {}  # Whether the agent may write to each store.
 
 
-def cents_of(typed: str) -> int | None:
-    """None for no budget."""
+def cents_of(text: str) -> int | None:
+    """Parse a budget in US dollars, such as "2.50" or "$3", and return it in cents.
+
+    Return None for "none", which means no budget. Raise `UsageError` if the amount is not valid.
+    """
+    text = text.strip()
+    if text.lower() == "none":
+        return None
     try:
-        dollars = None if typed.strip().lower() == "none" else float(typed.strip().removeprefix("$"))
+        dollars = float(text.removeprefix("$"))
     except ValueError:
         dollars = math.nan
-    if dollars is not None and not 0.01 <= dollars < 1e7:
+    if not 0.01 <= dollars < 1e7:
         raise UsageError("The budget must be an amount of US dollars, such as 2.50, or none.")
-    return None if dollars is None else round(dollars * 100)
+    return round(dollars * 100)
 
 
 async def chosen_by_name(
@@ -58,33 +69,42 @@ async def chosen_by_name(
     vaults: Sequence[str],
     memory_stores: Sequence[str],
 ) -> SessionChoices:
-    cents = cents_of(str(conversation.core.settings.agents.budget) if budget is None else budget)
+    """Look up the agent, environment, vaults and memory stores that the user has named.
+
+    Without `environment`, the agent's default one is used. Without `budget`, the budget comes from the
+    settings. A memory store's name may end in ":read-only".
+    """
+    if budget is None:
+        budget = str(conversation.core.settings.agents.budget)
+    cents = cents_of(budget)
     service = await conversation.service()
     agent = find(await agent_definitions.listed(service), name, "agent", agent_definitions.NONE_YET)
-    every = await agent_definitions.environments(service)
-    where = (
-        find(every, environment, "environment")
-        if environment
-        else agent_definitions.usual_environment(agent, every)
-    )
-    if where is None:
-        known = one_line(", ".join(each.name for each in every), 400)
-        hint = f"Give --environment, with one of: {known}." if every else agent_definitions.NONE_YET
+    all_environments = await agent_definitions.environments(service)
+    sandbox: Environment | None
+    if environment:
+        sandbox = find(all_environments, environment, "environment")
+    else:
+        sandbox = agent_definitions.usual_environment(agent, all_environments)
+    if sandbox is None:
+        names = one_line(", ".join(candidate.name for candidate in all_environments), 400)
+        hint = (
+            f"Give --environment, with one of: {names}." if all_environments else agent_definitions.NONE_YET
+        )
         raise UsageError(f"{one_line(agent.name)} has no environment of its own.", hint)
     all_vaults = await agent_definitions.vaults(service) if vaults else []
     all_stores = await agent_definitions.memory_stores(service) if memory_stores else []
-    stores = {
-        find(all_stores, each.removesuffix(READ_ONLY), "memory store"): not each.endswith(READ_ONLY)
-        for each in memory_stores
-    }
-    return SessionChoices(
-        agent, where, cents, [*dict.fromkeys(find(all_vaults, each, "vault") for each in vaults)], stores
-    )
+    is_writable_by_store = {}
+    for store_name in memory_stores:
+        store = find(all_stores, store_name.removesuffix(READ_ONLY), "memory store")
+        is_writable_by_store[store] = not store_name.endswith(READ_ONLY)
+    chosen_vaults = list(dict.fromkeys(find(all_vaults, vault_name, "vault") for vault_name in vaults))
+    return SessionChoices(agent, sandbox, cents, chosen_vaults, is_writable_by_store)
 
 
-def refuse_what_cannot_apply(given: Layer) -> None:
-    for setting in given.only(*CHAT).without(*_OVERRIDES, ChatOptions.geo):
-        if given[setting] != setting.default:
+def refuse_what_cannot_apply(options: Layer) -> None:
+    """Raise `UsageError` if `options` changes a chat setting that an agent does not support."""
+    for setting in options.only(*CHAT).without(*_OVERRIDABLE_SETTINGS, ChatOptions.geo):
+        if options[setting] != setting.default:
             hint = (
                 "An agent has its own. Only its model, effort, system prompt and geography can be replaced."
             )
@@ -92,39 +112,48 @@ def refuse_what_cannot_apply(given: Layer) -> None:
 
 
 async def beside(conversation: Conversation) -> Conversation:
-    """A new chat on the same connection, and in the same geography."""
-    core, selection = conversation.core, conversation.chat_settings()
+    """Return a new, empty chat with the same connection and geography as `conversation`."""
+    core, chat_settings = conversation.core, conversation.chat_settings()
 
-    def opened() -> Conversation:
-        geo = in_force(core.connections, selection).geo
-        place = selection.options.only(ProfileChoice.profile, *ADDRESS)
-        chat_options.start_with(
-            new := Conversation(core), OptionChange(place | ChatOptions.geo.to(geo) if geo else place)
-        )
-        return new
+    def create_chat() -> Conversation:
+        geo = in_force(core.connections, chat_settings).geo
+        options = chat_settings.options.only(ProfileChoice.profile, *ADDRESS)
+        if geo:
+            options = options | ChatOptions.geo.to(geo)
+        new_chat = Conversation(core)
+        chat_options.start_with(new_chat, OptionChange(options))
+        return new_chat
 
-    return await in_thread(opened)
+    return await in_thread(create_chat)
 
 
-async def plan(conversation: Conversation, choice: SessionChoices, given: Layer = EMPTY) -> None:
-    """Makes a new chat an agent's. Nothing is sent. `given` may replace the agent's own settings."""
+async def plan(conversation: Conversation, choice: SessionChoices, options: Layer = EMPTY) -> None:
+    """Turn a new chat into an agent chat, and prepare the request that will create its session.
+
+    The request is not sent until the first prompt. `options` may override the agent's own settings.
+    """
     agent = choice.agent
     if len(choice.memory_stores) > MOST_MEMORY_STORES:
         raise UsageError(f"A session takes {MOST_MEMORY_STORES} memory stores at most.")
-    target = await _aim(conversation, agent, given)
-    # An override replaces the whole of `model`, so what the agent has is carried over.
+    target = await _resolve_target(conversation, agent, options)
+    # An override replaces the whole `model` object, so start from the agent's own values.
     model = agent.model | target.route.body
-    model |= {"id": target.route.model_id} if given[ChatOptions.model] else {}
-    model |= {"effort": given[ChatOptions.effort]} if given[ChatOptions.effort] else {}
-    overrides: Json = {"model": model} if model != agent.model else {}
-    overrides |= {"system": given[ChatOptions.system]} if given[ChatOptions.system] else {}
+    if options[ChatOptions.model]:
+        model["id"] = target.route.model_id
+    if options[ChatOptions.effort]:
+        model["effort"] = options[ChatOptions.effort]
+    overrides: Json = {}
+    if model != agent.model:
+        overrides["model"] = model
+    if options[ChatOptions.system]:
+        overrides["system"] = options[ChatOptions.system]
     stores = [
         {
             "type": "memory_store",
             "memory_store_id": store.id,
-            "access": "read_write" if writes else "read_only",
+            "access": "read_write" if is_writable else "read_only",
         }
-        for store, writes in choice.memory_stores.items()
+        for store, is_writable in choice.memory_stores.items()
     ]
     body = {
         "agent": {"type": "agent_with_overrides", "id": agent.id, **overrides} if overrides else agent.id,
@@ -134,74 +163,94 @@ async def plan(conversation: Conversation, choice: SessionChoices, given: Layer 
         "resources": stores,
     }
     geo = model.get("inference_geo")
+    terms = terms_of(choice)
+    if restricts(geo):
+        terms += (f"It is kept to the geography {geo}.",)
     conversation.session.agent = AgentLink(
         agent.name or agent.id,
         target.route.model.name,
         geo if restricts(geo) else None,
         budget_cents=choice.budget_cents,
         plan={key: value for key, value in body.items() if value},
-        terms=(*terms_of(choice), *([f"It is kept to the geography {geo}."] if restricts(geo) else [])),
+        terms=terms,
     )
 
 
-async def _aim(conversation: Conversation, agent: Agent, given: Layer) -> Target:
-    """The agent's own geography is a restriction like any other."""
+async def _resolve_target(conversation: Conversation, agent: Agent, options: Layer) -> Target:
+    """Set the chat to the agent's model, or the one in `options`, and return the resulting target.
+
+    If the agent is limited to a geography, that limit is added to the chat's other restrictions.
+    """
     session = conversation.session
-    session.options |= ChatOptions.model.to(given[ChatOptions.model] or agent.model_id)
+    session.options |= ChatOptions.model.to(options[ChatOptions.model] or agent.model_id)
     if restricts(agent.geo):
         session.restrictions = session.restrictions.narrowed_by(Restrictions(agent.geo))
     target = await conversation.target()
-    refuse_adapted(target.parameters, given)
+    refuse_adapted(target.parameters, options)
     return target
 
 
 def budget_in_words(cents: int | None) -> str:
-    budget = (
-        "It has no budget, and cannot get one later"
-        if cents is None
-        else f"Its budget is {in_dollars(cents)}"
-    )
+    """Return two sentences for the user that state the session's budget and what the session pays for."""
+    if cents is None:
+        budget = "It has no budget, and cannot get one later"
+    else:
+        budget = f"Its budget is {in_dollars(cents)}"
     return f"{budget}. It pays for tokens at list price, and $0.08 for each hour that it runs."
 
 
 def terms_of(choice: SessionChoices) -> tuple[str, ...]:
-    """What the user should know before it starts."""
-    where = choice.environment
-    stores = (
-        f"{each.name}{'' if writes else ' (read only)'}" for each, writes in choice.memory_stores.items()
-    )
-    lists = {"Vaults": ", ".join(each.name for each in choice.vaults), "Memory stores": ", ".join(stores)}
-    return (
+    """Return the facts to show the user before a session starts, one string for each topic.
+
+    The topics are, in order: the budget, tool approval, network access, and any vaults and memory stores.
+    """
+    environment = choice.environment
+    terms = [
         budget_in_words(choice.budget_cents),
         "Its tools ask first." if choice.agent.asks_first else "Some of its tools may run without asking.",
-        f"Its sandbox, {one_line(where.name, 60)}, {where.reach}.",
-        *(f"{noun}: {one_line(names)}." for noun, names in lists.items() if names),
+        f"Its sandbox, {one_line(environment.name, 60)}, {environment.reach}.",
+    ]
+    vault_names = ", ".join(vault.name for vault in choice.vaults)
+    if vault_names:
+        terms.append(f"Vaults: {one_line(vault_names)}.")
+    store_names = ", ".join(
+        store.name if is_writable else f"{store.name} (read only)"
+        for store, is_writable in choice.memory_stores.items()
     )
+    if store_names:
+        terms.append(f"Memory stores: {one_line(store_names)}.")
+    return tuple(terms)
 
 
 async def start(conversation: Conversation, target: Target, title: str) -> None:
-    """The chat is saved with its link before any prompt goes, so that no work can be left without one."""
+    """Create the agent's session on the platform, and save the chat with a link to that session.
+
+    The chat is saved before any prompt is sent, so an agent never works without a chat that points to it.
+    """
     link, session = link_of(conversation), conversation.session
     service = await conversation.service()
-    kept = GateInput(target.bounds, link.geo, "the agent's session")
-    made = await agent_sessions.create(service, link.plan, title, session.id, kept)
-    _tie(conversation, target, made, title)
-    if made.budget_cents != link.budget_cents:
+    gate_input = GateInput(target.bounds, link.geo, "the agent's session")
+    remote = await agent_sessions.create(service, link.plan, title, session.id, gate_input)
+    _link_to_session(conversation, target, remote, title)
+    if remote.budget_cents != link.budget_cents:
         conversation.emit(
             events.UserNotified("The platform has not confirmed the budget, so it may not hold.")
         )
     await save(conversation)
 
 
-def _tie(conversation: Conversation, target: Target, remote: AgentSession, title: str) -> None:
-    """The geography is the one that the platform confirms, since a gateway may drop what was asked for."""
+def _link_to_session(conversation: Conversation, target: Target, remote: AgentSession, title: str) -> None:
+    """Link the chat to a session on the platform, and set the chat's title, model and profile.
+
+    The link records the geography that the platform reports, because a gateway may drop the requested one.
+    """
     session, agent = conversation.session, remote.agent
     conversation.set_options(session, target.saved)
     session.restrictions = session.restrictions.narrowed_by(target.restrictions)
     session.title, session.model, session.profile = title, target.route.model.name, target.profile.name
-    before = session.agent or AgentLink(agent.name or agent.id, target.route.model.name)
+    link = session.agent or AgentLink(agent.name or agent.id, target.route.model.name)
     session.agent = replace(
-        before,
+        link,
         geo=agent.geo if restricts(agent.geo) else None,
         session_id=remote.id,
         state="idle",
@@ -213,37 +262,52 @@ def _tie(conversation: Conversation, target: Target, remote: AgentSession, title
 
 
 async def save(conversation: Conversation) -> None:
+    """Write the chat to the database, even though it has no messages yet."""
     await conversation.save_prompts({}, ())
 
 
 async def known_chat(core: Core, session_id: str) -> str | None:
-    """The ID of the chat that mirrors it. A deleted one is brought back."""
+    """Return the ID of the local chat that is linked to an agent's session, or None if there is none.
+
+    If that chat was deleted, it is restored.
+    """
     chats = await core.history.read(lambda store: store.chats_of_agents())
     if session_id in chats:
         await core.history.write(lambda store: store.restore(chats[session_id]))
     return chats.get(session_id)
 
 
-async def chat_for(new: Conversation, remote: AgentSession) -> str:
-    """If there is none yet, `new` becomes it."""
-    if chat_id := await known_chat(new.core, remote.id):
+async def chat_for(new_chat: Conversation, remote: AgentSession) -> str:
+    """Return the ID of the local chat for the agent session `remote`.
+
+    If there is no such chat yet, link `new_chat` to the session and save it.
+    """
+    if chat_id := await known_chat(new_chat.core, remote.id):
         return chat_id
     title = one_line(remote.title or remote.agent.name or remote.id, 60)
-    _tie(new, await _aim(new, remote.agent, EMPTY), remote, title)
-    new.session.created_at = remote.created_at or new.session.created_at
-    await save(new)
-    return new.session.id
+    _link_to_session(new_chat, await _resolve_target(new_chat, remote.agent, EMPTY), remote, title)
+    new_chat.session.created_at = remote.created_at or new_chat.session.created_at
+    await save(new_chat)
+    return new_chat.session.id
 
 
 async def create_agent(
-    conversation: Conversation, name: str, where: NetworkAccess | str, given: Layer = EMPTY
+    conversation: Conversation, name: str, network_or_environment: NetworkAccess | str, options: Layer = EMPTY
 ) -> tuple[Agent, Environment]:
-    """With that chat's model and geography, and the effort and system prompt of `given`."""
+    """Create an agent on the platform, and return it together with its sandbox environment.
+
+    The model and geography come from `conversation`, and the effort and system prompt from `options`.
+    `network_or_environment` is the network access for a new environment, or the name or ID of an existing
+    one.
+    """
     service = await conversation.service()
     service.require(AGENTS)
     target = await conversation.target()
-    refuse_adapted(target.parameters, given)
+    refuse_adapted(target.parameters, options)
     model: Json = {"id": target.route.model_id, **target.route.body}
-    model |= {"effort": given[ChatOptions.effort]} if given[ChatOptions.effort] else {}
-    kept = GateInput(target.bounds, target.route.geo, "the agent")
-    return await agent_definitions.create(service, name, model, given[ChatOptions.system], where, kept)
+    if options[ChatOptions.effort]:
+        model["effort"] = options[ChatOptions.effort]
+    gate_input = GateInput(target.bounds, target.route.geo, "the agent")
+    return await agent_definitions.create(
+        service, name, model, options[ChatOptions.system], network_or_environment, gate_input
+    )

@@ -1,4 +1,4 @@
-"""The command line. Each command lives in a module of its own, imported only when it runs."""
+"""The entry point of the command line. Each command has its own module, imported only when needed."""
 
 import atexit
 import gc
@@ -15,21 +15,26 @@ _OBJECTS_BETWEEN_COLLECTIONS = 50_000
 
 
 def main() -> None:
-    # Imports make many objects and no garbage, and at exit nothing needs collecting.
+    """Run the `claude-tui` command, and exit with its status."""
+    # Collect garbage rarely, and not at all on exit: imports create many objects but no garbage.
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     atexit.register(gc.freeze)
-    _skip_the_command_line_of_httpx()
+    _skip_httpx_cli_import()
     exclude_working_folder_from_search()
     sys.exit(_run(sys.argv[1:]))
 
 
-def _skip_the_command_line_of_httpx() -> None:
-    """It is optional, but httpx loads it wherever Rich is installed, and that is a sixth of `ask`'s time."""
+def _skip_httpx_cli_import() -> None:
+    """Prevent httpx from importing its optional command-line tool.
+
+    httpx imports that tool whenever Rich is installed, which takes a sixth of the running time of `ask`.
+    """
     modules: dict[str, Any] = sys.modules
     modules.setdefault("httpx._main", None)
 
 
 def _run(arguments: list[str]) -> int:
+    """Run the command, print any error as a plain message, and return the exit status."""
     for stream in (sys.stdout, sys.stderr):
         if reconfigure := getattr(stream, "reconfigure", None):
             reconfigure(encoding=None if stream.isatty() else "utf-8", errors="replace")
@@ -40,11 +45,12 @@ def _run(arguments: list[str]) -> int:
         return INTERRUPTED
     except Terminated as terminated:
         return terminated.exit_status
-    except AppError as problem:
-        print_notice(f"Error: {problem}")
-        return problem.exit_status
+    except AppError as error:
+        print_notice(f"Error: {error}")
+        return error.exit_status
     except OSError as error:
-        if not isinstance(error, BrokenPipeError):  # then the reader has just gone, as `head` does
+        # A broken pipe only means that the reader has exited, as `head` does, so it is not reported.
+        if not isinstance(error, BrokenPipeError):
             print_notice(f"Error: {error.filename or 'Could not write the output'}: {error.strerror}.")
         with suppress(OSError):
             discard(sys.stdout)

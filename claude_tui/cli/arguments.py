@@ -1,4 +1,4 @@
-"""The values of the options that several commands share."""
+"""The parsed values of the command-line options that several commands share."""
 
 from typing import NamedTuple
 
@@ -6,6 +6,8 @@ from claude_tui.config.layers import EMPTY, Layer
 
 
 class AgentArguments(NamedTuple):
+    """The values of `--agent`, `--environment`, `--budget`, `--vault` and `--memory`."""
+
     name: str | None = None
     environment: str | None = None
     budget: str | None = None
@@ -14,9 +16,11 @@ class AgentArguments(NamedTuple):
 
 
 class Arguments(NamedTuple):
-    flags: Layer = EMPTY
+    """The parsed values of the options that several commands share."""
+
+    flags: Layer = EMPTY  # The settings that were given as options, such as `--model`.
     preset: str | None = None
     no_guardrail: bool = False
-    session: str | None = None
+    session: str | None = None  # The ID of the session to continue, or "last".
     demo: bool = False
     agent: AgentArguments = AgentArguments()

@@ -1,4 +1,4 @@
-"""What `ask` does in an agent's chat, whose session has a life of its own."""
+"""Implements `claude-tui ask` for a chat with a Managed Agent, whose session outlives the command."""
 
 import asyncio
 from collections.abc import Sequence
@@ -18,22 +18,25 @@ from claude_tui.errors import UsageError
 from claude_tui.model.agent_link import may_have_made_files
 from claude_tui.model.message import Attachment, Message
 
-_SLOW_TO_STOP = "Waiting for the agent to stop. Press Ctrl+C again to leave without waiting."
+_SLOW_STOP_NOTICE = "Waiting for the agent to stop. Press Ctrl+C again to leave without waiting."
 
 
-class _OnlyAnswers(ReplyPrinter):
-    """The log also has what came before this prompt, and what answers others'."""
+class _OwnRepliesPrinter(ReplyPrinter):
+    """Prints only the agent's replies to the prompt that this command sent.
+
+    The session also contains earlier replies, and replies to prompts from other clients.
+    """
 
     def __init__(self, conversation: Conversation, printer: ReplyPrinter) -> None:
         self._conversation, self._printer = conversation, printer
-        self._ended: set[str] = set()
+        self._ended_ids: set[str] = set()
 
     def show(self, message: Message | None = None) -> None:
         for reply in answers(self._conversation):
-            if reply.id not in self._ended:
+            if reply.id not in self._ended_ids:
                 self._printer.show(reply)
             if reply.status != "streaming":
-                self._ended.add(reply.id)
+                self._ended_ids.add(reply.id)
 
 
 def ask(
@@ -43,25 +46,25 @@ def ask(
     printer: ReplyPrinter,
     arguments: Arguments,
 ) -> Follower:
-    # An agent may replace the text that it has begun, which only a terminal can show.
+    """Send a prompt to the agent, print its replies, and return the `Follower` after it has finished."""
+    # An agent may replace text that it has started to stream, and only a terminal can show that.
     conversation.run_mode = RunMode(is_watched=printer.can_rewrite, is_attended=False)
     for term in link_of(conversation).terms:
         print_notice(term)
     startup.change_the_budget(conversation, arguments)
-    report_on(
-        conversation, only_answers := _OnlyAnswers(conversation, printer), arguments.flags[ChatOptions.tools]
-    )
+    own_printer = _OwnRepliesPrinter(conversation, printer)
+    report_on(conversation, own_printer, arguments.flags[ChatOptions.tools])
 
     async def work() -> Follower:
         try:
-            follower = await _sent(conversation, text, attachments)
+            follower = await _send(conversation, text, attachments)
             printer.on_failure = follower.stop
-            only_answers.show()  # the stream may have been quicker than the prompt's confirmation
+            own_printer.show()  # Replies may have arrived before the prompt was confirmed.
             try:
                 await follower.finished()
             except asyncio.CancelledError:
                 await _interrupt(conversation)
-            only_answers.show()
+            own_printer.show()
             return follower
         finally:
             await conversation.leave_turns()
@@ -69,11 +72,15 @@ def ask(
     try:
         return startup.run(conversation.core, work())
     finally:
-        _say_how_to_go_on(conversation)
+        _print_next_steps(conversation)
 
 
-async def _sent(conversation: Conversation, text: str, attachments: Sequence[Attachment]) -> Follower:
-    """Ctrl+C keeps it from going, or if it is on its way, interrupts what it starts."""
+async def _send(conversation: Conversation, text: str, attachments: Sequence[Attachment]) -> Follower:
+    """Send the prompt, and return the `Follower` that shows the reply.
+
+    Ctrl+C cancels a prompt that has not been sent yet. If the request is already in progress, Ctrl+C
+    interrupts the turn that the prompt starts.
+    """
     sending = asyncio.create_task(send_to_agent.send(conversation, text, attachments))
     try:
         return await asyncio.shield(sending)
@@ -87,14 +94,14 @@ async def _sent(conversation: Conversation, text: str, attachments: Sequence[Att
 
 
 async def _interrupt(conversation: Conversation) -> None:
-    slow = asyncio.get_running_loop().call_later(1, print_notice, _SLOW_TO_STOP)
+    notice_timer = asyncio.get_running_loop().call_later(1, print_notice, _SLOW_STOP_NOTICE)
     try:
         await conversation.stop_turns()
     finally:
-        slow.cancel()
+        notice_timer.cancel()
 
 
-def _say_how_to_go_on(conversation: Conversation) -> None:
+def _print_next_steps(conversation: Conversation) -> None:
     link = link_of(conversation)
     if not link.session_id or not conversation.core.can(Capability.LASTING):
         return

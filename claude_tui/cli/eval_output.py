@@ -1,4 +1,4 @@
-"""Running an eval outside the app, and printing how it stands."""
+"""Runs an eval from the command line, without the full-screen app, and prints its results."""
 
 import asyncio
 import sys
@@ -24,8 +24,13 @@ from claude_tui.text import printable
 
 
 def go_on(core: Core, evaluation: Eval, as_json: bool, *, waits: bool) -> int:
+    """Run or resume an eval with a progress bar, print its results, and return the exit status.
+
+    If `waits` is False, return as soon as any batches are submitted.
+    """
     core.history.may_write_in_place = True
-    bar, store = ProgressBar(), core.history.open()
+    bar = ProgressBar()
+    store = core.history.open()
 
     async def work() -> bool:
         with suppress(asyncio.CancelledError):
@@ -35,45 +40,51 @@ def go_on(core: Core, evaluation: Eval, as_json: bool, *, waits: bool) -> int:
         return False
 
     try:
-        status = 0 if startup.run(core, work()) else INTERRUPTED
+        has_finished = startup.run(core, work())
+        status = 0 if has_finished else INTERRUPTED
     except UsageError:
         raise
-    except AppError as error:  # what has come is still worth showing
+    except AppError as error:  # The results so far are still worth showing.
         print_notice(f"Error: {error}")
         status = 1
-    outcome = sum_up(store, evaluation.id, as_json, is_kept=not core.backend.disclaimer)
-    return status or outcome
+    summary_status = sum_up(store, evaluation.id, as_json, is_saved=not core.backend.disclaimer)
+    return status or summary_status
 
 
-def sum_up(store: Store, eval_id: str, as_json: bool, *, is_kept: bool) -> int:
-    shown = print_board(store, eval_id, as_json)
-    if is_kept:
-        print_notice(_next_step(store, shown))
-    return 0 if shown.progress.status in ("complete", "waiting") else 1
+def sum_up(store: Store, eval_id: str, as_json: bool, *, is_saved: bool) -> int:
+    """Print an eval's results, and return the exit status: 0 if it is complete or waiting for batches.
+
+    If `is_saved` is True, also print the command that the user can run next.
+    """
+    board = print_board(store, eval_id, as_json)
+    if is_saved:
+        print_notice(_next_step(store, board))
+    return 0 if board.progress.status in ("complete", "waiting") else 1
 
 
-def _next_step(store: Store, shown: scoreboard.Scoreboard) -> str:
-    eval_id, left = shown.eval.id, shown.eval.size - shown.progress.done
-    if not all(each.remote_id for each in storage.open_submissions(store, eval_id)):
+def _next_step(store: Store, board: scoreboard.Scoreboard) -> str:
+    eval_id = board.eval.id
+    remaining = board.eval.size - board.progress.done
+    if not all(submission.remote_id for submission in storage.open_submissions(store, eval_id)):
         return f"A batch is not confirmed, and may not exist. To look again: claude-tui eval resume {eval_id}"
-    if shown.progress.status == "waiting":
+    if board.progress.status == "waiting":
         return f"The platform goes on without this machine. To collect it: claude-tui eval resume {eval_id}"
-    if left:
+    if remaining:
         return (
-            f"{left:,} of {shown.eval.size:,} are missing, failed or not judged. To go on: claude-tui eval "
-            f"resume {eval_id}"
+            f"{remaining:,} of {board.eval.size:,} are missing, failed or not judged. "
+            f"To go on: claude-tui eval resume {eval_id}"
         )
     return f"To read the replies: claude-tui eval show {eval_id}"
 
 
 def print_board(store: Store, name: str, as_json: bool) -> scoreboard.Scoreboard:
-    shown = scoreboard.read(store, name)
+    """Print the scores of the eval with the ID `name`, as a table or as JSON, and return them."""
+    board = scoreboard.read(store, name)
     if as_json:
-        sys.stdout.writelines(export_results.as_json(store, shown))
-    elif shown.results:
-        print_table(
-            HEADINGS, [each.cells() for each in shown.summary.standings], right=range(1, len(HEADINGS))
-        )
-        if remarks := list(shown.summary.remarks()):
+        sys.stdout.writelines(export_results.as_json(store, board))
+    elif board.results:
+        rows = [score.cells() for score in board.summary.standings]
+        print_table(HEADINGS, rows, right=range(1, len(HEADINGS)))
+        if remarks := list(board.summary.remarks()):
             click.echo(printable("\n".join(["", *remarks])))
-    return shown
+    return board

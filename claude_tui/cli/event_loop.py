@@ -1,4 +1,4 @@
-"""Run a command's asynchronous work, and end it in the same orderly way whatever stops it."""
+"""Runs a command's asynchronous work, and shuts it down cleanly after an error, Ctrl+C or a signal."""
 
 import asyncio
 from collections.abc import Awaitable, Callable, Coroutine
@@ -18,15 +18,16 @@ def run(
     clean_up: Callable[[], Awaitable[None]] | None = None,
     runner: asyncio.Runner | None = None,
 ) -> T:
-    """Return the result of `work`, after running `clean_up`.
+    """Run `work` on an event loop, then run `clean_up`, and return the result of `work`.
 
-    SIGTERM and SIGHUP cancel the work, as Ctrl+C does, so that it can save what it has. They then raise
-    `Terminated`.
+    SIGTERM and SIGHUP cancel the work, as Ctrl+C does, so that it can save its progress. After either signal,
+    this function raises `Terminated`.
     """
     signals: list[int] = []
 
     async def main() -> T:
-        task, is_working = asyncio.current_task(), True
+        task = asyncio.current_task()
+        is_working = True
 
         def cancel_work() -> None:
             if task and is_working:
@@ -46,7 +47,8 @@ def run(
                 await clean_up()
             restore_signals()
 
-    output, is_interrupted = BackgroundOutput(), False
+    output = BackgroundOutput()
+    is_interrupted = False
     try:
         return runner.run(main()) if runner else asyncio.run(main())
     except KeyboardInterrupt:

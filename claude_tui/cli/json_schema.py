@@ -1,4 +1,4 @@
-"""`ask --schema`: reading the schema, and making sure that what is printed fits it."""
+"""Implements `ask --schema`: reads the JSON Schema, and validates the model's reply against it."""
 
 import json
 import re
@@ -18,26 +18,30 @@ from claude_tui.model.reply_stats import ending
 from claude_tui.text import one_line, unicode_encoding, unix_newlines, well_formed_json
 from claude_tui.time_limit import call_with_time_limit
 
-_LARGEST_SCHEMA = 1_000_000
-_LONGEST_CHECK_SECONDS = 5
+_MAX_SCHEMA_BYTES = 1_000_000
+_MAX_VALIDATION_SECONDS = 5
 
 
 def read_schema(path: Path) -> Json:
-    """A pipe will do too, as `<(...)` makes."""
+    """Read a JSON Schema from a file, and raise `UsageError` if the schema cannot be used.
+
+    The path may also be a pipe, such as the shell creates for `<(...)`.
+    """
     from jsonschema import SchemaError
 
     try:
         with expanded(path).open("rb") as file:
-            data = file.read(_LARGEST_SCHEMA + 1)
-        if len(data) > _LARGEST_SCHEMA:
+            data = file.read(_MAX_SCHEMA_BYTES + 1)
+        if len(data) > _MAX_SCHEMA_BYTES:
             raise UsageError(f"The schema {path} is over the limit of 1 MB.")
         text = unix_newlines(data.decode(unicode_encoding(data)))
         schema: Json = well_formed_json(
-            json.loads(text.rstrip().removesuffix("\x1a"), parse_constant=_refuse)
+            json.loads(text.rstrip().removesuffix("\x1a"), parse_constant=_reject_constant)
         )
         if not isinstance(schema, dict):
             raise UsageError(f"The schema {path} is not a JSON object.")
-        _validator_class(schema).check_schema(schema, format_checker=None)  # Python lacks some patterns
+        # Formats are not checked, because Python does not support some valid regular expressions.
+        _validator_class(schema).check_schema(schema, format_checker=None)
     except OSError as error:
         raise UsageError(f"Could not read the schema {path}: {error.strerror}.") from None
     except UnicodeDecodeError:
@@ -52,65 +56,85 @@ def read_schema(path: Path) -> Json:
         raise UsageError(f"{path} is not a valid schema: {error}.") from None
     if not schema.keys() & {"type", "properties", "anyOf", "oneOf", "allOf", "$ref", "enum", "const"}:
         raise UsageError(f"{path} has no `type`.", 'It should be the schema itself: {"type": "object", ...}.')
-    if elsewhere := re.search(r'"\$ref": "([^#"][^"]*)"', json.dumps(schema) if "$id" not in text else ""):
-        raise UsageError(
-            f"{path} refers to {one_line(elsewhere[1])}.", "Put all of it in one file, under $defs."
-        )
+    if "$id" not in text:
+        external_ref = re.search(r'"\$ref": "([^#"][^"]*)"', json.dumps(schema))
+        if external_ref:
+            raise UsageError(
+                f"{path} refers to {one_line(external_ref[1])}.", "Put all of it in one file, under $defs."
+            )
     return schema
 
 
 def answer_in(reply: Message, schema: Json) -> str:
-    """Return the JSON that the model wrote. Raise `AppError` unless it is whole and fits the schema."""
+    """Return the JSON text of the model's reply.
+
+    Raise `AppError` if the reply is incomplete or does not match the schema.
+    """
     if reply.stop_reason != "end_turn" or reply.guardrail_intervened:
         end = ending(reply)
-        raise AppError(f"There is no whole answer. {end.what if end else 'The turn did not finish.'}")
-    last_call = max((at for at, block in enumerate(reply.content) if block["type"] != "text"), default=-1)
-    text = "".join(block["text"] for block in reply.content[last_call + 1 :]).strip()
+        reason = end.what if end else "The turn did not finish."
+        raise AppError(f"There is no whole answer. {reason}")
+    non_text_indexes = [index for index, block in enumerate(reply.content) if block["type"] != "text"]
+    last_non_text = max(non_text_indexes, default=-1)
+    text = "".join(block["text"] for block in reply.content[last_non_text + 1 :]).strip()
     try:
-        answer, fault = call_with_time_limit(_LONGEST_CHECK_SECONDS, _checked, text, schema)
+        answer, error_message = call_with_time_limit(_MAX_VALIDATION_SECONDS, _validate, text, schema)
     except (RecursionError, ValueError):
         raise AppError(
             f"The reply is not JSON: {one_line(text, 80)}", "A gateway may have dropped the schema."
         ) from None
     except TimeoutError:
         raise AppError("The reply cannot be checked: a pattern in the schema takes too long.") from None
-    if fault:
-        raise AppError(fault)
+    if error_message:
+        raise AppError(error_message)
     return answer
 
 
-def _checked(text: str, schema: Json) -> tuple[str, str | None]:
-    """Return the answer, with enum values spelt as the schema spells them, and what is wrong with it."""
+def _validate(text: str, schema: Json) -> tuple[str, str | None]:
+    """Validate JSON text against a schema. Return the text, and an error message or None.
+
+    In the returned text, the letter case of enum values is corrected to match the schema.
+    """
     from jsonschema.exceptions import best_match
     from referencing import Registry
     from referencing.exceptions import Unresolvable
 
-    holder = [json.loads(text, parse_constant=_refuse)]
-    # With a registry of its own, it fetches no `$ref`.
-    validator = _forgiving(_validator_class(schema))(schema, registry=Registry())
+    # The value is wrapped in a list so that `_fix_letter_case` can also replace a top-level string.
+    holder = [json.loads(text, parse_constant=_reject_constant)]
+    # An empty registry keeps the validator from fetching any `$ref` over the network.
+    validator = _make_lenient(_validator_class(schema))(schema, registry=Registry())
     try:
         if _fix_letter_case(holder, list(validator.iter_errors(holder[0]))):
             text = json.dumps(holder[0], ensure_ascii=False)
-        fault = best_match(validator.iter_errors(holder[0]))
+        mismatch = best_match(validator.iter_errors(holder[0]))
     except Unresolvable as error:
         return text, f"The reply cannot be checked: the schema refers to {one_line(error.ref)}."
-    if fault:
-        return text, f"The reply does not fit the schema: at {fault.json_path}, {one_line(fault.message)}."
+    if mismatch:
+        return (
+            text,
+            f"The reply does not fit the schema: at {mismatch.json_path}, {one_line(mismatch.message)}.",
+        )
     return text, None
 
 
 def _fix_letter_case(holder: list[Any], errors: list[Any]) -> bool:
-    """The API promises an enum value, but not its letter case. Return whether anything was changed."""
+    """Correct the letter case of enum values in `holder[0]`, and return whether anything was changed.
+
+    The API guarantees that the model writes one of the enum's values, but not in the same letter case.
+    """
     has_changed = False
     for error in errors:
         has_changed |= _fix_letter_case(holder, error.context)  # These are the errors of each alternative.
         allowed = {"enum": error.validator_value, "const": [error.validator_value]}.get(error.validator, ())
         if not isinstance(error.instance, str):
             continue
-        same = [each for each in allowed if isinstance(each, str) and each.lower() == error.instance.lower()]
-        if len(same) == 1:
+        matches = [
+            value for value in allowed if isinstance(value, str) and value.lower() == error.instance.lower()
+        ]
+        if len(matches) == 1:
             path: list[Any] = [0, *error.absolute_path]
-            reduce(getitem, path[:-1], holder)[path[-1]] = same[0]
+            parent = reduce(getitem, path[:-1], holder)
+            parent[path[-1]] = matches[0]
             has_changed = True
     return has_changed
 
@@ -118,15 +142,17 @@ def _fix_letter_case(holder: list[Any], errors: list[Any]) -> bool:
 def _validator_class(schema: Json) -> Any:
     from jsonschema import Draft202012Validator, validators
 
-    return (
-        validators.validator_for(schema, Draft202012Validator)
-        if isinstance(schema.get("$schema"), str)
-        else Draft202012Validator
-    )
+    if isinstance(schema.get("$schema"), str):
+        return validators.validator_for(schema, Draft202012Validator)
+    return Draft202012Validator
 
 
-def _forgiving(standard: Any) -> Any:
-    """Where Python's floats and patterns differ from JSON's, a right answer must not fail."""
+def _make_lenient(standard: Any) -> Any:
+    """Extend a validator class so that differences between Python and JSON do not fail a correct answer.
+
+    `multipleOf` uses exact fractions instead of floats, and a `pattern` that Python cannot compile is
+    skipped.
+    """
     from jsonschema import ValidationError, validators
 
     def multiple_of(validator: Any, step: float, value: Any, schema: Json) -> Iterator[Any]:
@@ -140,5 +166,6 @@ def _forgiving(standard: Any) -> Any:
     return validators.extend(standard, {"multipleOf": multiple_of, "pattern": pattern})
 
 
-def _refuse(constant: str) -> None:
+def _reject_constant(constant: str) -> None:
+    """Raise `ValueError` for NaN and Infinity, which Python's parser accepts although they are not JSON."""
     raise ValueError(f"{constant} is not JSON")

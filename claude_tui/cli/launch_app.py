@@ -1,4 +1,4 @@
-"""Opening the full-screen app."""
+"""Starts the full-screen app from the command line."""
 
 import gc
 import os
@@ -30,43 +30,56 @@ _STALL_SECONDS = 0.5
 PrepareConversation = Callable[[Conversation], object]
 
 
-def open_app(arguments: Arguments, arrange: PrepareConversation | None = None) -> int:
+def open_app(arguments: Arguments, prepare: PrepareConversation | None = None) -> int:
+    """Open the full-screen app on the chat that the arguments select, and return the exit status.
+
+    `prepare`, if given, is called with that chat before the app starts.
+    """
     with startup.running(demo=arguments.demo, replace_damaged=True) as core:
         conversation = first_conversation(core, arguments)
-        if arrange:
-            arrange(conversation)
+        if prepare:
+            prepare(conversation)
         elif (arguments.flags or arguments.preset) and not conversation.comparison:
-            _refuse_flags_that_cannot_apply(conversation, arguments)
+            _validate_flags(conversation, arguments)
         if has_a_terminal():
             startup.change_the_budget(conversation, arguments)
         return run_app(conversation, arguments)
 
 
-def run_app(conversation: Conversation, arguments: Arguments, at: "OpeningEval | None" = None) -> int:
+def run_app(
+    conversation: Conversation, arguments: Arguments, opening_eval: "OpeningEval | None" = None
+) -> int:
+    """Run the full-screen app on `conversation` until the user quits, and return the exit status.
+
+    `opening_eval` is an eval to show at the start, together with whether to run it.
+    """
     core = conversation.core
     if not has_a_terminal():
         raise UsageError("The app needs a terminal.", "In a pipe or a script, use `claude-tui ask`.")
     if not core.settings.ui.kitty_keyboard:
-        os.environ["TEXTUAL_DISABLE_KITTY_KEY"] = "1"  # Textual reads it as it is imported
-    gc.disable()  # Starting makes many objects and no garbage. The app enables it after the first frame.
-    app = make_app(conversation, arguments, at)
+        os.environ["TEXTUAL_DISABLE_KITTY_KEY"] = "1"  # Textual reads this variable on import.
+    # Start-up creates many objects but no garbage. The app enables collection after its first frame.
+    gc.disable()
+    app = make_app(conversation, arguments, opening_eval)
     try:
         app.run(mouse=core.settings.ui.mouse)
     finally:
-        app.core.close()  # the first-run screen may have swapped in the demo's
-    _let_go_of_a_closed_terminal()
-    for session in app.window.chats.left_at_work if app.core.can(Capability.LASTING) else ():
-        how = (
-            "is waiting for you" if session.agent and session.agent.state == "waiting" else "goes on working"
-        )
-        print_notice(f"The agent {how} on “{one_line(session.title, 40)}”. To come back:")
+        app.core.close()  # The first-run screen may have replaced `core` with the demo's core.
+    _release_closed_terminal()
+    running_sessions = app.window.chats.left_at_work if app.core.can(Capability.LASTING) else ()
+    for session in running_sessions:
+        is_waiting = session.agent and session.agent.state == "waiting"
+        state = "is waiting for you" if is_waiting else "goes on working"
+        print_notice(f"The agent {state} on “{one_line(session.title, 40)}”. To come back:")
         print_notice(f"  claude-tui --session {session.id}")
     if app.unsaved:
         print_notice(f"Error: The last of what was on screen is not saved. {app.unsaved.message}")
-    return app.return_code or (1 if app.unsaved else 0)
+        return app.return_code or 1
+    return app.return_code or 0
 
 
-def _let_go_of_a_closed_terminal() -> None:
+def _release_closed_terminal() -> None:
+    """Discard further output if the terminal has closed or stopped reading, so that the program can exit."""
     for stream in (sys.stdout, sys.stderr):
         try:
             stream.flush()
@@ -77,22 +90,33 @@ def _let_go_of_a_closed_terminal() -> None:
 
 
 def first_conversation(core: Core, arguments: Arguments) -> Conversation:
-    """A newer or unusable database is reported from here, in plain text."""
+    """Open the chat that the app shows first, and recover any unsent draft from a closed window.
+
+    This runs before the app starts, so a database that is too new or unusable is reported as plain text.
+    """
     conversation = startup.open_conversation(core, arguments)
     load_chat.claim_draft(conversation)
     return conversation
 
 
-def make_app(conversation: Conversation, arguments: Arguments, at: "OpeningEval | None" = None) -> "ChatApp":
+def make_app(
+    conversation: Conversation, arguments: Arguments, opening_eval: "OpeningEval | None" = None
+) -> "ChatApp":
     import_textual_without_palette()
     from claude_tui.ui.app import ChatApp
 
-    # New chats start with the flags, but what they lifted was lifted for the first alone.
-    return ChatApp(conversation, OptionChange(startup.change_of(conversation.core, arguments).options), at)
+    # The flags also apply to later new chats, but a restriction is lifted only for the first chat.
+    options = startup.change_of(conversation.core, arguments).options
+    return ChatApp(conversation, OptionChange(options), opening_eval)
 
 
-def _refuse_flags_that_cannot_apply(conversation: Conversation, arguments: Arguments) -> None:
-    """Other faults are shown in the app, where they can be mended."""
-    with suppress(NotSignedInError if arguments.flags else UsageError):
+def _validate_flags(conversation: Conversation, arguments: Arguments) -> None:
+    """Raise an error if the command-line flags cannot be used with this chat.
+
+    Other errors, such as a missing sign-in, are left for the app to show, because the user can fix them
+    there.
+    """
+    ignored_error = NotSignedInError if arguments.flags else UsageError
+    with suppress(ignored_error):
         target = startup.checked_target(conversation, arguments)
         conversation.core.notices += geo_notices(startup.change_of(conversation.core, arguments), target)

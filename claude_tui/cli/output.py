@@ -1,4 +1,4 @@
-"""Tables and JSON on standard output, and everything else on standard error."""
+"""Output helpers for commands. Results go to standard output, and all other messages to standard error."""
 
 import json
 import os
@@ -13,37 +13,50 @@ from claude_tui.file_utils import atomic_writer
 from claude_tui.terminal.background_writer import BackgroundWriter
 from claude_tui.text import inert_json, one_line, printable, redact
 
-INTERRUPTED = 130
+INTERRUPTED = 130  # The exit status after Ctrl+C.
 _STALL_SECONDS = 2
 
 _writer: BackgroundWriter | None = None
 
 
 class BackgroundOutput:
-    """While one of these is active, `write` and `print_notice` do not wait for the reader of the output."""
+    """Makes `write` and `print_notice` use a background thread until `finish` is called.
+
+    A slow reader of the output then cannot block the caller.
+    """
 
     def __init__(self) -> None:
         global _writer
         sys.stdout.flush()
-        self._outer_writer, self._writer = _writer, BackgroundWriter()
+        self._outer_writer = _writer
+        self._writer = BackgroundWriter()
         _writer = self._writer
 
     def finish(self, *, may_give_up: bool) -> None:
-        """Wait until everything is written. With `may_give_up`, drop it if nothing reads it."""
+        """Wait until all pending output is written, and stop writing in the background.
+
+        If `may_give_up` is True, drop the pending output when nothing is reading it.
+        """
         global _writer
-        _writer, is_written = self._outer_writer, False
+        _writer = self._outer_writer
+        is_written = False
         try:
             is_written = self._writer.close(_STALL_SECONDS if may_give_up else None)
         finally:
             for stream in (sys.stdout, sys.stderr):
                 if not is_written or (stream is sys.stderr and stream in self._writer.errors):
                     discard(stream)
-        if (error := self._writer.errors.get(sys.stdout)) and not may_give_up:
+        error = self._writer.errors.get(sys.stdout)
+        if error and not may_give_up:
             raise error
 
 
 def write(stream: TextIO, text: str) -> None:
-    """Write and flush. In the background, an error is raised by the next call or by `finish`."""
+    """Write text to a stream and flush it.
+
+    While a `BackgroundOutput` is active, an error on standard output is raised later: by the next call, or by
+    `BackgroundOutput.finish`.
+    """
     if _writer is None or not _has_descriptor(stream):
         stream.write(text)
         stream.flush()
@@ -61,7 +74,7 @@ def _has_descriptor(stream: TextIO) -> bool:
 
 
 def print_notice(text: str) -> None:
-    """Print a message that is not the command's result to stderr, without control codes or secrets."""
+    """Print a status or error message to standard error, with control codes and secrets removed."""
     if sys.stderr:
         write(sys.stderr, printable(redact(text)) + "\n")
 
@@ -77,6 +90,7 @@ def print_json_text(text: str) -> None:
 
 
 def print_table(header: Sequence[str], rows: Sequence[Sequence[str]], right: Collection[int] = ()) -> None:
+    """Print rows as aligned columns under a bold header. `right` lists the columns to align right."""
     import click
     from rich.cells import cell_len
 
@@ -85,7 +99,8 @@ def print_table(header: Sequence[str], rows: Sequence[Sequence[str]], right: Col
     for number, row in enumerate(table):
         gaps = [" " * (width - cell_len(cell)) for cell, width in zip(row, widths, strict=True)]
         cells = [gaps[i] + cell if i in right else cell + gaps[i] for i, cell in enumerate(row)]
-        click.secho("  ".join(cells).rstrip(), bold=True if number == 0 else None)
+        bold = True if number == 0 else None
+        click.secho("  ".join(cells).rstrip(), bold=bold)
 
 
 def has_a_terminal() -> bool:
@@ -93,7 +108,10 @@ def has_a_terminal() -> bool:
 
 
 def confirm(question: str, yes: bool) -> bool:
-    """For what cannot be undone."""
+    """Ask the user to confirm an action that cannot be undone, and return the answer.
+
+    If `yes` is True, return True without asking. Otherwise raise `UsageError` if there is no terminal.
+    """
     if not yes and not sys.stdin.isatty():
         raise UsageError("This cannot be undone, and there is no terminal to ask on.", "Give --yes.")
     import click
@@ -102,7 +120,10 @@ def confirm(question: str, yes: bool) -> bool:
 
 
 def check_free(paths: Iterable[Path], force: bool, database: Path) -> None:
-    """Before any is written, so that a refusal leaves nothing half done."""
+    """Raise `UsageError` if any path is the history database, or is an existing file and `force` is False.
+
+    Call this before writing any of the files, so that an error does not leave the work half done.
+    """
     for path in filter(Path.is_file, paths):
         if database.exists() and path.samefile(database):
             raise UsageError(f"{path} is the history itself.", "Choose another name.")
@@ -111,27 +132,33 @@ def check_free(paths: Iterable[Path], force: bool, database: Path) -> None:
 
 
 def write_file(path: Path, write: Callable[[BinaryIO], None]) -> None:
-    is_stream = path.exists() and not path.is_file()  # a device or a pipe is written to, never replaced
-    with path.open("wb") if is_stream else atomic_writer(path) as out:
+    """Call `write` with a binary file for `path`. A regular file is replaced atomically."""
+    is_stream = path.exists() and not path.is_file()  # A device or a pipe is written to, not replaced.
+    destination = path.open("wb") if is_stream else atomic_writer(path)
+    with destination as out:
         write(out)
 
 
-def iso_time(moment: float) -> str:
-    return datetime.fromtimestamp(moment, UTC).isoformat(timespec="seconds")
+def iso_time(timestamp: float) -> str:
+    return datetime.fromtimestamp(timestamp, UTC).isoformat(timespec="seconds")
 
 
-def local_time(moment: float | None) -> str:
-    return "" if moment is None else f"{datetime.fromtimestamp(moment):%Y-%m-%d %H:%M}"
+def local_time(timestamp: float | None) -> str:
+    return "" if timestamp is None else f"{datetime.fromtimestamp(timestamp):%Y-%m-%d %H:%M}"
 
 
 def as_json_object(fields: Mapping[str, Any]) -> dict[str, Any]:
-    """With its moments written out."""
-    return {
-        key: iso_time(value) if key.endswith("_at") and value is not None else value
-        for key, value in fields.items()
-    }
+    """Return a copy of `fields` with each timestamp, whose key ends in "_at", formatted as ISO 8601."""
+    result = dict(fields)
+    for key, value in fields.items():
+        if key.endswith("_at") and value is not None:
+            result[key] = iso_time(value)
+    return result
 
 
 def discard(stream: TextIO) -> None:
-    """For one that can no longer be written to. Or Python fails once more as it flushes at exit."""
+    """Redirect a stream that can no longer be written to the null device.
+
+    Without this, Python would report another error when it flushes the stream on exit.
+    """
     os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())

@@ -1,4 +1,4 @@
-"""Reading a prompt from standard input."""
+"""Reads prompt text that is piped to standard input."""
 
 import os
 import sys
@@ -13,10 +13,10 @@ _NOTICE_SECONDS = 2
 
 
 def with_piped_input(prompt: str) -> str:
-    """`prompt`, followed by what was piped in."""
+    """Return `prompt` followed by any text that was piped to standard input."""
     if sys.stdin is None or sys.stdin.isatty():
         return prompt
-    reading = threads.start(_read)
+    reading = threads.start(_read_stdin)
     try:
         data = reading.result(_NOTICE_SECONDS)
     except TimeoutError:
@@ -25,18 +25,20 @@ def with_piped_input(prompt: str) -> str:
     text = unix_newlines(decoded(data)).rstrip("\n")
     if "\0" in text:
         raise UsageError("Standard input is not text.", "Send an image or a PDF with --attach.")
-    if replaced := text.count("\ufffd") - data.count("\ufffd".encode()):
+    replaced_count = text.count("\ufffd") - data.count("\ufffd".encode())
+    if replaced_count:
         print_notice(
-            f"Standard input is not all UTF-8: {replaced} bytes were replaced. --attach reads code pages."
+            f"Standard input is not all UTF-8: {replaced_count} bytes were replaced. "
+            "--attach reads code pages."
         )
     return well_formed("\n\n".join(part for part in (prompt, text) if part.strip()))
 
 
-def _read() -> bytes:
-    # Unbuffered, since a thread that holds the buffer's lock would block the interpreter's exit.
+def _read_stdin() -> bytes:
+    # Read without buffering, because a thread that holds the buffer's lock would keep Python from exiting.
     data = bytearray()
-    while piece := os.read(sys.stdin.fileno(), 1 << 20):
-        data += piece
+    while chunk := os.read(sys.stdin.fileno(), 1 << 20):
+        data += chunk
         if len(data) > MAX_BYTES:
             raise UsageError(
                 f"Standard input is over {MAX_BYTES // 1_000_000} MB, more than a request can hold."

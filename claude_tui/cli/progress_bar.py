@@ -1,4 +1,4 @@
-"""A run's progress on standard error: a bar on a terminal, and now and then a line anywhere else."""
+"""Shows the progress of an eval on standard error."""
 
 import asyncio
 import os
@@ -18,19 +18,24 @@ _ERASE = "\r\x1b[K"
 
 
 class ProgressBar:
+    """Shows an eval's progress as a bar on a terminal, or as an occasional line of text elsewhere."""
+
     def __init__(self) -> None:
         self._run: EvalRun | None = None
-        self._redraws = sys.stderr.isatty() and os.environ.get("TERM") != "dumb"
+        self._can_redraw = sys.stderr.isatty() and os.environ.get("TERM") != "dumb"
 
     def watch(self, run: EvalRun) -> None:
+        """Set the eval run whose progress is shown."""
         self._run = run
 
     def tell(self, text: str) -> None:
+        """Erase the bar and print a message in its place."""
         self._write(_ERASE)
         print_notice(text)
 
     @asynccontextmanager
     async def shown(self) -> AsyncIterator[None]:
+        """Show the progress while the `async with` block runs, and erase the bar afterwards."""
         drawing = asyncio.create_task(self._keep_drawing())
         try:
             yield
@@ -40,8 +45,8 @@ class ProgressBar:
 
     async def _keep_drawing(self) -> None:
         while True:
-            await asyncio.sleep(_REDRAW_SECONDS if self._redraws else _SECONDS_BETWEEN_LINES)
-            if self._run and not self._redraws:
+            await asyncio.sleep(_REDRAW_SECONDS if self._can_redraw else _SECONDS_BETWEEN_LINES)
+            if self._run and not self._can_redraw:
                 print_notice(run_progress.in_words(self._run))
             elif self._run:
                 columns = os.get_terminal_size(sys.stderr.fileno()).columns or 80
@@ -51,5 +56,5 @@ class ProgressBar:
                 self._write(_ERASE + one_line(line, max(2, columns - 1)))
 
     def _write(self, text: str) -> None:
-        if self._redraws:
+        if self._can_redraw:
             write(sys.stderr, text)

@@ -1,4 +1,7 @@
-"""What the platform keeps of a chat that is deleted here. It goes only if the user says so."""
+"""Offers to delete a chat's agent session and uploads from the platform when the chat is deleted locally.
+
+Nothing is deleted from the platform without the user's consent.
+"""
 
 import sys
 from collections.abc import Iterable, Sequence
@@ -14,41 +17,57 @@ from claude_tui.model.session import Session
 from claude_tui.text import one_line, printable
 
 
-def _is_asked(remote: bool | None, yes: bool) -> bool:
+def _should_ask(remote: bool | None, yes: bool) -> bool:
     return remote is not False and not yes and sys.stdin.isatty()
 
 
-def _is_wanted(question: str, remote: bool | None, yes: bool) -> bool:
-    return click.confirm(printable(question), err=True) if _is_asked(remote, yes) else bool(remote)
+def _confirm_deletion(question: str, remote: bool | None, yes: bool) -> bool:
+    """Return whether to delete from the platform: the user's answer if asked, or else the `--remote` flag."""
+    if _should_ask(remote, yes):
+        return click.confirm(printable(question), err=True)
+    return bool(remote)
 
 
-def _on_the_profile_of(sessions: Iterable[Session]) -> str:
+def _profile_option(sessions: Iterable[Session]) -> str:
+    """Return " --profile NAME" if all the sessions use the same profile, or else an empty string."""
     names = {session.options[ProfileChoice.profile] for session in sessions}
-    return f" --profile {name}" if len(names) == 1 and (name := names.pop()) else ""
+    if len(names) != 1:
+        return ""
+    name = names.pop()
+    return f" --profile {name}" if name else ""
 
 
 def offer_agents_sessions(
     sessions: Sequence[Session], remote: bool | None, yes: bool, *, purges: bool
 ) -> None:
+    """Offer to delete each chat's agent session from the platform, or print the command that does so.
+
+    `remote` and `yes` are the values of `--remote` and `--yes`. `purges` means that the local chats are being
+    removed permanently, so the printed command cannot use their IDs.
+    """
     for session in filter(manage_session.has_a_remote, sessions):
         question = f"“{one_line(session.title, 40)}”: {manage_session.deleting_means(session)} Delete it too?"
-        if _is_wanted(question, remote, yes):
+        if _confirm_deletion(question, remote, yes):
             with startup.running() as core:
                 print_notice(startup.run(core, manage_session.delete_remote(core, session)))
         elif link := session.agent:
-            opened = f"$(claude-tui agents open {link.session_id}{_on_the_profile_of([session])})"
+            reopened_id = f"$(claude-tui agents open {link.session_id}{_profile_option([session])})"
             print_notice(
                 f"The platform keeps {link.session_id}, which may still be at work. To delete that too:"
             )
-            print_notice(f"  claude-tui sessions delete {opened if purges else session.id} --remote")
+            chat_id = reopened_id if purges else session.id
+            print_notice(f"  claude-tui sessions delete {chat_id} --remote")
 
 
 def offer_uploads(sessions: Sequence[Session], ids: Iterable[str], remote: bool | None, yes: bool) -> None:
-    """Unless they may be deleted no settings are read, so that a fault in those does not hold up a purge."""
-    if remote or _is_asked(remote, yes):
+    """Offer to delete the chats' uploaded files from the platform, or print the command that does so.
+
+    The settings are read only if the files might be deleted, so that broken settings do not block a purge.
+    """
+    if remote or _should_ask(remote, yes):
         with startup.running() as core:
-            found = delete_uploads.only_of(core, sessions)
-            if _is_wanted(f"{delete_uploads.question(found)} Delete those too?", remote, yes):
-                return print_notice(startup.run(core, delete_uploads.delete(core, found)))
+            uploads = delete_uploads.only_of(core, sessions)
+            if _confirm_deletion(f"{delete_uploads.question(uploads)} Delete those too?", remote, yes):
+                return print_notice(startup.run(core, delete_uploads.delete(core, uploads)))
     print_notice("The platform keeps their uploads. To delete them:")
-    print_notice(f"  claude-tui files delete {' '.join(ids)}{_on_the_profile_of(sessions)}")
+    print_notice(f"  claude-tui files delete {' '.join(ids)}{_profile_option(sessions)}")

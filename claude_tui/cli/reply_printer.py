@@ -1,4 +1,4 @@
-"""A reply on standard output as it arrives: rendered on a terminal, its plain Markdown in a pipe."""
+"""Prints a reply to standard output as it streams: formatted on a terminal, or as Markdown in a pipe."""
 
 import asyncio
 import os
@@ -17,21 +17,27 @@ if TYPE_CHECKING:
     from claude_tui.render.lines import Line
 
 _FRAME_SECONDS = 0.05
-_WIDEST = 100
+_MAX_WIDTH = 100
 
 
 class ReplyPrinter:
-    """This base prints nothing, as for --json."""
+    """The base class for printing replies. It prints nothing itself, which is what `--json` needs."""
 
-    can_rewrite = False
+    can_rewrite = False  # True if text that is already printed can be replaced.
     failure: OSError | None = None
     on_failure: Callable[[], None] | None = None
 
     def show(self, message: Message) -> None:
-        """More has come. A message that is no longer streaming is shown to its end."""
+        """Print the part of `message` that has arrived since the last call.
+
+        If the message has finished streaming, print all the rest of it.
+        """
 
     def _write(self, text: str) -> None:
-        """A reader that has gone must not keep the reply from being saved."""
+        """Write to standard output. On an error, store it in `failure` and call `on_failure`.
+
+        The error is not raised, because a closed pipe must not prevent the reply from being saved.
+        """
         try:
             if not self.failure:
                 write(sys.stdout, text)
@@ -42,37 +48,47 @@ class ReplyPrinter:
 
 
 def printer_for_stdout() -> ReplyPrinter:
-    return _Rendered() if sys.stdout.isatty() and os.environ.get("TERM") != "dumb" else _Plain()
+    """Return a printer that formats replies if standard output is a terminal, or else a plain-text one."""
+    if sys.stdout.isatty() and os.environ.get("TERM") != "dumb":
+        return _TerminalPrinter()
+    return _Plain()
 
 
 class _Plain(ReplyPrinter):
+    """Prints a reply's Markdown source as it arrives, followed by a list of the sources that it cites."""
+
     def __init__(self) -> None:
         self._message: Message | None = None
-        self._written = 0
+        self._written_length = 0
         self._ended = False
         self._anything_written = False
 
     def show(self, message: Message) -> None:
         if message is not self._message:
-            self._message, self._written, self._ended = message, 0, False
-        text = message.text.removesuffix("\r")  # its line feed may be in the next delta
+            self._message = message
+            self._written_length = 0
+            self._ended = False
+        text = message.text.removesuffix("\r")  # The matching line feed may be in the next delta.
         if self._ended or not text:
             return
-        out = text[self._written :]
-        if self._anything_written and not self._written:
-            out = f"\n{out}"
-        self._written, self._anything_written = len(text), True
+        output = text[self._written_length :]
+        if self._anything_written and not self._written_length:
+            output = f"\n{output}"
+        self._written_length = len(text)
+        self._anything_written = True
         if message.status != "streaming":
             self._ended = True
             if not text.endswith("\n"):
-                out += "\n"
+                output += "\n"
             if sources := parts.read(message).sources:
-                out += "\nSources:\n" + "".join(f"{s.number}. {s.title} {s.url}\n" for s in sources)
-        self._write(printable(out))
+                output += "\nSources:\n" + "".join(
+                    f"{source.number}. {source.title} {source.url}\n" for source in sources
+                )
+        self._write(printable(output))
 
 
-class _Rendered(ReplyPrinter):
-    """Rewrites the rows that changed, as far up as the screen reaches."""
+class _TerminalPrinter(ReplyPrinter):
+    """Prints a formatted reply to a terminal, and redraws rows that change while they are still on screen."""
 
     can_rewrite = True
 
@@ -87,55 +103,64 @@ class _Rendered(ReplyPrinter):
         self._palette = Palette(themes.load("terminal"))
         self._view: MessageView | None = None
         self._printed: list[Line] = []
-        self._frame: asyncio.TimerHandle | None = None
+        self._paint_timer: asyncio.TimerHandle | None = None
 
     def show(self, message: Message) -> None:
         from claude_tui.render.message_view import MessageView
 
         if self._view is None or self._view.message is not message:
-            self._view, self._printed = MessageView(message), []
+            self._view = MessageView(message)
+            self._printed = []
             self._view.bare = True
         if message.status != "streaming":
             self._paint()
-        elif self._frame is None:
-            self._frame = asyncio.get_running_loop().call_later(_FRAME_SECONDS, self._paint)
+        elif self._paint_timer is None:
+            self._paint_timer = asyncio.get_running_loop().call_later(_FRAME_SECONDS, self._paint)
 
     def _paint(self) -> None:
         from rich.segment import Segment, Segments
 
-        if self._frame:
-            self._frame.cancel()
-        self._frame = None
+        if self._paint_timer:
+            self._paint_timer.cancel()
+        self._paint_timer = None
         if self._view is None:
             return
         columns, rows = shutil.get_terminal_size()
         self._view.invalidate()
-        lines = self._view.lines(min(columns - 1, _WIDEST))[1:]
+        lines = self._view.lines(min(columns - 1, _MAX_WIDTH))[1:]
         if self._view.message.status == "streaming":
-            lines = lines[: len(lines) - _unsettled_rows(lines) + rows - 2]  # what can be rewritten
-        pairs = enumerate(zip(lines, self._printed, strict=False))
-        same = next(
-            (n for n, (new, old) in pairs if new.spans != old.spans), min(len(lines), len(self._printed))
-        )
-        reachable = max(0, len(self._printed) - rows + 1)
-        if same < reachable and self._view.message.status == "streaming":
-            return  # rows that have scrolled away changed: print them anew at the end
-        up = len(self._printed) - max(same, reachable)
-        with self._console.capture() as drawn:
-            for line in lines[same:]:
+            # Print no more unstable rows than fit on the screen, because only those can be redrawn.
+            lines = lines[: len(lines) - _count_unstable_rows(lines) + rows - 2]
+        first_changed = 0
+        for new, old in zip(lines, self._printed, strict=False):
+            if new.spans != old.spans:
+                break
+            first_changed += 1
+        first_on_screen = max(0, len(self._printed) - rows + 1)
+        if first_changed < first_on_screen and self._view.message.status == "streaming":
+            # Rows that have scrolled off the screen have changed. Print them again when the reply ends.
+            return
+        rows_to_erase = len(self._printed) - max(first_changed, first_on_screen)
+        with self._console.capture() as capture:
+            for line in lines[first_changed:]:
                 visible = line._replace(spans=tuple(span for span in line.spans if span.action != "copy"))
                 self._console.print(
                     Segments([*self._palette.segments(visible, 0), Segment.line()]), soft_wrap=True
                 )
-        erase = f"\x1b[{up}A\r\x1b[J" if up else ""
-        self._write(erase + drawn.get())
+        erase = f"\x1b[{rows_to_erase}A\r\x1b[J" if rows_to_erase else ""
+        self._write(erase + capture.get())
         self._printed = lines
 
 
-def _unsettled_rows(lines: "list[Line]") -> int:
-    """At the end: a table, whose columns may yet widen, or the source of what may yet be drawn."""
+def _count_unstable_rows(lines: "list[Line]") -> int:
+    """Return how many rows at the end of a streaming reply may still change their layout.
+
+    Such rows belong to a table, whose columns may get wider, or to the source of a formula or diagram that
+    may yet be drawn.
+    """
     block = [*takewhile(lambda line: line.spans, reversed(lines))]
     mark = block[-1].mark if block else None
     if mark and (mark.kind == "math" or mark.language.lower() in ("mermaid", "math")):
         return len(block)
-    return sum(1 for _ in takewhile(lambda line: any(span.style == "rule" for span in line.spans), block))
+    table_rows = takewhile(lambda line: any(span.style == "rule" for span in line.spans), block)
+    return len(list(table_rows))

@@ -1,4 +1,4 @@
-"""What commands say about a turn."""
+"""Reports a turn's replies, notices and tool calls for commands that run without the full-screen app."""
 
 import asyncio
 import json
@@ -19,7 +19,11 @@ from claude_tui.text import one_line
 
 
 def report_on(conversation: Conversation, printer: ReplyPrinter, named_tools: tuple[str, ...]) -> None:
-    """Only a reply goes to the printer."""
+    """Send the conversation's replies to `printer`, and print its other events to standard error.
+
+    No user is asked about tool calls. A call is denied unless its tool is in `named_tools`, the values of
+    `--tool`.
+    """
 
     def show(_: Conversation, event: events.Event) -> None:
         match event:
@@ -28,9 +32,9 @@ def report_on(conversation: Conversation, printer: ReplyPrinter, named_tools: tu
             case events.UserNotified():
                 print_notice(event.text)
             case events.ReplyNoticeAdded():
-                _say(event.thread, event.text)
+                _print_for_thread(event.thread, event.text)
             case events.Waiting():
-                _say(event.thread, describe(event.on))
+                _print_for_thread(event.thread, describe(event.on))
             case events.SaveFailed():
                 print_notice(f"The reply is not being saved. {event.error}")
             case (
@@ -49,10 +53,10 @@ def report_on(conversation: Conversation, printer: ReplyPrinter, named_tools: tu
 
     async def approve(_: Conversation, thread: Thread, request: ToolRequest) -> Approval:
         if reason := request.why_denied_unasked(named_tools):
-            _say(thread, reason)
+            _print_for_thread(thread, reason)
             return "deny"
         arguments = json.dumps(request.call.get("input"), ensure_ascii=False)
-        _say(thread, f"Calling {request.name} {one_line(arguments)}")
+        _print_for_thread(thread, f"Calling {request.name} {one_line(arguments)}")
         return "once"
 
     conversation.listener, conversation.approver = show, approve
@@ -60,12 +64,12 @@ def report_on(conversation: Conversation, printer: ReplyPrinter, named_tools: tu
         print_notice(disclaimer)
 
 
-def _say(thread: Thread, text: str) -> None:
+def _print_for_thread(thread: Thread, text: str) -> None:
     print_notice(f"{thread.label}: {text}" if isinstance(thread, Pane) else text)
 
 
 async def until_done(conversation: Conversation, turns: Sequence[ActiveTurn]) -> None:
-    """Ctrl+C stops them, and what has come is kept."""
+    """Wait for all the turns to finish. Ctrl+C stops them, and keeps the text that has arrived."""
     try:
         for turn in turns:
             await turn.finished()
@@ -74,10 +78,11 @@ async def until_done(conversation: Conversation, turns: Sequence[ActiveTurn]) ->
 
 
 def reply_json(conversation: Conversation, outcome: TurnOutcome) -> Json:
+    """Return the object that `--json` prints for a turn: its content, model, token usage and cost."""
     last = outcome.replies[-1]
-    kept = conversation.stored and conversation.saving and conversation.core.can(Capability.LASTING)
-    return {
-        "session": conversation.session.id if kept else None,
+    is_saved = conversation.stored and conversation.saving and conversation.core.can(Capability.LASTING)
+    result: Json = {
+        "session": conversation.session.id if is_saved else None,
         "platform": last.platform,
         "model": last.model,
         "content": [block for reply in outcome.replies for block in reply.content],
@@ -85,4 +90,7 @@ def reply_json(conversation: Conversation, outcome: TurnOutcome) -> Json:
         "usage": outcome.usage,
         "cost_usd": outcome.cost_usd,
         "request_ids": last.details.get("request_ids", {}),
-    } | ({"agent_session": link.session_id} if (link := conversation.session.agent) else {})
+    }
+    if conversation.session.agent:
+        result["agent_session"] = conversation.session.agent.session_id
+    return result

@@ -1,1 +1,1 @@
-"""The demo: scripted replies, with no account and no network."""
+"""Demo mode, which plays scripted replies and needs no account or network."""

@@ -1,4 +1,4 @@
-"""A scripted Managed Agent, behind the same requests and events as a real one."""
+"""A fake Managed Agent for demo mode. It follows a script, but uses the real API's requests and events."""
 
 import asyncio
 from collections.abc import AsyncIterator
@@ -31,9 +31,9 @@ _AGENT = {
 }
 _SANDBOX = {"id": "env_demo", "name": "demo", "config": {"type": "cloud", "networking": {"type": "limited"}}}
 _REPORT = b"status,requests\n200,9412\n429,377\n529,11\n"
-_COUNT = "awk '{print $9}' access.log | sort | uniq -c"
-_PLAN = "*Scripted.* I will count the statuses in the log, and write them up as a table."
-_FINDING = (
+_COUNT_COMMAND = "awk '{print $9}' access.log | sort | uniq -c"
+_PLAN_TEXT = "*Scripted.* I will count the statuses in the log, and write them up as a table."
+_RESULT_TEXT = (
     "Of 9,800 requests, **3.8%** were throttled:\n\n| Status | Requests |\n|---|--:|\n| 200 | 9,412 |\n"
     "| 429 | 377 |\n| 529 | 11 |\n\nThe table is in `statuses.csv`. A real agent would go on "
     "working if you quit."
@@ -44,75 +44,85 @@ _NO_TOKENS = dict.fromkeys(
 
 
 class ScriptedSession:
-    def __init__(self, asked_for: Json) -> None:
-        agent = _AGENT | object_in(asked_for["agent"])
-        self.about = asked_for | {"id": f"sesn_{new_id()}", "agent": agent, "status": "idle"}
+    """A fake agent session that answers every prompt by playing the same script."""
+
+    def __init__(self, request_body: Json) -> None:
+        agent = _AGENT | object_in(request_body["agent"])
+        self.about = request_body | {"id": f"sesn_{new_id()}", "agent": agent, "status": "idle"}
         self.events: list[Json] = []
         self.listeners: list[asyncio.Queue[Json]] = []
         self.has_a_report = False
-        self._verdicts: asyncio.Queue[str] = asyncio.Queue()
+        self._approvals: asyncio.Queue[str] = asyncio.Queue()
         self._turn: asyncio.Task[None] | None = None
 
     def take(self, event: Json) -> Json:
-        is_at_work = self._turn is not None and not self._turn.done()
+        """Handle an event that the client has sent, and return it with an ID and a timestamp added."""
+        is_running = self._turn is not None and not self._turn.done()
         echo = self._emit(**event)
         if event["type"] == "user.tool_confirmation":
-            self._verdicts.put_nowait(event["result"])
-        elif event["type"] == "user.interrupt" and self._turn and is_at_work:
+            self._approvals.put_nowait(event["result"])
+        elif event["type"] == "user.interrupt" and self._turn and is_running:
             self._turn.cancel()
-            self._rest(type="end_turn")
-        elif event["type"] == "user.message" and not is_at_work:
-            self._verdicts, self._turn = asyncio.Queue(), asyncio.create_task(self._work())
+            self._go_idle(type="end_turn")
+        elif event["type"] == "user.message" and not is_running:
+            self._approvals = asyncio.Queue()
+            self._turn = asyncio.create_task(self._play_script())
         return echo
 
-    async def _work(self) -> None:
+    async def _play_script(self) -> None:
         self._emit(type="session.status_running")
-        await self._say(_PLAN)
-        if not await self._run("bash", {"command": _COUNT}, "9412 200\n 377 429\n  11 529"):
-            await self._say("Without that command I cannot count them.")
-        elif await self._run(
+        await self._stream_message(_PLAN_TEXT)
+        if not await self._call_tool("bash", {"command": _COUNT_COMMAND}, "9412 200\n 377 429\n  11 529"):
+            await self._stream_message("Without that command I cannot count them.")
+        elif await self._call_tool(
             "write", {"file_path": f"{OUTPUTS}/statuses.csv", "content": _REPORT.decode()}, "Written."
         ):
             self.has_a_report = True
-            await self._say(_FINDING)
-        self._rest(type="end_turn")
+            await self._stream_message(_RESULT_TEXT)
+        self._go_idle(type="end_turn")
 
-    async def _say(self, text: str) -> None:
-        start, message_id = self._emit(type="span.model_request_start"), f"sevt_{new_id()}"
+    async def _stream_message(self, text: str) -> None:
+        start = self._emit(type="span.model_request_start")
+        message_id = f"sevt_{new_id()}"
         self._pass_on({"type": "event_start", "event": {"type": "agent.message", "id": message_id}})
-        for at in range(0, len(text), 6):
+        for offset in range(0, len(text), 6):
             await asyncio.sleep(demo_backend.SECONDS_PER_EVENT * 2)
-            delta = {"type": "content_delta", "content": {"type": "text", "text": text[at : at + 6]}}
+            delta = {"type": "content_delta", "content": {"type": "text", "text": text[offset : offset + 6]}}
             self._pass_on({"type": "event_delta", "event_id": message_id, "delta": delta})
         self._emit(type="agent.message", id=message_id, content=[{"type": "text", "text": text}])
         usage = _NO_TOKENS | {"output_tokens": len(text) // 4}
         self._emit(type="span.model_request_end", model_request_start_id=start["id"], model_usage=usage)
 
-    async def _run(self, name: str, arguments: Json, output: str) -> bool:
+    async def _call_tool(self, name: str, arguments: Json, output: str) -> bool:
+        """Simulate a tool call that needs approval, and return whether the user allowed it."""
         call = self._emit(type="agent.tool_use", name=name, input=arguments, evaluated_permission="ask")
-        self._rest(type="requires_action", event_ids=[call["id"]])
-        is_allowed = await self._verdicts.get() == "allow"
+        self._go_idle(type="requires_action", event_ids=[call["id"]])
+        is_allowed = await self._approvals.get() == "allow"
         self._emit(type="session.status_running")
         await asyncio.sleep(demo_backend.SECONDS_PER_EVENT * 50)
         content = [{"type": "text", "text": output if is_allowed else "Denied."}]
         self._emit(type="agent.tool_result", tool_use_id=call["id"], content=content, is_error=not is_allowed)
         return is_allowed
 
-    def _rest(self, **stop_reason: object) -> None:
+    def _go_idle(self, **stop_reason: object) -> None:
         self._emit(type="session.usage", usage={"list_cost": {"amount": "0", "currency": "USD"}})
         self._emit(type="session.status_idle", stop_reason=stop_reason)
 
     def _emit(self, **event: object) -> Json:
+        """Add an event to the session's history, send it to all open streams, and return it."""
         self.events.append({"id": f"sevt_{new_id()}", "processed_at": datetime.now(UTC).isoformat(), **event})
         self._pass_on(self.events[-1])
         return self.events[-1]
 
     def _pass_on(self, event: Json) -> None:
+        """Send an event to all open streams, without adding it to the history."""
         for listener in self.listeners:
             listener.put_nowait(event)
 
 
 class ScriptedService(ServiceClient):
+    """A `ServiceClient` that answers Managed Agents requests from memory, without using the network."""
+
     def __init__(self, client: Client) -> None:
         super().__init__(client)
         self.sessions: dict[str, ScriptedSession] = {}
@@ -126,8 +136,9 @@ class ScriptedService(ServiceClient):
         kept: GateInput = NO_CHAT_CONTENT,
     ) -> Json:
         lists = {agent_definitions.LIST: [_AGENT], agent_definitions.LIST_ENVIRONMENTS: [_SANDBOX]}
-        lists[agent_sessions.LIST] = [each.about for each in reversed(self.sessions.values())]
-        given, session = object_in(body), self.sessions.get(ids[0] if ids else "")
+        lists[agent_sessions.LIST] = [scripted.about for scripted in reversed(self.sessions.values())]
+        fields = object_in(body)
+        session = self.sessions.get(ids[0]) if ids else None
         match operation:
             case (
                 agent_definitions.LIST
@@ -138,20 +149,20 @@ class ScriptedService(ServiceClient):
             ):
                 return {"data": lists.get(operation, [])}
             case agent_sessions.CREATE:
-                session = ScriptedSession(given)
+                session = ScriptedSession(fields)
                 self.sessions[session.about["id"]] = session
                 return session.about
             case agent_sessions.GET | agent_sessions.UPDATE | agent_sessions.DELETE if session:
-                session.about |= given
+                session.about |= fields
                 return session.about
             case agent_sessions.HISTORY if session:
                 return {"data": list(session.events)}
             case agent_sessions.SEND if session:
-                return {"data": [session.take(event) for event in given["events"]]}
+                return {"data": [session.take(event) for event in fields["events"]]}
             case files_api.LIST_OF_A_SESSION:
-                is_made = self.sessions[str((query or {})["scope_id"])].has_a_report
+                has_report = self.sessions[str((query or {})["scope_id"])].has_a_report
                 report = {"id": "file_demo", "filename": "statuses.csv", "size_bytes": len(_REPORT)}
-                return {"data": [report] if is_made else []}
+                return {"data": [report] if has_report else []}
         raise UsageError(
             f"The demo has no account for that ({operation.area.title}).", "Start without --demo."
         )
@@ -160,14 +171,15 @@ class ScriptedService(ServiceClient):
         return _REPORT
 
     async def stream(self, operation: Endpoint, *ids: str, query: Query, listen: EventCallback) -> None:
-        listeners, queue = self.sessions[ids[0]].listeners, asyncio.Queue[Json]()
+        listeners = self.sessions[ids[0]].listeners
+        queue = asyncio.Queue[Json]()
 
-        async def coming() -> AsyncIterator[Json]:
+        async def live_events() -> AsyncIterator[Json]:
             while True:
                 yield await queue.get()
 
         listeners.append(queue)
         try:
-            await listen(coming())
+            await listen(live_events())
         finally:
             listeners.remove(queue)

@@ -1,4 +1,4 @@
-"""Whatever is chosen in the demo, it comes to the same scripted model."""
+"""Fake connections for demo mode. Every profile and model name leads to the same scripted model."""
 
 from claude_tui.auth.credential import Credential
 from claude_tui.catalog import EFFORTS, Model, Prices
@@ -22,7 +22,9 @@ _MODEL = Model(
 )
 
 
-class _Stage(Platform):
+class _DemoPlatform(Platform):
+    """A fake platform that needs no credential and routes every model name to the scripted model."""
+
     name = "demo"
     title = "the demo"
     auth_methods = ()
@@ -38,30 +40,32 @@ class _Stage(Platform):
 
 
 class DemoConnections(Connections):
-    _scripted: ServiceClient | None = None
+    """A replacement for `Connections` that ignores saved profiles and always uses the demo platform."""
+
+    _scripted_service: ServiceClient | None = None
 
     async def service(
-        self, selection: ChatSettings, progress: ProgressCallback = ignore_progress
+        self, chat_settings: ChatSettings, progress: ProgressCallback = ignore_progress
     ) -> ServiceClient:
         from claude_tui.demo.demo_agent import ScriptedService
 
-        self._scripted = self._scripted or ScriptedService(
-            await self.reached(self.resolve(selection).profile)
-        )
-        return self._scripted
+        if self._scripted_service is None:
+            client = await self.reached(self.resolve(chat_settings).profile)
+            self._scripted_service = ScriptedService(client)
+        return self._scripted_service
 
     organization = service
 
-    def resolve(self, selection: ChatSettings) -> ResolvedSettings:
-        geo = selection.restrictions.geo or selection.options[ChatOptions.geo]
-        options = ChatOptions(selection.options.only(*CHAT) | ChatOptions.geo.to(geo))
-        return ResolvedSettings(Profile(Profile.platform.to(_Stage.name)), options)
+    def resolve(self, chat_settings: ChatSettings) -> ResolvedSettings:
+        geo = chat_settings.restrictions.geo or chat_settings.options[ChatOptions.geo]
+        options = ChatOptions(chat_settings.options.only(*CHAT) | ChatOptions.geo.to(geo))
+        return ResolvedSettings(Profile(Profile.platform.to(_DemoPlatform.name)), options)
 
     def require_profile(self, name: str) -> None:
         pass
 
     def platform(self, profile: Profile) -> Platform:
-        return _Stage()
+        return _DemoPlatform()
 
     def credential_source(self, profile: Profile) -> str:
         return "no credential"

@@ -1,4 +1,7 @@
-"""What the demo says, turn by turn. `variant` changes a few words, so that a comparison has a difference."""
+"""The replies that demo mode plays, one for each turn.
+
+Each script takes a `variant` from 0 to 2 that changes a few words, so that the panes of a comparison differ.
+"""
 
 from claude_tui.json_values import Block
 
@@ -16,12 +19,14 @@ _SEARCH_RESULTS = [
 ]
 
 
-def _text(text: str, cites: Block | None = None) -> Block:
-    citations = {"citations": [cites | {"type": "web_search_result_location"}]} if cites else {}
-    return {"type": "text", "text": text} | citations
+def _text(text: str, source: Block | None = None) -> Block:
+    block: Block = {"type": "text", "text": text}
+    if source:
+        block["citations"] = [source | {"type": "web_search_result_location"}]
+    return block
 
 
-def _markdown(variant: int) -> list[Block]:
+def _markdown_reply(variant: int) -> list[Block]:
     verb = ("Double", "Double", "Keep doubling")[variant]
     jitter = ("jitter", "full jitter", "random jitter")[variant]
     thought = (
@@ -51,7 +56,7 @@ Send anything to go on: a web search, a code run, then math and diagrams."""),
     ]
 
 
-def _search(variant: int) -> list[Block]:
+def _search_reply(variant: int) -> list[Block]:
     query = {"query": "exponential backoff jitter"}
     return [
         {"type": "server_tool_use", "id": "demo_search", "name": "web_search", "input": query},
@@ -64,7 +69,7 @@ def _search(variant: int) -> list[Block]:
     ]
 
 
-def _code_run(variant: int) -> list[Block]:
+def _code_run_reply(variant: int) -> list[Block]:
     count = 5 + variant
     command = f'python -c "print([min(8, 0.5 * 2**n) for n in range({count})])"'
     waits = [min(8, 0.5 * 2**n) for n in range(count)]
@@ -82,7 +87,7 @@ def _code_run(variant: int) -> list[Block]:
     ]
 
 
-def _drawings(variant: int) -> list[Block]:
+def _math_and_diagram_reply(variant: int) -> list[Block]:
     return [
         _text(rf"""*Scripted math.* With a base $b$ and full jitter, $n$ retries wait this long on average:
 
@@ -106,4 +111,4 @@ That is the whole script. Things to try:
     ]
 
 
-SCRIPTS = (_markdown, _search, _code_run, _drawings)
+SCRIPTS = (_markdown_reply, _search_reply, _code_run_reply, _math_and_diagram_reply)

@@ -1,1 +1,1 @@
-"""The Managed Agents endpoints."""
+"""Client functions for the endpoints of the Managed Agents API."""

@@ -1,4 +1,4 @@
-"""Managed Agents, and what a session of one can be given."""
+"""Lists and creates Managed Agents, and lists the environments, vaults and memory stores they can use."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -11,7 +11,8 @@ from claude_tui.platforms.service_client import AGENTS, Endpoint, GateInput, Ser
 from claude_tui.text import one_line
 from claude_tui.wire.error_responses import may_have_worked
 
-_MEMORY = AGENTS._replace(beta="agent-memory-2026-07-22")  # it refuses the other
+# The memory endpoints reject the beta header that the other agent endpoints need.
+_MEMORY = AGENTS._replace(beta="agent-memory-2026-07-22")
 LIST = Endpoint(AGENTS, "GET", "agents", "ListAgents")
 LIST_ENVIRONMENTS = Endpoint(AGENTS, "GET", "environments", "ListEnvironments")
 LIST_VAULTS = Endpoint(AGENTS, "GET", "vaults", "ListVaults")
@@ -21,34 +22,35 @@ _CREATE_ENVIRONMENT = Endpoint(AGENTS, "POST", "environments", "CreateEnvironmen
 
 PAGE = {"limit": "100"}
 NONE_YET = "`claude-tui agents create NAME` makes one."
-_OWN_ENVIRONMENT = "claude_tui_environment"  # in an agent's metadata
-_SYSTEM = f"Write every file that the user should get to {OUTPUTS}/."
+_ENVIRONMENT_KEY = "claude_tui_environment"  # A key in an agent's metadata.
+_OUTPUT_INSTRUCTION = f"Write every file that the user should get to {OUTPUTS}/."
 
 
 class Agent(NamedTuple):
+    """The definition of a Managed Agent, as stored on the platform."""
+
     id: str
     name: str
-    model: Json  # with its effort, speed and geography
+    model: Json  # The model's ID, with its effort, speed and geography.
     description: str
     created_at: float | None
-    asks_first: bool  # whether it is known to ask before every tool that runs in its sandbox
-    own_environment: str
+    asks_first: bool  # True if the agent is known to ask before every tool that runs in its sandbox.
+    own_environment: str  # The ID of the environment that was chosen when this program created the agent.
 
     @classmethod
     def of(cls, entry: Json) -> "Agent":
-        model = model if isinstance(model := entry.get("model"), dict) else {"id": model}
+        model = entry.get("model")
+        if not isinstance(model, dict):
+            model = {"id": model}
+        model_keys = ("id", "effort", "speed", "inference_geo")
         return cls(
             text_at(entry, "id"),
             text_at(entry, "name"),
-            {
-                key: value
-                for key, value in model.items()
-                if value and key in ("id", "effort", "speed", "inference_geo")
-            },
+            {key: value for key, value in model.items() if value and key in model_keys},
             text_at(entry, "description"),
             time_at(entry, "created_at"),
-            all(map(_asks_first, objects_in(entry.get("tools")))) and not _has_helpers(entry),
-            text_at(entry, "metadata", _OWN_ENVIRONMENT),
+            all(map(_always_asks, objects_in(entry.get("tools")))) and not _can_delegate(entry),
+            text_at(entry, "metadata", _ENVIRONMENT_KEY),
         )
 
     @property
@@ -60,8 +62,8 @@ class Agent(NamedTuple):
         return text_at(self.model, "inference_geo") or None
 
 
-def _has_helpers(entry: Json) -> bool:
-    """Return whether the agent can hand work to other agents, whose tools have policies of their own."""
+def _can_delegate(entry: Json) -> bool:
+    """Return whether the agent can pass work to other agents, whose tools have their own approval rules."""
     if text_at(entry, "multiagent", "type") == "multiagent_20261001":
         return any(
             text_at(entry, "multiagent", key, "type") != "disabled" for key in ("subagents", "workflows")
@@ -69,18 +71,22 @@ def _has_helpers(entry: Json) -> bool:
     return bool(entry.get("multiagent"))
 
 
-def _asks_first(toolset: Json) -> bool:
+def _always_asks(toolset: Json) -> bool:
+    """Return whether every enabled tool in the toolset waits for the client before it runs."""
     if toolset.get("type") == "custom":
         return True
-    unsaid = "always_ask" if toolset.get("type") == "mcp_toolset" else "always_allow"
-    usual = text_at(toolset, "default_config", "permission_policy", "type") or unsaid
-    configs = [toolset.get("default_config"), *objects_in(toolset.get("configs"))]
-    enabled = (each for each in configs if value_at(each, "enabled") is not False)
-    return all((text_at(each, "permission_policy", "type") or usual) == "always_ask" for each in enabled)
+    api_default = "always_ask" if toolset.get("type") == "mcp_toolset" else "always_allow"
+    default_policy = text_at(toolset, "default_config", "permission_policy", "type") or api_default
+    for config in (toolset.get("default_config"), *objects_in(toolset.get("configs"))):
+        is_enabled = value_at(config, "enabled") is not False
+        policy = text_at(config, "permission_policy", "type") or default_policy
+        if is_enabled and policy != "always_ask":
+            return False
+    return True
 
 
 class NetworkAccess(NamedTuple):
-    """What a sandbox with a limited network can reach."""
+    """The hosts and services that a sandbox may reach when its network access is limited."""
 
     hosts: tuple[str, ...] = ()
     package_managers: bool = False
@@ -88,19 +94,22 @@ class NetworkAccess(NamedTuple):
 
     def __str__(self) -> str:
         kinds = {"package registries": self.package_managers, "its MCP servers": self.mcp_servers}
-        reached = [*self.hosts, *(name for name, is_on in kinds.items() if is_on)]
-        return f"reaches only {one_line(', '.join(reached))}" if reached else "has no network"
+        reachable = [*self.hosts, *(name for name, is_on in kinds.items() if is_on)]
+        return f"reaches only {one_line(', '.join(reachable))}" if reachable else "has no network"
 
 
 class Environment(NamedTuple):
+    """The configuration of the sandbox in which an agent runs its tools."""
+
     id: str
     name: str
-    network: NetworkAccess | None  # None if it is not limited
+    network: NetworkAccess | None  # None if network access is not limited.
     is_self_hosted: bool
 
     @classmethod
     def of(cls, entry: Json) -> "Environment":
-        rules, network = value_at(entry, "config", "networking"), None
+        rules = value_at(entry, "config", "networking")
+        network = None
         if text_at(rules, "type") == "limited":
             hosts = tuple(sorted(map(str, rules.get("allowed_hosts") or ())))
             network = NetworkAccess(
@@ -112,79 +121,108 @@ class Environment(NamedTuple):
 
     @property
     def reach(self) -> str:
-        return "is self-hosted" if self.is_self_hosted else str(self.network or "reaches the whole internet")
+        """A phrase that describes the sandbox's network access, such as "has no network"."""
+        if self.is_self_hosted:
+            return "is self-hosted"
+        return str(self.network or "reaches the whole internet")
 
 
 class Resource(NamedTuple):
-    """A vault or a memory store."""
+    """A vault of credentials, or a memory store, that can be attached to an agent's session."""
 
     id: str
     name: str
 
 
-async def _current(service: ServiceClient, operation: Endpoint) -> list[Json]:
-    return [entry for entry in await service.listed(operation, PAGE) if not entry.get("archived_at")]
+async def _list_unarchived(service: ServiceClient, endpoint: Endpoint) -> list[Json]:
+    return [entry for entry in await service.listed(endpoint, PAGE) if not entry.get("archived_at")]
 
 
 async def listed(service: ServiceClient) -> list[Agent]:
-    return [Agent.of(entry) for entry in await _current(service, LIST)]
+    """Return the workspace's agents, except archived ones."""
+    return [Agent.of(entry) for entry in await _list_unarchived(service, LIST)]
 
 
 async def environments(service: ServiceClient) -> list[Environment]:
-    return [Environment.of(entry) for entry in await _current(service, LIST_ENVIRONMENTS)]
+    """Return the workspace's sandbox environments, except archived ones."""
+    return [Environment.of(entry) for entry in await _list_unarchived(service, LIST_ENVIRONMENTS)]
 
 
 async def vaults(service: ServiceClient) -> list[Resource]:
+    """Return the workspace's credential vaults, except archived ones."""
     return [
-        Resource(each["id"], text_at(each, "display_name")) for each in await _current(service, LIST_VAULTS)
+        Resource(entry["id"], text_at(entry, "display_name"))
+        for entry in await _list_unarchived(service, LIST_VAULTS)
     ]
 
 
 async def memory_stores(service: ServiceClient) -> list[Resource]:
+    """Return the workspace's memory stores, except archived ones."""
     return [
-        Resource(each["id"], text_at(each, "name")) for each in await _current(service, LIST_MEMORY_STORES)
+        Resource(entry["id"], text_at(entry, "name"))
+        for entry in await _list_unarchived(service, LIST_MEMORY_STORES)
     ]
 
 
-def usual_environment(agent: Agent, every: Sequence[Environment]) -> Environment | None:
-    """The one that was made with it, or else the only one. Another might let it reach more."""
+def usual_environment(agent: Agent, available: Sequence[Environment]) -> Environment | None:
+    """Return the environment to use when the user names none, or None if there is no safe choice.
+
+    An agent that was created with an environment gets only that one, because another might allow more network
+    access. Any other agent gets the only available environment, if there is exactly one.
+    """
     if agent.own_environment:
-        return next((each for each in every if each.id == agent.own_environment), None)
-    return every[0] if len(every) == 1 else None
+        return next(
+            (environment for environment in available if environment.id == agent.own_environment), None
+        )
+    return available[0] if len(available) == 1 else None
 
 
 async def create(
-    service: ServiceClient, name: str, model: Json, system: str, where: NetworkAccess | str, kept: GateInput
+    service: ServiceClient,
+    name: str,
+    model: Json,
+    system: str,
+    network_or_environment: NetworkAccess | str,
+    gate_input: GateInput,
 ) -> tuple[Agent, Environment]:
-    """`where` is a new environment's network, or one that exists. Trying again makes nothing twice."""
-    if not (name := name.strip()):
+    """Create an agent whose tools always ask for approval, and return it with its sandbox environment.
+
+    `network_or_environment` is the network access for a new environment, or the name or ID of an existing
+    one. Calling this again after a failure does not create duplicates.
+    """
+    name = name.strip()
+    if not name:
         raise UsageError("The name is empty.")
-    if same := next(
-        (each for each in await listed(service) if each.name.casefold() == name.casefold()), None
-    ):
-        raise UsageError(
-            f"There is an agent called {one_line(same.name)} already, {same.id}.", "Choose another name."
-        )
-    every = await environments(service)
+    for agent in await listed(service):
+        if agent.name.casefold() == name.casefold():
+            raise UsageError(
+                f"There is an agent called {one_line(agent.name)} already, {agent.id}.",
+                "Choose another name.",
+            )
+    all_environments = await environments(service)
     try:
-        if isinstance(where, str):
-            environment = find(every, where, "environment")
+        if isinstance(network_or_environment, str):
+            environment = find(all_environments, network_or_environment, "environment")
         else:
-            made_before = (each for each in every if (each.name, each.network) == (name, where))
-            environment = next(made_before, None) or await _create_environment(service, name, where)
+            network = network_or_environment
+            reusable = [env for env in all_environments if env.name == name and env.network == network]
+            if reusable:
+                environment = reusable[0]
+            else:
+                environment = await _create_environment(service, name, network)
         body = {
             "name": name,
             "model": model,
-            "system": f"{system}\n\n{_SYSTEM}".strip(),
+            "system": f"{system}\n\n{_OUTPUT_INSTRUCTION}".strip(),
             "tools": [
                 {
                     "type": "agent_toolset_20260401",
                     "default_config": {"permission_policy": {"type": "always_ask"}},
                 }
             ],
-            "metadata": {_OWN_ENVIRONMENT: environment.id},
+            "metadata": {_ENVIRONMENT_KEY: environment.id},
         }
-        return Agent.of(await service.one(_CREATE, body=body, kept=kept)), environment
+        return Agent.of(await service.one(_CREATE, body=body, kept=gate_input)), environment
     except RequestError as error:
         if may_have_worked(error):
             error.hint = "It may have been made all the same. Trying again makes nothing twice."

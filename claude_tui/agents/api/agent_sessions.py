@@ -1,4 +1,4 @@
-"""A Managed Agent's sessions, and their events."""
+"""Calls the API for a Managed Agent's sessions and their events."""
 
 import asyncio
 from collections.abc import AsyncIterator, Sequence
@@ -31,10 +31,12 @@ MOUNT = Endpoint(AGENTS, "POST", "sessions/{}/resources", "UpdateSession", is_re
 
 INTERRUPT: Json = {"type": "user.interrupt"}
 PAUSES_BEFORE_DELETING = (0.5, 1, 1.5, 2, 3, 4)
-_CHAT = "claude_tui_chat"  # in a session's metadata
+_CHAT_ID_KEY = "claude_tui_chat"  # A key in a session's metadata.
 
 
 class AgentSession(NamedTuple):
+    """One session of a Managed Agent, as the platform reports it."""
+
     id: str
     title: str
     status: str
@@ -42,11 +44,13 @@ class AgentSession(NamedTuple):
     cost_cents: int | None
     budget_cents: int | None
     created_at: float | None
-    started_by: str  # the chat's ID, if this program started it
+    started_by: str  # The ID of the local chat if this program started the session, or else "".
 
     @classmethod
     def of(cls, entry: Json) -> "AgentSession":
-        agent = agent if isinstance(agent := entry.get("agent"), dict) else {"id": agent}
+        agent = entry.get("agent")
+        if not isinstance(agent, dict):
+            agent = {"id": agent}
         return cls(
             entry["id"],
             text_at(entry, "title"),
@@ -55,7 +59,7 @@ class AgentSession(NamedTuple):
             cents_in(value_at(entry, "usage", "list_cost")),
             cents_in(value_at(entry, "budget", "max_list_cost")),
             time_at(entry, "created_at"),
-            text_at(entry, "metadata", _CHAT),
+            text_at(entry, "metadata", _CHAT_ID_KEY),
         )
 
     @property
@@ -64,21 +68,26 @@ class AgentSession(NamedTuple):
 
 
 def cents_in(money: object) -> int | None:
+    """Return the number of cents in one of the API's money objects, or None if it is missing or invalid."""
     amount = str(value_at(money, "amount"))
     return int(amount) if amount.isdecimal() and len(amount) < 13 else None
 
 
 def budget_of(cents: int | None) -> Json | None:
-    return (
-        None
-        if cents is None
-        else {"type": "limit", "max_list_cost": {"amount": str(cents), "currency": "USD"}}
-    )
+    """Return the API's `budget` object for a limit in US cents, or None for no limit."""
+    if cents is None:
+        return None
+    return {"type": "limit", "max_list_cost": {"amount": str(cents), "currency": "USD"}}
 
 
 async def listed(service: ServiceClient, agent_id: str | None = None) -> list[AgentSession]:
-    """The newest first. One that fails for good is archived, so those are listed too."""
-    query = PAGE | {"include_archived": "true"} | ({"agent_id": agent_id} if agent_id else {})
+    """Return the sessions of one agent, or of all agents, newest first.
+
+    Archived sessions are included, because the platform archives a session that fails permanently.
+    """
+    query = PAGE | {"include_archived": "true"}
+    if agent_id:
+        query["agent_id"] = agent_id
     return [AgentSession.of(entry) for entry in await service.listed(LIST, query)]
 
 
@@ -86,30 +95,37 @@ async def about(service: ServiceClient, session_id: str) -> AgentSession:
     return AgentSession.of(await service.one(GET, session_id))
 
 
-async def named(service: ServiceClient, typed: str) -> AgentSession:
-    """By its ID, the start of that, its title, or `last`."""
-    if typed.startswith("sesn_"):
+async def named(service: ServiceClient, name_or_id: str) -> AgentSession:
+    """Return the session that the user means by an ID, the start of an ID, a title, or the word `last`."""
+    if name_or_id.startswith("sesn_"):
         try:
-            return await about(service, typed)
+            return await about(service, name_or_id)
         except RequestError as error:
             if error.status not in (400, 404):
                 raise
-    every = await listed(service)
-    return every[0] if every and typed == "last" else find(every, typed, "agent's session")
+    sessions = await listed(service)
+    if sessions and name_or_id == "last":
+        return sessions[0]
+    return find(sessions, name_or_id, "agent's session")
 
 
 async def create(
-    service: ServiceClient, plan: Json, title: str, chat_id: str, kept: GateInput
+    service: ServiceClient, plan: Json, title: str, chat_id: str, gate_input: GateInput
 ) -> AgentSession:
-    body = plan | {"title": title, "metadata": {_CHAT: chat_id}}
+    """Create a session from the request body `plan`, and tag it with the ID of the local chat.
+
+    If the request fails but may have reached the server, look for a recent session with that tag before
+    raising the error.
+    """
+    body = plan | {"title": title, "metadata": {_CHAT_ID_KEY: chat_id}}
     try:
-        return AgentSession.of(await service.one(CREATE, body=body, kept=kept))
+        return AgentSession.of(await service.one(CREATE, body=body, kept=gate_input))
     except RequestError as error:
         if may_have_worked(error):
             with suppress(RequestError):
                 newest = await anext(service.pages(LIST, query=PAGE))
                 for entry in newest:
-                    if text_at(entry, "metadata", _CHAT) == chat_id and text_at(entry, "id"):
+                    if text_at(entry, "metadata", _CHAT_ID_KEY) == chat_id and text_at(entry, "id"):
                         return AgentSession.of(entry)
         elif error.mentions("not_budgetable"):
             error.hint = "Its model has no list price, so it cannot have a budget. Make the budget none."
@@ -121,27 +137,27 @@ async def set_budget(service: ServiceClient, session_id: str, cents: int | None)
 
 
 async def send(
-    service: ServiceClient, session_id: str, events: Sequence[Json], kept: GateInput = NO_CHAT_CONTENT
+    service: ServiceClient, session_id: str, events: Sequence[Json], gate_input: GateInput = NO_CHAT_CONTENT
 ) -> list[Json]:
-    """They come back with their IDs."""
-    return objects_in(
-        (await service.do(SEND, session_id, body={"events": list(events)}, kept=kept)).get("data")
-    )
+    """Send events to a session, and return the server's copies of them, which include their IDs."""
+    response = await service.do(SEND, session_id, body={"events": list(events)}, kept=gate_input)
+    return objects_in(response.get("data"))
 
 
 async def mount(service: ServiceClient, session_id: str, file_id: str, name: str) -> str:
-    """Returns its path in the sandbox."""
+    """Add an uploaded file to the session's sandbox, and return the file's path there."""
     body = {"type": "file", "file_id": file_id, "mount_path": f"/mnt/session/uploads/{file_id}-{name}"}
     return text_at(await service.do(MOUNT, session_id, body=body), "mount_path") or body["mount_path"]
 
 
 def history(service: ServiceClient, session_id: str, since: str = "") -> AsyncIterator[list[Json]]:
-    """The oldest first."""
-    return service.pages(HISTORY, session_id, query={"created_at[gte]": since} if since else {})
+    """Return the session's past events in pages, oldest first, optionally from the timestamp `since`."""
+    query = {"created_at[gte]": since} if since else {}
+    return service.pages(HISTORY, session_id, query=query)
 
 
 async def messages_sent(service: ServiceClient, session_id: str) -> list[Json]:
-    """Those that are still queued, too."""
+    """Return the events of all prompts sent to the session, including prompts that are still queued."""
     pages = service.pages(HISTORY, session_id, query={"types[]": "user.message"})
     return [event async for page in pages for event in page if event.get("type") == "user.message"]
 
@@ -149,14 +165,21 @@ async def messages_sent(service: ServiceClient, session_id: str) -> list[Json]:
 async def stream(
     service: ServiceClient, session_id: str, listen: EventCallback, *, with_deltas: bool
 ) -> None:
-    """It replays nothing, so `listen` must read the history first."""
+    """Open the session's live event stream, and pass it to the callback `listen`.
+
+    The stream does not repeat past events, so `listen` must read the history first. With `with_deltas`, the
+    stream also delivers text while the agent is writing it.
+    """
     query = {"event_deltas[]": ["agent.message", "agent.thinking"]} if with_deltas else {}
     await service.stream(STREAM, session_id, query=query, listen=listen)
 
 
 async def delete(service: ServiceClient, session_id: str) -> None:
-    """With its history and its output files. One that is running refuses, so it is interrupted first."""
-    for tries, pause in enumerate((*PAUSES_BEFORE_DELETING, None)):
+    """Delete a session together with its events and its output files.
+
+    The server does not delete a running session, so in that case interrupt the session and retry.
+    """
+    for attempt, pause in enumerate((*PAUSES_BEFORE_DELETING, None)):
         try:
             await service.do(DELETE, session_id)
             return
@@ -166,6 +189,6 @@ async def delete(service: ServiceClient, session_id: str) -> None:
             if pause is None:
                 error.hint = "It has been interrupted, and can be deleted once it has stopped."
                 raise
-        if not tries:
+        if attempt == 0:
             await send(service, session_id, [INTERRUPT])
         await asyncio.sleep(pause)

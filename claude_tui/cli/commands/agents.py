@@ -1,4 +1,4 @@
-"""claude-tui agents"""
+"""`claude-tui agents`: lists and creates Managed Agents, and lists and opens their sessions."""
 
 from typing import Any
 
@@ -41,12 +41,15 @@ Examples:
 
 @click.group(epilog=EXAMPLES)
 def command() -> None:
-    """Managed Agents, which work in Anthropic's sandbox while you are away. They are in beta."""
+    """Manage agents that work in Anthropic's sandbox (beta).
+
+    A Managed Agent runs on the platform, and keeps working while you are away.
+    """
 
 
-def _as_json(agent: Agent) -> Json:
-    plain = {"id": agent.id, "name": agent.name, "model": agent.model_id, "geo": agent.geo}
-    return as_json_object(plain | {"description": agent.description, "created_at": agent.created_at})
+def _agent_json(agent: Agent) -> Json:
+    fields = {"id": agent.id, "name": agent.name, "model": agent.model_id, "geo": agent.geo}
+    return as_json_object(fields | {"description": agent.description, "created_at": agent.created_at})
 
 
 @command.command("list", epilog="Example: claude-tui agents list --json")
@@ -55,24 +58,26 @@ def _as_json(agent: Agent) -> Json:
 @shared_options.demo
 def list_(as_json: bool, **given: Any) -> None:
     """List the workspace's agents."""
-    with startup.connected(parse_arguments(given)) as to:
-        found = to.run(agent_definitions.listed(to.service))
+    with startup.connected(parse_arguments(given)) as connection:
+        agents = connection.run(agent_definitions.listed(connection.service))
     if as_json:
-        print_json([*map(_as_json, found)])
-    elif found:
+        print_json([*map(_agent_json, agents)])
+    elif agents:
         rows = [
-            [each.id, each.name, each.model_id, each.geo or "", one_line(each.description, 60)]
-            for each in found
+            [agent.id, agent.name, agent.model_id, agent.geo or "", one_line(agent.description, 60)]
+            for agent in agents
         ]
         print_table(["ID", "Name", "Model", "Geography", ""], rows)
     else:
         print_notice(f"No agents. {agent_definitions.NONE_YET}")
 
 
-def _hosts(context: click.Context, parameter: click.Parameter, typed: tuple[str, ...]) -> tuple[str, ...]:
-    as_a_host = validators.shaped(r"(\*\.)?[\w-]+(\.[\w-]+)*", "a host's name, without https://", lower=True)
+def _parse_hosts(
+    context: click.Context, parameter: click.Parameter, values: tuple[str, ...]
+) -> tuple[str, ...]:
+    parse_host = validators.shaped(r"(\*\.)?[\w-]+(\.[\w-]+)*", "a host's name, without https://", lower=True)
     try:
-        return tuple(sorted({as_a_host(each) for each in typed}))
+        return tuple(sorted({parse_host(value) for value in values}))
     except ValueError as error:
         raise click.BadParameter(f"It {error}.") from None
 
@@ -84,29 +89,34 @@ def _hosts(context: click.Context, parameter: click.Parameter, typed: tuple[str,
     "--allow-host",
     "hosts",
     multiple=True,
-    callback=_hosts,
+    callback=_parse_hosts,
     metavar="HOST",
-    help="A host that its sandbox may reach. Repeats.",
+    help="Let the agent's sandbox reach this host. Can be repeated.",
 )
-@click.option("--allow-packages", is_flag=True, help="Let its sandbox reach the public package registries.")
-@click.option("--environment", "existing", metavar="ENV", help="Use this environment, and make none.")
+@click.option("--allow-packages", is_flag=True, help="Let the sandbox reach public package registries.")
+@click.option(
+    "--environment", "existing", metavar="ENV", help="Use this existing environment instead of creating one."
+)
 @shared_options.as_json
 @shared_options.address
 def create(
     name: str, hosts: tuple[str, ...], allow_packages: bool, existing: str | None, as_json: bool, **given: Any
 ) -> None:
-    """Make an agent whose tools ask first, with a sandbox that has no network. Prints its ID."""
+    """Create an agent, and print its ID.
+
+    The agent asks for approval before it runs a tool. By default, its sandbox has no network access.
+    """
     if existing and (hosts or allow_packages):
         raise click.UsageError("An environment that exists keeps its own network.")
     arguments = parse_arguments(given)
     with startup.running() as core:
         conversation = startup.open_conversation(core, arguments, saving=False)
-        where = existing or NetworkAccess(hosts, allow_packages)
+        network_or_environment = existing or NetworkAccess(hosts, allow_packages)
         agent, environment = startup.run(
-            core, start_session.create_agent(conversation, name, where, arguments.flags)
+            core, start_session.create_agent(conversation, name, network_or_environment, arguments.flags)
         )
     if as_json:
-        print_json(_as_json(agent) | {"environment": environment.id})
+        print_json(_agent_json(agent) | {"environment": environment.id})
     else:
         click.echo(printable(agent.id))
     asks = "ask first" if agent.asks_first else "may not all ask first"
@@ -116,46 +126,61 @@ def create(
 
 
 @command.command(epilog="Example: claude-tui agents sessions --agent analyst")
-@click.option("--agent", "of_agent", metavar="AGENT", help="Only this agent's.")
+@click.option("--agent", "of_agent", metavar="AGENT", help="List only this agent's sessions.")
 @shared_options.as_json
 @shared_options.address
 def sessions(of_agent: str | None, as_json: bool, **given: Any) -> None:
-    """List the agents' sessions, wherever they were started, the newest first."""
-    with startup.connected(parse_arguments(given)) as to:
-        agent_id = (
-            find(to.run(agent_definitions.listed(to.service)), of_agent, "agent").id if of_agent else None
-        )
-        found = to.run(agent_sessions.listed(to.service, agent_id))
-        chats = to.core.history.look(lambda store: store.chats_of_agents(), dict[str, str]())
+    """List agent sessions, newest first.
+
+    The list includes sessions that were started on other machines or by other programs.
+    """
+    with startup.connected(parse_arguments(given)) as connection:
+        agent_id = None
+        if of_agent:
+            agents = connection.run(agent_definitions.listed(connection.service))
+            agent_id = find(agents, of_agent, "agent").id
+        remote_sessions = connection.run(agent_sessions.listed(connection.service, agent_id))
+        chat_ids = connection.core.history.look(lambda store: store.chats_of_agents(), dict[str, str]())
     if as_json:
-        print_json([_session_json(each, chats.get(each.id)) for each in found])
-    elif found:
-        costs = ["" if each.cost_cents is None else in_dollars(each.cost_cents) for each in found]
-        rows = [
-            [each.id, local_time(each.created_at), each.status, cost, each.agent.name, each.title]
-            for each, cost in zip(found, costs, strict=True)
-        ]
+        print_json([_session_json(session, chat_ids.get(session.id)) for session in remote_sessions])
+    elif remote_sessions:
+        rows = []
+        for session in remote_sessions:
+            cost = "" if session.cost_cents is None else in_dollars(session.cost_cents)
+            rows.append(
+                [
+                    session.id,
+                    local_time(session.created_at),
+                    session.status,
+                    cost,
+                    session.agent.name,
+                    session.title,
+                ]
+            )
         print_table(["ID", "Started", "Status", "Cost", "Agent", "Title"], rows, right=(3,))
     else:
         print_notice("No sessions. `claude-tui --agent NAME` starts one.")
 
 
 def _session_json(session: AgentSession, chat_id: str | None) -> Json:
-    money = {"cost_usd": session.cost_cents, "budget_usd": session.budget_cents}
-    plain = {"id": session.id, "title": session.title, "status": session.status, "agent": session.agent.id}
-    dollars = {key: None if cents is None else cents / 100 for key, cents in money.items()}
-    return as_json_object(plain | dollars | {"created_at": session.created_at, "chat": chat_id})
+    amounts = {"cost_usd": session.cost_cents, "budget_usd": session.budget_cents}
+    fields = {"id": session.id, "title": session.title, "status": session.status, "agent": session.agent.id}
+    dollars = {key: None if cents is None else cents / 100 for key, cents in amounts.items()}
+    return as_json_object(fields | dollars | {"created_at": session.created_at, "chat": chat_id})
 
 
 @command.command("open", epilog="Example: claude-tui agents open sesn_01ABC")
 @click.argument("typed", metavar="ID")
 @shared_options.address
 def open_(typed: str, **given: Any) -> int:
-    """Open a session in the app, and catch up. In a pipe, catch up and print its chat's ID."""
+    """Open an agent's session in the app, with its latest messages.
+
+    Without a terminal, save the latest messages and print the ID of the local chat instead.
+    """
     arguments = parse_arguments(given)
     with startup.running(replace_damaged=True) as core:
-        new = startup.open_conversation(core, arguments)
-        conversation = load_chat.load(core, startup.run(core, _chat_for(new, typed)))
+        new_chat = startup.open_conversation(core, arguments)
+        conversation = load_chat.load(core, startup.run(core, _find_or_create_chat(new_chat, typed)))
         if has_a_terminal():
             from claude_tui.cli.launch_app import run_app
 
@@ -168,14 +193,17 @@ def open_(typed: str, **given: Any) -> int:
     return 0
 
 
-async def _chat_for(new: Conversation, typed: str) -> str:
-    """One that is known here is reached by its own connection."""
-    if not typed.strip():
+async def _find_or_create_chat(new_chat: Conversation, name_or_id: str) -> str:
+    """Return the ID of the local chat for an agent's session, creating the chat if there is none.
+
+    The local history is searched first, because a saved chat may use a different connection from `new_chat`.
+    """
+    if not name_or_id.strip():
         raise UsageError("The ID is empty.")
-    if chat_id := await start_session.known_chat(new.core, typed):
+    if chat_id := await start_session.known_chat(new_chat.core, name_or_id):
         return chat_id
-    service = await new.service(startup.tell_of)
-    return await start_session.chat_for(new, await agent_sessions.named(service, typed))
+    service = await new_chat.service(startup.tell_of)
+    return await start_session.chat_for(new_chat, await agent_sessions.named(service, name_or_id))
 
 
 async def _catch_up(conversation: Conversation) -> None:

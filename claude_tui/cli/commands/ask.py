@@ -1,3 +1,5 @@
+"""`claude-tui ask`: sends one prompt and prints the reply, for use in scripts and pipes."""
+
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -46,16 +48,16 @@ Examples:
     "--attach",
     multiple=True,
     type=click.Path(),
-    help="A file, FILE:10-40, a folder or a quoted glob to send. Repeats.",
+    help="Attach a file, some of its lines (FILE:10-40), a folder or a quoted glob. Can be repeated.",
 )
 @click.option(
     "--schema",
     "schema_path",
     type=click.Path(path_type=Path),
-    help="Print only JSON that fits the JSON Schema in this file.",
+    help="Print only JSON that matches the JSON Schema in this file.",
 )
 @shared_options.as_json
-@click.option("--no-save", is_flag=True, help="Keep nothing in the history.")
+@click.option("--no-save", is_flag=True, help="Do not save this chat in the history.")
 @click.option("--no-stdin", is_flag=True, help="Do not read standard input.")
 @shared_options.demo
 def command(
@@ -67,7 +69,10 @@ def command(
     no_stdin: bool,
     **given: Any,
 ) -> int:
-    """Ask once and print the reply. Piped input is appended to PROMPT."""
+    """Send one prompt and print the reply.
+
+    Text that is piped to standard input is appended to PROMPT.
+    """
     arguments = parse_arguments(given)
     schema = json_schema.read_schema(schema_path) if schema_path else None
     printer = ReplyPrinter() if as_json or schema else printer_for_stdout()
@@ -79,14 +84,17 @@ def command(
         if schema:
             structured_output.require_support(target)
         sources = (AttachmentSource("path", name, str(core.folder)) for name in attach)
-        attachments = draft_attachments.together(
-            [a for each in sources for a in draft_attachments.read(each, target)], target
-        )
-        text = " ".join(prompt) if no_stdin else with_piped_input(" ".join(prompt))
+        loaded = [attachment for source in sources for attachment in draft_attachments.read(source, target)]
+        attachments = draft_attachments.together(loaded, target)
+        text = " ".join(prompt)
+        if not no_stdin:
+            text = with_piped_input(text)
         if not text.strip() and not attachments:
             raise UsageError("There is nothing to ask.", "Give a prompt, pipe one in, or use --attach.")
-        notes = [each.remark for each in attachments if each.note] + _folder_notices(conversation, target)
-        conversation.run_mode = RunMode(no_save and ChatOptions.cache not in arguments.flags, schema=schema)
+        notes = [attachment.remark for attachment in attachments if attachment.note]
+        notes += _folder_notices(conversation, target)
+        is_one_off = no_save and ChatOptions.cache not in arguments.flags
+        conversation.run_mode = RunMode(is_one_off, schema=schema)
         for note in (*target.remarks, *geo_notices(startup.change_of(core, arguments), target), *notes):
             print_notice(note)
         if conversation.responder.is_remote:
@@ -96,19 +104,22 @@ def command(
         else:
             report_on(conversation, printer, arguments.flags[ChatOptions.tools])
             turn = startup.run(core, _ask(conversation, text, attachments, printer))
-    uploaded = [
-        each for message in conversation.branch() for each in message.details.get("uploads", {}).values()
+    uploaded_ids = [
+        file_id
+        for message in conversation.branch()
+        for file_id in message.details.get("uploads", {}).values()
     ]
-    if uploaded and not conversation.stored:
+    if uploaded_ids and not conversation.stored:
         print_notice(
             "The platform keeps what was uploaded. To delete it: claude-tui files delete "
-            f"{' '.join(uploaded)}"
+            f"{' '.join(uploaded_ids)}"
         )
-    if as_json and turn.replies and not (turn.error and not any(reply.content for reply in turn.replies)):
+    failed_without_output = turn.error and not any(reply.content for reply in turn.replies)
+    if as_json and turn.replies and not failed_without_output:
         print_json(reply_json(conversation, TurnOutcome(turn.replies)))
     if printer.failure:
         raise printer.failure
-    _say_how_to_go_on(conversation, turn)
+    _report_suggested_fix(conversation, turn)
     if turn.error:
         raise turn.error
     if turn.stopped:
@@ -117,33 +128,38 @@ def command(
         answer = json_schema.answer_in(turn.replies[-1], schema)
         if not as_json:
             print_json_text(answer)
-    if end := ending(turn.replies[-1]) if turn.replies else None:
+    end = ending(turn.replies[-1]) if turn.replies else None
+    if end:
         print_notice(end.what)
-    return 1 if conversation.writer.error or (end and end.is_error) else 0
+    has_failed = conversation.writer.error or (end and end.is_error)
+    return 1 if has_failed else 0
 
 
 def _folder_notices(conversation: Conversation, target: Target) -> list[str]:
+    """Return a notice if the `files` tool will read a different folder from the current one."""
     has_files = any(name.removeprefix("builtin:") == "files" for name in target.parameters.tools)
     is_elsewhere = conversation.folder != conversation.core.folder
-    return (
-        [f"files reads this chat's own folder, {conversation.folder}."] if has_files and is_elsewhere else []
-    )
+    if has_files and is_elsewhere:
+        return [f"files reads this chat's own folder, {conversation.folder}."]
+    return []
 
 
-def _say_how_to_go_on(conversation: Conversation, turn: ActiveTurn) -> None:
-    offer = (
-        suggested_fix.offer(conversation.branch(), turn.target)
-        if conversation.saving and turn.target
-        else None
-    )
-    if offer is None:
+def _report_suggested_fix(conversation: Conversation, turn: ActiveTurn) -> None:
+    """Tell the user how to continue if the chat is nearly full or part of it was rejected.
+
+    If the turn failed, the advice is added to the error's hint instead of being printed.
+    """
+    if not conversation.saving or not turn.target:
         return
-    command = "/compact" if offer.action == "compact" else "/leave-out"
-    advice = f"In `claude-tui --session {conversation.session.id}`, {command} {offer.effect}."
+    fix = suggested_fix.offer(conversation.branch(), turn.target)
+    if fix is None:
+        return
+    command = "/compact" if fix.action == "compact" else "/leave-out"
+    advice = f"In `claude-tui --session {conversation.session.id}`, {command} {fix.effect}."
     if not turn.error:
         print_notice(f"This chat has nearly filled the context window. {advice}")
         return
-    if offer.action == "leave_out":
+    if fix.action == "leave_out":
         advice += " That is also tried if the next prompt is refused too."
     turn.error.hint = f"{turn.error.hint} {advice}".strip()
 

@@ -1,3 +1,5 @@
+"""`claude-tui compare`: sends the same prompt to several models, and shows their replies side by side."""
+
 from functools import partial
 from typing import Any
 
@@ -34,22 +36,26 @@ Examples:
 
 @click.command(epilog=EXAMPLES)
 @click.argument("targets", nargs=-1, metavar="TARGET TARGET...")
-@click.option("--prompt", help="Print the replies to this and exit, rather than open the app.")
+@click.option("--prompt", help="Send this prompt, print the replies and exit without opening the app.")
 @shared_options.connection
 @shared_options.chat
 @shared_options.as_json
 @click.option("--no-stdin", is_flag=True, help="Do not append standard input to the prompt.")
 @shared_options.demo
 def command(targets: tuple[str, ...], prompt: str | None, as_json: bool, no_stdin: bool, **given: Any) -> int:
-    """Send one prompt to two to four models at once."""
+    """Send the same prompt to several models, and compare the replies.
+
+    Give two to four targets. They are all asked at the same time.
+    """
     arguments = parse_arguments(given)
     if ChatOptions.model in arguments.flags:
         raise click.UsageError("Each TARGET names its own model, so --model does not apply.")
-    targets = targets or (("sonnet", "opus") if arguments.demo else ())
+    if not targets and arguments.demo:
+        targets = ("sonnet", "opus")
 
     def arrange(conversation: Conversation) -> Comparison:
         comparison = compare.arrange(conversation, targets or compare.last_targets(conversation.core))
-        _refuse_what_no_pane_can_use(conversation, comparison, arguments.flags)
+        _require_usable_pane(conversation, comparison, arguments.flags)
         return comparison
 
     if prompt is None:
@@ -58,18 +64,19 @@ def command(targets: tuple[str, ...], prompt: str | None, as_json: bool, no_stdi
         from claude_tui.cli.launch_app import open_app
 
         return open_app(arguments, arrange)
-    prompt = prompt if no_stdin else with_piped_input(prompt)
+    if not no_stdin:
+        prompt = with_piped_input(prompt)
     if not prompt.strip():
         raise UsageError("The prompt is empty.")
     with startup.running(demo=arguments.demo, replace_damaged=True) as core:
         conversation = startup.open_conversation(core, arguments)
         comparison = arrange(conversation)
-        targets_found = (
-            core.connections.target_or_problem(conversation.chat_settings(p)) for p in comparison.panes
-        )
-        for remark in dict.fromkeys(
-            r for each in targets_found if isinstance(each, Target) for r in each.remarks
-        ):
+        remarks: list[str] = []
+        for pane in comparison.panes:
+            target = core.connections.target_or_problem(conversation.chat_settings(pane))
+            if isinstance(target, Target):
+                remarks.extend(target.remarks)
+        for remark in dict.fromkeys(remarks):
             print_notice(remark)
         report_on(conversation, ReplyPrinter(), arguments.flags[ChatOptions.tools])
         startup.run(core, _compare(conversation, comparison, prompt))
@@ -80,11 +87,13 @@ def command(targets: tuple[str, ...], prompt: str | None, as_json: bool, no_stdi
         _print_replies([pane.label for pane in comparison.panes], outcomes)
     if any(outcome.replies[-1].status == "stopped" for outcome in outcomes):
         return INTERRUPTED
-    return 1 if conversation.writer.error or any(map(_error, outcomes)) else 0
+    return 1 if conversation.writer.error or any(map(_error_message, outcomes)) else 0
 
 
-def _refuse_what_no_pane_can_use(conversation: Conversation, comparison: Comparison, flags: Layer) -> None:
-    connections, faults = conversation.core.connections, []
+def _require_usable_pane(conversation: Conversation, comparison: Comparison, flags: Layer) -> None:
+    """Raise `UsageError` if a `--tool` is unknown, or if none of the compared models can use the flags."""
+    connections = conversation.core.connections
+    errors = []
     for tool in flags[ChatOptions.tools]:
         connections.tools.require(tool)
     for pane in comparison.panes:
@@ -93,28 +102,40 @@ def _refuse_what_no_pane_can_use(conversation: Conversation, comparison: Compari
                 conversation.core, partial(connections.target, conversation.chat_settings(pane))
             )
             return connections.refuse_unused_address(flags, target.profile)
-        except UsageError as fault:
-            faults.append(fault)
-    raise faults[0]
+        except UsageError as error:
+            errors.append(error)
+    raise errors[0]
 
 
 async def _compare(conversation: Conversation, comparison: Comparison, prompt: str) -> None:
     await until_done(conversation, await compare.send(conversation, comparison, prompt))
 
 
-def _error(outcome: TurnOutcome) -> str | None:
+def _error_message(outcome: TurnOutcome) -> str | None:
+    """Return why the turn failed or did not finish, or None if it succeeded."""
     end = ending(outcome.replies[-1])
-    return end.what if end and (end.is_error or not outcome.finished) else None
+    if end and (end.is_error or not outcome.finished):
+        return end.what
+    return None
+
+
+def _format_seconds(seconds: float | None) -> str:
+    return "-" if seconds is None else f"{seconds:.2f} s"
 
 
 def _pane_json(conversation: Conversation, outcome: TurnOutcome) -> dict[str, Any]:
-    timings = {"first_token_s": outcome.first_token_s, "total_s": outcome.total_s, "error": _error(outcome)}
+    timings = {
+        "first_token_s": outcome.first_token_s,
+        "total_s": outcome.total_s,
+        "error": _error_message(outcome),
+    }
     return reply_json(conversation, outcome) | timings
 
 
 def _print_replies(labels: list[str], outcomes: list[TurnOutcome]) -> None:
+    """Print each model's reply, followed by a table that compares their speed, tokens and cost."""
     rows = []
-    for label, outcome, earned in zip(labels, outcomes, marks(outcomes), strict=True):
+    for label, outcome, badges in zip(labels, outcomes, marks(outcomes), strict=True):
         click.secho(f"## {one_line(label)}\n", bold=True)
         printer = printer_for_stdout()
         for reply in outcome.replies:
@@ -126,12 +147,13 @@ def _print_replies(labels: list[str], outcomes: list[TurnOutcome]) -> None:
         rows.append(
             [
                 label,
-                *("-" if s is None else f"{s:.2f} s" for s in (outcome.first_token_s, outcome.total_s)),
+                _format_seconds(outcome.first_token_s),
+                _format_seconds(outcome.total_s),
                 f"{speed:.0f}" if speed else "-",
                 f"{prompt_tokens(outcome.usage):,}",
                 f"{tokens(outcome.usage, 'output_tokens'):,}",
                 dollars(outcome.cost_usd) if outcome.usage else "-",
-                "failed" if _error(outcome) else ", ".join(earned),
+                "failed" if _error_message(outcome) else ", ".join(badges),
             ]
         )
     print_table(["Target", "First token", "Total", "Tok/s", "In", "Out", "Cost", ""], rows, right=range(1, 7))

@@ -1,3 +1,5 @@
+"""`claude-tui completion`: prints the tab-completion script for a shell."""
+
 import click
 from click.shell_completion import get_completion_class
 
@@ -6,9 +8,10 @@ from click.shell_completion import get_completion_class
 @click.argument("shell", type=click.Choice(["bash", "zsh", "fish"]))
 @click.pass_context
 def command(context: click.Context, shell: str) -> None:
-    """Print the script that completes commands in SHELL.
+    """Print the tab-completion script for SHELL.
 
-    Add `eval "$(claude-tui completion zsh)"` to the shell's start-up file; in fish, pipe it to `source`.
+    Add `eval "$(claude-tui completion zsh)"` to your shell's start-up file. In fish, pipe the output to
+    `source` instead.
     """
     completer = get_completion_class(shell)
     assert completer is not None

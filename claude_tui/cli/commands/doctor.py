@@ -1,3 +1,5 @@
+"""`claude-tui doctor`: tests a connection step by step, and explains how to fix the first error."""
+
 from dataclasses import asdict
 from typing import Any
 
@@ -19,36 +21,37 @@ _SIGNS = {"ok": ("✓", "green"), "note": ("·", None), "failed": ("✗", "red")
 @click.command(epilog="Example: claude-tui doctor --profile work")
 @shared_options.connection
 @shared_options.chat
-@click.option("--free", is_flag=True, help="Leave out the last step, which sends one billed request.")
+@click.option("--free", is_flag=True, help="Skip the last step, which sends one billed request.")
 @shared_options.as_json
 def command(free: bool, as_json: bool, **given: Any) -> int:
-    """Check a connection step by step, and say how to mend the first fault."""
-    findings: list[CheckResult] = []
-    opened: list[Core] = []
+    """Test a connection, and explain how to fix the first error."""
+    results: list[CheckResult] = []
+    open_cores: list[Core] = []
     arguments = shared_options.parse_arguments(given)
 
     def connect() -> tuple[Connections, Target]:
-        opened.append(core := open_core(Paths.find()))
+        core = open_core(Paths.find())
+        open_cores.append(core)
         conversation = startup.open_conversation(core, arguments, saving=False)
         return core.connections, startup.checked_target(conversation, arguments)
 
-    def report(finding: CheckResult) -> None:
-        findings.append(finding)
-        sign, color = _SIGNS[finding.status]
+    def report(result: CheckResult) -> None:
+        results.append(result)
+        sign, color = _SIGNS[result.status]
         if not as_json:
-            click.echo(f"{click.style(sign, fg=color)} {finding.step:<12}{printable(finding.detail)}")
-            if finding.cure:
-                click.echo(f"\n{printable(finding.cure)}")
-        elif finding.status == "note":
-            print_notice(finding.detail)
+            click.echo(f"{click.style(sign, fg=color)} {result.step:<12}{printable(result.detail)}")
+            if result.cure:
+                click.echo(f"\n{printable(result.cure)}")
+        elif result.status == "note":
+            print_notice(result.detail)
 
     async def disconnect() -> None:
-        for core in opened:
+        for core in open_cores:
             await core.disconnect()
             core.close()
 
     steps = examine(connect, report, lambda wait: print_notice(describe(wait)), billable=not free)
-    healthy = event_loop.run(steps, disconnect) is None
+    is_healthy = event_loop.run(steps, disconnect) is None
     if as_json:
-        print_json({"ok": healthy, "checks": [asdict(finding) for finding in findings]})
-    return 0 if healthy else 1
+        print_json({"ok": is_healthy, "checks": [asdict(result) for result in results]})
+    return 0 if is_healthy else 1

@@ -1,4 +1,4 @@
-"""claude-tui eval"""
+"""`claude-tui eval`: runs a file of prompts against several models, and manages the saved results."""
 
 import sys
 from collections.abc import Sequence
@@ -52,48 +52,70 @@ Examples:
 """
 
 
-def _amount(context: click.Context, parameter: click.Parameter, typed: str | None) -> float | None:
+def _parse_dollars(context: click.Context, parameter: click.Parameter, text: str | None) -> float | None:
+    if text is None:
+        return None
     try:
-        return None if typed is None else validators.number(0)(float(typed.strip().removeprefix("$")))
+        return validators.number(0)(float(text.strip().removeprefix("$")))
     except ValueError:
         raise click.BadParameter("It must be an amount of US dollars, such as 2.50.") from None
 
 
-_id = click.argument("name", metavar="ID")
-_jobs = click.option(
-    "--jobs", type=click.IntRange(1, 64), metavar="N", help="Requests at once; 4 unless given."
+_id_argument = click.argument("name", metavar="ID")
+_jobs_option = click.option(
+    "--jobs",
+    type=click.IntRange(1, 64),
+    metavar="N",
+    help="How many requests to send at the same time. Default for a new eval: 4.",
 )
-_max_cost = click.option(
-    "--max-cost", callback=_amount, metavar="USD", help="Start nothing more once this is spent."
+_max_cost_option = click.option(
+    "--max-cost",
+    callback=_parse_dollars,
+    metavar="USD",
+    help="Start no new requests after spending this amount.",
 )
-_no_wait = click.option("--no-wait", is_flag=True, help="Do not wait for batches to end.")
-_open = click.option(
-    "--open", "opens", is_flag=True, help="Run it in the app, which shows each reply as it comes."
+_no_wait_option = click.option("--no-wait", is_flag=True, help="Do not wait for batches to finish.")
+_open_option = click.option(
+    "--open", "opens", is_flag=True, help="Run the eval in the app, and watch the replies arrive."
 )
 
 
 @click.group(epilog=EXAMPLES)
 def command() -> None:
-    """Compare models on a file of prompts. The start of an ID is enough, and so is `last`."""
+    """Compare models on a file of prompts.
+
+    Where a command takes an eval's ID, you can give the start of the ID, or `last`.
+    """
 
 
 @command.command(epilog=EXAMPLES)
 @click.argument("file", required=False, type=click.Path(path_type=Path, allow_dash=True), metavar="FILE")
 @click.argument("targets", nargs=-1, metavar="TARGET...")
-@click.option("--template", help="The prompt, with {column} filled in from each row.")
+@click.option("--template", help="A prompt template. Each {column} is replaced by that column of the row.")
 @click.option(
-    "--check", type=click.Choice(get_args(Check)), default="words", help="How `expected` must match."
+    "--check",
+    type=click.Choice(get_args(Check)),
+    default="words",
+    help="How a reply is matched against the `expected` column. Default: words.",
 )
 @click.option("--judge", metavar="TARGET", help="A model that grades each reply against its rubric.")
 @click.option("--rubric", default="", help="The rubric for rows that have none.")
 @click.option(
-    "--repeat", type=click.IntRange(1, 100), default=1, metavar="N", help="Ask each row this many times."
+    "--repeat",
+    type=click.IntRange(1, 100),
+    default=1,
+    metavar="N",
+    help="Send each row this many times. Default: 1.",
 )
-@_jobs
-@_max_cost
-@click.option("--batch", is_flag=True, help="Use the Message Batches API: half the price, within a day.")
-@_no_wait
-@_open
+@_jobs_option
+@_max_cost_option
+@click.option(
+    "--batch",
+    is_flag=True,
+    help="Use the Message Batches API, which costs half as much but can take up to a day.",
+)
+@_no_wait_option
+@_open_option
 @shared_options.as_json
 @shared_options.connection
 @shared_options.chat
@@ -101,31 +123,36 @@ def command() -> None:
 def run(
     file: Path | None, targets: tuple[str, ...], no_wait: bool, opens: bool, as_json: bool, **given: Any
 ) -> int:
-    """Send each row of FILE to one to eight targets, and grade the replies."""
+    """Send each row of FILE to each TARGET, and grade the replies.
+
+    Give one to eight targets.
+    """
     arguments = parse_arguments(given)
     if ChatOptions.model in arguments.flags:
         raise click.UsageError("Each TARGET names its own model, so --model does not apply.")
     if no_wait and not given["batch"]:
         raise click.UsageError("--no-wait needs --batch.")
-    opens = _opens_the_app(opens, as_json, no_wait) or (arguments.demo and not as_json and has_a_terminal())
-    found = _cases(file, arguments, given)
+    _validate_open_option(opens, as_json, no_wait)
+    if not opens and arguments.demo and not as_json:
+        opens = has_a_terminal()
+    dataset = _load_dataset(file, arguments, given)
     with startup.running(demo=arguments.demo, replace_damaged=True) as core:
         if arguments.demo:
-            core.backend, targets = demo.DemoEvalBackend(found.cases), targets or demo.TARGETS
-        evaluation = startup.asking_the_account(core, lambda: _begin(core, found, targets, arguments, given))
-        for notice in filter(
-            None, [core.backend.disclaimer, *found.notices, *_on_grading(evaluation, found)]
-        ):
-            print_notice(notice)
-        print_notice(f"Eval {evaluation.id}: {result_labels.shape(evaluation)}.")
-        return (
-            _show(core, evaluation, runs=True)
-            if opens
-            else go_on(core, evaluation, as_json, waits=not no_wait)
+            core.backend = demo.DemoEvalBackend(dataset.cases)
+            targets = targets or demo.TARGETS
+        evaluation = startup.asking_the_account(
+            core, lambda: _create_eval(core, dataset, targets, arguments, given)
         )
+        for notice in (core.backend.disclaimer, *dataset.notices, *_grading_notices(evaluation, dataset)):
+            if notice:
+                print_notice(notice)
+        print_notice(f"Eval {evaluation.id}: {result_labels.shape(evaluation)}.")
+        if opens:
+            return _open_in_app(core, evaluation, should_run=True)
+        return go_on(core, evaluation, as_json, waits=not no_wait)
 
 
-def _cases(file: Path | None, arguments: Arguments, given: dict[str, Any]) -> Dataset:
+def _load_dataset(file: Path | None, arguments: Arguments, given: dict[str, Any]) -> Dataset:
     if file is None and arguments.demo:
         return Dataset(demo.NAME, [case._replace(rubric=given["rubric"]) for case in demo.CASES], [])
     if file is None:
@@ -134,16 +161,17 @@ def _cases(file: Path | None, arguments: Arguments, given: dict[str, Any]) -> Da
     return read_cases(file, template, given["check"], well_formed(given["rubric"]).strip())
 
 
-def _begin(
-    core: Core, found: Dataset, targets: Sequence[str], arguments: Arguments, given: dict[str, Any]
+def _create_eval(
+    core: Core, dataset: Dataset, targets: Sequence[str], arguments: Arguments, given: dict[str, Any]
 ) -> Eval:
+    """Build a new eval from the command's options, check that it can run, and save it."""
     conversation = startup.open_conversation(core, arguments, saving=False)
-    contenders = plan_eval.contenders(conversation, targets, arguments.flags)
+    eval_targets = plan_eval.contenders(conversation, targets, arguments.flags)
     evaluation = Eval(
-        found.name,
-        len(found.cases),
-        contenders,
-        judge=plan_eval.judge(conversation, given["judge"], contenders) if given["judge"] else None,
+        dataset.name,
+        len(dataset.cases),
+        eval_targets,
+        judge=plan_eval.judge(conversation, given["judge"], eval_targets) if given["judge"] else None,
         repeat=given["repeat"],
         check=given["check"],
         jobs=given["jobs"] or Eval.jobs,
@@ -151,93 +179,108 @@ def _begin(
         in_batches=given["batch"],
         approved_tools=[*arguments.flags[ChatOptions.tools]],
     )
-    lifecycle.begin(core, evaluation, found.cases)
+    lifecycle.begin(core, evaluation, dataset.cases)
     return evaluation
 
 
-def _on_grading(evaluation: Eval, found: Dataset) -> list[str]:
-    if not evaluation.judge and any(case.rubric for case in found.cases):
+def _grading_notices(evaluation: Eval, dataset: Dataset) -> list[str]:
+    """Return a warning if the dataset's rubrics will not be used, or if nothing will be graded."""
+    if not evaluation.judge and any(case.rubric for case in dataset.cases):
         return ["The rubrics are not used: --judge TARGET names a model to grade by them."]
-    is_graded = evaluation.judge or any(case.expected for case in found.cases)
+    is_graded = evaluation.judge or any(case.expected for case in dataset.cases)
     return [] if is_graded else ["No row has an `expected`, so nothing is graded. You can vote in the app."]
 
 
 @command.command(epilog="Example: claude-tui eval resume last --max-cost 5")
-@_id
-@_jobs
-@_max_cost
-@_no_wait
-@_open
+@_id_argument
+@_jobs_option
+@_max_cost_option
+@_no_wait_option
+@_open_option
 @shared_options.as_json
 def resume(
     name: str, jobs: int | None, max_cost: float | None, no_wait: bool, opens: bool, as_json: bool
 ) -> int:
-    """Collect its batches, or else send what is missing or has failed."""
-    opens = _opens_the_app(opens, as_json, no_wait)
+    """Continue an eval that has not finished.
+
+    If the eval has open batches, collect their results. Otherwise, send the requests that are missing or have
+    failed.
+    """
+    _validate_open_option(opens, as_json, no_wait)
     with startup.running() as core:
         evaluation = storage.find(core.history.open(), name)
-        evaluation.jobs = jobs or evaluation.jobs
-        evaluation.max_cost = evaluation.max_cost if max_cost is None else max_cost
-        return (
-            _show(core, evaluation, runs=True)
-            if opens
-            else go_on(core, evaluation, as_json, waits=not no_wait)
-        )
+        if jobs:
+            evaluation.jobs = jobs
+        if max_cost is not None:
+            evaluation.max_cost = max_cost
+        if opens:
+            return _open_in_app(core, evaluation, should_run=True)
+        return go_on(core, evaluation, as_json, waits=not no_wait)
 
 
-def _opens_the_app(opens: bool, as_json: bool, no_wait: bool) -> bool:
+def _validate_open_option(opens: bool, as_json: bool, no_wait: bool) -> None:
     if opens and (as_json or no_wait or not has_a_terminal()):
         raise click.UsageError("--open needs a terminal, and excludes --json and --no-wait.")
-    return opens
 
 
-def _show(core: Core, evaluation: Eval, *, runs: bool) -> int:
+def _open_in_app(core: Core, evaluation: Eval, *, should_run: bool) -> int:
+    """Show an eval in the full-screen app, running it if `should_run`, and return the exit status."""
     from claude_tui.cli.launch_app import run_app
 
-    status = run_app(
-        startup.open_conversation(core, parse_arguments({})), parse_arguments({}), (evaluation, runs)
-    )
-    if status or not runs or core.backend.disclaimer:
+    arguments = parse_arguments({})
+    status = run_app(startup.open_conversation(core, arguments), arguments, (evaluation, should_run))
+    if status or not should_run or core.backend.disclaimer:
         return status
-    with _store() as store:  # the app has closed its own
-        return sum_up(store, evaluation.id, as_json=False, is_kept=True)
+    with _open_history() as store:  # The app has closed its own database connection.
+        return sum_up(store, evaluation.id, as_json=False, is_saved=True)
 
 
 @command.command(epilog="Example: claude-tui eval show last --json")
-@_id
+@_id_argument
 @shared_options.as_json
 def show(name: str, as_json: bool) -> int:
-    """Open its rows in the app. In a pipe, print its summary."""
+    """Show an eval's results in the app.
+
+    Without a terminal, print a summary instead.
+    """
     if not as_json and has_a_terminal():
         with startup.running() as core:
-            return _show(core, storage.find(core.history.open(), name), runs=False)
-    with _store() as store:
-        if (shown := print_board(store, name, as_json)).progress.status != "complete":
+            return _open_in_app(core, storage.find(core.history.open(), name), should_run=False)
+    with _open_history() as store:
+        board = print_board(store, name, as_json)
+        if board.progress.status != "complete":
             print_notice(
-                f"It is {shown.progress.status}: {shown.progress.done:,} of {shown.eval.size:,} are done."
+                f"It is {board.progress.status}: {board.progress.done:,} of {board.eval.size:,} are done."
             )
     return 0
 
 
-def _store() -> closing[Store]:
+def _open_history() -> closing[Store]:
     return closing(open_store(Paths.find()))
 
 
 @command.command("list", epilog="Example: claude-tui eval list --json")
 @shared_options.as_json
 def list_(as_json: bool) -> None:
-    """List evals, the newest first."""
-    with _store() as store:
-        found = [(each, lifecycle.progress(store, each)) for each in storage.every_eval(store)]
+    """List evals, newest first."""
+    with _open_history() as store:
+        evals = [
+            (evaluation, lifecycle.progress(store, evaluation)) for evaluation in storage.every_eval(store)
+        ]
     if as_json:
-        print_json([export_results.about(*each) for each in found])
-    elif found:
+        print_json([export_results.about(evaluation, progress) for evaluation, progress in evals])
+    elif evals:
         rows = [
             [
-                *(each.id, local_time(each.created_at), progress.status, f"{progress.done:,}/{each.size:,}"),
-                *(dollars(progress.spent), each.name, " ".join(one.label for one in each.contenders)),
+                evaluation.id,
+                local_time(evaluation.created_at),
+                progress.status,
+                f"{progress.done:,}/{evaluation.size:,}",
+                dollars(progress.spent),
+                evaluation.name,
+                " ".join(target.label for target in evaluation.contenders),
             ]
-            for each, progress in found
+            for evaluation, progress in evals
         ]
         print_table(["ID", "Started", "Status", "Done", "Spent", "File", "Targets"], rows, right=(3, 4))
     else:
@@ -245,10 +288,10 @@ def list_(as_json: bool) -> None:
 
 
 @command.command(epilog="Example: claude-tui eval cancel last")
-@_id
+@_id_argument
 @click.option("--forget", is_flag=True, help="Forget the batches that cannot be found or stopped.")
 def cancel(name: str, forget: bool) -> None:
-    """Stop it, and its batches. What has been answered stays."""
+    """Stop an eval and its batches, keeping the replies so far."""
     with startup.running() as core:
         store = core.history.open()
         evaluation = storage.find(store, name)
@@ -257,16 +300,19 @@ def cancel(name: str, forget: bool) -> None:
             return
         startup.run(core, lifecycle.cancel(core, evaluation, print_notice, forgets=forget))
         has_batches = storage.has_open_submissions(store, evaluation.id)
-        what = "collects what its batches had answered by now" if has_batches else "would send the rest"
-        print_notice(f"Cancelled. `claude-tui eval resume {evaluation.id}` {what}.")
+        effect = "collects what its batches had answered by now" if has_batches else "would send the rest"
+        print_notice(f"Cancelled. `claude-tui eval resume {evaluation.id}` {effect}.")
 
 
 @command.command(epilog="Example: claude-tui eval delete last --yes")
-@_id
+@_id_argument
 @shared_options.yes
 def delete(name: str, yes: bool) -> None:
-    """Remove its rows and replies for good. Its cost stays in `usage`."""
-    with _store() as store:
+    """Permanently delete an eval's rows and replies.
+
+    The eval's cost is still counted by `claude-tui usage`.
+    """
+    with _open_history() as store:
         evaluation = storage.find(store, name)
         if storage.has_open_submissions(store, evaluation.id):
             if storage.has_running_batches(store, evaluation.id):
@@ -281,19 +327,27 @@ def delete(name: str, yes: bool) -> None:
 
 
 @command.command(epilog="Example: claude-tui eval export last -o report.html")
-@_id
-@click.option("-o", "--output", metavar="PATH", default="-", help="A file; without it, standard output.")
+@_id_argument
 @click.option(
-    "--format", type=click.Choice(list(export_results.FORMATS)), help="Left out, it follows PATH, else csv."
+    "-o", "--output", metavar="PATH", default="-", help="The file to write. Default: standard output."
 )
-@click.option("--force", is_flag=True, help="Replace a file that exists.")
+@click.option(
+    "--format",
+    type=click.Choice(list(export_results.FORMATS)),
+    help="The output format. Default: chosen by PATH's extension, or csv.",
+)
+@click.option("--force", is_flag=True, help="Overwrite an existing file.")
 def export(name: str, output: str, format: str | None, force: bool) -> None:
-    """Write it as CSV, as JSON, or as one offline HTML page with a chart."""
-    with _store() as store:
-        shown, path = scoreboard.read(store, name), Path(output).expanduser()
+    """Export an eval's results as CSV, JSON or HTML.
+
+    The HTML format is a single page with a chart, and works offline.
+    """
+    with _open_history() as store:
+        board = scoreboard.read(store, name)
+        path = Path(output).expanduser()
         if output == "-":
-            return export_results.export(store, shown, format or "csv", sys.stdout.buffer)
-        chosen = format or export_results.format_of(path)
+            return export_results.export(store, board, format or "csv", sys.stdout.buffer)
+        chosen_format = format or export_results.format_of(path)
         check_free([path], force, store.path)
-        write_file(path, lambda out: export_results.export(store, shown, chosen, out))
+        write_file(path, lambda out: export_results.export(store, board, chosen_format, out))
     print_notice(f"Exported to {path}.")

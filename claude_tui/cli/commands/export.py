@@ -1,4 +1,4 @@
-"""claude-tui export"""
+"""`claude-tui export`: writes saved sessions to files or to standard output."""
 
 import os
 import sys
@@ -20,14 +20,21 @@ from claude_tui.text import plural
 
 @click.command("export", epilog="Example: claude-tui export last -o chat.html")
 @click.argument("name", required=False, metavar="[ID | last]")
-@click.option("--all", "everything", is_flag=True, help="Every session that is not deleted.")
+@click.option("--all", "everything", is_flag=True, help="Export every session that is not deleted.")
 @click.option(
-    "--format", type=click.Choice(list(FORMATS)), help="Left out, it follows PATH's suffix, else md."
+    "--format",
+    type=click.Choice(list(FORMATS)),
+    help="The output format. Default: chosen by PATH's extension, or md.",
 )
-@click.option("-o", "--output", metavar="PATH", help="A file, or a folder for a file per session.")
+@click.option(
+    "-o",
+    "--output",
+    metavar="PATH",
+    help="The file to write, or a folder to hold one file per session. Default: standard output.",
+)
 @click.option("--thinking", is_flag=True, help="Include thinking in Markdown and text.")
 @click.option("--tools", is_flag=True, help="Include tool calls in Markdown and text.")
-@click.option("--force", is_flag=True, help="Replace files that exist.")
+@click.option("--force", is_flag=True, help="Overwrite existing files.")
 def command(
     name: str | None,
     everything: bool,
@@ -37,7 +44,10 @@ def command(
     tools: bool,
     force: bool,
 ) -> None:
-    """Export one session, or all. Without -o, it goes to stdout."""
+    """Export one session, or all sessions.
+
+    Without -o, the export is written to standard output.
+    """
     if everything == (name is not None):
         raise click.UsageError("Give one of a session's ID, `last` and --all.")
     options = ExportOptions(thinking, tools)
@@ -47,23 +57,29 @@ def command(
             export_chats(map(store.chat, sessions), format or "md", sys.stdout.buffer, options)
             return
         try:
-            format, files = _plan(output, format, sessions)
+            format, files = _plan_files(output, format, sessions)
             check_free(files, force, store.path)
-            for path, own in files.items():
-                write_file(path, partial(export_chats, map(store.chat, own), format, options=options))
+            for path, file_sessions in files.items():
+                write_file(
+                    path, partial(export_chats, map(store.chat, file_sessions), format, options=options)
+                )
         except OSError as error:
             raise AppError(f"Could not write {output}: {error.strerror or error}.") from error
-    print_notice(
-        f"Exported {plural(len(sessions), 'session')} to {next(iter(files)) if len(files) == 1 else output}."
-    )
+    destination = next(iter(files)) if len(files) == 1 else output
+    print_notice(f"Exported {plural(len(sessions), 'session')} to {destination}.")
 
 
-def _plan(output: str, format: str | None, sessions: list[Session]) -> tuple[str, dict[Path, list[Session]]]:
+def _plan_files(
+    output: str, format: str | None, sessions: list[Session]
+) -> tuple[str, dict[Path, list[Session]]]:
+    """Return the export format, and the sessions to write to each output file."""
     path = Path(output).expanduser()
     if path.is_dir() or output.endswith(("/", os.sep)):
-        format, folder = format or "md", private_folder(path)
+        format = format or "md"
+        folder = private_folder(path)
         return format, {folder / file_name(session, format): [session] for session in sessions}
-    format = format or (format_of(path) if path.suffix else "md")
+    if not format:
+        format = format_of(path) if path.suffix else "md"
     if format is None:
         raise UsageError(f"No format has the suffix {path.suffix}.", f"Give --format: {', '.join(FORMATS)}.")
     return format, {path: sessions}

@@ -1,4 +1,4 @@
-"""claude-tui files"""
+"""`claude-tui files`: lists, downloads and deletes the files that are stored on the platform."""
 
 import os
 import sys
@@ -29,52 +29,65 @@ from claude_tui.text import one_line, plural
 
 @click.group(epilog="Example: claude-tui files list")
 def command() -> None:
-    """List, fetch and delete the files that the platform holds. A name serves as an ID."""
+    """List, download and delete files stored on the platform.
+
+    Where a command takes a file's ID, you can give its name instead.
+    """
 
 
 @command.command("list", epilog="Example: claude-tui files list --of sesn_01ABC --json")
-@click.option("--of", "of_session", metavar="SESSION", help="Only those of this agent's session.")
+@click.option("--of", "of_session", metavar="SESSION", help="List only the files of this agent session.")
 @shared_options.as_json
 @shared_options.address
 def list_(of_session: str | None, as_json: bool, **given: Any) -> None:
-    """List the workspace's files, the newest first."""
-    with startup.connected(parse_arguments(given)) as to:
-        session = None if of_session is None else to.run(agent_sessions.named(to.service, of_session))
-        found = to.run(files_api.listed(to.service, session.id if session else None))
+    """List the workspace's files, newest first."""
+    with startup.connected(parse_arguments(given)) as connection:
+        session_id = None
+        if of_session is not None:
+            session_id = connection.run(agent_sessions.named(connection.service, of_session)).id
+        files = connection.run(files_api.listed(connection.service, session_id))
     if as_json:
-        print_json([as_json_object(each._asdict() | {"expired": each.has_expired}) for each in found])
-    elif found:
+        print_json([as_json_object(file._asdict() | {"expired": file.has_expired}) for file in files])
+    elif files:
         rows = [
-            [
-                each.id,
-                local_time(each.created_at),
-                size_text(each.size),
-                "expired" if each.has_expired else "made" if each.downloadable else "uploaded",
-                each.name,
-            ]
-            for each in found
+            [file.id, local_time(file.created_at), size_text(file.size), _status_label(file), file.name]
+            for file in files
         ]
         print_table(["ID", "Created", "Size", "", "Name"], rows, right=(2,))
     else:
         print_notice("No files.")
 
 
+def _status_label(file: files_api.RemoteFile) -> str:
+    if file.has_expired:
+        return "expired"
+    return "made" if file.downloadable else "uploaded"
+
+
 @command.command(epilog="Example: claude-tui files get file_01ABC -o report.xlsx")
 @click.argument("typed", metavar="ID")
 @click.option(
-    "-o", "--output", metavar="PATH", default=".", help="A file, a folder, or - for standard output."
+    "-o",
+    "--output",
+    metavar="PATH",
+    default=".",
+    help="A file, a folder, or - for standard output. Default: the current folder.",
 )
-@click.option("--force", is_flag=True, help="Replace a file that exists.")
+@click.option("--force", is_flag=True, help="Overwrite an existing file.")
 @shared_options.address
 def get(typed: str, output: str, force: bool, **given: Any) -> None:
-    """Fetch a file that a sandbox has made. In a folder it keeps its name, and replaces nothing."""
+    """Download a file that a sandbox has created.
+
+    When saved into a folder, the file keeps its name and never overwrites another file.
+    """
     path = expanded(Path(output))
     if output == "-" and sys.stdout.isatty():
         raise UsageError("A file's bytes could upset the terminal.", "Pipe them, or name a file.")
-    with startup.connected(parse_arguments(given)) as to:
-        check_free([] if output == "-" else [path], force, to.core.paths.database)
-        file = to.run(files_api.named(to.service, typed))
-        data = to.run(files_api.content(to.service, file))
+    with startup.connected(parse_arguments(given)) as connection:
+        if output != "-":
+            check_free([path], force, connection.core.paths.database)
+        file = connection.run(files_api.named(connection.service, typed))
+        data = connection.run(files_api.content(connection.service, file))
 
     def write(out: BinaryIO) -> None:
         out.write(data)
@@ -95,11 +108,12 @@ def get(typed: str, output: str, force: bool, **given: Any) -> None:
 @shared_options.yes
 @shared_options.address
 def delete(typed: tuple[str, ...], yes: bool, **given: Any) -> None:
-    """Delete files from the workspace, for good."""
-    with startup.connected(parse_arguments(given)) as to:
-        doomed = list(dict.fromkeys(to.run(files_api.named(to.service, each)) for each in typed))
-        names = one_line(", ".join(each.name for each in doomed))
-        if confirm(f"Delete {plural(len(doomed), 'file')} for good: {names}?", yes):
-            for file in doomed:
-                to.run(files_api.delete(to.service, file.id))
+    """Permanently delete files from the workspace."""
+    with startup.connected(parse_arguments(given)) as connection:
+        matches = [connection.run(files_api.named(connection.service, name_or_id)) for name_or_id in typed]
+        files = list(dict.fromkeys(matches))
+        names = one_line(", ".join(file.name for file in files))
+        if confirm(f"Delete {plural(len(files), 'file')} for good: {names}?", yes):
+            for file in files:
+                connection.run(files_api.delete(connection.service, file.id))
                 print_notice(f"Deleted {file.id}.")

@@ -1,4 +1,4 @@
-"""claude-tui import"""
+"""`claude-tui import`: adds chats from exported files to the history."""
 
 import sys
 from collections.abc import Callable, Iterator
@@ -23,18 +23,19 @@ _STEPS = 1000
 def command(paths: tuple[Path, ...]) -> None:
     """Import chats from files, folders or ZIP archives.
 
-    Reads claude-tui's JSON, a Messages request body, a claude.ai or ChatGPT data export, and Claude Code
-    sessions. Importing twice adds nothing.
+    The supported formats are claude-tui's JSON, a Messages API request body, a claude.ai or ChatGPT data
+    export, and Claude Code sessions. Importing the same chats again does not create duplicates.
     """
     from claude_tui.importers.import_chats import ImportReport, import_path
 
-    report, of_profile = ImportReport(), profile_restrictions(Paths.find())
+    report = ImportReport()
+    restrictions_of_profile = profile_restrictions(Paths.find())
     with closing(open_store(Paths.find())) as store:
         for path in paths:
             with _progress_bar(path) as progress:
-                report += import_path(store, path, progress, of_profile)
-    for fault in report.faults:
-        print_notice(fault)
+                report += import_path(store, path, progress, restrictions_of_profile)
+    for error in report.faults:
+        print_notice(error)
     if report.unlisted_faults:
         print_notice(f"And {plural(report.unlisted_faults, 'more fault')}.")
     click.echo(report.summary())
@@ -44,8 +45,9 @@ def command(paths: tuple[Path, ...]) -> None:
 
 @contextmanager
 def _progress_bar(path: Path) -> Iterator[Callable[[float], None]]:
+    """Show a progress bar on a terminal, and yield a callback that takes the fraction done, from 0 to 1."""
     label = one_line(path.absolute().name, 24)
     with click.progressbar(
         length=_STEPS, label=label, file=sys.stderr, hidden=not sys.stderr.isatty()
     ) as bar:
-        yield lambda share: bar.update(round(share * _STEPS) - bar.pos)
+        yield lambda fraction: bar.update(round(fraction * _STEPS) - bar.pos)

@@ -1,3 +1,5 @@
+"""`claude-tui mcp`: lists the configured MCP servers, and imports servers from other MCP clients."""
+
 import asyncio
 import re
 import sys
@@ -31,7 +33,7 @@ Examples:
   claude-tui mcp import servers.json --only git
   claude-tui mcp list
 """
-_WIDEST_LINE = 100_000  # nothing that would run is cut from view
+_MAX_LINE_WIDTH = 100_000  # Very wide, so that no part of a command that would run is hidden.
 
 
 @click.group(epilog=EXAMPLES)
@@ -42,20 +44,20 @@ def command() -> None:
 @command.command("list", epilog="Example: claude-tui mcp list --json")
 @shared_options.as_json
 def list_(as_json: bool) -> None:
-    """Reach each server in the settings, and show its state, its tools and its last error."""
+    """Connect to each MCP server, and show its state, tools and last error."""
     with startup.running() as core:
         servers = list(core.connections.tools.mcp_servers().values())
-        statuses = startup.run(core, _reach(servers))
+        statuses = startup.run(core, _check_servers(servers))
     if as_json:
         print_json([_as_json(server, status) for server, status in zip(servers, statuses, strict=True)])
     elif not servers:
         print_notice("No MCP servers. `claude-tui mcp import` adds some.")
     else:
         for server, status in zip(servers, statuses, strict=True):
-            _print(server, status)
+            _print_server(server, status)
 
 
-async def _reach(servers: Sequence[McpTool]) -> list[ServerStatus]:
+async def _check_servers(servers: Sequence[McpTool]) -> list[ServerStatus]:
     async def status_of(tool: McpTool) -> ServerStatus:
         if not tool.is_called_by_the_platform():
             await reach(tool)
@@ -75,107 +77,130 @@ def _as_json(tool: McpTool, status: ServerStatus) -> Json:
     }
 
 
-def _print(tool: McpTool, status: ServerStatus) -> None:
-    about = {"ready": f" · {status.offerings}", "remote": " · the platform calls it"}.get(status.state, "")
-    colour = {"ready": "green", "remote": None}.get(status.state, "red")
-    click.echo(f"{click.style(one_line(tool.name), bold=True)}  {click.style(status.state, colour)}{about}")
-    lines = [next(import_server.described(tool.entry))] if isinstance(tool.entry, McpServer) else []
-    lines += [f"tools   {', '.join(status.tool_names)}"] if status.tool_names else []
+def _print_server(tool: McpTool, status: ServerStatus) -> None:
+    detail = {"ready": f" · {status.offerings}", "remote": " · the platform calls it"}.get(status.state, "")
+    color = {"ready": "green", "remote": None}.get(status.state, "red")
+    click.echo(f"{click.style(one_line(tool.name), bold=True)}  {click.style(status.state, color)}{detail}")
+    lines = []
+    if isinstance(tool.entry, McpServer):
+        lines.append(next(import_server.described(tool.entry)))
+    if status.tool_names:
+        lines.append(f"tools   {', '.join(status.tool_names)}")
     for line in (*lines, *status.offerings.warnings, *(status.last_error or "").splitlines()):
         click.echo(f"  {printable(redact(line))}")
 
 
 @command.command("import", epilog=EXAMPLES)
 @click.argument("file", required=False, type=click.Path(path_type=Path, allow_dash=True))
-@click.option("--only", multiple=True, metavar="NAME", help="Save this server without asking. Repeats.")
 @click.option(
-    "--yes", is_flag=True, help="Save each new server that is yours and switched on, without asking."
+    "--only", multiple=True, metavar="NAME", help="Save only this server, without asking. Can be repeated."
+)
+@click.option(
+    "--yes",
+    is_flag=True,
+    help="Save all new servers without asking, except disabled ones and those that came with this folder.",
 )
 def import_(file: Path | None, only: tuple[str, ...], yes: bool) -> int:
-    """Show other clients' servers, and save those that you pick. Nothing is run.
+    """Import MCP servers from other clients, without running them.
 
-    They come from FILE or from standard input, or else from Claude Code and Claude Desktop.
+    Each server is shown, and you choose whether to save it. The servers are read from FILE or standard input
+    if given, and otherwise from Claude Code and Claude Desktop.
     """
     settings = SettingsFile(Paths.find())
-    faults: list[AppError] = []
-    found = _found(file, faults)
-    if unknown := set(only) - {name for each in found for name in (each.name, _name_for(each))}:
-        known = ", ".join(one_line(each.name) for each in found) or "none"
+    errors: list[AppError] = []
+    servers = _find_servers(file, errors)
+    valid_names = {name for listed in servers for name in (listed.name, _import_name(listed))}
+    unknown = set(only) - valid_names
+    if unknown:
+        known = ", ".join(one_line(listed.name) for listed in servers) or "none"
         raise UsageError(f"There is no server {min(unknown)} to import.", f"Servers: {known}.")
-    if not found:
+    if not servers:
         print_notice(
             "Claude Code and Claude Desktop have no servers. `claude-tui mcp import -` takes a pasted one."
         )
-    was_unasked = False
-    for listed in found:
-        if only and not {listed.name, _name_for(listed)} & {*only}:
+    could_not_ask = False
+    for listed in servers:
+        if only and listed.name not in only and _import_name(listed) not in only:
             continue
         print_notice(f"\n{one_line(listed.name)}, from {listed.origin}")
         try:
-            wanted = import_server.candidate(listed, _name_for(listed))
+            candidate = import_server.candidate(listed, _import_name(listed))
             for line in (
-                *import_server.described(wanted.server, is_trusted=not listed.came_with_the_folder),
-                *wanted.notes,
+                *import_server.described(candidate.server, is_trusted=not listed.came_with_the_folder),
+                *candidate.notes,
             ):
-                print_notice(f"  {one_line(line, _WIDEST_LINE, squeeze=False)}")
-            is_picked = True if only else _is_picked(settings, wanted, yes)
-            was_unasked |= is_picked is None
-            if is_picked:
-                _save(settings, wanted)
-        except AppError as fault:
-            print_notice(f"  Not saved. {fault.message} {fault.hint}".rstrip())
-            faults.append(fault)
-    if was_unasked:
+                print_notice(f"  {one_line(line, _MAX_LINE_WIDTH, squeeze=False)}")
+            should_save = True if only else _should_save(settings, candidate, yes)
+            could_not_ask |= should_save is None
+            if should_save:
+                _save(settings, candidate)
+        except AppError as error:
+            print_notice(f"  Not saved. {error.message} {error.hint}".rstrip())
+            errors.append(error)
+    if could_not_ask:
         raise UsageError(
             "There is no terminal to ask on, so nothing is saved.", "Pass --yes, or --only NAME."
         )
-    return 1 if faults else 0
+    return 1 if errors else 0
 
 
-def _name_for(listed: ListedServer) -> str:
-    """One that `--tool` takes, and that no saved chat knows as a tool of ours."""
+def _import_name(listed: ListedServer) -> str:
+    """Return the name under which to save an imported server.
+
+    The name must be valid for `--tool`. It must also differ from the built-in tools, whose names saved chats
+    already use.
+    """
     name = re.sub(r"[^\w.-]+", "-", listed.name).strip(".-") or "server"
     return f"{name}-mcp" if name in BUILT_IN else name
 
 
-def _found(file: Path | None, faults: list[AppError]) -> list[ListedServer]:
+def _find_servers(file: Path | None, errors: list[AppError]) -> list[ListedServer]:
+    """Return the servers listed in `file`, on standard input, or in the installed clients' settings.
+
+    Errors from reading the installed clients' settings are printed and appended to `errors`.
+    """
     if file and str(file) != "-":
         return client_configs.pasted(client_configs.text_of(file), abbreviate_home(file))
     if file and sys.stdin.isatty():
         print_notice("Paste the JSON, then press Enter and Ctrl+D.")
         return client_configs.pasted(sys.stdin.read(), "what you pasted")
-    if (piped := with_piped_input("")) or file:
+    piped = with_piped_input("")
+    if piped or file:
         return client_configs.pasted(piped, "standard input")
-    unread: list[UsageError] = []
-    found = client_configs.installed(working_folder(), unread)
-    for fault in unread:
-        print_notice(str(fault))
-    faults += unread
-    return found
+    read_errors: list[UsageError] = []
+    servers = client_configs.installed(working_folder(), read_errors)
+    for error in read_errors:
+        print_notice(str(error))
+    errors += read_errors
+    return servers
 
 
-def _is_picked(settings: SettingsFile, wanted: Candidate, yes: bool) -> bool | None:
-    """None if there is nobody to ask."""
-    if import_server.is_saved(settings, wanted):
-        print_notice(f"  It is saved already. --only {wanted.name} saves it again, with these tokens.")
+def _should_save(settings: SettingsFile, candidate: Candidate, yes: bool) -> bool | None:
+    """Return whether to save the server, asking the user if needed. Return None if there is no terminal."""
+    if import_server.is_saved(settings, candidate):
+        print_notice(f"  It is saved already. --only {candidate.name} saves it again, with these tokens.")
         return False
-    doubts = {
-        f"It would replace your server {wanted.name}.": wanted.name in settings.current.mcp_servers,
-        "It is switched off there.": wanted.listed.is_disabled,
-        "It came with this folder, so anyone may have written it.": wanted.listed.came_with_the_folder,
-    }
-    doubt = " ".join(words for words, holds in doubts.items() if holds)
-    if doubt:
-        print_notice(f"  {doubt}" + (f" --only {wanted.name} saves it." if yes else ""))
+    warnings = []
+    if candidate.name in settings.current.mcp_servers:
+        warnings.append(f"It would replace your server {candidate.name}.")
+    if candidate.listed.is_disabled:
+        warnings.append("It is switched off there.")
+    if candidate.listed.came_with_the_folder:
+        warnings.append("It came with this folder, so anyone may have written it.")
+    if warnings:
+        hint = f" --only {candidate.name} saves it." if yes else ""
+        print_notice(f"  {' '.join(warnings)}{hint}")
     if yes:
-        return not doubt
+        return not warnings
     return click.confirm("  Save it?", err=True) if sys.stdin.isatty() else None
 
 
-def _save(settings: SettingsFile, wanted: Candidate) -> None:
-    stored, variables = import_server.save(settings, wanted)
-    in_the_keyring = f", with {plural(stored, 'token')} in the keyring" if stored else ""
-    print_notice(f"  Saved{in_the_keyring}. Switch it on in the settings (F2), or with --tool {wanted.name}.")
+def _save(settings: SettingsFile, candidate: Candidate) -> None:
+    token_count, variables = import_server.save(settings, candidate)
+    keyring_note = f", with {plural(token_count, 'token')} in the keyring" if token_count else ""
+    print_notice(
+        f"  Saved{keyring_note}. Switch it on in the settings (F2), or with --tool {candidate.name}."
+    )
     if variables:
         print_notice(
             f"  No keyring answers here, so its tokens are not kept. Put them in: {', '.join(variables)}."

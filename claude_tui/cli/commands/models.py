@@ -1,3 +1,5 @@
+"""`claude-tui models`: lists the models that a connection offers, with their IDs and prices."""
+
 from typing import Any
 
 import click
@@ -14,9 +16,12 @@ from claude_tui.model.reply_stats import short_count
 @shared_options.connection
 @shared_options.chat
 @click.option(
-    "--all", "everything", is_flag=True, help="Also retired models and those that cannot be used here."
+    "--all",
+    "everything",
+    is_flag=True,
+    help="Include retired models and models that this connection cannot use.",
 )
-@click.option("--offline", is_flag=True, help="Do not fetch the platform's list; use the last one.")
+@click.option("--offline", is_flag=True, help="Use the cached model list instead of fetching it.")
 @shared_options.as_json
 def command(everything: bool, offline: bool, as_json: bool, **given: Any) -> None:
     """List the models of a connection, with their IDs and list prices."""
@@ -28,34 +33,34 @@ def command(everything: bool, offline: bool, as_json: bool, **given: Any) -> Non
                 startup.run(core, model_list.refresh(core.connections, resolved))
         except AppError as error:
             print_notice(f"No live list, so this is the catalog and any earlier list. {error.message}")
-        every = model_list.offers(core.connections, resolved)
-    offers = [offer for offer in every if everything or not (offer.retired or offer.unusable)]
-    if not offers:
-        print_notice(every[0].note)
+        all_choices = model_list.offers(core.connections, resolved)
+    choices = [choice for choice in all_choices if everything or not (choice.retired or choice.unusable)]
+    if not choices:
+        print_notice(all_choices[0].note)
     if as_json:
-        print_json([_as_json(offer) for offer in offers])
+        print_json([_as_json(choice) for choice in choices])
         return
-    rows = [
-        [o.name, o.model_id or "", short_count(o.model.context) if o.model.context else "?", o.price, o.note]
-        for o in offers
-    ]
+    rows = []
+    for choice in choices:
+        context = short_count(choice.model.context) if choice.model.context else "?"
+        rows.append([choice.name, choice.model_id or "", context, choice.price, choice.note])
     print_table(["Model", "ID sent", "Context", "$ per M in/out", ""], rows, right=(2, 3))
 
 
-def _as_json(offer: ModelChoice) -> dict[str, Any]:
-    model = offer.model
-    prices = model.prices and {
-        kind: round(p * offer.premium, 6) for kind, p in model.prices._asdict().items()
-    }
+def _as_json(choice: ModelChoice) -> dict[str, Any]:
+    model = choice.model
+    prices = None
+    if model.prices:
+        prices = {kind: round(price * choice.premium, 6) for kind, price in model.prices._asdict().items()}
     return {
-        "name": offer.name,
-        "id": offer.model_id,
+        "name": choice.name,
+        "id": choice.model_id,
         "context": model.context,
         "max_output": model.max_output,
         "thinking": model.thinking,
         "efforts": model.efforts,
         "prices": prices,
-        "listed": offer.listed,
-        "retires": offer.retires and offer.retires.isoformat(),
-        "note": offer.note,
+        "listed": choice.listed,
+        "retires": choice.retires.isoformat() if choice.retires else None,
+        "note": choice.note,
     }

@@ -1,3 +1,5 @@
+"""`claude-tui profile`: adds, lists and removes profiles, which are saved connections with a name."""
+
 import json
 import sys
 from typing import Any
@@ -29,7 +31,7 @@ Examples:
 
 @click.group(epilog="Example: claude-tui profile add work --platform bedrock --region eu-west-1")
 def command() -> None:
-    """Save connections under a name."""
+    """Manage profiles, which are saved connections with a name."""
 
 
 @command.command(epilog=EXAMPLES)
@@ -43,61 +45,68 @@ def command() -> None:
     "others",
     multiple=True,
     metavar="FIELD=VALUE",
-    help="Any field; no value removes it. A list has commas, and a table's entry is FIELD.KEY=VALUE.",
+    help="Set any field. An empty VALUE removes it. Separate list items with commas, and set an entry of a "
+    "table with FIELD.KEY=VALUE. Can be repeated.",
 )
 def add(name: str, key_stdin: bool, from_claude_code: bool, others: tuple[str, ...], **given: Any) -> None:
-    """Save a connection, or change the given fields of a saved one."""
+    """Create a profile, or change the given fields of an existing one."""
     name = ProfileChoice.profile.checked(name, "A profile's name") or name
     arguments = shared_options.parse_arguments(given)
     with startup.running() as core:
-        old = core.settings.profiles.get(name, EMPTY)
-        start, notices = (
-            claude_code_import.prepare(core.connections, name)
-            if from_claude_code
-            else (ProfileEdit(name, old), [])
-        )
-        values = _with_key_source(start.values, arguments.flags, key_stdin)
+        saved = core.settings.profiles.get(name, EMPTY)
+        if from_claude_code:
+            initial, notices = claude_code_import.prepare(core.connections, name)
+        else:
+            initial, notices = ProfileEdit(name, saved), []
+        values = _with_key_source(initial.values, arguments.flags, key_stdin)
         values |= startup.change_of(core, arguments).options
         for assignment in others:
-            values = _assigned(values, assignment)
+            values = _apply_assignment(values, assignment)
         if Profile.platform not in values:
-            values |= old.only(Profile.platform) or Profile.platform.to((detect() or DEFAULT).name)
-        if start.values and values[Profile.platform] != start.values[Profile.platform]:
+            values |= saved.only(Profile.platform) or Profile.platform.to((detect() or DEFAULT).name)
+        if initial.values and values[Profile.platform] != initial.values[Profile.platform]:
             raise UsageError(
-                f"That connection is for {start.values[Profile.platform]}, "
+                f"That connection is for {initial.values[Profile.platform]}, "
                 "and its credential must not go elsewhere.",
                 "Leave out --platform, or make a new profile under another name.",
             )
-        # Before a key is asked for.
+        # Validate the profile before asking the user for a key.
         resolved = startup.asking_the_account(
             core, lambda: profiles.check(core.connections, ProfileEdit(name, values))
         )
         core.connections.refuse_unused_address(arguments.flags, resolved.profile)
-        edit = ProfileEdit(
-            name, values, _read_key() if key_stdin else start.key if values[Profile.keyring] else None
-        )
-        for notice in (
-            *(claude_code_import.save if from_claude_code else profiles.save)(core.connections, edit),
-            *notices,
-        ):
+        key: str | None = None
+        if key_stdin:
+            key = _read_key()
+        elif values[Profile.keyring]:
+            key = initial.key
+        save = claude_code_import.save if from_claude_code else profiles.save
+        save_notices = save(core.connections, ProfileEdit(name, values, key))
+        for notice in (*save_notices, *notices):
             print_notice(notice)
-        default = ", the default" if core.settings.default_profile == name else ""
-        print_notice(f"Saved {name}{default}. Check it with `claude-tui doctor --profile {name}`.")
+        default_note = ", the default" if core.settings.default_profile == name else ""
+        print_notice(f"Saved {name}{default_note}. Check it with `claude-tui doctor --profile {name}`.")
 
 
-def _with_key_source(old: Layer, flags: Layer, key_stdin: bool) -> Layer:
-    """A new source for the key takes the place of the old."""
-    named = flags.only(*profiles.KEY_SOURCES) | (Profile.keyring.to(True) if key_stdin else EMPTY)
-    if len(named.entries) > 1:
+def _with_key_source(values: Layer, flags: Layer, key_stdin: bool) -> Layer:
+    """Return the profile's values, with the source of its API key replaced if the flags name a new one."""
+    new_source = flags.only(*profiles.KEY_SOURCES)
+    if key_stdin:
+        new_source = new_source | Profile.keyring.to(True)
+    if len(new_source.entries) > 1:
         raise click.UsageError("Give only one of --key-stdin, --key-env and --key-command.")
-    return old.without(*profiles.KEY_SOURCES) | named if named else old
+    if not new_source:
+        return values
+    return values.without(*profiles.KEY_SOURCES) | new_source
 
 
-def _assigned(values: Layer, assignment: str) -> Layer:
+def _apply_assignment(values: Layer, assignment: str) -> Layer:
+    """Return the profile's values with one `--set FIELD=VALUE` applied. An empty value removes the field."""
     path, _, text = assignment.partition("=")
     name, _, key = path.partition(".")
     by_name = {setting.name: setting for setting in PROFILE}
-    if not (setting := by_name.get(name)):
+    setting = by_name.get(name)
+    if not setting:
         raise UsageError(f"A profile has no field {name!r}.", f"Its fields: {', '.join(by_name)}.")
     is_table = isinstance(setting.default, dict)
     if key and not is_table:
@@ -105,24 +114,38 @@ def _assigned(values: Layer, assignment: str) -> Layer:
     if is_table and text and not key:
         raise UsageError(f"{name} is a table.", f"Give --set {name}.KEY=VALUE for each entry.")
     if not key:
-        return values | setting.typed(text, name) if text else values.without(setting)
+        if not text:
+            return values.without(setting)
+        return values | setting.typed(text, name)
     if setting is Profile.extra_body:
-        table = _with_entry(values[setting], key.split("."), _json_or_text(text) if text else None)
+        new_value = _json_or_text(text) if text else None
+        table = _with_entry(values[setting], key.split("."), new_value)
     else:
-        table = {each: value for each, value in values[setting].items() if each.lower() != key.lower()}
-        table |= {key: text} if text else {}
-    return values | setting.given(table, path) if table else values.without(setting)
+        table = {other: value for other, value in values[setting].items() if other.lower() != key.lower()}
+        if text:
+            table[key] = text
+    if not table:
+        return values.without(setting)
+    return values | setting.given(table, path)
 
 
 def _with_entry(table: object, path: list[str], value: object) -> Json:
-    """None removes it."""
+    """Return a copy of a nested table with the entry at `path` set to `value`, or removed if that is None.
+
+    An inner table that becomes empty is removed too.
+    """
     entries = dict(table) if isinstance(table, dict) else {}
-    before = entries.pop(path[0], None)
-    after = (_with_entry(before, path[1:], value) or None) if path[1:] else value
-    return entries if after is None else entries | {path[0]: after}
+    key, inner_path = path[0], path[1:]
+    old_value = entries.pop(key, None)
+    if inner_path:
+        value = _with_entry(old_value, inner_path, value) or None
+    if value is not None:
+        entries[key] = value
+    return entries
 
 
 def _json_or_text(text: str) -> object:
+    """Parse `text` as JSON, or return it unchanged. Raise `UsageError` for a broken JSON object or array."""
     try:
         return json.loads(text)
     except (ValueError, RecursionError):
@@ -152,12 +175,12 @@ def list_(as_json: bool) -> None:
                 credential = core.connections.credential_source(profile)
             except AppError as error:
                 credential = error.message
-            default = name == core.settings.default_profile
+            is_default = name == core.settings.default_profile
             entries.append(
                 {
                     "name": name,
                     "platform": values[Profile.platform],
-                    "default": default,
+                    "default": is_default,
                     "credential": credential,
                 }
             )
@@ -185,7 +208,7 @@ def use(name: str) -> None:
 @command.command(epilog="Example: claude-tui profile remove work")
 @click.argument("name")
 def remove(name: str) -> None:
-    """Remove a profile and its key. Its sessions stay."""
+    """Remove a profile and its key, but keep its sessions."""
     with startup.running() as core:
         try:
             if notice := profiles.remove(core.connections, name):

@@ -1,3 +1,5 @@
+"""`claude-tui sessions`: lists, searches, renames, deletes and restores saved sessions."""
+
 import sys
 import time
 from collections.abc import Iterable
@@ -17,34 +19,45 @@ from claude_tui.store.search import search as search_store
 from claude_tui.store.session_filter import SessionFilter
 from claude_tui.text import one_line, plural, well_formed
 
-_limit = click.option("--limit", type=click.IntRange(1), metavar="N", help="Show at most this many.")
-_remote = click.option(
+_limit_option = click.option(
+    "--limit", type=click.IntRange(1), metavar="N", help="Show at most this many sessions."
+)
+_remote_option = click.option(
     "--remote/--keep-remote",
     default=None,
-    help="Whether to delete what the platform keeps too: an agent's session and, in a purge, uploads.",
+    help="Delete or keep the data on the platform: an agent's session and, when purging, uploaded files. "
+    "Default: ask, or keep it if there is no terminal or --yes is given.",
 )
 
 
-def _named(store: Store, ids: Iterable[str]) -> list[Session]:
+def _find_sessions(store: Store, ids: Iterable[str]) -> list[Session]:
+    """Return the sessions with the given IDs, without duplicates."""
     return list({session.id: session for session in map(store.session, ids)}.values())
 
 
-def _store() -> closing[Store]:
+def _open_history() -> closing[Store]:
     return closing(open_store(Paths.find()))
 
 
 @click.group(epilog="Example: claude-tui sessions list --days 7")
 def command() -> None:
-    """List, search, rename and delete saved sessions. The start of an ID is enough, and so is `last`."""
+    """List, search, rename and delete saved sessions.
+
+    Where a command takes a session's ID, you can give the start of the ID, or `last`.
+    """
 
 
 @command.command("list", epilog="Example: claude-tui sessions list --folder . --json")
-@click.option("--model", help="Only sessions whose model's name holds this.")
-@click.option("--profile", help="Only sessions on this profile.")
-@click.option("--folder", type=click.Path(path_type=Path), help="Only sessions in this folder, or below it.")
-@click.option("--days", type=click.IntRange(1, 100_000), help="Only sessions of the last so many days.")
+@click.option("--model", help="List only sessions whose model name contains this text.")
+@click.option("--profile", help="List only sessions that use this profile.")
+@click.option(
+    "--folder", type=click.Path(path_type=Path), help="List only sessions in this folder or its subfolders."
+)
+@click.option(
+    "--days", type=click.IntRange(1, 100_000), help="List only sessions from this many recent days."
+)
 @click.option("--deleted", is_flag=True, help="Show the deleted sessions instead.")
-@_limit
+@_limit_option
 @shared_options.as_json
 def list_(
     model: str | None,
@@ -57,32 +70,35 @@ def list_(
 ) -> None:
     """List sessions: pinned ones first, then the most recent."""
     since = time.time() - days * 86_400 if days else None
-    place = well_formed(str(folder.resolve())) if folder else None
-    with _store() as store:
-        found = store.sessions(
-            SessionFilter(model, profile, since, deleted, place),
+    folder_path = well_formed(str(folder.resolve())) if folder else None
+    with _open_history() as store:
+        sessions = store.sessions(
+            SessionFilter(model, profile, since, deleted, folder_path),
             limit=limit or -1,
         )
     if as_json:
-        print_json(
-            [
-                {"id": s.id, "title": s.title, "model": s.model, "profile": s.profile, "pinned": s.pinned}
-                | {
-                    "created_at": iso_time(s.created_at),
-                    "updated_at": iso_time(s.updated_at),
-                    "folder": s.folder,
-                }
-                for s in found
-            ]
-        )
-    elif found:
-        rows = [
-            [s.id, local_time(s.updated_at), s.model or "", f"* {s.title}" if s.pinned else s.title]
-            for s in found
-        ]
+        print_json([_session_json(session) for session in sessions])
+    elif sessions:
+        rows = []
+        for session in sessions:
+            title = f"* {session.title}" if session.pinned else session.title
+            rows.append([session.id, local_time(session.updated_at), session.model or "", title])
         print_table(["ID", "Updated", "Model", "Title"], rows)
     else:
         print_notice("No sessions.")
+
+
+def _session_json(session: Session) -> dict[str, object]:
+    return {
+        "id": session.id,
+        "title": session.title,
+        "model": session.model,
+        "profile": session.profile,
+        "pinned": session.pinned,
+        "created_at": iso_time(session.created_at),
+        "updated_at": iso_time(session.updated_at),
+        "folder": session.folder,
+    }
 
 
 @command.command(
@@ -90,12 +106,12 @@ def list_(
     epilog="Example: claude-tui sessions search retry jitter",
 )
 @click.argument("query", nargs=-1, required=True)
-@_limit
+@_limit_option
 @shared_options.as_json
 def search(query: tuple[str, ...], limit: int | None, as_json: bool) -> None:
-    """Find the sessions with a message that holds every word of QUERY."""
-    with _store() as store:
-        hits = search_store(store, " ".join(query), limit, one_a_session=True)
+    """Find sessions with a message that contains every word of QUERY."""
+    with _open_history() as store:
+        hits = search_store(store, " ".join(query), limit, one_per_session=True)
     if as_json:
         print_json(
             [
@@ -110,9 +126,8 @@ def search(query: tuple[str, ...], limit: int | None, as_json: bool) -> None:
             ]
         )
     elif hits:
-        print_table(
-            ["ID", "Title", "Match"], [[h.session_id, one_line(h.title, 40), h.snippet] for h in hits]
-        )
+        rows = [[hit.session_id, one_line(hit.title, 40), hit.snippet] for hit in hits]
+        print_table(["ID", "Title", "Match"], rows)
     else:
         print_notice("No matches.")
 
@@ -121,72 +136,82 @@ def search(query: tuple[str, ...], limit: int | None, as_json: bool) -> None:
 @click.argument("session_id", metavar="ID")
 @click.argument("title", nargs=-1, required=True)
 def rename(session_id: str, title: tuple[str, ...]) -> None:
-    """Give a session another title."""
-    with _store() as store:
+    """Change a session's title."""
+    with _open_history() as store:
         store.rename(store.session(session_id).id, " ".join(title))
 
 
 @command.command(epilog="Example: claude-tui sessions delete last")
 @click.argument("ids", nargs=-1, required=True, metavar="ID...")
-@_remote
+@_remote_option
 @shared_options.yes
 def delete(ids: tuple[str, ...], remote: bool | None, yes: bool) -> None:
     """Delete sessions. Until they are purged, `restore` brings them back."""
-    with _store() as store:
-        doomed = _named(store, ids)
+    with _open_history() as store:
+        sessions = _find_sessions(store, ids)
         if remote and not yes and not sys.stdin.isatty():
             raise UsageError("--remote cannot be undone, and there is no terminal to ask on.", "Give --yes.")
-        for session in doomed:
+        for session in sessions:
             store.delete(session.id)
             print_notice(f"Deleted. To undo: claude-tui sessions restore {session.id}")
-    if any(session.agent for session in doomed):
+    if any(session.agent for session in sessions):
         from claude_tui.cli import remote_cleanup
 
-        remote_cleanup.offer_agents_sessions(doomed, remote, yes, purges=False)
+        remote_cleanup.offer_agents_sessions(sessions, remote, yes, purges=False)
 
 
 @command.command(epilog="Example: claude-tui sessions restore last")
 @click.argument("ids", nargs=-1, required=True, metavar="ID...")
 def restore(ids: tuple[str, ...]) -> None:
-    """Bring deleted sessions back. `last` is the one deleted last."""
-    with _store() as store:
+    """Restore deleted sessions.
+
+    Here, `last` means the most recently deleted session.
+    """
+    with _open_history() as store:
         deleted = store.sessions(SessionFilter(deleted=True))
         last = max(deleted, key=lambda session: session.deleted_at or 0, default=None)
         if "last" in ids and last is None:
             raise UsageError("There is no deleted session.")
-        for session in [last if last and name == "last" else store.session(name) for name in ids]:
+        sessions = []
+        for name in ids:
+            if last and name == "last":
+                sessions.append(last)
+            else:
+                sessions.append(store.session(name))
+        for session in sessions:
             store.restore(session.id)
 
 
 @command.command(epilog="Example: claude-tui sessions purge --yes")
 @click.argument("ids", nargs=-1, metavar="[ID]...")
 @shared_options.yes
-@_remote
+@_remote_option
 def purge(ids: tuple[str, ...], yes: bool, remote: bool | None) -> None:
-    """Remove the named sessions, or else all deleted ones, for good."""
-    with _store() as store:
-        doomed = _named(store, ids) or store.sessions(SessionFilter(deleted=True))
-        if not doomed:
+    """Permanently remove the given sessions, or all deleted sessions."""
+    with _open_history() as store:
+        sessions = _find_sessions(store, ids) or store.sessions(SessionFilter(deleted=True))
+        if not sessions:
             print_notice("There are no deleted sessions.")
-        elif yes or click.confirm(f"Remove {plural(len(doomed), 'session')} for good?", err=True):
-            _offer_what_the_platform_keeps(store, doomed, remote, yes)
-            store.purge(session.id for session in doomed)
-            print_notice(f"Purged {plural(len(doomed), 'session')}.")
+        elif yes or click.confirm(f"Remove {plural(len(sessions), 'session')} for good?", err=True):
+            _offer_remote_cleanup(store, sessions, remote, yes)
+            store.purge(session.id for session in sessions)
+            print_notice(f"Purged {plural(len(sessions), 'session')}.")
 
 
-def _offer_what_the_platform_keeps(
-    store: Store, doomed: list[Session], remote: bool | None, yes: bool
-) -> None:
-    """First, since after the purge nothing here says what it is."""
-    uploaded = store.uploads_only_of({each.id for each in doomed})
-    if not uploaded and not any(each.agent for each in doomed):
+def _offer_remote_cleanup(store: Store, sessions: list[Session], remote: bool | None, yes: bool) -> None:
+    """Offer to delete the agent sessions and uploaded files that these chats have on the platform.
+
+    Call this before the purge, which removes the only local record of them.
+    """
+    uploads = store.uploads_only_of({session.id for session in sessions})
+    if not uploads and not any(session.agent for session in sessions):
         return
     from claude_tui.cli import remote_cleanup
 
     try:
-        remote_cleanup.offer_agents_sessions(doomed, remote, yes, purges=True)
-        if uploaded:
-            remote_cleanup.offer_uploads(doomed, uploaded, remote, yes)
+        remote_cleanup.offer_agents_sessions(sessions, remote, yes, purges=True)
+        if uploads:
+            remote_cleanup.offer_uploads(sessions, uploads, remote, yes)
     except AppError as error:
         error.hint = f"{error.hint} Nothing is purged; --keep-remote leaves the platform alone.".strip()
         raise

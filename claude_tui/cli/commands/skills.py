@@ -1,4 +1,4 @@
-"""claude-tui skills"""
+"""`claude-tui skills`: lists the workspace's skills, and uploads new ones."""
 
 from pathlib import Path
 from typing import Any
@@ -21,13 +21,16 @@ def command() -> None:
 @shared_options.as_json
 @shared_options.address
 def list_(as_json: bool, **given: Any) -> None:
-    """List skills, each with its name for --tool."""
-    with startup.connected(parse_arguments(given)) as to:
-        found = {each: each.tool(to.core.settings_file) for each in to.run(skills.listed(to.service))}
+    """List skills, with the name to pass to --tool for each one."""
+    with startup.connected(parse_arguments(given)) as connection:
+        all_skills = connection.run(skills.listed(connection.service))
+        tool_by_skill = {skill: skill.tool(connection.core.settings_file) for skill in all_skills}
     if as_json:
-        print_json([as_json_object(each._asdict()) | {"tool": tool} for each, tool in found.items()])
-    elif found:
-        rows = [[each.id, each.name, each.source, tool or ""] for each, tool in found.items()]
+        print_json(
+            [as_json_object(skill._asdict()) | {"tool": tool} for skill, tool in tool_by_skill.items()]
+        )
+    elif tool_by_skill:
+        rows = [[skill.id, skill.name, skill.source, tool or ""] for skill, tool in tool_by_skill.items()]
         print_table(["ID", "Name", "Source", "--tool"], rows)
     else:
         print_notice("No skills.")
@@ -36,22 +39,29 @@ def list_(as_json: bool, **given: Any) -> None:
 @command.command(epilog="Example: claude-tui skills add ./brand-voice")
 @click.argument("folder", type=click.Path(path_type=Path))
 @click.option(
-    "--update", is_flag=True, help="If someone else's skill has its name, make this a new version of that."
+    "--update",
+    is_flag=True,
+    help="If someone else's skill has the same name, upload this one as its new version.",
 )
 @click.option(
     "--include",
     multiple=True,
     metavar="PATH",
-    help="Send this file of the folder, though it looks secret. Repeats.",
+    help="Upload this file from the folder even if it looks secret or is ignored. Can be repeated.",
 )
 @shared_options.address
 def add(folder: Path, update: bool, include: tuple[str, ...], **given: Any) -> None:
-    """Check a folder with a SKILL.md, upload it, and make it a tool. Prints its ID."""
-    with startup.connected(parse_arguments(given)) as to:
-        to.service.require(skills.AREA)
-        checked = skill_folder.read(folder, [Path(each).as_posix() for each in include])
-        for notice in checked.notices:
+    """Upload a skill from a folder, and print its ID.
+
+    FOLDER must contain a SKILL.md, and is checked before the upload. The skill can then be used as a tool.
+    """
+    with startup.connected(parse_arguments(given)) as connection:
+        connection.service.require(skills.AREA)
+        skill = skill_folder.read(folder, [Path(path).as_posix() for path in include])
+        for notice in skill.notices:
             print_notice(notice)
-        added = to.run(skills.add(to.service, checked, to.core.settings_file, updates=update))
+        added = connection.run(
+            skills.add(connection.service, skill, connection.core.settings_file, updates=update)
+        )
     click.echo(printable(added.id))
     print_notice(str(added))

@@ -1,4 +1,4 @@
-"""claude-tui token"""
+"""`claude-tui token`: creates a short-term API key from AWS credentials, and prints it."""
 
 import time
 from datetime import datetime
@@ -19,7 +19,7 @@ Examples:
 """
 
 
-def _seconds(context: click.Context, parameter: click.Parameter, hours: float) -> int:
+def _hours_to_seconds(context: click.Context, parameter: click.Parameter, hours: float) -> int:
     if not 1 <= hours * 3600 <= LONGEST_SECONDS:
         raise click.BadParameter("It must be more than 0, and 12 at most.")
     return round(hours * 3600)
@@ -31,21 +31,24 @@ def _seconds(context: click.Context, parameter: click.Parameter, hours: float) -
     "seconds",
     type=float,
     default=12,
-    callback=_seconds,
+    callback=_hours_to_seconds,
     metavar="N",
-    help="How long it lasts. The default is 12, which is the most.",
+    help="How many hours the key is valid. Default: 12, which is also the maximum.",
 )
 @shared_options.address
 def command(seconds: int, **given: Any) -> None:
-    """Print a short-term key for Claude Platform on AWS or Bedrock, for a tool that cannot sign."""
+    """Print a short-term API key for Claude Platform on AWS or Bedrock.
+
+    Use the key with a tool that cannot sign its requests with AWS credentials.
+    """
     with startup.running() as core:
         profile = core.connections.resolve(startup.selection_of(core, parse_arguments(given))).profile
         key = short_term_key.mint(core.connections.platform(profile), profile, seconds, print_notice)
     click.echo(key.value)
     hours, minutes = divmod(max(1, round((key.ends_at - time.time()) / 60)), 60)
     when = f"{datetime.fromtimestamp(key.ends_at).astimezone():%Y-%m-%d %H:%M %Z}, in {hours} h {minutes} min"
-    why = ", when its AWS credentials do" if key.ends_with_its_credentials else ""
-    doubt = " It may be earlier: its AWS credentials are temporary, and do not say when they end."
-    print_notice(
-        f"The key for {profile.region} expires at {when}{why}.{doubt if key.may_end_earlier else ''}"
-    )
+    reason = ", when its AWS credentials do" if key.ends_with_its_credentials else ""
+    notice = f"The key for {profile.region} expires at {when}{reason}."
+    if key.may_end_earlier:
+        notice += " It may be earlier: its AWS credentials are temporary, and do not say when they end."
+    print_notice(notice)

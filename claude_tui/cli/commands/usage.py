@@ -1,3 +1,5 @@
+"""`claude-tui usage`: shows the tokens used and their cost, by day, model and profile."""
+
 import time
 from contextlib import closing
 from dataclasses import asdict
@@ -14,23 +16,24 @@ from claude_tui.store.spend import Grouping, spend
 
 
 @click.command(epilog="Example: claude-tui usage --days 7")
-@click.option("--days", type=click.IntRange(1, 100_000), help="Only the last so many days.")
+@click.option(
+    "--days", type=click.IntRange(1, 100_000), help="Count only this many recent days. Default: all time."
+)
 @shared_options.as_json
 def command(days: int | None, as_json: bool) -> None:
-    """Show spend at list price, by day, model and profile."""
+    """Show token usage and cost at list price, by day, model and profile."""
     with closing(open_store(Paths.find())) as store:
-        groups = {
-            by: spend(store, by, time.time() - days * 86_400 if days else 0) for by in get_args(Grouping)
-        }
+        since = time.time() - days * 86_400 if days else 0
+        groups = {grouping: spend(store, grouping, since) for grouping in get_args(Grouping)}
     if as_json:
-        print_json({f"by_{by}": [asdict(row) for row in rows] for by, rows in groups.items()})
+        print_json({f"by_{grouping}": [asdict(row) for row in rows] for grouping, rows in groups.items()})
     elif not groups["day"]:
         print_notice("No replies yet.")
     else:
-        for by, rows in groups.items():
+        for grouping, rows in groups.items():
             table = [
-                [r.name, f"{r.replies:,}", f"{r.input_tokens:,}", f"{r.output_tokens:,}", spent(r)]
-                for r in rows
+                [row.name, f"{row.replies:,}", f"{row.input_tokens:,}", f"{row.output_tokens:,}", spent(row)]
+                for row in rows
             ]
-            print_table([by.title(), "Replies", "In", "Out", "Cost"], table, right=range(1, 5))
+            print_table([grouping.title(), "Replies", "In", "Out", "Cost"], table, right=range(1, 5))
             click.echo()
