@@ -1,1 +1,1 @@
-"""From settings to a target: a model on a connection, checked and ready to ask."""
+"""Turns settings into a target: a model on a connection, validated and ready to be asked."""

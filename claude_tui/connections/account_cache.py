@@ -1,4 +1,4 @@
-"""Keeping what each account has told us, so that later runs need not ask again."""
+"""Caches what is known about each account's models, so that later runs need not ask the server again."""
 
 import threading
 from collections.abc import Callable
@@ -16,49 +16,68 @@ from claude_tui.threads import in_thread
 
 
 def account_of(profile: Profile) -> str:
-    """A key for what belongs to one account and endpoint, such as uploaded files and model lists."""
+    """Return a short key that identifies the account and endpoint that a profile connects to.
+
+    The key labels things that belong to one account, such as uploaded files and model lists.
+    """
     parts = (profile.platform, profile.name, profile.region, profile.workspace, profile.project)
     return digest(repr((*parts, profile.resource, profile.base_url, profile.aws_profile)).encode())[:12]
 
 
 class AccountCache:
+    """A thread-safe cache of each account's models, held in memory and saved in the database."""
+
     def __init__(self, history: History) -> None:
         self._history = history
-        self._known: dict[str, AccountModels] = {}
+        self._accounts: dict[str, AccountModels] = {}
         self._lock = threading.RLock()
 
     def of(self, profile: Profile) -> AccountModels:
-        """Blocks."""
+        """Return what is known about the models of the profile's account.
+
+        This may read the database, so call it off the event loop.
+        """
         key = account_of(profile)
         with self._lock:
-            if key not in self._known:
+            if key not in self._accounts:
                 with suppress(StoreError):
-                    self._known[key] = self._history.look(lambda store: _read(store, key), UNASKED)
-            return self._known.get(key, UNASKED)
+                    self._accounts[key] = self._history.look(lambda store: _load_account(store, key), UNASKED)
+            return self._accounts.get(key, UNASKED)
 
     async def update(self, profile: Profile, change: Callable[[AccountModels], AccountModels]) -> None:
-        """Several panes may learn at once. No request waits for the write; if it fails, the next run asks."""
+        """Apply `change` to the cached information about the profile's account.
+
+        The update holds a lock, because several panes may update one account at once. The database is written
+        in the background, so no request waits for it. If the write fails, the next run asks the server again.
+        """
 
         def apply() -> None:
             with self._lock:
-                before, key = self.of(profile), account_of(profile)
-                if (after := change(before)) != before:
-                    self._known[key] = after
-                    self._history.write_later(lambda store: _write(store, key, after))
+                before = self.of(profile)
+                key = account_of(profile)
+                after = change(before)
+                if after != before:
+                    self._accounts[key] = after
+                    self._history.write_later(lambda store: _save_account(store, key, after))
 
         await in_thread(apply)
 
-    async def keep_list(self, profile: Profile, listed: tuple[Json, ...]) -> None:
-        await self.update(profile, lambda account: replace(account, listed=listed, was_asked=True))
+    async def keep_list(self, profile: Profile, model_list: tuple[Json, ...]) -> None:
+        """Save the list of models that the profile's account returned."""
+        await self.update(profile, lambda account: replace(account, listed=model_list, was_asked=True))
 
 
-def _read(store: Store, key: str) -> AccountModels:
-    listed, found = store.state(f"models:{key}"), store.state(f"account:{key}") or {}
-    refused, learnt = frozenset(found.get("refused", ())), found.get("learnt", {})
-    return AccountModels(tuple(listed or ()), listed is not None, refused, learnt)
+def _load_account(store: Store, key: str) -> AccountModels:
+    """Load the cached model information of the account `key` from the database."""
+    model_list = store.state(f"models:{key}")
+    saved = store.state(f"account:{key}") or {}
+    rejected_ids = frozenset(saved.get("refused", ()))
+    learned_models = saved.get("learnt", {})
+    return AccountModels(tuple(model_list or ()), model_list is not None, rejected_ids, learned_models)
 
 
-def _write(store: Store, key: str, account: AccountModels) -> None:
+def _save_account(store: Store, key: str, account: AccountModels) -> None:
+    """Save the model information of the account `key` to the database."""
     with store.transaction():
         store.set_state(f"models:{key}", list(account.listed) if account.was_asked else None)
         store.set_state(

@@ -1,4 +1,7 @@
-"""The connection that Claude Code's settings describe, as a profile that is not saved. Blocks."""
+"""Builds a temporary, unsaved profile from the connection that Claude Code's settings describe.
+
+The functions here read files, so call them off the event loop.
+"""
 
 from contextlib import suppress
 from typing import NamedTuple
@@ -17,41 +20,51 @@ from claude_tui.platforms.model_routing import LONG_CONTEXT
 from claude_tui.text import secret
 
 NAME = "claude-code"
-_HELPER_SECONDS = 300
+_DEFAULT_KEY_HELPER_TTL_SECONDS = 300
 
 
 class ClaudeCodeConnection(NamedTuple):
+    """The profile settings that were derived from Claude Code's settings files."""
+
     values: Layer
-    origin: str  # the files
+    origin: str  # The settings files that the values came from.
 
 
 def find(settings: Settings) -> ClaudeCodeConnection | None:
-    """None if they hold no connection, as for a claude.ai subscription. Raises UsageProblem for a fault."""
-    theirs = claude_code_settings.read()
-    if not theirs.files:
+    """Return the connection that Claude Code's settings describe, or None if they describe none.
+
+    A claude.ai subscription does not count as a connection. Raise `UsageError` if the settings are invalid.
+    """
+    code_settings = claude_code_settings.read()
+    if not code_settings.files:
         return None
-    for name, value in theirs.env.items():
+    for name, value in code_settings.env.items():
         if validators.holds_a_secret(name, value):
             secret(value)
-    env = Profile.env.to(theirs.env)
+    env = Profile.env.to(code_settings.env)
     try:
         with environment.of(Profile(env)):
             platform = platforms.switched_to() or platforms.DEFAULT
-            sign_in = _sign_in(platform, theirs)
+            sign_in = _sign_in_settings(platform, code_settings)
             if sign_in is None:
                 return None
-            values = env | Profile.platform.to(platform.name) | sign_in | _models(theirs, settings)
+            values = (
+                env | Profile.platform.to(platform.name) | sign_in | _model_settings(code_settings, settings)
+            )
             if values.only(Profile.key_command, Profile.refresh_command, Profile.export_command):
-                values |= Profile.command_folder.to("~")  # or a cloned folder could supply their scripts
-            platform.from_environment(values)  # here a fault in a variable can be put down to its file
+                # Run the commands in the home folder. Otherwise a cloned project could supply their scripts.
+                values |= Profile.command_folder.to("~")
+            # Validate the variables here, where an error can still name the file that set them.
+            platform.from_environment(values)
     except UsageError as error:
-        raise UsageError(f"{theirs.origin}: {error.message}", error.hint) from None
-    return ClaudeCodeConnection(values, theirs.origin)
+        raise UsageError(f"{code_settings.origin}: {error.message}", error.hint) from None
+    return ClaudeCodeConnection(values, code_settings.origin)
 
 
 def require(settings: Settings) -> ClaudeCodeConnection:
-    if found := find(settings):
-        return found
+    """Return the connection in Claude Code's settings, or raise `UsageError` if there is none."""
+    if connection := find(settings):
+        return connection
     raise UsageError(
         "Claude Code's user and managed settings hold no connection.",
         "A claude.ai subscription cannot be used here. Choose a profile with --profile or /profile, or see "
@@ -60,74 +73,97 @@ def require(settings: Settings) -> ClaudeCodeConnection:
 
 
 def if_sound(settings: Settings) -> ClaudeCodeConnection | None:
-    """A fault is reported when it turns out that there is no other credential."""
+    """Return the connection in Claude Code's settings, or None if it is missing or invalid.
+
+    An error in those settings is reported later, if it turns out that there is no other credential.
+    """
     with suppress(UsageError):
         return find(settings)
     return None
 
 
 def shell_gives_a_connection() -> bool:
-    if platforms.detect() or _header_signs_in():
+    """Return True if environment variables or an Anthropic SDK profile already configure a connection."""
+    if platforms.detect() or _has_credential_header():
         return True
     try:
         return sdk_profile.find() is not None
-    except UsageError:  # somebody chose one, and is told what is wrong with it
+    except UsageError:  # The user chose an SDK profile, and should see its error when it is used.
         return True
 
 
-def _header_signs_in() -> bool:
+def _has_credential_header() -> bool:
+    """Return True if the environment sets both a base URL and a custom header that carries a credential."""
     return bool(
         variable("ANTHROPIC_BASE_URL")
         and {"authorization", "x-api-key"} & environment.custom_headers().keys()
     )
 
 
-def _sign_in(platform: Platform, theirs: ClaudeCodeSettings) -> Layer | None:
-    """In Claude Code's order, which is not the SDK's."""
+def _sign_in_settings(platform: Platform, code_settings: ClaudeCodeSettings) -> Layer | None:
+    """Return the profile settings for signing in to `platform`, or None if no credential is configured.
+
+    Credentials are chosen in Claude Code's order of precedence, which differs from the SDK's.
+    """
     if platform is platforms.DEFAULT:
-        return _first_party_sign_in(theirs)
+        return _first_party_sign_in_settings(code_settings)
     if switched_on(platform.skip_auth or ""):
         return EMPTY
-    has_a_token = platform.name == "foundry" and variable("ANTHROPIC_FOUNDRY_AUTH_TOKEN")
-    if not has_a_token and (name := next(filter(variable, platform.key_variables), None)):
-        return Profile.key_env.to(name)
-    given = (
-        {Profile.refresh_command: theirs.texts.get("gcpAuthRefresh")} if platform.cloud == "google" else {}
-    )
-    if platform.cloud == "aws":
-        given = {
-            Profile.aws_profile: theirs.env.get("AWS_PROFILE"),
-            Profile.refresh_command: theirs.texts.get("awsAuthRefresh"),
-            Profile.export_command: theirs.texts.get("awsCredentialExport"),
+    has_foundry_token = platform.name == "foundry" and variable("ANTHROPIC_FOUNDRY_AUTH_TOKEN")
+    if not has_foundry_token:
+        for name in platform.key_variables:
+            if variable(name):
+                return Profile.key_env.to(name)
+    cloud_settings = {}
+    if platform.cloud == "google":
+        cloud_settings = {Profile.refresh_command: code_settings.texts.get("gcpAuthRefresh")}
+    elif platform.cloud == "aws":
+        cloud_settings = {
+            Profile.aws_profile: code_settings.env.get("AWS_PROFILE"),
+            Profile.refresh_command: code_settings.texts.get("awsAuthRefresh"),
+            Profile.export_command: code_settings.texts.get("awsCredentialExport"),
         }
     values = EMPTY
-    for setting, value in given.items():
-        values |= setting.given(value, setting.name) if value else EMPTY
+    for setting, value in cloud_settings.items():
+        if value:
+            values |= setting.given(value, setting.name)
     return values
 
 
-def _first_party_sign_in(theirs: ClaudeCodeSettings) -> Layer | None:
-    """A key in the shell may be meant for another host, so the files' own go ahead of it."""
-    if theirs.env.get("ANTHROPIC_AUTH_TOKEN", "").strip():
+def _first_party_sign_in_settings(code_settings: ClaudeCodeSettings) -> Layer | None:
+    """Return the profile settings for signing in to Anthropic's own API, or None without a credential.
+
+    A key in Claude Code's files takes precedence over a key in the shell, because the shell's key may be
+    meant for another host.
+    """
+    if code_settings.env.get("ANTHROPIC_AUTH_TOKEN", "").strip():
         return Profile.key_env.to("ANTHROPIC_AUTH_TOKEN")
-    if theirs.env.get("ANTHROPIC_API_KEY", "").strip():
+    if code_settings.env.get("ANTHROPIC_API_KEY", "").strip():
         return Profile.key_env.to("ANTHROPIC_API_KEY") | Profile.key_header.to("x-api-key")
-    if helper := theirs.texts.get("apiKeyHelper", "").strip():
+    if helper := code_settings.texts.get("apiKeyHelper", "").strip():
         milliseconds = variable("CLAUDE_CODE_API_KEY_HELPER_TTL_MS") or ""
-        seconds = max(1, int(milliseconds) // 1000) if milliseconds.isdecimal() else _HELPER_SECONDS
+        seconds = (
+            max(1, int(milliseconds) // 1000) if milliseconds.isdecimal() else _DEFAULT_KEY_HELPER_TTL_SECONDS
+        )
         return (
             Profile.key_command.to(helper) | Profile.key_header.to("both") | Profile.key_seconds.to(seconds)
         )
-    return EMPTY if _header_signs_in() or platforms.DEFAULT.looks_configured() else None
+    if _has_credential_header() or platforms.DEFAULT.looks_configured():
+        return EMPTY
+    return None
 
 
-def _models(theirs: ClaudeCodeSettings, settings: Settings) -> Layer:
-    ids = {
-        (known.name if (known := catalog.by_name(name)) else name): model_id
-        for name, model_id in theirs.model_overrides.items()
-    }
+def _model_settings(code_settings: ClaudeCodeSettings, settings: Settings) -> Layer:
+    """Return the model ID overrides and the default model from Claude Code's settings.
+
+    The default model is omitted if ANTHROPIC_MODEL or this program's own settings already choose one.
+    """
+    ids = {}
+    for name, model_id in code_settings.model_overrides.items():
+        catalog_model = catalog.by_name(name)
+        ids[catalog_model.name if catalog_model else name] = model_id
     values = Profile.model_ids.given(ids, "modelOverrides") if ids else EMPTY
-    model = theirs.texts.get("model", "").strip().removesuffix(LONG_CONTEXT)
+    model = code_settings.texts.get("model", "").strip().removesuffix(LONG_CONTEXT)
     if model and not variable("ANTHROPIC_MODEL") and ChatOptions.model not in settings.chat:
         values |= ChatOptions.model.given(model, "Claude Code's model")
     return values

@@ -1,4 +1,7 @@
-"""Turning Claude Code's connection into a profile of our own, which no longer needs its files. Blocks."""
+"""Copies Claude Code's connection into a saved profile, which then works without Claude Code's files.
+
+The functions here use files and the keyring, so call them off the event loop.
+"""
 
 import re
 from dataclasses import replace
@@ -15,25 +18,32 @@ from claude_tui.connections.resolve_settings import ChatSettings, resolve
 from claude_tui.connections.targets import Connections
 from claude_tui.errors import KeyringAccessError, UsageError
 
-# Those that bear on a connection and have no field. Any other may be a secret of some other program's.
-_COPIED = re.compile(
+# The variables that affect a connection and have no profile setting of their own. No other variable is
+# copied, because it could be another program's secret.
+_COPIED_VARIABLES = re.compile(
     r"AWS_(ENDPOINT_URL\w*|USE_\w+_ENDPOINT|IGNORE_CONFIGURED_ENDPOINT_URLS|CONFIG_FILE|SHARED_CREDENTIALS_FILE)"
     r"|AZURE_(TENANT_ID|CLIENT_ID|AUTHORITY_HOST)|GOOGLE_APPLICATION_CREDENTIALS|ANTHROPIC_(PROFILE|CONFIG_DIR)"
     r"|(?i:(HTTPS?|ALL|NO)_PROXY)|\w+_CA_(BUNDLE|CERTS)|SSL_CERT_FILE|CLAUDE_CODE_SKIP_\w+_AUTH"
 )
-_NOT_FOR_COMMANDS = re.compile(r"ANTHROPIC_|CLAUDE_CODE_|OTEL_|DISABLE_|AWS_PROFILE")
-_OTHER_SECRETS = ("ANTHROPIC_FOUNDRY_AUTH_TOKEN", "ANTHROPIC_IDENTITY_TOKEN", "AZURE_CLIENT_SECRET")
-_LIKE_A_TOKEN = re.compile(r"[\w+/=-]{24}")
+_NOT_NEEDED_BY_COMMANDS = re.compile(r"ANTHROPIC_|CLAUDE_CODE_|OTEL_|DISABLE_|AWS_PROFILE")
+_OTHER_SECRET_VARIABLES = ("ANTHROPIC_FOUNDRY_AUTH_TOKEN", "ANTHROPIC_IDENTITY_TOKEN", "AZURE_CLIENT_SECRET")
+_TOKEN_LIKE_TEXT = re.compile(r"[\w+/=-]{24}")
 _NOTHING_SAVED = "Nothing was saved, and Claude Code's settings go on being used."
 
 
 class ProfileImport(NamedTuple):
+    """A profile that is ready to be saved, with notices for the user about what was not copied."""
+
     edit: ProfileEdit
     notices: list[str]
 
 
 def prepare(connections: Connections, name: str) -> ProfileImport:
-    """A secret that the shell has too is left to the shell."""
+    """Build a profile called `name` from Claude Code's connection, without saving it.
+
+    A secret that is also set in the shell is not copied, so the profile goes on reading it from the shell.
+    Raise `UsageError` if the name is taken, or if the connection needs a secret that a profile cannot hold.
+    """
     settings = connections.settings
     if name in settings.profiles:
         raise UsageError(f"There is a profile {name} already.", "Remove it first, or choose another name.")
@@ -41,50 +51,67 @@ def prepare(connections: Connections, name: str) -> ProfileImport:
         replace(settings, profiles={}, chat=EMPTY), ChatSettings(ProfileChoice.profile.to(claude_code.NAME))
     )
     profile = resolved.profile
-    only_there = {key for key, value in profile.env.items() if value and value != environment.variable(key)}
-    env = {key: value for key, value in profile.env.items() if _COPIED.fullmatch(key)}
+    only_in_files = {
+        key for key, value in profile.env.items() if value and value != environment.variable(key)
+    }
+    env = {key: value for key, value in profile.env.items() if _COPIED_VARIABLES.fullmatch(key)}
     secrets = [key for key, value in env.items() if validators.holds_a_secret(key, value)]
     headers = {key: value for key, value in profile.headers.items() if not _is_secret_header(key, value)}
-    needed = [
-        *secrets,
-        *_OTHER_SECRETS,
-        *(["ANTHROPIC_CUSTOM_HEADERS"] if headers != profile.headers else []),
-    ]
-    if lost := [key for key in needed if key in only_there]:
+    secret_variables = [*secrets, *_OTHER_SECRET_VARIABLES]
+    if headers != profile.headers:
+        secret_variables.append("ANTHROPIC_CUSTOM_HEADERS")
+    if lost := [key for key in secret_variables if key in only_in_files]:
         raise UsageError(
             f"A profile cannot hold the secret in {' and '.join(lost)}.",
             f"{_NOTHING_SAVED} Set the same in your shell, then save again.",
         )
-    values, key = _with_key(profile, only_there, connections.platform(profile).cloud == "aws")
+    values, key = _extract_key(profile, only_in_files, connections.platform(profile).cloud == "aws")
     values |= resolved.options.layer.without_empty(*CHAT) | Profile.headers.to(headers)
     values |= Profile.env.to({key: value for key, value in env.items() if key not in secrets})
-    taken = {*env, *ACCESS_KEY_VARIABLES, *map(values.origin, values)}
-    left = sorted(each for each in only_there - taken if not _NOT_FOR_COMMANDS.match(each))
-    notice = (
-        f"These variables are not copied. If its commands need one, set it in your shell: {', '.join(left)}."
+    copied = {*env, *ACCESS_KEY_VARIABLES, *map(values.origin, values)}
+    omitted = sorted(
+        variable for variable in only_in_files - copied if not _NOT_NEEDED_BY_COMMANDS.match(variable)
     )
-    edit = ProfileEdit(name, values.without(*(each for each in values if values[each] == {})), key)
-    return ProfileImport(edit, [notice] if left and profile.command_folder else [])
+    notices = []
+    if omitted and profile.command_folder:
+        notices.append(
+            "These variables are not copied. If its commands need one, set it in your shell: "
+            f"{', '.join(omitted)}."
+        )
+    empty_tables = [setting for setting in values if values[setting] == {}]
+    return ProfileImport(ProfileEdit(name, values.without(*empty_tables), key), notices)
 
 
 def _is_secret_header(name: str, value: str) -> bool:
-    return environment.is_credential_header(name) or (
-        name != GUARDRAIL_HEADER and bool(_LIKE_A_TOKEN.search(value))
-    )
+    """Return True if an HTTP header is a known credential header, or its value looks like a token."""
+    if environment.is_credential_header(name):
+        return True
+    return name != GUARDRAIL_HEADER and bool(_TOKEN_LIKE_TEXT.search(value))
 
 
-def _with_key(profile: Profile, only_there: set[str], is_aws: bool) -> tuple[Layer, str | None]:
-    in_the_keyring = profile.layer.without(Profile.key_env) | Profile.keyring.to(True)
-    if profile.key_env and profile.key_env in only_there:
-        return in_the_keyring, profile.env[profile.key_env]
-    signs_with_keys = is_aws and not (profile.aws_profile or profile.export_command or profile.key_env)
-    if signs_with_keys and only_there & {*ACCESS_KEY_VARIABLES} and (key := access_keys_in(profile.env)):
-        return in_the_keyring | Profile.auth.to("sigv4"), key
+def _extract_key(profile: Profile, only_in_files: set[str], is_aws: bool) -> tuple[Layer, str | None]:
+    """Return the profile's settings, and the key to store in the keyring (None if there is none).
+
+    A key moves to the keyring only if its variable is in `only_in_files`: the variables that Claude Code's
+    files set and the shell does not have.
+    """
+    keyring_settings = profile.layer.without(Profile.key_env) | Profile.keyring.to(True)
+    if profile.key_env and profile.key_env in only_in_files:
+        return keyring_settings, profile.env[profile.key_env]
+    uses_access_keys = is_aws and not (profile.aws_profile or profile.export_command or profile.key_env)
+    if uses_access_keys and only_in_files & {*ACCESS_KEY_VARIABLES}:
+        access_keys = access_keys_in(profile.env)
+        if access_keys:
+            return keyring_settings | Profile.auth.to("sigv4"), access_keys
     return profile.layer, None
 
 
 def save(connections: Connections, edit: ProfileEdit) -> list[str]:
-    """It was in use for want of a default, and so becomes that."""
+    """Save a profile that was imported from Claude Code, and return notices for the user.
+
+    If Claude Code's connection was being used because there was no default profile, the new profile becomes
+    the default.
+    """
     was_in_use = connections.resolve(ChatSettings()).profile.inherited_from
     try:
         notices = profiles.save(connections, edit)

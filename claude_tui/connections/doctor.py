@@ -1,4 +1,4 @@
-"""Checks a connection step by step, and stops at the first fault with its cure."""
+"""Checks a connection step by step, and stops at the first error with a suggested fix."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -21,24 +21,29 @@ from claude_tui.threads import in_thread
 from claude_tui.wire.message_assembler import MessageAssembler
 from claude_tui.wire.proxy_and_tls import without_password
 
-_GREETING = {"max_tokens": 1, "messages": [{"role": "user", "content": "Hi"}]}
+_TEST_REQUEST = {"max_tokens": 1, "messages": [{"role": "user", "content": "Hi"}]}
 _PROBE_SECONDS = 10
-_NO_CURE_KNOWN = (
+_FALLBACK_HINT = (
     "Even the smallest request is refused, so no chat is to blame. Try a model from `claude-tui models`, "
     "and check any base URL, custom headers and extra_body."
 )
 
 
 Connect = Callable[[], tuple[Connections, Target]]
-"""Blocks. A fault in the settings is the first thing to find."""
+"""A function that loads the settings and returns the target to check. It does blocking I/O.
+
+The check calls this function itself, so that an error in the settings is reported as its first step.
+"""
 
 
 @dataclass(frozen=True)
 class CheckResult:
+    """The outcome of one step of a connection check."""
+
     step: str
     status: Literal["ok", "note", "failed"]
     detail: str
-    cure: str = ""
+    cure: str = ""  # How to fix a failed step.
 
 
 async def examine(
@@ -48,129 +53,163 @@ async def examine(
     *,
     billable: bool = True,
 ) -> AppError | None:
-    """Returns the fault that stopped it, if any."""
+    """Check a connection step by step, and pass the result of each step to `report`.
+
+    Return the error that stopped the check, or None if there was none. The last step asks the model for one
+    token, which costs money, so it is skipped unless `billable` is true.
+    """
     step = "settings"
 
-    def passed(detail: str, following: str) -> str:
+    def finish_step(detail: str, next_step: str) -> str:
+        """Report that the current step succeeded, and return `next_step`."""
         report(CheckResult(step, "ok", detail))
-        return following
+        return next_step
 
     try:
         connections, target = await in_thread(connect)
-        client, route = connections.client(target.profile), target.route
-        greeting = _greeting(target)
+        client = connections.client(target.profile)
+        route = target.route
+        test_body = _test_request_body(target)
         for remark in target.remarks:
             report(CheckResult(step, "note", remark))
-        step = passed(_summary(target), "credentials")
-        url = await _obtain_credential(client, route, greeting, progress)
-        step = passed(client.credential.source, "url")
-        step = passed(url, "proxy")
+        step = finish_step(_format_target(target), "credentials")
+        url = await _obtain_credential(client, route, test_body, progress)
+        step = finish_step(client.credential.source, "url")
+        step = finish_step(url, "proxy")
         proxy = client.network.proxy_for(url)
         try:
-            await _reach(client, url)
+            await _check_reachable(client, url)
         except AppError as error:
-            if not _is_proxy(error):
-                step = passed(
-                    without_password(proxy) if proxy else "none", "tls" if _is_tls(error) else "network"
-                )
+            if not _is_proxy_error(error):
+                next_step = "tls" if _is_tls_error(error) else "network"
+                step = finish_step(_format_proxy(proxy), next_step)
             raise
-        step = passed(without_password(proxy) if proxy else "none", "tls")
-        step = passed(
-            "the certificate is trusted" if url.startswith("https") else "not used: plain http", "sign-in"
-        )
-        approach = ModelIdSearch(connections, target, progress)
-        await approach.begin()
-        report(await _sign_in(client, approach.target.route, greeting, progress))
+        step = finish_step(_format_proxy(proxy), "tls")
+        tls_detail = "the certificate is trusted" if url.startswith("https") else "not used: plain http"
+        step = finish_step(tls_detail, "sign-in")
+        id_search = ModelIdSearch(connections, target, progress)
+        await id_search.begin()
+        report(await _check_sign_in(client, id_search.target.route, test_body, progress))
         step = "model"
-        if approach.target.route.model_id != route.model_id:
-            report(CheckResult(step, "note", f"by the account's list it is {approach.target.route.model_id}"))
+        if id_search.target.route.model_id != route.model_id:
+            report(
+                CheckResult(step, "note", f"by the account's list it is {id_search.target.route.model_id}")
+            )
         if not billable:
             report(CheckResult(step, "note", "not tried, since that is billed"))
             return None
-        title = approach.target.route.model.title
+        title = id_search.target.route.model.title
         report(CheckResult(step, "note", f"asking {title} for one token; this request is billed"))
-        for notice in await _ask_the_model(client, approach, progress):
+        for notice in await _request_one_token(client, id_search, progress):
             report(CheckResult(step, "note", notice))
-        passed(f"{approach.target.route.model_id} answered", "")
+        finish_step(f"{id_search.target.route.model_id} answered", "")
     except AppError as error:
-        ids = error.request_ids if isinstance(error, RequestError) else {}
-        detail = " · ".join([error.message, *(f"{name}: {value}" for name, value in ids.items())])
-        report(CheckResult(step, "failed", redact(detail), redact(error.hint or _NO_CURE_KNOWN)))
+        request_ids = error.request_ids if isinstance(error, RequestError) else {}
+        detail = " · ".join([error.message, *(f"{name}: {value}" for name, value in request_ids.items())])
+        report(CheckResult(step, "failed", redact(detail), redact(error.hint or _FALLBACK_HINT)))
         return error
     return None
 
 
-def _summary(target: Target) -> str:
+def _format_target(target: Target) -> str:
+    """Return one line that names the target's connection, model ID and geography."""
     route = target.route
-    return f"{target.place} · {route.model_id}" + (f" · geo {route.geo}" if route.geo else "")
+    summary = f"{target.place} · {route.model_id}"
+    if route.geo:
+        summary += f" · geo {route.geo}"
+    return summary
 
 
-def _greeting(target: Target) -> MessagesBody:
-    """One token leaves no room for thinking."""
+def _format_proxy(proxy: str | None) -> str:
+    """Return a proxy's URL without its password, or "none" if there is no proxy."""
+    return without_password(proxy) if proxy else "none"
+
+
+def _test_request_body(target: Target) -> MessagesBody:
+    """Return the body of a minimal request, which asks for a single token.
+
+    The profile's `thinking` field is omitted, because one token leaves no room for thinking.
+    """
     extra = {name: value for name, value in target.profile.extra_body.items() if name != "thinking"}
-    return MessagesBody(extra | _GREETING, target.bounds)
+    return MessagesBody(extra | _TEST_REQUEST, target.bounds)
 
 
-async def _ask_the_model(client: Client, approach: ModelIdSearch, progress: ProgressCallback) -> list[str]:
+async def _request_one_token(
+    client: Client, id_search: ModelIdSearch, progress: ProgressCallback
+) -> list[str]:
+    """Ask the model for one token, trying other model IDs if needed, and return notices for the user."""
     replies: list[MessageAssembler] = []
 
-    async def keep(reply: MessageAssembler, request_ids: dict[str, str]) -> None:
+    async def collect_reply(reply: MessageAssembler, request_ids: dict[str, str]) -> None:
         replies.append(reply)
 
     while True:
-        target = approach.target
+        target = id_search.target
         try:
-            await messages_api.stream_reply(client, target.route, _greeting(target), keep, progress)
+            await messages_api.stream_reply(
+                client, target.route, _test_request_body(target), collect_reply, progress
+            )
             break
         except RequestError as error:
-            if not await approach.has_another_way(error):
+            if not await id_search.has_another_way(error):
                 raise
-    notices = [*target.route.notices, *await approach.accepted(replies[-1].fields.get("model"))]
-    return notices + list(filter(None, [messages_api.unconfirmed_geo(target.route, replies[-1].usage)]))
+    notices = [*target.route.notices, *await id_search.accepted(replies[-1].fields.get("model"))]
+    if geo_notice := messages_api.unconfirmed_geo(target.route, replies[-1].usage):
+        notices.append(geo_notice)
+    return notices
 
 
 def _would_stop_a_chat(error: RequestError) -> bool:
+    """Return True if this error from the free sign-in check means that a real chat would fail too."""
     if error.mentions("CountTokens", "count-tokens", "ListModels"):
         return False
     return error.status in (None, 401, 402, 403) or error.mentions("workspace", "ExpiredToken")
 
 
-def _is_proxy(error: AppError) -> bool:
+def _is_proxy_error(error: AppError) -> bool:
     return isinstance(error, RequestError) and error.kind == "proxy"
 
 
-def _is_tls(error: AppError) -> bool:
-    return not isinstance(error, RequestError) or error.kind == "tls"  # or else, a bad CA file
+def _is_tls_error(error: AppError) -> bool:
+    """Return True if the error comes from the TLS handshake or from an invalid CA certificate file."""
+    return not isinstance(error, RequestError) or error.kind == "tls"
 
 
 async def _obtain_credential(
-    client: Client, route: Route, greeting: MessagesBody, progress: ProgressCallback
+    client: Client, route: Route, test_body: MessagesBody, progress: ProgressCallback
 ) -> str:
-    """Signs a request without sending it, and returns its URL."""
+    """Get the credential by signing a request that is never sent, and return that request's URL."""
     await client.prepare(progress)
-    call = await in_thread(lambda: messages_api.reply_call(client, route, greeting))
-    await client.sign_in(call, progress)
-    return call.url
+    request = await in_thread(lambda: messages_api.reply_call(client, route, test_body))
+    await client.sign_in(request, progress)
+    return request.url
 
 
-async def _reach(client: Client, url: str) -> None:
-    """Any answer will do. No credential is sent."""
+async def _check_reachable(client: Client, url: str) -> None:
+    """Raise an error if the host of `url` cannot be reached.
+
+    Any HTTP response counts as success. No credential is sent.
+    """
     parts = urlsplit(url)
     http = await client.http_for(url)
     with client.network.explained(url, _PROBE_SECONDS):
         await http.get(f"{parts.scheme}://{parts.netloc}/", timeout=_PROBE_SECONDS)
 
 
-async def _sign_in(
-    client: Client, route: Route, greeting: MessagesBody, progress: ProgressCallback
+async def _check_sign_in(
+    client: Client, route: Route, test_body: MessagesBody, progress: ProgressCallback
 ) -> CheckResult:
-    """Counting tokens is free and needs the same credential, but not every model or IAM policy allows it."""
+    """Check that the server accepts the credential, by making a request that costs nothing.
+
+    Counting tokens is free and needs the same credential as a chat, but not every model or IAM policy allows
+    it. An error that would not affect a chat is therefore returned as a note. Other errors are raised.
+    """
     try:
-        await _free_request(client, route, greeting, progress)
+        await _send_free_request(client, route, test_body, progress)
     except RequestError as error:
-        if error.status in (401, 403) and await _takes_the_other_header(client, route, greeting):
-            cure = change_command(client.profile, "--set key_header=x-api-key")
-            error.hint = f"The key is good, but the gateway reads only x-api-key. Run {cure}."
+        if error.status in (401, 403) and await _accepts_api_key_header(client, route, test_body):
+            command = change_command(client.profile, "--set key_header=x-api-key")
+            error.hint = f"The key is good, but the gateway reads only x-api-key. Run {command}."
         if _would_stop_a_chat(error):
             raise
         return CheckResult(
@@ -179,25 +218,27 @@ async def _sign_in(
     return CheckResult("sign-in", "ok", "accepted")
 
 
-async def _free_request(
-    client: Client, route: Route, greeting: MessagesBody, progress: ProgressCallback
+async def _send_free_request(
+    client: Client, route: Route, test_body: MessagesBody, progress: ProgressCallback
 ) -> None:
-    if route.body:  # a count would not carry the geography; the model list needs none
+    """Make an authenticated request that is not billed: a token count, or else a listing of models."""
+    if route.body:  # A token count would not carry the geography, and the model list does not need one.
         await client.platform.list_models(client.profile, partial(client.fetch, progress=progress))
     else:
-        await messages_api.count_tokens(client, route, greeting, progress)
+        await messages_api.count_tokens(client, route, test_body, progress)
 
 
-async def _takes_the_other_header(client: Client, route: Route, greeting: MessagesBody) -> bool:
+async def _accepts_api_key_header(client: Client, route: Route, test_body: MessagesBody) -> bool:
+    """Return True if the server accepts the same key when it is sent in the `x-api-key` header."""
     profile = client.profile
     if not may_want_the_other_header(profile, client.credential):
         return False
-    changed = replace(profile, layer=profile.layer | Profile.key_header.to("x-api-key"))
-    other = await in_thread(lambda: Client(client.platform, changed))
+    changed_profile = replace(profile, layer=profile.layer | Profile.key_header.to("x-api-key"))
+    other_client = await in_thread(lambda: Client(client.platform, changed_profile))
     try:
-        await _free_request(other, route, greeting, ignore_progress)
+        await _send_free_request(other_client, route, test_body, ignore_progress)
     except AppError:
         return False
     finally:
-        await other.close()
+        await other_client.close()
     return True

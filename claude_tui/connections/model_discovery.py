@@ -1,4 +1,4 @@
-"""Asking an account which models it serves, and learning from what it refuses and what it answers."""
+"""Finds out which models an account offers, from its model list, its rejections and its replies."""
 
 import logging
 from collections.abc import Callable
@@ -25,22 +25,27 @@ log = logging.getLogger("claude_tui")
 async def fetch_list(
     connections: Connections,
     profile: Profile,
-    persistence: RetryPolicy = RetryPolicy.FULL,
+    retry_policy: RetryPolicy = RetryPolicy.FULL,
     progress: ProgressCallback = ignore_progress,
 ) -> tuple[Json, ...]:
+    """Ask the server which models the profile's account offers, and return the entries of its list."""
     client = await in_thread(lambda: connections.checked_client(profile))
     await client.prepare()
     entries = await client.platform.list_models(
-        client.profile, partial(client.fetch, progress=progress, persistence=persistence)
+        client.profile, partial(client.fetch, progress=progress, persistence=retry_policy)
     )
     for entry in entries:
-        if not isinstance(entry.get("model", ""), str):  # a gateway's own field of that name
+        if not isinstance(entry.get("model", ""), str):  # A gateway may use this field for something else.
             del entry["model"]
     return tuple(entries)
 
 
 async def retry_with_fresh_model_list(connections: Connections, work: Callable[[], T]) -> T:
-    """Runs `work`, which blocks. Before a model is called absent, the account is asked."""
+    """Run the blocking function `work` on a thread, and return its result.
+
+    If `work` raises `ModelNotOfferedError`, the cached model list may be out of date. The list is then
+    fetched again, and if it has changed, `work` runs once more.
+    """
     try:
         return await in_thread(work)
     except ModelNotOfferedError as error:
@@ -50,123 +55,156 @@ async def retry_with_fresh_model_list(connections: Connections, work: Callable[[
 
 
 async def has_news(connections: Connections, error: ModelNotOfferedError) -> bool:
-    """Whether the list has changed since it was last fetched."""
+    """Fetch the model list of the account named in `error`, and return True if the list has changed.
+
+    The new list is cached. Return False if the list cannot be fetched.
+    """
     if (profile := error.profile) is None:
         return False
     account = await in_thread(lambda: connections.accounts.of(profile))
     try:
-        listed = await fetch_list(connections, profile, RetryPolicy.GLANCE)
+        model_list = await fetch_list(connections, profile, RetryPolicy.GLANCE)
     except AppError:
         return False
-    await connections.accounts.keep_list(profile, listed)
-    return listed != account.listed
+    await connections.accounts.keep_list(profile, model_list)
+    return model_list != account.listed
 
 
 class ModelIdSearch:
-    """Finds an ID that the account takes, for one turn.
+    """Searches for a model ID that the account accepts, during one turn.
 
-    A refusal is remembered only once another ID has worked: until then the fault may lie with the address.
+    A rejected ID is remembered only after another ID has worked. Until then, the real cause could be a wrong
+    address.
     """
 
     def __init__(
         self, connections: Connections, target: Target, progress: ProgressCallback = ignore_progress
     ) -> None:
-        self.target = self._first = target
+        self.target = self._original_target = target
         self._connections = connections
         self._progress = progress
         self._account: AccountModels | None = None
-        self._has_listed = self._gives_no_list = False
-        self._refused: list[str] = []
+        self._has_fetched_list = self._is_list_unavailable = False
+        self._rejected_ids: list[str] = []
 
     async def begin(self) -> None:
+        """Fetch the account's model list and update `target`, if the list is needed and not yet cached."""
         route = self.target.route
-        needs_the_list = self.target.platform.differs_by_account and (
+        needs_model_list = self.target.platform.differs_by_account and (
             route.is_our_choice or not route.model.known
         )
-        if needs_the_list and not (await self._known()).was_asked:
-            await self._list()
-            self.target = self._first = await self._retarget()
+        if needs_model_list and not (await self._load_account()).was_asked:
+            await self._fetch_model_list()
+            self.target = self._original_target = await self._rebuild_target()
 
     async def has_another_way(self, error: RequestError) -> bool:
-        """If so, `target` is it. A model that the user named gets at most another of its own IDs."""
-        cause, before = cause_of(error), self.target
+        """Switch `target` to an alternative that might avoid `error`, and return True if there is one.
+
+        If the user named a specific model, only other IDs of that same model are tried.
+        """
+        cause = cause_of(error)
+        before = self.target
         model_id = before.route.model_id
-        is_the_platforms_word = error.mentions(
-            "model", "not_found_error", "ResourceNotFound"
-        )  # not a proxy's
-        if cause is ErrorCause.NO_SUCH_MODEL and is_the_platforms_word and before.platform.differs_by_account:
-            self._refused.append(model_id)
-            if not self._has_listed:
-                await self._list()
-            account = await self._known()
+        # These words show that the error comes from the platform and not from a proxy.
+        is_from_platform = error.mentions("model", "not_found_error", "ResourceNotFound")
+        if cause is ErrorCause.NO_SUCH_MODEL and is_from_platform and before.platform.differs_by_account:
+            self._rejected_ids.append(model_id)
+            if not self._has_fetched_list:
+                await self._fetch_model_list()
+            account = await self._load_account()
             self._account = replace(account, refused=account.refused | {model_id})
-        elif cause is ErrorCause.UNEXPLAINED and model_id in (account := await self._known()).learnt:
+        elif cause is ErrorCause.UNEXPLAINED:
+            account = await self._load_account()
+            if model_id not in account.learnt:
+                return False
             # The deployment may have been given another model, and only a reply can say which.
-            self._account = replace(
-                account, learnt={k: v for k, v in account.learnt.items() if k != model_id}
-            )
+            other_models = {id_: name for id_, name in account.learnt.items() if id_ != model_id}
+            self._account = replace(account, learnt=other_models)
         else:
             return False
         try:
-            after = await self._retarget()
+            after = await self._rebuild_target()
         except UsageError:
             return False
         is_new = after.route.model_id != model_id or after.parameters.body != before.parameters.body
-        if not is_new or after.route.model_id in self._refused:
+        if not is_new or after.route.model_id in self._rejected_ids:
             return False
         self.target = after
         return True
 
-    async def accepted(self, named: str | None) -> list[str]:
-        """`named` is the model that the reply says it comes from. Returns what the user should know."""
-        model_id, taught = self.target.route.model_id, await self._model_taught_by(named)
+    async def accepted(self, reported_model: str | None) -> list[str]:
+        """Record that the server accepted a request to `target`, and return notices for the user.
+
+        `reported_model` is the model that the reply says it comes from.
+        """
+        model_id = self.target.route.model_id
+        revealed_model = await self._model_revealed_by(reported_model)
 
         def remember(account: AccountModels) -> AccountModels:
+            models_by_id = (
+                {**account.learnt, model_id: revealed_model.name} if revealed_model else account.learnt
+            )
             return AccountModels(
                 account.listed,
-                account.was_asked or self._gives_no_list,
-                account.refused.union(self._refused) - {model_id},
-                {**account.learnt, model_id: taught.name} if taught else account.learnt,
+                account.was_asked or self._is_list_unavailable,
+                account.refused.union(self._rejected_ids) - {model_id},
+                models_by_id,
             )
 
-        if self._account or taught:
+        if self._account or revealed_model:
             await self._connections.accounts.update(self.target.profile, remember)
         notices = []
-        if self._refused:
+        if self._rejected_ids:
             notices.append(
-                f"This account does not serve {self._first.route.model_id}, so {model_id} is used."
+                f"This account does not serve {self._original_target.route.model_id}, so {model_id} is used."
             )
-        if taught:
-            notices.append(f"{model_id} is {taught.title}. Later requests use its limits and abilities.")
+        if revealed_model:
+            notices.append(
+                f"{model_id} is {revealed_model.title}. Later requests use its limits and abilities."
+            )
         return notices
 
-    async def _model_taught_by(self, named: str | None) -> Model | None:
-        route, served = self.target.route, catalog.identify(named or "")
-        is_declared = route.model_id in self._connections.settings.models
-        may_be_a_stand_in = "fallbacks" in self.target.profile.extra_body
-        if served is None or served.name == route.model.name or is_declared or may_be_a_stand_in:
-            return None
-        hides_it = self.target.platform.has_deployments or not route.model.known
-        return served if hides_it or route.model_id in (await self._known()).learnt else None
+    async def _model_revealed_by(self, reported_model: str | None) -> Model | None:
+        """Return the model that a reply revealed to be behind the requested ID, or None if nothing is new.
 
-    async def _known(self) -> AccountModels:
+        `reported_model` is the model that the reply says it comes from.
+        """
+        route = self.target.route
+        served = catalog.identify(reported_model or "")
+        is_declared = route.model_id in self._connections.settings.models
+        may_be_fallback = "fallbacks" in self.target.profile.extra_body
+        if served is None or served.name == route.model.name or is_declared or may_be_fallback:
+            return None
+        id_hides_model = self.target.platform.has_deployments or not route.model.known
+        if id_hides_model or route.model_id in (await self._load_account()).learnt:
+            return served
+        return None
+
+    async def _load_account(self) -> AccountModels:
+        """Return this search's working copy of the account's model information, loading it on first use."""
         if self._account is None:
             self._account = await in_thread(lambda: self._connections.accounts.of(self.target.profile))
         return self._account
 
-    async def _list(self) -> None:
-        profile, account = self.target.profile, await self._known()
-        self._has_listed, self._account = True, replace(account, was_asked=True)
+    async def _fetch_model_list(self) -> None:
+        """Fetch and cache the account's model list. A failed request is logged and is not raised."""
+        profile = self.target.profile
+        account = await self._load_account()
+        self._has_fetched_list = True
+        self._account = replace(account, was_asked=True)
         try:
-            listed = await fetch_list(self._connections, profile, RetryPolicy.ONCE, self._progress)
-        except RequestError as error:  # denied or out of reach, which says nothing of inference
+            model_list = await fetch_list(self._connections, profile, RetryPolicy.ONCE, self._progress)
+        except RequestError as error:
+            # Listing may be denied or unreachable while requests to the model still work.
             log.debug("no list of models: %s", error.message)
-            self._gives_no_list = not (error.status and error.retryable)  # a busy one is asked again
+            # A server that was only busy is asked again another time.
+            self._is_list_unavailable = not (error.status and error.retryable)
             return
-        self._account = replace(self._account, listed=listed)
-        await self._connections.accounts.keep_list(profile, listed)
+        self._account = replace(self._account, listed=model_list)
+        await self._connections.accounts.keep_list(profile, model_list)
 
-    async def _retarget(self) -> Target:
+    async def _rebuild_target(self) -> Target:
+        """Return the target built again from what this search now knows about the account."""
         target = self.target
         return await in_thread(
             lambda: self._connections.target_for(target.resolved, target.saved, self._account)

@@ -1,4 +1,4 @@
-"""The models of one connection: the catalog, the user's own, and the platform's live list."""
+"""Lists the models of one connection, from the catalog, the user's settings and the platform's own list."""
 
 import datetime
 from dataclasses import replace
@@ -13,69 +13,88 @@ from claude_tui.errors import UsageError
 
 
 class ModelChoice(NamedTuple):
-    name: str  # what to give as --model
+    """A model that the user can choose on a connection, with its price and availability."""
+
+    name: str  # The value to pass as --model.
     model: Model
-    model_id: str | None  # what is sent
-    premium: float
-    listed: bool | None  # in the platform's live list; None if there is no list to go by
+    model_id: str | None  # The ID that is sent in requests.
+    premium: float  # The factor by which the list price is multiplied.
+    listed: bool | None  # Whether the platform's own list has the model. None if there is no usable list.
     retires: datetime.date | None
     retired: bool
-    unusable: str | None  # the reason
+    unusable: str | None  # Why the model cannot be used. None if it can.
 
     @property
     def price(self) -> str:
-        """Dollars per million tokens, in and out."""
+        """The input and output prices as text, in dollars per million tokens."""
         if self.model.prices is None:
             return "unknown"
         return " / ".join(f"{price * self.premium:.4g}" for price in self.model.prices[:2])
 
     @property
     def note(self) -> str:
+        """A short warning if the model is unusable, retired, retiring or not listed; otherwise empty."""
         if self.unusable:
             return self.unusable
         if self.retired:
             return f"retired {self.retires or ''}".strip()
-        notes = ["not listed for this account"] if self.listed is False else []
-        return "; ".join(notes + ([f"retires {self.retires}"] if self.retires else []))
+        notes = []
+        if self.listed is False:
+            notes.append("not listed for this account")
+        if self.retires:
+            notes.append(f"retires {self.retires}")
+        return "; ".join(notes)
 
 
 async def refresh(connections: Connections, resolved: ResolvedSettings) -> None:
-    """Fetch the platform's list and keep it. It overrules the refusals that were remembered."""
+    """Fetch the platform's model list and cache it.
+
+    A list that is not empty also clears the record of which model IDs the account has rejected.
+    """
     profile = resolved.profile
-    listed = await model_discovery.fetch_list(connections, profile)
-    await connections.accounts.keep_list(profile, listed)
-    if listed:
+    entries = await model_discovery.fetch_list(connections, profile)
+    await connections.accounts.keep_list(profile, entries)
+    if entries:
         await connections.accounts.update(profile, lambda account: replace(account, refused=frozenset()))
 
 
 def offers(connections: Connections, resolved: ResolvedSettings) -> list[ModelChoice]:
-    """Blocks."""
+    """Return the models that the user can choose from on a connection, including unusable ones.
+
+    This uses the cached model list and may read the database, so call it off the event loop.
+    """
     platform = connections.platform(resolved.profile)
     account = connections.accounts.of(resolved.profile)
-    live = account.listed
-    by_id = {entry["id"]: entry for entry in live}
-    by_name = {model.name: entry for entry in live if (model := catalog.identify(entry["id"]))}
-    unknown = [model_id for model_id in by_id if not catalog.identify(model_id)]
-    names = dict.fromkeys([*connections.settings.models, *catalog.models(), *unknown, *account.learnt])
-    found = []
+    entries = account.listed
+    by_id = {entry["id"]: entry for entry in entries}
+    by_name = {model.name: entry for entry in entries if (model := catalog.identify(entry["id"]))}
+    unknown_ids = [model_id for model_id in by_id if not catalog.identify(model_id)]
+    names = dict.fromkeys([*connections.settings.models, *catalog.models(), *unknown_ids, *account.learnt])
+    choices = []
     for name in names:
-        model, model_id, premium, unusable = catalog.by_name(name) or Model(name), None, 1.0, None
+        model = catalog.by_name(name) or Model(name)
+        model_id = unusable = None
+        premium = 1.0
         try:
             route = connections.route(resolved.profile, name, resolved.options.geo)
             model, model_id, premium = route.model, route.model_id, route.premium
         except UsageError as error:
             unusable = error.message
         entry = by_id.get(name) or by_name.get(model.name)
-        listed = entry is not None if live and platform.lists_entitlements else None
-        listed = False if model_id in account.refused else listed
+        is_listed = None
+        if model_id in account.refused:
+            is_listed = False
+        elif entries and platform.lists_entitlements:
+            is_listed = entry is not None
         retired = platform.is_retired(model) if entry is None else entry.get("lifecycle") == "retired"
-        retires = _day((entry or {}).get("retires_at")) or platform.retired_on(model)
-        found.append(ModelChoice(name, model, model_id, premium, listed, retires, retired, unusable))
-    return found
+        retires = _parse_date((entry or {}).get("retires_at")) or platform.retired_on(model)
+        choices.append(ModelChoice(name, model, model_id, premium, is_listed, retires, retired, unusable))
+    return choices
 
 
-def _day(moment: object) -> datetime.date | None:
+def _parse_date(timestamp: object) -> datetime.date | None:
+    """Return the date at the start of an ISO timestamp, or None if the value is not one."""
     try:
-        return datetime.date.fromisoformat(str(moment)[:10])
+        return datetime.date.fromisoformat(str(timestamp)[:10])
     except ValueError:
         return None

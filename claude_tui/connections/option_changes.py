@@ -1,4 +1,7 @@
-"""How a thread's options change. A restriction goes along with every change, until the user lifts it."""
+"""Applies changes to a thread's options.
+
+A restriction (a geography or guardrail) survives every change until the user explicitly lifts it.
+"""
 
 from contextlib import suppress
 from dataclasses import replace
@@ -24,6 +27,8 @@ from claude_tui.platforms.model_routing import LONG_CONTEXT
 
 
 class OptionChange(NamedTuple):
+    """A requested change to a chat: new option values, and any restrictions that the user wants lifted."""
+
     options: Layer = EMPTY
     lift: RestrictionLift = NO_LIFT
 
@@ -34,74 +39,106 @@ class OptionChange(NamedTuple):
 NO_CHANGE = OptionChange()
 
 
-def in_force(connections: Connections, selection: ChatSettings) -> Restrictions:
-    """Blocks."""
-    with suppress(UsageError):  # its profile may be gone, and this the way to another
-        return selection.restrictions.narrowed_by(connections.resolve(selection).restrictions)
-    return selection.restrictions.narrowed_by(Restrictions(selection.options[ChatOptions.geo]))
+def in_force(connections: Connections, chat_settings: ChatSettings) -> Restrictions:
+    """Return the geography and guardrail that apply to a chat, from both its session and its settings.
+
+    This may read files, so call it off the event loop.
+    """
+    with suppress(UsageError):  # The chat's profile may be deleted, and the user must be able to switch.
+        return chat_settings.restrictions.narrowed_by(connections.resolve(chat_settings).restrictions)
+    return chat_settings.restrictions.narrowed_by(Restrictions(chat_settings.options[ChatOptions.geo]))
 
 
-def holding_on(connections: Connections, selection: ChatSettings) -> ChatSettings:
-    """Blocks. What is in force now, for whatever reason, stays so through the changes that follow."""
-    return replace(selection, restrictions=in_force(connections, selection))
+def holding_on(connections: Connections, chat_settings: ChatSettings) -> ChatSettings:
+    """Return the chat settings with the restrictions that apply now recorded as the chat's own.
+
+    Those restrictions then survive later changes, whichever setting they came from. This may read files, so
+    call it off the event loop.
+    """
+    return replace(chat_settings, restrictions=in_force(connections, chat_settings))
 
 
-def changed(connections: Connections, selection: ChatSettings, change: OptionChange) -> ChatSettings:
-    """Blocks."""
+def changed(connections: Connections, chat_settings: ChatSettings, change: OptionChange) -> ChatSettings:
+    """Return the chat settings that result from applying `change`, including any lifting of restrictions.
+
+    This may read files, so call it off the event loop.
+    """
     settings = connections.settings
-    options = overlaid(settings, selection.options, change.options)
-    waiver = NO_WAIVER if _moves(settings, selection.options, change.options) else selection.waiver
-    lift, kept = change.lift, selection.restrictions
+    options = overlaid(settings, chat_settings.options, change.options)
+    waiver = (
+        NO_WAIVER
+        if _switches_connection(settings, chat_settings.options, change.options)
+        else chat_settings.waiver
+    )
+    lift = change.lift
     if lift.geo:
         waiver = replace(waiver, geo=lift.to)
-    if lift.geo and lift.covers_geo(in_force(connections, selection).geo):
+    if lift.geo and lift.covers_geo(in_force(connections, chat_settings).geo):
         options |= ChatOptions.geo.to(lift.to or change.options[ChatOptions.geo])
     if lift.guardrail:
-        # The one that the chat is under. Another, which its new profile brings, still applies.
-        lifted = (
-            lift.only.guardrail if lift.only else guardrail_required_by(selection.records | bounds_of(kept))
+        # Lift only the guardrail that the chat is under. A different one from its new profile still applies.
+        if lift.only:
+            lifted_guardrail = lift.only.guardrail
+        else:
+            lifted_guardrail = guardrail_required_by(
+                chat_settings.records | bounds_of(chat_settings.restrictions)
+            )
+        waiver = replace(
+            waiver, guardrail=lifted_guardrail or in_force(connections, ChatSettings(options)).guardrail
         )
-        waiver = replace(waiver, guardrail=lifted or in_force(connections, ChatSettings(options)).guardrail)
-    records = frozenset(record.lifted(lift) for record in selection.records)
-    return ChatSettings(options, kept.lifted(lift), records, waiver)
+    records = frozenset(record.lifted(lift) for record in chat_settings.records)
+    return ChatSettings(options, chat_settings.restrictions.lifted(lift), records, waiver)
 
 
 def overlaid(settings: Settings, options: Layer, changes: Layer) -> Layer:
-    """A move to another connection leaves behind what belongs to this one."""
-    if _moves(settings, options, changes):
+    """Return `options` with `changes` applied on top.
+
+    If the changes switch to another connection, options that belong to the old connection are dropped.
+    """
+    if _switches_connection(settings, options, changes):
         profile = settings.profiles.get(options[ProfileChoice.profile] or "", EMPTY)
-        # The session and the records hold the geography that binds; `global` would only widen the next.
+        # The geography option is dropped. The session and its messages record any geography that must still
+        # apply, and carrying `global` over would only loosen the next connection.
         portable = options.only(*CHAT).without(ChatOptions.geo)
-        within_the_cloud = ProfileChoice.profile not in changes and same_cloud(profile, changes)
-        # The profile stays, for its AWS profile and region.
-        identity = options.only(ProfileChoice.profile) if within_the_cloud else EMPTY
-        options = with_portable_model(portable, settings, profile) | identity
+        stays_in_cloud = ProfileChoice.profile not in changes and same_cloud(profile, changes)
+        # Within one cloud the profile is kept, because it supplies the AWS profile and the region.
+        profile_choice = options.only(ProfileChoice.profile) if stays_in_cloud else EMPTY
+        options = with_portable_model(portable, settings, profile) | profile_choice
     return (options | changes).without_empty(*ADDRESS)
 
 
-def _moves(settings: Settings, options: Layer, changes: Layer) -> bool:
-    now = settings.profiles.get(options[ProfileChoice.profile] or "", EMPTY) | options
-    other_profile = (
+def _switches_connection(settings: Settings, options: Layer, changes: Layer) -> bool:
+    """Return True if `changes` selects a different profile or platform than `options` does."""
+    current = settings.profiles.get(options[ProfileChoice.profile] or "", EMPTY) | options
+    is_other_profile = (
         ProfileChoice.profile in changes and changes[ProfileChoice.profile] != options[ProfileChoice.profile]
     )
-    same_platform = Profile.platform in now and changes[Profile.platform] == now[Profile.platform]
-    return other_profile or (Profile.platform in changes and not same_platform)
+    is_same_platform = Profile.platform in current and changes[Profile.platform] == current[Profile.platform]
+    return is_other_profile or (Profile.platform in changes and not is_same_platform)
 
 
 def trusted_part(settings: Settings, imported: Layer) -> Layer:
-    """A file from elsewhere may narrow. It may not widen, choose where a key is sent, or switch on a tool."""
+    """Return only those options of an imported chat that are safe to apply.
+
+    A file from elsewhere may add a restriction. It may not loosen one, choose where an API key is sent, or
+    turn on a tool.
+    """
     options = imported.only(*CHAT).without(ChatOptions.tools)
     if not restricts(options[ChatOptions.geo]):
         options = options.without(ChatOptions.geo)
     name = options[ChatOptions.model] or ""
-    if name in settings.models or _names_a_model(name):
+    if name in settings.models or _is_portable_model_name(name):
         return options
-    options = with_portable_model(options, settings)  # an ID would choose a deployment or a geography
-    return options if _names_a_model(options[ChatOptions.model] or "") else options.without(ChatOptions.model)
+    # A platform's own model ID is not accepted, because it could select a deployment or a geography.
+    options = with_portable_model(options, settings)
+    if _is_portable_model_name(options[ChatOptions.model] or ""):
+        return options
+    return options.without(ChatOptions.model)
 
 
-def _names_a_model(name: str) -> bool:
+def _is_portable_model_name(name: str) -> bool:
+    """Return True if `name` is a model family, alias or Anthropic model name, and not a platform's own ID."""
     name = name.removesuffix(LONG_CONTEXT).lower()
-    return name in (*catalog.FAMILIES, *catalog.ALIASES) or (
-        catalog.is_first_party_name(name) and "@" not in name
-    )
+    if name in (*catalog.FAMILIES, *catalog.ALIASES):
+        return True
+    return catalog.is_first_party_name(name) and "@" not in name

@@ -1,4 +1,8 @@
-"""Saving and removing profiles, with their keys. Everything here blocks."""
+"""Validates, saves and removes connection profiles, together with their keys in the system keyring.
+
+The functions here use files and the keyring, so call them off the event loop. A "home" is one folder of
+settings: the user's usual one, or the one that CLAUDE_TUI_HOME names.
+"""
 
 import os
 from contextlib import suppress
@@ -19,20 +23,22 @@ from claude_tui.platforms.connection_checks import check_connection
 from claude_tui.text import digest
 
 KEY_SOURCES: tuple[Field[Any], ...] = (Profile.keyring, Profile.key_env, Profile.key_command)
-_AWS_KEYS = ("sigv4", "wif-sts")  # the sign-ins whose stored key is a pair of AWS access keys
+# The sign-in methods whose stored key is a pair of AWS access keys.
+_ACCESS_KEY_AUTH_METHODS = ("sigv4", "wif-sts")
 
 
 @dataclass(frozen=True)
 class ProfileEdit:
-    """A profile as it is to be."""
+    """The complete new contents of a profile that is about to be created or changed."""
 
     name: str
     values: Layer
-    key: str | None = field(default=None, repr=False)  # for the keyring if it uses that, else for this run
+    # A key that the user typed. It is saved if the profile uses the keyring, and otherwise lasts for one run.
+    key: str | None = field(default=None, repr=False)
 
 
 def try_out(connections: Connections, edit: ProfileEdit) -> ResolvedSettings:
-    """What it would resolve to, were it saved."""
+    """Return the settings that a chat would get from the edited profile, without saving the profile."""
     current = connections.settings
     as_if_saved = replace(current, profiles=current.profiles | {edit.name: edit.values})
     resolved = resolve(as_if_saved, ChatSettings(ProfileChoice.profile.to(edit.name)))
@@ -40,7 +46,7 @@ def try_out(connections: Connections, edit: ProfileEdit) -> ResolvedSettings:
 
 
 def check(connections: Connections, edit: ProfileEdit) -> ResolvedSettings:
-    """Raises UsageProblem if it could not work."""
+    """Return the resolved settings of an edited profile, or raise `UsageError` if it could not work."""
     ProfileChoice.profile.checked(edit.name, "A profile's name")
     resolved = try_out(connections, edit)
     platform = PLATFORMS[resolved.profile.platform]
@@ -50,25 +56,27 @@ def check(connections: Connections, edit: ProfileEdit) -> ResolvedSettings:
     connections.route(resolved.profile, resolved.options.model, resolved.options.geo)
     for tool in edit.values[ChatOptions.tools]:
         connections.tools.require(tool)
-    before = connections.settings.profiles.get(edit.name, EMPTY)[Profile.failover]
-    for other in edit.values[Profile.failover]:
-        if other in before:
+    previous_backups = connections.settings.profiles.get(edit.name, EMPTY)[Profile.failover]
+    for backup in edit.values[Profile.failover]:
+        if backup in previous_backups:
             continue
-        if other == edit.name:
+        if backup == edit.name:
             raise UsageError("A profile cannot fail over to itself.")
-        connections.settings.profile(other)
+        connections.settings.profile(backup)
     return resolved
 
 
 def _check_sign_in(edit: ProfileEdit) -> None:
+    """Raise `UsageError` if the profile has a key or token command that its sign-in method would not use."""
     profile = Profile(edit.values)
-    platform, auth = PLATFORMS[profile.platform], profile.auth
+    platform = PLATFORMS[profile.platform]
+    auth = profile.auth
     sources = {source.name for source in KEY_SOURCES if edit.values[source]}
     if (sources or edit.key) and "key" not in platform.auth_methods:
         raise UsageError(
             f"{platform.title} takes no API keys.", "Use Google's default credentials or token_command."
         )
-    unused = sources - {Profile.keyring.name} if auth in _AWS_KEYS else sources
+    unused = sources - {Profile.keyring.name} if auth in _ACCESS_KEY_AUTH_METHODS else sources
     if auth not in (None, "key") and unused:
         raise UsageError(
             f"Sign-in by {auth} would not use the key from {min(unused)}.",
@@ -79,94 +87,125 @@ def _check_sign_in(edit: ProfileEdit) -> None:
 
 
 def save(connections: Connections, edit: ProfileEdit) -> list[str]:
-    """The first profile becomes the default. Returns what the user should know."""
+    """Validate and save a profile and its key, and return notices for the user.
+
+    The first profile to be saved becomes the default, unless its key is an admin key, which cannot chat.
+    """
     check(connections, edit)
-    _migrate_first(connections)
-    name, paths = edit.name, connections.settings_file.paths
-    before, after = Profile(connections.settings.profiles.get(name, EMPTY), name), Profile(edit.values, name)
+    _migrate_history(connections)
+    name = edit.name
+    paths = connections.settings_file.paths
+    before = Profile(connections.settings.profiles.get(name, EMPTY), name)
+    after = Profile(edit.values, name)
     if not after.keyring:
         after = replace(after, layer=after.layer.without(Profile.keyring_entry))
     elif edit.key is not None:
-        after = _with_key_stored(paths, before, after, edit.key)
+        after = _store_key(paths, before, after, edit.key)
     old, new = before.layer.to_json(), after.layer.to_json()
     edits: dict[tuple[str, ...], object] = {
         ("profiles", name, key): new.get(key) for key in old | new if old.get(key) != new.get(key)
     }
-    can_chat = not (edit.key or variable(after.key_env or "") or "").strip().startswith("sk-ant-admin")
-    if can_chat and not settings.load(paths.settings).profiles:
+    api_key = edit.key or variable(after.key_env or "") or ""
+    is_admin_key = api_key.strip().startswith("sk-ant-admin")
+    if not is_admin_key and not settings.load(paths.settings).profiles:
         edits["default_profile",] = name
     connections.settings_file.change(edits)
     connections.typed_keys.pop(name, None)
     if edit.key and not after.keyring:
         connections.typed_keys[name] = edit.key
     connections.forget_credentials(name)
-    if not before.keyring or (
-        after.keyring and keyring_store.entry_of(after) == keyring_store.entry_of(before)
-    ):
+    if not before.keyring:
+        return []
+    if after.keyring and keyring_store.entry_of(after) == keyring_store.entry_of(before):
         return []
     try:
-        return [_forget_key(paths, before) or "Its old key is removed from the keyring."]
+        return [_delete_key(paths, before) or "Its old key is removed from the keyring."]
     except KeyringAccessError as error:
         return [error.message]
 
 
 def remove(connections: Connections, name: str) -> str | None:
-    """Returns a notice if its key was left on purpose. Raises KeyringProblem if it could not be removed."""
+    """Remove a profile from the settings, and delete its key from the keyring.
+
+    Return a notice if the key was left on purpose because another settings folder may use it. Raise
+    `KeyringAccessError` if the key could not be deleted.
+    """
     current = connections.settings
     profile = Profile(current.profile(name), name)
-    _migrate_first(connections)
+    _migrate_history(connections)
     edits: dict[tuple[str, ...], object] = {("profiles", name): None}
     if current.default_profile == name:
         edits["default_profile",] = None
-    for other, values in current.profiles.items():
-        if other != name and name in values[Profile.failover]:
-            edits["profiles", other, "failover"] = [each for each in values[Profile.failover] if each != name]
+    for other_name, values in current.profiles.items():
+        if other_name != name and name in values[Profile.failover]:
+            edits["profiles", other_name, "failover"] = [
+                backup for backup in values[Profile.failover] if backup != name
+            ]
     connections.settings_file.change(edits)
-    return _forget_key(connections.settings_file.paths, profile) if profile.keyring else None
+    if profile.keyring:
+        return _delete_key(connections.settings_file.paths, profile)
+    return None
 
 
-def _migrate_first(connections: Connections) -> None:
-    """Chats of the first release take their guardrail from the profiles, so before those change."""
+def _migrate_history(connections: Connections) -> None:
+    """Open the history database, if it exists, so that it is migrated before any profile changes.
+
+    The migration reads the profiles to find the guardrails of chats that the first release saved.
+    """
     with suppress(StoreError):
         connections.history.look(lambda store: None, None)
 
 
-def _with_key_stored(paths: Paths, before: Profile, profile: Profile, key: str) -> Profile:
-    """All homes share one keyring, so a key never goes into an entry that another home may be using."""
-    if profile.auth in _AWS_KEYS:
+def _store_key(paths: Paths, before: Profile, profile: Profile, key: str) -> Profile:
+    """Save `key` in the keyring, and return the profile updated to point to that keyring entry.
+
+    All settings folders (see CLAUDE_TUI_HOME) share one keyring, so the key is never written to an entry that
+    another folder may be using.
+    """
+    if profile.auth in _ACCESS_KEY_AUTH_METHODS:
         aws.parse_credentials(key)
     else:
         key = api_keys.clean_key(key, "The key")
-    plain, own = _entries(paths, profile.name)
-    if before.keyring and _is_ours(paths, before):
+    shared_entry, private_entry = _keyring_entry_names(paths, profile.name)
+    if before.keyring and _owns_keyring_entry(paths, before):
         entry = keyring_store.entry_of(before)
+    elif paths.usual and keyring_store.load(shared_entry) is None:
+        entry = shared_entry
     else:
-        entry = plain if paths.usual and keyring_store.load(plain) is None else own
+        entry = private_entry
     keyring_store.save(entry, key.strip())
-    named = EMPTY if entry == plain else Profile.keyring_entry.to(entry)
-    return replace(profile, layer=profile.layer.without(Profile.keyring_entry) | named)
+    entry_setting = EMPTY if entry == shared_entry else Profile.keyring_entry.to(entry)
+    return replace(profile, layer=profile.layer.without(Profile.keyring_entry) | entry_setting)
 
 
-def _entries(paths: Paths, name: str | None) -> tuple[str, str]:
-    """The entry that any home's profile of this name may read, and the one that only this home writes."""
-    plain = keyring_store.entry_of(Profile(name=name))
-    return plain, f"{plain}@{digest(os.fsencode(paths.config.resolve()))[:12]}"
+def _keyring_entry_names(paths: Paths, name: str | None) -> tuple[str, str]:
+    """Return the two possible keyring entry names for the profile `name`: shared first, then private.
+
+    A profile of this name in any settings folder may read the shared entry. Only the current settings folder
+    writes the private entry.
+    """
+    shared_entry = keyring_store.entry_of(Profile(name=name))
+    return shared_entry, f"{shared_entry}@{digest(os.fsencode(paths.config.resolve()))[:12]}"
 
 
-def _is_ours(paths: Paths, profile: Profile) -> bool:
-    plain, own = _entries(paths, profile.name)
-    return keyring_store.entry_of(profile) == own or (
-        paths.usual and keyring_store.entry_of(profile) == plain
-    )
-
-
-def _forget_key(paths: Paths, profile: Profile) -> str | None:
+def _owns_keyring_entry(paths: Paths, profile: Profile) -> bool:
+    """Return True if the current settings folder owns the profile's keyring entry, and so may change it."""
+    shared_entry, private_entry = _keyring_entry_names(paths, profile.name)
     entry = keyring_store.entry_of(profile)
-    left = f"Its old key is still in the keyring, as {keyring_store.SERVICE} / {entry}."
-    if not _is_ours(paths, profile):
-        return f"{left} Another CLAUDE_TUI_HOME may be using it; if none is, delete it there."
+    return entry == private_entry or (paths.usual and entry == shared_entry)
+
+
+def _delete_key(paths: Paths, profile: Profile) -> str | None:
+    """Delete a profile's key from the keyring, and return None.
+
+    If another settings folder may be using the key, leave it in place and return a notice that says so.
+    """
+    entry = keyring_store.entry_of(profile)
+    notice = f"Its old key is still in the keyring, as {keyring_store.SERVICE} / {entry}."
+    if not _owns_keyring_entry(paths, profile):
+        return f"{notice} Another CLAUDE_TUI_HOME may be using it; if none is, delete it there."
     try:
         keyring_store.forget(entry)
     except KeyringAccessError as error:
-        raise KeyringAccessError(f"{left} {error.message}") from None
+        raise KeyringAccessError(f"{notice} {error.message}") from None
     return None

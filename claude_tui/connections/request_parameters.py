@@ -1,4 +1,8 @@
-"""Settings in one model's own terms. What cannot apply is adapted, and the adaptation is reported."""
+"""Converts chat options into the request parameters that one particular model accepts.
+
+An option that the model does not support is replaced or omitted, and each such adaptation is recorded so that
+it can be reported to the user.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -13,15 +17,18 @@ from claude_tui.json_values import Json
 from claude_tui.tools.registry import ToolRegistry
 from claude_tui.tools.tool_protocol import ToolSupport
 
-_DEFAULT_OUTPUT = 32_000  # not the model's maximum, because Bedrock charges its quota by this number
-_DEEP_OUTPUT = 64_000
-_CAUTIOUS_OUTPUT = 4_096
-_DEFAULT_BUDGET = 8_192
-_ROOM_FOR_THE_ANSWER = 4_096
-_DEEP_EFFORTS = ("xhigh", "max")
+# The default is below the model's maximum, because Bedrock counts `max_tokens` against the account's quota.
+_DEFAULT_MAX_TOKENS = 32_000
+_HIGH_EFFORT_MAX_TOKENS = 64_000
+_UNKNOWN_MODEL_MAX_TOKENS = 4_096
+_DEFAULT_THINKING_BUDGET = 8_192
+_TOKENS_RESERVED_FOR_ANSWER = 4_096
+_HIGHEST_EFFORTS = ("xhigh", "max")
 
 
 class Adaptation(NamedTuple):
+    """A record that an option could not be used as given: the reason, and what was done instead."""
+
     settings: tuple[Field[Any], ...]
     reason: str
     instead: str
@@ -32,49 +39,64 @@ class Adaptation(NamedTuple):
 
 @dataclass
 class RequestParameters:
+    """The parameters to send to a model, with a summary of them and the adaptations that were needed."""
+
     body: Json = field(default_factory=dict)
-    thinking: str | int = "off"  # this and the rest say what the body asks for
+    # The fields below summarize what the request asks for.
+    thinking: str | int = "off"
     effort: str | None = None
     tools: tuple[str, ...] = ()
     runs_code: bool = False
     adaptations: list[Adaptation] = field(default_factory=list)
 
     def adapt(self, reason: str, instead: str, *settings: Field[Any]) -> None:
+        """Record that `settings` could not be used as given, with the reason and what is done instead."""
         self.adaptations.append(Adaptation(settings, reason, instead))
 
 
 def thinking_lacks(mode: str, model: Model) -> str | None:
-    """Why `off`, `adaptive` or `budget` cannot be used. An unknown model gets what the user asks for."""
+    """Return why the model does not support a thinking mode, or None if it does.
+
+    `mode` is "off", "adaptive" or "budget". A model that is not in the catalog is assumed to support whatever
+    the user asks for.
+    """
     if mode == "off":
         return f"{model.title} always thinks" if model.off == "never" else None
     if not model.known or mode in model.thinking:
         return None
     if not model.thinking:
         return f"{model.title} does not think"
-    return f"{model.title} " + (
-        "takes no thinking budget" if mode == "budget" else "has no adaptive thinking"
-    )
+    if mode == "budget":
+        return f"{model.title} takes no thinking budget"
+    return f"{model.title} has no adaptive thinking"
 
 
 def effort_lacks(effort: str, model: Model) -> str | None:
+    """Return why the model does not support an effort level, or None if it does or the model is unknown."""
     if not model.known or effort in model.efforts:
         return None
-    return f"{model.title} has no effort {effort if model.efforts else 'setting'}"
+    if model.efforts:
+        return f"{model.title} has no effort {effort}"
+    return f"{model.title} has no effort setting"
 
 
-def adapt(options: ChatOptions, offered: ToolSupport, tools: ToolRegistry) -> RequestParameters:
-    parameters, model = RequestParameters(), offered.model
-    parameters.effort = effort = _effort(options, model, parameters)
-    wish = _thinking_wish(options.thinking, model, parameters)
-    limit = _output_limit(options.max_tokens, wish, effort, model, parameters)
+def adapt(options: ChatOptions, support: ToolSupport, tools: ToolRegistry) -> RequestParameters:
+    """Build request parameters from chat options, adapted to what the model and platform support."""
+    parameters = RequestParameters()
+    model = support.model
+    parameters.effort = effort = _choose_effort(options, model, parameters)
+    thinking_setting = _choose_thinking(options.thinking, model, parameters)
+    limit = _choose_output_limit(options.max_tokens, thinking_setting, effort, model, parameters)
     parameters.body["max_tokens"] = limit
-    if thinking := _thinking(wish, limit, model, parameters):
+    if thinking := _build_thinking_field(thinking_setting, limit, model, parameters):
         parameters.body["thinking"] = thinking
-        parameters.thinking = "off" if wish == "off" else thinking.get("budget_tokens", "adaptive")
+        parameters.thinking = (
+            "off" if thinking_setting == "off" else thinking.get("budget_tokens", "adaptive")
+        )
     if effort:
         parameters.body["output_config"] = {"effort": effort}
     for name in dict.fromkeys(options.tools):
-        if reason := tools.lacks(name, offered):
+        if reason := tools.lacks(name, support):
             parameters.adapt(reason, f"{name} is off", ChatOptions.tools)
         else:
             parameters.tools += (name,)
@@ -83,53 +105,76 @@ def adapt(options: ChatOptions, offered: ToolSupport, tools: ToolRegistry) -> Re
 
 
 def add_fields(parameters: RequestParameters, extra: Mapping[str, Any]) -> None:
-    """The profile's own, which lie over ours. The status line then shows what is sent."""
-    parameters.body = body = _merged(parameters.body, extra)
-    if "thinking" in extra and isinstance(thinking := body["thinking"], dict):
+    """Merge a profile's extra request fields into the request body, overriding existing values.
+
+    The `thinking` and `effort` summaries are updated too, so that the status line shows what is really sent.
+    """
+    parameters.body = body = _deep_merge(parameters.body, extra)
+    if "thinking" in extra and isinstance(body["thinking"], dict):
+        thinking = body["thinking"]
         parameters.thinking = thinking.get("budget_tokens") or str(thinking.get("type"))
-    if "output_config" in extra and isinstance(output := body["output_config"], dict):
-        parameters.effort = output.get("effort") and str(output["effort"])
+    if "output_config" in extra and isinstance(body["output_config"], dict):
+        effort = body["output_config"].get("effort")
+        parameters.effort = str(effort) if effort else effort
 
 
-def _merged(ours: Json, theirs: Mapping[str, Any]) -> Json:
-    both = {
-        key for key, value in theirs.items() if isinstance(value, dict) and isinstance(ours.get(key), dict)
+def _deep_merge(base: Json, overrides: Mapping[str, Any]) -> Json:
+    """Return `base` with `overrides` applied on top, merging nested dictionaries recursively."""
+    nested_keys = {
+        key for key, value in overrides.items() if isinstance(value, dict) and isinstance(base.get(key), dict)
     }
-    return {**ours, **theirs} | {key: _merged(ours[key], theirs[key]) for key in both}
+    return {**base, **overrides} | {key: _deep_merge(base[key], overrides[key]) for key in nested_keys}
 
 
 def with_output_limit(body: Json, limit: int) -> Json:
-    """A budget must stay under the limit."""
+    """Return a copy of a request body with `max_tokens` set to `limit`.
+
+    A thinking budget must stay under the limit, so a larger one is reduced. If the reduced budget would be
+    below the minimum, thinking is removed from the body.
+    """
     thinking = body.get("thinking")
     if not isinstance(thinking, dict) or thinking.get("budget_tokens", 0) < limit:
         return body | {"max_tokens": limit}
-    rest = {key: value for key, value in body.items() if key != "thinking"} | {"max_tokens": limit}
-    fits = (budget := _budget_under(limit)) >= MIN_THINKING_BUDGET
-    return rest | {"thinking": thinking | {"budget_tokens": budget}} if fits else rest
+    without_thinking = {key: value for key, value in body.items() if key != "thinking"} | {
+        "max_tokens": limit
+    }
+    budget = _budget_under(limit)
+    if budget < MIN_THINKING_BUDGET:
+        return without_thinking
+    return without_thinking | {"thinking": thinking | {"budget_tokens": budget}}
 
 
 def _budget_under(limit: int) -> int:
-    return max(limit - _ROOM_FOR_THE_ANSWER, limit // 2)
+    """Return a thinking budget that leaves room for the answer within an output limit of `limit` tokens."""
+    return max(limit - _TOKENS_RESERVED_FOR_ANSWER, limit // 2)
 
 
 def refuse_adapted(parameters: RequestParameters, flags: Layer) -> None:
-    """A setting that was given as a flag is never bent."""
+    """Raise `UsageError` if a setting that was given as a command-line flag had to be adapted.
+
+    A flag must apply exactly as the user typed it.
+    """
     for adaptation in parameters.adaptations:
-        if given := [setting for setting in adaptation.settings if setting in flags]:
-            raise UsageError(f"{given[0].flag} cannot apply: {adaptation.reason}.", "Nothing was sent.")
+        if flagged := [setting for setting in adaptation.settings if setting in flags]:
+            raise UsageError(f"{flagged[0].flag} cannot apply: {adaptation.reason}.", "Nothing was sent.")
 
 
-def _effort(options: ChatOptions, model: Model, parameters: RequestParameters) -> str | None:
+def _choose_effort(options: ChatOptions, model: Model, parameters: RequestParameters) -> str | None:
+    """Return the effort level to send, lowered if the model cannot use the requested one.
+
+    Any adaptation is recorded in `parameters`.
+    """
     effort = options.effort
     if effort and (reason := effort_lacks(effort, model)):
-        lower = [level for level in model.efforts if EFFORTS.index(level) < EFFORTS.index(effort)]
-        effort = lower[-1] if lower else None
-        parameters.adapt(reason, f"using {effort}" if effort else "none is sent", ChatOptions.effort)
+        lower_levels = [level for level in model.efforts if EFFORTS.index(level) < EFFORTS.index(effort)]
+        effort = lower_levels[-1] if lower_levels else None
+        instead = f"using {effort}" if effort else "none is sent"
+        parameters.adapt(reason, instead, ChatOptions.effort)
     if (
         options.thinking == "off"
         and model.off != "never"
         and model.off_needs_moderate_effort
-        and effort in _DEEP_EFFORTS
+        and effort in _HIGHEST_EFFORTS
     ):
         parameters.adapt(
             f"{model.title} must think at effort {effort}",
@@ -141,51 +186,79 @@ def _effort(options: ChatOptions, model: Model, parameters: RequestParameters) -
     return effort
 
 
-def _thinking_wish(wish: str | int | None, model: Model, parameters: RequestParameters) -> str | int | None:
-    if wish is None:
+def _choose_thinking(
+    requested: str | int | None, model: Model, parameters: RequestParameters
+) -> str | int | None:
+    """Return the supported thinking setting that is closest to the requested one.
+
+    The result is "off", "adaptive", a budget in tokens, or None to send no thinking field. Any adaptation is
+    recorded in `parameters`.
+    """
+    if requested is None:
         return "adaptive" if model.thinks_by_default else None
-    reason = thinking_lacks(wish if isinstance(wish, str) else "budget", model)
+    reason = thinking_lacks(requested if isinstance(requested, str) else "budget", model)
     if not reason:
-        return wish
+        return requested
     if "adaptive" in model.thinking:
         parameters.adapt(reason, "using adaptive thinking", ChatOptions.thinking)
         return "adaptive"
-    instead = f"using a budget of {_DEFAULT_BUDGET:,}" if model.thinking else "thinking is off"
-    parameters.adapt(reason, instead, ChatOptions.thinking)
-    return _DEFAULT_BUDGET if model.thinking else None
+    if model.thinking:
+        parameters.adapt(reason, f"using a budget of {_DEFAULT_THINKING_BUDGET:,}", ChatOptions.thinking)
+        return _DEFAULT_THINKING_BUDGET
+    parameters.adapt(reason, "thinking is off", ChatOptions.thinking)
+    return None
 
 
-def _output_limit(
-    asked: int | None,
+def _choose_output_limit(
+    requested_limit: int | None,
     thinking: str | int | None,
     effort: str | None,
     model: Model,
     parameters: RequestParameters,
 ) -> int:
-    most = model.max_output
-    if asked and most and asked > most:
+    """Return the `max_tokens` to send: the requested value or a default, capped at the model's maximum.
+
+    Any adaptation is recorded in `parameters`.
+    """
+    max_output_tokens = model.max_output
+    if requested_limit and max_output_tokens and requested_limit > max_output_tokens:
         parameters.adapt(
-            f"{model.title} writes {most:,} tokens at most", "using that limit", ChatOptions.max_tokens
+            f"{model.title} writes {max_output_tokens:,} tokens at most",
+            "using that limit",
+            ChatOptions.max_tokens,
         )
-    usual = (_DEEP_OUTPUT if effort in _DEEP_EFFORTS else _DEFAULT_OUTPUT) if most else _CAUTIOUS_OUTPUT
-    limit = asked or max(usual, thinking + _ROOM_FOR_THE_ANSWER if isinstance(thinking, int) else 0)
-    return min(limit, most or limit)
+    if not max_output_tokens:
+        default_limit = _UNKNOWN_MODEL_MAX_TOKENS
+    elif effort in _HIGHEST_EFFORTS:
+        default_limit = _HIGH_EFFORT_MAX_TOKENS
+    else:
+        default_limit = _DEFAULT_MAX_TOKENS
+    if isinstance(thinking, int):
+        default_limit = max(default_limit, thinking + _TOKENS_RESERVED_FOR_ANSWER)
+    limit = requested_limit or default_limit
+    return min(limit, max_output_tokens) if max_output_tokens else limit
 
 
-def _thinking(wish: str | int | None, limit: int, model: Model, parameters: RequestParameters) -> Json | None:
-    if wish is None:
+def _build_thinking_field(
+    setting: str | int | None, limit: int, model: Model, parameters: RequestParameters
+) -> Json | None:
+    """Return the `thinking` field of the request body, or None to omit the field.
+
+    A budget that is not under the output limit `limit` is reduced, which is recorded in `parameters`.
+    """
+    if setting is None:
         return None
-    if wish == "off":
+    if setting == "off":
         return None if model.off == "omit" else {"type": model.off}
-    # From 4.7 on, thinking comes back blank unless a summary is asked for.
+    # Models of version 4.7 and later return empty thinking unless the request asks for a summary.
     display = {"display": "summarized"} if model.version >= (4, 7) else {}
-    if isinstance(wish, str):
+    if isinstance(setting, str):
         return {"type": "adaptive"} | display
-    if wish >= limit:
-        reason = f"a thinking budget of {wish:,} is not under the output limit of {limit:,}"
-        wish = _budget_under(limit)
-        too_small = wish < MIN_THINKING_BUDGET
-        parameters.adapt(reason, "thinking is off" if too_small else f"using {wish:,}", ChatOptions.thinking)
-        if too_small:
+    if setting >= limit:
+        reason = f"a thinking budget of {setting:,} is not under the output limit of {limit:,}"
+        setting = _budget_under(limit)
+        if setting < MIN_THINKING_BUDGET:
+            parameters.adapt(reason, "thinking is off", ChatOptions.thinking)
             return None
-    return {"type": "enabled", "budget_tokens": wish} | display
+        parameters.adapt(reason, f"using {setting:,}", ChatOptions.thinking)
+    return {"type": "enabled", "budget_tokens": setting} | display

@@ -1,6 +1,8 @@
-"""Which connection and settings apply: flag, else session, else profile, else environment, else default.
+"""Works out which connection and which settings apply to a chat.
 
-A geography is not layered like the rest. Whoever names one adds a bound, and no layer takes a bound away.
+The order of precedence is: command-line flag, session, profile, environment, default. The geography (where
+requests may be processed) is an exception. Every source that names a geography adds a restriction, and no
+other source can remove that restriction.
 """
 
 from dataclasses import dataclass, replace
@@ -26,155 +28,235 @@ from claude_tui.model.restrictions import (
 )
 from claude_tui.platforms.base import Platform
 
-# What a profile brings along when a flag points it at another platform. No credential is among them.
-_NETWORK = (Profile.ca_file, Profile.proxy)
-_PORTABLE = (*CHAT, *_NETWORK, Profile.aws_profile, Profile.retries)
-_GIVE_A_CONNECTION = (ProfileChoice.profile, Profile.platform, Profile.auth, Profile.base_url)
+# The profile settings that still apply when a flag selects another platform. None of them is a credential.
+_NETWORK_SETTINGS = (Profile.ca_file, Profile.proxy)
+_PORTABLE_SETTINGS = (*CHAT, *_NETWORK_SETTINGS, Profile.aws_profile, Profile.retries)
+_CONNECTION_SELECTORS = (ProfileChoice.profile, Profile.platform, Profile.auth, Profile.base_url)
 
 
 @dataclass(frozen=True)
 class ChatSettings:
-    """All that a thread brings to a request. The user's settings and the environment give the rest."""
+    """The options and restrictions that belong to one chat thread.
+
+    The user's settings file and the environment supply everything else that a request needs.
+    """
 
     options: Layer = EMPTY
-    restrictions: Restrictions = UNRESTRICTED  # its session's
-    records: RequiredRestrictions = frozenset()  # its messages'
-    waiver: Waiver = NO_WAIVER
+    restrictions: Restrictions = UNRESTRICTED  # The restrictions of the session.
+    records: RequiredRestrictions = frozenset()  # The restrictions that its messages were sent under.
+    waiver: Waiver = NO_WAIVER  # The restrictions in the user's settings that were lifted for this chat.
 
 
 @dataclass(frozen=True)
 class ResolvedSettings:
+    """The final profile and options of a chat, after all sources of settings have been merged."""
+
     profile: Profile
     options: ChatOptions
-    bounds: RequiredRestrictions = frozenset()
+    bounds: RequiredRestrictions = frozenset()  # Every restriction that a request must satisfy.
     waiver: Waiver = NO_WAIVER
 
     @property
     def restrictions(self) -> Restrictions:
-        """What is in force, whether or not this connection can keep it."""
+        """The geography and guardrail that apply, whether or not this connection can satisfy them."""
         return Restrictions(self.options.geo, guardrail_required_by(self.bounds))
 
 
 class _ChosenProfile(NamedTuple):
+    """The profile that a chat selects, before it is merged with the other sources of settings."""
+
     name: str | None
-    values: Layer  # what it gives on the platform that is wanted
-    whole: Layer
-    inherited_from: str | None = None
+    values: Layer  # The settings that apply on the requested platform.
+    all_values: Layer  # All of the profile's settings, including those that do not carry over.
+    inherited_from: str | None = None  # Claude Code's settings files, if the profile comes from them.
 
 
-def resolve(settings: Settings, selection: ChatSettings) -> ResolvedSettings:
-    """Blocks, since the environment may name files."""
-    chosen = _chosen_profile(settings, selection.options)
+def resolve(settings: Settings, chat_settings: ChatSettings) -> ResolvedSettings:
+    """Merge a chat's own settings with its profile, the environment and the defaults.
+
+    Environment variables may name files that must be read, so call this off the event loop.
+    """
+    chosen = _choose_profile(settings, chat_settings.options)
     with environment.of(Profile(chosen.values)):
-        return _resolve(settings, selection, chosen)
+        return _resolve(settings, chat_settings, chosen)
 
 
-def _resolve(settings: Settings, selection: ChatSettings, chosen: _ChosenProfile) -> ResolvedSettings:
-    top, waiver = selection.options, selection.waiver
-    name, saved, whole_profile, inherited_from = chosen
-    detected = (
-        platforms.PLATFORMS[saved[Profile.platform]]
-        if Profile.env in saved and inherited_from
-        else platforms.detect()
+def _resolve(settings: Settings, chat_settings: ChatSettings, chosen: _ChosenProfile) -> ResolvedSettings:
+    """Merge all sources of settings for the chosen profile, whose variables must already be in effect."""
+    chat_values = chat_settings.options
+    waiver = chat_settings.waiver
+    name, profile_values, all_profile_values, inherited_from = chosen
+    detected: Platform | None
+    if Profile.env in profile_values and inherited_from:
+        detected = platforms.PLATFORMS[profile_values[Profile.platform]]
+    else:
+        detected = platforms.detect()
+    explicit_values = profile_values | chat_values
+    if Profile.platform in explicit_values:
+        platform = platforms.PLATFORMS[explicit_values[Profile.platform]]
+    else:
+        platform = detected or platforms.DEFAULT
+    from_variables = platform.from_environment(profile_values | chat_values.without(ChatOptions.geo))
+    environment_options = _environment_options(settings, platform, detected)
+    values = merge(
+        settings.chat,
+        environment_options,
+        from_variables,
+        profile_values,
+        chat_values,
+        Profile.platform.to(platform.name),
     )
-    named = saved | top
-    platform = (
-        platforms.PLATFORMS[named[Profile.platform]]
-        if Profile.platform in named
-        else detected or platforms.DEFAULT
-    )
-    from_variables = platform.from_environment(saved | top.without(ChatOptions.geo))
-    ambient = _ambient_options(settings, platform, detected)
-    values = merge(settings.chat, ambient, from_variables, saved, top, Profile.platform.to(platform.name))
-    headers = _ambient_headers(platform, detected, name) | dict(Profile(values).headers)
+    headers = _environment_headers(platform, detected, name) | dict(Profile(values).headers)
     family_ids = environment.family_ids() if detected in (None, platform) else {}
     values |= Profile.headers.to(headers) | Profile.model_ids.to({**family_ids, **Profile(values).model_ids})
 
     profile = Profile(values.only(*Profile.fields()), name, inherited_from=inherited_from)
-    guardrails = {profile.applied_guardrail, Profile(whole_profile).applied_guardrail} - {waiver.guardrail}
+    guardrails = {profile.applied_guardrail, Profile(all_profile_values).applied_guardrail}
+    guardrails.discard(waiver.guardrail)
     if waiver.guardrail and profile.applied_guardrail == waiver.guardrail:
         profile = _without_guardrail(profile)
-    asked = top[ChatOptions.geo]
-    own = None if asked and asked == waiver.geo else _own_geo(settings, from_variables, whole_profile)
-    bounds = selection.records | bounds_of(
-        selection.restrictions,
-        Restrictions(asked),
-        Restrictions(own),
-        *(Restrictions(guardrail=g) for g in guardrails),
+    requested_geo = chat_values[ChatOptions.geo]
+    is_geo_waived = requested_geo and requested_geo == waiver.geo
+    configured_geo = None if is_geo_waived else _configured_geo(settings, from_variables, all_profile_values)
+    bounds = chat_settings.records | bounds_of(
+        chat_settings.restrictions,
+        Restrictions(requested_geo),
+        Restrictions(configured_geo),
+        *(Restrictions(guardrail=guardrail) for guardrail in guardrails),
     )
-    geo = geo_to_ask_for(bounds, own if restricts(own) and not restricts(asked) else asked or own)
+    preferred_geo = requested_geo or configured_geo
+    if restricts(configured_geo) and not restricts(requested_geo):
+        preferred_geo = configured_geo
+    geo = geo_to_ask_for(bounds, preferred_geo)
     return ResolvedSettings(
         profile, ChatOptions(values.only(*CHAT) | ChatOptions.geo.to(geo)), bounds, waiver
     )
 
 
-def _own_geo(settings: Settings, from_variables: Layer, profile: Layer) -> str | None:
-    """The one that the user's settings give. A stray variable does not override the settings file's."""
+def _configured_geo(settings: Settings, from_variables: Layer, profile: Layer) -> str | None:
+    """Return the geography that the profile, the settings file or the environment specifies.
+
+    The profile comes first. A stray environment variable cannot override a restriction in the settings file.
+    """
     default = settings.chat[ChatOptions.geo]
-    fallback = default if restricts(default) else from_variables[ChatOptions.geo] or default
-    return profile[ChatOptions.geo] or fallback
+    if restricts(default):
+        return profile[ChatOptions.geo] or default
+    return profile[ChatOptions.geo] or from_variables[ChatOptions.geo] or default
 
 
 def _without_guardrail(profile: Profile) -> Profile:
-    naming_it = (GUARDRAIL_HEADER, GUARDRAIL_VERSION_HEADER)
-    headers = {name: value for name, value in profile.headers.items() if name not in naming_it}
+    """Return a copy of the profile without its guardrail settings and guardrail headers."""
+    guardrail_headers = (GUARDRAIL_HEADER, GUARDRAIL_VERSION_HEADER)
+    headers = {name: value for name, value in profile.headers.items() if name not in guardrail_headers}
     layer = profile.layer.without(Profile.guardrail, Profile.guardrail_version, Profile.guardrail_trace)
     return replace(profile, layer=layer | Profile.headers.to(headers))
 
 
-def _ambient_options(settings: Settings, platform: Platform, detected: Platform | None) -> Layer:
-    ambient = environment.chat_options()
-    return ambient if detected in (None, platform) else with_portable_model(ambient, settings)
+def _environment_options(settings: Settings, platform: Platform, detected: Platform | None) -> Layer:
+    """Return the chat options that environment variables set.
+
+    If the environment is configured for a different platform, its model ID is converted to a model name that
+    works on any platform.
+    """
+    environment_options = environment.chat_options()
+    if detected in (None, platform):
+        return environment_options
+    return with_portable_model(environment_options, settings)
 
 
-def _ambient_headers(platform: Platform, detected: Platform | None, profile: str | None) -> dict[str, str]:
-    """ANTHROPIC_CUSTOM_HEADERS, less any credential that was meant for another platform."""
-    elsewhere = profile is not None and platform is not (detected or platforms.DEFAULT)
-    return {
-        name: value
-        for name, value in environment.custom_headers().items()
-        if not (elsewhere and environment.is_credential_header(name))
-        and (platform is platforms.DEFAULT or "sk-ant-api" not in value)
-    }
+def _environment_headers(
+    platform: Platform, detected: Platform | None, profile: str | None
+) -> dict[str, str]:
+    """Return the headers in ANTHROPIC_CUSTOM_HEADERS, without credentials meant for another platform."""
+    is_other_platform = profile is not None and platform is not (detected or platforms.DEFAULT)
+    headers = {}
+    for name, value in environment.custom_headers().items():
+        if is_other_platform and environment.is_credential_header(name):
+            continue
+        if platform is not platforms.DEFAULT and "sk-ant-api" in value:
+            continue
+        headers[name] = value
+    return headers
 
 
-def _chosen_profile(settings: Settings, top: Layer) -> _ChosenProfile:
-    name = (ProfileChoice.profile.to(settings.default_profile) | top)[ProfileChoice.profile]
-    theirs = None
-    if name is None and not top.only(*_GIVE_A_CONNECTION) and not claude_code.shell_gives_a_connection():
-        theirs = claude_code.if_sound(settings)
-        name = claude_code.NAME if theirs else None
+def _choose_profile(settings: Settings, chat_values: Layer) -> _ChosenProfile:
+    """Choose the profile for a chat: the one it names, else the default, else Claude Code's connection.
+
+    If the chat asks for a different platform than the profile's, only the settings that are safe to carry
+    over to that platform are used.
+    """
+    name = (ProfileChoice.profile.to(settings.default_profile) | chat_values)[ProfileChoice.profile]
+    inherited = None
+    if (
+        name is None
+        and not chat_values.only(*_CONNECTION_SELECTORS)
+        and not claude_code.shell_gives_a_connection()
+    ):
+        inherited = claude_code.if_sound(settings)
+        name = claude_code.NAME if inherited else None
     elif name == claude_code.NAME and name not in settings.profiles:
-        theirs = claude_code.require(settings)
-    whole, origin = theirs or (settings.profile(name) if name else EMPTY, None)
-    if not name or Profile.platform not in top or top[Profile.platform] == whole[Profile.platform]:
-        return _ChosenProfile(name, whole, whole, origin)
-    whole = _with_restrictions_of_its_variables(whole)
-    if ProfileChoice.profile not in top:  # the default is for another platform
-        return _ChosenProfile(None, whole.only(*_NETWORK), whole)
-    region = whole.only(Profile.region) if same_cloud(whole, top) else EMPTY
-    return _ChosenProfile(name, with_portable_model(whole.only(*_PORTABLE), settings) | region, whole, origin)
+        inherited = claude_code.require(settings)
+    origin = None
+    if inherited:
+        all_profile_values, origin = inherited
+    elif name:
+        all_profile_values = settings.profile(name)
+    else:
+        all_profile_values = EMPTY
+    if (
+        not name
+        or Profile.platform not in chat_values
+        or chat_values[Profile.platform] == all_profile_values[Profile.platform]
+    ):
+        return _ChosenProfile(name, all_profile_values, all_profile_values, origin)
+    all_profile_values = _with_restrictions_from_variables(all_profile_values)
+    if ProfileChoice.profile not in chat_values:  # The default profile is for another platform.
+        return _ChosenProfile(None, all_profile_values.only(*_NETWORK_SETTINGS), all_profile_values)
+    region = all_profile_values.only(Profile.region) if same_cloud(all_profile_values, chat_values) else EMPTY
+    return _ChosenProfile(
+        name,
+        with_portable_model(all_profile_values.only(*_PORTABLE_SETTINGS), settings) | region,
+        all_profile_values,
+        origin,
+    )
 
 
-def _with_restrictions_of_its_variables(whole: Layer) -> Layer:
-    """Its variables stay behind on a move to another platform, and what they restrict must not."""
-    profile = Profile(whole)
+def _with_restrictions_from_variables(all_profile_values: Layer) -> Layer:
+    """Return a profile's settings, plus the geography and headers that its environment variables imply.
+
+    A profile's variables are dropped when a chat switches to another platform, but the restrictions that
+    those variables express must still apply.
+    """
+    profile = Profile(all_profile_values)
     with environment.of(profile):
         headers = environment.custom_headers() if "ANTHROPIC_CUSTOM_HEADERS" in profile.env else {}
         has_prefix = "ANTHROPIC_BEDROCK_REGION_PREFIX" in profile.env
-        found = platforms.PLATFORMS[profile.platform].from_environment(whole) if has_prefix else EMPTY
-    return found.only(ChatOptions.geo) | whole | Profile.headers.to(headers | dict(profile.headers))
+        from_variables = (
+            platforms.PLATFORMS[profile.platform].from_environment(all_profile_values)
+            if has_prefix
+            else EMPTY
+        )
+    return (
+        from_variables.only(ChatOptions.geo)
+        | all_profile_values
+        | Profile.headers.to(headers | dict(profile.headers))
+    )
 
 
-def same_cloud(one: Layer, other: Layer) -> bool:
-    clouds = [platforms.PLATFORMS[each[Profile.platform]].cloud for each in (one, other)]
+def same_cloud(first: Layer, second: Layer) -> bool:
+    """Return True if two sets of settings name platforms of the same cloud provider, such as AWS."""
+    clouds = [platforms.PLATFORMS[layer[Profile.platform]].cloud for layer in (first, second)]
     return clouds[0] is not None and clouds[0] == clouds[1]
 
 
 def with_portable_model(options: Layer, settings: Settings, profile: Layer = EMPTY) -> Layer:
-    """With the first-party name behind a platform's ID, which every platform can translate."""
+    """Return `options` with a platform-specific model ID replaced by Anthropic's name for that model.
+
+    Every platform can translate that name into an ID of its own.
+    """
     if not (model := options[ChatOptions.model]):
         return options
-    mapped = next((name for name, id_ in profile[Profile.model_ids].items() if id_ == model), model)
-    found = settings.models.get(model) or catalog.identify(mapped)
-    return options | ChatOptions.model.to(found.name if found else mapped, options.origin(ChatOptions.model))
+    mapped_name = next((name for name, id_ in profile[Profile.model_ids].items() if id_ == model), model)
+    known_model = settings.models.get(model) or catalog.identify(mapped_name)
+    portable_name = known_model.name if known_model else mapped_name
+    return options | ChatOptions.model.to(portable_name, options.origin(ChatOptions.model))

@@ -1,4 +1,7 @@
-"""Saving a chat's settings for new chats: as the default, or as a preset. Everything here blocks."""
+"""Saves a chat's settings for new chats to use, either as the defaults or as a named preset.
+
+The functions here read and write the settings file, so call them off the event loop.
+"""
 
 from itertools import count
 
@@ -12,65 +15,86 @@ from claude_tui.model.restrictions import GLOBAL, lies_within
 from claude_tui.platforms import DEFAULT, detect
 
 
-def make_default(connections: Connections, selection: ChatSettings) -> list[str]:
-    """Returns a sentence for each setting that new chats will not have after all."""
-    resolved, address = connections.resolve(selection), selection.options.only(*ADDRESS)
+def make_default(connections: Connections, chat_settings: ChatSettings) -> list[str]:
+    """Save a chat's connection and options as the defaults for new chats.
+
+    Return a notice for each setting that new chats will not get, such as one that an environment variable
+    overrides.
+    """
+    resolved = connections.resolve(chat_settings)
+    address = chat_settings.options.only(*ADDRESS)
     name = resolved.profile.name
-    if resolved.profile.inherited_from:  # it stays the default for as long as nothing else is
-        usual = connections.resolve(ChatSettings()).profile
-        if not usual.inherited_from or any(usual.layer[each] != address[each] for each in address):
+    if resolved.profile.inherited_from:
+        # Claude Code's connection is already the default for as long as no profile is.
+        default_connection = connections.resolve(ChatSettings()).profile
+        if not default_connection.inherited_from or any(
+            default_connection.layer[setting] != address[setting] for setting in address
+        ):
             raise UsageError("This connection is not a profile yet.", "Save it as one with /connect first.")
         name = None
-    elif name is None and not _variables_describe(
-        resolved.profile, address
-    ):  # only a profile holds an address
-        name = _free_name(connections.settings, resolved.profile.platform)
+    elif name is None and not _is_described_by_environment(resolved.profile, address):
+        # Only a profile can store connection details, so create one.
+        name = _unused_profile_name(connections.settings, resolved.profile.platform)
         address |= Profile.platform.to(resolved.profile.platform)
     edits: dict[tuple[str, ...], object] = {("default_profile",): name}
     if name:
         edits |= {("profiles", name, key): value for key, value in address.to_json().items()}
-    wanted, notices = resolved.options.in_full(), []
-    geo, profile = resolved.options.geo, resolved.profile
-    standing = connections.resolve(ChatSettings(selection.options.without(ChatOptions.geo))).options.geo
-    if not lies_within(geo, standing):
+    wanted = resolved.options.in_full()
+    notices = []
+    geo = resolved.options.geo
+    profile = resolved.profile
+    configured_geo = connections.resolve(
+        ChatSettings(chat_settings.options.without(ChatOptions.geo))
+    ).options.geo
+    if not lies_within(geo, configured_geo):
         wanted = wanted.without(ChatOptions.geo)
-        notices.append(f"New chats stay kept to {standing}; the settings file is the place to change that.")
-    elif geo == selection.waiver.geo == GLOBAL != standing:
+        notices.append(
+            f"New chats stay kept to {configured_geo}; the settings file is the place to change that."
+        )
+    elif geo == chat_settings.waiver.geo == GLOBAL != configured_geo:
         wanted = wanted.without(ChatOptions.geo)
         notices.append("The geography was lifted for this chat alone.")
     elif geo and geo in (
         profile.deployment_geo,
         connections.platform(profile).geo_named_by(resolved.options.model or "", profile),
     ):
-        wanted = wanted.without(ChatOptions.geo)  # it follows from the rest, and must not bind other profiles
+        # The deployment or the model ID implies this geography, which must not restrict other profiles.
+        wanted = wanted.without(ChatOptions.geo)
     connections.settings_file.change(edits | dict(_chat_edits(connections.settings, name, wanted)))
-    if name and (overridden := _not_in_effect(connections.resolve(ChatSettings()), wanted)):
-        # A profile lies above the variables, so there the value holds.
+    if name and (overridden := _overridden_options(connections.resolve(ChatSettings()), wanted)):
+        # A profile takes precedence over environment variables, so save these values in the profile.
         values = {key: value for key, value in overridden.to_json().items() if value is not None}
         connections.settings_file.change({("profiles", name, key): value for key, value in values.items()})
-    fresh = connections.resolve(ChatSettings())
-    for setting in _not_in_effect(fresh, wanted):
-        origin = fresh.options.layer.origin(setting) or "The environment"
+    new_chat = connections.resolve(ChatSettings())
+    for setting in _overridden_options(new_chat, wanted):
+        origin = new_chat.options.layer.origin(setting) or "The environment"
         notices.append(f"{origin} overrides the {setting.label.lower()} while it is set.")
     return notices
 
 
-def save_preset(connections: Connections, selection: ChatSettings, name: str) -> None:
-    values = connections.resolve(selection).options.in_full().without_empty(*CHAT)
+def save_preset(connections: Connections, chat_settings: ChatSettings, name: str) -> None:
+    """Save a chat's options in the settings file, as the preset `name`."""
+    values = connections.resolve(chat_settings).options.in_full().without_empty(*CHAT)
     connections.settings_file.change({("presets", name): values.to_json()})
 
 
-def _variables_describe(profile: Profile, address: Layer) -> bool:
+def _is_described_by_environment(profile: Profile, address: Layer) -> bool:
+    """Return True if the environment alone selects this connection, so that no saved profile is needed."""
     return not address.without(Profile.platform) and profile.platform == (detect() or DEFAULT).name
 
 
-def _free_name(settings: Settings, platform: str) -> str:
+def _unused_profile_name(settings: Settings, platform: str) -> str:
+    """Return an unused profile name based on the platform's name, such as "bedrock" or "bedrock-2"."""
     names = (f"{platform}-{number}" if number > 1 else platform for number in count(1))
     return next(name for name in names if name not in settings.profiles)
 
 
 def _chat_edits(settings: Settings, profile_name: str | None, wanted: Layer) -> Edits:
-    """A value goes where it takes effect: into the profile if that sets it, else under [chat]."""
+    """Return the edits to the settings file that make the `wanted` options the defaults.
+
+    Each value is written where it takes effect: in the profile if the profile already sets that option, and
+    otherwise in the [chat] table.
+    """
     edits: dict[tuple[str, ...], object] = {}
     for setting in wanted:
         if profile_name and setting in settings.profiles.get(profile_name, EMPTY):
@@ -80,5 +104,6 @@ def _chat_edits(settings: Settings, profile_name: str | None, wanted: Layer) -> 
     return edits
 
 
-def _not_in_effect(fresh: ResolvedSettings, wanted: Layer) -> Layer:
-    return wanted.only(*(each for each in wanted if fresh.options.layer[each] != wanted[each]))
+def _overridden_options(new_chat: ResolvedSettings, wanted: Layer) -> Layer:
+    """Return the `wanted` options whose values differ from those that a new chat gets."""
+    return wanted.only(*(setting for setting in wanted if new_chat.options.layer[setting] != wanted[setting]))

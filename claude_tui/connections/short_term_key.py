@@ -1,4 +1,4 @@
-"""A short-term key for a connection. It blocks."""
+"""Creates a short-term API key from the AWS credentials of a connection."""
 
 from claude_tui.auth import aws_short_term_key
 from claude_tui.auth.aws import AwsIdentity, AwsNotSignedInError
@@ -13,7 +13,11 @@ from claude_tui.wire.proxy_and_tls import NetworkSettings
 
 
 def mint(platform: Platform, profile: Profile, seconds: int, show: ShowLine) -> ShortTermKey:
-    """A key in the shell is passed over, since it may be the one that this is to replace."""
+    """Create an API key that expires after `seconds`, from the profile's AWS credentials.
+
+    An API key in the shell is ignored, because it may be the key that the new one replaces. Getting the
+    credentials can block, so call this off the event loop.
+    """
     if platform.key_service is None:
         hint = "Claude Platform on AWS and Bedrock have them: give --platform aws or --platform bedrock."
         raise UsageError(f"There are no short-term keys for {platform.title}.", hint)
@@ -25,7 +29,8 @@ def mint(platform: Platform, profile: Profile, seconds: int, show: ShowLine) -> 
     with environment.of(profile):
         identity = AwsIdentity(profile, NetworkSettings(profile.ca_file, profile.proxy, profile.env))
         try:
-            identity.frozen()  # first, since a mistyped AWS profile has no region either
+            # Load the credentials first. Otherwise a mistyped AWS profile is reported as a missing region.
+            identity.frozen()
             return aws_short_term_key.mint(
                 identity, platform.key_service, require_region(profile, platform), seconds
             )

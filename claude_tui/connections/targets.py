@@ -1,4 +1,4 @@
-"""The connections of one run, and the target that a thread's settings come to."""
+"""Manages the connections of one run, and turns a chat's settings into a target that is ready to ask."""
 
 import threading
 from dataclasses import replace
@@ -28,21 +28,21 @@ from claude_tui.threads import in_thread
 from claude_tui.tools.registry import ToolRegistry
 from claude_tui.tools.tool_protocol import ToolSupport
 
-_PLACE = (Profile.platform, Profile.region, Profile.workspace, Profile.project)
+_LOCATION_SETTINGS = (Profile.platform, Profile.region, Profile.workspace, Profile.project)
 
 
 class Target(NamedTuple):
-    """A model on a connection, with its settings adapted and checked."""
+    """A model on a connection, ready to be asked: its settings are validated and adapted to the model."""
 
     platform: Platform
     resolved: ResolvedSettings
-    credential: str  # where it comes from
+    credential: str  # A description of where the credential comes from.
     route: Route
     parameters: RequestParameters
-    restrictions: Restrictions  # what its requests are sent under
-    bounds: RequiredRestrictions  # what they must answer to: the settings, the session and the records
-    saved: Layer  # the options that reproduce it, whatever the defaults become
-    remarks: tuple[str, ...] = ()  # on the set-up; they are shown, but not kept with a reply
+    restrictions: Restrictions  # The geography and guardrail that its requests are sent under.
+    bounds: RequiredRestrictions  # The restrictions that the settings, session and messages require.
+    saved: Layer  # The options that reproduce this target, even if the defaults change.
+    remarks: tuple[str, ...] = ()  # Notes about the setup, which are shown but not saved with a reply.
 
     @property
     def profile(self) -> Profile:
@@ -54,11 +54,12 @@ class Target(NamedTuple):
 
     @property
     def lasting_model(self) -> str:
-        return _lasting_name(self.resolved, self.route)
+        """The model name to save with a chat, so that the chat stays on this model after newer releases."""
+        return _stable_model_name(self.resolved, self.route)
 
     @property
     def notices(self) -> list[str]:
-        """What the request does that the user may not expect."""
+        """Messages about things that the request does and that the user may not expect."""
         return [*self.route.notices, *map(str, self.parameters.adaptations)]
 
     @property
@@ -67,32 +68,39 @@ class Target(NamedTuple):
 
     @property
     def offered(self) -> ToolSupport:
+        """The model and platform features that decide which tools this target can use."""
         return ToolSupport(self.route.model, self.features, self.platform.title)
 
     @property
     def place(self) -> str:
+        """A label for the connection: the profile's name, if any, and where the platform is reached."""
         return " · ".join(filter(None, [self.profile.name, self.platform.place(self.profile)]))
 
 
 class Connections:
-    """Its plain methods read files or the history, so they run off the event loop. None uses the network."""
+    """Resolves settings into targets, and holds one API client for each profile in use.
+
+    The synchronous methods may read files or the database, so call them off the event loop. None of them uses
+    the network.
+    """
 
     def __init__(self, settings_file: SettingsFile, history: History, tools: ToolRegistry) -> None:
         self.settings_file = settings_file
         self.history = history
         self.tools = tools
         self.accounts = AccountCache(history)
-        self.typed_keys: dict[str, str] = {}  # by profile name, for this run only
+        self.typed_keys: dict[str, str] = {}  # Unsaved keys that last for this run, by profile name.
         self._clients: list[tuple[Profile, Client]] = []
-        self._replaced: list[Client] = []
+        self._replaced_clients: list[Client] = []
         self._lock = threading.Lock()
 
     @property
     def settings(self) -> Settings:
         return self.settings_file.current
 
-    def resolve(self, selection: ChatSettings) -> ResolvedSettings:
-        resolved = resolve_settings.resolve(self.settings, selection)
+    def resolve(self, chat_settings: ChatSettings) -> ResolvedSettings:
+        """Merge a chat's settings with all other sources, adding any key that was typed for this run."""
+        resolved = resolve_settings.resolve(self.settings, chat_settings)
         name = resolved.profile.name or ""
         key = self.typed_keys.get(name)
         if key and resolved.profile.platform == self.settings.profile(name)[Profile.platform]:
@@ -100,6 +108,7 @@ class Connections:
         return resolved
 
     def require_profile(self, name: str) -> None:
+        """Raise `UsageError` unless `name` is a saved profile or the name of Claude Code's connection."""
         if name != claude_code.NAME:
             self.settings.profile(name)
 
@@ -107,70 +116,93 @@ class Connections:
         return platforms.PLATFORMS[profile.platform]
 
     def client(self, profile: Profile) -> Client:
-        """The same profile keeps its client, and with it its tokens and open connections."""
+        """Return the API client for a profile, creating it on first use.
+
+        Equal profiles share one client, and with it the client's tokens and open connections.
+        """
         with self._lock:
-            if known := self._made_for(profile):
-                return known
-            self._clients.append((profile, client := Client(self.platform(profile), profile)))
+            if existing := self._find_client(profile):
+                return existing
+            client = Client(self.platform(profile), profile)
+            self._clients.append((profile, client))
             return client
 
     async def reached(self, profile: Profile) -> Client:
-        """As `client`, which blocks only the first time."""
-        if known := self._made_for(profile):
-            return known
+        """Return the API client for a profile, without blocking the event loop.
+
+        Only creating a client can block, so only the first call for a profile uses a thread.
+        """
+        if existing := self._find_client(profile):
+            return existing
         return await in_thread(lambda: self.client(profile))
 
     async def service(
-        self, selection: ChatSettings, progress: ProgressCallback = ignore_progress
+        self, chat_settings: ChatSettings, progress: ProgressCallback = ignore_progress
     ) -> ServiceClient:
-        """It needs no model, and no restriction bars reading."""
+        """Return a client for the platform's services other than chat, such as files and batches.
+
+        No model is resolved, and restrictions are not checked here, because they do not prevent reading.
+        """
         return ServiceClient(
-            await in_thread(lambda: self.checked_client(self.resolve(selection).profile)), progress
+            await in_thread(lambda: self.checked_client(self.resolve(chat_settings).profile)), progress
         )
 
     async def organization(
-        self, selection: ChatSettings, progress: ProgressCallback = ignore_progress
+        self, chat_settings: ChatSettings, progress: ProgressCallback = ignore_progress
     ) -> ServiceClient:
-        """For what needs no workspace, such as making the first."""
-        return ServiceClient(await in_thread(lambda: self.client(self.resolve(selection).profile)), progress)
+        """Return a service client for requests that need no workspace, such as creating the first one."""
+        return ServiceClient(
+            await in_thread(lambda: self.client(self.resolve(chat_settings).profile)), progress
+        )
 
-    def _made_for(self, profile: Profile) -> Client | None:
-        return next((client for known, client in self._clients if known == profile), None)
+    def _find_client(self, profile: Profile) -> Client | None:
+        """Return the client that was already created for this profile, or None."""
+        return next((client for its_profile, client in self._clients if its_profile == profile), None)
 
     def checked_client(self, profile: Profile) -> Client:
+        """Validate a profile against its platform's requirements, and return the profile's API client."""
         self.platform(profile).check(profile)
         return self.client(profile)
 
     def credential_source(self, profile: Profile) -> str:
+        """Return a description of where the profile's credential comes from, or raise `UsageError`."""
         try:
             return self.checked_client(profile).credential.source
         except UsageError as error:
             if profile.name is None:
-                self._point_to_claude_code(error)
+                self._add_claude_code_hint(error)
             raise
 
-    def _point_to_claude_code(self, error: UsageError) -> None:
+    def _add_claude_code_hint(self, error: UsageError) -> None:
+        """Extend `error` to suggest Claude Code's connection, or to explain why that cannot be used."""
         try:
             if claude_code.find(self.settings):
                 error.hint += (
                     f" Or use the connection in Claude Code's settings: --profile {claude_code.NAME}."
                 )
-        except UsageError as fault:
+        except UsageError as settings_error:
             if isinstance(error, NotSignedInError):
-                error.message += f" Claude Code's settings cannot be used. {fault.message}"
+                error.message += f" Claude Code's settings cannot be used. {settings_error.message}"
 
     def remarks(self, profile: Profile) -> tuple[str, ...]:
-        """What the user should know of the set-up."""
-        origin = profile.inherited_from and (
-            f"This connection comes from Claude Code's settings, {profile.inherited_from}. To save it as a "
-            "profile, use /connect in the app, or `claude-tui profile add NAME --from-claude-code`."
-        )
-        return tuple(filter(None, [origin, self.client(profile).credential.remark]))
+        """Return notes for the user about how the connection and its credential are set up."""
+        remarks = []
+        if profile.inherited_from:
+            remarks.append(
+                f"This connection comes from Claude Code's settings, {profile.inherited_from}. "
+                "To save it as a profile, use /connect in the app, or "
+                "`claude-tui profile add NAME --from-claude-code`."
+            )
+        if credential_remark := self.client(profile).credential.remark:
+            remarks.append(credential_remark)
+        return tuple(remarks)
 
     def forget_credentials(self, profile_name: str) -> None:
-        """After its key has changed."""
+        """Stop reusing the clients of a profile, so that later requests use the profile's new key."""
         with self._lock:
-            self._replaced += [client for profile, client in self._clients if profile.name == profile_name]
+            self._replaced_clients += [
+                client for profile, client in self._clients if profile.name == profile_name
+            ]
             self._clients = [
                 (profile, client) for profile, client in self._clients if profile.name != profile_name
             ]
@@ -178,51 +210,66 @@ class Connections:
     def route(
         self, profile: Profile, model: str | None, geo: str | None, account: AccountModels | None = None
     ) -> Route:
-        platform, declared = self.platform(profile), self.settings.models
+        """Work out which model ID to send for `model` on this connection, and where the request will run.
+
+        If `account` is given, it is used instead of the cached information about the account's models.
+        """
+        platform = self.platform(profile)
+        declared_models = self.settings.models
         if platform.differs_by_account:
             account = account or self.accounts.of(profile)
-        route = find_route(platform, profile, model, geo, declared, account or UNASKED)
-        if route.model_id in declared or (route.model.known and not platform.has_deployments):
+        route = find_route(platform, profile, model, geo, declared_models, account or UNASKED)
+        if route.model_id in declared_models or (route.model.known and not platform.has_deployments):
             return route
         account = account or self.accounts.of(profile)
-        hidden = catalog.by_name(account.learnt.get(route.model_id, ""))
-        if hidden is None and not route.is_our_choice:
-            hidden = account.model_behind(route.model_id)
-        if hidden is None:
+        actual_model = catalog.by_name(account.learnt.get(route.model_id, ""))
+        if actual_model is None and not route.is_our_choice:
+            actual_model = account.model_behind(route.model_id)
+        if actual_model is None:
             return route
-        return find_route(platform, profile, model, geo, {**declared, route.model_id: hidden}, account)
+        return find_route(
+            platform, profile, model, geo, {**declared_models, route.model_id: actual_model}, account
+        )
 
     def offered(self, profile: Profile, model: Model) -> ToolSupport:
+        """Return the model and platform features that decide which tools `model` can use on a profile."""
         platform = self.platform(profile)
         return ToolSupport(model, platform.features(profile), platform.title)
 
-    def target(self, selection: ChatSettings) -> Target:
-        """Raises UsageProblem if a request could not be sent as asked."""
-        return self.target_for(self.resolve(selection), selection.options)
+    def target(self, chat_settings: ChatSettings) -> Target:
+        """Return the target for a chat's settings, or raise `UsageError` if they cannot be used as given."""
+        return self.target_for(self.resolve(chat_settings), chat_settings.options)
 
-    def target_or_problem(self, selection: ChatSettings) -> Target | AppError:
+    def target_or_problem(self, chat_settings: ChatSettings) -> Target | AppError:
+        """Return the target for a chat's settings, or return the error if there is no valid target."""
         try:
-            return self.target(selection)
+            return self.target(chat_settings)
         except AppError as error:
             return error
 
     def target_for(
-        self, resolved: ResolvedSettings, given: Layer = EMPTY, account: AccountModels | None = None
+        self, resolved: ResolvedSettings, chat_values: Layer = EMPTY, account: AccountModels | None = None
     ) -> Target:
-        """`account` takes the place of what is known of it."""
-        profile, options, platform = resolved.profile, resolved.options, self.platform(resolved.profile)
+        """Build and validate a target from settings that are already resolved.
+
+        `chat_values` are the options that the chat itself sets. If `account` is given, it is used instead of
+        the cached information about the account's models.
+        """
+        profile, options = resolved.profile, resolved.options
+        platform = self.platform(profile)
         credential = self.credential_source(profile)
         route = self.route(profile, options.model, options.geo, account)
-        # The client checks each request. This is the same check, in time to leave the draft where it is.
-        kept = Restrictions(route.geo, profile.applied_guardrail)
-        restriction_gate.check(resolved.bounds, kept, f"a reply on {platform.place(profile)}")
-        model = _lasting_name(resolved, route)
+        # The client checks the restrictions of every request. Checking here too means that a violation is
+        # found before the user's draft is cleared.
+        route_restrictions = Restrictions(route.geo, profile.applied_guardrail)
+        restriction_gate.check(resolved.bounds, route_restrictions, f"a reply on {platform.place(profile)}")
+        model = _stable_model_name(resolved, route)
         restrictions = Restrictions(
-            _geo_in_force(resolved, platform, route, model), profile.applied_guardrail
+            _effective_geo(resolved, platform, route, model), profile.applied_guardrail
         )
-        saved = _place(profile, given) | options.in_full()
+        saved = _connection_settings_to_save(profile, chat_values) | options.in_full()
         saved |= ChatOptions.geo.to(restrictions.geo or options.geo)
-        if not route.is_our_choice:  # or else it is a guess until a reply comes
+        if not route.is_our_choice:  # A model that this program chose is only a guess until a reply comes.
             saved |= ChatOptions.model.to(model)
         adapted = request_parameters.adapt(options, self.offered(profile, route.model), self.tools)
         request_parameters.add_fields(adapted, profile.extra_body)
@@ -232,12 +279,13 @@ class Connections:
         )
 
     def refuse_unused_address(self, flags: Layer, profile: Profile) -> None:
+        """Raise `UsageError` if a connection flag, such as --region, does not apply to the platform."""
         platform = self.platform(profile)
-        used = {*platform.form_fields, Profile.platform, Profile.auth, Profile.base_url}
+        used_settings = {*platform.form_fields, Profile.platform, Profile.auth, Profile.base_url}
         if profile.auth == "wif-sts":
-            used |= {Profile.region, Profile.aws_profile}
+            used_settings |= {Profile.region, Profile.aws_profile}
         for setting in flags.only(*ADDRESS):
-            if setting not in used:
+            if setting not in used_settings:
                 raise UsageError(
                     f"{setting.flag} does not apply to {platform.title}.",
                     "Choose the platform with --platform.",
@@ -246,30 +294,46 @@ class Connections:
     async def close(self) -> None:
         while self._clients:
             await self._clients.pop()[1].close()
-        while self._replaced:
-            await self._replaced.pop().close()
+        while self._replaced_clients:
+            await self._replaced_clients.pop().close()
 
 
-def _lasting_name(resolved: ResolvedSettings, route: Route) -> str:
-    """A family moves on with each release; a saved chat should not."""
+def _stable_model_name(resolved: ResolvedSettings, route: Route) -> str:
+    """Return the model name to save with a chat, replacing a family name such as `opus` if possible.
+
+    A family name means a newer model after each release, but a saved chat should keep its model.
+    """
     name = resolved.options.model or catalog.DEFAULT_FAMILY
     if name.lower() not in catalog.FAMILIES:
         return name
-    model = catalog.by_name(route.model_id) or route.model  # a deployment may be named after another model
+    # The ID is looked up first, because a deployment may be named after a different model than it serves.
+    model = catalog.by_name(route.model_id) or route.model
     newest = model.name if route.is_our_choice or catalog.by_name(model.name) else name
     return resolved.profile.model_ids.get(name.lower()) or newest
 
 
-def _geo_in_force(resolved: ResolvedSettings, platform: Platform, route: Route, model: str) -> str | None:
-    """A typed ID or a declared deployment names a geography as surely as a setting. A region does not."""
-    asked = resolved.options.geo
-    if restricts(asked) or asked == resolved.waiver.geo == GLOBAL:
-        return asked
-    declared = resolved.profile.deployment_geo
-    return platform.geo_named_by(model, resolved.profile) or (declared if route.geo == declared else None)
+def _effective_geo(resolved: ResolvedSettings, platform: Platform, route: Route, model: str) -> str | None:
+    """Return the geography that the user has restricted this target to, or None if there is none.
+
+    A model ID that the user typed, or a deployment's declared geography, counts just as the geography setting
+    does. A region does not count.
+    """
+    requested_geo = resolved.options.geo
+    if restricts(requested_geo) or requested_geo == resolved.waiver.geo == GLOBAL:
+        return requested_geo
+    deployment_geo = resolved.profile.deployment_geo
+    if geo_in_model_id := platform.geo_named_by(model, resolved.profile):
+        return geo_in_model_id
+    return deployment_geo if route.geo == deployment_geo else None
 
 
-def _place(profile: Profile, given: Layer) -> Layer:
-    """Without a profile, the place came from variables that may change. A base URL follows its variable."""
-    from_variables = EMPTY if profile.name and not profile.inherited_from else profile.layer.only(*_PLACE)
-    return ProfileChoice.profile.to(profile.name) | from_variables | given.only(*ADDRESS)
+def _connection_settings_to_save(profile: Profile, chat_values: Layer) -> Layer:
+    """Return the connection settings to save with a chat, so that it reconnects to the same place.
+
+    Without a saved profile, the platform, region, workspace and project came from environment variables that
+    may change, so their values are saved. A base URL from the environment is not saved, and goes on following
+    its variable.
+    """
+    is_saved_profile = profile.name and not profile.inherited_from
+    from_variables = EMPTY if is_saved_profile else profile.layer.only(*_LOCATION_SETTINGS)
+    return ProfileChoice.profile.to(profile.name) | from_variables | chat_values.only(*ADDRESS)

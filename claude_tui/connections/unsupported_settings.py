@@ -1,4 +1,4 @@
-"""What a connection and its model cannot do, each with the reason, so that a form can say so."""
+"""Finds the settings that a connection and its model do not support, so that a form can explain why."""
 
 from collections.abc import Iterable, Mapping
 from typing import NamedTuple
@@ -15,37 +15,42 @@ THINKING_MODES = ("off", "adaptive", "budget")
 
 
 class UnsupportedSettings(NamedTuple):
-    """For each choice, why it cannot apply; None if it can."""
+    """The reason why each choice in the settings form is unsupported, or None where it is supported."""
 
     thinking: Mapping[str, str | None]
     efforts: Mapping[str, str | None]
     tools: Mapping[str, str | None]
-    geo: str | None  # why no geography at all can be kept
+    geo: str | None  # Why requests cannot be restricted to any geography at all.
     offered: ToolSupport
 
 
 def lacking(
     connections: Connections, resolved: ResolvedSettings, tools: Iterable[str]
 ) -> UnsupportedSettings:
-    """Blocks."""
+    """Return which thinking modes, effort levels, tools and geographies are unsupported, with reasons.
+
+    This may read the database, so call it off the event loop.
+    """
     profile, options = resolved.profile, resolved.options
     model = connections.route(profile, options.model, options.geo).model
-    offered = connections.offered(profile, model)
+    support = connections.offered(profile, model)
     return UnsupportedSettings(
         {mode: thinking_lacks(mode, model) for mode in THINKING_MODES},
         {effort: effort_lacks(effort, model) for effort in EFFORTS},
-        {name: connections.tools.lacks(name, offered) for name in tools},
-        None if options.geo else _geo_lacks(connections, resolved),
-        offered,
+        {name: connections.tools.lacks(name, support) for name in tools},
+        None if options.geo else _why_geo_unsupported(connections, resolved),
+        support,
     )
 
 
-def _geo_lacks(connections: Connections, resolved: ResolvedSettings) -> str | None:
+def _why_geo_unsupported(connections: Connections, resolved: ResolvedSettings) -> str | None:
+    """Return why the model cannot be restricted to any geography on this connection, or None if it can."""
     reasons = []
     for geo in connections.platform(resolved.profile).geographies(resolved.profile) or ("us",):
         try:
             connections.route(resolved.profile, resolved.options.model, geo)
             return None
         except UsageError as error:
-            reasons.append(error.reason if isinstance(error, RestrictionError) else error.message)
+            reason = error.reason if isinstance(error, RestrictionError) else error.message
+            reasons.append(reason)
     return reasons[0]

@@ -1,4 +1,4 @@
-"""The history: one SQLite file of sessions, shared by every window and command."""
+"""Stores the chat history in one SQLite file, which every window and command shares."""
 
 from claude_tui.store.sessions import Store
 

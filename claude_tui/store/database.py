@@ -1,4 +1,4 @@
-"""The SQLite file: opening, migrating, transactions, and what its failures mean."""
+"""Opens and migrates the SQLite file, runs transactions, and turns SQLite errors into helpful ones."""
 
 import os
 import shutil
@@ -23,11 +23,14 @@ _NETWORK_FILE_SYSTEMS = ("nfs", "cifs", "smb", "afs", "9p", "lustre", "ceph", "f
 
 
 class DamagedDatabaseError(StoreError):
-    """The file is not a sound SQLite database."""
+    """The history file is corrupt, or is not a SQLite database."""
 
 
-class _ThreadsOwn:
-    """Closes a connection when its thread ends. Alone, it would wait for the garbage collector."""
+class _ConnectionHolder:
+    """Holds one thread's SQLite connection, and closes it when that thread ends.
+
+    Without this wrapper, the connection would stay open until the garbage collector ran.
+    """
 
     def __init__(self, connection: sqlite3.Connection) -> None:
         self.connection = connection
@@ -37,56 +40,78 @@ class _ThreadsOwn:
 
 
 class Database:
-    """Each thread gets a connection of its own, so a read never waits for a write."""
+    """A SQLite database that any thread can use, and that reports failures as `StoreError`.
 
-    def __init__(self, path: Path, of_profile: ProfileRestrictions = lambda name: UNRESTRICTED) -> None:
-        """`of_profile` is asked only to migrate, about profiles that the first release sent with."""
+    Each thread gets its own connection, so a read never waits for a write.
+    """
+
+    def __init__(
+        self, path: Path, profile_restrictions: ProfileRestrictions = lambda name: UNRESTRICTED
+    ) -> None:
+        """Open the database at `path`, creating or migrating it if needed.
+
+        `profile_restrictions` returns the restrictions of a profile by name. It is called only to migrate
+        chats that the first release saved.
+        """
         self.path = self._file = path
-        self._of_profile = of_profile
-        self._scratch: TemporaryDirectory[str] | None = None
+        self._profile_restrictions = profile_restrictions
+        self._temporary_folder: TemporaryDirectory[str] | None = None
         self._local = threading.local()
-        self._frozen = _is_read_only(path)
+        self._is_immutable = _is_read_only(path)
         try:
-            with self._explained():
+            with self._translate_errors():
                 if not path.exists():
                     private_folder(path.parent)
                     path.touch(0o600)
-                self._migrate(of_profile)
+                self._migrate(profile_restrictions)
         except AppError:
             self.close()
             raise
 
     def close(self) -> None:
-        self._local.own = None
-        if self._scratch:
-            self._scratch.cleanup()
+        """Close the calling thread's connection, and delete any temporary copy of the database."""
+        self._local.holder = None
+        if self._temporary_folder:
+            self._temporary_folder.cleanup()
 
     def rows(self, sql: str, values: Sequence[Any] | Mapping[str, Any] = ()) -> list[sqlite3.Row]:
-        with self._explained():
+        """Run one SQL statement, and return all of its result rows."""
+        with self._translate_errors():
             return self._connection().execute(sql, values).fetchall()
 
     @contextmanager
     def transaction(self) -> Iterator[sqlite3.Connection]:
-        """All or nothing. An inner transaction that fails is undone alone."""
-        with self._explained():
+        """Run the `with` block in a transaction, which is rolled back if the block raises an exception.
+
+        Transactions can be nested. If an inner one fails, only its own changes are undone.
+        """
+        with self._translate_errors():
             connection = self._connection()
-            nested = connection.in_transaction
-            connection.execute("SAVEPOINT part" if nested else "BEGIN IMMEDIATE")
+            is_nested = connection.in_transaction
+            if is_nested:
+                connection.execute("SAVEPOINT part")
+            else:
+                connection.execute("BEGIN IMMEDIATE")
             try:
-                if not nested:  # A newer release may have migrated the file since it was opened here.
-                    self._version()
+                if not is_nested:  # A newer release may have migrated the file since it was opened here.
+                    self._checked_version()
                 yield connection
-                connection.execute("RELEASE part" if nested else "COMMIT")
+                if is_nested:
+                    connection.execute("RELEASE part")
+                else:
+                    connection.execute("COMMIT")
             except BaseException:
-                if connection.in_transaction:  # a full disk has rolled back already
-                    connection.execute("ROLLBACK TO part" if nested else "ROLLBACK")
-                    if nested:
+                if connection.in_transaction:  # After a full disk, SQLite has already rolled back.
+                    if is_nested:
+                        connection.execute("ROLLBACK TO part")
                         connection.execute("RELEASE part")
+                    else:
+                        connection.execute("ROLLBACK")
                 raise
 
     @contextmanager
     def without_waiting(self) -> Iterator[None]:
-        """On this thread, another program's lock is an error at once."""
+        """Make this thread fail at once, instead of waiting, if another program has locked the database."""
         self.rows("PRAGMA busy_timeout = 0")
         try:
             yield
@@ -94,7 +119,7 @@ class Database:
             self.rows(f"PRAGMA busy_timeout = {round(BUSY_SECONDS * 1000)}")
 
     def erase_what_is_deleted(self) -> None:
-        """From the file's free pages and from its log."""
+        """Erase the remains of deleted data from the file's free pages and from its write-ahead log."""
         self.rows("VACUUM")
         if self.rows("PRAGMA wal_checkpoint(TRUNCATE)")[0][0]:
             raise StoreError(
@@ -103,18 +128,26 @@ class Database:
             )
 
     def _connection(self) -> sqlite3.Connection:
-        own: _ThreadsOwn | None = getattr(self._local, "own", None)
-        if own is None:
-            address = self._file.absolute().as_uri() + "?mode=ro&immutable=1" if self._frozen else self._file
+        """Return the calling thread's connection, opening it on first use."""
+        holder: _ConnectionHolder | None = getattr(self._local, "holder", None)
+        if holder is None:
+            address: Path | str = self._file
+            if self._is_immutable:
+                address = self._file.absolute().as_uri() + "?mode=ro&immutable=1"
             connection = sqlite3.connect(
-                address, timeout=BUSY_SECONDS, isolation_level=None, check_same_thread=False, uri=self._frozen
+                address,
+                timeout=BUSY_SECONDS,
+                isolation_level=None,
+                check_same_thread=False,
+                uri=self._is_immutable,
             )
-            self._local.own = own = _ThreadsOwn(connection)
+            self._local.holder = holder = _ConnectionHolder(connection)
             connection.row_factory = sqlite3.Row
             connection.execute("PRAGMA foreign_keys = ON")
-        return own.connection
+        return holder.connection
 
-    def _version(self) -> int:
+    def _checked_version(self) -> int:
+        """Return the file's schema version, or raise `StoreError` if a newer release wrote the file."""
         version: int = self.rows("PRAGMA user_version")[0][0]
         if version > len(migrations.STEPS):
             raise StoreError(
@@ -123,47 +156,56 @@ class Database:
             )
         return version
 
-    def _migrate(self, of_profile: ProfileRestrictions) -> None:
-        version = self._version()
-        self.rows("SELECT count(*) FROM sqlite_master")  # finds a truncated file now rather than mid-chat
-        # Fails while another process is switching too, or on a read-only file. Either mode is sound.
+    def _migrate(self, profile_restrictions: ProfileRestrictions) -> None:
+        """Set the journal mode and bring the schema up to date, backing up an older database first."""
+        version = self._checked_version()
+        # This query detects a truncated file now rather than in the middle of a chat.
+        self.rows("SELECT count(*) FROM sqlite_master")
+        # Changing the journal mode fails on a read-only file, or while another process is changing it too.
+        # The database works correctly in either mode.
         with suppress(sqlite3.OperationalError):
             mode = "DELETE" if on_network_mount(self.path) else "WAL"
             self._connection().execute(f"PRAGMA journal_mode = {mode}")
         if version == len(migrations.STEPS):
             return
-        if self._frozen and version:
-            return self._read_from_a_migrated_copy(of_profile)
+        if self._is_immutable and version:
+            return self._use_migrated_copy(profile_restrictions)
         with self.transaction() as connection:
-            version = self._version()  # another process may have got here first
+            version = self._checked_version()  # Another process may have migrated the file in the meantime.
             if 0 < version < len(migrations.STEPS):
                 self._back_up(self.path.with_name(f"{self.path.stem}.before-v{version + 1}.db"))
-            migrations.apply(connection, version, of_profile)
+            migrations.apply(connection, version, profile_restrictions)
 
-    def _read_from_a_migrated_copy(self, of_profile: ProfileRestrictions) -> None:
-        self._scratch = TemporaryDirectory(prefix="claude-tui-")
-        self._file = Path(self._scratch.name) / self.path.name
+    def _use_migrated_copy(self, profile_restrictions: ProfileRestrictions) -> None:
+        """Migrate a temporary copy of a read-only database, and read from that copy from now on."""
+        self._temporary_folder = TemporaryDirectory(prefix="claude-tui-")
+        self._file = Path(self._temporary_folder.name) / self.path.name
         shutil.copyfile(self.path, self._file)
-        Database(self._file, of_profile).close()
-        self._local.own = None
+        Database(self._file, profile_restrictions).close()
+        self._local.holder = None
 
-    def _back_up(self, copy: Path) -> None:
-        copy.unlink(missing_ok=True)  # left by an attempt that was cut off
-        copy.touch(0o600)
+    def _back_up(self, backup_path: Path) -> None:
+        """Copy the database to `backup_path`, leaving no partial copy behind if that fails."""
+        backup_path.unlink(missing_ok=True)  # An interrupted attempt may have left one.
+        backup_path.touch(0o600)
         try:
-            with closing(sqlite3.connect(self.path)) as source, closing(sqlite3.connect(copy)) as target:
+            with (
+                closing(sqlite3.connect(self.path)) as source,
+                closing(sqlite3.connect(backup_path)) as target,
+            ):
                 source.backup(target)
         except BaseException:
-            for ending in ("", "-journal", "-wal", "-shm"):
-                Path(f"{copy}{ending}").unlink(missing_ok=True)
+            for suffix in ("", "-journal", "-wal", "-shm"):
+                Path(f"{backup_path}{suffix}").unlink(missing_ok=True)
             raise
 
     @contextmanager
-    def _explained(self) -> Iterator[None]:
+    def _translate_errors(self) -> Iterator[None]:
+        """Convert SQLite and file system errors in the `with` block into `StoreError`."""
         try:
             yield
         except sqlite3.DatabaseError as error:
-            raise _explain(error, self.path) from error
+            raise _to_store_error(error, self.path) from error
         except OSError as error:
             raise StoreError(
                 f"Could not use {self.path}: {error.strerror or error}.",
@@ -171,7 +213,8 @@ class Database:
             ) from error
 
 
-def _explain(error: sqlite3.DatabaseError, path: Path) -> StoreError:
+def _to_store_error(error: sqlite3.DatabaseError, path: Path) -> StoreError:
+    """Return a `StoreError` that explains a SQLite error to the user and says what to do about it."""
     match getattr(error, "sqlite_errorcode", 0) & 0xFF:
         case sqlite3.SQLITE_CORRUPT | sqlite3.SQLITE_NOTADB:
             return DamagedDatabaseError(
@@ -193,24 +236,31 @@ def _explain(error: sqlite3.DatabaseError, path: Path) -> StoreError:
 
 
 def _is_read_only(path: Path) -> bool:
-    """Even to read, SQLite makes files beside the database, unless it is told that nothing can change."""
-    if not os.access(path, os.R_OK):  # asked first, since another program may be creating it just now
+    """Return True if the database cannot be written and must be opened in SQLite's immutable mode.
+
+    In any other mode, SQLite creates files beside the database even when it only reads.
+    """
+    # Readability is checked first, because another program may be creating the file at this moment.
+    if not os.access(path, os.R_OK):
         return False
     writable = os.access(path, os.W_OK) and os.access(path.parent, os.W_OK)
     return not writable and not os.access(f"{path}-wal", os.F_OK)
 
 
 def set_aside(path: Path) -> Path:
-    """Rename a damaged database with its journals, and return the new name."""
-    kept = path.with_name(f"{path.stem}.damaged-{time.strftime('%Y%m%d-%H%M%S')}.db")
-    for ending in ("-wal", "-shm", "-journal", ""):
+    """Rename a damaged database and its journal files, and return the database's new path."""
+    new_path = path.with_name(f"{path.stem}.damaged-{time.strftime('%Y%m%d-%H%M%S')}.db")
+    for suffix in ("-wal", "-shm", "-journal", ""):
         with suppress(FileNotFoundError):
-            Path(f"{path}{ending}").rename(f"{kept}{ending}")
-    return kept
+            Path(f"{path}{suffix}").rename(f"{new_path}{suffix}")
+    return new_path
 
 
 def on_network_mount(path: Path) -> bool:
-    """A write-ahead log needs shared memory, which network file systems cannot give."""
+    """Return True if `path` is on a network file system.
+
+    SQLite's write-ahead log cannot be used there, because it needs shared memory.
+    """
     path = path.resolve()
     if str(path).startswith("\\\\"):
         return True
@@ -218,7 +268,11 @@ def on_network_mount(path: Path) -> bool:
         mounts = [line.split() for line in MOUNTS.read_text(errors="replace").splitlines()]
     except OSError:
         return False
-    above = [(len(at), kind) for _, at, kind, *_ in mounts if path.is_relative_to(at.replace("\\040", " "))]
-    return max(reversed(above), key=lambda mount: mount[0], default=(0, ""))[1].startswith(
-        _NETWORK_FILE_SYSTEMS
-    )
+    containing_mounts = [
+        (len(mount_point), file_system)
+        for _, mount_point, file_system, *_ in mounts
+        if path.is_relative_to(mount_point.replace("\\040", " "))
+    ]
+    # The longest mount point is the one that applies. Among equal ones, the last to be mounted applies.
+    _, file_system = max(reversed(containing_mounts), key=lambda mount: mount[0], default=(0, ""))
+    return file_system.startswith(_NETWORK_FILE_SYSTEMS)

@@ -1,4 +1,4 @@
-"""What was typed and not sent."""
+"""Saves and loads drafts: the text and attachments that the user has prepared but not yet sent."""
 
 import json
 from dataclasses import dataclass, field, replace
@@ -13,13 +13,13 @@ from claude_tui.text import digest
 
 @dataclass(frozen=True)
 class AttachmentSource:
-    """Where one of a draft's attachments comes from."""
+    """Describes where an attachment of an unsent message comes from, so that it can be loaded again."""
 
     kind: Literal["path", "changes", "resource", "data", "sent"]
-    name: str  # a path or glob as typed, a revision, `server:uri`, or the attachment's own name
-    folder: str = ""  # that a path or a revision is in
-    mention: str = ""  # the words in the prompt that it goes with
-    data: bytes = field(default=b"", repr=False)  # of what cannot be read again
+    name: str  # A path or glob as typed, a git revision, `server:uri`, or the attachment's own name.
+    folder: str = ""  # The folder that a path or revision is relative to.
+    mention: str = ""  # The text in the prompt that refers to the attachment.
+    data: bytes = field(default=b"", repr=False)  # The content, if it cannot be read again from its source.
 
     @cached_property
     def sha256(self) -> str:
@@ -28,70 +28,85 @@ class AttachmentSource:
 
 @dataclass(frozen=True)
 class Draft:
+    """An unsent message with its attachments, and any unfinished edit of an earlier prompt."""
+
     text: str = ""
     sources: list[AttachmentSource] = field(default_factory=list)
-    editing: str | None = None  # the earlier prompt that is being edited meanwhile
+    editing: str | None = None  # The ID of the earlier prompt that is being edited, if any.
     edited_text: str = ""
-    edited_sources: list[AttachmentSource] | None = None  # None for that prompt's own attachments
+    edited_sources: list[AttachmentSource] | None = None  # None means that prompt's original attachments.
 
 
 def of_session(store: Store, session_id: str, text: str) -> Draft:
-    """The text is the session's own, so that an export has it. The rest is local to this machine."""
-    return _read(store, session_id, (store.state(DRAFT_PREFIX + session_id) or {}) | {"text": text})
+    """Load the draft of a saved session, given the draft `text` that the session itself holds.
+
+    The text is stored with the session so that exports include it. The rest of the draft, such as its
+    attachments, is local to this machine and is stored separately.
+    """
+    saved = store.state(DRAFT_PREFIX + session_id) or {}
+    return _load_draft(store, session_id, saved | {"text": text})
 
 
 def unclaimed(store: Store) -> tuple[str, Draft] | None:
-    """The key and draft of a new chat that no other window is typing in."""
-    for name, value in store.rows(
-        "SELECT * FROM state WHERE key GLOB ? ORDER BY rowid DESC", [f"{DRAFT_PREFIX}*"]
-    ):
-        saved, key = json.loads(value), name.removeprefix(DRAFT_PREFIX)
+    """Return the key and draft of the latest unsent new chat that no other window is using, or None."""
+    rows = store.rows("SELECT * FROM state WHERE key GLOB ? ORDER BY rowid DESC", [f"{DRAFT_PREFIX}*"])
+    for name, value in rows:
+        saved = json.loads(value)
+        key = name.removeprefix(DRAFT_PREFIX)
         if "writer" in saved and not is_other_live_process(saved["writer"]):
-            return key, _read(store, key, saved)
+            return key, _load_draft(store, key, saved)
     return None
 
 
 def save_for_session(store: Store, session_id: str, draft: Draft) -> None:
     with store.transaction():
         store.set_draft(session_id, draft.text)
-        _write(store, session_id, replace(draft, text=""), {})
+        _save_draft(store, session_id, replace(draft, text=""), {})
 
 
 def save_for_new_chat(store: Store, key: str, draft: Draft) -> None:
-    _write(store, key, draft, {"writer": this_process()})
+    """Save the draft of a chat that has no session yet, marked as being edited by this process."""
+    _save_draft(store, key, draft, {"writer": this_process()})
 
 
-def _write(store: Store, key: str, draft: Draft, more: Json) -> None:
+def _save_draft(store: Store, key: str, draft: Draft, extra_fields: Json) -> None:
+    """Save a draft and its attachment data under `key`. An empty draft deletes what was saved."""
+
     def as_json(source: AttachmentSource) -> Json:
         return {name: getattr(source, name) for name in ("kind", "name", "folder", "mention", "sha256")}
 
-    files = {each.sha256: each.data for each in (*draft.sources, *(draft.edited_sources or ())) if each.data}
-    saved = json.loads(json.dumps(vars(draft) | more, default=as_json))
+    all_sources = (*draft.sources, *(draft.edited_sources or ()))
+    files = {source.sha256: source.data for source in all_sources if source.data}
+    saved = json.loads(json.dumps(vars(draft) | extra_fields, default=as_json))
     with store.transaction() as connection:
         store.set_state(DRAFT_PREFIX + key, None if draft == Draft() else saved)
-        kept = {row[0] for row in store.rows("SELECT sha256 FROM draft_files WHERE draft = ?", [key])}
-        for sha256 in kept - files.keys():
+        stored_hashes = {
+            row[0] for row in store.rows("SELECT sha256 FROM draft_files WHERE draft = ?", [key])
+        }
+        for sha256 in stored_hashes - files.keys():
             connection.execute("DELETE FROM draft_files WHERE draft = ? AND sha256 = ?", [key, sha256])
-        for sha256 in files.keys() - kept:
+        for sha256 in files.keys() - stored_hashes:
             connection.execute("INSERT INTO draft_files VALUES (?, ?, ?)", [key, sha256, files[sha256]])
 
 
-def _read(store: Store, key: str, saved: Json) -> Draft:
+def _load_draft(store: Store, key: str, saved: Json) -> Draft:
+    """Build a `Draft` from its saved JSON, loading the attachment data that is stored under `key`."""
     files = {
         row[0]: row[1] for row in store.rows("SELECT sha256, data FROM draft_files WHERE draft = ?", [key])
     }
 
-    def source(each: Json) -> AttachmentSource:
+    def parse_source(entry: Json) -> AttachmentSource:
         return AttachmentSource(
-            each["kind"], each["name"], each["folder"], each["mention"], files.get(each["sha256"], b"")
+            entry["kind"], entry["name"], entry["folder"], entry["mention"], files.get(entry["sha256"], b"")
         )
 
-    of_earlier_releases = [AttachmentSource("path", path) for path in saved.get("paths", ())]
+    # Earlier releases saved attachments as a list of paths.
+    legacy_sources = [AttachmentSource("path", path) for path in saved.get("paths", ())]
     edited = saved.get("edited_sources")
     return Draft(
         saved.get("text", ""),
-        [*of_earlier_releases, *map(source, saved.get("sources", ()))],
+        [*legacy_sources, *map(parse_source, saved.get("sources", ()))],
         saved.get("editing"),
         saved.get("edited_text", ""),
-        None if edited is None else [source(each) for each in edited],
+        None if edited is None else [parse_source(entry) for entry in edited],
     )

@@ -1,4 +1,4 @@
-"""The store as one run holds it: opened at first use, and kept off the event loop."""
+"""Gives async code access to the history database, opening it on first use and querying it on threads."""
 
 import asyncio
 import threading
@@ -21,26 +21,36 @@ _QUICK_SECONDS = 0.003
 
 
 def open_store(paths: Paths) -> Store:
-    """Blocks."""
+    """Open the history database, creating or migrating it if needed. Call this off the event loop."""
     return Store(paths.database, profile_restrictions(paths))
 
 
 class History:
+    """Opens the history database on first use, and runs reads and writes off the event loop.
+
+    Writes run in order, on a single thread.
+    """
+
     def __init__(self, paths: Paths, on_damage: Callable[[Path], None] | None = None) -> None:
-        """With `on_damage`, a damaged file is set aside and another started. It is told the new name."""
+        """Prepare to use the database in `paths`, without opening it yet.
+
+        If `on_damage` is given, a damaged database is renamed and a new one is created. `on_damage` is then
+        called with the damaged file's new path.
+        """
         self._paths = paths
         self._on_damage = on_damage
         self._store: Store | None = None
-        self._opening = threading.Lock()
+        self._open_lock = threading.Lock()
         self._writer = ThreadPoolExecutor(1, "store")
-        self._latest: Future[Any] = Future()
-        self.may_write_in_place = False  # where no screen depends on the event loop
-        self._is_quick = False  # the latest write was
+        self._last_write: Future[Any] = Future()
+        # Whether a write may run on the event loop. Set this only when no screen depends on the loop.
+        self.may_write_in_place = False
+        self._was_last_write_quick = False
         self.on_written: Callable[[], None] = lambda: None
 
     def open(self) -> Store:
-        """Blocks."""
-        with self._opening:
+        """Return the database, opening it on first use. This can block, so call it off the event loop."""
+        with self._open_lock:
             try:
                 self._store = self._store or open_store(self._paths)
             except DamagedDatabaseError:
@@ -50,46 +60,65 @@ class History:
                 self._store = open_store(self._paths)
             return self._store
 
-    def look(self, query: Callable[[Store], T], otherwise: T) -> T:
-        """Blocks. Creating the database is slow, so where there is none yet, looking does not make one."""
-        return query(self.open()) if self._store or self._paths.database.exists() else otherwise
+    def look(self, query: Callable[[Store], T], default: T) -> T:
+        """Return the result of `query`, or `default` if the database does not exist yet.
+
+        Creating the database is slow, so this does not create one. This reads the database, so call it off
+        the event loop.
+        """
+        if self._store or self._paths.database.exists():
+            return query(self.open())
+        return default
 
     async def read(self, query: Callable[[Store], T]) -> T:
+        """Run `query` against the database on a thread, and return its result."""
         return await in_thread(lambda: query(self.open()))
 
     async def write(self, change: Callable[[Store], T], *, is_one_of_many: bool = False) -> T:
-        """After the writes that came before it. Cancelling does not stop it.
+        """Run `change` against the database after all earlier writes, and return its result.
 
-        One of many may be made in place if the disk is quick and free, since handing it to another thread
-        costs more than it does. It must then be all or nothing, as it may be tried twice.
+        Canceling the caller does not stop the write.
+
+        Set `is_one_of_many` for each of a long series of small writes. Such a write may run directly on the
+        event loop if the disk is fast and idle, because handing it to another thread takes longer than the
+        write itself. `change` must then be atomic, because it may be tried twice.
         """
 
-        def timed() -> T:
-            began, result = time.monotonic(), change(self.open())
-            self._is_quick = time.monotonic() - began < _QUICK_SECONDS
+        def write_and_time() -> T:
+            started_at = time.monotonic()
+            result = change(self.open())
+            self._was_last_write_quick = time.monotonic() - started_at < _QUICK_SECONDS
             return result
 
-        if is_one_of_many and self.may_write_in_place and self._is_quick and self._latest.done():
+        if (
+            is_one_of_many
+            and self.may_write_in_place
+            and self._was_last_write_quick
+            and self._last_write.done()
+        ):
             with suppress(StoreError), self.open().without_waiting():
-                result = timed()
+                result = write_and_time()
                 self.on_written()
                 return result
-        self._latest = written = self._writer.submit(timed)
-        result = await asyncio.shield(asyncio.wrap_future(written))
+        self._last_write = future = self._writer.submit(write_and_time)
+        result = await asyncio.shield(asyncio.wrap_future(future))
         self.on_written()
         return result
 
     def write_later(self, change: Callable[[Store], object]) -> None:
-        """For what can be had again. Nobody waits for it, or hears if it fails."""
-        self._latest = self._writer.submit(lambda: change(self.open()))
+        """Queue a write in the background, without waiting for it or reporting a failure.
+
+        Use this only for data that can be fetched again, such as a cache.
+        """
+        self._last_write = self._writer.submit(lambda: change(self.open()))
 
     def stop_waiting_for_locks(self) -> None:
-        """From the next write on."""
+        """Make later writes fail at once, instead of waiting, if another program has locked the database."""
         if store := self._store:
             self._writer.submit(store.rows, "PRAGMA busy_timeout = 0")
 
     def close(self) -> None:
-        """Finish the writes that are queued, then let go of the file."""
+        """Finish the queued writes, and then close the database."""
         self._writer.shutdown()
         if self._store:
             self._store.close()

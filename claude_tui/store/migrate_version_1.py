@@ -1,4 +1,4 @@
-"""Fills the columns of version 2 from the rows of version 1."""
+"""Migrates saved chats from schema version 1 to version 2, by filling in the new columns."""
 
 import sqlite3
 
@@ -11,10 +11,11 @@ from claude_tui.model.session import Session
 from claude_tui.store.rows import dumped, read_session, record_column, session_row, share
 
 
-def convert(connection: sqlite3.Connection, of_profile: ProfileRestrictions) -> None:
+def convert(connection: sqlite3.Connection, profile_restrictions: ProfileRestrictions) -> None:
+    """Convert every session to schema version 2, and delete attachments that no message refers to."""
     for (session_id,) in connection.execute("SELECT id FROM sessions").fetchall():
-        _convert_session(connection, session_id, of_profile)
-    # Counting a draft left its attachments behind, though no message held them.
+        _convert_session(connection, session_id, profile_restrictions)
+    # The first release stored a draft's attachments when it counted tokens, even if they were never sent.
     connection.execute(
         """DELETE FROM blob_uses WHERE NOT EXISTS (
             SELECT 1 FROM messages
@@ -25,29 +26,35 @@ def convert(connection: sqlite3.Connection, of_profile: ProfileRestrictions) -> 
 
 
 def convert_late_rows(
-    connection: sqlite3.Connection, session_id: str, reply_ids: set[str], of_profile: ProfileRestrictions
+    connection: sqlite3.Connection,
+    session_id: str,
+    reply_ids: set[str],
+    profile_restrictions: ProfileRestrictions,
 ) -> None:
-    """Convert replies that a window of the first release saved after the database was migrated."""
-    old, messages = read_version_1_session(connection, session_id)
-    add_records(old, messages, of_profile)
+    """Convert replies that a still-running copy of the first release saved after the migration."""
+    old_session, messages = read_version_1_session(connection, session_id)
+    add_records(old_session, messages, profile_restrictions)
     session = read_session(connection.execute("SELECT * FROM sessions WHERE id = ?", [session_id]).fetchone())
-    session.restrictions = session.restrictions.narrowed_by(old.restrictions)
-    for comparison in old.comparisons:  # The old window saves the whole comparison again with each turn.
-        others = [each for each in session.comparisons if each.base_id != comparison.base_id]
+    session.restrictions = session.restrictions.narrowed_by(old_session.restrictions)
+    for (
+        comparison
+    ) in old_session.comparisons:  # The old window saves the whole comparison again with each turn.
+        others = [other for other in session.comparisons if other.base_id != comparison.base_id]
         session.comparisons = [*others, comparison]
     late_ids = reply_ids | {message.parent_id for message in messages if message.id in reply_ids}
-    _write(connection, session, [message for message in messages if message.id in late_ids])
+    _write_new_columns(connection, session, [message for message in messages if message.id in late_ids])
 
 
 def _convert_session(
-    connection: sqlite3.Connection, session_id: str, of_profile: ProfileRestrictions
+    connection: sqlite3.Connection, session_id: str, profile_restrictions: ProfileRestrictions
 ) -> None:
     session, messages = read_version_1_session(connection, session_id)
-    add_records(session, messages, of_profile)
-    _write(connection, session, messages)
+    add_records(session, messages, profile_restrictions)
+    _write_new_columns(connection, session, messages)
 
 
-def _write(connection: sqlite3.Connection, session: Session, messages: list[Message]) -> None:
+def _write_new_columns(connection: sqlite3.Connection, session: Session, messages: list[Message]) -> None:
+    """Write the columns that are new in schema version 2, for a session and the given messages."""
     connection.execute(
         """UPDATE sessions SET comparison = NULL, comparisons = :comparisons, kept = :kept, waiver = :waiver
         WHERE id = :id""",

@@ -1,4 +1,7 @@
-"""The schema, as numbered steps. A released step never changes: add another."""
+"""Defines the database schema as a list of numbered migration steps.
+
+Never change a step that has been released. Add a new step instead.
+"""
 
 import sqlite3
 from collections.abc import Callable
@@ -11,6 +14,7 @@ if TYPE_CHECKING:
 
 
 def _m001_initial(db: "Database", of_profile: ProfileRestrictions) -> None:
+    """Create the tables for sessions, messages, attachments, costs, small saved values and search."""
     db.table("sessions").create(
         {
             "id": str,
@@ -50,7 +54,7 @@ def _m001_initial(db: "Database", of_profile: ProfileRestrictions) -> None:
             "stop_reason": str,
             "cost_usd": float,
             "usage": str,
-            # The long columns come last, so that a scan of the others does not page through them.
+            # The large columns come last, so that a scan of the other columns does not have to read them.
             "details": str,
             "content": str,
         },
@@ -65,7 +69,8 @@ def _m001_initial(db: "Database", of_profile: ProfileRestrictions) -> None:
         pk=("session_id", "sha256"),
         foreign_keys=[("session_id", "sessions", "id")],
     )
-    # One row a request, with no text. It outlives a purge, since the money is spent all the same.
+    # This table has one row per request, and no message text. Its rows survive when a session is purged,
+    # because the money was still spent.
     db.table("spend").create(
         {"message_id": str, "created_at": float, "platform": str, "profile": str, "model": str}
         | {"usage": str, "cost_usd": float},
@@ -79,7 +84,10 @@ def _m001_initial(db: "Database", of_profile: ProfileRestrictions) -> None:
 
 
 def _m002_records(db: "Database", of_profile: ProfileRestrictions) -> None:
-    """Restrictions are recorded, every comparison is kept, and repeated texts are stored once."""
+    """Add storage for restrictions and for all of a session's comparisons, and convert existing rows.
+
+    System prompts and tool definitions move to a table of their own, where each distinct text is stored once.
+    """
     from claude_tui.store import migrate_version_1
 
     for table, columns in {
@@ -93,12 +101,13 @@ def _m002_records(db: "Database", of_profile: ProfileRestrictions) -> None:
 
 
 def _m003_folders(db: "Database", of_profile: ProfileRestrictions) -> None:
-    """A session has a folder, and a draft keeps the attachments that are in no file."""
+    """Add a working folder to sessions, and a table for draft attachments that do not come from a file."""
     db.table("sessions").add_column("folder", str)
     db.table("draft_files").create({"draft": str, "sha256": str, "data": bytes}, pk=("draft", "sha256"))
 
 
 def _m004_evals(db: "Database", of_profile: ProfileRestrictions) -> None:
+    """Create the tables for evals and their cases, results, replies, batches and votes."""
     db.table("evals").create({"id": str, "created_at": float, "cancelled": int, "plan": str}, pk="id")
     of_an_eval, its_eval = {"eval_id": str}, [("eval_id", "evals", "id")]
     db.table("eval_cases").create(
@@ -114,7 +123,7 @@ def _m004_evals(db: "Database", of_profile: ProfileRestrictions) -> None:
         foreign_keys=its_eval,
     )
     db.table("eval_results").create_index(["eval_id", "row", "target", "repeat"], unique=True)
-    # Apart from the results, so that a table of those does not page through every reply.
+    # Replies are stored separately, so that listing the results does not have to read every reply.
     db.table("eval_replies").create(
         of_an_eval | {"row": int, "target": int, "repeat": int, "messages": str},
         pk=("eval_id", "row", "target", "repeat"),
@@ -133,6 +142,7 @@ def _m004_evals(db: "Database", of_profile: ProfileRestrictions) -> None:
 
 
 def _m005_agents(db: "Database", of_profile: ProfileRestrictions) -> None:
+    """Add the column that links a chat to the session of a remote agent."""
     db.table("sessions").add_column("agent", str)
 
 
@@ -146,8 +156,9 @@ STEPS: list[Callable[["Database", ProfileRestrictions], None]] = [
 
 
 def apply(connection: sqlite3.Connection, applied: int, of_profile: ProfileRestrictions) -> None:
-    """Run the steps after the first `applied`, inside the caller's transaction."""
-    from sqlite_utils import Database  # slow to import, and needed only when the schema changes
+    """Run the migration steps that follow the first `applied` steps, inside the caller's transaction."""
+    # This package is slow to import, and is needed only when the schema changes.
+    from sqlite_utils import Database
 
     db = Database(connection, execute_plugins=False)
     for step in STEPS[applied:]:

@@ -1,4 +1,4 @@
-"""Sessions and messages to and from table rows."""
+"""Converts sessions and messages to and from database rows."""
 
 import json
 import os
@@ -17,10 +17,13 @@ from claude_tui.model.session import Comparison, Session, saved_options
 from claude_tui.text import digest, well_formed
 
 HEARTBEAT_SECONDS = 5
-"""A streaming reply is saved at least this often even when silent, to show that its writer lives."""
+"""The longest time between saves of a streaming reply. Each save shows that its process is still running."""
 
 SHARED_DETAILS: tuple[Literal["system", "tools"], ...] = ("system", "tools")
-"""Long, and the same from reply to reply. Each is stored once, and a message's row has its hash."""
+"""The message details that are long and repeat from reply to reply: the system prompt and the tools.
+
+Each distinct value is stored once, and a message's row holds only its hash.
+"""
 
 _PLAIN_SESSION_COLUMNS = (
     "id",
@@ -47,21 +50,24 @@ _PLAIN_MESSAGE_COLUMNS = (
     "stop_reason",
     "cost_usd",
 )
-_IMPORTED = "options_imported"
+_IMPORTED_KEY = "options_imported"
 
 
 def dumped(value: object) -> str:
+    """Return `value` as compact JSON, with any invalid Unicode replaced so that SQLite accepts it."""
     return well_formed(json.dumps(value, ensure_ascii=False, separators=(",", ":")))
 
 
-def _plain(value: object, names: tuple[str, ...]) -> Json:
-    values = {name: getattr(value, name) for name in names}
-    return {name: well_formed(each) if isinstance(each, str) else each for name, each in values.items()}
+def _attribute_columns(source: object, names: tuple[str, ...]) -> Json:
+    """Return the named attributes of an object as a dictionary, with invalid Unicode in strings replaced."""
+    values = {name: getattr(source, name) for name in names}
+    return {name: well_formed(value) if isinstance(value, str) else value for name, value in values.items()}
 
 
 def session_row(session: Session) -> Json:
-    comparisons = [_comparison_json(each) for each in session.comparisons]
-    return _plain(session, _PLAIN_SESSION_COLUMNS) | {
+    """Return the column values that store a session in the `sessions` table."""
+    comparisons = [_comparison_json(comparison) for comparison in session.comparisons]
+    return _attribute_columns(session, _PLAIN_SESSION_COLUMNS) | {
         "pinned": session.pinned,
         "options": dumped(session.options.to_json()),
         "options_imported": session.options_imported,
@@ -73,44 +79,53 @@ def session_row(session: Session) -> Json:
 
 
 def read_session(row: sqlite3.Row) -> Session:
+    """Build a `Session` from a row of the `sessions` table."""
     return Session(
         **{name: row[name] for name in _PLAIN_SESSION_COLUMNS},
         pinned=bool(row["pinned"]),
         options=_read_options(row["options"]),
         options_imported=bool(row["options_imported"]),
-        comparisons=[_read_comparison(each) for each in json.loads(row["comparisons"] or "[]")],
+        comparisons=[_read_comparison(saved) for saved in json.loads(row["comparisons"] or "[]")],
         restrictions=Restrictions.from_json(json.loads(row["kept"])) if row["kept"] else UNRESTRICTED,
         waiver=Waiver.from_json(json.loads(row["waiver"])) if row["waiver"] else NO_WAIVER,
         agent=AgentLink(**json.loads(row["agent"])) if row["agent"] else None,
     )
 
 
-@lru_cache(maxsize=32)  # most sessions of a list have the same
+@lru_cache(maxsize=32)  # Most sessions in a list have the same options.
 def _read_options(column: str | None) -> Layer:
     return saved_options(json.loads(column or "{}"))
 
 
 def _comparison_json(comparison: Comparison) -> Json:
-    """Which panes were imported stands beside the comparison, where no imported key can reach it."""
+    """Return the JSON that stores a side-by-side comparison of models.
+
+    The flags that mark panes as imported are stored outside the comparison's own JSON, so that no key in an
+    imported file can overwrite them.
+    """
     return {
         "id": comparison.id,
         "comparison": comparison.to_json(),
-        _IMPORTED: [p.options_imported for p in comparison.panes],
+        _IMPORTED_KEY: [pane.options_imported for pane in comparison.panes],
     }
 
 
 def _read_comparison(saved: Json) -> Comparison:
+    """Build a `Comparison` from the JSON that is stored in the database."""
     comparison = Comparison.from_json(saved["comparison"], imported=True)
     comparison.id = saved["id"]
-    for pane, imported in zip(comparison.panes, saved[_IMPORTED], strict=True):
+    for pane, imported in zip(comparison.panes, saved[_IMPORTED_KEY], strict=True):
         pane.options_imported = imported
     return comparison
 
 
 def message_row(message: Message) -> Json:
-    """Without the details that `shared_texts` holds."""
+    """Return the column values that store a message in the `messages` table.
+
+    The system prompt and tool definitions are omitted, because the `shared_texts` table holds them.
+    """
     details = {key: value for key, value in message.details.items() if key not in SHARED_DETAILS}
-    return _plain(message, _PLAIN_MESSAGE_COLUMNS) | {
+    return _attribute_columns(message, _PLAIN_MESSAGE_COLUMNS) | {
         "excluded": message.excluded,
         "usage": dumped(message.usage),
         "details": dumped(details),
@@ -122,7 +137,11 @@ def message_row(message: Message) -> Json:
 
 
 def read_message(row: sqlite3.Row) -> Message:
-    """Without the details that `shared_texts` holds."""
+    """Build a `Message` from a row of the `messages` table.
+
+    The system prompt and tool definitions are not loaded, because the `shared_texts` table holds them. A
+    reply that was saved while streaming is marked as interrupted if the process that wrote it has stopped.
+    """
     message = Message(
         **{name: row[name] for name in _PLAIN_MESSAGE_COLUMNS},
         excluded=bool(row["excluded"]),
@@ -131,13 +150,13 @@ def read_message(row: sqlite3.Row) -> Message:
         content=json.loads(row["content"]),
         record=_read_record(row["record"]),
     )
-    if message.status == "streaming" and not _writer_lives(row["writer"], row["written_at"]):
+    if message.status == "streaming" and not _is_still_streaming(row["writer"], row["written_at"]):
         message.status = "interrupted"
     return message
 
 
 def share(connection: sqlite3.Connection, value: object) -> str:
-    """Store one of the `SHARED_DETAILS` if it is new, and return its hash."""
+    """Store a system prompt or tool list in the `shared_texts` table if it is new, and return its hash."""
     text = dumped(value)
     sha256 = digest(text.encode())
     connection.execute("INSERT OR IGNORE INTO shared_texts VALUES (?, ?)", [sha256, text])
@@ -145,38 +164,51 @@ def share(connection: sqlite3.Connection, value: object) -> str:
 
 
 def record_column(record: RestrictionRecord) -> str | None:
+    """Return the JSON that stores the restrictions a message was sent under, or None if there were none."""
     if not record.sent_under:
         return None
-    return dumped({name: [each.to_json() for each in places] for name, places in vars(record).items()})
+    return dumped(
+        {
+            name: [restrictions.to_json() for restrictions in alternatives]
+            for name, alternatives in vars(record).items()
+        }
+    )
 
 
 @lru_cache(maxsize=32)
 def _read_record(column: str | None) -> RestrictionRecord:
+    """Parse the `record` column, which holds the restrictions that a message was sent under."""
     saved = json.loads(column or "{}")
     return RestrictionRecord(
-        **{name: tuple(map(Restrictions.from_json, places)) for name, places in saved.items()}
+        **{name: tuple(map(Restrictions.from_json, alternatives)) for name, alternatives in saved.items()}
     )
 
 
 def this_process() -> str:
+    """Return an identifier for the current process, in the form `pid@host`."""
     return f"{os.getpid()}@{platform.node()}"
 
 
 def is_other_live_process(writer: str) -> bool:
-    return writer != this_process() and bool(_lives(writer))
+    """Return True if `writer` (a `pid@host` identifier) is another process that is known to be running."""
+    return writer != this_process() and bool(_is_process_running(writer))
 
 
-def _writer_lives(writer: str, written_at: float) -> bool:
-    return time.time() - written_at < HEARTBEAT_SECONDS * 4 and _lives(writer) is not False
+def _is_still_streaming(writer: str, written_at: float) -> bool:
+    """Return True if a streaming reply was saved recently, by a process that may still be running."""
+    return time.time() - written_at < HEARTBEAT_SECONDS * 4 and _is_process_running(writer) is not False
 
 
-def _lives(writer: str) -> bool | None:
-    """None where it cannot be told: on another host, and on Windows, where signal 0 is not harmless."""
-    process, _, host = writer.partition("@")
+def _is_process_running(writer: str) -> bool | None:
+    """Return whether the process `writer` (a `pid@host` identifier) is running, or None if that is unknown.
+
+    The answer is unknown for another host, and on Windows, where probing with signal 0 is not harmless.
+    """
+    pid, _, host = writer.partition("@")
     if os.name != "posix" or host != platform.node():
         return None
     try:
-        os.kill(int(process), 0)
+        os.kill(int(pid), 0)
     except OSError:
         return False
     return True

@@ -1,4 +1,4 @@
-"""Full-text search. What is typed is text, never query syntax."""
+"""Full-text search of saved chats. A query is always treated as plain text, never as query syntax."""
 
 import re
 import sqlite3
@@ -11,45 +11,58 @@ from claude_tui.store.rows import read_message
 from claude_tui.store.session_filter import CONDITION, EVERYTHING, SessionFilter
 from claude_tui.text import one_line, well_formed
 
-# Scripts without spaces are indexed a character at a time, so a phrase query finds words of any length.
-# `+` and `#` likewise, so that `c++` and `c#` are not just `c`. A change here needs a re-indexing migration.
-_OWN_TOKEN = "([+#\u0e00-\u0eff\u3040-\u30ff\u3400-\u9fff\uac00-\ud7af\U00020000-\U0003ffff])"
+# Writing systems without spaces are indexed one character at a time, so that a phrase query finds words of
+# any length. The same applies to `+` and `#`, so that `c++` and `c#` differ from `c`. A change to this
+# pattern needs a migration that rebuilds the index.
+_SINGLE_CHARACTER_TOKEN = "([+#\u0e00-\u0eff\u3040-\u30ff\u3400-\u9fff\uac00-\ud7af\U00020000-\U0003ffff])"
 _ACCENT = re.compile("[\u0300-\u036f]")
 _TOKEN = re.compile(r"[^\W_]|[+#]")
 _SEPARATOR = "\x1f"
-_SNIPPET, _LEAD_IN = 120, 20
-_MOST_WORDS = 50
+_SNIPPET_CHARS = 120
+_CHARS_BEFORE_MATCH = 20
+_MAX_QUERY_WORDS = 50
 
 
 class SearchHit(NamedTuple):
+    """A message or session title that matches a search."""
+
     session_id: str
     title: str
     updated_at: float
-    message_id: str | None  # None when only the title matched
+    message_id: str | None  # None when only the title matched.
     snippet: str
 
 
 def fold(text: str) -> str:
-    """`text` without letter case or accents."""
+    """Return `text` in lower case and without accents, so that comparisons ignore both."""
     if text.isascii():
         return text.lower()
     decomposed = unicodedata.normalize("NFKD", well_formed(text).casefold())
     return unicodedata.normalize("NFC", _ACCENT.sub("", decomposed)).casefold()
 
 
-def _indexed(text: str) -> str:
-    return re.sub(_OWN_TOKEN, f"{_SEPARATOR}\\1{_SEPARATOR}", fold(text))
+def _to_index_form(text: str) -> str:
+    """Return `text` in the form that the search index uses.
+
+    Case and accents are removed, and separators surround each character that is indexed as a word by itself.
+    """
+    return re.sub(_SINGLE_CHARACTER_TOKEN, f"{_SEPARATOR}\\1{_SEPARATOR}", fold(text))
 
 
-def _searchable(message: Message) -> str:
-    extras = (
-        block.get("name" if block.get("type") == "attachment" else "thinking") for block in message.content
-    )
-    return "\n".join([message.text, *(extra for extra in extras if isinstance(extra, str))])
+def _searchable_text(message: Message) -> str:
+    """Return the text of a message that can be searched: its text, attachment names and thinking."""
+    texts = [message.text]
+    for block in message.content:
+        key = "name" if block.get("type") == "attachment" else "thinking"
+        extra_text = block.get(key)
+        if isinstance(extra_text, str):
+            texts.append(extra_text)
+    return "\n".join(texts)
 
 
 def index(connection: sqlite3.Connection, seq: int, message: Message) -> None:
-    text = _indexed(_searchable(message))
+    """Add a message to the search index, or update it there. `seq` is the message's row number."""
+    text = _to_index_form(_searchable_text(message))
     connection.execute("INSERT OR REPLACE INTO search (rowid, text) VALUES (?, ?)", [seq, text])
 
 
@@ -59,20 +72,29 @@ def search(
     limit: int | None = 50,
     *,
     only: SessionFilter = EVERYTHING,
-    one_a_session: bool = False,
+    one_per_session: bool = False,
 ) -> list[SearchHit]:
-    """Messages that hold every word of `query`, newest first, after the sessions whose title alone does."""
-    words = query.replace("\0", " ").split()[:_MOST_WORDS]
+    """Return the session titles and messages that contain every word of `query`.
+
+    Sessions that match only by title come first, followed by matching messages, newest first. If
+    `one_per_session` is true, only the newest matching message of each session is returned.
+    """
+    words = query.replace("\0", " ").split()[:_MAX_QUERY_WORDS]
     if not words:
         return []
-    hits = _message_hits(database, words, only, limit, one_a_session)
-    found = {hit.session_id for hit in hits}
-    titles = [hit for hit in _title_hits(database, words, only) if hit.session_id not in found]
-    return [*titles[: limit and max(limit // 5, limit - len(hits))], *hits][:limit]
+    hits = _message_hits(database, words, only, limit, one_per_session)
+    matched_session_ids = {hit.session_id for hit in hits}
+    titles = [hit for hit in _title_hits(database, words, only) if hit.session_id not in matched_session_ids]
+    if limit:
+        # Titles may take a fifth of the results, or more if the messages leave room.
+        titles = titles[: max(limit // 5, limit - len(hits))]
+    return [*titles, *hits][:limit]
 
 
 def _title_hits(database: Database, words: list[str], only: SessionFilter) -> list[SearchHit]:
-    # SQLite folds only ASCII, so it sifts the ASCII titles and leaves the others to `fold`.
+    """Return a hit for each session whose title contains all of `words`, newest first."""
+    # SQLite can ignore case only in ASCII. So the query filters the ASCII titles, and returns all other
+    # titles to be checked below.
     rows = database.rows(
         f"""SELECT id, title, updated_at FROM sessions WHERE {CONDITION}
         AND (instr(lower(title), :word) OR length(title) < length(CAST(title AS BLOB)))""",
@@ -86,53 +108,68 @@ def _title_hits(database: Database, words: list[str], only: SessionFilter) -> li
 
 
 def _message_hits(
-    database: Database, words: list[str], only: SessionFilter, limit: int | None, one_a_session: bool
+    database: Database, words: list[str], only: SessionFilter, limit: int | None, one_per_session: bool
 ) -> list[SearchHit]:
-    terms = [_indexed(word) for word in words]
-    phrases = [_phrase(term) for term in terms if _TOKEN.search(term)]
-    # The index knows no punctuation, so a word that has some must also stand in the text as typed.
+    """Return a hit for each message that contains all of `words`, newest first."""
+    terms = [_to_index_form(word) for word in words]
+    phrases = [_to_fts_phrase(term) for term in terms if _TOKEN.search(term)]
+    # The index ignores punctuation, so a word that contains any must also appear literally in the text.
     literals = [term for term in terms if not term.replace(_SEPARATOR, "").isalnum()]
     values = {f"literal{number}": literal for number, literal in enumerate(literals)}
-    conditions = ["search MATCH :phrases"] if phrases else []
+    conditions = []
+    if phrases:
+        conditions.append("search MATCH :phrases")
     conditions += [f"instr(search.text, :{name})" for name in values]
-    newest = "GROUP BY session_id ORDER BY max(seq) DESC" if one_a_session else "ORDER BY search.rowid DESC"
+    if one_per_session:
+        seq_column = "max(seq)"
+        newest = "GROUP BY session_id ORDER BY max(seq) DESC"
+    else:
+        seq_column = "seq"
+        newest = "ORDER BY search.rowid DESC"
     rows = database.rows(
         f"""SELECT messages.*, title, updated_at FROM messages JOIN sessions ON sessions.id = session_id
         WHERE seq IN (
-            SELECT {"max(seq)" if one_a_session else "seq"} FROM search
+            SELECT {seq_column} FROM search
             CROSS JOIN messages ON seq = search.rowid CROSS JOIN sessions ON sessions.id = session_id
             WHERE {" AND ".join(conditions)} AND {CONDITION} {newest} LIMIT :limit
         ) ORDER BY seq DESC""",
         values | vars(only) | {"phrases": " ".join(phrases), "limit": limit or -1},
     )
     return [
-        SearchHit(row["session_id"], row["title"], row["updated_at"], row["id"], _snippet(row, words[0]))
+        SearchHit(row["session_id"], row["title"], row["updated_at"], row["id"], _make_snippet(row, words[0]))
         for row in rows
     ]
 
 
-def _phrase(term: str) -> str:
-    """A quoted FTS5 phrase. A word matches as a prefix, since the user may still be typing it."""
-    still_typing = len(term) > 1 and term[-2:].isalnum()
-    return '"' + term.replace('"', '""') + '"' + ("*" if still_typing else "")
+def _to_fts_phrase(term: str) -> str:
+    """Return a search term as a quoted phrase for SQLite's full-text search (FTS5).
+
+    A word also matches as a prefix, because the user may still be typing it.
+    """
+    phrase = '"' + term.replace('"', '""') + '"'
+    may_be_unfinished = len(term) > 1 and term[-2:].isalnum()
+    return phrase + "*" if may_be_unfinished else phrase
 
 
-def _snippet(row: sqlite3.Row, word: str) -> str:
-    text = _searchable(read_message(row))
-    at = max(0, _locate(text, word))
-    start = max(0, at - _LEAD_IN)
-    start = start and max(start, text.find(" ", start, at) + 1)
-    return ("…" if start else "") + one_line(text[start:], _SNIPPET)
+def _make_snippet(row: sqlite3.Row, word: str) -> str:
+    """Return a one-line excerpt of the message in `row`, starting shortly before `word`."""
+    text = _searchable_text(read_message(row))
+    offset = max(0, _find_word(text, word))
+    start = max(0, offset - _CHARS_BEFORE_MATCH)
+    if start == 0:
+        return one_line(text, _SNIPPET_CHARS)
+    start = max(start, text.find(" ", start, offset) + 1)  # Start at the beginning of a word if possible.
+    return "…" + one_line(text[start:], _SNIPPET_CHARS)
 
 
-def _locate(text: str, word: str) -> int:
-    """Where `word` stands in `text`, whatever the case and accents; -1 if it does not."""
+def _find_word(text: str, word: str) -> int:
+    """Return the index of `word` in `text`, ignoring case and accents, or -1 if it is not there."""
     folded = fold(text)
-    at = folded.find(fold(word))
-    if at <= 0 or len(folded) == len(text):
-        return at
+    offset = folded.find(fold(word))
+    if offset <= 0 or len(folded) == len(text):
+        return offset
     for position, character in enumerate(text):
-        at -= len(fold(character))
-        if at < 0:
+        offset -= len(fold(character))
+        if offset < 0:
             return position
     return -1

@@ -1,4 +1,4 @@
-"""Which sessions a list or a search covers."""
+"""The filter that selects which sessions are listed or searched."""
 
 import os
 from dataclasses import dataclass
@@ -6,11 +6,13 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class SessionFilter:
-    model: str | None = None  # any part of its name
+    """Conditions that a session must meet to be listed or searched. A field that is None matches all."""
+
+    model: str | None = None  # Any part of the model's name.
     profile: str | None = None
-    since: float | None = None
-    deleted: bool = False
-    folder: str | None = None  # or one below it
+    since: float | None = None  # The earliest time of the last update, as a Unix timestamp.
+    deleted: bool = False  # True selects only deleted sessions, and False only the others.
+    folder: str | None = None  # Sessions in subfolders of this folder match too.
 
 
 EVERYTHING = SessionFilter()
@@ -20,4 +22,4 @@ CONDITION = f"""(deleted_at IS NOT NULL) = :deleted
     AND (:since IS NULL OR updated_at >= :since)
     AND (:folder IS NULL
         OR instr(sessions.folder || '{os.sep}', rtrim(:folder, '{os.sep}') || '{os.sep}') = 1)"""
-"""Takes a filter's fields as its named values."""
+"""The SQL condition that applies a `SessionFilter`. Pass the filter's fields as named parameters."""

@@ -1,4 +1,4 @@
-"""Reading and writing sessions, messages and attachments."""
+"""Reads and writes sessions (saved chats), their messages and their attachments."""
 
 import json
 import sqlite3
@@ -32,8 +32,13 @@ DRAFT_PREFIX = "draft:"
 
 
 class Store(Database):
+    """The history database, with queries for sessions, messages and attachments.
+
+    Every method does blocking I/O, so call them off the event loop.
+    """
+
     def sessions(self, only: SessionFilter = EVERYTHING, *, limit: int = -1) -> list[Session]:
-        """Pinned sessions first, then the most recent."""
+        """Return the sessions that match a filter: pinned ones first, then the most recently updated."""
         rows = self.rows(
             f"SELECT * FROM sessions WHERE {CONDITION} ORDER BY pinned DESC, updated_at DESC LIMIT :limit",
             vars(only) | {"limit": limit},
@@ -41,11 +46,15 @@ class Store(Database):
         return [read_session(row) for row in rows]
 
     def values_in_use(self, column: Literal["model", "profile", "folder"]) -> list[str]:
+        """Return the distinct models, profiles or folders that saved sessions use, in sorted order."""
         rows = self.rows(f"SELECT DISTINCT {column} FROM sessions WHERE {column} IS NOT NULL ORDER BY 1")
         return [row[0] for row in rows]
 
     def session(self, name: str) -> Session:
-        """The session with this ID or unique start of one; `last` is the most recent."""
+        """Return the session whose ID is `name` or starts with `name`. The name "last" means the newest.
+
+        Raise `UsageError` if no session matches, or if the prefix matches several.
+        """
         if name == "last":
             rows = self.rows(
                 "SELECT * FROM sessions WHERE deleted_at IS NULL ORDER BY updated_at DESC LIMIT 1"
@@ -65,14 +74,17 @@ class Store(Database):
         return read_session(rows[0])
 
     def chats_of_agents(self) -> dict[str, str]:
-        """Each one's ID, by that of its agent's session."""
+        """Return a mapping from the ID of each remote agent session to the ID of its local chat."""
         rows = self.rows(
             "SELECT json_extract(agent, '$.session_id'), id FROM sessions WHERE agent IS NOT NULL"
         )
         return {row[0]: row[1] for row in rows}
 
     def uploads_only_of(self, session_ids: Collection[str]) -> dict[str, str]:
-        """The account of each file, by its ID, that these sessions have uploaded and no other one uses."""
+        """Return the uploaded files that these sessions use and no other session does.
+
+        The result maps each file ID to the key of the account that holds the file.
+        """
         rows = self.rows(
             """SELECT session_id, upload.key, upload.value
             FROM messages, json_each(details, '$.uploads') AS upload
@@ -82,32 +94,41 @@ class Store(Database):
                 json_each(prompt.value, '$.details.uploads') AS upload
             WHERE agent IS NOT NULL"""
         )
-        shared = {file_id for session_id, _, file_id in rows if session_id not in session_ids}
-        return {file_id: key.partition("/")[0] for _, key, file_id in rows if file_id not in shared}
+        used_elsewhere = {file_id for session_id, _, file_id in rows if session_id not in session_ids}
+        return {file_id: key.partition("/")[0] for _, key, file_id in rows if file_id not in used_elsewhere}
 
     def messages(self, session_id: str) -> list[Message]:
+        """Return all messages of a session, in their stored order.
+
+        Any message that is still in the first release's format is converted and saved first.
+        """
+
         @cache
-        def shared(sha256: str) -> Any:
+        def load_shared_text(sha256: str) -> Any:
             return json.loads(self.rows("SELECT json FROM shared_texts WHERE sha256 = ?", [sha256])[0][0])
 
-        messages, late_ids = [], set()
+        messages = []
+        unconverted_ids = set()
         for row in self.rows("SELECT * FROM messages WHERE session_id = ? ORDER BY seq", [session_id]):
-            messages.append(message := read_message(row))
+            message = read_message(row)
+            messages.append(message)
             if message.details.keys() & SHARED_DETAILS:  # Only the first release kept these in the row.
-                late_ids.add(message.id)
+                unconverted_ids.add(message.id)
             for key in SHARED_DETAILS:
                 if sha256 := row[f"{key}_sha256"]:
-                    message.details[key] = shared(sha256)
-        if late_ids:
+                    message.details[key] = load_shared_text(sha256)
+        if unconverted_ids:
             from claude_tui.store import migrate_version_1
 
             with self.transaction() as connection:
-                migrate_version_1.convert_late_rows(connection, session_id, late_ids, self._of_profile)
+                migrate_version_1.convert_late_rows(
+                    connection, session_id, unconverted_ids, self._profile_restrictions
+                )
             return self.messages(session_id)
-        # An import may have removed the message from which an open window then went on.
-        known = {None, *(message.id for message in messages)}
+        # An import may have removed a message that an open window later used as a parent.
+        known_ids = {None, *(message.id for message in messages)}
         for previous, message in pairwise(messages):
-            if message.parent_id not in known:
+            if message.parent_id not in known_ids:
                 message.parent_id = previous.id
         return messages
 
@@ -117,56 +138,70 @@ class Store(Database):
         )
 
     def blob(self, sha256: str) -> bytes | None:
+        """Return the bytes of the attachment with this hash, or None if it is not stored."""
         rows = self.rows("SELECT data FROM blobs WHERE sha256 = ?", [sha256])
         return rows[0][0] if rows else None
 
     def chat(self, session: Session) -> Chat:
+        """Return a session together with all of its messages and attachment data."""
         rows = self.rows(
             "SELECT sha256, data FROM blob_uses JOIN blobs USING (sha256) WHERE session_id = ?", [session.id]
         )
         return Chat(session, self.messages(session.id), {row[0]: row[1] for row in rows})
 
     def add_chat(self, chat: Chat) -> Literal["added", "extended", "unchanged"]:
-        """Store what is new in `chat`. Messages that are already there stay as they are."""
+        """Save the parts of `chat` that are not stored yet, and return what happened to its session.
+
+        Messages that are already stored are left unchanged.
+        """
         session = chat.session
         with self.transaction() as connection:
             created = _insert(connection, "sessions", session_row(session), "ON CONFLICT DO NOTHING")
             rows = self.rows("SELECT id FROM messages WHERE session_id = ?", [session.id])
-            known = {row[0] for row in rows}
-            fresh = [message for message in chat.messages if message.id not in known]
-            for message in fresh:
-                if message.parent_id is not None and message.parent_id not in known:
+            known_ids = {row[0] for row in rows}
+            new_messages = [message for message in chat.messages if message.id not in known_ids]
+            for message in new_messages:
+                if message.parent_id is not None and message.parent_id not in known_ids:
                     raise UsageError(f"Message {message.id} comes before its parent {message.parent_id}.")
-                if message.id in known:
+                if message.id in known_ids:
                     raise UsageError(f"Two messages have the ID {message.id}.")
-                known.add(message.id)
-                cut_off = message.status == "streaming"
-                self.save_message(replace(message, status="interrupted") if cut_off else message)
-            held = attachment_hashes(chat.messages)
+                known_ids.add(message.id)
+                if message.status == "streaming":
+                    self.save_message(replace(message, status="interrupted"))
+                else:
+                    self.save_message(message)
+            used_hashes = attachment_hashes(chat.messages)
             self.add_blobs(
-                session.id, {sha256: data for sha256, data in chat.blobs.items() if sha256 in held}
+                session.id, {sha256: data for sha256, data in chat.blobs.items() if sha256 in used_hashes}
             )
-            if fresh and not created:
+            if new_messages and not created:
                 connection.execute(
                     "UPDATE sessions SET leaf_id = ?, updated_at = ? WHERE id = ? AND updated_at <= ?",
                     [session.leaf_id, session.updated_at, session.id, session.updated_at],
                 )
-        return "added" if created else "extended" if fresh else "unchanged"
+        if created:
+            return "added"
+        return "extended" if new_messages else "unchanged"
 
     def add_blobs(self, session_id: str, blobs: Mapping[str, bytes]) -> None:
+        """Store attachment data, given by SHA-256 hash, and record that the session uses it."""
         with self.transaction() as connection:
             for sha256, data in blobs.items():
                 connection.execute("INSERT OR IGNORE INTO blobs VALUES (?, ?)", [sha256, data])
                 connection.execute("INSERT OR IGNORE INTO blob_uses VALUES (?, ?)", [session_id, sha256])
 
     def save_message(self, message: Message) -> None:
-        """One that is there already keeps its record, which another window may have changed."""
+        """Insert or update a message, together with its search index entry and its cost.
+
+        An existing message keeps its stored restriction record, because another window may have changed that.
+        """
         row = message_row(message)
         with self.transaction() as connection:
             for key in SHARED_DETAILS:
-                row[f"{key}_sha256"] = (
-                    share(connection, message.details[key]) if key in message.details else None
-                )
+                if key in message.details:
+                    row[f"{key}_sha256"] = share(connection, message.details[key])
+                else:
+                    row[f"{key}_sha256"] = None
             changes = ", ".join(f"{name} = excluded.{name}" for name in row if name != "record")
             _insert(connection, "messages", row, f"ON CONFLICT (session_id, id) DO UPDATE SET {changes}")
             (seq,) = connection.execute(
@@ -176,30 +211,39 @@ class Store(Database):
             self.save_spend(message)
 
     def rearrange(self, session_id: str, messages: Sequence[Message]) -> None:
-        """Keep only these of a session's saved messages, in this order and with these parents."""
+        """Make a session's saved messages match `messages` in order and parent IDs, and delete the rest."""
         with self.transaction() as connection:
             seqs = dict(connection.execute("SELECT id, seq FROM messages WHERE session_id = ?", [session_id]))
-            kept = [seqs.pop(message.id) for message in messages]
+            kept_seqs = [seqs.pop(message.id) for message in messages]
             connection.executemany("DELETE FROM messages WHERE seq = ?", zip(seqs.values()))
-            # They trade the numbers that they have, so that the chat keeps its place in searches.
-            moves = [each for each in zip(sorted(kept), kept, messages, strict=True) if each[0] != each[1]]
+            # The messages exchange their existing row numbers, so the chat keeps its place in search results.
+            moves = [
+                (new_seq, old_seq, message)
+                for new_seq, old_seq, message in zip(sorted(kept_seqs), kept_seqs, messages, strict=True)
+                if new_seq != old_seq
+            ]
             connection.executemany(
-                "DELETE FROM search WHERE rowid = ?", zip([*seqs.values(), *(old for _, old, _ in moves)])
+                "DELETE FROM search WHERE rowid = ?",
+                zip([*seqs.values(), *(old_seq for _, old_seq, _ in moves)]),
             )
             connection.executemany(
-                "UPDATE messages SET seq = -seq WHERE seq = ?", [each[1:2] for each in moves]
+                "UPDATE messages SET seq = -seq WHERE seq = ?", [(old_seq,) for _, old_seq, _ in moves]
             )
-            for new, old, message in moves:
-                connection.execute("UPDATE messages SET seq = ? WHERE seq = ?", [new, -old])
-                search.index(connection, new, message)
+            for new_seq, old_seq, message in moves:
+                connection.execute("UPDATE messages SET seq = ? WHERE seq = ?", [new_seq, -old_seq])
+                search.index(connection, new_seq, message)
             connection.executemany(
                 "UPDATE messages SET parent_id = ? WHERE session_id = ? AND id = ?",
                 [(message.parent_id, session_id, message.id) for message in messages],
             )
 
     def save_spend(self, message: Message) -> None:
-        if message.platform and message.usage:  # a fork's copy has the same ID, so it counts once
-            usage = message.usage | ({} if message.status == "complete" else {"incomplete": True})
+        """Record the token usage and cost of a reply, if the message has any usage."""
+        # A copy of the message in a forked chat has the same ID, so the cost is counted only once.
+        if message.platform and message.usage:
+            usage = message.usage
+            if message.status != "complete":
+                usage = usage | {"incomplete": True}
             with self.transaction() as connection:
                 connection.execute(
                     """INSERT OR REPLACE INTO spend
@@ -208,24 +252,29 @@ class Store(Database):
                 )
 
     def save_records(self, session_id: str, records: Mapping[str, RestrictionRecord]) -> None:
-        """By message ID."""
+        """Update the restrictions that saved messages were sent under. `records` is keyed by message ID."""
         values = [(record_column(record), session_id, id_) for id_, record in records.items()]
         with self.transaction() as connection:
             connection.executemany("UPDATE messages SET record = ? WHERE session_id = ? AND id = ?", values)
 
     def save_changes(self, before: Session, after: Session) -> None:
-        """Only what differs is written, so that another window's changes survive."""
+        """Save the fields of a session that differ between `before` and `after`.
+
+        Other fields are not written, so that changes made by another window survive.
+        """
         if after.comparisons != before.comparisons:
             stored = self.rows("SELECT * FROM sessions WHERE id = ?", [after.id])
-            merged = {each.id: each for row in stored for each in read_session(row).comparisons}
-            unchanged = {each.id: each for each in before.comparisons}
-            merged |= {each.id: each for each in after.comparisons if each != unchanged.get(each.id)}
-            for dropped in unchanged.keys() - {each.id for each in after.comparisons}:
+            merged = {saved.id: saved for row in stored for saved in read_session(row).comparisons}
+            original = {comparison.id: comparison for comparison in before.comparisons}
+            for comparison in after.comparisons:
+                if comparison != original.get(comparison.id):
+                    merged[comparison.id] = comparison
+            for dropped in original.keys() - {comparison.id for comparison in after.comparisons}:
                 merged.pop(dropped, None)
             after = replace(after, comparisons=list(merged.values()))
-        old = session_row(before)
+        old_row = session_row(before)
         self._update(
-            after.id, {name: value for name, value in session_row(after).items() if value != old[name]}
+            after.id, {name: value for name, value in session_row(after).items() if value != old_row[name]}
         )
 
     def rename(self, session_id: str, title: str) -> None:
@@ -240,13 +289,15 @@ class Store(Database):
         self._update(session_id, {"draft": well_formed(text)})
 
     def delete(self, session_id: str) -> None:
-        """Until it is purged, it can be restored."""
+        """Mark a session as deleted. The session can be restored until it is purged."""
         self._update(session_id, {"deleted_at": time.time()})
 
     def restore(self, session_id: str) -> None:
+        """Undo the deletion of a session that has not been purged."""
         self._update(session_id, {"deleted_at": None})
 
     def _update(self, session_id: str, columns: Json) -> None:
+        """Set the given columns in a session's row."""
         if columns:
             assignments = ", ".join(f"{name} = ?" for name in columns)
             with self.transaction() as connection:
@@ -255,17 +306,19 @@ class Store(Database):
                 )
 
     def purge(self, session_ids: Iterable[str]) -> None:
-        """Remove sessions for good: from the tables, the search index, free pages and the log."""
+        """Delete sessions permanently, including their traces in the search index, free pages and log."""
         with self.transaction() as connection:
-            for key in ([session_id] for session_id in session_ids):
+            for session_id in session_ids:
+                parameters = [session_id]
                 connection.execute(
-                    "DELETE FROM search WHERE rowid IN (SELECT seq FROM messages WHERE session_id = ?)", key
+                    "DELETE FROM search WHERE rowid IN (SELECT seq FROM messages WHERE session_id = ?)",
+                    parameters,
                 )
-                connection.execute("DELETE FROM messages WHERE session_id = ?", key)
-                connection.execute("DELETE FROM blob_uses WHERE session_id = ?", key)
-                connection.execute("DELETE FROM sessions WHERE id = ?", key)
-                connection.execute("DELETE FROM draft_files WHERE draft = ?", key)
-                self.set_state(DRAFT_PREFIX + key[0], None)
+                connection.execute("DELETE FROM messages WHERE session_id = ?", parameters)
+                connection.execute("DELETE FROM blob_uses WHERE session_id = ?", parameters)
+                connection.execute("DELETE FROM sessions WHERE id = ?", parameters)
+                connection.execute("DELETE FROM draft_files WHERE draft = ?", parameters)
+                self.set_state(DRAFT_PREFIX + session_id, None)
             connection.execute("DELETE FROM blobs WHERE sha256 NOT IN (SELECT sha256 FROM blob_uses)")
             connection.execute(
                 """DELETE FROM shared_texts WHERE sha256 NOT IN (
@@ -277,22 +330,23 @@ class Store(Database):
         self.erase_what_is_deleted()
 
     def recent_prompts(self, limit: int = 200) -> list[str]:
-        """What the user typed, newest first."""
+        """Return the distinct prompts that the user typed most recently, newest first."""
         rows = self.rows(
             """SELECT messages.* FROM messages CROSS JOIN sessions ON sessions.id = session_id
             WHERE role = 'user' AND deleted_at IS NULL ORDER BY seq DESC LIMIT ?""",
             [limit],
         )
-        typed = (read_message(row) for row in rows)
-        texts = (message.text for message in typed if "summary_of" not in message.details)
+        prompts = (read_message(row) for row in rows)
+        texts = (message.text for message in prompts if "summary_of" not in message.details)
         return list(dict.fromkeys(filter(None, texts)))
 
     def state(self, key: str) -> Any:
-        """A small remembered value, such as the draft of a new chat; None if there is none."""
+        """Return the small value saved under `key`, such as the draft of a new chat, or None."""
         rows = self.rows("SELECT value FROM state WHERE key = ?", [key])
         return json.loads(rows[0][0]) if rows else None
 
     def set_state(self, key: str, value: Any) -> None:
+        """Save a small JSON value under `key`. A value of None deletes the key."""
         with self.transaction() as connection:
             connection.execute("DELETE FROM state WHERE key = ?", [key])
             if value is not None:
@@ -300,6 +354,7 @@ class Store(Database):
 
 
 def _insert(connection: sqlite3.Connection, table: str, row: Json, on_conflict: str) -> bool:
-    places = ", ".join(f":{name}" for name in row)
-    sql = f"INSERT INTO {table} ({', '.join(row)}) VALUES ({places}) {on_conflict}"
+    """Insert a row with the given ON CONFLICT clause, and return True if a row was written."""
+    placeholders = ", ".join(f":{name}" for name in row)
+    sql = f"INSERT INTO {table} ({', '.join(row)}) VALUES ({placeholders}) {on_conflict}"
     return connection.execute(sql, row).rowcount > 0

@@ -1,4 +1,4 @@
-"""What the saved replies cost."""
+"""Adds up the token usage and cost of saved replies."""
 
 from typing import Literal
 
@@ -6,7 +6,7 @@ from claude_tui.model.cost import Spend
 from claude_tui.store.database import Database
 
 Grouping = Literal["day", "model", "profile"]
-_KEYS: dict[Grouping, str] = {
+_GROUP_EXPRESSIONS: dict[Grouping, str] = {
     "day": "date(created_at, 'unixepoch', 'localtime')",
     "model": "coalesce(model, 'unknown')",
     "profile": "coalesce(profile, platform)",
@@ -14,9 +14,15 @@ _KEYS: dict[Grouping, str] = {
 
 
 def spend(database: Database, by: Grouping, since: float = 0) -> list[Spend]:
-    """A row says that it is incomplete, for after a purge. For those of earlier releases the message does."""
+    """Return the total usage and cost of replies since a Unix time, grouped by day, model or profile.
+
+    Incomplete replies are counted too. A cost row carries its own "incomplete" flag, so that the flag
+    survives when the message is purged. Rows from earlier releases have no flag, so the message's status is
+    used.
+    """
+    order = "name" if by == "day" else "cost DESC"
     rows = database.rows(
-        f"""SELECT {_KEYS[by]} AS name, count(*),
+        f"""SELECT {_GROUP_EXPRESSIONS[by]} AS name, count(*),
             CAST(total(json_extract(usage, '$.input_tokens'))
                 + total(json_extract(usage, '$.cache_read_input_tokens'))
                 + total(json_extract(usage, '$.cache_creation_input_tokens')) AS INTEGER),
@@ -25,7 +31,7 @@ def spend(database: Database, by: Grouping, since: float = 0) -> list[Spend]:
             count(*) FILTER (WHERE json_extract(usage, '$.incomplete')
                 OR message_id IN (SELECT id FROM messages WHERE status != 'complete'))
         FROM spend WHERE created_at >= ?
-        GROUP BY name ORDER BY {"name" if by == "day" else "cost DESC"}""",
+        GROUP BY name ORDER BY {order}""",
         [since],
     )
     return [Spend(*row) for row in rows]

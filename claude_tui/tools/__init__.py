@@ -1,1 +1,1 @@
-"""The tools that a model can call, on the platform or on this machine."""
+"""The tools that a model can call, which run either on the platform's servers or on this machine."""

@@ -1,4 +1,7 @@
-"""The secrets within this program's reach. A tool may come across one that no request has used yet."""
+"""Registers the secrets that this program can reach, so that they are redacted from tool output.
+
+A tool may come across a secret that no request has used yet, and that would otherwise be unknown.
+"""
 
 from claude_tui.config.environment import variable
 from claude_tui.config.fields import McpServer, Profile
@@ -6,16 +9,19 @@ from claude_tui.config.settings import Settings
 from claude_tui.platforms import PLATFORMS
 from claude_tui.text import secret
 
-_OF_THE_CLOUDS = (
+_CLOUD_SECRET_VARIABLES = (
     *("ANTHROPIC_API_KEY", "ANTHROPIC_AUTH_TOKEN", "ANTHROPIC_IDENTITY_TOKEN"),
     *("AWS_SECRET_ACCESS_KEY", "AWS_SESSION_TOKEN", "AZURE_CLIENT_SECRET"),
 )
 
 
 def remember(settings: Settings) -> None:
-    """Those in variables. One from the keyring or a command is remembered as it is read."""
+    """Register the secrets in environment variables and MCP server settings, so that they are redacted.
+
+    A secret from the keyring or from a command is not handled here. It is registered when it is read.
+    """
     names = [
-        *_OF_THE_CLOUDS,
+        *_CLOUD_SECRET_VARIABLES,
         *(name for platform in PLATFORMS.values() for name in platform.key_variables),
         *(profile[Profile.key_env] for profile in settings.profiles.values()),
     ]

@@ -1,4 +1,4 @@
-"""What a tool that runs on this machine looks like."""
+"""The types that describe a tool that runs on this machine, and its output."""
 
 from collections.abc import Awaitable, Callable
 from typing import NamedTuple
@@ -8,36 +8,45 @@ from claude_tui.text import well_formed
 
 
 class ToolOutput(NamedTuple):
-    content: list[Block]  # the API's text and image blocks, as a tool_result holds them
+    """The result of one call to a local tool."""
+
+    content: list[Block]  # Text and image blocks, in the form that the API's `tool_result` takes.
     is_error: bool = False
-    notice: str = ""  # for the user, who may not look at the result
+    notice: str = ""  # A message to show the user, who may not look at the result itself.
 
 
 def text_block(text: str) -> Block:
+    """Return a text content block for the API, with any invalid Unicode replaced."""
     return {"type": "text", "text": well_formed(text)}
 
 
 def failed(reason: str) -> ToolOutput:
+    """Return a tool result that tells the model that the call failed, and why."""
     return ToolOutput([text_block(reason)], is_error=True)
 
 
 class ApprovalWarning(NamedTuple):
-    """Why one call is asked about, though its tool may be allowed."""
+    """The reason why one tool call needs the user's approval, even if the tool is already allowed."""
 
     reason: str
-    is_allowed_in_ask: bool = False
+    is_allowed_in_ask: bool = False  # Whether the non-interactive `ask` command may make the call anyway.
 
 
-async def _no_caution(arguments: Json) -> None:
+async def _no_warning(arguments: Json) -> None:
     return None
 
 
 class LocalTool(NamedTuple):
+    """A tool that the model can call and that this program runs."""
+
     name: str
     description: str
     input_schema: Json
-    run: Callable[[Json], Awaitable[ToolOutput]]  # a failure is an output with `is_error`, not an exception
-    caution: Callable[[Json], Awaitable[ApprovalWarning | None]] = _no_caution
+    # This function reports a failure as an output with `is_error` set, and not as an exception.
+    run: Callable[[Json], Awaitable[ToolOutput]]
+    # This function returns a warning if a call with these arguments needs its own approval.
+    caution: Callable[[Json], Awaitable[ApprovalWarning | None]] = _no_warning
 
     def definition(self) -> Json:
+        """Return the tool's entry for the `tools` list of an API request."""
         return {"name": self.name, "description": self.description, "input_schema": self.input_schema}

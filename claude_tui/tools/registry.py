@@ -1,4 +1,4 @@
-"""Every tool, by the name that `--tool` and the settings call it. A name means one tool."""
+"""Looks up tools by the names that `--tool` and the settings use. Each name refers to exactly one tool."""
 
 import asyncio
 from collections.abc import Callable, Iterable, Mapping
@@ -11,21 +11,23 @@ from claude_tui.tools.server_tools import SERVER_TOOLS, ServerTool, Skill
 from claude_tui.tools.tool_protocol import Tool, Toolbox, ToolContext, ToolSupport
 
 CUSTOM_SKILL = "skill:"
-_BUILT_IN = "builtin:"
+_BUILT_IN_PREFIX = "builtin:"
 _MAX_SKILLS = 20
 
 
 class FileTools:
+    """The built-in `files` tool, which lets a model read, list and search the chat's folder."""
+
     description = "reads under the chat's folder; asks first"
     runs_code = False
 
-    def lacks(self, offered: ToolSupport) -> str | None:
+    def lacks(self, support: ToolSupport) -> str | None:
         return None
 
-    async def open(self, use: ToolContext) -> Toolbox:
+    async def open(self, context: ToolContext) -> Toolbox:
         from claude_tui.tools.files import file_tools
 
-        return Toolbox(local=tuple(file_tools(use.folder, use.settings.files.allow_in_ask)))
+        return Toolbox(local=tuple(file_tools(context.folder, context.settings.files.allow_in_ask)))
 
 
 BUILT_IN: Mapping[str, Tool] = {
@@ -36,77 +38,106 @@ BUILT_IN: Mapping[str, Tool] = {
 
 
 class ToolRegistry:
+    """All tools that the user can turn on: built-in tools, skills and configured MCP servers."""
+
     def __init__(self, settings: Callable[[], Settings]) -> None:
         self._settings = settings
         self._built_in = dict(BUILT_IN)
         self._pool = ServerPool()
 
     def add(self, name: str, tool: Tool) -> None:
+        """Register another built-in tool, or raise `ValueError` if the name is taken."""
         if name in self._built_in:
             raise ValueError(f"There is a tool {name} already.")
         self._built_in[name] = tool
 
     def mcp_servers(self) -> dict[str, McpTool]:
+        """Return the MCP servers in the current settings, by name."""
         return {
             name: McpTool(name, entry, self._pool) for name, entry in self._settings().mcp_servers.items()
         }
 
     def listed(self) -> dict[str, Tool]:
-        """The user's server has the name that they gave it. A tool of ours then goes by `builtin:NAME`."""
+        """Return all tools by name.
+
+        If one of the user's MCP servers has the name of a built-in tool, the server keeps that name, and the
+        built-in tool is listed as `builtin:NAME`.
+        """
         servers = self.mcp_servers()
-        ours = {_BUILT_IN + name if name in servers else name: tool for name, tool in self._built_in.items()}
+        built_in = {}
+        for name, tool in self._built_in.items():
+            listed_name = _BUILT_IN_PREFIX + name if name in servers else name
+            built_in[listed_name] = tool
         skills = {CUSTOM_SKILL + name: Skill(id_, "custom") for name, id_ in self._settings().skills.items()}
-        return {**ours, **skills, **servers}
+        return {**built_in, **skills, **servers}
 
     def find(self, name: str) -> Tool | None:
+        """Return the tool with this name, or None if there is none.
+
+        A name of the form `skill:ID` works even if that skill is not in the settings.
+        """
         if tool := self.listed().get(name):
             return tool
         if name.startswith(CUSTOM_SKILL):
             return Skill(name.removeprefix(CUSTOM_SKILL), "custom")
-        return self._built_in.get(name.removeprefix(_BUILT_IN))
+        return self._built_in.get(name.removeprefix(_BUILT_IN_PREFIX))
 
     def require(self, name: str) -> Tool:
+        """Return the tool with this name, or raise `UsageError` if there is none."""
         if tool := self.find(name):
             return tool
         raise UsageError(f"There is no tool {name}.", f"Tools: {', '.join(self.listed())}.")
 
-    def lacks(self, name: str, offered: ToolSupport) -> str | None:
+    def lacks(self, name: str, support: ToolSupport) -> str | None:
+        """Return why the named tool cannot be used with this model and platform, or None if it can."""
         if tool := self.find(name):
-            return tool.lacks(offered)
+            return tool.lacks(support)
         return f"there is no tool {name} (there are {', '.join(self.listed())})"
 
-    def runs_here(self, name: str, offered: ToolSupport) -> bool:
+    def runs_here(self, name: str, support: ToolSupport) -> bool:
+        """Return True if this program runs the named tool, and False if the platform does."""
         tool = self.require(name)
         if isinstance(tool, McpTool):
-            return not tool.is_called_by_the_platform(offered)
+            return not tool.is_called_by_the_platform(support)
         return not isinstance(tool, ServerTool | Skill)
 
-    async def open(self, names: Iterable[str], offered: ToolSupport, folder: Path) -> Toolbox:
-        """In a fixed order, since the order of tools is part of the cached prefix."""
-        use, failures = ToolContext(offered, folder, self._settings().tools), {}
+    async def open(self, names: Iterable[str], support: ToolSupport, folder: Path) -> Toolbox:
+        """Prepare the named tools for one turn, and combine what they add to its requests.
 
-        async def opened(name: str) -> Toolbox:
+        The tools are always put in the same order, because their order affects the prompt cache. A tool that
+        fails to open is recorded in the result's `failures`.
+        """
+        context = ToolContext(support, folder, self._settings().tools)
+        failures = {}
+
+        async def open_tool(name: str) -> Toolbox:
             try:
-                return await self.require(name).open(use)
+                return await self.require(name).open(context)
             except AppError as error:
                 failures[name] = error
                 return Toolbox()
 
-        ordered = sorted(set(names))
-        parts = dict(zip(ordered, await asyncio.gather(*map(opened, ordered)), strict=True))
-        skills = {skill["skill_id"]: skill for part in parts.values() for skill in part.skills}
+        sorted_names = sorted(set(names))
+        toolboxes = dict(zip(sorted_names, await asyncio.gather(*map(open_tool, sorted_names)), strict=True))
+        skills = {skill["skill_id"]: skill for toolbox in toolboxes.values() for skill in toolbox.skills}
         if len(skills) > _MAX_SKILLS:
             raise UsageError(f"A chat can use {_MAX_SKILLS} skills at most.")
-        wanted = {each["name"]: each for part in parts.values() for each in part.server_tools}
-        first = {tool.name: wanted[tool.name] for tool in SERVER_TOOLS if tool.name in wanted}
+        server_tools = {
+            definition["name"]: definition
+            for toolbox in toolboxes.values()
+            for definition in toolbox.server_tools
+        }
+        in_standard_order = {
+            tool.name: server_tools[tool.name] for tool in SERVER_TOOLS if tool.name in server_tools
+        }
         return Toolbox(
-            tuple((first | wanted).values()),
+            tuple((in_standard_order | server_tools).values()),
             tuple(skills.values()),
-            tuple(server for part in parts.values() for server in part.remote_servers),
-            tuple({tool.name: tool for part in parts.values() for tool in part.local}.values()),
-            tuple(dict.fromkeys(beta for part in parts.values() for beta in part.betas)),
-            tuple(notice for part in parts.values() for notice in part.notices),
-            {tool.name: name for name, part in parts.items() for tool in part.local},
+            tuple(server for toolbox in toolboxes.values() for server in toolbox.remote_servers),
+            tuple({tool.name: tool for toolbox in toolboxes.values() for tool in toolbox.local}.values()),
+            tuple(dict.fromkeys(beta for toolbox in toolboxes.values() for beta in toolbox.betas)),
+            tuple(notice for toolbox in toolboxes.values() for notice in toolbox.notices),
+            {tool.name: name for name, toolbox in toolboxes.items() for tool in toolbox.local},
             failures,
         )
 

@@ -1,4 +1,4 @@
-"""The tools that the platform runs itself."""
+"""The tools that run on the platform's servers: web search, web fetch, code execution and skills."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -12,6 +12,8 @@ from claude_tui.tools.tool_protocol import Toolbox, ToolContext, ToolSupport
 
 
 class ServerTool(NamedTuple):
+    """A tool that the platform runs on its own servers, such as web search."""
+
     name: str
     version: str
     description: str
@@ -19,17 +21,22 @@ class ServerTool(NamedTuple):
     runs_code: bool = False
     limits: Callable[[ToolSettings], SettingsGroup] = lambda settings: SettingsGroup()
 
-    def lacks(self, offered: ToolSupport) -> str | None:
-        if not self.is_offered(offered.features):
-            return f"{offered.platform_title} has no {self.name.replace('_', ' ')}"
-        if self.runs_code and offered.model.older_than(4, 5):
-            return f"{offered.model.title} cannot run code"
+    def lacks(self, support: ToolSupport) -> str | None:
+        """Return why this tool cannot be used with the given model and platform, or None if it can."""
+        if not self.is_offered(support.features):
+            return f"{support.platform_title} has no {self.name.replace('_', ' ')}"
+        if self.runs_code and support.model.older_than(4, 5):
+            return f"{support.model.title} cannot run code"
         return None
 
-    async def open(self, use: ToolContext) -> Toolbox:
-        limits = {key: value for key, value in self.limits(use.settings).layer.to_json().items() if value}
+    async def open(self, context: ToolContext) -> Toolbox:
+        """Return the tool's definition for a request, including the limits from the user's settings."""
+        limits = {key: value for key, value in self.limits(context.settings).layer.to_json().items() if value}
         domains = [*limits.get("allowed_domains", ()), *limits.get("blocked_domains", ())]
-        if self.name == "web_fetch" and (with_path := [each for each in domains if "/" in each.rstrip("/")]):
+        with_path = []
+        if self.name == "web_fetch":
+            with_path = [domain for domain in domains if "/" in domain.rstrip("/")]
+        if with_path:
             raise UsageError(
                 f"In [tools.web_fetch], {with_path[0]} has a path, and such an entry never matches.",
                 f"Write the domain alone: {with_path[0].partition('/')[0]}",
@@ -37,27 +44,28 @@ class ServerTool(NamedTuple):
         return Toolbox(server_tools=({"type": f"{self.name}_{self.version}", "name": self.name, **limits},))
 
 
-# The first versions: every platform and model takes them, so a switch keeps the prompt cache and the
-# thinking, and no code runs unless code execution is on.
+# These are the first versions of each tool, which every platform and model accepts. Changing the model or
+# platform therefore keeps the prompt cache and the thinking valid. With these versions, no code runs unless
+# code execution is on.
 WEB_SEARCH = ServerTool(
     "web_search",
     "20250305",
     "searches the web, at $0.01 a search",
-    lambda has: has.web_search,
+    lambda features: features.web_search,
     limits=lambda settings: settings.web_search,
 )
 WEB_FETCH = ServerTool(
     "web_fetch",
     "20250910",
     "reads pages that the chat names",
-    lambda has: has.web_fetch,
+    lambda features: features.web_fetch,
     limits=lambda settings: settings.web_fetch,
 )
 CODE_EXECUTION = ServerTool(
     "code_execution",
     "20250825",
     "runs code in the platform's sandbox",
-    lambda has: has.code_execution,
+    lambda features: features.code_execution,
     runs_code=True,
 )
 SERVER_TOOLS = (WEB_SEARCH, WEB_FETCH, CODE_EXECUTION)
@@ -65,14 +73,16 @@ SERVER_TOOLS = (WEB_SEARCH, WEB_FETCH, CODE_EXECUTION)
 
 @dataclass(frozen=True)
 class Skill:
+    """A package of instructions and scripts that the model uses in the platform's code sandbox."""
+
     id: str
     maker: Literal["anthropic", "custom"]
     description = "a skill; uses code execution"
     runs_code = True
 
-    def lacks(self, offered: ToolSupport) -> str | None:
-        return CODE_EXECUTION.lacks(offered)
+    def lacks(self, support: ToolSupport) -> str | None:
+        return CODE_EXECUTION.lacks(support)
 
-    async def open(self, use: ToolContext) -> Toolbox:
-        sandbox = await CODE_EXECUTION.open(use)
+    async def open(self, context: ToolContext) -> Toolbox:
+        sandbox = await CODE_EXECUTION.open(context)
         return Toolbox(sandbox.server_tools, skills=({"type": self.maker, "skill_id": self.id},))

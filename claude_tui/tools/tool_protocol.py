@@ -1,4 +1,4 @@
-"""What a tool is: something that the user switches on by name, and that adds to a request."""
+"""The interface of a tool: something that the user turns on by name, and that adds to each request."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -14,7 +14,7 @@ from claude_tui.tools.local_tool import LocalTool
 
 
 class ToolSupport(NamedTuple):
-    """Where a tool is wanted."""
+    """The model and platform features that decide which tools can be used."""
 
     model: Model
     features: Features
@@ -22,29 +22,34 @@ class ToolSupport(NamedTuple):
 
 
 class ToolContext(NamedTuple):
-    """What a tool is opened for."""
+    """The information that a tool needs in order to prepare itself for a chat."""
 
     offered: ToolSupport
-    folder: Path  # the chat's
+    folder: Path  # The chat's working folder.
     settings: ToolSettings
 
 
 @dataclass(frozen=True)
 class Toolbox:
-    """What the tools of one turn add to its requests."""
+    """Everything that the enabled tools add to the requests of one turn."""
 
     server_tools: tuple[Json, ...] = ()
     skills: tuple[Json, ...] = ()
-    remote_servers: tuple[Json, ...] = field(default=(), repr=False)  # may hold tokens: never stored
+    remote_servers: tuple[Json, ...] = field(default=(), repr=False)  # May hold tokens, so never saved.
     local: tuple[LocalTool, ...] = ()
     betas: tuple[str, ...] = ()
-    notices: tuple[str, ...] = ()  # for the user
-    switches: Mapping[str, str] = field(default_factory=dict)  # each local tool's name in `--tool`
-    failures: Mapping[str, AppError] = field(default_factory=dict)  # of the tools that could not be opened
+    notices: tuple[str, ...] = ()  # Messages to show the user.
+    # Maps each local tool's name to the `--tool` name that turns it on, such as `read_file` to `files`.
+    switches: Mapping[str, str] = field(default_factory=dict)
+    # The error of each tool that could not be opened, by the tool's name.
+    failures: Mapping[str, AppError] = field(default_factory=dict)
 
     @property
     def definitions(self) -> list[Json]:
-        remote = ({"type": "mcp_toolset", "mcp_server_name": each["name"]} for each in self.remote_servers)
+        """The `tools` list for an API request: server tools, then remote MCP servers, then local tools."""
+        remote = (
+            {"type": "mcp_toolset", "mcp_server_name": server["name"]} for server in self.remote_servers
+        )
         return [*self.server_tools, *remote, *(tool.definition() for tool in self.local)]
 
     def local_tool(self, name: str) -> LocalTool | None:
@@ -52,15 +57,18 @@ class Toolbox:
 
 
 class Tool(Protocol):
+    """A tool, or group of tools, that the user can turn on by name."""
+
     @property
     def description(self) -> str:
-        """A few words for the settings."""
+        """A few words that describe the tool in the settings form."""
 
     @property
     def runs_code(self) -> bool:
-        """Whether it brings the platform's sandbox, and with it the Files API."""
+        """True if the tool uses the platform's code sandbox, and therefore also the Files API."""
 
-    def lacks(self, offered: ToolSupport) -> str | None:
-        """Why it cannot be used there; None if it can."""
+    def lacks(self, support: ToolSupport) -> str | None:
+        """Return why the tool cannot be used with the given model and platform, or None if it can."""
 
-    async def open(self, use: ToolContext) -> Toolbox: ...
+    async def open(self, context: ToolContext) -> Toolbox:
+        """Prepare the tool for one turn, and return what it adds to that turn's requests."""

@@ -1,4 +1,4 @@
-"""The `files` tool: read, list and search under the chat's folder, and nowhere else."""
+"""The `files` tool, which lets a model read, list and search files, but only inside the chat's folder."""
 
 import asyncio
 from collections.abc import Callable, Sequence
@@ -12,18 +12,24 @@ from claude_tui.threads import in_thread
 from claude_tui.tools.files import list_and_search, permissions, read_file
 from claude_tui.tools.local_tool import ApprovalWarning, LocalTool, ToolOutput, failed
 
-_STALL_SECONDS = 30.0  # a network drive that does not answer
-_TYPES = {"string": str, "integer": int, "boolean": bool}
+_TIMEOUT_SECONDS = 30.0  # A network drive may never answer.
+_PYTHON_TYPES = {"string": str, "integer": int, "boolean": bool}
 
 
 def file_tools(root: Path, allowed_in_ask: Sequence[str] = ()) -> list[LocalTool]:
-    """A change to these words would cost every saved chat that uses them its thinking and its cache."""
+    """Return the `read_file`, `list_files` and `search_files` tools for the folder `root`.
+
+    `allowed_in_ask` holds patterns of sensitive paths that the non-interactive `ask` command may still read.
+
+    Avoid changing the tools' names, descriptions or schemas. Any change invalidates the saved thinking and
+    the prompt cache of every chat that uses these tools.
+    """
     path = {"type": "string", "description": "Relative to the working directory."}
     glob = {"type": "string", "description": "Only files whose name or path matches, such as *.py."}
     number = {"type": "integer", "minimum": 1}
     skipped = f"hidden folders, links to folders, {', '.join(list_and_search.GENERATED)}"
     return [
-        _tool(
+        _make_tool(
             root,
             allowed_in_ask,
             "read_file",
@@ -36,7 +42,7 @@ def file_tools(root: Path, allowed_in_ask: Sequence[str] = ()) -> list[LocalTool
             limit={**number, "description": f"How many lines to read, at most {read_file.READ_LINES}."},
             column={**number, "description": "Where to start in the first line, to continue a cut one."},
         ),
-        _tool(
+        _make_tool(
             root,
             allowed_in_ask,
             "list_files",
@@ -47,7 +53,7 @@ def file_tools(root: Path, allowed_in_ask: Sequence[str] = ()) -> list[LocalTool
             recursive={"type": "boolean", "description": f"List subfolders too, but not {skipped}."},
             glob=glob,
         ),
-        _tool(
+        _make_tool(
             root,
             allowed_in_ask,
             "search_files",
@@ -63,56 +69,65 @@ def file_tools(root: Path, allowed_in_ask: Sequence[str] = ()) -> list[LocalTool
     ]
 
 
-def _tool(
+def _make_tool(
     root: Path,
     allowed_in_ask: Sequence[str],
     name: str,
     description: str,
-    work: Callable[..., Block],
+    handler: Callable[..., Block],
     required: list[str],
     **properties: Json,
 ) -> LocalTool:
+    """Build a file tool that validates its arguments and runs `handler` on a thread, with a time limit.
+
+    `properties` holds the JSON schema of each argument. Errors are returned to the model as failed results.
+    """
+
     async def run(arguments: Json) -> ToolOutput:
         try:
-            checked = _checked(arguments, properties, required)
-            async with asyncio.timeout(_STALL_SECONDS):
-                return ToolOutput([await in_thread(lambda: work(permissions.real(root), **checked))])
-        except AppError as problem:
-            failure = str(problem)
+            valid_arguments = _validate_arguments(arguments, properties, required)
+            async with asyncio.timeout(_TIMEOUT_SECONDS):
+                return ToolOutput(
+                    [await in_thread(lambda: handler(permissions.real(root), **valid_arguments))]
+                )
+        except AppError as error:
+            failure = str(error)
         except TimeoutError:
-            failure = f"The file system did not answer within {_STALL_SECONDS:g} s."
+            failure = f"The file system did not answer within {_TIMEOUT_SECONDS:g} s."
         except OSError as error:
             failure = f"Could not read that path: {error.strerror or error}."
         return failed(failure)
 
-    async def caution(arguments: Json) -> ApprovalWarning | None:
+    async def get_warning(arguments: Json) -> ApprovalWarning | None:
+        """Return a warning if the call's path is sensitive or cannot be checked, and otherwise None."""
         path = str(arguments.get("path") or ".")
         try:
-            async with asyncio.timeout(_STALL_SECONDS):
+            async with asyncio.timeout(_TIMEOUT_SECONDS):
                 return await in_thread(
                     lambda: permissions.caution(permissions.real(root), path, allowed_in_ask)
                 )
-        except AppError:  # the call is refused for the same reason
+        except AppError:  # No warning is needed, because the call itself will fail with the same error.
             return None
         except OSError:
             return ApprovalWarning(f"{one_line(path)} could not be checked.")
 
     schema = {"type": "object", "properties": properties, "required": required, "additionalProperties": False}
-    return LocalTool(name, description, schema, run, caution)
+    return LocalTool(name, description, schema, run, get_warning)
 
 
-def _checked(arguments: Any, properties: dict[str, Json], required: list[str]) -> Json:
+def _validate_arguments(arguments: Any, properties: dict[str, Json], required: list[str]) -> Json:
+    """Return a tool call's arguments without the empty ones, or raise `AppError` if any is invalid."""
     if not isinstance(arguments, dict):
         raise AppError("The arguments must be an object.")
-    given = {key: value for key, value in arguments.items() if value not in (None, "")}
-    for key, value in given.items():
+    present = {key: value for key, value in arguments.items() if value not in (None, "")}
+    for key, value in present.items():
         if key not in properties:
             raise AppError(f"There is no argument `{one_line(key)}`. Use: {', '.join(properties)}.")
-        if type(value) is not _TYPES[properties[key]["type"]]:
+        if type(value) is not _PYTHON_TYPES[properties[key]["type"]]:
             raise AppError(f"`{key}` must be of type {properties[key]['type']}.")
         if type(value) is int and value < 1:
             raise AppError(f"`{key}` must be 1 or more.")
     for key in required:
-        if key not in given:
+        if key not in present:
             raise AppError(f"`{key}` is required.")
-    return given
+    return present

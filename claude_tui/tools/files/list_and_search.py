@@ -1,4 +1,7 @@
-"""Lists and searches, without what the project ignores. They block."""
+"""Lists and searches files for the `files` tool, omitting those that the project ignores.
+
+The functions here read the file system, so call them off the event loop.
+"""
 
 import time
 from collections.abc import Iterator
@@ -24,116 +27,151 @@ GENERATED = ("node_modules", "__pycache__", "venv")
 _EXCERPT_CHARS = 240
 
 
-class _Walk:
-    """The paths under a folder, shallowest first and by name, for as long as time allows."""
+class _FolderWalk:
+    """Iterates over the paths under a folder until a time limit, and counts the paths that it omits.
+
+    Shallower paths come first, and paths in the same folder are sorted by name.
+    """
 
     def __init__(self, root: Path, start: Path, *, recursive: bool) -> None:
         self._root, self._start = root, start
         self._recursive = recursive
-        self._late = False
-        self.skipped = self.closed = 0
+        self._timed_out = False
+        self.skipped_count = 0  # The number of paths that were unreadable or too large.
+        self.excluded_count = 0  # The number of paths that were ignored by the project or looked secret.
 
     def __iter__(self) -> Iterator[Path]:
         deadline = time.monotonic() + WALK_SECONDS
-        for entry in walk(self._start, self._enters, rules_in(self._root, self._start)):
+        for entry in walk(self._start, self._should_enter, rules_in(self._root, self._start)):
             if time.monotonic() >= deadline:
-                self._late = True
+                self._timed_out = True
                 return
             if entry.is_ignored:
-                self.closed += 1
+                self.excluded_count += 1
             elif entry.kind == "unreadable":
-                self.skipped += 1
+                self.skipped_count += 1
             else:
                 yield self._start / entry.path
 
-    def _enters(self, folder: Entry) -> bool:
+    def _should_enter(self, folder: Entry) -> bool:
+        """Return True if the walk should descend into this subfolder."""
         return self._recursive and not folder.name.startswith(".") and folder.name not in GENERATED
 
     def notes(self) -> Iterator[str]:
-        if self.closed:
-            yield f"[Left out {plural(self.closed, 'path')}: ignored by the project, or secret.]"
-        if self.skipped:
-            yield f"[Skipped {plural(self.skipped, 'path')}: unreadable, or over {size_text(FILE_BYTES)}.]"
-        if self._late:
+        """Yield notes that tell the model how many paths were omitted, and whether time ran out."""
+        if self.excluded_count:
+            yield f"[Left out {plural(self.excluded_count, 'path')}: ignored by the project, or secret.]"
+        if self.skipped_count:
+            skipped = plural(self.skipped_count, "path")
+            yield f"[Skipped {skipped}: unreadable, or over {size_text(FILE_BYTES)}.]"
+        if self._timed_out:
             yield f"[Cut after {WALK_SECONDS:g} s, so there may be more. Narrow the path.]"
 
 
-def _matches(path: Path, root: Path, start: Path, glob: str) -> bool:
+def _matches_glob(path: Path, root: Path, start: Path, glob: str) -> bool:
+    """Return True if `glob` matches the file's name, or its path relative to `root` or to `start`."""
     spellings = (path.name, path.relative_to(root).as_posix(), path.relative_to(start).as_posix())
-    # `*` crosses folders here, and `**/` may stand for no folder at all.
+    # Here `*` also matches across folders, and `**/` may match no folder at all.
     return any(
-        fnmatchcase(each, pattern) for each in spellings for pattern in (glob, glob.replace("**/", ""))
+        fnmatchcase(spelling, pattern)
+        for spelling in spellings
+        for pattern in (glob, glob.replace("**/", ""))
     )
 
 
-def _bounded(lines: Iterator[str], limit: int, nothing: str) -> list[str]:
-    kept: list[str] = []
-    room = OUTPUT_CHARS
+def _limit_output(lines: Iterator[str], limit: int, empty_message: str) -> list[str]:
+    """Collect at most `limit` lines within the output size limit, adding a note if any were cut off.
+
+    If there are no lines at all, return `empty_message` as the only line.
+    """
+    collected: list[str] = []
+    chars_left = OUTPUT_CHARS
     for line in lines:
-        room -= len(line) + 1
-        if len(kept) == limit or room < 0:
-            return [*kept, f"[Cut after {plural(len(kept), 'result')}. Narrow the path or the glob.]"]
-        kept.append(line)
-    return kept or [nothing]
+        chars_left -= len(line) + 1
+        if len(collected) == limit or chars_left < 0:
+            return [
+                *collected,
+                f"[Cut after {plural(len(collected), 'result')}. Narrow the path or the glob.]",
+            ]
+        collected.append(line)
+    return collected or [empty_message]
 
 
 def list_files(root: Path, path: str = ".", recursive: bool = False, glob: str = "*") -> Block:
+    """Return a text block that lists the files and folders at `path`, with the size of each file."""
     start = inside(root, path)
-    paths = _Walk(root, start, recursive=recursive or "/" in glob)
-    entries = (_entry(root, each) for each in paths if _matches(each, root, start, glob))
-    return text_block("\n".join([*_bounded(entries, LIST_ENTRIES, "[No files.]"), *paths.notes()]))
+    paths = _FolderWalk(root, start, recursive=recursive or "/" in glob)
+    entries = (_format_entry(root, child) for child in paths if _matches_glob(child, root, start, glob))
+    return text_block("\n".join([*_limit_output(entries, LIST_ENTRIES, "[No files.]"), *paths.notes()]))
 
 
-def _entry(root: Path, path: Path) -> str:
+def _format_entry(root: Path, path: Path) -> str:
+    """Return one line of a file listing: the relative path, followed by "/" or by the file's size."""
     name = path.relative_to(root).as_posix()
     try:
         target = inside(root, path)
-        return f"{name}/" if target.is_dir() else f"{name}\t{size_text(target.stat().st_size)}"
+        if target.is_dir():
+            return f"{name}/"
+        return f"{name}\t{size_text(target.stat().st_size)}"
     except (AppError, OSError):
         return f"{name}\t(out of reach)"
 
 
 def search(root: Path, query: str, path: str = ".", glob: str = "*", case_sensitive: bool = False) -> Block:
+    """Return a text block with the lines that contain `query`, in the file or folder at `path`.
+
+    When a folder is searched, hidden, ignored and secret files are skipped.
+    """
     if "\n" in query:
         raise AppError("`query` must be within one line.")
     start = inside(root, path)
-    paths = _Walk(root, start, recursive=True)
+    paths = _FolderWalk(root, start, recursive=True)
 
-    def hits_in(file: Path) -> Iterator[str]:
+    def search_file(file: Path) -> Iterator[str]:
         name = file.relative_to(root).as_posix()
         decoded = text_of(contents(inside(root, file), name), name)
         if file != start and holds_a_private_key(decoded.text):
-            paths.closed += 1
+            paths.excluded_count += 1
             return
-        for index, (number, excerpt) in enumerate(_hits(decoded.text, query, case_sensitive)):
+        for index, (number, excerpt) in enumerate(_matching_lines(decoded.text, query, case_sensitive)):
             if decoded.note and index == 0:
                 yield f"[{name}: {decoded.note}.]"
             yield f"{name}:{number}: {excerpt}"
 
-    def hits_under() -> Iterator[str]:
+    def search_folder() -> Iterator[str]:
         for file in paths:
             try:
-                if file.name.startswith(".") or not _matches(file, root, start, glob) or not file.is_file():
+                if (
+                    file.name.startswith(".")
+                    or not _matches_glob(file, root, start, glob)
+                    or not file.is_file()
+                ):
                     continue
                 if looks_secret(file, root) or (file.is_symlink() and why_closed(root, file)):
-                    paths.closed += 1
+                    paths.excluded_count += 1
                 else:
-                    yield from hits_in(file)
+                    yield from search_file(file)
             except NotTextError:
                 continue
             except (AppError, OSError):
-                paths.skipped += 1
+                paths.skipped_count += 1
 
-    hits = hits_under() if start.is_dir() else hits_in(start)
-    return text_block("\n".join([*_bounded(hits, SEARCH_MATCHES, "[No matches.]"), *paths.notes()]))
+    hits = search_folder() if start.is_dir() else search_file(start)
+    return text_block("\n".join([*_limit_output(hits, SEARCH_MATCHES, "[No matches.]"), *paths.notes()]))
 
 
-def _hits(text: str, query: str, case_sensitive: bool) -> Iterator[tuple[int, str]]:
-    folded, query = (text, query) if case_sensitive else (text.casefold(), query.casefold())
+def _matching_lines(text: str, query: str, case_sensitive: bool) -> Iterator[tuple[int, str]]:
+    """Yield the line number and an excerpt of each line in `text` that contains `query`."""
+    folded = text
+    if not case_sensitive:
+        folded = text.casefold()
+        query = query.casefold()
     if query not in folded:
         return
     for number, (line, searched) in enumerate(zip(text.split("\n"), folded.split("\n"), strict=True), 1):
-        if (at := searched.find(query)) >= 0:
-            start = max(0, min(at - _EXCERPT_CHARS // 3, len(line) - _EXCERPT_CHARS))
+        if (position := searched.find(query)) >= 0:
+            start = max(0, min(position - _EXCERPT_CHARS // 3, len(line) - _EXCERPT_CHARS))
             end = start + _EXCERPT_CHARS
-            yield number, ("…" if start else "") + line[start:end] + ("…" if end < len(line) else "")
+            prefix = "…" if start else ""
+            suffix = "…" if end < len(line) else ""
+            yield number, prefix + line[start:end] + suffix

@@ -1,4 +1,7 @@
-"""Which paths the tool may touch, and which it must ask about each time. Everything here blocks."""
+"""Decides which paths the `files` tool may access, and which need the user's approval every time.
+
+The functions here read the file system, so call them off the event loop.
+"""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -10,24 +13,28 @@ from claude_tui.project.secret_detection import is_a_file_with_a_key, looks_secr
 from claude_tui.text import one_line
 from claude_tui.tools.local_tool import ApprovalWarning
 
-FILE_BYTES = 20_000_000
-OUTPUT_CHARS = 50_000
+FILE_BYTES = 20_000_000  # The largest file that the tool reads.
+OUTPUT_CHARS = 50_000  # The most text that one call returns.
 
 
 def real(root: Path) -> Path:
+    """Return the chat's folder with symbolic links resolved, or raise `AppError` if it no longer exists."""
     if not root.is_dir():
         raise AppError(f"The chat's folder, {root}, is gone. The user can choose another with /folder.")
     return root.resolve()
 
 
 def inside(root: Path, path: str | Path) -> Path:
-    """Where `path` really leads. The refusal is the same whether or not something is there."""
+    """Resolve `path` against `root`, following links, and raise `AppError` if it leads outside `root`.
+
+    The error is the same whether or not the path exists, so it reveals nothing about files elsewhere.
+    """
     target = root / path
     try:
         # On Windows, merely resolving a network path signs in to its host.
         if target.drive.casefold() == root.drive.casefold():
             target = target.resolve()
-            # Resolving stops at a loop of links and leaves what follows it unchecked.
+            # Resolving stops at a loop of links and leaves the rest of the path unchecked, so resolve twice.
             if target.is_relative_to(root) and target.resolve() == target:
                 return target
     except (OSError, RuntimeError, ValueError) as error:
@@ -36,6 +43,10 @@ def inside(root: Path, path: str | Path) -> Path:
 
 
 def contents(target: Path, name: str) -> bytes:
+    """Return the bytes of a regular file, or raise `AppError` if the file is too large.
+
+    `name` is what error messages call the file.
+    """
     with open_regular(target, name) as (file, size):
         if size > FILE_BYTES:
             raise AppError(f"{name} is {size_text(size)}; the limit is {size_text(FILE_BYTES)}.")
@@ -43,8 +54,15 @@ def contents(target: Path, name: str) -> bytes:
 
 
 def caution(root: Path, path: str, allowed_in_ask: Sequence[str]) -> ApprovalWarning | None:
+    """Return a warning if `path` is ignored by the project or may hold secrets, and otherwise None.
+
+    `allowed_in_ask` holds gitignore-style patterns of such paths that the non-interactive `ask` command may
+    still read.
+    """
     target = inside(root, path)
-    reason = why_closed(root, root / path) or (is_a_file_with_a_key(target) and "holds a private key")
+    reason = why_closed(root, root / path)
+    if not reason and is_a_file_with_a_key(target):
+        reason = "holds a private key"
     if not reason:
         return None
     is_allowed = IgnoreFile("\n".join(allowed_in_ask)).cover(
@@ -54,9 +72,16 @@ def caution(root: Path, path: str, allowed_in_ask: Sequence[str]) -> ApprovalWar
 
 
 def why_closed(root: Path, path: Path) -> str | None:
-    """By the name that it is given, and by where that leads."""
+    """Return why a path is sensitive (it looks secret or the project ignores it), or None if it is not.
+
+    Both the path as given and the path that it resolves to are checked.
+    """
     target = inside(root, path)
-    names = [target, path] if path.is_relative_to(root) and ".." not in path.parts else [target]
-    if any(looks_secret(each, root, is_folder=target.is_dir()) for each in names):
+    candidates = [target]
+    if path.is_relative_to(root) and ".." not in path.parts:
+        candidates.append(path)
+    if any(looks_secret(candidate, root, is_folder=target.is_dir()) for candidate in candidates):
         return "looks like it holds secrets"
-    return "is ignored by the project" if any(is_ignored(root, each) for each in names) else None
+    if any(is_ignored(root, candidate) for candidate in candidates):
+        return "is ignored by the project"
+    return None

@@ -1,4 +1,4 @@
-"""One file, in pages. It blocks."""
+"""Reads one file for the `files` tool, a page at a time. Call these functions off the event loop."""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -16,7 +16,11 @@ READ_LINES = 2000
 
 
 def text_of(data: bytes, name: str) -> DecodedText:
-    """Our secrets go before it is cut or searched, which would give them away in pieces."""
+    """Decode a file's bytes as text, with known secrets redacted. A notebook is converted to its cells.
+
+    Secrets are redacted before the text is cut into pages or searched, because either could reveal a secret
+    piece by piece.
+    """
     decoded = decode_text(data, name)
     if is_notebook(name) and (notebook := read_notebook(decoded.text)):
         decoded = DecodedText(notebook.text, "a notebook, as its cells")
@@ -24,6 +28,11 @@ def text_of(data: bytes, name: str) -> DecodedText:
 
 
 def read(root: Path, path: str, offset: int = 1, limit: int = READ_LINES, column: int = 1) -> Block:
+    """Return the file at `path` as an image block, or as a text block with one page of numbered lines.
+
+    The page starts at line `offset` and character `column`, both counted from 1, and has at most `limit`
+    lines.
+    """
     name = one_line(path)
     data = contents(inside(root, path), name)
     if image_format(data):
@@ -37,19 +46,22 @@ def read(root: Path, path: str, offset: int = 1, limit: int = READ_LINES, column
     if offset > len(lines):
         raise AppError(f"{name} has only {plural(len(lines), 'line')}.")
     notes = [f"[{name}: {decoded.note}.]"] if decoded.note else []
-    return text_block("\n".join([*notes, *_page(lines, offset, min(limit, READ_LINES), column)]))
+    return text_block("\n".join([*notes, *_format_page(lines, offset, min(limit, READ_LINES), column)]))
 
 
-def _page(lines: list[str], offset: int, limit: int, column: int) -> Iterator[str]:
-    room = OUTPUT_CHARS
+def _format_page(lines: list[str], offset: int, limit: int, column: int) -> Iterator[str]:
+    """Yield one page of numbered lines, followed by a note on how to continue if more text remains."""
+    chars_left = OUTPUT_CHARS
     for number in range(offset, len(lines) + 1):
-        line = lines[number - 1][column - 1 if number == offset else 0 :]
-        if number == offset and len(line) > room:
-            yield f"{number}\t{line[:room]}"
-            yield f"[Cut inside line {number}. Continue with offset={number}, column={column + room}.]"
+        line = lines[number - 1]
+        if number == offset:
+            line = line[column - 1 :]
+        if number == offset and len(line) > chars_left:
+            yield f"{number}\t{line[:chars_left]}"
+            yield f"[Cut inside line {number}. Continue with offset={number}, column={column + chars_left}.]"
             return
-        if len(line) > room or number == offset + limit:
+        if len(line) > chars_left or number == offset + limit:
             yield f"[Cut after line {number - 1} of {len(lines)}. Continue with offset={number}.]"
             return
         yield f"{number}\t{line}"
-        room -= len(line) + len(str(number)) + 2
+        chars_left -= len(line) + len(str(number)) + 2

@@ -1,1 +1,1 @@
-"""MCP servers that run on this machine."""
+"""Support for Model Context Protocol (MCP) servers, which offer tools, prompts and resources."""

@@ -1,4 +1,7 @@
-"""Other clients' lists of MCP servers. Reading one runs nothing. Everything here blocks."""
+"""Reads the MCP servers that are configured in other clients, such as Claude Code and Claude Desktop.
+
+Reading a configuration never starts a server. The functions here read files, so call them off the event loop.
+"""
 
 import json
 import os
@@ -16,85 +19,97 @@ from claude_tui.json_values import Json, loaded_object, object_in
 from claude_tui.project.regular_files import open_regular, size_text
 from claude_tui.text import unicode_encoding, unix_newlines, well_formed_json
 
-_LARGEST_FILE = 100_000_000  # Claude Code keeps its history in the same file
-# A string or a comment that is not closed matches too. Otherwise the search would start again inside it.
+_MAX_FILE_BYTES = 100_000_000  # The limit is high because Claude Code keeps its history in the same file.
+# An unclosed string or comment matches too. Otherwise the search would start again inside it.
 _STRING = r'"(?:[^"\\\n]|\\.)*+"?'
 _COMMENT = re.compile(rf"({_STRING})|//[^\n]*|/\*.*?(?:\*/|\Z)|^[ \t]*```\w*", re.DOTALL | re.MULTILINE)
-_LAST_COMMA = re.compile(rf"({_STRING})|,(?=\s*(?:[]}}]|\Z))")
-_TABLES = ("mcpServers", "servers")
+_TRAILING_COMMA = re.compile(rf"({_STRING})|,(?=\s*(?:[]}}]|\Z))")
+_SERVER_TABLE_KEYS = ("mcpServers", "servers")
 
 
 class ListedServer(NamedTuple):
+    """An MCP server as another client's configuration describes it, before any validation."""
+
     name: str
     entry: Any
     origin: str
     is_disabled: bool = False
-    folder: Path | None = None  # if it belongs to one project
-    came_with_the_folder: bool = False  # so anyone may have written it
+    folder: Path | None = None  # The project folder, if the server belongs to one project.
+    came_with_the_folder: bool = False  # Whether it is from the project's .mcp.json, which anyone may write.
 
 
-def installed(folder: Path, faults: list[UsageError]) -> list[ListedServer]:
-    """Claude Code's for that folder, and Claude Desktop's. The first of a name wins, as in Claude Code."""
+def installed(folder: Path, errors: list[UsageError]) -> list[ListedServer]:
+    """Return the MCP servers that Claude Code has for `folder`, followed by those of Claude Desktop.
 
-    def read(path: Path) -> Json:
+    If several servers share a name, the first one wins, as in Claude Code. A file that cannot be read is
+    skipped, and its error is appended to `errors`.
+    """
+
+    def read_config(path: Path) -> Json:
         try:
             return parse(text_of(path), abbreviate_home(path)) if exists(path) else {}
-        except UsageError as fault:
-            faults.append(fault)
+        except UsageError as error:
+            errors.append(error)
             return {}
 
-    own = variable("CLAUDE_CONFIG_DIR")
-    state_path = expanded(Path(own or "~")) / ".claude.json"
-    state, managed_path = read(state_path), claude_code_settings.managed_folder() / "managed-mcp.json"
+    config_folder = variable("CLAUDE_CONFIG_DIR")
+    state_path = expanded(Path(config_folder or "~")) / ".claude.json"
+    state = read_config(state_path)
+    managed_path = claude_code_settings.managed_folder() / "managed-mcp.json"
     projects = object_in(state.get("projects"))
-    top = next((each for each in (folder, *folder.parents) if each.as_posix() in projects), folder)
-    project = object_in(projects.get(top.as_posix()))
-    settings = [expanded(Path(own or "~/.claude")) / "settings.json"]
-    settings += [folder / ".claude" / name for name in ("settings.json", "settings.local.json")]
-    disabled = {
-        name
-        for table in (project, *map(read, settings))
-        for key in ("disabledMcpServers", "disabledMcpjsonServers")
-        for name in _names(table.get(key))
-    }
-    if exists(managed_path):  # it excludes all others
-        found = list(_listed(read(managed_path), f"Claude Code, {managed_path}"))
+    project_root = next((path for path in (folder, *folder.parents) if path.as_posix() in projects), folder)
+    project = object_in(projects.get(project_root.as_posix()))
+    settings_paths = [expanded(Path(config_folder or "~/.claude")) / "settings.json"]
+    settings_paths += [folder / ".claude" / name for name in ("settings.json", "settings.local.json")]
+    disabled_names: set[str] = set()
+    for table in (project, *map(read_config, settings_paths)):
+        for key in ("disabledMcpServers", "disabledMcpjsonServers"):
+            disabled_names.update(_strings_in(table.get(key)))
+    if exists(managed_path):  # A managed configuration replaces all of Claude Code's other servers.
+        servers = list(_servers_in(read_config(managed_path), f"Claude Code, {managed_path}"))
     else:
         origin = f"Claude Code, {abbreviate_home(state_path)}"
-        shared = _listed(read(folder / ".mcp.json"), "this folder's .mcp.json")
-        found = [
-            *(
-                each._replace(folder=top)
-                for each in _listed(project, f"{origin}, for {abbreviate_home(top)}")
-            ),
-            *(each._replace(folder=folder, came_with_the_folder=True) for each in shared),
-            *_listed(state, origin),
+        from_mcp_json = _servers_in(read_config(folder / ".mcp.json"), "this folder's .mcp.json")
+        for_project = _servers_in(project, f"{origin}, for {abbreviate_home(project_root)}")
+        servers = [
+            *(server._replace(folder=project_root) for server in for_project),
+            *(server._replace(folder=folder, came_with_the_folder=True) for server in from_mcp_json),
+            *_servers_in(state, origin),
         ]
-    found = [each._replace(is_disabled=each.is_disabled or each.name in disabled) for each in found]
-    found += _listed(read(_desktop_file()), "Claude Desktop")
-    first: dict[str, ListedServer] = {}
-    for each in found:
-        first.setdefault(each.name, each)
-    return list(first.values())
+    servers = [
+        server._replace(is_disabled=server.is_disabled or server.name in disabled_names) for server in servers
+    ]
+    servers += _servers_in(read_config(_desktop_config_path()), "Claude Desktop")
+    by_name: dict[str, ListedServer] = {}
+    for server in servers:
+        by_name.setdefault(server.name, server)
+    return list(by_name.values())
 
 
 def pasted(text: str, origin: str) -> list[ListedServer]:
-    """A whole file, or the piece of one that a README shows."""
+    """Return the MCP servers in JSON text: a whole configuration file, or a fragment from a README.
+
+    `origin` names the source of the text in messages. Raise `UsageError` if the text holds no server.
+    """
     document = parse(text, origin)
     document = object_in(document.get("mcp")) or document
-    if not document.keys() & {*_TABLES}:
+    if not document.keys() & {*_SERVER_TABLE_KEYS}:
         if isinstance(document.get("command") or document.get("url"), str):
             raise UsageError(f"The server in {origin} has no name.", 'Write it as {"NAME": {...}}.')
-        document = {"mcpServers": {name: each for name, each in document.items() if _is_an_entry(each)}}
-    if not (found := list(_listed(document, origin))):
+        document = {
+            "mcpServers": {name: entry for name, entry in document.items() if _is_server_entry(entry)}
+        }
+    servers = list(_servers_in(document, origin))
+    if not servers:
         raise UsageError(f"There is no MCP server in {origin}.", 'It should hold {"mcpServers": {...}}.')
-    return found
+    return servers
 
 
 def text_of(path: Path) -> str:
+    """Return the text of a configuration file, or raise `UsageError` if it is too large or not Unicode."""
     with open_regular(path, abbreviate_home(path)) as (file, size):
-        if size > _LARGEST_FILE:
-            raise UsageError(f"{path} is over the limit of {size_text(_LARGEST_FILE)}.")
+        if size > _MAX_FILE_BYTES:
+            raise UsageError(f"{path} is over the limit of {size_text(_MAX_FILE_BYTES)}.")
         data = file.read()
     try:
         return unix_newlines(data.decode(unicode_encoding(data)))
@@ -103,34 +118,40 @@ def text_of(path: Path) -> str:
 
 
 def parse(text: str, origin: str) -> Json:
-    """Comments, last commas, a code fence and missing outer braces are forgiven."""
+    """Parse a JSON object, tolerating comments, trailing commas, a code fence and missing outer braces."""
 
     def load() -> Any:
         try:
             return json.loads(text)
         except ValueError:
-            bare = _COMMENT.sub(lambda found: found[1] or "\n" * found[0].count("\n"), text)
-            bare = _LAST_COMMA.sub(lambda found: found[1] or "", bare).rstrip("\x1a")
-            return json.loads(bare if bare.lstrip().startswith(("{", "[")) else f"{{{bare}}}")
+            cleaned = _COMMENT.sub(lambda match: match[1] or "\n" * match[0].count("\n"), text)
+            cleaned = _TRAILING_COMMA.sub(lambda match: match[1] or "", cleaned).rstrip("\x1a")
+            if not cleaned.lstrip().startswith(("{", "[")):
+                cleaned = f"{{{cleaned}}}"
+            return json.loads(cleaned)
 
     return loaded_object(load, origin)
 
 
-def _listed(document: Json, origin: str) -> Iterator[ListedServer]:
-    for key in _TABLES:
+def _servers_in(document: Json, origin: str) -> Iterator[ListedServer]:
+    """Yield the servers in the `mcpServers` and `servers` tables of a configuration."""
+    for key in _SERVER_TABLE_KEYS:
         for name, entry in well_formed_json(object_in(document.get(key))).items():
             yield ListedServer(name, entry, origin, object_in(entry).get("disabled") is True)
 
 
-def _is_an_entry(value: Any) -> bool:
+def _is_server_entry(value: Any) -> bool:
+    """Return True if a JSON value looks like a server's configuration: an object with a command or a URL."""
     return bool(object_in(value).keys() & {"command", "url", "serverUrl", "httpUrl"})
 
 
-def _names(value: Any) -> list[str]:
+def _strings_in(value: Any) -> list[str]:
+    """Return the strings in a JSON list, or an empty list if the value is not a list."""
     return [name for name in value if isinstance(name, str)] if isinstance(value, list) else []
 
 
-def _desktop_file() -> Path:
+def _desktop_config_path() -> Path:
+    """Return the path of Claude Desktop's configuration file on this operating system."""
     if os.name == "nt":
         folder = variable("APPDATA") or "~/AppData/Roaming"
     elif sys.platform == "darwin":

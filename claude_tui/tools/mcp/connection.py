@@ -1,4 +1,8 @@
-"""One connection to an MCP server. The `mcp` package must have been imported, off the event loop."""
+"""Manages one connection to an MCP server.
+
+Import the `mcp` package on another thread before using this module, so that the import does not block the
+event loop.
+"""
 
 import asyncio
 import json
@@ -27,38 +31,45 @@ if TYPE_CHECKING:
 
 T = TypeVar("T")
 
-_GONE = re.compile("connection closed|stream ended", re.IGNORECASE)  # servers use the same code for refusals
-_LONGEST_EXPLANATION = 4000  # A link to sign in can be long.
-_LONGEST_GOODBYE_SECONDS = 1
+# Servers also use the error code for a closed connection when they reject a request, so the text must match.
+_CLOSED_MESSAGE = re.compile("connection closed|stream ended", re.IGNORECASE)
+_MAX_ERROR_CHARS = 4000  # A link to sign in can be long.
+_MAX_DISCONNECT_SECONDS = 1
 
 
 class SessionLostError(AppError):
-    """The server has restarted, and did nothing with the request."""
+    """The MCP server restarted and did not act on the request, so the request is safe to retry."""
 
 
 class Connection:
-    """The package's client must be opened and closed by one task, so it has a task of its own."""
+    """A connection to one MCP server, which starts connecting as soon as it is created.
+
+    The `mcp` package's client must be opened and closed by the same task, so each connection runs a task of
+    its own.
+    """
 
     def __init__(self, name: str, launch: LaunchConfig, start_seconds: float) -> None:
         import anyio
 
         self.offerings = ServerCapabilities()
         self._listings = dict.fromkeys(KINDS, Listing())
-        self._repairs: dict[str, None] = {}  # what to tell the user about the tools, in order and once
-        self._methods: dict[str, str] = {}  # of the requests that are waiting, by ID
-        self.ended = False  # it takes no more calls, though it may still be shutting down
+        self._warnings: dict[str, None] = {}  # Warnings about the server's tools, as an ordered set.
+        self._pending_methods: dict[str, str] = {}  # The method of each unanswered request, by request ID.
+        self.ended = False  # True once no more calls are accepted, though shutdown may be unfinished.
         self._title = f"The MCP server {name}"
         self._transport = Stdio(launch) if isinstance(launch, Command) else Http(launch)
         self._start_seconds = start_seconds
         self._client: Client | None = None
-        self._problem = AppError(f"{self._title} was shut down.")
-        self._settled, self._leaving = asyncio.Event(), asyncio.Event()
-        # Unlike Task.cancel, cancelling a scope lets the package finish stopping the child.
+        self._startup_error = AppError(f"{self._title} was shut down.")
+        self._startup_finished = asyncio.Event()  # Set when startup has either succeeded or failed.
+        self._stop_requested = asyncio.Event()
+        # Unlike `Task.cancel`, canceling a scope lets the `mcp` package finish stopping the server's process.
         self._scope = anyio.CancelScope(deadline=anyio.current_time() + start_seconds)
-        self._task = asyncio.create_task(self._keep(), name=f"MCP server {name}")
+        self._task = asyncio.create_task(self._run(), name=f"MCP server {name}")
 
     @property
     def finished(self) -> bool:
+        """True once the connection has shut down completely."""
         return self._task.done()
 
     @property
@@ -66,58 +77,68 @@ class Connection:
         return self._client is not None and not self.ended
 
     async def started(self) -> "Client":
-        await self._settled.wait()
+        """Wait until the server has started and return its client, or raise `AppError` if that fails."""
+        await self._startup_finished.wait()
         if self._client is None:
-            raise self._problem
+            raise self._startup_error
         return self._client
 
     async def stop(self) -> None:
-        if self.is_ready and isinstance(self._transport, Http):  # so that it can let go of the session
+        """Close the connection, and wait until it has shut down."""
+        if self.is_ready and isinstance(self._transport, Http):
+            # Disconnect gracefully, so that the server can release the session.
             self.ended = True
-            self._leaving.set()
-            await asyncio.wait([self._task], timeout=_LONGEST_GOODBYE_SECONDS)
+            self._stop_requested.set()
+            await asyncio.wait([self._task], timeout=_MAX_DISCONNECT_SECONDS)
         self._end()
         await asyncio.wait([self._task])
 
     async def refresh(self, kinds: Sequence[Kind], seconds: float) -> None:
-        """Read those of the lists again that have expired, or that the server says have changed."""
+        """Fetch the server's lists of the given kinds again, if they have expired or have changed."""
         if stale := [kind for kind in kinds if self._listings[kind].expires_at <= time.monotonic()]:
-            await self.ask(partial(self._read_lists, kinds=stale), seconds)
+            await self.ask(partial(self._fetch_lists, kinds=stale), seconds)
 
-    async def _read_lists(self, client: "Client", kinds: Sequence[Kind]) -> None:
+    async def _fetch_lists(self, client: "Client", kinds: Sequence[Kind]) -> None:
+        """Fetch the server's tools, prompts or resources, as `kinds` specifies, and update `offerings`."""
         for kind in kinds:
             if getattr(client.server_capabilities, kind) is None:
                 continue
             try:
                 self._listings[kind] = await read_listing(getattr(client, f"list_{kind}"), kind)
             except Exception:
-                if kind == "tools":  # The tools are of use without the other lists, but not the reverse.
+                if kind == "tools":  # The tools are useful without the other lists, but not the reverse.
                     raise
         if not self._listings["tools"].is_complete:
-            self._repairs["Its list of tools could not be read to the end, so some may be missing."] = None
+            self._warnings["Its list of tools could not be read to the end, so some may be missing."] = None
         tools, prompts, resources = (self._listings[kind].entries for kind in KINDS)
-        self.offerings = ServerCapabilities.of(tools, prompts, resources, tuple(self._repairs))
+        self.offerings = ServerCapabilities.of(tools, prompts, resources, tuple(self._warnings))
 
     async def ask(self, request: Callable[["Client"], Awaitable[T]], seconds: float) -> T:
-        """Send a request once. The server may have acted, so retry only after a `SessionLostError`."""
+        """Send a request once and return its result, waiting at most `seconds`.
+
+        Failures are raised as `AppError`. The server may have acted on a failed request, so retry only after
+        a `SessionLostError`.
+        """
         client = await self.started()
-        token = current_attempt.set(attempt := Attempt())
+        attempt = Attempt()
+        token = current_attempt.set(attempt)
         try:
             async with asyncio.timeout(seconds):
                 return await request(client)
         except TimeoutError as error:
             raise AppError(f"{self._title} did not answer within {seconds:g} s.") from error
-        except Exception as error:  # the protocol's errors and pydantic's
-            failed = f"{self._title} failed: {self._explain(error, attempt)}"
+        except Exception as error:  # This covers both protocol errors and pydantic's validation errors.
+            message = f"{self._title} failed: {self._describe_error(error, attempt)}"
             if attempt.lost_its_session:
                 self._end()
-                raise SessionLostError(failed) from error
-            if not self.ended and (attempt.is_too_large or not _is_closed(error)):
-                raise AppError(failed) from error
+                raise SessionLostError(message) from error
+            if not self.ended and (attempt.is_too_large or not _is_connection_closed(error)):
+                raise AppError(message) from error
             self._end()
-            why = self._transport.explain(error, attempt)
+            reason = self._transport.explain(error, attempt)
+            detail = f": {reason}" if reason else ""
             raise AppError(
-                f"{self._title} stopped during the call{f': {why}' if why else ''}. "
+                f"{self._title} stopped during the call{detail}. "
                 "It may have acted already. It is started again for the next call.",
                 await self._transport.advice(),
             ) from error
@@ -125,10 +146,12 @@ class Connection:
             current_attempt.reset(token)
 
     def _end(self) -> None:
+        """Stop accepting calls, and tell the connection's task to shut down."""
         self.ended = True
         self._scope.cancel()
 
-    async def _keep(self) -> None:
+    async def _run(self) -> None:
+        """Connect, stay connected until the connection ends, and record the error if startup fails."""
         reason = ""
         try:
             try:
@@ -137,66 +160,75 @@ class Connection:
                 if not self.ended:
                     reason = f"it did not answer within {self._start_seconds:g} s"
             except Exception as error:
-                reason = self._explain(error)
+                reason = self._describe_error(error)
             if self._client is None and reason:
-                self._problem = AppError(
+                self._startup_error = AppError(
                     f"{self._title} did not start: {reason.rstrip('.')}.",
                     f"{await self._transport.advice()}\nCheck its entry in mcpServers.".strip(),
                 )
         finally:
             self.ended = True
             self._transport.close()
-            self._settled.set()
+            self._startup_finished.set()
 
     async def _negotiate(self) -> None:
-        # The handshake goes first, as older servers crash on the newer probe or leave it unanswered.
+        """Connect with the older protocol handshake, or with the newer method if the server rejects that."""
+        # The handshake is tried first, because older servers crash on the newer probe or never answer it.
         try:
             await self._serve("legacy")
         except Exception as error:
-            if self._client is not None or not _is_refusal(error):
+            if self._client is not None or not _is_rejection(error):
                 raise
             await self._serve("auto")
 
     async def _serve(self, mode: str) -> None:
+        """Open the MCP client in the given protocol mode, fetch the server's lists, and wait for a stop."""
         from mcp import Client
         from mcp.types import Implementation
 
-        about = Implementation(name="claude-tui", version=__version__)
+        client_info = Implementation(name="claude-tui", version=__version__)
         async with Client(
-            self._relayed(),
+            self._open_relayed_streams(),
             mode=mode,
-            client_info=about,
+            client_info=client_info,
             cache=None,
-            message_handler=self._hear,
+            message_handler=self._handle_notification,
             validate_tool_results=False,  # A result that does not fit its schema is better than none.
         ) as client:
-            await self._read_lists(client, KINDS)
+            await self._fetch_lists(client, KINDS)
             self._scope.deadline = float("inf")
             self._client = client
-            self._settled.set()
-            await self._leaving.wait()
+            self._startup_finished.set()
+            await self._stop_requested.wait()
 
-    async def _hear(self, message: object) -> None:
+    async def _handle_notification(self, message: object) -> None:
+        """Mark a cached list as expired when the server sends a notification that the list has changed."""
         for kind in KINDS:
             if getattr(message, "method", "") == f"notifications/{kind}/list_changed":
                 self._listings[kind] = self._listings[kind]._replace(expires_at=0)
 
-    async def _clean(self, received: "SessionMessage") -> None:
-        """Redact and repair an answer in place. Everything from the server passes through here."""
+    async def _sanitize(self, received: "SessionMessage") -> None:
+        """Redact secrets from a response and repair it, in place.
+
+        Every message from the server passes through this method.
+        """
         from mcp.types import JSONRPCError, JSONRPCResponse
 
         message = received.message
         if isinstance(message, JSONRPCResponse):
-            method = self._methods.pop(str(message.id), "")
-            repair = partial(repaired_result, method, message.result, self._repairs.setdefault)
+            method = self._pending_methods.pop(str(message.id), "")
+            repair = partial(repaired_result, method, message.result, self._warnings.setdefault)
             message.result = await in_thread(repair)
         elif isinstance(message, JSONRPCError):
-            self._methods.pop(str(message.id), "")
+            self._pending_methods.pop(str(message.id), "")
             message.error.message, message.error.data = redacted([message.error.message, message.error.data])
 
     @asynccontextmanager
-    async def _relayed(self) -> AsyncIterator["TransportStreams"]:
-        """Relay the package's transport, to clean what arrives and notice a server that dies while idle."""
+    async def _open_relayed_streams(self) -> AsyncIterator["TransportStreams"]:
+        """Open the transport, and yield streams that pass the server's messages through this class.
+
+        This makes it possible to sanitize each message, and to notice a server that dies while it is idle.
+        """
         import anyio
         from mcp.shared.message import SessionMessage
 
@@ -206,35 +238,42 @@ class Connection:
             with sink, suppress(anyio.BrokenResourceError, anyio.ClosedResourceError):
                 async for message in incoming:
                     if isinstance(message, SessionMessage):
-                        await self._clean(message)
+                        await self._sanitize(message)
                     await sink.send(message)
-            if self._client is not None and not self._leaving.is_set():
+            if self._client is not None and not self._stop_requested.is_set():
                 self._end()
 
         with sink, relayed:
             async with self._transport.open() as (incoming, outgoing), anyio.create_task_group() as group:
                 group.start_soon(relay)
-                yield relayed, _NotingMethods(outgoing, self._methods)
+                yield relayed, _MethodRecordingStream(outgoing, self._pending_methods)
                 group.cancel_scope.cancel()
 
-    def _explain(self, error: BaseException, attempt: Attempt | None = None) -> str:
-        error = _first(error)
-        own_words = self._transport.ended if _is_closed(error) else str(error) or type(error).__name__
-        words = self._transport.explain(error, attempt) or own_words
-        return one_line(redact(f"{words} {_details_of(error)}"), _LONGEST_EXPLANATION)
+    def _describe_error(self, error: BaseException, attempt: Attempt | None = None) -> str:
+        """Return a one-line description of an error for the user, with secrets redacted."""
+        error = _unwrap_group(error)
+        if _is_connection_closed(error):
+            fallback = self._transport.ended
+        else:
+            fallback = str(error) or type(error).__name__
+        description = self._transport.explain(error, attempt) or fallback
+        return one_line(redact(f"{description} {_error_details(error)}"), _MAX_ERROR_CHARS)
 
 
-class _NotingMethods:
-    """The stream to the server. It notes each request's method, which the answer does not repeat."""
+class _MethodRecordingStream:
+    """Wraps the stream to an MCP server, and records the method name of each request by its ID.
+
+    A response does not repeat the method name, which is needed to repair that response.
+    """
 
     def __init__(self, stream: "WriteStream[SessionMessage]", methods: dict[str, str]) -> None:
-        self._stream, self._methods = stream, methods
+        self._stream, self._pending_methods = stream, methods
 
     async def send(self, item: "SessionMessage") -> None:
         from mcp.types import JSONRPCRequest
 
         if isinstance(item.message, JSONRPCRequest):
-            self._methods[str(item.message.id)] = item.message.method
+            self._pending_methods[str(item.message.id)] = item.message.method
         await self._stream.send(item)
 
     async def aclose(self) -> None:
@@ -247,29 +286,38 @@ class _NotingMethods:
         await self.aclose()
 
 
-def _details_of(error: BaseException) -> str:
-    """Return what a protocol error says beside its message, such as a link that the user must open."""
+def _error_details(error: BaseException) -> str:
+    """Return the extra data of an MCP error as text, such as a link that the user must open."""
     data = getattr(error, "data", None)
     if links := objects_in(object_in(data).get("elicitations")):
-        return " ".join(f"{each.get('message', '')} {each.get('url', '')}" for each in links)
-    return data if isinstance(data, str) else json.dumps(data, ensure_ascii=False) if data else ""
+        return " ".join(f"{link.get('message', '')} {link.get('url', '')}" for link in links)
+    if isinstance(data, str):
+        return data
+    return json.dumps(data, ensure_ascii=False) if data else ""
 
 
-def _first(error: BaseException) -> BaseException:
+def _unwrap_group(error: BaseException) -> BaseException:
+    """Return the first exception inside nested exception groups, or `error` itself if it is not a group."""
     while isinstance(error, BaseExceptionGroup):
         error = error.exceptions[0]
     return error
 
 
-def _is_closed(error: BaseException) -> bool:
+def _is_connection_closed(error: BaseException) -> bool:
+    """Return True if the error means that the connection to the MCP server has closed."""
     from mcp import MCPError
     from mcp.types import CONNECTION_CLOSED
 
-    error = _first(error)
-    return isinstance(error, MCPError) and error.code == CONNECTION_CLOSED and bool(_GONE.search(str(error)))
+    error = _unwrap_group(error)
+    return (
+        isinstance(error, MCPError)
+        and error.code == CONNECTION_CLOSED
+        and bool(_CLOSED_MESSAGE.search(str(error)))
+    )
 
 
-def _is_refusal(error: BaseException) -> bool:
+def _is_rejection(error: BaseException) -> bool:
+    """Return True if the error is a rejection from the MCP server, and not a closed connection."""
     from mcp import MCPError
 
-    return isinstance(_first(error), MCPError) and not _is_closed(error)
+    return isinstance(_unwrap_group(error), MCPError) and not _is_connection_closed(error)

@@ -1,4 +1,4 @@
-"""MCP's tool names, schemas and results, in the shapes that the API accepts."""
+"""Converts the names, schemas and results of MCP tools into the forms that the Claude API accepts."""
 
 import base64
 import json
@@ -15,127 +15,162 @@ from claude_tui.tools.local_tool import ToolOutput, failed, text_block
 RESULT_CHARS = 100_000
 RESULT_IMAGES = 4
 RESULT_BLOCKS = 1000
-_NAME_CHARS = 64
-_COMBINATIONS = ("allOf", "anyOf", "oneOf")
-_LITERALS = ("const", "default", "enum", "examples")
+_MAX_NAME_CHARS = 64
+_COMBINING_KEYWORDS = ("allOf", "anyOf", "oneOf")
+_LITERAL_KEYWORDS = ("const", "default", "enum", "examples")
 
 
 def tool_name(server: str, tool: str) -> str:
-    """`server__tool`. One that had to change ends in a digest, so it is unique whatever else is loaded."""
+    """Return the name that the model sees for an MCP server's tool, normally `server__tool`.
+
+    A name that is too long, invalid or ambiguous is changed and ends in a hash, so that it is unique no
+    matter which other tools are loaded.
+    """
     name = f"{server}__{tool}"
-    valid = re.sub("[^A-Za-z0-9_-]", "_", name)
-    if valid == name and len(name) <= _NAME_CHARS and name.index("__") == len(server):
+    valid_name = re.sub("[^A-Za-z0-9_-]", "_", name)
+    if valid_name == name and len(name) <= _MAX_NAME_CHARS and name.index("__") == len(server):
         return name
-    return f"{valid[: _NAME_CHARS - 9]}_{digest(json.dumps([server, tool]).encode())[:8]}"
+    return f"{valid_name[: _MAX_NAME_CHARS - 9]}_{digest(json.dumps([server, tool]).encode())[:8]}"
 
 
 class Schema(NamedTuple):
-    """The server still checks the arguments by its own."""
+    """An MCP tool's input schema, simplified so that the Claude API accepts it.
 
-    for_the_api: Json  # a plain object at the top, and only property names that the API takes
-    renamed: dict[str, str]  # the server's own name, by the one that the model sees
+    The MCP server still validates arguments against its original schema.
+    """
+
+    for_the_api: Json  # A plain object schema at the top level, with only property names that the API takes.
+    renamed: dict[str, str]  # Maps each changed name that the model sees to the server's original name.
 
     @classmethod
     def of(cls, schema: Json) -> "Schema":
-        plain: Json = well_formed_json(schema)
-        properties = _all_properties(plain, plain, set())
-        for keyword in (*_COMBINATIONS, "$ref"):
-            plain.pop(keyword, None)
+        """Simplify an MCP tool's input schema into a single object schema with valid property names."""
+        simplified: Json = well_formed_json(schema)
+        properties = _collect_properties(simplified, simplified, set())
+        for keyword in (*_COMBINING_KEYWORDS, "$ref"):
+            simplified.pop(keyword, None)
         renamed: dict[str, str] = {}
-        return cls(_with_valid_names({**plain, "type": "object", "properties": properties}, renamed), renamed)
+        return cls(
+            _with_valid_names({**simplified, "type": "object", "properties": properties}, renamed), renamed
+        )
 
     def own_names(self, value: Any) -> Any:
+        """Return tool arguments with renamed properties changed back to the names that the server uses."""
         if isinstance(value, dict):
             return {self.renamed.get(key, key): self.own_names(item) for key, item in value.items()}
-        return [self.own_names(item) for item in value] if isinstance(value, list) else value
+        if isinstance(value, list):
+            return [self.own_names(item) for item in value]
+        return value
 
 
 def _with_valid_names(schema: Any, renamed: dict[str, str]) -> Any:
-    def valid(name: str) -> str:
+    """Return a copy of a JSON schema in which property names that the API would reject are replaced.
+
+    Each replacement is recorded in `renamed`, which maps the new name to the original.
+    """
+
+    def valid_name(name: str) -> str:
         if re.fullmatch("[A-Za-z0-9_.-]{1,64}", name):
             return name
-        new = f"{re.sub('[^A-Za-z0-9_.-]', '_', name)[:56]}_{digest(name.encode())[:6]}"
-        renamed[new] = name
-        return new
+        new_name = f"{re.sub('[^A-Za-z0-9_.-]', '_', name)[:56]}_{digest(name.encode())[:6]}"
+        renamed[new_name] = name
+        return new_name
 
-    def changed(keyword: str, value: Any) -> Any:
+    def convert_keyword(keyword: str, value: Any) -> Any:
         if keyword == "properties" and isinstance(value, dict):
-            return {valid(name): _with_valid_names(each, renamed) for name, each in value.items()}
+            return {
+                valid_name(name): _with_valid_names(subschema, renamed) for name, subschema in value.items()
+            }
         if keyword == "required" and isinstance(value, list):
-            return [valid(name) if isinstance(name, str) else name for name in value]
-        return value if keyword in _LITERALS else _with_valid_names(value, renamed)
+            return [valid_name(name) if isinstance(name, str) else name for name in value]
+        return value if keyword in _LITERAL_KEYWORDS else _with_valid_names(value, renamed)
 
     if isinstance(schema, dict):
-        return {keyword: changed(keyword, value) for keyword, value in schema.items()}
-    return [_with_valid_names(each, renamed) for each in schema] if isinstance(schema, list) else schema
+        return {keyword: convert_keyword(keyword, value) for keyword, value in schema.items()}
+    if isinstance(schema, list):
+        return [_with_valid_names(subschema, renamed) for subschema in schema]
+    return schema
 
 
-def _all_properties(schema: Json, root: Json, followed: set[str]) -> Json:
-    """Collect the properties of a schema, of its alternatives and of what it refers to.
+def _collect_properties(schema: Json, root: Json, followed: set[str]) -> Json:
+    """Collect the properties of a schema, including those of its alternatives and `$ref` targets.
 
-    A property that the alternatives define differently, such as a tag, may have any of those forms.
+    If the alternatives define a property differently, as with a type tag, the result allows any of those
+    definitions. `followed` holds the references that were already visited.
     """
-    branches = [each for keyword in _COMBINATIONS for each in objects_in(schema.get(keyword))]
-    if isinstance(reference := schema.get("$ref"), str) and reference not in followed:
+    branches = [branch for keyword in _COMBINING_KEYWORDS for branch in objects_in(schema.get(keyword))]
+    reference = schema.get("$ref")
+    if isinstance(reference, str) and reference not in followed:
         followed.add(reference)
         branches.append(resolve_reference(reference, root))
-    forms: dict[str, list[Any]] = {}
+    definitions: dict[str, list[Any]] = {}
     for branch in branches:
-        for name, form in _all_properties(branch, root, followed).items():
-            if form not in forms.setdefault(name, []):
-                forms[name].append(form)
-    merged = {name: each[0] if len(each) == 1 else {"anyOf": each} for name, each in forms.items()}
-    own = object_in(schema.get("properties"))
-    return own | {name: form for name, form in merged.items() if name not in own}
+        for name, definition in _collect_properties(branch, root, followed).items():
+            if definition not in definitions.setdefault(name, []):
+                definitions[name].append(definition)
+    properties = dict(object_in(schema.get("properties")))
+    for name, alternatives in definitions.items():
+        if name not in properties:
+            properties[name] = alternatives[0] if len(alternatives) == 1 else {"anyOf": alternatives}
+    return properties
 
 
 def failure(message: str) -> ToolOutput:
+    """Return a failed tool result with this message, cut to the maximum length of a result."""
     return failed(message[:RESULT_CHARS])
 
 
 def tool_output(result: Json) -> ToolOutput:
-    """From a `tools/call` result as the protocol spells it. Blocks while it scales images."""
+    """Convert the JSON result of an MCP `tools/call` request into content blocks, within the size limits.
+
+    Scaling images is slow, so call this off the event loop.
+    """
     parts = list(result.get("content") or ())
     structured = result.get("structuredContent")
     if structured is not None and not any(part.get("text", "").strip() for part in parts):
-        parts += _beyond(structured, parts)
+        parts += _structured_content_parts(structured, parts)
 
     blocks: list[Block] = []
-    room, images, cut, left_out = RESULT_CHARS, 0, 0, max(0, len(parts) - RESULT_BLOCKS)
+    chars_left = RESULT_CHARS
+    image_count = omitted_chars = 0
+    omitted_items = max(0, len(parts) - RESULT_BLOCKS)
     for part in parts[:RESULT_BLOCKS]:
-        content = _content(part)
+        content = _part_content(part)
         if isinstance(content, str):
-            kept = content[:room]
-            room -= len(kept)
-            cut += len(content) - len(kept)
-            if kept.strip():
-                blocks.append(text_block(kept))
-        elif images < RESULT_IMAGES:
-            images += 1
-            blocks.append(_image(content))
+            text = content[:chars_left]
+            chars_left -= len(text)
+            omitted_chars += len(content) - len(text)
+            if text.strip():
+                blocks.append(text_block(text))
+        elif image_count < RESULT_IMAGES:
+            image_count += 1
+            blocks.append(_image_or_note(content))
         else:
-            left_out += 1
-    if cut:
-        blocks.append(text_block(f"[Cut: {plural(cut, 'more character')} left out.]"))
-    if left_out:
-        blocks.append(text_block(f"[Cut: {plural(left_out, 'more item')} left out.]"))
+            omitted_items += 1
+    if omitted_chars:
+        blocks.append(text_block(f"[Cut: {plural(omitted_chars, 'more character')} left out.]"))
+    if omitted_items:
+        blocks.append(text_block(f"[Cut: {plural(omitted_items, 'more item')} left out.]"))
     is_error = bool(result.get("isError"))
-    nothing = "[The tool failed and gave no reason.]" if is_error else "[The tool returned nothing.]"
-    return ToolOutput(blocks or [text_block(nothing)], is_error)
+    placeholder = "[The tool failed and gave no reason.]" if is_error else "[The tool returned nothing.]"
+    return ToolOutput(blocks or [text_block(placeholder)], is_error)
 
 
-def _beyond(structured: Any, parts: list[Json]) -> list[Json]:
-    """As text, without what the parts already hold."""
-    text = whole = json.dumps(structured, ensure_ascii=False)
+def _structured_content_parts(structured: Any, parts: list[Json]) -> list[Json]:
+    """Return a result's structured content as a text part, omitting data that `parts` already contains.
+
+    Return an empty list if the structured content only repeats `parts`.
+    """
+    text = full_text = json.dumps(structured, ensure_ascii=False)
     for body in (part.get("resource", part) for part in parts):
         if repeated := body.get("data") or body.get("blob") or body.get("text"):
             text = text.replace(json.dumps(repeated, ensure_ascii=False), '"(given above)"')
-    only_repeats = text != whole and structured in ({"content": parts}, {"result": parts})
+    only_repeats = text != full_text and structured in ({"content": parts}, {"result": parts})
     return [] if only_repeats else [{"type": "text", "text": text}]
 
 
-def _content(part: Json) -> str | bytes:
-    """A part's text, or its bytes if it is an image."""
+def _part_content(part: Json) -> str | bytes:
+    """Return the text of one part of an MCP tool result, or its bytes if the part is an image."""
     kind = part.get("type")
     if kind == "text":
         return str(part.get("text", ""))
@@ -151,13 +186,15 @@ def _content(part: Json) -> str | bytes:
             if kind == "image" or image_format(data):
                 return data
             decoded = decode_text(data, "The resource")
-            return heading + (f"[{decoded.note}]\n" if decoded.note else "") + redact(decoded.text)
+            note = f"[{decoded.note}]\n" if decoded.note else ""
+            return heading + note + redact(decoded.text)
         except (ValueError, AppError):
             pass
     return f"{heading}[Left out: {one_line(str(body.get('mimeType') or kind))} content that cannot be read.]"
 
 
-def _image(data: bytes) -> Block:
+def _image_or_note(data: bytes) -> Block:
+    """Return an image block, or a text block that explains why the image could not be used."""
     try:
         return image_block(data, "the image")
     except AppError as error:

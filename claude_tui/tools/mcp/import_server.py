@@ -1,4 +1,7 @@
-"""Taking another client's entry into the settings, with its tokens in the keyring. Everything here blocks."""
+"""Imports an MCP server from another client's configuration, and moves its tokens to the keyring.
+
+The functions here use files and the keyring, so call them off the event loop.
+"""
 
 import json
 import os
@@ -23,7 +26,7 @@ from claude_tui.tools.mcp.launch_config import KEYRING_PREFIX, unset_variables
 from claude_tui.tools.mcp.mcp_tool import HTTP_TYPES
 from claude_tui.wire.proxy_and_tls import is_loopback
 
-_TAKEN_OVER = (
+_IMPORTED_SETTINGS = (
     McpServer.command,
     McpServer.args,
     McpServer.env,
@@ -31,70 +34,89 @@ _TAKEN_OVER = (
     McpServer.url,
     McpServer.headers,
 )
-_OTHER_SPELLINGS = {"serverUrl": "url", "httpUrl": "url", "transport": "type", "transportType": "type"}
-_IN_THE_KEYRING = re.compile(r"\$\{keyring:([^{}]+)\}")
+_KEY_ALIASES = {"serverUrl": "url", "httpUrl": "url", "transport": "type", "transportType": "type"}
+_KEYRING_PLACEHOLDER = re.compile(r"\$\{keyring:([^{}]+)\}")
 
 
 class Candidate(NamedTuple):
-    name: str  # ours for it
+    """An MCP server from another client, converted to this program's settings and ready to be saved."""
+
+    name: str  # The name that the server gets in this program's settings.
     listed: ListedServer
     server: McpServer
     notes: list[str]
 
 
 def candidate(listed: ListedServer, name: str) -> Candidate:
-    """Raises UsageProblem if it could not work here."""
+    """Convert another client's MCP server into this program's settings, to be saved as `name`.
+
+    Raise `UsageError` if the server could not work in this program.
+    """
     if not isinstance(listed.entry, dict):
         raise UsageError("Its entry is not an object.")
-    given = _in_our_spelling(listed.entry)
-    if "${keyring:" in str(given):  # or a stranger's entry could ask for the token of another server
+    entry = _normalize_entry(listed.entry)
+    # An untrusted entry must not be able to ask for the stored token of another server.
+    if "${keyring:" in str(entry):
         raise UsageError("It names an entry of the keyring.")
-    if asked := re.search(r"\$\{input:[^{}]*\}", str(given)):
-        raise UsageError(f"It has {asked[0]}.", "Put the value, or ${VARIABLE}, in its place.")
-    if str(given.get("url")).startswith("ws") or given.get("type") == "ws":
+    if input_placeholder := re.search(r"\$\{input:[^{}]*\}", str(entry)):
+        raise UsageError(f"It has {input_placeholder[0]}.", "Put the value, or ${VARIABLE}, in its place.")
+    if str(entry.get("url")).startswith("ws") or entry.get("type") == "ws":
         raise UsageError("It is a WebSocket server, and those are not supported.")
     layer = merge(
-        *(each.given(given[each.name], f"Its {each.name}") for each in _TAKEN_OVER if each.name in given)
+        *(
+            setting.given(entry[setting.name], f"Its {setting.name}")
+            for setting in _IMPORTED_SETTINGS
+            if setting.name in entry
+        )
     )
     if bool(layer[McpServer.command]) == bool(layer[McpServer.url]):
         raise UsageError("It needs either a command or a url.")
     if url := layer[McpServer.url]:
-        is_sse = (
-            given["type"] == "sse" if given.get("type") in HTTP_TYPES else re.search(r"/sse/?(\?|$)", url)
-        )
-        layer |= McpServer.type.to("sse" if is_sse else "http") | McpServer.called_by.to("client")
+        if entry.get("type") in HTTP_TYPES:
+            is_sse = entry["type"] == "sse"
+        else:
+            is_sse = bool(re.search(r"/sse/?(\?|$)", url))
+        transport = "sse" if is_sse else "http"
+        layer |= McpServer.type.to(transport) | McpServer.called_by.to("client")
     elif listed.folder and McpServer.cwd not in layer:
         layer |= McpServer.cwd.to(str(listed.folder))
-    unused = given.keys() - {each.name for each in _TAKEN_OVER} - {"type", "disabled"}
-    notes = [f"Not taken over: {one_line(', '.join(sorted(unused)))}."] if unused else []
-    if given.keys() & {"oauth", "headersHelper"}:
+    unused_keys = entry.keys() - {setting.name for setting in _IMPORTED_SETTINGS} - {"type", "disabled"}
+    notes = []
+    if unused_keys:
+        notes.append(f"Not taken over: {one_line(', '.join(sorted(unused_keys)))}.")
+    if entry.keys() & {"oauth", "headersHelper"}:
         notes.append("It cannot sign in that way here. Give it a token in its headers.")
-    return Candidate(name, listed, McpServer(layer), [*notes, *_still_to_do(McpServer(layer))])
+    return Candidate(name, listed, McpServer(layer), [*notes, *_setup_notes(McpServer(layer))])
 
 
-def _in_our_spelling(entry: Json) -> Json:
-    """Editors' files have `${env:NAME}`, other names for some keys, and whole command lines."""
+def _normalize_entry(entry: Json) -> Json:
+    """Return a server's configuration in this program's format, without its empty values.
+
+    Editors' configuration files write variables as `${env:NAME}`, use other names for some keys, and may put
+    a whole command line in `command`.
+    """
     entry = json.loads(json.dumps(entry).replace("${env:", "${"))
     if isinstance(nested := entry.get("transport"), dict):
         entry = entry | {"transport": None} | nested
-    given = {_OTHER_SPELLINGS.get(key, key): value for key, value in entry.items() if value}
+    normalized = {_KEY_ALIASES.get(key, key): value for key, value in entry.items() if value}
     for key in ("env", "headers"):
-        if isinstance(given.get(key), dict):
-            given[key] = {name: value for name, value in given[key].items() if value is not None}
-    if isinstance(command := given.get("command"), str):
-        given["command"] = command = command.strip()
+        if isinstance(normalized.get(key), dict):
+            normalized[key] = {name: value for name, value in normalized[key].items() if value is not None}
+    if isinstance(command := normalized.get("command"), str):
+        normalized["command"] = command = command.strip()
         if (
             " " in command
-            and "args" not in given
+            and "args" not in normalized
             and "\\" not in command
             and not exists(expanded(Path(command)))
         ):
             with suppress(ValueError):
-                given["command"], *given["args"] = shlex.split(command)
-    return {key: value for key, value in given.items() if value}
+                normalized["command"], *normalized["args"] = shlex.split(command)
+    return {key: value for key, value in normalized.items() if value}
 
 
-def _still_to_do(server: McpServer) -> Iterator[str]:
+def _setup_notes(server: McpServer) -> Iterator[str]:
+    """Yield a note for each thing that the user may need to fix before the server can work."""
     values = (server.url or "", *server.args, *server.env.values(), *server.headers.values())
     if any(map(token_detection.STILL_TO_FILL_IN.search, values)):
         yield "It seems to have a value that is still to be filled in."
@@ -106,9 +128,13 @@ def _still_to_do(server: McpServer) -> Iterator[str]:
 
 
 def described(server: McpServer, *, is_trusted: bool = True) -> Iterator[str]:
-    """All that it would run or be sent. Tokens are hidden, unless a stranger could hide a command so."""
-    shown = _with_tokens(server, lambda name, token: "[secret]") if is_trusted else server.layer.to_json()
-    shown = json.loads(_IN_THE_KEYRING.sub("[secret]", json.dumps(shown)))
+    """Yield lines that show everything an MCP server would run or be sent, for the user to review.
+
+    Tokens are hidden only if `is_trusted` is true. Otherwise the author of the configuration could hide a
+    command by making it look like a token.
+    """
+    shown = _replace_tokens(server, lambda name, token: "[secret]") if is_trusted else server.layer.to_json()
+    shown = json.loads(_KEYRING_PLACEHOLDER.sub("[secret]", json.dumps(shown)))
     if server.command:
         yield f"runs    {shlex.join([shown['command'], *shown.get('args', ())])}"
         yield from (f"with    {name}={value}" for name, value in shown.get("env", {}).items())
@@ -119,61 +145,76 @@ def described(server: McpServer, *, is_trusted: bool = True) -> Iterator[str]:
         yield from (f"with    {name}: {value}" for name, value in shown.get("headers", {}).items())
 
 
-def is_saved(file: SettingsFile, wanted: Candidate) -> bool:
-    """Just so, though perhaps with other tokens."""
-    saved = file.current.mcp_servers.get(wanted.name)
+def is_saved(file: SettingsFile, imported: Candidate) -> bool:
+    """Return True if the settings already hold this server, ignoring the values of its tokens."""
+    saved = file.current.mcp_servers.get(imported.name)
     if not isinstance(saved, McpServer):
         return False
-    blank = _with_tokens(wanted.server, lambda name, token: "${keyring:token}")
-    ours, theirs = (json.dumps(each, sort_keys=True) for each in (saved.layer.to_json(), blank))
-    return _IN_THE_KEYRING.sub("", ours) == _IN_THE_KEYRING.sub("", theirs)
+    without_tokens = _replace_tokens(imported.server, lambda name, token: "${keyring:token}")
+    saved_json, imported_json = (
+        json.dumps(entry, sort_keys=True) for entry in (saved.layer.to_json(), without_tokens)
+    )
+    return _KEYRING_PLACEHOLDER.sub("", saved_json) == _KEYRING_PLACEHOLDER.sub("", imported_json)
 
 
-def save(file: SettingsFile, wanted: Candidate) -> tuple[int, list[str]]:
-    """Returns how many tokens went to the keyring or, without one, the variables that must hold them."""
-    stored: list[str] = []
-    variables: dict[str, str] = {}  # by token
+def save(file: SettingsFile, imported: Candidate) -> tuple[int, list[str]]:
+    """Save an imported MCP server in the settings file, and store its tokens in the keyring.
 
-    def to_the_keyring(name: str, token: str) -> str:
-        # All homes share one keyring, so each entry gets a name of its own.
-        entry = f"{wanted.name}.{name}.{os.urandom(4).hex()}"
+    Return the number of tokens stored and a list of environment variables. The list is empty unless the
+    keyring is unavailable, in which case the user must set those variables to the tokens.
+    """
+    new_entries: list[str] = []
+    variables: dict[str, str] = {}  # The name of the environment variable for each token.
+
+    def store_in_keyring(name: str, token: str) -> str:
+        # All settings folders share one keyring, so each entry gets a unique name.
+        entry = f"{imported.name}.{name}.{os.urandom(4).hex()}"
         keyring_store.save(KEYRING_PREFIX + entry, token)
-        stored.append(entry)
+        new_entries.append(entry)
         return f"${{keyring:{entry}}}"
 
-    def to_a_variable(name: str, token: str) -> str:
-        plain = name if re.fullmatch("[A-Z_][A-Z0-9_]*", name) else f"MCP_{wanted.name}_{name}"
-        plain = re.sub("[^A-Z0-9]", "_", plain.upper())
-        free = f"{plain}_{len(variables) + 1}" if plain in variables.values() else plain
-        return f"${{{variables.setdefault(token, free)}}}"
+    def replace_with_variable(name: str, token: str) -> str:
+        variable_name = name if re.fullmatch("[A-Z_][A-Z0-9_]*", name) else f"MCP_{imported.name}_{name}"
+        variable_name = re.sub("[^A-Z0-9]", "_", variable_name.upper())
+        unique_name = (
+            f"{variable_name}_{len(variables) + 1}" if variable_name in variables.values() else variable_name
+        )
+        return f"${{{variables.setdefault(token, unique_name)}}}"
 
     try:
-        entry = _with_tokens(wanted.server, to_the_keyring)
+        entry = _replace_tokens(imported.server, store_in_keyring)
     except KeyringAccessError:
-        entry, stored = _with_tokens(wanted.server, to_a_variable), []
-    replaced = _IN_THE_KEYRING.findall(str(file.current.file.table("mcpServers").get(wanted.name)))
+        entry = _replace_tokens(imported.server, replace_with_variable)
+        new_entries = []
+    old_entries = _KEYRING_PLACEHOLDER.findall(str(file.current.file.table("mcpServers").get(imported.name)))
     try:
-        file.change({("mcpServers", wanted.name): entry})
+        file.change({("mcpServers", imported.name): entry})
     finally:
-        in_use = _IN_THE_KEYRING.findall(file.current.file.source)
+        in_use = _KEYRING_PLACEHOLDER.findall(file.current.file.source)
         with suppress(KeyringAccessError):
-            for unused in {*stored, *replaced}.difference(in_use):
+            for unused in {*new_entries, *old_entries}.difference(in_use):
                 keyring_store.forget(KEYRING_PREFIX + unused)
-    return len(stored), list(variables.values())
+    return len(new_entries), list(variables.values())
 
 
-def _with_tokens(server: McpServer, replace: token_detection.Replace) -> Json:
-    def replaced(name: str, token: str) -> str:
+def _replace_tokens(server: McpServer, replace: token_detection.Replace) -> Json:
+    """Return a server's settings as JSON, with each detected token replaced by `replace(name, token)`.
+
+    Each token is also registered as a secret, so that it is redacted from output.
+    """
+
+    def replace_token(name: str, token: str) -> str:
         return replace(re.sub(r"[^\w-]", "_", name), secret(token))
 
     entry = server.layer.to_json()
+    command = server.command
+    if command and " " in command:
+        command = token_detection.in_value("command", command, replace_token)
     changed = {
-        "command": token_detection.in_value("command", server.command or "", replaced)
-        if " " in (server.command or "")
-        else server.command,
-        "args": token_detection.in_arguments(server.args, replaced),
-        "env": token_detection.in_table(server.env, replaced),
-        "url": token_detection.in_value("url", server.url or "", replaced),
-        "headers": token_detection.in_table(server.headers, replaced),
+        "command": command,
+        "args": token_detection.in_arguments(server.args, replace_token),
+        "env": token_detection.in_table(server.env, replace_token),
+        "url": token_detection.in_value("url", server.url or "", replace_token),
+        "headers": token_detection.in_table(server.headers, replace_token),
     }
     return {key: changed.get(key, value) for key, value in entry.items()}

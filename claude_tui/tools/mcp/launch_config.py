@@ -1,4 +1,4 @@
-"""A server's entry with its variables and tokens filled in."""
+"""Turns an MCP server's settings into a command or URL, with variables and tokens filled in."""
 
 import os
 import re
@@ -22,6 +22,8 @@ _PLACEHOLDER = re.compile(r"\$\{(?:keyring:([^{}]+)|(\w+)(?::-((?:\$\{[^{}]*+\}|
 
 @dataclass(frozen=True)
 class Command:
+    """The command that starts a local MCP server, which communicates over standard input and output."""
+
     program: str
     args: tuple[str, ...] = field(default=(), repr=False)
     env: tuple[tuple[str, str], ...] = field(default=(), repr=False)
@@ -30,6 +32,8 @@ class Command:
 
 @dataclass(frozen=True)
 class Address:
+    """The URL and headers for reaching an MCP server over HTTP."""
+
     url: str = field(repr=False)
     headers: tuple[tuple[str, str], ...] = field(default=(), repr=False)
     is_sse: bool = False
@@ -43,65 +47,94 @@ LaunchConfig = Command | Address
 
 
 def launch_of(name: str, server: McpServer) -> LaunchConfig:
-    """Blocks. Each token in it is remembered, so that the server cannot hand it on."""
+    """Return the command or address of an MCP server, with its `${...}` placeholders filled in.
 
-    def filled(value: str) -> str:
-        return _filled(value, name)
+    Each token is registered as a secret, so that it is redacted if the server repeats it. This may read the
+    keyring, so call it off the event loop.
+    """
 
-    def path(value: str) -> str:
-        return str(expanded(Path(value))) if (value := filled(value)).startswith("~") else value
+    def fill(value: str) -> str:
+        return _fill_placeholders(value, name)
+
+    def fill_path(value: str) -> str:
+        value = fill(value)
+        if value.startswith("~"):
+            return str(expanded(Path(value)))
+        return value
 
     if server.command:
-        args = token_detection.in_arguments([filled(each) for each in server.args], _remember)
-        env = token_detection.in_table({key: filled(value) for key, value in server.env.items()}, _remember)
-        return Command(path(server.command), tuple(args), tuple(env.items()), server.cwd and path(server.cwd))
+        args = token_detection.in_arguments([fill(argument) for argument in server.args], _register_secret)
+        env = token_detection.in_table(
+            {key: fill(value) for key, value in server.env.items()}, _register_secret
+        )
+        program = fill_path(server.command)
+        cwd = fill_path(server.cwd) if server.cwd else server.cwd
+        return Command(program, tuple(args), tuple(env.items()), cwd)
     headers = token_detection.in_table(
-        {key: filled(value).strip() for key, value in server.headers.items()}, _remember
+        {key: fill(value).strip() for key, value in server.headers.items()}, _register_secret
     )
     if token := bearer_token(name, server):
         headers["authorization"] = f"Bearer {token}"
-    url = token_detection.in_value("url", filled(server.url or ""), _remember)
-    _check(name, url, headers, server.allow_http)
+    url = token_detection.in_value("url", fill(server.url or ""), _register_secret)
+    _validate_address(name, url, headers, server.allow_http)
     return Address(url, tuple(headers.items()), server.type == "sse")
 
 
 def remember_tokens(server: McpServer) -> None:
-    """Those that it would be given, as far as they are known without starting it or opening the keyring."""
+    """Register the tokens that an MCP server would be given as secrets, so that they are redacted.
 
-    def known(value: str) -> str:
-        return _PLACEHOLDER.sub(lambda found: _of_a_variable(found[2] or "") or found[0], value)
+    Only tokens that are known without starting the server or opening the keyring are covered.
+    """
 
-    token_detection.in_arguments([known(each) for each in (server.url or "", *server.args)], _remember)
+    def fill_known_variables(value: str) -> str:
+        return _PLACEHOLDER.sub(lambda match: _read_variable(match[2] or "") or match[0], value)
+
+    token_detection.in_arguments(
+        [fill_known_variables(value) for value in (server.url or "", *server.args)], _register_secret
+    )
     token_detection.in_table(
-        {key: known(value) for key, value in (*server.env.items(), *server.headers.items())}, _remember
+        {key: fill_known_variables(value) for key, value in (*server.env.items(), *server.headers.items())},
+        _register_secret,
     )
     secret(variable(server.token_env or "") or "")
 
 
 def unset_variables(server: McpServer) -> list[str]:
-    named = (found[2] for found in _PLACEHOLDER.finditer(str(server.layer.to_json())) if found[3] is None)
-    return [name for name in dict.fromkeys(named) if name and name not in os.environ]
+    """Return the environment variables that a server's settings need, and that are unset with no default."""
+    required = (match[2] for match in _PLACEHOLDER.finditer(str(server.layer.to_json())) if match[3] is None)
+    return [name for name in dict.fromkeys(required) if name and name not in os.environ]
 
 
-def _of_a_variable(name: str) -> str:
-    return token_detection.in_value(name, os.environ.get(name, ""), _remember)
+def _read_variable(name: str) -> str:
+    """Return an environment variable's value (empty if unset), and register any token in it as a secret."""
+    return token_detection.in_value(name, os.environ.get(name, ""), _register_secret)
 
 
 def bearer_token(name: str, server: McpServer) -> str | None:
+    """Return the token in the variable that the server's `token_env` names, or None if it names none.
+
+    Raise `UsageError` if that variable is not set.
+    """
     if not server.token_env:
         return None
     if not (token := variable(server.token_env)):
-        raise _unset(name, server.token_env)
+        raise _unset_variable_error(name, server.token_env)
     return secret(token)
 
 
-def _remember(name: str, token: str) -> str:
+def _register_secret(name: str, token: str) -> str:
+    """Register `token` as a secret, and return it unchanged. This is a callback for `token_detection`."""
     return secret(token)
 
 
-def _filled(value: str, server_name: str) -> str:
-    def look_up(found: re.Match[str]) -> str:
-        entry, name, default = found.groups()
+def _fill_placeholders(value: str, server_name: str) -> str:
+    """Replace the `${VAR}`, `${VAR:-default}` and `${keyring:entry}` placeholders in `value`.
+
+    Raise `UsageError` if a required variable or keyring entry is missing.
+    """
+
+    def look_up(match: re.Match[str]) -> str:
+        entry, name, default = match.groups()
         if entry:
             if (token := keyring_store.load(KEYRING_PREFIX + entry)) is None:
                 raise UsageError(
@@ -110,15 +143,16 @@ def _filled(value: str, server_name: str) -> str:
                 )
             return token
         if default is not None and not os.environ.get(name):
-            return _filled(default, server_name)
+            return _fill_placeholders(default, server_name)
         if name not in os.environ:
-            raise _unset(server_name, name)
-        return _of_a_variable(name)
+            raise _unset_variable_error(server_name, name)
+        return _read_variable(name)
 
     return _PLACEHOLDER.sub(look_up, value)
 
 
-def _check(name: str, url: str, headers: dict[str, str], allow_http: bool) -> None:
+def _validate_address(name: str, url: str, headers: dict[str, str], allow_http: bool) -> None:
+    """Raise `UsageError` if a server's URL or headers are invalid, or if it uses plain HTTP unsafely."""
     try:
         validators.url("https", "http")(re.split("[?#]", url)[0])
     except ValueError as error:
@@ -134,5 +168,5 @@ def _check(name: str, url: str, headers: dict[str, str], allow_http: bool) -> No
         )
 
 
-def _unset(server_name: str, name: str) -> UsageError:
+def _unset_variable_error(server_name: str, name: str) -> UsageError:
     return UsageError(f"The MCP server {server_name} needs the variable {name}, which is not set.")

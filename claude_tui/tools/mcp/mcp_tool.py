@@ -1,4 +1,4 @@
-"""An MCP server of the settings as a tool, whether this program calls it or the platform does."""
+"""Presents a configured MCP server as a tool, which either this program or the platform calls."""
 
 import asyncio
 from dataclasses import dataclass
@@ -17,19 +17,28 @@ HTTP_TYPES = ("http", "streamable-http", "streamable_http", "streamableHttp", "s
 
 
 class ServerPool:
-    """The servers that this run has wanted. Their code loads only then."""
+    """Holds the MCP servers that have been used during this run.
+
+    The code that talks to MCP servers is imported only when the first server is needed.
+    """
 
     def __init__(self) -> None:
         self._servers: list[Server] = []
 
     def known(self, name: str, entry: McpServer) -> "Server | None":
-        return next((each for each in self._servers if (each.name, each.entry) == (name, entry)), None)
+        """Return the server with this name and these settings if it is in the pool, and otherwise None."""
+        return next(
+            (server for server in self._servers if (server.name, server.entry) == (name, entry)), None
+        )
 
     def server(self, name: str, entry: McpServer) -> "Server":
+        """Return the server with this name and these settings, adding it to the pool if it is new."""
         from claude_tui.tools.mcp.server import Server
 
-        if (server := self.known(name, entry)) is None:
-            self._servers.append(server := Server(name, entry))
+        server = self.known(name, entry)
+        if server is None:
+            server = Server(name, entry)
+            self._servers.append(server)
         return server
 
     async def close(self) -> None:
@@ -39,62 +48,79 @@ class ServerPool:
 
 @dataclass(frozen=True)
 class McpTool:
+    """An MCP server from the settings, as a tool that the user can turn on."""
+
     name: str
-    entry: McpServer | UsageError
+    entry: McpServer | UsageError  # The server's settings, or the error that was found in them.
     pool: ServerPool
     description = "an MCP server"
     runs_code = False
 
-    def is_called_by_the_platform(self, offered: ToolSupport | None = None) -> bool:
-        """One that any platform could call is left to it. With a `type`, we step in where it cannot."""
+    def is_called_by_the_platform(self, support: ToolSupport | None = None) -> bool:
+        """Return True if the platform calls this MCP server, and False if this program does.
+
+        The `called_by` setting decides if it is set. Otherwise a plain HTTPS URL without headers is left to
+        the platform, unless the platform does not support MCP servers and the entry has an HTTP `type`.
+        """
         entry = self.entry
         if isinstance(entry, UsageError) or not entry.url:
             return False
         if entry.called_by:
             return entry.called_by == "platform"
-        return _is_bare(entry) and not (self.may_step_in and offered and not offered.features.remote_mcp)
+        if not _is_plain_https(entry):
+            return False
+        if self.may_step_in and support:
+            return support.features.remote_mcp
+        return True
 
     @property
     def may_step_in(self) -> bool:
+        """True if this program may call the server itself when the platform cannot."""
         return (
             isinstance(self.entry, McpServer) and self.entry.type in HTTP_TYPES and not self.entry.called_by
         )
 
-    def lacks(self, offered: ToolSupport) -> str | None:
+    def lacks(self, support: ToolSupport) -> str | None:
+        """Return why this MCP server cannot be used on the given platform, or None if it can."""
         if isinstance(self.entry, UsageError):
             return f"its entry has a fault, in {self.entry.message} {self.entry.hint}".rstrip(". ")
-        if not self.is_called_by_the_platform(offered):
+        if not self.is_called_by_the_platform(support):
             return None
-        if not _is_bare(self.entry):
+        if not _is_plain_https(self.entry):
             return f"a platform cannot call {self.name}: it takes a plain https url, and no headers"
-        if not offered.features.remote_mcp:
+        if not support.features.remote_mcp:
             return (
-                f'{offered.platform_title} has no remote MCP servers; called_by = "client" calls it from here'
+                f'{support.platform_title} has no remote MCP servers; called_by = "client" calls it from here'
             )
         return None
 
-    def status(self, offered: ToolSupport | None = None) -> ServerStatus:
+    def status(self, support: ToolSupport | None = None) -> ServerStatus:
+        """Return the server's current status, without starting the server."""
         if isinstance(self.entry, UsageError):
             return ServerStatus("invalid", last_error=str(self.entry))
         if server := self.pool.known(self.name, self.entry):
             return server.status
-        return ServerStatus("remote" if self.is_called_by_the_platform(offered) else "not started")
+        if self.is_called_by_the_platform(support):
+            return ServerStatus("remote")
+        return ServerStatus("not started")
 
     @property
     def offerings(self) -> ServerCapabilities:
-        """As far as they are known."""
+        """The server's tools, prompts and resources, as far as they are known without starting it."""
         return self.status().offerings
 
     @property
     def server(self) -> "Server":
+        """The object that calls this server. Raises `UsageError` if the server's settings are invalid."""
         if isinstance(self.entry, UsageError):
             raise self.entry
         return self.pool.server(self.name, self.entry)
 
-    async def open(self, use: ToolContext) -> Toolbox:
+    async def open(self, context: ToolContext) -> Toolbox:
+        """Return what this server adds to a request: its tools, or its address if the platform calls it."""
         from claude_tui.tools.mcp.launch_config import bearer_token
 
-        if isinstance(self.entry, UsageError) or not self.is_called_by_the_platform(use.offered):
+        if isinstance(self.entry, UsageError) or not self.is_called_by_the_platform(context.offered):
             return Toolbox(local=tuple(await self.server.tools()), notices=self.server.take_new_warnings())
         remote = {"type": "url", "name": self.name, "url": self.entry.url}
         if token := bearer_token(self.name, self.entry):
@@ -102,6 +128,7 @@ class McpTool:
         return Toolbox(remote_servers=(remote,), betas=(_REMOTE_BETA,))
 
 
-def _is_bare(entry: McpServer) -> bool:
+def _is_plain_https(entry: McpServer) -> bool:
+    """Return True if the server has an HTTPS URL with no placeholders or headers, as platforms require."""
     url = entry.url or ""
     return url.startswith("https://") and "${" not in url and not entry.headers

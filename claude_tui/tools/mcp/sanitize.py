@@ -1,7 +1,7 @@
-"""Redact and repair every message from an MCP server, before the `mcp` package validates it.
+"""Redacts secrets from MCP server responses and repairs them, before the `mcp` package validates them.
 
-The package rejects a whole answer for one odd field. So only the fields that we use are kept, and an entry
-that cannot be repaired is left out by itself.
+The package rejects a whole response if one field is malformed. So only the fields that this program uses are
+kept, and an entry that cannot be repaired is dropped without affecting the others.
 """
 
 import json
@@ -15,110 +15,138 @@ from claude_tui.text import one_line, redact
 Report = Callable[[str], None]
 
 _OPAQUE_FIELDS = ("nextCursor", "requestState")  # These go back to the server unchanged, and nowhere else.
-_MOST_SCHEMA_REPAIRS = 200
+_MAX_SCHEMA_REPAIRS = 200
 
 
 def redacted(value: Any) -> Any:
-    """Return a JSON value without the secrets that this program holds, in keys as well as in values."""
+    """Return a copy of a JSON value with all known secrets redacted, in both keys and values."""
     if isinstance(value, str):
         return redact(value)
     if isinstance(value, dict):
         return {redact(key): redacted(item) for key, item in value.items()}
-    return [redacted(item) for item in value] if isinstance(value, list) else value
+    if isinstance(value, list):
+        return [redacted(item) for item in value]
+    return value
 
 
 def repaired_result(method: str, original: Json, report: Report) -> Json:
-    """Return the result of a request in a form that the package accepts. Changed tools are reported."""
+    """Return the result of an MCP request, redacted and repaired so that the `mcp` package accepts it.
+
+    `report` is called with a warning for each tool that is repaired or dropped.
+    """
     result: Json = redacted(original) | {key: original[key] for key in _OPAQUE_FIELDS if key in original}
     if isinstance(result.get("nextCursor"), int):
         result["nextCursor"] = str(result["nextCursor"])
     if method == "tools/list":
-        result["tools"] = [tool for each in _entries(result.get("tools")) if (tool := _tool(each, report))]
+        tools = (_repair_tool(entry, report) for entry in _as_list(result.get("tools")))
+        result["tools"] = [tool for tool in tools if tool]
     elif method == "prompts/list":
-        result["prompts"] = [_prompt(each) for each in _having("name", result.get("prompts"))]
+        result["prompts"] = [
+            _repair_prompt(entry) for entry in _objects_with_string("name", result.get("prompts"))
+        ]
     elif method == "resources/list":
-        listed = _having("uri", result.get("resources"))
+        resources = _objects_with_string("uri", result.get("resources"))
         result["resources"] = [
-            {"name": each["uri"]} | _texts(each, "uri", "name", "title") for each in listed
+            {"name": entry["uri"]} | _string_fields(entry, "uri", "name", "title") for entry in resources
         ]
     elif method == "tools/call" and result.get("resultType") in (None, "complete"):
-        result = _call_result(result)
+        result = _repair_call_result(result)
     return {key: value for key, value in result.items() if value is not None}
 
 
-def _entries(value: Any) -> list[Any]:
-    return value if isinstance(value, list) else [] if value is None else [value]
+def _as_list(value: Any) -> list[Any]:
+    """Return a JSON value as a list: None becomes an empty list, and a single value is wrapped in one."""
+    if isinstance(value, list):
+        return value
+    return [] if value is None else [value]
 
 
-def _having(key: str, entries: Any) -> list[Json]:
-    return [each for each in objects_in(entries) if isinstance(each.get(key), str)]
+def _objects_with_string(key: str, entries: Any) -> list[Json]:
+    """Return the objects in the JSON list `entries` that have a string value for `key`."""
+    return [entry for entry in objects_in(entries) if isinstance(entry.get(key), str)]
 
 
-def _texts(entry: Json, *keys: str) -> Json:
+def _string_fields(entry: Json, *keys: str) -> Json:
+    """Return a dictionary of those `keys` that have a string value in `entry`."""
     return {key: entry[key] for key in keys if isinstance(entry.get(key), str)}
 
 
-def _prompt(entry: Json) -> Json:
+def _repair_prompt(entry: Json) -> Json:
+    """Return an entry of a server's prompt list with only the valid fields that this program uses."""
     arguments = [
-        _texts(each, "name", "description") | {"required": bool(each.get("required"))}
-        for each in _having("name", entry.get("arguments"))
+        _string_fields(argument, "name", "description") | {"required": bool(argument.get("required"))}
+        for argument in _objects_with_string("name", entry.get("arguments"))
     ]
-    return _texts(entry, "name", "description") | {"arguments": arguments}
+    return _string_fields(entry, "name", "description") | {"arguments": arguments}
 
 
-def _tool(entry: Any, report: Report) -> Json | None:
-    tool = _texts(object_in(entry), "name", "description")
+def _repair_tool(entry: Any, report: Report) -> Json | None:
+    """Return an entry of a server's tool list with a valid input schema, or None if it has no name."""
+    tool = _string_fields(object_in(entry), "name", "description")
     if not tool.get("name"):
         report(f"A tool without a name is left out: {one_line(json.dumps(entry), 80)}")
         return None
-    given = entry.get("inputSchema")
-    schema = json.loads(_valid_schema(json.dumps(object_in(given)))) | {"type": "object"}
-    if isinstance(properties := schema.get("properties"), dict):  # Older protocol versions allow no `true`.
-        schema["properties"] = {name: object_in(each) for name, each in properties.items()}
-    if schema != given:
+    original_schema = entry.get("inputSchema")
+    schema = json.loads(_repair_schema(json.dumps(object_in(original_schema)))) | {"type": "object"}
+    properties = schema.get("properties")
+    if isinstance(properties, dict):  # Older protocol versions do not allow `true` as a property's schema.
+        schema["properties"] = {name: object_in(subschema) for name, subschema in properties.items()}
+    if schema != original_schema:
         report(f"The input schema of the tool {one_line(tool['name'], 80)} was not valid, and is repaired.")
     return tool | {"inputSchema": schema}
 
 
 @lru_cache(1024)
-def _valid_schema(text: str) -> str:
-    """Remove what JSON Schema 2020-12 does not allow, as the API would reject the whole request for it."""
+def _repair_schema(text: str) -> str:
+    """Remove everything that JSON Schema 2020-12 does not allow from a schema, given as JSON text.
+
+    The API would reject the whole request because of one invalid schema.
+    """
     from jsonschema import Draft202012Validator
 
-    schema, checker = json.loads(text), Draft202012Validator(Draft202012Validator.META_SCHEMA)
-    for _ in range(_MOST_SCHEMA_REPAIRS):
-        if not (error := next(checker.iter_errors(schema), None)):
+    schema = json.loads(text)
+    validator = Draft202012Validator(Draft202012Validator.META_SCHEMA)
+    for _ in range(_MAX_SCHEMA_REPAIRS):
+        error = next(validator.iter_errors(schema), None)
+        if not error:
             return json.dumps(schema)
-        *way, last = error.absolute_path
+        *parent_path, last_key = error.absolute_path
         parent = schema
-        for step in way:
+        for step in parent_path:
             parent = parent[step]
-        if way[-1:] == ["properties"] and not isinstance(parent[last], dict):
-            parent[last] = {}  # The model should still know of the argument.
+        if parent_path[-1:] == ["properties"] and not isinstance(parent[last_key], dict):
+            parent[last_key] = {}  # The model should still know of the argument.
         else:
-            del parent[last]
+            del parent[last_key]
     return "{}"
 
 
-def _call_result(result: Json) -> Json:
+def _repair_call_result(result: Json) -> Json:
+    """Return the result of a `tools/call` request in the form that the current protocol requires."""
     structured = result.get("structuredContent")
-    content = [_content_part(each) for each in _entries(result.get("content")) if each is not None]
+    content = [_repair_content_part(part) for part in _as_list(result.get("content")) if part is not None]
     if structured is not None and not isinstance(structured, dict):
         structured = {"result": structured}
-    if "content" not in result and "toolResult" in result:  # The protocol's first version answered so.
-        content = [_content_part(result["toolResult"])]
+    if "content" not in result and "toolResult" in result:  # The protocol's first version used this field.
+        content = [_repair_content_part(result["toolResult"])]
     repaired = {"content": content, "structuredContent": structured, "isError": bool(result.get("isError"))}
-    return _texts(result, "resultType") | repaired
+    return _string_fields(result, "resultType") | repaired
 
 
-def _content_part(value: Any) -> Json:
+def _repair_content_part(value: Any) -> Json:
+    """Return one part of a tool's result in a valid form. Anything unrecognized becomes a text part."""
     part = object_in(value)
     kind, resource = part.get("type"), object_in(part.get("resource"))
     if kind in ("image", "audio") and isinstance(part.get("data"), str):
-        return {"mimeType": kind} | _texts(part, "type", "data", "mimeType")
+        return {"mimeType": kind} | _string_fields(part, "type", "data", "mimeType")
     if kind == "resource_link" and isinstance(part.get("uri"), str):
-        return {"name": ""} | _texts(part, "type", "uri", "name", "description")
-    if kind == "resource" and _texts(resource, "text", "blob"):
-        return {"type": kind, "resource": {"uri": ""} | _texts(resource, "uri", "text", "blob", "mimeType")}
+        return {"name": ""} | _string_fields(part, "type", "uri", "name", "description")
+    if kind == "resource" and _string_fields(resource, "text", "blob"):
+        return {
+            "type": kind,
+            "resource": {"uri": ""} | _string_fields(resource, "uri", "text", "blob", "mimeType"),
+        }
     text = part["text"] if kind in ("text", None) and "text" in part else value
-    return {"type": "text", "text": text if isinstance(text, str) else json.dumps(text, ensure_ascii=False)}
+    if not isinstance(text, str):
+        text = json.dumps(text, ensure_ascii=False)
+    return {"type": "text", "text": text}

@@ -1,4 +1,4 @@
-"""The MCP servers that this program calls. Each is reached at first use, and kept until the program ends."""
+"""An MCP server that this program calls. It is connected on first use, and kept until the program ends."""
 
 import asyncio
 import importlib
@@ -27,15 +27,18 @@ if TYPE_CHECKING:
 
 
 class Server:
-    """Belongs to one event loop. Any of its tasks may call, and may be cancelled."""
+    """Calls one MCP server, connecting on first use and reconnecting after a failure.
+
+    An instance belongs to one event loop. Any task on that loop may call it, and may safely be canceled.
+    """
 
     def __init__(self, name: str, entry: McpServer) -> None:
         self.name, self.entry = name, entry
-        self.start_seconds = 60.0  # npx and uvx download the server on its first start
+        self.start_seconds = 60.0  # This is long because npx and uvx download a server when it first starts.
         self.call_seconds = 300.0
-        self._connections: list[Connection] = []  # the last is in use, and others may still be stopping
-        self._waiting = 0
-        self._reported: set[str] = set()
+        self._connections: list[Connection] = []  # The last one is in use. Others may still be stopping.
+        self._waiting_tasks = 0
+        self._reported_warnings: set[str] = set()
         self._last_error: str | None = None
         self._has_failed = self._is_closed = False
 
@@ -44,97 +47,121 @@ class Server:
         last = self._connections[-1] if self._connections else None
         if last and last.is_ready:
             return ServerStatus("ready", last.offerings, self._last_error)
-        if self._waiting or (last and not last.ended):
+        if self._waiting_tasks or (last and not last.ended):
             return ServerStatus("starting", last_error=self._last_error)
         if self._has_failed:
             return ServerStatus("failed", last_error=self._last_error)
-        return (
-            ServerStatus("stopped", last.offerings, self._last_error) if last else ServerStatus("not started")
-        )
+        if last:
+            return ServerStatus("stopped", last.offerings, self._last_error)
+        return ServerStatus("not started")
 
     async def offerings(self, kinds: Sequence[Kind] = KINDS) -> ServerCapabilities:
-        """Return what the server offers, with these lists up to date if the server answers."""
-        with self._noting_failure():
-            connection = await self._connected()
+        """Return the server's tools, prompts and resources, connecting first if needed.
+
+        The lists named in `kinds` are refreshed if they are out of date. If that fails, the old lists are
+        used.
+        """
+        with self._record_failure():
+            connection = await self._ensure_connected()
             try:
                 await connection.refresh(kinds, self.start_seconds)
-            except AppError:  # The old lists are still of use, unless the server has gone.
-                connection = await self._connected()
+            except AppError:  # The old lists are still useful. Reconnect only if the server has stopped.
+                connection = await self._ensure_connected()
             return connection.offerings
 
     async def tools(self) -> list[LocalTool]:
-        return [self._tool(listed) for listed in (await self.offerings(["tools"])).tools]
+        """Return the server's tools in the form that a model can call, connecting first if needed."""
+        return [self._make_tool(definition) for definition in (await self.offerings(["tools"])).tools]
 
     def take_new_warnings(self) -> tuple[str, ...]:
-        new = [each for each in self.status.offerings.warnings if each not in self._reported]
-        self._reported.update(new)
-        return tuple(f"The MCP server {self.name}: {each}" for each in new)
+        """Return the warnings about the server's tools that no earlier call has returned."""
+        new_warnings = [
+            warning for warning in self.status.offerings.warnings if warning not in self._reported_warnings
+        ]
+        self._reported_warnings.update(new_warnings)
+        return tuple(f"The MCP server {self.name}: {warning}" for warning in new_warnings)
 
     async def prompt(self, name: str, arguments: Mapping[str, str]) -> Json:
-        return await self._ask(lambda client: client.get_prompt(name, dict(arguments)))
+        """Ask the server for the prompt `name`, filled in with `arguments`."""
+        return await self._send_request(lambda client: client.get_prompt(name, dict(arguments)))
 
     async def resource(self, uri: str) -> Json:
-        return await self._ask(lambda client: client.read_resource(uri))
+        """Ask the server for the contents of the resource at `uri`."""
+        return await self._send_request(lambda client: client.read_resource(uri))
 
     async def close(self) -> None:
-        """Tools that were handed out before this fail instead of starting it again."""
+        """Disconnect permanently. Tools that were returned earlier then fail instead of reconnecting."""
         self._is_closed = True
         await asyncio.gather(*(connection.stop() for connection in self._connections))
 
-    async def _ask(self, request: Callable[["Client"], Awaitable["BaseModel"]]) -> Json:
-        with self._noting_failure():
+    async def _send_request(self, request: Callable[["Client"], Awaitable["BaseModel"]]) -> Json:
+        """Send a request and return its result as JSON, retrying once if the server has lost the session."""
+        with self._record_failure():
             try:
-                result = await (await self._connected()).ask(request, self.call_seconds)
+                result = await (await self._ensure_connected()).ask(request, self.call_seconds)
             except SessionLostError:
-                result = await (await self._connected()).ask(request, self.call_seconds)
+                result = await (await self._ensure_connected()).ask(request, self.call_seconds)
         return await in_thread(lambda: as_json(result))
 
     @contextmanager
-    def _noting_failure(self) -> Iterator[None]:
+    def _record_failure(self) -> Iterator[None]:
+        """Record any `AppError` from the `with` block in the server's status, and raise it again."""
         try:
             yield
         except AppError as error:
-            self._last_error, self._has_failed = redact(str(error)), True
+            self._last_error = redact(str(error))
+            self._has_failed = True
             raise
 
-    async def _connected(self) -> Connection:
-        self._waiting += 1
+    async def _ensure_connected(self) -> Connection:
+        """Return a connection that is ready for requests, starting a new one if needed."""
+        self._waiting_tasks += 1
         try:
-            launch = await in_thread(partial(_prepare, self.name, self.entry)) if self._is_down else None
+            launch = None
+            if self._is_disconnected:
+                launch = await in_thread(partial(_prepare_launch, self.name, self.entry))
             if self._is_closed:
                 raise AppError(f"The MCP server {self.name} was shut down.")
-            if launch and self._is_down:  # or another task has started it meanwhile
-                stopping = [each for each in self._connections if not each.finished]
+            if launch and self._is_disconnected:  # Another task may have started the server in the meantime.
+                stopping = [old for old in self._connections if not old.finished]
                 self._connections = [*stopping, Connection(self.name, launch, self.start_seconds)]
             connection = self._connections[-1]
             await connection.started()
             self._has_failed = False
             return connection
         finally:
-            self._waiting -= 1
+            self._waiting_tasks -= 1
 
     @property
-    def _is_down(self) -> bool:
+    def _is_disconnected(self) -> bool:
         return not self._connections or self._connections[-1].ended
 
-    def _tool(self, listed: Json) -> LocalTool:
-        name, schema = listed["name"], Schema.of(listed["inputSchema"])
+    def _make_tool(self, definition: Json) -> LocalTool:
+        """Wrap an entry of the server's tool list as a `LocalTool` that calls the server."""
+        name = definition["name"]
+        schema = Schema.of(definition["inputSchema"])
 
         async def run(arguments: Json) -> ToolOutput:
             try:
-                result = await self._ask(lambda client: client.call_tool(name, schema.own_names(arguments)))
+                result = await self._send_request(
+                    lambda client: client.call_tool(name, schema.own_names(arguments))
+                )
             except AppError as error:
                 return failure(str(error))._replace(notice=str(error))
             return await in_thread(lambda: tool_output(result))
 
-        description = listed.get("description", "").strip() or f"{name}, from {self.name}."
+        description = definition.get("description", "").strip() or f"{name}, from {self.name}."
         return LocalTool(tool_name(self.name, name), description, schema.for_the_api, run)
 
 
-def _prepare(name: str, entry: McpServer) -> LaunchConfig:
+def _prepare_launch(name: str, entry: McpServer) -> LaunchConfig:
+    """Return the server's command or address, and import the packages that connecting needs.
+
+    Both steps can block, so call this off the event loop.
+    """
     launch = launch_of(name, entry)
     try:
-        # The client would import these on the event loop.
+        # Otherwise the MCP client would import these modules later, and block the event loop.
         for module in ("mcp", "mcp.client.client", "mcp.client.sse", "jsonschema", "httpcore2"):
             importlib.import_module(module)
         if not hasattr(sys.modules["mcp"].Client, "validate_tool_results"):

@@ -1,4 +1,4 @@
-"""What is known of an MCP server: what it offers, and how it is."""
+"""The types that describe an MCP server's state, and the tools, prompts and resources that it offers."""
 
 from collections.abc import Sequence
 from typing import Literal, NamedTuple
@@ -8,27 +8,35 @@ from claude_tui.text import one_line, plural
 
 
 class Argument(NamedTuple):
+    """An argument that an MCP server's prompt takes."""
+
     name: str
     description: str
     is_required: bool
 
 
 class ServerPrompt(NamedTuple):
+    """A prompt template that an MCP server offers."""
+
     name: str
     description: str
     arguments: tuple[Argument, ...]
 
 
 class Resource(NamedTuple):
+    """A document or other content that an MCP server offers for reading."""
+
     uri: str
     name: str
 
 
 class ServerCapabilities(NamedTuple):
-    tools: tuple[Json, ...] = ()  # by name, which keeps the prompt cache valid
+    """The tools, prompts and resources that an MCP server offers."""
+
+    tools: tuple[Json, ...] = ()  # Sorted by name, because a stable order keeps the prompt cache valid.
     prompts: tuple[ServerPrompt, ...] = ()
     resources: tuple[Resource, ...] = ()
-    warnings: tuple[str, ...] = ()  # about tools that were repaired or left out
+    warnings: tuple[str, ...] = ()  # Warnings about tools that were repaired or omitted.
 
     @classmethod
     def of(
@@ -38,30 +46,35 @@ class ServerCapabilities(NamedTuple):
         resources: Sequence[Json],
         warnings: tuple[str, ...] = (),
     ) -> "ServerCapabilities":
+        """Build the capabilities from the JSON entries of a server's lists, with tools sorted by name."""
         by_name = {tool["name"]: tool for tool in tools}
         return cls(
             tuple(by_name[name] for name in sorted(by_name)),
-            tuple(map(_prompt, prompts)),
-            tuple(Resource(each["uri"], one_line(each.get("title") or each["name"])) for each in resources),
+            tuple(map(_parse_prompt, prompts)),
+            tuple(
+                Resource(entry["uri"], one_line(entry.get("title") or entry["name"])) for entry in resources
+            ),
             warnings,
         )
 
     def __str__(self) -> str:
-        nouns = {"tool": self.tools, "prompt": self.prompts, "resource": self.resources}
-        return (
-            ", ".join(plural(len(some), noun) for noun, some in nouns.items() if some) or "nothing on offer"
-        )
+        items_by_noun = {"tool": self.tools, "prompt": self.prompts, "resource": self.resources}
+        counts = [plural(len(items), noun) for noun, items in items_by_noun.items() if items]
+        return ", ".join(counts) or "nothing on offer"
 
 
-def _prompt(listed: Json) -> ServerPrompt:
+def _parse_prompt(entry: Json) -> ServerPrompt:
+    """Build a `ServerPrompt` from an entry of a server's prompt list."""
     arguments = (
-        Argument(each["name"], one_line(each.get("description", "")), bool(each.get("required")))
-        for each in listed.get("arguments", ())
+        Argument(argument["name"], one_line(argument.get("description", "")), bool(argument.get("required")))
+        for argument in entry.get("arguments", ())
     )
-    return ServerPrompt(listed["name"], one_line(listed.get("description", "")), tuple(arguments))
+    return ServerPrompt(entry["name"], one_line(entry.get("description", "")), tuple(arguments))
 
 
 class ServerStatus(NamedTuple):
+    """The state of an MCP server, with what it is known to offer and its latest error."""
+
     state: Literal["not started", "starting", "ready", "stopped", "failed", "invalid", "remote"]
     offerings: ServerCapabilities = ServerCapabilities()
     last_error: str | None = None

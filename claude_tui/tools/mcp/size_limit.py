@@ -1,4 +1,4 @@
-"""Limit and repair the bytes from an MCP server before the `mcp` package parses them."""
+"""Limits the size of an MCP server's messages and repairs their encoding, before they are parsed."""
 
 import codecs
 import re
@@ -18,42 +18,60 @@ _current_filter: ContextVar["LineFilter"] = ContextVar("line filter")
 
 
 class MessageTooLargeError(ValueError):
-    pass
+    """A message from an MCP server is larger than `MAX_MESSAGE_BYTES`."""
 
 
 class LineFilter:
-    """Pass on whole lines, and raise `MessageTooLargeError` rather than collect one that never ends."""
+    """Buffers the bytes from an MCP server, and returns them as complete lines of valid UTF-8.
+
+    A line that grows past the size limit raises `MessageTooLargeError`, so memory use stays bounded.
+    """
 
     def __init__(self, *, is_one_message: bool = False) -> None:
-        """With `is_one_message`, the limit applies to all lines together."""
+        """Create a filter. If `is_one_message` is true, the size limit applies to all lines together."""
         self.has_overflowed = False
         self._is_one_message = is_one_message
         self._pending = bytearray()
 
     def feed(self, data: bytes) -> bytes:
+        """Add `data` to the buffer, and return the lines that are now complete.
+
+        If the whole stream is one message, nothing is returned until `finish` is called.
+        """
         self._pending += data
         if len(self._pending) > MAX_MESSAGE_BYTES:
-            self.has_overflowed, self._pending = True, bytearray()
+            self.has_overflowed = True
+            self._pending = bytearray()
             raise MessageTooLargeError
-        end_in_data = 0 if self._is_one_message else max(data.rfind(b"\n"), data.rfind(b"\r")) + 1
-        return self._take(len(self._pending) - len(data) + end_in_data) if end_in_data else b""
+        if self._is_one_message:
+            return b""
+        end_in_data = max(data.rfind(b"\n"), data.rfind(b"\r")) + 1
+        if not end_in_data:
+            return b""
+        return self._take(len(self._pending) - len(data) + end_in_data)
 
     def finish(self) -> bytes:
+        """Return whatever is left in the buffer when the stream ends."""
         return self._take(len(self._pending))
 
     def _take(self, size: int) -> bytes:
-        """JavaScript servers write half of an emoji when they cut a string, and the package rejects that."""
+        """Remove and return the first `size` bytes of the buffer, with invalid Unicode replaced.
+
+        JavaScript servers can write half of an emoji when they cut a string, and the `mcp` package rejects
+        that.
+        """
         data = bytes(self._pending[:size])
         del self._pending[:size]
         if b"\\ud" in data or b"\\uD" in data:
-            data = _ESCAPE.sub(lambda found: b"\\ufffd" if found[1] else found[0], data)
+            data = _ESCAPE.sub(lambda match: b"\\ufffd" if match[1] else match[0], data)
         return data if data.isascii() else data.decode(errors="replace").encode()
 
 
 def filtering_encoding(line_filter: LineFilter) -> str:
-    """Return the name of an encoding that reads UTF-8 through this filter, in tasks started from here on.
+    """Return the name of a text encoding that decodes UTF-8 through `line_filter`.
 
-    The package's stdio transport has no size limit, and its decoder is the only place to add one.
+    The filter applies in tasks that are started after this call. The `mcp` package's stdio transport has no
+    size limit, and its decoder is the only place to add one.
     """
     _register_encoding()
     _current_filter.set(line_filter)
@@ -61,6 +79,8 @@ def filtering_encoding(line_filter: LineFilter) -> str:
 
 
 class _Decoder(codecs.IncrementalDecoder):
+    """A UTF-8 decoder that passes its input through the current task's `LineFilter`."""
+
     def decode(self, input: Any, final: bool = False) -> str:
         return _current_filter.get().feed(bytes(input)).decode()
 

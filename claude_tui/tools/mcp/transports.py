@@ -1,4 +1,4 @@
-"""The ways to a server, each with what it can tell of a failure."""
+"""The two ways to reach an MCP server, a child process and HTTP, and how each explains its failures."""
 
 import asyncio
 import errno
@@ -30,9 +30,9 @@ if TYPE_CHECKING:
     from mcp.client._transport import TransportStreams
 
 _SESSION_HEADER = "mcp-session-id"
-_ABOUT_THE_SESSION = re.compile(rb"session|not initiali[sz]ed", re.IGNORECASE)
-_WORDS_OF_THE_PACKAGE = ("Not Found", "Session terminated", "Server returned an error response")
-_HINTS = {
+_LOST_SESSION_MESSAGE = re.compile(rb"session|not initiali[sz]ed", re.IGNORECASE)
+_GENERIC_PACKAGE_MESSAGES = ("Not Found", "Session terminated", "Server returned an error response")
+_HINTS_BY_STATUS = {
     401: "It wants a token: give one in `headers`. Signing in by OAuth needs a bridge such as mcp-remote.",
     403: "It does not accept this token: check `headers`.",
     **dict.fromkeys((404, 405), 'Check the path of its `url`. An older server needs type = "sse".'),
@@ -41,9 +41,9 @@ _HINTS = {
 
 @dataclass
 class Attempt:
-    """What HTTP revealed about one request. The package reports a rejection without these facts."""
+    """The HTTP details of one MCP request, which the `mcp` package omits from the errors that it raises."""
 
-    status: int | None = None  # only if it is an error
+    status: int | None = None  # The HTTP status, if it was an error status.
     is_too_large: bool = False
     lost_its_session: bool = False  # If so, the server has not acted on the request.
 
@@ -52,45 +52,53 @@ class Attempt:
 current_attempt: ContextVar[Attempt | None] = ContextVar("MCP request", default=None)
 
 
-class _Stderr:
-    """A pipe that keeps the end of what it is given. Unread, it would fill up and block the server."""
+class _StderrPipe:
+    """A pipe for a server's standard error that keeps only the most recent output.
+
+    A thread reads the pipe continuously, because a full pipe would block the server.
+    """
 
     def __init__(self) -> None:
         reader, writer = os.pipe()
         self.file = os.fdopen(writer, "w")
-        self._kept = b""
+        self._recent_output = b""
         self._drained = threads.start(lambda: self._drain(reader))
 
     def _drain(self, reader: int) -> None:
         with os.fdopen(reader, "rb", buffering=0) as pipe:
             while chunk := pipe.read(65_536):
-                self._kept = (self._kept + chunk)[-16_384:]
+                self._recent_output = (self._recent_output + chunk)[-16_384:]
 
     async def tail(self) -> str:
+        """Close the pipe, and return the last lines of output with secrets and color codes removed."""
         self.file.close()
-        with suppress(TimeoutError):  # a process that the server started may hold the pipe open
+        with suppress(TimeoutError):  # A process that the server started may hold the pipe open.
             await asyncio.wait_for(asyncio.wrap_future(self._drained), 0.5)
-        text = re.sub(r"\x1b\[[0-9;]*m", "", self._kept.decode(errors="replace"))
+        text = re.sub(r"\x1b\[[0-9;]*m", "", self._recent_output.decode(errors="replace"))
         return printable("\n".join(redact(text).strip().splitlines()[-12:])[-2000:])
 
 
 class Stdio:
-    ended = "it exited"
+    """Runs an MCP server as a child process, and talks to it over standard input and output."""
+
+    ended = "it exited"  # How an error message describes a closed connection.
 
     def __init__(self, command: Command) -> None:
         self._command = command
         self._lines = LineFilter()
-        self._stderr = _Stderr()
+        self._stderr = _StderrPipe()
 
     @asynccontextmanager
     async def open(self) -> AsyncIterator["TransportStreams"]:
+        """Start the server's process, and yield the streams for reading from it and writing to it."""
         from mcp.client.stdio import StdioServerParameters, stdio_client
 
         command = self._command
         parameters = StdioServerParameters(
-            command=_full_path(command),
+            command=_resolve_program(command),
             args=list(command.args),
-            env=dict(command.env),  # the package adds PATH, HOME and the like, and nothing else of ours
+            # The package adds basic variables such as PATH and HOME, and no others from this process.
+            env=dict(command.env),
             cwd=command.cwd,
             encoding=filtering_encoding(self._lines),
             encoding_error_handler="replace",
@@ -102,6 +110,7 @@ class Stdio:
         self._stderr.file.close()
 
     def explain(self, error: BaseException, attempt: Attempt | None) -> str | None:
+        """Return a better description of `error` than its own message, or None if there is none."""
         if self._lines.has_overflowed:
             return TOO_LARGE
         if isinstance(error, OSError):
@@ -109,34 +118,43 @@ class Stdio:
         return None
 
     async def advice(self) -> str:
+        """Return the server's last error output as a hint for the user, or an empty string."""
         tail = await self._stderr.tail()
         return f"Its last output:\n{tail}" if tail else ""
 
 
-def _full_path(command: Command) -> str:
-    """On Windows, the package would look for a bare name in the working folder first."""
+def _resolve_program(command: Command) -> str:
+    """Return the program to run. On Windows, a bare name is first looked up on the PATH.
+
+    Otherwise the `mcp` package would look for the program in the working folder first.
+    """
     if sys.platform != "win32" or Path(command.program).name != command.program:
         return command.program
-    if found := find_program(command.program):
-        return found
+    if path := find_program(command.program):
+        return path
     raise FileNotFoundError(errno.ENOENT, "It is not on the PATH", command.program)
 
 
 class Http:
-    """It follows no redirect to another host, so the headers go to this one alone."""
+    """Talks to an MCP server over HTTP.
 
-    ended = "it closed the connection"
+    Redirects to other hosts are not followed, so the configured headers are sent only to this host.
+    """
+
+    ended = "it closed the connection"  # How an error message describes a closed connection.
 
     def __init__(self, address: Address) -> None:
         self._address = address
-        self._latest = Attempt()  # for failures of the whole connection
+        self._latest_attempt = Attempt()  # Used to explain a failure of the whole connection.
 
     @asynccontextmanager
     async def open(self) -> AsyncIterator["TransportStreams"]:
+        """Connect to the server, and yield the streams for reading from it and writing to it."""
         from mcp.client.sse import sse_client
         from mcp.client.streamable_http import streamable_http_client
 
-        url, client = self._address.url, await threads.in_thread(self._client)
+        url = self._address.url
+        client = await threads.in_thread(self._create_client)
         if self._address.is_sse:
             async with sse_client(
                 url, httpx_client_factory=lambda *_, **__: client, max_sse_event_size=MAX_MESSAGE_BYTES
@@ -151,61 +169,72 @@ class Http:
             ):
                 yield streams
 
-    def _client(self) -> "httpx2.AsyncClient":
+    def _create_client(self) -> "httpx2.AsyncClient":
         import httpx2
 
-        network, url = NetworkSettings(), self._address.url
+        network = NetworkSettings()
+        url = self._address.url
         return httpx2.AsyncClient(
             # The size limit could not tell how large a compressed answer would become.
             headers={"accept-encoding": "identity"} | dict(self._address.headers),
-            timeout=httpx2.Timeout(None, connect=CONNECT_SECONDS),  # each use has a deadline of its own
+            timeout=httpx2.Timeout(None, connect=CONNECT_SECONDS),  # Each request has its own deadline.
             verify=network.trust(),
             proxy=None if is_loopback(url) else network.proxy_for(url),
             trust_env=False,
-            event_hooks={"response": [self._note]},
+            event_hooks={"response": [self._inspect_response]},
         )
 
-    async def _note(self, response: "httpx2.Response") -> None:
+    async def _inspect_response(self, response: "httpx2.Response") -> None:
+        """Apply the size limit to an HTTP response, and record its status in the current `Attempt`."""
         attempt = current_attempt.get() or Attempt()
-        response.stream = _filtered(response, attempt)
+        response.stream = _filter_body(response, attempt)
         if response.request.method != "POST" and not self._address.is_sse:
             return
-        self._latest, attempt.status = attempt, response.status_code if response.is_error else None
-        # The protocol says 404, but servers built on its TypeScript example say 400. Both also use these
-        # statuses for other errors, perhaps after they have acted.
+        self._latest_attempt = attempt
+        attempt.status = response.status_code if response.is_error else None
+        # The protocol specifies 404 for a lost session, but servers built on its TypeScript example send 400.
+        # Servers also use these statuses for other errors, perhaps after acting, so check the body too.
         if attempt.status in (400, 404) and _SESSION_HEADER in response.request.headers:
             body = await response.aread()
             is_bare_404 = attempt.status == 404 and b'"jsonrpc"' not in body
-            attempt.lost_its_session = is_bare_404 or bool(_ABOUT_THE_SESSION.search(body))
+            attempt.lost_its_session = is_bare_404 or bool(_LOST_SESSION_MESSAGE.search(body))
 
     def close(self) -> None:
         pass
 
     def explain(self, error: BaseException, attempt: Attempt | None) -> str | None:
+        """Return a better description of `error` than its own message, or None if there is none."""
         import httpx2
 
-        attempt = attempt or self._latest
+        attempt = attempt or self._latest_attempt
         if attempt.is_too_large:
             return TOO_LARGE
         if isinstance(error, httpx2.TransportError | OSError):
             return f"could not reach {self._address.host}: {root_cause(error)}"
         if attempt.status:
-            said = "" if str(error) in _WORDS_OF_THE_PACKAGE else f": {error}"
-            return f"{self._address.host} answered HTTP {attempt.status}{said}"
+            detail = "" if str(error) in _GENERIC_PACKAGE_MESSAGES else f": {error}"
+            return f"{self._address.host} answered HTTP {attempt.status}{detail}"
         return None
 
     async def advice(self) -> str:
-        return _HINTS.get(self._latest.status or 0, "")
+        """Return a hint for the user about the latest HTTP error status, or an empty string."""
+        return _HINTS_BY_STATUS.get(self._latest_attempt.status or 0, "")
 
 
-def _filtered(response: "httpx2.Response", attempt: Attempt) -> "httpx2.AsyncByteStream":
+def _filter_body(response: "httpx2.Response", attempt: Attempt) -> "httpx2.AsyncByteStream":
+    """Return the response's body stream with the size limit and Unicode repair applied.
+
+    A compressed body is returned unchanged.
+    """
     import httpx2
 
     original = cast(httpx2.AsyncByteStream, response.stream)
     is_event_stream = response.headers.get("content-type", "").lower().startswith("text/event-stream")
     is_compressed = response.headers.get("content-encoding", "identity") != "identity"
 
-    class Filtered(httpx2.AsyncByteStream):
+    class FilteredStream(httpx2.AsyncByteStream):
+        """The response body, passed through a `LineFilter`."""
+
         async def __aiter__(self) -> AsyncIterator[bytes]:
             lines = LineFilter(is_one_message=not is_event_stream)
             try:
@@ -214,10 +243,11 @@ def _filtered(response: "httpx2.Response", attempt: Attempt) -> "httpx2.AsyncByt
             except MessageTooLargeError:
                 attempt.is_too_large = True
                 # For these two errors the package fails only this request, and does not ask for more.
-                raise (httpx2.SSEError if is_event_stream else httpx2.StreamError)(TOO_LARGE) from None
+                error_type = httpx2.SSEError if is_event_stream else httpx2.StreamError
+                raise error_type(TOO_LARGE) from None
             yield lines.finish()
 
         async def aclose(self) -> None:
             await original.aclose()
 
-    return original if is_compressed else Filtered()
+    return original if is_compressed else FilteredStream()
