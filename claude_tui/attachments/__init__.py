@@ -1,1 +1,1 @@
-"""Files on their way into a message: finding, opening, decoding and scaling them."""
+"""Prepare files to be attached to a message: find, open, decode and scale them."""

@@ -1,7 +1,8 @@
-"""Guessing a legacy code page.
+"""Guess which legacy code page (an encoding from before Unicode) a text file uses.
 
-A statistical detector needs more text than a short file has. So each code page is first scored by whether
-it spells words that one of its languages could have, and charset-normalizer only settles what remains.
+A statistical detector needs more text than a short file has. So each code page is first scored by whether it
+produces plausible words in one of its languages. The charset-normalizer library only decides the cases that
+remain unclear.
 """
 
 import re
@@ -9,11 +10,11 @@ from collections.abc import Iterator
 from itertools import pairwise
 
 _SAMPLE_BYTES = 4096
-_ENOUGH_FOR_STATISTICS = 24  # bytes beyond ASCII
-_HIGH_RUN = re.compile(rb"[\x80-\xff][^\n]{0,400}")
+_MIN_BYTES_FOR_DETECTOR = 24  # Only non-ASCII bytes count.
+_NON_ASCII_PASSAGE = re.compile(rb"[\x80-\xff][^\n]{0,400}")
 _WORD = re.compile(r"[^\W\d_²³¹¼½¾ªºµ]+")
-# Signs that are at home anywhere, and those that are not between two letters.
-_SIGN = re.compile(
+# Symbols that are normal anywhere, and symbols that are normal except between two letters.
+_COMMON_SYMBOL = re.compile(
     r"[\xa0\xad‘’“”„–—…•·´،؛؟]|(?<![^\W\d])[€£¥¢§©«‹¿¡±×÷¼½¾µ‚№¶†‰]|[€®™°«»›²³¹ªº](?![^\W\d])|°(?=[CF])"
 )
 
@@ -31,7 +32,7 @@ _CENTRAL = ("ąćęłńóśźż", "áčďéěíňóřšťúůýž", "áäčďé�
 _CYRILLIC = ("абвгдеёжзийклмнопрстуфхцчшщъыьэюя", "абвгґдеєжзиіїйклмнопрстуфхцчшщьюя")
 _OTHER_CYRILLIC = ("абвгдђѓежзѕијклљмнњопрстћќуфхцчџш", "абвгдеёжзійклмнопрстуўфхцчшыьэюя")
 
-# Each table has its commonest code page first, which wins a tie.
+# Each table lists its most common code page first, because the first one wins a tie.
 _LATIN = {
     "cp1252": _WESTERN,
     "cp1250": _CENTRAL,
@@ -49,8 +50,9 @@ _OTHER_ALPHABETS = {
     "koi8-u": _CYRILLIC,
     "cp866": _CYRILLIC,
 }
-_RARE = ("cp850", "mac-roman")  # and made of signs that flatter any bytes
-# The two-byte codes of each standard's punctuation, syllables, Cyrillic and everyday ideographs.
+# These code pages are rare, and their characters give almost any bytes a good score.
+_RARE = ("cp850", "mac-roman")
+# The two-byte code ranges of each standard's punctuation, syllables, Cyrillic and common ideographs.
 _EAST_ASIAN = {
     "cp932": ((0x8140, 0x8396), (0x8440, 0x8491), (0x889F, 0x9872)),
     "gb18030": ((0xA1A1, 0xA1FE), (0xA3A1, 0xA3FE), (0xA7A1, 0xA7F1), (0xB0A1, 0xD7F9)),
@@ -61,88 +63,106 @@ _EAST_ASIAN = {
 
 
 def guess_code_page(data: bytes) -> str | None:
-    """The likeliest code page, or None if the bytes read as text in none."""
-    sample = b"\n".join(_passages(data))
-    scores = dict(_scores(sample))
-    top = max(scores.values())
-    if top < 0.6:
-        # Box drawing, or a language that has no alphabet above; a stray byte does not make text binary.
-        return _detect(sample, None) or ("cp1252" if _high_bytes(data) <= 1 + len(data) // 10 else None)
-    shortlist = [page for page, score in scores.items() if score >= top - 0.02]
-    if "cp1252" in shortlist or len(shortlist) == 1 or _high_bytes(sample) < _ENOUGH_FOR_STATISTICS:
+    """Return the name of the most likely code page, or None if the bytes are not text in any of them."""
+    sample = b"\n".join(_non_ascii_passages(data))
+    scores = dict(_score_code_pages(sample))
+    best_score = max(scores.values())
+    if best_score < 0.6:
+        # The file may contain box drawing, or a language whose alphabet is not listed above.
+        if detected := _detect_statistically(sample, None):
+            return detected
+        # A few stray bytes do not make a text file binary.
+        is_mostly_ascii = _count_non_ascii(data) <= 1 + len(data) // 10
+        return "cp1252" if is_mostly_ascii else None
+    shortlist = [page for page, score in scores.items() if score >= best_score - 0.02]
+    if "cp1252" in shortlist or len(shortlist) == 1 or _count_non_ascii(sample) < _MIN_BYTES_FOR_DETECTOR:
         return shortlist[0]
-    return _detect(sample, shortlist) or shortlist[0]
+    return _detect_statistically(sample, shortlist) or shortlist[0]
 
 
-def _passages(data: bytes) -> Iterator[bytes]:
-    """The parts that tell code pages apart, however deep in plain ASCII they lie."""
+def _non_ascii_passages(data: bytes) -> Iterator[bytes]:
+    """Yield the passages around non-ASCII bytes, up to about `_SAMPLE_BYTES` in total.
+
+    Only these passages can tell code pages apart, and they may come after a long stretch of ASCII.
+    """
     size = end = 0
-    for found in _HIGH_RUN.finditer(data):
-        start = max(end, found.start() - 40)
+    for match in _NON_ASCII_PASSAGE.finditer(data):
+        start = max(end, match.start() - 40)
         # A passage that was cut short may end in half a character, so the next starts on a new line.
-        if found.start() - end < 2 and end and data[end : end + 1] != b"\n":
+        if match.start() - end < 2 and end and data[end : end + 1] != b"\n":
             continue
-        end = found.end()
+        end = match.end()
         yield data[start:end]
         size += end - start
         if size > _SAMPLE_BYTES:
             return
 
 
-def _high_bytes(data: bytes) -> int:
+def _count_non_ascii(data: bytes) -> int:
     return len(data) - len(data.decode("ascii", "ignore"))
 
 
-def _scores(sample: bytes) -> Iterator[tuple[str, float]]:
+def _score_code_pages(sample: bytes) -> Iterator[tuple[str, float]]:
     for page, alphabets in (_LATIN | _OTHER_ALPHABETS).items():
-        score = _spelling(sample.decode(page, "replace"), alphabets, latin=page in _LATIN)
-        yield page, score * (0.97 if page in _RARE else 1)
+        score = _spelling_score(sample.decode(page, "replace"), alphabets, latin=page in _LATIN)
+        if page in _RARE:
+            score *= 0.97
+        yield page, score
     for page in _EAST_ASIAN:
-        yield page, _everyday(sample.decode(page, "replace"), page)
+        yield page, _east_asian_score(sample.decode(page, "replace"), page)
 
 
-def _spelling(text: str, alphabets: tuple[str, ...], *, latin: bool) -> float:
-    """The share of the characters beyond ASCII that are usual signs, or letters of well-formed words."""
-    words = [(word, _shape(word, latin)) for word in _WORD.findall(text) if not word.isascii()]
+def _spelling_score(text: str, alphabets: tuple[str, ...], *, latin: bool) -> float:
+    """Return the fraction of non-ASCII characters that are common symbols or letters of plausible words."""
+    words = [(word, _word_weight(word, latin)) for word in _WORD.findall(text) if not word.isascii()]
 
-    def letters(alphabet: str) -> float:
+    def count_letters(alphabet: str) -> float:
         known = {char for char in alphabet + alphabet.upper() if not char.isascii()}
         return sum(weight * sum(char in known for char in word) for word, weight in words)
 
-    # A list of names mixes languages, so that counts for nearly as much as one language does.
-    spelt = max(*map(letters, alphabets), 0.9 * letters("".join(alphabets)))
-    return (spelt + len(_SIGN.findall(text))) / max(1, sum(not char.isascii() for char in text))
+    # A list of names mixes languages, so a mix scores nearly as well as a single language.
+    letter_count = max(*map(count_letters, alphabets), 0.9 * count_letters("".join(alphabets)))
+    return (letter_count + len(_COMMON_SYMBOL.findall(text))) / max(
+        1, sum(not char.isascii() for char in text)
+    )
 
 
-def _shape(word: str, latin: bool) -> float:
-    plain = sum(char.isascii() for char in word)
-    if (plain == 0 and len(word) > 2) if latin else plain > 0:
+def _word_weight(word: str, latin: bool) -> float:
+    """Return how plausible a word looks, from 0 to 1, judging by its mix of scripts, case and length."""
+    ascii_count = sum(char.isascii() for char in word)
+    if latin and ascii_count == 0 and len(word) > 2:
         return 0
-    if re.search("[ςךםןףץة].", word):  # letters that only end a word
+    if not latin and ascii_count > 0:
+        return 0
+    if re.search("[ςךםןףץة].", word):  # These letters occur only at the end of a word.
         return 0
     if len(word) > 1 and word.isupper():
         return 0.9
-    inner_capital = any(
+    has_inner_capital = any(
         left.islower() and right.isupper() and not (left + right).isascii() for left, right in pairwise(word)
     )
-    if inner_capital or (not latin and word[1:] != word[1:].lower()):
+    if has_inner_capital or (not latin and word[1:] != word[1:].lower()):
         return 0
-    return 0.9 if len(word) > 20 or (latin and plain == 0 and len(word) == 2) else 1
+    is_unusual = len(word) > 20 or (latin and ascii_count == 0 and len(word) == 2)
+    return 0.9 if is_unusual else 1
 
 
-def _everyday(text: str, page: str) -> float:
-    """The share of the characters beyond ASCII that are in everyday use."""
-    wide = [char for char in text if not char.isascii()]
-    codes = [int.from_bytes(char.encode(page, "ignore")) for char in wide]
-    usual = sum(any(low <= code <= high for low, high in _EAST_ASIAN[page]) for code in codes)
-    # A lone ideograph inside a Latin word is an accented letter that swallowed its neighbour.
-    lone = len(re.findall(r"[A-Za-z][^\0-\x7f](?![^\0-\x7f])|(?<![^\0-\x7f])[^\0-\x7f][a-z]", text))
-    return (usual - lone) / max(1, len(wide))
+def _east_asian_score(text: str, page: str) -> float:
+    """Return the fraction of non-ASCII characters that are in common use in an East Asian code page."""
+    non_ascii = [char for char in text if not char.isascii()]
+    codes = [int.from_bytes(char.encode(page, "ignore")) for char in non_ascii]
+    common_count = sum(any(low <= code <= high for low, high in _EAST_ASIAN[page]) for code in codes)
+    # A lone ideograph in a Latin word is really an accented letter that was decoded together with the next
+    # byte.
+    lone_count = len(re.findall(r"[A-Za-z][^\0-\x7f](?![^\0-\x7f])|(?<![^\0-\x7f])[^\0-\x7f][a-z]", text))
+    return (common_count - lone_count) / max(1, len(non_ascii))
 
 
-def _detect(sample: bytes, among: list[str] | None) -> str | None:
+def _detect_statistically(sample: bytes, candidates: list[str] | None) -> str | None:
     from charset_normalizer import from_bytes
 
-    wide = ["utf_16", "utf_16_be", "utf_16_le", "utf_32", "utf_32_be", "utf_32_le"]
-    best = from_bytes(sample, cp_isolation=among, cp_exclusion=wide, preemptive_behaviour=False).best()
+    wide_encodings = ["utf_16", "utf_16_be", "utf_16_le", "utf_32", "utf_32_be", "utf_32_le"]
+    best = from_bytes(
+        sample, cp_isolation=candidates, cp_exclusion=wide_encodings, preemptive_behaviour=False
+    ).best()
     return best.encoding if best else None

@@ -1,4 +1,7 @@
-"""Reading a file to attach. Its content decides its type, and what would be refused is refused here."""
+"""Read a file and turn it into an attachment.
+
+The file's type is detected from its content. A file that the API would reject is rejected here instead.
+"""
 
 import io
 import mimetypes
@@ -16,20 +19,22 @@ from claude_tui.project.regular_files import open_regular, size_text
 from claude_tui.project.secret_detection import holds_a_private_key
 from claude_tui.text import one_line, plural, redact
 
-MAX_FILE_BYTES = 100_000_000  # it is held in memory, and kept in the database
+MAX_FILE_BYTES = 100_000_000  # A file is held in memory and stored in the database.
 _HEAD_BYTES = 8192
-_MOST_PLOTS = 10
+_MAX_PLOTS = 10
 _PDF = re.compile(rb"(\xef\xbb\xbf)?\s*%PDF-\d")
 _HEIC = re.compile(rb"....ftyp(hei[cx]|mif1)", re.DOTALL)
-_CODE_EXECUTION = "code execution must be on, on a platform that has it (--tool code_execution)"
+_CODE_EXECUTION_HINT = "code execution must be on, on a platform that has it (--tool code_execution)"
 
 
 class AttachmentLimits(NamedTuple):
+    """The size limits that attachments must meet on the current model and platform."""
+
     image_base64_bytes: int
     request_bytes: int
     pdf_pages: int
-    text_bytes: int = 4_000_000  # about a million tokens: more fits in no context window
-    files_api: bool = False  # what cannot go in the message then becomes a file for code execution
+    text_bytes: int = 4_000_000  # About a million tokens. No context window holds more.
+    files_api: bool = False  # If true, a file that cannot go in the message is uploaded for code execution.
 
     @property
     def text_limit(self) -> int:
@@ -37,95 +42,119 @@ class AttachmentLimits(NamedTuple):
 
 
 class LineRange(NamedTuple):
+    """A range of lines in a file, counted from 1 and including both ends."""
+
     first: int
-    last: int | None  # None for the file's end
+    last: int | None  # None means the end of the file.
 
 
 def read_file(
     path: Path, name: str, limits: AttachmentLimits, lines: LineRange | None = None
 ) -> list[Attachment]:
-    """Blocks. A notebook's plots follow it as images."""
-    shown = one_line(str(path), 500)
+    """Read a file, or a range of its lines, and return it as attachments.
+
+    The list has one item, except that a notebook is followed by its plots as images. This reads from disk, so
+    call it off the event loop.
+    """
+    display_path = one_line(str(path), 500)
     if "\0" in str(path):
-        raise UsageError(f"{shown} is not a valid path.")
-    # Only a part of these is sent, so the file itself may be as large as one for code execution.
-    before_reading = limits._replace(files_api=True) if lines or is_notebook(name) else limits
-    with open_regular(path, shown) as (file, size):
+        raise UsageError(f"{display_path} is not a valid path.")
+    # Only part of a notebook, or of a file with a line range, is sent. So the file itself may be as large as
+    # an upload for code execution.
+    read_limits = limits._replace(files_api=True) if lines or is_notebook(name) else limits
+    with open_regular(path, display_path) as (file, size):
         head = file.read(_HEAD_BYTES)
-        _check_size(name, head, size, before_reading)
+        _check_size(name, head, size, read_limits)
         file.seek(0)
         data = file.read(MAX_FILE_BYTES + 1)
-    _check_size(name, head, len(data), before_reading)  # it may have grown
+    _check_size(name, head, len(data), read_limits)  # The file may have grown since it was opened.
     if lines:
-        return [_some_lines(name, data, lines, limits)]
-    return (is_notebook(name) and _notebook(name, data, limits)) or [from_bytes(name, data, limits)]
+        return [_line_range_attachment(name, data, lines, limits)]
+    if is_notebook(name):
+        attachments = _notebook_attachments(name, data, limits)
+        if attachments:
+            return attachments
+    return [from_bytes(name, data, limits)]
 
 
 def from_bytes(name: str, data: bytes, limits: AttachmentLimits) -> Attachment:
-    """Blocks."""
+    """Detect whether the bytes are a PDF, an image, text or other data, and return them as an attachment.
+
+    Raise UsageError if they cannot be sent. Decoding can be slow, so call this off the event loop.
+    """
     head = data[:_HEAD_BYTES]
     _check_size(name, head, len(data), limits)
     if not data:
         raise UsageError(f"{name} is empty.")
     if _PDF.match(head):
-        return _pdf(name, data, limits.pdf_pages)
+        return _pdf_attachment(name, data, limits.pdf_pages)
     if image_format(head):
         picture = fit_image(data, name, min(limits.image_base64_bytes, limits.request_bytes))
         facts = {"width": picture.width, "height": picture.height}
         return Attachment(name, "image", picture.media_type, picture.data, facts, picture.note)
     try:
-        return _text(name, data, limits)
+        return _load_text(name, data, limits)
     except NotTextError:
         if limits.files_api:
-            return _upload(name, data, "application/octet-stream")
-        raise _unsupported(name, head) from None
+            return _upload_attachment(name, data, "application/octet-stream")
+        raise _unsupported_error(name, head) from None
 
 
-def _some_lines(name: str, data: bytes, lines: LineRange, limits: AttachmentLimits) -> Attachment:
+def _line_range_attachment(name: str, data: bytes, lines: LineRange, limits: AttachmentLimits) -> Attachment:
     if _PDF.match(data) or image_format(data):
         raise UsageError(f"{name} is not text, so it has no lines.", "Attach it whole.")
     decoded = decode_text(data, name)
-    every = decoded.text.removesuffix("\n").split("\n")
-    first, last = lines.first, len(every) if lines.last is None else min(lines.last, len(every))
-    if first > len(every):
-        raise UsageError(f"{name} has only {plural(len(every), 'line')}.")
+    all_lines = decoded.text.removesuffix("\n").split("\n")
+    first = lines.first
+    last = len(all_lines) if lines.last is None else min(lines.last, len(all_lines))
+    if first > len(all_lines):
+        raise UsageError(f"{name} has only {plural(len(all_lines), 'line')}.")
     if not 1 <= first <= last:
         raise UsageError(f"{name} has no lines {first} to {lines.last}.", "Write it as in :10-40.")
     name += f":{first}" if first == last else f":{first}-{last}"
-    return _as_text(name, "\n".join(every[first - 1 : last]) + "\n", decoded.note, limits)
+    return _text_attachment(name, "\n".join(all_lines[first - 1 : last]) + "\n", decoded.note, limits)
 
 
-def _notebook(name: str, data: bytes, limits: AttachmentLimits) -> list[Attachment]:
-    """Empty if it is not one."""
+def _notebook_attachments(name: str, data: bytes, limits: AttachmentLimits) -> list[Attachment]:
+    """Return a notebook's text followed by its plots, or an empty list if the data is not a notebook."""
     decoded = decode_text(data, name)
-    if not (notebook := read_notebook(decoded.text, _MOST_PLOTS)):
+    notebook = read_notebook(decoded.text, _MAX_PLOTS)
+    if not notebook:
         return []
-    plots, left_out = [], notebook.plots_left_out
+    plots = []
+    omitted = notebook.plots_left_out
     for plot_name, plot in notebook.plots:
         try:
             plots.append(from_bytes(f"{name}, {plot_name}", plot, limits._replace(files_api=False)))
         except UsageError:
-            left_out += 1
-    unsent = f"{plural(left_out, 'image')} named but not sent" if left_out else ""
+            omitted += 1
+    unsent = f"{plural(omitted, 'image')} named but not sent" if omitted else ""
     note = "; ".join(filter(None, [decoded.note, unsent]))
-    cells = replace(_as_text(name, notebook.text, note, limits), facts={"cells": notebook.cells})
+    cells = replace(_text_attachment(name, notebook.text, note, limits), facts={"cells": notebook.cells})
     return [cells, *(replace(plot, note="") for plot in plots if plot.kind == "image")]
 
 
-def _as_text(name: str, text: str, note: str, limits: AttachmentLimits) -> Attachment:
-    """Check converted text for secrets, and then for size. A file that the user named is never withheld."""
+def _text_attachment(name: str, text: str, note: str, limits: AttachmentLimits) -> Attachment:
+    """Return decoded text as an attachment, after redacting this program's secrets and checking the size.
+
+    The user named this file, so a private key in it causes only a note and the file is still sent.
+    """
     notes = [note]
-    if (redacted := redact(text)) != text:
+    redacted = redact(text)
+    if redacted != text:
         notes.append("a key or token of this program is replaced by [secret]")
     if holds_a_private_key(redacted):
         notes.append("it holds a private key")
-    if len(data := redacted.encode()) > limits.text_limit:
-        raise _too_long(name, len(data), limits)
+    data = redacted.encode()
+    if len(data) > limits.text_limit:
+        raise _too_long_error(name, len(data), limits)
     return Attachment(name, "text", "text/plain", data, note="; ".join(filter(None, notes)))
 
 
 def _may_fit_as_text(head: bytes, size: int, limits: AttachmentLimits) -> bool:
-    return size <= limits.text_limit * (4 if b"\0" in head else 1)  # UTF-16 and UTF-32 shrink
+    # NUL bytes suggest UTF-16 or UTF-32, which shrink when they are converted to UTF-8.
+    shrink_factor = 4 if b"\0" in head else 1
+    return size <= limits.text_limit * shrink_factor
 
 
 def _check_size(name: str, head: bytes, size: int, limits: AttachmentLimits) -> None:
@@ -144,23 +173,26 @@ def _check_size(name: str, head: bytes, size: int, limits: AttachmentLimits) -> 
                 "Attach a part of it, or a smaller copy.",
             )
     elif not _may_fit_as_text(head, size, limits):
-        raise _too_long(name, size, limits)
+        raise _too_long_error(name, size, limits)
 
 
-def _too_long(name: str, size: int, limits: AttachmentLimits) -> UsageError:
+def _too_long_error(name: str, size: int, limits: AttachmentLimits) -> UsageError:
     return UsageError(
         f"{name} is {size_text(size)}; the limit for text in a message is {size_text(limits.text_limit)}.",
-        f"Attach a part of it. For data files up to {size_text(MAX_FILE_BYTES)}, {_CODE_EXECUTION}.",
+        f"Attach a part of it. For data files up to {size_text(MAX_FILE_BYTES)}, {_CODE_EXECUTION_HINT}.",
     )
 
 
-def _unsupported(name: str, head: bytes) -> UsageError:
+def _unsupported_error(name: str, head: bytes) -> UsageError:
     if _HEIC.match(head):
         return UsageError(f"{name} is a HEIC image, which Claude cannot read.", "Save it as JPEG or PNG.")
-    return UsageError(f"{name} is not text, an image or a PDF.", f"To attach other data, {_CODE_EXECUTION}.")
+    return UsageError(
+        f"{name} is not text, an image or a PDF.", f"To attach other data, {_CODE_EXECUTION_HINT}."
+    )
 
 
-def _text(name: str, data: bytes, limits: AttachmentLimits) -> Attachment:
+def _load_text(name: str, data: bytes, limits: AttachmentLimits) -> Attachment:
+    """Decode the bytes as a text attachment. Text that is too long becomes an upload, if that is allowed."""
     size = len(data)
     if _may_fit_as_text(data[:_HEAD_BYTES], size, limits):
         decoded = decode_text(data, name)
@@ -168,33 +200,37 @@ def _text(name: str, data: bytes, limits: AttachmentLimits) -> Attachment:
             raise UsageError(f"{name} is empty but for white space.")
         size = len(decoded.text.encode())
         if size <= limits.text_limit:
-            return _as_text(name, decoded.text, decoded.note, limits)
+            return _text_attachment(name, decoded.text, decoded.note, limits)
     else:
-        decode_text(data[:_HEAD_BYTES], name)  # binary data gets no note about its length
+        # This raises for binary data, which should not be reported as too long.
+        decode_text(data[:_HEAD_BYTES], name)
     if not limits.files_api:
-        raise _too_long(name, size, limits)
-    return _upload(name, data, "text/plain", "too long for a message, so it goes to code execution as a file")
+        raise _too_long_error(name, size, limits)
+    return _upload_attachment(
+        name, data, "text/plain", "too long for a message, so it goes to code execution as a file"
+    )
 
 
-def _upload(name: str, data: bytes, fallback_type: str, note: str = "") -> Attachment:
+def _upload_attachment(name: str, data: bytes, fallback_type: str, note: str = "") -> Attachment:
+    """Return an attachment that will be uploaded as a file for code execution."""
     media_type, compression = mimetypes.guess_type(f"file{Path(name).suffix}")
-    # The content has shown that it is no image or PDF that the API reads, whatever the name says.
+    # Whatever the name suggests, the content is not an image or a PDF that the API can read.
     if not media_type or compression or media_type.startswith(("image/", "application/pdf")):
         media_type = fallback_type
     return Attachment(name.rpartition("/")[2], "file", media_type, data, note=note)
 
 
-def _pdf(name: str, data: bytes, page_limit: int) -> Attachment:
+def _pdf_attachment(name: str, data: bytes, page_limit: int) -> Attachment:
     from pypdf import PdfReader
 
     try:
         reader = PdfReader(io.BytesIO(data))
         encrypted = reader.is_encrypted
         pages = 0 if encrypted else len(reader.pages)
-    except Exception as error:  # pypdf raises nearly anything on bad input
+    except Exception as error:  # On bad input, pypdf can raise almost any exception.
         if b"/Encrypt" not in data:
             raise UsageError(f"{name} is a damaged or truncated PDF.", "Save it again.") from error
-        encrypted, pages = True, 0  # by a scheme that pypdf lacks
+        encrypted, pages = True, 0  # The encryption scheme is one that pypdf does not support.
     if encrypted:
         raise UsageError(f"{name} is encrypted.", "Save a copy with no password or restrictions.")
     if not pages:

@@ -1,4 +1,7 @@
-"""A folder or a glob as one attachment: its tree, then its text files. Everything here blocks."""
+"""Combine a folder, or the files that match a glob, into one attachment: a file tree, then the text files.
+
+These functions read from disk, so call them off the event loop.
+"""
 
 import json
 import re
@@ -22,71 +25,84 @@ from claude_tui.project.walk_folder import Entry, walk
 from claude_tui.text import one_line, well_formed
 
 MOST_FILES = 5000
-_MOST_LOOKED_AT = 500_000
-_LARGEST_NOTEBOOK = 100_000_000
+_MAX_ENTRIES_SCANNED = 500_000
+_MAX_NOTEBOOK_BYTES = 100_000_000
 _HEAD_BYTES = 8192
-_NAMED_IN_A_NOTE = 4
-_ATTACH_LESS = (
+_MAX_NAMES_IN_NOTE = 4
+_ATTACH_LESS_HINT = (
     "Attach less: a smaller folder, or a glob such as src/**/*.py. An .ignore file leaves files out."
 )
 SECRET = "looks secret"
 
 
 class FileSkipped(Exception):
-    """A file is not sent. It holds the reason, in a word or two."""
+    """Raised when a file is omitted from an attachment. The message is the reason, in a word or two."""
 
 
 class _TooLarge(Exception):
+    """Raised when a file does not fit in the space that is left."""
+
     def __init__(self, size: int) -> None:
         self.size = size
 
 
 class TextCollector:
-    """Texts by path, up to a limit. Past it they are only measured, for the refusal to name."""
+    """Collects the text of many files for one attachment, up to a size limit.
+
+    Files beyond the limit are only measured, so that the error message can name the largest ones.
+    """
 
     def __init__(self, limit: int, project: Path, within: Path) -> None:
-        """No link is followed out of `within`."""
+        """Start an empty collection of at most `limit` bytes. Links that lead out of `within` are skipped."""
         self._project, self._within = project, within
         self.texts: dict[str, str] = {}
-        self.left_out: dict[str, str] = {}  # the reason, by path
+        self.left_out: dict[str, str] = {}  # The reason why each omitted path was omitted.
         self.notes: list[str] = []
         self._sizes: dict[str, int] = {}
-        self._limit = self._room = limit
+        self._limit = self._bytes_left = limit
 
     def add(self, path: str, text: str) -> None:
         self.texts[path] = text
-        self._measured(path, len(text.encode()))
+        self._record_size(path, len(text.encode()))
 
     def add_file(self, path: str, file: Path) -> None:
+        """Read `file` and add its text under the name `path`, or record why it was omitted."""
         try:
-            self.add(path, self._text_of(path, file))
+            self.add(path, self._read_text(path, file))
         except FileSkipped as reason:
             self.left_out[path] = str(reason)
-        except _TooLarge as fault:
-            self._measured(path, fault.size)
+        except _TooLarge as error:
+            self._record_size(path, error.size)
 
     def withdraw(self, path: str, reason: str) -> None:
+        """Remove a text that was already added, and record the reason."""
         del self.texts[path]
         self.left_out[path] = reason
 
-    def _measured(self, path: str, size: int) -> None:
+    def _record_size(self, path: str, size: int) -> None:
         self._sizes[path] = size
-        self._room -= size + 2 * len(path) + 20  # with its tag, and its line in the tree
+        # This includes the file's tag and its line in the tree.
+        self._bytes_left -= size + 2 * len(path) + 20
 
-    def _text_of(self, path: str, file: Path) -> str:
+    def _read_text(self, path: str, file: Path) -> str:
         try:
-            real = file.resolve()
-            if not real.is_relative_to(self._within) or (real != file and not real.is_file()):
+            real_path = file.resolve()
+            if not real_path.is_relative_to(self._within) or (real_path != file and not real_path.is_file()):
                 raise FileSkipped("link")
-            if looks_secret(file, self._project) or looks_secret(real, self._project):
+            if looks_secret(file, self._project) or looks_secret(real_path, self._project):
                 raise FileSkipped(SECRET)
-            with open_regular(real, path) as (opened, size):
+            with open_regular(real_path, path) as (opened, size):
                 head = opened.read(_HEAD_BYTES)
                 if image_format(head) or head.startswith(b"%PDF-"):
                     raise FileSkipped("binary")
-                shrinks = is_notebook(path) and self._room > 0
-                if size > (_LARGEST_NOTEBOOK if shrinks else self._room * (4 if b"\0" in head else 1)):
-                    decode_text(head, path)
+                if is_notebook(path) and self._bytes_left > 0:
+                    max_size = _MAX_NOTEBOOK_BYTES  # Only a small part of a notebook is sent.
+                elif b"\0" in head:
+                    max_size = self._bytes_left * 4  # UTF-16 and UTF-32 shrink when converted to UTF-8.
+                else:
+                    max_size = self._bytes_left
+                if size > max_size:
+                    decode_text(head, path)  # This raises if the file is binary.
                     raise _TooLarge(size)
                 decoded = decode_text(head + opened.read(), path)
         except NotTextError:
@@ -101,119 +117,146 @@ class TextCollector:
             self.notes.append(f"{path}: {decoded.note}")
         return text
 
-    def require_room(self, name: str, hint: str = _ATTACH_LESS) -> None:
-        if self._room < 0:
-            raise too_large(name, self._sizes, self._limit - self._room, self._limit, hint)
+    def require_room(self, name: str, hint: str = _ATTACH_LESS_HINT) -> None:
+        """Raise UsageError, naming the largest files, if the total size is over the limit."""
+        if self._bytes_left < 0:
+            raise too_large(name, self._sizes, self._limit - self._bytes_left, self._limit, hint)
 
-    def as_attachment(self, name: str, text: str, holds: str) -> Attachment:
-        facts = {"holds": holds, "files": len(self.texts), "left_out": len(self.left_out)}
-        note = "; ".join([*self.omissions(), *self.notes[:_NAMED_IN_A_NOTE]])
+    def as_attachment(self, name: str, text: str, content_kind: str) -> Attachment:
+        """Return `text` as an attachment, with counts and notes about the collected and omitted files."""
+        facts = {"holds": content_kind, "files": len(self.texts), "left_out": len(self.left_out)}
+        note = "; ".join([*self.omissions(), *self.notes[:_MAX_NAMES_IN_NOTE]])
         return Attachment(name, "text", "text/plain", well_formed(text).encode(), facts, note)
 
     def omissions(self) -> Iterator[str]:
+        """Yield one phrase for each reason why files were omitted, starting with possible secrets."""
         by_reason = defaultdict(list)
         for path, reason in self.left_out.items():
             by_reason[reason].append(one_line(path, 80))
         for reason, paths in sorted(by_reason.items(), key=lambda pair: pair[0] != SECRET):
-            more = f" and {len(paths) - _NAMED_IN_A_NOTE:,} more" if paths[_NAMED_IN_A_NOTE:] else ""
-            yield f"left out {', '.join(paths[:_NAMED_IN_A_NOTE])}{more} ({reason})"
+            more = f" and {len(paths) - _MAX_NAMES_IN_NOTE:,} more" if paths[_MAX_NAMES_IN_NOTE:] else ""
+            yield f"left out {', '.join(paths[:_MAX_NAMES_IN_NOTE])}{more} ({reason})"
 
 
 def too_large(
-    name: str, sizes: Mapping[str, int], size: int, limit: int, hint: str = _ATTACH_LESS
+    name: str, sizes: Mapping[str, int], size: int, limit: int, hint: str = _ATTACH_LESS_HINT
 ) -> UsageError:
+    """Return an error which says that the files are too large for the model, and names the largest."""
     return UsageError(
         f"{name}: about {short_count(size / BYTES_PER_TOKEN)} tokens, and the model takes "
-        f"{short_count(limit / BYTES_PER_TOKEN)}. The largest: {_largest(sizes)}.",
+        f"{short_count(limit / BYTES_PER_TOKEN)}. The largest: {_format_largest(sizes)}.",
         hint,
     )
 
 
-def _largest(sizes: Mapping[str, int]) -> str:
+def _format_largest(sizes: Mapping[str, int]) -> str:
     paths = sorted(sizes, key=lambda path: -sizes[path])[:5]
     return ", ".join(f"{one_line(path, 80)} ({size_text(sizes[path])})" for path in paths)
 
 
 def read_bundle(name: str, root: Path, start: Path, glob: Glob | None, limit: int) -> Attachment:
-    """`name` is what the user calls it, and begins with what they call `start`."""
+    """Return the text files under `start`, or those that match `glob`, as one attachment.
+
+    `root` is the project's folder, and `limit` is in bytes. `name` is what the user calls the folder or glob,
+    and it begins with their path to `start`.
+    """
     root, start = root.resolve(), start.resolve()
-    gathered = TextCollector(limit, root if start.is_relative_to(root) else start.parent, start)
-    rules = rules_in(root if start.is_relative_to(root) else start, start)
-    way = glob.way if glob else "" if name == "./" else name
-    entries = _entries(name, start, glob, rules)
+    is_in_project = start.is_relative_to(root)
+    collector = TextCollector(limit, root if is_in_project else start.parent, start)
+    rules = rules_in(root if is_in_project else start, start)
+    if glob:
+        prefix = glob.prefix
+    elif name == "./":
+        prefix = ""
+    else:
+        prefix = name
+    entries = _list_entries(name, start, glob, rules)
     files = [entry.path for entry in entries if entry.kind == "file" and not entry.is_ignored]
-    noise = {path: reason for path in files if (reason := why_not_worth_sending(start / path))}
-    if len(noise) == len(files):  # Then they are what the user asked for, as with `icons/*.svg`.
-        noise = {}
+    unwanted = {path: reason for path in files if (reason := why_not_worth_sending(start / path))}
+    # If no other files remain, the user must have meant these, as with `icons/*.svg`.
+    if len(unwanted) == len(files):
+        unwanted = {}
     for entry in entries:
-        path = way + entry.path + ("/" if entry.kind == "folder" else "")
-        if entry.is_ignored or entry.kind in ("other", "unreadable"):
-            gathered.left_out[path] = "ignored" if entry.is_ignored else "unreadable"
+        path = prefix + entry.path
+        if entry.kind == "folder":
+            path += "/"
+        if entry.is_ignored:
+            collector.left_out[path] = "ignored"
+        elif entry.kind in ("other", "unreadable"):
+            collector.left_out[path] = "unreadable"
         elif entry.kind == "folder":
-            gathered.left_out[path] = SECRET
-        elif entry.path in noise:
-            gathered.left_out[path] = noise[entry.path]
+            collector.left_out[path] = SECRET
+        elif entry.path in unwanted:
+            collector.left_out[path] = unwanted[entry.path]
         else:
-            gathered.add_file(path, start / entry.path)
-    gathered.require_room(name)
-    if not gathered.texts:
-        why = "; ".join(gathered.omissions())
-        nothing = f"No file matches {name}." if glob else f"{name} is empty."
-        hint = "Such a file can be attached by its own name." if why else ""
-        raise UsageError(f"{name} has no text file to send; {why}." if why else nothing, hint)
-    marks = dict.fromkeys(gathered.texts, "") | gathered.left_out
-    paths = sorted(marks, key=lambda path: path.split("/"))
-    parts = ["<tree>", *_tree(paths, marks), "</tree>"]
-    for path in filter(gathered.texts.__contains__, paths):
-        text = gathered.texts[path].removesuffix("\n")
+            collector.add_file(path, start / entry.path)
+    collector.require_room(name)
+    if not collector.texts:
+        omissions = "; ".join(collector.omissions())
+        if omissions:
+            hint = "Such a file can be attached by its own name."
+            raise UsageError(f"{name} has no text file to send; {omissions}.", hint)
+        if glob:
+            raise UsageError(f"No file matches {name}.")
+        raise UsageError(f"{name} is empty.")
+    reasons = dict.fromkeys(collector.texts, "") | collector.left_out
+    paths = sorted(reasons, key=lambda path: path.split("/"))
+    parts = ["<tree>", *_format_tree(paths, reasons), "</tree>"]
+    for path in filter(collector.texts.__contains__, paths):
+        text = collector.texts[path].removesuffix("\n")
         parts.append(f"<file name={json.dumps(path, ensure_ascii=False)}>\n{text}\n</file>")
-    return gathered.as_attachment(name, "\n".join(parts), "folder")
+    return collector.as_attachment(name, "\n".join(parts), "folder")
 
 
-def _entries(name: str, start: Path, glob: Glob | None, rules: IgnoreRules) -> list[Entry]:
-    """The files, and the folders that are not entered."""
+def _list_entries(name: str, start: Path, glob: Glob | None, rules: IgnoreRules) -> list[Entry]:
+    """Return the matching files, and the folders that were skipped as ignored, secret or unreadable."""
 
-    def is_closed(entry: Entry) -> bool:
+    def is_off_limits(entry: Entry) -> bool:
         return entry.is_ignored or looks_secret(start / entry.path, start, is_folder=True)
 
     def is_wanted(entry: Entry) -> bool:
-        if entry.name == ".git":  # not worth a word
+        if entry.name == ".git":  # Omitting this folder is not worth a note.
             return False
         if entry.kind in ("folder", "unreadable"):
             return not glob or glob.may_match_below(entry.path)
         return not glob or glob.matches(entry.path)
 
-    entries, files = [], 0
+    def should_enter(folder: Entry) -> bool:
+        return is_wanted(folder) and not is_off_limits(folder)
+
+    entries = []
+    file_count = 0
     try:
-        for seen, entry in enumerate(
-            walk(start, lambda folder: is_wanted(folder) and not is_closed(folder), rules)
-        ):
-            if is_wanted(entry) and (entry.kind != "folder" or is_closed(entry)):
+        for scanned, entry in enumerate(walk(start, should_enter, rules)):
+            if is_wanted(entry) and (entry.kind != "folder" or is_off_limits(entry)):
                 entries.append(entry)
-                files += not entry.is_ignored
-            if files > MOST_FILES or seen > _MOST_LOOKED_AT:
-                raise _too_many(name, start, entries)
+                if not entry.is_ignored:
+                    file_count += 1
+            if file_count > MOST_FILES or scanned > _MAX_ENTRIES_SCANNED:
+                raise _too_many_files_error(name, start, entries)
     except OSError as error:
         raise UsageError(f"Could not read {name}: {error.strerror or error}.") from error
     return entries
 
 
-def _too_many(name: str, start: Path, entries: Iterable[Entry]) -> UsageError:
-    sizes = {each.path: _size(start / each.path) for each in entries if not each.is_ignored}
+def _too_many_files_error(name: str, start: Path, entries: Iterable[Entry]) -> UsageError:
+    sizes = {entry.path: _file_size(start / entry.path) for entry in entries if not entry.is_ignored}
     return UsageError(
-        f"{name} is over the limit of {MOST_FILES:,} files, or of {_MOST_LOOKED_AT:,} to look through.",
-        f"The largest so far: {_largest(sizes) or 'none'}. Attach a smaller folder, or a narrower glob.",
+        f"{name} is over the limit of {MOST_FILES:,} files, or of {_MAX_ENTRIES_SCANNED:,} to look through.",
+        f"The largest so far: {_format_largest(sizes) or 'none'}. "
+        "Attach a smaller folder, or a narrower glob.",
     )
 
 
-def _size(file: Path) -> int:
+def _file_size(file: Path) -> int:
     try:
         return file.lstat().st_size
     except OSError:
         return 0
 
 
-def _tree(paths: Iterable[str], reasons: Mapping[str, str]) -> Iterator[str]:
+def _format_tree(paths: Iterable[str], reasons: Mapping[str, str]) -> Iterator[str]:
+    """Yield the lines of an indented file tree, with the reason beside each path that was omitted."""
     shown: set[tuple[str, ...]] = set()
     for path in paths:
         parts = tuple(re.findall(r"[^/]*/|[^/]+", path))
@@ -221,4 +264,5 @@ def _tree(paths: Iterable[str], reasons: Mapping[str, str]) -> Iterator[str]:
             if parts[: depth + 1] not in shown:
                 shown.add(parts[: depth + 1])
                 reason = reasons[path] if depth == len(parts) - 1 else ""
-                yield "  " * depth + one_line(part, 255) + (f" (left out: {reason})" if reason else "")
+                note = f" (left out: {reason})" if reason else ""
+                yield "  " * depth + one_line(part, 255) + note

@@ -1,4 +1,7 @@
-"""A repository's changes as one attachment. It blocks."""
+"""Turn the changes in a git repository into one attachment.
+
+This runs git and reads files, so use it off the event loop.
+"""
 
 import codecs
 import os
@@ -16,63 +19,75 @@ from claude_tui.text import one_line
 
 _FILE_START = re.compile(rb"^(?=diff --(?:git|cc) )", re.MULTILINE)
 _RENAME = re.compile(rb"^rename from (.*)\nrename to (.*)", re.MULTILINE)
-_MOST_NAMED = 100
-_SHORTEST_TELLING_LINE = 8
-_ENCODED = re.compile(r'("image/\w+": ")[A-Za-z0-9+/=]{200,}')  # a notebook's plot
+_MAX_OMISSIONS_LISTED = 100
+_MIN_DISTINCTIVE_LINE_LENGTH = 8
+_BASE64_IMAGE = re.compile(r'("image/\w+": ")[A-Za-z0-9+/=]{200,}')  # A plot in a notebook.
 
 
 def name_of(revision: str) -> str:
+    """Return the display name of the attachment that holds a revision's changes."""
     return f"changes in {one_line(revision, 80)}" if revision else "uncommitted changes"
 
 
 def read_changes(folder: Path, revision: str, limit: int) -> Attachment:
-    """With no revision, all that differs from HEAD, new files included."""
-    repository, name = Repository(folder), name_of(revision)
+    """Return the diff of a commit or a range of commits as an attachment, without secret or ignored files.
+
+    If `revision` is empty, return everything that differs from HEAD, including new files.
+    """
+    repository = Repository(folder)
+    name = name_of(revision)
     top = repository.top.resolve()
-    gathered, ignored = TextCollector(limit, top, top), IgnoredPaths(top)
-    withheld = _withheld(repository.changed_paths(revision), ignored)
-    gathered.left_out |= dict(withheld.values())
+    collector = TextCollector(limit, top, top)
+    ignored = IgnoredPaths(top)
+    withheld = _find_withheld_paths(repository.changed_paths(revision), ignored)
+    collector.left_out |= dict(withheld.values())
     # Secret files stay in git's output, so that it can report where one was moved to.
-    unwanted = [path for path, reason in gathered.left_out.items() if reason != SECRET]
+    unwanted = [path for path, reason in collector.left_out.items() if reason != SECRET]
     unwanted.sort(key=lambda path: not path.endswith("/"))
     message, *patches = _FILE_START.split(repository.patch(revision, unwanted))
     secret_lines: set[str] = set()
     for patch in patches:
-        old_path, path = _paths_of(patch)
-        if gathered.left_out.get(old_path) == SECRET:
-            gathered.left_out[path] = SECRET
-            secret_lines |= _telling_lines(patch.decode(errors="replace"), "-")
+        old_path, path = _parse_paths(patch)
+        if collector.left_out.get(old_path) == SECRET:
+            collector.left_out[path] = SECRET
+            secret_lines |= _distinctive_lines(patch.decode(errors="replace"), "-")
         elif path not in withheld:
-            _add_patch(gathered, path, patch)
-    for path, text in list(gathered.texts.items()):
-        if _is_mostly(_telling_lines(text, "+"), secret_lines):
-            gathered.withdraw(path, SECRET)
-    parts = [message.decode(errors="replace"), *gathered.texts.values()]
-    for path in [] if revision else repository.untracked_paths():
+            _add_patch(collector, path, patch)
+    for path, text in list(collector.texts.items()):
+        if _is_mostly_in(_distinctive_lines(text, "+"), secret_lines):
+            collector.withdraw(path, SECRET)
+    parts = [message.decode(errors="replace"), *collector.texts.values()]
+    untracked_paths = [] if revision else repository.untracked_paths()
+    for path in untracked_paths:
         if ignored_part := ignored.part_of(path):
-            gathered.left_out[ignored_part] = "ignored"
+            collector.left_out[ignored_part] = "ignored"
             continue
-        gathered.add_file(path, top / path)
-        if path in gathered.texts and _is_mostly(_telling_lines(gathered.texts[path]), secret_lines):
-            gathered.withdraw(path, SECRET)
-        elif path in gathered.texts:
-            parts.append(_as_a_new_file(path, gathered.texts[path]))
-    gathered.require_room(name.capitalize(), "To leave a file out, name it in an .ignore file.")
-    if not gathered.texts:
-        why = "; ".join(gathered.omissions())
-        raise UsageError(f"There are no {name}" + (f" to send; {why}." if why else "."))
-    left_out = [f"Left out ({reason}): {one_line(path)}\n" for path, reason in gathered.left_out.items()]
-    parts += left_out[:_MOST_NAMED]
-    if unnamed := left_out[_MOST_NAMED:]:
-        parts.append(f"Left out: {len(unnamed):,} more\n")
-    return gathered.as_attachment(name, "".join(parts).removesuffix("\n"), "changes")
+        collector.add_file(path, top / path)
+        if path in collector.texts and _is_mostly_in(_distinctive_lines(collector.texts[path]), secret_lines):
+            collector.withdraw(path, SECRET)
+        elif path in collector.texts:
+            parts.append(_format_as_new_file(path, collector.texts[path]))
+    collector.require_room(name.capitalize(), "To leave a file out, name it in an .ignore file.")
+    if not collector.texts:
+        omissions = "; ".join(collector.omissions())
+        if omissions:
+            raise UsageError(f"There are no {name} to send; {omissions}.")
+        raise UsageError(f"There are no {name}.")
+    omission_lines = [
+        f"Left out ({reason}): {one_line(path)}\n" for path, reason in collector.left_out.items()
+    ]
+    parts += omission_lines[:_MAX_OMISSIONS_LISTED]
+    if unlisted := omission_lines[_MAX_OMISSIONS_LISTED:]:
+        parts.append(f"Left out: {len(unlisted):,} more\n")
+    return collector.as_attachment(name, "".join(parts).removesuffix("\n"), "changes")
 
 
-def _withheld(paths: list[str], ignored: IgnoredPaths) -> dict[str, tuple[str, str]]:
+def _find_withheld_paths(paths: list[str], ignored: IgnoredPaths) -> dict[str, tuple[str, str]]:
     """Map each path that must not be sent to the name to report (its own or its folder's) and the reason."""
     withheld = {}
     for path in paths:
-        file, ignored_part = ignored.root / path, ignored.part_of(path)
+        file = ignored.root / path
+        ignored_part = ignored.part_of(path)
         is_in_ignored_folder = ignored_part not in (None, path)
         # A patch also shows the lines around a change, so a key anywhere in the file counts.
         if not is_in_ignored_folder and (looks_secret(file, ignored.root) or is_a_file_with_a_key(file)):
@@ -82,49 +97,62 @@ def _withheld(paths: list[str], ignored: IgnoredPaths) -> dict[str, tuple[str, s
     return withheld
 
 
-def _paths_of(patch: bytes) -> tuple[str, str]:
+def _parse_paths(patch: bytes) -> tuple[str, str]:
     """Return the file's path before and after the change."""
     if renamed := _RENAME.search(patch):
-        return _unquoted(renamed[1]), _unquoted(renamed[2])
+        return _unquote(renamed[1]), _unquote(renamed[2])
     _, kind, names = patch.partition(b"\n")[0].split(b" ", 2)
     # The heading is either `diff --cc PATH` or `diff --git a/PATH b/PATH`.
-    path = _unquoted(names) if kind == b"--cc" else _unquoted(names[: len(names) // 2])[2:]
+    path = _unquote(names) if kind == b"--cc" else _unquote(names[: len(names) // 2])[2:]
     return path, path
 
 
-def _unquoted(name: bytes) -> str:
-    """Git quotes a name with unusual characters like a string in C."""
-    return os.fsdecode(codecs.escape_decode(name[1:-1])[0] if name.startswith(b'"') else name)
+def _unquote(name: bytes) -> str:
+    """Decode a file name from git's output. Git quotes a name with unusual characters like a C string."""
+    if name.startswith(b'"'):
+        return os.fsdecode(codecs.escape_decode(name[1:-1])[0])
+    return os.fsdecode(name)
 
 
-def _telling_lines(text: str, sign: str = "") -> set[str]:
-    """Return the lines by which a moved file can be recognised. In a patch, give the `sign` of one side."""
+def _distinctive_lines(text: str, sign: str = "") -> set[str]:
+    """Return the lines that are long enough to identify a file after it has been moved.
+
+    If `text` is a patch, pass "+" or "-" as `sign` to choose the added or the removed lines.
+    """
     body = text.partition("\n@@")[2] if sign else text
     lines = (line.removeprefix(sign).strip() for line in body.split("\n") if line.startswith(sign))
-    return {line for line in lines if len(line) >= _SHORTEST_TELLING_LINE}
+    return {line for line in lines if len(line) >= _MIN_DISTINCTIVE_LINE_LENGTH}
 
 
-def _is_mostly(lines: set[str], known: set[str]) -> bool:
+def _is_mostly_in(lines: set[str], known: set[str]) -> bool:
+    """Return True if there are `lines` and at least half of them are in `known`."""
     return bool(lines) and 2 * len(lines & known) >= len(lines)
 
 
-def _add_patch(gathered: TextCollector, path: str, patch: bytes) -> None:
-    """Decode and add one file's patch. Each file may be in an encoding of its own."""
+def _add_patch(collector: TextCollector, path: str, patch: bytes) -> None:
+    """Decode one file's patch and add it to the collector. Each file may have a different encoding."""
     try:
-        # A change of line ends alone would be invisible once they are made alike.
-        is_mixed = b"\r\n" in patch and re.search(rb"^[-+](?![-+]{2} )(.*[^\r\n])?\n", patch, re.MULTILINE)
-        decoded = decode_text(patch.replace(b"\r", b"^M") if is_mixed else patch, path)
+        # Show carriage returns, because a change of line endings would be invisible after decoding normalizes
+        # them.
+        has_mixed_line_endings = b"\r\n" in patch and re.search(
+            rb"^[-+](?![-+]{2} )(.*[^\r\n])?\n", patch, re.MULTILINE
+        )
+        if has_mixed_line_endings:
+            patch = patch.replace(b"\r", b"^M")
+        decoded = decode_text(patch, path)
     except NotTextError:
-        gathered.left_out[path] = "binary"
+        collector.left_out[path] = "binary"
         return
     if holds_a_secret(re.sub(r"(?m)^[-+ ]", "", decoded.text)):
-        gathered.left_out[path] = SECRET
+        collector.left_out[path] = SECRET
         return
-    gathered.notes += [f"{path}: {decoded.note}"] if decoded.note else []
-    gathered.add(path, gathered.texts.get(path, "") + _ENCODED.sub(r"\1…", decoded.text))
+    if decoded.note:
+        collector.notes.append(f"{path}: {decoded.note}")
+    collector.add(path, collector.texts.get(path, "") + _BASE64_IMAGE.sub(r"\1…", decoded.text))
 
 
-def _as_a_new_file(path: str, text: str) -> str:
+def _format_as_new_file(path: str, text: str) -> str:
+    """Return a patch that creates a file with this text."""
     lines = text.removesuffix("\n").split("\n") if text else []
     heading = f"diff --git a/{path} b/{path}\nnew file mode 100644\n"
     hunk = f"--- /dev/null\n+++ b/{path}\n@@ -0,0 +1,{len(lines)} @@\n" if lines else ""

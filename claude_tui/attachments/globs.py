@@ -1,58 +1,79 @@
-"""A glob as a shell reads it: `*` stays within a folder, `**` crosses any number, `{a,b}` is either."""
+"""Match paths against shell-style globs.
+
+`*` matches within one folder, `**` crosses any number of folders, and `{a,b}` matches either alternative.
+"""
 
 import re
 from collections.abc import Sequence
 from fnmatch import fnmatchcase
 from typing import NamedTuple
 
-_MAGIC = re.compile(r"[*?]|\[[^\[\]]+\]|\[[\[\]]\]|\{[^{},]*+,[^{}]*+[{}]|\{\{")
+_WILDCARD = re.compile(r"[*?]|\[[^\[\]]+\]|\[[\[\]]\]|\{[^{},]*+,[^{}]*+[{}]|\{\{")
 _BRACES = re.compile(r"\{([^{},]*+,[^{}]*+)\}")
-_MOST_SPELLINGS = 256
+_MAX_EXPANSIONS = 256
 
 
 class Glob(NamedTuple):
-    way: str  # the folders before its first wildcard, with their last slash
-    spellings: list[list[str]]  # of the rest, each cut at its slashes
+    """A parsed glob: a fixed folder prefix, and the patterns for the paths below that folder."""
+
+    prefix: str  # The folders before the first wildcard, including the last slash.
+    spellings: list[list[str]]  # The rest of the glob with its braces expanded, each split at slashes.
 
     @classmethod
     def of(cls, typed: str) -> "Glob | None":
-        if not (magic := _MAGIC.search(typed)):
+        """Parse a glob, or return None if the text contains no wildcard."""
+        wildcard = _WILDCARD.search(typed)
+        if not wildcard:
             return None
-        cut = typed.rfind("/", 0, magic.start()) + 1
-        return cls(typed[:cut], [_parts(each) for each in _spelt_out(typed[cut:])])
+        prefix_end = typed.rfind("/", 0, wildcard.start()) + 1
+        return cls(
+            typed[:prefix_end], [_split_pattern(pattern) for pattern in _expand_braces(typed[prefix_end:])]
+        )
 
     def matches(self, path: str) -> bool:
-        return any(len(parts) in _reached(parts, path) for parts in self.spellings)
+        """Return True if the glob matches a path, which is given relative to the glob's folder prefix."""
+        return any(len(parts) in _reachable_positions(parts, path) for parts in self.spellings)
 
     def may_match_below(self, folder: str) -> bool:
-        return any(at < len(parts) for parts in self.spellings for at in _reached(parts, folder))
+        """Return True if the glob could match something inside this folder."""
+        return any(
+            index < len(parts) for parts in self.spellings for index in _reachable_positions(parts, folder)
+        )
 
 
-def _parts(spelling: str) -> list[str]:
-    spelling += "**" if spelling.endswith("/") else ""
-    return re.sub(r"(^|/)\*\*$", r"\1**/*", spelling).split("/")
+def _split_pattern(pattern: str) -> list[str]:
+    """Split a pattern at its slashes. A final `/` or `**` is expanded to match every file below."""
+    if pattern.endswith("/"):
+        pattern += "**"
+    return re.sub(r"(^|/)\*\*$", r"\1**/*", pattern).split("/")
 
 
-def _spelt_out(glob: str) -> list[str]:
-    spellings = [glob]
-    while len(spellings) < _MOST_SPELLINGS and (open_ones := [s for s in spellings if _BRACES.search(s)]):
-        spellings.remove(open_ones[0])
-        before, choices, after = _BRACES.split(open_ones[0], maxsplit=1)
-        spellings += [before + choice + after for choice in choices.split(",")]
-    return spellings
+def _expand_braces(glob: str) -> list[str]:
+    patterns = [glob]
+    while len(patterns) < _MAX_EXPANSIONS:
+        unexpanded = [pattern for pattern in patterns if _BRACES.search(pattern)]
+        if not unexpanded:
+            break
+        patterns.remove(unexpanded[0])
+        before, choices, after = _BRACES.split(unexpanded[0], maxsplit=1)
+        patterns += [before + choice + after for choice in choices.split(",")]
+    return patterns
 
 
-def _reached(parts: Sequence[str], path: str) -> set[int]:
-    """How far into the glob the path can have come."""
+def _reachable_positions(parts: Sequence[str], path: str) -> set[int]:
+    """Return every position in the glob's `parts` that matching the whole of `path` can lead to.
 
-    def past_stars(places: set[int]) -> set[int]:
-        for at, part in enumerate(parts):
-            if at in places and part == "**":
-                places.add(at + 1)
-        return places
+    The position `len(parts)` means that the path matches the whole glob.
+    """
 
-    places = past_stars({0})
+    def skip_double_stars(positions: set[int]) -> set[int]:
+        for index, part in enumerate(parts):
+            if index in positions and part == "**":
+                positions.add(index + 1)
+        return positions
+
+    positions = skip_double_stars({0})
     for name in path.split("/"):
-        going_on = (at for at in places if at < len(parts) and fnmatchcase(name, parts[at]))
-        places = past_stars({at if parts[at] == "**" else at + 1 for at in going_on})
-    return places
+        matching = (index for index in positions if index < len(parts) and fnmatchcase(name, parts[index]))
+        positions = skip_double_stars({index if parts[index] == "**" else index + 1 for index in matching})
+    return positions

@@ -1,4 +1,7 @@
-"""Making an image acceptable to the API, once: a refused one would fail every later turn too."""
+"""Convert and scale images so that the API accepts them.
+
+This is done once, in advance, because a rejected image would make every later turn of the chat fail too.
+"""
 
 import base64
 import io
@@ -16,17 +19,17 @@ from claude_tui.project.regular_files import size_text
 if TYPE_CHECKING:
     from PIL.Image import Image
 
-LONG_SIDE = 2000  # the API's limit once a request holds over 20 images
+LONG_SIDE = 2000  # The API's limit for a request that has more than 20 images.
 MAX_PIXELS = 64_000_000
-_EXIF_WITHIN_BYTES = 4096
-# Under every platform's limit, and small enough that a chat has room for many.
+_EXIF_SEARCH_BYTES = 4096
+# This is under every platform's limit, and small enough that a chat has room for many images.
 _TOOL_IMAGE_BASE64_BYTES = 1_500_000
 
 _MEDIA_TYPES = {"JPEG": "image/jpeg", "PNG": "image/png", "GIF": "image/gif", "WEBP": "image/webp"}
-_ENDS = {"JPEG": b"\xff\xd9", "PNG": b"IEND\xaeB`\x82"}  # phones put more after the end
-_METADATA = {"exif", "xmp", "comment", "mp", "photoshop"}
-_JPEG_SEGMENTS_FOR_DRAWING = {"APP0", "APP2", "APP14"}  # density, colour profile and colour transform
-# Pillow's own sniffing takes some text for an image, and hands PostScript to another program.
+_END_MARKERS = {"JPEG": b"\xff\xd9", "PNG": b"IEND\xaeB`\x82"}  # Phones append more data after these.
+_METADATA_KEYS = {"exif", "xmp", "comment", "mp", "photoshop"}
+_JPEG_SEGMENTS_FOR_DRAWING = {"APP0", "APP2", "APP14"}  # Density, color profile and color transform.
+# Pillow's own format detection mistakes some text for an image, and passes PostScript to another program.
 _SIGNATURES = {
     "JPEG": rb"\xff\xd8\xff",
     "PNG": rb"\x89PNG\r\n\x1a\n",
@@ -45,6 +48,8 @@ _SIGNATURES = {
 
 @dataclass(frozen=True)
 class PreparedImage:
+    """An image in a format and size that the API accepts. `note` describes any changes that were made."""
+
     data: bytes = field(repr=False)
     media_type: str
     width: int
@@ -53,42 +58,52 @@ class PreparedImage:
 
 
 def image_format(head: bytes) -> str | None:
-    return next((name for name, mark in _SIGNATURES.items() if re.match(mark, head[:512], re.DOTALL)), None)
+    """Return the image format, such as "PNG", that a file's first bytes indicate, or None if unknown."""
+    for name, mark in _SIGNATURES.items():
+        if re.match(mark, head[:512], re.DOTALL):
+            return name
+    return None
 
 
 def base64_size(size: int) -> int:
+    """Return the length of `size` bytes after base64 encoding."""
     return (size + 2) // 3 * 4
 
 
 def image_block(data: bytes, name: str) -> Block:
-    """An image as a tool result holds it."""
+    """Return the image as a content block for a tool result, converted and scaled if necessary."""
     picture = fit_image(data, name, _TOOL_IMAGE_BASE64_BYTES)
     encoded = base64.b64encode(picture.data).decode()
     return {"type": "image", "source": {"type": "base64", "media_type": picture.media_type, "data": encoded}}
 
 
 def ready_to_send(data: bytes, block: Block, base64_limit: int) -> PreparedImage | None:
-    """Return a stored image as it can be sent, or None if it cannot be made to fit.
+    """Return a stored image in a form that the API accepts, or None if it cannot be made small enough.
 
-    An attached image was fitted already. An imported one is stored as it came, so it is fitted here.
+    An image that the user attached has been prepared already. An image from an imported chat is stored
+    unchanged, so it is converted and scaled here.
     """
-    width, height = (side if isinstance(side := block.get(key), int) else 0 for key in ("width", "height"))
-    has_exif = b"Exif\0\0" in data[:_EXIF_WITHIN_BYTES]
+    sides = (block.get("width"), block.get("height"))
+    width, height = (side if isinstance(side, int) else 0 for side in sides)
+    has_exif = b"Exif\0\0" in data[:_EXIF_SEARCH_BYTES]
     if max(width, height) <= LONG_SIDE and base64_size(len(data)) <= base64_limit and not has_exif:
         return PreparedImage(data, block["media_type"], width, height)
-    return _fitted_copy(_Stored(block["sha256"], [data]), base64_limit)
+    return _fit_image_cached(_ImageCacheKey(block["sha256"], [data]), base64_limit)
 
 
 @dataclass(frozen=True)
-class _Stored:
-    """A cache key that compares by hash, and hands over its data so that the cache does not keep it."""
+class _ImageCacheKey:
+    """A cache key for an image, compared by the image's hash.
+
+    The bytes are in a list so that they can be popped, which stops the cache from keeping them in memory.
+    """
 
     sha256: str
     data: list[bytes] = field(compare=False)
 
 
 @lru_cache(100)
-def _fitted_copy(stored: _Stored, base64_limit: int) -> PreparedImage | None:
+def _fit_image_cached(stored: _ImageCacheKey, base64_limit: int) -> PreparedImage | None:
     try:
         return fit_image(stored.data.pop(), stored.sha256, base64_limit)
     except UsageError:
@@ -96,13 +111,17 @@ def _fitted_copy(stored: _Stored, base64_limit: int) -> PreparedImage | None:
 
 
 def fit_image(data: bytes, name: str, base64_limit: int) -> PreparedImage:
-    """The same bytes if the API takes them and they hold only a picture; else an upright copy that fits."""
+    """Return an image that the API accepts and that fits in `base64_limit` bytes when it is encoded.
+
+    The bytes are unchanged if they are acceptable and contain no metadata. Otherwise the result is a copy
+    that is rotated upright, and scaled or converted as needed. Raise UsageError if that is impossible.
+    """
     from PIL import Image
 
     kind = image_format(data)
     if kind is None:
         raise UsageError(f"{name} is not in a known image format.", "Save it as PNG or JPEG.")
-    warnings.filterwarnings("ignore", module=r"PIL\.")  # they would be printed over the screen
+    warnings.filterwarnings("ignore", module=r"PIL\.")  # Warnings would be printed over the screen.
     try:
         return _fit(data, kind, base64_limit)
     except Image.DecompressionBombError as error:
@@ -111,91 +130,105 @@ def fit_image(data: bytes, name: str, base64_limit: int) -> PreparedImage:
         ) from error
     except _CannotFit as error:
         raise UsageError(f"{name} cannot be scaled to the limit of {size_text(base64_limit)}.") from error
-    except Exception as error:  # Pillow's decoders raise nearly anything on bad input
+    except Exception as error:  # On bad input, Pillow can raise almost any exception.
         raise UsageError(
             f"{name} is a damaged, truncated or unsupported {kind} image.", "Save it again as PNG or JPEG."
         ) from error
 
 
 class _CannotFit(Exception):
-    pass
+    """Raised when an image is over the byte limit however far it is scaled down."""
 
 
 def _fit(data: bytes, kind: str, base64_limit: int) -> PreparedImage:
     from PIL import Image, ImageOps
 
-    sound = _without_damaged_extras(data) if kind == "PNG" else data
-    image: Image.Image = Image.open(io.BytesIO(sound), formats=[kind])
+    repaired = _drop_damaged_chunks(data) if kind == "PNG" else data
+    image: Image.Image = Image.open(io.BytesIO(repaired), formats=[kind])
     width, height = image.size
     side = min(LONG_SIDE, max(width, height))
-    image.draft(None, _scaled(image.size, side))  # a JPEG can be decoded at a fraction of its size
+    image.draft(None, _scaled_size(image.size, side))  # A JPEG can be decoded at a fraction of its size.
     if image.width * image.height > MAX_PIXELS:
         raise Image.DecompressionBombError
     if kind == "PNG":
-        Image.open(io.BytesIO(sound), formats=[kind]).verify()  # loading does not notice a missing end
-    several_frames = kind not in ("JPEG", "PSD") and getattr(image, "is_animated", False)
+        # Loading alone does not detect a truncated file.
+        Image.open(io.BytesIO(repaired), formats=[kind]).verify()
+    has_several_frames = kind not in ("JPEG", "PSD") and getattr(image, "is_animated", False)
     image.load()
     fits = kind in _MEDIA_TYPES and max(width, height) <= LONG_SIDE and base64_size(len(data)) <= base64_limit
-    if fits and sound == data and not _has_metadata(image) and data.endswith(_ENDS.get(kind, b"")):
+    if fits and repaired == data and not _has_metadata(image) and data.endswith(_END_MARKERS.get(kind, b"")):
         return PreparedImage(data, _MEDIA_TYPES[kind], width, height)
 
-    changes = _what_its_metadata_changes(image)
+    changes = _describe_metadata_changes(image)
     image = eight_bit(ImageOps.exif_transpose(image))
     if (image.width > image.height) != (width > height):
         width, height = height, width
-    encoded, written, size = _shrink(
-        image, side, base64_limit, photo=kind == "JPEG", quality=95 if fits else 85
-    )
+    quality = 95 if fits else 85
+    encoded, output_kind, size = _shrink(image, side, base64_limit, photo=kind == "JPEG", quality=quality)
     if max(size) < max(width, height):
         changes.append(f"scaled from {width}×{height} to {size[0]}×{size[1]}")
-    if written != kind:
-        changes.append(f"converted from {kind} to {written}")
-    if sound != data:
+    if output_kind != kind:
+        changes.append(f"converted from {kind} to {output_kind}")
+    if repaired != data:
         changes.append("encoded again, without a damaged optional part")
     if not changes and not fits:
         changes.append(f"compressed from {size_text(len(data))} to {size_text(len(encoded))}")
-    if several_frames:
+    if has_several_frames:
         changes.append("first page only" if kind == "TIFF" else "first frame only")
-    return PreparedImage(encoded, _MEDIA_TYPES[written], *size, ", ".join(changes))
+    return PreparedImage(encoded, _MEDIA_TYPES[output_kind], *size, ", ".join(changes))
 
 
-def _without_damaged_extras(png: bytes) -> bytes:
-    """A chunk whose name begins in lower case is optional, and viewers pass over one with a bad checksum."""
-    kept, at = [png[:8]], 8
-    while at + 12 <= len(png) and png[at + 4 : at + 8].isalpha():
-        end = at + 12 + int.from_bytes(png[at : at + 4])
-        chunk = png[at:end]
+def _drop_damaged_chunks(png: bytes) -> bytes:
+    """Return the PNG without any optional chunk that has a bad checksum. Image viewers skip those too.
+
+    A chunk is optional if its name begins with a lowercase letter.
+    """
+    chunks = [png[:8]]
+    offset = 8
+    while offset + 12 <= len(png) and png[offset + 4 : offset + 8].isalpha():
+        end = offset + 12 + int.from_bytes(png[offset : offset + 4])
+        chunk = png[offset:end]
         if not chunk[4:5].islower() or zlib.crc32(chunk[4:-4]) == int.from_bytes(chunk[-4:]):
-            kept.append(chunk)
-        at = end
-    return b"".join([*kept, png[at:]])
+            chunks.append(chunk)
+        offset = end
+    return b"".join([*chunks, png[offset:]])
 
 
 def _has_metadata(image: "Image") -> bool:
-    """Anything beside what it takes to draw it."""
+    """Return True if the image contains any information that is not needed to draw it."""
     segments = {name for name, _ in getattr(image, "applist", ())} - _JPEG_SEGMENTS_FOR_DRAWING
-    return bool(segments or getattr(image, "text", None) or image.info.keys() & _METADATA)
+    return bool(segments or getattr(image, "text", None) or image.info.keys() & _METADATA_KEYS)
 
 
-def _what_its_metadata_changes(image: "Image") -> list[str]:
-    """The rest of it goes unremarked: every screenshot has some."""
+def _describe_metadata_changes(image: "Image") -> list[str]:
+    """Return notes for the user if the image will be rotated or will lose its GPS position.
+
+    The removal of other metadata is not mentioned, because every screenshot has some.
+    """
     from PIL.ExifTags import Base
 
     exif = image.getexif()
-    turned = ["turned upright"] if exif.get(Base.Orientation, 1) in range(2, 9) else []
-    return [*turned, "its GPS position removed"] if Base.GPSInfo in exif else turned
+    changes = []
+    if exif.get(Base.Orientation, 1) in range(2, 9):
+        changes.append("turned upright")
+    if Base.GPSInfo in exif:
+        changes.append("its GPS position removed")
+    return changes
 
 
-def _scaled(size: tuple[int, int], side: int) -> tuple[int, int]:
+def _scaled_size(size: tuple[int, int], side: int) -> tuple[int, int]:
     factor = min(1, side / max(size))
     return max(1, round(size[0] * factor)), max(1, round(size[1] * factor))
 
 
 def eight_bit(image: "Image") -> "Image":
-    """RGB, or RGBA if anything shows through. The only metadata kept is a valid colour profile."""
+    """Convert an image to 8-bit RGB, or to RGBA if any part of it is transparent.
+
+    The only metadata that is kept is a valid color profile.
+    """
     profile = image.info.get("icc_profile") if image.mode in ("RGB", "RGBA", "P") else None
     if image.mode.startswith(("I", "F")):
-        # Converting would clip everything above 255 to white.
+        # Converting directly would clip every value above 255 to white.
         image = image.convert("F")
         brightest = image.getextrema()[1]
         factor = 255 / brightest if isinstance(brightest, float) and brightest > 0 else 1
@@ -210,13 +243,17 @@ def eight_bit(image: "Image") -> "Image":
 def _shrink(
     image: "Image", side: int, limit: int, *, photo: bool, quality: int
 ) -> tuple[bytes, str, tuple[int, int]]:
-    """Screenshots stay lossless if they can; after that, compression is given up before pixels are."""
+    """Encode the image in at most `limit` bytes of base64. Return its bytes, format and size in pixels.
+
+    An image that is not a photo, such as a screenshot, stays lossless if it fits. Otherwise lossy compression
+    is tried before the number of pixels is reduced further.
+    """
     from PIL.Image import Resampling
 
     lossy = "WEBP" if image.mode == "RGBA" else "JPEG"
     kinds = [lossy] if photo else ["PNG", lossy]
     while side:
-        scaled = image.resize(_scaled(image.size, side), Resampling.LANCZOS, reducing_gap=3)
+        scaled = image.resize(_scaled_size(image.size, side), Resampling.LANCZOS, reducing_gap=3)
         for kind in kinds:
             buffer = io.BytesIO()
             scaled.save(buffer, kind, quality=quality, method=1, icc_profile=image.info["icc_profile"])

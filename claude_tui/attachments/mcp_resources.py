@@ -1,4 +1,7 @@
-"""What an MCP server hands over, as attachments. It blocks."""
+"""Turn the resources that an MCP server returns into attachments.
+
+Decoding them can be slow, so do it off the event loop.
+"""
 
 import base64
 
@@ -10,20 +13,27 @@ from claude_tui.text import one_line
 
 
 def attachments_in(name: str, result: Json, limits: AttachmentLimits) -> list[Attachment]:
-    """From the answer to `resources/read`."""
-    if not (contents := objects_in(result.get("contents"))):
+    """Return an attachment for each item in an MCP server's response to `resources/read`."""
+    contents = objects_in(result.get("contents"))
+    if not contents:
         raise UsageError(f"{one_line(name)} is empty.")
     server = name.partition(":")[0]
-    names = [one_line(f"{server}:{each['uri']}" if contents[1:] else name) for each in contents]
-    return [from_bytes(name, data_of(name, each), limits) for name, each in zip(names, contents, strict=True)]
+    if len(contents) > 1:
+        names = [one_line(f"{server}:{content['uri']}") for content in contents]
+    else:
+        names = [one_line(name)]
+    return [
+        from_bytes(name, data_of(name, content), limits)
+        for name, content in zip(names, contents, strict=True)
+    ]
 
 
 def data_of(name: str, content: Json) -> bytes:
+    """Return the bytes of an MCP content item, which holds either text or base64 data."""
     try:
-        return (
-            content["text"].encode()
-            if "text" in content
-            else base64.b64decode(content.get("blob") or content["data"])
-        )
+        if "text" not in content:
+            return base64.b64decode(content.get("blob") or content["data"])
+        text: str = content["text"]
+        return text.encode()
     except (KeyError, ValueError):
         raise UsageError(f"{name} came in a form that cannot be read.") from None

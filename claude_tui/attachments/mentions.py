@@ -1,4 +1,4 @@
-"""The files that a prompt names: dropped on the terminal, mentioned with `@`, or still being typed."""
+"""Find the files that a prompt refers to: dropped on the terminal, mentioned with `@`, or partly typed."""
 
 import os
 import re
@@ -13,9 +13,9 @@ from urllib.parse import unquote
 from claude_tui.file_utils import expanded
 from claude_tui.text import printable
 
-_LONGEST_DROP = 32_768
+_MAX_DROP_CHARACTERS = 32_768
 _COMPLETION_SECONDS = 0.1
-_COMPLETION_MATCHES = 2000
+_MAX_COMPLETION_MATCHES = 2000
 _WSL_DRIVES = Path("/mnt")
 
 _DRIVE = re.compile(r"([A-Za-z]):[\\/](.*)")
@@ -25,40 +25,47 @@ _FENCE = re.compile(r"[ \t>]*(?:(?:[-*+]|\d+[.)]) +)?(`{3,}(?=[^`]*$)|~{3,})(.*)
 _CODE_SPAN = re.compile(r"(?<!`)(`+)(?!`)(?:(?!\n\s*\n).){1,4000}?(?<!`)\1(?!`)", re.DOTALL)
 MENTION_START = r"""(?<![^\s(\[{"'“‘，、。：（])@"""
 _MENTION = re.compile(MENTION_START + r"""(?:"[^"\n]+"(?::\d+(?:-\d*)?)?|(?:\\ |\S)+)""")
-_TRAILING = ".,;:!?)]}>\"'*”’…。，、；：！？）"
+_TRAILING_PUNCTUATION = ".,;:!?)]}>\"'*”’…。，、；：！？）"
 
 
 def dropped_paths(pasted: str) -> list[Path]:
-    """The files in a paste that holds nothing else. Each terminal quotes them in its own way."""
-    if len(pasted) > _LONGEST_DROP:
+    """Return the files named in pasted text, or an empty list if the text contains anything else.
+
+    A terminal pastes the paths of files that are dropped on it, and each terminal quotes them differently.
+    """
+    if len(pasted) > _MAX_DROP_CHARACTERS:
         return []
-    found: list[Path] = []
+    all_paths: list[Path] = []
     for line in filter(None, map(str.strip, re.split("[\r\n]", pasted))):
-        for words in _readings(line):
+        for words in _possible_splits(line):
             paths = [path for word in words if (path := _dropped_file(word))]
             if paths and len(paths) == len(words):
-                found += paths
+                all_paths += paths
                 break
         else:
             return []
-    return list(dict.fromkeys(found))
+    return list(dict.fromkeys(all_paths))
 
 
-def _readings(line: str) -> Iterator[list[str]]:
+def _possible_splits(line: str) -> Iterator[list[str]]:
+    """Yield each way to split a line into paths, one for each style of quoting."""
     yield [line]
     with suppress(ValueError):
         yield shlex.split(line)
-    # On Windows a backslash escapes nothing, and PowerShell puts `& ` in front and doubles apostrophes.
+    # On Windows, a backslash is not an escape. PowerShell adds `& ` in front and doubles apostrophes.
     words = _WINDOWS_WORD.findall(line.removeprefix("& "))
     yield [double or single.replace("''", "'") or bare for double, single, bare in words]
-    yield re.split(r"(?<! ) ++(?=/|file:/|[A-Za-z]:\\)", line)  # several, with no quoting at all
+    yield re.split(r"(?<! ) ++(?=/|file:/|[A-Za-z]:\\)", line)  # Several paths with no quoting.
 
 
 def _dropped_file(word: str) -> Path | None:
+    """Return the existing file that an absolute path or a `file:` URL names, or None."""
     if url := _FILE_URL.fullmatch(word):
         word = unquote(url[1], errors="surrogateescape")
-        word = word[1:] if _DRIVE.fullmatch(word[1:]) else word
-    if sys.platform != "win32" and (drive := _DRIVE.fullmatch(word)):
+        if _DRIVE.fullmatch(word[1:]):
+            word = word[1:]
+    drive = _DRIVE.fullmatch(word)
+    if sys.platform != "win32" and drive:
         path = _WSL_DRIVES / drive[1].lower() / drive[2].replace("\\", "/")
     else:
         path = expanded(Path(word))
@@ -66,12 +73,18 @@ def _dropped_file(word: str) -> Path | None:
 
 
 def mentions_in(prompt: str) -> list[str]:
-    """Each `@path` or `@"path with spaces"` outside code, as it is written, in order and once."""
-    return list(dict.fromkeys(found[0] for found in _MENTION.finditer(_prose(prompt))))
+    """Return each `@path` or `@"path with spaces"` in a prompt, as written, in order and without repeats.
+
+    Mentions inside code blocks and inline code are ignored.
+    """
+    return list(dict.fromkeys(match[0] for match in _MENTION.finditer(_strip_code(prompt))))
 
 
 def spellings(mention: str) -> Iterator[tuple[str, str]]:
-    """What it may name, each with the part of it that does. Punctuation may follow a mention."""
+    """Yield each path that a mention might mean, together with the part of the mention that spells it.
+
+    There can be several, because punctuation at the end may belong to the sentence or to the file's name.
+    """
     if quoted := re.match(r'@"([^"]+)"(:\d+(-\d*)?)?', mention):
         yield quoted[1] + (quoted[2] or ""), quoted[0]
         return
@@ -83,50 +96,59 @@ def spellings(mention: str) -> Iterator[tuple[str, str]]:
 
 
 def mention_of(name: str) -> str:
+    """Return the `@` mention for a path, in quotes if the path contains white space."""
     return f'@"{name}"' if re.search(r"\s", name) else f"@{name}"
 
 
 def is_in_code(text_before: str) -> bool:
-    """In a fence, or after a backtick that is still open on its line."""
-    prose = _prose(f"{text_before}@")
+    """Return True if this text ends inside a code block, or its last line has an unclosed backtick."""
+    prose = _strip_code(f"{text_before}@")
     return not prose.endswith("@") or "`" in prose.rpartition("\n")[2]
 
 
-def _prose(prompt: str) -> str:
-    lines, fence = [], ""
+def _strip_code(prompt: str) -> str:
+    """Return the prompt with its fenced code blocks and inline code blanked out."""
+    lines = []
+    fence = ""
     for line in prompt.split("\n"):
-        mark = _FENCE.match(line)
-        lines.append("" if fence or mark else line)
-        if mark and not fence:
-            fence = mark[1]
-        elif mark and mark[1].startswith(fence) and not mark[2].strip():
+        fence_match = _FENCE.match(line)
+        lines.append("" if fence or fence_match else line)
+        if fence_match and not fence:
+            fence = fence_match[1]
+        elif fence_match and fence_match[1].startswith(fence) and not fence_match[2].strip():
             fence = ""
     return _CODE_SPAN.sub(" ", "\n".join(lines))
 
 
 def _without_punctuation(word: str) -> Iterator[str]:
-    """Longest first, as a name may itself end in a bracket."""
-    bare = word.rstrip(_TRAILING)
+    """Yield the word with more and more of its trailing punctuation removed.
+
+    The longest form comes first, because a file's name may itself end in a bracket.
+    """
+    bare = word.rstrip(_TRAILING_PUNCTUATION)
     yield from (word[:end] for end in range(min(len(word), len(bare) + 8), len(bare) - 1, -1))
     yield re.sub("['’]s$", "", bare)
-    yield re.split("[。，、；：！？）—]", bare)[0]  # no space follows these
+    yield re.split("[。，、；：！？）—]", bare)[0]  # No space follows these punctuation marks.
 
 
 def complete_path(prefix: str, root: Path, limit: int = 8) -> list[str]:
-    """What `prefix` may become, unquoted and with its folder as typed. Folders end in a slash."""
+    """Return the paths that complete a partly typed path.
+
+    The results are not quoted, and keep the folder part as it was typed. Folders end in a slash.
+    """
     if prefix in ("~", ".."):
         return [f"{prefix}/"][:limit]
-    cut = max(prefix.rfind("/"), prefix.rfind(os.sep)) + 1
-    folder, start = prefix[:cut], prefix[cut:]
+    name_start = max(prefix.rfind("/"), prefix.rfind(os.sep)) + 1
+    folder, start = prefix[:name_start], prefix[name_start:]
     wanted = start.casefold()
     matches = []
     deadline = time.monotonic() + _COMPLETION_SECONDS
     with suppress(OSError, ValueError), os.scandir(root / expanded(Path(folder))) as entries:
         for entry in entries:
-            hidden = entry.name.startswith(".") and not start.startswith(".")
-            if entry.name.casefold().startswith(wanted) and not hidden and _is_typable(entry.name):
+            is_hidden = entry.name.startswith(".") and not start.startswith(".")
+            if entry.name.casefold().startswith(wanted) and not is_hidden and _is_typable(entry.name):
                 matches.append(entry)
-            if len(matches) >= _COMPLETION_MATCHES or time.monotonic() > deadline:
+            if len(matches) >= _MAX_COMPLETION_MATCHES or time.monotonic() > deadline:
                 break
     matches.sort(key=lambda entry: (not entry.name.startswith(start), entry.name.casefold(), entry.name))
     return [folder + entry.name + ("/" if _is_folder(entry) else "") for entry in matches[:limit]]
@@ -146,5 +168,5 @@ def _is_folder(entry: os.DirEntry[str]) -> bool:
 def _is_file(path: Path) -> bool:
     try:
         return path.is_file()
-    except OSError:  # too long to be a name, or in a folder that is closed to us
+    except OSError:  # The name is too long, or its folder is not accessible.
         return False

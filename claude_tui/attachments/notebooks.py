@@ -1,4 +1,7 @@
-"""A Jupyter notebook as its cells and their text output. Its file is mostly encoded pictures."""
+"""Convert a Jupyter notebook to the text of its cells and their output.
+
+The raw file is not sent, because most of it is encoded images.
+"""
 
 import base64
 import json
@@ -9,19 +12,21 @@ from typing import Any, NamedTuple
 from claude_tui.json_values import Json, objects_in
 from claude_tui.text import plural, well_formed
 
-_OUTPUT_CHARACTERS = 20_000
-_PICTURES = ("image/png", "image/jpeg", "image/gif", "image/webp")
-_TEXTS = ("text/markdown", "text/plain", "text/latex")
-_FORMAT_3 = {"png": "image/png", "jpeg": "image/jpeg", "text": "text/plain", "html": "text/html"}
-_COLOUR = re.compile(r"\x1b\[[0-9;]*[A-Za-z]")
-_OVERWRITTEN = re.compile(r"^[^\n]*\r(?=[^\n])", re.MULTILINE)  # by a progress bar
+_MAX_OUTPUT_CHARACTERS = 20_000
+_IMAGE_TYPES = ("image/png", "image/jpeg", "image/gif", "image/webp")
+_TEXT_TYPES = ("text/markdown", "text/plain", "text/latex")
+_NBFORMAT_3_TYPES = {"png": "image/png", "jpeg": "image/jpeg", "text": "text/plain", "html": "text/html"}
+_ANSI_ESCAPE = re.compile(r"\x1b\[[0-9;]*[A-Za-z]")
+_OVERWRITTEN = re.compile(r"^[^\n]*\r(?=[^\n])", re.MULTILINE)  # Text that a progress bar has overwritten.
 _INLINE_DATA = re.compile(r"(data:[\w/+.-]+;base64,)[A-Za-z0-9+/=]{200,}")
 
 
 class Notebook(NamedTuple):
+    """A notebook converted to text, with its plots extracted as images."""
+
     text: str
     cells: int
-    plots: list[tuple[str, bytes]]  # each by the name that the text gives it
+    plots: list[tuple[str, bytes]]  # Each plot's name, as used in the text, and its bytes.
     plots_left_out: int
 
 
@@ -29,8 +34,11 @@ def is_notebook(name: str) -> bool:
     return name.lower().endswith(".ipynb")
 
 
-def read_notebook(source: str, most_plots: int = 0) -> Notebook | None:
-    """None if it is not one, as after a merge conflict."""
+def read_notebook(source: str, max_plots: int = 0) -> Notebook | None:
+    """Convert a notebook's JSON to text, and extract up to `max_plots` of its plots.
+
+    Return None if the source is not a valid notebook, for example after a merge conflict.
+    """
     try:
         document = json.loads(source)
     except (ValueError, RecursionError):
@@ -39,51 +47,63 @@ def read_notebook(source: str, most_plots: int = 0) -> Notebook | None:
         return None
     sheets = [document, *objects_in(document.get("worksheets"))]
     cells = [cell for sheet in sheets for cell in objects_in(sheet.get("cells"))]
-    writer = _Writer(_language(document), most_plots)
+    writer = _CellFormatter(_language(document), max_plots)
     text = "\n".join(line for number, cell in enumerate(cells, 1) for line in writer.cell(number, cell))
     return Notebook(well_formed(text or "(no cells)"), len(cells), writer.plots, writer.left_out)
 
 
-class _Writer:
-    def __init__(self, language: str, most_plots: int) -> None:
+class _CellFormatter:
+    """Formats a notebook's cells as text, and collects their plots."""
+
+    def __init__(self, language: str, max_plots: int) -> None:
         self.plots: list[tuple[str, bytes]] = []
         self.left_out = 0
-        self._language, self._most_plots = language, most_plots
+        self._language = language
+        self._max_plots = max_plots
 
     def cell(self, number: int, cell: Json) -> Iterator[str]:
         kind = str(cell.get("cell_type"))
         language = f' language="{self._language}"' if kind == "code" and self._language else ""
         yield f'<cell number="{number}" type="{kind}"{language}>'
-        yield _INLINE_DATA.sub(r"\1…", _joined(cell.get("source", cell.get("input")))).rstrip("\n")
-        if isinstance(attached := cell.get("attachments"), dict):
-            yield from (self._rich(number, data) for data in attached.values() if isinstance(data, dict))
+        yield _INLINE_DATA.sub(r"\1…", _join_lines(cell.get("source", cell.get("input")))).rstrip("\n")
+        attached = cell.get("attachments")
+        if isinstance(attached, dict):
+            yield from (
+                self._format_mime_bundle(number, data) for data in attached.values() if isinstance(data, dict)
+            )
         for output in objects_in(cell.get("outputs")):
-            if text := self._output(number, output).rstrip():
-                yield f"<output>\n{_bounded(text)}\n</output>"
+            if text := self._format_output(number, output).rstrip():
+                yield f"<output>\n{_truncate_middle(text)}\n</output>"
         yield "</cell>"
 
-    def _output(self, number: int, output: Json) -> str:
+    def _format_output(self, number: int, output: Json) -> str:
         if output.get("output_type") == "stream":
-            return _as_a_terminal_shows(_joined(output.get("text")))
+            return _clean_terminal_output(_join_lines(output.get("text")))
         if "ename" in output:
-            traceback = _joined(output.get("traceback"), "\n")
-            return _as_a_terminal_shows(traceback or f"{output['ename']}: {output.get('evalue')}")
+            traceback = _join_lines(output.get("traceback"), "\n")
+            return _clean_terminal_output(traceback or f"{output['ename']}: {output.get('evalue')}")
         data = output.get("data")
-        older = {kind: output[key] for key, kind in _FORMAT_3.items() if key in output}
-        return self._rich(number, data if isinstance(data, dict) else older)
+        if not isinstance(data, dict):
+            data = {kind: output[key] for key, kind in _NBFORMAT_3_TYPES.items() if key in output}
+        return self._format_mime_bundle(number, data)
 
-    def _rich(self, number: int, data: Json) -> str:
-        text = next((_joined(data[kind]) for kind in _TEXTS if kind in data), "")
-        text = _INLINE_DATA.sub(r"\1…", _COLOUR.sub("", text))
-        if kind := next((kind for kind in _PICTURES if kind in data), None):
-            return f"{text}\n{self._plot(number, _joined(data[kind]))}".lstrip()
-        others = [kind for kind in data if kind not in _TEXTS]
-        is_a_stand_in = not text or re.fullmatch(r"<[^\n]*>", text.strip())
-        return f"{text}\n[Left out: {', '.join(others)}]".lstrip() if others and is_a_stand_in else text
+    def _format_mime_bundle(self, number: int, data: Json) -> str:
+        """Return the text of an output that has several media types, noting images and omitted types."""
+        text = next((_join_lines(data[kind]) for kind in _TEXT_TYPES if kind in data), "")
+        text = _INLINE_DATA.sub(r"\1…", _ANSI_ESCAPE.sub("", text))
+        for kind in _IMAGE_TYPES:
+            if kind in data:
+                return f"{text}\n{self._add_plot(number, _join_lines(data[kind]))}".lstrip()
+        other_types = [kind for kind in data if kind not in _TEXT_TYPES]
+        is_placeholder = not text or re.fullmatch(r"<[^\n]*>", text.strip())
+        if other_types and is_placeholder:
+            return f"{text}\n[Left out: {', '.join(other_types)}]".lstrip()
+        return text
 
-    def _plot(self, number: int, encoded: str) -> str:
+    def _add_plot(self, number: int, encoded: str) -> str:
+        """Collect a plot if it is valid and within the limit, and return the text that stands in for it."""
         try:
-            if len(self.plots) < self._most_plots:
+            if len(self.plots) < self._max_plots:
                 name = f"plot {len(self.plots) + 1} in cell {number}"
                 self.plots.append((name, base64.b64decode(encoded)))
                 return f"[Image: {name}]"
@@ -102,16 +122,21 @@ def _language(document: Json) -> str:
         return ""
 
 
-def _joined(value: Any, joint: str = "") -> str:
-    return joint.join(map(str, value)) if isinstance(value, list) else "" if value is None else str(value)
+def _join_lines(value: Any, separator: str = "") -> str:
+    """Return a notebook's text field, which may be a string, a list of lines or missing, as one string."""
+    if isinstance(value, list):
+        return separator.join(map(str, value))
+    return "" if value is None else str(value)
 
 
-def _as_a_terminal_shows(text: str) -> str:
-    return _OVERWRITTEN.sub("", _COLOUR.sub("", text).replace("\r\n", "\n"))
+def _clean_terminal_output(text: str) -> str:
+    """Remove color codes, and any text that a carriage return has overwritten."""
+    return _OVERWRITTEN.sub("", _ANSI_ESCAPE.sub("", text).replace("\r\n", "\n"))
 
 
-def _bounded(text: str) -> str:
-    if len(text) <= _OUTPUT_CHARACTERS:
+def _truncate_middle(text: str) -> str:
+    if len(text) <= _MAX_OUTPUT_CHARACTERS:
         return text
-    half, cut = _OUTPUT_CHARACTERS // 2, plural(len(text) - _OUTPUT_CHARACTERS, "character")
-    return f"{text[:half]}\n[Left out: {cut}]\n{text[-half:]}"
+    half = _MAX_OUTPUT_CHARACTERS // 2
+    omitted = plural(len(text) - _MAX_OUTPUT_CHARACTERS, "character")
+    return f"{text[:half]}\n[Left out: {omitted}]\n{text[-half:]}"

@@ -1,4 +1,4 @@
-"""Text and code as people save them, turned into what the clean UTF-8 file would hold."""
+"""Decode a text file in whatever encoding it was saved, giving the same text as a clean UTF-8 file would."""
 
 import codecs
 import re
@@ -8,56 +8,73 @@ from claude_tui.attachments.code_pages import guess_code_page
 from claude_tui.errors import UsageError
 from claude_tui.text import one_line, plural, unicode_encoding, unix_newlines, well_formed
 
-_SAMPLE = 16_384
-# Backspace, bell, form feed and escape are left out: logs and manual pages are full of them.
-_NOT_TEXT = re.compile("[\x00-\x06\x0e-\x1a\x1c-\x1f]")
-_WIDE = ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be")
+_SAMPLE_SIZE = 16_384
+# Backspace, bell, form feed and escape are excluded, because logs and manual pages are full of them.
+_BINARY_CONTROL_CHARACTER = re.compile("[\x00-\x06\x0e-\x1a\x1c-\x1f]")
+_WIDE_ENCODINGS = ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be")
 _DECLARATION = re.compile(
     rb"""(?:\A(?:.*\n)?[ \t]*\#.*?coding[:=]|\A<\?xml[^>]*encoding=|<meta[^>]*charset=|\A@charset)"""
     rb"""\s*["']?([\w.-]+)""",
     re.IGNORECASE,
 )
-# Files that declare the first are, in practice, written in its Windows superset.
+# A file that declares one of these encodings is, in practice, written in its Windows superset.
 _SUPERSETS = {"iso8859-1": "cp1252", "shift_jis": "cp932", "gb2312": "gb18030", "gbk": "gb18030"}
-_NAMES = {"cp932": "Shift-JIS", "gb18030": "GBK", "cp950": "Big5", "cp949": "EUC-KR"}
+_DISPLAY_NAMES = {"cp932": "Shift-JIS", "gb18030": "GBK", "cp950": "Big5", "cp949": "EUC-KR"}
 
 
 @dataclass(frozen=True)
 class DecodedText:
+    """The text of a file, with a note for the user if decoding it was not straightforward."""
+
     text: str
-    note: str = ""  # a code page that was used, or damage that was repaired
+    note: str = ""  # Names the code page that was used, or the damage that was repaired.
 
 
 class NotTextError(UsageError):
-    """The bytes are binary data."""
+    """Raised when a file contains binary data rather than text."""
 
 
 def decode_text(data: bytes, name: str) -> DecodedText:
-    decoded = _marked(data) or _stray_nuls(data) or _unmarked_wide(data) or _narrow(data)
+    """Detect the encoding of the bytes, and return their text with Unix line endings.
+
+    Raise NotTextError, which mentions the file's `name`, if the bytes are binary data.
+    """
+    decoded = (
+        _decode_with_bom(data)
+        or _decode_with_stray_nuls(data)
+        or _decode_wide_without_bom(data)
+        or _decode_narrow(data)
+    )
     if decoded is None or _is_binary(decoded.text):
         raise NotTextError(f"{one_line(name)} holds binary data, not text.")
-    # CR CR LF is a CRLF that Windows translated twice; Ctrl+Z ends a DOS file.
+    # CR CR LF is a CRLF that Windows has translated twice. Ctrl+Z marks the end of a DOS file.
     text = unix_newlines(decoded.text.replace("\r\r\n", "\n")).lstrip("\ufeff").removesuffix("\x1a")
     return DecodedText(well_formed(text), decoded.note)
 
 
 def _is_binary(text: str) -> bool:
-    sample = text[:_SAMPLE]
-    return "\0" in text or len(_NOT_TEXT.findall(sample)) > 1 + len(sample) // 20
+    sample = text[:_SAMPLE_SIZE]
+    return "\0" in text or len(_BINARY_CONTROL_CHARACTER.findall(sample)) > 1 + len(sample) // 20
 
 
-def _marked(data: bytes) -> DecodedText | None:
+def _decode_with_bom(data: bytes) -> DecodedText | None:
+    """Decode data that starts with a byte-order mark, or return None for any other data."""
     encoding = unicode_encoding(data[:4])
     if encoding not in ("utf-8-sig", "utf-16", "utf-32"):
         return None
     decoded = _decode(data, encoding)
-    # Two bytes are weak evidence: other formats start with them too.
-    sample = decoded.text[:_SAMPLE]
-    return None if encoding != "utf-8-sig" and _oddities(sample) > 1 + len(sample) // 20 else decoded
+    # A two-byte mark is weak evidence, because other file formats start with the same bytes.
+    sample = decoded.text[:_SAMPLE_SIZE]
+    if encoding != "utf-8-sig" and _count_odd_characters(sample) > 1 + len(sample) // 20:
+        return None
+    return decoded
 
 
-def _stray_nuls(data: bytes) -> DecodedText | None:
-    """UTF-8 with the odd NUL, as fixed-width exports and crashed loggers leave. It can pass for UTF-16."""
+def _decode_with_stray_nuls(data: bytes) -> DecodedText | None:
+    """Decode UTF-8 that contains a few NUL bytes, or return None for any other data.
+
+    Fixed-width exports and crashed loggers leave such files, which can be mistaken for UTF-16.
+    """
     nuls = data.count(0)
     if not nuls or any(part.count(0) > 1 + len(part) // 10 for part in (data[:512], data)):
         return None
@@ -65,42 +82,57 @@ def _stray_nuls(data: bytes) -> DecodedText | None:
         text = data.decode().replace("\0", "")
     except UnicodeDecodeError:
         return None
-    if not text or _NOT_TEXT.search(text[:_SAMPLE]):
+    if not text or _BINARY_CONTROL_CHARACTER.search(text[:_SAMPLE_SIZE]):
         return None
     return DecodedText(text, f"{plural(nuls, 'NUL byte')} removed")
 
 
-def _unmarked_wide(data: bytes) -> DecodedText | None:
-    """UTF-16 or UTF-32 with no mark. In the right byte order it has spaces and line ends, in any script."""
-    head = data[:_SAMPLE]
+def _decode_wide_without_bom(data: bytes) -> DecodedText | None:
+    """Decode UTF-16 or UTF-32 that has no byte-order mark, or return None for any other data.
+
+    The correct byte order is the one that produces spaces and line breaks, which occur in every script.
+    """
+    head = data[:_SAMPLE_SIZE]
     if not _is_binary(head.decode("latin-1")):
         return None
-    best, most, note = None, 0, ""
-    for encoding in _WIDE:
+    best_encoding = None
+    best_ascii_count = 0
+    note = ""
+    for encoding in _WIDE_ENCODINGS:
         try:
             sample = codecs.getincrementaldecoder(encoding)().decode(head)
         except UnicodeError:
             continue
-        plain = len(sample.encode("ascii", "ignore"))
-        spaced = sum(map(sample.count, " \r\n")) > len(sample) // 500
-        if plain > most and (spaced or plain > len(sample) / 2) and _oddities(sample) <= len(sample) // 100:
-            best, most = encoding, plain
-            # A space or two among ideographs could be chance.
-            note = f"read as {_label(encoding)}, a guess" if plain < min(8, len(sample) / 2) else ""
-    return _decode(data, best, note) if best else None
+        ascii_count = len(sample.encode("ascii", "ignore"))
+        has_spaces = sum(map(sample.count, " \r\n")) > len(sample) // 500
+        looks_like_text = has_spaces or ascii_count > len(sample) / 2
+        if (
+            ascii_count > best_ascii_count
+            and looks_like_text
+            and _count_odd_characters(sample) <= len(sample) // 100
+        ):
+            best_encoding = encoding
+            best_ascii_count = ascii_count
+            # One or two spaces among ideographs could be a coincidence.
+            note = (
+                f"read as {_display_name(encoding)}, a guess" if ascii_count < min(8, len(sample) / 2) else ""
+            )
+    return _decode(data, best_encoding, note) if best_encoding else None
 
 
-def _oddities(sample: str) -> int:
+def _count_odd_characters(sample: str) -> int:
+    """Return the number of characters that are unprintable or could not be decoded."""
     return sum(
         char == "\ufffd" or not (char.isprintable() or char.isspace() or char in "\x1b\u200c\u200d\ufeff")
         for char in sample
     )
 
 
-def _narrow(data: bytes) -> DecodedText | None:
-    if b"\0" in data or _is_binary(data[:_SAMPLE].decode("latin-1")):
+def _decode_narrow(data: bytes) -> DecodedText | None:
+    """Decode data as UTF-8 or a legacy code page, or return None if it is neither."""
+    if b"\0" in data or _is_binary(data[:_SAMPLE_SIZE].decode("latin-1")):
         return None
-    if data.isascii() and b"\x1b$B" in data:  # Japanese mail, which is valid ASCII too
+    if data.isascii() and b"\x1b$B" in data:  # This encoding of Japanese mail is also valid ASCII.
         return _decode(data, "iso2022_jp_ext", "read as ISO-2022-JP")
     try:
         return DecodedText(data.decode())
@@ -108,30 +140,36 @@ def _narrow(data: bytes) -> DecodedText | None:
         pass
     if _is_damaged_utf8(data):
         return _decode(data, "utf-8")
-    if declared := _declared(data):
-        return _decode(data, declared, f"read as {_label(declared)}, as it declares")
+    if declared := _declared_encoding(data):
+        return _decode(data, declared, f"read as {_display_name(declared)}, as it declares")
     if guess := guess_code_page(data):
-        return _decode(data, guess, f"read as {_label(guess)}, a guess; save it as UTF-8 if that is wrong")
+        return _decode(
+            data, guess, f"read as {_display_name(guess)}, a guess; save it as UTF-8 if that is wrong"
+        )
     return None
 
 
 def _is_damaged_utf8(data: bytes) -> bool:
-    """A code page forms a valid UTF-8 sequence only by chance, so a majority of them settles it."""
+    """Return True if the data is UTF-8 with some invalid bytes, rather than a legacy code page.
+
+    A code page forms a valid UTF-8 sequence only by chance, so a clear majority of valid ones means UTF-8.
+    """
     text = data.decode(errors="replace")
     bad = text.count("\ufffd")
     good = len(text) - len(text.encode("ascii", "ignore")) - bad
     return good >= 2 * bad
 
 
-def _declared(data: bytes) -> str | None:
-    found = _DECLARATION.search(data[:1024])
-    if not found:
+def _declared_encoding(data: bytes) -> str | None:
+    """Return the encoding that a source, XML, HTML or CSS file declares, if it can decode the file."""
+    match = _DECLARATION.search(data[:1024])
+    if not match:
         return None
     try:
-        encoding = codecs.lookup(found[1].decode()).name
+        encoding = codecs.lookup(match[1].decode()).name
         encoding = _SUPERSETS.get(encoding, encoding)
         # A declaration that was readable as ASCII cannot be right about UTF-16 or EBCDIC.
-        if found[1].decode(encoding) != found[1].decode() or "escape" in encoding:
+        if match[1].decode(encoding) != match[1].decode() or "escape" in encoding:
             return None
         data.decode(encoding)
     except (LookupError, ValueError):
@@ -139,11 +177,14 @@ def _declared(data: bytes) -> str | None:
     return encoding
 
 
-def _label(encoding: str) -> str:
-    return _NAMES.get(encoding) or re.sub("^CP(?=125|874)", "Windows-", encoding.upper().replace("_", "-"))
+def _display_name(encoding: str) -> str:
+    return _DISPLAY_NAMES.get(encoding) or re.sub(
+        "^CP(?=125|874)", "Windows-", encoding.upper().replace("_", "-")
+    )
 
 
 def _decode(data: bytes, encoding: str, note: str = "") -> DecodedText:
+    """Decode the data, replacing any invalid bytes and adding their count to the note."""
     try:
         return DecodedText(data.decode(encoding), note)
     except UnicodeDecodeError:

@@ -1,4 +1,7 @@
-"""What a typed name stands for: a file, some of its lines, a folder or a glob. Everything here blocks."""
+"""Work out what a typed path refers to: a file, a range of its lines, a folder or a glob.
+
+These functions access the disk, so call them off the event loop.
+"""
 
 import os
 import re
@@ -18,7 +21,9 @@ _MEANT_AS_A_GLOB = re.compile(r"\*[\w./]|[/.]\*|[/.]\{[^{},]*+,[^{}]*+[{}]")
 
 
 class PathSpec(NamedTuple):
-    path: Path  # for a glob, the folder in which it begins
+    """A path that the user typed, parsed into a file, a range of lines, a folder or a glob."""
+
+    path: Path  # For a glob, the folder in which matching starts.
     name: str
     lines: LineRange | None = None
     glob: Glob | None = None
@@ -29,58 +34,84 @@ class PathSpec(NamedTuple):
 
 
 def named(typed: str, root: Path) -> PathSpec:
-    """A path that exists is taken as it is, though it may hold a colon or brackets."""
+    """Parse a typed path, which may be relative to `root`, end in a line range, or be a glob.
+
+    A path that exists is taken literally, even if it contains a colon or brackets.
+    """
     path = root / expanded(Path(typed))
     if not exists(path):
-        if found := LINES.fullmatch(typed):
-            path = root / expanded(Path(found[1]))
-            last = int(found[4]) if found[4] else None if found[3] else int(found[2])
-            return PathSpec(path, _name(path, root), LineRange(int(found[2]), last))
+        if match := LINES.fullmatch(typed):
+            path = root / expanded(Path(match[1]))
+            first = int(match[2])
+            if match[4]:
+                last = int(match[4])
+            elif match[3]:
+                last = None  # A range such as `:10-` runs to the end of the file.
+            else:
+                last = first
+            return PathSpec(path, _display_name(path, root), LineRange(first, last))
         if glob := Glob.of(typed.replace(os.sep, "/")):
-            return _glob(typed, glob, root)
-    return PathSpec(path, _name(path, root) + ("/" if exists(path) and path.is_dir() else ""))
+            return _glob_spec(typed, glob, root)
+    name = _display_name(path, root)
+    if exists(path) and path.is_dir():
+        name += "/"
+    return PathSpec(path, name)
 
 
-def _glob(typed: str, glob: Glob, root: Path) -> PathSpec:
-    """Brackets in the name of a folder that exists are no wildcard."""
+def _glob_spec(typed: str, glob: Glob, root: Path) -> PathSpec:
+    """Return the PathSpec for a glob. Brackets in the name of an existing folder are not wildcards."""
     parts = typed.replace(os.sep, "/").split("/")
-    ways = ("/".join(parts[:end]) + "/" for end in range(len(parts) - 1, 0, -1))
-    way = next((way for way in ways if exists(root / expanded(Path(way)))), "")
-    if len(way) > len(glob.way) and (rest := Glob.of(typed[len(way) :])):
-        glob = rest._replace(way=way + rest.way)
-    start = root / expanded(Path(glob.way))
-    way = "" if start == root else f"{_name(start, root)}/"
-    return PathSpec(start, one_line(way + typed[len(glob.way) :], 255), glob=glob._replace(way=way))
+    prefixes = ("/".join(parts[:end]) + "/" for end in range(len(parts) - 1, 0, -1))
+    prefix = next((prefix for prefix in prefixes if exists(root / expanded(Path(prefix)))), "")
+    if len(prefix) > len(glob.prefix):
+        rest = Glob.of(typed[len(prefix) :])
+        if rest:
+            glob = rest._replace(prefix=prefix + rest.prefix)
+    start = root / expanded(Path(glob.prefix))
+    prefix = "" if start == root else f"{_display_name(start, root)}/"
+    return PathSpec(
+        start, one_line(prefix + typed[len(glob.prefix) :], 255), glob=glob._replace(prefix=prefix)
+    )
 
 
-def read(what: PathSpec, root: Path, limits: AttachmentLimits) -> list[Attachment]:
-    if what.is_many:
-        return [read_bundle(what.name, root, what.path, what.glob, limits.text_limit)]
-    return file_loader.read_file(what.path, what.name, limits, what.lines)
+def read(spec: PathSpec, root: Path, limits: AttachmentLimits) -> list[Attachment]:
+    """Read the file, lines, folder or glob that `spec` refers to, and return the attachments."""
+    if spec.is_many:
+        return [read_bundle(spec.name, root, spec.path, spec.glob, limits.text_limit)]
+    return file_loader.read_file(spec.path, spec.name, limits, spec.lines)
 
 
 def is_there(typed: str, root: Path) -> bool:
-    """In prose, a question mark or a last star is more likely punctuation than a wildcard."""
+    """Return True if a word from a prompt names an existing path, or a glob in an existing folder.
+
+    In prose, a question mark or a final asterisk is more likely to be punctuation than a wildcard.
+    """
     if not typed.strip("/~"):
         return False
-    what = named(typed, root)
-    is_meant = not what.glob or (_MEANT_AS_A_GLOB.search(typed) and re.search(r"[\w*/}]$", typed))
-    return bool(is_meant) and exists(what.path)
+    spec = named(typed, root)
+    if spec.glob:
+        is_meant_as_glob = _MEANT_AS_A_GLOB.search(typed) and re.search(r"[\w*/}]$", typed)
+        if not is_meant_as_glob:
+            return False
+    return exists(spec.path)
 
 
-def stamp(what: PathSpec) -> tuple[int, int] | None:
-    """It changes when the file does."""
+def stamp(spec: PathSpec) -> tuple[int, int] | None:
+    """Return the file's modification time and size, to detect changes. Return None if they cannot be read."""
     try:
-        status = what.path.stat()
+        status = spec.path.stat()
     except (OSError, ValueError):
         return None
     return status.st_mtime_ns, status.st_size
 
 
-def _name(path: Path, root: Path) -> str:
-    """From the project's top. Of an absolute path outside it, the model is told the last part alone."""
-    direct = Path(os.path.normpath(path))
-    way = next(
-        (each.relative_to(root).as_posix() for each in (direct, path) if each.is_relative_to(root)), None
-    )
-    return one_line(way or direct.name, 255)
+def _display_name(path: Path, root: Path) -> str:
+    """Return the name that the model sees for a path: the path relative to the project's `root`.
+
+    For an absolute path outside the project, the model sees only the last component.
+    """
+    normalized = Path(os.path.normpath(path))
+    for candidate in (normalized, path):
+        if candidate.is_relative_to(root):
+            return one_line(candidate.relative_to(root).as_posix(), 255)
+    return one_line(normalized.name, 255)

@@ -1,1 +1,1 @@
-"""Comparing models on a file of prompts: reading it, asking, grading, and what came of it."""
+"""Evals, which compare models on a file of prompts: read the file, get replies, grade them and report."""

@@ -1,4 +1,4 @@
-"""Going on from one reply of an eval, as a chat."""
+"""Turn one reply of an eval into a chat that the user can continue."""
 
 from dataclasses import replace
 
@@ -14,26 +14,30 @@ from claude_tui.store import Store
 
 
 def as_a_session(store: Store, evaluation: Eval, key: ResultKey) -> str:
-    """Blocks. It has that target's settings and restrictions. Returns its ID."""
-    case, contender = storage.case(store, evaluation.id, key.row), evaluation.contenders[key.target]
-    replies, system = storage.messages(store, evaluation.id, key), system_prompt(contender, case)
+    """Save one prompt and reply of an eval as a new chat, and return the chat's session ID.
+
+    The chat has the settings and restrictions of the target that replied. This writes to the database, so
+    call it off the event loop.
+    """
+    case = storage.case(store, evaluation.id, key.row)
+    eval_target = evaluation.contenders[key.target]
+    replies = storage.messages(store, evaluation.id, key)
+    system = system_prompt(eval_target, case)
     if not text_of(replies):
         raise UsageError("There is no reply to go on from.")
-    options = contender.options | ChatOptions.system.to(system)
-    session = Session(options=options, restrictions=contender.kept, waiver=contender.waiver)
+    options = eval_target.options | ChatOptions.system.to(system)
+    session = Session(options=options, restrictions=eval_target.kept, waiver=eval_target.waiver)
     messages = [replace(new_prompt(session.id, None, case.prompt), created_at=replies[0].created_at)]
-    for reply in replies:  # each keeps its ID, so that its cost counts once
+    for reply in replies:  # Each reply keeps its ID, so that its cost is counted only once.
         messages.append(replace(reply, session_id=session.id, parent_id=messages[-1].id))
     for message in messages:
-        message.record = RestrictionRecord.of(contender.kept)
+        message.record = RestrictionRecord.of(eval_target.kept)
         if message.role == "assistant":
             message.details["system"] = system
     last = messages[-1]
-    session.title, session.leaf_id, session.model, session.profile = (
-        title_for(messages[0]),
-        last.id,
-        last.model,
-        last.profile,
-    )
+    session.title = title_for(messages[0])
+    session.leaf_id = last.id
+    session.model = last.model
+    session.profile = last.profile
     store.add_chat(Chat(session, messages))
     return session.id

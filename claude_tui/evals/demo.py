@@ -1,4 +1,4 @@
-"""An eval with no account: a few cases, and scripted replies that are right by the throw of a die."""
+"""A demo eval that needs no account: a few cases, and scripted replies that are right or wrong at random."""
 
 import asyncio
 import json
@@ -14,7 +14,7 @@ from claude_tui.wire.message_assembler import MessageAssembler
 NAME = "the demo's cases"
 TARGETS = ("haiku", "sonnet", "opus")
 SECONDS_FOR_A_REPLY = 0.25
-_CHANCES = {"haiku": 0.55, "sonnet": 0.8}
+_PASS_RATES = {"haiku": 0.55, "sonnet": 0.8}
 _QUESTIONS = {
     "Which HTTP status means too many requests?": "429",
     "Which port does PostgreSQL use by default?": "5432",
@@ -33,29 +33,33 @@ _QUESTIONS = {
     "Which port does SSH use by default?": "22",
     "Which structure gives first in, first out?": "queue",
 }
-CASES = [Case(row, *each) for row, each in enumerate(_QUESTIONS.items(), 1)]
+CASES = [Case(row, prompt, expected) for row, (prompt, expected) in enumerate(_QUESTIONS.items(), 1)]
 _UNSURE = "Not sure. (Scripted.)"
 
 
 class DemoEvalBackend(DemoBackend):
+    """Answers an eval's prompts, and acts as its judge, with scripted text instead of a real model."""
+
     def __init__(self, cases: Sequence[Case]) -> None:
         self._expected = {case.prompt: case.expected for case in cases}
 
     async def generate(self, job: Job) -> None:
         if not job.run_mode.is_one_off:
             return await super().generate(job)
-        prompt, options = job.branch()[-1].text, job.target.options
-        die = random.Random(f"{options.model} {options.effort} {options.system} {prompt}")
-        chance = next((each for name, each in _CHANCES.items() if name in job.target.route.model_id), 0.92)
+        prompt = job.branch()[-1].text
+        options = job.target.options
+        rng = random.Random(f"{options.model} {options.effort} {options.system} {prompt}")
+        model_id = job.target.route.model_id
+        chance = next((rate for family, rate in _PASS_RATES.items() if family in model_id), 0.92)
         if options.system == llm_judge.SYSTEM:
             text = json.dumps(
                 {"reason": "Scripted: no model has read the reply.", "passed": _UNSURE not in prompt}
             )
-        elif die.random() < chance:
+        elif rng.random() < chance:
             text = f"{self._expected.get(prompt) or 'An answer'}. (Scripted.)"
         else:
             text = _UNSURE
-        await asyncio.sleep(SECONDS_FOR_A_REPLY * chance * (0.5 + die.random()))
+        await asyncio.sleep(SECONDS_FOR_A_REPLY * chance * (0.5 + rng.random()))
         usage = {"input_tokens": len(prompt) // 4 + 1, "output_tokens": len(text) // 4}
         message = {"content": [{"type": "text", "text": text}], "stop_reason": "end_turn", "usage": usage}
         await job.emit(ReplyReceived(MessageAssembler.of_message(message), {}, job.target.credential))

@@ -1,4 +1,4 @@
-"""An eval and its parts, as plain values."""
+"""The data classes that describe an eval, its cases and its results."""
 
 import time
 from collections.abc import Iterator
@@ -20,7 +20,9 @@ MOST_TARGETS = 8
 
 
 class Case(NamedTuple):
-    row: int  # from 1, not counting the header or empty rows
+    """One row of an eval's data file: a prompt, and what to grade the replies against."""
+
+    row: int  # Counted from 1, without the header and empty rows.
     prompt: str
     expected: str = ""
     rubric: str = ""
@@ -28,23 +30,29 @@ class Case(NamedTuple):
 
 
 class ResultKey(NamedTuple):
-    """One reply of an eval. Keys sort in the order in which they are asked and listed."""
+    """Identifies one reply in an eval.
+
+    Keys sort in the order in which the replies are requested and listed.
+    """
 
     row: int
-    target: int  # its place among the targets, from 0
-    repeat: int  # from 1
+    target: int  # The index in the eval's list of targets, from 0.
+    repeat: int  # Counted from 1.
 
 
 @dataclass(frozen=True)
 class EvalTarget:
-    """A target as an eval keeps it: enough to ask it again in the same way, under the same restrictions."""
+    """A model and its settings, as saved with an eval.
 
-    label: str  # as typed
-    about: str  # its model and its place
+    This holds enough to ask the model again in the same way, under the same restrictions.
+    """
+
+    label: str  # The target as the user typed it.
+    about: str  # A description of the model and where it runs.
     options: Layer
-    kept: Restrictions
-    waiver: Waiver
-    has_a_preset: bool = False
+    kept: Restrictions  # The geography and guardrail that its requests must obey.
+    waiver: Waiver  # The restrictions in the settings that the user has lifted.
+    has_a_preset: bool = False  # Whether the target sets its own system prompt, as a preset does.
 
     def to_json(self) -> Json:
         nested = {
@@ -56,12 +64,13 @@ class EvalTarget:
 
     @classmethod
     def from_json(cls, saved: Json) -> "EvalTarget":
-        kept, waiver = Restrictions.from_json(saved["kept"]), Waiver.from_json(saved["waiver"])
+        restrictions = Restrictions.from_json(saved["kept"])
+        waiver = Waiver.from_json(saved["waiver"])
         return cls(
             saved["label"],
             saved["about"],
             saved_options(saved["options"]),
-            kept,
+            restrictions,
             waiver,
             saved["has_a_preset"],
         )
@@ -69,67 +78,78 @@ class EvalTarget:
 
 @dataclass
 class Eval:
-    name: str  # of its file
+    """The saved plan of an eval: which models to compare, and how to run and grade them."""
+
+    name: str  # The name of the data file.
     rows: int
-    contenders: list[EvalTarget]
+    contenders: list[EvalTarget]  # The targets that are compared.
     judge: EvalTarget | None = None
-    repeat: int = 1
-    check: Check = "words"
-    jobs: int = 4
+    repeat: int = 1  # How many times each target is asked each prompt.
+    check: Check = "words"  # How a reply is compared with the expected answer.
+    jobs: int = 4  # The maximum number of concurrent requests.
     max_cost: float | None = None
     in_batches: bool = False
-    approved_tools: list[str] = field(default_factory=list)  # those that --tool named
+    approved_tools: list[str] = field(default_factory=list)  # The tools named with --tool.
     id: str = field(default_factory=new_id)
     created_at: float = field(default_factory=time.time)
 
     @property
     def size(self) -> int:
+        """The total number of replies that the eval asks for."""
         return self.rows * len(self.contenders) * self.repeat
 
     def keys_of(self, row: int) -> Iterator[ResultKey]:
-        return (
-            ResultKey(row, *each) for each in product(range(len(self.contenders)), range(1, self.repeat + 1))
-        )
+        """Yield the keys of all the replies to one row, for every target and repeat."""
+        pairs = product(range(len(self.contenders)), range(1, self.repeat + 1))
+        return (ResultKey(row, target, repeat) for target, repeat in pairs)
 
     def every_key(self) -> Iterator[ResultKey]:
         return (key for row in range(1, self.rows + 1) for key in self.keys_of(row))
 
     def to_json(self) -> Json:
         judge = self.judge and self.judge.to_json()
-        return vars(self) | {"contenders": [each.to_json() for each in self.contenders], "judge": judge}
+        return vars(self) | {"contenders": [target.to_json() for target in self.contenders], "judge": judge}
 
     @classmethod
     def from_json(cls, saved: Json) -> "Eval":
-        contenders = [EvalTarget.from_json(each) for each in saved["contenders"]]
+        contenders = [EvalTarget.from_json(target) for target in saved["contenders"]]
         judge = saved["judge"] and EvalTarget.from_json(saved["judge"])
         return cls(**saved | {"contenders": contenders, "judge": judge})
 
 
 class Result(NamedTuple):
-    """All but the reply itself."""
+    """The state, grades, cost and timing of one reply. The full text of the reply is stored separately."""
 
     key: ResultKey
     state: State
-    is_done: bool = False  # answered, and judged if it is to be
-    checked: bool | None = None  # against `expected`
-    judged: bool | None = None
+    is_done: bool = False  # True once it is answered, and also judged if it needs a judge.
+    checked: bool | None = None  # Whether the reply matches the case's `expected`.
+    judged: bool | None = None  # Whether the judge passed the reply.
     cost_usd: float | None = None
     judge_cost_usd: float | None = None
     seconds: float | None = None
     stop_reason: str | None = None
-    error: str | None = None  # of its request, or else of the judge's
-    reason: str | None = None  # the judge's
+    error: str | None = None  # The error of the reply's request, or else of the judge's request.
+    reason: str | None = None  # Why the judge gave its verdict.
     preview: str = ""
 
     @property
     def passed(self) -> bool | None:
-        """It must pass the check and the judge, where it has both. A request that failed is not graded."""
-        grades = [each for each in (self.checked, self.judged) if each is not None]
-        # Not even a failed check counts before the verdict, or the rate would hold only failures meanwhile.
-        return all(grades) if grades and self.is_done else None
+        """Whether the reply passed, or None if it is not graded.
+
+        A reply that has both a check and a judge's verdict must pass both. A failed request is not graded.
+        """
+        grades = [grade for grade in (self.checked, self.judged) if grade is not None]
+        # A failed check does not count until the judge has answered. Otherwise the pass rate would include
+        # only failures in the meantime.
+        if not grades or not self.is_done:
+            return None
+        return all(grades)
 
 
 class Vote(NamedTuple):
+    """The user's choice of the best reply to a row, made without seeing which target wrote which."""
+
     row: int
     repeat: int
-    target: int | None  # None for a tie
+    target: int | None  # None for a tie.

@@ -1,4 +1,4 @@
-"""Each thing that can be done with an eval, once: beginning, going on, cancelling and deleting."""
+"""The operations on a whole eval: create it, run or resume it, cancel it and delete it."""
 
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -23,14 +23,17 @@ Notify = Callable[[str], None]
 
 
 class EvalProgress(NamedTuple):
+    """An eval's status, the number of replies that are done, and the dollars spent so far."""
+
     status: Status
     done: int
     spent: float
 
 
 def progress(store: Store, evaluation: Eval) -> EvalProgress:
-    """Blocks."""
-    is_running, done = run_lock.is_taken(store, evaluation.id), storage.done(store, evaluation.id)
+    """Return the eval's current status and totals. This reads the database, so call it off the event loop."""
+    is_running = run_lock.is_taken(store, evaluation.id)
+    done = storage.done(store, evaluation.id)
     status: Status = "complete" if done == evaluation.size else "incomplete"
     if is_running:
         status = "running"
@@ -44,7 +47,10 @@ def progress(store: Store, evaluation: Eval) -> EvalProgress:
 
 
 def begin(core: Core, evaluation: Eval, cases: Sequence[Case]) -> None:
-    """Blocks. It is saved only if it can run."""
+    """Validate a new eval and save it. An eval that cannot run raises an error and is not saved.
+
+    This writes to the database, so call it off the event loop.
+    """
     plan_eval.check(core, evaluation, cases, plan_eval.cast(core, evaluation))
     storage.add(core.history.open(), evaluation, cases)
 
@@ -52,45 +58,63 @@ def begin(core: Core, evaluation: Eval, cases: Sequence[Case]) -> None:
 async def go_on(
     core: Core,
     evaluation: Eval,
-    tell: Notify,
-    watch: Callable[[EvalRun], None] = lambda run: None,
+    notify: Notify,
+    on_start: Callable[[EvalRun], None] = lambda run: None,
     *,
     waits: bool = True,
 ) -> None:
-    """Sends what is missing or has failed. Without `waits`, it returns once the batches are handed over."""
+    """Run or resume an eval, by sending the requests that are missing or have failed.
+
+    `notify` receives notices for the user. `on_start` receives the run, so that the caller can show its
+    progress. If `waits` is false, a batch eval returns as soon as its batches are submitted.
+    """
     lock = await core.history.read(partial(run_lock.take, eval_id=evaluation.id))
     try:
         try:
-            run = await _prepared(core, evaluation, tell)
-        except RestrictionError:  # since it began; that bars sending more, but not fetching what is paid for
+            run = await _prepare_run(core, evaluation, notify)
+        except RestrictionError:
+            # A restriction was added after the eval began. It forbids sending more requests, but results
+            # that are already paid for can still be fetched.
             if not await core.history.read(partial(storage.has_open_submissions, eval_id=evaluation.id)):
                 raise
-            watch(run := await _as_it_was_sent(core, evaluation, tell))
+            run = await _prepare_collect_only_run(core, evaluation, notify)
+            on_start(run)
             await collect_results.collect(run, waits=waits, may_give_up=True)
             return
         await in_thread(lambda: plan_eval.check(core, evaluation, run.cases, run.cast))
         await core.history.write(partial(storage.update, evaluation=evaluation))
-        watch(run)
-        await (_in_batches(run, waits) if evaluation.in_batches else _live(run))
-        if run.has_reached_its_cap and sum(each.is_done for each in run.results.values()) < evaluation.size:
-            _tell_of_the_cap(run)
+        on_start(run)
+        if evaluation.in_batches:
+            await _run_in_batches(run, waits)
+        else:
+            await _run_live(run)
+        if run.has_reached_its_cap:
+            done = sum(result.is_done for result in run.results.values())
+            if done < evaluation.size:
+                _report_cost_limit(run)
     finally:
         await in_thread(lock.release)
 
 
-async def _prepared(core: Core, evaluation: Eval, tell: Notify) -> EvalRun:
-    playing = await model_discovery.retry_with_fresh_model_list(
+async def _prepare_run(core: Core, evaluation: Eval, notify: Notify) -> EvalRun:
+    resolved = await model_discovery.retry_with_fresh_model_list(
         core.connections, lambda: plan_eval.cast(core, evaluation)
     )
-    return await in_thread(lambda: EvalRun(core, evaluation, playing, tell))
+    return await in_thread(lambda: EvalRun(core, evaluation, resolved, notify))
 
 
-async def _as_it_was_sent(core: Core, evaluation: Eval, tell: Notify) -> EvalRun:
-    """Only to collect or cancel with."""
-    return await in_thread(lambda: EvalRun(core, evaluation, plan_eval.cast_as_sent(core, evaluation), tell))
+async def _prepare_collect_only_run(core: Core, evaluation: Eval, notify: Notify) -> EvalRun:
+    """Return a run that has the eval's saved restrictions rather than the current ones.
+
+    Use the run only to collect or cancel batches, never to send prompts.
+    """
+    return await in_thread(
+        lambda: EvalRun(core, evaluation, plan_eval.cast_as_sent(core, evaluation), notify)
+    )
 
 
-async def _announce(run: EvalRun, answers: list[EvalTask]) -> None:
+async def _announce_run(run: EvalRun, answers: list[EvalTask]) -> None:
+    """Clear the eval's canceled flag, count the planned requests, and report their estimated cost."""
     await run.core.history.write(partial(storage.set_cancelled, eval_id=run.eval.id, cancelled=False))
     verdicts = [
         *run.unjudged(),
@@ -106,40 +130,47 @@ async def _announce(run: EvalRun, answers: list[EvalTask]) -> None:
         run.tell(await in_thread(lambda: CostEstimate(run).statement(answers, verdicts)), always=True)
 
 
-async def _live(run: EvalRun) -> None:
+async def _run_live(run: EvalRun) -> None:
     answers = list(run.unanswered())
-    await _announce(run, answers)
+    await _announce_run(run, answers)
     await LiveRunner(run).ask(chain(run.unjudged(), answers))
 
 
-async def _in_batches(run: EvalRun, waits: bool) -> None:
-    """What a batch has just reported as failed stays so. Only a later sitting sends it again."""
+async def _run_in_batches(run: EvalRun, waits: bool) -> None:
+    """Collect any earlier batches, then submit batches for the missing replies and the judge's verdicts.
+
+    A request that a batch has just reported as failed is not retried until the eval is next resumed.
+    """
     was_waiting = await run.core.history.read(partial(storage.has_open_submissions, eval_id=run.eval.id))
     if not await collect_results.collect(run, waits=waits, may_give_up=True):
         return
     if was_waiting and await run.is_cancelled():
         return
     answers = [task for task in run.unanswered() if not was_waiting or task.key not in run.results]
-    await _announce(run, answers)
-    if not await _in_waves(run, answers, waits):
+    await _announce_run(run, answers)
+    if not await _submit_in_waves(run, answers, waits):
         return
     verdicts = [task for task in run.unjudged() if not was_waiting or not run.results[task.key].error]
     if verdicts and not run.targets[JUDGE].features.services:
         run.tell("The judge's platform has no batches, so it is asked now, at the full price.")
         await LiveRunner(run).ask(verdicts)
     else:
-        await _in_waves(run, verdicts, waits)
+        await _submit_in_waves(run, verdicts, waits)
 
 
-async def _in_waves(run: EvalRun, tasks: list[EvalTask], waits: bool) -> bool:
-    """A batch's cost is known only at its end, so under a cap each holds what should fit. True once done."""
+async def _submit_in_waves(run: EvalRun, tasks: list[EvalTask], waits: bool) -> bool:
+    """Submit the tasks as batches and collect the results. Return True if all the tasks were collected.
+
+    A batch's cost is known only when it ends. So under a cost limit, each round submits only as many tasks as
+    should fit in the remaining budget.
+    """
     while tasks:
         if run.has_reached_its_cap or await run.is_cancelled():
             return False
-        size = await in_thread(partial(_fitting, run, tasks))
+        size = await in_thread(partial(_count_affordable_tasks, run, tasks))
         await submit_batches.submit(run, tasks[:size])
-        unconfirmed = await run.open_submissions()
-        if not waits and all(each.remote_id for each in unconfirmed):
+        submissions = await run.open_submissions()
+        if not waits and all(submission.remote_id for submission in submissions):
             if held_back := len(tasks) - size:
                 run.tell(f"To keep to the cap, {held_back:,} more wait until a `resume` has collected these.")
             elif run.eval.judge and not tasks[0].is_judging:
@@ -151,20 +182,26 @@ async def _in_waves(run: EvalRun, tasks: list[EvalTask], waits: bool) -> bool:
     return True
 
 
-def _fitting(run: EvalRun, tasks: list[EvalTask]) -> int:
-    """Whole rows, and at least one."""
+def _count_affordable_tasks(run: EvalRun, tasks: list[EvalTask]) -> int:
+    """Return how many of the first tasks fit in the remaining budget.
+
+    The count covers whole rows only, and always at least one row.
+    """
     if run.eval.max_cost is None:
         return len(tasks)
-    estimate, room, size = CostEstimate(run), run.eval.max_cost - run.spent, 0
-    for _, of_a_row in groupby(tasks, lambda task: task.key.row):
-        costs = [estimate.of(task, cautiously=True) or 0 for task in of_a_row]
-        if (room := room - sum(costs)) < 0 and size:
+    estimate = CostEstimate(run)
+    budget = run.eval.max_cost - run.spent
+    size = 0
+    for _, row_tasks in groupby(tasks, lambda task: task.key.row):
+        costs = [estimate.of(task, cautiously=True) or 0 for task in row_tasks]
+        budget -= sum(costs)
+        if budget < 0 and size:
             break
         size += len(costs)
     return size
 
 
-def _tell_of_the_cap(run: EvalRun) -> None:
+def _report_cost_limit(run: EvalRun) -> None:
     run.tell(
         f"{dollars(run.spent)} is spent, and the cap is {dollars(run.eval.max_cost)}. "
         f"To go on: claude-tui eval resume {run.eval.id} --max-cost USD",
@@ -172,15 +209,24 @@ def _tell_of_the_cap(run: EvalRun) -> None:
     )
 
 
-async def cancel(core: Core, evaluation: Eval, tell: Notify, *, forgets: bool = False) -> None:
-    """A program that is running it sees this, and stops."""
+async def cancel(core: Core, evaluation: Eval, notify: Notify, *, forgets: bool = False) -> None:
+    """Mark the eval as canceled, and cancel its batches.
+
+    Any process that is running the eval sees the mark and stops. If `forgets` is true, a batch that cannot be
+    canceled is no longer tracked.
+    """
     await core.history.write(partial(storage.set_cancelled, eval_id=evaluation.id, cancelled=True))
     if await core.history.read(partial(storage.has_open_submissions, eval_id=evaluation.id)):
-        await cancel_batches.cancel(await _as_it_was_sent(core, evaluation, tell), forgets=forgets)
+        await cancel_batches.cancel(
+            await _prepare_collect_only_run(core, evaluation, notify), forgets=forgets
+        )
 
 
 def delete(store: Store, evaluation: Eval) -> None:
-    """Blocks."""
+    """Delete an eval, or raise UsageError if it is running.
+
+    This writes to the database, so call it off the event loop.
+    """
     lock = run_lock.take(store, evaluation.id)
     try:
         storage.delete(store, evaluation.id)

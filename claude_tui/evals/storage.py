@@ -1,4 +1,7 @@
-"""Evals in the history's database. Everything here blocks."""
+"""Save and load evals in the history database.
+
+Most of these functions query the database, so call them off the event loop.
+"""
 
 import json
 from collections.abc import Iterator, Sequence
@@ -15,34 +18,36 @@ from claude_tui.text import well_formed
 _TABLES = ("eval_cases", "eval_results", "eval_replies", "eval_batches", "eval_votes")
 _RESULT_COLUMNS = (*ResultKey._fields, *Result._fields[1:])
 _ONE_REPLY = "eval_id = ? AND row = ? AND target = ? AND repeat = ?"
-_PAGE = 500
-_FLAGS = {None: None, 0: False, 1: True}
+_PAGE_SIZE = 500
+_BOOL_FROM_SQL = {None: None, 0: False, 1: True}
 
 
 class TaskOutcome(NamedTuple):
-    """What one request came to, or the several of one turn."""
+    """The result and messages of one task in an eval. A task that uses tools may span several requests."""
 
-    result: Result | None  # None if it was stopped, and only its cost counts
+    result: Result | None  # None if the request was stopped, in which case only its cost is saved.
     messages: Sequence[Message] = ()
-    is_the_judges: bool = False  # so its messages are paid for, and not kept
+    is_the_judges: bool = False  # If true, the cost of the messages is saved but not their content.
 
 
 @dataclass
 class Submission:
-    """A batch, from just before it is created."""
+    """The local record of a batch. It is saved just before the batch is created on the platform."""
 
-    name: str  # in each of its requests' IDs
-    is_the_judges: bool
+    name: str  # A unique name that is part of the ID of each of its requests.
+    is_the_judges: bool  # True if its requests ask the judge for verdicts.
     keys: list[ResultKey]
-    size: int  # in bytes
+    size: int  # In bytes.
     sent_at: float
-    newest_before: str | None = None  # the account's newest batch at that time, if that could be seen
-    remote_id: str | None = None  # None until the platform has confirmed it
-    strangers: list[str] = field(default_factory=list)  # batches that looked like it, and were another's
-    is_stopped: bool = False  # the platform has taken its cancellation
+    newest_before: str | None = None  # The ID of the account's newest batch when this one was sent, if known.
+    remote_id: str | None = None  # The batch's ID on the platform. None until its creation is confirmed.
+    # The IDs of batches that looked like this one but belonged to someone else.
+    strangers: list[str] = field(default_factory=list)
+    is_stopped: bool = False  # True once the platform has accepted its cancellation.
 
 
 def add(store: Store, evaluation: Eval, cases: Sequence[Case]) -> None:
+    """Save a new eval and its cases."""
     with store.transaction() as connection:
         row = [evaluation.id, evaluation.created_at, dumped(evaluation.to_json())]
         connection.execute("INSERT INTO evals VALUES (?, ?, 0, ?)", row)
@@ -53,28 +58,37 @@ def add(store: Store, evaluation: Eval, cases: Sequence[Case]) -> None:
 
 
 def update(store: Store, evaluation: Eval) -> None:
+    """Save changes to an eval's plan, such as its targets or its cost limit."""
     store.rows("UPDATE evals SET plan = ? WHERE id = ?", [dumped(evaluation.to_json()), evaluation.id])
 
 
-def every_eval(store: Store, id_start: str = "", limit: int = -1) -> list[Eval]:
-    """The newest first."""
+def every_eval(store: Store, id_prefix: str = "", limit: int = -1) -> list[Eval]:
+    """Return the evals whose IDs start with `id_prefix`, newest first."""
     sql = "SELECT plan FROM evals WHERE instr(id, ?) = 1 ORDER BY created_at DESC LIMIT ?"
-    return [Eval.from_json(json.loads(row[0])) for row in store.rows(sql, [well_formed(id_start), limit])]
+    return [Eval.from_json(json.loads(row[0])) for row in store.rows(sql, [well_formed(id_prefix), limit])]
 
 
 def find(store: Store, name: str) -> Eval:
-    """By its ID or the start of one; `last` is the newest."""
-    found = every_eval(store, limit=1) if name == "last" else every_eval(store, name) if name else []
-    if len(found) > 1:
+    """Return the eval whose ID equals or starts with `name`. The name `last` means the newest eval.
+
+    Raise UsageError unless exactly one eval matches.
+    """
+    if name == "last":
+        matches = every_eval(store, limit=1)
+    elif name:
+        matches = every_eval(store, name)
+    else:
+        matches = []
+    if len(matches) > 1:
         raise UsageError(f"Several evals' IDs start with {name!r}.", "Give more of the ID.")
-    if not found:
+    if not matches:
         missing = "There is no eval yet." if name == "last" else f"No eval has the ID {well_formed(name)!r}."
         raise UsageError(missing, "See `claude-tui eval list`.")
-    return found[0]
+    return matches[0]
 
 
 def delete(store: Store, eval_id: str) -> None:
-    """Its spend stays, as a purged session's does."""
+    """Delete an eval and its results. The record of what it cost stays, as it does for a purged chat."""
     with store.transaction() as connection:
         for table in _TABLES:
             connection.execute(f"DELETE FROM {table} WHERE eval_id = ?", [eval_id])
@@ -91,6 +105,7 @@ def is_cancelled(store: Store, eval_id: str) -> bool:
 
 
 def cases(store: Store, eval_id: str, first: int = 1, last: int = 2**62) -> list[Case]:
+    """Return the eval's cases from row `first` to row `last`, inclusive."""
     sql = (
         f"SELECT {', '.join(Case._fields)} FROM eval_cases WHERE eval_id = ? AND row BETWEEN ? "
         "AND ? ORDER BY row"
@@ -99,32 +114,39 @@ def cases(store: Store, eval_id: str, first: int = 1, last: int = 2**62) -> list
 
 
 def case(store: Store, eval_id: str, row: int) -> Case:
-    if not (found := cases(store, eval_id, row, row)):
+    """Return the case in one row, or raise UsageError if the eval has been deleted."""
+    matches = cases(store, eval_id, row, row)
+    if not matches:
         raise UsageError("This eval has been deleted.")
-    return found[0]
+    return matches[0]
 
 
 def starts_of_prompts(store: Store, eval_id: str) -> list[str]:
+    """Return the first 300 characters of each prompt, in row order."""
     sql = "SELECT substr(prompt, 1, 300) FROM eval_cases WHERE eval_id = ? ORDER BY row"
     return [row[0] for row in store.rows(sql, [eval_id])]
 
 
-def keep(store: Store, eval_id: str, findings: Sequence[TaskOutcome]) -> None:
-    """All or nothing. Keeping one twice changes nothing."""
-    columns, places = ", ".join(_RESULT_COLUMNS), ", ".join("?" * len(_RESULT_COLUMNS))
+def keep(store: Store, eval_id: str, outcomes: Sequence[TaskOutcome]) -> None:
+    """Save the results, replies and costs of some tasks in one transaction.
+
+    Saving the same outcome twice changes nothing.
+    """
+    columns = ", ".join(_RESULT_COLUMNS)
+    placeholders = ", ".join("?" * len(_RESULT_COLUMNS))
     with store.transaction() as connection:
-        for result, messages, is_the_judges in findings:
+        for result, messages, is_from_judge in outcomes:
             for message in messages:
                 store.save_spend(message)
             if result is None:
                 continue
-            # Each change gets a higher `seq`, by which a window that watches finds what is new.
+            # Each change gets a higher `seq`, so that a window watching the eval can find what is new.
             connection.execute(
                 f"""INSERT OR REPLACE INTO eval_results (seq, eval_id, {columns})
-                VALUES ((SELECT coalesce(max(seq), 0) + 1 FROM eval_results), ?, {places})""",
+                VALUES ((SELECT coalesce(max(seq), 0) + 1 FROM eval_results), ?, {placeholders})""",
                 [eval_id, *result.key, *result[1:]],
             )
-            if not is_the_judges:
+            if not is_from_judge:
                 row = [eval_id, *result.key, dumped([_as_json(message) for message in messages])]
                 connection.execute("INSERT OR REPLACE INTO eval_replies VALUES (?, ?, ?, ?, ?)", row)
 
@@ -135,38 +157,44 @@ def _as_json(message: Message) -> dict[str, object]:
 
 
 def results(store: Store, eval_id: str, after: int = 0) -> tuple[dict[ResultKey, Result], int]:
-    """Those that have changed since `after`, and what to pass as that next time."""
+    """Return the results that have changed since version `after`, and the version to pass next time."""
     sql = (
         f"SELECT seq, {', '.join(_RESULT_COLUMNS)} FROM eval_results WHERE +eval_id = ? AND seq > "
         "? ORDER BY seq LIMIT ?"
     )
-    found: dict[ResultKey, Result] = {}
-    while rows := store.rows(sql, [eval_id, after, _PAGE * 10]):
+    changed: dict[ResultKey, Result] = {}
+    while rows := store.rows(sql, [eval_id, after, _PAGE_SIZE * 10]):
         for _, row, target, repeat, state, is_done, checked, judged, *rest in rows:
             key = ResultKey(row, target, repeat)
-            found[key] = Result(key, state, bool(is_done), _FLAGS[checked], _FLAGS[judged], *rest)
+            changed[key] = Result(
+                key, state, bool(is_done), _BOOL_FROM_SQL[checked], _BOOL_FROM_SQL[judged], *rest
+            )
         after = rows[-1][0]
-    return found, after
+    return changed, after
 
 
 def done(store: Store, eval_id: str) -> int:
+    """Return the number of replies that are answered and need no further grading."""
     return int(store.rows("SELECT total(is_done) FROM eval_results WHERE eval_id = ?", [eval_id])[0][0])
 
 
 def messages(store: Store, eval_id: str, key: ResultKey) -> list[Message]:
-    """All that followed the prompt."""
+    """Return all the messages that followed the prompt for one reply, including any tool results."""
     rows = store.rows(f"SELECT messages FROM eval_replies WHERE {_ONE_REPLY}", [eval_id, *key])
-    return [Message(**each) for row in rows for each in json.loads(row[0])]
+    return [Message(**fields) for row in rows for fields in json.loads(row[0])]
 
 
 def by_row(store: Store, evaluation: Eval) -> Iterator[Case]:
-    """A few at a time, however many there are."""
-    for first in range(1, evaluation.rows + 1, _PAGE):
-        yield from cases(store, evaluation.id, first, first + _PAGE - 1)
+    """Yield the eval's cases in row order, loading only one page of them into memory at a time."""
+    for first in range(1, evaluation.rows + 1, _PAGE_SIZE):
+        yield from cases(store, evaluation.id, first, first + _PAGE_SIZE - 1)
 
 
 def paid_for(eval_id: str, message: Message, name: str = "") -> Message:
-    """With an ID that tells the table of spend which eval it belongs to."""
+    """Return a copy of the message with an ID that starts with the eval's ID.
+
+    The spend table uses this prefix to tell which eval a cost belongs to.
+    """
     return replace(message, id=f"{eval_id}-{name or message.id}")
 
 
@@ -177,25 +205,30 @@ def names_paid_for(store: Store, eval_id: str) -> set[str]:
 
 
 def spent(store: Store, eval_id: str) -> float:
-    """On everything: the judge, and requests that were stopped or failed, too."""
+    """Return the eval's total cost in dollars, including the judge and any stopped or failed requests."""
     sql = "SELECT total(cost_usd) FROM spend WHERE message_id > ? AND message_id < ?"
     return round(float(store.rows(sql, [f"{eval_id}-", f"{eval_id}."])[0][0]), 9)
 
 
 def open_submissions(store: Store, eval_id: str) -> list[Submission]:
+    """Return the records of the eval's batches whose results have not been collected yet, oldest first."""
     rows = store.rows(
         "SELECT about FROM eval_batches WHERE eval_id = ? AND is_open ORDER BY rowid", [eval_id]
     )
     saved = (json.loads(row[0]) for row in rows)
-    return [Submission(**each | {"keys": [ResultKey(*key) for key in each["keys"]]}) for each in saved]
+    return [Submission(**fields | {"keys": [ResultKey(*key) for key in fields["keys"]]}) for fields in saved]
 
 
 def has_open_submissions(store: Store, eval_id: str) -> bool:
+    """Return True if the eval has a batch whose results have not been collected yet."""
     return bool(store.rows("SELECT 1 FROM eval_batches WHERE eval_id = ? AND is_open LIMIT 1", [eval_id]))
 
 
 def has_running_batches(store: Store, eval_id: str) -> bool:
-    """As far as is known."""
+    """Return True if the eval has a batch that is neither collected nor canceled.
+
+    This uses only the saved records, and does not ask the platform.
+    """
     sql = (
         "SELECT 1 FROM eval_batches WHERE eval_id = ? AND is_open AND json_extract(about, "
         "'$.is_stopped') IS NOT 1"
@@ -204,7 +237,11 @@ def has_running_batches(store: Store, eval_id: str) -> bool:
 
 
 def save_submission(store: Store, eval_id: str, submission: Submission, *, is_open: bool = True) -> None:
-    about = dumped(vars(submission) | ({} if is_open else {"keys": []}))
+    """Save a batch's record. A closed record (`is_open=False`) is saved without its list of keys."""
+    fields = dict(vars(submission))
+    if not is_open:
+        fields["keys"] = []
+    about = dumped(fields)
     store.rows(
         "INSERT OR REPLACE INTO eval_batches VALUES (?, ?, ?, ?, ?)",
         [eval_id, submission.name, is_open, submission.remote_id, about],
@@ -212,7 +249,7 @@ def save_submission(store: Store, eval_id: str, submission: Submission, *, is_op
 
 
 def known_batches(store: Store) -> set[str]:
-    """Of every eval."""
+    """Return the platform's IDs of all the batches that belong to any saved eval."""
     return {row[0] for row in store.rows("SELECT remote_id FROM eval_batches WHERE remote_id IS NOT NULL")}
 
 

@@ -1,1 +1,1 @@
-"""The folder that a chat is about: what it ignores, what in it looks secret, and finding its files."""
+"""Work with a chat's project folder: its ignore rules, its possible secrets, and searching its files."""

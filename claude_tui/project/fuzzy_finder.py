@@ -1,4 +1,4 @@
-"""Finding a path from a few of its letters."""
+"""Fuzzy search for a file in the project, from a few letters of its path."""
 
 import re
 import threading
@@ -16,30 +16,37 @@ from claude_tui.project.walk_folder import walk
 from claude_tui.text import printable
 
 MOST_PATHS = 500_000
-_SHEET = 2000  # a search holds the interpreter for one sheet at a time, so keys are echoed between two
-_CANDIDATES = 200  # of each kind of match, the shallowest
-_SEARCHES_KEPT = 1000
-_LEAST_REST_SECONDS = 0.5
-_REST_FOR_A_SECOND_OF_LISTING = 10
+# The number of paths in a sheet. A search holds the interpreter lock for only one sheet at a time, so that
+# keystrokes can be echoed in between.
+_SHEET = 2000
+_MAX_CANDIDATES = 200  # The limit for each kind of match. The least deeply nested paths are kept.
+_MAX_CACHED_SEARCHES = 1000
+_MIN_REFRESH_SECONDS = 0.5
+_REFRESH_DELAY_FACTOR = 10  # A list stays fresh for this many times as long as it took to build.
 
 
 class Match(NamedTuple):
-    path: str  # a folder's ends in a slash
-    letters: tuple[int, ...] = ()  # where the typed ones are
+    """A path that matches a search."""
+
+    path: str  # A folder's path ends in a slash.
+    letters: tuple[int, ...] = ()  # The positions of the typed letters in the path.
 
 
 class _Lines:
-    """Searched as one text, which is far quicker than one by one."""
+    """Lines that are joined and searched as one text, which is much faster than searching each in turn."""
 
     def __init__(self, lines: Sequence[str]) -> None:
         self._text = "\n" + "\n".join(lines)
         self._starts = list(accumulate((len(line) + 1 for line in lines), initial=0))
 
     def matching(self, pattern: re.Pattern[str]) -> Iterator[int]:
-        return (bisect_right(self._starts, found.start()) - 1 for found in pattern.finditer(self._text))
+        """Yield the index of each line that the pattern matches."""
+        return (bisect_right(self._starts, match.start()) - 1 for match in pattern.finditer(self._text))
 
 
 class _Sheet(NamedTuple):
+    """A chunk of the list of paths, with lowercase copies of the paths and file names for searching."""
+
     paths: list[str]
     folded_names: _Lines
     folded_paths: _Lines
@@ -55,18 +62,19 @@ class _Sheet(NamedTuple):
 
 
 class _Way(NamedTuple):
-    """A way in which typed letters can match."""
+    """A rule for how the typed letters must appear in a path: as a prefix, as a substring or scattered."""
 
     spelling: Literal["start", "together", "apart"]
-    in_names: bool
+    in_names: bool  # Whether to search only the file's name rather than its whole path.
 
     def pattern(self, wanted: str) -> re.Pattern[str]:
+        """Return a regular expression that finds the lines in which `wanted` appears in this way."""
         if self.spelling == "apart":
             return re.compile("\n" + "".join(f"[^{each}\n]*+{each}" for each in map(re.escape, wanted)))
         return re.compile(("\n" if self.spelling == "start" else "") + re.escape(wanted) + ".*")
 
 
-_BEST_WAY_FIRST = (
+_MATCH_MODES_BEST_FIRST = (
     _Way("start", in_names=True),
     _Way("together", in_names=True),
     _Way("together", in_names=False),
@@ -75,119 +83,156 @@ _BEST_WAY_FIRST = (
 )
 
 
-class _List:
-    """A further letter only narrows, so its search goes on where that for the letters before it stopped."""
+class _PathIndex:
+    """The searchable list of a project's paths, with a cache of recent searches.
+
+    Typing another letter can only narrow the results. So a search filters the hits of the shorter query, and
+    then continues from where that search stopped.
+    """
 
     def __init__(self) -> None:
         self.sheets: list[_Sheet] = []
-        self._searches: dict[tuple[_Way, str], tuple[list[str], int]] = {}  # the hits, in so many sheets
+        # The hits of each cached search, and the number of sheets that it has covered.
+        self._searches: dict[tuple[_Way, str], tuple[list[str], int]] = {}
 
-    def matching(self, way: _Way, wanted: str) -> list[str]:
-        earlier = (self._searches.get((way, wanted[:end])) for end in range(len(wanted), 0, -1))
+    def matching(self, mode: _Way, wanted: str) -> list[str]:
+        earlier = (self._searches.get((mode, wanted[:end])) for end in range(len(wanted), 0, -1))
         hits, searched = next(filter(None, earlier), ([], 0))
-        pattern = way.pattern(wanted)
-        hits = _Sheet.of(hits).matching(pattern, way.in_names)
-        while len(hits) < _CANDIDATES and searched < len(self.sheets):
-            hits += self.sheets[searched].matching(pattern, way.in_names)
+        pattern = mode.pattern(wanted)
+        hits = _Sheet.of(hits).matching(pattern, mode.in_names)
+        while len(hits) < _MAX_CANDIDATES and searched < len(self.sheets):
+            hits += self.sheets[searched].matching(pattern, mode.in_names)
             searched += 1
-        if len(self._searches) > _SEARCHES_KEPT:
+        if len(self._searches) > _MAX_CACHED_SEARCHES:
             self._searches = {}
-        self._searches[way, wanted] = hits, searched
-        return hits[:_CANDIDATES]
+        self._searches[mode, wanted] = hits, searched
+        return hits[:_MAX_CANDIDATES]
 
 
 class FileFinder:
-    """Over all that a folder does not ignore. It lists them in the background, and answers meanwhile."""
+    """Searches all the files and folders in a project that are not ignored.
+
+    The paths are listed on a background thread, and searches work while the listing is in progress.
+    """
 
     def __init__(self, root: Path) -> None:
         self.root = root
         self.listing: Future[None] | None = None
         self.is_cut = self.has_a_whole_list = False
         self.problem: str | None = None
-        self._paths = _List()
+        self._paths = _PathIndex()
         self._fresh_until = -float("inf")
         self._closed = threading.Event()
 
     def refresh(self) -> None:
-        """Lists them again, unless it has lately."""
-        is_under_way = self.listing and not self.listing.done()
-        if not is_under_way and time.monotonic() > self._fresh_until:
-            self.listing = threads.start(self._list)
+        """Start listing the paths again in the background, unless a listing is running or is recent."""
+        is_listing = self.listing and not self.listing.done()
+        if not is_listing and time.monotonic() > self._fresh_until:
+            self.listing = threads.start(self._build_index)
 
     def close(self) -> None:
         self._closed.set()
 
-    def _list(self) -> None:
-        listed = _List() if self.has_a_whole_list else self._paths  # the first shows as it grows
-        began = time.monotonic()
+    def _build_index(self) -> None:
+        # The first listing can be searched while it grows. A later one replaces it only when complete.
+        index = _PathIndex() if self.has_a_whole_list else self._paths
+        started_at = time.monotonic()
         try:
-            paths = _typable(
-                entry.path + ("/" if entry.kind == "folder" else "")
-                for entry in walk(
-                    self.root, lambda _: not self._closed.is_set(), rules_in(self.root, self.root)
-                )
+            entries = walk(self.root, lambda _: not self._closed.is_set(), rules_in(self.root, self.root))
+            paths = _filter_typable(
+                entry.path + "/" if entry.kind == "folder" else entry.path
+                for entry in entries
                 if not entry.is_ignored and entry.kind in ("file", "folder", "link")
             )
-            while len(listed.sheets) * _SHEET < MOST_PATHS and (some := list(islice(paths, _SHEET))):
-                listed.sheets.append(_Sheet.of(some))
-            self.is_cut, self.problem = next(paths, None) is not None, None
+            while len(index.sheets) * _SHEET < MOST_PATHS:
+                chunk = list(islice(paths, _SHEET))
+                if not chunk:
+                    break
+                index.sheets.append(_Sheet.of(chunk))
+            self.is_cut = next(paths, None) is not None
+            self.problem = None
         except OSError as error:
             self.problem = error.strerror
-        self._paths, self.has_a_whole_list, now = listed, True, time.monotonic()
-        self._fresh_until = now + max(_LEAST_REST_SECONDS, (now - began) * _REST_FOR_A_SECOND_OF_LISTING)
+        self._paths = index
+        self.has_a_whole_list = True
+        now = time.monotonic()
+        self._fresh_until = now + max(_MIN_REFRESH_SECONDS, (now - started_at) * _REFRESH_DELAY_FACTOR)
 
     def find(self, typed: str, limit: int) -> list[Match]:
-        """Blocks. The best first."""
-        wanted = fold(typed)
-        if not wanted:
-            in_view = (path for sheet in self._paths.sheets for path in sheet.paths if path[0] != ".")
-            return [Match(path) for path in islice(in_view, limit)]
-        found: dict[str, None] = {}
-        for way in _BEST_WAY_FIRST:
-            if len(found) < limit and not (way.in_names and "/" in wanted[:-1]):
-                found |= dict.fromkeys(self._paths.matching(way, wanted))
-        return best(typed, found, limit)
+        """Return up to `limit` paths that match the typed text, best first.
+
+        Searching a large project takes a while, so call this off the event loop.
+        """
+        query = fold(typed)
+        if not query:
+            visible = (path for sheet in self._paths.sheets for path in sheet.paths if path[0] != ".")
+            return [Match(path) for path in islice(visible, limit)]
+        candidates: dict[str, None] = {}
+        for mode in _MATCH_MODES_BEST_FIRST:
+            if len(candidates) < limit and not (mode.in_names and "/" in query[:-1]):
+                candidates |= dict.fromkeys(self._paths.matching(mode, query))
+        return best(typed, candidates, limit)
 
 
 def best(typed: str, paths: Iterable[str], limit: int) -> list[Match]:
-    """Those that hold the letters in order: in the name before in its folders, together before apart."""
-    wanted = fold(typed)
-    ranked = sorted((*rank, path) for path in paths if (rank := _rank(wanted, fold(path))))
-    return [Match(path, letters) for _, letters, path in ranked[:limit]]
+    """Return up to `limit` of the paths that contain the typed letters in order, best first.
+
+    Adjacent letters rank above scattered ones, and a match in the file's name above one in its folders.
+    """
+    query = fold(typed)
+    ranked = sorted((*rank, path) for path in paths if (rank := _rank(query, fold(path))))
+    return [Match(path, positions) for _, positions, path in ranked[:limit]]
 
 
-def _rank(wanted: str, path: str) -> tuple[tuple[int, ...], tuple[int, ...]] | None:
-    name = _name_start(path)
+def _rank(query: str, path: str) -> tuple[tuple[int, ...], tuple[int, ...]] | None:
+    """Return a sort key (lower is better) and the matched positions, or None if the path does not match."""
+    name_start = _name_start(path)
     depth = path.count("/", 0, -1)
-    if (at := path.find(wanted, name)) >= 0 or (at := path.find(wanted)) >= 0:
-        is_whole = not path[at + len(wanted) : at + len(wanted) + 1].strip("./")
-        kind = (0 if is_whole else 1) if at == name else 2 if at > name else 3
-        return (kind, not _starts_a_word(path, at), depth, len(path)), tuple(range(at, at + len(wanted)))
-    for kind, start in ((4, name), (5, 0)):
-        if letters := _scattered(wanted, path, start):
-            leaps = sum(at - 1 not in letters and not _starts_a_word(path, at) for at in letters)
-            return (kind, leaps, depth, len(path)), letters
+    position = path.find(query, name_start)
+    if position < 0:
+        position = path.find(query)
+    if position >= 0:
+        is_whole_name = not path[position + len(query) : position + len(query) + 1].strip("./")
+        if position == name_start:
+            kind = 0 if is_whole_name else 1
+        elif position > name_start:
+            kind = 2
+        else:
+            kind = 3
+        sort_key = (kind, not _is_word_start(path, position), depth, len(path))
+        return sort_key, tuple(range(position, position + len(query)))
+    for kind, start in ((4, name_start), (5, 0)):
+        if positions := _match_scattered(query, path, start):
+            jumps = sum(
+                position - 1 not in positions and not _is_word_start(path, position) for position in positions
+            )
+            return (kind, jumps, depth, len(path)), positions
     return None
 
 
-def _scattered(wanted: str, path: str, start: int) -> tuple[int, ...]:
-    """Each letter goes on from the last or begins a word if it can, and the rest still fit."""
-    latest, end = [], len(path)
-    for letter in reversed(wanted):
-        if (end := path.rfind(letter, start, end)) < 0:
+def _match_scattered(query: str, path: str, start: int) -> tuple[int, ...]:
+    """Return the positions of the query's letters in the path, or an empty tuple if they do not all occur.
+
+    Each letter prefers to follow the previous one directly or to start a word, as long as the rest still fit.
+    """
+    latest = []  # The last position that each letter can take, from the final letter backwards.
+    end = len(path)
+    for letter in reversed(query):
+        end = path.rfind(letter, start, end)
+        if end < 0:
             return ()
         latest.append(end)
-    letters: list[int] = []
-    for letter, last in zip(wanted, reversed(latest), strict=True):
-        places = [at for at in range(start, last + 1) if path[at] == letter]
-        good = (at for at in places if (letters and at == start) or _starts_a_word(path, at))
-        letters.append(next(good, places[0]))
-        start = letters[-1] + 1
-    return tuple(letters)
+    positions: list[int] = []
+    for letter, last in zip(query, reversed(latest), strict=True):
+        options = [position for position in range(start, last + 1) if path[position] == letter]
+        preferred = (at for at in options if (positions and at == start) or _is_word_start(path, at))
+        positions.append(next(preferred, options[0]))
+        start = positions[-1] + 1
+    return tuple(positions)
 
 
-def _starts_a_word(path: str, at: int) -> bool:
-    return not at or not path[at - 1].isalnum()
+def _is_word_start(path: str, position: int) -> bool:
+    return not position or not path[position - 1].isalnum()
 
 
 def _name_start(path: str) -> int:
@@ -195,9 +240,9 @@ def _name_start(path: str) -> int:
 
 
 def fold(text: str) -> str:
-    """In lower case, and of the same length, so that a place in one is a place in the other."""
+    """Return the text in lowercase without changing its length, so that positions in both are the same."""
     return text.replace("İ", "i").lower()
 
 
-def _typable(paths: Iterable[str]) -> Iterator[str]:
+def _filter_typable(paths: Iterable[str]) -> Iterator[str]:
     return (path for path in paths if path.isprintable() or (printable(path) == path and "\n" not in path))

@@ -1,4 +1,4 @@
-"""Recognise files that programs wrote. In an attached folder they would crowd out the source code."""
+"""Recognize generated files and large data files, which would crowd out the code in an attached folder."""
 
 from pathlib import Path
 
@@ -9,19 +9,16 @@ _GENERATED_ENDINGS = (
     *(".tsbuildinfo", ".pbxproj", "_pb2.py", ".pb.go", ".snap"),
 )
 _DATA_ENDINGS = (".csv", ".tsv", ".json", ".jsonl", ".ndjson", ".geojson", ".xml", ".log", ".har", ".po")
-_LARGEST_DATA_BYTES = 200_000
+_MAX_DATA_BYTES = 200_000
 
 
 def why_not_worth_sending(file: Path) -> str | None:
-    """Return "generated" or "bulky data", or None for an ordinary file."""
+    """Return why a file is not worth sending ("generated" or "bulky data"), or None for an ordinary file."""
     name = file.name.lower()
     if name.endswith(_GENERATED_ENDINGS):
         return "generated"
     try:
-        return (
-            "bulky data"
-            if name.endswith(_DATA_ENDINGS) and file.stat().st_size > _LARGEST_DATA_BYTES
-            else None
-        )
+        is_bulky = name.endswith(_DATA_ENDINGS) and file.stat().st_size > _MAX_DATA_BYTES
     except OSError:
         return None
+    return "bulky data" if is_bulky else None

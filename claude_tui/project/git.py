@@ -1,4 +1,7 @@
-"""Asking git what has changed, without letting the repository's own settings run anything. It blocks."""
+"""Ask git what has changed, without letting the repository's own settings run any command.
+
+This runs subprocesses, so use it off the event loop.
+"""
 
 import os
 import subprocess
@@ -13,16 +16,16 @@ from claude_tui.find_program import find_program
 from claude_tui.project.regular_files import size_text
 from claude_tui.text import one_line
 
-_SECONDS = 30
-_LARGEST_OUTPUT = 100_000_000
+_TIMEOUT_SECONDS = 30
+_MAX_OUTPUT_BYTES = 100_000_000
 _MAX_ARGUMENT_CHARACTERS = 16_000  # Windows allows 32,767 for a whole command line.
-_SETTINGS = {
+_SAFE_SETTINGS = {
     "core.fsmonitor": "false",
     "core.hooksPath": os.devnull,
     "core.quotePath": "false",
     "diff.relative": "false",
     "log.showSignature": "false",
-    "protocol.allow": "never",  # or a partial clone would fetch what it lacks
+    "protocol.allow": "never",  # Otherwise a partial clone would fetch its missing objects.
 }
 _PLAIN_DIFF = (
     *("--no-ext-diff", "--no-textconv", "--no-color", "--submodule=short", "--ignore-submodules=dirty"),
@@ -31,33 +34,40 @@ _PLAIN_DIFF = (
 
 
 class Repository:
+    """Read-only access to the git repository that contains a folder."""
+
     def __init__(self, folder: Path) -> None:
+        """Find the repository's root, and disable the filter commands that its own configuration defines."""
         self.top = folder
-        self._settings = dict(_SETTINGS)
+        self._settings = dict(_SAFE_SETTINGS)
         self.top = Path(os.fsdecode(self._run("rev-parse", "--show-toplevel").removesuffix(b"\n")))
-        listed = self._names("config", "-z", "--list", "--show-scope", "--name-only")
-        for scope, name in zip(listed[::2], listed[1::2], strict=True):
+        config = self._run_for_names("config", "-z", "--list", "--show-scope", "--name-only")
+        for scope, name in zip(config[::2], config[1::2], strict=True):
             if name.startswith("filter.") and scope in ("local", "worktree"):
                 self._settings[name] = "false" if name.endswith(".required") else ""
 
     def changed_paths(self, revision: str) -> list[str]:
-        return self._names(*self._showing(revision, ""), "--name-only", "--no-renames", "-z", "--")
+        """Return the paths changed by a commit or range. An empty `revision` means uncommitted changes."""
+        return self._run_for_names(
+            *self._diff_arguments(revision, ""), "--name-only", "--no-renames", "-z", "--"
+        )
 
     def patch(self, revision: str, unwanted: Sequence[str]) -> bytes:
-        """Return the patch of the working tree against HEAD, of one commit with its message, or of a range.
+        """Return the patch of a commit with its message, of a range, or of the uncommitted changes.
 
         To save work, git skips as many of the `unwanted` paths as fit on a command line. The caller must
         still filter the result.
         """
         excluded = [f":(exclude,literal){path}" for path in unwanted]
-        fitting = bisect_right(list(accumulate(map(len, excluded))), _MAX_ARGUMENT_CHARACTERS)
-        options = ("--patch", "--find-renames", "--", *excluded[:fitting])
-        return self._run(*self._showing(revision, "medium"), *options)
+        fitting_count = bisect_right(list(accumulate(map(len, excluded))), _MAX_ARGUMENT_CHARACTERS)
+        options = ("--patch", "--find-renames", "--", *excluded[:fitting_count])
+        return self._run(*self._diff_arguments(revision, "medium"), *options)
 
     def untracked_paths(self) -> list[str]:
-        return self._names("ls-files", "-z", "--others", "--exclude-standard")
+        return self._run_for_names("ls-files", "-z", "--others", "--exclude-standard")
 
-    def _showing(self, revision: str, message_format: str) -> list[str]:
+    def _diff_arguments(self, revision: str, message_format: str) -> list[str]:
+        """Return the git arguments that show a revision's changes. Raise UsageError for a bad revision."""
         if revision.startswith("-") or not revision.isprintable():
             raise UsageError(f"{one_line(revision)} is not a revision.", "Try HEAD~2, or main...HEAD.")
         if not revision:
@@ -73,10 +83,11 @@ class Repository:
     def _head(self) -> str:
         try:
             return self._run("rev-parse", "--verify", "HEAD").decode().strip()
-        except UsageError:  # there is no commit yet, so the empty tree stands for it
+        except UsageError:  # There is no commit yet, so compare with the empty tree.
             return self._run("hash-object", "-t", "tree", "--stdin").decode().strip()
 
-    def _names(self, *arguments: str) -> list[str]:
+    def _run_for_names(self, *arguments: str) -> list[str]:
+        """Run git, and split its output at NUL bytes."""
         return [os.fsdecode(name) for name in self._run(*arguments).split(b"\0") if name]
 
     def _run(self, *arguments: str) -> bytes:
@@ -86,28 +97,30 @@ class Repository:
             variables |= {f"GIT_CONFIG_KEY_{number}": name, f"GIT_CONFIG_VALUE_{number}": value}
         with tempfile.TemporaryFile() as output:
             try:
-                done = subprocess.run(
-                    [_program(), "--no-pager", "-C", self.top, *arguments],
+                process = subprocess.run(
+                    [_find_git(), "--no-pager", "-C", self.top, *arguments],
                     stdin=subprocess.DEVNULL,
                     stdout=output,
                     stderr=subprocess.PIPE,
                     env=os.environ | variables,
-                    timeout=_SECONDS,
+                    timeout=_TIMEOUT_SECONDS,
                 )
             except OSError as error:
                 raise UsageError(f"Could not run git: {error.strerror}.") from None
             except subprocess.TimeoutExpired:
-                raise UsageError(f"git did not answer within {_SECONDS} s.") from None
-            if done.returncode:
-                said = one_line(done.stderr.decode(errors="replace").removeprefix("fatal: "), 300)
-                raise UsageError(f"git, in {self.top}, says: {said}")
-            if (size := output.seek(0, os.SEEK_END)) > _LARGEST_OUTPUT:
+                raise UsageError(f"git did not answer within {_TIMEOUT_SECONDS} s.") from None
+            if process.returncode:
+                message = one_line(process.stderr.decode(errors="replace").removeprefix("fatal: "), 300)
+                raise UsageError(f"git, in {self.top}, says: {message}")
+            size = output.seek(0, os.SEEK_END)
+            if size > _MAX_OUTPUT_BYTES:
                 raise UsageError(f"The changes are {size_text(size)}, far more than a model can read.")
             output.seek(0)
             return output.read()
 
 
-def _program() -> str:
-    if found := find_program("git.exe" if os.name == "nt" else "git"):
-        return found
+def _find_git() -> str:
+    name = "git.exe" if os.name == "nt" else "git"
+    if path := find_program(name):
+        return path
     raise UsageError("git is not installed, or not on the PATH.")

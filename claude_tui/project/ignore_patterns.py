@@ -23,31 +23,39 @@ _CHARACTER_CLASSES = {
     "upper": "A-Z",
     "xdigit": "0-9a-fA-F",
 }
-_LONGEST_PATTERN = 4096  # No path is longer.
+_MAX_PATTERN_LENGTH = 4096  # No path is longer.
 
 
 def to_regex(pattern: str) -> str | None:
-    """Return an expression for `fullmatch`, or None for a malformed pattern, which git skips too."""
-    if len(pattern) > _LONGEST_PATTERN or (names := _tokens_by_name(pattern.removeprefix("/"))) is None:
+    """Translate a gitignore pattern into a regular expression for use with `fullmatch`.
+
+    Return None for a malformed pattern, which git also skips.
+    """
+    if len(pattern) > _MAX_PATTERN_LENGTH:
         return None
-    groups: list[list[str]] = [[]]  # the runs of names between one `**` and the next
+    names = _tokenize(pattern.removeprefix("/"))
+    if names is None:
+        return None
+    groups: list[list[str]] = [[]]  # The runs of path components between one `**` and the next.
     for number, tokens in enumerate(names, 1):
         is_double_star = "/" in pattern and len(tokens) == 1 and tokens[0].startswith("**")
         if is_double_star:
             groups.append(["[^/]+"] if number == len(names) else [])
         else:
-            groups[-1].append(_name_regex(tokens))
+            groups[-1].append(_component_regex(tokens))
     if len(groups) == 1:
         return "/".join(groups[0])
     pieces = ["".join(f"{name}/" for name in group) for group in groups[:-1]]
     return _join_with_wildcard([*pieces, "/".join(groups[-1])], "(?:[^/]++/)*")
 
 
-def _tokens_by_name(pattern: str) -> list[list[str]] | None:
+def _tokenize(pattern: str) -> list[list[str]] | None:
+    """Return a list of tokens for each path component of the pattern, or None if it is malformed."""
     names: list[list[str]] = [[]]
     position = 0
     while position < len(pattern):
-        if not (token := _TOKEN.match(pattern, position)):
+        token = _TOKEN.match(pattern, position)
+        if not token:
             return None
         if token[0] in ("/", "\\/"):
             names.append([])
@@ -57,19 +65,22 @@ def _tokens_by_name(pattern: str) -> list[list[str]] | None:
     return names
 
 
-def _name_regex(tokens: list[str]) -> str:
+def _component_regex(tokens: list[str]) -> str:
     pieces = [""]
     for token in tokens:
         if token[0] == "*":
             pieces.append("")
         elif token[0] == "[":
             pieces[-1] += _bracket_regex(token[1:-1])
+        elif token == "?":
+            pieces[-1] += "[^/]"
         else:
-            pieces[-1] += "[^/]" if token == "?" else re.escape(token[-1])
+            pieces[-1] += re.escape(token[-1])
     return _join_with_wildcard(pieces, "[^/]*")
 
 
 def _join_with_wildcard(pieces: list[str], wildcard: str) -> str:
+    """Join regular expressions with a wildcard, using atomic groups so that only the last one backtracks."""
     if len(pieces) == 1:
         return pieces[0]
     middle = "".join(f"(?>{wildcard}?{piece})" for piece in pieces[1:-1])

@@ -1,4 +1,7 @@
-"""Ignore files, read as git reads them. Git is not run, since a folder's settings can name commands."""
+"""Apply `.gitignore` and `.ignore` files in the same way as git does.
+
+Git itself is not run, because a repository's settings can make it run commands.
+"""
 
 import re
 from collections.abc import Container, Iterator
@@ -14,104 +17,142 @@ from claude_tui.project.ignore_patterns import to_regex
 from claude_tui.project.regular_files import open_regular
 from claude_tui.text import decoded, unix_newlines
 
-IGNORE_FILES = (".gitignore", ".ignore")  # the later one wins
-_LARGEST_FILE = 1_000_000
-_BY_DEFAULT = ".hg/\n.svn/\n.jj/\nnode_modules/\n__pycache__/\n.venv/\nvenv/\n.DS_Store"
+IGNORE_FILES = (".gitignore", ".ignore")  # The later file takes precedence.
+_MAX_FILE_BYTES = 1_000_000
+_DEFAULT_PATTERNS = ".hg/\n.svn/\n.jj/\nnode_modules/\n__pycache__/\n.venv/\nvenv/\n.DS_Store"
 _EXCLUDES_FILE = re.compile(
     r"""^[ \t]*excludesfile[ \t]*=[ \t]*"?([^"#;\n]*)""", re.IGNORECASE | re.MULTILINE
 )
 
 
 class _Pattern(NamedTuple):
+    """One parsed line of an ignore file."""
+
     regex: str
-    ignores: bool
-    is_for_a_name: bool  # at any depth; else for a path from its own folder
-    is_for_folders: bool
+    ignores: bool  # False for a line that starts with `!`.
+    # If true, it matches a name at any depth. If false, it matches a path relative to the ignore file.
+    matches_name_only: bool
+    matches_folders_only: bool
 
 
 class IgnoreFile:
-    """The lines of one file. They are joined into a few expressions, since a tree may be very large."""
+    """The patterns of one ignore file.
+
+    The patterns are combined into a few regular expressions for speed, because a project may be very large.
+    """
 
     def __init__(self, text: str) -> None:
-        patterns = [pattern for line in text.split("\n") if (pattern := _pattern(line))]
-        self._runs = {
-            is_folder: list(_runs([each for each in patterns if is_folder or not each.is_for_folders]))
-            for is_folder in (False, True)
+        patterns = [pattern for line in text.split("\n") if (pattern := _parse_line(line))]
+        file_patterns = [pattern for pattern in patterns if not pattern.matches_folders_only]
+        # The key says whether the path to match is a folder.
+        self._pattern_groups = {
+            False: list(_pattern_groups(file_patterns)),
+            True: list(_pattern_groups(patterns)),
         }
 
     def verdict(self, path: str, is_folder: bool) -> bool | None:
-        """On that path alone, whatever holds for the folders above it. None if no line names it."""
+        """Return True if the path is ignored, False if a `!` line includes it, or None if no line matches.
+
+        Only the path itself is checked, and not the folders above it.
+        """
         name = path.rpartition("/")[2]
-        for ignores, names, paths in self._runs[is_folder]:
+        for ignores, names, paths in self._pattern_groups[is_folder]:
             if names.fullmatch(name) or paths.fullmatch(path):
                 return ignores
         return None
 
     def cover(self, path: str, is_folder: bool) -> bool:
-        """Whether they name it or a folder above it."""
+        """Return True if the patterns match the path or any folder above it."""
         parts = path.split("/")
-        above = ("/".join(parts[:end]) for end in range(1, len(parts)))
-        return any(self.verdict(folder, True) for folder in above) or bool(self.verdict(path, is_folder))
+        parents = ("/".join(parts[:end]) for end in range(1, len(parts)))
+        return any(self.verdict(folder, True) for folder in parents) or bool(self.verdict(path, is_folder))
 
 
-def _runs(patterns: list[_Pattern]) -> Iterator[tuple[bool, re.Pattern[str], re.Pattern[str]]]:
-    """The last first, since the last line that matches decides."""
-    for ignores, group in groupby(reversed(patterns), lambda each: each.ignores):
+def _pattern_groups(patterns: list[_Pattern]) -> Iterator[tuple[bool, re.Pattern[str], re.Pattern[str]]]:
+    """Combine consecutive patterns that have the same effect, and yield the groups from last to first.
+
+    Each group is (whether it ignores, a regex for names, a regex for paths). The last group comes first
+    because the last matching line decides.
+    """
+    for ignores, group in groupby(reversed(patterns), lambda pattern: pattern.ignores):
         run = list(group)
-        names = [each.regex for each in run if each.is_for_a_name]
-        yield ignores, _any_of(names), _any_of([each.regex for each in run if not each.is_for_a_name])
+        names = [pattern.regex for pattern in run if pattern.matches_name_only]
+        paths = [pattern.regex for pattern in run if not pattern.matches_name_only]
+        yield ignores, _any_of(names), _any_of(paths)
 
 
 def _any_of(regexes: list[str]) -> re.Pattern[str]:
     return re.compile("|".join(regexes) or "(?!)", re.DOTALL)
 
 
-def _pattern(line: str) -> _Pattern | None:
+def _parse_line(line: str) -> _Pattern | None:
+    """Parse one line of an ignore file. Return None for a blank line, a comment or a malformed pattern."""
     trimmed = line.rstrip(" ")
     ends_in_an_escape = (len(trimmed) - len(trimmed.rstrip("\\"))) % 2
     line = line[: len(trimmed) + ends_in_an_escape]
     glob = line.removeprefix("!").removesuffix("/")
-    if not glob.strip("/") or line.startswith("#") or (regex := to_regex(glob)) is None:
+    if not glob.strip("/") or line.startswith("#"):
+        return None
+    regex = to_regex(glob)
+    if regex is None:
         return None
     return _Pattern(regex, line[0] != "!", "/" not in glob, line.endswith("/"))
 
 
 class IgnoreRules(NamedTuple):
-    """Those in force in one folder. Each file's patterns stand with the way from its folder to this one."""
+    """All the ignore files that apply in one folder, in order of precedence."""
 
+    # Each ignore file, with the relative path from its own folder to this folder.
     files: tuple[tuple[str, IgnoreFile], ...]
 
     def ignores(self, name: str, is_folder: bool) -> bool:
+        """Return True if the file or folder with this name, directly inside this folder, is ignored."""
         if name == ".git":
             return True
-        for way, patterns in self.files:
-            if (verdict := patterns.verdict(way + name, is_folder)) is not None:
+        for prefix, patterns in self.files:
+            verdict = patterns.verdict(prefix + name, is_folder)
+            if verdict is not None:
                 return verdict
         return False
 
     def below(self, name: str) -> "IgnoreRules":
-        return IgnoreRules(tuple((f"{way}{name}/", patterns) for way, patterns in self.files))
+        """Return the rules that a subfolder inherits. They do not include its own ignore files."""
+        return IgnoreRules(tuple((f"{prefix}{name}/", patterns) for prefix, patterns in self.files))
 
     def with_own(self, folder: Path, names: Container[str] | None = None) -> "IgnoreRules":
-        """`names` are those in the folder, if they are known. A repository within another starts afresh."""
-        own = [folder / name for name in IGNORE_FILES if names is None or name in names]
-        above = self
-        if exists(folder / ".git") if names is None else ".git" in names:
-            git = _git_folder(folder / ".git")
-            own, above = [git / "info/exclude", *own], _users_rules(git / "config")
-        text = "\n".join(map(_text_of, own))
-        return IgnoreRules((("", _patterns_in(text)), *above.files)) if text.strip() else above
+        """Return these rules plus those from the ignore files in `folder`.
+
+        Pass the names of the folder's entries as `names` if they are already known. A repository inside
+        another repository does not inherit the outer one's rules.
+        """
+        ignore_files = [folder / name for name in IGNORE_FILES if names is None or name in names]
+        inherited = self
+        is_repository = exists(folder / ".git") if names is None else ".git" in names
+        if is_repository:
+            git_folder = _git_folder(folder / ".git")
+            ignore_files.insert(0, git_folder / "info/exclude")
+            inherited = _global_rules(git_folder / "config")
+        text = "\n".join(map(_read_or_empty, ignore_files))
+        if not text.strip():
+            return inherited
+        return IgnoreRules((("", _parse_ignore_file(text)), *inherited.files))
 
 
-_patterns_in = lru_cache(maxsize=256)(IgnoreFile)
+_parse_ignore_file = lru_cache(maxsize=256)(IgnoreFile)
 
 
 def rules_in(root: Path, folder: Path) -> IgnoreRules:
-    """Blocks. All but the folder's own: the user's, and each folder's from the repository's top or `root`."""
-    top = next((each for each in (root, *root.parents) if exists(each / ".git")), root)
+    """Return the ignore rules that `folder` inherits, without those from its own ignore files.
+
+    These are the user's global rules, and those of each parent folder from the top of the repository, or from
+    `root` if there is no repository. This reads files, so call it off the event loop.
+    """
+    top = next((parent for parent in (root, *root.parents) if exists(parent / ".git")), root)
     if top != root and IgnoredPaths(top).part_of(f"{root.relative_to(top).as_posix()}/"):
-        top = root  # it is no part of that repository, as under a home folder that is one
-    rules = _users_rules()
+        # The repository ignores `root`, so `root` is not part of it. This happens when the home folder is a
+        # repository.
+        top = root
+    rules = _global_rules()
     for name in folder.relative_to(top).parts:
         rules = rules.with_own(top).below(name)
         top /= name
@@ -119,49 +160,76 @@ def rules_in(root: Path, folder: Path) -> IgnoreRules:
 
 
 class IgnoredPaths:
-    """For asking about many paths under one folder. It blocks."""
+    """Checks whether paths under one folder are ignored, and caches the rules of each subfolder.
+
+    The checks read files, so use this class off the event loop.
+    """
 
     def __init__(self, root: Path) -> None:
         self.root = root
         self._rules = {"": rules_in(root, root).with_own(root)}
 
     def part_of(self, path: str) -> str | None:
-        """The path, or the folder above it, that is ignored. A folder's ends in a slash."""
-        way = ""
+        """Return the first ignored folder above the path, or the path if it is ignored itself, or None.
+
+        A folder's path ends in a slash, both in the argument and in the result.
+        """
+        prefix = ""
         parts: list[str] = re.findall(r"[^/]+/?", path)
         for part in parts:
-            rules, name, way = self._rules[way], part.removesuffix("/"), way + part
-            if rules.ignores(name, name != part):
-                return way
-            if name != part and way not in self._rules:
-                self._rules[way] = rules.below(name).with_own(self.root / way)
+            rules = self._rules[prefix]
+            name = part.removesuffix("/")
+            is_folder = name != part
+            prefix += part
+            if rules.ignores(name, is_folder):
+                return prefix
+            if is_folder and prefix not in self._rules:
+                self._rules[prefix] = rules.below(name).with_own(self.root / prefix)
         return None
 
 
 def is_ignored(root: Path, path: Path) -> bool:
-    """Blocks. Itself, or a folder between `root` and it."""
-    spelt = path.relative_to(root).as_posix() + ("/" if path.is_dir() else "")
-    return path != root and IgnoredPaths(root).part_of(spelt) is not None
+    """Return True if the path, or any folder between `root` and the path, is ignored.
+
+    This reads files, so call it off the event loop.
+    """
+    relative_path = path.relative_to(root).as_posix()
+    if path.is_dir():
+        relative_path += "/"
+    return path != root and IgnoredPaths(root).part_of(relative_path) is not None
 
 
-def _git_folder(named: Path) -> Path:
-    """In a linked worktree or a submodule, `.git` is a file that leads there."""
-    if not (way := _text_of(named).removeprefix("gitdir:").strip()) or "\0" in way:
-        return named
-    return named.parent / way / _text_of(named.parent / way / "commondir").strip().replace("\0", "")
+def _git_folder(dot_git: Path) -> Path:
+    """Return the folder that holds a repository's git data, given the path of its `.git`.
+
+    In a linked worktree or a submodule, `.git` is a file that points to that folder.
+    """
+    target = _read_or_empty(dot_git).removeprefix("gitdir:").strip()
+    if not target or "\0" in target:
+        return dot_git
+    return (
+        dot_git.parent
+        / target
+        / _read_or_empty(dot_git.parent / target / "commondir").strip().replace("\0", "")
+    )
 
 
-def _users_rules(*repositorys_settings: Path) -> IgnoreRules:
+def _global_rules(*repository_configs: Path) -> IgnoreRules:
+    """Return this program's default rules plus those in the user's global git ignore file."""
     folder = expanded(Path(variable("XDG_CONFIG_HOME") or "~/.config")) / "git"
-    files = (folder / "config", expanded(Path("~/.gitconfig")), *repositorys_settings)
-    named = _EXCLUDES_FILE.findall("\n".join(map(_text_of, files)))
-    own = expanded(Path(named[-1].strip().replace("\0", ""))) if named else folder / "ignore"
-    return IgnoreRules((("", _patterns_in(f"{_BY_DEFAULT}\n{_text_of(own)}")),))
+    files = (folder / "config", expanded(Path("~/.gitconfig")), *repository_configs)
+    configured_paths = _EXCLUDES_FILE.findall("\n".join(map(_read_or_empty, files)))
+    ignore_file = (
+        expanded(Path(configured_paths[-1].strip().replace("\0", "")))
+        if configured_paths
+        else folder / "ignore"
+    )
+    return IgnoreRules((("", _parse_ignore_file(f"{_DEFAULT_PATTERNS}\n{_read_or_empty(ignore_file)}")),))
 
 
-def _text_of(path: Path) -> str:
+def _read_or_empty(path: Path) -> str:
     try:
         with open_regular(path, path.name) as (file, _):
-            return unix_newlines(decoded(file.read(_LARGEST_FILE)))
+            return unix_newlines(decoded(file.read(_MAX_FILE_BYTES)))
     except AppError:
         return ""

@@ -1,4 +1,4 @@
-"""Opening a file that someone named, without hanging on what is not one."""
+"""Open a file safely, without hanging if the path turns out to be a pipe, a socket or a device."""
 
 import os
 import stat
@@ -12,10 +12,14 @@ from claude_tui.errors import UsageError
 
 @contextmanager
 def open_regular(path: Path, name: str) -> Iterator[tuple[BinaryIO, int]]:
-    """The open file and its size. A failure to open or read it is a UsageProblem about `name`."""
+    """Open a regular file for reading, and yield the file and its size.
+
+    Raise a UsageError that mentions `name` if the path is not a regular file, or cannot be opened or read.
+    """
     try:
-        _require_regular(path.stat(), name)  # before opening, which some devices act on
-        with open(path, "rb", opener=_without_blocking) as file:
+        # Check first, because merely opening some devices has side effects.
+        _require_regular(path.stat(), name)
+        with open(path, "rb", opener=_open_nonblocking) as file:
             status = os.fstat(file.fileno())
             _require_regular(status, name)
             yield file, status.st_size
@@ -25,7 +29,7 @@ def open_regular(path: Path, name: str) -> Iterator[tuple[BinaryIO, int]]:
         raise UsageError(f"Could not read {name}: {error.strerror or error}.") from error
 
 
-def _without_blocking(path: str, flags: int) -> int:
+def _open_nonblocking(path: str, flags: int) -> int:
     return os.open(path, flags | getattr(os, "O_NONBLOCK", 0))
 
 
@@ -37,6 +41,7 @@ def _require_regular(status: os.stat_result, name: str) -> None:
 
 
 def size_text(size: int) -> str:
+    """Format a number of bytes for display, such as "1.5 MB"."""
     for unit, scale in (("GB", 10**9), ("MB", 10**6), ("kB", 10**3)):
         if size >= scale:
             return f"{round(size / scale, 1):g} {unit}"

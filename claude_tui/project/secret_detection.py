@@ -1,4 +1,7 @@
-"""What looks like a place for secrets. It is a guess by name and shape, so it errs towards asking."""
+"""Detect files and folders that may contain secrets.
+
+This is a guess from names and text patterns, so in doubt a file is treated as secret and the user decides.
+"""
 
 import re
 from pathlib import Path
@@ -7,8 +10,8 @@ from claude_tui.errors import AppError
 from claude_tui.project.regular_files import open_regular
 from claude_tui.text import decoded, redact
 
-_SEARCHED_BYTES = 20_000_000
-_NAMES = (
+_MAX_SEARCHED_BYTES = 20_000_000
+_SECRET_NAME_PATTERNS = (
     r"\.env([ ._-].*)?|.*\.env|\.envrc|\.flaskenv|\.dev\.vars",
     r".*\.(pem|key|p8|p12|pfx|ppk|jks|keystore|kdbx|keychain(-db)?|ovpn|keytab)",
     r".*\.(tfvars|tfstate)(\..*)?",
@@ -18,19 +21,22 @@ _NAMES = (
     r"(\w+\.\w+_)?profile\.ps1|consolehost_history\.txt|fish_history|pgpass\.conf",
     r"\.\w+_history|\.(bashrc|bash_profile|zshrc|zshenv|zprofile|profile)",
 )
-_NAME = re.compile(f"({'|'.join(_NAMES)})" + r"(\.(bak|old|orig|backup|swp)|~)?", re.IGNORECASE)
-# These words count only in the name of data or of a shell script: `password_form.vue` is code.
-_WORDS = re.compile(
+_SECRET_NAME = re.compile(
+    f"({'|'.join(_SECRET_NAME_PATTERNS)})" + r"(\.(bak|old|orig|backup|swp)|~)?", re.IGNORECASE
+)
+# These words count only in the name of a data file or a shell script. `password_form.vue`, for example, is
+# just code.
+_SECRET_WORDS = re.compile(
     r"(^|[ ._-])(credentials?|secrets?|passwords?|token|kubeconfig|service[_-]?account)([ ._-]|$)"
     r"|(api|access|private|root|secret)[_-]?keys?([ ._-]|$)|[_-]key\.json$|^\.?(auth|tokens)\.json$",
     re.IGNORECASE,
 )
-_DATA = re.compile(
+_DATA_FILE_NAME = re.compile(
     r"\.?[^.]*|.*\.(json|ya?ml|toml|ini|cfg|conf|txt|xml|csv|properties|db|enc|sh|ps1|bak|old|local)",
     re.IGNORECASE,
 )
-_AN_EXAMPLE = re.compile(r".*[._-](example|sample|template|dist)(\.\w+)?|.*\.pub", re.IGNORECASE)
-_FOLDER = re.compile(
+_EXAMPLE_NAME = re.compile(r".*[._-](example|sample|template|dist)(\.\w+)?|.*\.pub", re.IGNORECASE)
+_SECRET_FOLDER = re.compile(
     r"/(\.(ssh|gnupg|aws|azure|kube|docker|password-store|git)|\.config/(gcloud|gh|anthropic|claude-tui)"
     r"|\.local/share/(keyrings|claude-tui|fish|powershell/psreadline)|\.local/state/claude-tui|library/keychains"
     r"|(appdata/(roaming|local)|library/(application support|preferences|logs))"
@@ -39,59 +45,72 @@ _FOLDER = re.compile(
     r"|\.(zsh|bash)_sessions)/",
     re.IGNORECASE,
 )
-_CLAUDE_CODE = re.compile(r"/\.claude/settings[\w.]*\.json/$", re.IGNORECASE)  # its `env` holds keys
-_NAMED_FOLDERS = ("secrets", ".secrets", "credentials")
+# The `env` section of these settings holds API keys.
+_CLAUDE_CODE_SETTINGS = re.compile(r"/\.claude/settings[\w.]*\.json/$", re.IGNORECASE)
+_SUSPICIOUS_FOLDER_NAMES = ("secrets", ".secrets", "credentials")
 _KEY_MARKER = re.compile(r"-----(BEGIN|END) [A-Z0-9 ]{0,30}PRIVATE KEY[A-Z ]{0,10}(?:-----)?")
-_NEAR_THE_MARKER = 400
+_CHARACTERS_NEAR_MARKER = 400
 _BASE64_LINE = re.compile(r"[A-Za-z0-9+/]{40,76}")
-# What may stand between the lines of a key: line ends, their escapes, and the punctuation of string literals.
+# The separators between the lines of a key: line breaks, escaped line breaks, and the punctuation of string
+# literals.
 _LINE_BREAK = re.compile(r"""\\{1,4}[rn]|[\s"'`,]""")
 _LAST_LINE = re.compile(r"[A-Za-z0-9+/=]{4}(?:\s|\\[rn]){1,40}\Z")
 
 
 def looks_secret(path: Path, root: Path, *, is_folder: bool = False) -> bool:
-    """By its name. A folder that is merely called `secrets` counts only below `root`, and not for code."""
-    spelt = f"{path.as_posix()}/"
-    if _FOLDER.search(spelt) or _CLAUDE_CODE.search(spelt):
+    """Return True if a path's name suggests that it contains secrets. The content is not read.
+
+    A folder with a general name such as `secrets` counts only if it is below `root`, and source code in such
+    a folder does not count.
+    """
+    posix_path = f"{path.as_posix()}/"
+    if _SECRET_FOLDER.search(posix_path) or _CLAUDE_CODE_SETTINGS.search(posix_path):
         return True
-    if is_folder or _AN_EXAMPLE.fullmatch(path.name):
+    if is_folder or _EXAMPLE_NAME.fullmatch(path.name):
         return False
     folders = path.parts[len(root.parts) : -1] if path.is_relative_to(root) else ()
-    is_called_so = _WORDS.search(path.name) or any(each.lower() in _NAMED_FOLDERS for each in folders)
-    return bool(_NAME.fullmatch(path.name) or (is_called_so and _DATA.fullmatch(path.name)))
+    has_suspicious_name = _SECRET_WORDS.search(path.name) or any(
+        folder.lower() in _SUSPICIOUS_FOLDER_NAMES for folder in folders
+    )
+    return bool(
+        _SECRET_NAME.fullmatch(path.name) or (has_suspicious_name and _DATA_FILE_NAME.fullmatch(path.name))
+    )
 
 
 def holds_a_private_key(text: str) -> bool:
-    """Return whether a PEM marker has key data beside it, however the lines are quoted or joined."""
+    """Return True if the text has a PEM private key marker with key data beside it.
+
+    The key is found however its lines are quoted or joined.
+    """
     if "PRIVATE KEY" not in text:
         return False
     for marker in _KEY_MARKER.finditer(text):
         if marker[1] == "BEGIN":
-            near = text[marker.end() : marker.end() + _NEAR_THE_MARKER]
-            follows_directly = _BASE64_LINE.match(_LINE_BREAK.sub("\n", near).lstrip())
+            nearby = text[marker.end() : marker.end() + _CHARACTERS_NEAR_MARKER]
+            is_next_to_key_data = _BASE64_LINE.match(_LINE_BREAK.sub("\n", nearby).lstrip())
         else:
-            near = text[max(0, marker.start() - _NEAR_THE_MARKER) : marker.start()]
-            follows_directly = _LAST_LINE.search(near[-90:])
-        if follows_directly or any(map(_looks_random, _BASE64_LINE.findall(near.replace("\\/", "/")))):
+            nearby = text[max(0, marker.start() - _CHARACTERS_NEAR_MARKER) : marker.start()]
+            is_next_to_key_data = _LAST_LINE.search(nearby[-90:])
+        if is_next_to_key_data or any(map(_looks_random, _BASE64_LINE.findall(nearby.replace("\\/", "/")))):
             return True
     return False
 
 
 def _looks_random(line: str) -> bool:
-    """Tell base64 from a long identifier, a path or a hexadecimal hash."""
+    """Return True if a line looks like base64 rather than a long identifier, a path or a hexadecimal hash."""
     capitals = sum(map(str.isupper, line))
     return capitals > len(line) / 4 and any(map(str.islower, line)) and any(map(str.isdigit, line))
 
 
 def is_a_file_with_a_key(path: Path) -> bool:
-    """Blocks."""
+    """Return True if the file contains a private key. This reads the file, so call it off the event loop."""
     try:
         with open_regular(path, path.name) as (file, _):
-            return holds_a_private_key(decoded(file.read(_SEARCHED_BYTES)))
+            return holds_a_private_key(decoded(file.read(_MAX_SEARCHED_BYTES)))
     except AppError:
         return False
 
 
 def holds_a_secret(text: str) -> bool:
-    """A private key, or one of the secrets that this program holds."""
+    """Return True if the text contains a private key, or an API key or token that this program uses."""
     return holds_a_private_key(text) or redact(text) != text

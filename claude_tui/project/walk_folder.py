@@ -1,4 +1,4 @@
-"""Going through a folder's tree. Everything here blocks."""
+"""Walk a folder tree while applying ignore rules. This reads the disk, so do it off the event loop."""
 
 import os
 from collections import deque
@@ -10,7 +10,9 @@ from claude_tui.project.ignore_rules import IgnoreRules
 
 
 class Entry(NamedTuple):
-    path: str  # from where the walk began, with forward slashes
+    """A file, folder or link that was found while walking a folder tree."""
+
+    path: str  # Relative to where the walk started, with forward slashes.
     kind: Literal["file", "folder", "link", "other", "unreadable"]
     is_ignored: bool
 
@@ -19,27 +21,32 @@ class Entry(NamedTuple):
         return self.path.rpartition("/")[2]
 
 
-def walk(start: Path, enters: Callable[[Entry], bool], rules: IgnoreRules) -> Iterator[Entry]:
-    """Shallowest first, and by name. It follows no link, and enters no ignored folder but `start` itself.
+def walk(start: Path, should_enter: Callable[[Entry], bool], rules: IgnoreRules) -> Iterator[Entry]:
+    """Yield everything under `start`, breadth first and sorted by name within each folder.
 
-    A folder that cannot be read comes a second time, as unreadable. For `start`, that raises OSError.
+    The walk follows no links, and enters no ignored folder except `start` itself. It enters other folders
+    only if `should_enter` returns True.
+
+    A folder that cannot be read is yielded a second time, with the kind "unreadable". If `start` cannot be
+    read, OSError is raised.
     """
     pending = deque([("", rules)])
     while pending:
-        way, rules = pending.popleft()
+        prefix, rules = pending.popleft()
         try:
-            with os.scandir(folder := start / way) as found:
-                kinds = {each.name: _kind(each) for each in found}
+            folder = start / prefix
+            with os.scandir(folder) as children:
+                kinds = {child.name: _kind(child) for child in children}
         except OSError:
-            if not way:
+            if not prefix:
                 raise
-            yield Entry(way.removesuffix("/"), "unreadable", False)
+            yield Entry(prefix.removesuffix("/"), "unreadable", False)
             continue
         rules = rules.with_own(folder, kinds)
         for name, kind in sorted(kinds.items()):
-            entry = Entry(way + name, kind, rules.ignores(name, kind == "folder"))
+            entry = Entry(prefix + name, kind, rules.ignores(name, kind == "folder"))
             yield entry
-            if kind == "folder" and not entry.is_ignored and enters(entry):
+            if kind == "folder" and not entry.is_ignored and should_enter(entry):
                 pending.append((f"{entry.path}/", rules.below(name)))
 
 

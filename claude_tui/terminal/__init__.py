@@ -1,1 +1,1 @@
-"""What goes to a terminal and what comes from it, as plain text and bytes."""
+"""Low-level terminal input and output, handled as plain text and bytes."""

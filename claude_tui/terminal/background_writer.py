@@ -12,11 +12,14 @@ _CHUNK_BYTES = 4096
 
 
 class BackgroundWriter:
-    """A queue of text that is written in order. Adding to it never blocks, even if nothing reads it."""
+    """Writes queued text in order on a background thread.
+
+    Adding text never blocks, even if nothing is reading the output.
+    """
 
     def __init__(self, on_drained: Callable[[], None] = lambda: None) -> None:
-        """`on_drained` is called from the thread whenever the queue has become empty."""
-        self.backlog = 0  # the number of characters that are waiting
+        """Start the writer thread, which calls `on_drained` whenever the queue becomes empty."""
+        self.backlog = 0  # The number of characters waiting to be written.
         self.errors: dict[TextIO, OSError] = {}  # Text for a stream that has failed is dropped.
         self._on_drained = on_drained
         self._queue: deque[tuple[TextIO, str]] = deque()
@@ -33,7 +36,10 @@ class BackgroundWriter:
             self._changed.notify()
 
     def close(self, stall_seconds: float | None = None) -> bool:
-        """Wait until all is written and return True, or return False after `stall_seconds` of no progress."""
+        """Wait until all the queued text is written, and return True.
+
+        If `stall_seconds` is given and nothing can be written for that long, give up and return False.
+        """
         with self._changed:
             self._is_closing = True
             self._changed.notify()
@@ -58,11 +64,13 @@ class BackgroundWriter:
                 self._on_drained()
 
     def _next_batch(self) -> tuple[TextIO, str] | None:
+        """Wait for queued text, and return the next stream with its joined text, or None once closed."""
         with self._changed:
             self._changed.wait_for(lambda: self._queue or self._is_closing)
             if not self._queue:
                 return None
-            stream, texts = self._queue[0][0], []
+            stream = self._queue[0][0]
+            texts = []
             while self._queue and self._queue[0][0] is stream:
                 texts.append(self._queue.popleft()[1])
             return stream, "".join(texts)
@@ -78,7 +86,8 @@ class BackgroundWriter:
         data = memoryview(text.encode(stream.encoding, "replace"))
         while data:
             try:
-                data = data[os.write(stream.fileno(), data[:_CHUNK_BYTES]) :]
+                written = os.write(stream.fileno(), data[:_CHUNK_BYTES])
+                data = data[written:]
                 self._chunks_written += 1
             except BlockingIOError:  # Another program has made the shared terminal non-blocking.
                 select.select([], [stream], [])

@@ -1,7 +1,8 @@
-"""The least that must be written to turn what a terminal shows into the next frame.
+"""Compute the least output that turns what a terminal shows into the next frame.
 
-It uses only what the VT102 had, and colours: moving the cursor, a scroll region, and inserting and deleting
-lines. It never counts on a new line to have a colour. Every frame starts and ends with the plain pen.
+The output uses only colors and features of the VT102: cursor movement, a scroll region, and inserting and
+deleting lines. It never assumes that a new line has a particular color. Every frame starts and ends with the
+default style.
 """
 
 import re
@@ -17,131 +18,160 @@ from rich.segment import Segment
 from claude_tui.terminal.cells import DOUBTFUL, REST, Alphabet, CellStyle, Row, spliced
 
 Patch = tuple[int, int, Iterable[Segment]]
-"""Where it starts, as x and y, and what is there now. The same object must always hold the same."""
+"""New content for part of a row: the x and y where it starts, and its segments.
 
-_CHANGES = re.compile(rb"\x01+(?:\x00{1,6}\x01+)*")  # a shorter gap costs less to write than to jump
-_RUN_OF_A_PEN = re.compile(r"(.)\1*", re.DOTALL)
+Segments are cached by object identity, so an object must not change after it has been passed.
+"""
+# Matches a run of changed cells. It includes short unchanged gaps, which take fewer bytes to rewrite than to
+# skip.
+_CHANGES = re.compile(rb"\x01+(?:\x00{1,6}\x01+)*")
+_SAME_STYLE_RUN = re.compile(r"(.)\1*", re.DOTALL)
 _PADDING = re.compile(r" {4,}")
-_FEWEST_ROWS_TO_SCROLL = 3
-_ROWS_KEPT = 600
+_MIN_ROWS_TO_SCROLL = 3
+_MAX_CACHED_ROWS = 600
 
 
 class _Scroll(NamedTuple):
+    """A vertical scroll of a range of rows."""
+
     top: int
-    bottom: int  # the row after the region
-    by: int  # upwards
+    bottom: int  # The first row below the region.
+    distance: int  # The number of rows to scroll up. Negative means down.
 
 
 class TerminalScreen:
+    """Remembers what the terminal shows, so that each frame needs to write only what has changed."""
+
     def __init__(self, colors: ColorSystem | None) -> None:
         self._colors = colors
-        self._start_over(0, 0)
+        self._reset(0, 0)
 
-    def _start_over(self, width: int, height: int) -> None:
-        self._alphabet = Alphabet(self._colors)
-        self._known: dict[int, tuple[object, Row]] = {}  # by ID; holding each keeps its ID from being reused
+    def _reset(self, width: int, height: int) -> None:
+        self._encoder = Alphabet(self._colors)
+        # The key is the `id()` of the segments. Keeping the segments here stops that ID from being reused.
+        self._row_cache: dict[int, tuple[object, Row]] = {}
         self._size = (width, height)
         self._wanted = [Row(" " * width, "\0" * width)] * height
         self._shown: list[Row | None] = [None] * height
 
     def forget(self) -> None:
-        """Something else may have drawn on the terminal, so the next frame is written whole."""
+        """Make the next frame redraw everything. Call this if something else may have drawn on screen."""
         self._shown = [None] * len(self._shown)
 
     def frame(self, width: int, height: int, patches: Iterable[Patch], *, is_whole: bool = False) -> str:
-        if (width, height) != self._size or (is_whole and self._alphabet.is_full):
-            self._start_over(width, height)
+        """Apply the patches, and return the text and escape sequences that update the terminal.
+
+        Pass `is_whole=True` if the patches cover the entire screen, which allows the caches to be reset.
+        """
+        if (width, height) != self._size or (is_whole and self._encoder.is_full):
+            self._reset(width, height)
         for x, y, segments in patches:
             if 0 <= y < height and 0 <= x < width:
-                self._wanted[y] = spliced(self._wanted[y], x, self._row(segments))
-        output = _Output(self._alphabet, width)
+                self._wanted[y] = spliced(self._wanted[y], x, self._encode_row(segments))
+        output = _FrameBuilder(self._encoder, width)
         if scroll := _best_scroll(self._shown, self._wanted):
             output.scroll(scroll)
-            self._shown = _scrolled(self._shown, scroll)
+            self._shown = _apply_scroll(self._shown, scroll)
         for y, (old, new) in enumerate(zip(self._shown, self._wanted, strict=True)):
             if old != new:
-                output.change(y, old, new)
+                output.update_row(y, old, new)
         self._shown = list(self._wanted)
-        return output.finished()
+        return output.finish()
 
-    def _row(self, segments: Iterable[Segment]) -> Row:
-        if id(segments) not in self._known:
-            if len(self._known) > _ROWS_KEPT:
-                self._known.clear()
-            self._known[id(segments)] = (segments, self._alphabet.row(segments))
-        return self._known[id(segments)][1]
+    def _encode_row(self, segments: Iterable[Segment]) -> Row:
+        if id(segments) not in self._row_cache:
+            if len(self._row_cache) > _MAX_CACHED_ROWS:
+                self._row_cache.clear()
+            self._row_cache[id(segments)] = (segments, self._encoder.row(segments))
+        return self._row_cache[id(segments)][1]
 
 
 def _best_scroll(shown: Sequence[Row | None], wanted: Sequence[Row]) -> _Scroll | None:
+    """Return a scroll that moves many of the changed rows into place, or None if scrolling would not help."""
     changed = [(y, old, wanted[y]) for y, old in enumerate(shown) if old and old != wanted[y]]
-    if len(changed) < _FEWEST_ROWS_TO_SCROLL:
+    if len(changed) < _MIN_ROWS_TO_SCROLL:
         return None
-    # A sidebar and a scroll bar stay where they are, so rows are told apart by the text between.
+    # A sidebar and a scroll bar do not scroll, so rows are identified by the text between them.
     third = len(wanted[0].text) // 3
     for band in (slice(third, -2), slice(0, third)):
-        places: dict[str, list[int]] = {}
+        old_positions: dict[str, list[int]] = {}
         for y, old, _ in changed:
-            places.setdefault(old.text[band], []).append(y)
-        moves = [
-            (y, was)
-            for y, old, new in changed
-            if (text := new.text[band]).strip() and text != old.text[band]
-            for was in places.get(text, ())
-        ]
-        if len(moves) < _FEWEST_ROWS_TO_SCROLL:
+            old_positions.setdefault(old.text[band], []).append(y)
+        moves = []  # Pairs of a row's new position and a position where the same text was before.
+        for y, old, new in changed:
+            text = new.text[band]
+            if text.strip() and text != old.text[band]:
+                for old_y in old_positions.get(text, ()):
+                    moves.append((y, old_y))
+        if len(moves) < _MIN_ROWS_TO_SCROLL:
             continue
-        by = Counter(was - y for y, was in moves).most_common(1)[0][0]
-        rows = [row for move in moves if move[1] - move[0] == by for row in move]
-        scroll = _Scroll(min(rows), max(rows) + 1, by)
-        is_most = len(rows) > 1.5 * len(changed)  # each row that moved is in `rows` twice
-        if is_most or _cost(_scrolled(shown, scroll), wanted, scroll) < _cost(shown, wanted, scroll):
+        distance = Counter(old_y - y for y, old_y in moves).most_common(1)[0][0]
+        rows = [row for move in moves if move[1] - move[0] == distance for row in move]
+        scroll = _Scroll(min(rows), max(rows) + 1, distance)
+        covers_most_changes = len(rows) > 1.5 * len(changed)  # Each row that moved is in `rows` twice.
+        if covers_most_changes or _count_changed_cells(
+            _apply_scroll(shown, scroll), wanted, scroll
+        ) < _count_changed_cells(shown, wanted, scroll):
             return scroll
     return None
 
 
-def _scrolled(rows: Sequence[Row | None], scroll: _Scroll) -> list[Row | None]:
-    top, bottom, by = scroll
-    moved = (rows[y + by] if top <= y + by < bottom else None for y in range(top, bottom))
+def _apply_scroll(rows: Sequence[Row | None], scroll: _Scroll) -> list[Row | None]:
+    """Return the rows as they are after a scroll, with None for each row that the scroll exposes."""
+    top, bottom, distance = scroll
+    moved = (rows[y + distance] if top <= y + distance < bottom else None for y in range(top, bottom))
     return [*rows[:top], *moved, *rows[bottom:]]
 
 
-def _cost(shown: Sequence[Row | None], wanted: Sequence[Row], scroll: _Scroll) -> int:
-    """In cells."""
+def _count_changed_cells(shown: Sequence[Row | None], wanted: Sequence[Row], scroll: _Scroll) -> int:
+    """Return the number of cells in the scroll's region whose text would have to be rewritten."""
     pairs = zip(shown[scroll.top : scroll.bottom], wanted[scroll.top : scroll.bottom], strict=True)
-    return sum(sum(map(ne, old.text, new.text)) if old else len(new.text) for old, new in pairs if old != new)
+    cells = 0
+    for old, new in pairs:
+        if old is None:
+            cells += len(new.text)
+        elif old != new:
+            cells += sum(map(ne, old.text, new.text))
+    return cells
 
 
-class _Output:
-    def __init__(self, alphabet: Alphabet, width: int) -> None:
-        self._alphabet, self._width = alphabet, width
+class _FrameBuilder:
+    """Builds the output for one frame, and keeps track of the cursor's position and the current style."""
+
+    def __init__(self, encoder: Alphabet, width: int) -> None:
+        self._encoder, self._width = encoder, width
         self._pieces: list[str] = []
-        self._pen = CellStyle()
-        self._x: int | None = None  # None where terminals may disagree
+        self._style = CellStyle()
+        self._x: int | None = None  # None if terminals may disagree about the cursor's column.
         self._y: int | None = None
 
     def scroll(self, scroll: _Scroll) -> None:
-        """By deleting or inserting lines, which no terminal adds to its scrollback."""
-        top, bottom, by = scroll
-        self._pieces.append(
-            f"\x1b[{top + 1};{bottom}r\x1b[{top + 1}H\x1b[{abs(by)}{'M' if by > 0 else 'L'}\x1b[r"
-        )
+        """Scroll a region by deleting or inserting lines, so that no terminal adds them to its scrollback."""
+        top, bottom, distance = scroll
+        command = "M" if distance > 0 else "L"  # These delete and insert lines, respectively.
+        self._pieces.append(f"\x1b[{top + 1};{bottom}r\x1b[{top + 1}H\x1b[{abs(distance)}{command}\x1b[r")
 
-    def change(self, y: int, old: Row | None, new: Row) -> None:
+    def update_row(self, y: int, old: Row | None, new: Row) -> None:
+        """Write the changes that turn row `y` from `old` into `new`, or the whole row if `old` is None."""
         if DOUBTFUL.search(new.text):
-            self._write_doubtful(y, new)
+            self._write_uncertain_row(y, new)
         elif old is None or DOUBTFUL.search(old.text):
             self._write(y, new, 0, self._width)
         else:
-            for start, end in _differences(old, new):
+            for start, end in _changed_spans(old, new):
                 self._write(y, new, start, end)
 
-    def finished(self) -> str:
-        self._use(CellStyle())
+    def finish(self) -> str:
+        self._set_style(CellStyle())
         return "".join(self._pieces)
 
-    def _write_doubtful(self, y: int, row: Row) -> None:
-        """Blanked first, in case it comes out shorter; and put right after each gap, in case it drifts."""
-        self._write(y, Row(" " * self._width, row.pens), 0, self._width)
+    def _write_uncertain_row(self, y: int, row: Row) -> None:
+        """Write a row that contains characters whose width differs between terminals.
+
+        The row is cleared first, in case it comes out shorter than expected. The cursor is positioned again
+        after each run of spaces, in case it has drifted.
+        """
+        self._write(y, Row(" " * self._width, row.styles), 0, self._width)
         starts = [0, *(gap.end() for gap in _PADDING.finditer(row.text))]
         for start, end in zip(starts, [*starts[1:], self._width], strict=True):
             self._x = None
@@ -151,16 +181,17 @@ class _Output:
     def _write(self, y: int, row: Row, start: int, end: int) -> None:
         if start == end:
             return
-        self._move(start, y)
-        for run in _RUN_OF_A_PEN.finditer(row.pens, start, end):
-            self._use(self._alphabet.pens[ord(run[1])])
+        self._move_cursor(start, y)
+        for run in _SAME_STYLE_RUN.finditer(row.styles, start, end):
+            self._set_style(self._encoder.styles[ord(run[1])])
             text = row.text[run.start() : run.end()]
-            self._pieces.append(
-                text if text.isascii() and REST not in text else text.translate(self._alphabet.graphemes)
-            )
-        self._x, self._y = end if end < self._width else None, y
+            if not text.isascii() or REST in text:
+                text = text.translate(self._encoder.graphemes)
+            self._pieces.append(text)
+        self._x = end if end < self._width else None
+        self._y = y
 
-    def _move(self, x: int, y: int) -> None:
+    def _move_cursor(self, x: int, y: int) -> None:
         if self._y == y and self._x is not None and x >= self._x:
             self._pieces.append(f"\x1b[{x - self._x}C" if x > self._x else "")
         elif self._y == y - 1 and x <= 1:
@@ -168,28 +199,32 @@ class _Output:
         else:
             self._pieces.append(f"\x1b[{y + 1};{x + 1}H" if x else f"\x1b[{y + 1}H")
 
-    def _use(self, pen: CellStyle) -> None:
-        self._pieces.append(_pen_change(self._pen, pen))
-        self._pen = pen
+    def _set_style(self, style: CellStyle) -> None:
+        self._pieces.append(_style_change(self._style, style))
+        self._style = style
 
 
-def _differences(old: Row, new: Row) -> Iterator[tuple[int, int]]:
-    """From the start of a character to the end of one."""
+def _changed_spans(old: Row, new: Row) -> Iterator[tuple[int, int]]:
+    """Yield the (start, end) column ranges in which two rows differ, never splitting a wide character."""
     differs = map(ne, old.text, new.text)
-    mask = bytes(differs if old.pens == new.pens else map(or_, differs, map(ne, old.pens, new.pens)))
-    for found in _CHANGES.finditer(mask):
-        start, end = found.span()
+    if old.styles != new.styles:
+        differs = map(or_, differs, map(ne, old.styles, new.styles))
+    mask = bytes(differs)
+    for match in _CHANGES.finditer(mask):
+        start, end = match.span()
         yield start - new.text.startswith(REST, start), end + new.text.startswith(REST, end)
 
 
 @lru_cache(1024)
-def _pen_change(old: CellStyle, new: CellStyle) -> str:
+def _style_change(old: CellStyle, new: CellStyle) -> str:
+    """Return the escape sequence that switches the terminal from one style to another."""
     if old == new:
         return ""
     if new == CellStyle():
         return "\x1b[m"
     off = {"22" if code in "12" else f"2{code}" for code in old.attributes if code not in new.attributes}
-    still_on = [code for code in old.attributes if not ("22" in off and code in "12")]  # 22 ends bold and dim
+    # Code 22 turns off both bold and dim.
+    still_on = [code for code in old.attributes if not ("22" in off and code in "12")]
     on = [code for code in new.attributes if code not in still_on]
     colors = [after for before, after in zip(old[1:], new[1:], strict=True) if after != before]
     return f"\x1b[{';'.join([*sorted(off), *on, *map(str, colors)])}m"

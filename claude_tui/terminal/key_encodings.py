@@ -1,4 +1,4 @@
-"""Keys and mouse reports in their several encodings, each brought to one form."""
+"""Convert the various terminal encodings of key presses and mouse reports to one form each."""
 
 import re
 import sys
@@ -11,10 +11,12 @@ _KITTY = re.compile(
 _XTERM = re.compile(rf"\x1b\[27;({_NUMBER});({_NUMBER})~")
 _WITH_ESCAPE_FOR_ALT = re.compile(r"\x1b\x1b[\[O]([A-D])")
 _MOUSE = re.compile(r"\x1b\[(<?)(\d{1,3});(\d{1,5});(\d{1,5})([Mm])")
-_MODIFIERS = ("shift", "alt", "ctrl", "super", "hyper", "meta")  # by bit; the locks come after
-_RELEASE = "3"
-# For terminals that do not say where a key is: Russian, Ukrainian, Belarusian and Greek.
-_PLACES = dict(
+# In bit order. The lock keys use the bits after these.
+_MODIFIERS = ("shift", "alt", "ctrl", "super", "hyper", "meta")
+_RELEASE_EVENT = "3"
+# The US key in the same position as each Russian, Ukrainian, Belarusian and Greek letter. This is for
+# terminals that do not report a key's position.
+_US_LAYOUT_KEYS = dict(
     zip(
         "йцукенгшщзхъфывапролджэячсмитьбюіїєўςερτυθιοπασδφγηξκλζχψωβνμ",
         "qwertyuiop[]asdfghjkl;'zxcvbnm,.s]'owertyuiopasdfghjklzxcvbnm",
@@ -24,64 +26,78 @@ _PLACES = dict(
 
 
 class KeyPress(NamedTuple):
-    code: int  # a character's, or a key's number in the protocol
-    ending: str  # "u" for a character
+    """A key press, decoded from an escape sequence."""
+
+    code: int  # A character's code point, or a special key's number in the protocol.
+    ending: str  # The last character of the sequence, which is "u" for a character key.
     modifiers: tuple[str, ...]
-    text: str  # what it types
+    text: str  # The text that the key types.
 
 
 def press(sequence: str) -> KeyPress | None:
-    """From the kitty protocol or xterm's modifyOtherKeys. A release has no code."""
+    """Parse a key sequence of the kitty protocol or of xterm's modifyOtherKeys mode.
+
+    Return None for any other sequence. A key release is returned with the code 0.
+    """
     sequence = _WITH_ESCAPE_FOR_ALT.sub("\x1b[1;3\\1", _XTERM.sub("\x1b[\\2;\\1u", sequence))
-    if not (found := _KITTY.fullmatch(sequence)):
+    match = _KITTY.fullmatch(sequence)
+    if not match:
         return None
-    number, shifted, base, bits, event, typed, ending = found.groups("")
-    if ending not in "u~" and number not in ("", "1"):  # an older form, such as ESC[5A for Ctrl+Up
+    number, shifted, base, bits, event, typed, ending = match.groups("")
+    if ending not in "u~" and number not in ("", "1"):  # This is an older form, such as ESC[5A for Ctrl+Up.
         return None
-    if event == _RELEASE:
+    if event == _RELEASE_EVENT:
         return KeyPress(0, ending, (), "")
-    held = max(1, int(bits or 1)) - 1
-    modifiers = tuple(name for bit, name in enumerate(_MODIFIERS) if held & 1 << bit)
-    code, text = int(number or 1), "".join(map(_character, typed.split(":")))
-    if ending == "u" and (own := _character(number)):
-        if not text and modifiers in ((), ("shift",)) and not "\ue000" <= own <= "\uf8ff":
-            text = (_character(shifted) or own.upper()) if modifiers else own
-        if "shift" in modifiers and len(modifiers) > 1 and (_character(shifted) or own) in "_-":
-            code, modifiers = ord("_"), modifiers[1:]  # undo's key, as other terminals name it
-        elif not _is_latin(own):
-            code = ord(_character(base) or place_of(own))
+    modifier_bits = max(1, int(bits or 1)) - 1
+    modifiers = tuple(name for bit, name in enumerate(_MODIFIERS) if modifier_bits & 1 << bit)
+    code = int(number or 1)
+    text = "".join(map(_character, typed.split(":")))
+    character = _character(number)
+    if ending == "u" and character:
+        if not text and modifiers in ((), ("shift",)) and not "\ue000" <= character <= "\uf8ff":
+            text = character
+            if modifiers:
+                text = _character(shifted) or character.upper()
+        if "shift" in modifiers and len(modifiers) > 1 and (_character(shifted) or character) in "_-":
+            # Report the undo key in the same way as other terminals do: as "_" without Shift.
+            code = ord("_")
+            modifiers = modifiers[1:]
+        elif not _is_latin(character):
+            code = ord(_character(base) or place_of(character))
     return KeyPress(code, ending, modifiers, text)
 
 
 def place_of(character: str) -> str:
-    """The letter on the same key of a US keyboard, so that shortcuts work on any layout."""
-    place = _PLACES.get(character.lower(), character)
-    return place.upper() if character.isupper() else place
+    """Return the character on the same key of a US keyboard, so that shortcuts work in any layout."""
+    us_character = _US_LAYOUT_KEYS.get(character.lower(), character)
+    return us_character.upper() if character.isupper() else us_character
 
 
 def mouse_report(sequence: str) -> str | None:
-    """In the SGR form."""
+    """Convert a mouse report to the modern SGR format. Return None if the sequence is not a mouse report."""
     if len(sequence) == 6 and sequence.startswith("\x1b[M"):
-        button, x, y = (ord(each) - 32 for each in sequence[3:])
-    elif not (found := _MOUSE.fullmatch(sequence)):
-        return None
-    elif found[1]:
-        return sequence
+        button, x, y = (ord(char) - 32 for char in sequence[3:])
     else:
-        button, x, y = int(found[2]) - 32, int(found[3]), int(found[4])
-    is_release = button & 0b1100011 == 3  # the older forms do not say of which button
+        match = _MOUSE.fullmatch(sequence)
+        if not match:
+            return None
+        if match[1]:
+            return sequence
+        button, x, y = int(match[2]) - 32, int(match[3]), int(match[4])
+    is_release = button & 0b1100011 == 3  # The older formats do not say which button was released.
     return f"\x1b[<0;{x};{y}m" if is_release else f"\x1b[<{button};{x};{y}M"
 
 
 def _is_latin(character: str) -> bool:
-    return character < "\u0370" or "\ue000" <= character <= "\uf8ff"  # the protocol's own keys are there
+    # The kitty protocol puts its special keys in this private-use range.
+    return character < "\u0370" or "\ue000" <= character <= "\uf8ff"
 
 
 def _character(digits: str) -> str:
-    """Empty for a control code, and for what is no character."""
+    """Return the character with this decimal code, or an empty string for a control or invalid code."""
     code = int(digits) if 0 < len(digits) <= 7 else 0
-    return (
-        chr(code)
-        if 32 <= code <= sys.maxunicode and not (127 <= code < 160 or 0xD800 <= code <= 0xDFFF)
-        else ""
-    )
+    is_control = code < 32 or 127 <= code < 160
+    is_surrogate = 0xD800 <= code <= 0xDFFF
+    if is_control or is_surrogate or code > sys.maxunicode:
+        return ""
+    return chr(code)

@@ -1,1 +1,1 @@
-"""Handing an eval to the Message Batches API, and getting it back."""
+"""Submit an eval to the Message Batches API, and collect the results."""

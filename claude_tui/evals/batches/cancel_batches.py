@@ -1,4 +1,7 @@
-"""Stopping an eval's batches. One that cannot be found may still be running, so it stays on record."""
+"""Cancel an eval's batches.
+
+A batch that cannot be found may still be running, so its record stays in the database.
+"""
 
 from claude_tui.errors import AppError
 from claude_tui.evals.batches import collect_results
@@ -9,32 +12,40 @@ from claude_tui.platforms.client import Client
 
 
 async def cancel(run: EvalRun, *, forgets: bool) -> None:
-    """What has been answered by then stays, is billed, and can still be collected."""
-    faults = []
+    """Cancel every batch of the eval whose results have not been collected.
+
+    Requests that were already answered are billed, and their results can still be collected. If a batch
+    cannot be canceled, raise AppError, or stop tracking that batch if `forgets` is true.
+    """
+    errors = []
     for submission in await run.open_submissions():
         client = await client_of(run, tasks_of(submission)[0])
         try:
-            await (stop_if_cancelled if submission.remote_id else _make_sure_there_is_none)(
-                run, client, submission
-            )
+            if submission.remote_id:
+                await stop_if_cancelled(run, client, submission)
+            else:
+                await _close_if_never_created(run, client, submission)
         except AppError as error:
             if not forgets:
-                faults.append(
-                    f"{submission.remote_id or 'A batch that was not confirmed'} is not stopped. {error}"
-                )
+                batch_name = submission.remote_id or "A batch that was not confirmed"
+                errors.append(f"{batch_name} is not stopped. {error}")
                 continue
-            run.tell(
-                f"{submission.remote_id or 'The batch that was not confirmed'} is forgotten.", always=True
-            )
+            batch_name = submission.remote_id or "The batch that was not confirmed"
+            run.tell(f"{batch_name} is forgotten.", always=True)
             await save(run, submission, is_open=False)
-    if faults:
+    if errors:
         hint = (
             "Try again. Or, if you know that it is not running, add --forget; a `resume` then sends it again."
         )
-        raise AppError("\n".join(faults), hint)
+        raise AppError("\n".join(errors), hint)
 
 
-async def _make_sure_there_is_none(run: EvalRun, client: Client, submission: Submission) -> None:
+async def _close_if_never_created(run: EvalRun, client: Client, submission: Submission) -> None:
+    """Stop tracking a batch whose creation the platform never confirmed.
+
+    Raise AppError instead if the account has a batch that could be this one, or if the batch may still
+    appear.
+    """
     if candidates := await collect_results.lookalikes(run, client, submission):
         names = ", ".join(batch.id for batch in candidates)
         raise AppError(

@@ -1,4 +1,4 @@
-"""Waiting for batches, finding one whose creation was not confirmed, and taking in their results."""
+"""Wait for an eval's batches, find any whose creation was not confirmed, and save their results."""
 
 import asyncio
 import math
@@ -21,57 +21,72 @@ from claude_tui.text import plural
 from claude_tui.wire import error_responses
 from claude_tui.wire.message_assembler import MessageAssembler
 
-FIRST_LOOK_SECONDS = 0.5
-SECONDS_TO_APPEAR = 30  # in the account's list; a large batch is given longer
-_SECONDS_FOR_A_MEGABYTE = 3
-_LONGEST_PAUSE_SECONDS = 30
-_CLOCKS_MAY_DIFFER_SECONDS = 24 * 3600
-_FAILED_LOOKS = 12
-_LOOKS_FOR_A_NEW_BATCH = 6  # The platform may not know a batch for a moment after it has created it.
-_UNSENT: dict[State, str] = {
+FIRST_LOOK_SECONDS = 0.5  # The first interval between two polls.
+# How long a new batch may take to appear in the account's list. A large batch is given longer.
+SECONDS_TO_APPEAR = 30
+_EXTRA_SECONDS_PER_MEGABYTE = 3
+_MAX_POLL_INTERVAL_SECONDS = 30
+_MAX_CLOCK_SKEW_SECONDS = 24 * 3600
+_MAX_FAILED_POLLS = 12
+_MAX_POLLS_FOR_NEW_BATCH = 6  # The platform may not know a batch for a moment after it has created it.
+_UNSENT_REASONS: dict[State, str] = {
     "expired": "expired: the platform did not get to it within 24 hours.",
     "canceled": "canceled before it was sent.",
 }
 
 
 async def collect(run: EvalRun, *, waits: bool, may_give_up: bool) -> bool:
-    """True once no batch is open. With `may_give_up`, one that is still not listed was never made."""
-    pause, failed_looks, began = FIRST_LOOK_SECONDS, 0, time.time()
+    """Poll the eval's batches and save their results. Return True once all have been collected.
+
+    If `waits` is false, poll only once. If `may_give_up` is true, an unconfirmed batch that still does not
+    appear in the account's list is treated as never created.
+    """
+    interval = FIRST_LOOK_SECONDS
+    failed_polls = 0
+    started_at = time.time()
     while submissions := await run.open_submissions():
         try:
-            still_open = [each for each in submissions if not await _look_at(run, each, began, may_give_up)]
-            failed_looks = 0
-        except RequestError as error:  # a laptop may wake before its network does
-            failed_looks += 1
-            is_new = time.time() < max(each.sent_at for each in submissions) + SECONDS_TO_APPEAR * 4
-            may_appear = error.status == 404 and is_new and failed_looks <= _LOOKS_FOR_A_NEW_BATCH
+            still_open = []
+            for submission in submissions:
+                if not await _poll(run, submission, started_at, may_give_up):
+                    still_open.append(submission)
+            failed_polls = 0
+        except RequestError as error:  # A laptop may wake up before its network does.
+            failed_polls += 1
+            is_new = (
+                time.time() < max(submission.sent_at for submission in submissions) + SECONDS_TO_APPEAR * 4
+            )
+            may_appear = error.status == 404 and is_new and failed_polls <= _MAX_POLLS_FOR_NEW_BATCH
             if may_appear and not waits:
                 return False
-            if not (error.retryable or may_appear) or not waits or failed_looks == _FAILED_LOOKS:
+            if not (error.retryable or may_appear) or not waits or failed_polls == _MAX_FAILED_POLLS:
                 raise
             run.tell(f"{error.message} Trying again.")
             still_open = submissions
         if still_open and not waits:
             return False
         if still_open:
-            requests = plural(sum(len(each.keys) for each in still_open), "request")
+            requests = plural(sum(len(submission.keys) for submission in still_open), "request")
             run.doing = f"waiting for {requests} in {plural(len(still_open), 'batch', 'batches')}"
-            await asyncio.sleep(pause)
-            pause = min(pause * 1.3, _LONGEST_PAUSE_SECONDS)
+            await asyncio.sleep(interval)
+            interval = min(interval * 1.3, _MAX_POLL_INTERVAL_SECONDS)
     run.doing = ""
     return True
 
 
-async def _look_at(run: EvalRun, submission: Submission, began: float, may_give_up: bool) -> bool:
-    """True if it is now closed."""
+async def _poll(run: EvalRun, submission: Submission, started_at: float, may_give_up: bool) -> bool:
+    """Check one batch, and save its results if it has ended. Return True if no more polling is needed."""
     client = await client_of(run, tasks_of(submission)[0])
     if submission.remote_id is None:
-        return await _look_for(run, client, submission, may_give_up and submission.sent_at < began)
+        return await _find_unconfirmed_batch(
+            run, client, submission, may_give_up and submission.sent_at < started_at
+        )
     try:
         batch = await batches_api.look_at(client, submission.remote_id)
         if not batch.has_ended:
             await stop_if_cancelled(run, client, submission)
-        return batch.has_ended and await _take_in(run, client, submission, batch)
+            return False
+        return await _save_batch_results(run, client, submission, batch)
     except RequestError as error:
         if error.status == 404:
             error.hint = (
@@ -81,8 +96,14 @@ async def _look_at(run: EvalRun, submission: Submission, began: float, may_give_
         raise
 
 
-async def _look_for(run: EvalRun, client: Client, submission: Submission, may_give_up: bool) -> bool:
-    """A batch has no name. It is ours for sure only once its results show our requests' IDs."""
+async def _find_unconfirmed_batch(
+    run: EvalRun, client: Client, submission: Submission, may_give_up: bool
+) -> bool:
+    """Search the account for a batch whose creation was never confirmed.
+
+    Return True if the batch was found and collected, or was never created. Batches have no names, so a batch
+    is known to be ours only when its results contain our request IDs.
+    """
     try:
         candidates = await lookalikes(run, client, submission)
     except RequestError as error:
@@ -97,7 +118,7 @@ async def _look_for(run: EvalRun, client: Client, submission: Submission, may_gi
     for batch in candidates:
         run.tell(f"Batch {batch.id} looks like the one that was not confirmed. Its results will tell.")
         if batch.has_ended:
-            if await _take_in(run, client, submission, batch):
+            if await _save_batch_results(run, client, submission, batch):
                 return True
             submission.strangers.append(batch.id)
             await save(run, submission)
@@ -117,53 +138,66 @@ async def _look_for(run: EvalRun, client: Client, submission: Submission, may_gi
 
 
 def seconds_left_to_appear(submission: Submission) -> int:
-    due = submission.sent_at + SECONDS_TO_APPEAR + submission.size / 1e6 * _SECONDS_FOR_A_MEGABYTE
-    return max(0, math.ceil(due - time.time()))
+    """Return how many more seconds to wait for an unconfirmed batch to appear in the account's list."""
+    deadline = submission.sent_at + SECONDS_TO_APPEAR + submission.size / 1e6 * _EXTRA_SECONDS_PER_MEGABYTE
+    return max(0, math.ceil(deadline - time.time()))
 
 
 async def lookalikes(run: EvalRun, client: Client, submission: Submission) -> list[Batch]:
-    others = await run.core.history.read(storage.known_batches) | {*submission.strangers}
-    found = []
+    """Return the account's batches that could be this unconfirmed submission, judging by age and size."""
+    excluded_ids = await run.core.history.read(storage.known_batches) | {*submission.strangers}
+    candidates = []
     async for batch in batches_api.newest_first(client):
         is_older = (
-            batch.created_at is not None
-            and batch.created_at < submission.sent_at - _CLOCKS_MAY_DIFFER_SECONDS
+            batch.created_at is not None and batch.created_at < submission.sent_at - _MAX_CLOCK_SKEW_SECONDS
         )
         if is_older or batch.id == submission.newest_before:
             break
-        if batch.id not in others and batch.requests in (0, len(submission.keys)):
-            found.append(batch)
-    return found
+        if batch.id not in excluded_ids and batch.requests in (0, len(submission.keys)):
+            candidates.append(batch)
+    return candidates
 
 
-async def _take_in(run: EvalRun, client: Client, submission: Submission, batch: Batch) -> bool:
-    """False if it turns out to be someone else's, of which nothing is kept."""
-    awaited = {request_id(submission.name, task): task for task in tasks_of(submission)}
-    succeeded, is_ours = 0, submission.remote_id is not None
+async def _save_batch_results(run: EvalRun, client: Client, submission: Submission, batch: Batch) -> bool:
+    """Download and save the results of a batch that has ended.
+
+    Return False, and save nothing, if the batch turns out to belong to someone else.
+    """
+    pending = {request_id(submission.name, task): task for task in tasks_of(submission)}
+    succeeded = 0
+    is_ours = submission.remote_id is not None
     # Results that were cut short are read again from the start, and must not be counted twice.
-    saved = await run.core.history.read(partial(storage.names_paid_for, eval_id=run.eval.id))
+    saved_ids = await run.core.history.read(partial(storage.names_paid_for, eval_id=run.eval.id))
 
-    async def take(lines: Sequence[Json]) -> bool:
+    async def save_lines(lines: Sequence[Json]) -> bool:
         nonlocal succeeded, is_ours
-        ours = [
-            (line, awaited.pop(name)) for line in lines if (name := str(line.get("custom_id"))) in awaited
-        ]
-        is_ours |= bool(ours)
-        succeeded += sum(_result_in(line).get("type") == "succeeded" for line, _ in ours)
-        await run.keep([_finding(run, task, line) for line, task in ours if line["custom_id"] not in saved])
+        our_lines = []
+        for line in lines:
+            custom_id = str(line.get("custom_id"))
+            if custom_id in pending:
+                our_lines.append((line, pending.pop(custom_id)))
+        is_ours |= bool(our_lines)
+        succeeded += sum(_result_in(line).get("type") == "succeeded" for line, _ in our_lines)
+        await run.keep(
+            [
+                _parse_outcome(run, task, line)
+                for line, task in our_lines
+                if line["custom_id"] not in saved_ids
+            ]
+        )
         return is_ours or not lines
 
     run.doing = f"collecting {batch.id}"
-    await batches_api.read_results(client, batch.id, take)
+    await batches_api.read_results(client, batch.id, save_lines)
     if not is_ours:
         return False
-    if awaited and succeeded < batch.succeeded:
+    if pending and succeeded < batch.succeeded:
         raise RequestError(
             f"The results of {batch.id} ended before all had come.", kind="cut", retryable=True
         )
     state: State = "canceled" if batch.was_canceled else "errored"
-    why = _UNSENT.get(state, "The batch's results have none for it.")
-    await run.keep([run.failed(task, [], why, state) for task in awaited.values()])
+    reason = _UNSENT_REASONS.get(state, "The batch's results have none for it.")
+    await run.keep([run.failed(task, [], reason, state) for task in pending.values()])
     submission.remote_id = batch.id
     await save(run, submission, is_open=False)
     return True
@@ -173,21 +207,22 @@ def _result_in(line: Json) -> Json:
     return object_in(line.get("result"))
 
 
-def _finding(run: EvalRun, task: EvalTask, line: Json) -> TaskOutcome:
+def _parse_outcome(run: EvalRun, task: EvalTask, line: Json) -> TaskOutcome:
+    """Convert one line of a batch's results into a graded reply or a failure."""
     result = _result_in(line)
-    for state, why in _UNSENT.items():
+    for state, reason in _UNSENT_REASONS.items():
         if result.get("type") == state:
-            return run.failed(task, [], why, state)
+            return run.failed(task, [], reason, state)
     if result.get("type") != "succeeded":
         error = error_responses.from_event(object_in(result.get("error")))
         return run.failed(task, [], f"{error.kind or result.get('type')}: {error.message}")
     try:
-        assembly = MessageAssembler.of_message(result.get("message", {}))
+        assembler = MessageAssembler.of_message(result.get("message", {}))
     except RequestError as error:
         return run.failed(task, [], error.message)
-    assembly.usage["service_tier"] = "batch"  # whether or not a gateway says so
+    assembler.usage["service_tier"] = "batch"  # A gateway may not report the tier.
     target = run.question(task).target
-    reply = finished_reply(run.eval.id, target, assembly)
-    if doubt := messages_api.unconfirmed_geo(target.route, assembly.usage):
-        run.tell(f"{run.label(task.asks)}: {doubt}")
+    reply = finished_reply(run.eval.id, target, assembler)
+    if warning := messages_api.unconfirmed_geo(target.route, assembler.usage):
+        run.tell(f"{run.label(task.asks)}: {warning}")
     return run.answered(task, [storage.paid_for(run.eval.id, reply, line["custom_id"])], None)

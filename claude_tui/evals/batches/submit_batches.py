@@ -1,4 +1,7 @@
-"""Creating batches. Each is written down first, so that no failure can lead to a second."""
+"""Create an eval's batches.
+
+Each batch is recorded in the database before it is sent, so that no failure can cause it to be sent twice.
+"""
 
 import time
 from collections.abc import Iterator, Sequence
@@ -25,7 +28,10 @@ from claude_tui.wire import error_responses
 
 
 class _Destination(NamedTuple):
-    """Requests can share a batch if the gate and the headers would be the same for each."""
+    """Where and how a batch is sent.
+
+    Requests can share a batch only if their restriction checks and their headers would be the same.
+    """
 
     client: Client
     geo: str | None
@@ -33,7 +39,9 @@ class _Destination(NamedTuple):
 
 
 @dataclass
-class _Load:
+class _BatchPayload:
+    """The encoded requests that will be sent together as one batch."""
+
     name: str = field(default_factory=new_id)
     tasks: list[EvalTask] = field(default_factory=list)
     items: list[bytes] = field(default_factory=list)
@@ -42,6 +50,7 @@ class _Load:
 
 
 def request_id(submission_name: str, task: EvalTask) -> str:
+    """Return the `custom_id` that identifies a task's request within a batch."""
     return "-".join(map(str, [submission_name, *task.key]))
 
 
@@ -50,75 +59,98 @@ def tasks_of(submission: Submission) -> list[EvalTask]:
 
 
 async def client_of(run: EvalRun, task: EvalTask) -> Client:
+    """Return the API client for the model that the task is sent to."""
     return await run.core.connections.reached(run.targets[task.asks].profile)
 
 
 async def submit(run: EvalRun, tasks: Sequence[EvalTask]) -> None:
-    """All are for replies, or all for the judge."""
+    """Send the tasks in as many batches as they need.
+
+    The tasks must either all ask for replies, or all ask for the judge's verdicts.
+    """
     toolboxes, destinations = {}, {}
     for number, task in {task.asks: task for task in tasks}.items():
-        target, client = run.targets[number], await client_of(run, task)
-        toolboxes[number] = toolbox = await _toolbox(run, target)
+        target = run.targets[number]
+        client = await client_of(run, task)
+        toolboxes[number] = toolbox = await _open_toolbox(run, target)
         destinations[number] = _Destination(
             client, target.route.geo, tuple(client.betas(target.route, toolbox.betas))
         )
     for destination in dict.fromkeys(destinations.values()):
-        loads = _loads(run, [task for task in tasks if destinations[task.asks] == destination], toolboxes)
-        while load := await in_thread(partial(next, loads, None)):
+        payloads = _build_payloads(
+            run, [task for task in tasks if destinations[task.asks] == destination], toolboxes
+        )
+        while payload := await in_thread(partial(next, payloads, None)):
             if await run.is_cancelled():
                 return
-            await _create(run, destination, load)
+            await _create_batch(run, destination, payload)
 
 
-async def _toolbox(run: EvalRun, target: Target) -> Toolbox:
+async def _open_toolbox(run: EvalRun, target: Target) -> Toolbox:
     toolbox = await run.core.connections.tools.open(target.parameters.tools, target.offered, run.core.folder)
     for error in toolbox.failures.values():
         raise error
     return toolbox
 
 
-def _loads(run: EvalRun, tasks: Sequence[EvalTask], toolboxes: dict[int, Toolbox]) -> Iterator[_Load]:
-    """Blocks. Only one is in memory at a time."""
-    store, load = run.core.history.open(), _Load()
+def _build_payloads(
+    run: EvalRun, tasks: Sequence[EvalTask], toolboxes: dict[int, Toolbox]
+) -> Iterator[_BatchPayload]:
+    """Encode the tasks as requests, and yield them in groups that each fit in one batch.
+
+    Only one group is in memory at a time. This reads the database, so call it off the event loop.
+    """
+    store = run.core.history.open()
+    payload = _BatchPayload()
     for task in tasks:
-        target, text, manner = run.question(task, run.reply_to_judge(store, task))
+        target, text, run_mode = run.question(task, run.reply_to_judge(store, task))
         prompt = new_prompt(run.eval.id, None, text)
         content = request_builder.build(
-            [prompt], target, toolboxes[task.asks], lambda _: None, manner=manner
+            [prompt], target, toolboxes[task.asks], lambda _: None, manner=run_mode
         ).content
-        item = batches_api.item(request_id(load.name, task), target.route, content)
-        if load.items and (
-            len(load.items) == batches_api.MOST_REQUESTS or load.size + len(item) > batches_api.MOST_BYTES
-        ):
-            yield load
-            load = _Load()
-            item = batches_api.item(request_id(load.name, task), target.route, content)
-        load.tasks.append(task)
-        load.items.append(item)
-        load.size, load.bounds = load.size + len(item) + 1, load.bounds | content.bounds
-    yield load
+        item = batches_api.item(request_id(payload.name, task), target.route, content)
+        is_at_request_limit = len(payload.items) == batches_api.MOST_REQUESTS
+        would_be_too_large = payload.size + len(item) > batches_api.MOST_BYTES
+        if payload.items and (is_at_request_limit or would_be_too_large):
+            yield payload
+            payload = _BatchPayload()
+            item = batches_api.item(request_id(payload.name, task), target.route, content)
+        payload.tasks.append(task)
+        payload.items.append(item)
+        payload.size += len(item) + 1
+        payload.bounds |= content.bounds
+    yield payload
 
 
-async def _create(run: EvalRun, destination: _Destination, load: _Load) -> None:
-    client, first, newest = destination.client, load.tasks[0], None
-    run.doing = f"sending a batch of {plural(len(load.tasks), 'request')}"
-    with suppress(
-        RequestError
-    ):  # it only helps to tell our batch from others, should this one go unconfirmed
+async def _create_batch(run: EvalRun, destination: _Destination, payload: _BatchPayload) -> None:
+    """Record a batch in the database, then create it on the platform."""
+    client = destination.client
+    first_task = payload.tasks[0]
+    newest = None
+    run.doing = f"sending a batch of {plural(len(payload.tasks), 'request')}"
+    # This lookup may fail. It only helps to identify our batch if its creation is not confirmed.
+    with suppress(RequestError):
         newest = await anext(batches_api.newest_first(client, page_size=1), None)
-    keys = [task.key for task in load.tasks]
-    submission = Submission(load.name, first.is_judging, keys, load.size, time.time(), newest and newest.id)
+    keys = [task.key for task in payload.tasks]
+    submission = Submission(
+        payload.name, first_task.is_judging, keys, payload.size, time.time(), newest and newest.id
+    )
     await save(run, submission)
     try:
-        route = run.targets[first.asks].route
+        route = run.targets[first_task.asks].route
         batch = await batches_api.create(
-            client, route, load.items, load.bounds, destination.betas, lambda news: run.tell(describe(news))
+            client,
+            route,
+            payload.items,
+            payload.bounds,
+            destination.betas,
+            lambda event: run.tell(describe(event)),
         )
     except AppError as error:
         if not error_responses.may_have_worked(error):
             await save(run, submission, is_open=False)
             raise
-        submission.sent_at = time.time()  # as late as it can have arrived
+        submission.sent_at = time.time()  # This is the latest time at which it can have arrived.
         await save(run, submission)
         run.tell(
             f"{error.message} The batch may have been made all the same, so it is not sent again.",
@@ -132,7 +164,10 @@ async def _create(run: EvalRun, destination: _Destination, load: _Load) -> None:
 
 
 async def stop_if_cancelled(run: EvalRun, client: Client, submission: Submission) -> None:
-    """Whoever cancelled the eval could not stop a batch that was still on its way."""
+    """Cancel the batch on the platform if the eval has been canceled.
+
+    The process that canceled the eval could not stop a batch that was still being sent at the time.
+    """
     if submission.is_stopped or not submission.remote_id or not await run.is_cancelled():
         return
     try:
@@ -146,6 +181,7 @@ async def stop_if_cancelled(run: EvalRun, client: Client, submission: Submission
 
 
 async def save(run: EvalRun, submission: Submission, *, is_open: bool = True) -> None:
+    """Save a batch's record. Pass `is_open=False` when nothing more is expected from the batch."""
     await run.core.history.write(
         lambda store: storage.save_submission(store, run.eval.id, submission, is_open=is_open)
     )

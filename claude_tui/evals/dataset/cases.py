@@ -1,4 +1,7 @@
-"""A file of cases, checked whole before anything is sent. Everything here blocks."""
+"""Read an eval's data file, and validate all of it before any request is sent.
+
+These functions read files, so call them off the event loop.
+"""
 
 import re
 import sys
@@ -16,54 +19,60 @@ from claude_tui.text import one_line, unix_newlines, well_formed
 
 MOST_BYTES = 200_000_000
 MOST_ROWS = 200_000
-_MOST_FAULTS = 10
+_MAX_ERRORS = 10
 
 
 class Dataset(NamedTuple):
+    """The cases read from a data file, with the file's name and any notices for the user."""
+
     name: str
     cases: list[Case]
     notices: list[str]
 
 
 def read_cases(path: Path, template: Template | None, check: Check, rubric: str = "") -> Dataset:
-    """`rubric` is for the rows that have none."""
+    """Read the cases from a data file, or from standard input if `path` is `-`.
+
+    `rubric` is the default for rows that have none. Raise UsageError if the file or any row is invalid.
+    """
     name = "standard input" if str(path) == "-" else one_line(path.name)
     try:
-        decoded = decode_text(_bytes_of(path, name), name)
+        decoded = decode_text(_read_bytes(path, name), name)
     except NotTextError:
         raise UsageError(f"{name} is not text.", "Save a spreadsheet as CSV.") from None
     if not decoded.text.strip():
         raise UsageError(f"{name} is empty.")
-    used = template.may_use if template else ["prompt"]
+    prompt_columns = template.may_use if template else ["prompt"]
     notices = [f"{name}: {decoded.note}."] if decoded.note else []
     cases: list[Case] = []
-    faults: list[str] = []
+    errors: list[str] = []
     columns: dict[str, Any] = {}
 
-    def note(fault: RowError) -> None:
-        place = f"{name}, row {len(cases) + len(faults) + 1} (line {fault.line})"
-        faults.append(f"{place}: {fault.message} {fault.hint}".strip())
+    def record_error(error: RowError) -> None:
+        location = f"{name}, row {len(cases) + len(errors) + 1} (line {error.line})"
+        errors.append(f"{location}: {error.message} {error.hint}".strip())
 
     try:
-        for record in records_in(decoded.text, name, list(dict.fromkeys(used)), notices.append):
+        for record in records_in(decoded.text, name, list(dict.fromkeys(prompt_columns)), notices.append):
             columns |= record.values
             try:
                 cases.append(_case(len(cases) + 1, record, template, check, rubric))
-            except RowError as fault:
-                note(fault)
-            if len(faults) == _MOST_FAULTS:
+            except RowError as error:
+                record_error(error)
+            if len(errors) == _MAX_ERRORS:
                 break
             if len(cases) > MOST_ROWS:
                 raise UsageError(f"{name} is over the limit of {MOST_ROWS:,} rows.", "Split it.")
-    except RowError as fault:
-        note(fault)
-    if faults or not cases:
-        raise UsageError("\n".join(faults) or f"{name} has no rows.", "Nothing was sent.")
-    if template and not columns.keys() & used:
+    except RowError as error:
+        record_error(error)
+    if errors or not cases:
+        raise UsageError("\n".join(errors) or f"{name} has no rows.", "Nothing was sent.")
+    if template and not columns.keys() & prompt_columns:
         raise UsageError(
             f"{name} has no column that the template names.", f"It has: {one_line(', '.join(columns))}."
         )
-    if missing := [place for place in dict.fromkeys(used) if place not in columns]:
+    missing = [column for column in dict.fromkeys(prompt_columns) if column not in columns]
+    if missing:
         notices.append(
             f"These are no columns, so they are sent in their braces: {one_line(', '.join(missing))}."
         )
@@ -71,13 +80,14 @@ def read_cases(path: Path, template: Template | None, check: Check, rubric: str 
         notices.append(
             "An expected A or I is also found as a word, as in “a good pick”. --check regex can be stricter."
         )
-    if unused := [column for column in columns if column not in (*used, *BESIDE_THE_PROMPT)]:
+    unused = [column for column in columns if column not in (*prompt_columns, *BESIDE_THE_PROMPT)]
+    if unused:
         notices.append(f"These columns are not used: {one_line(', '.join(unused))}.")
     return Dataset(name, cases, notices)
 
 
-def _bytes_of(path: Path, name: str) -> bytes:
-    """A pipe will do too."""
+def _read_bytes(path: Path, name: str) -> bytes:
+    """Return the content of a file, a pipe or standard input. Raise UsageError if it is too large."""
     try:
         if str(path) == "-":
             data = sys.stdin.buffer.read(MOST_BYTES + 1)
@@ -92,17 +102,19 @@ def _bytes_of(path: Path, name: str) -> bytes:
 
 
 def _case(row: int, record: DataRow, template: Template | None, check: Check, rubric: str) -> Case:
-    for column in template.needs if template else ["prompt"]:
+    """Validate one row of the data file and convert it to a case. Raise RowError if the row is invalid."""
+    required_columns = template.needs if template else ["prompt"]
+    for column in required_columns:
         if column not in record.values:
             raise RowError(
                 record.line, f"it has no {column}.", f"It has: {one_line(', '.join(record.values))}."
             )
-    columns = [column for column in (template.may_use if template else ["prompt"]) if column in record.values]
-    values = {column: _text(record, column) for column in columns}
+    prompt_columns = template.may_use if template else ["prompt"]
+    values = {column: _cell_text(record, column) for column in prompt_columns if column in record.values}
     if not any(values.values()):
         raise RowError(record.line, f"its {' and '.join(values) or 'prompt'} is empty.")
-    expected, own_rubric, system = (_text(record, column) for column in BESIDE_THE_PROMPT)
-    if "system" in values:  # the template takes it as data, such as an operating system's name
+    expected, row_rubric, system = (_cell_text(record, column) for column in BESIDE_THE_PROMPT)
+    if "system" in values:  # The template uses this column as data, such as an operating system's name.
         system = ""
     if check == "regex":
         try:
@@ -110,16 +122,21 @@ def _case(row: int, record: DataRow, template: Template | None, check: Check, ru
                 re.compile(expected)
         except (re.error, OverflowError, RecursionError) as error:
             raise RowError(record.line, f"its expected is not a regular expression ({error}).") from None
-    return Case(
-        row, template.fill(values) if template else values["prompt"], expected, own_rubric or rubric, system
-    )
+    prompt = template.fill(values) if template else values["prompt"]
+    return Case(row, prompt, expected, row_rubric or rubric, system)
 
 
-def _text(record: DataRow, column: str) -> str:
-    """Indentation stays where there are several lines, as in code."""
+def _cell_text(record: DataRow, column: str) -> str:
+    """Return a cell's value as trimmed text. A multi-line value, such as code, keeps its indentation."""
     value = record.values.get(column)
     if isinstance(value, list | dict):
         raise RowError(record.line, f"its {column} is a list or an object, and must be text.")
-    text = "" if value is None else str(value).lower() if isinstance(value, bool) else well_formed(value)
+    if value is None:
+        text = ""
+    elif isinstance(value, bool):
+        text = str(value).lower()
+    else:
+        text = well_formed(value)
     text = unix_newlines(text).rstrip()
-    return text.lstrip("\n") if "\n" in text.lstrip() else text.lstrip()
+    is_multiline = "\n" in text.lstrip()
+    return text.lstrip("\n") if is_multiline else text.lstrip()

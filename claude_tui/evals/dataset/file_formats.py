@@ -1,4 +1,4 @@
-"""A file's text as rows of named values, whether it is a table, JSON or plain lines."""
+"""Parse the text of a data file into rows of named values. The file may be a table, JSON or plain lines."""
 
 import csv
 import io
@@ -14,27 +14,35 @@ from claude_tui.text import one_line, well_formed
 
 _SEPARATORS = ",\t;|"
 _NO_SEPARATOR = "\x1f"
-_ROWS_ABOVE_A_HEADER = 30
-_LONGEST_CELL = 2**30
+_MAX_ROWS_TO_FIND_HEADER = 30
+_MAX_CELL_CHARACTERS = 2**30
 BESIDE_THE_PROMPT = ("expected", "rubric", "system")
-_IN_A_FENCE = re.compile(r"(\s*```\w*\n)(.*\n)```\s*", re.DOTALL)
+_CODE_FENCE = re.compile(r"(\s*```\w*\n)(.*\n)```\s*", re.DOTALL)
 _STARTS_AS_JSON = re.compile(r'\s*(\[\s*)?\{\s*"[^"\n]*"\s*:|\s*\[\s*"[^\n]*"\s*(,|\]\s*\Z)')
 _NAMES_A_COLUMN = re.compile(r'[,;\t]"?(expected|rubric)"?([,;\t]|$)', re.IGNORECASE)
 
 
 class _Header(NamedTuple):
+    """The header row of a table, and the separator between its columns."""
+
     separator: str
-    line: int  # its last
+    line: int  # The number of the header's last line.
     names: list[str]
 
 
 class DataRow(NamedTuple):
+    """One row of a data file: its line number, and its values by column name."""
+
     line: int
     values: dict[str, Any]
 
 
 class RowError(UsageError):
-    """In the row after the last that was read. The reader of the records knows its number."""
+    """An error in one row of a data file.
+
+    The error holds only the line number. The code that consumes the rows knows the row number, because the
+    bad row comes after the last one that was read.
+    """
 
     def __init__(self, line: int, message: str, hint: str = "") -> None:
         super().__init__(message, hint)
@@ -42,26 +50,30 @@ class RowError(UsageError):
 
 
 def records_in(
-    text: str, name: str, wanted: Collection[str], tell: Callable[[str], None]
+    text: str, name: str, wanted: Collection[str], notify: Callable[[str], None]
 ) -> Iterator[DataRow]:
-    """A table's header is the first row that names one of the `wanted` columns."""
-    if fenced := _IN_A_FENCE.fullmatch(text):  # as copied from a chat; the lines keep their numbers
+    """Detect the format of a data file, and return an iterator over its rows.
+
+    `name` is the file's name. In a table, the header is the first row that names a `wanted` column.
+    """
+    # The text was copied from a chat. Remove the code fence without changing the line numbers.
+    if fenced := _CODE_FENCE.fullmatch(text):
         text = "\n" * fenced[1].count("\n") + fenced[2]
     suffix = name.lower().rpartition(".")[2]
-    is_a_table = suffix in ("csv", "tsv", "tab")
-    if suffix in ("jsonl", "ndjson", "json") or (not is_a_table and _STARTS_AS_JSON.match(text)):
-        return _of_json(text, as_one_value=text.lstrip().startswith("["))
-    if header := _header(text, wanted, is_a_table):
-        if above := [
-            line for line in text.split("\n", header.line)[: header.line - 1] if line.strip(" ,;\t")
-        ]:
+    has_table_suffix = suffix in ("csv", "tsv", "tab")
+    if suffix in ("jsonl", "ndjson", "json") or (not has_table_suffix and _STARTS_AS_JSON.match(text)):
+        return _parse_json(text, is_list=text.lstrip().startswith("["))
+    if header := _find_header(text, wanted, has_table_suffix):
+        lines_above = text.split("\n", header.line)[: header.line - 1]
+        above = [line for line in lines_above if line.strip(" ,;\t")]
+        if above:
             unused = one_line(" ".join(above), 80)
-            tell(f"{name}: line {header.line} is the header. What is above it is not used: {unused}")
-        return _of_a_table(text, header, wanted)
-    first = text.lstrip().partition("\n")[0]
-    if is_a_table or _NAMES_A_COLUMN.search(first):
+            notify(f"{name}: line {header.line} is the header. What is above it is not used: {unused}")
+        return _parse_table(text, header, wanted)
+    first_line = text.lstrip().partition("\n")[0]
+    if has_table_suffix or _NAMES_A_COLUMN.search(first_line):
         raise UsageError(
-            f"{name} has no column called {' or '.join(wanted)}. It begins: {one_line(first, 100)}",
+            f"{name} has no column called {' or '.join(wanted)}. It begins: {one_line(first_line, 100)}",
             "Give it that header, or name its own columns, as in --template '{question}'.",
         )
     return (
@@ -69,54 +81,68 @@ def records_in(
     )
 
 
-def _reader(text: str, separator: str, *, strict: bool, has_quotes: bool = True) -> Any:
-    csv.field_size_limit(_LONGEST_CELL)
+def _csv_reader(text: str, separator: str, *, strict: bool, has_quotes: bool = True) -> Any:
+    csv.field_size_limit(_MAX_CELL_CHARACTERS)
     quoting: Literal[0, 3] = csv.QUOTE_MINIMAL if has_quotes else csv.QUOTE_NONE
     lines = io.StringIO(text, newline="")
     return csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=strict, quoting=quoting)
 
 
-def _header(text: str, wanted: Collection[str], is_a_table: bool) -> _Header | None:
-    """A title may be one of the names alone."""
-    found = []
+def _find_header(text: str, wanted: Collection[str], has_table_suffix: bool) -> _Header | None:
+    """Return the row and separator that look most like a table's header, or None if no row does.
+
+    The candidates are ranked, because a title above the table may consist of just one of the column names.
+    """
+    candidates = []
     for separator in (_NO_SEPARATOR, *_SEPARATORS):
-        reader = _reader(text[:1_000_000], separator, strict=False)
+        reader = _csv_reader(text[:1_000_000], separator, strict=False)
         rows = (row for row in reader if any(cell.strip() for cell in row))
-        for number, row in enumerate(islice(rows, _ROWS_ABOVE_A_HEADER)):
+        for number, row in enumerate(islice(rows, _MAX_ROWS_TO_FIND_HEADER)):
             names = [column_name(cell) for cell in row]
-            # Among plain lines, "Write, prompt, repeat" or a lone "prompt" further down is itself a prompt.
+            # In a file of plain lines, "Write, prompt, repeat" is a prompt and not a header. So is a lone
+            # "prompt" below the first line.
             has_columns = len(names) > 1 and (
                 separator == "\t"
-                or not any(cell[:1] == " " for cell in _cells(text, reader.line_num, separator))
+                or not any(cell[:1] == " " for cell in _split_line(text, reader.line_num, separator))
             )
-            if (is_a_table or has_columns or not number) and any(name in names for name in wanted):
-                known = sum(name in names for name in (*wanted, *BESIDE_THE_PROMPT))
-                rank = (known, has_columns and number <= 1, -reader.line_num, len(names))
-                found.append((rank, _Header(separator, reader.line_num, names)))
-    return max(found, key=lambda each: each[0])[1] if found else None
+            may_be_header = has_table_suffix or has_columns or number == 0
+            if may_be_header and any(name in names for name in wanted):
+                known_columns = sum(name in names for name in (*wanted, *BESIDE_THE_PROMPT))
+                rank = (known_columns, has_columns and number <= 1, -reader.line_num, len(names))
+                candidates.append((rank, _Header(separator, reader.line_num, names)))
+    if not candidates:
+        return None
+    _, header = max(candidates, key=lambda candidate: candidate[0])
+    return header
 
 
-def _cells(text: str, line: int, separator: str) -> list[str]:
+def _split_line(text: str, line: int, separator: str) -> list[str]:
     return text.split("\n", line)[line - 1].split(separator)
 
 
 def _has_quotes(body: str, header: _Header) -> bool:
-    """Spreadsheets quote a TSV file's cells. Other programs leave a quotation mark as it is."""
-    lines = [line for line in body.split("\n") if line.strip()] if header.separator == "\t" else []
+    """Return True if quotation marks in the table enclose cells, or False if they are ordinary text.
+
+    Spreadsheets quote the cells of a TSV file, but other programs write quotation marks unchanged.
+    """
+    if header.separator != "\t":
+        return True
+    lines = [line for line in body.split("\n") if line.strip()]
     if not lines or any(line.count("\t") != len(header.names) - 1 for line in lines):
         return True
     try:
-        return sum(any(map(str.strip, row)) for row in _reader(body, "\t", strict=True)) == len(lines)
+        return sum(any(map(str.strip, row)) for row in _csv_reader(body, "\t", strict=True)) == len(lines)
     except csv.Error:
         return False
 
 
-def _of_a_table(text: str, header: _Header, wanted: Collection[str]) -> Iterator[DataRow]:
+def _parse_table(text: str, header: _Header, wanted: Collection[str]) -> Iterator[DataRow]:
     separator, header_line, names = header
-    if twice := next((name for name in (*wanted, *BESIDE_THE_PROMPT) if names.count(name) > 1), None):
-        raise UsageError(f"The header, in line {header_line}, has two columns called {one_line(twice)}.")
+    duplicate = next((name for name in (*wanted, *BESIDE_THE_PROMPT) if names.count(name) > 1), None)
+    if duplicate:
+        raise UsageError(f"The header, in line {header_line}, has two columns called {one_line(duplicate)}.")
     body = "".join(text.split("\n", header_line)[header_line:])
-    reader = _reader(body, separator, strict=True, has_quotes=_has_quotes(body, header))
+    reader = _csv_reader(body, separator, strict=True, has_quotes=_has_quotes(body, header))
     while True:
         line = header_line + reader.line_num + 1
         try:
@@ -128,27 +154,35 @@ def _of_a_table(text: str, header: _Header, wanted: Collection[str]) -> Iterator
         if row is None:
             return
         if any(cell.strip() for cell in row[len(names) :]):
-            hint = (
-                f"Put a value that holds {'a tab' if separator.isspace() else repr(separator)} in "
-                "double quotes."
-            )
+            separator_name = "a tab" if separator.isspace() else repr(separator)
+            hint = f"Put a value that holds {separator_name} in double quotes."
             raise RowError(line, f"it has {len(row)} values, and the header has {len(names)}.", hint)
-        is_the_header_again = len(names) > 1 and [column_name(cell) for cell in row[: len(names)]] == names
-        if any(cell.strip() for cell in row) and not is_the_header_again:
+        is_repeated_header = len(names) > 1 and [column_name(cell) for cell in row[: len(names)]] == names
+        if any(cell.strip() for cell in row) and not is_repeated_header:
             padded = [*row, *[""] * len(names)]
             yield DataRow(line, {name: cell for name, cell in zip(names, padded, strict=False) if name})
 
 
-def _of_json(text: str, *, as_one_value: bool) -> Iterator[DataRow]:
-    """One value after another, or a list of them. Numbers stay as they are written."""
+def _parse_json(text: str, *, is_list: bool) -> Iterator[DataRow]:
+    """Yield a row for each JSON value, whether the values follow one another or are in a list.
+
+    Numbers are kept as text, exactly as they are written.
+    """
     decoder = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=lambda _: None, strict=False)
     gap = re.compile(r"[\s,\ufeff]*")
-    at, line, counted = text.index("[") + 1 if as_one_value else 0, 1, 0
-    end = len(text.rstrip().removesuffix("]" if as_one_value else ""))
-    while (between := gap.match(text, at)) and (at := between.end()) < end:
-        line, counted = line + text.count("\n", counted, at), at
+    position = text.index("[") + 1 if is_list else 0
+    line = 1
+    counted = 0  # The position up to which newlines have been counted.
+    closing_bracket = "]" if is_list else ""
+    end = len(text.rstrip().removesuffix(closing_bracket))
+    while gap_match := gap.match(text, position):
+        position = gap_match.end()
+        if position >= end:
+            break
+        line += text.count("\n", counted, position)
+        counted = position
         try:
-            value, at = decoder.raw_decode(text, at)
+            value, position = decoder.raw_decode(text, position)
         except json.JSONDecodeError as error:
             raise RowError(line, f"this is not valid JSON ({error.msg}).") from None
         except RecursionError:
@@ -158,4 +192,4 @@ def _of_json(text: str, *, as_one_value: bool) -> Iterator[DataRow]:
         if not isinstance(value, dict):
             raise RowError(line, "it is not an object.", 'Write it as {"prompt": "..."}.')
         if value:
-            yield DataRow(line, {column_name(well_formed(key)): each for key, each in value.items()})
+            yield DataRow(line, {column_name(well_formed(key)): cell for key, cell in value.items()})

@@ -1,4 +1,4 @@
-"""A prompt made from a row's columns."""
+"""Templates that build a prompt from the columns of a row."""
 
 import re
 import unicodedata
@@ -6,29 +6,36 @@ from collections.abc import Mapping
 
 from claude_tui.errors import UsageError
 
-# Other braces, as in JSON or code, are only text.
-_PLACE = re.compile(r"\{\{ *(\w[^{}\n]*?)(?<! ) *\}\}|\{(\w[^{}\n]*)\}")
-_SURELY_A_NAME = re.compile(r"[\w .-]+")
+# Any other braces, such as those in JSON or code, are ordinary text.
+_PLACEHOLDER = re.compile(r"\{\{ *(\w[^{}\n]*?)(?<! ) *\}\}|\{(\w[^{}\n]*)\}")
+_PLAIN_NAME = re.compile(r"[\w .-]+")
 
 
 def column_name(typed: str) -> str:
+    """Normalize a column name, so that differences in case, spacing and Unicode form do not matter."""
     return " ".join(unicodedata.normalize("NFKC", typed).casefold().split()).strip("\ufeff\u200b:")
 
 
 class Template:
-    """`{{name}}` is filled too if there is such a column, and else stands for `{name}` itself."""
+    """A prompt with `{name}` placeholders that are filled from a row's columns.
+
+    `{{name}}` is filled too if there is such a column. Otherwise it stands for the literal text `{name}`.
+    """
 
     def __init__(self, text: str) -> None:
         self._text = text
-        places = _PLACE.findall(text)
-        names = (single for _, single in places if _SURELY_A_NAME.fullmatch(single))
+        placeholders = _PLACEHOLDER.findall(text)
+        names = (single for _, single in placeholders if _PLAIN_NAME.fullmatch(single))
         self.needs = list(dict.fromkeys(map(column_name, names)))
-        self.may_use = [column_name(double or single) for double, single in places]
-        if not places:
+        self.may_use = [column_name(double or single) for double, single in placeholders]
+        if not placeholders:
             raise UsageError("The template has no {column}, so every prompt would be the same.")
 
     def fill(self, row: Mapping[str, str]) -> str:
-        def value(found: re.Match[str]) -> str:
-            return row.get(column_name(found[1] or found[2]), f"{{{found[1] or found[2]}}}")
+        """Return the prompt for one row. A placeholder that matches no column stays, in single braces."""
 
-        return _PLACE.sub(value, self._text)
+        def replacement(match: re.Match[str]) -> str:
+            name = match[1] or match[2]
+            return row.get(column_name(name), f"{{{name}}}")
+
+        return _PLACEHOLDER.sub(replacement, self._text)

@@ -1,1 +1,1 @@
-"""Grade a reply, by a check or by a model as judge."""
+"""Grade a reply, either by comparing it with the expected answer or by asking a model to judge it."""

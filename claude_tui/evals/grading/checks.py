@@ -1,4 +1,4 @@
-"""Grading a reply against what was expected."""
+"""Grade a reply by comparing it with the expected answer."""
 
 import re
 import unicodedata
@@ -8,19 +8,23 @@ from collections.abc import Iterator
 from claude_tui.evals.eval_types import Check
 from claude_tui.time_limit import call_with_time_limit
 
-_PLAIN_MARKS = str.maketrans("’‘“”−–‐‑", "''\"\"----")
-_WITHOUT_SPACES = re.compile(
+_TO_ASCII_PUNCTUATION = str.maketrans("’‘“”−–‐‑", "''\"\"----")
+_SCRIPTS_WITHOUT_SPACES = re.compile(
     "[\u0e00-\u0eff\u1000-\u109f\u1780-\u17ff\u3040-\u30ff\u3400-\u9fff\uac00-\ud7af]"
 )
-_NUMBER_GOES_ON = re.compile(r"[.,/]\d")
-_NUMBER_BEGAN = re.compile(r"(\d[.,/]|(?<![\w.])\.|(?<![\w-])-[$€£]?)$")
-_A_WHOLE_NUMBER = re.compile(r"^(-?\d+)\.0$")  # as pandas writes it in a column with a blank
+_NUMBER_CONTINUES = re.compile(r"[.,/]\d")
+_NUMBER_PREFIX = re.compile(r"(\d[.,/]|(?<![\w.])\.|(?<![\w-])-[$€£]?)$")
+# When a column has a blank cell, pandas writes its integers like this.
+_INTEGER_AS_FLOAT = re.compile(r"^(-?\d+)\.0$")
 _EMPHASIS = re.compile(r"\*\*|`|(?<!\w)\*(?=\w)|(?<=\w)\*(?!\w)")
 _LONGEST_SEARCH_SECONDS = 1
 
 
 def passes(reply: str, expected: str, check: Check) -> bool:
-    """Raises TimeoutError for an expression that backtracks without end."""
+    """Return True if the reply matches the expected answer under the given kind of check.
+
+    Raise TimeoutError if a regular expression takes too long to match.
+    """
     match check:
         case "exact":
             return unicodedata.normalize("NFC", reply.strip()) == unicodedata.normalize(
@@ -29,9 +33,11 @@ def passes(reply: str, expected: str, check: Check) -> bool:
         case "regex":
             return call_with_time_limit(_LONGEST_SEARCH_SECONDS, _matches, expected, reply.strip())
         case "words":
-            text, words = _folded(reply), _folded(expected)
-            spellings = {words, _A_WHOLE_NUMBER.sub(r"\1", words)}
-            return any(_holds_the_words(one, other) for one in _readings(text) for other in spellings)
+            text, words = _normalize(reply), _normalize(expected)
+            spellings = {words, _INTEGER_AS_FLOAT.sub(r"\1", words)}
+            return any(
+                _contains_words(variant, spelling) for variant in _variants(text) for spelling in spellings
+            )
 
 
 def _matches(pattern: str, text: str) -> bool:
@@ -39,33 +45,46 @@ def _matches(pattern: str, text: str) -> bool:
         return re.search(pattern, text) is not None
 
 
-def _readings(text: str) -> Iterator[str]:
+def _variants(text: str) -> Iterator[str]:
+    """Yield the text as it is, and then without Markdown emphasis and backticks."""
     yield text
     yield _EMPHASIS.sub("", text)
 
 
-def _folded(text: str) -> str:
-    text = text if text.isascii() else unicodedata.normalize("NFC", text).translate(_PLAIN_MARKS)
+def _normalize(text: str) -> str:
+    """Normalize case, white space, quotation marks and dashes, so that they do not affect a comparison."""
+    if not text.isascii():
+        text = unicodedata.normalize("NFC", text).translate(_TO_ASCII_PUNCTUATION)
     return " ".join(text.casefold().split())
 
 
-def _holds_the_words(text: str, words: str) -> bool:
-    """A number is one word: 4 is not in 4.5, 1,400 or -4."""
+def _contains_words(text: str, words: str) -> bool:
+    """Return True if `words` occurs in `text` as whole words, and is not negated by "non-" or "'t".
+
+    A number counts as one word, so 4 is not found in 4.5, 1,400 or -4.
+    """
     start = text.find(words)
     while start >= 0:
-        before, after = text[max(0, start - 4) : start], text[start + len(words) : start + len(words) + 3]
-        runs_on = _joins(words[0], before.rstrip("_")[-1:]) or _joins(words[-1], after.lstrip("_")[:1])
-        is_part_of_a_number = (words[0].isdecimal() and _NUMBER_BEGAN.search(before)) or (
-            words[-1].isdecimal() and _NUMBER_GOES_ON.match(after)
+        end = start + len(words)
+        before = text[max(0, start - 4) : start]
+        after = text[end : end + 3]
+        is_part_of_a_word = _is_same_word(words[0], before.rstrip("_")[-1:]) or _is_same_word(
+            words[-1], after.lstrip("_")[:1]
+        )
+        is_part_of_a_number = (words[0].isdecimal() and _NUMBER_PREFIX.search(before)) or (
+            words[-1].isdecimal() and _NUMBER_CONTINUES.match(after)
         )
         is_negated = before == "non-" or after.startswith("'t")
-        if not (runs_on or is_part_of_a_number or is_negated):
+        if not (is_part_of_a_word or is_part_of_a_number or is_negated):
             return True
         start = text.find(words, start + 1)
     return False
 
 
-def _joins(edge: str, neighbour: str) -> bool:
-    """In Chinese, Japanese, Korean or Thai, nothing marks where a word ends."""
-    in_words = all(each and unicodedata.category(each)[0] in "LMN" for each in (edge, neighbour))
-    return in_words and not _WITHOUT_SPACES.search(edge + neighbour)
+def _is_same_word(edge: str, neighbor: str) -> bool:
+    """Return True if two adjacent characters belong to the same word.
+
+    Return False for Chinese, Japanese, Korean or Thai, in which nothing marks where a word ends.
+    """
+    are_word_characters = all(char and unicodedata.category(char)[0] in "LMN" for char in (edge, neighbor))
+    return are_word_characters and not _SCRIPTS_WITHOUT_SPACES.search(edge + neighbor)

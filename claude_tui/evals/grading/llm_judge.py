@@ -1,4 +1,7 @@
-"""What a judge is asked, and what its answer means. It is never told whose reply it grades."""
+"""Build the prompt for a model that judges a reply, and parse its verdict.
+
+The judge is never told which model wrote the reply.
+"""
 
 import json
 import re
@@ -21,17 +24,23 @@ SCHEMA: Json = {
     "required": ["reason", "passed"],
     "additionalProperties": False,
 }
-_IN_WORDS = re.compile(r"\A\W*(PASS|FAIL)\b|\b(PASS|FAIL)\W*\Z")
+_PASS_OR_FAIL = re.compile(r"\A\W*(PASS|FAIL)\b|\b(PASS|FAIL)\W*\Z")
 
 
 class Verdict(NamedTuple):
+    """The judge's decision on one reply, with its reason."""
+
     passed: bool
     reason: str
 
 
 def question(case: Case, reply: str) -> str:
-    """The tags carry a mark that the reply cannot know, so it cannot close its own and pose as the rubric."""
-    mark = digest(reply.encode())[:8]
+    """Return the prompt that asks the judge to grade a reply against the case's rubric.
+
+    Each tag's name ends in a hash that the reply cannot predict. This stops the reply from closing its own
+    tag and posing as the rubric.
+    """
+    suffix = digest(reply.encode())[:8]
     parts = {
         "instructions": case.system,
         "prompt": case.prompt,
@@ -39,17 +48,25 @@ def question(case: Case, reply: str) -> str:
         "reply": reply or "(The reply is empty, or the model declined.)",
         "rubric": case.rubric,
     }
-    return "\n\n".join(f"<{name}-{mark}>\n{text}\n</{name}-{mark}>" for name, text in parts.items() if text)
+    return "\n\n".join(
+        f"<{name}-{suffix}>\n{text}\n</{name}-{suffix}>" for name, text in parts.items() if text
+    )
 
 
 def verdict_in(answer: str) -> Verdict | None:
-    """Without structured output a model may wrap its JSON in words, or answer in words alone."""
-    for brace in reversed([found.start() for found in re.finditer("{", answer)][:100]):
+    """Return the verdict in the judge's answer, or None if there is no clear verdict.
+
+    Without structured output, a model may surround its JSON with prose, or just write PASS or FAIL.
+    """
+    brace_positions = [match.start() for match in re.finditer("{", answer)]
+    for brace in reversed(brace_positions[:100]):
         try:
             value, _ = json.JSONDecoder().raw_decode(answer, brace)
         except (ValueError, RecursionError):
             continue
         if isinstance(value.get("passed"), bool) and isinstance(value.get("reason"), str):
             return Verdict(value["passed"], well_formed(value["reason"]).strip())
-    words = {first or last for first, last in _IN_WORDS.findall(answer)}
-    return Verdict(words == {"PASS"}, answer.strip()) if len(words) == 1 else None
+    words = {first or last for first, last in _PASS_OR_FAIL.findall(answer)}
+    if len(words) != 1:
+        return None
+    return Verdict(words == {"PASS"}, answer.strip())

@@ -1,4 +1,8 @@
-"""An eval as CSV, JSON or a page. Each is written row by row, however many there are. It blocks."""
+"""Export an eval as CSV, JSON or HTML.
+
+Each format is written row by row, so an eval of any size can be exported. Exporting reads the database, so do
+it off the event loop.
+"""
 
 import csv
 import io
@@ -17,7 +21,7 @@ from claude_tui.json_values import Json
 from claude_tui.store import Store
 from claude_tui.text import inert_json, printable
 
-_JUDGEMENT = "A model's judgement, not a person's."
+_JUDGE_NOTE = "A model's judgement, not a person's."
 _CSV_COLUMNS = (
     *("row", "target", "repeat", "prompt", "expected", "rubric", "text", "passed", "checked"),
     *("model_judgement", "model_judgement_reason", "cost_usd", "judge_cost_usd", "seconds", "state"),
@@ -26,12 +30,13 @@ _CSV_COLUMNS = (
 
 
 def about(evaluation: Eval, progress: EvalProgress) -> Json:
+    """Return an eval's basic facts and its progress as a JSON object."""
     return {
         "id": evaluation.id,
         "status": progress.status,
         "file": evaluation.name,
         "created_at": datetime.fromtimestamp(evaluation.created_at, UTC).isoformat(timespec="seconds"),
-        "targets": [each.label for each in evaluation.contenders],
+        "targets": [target.label for target in evaluation.contenders],
         "rows": evaluation.rows,
         "repeat": evaluation.repeat,
         "batch": evaluation.in_batches,
@@ -58,71 +63,78 @@ def _result_json(evaluation: Eval, case: Case, result: Result, text: str) -> Jso
     }
 
 
-def _each_result(store: Store, board: Scoreboard) -> Iterator[Json]:
-    return (
-        _result_json(board.eval, case, *each) for case, results in replies(store, board) for each in results
-    )
+def _iter_results(store: Store, board: Scoreboard) -> Iterator[Json]:
+    for case, results in replies(store, board):
+        for result, text in results:
+            yield _result_json(board.eval, case, result, text)
 
 
 def as_json(store: Store, board: Scoreboard) -> Iterator[str]:
+    """Yield the text of a JSON document with the eval's summary and all its results, piece by piece."""
     judge = board.eval.judge
     head = about(board.eval, board.progress) | {
         "check": board.eval.check,
-        "judge": judge and {"target": judge.label, "model": judge.about, "note": _JUDGEMENT},
-        "summary": [each._asdict() for each in board.summary.standings],
-        "comparisons": [each._asdict() for each in board.summary.pairings],
+        "judge": judge and {"target": judge.label, "model": judge.about, "note": _JUDGE_NOTE},
+        "summary": [score._asdict() for score in board.summary.standings],
+        "comparisons": [comparison._asdict() for comparison in board.summary.pairings],
     }
     yield inert_json(json.dumps(head, indent=2, ensure_ascii=False)).removesuffix("\n}") + ',\n  "results": ['
-    for number, result in enumerate(_each_result(store, board)):
-        yield (",\n    " if number else "\n    ") + inert_json(json.dumps(result, ensure_ascii=False))
+    for number, result in enumerate(_iter_results(store, board)):
+        separator = ",\n    " if number else "\n    "
+        yield separator + inert_json(json.dumps(result, ensure_ascii=False))
     yield "\n  ]\n}\n"
 
 
 def as_csv(store: Store, board: Scoreboard) -> Iterator[str]:
-    """With a byte-order mark, without which Excel takes it for a code page."""
+    """Yield the lines of a CSV file that has one row for each result.
+
+    The file starts with a byte-order mark, because Excel assumes a legacy encoding without one.
+    """
     yield "\ufeff" + ",".join(_CSV_COLUMNS) + "\r\n"
-    for result in _each_result(store, board):
-        # All in quotes, so that a spreadsheet which splits at semicolons makes no new cell either.
-        csv.writer(line := io.StringIO(), quoting=csv.QUOTE_ALL).writerow(
-            _cell(result[name]) for name in _CSV_COLUMNS
-        )
+    for result in _iter_results(store, board):
+        line = io.StringIO()
+        # Quote every cell, so that a spreadsheet which splits at semicolons does not make extra cells.
+        csv.writer(line, quoting=csv.QUOTE_ALL).writerow(_format_cell(result[name]) for name in _CSV_COLUMNS)
         yield line.getvalue()
 
 
-def _cell(value: object) -> str:
+def _format_cell(value: object) -> str:
+    """Format a value for CSV. Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+    if value is None:
+        return ""
+    if isinstance(value, float):
+        return f"{value:.9f}".rstrip("0").rstrip(".")
     if not isinstance(value, str):
-        return (
-            ""
-            if value is None
-            else f"{value:.9f}".rstrip("0").rstrip(".")
-            if isinstance(value, float)
-            else str(value).lower()
-        )
+        return str(value).lower()
     text = printable(value)
     first = unicodedata.normalize("NFKC", text.lstrip().lstrip("\ufeff\u200b")[:1])
-    return f"'{text}" if first in ("=", "+", "-", "@") or text.startswith("\t") else text
+    looks_like_formula = first in ("=", "+", "-", "@") or text.startswith("\t")
+    return f"'{text}" if looks_like_formula else text
 
 
-def _as_a_page(store: Store, board: Scoreboard) -> Iterator[str]:
+def _as_html(store: Store, board: Scoreboard) -> Iterator[str]:
     from claude_tui.evals.report.html_report import as_a_page
 
     return as_a_page(store, board)
 
 
 FORMATS: dict[str, Callable[[Store, Scoreboard], Iterator[str]]] = {
-    "html": _as_a_page,
+    "html": _as_html,
     "csv": as_csv,
     "json": as_json,
 }
 
 
 def format_of(path: Path) -> str:
+    """Return the export format for a file name's extension, or raise UsageError if there is none."""
     suffix = path.suffix.lower().removeprefix(".")
-    if (name := "html" if suffix == "htm" else suffix) not in FORMATS:
+    name = "html" if suffix == "htm" else suffix
+    if name not in FORMATS:
         raise UsageError(f"The name {path.name} tells no format.", "End it in .html, .csv or .json.")
     return name
 
 
 def export(store: Store, board: Scoreboard, format_name: str, out: BinaryIO) -> None:
+    """Write the eval to `out` as UTF-8, in one of the `FORMATS`."""
     for piece in FORMATS[format_name](store, board):
         out.write(piece.encode())

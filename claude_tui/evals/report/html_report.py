@@ -1,4 +1,7 @@
-"""An eval as one HTML file, with no script and no outside resource. It blocks."""
+"""Render an eval as a single HTML file, with no scripts and no external resources.
+
+Rendering reads the database, so do it off the event loop.
+"""
 
 from collections.abc import Iterator, Mapping, Sequence
 from html import escape
@@ -18,86 +21,90 @@ from claude_tui.text import one_line, printable
 
 
 def as_a_page(store: Store, board: Scoreboard) -> Iterator[str]:
+    """Yield the HTML of the report, piece by piece."""
     yield head(board.eval.name, Path(__file__).with_name("page.css").read_text("utf-8"))
-    yield printable("".join(_summary(board)))
+    yield printable("".join(_render_summary(board)))
     filters = {"failures": {*board.rows("failures")}, "disagreements": {*board.rows("disagreements")}}
-    yield printable("".join(_above_the_rows(board, filters)))
+    yield printable("".join(_render_rows_header(board, filters)))
     for case, results in replies(store, board):
         classes = " ".join(name for name, rows in filters.items() if case.row in rows)
-        yield printable(_row(board, case, results, classes))
+        yield printable(_render_row(board, case, results, classes))
     yield "</div>\n</article>\n</body>\n</html>\n"
 
 
-def _summary(board: Scoreboard) -> Iterator[str]:
-    evaluation, progress, standings = board.eval, board.progress, board.summary.standings
+def _render_summary(board: Scoreboard) -> Iterator[str]:
+    evaluation = board.eval
+    progress = board.progress
+    scores = board.summary.standings
     facts = [
         local_time(evaluation.created_at),
         result_labels.shape(evaluation),
         f"{dollars(progress.spent)} spent",
     ]
-    facts += (
-        [f"{progress.status}: {progress.done:,} of {evaluation.size:,} done"]
-        if progress.status != "complete"
-        else []
-    )
-    facts += ["as batches"] if evaluation.in_batches else []
+    if progress.status != "complete":
+        facts.append(f"{progress.status}: {progress.done:,} of {evaluation.size:,} done")
+    if evaluation.in_batches:
+        facts.append("as batches")
     yield f'<article>\n<header><h1 dir="auto">{escape(evaluation.name)}</h1>'
     yield f'<p class="facts">{escape(" · ".join(facts))}</p></header>\n'
-    yield (
-        '<div class="scroll figures"><table><thead><tr>'
-        f"{''.join(f'<th>{each}</th>' for each in HEADINGS)}</tr></thead>\n"
-    )
-    for number, standing in enumerate(standings):
-        label, *cells = map(escape, standing.cells())
-        yield f'<tr class="t{number}"><td>{label}<small>{escape(standing.model)}</small></td>'
+    headings = "".join(f"<th>{heading}</th>" for heading in HEADINGS)
+    yield f'<div class="scroll figures"><table><thead><tr>{headings}</tr></thead>\n'
+    for number, score in enumerate(scores):
+        label, *cells = map(escape, score.cells())
+        yield f'<tr class="t{number}"><td>{label}<small>{escape(score.model)}</small></td>'
         yield "".join(f"<td>{cell}</td>" for cell in cells) + "</tr>\n"
     yield "</table></div>\n"
-    remarks = "".join(f"<li>{escape(each)}</li>" for each in board.summary.remarks())
+    remarks = "".join(f"<li>{escape(remark)}</li>" for remark in board.summary.remarks())
     yield f'<ul class="remarks">{remarks}</ul>\n'
-    if drawn := chart(standings):
-        yield f"<h2>Cost against pass rate</h2>\n<figure>{drawn}"
+    if svg := chart(scores):
+        yield f"<h2>Cost against pass rate</h2>\n<figure>{svg}"
         yield (
             "<figcaption>Up and to the left is better. Each line is a 95% interval over "
             "rows.</figcaption></figure>\n"
         )
 
 
-def _above_the_rows(board: Scoreboard, filters: Mapping[str, set[int]]) -> Iterator[str]:
+def _render_rows_header(board: Scoreboard, filters: Mapping[str, set[int]]) -> Iterator[str]:
+    """Yield the HTML of the filter buttons and column headings above the list of rows."""
     yield f'<h2>Rows</h2>\n<div class="rows" style="--targets: {len(board.eval.contenders)}">\n'
-    for name, size in {"all": board.eval.rows, **{name: len(rows) for name, rows in filters.items()}}.items():
-        yield f'<input type="radio" name="only" id="{name}"{" checked" if name == "all" else ""}>'
-        yield f'<label for="{name}">{name.title()} ({size:,})</label>\n'
+    row_counts = {"all": board.eval.rows} | {name: len(rows) for name, rows in filters.items()}
+    for name, count in row_counts.items():
+        checked = " checked" if name == "all" else ""
+        yield f'<input type="radio" name="only" id="{name}"{checked}>'
+        yield f'<label for="{name}">{name.title()} ({count:,})</label>\n'
     yield '<div class="heads"><span class="number">Row</span><span class="asked">Prompt</span>'
-    for number, each in enumerate(board.eval.contenders):
-        yield f'<span class="grade t{number}" title="{escape(each.label)}">{escape(each.label)}</span>'
+    for number, target in enumerate(board.eval.contenders):
+        yield f'<span class="grade t{number}" title="{escape(target.label)}">{escape(target.label)}</span>'
     yield "</div>\n"
 
 
-def _row(board: Scoreboard, case: Case, results: Sequence[tuple[Result, str]], classes: str) -> str:
-    grades = "".join(_grade(board, case.row, number) for number in range(len(board.eval.contenders)))
-    asked = (
+def _render_row(board: Scoreboard, case: Case, results: Sequence[tuple[Result, str]], classes: str) -> str:
+    grades = "".join(_render_grade(board, case.row, number) for number in range(len(board.eval.contenders)))
+    heading = (
         f'<span class="number">{case.row}</span><span class="asked" dir="auto">'
         f"{escape(one_line(case.prompt))}</span>"
     )
-    beside = {"System prompt": case.system, "Expected": case.expected, "Rubric": case.rubric}
-    facts = "".join(f'<p class="facts">{name}: {escape(text)}</p>' for name, text in beside.items() if text)
-    panes = "".join(_pane(board, result, text) for result, text in results)
+    extras = {"System prompt": case.system, "Expected": case.expected, "Rubric": case.rubric}
+    facts = "".join(f'<p class="facts">{name}: {escape(text)}</p>' for name, text in extras.items() if text)
+    panes = "".join(_render_reply(board, result, text) for result, text in results)
     return (
-        f'<details class="row {classes}"><summary>{asked}{grades}</summary>\n'
+        f'<details class="row {classes}"><summary>{heading}{grades}</summary>\n'
         f'<div class="prompt"><div class="prose" dir="auto">{as_typed(case.prompt)}</div>{facts}</div>\n'
         f'<div class="panes">{panes}</div></details>\n'
     )
 
 
-def _grade(board: Scoreboard, row: int, target: int) -> str:
-    own = result_labels.of_repeats(board.of_cell(row, target), room=7)
-    signs = "".join(f'<b class="{each.kind}" title="{each.word}">{each.sign}</b>' for each in own)
+def _render_grade(board: Scoreboard, row: int, target: int) -> str:
+    labels = result_labels.of_repeats(board.of_cell(row, target), width=7)
+    signs = "".join(f'<b class="{label.kind}" title="{label.word}">{label.sign}</b>' for label in labels)
     return f'<span class="grade">{signs}</span>'
 
 
-def _pane(board: Scoreboard, result: Result, text: str) -> str:
-    label, mark = board.eval.contenders[result.key.target].label, result_labels.mark_of(result)
-    label += f", repeat {result.key.repeat}" if board.eval.repeat > 1 else ""
+def _render_reply(board: Scoreboard, result: Result, text: str) -> str:
+    label = board.eval.contenders[result.key.target].label
+    mark = result_labels.mark_of(result)
+    if board.eval.repeat > 1:
+        label += f", repeat {result.key.repeat}"
     badge = f'<span class="badge {mark.kind}">{mark.word}</span>' if mark.kind != "plain" else ""
     notes = (result_labels.judgement(result), result.error, result_labels.facts(result))
     return (

@@ -1,4 +1,4 @@
-"""A result in a sign and in words. The screen and the page share these."""
+"""Symbols and short descriptions for an eval's results, shared by the terminal UI and the HTML report."""
 
 from collections.abc import Sequence
 from typing import Literal, NamedTuple
@@ -7,8 +7,8 @@ from claude_tui.evals.eval_types import Eval, Result
 from claude_tui.evals.report.summary import small_dollars
 from claude_tui.text import plural
 
-_MOST_SIGNS = 5
-_ENDINGS = {
+_MAX_SYMBOLS = 5
+_STOP_REASON_TEXTS = {
     "max_tokens": "cut off at the output limit",
     "model_context_window_exceeded": "cut off: the context is full",
     "refusal": "the model declined",
@@ -19,49 +19,67 @@ _ENDINGS = {
 
 
 class ResultLabel(NamedTuple):
+    """How to display a result: a symbol such as ✓, a word such as "passed", and the kind of styling."""
+
     sign: str
     word: str
     kind: Literal["pass", "fail", "lost", "plain"]
 
 
 def mark_of(result: Result | None) -> ResultLabel:
+    """Return the label that shows a result's state or grade. Pass None if there is no reply yet."""
     if result is None:
         return ResultLabel("·", "no reply yet", "plain")
     if result.state != "answered":
         return ResultLabel("!", result.state, "lost")
     if result.passed is not None:
         return ResultLabel("✓", "passed", "pass") if result.passed else ResultLabel("✗", "failed", "fail")
-    return (
-        ResultLabel("•", "not graded", "plain") if result.is_done else ResultLabel("?", "not judged", "lost")
-    )
+    if result.is_done:
+        return ResultLabel("•", "not graded", "plain")
+    return ResultLabel("?", "not judged", "lost")
 
 
-def of_repeats(results: Sequence[Result | None], room: int = _MOST_SIGNS) -> list[ResultLabel]:
-    """A sign for each if they fit, else the share of the graded that passed, else the worst sign."""
-    own = [mark_of(each) for each in results]
-    if len(own) <= min(room, _MOST_SIGNS):
-        return own
-    worst = min(own, key=lambda each: ("fail", "lost", "pass", "plain").index(each.kind))
-    passed, failed = (sum(each.kind == kind for each in own) for kind in ("pass", "fail"))
+def of_repeats(results: Sequence[Result | None], width: int = _MAX_SYMBOLS) -> list[ResultLabel]:
+    """Return labels for the repeats of one prompt on one target, to fit in `width` characters.
+
+    If there is space, each repeat gets a label. Otherwise one label shows how many of the graded repeats
+    passed, such as "3/8". If that does not fit either, the worst repeat's label is used.
+    """
+    labels = [mark_of(result) for result in results]
+    if len(labels) <= min(width, _MAX_SYMBOLS):
+        return labels
+    worst = min(labels, key=lambda label: ("fail", "lost", "pass", "plain").index(label.kind))
+    passed = sum(label.kind == "pass" for label in labels)
+    failed = sum(label.kind == "fail" for label in labels)
     share = f"{passed}/{passed + failed}"
-    return [worst._replace(sign=share) if passed + failed and len(share) <= room else worst]
+    if passed + failed > 0 and len(share) <= width:
+        return [ResultLabel(share, worst.word, worst.kind)]
+    return [worst]
 
 
 def facts(result: Result) -> str:
-    said = [_ENDINGS.get(result.stop_reason or "")]
-    said += [f"{result.seconds:.2f} s"] if result.seconds is not None else []
-    said += [small_dollars(result.cost_usd)] if result.cost_usd is not None else []
-    said += ["lacks what is expected"] if result.checked is False and result.judged is not None else []
-    return " · ".join(filter(None, said))
+    """Return a line with the reply's duration and cost, and notes such as that it was cut off."""
+    details = [_STOP_REASON_TEXTS.get(result.stop_reason or "")]
+    if result.seconds is not None:
+        details.append(f"{result.seconds:.2f} s")
+    if result.cost_usd is not None:
+        details.append(small_dollars(result.cost_usd))
+    if result.checked is False and result.judged is not None:
+        details.append("lacks what is expected")
+    return " · ".join(filter(None, details))
 
 
 def judgement(result: Result) -> str:
-    """Empty if there is none."""
+    """Return the judge's verdict and its reason, or an empty string if the reply has not been judged."""
     if result.judged is None:
         return ""
-    return f"A model's judgement: {'pass' if result.judged else 'fail'}. {result.reason}"
+    verdict = "pass" if result.judged else "fail"
+    return f"A model's judgement: {verdict}. {result.reason}"
 
 
 def shape(evaluation: Eval) -> str:
+    """Return the size of an eval as text, such as "16 rows × 3 targets"."""
     sizes = [plural(evaluation.rows, "row"), plural(len(evaluation.contenders), "target")]
-    return " × ".join([*sizes, f"{evaluation.repeat} repeats"] if evaluation.repeat > 1 else sizes)
+    if evaluation.repeat > 1:
+        sizes.append(f"{evaluation.repeat} repeats")
+    return " × ".join(sizes)

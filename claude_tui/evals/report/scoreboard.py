@@ -1,4 +1,4 @@
-"""An eval as it stands, for whoever shows it."""
+"""A snapshot of an eval's current results, for screens and exports to display."""
 
 from collections.abc import Iterator
 from itertools import groupby
@@ -15,68 +15,91 @@ RowFilter = Literal["all", "failures", "disagreements"]
 
 
 class Scoreboard(NamedTuple):
+    """An eval together with its progress, results, votes and summary at one moment."""
+
     eval: Eval
     progress: EvalProgress
     results: dict[ResultKey, Result]
     votes: list[Vote]
     summary: Summary
-    version: int
+    version: int  # Marks the latest change that was read, so that a reload can fetch only newer results.
 
     def of_row(self, row: int) -> list[Result]:
+        """Return the results that exist so far for one row, ordered by target and then by repeat."""
         return [result for key in self.eval.keys_of(row) if (result := self.results.get(key))]
 
     def of_cell(self, row: int, target: int) -> list[Result | None]:
+        """Return the result of each repeat of one row on one target, with None for any that is missing."""
         return [self.results.get(ResultKey(row, target, n)) for n in range(1, self.eval.repeat + 1)]
 
     def most_telling(self, row: int, target: int) -> Result | None:
-        """A repeat that failed says more than one that passed."""
-        return min(
-            filter(None, self.of_cell(row, target)), key=lambda each: each.passed is not False, default=None
-        )
+        """Return the repeat to show for one row and target, or None if there is no result yet.
+
+        A repeat that failed is preferred, because it is more informative than one that passed.
+        """
+        results = filter(None, self.of_cell(row, target))
+        return min(results, key=lambda result: result.passed is not False, default=None)
 
     def rows(self, only: RowFilter) -> list[int]:
-        every = range(1, self.eval.rows + 1)
+        """Return the numbers of the rows that match a filter."""
+        all_rows = range(1, self.eval.rows + 1)
         if only == "failures":
             return sorted(
                 {key.row for key, result in self.results.items() if result.passed is False or result.error}
             )
-        return [row for row in every if only == "all" or _disagree(self.of_row(row))]
+        return [row for row in all_rows if only == "all" or _targets_disagree(self.of_row(row))]
 
     def ballots(self) -> list[tuple[int, int]]:
-        """The rows and repeats that every target has answered, and that have no vote yet."""
-        voted, targets = {vote[:2] for vote in self.votes}, range(len(self.eval.contenders))
+        """Return the (row, repeat) pairs that every target has answered and that have no vote yet."""
+        voted = {(vote.row, vote.repeat) for vote in self.votes}
+        targets = range(len(self.eval.contenders))
         answered = {key for key, result in self.results.items() if result.state == "answered"}
-        places = {(key.row, key.repeat) for key in answered} - voted
+        unvoted = {(key.row, key.repeat) for key in answered} - voted
         return sorted(
-            place for place in places if all((place[0], each, place[1]) in answered for each in targets)
+            (row, repeat)
+            for row, repeat in unvoted
+            if all((row, target, repeat) in answered for target in targets)
         )
 
 
-def _disagree(results: list[Result]) -> bool:
-    """By the targets' pass rates or, with no grades, by how their texts begin and end."""
+def _targets_disagree(results: list[Result]) -> bool:
+    """Return True if the targets have different pass rates on one row.
+
+    If the row has no grades, compare how the replies begin and end instead.
+    """
     rates, texts = set(), set()
-    for _, of_a_target in groupby(results, lambda each: each.key.target):
-        answered = [each for each in of_a_target if each.state == "answered"]
+    for _, target_results in groupby(results, lambda result: result.key.target):
+        answered = [result for result in target_results if result.state == "answered"]
         rates |= {*row_rates(answered).values()}
-        texts |= {frozenset(each.preview.casefold() for each in answered)} if answered else set()
+        if answered:
+            texts.add(frozenset(result.preview.casefold() for result in answered))
     return len(rates or texts) > 1
 
 
 def read(store: Store, name: str, before: Scoreboard | None = None) -> Scoreboard:
-    """Blocks. Given the board as it was, it reads only what is new."""
+    """Load the scoreboard of the eval whose ID starts with `name`, or of the newest eval for `last`.
+
+    If an earlier scoreboard is passed as `before`, only the results that have changed are read. This reads
+    the database, so call it off the event loop.
+    """
     evaluation = storage.find(store, name)
-    progress, votes = lifecycle.progress(store, evaluation), storage.votes(store, evaluation.id)
-    news, version = storage.results(store, evaluation.id, before.version if before else 0)
-    if before and not news and votes == before.votes:
+    progress = lifecycle.progress(store, evaluation)
+    votes = storage.votes(store, evaluation.id)
+    known_version = before.version if before else 0
+    changed, version = storage.results(store, evaluation.id, known_version)
+    if before and not changed and votes == before.votes:
         return before._replace(eval=evaluation, progress=progress)
-    results = before.results | news if before else news
+    results = before.results | changed if before else changed
     return Scoreboard(
         evaluation, progress, results, votes, summarise(evaluation, results.values(), votes), version
     )
 
 
 def replies(store: Store, board: Scoreboard) -> Iterator[tuple[Case, list[tuple[Result, str]]]]:
-    """Blocks. Each row with its results and their texts, read as they are wanted."""
+    """Yield each case with its results and the text of each reply, loading them only as they are needed.
+
+    This reads the database, so call it off the event loop.
+    """
     for case in storage.by_row(store, board.eval):
         results = board.of_row(case.row)
         yield (

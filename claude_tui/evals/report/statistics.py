@@ -1,4 +1,7 @@
-"""How sure a pass rate is. The unit is the row, since the repeats of one row are not independent."""
+"""Confidence intervals and significance tests for pass rates.
+
+Each row counts as one sample, because the repeats of a row are not independent.
+"""
 
 import math
 from collections.abc import Sequence
@@ -8,26 +11,34 @@ _Z = NormalDist().inv_cdf(0.975)
 
 
 def interval(rate: float, rows: int) -> tuple[float, float]:
-    """Wilson's, at 95%. With repeats it errs on the wide side."""
-    centre = rate + _Z**2 / (2 * rows)
-    half = _Z * math.sqrt(rate * (1 - rate) / rows + _Z**2 / (4 * rows**2))
+    """Return the 95% Wilson confidence interval for a pass rate over this many rows.
+
+    When rows are repeated, the interval tends to be wider than necessary.
+    """
+    center = rate + _Z**2 / (2 * rows)
+    half_width = _Z * math.sqrt(rate * (1 - rate) / rows + _Z**2 / (4 * rows**2))
     scale = 1 + _Z**2 / rows
-    return max(0.0, (centre - half) / scale), min(1.0, (centre + half) / scale)
+    return max(0.0, (center - half_width) / scale), min(1.0, (center + half_width) / scale)
 
 
 def sign_test(wins: int, losses: int) -> float:
-    """The exact two-sided p-value. Without repeats, this is McNemar's test."""
+    """Return the exact two-sided p-value of the sign test. Without repeats, this equals McNemar's test."""
     rows = wins + losses
-    whole = math.lgamma(rows + 1) - rows * math.log(2)
-    chances = (
-        math.exp(whole - math.lgamma(k + 1) - math.lgamma(rows - k + 1)) for k in range(min(wins, losses) + 1)
+    log_factor = math.lgamma(rows + 1) - rows * math.log(2)
+    probabilities = (
+        math.exp(log_factor - math.lgamma(k + 1) - math.lgamma(rows - k + 1))
+        for k in range(min(wins, losses) + 1)
     )
-    return min(1.0, 2 * math.fsum(chances))
+    return min(1.0, 2 * math.fsum(probabilities))
 
 
 def holm(p_values: Sequence[float]) -> list[float]:
-    """Among many pairs, one will differ by chance. These are adjusted for that."""
-    adjusted, floor = [0.0] * len(p_values), 0.0
-    for rank, at in enumerate(sorted(range(len(p_values)), key=p_values.__getitem__)):
-        adjusted[at] = floor = max(floor, min(1.0, p_values[at] * (len(p_values) - rank)))
+    """Return the p-values adjusted for multiple comparisons by Holm's method.
+
+    Without the adjustment, one of many pairs of targets would be likely to differ by chance.
+    """
+    adjusted = [0.0] * len(p_values)
+    floor = 0.0
+    for rank, index in enumerate(sorted(range(len(p_values)), key=p_values.__getitem__)):
+        adjusted[index] = floor = max(floor, min(1.0, p_values[index] * (len(p_values) - rank)))
     return adjusted

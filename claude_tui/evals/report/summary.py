@@ -1,4 +1,4 @@
-"""An eval's figures, and the words for them."""
+"""Compute an eval's summary statistics, and format them as text."""
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -16,15 +16,17 @@ HEADINGS = ("Target", "Passed", "Rate", "95% interval", "Cost", "Per pass", "Med
 
 
 class TargetScore(NamedTuple):
+    """One target's totals in an eval: its pass rate, cost, speed and votes."""
+
     target: str
     model: str
     replies: int
     errors: int
-    cut_off: int
+    cut_off: int  # The number of replies that were cut off or declined.
     graded: int
     passed: int
-    pass_rate: float | None  # the mean of the rows' own
-    interval: tuple[float, float] | None
+    pass_rate: float | None  # The mean of the pass rates of the rows.
+    interval: tuple[float, float] | None  # The 95% confidence interval of the pass rate.
     cost_usd: float | None
     cost_per_pass_usd: float | None
     judge_cost_usd: float | None
@@ -33,7 +35,7 @@ class TargetScore(NamedTuple):
     votes: int
 
     def cells(self) -> list[str]:
-        """Under `HEADINGS`."""
+        """Return the score as a row of the summary table, with one text for each of the `HEADINGS`."""
         return [
             self.target,
             f"{self.passed:,}/{self.graded:,}" if self.graded else "-",
@@ -41,15 +43,20 @@ class TargetScore(NamedTuple):
             "-".join(map(percent, self.interval)).replace("%-", "–") if self.interval else "-",
             dollars(self.cost_usd) if self.replies else "-",
             "-" if self.cost_per_pass_usd is None else small_dollars(self.cost_per_pass_usd),
-            *(
-                "-" if each is None else f"{each:.{2 if each < 10 else 1}f} s"
-                for each in (self.median_s, self.slowest_s)
-            ),
+            _format_seconds(self.median_s),
+            _format_seconds(self.slowest_s),
         ]
 
 
+def _format_seconds(seconds: float | None) -> str:
+    if seconds is None:
+        return "-"
+    decimals = 2 if seconds < 10 else 1
+    return f"{seconds:.{decimals}f} s"
+
+
 class PairedComparison(NamedTuple):
-    """Over the rows that are graded for both."""
+    """A comparison of two targets, over the rows that are graded for both."""
 
     first: str
     second: str
@@ -71,90 +78,105 @@ class PairedComparison(NamedTuple):
 
 
 class Summary(NamedTuple):
+    """An eval's overall results: a score for each target, and a comparison of each pair of targets."""
+
     standings: list[TargetScore]
     pairings: list[PairedComparison]
     judge: str | None
-    unjudged: int
+    unjudged: int  # The number of replies that still need the judge's verdict.
     votes: int
-    faults: list[tuple[str, int]]  # the commonest, each with how often
+    faults: list[tuple[str, int]]  # The most common errors, each with its count.
 
     def remarks(self) -> Iterator[str]:
-        """The best target is set against each other one."""
-        best = max(self.standings, key=lambda each: each.pass_rate or 0).target
-        yield from (str(each) for each in self.pairings if best in (each.first, each.second))
+        """Yield the notes to show below the summary table.
+
+        The first notes compare the best target with each of the others.
+        """
+        best = max(self.standings, key=lambda score: score.pass_rate or 0).target
+        yield from (str(pair) for pair in self.pairings if best in (pair.first, pair.second))
         if self.judge:
-            cost = dollars(_total([each.judge_cost_usd for each in self.standings]))
+            cost = dollars(_total_cost([score.judge_cost_usd for score in self.standings]))
             yield (f"Grades by rubric are a model's judgement, for {cost} more: {self.judge}.")
         if self.unjudged:
             yield f"{plural(self.unjudged, 'reply is', 'replies are')} not judged yet."
-        for each in self.standings:
-            if each.errors:
+        for score in self.standings:
+            if score.errors:
                 yield (
-                    f"{each.target}: {plural(each.errors, 'request')} got no reply, and the rate "
+                    f"{score.target}: {plural(score.errors, 'request')} got no reply, and the rate "
                     "leaves those out."
                 )
-            if each.cut_off:
-                yield (
-                    f"{each.target}: {plural(each.cut_off, 'reply was', 'replies were')} cut off or declined."
-                )
-        yield from (f"{times:,} × {one_line(fault, 300)}" for fault, times in self.faults)
+            if score.cut_off:
+                replies_were = plural(score.cut_off, "reply was", "replies were")
+                yield f"{score.target}: {replies_were} cut off or declined."
+        yield from (f"{count:,} × {one_line(error, 300)}" for error, count in self.faults)
         if self.votes:
-            tally = [f"{each.target} {each.votes}" for each in self.standings]
+            tally = [f"{score.target} {score.votes}" for score in self.standings]
             yield (
                 f"Blind votes: {', '.join(tally)}, ties "
-                f"{self.votes - sum(each.votes for each in self.standings)}."
+                f"{self.votes - sum(score.votes for score in self.standings)}."
             )
 
 
 def summarise(evaluation: Eval, results: Iterable[Result], votes: Sequence[Vote]) -> Summary:
+    """Compute each target's score, and compare each pair of targets."""
     by_target: list[list[Result]] = [[] for _ in evaluation.contenders]
     for result in results:
         by_target[result.key.target].append(result)
-    rates, won = [row_rates(own) for own in by_target], Counter(vote.target for vote in votes)
-    standings = [
-        _standing(each.label, each.about, own, rate, won[number])
-        for number, (each, own, rate) in enumerate(zip(evaluation.contenders, by_target, rates, strict=True))
+    rates = [row_rates(target_results) for target_results in by_target]
+    votes_won = Counter(vote.target for vote in votes)
+    scores = [
+        _score_target(target.label, target.about, by_target[number], rates[number], votes_won[number])
+        for number, target in enumerate(evaluation.contenders)
     ]
-    unjudged = sum(each.state == "answered" and not each.is_done for own in by_target for each in own)
-    pairings = _pairings({each.target: rate for each, rate in zip(standings, rates, strict=True)})
-    faults = Counter(each.error.partition("\n")[0] for own in by_target for each in own if each.error)
+    all_results = [result for target_results in by_target for result in target_results]
+    unjudged = sum(result.state == "answered" and not result.is_done for result in all_results)
+    comparisons = _compare_pairs({score.target: rate for score, rate in zip(scores, rates, strict=True)})
+    errors = Counter(result.error.partition("\n")[0] for result in all_results if result.error)
     judge = evaluation.judge.about if evaluation.judge else None
-    return Summary(standings, pairings, judge, unjudged, len(votes), faults.most_common(3))
+    return Summary(scores, comparisons, judge, unjudged, len(votes), errors.most_common(3))
 
 
 def row_rates(results: Iterable[Result]) -> dict[int, float]:
+    """Return the pass rate of each row that has a graded result, by row number."""
     grades = defaultdict(list)
     for result in results:
         if (passed := result.passed) is not None:
             grades[result.key.row].append(passed)
-    return {row: sum(each) / len(each) for row, each in grades.items()}
+    return {row: sum(row_grades) / len(row_grades) for row, row_grades in grades.items()}
 
 
-def _standing(
-    label: str, about: str, results: list[Result], rates: Mapping[int, float], votes: int
+def _score_target(
+    label: str, description: str, results: list[Result], rates: Mapping[int, float], votes: int
 ) -> TargetScore:
-    answered = [each for each in results if each.state == "answered"]
-    graded = [each for each in answered if each.passed is not None]
-    passed, cost_of_the_graded = (
-        sum(bool(each.passed) for each in graded),
-        _total([each.cost_usd for each in graded]),
-    )
+    answered = [result for result in results if result.state == "answered"]
+    graded = [result for result in answered if result.passed is not None]
+    passed = sum(bool(result.passed) for result in graded)
+    graded_cost = _total_cost([result.cost_usd for result in graded])
+    cost_per_pass = None
+    if passed and graded_cost is not None:
+        cost_per_pass = graded_cost / passed
     rate = fmean(rates.values()) if rates else None
-    times = [each.seconds for each in answered if each.seconds is not None]
+    times = [result.seconds for result in answered if result.seconds is not None]
     return TargetScore(
         target=label,
-        model=about,
+        model=description,
         replies=len(answered),
         errors=len(results) - len(answered),
-        cut_off=sum(each.stop_reason not in ("end_turn", "stop_sequence") for each in answered),
+        cut_off=sum(result.stop_reason not in ("end_turn", "stop_sequence") for result in answered),
         graded=len(graded),
         passed=passed,
         pass_rate=rate,
         interval=None if rate is None else statistics.interval(rate, len(rates)),
-        cost_usd=_total([each.cost_usd for each in results if each.state == "answered" or each.cost_usd]),
-        cost_per_pass_usd=cost_of_the_graded / passed if passed and cost_of_the_graded is not None else None,
-        judge_cost_usd=_total(
-            [each.judge_cost_usd for each in answered if each.judged is not None or each.judge_cost_usd]
+        cost_usd=_total_cost(
+            [result.cost_usd for result in results if result.state == "answered" or result.cost_usd]
+        ),
+        cost_per_pass_usd=cost_per_pass,
+        judge_cost_usd=_total_cost(
+            [
+                result.judge_cost_usd
+                for result in answered
+                if result.judged is not None or result.judge_cost_usd
+            ]
         ),
         median_s=round(median(times), 3) if times else None,
         slowest_s=max(times, default=None),
@@ -162,13 +184,14 @@ def _standing(
     )
 
 
-def _pairings(rates: Mapping[str, Mapping[int, float]]) -> list[PairedComparison]:
+def _compare_pairs(rates: Mapping[str, Mapping[int, float]]) -> list[PairedComparison]:
     tallies = []
-    for (first, ours), (second, theirs) in combinations(rates.items(), 2):
-        if leads := [ours[row] - theirs[row] for row in ours.keys() & theirs.keys()]:
-            tallies.append(
-                (first, second, len(leads), sum(by > 0 for by in leads), sum(by < 0 for by in leads))
-            )
+    for (first, first_rates), (second, second_rates) in combinations(rates.items(), 2):
+        leads = [first_rates[row] - second_rates[row] for row in first_rates.keys() & second_rates.keys()]
+        if leads:
+            wins = sum(lead > 0 for lead in leads)
+            losses = sum(lead < 0 for lead in leads)
+            tallies.append((first, second, len(leads), wins, losses))
     p_values = [statistics.sign_test(*tally[3:]) for tally in tallies]
     return [
         PairedComparison(*tally, p, adjusted, adjusted >= SIGNIFICANCE)
@@ -176,20 +199,25 @@ def _pairings(rates: Mapping[str, Mapping[int, float]]) -> list[PairedComparison
     ]
 
 
-def _total(costs: Sequence[float | None]) -> float | None:
-    """None if any is unknown."""
-    return None if None in costs else round(sum(cost or 0 for cost in costs), 9)
+def _total_cost(costs: Sequence[float | None]) -> float | None:
+    """Return the sum of the costs, or None if any of them is unknown."""
+    if None in costs:
+        return None
+    return round(sum(cost or 0 for cost in costs), 9)
 
 
 def percent(rate: float | None) -> str:
-    """Only all is 100%, and only none is 0%."""
+    """Format a rate as a percentage. A rate that is only close to 0% or 100% is never rounded to it."""
     if rate is None:
         return "-"
-    whole = round(rate * 100)
-    is_nearly = whole in (0, 100) and abs(rate * 100 - whole) > 1e-6
-    return f"{min(max(rate * 100, 0.1), 99.9):.1f}%" if is_nearly else f"{whole}%"
+    rounded = round(rate * 100)
+    would_mislead = rounded in (0, 100) and abs(rate * 100 - rounded) > 1e-6
+    return f"{min(max(rate * 100, 0.1), 99.9):.1f}%" if would_mislead else f"{rounded}%"
 
 
 def small_dollars(cost: float) -> str:
-    """Two replies' costs may differ only in the fifth place."""
+    """Format a cost in dollars, with up to six decimal places if it is tiny.
+
+    The costs of two replies may differ only in the fifth decimal place.
+    """
     return f"${cost:.6f}".rstrip("0") if 0.000001 <= cost < 0.001 else dollars(cost)

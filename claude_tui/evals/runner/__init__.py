@@ -1,1 +1,1 @@
-"""Plan an eval, and send its requests one by one."""
+"""Plan an eval, and send its requests individually rather than in batches."""

@@ -1,4 +1,4 @@
-"""What the requests that are left will cost, before they are sent."""
+"""Estimate the cost of an eval's remaining requests before they are sent."""
 
 from collections.abc import Iterable
 from statistics import fmean
@@ -13,11 +13,15 @@ from claude_tui.text import plural
 REPLY_TOKENS = 500
 _VERDICT_TOKENS = 200
 _LONG_REPLY_TOKENS = 8000
-_ENOUGH_TO_GO_BY = 5
+_MIN_SAMPLES = 5
 
 
 class CostEstimate:
-    """By what a target has cost so far, or else by the prompt's size and a reply of a usual length."""
+    """Estimates the cost of an eval's requests.
+
+    The estimate is the target's average cost so far. Until there are enough replies to average, it comes from
+    the size of the prompt and a reply of typical length.
+    """
 
     def __init__(self, run: EvalRun) -> None:
         self._run = run
@@ -27,48 +31,55 @@ class CostEstimate:
                 costs[result.key.target].append(result.cost_usd)
             if result.judged is not None and result.judge_cost_usd is not None:
                 costs[JUDGE].append(result.judge_cost_usd)
-        self._usual = {number: fmean(some) for number, some in costs.items() if len(some) >= _ENOUGH_TO_GO_BY}
+        self._average_costs = {
+            number: fmean(samples) for number, samples in costs.items() if len(samples) >= _MIN_SAMPLES
+        }
 
     def of(self, task: EvalTask, *, cautiously: bool = False) -> float | None:
-        """`cautiously` allows for long thinking, until there are costs to go by."""
+        """Return the estimated cost of one task in dollars, or None if the model's price is unknown.
+
+        If `cautiously` is true and there is no average yet, assume a long reply, to allow for thinking.
+        """
         run = self._run
-        if task.asks in self._usual:
-            return self._usual[task.asks]
-        case, target = run.cases[task.key.row - 1], run.targets[task.asks]
+        if task.asks in self._average_costs:
+            return self._average_costs[task.asks]
+        case = run.cases[task.key.row - 1]
+        target = run.targets[task.asks]
         if task.is_judging:
-            texts, more, output = [llm_judge.SYSTEM, *case[1:]], REPLY_TOKENS, _VERDICT_TOKENS
+            texts = [llm_judge.SYSTEM, *case[1:]]
+            extra_input_tokens = REPLY_TOKENS  # The judge also reads the reply.
+            output_tokens = _VERDICT_TOKENS
         else:
-            texts, more, output = (
-                [system_prompt(run.contender(task.asks), case), case.prompt],
-                0,
-                REPLY_TOKENS,
-            )
+            texts = [system_prompt(run.contender(task.asks), case), case.prompt]
+            extra_input_tokens = 0
+            output_tokens = REPLY_TOKENS
+        if cautiously:
+            output_tokens = _LONG_REPLY_TOKENS
+        input_bytes = sum(len(str(text).encode()) for text in texts)
         usage = {
-            "input_tokens": sum(len(str(text).encode()) for text in texts) // BYTES_PER_TOKEN + more,
-            "output_tokens": min(
-                _LONG_REPLY_TOKENS if cautiously else output, target.parameters.body["max_tokens"]
-            ),
+            "input_tokens": input_bytes // BYTES_PER_TOKEN + extra_input_tokens,
+            "output_tokens": min(output_tokens, target.parameters.body["max_tokens"]),
             "service_tier": "batch" if run.eval.in_batches and target.features.services else "standard",
         }
         return cost_usd(usage, target.route.model, target.route.premium)
 
     def statement(self, answers: list[EvalTask], verdicts: list[EvalTask]) -> str:
+        """Return a notice that tells the user how many requests will be sent and what they should cost."""
         run = self._run
         how = "in batches, at half price" if run.eval.in_batches else f"{run.eval.jobs} at a time"
-        parts = [f"{plural(len(answers), 'request')}, {self._cost(answers)}"] if answers else []
-        parts += (
-            [f"{plural(len(verdicts), 'request')} to the judge, {self._cost(verdicts)}"] if verdicts else []
-        )
-        is_a_guess = any(task.asks not in self._usual for task in (*answers, *verdicts))
+        parts = []
+        if answers:
+            parts.append(f"{plural(len(answers), 'request')}, {self._format_cost(answers)}")
+        if verdicts:
+            parts.append(f"{plural(len(verdicts), 'request')} to the judge, {self._format_cost(verdicts)}")
+        is_a_guess = any(task.asks not in self._average_costs for task in (*answers, *verdicts))
         basis = f"replies of {REPLY_TOKENS} tokens, thinking included" if is_a_guess else "the costs so far"
-        cap = (
-            ""
-            if run.eval.max_cost is None
-            else f" Nothing starts once {dollars(run.eval.max_cost)} is spent."
-        )
+        cap = ""
+        if run.eval.max_cost is not None:
+            cap = f" Nothing starts once {dollars(run.eval.max_cost)} is spent."
         return f"{'; '.join(parts)}. They go {how}. The estimate is for {basis}.{cap}"
 
-    def _cost(self, tasks: Iterable[EvalTask]) -> str:
+    def _format_cost(self, tasks: Iterable[EvalTask]) -> str:
         costs = [self.of(task) for task in tasks]
         known = dollars(sum(cost or 0 for cost in costs))
         if None not in costs:

@@ -1,4 +1,4 @@
-"""One sitting of an eval: what is left to do, how each request is put, and what its outcome comes to."""
+"""The state of one run of an eval: which tasks remain, how to build their requests, and their results."""
 
 import time
 from collections.abc import Callable, Iterator, Sequence
@@ -23,88 +23,115 @@ from claude_tui.model.turn_outcome import TurnOutcome
 from claude_tui.store import Store
 from claude_tui.text import one_line, redact
 
-JUDGE = -1  # its place among the targets
+JUDGE = -1  # The target number that stands for the judge.
 _PREVIEW_CHARACTERS = 120
-_WORTH_CACHING_CHARACTERS = 2000  # no model caches less
-_MOST_NOTICES = 30
+_MIN_CACHED_CHARACTERS = 2000  # No model caches a shorter prompt.
+_MAX_NOTICES = 30
 
 
 class EvalTask(NamedTuple):
-    """One request to make: for a reply, or for the judge's view of it."""
+    """One request that an eval must make: either for a reply, or for the judge's verdict on that reply."""
 
     key: ResultKey
     is_judging: bool = False
 
     @property
     def asks(self) -> int:
+        """The number of the target that receives this request, or `JUDGE`."""
         return JUDGE if self.is_judging else self.key.target
 
 
 class EvalRequest(NamedTuple):
+    """Everything needed to send one prompt of an eval to a model."""
+
     target: Target
     text: str
     run_mode: RunMode
 
 
-def system_prompt(contender: EvalTarget, case: Case) -> str:
-    """A row's own takes the place of the usual one. A preset's stays, or presets could not be compared."""
-    usual = contender.options[ChatOptions.system]
-    return f"{usual}\n\n{case.system}".strip() if contender.has_a_preset else case.system or usual
+def system_prompt(eval_target: EvalTarget, case: Case) -> str:
+    """Return the system prompt to use for one case on one target.
+
+    A case's own system prompt replaces the target's. If the target has a preset, the case's is appended
+    instead, because presets could not be compared otherwise.
+    """
+    default = eval_target.options[ChatOptions.system]
+    if eval_target.has_a_preset:
+        return f"{default}\n\n{case.system}".strip()
+    return case.system or default
 
 
 def _preview(text: str) -> str:
-    """With its end, where replies that begin alike often differ."""
+    """Return the start and the end of a reply on one line. Replies that start alike often end differently."""
     end = one_line(text[max(_PREVIEW_CHARACTERS, len(text) - _PREVIEW_CHARACTERS // 2) :])
     return f"{one_line(text, _PREVIEW_CHARACTERS)} {end}".strip()
 
 
 def text_of(messages: Sequence[Message]) -> str:
+    """Return the text of the assistant's answer in these messages."""
     return TurnOutcome([message for message in messages if message.role == "assistant"]).text
 
 
 class EvalRun:
+    """One run of an eval, from when it is started or resumed until it stops."""
+
     def __init__(
-        self, core: Core, evaluation: Eval, playing: ResolvedTargets, tell: Callable[[str], None]
+        self, core: Core, evaluation: Eval, resolved: ResolvedTargets, notify: Callable[[str], None]
     ) -> None:
-        """Blocks."""
+        """Load the eval's cases and results. This reads the database, so call it off the event loop."""
         store = core.history.open()
-        self.core, self.eval, self.cast = core, evaluation, playing
-        self.targets = dict(enumerate(playing.targets)) | ({JUDGE: playing.judge} if playing.judge else {})
+        self.core = core
+        self.eval = evaluation
+        self.cast = resolved
+        self.targets = dict(enumerate(resolved.targets))
+        if resolved.judge:
+            self.targets[JUDGE] = resolved.judge
         self.cases = storage.cases(store, evaluation.id)
         self.results, _ = storage.results(store, evaluation.id)
         self.spent = storage.spent(store, evaluation.id)
-        self.halted: dict[int, AppError] = {}  # why a target is asked no more
+        # The targets that get no more requests, each with the error that caused this.
+        self.halted: dict[int, AppError] = {}
         self.is_stopped = False
-        self.doing = ""  # while it is not simply asking
+        self.doing = ""  # Status text, set when the run is doing more than sending requests.
         self.requests_made = 0
         self.requests_planned = 0
         self.began = time.monotonic()
-        self._tell = tell
-        self._told: set[str] = set()
+        self._notify = notify
+        self._reported_notices: set[str] = set()
 
     def tell(self, notice: str, *, always: bool = False) -> None:
-        """Once, though every row may have the same to say."""
-        if always or (notice not in self._told and len(self._told) < _MOST_NOTICES):
-            self._told.add(notice)
-            self._tell(notice)
+        """Report a notice to the user.
+
+        Every row may produce the same notice, so duplicates are dropped and the number of notices is limited,
+        unless `always` is true.
+        """
+        if always or (notice not in self._reported_notices and len(self._reported_notices) < _MAX_NOTICES):
+            self._reported_notices.add(notice)
+            self._notify(notice)
 
     def contender(self, number: int) -> EvalTarget:
-        return self.eval.judge if number == JUDGE and self.eval.judge else self.eval.contenders[number]
+        """Return the saved target with this number, which may be `JUDGE`."""
+        if number == JUDGE and self.eval.judge:
+            return self.eval.judge
+        return self.eval.contenders[number]
 
     def label(self, number: int) -> str:
-        return (
-            f"The judge, {self.contender(number).label}" if number == JUDGE else self.contender(number).label
-        )
+        """Return the name by which notices refer to the target with this number."""
+        label = self.contender(number).label
+        return f"The judge, {label}" if number == JUDGE else label
 
-    # What is left
-
+    # Remaining work
     def unanswered(self) -> Iterator[EvalTask]:
-        """Those that failed come last, so that rows which always fail cannot hold up the rest."""
+        """Yield a task for each reply that is missing or has failed.
+
+        The failed ones come last, so that rows which always fail cannot hold up the others.
+        """
         failed = [key for key, result in self.results.items() if result.state != "answered"]
         yield from (EvalTask(key) for key in self.eval.every_key() if key not in self.results)
         yield from map(EvalTask, sorted(failed))
 
     def unjudged(self) -> list[EvalTask]:
+        """Return a task for each reply that still needs the judge's verdict."""
         return [EvalTask(key, True) for key in sorted(self.results) if self.awaits_the_judge(key)]
 
     def awaits_the_judge(self, key: ResultKey) -> bool:
@@ -112,6 +139,7 @@ class EvalRun:
         return result is not None and result.state == "answered" and not result.is_done
 
     def is_for_the_judge(self, key: ResultKey) -> bool:
+        """Return True if the eval has a judge and this reply's row has a rubric."""
         return bool(self.eval.judge and self.cases[key.row - 1].rubric)
 
     @property
@@ -119,85 +147,102 @@ class EvalRun:
         return self.eval.max_cost is not None and self.spent >= self.eval.max_cost
 
     async def is_cancelled(self) -> bool:
-        """By any program."""
+        """Return True if this process or any other has canceled the eval."""
         return await self.core.history.read(partial(storage.is_cancelled, eval_id=self.eval.id))
 
     async def open_submissions(self) -> list[storage.Submission]:
+        """Return the records of the eval's batches whose results have not been collected yet."""
         return await self.core.history.read(partial(storage.open_submissions, eval_id=self.eval.id))
 
     def may_start(self, task: EvalTask) -> bool:
         return not self.is_stopped and not self.has_reached_its_cap and task.asks not in self.halted
 
-    # Asking
-
+    # Building requests
     def question(self, task: EvalTask, reply: str = "") -> EvalRequest:
-        """`reply` is what the judge is to grade."""
-        case, target = self.cases[task.key.row - 1], self.targets[task.asks]
-        manner = RunMode(is_one_off=True, is_watched=False)
+        """Build the request for a task. If the task is for the judge, `reply` is the text to grade."""
+        case = self.cases[task.key.row - 1]
+        target = self.targets[task.asks]
+        run_mode = RunMode(is_one_off=True, is_watched=False)
         if task.is_judging:
-            schema = (
-                llm_judge.SCHEMA
-                if structured_output.is_supported(target) and target.route.model.known
-                else None
-            )
-            if not (judged := self.contender(task.key.target)).has_a_preset:  # which would give it away
-                case = case._replace(system=system_prompt(judged, case))
-            return EvalRequest(target, llm_judge.question(case, reply), manner._replace(schema=schema))
+            supports_schema = structured_output.is_supported(target) and target.route.model.known
+            schema = llm_judge.SCHEMA if supports_schema else None
+            graded_target = self.contender(task.key.target)
+            if not graded_target.has_a_preset:  # A preset's system prompt would reveal whose reply this is.
+                case = case._replace(system=system_prompt(graded_target, case))
+            return EvalRequest(target, llm_judge.question(case, reply), run_mode._replace(schema=schema))
         system = system_prompt(self.contender(task.asks), case)
-        neighbour = self.cases[task.key.row - 2 if task.key.row > 1 else min(1, len(self.cases) - 1)]
-        is_shared = case.system == neighbour.system and len(system) >= _WORTH_CACHING_CHARACTERS
-        own = ChatOptions.system.to(system)
-        if self.eval.in_batches and target.options.cache != "off":  # a batch's requests lie further apart
-            own |= ChatOptions.cache.to("1h")
+        # Compare with the previous row, or with the next one if this is the first.
+        neighbor_index = task.key.row - 2 if task.key.row > 1 else min(1, len(self.cases) - 1)
+        neighbor = self.cases[neighbor_index]
+        is_shared = case.system == neighbor.system and len(system) >= _MIN_CACHED_CHARACTERS
+        overrides = ChatOptions.system.to(system)
+        # A batch's requests run further apart in time, so they need the longer cache lifetime.
+        if self.eval.in_batches and target.options.cache != "off":
+            overrides |= ChatOptions.cache.to("1h")
         if case.system or is_shared:
-            options = ChatOptions(target.options.layer | own)
+            options = ChatOptions(target.options.layer | overrides)
             target = target._replace(resolved=replace(target.resolved, options=options))
-        return EvalRequest(target, case.prompt, manner._replace(shares_its_system_prompt=is_shared))
+        return EvalRequest(target, case.prompt, run_mode._replace(shares_its_system_prompt=is_shared))
 
     def reply_to_judge(self, store: Store, task: EvalTask) -> str:
-        """Blocks."""
-        return text_of(storage.messages(store, self.eval.id, task.key)) if task.is_judging else ""
+        """Return the text that a judging task must grade, or an empty string for any other task.
+
+        This reads the database, so call it off the event loop.
+        """
+        if not task.is_judging:
+            return ""
+        return text_of(storage.messages(store, self.eval.id, task.key))
 
     async def settle_on(self, number: int, answering: Target) -> None:
-        """A family becomes the model that has answered for it, so that no later row gets another."""
-        before, contender = self.targets[number], self.contender(number)
-        options = contender.options | ChatOptions.model.to(answering.lasting_model)
-        if answering.route != before.route or options != contender.options:
-            self.targets[number] = before._replace(route=answering.route, parameters=answering.parameters)
-            settled = replace(contender, options=options, about=plan_eval.about(answering))
+        """Replace a family name such as `opus` in a target with the exact model that has answered.
+
+        This ensures that later rows are not answered by a different model.
+        """
+        previous = self.targets[number]
+        saved_target = self.contender(number)
+        options = saved_target.options | ChatOptions.model.to(answering.lasting_model)
+        if answering.route != previous.route or options != saved_target.options:
+            self.targets[number] = previous._replace(route=answering.route, parameters=answering.parameters)
+            pinned = replace(saved_target, options=options, about=plan_eval.about(answering))
             if number == JUDGE:
-                self.eval.judge = settled
+                self.eval.judge = pinned
             else:
-                self.eval.contenders[number] = settled
+                self.eval.contenders[number] = pinned
             await self.core.history.write(partial(storage.update, evaluation=self.eval))
 
     # Outcomes
-
     def answered(self, task: EvalTask, messages: Sequence[Message], seconds: float | None) -> TaskOutcome:
-        """Grade a reply that has been paid for. An error spoils only the grade, never the reply."""
+        """Grade a reply, or parse the judge's verdict, and return the outcome to save.
+
+        The reply has been paid for, so an error during grading loses only the grade, never the reply.
+        """
         outcome = TurnOutcome([message for message in messages if message.role == "assistant"])
-        text, last, case = outcome.text, outcome.replies[-1], self.cases[task.key.row - 1]
+        text = outcome.text
+        last = outcome.replies[-1]
+        case = self.cases[task.key.row - 1]
         if task.is_judging:
-            return self._judged(task, messages, outcome)
-        checked = fault = None
+            return self._verdict_outcome(task, messages, outcome)
+        checked = error_text = None
         is_paused = last.stop_reason == "pause_turn"
         try:
             if is_paused:
-                fault = f"A reply to row {case.row} was paused before its end, so it is not graded."
+                error_text = f"A reply to row {case.row} was paused before its end, so it is not graded."
             elif case.expected:
                 checked = checks.passes(text, case.expected, self.eval.check)
         except TimeoutError:
-            fault = f"The expected of row {case.row} takes too long to match, so it is not checked."
+            error_text = f"The expected of row {case.row} takes too long to match, so it is not checked."
         except Exception as error:
-            fault = f"Row {case.row} could not be checked: {type(error).__name__}: {one_line(str(error))}"
-        if fault:
-            self.tell(fault)
+            error_text = (
+                f"Row {case.row} could not be checked: {type(error).__name__}: {one_line(str(error))}"
+            )
+        if error_text:
+            self.tell(error_text)
         result = Result(
             task.key,
             "answered",
             is_done=is_paused or not self.is_for_the_judge(task.key),
             checked=checked,
-            error=fault,
+            error=error_text,
             cost_usd=outcome.cost_usd,
             seconds=seconds,
             stop_reason="guardrail" if last.guardrail_intervened else last.stop_reason,
@@ -205,45 +250,53 @@ class EvalRun:
         )
         return TaskOutcome(result, messages)
 
-    def _judged(self, task: EvalTask, messages: Sequence[Message], outcome: TurnOutcome) -> TaskOutcome:
+    def _verdict_outcome(
+        self, task: EvalTask, messages: Sequence[Message], outcome: TurnOutcome
+    ) -> TaskOutcome:
+        """Return the outcome of a request to the judge, which is a failure if it has no readable verdict."""
         stop_reason = outcome.replies[-1].stop_reason
         try:
             verdict = llm_judge.verdict_in(outcome.text) if stop_reason == "end_turn" else None
         except Exception as error:
             return self.failed(task, messages, f"Its verdict could not be read: {type(error).__name__}")
         if verdict is None:
-            why = f"It gave no verdict ({stop_reason}): {one_line(outcome.text, 100)}"
-            return self.failed(task, messages, why)
+            reason = f"It gave no verdict ({stop_reason}): {one_line(outcome.text, 100)}"
+            return self.failed(task, messages, reason)
         result = self.results[task.key]._replace(
             is_done=True,
             judged=verdict.passed,
             reason=verdict.reason,
-            judge_cost_usd=self._with_earlier_verdicts(task, outcome.cost_usd),
+            judge_cost_usd=self._total_judge_cost(task, outcome.cost_usd),
             error=None,
         )
         return TaskOutcome(result, messages, is_the_judges=True)
 
     def failed(
-        self, task: EvalTask, messages: Sequence[Message], why: str, state: State = "errored"
+        self, task: EvalTask, messages: Sequence[Message], reason: str, state: State = "errored"
     ) -> TaskOutcome:
-        cost, why = TurnOutcome(list(messages)).cost_usd, redact(why)
+        """Return the outcome to save for a request that failed, including what the request cost."""
+        cost = TurnOutcome(list(messages)).cost_usd
+        reason = redact(reason)
         if task.is_judging:
-            cost = self._with_earlier_verdicts(task, cost)
-            result = self.results[task.key]._replace(error=f"The judge: {why}", judge_cost_usd=cost)
+            cost = self._total_judge_cost(task, cost)
+            result = self.results[task.key]._replace(error=f"The judge: {reason}", judge_cost_usd=cost)
             return TaskOutcome(result, messages, is_the_judges=True)
-        return TaskOutcome(Result(task.key, state, cost_usd=cost, error=why), messages)
+        return TaskOutcome(Result(task.key, state, cost_usd=cost, error=reason), messages)
 
-    def _with_earlier_verdicts(self, task: EvalTask, cost: float | None) -> float | None:
-        """A try that gave none was paid for all the same."""
+    def _total_judge_cost(self, task: EvalTask, cost: float | None) -> float | None:
+        """Return `cost` plus the cost of earlier attempts to judge this reply.
+
+        An attempt that gave no verdict was still billed.
+        """
         earlier = self.results[task.key].judge_cost_usd
         return cost if earlier is None else earlier + (cost or 0)
 
-    async def keep(self, findings: Sequence[TaskOutcome]) -> None:
-        """They are on disk when it returns."""
-        self.spent += sum(message.cost_usd or 0 for finding in findings for message in finding.messages)
-        keeping = partial(storage.keep, eval_id=self.eval.id, findings=findings)
-        await self.core.history.write(keeping, is_one_of_many=True)
-        for finding in findings:
-            if finding.result:
-                self.results[finding.result.key] = finding.result
+    async def keep(self, outcomes: Sequence[TaskOutcome]) -> None:
+        """Save the outcomes and update the run's totals. The outcomes are on disk when this returns."""
+        self.spent += sum(message.cost_usd or 0 for outcome in outcomes for message in outcome.messages)
+        save = partial(storage.keep, eval_id=self.eval.id, outcomes=outcomes)
+        await self.core.history.write(save, is_one_of_many=True)
+        for outcome in outcomes:
+            if outcome.result:
+                self.results[outcome.result.key] = outcome.result
                 self.requests_made += 1

@@ -1,4 +1,7 @@
-"""Asking now, several at a time. Each request is a chat's turn, and is saved before its place is given up."""
+"""Send an eval's requests immediately, several at a time, rather than in batches.
+
+Each request runs as a turn of a temporary chat. Its outcome is saved before another request takes its slot.
+"""
 
 import asyncio
 import time
@@ -22,25 +25,32 @@ from claude_tui.platforms.error_causes import ErrorCause, cause_of, is_refusal
 from claude_tui.platforms.progress import Retrying
 from claude_tui.wire import error_responses
 
-_TRIES_WHEN_THROTTLED = 4  # each with the profile's own retries
-_FAILURES_IN_A_ROW = 20
-_LOOK_FOR_A_CANCEL_SECONDS = 0.5
-_CALM_SUCCESSES = 5  # for each request at once, before one more is tried
+_MAX_TRIES_WHEN_THROTTLED = 4  # Each try also includes the profile's own retries.
+_MAX_CONSECUTIVE_FAILURES = 20
+_CANCEL_POLL_SECONDS = 0.5
+_SUCCESSES_PER_SLOT = 5  # The successes needed for each slot before another slot is added.
 
 
 class Throttle:
-    def __init__(self, most: int) -> None:
-        self.most = self.limit = most
+    """Limits the number of concurrent requests, and lowers the limit while the server is rate limiting."""
+
+    def __init__(self, max_limit: int) -> None:
+        self.max_limit = self.limit = max_limit
         self._running = self._successes = 0
         self._halved_at = self._paused_until = 0.0
         self._freed = asyncio.Event()
 
     @asynccontextmanager
-    async def place(self) -> AsyncIterator[None]:
-        while (pause := self._paused_until - time.monotonic()) > 0 or self._running >= self.limit:
+    async def slot(self) -> AsyncIterator[None]:
+        """Wait until another request may start, and hold its slot until the `async with` block ends."""
+        while True:
+            pause = self._paused_until - time.monotonic()
+            if pause <= 0 and self._running < self.limit:
+                break
             self._freed.clear()
+            timeout = pause if pause > 0 else None
             with suppress(TimeoutError):
-                async with asyncio.timeout(pause if pause > 0 else None):
+                async with asyncio.timeout(timeout):
                     await self._freed.wait()
         self._running += 1
         try:
@@ -49,54 +59,69 @@ class Throttle:
             self._running -= 1
             self._freed.set()
 
-    def push_back(self, sent_at: float, seconds: float) -> None:
-        """Requests that went out together are refused together, and count as one refusal."""
+    def back_off(self, sent_at: float, seconds: float) -> None:
+        """Pause new requests for `seconds` and halve the limit, after a rate-limit error.
+
+        Requests that were sent together are rejected together, so they halve the limit only once.
+        """
         now = time.monotonic()
-        self._paused_until, self._successes = max(self._paused_until, now + seconds), 0
+        self._paused_until = max(self._paused_until, now + seconds)
+        self._successes = 0
         if sent_at >= self._halved_at:
-            self.limit, self._halved_at = max(1, self.limit // 2), now
+            self.limit = max(1, self.limit // 2)
+            self._halved_at = now
 
-    def succeed(self) -> None:
+    def record_success(self) -> None:
+        """Count a successful request, and raise the limit by one after enough successes."""
         self._successes += 1
-        if self.limit < self.most and self._successes >= self.limit * _CALM_SUCCESSES:
-            self.limit, self._successes = self.limit + 1, 0
+        if self.limit < self.max_limit and self._successes >= self.limit * _SUCCESSES_PER_SLOT:
+            self.limit += 1
+            self._successes = 0
 
-    def open_wide(self) -> None:
-        """So that those who wait can see that the run has stopped."""
-        self.limit, self._paused_until = self.most, 0.0
+    def release_waiters(self) -> None:
+        """Restore the full limit and end any pause, so that waiting workers see that the run stopped."""
+        self.limit = self.max_limit
+        self._paused_until = 0.0
         self._freed.set()
 
 
 class _Attempt(NamedTuple):
+    """One attempt at a task: the finished turn, and the messages that followed the prompt."""
+
     turn: Turn
     messages: list[Message]
-    sent_at: float  # of its last try
+    sent_at: float  # When its last retry was sent, or the request itself if there was none.
 
 
 class LiveRunner:
+    """Sends an eval's requests with a pool of concurrent workers, and saves each outcome."""
+
     def __init__(self, run: EvalRun) -> None:
         self._run = run
         self._throttle = Throttle(run.eval.jobs)
         self._turns: set[Turn] = set()
         self._failures: Counter[int] = Counter()
-        self._have_answered = {
+        self._answered_targets = {
             key.target for key, result in run.results.items() if result.state == "answered"
         }
 
     async def ask(self, tasks: Iterable[EvalTask]) -> None:
-        """Cancelling it stops the requests under way, and keeps what they have cost."""
-        shared = iter(tasks)
-        workers = [asyncio.create_task(self._work(shared)) for _ in range(self._run.eval.jobs)]
+        """Run the tasks, and return when all are done or the eval has stopped.
+
+        Canceling this coroutine stops the requests in progress, and saves what they have cost.
+        """
+        task_iterator = iter(tasks)
+        workers = [asyncio.create_task(self._work(task_iterator)) for _ in range(self._run.eval.jobs)]
         try:
             while not all(worker.done() for worker in workers) and not self._run.is_stopped:
-                await asyncio.wait(workers, timeout=_LOOK_FOR_A_CANCEL_SECONDS)
+                await asyncio.wait(workers, timeout=_CANCEL_POLL_SECONDS)
                 if await self._run.is_cancelled():
                     self._run.is_stopped = True
         except BaseException:
             self._run.is_stopped = True
             raise
         finally:
-            self._throttle.open_wide()
+            self._throttle.release_waiters()
             for turn in self._turns:
                 turn.stop()
             await asyncio.wait(workers)
@@ -106,119 +131,133 @@ class LiveRunner:
                 raise error
 
     async def _work(self, tasks: Iterator[EvalTask]) -> None:
+        """Take tasks from the shared iterator and run them. Send each reply to the judge if it needs one."""
         run = self._run
         try:
             for task in tasks:
                 if run.is_stopped or run.has_reached_its_cap:
                     return
-                reply = (
-                    await run.core.history.read(partial(run.reply_to_judge, task=task))
-                    if task.is_judging
-                    else ""
-                )
-                finding = await self._do(task, reply)
-                if finding and not task.is_judging and run.awaits_the_judge(task.key):
-                    await self._do(EvalTask(task.key, is_judging=True), text_of(finding.messages))
-        except BaseException:  # as when the disk is full: no more is paid for that cannot be kept
+                reply = ""
+                if task.is_judging:
+                    reply = await run.core.history.read(partial(run.reply_to_judge, task=task))
+                outcome = await self._run_task(task, reply)
+                if outcome and not task.is_judging and run.awaits_the_judge(task.key):
+                    await self._run_task(EvalTask(task.key, is_judging=True), text_of(outcome.messages))
+        except BaseException:  # For example, the disk is full. Do not pay for replies that cannot be saved.
             run.is_stopped = True
             raise
 
-    async def _do(self, task: EvalTask, reply: str) -> TaskOutcome | None:
-        run, tries = self._run, 0
+    async def _run_task(self, task: EvalTask, reply: str) -> TaskOutcome | None:
+        """Run one task, retrying it when rate limited, and save and return its outcome.
+
+        Return None if the run does not allow the task to start or to be retried.
+        """
+        run = self._run
+        tries = 0
         while run.may_start(task):
-            async with self._throttle.place():
+            async with self._throttle.slot():
                 if not run.may_start(task):
                     break
-                attempt, tries = await self._attempt(task, run.question(task, reply)), tries + 1
-                turn, error = attempt.turn, attempt.turn.error
-                goes_again = error and self._is_only_throttled(error, attempt, tries)
-                if turn.stopped or goes_again:
-                    finding = TaskOutcome(None, attempt.messages)
+                attempt = await self._attempt(task, run.question(task, reply))
+                tries += 1
+                turn = attempt.turn
+                error = turn.error
+                should_retry = error and self._back_off_if_throttled(error, attempt, tries)
+                if turn.stopped or should_retry:
+                    outcome = TaskOutcome(None, attempt.messages)
                 elif error:
-                    finding = run.failed(task, attempt.messages, str(error))
+                    outcome = run.failed(task, attempt.messages, str(error))
                     self._count_failure(task, error)
                 else:
-                    finding = run.answered(
-                        task, attempt.messages, round(time.monotonic() - attempt.sent_at, 3)
-                    )
-                    if task.is_judging and finding.result and (fault := finding.result.error):
-                        self._count_failure(task, RequestError(fault.removeprefix("The judge: ")))
+                    seconds = round(time.monotonic() - attempt.sent_at, 3)
+                    outcome = run.answered(task, attempt.messages, seconds)
+                    if task.is_judging and outcome.result and outcome.result.error:
+                        reason = outcome.result.error.removeprefix("The judge: ")
+                        self._count_failure(task, RequestError(reason))
                     else:
                         self._count_success(task)
-                await run.keep([finding])
+                await run.keep([outcome])
                 if not turn.stopped and not error:
                     await run.settle_on(task.asks, turn.target)
-            if not goes_again:
-                return finding
+            if not should_retry:
+                return outcome
         return None
 
-    async def _attempt(self, task: EvalTask, question: EvalRequest) -> _Attempt:
-        run, sent_at = self._run, time.monotonic()
+    async def _attempt(self, task: EvalTask, request: EvalRequest) -> _Attempt:
+        run = self._run
+        sent_at = time.monotonic()
 
-        def hear(_: Conversation, event: events.Event) -> None:
+        def on_event(_: Conversation, event: events.Event) -> None:
             nonlocal sent_at
             if isinstance(event, events.ReplyNoticeAdded):
                 run.tell(f"{run.label(task.asks)}: {event.text}")
             elif isinstance(event, events.Waiting) and isinstance(event.on, Retrying):
                 if error_responses.is_throttling(event.on.error):
-                    self._push_back(sent_at, event.on.seconds)
-                sent_at = time.monotonic() + event.on.seconds  # a wait is not the model's time
+                    self._back_off(sent_at, event.on.seconds)
+                sent_at = time.monotonic() + event.on.seconds  # Waiting does not count as the model's time.
             elif isinstance(event, events.Waiting) and not isinstance(event.on, Retrying):
                 run.tell(event.on.line, always=True)
 
         conversation = Conversation(run.core, saving=False)
-        conversation.run_mode, conversation.listener, conversation.approver = (
-            question.run_mode,
-            hear,
-            self._approve,
-        )
-        conversation.tree.add(prompt := new_prompt(conversation.session.id, None, question.text))
+        conversation.run_mode = request.run_mode
+        conversation.listener = on_event
+        conversation.approver = self._approve
+        prompt = new_prompt(conversation.session.id, None, request.text)
+        conversation.tree.add(prompt)
         thread = Thread(leaf_id=prompt.id)
         steps = partial(Turn.request, history=[prompt])
         # Failover would change what is being compared.
-        turn = Turn(conversation, thread, question.target, prompt.id, steps, may_fail_over=False)
+        turn = Turn(conversation, thread, request.target, prompt.id, steps, may_fail_over=False)
         self._turns.add(turn)
         try:
             await turn.finished()
         finally:
             self._turns.discard(turn)
-        return _Attempt(
-            turn, [storage.paid_for(run.eval.id, each) for each in conversation.branch(thread)[1:]], sent_at
-        )
+        messages = [storage.paid_for(run.eval.id, message) for message in conversation.branch(thread)[1:]]
+        return _Attempt(turn, messages, sent_at)
 
     async def _approve(self, conversation: Conversation, thread: Thread, request: ToolRequest) -> Approval:
         if reason := request.why_denied_unasked(self._run.eval.approved_tools):
             self._run.tell(reason)
-        return "deny" if reason else "once"
+            return "deny"
+        return "once"
 
-    def _is_only_throttled(self, error: AppError, attempt: _Attempt, tries: int) -> bool:
+    def _back_off_if_throttled(self, error: AppError, attempt: _Attempt, tries: int) -> bool:
+        """Slow down if the error is a temporary rate limit. Return True if the task should be retried."""
         if (
             not isinstance(error, RequestError)
             or not error_responses.is_throttling(error)
-            or _concerns_every_row(error)
+            or _affects_every_row(error)
         ):
             return False
-        self._push_back(attempt.sent_at, error_responses.retry_delay(error, tries + 1))
-        return tries < _TRIES_WHEN_THROTTLED
+        self._back_off(attempt.sent_at, error_responses.retry_delay(error, tries + 1))
+        return tries < _MAX_TRIES_WHEN_THROTTLED
 
-    def _push_back(self, sent_at: float, seconds: float) -> None:
-        self._throttle.push_back(sent_at, seconds)
+    def _back_off(self, sent_at: float, seconds: float) -> None:
+        self._throttle.back_off(sent_at, seconds)
         self._run.doing = f"throttled, so {self._throttle.limit} at a time"
 
     def _count_success(self, task: EvalTask) -> None:
         throttle = self._throttle
-        throttle.succeed()
-        self._run.doing = (
-            f"throttled, so {throttle.limit} at a time" if throttle.limit < throttle.most else ""
-        )
+        throttle.record_success()
+        if throttle.limit < throttle.max_limit:
+            self._run.doing = f"throttled, so {throttle.limit} at a time"
+        else:
+            self._run.doing = ""
         self._failures[task.asks] = 0
-        self._have_answered.add(task.asks)
+        self._answered_targets.add(task.asks)
 
     def _count_failure(self, task: EvalTask, error: AppError) -> None:
-        """A target that cannot answer at all is not asked thousands of times."""
+        """Count a failed request, and stop using the target if it seems unable to answer at all.
+
+        Otherwise a broken target would be asked thousands of times.
+        """
         run = self._run
-        self._failures[task.asks] += not (is_refusal(error) and task.asks in self._have_answered)
-        if _concerns_every_row(error) or self._failures[task.asks] >= _FAILURES_IN_A_ROW:
+        # If the target has answered before, a rejected request points at that row and not at the target.
+        is_specific_to_row = is_refusal(error) and task.asks in self._answered_targets
+        if not is_specific_to_row:
+            self._failures[task.asks] += 1
+        if _affects_every_row(error) or self._failures[task.asks] >= _MAX_CONSECUTIVE_FAILURES:
             if task.asks not in run.halted:
                 run.tell(f"{run.label(task.asks)} is asked no more. {error}", always=True)
             run.halted[task.asks] = error
@@ -226,12 +265,13 @@ class LiveRunner:
             run.tell(f"{run.label(task.asks)}: {error.message}")
 
 
-def _concerns_every_row(error: AppError) -> bool:
+def _affects_every_row(error: AppError) -> bool:
+    """Return True if every other request to the same target would fail with this error too."""
     if not isinstance(error, RequestError):
         return not is_refusal(error)
-    is_the_accounts = cause_of(error) in (ErrorCause.NO_SUCH_MODEL, ErrorCause.SPEND_LIMIT)
+    is_account_error = cause_of(error) in (ErrorCause.NO_SUCH_MODEL, ErrorCause.SPEND_LIMIT)
     return (
-        is_the_accounts
+        is_account_error
         or error.status == 401
         or error.kind == "tls"
         or error_responses.asks_for_a_long_wait(error)

@@ -1,4 +1,7 @@
-"""One program at a time runs an eval, or its requests would be sent twice. A lock ends with its holder."""
+"""A file lock that lets only one process run an eval at a time, so that no request is sent twice.
+
+The lock is released automatically when the process that holds it ends.
+"""
 
 from contextlib import suppress
 from pathlib import Path
@@ -10,11 +13,16 @@ from claude_tui.store import Store
 if TYPE_CHECKING:
     from filelock import BaseFileLock
 
-_PATIENCE_SECONDS = 0.5  # a window that watches takes it for an instant, to see whether it is free
+# A window that is watching the eval takes the lock for an instant to see whether it is free, so wait a
+# little.
+_TIMEOUT_SECONDS = 0.5
 
 
-def take(store: Store, eval_id: str, seconds: float = _PATIENCE_SECONDS) -> "BaseFileLock":
-    """Blocks. Any thread may release it."""
+def take(store: Store, eval_id: str, seconds: float = _TIMEOUT_SECONDS) -> "BaseFileLock":
+    """Acquire and return the eval's lock, or raise UsageError if the eval is already running.
+
+    Any thread may release the lock. This waits for up to `seconds`, so call it off the event loop.
+    """
     from filelock import FileLock, Timeout
 
     lock = FileLock(_path(store, eval_id), timeout=seconds, mode=0o600, thread_local=False)
@@ -31,9 +39,9 @@ def take(store: Store, eval_id: str, seconds: float = _PATIENCE_SECONDS) -> "Bas
 
 
 def is_taken(store: Store, eval_id: str) -> bool:
-    """Blocks."""
+    """Return True if any process is running the eval. This opens a file, so call it off the event loop."""
     try:
-        with suppress(StoreError):  # in a read-only folder, nothing can be running
+        with suppress(StoreError):  # Nothing can be running in a read-only folder.
             if _path(store, eval_id).exists():
                 take(store, eval_id, 0).release()
     except UsageError:
@@ -42,6 +50,7 @@ def is_taken(store: Store, eval_id: str) -> bool:
 
 
 def remove(store: Store, eval_id: str) -> None:
+    """Delete the eval's lock file, ignoring any error."""
     with suppress(OSError):
         _path(store, eval_id).unlink()
 
