@@ -22,6 +22,7 @@ Patch = tuple[int, int, Iterable[Segment]]
 
 Segments are cached by object identity, so an object must not change after it has been passed.
 """
+
 # Matches a run of changed cells. It includes short unchanged gaps, which take fewer bytes to rewrite than to
 # skip.
 _CHANGES = re.compile(rb"\x01+(?:\x00{1,6}\x01+)*")
