@@ -1,1 +1,1 @@
-"""What each action does. `table.py` lists them all."""
+"""The functions that handle keys and slash commands. `command_table.py` lists them all."""

@@ -1,4 +1,4 @@
-"""Managed Agents. Their code loads only when it is wanted."""
+"""Commands for Managed Agents. The agent code is imported only when one of these commands runs."""
 
 from functools import partial
 from importlib import import_module
@@ -11,63 +11,73 @@ from claude_tui.ui.dialogs.basic import TextQuestion, confirm
 from claude_tui.ui.workers import show_dialog
 
 
-async def _loaded() -> None:
+async def _import_agent_modules() -> None:
+    """Import the agent modules on a thread, so that the slow imports do not block the event loop."""
     for name in ("ui.dialogs.agents", "agents.agent_responder", "agents.manage_session"):
         await in_thread(partial(import_module, f"claude_tui.{name}"))
 
 
-async def agent(context: ChatContext) -> None:
-    await _loaded()
+async def open_agent(context: ChatContext) -> None:
+    """Let the user start a chat with a Managed Agent, or open an agent session that already exists."""
+    await _import_agent_modules()
     from claude_tui.agents import start_session
     from claude_tui.agents.api.agent_sessions import AgentSession
     from claude_tui.ui.dialogs.agents import choose_what_to_open
 
-    new = await start_session.beside(context.conversation)
-    chosen = await choose_what_to_open(context.app, new, context.argument)
+    new_chat = await start_session.beside(context.conversation)
+    chosen = await choose_what_to_open(context.app, new_chat, context.argument)
     if isinstance(chosen, AgentSession):
-        await context.navigation.show_session(await start_session.chat_for(new, chosen))
+        await context.navigation.show_session(await start_session.chat_for(new_chat, chosen))
     elif chosen:
-        await start_session.plan(new, chosen)
-        await context.navigation.show_new(prepared=new)
+        await start_session.plan(new_chat, chosen)
+        await context.navigation.show_new(prepared=new_chat)
 
 
-async def budget(context: ChatContext) -> None:
-    await _loaded()
+async def change_budget(context: ChatContext) -> None:
+    """Change or remove the spending limit of this chat's agent session."""
+    await _import_agent_modules()
     from claude_tui.agents import follower, manage_session, mirror, start_session
 
     conversation = context.conversation
     question = f"The budget in US dollars, or none · now {mirror.link_of(conversation).spending}"
-    if typed := context.argument or await show_dialog(context.app, TextQuestion(question)):
-        link, cents = mirror.link_of(conversation), start_session.cents_of(typed)
+    typed = context.argument or await show_dialog(context.app, TextQuestion(question))
+    if not typed:
+        return
+    link = mirror.link_of(conversation)
+    cents = start_session.cents_of(typed)
+    if cents is None and link.session_id:
         warning = "The session could then cost any amount, and can never get a budget again."
-        if (
-            cents is None
-            and link.session_id
-            and not await confirm(context.app, "No budget?", warning, "Remove it")
-        ):
+        if not await confirm(context.app, "No budget?", warning, "Remove it"):
             return
-        was_held_up = link.state == "over budget"
-        await manage_session.set_budget(conversation, cents)
-        if was_held_up:  # it goes on by itself
-            follower.follow(conversation).linger()
+    was_over_budget = link.state == "over budget"
+    await manage_session.set_budget(conversation, cents)
+    if was_over_budget:  # The agent resumes by itself, so watch for its events.
+        follower.follow(conversation).linger()
 
 
 async def catch_up(context: ChatContext) -> None:
-    if not (link := context.conversation.session.agent) or not link.is_on_the_platform:
+    """Fetch the new events of this chat's agent session from the platform."""
+    link = context.conversation.session.agent
+    if not link or not link.is_on_the_platform:
         raise UsageError("This chat has no agent's session to catch up with.", "/agent starts or opens one.")
     await context.conversation.responder.catch_up()
 
 
 async def save_outputs(context: AnyContext) -> bool:
-    """False if the user wants the reply instead, or there is no file."""
-    await _loaded()
+    """Let the user download the agent's output files to the working directory.
+
+    Return False if there are no files, or if the user chooses to save the reply instead.
+    """
+    await _import_agent_modules()
     from claude_tui.agents import manage_session
     from claude_tui.ui.dialogs.agents import choose_outputs
 
-    if not (made := await manage_session.outputs(context.conversation)):
+    output_files = await manage_session.outputs(context.conversation)
+    if not output_files:
         context.app.notify("The session has no output file, or not yet.")
         return False
-    chosen = await choose_outputs(context.app, made)
+    chosen = await choose_outputs(context.app, output_files)
     for file in chosen or ():
-        context.app.notify(f"Saved {await manage_session.fetch(context.conversation, file, Path.cwd())}")
+        path = await manage_session.fetch(context.conversation, file, Path.cwd())
+        context.app.notify(f"Saved {path}")
     return chosen is not None

@@ -1,4 +1,4 @@
-"""Bringing things into the draft: files, changes, the clipboard's image and a server's prompt."""
+"""Commands that add to the draft: files, Git changes, the clipboard's image, or an MCP server's prompt."""
 
 import time
 
@@ -18,82 +18,105 @@ from claude_tui.ui.widgets.attachment_chips import name_of
 from claude_tui.ui.workers import show_dialog
 
 
-async def attach(context: AnyContext) -> None:
-    if typed := context.argument or await show_dialog(
+async def attach_path(context: AnyContext) -> None:
+    """Attach a file, a folder or a glob to the draft. Ask for the path if the command gave none."""
+    typed = context.argument or await show_dialog(
         context.app, TextQuestion("The file, folder or glob to attach")
-    ):
-        dropped = await in_thread(lambda: dropped_paths(typed))
-        name = next(spellings(typed))[0] if typed.startswith('@"') else typed.removeprefix("@").strip("\"'")
-        context.screen.attach([str(path) for path in dropped] or [name])
+    )
+    if not typed:
+        return
+    dropped = await in_thread(lambda: dropped_paths(typed))
+    is_quoted_mention = typed.startswith('@"')
+    name = next(spellings(typed))[0] if is_quoted_mention else typed.removeprefix("@").strip("\"'")
+    context.screen.attach([str(path) for path in dropped] or [name])
 
 
-def detach(context: AnyContext) -> None:
-    composer, wanted = context.screen.composer, context.argument.removeprefix("@")
-    named = [chip for chip in composer.chips_to_send if name_of(chip) == wanted]
-    named = named or [chip for chip in composer.chips_to_send if wanted.lower() in name_of(chip).lower()]
-    if wanted and not named:
-        raise UsageError(f"No attachment of the draft is called {one_line(wanted)}.")
-    composer.set_chips([chip for chip in composer.chips if chip not in named])
+def remove_attachments(context: AnyContext) -> None:
+    """Remove the named attachment from the draft, or all attachments if no name is given.
+
+    If no attachment has exactly that name, remove those whose names contain it, ignoring case.
+    """
+    composer = context.screen.composer
+    name = context.argument.removeprefix("@")
+    matches = [chip for chip in composer.chips_to_send if name_of(chip) == name]
+    if not matches:
+        matches = [chip for chip in composer.chips_to_send if name.lower() in name_of(chip).lower()]
+    if name and not matches:
+        raise UsageError(f"No attachment of the draft is called {one_line(name)}.")
+    composer.set_chips([chip for chip in composer.chips if chip not in matches])
 
 
-def changes(context: AnyContext) -> None:
+def attach_git_changes(context: AnyContext) -> None:
+    """Attach the uncommitted Git changes to the draft, or the changes of the given revision."""
     source = AttachmentSource("changes", context.argument, str(context.conversation.folder))
     context.screen.composer.add_chips([DraftAttachment(source)])
 
 
 async def paste_image(context: AnyContext) -> None:
-    composer, conversation = context.screen.composer, context.conversation
+    """Attach the image or the files that are on the system clipboard.
+
+    If there are none, paste the text that was last cut or copied inside the app.
+    """
+    composer = context.screen.composer
+    conversation = context.conversation
     try:
-        found = await clipboard.image_or_paths()
+        image_or_paths = await clipboard.image_or_paths()
     except clipboard.NoImageError:
         if not context.app.clipboard:
             raise
-        composer.prompt.add(context.app.clipboard)  # what was cut in the app itself
+        composer.prompt.add(context.app.clipboard)
         return
     if context.conversation is not conversation:
         return
-    if isinstance(found, bytes):
-        composer.add_chips(
-            [DraftAttachment(AttachmentSource("data", time.strftime("clipboard %H.%M.%S.png"), data=found))]
-        )
+    if isinstance(image_or_paths, bytes):
+        source = AttachmentSource("data", time.strftime("clipboard %H.%M.%S.png"), data=image_or_paths)
+        composer.add_chips([DraftAttachment(source)])
     else:
-        context.screen.attach(found)
+        context.screen.attach(image_or_paths)
 
 
-async def folder(context: AnyContext) -> None:
+async def show_or_change_folder(context: AnyContext) -> None:
+    """Show the chat's working folder. If the command gave a path, change to that folder first."""
     if context.argument:
-        await draft_attachments.change_folder(
-            context.conversation, context.argument.removeprefix("@").strip("\"'")
-        )
+        path = context.argument.removeprefix("@").strip("\"'")
+        await draft_attachments.change_folder(context.conversation, path)
     context.app.notify(f"This chat's folder is {abbreviate_home(context.conversation.folder)}.")
 
 
-async def prompt(context: AnyContext) -> None:
-    """It goes into the draft, where the user sees it before it is sent."""
+async def insert_mcp_prompt(context: AnyContext) -> None:
+    """Put a prompt from an MCP server into the draft, where the user can check it before sending it.
+
+    The user is asked for any required argument that the command did not give.
+    """
     conversation = context.conversation
-    name, *rest = context.argument.split(maxsplit=1) or [await _pick_prompt(context)]
+    name, *rest = context.argument.split(maxsplit=1) or [await _pick_mcp_prompt(context)]
     if not name:
         return
-    found = await mcp_prompts.find_prompt(conversation, name)
-    arguments = mcp_prompts.arguments_in("".join(rest), found)
-    for each in found.arguments:
-        if each.is_required and each.name not in arguments:
-            question = TextQuestion(f"{each.name}: {each.description}".removesuffix(": "))
-            if (answer := await show_dialog(context.app, question)) is None:
+    prompt = await mcp_prompts.find_prompt(conversation, name)
+    arguments = mcp_prompts.arguments_in("".join(rest), prompt)
+    for argument in prompt.arguments:
+        if argument.is_required and argument.name not in arguments:
+            question = TextQuestion(f"{argument.name}: {argument.description}".removesuffix(": "))
+            answer = await show_dialog(context.app, question)
+            if answer is None:
                 return
-            arguments[each.name] = answer
-    filled = await mcp_prompts.fill(conversation, name, found, arguments)
+            arguments[argument.name] = answer
+    filled = await mcp_prompts.fill(conversation, name, prompt, arguments)
     if context.conversation is conversation:
         composer = context.screen.composer
-        is_like_a_command = filled.text.startswith("/") and not composer.prompt.text
-        composer.prompt.add(f"/{filled.text}" if is_like_a_command else filled.text)
+        text = filled.text
+        if text.startswith("/") and not composer.prompt.text:
+            text = f"/{text}"  # A second slash keeps the text from running as a command.
+        composer.prompt.add(text)
         composer.add_chips([DraftAttachment(source) for source in filled.sources])
 
 
-async def _pick_prompt(context: AnyContext) -> str:
+async def _pick_mcp_prompt(context: AnyContext) -> str:
+    """Let the user choose a prompt of an MCP server. Return its name, or "" if the user cancels."""
     for tool in mcp_prompts.wanted(context.conversation, context.screen.known_target, ""):
         await mcp_prompts.reach(tool)
-    if not (prompts := mcp_prompts.known_prompts(context.conversation)):
+    prompts = mcp_prompts.known_prompts(context.conversation)
+    if not prompts:
         raise UsageError("No MCP server that is on has prompts.", "Type / and a server's name for another's.")
-    entries = [Entry(name, name, each.description) for name, each in prompts.items()]
+    entries = [Entry(name, name, prompt.description) for name, prompt in prompts.items()]
     return await show_dialog(context.app, Picker("Prompts of MCP servers", entries)) or ""

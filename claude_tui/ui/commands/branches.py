@@ -1,4 +1,4 @@
-"""Editing, forking, switching between siblings, and leaving things out."""
+"""Commands that edit a prompt, fork a session, switch between branches, and exclude messages."""
 
 from claude_tui.chat import branches
 from claude_tui.chat.draft_attachments import DraftAttachment
@@ -10,74 +10,77 @@ from claude_tui.ui.commands.command import AnyContext, ChatContext
 from claude_tui.ui.dialogs.picker import Entry, choose
 from claude_tui.ui.screens.compare_screen import CompareScreen
 
-_MOST_LISTED = 300
+_MAX_LISTED_MESSAGES = 300
 
 
-async def edit(context: ChatContext) -> None:
+async def edit_prompt(context: ChatContext) -> None:
+    """Load an earlier prompt and its attachments into the input box, so that the user can edit it."""
     conversation = context.conversation
-    if (prompt := conversation.prompt_before(context.chosen_message())) is None:
+    prompt = conversation.prompt_before(context.chosen_message())
+    if prompt is None:
         raise UsageError("There is no prompt to edit.")
     attachments = await conversation.attachments_of(prompt)
     if context.screen.conversation is conversation:
-        context.screen.composer.edit(
-            prompt, prompt.text, [DraftAttachment.sent(each, prompt.text) for each in attachments]
-        )
+        chips = [DraftAttachment.sent(attachment, prompt.text) for attachment in attachments]
+        context.screen.composer.edit(prompt, prompt.text, chips)
 
 
 async def fork(context: AnyContext) -> None:
+    """Copy the chat up to the selected message into a new session, and open that session."""
     session_id = await branches.fork(context.conversation, context.screen.thread, context.chosen_message())
     await context.navigation.show_session(session_id)
     context.app.notify("This is the fork. The original is unchanged.")
 
 
 async def previous_branch(context: AnyContext) -> None:
-    await _switch(context, -1)
+    """Show the previous version of the selected message. In a comparison, select the previous pane."""
+    await _switch_branch(context, -1)
 
 
 async def next_branch(context: AnyContext) -> None:
-    await _switch(context, 1)
+    """Show the next version of the selected message. In a comparison, select the next pane."""
+    await _switch_branch(context, 1)
 
 
-async def _switch(context: AnyContext, by: int) -> None:
+async def _switch_branch(context: AnyContext, step: int) -> None:
     screen, conversation = context.screen, context.conversation
-    if isinstance(screen, CompareScreen):  # there, the siblings are the panes
-        screen.choose((screen.chosen + by) % len(screen.panes))
+    if isinstance(screen, CompareScreen):  # In a comparison, each version of a reply has its own pane.
+        screen.choose((screen.chosen + step) % len(screen.panes))
         return
-    other = branches.sibling_of(conversation.tree, context.chosen_message(), by)
-    await branches.show_branch_of(conversation, other.id)
-    screen.transcript.reveal_message(other.id)
+    sibling = branches.sibling_of(conversation.tree, context.chosen_message(), step)
+    await branches.show_branch_of(conversation, sibling.id)
+    screen.transcript.reveal_message(sibling.id)
 
 
-async def exclude(context: AnyContext) -> None:
-    """From the transcript it acts on the cursor's message; from the prompt it lists them all."""
-    conversation, chosen = context.conversation, context.chosen_message()
+async def toggle_excluded(context: AnyContext) -> None:
+    """Let the user exclude a message or an attachment from future requests, or include it again.
+
+    If the transcript has the focus, only the message under the cursor is offered. Otherwise the user
+    chooses from the messages of the whole branch.
+    """
+    conversation = context.conversation
+    selected_message = context.chosen_message()
     conversation.require_idle()
-    messages = (
-        [chosen]
-        if context.at_the_cursor
-        else [view.message for view in context.screen.transcript.viewport.views]
-    )
-    entries = [entry for message in reversed(messages[-_MOST_LISTED:]) for entry in _entries(message)]
+    if context.at_the_cursor:
+        messages = [selected_message]
+    else:
+        messages = [view.message for view in context.screen.transcript.viewport.views]
+    entries = []
+    for message in reversed(messages[-_MAX_LISTED_MESSAGES:]):
+        entries += _make_entries(message)
     if answer := await choose(context.app, "Leave out or put back", entries):
-        piece = MessagePart.parse(answer)
-        await branches.toggle_excluded(conversation, conversation.tree[piece.message_id], piece.block)
+        part = MessagePart.parse(answer)
+        await branches.toggle_excluded(conversation, conversation.tree[part.message_id], part.block)
 
 
-def _entries(message: Message) -> list[Entry]:
-    who = "You" if message.role == "user" else "Reply"
-    entries = [
-        Entry(
-            str(MessagePart(message.id)),
-            f"{who}: {one_line(message.text, 40)}",
-            "left out" if message.excluded else "",
-        )
-    ]
+def _make_entries(message: Message) -> list[Entry]:
+    """Return one picker entry for the message, followed by one for each of its attachments."""
+    author = "You" if message.role == "user" else "Reply"
+    detail = "left out" if message.excluded else ""
+    entries = [Entry(str(MessagePart(message.id)), f"{author}: {one_line(message.text, 40)}", detail)]
     for part in parts.read(message).parts:
         if isinstance(part, parts.AttachmentPart):
-            out = part.index in message.details.get("excluded_blocks", ())
-            entries.append(
-                Entry(
-                    str(MessagePart(message.id, part.index)), f"+ {part.summary}", "left out" if out else ""
-                )
-            )
+            is_excluded = part.index in message.details.get("excluded_blocks", ())
+            detail = "left out" if is_excluded else ""
+            entries.append(Entry(str(MessagePart(message.id, part.index)), f"+ {part.summary}", detail))
     return entries

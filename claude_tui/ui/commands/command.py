@@ -1,4 +1,4 @@
-"""An action with its handler, and what the handler is given."""
+"""The `Command` type, and the `Context` that is passed to the function that handles a command."""
 
 from collections.abc import Callable, Coroutine
 from dataclasses import dataclass, field
@@ -26,10 +26,12 @@ S_co = TypeVar("S_co", bound=ConversationScreen, covariant=True)
 
 
 class Context(NamedTuple, Generic[S_co]):
+    """The argument of every command handler. It gives access to the app, the screen and the chat."""
+
     navigation: Navigation
     screen: S_co
-    argument: str = ""  # what followed the slash command
-    at_the_cursor: bool = False  # the transcript has the focus, or was clicked
+    argument: str = ""  # The text that followed the slash command.
+    at_the_cursor: bool = False  # True if the transcript has the focus or was clicked.
 
     @property
     def app(self) -> App[None]:
@@ -52,11 +54,15 @@ class Context(NamedTuple, Generic[S_co]):
         return self.conversation.core
 
     def chosen_message(self) -> Message:
-        """The one under the cursor if the transcript is in use, else the last."""
+        """Return the selected message, which is the one that the command should act on.
+
+        If the transcript has the focus or was clicked, this is the message under the cursor. Otherwise it is
+        the last message. Raise `UsageError` if the chat is empty.
+        """
         transcript = self.screen.transcript
-        view = (transcript.cursor.view if self.at_the_cursor else None) or next(
-            reversed(transcript.viewport.views), None
-        )
+        view = transcript.cursor.view if self.at_the_cursor else None
+        if not view:
+            view = next(reversed(transcript.viewport.views), None)
         if view is None:
             raise UsageError("There is no message yet.")
         return view.message
@@ -66,35 +72,42 @@ AnyContext = Context[ConversationScreen]
 ChatContext = Context[ChatScreen]
 ComparisonContext: TypeAlias = "Context[CompareScreen]"
 Work = Coroutine[Any, Any, object] | None
-"""A handler that returns nothing has acted at once, so that held keys keep their order."""
+"""The result of a handler: a coroutine to run in the background, or None if the handler has finished.
+
+Handlers that finish at once keep the repeats of a held-down key in order.
+"""
 
 
 @dataclass(frozen=True)
 class Command(Action):
+    """An action that the user can trigger, together with the function that handles it."""
+
     run: Callable[[AnyContext], Work] = field(kw_only=True)
 
 
 def in_chat(handler: Callable[[ChatContext], Work]) -> Callable[[AnyContext], Work]:
-    return _only_on("chat", handler, "That is for a chat.", "Choose a winner to go on as one.")
+    """Wrap a handler so that it raises `UsageError` on any screen except the chat screen."""
+    return _restrict_to_screen("chat", handler, "That is for a chat.", "Choose a winner to go on as one.")
 
 
 def in_comparison(handler: Callable[[ComparisonContext], Work]) -> Callable[[AnyContext], Work]:
-    return _only_on("compare", handler, "That is for a comparison.", "/compare starts one.")
+    """Wrap a handler so that it raises `UsageError` on any screen except the comparison screen."""
+    return _restrict_to_screen("compare", handler, "That is for a comparison.", "/compare starts one.")
 
 
-def _only_on(
-    scope: Scope, handler: Callable[[Context[S]], Work], refusal: str, hint: str
+def _restrict_to_screen(
+    scope: Scope, handler: Callable[[Context[S]], Work], error_message: str, hint: str
 ) -> Callable[[AnyContext], Work]:
     def run(context: AnyContext) -> Work:
         if context.screen.scope != scope:
-            raise UsageError(refusal, hint)
+            raise UsageError(error_message, hint)
         return handler(cast(Context[S], context))
 
     return run
 
 
 class LazyHandlers:
-    """Stands for a module of handlers, and imports it only when one of them is called."""
+    """A proxy for a module of command handlers. The module is imported when a handler is first called."""
 
     def __init__(self, module: str) -> None:
         self._module = f"claude_tui.ui.commands.{module}"

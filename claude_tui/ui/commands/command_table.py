@@ -1,4 +1,4 @@
-"""Every action in one table. Key bindings, slash commands, the palette and the help all come from it."""
+"""The table of all actions. Key bindings, slash commands, the command palette and the help come from it."""
 
 from typing import TYPE_CHECKING
 
@@ -7,7 +7,8 @@ from claude_tui.ui.actions import Action
 from claude_tui.ui.commands.command import Command, LazyHandlers, in_chat, in_comparison
 from claude_tui.ui.screen_actions import SCREEN_ACTIONS
 
-# mypy checks each row against the real handler, but the first frame does not wait for the handlers to load.
+# mypy sees the real modules, so it checks each row against its handler. At run time the modules are imported
+# on first use, so that start-up does not wait for them.
 if TYPE_CHECKING:
     from claude_tui.ui.commands import (
         agents,
@@ -37,7 +38,8 @@ else:
     sessions = LazyHandlers("sessions")
     settings = LazyHandlers("settings")
 
-_READLINE = (
+# Readline-style editing keys, as (action ID, title, keys).
+_READLINE_KEYS = (
     ("line_start", "To the start of the line", "ctrl+a"),
     ("line_end", "To the end of the line", "ctrl+e"),
     ("character_left", "Back a character", "ctrl+b"),
@@ -53,16 +55,19 @@ _READLINE = (
     ("yank", "Put back what was cut", "alt+y"),
     ("transpose", "Swap two characters", "alt+t"),
 )
-# The prompt handles these itself, in order with the text around them.
+# The input box handles these actions itself, so that they stay in order with the text typed around them.
 TYPING = (
     Action("send", "prompt", "Send", "enter", listed=False),
     Action("newline", "prompt", "New line (or \\ then Enter)", "ctrl+j,shift+enter,alt+enter", listed=False),
     Action("undo", "prompt", "Undo typing", "ctrl+underscore", listed=False),
-    *(Action(name, "editing", title, keys, listed=False, gives_way=True) for name, title, keys in _READLINE),
+    *(
+        Action(name, "editing", title, keys, listed=False, gives_way=True)
+        for name, title, keys in _READLINE_KEYS
+    ),
 )
 
 COMMANDS = (
-    Command("stop", "anywhere", "Stop the reply", "escape", run=replies.stop),
+    Command("stop", "anywhere", "Stop the reply", "escape", run=replies.stop_or_cancel),
     Command(
         "retry",
         "anywhere",
@@ -72,14 +77,14 @@ COMMANDS = (
         needs=Capability.BRANCHES,
         run=replies.retry,
     ),
-    Command("new", "anywhere", "New chat", "ctrl+n", run=sessions.new),
+    Command("new", "anywhere", "New chat", "ctrl+n", run=sessions.new_chat),
     Command(
         "sessions",
         "anywhere",
         "Browse and search sessions",
         "ctrl+o",
         argument="[WORDS]",
-        run=sessions.sessions,
+        run=sessions.browse_sessions,
     ),
     Command("copy", "anywhere", "Copy the selection or the last reply", "ctrl+y", run=find_and_copy.copy),
     Command("copy_code", "anywhere", "Copy the last code block", run=find_and_copy.copy_code),
@@ -89,17 +94,21 @@ COMMANDS = (
         "Show the last reply's source, or hide it",
         "f9",
         gives_way=True,
-        run=find_and_copy.source,
+        run=find_and_copy.toggle_source,
     ),
-    Command("picture", "anywhere", "Open the last picture in the system's viewer", run=find_and_copy.picture),
+    Command(
+        "picture", "anywhere", "Open the last picture in the system's viewer", run=find_and_copy.open_picture
+    ),
     Command("find", "anywhere", "Find in this chat", "ctrl+f", argument="[TEXT]", run=find_and_copy.find),
-    Command("attach", "anywhere", "Attach a file, a folder or a glob", argument="PATH", run=attach.attach),
+    Command(
+        "attach", "anywhere", "Attach a file, a folder or a glob", argument="PATH", run=attach.attach_path
+    ),
     Command(
         "changes",
         "anywhere",
         "Attach uncommitted changes, or a revision's",
         argument="[REVISION]",
-        run=attach.changes,
+        run=attach.attach_git_changes,
     ),
     Command(
         "paste_image",
@@ -114,34 +123,40 @@ COMMANDS = (
         "anywhere",
         "Remove the draft's attachments, or one",
         argument="[NAME]",
-        run=attach.detach,
+        run=attach.remove_attachments,
     ),
-    Command("folder", "anywhere", "Show or change this chat's folder", argument="[PATH]", run=attach.folder),
+    Command(
+        "folder",
+        "anywhere",
+        "Show or change this chat's folder",
+        argument="[PATH]",
+        run=attach.show_or_change_folder,
+    ),
     Command(
         "prompt",
         "anywhere",
         "Put an MCP server's prompt in the draft",
         argument="[SERVER:NAME]",
-        run=attach.prompt,
+        run=attach.insert_mcp_prompt,
     ),
-    Command("lift", "anywhere", "Lift this chat's geography or guardrail", run=settings.lift),
-    Command("editor", "anywhere", "Write the prompt in $EDITOR", "ctrl+g", run=draft.editor),
+    Command("lift", "anywhere", "Lift this chat's geography or guardrail", run=settings.lift_restriction),
+    Command("editor", "anywhere", "Write the prompt in $EDITOR", "ctrl+g", run=draft.open_editor),
     Command("export", "anywhere", "Export this session", argument="[FORMAT]", run=sessions.export),
     Command("export_all", "anywhere", "Export every session", argument="[FORMAT]", run=sessions.export_all),
     Command("import", "anywhere", "Import sessions", argument="PATH", run=sessions.import_sessions),
     Command("rename", "anywhere", "Rename this session", argument="[TITLE]", run=sessions.rename),
-    Command("pin", "anywhere", "Pin or unpin this session", run=sessions.pin),
+    Command("pin", "anywhere", "Pin or unpin this session", run=sessions.toggle_pin),
     Command("delete", "anywhere", "Delete this session", run=sessions.delete),
     Command("restore", "anywhere", "Bring back the session deleted last", run=sessions.restore),
-    Command("evals", "anywhere", "Open an eval", argument="[ID]", run=evals.evals),
-    Command("usage", "anywhere", "Show spend", run=general.usage),
-    Command("theme", "anywhere", "Choose a theme", argument="[NAME]", run=general.theme),
-    Command("mouse", "anywhere", "Hand the mouse to the terminal, or take it back", run=general.mouse),
-    Command("commands", "anywhere", "List every command", "ctrl+p", run=general.commands),
+    Command("evals", "anywhere", "Open an eval", argument="[ID]", run=evals.open_eval),
+    Command("usage", "anywhere", "Show spend", run=general.show_usage),
+    Command("theme", "anywhere", "Choose a theme", argument="[NAME]", run=general.choose_theme),
+    Command("mouse", "anywhere", "Hand the mouse to the terminal, or take it back", run=general.toggle_mouse),
+    Command("commands", "anywhere", "List every command", "ctrl+p", run=general.open_command_palette),
     Command("repaint", "anywhere", "Draw the whole screen again", "f5", gives_way=True, run=general.repaint),
-    Command("help", "anywhere", "Show the keys", "f1", run=general.help),
+    Command("help", "anywhere", "Show the keys", "f1", run=general.show_help),
     Command("suspend", "anywhere", "Suspend to the shell", "ctrl+z", run=general.suspend),
-    Command("quit", "anywhere", "Quit", "ctrl+q", run=general.quit),
+    Command("quit", "anywhere", "Quit", "ctrl+q", run=general.quit_app),
     Command(
         "interrupt",
         "anywhere",
@@ -152,9 +167,14 @@ COMMANDS = (
     ),
     Command("page_up", "anywhere", "Scroll up a page", "pageup", listed=False, run=scroll.page_up),
     Command("page_down", "anywhere", "Scroll down a page", "pagedown", listed=False, run=scroll.page_down),
-    Command("top", "anywhere", "Jump to the top", "ctrl+home", listed=False, run=scroll.top),
+    Command("top", "anywhere", "Jump to the top", "ctrl+home", listed=False, run=scroll.jump_to_top),
     Command(
-        "bottom", "anywhere", "Jump to the end and follow it", "ctrl+end", listed=False, run=scroll.bottom
+        "bottom",
+        "anywhere",
+        "Jump to the end and follow it",
+        "ctrl+end",
+        listed=False,
+        run=scroll.jump_to_bottom,
     ),
     Command(
         "model",
@@ -163,10 +183,15 @@ COMMANDS = (
         "ctrl+l",
         argument="[MODEL]",
         needs=Capability.OPTIONS,
-        run=in_chat(settings.model),
+        run=in_chat(settings.choose_model),
     ),
     Command(
-        "settings", "chat", "Settings", "f2,ctrl+s", needs=Capability.OPTIONS, run=in_chat(settings.settings)
+        "settings",
+        "chat",
+        "Settings",
+        "f2,ctrl+s",
+        needs=Capability.OPTIONS,
+        run=in_chat(settings.open_settings),
     ),
     Command(
         "profile",
@@ -174,19 +199,19 @@ COMMANDS = (
         "Choose the connection",
         argument="[NAME]",
         needs=Capability.OPTIONS,
-        run=in_chat(settings.profile),
+        run=in_chat(settings.choose_profile),
     ),
     Command(
         "connect", "chat", "Add or change a connection", argument="[NAME]", run=in_chat(settings.connect)
     ),
-    Command("doctor", "chat", "Check the connection", run=in_chat(settings.doctor)),
+    Command("doctor", "chat", "Check the connection", run=in_chat(settings.check_connection)),
     Command(
         "preset",
         "chat",
         "Apply a preset",
         argument="[NAME]",
         needs=Capability.OPTIONS,
-        run=in_chat(settings.preset),
+        run=in_chat(settings.apply_preset),
     ),
     Command(
         "compare",
@@ -195,12 +220,15 @@ COMMANDS = (
         "ctrl+t",
         argument="[TARGET...]",
         needs=Capability.BRANCHES,
-        run=in_chat(comparison.compare),
+        run=in_chat(comparison.start_comparison),
     ),
     Command(
-        "side_by_side", "chat", "Reopen a comparison of this session", run=in_chat(comparison.side_by_side)
+        "side_by_side",
+        "chat",
+        "Reopen a comparison of this session",
+        run=in_chat(comparison.reopen_comparison),
     ),
-    Command("continue", "chat", "Ask the model to go on", run=in_chat(replies.go_on)),
+    Command("continue", "chat", "Ask the model to go on", run=in_chat(replies.continue_reply)),
     Command(
         "compact",
         "chat",
@@ -214,7 +242,7 @@ COMMANDS = (
         "chat",
         "After a refusal, ask again without what is refused",
         needs=Capability.BRANCHES,
-        run=in_chat(replies.leave_out),
+        run=in_chat(replies.retry_without_rejected_parts),
     ),
     Command(
         "take_offer",
@@ -223,7 +251,7 @@ COMMANDS = (
         "f8",
         listed=False,
         gives_way=True,
-        run=in_chat(replies.take_offer),
+        run=in_chat(replies.accept_suggested_fix),
     ),
     Command(
         "count",
@@ -231,39 +259,42 @@ COMMANDS = (
         "Count the tokens of the next request",
         argument="[TEXT]",
         needs=Capability.OPTIONS,
-        run=in_chat(draft.count),
+        run=in_chat(draft.count_tokens),
     ),
     Command(
         "agent",
         "chat",
         "Start or open a Managed Agent's session",
         argument="[NAME]",
-        run=in_chat(agents.agent),
+        run=in_chat(agents.open_agent),
     ),
     Command(
         "budget",
         "chat",
         "Change the budget of the agent's session",
         argument="[USD]",
-        run=in_chat(agents.budget),
+        run=in_chat(agents.change_budget),
     ),
     Command("catch_up", "chat", "Fetch what is new in the agent's session", run=in_chat(agents.catch_up)),
     Command(
-        "workspaces", "chat", "List, create, rename or archive workspaces", run=in_chat(settings.workspaces)
+        "workspaces",
+        "chat",
+        "List, create, rename or archive workspaces",
+        run=in_chat(settings.open_workspaces),
     ),
-    Command("files", "chat", "List, fetch or delete the platform's files", run=in_chat(settings.files)),
+    Command("files", "chat", "List, fetch or delete the platform's files", run=in_chat(settings.open_files)),
     Command(
         "skills",
         "chat",
         "List skills, or add one from a folder",
         argument="[FOLDER]",
-        run=in_chat(settings.skills),
+        run=in_chat(settings.open_skills),
     ),
-    Command("sidebar", "chat", "Show or hide the sidebar", "f3", run=in_chat(general.sidebar)),
+    Command("sidebar", "chat", "Show or hide the sidebar", "f3", run=in_chat(general.toggle_sidebar)),
     Command("line_up", "transcript", "Scroll up", "up", listed=False, run=scroll.line_up),
     Command("line_down", "transcript", "Scroll down", "down", listed=False, run=scroll.line_down),
-    Command("first", "transcript", "Jump to the top", "home,g", listed=False, run=scroll.top),
-    Command("last", "transcript", "Jump to the end", "end,G", listed=False, run=scroll.bottom),
+    Command("first", "transcript", "Jump to the top", "home,g", listed=False, run=scroll.jump_to_top),
+    Command("last", "transcript", "Jump to the end", "end,G", listed=False, run=scroll.jump_to_bottom),
     Command(
         "previous_message", "transcript", "Previous message", "k", listed=False, run=scroll.previous_message
     ),
@@ -284,8 +315,10 @@ COMMANDS = (
         listed=False,
         run=scroll.next_block,
     ),
-    Command("fold", "transcript", "Fold or unfold", "enter,space", listed=False, run=scroll.fold),
-    Command("copy_here", "transcript", "Copy the message or block", "c", listed=False, run=scroll.copy_here),
+    Command("fold", "transcript", "Fold or unfold", "enter,space", listed=False, run=scroll.toggle_fold),
+    Command(
+        "copy_here", "transcript", "Copy the message or block", "c", listed=False, run=scroll.copy_at_cursor
+    ),
     Command("save", "transcript", "Save the block or its generated files", "s", run=find_and_copy.save),
     Command(
         "source_here",
@@ -294,7 +327,7 @@ COMMANDS = (
         "v",
         listed=False,
         gives_way=True,
-        run=find_and_copy.source,
+        run=find_and_copy.toggle_source,
     ),
     Command(
         "picture_here",
@@ -303,16 +336,16 @@ COMMANDS = (
         "p",
         listed=False,
         gives_way=True,
-        run=find_and_copy.picture,
+        run=find_and_copy.open_picture,
     ),
-    Command("links", "transcript", "Open a link of the message", "o", run=find_and_copy.links),
+    Command("links", "transcript", "Open a link of the message", "o", run=find_and_copy.pick_link),
     Command(
         "edit",
         "transcript",
         "Edit the prompt, as a new branch",
         "e",
         needs=Capability.BRANCHES,
-        run=in_chat(branches.edit),
+        run=in_chat(branches.edit_prompt),
     ),
     Command(
         "regenerate",
@@ -329,7 +362,7 @@ COMMANDS = (
         "t",
         argument="[TARGET...]",
         needs=Capability.BRANCHES,
-        run=in_chat(comparison.try_others),
+        run=in_chat(comparison.try_other_models),
     ),
     Command("fork", "transcript", "Fork into a new session", "F", run=branches.fork),
     Command(
@@ -338,7 +371,7 @@ COMMANDS = (
         "Leave a message or attachment out, or put it back",
         "X",
         needs=Capability.BRANCHES,
-        run=branches.exclude,
+        run=branches.toggle_excluded,
     ),
     Command("previous_branch", "transcript", "Previous sibling", "left", run=branches.previous_branch),
     Command("next_branch", "transcript", "Next sibling", "right", run=branches.next_branch),
@@ -348,25 +381,29 @@ COMMANDS = (
         "Go to the next pane",
         "ctrl+t",
         argument="[NUMBER]",
-        run=in_comparison(comparison.pane),
+        run=in_comparison(comparison.select_pane),
     ),
     Command(
         "winner",
         "compare",
         "Go on as a chat with this pane",
         "f2,ctrl+s",
-        run=in_comparison(comparison.winner),
+        run=in_comparison(comparison.pick_winner),
     ),
-    Command("zoom", "compare", "Zoom this pane", "f3", run=in_comparison(comparison.zoom)),
+    Command("zoom", "compare", "Zoom this pane", "f3", run=in_comparison(comparison.toggle_zoom)),
     Command(
-        "diff", "compare", "Show the difference between two replies", "f4", run=in_comparison(comparison.diff)
+        "diff",
+        "compare",
+        "Show the difference between two replies",
+        "f4",
+        run=in_comparison(comparison.show_diff),
     ),
     Command(
         "together",
         "compare",
         "Scroll the panes together or apart",
         "ctrl+l",
-        run=in_comparison(comparison.together),
+        run=in_comparison(comparison.toggle_scroll_sync),
     ),
     Command("stop_pane", "compare", "Stop this pane alone", "f8", run=in_comparison(comparison.stop_pane)),
 )

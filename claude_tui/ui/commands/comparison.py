@@ -1,4 +1,4 @@
-"""Starting a comparison, and what can be done in one."""
+"""Commands that start a side-by-side comparison of models, and commands that work inside one."""
 
 from itertools import combinations
 
@@ -23,7 +23,8 @@ from claude_tui.ui.dialogs.picker import Entry, choose
 from claude_tui.ui.workers import show_dialog
 
 
-async def _targets(context: ChatContext) -> list[str] | None:
+async def _ask_for_targets(context: ChatContext) -> list[str] | None:
+    """Return the models to compare, from the command's argument or from a dialog. None means cancelled."""
     from claude_tui.ui.dialogs.compare_targets import TargetsDialog
 
     core = context.core
@@ -36,90 +37,105 @@ async def _targets(context: ChatContext) -> list[str] | None:
     )
 
 
-async def compare(context: ChatContext) -> None:
-    if targets := await _targets(context):
+async def start_comparison(context: ChatContext) -> None:
+    """Open a comparison, in which the next prompt goes to several models at once."""
+    if targets := await _ask_for_targets(context):
         await begin(context.conversation, targets)
         await context.navigation.show_again()
 
 
-async def try_others(context: ChatContext) -> None:
+async def try_other_models(context: ChatContext) -> None:
+    """Send an earlier prompt to other models, and show their replies side by side."""
     conversation = context.conversation
-    if (prompt := conversation.prompt_before(context.chosen_message())) is None:
+    prompt = conversation.prompt_before(context.chosen_message())
+    if prompt is None:
         raise UsageError("There is no prompt to try.")
-    if targets := await _targets(context):
+    if targets := await _ask_for_targets(context):
         comparison = await begin(conversation, targets, prompt)
         await context.navigation.show_again()
         await answer_past_prompt(conversation, comparison)
 
 
-async def side_by_side(context: ChatContext) -> None:
+async def reopen_comparison(context: ChatContext) -> None:
+    """Let the user choose one of this session's earlier comparisons, and show it again."""
     conversation = context.conversation
     conversation.require_idle()
-    if not (comparisons := conversation.session.comparisons):
+    comparisons = conversation.session.comparisons
+    if not comparisons:
         raise UsageError("This session holds no comparison.")
-    entries = [_entry(conversation, number, each) for number, each in enumerate(comparisons)]
+    entries = [_make_entry(conversation, index, comparison) for index, comparison in enumerate(comparisons)]
     if chosen := await choose(context.app, "Which comparison?", entries[::-1]):
         reopen(conversation, comparisons[int(chosen)])
         await context.navigation.show_again()
 
 
-def _entry(conversation: Conversation, number: int, comparison: Comparison) -> Entry:
-    first = next(iter(own_messages(conversation, comparison, comparison.panes[0])), None)
-    prompt = one_line(first.text, 40) if first else ""
-    return Entry(str(number), prompt or "Untitled", " · ".join(pane.label for pane in comparison.panes))
+def _make_entry(conversation: Conversation, index: int, comparison: Comparison) -> Entry:
+    """Return a picker entry that shows the comparison's first prompt and the labels of its panes."""
+    first_message = next(iter(own_messages(conversation, comparison, comparison.panes[0])), None)
+    prompt = one_line(first_message.text, 40) if first_message else ""
+    return Entry(str(index), prompt or "Untitled", " · ".join(pane.label for pane in comparison.panes))
 
 
-def pane(context: ComparisonContext) -> None:
+def select_pane(context: ComparisonContext) -> None:
+    """Select the pane with the given number, or the next pane if no number is given."""
     screen, typed = context.screen, context.argument
     if typed and not typed.isdecimal():
         raise UsageError(f"/pane takes a number from 1 to {len(screen.panes)}.")
-    screen.choose((int(typed) - 1 if typed else screen.chosen + 1) % len(screen.panes))
+    index = int(typed) - 1 if typed else screen.chosen + 1
+    screen.choose(index % len(screen.panes))
 
 
-def zoom(context: ComparisonContext) -> None:
+def toggle_zoom(context: ComparisonContext) -> None:
+    """Switch between showing only the selected pane and showing all panes."""
     screen = context.screen
     screen.zoomed = not screen.zoomed
     screen.arrange_panes(screen.size.width)
 
 
-def together(context: ComparisonContext) -> None:
+def toggle_scroll_sync(context: ComparisonContext) -> None:
+    """Switch between scrolling all panes together and scrolling each pane separately."""
     screen = context.screen
     screen.together = not screen.together
-    screen.notify(f"The panes scroll {'together' if screen.together else 'apart'}.")
+    mode = "together" if screen.together else "apart"
+    screen.notify(f"The panes scroll {mode}.")
     screen.tick()
 
 
 def stop_pane(context: ComparisonContext) -> None:
+    """Stop the reply in the selected pane, and let the other panes continue."""
     if turn := context.conversation.turn_on(context.screen.thread):
         turn.stop()
 
 
-async def winner(context: ComparisonContext) -> None:
+async def pick_winner(context: ComparisonContext) -> None:
+    """End the comparison, and continue the selected pane as an ordinary chat."""
     await choose_winner(context.conversation, context.screen.comparison, context.screen.chosen)
     await context.navigation.show_again()
 
 
-async def diff(context: ComparisonContext) -> None:
+async def show_diff(context: ComparisonContext) -> None:
+    """Let the user choose two finished replies, and show how they differ word by word."""
     from claude_tui.render.word_diff import word_diff
 
     app, screen = context.app, context.screen
-    pairs = list(combinations([each for each in screen.panes if each.outcome.finished], 2))
+    finished_panes = [pane for pane in screen.panes if pane.outcome.finished]
+    pairs = list(combinations(finished_panes, 2))
     if not pairs:
         raise UsageError("A difference needs two finished replies.")
     entries = [
-        Entry(str(n), f"{a.number + 1} {a.label}  →  {b.number + 1} {b.label}")
-        for n, (a, b) in enumerate(pairs)
+        Entry(str(index), f"{left.number + 1} {left.label}  →  {right.number + 1} {right.label}")
+        for index, (left, right) in enumerate(pairs)
     ]
-    if chosen := await choose(app, "Which two?", entries):
-        old, new = pairs[int(chosen)]
-        spans = await in_thread(lambda: word_diff(old.outcome.text, new.outcome.text))
-        same = old.outcome.text == new.outcome.text
-        key = "The replies are the same." if same else f"[-only in {old.label}-]  {{+only in {new.label}+}}"
-        await show_dialog(
-            app,
-            Reader(
-                "Difference",
-                lambda width: [*plain(key, width, "muted"), BLANK, *wrap(spans, width)],
-                wide=True,
-            ),
-        )
+    chosen = await choose(app, "Which two?", entries)
+    if not chosen:
+        return
+    old, new = pairs[int(chosen)]
+    spans = await in_thread(lambda: word_diff(old.outcome.text, new.outcome.text))
+    if old.outcome.text == new.outcome.text:
+        legend = "The replies are the same."
+    else:
+        legend = f"[-only in {old.label}-]  {{+only in {new.label}+}}"
+    dialog = Reader(
+        "Difference", lambda width: [*plain(legend, width, "muted"), BLANK, *wrap(spans, width)], wide=True
+    )
+    await show_dialog(app, dialog)

@@ -1,4 +1,4 @@
-"""Work on the draft: an external editor, and counting."""
+"""Commands that edit the draft in an external editor and count its tokens."""
 
 import os
 import shlex
@@ -16,14 +16,19 @@ from claude_tui.errors import AppError, UsageError
 from claude_tui.text import decoded, unix_newlines
 from claude_tui.ui.commands.command import AnyContext, ChatContext
 
-_QUICKEST_EDIT_SECONDS = 2
-_MOST_MENTIONS = 200
+# An editor that exits sooner than this with the file unchanged probably did not wait for the user.
+_MIN_EDIT_SECONDS = 2
+_MAX_MENTIONS = 200
 
 
-async def editor(context: AnyContext) -> None:
-    """It waits on the event loop on purpose: the app is suspended, and must not draw over the editor."""
+async def open_editor(context: AnyContext) -> None:
+    """Open the draft in the user's text editor, and load the result back into the input box.
+
+    This blocks the event loop on purpose: the app is suspended, and must not draw over the editor.
+    """
     screen = context.screen
-    command = os.environ.get("VISUAL") or os.environ.get("EDITOR") or ("notepad" if os.name == "nt" else "vi")
+    default_editor = "notepad" if os.name == "nt" else "vi"
+    command = os.environ.get("VISUAL") or os.environ.get("EDITOR") or default_editor
     if context.chats.is_answering:
         raise UsageError("A reply is under way, and the editor would pause it.", "Wait for it, or stop it.")
     screen.keep_draft()
@@ -31,13 +36,13 @@ async def editor(context: AnyContext) -> None:
     with tempfile.TemporaryDirectory(prefix="claude-tui-") as folder:
         path = Path(folder) / "prompt.md"
         path.write_text(screen.composer.prompt.value, encoding="utf-8")
-        before = path.stat().st_mtime_ns, path.read_bytes()
-        quoted = f'"{path}"' if os.name == "nt" else shlex.quote(str(path))
+        file_before = path.stat().st_mtime_ns, path.read_bytes()
+        quoted_path = f'"{path}"' if os.name == "nt" else shlex.quote(str(path))
         try:
             with screen.app.suspend():
-                began = time.monotonic()
-                status = subprocess.call(f"{command} {quoted}", shell=True)
-                context.window.back_from_the_editor_at = ended = time.monotonic()
+                started_at = time.monotonic()
+                status = subprocess.call(f"{command} {quoted_path}", shell=True)
+                context.window.back_from_the_editor_at = ended_at = time.monotonic()
         except SuspendNotSupported:
             raise UsageError("An editor cannot be opened from this terminal.") from None
         if status or not path.exists():
@@ -45,27 +50,29 @@ async def editor(context: AnyContext) -> None:
                 f"{command} exited with status {status}, so the draft is as it was.", "Check $EDITOR."
             )
         data = path.read_bytes()
-        if ended - began < _QUICKEST_EDIT_SECONDS and before == (path.stat().st_mtime_ns, data):
+        if ended_at - started_at < _MIN_EDIT_SECONDS and file_before == (path.stat().st_mtime_ns, data):
             raise AppError(
                 f"{command} returned at once, with the draft unchanged.",
                 'If it is still open, it needs its wait flag, as in EDITOR="code --wait".',
             )
-    known = mentions_in(screen.composer.prompt.value)  # these are chips already, or were only pasted
+    # The old mentions are already attached, or were only pasted as text. Attach just the new ones.
+    old_mentions = mentions_in(screen.composer.prompt.value)
     screen.composer.prompt.value = text = unix_newlines(decoded(data)).rstrip("\n")
-    made = [mention for mention in mentions_in(text) if mention not in known]
+    new_mentions = [mention for mention in mentions_in(text) if mention not in old_mentions][:_MAX_MENTIONS]
     screen.composer.add_chips(
-        [DraftAttachment.typed(mention, context.conversation.folder) for mention in made[:_MOST_MENTIONS]]
+        [DraftAttachment.typed(mention, context.conversation.folder) for mention in new_mentions]
     )
 
 
-async def count(context: ChatContext) -> None:
+async def count_tokens(context: ChatContext) -> None:
+    """Show how many tokens the next request would have, with the given text or the draft as its prompt."""
     composer = context.screen.composer
     text = context.argument or composer.prompt.value
     tokens, target = await send.count_tokens(context.conversation, text, await context.screen.attachments())
-    window = target.route.model.context
-    share = f", {tokens / window:.0%} of the context window" if window else ""
+    context_window = target.route.model.context
+    share = f", {tokens / context_window:.0%} of the context window" if context_window else ""
     servers = context.core.connections.tools.mcp_servers()
-    on = (servers[name] for name in target.parameters.tools if name in servers)
-    has_remote = any(server.is_called_by_the_platform(target.offered) for server in on)
-    but = " The tools of remote MCP servers cannot be counted, and come on top." if has_remote else ""
-    context.app.notify(f"The next request is {tokens:,} tokens{share}.{but}", timeout=10)
+    enabled_servers = (servers[name] for name in target.parameters.tools if name in servers)
+    has_remote = any(server.is_called_by_the_platform(target.offered) for server in enabled_servers)
+    caveat = " The tools of remote MCP servers cannot be counted, and come on top." if has_remote else ""
+    context.app.notify(f"The next request is {tokens:,} tokens{share}.{caveat}", timeout=10)

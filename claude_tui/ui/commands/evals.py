@@ -1,4 +1,4 @@
-"""Opening an eval. Its code loads only then."""
+"""The command that opens an eval. The eval code is imported only when the command runs."""
 
 from importlib import import_module
 from typing import TYPE_CHECKING
@@ -15,37 +15,40 @@ if TYPE_CHECKING:
     from claude_tui.evals.eval_types import Eval
 
 
-async def evals(context: AnyContext) -> None:
+async def open_eval(context: AnyContext) -> None:
+    """Open the eval that the command names, or let the user choose one from a list."""
     await in_thread(lambda: import_module("claude_tui.ui.screens.evals.eval_screen"))
     from claude_tui.evals import lifecycle, storage
     from claude_tui.evals.report import result_labels
 
-    def listed(store: Store) -> list[Entry]:
-        return [
-            Entry(
-                each.id,
-                each.name,
-                f"{lifecycle.progress(store, each).status} · {result_labels.shape(each)} · {each.id}",
-            )
-            for each in storage.every_eval(store)
-        ]
+    def read_entries(store: Store) -> list[Entry]:
+        entries = []
+        for evaluation in storage.every_eval(store):
+            status = lifecycle.progress(store, evaluation).status
+            detail = f"{status} · {result_labels.shape(evaluation)} · {evaluation.id}"
+            entries.append(Entry(evaluation.id, evaluation.name, detail))
+        return entries
 
     history = context.core.history
-    if not (name := context.argument):
-        if not (entries := await history.read(listed)):
+    name = context.argument
+    if not name:
+        entries = await history.read(read_entries)
+        if not entries:
             raise UsageError("There is no eval yet.", "In a shell: claude-tui eval run FILE TARGET...")
         name = await choose(context.app, "Evals", entries) or ""
     if name:
-        await show_eval(
-            context.navigation, await history.read(lambda store: storage.find(store, name)), False
-        )
+        evaluation = await history.read(lambda store: storage.find(store, name))
+        await show_eval(context.navigation, evaluation, should_run=False)
 
 
-async def show_eval(navigation: Navigation, evaluation: "Eval", runs: bool) -> bool:
-    """True if a reply of it goes on as a chat."""
+async def show_eval(navigation: Navigation, evaluation: "Eval", should_run: bool) -> bool:
+    """Show the eval's screen until the user leaves it, and start the eval if `should_run` is true.
+
+    Return True if the user chose to continue one of the replies as a chat.
+    """
     from claude_tui.ui.screens.evals.eval_screen import EvalScreen
 
-    screen = await EvalScreen.of(navigation.window, evaluation, runs=runs)
+    screen = await EvalScreen.load(navigation.window, evaluation, should_run=should_run)
     if session_id := await show_dialog(navigation.app, screen):
         await navigation.show_session(session_id)
     return bool(session_id)

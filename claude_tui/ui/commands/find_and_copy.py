@@ -1,4 +1,4 @@
-"""Finding, copying, saving and following links."""
+"""Commands that search the chat, copy or save parts of it, and open its links and pictures."""
 
 from pathlib import Path
 
@@ -19,10 +19,12 @@ from claude_tui.ui.workers import show_dialog
 
 
 async def find(context: AnyContext) -> None:
+    """Open the bar that searches the current chat."""
     await context.screen.open_find_bar(context.argument)
 
 
 async def copy(context: AnyContext) -> None:
+    """Copy the selected text to the clipboard, or the last reply if no text is selected."""
     transcript = context.screen.transcript
     if selected := transcript.selected_text():
         await clipboard.copy(context.app, selected, "the selection")
@@ -30,84 +32,98 @@ async def copy(context: AnyContext) -> None:
     replies = (
         view.message for view in reversed(transcript.viewport.views) if view.message.role == "assistant"
     )
-    if not (text := next((reply.text for reply in replies if reply.text), "")):
+    text = next((reply.text for reply in replies if reply.text), "")
+    if not text:
         raise UsageError("There is no reply to copy.")
     await clipboard.copy(context.app, text, "the last reply")
 
 
 async def copy_code(context: AnyContext) -> None:
-    code = [mark for mark in _marks(context) if mark.is_code]
-    if not code:
+    """Copy the last code block of the selected message to the clipboard."""
+    code_blocks = [block for block in _list_blocks(context) if block.is_code]
+    if not code_blocks:
         raise UsageError("That message has no code block.")
-    await clipboard.copy(context.app, code[-1].text, "the code")
+    await clipboard.copy(context.app, code_blocks[-1].text, "the code")
 
 
 async def save(context: AnyContext) -> None:
-    """The block under the cursor; else generated files, or the message's last code block or text."""
-    app, message = context.app, context.chosen_message()
-    pointed = context.screen.transcript.cursor.mark if context.at_the_cursor else None
-    marks = [pointed] if pointed else _marks(context)
-    if context.conversation.responder.is_remote and not pointed and await agents.save_outputs(context):
+    """Save the block under the cursor to a file.
+
+    If the cursor is not on a block, save the first of these that exists: the files that were generated,
+    the message's last code block, or the message's text.
+    """
+    app = context.app
+    message = context.chosen_message()
+    cursor_block = context.screen.transcript.cursor.mark if context.at_the_cursor else None
+    blocks = [cursor_block] if cursor_block else _list_blocks(context)
+    if context.conversation.responder.is_remote and not cursor_block and await agents.save_outputs(context):
         return
-    if file_ids := [file_id for mark in marks for file_id in mark.file_ids]:
+    if file_ids := [file_id for block in blocks for file_id in block.file_ids]:
         for file_id in file_ids:
-            app.notify(
-                f"Saved {await sandbox_outputs.download(context.conversation, message, file_id, Path.cwd())}"
-            )
+            saved_path = await sandbox_outputs.download(context.conversation, message, file_id, Path.cwd())
+            app.notify(f"Saved {saved_path}")
         context.screen.show_branches(keep_place=True)
         return
-    if pointed and (picture := pointed.picture):
+    picture = cursor_block.picture if cursor_block else None
+    if picture:
         data = await image_viewer.data_of(picture, context.conversation.blob)
         if path := await ask_path(app, "Save to", image_viewer.file_name(picture, data)):
-            await _save(context, path, data)
+            await _write_file(context, path, data)
         return
-    block = pointed or next(
-        (mark for mark in reversed(marks) if mark.is_code), CursorStop(message.text, "markdown")
-    )
-    if path := await ask_path(app, "Save to", f"snippet{file_suffix(block.language)}"):
-        await _save(context, path, f"{block.text}\n".encode())
+    code_blocks = (block for block in reversed(blocks) if block.is_code)
+    snippet = cursor_block or next(code_blocks, CursorStop(message.text, "markdown"))
+    if path := await ask_path(app, "Save to", f"snippet{file_suffix(snippet.language)}"):
+        await _write_file(context, path, f"{snippet.text}\n".encode())
 
 
-def source(context: AnyContext) -> None:
-    """Of the reply under the cursor, or of the last one."""
+def toggle_source(context: AnyContext) -> None:
+    """Show or hide the Markdown source of a reply.
+
+    If the transcript has the focus, this acts on the reply under the cursor, and otherwise on the last reply.
+    """
     transcript = context.screen.transcript
     views = [transcript.cursor.view] if context.at_the_cursor else reversed(transcript.viewport.views)
-    view = next((each for each in views if each and each.message.role == "assistant"), None)
-    if view is None:
-        raise UsageError(
-            "A prompt is always shown as typed." if context.at_the_cursor else "There is no reply yet."
-        )
-    transcript.toggle_source(view)
+    reply_view = next((view for view in views if view and view.message.role == "assistant"), None)
+    if reply_view is None:
+        if context.at_the_cursor:
+            raise UsageError("A prompt is always shown as typed.")
+        raise UsageError("There is no reply yet.")
+    transcript.toggle_source(reply_view)
 
 
-async def picture(context: AnyContext) -> None:
-    """The one under the cursor; else the message's last, or from the prompt the chat's last."""
+async def open_picture(context: AnyContext) -> None:
+    """Open a picture in the system's image viewer.
+
+    If the transcript has the focus, open the picture under the cursor, or else the last picture of that
+    message. Otherwise open the last picture of the chat.
+    """
     transcript = context.screen.transcript
     views = [transcript.cursor.view] if context.at_the_cursor else transcript.viewport.views
-    pointed = transcript.cursor.mark if context.at_the_cursor else None
-    held = (
-        each
-        for view in reversed(views)
-        if view
-        for each in reversed(parts.pictures(view.message, view.results))
-    )
-    if (found := (pointed and pointed.picture) or next(held, None)) is None:
+    cursor_block = transcript.cursor.mark if context.at_the_cursor else None
+    picture = cursor_block.picture if cursor_block else None
+    if not picture:
+        for view in reversed(views):
+            pictures = parts.pictures(view.message, view.results) if view else []
+            if pictures:
+                picture = pictures[-1]
+                break
+    if picture is None:
         raise UsageError("There is no picture here.")
-    await image_viewer.open_picture(context.app, found, context.conversation.blob)
+    await image_viewer.open_picture(context.app, picture, context.conversation.blob)
 
 
-async def links(context: AnyContext) -> None:
-    actions = (span.action for line in _lines(context) for span in line.spans)
-    found = dict.fromkeys(action.removeprefix("link:") for action in actions if action.startswith("link:"))
-    if not found:
+async def pick_link(context: AnyContext) -> None:
+    """List the links of the selected message, and open the one that the user chooses."""
+    actions = (span.action for line in _render_message(context) for span in line.spans)
+    urls = dict.fromkeys(action.removeprefix("link:") for action in actions if action.startswith("link:"))
+    if not urls:
         raise UsageError("That message has no links.")
-    if address := await show_dialog(
-        context.app, Picker("Open a link", [Entry(each, each) for each in found])
-    ):
-        await open_link(context.app, address)
+    entries = [Entry(url, url) for url in urls]
+    if chosen := await show_dialog(context.app, Picker("Open a link", entries)):
+        await open_link(context.app, chosen)
 
 
-async def _save(context: AnyContext, path: Path, data: bytes) -> None:
+async def _write_file(context: AnyContext, path: Path, data: bytes) -> None:
     def write() -> None:
         with atomic_writer(path) as file:
             file.write(data)
@@ -116,14 +132,16 @@ async def _save(context: AnyContext, path: Path, data: bytes) -> None:
     context.app.notify(f"Saved {path}")
 
 
-def _lines(context: AnyContext) -> list[Line]:
+def _render_message(context: AnyContext) -> list[Line]:
+    """Return the rendered lines of the selected message, even if the screen is showing its source."""
     transcript = context.screen.transcript
     view = transcript.view_of(context.chosen_message())
-    if view and view.as_source:  # its blocks and links are those of the drawn form
+    if view and view.as_source:  # Only the rendered form has the blocks and links.
         view = view.twin()
         view.toggle_source()
     return view.lines(transcript.viewport.width) if view else []
 
 
-def _marks(context: AnyContext) -> list[CursorStop]:
-    return [line.mark for line in _lines(context) if line.mark]
+def _list_blocks(context: AnyContext) -> list[CursorStop]:
+    """Return the parts of the selected message that the cursor can stop on, such as code blocks."""
+    return [line.mark for line in _render_message(context) if line.mark]

@@ -1,4 +1,4 @@
-"""What someone sees who has no connection yet."""
+"""The welcome dialog, which is shown at launch to a user who has no connection yet."""
 
 from claude_tui.auth import aws_config_files
 from claude_tui.bootstrap import open_demo
@@ -15,14 +15,18 @@ _INTRO = "No credential was found in the environment. How do you reach Claude?"
 
 
 async def offer_connections(context: ChatContext) -> None:
-    core, selection = context.core, context.conversation.chat_settings()
-    if name := (await in_thread(lambda: core.connections.resolve(selection))).profile.name:
-        await edit_connection(context, name, core.settings.profile(name))  # its key was for one run only
+    """Ask how the user reaches Claude, then open the connection form or start the demo."""
+    core = context.core
+    chat_settings = context.conversation.chat_settings()
+    resolved = await in_thread(lambda: core.connections.resolve(chat_settings))
+    if name := resolved.profile.name:
+        # The profile exists, but its key was entered for one run only.
+        await edit_connection(context, name, core.settings.profile(name))
         return
-    starts = {"key": EMPTY, "cloud": Profile.platform.to("bedrock")}
+    form_values = {"key": EMPTY, "cloud": Profile.platform.to("bedrock")}
     entries = [Entry("key", "A Claude API key", "kept in the OS keyring")]
     for name, region in (await in_thread(aws_config_files.profiles)).items():
-        starts[f"aws {name}"] = (
+        form_values[f"aws {name}"] = (
             Profile.platform.to("aws") | Profile.aws_profile.to(name) | Profile.region.to(region)
         )
         entries.append(Entry(f"aws {name}", f"AWS profile {name}", "Claude Platform on AWS, or Bedrock"))
@@ -31,10 +35,11 @@ async def offer_connections(context: ChatContext) -> None:
         Entry("demo", "Try the demo", "scripted replies, no account"),
         Entry("later", "Not now", "read, search and export offline"),
     ]
-    while (
-        answer := await show_dialog(context.app, Picker("Welcome to claude-tui", entries, intro=_INTRO))
-    ) in starts:
-        if await edit_connection(context, None, starts[answer or ""]):
+    while True:
+        answer = await show_dialog(context.app, Picker("Welcome to claude-tui", entries, intro=_INTRO))
+        if answer not in form_values:
+            break
+        if await edit_connection(context, None, form_values[answer or ""]):
             return
     if answer == "demo":
         context.chats.start = NO_CHANGE

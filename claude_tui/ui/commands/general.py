@@ -1,4 +1,4 @@
-"""The app itself: help, the palette, themes, usage and leaving."""
+"""Commands for the app as a whole: help, the command palette, themes, spending, suspending and quitting."""
 
 import asyncio
 import time
@@ -25,104 +25,116 @@ from claude_tui.ui.textual_theme import palette_of, use_theme
 from claude_tui.ui.workers import run_in_background, show_dialog
 
 
-async def help(context: AnyContext) -> None:
+async def show_help(context: AnyContext) -> None:
+    """Show the list of keys and slash commands."""
     await show_dialog(
         context.app, Reader("Keys and commands", partial(help_and_usage.help_lines, context.window.keymap))
     )
 
 
-async def commands(context: AnyContext) -> None:
-    keymap, pointed = context.window.keymap, context.screen.transcript if context.at_the_cursor else None
-    offered = (action for action in keymap.available(context.screen.scope) if action.id != "commands")
+async def open_command_palette(context: AnyContext) -> None:
+    """List the commands of the current screen, and run the one that the user chooses."""
+    keymap = context.window.keymap
+    transcript = context.screen.transcript if context.at_the_cursor else None
     entries = []
-    for action in offered:
-        reason = action.needs and context.conversation.why_unsupported(action.needs)
-        entries.append(
-            Entry(
-                action.id, action.title, reason or f"{keymap.label(action.id):<7}{action.slash}", bool(reason)
-            )
-        )
+    for action in keymap.available(context.screen.scope):
+        if action.id == "commands":
+            continue
+        why_unsupported = context.conversation.why_unsupported(action.needs) if action.needs else None
+        detail = why_unsupported or f"{keymap.label(action.id):<7}{action.slash}"
+        entries.append(Entry(action.id, action.title, detail, disabled=bool(why_unsupported)))
     if chosen := await show_dialog(context.app, Picker("Commands", entries)):
-        context.window.perform(ActionRequest(chosen, pointed=pointed))
+        context.window.perform(ActionRequest(chosen, pointed=transcript))
 
 
-async def usage(context: AnyContext) -> None:
+async def show_usage(context: AnyContext) -> None:
+    """Show what the user has spent recently, by day, model and profile."""
     since = time.time() - help_and_usage.CHART_DAYS * 86_400
     groups = await context.core.history.read(
-        lambda store: {by: spend(store, by, since) for by in get_args(Grouping)}
+        lambda store: {grouping: spend(store, grouping, since) for grouping in get_args(Grouping)}
     )
-    await show_dialog(
-        context.app,
-        Reader(
-            f"Spend in the last {help_and_usage.CHART_DAYS} days", partial(help_and_usage.usage_lines, groups)
-        ),
-    )
+    title = f"Spend in the last {help_and_usage.CHART_DAYS} days"
+    await show_dialog(context.app, Reader(title, partial(help_and_usage.usage_lines, groups)))
 
 
-async def theme(context: AnyContext) -> None:
+async def choose_theme(context: AnyContext) -> None:
+    """Switch to the named color theme, or let the user preview and choose one. Then save the choice."""
     app, core, name = context.app, context.core, context.argument
-    before = palette_of(app).theme
+    original = palette_of(app).theme
     if app.no_color:
         raise UsageError("NO_COLOR is set, so no theme applies.", "Unset it and start again.")
 
-    def show(chosen: Theme) -> None:
-        if chosen != palette_of(app).theme:
-            use_theme(app, chosen)
+    def apply(theme: Theme) -> None:
+        if theme != palette_of(app).theme:
+            use_theme(app, theme)
 
     if name:
         chosen: Theme | None = await in_thread(lambda: themes.load(name, core.paths.themes))
     else:
-        sound, faulty = await in_thread(lambda: _every_theme(core.paths.themes))
-        for error in faulty.values():
+        valid_themes, errors = await in_thread(lambda: _load_all_themes(core.paths.themes))
+        for error in errors.values():
             app.notify(str(error), severity="error")
-        entries = [Entry(each, each, "dark" if found.dark else "light") for each, found in sound.items()]
-        entries += [Entry(each, each, "has a fault", disabled=True) for each in faulty]
+        entries = []
+        for theme_name, theme in valid_themes.items():
+            brightness = "dark" if theme.dark else "light"
+            entries.append(Entry(theme_name, theme_name, brightness))
+        entries += [Entry(theme_name, theme_name, "has a fault", disabled=True) for theme_name in errors]
         picker = Picker(
-            "Theme", entries, current=before.name, preview=lambda each: show(sound.get(each, before))
+            "Theme",
+            entries,
+            current=original.name,
+            preview=lambda theme_name: apply(valid_themes.get(theme_name, original)),
         )
-        chosen = sound.get(await show_dialog(app, picker.add_class("-clear")) or "")
-    show(chosen or before)
+        answer = await show_dialog(app, picker.add_class("-clear"))
+        chosen = valid_themes.get(answer or "")
+    apply(chosen or original)
     if chosen and core.can(Capability.LASTING):
         edit: Edits = {("ui", "theme"): chosen.name}
-        run_in_background(
-            app, in_thread(lambda: core.settings_file.change(edit))
-        )  # no key waits for the file's lock
+        # Save in the background, so that no key press waits for the lock on the settings file.
+        run_in_background(app, in_thread(lambda: core.settings_file.change(edit)))
 
 
-def _every_theme(folder: Path) -> tuple[dict[str, Theme], dict[str, AppError]]:
-    sound, faulty = {}, {}
+def _load_all_themes(folder: Path) -> tuple[dict[str, Theme], dict[str, AppError]]:
+    """Return the themes that could be loaded and the errors of those that could not, both by theme name."""
+    valid_themes, errors = {}, {}
     for name in themes.files(folder):
         try:
-            sound[name] = themes.load(name, folder)
+            valid_themes[name] = themes.load(name, folder)
         except AppError as error:
-            faulty[name] = error
-    return sound, faulty
+            errors[name] = error
+    return valid_themes, errors
 
 
-def sidebar(context: ChatContext) -> None:
+def toggle_sidebar(context: ChatContext) -> None:
+    """Show the sidebar and focus it, or hide it and focus the input box."""
     screen = context.screen
     screen.sidebar_wanted = not screen.sidebar.display
     screen.place_sidebar(screen.size.width)
-    (screen.sidebar if screen.sidebar_wanted else screen.composer.prompt).focus()
+    if screen.sidebar_wanted:
+        screen.sidebar.focus()
+    else:
+        screen.composer.prompt.focus()
 
 
 def repaint(context: AnyContext) -> None:
+    """Draw the whole screen again."""
     if isinstance(context.app, AppWithOwnFrames):
         context.app.repaint()
 
 
-def mouse(context: AnyContext) -> None:
+def toggle_mouse(context: AnyContext) -> None:
+    """Switch between handling the mouse in the app and leaving it to the terminal's own text selection."""
     window = context.window
     window.uses_mouse = not window.uses_mouse
     use_mouse(context.app, window.uses_mouse)
-    context.app.notify(
-        "The app has the mouse."
-        if window.uses_mouse
-        else "The terminal has the mouse, for its own selection."
-    )
+    if window.uses_mouse:
+        context.app.notify("The app has the mouse.")
+    else:
+        context.app.notify("The terminal has the mouse, for its own selection.")
 
 
 async def suspend(context: AnyContext) -> None:
+    """Save the draft and the open chats, then suspend the app and return to the shell."""
     if context.chats.is_answering:
         raise UsageError("A reply is under way, and suspending would cut it off.", "Wait for it, or stop it.")
     context.screen.keep_draft()
@@ -130,20 +142,24 @@ async def suspend(context: AnyContext) -> None:
     context.app.action_suspend_process()
 
 
-async def quit(context: AnyContext) -> None:
-    """Asked for again while its own question is open, it leaves."""
+async def quit_app(context: AnyContext) -> None:
+    """Save everything and quit. If something cannot be saved, ask the user to confirm first.
+
+    A second request to quit while that question is open quits at once.
+    """
     window, chats = context.window, context.chats
     if not window.is_asking_to_quit:
         with suppress(TimeoutError):
             await asyncio.wait_for(context.screen.finish_sending(), LONGEST_SAVE_SECONDS)
         context.navigation.keep_draft()
         error = await chats.finish(LONGEST_SAVE_SECONDS)
-        if error and not await _quits_anyway(context, error):
+        if error and not await _confirm_quit_without_saving(context, error):
             return
     context.app.exit()
 
 
-async def _quits_anyway(context: AnyContext, error: AppError) -> bool:
+async def _confirm_quit_without_saving(context: AnyContext, error: AppError) -> bool:
+    """Return True if the user wants to quit although a chat is not saved. Otherwise show that chat."""
     unsaved = next(iter(context.chats.unsaved), context.conversation)
     title = one_line(unsaved.session.title, 40) or "a new chat"
     text = f"{error}\n\nQuitting loses the latest of “{title}”. Cancel shows it, so that you can /export it."

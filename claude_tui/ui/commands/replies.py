@@ -1,4 +1,4 @@
-"""Stopping a reply and asking again."""
+"""Commands that stop, retry and continue replies, and that recover from a rejected request."""
 
 from claude_tui.chat import compare, send
 from claude_tui.errors import UsageError
@@ -8,9 +8,14 @@ from claude_tui.ui.screens.compare_screen import CompareScreen
 from claude_tui.ui.widgets.find_bar import FindBar
 
 
-async def stop(context: AnyContext) -> None:
-    """Esc: the first of these that applies."""
-    screen, conversation, transcript = context.screen, context.conversation, context.screen.transcript
+async def stop_or_cancel(context: AnyContext) -> None:
+    """Handle Esc: clear the notifications, close the find bar, and cancel one more thing.
+
+    Only the first step that applies is taken: stop the reply, stop editing an earlier prompt, clear the
+    selection and return to the input box, or leave the comparison.
+    """
+    screen, conversation = context.screen, context.conversation
+    transcript = screen.transcript
     context.app.clear_notifications()
     await screen.query(FindBar).remove()
     if conversation.is_answering or (screen.is_sending and conversation.responder.is_remote):
@@ -26,6 +31,7 @@ async def stop(context: AnyContext) -> None:
 
 
 async def retry(context: AnyContext) -> None:
+    """Request a new version of a reply. In a chat, the command's argument may name another model."""
     screen = context.screen
     if not isinstance(screen, CompareScreen):
         await send.retry(context.conversation, context.chosen_message(), context.argument)
@@ -36,23 +42,34 @@ async def retry(context: AnyContext) -> None:
 
 
 async def regenerate(context: ChatContext) -> None:
-    conversation, message = context.conversation, context.chosen_message()
+    """Let the user choose a model, and request a new version of the selected reply from it."""
+    conversation = context.conversation
+    message = context.chosen_message()
     if model := await pick_model(context.app, context.core, conversation.chat_settings()):
         await send.retry(conversation, message, model)
 
 
-async def go_on(context: ChatContext) -> None:
+async def continue_reply(context: ChatContext) -> None:
+    """Ask the model to continue its last reply."""
     await send.send_continue(context.conversation)
 
 
 async def compact(context: ChatContext) -> None:
+    """Summarize the older turns of the chat, to make room in the context window."""
     await context.screen.start_summary(context.argument)
 
 
-async def leave_out(context: ChatContext) -> None:
+async def retry_without_rejected_parts(context: ChatContext) -> None:
+    """Send a rejected request again, without the messages or attachments that caused the rejection."""
     await send.leave_out(context.conversation)
 
 
-async def take_offer(context: ChatContext) -> None:
-    if offer := context.screen.offer:
-        await (compact if offer.action == "compact" else leave_out)(context)
+async def accept_suggested_fix(context: ChatContext) -> None:
+    """Apply the fix that is suggested above the input box, if there is one."""
+    fix = context.screen.offer
+    if not fix:
+        return
+    if fix.action == "compact":
+        await compact(context)
+    else:
+        await retry_without_rejected_parts(context)

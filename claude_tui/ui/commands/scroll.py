@@ -1,4 +1,4 @@
-"""Scrolling and the cursor."""
+"""Commands that scroll the transcript and move its cursor, and the handler for Ctrl+C."""
 
 import time
 
@@ -30,15 +30,18 @@ def page_down(context: AnyContext) -> None:
     _scroll(context, max(1, context.screen.transcript.viewport.height - 2))
 
 
-def top(context: AnyContext) -> None:
+def jump_to_top(context: AnyContext) -> None:
+    """Scroll to the start of the chat, and put the cursor on the first message."""
     transcript = context.screen.transcript
     transcript.cursor.position = Position(0) if transcript.viewport.views else None
     transcript.move(lambda viewport: viewport.go_to(Position(0)))
 
 
-def bottom(context: AnyContext) -> None:
-    transcript, count = context.screen.transcript, len(context.screen.transcript.viewport.views)
-    transcript.cursor.position = Position(count - 1) if count else None
+def jump_to_bottom(context: AnyContext) -> None:
+    """Put the cursor on the last message, scroll to the end, and keep scrolling as new text arrives."""
+    transcript = context.screen.transcript
+    message_count = len(transcript.viewport.views)
+    transcript.cursor.position = Position(message_count - 1) if message_count else None
     transcript.move(lambda viewport: viewport.go_to(None))
 
 
@@ -53,36 +56,45 @@ def next_message(context: AnyContext) -> None:
 
 
 def previous_block(context: AnyContext) -> None:
+    """Move the cursor to the previous code block, collapsible section or picture."""
     context.screen.transcript.cursor.step_block(-1)
     context.screen.transcript.paint()
 
 
 def next_block(context: AnyContext) -> None:
+    """Move the cursor to the next code block, collapsible section or picture."""
     context.screen.transcript.cursor.step_block(1)
     context.screen.transcript.paint()
 
 
-def fold(context: AnyContext) -> None:
+def toggle_fold(context: AnyContext) -> None:
+    """Collapse or expand the section under the cursor."""
     context.screen.transcript.toggle_fold()
 
 
-def copy_here(context: AnyContext) -> Work:
+def copy_at_cursor(context: AnyContext) -> Work:
+    """Copy the block under the cursor, or the whole message if the cursor is not on a block."""
     cursor = context.screen.transcript.cursor
-    if mark := cursor.mark:
-        return clipboard.copy(context.app, mark.text, "the block")
-    return clipboard.copy(context.app, cursor.view.message.text, "the message") if cursor.view else None
+    if block := cursor.mark:
+        return clipboard.copy(context.app, block.text, "the block")
+    if cursor.view:
+        return clipboard.copy(context.app, cursor.view.message.text, "the message")
+    return None
 
 
 def interrupt(context: AnyContext) -> Work:
+    """Handle Ctrl+C: stop the running replies, or else copy the selected text.
+
+    If there is nothing to stop or copy, two presses in quick succession quit the app.
+    """
     app, window, transcript = context.app, context.window, context.screen.transcript
     selected = context.screen.composer.prompt.selected_text or transcript.selected_text()
     if context.conversation.is_answering:
         return context.conversation.stop_turns()
     if context.chats.is_answering:
-        has_agents = any(each.responder.is_remote for each in context.chats.busy)
-        app.notify(
-            f"Stopped the replies in other sessions.{' An agent goes on, unwatched.' if has_agents else ''}"
-        )
+        has_agents = any(conversation.responder.is_remote for conversation in context.chats.busy)
+        agent_note = " An agent goes on, unwatched." if has_agents else ""
+        app.notify(f"Stopped the replies in other sessions.{agent_note}")
         return context.chats.stop_all()
     if selected:
         transcript.selection = None

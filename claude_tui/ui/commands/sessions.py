@@ -1,4 +1,4 @@
-"""Starting, finding and managing sessions."""
+"""Commands that create, browse, rename, delete, export and import sessions."""
 
 import os
 from pathlib import Path
@@ -9,100 +9,116 @@ from claude_tui.model.session import Session
 from claude_tui.render.lines import Line, Span, plain
 from claude_tui.threads import in_thread
 from claude_tui.ui.commands.command import AnyContext
-from claude_tui.ui.dialogs import session_actions as questions
+from claude_tui.ui.dialogs import session_actions
 from claude_tui.ui.dialogs.basic import Reader, TextQuestion
 from claude_tui.ui.workers import show_dialog
 
-_MOST_FAULTS = 50
+_MAX_ERRORS_SHOWN = 50
 
 
-async def new(context: AnyContext) -> None:
+async def new_chat(context: AnyContext) -> None:
     await context.navigation.show_new()
 
 
-async def sessions(context: AnyContext) -> None:
+async def browse_sessions(context: AnyContext) -> None:
+    """Show the session browser, and open the session or search result that the user chooses."""
     from claude_tui.ui.screens.session_browser import Browser, FilterValues
 
     navigation = context.navigation
-    in_use = await context.core.history.read(
+    filter_values = await context.core.history.read(
         lambda store: FilterValues(
             store.values_in_use("model"), store.values_in_use("profile"), store.values_in_use("folder")
         )
     )
-    found = await show_dialog(
-        context.app, Browser(context.chats, context.window.keymap, in_use, context.argument)
+    entry = await show_dialog(
+        context.app, Browser(context.chats, context.window.keymap, filter_values, context.argument)
     )
-    if found is None:
+    if entry is None:
         if context.conversation.session.deleted_at:
             await navigation.show_new()
         return
-    await navigation.show_session(found.session_id, found.message_id)
-    if found.message_id:
-        navigation.main.call_after_refresh(navigation.main.reveal, found.message_id, found.query)
+    await navigation.show_session(entry.session_id, entry.message_id)
+    if entry.message_id:
+        navigation.main.call_after_refresh(navigation.main.reveal, entry.message_id, entry.query)
 
 
-def _session(context: AnyContext) -> Session:
+def _require_saved_session(context: AnyContext) -> Session:
+    """Return the current session. Raise `UsageError` if the chat is empty and so has not been saved."""
     if not context.conversation.stored:
         raise UsageError("This chat is empty, so it is not a session yet.")
     return context.conversation.session
 
 
 async def rename(context: AnyContext) -> None:
-    await questions.rename(context.app, context.chats, _session(context), context.argument)
+    """Change the title of the current session."""
+    session = _require_saved_session(context)
+    await session_actions.rename(context.app, context.chats, session, context.argument)
 
 
-async def pin(context: AnyContext) -> None:
-    await questions.pin(context.app, context.chats, _session(context))
+async def toggle_pin(context: AnyContext) -> None:
+    """Pin the current session to the top of the session list, or unpin it."""
+    await session_actions.pin(context.app, context.chats, _require_saved_session(context))
 
 
 async def delete(context: AnyContext) -> None:
+    """Delete the current session, and show a new chat in its place."""
     try:
-        await questions.delete(context.app, context.chats, _session(context))
+        await session_actions.delete(context.app, context.chats, _require_saved_session(context))
     finally:
-        if context.conversation.session.deleted_at:  # though its agent's session may have refused
+        # The chat may be deleted even though deleting its agent session on the platform failed.
+        if context.conversation.session.deleted_at:
             await context.navigation.show_new()
 
 
 async def restore(context: AnyContext) -> None:
-    await questions.restore(context.app, context.chats)
+    """Restore the session that was deleted most recently."""
+    await session_actions.restore(context.app, context.chats)
 
 
 async def export(context: AnyContext) -> None:
-    await questions.export(context.app, context.chats, _session(context), context.argument)
+    """Export the current session to a file."""
+    session = _require_saved_session(context)
+    await session_actions.export(context.app, context.chats, session, context.argument)
 
 
 async def export_all(context: AnyContext) -> None:
-    await questions.export(context.app, context.chats, None, context.argument)
+    """Export every saved session."""
+    await session_actions.export(context.app, context.chats, None, context.argument)
 
 
 async def import_sessions(context: AnyContext) -> None:
+    """Import chats from a file, a folder or a ZIP archive, and show the progress in a dialog."""
     from claude_tui.attachments.mentions import dropped_paths
 
     app = context.app
-    if not (
-        typed := context.argument or await show_dialog(app, TextQuestion("The file, folder or ZIP to import"))
-    ):
+    typed = context.argument or await show_dialog(app, TextQuestion("The file, folder or ZIP to import"))
+    if not typed:
         return
     path = await in_thread(lambda: expanded(next(iter(dropped_paths(typed)), Path(typed.strip("\"'")))))
     if not await in_thread(lambda: os.path.lexists(path)):
         raise UsageError(f"There is no file or folder {path}.")
-    done, outcome = 0.0, ""
+    fraction_done = 0.0
+    outcome = ""
 
-    def progress(share: float) -> None:
-        nonlocal done
-        done = share
+    def set_progress(fraction: float) -> None:
+        nonlocal fraction_done
+        fraction_done = fraction
 
-    def lines(width: int) -> list[Line]:
-        filled = int(done * (width - 6))
-        bar = (Span("━" * filled, "marker"), Span("─" * (width - 6 - filled), "rule"), Span(f" {done:.0%}"))
+    def render_lines(width: int) -> list[Line]:
+        filled = int(fraction_done * (width - 6))
+        bar = (
+            Span("━" * filled, "marker"),
+            Span("─" * (width - 6 - filled), "rule"),
+            Span(f" {fraction_done:.0%}"),
+        )
         return plain(outcome, width) if outcome else [Line(bar)]
 
-    dialog = Reader("Import", lines)
+    dialog = Reader("Import", render_lines)
     await app.push_screen(dialog)
     dialog.set_interval(0.2, dialog.page.reload)
     try:
-        report = await context.chats.import_path(path, progress)
-        outcome = "\n".join([report.summary(), *report.faults[:_MOST_FAULTS]])
+        report = await context.chats.import_path(path, set_progress)
+        outcome = "\n".join([report.summary(), *report.faults[:_MAX_ERRORS_SHOWN]])
     except AppError as error:
         outcome = str(error)
     if not dialog.is_attached:

@@ -1,4 +1,4 @@
-"""Choosing the model, the connection and the other settings."""
+"""Commands that change the model, the connection and the other settings of a chat."""
 
 from dataclasses import replace
 from itertools import count
@@ -21,164 +21,211 @@ from claude_tui.ui.dialogs.model_picker import pick_model
 from claude_tui.ui.dialogs.picker import Entry, Picker, choose
 from claude_tui.ui.workers import show_dialog
 
-_NEW = "+"
+_NEW_CONNECTION = "+"  # The value of the picker entry that adds a connection.
 
 
-def _asker(context: AnyContext) -> chat_options.Confirm:
+def _make_lift_confirmation(context: AnyContext) -> chat_options.Confirm:
+    """Return a callback that asks the user before a geography or guardrail restriction is removed."""
     return lambda question: confirm(context.app, "Lift a restriction?", question, "Lift it for this chat")
 
 
-async def _apply(context: ChatContext, changes: Layer, geo: str | None = None) -> bool:
-    proposal = await chat_options.change(context.conversation, changes, _asker(context), geo)
-    for notice in proposal.notices if proposal else ():
+async def _apply_changes(context: ChatContext, changes: Layer, geo: str | None = None) -> bool:
+    """Change the chat's settings and show any warnings.
+
+    Return False if the change would remove a restriction and the user declines.
+    """
+    proposal = await chat_options.change(context.conversation, changes, _make_lift_confirmation(context), geo)
+    if proposal is None:
+        return False
+    for notice in proposal.notices:
         context.app.notify(notice, severity="warning")
-    return proposal is not None
+    return True
 
 
-async def lift(context: AnyContext) -> None:
-    kept = await chat_options.restrictions(context.conversation, context.screen.thread)
-    each = {
-        f"The geography {kept.geo}": Restrictions(geo=kept.geo),
-        f"The guardrail {kept.guardrail}": Restrictions(guardrail=kept.guardrail),
+async def lift_restriction(context: AnyContext) -> None:
+    """Let the user remove the geography or the guardrail that restricts this chat."""
+    current = await chat_options.restrictions(context.conversation, context.screen.thread)
+    by_label = {
+        f"The geography {current.geo}": Restrictions(geo=current.geo),
+        f"The guardrail {current.guardrail}": Restrictions(guardrail=current.guardrail),
     }
-    if not (entries := [Entry(name, name) for name, one in each.items() if one != UNRESTRICTED]):
+    entries = [Entry(label, label) for label, restriction in by_label.items() if restriction != UNRESTRICTED]
+    if not entries:
         raise UsageError("This chat is under no geography and no guardrail.")
     chosen = await choose(context.app, "Lift", entries)
-    if chosen and await chat_options.lift(context.conversation, each[chosen], _asker(context)):
+    if not chosen:
+        return
+    if await chat_options.lift(context.conversation, by_label[chosen], _make_lift_confirmation(context)):
         context.app.notify(f"{chosen} is lifted for this chat.")
 
 
-async def model(context: ChatContext) -> None:
-    if chosen := context.argument or await pick_model(
+async def choose_model(context: ChatContext) -> None:
+    """Switch the chat to the named model, or let the user choose one from a list."""
+    chosen = context.argument or await pick_model(
         context.app, context.core, context.conversation.chat_settings()
-    ):
-        await _apply(context, ChatOptions.model.given(chosen, "The model"))
+    )
+    if chosen:
+        await _apply_changes(context, ChatOptions.model.given(chosen, "The model"))
 
 
-async def settings(context: ChatContext) -> None:
+async def open_settings(context: ChatContext) -> None:
+    """Show the settings form, and apply the user's changes to this chat.
+
+    The user may also save the settings as the default for new chats, or as a preset.
+    """
     from claude_tui.connections import save_defaults
     from claude_tui.ui.dialogs.settings_form import SettingsDialog
 
     app, core, conversation = context.app, context.core, context.conversation
-    connections, selection = core.connections, conversation.chat_settings()
+    connections = core.connections
+    chat_settings = conversation.chat_settings()
 
-    def start() -> ResolvedSettings:
+    def resolve_initial_settings() -> ResolvedSettings:
         try:
-            return connections.resolve(selection)
-        except UsageError:  # its profile is gone, and this is where another is chosen
+            return connections.resolve(chat_settings)
+        except UsageError:
+            # The chat's profile no longer exists. The form must still open, so that another can be chosen.
             return connections.resolve(
-                replace(selection, options=selection.options | ProfileChoice.profile.to(None))
+                replace(chat_settings, options=chat_settings.options | ProfileChoice.profile.to(None))
             )
 
-    decision = await show_dialog(app, SettingsDialog(core, selection, await in_thread(start)))
-    if (
-        decision is None
-        or not await _apply(context, decision.options, decision.geo)
-        or decision.use == "chat"
-    ):
+    initial_settings = await in_thread(resolve_initial_settings)
+    decision = await show_dialog(app, SettingsDialog(core, chat_settings, initial_settings))
+    if decision is None:
+        return
+    was_applied = await _apply_changes(context, decision.options, decision.geo)
+    if not was_applied or decision.use == "chat":
         return
     core.require(Capability.LASTING)
     applied = conversation.chat_settings()
     if decision.use == "default":
         exceptions = await in_thread(lambda: save_defaults.make_default(connections, applied))
         context.chats.start = NO_CHANGE
-        but = f" But: {' '.join(exceptions)}" if exceptions else ""
-        app.notify(f"New chats start with these settings.{but}", severity="warning" if but else "information")
+        message = "New chats start with these settings."
+        if exceptions:
+            app.notify(f"{message} But: {' '.join(exceptions)}", severity="warning")
+        else:
+            app.notify(message, severity="information")
     elif name := await show_dialog(app, TextQuestion("The preset's name")):
         await in_thread(lambda: save_defaults.save_preset(connections, applied, name))
         app.notify(f"Saved. /preset {name} applies it.")
 
 
-async def preset(context: ChatContext) -> None:
+async def apply_preset(context: ChatContext) -> None:
+    """Apply the named preset (a saved group of settings) to the chat, or let the user choose one."""
     settings = context.core.settings
     if not settings.presets:
         raise UsageError("There are no presets yet.", "Save one from the settings.")
     entries = [Entry(name, name, values[ChatOptions.system]) for name, values in settings.presets.items()]
-    if chosen := context.argument or await show_dialog(context.app, Picker("Preset", entries)):
-        await _apply(context, settings.preset(chosen))
+    chosen = context.argument or await show_dialog(context.app, Picker("Preset", entries))
+    if chosen:
+        await _apply_changes(context, settings.preset(chosen))
 
 
-async def profile(context: ChatContext) -> None:
+async def choose_profile(context: ChatContext) -> None:
+    """Switch the chat to the named connection profile, or let the user choose or add one."""
     entries = [
         Entry(name, name, PLATFORM_WORDS[values[Profile.platform]])
         for name, values in context.core.settings.profiles.items()
     ]
-    if all(each.value != claude_code.NAME for each in entries) and (
-        theirs := await in_thread(lambda: claude_code.if_sound(context.core.settings))
-    ):
-        entries.append(Entry(claude_code.NAME, claude_code.NAME, f"from {theirs.origin}"))
+    if all(entry.value != claude_code.NAME for entry in entries):
+        inherited = await in_thread(lambda: claude_code.if_sound(context.core.settings))
+        if inherited:
+            entries.append(Entry(claude_code.NAME, claude_code.NAME, f"from {inherited.origin}"))
     current = context.conversation.chat_settings().options[ProfileChoice.profile]
-    picker = Picker("Connection", [*entries, Entry(_NEW, "Add a connection …")], current=current)
-    if (chosen := context.argument or await show_dialog(context.app, picker)) == _NEW:
+    picker = Picker("Connection", [*entries, Entry(_NEW_CONNECTION, "Add a connection …")], current=current)
+    chosen = context.argument or await show_dialog(context.app, picker)
+    if chosen == _NEW_CONNECTION:
         await edit_connection(context, None, EMPTY)
     elif chosen:
-        await _apply(context, ProfileChoice.profile.to(chosen))
+        await _apply_changes(context, ProfileChoice.profile.to(chosen))
 
 
 async def connect(context: ChatContext) -> None:
+    """Open the form that adds a connection or changes the named one.
+
+    If no name is given and the current connection comes from Claude Code's settings, first offer to save
+    that connection as a profile.
+    """
     target, name = context.screen.target, context.argument
-    if not name and isinstance(target, Target) and (origin := target.profile.inherited_from):
+    if not name and isinstance(target, Target) and target.profile.inherited_from:
         entries = [
-            Entry("save", "Save this one as a profile", origin),
-            Entry(_NEW, "Add another connection …"),
+            Entry("save", "Save this one as a profile", target.profile.inherited_from),
+            Entry(_NEW_CONNECTION, "Add another connection …"),
         ]
         intro = "This connection comes from Claude Code's settings."
-        if (answer := await show_dialog(context.app, Picker("Connection", entries, intro=intro))) != _NEW:
-            return await _save_claude_codes(context) if answer else None
+        answer = await show_dialog(context.app, Picker("Connection", entries, intro=intro))
+        if not answer:
+            return
+        if answer != _NEW_CONNECTION:
+            await _save_claude_code_connection(context)
+            return
     await edit_connection(context, name, context.core.settings.profiles.get(name, EMPTY))
 
 
-async def _save_claude_codes(context: ChatContext) -> None:
+async def _save_claude_code_connection(context: ChatContext) -> None:
+    """Save the connection from Claude Code's settings as a profile, and switch to that profile."""
     from claude_tui.connections import claude_code_import
 
     connections = context.core.connections
     if name := await show_dialog(context.app, TextQuestion("The profile's name", claude_code.NAME)):
-        adoption = await in_thread(lambda: claude_code_import.prepare(connections, name))
-        notices = await in_thread(lambda: claude_code_import.save(connections, adoption.edit))
-        await _use_from_now_on(context, name)
-        context.app.notify(" ".join([f"Saved as the profile {name}.", *notices, *adoption.notices]))
+        prepared = await in_thread(lambda: claude_code_import.prepare(connections, name))
+        notices = await in_thread(lambda: claude_code_import.save(connections, prepared.edit))
+        await _switch_to_profile(context, name)
+        context.app.notify(" ".join([f"Saved as the profile {name}.", *notices, *prepared.notices]))
 
 
-async def _use_from_now_on(context: ChatContext, name: str) -> None:
+async def _switch_to_profile(context: ChatContext, name: str) -> None:
+    """Use the named profile for this chat, and for the chats that are started later in this window."""
     chats = context.chats
-    if await _apply(context, ProfileChoice.profile.to(name)):
+    if await _apply_changes(context, ProfileChoice.profile.to(name)):
         chats.start = OptionChange(chats.start.options.only(*CHAT) | ProfileChoice.profile.to(name))
 
 
 async def edit_connection(context: ChatContext, name: str | None, values: Layer) -> bool:
+    """Show the connection form, filled in with `values`, and switch to the profile that the user saves.
+
+    If `name` is empty, an unused name is suggested. Return True if the user saved the profile.
+    """
     from claude_tui.ui.dialogs.connection_form import ConnectionDialog
 
     core = context.core
     core.require(Capability.CONNECTIONS)
-    names = ("main" if number == 1 else f"profile-{number}" for number in count(1))
-    name = name or next(each for each in names if each not in core.settings.profiles)
-    saved = await show_dialog(context.app, ConnectionDialog(core.connections, name, values))
-    if saved:
-        await _use_from_now_on(context, saved)
-    return bool(saved)
+    if not name:
+        candidates = ("main" if number == 1 else f"profile-{number}" for number in count(1))
+        name = next(candidate for candidate in candidates if candidate not in core.settings.profiles)
+    saved_name = await show_dialog(context.app, ConnectionDialog(core.connections, name, values))
+    if saved_name:
+        await _switch_to_profile(context, saved_name)
+    return bool(saved_name)
 
 
-async def doctor(context: ChatContext) -> None:
+async def check_connection(context: ChatContext) -> None:
+    """Test the chat's connection, and show the result of each check in a dialog."""
     from claude_tui.ui.dialogs.doctor import DoctorDialog
 
     context.core.require(Capability.CONNECTIONS)
-    connections, selection = context.core.connections, context.conversation.chat_settings()
-    await show_dialog(context.app, DoctorDialog(lambda: (connections, connections.target(selection))))
+    connections = context.core.connections
+    chat_settings = context.conversation.chat_settings()
+    await show_dialog(context.app, DoctorDialog(lambda: (connections, connections.target(chat_settings))))
 
 
-async def workspaces(context: ChatContext) -> None:
+async def open_workspaces(context: ChatContext) -> None:
+    """Let the user list, create, rename and archive the workspaces of the platform account."""
     from claude_tui.ui.dialogs.account import manage_workspaces
 
     await manage_workspaces(context.app, context.core, context.conversation.chat_settings())
 
 
-async def files(context: ChatContext) -> None:
+async def open_files(context: ChatContext) -> None:
+    """Let the user list, download and delete the files that are stored on the platform."""
     from claude_tui.ui.dialogs.account import manage_files
 
     await manage_files(context.app, context.core, context.conversation.chat_settings())
 
 
-async def skills(context: ChatContext) -> None:
+async def open_skills(context: ChatContext) -> None:
+    """Let the user list the skills on the platform, or upload a skill from a folder."""
     from claude_tui.ui.dialogs.account import manage_skills
 
     await manage_skills(context.app, context.core, context.conversation.chat_settings(), context.argument)

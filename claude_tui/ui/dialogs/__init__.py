@@ -1,1 +1,1 @@
-"""Modal screens. Each is given what it needs, and gives an answer."""
+"""Modal dialogs. Each dialog receives its data as arguments, and returns the user's answer when it closes."""

@@ -1,4 +1,4 @@
-"""What the platform holds for a connection: workspaces, files and skills."""
+"""Dialogs that manage what the platform stores for an account: workspaces, files and skills."""
 
 import re
 from pathlib import Path
@@ -15,101 +15,111 @@ from claude_tui.ui.dialogs.basic import TextQuestion, confirm
 from claude_tui.ui.dialogs.picker import Entry, Picker
 from claude_tui.ui.workers import show_dialog
 
-_NEW = "+"
+_NEW = "+"  # The value of the picker entry that creates a new item.
 
 
-async def manage_workspaces(node: DOMNode, core: Core, selection: ChatSettings) -> None:
-    service = await core.connections.organization(selection)
+async def manage_workspaces(node: DOMNode, core: Core, chat_settings: ChatSettings) -> None:
+    """List the organization's workspaces, and let the user create, rename or archive them."""
+    service = await core.connections.organization(chat_settings)
     while True:
-        every, in_use = (
-            {each.id: each for each in await workspaces.listed(service)},
-            service.client.profile.workspace,
-        )
-        entries = [
-            Entry(each.id, each.name, f"{each.id}{' · in use' if each.id == in_use else ''}")
-            for each in every.values()
-        ]
-        if not (
-            chosen := await show_dialog(
-                node, Picker("Workspaces", [*entries, Entry(_NEW, "Create a workspace …")])
-            )
-        ):
+        by_id = {workspace.id: workspace for workspace in await workspaces.listed(service)}
+        current_id = service.client.profile.workspace
+        entries = []
+        for workspace in by_id.values():
+            suffix = " · in use" if workspace.id == current_id else ""
+            entries.append(Entry(workspace.id, workspace.name, f"{workspace.id}{suffix}"))
+        entries.append(Entry(_NEW, "Create a workspace …"))
+        chosen = await show_dialog(node, Picker("Workspaces", entries))
+        if not chosen:
             return
         if chosen == _NEW:
             if name := await show_dialog(node, TextQuestion("The workspace's name")):
-                node.app.notify(f"Created {(await workspaces.create(service, name)).id}.")
+                created = await workspaces.create(service, name)
+                node.app.notify(f"Created {created.id}.")
             continue
-        workspace = every[chosen]
-        task = await show_dialog(
+        workspace = by_id[chosen]
+        action = await show_dialog(
             node, Picker(workspace.name, [Entry("rename", "Rename …"), Entry("archive", "Archive …")])
         )
-        if task == "rename" and (
-            name := await show_dialog(node, TextQuestion("The workspace's name", workspace.name))
-        ):
-            await workspaces.rename(service, workspace, name)
-        elif task == "archive" and await confirm(node, "Archive", workspace.warning, "Archive for good"):
+        if action == "rename":
+            if name := await show_dialog(node, TextQuestion("The workspace's name", workspace.name)):
+                await workspaces.rename(service, workspace, name)
+        elif action == "archive" and await confirm(node, "Archive", workspace.warning, "Archive for good"):
             await workspaces.archive(service, workspace)
 
 
-async def manage_files(node: DOMNode, core: Core, selection: ChatSettings) -> None:
-    service = await core.connections.service(selection)
-    if not (every := {each.id: each for each in await files_api.listed(service)}):
+async def manage_files(node: DOMNode, core: Core, chat_settings: ChatSettings) -> None:
+    """List the files that are stored on the platform, and let the user download or delete them."""
+    service = await core.connections.service(chat_settings)
+    by_id = {file.id: file for file in await files_api.listed(service)}
+    if not by_id:
         node.app.notify("The workspace holds no files.")
-    while every:
+    while by_id:
         entries = [
-            Entry(each.id, each.name, f"{size_text(each.size):>8}  {each.id}") for each in every.values()
+            Entry(file.id, file.name, f"{size_text(file.size):>8}  {file.id}") for file in by_id.values()
         ]
-        if not (chosen := await show_dialog(node, Picker("Files on the platform", entries))):
+        chosen = await show_dialog(node, Picker("Files on the platform", entries))
+        if not chosen:
             return
-        file = every[chosen]
-        why_not = "" if file.downloadable else "an upload is not given back"
-        tasks = [Entry("save", "Save to this folder", why_not, bool(why_not)), Entry("delete", "Delete …")]
-        task = await show_dialog(node, Picker(file.name, tasks))
-        if task == "save":
-            node.app.notify(f"Saved {await files_api.save(service, file, core.folder)}")
+        file = by_id[chosen]
+        why_disabled = "" if file.downloadable else "an upload is not given back"
+        actions = [
+            Entry("save", "Save to this folder", why_disabled, disabled=bool(why_disabled)),
+            Entry("delete", "Delete …"),
+        ]
+        action = await show_dialog(node, Picker(file.name, actions))
+        if action == "save":
+            path = await files_api.save(service, file, core.folder)
+            node.app.notify(f"Saved {path}")
         question = f"{one_line(file.name, 80)} will be gone for the whole workspace. This cannot be undone."
-        if task == "delete" and await confirm(node, "Delete", question, "Delete for good"):
-            await files_api.delete(service, every.pop(chosen).id)
+        if action == "delete" and await confirm(node, "Delete", question, "Delete for good"):
+            await files_api.delete(service, by_id.pop(chosen).id)
 
 
-async def manage_skills(node: DOMNode, core: Core, selection: ChatSettings, folder: str = "") -> None:
-    service, settings = await core.connections.service(selection), core.settings_file
+async def manage_skills(node: DOMNode, core: Core, chat_settings: ChatSettings, folder: str = "") -> None:
+    """Upload the skill in `folder`, after asking the user to confirm.
+
+    If no folder is given, list the workspace's skills first. The user can then add one of them to the Tools
+    panel, or name a folder to upload.
+    """
+    service = await core.connections.service(chat_settings)
+    settings_file = core.settings_file
     service.require(skills.AREA)
     if not folder:
-        every = {each.id: each for each in await skills.listed(service)}
-        listed = core.connections.tools.listed()
+        by_id = {skill.id: skill for skill in await skills.listed(service)}
+        tool_names = core.connections.tools.listed()
         entries = [Entry(_NEW, "Add one from a folder …")]
-        for skill in every.values():
-            is_a_tool, is_custom = skill.tool(settings) in listed, skill.source == "custom"
-            detail = (
-                "in the Tools panel"
-                if is_a_tool
-                else "Enter puts it in the Tools panel"
-                if is_custom
-                else skill.source
-            )
-            entries.append(Entry(skill.id, skill.name, detail, is_a_tool or not is_custom))
-        if (chosen := await show_dialog(node, Picker("Skills", entries))) in every:
-            name = re.sub(r"[^a-z0-9]+", "-", every[chosen].name.lower()).strip("-")
-            node.app.notify(
-                f"{await skills.make_a_tool(settings, name or chosen, chosen)} is in the Tools panel."
-            )
-        if chosen != _NEW or not (
-            folder := await show_dialog(node, TextQuestion("The folder with its SKILL.md")) or ""
-        ):
+        for skill in by_id.values():
+            is_a_tool = skill.tool(settings_file) in tool_names
+            is_custom = skill.source == "custom"
+            if is_a_tool:
+                detail = "in the Tools panel"
+            elif is_custom:
+                detail = "Enter puts it in the Tools panel"
+            else:
+                detail = skill.source
+            entries.append(Entry(skill.id, skill.name, detail, disabled=is_a_tool or not is_custom))
+        chosen = await show_dialog(node, Picker("Skills", entries))
+        if chosen in by_id:
+            name = re.sub(r"[^a-z0-9]+", "-", by_id[chosen].name.lower()).strip("-")
+            tool_name = await skills.make_a_tool(settings_file, name or chosen, chosen)
+            node.app.notify(f"{tool_name} is in the Tools panel.")
+        if chosen != _NEW:
             return
-    checked = await in_thread(lambda: skill_folder.read(Path(folder.strip("\"'"))))
+        folder = await show_dialog(node, TextQuestion("The folder with its SKILL.md")) or ""
+        if not folder:
+            return
+    local_skill = await in_thread(lambda: skill_folder.read(Path(folder.strip("\"'"))))
     question = " ".join(
-        [f"{plural(len(checked.parts), 'file')} will go to the whole workspace.", *checked.notices]
+        [f"{plural(len(local_skill.parts), 'file')} will go to the whole workspace.", *local_skill.notices]
     )
-    if not await confirm(node, f"Upload {checked.name}?", question, "Upload"):
+    if not await confirm(node, f"Upload {local_skill.name}?", question, "Upload"):
         return
     try:
-        added = await skills.add(service, checked, settings, updates=False)
-    except skills.NameTakenError as taken:
-        if not await confirm(
-            node, "The name is taken", f"{taken.message} Make this its new version?", "Replace it"
-        ):
+        added = await skills.add(service, local_skill, settings_file, updates=False)
+    except skills.NameTakenError as error:
+        question = f"{error.message} Make this its new version?"
+        if not await confirm(node, "The name is taken", question, "Replace it"):
             return
-        added = await skills.add(service, checked, settings, updates=True)
+        added = await skills.add(service, local_skill, settings_file, updates=True)
     node.app.notify(str(added), timeout=8)

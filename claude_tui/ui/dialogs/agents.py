@@ -1,4 +1,4 @@
-"""Choosing an agent and what its session is given, a session to open, and output files."""
+"""Dialogs for Managed Agents: choose an agent, set up or reopen a session, and pick output files to save."""
 
 import asyncio
 from collections.abc import Awaitable, Sequence
@@ -26,35 +26,51 @@ from claude_tui.ui.dialogs.picker import Entry, Picker
 from claude_tui.ui.widgets.form import Choices, Note, Row, text_field
 from claude_tui.ui.workers import show_dialog
 
-_OPEN, _CREATE, _ALL, _REPLY = "+open", "+create", "+all", "+reply"
-_UNCHOSEN = "choose"
+# The values of the picker entries that stand for an action instead of an agent or a file.
+_OPEN_SESSION = "+open"
+_CREATE_AGENT = "+create"
+_ALL_FILES = "+all"
+_SAVE_REPLY = "+reply"
+_NOT_CHOSEN = "choose"  # Shown in place of an environment until the user selects one.
 
 
 async def choose_what_to_open(
-    node: DOMNode, new: Conversation, name: str
+    node: DOMNode, new_chat: Conversation, name: str
 ) -> SessionChoices | AgentSession | None:
-    service = await new.service()
-    every = await agent_definitions.listed(service)
-    entries = [Entry(each.id, each.name or each.id, f"{each.model_id}  {each.description}") for each in every]
-    entries += [Entry(_OPEN, "Open a session …", "wherever it was started")]
-    entries += [Entry(_CREATE, "Create an agent …", "its tools ask first; no network")]
+    """Let the user choose or create an agent, or choose an agent session that already exists.
+
+    Return the settings for a new session, the existing session, or None if the user cancels. If `name` is
+    given, the agent with that name is used without showing the list.
+    """
+    service = await new_chat.service()
+    agents = await agent_definitions.listed(service)
+    entries = [
+        Entry(agent.id, agent.name or agent.id, f"{agent.model_id}  {agent.description}") for agent in agents
+    ]
+    entries.append(Entry(_OPEN_SESSION, "Open a session …", "wherever it was started"))
+    entries.append(Entry(_CREATE_AGENT, "Create an agent …", "its tools ask first; no network"))
     chosen = name or await show_dialog(node, Picker("Managed Agents · beta", entries))
-    if chosen == _OPEN:
-        return await _choose_a_session(node, service)
-    if chosen == _CREATE:
-        model = (await new.target()).route.model.title
+    if not chosen:
+        return None
+    if chosen == _OPEN_SESSION:
+        return await _choose_session(node, service)
+    if chosen == _CREATE_AGENT:
+        model = (await new_chat.target()).route.model.title
         typed = await show_dialog(node, TextQuestion(f"A name for an agent on {model}. It cannot be deleted"))
-        agent = (await start_session.create_agent(new, typed, NetworkAccess()))[0] if typed else None
+        if not typed:
+            return None
+        agent = (await start_session.create_agent(new_chat, typed, NetworkAccess()))[0]
     else:
-        agent = find(every, chosen, "agent", "/agent can create one.") if chosen else None
-    return await _set_up(node, service, agent, new.core.settings.agents.budget) if agent else None
+        agent = find(agents, chosen, "agent", "/agent can create one.")
+    return await _ask_for_session_settings(node, service, agent, new_chat.core.settings.agents.budget)
 
 
-async def _choose_a_session(node: DOMNode, service: ServiceClient) -> AgentSession | None:
-    if not (every := await agent_sessions.listed(service)):
+async def _choose_session(node: DOMNode, service: ServiceClient) -> AgentSession | None:
+    sessions = await agent_sessions.listed(service)
+    if not sessions:
         raise UsageError("The workspace has no agent's session yet.")
 
-    def entry(session: AgentSession) -> Entry:
+    def make_entry(session: AgentSession) -> Entry:
         day = f"{datetime.fromtimestamp(session.created_at):%Y-%m-%d}" if session.created_at else ""
         return Entry(
             session.id,
@@ -62,32 +78,36 @@ async def _choose_a_session(node: DOMNode, service: ServiceClient) -> AgentSessi
             f"{session.status} · {session.agent.name} · {day}",
         )
 
-    chosen = await show_dialog(node, Picker("Open a session", [*map(entry, every)]))
-    return next((each for each in every if each.id == chosen), None)
+    chosen = await show_dialog(node, Picker("Open a session", [make_entry(session) for session in sessions]))
+    return next((session for session in sessions if session.id == chosen), None)
 
 
-async def _set_up(
+async def _ask_for_session_settings(
     node: DOMNode, service: ServiceClient, agent: Agent, budget: float
 ) -> SessionChoices | None:
-    denied = []
+    """Fetch the workspace's environments, vaults and memory stores, and show the form for a new session."""
+    warnings = []
 
-    async def if_allowed(noun: str, listing: Awaitable[list[Resource]]) -> list[Resource]:
+    async def list_or_warn(noun: str, listing: Awaitable[list[Resource]]) -> list[Resource]:
         try:
             return await listing
         except RequestError as error:
-            denied.append(f"The {noun} cannot be listed. {error.hint or error.message}")
+            warnings.append(f"The {noun} cannot be listed. {error.hint or error.message}")
             return []
 
-    if not (environments := await agent_definitions.environments(service)):
+    environments = await agent_definitions.environments(service)
+    if not environments:
         raise UsageError("The workspace has no environment for a sandbox.", agent_definitions.NONE_YET)
     vaults, stores = await asyncio.gather(
-        if_allowed("vaults", agent_definitions.vaults(service)),
-        if_allowed("memory stores", agent_definitions.memory_stores(service)),
+        list_or_warn("vaults", agent_definitions.vaults(service)),
+        list_or_warn("memory stores", agent_definitions.memory_stores(service)),
     )
-    return await show_dialog(node, SessionDialog(agent, environments, vaults, stores, budget, denied))
+    return await show_dialog(node, SessionDialog(agent, environments, vaults, stores, budget, warnings))
 
 
 class SessionDialog(Dialog[SessionChoices]):
+    """The form for a new agent session: its budget, sandbox environment, vaults and memory stores."""
+
     AUTO_FOCUS = "Input"
     BINDINGS = [("enter,ctrl+s", "start")]
 
@@ -98,24 +118,24 @@ class SessionDialog(Dialog[SessionChoices]):
         vaults: Sequence[Resource],
         stores: Sequence[Resource],
         budget: float,
-        remarks: Sequence[str],
+        warnings: Sequence[str],
     ) -> None:
         super().__init__(
             f"A session of {one_line(agent.name, 40)}", "←→ choose · Tab next · Enter accepts · Esc cancels"
         )
-        self._agent, self._remarks = agent, remarks
-        self._environments = {each.id: each for each in environments}
-        usual, names = (
-            agent_definitions.usual_environment(agent, environments),
-            {each.id: each.name for each in environments},
-        )
+        self._agent = agent
+        self._warnings = warnings
+        self._environments = {environment.id: environment for environment in environments}
+        default = agent_definitions.usual_environment(agent, environments)
+        names = {environment.id: environment.name for environment in environments}
         self.budget = text_field(f"{budget:.2f}", "US dollars, or none")
-        self.environment = Choices(
-            [*([] if usual else [_UNCHOSEN]), *names], usual.id if usual else _UNCHOSEN, names
-        )
-        self.vaults = {each: Choices(["off", "on"], "off") for each in vaults}
-        self.stores = {each: Choices(["off", "read only", "read, write"], "off") for each in stores}
-        self._verdict = Note(id="verdict")
+        if default:
+            self.environment = Choices([*names], default.id, names)
+        else:
+            self.environment = Choices([_NOT_CHOSEN, *names], _NOT_CHOSEN, names)
+        self.vaults = {vault: Choices(["off", "on"], "off") for vault in vaults}
+        self.stores = {store: Choices(["off", "read only", "read, write"], "off") for store in stores}
+        self._status_note = Note(id="verdict")
 
     def compose(self) -> ComposeResult:
         rows = [Row("Budget, $", self.budget), Row("Environment", self.environment)]
@@ -124,51 +144,63 @@ class SessionDialog(Dialog[SessionChoices]):
                 rows.append(Row(noun, Note(Content(one_line(resource.name, 60)), classes="name"), switch))
         with self.frame():
             yield VerticalScroll(*rows, can_focus=False)
-            yield self._verdict
+            yield self._status_note
             yield buttons(start="Use this agent")
 
-    def _choice(self) -> SessionChoices:
-        if (environment := self._environments.get(self.environment.value)) is None:
+    def _read_form(self) -> SessionChoices:
+        """Return the settings that the form holds. Raise `UsageError` if one is missing or invalid."""
+        environment = self._environments.get(self.environment.value)
+        if environment is None:
             raise UsageError("Choose the environment that its sandbox is made from.")
-        vaults = [each for each, switch in self.vaults.items() if switch.value == "on"]
+        vaults = [vault for vault, switch in self.vaults.items() if switch.value == "on"]
         stores = {
-            each: "write" in switch.value for each, switch in self.stores.items() if switch.value != "off"
+            store: "write" in switch.value for store, switch in self.stores.items() if switch.value != "off"
         }
         return SessionChoices(
             self._agent, environment, start_session.cents_of(self.budget.value), vaults, stores
         )
 
-    def _review(self) -> SessionChoices | None:
+    def _validate_form(self) -> SessionChoices | None:
+        """Show a summary of the form's settings and return them, or show the error and return None."""
         try:
-            choice = self._choice()
+            choices = self._read_form()
         except AppError as error:
-            self._verdict.say(error.message, is_error=True)
+            self._status_note.say(error.message, is_error=True)
             return None
-        self._verdict.say(" ".join([*start_session.terms_of(choice)[:3], *self._remarks]))
-        return choice
+        self._status_note.say(" ".join([*start_session.terms_of(choices)[:3], *self._warnings]))
+        return choices
 
     def on_mount(self) -> None:
-        self._review()
+        self._validate_form()
 
     def action_start(self) -> None:
-        if choice := self._review():
-            self.answer(choice)
+        if choices := self._validate_form():
+            self.answer(choices)
 
     on_input_changed = on_choices_changed = on_mount
     on_input_submitted = on_button_pressed = action_start
 
 
-def _size_and_time(file: RemoteFile) -> str:
-    """A file that was written twice may be listed twice."""
-    made = f"{datetime.fromtimestamp(file.created_at):%b %d %H:%M:%S}" if file.created_at else ""
-    return f"{size_text(file.size):>8}  {made}"
+def _format_size_and_time(file: RemoteFile) -> str:
+    """Format the file's size and creation time.
+
+    A file that was written twice may be listed twice, and the time tells the two versions apart.
+    """
+    created = f"{datetime.fromtimestamp(file.created_at):%b %d %H:%M:%S}" if file.created_at else ""
+    return f"{size_text(file.size):>8}  {created}"
 
 
-async def choose_outputs(node: DOMNode, made: Sequence[RemoteFile]) -> list[RemoteFile] | None:
-    """None for the reply's own text instead."""
-    entries = [Entry(_ALL, "Every file")] if len(made) > 1 else []
-    entries += [Entry(each.id, each.name, _size_and_time(each)) for each in made]
-    chosen = await show_dialog(
-        node, Picker("Save to this folder", [*entries, Entry(_REPLY, "The reply's code or text …")])
-    )
-    return None if chosen == _REPLY else [each for each in made if chosen in (_ALL, each.id)]
+async def choose_outputs(node: DOMNode, files: Sequence[RemoteFile]) -> list[RemoteFile] | None:
+    """Ask which of an agent's output files to save, and return them.
+
+    Return None if the user chooses to save the reply's text instead, and an empty list if the user cancels.
+    """
+    entries = []
+    if len(files) > 1:
+        entries.append(Entry(_ALL_FILES, "Every file"))
+    entries += [Entry(file.id, file.name, _format_size_and_time(file)) for file in files]
+    entries.append(Entry(_SAVE_REPLY, "The reply's code or text …"))
+    chosen = await show_dialog(node, Picker("Save to this folder", entries))
+    if chosen == _SAVE_REPLY:
+        return None
+    return [file for file in files if chosen in (_ALL_FILES, file.id)]

@@ -1,4 +1,4 @@
-"""Asking whether a local tool may run."""
+"""The dialog that asks the user whether a tool call may run."""
 
 from textual import events
 from textual.widgets import Input, TextArea
@@ -12,7 +12,10 @@ _ASKED_EACH_TIME = "What it holds would go to the model, so you are asked each t
 
 
 class ApprovalDialog(Reader):
-    """The page has the focus, so that keys meant for the prompt cannot approve anything."""
+    """Shows a tool call, and asks the user to allow or deny it.
+
+    The focus starts on the text and not on a button, so that keys meant for the prompt cannot approve a call.
+    """
 
     BINDINGS = [
         ("ctrl+y", "choose('once')"),
@@ -24,44 +27,51 @@ class ApprovalDialog(Reader):
     def __init__(
         self, title: str, arguments: str, caution: ApprovalWarning | None = None, *, can_wait: bool = False
     ) -> None:
-        """A call with a caution can be allowed only once."""
+        """Create the dialog for a tool call whose `arguments` are given as JSON text.
+
+        If `caution` is given, the user can allow only this one call, and not the tool for the whole chat.
+        If `can_wait` is true, the user may also postpone the decision.
+        """
         labels = {"once": "Once (Ctrl+Y)", "chat": "For this chat (F2)", "deny": "Deny (Ctrl+N)"}
         if caution:
             del labels["chat"]
         if can_wait:
             labels["later"] = "Later (F3)"
 
-        def lines(width: int) -> list[Line]:
-            warning = (
-                [*plain(f"! {caution.reason} {_ASKED_EACH_TIME}", width, "warning"), BLANK] if caution else []
-            )
+        def render_lines(width: int) -> list[Line]:
+            warning: list[Line] = []
+            if caution:
+                warning = [*plain(f"! {caution.reason} {_ASKED_EACH_TIME}", width, "warning"), BLANK]
             return [*warning, *code_lines(arguments, "json", width)]
 
-        super().__init__(title, lines, wide=False, **labels)
-        self._keys = "Esc interrupts the agent" if can_wait else "Esc stops the reply"
+        super().__init__(title, render_lines, wide=False, **labels)
+        self._key_hints = "Esc interrupts the agent" if can_wait else "Esc stops the reply"
 
     def action_choose(self, answer: str) -> None:
         if answer in self._labels:
             self.answer(answer)
 
     def on_key(self, event: events.Key) -> None:
-        """What the user was typing when the question came goes on where it was going."""
-        field = self._field_beneath()
+        """Forward typing to the text field that the user was working in when this dialog appeared."""
+        field = self._find_field_underneath()
         if field and event.key == "backspace":
             field.action_delete_left()
         elif field and event.is_printable:
-            _insert(field, event.character or "")
+            _insert_text(field, event.character or "")
 
     def on_paste(self, event: events.Paste) -> None:
-        if field := self._field_beneath():
+        if field := self._find_field_underneath():
             field.post_message(events.Paste(event.text))
 
-    def _field_beneath(self) -> Input | TextArea | None:
-        focused = self.app.screen_stack[-2].focused if self.is_active and self.page.has_focus else None
+    def _find_field_underneath(self) -> Input | TextArea | None:
+        """Return the focused text field of the screen under this dialog, if typing should go there."""
+        if not (self.is_active and self.page.has_focus):
+            return None
+        focused = self.app.screen_stack[-2].focused
         return focused if isinstance(focused, Input | TextArea) else None
 
 
-def _insert(field: Input | TextArea, text: str) -> None:
+def _insert_text(field: Input | TextArea, text: str) -> None:
     if isinstance(field, Input):
         field.insert_text_at_cursor(text)
     else:

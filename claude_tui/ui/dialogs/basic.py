@@ -1,4 +1,4 @@
-"""Small modal screens: a question, a line of text, and a page to read."""
+"""The base class for dialogs, and simple dialogs that show text, ask for confirmation or ask for input."""
 
 from collections.abc import Callable, Sequence
 from typing import TypeVar
@@ -19,25 +19,29 @@ from claude_tui.ui.textual_theme import palette_of
 from claude_tui.ui.workers import show_dialog
 
 T = TypeVar("T")
-Lines = Callable[[int], Sequence[Line]]
+Lines = Callable[[int], Sequence[Line]]  # A function that renders content for a given width.
 
 
 class Dialog(ModalScreen[T]):
-    """Esc and Ctrl+C answer None."""
+    """The base class for modal dialogs. Esc or Ctrl+C closes a dialog with None as its result."""
 
     BINDINGS = [("escape,ctrl+c", "cancel", "Close")]
 
-    def __init__(self, title: str, keys: str = "Esc closes") -> None:
+    def __init__(self, title: str, key_hints: str = "Esc closes") -> None:
         super().__init__()
-        self._title, self._keys = title, keys
+        self._title = title
+        self._key_hints = key_hints
 
     def frame(self, classes: str = "") -> Vertical:
+        """Create the bordered container for the dialog's contents, with the title and the key hints."""
         frame = Vertical(classes=f"dialog {classes}")
-        frame.border_title, frame.border_subtitle = Content(one_line(self._title)), Content(self._keys)
+        frame.border_title = Content(one_line(self._title))
+        frame.border_subtitle = Content(self._key_hints)
         return frame
 
     def answer(self, result: T | None) -> None:
-        if self.is_active:  # a second key may arrive before the screen has gone
+        """Close the dialog with `result`, unless the dialog is no longer the active screen."""
+        if self.is_active:  # A second key press may arrive before the dialog has been removed.
             self.dismiss(result)
 
     def action_cancel(self) -> None:
@@ -45,27 +49,29 @@ class Dialog(ModalScreen[T]):
 
 
 def buttons(**labels: str) -> Horizontal:
+    """Create a row of buttons. Each keyword is a button's ID, and its value is the button's label."""
     return Horizontal(
         *(Button(Content(label), id=id_, compact=True) for id_, label in labels.items()), classes="buttons"
     )
 
 
 class Page(ScrollView, can_focus=True):
-    """Lines that are laid out again for each width."""
+    """A scrollable area of read-only text, which is laid out again whenever its width changes."""
 
     def __init__(self, lines: Lines) -> None:
         super().__init__()
-        self._source = lines
+        self._make_lines = lines
         self.lines: Sequence[Line] = ()
-        self._laid_for = 0
+        self._layout_width = 0
 
     def on_resize(self) -> None:
-        if self.size.width != self._laid_for:
+        if self.size.width != self._layout_width:
             self.reload()
 
     def reload(self) -> None:
-        self._laid_for = self.size.width
-        self.lines = self._source(max(10, self._laid_for - 2))
+        """Render the content again at the current width."""
+        self._layout_width = self.size.width
+        self.lines = self._make_lines(max(10, self._layout_width - 2))
         self.virtual_size = Size(0, len(self.lines))
         self.refresh(layout=True)
 
@@ -76,12 +82,13 @@ class Page(ScrollView, can_focus=True):
 
 
 class Reader(Dialog[str]):
-    """A page, with buttons if any are given. The answer is the button's name."""
+    """A dialog with scrollable text and optional buttons. Its result is the ID of the pressed button."""
 
     def __init__(self, title: str, lines: Lines, *, wide: bool = False, **labels: str) -> None:
         super().__init__(title)
         self.page = Page(lines)
-        self._labels, self._wide = labels, wide
+        self._labels = labels
+        self._wide = wide
 
     def compose(self) -> ComposeResult:
         with self.frame("-wide" if self._wide else ""):
@@ -94,6 +101,8 @@ class Reader(Dialog[str]):
 
 
 class Confirmation(Reader):
+    """A dialog that asks a yes-or-no question. The focus starts on the "no" button."""
+
     AUTO_FOCUS = "#no"
 
     def __init__(self, title: str, text: str, yes: str, no: str = "Cancel") -> None:
@@ -101,10 +110,13 @@ class Confirmation(Reader):
 
 
 async def confirm(node: DOMNode, title: str, text: str, yes: str, no: str = "Cancel") -> bool:
+    """Ask a yes-or-no question, and return True if the user agrees. `yes` and `no` label the buttons."""
     return await show_dialog(node, Confirmation(title, text, yes, no)) == "yes"
 
 
 class TextQuestion(Dialog[str]):
+    """A dialog that asks for one line of text. Its result is None if the user cancels or enters nothing."""
+
     def __init__(self, title: str, value: str = "") -> None:
         super().__init__(title, "Enter accepts · Esc cancels")
         self._value = one_line(value, 4000)

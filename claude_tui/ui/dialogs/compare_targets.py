@@ -1,4 +1,4 @@
-"""Choosing what to compare."""
+"""The dialog that asks which models to compare."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -29,12 +29,16 @@ _INTRO = (
 
 
 class TargetsDialog(Dialog[list[str]]):
+    """A form with one text field for each model to compare. Its result is the list of non-empty values."""
+
     AUTO_FOCUS = "Input"
     BINDINGS = [("down", "list")]
 
-    def __init__(self, core: Core, selection: ChatSettings, suggested: Sequence[str]) -> None:
+    def __init__(self, core: Core, chat_settings: ChatSettings, suggested: Sequence[str]) -> None:
         super().__init__("Compare", "↓ lists models · → completes · Tab next · Enter starts · Esc cancels")
-        self._core, self._connections, self._selection = core, core.connections, selection
+        self._core = core
+        self._connections = core.connections
+        self._chat_settings = chat_settings
         padded = [*suggested, *[""] * compare.MAX_PANES][: compare.MAX_PANES]
         self.fields = [text_field(value, "optional") for value in padded]
         self._rows = [
@@ -42,8 +46,9 @@ class TargetsDialog(Dialog[list[str]]):
             for number, field in enumerate(self.fields, 1)
         ]
         for row in self._rows:
-            row.controls[1].can_focus = False  # Tab goes from target to target, and Down does the same
-        self._verdict = Note(id="verdict")
+            # Tab skips the button and goes to the next field. The Down key does what the button does.
+            row.controls[1].can_focus = False
+        self._status_note = Note(id="verdict")
         models = [*catalog.FAMILIES, *catalog.models()]
         profiles = ["", *(f"{name}/" for name in core.settings.profiles)]
         for field in self.fields:
@@ -53,47 +58,62 @@ class TargetsDialog(Dialog[list[str]]):
         with self.frame():
             yield Static(Content(_INTRO), classes="intro")
             yield from self._rows
-            yield self._verdict
+            yield self._status_note
             yield buttons(start="Compare")
 
     def on_mount(self) -> None:
-        self._verdict.say(None)
+        self._status_note.say(None)
 
     def on_input_changed(self) -> None:
-        run_exclusively(self, "review", self._review)
+        run_exclusively(self, "review", self._validate_fields)
 
-    async def _review(self) -> None:
+    async def _validate_fields(self) -> None:
+        """Show under each field which model and connection it selects, or why it is invalid."""
         for row, field in zip(self._rows, self.fields, strict=True):
-            if not (typed := field.value.strip()):
+            typed = field.value.strip()
+            if not typed:
                 row.note.say(None)
                 continue
             try:
-                target = await in_thread(partial(compare.preview, self._connections, self._selection, typed))
+                target = await in_thread(
+                    partial(compare.preview, self._connections, self._chat_settings, typed)
+                )
                 row.note.say(f"{target.route.model.title} on {target.place}")
             except AppError as error:
                 row.note.say(error.message, is_error=True)
 
     def action_list(self) -> None:
         if isinstance(self.focused, Input):
-            run_in_background(self, self._pick_for(self.focused))
+            run_in_background(self, self._pick_model_for(self.focused))
 
     def on_button_pressed(self, event: Button.Pressed) -> None:
         for row, field in zip(self._rows, self.fields, strict=True):
             if event.button in row.controls:
-                return run_in_background(self, self._pick_for(field))
+                run_in_background(self, self._pick_model_for(field))
+                return
         self.on_input_submitted()
 
-    async def _pick_for(self, field: Input) -> None:
-        """From the list of the profile that it names. Its own settings stay."""
-        spec, comma, extras = field.value.strip().partition(",")
+    async def _pick_model_for(self, field: Input) -> None:
+        """Let the user choose the field's model from a list, and write the choice into the field.
+
+        The list shows the models of the profile that the field names, if any. The profile and any settings
+        after the comma are kept.
+        """
+        spec, comma, extra_settings = field.value.strip().partition(",")
         profile, slash, _ = spec.partition("/")
-        has_a_profile = slash and profile in self._core.settings.profiles
-        change = OptionChange(ProfileChoice.profile.to(profile)) if has_a_profile else NO_CHANGE
-        selection = await in_thread(partial(changed, self._connections, self._selection, change))
-        if typed := spec.removeprefix(f"{profile}/" if has_a_profile else ""):  # the list starts there
-            selection = replace(selection, options=selection.options | ChatOptions.model.to(typed))
-        if name := await pick_model(self, self._core, selection):
-            field.value = (f"{profile}/" if has_a_profile else "") + name + comma + extras
+        if slash and profile in self._core.settings.profiles:
+            prefix = f"{profile}/"
+            change = OptionChange(ProfileChoice.profile.to(profile))
+        else:
+            prefix = ""
+            change = NO_CHANGE
+        chat_settings = await in_thread(partial(changed, self._connections, self._chat_settings, change))
+        if typed_model := spec.removeprefix(prefix):  # The list opens with this model highlighted.
+            chat_settings = replace(
+                chat_settings, options=chat_settings.options | ChatOptions.model.to(typed_model)
+            )
+        if name := await pick_model(self, self._core, chat_settings):
+            field.value = prefix + name + comma + extra_settings
         field.focus()
 
     def on_input_submitted(self) -> None:
@@ -102,4 +122,4 @@ class TargetsDialog(Dialog[list[str]]):
             compare.parse_targets(typed, self._connections)
             self.answer(typed)
         except AppError as error:
-            self._verdict.say(error.message, is_error=True)
+            self._status_note.say(error.message, is_error=True)

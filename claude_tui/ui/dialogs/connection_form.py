@@ -1,4 +1,4 @@
-"""The form for a profile. It shows only what the chosen platform and sign-in need."""
+"""The form that creates or edits a connection profile."""
 
 from functools import partial
 from typing import Any
@@ -24,18 +24,18 @@ from claude_tui.ui.dialogs.picker import Entry, Picker
 from claude_tui.ui.widgets.form import Choices, Note, Row, SettingRow, text_field
 from claude_tui.ui.workers import run_exclusively, show_dialog
 
-_FEDERATION = (Profile.federation_rule, Profile.organization, Profile.service_account)
-_FOR_SIGN_IN = {
-    "wif-sts": (*_FEDERATION, Profile.aws_profile, Profile.region),
-    "wif-file": (*_FEDERATION, Profile.token_file),
+_FEDERATION_FIELDS = (Profile.federation_rule, Profile.organization, Profile.service_account)
+_FIELDS_BY_SIGN_IN = {
+    "wif-sts": (*_FEDERATION_FIELDS, Profile.aws_profile, Profile.region),
+    "wif-file": (*_FEDERATION_FIELDS, Profile.token_file),
 }
 _THIS_RUN = "this run only"
-_KEY_PLACES: dict[str, Field[Any]] = {
+_KEY_SOURCE_FIELDS: dict[str, Field[Any]] = {
     "keyring": Profile.keyring,
     "variable": Profile.key_env,
     "command": Profile.key_command,
 }
-_PLACE_WORDS = {
+_KEY_SOURCE_LABELS = {
     "keyring": "OS keyring",
     "variable": "A variable",
     "command": "A command",
@@ -43,230 +43,274 @@ _PLACE_WORDS = {
 }
 
 
-def _form_fields() -> list[Field[Any]]:
-    """Those that any platform or sign-in asks for, in the table's order."""
-    asked = {
-        each
-        for group in (*(p.form_fields for p in PLATFORMS.values()), *_FOR_SIGN_IN.values())
-        for each in group
-    }
-    ordered = [Profile.key_env, Profile.key_command, *(each for each in Profile.fields() if each in asked)]
-    ordered.insert(ordered.index(Profile.resource) + 1, ChatOptions.geo)  # with the rest of the address
+def _list_form_fields() -> list[Field[Any]]:
+    """Return every setting that some platform or sign-in method needs, in the order of the form's rows."""
+    needed: set[Field[Any]] = set()
+    for platform in PLATFORMS.values():
+        needed.update(platform.form_fields)
+    for sign_in_fields in _FIELDS_BY_SIGN_IN.values():
+        needed.update(sign_in_fields)
+    ordered = [Profile.key_env, Profile.key_command]
+    ordered += [setting for setting in Profile.fields() if setting in needed]
+    # The geography goes next to the other settings that say where requests are sent.
+    ordered.insert(ordered.index(Profile.resource) + 1, ChatOptions.geo)
     return [*ordered, Profile.base_url]
 
 
 class ConnectionDialog(Dialog[str]):
-    """The answer is the name of the saved profile."""
+    """A form that edits and saves a connection profile. Its result is the name of the saved profile.
+
+    The form shows only the fields that the chosen platform and sign-in method need.
+    """
 
     AUTO_FOCUS = ""
     BINDINGS = [("ctrl+s", "save")]
 
     def __init__(self, connections: Connections, name: str, values: Layer) -> None:
         super().__init__("Connection", "←→ ↓ choose · Tab next · Ctrl+S saves · Esc cancels")
-        self._connections, self._opened_as = connections, name
+        self._connections = connections
+        self._original_name = name
         profile = Profile(values)
         platform = PLATFORMS[profile.platform]
-        place = next((place for place, setting in _KEY_PLACES.items() if values[setting]), None)
+        key_source = next((source for source, setting in _KEY_SOURCE_FIELDS.items() if values[setting]), None)
+        default_auth = "key" if key_source else platform.auth_methods[0]
+        default_key_source = _THIS_RUN if profile.auth == "key" else "keyring"
         self.profile_name = text_field(name)
         self.platform = Choices(list(PLATFORMS), platform.name, connection_labels.PLATFORM_WORDS)
         self.auth = Choices(
-            platform.auth_methods,
-            profile.auth or ("key" if place else platform.auth_methods[0]),
-            connection_labels.SIGN_IN_WORDS,
+            platform.auth_methods, profile.auth or default_auth, connection_labels.SIGN_IN_WORDS
         )
-        self.key_place = Choices(
-            [*_KEY_PLACES, _THIS_RUN],
-            place or (_THIS_RUN if profile.auth == "key" else "keyring"),
-            _PLACE_WORDS,
+        self.key_source = Choices(
+            [*_KEY_SOURCE_FIELDS, _THIS_RUN], key_source or default_key_source, _KEY_SOURCE_LABELS
         )
-        self.key = text_field(None, "unchanged" if profile.keyring else "paste it here", password=True)
+        key_placeholder = "unchanged" if profile.keyring else "paste it here"
+        self.key = text_field(None, key_placeholder, password=True)
         self._auth_row = Row(Profile.auth.label, self.auth)
         self._platform_row = Row(Profile.platform.label, self.platform)
-        self._place_row, self._key_row = Row("Keep key in", self.key_place), Row("Key", self.key)
+        self._key_source_row = Row("Keep key in", self.key_source)
+        self._key_row = Row("Key", self.key)
         self.rows = {
             setting: SettingRow(setting, values[setting], has_list=setting in connection_labels.WITH_A_LIST)
-            for setting in _form_fields()
+            for setting in _list_form_fields()
         }
-        self._verdict = Note(id="verdict")
-        self._shown_at_first = self._wanted()
+        self._status_note = Note(id="verdict")
+        self._initial_fields = self._list_applicable_fields()
 
     def compose(self) -> ComposeResult:
-        first = [Row("Name", self.profile_name), self._platform_row, self._auth_row]
+        top_rows = [Row("Name", self.profile_name), self._platform_row, self._auth_row]
         with self.frame("-form"):
-            yield VerticalScroll(*first, self._place_row, self._key_row, *self.rows.values(), can_focus=False)
-            yield self._verdict
+            yield VerticalScroll(
+                *top_rows, self._key_source_row, self._key_row, *self.rows.values(), can_focus=False
+            )
+            yield self._status_note
             yield buttons(save="Save and use", test="Test")
 
     async def on_mount(self) -> None:
-        self._arrange()
-        await self._review()  # its rows decide how far the form must scroll
-        self._first_to_fill_in().focus()
+        self._update_rows()
+        # Validate first, because the height of the status note decides how far the form must scroll.
+        await self._validate_form()
+        self._find_first_empty_field().focus()
 
-    def _first_to_fill_in(self) -> Widget:
-        saved = self._connections.settings.profiles.get(self._opened_as, EMPTY)
-        if self._takes_a_key and not saved[Profile.keyring]:
+    def _find_first_empty_field(self) -> Widget:
+        """Return the first required field that is still empty, or the name field if there is none."""
+        saved = self._connections.settings.profiles.get(self._original_name, EMPTY)
+        if self._has_key_field and not saved[Profile.keyring]:
             return self.key
         needed = {
             *PLATFORMS[self.platform.value].required,
-            *_FOR_SIGN_IN.get(self.auth.value, ()),
-            *_KEY_PLACES.values(),
+            *_FIELDS_BY_SIGN_IN.get(self.auth.value, ()),
+            *_KEY_SOURCE_FIELDS.values(),
         }
         needed -= {Profile.service_account, Profile.aws_profile}
-        empty = (
-            row for setting, row in self.rows.items() if setting in needed and row.display and not row.typed
-        )
-        return next((row.control for row in empty), self.profile_name)
+        for setting, row in self.rows.items():
+            if setting in needed and row.display and not row.typed:
+                return row.control
+        return self.profile_name
 
     def on_input_changed(self) -> None:
-        run_exclusively(self, "review", self._review)
+        run_exclusively(self, "review", self._validate_form)
 
     def on_choices_changed(self) -> None:
-        self._arrange()
-        run_exclusively(self, "review", self._review)
+        self._update_rows()
+        run_exclusively(self, "review", self._validate_form)
 
     def on_input_submitted(self) -> None:
         self.action_save()
 
     def action_save(self) -> None:
-        self.workers.cancel_group(self, "review")  # its verdict would replace that of the save
+        # Cancel any running validation, because its message would replace the message from saving.
+        self.workers.cancel_group(self, "review")
         run_exclusively(self, "button", self._save)
 
     def on_button_pressed(self, event: Button.Pressed) -> None:
         if event.button.id == "save":
             self.action_save()
         else:
-            run_exclusively(self, "button", self._test)
+            run_exclusively(self, "button", self._test_connection)
 
     def on_setting_row_list_wanted(self, event: SettingRow.ListWanted) -> None:
-        is_workspace = event.row.setting is Profile.workspace
-        run_exclusively(
-            self, "button", self._pick_workspace if is_workspace else partial(self._pick_place, event.row)
-        )
+        if event.row.setting is Profile.workspace:
+            run_exclusively(self, "button", self._pick_workspace)
+        else:
+            run_exclusively(self, "button", partial(self._pick_location, event.row))
 
-    # What is filled in
+    # Reading the form
 
-    def _wanted(self) -> set[Field[Any]]:
+    def _list_applicable_fields(self) -> set[Field[Any]]:
+        """Return the settings that apply to the chosen platform, sign-in method and key source."""
         auth = self.auth.value
-        wanted = {
+        applicable = {
             *PLATFORMS[self.platform.value].form_fields,
-            *_FOR_SIGN_IN.get(auth, ()),
+            *_FIELDS_BY_SIGN_IN.get(auth, ()),
             ChatOptions.geo,
             Profile.base_url,
         }
         if auth == "key":
-            wanted.discard(Profile.aws_profile)
-            if place := _KEY_PLACES.get(self.key_place.value):
-                wanted.add(place)
-        return wanted
+            applicable.discard(Profile.aws_profile)
+            if key_setting := _KEY_SOURCE_FIELDS.get(self.key_source.value):
+                applicable.add(key_setting)
+        return applicable
 
     @property
-    def _takes_a_key(self) -> bool:
-        return self.auth.value == "key" and self.key_place.value in ("keyring", _THIS_RUN)
+    def _has_key_field(self) -> bool:
+        """True if the user enters the API key in this form, instead of naming a variable or a command."""
+        return self.auth.value == "key" and self.key_source.value in ("keyring", _THIS_RUN)
 
-    def _standing(self, name: str) -> Layer:
-        """What stays of the saved profile: all that the form never showed, unless the platform changes."""
-        saved = self._connections.settings.profiles.get(name, EMPTY) if name == self._opened_as else EMPTY
+    def _get_preserved_values(self, name: str) -> Layer:
+        """Return the values of the saved profile that this form must leave unchanged.
+
+        These are the settings that the form did not show. If the platform has changed, only the chat options
+        (except the geography), the CA file and the proxy are kept.
+        """
+        saved = self._connections.settings.profiles.get(name, EMPTY) if name == self._original_name else EMPTY
         if saved[Profile.platform] != self.platform.value:
             return saved.only(*CHAT, Profile.ca_file, Profile.proxy).without(ChatOptions.geo)
-        keeps_its_sign_in = self.auth.value != "key" and self.auth.value == (
-            saved[Profile.auth] or self.auth.value
-        )
-        # With another sign-in, the keyring may hold AWS access keys.
-        replaced = () if keeps_its_sign_in else profiles.KEY_SOURCES
-        return saved.without(*self._shown_at_first, *self._wanted(), *replaced)
+        auth = self.auth.value
+        saved_auth = saved[Profile.auth] or auth
+        keeps_sign_in = auth != "key" and auth == saved_auth
+        # A sign-in method other than an API key may use the keyring too, for AWS access keys.
+        replaced = () if keeps_sign_in else profiles.KEY_SOURCES
+        return saved.without(*self._initial_fields, *self._list_applicable_fields(), *replaced)
 
-    def _edit(self) -> ProfileEdit:
-        name, wanted = self.profile_name.value.strip(), self._wanted()
+    def _read_form(self) -> ProfileEdit:
+        """Return the profile as the form describes it. Raise `UsageError` if a value is invalid."""
+        name = self.profile_name.value.strip()
+        applicable = self._list_applicable_fields()
         values = (
-            self._standing(name) | Profile.platform.to(self.platform.value) | Profile.auth.to(self.auth.value)
+            self._get_preserved_values(name)
+            | Profile.platform.to(self.platform.value)
+            | Profile.auth.to(self.auth.value)
         )
         for setting, row in self.rows.items():
-            if setting in wanted and row.typed:
+            if setting in applicable and row.typed:
                 typed = resource_in(row.typed) if setting is Profile.resource else row.typed
                 values |= setting.typed(typed, setting.label)
-        if Profile.keyring in wanted:
+        if Profile.keyring in applicable:
             values |= Profile.keyring.to(True)
-        return ProfileEdit(name, values, (self.key.value.strip() or None) if self._takes_a_key else None)
+        key = None
+        if self._has_key_field:
+            key = self.key.value.strip() or None
+        return ProfileEdit(name, values, key)
 
-    # What would come of it
+    # Updating, testing and saving
 
-    def _arrange(self) -> None:
+    def _update_rows(self) -> None:
+        """Show only the rows that apply to the chosen platform and sign-in method, and update their hints."""
         platform = PLATFORMS[self.platform.value]
         self.auth.offer(platform.auth_methods)
-        wanted = self._wanted()
+        applicable = self._list_applicable_fields()
         for setting, row in self.rows.items():
-            row.display = setting in wanted
-        self._place_row.display, self._key_row.display = self.auth.value == "key", self._takes_a_key
+            row.display = setting in applicable
+        self._key_source_row.display = self.auth.value == "key"
+        self._key_row.display = self._has_key_field
         self._platform_row.note.say(f"{Profile.platform.flag} {platform.name}")
         self._auth_row.note.say(f"{Profile.auth.flag} {self.auth.value}")
         self.rows[Profile.workspace].list_button.display = platform.lists_workspaces
-        if isinstance(box := self.rows[Profile.workspace].control, Input):
-            box.placeholder = "wrkspc_..." if platform.cloud else "optional"
+        workspace_field = self.rows[Profile.workspace].control
+        if isinstance(workspace_field, Input):
+            workspace_field.placeholder = "wrkspc_..." if platform.cloud else "optional"
 
-    async def _review(self) -> None:
-        def url_of(edit: ProfileEdit) -> str:
+    async def _validate_form(self) -> None:
+        """Show the URL that requests would go to, or the error if the form is invalid."""
+
+        def find_request_url(edit: ProfileEdit) -> str:
             resolved = profiles.try_out(self._connections, edit)
-            profile, platform = resolved.profile, PLATFORMS[resolved.profile.platform]
+            profile = resolved.profile
+            platform = PLATFORMS[profile.platform]
             platform.check(profile)
             route = self._connections.route(profile, resolved.options.model, resolved.options.geo)
             return platform.message_call(profile, route, {}, ()).url
 
         try:
-            edit = self._edit()
-            self._verdict.say(f"Requests go to {await in_thread(lambda: url_of(edit))}")
+            edit = self._read_form()
+            url = await in_thread(lambda: find_request_url(edit))
+            self._status_note.say(f"Requests go to {url}")
         except AppError as error:
-            self._verdict.say(error.message, is_error=True)
+            self._status_note.say(error.message, is_error=True)
 
-    async def _test(self) -> None:
-        connections, edit = self._connections, self._edit()
+    async def _test_connection(self) -> None:
+        """Open the connection test for the form's values, without saving them."""
+        connections = self._connections
+        edit = self._read_form()
 
         def connect() -> tuple[Connections, Target]:
             return connections, connections.target_for(profiles.try_out(connections, edit))
 
         await self.app.push_screen(DoctorDialog(connect))
 
-    async def _pick_place(self, row: SettingRow) -> None:
-        region, declared = self.rows[Profile.region], self.rows[Profile.deployment_geo]
-        typed = Profile.region.to(region.typed or None) | Profile.deployment_geo.to(declared.typed or None)
-        await connection_labels.choose_place(self, row, PLATFORMS[self.platform.value], Profile(typed))
+    async def _pick_location(self, row: SettingRow) -> None:
+        region = self.rows[Profile.region].typed or None
+        deployment_geo = self.rows[Profile.deployment_geo].typed or None
+        profile = Profile(Profile.region.to(region) | Profile.deployment_geo.to(deployment_geo))
+        await connection_labels.choose_place(self, row, PLATFORMS[self.platform.value], profile)
 
     async def _pick_workspace(self) -> None:
-        connections, box = self._connections, self.rows[Profile.workspace].control
+        """Fetch the workspaces with the form's credentials, and let the user choose one."""
+        connections = self._connections
+        workspace_field = self.rows[Profile.workspace].control
         try:
-            edit = self._edit()
+            edit = self._read_form()
             client = await in_thread(lambda: connections.client(profiles.try_out(connections, edit).profile))
             await client.prepare()
-            listed = await client.platform.list_workspaces(client.profile, client.fetch)
+            workspaces = await client.platform.list_workspaces(client.profile, client.fetch)
         except AppError as error:
-            self._verdict.say(f"The list is not available, so type the ID. {error.message}", is_error=True)
-            box.focus()
+            self._status_note.say(
+                f"The list is not available, so type the ID. {error.message}", is_error=True
+            )
+            workspace_field.focus()
             return
-        entries = [Entry(entry["id"], str(entry.get("name") or entry["id"]), entry["id"]) for entry in listed]
-        if chosen := await show_dialog(self, Picker("Workspace", entries, takes_typed=True)):
-            box.value = chosen
+        entries = [
+            Entry(workspace["id"], str(workspace.get("name") or workspace["id"]), workspace["id"])
+            for workspace in workspaces
+        ]
+        if chosen := await show_dialog(self, Picker("Workspace", entries, allow_custom_value=True)):
+            workspace_field.value = chosen
 
     async def _save(self) -> None:
+        """Save the profile and close the dialog, or show the error and keep the dialog open."""
         try:
-            edit = self._edit()
+            edit = self._read_form()
             self._check_name_and_key(edit)
             if edit.key and edit.values[Profile.keyring]:
-                self._verdict.say("Storing the key in the keyring …")
+                self._status_note.say("Storing the key in the keyring …")
             for notice in await in_thread(lambda: profiles.save(self._connections, edit)):
                 self.notify(notice)
         except KeyringAccessError as error:
-            self.key_place.value = _THIS_RUN
-            self._arrange()
-            self.key_place.refresh()
+            self.key_source.value = _THIS_RUN
+            self._update_rows()
+            self.key_source.refresh()
             advice = "Nothing was stored. Save again for this run only, or choose a variable or a command."
-            self._verdict.say(f"{error.message} {advice}", is_error=True)
+            self._status_note.say(f"{error.message} {advice}", is_error=True)
         except AppError as error:
-            self._verdict.say(error.message, is_error=True)
+            self._status_note.say(error.message, is_error=True)
         else:
             self.answer(edit.name)
 
     def _check_name_and_key(self, edit: ProfileEdit) -> None:
-        saved, profile = self._connections.settings.profiles.get(edit.name, EMPTY), Profile(edit.values)
-        if saved and edit.name != self._opened_as:
+        """Raise `UsageError` if another profile has this name, or if a required API key is missing."""
+        saved = self._connections.settings.profiles.get(edit.name, EMPTY)
+        profile = Profile(edit.values)
+        if saved and edit.name != self._original_name:
             raise UsageError(f"There is a profile {edit.name} already.")
         is_stored = profile.keyring and saved[Profile.keyring] and saved[Profile.platform] == profile.platform
         if profile.auth == "key" and not (edit.key or is_stored or profile.key_env or profile.key_command):

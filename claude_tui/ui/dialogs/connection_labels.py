@@ -1,4 +1,4 @@
-"""Platforms, sign-ins, regions and geographies as the forms say them, and the lists to choose them from."""
+"""Display names for platforms, sign-in methods and geographies, and a picker for regions and geographies."""
 
 from textual.dom import DOMNode
 
@@ -21,7 +21,7 @@ SIGN_IN_WORDS = {
     "google": "Google credentials",
     "entra": "Microsoft Entra ID",
 }
-_GEOGRAPHIES = {
+_GEOGRAPHY_LABELS = {
     GLOBAL: "Anywhere",
     "us": "United States",
     "eu": "Europe",
@@ -33,19 +33,23 @@ _GEOGRAPHIES = {
     "us-gov": "AWS GovCloud (US)",
     "us+ca": "United States and Canada",
 }
+# The settings whose rows have a button that opens a list of regions or geographies.
 WITH_A_LIST: tuple[Field[str | None], ...] = (Profile.region, ChatOptions.geo, Profile.deployment_geo)
 
 
 async def choose_place(node: DOMNode, row: SettingRow, platform: Platform, profile: Profile) -> None:
-    """Fills in the row, which is one of `WITH_A_LIST`."""
+    """Let the user choose a region or a geography from a list, and write the choice into the form's row.
+
+    The row's setting must be one of `WITH_A_LIST`.
+    """
     if row.setting is Profile.region:
         places = await in_thread(platform.regions)
     elif row.setting is ChatOptions.geo:
-        places = {geo: _GEOGRAPHIES.get(geo, geo) for geo in (*platform.geographies(profile), GLOBAL)}
+        places = {geo: _GEOGRAPHY_LABELS.get(geo, geo) for geo in (*platform.geographies(profile), GLOBAL)}
     else:
-        places = {geo: _GEOGRAPHIES[geo] for geo in ("us", "eu", "apac", "jp", "au")}
+        places = {geo: _GEOGRAPHY_LABELS[geo] for geo in ("us", "eu", "apac", "jp", "au")}
     entries = [Entry(name, place or name, name) for name, place in places.items()]
-    picker = Picker(row.setting.label, entries, current=row.typed, takes_typed=True)
+    picker = Picker(row.setting.label, entries, current=row.typed, allow_custom_value=True)
     if chosen := await show_dialog(node, picker):
         row.control.value = chosen
     row.control.focus()

@@ -12,7 +12,10 @@ _EXPLANATION = (
 
 
 class ContextFullDialog(Reader):
-    """The answer is "compact", "send", or None if the user cancels."""
+    """Warns that the context window is full, and offers to summarize the chat before sending the prompt.
+
+    The result is "compact", "send", or None if the user cancels.
+    """
 
     AUTO_FOCUS = "#compact"
 

@@ -1,4 +1,4 @@
-"""The doctor's findings, as they come."""
+"""The dialog that tests a connection and shows the result of each check as it arrives."""
 
 from textual.widgets import Button
 
@@ -7,45 +7,55 @@ from claude_tui.platforms.progress import ProgressEvent, Retrying, describe
 from claude_tui.render.lines import BLANK, Line, Span, indented, plain
 from claude_tui.ui.dialogs.basic import Reader
 
-_SIGNS = {"ok": Span("✓ ", "success"), "note": Span("· ", "muted"), "failed": Span("✗ ", "error")}
-_STEP_CELLS = 13
+_STATUS_ICONS = {"ok": Span("✓ ", "success"), "note": Span("· ", "muted"), "failed": Span("✗ ", "error")}
+_STEP_COLUMN_WIDTH = 13
 
 
 class DoctorDialog(Reader):
-    """The free steps run at once. The billed one waits for its button."""
+    """Tests a connection step by step, and shows the results.
+
+    The free checks run as soon as the dialog opens. The check that costs money runs only when the user
+    presses its button.
+    """
 
     def __init__(self, connect: Connect) -> None:
-        super().__init__("Connection test", self._lines, billed="Ask the model for one token (billed)")
+        super().__init__(
+            "Connection test", self._render_results, billed="Ask the model for one token (billed)"
+        )
         self._connect = connect
-        self._findings: list[CheckResult] = []
-        self._checking = True
+        self._results: list[CheckResult] = []
+        self._is_checking = True
 
     def on_mount(self) -> None:
-        self.run_worker(self._check(billable=False), exclusive=True)
+        self.run_worker(self._run_checks(billable=False), exclusive=True)
 
     def on_button_pressed(self, event: Button.Pressed) -> None:
         event.prevent_default()
-        self.run_worker(self._check(billable=True), exclusive=True)
+        self.run_worker(self._run_checks(billable=True), exclusive=True)
 
-    async def _check(self, billable: bool) -> None:
-        def show(news: ProgressEvent) -> None:
-            if not isinstance(news, Retrying):
-                self._report(CheckResult("", "note", describe(news)))
+    async def _run_checks(self, billable: bool) -> None:
+        def show_progress(event: ProgressEvent) -> None:
+            if not isinstance(event, Retrying):
+                self._add_result(CheckResult("", "note", describe(event)))
 
-        self._findings, self._checking = [], True
-        await examine(self._connect, self._report, show, billable=billable)
-        self._checking = False
+        self._results = []
+        self._is_checking = True
+        await examine(self._connect, self._add_result, show_progress, billable=billable)
+        self._is_checking = False
         self.page.reload()
 
-    def _report(self, finding: CheckResult) -> None:
-        self._findings.append(finding)
+    def _add_result(self, result: CheckResult) -> None:
+        self._results.append(result)
         self.page.reload()
 
-    def _lines(self, width: int) -> list[Line]:
+    def _render_results(self, width: int) -> list[Line]:
         lines: list[Line] = []
-        for finding in self._findings:
-            label = (_SIGNS[finding.status], Span(finding.step.ljust(_STEP_CELLS), "strong"))
-            detail = plain(finding.detail, width - _STEP_CELLS - 2)
-            lines += indented(detail, label, (Span(" " * (_STEP_CELLS + 2)),))
-            lines += [BLANK, *plain(finding.cure, width, "warning")] if finding.cure else []
-        return lines + plain("Checking …", width, "muted") if self._checking else lines
+        for result in self._results:
+            label = (_STATUS_ICONS[result.status], Span(result.step.ljust(_STEP_COLUMN_WIDTH), "strong"))
+            detail = plain(result.detail, width - _STEP_COLUMN_WIDTH - 2)
+            lines += indented(detail, label, (Span(" " * (_STEP_COLUMN_WIDTH + 2)),))
+            if result.cure:
+                lines += [BLANK, *plain(result.cure, width, "warning")]
+        if self._is_checking:
+            lines += plain("Checking …", width, "muted")
+        return lines

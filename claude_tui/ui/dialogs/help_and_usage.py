@@ -1,4 +1,4 @@
-"""The pages that are only read: the keys, and what was spent."""
+"""The contents of two read-only dialogs: the list of keys and commands, and the spending report."""
 
 import datetime
 from collections.abc import Mapping
@@ -13,72 +13,80 @@ from claude_tui.ui.actions import SCOPE_TITLES, Keymap, key_label
 
 CHART_DAYS = 30
 _CHART_ROWS = 5
-_EIGHTHS = " ▁▂▃▄▅▆▇█"
-_KEY_CELLS, _SLASH_CELLS = 14, 17
+_BAR_CHARACTERS = " ▁▂▃▄▅▆▇█"  # Indexed by height, in eighths of a row.
+_KEY_COLUMN_WIDTH = 14
+_SLASH_COLUMN_WIDTH = 17
 
 
 def help_lines(keymap: Keymap, width: int) -> list[Line]:
+    """Render the help page, which lists each action with its keys and its slash command."""
     lines: list[Line] = []
-    slash_cells = _SLASH_CELLS if width >= 60 else 0
+    slash_width = _SLASH_COLUMN_WIDTH if width >= 60 else 0
     for scope, title in SCOPE_TITLES.items():
         if lines:
             lines.append(BLANK)
         lines += plain(title, width, "h2")
-        for action in (action for action in keymap.actions.values() if action.scope == scope):
-            first, *others = [*map(key_label, keymap.keys_of(action.id))] or [""]
-            if not first and not action.listed:
+        for action in keymap.actions.values():
+            if action.scope != scope:
                 continue
-            slash = action.slash if action.listed and (slash_cells or not first) else ""
-            first, slash = (first, slash) if slash_cells or first else (slash, "")
-            label = (Span(first.ljust(_KEY_CELLS), "marker"), Span(slash.ljust(slash_cells), "quote"))
-            text = action.title + (f" (also {', '.join(others)})" if others else "")
-            margin = _KEY_CELLS + slash_cells
+            main_key, *other_keys = [key_label(key) for key in keymap.keys_of(action.id)] or [""]
+            if not main_key and not action.listed:
+                continue
+            slash = action.slash if action.listed else ""
+            if not slash_width:
+                # A narrow page has one column, which shows the slash command only if there is no key.
+                main_key = main_key or slash
+                slash = ""
+            label = (
+                Span(main_key.ljust(_KEY_COLUMN_WIDTH), "marker"),
+                Span(slash.ljust(slash_width), "quote"),
+            )
+            text = action.title
+            if other_keys:
+                text += f" (also {', '.join(other_keys)})"
+            margin = _KEY_COLUMN_WIDTH + slash_width
             lines += indented(plain(text, width - margin), label, (Span(" " * margin),))
     return [*lines, BLANK, *plain("Change any key under [keys] in the settings file.", width, "muted")]
 
 
 def usage_lines(groups: Mapping[Grouping, list[Spend]], width: int) -> list[Line]:
-    if not groups["day"]:
+    """Render the spending report: the total, a daily chart, and tables by model, profile and day."""
+    days = groups["day"]
+    if not days:
         return plain(f"No replies in the last {CHART_DAYS} days.", width, "muted")
-    at_least = "at least " if any(day.incomplete_replies for day in groups["day"]) else ""
-    known = [day.cost_usd for day in groups["day"] if day.cost_usd is not None]
-    replies = plural(sum(day.replies for day in groups["day"]), "reply", "replies")
-    lines = [
-        Line(
-            (
-                Span(at_least + dollars(sum(known) if known else None), "h2"),
-                Span(f"  {replies}, at list price", "muted"),
-            )
-        )
-    ]
-    lines += [BLANK, *_chart({day.name: day.cost_usd or 0 for day in groups["day"]}, width)]
-    for by in ("model", "profile", "day"):
-        lines += [
-            BLANK,
-            Line(
-                clipped([Span(f"{'By ' + by:<24}{'replies':>8}{'in':>8}{'out':>8}  cost", "strong")], width)
-            ),
-        ]
-        for row in groups[by][:: -1 if by == "day" else 1]:
+    at_least = "at least " if any(day.incomplete_replies for day in days) else ""
+    known_costs = [day.cost_usd for day in days if day.cost_usd is not None]
+    total = sum(known_costs) if known_costs else None
+    replies = plural(sum(day.replies for day in days), "reply", "replies")
+    lines = [Line((Span(at_least + dollars(total), "h2"), Span(f"  {replies}, at list price", "muted")))]
+    lines += [BLANK, *_render_chart({day.name: day.cost_usd or 0 for day in days}, width)]
+    for grouping in ("model", "profile", "day"):
+        heading = f"{'By ' + grouping:<24}{'replies':>8}{'in':>8}{'out':>8}  cost"
+        lines += [BLANK, Line(clipped([Span(heading, "strong")], width))]
+        rows = days[::-1] if grouping == "day" else groups[grouping]
+        for row in rows:
             figures = (
                 f"{row.replies:>8,}{short_count(row.input_tokens):>8}{short_count(row.output_tokens):>8}"
             )
-            name = one_line(title_of(row.name) if by == "model" else row.name, 23).ljust(24)
-            lines.append(
-                Line(clipped([*safe_spans(name), Span(figures, "muted"), Span(f"  {spent(row)}")], width))
-            )
+            name = title_of(row.name) if grouping == "model" else row.name
+            label = one_line(name, 23).ljust(24)
+            spans = [*safe_spans(label), Span(figures, "muted"), Span(f"  {spent(row)}")]
+            lines.append(Line(clipped(spans, width)))
     return lines
 
 
-def _chart(costs: Mapping[str, float], width: int) -> list[Line]:
+def _render_chart(costs: Mapping[str, float], width: int) -> list[Line]:
+    """Render a bar chart of the cost of each day up to today. The keys of `costs` are ISO dates."""
     today = datetime.date.today()
-    days = [today - datetime.timedelta(back) for back in range(min(CHART_DAYS, width // 2) - 1, -1, -1)]
+    day_count = min(CHART_DAYS, width // 2)
+    days = [today - datetime.timedelta(days_ago) for days_ago in reversed(range(day_count))]
     values = [costs.get(day.isoformat(), 0) for day in days]
-    most = max(values) or 1
-    heights = [max(bool(value), round(value / most * _CHART_ROWS * 8)) for value in values]
+    highest = max(values) or 1
+    # Heights are in eighths of a row. A day with any cost gets at least one eighth.
+    heights = [max(bool(value), round(value / highest * _CHART_ROWS * 8)) for value in values]
     lines = []
-    for row in range(_CHART_ROWS - 1, -1, -1):
-        bars = "".join(f"{_EIGHTHS[max(0, min(8, height - row * 8))]} " for height in heights)
+    for row in reversed(range(_CHART_ROWS)):
+        bars = "".join(f"{_BAR_CHARACTERS[max(0, min(8, height - row * 8))]} " for height in heights)
         peak = dollars(max(values)) if row == _CHART_ROWS - 1 else ""
         lines.append(Line(clipped([Span(bars, "marker"), Span(peak, "muted")], width)))
     axis = f"{days[0]:%d %b}".ljust(len(days) * 2 - 6) + "today"

@@ -1,4 +1,4 @@
-"""Choosing a model: the catalog at once, and the platform's live list when it comes."""
+"""The dialog that lets the user choose a model."""
 
 from contextlib import suppress
 
@@ -18,38 +18,50 @@ from claude_tui.ui.dialogs.picker import Entry, Picker
 from claude_tui.ui.workers import run_in_background, show_dialog
 
 
-async def pick_model(node: DOMNode, core: Core, selection: ChatSettings) -> str | None:
+async def pick_model(node: DOMNode, core: Core, chat_settings: ChatSettings) -> str | None:
+    """Let the user choose a model. Return its name, or None if the user cancels.
+
+    The dialog opens at once with the models in the built-in catalog, and is updated when the platform's own
+    list arrives.
+    """
     connections = core.connections
 
-    def look() -> tuple[ResolvedSettings, list[Entry], str | None]:
-        resolved = connections.resolve(selection)
-        return resolved, _entries(connections, resolved), _current(connections, resolved)
+    def load_known_models() -> tuple[ResolvedSettings, list[Entry], str | None]:
+        resolved = connections.resolve(chat_settings)
+        return resolved, _list_entries(connections, resolved), _find_current_model(connections, resolved)
 
     async def add_live_list() -> None:
-        with suppress(AppError):  # offline, or IAM denies the list: the catalog still serves
+        with suppress(AppError):  # If we are offline or IAM denies the request, the catalog is enough.
             await model_list.refresh(connections, resolved)
-            picker.update(await in_thread(lambda: _entries(connections, resolved)))
+            picker.update(await in_thread(lambda: _list_entries(connections, resolved)))
 
-    resolved, entries, current = await in_thread(look)
-    picker = Picker("Model · context · $ per million in / out", entries, current=current, takes_typed=True)
+    resolved, entries, current = await in_thread(load_known_models)
+    picker = Picker(
+        "Model · context · $ per million in / out", entries, current=current, allow_custom_value=True
+    )
     if core.can(Capability.CONNECTIONS):
         run_in_background(node, add_live_list())
     name = await show_dialog(node, picker)
-    return name and ChatOptions.model.checked(name, "The model")
+    if not name:
+        return name
+    return ChatOptions.model.checked(name, "The model")
 
 
-def _current(connections: Connections, resolved: ResolvedSettings) -> str | None:
+def _find_current_model(connections: Connections, resolved: ResolvedSettings) -> str | None:
+    """Return the name of the model that the settings select, or None if that cannot be determined."""
     with suppress(AppError):
         return connections.route(resolved.profile, resolved.options.model, resolved.options.geo).model.name
     return None
 
 
-def _entries(connections: Connections, resolved: ResolvedSettings) -> list[Entry]:
-    return [_entry(offer) for offer in model_list.offers(connections, resolved) if not offer.retired]
+def _list_entries(connections: Connections, resolved: ResolvedSettings) -> list[Entry]:
+    return [_make_entry(choice) for choice in model_list.offers(connections, resolved) if not choice.retired]
 
 
-def _entry(offer: ModelChoice) -> Entry:
-    model = offer.model
-    label = model.title if model.name == offer.name else f"{offer.name} ({model.title})"
-    figures = f"{short_count(model.context) if model.context else '?':>4}  {offer.price:<12}"
-    return Entry(offer.name, label, offer.unusable or f"{figures} {offer.note}", bool(offer.unusable))
+def _make_entry(choice: ModelChoice) -> Entry:
+    model = choice.model
+    label = model.title if model.name == choice.name else f"{choice.name} ({model.title})"
+    context_size = short_count(model.context) if model.context else "?"
+    figures = f"{context_size:>4}  {choice.price:<12}"
+    detail = choice.unusable or f"{figures} {choice.note}"
+    return Entry(choice.name, label, detail, disabled=bool(choice.unusable))

@@ -1,4 +1,4 @@
-"""A list to choose from, narrowed by fuzzy typing."""
+"""A dialog with a list to choose from. Typing filters the list by fuzzy matching."""
 
 import re
 from collections.abc import Callable, Sequence
@@ -18,29 +18,41 @@ from claude_tui.ui.textual_theme import palette_of
 from claude_tui.ui.widgets.line_canvas import rich_text
 from claude_tui.ui.workers import show_dialog
 
-_MOST_ROWS = 20
+_MAX_ROWS = 20
 
 
 class Entry(NamedTuple):
-    value: str
+    """One row in the list of a `Picker`."""
+
+    value: str  # The picker's result if the user chooses this row.
     label: str
-    detail: str = ""
+    detail: str = ""  # Dimmed text that follows the label.
     disabled: bool = False
 
 
 def rank(typed: str, entry: Entry) -> int | None:
-    """Lower is better; None if the typed letters do not come in that order."""
-    wanted, label = typed.lower().strip(), entry.label.lower()
-    text = f"{label} {entry.value.lower()}"
-    if wanted in (label, entry.value.lower()) or label.startswith(wanted):
-        return 0 if wanted in (label, entry.value.lower()) else 1
-    if all(word in text for word in wanted.split()):
+    """Return how well the typed text matches the entry, from 0 (an exact match) to 3 (scattered letters).
+
+    Return None if the entry does not contain the typed letters in that order.
+    """
+    query = typed.lower().strip()
+    label, value = entry.label.lower(), entry.value.lower()
+    if query in (label, value):
+        return 0
+    if label.startswith(query):
+        return 1
+    text = f"{label} {value}"
+    if all(word in text for word in query.split()):
         return 2
-    letters = iter(text)
-    return 3 if all(letter in letters for letter in re.sub(r"\s", "", wanted)) else None
+    letters = iter(text)  # Each `in` test consumes the iterator, so the letters must come in order.
+    if all(letter in letters for letter in re.sub(r"\s", "", query)):
+        return 3
+    return None
 
 
 class Picker(Dialog[str]):
+    """A dialog with a list that the user can filter by typing. Its result is the chosen entry's value."""
+
     BINDINGS = [
         Binding(key, f"move({action!r})", priority=True)
         for key, action in {
@@ -58,17 +70,24 @@ class Picker(Dialog[str]):
         *,
         current: str | None = None,
         intro: str = "",
-        takes_typed: bool = False,
+        allow_custom_value: bool = False,
         preview: Callable[[str], None] | None = None,
     ) -> None:
+        """Create a picker that starts on the entry whose value is `current`.
+
+        If `allow_custom_value` is true, the typed text itself is offered as an entry too. `preview` is called
+        with the value of each entry that the user highlights.
+        """
         super().__init__(title, "↑↓ Enter chooses · Esc closes")
-        self._entries, self._current, self._intro = entries, current, intro
-        self._takes_typed, self._preview = takes_typed, preview
-        self._shown: list[Entry] = []
-        self._shown_for = ""
-        self._input = Input(
-            placeholder="Type to narrow, or type any ID" if takes_typed else "Type to narrow", compact=True
-        )
+        self._entries = entries
+        self._current_value = current
+        self._intro = intro
+        self._allow_custom_value = allow_custom_value
+        self._preview = preview
+        self._matches: list[Entry] = []
+        self._filter_text = ""  # The input that `_matches` was computed for.
+        placeholder = "Type to narrow, or type any ID" if allow_custom_value else "Type to narrow"
+        self._input = Input(placeholder=placeholder, compact=True)
         self._list = OptionList(markup=False)
         self._list.can_focus = False
 
@@ -80,70 +99,81 @@ class Picker(Dialog[str]):
             yield self._list
 
     def on_mount(self) -> None:
-        self._fill()
+        self._fill_list()
 
     def on_resize(self) -> None:
-        """As tall as the whole list needs, and steady while it narrows."""
-        chrome = 9 if self._intro else 6
-        self.query_one(".dialog").styles.height = chrome + min(
-            len(self._entries) + self._takes_typed, _MOST_ROWS
-        )
+        """Size the dialog for the unfiltered list, so that its height does not change as the user types."""
+        other_rows = 9 if self._intro else 6
+        list_rows = min(len(self._entries) + self._allow_custom_value, _MAX_ROWS)
+        self.query_one(".dialog").styles.height = other_rows + list_rows
 
     def update(self, entries: Sequence[Entry]) -> None:
-        if self._list.highlighted is not None and self._shown:
-            self._current = self._shown[self._list.highlighted].value
+        """Replace the entries, and keep the highlight on the same value if it is still in the list."""
+        if self._list.highlighted is not None and self._matches:
+            self._current_value = self._matches[self._list.highlighted].value
         self._entries = entries
         if self.is_attached:
-            self._fill(keep=True)
+            self._fill_list(keep_highlight=True)
 
     def on_input_changed(self) -> None:
-        if self._input.value != self._shown_for:
-            self._fill()
+        if self._input.value != self._filter_text:
+            self._fill_list()
 
-    def _fill(self, keep: bool = False) -> None:
-        self._shown_for = self._input.value
-        typed = self._shown_for.strip()
-        ranked = [(score, entry) for entry in self._entries if (score := rank(typed, entry)) is not None]
-        self._shown = [entry for _, entry in sorted(ranked, key=lambda pair: (pair[1].disabled, pair[0]))]
-        if self._takes_typed and typed and all(entry.value != typed for entry in self._shown):
-            self._shown.append(Entry(typed, typed, "as typed"))
-        labels = [one_line(entry.label, 70) for entry in self._shown]
-        column, palette = min(48, max(map(cells, labels), default=0)), palette_of(self)
-        rows = (
-            (
-                Span(f" {label}{' ' * (column - cells(label))}  "),
+    def _fill_list(self, keep_highlight: bool = False) -> None:
+        """Show the entries that match the typed text, with the best first and the disabled ones last."""
+        self._filter_text = self._input.value
+        typed = self._filter_text.strip()
+        ranked = []
+        for entry in self._entries:
+            score = rank(typed, entry)
+            if score is not None:
+                ranked.append((score, entry))
+        ranked.sort(key=lambda pair: (pair[1].disabled, pair[0]))
+        self._matches = [entry for _, entry in ranked]
+        if self._allow_custom_value and typed and all(entry.value != typed for entry in self._matches):
+            self._matches.append(Entry(typed, typed, "as typed"))
+
+        labels = [one_line(entry.label, 70) for entry in self._matches]
+        label_width = min(48, max(map(cells, labels), default=0))
+        palette = palette_of(self)
+        options = []
+        for label, entry in zip(labels, self._matches, strict=True):
+            spans = (
+                Span(f" {label}{' ' * (label_width - cells(label))}  "),
                 Span(one_line(entry.detail, 300, squeeze=False), "muted"),
             )
-            for label, entry in zip(labels, self._shown, strict=True)
-        )
-        options = [
-            Option(rich_text(row, palette), disabled=e.disabled)
-            for row, e in zip(rows, self._shown, strict=True)
-        ]
+            options.append(Option(rich_text(spans, palette), disabled=entry.disabled))
         self._list.set_options(options or [Option(" Nothing matches.", disabled=True)])
-        usable = [number for number, entry in enumerate(self._shown) if not entry.disabled]
-        current = (n for n in usable if self._shown[n].value == self._current and (keep or not typed))
-        self._list.highlighted = next(current, usable[0] if usable else None)
+
+        enabled = [index for index, entry in enumerate(self._matches) if not entry.disabled]
+        highlighted = enabled[0] if enabled else None
+        if keep_highlight or not typed:
+            current = (index for index in enabled if self._matches[index].value == self._current_value)
+            highlighted = next(current, highlighted)
+        self._list.highlighted = highlighted
 
     async def action_move(self, action: str) -> None:
         await self._list.run_action(action)
 
     def on_input_submitted(self) -> None:
         self.on_input_changed()
-        if self._list.highlighted is not None and self._shown:
-            self.answer(self._shown[self._list.highlighted].value)
+        if self._list.highlighted is not None and self._matches:
+            self.answer(self._matches[self._list.highlighted].value)
 
     def on_option_list_option_selected(self, event: OptionList.OptionSelected) -> None:
-        if event.option_index < len(self._shown):
-            self.answer(self._shown[event.option_index].value)
+        if event.option_index < len(self._matches):
+            self.answer(self._matches[event.option_index].value)
 
     def on_option_list_option_highlighted(self, event: OptionList.OptionHighlighted) -> None:
-        if self._preview and self.is_active and event.option_index < len(self._shown):
-            self._preview(self._shown[event.option_index].value)
+        if self._preview and self.is_active and event.option_index < len(self._matches):
+            self._preview(self._matches[event.option_index].value)
 
 
 async def choose(node: DOMNode, title: str, entries: Sequence[Entry]) -> str | None:
-    """Asks only if there is more than one."""
+    """Let the user choose an entry. Return its value, or None if the user cancels.
+
+    If there is only one entry, return its value without showing a dialog.
+    """
     if len(entries) == 1:
         return entries[0].value
     return await show_dialog(node, Picker(title, entries))

@@ -1,4 +1,4 @@
-"""What can be done to a session, from the chat or from the browser, with the questions that it takes."""
+"""Actions on a saved session, with the dialogs that they need. The chat and the browser both use them."""
 
 from pathlib import Path
 
@@ -16,99 +16,125 @@ from claude_tui.ui.workers import show_dialog
 
 
 async def rename(node: DOMNode, chats: OpenChats, session: Session, title: str = "") -> None:
-    if title := title or await show_dialog(node, TextQuestion("Title", session.title)) or "":
-        await chats.rename(session.id, title)
+    """Change the session's title. Ask the user for the new title if `title` is empty."""
+    new_title = title or await show_dialog(node, TextQuestion("Title", session.title))
+    if new_title:
+        await chats.rename(session.id, new_title)
 
 
 async def pin(node: DOMNode, chats: OpenChats, session: Session) -> None:
-    node.app.notify("Pinned." if (await chats.toggle_pin(session.id)).pinned else "Unpinned.")
+    """Pin the session to the top of the session list, or unpin it."""
+    updated = await chats.toggle_pin(session.id)
+    node.app.notify("Pinned." if updated.pinned else "Unpinned.")
 
 
 async def delete(node: DOMNode, chats: OpenChats, session: Session) -> None:
+    """Delete the session in a way that can be undone. Offer to delete its agent session too, if any."""
     await chats.delete(session.id)
     node.app.notify(f"Deleted “{one_line(session.title, 40)}”. /restore brings it back.")
-    await _offer_the_agents_session(node, chats, session)
+    await _offer_to_delete_agent_session(node, chats, session)
 
 
-async def _offer_the_agents_session(node: DOMNode, chats: OpenChats, session: Session) -> None:
+async def _offer_to_delete_agent_session(node: DOMNode, chats: OpenChats, session: Session) -> None:
     if not session.agent:
         return
     from claude_tui.agents import manage_session
 
-    if manage_session.has_a_remote(session) and await confirm(
-        node,
-        "Delete the agent's session too?",
-        manage_session.deleting_means(session),
-        "Delete it",
-        no="Keep it",
-    ):
+    if not manage_session.has_a_remote(session):
+        return
+    warning = manage_session.deleting_means(session)
+    if await confirm(node, "Delete the agent's session too?", warning, "Delete it", no="Keep it"):
         node.app.notify(await manage_session.delete_remote(chats.core, session))
 
 
 async def restore(node: DOMNode, chats: OpenChats, session: Session | None = None) -> None:
-    """The one deleted last, if none is named."""
-    restored = await (chats.restore(session.id) if session else chats.undo_delete())
+    """Restore a deleted session. If `session` is None, restore the one that was deleted most recently."""
+    if session:
+        restored = await chats.restore(session.id)
+    else:
+        restored = await chats.undo_delete()
     node.app.notify(f"Restored “{one_line(restored.title, 40)}”.")
 
 
 async def purge(node: DOMNode, chats: OpenChats, session: Session) -> None:
+    """Erase the session and its attachments permanently, after asking the user to confirm."""
     question = f"“{one_line(session.title, 60)}” and its attachments will be erased. This cannot be undone."
     if not await confirm(node, "Purge", question, "Purge for good"):
         return
     try:
-        await _offer_what_the_platform_keeps(node, chats, session)
+        await _offer_to_delete_remote_data(node, chats, session)
     except AppError as error:
         error.message = f"It is not purged. {error.message}"
         raise
     await chats.purge(session.id)
 
 
-async def _offer_what_the_platform_keeps(node: DOMNode, chats: OpenChats, session: Session) -> None:
-    """First, since after the purge nothing here says what it is."""
+async def _offer_to_delete_remote_data(node: DOMNode, chats: OpenChats, session: Session) -> None:
+    """Offer to delete what the platform stores for this session: its agent session and its uploaded files.
+
+    Call this before the session is erased, because no local record of that data remains afterwards.
+    """
     from claude_tui.chat import delete_uploads
 
-    await _offer_the_agents_session(node, chats, session)
-    found = await in_thread(lambda: delete_uploads.only_of(chats.core, [session]))
-    if found and await confirm(
-        node, "Delete its uploads too?", delete_uploads.question(found), "Delete them", no="Keep them"
-    ):
-        node.app.notify(await delete_uploads.delete(chats.core, found))
+    await _offer_to_delete_agent_session(node, chats, session)
+    uploads = await in_thread(lambda: delete_uploads.only_of(chats.core, [session]))
+    if not uploads:
+        return
+    warning = delete_uploads.question(uploads)
+    if await confirm(node, "Delete its uploads too?", warning, "Delete them", no="Keep them"):
+        node.app.notify(await delete_uploads.delete(chats.core, uploads))
 
 
 async def export(node: DOMNode, chats: OpenChats, session: Session | None, format_name: str = "") -> None:
-    """Every session, if none is named."""
+    """Export the session, or all sessions if `session` is None.
+
+    The user is asked for the path, and for the format if `format_name` is empty. A "+" at the end of the
+    format's name includes thinking and tool calls.
+    """
     from claude_tui.export.formats import FORMATS, ExportOptions, file_name
 
-    entries = [Entry(name, each.title) for name, each in FORMATS.items()]
+    entries = [Entry(name, export_format.title) for name, export_format in FORMATS.items()]
     entries += [
         Entry(f"{name}+", FORMATS[name].title, "with thinking and tool calls") for name in ("md", "text")
     ]
     chosen = format_name or await show_dialog(node, Picker("Export as", entries))
     if not chosen:
         return
-    if (name := chosen.removesuffix("+")) not in FORMATS:
+    name = chosen.removesuffix("+")
+    if name not in FORMATS:
         raise UsageError(f"There is no format {name!r}.", f"Formats: {', '.join(FORMATS)}.")
     suggestion = file_name(session, name) if session else f"sessions{FORMATS[name].suffix}"
     if path := await ask_path(node, "Export to", suggestion):
-        options = ExportOptions(thinking=chosen != name, tools=chosen != name)
-        await chats.export(session.id if session else None, path, name, options)
+        include_details = chosen.endswith("+")
+        options = ExportOptions(thinking=include_details, tools=include_details)
+        session_id = session.id if session else None
+        await chats.export(session_id, path, name, options)
         node.app.notify(f"Exported to {path}")
 
 
 async def ask_path(node: DOMNode, title: str, suggestion: str) -> Path | None:
-    """Where to write. A file that exists is replaced only if the user says so."""
-    if not (typed := await show_dialog(node, TextQuestion(title, suggestion))):
+    """Ask the user where to save a file. Return the path, or None if the user cancels.
+
+    If the file already exists, the user must confirm that it may be replaced.
+    """
+    typed = await show_dialog(node, TextQuestion(title, suggestion))
+    if not typed:
         return None
-    path, taken = await in_thread(lambda: _destination(typed, suggestion))
-    if taken and not await confirm(node, "The file exists", f"Replace {path}?", "Replace"):
+    path, exists = await in_thread(lambda: _resolve_destination(typed, suggestion))
+    if exists and not await confirm(node, "The file exists", f"Replace {path}?", "Replace"):
         return None
     return path
 
 
-def _destination(typed: str, name_in_a_folder: str) -> tuple[Path, bool]:
+def _resolve_destination(typed: str, default_name: str) -> tuple[Path, bool]:
+    """Return the absolute path to write to, and whether it exists already.
+
+    If the typed path is a folder, the result is the file `default_name` inside that folder.
+    """
     path = expanded(Path(typed)).absolute()
     try:
-        path = path / name_in_a_folder if path.is_dir() else path
+        if path.is_dir():
+            path = path / default_name
         return path, path.exists()
     except OSError as error:
         raise UsageError(f"{path} cannot be used: {error.strerror}.") from None

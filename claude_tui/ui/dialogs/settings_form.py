@@ -1,4 +1,4 @@
-"""The settings panels. Each field is checked against the chosen model and platform as it changes."""
+"""The settings form. Each field is validated against the chosen model and platform as the user edits it."""
 
 from collections.abc import Callable, Mapping
 from contextlib import suppress
@@ -30,69 +30,75 @@ from claude_tui.ui.widgets.form import DEFAULT, Choices, Note, Row, SettingRow, 
 from claude_tui.ui.widgets.text_area import SteadyTextArea
 from claude_tui.ui.workers import run_exclusively, run_in_background
 
+# What the settings are for: only this chat, also the default for new chats, or also a preset.
 Use = Literal["chat", "default", "preset"]
 
 _NO_PROFILE = "environment"
-_WITH_A_LOOK_OF_THEIR_OWN = (ChatOptions.thinking, ChatOptions.system, ChatOptions.tools)
-_ACCOUNT = {
+_SETTINGS_WITH_CUSTOM_CONTROLS = (ChatOptions.thinking, ChatOptions.system, ChatOptions.tools)
+# The rows of the Account tab, as button ID: (label, description).
+_ACCOUNT_ROWS = {
     "workspaces": ("Workspaces", "  list, create, rename, archive"),
     "files": ("Uploaded files", "  list, save, delete"),
     "skills": ("Skills", "  list, or add one from a folder"),
 }
-_ADDRESS = (Profile.region, Profile.workspace, Profile.project, Profile.resource)
+_ADDRESS_FIELDS = (Profile.region, Profile.workspace, Profile.project, Profile.resource)
 
 
 @dataclass(frozen=True)
 class Decision:
+    """The result of the settings form: what the user changed, and where the changes should apply."""
+
     use: Use
-    options: Layer  # only what the user changed, so that all else goes on following its profile or default
-    geo: str | None  # if the user typed one
+    # Only the settings that the user changed, so that the others keep following the profile or the defaults.
+    options: Layer
+    geo: str | None  # The geography, if the user entered one.
 
 
 class SettingsDialog(Dialog[Decision]):
+    """A form with tabs for a chat's model, system prompt, tools, connection and account."""
+
     BINDINGS = [("ctrl+s,f2", "decide('chat')")]
 
-    def __init__(self, core: Core, selection: ChatSettings, start: ResolvedSettings) -> None:
+    def __init__(self, core: Core, chat_settings: ChatSettings, initial: ResolvedSettings) -> None:
         super().__init__("Settings", "←→ ↓ choose · Tab next · Ctrl+S applies · Esc cancels")
-        self._core, self._selection, self._start = core, selection, start
-        options, budget = (
-            start.options,
-            start.options.thinking if isinstance(start.options.thinking, int) else None,
-        )
+        self._core = core
+        self._chat_settings = chat_settings
+        self._initial_settings = initial
+        options = initial.options
+        budget = options.thinking if isinstance(options.thinking, int) else None
         self.rows = {
             setting: SettingRow(
                 setting,
                 options.layer[setting],
                 has_list=setting in (ChatOptions.model, *connection_labels.WITH_A_LIST),
             )
-            for setting in (*CHAT, *_ADDRESS)
-            if setting not in _WITH_A_LOOK_OF_THEIR_OWN
+            for setting in (*CHAT, *_ADDRESS_FIELDS)
+            if setting not in _SETTINGS_WITH_CUSTOM_CONTROLS
         }
-        self.thinking = Choices(
-            [DEFAULT, *THINKING_MODES], "budget" if budget else str(options.thinking or DEFAULT)
-        )
+        thinking_mode = "budget" if budget else str(options.thinking or DEFAULT)
+        self.thinking = Choices([DEFAULT, *THINKING_MODES], thinking_mode)
         self.budget = text_field(budget, "tokens, at least 1024")
-        self._profiles = list(dict.fromkeys(filter(None, [*core.settings.profiles, start.profile.name])))
-        self.profile = Choices([*self._profiles, _NO_PROFILE], start.profile.name or _NO_PROFILE)
-        platform = start.profile.platform
-        self.platform = Choices(
-            PLATFORM_NAMES,
-            platform if platform in PLATFORM_NAMES else PLATFORM_NAMES[0],
-            connection_labels.PLATFORM_WORDS,
+        self._profile_names = list(
+            dict.fromkeys(filter(None, [*core.settings.profiles, initial.profile.name]))
         )
+        self.profile = Choices([*self._profile_names, _NO_PROFILE], initial.profile.name or _NO_PROFILE)
+        platform = initial.profile.platform
+        if platform not in PLATFORM_NAMES:
+            platform = PLATFORM_NAMES[0]
+        self.platform = Choices(PLATFORM_NAMES, platform, connection_labels.PLATFORM_WORDS)
         self.system = SteadyTextArea(printable(options.system), compact=True, placeholder="No system prompt")
         self.tools = ToolsPanel(core.connections.tools, options.tools)
         self._thinking_row = Row(ChatOptions.thinking.label, self.thinking)
         self._budget_row = Row("Budget", self.budget)
         self._platform_row = Row(Profile.platform.label, self.platform)
         self._account_rows = {
-            name: Row(label, Button("Open…", id=name, compact=True), Note(about, classes="beside"))
-            for name, (label, about) in _ACCOUNT.items()
+            name: Row(label, Button("Open…", id=name, compact=True), Note(description, classes="beside"))
+            for name, (label, description) in _ACCOUNT_ROWS.items()
         }
-        self._verdict = Note(id="verdict")
-        self._shown = start.profile
-        self._warned_of_loss = False
-        self._at_first = self._other_values()
+        self._status_note = Note(id="verdict")
+        self._selected_profile = initial.profile
+        self._has_warned_about_discarding = False
+        self._initial_custom_values = self._read_custom_controls()
 
     def compose(self) -> ComposeResult:
         model_rows: list[Widget] = []
@@ -107,7 +113,7 @@ class SettingsDialog(Dialog[Decision]):
             "System prompt": VerticalScroll(self.system, can_focus=False),
             "Tools": self.tools,
             "Connection": VerticalScroll(
-                *connection_rows, *(self.rows[each] for each in _ADDRESS), can_focus=False
+                *connection_rows, *(self.rows[setting] for setting in _ADDRESS_FIELDS), can_focus=False
             ),
             "Account": VerticalScroll(*self._account_rows.values(), can_focus=False),
         }
@@ -115,173 +121,211 @@ class SettingsDialog(Dialog[Decision]):
             with TabbedContent():
                 for title, panel in panels.items():
                     yield TabPane(title, panel)
-            yield self._verdict
+            yield self._status_note
             yield buttons(chat="Apply to this chat", default="Make default", preset="Save as preset…")
 
     async def on_mount(self) -> None:
-        await self._review()
+        await self._validate_form()
 
     def on_input_changed(self) -> None:
-        run_exclusively(self, "review", self._review)
+        run_exclusively(self, "review", self._validate_form)
 
     def on_choices_changed(self) -> None:
-        run_exclusively(self, "review", self._review)
+        run_exclusively(self, "review", self._validate_form)
 
     async def on_input_submitted(self) -> None:
         await self.action_decide("chat")
 
     async def on_button_pressed(self, event: Button.Pressed) -> None:
-        if event.button.id in _ACCOUNT:
-            run_in_background(self, self._manage(event.button.id))
+        if event.button.id in _ACCOUNT_ROWS:
+            run_in_background(self, self._open_account_dialog(event.button.id))
         else:
             await self.action_decide(next(use for use in get_args(Use) if use == event.button.id))
 
-    async def _manage(self, name: str) -> None:
-        """On the connection that the form shows."""
+    async def _open_account_dialog(self, name: str) -> None:
+        """Open the dialog for workspaces, files or skills, on the connection that the form shows."""
         from claude_tui.ui.dialogs import account
 
-        selection = await in_thread(partial(self._selection_with, *self._changes()))
+        chat_settings = await in_thread(partial(self._preview_settings, *self._read_changes()))
         if name == "skills":
-            await account.manage_skills(self, self._core, selection)
-            await self.tools.add_new_ones()
-            await self._review()
+            await account.manage_skills(self, self._core, chat_settings)
+            await self.tools.add_new_tools()
+            await self._validate_form()
+        elif name == "files":
+            await account.manage_files(self, self._core, chat_settings)
         else:
-            await (account.manage_files if name == "files" else account.manage_workspaces)(
-                self, self._core, selection
-            )
+            await account.manage_workspaces(self, self._core, chat_settings)
 
     def on_setting_row_list_wanted(self, event: SettingRow.ListWanted) -> None:
-        run_in_background(
-            self,
-            self._pick_model() if event.row.setting is ChatOptions.model else self._pick_place(event.row),
-        )
+        if event.row.setting is ChatOptions.model:
+            run_in_background(self, self._pick_model())
+        else:
+            run_in_background(self, self._pick_location(event.row))
 
     def action_cancel(self) -> None:
-        if self.system.text != self._at_first[ChatOptions.system] and not self._warned_of_loss:
-            self._warned_of_loss = True
-            self._verdict.say("The system prompt has changed. Esc again discards it.", is_error=True)
+        """Close the form. If that would discard an edited system prompt, only warn the first time."""
+        if (
+            self.system.text != self._initial_custom_values[ChatOptions.system]
+            and not self._has_warned_about_discarding
+        ):
+            self._has_warned_about_discarding = True
+            self._status_note.say("The system prompt has changed. Esc again discards it.", is_error=True)
         else:
             super().action_cancel()
 
     async def action_decide(self, use: Use) -> None:
-        if await self._review():
-            self.answer(Decision(use, *self._changes()))
+        """Close the form and return the user's changes, if they are valid."""
+        if await self._validate_form():
+            self.answer(Decision(use, *self._read_changes()))
 
     async def _pick_model(self) -> None:
-        selection = await in_thread(partial(self._selection_with, *self._changes()))
-        if name := await pick_model(self, self._core, selection):
+        chat_settings = await in_thread(partial(self._preview_settings, *self._read_changes()))
+        if name := await pick_model(self, self._core, chat_settings):
             self.rows[ChatOptions.model].control.value = name
 
-    async def _pick_place(self, row: SettingRow) -> None:
+    async def _pick_location(self, row: SettingRow) -> None:
         await connection_labels.choose_place(
-            self, row, self._core.connections.platform(self._shown), self._shown
+            self, row, self._core.connections.platform(self._selected_profile), self._selected_profile
         )
 
-    # What the user has changed
+    # Reading the form
 
-    def _other_values(self) -> Layer:
-        """Unchecked, of the controls that are not made from the table."""
-        mode, profile = self.thinking.value, self.profile.value
+    def _read_custom_controls(self) -> Layer:
+        """Return the values of the controls that are not ordinary setting rows, without validating them."""
+        thinking: str | None = self.thinking.value
+        if thinking == "budget":
+            thinking = self.budget.value
+        elif thinking == DEFAULT:
+            thinking = None
+        profile = self.profile.value if self.profile.value in self._profile_names else None
         return (
-            ChatOptions.thinking.to(
-                self.budget.value if mode == "budget" else None if mode == DEFAULT else mode
-            )
+            ChatOptions.thinking.to(thinking)
             | ChatOptions.system.to(self.system.text)
-            | ChatOptions.tools.to(self.tools.switched_on)
-            | ProfileChoice.profile.to(profile if profile in self._profiles else None)
+            | ChatOptions.tools.to(self.tools.enabled_tools)
+            | ProfileChoice.profile.to(profile)
             | Profile.platform.to(self.platform.value)
         )
 
-    def _changes(self) -> tuple[Layer, str | None]:
-        now = self._other_values()
-        changes = now.only(*(setting for setting in now if now[setting] != self._at_first[setting]))
+    def _read_changes(self) -> tuple[Layer, str | None]:
+        """Return the settings that the user has changed, and the new geography if that has changed.
+
+        If a value is invalid, show the error under its row and raise `UsageError`.
+        """
+        current = self._read_custom_controls()
+        changes = current.only(
+            *(setting for setting in current if current[setting] != self._initial_custom_values[setting])
+        )
         checks: list[tuple[Row, Field[Any], Callable[[str], Layer]]] = [
             (row, row.setting, row.checked) for row in self.rows.values() if row.is_changed
         ]
-        if (thinking := changes[ChatOptions.thinking]) is not None:
+        thinking = changes[ChatOptions.thinking]
+        if thinking is not None:
             checks.append(
                 (self._budget_row, ChatOptions.thinking, partial(ChatOptions.thinking.given, thinking))
             )
-        for row, setting, checked in checks:
+        for row, setting, validate in checks:
             try:
-                changes |= checked("This")
+                changes |= validate("This")
             except UsageError as error:
                 row.note.say(error.message, is_error=True)
                 raise UsageError(f"The {setting.label.lower()} is not valid.") from None
-        if now[ProfileChoice.profile]:
+        if current[ProfileChoice.profile]:
             changes = changes.without(Profile.platform)
         elif ProfileChoice.profile in changes or Profile.platform in changes:
-            changes |= now.only(ProfileChoice.profile, Profile.platform)
-        emptied = ChatOptions.geo in changes and restricts(self._start.options.geo)
-        geo = changes[ChatOptions.geo] or (GLOBAL if emptied else None)
-        return (changes | ChatOptions.geo.to(geo, "the form") if geo else changes), geo
+            changes |= current.only(ProfileChoice.profile, Profile.platform)
+        replaces_restriction = ChatOptions.geo in changes and restricts(self._initial_settings.options.geo)
+        geo = changes[ChatOptions.geo] or None
+        if geo is None and replaces_restriction:
+            geo = GLOBAL  # The user has emptied the field, which means that requests may run anywhere.
+        if geo:
+            changes |= ChatOptions.geo.to(geo, "the form")
+        return changes, geo
 
-    def _selection_with(self, changes: Layer, geo: str | None) -> ChatSettings:
-        """Blocks."""
+    def _preview_settings(self, changes: Layer, geo: str | None) -> ChatSettings:
+        """Return the chat's settings as they would be with the given changes.
+
+        This does blocking I/O, so call it off the event loop.
+        """
         return changed(
-            self._core.connections, self._selection, OptionChange(changes, RestrictionLift(bool(geo), geo))
+            self._core.connections,
+            self._chat_settings,
+            OptionChange(changes, RestrictionLift(bool(geo), geo)),
         )
 
-    # What would come of it
+    # Validating the form
 
-    async def _review(self) -> bool:
-        """Whether it could be sent so."""
+    async def _validate_form(self) -> bool:
+        """Validate the form and show the outcome. Return True if a request could use these settings."""
         connections = self._core.connections
         self._budget_row.display = self.thinking.value == "budget"
         for row in (self._budget_row, *self.rows.values()):
             if row.note.has_class("-error"):
                 row.note.say(None)
         try:
-            changes, geo = self._changes()
-            resolved = await in_thread(lambda: connections.resolve(self._selection_with(changes, geo)))
+            changes, geo = self._read_changes()
+            resolved = await in_thread(lambda: connections.resolve(self._preview_settings(changes, geo)))
             self._show_connection(resolved.profile)
-            with suppress(UsageError):  # the proposal says why, or finds a way
-                self._show_lacking(
-                    await in_thread(lambda: lacking(connections, resolved, self.tools.switches))
-                )
-            proposal = await in_thread(lambda: propose(connections, self._selection, changes, geo))
+            with suppress(UsageError):  # `propose`, below, either reports the error or works around it.
+                unsupported = await in_thread(lambda: lacking(connections, resolved, self.tools.switches))
+                self._show_unsupported(unsupported)
+            proposal = await in_thread(lambda: propose(connections, self._chat_settings, changes, geo))
         except AppError as error:
-            self._verdict.say(error.message, is_error=True)
+            self._status_note.say(error.message, is_error=True)
             return False
-        target, remarks = proposal.target, proposal.notices
+        target = proposal.target
+        remarks = proposal.notices
         if proposal.question:
             remarks.insert(0, "This lifts a restriction of the chat, so you will be asked to confirm.")
-        self._verdict.say(
+        self._status_note.say(
             " ".join(remarks) or f"{target.route.model_id} · {target.place} · {target.credential}"
         )
         return True
 
     def _show_connection(self, profile: Profile) -> None:
-        self._shown = profile
+        """Update the Connection and Account tabs to match the profile."""
+        self._selected_profile = profile
         if profile.name:
             self.platform.value = profile.platform
             self.platform.refresh()
-        self._platform_row.lacking("the profile sets it; /connect adds another" if profile.name else None)
-        if not profile.name:
+            self._platform_row.lacking("the profile sets it; /connect adds another")
+        else:
+            self._platform_row.lacking(None)
             self._platform_row.note.say(f"{Profile.platform.flag} {profile.platform}")
         platform = self._core.connections.platform(profile)
         for name, row in self._account_rows.items():
-            has = platform.features(profile)
-            is_there = has.services if name == "workspaces" else has.code_execution
-            row.lacking(None if is_there else f"{platform.title} has no {_ACCOUNT[name][0].lower()}")
-        for setting in _ADDRESS:
+            features = platform.features(profile)
+            is_supported = features.services if name == "workspaces" else features.code_execution
+            if is_supported:
+                row.lacking(None)
+            else:
+                row.lacking(f"{platform.title} has no {_ACCOUNT_ROWS[name][0].lower()}")
+        for setting in _ADDRESS_FIELDS:
             row = self.rows[setting]
             row.display = setting in platform.form_fields
             if isinstance(row.control, Input):
                 row.control.placeholder = profile.layer[setting] or ""
 
-    def _show_lacking(self, lacks: UnsupportedSettings) -> None:
-        _strike_out(self._thinking_row, lacks.thinking)
-        _strike_out(self.rows[ChatOptions.effort], lacks.efforts)
-        self.rows[ChatOptions.geo].lacking(lacks.geo)
-        self.tools.show_lacking(lacks.tools, lacks.offered)
+    def _show_unsupported(self, unsupported: UnsupportedSettings) -> None:
+        """Mark the options and tools that the chosen model or platform does not support."""
+        _mark_unsupported_options(self._thinking_row, unsupported.thinking)
+        _mark_unsupported_options(self.rows[ChatOptions.effort], unsupported.efforts)
+        self.rows[ChatOptions.geo].lacking(unsupported.geo)
+        self.tools.show_unsupported(unsupported.tools, unsupported.offered)
 
 
-def _strike_out(row: Row, reasons: Mapping[str, str | None]) -> None:
-    missing = {option: reason for option, reason in reasons.items() if reason}
-    if isinstance(choices := row.controls[0], Choices):
-        choices.offer(choices.options, missing)
-    why = "; ".join(dict.fromkeys(missing.values()))
-    row.lacking(why if len(missing) == len(reasons) else None)
-    if 0 < len(missing) < len(reasons):
-        row.note.say(f"{why}.")
+def _mark_unsupported_options(row: Row, reasons: Mapping[str, str | None]) -> None:
+    """Strike out the row's unsupported options and show why. Disable the row if no option is supported.
+
+    `reasons` maps each option to the explanation, or to None if the option is supported.
+    """
+    unsupported = {option: reason for option, reason in reasons.items() if reason}
+    control = row.controls[0]
+    if isinstance(control, Choices):
+        control.offer(control.options, unsupported)
+    explanation = "; ".join(dict.fromkeys(unsupported.values()))
+    if len(unsupported) == len(reasons):
+        row.lacking(explanation)
+    else:
+        row.lacking(None)
+        if unsupported:
+            row.note.say(f"{explanation}.")

@@ -1,4 +1,4 @@
-"""The panel of tools: a switch each, and for an MCP server its state, its tools and its last error."""
+"""The Tools tab of the settings form."""
 
 from collections.abc import Mapping, Sequence
 
@@ -12,79 +12,102 @@ from claude_tui.tools.registry import CUSTOM_SKILL, ToolRegistry
 from claude_tui.tools.tool_protocol import ToolSupport
 from claude_tui.ui.widgets.form import Choices, Note, Row
 
-_TOOLS_IN_PASSING = 48  # characters; all of them show while the row has the focus
+# The number of characters shown of a server's tool names. The row with the focus shows them all.
+_SHORT_TOOL_LIST_LENGTH = 48
 
 
 class ToolsPanel(VerticalScroll, can_focus=False):
-    def __init__(self, tools: ToolRegistry, on: Sequence[str]) -> None:
+    """A list of tools, each with an on/off switch.
+
+    The row of an MCP server also shows the server's state, its tools and its last error.
+    """
+
+    def __init__(self, tools: ToolRegistry, enabled: Sequence[str]) -> None:
         super().__init__()
-        self._tools, self._servers = tools, tools.mcp_servers()
+        self._tools = tools
+        self._servers = tools.mcp_servers()
         self.switches: dict[str, Choices] = {}
         self._notes: dict[str, Note] = {}
         self._rows: dict[str, Row] = {}
-        for name in dict.fromkeys([*tools.listed(), *on]):
-            self._add(name, name in on)
-        self._lacks: Mapping[str, str | None] = {}
-        self._offered: ToolSupport | None = None
-        self._reached: set[str] = set()
-        self._is_in_view = False
+        for name in dict.fromkeys([*tools.listed(), *enabled]):
+            self._add_row(name, name in enabled)
+        self._unsupported_reasons: Mapping[str, str | None] = {}
+        self._tool_support: ToolSupport | None = None
+        self._contacted_servers: set[str] = set()
+        self._has_been_shown = False
 
-    def _add(self, name: str, is_on: bool = False) -> Row:
-        self.switches[name], self._notes[name] = (
-            Choices(["off", "on"], "on" if is_on else "off"),
-            Note(classes="beside"),
-        )
+    def _add_row(self, name: str, is_on: bool = False) -> Row:
+        self.switches[name] = Choices(["off", "on"], "on" if is_on else "off")
+        self._notes[name] = Note(classes="beside")
         label = one_line(name.removeprefix(CUSTOM_SKILL), 15)
         self._rows[name] = Row(label, self.switches[name], self._notes[name]).add_class("-close")
         return self._rows[name]
 
-    async def add_new_ones(self) -> None:
-        await self.mount_all([self._add(name) for name in self._tools.listed() if name not in self.switches])
+    async def add_new_tools(self) -> None:
+        """Add a row for each tool that was registered after the panel was created."""
+        new_rows = [self._add_row(name) for name in self._tools.listed() if name not in self.switches]
+        await self.mount_all(new_rows)
 
     def compose(self) -> ComposeResult:
         yield from self._rows.values()
 
     @property
-    def switched_on(self) -> tuple[str, ...]:
+    def enabled_tools(self) -> tuple[str, ...]:
         return tuple(name for name, switch in self.switches.items() if switch.value == "on")
 
-    def show_lacking(self, lacks: Mapping[str, str | None], offered: ToolSupport) -> None:
-        self._lacks, self._offered = lacks, offered
+    def show_unsupported(self, reasons: Mapping[str, str | None], tool_support: ToolSupport) -> None:
+        """Mark the tools that the chosen model or platform does not support, and show why.
+
+        `reasons` maps the name of each tool to the explanation, or to None if the tool is supported.
+        """
+        self._unsupported_reasons = reasons
+        self._tool_support = tool_support
         for name, switch in self.switches.items():
-            switch.disabled = bool(lacks.get(name)) and switch.value == "off"
-            switch.offer(switch.options, ["on"] if lacks.get(name) else [])
-        self._update()
+            is_unsupported = bool(reasons.get(name))
+            switch.disabled = is_unsupported and switch.value == "off"
+            unavailable_options = ["on"] if is_unsupported else []
+            switch.offer(switch.options, unavailable_options)
+        self._update_rows()
 
     def on_show(self) -> None:
-        self._is_in_view = True
-        self._update()
+        self._has_been_shown = True
+        self._update_rows()
 
     def on_descendant_focus(self) -> None:
-        self._update()
+        self._update_rows()
 
-    def _update(self) -> None:
-        """Looking at a server that is on starts it. Switching it off and on tries again."""
-        self._reached &= {*self.switched_on}
+    def _update_rows(self) -> None:
+        """Refresh the note beside each tool, and start the enabled MCP servers once the panel has been shown.
+
+        Each server is started once. Switching a server off and on again makes another attempt.
+        """
+        self._contacted_servers &= set(self.enabled_tools)
         for name in self.switches:
-            if (server := self._servers.get(name)) is None:
+            server = self._servers.get(name)
+            if server is None:
                 tool = self._tools.find(name)
-                self._notes[name].say(self._lacks.get(name) or (tool.description if tool else None))
+                description = tool.description if tool else None
+                self._notes[name].say(self._unsupported_reasons.get(name) or description)
                 continue
-            status = server.status(self._offered)
-            is_wanted = self._is_in_view and self._offered and name in self.switched_on
-            if is_wanted and name not in self._reached and status.state not in ("remote", "invalid"):
-                self._reached.add(name)
-                self.app.run_worker(self._reach(name), group="servers")  # it goes on if the dialog closes
-                status = status if status.state == "ready" else ServerStatus("starting")
+            status = server.status(self._tool_support)
+            should_run = self._has_been_shown and self._tool_support and name in self.enabled_tools
+            can_start = status.state not in ("remote", "invalid")
+            if should_run and can_start and name not in self._contacted_servers:
+                self._contacted_servers.add(name)
+                # The worker belongs to the app, so that it continues if the dialog closes.
+                self.app.run_worker(self._connect_to_server(name), group="servers")
+                if status.state != "ready":
+                    status = ServerStatus("starting")
             self._show_server(name, status)
 
-    async def _reach(self, name: str) -> None:
+    async def _connect_to_server(self, name: str) -> None:
         await mcp_prompts.reach(self._servers[name])
         if self.is_attached:
-            self._update()
+            self._update_rows()
 
     def _show_server(self, name: str, status: ServerStatus) -> None:
-        state = {
+        """Show an MCP server's state beside its switch, and its tools and last error below the switch."""
+        state_text = {
             "ready": f"● ready · {status.offerings}",
             "starting": "◌ starting…",
             "not started": "○ an MCP server; it starts when it is on",
@@ -92,16 +115,18 @@ class ToolsPanel(VerticalScroll, can_focus=False):
             "remote": "an MCP server that the platform calls",
         }.get(status.state, status.state)
         has_failed = status.state in ("failed", "invalid")
-        self._notes[name].say(state if has_failed else self._lacks.get(name) or state, is_error=has_failed)
+        if not has_failed:
+            state_text = self._unsupported_reasons.get(name) or state_text
+        self._notes[name].say(state_text, is_error=has_failed)
         self._notes[name].set_class(status.state == "ready", "-ready")
         has_focus = self.switches[name].has_focus
-        names = one_line(", ".join(status.tool_names), 4000 if has_focus else _TOOLS_IN_PASSING)
-        error = status.last_error and (
-            status.last_error if has_failed else f"Last error: {status.last_error}"
-        )
-        error = (
-            error if has_focus or status.state == "invalid" else one_line(error or "", 2 * _TOOLS_IN_PASSING)
-        )
-        self._rows[name].note.say("\n".join(filter(None, [names, error])))
+        max_length = 4000 if has_focus else _SHORT_TOOL_LIST_LENGTH
+        tool_names = one_line(", ".join(status.tool_names), max_length)
+        error = status.last_error
+        if error and not has_failed:
+            error = f"Last error: {error}"
+        if not has_focus and status.state != "invalid":
+            error = one_line(error or "", 2 * _SHORT_TOOL_LIST_LENGTH)
+        self._rows[name].note.say("\n".join(filter(None, [tool_names, error])))
         if has_focus:
             self.call_after_refresh(self.scroll_to_widget, self._rows[name], animate=False)

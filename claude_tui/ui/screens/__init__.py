@@ -1,1 +1,1 @@
-"""The full screens: a chat, a comparison and the browser."""
+"""The app's full-size screens: the chat, the comparison, the session browser and the evals."""

@@ -37,30 +37,37 @@ from claude_tui.ui.widgets.sidebar import Sidebar
 from claude_tui.ui.widgets.transcript import READING_WIDTH, Transcript
 from claude_tui.ui.workers import run_in_background, show_dialog
 
-_SIDEBAR_FROM_COLUMNS = 100
-_FEWEST_SESSIONS = 20
+_MIN_WIDTH_FOR_SIDEBAR = 100
+_MIN_RECENT_SESSIONS = 20
 
 
 class ChatScreen(ConversationScreen):
+    """The app's main screen, which shows one chat at a time beside a sidebar of recent sessions."""
+
     @dataclass
     class SessionChosen(Event):
+        """Posted when the user chooses a session in the sidebar."""
+
         session_id: str
 
     def __init__(self, window: WindowState, conversation: Conversation) -> None:
         super().__init__(window, conversation, "chat")
         self.sidebar = Sidebar()
-        self.sidebar_wanted: bool | None = None  # None leaves it to the width
-        self._transcript = Transcript(self._empty_lines, window.frames, window.keymap.bindings("transcript"))
+        # The user's choice to show or hide the sidebar. With None, the width and the settings decide.
+        self.sidebar_wanted: bool | None = None
+        self._transcript = Transcript(
+            self._welcome_lines, window.frames, window.keymap.bindings("transcript")
+        )
         self._title = Bar(self._title_lines)
         self._activity = Bar(self._activity_lines, id="activity")
         self._status = Bar(self._status_lines)
-        self._facts: list[status_line.RankedSpans] = []
-        self._follower: Timer | None = None
+        self._status_items: list[status_line.RankedSpans] = []
+        self._reload_timer: Timer | None = None
         self.target: Target | AppError | None = None
         self.offer: suggested_fix.SuggestedFix | None = None
-        self._has_files_to_offer = False
-        self.opened = asyncio.Event()
-        self._recent: list[Session] | None = None
+        self._has_files_to_save = False
+        self.opened = asyncio.Event()  # Set once the first conversation and its draft have been loaded.
+        self._recent_sessions: list[Session] | None = None
 
     def compose(self) -> ComposeResult:
         with Horizontal():
@@ -76,7 +83,7 @@ class ChatScreen(ConversationScreen):
 
     async def on_mount(self) -> None:
         self.repaint_status_on_theme_change()
-        self.sidebar.display = self._has_sidebar(self.app.size.width)
+        self.sidebar.display = self._should_show_sidebar(self.app.size.width)
         await self.open(self.conversation)
         self.opened.set()
 
@@ -88,13 +95,15 @@ class ChatScreen(ConversationScreen):
         self.place_sidebar(event.size.width)
 
     def place_sidebar(self, width: int) -> None:
-        if self.sidebar.display != self._has_sidebar(width):
-            self.sidebar.display = self._has_sidebar(width)
+        """Show or hide the sidebar, according to the screen's width and the user's choice."""
+        if self.sidebar.display != self._should_show_sidebar(width):
+            self.sidebar.display = self._should_show_sidebar(width)
             self.look_up_status_soon()
 
-    def _has_sidebar(self, width: int) -> bool:
-        fits = width >= _SIDEBAR_FROM_COLUMNS and self.conversation.core.settings.ui.sidebar
-        return fits if self.sidebar_wanted is None else self.sidebar_wanted
+    def _should_show_sidebar(self, width: int) -> bool:
+        if self.sidebar_wanted is not None:
+            return self.sidebar_wanted
+        return width >= _MIN_WIDTH_FOR_SIDEBAR and self.conversation.core.settings.ui.sidebar
 
     @property
     def thread(self) -> Thread:
@@ -108,7 +117,10 @@ class ChatScreen(ConversationScreen):
         return None if isinstance(thread, Pane) else self._transcript
 
     def focus_stops(self) -> list[Widget]:
-        return [*super().focus_stops(), self.sidebar] if self.sidebar.display else super().focus_stops()
+        widgets = super().focus_stops()
+        if self.sidebar.display:
+            widgets.append(self.sidebar)
+        return widgets
 
     @property
     def known_target(self) -> Target | None:
@@ -117,12 +129,18 @@ class ChatScreen(ConversationScreen):
     async def attachment_target(self) -> Target:
         return await self.conversation.target()
 
-    async def open(self, conversation: Conversation, just_before: Callable[[], None] = lambda: None) -> None:
-        """The status is looked up first, so that one chat never shows under another's geography."""
+    async def open(
+        self, conversation: Conversation, before_switch: Callable[[], None] = lambda: None
+    ) -> None:
+        """Switch this screen to the conversation, and show its messages and its draft.
+
+        The status is loaded first, so that a chat is never shown with the geography of the previous chat.
+        `before_switch` is called immediately before the switch.
+        """
         self.workers.cancel_group(self, "status")
-        found = await self._fetch(conversation)
-        await self.load_draft(conversation, just_before)
-        self.target, self._recent = found
+        status = await self._load_status(conversation)
+        await self.load_draft(conversation, before_switch)
+        self.target, self._recent_sessions = status
         self._transcript.finder.query = ""
         self.query("FindBar").remove()
         self.show_branches()
@@ -144,6 +162,11 @@ class ChatScreen(ConversationScreen):
         await self.conversation.responder.send(text, attachments, self.composer.editing)
 
     async def has_room_for(self, text: str, attachments: Sequence[Attachment]) -> bool:
+        """Return True if the prompt should be sent now. Ask the user first if it will probably not fit.
+
+        The question is asked only if a summary would make enough room. If the user chooses to summarize,
+        the prompt is queued and sent after the summary.
+        """
         conversation, target = self.conversation, self.target
         if (
             self.composer.editing
@@ -162,71 +185,86 @@ class ChatScreen(ConversationScreen):
         return answer == "send"
 
     async def start_summary(self, focus: str = "") -> None:
-        """Start to compact the chat, and report the result when that ends."""
+        """Start to summarize the chat's older turns, and notify the user when the summary is finished."""
         from claude_tui.chat import compact
 
         turn = await compact.begin(self.conversation, focus)
 
         async def report() -> None:
-            self.notify(f"{await compact.outcome(turn)} The original is a sibling of the summary.", timeout=8)
+            outcome = await compact.outcome(turn)
+            self.notify(f"{outcome} The original is a sibling of the summary.", timeout=8)
 
         run_in_background(self, report())
 
     async def look_up_status(self) -> None:
         conversation = self.conversation
-        found = await self._fetch(conversation)
+        status = await self._load_status(conversation)
         if self.conversation is conversation:
-            self.target, self._recent = found
+            self.target, self._recent_sessions = status
             self.paint_status()
 
-    async def _fetch(self, conversation: Conversation) -> tuple[Target | AppError, list[Session] | None]:
-        core, selection = conversation.core, conversation.chat_settings()
-        # As many as fit beside the headings; the browser has the rest.
-        fitting = max(_FEWEST_SESSIONS, self.app.size.height - 8)
+    async def _load_status(
+        self, conversation: Conversation
+    ) -> tuple[Target | AppError, list[Session] | None]:
+        """Load the data for the status line and the sidebar on a thread.
+
+        Return the chat's target (its model and connection) or the error that prevents one, and the recent
+        sessions. The sessions are None if the sidebar is hidden or the database cannot be read.
+        """
+        core = conversation.core
+        chat_settings = conversation.chat_settings()
+        # Load only as many sessions as fit beside the headings. The session browser shows the rest.
+        limit = max(_MIN_RECENT_SESSIONS, self.app.size.height - 8)
         has_sidebar = self.sidebar.display
 
         def fetch() -> tuple[Target | AppError, list[Session] | None]:
             recent: list[Session] | None = None
-            with suppress(StoreError):  # the next write says what is wrong
+            with suppress(StoreError):  # The next write to the database reports the error.
                 if has_sidebar:
-                    recent = core.history.look(partial(Store.sessions, limit=fitting), list[Session]())
-            return core.connections.target_or_problem(selection), recent
+                    recent = core.history.look(partial(Store.sessions, limit=limit), list[Session]())
+            return core.connections.target_or_problem(chat_settings), recent
 
         return await in_thread(fetch)
 
     def paint_status(self) -> None:
-        conversation, credential = self.conversation, ""
-        target = (conversation.turns[0].target if conversation.turns else None) or self.target
+        conversation = self.conversation
+        credential = ""
+        running_target = conversation.turns[0].target if conversation.turns else None
+        target = running_target or self.target
         self.offer = None
-        self._has_files_to_offer = conversation.responder.has_files_to_save()
+        self._has_files_to_save = conversation.responder.has_files_to_save()
         if isinstance(target, Target):
-            self._facts = [status_line.as_fact(item) for item in conversation.responder.status(target)]
+            self._status_items = [status_line.as_fact(item) for item in conversation.responder.status(target)]
             credential = target.credential
             if not conversation.turns and not conversation.why_unsupported(Capability.BRANCHES):
                 self.offer = suggested_fix.offer(conversation.branch(), target)
         elif target:
             credential = "not connected"
-            self._facts = [(0, [Span("✗ ", "error"), *safe_spans(one_line(target.message), "error")])]
+            self._status_items = [(0, [Span("✗ ", "error"), *safe_spans(one_line(target.message), "error")])]
         subtitle = Content(one_line(credential, 70))
         if self.composer.prompt.border_subtitle != subtitle.markup:
             self.composer.prompt.border_subtitle = subtitle
-        if self._recent is not None:
-            busy_ids = [each.session.id for each in self.window.chats.busy]
-            self.sidebar.show(self._recent, conversation.session.id, busy_ids)
+        if self._recent_sessions is not None:
+            busy_ids = [chat.session.id for chat in self.window.chats.busy]
+            self.sidebar.show(self._recent_sessions, conversation.session.id, busy_ids)
         for canvas in (self._title, self._status, self._transcript):
             canvas.paint()
         super().paint_status()
-        if self._is_written_elsewhere() and self._follower is None:
-            self._follower = self.set_timer(1, lambda: run_in_background(self, self._follow_other_window()))
+        if self._is_streaming_in_other_window() and self._reload_timer is None:
+            self._reload_timer = self.set_timer(
+                1, lambda: run_in_background(self, self._reload_from_other_window())
+            )
 
-    def _is_written_elsewhere(self) -> bool:
+    def _is_streaming_in_other_window(self) -> bool:
+        """Return True if another window is still streaming the last reply of this chat."""
         views = self._transcript.viewport.views
         return bool(views) and views[-1].message.status == "streaming" and not self.conversation.turns
 
-    async def _follow_other_window(self) -> None:
-        if self._is_written_elsewhere():
+    async def _reload_from_other_window(self) -> None:
+        """Reload the chat from the database, to show more of a reply that another window is streaming."""
+        if self._is_streaming_in_other_window():
             await branches.reload(self.conversation)
-        self._follower = None
+        self._reload_timer = None
         self.paint_status()
 
     def tick(self) -> None:
@@ -243,38 +281,40 @@ class ChatScreen(ConversationScreen):
         title = one_line(self.conversation.session.title)
         margin = Span(" " * max(2, (width - READING_WIDTH) // 2))
         folder = self.conversation.folder
-        is_elsewhere = folder != self.conversation.core.folder
-        elsewhere = [Span(f"in {one_line(abbreviate_home(folder), 60)} ", "muted")] if is_elsewhere else []
-        heading = clipped(
-            [margin, *safe_spans(title, "strong")], max(width // 2, width - width_of(elsewhere) - 2)
-        )
-        return [spread(heading, elsewhere, width, "bar")] if title or elsewhere else []
+        folder_label = []
+        if folder != self.conversation.core.folder:
+            folder_label.append(Span(f"in {one_line(abbreviate_home(folder), 60)} ", "muted"))
+        if not title and not folder_label:
+            return []
+        heading_width = max(width // 2, width - width_of(folder_label) - 2)
+        heading = clipped([margin, *safe_spans(title, "strong")], heading_width)
+        return [spread(heading, folder_label, width, "bar")]
 
     def _activity_lines(self, width: int) -> list[Line]:
+        """Render the line above the input box, which shows what is running, key hints or a suggested fix."""
         keymap = self.window.keymap
         if turn := next(iter(self.conversation.turns), None):
-            hint = (
-                "Sends when this reply ends"
-                if self.conversation.queued is not None
-                else f"{keymap.label('stop')} {self.conversation.responder.stop_verb}"
-            )
+            if self.conversation.queued is not None:
+                hint = "Sends when this reply ends"
+            else:
+                hint = f"{keymap.label('stop')} {self.conversation.responder.stop_verb}"
             return [spread([Span("  "), *status_line.activity(turn)], [Span(f"{hint}  ", "muted")], width)]
         if self.has_waited_to_send:
             return [Line((Span("  ● ", "marker"), Span(self.conversation.responder.sending_activity)))]
-        if self._is_written_elsewhere():
+        if self._is_streaming_in_other_window():
             return [Line((Span("  ● ", "marker"), Span("Another window is writing this reply")))]
         if self.focused is self._transcript:
-            words = {"next_message": "message", "next_block": "block", "copy_here": "copy", "edit": "edit"}
-            words |= {"regenerate": "regenerate", "fold": "fold", "stop": "back"}
+            hints = {"next_message": "message", "next_block": "block", "copy_here": "copy", "edit": "edit"}
+            hints |= {"regenerate": "regenerate", "fold": "fold", "stop": "back"}
             for action in keymap.actions.values():
                 if action.needs and self.conversation.why_unsupported(action.needs):
-                    words.pop(action.id, None)
-            return [Line(clipped([Span("  "), *keymap.hints(words)], width))]
-        if offer := self.offer:
-            key = keymap.label("take_offer") or keymap.actions[offer.action].slash
-            spans = [Span(f"  {offer.reason}. ", "warning"), Span(key, "marker"), Span(f" {offer.effect}")]
+                    hints.pop(action.id, None)
+            return [Line(clipped([Span("  "), *keymap.hints(hints)], width))]
+        if fix := self.offer:
+            key = keymap.label("take_offer") or keymap.actions[fix.action].slash
+            spans = [Span(f"  {fix.reason}. ", "warning"), Span(key, "marker"), Span(f" {fix.effect}")]
             return [Line(clipped(spans, width))]
-        if self._has_files_to_offer:
+        if self._has_files_to_save:
             return [
                 Line(clipped([Span("  /save", "marker"), Span(" fetches the agent's files", "muted")], width))
             ]
@@ -284,11 +324,12 @@ class ChatScreen(ConversationScreen):
         keymap = self.window.keymap
         return [
             status_line.status_line(
-                self._facts, f"{keymap.label('help')} help  {keymap.label('commands')} commands", width
+                self._status_items, f"{keymap.label('help')} help  {keymap.label('commands')} commands", width
             )
         ]
 
-    def _empty_lines(self, width: int, height: int) -> list[Line]:
+    def _welcome_lines(self, width: int, height: int) -> list[Line]:
+        """Render the welcome text that is shown while the chat has no messages."""
         keymap = self.window.keymap
         note = "Type below and press Enter."
         if intro := self.conversation.responder.introduction():
@@ -297,11 +338,15 @@ class ChatScreen(ConversationScreen):
             note = f"{disclaimer} Nothing is kept. Type anything."
         elif isinstance(self.target, AppError):
             note = f"{self.target.message} /connect sets up a connection."
-        keys = {"newline": "new line", "model": "choose the model", "settings": "settings and tools"}
-        keys |= {"sessions": "browse and search sessions", "compare": "compare models side by side"}
-        remarks = (
-            [*self.target.remarks, *self.target.route.notices] if isinstance(self.target, Target) else []
-        )
-        return status_line.welcome(
-            width, height, "claude-tui", note, [(keymap.label(a), what) for a, what in keys.items()], remarks
-        )
+        descriptions = {
+            "newline": "new line",
+            "model": "choose the model",
+            "settings": "settings and tools",
+            "sessions": "browse and search sessions",
+            "compare": "compare models side by side",
+        }
+        remarks = []
+        if isinstance(self.target, Target):
+            remarks = [*self.target.remarks, *self.target.route.notices]
+        key_hints = [(keymap.label(action_id), text) for action_id, text in descriptions.items()]
+        return status_line.welcome(width, height, "claude-tui", note, key_hints, remarks)

@@ -1,4 +1,4 @@
-"""Two to four replies side by side, or as tabs where the screen is narrow."""
+"""The screen that compares the replies of several models."""
 
 from collections.abc import Callable, Sequence
 
@@ -23,10 +23,12 @@ from claude_tui.ui.widgets.comparison_pane import PaneView
 from claude_tui.ui.widgets.line_canvas import Bar
 from claude_tui.ui.widgets.transcript import Transcript
 
-_NARROWEST_PANE = 40
+_MIN_PANE_WIDTH = 40
 
 
 class CompareScreen(ConversationScreen):
+    """Shows the replies of two to four models side by side, or as tabs if the terminal is narrow."""
+
     def __init__(self, window: WindowState, conversation: Conversation, comparison: Comparison) -> None:
         super().__init__(window, conversation, "compare")
         self.comparison = comparison
@@ -34,12 +36,12 @@ class CompareScreen(ConversationScreen):
             PaneView(number, pane.label, window.frames, window.keymap.bindings("transcript"))
             for number, pane in enumerate(comparison.panes)
         ]
-        self.chosen = 0
+        self.chosen = 0  # The index of the selected pane.
         self.zoomed = False
-        self.together = True
+        self.together = True  # Whether scrolling one pane also scrolls the others.
         self._tabs = Bar(self._tab_lines, id="tabs")
         self._status = Bar(self._status_lines)
-        self._not_claude: list[status_line.RankedSpans] = []
+        self._disclaimer_items: list[status_line.RankedSpans] = []
         self.composer.prompt.placeholder = "Ask every pane; / for commands, @ for files"
 
     def compose(self) -> ComposeResult:
@@ -53,7 +55,7 @@ class CompareScreen(ConversationScreen):
     async def on_mount(self) -> None:
         self.repaint_status_on_theme_change()
         for pane in self.panes:
-            pane.transcript.on_scrolled = self._scrolled
+            pane.transcript.on_scrolled = self._sync_scrolling
         self.arrange_panes(self.app.size.width)
         await self.load_draft(self.conversation)
         await self.look_up_status()
@@ -63,21 +65,23 @@ class CompareScreen(ConversationScreen):
         self.arrange_panes(event.size.width)
 
     def arrange_panes(self, width: int) -> None:
-        one_at_a_time = self.zoomed or width < _NARROWEST_PANE * len(self.panes)
+        """Show all panes side by side, or only the selected pane if it is zoomed or `width` is too small."""
+        one_at_a_time = self.zoomed or width < _MIN_PANE_WIDTH * len(self.panes)
         self._tabs.display = one_at_a_time
         visible = range(self.chosen, self.chosen + 1) if one_at_a_time else range(len(self.panes))
         for pane in self.panes:
             pane.place(visible, self.chosen)
-            pane.head.set_rows(1 if one_at_a_time else 2)  # a tab already has its name
+            pane.head.set_rows(1 if one_at_a_time else 2)  # With tabs, the tab shows the pane's name.
         self._tabs.paint()
 
     def choose(self, number: int) -> None:
+        """Select the pane with the given zero-based number, so that keys and commands act on it."""
         if number != self.chosen:
-            reading = self.transcript.has_focus
+            had_focus = self.transcript.has_focus
             self.transcript.find("")
             self.chosen = number
             self.arrange_panes(self.size.width)
-            if reading:
+            if had_focus:
                 self.transcript.focus()
 
     def on_pane_view_chosen(self, event: PaneView.Chosen) -> None:
@@ -100,8 +104,9 @@ class CompareScreen(ConversationScreen):
         return next((view.transcript for view, pane in views if pane is thread), None)
 
     async def attachment_target(self) -> Target:
-        found = await compare.targets(self.conversation, self.comparison)
-        first = next((target for target in found if isinstance(target, Target)), found[0])
+        """Return the model and connection of the first pane that can run. Raise an error if no pane can."""
+        targets = await compare.targets(self.conversation, self.comparison)
+        first = next((target for target in targets if isinstance(target, Target)), targets[0])
         if isinstance(first, AppError):
             raise first
         return first
@@ -111,10 +116,13 @@ class CompareScreen(ConversationScreen):
             view.transcript.show(self.conversation.branch(pane), None, keep_place=keep_place)
 
     def reveal(self, message_id: str, query: str) -> None:
-        branches = enumerate(map(self.conversation.branch, self.comparison.panes))
-        self.choose(
-            next((number for number, branch in branches if any(m.id == message_id for m in branch)), 0)
-        )
+        """Select the pane that contains the message, scroll to the message, and highlight `query`."""
+        pane_number = 0
+        for number, pane in enumerate(self.comparison.panes):
+            if any(message.id == message_id for message in self.conversation.branch(pane)):
+                pane_number = number
+                break
+        self.choose(pane_number)
         self.call_after_refresh(self.transcript.reveal_message, message_id, query)
 
     async def send(self, text: str, attachments: Sequence[Attachment]) -> None:
@@ -122,26 +130,23 @@ class CompareScreen(ConversationScreen):
         self.show_branches()
 
     async def look_up_status(self) -> None:
-        for view, target in zip(
-            self.panes, await compare.targets(self.conversation, self.comparison), strict=True
-        ):
+        targets = await compare.targets(self.conversation, self.comparison)
+        for view, target in zip(self.panes, targets, strict=True):
             view.can_run = isinstance(target, Target)
-            view.about = _about(target) if isinstance(target, Target) else target.message
+            view.about = _describe_target(target) if isinstance(target, Target) else target.message
             if isinstance(target, Target) and self.conversation.core.backend.disclaimer:
-                self._not_claude = [(0, [Span(target.place, "marker")])]
+                self._disclaimer_items = [(0, [Span(target.place, "marker")])]
         self.paint_status()
 
     def paint_status(self) -> None:
         conversation = self.conversation
         for view, pane in zip(self.panes, self.comparison.panes, strict=True):
-            view.outcome, view.turn = (
-                compare.outcome(conversation, self.comparison, pane),
-                conversation.turn_on(pane),
-            )
-        # Nothing is marked until all have ended, since a later pane may yet be cheaper.
+            view.outcome = compare.outcome(conversation, self.comparison, pane)
+            view.turn = conversation.turn_on(pane)
+        # No pane is marked fastest or cheapest until all have ended, because a later pane may be cheaper.
         outcomes = [TurnOutcome([]) if conversation.turns else view.outcome for view in self.panes]
-        for view, earned in zip(self.panes, marks(outcomes), strict=True):
-            view.marks = earned
+        for view, pane_marks in zip(self.panes, marks(outcomes), strict=True):
+            view.marks = pane_marks
             view.head.paint()
             view.transcript.paint()
         super().paint_status()
@@ -150,7 +155,8 @@ class CompareScreen(ConversationScreen):
         for canvas in (self._tabs, self._status, *(pane.foot for pane in self.panes)):
             canvas.paint()
 
-    def _scrolled(self, source: Transcript, change: Callable[[Viewport], None]) -> None:
+    def _sync_scrolling(self, source: Transcript, change: Callable[[Viewport], None]) -> None:
+        """Apply one pane's scroll movement to the other panes, if the panes scroll together."""
         for pane in self.panes:
             if self.together and pane.transcript is not source:
                 change(pane.transcript.viewport)
@@ -158,29 +164,34 @@ class CompareScreen(ConversationScreen):
 
     def _tab_lines(self, width: int) -> list[Line]:
         spans: list[Span] = []
-        each = width // len(self.panes)
+        tab_width = width // len(self.panes)
         for pane in self.panes:
-            chosen = pane.is_chosen
-            text = f"{'▶' if chosen else ' '}{pane.number + 1} {pane.state} {pane.label}"
-            tab = clipped([*safe_spans(text, "badge" if chosen else "muted")], each - 1)
-            spans += [*tab, Span(" " * (each - width_of(tab)), "badge" if chosen else "")]
+            if pane.is_chosen:
+                pointer, text_style, padding_style = "▶", "badge", "badge"
+            else:
+                pointer, text_style, padding_style = " ", "muted", ""
+            text = f"{pointer}{pane.number + 1} {pane.state} {pane.label}"
+            tab = clipped([*safe_spans(text, text_style)], tab_width - 1)
+            spans += [*tab, Span(" " * (tab_width - width_of(tab)), padding_style)]
         return [Line(tuple(spans))]
 
     def _status_lines(self, width: int) -> list[Line]:
-        keymap, facts = self.window.keymap, list(self._not_claude)
+        keymap = self.window.keymap
+        items = list(self._disclaimer_items)
         if self.conversation.queued is not None:
-            facts.append((0, [Span("Sends when the replies end")]))
-        words = {"pane": "pane", "winner": "winner", "diff": "diff", "zoom": "zoom"}
-        words["together"] = "together" if self.together else "apart"
-        facts += [
-            (rank, keymap.hints({action_id: word})) for rank, (action_id, word) in enumerate(words.items())
+            items.append((0, [Span("Sends when the replies end")]))
+        hints = {"pane": "pane", "winner": "winner", "diff": "diff", "zoom": "zoom"}
+        hints["together"] = "together" if self.together else "apart"
+        items += [
+            (rank, keymap.hints({action_id: label})) for rank, (action_id, label) in enumerate(hints.items())
         ]
-        facts += map(status_line.as_fact, cost_status(self.conversation.tree))
-        return [status_line.status_line(facts, f"{keymap.label('help')} help", width)]
+        items += map(status_line.as_fact, cost_status(self.conversation.tree))
+        return [status_line.status_line(items, f"{keymap.label('help')} help", width)]
 
 
-def _about(target: Target) -> str:
-    geo = target.route.geo and f"geo {target.route.geo}"
+def _describe_target(target: Target) -> str:
+    """Return one line that names the target's model, location, restrictions and credential."""
+    geo = f"geo {target.route.geo}" if target.route.geo else None
     guardrail = "guardrail" if target.restrictions.guardrail else None
     return " · ".join(
         filter(None, [target.route.model.title, target.place, geo, guardrail, target.credential])

@@ -1,4 +1,4 @@
-"""What the chat and the comparison share: showing a conversation's events, finding text, and clicks."""
+"""The base class of the chat screen and the comparison screen."""
 
 from functools import partial
 from typing import TYPE_CHECKING, assert_never, cast
@@ -22,8 +22,16 @@ from claude_tui.ui.workers import run_exclusively, run_in_background
 if TYPE_CHECKING:
     from claude_tui.ui.widgets.find_bar import FindBar
 
-_CLICKS = {"copy": "copy_here", "fold": "fold", "save": "save", "bottom": "last"}
-_CLICKS |= {"previous": "previous_branch", "next": "next_branch", "picture": "picture_here"}
+# Maps each clickable element of a transcript to the ID of the action that it runs.
+_ACTION_BY_CLICK = {
+    "copy": "copy_here",
+    "fold": "fold",
+    "save": "save",
+    "bottom": "last",
+    "previous": "previous_branch",
+    "next": "next_branch",
+    "picture": "picture_here",
+}
 
 # After these events the target or the list of recent chats may differ, and reading those needs a thread.
 _RELOAD_STATUS_AFTER = (
@@ -37,6 +45,8 @@ _REPAINT_STATUS_AFTER = (events.ReplyNoticeAdded, events.QueueChanged, events.Re
 
 
 class ConversationScreen(PromptScreen, ShowsNotices):
+    """A screen that shows a conversation's messages as they arrive, and handles searching and clicks."""
+
     BINDINGS = [("tab", "move_focus(1)"), ("shift+tab", "move_focus(-1)")]
 
     def __init__(self, window: WindowState, conversation: Conversation, scope: Scope) -> None:
@@ -48,66 +58,75 @@ class ConversationScreen(PromptScreen, ShowsNotices):
     def repaint_status_on_theme_change(self) -> None:
         self.app.theme_changed_signal.subscribe(self, lambda _: self.paint_status())
 
-    # What each kind of screen supplies
+    # Members that subclasses implement or extend
 
     @property
     def thread(self) -> Thread:
-        """The one that keys act on."""
+        """The thread that keys and commands act on: the chat itself, or a comparison's selected pane."""
         raise NotImplementedError
 
     @property
     def transcript(self) -> Transcript:
-        """That thread's."""
+        """The widget that shows the messages of the chat, or of a comparison's selected pane."""
         raise NotImplementedError
 
     def transcript_of(self, thread: Thread) -> Transcript | None:
+        """Return the widget that shows the thread's messages, or None if this screen does not show them."""
         raise NotImplementedError
 
     def show_branches(self, *, keep_place: bool = False) -> None:
+        """Fill each transcript with its current messages. `keep_place` preserves the scroll position."""
         raise NotImplementedError
 
     async def look_up_status(self) -> None:
-        """Fetch what the status needs from files or the history, then show it."""
+        """Load the data for the status line from files or the database, then redraw the status."""
         raise NotImplementedError
 
     def paint_status(self) -> None:
-        busy = bool(self.conversation.turns)
-        if busy and self._ticker is None:
+        """Redraw the status from data that is already loaded, and keep redrawing while a reply is running."""
+        is_busy = bool(self.conversation.turns)
+        if is_busy and self._ticker is None:
             self._ticker = self.set_interval(0.5, lambda: self.window.frames.request(self.tick))
-        elif self._ticker and not busy:
+        elif self._ticker and not is_busy:
             self._ticker.stop()
             self._ticker = None
         self.tick()
 
     def focus_stops(self) -> list[Widget]:
+        """Return the widgets that the Tab key moves the focus between, in order."""
         return [self.composer.prompt, self.transcript]
 
-    def action_move_focus(self, by: int) -> None:
-        stops = self.focus_stops()
-        self.set_focus(stops[(stops.index(self.focused) + by) % len(stops) if self.focused in stops else 0])
+    def action_move_focus(self, step: int) -> None:
+        widgets = self.focus_stops()
+        index = 0
+        if self.focused in widgets:
+            index = (widgets.index(self.focused) + step) % len(widgets)
+        self.set_focus(widgets[index])
 
     # The conversation's events
 
     def show_event(self, event: events.Event) -> None:
+        """Update the screen for an event of the conversation, such as a new message or more reply text."""
         match event:
             case events.ReplyUpdated() | events.ReplyNoticeAdded():
-                self._touch(event.thread, event.reply)
+                self._redraw_message(event.thread, event.reply)
             case events.MessageAdded():
-                self._add(event.thread, event.message)
+                self._add_message(event.thread, event.message)
             case events.ReplyEnded():
-                self._touch(event.thread, event.reply)
+                self._redraw_message(event.thread, event.reply)
                 self.window.frames.flush()
                 self._count_matches()
             case events.ToolResultAdded():
                 from claude_tui.model.parts import tool_results
 
                 transcript = self.transcript_of(event.thread)
-                if transcript and (view := transcript.view_of(event.reply)):
+                view = transcript.view_of(event.reply) if transcript else None
+                if transcript and view:
                     view.results = tool_results([event.results])
                     transcript.touch(event.reply)
             case events.Waiting():
                 if isinstance(event.on, SignInOutput):
-                    self._show_in_passing(event.thread, event.on.line)
+                    self._show_temporary_note(event.thread, event.on.line)
             case events.BranchChanged():
                 self.show_branches(keep_place=True)
             case (
@@ -125,20 +144,22 @@ class ConversationScreen(PromptScreen, ShowsNotices):
         self.update_status_after(event)
 
     def update_status_after(self, event: events.Event) -> None:
+        """Reload or redraw the status, if this kind of event can change it."""
         if isinstance(event, _RELOAD_STATUS_AFTER):
             self.look_up_status_soon()
         elif isinstance(event, _REPAINT_STATUS_AFTER):
             self.paint_status()
 
     def look_up_status_soon(self) -> None:
+        """Redraw the status now, and reload its data in the background."""
         self.paint_status()
         run_exclusively(self, "status", self.look_up_status)
 
-    def _touch(self, thread: Thread, message: Message) -> None:
+    def _redraw_message(self, thread: Thread, message: Message) -> None:
         if transcript := self.transcript_of(thread):
             transcript.touch(message)
 
-    def _add(self, thread: Thread, message: Message) -> None:
+    def _add_message(self, thread: Thread, message: Message) -> None:
         if transcript := self.transcript_of(thread):
             views = transcript.viewport.views
             if views and views[-1].message.id == message.parent_id:
@@ -146,7 +167,8 @@ class ConversationScreen(PromptScreen, ShowsNotices):
             else:
                 self.show_branches(keep_place=True)
 
-    def _show_in_passing(self, thread: Thread, line: str) -> None:
+    def _show_temporary_note(self, thread: Thread, line: str) -> None:
+        """Show a line of text under the thread's last message, without saving it."""
         transcript = self.transcript_of(thread)
         if transcript and transcript.viewport.views:
             view = transcript.viewport.views[-1]
@@ -156,6 +178,7 @@ class ConversationScreen(PromptScreen, ShowsNotices):
     # The transcript
 
     def reveal(self, message_id: str, query: str) -> None:
+        """Scroll to the message, and highlight the matches of the search text `query`."""
         self.transcript.reveal_message(message_id, query)
 
     async def open_find_bar(self, text: str) -> None:
@@ -173,11 +196,13 @@ class ConversationScreen(PromptScreen, ShowsNotices):
         self._count_matches()
 
     def _count_matches(self) -> None:
-        async def show_tally(bar: "FindBar") -> None:
+        """Update the number of matches in the find bar, if it is open. The counting runs in a worker."""
+
+        async def show_count(bar: "FindBar") -> None:
             bar.show_result(*await self.transcript.finder.tally())
 
         for bar in self.query("FindBar"):
-            run_exclusively(self, "tally", partial(show_tally, cast("FindBar", bar)))
+            run_exclusively(self, "tally", partial(show_count, cast("FindBar", bar)))
 
     def on_find_bar_closed(self) -> None:
         self.workers.cancel_group(self, "tally")
@@ -199,4 +224,4 @@ class ConversationScreen(PromptScreen, ShowsNotices):
         if event.action.startswith("link:"):
             run_in_background(self, links.open_link(self.app, event.action.removeprefix("link:")))
         else:
-            self.window.perform(ActionRequest(_CLICKS[event.action], pointed=event.transcript))
+            self.window.perform(ActionRequest(_ACTION_BY_CLICK[event.action], pointed=event.transcript))

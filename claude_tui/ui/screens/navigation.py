@@ -1,4 +1,4 @@
-"""Which conversation is on show, and on which screen."""
+"""Switching between conversations, and between the chat screen and the comparison screen."""
 
 import time
 from collections.abc import Awaitable, Callable
@@ -13,6 +13,8 @@ from claude_tui.ui.screens.window_state import WindowState
 
 
 class Navigation:
+    """Opens conversations, and shows each on the right screen: the chat screen or a comparison."""
+
     def __init__(self, app: App[None], window: WindowState, chat: ChatScreen) -> None:
         self.app = app
         self.window = window
@@ -22,44 +24,55 @@ class Navigation:
 
     @property
     def main(self) -> ConversationScreen:
-        """The chat or comparison on show, whatever dialog lies over it."""
-        return next(
-            (s for s in reversed(self.app.screen_stack) if isinstance(s, ConversationScreen)), self.chat
-        )
+        """The current chat screen or comparison screen, even if a dialog covers it."""
+        for screen in reversed(self.app.screen_stack):
+            if isinstance(screen, ConversationScreen):
+                return screen
+        return self.chat
 
     def keep_draft(self) -> None:
-        """As the program ends."""
-        if self.chat.opened.is_set():  # before that, the prompt has not been given the saved draft
+        """Save the unsent text and attachments of the input box. Call this when the program exits."""
+        if self.chat.opened.is_set():  # Until then, the saved draft has not been loaded into the input box.
             self.main.conversation.keep_draft(self.main.composer.draft)
 
     async def show_new(self, core: Core | None = None, prepared: Conversation | None = None) -> None:
+        """Switch to a new, empty chat.
+
+        Pass `prepared` to use a conversation that is already set up, or `core` to create the chat with other
+        settings and connections, as the demo does.
+        """
         await self._switch(lambda: self.window.chats.new(core, prepared))
 
     async def show_session(self, session_id: str, at_message: str | None = None) -> None:
+        """Switch to a saved session. If `at_message` is a message ID, show the branch that contains it."""
         await self._switch(lambda: self.window.chats.get(session_id, at_message))
 
     async def show_again(self) -> None:
-        """After a comparison has begun or ended."""
+        """Reopen the current session, to get the right screen after a comparison has started or ended."""
         await self.show_session(self.main.conversation.session.id)
 
-    async def _switch(self, opened: Callable[[], Awaitable[Conversation]]) -> None:
-        """It waits for no write, so a locked database does not hold it up."""
-        leaving = self.main
-        self.switches_under_way, self.switched_at = self.switches_under_way + 1, time.monotonic()
+    async def _switch(self, open_conversation: Callable[[], Awaitable[Conversation]]) -> None:
+        """Save the current draft, then show the conversation that `open_conversation` returns.
+
+        The switch does not wait for database writes, so a locked database does not delay it.
+        """
+        old_screen = self.main
+        self.switches_under_way += 1
+        self.switched_at = time.monotonic()
         try:
-            if leaving.conversation.queued is not None:
-                leaving.conversation.queue_prompt(None)
+            if old_screen.conversation.queued is not None:
+                old_screen.conversation.queue_prompt(None)
                 self.app.notify("The prompt that was waiting is not sent. It stays in that chat's draft.")
-            await leaving.finish_sending()
-            leaving.keep_draft()
-            conversation = await opened()
-            await self.chat.open(conversation, just_before=leaving.keep_draft)
+            await old_screen.finish_sending()
+            old_screen.keep_draft()
+            conversation = await open_conversation()
+            await self.chat.open(conversation, before_switch=old_screen.keep_draft)
             self.window.chats.put_on_show(conversation)
         finally:
             self.switches_under_way -= 1
         while self.main is not self.chat:
-            await self.app.screen.dismiss()  # a dialog over the comparison gets its answer, which is None
-        self.chat.show_branches()  # what came meanwhile went to the screen that has gone
+            await self.app.screen.dismiss()  # Any dialog over the comparison closes with the result None.
+        self.chat.show_branches()  # Events that arrived meanwhile went to the screen that was just closed.
         self.chat.composer.prompt.focus()
         await conversation.responder.catch_up()
         if conversation.comparison:

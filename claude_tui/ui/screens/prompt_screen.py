@@ -1,4 +1,4 @@
-"""A screen with a prompt: its draft, its attachments, and sending it or running it as a command."""
+"""The base class for screens that have an input box for prompts."""
 
 import asyncio
 import re
@@ -26,11 +26,16 @@ from claude_tui.ui.widgets.composer import Composer
 from claude_tui.ui.widgets.prompt import Prompt
 from claude_tui.ui.workers import run_in_background
 
-_DRAFT_SECONDS = 0.5
-_NOTICEABLE_SECONDS = 0.5
+_DRAFT_SAVE_DELAY_SECONDS = 0.5
+_SLOW_SEND_SECONDS = 0.5
 
 
 class PromptScreen(Screen[None]):
+    """A screen with an input box for prompts.
+
+    The screen saves the draft, reads its attachments, and sends it or runs it as a slash command.
+    """
+
     AUTO_FOCUS = "#prompt"
 
     def __init__(self, window: WindowState, conversation: Conversation, scope: Scope) -> None:
@@ -41,59 +46,68 @@ class PromptScreen(Screen[None]):
         self.suggestions = Suggestions(
             lambda: self.conversation, lambda: self.known_target, lambda: window.keymap.available(scope)
         )
-        self.composer = Composer(window.keymap, window.key_clock, self.suggestions, self._earlier_prompts)
-        self._reading = asyncio.Lock()
-        self._sending = asyncio.Lock()
-        self._sent_at = 0.0
+        self.composer = Composer(window.keymap, window.key_clock, self.suggestions, self._load_prompt_history)
+        self._attachment_lock = asyncio.Lock()
+        self._send_lock = asyncio.Lock()
+        self._send_started_at = 0.0
         self._draft_timer: Timer | None = None
 
     @property
     def known_target(self) -> Target | None:
-        """As the status line shows it."""
+        """The model and connection that the status line shows, or None if they are not known."""
         return None
 
     async def attachment_target(self) -> Target:
+        """Return the model and connection whose limits apply when attachments are read."""
         raise NotImplementedError
 
     async def send(self, text: str, attachments: Sequence[Attachment]) -> None:
-        """Commits the prompt and starts the replies, or raises."""
+        """Add the prompt to the conversation and start the replies. Raise `AppError` if it cannot be sent."""
         raise NotImplementedError
 
     async def has_room_for(self, text: str, attachments: Sequence[Attachment]) -> bool:
-        """If not, the prompt stays in the draft."""
+        """Return True if the prompt should be sent now, or False to leave it in the draft.
+
+        A subclass can override this to check that the prompt fits in the context window.
+        """
         return True
 
     def tick(self) -> None:
-        """Repaint what counts seconds."""
+        """Redraw the parts of the screen that change with time, such as the seconds that a reply has run."""
 
     def on_unmount(self) -> None:
         self.suggestions.close()
 
     async def load_draft(
-        self, conversation: Conversation, just_before: Callable[[], None] = lambda: None
+        self, conversation: Conversation, before_switch: Callable[[], None] = lambda: None
     ) -> None:
-        """And with it, take that conversation as this screen's. Nothing is typed between the two."""
-        composer, editing, tree = self.composer, conversation.draft.editing, conversation.tree
-        edited = tree[editing] if editing and editing in tree else None
-        sent = (
-            [DraftAttachment.sent(each, edited.text) for each in await conversation.attachments_of(edited)]
-            if edited
-            else []
-        )
-        just_before()
+        """Make the conversation this screen's current one, and load its draft into the input box.
+
+        Both steps happen without an `await` between them, so that no key press can come in between.
+        `before_switch` is called immediately before the first step.
+        """
+        edited_id = conversation.draft.editing
+        edited = None
+        if edited_id and edited_id in conversation.tree:
+            edited = conversation.tree[edited_id]
+        sent_chips = []
+        if edited:
+            attachments = await conversation.attachments_of(edited)
+            sent_chips = [DraftAttachment.sent(attachment, edited.text) for attachment in attachments]
+        before_switch()
         draft = conversation.draft
         self.conversation = conversation
-        composer.load(draft.text, [DraftAttachment(source) for source in draft.sources])
+        self.composer.load(draft.text, [DraftAttachment(source) for source in draft.sources])
         if edited:
-            kept = draft.edited_sources
-            chips = [chip for chip in sent if kept is None or chip.source in kept]
-            composer.edit(
-                edited,
-                draft.edited_text,
-                [*chips, *(DraftAttachment(s) for s in kept or () if s.kind != "sent")],
-            )
+            sources = draft.edited_sources
+            if sources is None:
+                chips = sent_chips
+            else:
+                chips = [chip for chip in sent_chips if chip.source in sources]
+                chips += [DraftAttachment(source) for source in sources if source.kind != "sent"]
+            self.composer.edit(edited, draft.edited_text, chips)
 
-    async def _earlier_prompts(self) -> list[str]:
+    async def _load_prompt_history(self) -> list[str]:
         try:
             return await in_thread(lambda: self.conversation.core.history.look(Store.recent_prompts, []))
         except StoreError as error:
@@ -105,28 +119,35 @@ class PromptScreen(Screen[None]):
         if queued and queued.text != self.composer.prompt.value and self.holds_the_draft:
             self.conversation.queue_prompt(None)
         if self._draft_timer is None:
-            self._draft_timer = self.set_timer(_DRAFT_SECONDS, self.keep_draft)
+            self._draft_timer = self.set_timer(_DRAFT_SAVE_DELAY_SECONDS, self.keep_draft)
 
     def keep_draft(self) -> None:
+        """Save the input box as the draft, unless it is being sent or another screen holds the draft."""
         self._draft_timer = None
         if self.holds_the_draft and not self.is_sending:
             self.conversation.keep_draft(self.composer.draft)
 
     @property
     def holds_the_draft(self) -> bool:
-        """A chat that lies under a comparison has only a stale copy."""
-        topmost_first = reversed(self.app.screen_stack)
-        return self is next((each for each in topmost_first if isinstance(each, PromptScreen)), self)
+        """True if this is the topmost screen with an input box. Only that screen may save the draft.
+
+        A chat screen that is covered by a comparison has only an outdated copy of the draft.
+        """
+        for screen in reversed(self.app.screen_stack):
+            if isinstance(screen, PromptScreen):
+                return screen is self
+        return True
 
     def on_prompt_submitted(self, event: Prompt.Submitted) -> None:
         run_in_background(self, self.submit(event.text))
 
     async def submit(self, text: str) -> None:
+        """Handle the text that the user entered: run it as a slash command, queue it, or send it."""
         composer = self.composer
         composer.prompt.require_whole_markers()
         if command := re.fullmatch(r"(/[a-z-]+)(?:[ \t]+(.*))?", text.strip()):
             self._run_command(command[1], (command[2] or "").strip(), text)
-        elif self._names_a_servers_prompt(text):
+        elif self._is_mcp_prompt(text):
             composer.prompt.value = composer.prompt.value.removeprefix(text)
             self.window.perform(ActionRequest("prompt", text.strip()[1:], typed=text))
         elif self.is_sending or not (text.strip() or composer.chips_to_send):
@@ -141,41 +162,49 @@ class PromptScreen(Screen[None]):
                 self.tick()
 
     def queue_prompt(self, text: str) -> None:
-        """Have the conversation send the draft when its running turns have ended."""
+        """Queue the prompt, so that it is sent when the running replies have ended."""
         self.conversation.queue_prompt(QueuedPrompt(text, lambda: run_in_background(self, self.submit(text))))
 
-    def _names_a_servers_prompt(self, text: str) -> bool:
+    def _is_mcp_prompt(self, text: str) -> bool:
         return text.startswith("/") and mcp_prompts.server_named_in(self.conversation, text[1:]) is not None
 
     def _run_command(self, slash: str, argument: str, typed: str) -> None:
-        keymap, as_text = self.window.keymap, "To send it as text, start with //."
+        """Run a slash command and remove its text from the input box. Raise `UsageError` if it is invalid."""
+        keymap = self.window.keymap
+        escape_hint = "To send it as text, start with //."
         action = next((action for action in keymap.available(self.scope) if action.slash == slash), None)
         if action is None:
-            for_chat = any(action.slash == slash for action in keymap.available("chat"))
-            hint = "Choose a winner first, to go on as a chat." if for_chat else as_text
+            is_chat_command = any(action.slash == slash for action in keymap.available("chat"))
+            hint = "Choose a winner first, to go on as a chat." if is_chat_command else escape_hint
             raise UsageError(f"There is no command {slash} here.", hint)
         if argument and not action.argument:
-            raise UsageError(f"{slash} takes nothing after it, so it did not run.", as_text)
+            raise UsageError(f"{slash} takes nothing after it, so it did not run.", escape_hint)
         self.composer.prompt.value = self.composer.prompt.value.removeprefix(typed)
         self.window.perform(ActionRequest(action.id, argument))
 
     @property
     def is_sending(self) -> bool:
-        return self._sending.locked()
+        return self._send_lock.locked()
 
     @property
     def has_waited_to_send(self) -> bool:
-        return self.is_sending and time.monotonic() - self._sent_at >= _NOTICEABLE_SECONDS
+        """True if sending the prompt has taken long enough for the user to notice."""
+        return self.is_sending and time.monotonic() - self._send_started_at >= _SLOW_SEND_SECONDS
 
     async def finish_sending(self) -> None:
-        """A prompt on its way belongs to this conversation, so no other is shown until it has gone."""
-        async with self._sending:
+        """Wait until the prompt that is being sent, if any, has been sent.
+
+        That prompt belongs to the current conversation, so call this before switching to another one.
+        """
+        async with self._send_lock:
             pass
 
     async def _send_draft(self, text: str) -> None:
-        composer, self._sent_at = self.composer, time.monotonic()
-        self.set_timer(_NOTICEABLE_SECONDS, self.tick)
-        async with self._sending:
+        """Send the draft and clear the input box, keeping any text that the user typed in the meantime."""
+        composer = self.composer
+        self._send_started_at = time.monotonic()
+        self.set_timer(_SLOW_SEND_SECONDS, self.tick)
+        async with self._send_lock:
             attachments = await self.attachments()
             if not await self.has_room_for(text, attachments):
                 return
@@ -185,34 +214,50 @@ class PromptScreen(Screen[None]):
             composer.prompt.insert(typed_since)
 
     async def attachments(self) -> list[Attachment]:
-        """As their files now are. If one cannot be read, its problem is raised."""
-        if not (chips := self.composer.chips_to_send):
+        """Return the draft's attachments, with the current contents of their files.
+
+        Raise `AppError` if an attachment cannot be read.
+        """
+        chips = self.composer.chips_to_send
+        if not chips:
             return []
-        conversation, target = self.conversation, await self.attachment_target()
-        async with self._reading:
+        conversation = self.conversation
+        target = await self.attachment_target()
+        async with self._attachment_lock:
             for chip in chips:
                 if chip in self.composer.chips or chip.has_failed:
-                    await self._read(conversation, chip, target)
-        read = [each for chip in chips if chip in self.composer.chips for each in chip.attachments or ()]
-        return await in_thread(lambda: draft_attachments.together(read, target))
+                    await self._read_attachment(conversation, chip, target)
+        attachments: list[Attachment] = []
+        for chip in chips:
+            if chip in self.composer.chips:
+                attachments += chip.attachments or ()
+        return await in_thread(lambda: draft_attachments.together(attachments, target))
 
     def on_composer_chips_added(self) -> None:
-        run_in_background(self, self._read_new_chips())
+        run_in_background(self, self._read_new_attachments())
 
-    async def _read_new_chips(self) -> None:
-        async with self._reading:
-            while chip := next((each for each in self.composer.chips_to_send if each.is_unread), None):
-                conversation, target = self.conversation, None
-                with suppress(AppError):  # it is read again once there is a connection
+    async def _read_new_attachments(self) -> None:
+        """Read the attachments that were just added to the draft, and show any errors."""
+        async with self._attachment_lock:
+            while chip := next((chip for chip in self.composer.chips_to_send if chip.is_unread), None):
+                conversation = self.conversation
+                target = None
+                with suppress(AppError):  # The attachment is read again once there is a connection.
                     target = await self.attachment_target()
                 try:
-                    await self._read(conversation, chip, target)
+                    await self._read_attachment(conversation, chip, target)
                 except AppError as error:
                     self.notify(str(error), severity="error")
 
-    async def _read(self, conversation: Conversation, chip: DraftAttachment, target: Target | None) -> None:
-        """One that fails holds the prompt back until it is removed, unless a command has just added it."""
-        before = [each.remark for each in chip.attachments or ()]
+    async def _read_attachment(
+        self, conversation: Conversation, chip: DraftAttachment, target: Target | None
+    ) -> None:
+        """Read one attachment of the draft, and show any new warnings. Raise `AppError` if reading fails.
+
+        A failed attachment keeps the prompt from being sent until the user removes it. The exception is an
+        attachment that a command has just added, which is removed at once.
+        """
+        old_remarks = [attachment.remark for attachment in chip.attachments or ()]
         try:
             if not await draft_attachments.bring_up_to_date(conversation, chip, target):
                 self.composer.remove_chip(chip)
@@ -224,12 +269,13 @@ class PromptScreen(Screen[None]):
             self.composer.set_chips(self.composer.chips)
             raise
         chip.has_failed = False
-        for remark in (each.remark for each in chip.attachments or () if each.note):
-            if remark not in before:
-                self.notify(remark, severity="warning")
+        for attachment in chip.attachments or ():
+            if attachment.note and attachment.remark not in old_remarks:
+                self.notify(attachment.remark, severity="warning")
         self.composer.set_chips(draft_attachments.without_repeats(self.composer.chips))
 
     def attach(self, names: Iterable[str]) -> None:
+        """Attach files, folders or globs to the draft. Relative paths start from the chat's folder."""
         folder = str(self.conversation.folder)
         self.composer.add_chips([DraftAttachment(AttachmentSource("path", name, folder)) for name in names])
 
@@ -240,7 +286,7 @@ class PromptScreen(Screen[None]):
         self.window.perform(ActionRequest("paste_image"))
 
     def on_key(self, event: textual_events.Key) -> None:
-        """Typing anywhere else goes back to the prompt."""
+        """Send typed characters to the input box when another widget has the focus and no key is bound."""
         prompt = self.composer.prompt
         if (
             event.is_printable

@@ -1,4 +1,4 @@
-"""Every session: search, filters and a preview."""
+"""The session browser, where the user can search, filter, preview and manage all saved sessions."""
 
 import time
 from collections.abc import Callable
@@ -37,11 +37,12 @@ from claude_tui.ui.workers import run_exclusively, run_in_background
 
 Task = Literal["open", "rename", "pin", "export", "delete", "undo"]
 
-_PAGE = 50
-_FOLDER_COLUMNS = 16
-_PREVIEW_FROM_COLUMNS = 76
+_PAGE_SIZE = 50
+_MAX_FOLDER_WIDTH = 16
+_MIN_WIDTH_FOR_PREVIEW = 76
+# The options of the period filter, in days. The value -1 selects the deleted sessions instead.
 _PERIODS = {"Any time": 0, "Past day": 1, "Past week": 7, "Past month": 30, "Past year": 365, "Deleted": -1}
-_KEYS = {
+_KEY_HINTS = {
     "Enter": "open",
     "browser_rename": "rename",
     "browser_pin": "pin",
@@ -50,11 +51,13 @@ _KEYS = {
     "browser_undo": "undo",
     "browser_close": "back",
 }
-_KEYS_FOR_DELETED = {"Enter": "restore", "browser_delete": "purge for good", "browser_close": "back"}
+_KEY_HINTS_FOR_DELETED = {"Enter": "restore", "browser_delete": "purge for good", "browser_close": "back"}
 
 
 @dataclass(frozen=True)
 class BrowserEntry:
+    """One row of the session browser: a session, or a message that matched the search."""
+
     session_id: str
     title: str
     detail: str
@@ -67,41 +70,50 @@ class BrowserEntry:
 
 
 class FilterValues(NamedTuple):
+    """The models, profiles and folders that occur in saved sessions. The filter menus offer these values."""
+
     models: list[str]
     profiles: list[str]
     folders: list[str]
 
 
 class Browser(Screen[BrowserEntry]):
+    """A screen that lists and searches the saved sessions. Its result is the entry that the user opens."""
+
     AUTO_FOCUS = "Input"
 
-    def __init__(self, chats: OpenChats, keymap: Keymap, in_use: FilterValues, query: str = "") -> None:
+    def __init__(
+        self, chats: OpenChats, keymap: Keymap, filter_values: FilterValues, query: str = ""
+    ) -> None:
         super().__init__()
         add_bindings(self, keymap.bindings("browser"))
         self._keymap = keymap
-        self._chats, self._history = chats, chats.core.history
+        self._chats = chats
+        self._history = chats.core.history
         self.found: list[BrowserEntry] = []
-        self._limit = _PAGE
-        self._wanted: str | None = None  # the session to highlight once the list has it
+        self._limit = _PAGE_SIZE
+        self._session_to_highlight: str | None = None  # The session to highlight after the next reload.
         self._input = Input(query, placeholder="Search every message", select_on_focus=False)
-        self._input.border_title, self._input.cursor_blink = Content("Sessions"), False
+        self._input.border_title = Content("Sessions")
+        self._input.cursor_blink = False
         self._list = OptionList(markup=False)
         self._list.can_focus = False
         self.preview = Transcript()
         self.preview.can_focus = False
-        self._keys = Bar(self._key_lines)
+        self._key_bar = Bar(self._key_lines)
 
-        def options(values: list[str], everything: str, label: Callable[[str], str]) -> Select[str]:
-            named = [(Content(one_line(label(value), 40)), value) for value in values]
-            return Select([(everything, ""), *named], allow_blank=False, compact=True)
+        def make_filter(values: list[str], any_label: str, format_value: Callable[[str], str]) -> Select[str]:
+            options = [(Content(one_line(format_value(value), 40)), value) for value in values]
+            return Select([(any_label, ""), *options], allow_blank=False, compact=True)
 
-        self.model = options(in_use.models, "Any model", title_of)
-        self.profile = options(in_use.profiles, "Any profile", str)
-        here = well_formed(str(chats.core.folder))
-        folders = [here, *(each for each in in_use.folders if each != here)]
-        self.folder = options(
-            folders, "Any folder", lambda each: "This folder" if each == here else _tail(each)
-        )
+        def format_folder(folder: str) -> str:
+            return "This folder" if folder == current_folder else _shorten_folder(folder)
+
+        self.model = make_filter(filter_values.models, "Any model", title_of)
+        self.profile = make_filter(filter_values.profiles, "Any profile", str)
+        current_folder = well_formed(str(chats.core.folder))
+        folders = [current_folder, *(folder for folder in filter_values.folders if folder != current_folder)]
+        self.folder = make_filter(folders, "Any folder", format_folder)
         self.period = Select(list(_PERIODS.items()), allow_blank=False, compact=True)
 
     def compose(self) -> ComposeResult:
@@ -110,13 +122,13 @@ class Browser(Screen[BrowserEntry]):
         with Horizontal():
             yield self._list
             yield Vertical(self.preview, id="preview")
-        yield self._keys
+        yield self._key_bar
 
     def on_resize(self, event: events.Resize) -> None:
-        self.query_one("#preview").display = event.size.width >= _PREVIEW_FROM_COLUMNS
+        self.query_one("#preview").display = event.size.width >= _MIN_WIDTH_FOR_PREVIEW
 
     def on_input_changed(self) -> None:
-        self._limit = _PAGE
+        self._limit = _PAGE_SIZE
         self._reload()
 
     def on_transcript_pictures_wanted(self, event: Transcript.PicturesWanted) -> None:
@@ -126,80 +138,100 @@ class Browser(Screen[BrowserEntry]):
 
     def on_select_changed(self) -> None:
         self.on_input_changed()
-        self._keys.paint()
+        self._key_bar.paint()
 
     async def on_key(self, event: events.Key) -> None:
         if self._input.has_focus and event.key in ("up", "down"):
             await self._list.run_action(f"cursor_{event.key}")
         elif self._input.has_focus and event.key in ("pageup", "pagedown"):
             rows = self.preview.viewport.height - 2
-            self.preview.move(lambda viewport: viewport.scroll(-rows if event.key == "pageup" else rows))
+            if event.key == "pageup":
+                rows = -rows
+            self.preview.move(lambda viewport: viewport.scroll(rows))
 
     @property
-    def _deleted(self) -> bool:
+    def _is_showing_deleted(self) -> bool:
         return self.period.value == -1
 
     @property
-    def _current(self) -> BrowserEntry | None:
-        at = self._list.highlighted
-        return self.found[at] if at is not None and at < len(self.found) else None
+    def _highlighted_entry(self) -> BrowserEntry | None:
+        index = self._list.highlighted
+        if index is None or index >= len(self.found):
+            return None
+        return self.found[index]
 
-    def _reload(self, keep: int | None = None) -> None:
+    def _reload(self, highlight: int | None = None) -> None:
+        """Run the search again in the background. `highlight` is the index of the row to stay on, if any."""
+
         async def load() -> None:
-            query, limit, days = self._input.value, self._limit, self.period.selection or 0
+            query = self._input.value
+            limit = self._limit
+            days = self.period.selection or 0
             since = time.time() - days * 86_400 if days > 0 else None
-            only = SessionFilter(
+            session_filter = SessionFilter(
                 self.model.selection or None,
                 self.profile.selection or None,
                 since,
-                self._deleted,
+                self._is_showing_deleted,
                 self.folder.selection or None,
             )
-            self._fill(await self._history.read(lambda store: _look_up(store, query, only, limit)), keep)
+            entries = await self._history.read(
+                lambda store: _find_entries(store, query, session_filter, limit)
+            )
+            self._fill_list(entries, highlight)
 
         run_exclusively(self, "list", load)
 
-    def _fill(self, found: list[BrowserEntry], keep: int | None) -> None:
-        if keep is not None and (was := self._current):  # a pin moves the row, and the highlight follows
-            keep = next((number for number, now in enumerate(found) if now.key == was.key), keep)
-        keep = next((number for number, now in enumerate(found) if now.session_id == self._wanted), keep)
-        self._wanted = None
-        palette, self.found = palette_of(self), found
-        rows = (
-            [Span(f" {one_line(f.title, 120)}\n", "strong"), Span(f" {f.detail}", "muted")] for f in found
+    def _fill_list(self, entries: list[BrowserEntry], highlight: int | None) -> None:
+        previous = self._highlighted_entry
+        if highlight is not None and previous:
+            # Pinning a session moves its row, and the highlight moves with the row.
+            same_entry = (index for index, entry in enumerate(entries) if entry.key == previous.key)
+            highlight = next(same_entry, highlight)
+        requested = (
+            index for index, entry in enumerate(entries) if entry.session_id == self._session_to_highlight
         )
-        nothing = " Nothing matches." if self._input.value.strip() else " No sessions here."
-        self._list.set_options(
-            [Option(rich_text(row, palette)) for row in rows] or [Option(nothing, disabled=True)]
-        )
-        self._list.highlighted = min(keep or 0, len(found) - 1) if found else None
+        highlight = next(requested, highlight)
+        self._session_to_highlight = None
+        palette = palette_of(self)
+        self.found = entries
+        options = []
+        for entry in entries:
+            spans = [Span(f" {one_line(entry.title, 120)}\n", "strong"), Span(f" {entry.detail}", "muted")]
+            options.append(Option(rich_text(spans, palette)))
+        if not options:
+            empty_text = " Nothing matches." if self._input.value.strip() else " No sessions here."
+            options.append(Option(empty_text, disabled=True))
+        self._list.set_options(options)
+        self._list.highlighted = min(highlight or 0, len(entries) - 1) if entries else None
         self._show_preview()
 
     def on_option_list_option_highlighted(self, event: OptionList.OptionHighlighted) -> None:
         self._show_preview()
         if event.option_index == self._limit - 1:
             self._limit *= 2
-            self._reload(keep=event.option_index)
+            self._reload(highlight=event.option_index)
 
     def _show_preview(self) -> None:
         async def load() -> None:
-            if (found := self._current) is None:
+            entry = self._highlighted_entry
+            if entry is None:
                 self.preview.show([], None)
                 return
             leaf_id, tree = await self._history.read(
                 lambda store: (
-                    store.session(found.session_id).leaf_id,
-                    MessageTree(store.messages(found.session_id)),
+                    store.session(entry.session_id).leaf_id,
+                    MessageTree(store.messages(entry.session_id)),
                 )
             )
             leaf_id = tree.leaf_or_newest(leaf_id)
-            branch = tree.branch(
-                tree.leaf_through(found.message_id, leaf_id) if found.message_id else leaf_id
-            )
+            if entry.message_id:
+                leaf_id = tree.leaf_through(entry.message_id, leaf_id)
+            branch = tree.branch(leaf_id)
             self.preview.finder.query = ""
             self.preview.show(branch, tree)
             if branch:
-                self.preview.reveal_message(found.message_id or branch[0].id, found.query)
+                self.preview.reveal_message(entry.message_id or branch[0].id, entry.query)
 
         run_exclusively(self, "preview", load)
 
@@ -210,31 +242,33 @@ class Browser(Screen[BrowserEntry]):
         self.action_task("open")
 
     def action_task(self, task: Task) -> None:
-        run_in_background(self, self._do(task))
+        run_in_background(self, self._run_task(task))
 
-    async def _do(self, task: Task) -> None:
+    async def _run_task(self, task: Task) -> None:
+        """Apply the task to the highlighted session, or undo the last deletion."""
         for worker in [worker for worker in self.workers if worker.group == "list"]:
             with suppress(WorkerCancelled):
-                await worker.wait()  # Enter may have outrun the search
-        found = self._current
+                await worker.wait()  # The user may have pressed Enter before the search finished.
+        entry = self._highlighted_entry
         if task == "undo":
-            self._wanted = self._chats.last_deleted
+            self._session_to_highlight = self._chats.last_deleted
             await session_actions.restore(self, self._chats)
-        elif found is None:
+        elif entry is None:
             return
-        elif task == "open" and not self._deleted:
+        elif task == "open" and not self._is_showing_deleted:
             if self.is_active:
-                self.dismiss(found)
+                self.dismiss(entry)
             return
         else:
-            await self._act_on(await self._history.read(lambda store: store.session(found.session_id)), task)
-        self._reload(keep=self._list.highlighted or 0)
+            session = await self._history.read(lambda store: store.session(entry.session_id))
+            await self._apply_task(session, task)
+        self._reload(highlight=self._list.highlighted or 0)
 
-    async def _act_on(
+    async def _apply_task(
         self, session: Session, task: Literal["open", "rename", "pin", "export", "delete"]
     ) -> None:
         match task:
-            case "open":
+            case "open":  # Only a deleted session gets here, and opening one restores it.
                 await session_actions.restore(self, self._chats, session)
             case "rename":
                 await session_actions.rename(self, self._chats, session)
@@ -243,40 +277,42 @@ class Browser(Screen[BrowserEntry]):
             case "export":
                 await session_actions.export(self, self._chats, session)
             case "delete":
-                await (session_actions.purge if self._deleted else session_actions.delete)(
-                    self, self._chats, session
-                )
+                if self._is_showing_deleted:
+                    await session_actions.purge(self, self._chats, session)
+                else:
+                    await session_actions.delete(self, self._chats, session)
             case _:
                 assert_never(task)
 
     def _key_lines(self, width: int) -> list[Line]:
-        keys = _KEYS_FOR_DELETED if self._deleted else _KEYS
+        keys = _KEY_HINTS_FOR_DELETED if self._is_showing_deleted else _KEY_HINTS
         return self._keymap.footer(keys, width)
 
 
-def _look_up(store: Store, query: str, only: SessionFilter, limit: int) -> list[BrowserEntry]:
+def _find_entries(store: Store, query: str, session_filter: SessionFilter, limit: int) -> list[BrowserEntry]:
+    """Return the search results for `query`, or the list of sessions if the query is blank."""
     if query.strip():
-        hits = search(store, query, limit, only=only)
+        hits = search(store, query, limit, only=session_filter)
         return [
-            BrowserEntry(h.session_id, h.title, h.snippet or "in the title", h.message_id, query)
-            for h in hits
+            BrowserEntry(hit.session_id, hit.title, hit.snippet or "in the title", hit.message_id, query)
+            for hit in hits
         ]
-    return [BrowserEntry(s.id, s.title or "Untitled", _detail(s)) for s in store.sessions(only, limit=limit)]
-
-
-def _tail(folder: str) -> str:
-    path = abbreviate_home(Path(folder))
-    return path if len(path) <= _FOLDER_COLUMNS else f"…{path[1 - _FOLDER_COLUMNS :]}"
-
-
-def _detail(session: Session) -> str:
-    facts = [
-        "pinned" if session.pinned else "",
-        f"{datetime.fromtimestamp(session.updated_at):%d %b %Y %H:%M}",
+    return [
+        BrowserEntry(session.id, session.title or "Untitled", _describe_session(session))
+        for session in store.sessions(session_filter, limit=limit)
     ]
+
+
+def _shorten_folder(folder: str) -> str:
+    """Return the folder's path, with its start cut off if it is too long for the filter menu."""
+    path = abbreviate_home(Path(folder))
+    return path if len(path) <= _MAX_FOLDER_WIDTH else f"…{path[1 - _MAX_FOLDER_WIDTH :]}"
+
+
+def _describe_session(session: Session) -> str:
+    """Return the line under a session's title: whether it is pinned, its date, model, profile and folder."""
+    pinned = "pinned" if session.pinned else ""
+    updated = f"{datetime.fromtimestamp(session.updated_at):%d %b %Y %H:%M}"
     model = "comparison" if session.comparisons and not session.model else title_of(session.model or "")
-    return one_line(
-        " · ".join(
-            filter(None, [*facts, model, session.profile, session.folder and Path(session.folder).name])
-        )
-    )
+    folder = Path(session.folder).name if session.folder else ""
+    return one_line(" · ".join(filter(None, [pinned, updated, model, session.profile, folder])))

@@ -1,4 +1,4 @@
-"""What `/` and `@` offer: commands, the project's files, and the prompts and resources of MCP servers."""
+"""Completions for `/` and `@` in the input box: commands, project files, and MCP prompts and resources."""
 
 import asyncio
 import re
@@ -21,107 +21,117 @@ from claude_tui.ui.widgets.completion_menu import Completion
 if TYPE_CHECKING:
     from claude_tui.project.fuzzy_finder import FileFinder, Match
 
-_OFFERED = 30
-_MOMENT_SECONDS = 0.1
-_LONGEST_WAIT_OF_ENTER = 1.0
-_LINES = re.compile(r"(.*?)(:\d+(?:-\d*)?)?$")
+_MAX_MATCHES = 30
+_POLL_SECONDS = 0.1
+_MAX_LISTING_WAIT_SECONDS = 1.0  # How long Enter or Tab waits for the list of files.
+_PATH_AND_LINE_RANGE = re.compile(r"(.*?)(:\d+(?:-\d*)?)?$")
 _OUTSIDE_THE_PROJECT = re.compile(r"[~/\\]|\.\.?[/\\]|\.\.$|[A-Za-z]:[/\\]")
 
 
 class Suggestions:
+    """Finds the entries of the completion menu when the user types `/` or `@` in the input box."""
+
     def __init__(
         self,
-        conversation: Callable[[], Conversation],
-        target: Callable[[], Target | None],
-        actions: Callable[[], list[Action]],
+        get_conversation: Callable[[], Conversation],
+        get_target: Callable[[], Target | None],
+        get_actions: Callable[[], list[Action]],
     ) -> None:
-        self._conversation, self._target, self._actions = conversation, target, actions
+        self._get_conversation = get_conversation
+        self._get_target = get_target
+        self._get_actions = get_actions
         self._finder: FileFinder | None = None
-        self._was_waiting = False  # for the list of files or for a server, when it last looked
-        self._reaching: dict[str, asyncio.Task[None]] = {}
+        # True if the list of files or an MCP server was not yet ready during the last search.
+        self._was_waiting = False
+        self._server_tasks: dict[str, asyncio.Task[None]] = {}  # Connection attempts, by MCP server name.
 
     @property
     def folder(self) -> Path:
-        return self._conversation().folder
+        return self._get_conversation().folder
 
     def close(self) -> None:
         if self._finder:
             self._finder.close()
 
     def takes_mentions(self, draft: str) -> bool:
-        first = draft[:200].partition(" ")[0]
-        is_ours = any(action.slash == first for action in self._actions())
-        return not is_ours and not (
-            first[:1] == "/" and mcp_prompts.server_named_in(self._conversation(), first[1:])
-        )
+        """Return True if `@` attaches a file in this draft, which it does not after a slash command."""
+        first_word = draft[:200].partition(" ")[0]
+        if any(action.slash == first_word for action in self._get_actions()):
+            return False
+        if not first_word.startswith("/"):
+            return True
+        return not mcp_prompts.server_named_in(self._get_conversation(), first_word[1:])
 
     async def has_learnt_more(self) -> bool:
-        listing = self._finder and self._finder.listing
-        under_way: list[asyncio.Future[Any]] = [task for task in self._reaching.values() if not task.done()]
-        under_way += [asyncio.wrap_future(listing)] if listing and not listing.done() else []
-        if under_way:
-            await asyncio.wait(under_way, timeout=_MOMENT_SECONDS, return_when=asyncio.FIRST_COMPLETED)
-        was_waiting, self._was_waiting = self._was_waiting, False
-        return was_waiting or bool(under_way)
+        """Wait briefly for the file listing and the MCP servers that are still loading.
+
+        Return True if more completions may have become available, so that the search should be repeated.
+        """
+        listing = self._finder.listing if self._finder else None
+        pending: list[asyncio.Future[Any]] = [task for task in self._server_tasks.values() if not task.done()]
+        if listing and not listing.done():
+            pending.append(asyncio.wrap_future(listing))
+        if pending:
+            await asyncio.wait(pending, timeout=_POLL_SECONDS, return_when=asyncio.FIRST_COMPLETED)
+        was_waiting = self._was_waiting
+        self._was_waiting = False
+        return was_waiting or bool(pending)
 
     def commands(self, typed: str) -> list[Completion]:
-        conversation = self._conversation()
-        prompts = [
-            Completion(
-                f"/{name}" + (" " if prompt.arguments else ""),
-                " ".join(
-                    [
-                        f"/{name}",
-                        *(
-                            a.name.upper() if a.is_required else f"[{a.name.upper()}]"
-                            for a in prompt.arguments
-                        ),
-                    ]
-                ),
-                prompt.description,
-            )
-            for name, prompt in mcp_prompts.known_prompts(conversation).items()
-            if typed[1:].lower() in name.lower()
-        ]
-        prompts.sort(key=lambda each: each.text.strip() != typed)
-        found = [*completion_menu.commands(typed, self._actions()), *prompts]
-        return [*found, *self._servers(typed, "prompts", has_any=bool(prompts))]
+        """Return the slash commands and MCP prompts that match `typed`, which starts with `/`."""
+        prompts = []
+        for name, prompt in mcp_prompts.known_prompts(self._get_conversation()).items():
+            if typed[1:].lower() not in name.lower():
+                continue
+            text = f"/{name} " if prompt.arguments else f"/{name}"
+            usage = [f"/{name}"]
+            for argument in prompt.arguments:
+                placeholder = argument.name.upper()
+                usage.append(placeholder if argument.is_required else f"[{placeholder}]")
+            prompts.append(Completion(text, " ".join(usage), prompt.description))
+        prompts.sort(key=lambda completion: completion.text.strip() != typed)  # An exact match comes first.
+        commands = completion_menu.commands(typed, self._get_actions())
+        return [*commands, *prompts, *self._suggest_servers(typed, "prompts", has_matches=bool(prompts))]
 
     async def mentions(self, typed: str, *, is_new: bool, patiently: bool = False) -> list[Completion]:
-        """A new mention has the files listed again. With `patiently`, that is given a moment."""
-        conversation, resources = self._conversation(), mcp_prompts.known_resources(self._conversation())
+        """Return the files, folders and MCP resources that match `typed`, which starts with `@`.
+
+        If `is_new` is true, the user has just begun this mention, and the project's files are listed again.
+        If `patiently` is true, wait briefly for that listing unless `typed` already names a file exactly.
+        """
+        conversation = self._get_conversation()
+        resources = mcp_prompts.known_resources(conversation)
         names = {name: resource.name for name, resource in resources.items()}
         # A server may become ready during the waits below, after `resources` was read.
-        is_starting = any(not task.done() for task in self._reaching.values())
-        finder = await in_thread(lambda: self._finder_for(conversation.folder, is_new=is_new))
+        is_starting = any(not task.done() for task in self._server_tasks.values())
+        finder = await in_thread(lambda: self._get_finder(conversation.folder, is_new=is_new))
         is_listing = bool(finder.listing and not finder.listing.done())
         self._was_waiting = is_listing or is_starting
-        found = await in_thread(lambda: _find(conversation, finder, names, typed))
-        if patiently and not (found and found[0].is_whole) and is_listing and finder.listing:
+        completions = await in_thread(lambda: _find_mentions(conversation, finder, names, typed))
+        has_exact_match = bool(completions) and completions[0].is_whole
+        if patiently and not has_exact_match and is_listing and finder.listing:
             with suppress(TimeoutError):
                 await asyncio.wait_for(
-                    asyncio.shield(asyncio.wrap_future(finder.listing)), _LONGEST_WAIT_OF_ENTER
+                    asyncio.shield(asyncio.wrap_future(finder.listing)), _MAX_LISTING_WAIT_SECONDS
                 )
-            found = await in_thread(lambda: _find(conversation, finder, names, typed))
-        found += self._servers(
-            typed, "resources", has_any=any(e.source and e.source.kind == "resource" for e in found)
-        )
+            completions = await in_thread(lambda: _find_mentions(conversation, finder, names, typed))
+        has_resources = any(entry.source and entry.source.kind == "resource" for entry in completions)
+        completions += self._suggest_servers(typed, "resources", has_matches=has_resources)
         if finder.problem:
-            found.append(
-                Completion(
-                    "", f"This chat's folder cannot be read: {finder.problem}. /folder chooses another."
-                )
-            )
-        elif not found:
-            found.append(Completion("", "Looking…" if is_listing else "No file matches."))
+            note = f"This chat's folder cannot be read: {finder.problem}. /folder chooses another."
+        elif not completions:
+            note = "Looking…" if is_listing else "No file matches."
         elif finder.is_cut:
-            found.append(
-                Completion("", "The project is too large to list whole. Type the path of a deeper file.")
-            )
-        return found
+            note = "The project is too large to list whole. Type the path of a deeper file."
+        else:
+            return completions
+        return [*completions, Completion("", note)]
 
-    def _finder_for(self, folder: Path, *, is_new: bool) -> "FileFinder":
-        """Blocks."""
+    def _get_finder(self, folder: Path, *, is_new: bool) -> "FileFinder":
+        """Return the file finder for the folder, and start listing its files if the list is missing or old.
+
+        This does blocking I/O, so call it off the event loop.
+        """
         from claude_tui.project.fuzzy_finder import FileFinder
 
         if self._finder is None or self._finder.root != folder:
@@ -131,81 +141,99 @@ class Suggestions:
             self._finder.refresh()
         return self._finder
 
-    def _servers(self, typed: str, what: str, *, has_any: bool) -> list[Completion]:
-        """It starts those that are wanted. The others are offered by name."""
-        conversation, sign, words = self._conversation(), typed[0], typed[1:]
-        rows = []
-        for tool in mcp_prompts.wanted(conversation, self._target(), words):
-            if (
-                tool.status().state in ("not started", "stopped", "remote")
-                and tool.name not in self._reaching
-            ):
-                self._reaching[tool.name] = asyncio.create_task(mcp_prompts.reach(tool))
+    def _suggest_servers(self, typed: str, kind: str, *, has_matches: bool) -> list[Completion]:
+        """Start the MCP servers that are enabled or named in `typed`, and return menu entries about servers.
+
+        A server that is not ready is offered by name. If the user has named a server and nothing matches,
+        an entry shows that server's status. `kind` is "prompts" or "resources".
+        """
+        conversation = self._get_conversation()
+        trigger, query = typed[0], typed[1:]
+        status_entries = []
+        for tool in mcp_prompts.wanted(conversation, self._get_target(), query):
+            needs_connecting = tool.status().state in ("not started", "stopped", "remote")
+            if needs_connecting and tool.name not in self._server_tasks:
+                self._server_tasks[tool.name] = asyncio.create_task(mcp_prompts.reach(tool))
             status = tool.status()
-            self._was_waiting |= tool.name in self._reaching and not self._reaching[tool.name].done()
-            if words.startswith(f"{tool.name}:") and not has_any:
-                said = {
-                    "ready": f"{tool.name} has no such {what}.",
+            if tool.name in self._server_tasks and not self._server_tasks[tool.name].done():
+                self._was_waiting = True
+            if query.startswith(f"{tool.name}:") and not has_matches:
+                text_by_state = {
+                    "ready": f"{tool.name} has no such {kind}.",
                     "failed": status.last_error,
                     "invalid": status.last_error,
                 }
-                rows.append(Completion("", one_line(said.get(status.state) or f"Starting {tool.name}…")))
-        unreached = [
+                text = text_by_state.get(status.state) or f"Starting {tool.name}…"
+                status_entries.append(Completion("", one_line(text)))
+        not_ready = [
             name for name, tool in mcp_prompts.servers(conversation).items() if tool.status().state != "ready"
         ]
-        by_name = [
-            Completion(f"{sign}{name}:", f"{sign}{name}:", f"The {what} of this MCP server", is_open=True)
-            for name in unreached
-            if words and name.startswith(words)
-        ]
-        return [*by_name, *rows]
+        name_entries = []
+        for name in not_ready:
+            if query and name.startswith(query):
+                text = f"{trigger}{name}:"
+                name_entries.append(Completion(text, text, f"The {kind} of this MCP server", is_open=True))
+        return [*name_entries, *status_entries]
 
 
-def _find(
+def _find_mentions(
     conversation: Conversation, finder: "FileFinder", resources: dict[str, str], typed: str
 ) -> list[Completion]:
-    """Blocks. What the word names as it stands comes first, even if the project ignores it."""
+    """Return the files, folders and MCP resources that match the typed `@` mention, best first.
+
+    Anything that the mention names exactly comes first, even if the project's ignore rules exclude it.
+    This reads the file system, so call it off the event loop.
+    """
     from claude_tui.attachments import typed_paths
     from claude_tui.project.fuzzy_finder import Match, best
 
-    folder, found = conversation.folder, []
+    folder = conversation.folder
+    completions = []
     if exact := draft_attachments.named_by(conversation, typed):
-        what = typed_paths.named(exact.name, folder) if exact.kind == "path" else None
-        if what and what.is_many and not what.glob:
-            found.append(_path(Match(exact.name.rstrip("/") + "/"), "", folder))
+        named_path = typed_paths.named(exact.name, folder) if exact.kind == "path" else None
+        is_glob = bool(named_path and named_path.glob)
+        if named_path and named_path.is_many and not is_glob:
+            completions.append(_make_path_completion(Match(exact.name.rstrip("/") + "/"), "", folder))
         else:
-            detail = "every text file that matches" if what and what.glob else resources.get(exact.name, "")
+            detail = "every text file that matches" if is_glob else resources.get(exact.name, "")
             letters = tuple(range(len(exact.name)))
-            found.append(
-                Completion(typed, exact.name, detail, letters, exact, is_whole=not (what and what.glob))
-            )
-    query, lines = _LINES.findall(typed[1:].replace('"', "").replace("\\ ", " "))[0]
-    matches = [] if _OUTSIDE_THE_PROJECT.match(query) else finder.find(query, _OFFERED)
-    if "/" in query or _OUTSIDE_THE_PROJECT.match(query):
-        listed = [Match(path) for path in complete_path(query, folder, _OFFERED)]
-        matches = [*listed, *matches] if query.endswith("/") and not matches else [*matches, *listed]
-    of_servers = [
+            completions.append(Completion(typed, exact.name, detail, letters, exact, is_whole=not is_glob))
+    unquoted = typed[1:].replace('"', "").replace("\\ ", " ")
+    query, line_range = _PATH_AND_LINE_RANGE.findall(unquoted)[0]
+    is_outside_project = bool(_OUTSIDE_THE_PROJECT.match(query))
+    matches = [] if is_outside_project else finder.find(query, _MAX_MATCHES)
+    if "/" in query or is_outside_project:
+        folder_entries = [Match(path) for path in complete_path(query, folder, _MAX_MATCHES)]
+        matches = [*matches, *folder_entries]
+    resource_completions = [
         Completion(
-            mention_of(each.path),
-            each.path,
-            resources[each.path],
-            each.letters,
-            AttachmentSource("resource", each.path, mention=mention_of(each.path)),
+            mention_of(match.path),
+            match.path,
+            resources[match.path],
+            match.letters,
+            AttachmentSource("resource", match.path, mention=mention_of(match.path)),
         )
-        for each in best(typed[1:], resources, _OFFERED)
+        for match in best(typed[1:], resources, _MAX_MATCHES)
     ]
-    paths = [_path(match, lines, folder) for match in matches]
-    found += sorted([*paths, *of_servers], key=lambda each: query.lower() not in each.label.lower())
-    unique: dict[str, Completion] = {}
-    for each in found:
-        unique.setdefault(each.label, each)
-    return list(unique.values())
+    path_completions = [_make_path_completion(match, line_range, folder) for match in matches]
+    # Labels that contain the query come before those that only match fuzzily.
+    completions += sorted(
+        [*path_completions, *resource_completions],
+        key=lambda completion: query.lower() not in completion.label.lower(),
+    )
+    by_label: dict[str, Completion] = {}
+    for completion in completions:
+        by_label.setdefault(completion.label, completion)
+    return list(by_label.values())
 
 
-def _path(match: "Match", lines: str, folder: Path) -> Completion:
-    is_a_folder = match.path.endswith("/")
-    name = match.path + ("" if is_a_folder else lines)
-    mention = mention_of(match.path) + ("" if is_a_folder else lines)
+def _make_path_completion(match: "Match", line_range: str, folder: Path) -> Completion:
+    """Return the menu entry for a file or folder. A `line_range` such as ":10-20" applies only to files."""
+    is_folder = match.path.endswith("/")
+    suffix = "" if is_folder else line_range
+    name = match.path + suffix
+    mention = mention_of(match.path) + suffix
     source = AttachmentSource("path", name, str(folder), mention)
-    text = mention.removesuffix('"') if is_a_folder else mention
-    return Completion(text, name, "", match.letters, source, is_open=is_a_folder)
+    # A folder's closing quote is left off, so that the user can continue typing the path.
+    text = mention.removesuffix('"') if is_folder else mention
+    return Completion(text, name, "", match.letters, source, is_open=is_folder)

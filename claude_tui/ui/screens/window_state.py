@@ -1,4 +1,4 @@
-"""What the screens of one window share."""
+"""The state that all screens of one running app share."""
 
 import asyncio
 from collections.abc import Callable
@@ -12,18 +12,22 @@ from claude_tui.ui.repaint_scheduler import RepaintScheduler
 from claude_tui.ui.widgets.notices import NoticeBoard
 from claude_tui.ui.widgets.transcript import Transcript
 
-LONGEST_SAVE_SECONDS = 3
+LONGEST_SAVE_SECONDS = 3  # How long quitting or suspending waits for unsaved changes to be written.
 
 
 class ActionRequest(NamedTuple):
+    """A request to run an action, such as a slash command or a click on a button in the transcript."""
+
     action_id: str
-    argument: str = ""  # what followed its slash command
-    pointed: Transcript | None = None  # where the click was, if a click asked for it
-    typed: str = ""  # goes back into the prompt if it fails
+    argument: str = ""  # The text that followed the slash command.
+    pointed: Transcript | None = None  # The transcript that was clicked, if a click made the request.
+    typed: str = ""  # The text to put back in the input box if the action fails.
 
 
 @dataclass
 class WindowState:
+    """The objects that all screens share, such as the open chats and the key bindings."""
+
     chats: OpenChats
     keymap: Keymap
     frames: RepaintScheduler
@@ -31,7 +35,8 @@ class WindowState:
     uses_mouse: bool
     key_clock: KeyClock = field(default_factory=KeyClock)
     notices: NoticeBoard = field(default_factory=NoticeBoard)
-    eval_runs: dict[str, asyncio.Task[None]] = field(default_factory=dict)  # by ID; they outlast their screen
-    back_from_the_editor_at: float = -float("inf")
-    interrupted_at: float = -float("inf")
+    # The tasks that run evals, by eval ID. A task keeps running after its screen is closed.
+    eval_runs: dict[str, asyncio.Task[None]] = field(default_factory=dict)
+    back_from_the_editor_at: float = -float("inf")  # When the external editor last exited.
+    interrupted_at: float = -float("inf")  # When Ctrl+C was last pressed with nothing to stop or copy.
     is_asking_to_quit: bool = False

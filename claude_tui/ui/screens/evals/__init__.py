@@ -1,1 +1,1 @@
-"""An eval on screen: its table, one row side by side, and blind votes."""
+"""The screens of an eval: the table of results, one row's replies side by side, and blind voting."""

@@ -1,4 +1,4 @@
-"""An eval's screen: its figures above its rows, filling as replies come, here or in another program."""
+"""The main screen of an eval, with the score of each model above a table of the results."""
 
 import asyncio
 from functools import partial
@@ -30,100 +30,118 @@ from claude_tui.ui.widgets.line_canvas import Bar, spread
 from claude_tui.ui.widgets.notices import Notices, ShowsNotices
 from claude_tui.ui.workers import run_exclusively, run_in_background, show_dialog
 
-_LOOK_SECONDS = {True: 0.25, False: 1.0}  # while it runs, and while it does not
+_POLL_SECONDS_WHILE_RUNNING = 0.25
+_POLL_SECONDS_WHILE_IDLE = 1.0
 _FORMATS = {"html": "One offline page, with a chart", "csv": "CSV", "json": "JSON"}
-_MOST_REMARKS = 2
+_MAX_REMARKS_ON_SMALL_SCREEN = 2
 
 
 class EvalScreen(Screen[str], ShowsNotices):
-    """Its answer is the session in which a reply goes on, if the user chooses one."""
+    """Shows an eval's scores and results, and updates them as replies arrive.
+
+    The eval may be running in this process or in another one. If the user chooses to continue a reply as a
+    chat, the screen's result is the ID of that chat's session.
+    """
 
     def __init__(
-        self, window: WindowState, shown: Scoreboard, prompts: list[str], to_run: Eval | None
+        self, window: WindowState, board: Scoreboard, prompts: list[str], eval_to_run: Eval | None
     ) -> None:
         super().__init__()
         add_bindings(self, window.keymap.bindings("eval"))
-        self.board = shown
-        self.grid = Grid(shown, prompts)
-        self._window, self._history = window, window.chats.core.history
-        self._to_run = to_run
+        self.board = board
+        self.grid = Grid(board, prompts)
+        self._window = window
+        self._history = window.chats.core.history
+        self._eval_to_run = eval_to_run
         self._run: EvalRun | None = None
-        self._only: RowFilter = "all"
-        self._title, self._figures, self._keys = (
-            Bar(self._title_lines),
-            Bar(self._figure_lines),
-            Bar(self._key_lines),
-        )
+        self._row_filter: RowFilter = "all"
+        self._title = Bar(self._title_lines)
+        self._scores = Bar(self._score_lines)
+        self._key_bar = Bar(self._key_lines)
 
     @classmethod
-    async def of(cls, window: WindowState, evaluation: Eval, *, runs: bool) -> Self:
+    async def load(cls, window: WindowState, evaluation: Eval, *, should_run: bool) -> Self:
+        """Read the eval's results from the database, and create a screen that shows them.
+
+        If `should_run` is true, the screen starts or resumes the eval when it opens.
+        """
+
         def read(store: Store) -> tuple[Scoreboard, list[str]]:
             return scoreboard.read(store, evaluation.id), storage.starts_of_prompts(store, evaluation.id)
 
-        return cls(window, *await window.chats.core.history.read(read), evaluation if runs else None)
+        board, prompts = await window.chats.core.history.read(read)
+        eval_to_run = evaluation if should_run else None
+        return cls(window, board, prompts, eval_to_run)
 
     def compose(self) -> ComposeResult:
         yield self._title
-        yield self._figures
+        yield self._scores
         yield self.grid
         yield Notices(self._window.notices)
-        yield self._keys
+        yield self._key_bar
 
     def on_mount(self) -> None:
-        if self._to_run:
-            self._start(self._to_run)
-        self._follow()
+        if self._eval_to_run:
+            self._start_eval(self._eval_to_run)
+        self._start_polling()
 
     def on_resize(self) -> None:
         self._paint()
 
-    # Keeping up
+    # Polling for new results
 
-    def _follow(self) -> None:
-        async def keep_looking() -> None:
+    def _start_polling(self) -> None:
+        """Reload the results now, and then at regular intervals. This replaces any earlier polling."""
+
+        async def poll() -> None:
             while True:
-                await self._look()
-                await asyncio.sleep(
-                    _LOOK_SECONDS[self.board.progress.status == "running" or self._is_running_here]
-                )
+                await self._reload_results()
+                is_running = self.board.progress.status == "running" or self._is_running_here
+                interval = _POLL_SECONDS_WHILE_RUNNING if is_running else _POLL_SECONDS_WHILE_IDLE
+                await asyncio.sleep(interval)
 
-        run_exclusively(self, "following", keep_looking)
+        run_exclusively(self, "following", poll)
 
-    async def _look(self) -> None:
-        before, only, numbers = self.board, self._only, self.grid.numbers
-        is_filtered_so = only == self.grid.only
+    async def _reload_results(self) -> None:
+        old_board = self.board
+        old_rows = self.grid.numbers
+        row_filter = self._row_filter
+        is_same_filter = row_filter == self.grid.only
 
         def read(store: Store) -> tuple[Scoreboard, list[int]]:
-            now = scoreboard.read(store, before.eval.id, before)
-            return now, numbers if is_filtered_so and (
-                only == "all" or now.results is before.results
-            ) else now.rows(only)
+            board = scoreboard.read(store, old_board.eval.id, old_board)
+            if is_same_filter and (row_filter == "all" or board.results is old_board.results):
+                return board, old_rows  # The filter still selects the same rows.
+            return board, board.rows(row_filter)
 
-        self.board, numbers = await self._history.read(read)
-        self.grid.show(self.board, only, numbers)
+        self.board, rows = await self._history.read(read)
+        self.grid.show(self.board, row_filter, rows)
         self._paint()
 
     def _paint(self) -> None:
-        self._figures.set_rows(min(len(self._figure_lines(self.size.width)), self.size.height // 2))
+        self._scores.set_rows(min(len(self._score_lines(self.size.width)), self.size.height // 2))
         self._title.paint()
-        self._keys.paint()
+        self._key_bar.paint()
 
     # Running
 
     @property
     def _is_running_here(self) -> bool:
+        """True if this process, and not another one, is running the eval."""
         task = self._window.eval_runs.get(self.board.eval.id)
         return task is not None and not task.done()
 
-    def _start(self, evaluation: Eval) -> None:
-        app, core = self.app, self._window.chats.core
+    def _start_eval(self, evaluation: Eval) -> None:
+        """Start or resume the eval in a task that keeps running after this screen is closed."""
+        app = self.app
+        core = self._window.chats.core
 
-        def watch(run: EvalRun) -> None:
+        def remember_run(run: EvalRun) -> None:
             self._run = run
 
         async def run() -> None:
             try:
-                await lifecycle.go_on(core, evaluation, partial(app.notify, timeout=8), watch)
+                await lifecycle.go_on(core, evaluation, partial(app.notify, timeout=8), remember_run)
             except AppError as error:
                 app.notify(str(error), severity="error")
 
@@ -147,16 +165,16 @@ class EvalScreen(Screen[str], ShowsNotices):
                 f"This sends the {evaluation.size - progress.done:,} that are missing or failed, "
                 "which is billed."
             )
-            if progress.status in ("waiting", "running") or await confirm(
-                self, "Go on?", question, "Send them"
-            ):
-                self._start(evaluation)
-        self._follow()
+            is_in_progress = progress.status in ("waiting", "running")
+            if is_in_progress or await confirm(self, "Go on?", question, "Send them"):
+                self._start_eval(evaluation)
+        self._start_polling()
 
     def action_leave(self) -> None:
         run_in_background(self, self._leave())
 
     async def _leave(self) -> None:
+        """Close the screen. If this process is running the eval without batches, ask to stop it first."""
         if self._is_running_here and not self.board.eval.in_batches:
             if not await confirm(
                 self, "It is still running", "What has come is kept. Stop it?", "Stop and leave"
@@ -166,25 +184,29 @@ class EvalScreen(Screen[str], ShowsNotices):
         if self.is_active:
             self.dismiss()
 
-    # Looking
+    # Browsing the results
 
     def action_filter(self) -> None:
-        every = get_args(RowFilter)
-        self._only = every[(every.index(self._only) + 1) % len(every)]
-        self._follow()
+        """Switch to the next row filter, which decides which rows the table shows."""
+        filters = get_args(RowFilter)
+        self._row_filter = filters[(filters.index(self._row_filter) + 1) % len(filters)]
+        self._start_polling()
 
     def on_grid_opened(self) -> None:
         self.action_open()
 
     def action_open(self) -> None:
-        if (row := self.grid.row) is not None:
-            run_in_background(self, self._open(row))
+        row = self.grid.row
+        if row is not None:
+            run_in_background(self, self._open_row(row))
 
-    async def _open(self, row: int) -> None:
-        telling = self.board.most_telling(row, self.grid.target)
-        at = telling.key if telling else ResultKey(row, self.grid.target, 1)
-        screen = RowScreen(self._window, lambda: self.board, self.grid.numbers, at)
-        if (session_id := await show_dialog(self, screen)) and self.is_active:
+    async def _open_row(self, row: int) -> None:
+        """Show the row's replies side by side, starting at a repeat that failed if there is one."""
+        result = self.board.most_telling(row, self.grid.target)
+        first_key = result.key if result else ResultKey(row, self.grid.target, 1)
+        screen = RowScreen(self._window, lambda: self.board, self.grid.numbers, first_key)
+        session_id = await show_dialog(self, screen)
+        if session_id and self.is_active:
             if self._is_running_here:
                 self.notify("The eval goes on until you quit. /evals shows it.", severity="warning")
             self.dismiss(session_id)
@@ -192,7 +214,7 @@ class EvalScreen(Screen[str], ShowsNotices):
         self.grid.go_to(screen.row)
 
     def action_summary(self) -> None:
-        self.app.push_screen(Reader("Summary", partial(result_lines.whole_summary, self.board), wide=True))
+        self.app.push_screen(Reader("Summary", partial(result_lines.render_summary, self.board), wide=True))
 
     def action_vote(self) -> None:
         run_in_background(self, self._vote())
@@ -200,27 +222,30 @@ class EvalScreen(Screen[str], ShowsNotices):
     async def _vote(self) -> None:
         if len(self.board.eval.contenders) < 2:
             raise UsageError("A vote needs two targets or more.")
-        in_view = {*self.grid.numbers}
-        if not (ballots := [each for each in self.board.ballots() if each[0] in in_view]):
+        filtered_rows = set(self.grid.numbers)
+        ballots = [(row, repeat) for row, repeat in self.board.ballots() if row in filtered_rows]
+        if not ballots:
             raise UsageError("Each row here has a vote already, or lacks a target's reply.")
         await show_dialog(self, VoteScreen(self._window, self.board.eval, ballots))
-        self._follow()
+        self._start_polling()
 
     def action_export(self) -> None:
         run_in_background(self, self._export())
 
     async def _export(self) -> None:
-        chosen = await show_dialog(self, Picker("Export as", [Entry(*each) for each in _FORMATS.items()]))
-        if not chosen or not (
-            path := await ask_path(self, "Export to", f"eval-{self.board.eval.id}.{chosen}")
-        ):
+        entries = [Entry(name, description) for name, description in _FORMATS.items()]
+        chosen = await show_dialog(self, Picker("Export as", entries))
+        if not chosen:
             return
-
-        chosen = next((name for name in _FORMATS if path.suffix.lower() == f".{name}"), chosen)
+        path = await ask_path(self, "Export to", f"eval-{self.board.eval.id}.{chosen}")
+        if not path:
+            return
+        # If the typed path has the extension of another format, the extension wins.
+        format_name = next((name for name in _FORMATS if path.suffix.lower() == f".{name}"), chosen)
 
         def write(store: Store) -> None:
             with atomic_writer(path) as out:
-                export_results.export(store, self.board, chosen, out)
+                export_results.export(store, self.board, format_name, out)
 
         await self._history.read(write)
         self.notify(f"Exported to {path}")
@@ -229,31 +254,35 @@ class EvalScreen(Screen[str], ShowsNotices):
 
     def _title_lines(self, width: int) -> list[Line]:
         evaluation, progress = self.board.eval, self.board.progress
-        said = [f"{dollars(progress.spent)} spent"]
-        state = [Span(f"{progress.status} ", "success" if progress.status == "complete" else "warning")]
+        details = [f"{dollars(progress.spent)} spent"]
+        status_style = "success" if progress.status == "complete" else "warning"
+        state = [Span(f"{progress.status} ", status_style)]
         if progress.status != "complete":
-            said.insert(0, f"{progress.done:,}/{evaluation.size:,}")
+            details.insert(0, f"{progress.done:,}/{evaluation.size:,}")
         if progress.status == "running":
-            state = [*result_lines.gauge(progress.done / evaluation.size, 10), Span(" ")]
-            said += (
-                [self._run.doing or run_progress.time_left(self._run)]
-                if self._run and self._is_running_here
-                else []
-            )
-        right = [*state, Span(f"{' · '.join(filter(None, said))} ", "muted")]
+            state = [*result_lines.render_gauge(progress.done / evaluation.size, 10), Span(" ")]
+            if self._run and self._is_running_here:
+                details.append(self._run.doing or run_progress.time_left(self._run))
+        right = [*state, Span(f"{' · '.join(filter(None, details))} ", "muted")]
         name = [
             Span(f" {one_line(evaluation.name)}", "strong"),
             Span(f"  {result_labels.shape(evaluation)}", "muted"),
         ]
         return [spread(clipped(name, max(12, width - width_of(right) - 2)), right, width, "bar")]
 
-    def _figure_lines(self, width: int) -> list[Line]:
-        """The judge's label is never left out, wherever its grades show."""
+    def _score_lines(self, width: int) -> list[Line]:
+        """Render the table of scores, followed by as many of the summary's remarks as there is room for.
+
+        The remarks about the judge and about blind votes come first. The judge must always be named wherever
+        its grades are shown.
+        """
         summary = self.board.summary
-        remarks = sorted(summary.remarks(), key=lambda each: not each.startswith(("Grades by", "Blind")))
-        most = _MOST_REMARKS if self.size.height < 32 else 3 * _MOST_REMARKS
-        shown = [Line(clipped([Span(f" {one_line(each, 400)}", "muted")], width)) for each in remarks[:most]]
-        return [*result_lines.standings(summary.standings, width), *shown]
+        remarks = sorted(summary.remarks(), key=lambda remark: not remark.startswith(("Grades by", "Blind")))
+        limit = _MAX_REMARKS_ON_SMALL_SCREEN if self.size.height < 32 else 3 * _MAX_REMARKS_ON_SMALL_SCREEN
+        remark_lines = [
+            Line(clipped([Span(f" {one_line(remark, 400)}", "muted")], width)) for remark in remarks[:limit]
+        ]
+        return [*result_lines.render_scores(summary.standings, width), *remark_lines]
 
     def action_move(self, rows: int) -> None:
         self.grid.action_move(rows)
@@ -265,9 +294,9 @@ class EvalScreen(Screen[str], ShowsNotices):
         self.grid.action_across(columns)
 
     def _key_lines(self, width: int) -> list[Line]:
-        words = {f"eval_{word}": word for word in ("open", "filter", "summary", "vote", "export")}
+        hints = {f"eval_{word}": word for word in ("open", "filter", "summary", "vote", "export")}
         if self._is_running_here:
-            words["eval_run"] = "stop"
+            hints["eval_run"] = "stop"
         elif self.board.progress.status not in ("complete", "running"):
-            words["eval_run"] = "resume"
-        return self._window.keymap.footer(words | {"eval_close": "back"}, width)
+            hints["eval_run"] = "resume"
+        return self._window.keymap.footer(hints | {"eval_close": "back"}, width)

@@ -1,4 +1,4 @@
-"""An eval's figures and rows as styled lines."""
+"""Functions that render an eval's scores and results as styled lines of text."""
 
 from collections.abc import Sequence
 
@@ -9,103 +9,122 @@ from claude_tui.render.lines import BLANK, Line, Span, cells, clipped, indented,
 from claude_tui.text import one_line
 
 STYLES = {"pass": "success", "fail": "error", "lost": "warning", "plain": "muted"}
-_GAUGE_CELLS = 12
-_WIDEST_LABEL = 26
-_LEAST_NEEDED_FIRST = ("Slowest", "Cost", "Passed", "Median", "Per pass")
+_GAUGE_WIDTH = 12
+_MAX_LABEL_WIDTH = 26
+_COLUMN_DROP_ORDER = ("Slowest", "Cost", "Passed", "Median", "Per pass")  # The least important come first.
 
 
-def fitted(spans: Sequence[Span], width: int) -> list[Span]:
-    kept = clipped(spans, width) if width > 0 else ()
-    return [*kept, Span(" " * (width - width_of(kept)))]
+def fit_to_width(spans: Sequence[Span], width: int) -> list[Span]:
+    """Cut the spans or pad them with spaces, so that they are exactly `width` cells wide."""
+    visible = clipped(spans, width) if width > 0 else ()
+    return [*visible, Span(" " * (width - width_of(visible)))]
 
 
-def gauge(share: float, width: int, style: str = "marker") -> list[Span]:
-    filled = round(share * width)
+def render_gauge(fraction: float, width: int, style: str = "marker") -> list[Span]:
+    """Render a horizontal bar that is filled up to `fraction`, a number from 0 to 1."""
+    filled = round(fraction * width)
     return [Span("━" * filled, style), Span("─" * (width - filled), "rule")]
 
 
-def standings(every: Sequence[TargetScore], width: int) -> list[Line]:
-    """Columns go, the least needed first, until the rest fit."""
-    table = [dict(zip(HEADINGS, row, strict=True)) for row in (HEADINGS, *(each.cells() for each in every))]
+def render_scores(scores: Sequence[TargetScore], width: int) -> list[Line]:
+    """Render a table with one row of scores for each model in the eval.
+
+    If the table is too wide, the least important columns are dropped until it fits.
+    """
+    cell_rows = [HEADINGS, *(score.cells() for score in scores)]
+    table = [dict(zip(HEADINGS, row, strict=True)) for row in cell_rows]
     for number, row in enumerate(table):
-        row["Target"] = f"{number or ' '} {one_line(row['Target'], _WIDEST_LABEL)}"
+        row["Target"] = f"{number or ' '} {one_line(row['Target'], _MAX_LABEL_WIDTH)}"
     widths = {name: max(cells(row[name]) for row in table) + 2 for name in HEADINGS}
-    for name in _LEAST_NEEDED_FIRST:
+    for name in _COLUMN_DROP_ORDER:
         if sum(widths.values()) >= width:
             del widths[name]
-    has_gauges = width - sum(widths.values()) > _GAUGE_CELLS + 3 and any(each.graded for each in every)
+    has_room_for_gauges = width - sum(widths.values()) > _GAUGE_WIDTH + 3
+    has_gauges = has_room_for_gauges and any(score.graded for score in scores)
     lines = []
-    for row, standing in zip(table, [None, *every], strict=True):
-        spans = [
-            Span(" "),
-            *fitted([Span(row["Target"], "strong" if standing else "muted")], widths["Target"] - 2),
-        ]
+    for row, score in zip(table, [None, *scores], strict=True):  # The heading row has no score.
+        label_style = "strong" if score else "muted"
+        spans = [Span(" "), *fit_to_width([Span(row["Target"], label_style)], widths["Target"] - 2)]
         for name in list(widths)[1:]:
             if name == "Rate" and has_gauges:
-                rate = standing and standing.pass_rate
-                spans += [
-                    Span("  "),
-                    *fitted([] if rate is None else gauge(rate, _GAUGE_CELLS), _GAUGE_CELLS),
-                ]
-            spans.append(
-                Span(
-                    row[name].rjust(widths[name]),
-                    "muted" if not standing else "strong" if name == "Rate" else "",
-                )
-            )
+                rate = score.pass_rate if score else None
+                gauge = [] if rate is None else render_gauge(rate, _GAUGE_WIDTH)
+                spans += [Span("  "), *fit_to_width(gauge, _GAUGE_WIDTH)]
+            if not score:
+                style = "muted"
+            elif name == "Rate":
+                style = "strong"
+            else:
+                style = ""
+            spans.append(Span(row[name].rjust(widths[name]), style))
         lines.append(Line(clipped(spans, width)))
     return lines
 
 
-def whole_summary(board: Scoreboard, width: int) -> list[Line]:
-    lines = standings(board.summary.standings, width)
-    models = []
-    for number, each in enumerate(board.summary.standings, 1):
-        figures = (f"{name.lower()} {cell}" for name, cell in zip(HEADINGS, each.cells(), strict=True))
-        models.append(f"{number} {each.target}: {each.model}; {', '.join([*figures][1:])}")
-    for texts, style in ((list(board.summary.remarks()), ""), (models, "muted")):
-        lines += [BLANK] if texts else []
+def render_summary(board: Scoreboard, width: int) -> list[Line]:
+    """Render an eval's full summary: the table of scores, every remark, and all figures for each model."""
+    lines = render_scores(board.summary.standings, width)
+    model_details = []
+    for number, score in enumerate(board.summary.standings, 1):
+        figures = [f"{name.lower()} {cell}" for name, cell in zip(HEADINGS, score.cells(), strict=True)]
+        model_details.append(f"{number} {score.target}: {score.model}; {', '.join(figures[1:])}")
+    for texts, style in ((list(board.summary.remarks()), ""), (model_details, "muted")):
+        if texts:
+            lines.append(BLANK)
         for text in texts:
             lines += indented(plain(text, width - 3, style), (Span(" "),), (Span("   "),))
     return lines
 
 
 class Columns:
-    """How one width is shared out among a row's number, its prompt and its targets."""
+    """Renders the results table at a given width, with columns for the row number, prompt and each model."""
 
     def __init__(self, board: Scoreboard, width: int) -> None:
-        self._board, targets = board, len(board.eval.contenders)
-        self._number = len(str(board.eval.rows)) + 2
-        self._target = max(2, int((width - self._number) * (0.45 if targets == 1 else 0.62)) // targets)
-        self._prompt = max(1, width - self._number - self._target * targets)
+        self._board = board
+        target_count = len(board.eval.contenders)
+        share_for_targets = 0.45 if target_count == 1 else 0.62
+        self._number_width = len(str(board.eval.rows)) + 2
+        self._target_width = max(2, int((width - self._number_width) * share_for_targets) // target_count)
+        self._prompt_width = max(1, width - self._number_width - self._target_width * target_count)
 
     def target_at(self, x: int) -> int | None:
-        place = (x - self._number - self._prompt) // self._target
-        return place if 0 <= place < len(self._board.eval.contenders) else None
+        """Return the index of the model whose column is at position `x`, or None if there is none."""
+        index = (x - self._number_width - self._prompt_width) // self._target_width
+        return index if 0 <= index < len(self._board.eval.contenders) else None
 
-    def heading(self, words: str) -> Line:
-        spans = [Span(" " * self._number), *fitted([Span(words, "muted")], self._prompt - 1), Span(" ")]
-        for number, each in enumerate(self._board.eval.contenders, 1):
-            label = f"{number} {one_line(each.label)}" if self._target > 7 else str(number)
-            spans += [*fitted([Span(label, "strong")], self._target - 1), Span(" ")]
+    def heading(self, prompt_title: str) -> Line:
+        """Render the table's heading row, with `prompt_title` above the column of prompts."""
+        title = fit_to_width([Span(prompt_title, "muted")], self._prompt_width - 1)
+        spans = [Span(" " * self._number_width), *title, Span(" ")]
+        for number, target in enumerate(self._board.eval.contenders, 1):
+            label = f"{number} {one_line(target.label)}" if self._target_width > 7 else str(number)
+            spans += [*fit_to_width([Span(label, "strong")], self._target_width - 1), Span(" ")]
         return Line(tuple(spans), fill="bar")
 
-    def row(self, row: int, prompt: str, chosen: int | None) -> Line:
-        """`chosen` is the target under the cursor, if this row is."""
-        number = Span(f"{row:>{self._number - 1}} ", "muted" if chosen is None else "marker strong")
-        spans = [number, *fitted([Span(one_line(prompt))], self._prompt - 1), Span(" ")]
-        for target in range(len(self._board.eval.contenders)):
-            spans += [*fitted(self._cell(row, target, target == chosen), self._target - 1), Span(" ")]
-        return Line(tuple(spans), fill="" if chosen is None else "user")
+    def row(self, row: int, prompt: str, selected_target: int | None) -> Line:
+        """Render one row of the table.
 
-    def _cell(self, row: int, target: int, is_chosen: bool) -> list[Span]:
-        emphasis = " selected" if is_chosen else ""
-        own = result_labels.of_repeats(self._board.of_cell(row, target), self._target - 1)
-        signs = [Span(each.sign, STYLES[each.kind] + emphasis) for each in own]
-        telling = self._board.most_telling(row, target)
-        if telling is None or self._target - width_of(signs) < 8:
+        `selected_target` is the index of the model under the cursor, or None if the cursor is on another row.
+        """
+        if selected_target is None:
+            number_style, fill = "muted", ""
+        else:
+            number_style, fill = "marker strong", "user"
+        number = Span(f"{row:>{self._number_width - 1}} ", number_style)
+        spans = [number, *fit_to_width([Span(one_line(prompt))], self._prompt_width - 1), Span(" ")]
+        for target in range(len(self._board.eval.contenders)):
+            cell = self._render_cell(row, target, target == selected_target)
+            spans += [*fit_to_width(cell, self._target_width - 1), Span(" ")]
+        return Line(tuple(spans), fill=fill)
+
+    def _render_cell(self, row: int, target: int, is_selected: bool) -> list[Span]:
+        """Render one model's pass or fail signs for a row, followed by the start of its reply if it fits."""
+        emphasis = " selected" if is_selected else ""
+        marks = result_labels.of_repeats(self._board.of_cell(row, target), self._target_width - 1)
+        signs = [Span(mark.sign, STYLES[mark.kind] + emphasis) for mark in marks]
+        result = self._board.most_telling(row, target)
+        if result is None or self._target_width - width_of(signs) < 8:
             return signs
-        return [
-            *signs,
-            Span(f" {telling.preview or one_line(telling.error or '')}", "" if is_chosen else "muted"),
-        ]
+        preview = result.preview or one_line(result.error or "")
+        style = "" if is_selected else "muted"
+        return [*signs, Span(f" {preview}", style)]

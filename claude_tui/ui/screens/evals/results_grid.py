@@ -1,4 +1,4 @@
-"""Rows against targets. Only those in view are drawn."""
+"""The widget that shows an eval's results as a table."""
 
 from bisect import bisect_left
 from collections.abc import Sequence
@@ -15,41 +15,53 @@ _WHEEL_ROWS = 3
 
 
 class Grid(Canvas, can_focus=True):
+    """A table with a row for each prompt and a column for each model. Only the visible rows are drawn."""
+
     DEFAULT_CSS = "Grid { height: 1fr; }"
 
     class Opened(Event):
-        pass
+        """Posted when the user double-clicks a row."""
 
     def __init__(self, board: Scoreboard, prompts: Sequence[str]) -> None:
         super().__init__()
-        self._board, self._prompts = board, prompts
+        self._board = board
+        self._prompts = prompts
         self.only: RowFilter = "all"
-        self.numbers = board.rows("all")  # of the rows that the filter leaves
-        self.at = self.target = self._top = 0
+        self.numbers = board.rows("all")  # The numbers of the rows that pass the filter.
+        self.at = 0  # The cursor's index in `numbers`.
+        self.target = 0  # The cursor's column, as an index into the eval's targets.
+        self._top_index = 0
 
     @property
     def row(self) -> int | None:
+        """The number of the row under the cursor, or None if the table is empty."""
         return self.numbers[self.at] if self.numbers else None
 
-    def show(self, board: Scoreboard, only: RowFilter, numbers: list[int]) -> None:
-        """The cursor stays on its row, or goes to the next that is left."""
+    def show(self, board: Scoreboard, row_filter: RowFilter, row_numbers: list[int]) -> None:
+        """Replace the results that the table shows.
+
+        The cursor stays on its row, or moves to the next row if the filter hides that one.
+        """
         row = self.row or 1
-        self._board, self.only, self.numbers = board, only, numbers
+        self._board = board
+        self.only = row_filter
+        self.numbers = row_numbers
         self.go_to(row)
 
     def go_to(self, row: int) -> None:
+        """Move the cursor to the row with this number, or to the next row if the filter hides that one."""
         self.at = max(0, min(bisect_left(self.numbers, row), len(self.numbers) - 1))
         self.paint()
 
-    def action_move(self, by: int) -> None:
-        self.at = max(0, min(self.at + by, len(self.numbers) - 1))
+    def action_move(self, step: int) -> None:
+        self.at = max(0, min(self.at + step, len(self.numbers) - 1))
         self.paint()
 
-    def action_page(self, by: int) -> None:
-        self.action_move(by * max(1, self.outer_size.height - 2))
+    def action_page(self, step: int) -> None:
+        self.action_move(step * max(1, self.outer_size.height - 2))
 
-    def action_across(self, by: int) -> None:
-        self.target = (self.target + by) % len(self._board.eval.contenders)
+    def action_across(self, step: int) -> None:
+        self.target = (self.target + step) % len(self._board.eval.contenders)
         self.paint()
 
     def on_mouse_scroll_down(self) -> None:
@@ -59,20 +71,29 @@ class Grid(Canvas, can_focus=True):
         self.action_move(-_WHEEL_ROWS)
 
     def on_click(self, event: events.Click) -> None:
-        if event.y > 0 and (at := self._top + event.y - 1) < len(self.numbers):
+        index = self._top_index + event.y - 1
+        if event.y > 0 and index < len(self.numbers):
             target = Columns(self._board, self.outer_size.width).target_at(event.x)
-            self.at, self.target = at, self.target if target is None else target
+            self.at = index
+            if target is not None:
+                self.target = target
             self.paint()
             if event.chain > 1:
                 self.post_message(self.Opened())
 
     def draw(self, width: int, height: int) -> list[Line]:
-        columns, room = Columns(self._board, width), max(1, height - 1)
-        self._top = max(0, min(self._top, self.at, len(self.numbers) - room), self.at - room + 1)
-        words = "Prompt" if self.only == "all" else f"{self.only.title()}: {len(self.numbers):,}"
-        in_view = enumerate(self.numbers[self._top : self._top + room], self._top)
-        rows = [
-            columns.row(row, self._prompts[row - 1], self.target if at == self.at else None)
-            for at, row in in_view
-        ]
-        return [columns.heading(words), *(rows or [BLANK, Line((Span(f"  No {self.only}.", "muted"),))])]
+        columns = Columns(self._board, width)
+        visible_count = max(1, height - 1)
+        # Scroll just far enough to keep the cursor visible, and never past the last row.
+        top = min(self._top_index, self.at, len(self.numbers) - visible_count)
+        self._top_index = max(0, top, self.at - visible_count + 1)
+        title = "Prompt" if self.only == "all" else f"{self.only.title()}: {len(self.numbers):,}"
+        lines = []
+        for index, row in enumerate(
+            self.numbers[self._top_index : self._top_index + visible_count], self._top_index
+        ):
+            selected_target = self.target if index == self.at else None
+            lines.append(columns.row(row, self._prompts[row - 1], selected_target))
+        if not lines:
+            lines = [BLANK, Line((Span(f"  No {self.only}.", "muted"),))]
+        return [columns.heading(title), *lines]

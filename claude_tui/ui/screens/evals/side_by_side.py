@@ -1,4 +1,4 @@
-"""The replies to one row next to each other: with their names and grades, or blind for a vote."""
+"""Screens that show the replies to one eval row side by side: with their grades, or unnamed for voting."""
 
 import random
 from bisect import bisect_left
@@ -31,31 +31,34 @@ from claude_tui.ui.widgets.reply_pane import ReplyPane
 from claude_tui.ui.widgets.transcript import Transcript
 from claude_tui.ui.workers import run_exclusively, run_in_background
 
-_NARROWEST_PANE = 26
-_PROMPT_ROWS = 3
-_LONGEST_IN_PASSING = 2000
+_MIN_PANE_WIDTH = 26
+_MAX_PROMPT_ROWS = 3
+_MAX_PROMPT_PREVIEW_LENGTH = 2000
 
 
-class _Shown(NamedTuple):
-    """What one pane holds."""
+class _PaneContent(NamedTuple):
+    """The contents of one pane: a title, a grade, the reply's messages, and notes for the footer."""
 
     title: str = ""
     grade: Span | None = None
     messages: Sequence[Message] = ()
-    notes: Sequence[tuple[str, str]] = ()  # each with its style
+    notes: Sequence[tuple[str, str]] = ()  # Pairs of text and style.
 
 
 class EvalPane(ReplyPane):
+    """A pane that shows one model's reply to a row of an eval."""
+
     def __init__(self, number: int) -> None:
         super().__init__(number, Transcript())
         self.transcript.can_focus = False
-        self.shown = _Shown()
+        self.content = _PaneContent()
 
-    def show(self, shown: _Shown) -> None:
-        if shown.messages != self.shown.messages:  # or the reader would lose their place
-            self.transcript.show(shown.messages, None)
+    def show(self, content: _PaneContent) -> None:
+        # Showing the same messages again would lose the reader's scroll position.
+        if content.messages != self.content.messages:
+            self.transcript.show(content.messages, None)
             self.transcript.move(lambda viewport: viewport.scroll(-1_000_000))
-        self.shown = shown
+        self.content = content
         self.paint()
 
     def on_resize(self) -> None:
@@ -67,31 +70,40 @@ class EvalPane(ReplyPane):
         self.foot.set_rows(min(rows_needed, max(1, self.size.height // 3)))
 
     def heading_lines(self, width: int) -> list[Line]:
-        grade = [self.shown.grade, Span(" ")] if self.shown.grade else []
-        title = [
-            Span(f" {self.number + 1} ", "badge" if self.is_chosen else "muted"),
-            Span(f" {self.shown.title}", "strong"),
-        ]
+        grade = [self.content.grade, Span(" ")] if self.content.grade else []
+        number_style = "badge" if self.is_chosen else "muted"
+        title = [Span(f" {self.number + 1} ", number_style), Span(f" {self.content.title}", "strong")]
         return [spread(clipped(title, max(4, width - width_of(grade) - 2)), grade, width, "bar")]
 
     def footer_lines(self, width: int) -> list[Line]:
-        return [line for text, style in self.shown.notes if text for line in plain(text, width, style)]
+        lines: list[Line] = []
+        for text, style in self.content.notes:
+            if text:
+                lines += plain(text, width, style)
+        return lines
 
 
-class _SideBySide(Screen[str], ShowsNotices):
+class _SideBySideScreen(Screen[str], ShowsNotices):
+    """The base class for screens that show an eval row's prompt above one pane for each model's reply."""
+
     def __init__(self, window: WindowState, evaluation: Eval, chosen: int = 0) -> None:
         super().__init__()
         add_bindings(self, window.keymap.bindings("replies"))
-        self.window, self.eval, self.chosen = window, evaluation, chosen
+        self.window = window
+        self.eval = evaluation
+        self.chosen = chosen  # The index of the selected pane.
         self.history = window.chats.core.history
         self.case = Case(0, "")
         self.panes = [EvalPane(number) for number in range(len(evaluation.contenders))]
-        self._title, self._prompt = Bar(self._title_lines), Bar(self._prompt_lines)
+        self._title = Bar(self._title_lines)
+        self._prompt = Bar(self._prompt_lines)
 
     def heading(self) -> str:
+        """Return the text of the title bar."""
         raise NotImplementedError
 
-    def key_words(self) -> dict[str, str]:
+    def get_key_hints(self) -> dict[str, str]:
+        """Return the key hints for the footer, as a mapping from action IDs or keys to short labels."""
         raise NotImplementedError
 
     def compose(self) -> ComposeResult:
@@ -99,42 +111,44 @@ class _SideBySide(Screen[str], ShowsNotices):
         yield self._prompt
         yield Horizontal(*self.panes)
         yield Notices(self.window.notices)
-        yield Bar(lambda width: self.window.keymap.footer(self.key_words(), width))
+        yield Bar(lambda width: self.window.keymap.footer(self.get_key_hints(), width))
 
     async def read_row(self, row: int, repeat: int) -> list[list[Message]]:
+        """Load the row's prompt into `self.case`, and return the messages of each model's reply."""
+
         def read(store: Store) -> tuple[Case, list[list[Message]]]:
             keys = [ResultKey(row, target, repeat) for target in range(len(self.panes))]
-            return storage.case(store, self.eval.id, row), [
-                storage.messages(store, self.eval.id, key) for key in keys
-            ]
+            case = storage.case(store, self.eval.id, row)
+            return case, [storage.messages(store, self.eval.id, key) for key in keys]
 
         self.case, replies = await self.history.read(read)
         return replies
 
-    def show(self, contents: Sequence[_Shown]) -> None:
-        for pane, shown in zip(self.panes, contents, strict=True):
-            pane.show(shown)
-        self._arrange()
+    def show(self, contents: Sequence[_PaneContent]) -> None:
+        for pane, content in zip(self.panes, contents, strict=True):
+            pane.show(content)
+        self._arrange_panes()
 
     def on_resize(self) -> None:
-        self._arrange()
+        self._arrange_panes()
 
     @property
-    def _in_view(self) -> range:
-        fitting = min(len(self.panes), max(1, self.size.width // _NARROWEST_PANE))
-        first = min(self.chosen // fitting * fitting, len(self.panes) - fitting)
-        return range(first, first + fitting)
+    def _visible_panes(self) -> range:
+        """The indexes of the panes that fit on the screen. The selected pane is always one of them."""
+        count = min(len(self.panes), max(1, self.size.width // _MIN_PANE_WIDTH))
+        first = min(self.chosen // count * count, len(self.panes) - count)
+        return range(first, first + count)
 
-    def _arrange(self) -> None:
+    def _arrange_panes(self) -> None:
         for pane in self.panes:
-            pane.place(self._in_view, self.chosen)
+            pane.place(self._visible_panes, self.chosen)
             pane.paint()
         self._prompt.set_rows(len(self._prompt_lines(self.size.width)))
         self._title.paint()
 
-    def action_choose(self, by: int) -> None:
-        self.chosen = (self.chosen + by) % len(self.panes)
-        self._arrange()
+    def action_choose(self, step: int) -> None:
+        self.chosen = (self.chosen + step) % len(self.panes)
+        self._arrange_panes()
 
     def on_click(self, event: events.Click) -> None:
         for pane in self.panes:
@@ -148,147 +162,156 @@ class _SideBySide(Screen[str], ShowsNotices):
         for pane in self.panes:
             pane.transcript.move(lambda viewport: viewport.scroll(rows))
 
-    def action_page(self, by: int) -> None:
-        self.action_scroll(by * max(1, self.panes[self.chosen].transcript.outer_size.height - 2))
+    def action_page(self, step: int) -> None:
+        self.action_scroll(step * max(1, self.panes[self.chosen].transcript.outer_size.height - 2))
 
     def action_details(self) -> None:
-        case, shown = self.case, self.panes[self.chosen].shown
+        """Show the row's full prompt, expected answer and rubric, and the notes on the selected reply."""
+        case = self.case
+        content = self.panes[self.chosen].content
         parts = {
             "System prompt": case.system,
             "Prompt": case.prompt,
             "Expected": case.expected,
             "Rubric": case.rubric,
         }
-        parts[shown.title] = "\n".join(text for text, _ in shown.notes if text)
+        parts[content.title] = "\n".join(text for text, _ in content.notes if text)
 
-        def page(width: int) -> list[Line]:
-            sections = (
-                [*plain(name, width, "h2"), *plain(text, width), BLANK]
-                for name, text in parts.items()
-                if text
-            )
-            return [line for section in sections for line in section]
+        def render_lines(width: int) -> list[Line]:
+            lines: list[Line] = []
+            for name, text in parts.items():
+                if text:
+                    lines += [*plain(name, width, "h2"), *plain(text, width), BLANK]
+            return lines
 
-        self.app.push_screen(Reader(f"Row {case.row}", page, wide=True))
+        self.app.push_screen(Reader(f"Row {case.row}", render_lines, wide=True))
 
     def _title_lines(self, width: int) -> list[Line]:
-        seen = self._in_view
-        more = (
-            f"{seen.start + 1}–{seen.stop} of {len(self.panes)} · ←→ for the rest "
-            if len(seen) < len(self.panes)
-            else ""
-        )
-        return [spread([Span(f" {self.heading()}", "strong")], [Span(more, "muted")], width, "bar")]
+        visible = self._visible_panes
+        hint = ""
+        if len(visible) < len(self.panes):
+            hint = f"{visible.start + 1}–{visible.stop} of {len(self.panes)} · ←→ for the rest "
+        return [spread([Span(f" {self.heading()}", "strong")], [Span(hint, "muted")], width, "bar")]
 
     def _prompt_lines(self, width: int) -> list[Line]:
-        case, width = self.case, max(10, width)
-        asked = plain(case.prompt[:_LONGEST_IN_PASSING], width - 4)
-        if len(asked) > _PROMPT_ROWS:
-            asked = [
-                *asked[: _PROMPT_ROWS - 1],
-                Line((Span(f"… {self.window.keymap.label('replies_details')} shows all of it", "muted"),)),
-            ]
+        """Render the start of the row's prompt, and one line each for its expected answer and its rubric."""
+        case = self.case
+        width = max(10, width)
+        lines = plain(case.prompt[:_MAX_PROMPT_PREVIEW_LENGTH], width - 4)
+        if len(lines) > _MAX_PROMPT_ROWS:
+            hint = f"… {self.window.keymap.label('replies_details')} shows all of it"
+            lines = [*lines[: _MAX_PROMPT_ROWS - 1], Line((Span(hint, "muted"),))]
         for name, text in {"Expected": case.expected, "Rubric": case.rubric}.items():
-            asked += (
-                [Line(clipped([Span(f"{name}: ", "muted"), Span(one_line(text, 400))], width - 4))]
-                if text
-                else []
-            )
-        return [line._replace(fill="user") for line in indented(asked, (Span("▌ ", "marker"),))]
+            if text:
+                spans = [Span(f"{name}: ", "muted"), Span(one_line(text, 400))]
+                lines.append(Line(clipped(spans, width - 4)))
+        return [line._replace(fill="user") for line in indented(lines, (Span("▌ ", "marker"),))]
 
 
-class RowScreen(_SideBySide):
-    """Its answer is the session in which a reply goes on, if the user chooses one."""
+class RowScreen(_SideBySideScreen):
+    """Shows the replies to one eval row side by side, with each model's name and grade.
+
+    If the user chooses to continue a reply as a chat, the screen's result is the ID of that chat's session.
+    """
 
     def __init__(
-        self, window: WindowState, board: Callable[[], Scoreboard], rows: Sequence[int], at: ResultKey
+        self, window: WindowState, get_board: Callable[[], Scoreboard], rows: Sequence[int], start: ResultKey
     ) -> None:
-        super().__init__(window, board().eval, at.target)
-        self._board, self._rows = board, rows
-        self.row, self._repeat = at.row, at.repeat
+        super().__init__(window, get_board().eval, start.target)
+        self._get_board = get_board
+        self._rows = rows
+        self.row = start.row
+        self._repeat = start.repeat
         self._results: object = None
 
     def heading(self) -> str:
         repeat = f" · repeat {self._repeat} of {self.eval.repeat}" if self.eval.repeat > 1 else ""
         return f"Row {self.row:,} of {self.eval.rows:,}{repeat}"
 
-    def key_words(self) -> dict[str, str]:
-        words = {"replies_left replies_right": "choose", "replies_next_row replies_previous_row": "row"}
+    def get_key_hints(self) -> dict[str, str]:
+        hints = {"replies_left replies_right": "choose", "replies_next_row replies_previous_row": "row"}
         if self.eval.repeat > 1:
-            words["replies_repeat"] = "repeat"
-        return words | {
+            hints["replies_repeat"] = "repeat"
+        return hints | {
             "replies_chat": "go on as a chat",
             "replies_details": "details",
             "replies_close": "back",
         }
 
     def on_mount(self) -> None:
-        self._load()
-        self.set_interval(0.5, self._keep_up)
+        self._load_row()
+        self.set_interval(0.5, self._reload_if_changed)
 
-    def _keep_up(self) -> None:
-        if self._results != self._board().of_row(self.row):
-            self._load()
+    def _reload_if_changed(self) -> None:
+        if self._results != self._get_board().of_row(self.row):
+            self._load_row()
 
-    def _load(self) -> None:
+    def _load_row(self) -> None:
         async def load() -> None:
-            self._results = self._board().of_row(self.row)
+            self._results = self._get_board().of_row(self.row)
             replies = await self.read_row(self.row, self._repeat)
-            self.show([self._pane(target, messages) for target, messages in enumerate(replies)])
+            self.show([self._make_pane_content(target, messages) for target, messages in enumerate(replies)])
 
         run_exclusively(self, "row", load)
 
-    def _pane(self, target: int, messages: list[Message]) -> _Shown:
-        result = self._board().results.get(ResultKey(self.row, target, self._repeat))
+    def _make_pane_content(self, target: int, messages: list[Message]) -> _PaneContent:
+        result = self._get_board().results.get(ResultKey(self.row, target, self._repeat))
         mark = result_labels.mark_of(result)
-        grade, title = (
-            Span(f"{mark.sign} {mark.word}", result_lines.STYLES[mark.kind]),
-            one_line(self.eval.contenders[target].label),
-        )
+        grade = Span(f"{mark.sign} {mark.word}", result_lines.STYLES[mark.kind])
+        title = one_line(self.eval.contenders[target].label)
         if result is None:
-            return _Shown(title, grade)
+            return _PaneContent(title, grade)
         notes = [
             (result_labels.facts(result), "muted"),
             (result_labels.judgement(result), ""),
             (result.error or "", "error"),
         ]
-        return _Shown(title, grade, messages if result.state == "answered" else (), notes)
+        reply = messages if result.state == "answered" else ()
+        return _PaneContent(title, grade, reply, notes)
 
-    def action_turn(self, by: int) -> None:
-        self.row = self._rows[(bisect_left(self._rows, self.row) + by) % len(self._rows)]
-        self._load()
+    def action_turn(self, step: int) -> None:
+        """Move forward or back by the given number of rows, wrapping around at either end."""
+        self.row = self._rows[(bisect_left(self._rows, self.row) + step) % len(self._rows)]
+        self._load_row()
 
     def action_next_repeat(self) -> None:
         self._repeat = self._repeat % self.eval.repeat + 1
-        self._load()
+        self._load_row()
 
     def action_chat(self) -> None:
-        async def go_on() -> None:
+        """Save the selected reply as a new chat session, and close this screen with that session's ID."""
+
+        async def create_session() -> None:
             key = ResultKey(self.row, self.chosen, self._repeat)
             session_id = await self.history.write(
-                partial(continue_as_chat.as_a_session, evaluation=self._board().eval, key=key)
+                partial(continue_as_chat.as_a_session, evaluation=self._get_board().eval, key=key)
             )
             if self.is_active:
                 self.dismiss(session_id)
 
-        run_exclusively(self, "chat", go_on)
+        run_exclusively(self, "chat", create_session)
 
 
-class VoteScreen(_SideBySide):
-    """Rows and replies are shuffled. Only the text shows: thinking or a cost would give a model away."""
+class VoteScreen(_SideBySideScreen):
+    """Asks the user to vote for the best reply to each row, without showing which model wrote which reply.
+
+    The rows and the replies are shuffled. Only the text is shown, because thinking or a cost could reveal
+    the model.
+    """
 
     BINDINGS = [(str(number + 1), f"vote({number})") for number in range(MOST_TARGETS)]
 
     def __init__(self, window: WindowState, evaluation: Eval, ballots: Sequence[tuple[int, int]]) -> None:
         super().__init__(window, evaluation)
         self._ballots = random.sample(ballots, len(ballots))
-        self._at = 0
-        self.order: list[int] = []  # the target in each pane; empty while a row is loading
+        self._ballot_index = 0
+        self.order: list[int] = []  # The index of the target in each pane. Empty while a row is loading.
 
     def heading(self) -> str:
-        return f"Which reply is best? · {min(self._at + 1, len(self._ballots)):,} of {len(self._ballots):,}"
+        total = len(self._ballots)
+        return f"Which reply is best? · {min(self._ballot_index + 1, total):,} of {total:,}"
 
-    def key_words(self) -> dict[str, str]:
+    def get_key_hints(self) -> dict[str, str]:
         return {
             f"1-{len(self.panes)}": "vote",
             "replies_tie": "tie",
@@ -301,29 +324,36 @@ class VoteScreen(_SideBySide):
     def on_mount(self) -> None:
         self.action_turn(0)
 
-    def action_vote(self, place: int | None) -> None:
-        if self.order and (place is None or place < len(self.order)):
-            vote = Vote(*self._ballots[self._at], None if place is None else self.order[place])
+    def action_vote(self, pane: int | None) -> None:
+        """Vote for the reply in the pane with this index, or for a tie if `pane` is None."""
+        if self.order and (pane is None or pane < len(self.order)):
+            winner = None if pane is None else self.order[pane]
+            vote = Vote(*self._ballots[self._ballot_index], winner)
             self.order = []
-            run_in_background(self, self._cast(vote))
+            run_in_background(self, self._save_vote(vote))
 
-    async def _cast(self, vote: Vote) -> None:
+    async def _save_vote(self, vote: Vote) -> None:
         try:
             await self.history.write(partial(storage.vote, eval_id=self.eval.id, cast=vote))
-            self._at += 1
+            self._ballot_index += 1
         finally:
             self.action_turn(0)
 
-    def action_turn(self, by: int) -> None:
+    def action_turn(self, step: int) -> None:
+        """Move forward or back by the given number of rows. Close the screen after the last row."""
+
         async def load() -> None:
-            replies = await self.read_row(*self._ballots[self._at])
+            replies = await self.read_row(*self._ballots[self._ballot_index])
             order = random.sample(range(len(replies)), len(replies))
             texts = [{"type": "text", "text": text_of(replies[target]) or "*(no text)*"} for target in order]
-            self.show([_Shown("Reply", messages=[Message("", None, "assistant", [text])]) for text in texts])
+            self.show(
+                [_PaneContent("Reply", messages=[Message("", None, "assistant", [text])]) for text in texts]
+            )
             self.order = order
 
-        self._at, self.order = max(0, self._at + by), []
-        if self._at < len(self._ballots):
+        self._ballot_index = max(0, self._ballot_index + step)
+        self.order = []
+        if self._ballot_index < len(self._ballots):
             run_exclusively(self, "row", load)
         elif self.is_active:
             self.dismiss()
