@@ -1,4 +1,4 @@
-"""A comparison as rounds: one prompt, each pane's answer, and a table of their figures."""
+"""Split a comparison into rounds. A round is one prompt, each pane's answer, and a table of statistics."""
 
 from collections.abc import Sequence
 
@@ -11,36 +11,49 @@ from claude_tui.model.turn_outcome import TurnOutcome, marks
 from claude_tui.text import one_line
 
 _UNKNOWN = "–"
-_STOPS = {"refusal": "refused", "max_tokens": "cut off", "model_context_window_exceeded": "cut off"}
+_RESULT_BY_STOP_REASON = {
+    "refusal": "refused",
+    "max_tokens": "cut off",
+    "model_context_window_exceeded": "cut off",
+}
 
 
 def rounds(comparison: Comparison, branches: Sequence[Sequence[Message]]) -> list[ExportedTurn | Round]:
-    exchanges = [_exchanges(branch) for branch in branches]
+    """Return a comparison's prompts, each followed by a `Round` that holds the answers to it.
+
+    `branches` has the messages of each pane, in the order of the panes.
+    """
+    exchanges_by_pane = [_split_at_prompts(branch) for branch in branches]
     entries: list[ExportedTurn | Round] = []
-    for number in range(max(map(len, exchanges), default=0)):
-        own = [each[number] if number < len(each) else [] for each in exchanges]
-        prompts = [messages[0] for messages in own if messages and messages[0].is_prompt]
-        # Each pane has its own copy of a follow-up. Only if the copies differ do they stay in the panes.
-        shared = bool(prompts) and all(prompt.content == prompts[0].content for prompt in prompts)
-        if shared:
+    for number in range(max(map(len, exchanges_by_pane), default=0)):
+        messages_by_pane = [
+            exchanges[number] if number < len(exchanges) else [] for exchanges in exchanges_by_pane
+        ]
+        prompts = [messages[0] for messages in messages_by_pane if messages and messages[0].is_prompt]
+        # Each pane has its own copy of a follow-up prompt. Equal copies are shown once, above the panes.
+        is_prompt_shared = bool(prompts) and all(prompt.content == prompts[0].content for prompt in prompts)
+        if is_prompt_shared:
             entries += speeches(prompts[:1])
-        outcomes = [TurnOutcome([message for message in each if message.role == "assistant"]) for each in own]
-        panes = []
-        for index, earned in enumerate(marks(outcomes)):
-            shown = [turn for turn in speeches(own[index]) if turn.kind == "reply" or not shared]
-            panes.append(
-                Column(
-                    one_line(comparison.panes[index].label, 100),
-                    [*(["winner"] if comparison.winner == index else []), *earned],
-                    shown,
-                    _figures(outcomes[index]),
-                )
-            )
-        entries.append(Round(panes))
+        outcomes = [
+            TurnOutcome([message for message in messages if message.role == "assistant"])
+            for messages in messages_by_pane
+        ]
+        columns = []
+        for index, earned_badges in enumerate(marks(outcomes)):
+            turns = speeches(messages_by_pane[index])
+            if is_prompt_shared:
+                turns = [turn for turn in turns if turn.kind == "reply"]
+            label = one_line(comparison.panes[index].label, 100)
+            badges = list(earned_badges)
+            if comparison.winner == index:
+                badges.insert(0, "winner")
+            columns.append(Column(label, badges, turns, _format_statistics(outcomes[index])))
+        entries.append(Round(columns))
     return entries
 
 
-def _exchanges(branch: Sequence[Message]) -> list[list[Message]]:
+def _split_at_prompts(branch: Sequence[Message]) -> list[list[Message]]:
+    """Split a branch into exchanges, each of which is a prompt and the messages that answer it."""
     exchanges: list[list[Message]] = []
     for message in branch:
         if message.is_prompt or not exchanges:
@@ -49,28 +62,33 @@ def _exchanges(branch: Sequence[Message]) -> list[list[Message]]:
     return exchanges
 
 
-def _figures(outcome: TurnOutcome) -> list[str]:
-    """In the order of `Round.HEADINGS`."""
-    usage, finished = outcome.usage, outcome.finished
-    speed = tokens_per_second(outcome.replies[-1]) if finished else None
-    at_least = "" if finished else "≥ "
-    cost = _UNKNOWN if outcome.cost_usd is None else at_least + dollars(outcome.cost_usd)
+def _format_statistics(outcome: TurnOutcome) -> list[str]:
+    """Return a pane's cells for the table, in the order of `Round.HEADINGS` but without the label."""
+    usage, is_finished = outcome.usage, outcome.finished
+    speed = tokens_per_second(outcome.replies[-1]) if is_finished else None
+    cost_prefix = "" if is_finished else "≥ "
+    cost = _UNKNOWN if outcome.cost_usd is None else cost_prefix + dollars(outcome.cost_usd)
     return [
-        _seconds(outcome.first_token_s),
-        _seconds(outcome.total_s),
+        _format_seconds(outcome.first_token_s),
+        _format_seconds(outcome.total_s),
         f"{speed:.0f}" if speed else _UNKNOWN,
         f"{prompt_tokens(usage):,}" if usage else _UNKNOWN,
-        f"{tokens(usage, 'output_tokens'):,}" if usage and finished else _UNKNOWN,
+        f"{tokens(usage, 'output_tokens'):,}" if usage and is_finished else _UNKNOWN,
         cost,
-        _result(outcome.replies[-1]) if outcome.replies else "no reply",
+        _describe_result(outcome.replies[-1]) if outcome.replies else "no reply",
     ]
 
 
-def _seconds(seconds: float | None) -> str:
+def _format_seconds(seconds: float | None) -> str:
     return _UNKNOWN if seconds is None else f"{seconds:.2f} s"
 
 
-def _result(last: Message) -> str:
-    if last.status != "complete":
-        return "unfinished" if last.status == "streaming" else last.status
-    return "refused" if last.guardrail_intervened else _STOPS.get(last.stop_reason or "", "complete")
+def _describe_result(last_reply: Message) -> str:
+    """Return a word or two for how a pane's answer ended, such as "complete" or "cut off"."""
+    if last_reply.status == "streaming":
+        return "unfinished"
+    if last_reply.status != "complete":
+        return last_reply.status
+    if last_reply.guardrail_intervened:
+        return "refused"
+    return _RESULT_BY_STOP_REASON.get(last_reply.stop_reason or "", "complete")

@@ -1,4 +1,4 @@
-"""Exporting chats: the table of formats, and the names of their files."""
+"""Export chats in a chosen format, and choose the names of the exported files."""
 
 import sys
 from collections.abc import Iterable
@@ -13,14 +13,17 @@ from claude_tui.model.session import Chat, Session
 
 __all__ = ["FORMATS", "ExportOptions", "Format", "export_chats", "file_name", "format_of"]
 
-_TITLE_BYTES = 50  # leaves room for the longest ID in a safe name
+_MAX_TITLE_BYTES = 50  # This leaves room for the longest session ID in a safe file name.
 
 
 @dataclass(frozen=True)
 class Format:
+    """A file format that chats can be exported in."""
+
     title: str
     suffix: str
-    module: str  # in this package, with a function `write(chats, options)` that yields the text in pieces
+    # The name of a module in this package. Its function `write(chats, options)` yields the text in pieces.
+    module: str
     other_suffixes: tuple[str, ...] = ()
 
 
@@ -35,22 +38,30 @@ FORMATS = {
 def export_chats(
     chats: Iterable[Chat], format: str, out: BinaryIO, options: ExportOptions | None = None
 ) -> None:
-    """Write UTF-8 that is free of control codes. Given a generator, it holds a chat or two at a time."""
+    """Write the chats to `out` in the given format, as UTF-8 without control characters.
+
+    If `chats` is a generator, only one or two chats are in memory at a time.
+    """
     writer = import_module(f"claude_tui.export.{FORMATS[format].module}")
     for piece in writer.write(chats, options or ExportOptions()):
         out.write(piece.encode())
 
 
 def file_name(session: Session, format: str) -> str:
-    """Safe on every OS. The ID keeps apart sessions of one title."""
+    """Return a name for a session's export file that is valid on every operating system.
+
+    The name includes the session's ID, so sessions with the same title get different files.
+    """
     encoding = sys.getfilesystemencoding()
-    start = safe_name(session.title).encode(encoding, "ignore")[:_TITLE_BYTES]
-    title = start.decode(encoding, "ignore").rstrip("… .")
+    title_bytes = safe_name(session.title).encode(encoding, "ignore")[:_MAX_TITLE_BYTES]
+    title = title_bytes.decode(encoding, "ignore").rstrip("… .")
     return safe_name(f"{title}-{session.id}{FORMATS[format].suffix}")
 
 
 def format_of(path: Path) -> str | None:
+    """Return the key in `FORMATS` that matches the path's extension, or None if no format does."""
     suffix = path.suffix.lower()
-    return next(
-        (name for name, each in FORMATS.items() if suffix in (each.suffix, *each.other_suffixes)), None
-    )
+    for name, export_format in FORMATS.items():
+        if suffix in (export_format.suffix, *export_format.other_suffixes):
+            return name
+    return None

@@ -1,4 +1,4 @@
-"""One HTML file with no script and no outside resource."""
+"""Export chats as a single HTML file that has no scripts and loads no external resources."""
 
 import base64
 import re
@@ -28,143 +28,175 @@ from claude_tui.model.parts import (
 from claude_tui.model.session import Chat
 from claude_tui.text import one_line, plural, printable
 
-# A second line of defence, should any markup ever slip through.
-_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'; base-uri 'none'; form-action 'none'"
+# This policy is a second line of defense, in case some markup ever gets through unescaped.
+_CONTENT_SECURITY_POLICY = (
+    "default-src 'none'; img-src data:; style-src 'unsafe-inline'; base-uri 'none'; form-action 'none'"
+)
 _IMAGE_TYPES = ("image/png", "image/jpeg", "image/gif", "image/webp")
 _HOST = re.compile(r"https?://(?:[^/?#]*@)?(?:www\.)?([^/?#]*)", re.IGNORECASE)
 
-BlobMap = Mapping[str, bytes]
+BlobMap = Mapping[str, bytes]  # The bytes of attachments, by SHA-256 hash.
 
 
 def write(chats: Iterable[Chat], options: ExportOptions) -> Iterator[str]:
+    """Yield the HTML page in pieces. Unless there is exactly one chat, the page has a table of contents."""
     chats = iter(chats)
-    opening = list(islice(chats, 2))
-    alone = len(opening) == 1
-    yield head((one_line(opening[0].session.title) or "Untitled") if alone else "Chats")
+    first_chats = list(islice(chats, 2))
+    is_single_chat = len(first_chats) == 1
+    if is_single_chat:
+        yield head(one_line(first_chats[0].session.title) or "Untitled")
+    else:
+        yield head("Chats")
     contents = []
-    for number, chat in enumerate(chain(opening, chats), 1):
-        title, day = one_line(chat.session.title) or "Untitled", local_time(chat.session.created_at)[:10]
+    for number, chat in enumerate(chain(first_chats, chats), 1):
+        title = one_line(chat.session.title) or "Untitled"
+        day = local_time(chat.session.created_at)[:10]
         contents.append(f'<li><a href="#chat-{number}">{escape(title)}</a> <time>{day}</time></li>\n')
-        yield from map(printable, _chat(chat, number))
-    if not alone:  # known only now; the style sheet moves it to the top
+        yield from map(printable, _render_chat(chat, number))
+    if not is_single_chat:
+        # The table of contents is known only after the last chat. The style sheet moves it to the top.
         yield f"<nav><h1>{plural(len(contents), 'chat')}</h1>\n<ol>\n{''.join(contents)}</ol></nav>\n"
     yield "</body>\n</html>\n"
 
 
-def head(title: str, more_style: str = "") -> str:
+def head(title: str, extra_css: str = "") -> str:
+    """Return the start of an HTML page, up to and including the `<body>` tag.
+
+    `extra_css` is added after the built-in style sheet.
+    """
     return f"""<!doctype html>
 <html>
 <head>
 <meta charset="utf-8">
-<meta http-equiv="Content-Security-Policy" content="{_POLICY}">
+<meta http-equiv="Content-Security-Policy" content="{_CONTENT_SECURITY_POLICY}">
 <meta name="viewport" content="width=device-width, initial-scale=1">
 <meta name="generator" content="claude-tui">
 <title>{escape(title)}</title>
 <style>
-{Path(__file__).with_name("page.css").read_text("utf-8")}{more_style}</style>
+{Path(__file__).with_name("page.css").read_text("utf-8")}{extra_css}</style>
 </head>
 <body>
 """
 
 
-def _chat(chat: Chat, number: int) -> Iterator[str]:
+def _render_chat(chat: Chat, number: int) -> Iterator[str]:
     document = outline(chat)
     yield f'<article id="chat-{number}">\n'
-    yield f'<header><h1 dir="auto">{escape(document.title)}</h1>{_facts(document.facts)}</header>\n'
+    yield f'<header><h1 dir="auto">{escape(document.title)}</h1>{_render_metadata(document.facts)}</header>\n'
     if document.system:
-        yield _folded("System prompt", as_typed(document.system), "system")
+        yield _render_collapsed("System prompt", as_typed(document.system), "system")
     for entry in document.entries:
-        yield _round(entry, chat.blobs) if isinstance(entry, Round) else _turn(entry, chat.blobs)
+        if isinstance(entry, Round):
+            yield _render_round(entry, chat.blobs)
+        else:
+            yield _render_turn(entry, chat.blobs)
     yield "</article>\n"
 
 
-def _round(answers: Round, blobs: BlobMap) -> str:
+def _render_round(answers: Round, blobs: BlobMap) -> str:
+    """Return HTML with the panes' answers side by side, followed by a table of their statistics."""
     headings = "".join(f"<th>{heading}</th>" for heading in Round.HEADINGS)
     rows = ("".join(f"<td>{escape(cell)}</td>" for cell in row) for row in answers.rows())
     body = "".join(f"<tr>{row}</tr>\n" for row in rows)
-    panes = "".join(_pane(pane, blobs) for pane in answers.panes)
+    panes = "".join(_render_pane(pane, blobs) for pane in answers.panes)
     return (
         f'<div class="panes" style="--panes: {len(answers.panes)}">\n{panes}</div>\n'
         f'<div class="scroll figures"><table><thead><tr>{headings}</tr></thead>\n{body}</table></div>\n'
     )
 
 
-def _pane(pane: Column, blobs: BlobMap) -> str:
-    badges = "".join(f' <span class="badge {mark}">{mark}</span>' for mark in pane.marks)
-    body = "".join(_turn(turn, blobs) for turn in pane.speeches) or '<p class="facts">No reply.</p>'
-    chosen = " chosen" if "winner" in pane.marks else ""
-    return f'<div class="pane{chosen}"><h2><span>{escape(pane.label)}</span>{badges}</h2>\n{body}</div>\n'
+def _render_pane(pane: Column, blobs: BlobMap) -> str:
+    badges = "".join(f' <span class="badge {badge}">{badge}</span>' for badge in pane.marks)
+    body = "".join(_render_turn(turn, blobs) for turn in pane.speeches) or '<p class="facts">No reply.</p>'
+    winner_class = " chosen" if "winner" in pane.marks else ""
+    return (
+        f'<div class="pane{winner_class}"><h2><span>{escape(pane.label)}</span>{badges}</h2>\n{body}</div>\n'
+    )
 
 
-def _turn(turn: ExportedTurn, blobs: BlobMap) -> str:
-    body = "".join(_part_or_source(part, turn, blobs) for part in turn.parts)
+def _render_turn(turn: ExportedTurn, blobs: BlobMap) -> str:
+    body = "".join(_render_part_or_source(part, turn, blobs) for part in turn.parts)
     if turn.kind == "summary":
-        return _folded(turn.speaker, body, "system")
+        return _render_collapsed(turn.speaker, body, "system")
     if turn.sources:
-        body += f'<ol class="sources" aria-label="Sources">{"".join(map(_source, turn.sources))}</ol>\n'
+        body += (
+            f'<ol class="sources" aria-label="Sources">{"".join(map(_render_citation, turn.sources))}</ol>\n'
+        )
     if turn.ending:
         classes = "ending error" if turn.ending.is_error else "ending"
         body += f'<p class="{classes}">{escape(turn.ending.what)}</p>\n'
     heading = f"<h2>{turn.speaker} <time>{turn.time}</time></h2>"
-    return f'<section class="turn {turn.kind}">{heading}\n{body}{_facts(turn.facts)}</section>\n'
+    return f'<section class="turn {turn.kind}">{heading}\n{body}{_render_metadata(turn.facts)}</section>\n'
 
 
-def _part_or_source(part: Part, turn: ExportedTurn, blobs: BlobMap) -> str:
-    return with_fallback(lambda: _part(part, turn, blobs), lambda: as_typed(source_of(part)))
+def _render_part_or_source(part: Part, turn: ExportedTurn, blobs: BlobMap) -> str:
+    """Return one part of a turn as HTML. If rendering fails, show the part's source text instead."""
+    return with_fallback(lambda: _render_part(part, turn, blobs), lambda: as_typed(source_of(part)))
 
 
-def _part(part: Part, turn: ExportedTurn, blobs: BlobMap) -> str:
+def _render_part(part: Part, turn: ExportedTurn, blobs: BlobMap) -> str:
     match part:
         case TextPart():
-            html = (
-                as_typed(part.text) if turn.kind == "prompt" else prose(part.text, sources=len(turn.sources))
-            )
+            if turn.kind == "prompt":
+                html = as_typed(part.text)
+            else:
+                html = prose(part.text, source_count=len(turn.sources))
             return f'<div class="prose" dir="auto">{html}</div>\n'
         case Thinking():
-            return _folded("Thinking", prose(part.text), "thinking")
+            return _render_collapsed("Thinking", prose(part.text), "thinking")
         case ToolCall():
-            body = code(part.input, part.language) + (code(part.output) if part.output else "")
-            pictures = "".join(_picture(each, blobs) for each in part.pictures)
-            return _folded(part.summary, body, "tool error" if part.failed else "tool") + pictures
+            body = code(part.input, part.language)
+            if part.output:
+                body += code(part.output)
+            pictures = "".join(_render_picture(picture, blobs) for picture in part.pictures)
+            classes = "tool error" if part.failed else "tool"
+            return _render_collapsed(part.summary, body, classes) + pictures
         case AttachmentPart():
-            return _attachment(part, blobs.get(str(part.block.get("sha256"))))
+            return _render_attachment(part, blobs.get(str(part.block.get("sha256"))))
         case OtherPart():
-            return _folded(part.summary, code(part.body), "tool")
+            return _render_collapsed(part.summary, code(part.body), "tool")
 
 
-def _attachment(part: AttachmentPart, data: bytes | None) -> str:
-    block, caption = part.block, escape(part.summary)
+def _render_attachment(part: AttachmentPart, data: bytes | None) -> str:
+    """Return an attachment as HTML: an embedded image, a collapsed text file, or else only a caption."""
+    block = part.block
+    caption = escape(part.summary)
     if data and block.get("kind") == "image" and block.get("media_type") in _IMAGE_TYPES:
-        image = _image(block["media_type"], base64.b64encode(data).decode(), str(block.get("name")))
+        image = _render_image(block["media_type"], base64.b64encode(data).decode(), str(block.get("name")))
         return f"<figure>{image}<figcaption>{caption}</figcaption></figure>\n"
     if data and block.get("kind") == "text":
-        return _folded(part.summary, code(data.decode(errors="replace")), "file")
+        return _render_collapsed(part.summary, code(data.decode(errors="replace")), "file")
     return f'<p class="file">{caption}</p>\n'
 
 
-def _picture(picture: Picture, blobs: BlobMap) -> str:
+def _render_picture(picture: Picture, blobs: BlobMap) -> str:
+    """Return an image from a tool's result as HTML, or an empty string if its type is unsupported."""
     data = picture.data(blobs.get)
-    if (media_type := f"image/{str(image_format(data)).lower()}") not in _IMAGE_TYPES:
+    media_type = f"image/{str(image_format(data)).lower()}"
+    if media_type not in _IMAGE_TYPES:
         return ""
-    return f"<figure>{_image(media_type, base64.b64encode(data).decode(), picture.name)}</figure>\n"
+    return f"<figure>{_render_image(media_type, base64.b64encode(data).decode(), picture.name)}</figure>\n"
 
 
-def _image(media_type: str, encoded: str, name: str) -> str:
+def _render_image(media_type: str, encoded: str, name: str) -> str:
     return f'<img src="data:{media_type};base64,{encoded}" alt="{escape(name)}">'
 
 
-def _source(source: CitedSource) -> str:
+def _render_citation(source: CitedSource) -> str:
+    """Return a list item for a cited source, with a link if the source's URL is safe to link to."""
     title = escape(source.title)
     if not is_link(source.url):
         return f"<li>{title}</li>"
-    host = f" <span>{escape(found[1])}</span>" if (found := _HOST.match(source.url)) else ""
+    host_match = _HOST.match(source.url)
+    host = f" <span>{escape(host_match[1])}</span>" if host_match else ""
     return f'<li><a href="{escape(quoted(source.url))}" rel="{LINK_RELATION}">{title}</a>{host}</li>'
 
 
-def _folded(summary: str, body: str, kind: str) -> str:
+def _render_collapsed(summary: str, body: str, classes: str) -> str:
+    """Return a collapsed `<details>` element. `summary` is plain text, and `body` is HTML."""
     inside = f'<summary>{escape(summary)}</summary><div class="prose">{body}</div>'
-    return f'<details class="{kind}">{inside}</details>\n'
+    return f'<details class="{classes}">{inside}</details>\n'
 
 
-def _facts(facts: list[str]) -> str:
+def _render_metadata(facts: list[str]) -> str:
     return f'<p class="facts">{escape(" · ".join(facts))}</p>' if facts else ""

@@ -1,4 +1,4 @@
-"""Our own JSON: everything, a message to a line."""
+"""Export chats in claude-tui's own JSON format, which holds all their data, with one message per line."""
 
 import base64
 import json
@@ -26,34 +26,43 @@ MESSAGE_FIELDS = (
     *("stop_reason", "usage", "cost_usd", "details", "content"),
 )
 
-# JSON allows these raw, but a terminal or an editor would act on them.
-_UNSAFE = re.compile("[\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069\ufdd0-\ufdef]")
+# JSON allows these characters unescaped, but a terminal or an editor would treat them as control codes.
+_UNSAFE_CHARACTER = re.compile("[\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069\ufdd0-\ufdef]")
 
 
 def write(chats: Iterable[Chat], options: ExportOptions) -> Iterator[str]:
+    """Yield the JSON document in pieces. `options` is ignored, because this format includes everything."""
     yield f'{{"format": "{FORMAT}", "version": {VERSION}, "sessions": ['
     for number, chat in enumerate(chats):
         yield ",\n" if number else "\n"
-        yield from _session(chat)
+        yield from _serialize_chat(chat)
     yield "\n]}\n"
 
 
-def _session(chat: Chat) -> Iterator[str]:
-    yield _json(_session_fields(chat)).removesuffix("}") + ', "messages": ['
+def _serialize_chat(chat: Chat) -> Iterator[str]:
+    """Yield one chat as a JSON object with the session's fields, its messages and its attachments."""
+    yield _serialize(_session_fields(chat)).removesuffix("}") + ', "messages": ['
     for number, message in enumerate(chat.messages):
-        yield (",\n  " if number else "\n  ") + _json(_message_fields(message))
+        separator = ",\n  " if number else "\n  "
+        yield separator + _serialize(_message_fields(message))
     yield '\n], "attachments": {'
     for number, sha256 in enumerate(sorted(chat.blobs)):
-        yield f'{"," if number else ""}\n  {_json(sha256)}: "{base64.b64encode(chat.blobs[sha256]).decode()}"'
+        separator = ",\n  " if number else "\n  "
+        yield f'{separator}{_serialize(sha256)}: "{base64.b64encode(chat.blobs[sha256]).decode()}"'
     yield "\n}}" if chat.blobs else "}}"
 
 
 def _session_fields(chat: Chat) -> Json:
-    """What the user lifted is left out: it holds here, and a file cannot lift anything elsewhere."""
+    """Return the session's own fields for the export, without its messages and attachments.
+
+    The record of which restrictions the user has lifted is omitted. That decision applies only to this
+    installation, and an imported file cannot lift a restriction in another one.
+    """
     session = chat.session
-    comparisons = [each.to_json() for each in session.comparisons]
-    values = _fields(session, SESSION_FIELDS)
-    values |= {"options": session.options.to_json(), "comparison": comparisons.pop() if comparisons else None}
+    comparisons = [comparison.to_json() for comparison in session.comparisons]
+    values = _get_attributes(session, SESSION_FIELDS)
+    values["options"] = session.options.to_json()
+    values["comparison"] = comparisons.pop() if comparisons else None
     if comparisons:
         values["earlier_comparisons"] = comparisons
     if session.restrictions != UNRESTRICTED or any(message.platform for message in chat.messages):
@@ -62,14 +71,18 @@ def _session_fields(chat: Chat) -> Json:
 
 
 def _message_fields(message: Message) -> Json:
-    sent_under = [each.to_json() for each in message.record.sent_under]
-    return _fields(message, MESSAGE_FIELDS) | ({"sent_under": sent_under} if sent_under else {})
+    sent_under = [restrictions.to_json() for restrictions in message.record.sent_under]
+    values = _get_attributes(message, MESSAGE_FIELDS)
+    if sent_under:
+        values["sent_under"] = sent_under
+    return values
 
 
-def _fields(value: object, names: Iterable[str]) -> Json:
+def _get_attributes(value: object, names: Iterable[str]) -> Json:
     return {name: getattr(value, name) for name in names}
 
 
-def _json(value: Any) -> str:
+def _serialize(value: Any) -> str:
+    """Serialize a value as JSON, escaping the characters that a terminal or an editor would act on."""
     text = well_formed(json.dumps(value, ensure_ascii=False))
-    return _UNSAFE.sub(lambda found: f"\\u{ord(found[0]):04x}", text)
+    return _UNSAFE_CHARACTER.sub(lambda match: f"\\u{ord(match[0]):04x}", text)

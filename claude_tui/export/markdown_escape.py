@@ -1,4 +1,7 @@
-"""Text inside a Markdown document, which other programs read as CommonMark. It must not spill out."""
+"""Escape text so that it can be embedded in a Markdown export, which other programs read as CommonMark.
+
+The embedded text must not change how the rest of the document is displayed.
+"""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -12,112 +15,155 @@ from claude_tui.markdown.code_fences import fenced
 from claude_tui.markdown.math import find_formulas
 from claude_tui.text import printable
 
-_MAY_SPILL = re.compile("[<|]|```|~~~")
+_MAY_NEED_ESCAPING = re.compile("[<|]|```|~~~")
 _FENCE = re.compile("`{3,}|~{3,}")
 _CODE_SPAN = r"(?<!`)(`+)(?!`).{1,4000}?(?<!`)\1(?!`)"
-# An escape, a code span, an autolink or a dollar; else the start of a tag.
+# This matches a backslash escape, a code span, an autolink or a dollar sign, or else the start of a tag.
 _SPECIAL = re.compile(rf"\\.|{_CODE_SPAN}|<https?://[^\s<>]*>|\$|(<)(?=[A-Za-z/!?])", re.DOTALL)
 _TAG_START = re.compile(r"<(?=[A-Za-z/!?])")
-_TAG_ON_ITS_LINE = re.compile(r"(?m)^([ \t>]*)<(?!https?://)(?=[A-Za-z/!?])")
-_TABLE_RULE = re.compile(r"(?=.*\|)(?=.*-)[-|: \t>]+")
-_PIPE = re.compile(r"(?<!\\)\|")
+_TAG_AT_LINE_START = re.compile(r"(?m)^([ \t>]*)<(?!https?://)(?=[A-Za-z/!?])")
+_TABLE_DELIMITER_ROW = re.compile(r"(?=.*\|)(?=.*-)[-|: \t>]+")
+_UNESCAPED_PIPE = re.compile(r"(?<!\\)\|")
 _DETAILS_TAG = re.compile(r"</?(?:details(?: open)?|summary|b|strong)>")
 _LIKE_MARKUP = re.compile(r"[*`<\[\\|~$]|\b_|_\b|&#?\w+;|^(?:[ \t#>=+-]|\d+[.)])", re.MULTILINE)
 
 
 def as_typed(text: str) -> str:
-    """In a fence, if a reader would take any of it for markup."""
-    is_plain = not _LIKE_MARKUP.search(re.sub(r"(?<![`\\])`[^`\n]+`(?!`)", "code", text))
-    return text if is_plain else fenced(text, "text")
+    """Return text that the user typed, inside a code fence if any of it could be mistaken for Markdown."""
+    without_code_spans = re.sub(r"(?<![`\\])`[^`\n]+`(?!`)", "code", text)
+    if _LIKE_MARKUP.search(without_code_spans):
+        return fenced(text, "text")
+    return text
 
 
 def contained(text: str) -> str:
-    """With fences that CommonMark reads as we do, none left open, and no raw HTML outside code."""
-    if not _MAY_SPILL.search(text):
+    """Return a model's Markdown, adjusted so that it cannot affect the document around it.
+
+    In the result, CommonMark reads the code fences as our own parser does, no fence is left open, and there
+    is no raw HTML outside code, apart from well-formed `<details>` elements.
+    """
+    if not _MAY_NEED_ESCAPING.search(text):
         return text
     lines = printable(text).split("\n")
     nodes = block_parser.parse("\n".join(lines))
-    for placed in _every(nodes):
-        _lengthen_fence(placed, lines)
-    tags = _details_lines(nodes, lines)
-    tokens = _commonmark().parse(
-        "\n".join([*("" if at in tags else line for at, line in enumerate(lines)), "", "end"])
-    )
+    for positioned in _walk(nodes):
+        _lengthen_fence(positioned, lines)
+    details_lines = _find_safe_details_lines(nodes, lines)
+    without_details = ["" if index in details_lines else line for index, line in enumerate(lines)]
+    # If a fence is left open, the extra paragraph becomes part of it, and the last token is that fence.
+    tokens = _commonmark_parser().parse("\n".join([*without_details, "", "end"]))
     for token in tokens:
         if token.type == "inline" and token.map:
             start, end = token.map
-            lines[start:end] = _paragraph(lines[start:end])
-    for at in tags:
-        if at + 1 not in tags and "".join(lines[at + 1 : at + 2]).strip():
-            lines[at] += "\n"  # up to a blank line, all would be raw HTML
+            lines[start:end] = _escape_paragraph(lines[start:end])
+    for index in details_lines:
+        next_line = "".join(lines[index + 1 : index + 2])
+        if index + 1 not in details_lines and next_line.strip():
+            lines[index] += "\n"  # CommonMark reads everything up to the next blank line as raw HTML.
     if tokens[-1].type == "fence":
         lines.append(tokens[-1].markup)
     return "\n".join(lines)
 
 
-def _every(nodes: Sequence[PositionedNode]) -> Iterator[PositionedNode]:
-    for placed in nodes:
-        yield placed
-        if isinstance(placed.node, ListItem | Quote):
-            yield from _every(placed.node.children)
+def _walk(nodes: Sequence[PositionedNode]) -> Iterator[PositionedNode]:
+    """Yield every node, including those nested in list items and block quotes."""
+    for positioned in nodes:
+        yield positioned
+        if isinstance(positioned.node, ListItem | Quote):
+            yield from _walk(positioned.node.children)
 
 
-def _lengthen_fence(placed: PositionedNode, lines: list[str]) -> None:
-    """So that the fences inside it do not close it."""
-    block = placed.node
-    if not isinstance(block, Code) or not block.fenced or not (marker := _FENCE.search(lines[placed.start])):
+def _lengthen_fence(positioned: PositionedNode, lines: list[str]) -> None:
+    """Lengthen a code block's fence in `lines`, so that fences inside the block do not close it early."""
+    block = positioned.node
+    if not isinstance(block, Code) or not block.fenced:
         return
-    if inner := re.findall(rf"(?m)^[ \t]*({marker[0]}+)[ \t]*$", block.text):
-        longer = marker[0][0] * (max(map(len, inner)) + 1)
-        for at in (placed.start, placed.end - 1) if block.closed else (placed.start,):
-            lines[at] = _FENCE.sub(longer, lines[at], 1)
+    marker = _FENCE.search(lines[positioned.start])
+    if not marker:
+        return
+    if inner_fences := re.findall(rf"(?m)^[ \t]*({marker[0]}+)[ \t]*$", block.text):
+        longer_fence = marker[0][0] * (max(map(len, inner_fences)) + 1)
+        fence_lines = [positioned.start]
+        if block.closed:
+            fence_lines.append(positioned.end - 1)
+        for index in fence_lines:
+            lines[index] = _FENCE.sub(longer_fence, lines[index], 1)
 
 
-def _details_lines(nodes: Sequence[PositionedNode], lines: list[str]) -> set[int]:
-    """The lines that may keep their tags: none, unless each `<details>` is closed and has no other tag."""
-    found: set[int] = set()
+def _find_safe_details_lines(nodes: Sequence[PositionedNode], lines: list[str]) -> set[int]:
+    """Return the indexes of the `<details>` lines whose HTML tags may stay unescaped.
+
+    The set is empty unless every `<details>` element is closed and none of these lines has any other tag.
+    """
+    indexes: set[int] = set()
     depth = 0
-    for placed in nodes:
-        if isinstance(node := placed.node, Details):
-            depth += (node.summary is not None) - node.closes
-            written = "".join(lines[placed.start : placed.end])
-            if depth < 0 or "<" in f"{node.summary}{node.text}" or "<" in _DETAILS_TAG.sub("", written):
-                return set()
-            found.update(range(placed.start, placed.end))
-    return set() if depth else found
+    for positioned in nodes:
+        node = positioned.node
+        if not isinstance(node, Details):
+            continue
+        if node.summary is not None:
+            depth += 1
+        if node.closes:
+            depth -= 1
+        source = "".join(lines[positioned.start : positioned.end])
+        if depth < 0 or "<" in f"{node.summary}{node.text}" or "<" in _DETAILS_TAG.sub("", source):
+            return set()
+        indexes.update(range(positioned.start, positioned.end))
+    return set() if depth else indexes
 
 
-def _paragraph(lines: list[str]) -> list[str]:
-    rule = next((at for at, line in enumerate(lines) if at and _TABLE_RULE.fullmatch(line)), None)
-    text = "\n".join(lines if rule is None else lines[: rule - 1])
-    # At the start of a line a tag counts even inside a code span.
-    safe = _TAG_ON_ITS_LINE.sub(r"\1\\<", _without_tags(text)).split("\n") if text else []
-    if rule is None:
-        return safe
-    columns = len(table_cells.split(lines[rule].lstrip("> \t")))
-    return safe + [_table_row(line, columns) for line in lines[rule - 1 :]]
+def _escape_paragraph(lines: list[str]) -> list[str]:
+    """Escape the HTML tags in a paragraph's lines, and the rows of a table if the paragraph ends in one."""
+    delimiter_index = next(
+        (index for index, line in enumerate(lines) if index and _TABLE_DELIMITER_ROW.fullmatch(line)), None
+    )
+    lines_before_table = lines if delimiter_index is None else lines[: delimiter_index - 1]
+    text = "\n".join(lines_before_table)
+    escaped_lines = []
+    if text:
+        # At the start of a line, CommonMark reads a tag as HTML even inside a code span.
+        escaped_lines = _TAG_AT_LINE_START.sub(r"\1\\<", _escape_tags(text)).split("\n")
+    if delimiter_index is None:
+        return escaped_lines
+    column_count = len(table_cells.split(lines[delimiter_index].lstrip("> \t")))
+    return escaped_lines + [_escape_table_row(line, column_count) for line in lines[delimiter_index - 1 :]]
 
 
-def _table_row(line: str, columns: int) -> str:
-    """Other readers split a row at every pipe, and drop the cells that this gives too many."""
+def _escape_table_row(line: str, column_count: int) -> str:
+    """Escape the pipes and HTML tags inside the cells of a table row.
+
+    Other Markdown parsers split a row at every unescaped pipe, and then drop the extra cells.
+    """
     row = line.lstrip("> \t")
-    found = table_cells.of_row(row.rstrip(), columns)
-    safe = tuple(_without_tags(_PIPE.sub(r"\\|", cell)).replace("\\<br>", "<br>") for cell in found)
-    return line if safe == found else f"{line[: len(line) - len(row)]}| {' | '.join(safe)} |"
+    cells = table_cells.of_row(row.rstrip(), column_count)
+    escaped_cells = tuple(
+        _escape_tags(_UNESCAPED_PIPE.sub(r"\\|", cell)).replace("\\<br>", "<br>") for cell in cells
+    )
+    if escaped_cells == cells:
+        return line
+    prefix = line[: len(line) - len(row)]
+    return f"{prefix}| {' | '.join(escaped_cells)} |"
 
 
-def _without_tags(prose: str) -> str:
-    pieces, at = [], 0
-    while found := _SPECIAL.search(prose, at):
-        start, end = found.span()
-        if formula := find_formulas.at(prose, start):  # a backslash would change it, and a space does not
-            pieces += [prose[at:start], _TAG_START.sub("< ", prose[start : (end := formula.end)])]
+def _escape_tags(text: str) -> str:
+    """Escape each `<` that would start an HTML tag. Code spans and autolinks are left unchanged."""
+    pieces = []
+    position = 0
+    while match := _SPECIAL.search(text, position):
+        start, end = match.span()
+        pieces.append(text[position:start])
+        if formula := find_formulas.at(text, start):
+            # A backslash would change the formula's meaning, so a space is added after the `<` instead.
+            end = formula.end
+            pieces.append(_TAG_START.sub("< ", text[start:end]))
+        elif match[2]:
+            pieces.append("\\<")
         else:
-            pieces += [prose[at:start], "\\<" if found[2] else found[0]]
-        at = end
-    return "".join(pieces) + prose[at:]
+            pieces.append(match[0])
+        position = end
+    return "".join(pieces) + text[position:]
 
 
 @cache
-def _commonmark() -> MarkdownIt:
+def _commonmark_parser() -> MarkdownIt:
     return MarkdownIt("js-default").disable(["inline", "table"])

@@ -1,4 +1,7 @@
-"""Markdown. What was said stays as it was written, but cannot spill into the document around it."""
+"""Export chats as Markdown.
+
+Messages keep their original text, escaped where needed so that it cannot affect the surrounding document.
+"""
 
 import re
 from collections.abc import Iterable, Iterator
@@ -23,86 +26,95 @@ from claude_tui.model.parts import (
 from claude_tui.model.session import Chat
 from claude_tui.text import one_line, printable
 
-_SPECIAL = re.compile(r"[\\`*\[\]<|~]|(?<![^\W_])_|_(?![^\W_])|&(?=#?\w+;)|#$")
+_MARKUP_CHARACTER = re.compile(r"[\\`*\[\]<|~]|(?<![^\W_])_|_(?![^\W_])|&(?=#?\w+;)|#$")
 
 
 def write(chats: Iterable[Chat], options: ExportOptions) -> Iterator[str]:
+    """Yield each chat as Markdown, with a horizontal rule between chats."""
     for number, chat in enumerate(chats):
         if number:
             yield "\n---\n\n"
-        yield printable("\n\n".join(_chat(outline(chat), options))) + "\n"
+        yield printable("\n\n".join(_render_chat(outline(chat), options))) + "\n"
 
 
-def _chat(chat: Outline, options: ExportOptions) -> Iterator[str]:
-    yield f"# {_literal(chat.title)}"
-    yield _facts(chat.facts)
+def _render_chat(chat: Outline, options: ExportOptions) -> Iterator[str]:
+    yield f"# {_escape_markup(chat.title)}"
+    yield _render_metadata(chat.facts)
     if chat.system:
-        yield _quote("System prompt", as_typed(chat.system))
+        yield _render_quote("System prompt", as_typed(chat.system))
     for entry in chat.entries:
         if isinstance(entry, Round):
-            yield from _round(entry, options)
+            yield from _render_round(entry, options)
         else:
             yield f"## {entry.speaker}"
-            yield from _turn(entry, options)
+            yield from _render_turn(entry, options)
 
 
-def _round(answers: Round, options: ExportOptions) -> Iterator[str]:
+def _render_round(answers: Round, options: ExportOptions) -> Iterator[str]:
+    """Yield one round of a comparison as Markdown: a table of statistics, then each pane's answer."""
     yield "## Comparison"
-    rule = ["---", *["---:"] * (len(Round.HEADINGS) - 2), "---"]
-    rows = [Round.HEADINGS, rule, *([_literal(cell) for cell in row] for row in answers.rows())]
+    delimiter_row = ["---", *["---:"] * (len(Round.HEADINGS) - 2), "---"]
+    body_rows = [[_escape_markup(cell) for cell in row] for row in answers.rows()]
+    rows = [Round.HEADINGS, delimiter_row, *body_rows]
     yield "\n".join(f"| {' | '.join(row)} |" for row in rows)
     for pane in answers.panes:
-        yield f"### {_literal(pane.label)}"
+        yield f"### {_escape_markup(pane.label)}"
         for turn in pane.speeches:
             if turn.kind != "reply":
                 yield f"**{turn.speaker}**"
-            yield from _turn(turn, options)
+            yield from _render_turn(turn, options)
 
 
-def _turn(turn: ExportedTurn, options: ExportOptions) -> Iterator[str]:
-    yield _facts([turn.time, *turn.facts])
-    yield from (_part_or_source(part, turn.kind == "prompt") for part in turn.shown(options))
+def _render_turn(turn: ExportedTurn, options: ExportOptions) -> Iterator[str]:
+    yield _render_metadata([turn.time, *turn.facts])
+    yield from (_render_part_or_source(part, turn.kind == "prompt") for part in turn.shown(options))
     if placeholder := turn.placeholder(options):
         yield f"*{placeholder}*"
     if turn.sources:
-        yield "**Sources**\n\n" + "\n".join(map(_source, turn.sources))
+        yield "**Sources**\n\n" + "\n".join(map(_render_citation, turn.sources))
     if turn.ending:
-        yield f"> **{_literal(one_line(turn.ending.what, 2000))}**"
+        yield f"> **{_escape_markup(one_line(turn.ending.what, 2000))}**"
 
 
-def _part_or_source(part: Part, is_typed: bool) -> str:
-    return with_fallback(lambda: _part(part, is_typed), lambda: fenced(source_of(part), "text"))
+def _render_part_or_source(part: Part, is_prompt: bool) -> str:
+    """Return one part of a turn as Markdown. If that fails, return its source text in a code fence."""
+    return with_fallback(lambda: _render_part(part, is_prompt), lambda: fenced(source_of(part), "text"))
 
 
-def _part(part: Part, is_typed: bool) -> str:
+def _render_part(part: Part, is_prompt: bool) -> str:
     match part:
         case TextPart():
-            return as_typed(part.text) if is_typed else contained(part.text)
+            return as_typed(part.text) if is_prompt else contained(part.text)
         case Thinking():
-            return _quote("Thinking", contained(part.text.strip()))
+            return _render_quote("Thinking", contained(part.text.strip()))
         case ToolCall():
-            return _quote(
-                part.summary, fenced(part.input, part.language), fenced(part.output) if part.output else ""
-            )
+            tool_input = fenced(part.input, part.language)
+            tool_output = fenced(part.output) if part.output else ""
+            return _render_quote(part.summary, tool_input, tool_output)
         case AttachmentPart():
-            return f"**Attached:** {_literal(part.summary)}"
+            return f"**Attached:** {_escape_markup(part.summary)}"
         case OtherPart():
-            return _quote(part.summary, fenced(part.body) if part.body else "")
+            body = fenced(part.body) if part.body else ""
+            return _render_quote(part.summary, body)
 
 
-def _source(source: CitedSource) -> str:
-    title = _literal(source.title)
-    return f"{source.number}. " + (f"[{title}]({quoted(source.url)})" if is_link(source.url) else title)
+def _render_citation(source: CitedSource) -> str:
+    title = _escape_markup(source.title)
+    if is_link(source.url):
+        return f"{source.number}. [{title}]({quoted(source.url)})"
+    return f"{source.number}. {title}"
 
 
-def _facts(facts: list[str]) -> str:
-    return f"*{_literal(' · '.join(facts))}*"
+def _render_metadata(facts: list[str]) -> str:
+    return f"*{_escape_markup(' · '.join(facts))}*"
 
 
-def _quote(heading: str, *bodies: str) -> str:
-    text = "\n\n".join(filter(None, [f"**{_literal(heading)}**", *bodies]))
+def _render_quote(heading: str, *bodies: str) -> str:
+    """Return a block quote with a bold heading, followed by each of the `bodies` that is not empty."""
+    text = "\n\n".join(filter(None, [f"**{_escape_markup(heading)}**", *bodies]))
     return "\n".join(f"> {line}" if line else ">" for line in printable(text).split("\n"))
 
 
-def _literal(text: str) -> str:
-    return _SPECIAL.sub(r"\\\g<0>", text)
+def _escape_markup(text: str) -> str:
+    """Add backslashes to a line of text so that none of its characters is read as Markdown."""
+    return _MARKUP_CHARACTER.sub(r"\\\g<0>", text)

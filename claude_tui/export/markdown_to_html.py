@@ -1,4 +1,4 @@
-"""Markdown and code as HTML that runs nothing and loads nothing."""
+"""Convert Markdown and source code to HTML that runs no scripts and loads no external resources."""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -35,150 +35,188 @@ from claude_tui.markdown.mermaid import diagram
 
 LINK_RELATION = "noopener noreferrer"
 
-_HIGHLIGHTED_CHARACTERS = 100_000  # some lexers take quadratic time
-_DIAGRAM_WIDTHS = (88, 160)  # what fits the column; what is still worth scrolling
-_MARKS = re.compile(r"(?:^| )((?:\[\d{1,4}\])+)")
-_NUMBER = re.compile(r"(?:0|[1-9]\d*)\.")
-_WIDE = re.compile(r"[^\x00-\u10ff\u2000-\u22ff\u2500-\u25ff]+")
+_MAX_HIGHLIGHTED_LENGTH = 100_000  # Some lexers take quadratic time.
+# The width that fits the page's column, then the largest width that is still worth scrolling.
+_DIAGRAM_WIDTHS = (88, 160)
+_CITATION_NUMBERS = re.compile(r"(?:^| )((?:\[\d{1,4}\])+)")
+_PLAIN_LIST_NUMBER = re.compile(r"(?:0|[1-9]\d*)\.")
+_WIDE_CHARACTERS = re.compile(r"[^\x00-\u10ff\u2000-\u22ff\u2500-\u25ff]+")
 
 
-def prose(markdown: str, *, sources: int = 0) -> str:
-    """Marks up to [`sources`] are set as citations."""
-    return _blocks(block_parser.parse(block_parser.normalised(markdown)), sources)
+def prose(markdown: str, *, source_count: int = 0) -> str:
+    """Convert Markdown to HTML.
+
+    Citation numbers from `[1]` up to `source_count` are shown as superscripts.
+    """
+    return _render_blocks(block_parser.parse(block_parser.normalised(markdown)), source_count)
 
 
 def as_typed(text: str) -> str:
+    """Return an HTML paragraph that shows the text exactly as written, without interpreting Markdown."""
     return f'<p class="typed">{escape(text, quote=False)}</p>\n'
 
 
 def code(source: str, language: str = "", label: str = "") -> str:
-    tokens = code_lexer.tokens(source, language.lower()) if len(source) <= _HIGHLIGHTED_CHARACTERS else []
+    """Return an HTML code block, highlighted if possible and labeled with `label` or else the language."""
+    tokens = []
+    if len(source) <= _MAX_HIGHLIGHTED_LENGTH:
+        tokens = code_lexer.tokens(source, language.lower())
     pieces = [(string_to_tokentype(kind), text) for kind, text in tokens]
     body = format_tokens(pieces, _formatter()) if pieces else escape(source)
-    attribute = f' data-language="{escape(label or language)}"' if label or language else ""
+    label = label or language
+    attribute = f' data-language="{escape(label)}"' if label else ""
     return f"<pre{attribute}><code>{body.rstrip(chr(10))}</code></pre>\n"
 
 
-def _blocks(nodes: Sequence[PositionedNode], sources: int) -> str:
-    pieces, open_details = [], 0
-    for tag, group in groupby((placed.node for placed in nodes), _list_tag):
-        pieces += [f"<{tag}>\n"] if tag else []
+def _render_blocks(nodes: Sequence[PositionedNode], source_count: int) -> str:
+    """Return the nodes as HTML, grouping adjacent list items and closing any `<details>` left open."""
+    pieces = []
+    open_details = 0
+    for list_tag, group in groupby((positioned.node for positioned in nodes), _list_tag):
+        if list_tag:
+            pieces.append(f"<{list_tag}>\n")
         for node in group:
-            pieces.append(_block_or_source(node, sources))
-            if isinstance(node, Details):
-                open_details += node.summary is not None
-                if node.closes:
-                    pieces.append("</details>\n" if open_details else as_typed("</details>"))
-                    open_details = max(0, open_details - 1)
-        pieces += [f"</{tag}>\n"] if tag else []
+            pieces.append(_render_block_or_source(node, source_count))
+            if not isinstance(node, Details):
+                continue
+            if node.summary is not None:
+                open_details += 1
+            if node.closes and open_details:
+                pieces.append("</details>\n")
+                open_details -= 1
+            elif node.closes:
+                pieces.append(as_typed("</details>"))
+        if list_tag:
+            pieces.append(f"</{list_tag}>\n")
     return "".join(pieces) + "</details>\n" * open_details
 
 
 def _list_tag(node: Node) -> str:
-    return "" if not isinstance(node, ListItem) else "ol" if node.marker[:1].isdigit() else "ul"
+    """Return "ol" or "ul" for a list item, and an empty string for any other node."""
+    if not isinstance(node, ListItem):
+        return ""
+    return "ol" if node.marker[:1].isdigit() else "ul"
 
 
-def _block_or_source(node: Node, sources: int) -> str:
-    return with_fallback(lambda: _block(node, sources), lambda: as_typed(source_of(node)))
+def _render_block_or_source(node: Node, source_count: int) -> str:
+    """Return a block as HTML. If rendering fails, show the block's source text instead."""
+    return with_fallback(lambda: _render_block(node, source_count), lambda: as_typed(source_of(node)))
 
 
-def _block(node: Node, sources: int) -> str:
+def _render_block(node: Node, source_count: int) -> str:
     match node:
         case Unparsed(text):
             return as_typed(text)
         case Paragraph(text):
-            return _paragraph(text, sources)
+            return _render_paragraph(text, source_count)
         case Heading(level, text):
-            return f"<h{level}>{_inline(text, sources)}</h{level}>\n"
+            return f"<h{level}>{_render_inline(text, source_count)}</h{level}>\n"
         case Code():
-            return _drawn(node) or code(node.text, node.language, node.info)
+            return _render_formula_or_diagram(node) or code(node.text, node.language, node.info)
         case Math(source, latex, lead, trail):
             formula = mathml(latex, display=True) if latex else None
             punctuation = trail if trail in (".", ",") else ""
-            shown = (
-                f'<div class="formula">{formula}{punctuation}</div>\n'
-                if formula
-                else as_typed(source + punctuation)
+            if formula:
+                html = f'<div class="formula">{formula}{punctuation}</div>\n'
+            else:
+                html = as_typed(source + punctuation)
+            return (
+                _render_paragraph(lead, source_count)
+                + html
+                + _render_paragraph(trail.removeprefix(punctuation), source_count)
             )
-            return _paragraph(lead, sources) + shown + _paragraph(trail.removeprefix(punctuation), sources)
         case Rule():
             return "<hr>\n"
         case Table():
-            return _table(node, sources)
+            return _render_table(node, source_count)
         case Details(summary, text):
-            opening = (
-                f'<details class="aside" open><summary>{_inline(summary, sources)}</summary>\n'
-                if summary
-                else ""
-            )
-            return opening + _paragraph(text, sources)
+            opening = ""
+            if summary:
+                summary_html = _render_inline(summary, source_count)
+                opening = f'<details class="aside" open><summary>{summary_html}</summary>\n'
+            return opening + _render_paragraph(text, source_count)
         case Quote(children, alert):
-            kind, title = (f' class="{alert.lower()}"', f"<p><b>{alert}</b></p>\n") if alert else ("", "")
-            return f"<blockquote{kind}>{title}{_blocks(children, sources)}</blockquote>\n"
+            attribute = f' class="{alert.lower()}"' if alert else ""
+            title = f"<p><b>{alert}</b></p>\n" if alert else ""
+            return f"<blockquote{attribute}>{title}{_render_blocks(children, source_count)}</blockquote>\n"
         case ListItem():
-            return _item(node, sources)
+            return _render_list_item(node, source_count)
 
 
-def _paragraph(text: str, sources: int) -> str:
-    return f"<p>{_inline(text, sources)}</p>\n" if text else ""
+def _render_paragraph(text: str, source_count: int) -> str:
+    return f"<p>{_render_inline(text, source_count)}</p>\n" if text else ""
 
 
-def _item(item: ListItem, sources: int) -> str:
-    is_counted = bool(_NUMBER.fullmatch(item.marker))
-    box = "" if item.is_done is None else "☑" if item.is_done else "☐"
-    sign = box if is_counted else f"{item.marker} {box}".strip()
-    attribute = f' value="{item.marker[:-1]}"' if is_counted else ' class="signed"' if sign else ""
-    shown = f'<span class="sign">{sign}</span>' if sign else ""
-    return f"<li{attribute}>{shown}{_blocks(item.children, sources)}</li>\n"
+def _render_list_item(item: ListItem, source_count: int) -> str:
+    """Return a list item as HTML, keeping the number or marker that it has in the source."""
+    checkbox = ""
+    if item.is_done is not None:
+        checkbox = "☑" if item.is_done else "☐"
+    if _PLAIN_LIST_NUMBER.fullmatch(item.marker):  # The browser can draw this number itself.
+        sign = checkbox
+        attribute = f' value="{item.marker[:-1]}"'
+    else:
+        sign = f"{item.marker} {checkbox}".strip()
+        attribute = ' class="signed"' if sign else ""
+    sign_html = f'<span class="sign">{sign}</span>' if sign else ""
+    return f"<li{attribute}>{sign_html}{_render_blocks(item.children, source_count)}</li>\n"
 
 
-def _table(table: Table, sources: int) -> str:
-    def row(cells: tuple[str, ...], tag: str) -> Iterator[str]:
+def _render_table(table: Table, source_count: int) -> str:
+    def render_cells(cells: tuple[str, ...], tag: str) -> Iterator[str]:
         for cell, alignment in zip(cells, table.alignments, strict=True):
             style = f' style="text-align:{alignment}"' if alignment else ""
-            yield f"<{tag}{style}>{_inline(cell, sources, in_a_cell=True)}</{tag}>"
+            yield f"<{tag}{style}>{_render_inline(cell, source_count, in_table_cell=True)}</{tag}>"
 
-    head = "".join(row(table.rows[0], "th"))
-    body = "".join(f"<tr>{''.join(row(cells, 'td'))}</tr>\n" for cells in table.rows[1:])
+    head = "".join(render_cells(table.rows[0], "th"))
+    body = "".join(f"<tr>{''.join(render_cells(cells, 'td'))}</tr>\n" for cells in table.rows[1:])
     return f'<div class="scroll"><table>\n<thead><tr>{head}</tr></thead>\n{body}</table></div>\n'
 
 
-def _drawn(block: Code) -> str:
-    if block.closed and block.info.lower() == "math" and (formula := mathml(block.text, display=True)):
+def _render_formula_or_diagram(block: Code) -> str:
+    """Return a `math` or `mermaid` code block as a formula or a diagram in HTML.
+
+    The result is an empty string for any other code block, and for one that cannot be drawn.
+    """
+    is_formula = block.closed and block.info.lower() == "math"
+    formula = mathml(block.text, display=True) if is_formula else None
+    if formula:
         return f'<div class="formula">{formula}</div>\n'
     drawing = next(filter(None, (diagram.drawn(block, width) for width in _DIAGRAM_WIDTHS)), None)
     if drawing is None:
         return ""
     text = escape("\n".join("".join(stroke.text for stroke in row) for row in drawing.rows), quote=False)
-    # A browser's wide letters are not two narrow ones wide, and would bend the boxes.
-    text = _WIDE.sub(lambda run: f'<span style="width:{cell_len(run[0])}ch">{run[0]}</span>', text)
+    # In a browser, a wide character is not exactly as wide as two narrow ones, which would misalign the
+    # boxes.
+    text = _WIDE_CHARACTERS.sub(lambda run: f'<span style="width:{cell_len(run[0])}ch">{run[0]}</span>', text)
     source = f"<details><summary>Source</summary>{code(block.text, label='mermaid')}</details>"
     return f'<pre class="diagram">{text}</pre>{source}\n'
 
 
-def _inline(text: str, sources: int, *, in_a_cell: bool = False) -> str:
+def _render_inline(text: str, source_count: int, *, in_table_cell: bool = False) -> str:
     pieces = []
-    for address, group in groupby(inline_parser.runs(text, in_a_cell), lambda run: run.link):
-        inside = "".join(_styled(run, sources) for run in group)
-        pieces.append(
-            f'<a href="{escape(quoted(address))}" rel="{LINK_RELATION}">{inside}</a>'
-            if is_link(address)
-            else inside
-        )
+    for url, group in groupby(inline_parser.runs(text, in_table_cell), lambda run: run.link):
+        inside = "".join(_render_styled_run(run, source_count) for run in group)
+        if is_link(url):
+            pieces.append(f'<a href="{escape(quoted(url))}" rel="{LINK_RELATION}">{inside}</a>')
+        else:
+            pieces.append(inside)
     return "".join(pieces)
 
 
-def _styled(run: InlineRun, sources: int) -> str:
-    html = _run(run, sources)
+def _render_styled_run(run: InlineRun, source_count: int) -> str:
+    html = _render_run(run, source_count)
     for tag in reversed(run.styles):
         html = f"<{tag}>{html}</{tag}>"
     return html
 
 
-def _run(run: InlineRun, sources: int) -> str:
-    def raised(found: re.Match[str]) -> str:
-        cites = all(0 < int(number) <= sources for number in found[1][1:-1].split("]["))
-        return f"<sup>{found[1]}</sup>" if cites else found[0]
+def _render_run(run: InlineRun, source_count: int) -> str:
+    """Return a piece of inline text as HTML, without its emphasis and without the link around it."""
+
+    def superscript_citations(match: re.Match[str]) -> str:
+        are_citations = all(0 < int(number) <= source_count for number in match[1][1:-1].split("]["))
+        return f"<sup>{match[1]}</sup>" if are_citations else match[0]
 
     text = escape(run.text, quote=False)
     match run.kind:
@@ -186,13 +224,14 @@ def _run(run: InlineRun, sources: int) -> str:
             return f"<code>{text}</code>"
         case "math":
             return mathml(run.latex, display=False) or text
-        case "image":  # loading it would tell its host who is reading, and what the address holds
+        case "image":
+            # Loading the image would reveal the reader, and any data in the URL, to the image's host.
             return f"Image: {text}" if text else "Image"
         case "address":
             return "" if is_link(run.link) else f" ({text})"
         case "footnote":
             return f'<span class="footnote">{text}</span>'
-    return _MARKS.sub(raised, text) if sources else text
+    return _CITATION_NUMBERS.sub(superscript_citations, text) if source_count else text
 
 
 @cache

@@ -1,4 +1,4 @@
-"""A formula as MathML Core, which browsers draw with no script and no font of ours."""
+"""Convert a LaTeX formula to MathML Core, which browsers draw without any script or font from us."""
 
 from html import escape
 
@@ -24,69 +24,78 @@ _ALIGNMENTS = {"l": "left", "c": "center", "r": "right"}
 
 def mathml(source: str, *, display: bool) -> str | None:
     """Return the formula as a `<math>` element, or None if it has to be shown as its source."""
-    return with_fallback(lambda: _math_element(source, display), lambda: None)
+    return with_fallback(lambda: _render_math(source, display), lambda: None)
 
 
-def _math_element(source: str, display: bool) -> str | None:
-    if (tree := latex.parse(source)) is None:
+def _render_math(source: str, display: bool) -> str | None:
+    tree = latex.parse(source)
+    if tree is None:
         return None
-    original = f'<annotation encoding="application/x-tex">{escape(source.strip())}</annotation>'
+    annotation = f'<annotation encoding="application/x-tex">{escape(source.strip())}</annotation>'
     mode = ' display="block"' if display else ""
-    return f"<math{mode}><semantics><mrow>{_element(tree)}</mrow>{original}</semantics></math>"
+    return f"<math{mode}><semantics><mrow>{_render_element(tree)}</mrow>{annotation}</semantics></math>"
 
 
-def _element(tree: Tree) -> str:
-    """Always exactly one."""
+def _render_element(tree: Tree) -> str:
+    """Return a formula tree as exactly one MathML element, so that it can be an argument of another."""
     match tree:
         case Atom():
-            return _atom(tree)
+            return _render_atom(tree)
         case Group(items):
-            return f"<mrow>{_sequence(items)}</mrow>"
+            return f"<mrow>{_render_sequence(items)}</mrow>"
         case Fraction(above, below, has_bar):
             bar = "" if has_bar else ' linethickness="0"'
-            return f"<mfrac{bar}>{_element(above)}{_element(below)}</mfrac>"
+            return f"<mfrac{bar}>{_render_element(above)}{_render_element(below)}</mfrac>"
         case Root(body, degree):
-            return (
-                f"<mroot>{_element(body)}{_element(degree)}</mroot>"
-                if degree
-                else f"<msqrt>{_element(body)}</msqrt>"
-            )
+            if degree:
+                return f"<mroot>{_render_element(body)}{_render_element(degree)}</mroot>"
+            return f"<msqrt>{_render_element(body)}</msqrt>"
         case Scripts(base, below, above, are_limits):
-            names = ("under", "over") if are_limits else ("sub", "sup")
-            tag = "m" + (names[0] if below else "") + (names[1] if above else "")
-            return f"<{tag}>{''.join(_element(each) for each in (base, below, above) if each)}</{tag}>"
+            tag = "m"
+            if below:
+                tag += "under" if are_limits else "sub"
+            if above:
+                tag += "over" if are_limits else "sup"
+            children = "".join(_render_element(child) for child in (base, below, above) if child)
+            return f"<{tag}>{children}</{tag}>"
         case Accent(base, "overline"):
-            return f'<mrow class="overline">{_element(base)}</mrow>'
+            return f'<mrow class="overline">{_render_element(base)}</mrow>'
         case Accent(base, name):
             stretches = "true" if name.startswith(("wide", "over")) else "false"
             mark = f'<mo stretchy="{stretches}">{symbols.ACCENTS[name][1]}</mo>'
-            return f'<mover accent="true">{_element(base)}{mark}</mover>'
+            return f'<mover accent="true">{_render_element(base)}{mark}</mover>'
         case Fenced(left, body, right):
-            opening, closing = (f'<mo stretchy="true">{each}</mo>' if each else "" for each in (left, right))
-            return f"<mrow>{opening}{_element(body)}{closing}</mrow>"
+            opening = f'<mo stretchy="true">{left}</mo>' if left else ""
+            closing = f'<mo stretchy="true">{right}</mo>' if right else ""
+            return f"<mrow>{opening}{_render_element(body)}{closing}</mrow>"
         case Grid():
-            return _table(tree)
+            return _render_grid(tree)
         case Boxed(body):
-            return f'<mrow class="boxed">{_element(body)}</mrow>'
+            return f'<mrow class="boxed">{_render_element(body)}</mrow>'
         case Braced(body, is_under):
             tag, brace = ("munder", "⏟") if is_under else ("mover", "⏞")
-            return f"<{tag}>{_element(body)}<mo>{brace}</mo></{tag}>"
+            return f"<{tag}>{_render_element(body)}<mo>{brace}</mo></{tag}>"
 
 
-def _sequence(items: tuple[Tree, ...]) -> str:
-    pieces, thin = [], '<mspace width="0.17em"></mspace>'
-    for before, item in zip((None, *items), items, strict=False):
-        kinds = (kind_of(before) if before else None, kind_of(item))
-        needs_room = "name" in kinds and set(kinds) <= {"name", "letter", "number"}
-        pieces.append((thin if needs_room and not isinstance(item, Fenced) else "") + _element(item))
+def _render_sequence(items: tuple[Tree, ...]) -> str:
+    """Return the items as MathML, with a thin space between a name such as `sin` and its neighbors."""
+    pieces = []
+    for previous, item in zip((None, *items), items, strict=False):
+        previous_kind = kind_of(previous) if previous else None
+        kinds = {previous_kind, kind_of(item)}
+        needs_space = "name" in kinds and kinds <= {"name", "letter", "number"}
+        if needs_space and not isinstance(item, Fenced):
+            pieces.append('<mspace width="0.17em"></mspace>')
+        pieces.append(_render_element(item))
     return "".join(pieces)
 
 
-def _atom(atom: Atom) -> str:
+def _render_atom(atom: Atom) -> str:
     text = escape(atom.text)
     match atom.kind:
         case "space":
-            return f'<mspace width="{0.17 if len(text) == 1 else len(text) / 2:g}em"></mspace>'
+            width = 0.17 if len(text) == 1 else len(text) / 2
+            return f'<mspace width="{width:g}em"></mspace>'
         case "text":
             return f"<mtext>{text.replace(' ', chr(0xA0))}</mtext>"
         case "number":
@@ -101,15 +110,27 @@ def _atom(atom: Atom) -> str:
     return f"<mo>{text}</mo>"
 
 
-def _table(grid: Grid) -> str:
-    def cell(tree: Tree, row: int, column: int) -> str:
-        edges = {"top": row in grid.lines, "bottom": row + 1 == len(grid.rows) in grid.lines}
-        edges |= {"left": column in grid.bars, "right": column + 1 == len(grid.alignments) in grid.bars}
-        classes = [_ALIGNMENTS[grid.alignments[column]], *(f"line-{edge}" for edge in edges if edges[edge])]
-        if grid.is_equations and column % 2:  # so that a leading sign is spaced as an operator
-            tree = Group((Atom("", "text"), *(tree.items if isinstance(tree, Group) else (tree,))))
-        return f'<mtd class="{" ".join(classes)}">{_element(tree)}</mtd>'
+def _render_grid(grid: Grid) -> str:
+    def render_cell(tree: Tree, row: int, column: int) -> str:
+        is_last_row = row + 1 == len(grid.rows)
+        is_last_column = column + 1 == len(grid.alignments)
+        has_border = {
+            "top": row in grid.lines,
+            "bottom": is_last_row and row + 1 in grid.lines,
+            "left": column in grid.bars,
+            "right": is_last_column and column + 1 in grid.bars,
+        }
+        classes = [_ALIGNMENTS[grid.alignments[column]]]
+        classes += [f"line-{edge}" for edge in has_border if has_border[edge]]
+        if grid.is_equations and column % 2:
+            # An empty element in front makes the browser space a leading sign as an operator.
+            items = tree.items if isinstance(tree, Group) else (tree,)
+            tree = Group((Atom("", "text"), *items))
+        return f'<mtd class="{" ".join(classes)}">{_render_element(tree)}</mtd>'
 
-    rows = ("".join(cell(tree, r, c) for c, tree in enumerate(row)) for r, row in enumerate(grid.rows))
-    kind = ' class="equations" displaystyle="true"' if grid.is_equations else ""
-    return f"<mtable{kind}>{''.join(f'<mtr>{row}</mtr>' for row in rows)}</mtable>"
+    rows = []
+    for row, trees in enumerate(grid.rows):
+        cells = "".join(render_cell(tree, row, column) for column, tree in enumerate(trees))
+        rows.append(f"<mtr>{cells}</mtr>")
+    attributes = ' class="equations" displaystyle="true"' if grid.is_equations else ""
+    return f"<mtable{attributes}>{''.join(rows)}</mtable>"

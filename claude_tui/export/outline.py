@@ -1,4 +1,4 @@
-"""A chat as a document: the branch on show, and its comparisons."""
+"""Arrange a chat's current branch and its comparisons in reading order, ready to be exported."""
 
 from dataclasses import dataclass
 
@@ -14,60 +14,82 @@ from claude_tui.text import one_line, plural
 
 @dataclass(frozen=True)
 class Outline:
+    """The content of one exported chat, which the Markdown, HTML and plain text formats all render."""
+
     title: str
-    facts: list[str]
-    system: str
+    facts: list[str]  # The date, the models, the total cost, and the number of messages on other branches.
+    system: str  # The system prompt.
     entries: list[ExportedTurn | Round]
 
 
 def outline(chat: Chat) -> Outline:
-    session, tree = chat.session, MessageTree(chat.messages)
-    branch = tree.branch(tree.leaf_or_newest(session.leaf_id))
+    """Return the turns of a chat's current branch and the rounds of its comparisons, in reading order."""
+    session = chat.session
+    tree = MessageTree(chat.messages)
+    current_branch = tree.branch(tree.leaf_or_newest(session.leaf_id))
     entries: list[ExportedTurn | Round] = []
-    shown: list[Message] = []
+    included: list[Message] = []
 
-    def tell(messages: list[Message]) -> None:
-        seen = {message.id for message in shown}
-        untold = [message for message in _from_the_start(messages, tree) if message.id not in seen]
-        entries.extend(speeches(untold, tree))
-        shown.extend(untold)
+    def add_branch(branch: list[Message]) -> None:
+        included_ids = {message.id for message in included}
+        history = _with_summarized_history(branch, tree)
+        new_messages = [message for message in history if message.id not in included_ids]
+        entries.extend(speeches(new_messages, tree))
+        included.extend(new_messages)
 
     for comparison in session.comparisons:
-        tell(shared := tree.branch(comparison.base_id))
-        panes = [tree.branch(pane.leaf_id)[len(shared) :] for pane in comparison.panes]
-        entries += rounds(comparison, panes)
-        shown += (message for pane in panes for message in pane)
+        shared_messages = tree.branch(comparison.base_id)
+        add_branch(shared_messages)
+        pane_branches = [tree.branch(pane.leaf_id)[len(shared_messages) :] for pane in comparison.panes]
+        entries += rounds(comparison, pane_branches)
+        for pane_branch in pane_branches:
+            included += pane_branch
     if not session.open_comparison:
-        tell(branch)
+        add_branch(current_branch)
     system = session.options[ChatOptions.system]
-    return Outline(one_line(session.title) or "Untitled", _facts(chat, shown), system.strip(), entries)
+    return Outline(
+        one_line(session.title) or "Untitled", _format_metadata(chat, included), system.strip(), entries
+    )
 
 
-def _from_the_start(branch: list[Message], tree: MessageTree) -> list[Message]:
-    """A compacted chat goes on in a new branch. The turns that it summarises still belong to the story."""
-    followed = set()
-    while branch and (source := branch[0].details.get("summary_of")) in tree and source not in followed:
-        followed.add(source)
-        branch = _without_the_order_to_summarise(tree.branch(source)) + branch
-    told = {message.id for message in branch if not message.excluded}
-    return [message for message in branch if message.details.get("copy_of") not in told]
+def _with_summarized_history(branch: list[Message], tree: MessageTree) -> list[Message]:
+    """Return a branch, preceded by the earlier messages that its opening summary replaced.
+
+    A compacted chat continues in a new branch that starts with a summary. The summarized turns are still part
+    of the chat, so the export includes them. A copy of a message is dropped if the original is included.
+    """
+    visited_ids = set()
+    while branch:
+        summarized_id = branch[0].details.get("summary_of")
+        if summarized_id not in tree or summarized_id in visited_ids:
+            break
+        visited_ids.add(summarized_id)
+        branch = _without_summary_request(tree.branch(summarized_id)) + branch
+    original_ids = {message.id for message in branch if not message.excluded}
+    return [message for message in branch if message.details.get("copy_of") not in original_ids]
 
 
-def _without_the_order_to_summarise(branch: list[Message]) -> list[Message]:
-    """And its replies, since the summary opens the next branch."""
-    order = max((at for at, message in enumerate(branch) if message.is_prompt), default=0)
-    return branch[:order] if all(message.excluded for message in branch[order:]) else branch
+def _without_summary_request(branch: list[Message]) -> list[Message]:
+    """Return the branch without the final prompt that asked for a summary, and without the replies to it.
+
+    The replies are not needed, because the summary is also the first message of the next branch.
+    """
+    last_prompt_index = max((index for index, message in enumerate(branch) if message.is_prompt), default=0)
+    if all(message.excluded for message in branch[last_prompt_index:]):
+        return branch[:last_prompt_index]
+    return branch
 
 
-def _facts(chat: Chat, shown: list[Message]) -> list[str]:
-    models = dict.fromkeys(one_line(title_of(message.model), 60) for message in shown if message.model)
-    facts = [local_time(chat.session.created_at, zone=True), ", ".join(models)]
+def _format_metadata(chat: Chat, included: list[Message]) -> list[str]:
+    """Return the phrases shown under a chat's title: its date, models, cost and count of omitted messages."""
+    models = dict.fromkeys(one_line(title_of(message.model), 60) for message in included if message.model)
+    phrases = [local_time(chat.session.created_at, with_zone=True), ", ".join(models)]
     billed = [message for message in chat.messages if message.usage or message.cost_usd]
     if costs := [message.cost_usd for message in billed if message.cost_usd is not None]:
-        exact = len(costs) == len(billed) and all(message.status == "complete" for message in billed)
-        facts.append(f"{'' if exact else 'at least '}{dollars(sum(costs))} in all")
-    if elsewhere := len(
-        {each.id for each in chat.messages if "copy_of" not in each.details} - {each.id for each in shown}
-    ):
-        facts.append(f"{plural(elsewhere, 'message')} on other branches")
-    return [fact for fact in facts if fact]
+        is_exact = len(costs) == len(billed) and all(message.status == "complete" for message in billed)
+        prefix = "" if is_exact else "at least "
+        phrases.append(f"{prefix}{dollars(sum(costs))} in all")
+    original_ids = {message.id for message in chat.messages if "copy_of" not in message.details}
+    if omitted_ids := original_ids - {message.id for message in included}:
+        phrases.append(f"{plural(len(omitted_ids), 'message')} on other branches")
+    return [phrase for phrase in phrases if phrase]

@@ -1,15 +1,16 @@
-"""Which addresses may become links."""
+"""Decide which URLs may become links in an export, and escape them."""
 
 import re
 from urllib.parse import quote
 
-_WEB = re.compile(r"https?://[^\s/]|mailto:\S", re.IGNORECASE)
+_SAFE_URL_START = re.compile(r"https?://[^\s/]|mailto:\S", re.IGNORECASE)
 
 
 def is_link(url: str) -> bool:
-    return bool(_WEB.match(url))
+    """Return whether a URL may become a link. Only `http`, `https` and `mailto` URLs may."""
+    return bool(_SAFE_URL_START.match(url))
 
 
 def quoted(url: str) -> str:
-    """With nothing left that could end a Markdown link or an HTML attribute."""
+    """Percent-encode every character in a URL that could end a Markdown link or an HTML attribute."""
     return quote(url, safe="%/:=&?~#+!$,;@*[]", errors="replace")

@@ -1,4 +1,4 @@
-"""Messages as the turns that a reader sees: a prompt, or a whole reply with its tool calls."""
+"""Group messages into the turns that an export shows: a prompt, or a whole reply with its tool calls."""
 
 import time
 from collections.abc import Iterator, Sequence
@@ -12,36 +12,50 @@ from claude_tui.model.message import Message, MessageDetails, MessageTree
 from claude_tui.model.parts import CitedSource, Part, TextPart, Thinking, ToolCall, read
 from claude_tui.model.reply_stats import EarlyEnd, ending, figures
 
-_BREAK: Block = {"type": "text", "text": "\n\n"}
+_PARAGRAPH_BREAK: Block = {"type": "text", "text": "\n\n"}
 _STILL_ARRIVING = EarlyEnd("Unfinished: the reply was still arriving.", "")
 
 
 @dataclass(frozen=True)
 class ExportedTurn:
+    """A prompt, a whole reply or a summary, with everything that an export shows about it."""
+
     kind: Literal["prompt", "reply", "summary"]
     speaker: str
     time: str
-    whole: Message  # its messages as one; a part's index is into this content
+    whole: Message  # The turn's messages merged into one. A part's index refers to this content.
     parts: list[Part]
     sources: list[CitedSource]
-    facts: list[str]  # model, tokens, cost, and its place among its siblings
-    ending: EarlyEnd | None
+    facts: list[str]  # The model, the token counts, the cost, and which version of the message this is.
+    ending: EarlyEnd | None  # Why the reply ended early, if it did.
 
     def shown(self, options: ExportOptions) -> list[Part]:
-        hidden = (() if options.thinking else (Thinking,)) + (() if options.tools else (ToolCall,))
-        return [part for part in self.parts if not isinstance(part, hidden)]
+        """Return the turn's parts, without thinking and tool calls unless the options include them."""
+        hidden_types: tuple[type, ...] = ()
+        if not options.thinking:
+            hidden_types += (Thinking,)
+        if not options.tools:
+            hidden_types += (ToolCall,)
+        return [part for part in self.parts if not isinstance(part, hidden_types)]
 
     def placeholder(self, options: ExportOptions) -> str:
-        """For a turn that would otherwise be blank."""
-        return "" if self.shown(options) or self.ending or not self.parts else "Only thinking or tool calls."
+        """Return a note to show if hiding thinking and tool calls leaves the turn blank.
+
+        Otherwise, return an empty string.
+        """
+        if self.shown(options) or self.ending or not self.parts:
+            return ""
+        return "Only thinking or tool calls."
 
 
 @dataclass(frozen=True)
 class Column:
+    """One pane's answer in one round of a comparison."""
+
     label: str
-    marks: list[str]  # winner, fastest, cheapest
+    marks: list[str]  # Any of "winner", "fastest" and "cheapest".
     speeches: list[ExportedTurn]
-    figures: list[str]
+    figures: list[str]  # The pane's cells in the round's table, from "First token" to "Result".
 
 
 @dataclass(frozen=True)
@@ -53,31 +67,39 @@ class Round:
     HEADINGS = ("Target", "First token", "Total", "Tokens/s", "In", "Out", "Cost", "Result")
 
     def rows(self) -> list[list[str]]:
+        """Return a table row for each pane, with one cell for each of the `HEADINGS`."""
         return [
             [pane.label, *pane.figures[:-1], ", ".join([pane.figures[-1], *pane.marks])]
             for pane in self.panes
         ]
 
 
-def local_time(moment: float, zone: bool = False) -> str:
-    return time.strftime("%Y-%m-%d %H:%M %Z" if zone else "%Y-%m-%d %H:%M", time.localtime(moment))
+def local_time(timestamp: float, with_zone: bool = False) -> str:
+    """Format a Unix timestamp as a local date and time, such as "2025-03-01 14:30"."""
+    pattern = "%Y-%m-%d %H:%M %Z" if with_zone else "%Y-%m-%d %H:%M"
+    return time.strftime(pattern, time.localtime(timestamp))
 
 
 def speeches(branch: Sequence[Message], tree: MessageTree | None = None) -> list[ExportedTurn]:
-    """With the `tree`, each turn says which of its siblings it is."""
-    return [_turn(group, tree) for group in _groups(branch)]
+    """Convert a branch of messages into turns for an export.
+
+    If `tree` is given, a turn that has other versions is labeled with its number, such as "version 2 of 3".
+    """
+    return [_build_turn(group, tree) for group in _group_by_turn(branch)]
 
 
-def _groups(branch: Sequence[Message]) -> Iterator[list[Message]]:
+def _group_by_turn(branch: Sequence[Message]) -> Iterator[list[Message]]:
+    """Yield the messages of each turn: a single prompt, or replies with their tool results."""
     group: list[Message] = []
     for message in branch:
-        # A reply that broke off ends its turn, so that the mark stands where it happened.
-        resumes = message.role == "assistant" and any(map(ending, group[-2:]))
-        if group and (message.is_prompt or group[0].is_prompt or resumes):
-            # Results may share the next prompt's message.
+        # A reply that ended early also ends its turn, so that the note about it appears in the right place.
+        follows_early_end = message.role == "assistant" and any(map(ending, group[-2:]))
+        if group and (message.is_prompt or group[0].is_prompt or follows_early_end):
+            # The last tool results may be in the same message as the next prompt.
             if group[0].role == "assistant" and message.is_prompt:
                 results = [block for block in message.content if block.get("type") == "tool_result"]
-                group += [replace(message, content=results)] if results else []
+                if results:
+                    group.append(replace(message, content=results))
             yield group
             group = []
         if group or message.is_prompt or message.role == "assistant":
@@ -86,55 +108,69 @@ def _groups(branch: Sequence[Message]) -> Iterator[list[Message]]:
         yield group
 
 
-def _turn(group: list[Message], tree: MessageTree | None) -> ExportedTurn:
+def _build_turn(group: list[Message], tree: MessageTree | None) -> ExportedTurn:
     first = group[0]
     replies = [message for message in group if message.role == "assistant"]
-    whole = _joined(group, replies) if replies and len(group) > 1 else first
-    reading = read(whole)
-    parts = [
-        TextPart(part.index, part.text.strip("\n").rstrip()) if isinstance(part, TextPart) else part
-        for part in reading.parts
-        if not isinstance(part, Thinking) or part.text.strip()
-    ]
-    facts = figures(whole) if replies else []
-    if tree and len(siblings := tree.siblings(first)) > 1:
-        facts.append(f"version {[each.id for each in siblings].index(first.id) + 1} of {len(siblings)}")
+    merged = _merge_messages(group, replies) if replies and len(group) > 1 else first
+    parsed = read(merged)
+    parts: list[Part] = []
+    for part in parsed.parts:
+        if isinstance(part, TextPart):
+            parts.append(TextPart(part.index, part.text.strip("\n").rstrip()))
+        elif not isinstance(part, Thinking) or part.text.strip():
+            parts.append(part)
+    metadata = figures(merged) if replies else []
+    siblings = tree.siblings(first) if tree else []
+    if len(siblings) > 1:
+        version = [sibling.id for sibling in siblings].index(first.id) + 1
+        metadata.append(f"version {version} of {len(siblings)}")
     if first.excluded:
-        facts.append("left out of later requests")
+        metadata.append("left out of later requests")
     kind: Literal["prompt", "reply", "summary"]
     if replies:
-        is_claude = whole.platform or "claude" in (whole.model or "claude").lower()
-        kind, speaker = "reply", "Claude" if is_claude or not whole.details.get("foreign") else "Assistant"
+        is_claude = merged.platform or "claude" in (merged.model or "claude").lower()
+        kind = "reply"
+        speaker = "Claude" if is_claude or not merged.details.get("foreign") else "Assistant"
     elif "summary_of" in first.details:
-        kind, speaker = "summary", "Summary of the chat so far"
+        kind = "summary"
+        speaker = "Summary of the chat so far"
     else:
-        kind, speaker = "prompt", "You"
-    last = (replies or group)[-1]
+        kind = "prompt"
+        speaker = "You"
+    last = replies[-1] if replies else group[-1]
     return ExportedTurn(
-        kind, speaker, local_time(first.created_at), whole, parts, reading.sources, facts, _mark(last)
+        kind,
+        speaker,
+        local_time(first.created_at),
+        merged,
+        parts,
+        parsed.sources,
+        metadata,
+        _explain_early_end(last),
     )
 
 
-def _mark(last: Message) -> EarlyEnd | None:
+def _explain_early_end(last: Message) -> EarlyEnd | None:
+    """Return the note that explains why a turn's last message ended early, or None if it did not."""
     if last.status == "streaming":
         return _STILL_ARRIVING
-    mark = ending(last)
-    if mark and last.status == "failed" and last.details.get("error"):
-        # A document may have no colour to say so.
-        return mark._replace(what=f"Failed: {mark.what}")
-    return mark
+    note = ending(last)
+    if note and last.status == "failed" and last.details.get("error"):
+        # An export may have no color to show that this is an error, so the text says so.
+        return note._replace(what=f"Failed: {note.what}")
+    return note
 
 
-def _joined(group: list[Message], replies: list[Message]) -> Message:
-    """As one message, so that sources are numbered once and figures are totals."""
+def _merge_messages(group: list[Message], replies: list[Message]) -> Message:
+    """Merge a turn's messages into one, so that sources are numbered once and usage and cost are totals."""
     last = replies[-1]
     plots = [plot for reply in replies for plot in reply.details.get("plots", ())]
-    shared = MessageDetails(foreign=last.details.get("foreign", False), plots=plots)
+    merged_details = MessageDetails(foreign=last.details.get("foreign", False), plots=plots)
     return replace(
         last,
-        content=[block for message in group for block in (*message.content, _BREAK)],
+        content=[block for message in group for block in (*message.content, _PARAGRAPH_BREAK)],
         model=last.model or replies[0].model,
         usage=total_usage(reply.usage for reply in replies),
         cost_usd=total_cost(replies),
-        details=last.details if len(replies) == 1 else shared,
+        details=last.details if len(replies) == 1 else merged_details,
     )

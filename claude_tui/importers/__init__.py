@@ -1,1 +1,1 @@
-"""Import chats from our own JSON, claude.ai, Claude Code, ChatGPT and API request bodies."""
+"""Import chats from claude-tui's JSON export, claude.ai, Claude Code, ChatGPT and API request bodies."""

@@ -1,4 +1,4 @@
-"""The body of a Messages API request."""
+"""Import the JSON body of a Messages API request as a chat."""
 
 import time
 from typing import Any
@@ -14,48 +14,55 @@ from claude_tui.text import one_line
 
 
 def recognises(record: Json) -> bool:
+    """Return whether a JSON object looks like the body of a Messages API request."""
     messages = record.get("messages")
-    return isinstance(messages, list) and (
-        "model" in record or any("role" in entry and "content" in entry for entry in objects_in(messages))
-    )
+    if not isinstance(messages, list):
+        return False
+    return "model" in record or any("role" in entry and "content" in entry for entry in objects_in(messages))
 
 
 def read(record: Json, assets: Assets) -> Chat:
-    model, now = text_in(record.get("model")).strip(), time.time()
-    instructions = [_plain(record.get("system"))]
+    """Convert the body of a Messages API request to a chat. Raise `BadChatError` if a message is invalid."""
+    model = text_in(record.get("model")).strip()
+    now = time.time()
+    system_prompts = [_plain_text(record.get("system"))]
     nodes: dict[str, SourceMessage] = {}
     blobs: dict[str, bytes] = {}
-    session_id, key = "", None
+    session_id = ""
+    key = None
     for number, entry in enumerate(record["messages"], 1):
         if not isinstance(entry, dict) or "content" not in entry:
             raise BadChatError(f"Message {number} has no `content`.")
         role = entry.get("role")
         if role in ("system", "developer"):
-            instructions.append(_plain(entry["content"]))
+            system_prompts.append(_plain_text(entry["content"]))
             continue
         if role not in ("user", "assistant"):
             raise BadChatError(f"Message {number}: `role` cannot be {one_line(repr(role), 40)}.")
-        node = SourceMessage(
-            key, role, api_blocks(entry["content"], blobs if role == "user" else None), now, model
-        )
-        # A body has no IDs. Chained hashes let a longer one extend the chat, and a changed one branch it.
+        prompt_blobs = blobs if role == "user" else None
+        node = SourceMessage(key, role, api_blocks(entry["content"], prompt_blobs), now, model)
+        # A request has no message IDs, so each key is a hash of the message and the previous key. Importing
+        # a longer request then extends the same chat, and importing a changed one adds a branch.
         key = derived_id(key, role, node.content)
-        session_id = session_id or derived_id("request", model, instructions, key)
+        session_id = session_id or derived_id("request", model, system_prompts, key)
         nodes[key] = node
     chat = assemble(session_id, nodes, blobs, leaf=key)
-    options = {"model": _claude_name(model), "system": "\n\n".join(filter(None, instructions))}
+    options = {"model": _first_party_model_name(model), "system": "\n\n".join(filter(None, system_prompts))}
     chat.session.options = saved_options({name: value for name, value in options.items() if value})
     chat.session.options_imported = bool(chat.session.options)
     chat.session.model = model or None
     return chat
 
 
-def _plain(content: Any) -> str:
+def _plain_text(content: Any) -> str:
     return "\n\n".join(filter(None, (text_in(block.get("text")) for block in api_blocks(content, None))))
 
 
-def _claude_name(model: str) -> str:
-    """A first-party name works on whichever platform the chat continues."""
+def _first_party_model_name(model: str) -> str:
+    """Return the Claude API's name for a model, or an empty string if it is not a Claude model.
+
+    That name works on whichever platform the user continues the chat.
+    """
     if known := identify(model):
         return known.name
     return model if model.startswith("claude-") or model in FAMILIES else ""

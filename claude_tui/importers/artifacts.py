@@ -1,6 +1,7 @@
-"""What a model hands the user through a tool.
+"""Convert documents that a model gave the user through a tool call into text blocks.
 
-As text, because it is the answer: it must be found by search, exported and replayed.
+Such a document is the model's answer. It is stored as text so that it is found by search, included in
+exports, and sent to the model again when the chat continues.
 """
 
 from typing import Any
@@ -12,50 +13,64 @@ from claude_tui.text import one_line
 
 
 def prose(title: str, body: str) -> list[Block]:
+    """Return a text block with the body under a bold title, or an empty list if the body is blank."""
+    if not body.strip():
+        return []
     heading = f"**{one_line(title)}**\n\n" if title.strip() else ""
-    return text_blocks(f"\n\n{heading}{body}\n\n") if body.strip() else []
+    return text_blocks(f"\n\n{heading}{body}\n\n")
 
 
 def document(title: str, content: str, language: str) -> list[Block]:
+    """Return a text block with a title and the content in a code fence, unless the content is empty."""
     return prose(title, fenced(content, language)) if content else []
 
 
 def change(title: str, old: str, new: str) -> list[Block]:
-    lines = (sign + line for sign, text in (("-", old), ("+", new)) for line in text.splitlines())
-    return document(title, "\n".join(lines), "diff")
+    """Return a text block that shows the replacement of `old` by `new` as a diff."""
+    removed_lines = [f"-{line}" for line in old.splitlines()]
+    added_lines = [f"+{line}" for line in new.splitlines()]
+    return document(title, "\n".join(removed_lines + added_lines), "diff")
 
 
 def questions(arguments: Json) -> list[Block]:
+    """Return a text block for each question that a tool call asks the user, with its choices as a list."""
     blocks = []
-    for each in objects_in(arguments.get("questions")):
-        options = each.get("options")
-        choices = (
-            [f"- {words}" for words in map(_choice, options) if words] if isinstance(options, list) else []
-        )
-        blocks += prose("", "\n".join([text_in(each.get("question")), *choices]))
+    for question in objects_in(arguments.get("questions")):
+        lines = [text_in(question.get("question"))]
+        options = question.get("options")
+        if isinstance(options, list):
+            lines += [f"- {choice}" for choice in map(_format_choice, options) if choice]
+        blocks += prose("", "\n".join(lines))
     return blocks
 
 
-def _choice(option: Any) -> str:
+def _format_choice(option: Any) -> str:
     parts = [option.get("label"), option.get("description")] if isinstance(option, dict) else [option]
     return ": ".join(filter(None, map(text_in, parts)))
 
 
 def card(arguments: Json) -> list[Block]:
-    """A recipe, an itinerary or the like, whose fields become a nested list."""
+    """Return a text block that shows a card, such as a recipe or an itinerary, as a nested list."""
     fields = {key: value for key, value in arguments.items() if key != "title"}
-    return prose(text_in(arguments.get("title")), "\n".join(_outline(fields)))
+    return prose(text_in(arguments.get("title")), "\n".join(_format_as_list(fields)))
 
 
-def _outline(value: Any, label: str = "") -> list[str]:
+def _format_as_list(value: Any, label: str = "") -> list[str]:
+    """Format a JSON value as the lines of a nested Markdown list. Empty values are omitted."""
+    lines = []
     if isinstance(value, dict):
-        lines = [line for key, item in value.items() for line in _outline(item, key.replace("_", " "))]
+        for key, item in value.items():
+            lines += _format_as_list(item, key.replace("_", " "))
     elif isinstance(value, list):
-        lines = [
-            line
-            for number, item in enumerate(value, 1)
-            for line in _outline(item, str(number) if isinstance(item, dict | list) else "")
-        ]
+        for number, item in enumerate(value, 1):
+            item_label = str(number) if isinstance(item, dict | list) else ""
+            lines += _format_as_list(item, item_label)
+    elif value in (None, ""):
+        return []
+    elif label:
+        return [f"- {label}: {value}"]
     else:
-        return [] if value in (None, "") else [f"- {label}: {value}" if label else f"- {value}"]
-    return [f"- {label}:", *(f"  {line}" for line in lines)] if label and lines else lines
+        return [f"- {value}"]
+    if label and lines:
+        return [f"- {label}:", *(f"  {line}" for line in lines)]
+    return lines

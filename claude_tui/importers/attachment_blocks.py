@@ -1,4 +1,4 @@
-"""Other programs' files and API blocks as our attachments."""
+"""Convert other programs' files, and files embedded in API content blocks, to our attachments."""
 
 import base64
 import io
@@ -17,6 +17,7 @@ _BLOCK_TYPE = re.compile("[a-z0-9_]+")
 
 
 def keep(attachment: Attachment, blobs: dict[str, bytes]) -> Block:
+    """Store an attachment's bytes in `blobs`, and return the content block that refers to them."""
     block = attachment.block()
     blobs[block["sha256"]] = attachment.data
     return block
@@ -27,46 +28,64 @@ def text_file(name: str, text: str) -> Attachment:
 
 
 def image_file(name: str, data: bytes) -> Attachment | None:
-    """None unless the bytes are an image of a kind that Claude reads. Only their header is decoded."""
+    """Return the bytes as an image attachment, or None unless they are in a format that Claude reads.
+
+    Only the image's header is decoded.
+    """
     from PIL import Image
 
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
             with Image.open(io.BytesIO(data), formats=("PNG", "JPEG", "GIF", "WEBP")) as image:
-                kind = "jpeg" if image.format == "MPO" else str(image.format).lower()
-                facts = {"width": image.width, "height": image.height}
+                image_type = "jpeg" if image.format == "MPO" else str(image.format).lower()
+                dimensions = {"width": image.width, "height": image.height}
     except (OSError, ValueError, Image.DecompressionBombError):
         return None
-    return Attachment(name or f"image.{kind}", "image", f"image/{kind}", data, facts)
+    return Attachment(name or f"image.{image_type}", "image", f"image/{image_type}", data, dimensions)
 
 
 def absent(name: str) -> Block:
-    """Text rather than a block of its own, so that the model too learns that something was there."""
+    """Return a placeholder for a file that is missing from the export.
+
+    The placeholder is ordinary text, not a special block, so that the model also learns that a file was
+    there.
+    """
     return {"type": "text", "text": f"[Not in the export: {name or 'a file'}]"}
 
 
 def api_blocks(content: Any, blobs: dict[str, bytes] | None) -> list[Block]:
-    """Messages API content. With `blobs`, which is for prompts, embedded files become attachments."""
+    """Validate the `content` of a Messages API message, and return it as a list of blocks.
+
+    If `blobs` is given, as it is for prompts, embedded files become attachments and their bytes are stored
+    there. Raise `BadChatError` if the content is invalid.
+    """
     if content is None or isinstance(content, str):
         return text_blocks(content or "")
+    items = content if isinstance(content, list) else [content]
     blocks = []
-    for item in content if isinstance(content, list) else [content]:
+    for item in items:
         block = {"type": "text", "text": item} if isinstance(item, str) else item
         if not isinstance(block, dict):
             raise BadChatError("A message's `content` is neither text nor blocks.")
         # Cache markers move from request to request, and we place our own.
         block = {key: value for key, value in block.items() if key != "cache_control"}
         check_block(block, {}, "A message")
-        if not _BLOCK_TYPE.fullmatch(block["type"]):  # it would pass for a new kind, and its text be lost
+        # A malformed type would be mistaken for a new kind of block, and its text would be lost.
+        if not _BLOCK_TYPE.fullmatch(block["type"]):
             raise BadChatError(f"A block's `type` cannot be {block['type'][:40]!r}.")
-        file = _embedded(block) if blobs is not None else None
-        blocks.append(keep(file, blobs) if file and blobs is not None else block)
+        if blobs is not None:
+            attachment = _extract_attachment(block)
+            if attachment:
+                block = keep(attachment, blobs)
+        blocks.append(block)
     return blocks
 
 
-def _embedded(block: Block) -> Attachment | None:
-    source, name = object_in(block.get("source")), text_in(block.get("title"))
+def _extract_attachment(block: Block) -> Attachment | None:
+    """Return the file embedded in an image or document block, or None if it has no usable file."""
+    source = object_in(block.get("source"))
+    name = text_in(block.get("title"))
     if block.get("type") not in ("image", "document"):
         return None
     if source.get("type") == "text":

@@ -1,4 +1,4 @@
-"""Imported chats into the store, in transactions short enough that other windows can still write."""
+"""Save imported chats in transactions that are short enough for other windows to keep writing."""
 
 from copy import deepcopy
 from dataclasses import replace
@@ -10,30 +10,37 @@ from claude_tui.legacy.version_1_restrictions import add_records
 from claude_tui.model.session import Chat, Comparison, Session
 from claude_tui.store import Store
 
-_BATCH_MESSAGES = 1000
-_BATCH_BYTES = 4_000_000
+_MAX_BATCH_ROWS = 1000
+_MAX_BATCH_BYTES = 4_000_000
 
 
 class BatchWriter:
-    """Chats wait here, so that no transaction is open while a file is parsed."""
+    """Collects imported chats and saves them in batches, so no transaction is open while a file is parsed."""
 
-    def __init__(self, store: Store, report: ImportReport, of_profile: ProfileRestrictions) -> None:
-        self._store, self._report, self._of_profile = store, report, of_profile
+    def __init__(self, store: Store, report: ImportReport, profile_restrictions: ProfileRestrictions) -> None:
+        self._store = store
+        self._report = report
+        self._profile_restrictions = profile_restrictions
         self._chats: list[Chat] = []
-        self._messages = 0
-        self.size = 0  # the reader adds the bytes of JSON that it has consumed
+        self._row_count = 0
+        self.size = 0  # The size of the batch in bytes. The caller adds the bytes of JSON that it has read.
 
     def add(self, chat: Chat) -> None:
+        """Add a chat to the batch, and save the batch if it is full."""
         if chat.lacks_records:
-            add_records(chat.session, chat.messages, self._of_profile)
+            add_records(chat.session, chat.messages, self._profile_restrictions)
         self._chats.append(chat)
-        self._messages += len(chat.messages) + 1
+        self._row_count += len(chat.messages) + 1
         self.size += sum(map(len, chat.blobs.values()))
-        if self._messages >= _BATCH_MESSAGES or self.size >= _BATCH_BYTES:
+        if self._row_count >= _MAX_BATCH_ROWS or self.size >= _MAX_BATCH_BYTES:
             self.commit()
 
     def commit(self) -> None:
-        chats, self._chats, self._messages, self.size = self._chats, [], 0, 0
+        """Save the waiting chats in one transaction, and count the outcomes in the report."""
+        chats = self._chats
+        self._chats = []
+        self._row_count = 0
+        self.size = 0
         if not chats:
             return
         with self._store.transaction():
@@ -45,36 +52,46 @@ class BatchWriter:
 
 
 def _save(store: Store, chat: Chat) -> str:
-    is_foreign = any(message.details.get("foreign") for message in chat.messages)
-    stored = store.messages(chat.session.id) if is_foreign else []
-    before = store.session(chat.session.id) if stored else None
+    """Save a chat, merging it with any earlier import. Return the outcome, such as "added" or "unchanged"."""
+    is_from_other_program = any(message.details.get("foreign") for message in chat.messages)
+    stored_messages = store.messages(chat.session.id) if is_from_other_program else []
+    stored_session = store.session(chat.session.id) if stored_messages else None
     outcome = store.add_chat(chat)
     if outcome == "extended":
         _extend_session(store, chat.session)
-    return (before and mend(store, Chat(before, stored), chat)) or outcome
+    if stored_session:
+        return mend(store, Chat(stored_session, stored_messages), chat) or outcome
+    return outcome
 
 
 def _extend_session(store: Store, imported: Session) -> None:
-    """Our own settings for the chat stay, and its restrictions can only narrow."""
-    ours = store.session(imported.id)
-    extended = replace(ours, restrictions=ours.restrictions.narrowed_by(imported.restrictions))
-    if ours.updated_at == imported.updated_at:  # the file has the later word
-        comparisons = _moved_on(deepcopy(ours.comparisons), imported.comparisons)
+    """Update a stored session after an import has added messages to it.
+
+    The user's own settings for the chat are kept, and its restrictions can only become stricter.
+    """
+    stored = store.session(imported.id)
+    extended = replace(stored, restrictions=stored.restrictions.narrowed_by(imported.restrictions))
+    if stored.updated_at == imported.updated_at:  # The file has the most recent change.
+        comparisons = _merge_comparisons(deepcopy(stored.comparisons), imported.comparisons)
         extended = replace(extended, model=imported.model, comparisons=comparisons)
-    store.save_changes(ours, extended)
+    store.save_changes(stored, extended)
 
 
-def _moved_on(ours: list[Comparison], imported: list[Comparison]) -> list[Comparison]:
+def _merge_comparisons(stored: list[Comparison], imported: list[Comparison]) -> list[Comparison]:
+    """Update the `stored` comparisons in place from the imported ones, and return them plus any new ones."""
+
     def identity(comparison: Comparison) -> object:
         return comparison.base_id, [pane.label for pane in comparison.panes]
 
-    unmatched, added = list(ours), []
-    for theirs in imported:
-        if same := next((each for each in unmatched if identity(each) == identity(theirs)), None):
-            unmatched.remove(same)
-            same.winner = theirs.winner
-            for pane, their_pane in zip(same.panes, theirs.panes, strict=True):
-                pane.leaf_id = their_pane.leaf_id
+    unmatched = list(stored)
+    added = []
+    for incoming in imported:
+        existing = next((other for other in unmatched if identity(other) == identity(incoming)), None)
+        if existing:
+            unmatched.remove(existing)
+            existing.winner = incoming.winner
+            for pane, incoming_pane in zip(existing.panes, incoming.panes, strict=True):
+                pane.leaf_id = incoming_pane.leaf_id
         else:
-            added.append(theirs)
-    return ours + added
+            added.append(incoming)
+    return stored + added

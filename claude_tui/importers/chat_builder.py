@@ -1,4 +1,7 @@
-"""What the other programs' formats share: loose fields, derived IDs, and nodes that become a tree."""
+"""Helpers shared by the importers for other programs' formats.
+
+They read loosely typed fields, derive stable IDs, and build a chat from messages that point to their parents.
+"""
 
 import json
 import time
@@ -16,12 +19,16 @@ from claude_tui.model.message import Message, MessageDetails, MessageTree, Role,
 from claude_tui.model.session import Chat, Session
 from claude_tui.text import digest, one_line
 
-SUBAGENT = "Subagent: "  # starts the title of its chat
+SUBAGENT = "Subagent: "  # The prefix of the title of a subagent's chat.
 
 
 @dataclass
 class SourceMessage:
-    """A message under its own program's keys. Without content, it only links its children to its parent."""
+    """A message from another program's file, which refers to its parent by that program's ID for it.
+
+    The importers call these messages nodes, and their IDs keys. A node without content is not imported, and
+    only links its children to its parent.
+    """
 
     parent: str | None
     role: Role = "user"
@@ -33,34 +40,41 @@ class SourceMessage:
     usage: Json = field(default_factory=dict)
     error: str = ""
     is_summary: bool = False
-    is_recovered: bool = False  # the first release passed over it
+    is_recovered: bool = False  # True if the first release of claude-tui skipped this message when importing.
 
     @property
     def shown(self) -> bool:
+        """True if this node becomes a message of the chat, because it has content or ended early."""
         return bool(self.content) or self.status != "complete"
 
 
 @dataclass
 class ImportedChat(Chat):
-    """With what it takes to mend an earlier import of the same chat. Messages are named by ID."""
+    """A chat from another program, with the extra data needed to fix an earlier import of the same chat."""
 
-    recovered: set[str] = field(default_factory=set)  # passed over then, rather than written since
-    retracted: set[str] = field(default_factory=set)  # may have been imported, but nobody said them
-    stopgap_titles: set[str] = field(default_factory=set)  # may have been given for want of a better one
-    former_leaf: str | None = None  # where the first release opened it
-    unknown: Counter[str] = field(default_factory=Counter)  # records that hold text, by kind
+    # The IDs of messages that an earlier import skipped, as opposed to messages written since then.
+    recovered: set[str] = field(default_factory=set)
+    # The IDs of messages that an earlier import may have stored, although nobody really wrote them.
+    retracted: set[str] = field(default_factory=set)
+    # Titles that an earlier import may have used because it had no better one.
+    stopgap_titles: set[str] = field(default_factory=set)
+    former_leaf: str | None = None  # The ID of the message at which the first release opened the chat.
+    # The number of unrecognized records that contain text, by kind.
+    unknown: Counter[str] = field(default_factory=Counter)
 
 
 def text_in(value: Any) -> str:
+    """Return a JSON value if it is a string, or else an empty string."""
     return value if isinstance(value, str) else ""
 
 
 def key_in(value: Any) -> str | None:
+    """Return a JSON value as an ID string, or None unless it is an integer or a non-empty string."""
     return str(value) if type(value) in (str, int) and value != "" else None
 
 
 def json_in(text: str) -> Any:
-    """None unless it is JSON, within the limits."""
+    """Parse text as JSON. Return None if the text is invalid or exceeds the import limits."""
     try:
         return parse_line(text)
     except (ValueError, BadChatError):
@@ -68,11 +82,17 @@ def json_in(text: str) -> Any:
 
 
 def object_or_json(value: Any) -> Json:
-    return object_in(json_in(value) if isinstance(value, str) else value)
+    """Return a value as a JSON object, parsing it first if it is a string. Anything else gives `{}`."""
+    if isinstance(value, str):
+        value = json_in(value)
+    return object_in(value)
 
 
 def time_in(value: Any) -> float | None:
-    """Epoch seconds or milliseconds, or ISO 8601, which is UTC unless it says otherwise."""
+    """Convert a JSON value to a Unix timestamp in seconds, or return None if it is not a valid time.
+
+    The value may be in Unix seconds, in Unix milliseconds, or in ISO 8601. A time without a zone is UTC.
+    """
     if isinstance(value, str):
         try:
             moment = datetime.fromisoformat(value.strip())
@@ -88,11 +108,16 @@ def time_in(value: Any) -> float | None:
 
 
 def text_blocks(text: str) -> list[Block]:
+    """Return a list with one text block, or an empty list if the text is blank."""
     return [{"type": "text", "text": text}] if text.strip() else []
 
 
 def derived_id(*parts: Any) -> str:
-    """The same on every import, which is what keeps a second one from adding anything. Never change it."""
+    """Return an ID that is a hash of the arguments.
+
+    Never change this function. Importing a file again adds no duplicates only because the IDs are the same
+    every time.
+    """
     return digest(json.dumps(parts, sort_keys=True).encode())[:12]
 
 
@@ -106,24 +131,31 @@ def assemble(
     created_at: float | None = None,
     updated_at: float | None = None,
 ) -> ImportedChat:
-    """An unknown parent is the root. Without a `leaf`, the newest branch is the one on show."""
+    """Build a chat from another program's messages, which `nodes` holds by their original IDs.
+
+    A message with an unknown parent starts at the root. `leaf` names the last message of the current branch;
+    without it, the newest branch is the current one.
+    """
     times = [node.time for node in nodes.values() if node.time and node.shown]
     start = created_at or min(times, default=updated_at) or time.time()
-    messages, nearest = _messages(session_id, nodes, start)
+    messages, message_id_by_key = _build_messages(session_id, nodes, start)
     tree = MessageTree(messages)
-    chosen = nearest.get(leaf or "")
-    if chosen is None and messages:
+    leaf_id = message_id_by_key.get(leaf or "")
+    if leaf_id is None and messages:
         parents = {message.parent_id for message in messages}
         leaves = [message for message in reversed(messages) if message.id not in parents]
-        chosen = max(leaves, key=lambda message: message.created_at).id
-    prompt = next((message for message in messages if message.is_prompt), None)
+        leaf_id = max(leaves, key=lambda message: message.created_at).id
+    first_prompt = next((message for message in messages if message.is_prompt), None)
+    title = one_line(title)
+    if not title:
+        title = title_for(first_prompt) if first_prompt else "Untitled"
     session = Session(
         id=session_id,
-        title=one_line(title) or (title_for(prompt) if prompt else "Untitled"),
+        title=title,
         created_at=start,
         updated_at=max(start, updated_at or 0, *times),
-        leaf_id=chosen,
-        model=next((message.model for message in reversed(tree.branch(chosen)) if message.model), None),
+        leaf_id=leaf_id,
+        model=next((message.model for message in reversed(tree.branch(leaf_id)) if message.model), None),
     )
     recovered = {
         derived_id(session_id, key) for key, node in nodes.items() if node.is_recovered and node.shown
@@ -132,45 +164,58 @@ def assemble(
 
 
 def shown_parents(nodes: Mapping[str, SourceMessage]) -> dict[str, str | None]:
-    """For each key, parents first, the nearest node above it that is shown."""
+    """Map each node's key to the key of its nearest ancestor that becomes a message, or to None.
+
+    In the result, parents come before their children.
+    """
     parents: dict[str, str | None] = {}
     for key in nodes:
-        # Without recursion. A loop of parents is cut where it closes.
+        # Walk up to a node that is already done, without recursion. A cycle is cut where it closes.
         chain: dict[str, SourceMessage] = {}
-        above: str | None = key
-        while above and above in nodes and above not in parents and above not in chain:
-            chain[above] = nodes[above]
-            above = nodes[above].parent
-        parent = (above if nodes[above].shown else parents[above]) if above in parents else None
-        for link, node in reversed(chain.items()):
-            parents[link] = parent
-            parent = link if node.shown else parent
+        ancestor: str | None = key
+        while ancestor and ancestor in nodes and ancestor not in parents and ancestor not in chain:
+            chain[ancestor] = nodes[ancestor]
+            ancestor = nodes[ancestor].parent
+        parent = None
+        if ancestor in parents:
+            parent = ancestor if nodes[ancestor].shown else parents[ancestor]
+        for chain_key, node in reversed(chain.items()):
+            parents[chain_key] = parent
+            if node.shown:
+                parent = chain_key
     return parents
 
 
-def _messages(
+def _build_messages(
     session_id: str, nodes: Mapping[str, SourceMessage], start: float
 ) -> tuple[list[Message], dict[str, str | None]]:
-    """The messages in the store's order, and for each node's key the ID of the nearest that is shown."""
-    nearest: dict[str, str | None] = {}
+    """Convert the nodes to messages, in the order that the store needs: depth first, oldest first.
+
+    Also return a map from each node's key to the ID of its message or, if it has none, its nearest
+    ancestor's.
+    """
+    message_id_by_key: dict[str, str | None] = {}
     by_id: dict[str, Message] = {}
     for key, parent in shown_parents(nodes).items():
-        nearest[key] = parent_id = nearest[parent] if parent else None
+        parent_id = message_id_by_key[parent] if parent else None
+        message_id_by_key[key] = parent_id
         if nodes[key].shown:
-            fallback = by_id[parent_id].created_at if parent_id else start
-            message = _message(session_id, key, nodes[key], parent_id, fallback)
-            by_id[message.id], nearest[key] = message, message.id
+            fallback_time = by_id[parent_id].created_at if parent_id else start
+            message = _build_message(session_id, key, nodes[key], parent_id, fallback_time)
+            by_id[message.id] = message
+            message_id_by_key[key] = message.id
     children: dict[str | None, list[Message]] = {}
     for message in sorted(by_id.values(), key=lambda message: message.created_at):
         children.setdefault(message.parent_id, []).append(message)
-    ordered, pending = [], children.get(None, [])[::-1]
+    ordered = []
+    pending = children.get(None, [])[::-1]
     while pending:
         ordered.append(pending.pop())
         pending += children.get(ordered[-1].id, [])[::-1]
-    return ordered, nearest
+    return ordered, message_id_by_key
 
 
-def _message(
+def _build_message(
     session_id: str, key: str, node: SourceMessage, parent_id: str | None, fallback_time: float
 ) -> Message:
     details = MessageDetails(foreign=True)
@@ -178,6 +223,7 @@ def _message(
         details["error"] = node.error
     if node.is_summary and parent_id:
         details["summary_of"] = parent_id
+    model = node.model if node.role == "assistant" else None
     return Message(
         session_id,
         parent_id,
@@ -186,7 +232,7 @@ def _message(
         id=derived_id(session_id, key),
         created_at=node.time or fallback_time,
         status=node.status,
-        model=(node.model or None) if node.role == "assistant" else None,
+        model=model or None,
         stop_reason=node.stop_reason or None,
         usage=node.usage,
         details=details,

@@ -1,4 +1,4 @@
-"""ChatGPT's ways to hand over a document: the canvas, writing blocks and research reports."""
+"""Extract the documents in a ChatGPT conversation: canvases, writing blocks and research reports."""
 
 import json
 import re
@@ -8,9 +8,9 @@ from claude_tui.importers.chat_builder import object_or_json, text_in
 from claude_tui.json_values import Block, Json, object_in, objects_in
 from claude_tui.text import unix_newlines, well_formed
 
-CANVAS = "canmore."
+CANVAS = "canmore."  # The prefix of the names of ChatGPT's canvas tools.
 
-_EVERYTHING = re.compile(r"(\(\?[sm]+\))?(\^|\\A)?\(?(\.|\[\\s\\S\])[*+]\)?(\$|\\Z)?")
+_WHOLE_DOCUMENT_PATTERN = re.compile(r"(\(\?[sm]+\))?(\^|\\A)?\(?(\.|\[\\s\\S\])[*+]\)?(\$|\\Z)?")
 _ESCAPE = re.compile(r"\\([^A-Za-z0-9]|n)")
 _BODY = re.compile(r'"(?:content|replacement)":\s*"')
 _JSON_ESCAPE = re.compile(r'\\(["\\/nrt]|u[0-9a-fA-F]{4})')
@@ -18,93 +18,124 @@ _LANGUAGES = {"document": "markdown", "": "markdown", "code/react": "jsx", "webv
 _WRITING = re.compile(r":::writing(?:\{(.*)\})?\s*")
 _ATTRIBUTE = re.compile(r'\b(\w{1,20})="((?:[^"\\]|\\.)*)"')
 _FENCE = re.compile(r" {0,3}(`{3,}|~{3,})")
-_WIDGET_STATE = "The latest state of the widget is:"
+_WIDGET_STATE_PREFIX = "The latest state of the widget is:"
 
 
-def canvas(source: str, about: Json) -> list[Block]:
-    """What one call wrote. `about` has the `name` and `type` of the document that is open."""
+def canvas(source: str, document_info: Json) -> list[Block]:
+    """Return text blocks for what one call of the canvas tool wrote: a document, edits or comments.
+
+    `source` is the JSON text of the call's arguments. `document_info` has the `name` and `type` of the
+    document that is open.
+    """
     arguments = object_or_json(source)
-    about = about | arguments
-    title, language = text_in(about.get("name")).strip() or "Canvas", _language(about)
+    document_info = document_info | arguments
+    title = text_in(document_info.get("name")).strip() or "Canvas"
+    language = _language(document_info)
     if not arguments:
-        return artifacts.document(title, _salvaged(source), language)
+        return artifacts.document(title, _recover_document(source), language)
     blocks = artifacts.document(title, text_in(arguments.get("content")), language)
-    # A pattern is shown and never run, since one can take for ever.
+    # An edit's regular expression is only displayed. It is never run, because it could take forever.
     for update in objects_in(arguments.get("updates")):
         pattern, replacement = text_in(update.get("pattern")), text_in(update.get("replacement"))
-        if _EVERYTHING.fullmatch(pattern):
+        if _WHOLE_DOCUMENT_PATTERN.fullmatch(pattern):
             blocks += artifacts.document(title, replacement, language)
         else:
-            blocks += artifacts.change(title, _readable(pattern), replacement)
-    comments = (
-        f"- “{' '.join(_readable(text_in(each.get('pattern'))).split())}”: {text_in(each.get('comment'))}"
-        for each in objects_in(arguments.get("comments"))
-    )
+            blocks += artifacts.change(title, _unescape_pattern(pattern), replacement)
+    comments = []
+    for comment in objects_in(arguments.get("comments")):
+        passage = " ".join(_unescape_pattern(text_in(comment.get("pattern"))).split())
+        comments.append(f"- “{passage}”: {text_in(comment.get('comment'))}")
     return blocks + artifacts.prose(f"Comments on {title}", "\n".join(comments))
 
 
 def users_canvases(metadata: Json) -> list[Block]:
-    """What the user wrote or pasted into a canvas, and sent with a prompt."""
+    """Return text blocks for the documents that the user put in a canvas and sent with a prompt."""
     blocks = []
-    for each in objects_in(object_in(metadata.get("canvas")).get("user_created_textdocs")):
-        title = text_in(each.get("title")) or "Canvas"
-        blocks += artifacts.document(title, unix_newlines(text_in(each.get("content"))), _language(each))
+    for textdoc in objects_in(object_in(metadata.get("canvas")).get("user_created_textdocs")):
+        title = text_in(textdoc.get("title")) or "Canvas"
+        blocks += artifacts.document(
+            title, unix_newlines(text_in(textdoc.get("content"))), _language(textdoc)
+        )
     return [block | {"text": block["text"].strip()} for block in blocks]
 
 
-def _language(about: Json) -> str:
-    kind = text_in(about.get("type"))
+def _language(document_info: Json) -> str:
+    kind = text_in(document_info.get("type"))
     return _LANGUAGES.get(kind, kind.removeprefix("code/"))
 
 
-def _salvaged(source: str) -> str:
-    """The document in a call that was cut off, or whose JSON the model got wrong."""
-    if not (opening := _BODY.search(source)):
+def _recover_document(source: str) -> str:
+    """Recover the document from a canvas call whose JSON was cut off or is invalid."""
+    opening = _BODY.search(source)
+    if not opening:
         return source.strip()
     body = source[opening.end() :].rstrip()
-    closing = body.rstrip("]} \n")
-    body = closing[:-1] if closing.endswith('"') and closing != body else body
-    return well_formed(_JSON_ESCAPE.sub(lambda found: json.loads(f'"{found[0]}"'), body))
+    without_brackets = body.rstrip("]} \n")
+    if without_brackets.endswith('"') and without_brackets != body:
+        body = without_brackets[:-1]
+    return well_formed(_JSON_ESCAPE.sub(lambda match: json.loads(f'"{match[0]}"'), body))
 
 
-def _readable(pattern: str) -> str:
-    return _ESCAPE.sub(lambda found: "\n" if found[1] == "n" else found[1], pattern)
+def _unescape_pattern(pattern: str) -> str:
+    """Remove the backslash escapes from a regular expression, so that it reads like the text it matches."""
+    return _ESCAPE.sub(lambda match: "\n" if match[1] == "n" else match[1], pattern)
 
 
 def without_writing_marks(passages: list[str]) -> list[str]:
-    """A writing block is a draft between two `:::` lines, the first of which holds its title or subject."""
-    cleaned, fence, writing = [], "", False
+    """Replace the `:::` lines around ChatGPT's writing blocks with a plain heading.
+
+    A writing block is a draft, such as an email, between two `:::` lines. The first line holds its title or
+    subject. Lines inside code fences are left unchanged.
+    """
+    cleaned = []
+    open_fence = ""
+    is_in_writing_block = False
     for passage in passages:
         lines = []
         for line in passage.split("\n"):
-            if not fence and (opening := _WRITING.fullmatch(line)):
-                line, writing = _heading(opening[1] or ""), True
-            elif not fence and writing and line.strip() == ":::":
-                line, writing = "", False
-            elif mark := _FENCE.match(line):
-                fence = "" if fence and line.strip().startswith(fence) else fence or mark[1]
+            opening = None if open_fence else _WRITING.fullmatch(line)
+            if opening:
+                line = _format_heading(opening[1] or "")
+                is_in_writing_block = True
+            elif not open_fence and is_in_writing_block and line.strip() == ":::":
+                line = ""
+                is_in_writing_block = False
+            elif fence := _FENCE.match(line):
+                if not open_fence:
+                    open_fence = fence[1]
+                elif line.strip().startswith(open_fence):
+                    open_fence = ""
             lines.append(line)
         cleaned.append("\n".join(lines))
     return cleaned
 
 
-def _heading(attributes: str) -> str:
-    about = {key: value.replace('\\"', '"').strip() for key, value in _ATTRIBUTE.findall(attributes)}
-    return "".join(
-        f"\n**{value}**\n" if key == "title" else f"\n{key.title()}: {value}\n"
-        for key, value in about.items()
-        if value and key not in ("id", "variant")
-    )
+def _format_heading(attributes: str) -> str:
+    """Format the attributes of a writing block, such as its title or subject, as lines of Markdown."""
+    values = {key: value.replace('\\"', '"').strip() for key, value in _ATTRIBUTE.findall(attributes)}
+    lines = []
+    for key, value in values.items():
+        if not value or key in ("id", "variant"):
+            continue
+        if key == "title":
+            lines.append(f"\n**{value}**\n")
+        else:
+            lines.append(f"\n{key.title()}: {value}\n")
+    return "".join(lines)
 
 
 def report_in(message: Json, text: str) -> Json:
-    """The message of a research report, which is kept in the state of the widget that shows it."""
+    """Return the research report in a ChatGPT message, or an empty dictionary if there is none.
+
+    The report has the form of a message. It is either `message` itself, or is stored in the state of the
+    widget that displays it.
+    """
     metadata = object_in(message.get("metadata"))
     if metadata.get("is_async_task_result_message"):
         return message
     app = object_in(metadata.get("chatgpt_sdk"))
     states = [app.get("widget_state"), object_in(app.get("tool_response_metadata")).get("venus_widget_state")]
-    if text.startswith(_WIDGET_STATE):
-        states.append(text.removeprefix(_WIDGET_STATE))
+    if text.startswith(_WIDGET_STATE_PREFIX):
+        states.append(text.removeprefix(_WIDGET_STATE_PREFIX))
     reports = (object_in(object_or_json(state).get("report_message")) for state in states if state)
     return next(filter(None, reports), {})

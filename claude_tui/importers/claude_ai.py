@@ -1,4 +1,4 @@
-"""A conversation of a claude.ai data export."""
+"""Import a conversation from a claude.ai data export."""
 
 import re
 from collections import Counter
@@ -28,32 +28,37 @@ _PLACEHOLDER = re.compile(r"```\s*[^`\n]{0,80}not supported on your current devi
 # An unclosed tag runs to the end, as it does in a reply that was cut off.
 _TAGGED = re.compile(r"<(antThinking|antArtifact)\b([^<>]*)>(.*?)(?:</\1>|\Z)", re.DOTALL)
 _ATTRIBUTE = re.compile(r'\b(\w+)="([^"]*)"')
-_BLOCKS = ("text", "voice_note", "thinking", "tool_use", "tool_result", "token_budget")
+_KNOWN_BLOCK_TYPES = ("text", "voice_note", "thinking", "tool_use", "tool_result", "token_budget")
 
 
 def recognises(record: Json) -> bool:
+    """Return whether a JSON object looks like a conversation from a claude.ai export."""
     return "chat_messages" in record
 
 
 def read(record: Json, assets: Assets) -> Chat:
+    """Convert a claude.ai conversation to a chat. Raise `BadChatError` if its messages are malformed."""
     entries = record["chat_messages"]
     if not isinstance(entries, list) or len(objects_in(entries)) != len(entries):
         raise BadChatError("Its `chat_messages` is not a list of messages.")
     nodes: dict[str, SourceMessage] = {}
     blobs: dict[str, bytes] = {}
     keys = {key_in(entry.get("uuid")) for entry in entries} - {None}
-    linked = any(key_in(entry.get("parent_message_uuid")) in keys for entry in entries)
+    has_parent_links = any(key_in(entry.get("parent_message_uuid")) in keys for entry in entries)
     previous = None
-    for entry in _in_order(entries):
-        role = _role(entry)
+    for entry in _sort_by_time(entries):
+        role = _parse_role(entry)
         key = key_in(entry.get("uuid")) or derived_id(previous, entry.get("text"), entry.get("content"))
         if key in nodes:
             continue
-        has_link = linked and "parent_message_uuid" in entry
+        if has_parent_links and "parent_message_uuid" in entry:
+            parent = key_in(entry["parent_message_uuid"])
+        else:
+            parent = previous
         nodes[key] = SourceMessage(
-            key_in(entry["parent_message_uuid"]) if has_link else previous,
+            parent,
             role,
-            [*_files(entry, blobs), *_content(entry, key, role)],
+            [*_file_blocks(entry, blobs), *_content_blocks(entry, key, role)],
             time_in(entry.get("created_at")),
             text_in(entry.get("model") or record.get("model")),
             status="stopped" if entry.get("stop_reason") == "user_canceled" else "complete",
@@ -69,38 +74,48 @@ def read(record: Json, assets: Assets) -> Chat:
         created_at=time_in(record.get("created_at")),
         updated_at=time_in(record.get("updated_at")),
     )
-    for item in (item for entry in entries for item in objects_in(entry.get("content"))):
-        if item.get("type") not in _BLOCKS:
-            note_unknown(chat.unknown, "claude.ai", text_in(item.get("type")), item)
+    for entry in entries:
+        for item in objects_in(entry.get("content")):
+            if item.get("type") not in _KNOWN_BLOCK_TYPES:
+                note_unknown(chat.unknown, "claude.ai", text_in(item.get("type")), item)
     return chat
 
 
-def _role(entry: Json) -> Role:
+def _parse_role(entry: Json) -> Role:
     role = _ROLES.get(text_in(entry.get("sender")).strip().lower())
     if role is None:
         raise BadChatError(f"A message's `sender` cannot be {one_line(repr(entry.get('sender')), 40)}.")
     return role
 
 
-def _in_order(entries: list[Json]) -> list[Json]:
-    """By time. Messages of one instant take turns, the human first. One without a time keeps its place."""
-    seen: Counter[tuple[float, Role]] = Counter()
-    ranks, moment = [], 0.0
+def _sort_by_time(entries: list[Json]) -> list[Json]:
+    """Sort claude.ai messages by their creation time.
+
+    Messages with the same time alternate between the user and the assistant, starting with the user. A
+    message without a time stays after the one that precedes it in the list.
+    """
+    counts: Counter[tuple[float, Role]] = Counter()
+    sort_keys = []
+    timestamp = 0.0
     for position, entry in enumerate(entries):
-        own, role = time_in(entry.get("created_at")), _role(entry)
-        moment = own or moment
-        seen[moment, role] += 1
-        turn = (seen[moment, role], role == "assistant") if own else (len(entries), False)
-        ranks.append((moment, turn, position))
-    return [entries[position] for _, _, position in sorted(ranks)]
+        created_at = time_in(entry.get("created_at"))
+        role = _parse_role(entry)
+        timestamp = created_at or timestamp
+        counts[timestamp, role] += 1
+        tie_breaker = (counts[timestamp, role], role == "assistant") if created_at else (len(entries), False)
+        sort_keys.append((timestamp, tie_breaker, position))
+    return [entries[position] for _, _, position in sorted(sort_keys)]
 
 
-def _files(entry: Json, blobs: dict[str, bytes]) -> list[Block]:
-    if _role(entry) != "user":
+def _file_blocks(entry: Json, blobs: dict[str, bytes]) -> list[Block]:
+    """Return blocks for a prompt's files: an attachment if the export has the text, or else a placeholder."""
+    if _parse_role(entry) != "user":
         return []
-    blocks, names = [], set()
+    blocks = []
+    names = set()
     for file in (*objects_in(entry.get("attachments")), *objects_in(entry.get("files"))):
-        name, text = text_in(file.get("file_name")), text_in(file.get("extracted_content"))
+        name = text_in(file.get("file_name"))
+        text = text_in(file.get("extracted_content"))
         if text:
             blocks.append(keep(text_file(name, text), blobs))
         elif name not in names:
@@ -109,57 +124,71 @@ def _files(entry: Json, blobs: dict[str, bytes]) -> list[Block]:
     return blocks
 
 
-def _content(entry: Json, key: str, role: Role) -> list[Block]:
+def _content_blocks(entry: Json, key: str, role: Role) -> list[Block]:
+    """Convert a claude.ai message's `content` to blocks, with its plain `text` field as a fallback."""
     blocks: list[Block] = []
-    unanswered: list[Block] = []
+    unanswered_calls: list[Block] = []
     for index, item in enumerate(objects_in(entry.get("content"))):
         kind = text_in(item.get("type"))
         if kind in ("text", "voice_note"):
-            blocks += _passages(text_in(item.get("text")), role, _citations(item))
+            blocks += _parse_tagged_text(text_in(item.get("text")), role, _parse_citations(item))
         elif kind == "thinking":
-            summaries = (text_in(each.get("summary")) for each in objects_in(item.get("summaries")))
+            summaries = (text_in(part.get("summary")) for part in objects_in(item.get("summaries")))
             blocks.append({"type": kind, "thinking": text_in(item.get("thinking")) or "\n".join(summaries)})
         elif kind == "tool_use":
-            call_id, name = key_in(item.get("id")) or derived_id(key, index), text_in(item.get("name"))
+            call_id = key_in(item.get("id")) or derived_id(key, index)
+            name = text_in(item.get("name"))
             call = {"type": kind, "id": call_id, "name": name or "tool", "input": item.get("input") or {}}
-            unanswered.append(call)
+            unanswered_calls.append(call)
             blocks += [call, *from_call(name, object_or_json(item.get("input")))]
         elif kind == "tool_result":
-            blocks.append(_result(item, unanswered))
+            blocks.append(_tool_result_block(item, unanswered_calls))
         elif kind and kind != "token_budget":
             blocks.append(item)
     if not any(block["type"] in ("text", "thinking", "tool_use") for block in blocks):
-        flat = text_in(entry.get("text"))
-        blocks += _passages(_PLACEHOLDER.sub("", flat) if role == "assistant" else flat, role, [])
+        text = text_in(entry.get("text"))
+        if role == "assistant":
+            text = _PLACEHOLDER.sub("", text)
+        blocks += _parse_tagged_text(text, role, [])
     return blocks
 
 
-def _result(item: Json, unanswered: list[Block]) -> Block:
-    """Older exports give calls no IDs, so a result belongs to the oldest open call of its name."""
+def _tool_result_block(item: Json, unanswered_calls: list[Block]) -> Block:
+    """Convert a tool result to a block, and remove the matching call from `unanswered_calls`.
+
+    Older exports give calls no IDs. A result then belongs to the oldest unanswered call with the same name.
+    """
     result = {"type": "tool_result", "content": item.get("content"), "is_error": item.get("is_error") is True}
-    calls = [call for call in unanswered if call["id"] == item.get("tool_use_id")]
-    calls = calls or [call for call in unanswered if item.get("name") in (None, call["name"])]
+    calls = [call for call in unanswered_calls if call["id"] == item.get("tool_use_id")]
+    if not calls:
+        calls = [call for call in unanswered_calls if item.get("name") in (None, call["name"])]
     if calls:
-        unanswered.remove(calls[0])
+        unanswered_calls.remove(calls[0])
         result["tool_use_id"] = calls[0]["id"]
     return result
 
 
-def _citations(item: Json) -> list[Json]:
-    cited = ({**object_in(each.get("details")), **each} for each in objects_in(item.get("citations")))
-    return [{"url": each["url"], "title": text_in(each.get("title"))} for each in cited if each.get("url")]
+def _parse_citations(item: Json) -> list[Json]:
+    citations = []
+    for citation in objects_in(item.get("citations")):
+        fields = {**object_in(citation.get("details")), **citation}
+        if fields.get("url"):
+            citations.append({"url": fields["url"], "title": text_in(fields.get("title"))})
+    return citations
 
 
-def _passages(text: str, role: Role, citations: list[Json]) -> list[Block]:
+def _parse_tagged_text(text: str, role: Role, citations: list[Json]) -> list[Block]:
+    """Convert a message's text to blocks, extracting a reply's `<antThinking>` and `<antArtifact>` tags."""
     blocks: list[Block] = []
     position = 0
-    for found in _TAGGED.finditer(text) if role == "assistant" else ():
-        blocks += text_blocks(text[position : found.start()])
-        if found[1] == "antThinking":
-            blocks.append({"type": "thinking", "thinking": found[3].strip()})
+    matches = _TAGGED.finditer(text) if role == "assistant" else ()
+    for match in matches:
+        blocks += text_blocks(text[position : match.start()])
+        if match[1] == "antThinking":
+            blocks.append({"type": "thinking", "thinking": match[3].strip()})
         else:
-            blocks += artifact(dict(_ATTRIBUTE.findall(found[2])), found[3])
-        position = found.end()
+            blocks += artifact(dict(_ATTRIBUTE.findall(match[2])), match[3])
+        position = match.end()
     blocks += text_blocks(text[position:])
     if citations and blocks and blocks[-1]["type"] == "text":
         blocks[-1]["citations"] = citations

@@ -1,4 +1,4 @@
-"""Recognising a file by its shape, and turning it into chats one at a time."""
+"""Detect a file's format from its contents, and read its chats one at a time."""
 
 from collections import Counter
 from collections.abc import Callable, Iterator
@@ -20,17 +20,21 @@ from claude_tui.json_values import Json, object_in
 from claude_tui.model.session import Chat
 from claude_tui.text import one_line
 
-# The formats in which one object is one chat.
+# A test and a reader for each format in which one JSON object is one chat.
 _READERS: tuple[tuple[Callable[[Json], bool], Callable[[Json, Assets], Chat]], ...] = (
     (claude_ai.recognises, claude_ai.read),
     (chatgpt.recognises, chatgpt.read),
     (api_request.recognises, api_request.read),
 )
-_PATIENCE = 1000  # items or lines without a sign of a chat, after which a file is something else
-_SNIFFED = 1 << 20
+_MAX_UNRECOGNIZED_ITEMS = (
+    1000  # A file is not a chat export if this many items or lines show no sign of a chat.
+)
+_DETECTION_LENGTH = 1 << 20  # How many characters are read to detect JSON Lines.
 
 
 class UnknownFormatError(BadFileError):
+    """The file holds no chats in a format that can be imported."""
+
     def __init__(self) -> None:
         super().__init__(
             "It holds no chats in a known format.",
@@ -40,19 +44,23 @@ class UnknownFormatError(BadFileError):
 
 @dataclass(frozen=True)
 class Failure:
+    """A chat that could not be imported, with the error message for the report."""
+
     why: str
 
 
 @dataclass(frozen=True)
 class EmptyChat:
-    """Another program's chat without a message."""
+    """A chat from another program that has no messages, and is therefore not imported."""
 
-    unknown: Counter[str]
+    unknown: Counter[str]  # The number of unrecognized records that contain text, by kind.
 
 
 @dataclass(frozen=True)
 class SkippedLine:
-    why: str  # empty for a last line that was still being written, which is no fault
+    """A line of a JSON Lines file that could not be read."""
+
+    why: str  # Empty for a last line that was still being written, which is not an error.
 
 
 Outcome = Chat | Failure | EmptyChat | SkippedLine
@@ -60,109 +68,125 @@ Outcome = Chat | Failure | EmptyChat | SkippedLine
 
 @dataclass(frozen=True)
 class ChatFileReader:
+    """Detects the format of one input file, and reads the chats in it."""
+
     source: InputFile
     assets: Assets
     summaries: Summaries
-    is_named: bool  # by the user, rather than found in a folder or an archive
-    reached: Callable[[int], None]  # told how many bytes have been read
+    is_named: bool  # True if the user named this file, false if it was found in a folder or an archive.
+    reached: Callable[[int], None]  # Called with the number of bytes read so far.
 
     def outcomes(self) -> Iterator[Outcome]:
-        """Raises BadFile where reading cannot go on. What came before stands."""
-        if self._is_lines():
-            yield from self._session()
+        """Yield each chat in the file, and an entry for each chat or line that was not imported.
+
+        Raise `BadFileError` if the rest of the file cannot be read. The chats already yielded are still
+        valid.
+        """
+        if self._is_json_lines():
+            yield from self._read_claude_code_session()
             return
-        with self._stream() as stream:
+        with self._open_stream() as stream:
             if stream.at_array:
-                yield from self._array(stream)
+                yield from self._read_array(stream)
                 return
             if not stream.at_object:
                 raise UnknownFormatError
             try:
-                record = _members(stream)
-            except BadChatError as fault:
-                yield Failure(str(fault))
+                record = _read_top_level_object(stream)
+            except BadChatError as error:
+                yield Failure(str(error))
                 return
         if record.get("format") == FORMAT:
             own_json.check_version(record.get("version"))
-            yield from self._own_sessions()
-        elif outcome := self._foreign(record, "The chat"):
+            yield from self._read_own_sessions()
+        elif outcome := self._read_foreign_chat(record, "The chat"):
             yield outcome
         else:
             raise UnknownFormatError
 
     @contextmanager
-    def _stream(self) -> Iterator[JsonStream]:
+    def _open_stream(self) -> Iterator[JsonStream]:
         with self.source.text() as text:
             yield JsonStream(text, lambda: self.reached(text.buffer.tell()))
 
-    def _is_lines(self) -> bool:
+    def _is_json_lines(self) -> bool:
         if self.source.name.lower().endswith(LINE_SUFFIXES):
             return True
         with self.source.text() as text:
-            first = text.read(_SNIFFED).lstrip().partition("\n")[0]
+            first = text.read(_DETECTION_LENGTH).lstrip().partition("\n")[0]
         try:
             return line_types.recognises(parse_line(first))
         except ValueError:
             return False
 
-    def _array(self, stream: JsonStream) -> Iterator[Outcome]:
-        """A shapeless item is a failed chat only once some other item shows that the file holds chats."""
-        held: list[Outcome] = []
-        recognised = False
+    def _read_array(self, stream: JsonStream) -> Iterator[Outcome]:
+        """Yield an outcome for each item of a top-level JSON array.
+
+        An item in no known format counts as a failed chat only after another item shows that the file holds
+        chats.
+        """
+        pending: list[Outcome] = []
+        is_recognized = False
         for number, _ in enumerate(stream.items(), 1):
             try:
                 record = stream.value()
-            except BadChatError as fault:
-                yield Failure(f"Chat {number}: {fault}")
-                recognised = True
+            except BadChatError as error:
+                yield Failure(f"Chat {number}: {error}")
+                is_recognized = True
                 continue
-            outcome = self._foreign(record, f"Chat {number}")
-            recognised = recognised or outcome is not None
-            shapeless = "It has no `chat_messages`, `mapping` or `messages`."
-            held.append(outcome or Failure(f"{_label(record, f'Chat {number}')}: {shapeless}"))
-            if recognised:
-                yield from held
-                held.clear()
-            elif len(held) > _PATIENCE:
+            outcome = self._read_foreign_chat(record, f"Chat {number}")
+            is_recognized = is_recognized or outcome is not None
+            if outcome is None:
+                label = _describe_chat(record, f"Chat {number}")
+                outcome = Failure(f"{label}: It has no `chat_messages`, `mapping` or `messages`.")
+            pending.append(outcome)
+            if is_recognized:
+                yield from pending
+                pending.clear()
+            elif len(pending) > _MAX_UNRECOGNIZED_ITEMS:
                 break
-        if held:
+        if pending:
             raise UnknownFormatError
         stream.finish()
 
-    def _foreign(self, record: Any, name: str) -> Outcome | None:
-        for recognises, read in _READERS:
-            if isinstance(record, dict) and recognises(record):
-                return _attempt(partial(read, record, self.assets), _label(record, name))
+    def _read_foreign_chat(self, record: Any, name: str) -> Outcome | None:
+        """Read a JSON object as a chat from another program. Return None if its format is not recognized."""
+        for can_read, read in _READERS:
+            if isinstance(record, dict) and can_read(record):
+                return _read_and_validate(partial(read, record, self.assets), _describe_chat(record, name))
         return None
 
-    def _own_sessions(self) -> Iterator[Outcome]:
-        found = False
-        with self._stream() as stream:
+    def _read_own_sessions(self) -> Iterator[Outcome]:
+        """Yield an outcome for each session in a file that claude-tui exported."""
+        has_sessions = False
+        with self._open_stream() as stream:
             for key in stream.members():
                 if key != "sessions" or not stream.at_array:
                     stream.skip()
                     continue
-                found = True
+                has_sessions = True
                 for number, _ in enumerate(stream.items(), 1):
                     try:
                         record = stream.value()
-                    except BadChatError as fault:
-                        yield Failure(f"Chat {number}: {fault}")
+                    except BadChatError as error:
+                        yield Failure(f"Chat {number}: {error}")
                     else:
-                        label = _label(record, f"Chat {number}")
-                        yield _attempt(partial(own_json.read, record), label, keep_empty=True)
+                        label = _describe_chat(record, f"Chat {number}")
+                        yield _read_and_validate(partial(own_json.read, record), label, keep_empty=True)
             stream.finish()
-        if not found:
+        if not has_sessions:
             raise BadFileError("It has no list of `sessions`.")
 
-    def _session(self) -> Iterator[Outcome]:
+    def _read_claude_code_session(self) -> Iterator[Outcome]:
+        """Read the file as one Claude Code session. Yield any skipped lines, and then the chat."""
         transcript = Transcript()
         skipped: list[SkippedLine] = []
-        recognised, kept = False, 0
+        is_recognized = False
+        content_size = 0
         with self.source.text() as text:
-            for number, line in enumerate(_lines(text), 1):
+            for number, line in enumerate(_read_lines(text), 1):
                 self.reached(text.buffer.tell())
-                if not recognised and number > _PATIENCE:
+                if not is_recognized and number > _MAX_UNRECOGNIZED_ITEMS:
                     break
                 if not line.strip():
                     continue
@@ -170,38 +194,39 @@ class ChatFileReader:
                     record = parse_line(line.lstrip("\ufeff"))
                     if not isinstance(record, dict):
                         raise ValueError("It is not an object.")
-                    recognised = recognised or line_types.recognises(record)
+                    is_recognized = is_recognized or line_types.recognises(record)
                     transcript.add(record)
-                    kept += (
-                        len(line)
-                        if "message" in record or line_types.kind_of(record) in line_types.QUEUED
-                        else 0
-                    )
-                except (ValueError, BadChatError) as fault:
-                    cut_off = not line.endswith("\n") and not line.rstrip().endswith("}")
-                    skipped.append(SkippedLine("" if cut_off else f"Line {number:,}: {fault}"))
-                if kept > limits.CHAT_BYTES or number > limits.CHAT_VALUES:
+                    if "message" in record or line_types.kind_of(record) in line_types.QUEUED:
+                        content_size += len(line)
+                except (ValueError, BadChatError) as error:
+                    is_cut_off = not line.endswith("\n") and not line.rstrip().endswith("}")
+                    reason = "" if is_cut_off else f"Line {number:,}: {error}"
+                    skipped.append(SkippedLine(reason))
+                if content_size > limits.CHAT_BYTES or number > limits.CHAT_VALUES:
                     raise BadFileError(too_large())
-        if not recognised and skipped and skipped[0].why:
+        if not is_recognized and skipped and skipped[0].why:
             raise BadFileError(skipped[0].why)
-        # A subagent's work is part of its session's, so it becomes a chat only on request.
-        if not recognised or (transcript.is_subagent and not self.is_named):
+        # A subagent's work is part of its parent session, so it is imported only if the user names its file.
+        if not is_recognized or (transcript.is_subagent and not self.is_named):
             raise UnknownFormatError
         yield from skipped
-        yield _attempt(partial(transcript.chat, self.summaries.by_leaf), "The chat")
+        yield _read_and_validate(partial(transcript.chat, self.summaries.by_leaf), "The chat")
 
 
-def _members(stream: JsonStream) -> Json:
-    """The top-level object, less our own `sessions`, which must wait until their version is known."""
+def _read_top_level_object(stream: JsonStream) -> Json:
+    """Read the top-level JSON object of a file, skipping its `sessions` key.
+
+    That key holds the chats of a claude-tui export, which cannot be read until the format version is known.
+    """
     record: Json = {}
-    skipped = 0
+    skipped_until = 0
     for key in stream.members():
         if key == "sessions":
             stream.skip()
-            skipped = stream.position
+            skipped_until = stream.position
         else:
             record[key] = stream.value()
-            if stream.position - skipped > limits.CHAT_BYTES or len(record) > limits.CHAT_VALUES:
+            if stream.position - skipped_until > limits.CHAT_BYTES or len(record) > limits.CHAT_VALUES:
                 raise BadChatError(too_large())
         if record.get("format") == FORMAT and "version" in record:
             return record
@@ -209,24 +234,30 @@ def _members(stream: JsonStream) -> Json:
     return record
 
 
-def _lines(text: TextIO) -> Iterator[str]:
+def _read_lines(text: TextIO) -> Iterator[str]:
     while line := text.readline(limits.CHAT_BYTES + 1):
         if len(line) > limits.CHAT_BYTES:
             raise BadFileError(too_large())
         yield line
 
 
-def _label(record: Any, name: str) -> str:
+def _describe_chat(record: Any, name: str) -> str:
+    """Return how an error message refers to a chat: `name`, followed by the chat's title if it has one."""
     title = text_in(object_in(record).get("title") or object_in(record).get("name"))
     return f"{name} ({one_line(title, 40)})" if title else name
 
 
-def _attempt(read: Callable[[], Chat], label: str, keep_empty: bool = False) -> Outcome:
+def _read_and_validate(read: Callable[[], Chat], label: str, keep_empty: bool = False) -> Outcome:
+    """Call `read` and validate the chat that it returns. Return a `Failure` if the chat is invalid.
+
+    A chat without messages is returned as an `EmptyChat`, unless `keep_empty` is true.
+    """
     try:
         chat = read()
         if not chat.messages and not keep_empty:
-            return EmptyChat(chat.unknown if isinstance(chat, ImportedChat) else Counter())
+            unknown_records = chat.unknown if isinstance(chat, ImportedChat) else Counter()
+            return EmptyChat(unknown_records)
         validation.check(chat)
-    except BadChatError as fault:
-        return Failure(f"{label}: {fault}")
+    except BadChatError as error:
+        return Failure(f"{label}: {error}")
     return chat

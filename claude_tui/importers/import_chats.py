@@ -1,4 +1,4 @@
-"""Importing a file, a folder or a ZIP archive."""
+"""Import chats from a file, a folder or a ZIP archive."""
 
 from collections.abc import Callable
 from contextlib import suppress
@@ -33,13 +33,17 @@ def import_path(
     store: Store,
     path: Path,
     progress: Callable[[float], None] | None = None,
-    of_profile: ProfileRestrictions = lambda name: UNRESTRICTED,
+    profile_restrictions: ProfileRestrictions = lambda name: UNRESTRICTED,
 ) -> ImportReport:
-    """Blocks, on any thread. Faults, the store's too, go into the report and are not raised.
+    """Import the chats in a file, a folder or a ZIP archive, and return a report of the results.
 
-    `progress` gets a rising share from 0 to 1. To cancel, raise a Problem from it: what is saved stays.
+    Errors, including database errors, are recorded in the report and not raised. This reads files and writes
+    to the database, so call it off the event loop, on any thread.
+
+    `progress` is called with a fraction that rises from 0 to 1. To cancel, raise an `AppError` from it. The
+    chats that were already saved are kept.
     """
-    job = _Import(store, progress or (lambda share: None), of_profile)
+    job = _Import(store, progress or (lambda fraction: None), profile_restrictions)
     try:
         job.run(path)
     except StoreError as error:
@@ -49,56 +53,67 @@ def import_path(
 
 
 class _Import:
+    """The state of one running import: its report, its progress, and the chats waiting to be saved."""
+
     def __init__(
-        self, store: Store, progress: Callable[[float], None], of_profile: ProfileRestrictions
+        self, store: Store, progress: Callable[[float], None], profile_restrictions: ProfileRestrictions
     ) -> None:
         self.report = ImportReport()
-        self._batch = BatchWriter(store, self.report, of_profile)
+        self._batch = BatchWriter(store, self.report, profile_restrictions)
         self._progress = progress
-        self._told = 0.0
-        self._recognised = False
+        self._reported_fraction = 0.0
+        self._has_recognized_file = False
         self._summaries_in = lru_cache(maxsize=8)(summaries.in_folder)
 
     def run(self, path: Path) -> None:
         is_folder = path.is_dir()
-        files = input_files.files_in(path, self._unreadable) if is_folder else [path]
-        sizes = [_size(file) for file in files]
-        total, done = sum(sizes), 0
+        files = input_files.files_in(path, self._report_unreadable) if is_folder else [path]
+        sizes = [_size_for_progress(file) for file in files]
+        total = sum(sizes)
+        done = 0
         for file, size in zip(files, sizes, strict=True):
             try:
                 with input_files.opened(file) as bundle:
-                    self._bundle(bundle, file.parent, not is_folder, done / total, size / total)
-            except BadFileError as fault:
-                self._failed(str(file), fault)
+                    self._import_files(bundle, file.parent, not is_folder, done / total, size / total)
+            except BadFileError as error:
+                self._report_failed_file(str(file), error)
             done += size
         self._batch.commit()
-        if not self._recognised and self.report.ok:
-            self._failed(str(path), UnknownFormatError())
+        if not self._has_recognized_file and self.report.ok:
+            self._report_failed_file(str(path), UnknownFormatError())
         self._progress(1.0)
 
-    def _bundle(
-        self, bundle: input_files.InputFiles, folder: Path, is_named: bool, start: float, share: float
+    def _import_files(
+        self, bundle: input_files.InputFiles, folder: Path, is_named: bool, start: float, fraction: float
     ) -> None:
+        """Import a single file, or all the files in an archive.
+
+        Overall progress is at `start` when this begins, and rises by `fraction`.
+        """
         is_named = is_named and not bundle.is_archive
-        nearby = summaries.among(bundle.sources) if bundle.is_archive else self._summaries_in(folder)
-        per_byte = share / (sum(source.size for source in bundle.sources) or 1)
+        nearby_summaries = (
+            summaries.among(bundle.sources) if bundle.is_archive else self._summaries_in(folder)
+        )
+        fraction_per_byte = fraction / (sum(source.size for source in bundle.sources) or 1)
         for source in bundle.sources:
+            on_bytes_read = self._make_progress_callback(start, fraction_per_byte)
+            reader = ChatFileReader(source, bundle.assets, nearby_summaries, is_named, on_bytes_read)
             try:
-                self._document(
-                    ChatFileReader(source, bundle.assets, nearby, is_named, self._meter(start, per_byte))
-                )
-            except BadFileError as fault:
-                # Exports come with account data, but a file of this name should have held chats.
-                expected = is_named or Path(source.name).name.lower().startswith("conversations")
-                if isinstance(fault, UnknownFormatError) and not expected:
+                self._import_file(reader)
+            except BadFileError as error:
+                # Exports also hold files without chats, such as account data. Those are not errors, unless
+                # the user named the file or its name suggests that it holds chats.
+                should_hold_chats = is_named or Path(source.name).name.lower().startswith("conversations")
+                if isinstance(error, UnknownFormatError) and not should_hold_chats:
                     self.report.other_files += 1
                 else:
-                    self._failed(source.name, fault)
-            start += source.size * per_byte
+                    self._report_failed_file(source.name, error)
+            start += source.size * fraction_per_byte
 
-    def _document(self, document: ChatFileReader) -> None:
-        report, name = self.report, document.source.name
-        for outcome in document.outcomes():
+    def _import_file(self, reader: ChatFileReader) -> None:
+        report = self.report
+        name = reader.source.name
+        for outcome in reader.outcomes():
             match outcome:
                 case Chat():
                     self._batch.add(outcome)
@@ -107,38 +122,40 @@ class _Import:
                 case EmptyChat(unknown):
                     report.unknown.update(unknown)
                     report.empty += 1
-                case Failure(why):
+                case Failure(reason):
                     report.failed += 1
-                    report.fault(f"{name}: {why}")
-                case SkippedLine(why):
+                    report.fault(f"{name}: {reason}")
+                case SkippedLine(reason):
                     report.skipped_lines += 1
-                    if why:
-                        report.fault(f"{name}: {why}")
-        self._recognised = True
+                    if reason:
+                        report.fault(f"{name}: {reason}")
+        self._has_recognized_file = True
 
-    def _meter(self, start: float, per_byte: float) -> Callable[[int], None]:
+    def _make_progress_callback(self, start: float, fraction_per_byte: float) -> Callable[[int], None]:
+        """Return a callback that takes a byte position in a file, and updates the progress and batch size."""
         furthest = 0
 
-        def reached(position: int) -> None:
+        def on_bytes_read(position: int) -> None:
             nonlocal furthest
             self._batch.size += max(0, position - furthest)
             furthest = max(furthest, position)
-            share = min(1.0, start + furthest * per_byte)
-            if share >= self._told + _PROGRESS_STEP:
-                self._told = share
-                self._progress(share)
+            fraction = min(1.0, start + furthest * fraction_per_byte)
+            if fraction >= self._reported_fraction + _PROGRESS_STEP:
+                self._reported_fraction = fraction
+                self._progress(fraction)
 
-        return reached
+        return on_bytes_read
 
-    def _unreadable(self, error: OSError) -> None:
-        self._failed(str(error.filename), BadFileError(f"Could not read it: {error.strerror}."))
+    def _report_unreadable(self, error: OSError) -> None:
+        self._report_failed_file(str(error.filename), BadFileError(f"Could not read it: {error.strerror}."))
 
-    def _failed(self, name: str, fault: BadFileError) -> None:
+    def _report_failed_file(self, name: str, error: BadFileError) -> None:
         self.report.failed_files += 1
-        self.report.fault(f"{name}: {fault}")
+        self.report.fault(f"{name}: {error}")
 
 
-def _size(file: Path) -> int:
-    with suppress(OSError):  # reported when it is opened
+def _size_for_progress(file: Path) -> int:
+    """Return a file's size for measuring progress. An empty or unreadable file counts as one byte."""
+    with suppress(OSError):  # The error is reported when the file is opened.
         return file.stat().st_size or 1
     return 1

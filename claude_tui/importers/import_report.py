@@ -1,4 +1,4 @@
-"""What an import did."""
+"""The report of an import: how many chats were added, changed or skipped, and which errors occurred."""
 
 from collections import Counter
 from dataclasses import dataclass, field, fields
@@ -6,57 +6,65 @@ from typing import Any
 
 from claude_tui.text import one_line, plural
 
-_FAULTS_KEPT = 100
-_KINDS_NAMED = 20
-_WORDS_KEYS = {"text", "content", "prompt", "message", "body", "parts", "summary", "note", "result"}
-_ENVELOPE_KEYS = {"type", "subtype", "content_type", "cwd", "gitBranch", "timestamp"}
+_MAX_LISTED_ERRORS = 100
+_MAX_LISTED_KINDS = 20
+_TEXT_KEYS = {"text", "content", "prompt", "message", "body", "parts", "summary", "note", "result"}
+_METADATA_KEYS = {"type", "subtype", "content_type", "cwd", "gitBranch", "timestamp"}
 
 
-def note_unknown(kinds: Counter[str], program: str, kind: str, record: Any) -> None:
-    if _holds_text(record):
-        kinds[f"{program} {one_line(kind, 60) or 'without a type'}"] += 1
+def note_unknown(counts: Counter[str], program: str, kind: str, record: Any) -> None:
+    """Count a record of an unrecognized kind in `counts`, if the record contains text that may be lost."""
+    if _has_text(record):
+        counts[f"{program} {one_line(kind, 60) or 'without a type'}"] += 1
 
 
-def _holds_text(value: Any, key: str = "") -> bool:
-    """Under other keys than the usual ones, a single ASCII word is taken for an ID or a setting."""
+def _has_text(value: Any, key: str = "") -> bool:
+    """Return whether a JSON value contains text that a person or a model wrote.
+
+    A single ASCII word is assumed to be an ID or a setting, unless its key usually holds text.
+    """
     if isinstance(value, dict):
-        return any(_holds_text(item, name) for name, item in value.items() if name not in _ENVELOPE_KEYS)
+        return any(_has_text(item, name) for name, item in value.items() if name not in _METADATA_KEYS)
     if isinstance(value, list):
-        return any(_holds_text(item, key) for item in value)
+        return any(_has_text(item, key) for item in value)
     if not isinstance(value, str) or not value.strip():
         return False
-    return key in _WORDS_KEYS or not value.isascii() or len(value.split(maxsplit=1)) > 1
+    return key in _TEXT_KEYS or not value.isascii() or len(value.split(maxsplit=1)) > 1
 
 
 @dataclass
 class ImportReport:
+    """The counts and error messages from an import. Reports can be added together with `+`."""
+
     added: int = 0
     extended: int = 0
-    mended: int = 0  # an earlier import had read them wrongly
+    mended: int = 0  # Chats that an earlier import had read incorrectly, and that were fixed.
     unchanged: int = 0
     failed: int = 0
-    empty: int = 0  # chats without a message
+    empty: int = 0  # Chats that have no messages.
     skipped_lines: int = 0
-    failed_files: int = 0  # unreadable, or readable only in part
-    other_files: int = 0  # in a folder or an archive, but holding no chats
-    faults: list[str] = field(default_factory=list)  # a printable line each
-    unlisted_faults: int = 0
-    unknown: Counter[str] = field(default_factory=Counter)  # records that hold text, by kind
+    failed_files: int = 0  # Files that could not be read, or could be read only in part.
+    other_files: int = 0  # Files in a folder or an archive that hold no chats.
+    faults: list[str] = field(default_factory=list)  # One printable line for each error.
+    unlisted_faults: int = 0  # The number of further errors that did not fit in the list.
+    unknown: Counter[str] = field(default_factory=Counter)  # Unrecognized records that contain text, by kind.
 
     @property
     def ok(self) -> bool:
         return not self.faults
 
     def fault(self, text: str) -> None:
-        if len(self.faults) < _FAULTS_KEPT:
+        """Record an error message. Once the list is full, further errors are only counted."""
+        if len(self.faults) < _MAX_LISTED_ERRORS:
             self.faults.append(one_line(text, 600))
         else:
             self.unlisted_faults += 1
 
     def __add__(self, other: "ImportReport") -> "ImportReport":
-        return ImportReport(*(getattr(self, each.name) + getattr(other, each.name) for each in fields(self)))
+        return ImportReport(*(getattr(self, item.name) + getattr(other, item.name) for item in fields(self)))
 
     def summary(self) -> str:
+        """Return the results as a sentence for the user, with a warning if text may be missing."""
         clauses = (
             (self.extended, f"extended {self.extended:,}"),
             (self.mended, f"mended {self.mended:,}"),
@@ -67,13 +75,13 @@ class ImportReport:
             (self.failed_files, f"could not import all of {plural(self.failed_files, 'file')}"),
             (self.other_files, f"passed over {plural(self.other_files, 'other file')}"),
         )
-        said = [f"Added {plural(self.added, 'chat')}", *(clause for number, clause in clauses if number)]
-        return ", ".join(said) + "." + self._unknown()
+        phrases = [f"Added {plural(self.added, 'chat')}", *(clause for number, clause in clauses if number)]
+        return ", ".join(phrases) + "." + self._format_unknown_warning()
 
-    def _unknown(self) -> str:
+    def _format_unknown_warning(self) -> str:
         if not self.unknown:
             return ""
-        kinds = [f"{kind} ({number:,})" for kind, number in self.unknown.most_common(_KINDS_NAMED)]
+        kinds = [f"{kind} ({number:,})" for kind, number in self.unknown.most_common(_MAX_LISTED_KINDS)]
         if others := len(self.unknown) - len(kinds):
             kinds.append(f"and {plural(others, 'other kind')}")
         records = plural(self.unknown.total(), "record of an unknown kind", "records of unknown kinds")

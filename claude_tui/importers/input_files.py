@@ -1,4 +1,7 @@
-"""The files behind a path: itself, a folder's, or an archive's, which is never unpacked."""
+"""Open the files to import: a single file, a folder's files, or the members of a ZIP archive.
+
+An archive is read directly, and is never unpacked to disk.
+"""
 
 import io
 import os
@@ -26,14 +29,20 @@ _ASSET_NAME = re.compile("file[-_]")
 
 
 class InputFile(NamedTuple):
-    name: str  # for messages
+    """A file to import, either on disk or inside a ZIP archive."""
+
+    name: str  # The name to show in error messages.
     size: int
     opener: Callable[[], IO[bytes]]
 
     @contextmanager
     def text(self) -> Iterator[TextIO]:
-        """A byte that is not UTF-8 arrives as a lone surrogate, so that only its own chat need fail."""
-        with _explained(), self.opener() as raw:
+        """Open the file as text, detecting its encoding. Raise `BadFileError` if it cannot be read.
+
+        In a UTF-8 file, an invalid byte is decoded as a lone surrogate, so that only the chat that contains
+        it fails.
+        """
+        with _convert_read_errors(), self.opener() as raw:
             encoding = unicode_encoding(raw.read(2048))
             raw.seek(0)
             errors = "surrogateescape" if encoding.startswith("utf-8") else "replace"
@@ -41,20 +50,20 @@ class InputFile(NamedTuple):
 
 
 class Assets:
-    """The images beside a ChatGPT export, whose file names start with their IDs."""
+    """The image files that come with a ChatGPT export. Each file's name starts with the image's ID."""
 
-    def __init__(self, listing: Callable[[], Iterable[InputFile]] = tuple) -> None:
-        self._listing = listing
+    def __init__(self, list_files: Callable[[], Iterable[InputFile]] = tuple) -> None:
+        self._list_files = list_files
 
     @cached_property
     def _by_name(self) -> list[tuple[str, InputFile]]:
-        named = ((Path(source.name).name, source) for source in self._listing())
+        named = ((Path(source.name).name, source) for source in self._list_files())
         return sorted((pair for pair in named if _ASSET_NAME.match(pair[0])), key=lambda pair: pair[0])
 
     def read(self, asset_id: str) -> bytes | None:
-        """None if the export lacks the file, or it is damaged or too large."""
-        at = bisect_left(self._by_name, asset_id, key=lambda pair: pair[0])
-        for name, source in self._by_name[at : at + 1]:
+        """Return the bytes of the image with this ID, or None if it is missing, damaged or too large."""
+        index = bisect_left(self._by_name, asset_id, key=lambda pair: pair[0])
+        for name, source in self._by_name[index : index + 1]:
             if re.match(rf"{re.escape(asset_id)}(\W|_|$)", name) and source.size <= limits.IMAGE_BYTES:
                 try:
                     with source.opener() as file:
@@ -66,20 +75,27 @@ class Assets:
 
 @dataclass(frozen=True)
 class InputFiles:
+    """The files to import from one path, which is a single file or a ZIP archive, and their images."""
+
     sources: list[InputFile]
     assets: Assets
     is_archive: bool = False
 
 
-def files_in(folder: Path, unreadable: Callable[[OSError], None]) -> list[Path]:
-    """The files that may hold chats. Links to folders are not followed, since they can form a loop."""
-    paths = (Path(at, name) for at, _, names in os.walk(folder, onerror=unreadable) for name in names)
-    return sorted(path for path in paths if _wanted(path.name, (*_SUFFIXES, ".zip")))
+def files_in(folder: Path, on_error: Callable[[OSError], None]) -> list[Path]:
+    """Return the files under a folder that may hold chats, sorted by path.
+
+    Symbolic links to folders are not followed, because they can form a loop. `on_error` is called for each
+    folder that cannot be listed.
+    """
+    paths = (Path(parent, name) for parent, _, names in os.walk(folder, onerror=on_error) for name in names)
+    return sorted(path for path in paths if _is_candidate(path.name, (*_SUFFIXES, ".zip")))
 
 
 @contextmanager
 def opened(path: Path) -> Iterator[InputFiles]:
-    with _explained():
+    """Open a file or a ZIP archive for importing. Raise `BadFileError` if it is unreadable or too large."""
+    with _convert_read_errors():
         source = on_disk(path)
         if not path.is_file():
             raise BadFileError("It is not a regular file.", "Save it to a file first.")
@@ -88,56 +104,71 @@ def opened(path: Path) -> Iterator[InputFiles]:
     if not is_archive:
         if source.size > limits.FILE_BYTES:
             raise BadFileError(f"It is larger than the limit of {megabytes(limits.FILE_BYTES)}.")
-        yield InputFiles([source], Assets(partial(_neighbours, path)))
+        yield InputFiles([source], Assets(partial(_find_nearby_assets, path)))
         return
-    with _explained():
+    with _convert_read_errors():
         try:
             archive = zipfile.ZipFile(path)
         except (zipfile.BadZipFile, ValueError):
             raise BadFileError("The archive is damaged or cut off.", "Download it again.") from None
     with archive:
-        yield _members(archive, source)
+        yield _list_archive(archive, source)
 
 
-def _members(archive: zipfile.ZipFile, whole: InputFile) -> InputFiles:
+def _list_archive(archive: zipfile.ZipFile, archive_file: InputFile) -> InputFiles:
+    """Return the JSON files and images in a ZIP archive.
+
+    Raise `BadFileError` if the archive exceeds the import limits or needs a password.
+    """
     entries = sorted(archive.infolist(), key=lambda entry: entry.filename)
     if len(entries) > limits.ARCHIVE_MEMBERS:
         raise BadFileError(f"It holds more than the limit of {limits.ARCHIVE_MEMBERS:,} files.")
-    wanted = [entry for entry in entries if _wanted(PurePosixPath(entry.filename).name, _SUFFIXES)]
-    # zipfile yields no more than a member's declared size, so the declaration can be trusted.
-    unpacked = sum(entry.file_size for entry in wanted)
-    allowed = min(limits.FILE_BYTES, max(limits.PACKING_FREE_BYTES, whole.size * limits.PACKING_RATIO))
-    if unpacked > allowed:
+    json_entries = [
+        entry for entry in entries if _is_candidate(PurePosixPath(entry.filename).name, _SUFFIXES)
+    ]
+    # zipfile never reads more than a member's declared size, so that size can be trusted.
+    unpacked_size = sum(entry.file_size for entry in json_entries)
+    max_size = min(
+        limits.FILE_BYTES, max(limits.PACKING_FREE_BYTES, archive_file.size * limits.PACKING_RATIO)
+    )
+    if unpacked_size > max_size:
         raise BadFileError(
-            f"It unpacks to {megabytes(unpacked)}; the limit for its size is {megabytes(allowed)}.",
+            f"It unpacks to {megabytes(unpacked_size)}; the limit for its size is {megabytes(max_size)}.",
             "If you trust it, unpack it and import the folder.",
         )
-    if any(entry.flag_bits & 1 for entry in wanted):
+    if any(entry.flag_bits & 1 for entry in json_entries):
         raise BadFileError("It is protected by a password.", "Unpack it and import the folder.")
 
-    def source(entry: zipfile.ZipInfo) -> InputFile:
-        return InputFile(f"{whole.name}/{entry.filename}", entry.file_size, partial(archive.open, entry))
+    def to_input_file(entry: zipfile.ZipInfo) -> InputFile:
+        return InputFile(
+            f"{archive_file.name}/{entry.filename}", entry.file_size, partial(archive.open, entry)
+        )
 
-    return InputFiles([source(entry) for entry in wanted], Assets(lambda: map(source, entries)), True)
+    return InputFiles(
+        [to_input_file(entry) for entry in json_entries], Assets(lambda: map(to_input_file, entries)), True
+    )
 
 
-def _wanted(name: str, suffixes: tuple[str, ...]) -> bool:
-    return name.lower().endswith(suffixes) and not name.startswith("._")  # macOS's resource forks
+def _is_candidate(name: str, suffixes: tuple[str, ...]) -> bool:
+    # Names that start with "._" are macOS resource forks.
+    return name.lower().endswith(suffixes) and not name.startswith("._")
 
 
 def on_disk(path: Path) -> InputFile:
     return InputFile(str(path), path.stat().st_size, lambda: path.open("rb"))
 
 
-def _neighbours(path: Path) -> Iterator[InputFile]:
+def _find_nearby_assets(path: Path) -> Iterator[InputFile]:
+    """Yield the files that may be a ChatGPT export's images, from the folder of `path` and its subfolders."""
     for pattern in ("file[-_]*", "*/file[-_]*"):
-        for found in path.parent.glob(pattern):
-            if found.is_file() and not found.is_symlink():
-                yield on_disk(found)
+        for candidate in path.parent.glob(pattern):
+            if candidate.is_file() and not candidate.is_symlink():
+                yield on_disk(candidate)
 
 
 @contextmanager
-def _explained() -> Iterator[None]:
+def _convert_read_errors() -> Iterator[None]:
+    """Convert errors from reading a file or an archive into a `BadFileError` with a readable message."""
     try:
         yield
     except _READ_ERRORS as error:

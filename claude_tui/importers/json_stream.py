@@ -1,4 +1,4 @@
-"""JSON of any length, one value at a time and within the limits."""
+"""Parse JSON of any length one value at a time, while enforcing the import limits."""
 
 import json
 import math
@@ -12,31 +12,38 @@ import ijson
 from claude_tui.importers import limits
 from claude_tui.importers.limits import BadChatError, BadFileError, megabytes
 
-NOT_UNICODE = "It holds bytes that are not UTF-8. Save the file as UTF-8 and import it again."
+_NOT_UTF8_MESSAGE = "It holds bytes that are not UTF-8. Save the file as UTF-8 and import it again."
 
 _CHUNK = 1 << 16
 _RAW_BYTE = re.compile("[\udc80-\udcff]")
-_BAD_BYTE_MARK = "\ufdd0\ufdef"  # noncharacters: they carry a bad byte through the parser to its chat
-# The parser garbles or refuses half a surrogate pair. An escape near a chunk's end waits for the next.
+# These Unicode noncharacters stand in for an invalid byte, so that the error is raised for the chat that
+# contains it.
+_BAD_BYTE_MARK = "\ufdd0\ufdef"
+# The parser garbles or rejects half of a surrogate pair, so those are replaced first. An escape near the end
+# of a chunk may be incomplete, so it is held back until the next chunk.
 _ESCAPE = re.compile(
     r"\\(?:\\|u[dD][89abAB]..\\u[dD][c-fC-F]..|(?P<cut>.{0,10}\Z)|(?P<half>u[dD][89a-fA-F]..))", re.DOTALL
 )
 # The parser's C code mishandles an integer that Python finds too long. Spelling one digit of a long run as
 # an escape changes nothing inside a string, and is a syntax error outside one.
 _LONG_DIGITS = re.compile("([0-9]{399})([0-9])")
-_PADDING = " " * 12  # pushes the last escape out of waiting
+_PADDING = " " * 12  # Added at the end of the input, so that the last escape is no longer held back.
 _OPENERS = ("start_map", "start_array")
 _CLOSERS = ("end_map", "end_array")
-_HOPELESS_DEPTH = 100_000
+# A value nested deeper than this is not even skipped: the rest of the file is abandoned.
+_MAX_SKIPPED_DEPTH = 100_000
 
 
 class JsonStream:
-    """A cursor in a document: step into containers with `items` and `members`, and take a `value` whole."""
+    """A cursor that moves through a JSON document without loading all of it into memory.
 
-    def __init__(self, text: TextIO, advanced: Callable[[], None] = lambda: None) -> None:
+    Use `items` and `members` to step into an array or an object, and `value` to read the current value whole.
+    """
+
+    def __init__(self, text: TextIO, on_read: Callable[[], None] = lambda: None) -> None:
         self._text = text
-        self._advanced = advanced
-        self.position = 0  # in characters, to the end of the last chunk
+        self._on_read = on_read
+        self.position = 0  # The number of characters read so far, up to the end of the last chunk.
         self._has_bad_bytes = False
         self._events = self._parse()
         self._event, self._value = next(self._events)
@@ -50,36 +57,49 @@ class JsonStream:
         return self._event == "start_map"
 
     def items(self) -> Iterator[None]:
-        """Stop at each item of the array. The caller takes it or skips it."""
-        while self._step() != "end_array":
+        """Move the cursor to each item of the current array in turn.
+
+        At each item, the caller must call either `value` or `skip`.
+        """
+        while self._advance() != "end_array":
             yield
 
     def members(self) -> Iterator[str]:
-        """Stop at the value of each key of the object. The caller takes it or skips it."""
-        while self._step() != "end_map":
+        """Yield each key of the current object, with the cursor at that key's value.
+
+        At each key, the caller must call either `value` or `skip`.
+        """
+        while self._advance() != "end_map":
             key = self._value
-            self._step()
+            self._advance()
             yield key
 
     def finish(self) -> None:
-        """Fail if anything follows the document."""
+        """Read to the end of the input, and raise `BadFileError` if anything follows the JSON document."""
         for _ in self._events:
             pass
 
     def skip(self) -> None:
-        self._leave(int(self._event in _OPENERS))
+        """Move past the current value without building it in memory."""
+        self._skip_containers(int(self._event in _OPENERS))
 
     def value(self) -> Any:
-        """After a BadChat, the cursor is past the value all the same."""
+        """Read and return the whole value at the cursor.
+
+        Raise `BadChatError` if the value is too large, is nested too deeply, or has invalid bytes. The cursor
+        still moves past the value, so the caller can continue with the next one.
+        """
         if self._event not in _OPENERS:
             if self._has_bad_bytes and _BAD_BYTE_MARK in str(self._value):
-                raise BadChatError(NOT_UNICODE)
-            return _plain(self._value)
+                raise BadChatError(_NOT_UTF8_MESSAGE)
+            return _convert_decimal(self._value)
         root: Any = {} if self.at_object else []
-        stack, key, end = [root], "", self.position + limits.CHAT_BYTES
-        for seen, (event, value) in enumerate(self._events):
+        stack = [root]
+        key = ""
+        max_position = self.position + limits.CHAT_BYTES
+        for event_count, (event, value) in enumerate(self._events):
             if self._has_bad_bytes and type(value) is str and _BAD_BYTE_MARK in value:
-                raise self._refuse(len(stack), NOT_UNICODE)
+                raise self._reject(len(stack), _NOT_UTF8_MESSAGE)
             if event == "map_key":
                 key = value
                 continue
@@ -90,63 +110,74 @@ class JsonStream:
                 continue
             parent = stack[-1]
             if event in _OPENERS:
-                stack.append(value := {} if event == "start_map" else [])
+                value = {} if event == "start_map" else []
+                stack.append(value)
                 if len(stack) > limits.DEPTH:
-                    raise self._refuse(len(stack), f"It is nested deeper than the limit of {limits.DEPTH}.")
+                    raise self._reject(len(stack), f"It is nested deeper than the limit of {limits.DEPTH}.")
             elif event == "number":
-                value = _plain(value)
+                value = _convert_decimal(value)
             if type(parent) is dict:
                 parent[key] = value
             else:
                 parent.append(value)
-            if self.position > end or seen > limits.CHAT_VALUES:
-                raise self._refuse(len(stack), too_large())
+            if self.position > max_position or event_count > limits.CHAT_VALUES:
+                raise self._reject(len(stack), too_large())
         return root
 
-    def _refuse(self, depth: int, why: str) -> BadChatError:
-        self._leave(depth)
-        return BadChatError(why)
+    def _reject(self, depth: int, reason: str) -> BadChatError:
+        """Skip the rest of the value that is being read, and return the error for the caller to raise."""
+        self._skip_containers(depth)
+        return BadChatError(reason)
 
-    def _leave(self, depth: int) -> None:
+    def _skip_containers(self, depth: int) -> None:
+        """Skip ahead until `depth` open arrays or objects have been closed."""
         while depth:
-            event = self._step()
+            event = self._advance()
             depth += (event in _OPENERS) - (event in _CLOSERS)
-            if depth > _HOPELESS_DEPTH:
+            if depth > _MAX_SKIPPED_DEPTH:
                 raise BadFileError(f"It is nested deeper than the limit of {limits.DEPTH}.")
 
-    def _step(self) -> str:
+    def _advance(self) -> str:
         self._event, self._value = next(self._events)
         event: str = self._event
         return event
 
     def _parse(self) -> Iterator[tuple[str, Any]]:
+        """Read the text in chunks, and yield ijson's parse events. Raise `BadFileError` on invalid JSON."""
         events = ijson.sendable_list()
         parser = ijson.basic_parse_coro(events)
-        held, waiting, lines = "", 0, 1
+        held_back = ""  # The end of the last chunk, if it may be an incomplete escape.
+        unfinished_length = 0  # The number of characters read since the parser last produced an event.
+        line_number = 1
         while True:
             # The parser rescans an unfinished string with every chunk, so the chunks grow with it.
-            chunk = self._text.read(max(_CHUNK, waiting // 2))
+            chunk = self._text.read(max(_CHUNK, unfinished_length // 2))
             self.position += len(chunk)
-            self._advanced()
-            ready, held = _without_half_pairs(held + (chunk or _PADDING))
-            fault = None
+            self._on_read()
+            ready, held_back = _replace_lone_surrogates(held_back + (chunk or _PADDING))
+            syntax_error = None
             try:
                 if ready:
-                    parser.send(self._encoded(ready))
+                    parser.send(self._encode_for_parser(ready))
                 if not chunk:
                     parser.close()
             except (ijson.JSONError, ValueError, ArithmeticError) as error:
-                fault = _syntax_fault(error, lines, lines + ready.count("\n"), at_end=not chunk)
-            waiting = 0 if events else waiting + len(chunk)
-            lines += ready.count("\n")
-            yield from events  # what came before a fault is sound
+                syntax_error = _build_syntax_error(
+                    error, line_number, line_number + ready.count("\n"), at_end=not chunk
+                )
+            unfinished_length = 0 if events else unfinished_length + len(chunk)
+            line_number += ready.count("\n")
+            yield from events  # The events before a syntax error are still valid.
             events.clear()
-            if fault or waiting > limits.CHAT_BYTES:
-                raise fault or BadFileError(too_large())
+            if syntax_error:
+                raise syntax_error
+            if unfinished_length > limits.CHAT_BYTES:
+                raise BadFileError(too_large())
             if not chunk:
                 return
 
-    def _encoded(self, text: str) -> bytes:
+    def _encode_for_parser(self, text: str) -> bytes:
+        """Encode text as UTF-8, escaping very long runs of digits and marking invalid bytes."""
         text = _LONG_DIGITS.sub(r"\1\\u003\2", text)
         try:
             return text.encode()
@@ -156,69 +187,80 @@ class JsonStream:
 
 
 def too_large() -> str:
+    """Return the error message for a chat that exceeds the size limits."""
     limit = f"{megabytes(limits.CHAT_BYTES)} or {limits.CHAT_VALUES:,} values"
     return f"It is larger than the limit for one chat, {limit}."
 
 
 def parse_line(line: str) -> Any:
-    """One line of JSON Lines, or a ValueError that says what is wrong with it."""
+    """Parse one line of a JSON Lines file. If it is invalid, raise a `ValueError` that explains why."""
     if not line.isascii() and _RAW_BYTE.search(line):
-        raise ValueError(NOT_UNICODE)
+        raise ValueError(_NOT_UTF8_MESSAGE)
     try:
-        value = json.loads(line, parse_constant=lambda _: None, parse_float=_finite)
+        value = json.loads(line, parse_constant=lambda _: None, parse_float=_to_finite_float)
     except RecursionError:
         value = None
     except ValueError:
         raise ValueError("It is not valid JSON.") from None
     else:
-        if line.count("{") + line.count("[") <= limits.DEPTH or not _deeper(value, limits.DEPTH):
+        if line.count("{") + line.count("[") <= limits.DEPTH or not _is_deeper_than(value, limits.DEPTH):
             return value
     raise ValueError(f"It is nested deeper than the limit of {limits.DEPTH}.")
 
 
-def _deeper(value: Any, levels: int) -> bool:
+def _is_deeper_than(value: Any, levels: int) -> bool:
     if not isinstance(value, dict | list):
         return False
     inside = value.values() if isinstance(value, dict) else value
-    return levels == 0 or any(_deeper(item, levels - 1) for item in inside)
+    return levels == 0 or any(_is_deeper_than(item, levels - 1) for item in inside)
 
 
-def _plain(value: Any) -> Any:
-    # The parser's own float mode refuses integers beyond 64 bits.
-    return _finite(value) if type(value) is Decimal else value
+def _convert_decimal(value: Any) -> Any:
+    """Convert a `Decimal` from the parser to a float, and return any other value unchanged."""
+    # The parser's own float mode is not used, because it rejects integers beyond 64 bits.
+    return _to_finite_float(value) if type(value) is Decimal else value
 
 
-def _finite(number: str | Decimal) -> float | None:
-    """JSON cannot spell infinity, so a number that overflows could never be written back."""
+def _to_finite_float(number: str | Decimal) -> float | None:
+    """Convert a number to a float, or return None if it is too large.
+
+    JSON cannot represent infinity, so a number that overflows could never be written back.
+    """
     value = float(number)
     return value if math.isfinite(value) else None
 
 
-def _without_half_pairs(text: str) -> tuple[str, str]:
-    """The text that is ready to parse, and its end, which may be an unfinished escape."""
-    held = ""
+def _replace_lone_surrogates(text: str) -> tuple[str, str]:
+    """Replace each escaped half of a surrogate pair that has no partner with U+FFFD.
 
-    def mend(found: re.Match[str]) -> str:
-        nonlocal held
-        if found.lastgroup == "cut":
-            held = found[0]
+    Return the text that is ready to parse, and separately its end if that may be an incomplete escape.
+    """
+    held_back = ""
+
+    def replace_escape(match: re.Match[str]) -> str:
+        nonlocal held_back
+        if match.lastgroup == "cut":
+            held_back = match[0]
             return ""
-        return "\ufffd" if found.lastgroup == "half" else found[0]
+        return "\ufffd" if match.lastgroup == "half" else match[0]
 
-    return _ESCAPE.sub(mend, text), held
+    return _ESCAPE.sub(replace_escape, text), held_back
 
 
-def _syntax_fault(error: Exception, first: int, last: int, at_end: bool) -> BadFileError:
-    said = error.args[0] if error.args else ""
-    said = said.decode(errors="replace") if isinstance(said, bytes) else str(said)
-    if at_end and ("premature EOF" in said or "Incomplete" in said):
+def _build_syntax_error(error: Exception, first_line: int, last_line: int, at_end: bool) -> BadFileError:
+    """Convert the parser's error into one for the user, with the range of lines in which it occurred."""
+    message = error.args[0] if error.args else ""
+    message = message.decode(errors="replace") if isinstance(message, bytes) else str(message)
+    if at_end and ("premature EOF" in message or "Incomplete" in message):
         return BadFileError("It ends too early, so it is empty or cut off.", "Export or download it again.")
-    if isinstance(error, ArithmeticError) or re.search(r"\d{9}\\u003", said):
-        said = "a number is too large"
-    what, _, rest = said.partition("\n")
-    near = " ".join(rest.partition("\n")[0].split())
-    lines = f"on line {first:,}" if first == last else f"in lines {first:,} to {last:,}"
-    return BadFileError(
-        f"It is not valid JSON {lines} ({what.rstrip('.')}{f', near `{near}`' if near else ''}).",
-        "Nothing after that point was read.",
-    )
+    if isinstance(error, ArithmeticError) or re.search(r"\d{9}\\u003", message):
+        message = "a number is too large"
+    reason, _, rest = message.partition("\n")
+    reason = reason.rstrip(".")
+    if excerpt := " ".join(rest.partition("\n")[0].split()):
+        reason += f", near `{excerpt}`"
+    if first_line == last_line:
+        location = f"on line {first_line:,}"
+    else:
+        location = f"in lines {first_line:,} to {last_line:,}"
+    return BadFileError(f"It is not valid JSON {location} ({reason}).", "Nothing after that point was read.")

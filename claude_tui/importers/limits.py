@@ -1,22 +1,23 @@
-"""What an import refuses. docs/formats.md states these."""
+"""The size limits for imports, and the errors that an import raises. docs/formats.md lists the limits."""
 
 from claude_tui.errors import AppError
 
 MB = 1_000_000
 
-FILE_BYTES = 8000 * MB  # also for all the JSON in one archive, unpacked
+FILE_BYTES = 8000 * MB  # This also limits the total unpacked size of the JSON in one archive.
 CHAT_BYTES = 256 * MB
-CHAT_VALUES = 5_000_000  # tiny values take far more memory than their text
+CHAT_VALUES = 5_000_000  # Tiny JSON values take far more memory than their text does.
 DEPTH = 100
 IMAGE_BYTES = 32 * MB
 ARCHIVE_MEMBERS = 200_000
-# Chats pack about tenfold. Small archives may pack as they like.
+# Chats compress about tenfold. The ratio is not checked for an archive that unpacks to less than the size
+# below.
 PACKING_RATIO = 200
 PACKING_FREE_BYTES = 100 * MB
 
 
 class BadChatError(AppError):
-    """One chat cannot be imported. Its neighbours still can."""
+    """One chat cannot be imported. The other chats in the same file still can."""
 
 
 class BadFileError(AppError):

@@ -1,6 +1,7 @@
-"""Bringing a chat that was imported before into line with what its file says, around the user's own work.
+"""Update a previously imported chat to match its file, while keeping the user's own additions.
 
-Several files may hold one chat, each with a part of it, so nothing here undoes what a fuller one gave.
+Several files may each hold a part of the same chat, so nothing here undoes what a more complete file has
+provided.
 """
 
 from collections.abc import Iterable, Mapping
@@ -15,166 +16,220 @@ from claude_tui.model.session import Chat, Session
 from claude_tui.store import Store
 from claude_tui.text import well_formed_json
 
-Messages = dict[str, Message]  # by ID
-Moves = Mapping[str | None, str | None]  # from one ID to another
+MessagesById = dict[str, Message]  # By message ID.
+IdReplacements = Mapping[str | None, str | None]  # From an old message ID to the ID that replaces it.
 
 
-def mend(store: Store, stored: Chat, offered: Chat) -> Literal["extended", "mended"] | None:
-    """`stored` is the chat as it was before `add_chat` gave it the new messages. None if nothing is amiss."""
-    old = {message.id: message for message in stored.messages}
-    fresh = {message.id: message for message in offered.messages if message.id not in old}
-    messages = {id_: replace(message) for id_, message in (old | fresh).items()}
-    recovered = offered.recovered & fresh.keys() if isinstance(offered, ImportedChat) else set()
-    removed = _retract(messages, offered.retracted if isinstance(offered, ImportedChat) else ())
-    _insert(messages, offered.messages)
-    passed = _go_on_after(messages, [message for id_, message in fresh.items() if id_ in recovered])
-    rewritten = _rewrite(messages, offered)
-    _follow_summaries(messages, removed, offered.messages)
+def mend(store: Store, stored: Chat, imported: Chat) -> Literal["extended", "mended"] | None:
+    """Fix the stored copy of a chat that is being imported again, so that it matches `imported`.
 
-    for id_, message in old.items():
-        if id_ in messages and (id_ in rewritten or messages[id_].details != message.details):
+    `stored` is the chat as it was before `add_chat` saved the new messages. Return "mended" if mistakes of
+    the earlier import were fixed, "extended" if messages only gained content, and None if neither happened.
+    """
+    old_messages = {message.id: message for message in stored.messages}
+    new_messages = {message.id: message for message in imported.messages if message.id not in old_messages}
+    messages = {id_: replace(message) for id_, message in (old_messages | new_messages).items()}
+    recovered_ids: set[str] = set()
+    retracted_ids: set[str] = set()
+    if isinstance(imported, ImportedChat):
+        recovered_ids = imported.recovered & new_messages.keys()
+        retracted_ids = imported.retracted
+    removed = _remove_retracted(messages, retracted_ids)
+    _insert_missing_ancestors(messages, imported.messages)
+    recovered_messages = [message for id_, message in new_messages.items() if id_ in recovered_ids]
+    new_parents = _move_prompts_after_recovered(messages, recovered_messages)
+    rewritten_ids = _update_content(messages, imported)
+    _update_summary_links(messages, removed, imported.messages)
+
+    for id_, message in old_messages.items():
+        if id_ in messages and (id_ in rewritten_ids or messages[id_].details != message.details):
             store.save_message(messages[id_])
-    moved = any(id_ not in messages or messages[id_].parent_id != each.parent_id for id_, each in old.items())
-    if moved:
-        store.rearrange(stored.session.id, _parents_first(messages))
-    corrected, grown = False, len(fresh) > len(recovered)
-    if isinstance(offered, ImportedChat):
-        now = store.session(stored.session.id)
-        session = _session(stored, offered, messages, removed, grown)
-        _move_comparisons(session, removed, passed)
-        session.updated_at, session.restrictions = now.updated_at, now.restrictions
-        store.save_changes(now, session)
-        corrected = session.title != now.title or session.leaf_id != now.leaf_id
-    completed = [_bulk(messages[id_]) > _bulk(old[id_]) for id_ in rewritten]
-    if moved or recovered or not all(completed) or (corrected and not grown):
+    is_rearranged = any(
+        id_ not in messages or messages[id_].parent_id != message.parent_id
+        for id_, message in old_messages.items()
+    )
+    if is_rearranged:
+        store.rearrange(stored.session.id, _sort_parents_first(messages))
+    is_session_changed = False
+    has_grown = len(new_messages) > len(recovered_ids)
+    if isinstance(imported, ImportedChat):
+        current = store.session(stored.session.id)
+        session = _merge_session(stored, imported, messages, removed, has_grown)
+        _update_comparison_ids(session, removed, new_parents)
+        session.updated_at = current.updated_at
+        session.restrictions = current.restrictions
+        store.save_changes(current, session)
+        is_session_changed = session.title != current.title or session.leaf_id != current.leaf_id
+    rewrites_only_added_blocks = all(
+        _count_non_text_blocks(messages[id_]) > _count_non_text_blocks(old_messages[id_])
+        for id_ in rewritten_ids
+    )
+    if is_rearranged or recovered_ids or not rewrites_only_added_blocks:
         return "mended"
-    return "extended" if completed else None
+    if is_session_changed and not has_grown:
+        return "mended"
+    return "extended" if rewritten_ids else None
 
 
 def _is_foreign(message: Message) -> bool:
+    """Return whether a message was imported from another program, and not created in claude-tui."""
     return bool(message.details.get("foreign"))
 
 
-def _retract(messages: Messages, retracted: Iterable[str]) -> Moves:
-    """Returns what stands in for each that is gone. One that the user asked to have answered stays."""
-    asked = {
-        each.parent_id for each in messages.values() if each.role == "assistant" and not _is_foreign(each)
+def _remove_retracted(messages: MessagesById, retracted_ids: Iterable[str]) -> IdReplacements:
+    """Remove the messages that should never have been imported, and attach their children to their parents.
+
+    A message is kept if the user has since asked for a reply to it. Return a map from each removed ID to the
+    ID that takes its place.
+    """
+    answered_ids = {
+        message.parent_id
+        for message in messages.values()
+        if message.role == "assistant" and not _is_foreign(message)
     }
-    doomed = set(retracted) - asked
+    ids_to_remove = set(retracted_ids) - answered_ids
     removed: dict[str | None, str | None] = {}
     for message in list(messages.values()):
         message.parent_id = removed.get(message.parent_id, message.parent_id)
-        if message.id in doomed and _is_foreign(message):
+        if message.id in ids_to_remove and _is_foreign(message):
             removed[message.id] = messages.pop(message.id).parent_id
     return removed
 
 
-def _insert(messages: Messages, offered: list[Message]) -> None:
-    """A message only ever moves down its own branch, to make room for those that were missing above it."""
-    for theirs in offered:
-        ours = messages[theirs.id]
-        if not _is_foreign(ours):
+def _insert_missing_ancestors(messages: MessagesById, imported: list[Message]) -> None:
+    """Give stored messages the parents that they have in the file, where ancestors were missing before.
+
+    A message only ever moves down its own branch, to make room for the messages that were missing above it.
+    """
+    for incoming in imported:
+        existing = messages[incoming.id]
+        if not _is_foreign(existing):
             continue
-        above = theirs.parent_id
-        while above is not None and above not in (ours.parent_id, ours.id):
-            above = messages[above].parent_id
-        if above == ours.parent_id:
-            ours.parent_id = theirs.parent_id
+        ancestor_id = incoming.parent_id
+        while ancestor_id is not None and ancestor_id not in (existing.parent_id, existing.id):
+            ancestor_id = messages[ancestor_id].parent_id
+        if ancestor_id == existing.parent_id:
+            existing.parent_id = incoming.parent_id
 
 
-def _go_on_after(messages: Messages, recovered: list[Message]) -> Moves:
-    """The user went on from what seemed to be the last word. Returns what follows it now, by its ID."""
-    following = {message.parent_id: message for message in recovered if message.parent_id}
-    passed: dict[str | None, str | None] = {}
+def _move_prompts_after_recovered(messages: MessagesById, recovered: list[Message]) -> IdReplacements:
+    """Move the user's own prompts so that they follow the messages that an earlier import skipped.
+
+    The user continued the chat from what seemed to be its last message. Return a map from each moved prompt's
+    old parent ID to its new parent ID.
+    """
+    recovered_by_parent = {message.parent_id: message for message in recovered if message.parent_id}
+    new_parents: dict[str | None, str | None] = {}
     for message in messages.values():
-        start = message.parent_id
-        while message.is_prompt and not _is_foreign(message) and message.parent_id in following:
-            if following[message.parent_id].created_at > message.created_at:
+        old_parent_id = message.parent_id
+        while message.is_prompt and not _is_foreign(message) and message.parent_id in recovered_by_parent:
+            if recovered_by_parent[message.parent_id].created_at > message.created_at:
                 break
-            passed[start] = message.parent_id = following[message.parent_id].id
-    return passed
+            message.parent_id = recovered_by_parent[message.parent_id].id
+            new_parents[old_parent_id] = message.parent_id
+    return new_parents
 
 
-def _rewrite(messages: Messages, offered: Chat) -> set[str]:
-    """An earlier import may have misread a message, caught it half written, or lacked its images."""
-    rewritten = set()
-    for new in offered.messages:
+def _update_content(messages: MessagesById, imported: Chat) -> set[str]:
+    """Replace the content of stored messages with the file's version, and return the IDs of those changed.
+
+    An earlier import may have misread a message, read it while it was half written, or not had its images.
+    """
+    rewritten_ids = set()
+    for new in imported.messages:
         old = messages[new.id]
         if not (_is_foreign(new) and _is_foreign(old)) or new.content == old.content:
             continue
-        new = replace(new, content=well_formed_json(new.content))  # as it would be stored
-        if new.content == old.content or _is_part(new, old):
+        # Compare the content as it would be stored.
+        new = replace(new, content=well_formed_json(new.content))
+        if new.content == old.content or _is_partial_version(new, old):
             continue
-        # Our own JSON holds some earlier import's reading, so it can only complete.
-        if isinstance(offered, ImportedChat) or _is_part(old, new):
+        # A claude-tui export holds the result of some earlier import, so it may only add to a message.
+        if isinstance(imported, ImportedChat) or _is_partial_version(old, new):
             details = old.details.copy()
             if indexes := details.get("excluded_blocks"):
-                left_out = [block for index, block in enumerate(old.content) if index in indexes]
-                details["excluded_blocks"] = [at for at, block in enumerate(new.content) if block in left_out]
+                excluded_blocks = [block for index, block in enumerate(old.content) if index in indexes]
+                details["excluded_blocks"] = [
+                    index for index, block in enumerate(new.content) if block in excluded_blocks
+                ]
             messages[new.id] = replace(new, parent_id=old.parent_id, excluded=old.excluded, details=details)
-            rewritten.add(new.id)
-    return rewritten
+            rewritten_ids.add(new.id)
+    return rewritten_ids
 
 
-def _is_part(some: Message, whole: Message) -> bool:
-    if _bulk(some) != _bulk(whole):
-        return _bulk(some) < _bulk(whole)
-    return some.role == "assistant" and some.text != whole.text and whole.text.startswith(some.text)
+def _is_partial_version(message: Message, other: Message) -> bool:
+    """Return whether `message` looks like an incomplete version of `other`."""
+    if _count_non_text_blocks(message) != _count_non_text_blocks(other):
+        return _count_non_text_blocks(message) < _count_non_text_blocks(other)
+    return message.role == "assistant" and message.text != other.text and other.text.startswith(message.text)
 
 
-def _bulk(message: Message) -> int:
-    """The blocks other than text, with the images in results."""
-    inner = (each for block in message.content for each in objects_in(block.get("content")))
-    return sum(block.get("type") != "text" for block in (*message.content, *inner))
+def _count_non_text_blocks(message: Message) -> int:
+    """Count the blocks in a message that are not text, including the images inside tool results."""
+    nested_blocks = (nested for block in message.content for nested in objects_in(block.get("content")))
+    return sum(block.get("type") != "text" for block in (*message.content, *nested_blocks))
 
 
-def _follow_summaries(messages: Messages, removed: Moves, offered: list[Message]) -> None:
-    """Another program's summary is of all that comes before it."""
-    theirs = {message.id for message in offered if "summary_of" in message.details}
+def _update_summary_links(messages: MessagesById, removed: IdReplacements, imported: list[Message]) -> None:
+    """Update each summary's link to the last message that it covers, after messages have moved.
+
+    A summary from another program covers everything before it, so its link is always to its parent.
+    """
+    imported_summary_ids = {message.id for message in imported if "summary_of" in message.details}
     for message in messages.values():
-        source = message.details.get("summary_of")
-        if source or message.id in theirs:
-            now = message.parent_id if _is_foreign(message) else removed.get(source)
-            if now and now != source:
-                message.details = message.details | {"summary_of": now}
+        old_id = message.details.get("summary_of")
+        if old_id or message.id in imported_summary_ids:
+            new_id = message.parent_id if _is_foreign(message) else removed.get(old_id)
+            if new_id and new_id != old_id:
+                message.details = message.details | {"summary_of": new_id}
 
 
-def _parents_first(messages: Messages) -> list[Message]:
-    ordered: Messages = {}
+def _sort_parents_first(messages: MessagesById) -> list[Message]:
+    """Return the messages in an order in which each parent comes before its children."""
+    ordered: MessagesById = {}
     for message in messages.values():
         chain: list[Message] = []
-        above: str | None = message.id
-        while above is not None and above not in ordered:
-            chain.append(messages[above])
-            above = messages[above].parent_id
-        ordered |= {each.id: each for each in reversed(chain)}
+        ancestor_id: str | None = message.id
+        while ancestor_id is not None and ancestor_id not in ordered:
+            chain.append(messages[ancestor_id])
+            ancestor_id = messages[ancestor_id].parent_id
+        ordered |= {ancestor.id: ancestor for ancestor in reversed(chain)}
     return list(ordered.values())
 
 
-def _session(stored: Chat, offered: ImportedChat, messages: Messages, removed: Moves, grown: bool) -> Session:
-    """A title or a branch that the user chose stays."""
-    ours, theirs = deepcopy(stored.session), offered.session
-    prompt = next((message for message in stored.messages if message.is_prompt), None)
-    automatic = {"Untitled", title_for(prompt) if prompt else "", *offered.stopgap_titles}
-    if ours.title in automatic or ours.title.removeprefix(SUBAGENT) in automatic:
-        ours.title = theirs.title
-    was_ours_to_choose = ours.leaf_id == offered.former_leaf
-    ours.leaf_id = removed.get(ours.leaf_id, ours.leaf_id)
-    leaf = messages.get(ours.leaf_id or "")
-    branch = [message.id for message in MessageTree(messages.values()).branch(theirs.leaf_id)]
-    ends_in_recovered = (
-        leaf and leaf.id in branch and offered.recovered >= set(branch[branch.index(leaf.id) + 1 :])
-    )
-    is_later = grown and ours.updated_at <= theirs.updated_at
-    if leaf is None or (_is_foreign(leaf) and (was_ours_to_choose or ends_in_recovered or is_later)):
-        ours.leaf_id, ours.model = theirs.leaf_id, theirs.model or ours.model
-    return ours
+def _merge_session(
+    stored: Chat, imported: ImportedChat, messages: MessagesById, removed: IdReplacements, has_grown: bool
+) -> Session:
+    """Return a copy of the stored session with the imported title and current branch.
+
+    A title or a branch that the user chose is kept.
+    """
+    session = deepcopy(stored.session)
+    first_prompt = next((message for message in stored.messages if message.is_prompt), None)
+    prompt_title = title_for(first_prompt) if first_prompt else ""
+    automatic_titles = {"Untitled", prompt_title, *imported.stopgap_titles}
+    if session.title in automatic_titles or session.title.removeprefix(SUBAGENT) in automatic_titles:
+        session.title = imported.session.title
+    is_leaf_automatic = session.leaf_id == imported.former_leaf
+    session.leaf_id = removed.get(session.leaf_id, session.leaf_id)
+    leaf = messages.get(session.leaf_id or "")
+    branch_ids = [message.id for message in MessageTree(messages.values()).branch(imported.session.leaf_id)]
+    only_recovered_follow = False
+    if leaf and leaf.id in branch_ids:
+        ids_after_leaf = branch_ids[branch_ids.index(leaf.id) + 1 :]
+        only_recovered_follow = imported.recovered >= set(ids_after_leaf)
+    is_file_newer = has_grown and session.updated_at <= imported.session.updated_at
+    if leaf is None or (_is_foreign(leaf) and (is_leaf_automatic or only_recovered_follow or is_file_newer)):
+        session.leaf_id = imported.session.leaf_id
+        session.model = imported.session.model or session.model
+    return session
 
 
-def _move_comparisons(session: Session, removed: Moves, passed: Moves) -> None:
+def _update_comparison_ids(session: Session, removed: IdReplacements, new_parents: IdReplacements) -> None:
+    """Update the message IDs in a session's comparisons, after messages were removed or moved."""
     for comparison in session.comparisons:
         base = removed.get(comparison.base_id, comparison.base_id)
-        comparison.base_id = passed.get(base, base)
+        comparison.base_id = new_parents.get(base, base)
         for pane in comparison.panes:
             leaf = removed.get(pane.leaf_id, pane.leaf_id)
             pane.leaf_id = comparison.base_id if leaf == base else leaf

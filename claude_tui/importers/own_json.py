@@ -1,4 +1,4 @@
-"""Our own JSON."""
+"""Import a chat from claude-tui's own JSON export."""
 
 import base64
 from typing import Any
@@ -14,6 +14,7 @@ from claude_tui.text import digest, one_line
 
 
 def check_version(version: Any) -> None:
+    """Raise `BadFileError` if an export's format version is invalid, or newer than this program supports."""
     if type(version) is not int or version < 1:
         raise BadFileError(f"Its `version` cannot be {one_line(repr(version), 40)}.")
     if version > VERSION:
@@ -24,43 +25,53 @@ def check_version(version: Any) -> None:
 
 
 def read(record: Any) -> Chat:
-    """Plain fields are taken as they come; `validation.check` judges their types."""
-    _require(record, "The session", "id", "created_at", "updated_at", "messages")
+    """Convert one session of a claude-tui export to a chat. Raise `BadChatError` if it is malformed.
+
+    Simple fields are copied without checking their types, so pass the result to `validation.check`.
+    """
+    _require_keys(record, "The session", "id", "created_at", "updated_at", "messages")
     validation.check_session_json(record)
     session = Session(
         **{key: value for key, value in record.items() if key in SESSION_FIELDS},
         options=saved_options(record.get("options", {})),
         options_imported=bool(record.get("options")),
-        comparisons=[Comparison.from_json(each, imported=True) for each in validation.comparisons_in(record)],
+        comparisons=[
+            Comparison.from_json(comparison, imported=True)
+            for comparison in validation.comparisons_in(record)
+        ],
         restrictions=Restrictions.from_json(record.get("restrictions", {})),
     )
     if not isinstance(record["messages"], list):
         raise BadChatError("Its `messages` is not a list.")
     messages = []
     for number, entry in enumerate(record["messages"], 1):
-        _require(entry, f"Message {number}", "id", "parent_id", "role", "content", "created_at")
+        _require_keys(entry, f"Message {number}", "id", "parent_id", "role", "content", "created_at")
         validation.check_message_json(entry, f"Message {number}")
-        known = {key: value for key, value in entry.items() if key in MESSAGE_FIELDS}
+        known_fields = {key: value for key, value in entry.items() if key in MESSAGE_FIELDS}
         sent_under = map(Restrictions.from_json, entry.get("sent_under", ()))
-        messages.append(Message(session.id, **known, record=RestrictionRecord.of(*sent_under)))
+        messages.append(Message(session.id, **known_fields, record=RestrictionRecord.of(*sent_under)))
     if "leaf_id" not in record and messages:
         session.leaf_id = messages[-1].id
     lacks_records = "restrictions" not in record and not records_of(messages)
-    return Chat(session, messages, _blobs(record.get("attachments", {})), lacks_records)
+    return Chat(session, messages, _decode_attachments(record.get("attachments", {})), lacks_records)
 
 
-def _require(entry: Any, where: str, *keys: str) -> None:
+def _require_keys(entry: Any, location: str, *keys: str) -> None:
+    """Raise `BadChatError` unless `entry` is a JSON object that has all the `keys`."""
     if not isinstance(entry, dict):
-        raise BadChatError(f"{where} is not an object.")
+        raise BadChatError(f"{location} is not an object.")
     for key in keys:
         if key not in entry:
-            raise BadChatError(f"{where}: `{key}` is missing.")
+            raise BadChatError(f"{location}: `{key}` is missing.")
 
 
-def _blobs(attachments: Json) -> dict[str, bytes]:
-    _require(attachments, "Its `attachments`")
+def _decode_attachments(attachments: Json) -> dict[str, bytes]:
+    """Decode the base64 attachments of an export, and verify their hashes. This empties `attachments`."""
+    _require_keys(attachments, "Its `attachments`")
     blobs = {}
-    while attachments:  # popped, so that the text and the bytes of them all are never held together
+    # Each entry is removed as it is decoded, so that all the text and all the bytes are never in memory
+    # together.
+    while attachments:
         sha256, encoded = attachments.popitem()
         try:
             blobs[sha256] = base64.b64decode(encoded, validate=True)

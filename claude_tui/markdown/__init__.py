@@ -1,5 +1,5 @@
-"""The one reading of a reply's text, for the screen and for every export.
+"""The Markdown parser for replies, shared by the screen and by every export.
 
-It is Markdown as models write it. Where CommonMark would take characters for markup and a reader might not,
-they are kept.
+The dialect is Markdown as models write it. Where CommonMark would treat characters as markup but a human
+reader might not, this parser keeps them as text.
 """

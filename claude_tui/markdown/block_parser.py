@@ -1,6 +1,7 @@
-"""Text to blocks. markdown-it finds the containers, and our own rules the rest.
+"""Parse Markdown into blocks, using markdown-it for lists and quotes and our own rules for the rest.
 
-Link definitions and underlined headings are off: a source list and a line of `=` are meant to be seen.
+Link reference definitions and underlined headings are disabled, because a list of sources and a line of `=`
+characters are meant to be seen.
 """
 
 import re
@@ -27,33 +28,48 @@ from claude_tui.markdown.blocks import (
 )
 
 _ALERT = re.compile(r"\[!(NOTE|TIP|IMPORTANT|WARNING|CAUTION)\]\s*", re.IGNORECASE)
-_TASKS = {"[ ] ": False, "[x] ": True, "[X] ": True}
-_ENDS_TEXT = ["paragraph", "blockquote"]
-_ENDS_ANYTHING = [*_ENDS_TEXT, "list"]
+_IS_DONE_BY_CHECKBOX = {"[ ] ": False, "[x] ": True, "[X] ": True}
+# The kinds of block that a markdown-it rule may interrupt without a blank line in between.
+_INTERRUPTS_TEXT = ["paragraph", "blockquote"]
+_INTERRUPTS_ANYTHING = [*_INTERRUPTS_TEXT, "list"]
 
 
 def normalised(text: str) -> str:
+    """Prepare text for `parse`: convert CRLF to LF, and replace each NUL with a visible symbol."""
     return text.replace("\r\n", "\n").replace("\0", "\u2400")
 
 
-def is_one_block(opening: str, lines: list[str]) -> bool:
-    """Whether those lines of a fence close each fence that they open, so it reads alike without them."""
-    marker = re.search("`{3,}|~{3,}", opening)
-    fences = [line for line in lines if marker and marker[0] in line]
-    if not marker or not fences:
+def is_one_block(opening_line: str, lines: list[str]) -> bool:
+    """Return whether some lines inside a fenced code block close every nested fence that they open.
+
+    If so, the rest of the block parses the same without those lines. `opening_line` starts the block.
+    """
+    marker = re.search("`{3,}|~{3,}", opening_line)
+    if not marker:
         return True
-    [first, *_] = parse("\n".join([opening, *fences, marker[0]]))
-    return isinstance(first.node, Code) and first.node.closed and first.end == len(fences) + 2
+    fence_lines = [line for line in lines if marker[0] in line]
+    if not fence_lines:
+        return True
+    [first, *_] = parse("\n".join([opening_line, *fence_lines, marker[0]]))
+    return isinstance(first.node, Code) and first.node.closed and first.end == len(fence_lines) + 2
 
 
 def parse(source: str) -> list[PositionedNode]:
-    """Return the top-level nodes of `normalised` text. A block that the parser fails on is `Unparsed`."""
+    """Parse Markdown and return its top-level blocks. Pass the text through `normalised` first.
+
+    A block that makes the parser fail is returned as an `Unparsed` node.
+    """
     return with_fallback(lambda: _parse(source), lambda: _parse_around_failures(source))
 
 
 def _parse_around_failures(source: str) -> list[PositionedNode]:
-    """Find the stretches between blank lines that fail by themselves, and parse the text without them."""
-    lines, failed = source.split("\n"), []
+    """Parse text that made the parser fail, keeping as much of its structure as possible.
+
+    Each group of lines between blank lines is tried separately. The groups that fail become `Unparsed` nodes,
+    and the text is parsed again without them.
+    """
+    lines = source.split("\n")
+    failed = []
     for is_blank, group in groupby(range(len(lines)), lambda number: not lines[number].strip()):
         numbers = list(group)
         start, end = numbers[0], numbers[-1] + 1
@@ -61,22 +77,23 @@ def _parse_around_failures(source: str) -> list[PositionedNode]:
         if not is_blank and _try_to_parse(text) is None:
             failed.append(PositionedNode(Unparsed(text), start, end, after_blank=start > 0))
             lines[start:end] = [""] * (end - start)
-    if (rest := _try_to_parse("\n".join(lines))) is None:
+    rest = _try_to_parse("\n".join(lines))
+    if rest is None:
         return [PositionedNode(Unparsed(source), 0, len(lines), after_blank=False)]
-    return sorted([*rest, *failed], key=lambda placed: placed.start)
+    return sorted([*rest, *failed], key=lambda positioned: positioned.start)
 
 
 def _try_to_parse(source: str) -> list[PositionedNode] | None:
     try:
         return _parse(source)
-    except Exception:  # It has been logged already, when the whole text failed.
+    except Exception:  # The error was already logged when parsing the whole text failed.
         return None
 
 
 def _parse(source: str) -> list[PositionedNode]:
     tokens: list[Token] = []
     _parser().block.parse(source, _parser(), {}, tokens)
-    return _nodes(tokens, 0, source.split("\n"))[0]
+    return _build_nodes(tokens, 0, source.split("\n"))[0]
 
 
 @cache
@@ -86,22 +103,30 @@ def _parser() -> MarkdownIt:
     rules = markdown.block.ruler
     rules.before("table", "too_deep", block_rules.too_deep)
     rules.at("table", block_rules.table, {"alt": ["paragraph"]})
-    rules.at("fence", block_rules.fence, {"alt": _ENDS_ANYTHING})
-    # Not `>= 5` or a Python prompt; not a schedule for cron.
+    rules.at("fence", block_rules.fence, {"alt": _INTERRUPTS_ANYTHING})
+    # The patterns keep `>= 5` and a Python prompt from being read as a quote, and a cron schedule from being
+    # read as a horizontal rule or a list.
     rules.at(
-        "blockquote", block_rules.where(r">>?(\s|$)|>[A-Z*]", rules_block.blockquote), {"alt": _ENDS_ANYTHING}
+        "blockquote",
+        block_rules.where(r">>?(\s|$)|>[A-Z*]", rules_block.blockquote),
+        {"alt": _INTERRUPTS_ANYTHING},
     )
-    rules.at("hr", block_rules.where(r"(?!(\* +){3})", rules_block.hr), {"alt": _ENDS_ANYTHING})
-    rules.at("list", block_rules.where(r"(?!\* +\* )", rules_block.list_block), {"alt": _ENDS_TEXT})
-    rules.at("heading", block_rules.where(r"#+\s+#*[^\s#]", rules_block.heading), {"alt": _ENDS_TEXT})
-    rules.before("paragraph", "details", block_rules.details, {"alt": _ENDS_TEXT})
+    rules.at("hr", block_rules.where(r"(?!(\* +){3})", rules_block.hr), {"alt": _INTERRUPTS_ANYTHING})
+    rules.at("list", block_rules.where(r"(?!\* +\* )", rules_block.list_block), {"alt": _INTERRUPTS_TEXT})
+    rules.at("heading", block_rules.where(r"#+\s+#*[^\s#]", rules_block.heading), {"alt": _INTERRUPTS_TEXT})
+    rules.before("paragraph", "details", block_rules.details, {"alt": _INTERRUPTS_TEXT})
     rules.before("paragraph", "math", block_rules.math, {"alt": ["paragraph"]})
     return markdown
 
 
-def _nodes(tokens: Sequence[Token], position: int, lines: list[str]) -> tuple[list[PositionedNode], int]:
-    """The nodes from `position` to the end of their container, and the position after that."""
-    placed: list[PositionedNode] = []
+def _build_nodes(
+    tokens: Sequence[Token], position: int, lines: list[str]
+) -> tuple[list[PositionedNode], int]:
+    """Convert markdown-it's tokens into nodes, from `position` to the end of the enclosing block.
+
+    Return the nodes and the position of the first token after that block.
+    """
+    nodes: list[PositionedNode] = []
     while position < len(tokens):
         token = tokens[position]
         position += 1
@@ -110,43 +135,58 @@ def _nodes(tokens: Sequence[Token], position: int, lines: list[str]) -> tuple[li
             case "node":
                 node = token.meta["node"]
             case "paragraph_open":
-                node, position = Paragraph(tokens[position].content), position + 2
+                node = Paragraph(tokens[position].content)
+                position += 2
             case "heading_open":
-                node, position = Heading(int(token.tag[1]), tokens[position].content), position + 2
+                node = Heading(int(token.tag[1]), tokens[position].content)
+                position += 2
             case "code_block":
                 node = Code("", token.content, fenced=False)
             case "hr":
                 node = Rule()
             case "blockquote_open":
-                children, position = _nodes(tokens, position, lines)
-                node = _quote(children)
+                children, position = _build_nodes(tokens, position, lines)
+                node = _build_quote(children)
             case "list_item_open":
-                children, position = _nodes(tokens, position, lines)
-                node = _item(token.info + token.markup if token.info or token.markup == "+" else "", children)
+                children, position = _build_nodes(tokens, position, lines)
+                keeps_marker = token.info or token.markup == "+"  # `info` is the item's number.
+                marker = token.info + token.markup if keeps_marker else ""
+                node = _build_list_item(marker, children)
             case "blockquote_close" | "list_item_close":
                 break
-            case _:  # a list's own opening and closing
+            case _:  # These tokens open or close a whole list, which has no node of its own.
                 continue
         start, end = token.map or (0, 0)
-        placed.append(PositionedNode(node, start, end, start > 0 and not lines[start - 1].strip(" \t>")))
-    return placed, position
+        is_after_blank = start > 0 and not lines[start - 1].strip(" \t>")
+        nodes.append(PositionedNode(node, start, end, is_after_blank))
+    return nodes, position
 
 
-def _quote(children: list[PositionedNode]) -> Quote:
-    if alert := _ALERT.match(_opening_text(children)):
-        return Quote(_without_start(children, alert.end()), alert[1].title())
+def _build_quote(children: list[PositionedNode]) -> Quote:
+    """Build a block quote. A marker such as `[!NOTE]` at its start makes it an alert."""
+    if alert := _ALERT.match(_leading_text(children)):
+        return Quote(_without_prefix(children, alert.end()), alert[1].title())
     return Quote(tuple(children))
 
 
-def _item(marker: str, children: list[PositionedNode]) -> ListItem:
-    is_done = _TASKS.get(_opening_text(children)[:4])
-    return ListItem(marker, tuple(children) if is_done is None else _without_start(children, 4), is_done)
+def _build_list_item(marker: str, children: list[PositionedNode]) -> ListItem:
+    """Build a list item. A checkbox such as `[x]` at its start makes it a task."""
+    is_done = _IS_DONE_BY_CHECKBOX.get(_leading_text(children)[:4])
+    if is_done is None:
+        return ListItem(marker, tuple(children))
+    return ListItem(marker, _without_prefix(children, 4), is_done)
 
 
-def _opening_text(children: list[PositionedNode]) -> str:
-    return children[0].node.text if children and isinstance(children[0].node, Paragraph) else ""
+def _leading_text(children: list[PositionedNode]) -> str:
+    """Return the text of the first node if that node is a paragraph, or else an empty string."""
+    if children and isinstance(children[0].node, Paragraph):
+        return children[0].node.text
+    return ""
 
 
-def _without_start(children: list[PositionedNode], length: int) -> tuple[PositionedNode, ...]:
-    rest = _opening_text(children)[length:]
-    return (replace(children[0], node=Paragraph(rest)), *children[1:]) if rest else tuple(children[1:])
+def _without_prefix(children: list[PositionedNode], length: int) -> tuple[PositionedNode, ...]:
+    """Return the nodes with `length` characters removed from the start of the first paragraph."""
+    rest = _leading_text(children)[length:]
+    if not rest:
+        return tuple(children[1:])
+    return (replace(children[0], node=Paragraph(rest)), *children[1:])

@@ -1,4 +1,8 @@
-"""Our rules for markdown-it's block parser. Each says whether a block starts at a line, and takes it."""
+"""Custom rules for markdown-it's block parser.
+
+Each rule returns whether its kind of block starts at the line `start`. If so, the rule also consumes the
+block's lines and adds a token for it, unless `silent` is true.
+"""
 
 import re
 from collections.abc import Callable
@@ -12,10 +16,12 @@ from claude_tui.markdown.math import find_formulas
 BlockRule = Callable[[StateBlock, int, int, bool], bool]
 
 MAX_DEPTH = 20
-HOLDS_FENCES = ("markdown", "md", "mdx", "text", "txt", "plaintext", "")
+# The languages whose code blocks may contain nested code fences.
+_LANGUAGES_WITH_NESTED_FENCES = ("markdown", "md", "mdx", "text", "txt", "plaintext", "")
 
 _FENCE = re.compile(r"(`{3,}(?=[^`]*$)|~{3,})(.*)")
 _DELIMITER_CELL = re.compile(r":?-+:?")
+# A column's alignment, by whether its `---` cell starts and ends with a colon.
 _ALIGNMENTS = {(True, True): "center", (False, True): "right"}
 _DISPLAY_OPENER = re.compile(r"\$\$|(?<!\\)\\\[|^\\begin\{(?:equation|align|gather|multline)\*?\}")
 _SUMMARY = re.compile(r"<summary>(.*?)</summary>\s*")
@@ -24,149 +30,212 @@ _BOLD_TAGS = re.compile(r"^<(b|strong)>(.*)</\1>$")
 
 
 def where(pattern: str, rule: BlockRule) -> BlockRule:
-    """That rule, for the lines alone that start so."""
-    starts = re.compile(pattern).match
+    """Return a version of `rule` that applies only to lines whose start matches `pattern`."""
+    match_start = re.compile(pattern).match
 
-    def guarded(state: StateBlock, start: int, end: int, silent: bool) -> bool:
-        at = state.bMarks[start] + state.tShift[start]
-        return bool(starts(state.src, at, state.eMarks[start])) and rule(state, start, end, silent)
+    def guarded_rule(state: StateBlock, start: int, end: int, silent: bool) -> bool:
+        offset = state.bMarks[start] + state.tShift[start]
+        return bool(match_start(state.src, offset, state.eMarks[start])) and rule(state, start, end, silent)
 
-    return guarded
+    return guarded_rule
 
 
 def too_deep(state: StateBlock, start: int, end: int, silent: bool) -> bool:
-    """At its own limit markdown-it drops the rest of the document; before that, take lines as they are."""
-    return state.level >= MAX_DEPTH and _take(state, Paragraph(_line(state, start)), start, start + 1)
+    """Parse a line as a plain paragraph if it is nested `MAX_DEPTH` levels deep or more.
+
+    This keeps markdown-it from reaching its own nesting limit, where it drops the rest of the document.
+    """
+    if state.level < MAX_DEPTH:
+        return False
+    return _add_node(state, Paragraph(_get_line(state, start)), start, start + 1)
 
 
 def fence(state: StateBlock, start: int, end: int, silent: bool) -> bool:
-    """In a fence of Markdown, a fence with a language opens another, as models mean it to."""
-    opening = _FENCE.fullmatch(_line(state, start))
+    """Parse a fenced code block, if one begins at the line `start`.
+
+    Inside a block of Markdown or plain text, a fence that names a language opens a nested block, because that
+    is what models mean by it.
+    """
+    opening = _FENCE.fullmatch(_get_line(state, start))
     if not opening or state.is_code_block(start):
         return False
     if silent:
         return True
     marker, info = opening[1], opening[2].strip()
-    nests, depth, at = next(iter(info.lower().split()), "") in HOLDS_FENCES, 1, start + 1
-    while at < end and not _is_outside(state, at):
-        line = _line(state, at)
-        if line.startswith(marker) and not state.is_code_block(at):
-            rest = line.lstrip(marker[0])
-            depth += -1 if not rest else nests and marker[0] not in rest
-            if not depth:
+    language = next(iter(info.lower().split()), "")
+    allows_nesting = language in _LANGUAGES_WITH_NESTED_FENCES
+    depth = 1
+    number = start + 1
+    while number < end and not _is_outside_list_item(state, number):
+        line = _get_line(state, number)
+        if line.startswith(marker) and not state.is_code_block(number):
+            after_marker = line.lstrip(marker[0])
+            if not after_marker:
+                depth -= 1
+            elif allows_nesting and marker[0] not in after_marker:
+                depth += 1
+            if depth == 0:
                 break
-        at += 1
-    text = state.getLines(start + 1, at, state.sCount[start], True)
-    return _take(state, Code(info, text, closed=not depth), start, at + (not depth))
+        number += 1
+    text = state.getLines(start + 1, number, state.sCount[start], True)
+    is_closed = depth == 0
+    block_end = number + 1 if is_closed else number
+    return _add_node(state, Code(info, text, closed=is_closed), start, block_end)
 
 
 def table(state: StateBlock, start: int, end: int, silent: bool) -> bool:
-    if start + 1 >= end or "|" not in (header := _line(state, start)):
+    """Parse a table, if the line `start` is a header row and the next line is a matching `|---|` row."""
+    if start + 1 >= end:
         return False
-    rule = _line(state, start + 1)
-    if not rule.startswith(("|", ":", "-")) or rule.startswith("- ") or _is_outside(state, start + 1):
+    header = _get_line(state, start)
+    if "|" not in header:
         return False
-    marks = table_cells.split(rule)
-    if not all(map(_DELIMITER_CELL.fullmatch, marks)) or "|" not in rule or state.is_code_block(start):
+    delimiter_row = _get_line(state, start + 1)
+    if not delimiter_row.startswith(("|", ":", "-")) or delimiter_row.startswith("- "):
         return False
-    if len(titles := table_cells.split(header, len(marks))) != len(marks):
+    if _is_outside_list_item(state, start + 1):
+        return False
+    delimiters = table_cells.split(delimiter_row)
+    if not all(map(_DELIMITER_CELL.fullmatch, delimiters)):
+        return False
+    if "|" not in delimiter_row or state.is_code_block(start):
+        return False
+    titles = table_cells.split(header, len(delimiters))
+    if len(titles) != len(delimiters):
         return False
     if silent:
         return True
-    rows, at = [tuple(titles)], start + 2
-    while at < end and "|" in _line(state, at) and not _starts_another_block(state, at, end):
-        rows.append(table_cells.of_row(_line(state, at), len(marks)))
-        at += 1
-    alignments = tuple(_ALIGNMENTS.get((mark[0] == ":", mark[-1] == ":"), "") for mark in marks)
-    return _take(state, Table(alignments, tuple(rows)), start, at)
+    rows = [tuple(titles)]
+    number = start + 2
+    while number < end and "|" in _get_line(state, number) and not _starts_another_block(state, number, end):
+        rows.append(table_cells.of_row(_get_line(state, number), len(delimiters)))
+        number += 1
+    alignments = tuple(_ALIGNMENTS.get((cell[0] == ":", cell[-1] == ":"), "") for cell in delimiters)
+    return _add_node(state, Table(alignments, tuple(rows)), start, number)
 
 
 def details(state: StateBlock, start: int, end: int, silent: bool) -> bool:
-    text, after, summary = _line(state, start), start + 1, None
+    """Parse a line that opens or closes an HTML `<details>` element, together with its `<summary>`."""
+    text = _get_line(state, start)
+    block_end = start + 1
+    summary = None
     if opening := _DETAILS.match(text):
         text = text[opening.end() :]
-        if not text and after < end and _SUMMARY.match(_line(state, after)):
-            text, after = _line(state, after), after + 1
-        if found := _SUMMARY.match(text):
-            summary, text = _BOLD_TAGS.sub(r"\2", found[1].strip()), text[found.end() :]
-        elif text:  # a sentence about the tag
+        if not text and block_end < end and _SUMMARY.match(_get_line(state, block_end)):
+            text = _get_line(state, block_end)
+            block_end += 1
+        if match := _SUMMARY.match(text):
+            summary = _BOLD_TAGS.sub(r"\2", match[1].strip())
+            text = text[match.end() :]
+        elif text:  # The line is a sentence about the tag.
             return False
         summary = summary or "Details"
     elif text != "</details>":
         return False
+    if silent:
+        return True
     inside = text.removesuffix("</details>")
-    return silent or _take(state, Details(summary, inside.strip(), inside != text), start, after)
+    return _add_node(state, Details(summary, inside.strip(), inside != text), start, block_end)
 
 
 def math(state: StateBlock, start: int, end: int, silent: bool) -> bool:
-    """One that is not closed ends with its paragraph, and is shown as it is."""
-    line = _line(state, start)
-    if not (opener := _DISPLAY_OPENER.search(line)):
+    """Parse a display formula such as `$$…$$`, if one begins on the line `start`.
+
+    A formula that is never closed ends with its paragraph, and is shown as source text.
+    """
+    line = _get_line(state, start)
+    opener = _DISPLAY_OPENER.search(line)
+    if not opener:
         return False
-    lead, rest = line[: opener.start()], line[opener.end() :]
+    text_before, rest = line[: opener.start()], line[opener.end() :]
     closer = {"$$": "$$", "\\[": "\\]"}.get(opener[0]) or opener[0].replace("begin", "end", 1)
-    following = _line(state, start + 1) if start + 1 < end else ""
-    if not _is_display(lead, rest, closer, following):
+    next_line = _get_line(state, start + 1) if start + 1 < end else ""
+    if not _is_display_formula(text_before, rest, closer, next_line):
         return False
     if silent:
         return True
-    lines, at = [rest], start + 1
-    while closer not in lines[-1] and at < end and _goes_on(state, at, end, lines, closer):
-        lines.append(state.getLines(at, at + 1, min(state.blkIndent, state.sCount[at]), False).rstrip())
-        at += 1
-    body, closing, trail = "\n".join(lines).partition(closer)
+    lines = [rest]
+    number = start + 1
+    while closer not in lines[-1] and number < end and _is_part_of_formula(state, number, end, lines, closer):
+        indent = min(state.blkIndent, state.sCount[number])
+        lines.append(state.getLines(number, number + 1, indent, False).rstrip())
+        number += 1
+    body, closing, text_after = "\n".join(lines).partition(closer)
     source = f"{opener[0]}{body}{closing}".rstrip()
-    latex = None if not closing else source if closer.startswith("\\end") else body
-    return _take(state, Math(source, latex, lead.strip(), trail.strip()), start, at)
+    if not closing:
+        latex = None
+    elif closer.startswith("\\end"):
+        latex = source
+    else:
+        latex = body
+    return _add_node(state, Math(source, latex, text_before.strip(), text_after.strip()), start, number)
 
 
-def _is_display(lead: str, rest: str, closer: str, following: str) -> bool:
-    if lead and (lead.count("`") % 2 or not lead.endswith((" ", ":", "："))):
+def _is_display_formula(text_before: str, rest: str, closer: str, next_line: str) -> bool:
+    """Return whether an opening delimiter such as `$$` really starts a display formula.
+
+    `text_before` and `rest` are the parts of the line before and after that delimiter.
+    """
+    if text_before and (text_before.count("`") % 2 or not text_before.endswith((" ", ":", "："))):
         return False
-    body, closing, trail = rest.partition(closer)
+    body, closing, text_after = rest.partition(closer)
     if closing:
-        is_plain_enough = (
-            not lead and body.strip() and (closer == "$$" or find_formulas.is_formula_line(body))
+        is_formula_on_own_line = (
+            not text_before and body.strip() and (closer == "$$" or find_formulas.is_formula_line(body))
         )
-        return trail in ("", ".", ",") and bool(is_plain_enough or find_formulas.is_display(body))
-    if lead and rest:  # a formula that starts in mid-line and goes on below; not `kill $$ > log`
+        return text_after in ("", ".", ",") and bool(is_formula_on_own_line or find_formulas.is_display(body))
+    if text_before and rest:
+        # Accept a formula that starts in the middle of a line and continues below, but not `kill $$ > log`.
         return closer == "$$" and find_formulas.is_display(rest) and (rest[0] != " " or "\\" in rest)
-    return not lead or find_formulas.is_display(following)
+    return not text_before or find_formulas.is_display(next_line)
 
 
-def _goes_on(state: StateBlock, at: int, end: int, lines: list[str], closer: str) -> bool:
-    if line := _line(state, at):
-        return not _FENCE.fullmatch(line) and not _is_outside(state, at)
+def _is_part_of_formula(state: StateBlock, number: int, end: int, lines: list[str], closer: str) -> bool:
+    """Return whether the line `number` belongs to an unclosed formula whose earlier lines are `lines`.
+
+    A single blank line belongs to the formula only if more of the formula seems to follow it.
+    """
+    if line := _get_line(state, number):
+        return not _FENCE.fullmatch(line) and not _is_outside_list_item(state, number)
     so_far = "".join(lines)
-    following = state.skipEmptyLines(at)
-    if following >= end or following > at + 1:
+    next_number = state.skipEmptyLines(number)
+    if next_number >= end or next_number > number + 1:
         return False
-    is_unfinished = not so_far or so_far.count("\\begin") + closer.startswith("\\end") > so_far.count("\\end")
-    line = _line(state, following)
-    return (
-        is_unfinished
-        or line == closer
-        or (not line.startswith(("$$", "\\[")) and find_formulas.is_display(line))
-    )
+    begin_count = so_far.count("\\begin")
+    if closer.startswith("\\end"):  # The opening delimiter was itself a `\begin`.
+        begin_count += 1
+    is_unfinished = not so_far or begin_count > so_far.count("\\end")
+    next_line = _get_line(state, next_number)
+    if is_unfinished or next_line == closer:
+        return True
+    return not next_line.startswith(("$$", "\\[")) and find_formulas.is_display(next_line)
 
 
-def _line(state: StateBlock, number: int) -> str:
+def _get_line(state: StateBlock, number: int) -> str:
+    """Return the text of a line without its indentation and trailing whitespace."""
     return state.src[state.bMarks[number] + state.tShift[number] : state.eMarks[number]].rstrip()
 
 
-def _is_outside(state: StateBlock, number: int) -> bool:
-    """Of the list item that is being read."""
+def _is_outside_list_item(state: StateBlock, number: int) -> bool:
+    """Return whether a line is indented too little to belong to the list item that is being parsed."""
     return state.sCount[number] < state.blkIndent and not state.isEmpty(number)
 
 
 def _starts_another_block(state: StateBlock, number: int, end: int) -> bool:
-    if _is_outside(state, number) or state.is_code_block(number):
+    if _is_outside_list_item(state, number) or state.is_code_block(number):
         return True
-    may = not _line(state, number).startswith("|")
-    return may and any(rule(state, number, end, True) for rule in state.md.block.ruler.getRules("blockquote"))
+    if _get_line(state, number).startswith("|"):
+        return False
+    return any(rule(state, number, end, True) for rule in state.md.block.ruler.getRules("blockquote"))
 
 
-def _take(state: StateBlock, node: Node, start: int, end: int) -> bool:
+def _add_node(state: StateBlock, node: Node, start: int, end: int) -> bool:
+    """Add a token for `node`, which covers the lines from `start` to `end`, and continue after them.
+
+    The result is always True, so that a rule can return it directly.
+    """
     token = state.push("node", "", 0)
-    token.map, token.meta["node"], state.line = [start, end], node, end
+    token.map = [start, end]
+    token.meta["node"] = node
+    state.line = end
     return True

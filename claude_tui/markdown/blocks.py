@@ -1,7 +1,7 @@
-"""The block structure as small immutable nodes. Inline text is left as source.
+"""The block structure of Markdown, as small immutable nodes. Inline text is left unparsed.
 
-No node depends on its neighbours: list items stand alone, keep the number that was written, and are
-spaced as the source spaces them. That is what lets a stream settle a long list item by item.
+No node depends on its neighbors: each list item is a separate node, keeps the number that was written, and is
+spaced as in the source. So while a reply streams, the finished items of a long list need not be parsed again.
 """
 
 from collections.abc import Iterable
@@ -10,23 +10,29 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True, slots=True)
 class Paragraph:
+    """A paragraph of text, with its inline Markdown not yet parsed."""
+
     text: str
-    is_arriving: bool = False
+    is_arriving: bool = False  # True while the text is still streaming.
 
 
 @dataclass(frozen=True, slots=True)
 class Heading:
+    """A heading, with a level from 1 to 6."""
+
     level: int
     text: str
-    is_arriving: bool = False
+    is_arriving: bool = False  # True while the text is still streaming.
 
 
 @dataclass(frozen=True, slots=True)
 class Code:
-    info: str  # all that follows the opening fence
+    """A code block, either between fences or indented."""
+
+    info: str  # The text after the opening fence, which usually names the language.
     text: str
     fenced: bool = True
-    closed: bool = True
+    closed: bool = True  # False if the closing fence is missing.
 
     @property
     def language(self) -> str:
@@ -35,43 +41,54 @@ class Code:
 
 @dataclass(frozen=True, slots=True)
 class Math:
-    source: str  # as written, with its delimiters
-    latex: str | None  # None until it is closed
-    lead: str = ""  # text before it on its first line
-    trail: str = ""
+    """A display formula, which is a LaTeX formula shown on lines of its own."""
+
+    source: str  # The formula as it was written, with its delimiters.
+    latex: str | None  # The LaTeX to parse, or None if the closing delimiter is missing.
+    lead: str = ""  # The text before the formula on its first line.
+    trail: str = ""  # The text after the formula on its last line.
 
 
 @dataclass(frozen=True, slots=True)
 class Rule:
-    pass
+    """A horizontal line."""
 
 
 @dataclass(frozen=True, slots=True)
 class Table:
-    alignments: tuple[str, ...]
-    rows: tuple[tuple[str, ...], ...]  # the header first
+    """A table, with the Markdown source of each cell."""
+
+    alignments: tuple[str, ...]  # "center", "right" or "" for each column.
+    rows: tuple[tuple[str, ...], ...]  # The first row is the header.
 
 
 @dataclass(frozen=True, slots=True)
 class Details:
-    """A line that opens or closes `<details>`, or does both. What lies between is its neighbours."""
+    """A line that opens an HTML `<details>` element, closes one, or does both.
 
-    summary: str | None  # None if it opens nothing
+    The blocks between the opening and closing lines are siblings of this node, not its children.
+    """
+
+    summary: str | None  # None if the line does not open an element.
     text: str = ""
     closes: bool = False
 
 
 @dataclass(frozen=True, slots=True)
 class Quote:
+    """A block quote, or an alert such as `> [!WARNING]`."""
+
     children: tuple["PositionedNode", ...]
-    alert: str = ""  # such as "Warning"
+    alert: str = ""  # The alert's title, such as "Warning". Empty for an ordinary quote.
 
 
 @dataclass(frozen=True, slots=True)
 class ListItem:
-    marker: str  # "3.", or "+", which may be a sign; empty for a bullet
+    """An item of a bulleted or numbered list. The list as a whole has no node."""
+
+    marker: str  # A number such as "3.", or "+", which may be meant as a plus sign. Empty for other bullets.
     children: tuple["PositionedNode", ...]
-    is_done: bool | None = None  # None unless it is a task
+    is_done: bool | None = None  # Whether the item's checkbox is ticked, or None if it has no checkbox.
 
 
 @dataclass(frozen=True, slots=True)
@@ -86,14 +103,16 @@ Node = Paragraph | Heading | Code | Math | Rule | Table | Details | Quote | List
 
 @dataclass(frozen=True, slots=True)
 class PositionedNode:
+    """A block, together with the range of source lines that it came from."""
+
     node: Node
-    start: int  # source lines
-    end: int
-    after_blank: bool
+    start: int  # The index of the first line.
+    end: int  # The index after the last line.
+    after_blank: bool  # True if a blank line comes just before the block.
 
 
 def source_of(node: Node) -> str:
-    """Return Markdown with all of the node's text, to show in its place if it cannot be drawn."""
+    """Return a node's full text as Markdown, to be shown instead if the node cannot be rendered."""
     match node:
         case Paragraph(text) | Unparsed(text):
             return text
@@ -115,4 +134,5 @@ def source_of(node: Node) -> str:
 
 
 def source_of_rows(rows: Iterable[tuple[str, ...]]) -> str:
+    """Return table rows as Markdown, one line for each row."""
     return "\n".join(f"| {' | '.join(row)} |" for row in rows)

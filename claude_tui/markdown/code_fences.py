@@ -1,9 +1,10 @@
-"""Markdown code fences that their own content cannot close."""
+"""Wrap code in a Markdown code fence that the code itself cannot close."""
 
 import re
 
 
 def fenced(code: str, language: str = "") -> str:
+    """Return the code as a Markdown code block, with a fence longer than any run of backticks in it."""
     fence = "`" * max([3, *(len(run) + 1 for run in re.findall("`+", code))])
     body = code.strip("\n")
     return f"{fence}{re.sub(r'[^A-Za-z0-9_+#.-]', '', language)}\n{body}\n{fence}"

@@ -20,19 +20,19 @@ _timeouts: Counter[str] = Counter()
 
 
 def tokens(code: str, language: str) -> list[tuple[str, str]]:
-    """Return pairs of a token type, such as "Token.Keyword", and its text.
+    """Split code into pairs of a token type, such as "Token.Keyword", and the token's text.
 
     The list is empty if the code cannot be highlighted: the language is unknown, or its lexer fails, loses
     text or takes too long.
     """
     if not language or language not in languages() or _timeouts[language] >= _MAX_TIMEOUTS:
         return []
-    found: list[tuple[str, str]] = with_fallback(lambda: _lex_with_time_limit(code, language), list)
-    return found if "".join(text for _, text in found) == code else []
+    pairs: list[tuple[str, str]] = with_fallback(lambda: _lex_with_time_limit(code, language), list)
+    return pairs if "".join(text for _, text in pairs) == code else []
 
 
 def _lex_with_time_limit(code: str, language: str) -> list[tuple[str, str]]:
-    _lexer(language)  # Loading the lexer must not be interrupted by the time limit.
+    _get_lexer(language)  # Loading the lexer must not be interrupted by the time limit.
     try:
         return call_with_time_limit(_BASE_SECONDS + len(code) * _SECONDS_PER_CHARACTER, _lex, code, language)
     except TimeoutError:
@@ -41,16 +41,18 @@ def _lex_with_time_limit(code: str, language: str) -> list[tuple[str, str]]:
 
 
 def _lex(code: str, language: str) -> list[tuple[str, str]]:
-    return [(_name_of(kind), text) for _, kind, text in _lexer(language).get_tokens_unprocessed(code)]
+    return [
+        (_token_type_name(kind), text) for _, kind, text in _get_lexer(language).get_tokens_unprocessed(code)
+    ]
 
 
 @cache
-def _name_of(token_type: tuple[str, ...]) -> str:
+def _token_type_name(token_type: tuple[str, ...]) -> str:
     return str(token_type)
 
 
 @lru_cache(64)
-def _lexer(language: str) -> "Lexer":
+def _get_lexer(language: str) -> "Lexer":
     from pygments.lexers import get_lexer_by_name
 
     return get_lexer_by_name(language, startinline=True, handlecodeblocks=False)
@@ -58,9 +60,10 @@ def _lexer(language: str) -> "Lexer":
 
 @cache
 def languages() -> dict[str, tuple[str, ...]]:
-    """Return each language's file patterns, by alias.
+    """Return the file name patterns of every language that Pygments knows, by the language's alias.
 
-    Names are checked against this first, because Pygments scans every installed package for an unknown one.
+    Check a name against this before asking Pygments for a lexer. Given an unknown name, Pygments scans every
+    installed package.
     """
     from pygments.lexers import get_all_lexers
 

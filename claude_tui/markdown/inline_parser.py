@@ -1,4 +1,7 @@
-"""Inline text as runs, each of one kind and style. HTML and entities are text."""
+"""Parse inline Markdown into runs, which are pieces of text that each have one kind and one style.
+
+HTML tags and entities are treated as ordinary text.
+"""
 
 import re
 from collections.abc import Iterator
@@ -10,64 +13,80 @@ from claude_tui.markdown.emphasis import Delimiter
 from claude_tui.markdown.math import find_formulas
 
 LONGEST_STYLED = 100_000
-_LONGEST_CODE = 2_000
+_MAX_CODE_SPAN_LENGTH = 2_000
 
-_ADDRESS = r"(?:https?://|mailto:)(?:[^\s<>()]|\([^\s<>()]*\))+"
+_URL = r"(?:https?://|mailto:)(?:[^\s<>()]|\([^\s<>()]*\))+"
 _SPECIAL = re.compile(r"`+|\*+|_+|~+|!?\[|[$\\<&]|\bhttps?://")
-_LINK = re.compile(rf"(!?)\[((?:[^\[\]\n]|\[[^\[\]\n]{{0,200}}\]){{0,500}})\]\(({_ADDRESS})\)", re.IGNORECASE)
-_AUTOLINK = re.compile(rf"<({_ADDRESS})>", re.IGNORECASE)
+_LINK = re.compile(rf"(!?)\[((?:[^\[\]\n]|\[[^\[\]\n]{{0,200}}\]){{0,500}})\]\(({_URL})\)", re.IGNORECASE)
+_AUTOLINK = re.compile(rf"<({_URL})>", re.IGNORECASE)
 _NOT_IN_A_URL = r"""\s<>"'`()\u3000-\u303f\uff00-\uffef"""
 _BARE_URL = re.compile(rf"https?://(?:(?!\*\*)[^{_NOT_IN_A_URL}]|\([^\s<>()]*\))*(?<![.,;:!?*_~\]])")
 _FOOTNOTE = re.compile(r"\[\^[\w-]{1,40}\]")
 _UNFINISHED_LINK = re.compile(r"\[([^\[\]\n]{0,500})\]\((?:h[^()\s]*)?$")
-_IN_A_CELL = re.compile(r"<br ?/?>|&nbsp;|&#124;|\\\|", re.IGNORECASE)  # it has no other way to hold these
-_STANDS_FOR = {"<": "\n", "&n": "\xa0", "&#": "|", "\\": "|"}
-# A backslash goes only where it plainly guards against markup. In a path, a pattern or a command it stays.
+# A table cell has no other way to hold a line break, a non-breaking space or a pipe.
+_CELL_ESCAPE = re.compile(r"<br ?/?>|&nbsp;|&#124;|\\\|", re.IGNORECASE)
+_CHARACTER_BY_ESCAPE_PREFIX = {"<": "\n", "&n": "\xa0", "&#": "|", "\\": "|"}
+# A backslash is removed only where it clearly escapes markup. In a path, a pattern or a command it stays.
 _ESCAPED_PAIR = re.compile(r"((?:\\[*_`~]){1,3})([^\s\\](?:[^\\\n]{0,200}[^\s\\])?)\1(?![\w\\])")
 _ESCAPED_PRICE = re.compile(r"\\\$\d")
 _ESCAPED_MARKER = re.compile(r"(?m)^(?:\\[#>+-]|\d{1,9}\\[.)])(?= )")
 
 
 class InlineRun(NamedTuple):
-    text: str  # for math, with its delimiters
+    """A piece of inline text that has a single kind, style and link."""
+
+    text: str  # A formula's text includes its delimiters.
     kind: Literal["text", "code", "math", "image", "footnote", "address"] = "text"
-    styles: tuple[str, ...] = ()  # of "em", "strong" and "s", outermost first
+    styles: tuple[str, ...] = ()  # Any of "em", "strong" and "s", outermost first.
     link: str = ""
     latex: str = ""
 
 
 @lru_cache(4096)
-def runs(source: str, in_a_cell: bool = False) -> tuple[InlineRun, ...]:
-    """A link's text can say anything, so it is followed by a run with its address."""
-    return _runs(source, in_a_cell, None)
+def runs(source: str, in_table_cell: bool = False) -> tuple[InlineRun, ...]:
+    """Parse inline Markdown into pieces of text that each have one kind and one style.
+
+    A link's label can be misleading, so the label is followed by an extra piece that holds the link's URL.
+    """
+    return _parse(source, in_table_cell, None)
 
 
 def arriving_runs(source: str) -> tuple[InlineRun, ...]:
-    """As it will most likely be once its open emphasis, code or link is complete, so it does not flicker."""
-    start = max(source.rfind("\n") + 1, len(source) - _LONGEST_CODE)
+    """Parse inline Markdown that is still streaming.
+
+    Unfinished emphasis, code or a link on the last line is parsed as it will most likely look when complete,
+    so that the display does not flicker.
+    """
+    start = max(source.rfind("\n") + 1, len(source) - _MAX_CODE_SPAN_LENGTH)
     line = _UNFINISHED_LINK.sub(r"\1", source[start:])
-    if line.count("`") % 2 and not line.endswith("`"):
+    has_unmatched_backtick = line.count("`") % 2 == 1
+    if has_unmatched_backtick and line.endswith("`"):
+        line = line[:-1]
+    elif has_unmatched_backtick:
         line += "`"
-    elif line.count("`") % 2 or line.endswith(("*", "~")):
-        line = line.rstrip("*~") if not line.endswith("`") else line[:-1]
-    return _runs(source[:start] + line, False, start)
+    else:
+        line = line.rstrip("*~")
+    return _parse(source[:start] + line, False, start)
 
 
 def end_of_code(source: str, start: int, after_opener: int) -> int | None:
-    """Where the code span ends that the backticks from `start` open."""
+    """Return the offset just after a code span's closing backticks, or None if there are none.
+
+    The opening backticks are `source[start:after_opener]`.
+    """
     length = after_opener - start
     closer = re.compile(f"(?<!`)`{{{length}}}(?!`)").search(
-        source, after_opener, after_opener + _LONGEST_CODE
+        source, after_opener, after_opener + _MAX_CODE_SPAN_LENGTH
     )
     return closer.end() if closer else None
 
 
-def _runs(source: str, in_a_cell: bool, open_from: int | None) -> tuple[InlineRun, ...]:
+def _parse(source: str, in_table_cell: bool, streaming_from: int | None) -> tuple[InlineRun, ...]:
     if len(source) > LONGEST_STYLED:
         return (InlineRun(source),)
-    tokens = list(_tokens(source, in_a_cell))
-    emphasis.pair(source, [each for each in tokens if isinstance(each, Delimiter)], open_from)
-    found: list[InlineRun] = []
+    tokens = list(_tokenize(source, in_table_cell))
+    emphasis.pair(source, [token for token in tokens if isinstance(token, Delimiter)], streaming_from)
+    result: list[InlineRun] = []
     styles: tuple[str, ...] = ()
     for token in tokens:
         if isinstance(token, InlineRun):
@@ -76,73 +95,97 @@ def _runs(source: str, in_a_cell: bool, open_from: int | None) -> tuple[InlineRu
             styles = styles[: len(styles) - token.closes]
             run = InlineRun(source[token.start : token.end], "text", styles)
             styles += tuple(token.opens)
-        if found and run.kind == "text" and found[-1][1:] == run[1:]:
-            found[-1] = run._replace(text=found[-1].text + run.text)
+        # Adjacent text runs are joined if all their other fields are equal.
+        if result and run.kind == "text" and result[-1][1:] == run[1:]:
+            result[-1] = run._replace(text=result[-1].text + run.text)
         elif run.text or run.kind == "image":
-            found.append(run)
-    return tuple(found)
+            result.append(run)
+    return tuple(result)
 
 
-def _tokens(source: str, in_a_cell: bool) -> Iterator[InlineRun | Delimiter]:
-    done = at = 0
-    while special := _SPECIAL.search(source, at):
-        start, at = special.span()
-        if element := _element(source, start, at, in_a_cell):
-            yield InlineRun(source[done:start])
-            yield from element[0]
-            done = at = element[1]
-        elif special[0] == "\\":  # it stays, and so does what it stands before
-            at += source[at : at + 1] in ("*", "_", "~", "$", "\\")
-    yield InlineRun(source[done:])
+def _tokenize(source: str, in_table_cell: bool) -> Iterator[InlineRun | Delimiter]:
+    """Split inline Markdown into finished runs and emphasis delimiters that are not yet paired."""
+    text_start = position = 0
+    while special := _SPECIAL.search(source, position):
+        start, position = special.span()
+        if element := _parse_element(source, start, position, in_table_cell):
+            tokens, position = element
+            yield InlineRun(source[text_start:start])
+            yield from tokens
+            text_start = position
+        elif special[0] == "\\" and source[position : position + 1] in ("*", "_", "~", "$", "\\"):
+            position += 1  # Both the backslash and the character after it stay as text.
+    yield InlineRun(source[text_start:])
 
 
-def _element(
-    source: str, start: int, end: int, in_a_cell: bool
+def _parse_element(
+    source: str, start: int, end: int, in_table_cell: bool
 ) -> tuple[list[InlineRun | Delimiter], int] | None:
-    """What starts with the special characters between two offsets, and where it ends."""
+    """Parse the inline element, such as a link or a code span, that begins with `source[start:end]`.
+
+    Return the element's tokens and the offset after it, or None if the characters are ordinary text.
+    """
     first = source[start]
     if first in "*_~":
         return [Delimiter(first, start, end)], end
     if first == "`":
-        after = end_of_code(source, start, end)
-        return ([_code(source[end : after - (end - start)], in_a_cell)], after) if after else None
-    if in_a_cell and (found := _IN_A_CELL.match(source, start)):
-        return [InlineRun(_STANDS_FOR.get(first) or _STANDS_FOR[found[0][:2].lower()])], found.end()
+        code_end = end_of_code(source, start, end)
+        if not code_end:
+            return None
+        backtick_count = end - start
+        return [_build_code_run(source[end : code_end - backtick_count], in_table_cell)], code_end
+    match = _CELL_ESCAPE.match(source, start) if in_table_cell else None
+    if match:
+        character = (
+            _CHARACTER_BY_ESCAPE_PREFIX.get(first) or _CHARACTER_BY_ESCAPE_PREFIX[match[0][:2].lower()]
+        )
+        return [InlineRun(character)], match.end()
     if first in "$\\":
         if formula := find_formulas.at(source, start):
-            is_an_escaped_pipe = in_a_cell and formula.latex.count("\\|") == 1  # a norm has two
-            latex = formula.latex.replace("\\|", "|") if is_an_escaped_pipe else formula.latex
+            # A single `\|` is an escaped pipe, whereas a mathematical norm has two.
+            is_escaped_pipe = in_table_cell and formula.latex.count("\\|") == 1
+            latex = formula.latex.replace("\\|", "|") if is_escaped_pipe else formula.latex
             return [InlineRun(source[start : formula.end], "math", latex=latex)], formula.end
-        return _escape(source, start) if first == "\\" else None
-    if found := _AUTOLINK.match(source, start) or _BARE_URL.match(source, start):
-        address = found[found.lastindex or 0]
-        return [InlineRun(address, link=address)], found.end()
-    if found := _LINK.match(source, start):
-        return list(_link(found[2], found[3], bool(found[1]), in_a_cell)), found.end()
-    found = _FOOTNOTE.match(source, start)
-    return ([InlineRun(found[0], "footnote")], found.end()) if found else None
+        return _parse_escape(source, start) if first == "\\" else None
+    if match := _AUTOLINK.match(source, start) or _BARE_URL.match(source, start):
+        url = match[match.lastindex or 0]
+        return [InlineRun(url, link=url)], match.end()
+    if match := _LINK.match(source, start):
+        return list(_build_link_runs(match[2], match[3], bool(match[1]), in_table_cell)), match.end()
+    if match := _FOOTNOTE.match(source, start):
+        return [InlineRun(match[0], "footnote")], match.end()
+    return None
 
 
-def _code(text: str, in_a_cell: bool) -> InlineRun:
+def _build_code_run(text: str, in_table_cell: bool) -> InlineRun:
     is_padded = text.startswith(" ") and text.endswith(" ") and "`" in text
-    text = text[1:-1] if is_padded else text
-    return InlineRun(text.replace("\\|", "|") if in_a_cell else text, "code")
+    if is_padded:
+        text = text[1:-1]
+    if in_table_cell:
+        text = text.replace("\\|", "|")
+    return InlineRun(text, "code")
 
 
-def _escape(source: str, start: int) -> tuple[list[InlineRun | Delimiter], int] | None:
-    starts_a_word = not start or source[start - 1].isspace() or source[start - 1] in "(\"'*~-–"
-    if starts_a_word and (found := _ESCAPED_PAIR.match(source, start)):
-        return [InlineRun(found[0].replace("\\", ""))], found.end()
-    marker = _ESCAPED_MARKER.match(source, source.rfind("\n", max(0, start - 12), start) + 1)
-    if ((starts_a_word or source.endswith("US", 0, start)) and _ESCAPED_PRICE.match(source, start)) or (
-        marker and marker.end() == start + 2
-    ):
+def _parse_escape(source: str, start: int) -> tuple[list[InlineRun | Delimiter], int] | None:
+    """Parse a backslash at `start` that clearly escapes emphasis, a price or a marker at a line's start.
+
+    Return the unescaped text and the offset after it, or None if the backslash should be kept.
+    """
+    is_at_word_start = not start or source[start - 1].isspace() or source[start - 1] in "(\"'*~-–"
+    pair = _ESCAPED_PAIR.match(source, start) if is_at_word_start else None
+    if pair:
+        return [InlineRun(pair[0].replace("\\", ""))], pair.end()
+    line_start = source.rfind("\n", max(0, start - 12), start) + 1
+    marker = _ESCAPED_MARKER.match(source, line_start)
+    is_price = (is_at_word_start or source.endswith("US", 0, start)) and _ESCAPED_PRICE.match(source, start)
+    if is_price or (marker and marker.end() == start + 2):
         return [InlineRun(source[start + 1])], start + 2
     return None
 
 
-def _link(label: str, address: str, is_image: bool, in_a_cell: bool) -> Iterator[InlineRun]:
-    inside = [InlineRun(label, "image")] if is_image else _runs(label, in_a_cell, None)
-    yield from (run._replace(link=address) for run in inside)
-    if is_image or label not in (address, address.removeprefix("mailto:")):
-        yield InlineRun(address, "address", link=address)
+def _build_link_runs(label: str, url: str, is_image: bool, in_table_cell: bool) -> Iterator[InlineRun]:
+    """Yield the runs for the label of a link or image, then a run with the URL unless the label shows it."""
+    label_runs = [InlineRun(label, "image")] if is_image else _parse(label, in_table_cell, None)
+    yield from (run._replace(link=url) for run in label_runs)
+    if is_image or label not in (url, url.removeprefix("mailto:")):
+        yield InlineRun(url, "address", link=url)

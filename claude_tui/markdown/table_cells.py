@@ -1,4 +1,7 @@
-"""A table's row as cells. A pipe inside code or a formula is no border, escaped or not."""
+"""Split a row of a Markdown table into cells.
+
+A pipe inside a code span or a formula does not separate cells, whether or not it is escaped.
+"""
 
 import re
 
@@ -8,30 +11,47 @@ from claude_tui.markdown.math import find_formulas
 _SPECIAL = re.compile(r"\\[|(\\]|`+|[|$]")
 
 
-def split(row: str, expected: int | None = None) -> list[str]:
-    """A stray backtick or dollar may seem to span a border. Then the reading with the right count stands."""
-    found = _split(row, spans_count=True)
-    if expected is not None and len(found) < expected == len(plain := _split(row, spans_count=False)):
-        return plain
-    return found
+def split(row: str, expected_count: int | None = None) -> list[str]:
+    """Split a table row into cells, ignoring pipes inside code spans and formulas.
+
+    A stray backtick or dollar sign can make two cells look like one. So if there are too few cells, and
+    splitting at every unescaped pipe gives exactly `expected_count`, that result is returned instead.
+    """
+    cells = _split(row, skip_spans=True)
+    if expected_count is not None and len(cells) < expected_count:
+        plain_cells = _split(row, skip_spans=False)
+        if len(plain_cells) == expected_count:
+            return plain_cells
+    return cells
 
 
 def of_row(row: str, count: int) -> tuple[str, ...]:
-    """Cells beyond the last column stay in it."""
-    found = split(row, count)
-    found[count - 1 :] = [" | ".join(found[count - 1 :])]
-    return (*found, *[""] * (count - len(found)))
+    """Split a table row into exactly `count` cells.
+
+    Extra cells are joined into the last one, and missing cells are empty.
+    """
+    cells = split(row, count)
+    cells[count - 1 :] = [" | ".join(cells[count - 1 :])]
+    return (*cells, *[""] * (count - len(cells)))
 
 
-def _split(row: str, spans_count: bool) -> list[str]:
-    borders, at = [-1], 0
-    while found := _SPECIAL.search(row, at):
-        start, at = found.span()
-        if found[0] == "|":
+def _split(row: str, skip_spans: bool) -> list[str]:
+    """Split a row at its unescaped pipes. If `skip_spans` is true, ignore pipes in code and formulas."""
+    borders = [-1]
+    position = 0
+    while match := _SPECIAL.search(row, position):
+        start, position = match.span()
+        if match[0] == "|":
             borders.append(start)
-        elif spans_count and found[0][0] == "`":
-            at = inline_parser.end_of_code(row, start, at) or at
-        elif spans_count and (formula := find_formulas.at(row, start)):
-            at = formula.end
-    pieces = [row[a + 1 : b].strip() for a, b in zip(borders, [*borders[1:], len(row)], strict=True)]
-    return pieces[not pieces[0] : len(pieces) - (not pieces[-1])] or [""]
+        elif not skip_spans:
+            continue
+        elif match[0][0] == "`":
+            position = inline_parser.end_of_code(row, start, position) or position
+        elif formula := find_formulas.at(row, start):
+            position = formula.end
+    ends = [*borders[1:], len(row)]
+    cells = [row[border + 1 : end].strip() for border, end in zip(borders, ends, strict=True)]
+    # A pipe at the start or the end of the row does not add an empty cell.
+    first = 0 if cells[0] else 1
+    stop = len(cells) if cells[-1] else len(cells) - 1
+    return cells[first:stop] or [""]

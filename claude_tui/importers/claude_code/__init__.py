@@ -1,1 +1,1 @@
-"""A Claude Code session: JSON Lines, each with a link to the line before."""
+"""Import Claude Code sessions, which are JSON Lines files in which each line points to an earlier line."""

@@ -1,4 +1,4 @@
-"""Parting what the user typed from what Claude Code writes in the user's name."""
+"""Separate what the user typed from the text that Claude Code adds to the user's messages."""
 
 import re
 from dataclasses import dataclass, field
@@ -7,21 +7,22 @@ from claude_tui.importers.attachment_blocks import keep, text_file
 from claude_tui.importers.chat_builder import text_blocks
 from claude_tui.json_values import Block
 
-# These stand beside the user's words.
-_CONTEXT = re.compile(r"ide_\w+|system-reminder|local-command-caveat|uploaded_files|[\w-]+-hook")
-# These have a block to themselves, so with words beside them they are something that the user pasted.
-_RECORD = re.compile(
+# These tags appear in the same block as the user's own text.
+_CONTEXT_TAG = re.compile(r"ide_\w+|system-reminder|local-command-caveat|uploaded_files|[\w-]+-hook")
+# These tags fill a whole block. If there is other text beside them, the user pasted them.
+_WHOLE_BLOCK_TAG = re.compile(
     r"command-(name|message|args|contents)|local-command-\w+|skill-format|bash-(input|stdout|stderr|exit-code)"
     r"|(task|bash|agent)-notification|(teammate|cross-session)-message|user-memory-input|tick"
     r"|scheduled-task"
 )
-_OPENING = re.compile(r"\s*<([\w-]{1,40})(?:\s[^<>]{0,500})?>")
-_EDITORS_LAST = re.compile(r"<(ide_\w{1,30})>The user ")
+_OPENING_TAG = re.compile(r"\s*<([\w-]{1,40})(?:\s[^<>]{0,500})?>")
+_TRAILING_EDITOR_TAG = re.compile(r"<(ide_\w{1,30})>The user ")
 _AFTER_A_NOTIFICATION = re.compile(r"\s*(Read the output file|Full transcript available at)[^\n]*\s*")
 _INTERRUPTION = re.compile(r"\s*\[Request interrupted by user[^\]\n]*\]\s*")
-_PASTED = re.compile(r'</?pasted_content id="[^"<>\n]{0,80}">\n?|</pasted_content>')
-# Not the user's words, but what the next ones refer to.
-_FILES = {
+_PASTED_CONTENT_TAG = re.compile(r'</?pasted_content id="[^"<>\n]{0,80}">\n?|</pasted_content>')
+# These tags hold content that the user did not type but that later text refers to. Each one becomes an
+# attachment with the given name.
+_FILE_NAME_BY_TAG = {
     "ide_selection": "selection.txt",
     "uploaded_files": "uploaded files.txt",
     "bash-stdout": "stdout.txt",
@@ -33,101 +34,147 @@ _FILES = {
 
 @dataclass
 class TypedPrompt:
+    """The part of a Claude Code prompt that the user really typed or attached."""
+
     content: list[Block] = field(default_factory=list)
-    is_command: bool = False  # with /, ! or #
-    is_bare: bool = False  # a slash command without arguments
+    is_command: bool = False  # True if the user typed a command that starts with /, ! or #.
+    is_bare: bool = False  # True for a slash command without arguments.
 
 
 def typed(blocks: list[Block], blobs: dict[str, bytes]) -> TypedPrompt:
+    """Return what the user really typed in a prompt, without the text that Claude Code added.
+
+    Added content that the prompt refers to, such as a selection in the editor, becomes an attachment whose
+    bytes are stored in `blobs`.
+    """
     result = TypedPrompt()
     for block in blocks:
         if block["type"] != "text":
             result.content.append(block)
             continue
-        elements, words = _split(block["text"])
+        elements, user_text = _split_prompt(block["text"])
         for name, body in elements:
-            if name in _FILES and body.strip():
-                result.content.append(keep(text_file(_FILES[name], body), blobs))
+            if name in _FILE_NAME_BY_TAG and body.strip():
+                result.content.append(keep(text_file(_FILE_NAME_BY_TAG[name], body), blobs))
         tags = {name: body.strip() for name, body in elements}
-        if command := _command(tags):
+        if command := _rebuild_command(tags):
             result.is_command = True
             result.is_bare = command == tags.get("command-name")
-        result.content += (
-            text_blocks(command) + text_blocks(tags.get("scheduled-task", "")) + text_blocks(words)
-        )
+        result.content += text_blocks(command)
+        result.content += text_blocks(tags.get("scheduled-task", ""))
+        result.content += text_blocks(user_text)
     return result
 
 
 def interrupts(block: Block) -> bool:
-    return block["type"] == "text" and bool(_INTERRUPTION.match(block["text"], _context(block["text"])[1]))
+    """Return whether a block is Claude Code's note that the user interrupted the reply."""
+    if block["type"] != "text":
+        return False
+    _, context_end = _parse_context(block["text"])
+    return bool(_INTERRUPTION.match(block["text"], context_end))
 
 
 def for_a_title(text: str) -> str:
-    """Without any of Claude Code's tags, whoever wrote them."""
-    position = 0
-    while (element := _element(text, position)) and _is_own(element[0]):
-        position = element[2]
-    return text[position:].partition("\n<system-reminder>")[0]
+    """Return a prompt's text for use in a title, without leading Claude Code tags or a trailing reminder.
+
+    The tags are removed even if the user typed or pasted them.
+    """
+    _, end = _leading_elements(text, 0)
+    return text[end:].partition("\n<system-reminder>")[0]
 
 
 def opens_with_a_tag(text: str) -> bool:
-    return bool((opening := _OPENING.match(text)) and _is_own(opening[1]))
+    """Return whether the text starts with one of the tags that Claude Code adds to prompts."""
+    opening = _OPENING_TAG.match(text)
+    return opening is not None and _is_claude_code_tag(opening[1])
 
 
 def from_an_agent(text: str) -> bool:
-    return bool(
-        (opening := _OPENING.match(text)) and opening[1].endswith("-message") and opening[1] in _FILES
-    )
+    """Return whether the text starts with a tag that marks a message from another agent."""
+    opening = _OPENING_TAG.match(text)
+    return opening is not None and opening[1].endswith("-message") and opening[1] in _FILE_NAME_BY_TAG
 
 
-def _is_own(name: str) -> bool:
-    return bool(_CONTEXT.fullmatch(name) or _RECORD.fullmatch(name))
+def _is_claude_code_tag(name: str) -> bool:
+    return bool(_CONTEXT_TAG.fullmatch(name) or _WHOLE_BLOCK_TAG.fullmatch(name))
 
 
-def _command(tags: dict[str, str]) -> str:
+def _rebuild_command(tags: dict[str, str]) -> str:
+    """Rebuild the command that the user typed, such as `! ls`, from its tags. Return "" if there is none."""
     if "command-name" in tags:
         return f"{tags['command-name']} {tags.get('command-args', '')}".strip()
-    signs = (("!", tags.get("bash-input")), ("#", tags.get("user-memory-input")))
-    return next((f"{sign} {words}" for sign, words in signs if words), "")
+    if shell_command := tags.get("bash-input"):
+        return f"! {shell_command}"
+    if memory := tags.get("user-memory-input"):
+        return f"# {memory}"
+    return ""
 
 
-def _split(text: str) -> tuple[list[tuple[str, str]], str]:
-    """Claude Code's elements, as names and bodies, and the words that remain."""
-    context, start = _context(text)
+def _split_prompt(text: str) -> tuple[list[tuple[str, str]], str]:
+    """Split a prompt into Claude Code's tagged elements, as (name, body) pairs, and the user's own text."""
+    context, start = _parse_context(text)
     if interruption := _INTERRUPTION.match(text, start):
         start = interruption.end()
-    records, position = [], start
-    while (element := _element(text, position)) and _is_own(element[0]):
-        records.append(element[:2])
-        position = element[2]
+    records, position = _leading_elements(text, start)
     if records and (not text[position:].strip() or _AFTER_A_NOTIFICATION.fullmatch(text, position)):
         return context + records, ""
-    words = text[start:].lstrip() if start else text
-    if last := _EDITORS_LAST.search(words):
-        after, end = _context(words[last.start() :])
-        if words[: last.start()].endswith("\n") and not words[last.start() + end :].strip():
-            context, words = context + after, words[: last.start()].rstrip()
-    return context, _PASTED.sub("", words).strip("\n") if '<pasted_content id="' in words else words
+    user_text = text[start:].lstrip() if start else text
+    if editor_tag := _TRAILING_EDITOR_TAG.search(user_text):
+        before, after = user_text[: editor_tag.start()], user_text[editor_tag.start() :]
+        trailing_context, end = _parse_context(after)
+        if before.endswith("\n") and not after[end:].strip():
+            context = context + trailing_context
+            user_text = before.rstrip()
+    if '<pasted_content id="' in user_text:
+        user_text = _PASTED_CONTENT_TAG.sub("", user_text).strip("\n")
+    return context, user_text
 
 
-def _context(text: str) -> tuple[list[tuple[str, str]], int]:
-    """The elements in front of the words, and where they end. One that opens a sentence is the user's."""
-    elements, position = [], 0
-    while (element := _element(text, position)) and _CONTEXT.fullmatch(element[0]):
+def _leading_elements(text: str, position: int) -> tuple[list[tuple[str, str]], int]:
+    """Return the consecutive Claude Code elements at `position` as (name, body) pairs, and where they end."""
+    elements = []
+    while element := _parse_element(text, position):
         name, body, end = element
-        if text.startswith(" ", end) and not body.startswith("The user ") and not _OPENING.match(text, end):
+        if not _is_claude_code_tag(name):
             break
         elements.append((name, body))
         position = end
     return elements, position
 
 
-def _element(text: str, position: int) -> tuple[str, str, int] | None:
-    """The name, body and end of the element that starts here."""
-    opening = _OPENING.match(text, position)
+def _parse_context(text: str) -> tuple[list[tuple[str, str]], int]:
+    """Return the context that Claude Code put before the user's text, and the offset where it ends.
+
+    The context is a list of (tag name, body) pairs. An element that is the start of a sentence was typed by
+    the user, so it does not count.
+    """
+    elements = []
+    position = 0
+    while element := _parse_element(text, position):
+        name, body, end = element
+        if not _CONTEXT_TAG.fullmatch(name):
+            break
+        if (
+            text.startswith(" ", end)
+            and not body.startswith("The user ")
+            and not _OPENING_TAG.match(text, end)
+        ):
+            break
+        elements.append((name, body))
+        position = end
+    return elements, position
+
+
+def _parse_element(text: str, position: int) -> tuple[str, str, int] | None:
+    """Parse a `<name>body</name>` element at `position`. Return its name, body and end offset, or None."""
+    opening = _OPENING_TAG.match(text, position)
     if opening is None:
         return None
-    closing = f"</{opening[1]}>"
-    # Arguments come once and unescaped, so they may hold their own closing tag.
-    end = (text.rfind if opening[1] == "command-args" else text.find)(closing, opening.end())
-    return None if end < 0 else (opening[1], text[opening.end() : end], end + len(closing))
+    name = opening[1]
+    closing = f"</{name}>"
+    # A command's arguments appear only once and are not escaped, so they may contain their own closing tag.
+    find = text.rfind if name == "command-args" else text.find
+    end = find(closing, opening.end())
+    if end < 0:
+        return None
+    return name, text[opening.end() : end], end + len(closing)

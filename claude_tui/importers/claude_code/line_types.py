@@ -1,51 +1,54 @@
-"""The kinds of line that Claude Code writes."""
+"""Recognize the kinds of line that Claude Code writes in a session file."""
 
 from typing import Any
 
 from claude_tui.importers.chat_builder import text_in
 from claude_tui.json_values import Json, object_in
 
-TITLES = {"custom-title": "customTitle", "ai-title": "aiTitle", "summary": "summary"}  # best first
+# The kinds of line that hold a title, best first, each with the field that holds it.
+TITLES = {"custom-title": "customTitle", "ai-title": "aiTitle", "summary": "summary"}
+# The kinds of line that record a prompt typed while a reply was running.
 QUEUED = ("attachment/queued_command", "queue-operation")
 
-# Other than the first few, these are bookkeeping, or context that the program adds.
-_LINES = """user assistant queue-operation progress file-history-snapshot last-prompt agent-name agent-color
-    agent-setting tag mode permission-mode pr-link worktree-state attribution-snapshot content-replacement
-    task-summary"""
-_SYSTEM = """local_command compact_boundary microcompact_boundary api_error api_retry informational init
-    stop_hook_summary turn_duration bridge_status memory_saved scheduled_task_fire"""
-_ATTACHMENTS = """queued_command file directory already_read_file compact_file_reference edited_text_file
+# Apart from the first few, these kinds are bookkeeping, or context that Claude Code adds.
+_LINE_TYPES = """user assistant queue-operation progress file-history-snapshot last-prompt agent-name
+    agent-color agent-setting tag mode permission-mode pr-link worktree-state attribution-snapshot
+    content-replacement task-summary"""
+_SYSTEM_SUBTYPES = """local_command compact_boundary microcompact_boundary api_error api_retry informational
+    init stop_hook_summary turn_duration bridge_status memory_saved scheduled_task_fire"""
+_ATTACHMENT_TYPES = """queued_command file directory already_read_file compact_file_reference edited_text_file
     nested_memory relevant_memories selected_lines_in_ide opened_file_in_ide diagnostics todo todo_reminder
     task_reminder task_status plan_mode plan_mode_exit plan_mode_reentry plan_file_reference auto_mode
     auto_mode_exit skill_listing dynamic_skill invoked_skills command_permissions deferred_tools_delta
     agent_listing_delta mcp_instructions_delta date_change output_style environment token_usage budget_usd
     hook_success hook_additional_context hook_system_message hook_blocking_error hook_non_blocking_error
     hook_cancelled hook_permission_decision hook_stopped_continuation async_hook_response"""
-_KNOWN = {
+_KNOWN_KINDS = {
     *TITLES,
-    *_LINES.split(),
+    *_LINE_TYPES.split(),
     "system",
-    *(f"system/{name}" for name in _SYSTEM.split()),
-    *(f"attachment/{name}" for name in _ATTACHMENTS.split()),
+    *(f"system/{name}" for name in _SYSTEM_SUBTYPES.split()),
+    *(f"attachment/{name}" for name in _ATTACHMENT_TYPES.split()),
 }
-_BLOCKS = ("text", "thinking", "redacted_thinking", "attachment", "image", "document")
+_KNOWN_BLOCK_TYPES = ("text", "thinking", "redacted_thinking", "attachment", "image", "document")
 
 
 def recognises(line: Any) -> bool:
-    own_keys = ("sessionId", "parentUuid", "leafUuid", "isSnapshotUpdate")
-    return isinstance(line, dict) and "type" in line and not line.keys().isdisjoint(own_keys)
+    """Return whether a parsed JSON value looks like a line of a Claude Code session file."""
+    typical_keys = ("sessionId", "parentUuid", "leafUuid", "isSnapshotUpdate")
+    return isinstance(line, dict) and "type" in line and not line.keys().isdisjoint(typical_keys)
 
 
 def kind_of(line: Json) -> str:
-    """Such as `user`, `system/api_error` or `attachment/file`."""
+    """Return a line's type and any subtype, such as `user`, `system/api_error` or `attachment/file`."""
     kind = text_in(line.get("type"))
-    detail = {"system": line.get("subtype"), "attachment": object_in(line.get("attachment")).get("type")}
-    return f"{kind}/{detail[kind]}" if text_in(detail.get(kind)) else kind
+    subtypes = {"system": line.get("subtype"), "attachment": object_in(line.get("attachment")).get("type")}
+    return f"{kind}/{subtypes[kind]}" if text_in(subtypes.get(kind)) else kind
 
 
 def is_known(kind: str) -> bool:
-    return kind in _KNOWN
+    return kind in _KNOWN_KINDS
 
 
 def is_known_block(kind: str) -> bool:
-    return kind in _BLOCKS or kind.endswith(("tool_use", "tool_result"))
+    return kind in _KNOWN_BLOCK_TYPES or kind.endswith(("tool_use", "tool_result"))

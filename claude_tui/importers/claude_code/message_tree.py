@@ -1,15 +1,18 @@
-"""From a session's lines to its messages, and the branch on which the chat went on."""
+"""Turn the lines of a Claude Code session into a tree of messages, and find its current branch."""
 
 from collections.abc import Collection, Mapping
 
 from claude_tui.importers.chat_builder import SourceMessage, shown_parents
 
 
-def close_gaps(lines: Mapping[str, SourceMessage], passed_over: Collection[str]) -> None:
-    """A line may name a parent that was never written. It follows the line before it."""
+def close_gaps(lines: Mapping[str, SourceMessage], ignored_keys: Collection[str]) -> None:
+    """Attach each line whose parent was never written to the line before it in the file.
+
+    Lines whose keys are in `ignored_keys` are neither changed nor used as parents.
+    """
     previous = None
     for key, node in lines.items():
-        if key not in passed_over:
+        if key not in ignored_keys:
             if node.parent is not None and node.parent not in lines:
                 node.parent = previous
             previous = key
@@ -18,74 +21,95 @@ def close_gaps(lines: Mapping[str, SourceMessage], passed_over: Collection[str])
 def merged(
     lines: Mapping[str, SourceMessage], reply_ids: Mapping[str, str]
 ) -> tuple[dict[str, SourceMessage], dict[str, str]]:
-    """One node for the lines of a reply and one for its results; and the node that each line leads to."""
+    """Merge the lines of each reply into one message, and the lines of its tool results into another.
+
+    Return the messages by key, and a map from each line's key to the key of the message that the line's
+    children should have as their parent.
+    """
     blocks = ((key, block) for key in reply_ids for block in lines[key].content)
+    # The reply ID and the position of each tool call, by the call's ID.
     calls = {
         block["id"]: (reply_ids[key], position)
         for position, (key, block) in enumerate(blocks)
         if block["type"] == "tool_use"
     }
     nodes: dict[str, SourceMessage] = {}
-    owner: dict[str, str] = {}
+    node_key_by_line: dict[str, str] = {}
     for key, line in lines.items():
-        answers = [calls[block["tool_use_id"]] for block in line.content if block.get("tool_use_id") in calls]
+        answered_calls = [
+            calls[block["tool_use_id"]] for block in line.content if block.get("tool_use_id") in calls
+        ]
         if key in reply_ids:
-            owner[key] = f"reply {reply_ids[key]}"
+            node_key = f"reply {reply_ids[key]}"
+        elif answered_calls:
+            node_key = f"results of reply {answered_calls[0][0]}"
         else:
-            owner[key] = f"results of reply {answers[0][0]}" if answers else key
-        node = nodes.setdefault(owner[key], line)
+            node_key = key
+        node_key_by_line[key] = node_key
+        node = nodes.setdefault(node_key, line)
         if node is not line:
             node.content += line.content
-            # Every line repeats the usage so far.
-            node.usage, node.stop_reason = line.usage or node.usage, line.stop_reason or node.stop_reason
+            node.usage = line.usage or node.usage  # Every line repeats the usage so far.
+            node.stop_reason = line.stop_reason or node.stop_reason
             node.status = line.status
-    # What follows a reply that has results follows those results, whichever line it points at.
-    after = {
-        key: f"results of {name}" if f"results of {name}" in nodes else name for key, name in owner.items()
-    }
-    for name, node in nodes.items():
-        node.parent = after.get(node.parent or "")
-        if name.startswith("results of "):
-            node.parent = name.removeprefix("results of ")
+    # If a reply has tool results, the next message follows those results, whichever line it points to.
+    parent_key_by_line = {}
+    for key, node_key in node_key_by_line.items():
+        results_key = f"results of {node_key}"
+        parent_key_by_line[key] = results_key if results_key in nodes else node_key
+    for node_key, node in nodes.items():
+        node.parent = parent_key_by_line.get(node.parent or "")
+        if node_key.startswith("results of "):
+            node.parent = node_key.removeprefix("results of ")
+            # Put the results in the order of their calls, and any other blocks last.
             node.content.sort(key=lambda block: calls.get(block.get("tool_use_id"), ("", float("inf")))[1])
-    return nodes, after
+    return nodes, parent_key_by_line
 
 
 def splice(nodes: Mapping[str, SourceMessage], interjections: Collection[str]) -> None:
-    """A prompt that no later line points at stands between its parent and what came next, not beside it."""
+    """Insert the prompts named in `interjections` into the branch, if no later message points to them.
+
+    Such a prompt is placed between its parent and the message that came next, so that it does not become a
+    side branch.
+    """
     parents = shown_parents(nodes)
-    followed = {parents[key] for key, node in nodes.items() if node.shown and key not in interjections}
-    ends: dict[str | None, str] = {}
+    keys_with_children = {
+        parents[key] for key, node in nodes.items() if node.shown and key not in interjections
+    }
+    inserted_after: dict[str | None, str] = {}
     for key, node in nodes.items():
         if not node.shown:
             continue
         parent = parents[key]
-        while parent in ends:
-            parent = ends[parent]
+        while parent in inserted_after:
+            parent = inserted_after[parent]
         node.parent = parent
-        if key in interjections and key not in followed and parent != key:
-            ends[parent] = key
+        if key in interjections and key not in keys_with_children and parent != key:
+            inserted_after[parent] = key
 
 
-def real_leaf(nodes: Mapping[str, SourceMessage], named: Collection[str]) -> str | None:
-    """The end of the branch with the latest prompt that got an answer.
+def real_leaf(nodes: Mapping[str, SourceMessage], summarized_keys: Collection[str]) -> str | None:
+    """Return the key of the last message on the branch that has the most recent answered prompt.
 
-    The file's last line may be a late result or a copy that hangs off the side. Between equals, the branch
-    that a summary has `named` wins, and then the latest reply.
+    The file's last line cannot be used, because it may be a late tool result or a copy on a side branch. In a
+    tie, the branch whose last message is in `summarized_keys` wins, and then the one with the latest reply.
     """
-    position = {key: at for at, key in enumerate(nodes)}
+    position = {key: index for index, key in enumerate(nodes)}
+    # A moment is a timestamp and a position in the file.
     never = (0.0, -1)
-    asked: dict[str | None, tuple[float, int]] = {None: never}
+    last_prompt_at: dict[str | None, tuple[float, int]] = {None: never}
     ranks: dict[str | None, tuple[tuple[float, int], bool, tuple[float, int]]] = {None: (never, False, never)}
     parents = {key: parent for key, parent in shown_parents(nodes).items() if nodes[key].shown}
-    followed = set(parents.values())
+    keys_with_children = set(parents.values())
     for key, parent in parents.items():
-        node, (answered, _, replied) = nodes[key], ranks[parent]
+        node = nodes[key]
+        answered_prompt_at, _, last_reply_at = ranks[parent]
         moment = (node.time or 0.0, position[key])
-        is_typed = node.role == "user" and any(block["type"] == "text" for block in node.content)
-        asked[key] = max(asked[parent], moment) if is_typed else asked[parent]
+        is_prompt = node.role == "user" and any(block["type"] == "text" for block in node.content)
+        last_prompt_at[key] = max(last_prompt_at[parent], moment) if is_prompt else last_prompt_at[parent]
         if node.role == "assistant":
-            answered, replied = asked[key], max(replied, moment)
-        ranks[key] = (answered, key in named, replied)
-    ends = (key for key in parents if key not in followed)
-    return max(ends, key=lambda key: (ranks[key], position[key]), default=None)
+            answered_prompt_at = last_prompt_at[key]
+            last_reply_at = max(last_reply_at, moment)
+        ranks[key] = (answered_prompt_at, key in summarized_keys, last_reply_at)
+    leaves = (key for key in parents if key not in keys_with_children)
+    return max(leaves, key=lambda key: (ranks[key], position[key]), default=None)

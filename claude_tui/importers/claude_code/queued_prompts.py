@@ -1,6 +1,7 @@
-"""Prompts that the user typed during a turn.
+"""Recover the prompts that the user typed while Claude Code was still replying.
 
-Each has an attachment. Older versions wrote none, and left only the record of its removal from the queue.
+Claude Code writes an `attachment` line for each such prompt. Older versions did not, and only recorded that
+the prompt was removed from the queue.
 """
 
 from collections import Counter, deque
@@ -14,12 +15,15 @@ from claude_tui.json_values import Block, Json, object_in
 MODES = (None, "prompt", "bash", "task-notification")
 
 
-def _words(blocks: list[Block]) -> str:
+def _join_text(blocks: list[Block]) -> str:
     return "\n".join(text_in(block.get("text")) for block in blocks).strip()
 
 
-def _is_the_users(record: Json) -> bool:
-    """The queue also carries notifications, and messages from other programs."""
+def _is_from_user(record: Json) -> bool:
+    """Return whether the user typed a queued item.
+
+    The queue also carries notifications, and messages from other programs.
+    """
     origin = object_in(record.get("origin")).get("kind")
     mode = record.get("commandMode")
     is_typed = origin in (None, "human") and not record.get("isMeta")
@@ -28,26 +32,36 @@ def _is_the_users(record: Json) -> bool:
 
 @dataclass
 class PromptQueue:
-    prompts: dict[str, list[Block]] = field(default_factory=dict)  # by line
-    _attached: dict[str, str] = field(default_factory=dict)  # the words of every attachment, by line
-    _sources: dict[str, str | None] = field(default_factory=dict)  # the ID of each as a line of its own
+    """Replays Claude Code's queue of prompts, to find out which prompts reached the model."""
+
+    prompts: dict[str, list[Block]] = field(default_factory=dict)  # The delivered prompts, by line key.
+    # The text of every `attachment` line, by line key.
+    _attachment_texts: dict[str, str] = field(default_factory=dict)
+    # The key that each prompt would have as a line of its own, by the key of its `attachment` line.
+    _source_keys: dict[str, str | None] = field(default_factory=dict)
     _waiting: deque[list[Block]] = field(default_factory=deque)
-    _entered: set[str] = field(default_factory=set)
+    # The text of every prompt that entered the queue and was not taken back.
+    _enqueued_texts: set[str] = field(default_factory=set)
 
     def attach(self, key: str, attachment: Json, blocks: list[Block]) -> None:
-        self._attached[key] = _words(blocks)
-        if _is_the_users(attachment) or from_an_agent(self._attached[key]):
-            if attachment.get("commandMode") == "bash" and not _words(blocks).startswith(("!", "<")):
-                blocks = text_blocks(f"! {_words(blocks)}")
-            self.prompts[key], self._sources[key] = blocks, key_in(attachment.get("source_uuid"))
+        """Record a queued item from an `attachment` line.
+
+        The item counts as a prompt only if it came from the user or from another agent.
+        """
+        self._attachment_texts[key] = _join_text(blocks)
+        if _is_from_user(attachment) or from_an_agent(self._attachment_texts[key]):
+            if attachment.get("commandMode") == "bash" and not _join_text(blocks).startswith(("!", "<")):
+                blocks = text_blocks(f"! {_join_text(blocks)}")
+            self.prompts[key] = blocks
+            self._source_keys[key] = key_in(attachment.get("source_uuid"))
 
     def operate(self, key: str, operation: str, blocks: list[Block]) -> bool:
-        """Whether this gave the model a prompt."""
+        """Apply a queue operation such as "enqueue", and return whether it gave the model a prompt."""
         if operation == "enqueue":
             self._waiting.append(blocks)
-            self._entered.add(_words(blocks))
-        elif operation == "popAll":  # taken back to be edited
-            self._entered -= set(map(_words, self._waiting))
+            self._enqueued_texts.add(_join_text(blocks))
+        elif operation == "popAll":  # The user took the prompts back to edit them.
+            self._enqueued_texts -= set(map(_join_text, self._waiting))
             self._waiting.clear()
         elif self._waiting and not blocks:
             blocks = self._waiting.popleft()
@@ -59,30 +73,44 @@ class PromptQueue:
         return True
 
     def doubles(self, lines: Mapping[str, SourceMessage]) -> set[str]:
-        """The prompts that another line holds too. `lines` are in the file's order."""
-        doubles, attached = set(), set(self._attached.values())
-        # What comes before the next reply: the words of the user's lines, and whether an attachment does.
-        ahead: Counter[str] = Counter()
+        """Return the keys of queued prompts that another line also holds. `lines` must be in file order."""
+        duplicates: set[str] = set()
+        if not self.prompts:
+            return duplicates
+        attachment_texts = set(self._attachment_texts.values())
+        # The lines are read backward. These two describe what lies between this line and the next reply: the
+        # texts of the user's lines, and whether there is an `attachment` line.
+        texts_ahead: Counter[str] = Counter()
         attachment_follows = False
-        for key, node in reversed(list(lines.items())) if self.prompts else ():
-            attachment_follows |= key in self._attached and key in self.prompts
+        for key, node in reversed(list(lines.items())):
+            attachment_follows |= key in self._attachment_texts and key in self.prompts
             if key in self.prompts:
-                words, source = _words(self.prompts[key]), self._sources.get(key)
-                has_attachment = key not in self._attached and (attachment_follows or words in attached)
+                text = _join_text(self.prompts[key])
+                source = self._source_keys.get(key)
+                has_attachment = key not in self._attachment_texts and (
+                    attachment_follows or text in attachment_texts
+                )
                 if has_attachment or (source and source in lines and lines[source].shown):
-                    doubles.add(key)
-                elif ahead[words]:
-                    ahead[words] -= 1
-                    doubles.add(key)
+                    duplicates.add(key)
+                elif texts_ahead[text]:
+                    texts_ahead[text] -= 1
+                    duplicates.add(key)
             elif node.role == "assistant":
-                ahead, attachment_follows = Counter(), False
-            elif words := _words(node.content):
-                ahead[words] += 1
-        return doubles
+                texts_ahead = Counter()
+                attachment_follows = False
+            elif text := _join_text(node.content):
+                texts_ahead[text] += 1
+        return duplicates
 
     def undelivered(self, lines: Mapping[str, SourceMessage]) -> list[str]:
-        """What entered the queue, and is not part of any prompt."""
-        missing = self._entered - set(self._attached.values()) - set(map(_words, self.prompts.values()))
-        said = [_words(node.content) for node in lines.values() if node.role == "user"] if missing else []
-        everything = "\n".join(said)
-        return [words for words in missing - set(said) if words not in everything]
+        """Return the texts that entered the queue but are not part of any prompt in the session."""
+        missing = (
+            self._enqueued_texts
+            - set(self._attachment_texts.values())
+            - set(map(_join_text, self.prompts.values()))
+        )
+        if not missing:
+            return []
+        prompt_texts = [_join_text(node.content) for node in lines.values() if node.role == "user"]
+        all_text = "\n".join(prompt_texts)
+        return [text for text in missing - set(prompt_texts) if text not in all_text]

@@ -1,6 +1,8 @@
-"""A session's ID. Resuming copies the history under a new one, so the first message names the chat instead.
+"""Derive an ID for a Claude Code session that stays the same when the session is resumed.
 
-That is the first message as the first release read it. Never change this, or importing again adds a copy.
+Resuming copies the history under a new session ID, so our ID is derived from the first message instead. That
+message is read exactly as the first release of claude-tui read it. Never change this logic, or importing a
+session again will add a second copy of it.
 """
 
 import re
@@ -15,36 +17,44 @@ _REMINDER = re.compile(r"\A\s*<system-reminder>.*?</system-reminder>\s*", re.DOT
 _COMMAND = re.compile(r"<command-(name|args)>([^<]*)</command-")
 
 
-def as_first_read(lines: Mapping[str, SourceMessage], replies: Collection[str]) -> dict[str, list[Block]]:
-    """The content of each line that the first release showed."""
-    read, commands = dict(lines), set()
+def as_first_read(lines: Mapping[str, SourceMessage], reply_keys: Collection[str]) -> dict[str, list[Block]]:
+    """Return the content of each line that the first release of claude-tui imported, by line key."""
+    cleaned_lines = dict(lines)
+    commands = set()
     for key, node in lines.items():
         if node.role == "user" and node.content:
-            content, is_command = _prompt(node.content)
-            read[key] = replace(node, content=content)
+            content, is_command = _read_prompt_as_first_release(node.content)
+            cleaned_lines[key] = replace(node, content=content)
             if is_command:
                 commands.add(key)
-    local = commands - answered(read, replies)
-    return {key: node.content for key, node in read.items() if node.shown and key not in local}
+    unanswered_commands = commands - answered(cleaned_lines, reply_keys)
+    return {
+        key: node.content
+        for key, node in cleaned_lines.items()
+        if node.shown and key not in unanswered_commands
+    }
 
 
-def session_id(shown: Mapping[str, list[Block]]) -> str:
-    return derived_id("claude-code", list(shown.items())[:1])
+def session_id(content_by_key: Mapping[str, list[Block]]) -> str:
+    """Derive a session's ID from the key and content of its first line in `content_by_key`."""
+    return derived_id("claude-code", list(content_by_key.items())[:1])
 
 
-def answered(lines: Mapping[str, SourceMessage], replies: Collection[str]) -> set[str]:
-    """The lines that a reply follows, with nothing shown in between."""
-    found: set[str] = set()
-    for key in replies:
-        above = lines[key].parent
-        while above and above in lines and above not in found:
-            found.add(above)
-            above = None if lines[above].shown else lines[above].parent
-    return found
+def answered(lines: Mapping[str, SourceMessage], reply_keys: Collection[str]) -> set[str]:
+    """Return the keys of the lines that are followed by a reply, with no visible message in between."""
+    answered_keys: set[str] = set()
+    for key in reply_keys:
+        ancestor = lines[key].parent
+        while ancestor and ancestor in lines and ancestor not in answered_keys:
+            answered_keys.add(ancestor)
+            ancestor = None if lines[ancestor].shown else lines[ancestor].parent
+    return answered_keys
 
 
-def _prompt(blocks: list[Block]) -> tuple[list[Block], bool]:
-    content, is_command = [], False
+def _read_prompt_as_first_release(blocks: list[Block]) -> tuple[list[Block], bool]:
+    """Return a prompt's blocks as the first release read them, and whether the prompt is a slash command."""
+    content = []
+    is_command = False
     for block in blocks:
         text = _REMINDER.sub("", text_in(block.get("text")))
         if block["type"] != "text":
@@ -53,7 +63,9 @@ def _prompt(blocks: list[Block]) -> tuple[list[Block], bool]:
             continue
         elif not _NOT_TYPED.match(text):
             content += text_blocks(text)
-        elif "name" in (command := dict(_COMMAND.findall(text))):
-            is_command = True
-            content += text_blocks(f"{command['name']} {command.get('args', '')}".strip())
+        else:
+            command = dict(_COMMAND.findall(text))
+            if "name" in command:
+                is_command = True
+                content += text_blocks(f"{command['name']} {command.get('args', '')}".strip())
     return content, is_command

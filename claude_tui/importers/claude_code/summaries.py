@@ -1,4 +1,8 @@
-"""The summaries in a folder. Claude Code writes a session's into the file of whichever session comes next."""
+"""Collect the session summaries from a folder or archive of Claude Code files.
+
+Claude Code writes a session's summary into the file of whichever session comes next, so all the files have to
+be searched.
+"""
 
 from collections.abc import Callable, Iterable
 from contextlib import suppress
@@ -11,54 +15,66 @@ from claude_tui.importers.input_files import LINE_SUFFIXES, InputFile, on_disk
 from claude_tui.importers.limits import BadFileError
 from claude_tui.json_values import Json
 
-_LONGEST = 1 << 16  # of a line that may be a summary
-_PATIENCE = 100  # lines without a sign of Claude Code, after which a file is something else
+_MAX_LINE_LENGTH = 1 << 16  # The length of the longest line that may be a summary.
+_MAX_UNRECOGNIZED_LINES = 100  # A file is not a session if this many lines show no sign of Claude Code.
 
 
 class Summaries:
-    """By the line that each is about. Nothing is read until a session asks."""
+    """The summaries in a group of Claude Code files. The files are not read until they are needed."""
 
-    def __init__(self, files: Callable[[], Iterable[dict[str, str]]]) -> None:
-        self._files = files
+    def __init__(self, read_files: Callable[[], Iterable[dict[str, str]]]) -> None:
+        self._read_files = read_files
 
     @cached_property
     def by_leaf(self) -> dict[str, str]:
-        return {leaf: summary for file in self._files() for leaf, summary in file.items()}
+        """The text of each summary, by the ID of the last line that the summary covers."""
+        return {leaf: summary for file in self._read_files() for leaf, summary in file.items()}
 
 
 def among(sources: list[InputFile]) -> Summaries:
-    return Summaries(lambda: (_read(each) for each in sources if each.name.lower().endswith(LINE_SUFFIXES)))
+    """Return the summaries in the JSON Lines files among `sources`, such as the members of an archive."""
+    return Summaries(
+        lambda: (_read_summaries(source) for source in sources if source.name.lower().endswith(LINE_SUFFIXES))
+    )
 
 
 def in_folder(folder: Path) -> Summaries:
-    return Summaries(lambda: map(_of_file, sorted(folder.glob("*.jsonl"))))
+    """Return the summaries in the `.jsonl` files that are directly inside a folder."""
+    return Summaries(lambda: map(_read_path, sorted(folder.glob("*.jsonl"))))
 
 
-def _of_file(path: Path) -> dict[str, str]:
+def _read_path(path: Path) -> dict[str, str]:
     with suppress(OSError):
         if path.is_file():
             status = path.stat()
-            return _remembered(path.absolute(), status.st_size, status.st_mtime_ns)
+            return _read_cached(path.absolute(), status.st_size, status.st_mtime_ns)
     return {}
 
 
-@lru_cache(maxsize=4096)  # a shell's wildcard makes each file of a folder an import of its own
-def _remembered(path: Path, size: int, changed_at: int) -> dict[str, str]:
-    return _read(on_disk(path))
+# With a shell wildcard, each file in a folder is a separate import, and each import scans the folder.
+@lru_cache(maxsize=4096)
+def _read_cached(path: Path, size: int, modified_at: int) -> dict[str, str]:
+    """Return the summaries in a file. The size and time are unused, but invalidate the cache on a change."""
+    return _read_summaries(on_disk(path))
 
 
-def _read(source: InputFile) -> dict[str, str]:
-    found: dict[str, str] = {}
-    recognised = False
-    with suppress(BadFileError), source.text() as text:  # reported if the file itself is imported
-        for number, line in enumerate(iter(lambda: text.readline(_LONGEST), "")):
-            recognised = recognised or recognises(_record(line))
-            if not recognised and number > _PATIENCE:
+def _read_summaries(source: InputFile) -> dict[str, str]:
+    """Return the summaries in one file, by the ID of the last line that each summary covers."""
+    summaries: dict[str, str] = {}
+    is_recognized = False
+    # An unreadable file is reported only when that file itself is imported.
+    with suppress(BadFileError), source.text() as text:
+        for number, line in enumerate(iter(lambda: text.readline(_MAX_LINE_LENGTH), "")):
+            is_recognized = is_recognized or recognises(_parse_record(line))
+            if not is_recognized and number > _MAX_UNRECOGNIZED_LINES:
                 break
-            if '"leafUuid"' in line and (record := _record(line)).get("type") == "summary":
-                found[key_in(record.get("leafUuid")) or ""] = text_in(record.get("summary"))
-    return found
+            if '"leafUuid"' not in line:
+                continue
+            record = _parse_record(line)
+            if record.get("type") == "summary":
+                summaries[key_in(record.get("leafUuid")) or ""] = text_in(record.get("summary"))
+    return summaries
 
 
-def _record(line: str) -> Json:
+def _parse_record(line: str) -> Json:
     return object_or_json(line.lstrip("\ufeff"))

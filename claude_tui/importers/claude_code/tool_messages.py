@@ -1,4 +1,4 @@
-"""What the model and the user say to each other inside tool calls and their results."""
+"""Extract what the model and the user say to each other inside Claude Code's tool calls and results."""
 
 import re
 
@@ -8,22 +8,27 @@ from claude_tui.json_values import Block, Json, object_in
 from claude_tui.model.parts import result_text
 
 _PLAN_TOOLS = ("ExitPlanMode", "exit_plan_mode")
-_REFUSAL = re.compile(
+_REJECTION_PREFIX = re.compile(
     r"(?:The user doesn't want to|Permission for this tool use was denied)[^\n]{0,400}?"
     r"(?:the user said|reason for the rejection):\s*"
 )
-_NOT_THE_USERS = "The user wants to clarify these questions."
-_AFTERWORD = re.compile(r"\n(Note: The user's next message may contain|<system-reminder>)")
-_ANSWERS = re.compile(r"(?:User has answered your questions|Your questions have been answered): ")
+_AUTOMATIC_REASON = "The user wants to clarify these questions."
+_TRAILING_NOTE = re.compile(r"\n(Note: The user's next message may contain|<system-reminder>)")
+_ANSWERS_PREFIX = re.compile(r"(?:User has answered your questions|Your questions have been answered): ")
+# The fields of a line's `toolUseResult` record that this module reads.
 OUTCOME_KEYS = ("answers", "annotations", "plan", "planWasEdited")
 
 
 def said_by_the_model(call: Block, outcome: Json) -> list[Block]:
-    """`outcome` is the record of the call's result, which has the plan where the call only names its file."""
+    """Return text blocks for the plan, questions or message that a tool call shows to the user.
+
+    `outcome` is Claude Code's record of the call's result. It holds the plan when the call only names the
+    plan's file.
+    """
     arguments = object_in(call.get("input"))
     if call["name"] in _PLAN_TOOLS:
-        approved = "" if outcome.get("planWasEdited") else text_in(outcome.get("plan"))
-        return artifacts.prose("Plan", text_in(arguments.get("plan")) or approved)
+        approved_plan = "" if outcome.get("planWasEdited") else text_in(outcome.get("plan"))
+        return artifacts.prose("Plan", text_in(arguments.get("plan")) or approved_plan)
     if call["name"] == "AskUserQuestion":
         return artifacts.questions(arguments)
     if call["name"] == "SendUserMessage":
@@ -32,23 +37,35 @@ def said_by_the_model(call: Block, outcome: Json) -> list[Block]:
 
 
 def said_by_the_user(result: Block, tool: str, outcome: Json) -> list[Block]:
+    """Return text blocks for what the user wrote inside a tool result.
+
+    That text is the reason for rejecting the call, an edited plan, or the answers to the model's questions.
+    """
     if result.get("is_error"):
         text = result_text(result.get("content"))
-        refusal = _REFUSAL.match(text)
-        words = _AFTERWORD.split(text[refusal.end() :])[0].rstrip() if refusal else ""
-        return [] if words.startswith(_NOT_THE_USERS) else text_blocks(words)
+        rejection = _REJECTION_PREFIX.match(text)
+        if not rejection:
+            return []
+        reason = _TRAILING_NOTE.split(text[rejection.end() :])[0].rstrip()
+        if reason.startswith(_AUTOMATIC_REASON):
+            return []
+        return text_blocks(reason)
     if tool in _PLAN_TOOLS and outcome.get("planWasEdited"):
         return text_blocks(text_in(outcome.get("plan")))
-    return text_blocks(_answers(result, outcome)) if tool == "AskUserQuestion" else []
+    if tool == "AskUserQuestion":
+        return text_blocks(_format_answers(result, outcome))
+    return []
 
 
-def _answers(result: Block, outcome: Json) -> str:
+def _format_answers(result: Block, outcome: Json) -> str:
+    """Format the user's answers to the model's questions, from `outcome` or else from the result's text."""
     lines = []
     for question, answer in object_in(outcome.get("answers")).items():
         chosen = ", ".join(map(text_in, answer)) if isinstance(answer, list) else text_in(answer)
         notes = text_in(object_in(object_in(outcome.get("annotations")).get(question)).get("notes"))
         lines.append("\n".join(filter(None, (question, f"→ {chosen}", notes))))
     text = result_text(result.get("content"))
-    if not lines and (opening := _ANSWERS.match(text)):
+    opening = None if lines else _ANSWERS_PREFIX.match(text)
+    if opening:
         return text[opening.end() :].partition(". You can now continue")[0]
     return "\n\n".join(lines)

@@ -1,1 +1,1 @@
-"""LaTeX formulas: finding them in text, and parsing them into a tree."""
+"""Find LaTeX formulas in text, and parse them into a tree."""

@@ -1,4 +1,4 @@
-"""A formula's structure, which the screen draws and the page writes as MathML."""
+"""The nodes of a parsed formula, which the screen draws and an HTML export writes as MathML."""
 
 from typing import NamedTuple
 
@@ -6,56 +6,77 @@ from claude_tui.markdown.math.symbols import Kind
 
 
 class Atom(NamedTuple):
+    """The smallest part of a formula, such as a letter, a number, an operator or a piece of text."""
+
     text: str
     kind: Kind
 
 
 class Group(NamedTuple):
+    """A sequence of formula parts, from left to right."""
+
     items: tuple["Tree", ...] = ()
 
 
 class Fraction(NamedTuple):
+    """A numerator over a denominator. A binomial coefficient is a fraction without the bar."""
+
     above: "Tree"
     below: "Tree"
     has_bar: bool = True
 
 
 class Root(NamedTuple):
+    """A square root, or another root if `degree` is given."""
+
     body: "Tree"
     degree: "Tree | None" = None
 
 
 class Scripts(NamedTuple):
+    """An expression with a subscript, a superscript or both."""
+
     base: "Tree"
     below: "Tree | None" = None
     above: "Tree | None" = None
-    are_limits: bool = False  # under and over it in a display, not beside it
+    # True if a display formula puts the scripts under and over the base, not beside it.
+    are_limits: bool = False
 
 
 class Accent(NamedTuple):
+    """An expression with a mark above it. `name` is the LaTeX command, such as "hat"."""
+
     base: "Tree"
     name: str
 
 
 class Fenced(NamedTuple):
-    left: str  # either may be empty
+    """An expression between brackets that grow to match its height."""
+
+    left: str  # Either bracket may be an empty string.
     body: "Tree"
     right: str
 
 
 class Grid(NamedTuple):
+    """Rows and columns of expressions, such as a matrix or a set of aligned equations."""
+
     rows: tuple[tuple["Tree", ...], ...]
-    alignments: str  # "l", "c" or "r" for each column
-    is_equations: bool = False  # each pair of columns is one equation
-    bars: tuple[int, ...] = ()  # the columns that have a line before them
-    lines: tuple[int, ...] = ()  # the rows that have one above them
+    alignments: str  # "l", "c" or "r" for each column.
+    is_equations: bool = False  # True if each pair of columns forms one equation.
+    bars: tuple[int, ...] = ()  # The indexes of the columns that have a vertical line before them.
+    lines: tuple[int, ...] = ()  # The indexes of the rows that have a horizontal line above them.
 
 
 class Boxed(NamedTuple):
+    """An expression with a frame around it."""
+
     body: "Tree"
 
 
 class Braced(NamedTuple):
+    """An expression with a horizontal brace under or over it."""
+
     body: "Tree"
     is_under: bool
 
@@ -64,7 +85,7 @@ Tree = Atom | Group | Fraction | Root | Scripts | Accent | Fenced | Grid | Boxed
 
 
 def kind_of(tree: Tree) -> Kind:
-    """How it is spaced among its neighbours."""
+    """Return the kind of symbol that a node counts as, which decides the spacing around it."""
     if isinstance(tree, Scripts):
         return kind_of(tree.base)
     return tree.kind if isinstance(tree, Atom) else "letter"

@@ -1,4 +1,4 @@
-"""LaTeX's mathematics to a tree. It is strict: one thing that it does not know, and there is no tree."""
+"""Parse a LaTeX formula into a tree. The parser is strict: anything unsupported rejects the whole formula."""
 
 import re
 import unicodedata
@@ -21,21 +21,21 @@ from claude_tui.markdown.math.formula_tree import (
 )
 
 LONGEST = 2_000
-_DEEPEST = 30
+_MAX_DEPTH = 30
 
 _TOKEN = re.compile(r"\s*(\\[A-Za-z]+|\\.|\S)", re.DOTALL)
 _NUMBER = re.compile(r"\d+(?:(?:\.|\{,\}|,(?=\d{3}(?!\d)))\d+)*")
 _BRACED_WORDS = re.compile(r"\s*\{((?:[^{}\\$]|\\[ ,%$&#_{}])*)\}")
 _ROW_SPACING = re.compile(r"\[\s*-?[\d.]+\s*(?:pt|em|ex|mm|cm)\s*\]")
 _BETWEEN_WORDS = re.compile(r"(?<=\d)\s+\d|(?<=[A-Za-z]{2})\s+[A-Za-z]|\s+[A-Za-z]{2}")
-_TYPED_RELATION = re.compile(r"(?<= )!=|->|<-(?= )")
+_ASCII_RELATION = re.compile(r"(?<= )!=|->|<-(?= )")
 _TEXT_WITH_MATH = re.compile(r"\s*\{((?:[^{}\\$]*\$(?:[^{}$]|\{[^{}$]*\})+\$)+[^{}\\$]*)\}")
 _REST_OF_A_GROUP = re.compile(r"\s*([A-Za-z0-9]+)\s*(?=\})")
-_SIZE = re.compile(r"[Bb]igg?[lrm]?")
-_ENDS = ("}", "&", "\\\\", "\\end", "\\right", "\\middle", "")
-_TEXTS = ("text", "textrm", "textit", "textbf", "texttt", "textsf", "textnormal", "mbox")
-_WITHOUT_EFFECT = ("displaystyle", "textstyle", "nonumber", "notag", "nolimits")
-_MATRICES = {
+_SIZE_COMMAND = re.compile(r"[Bb]igg?[lrm]?")
+_END_TOKENS = ("}", "&", "\\\\", "\\end", "\\right", "\\middle", "")
+_TEXT_COMMANDS = ("text", "textrm", "textit", "textbf", "texttt", "textsf", "textnormal", "mbox")
+_IGNORED_COMMANDS = ("displaystyle", "textstyle", "nonumber", "notag", "nolimits")
+_BRACKETS_BY_MATRIX = {
     "matrix": "",
     "smallmatrix": "",
     "pmatrix": "()",
@@ -44,90 +44,109 @@ _MATRICES = {
     "vmatrix": "||",
     "Vmatrix": "‖‖",
 }
-_EQUATIONS = ("aligned", "align", "split")
-_STACKS = ("gathered", "gather", "equation", "multline")
-_TYPED = {"-": "−", "*": "∗"}
+_ALIGNED_ENVIRONMENTS = ("aligned", "align", "split")
+_CENTERED_ENVIRONMENTS = ("gathered", "gather", "equation", "multline")
+_SYMBOL_BY_ASCII = {"-": "−", "*": "∗"}
 
 
 class UnsupportedLatexError(Exception):
-    pass
+    """The formula is invalid, or uses LaTeX that this parser does not support."""
 
 
 @lru_cache(1024)
 def parse(latex: str) -> Tree | None:
+    """Parse a LaTeX formula into a tree. Return None if it is empty, too long, invalid or unsupported."""
     if len(latex) > LONGEST:
         return None
-    reader = _Reader(latex)
+    parser = _Parser(latex)
     try:
-        tree = reader.rows("c", or_equations=True)
-        reader.expect("")
+        tree = parser.parse_rows("c", is_whole_formula=True)
+        parser.expect("")
     except UnsupportedLatexError:
         return None
     return None if tree == Group() else tree
 
 
-class _Reader:
+class _Parser:
+    """A recursive descent parser for one formula. It raises `UnsupportedLatexError` on any error."""
+
     def __init__(self, source: str) -> None:
-        self._source, self._at, self._depth = source, 0, 0
-        self._font: str | None = None
+        self._source = source
+        self._position = 0
+        self._depth = 0
+        self._font: str | None = None  # The current alphabet, as a value of `symbols.FONTS`.
 
     def peek(self) -> str:
-        found = _TOKEN.match(self._source, self._at)
-        return found[1] if found else ""
+        """Return the next token without consuming it, or an empty string at the end of the formula."""
+        match = _TOKEN.match(self._source, self._position)
+        return match[1] if match else ""
 
     def take(self) -> str:
-        if not (found := _TOKEN.match(self._source, self._at)):
+        """Consume and return the next token, or return an empty string at the end of the formula."""
+        match = _TOKEN.match(self._source, self._position)
+        if not match:
             return ""
-        self._at = found.end()
-        return found[1]
+        self._position = match.end()
+        return match[1]
 
     def accept(self, token: str) -> bool:
+        """Consume the next token if it equals `token`, and return whether it did."""
         return self.peek() == token and bool(self.take())
 
     def expect(self, token: str) -> None:
+        """Consume the next token, and raise `UnsupportedLatexError` unless it equals `token`."""
         if self.take() != token:
             raise UnsupportedLatexError
 
-    def rows(self, alignments: str, *, or_equations: bool = False) -> Tree:
-        """`alignments` repeats. With `or_equations`, one cell is just itself, and `&` aligns equations."""
+    def parse_rows(self, alignments: str, *, is_whole_formula: bool = False) -> Tree:
+        r"""Parse cells separated by `&` and rows separated by `\\` into a `Grid`.
+
+        `alignments` has a letter for each column, and is repeated if there are more columns. If
+        `is_whole_formula` is true, a single cell is returned without a grid, and `&` aligns equations.
+        """
         rows: list[list[Tree]] = [[]]
-        lines = []
+        horizontal_lines = []
         while True:
             while not rows[-1] and self.accept("\\hline"):
-                lines.append(len(rows) - 1)
-            rows[-1].append(self._sequence())
+                horizontal_lines.append(len(rows) - 1)
+            rows[-1].append(self._parse_sequence())
             if self.accept("\\\\"):
-                spacing = _ROW_SPACING.match(self._source, self._at)
-                self._at = spacing.end() if spacing else self._at
+                if spacing := _ROW_SPACING.match(self._source, self._position):
+                    self._position = spacing.end()
                 rows.append([])
             elif not self.accept("&"):
                 break
         if len(rows) > 1 and rows[-1] == [Group()]:
             rows.pop()
-        columns = max(map(len, rows))
-        if or_equations and len(rows) == columns == 1 and not lines:
+        column_count = max(map(len, rows))
+        if is_whole_formula and len(rows) == column_count == 1 and not horizontal_lines:
             return rows[0][0]
-        is_equations = alignments == "rl" or (or_equations and columns > 1)
-        padded = tuple((*row, *[Group()] * (columns - len(row))) for row in rows)
-        return Grid(
-            padded,
-            (("rl" if is_equations else alignments) * columns)[:columns],
-            is_equations,
-            (),
-            tuple(lines),
-        )
+        is_equations = alignments == "rl" or (is_whole_formula and column_count > 1)
+        if is_equations:
+            alignments = "rl"
+        padded_rows = tuple((*row, *[Group()] * (column_count - len(row))) for row in rows)
+        column_alignments = (alignments * column_count)[:column_count]
+        return Grid(padded_rows, column_alignments, is_equations, (), tuple(horizontal_lines))
 
-    def _sequence(self, until: str = "") -> Tree:
+    def _parse_sequence(self, until: str = "") -> Tree:
+        """Parse items up to the end of the current group or cell, or up to the token `until`."""
         items: list[Tree] = []
-        while (token := self.peek()) not in _ENDS and token != until:
-            item = self._with_scripts(Group() if token in ("^", "_") else self._item())
-            items += [] if item == Group() else [item]
-            if token.isalnum() and _BETWEEN_WORDS.match(self._source, self._at):
-                items.append(Atom(" ", "space"))  # TeX would run the two together, which was not meant
+        while True:
+            token = self.peek()
+            if token in _END_TOKENS or token == until:
+                break
+            base = Group() if token in ("^", "_") else self._parse_item()
+            item = self._parse_scripts(base)
+            if item != Group():
+                items.append(item)
+            if token.isalnum() and _BETWEEN_WORDS.match(self._source, self._position):
+                # TeX would join the two words or numbers, which the writer did not intend.
+                items.append(Atom(" ", "space"))
         return items[0] if len(items) == 1 else Group(tuple(items))
 
-    def _with_scripts(self, base: Tree) -> Tree:
-        are_limits = self.accept("\\limits") or _takes_limits(base)
+    def _parse_scripts(self, base: Tree) -> Tree:
+        """Parse any subscript, superscript and primes that follow `base`, and attach them to it."""
+        are_limits = self.accept("\\limits") or _has_limits(base)
         scripts: dict[str, Tree] = {}
         primes = ""
         while (token := self.peek()) in ("^", "_", "'"):
@@ -137,167 +156,207 @@ class _Reader:
             if token == "'":
                 primes += "′"
             else:
-                scripts[token] = self._argument()
+                scripts[token] = self._parse_argument()
         above = scripts.get("^")
         if primes:
             above = Group((Atom(primes, "letter"), above)) if above else Atom(primes, "letter")
-        return Scripts(base, scripts.get("_"), above, are_limits) if scripts or primes else base
+        if not scripts and not primes:
+            return base
+        return Scripts(base, scripts.get("_"), above, are_limits)
 
-    def _argument(self) -> Tree:
-        if self.peek() in (*_ENDS, "^", "_"):
+    def _parse_argument(self) -> Tree:
+        """Parse the argument of a command, or a subscript or superscript."""
+        if self.peek() in (*_END_TOKENS, "^", "_"):
             raise UnsupportedLatexError
-        if self.peek().isdigit():  # one digit alone, as in TeX; but `x^10` was hardly meant so
-            digit, is_script = self.take(), self._source[self._at - 2 : self._at - 1] in ("^", "_")
-            if is_script and self._source[self._at : self._at + 1].isdigit():
+        if self.peek().isdigit():
+            # As in TeX, the argument is a single digit. `x^10` is rejected, as it hardly means x¹ and then 0.
+            digit = self.take()
+            is_script = self._source[self._position - 2 : self._position - 1] in ("^", "_")
+            if is_script and self._source[self._position : self._position + 1].isdigit():
                 raise UnsupportedLatexError
-            return self._character(digit)
-        return self._item()
+            return self._build_atom(digit)
+        return self._parse_item()
 
-    def _item(self) -> Tree:
+    def _parse_item(self) -> Tree:
+        """Parse one item: a group in braces, a number, a command or a single character."""
         self._depth += 1
-        if self._depth > _DEEPEST:
+        if self._depth > _MAX_DEPTH:
             raise UnsupportedLatexError
-        if not (token := self.take()):  # A command such as \not stands at the end, without its operand.
+        token = self.take()
+        if not token:  # A command such as \not stands at the end, without its operand.
             raise UnsupportedLatexError
+        number = _NUMBER.match(self._source, self._position - 1) if token.isdigit() else None
         if token == "{":
-            item = self._sequence()
+            item = self._parse_sequence()
             self.expect("}")
-        elif token.isdigit() and (number := _NUMBER.match(self._source, self._at - 1)):
-            self._at, item = number.end(), self._character(number[0].replace("{,}", ","))
+        elif number:
+            self._position = number.end()
+            item = self._build_atom(number[0].replace("{,}", ","))
+        elif token.startswith("\\"):
+            item = self._parse_command(token[1:])
         else:
-            item = self._command(token[1:]) if token.startswith("\\") else self._character(token)
+            item = self._build_atom(token)
         self._depth -= 1
         return item
 
-    def _character(self, text: str) -> Atom:
-        is_percent = text == "%" and self._source[self._at - 2 : self._at - 1].isdigit()
+    def _build_atom(self, text: str) -> Atom:
+        """Return the atom for a character or number that was just consumed, in the current font."""
+        is_percent = text == "%" and self._source[self._position - 2 : self._position - 1].isdigit()
         if text in ("#", "$", "%", "`") and not is_percent:
             raise UnsupportedLatexError
-        if typed := _TYPED_RELATION.match(self._source, self._at - 1):  # TeX would space `!=` as a factorial
-            self._at = typed.end()
-            return Atom(typed[0], "relation")
+        # Operators such as `!=` are kept whole. TeX would space the `!` as a factorial.
+        if relation := _ASCII_RELATION.match(self._source, self._position - 1):
+            self._position = relation.end()
+            return Atom(relation[0], "relation")
         if text == "~":
             return Atom(" ", "space")
-        text = _TYPED.get(text, text)
+        text = _SYMBOL_BY_ASCII.get(text, text)
         if self._font and text[0].isalnum():
-            return Atom("".join(_in_font(each, self._font) for each in text), "letter")
+            return Atom("".join(_apply_font(character, self._font) for character in text), "letter")
         if text[0].isdigit():
             return Atom(text, "number")
-        return Atom(text, symbols.KIND_OF.get(text, "text" if self._font == "" else "letter"))
+        default_kind: symbols.Kind = "text" if self._font == "" else "letter"
+        return Atom(text, symbols.KIND_OF.get(text, default_kind))
 
-    def _words(self) -> str:
-        if not (found := _BRACED_WORDS.match(self._source, self._at)):
+    def _parse_braced_text(self) -> str:
+        """Parse plain text in braces, and return it with escapes removed and whitespace collapsed."""
+        match = _BRACED_WORDS.match(self._source, self._position)
+        if not match:
             raise UnsupportedLatexError
-        self._at = found.end()
-        return re.sub(r"\\(.)", r"\1", re.sub(r"\\,|[\s~]+", " ", found[1]))
+        self._position = match.end()
+        return re.sub(r"\\(.)", r"\1", re.sub(r"\\,|[\s~]+", " ", match[1]))
 
-    def _text(self, is_bold: bool) -> Tree:
-        if found := _TEXT_WITH_MATH.match(self._source, self._at):
-            self._at, pieces = found.end(), enumerate(found[1].split("$"))
-            items = [parse(each) if number % 2 else Atom(each, "text") for number, each in pieces]
+    def _parse_text_argument(self, is_bold: bool) -> Tree:
+        r"""Parse the argument of a command such as `\text`, which may contain `$…$` formulas."""
+        if match := _TEXT_WITH_MATH.match(self._source, self._position):
+            self._position = match.end()
+            pieces = match[1].split("$")  # Text and formulas alternate.
+            items = [parse(piece) if index % 2 else Atom(piece, "text") for index, piece in enumerate(pieces)]
             if None in items:
                 raise UnsupportedLatexError
             return Group(tuple(item for item in items if item))
-        words = self._words()
-        is_a_vector = is_bold and len(words) == 1 and words.isascii()
-        return Atom(_in_font(words, "BOLD"), "letter") if is_a_vector else Atom(words, "text")
+        words = self._parse_braced_text()
+        is_vector = is_bold and len(words) == 1 and words.isascii()
+        if is_vector:
+            return Atom(_apply_font(words, "BOLD"), "letter")
+        return Atom(words, "text")
 
-    def _command(self, name: str) -> Tree:
+    def _parse_command(self, name: str) -> Tree:
+        """Parse the command `name`, which was just consumed, together with its arguments."""
         if name in symbols.SYMBOLS:
             text, kind = symbols.SYMBOLS[name]
-            return Atom(_in_font(text, self._font) if self._font and text.isalpha() else text, kind)
+            if self._font and text.isalpha():
+                text = _apply_font(text, self._font)
+            return Atom(text, kind)
         if name in symbols.NAMES:
             return Atom(name, "name")
         if name in symbols.SPACES:
             return Atom(" " * symbols.SPACES[name], "space")
         if name in symbols.ACCENTS:
-            base = self._argument()
+            base = self._parse_argument()
             if isinstance(base, Scripts) and isinstance(base.base, Atom) and base.above is None:
-                return base._replace(base=Accent(base.base, name))  # the index is part of the name
+                # The subscript is part of the variable's name, so the accent goes on the letter alone.
+                return base._replace(base=Accent(base.base, name))
             return Accent(base, name)
         if name in symbols.FONTS:
-            outer, self._font = self._font, symbols.FONTS[name]
-            styled, self._font = self._argument(), outer
+            outer_font = self._font
+            self._font = symbols.FONTS[name]
+            styled = self._parse_argument()
+            self._font = outer_font
             return styled
-        if name in _TEXTS:
-            return self._text(is_bold=name == "textbf")
-        if name in _WITHOUT_EFFECT:
+        if name in _TEXT_COMMANDS:
+            return self._parse_text_argument(is_bold=name == "textbf")
+        if name in _IGNORED_COMMANDS:
             return Group()
-        if _SIZE.fullmatch(name):
-            return self._item()
-        return self._structure(name)
+        if _SIZE_COMMAND.fullmatch(name):
+            return self._parse_item()
+        return self._parse_structure(name)
 
-    def _structure(self, name: str) -> Tree:
+    def _parse_structure(self, name: str) -> Tree:
+        r"""Parse a command that has its own syntax, such as `\frac`, `\sqrt` or `\begin`."""
         match name:
             case "frac" | "dfrac" | "tfrac" | "cfrac":
-                return Fraction(self._argument(), self._argument())
+                return Fraction(self._parse_argument(), self._parse_argument())
             case "binom" | "dbinom" | "tbinom":
-                return Fenced("(", Fraction(self._argument(), self._argument(), has_bar=False), ")")
+                return Fenced(
+                    "(", Fraction(self._parse_argument(), self._parse_argument(), has_bar=False), ")"
+                )
             case "sqrt":
-                degree = self._optional()
-                return Root(self._argument(), degree)
+                degree = self._parse_optional_argument()
+                return Root(self._parse_argument(), degree)
             case "left":
-                return self._fenced()
+                return self._parse_left_right()
             case "begin":
-                return self._environment()
+                return self._parse_environment()
             case "operatorname":
                 self.accept("*")
-                return Atom(self._words(), "name")
-            case "color" | "textcolor" | "label" | "hspace":  # they say nothing of the value
-                self._words()
+                return Atom(self._parse_braced_text(), "name")
+            case "color" | "textcolor" | "label" | "hspace":  # These do not affect the formula's meaning.
+                self._parse_braced_text()
                 return Atom(" ", "space") if name == "hspace" else Group()
-            case "rm" | "bf" if found := _REST_OF_A_GROUP.match(self._source, self._at):
-                self._at, letters = found.end(), found[1]
-                return Atom(
-                    letters if name == "rm" else "".join(_in_font(each, "BOLD") for each in letters), "text"
-                )
+            case "rm" | "bf" if match := _REST_OF_A_GROUP.match(self._source, self._position):
+                self._position = match.end()
+                letters = match[1]
+                if name == "bf":
+                    letters = "".join(_apply_font(letter, "BOLD") for letter in letters)
+                return Atom(letters, "text")
             case "ket":
-                return Fenced("|", self._argument(), "⟩")
+                return Fenced("|", self._parse_argument(), "⟩")
             case "bra":
-                return Fenced("⟨", self._argument(), "|")
+                return Fenced("⟨", self._parse_argument(), "|")
             case "boxed":
-                return Boxed(self._argument())
+                return Boxed(self._parse_argument())
             case "underbrace" | "overbrace":
-                return Braced(self._argument(), name == "underbrace")
+                return Braced(self._parse_argument(), name == "underbrace")
             case "overset" | "stackrel" | "underset":
-                script, base = self._argument(), self._argument()
-                below, above = (script, None) if name == "underset" else (None, script)
-                return Scripts(base, below, above, are_limits=True)
+                script, base = self._parse_argument(), self._parse_argument()
+                if name == "underset":
+                    return Scripts(base, script, None, are_limits=True)
+                return Scripts(base, None, script, are_limits=True)
             case "xrightarrow" | "xleftarrow":
-                arrow = Atom("⟶" if name == "xrightarrow" else "⟵", "relation")
-                return Scripts(arrow, self._optional(), self._argument(), are_limits=True)
+                symbol = "⟶" if name == "xrightarrow" else "⟵"
+                arrow = Atom(symbol, "relation")
+                return Scripts(
+                    arrow, self._parse_optional_argument(), self._parse_argument(), are_limits=True
+                )
             case "substack":
                 self.expect("{")
-                stack = self.rows("c")
+                stack = self.parse_rows("c")
                 self.expect("}")
                 return stack
-            case "not" if isinstance(negated := self._item(), Atom) and negated.kind == "relation":
-                return Atom(unicodedata.normalize("NFC", negated.text + "\u0338"), "relation")
+            case "not":
+                negated = self._parse_item()
+                if isinstance(negated, Atom) and negated.kind == "relation":
+                    return Atom(unicodedata.normalize("NFC", negated.text + "\u0338"), "relation")
             case "bmod" | "mod":
                 return Atom("mod", "relation")
             case "pmod":
-                return Group(
-                    (Atom(" ", "space"), Fenced("(", Group((Atom("mod ", "text"), self._argument())), ")"))
-                )
+                modulus = Group((Atom("mod ", "text"), self._parse_argument()))
+                return Group((Atom(" ", "space"), Fenced("(", modulus, ")")))
             case "tag":
-                return Atom(f"    ({self._words()})", "text")
+                return Atom(f"    ({self._parse_braced_text()})", "text")
         raise UnsupportedLatexError
 
-    def _optional(self) -> Tree | None:
+    def _parse_optional_argument(self) -> Tree | None:
+        """Parse an optional argument in square brackets, or return None if there is none."""
         if not self.accept("["):
             return None
-        inside = self._sequence("]")
+        inside = self._parse_sequence("]")
         self.expect("]")
         return inside
 
-    def _fenced(self) -> Fenced:
-        left, items = self._delimiter(), [self._sequence()]
+    def _parse_left_right(self) -> Fenced:
+        r"""Parse everything from just after `\left` to the bracket that follows `\right`."""
+        left = self._parse_delimiter()
+        items = [self._parse_sequence()]
         while self.accept("\\middle"):
-            items += [Atom(self._delimiter(), "relation"), self._sequence()]
+            items += [Atom(self._parse_delimiter(), "relation"), self._parse_sequence()]
         self.expect("\\right")
-        return Fenced(left, items[0] if len(items) == 1 else Group(tuple(items)), self._delimiter())
+        body = items[0] if len(items) == 1 else Group(tuple(items))
+        return Fenced(left, body, self._parse_delimiter())
 
-    def _delimiter(self) -> str:
+    def _parse_delimiter(self) -> str:
+        r"""Parse the bracket after `\left`, `\middle` or `\right`. A dot gives an empty string."""
         token = self.take()
         text = symbols.SYMBOLS.get(token[1:], ("?",))[0] if token.startswith("\\") else token
         text = {"<": "⟨", ">": "⟩"}.get(text, text)
@@ -305,48 +364,61 @@ class _Reader:
             raise UnsupportedLatexError
         return text.strip(".")
 
-    def _environment(self) -> Tree:
-        written = self._words()
-        name = written.removesuffix("*")
+    def _parse_environment(self) -> Tree:
+        r"""Parse an environment such as a matrix, from just after `\begin` through the matching `\end`."""
+        full_name = self._parse_braced_text()
+        name = full_name.removesuffix("*")
         tree: Tree
-        if name in _MATRICES:
-            fences = _MATRICES[name]
-            tree = Fenced(fences[0], self.rows("c"), fences[1]) if fences else self.rows("c")
+        if name in _BRACKETS_BY_MATRIX:
+            tree = self.parse_rows("c")
+            if brackets := _BRACKETS_BY_MATRIX[name]:
+                tree = Fenced(brackets[0], tree, brackets[1])
         elif name in ("cases", "dcases"):
-            tree = Fenced("{", self.rows("l"), "")
+            tree = Fenced("{", self.parse_rows("l"), "")
         elif name == "array":
-            tree = self._array()
-        elif name in (*_EQUATIONS, *_STACKS):
-            tree = self.rows("rl") if name in _EQUATIONS else self.rows("c", or_equations=True)
+            tree = self._parse_array()
+        elif name in _ALIGNED_ENVIRONMENTS:
+            tree = self.parse_rows("rl")
+        elif name in _CENTERED_ENVIRONMENTS:
+            tree = self.parse_rows("c", is_whole_formula=True)
         else:
             raise UnsupportedLatexError
         self.expect("\\end")
-        if self._words() != written:
+        if self._parse_braced_text() != full_name:
             raise UnsupportedLatexError
         return tree
 
-    def _array(self) -> Tree:
-        columns = self._words().replace(" ", "")
+    def _parse_array(self) -> Tree:
+        """Parse the column specification of an `array` environment, such as `{l|cc}`, and its rows."""
+        columns = self._parse_braced_text().replace(" ", "")
         if not re.fullmatch(r"\|?(?:[lcr]\|?)+", columns):
             raise UnsupportedLatexError
-        grid = self.rows(columns.replace("|", "") + "l")
-        bars = (len(columns[:at].replace("|", "")) for at, mark in enumerate(columns) if mark == "|")
+        grid = self.parse_rows(columns.replace("|", "") + "l")
+        bars = (len(columns[:index].replace("|", "")) for index, mark in enumerate(columns) if mark == "|")
         return grid._replace(bars=tuple(bars)) if isinstance(grid, Grid) else grid
 
 
-def _takes_limits(base: Tree) -> bool:
+def _has_limits(base: Tree) -> bool:
+    """Return whether scripts go under and over this base by default, as for a sum or `lim`."""
     if isinstance(base, Atom):
         is_sum = base.kind == "big" and base.text not in symbols.INTEGRALS
         return is_sum or (kind_of(base) == "name" and base.text.replace(" ", "") in symbols.NAMES_WITH_LIMITS)
     return isinstance(base, Braced)
 
 
-def _in_font(character: str, font: str) -> str:
-    """Unicode had a few of these, such as ℝ, before it had the alphabets, and named them otherwise."""
+def _apply_font(character: str, font: str) -> str:
+    """Return a letter or digit in one of Unicode's math alphabets, such as "BOLD".
+
+    Two Unicode names are tried, because a few letters such as ℝ are older than those alphabets and are named
+    differently. Raise `UnsupportedLatexError` if the alphabet does not have the character.
+    """
     if not character.isalnum():
         return character
-    plain = re.sub(r"^(LATIN|GREEK) | LETTER|LUNATE ", "", unicodedata.name(character, ""))
-    for name in (f"MATHEMATICAL {font} {plain}", f"{font.replace('FRAKTUR', 'BLACK-LETTER')} {plain}"):
+    base_name = re.sub(r"^(LATIN|GREEK) | LETTER|LUNATE ", "", unicodedata.name(character, ""))
+    for name in (
+        f"MATHEMATICAL {font} {base_name}",
+        f"{font.replace('FRAKTUR', 'BLACK-LETTER')} {base_name}",
+    ):
         try:
             return unicodedata.lookup(name)
         except KeyError:

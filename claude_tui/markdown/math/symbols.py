@@ -1,12 +1,14 @@
-"""LaTeX's names for characters, by how each is spaced."""
+"""Tables that map LaTeX commands to Unicode characters, and to the kind of spacing that each one needs."""
 
 from typing import Literal
 
+# The kind of a symbol, which decides the spacing around it.
 Kind = Literal[
     "letter", "number", "text", "binary", "relation", "open", "close", "comma", "name", "big", "space"
 ]
 
-_TABLES: dict[Kind, str] = {
+# Each string alternates between a command's name and the character for it.
+_COMMANDS_BY_KIND: dict[Kind, str] = {
     "letter": """alpha α beta β gamma γ delta δ epsilon ϵ varepsilon ε zeta ζ eta η theta θ vartheta ϑ iota ι
         kappa κ varkappa ϰ lambda λ mu μ nu ν xi ξ pi π varpi ϖ rho ρ varrho ϱ sigma σ varsigma ς tau τ
         upsilon υ phi ϕ varphi φ chi χ psi ψ omega ω Gamma Γ Delta Δ Theta Θ Lambda Λ Xi Ξ Pi Π Sigma Σ
@@ -35,9 +37,16 @@ _TABLES: dict[Kind, str] = {
         bigcup ⋃ bigcap ⋂ bigsqcup ⨆ bigvee ⋁
         bigwedge ⋀ bigoplus ⨁ bigotimes ⨂""",
 }
-_PLAIN: dict[Kind, str] = {"binary": "+−∗", "relation": "=<>:", "open": "([", "close": ")]!", "comma": ",;"}
+_CHARACTERS_BY_KIND: dict[Kind, str] = {
+    "binary": "+−∗",
+    "relation": "=<>:",
+    "open": "([",
+    "close": ")]!",
+    "comma": ",;",
+}
 
 INTEGRALS = "∫∬∭∮∯"
+# Functions whose subscript goes underneath in a display formula.
 NAMES_WITH_LIMITS = (
     *("lim", "limsup", "liminf", "max", "min", "sup", "inf"),
     *("det", "gcd", "Pr", "argmax", "argmin"),
@@ -47,8 +56,9 @@ NAMES = (
     *("sin", "cos", "tan", "cot", "sec", "csc", "arcsin", "arccos", "arctan", "sinh", "cosh", "tanh", "coth"),
     *("log", "ln", "lg", "exp", "arg", "deg", "dim", "ker", "hom"),
 )
+# The width of each spacing command, in characters.
 SPACES = {**dict.fromkeys((",", ":", ";", ">", " ", "\n", "enspace"), 1), "!": 0, "quad": 2, "qquad": 4}
-# As a mark on one character, and as a character of its own for MathML.
+# Each accent as a combining character, and as a separate character for MathML.
 ACCENTS = {
     **dict.fromkeys(("hat", "widehat"), ("\u0302", "^")),
     **dict.fromkeys(("tilde", "widetilde"), ("\u0303", "~")),
@@ -60,7 +70,8 @@ ACCENTS = {
     "check": ("\u030c", "ˇ"),
     "breve": ("\u0306", "˘"),
 }
-# Unicode's names for its alphabets. The empty one is upright, and None changes nothing.
+# The name of the Unicode alphabet for each font command. An empty name means upright letters, and None means
+# ordinary letters.
 FONTS = {
     **dict.fromkeys(("mathbf", "boldsymbol", "bm", "pmb"), "BOLD"),
     **dict.fromkeys(("mathcal", "mathscr"), "SCRIPT"),
@@ -72,9 +83,9 @@ FONTS = {
 
 SYMBOLS: dict[str, tuple[str, Kind]] = {
     name: (character, kind)
-    for kind, table in _TABLES.items()
+    for kind, table in _COMMANDS_BY_KIND.items()
     for name, character in zip(table.split()[::2], table.split()[1::2], strict=True)
 }
 KIND_OF: dict[str, Kind] = {
     character: kind for character, kind in SYMBOLS.values() if not character.isascii()
-} | {character: kind for kind, characters in _PLAIN.items() for character in characters}
+} | {character: kind for kind, characters in _CHARACTERS_BY_KIND.items() for character in characters}

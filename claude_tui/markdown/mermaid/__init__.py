@@ -1,1 +1,1 @@
-"""Mermaid diagrams: validating their source, and drawing them in box characters."""
+"""Validate Mermaid diagrams, and draw them with box-drawing characters."""

@@ -1,4 +1,4 @@
-"""Draw a Mermaid diagram in box characters. A drawing that loses a word or a link is not used."""
+"""Draw a Mermaid diagram with box-drawing characters. A drawing that loses a word or a link is discarded."""
 
 import re
 from functools import lru_cache
@@ -15,35 +15,49 @@ from claude_tui.text import printable
 from claude_tui.time_limit import call_with_time_limit
 
 LONGEST = 4_000
-MOST_LINKS = 40  # routing them takes most of the time
-_MOST_ROWS = 200
+MOST_LINKS = 40  # Laying out the links takes most of the drawing time.
+_MAX_ROWS = 200
 _TIME_LIMIT_SECONDS = 1
 _LINK = re.compile(r"(?:--|==|-\.|\.\.)[-=.]*(?:[^-=.\n>]+(?:-{2,}|={2,}|\.-))?")
 _SIDEWAYS = re.compile(r"^(\s*(?:graph|flowchart)\s+)(?:LR|RL)", re.MULTILINE)
 
 
 class Drawing(NamedTuple):
+    """A diagram drawn as rows of text, with its width in terminal cells."""
+
     rows: tuple[tuple[Stroke, ...], ...]
     width: int
 
 
 class _Spacing(NamedTuple):
+    """The layout settings that are passed to termaid, the library that draws the diagrams."""
+
     padding: int
     gap: int
     label_width: int | None
 
 
-_ROOMY_TO_TIGHT = (_Spacing(2, 3, None), _Spacing(2, 2, 16), _Spacing(0, 1, 12))
-# The width of a sequence diagram depends almost only on where its messages are wrapped.
-_SEQUENCE_SPACINGS = (_Spacing(2, 3, None), _Spacing(2, 2, 24), *_ROOMY_TO_TIGHT[1:], _Spacing(0, 1, 8))
+_SPACINGS_WIDE_TO_NARROW = (_Spacing(2, 3, None), _Spacing(2, 2, 16), _Spacing(0, 1, 12))
+# The width of a sequence diagram depends almost entirely on where its messages are wrapped.
+_SEQUENCE_SPACINGS = (
+    _Spacing(2, 3, None),
+    _Spacing(2, 2, 24),
+    *_SPACINGS_WIDE_TO_NARROW[1:],
+    _Spacing(0, 1, 8),
+)
 
 
 def drawn(block: Code, width: int) -> Drawing | None:
+    """Draw a Mermaid code block with the widest spacing that fits in `width` terminal cells.
+
+    Return None if the block is not a complete Mermaid diagram, is too large, or cannot be drawn correctly.
+    """
     if block.language.lower() != "mermaid" or not block.closed or len(block.text) > LONGEST:
         return None
     is_sequence = "sequenceDiagram" in block.text
-    for spacing in _SEQUENCE_SPACINGS if is_sequence else _ROOMY_TO_TIGHT:
-        drawing = _drawing(block.text, spacing)
+    spacings = _SEQUENCE_SPACINGS if is_sequence else _SPACINGS_WIDE_TO_NARROW
+    for spacing in spacings:
+        drawing = _draw_cached(block.text, spacing)
         if drawing is None or drawing.width <= width:
             return drawing
         if drawing.width > 3 * width and not is_sequence:  # No tighter spacing would make it fit.
@@ -52,20 +66,21 @@ def drawn(block: Code, width: int) -> Drawing | None:
 
 
 @lru_cache(128)
-def _drawing(source: str, spacing: _Spacing) -> Drawing | None:
-    return with_fallback(lambda: _drawing_within_time_limit(source, spacing), lambda: None)
+def _draw_cached(source: str, spacing: _Spacing) -> Drawing | None:
+    return with_fallback(lambda: _draw_with_time_limit(source, spacing), lambda: None)
 
 
-def _drawing_within_time_limit(source: str, spacing: _Spacing) -> Drawing | None:
+def _draw_with_time_limit(source: str, spacing: _Spacing) -> Drawing | None:
     import termaid  # noqa: F401  (An import must not be interrupted by the time limit.)
 
     try:
-        return call_with_time_limit(_TIME_LIMIT_SECONDS, _checked_drawing, source, spacing)
+        return call_with_time_limit(_TIME_LIMIT_SECONDS, _draw_and_verify, source, spacing)
     except TimeoutError:
         return None
 
 
-def _checked_drawing(source: str, spacing: _Spacing) -> Drawing | None:
+def _draw_and_verify(source: str, spacing: _Spacing) -> Drawing | None:
+    """Draw a diagram. Return None if it is invalid or too large, or the drawing loses a word or a link."""
     import termaid
 
     try:
@@ -74,22 +89,26 @@ def _checked_drawing(source: str, spacing: _Spacing) -> Drawing | None:
         return None
     if not words or printable(source) != source or _is_too_large(source):
         return None
-    source, links = _with_marked_nodes(_with_distinct_links(source))
+    source, links = _add_node_styles(_make_vertical_if_misleading(source))
     lines = termaid.render_styled(
         source, padding_x=spacing.padding, gap=spacing.gap, max_label_width=spacing.label_width
     )["lines"]
     rows = tuple(
-        tuple(Stroke(printable(each["text"]), each["style"]) for each in line)
+        tuple(Stroke(printable(segment["text"]), segment["style"]) for segment in line)
         for line in dropwhile(lambda line: not line, lines)
     )
     texts = ["".join(stroke.text for stroke in row) for row in rows]
-    if len(rows) > _MOST_ROWS or not has_every_word(texts, words) or not has_every_link(rows, links):
+    if len(rows) > _MAX_ROWS or not has_every_word(texts, words) or not has_every_link(rows, links):
         return None
     return Drawing(rows, max(map(cell_len, texts)))
 
 
-def _with_marked_nodes(source: str) -> tuple[str, list[tuple[str, str]]]:
-    """Give each node of a flowchart the style line that `has_every_link` needs, and list the links."""
+def _add_node_styles(source: str) -> tuple[str, list[tuple[str, str]]]:
+    """Return a flowchart's source with a `style` line added for each node, and a list of its links.
+
+    `has_every_link` needs those lines to find the nodes in the drawing. Other kinds of diagram are returned
+    unchanged, with no links.
+    """
     import termaid
 
     if not syntax.without_comments(source).startswith(("graph", "flowchart")):
@@ -107,25 +126,30 @@ def _is_too_large(source: str) -> bool:
     import termaid
 
     code = syntax.without_comments(source)
-    if code.startswith("sequenceDiagram"):  # nothing is routed there, and a message takes two rows
-        return 2 * code.count(":") > _MOST_ROWS
+    if code.startswith("sequenceDiagram"):
+        # A sequence diagram has no links to lay out, so only its height matters. A message takes two rows.
+        return 2 * code.count(":") > _MAX_ROWS
     if code.startswith(("graph", "flowchart")):
         return sum(edge.min_length for edge in termaid.parse(source).edges) > MOST_LINKS
     return len(_LINK.findall(code)) > MOST_LINKS
 
 
-def _with_distinct_links(source: str) -> str:
-    """Drawn sideways, A-X, A-Y and B-Y share one line, which also says B-X. Drawn downwards they do not."""
+def _make_vertical_if_misleading(source: str) -> str:
+    """Change a horizontal flowchart to a vertical one if its links would otherwise be misleading.
+
+    In a horizontal drawing, the links A-X, A-Y and B-Y share one line, which also suggests a link B-X. In a
+    vertical drawing they do not share a line.
+    """
     import termaid
 
     if not _SIDEWAYS.search(source):
         return source
     links = {(edge.source, edge.target) for edge in termaid.parse(source).edges}
-    misleads = any(
+    is_misleading = any(
         len({a, b, x, y}) == 4
         and (a, y) in links
         and not links & {(b, x), (a, b), (b, a), (x, y), (y, x), (x, b), (y, a)}
         for a, x in links
         for b, y in links
     )
-    return _SIDEWAYS.sub(r"\1TD", source, 1) if misleads else source
+    return _SIDEWAYS.sub(r"\1TD", source, 1) if is_misleading else source

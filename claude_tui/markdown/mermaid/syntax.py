@@ -1,4 +1,7 @@
-"""What a Mermaid source says, and whether it is well formed. termaid draws nearly anything without a word."""
+"""Validate the source of a Mermaid diagram, and list the words that its drawing must contain.
+
+This is needed because termaid, the drawing library, accepts nearly any input without reporting an error.
+"""
 
 import html
 import re
@@ -6,7 +9,7 @@ from collections import Counter
 from collections.abc import Iterator
 
 _PREAMBLE = re.compile(r"\A---\n.*?\n---\n|%%\{.*?\}%%|^\s*%%[^\n]*", re.DOTALL | re.MULTILINE)
-_LOOKS = re.compile(r"(?:classDef|style|linkStyle|click|direction|rect)\s|accTitle|accDescr")
+_STYLING_STATEMENT = re.compile(r"(?:classDef|style|linkStyle|click|direction|rect)\s|accTitle|accDescr")
 _ID = r"\w+(?:[.-]\w+)*"
 _LABEL = r'(?:\s*"[^"]*"\s*|[^"\[\]{}\n]*?)'
 _SHAPES = "((( ))),(( )),([ ]),[[ ]],[( )],{{ }},[/ /],[\\ \\],[/ \\],[\\ /],[ ],( ),{ },> ]"
@@ -27,7 +30,8 @@ _SEQUENCE_LINE = re.compile(
     re.IGNORECASE,
 )
 _OPENS_A_BLOCK = re.compile(r"(?:subgraph|loop|alt|opt|par|critical|break|box|rect)(?:\s|$)")
-# Charts of numbers are left out: termaid hides a bar behind another, and no check of words would tell.
+# Bar and line charts are omitted: termaid can hide one bar behind another, and checking the words would not
+# detect that.
 _OTHER_KINDS = (
     "stateDiagram",
     "classDiagram",
@@ -38,7 +42,7 @@ _OTHER_KINDS = (
     "pie",
     "gantt",
 )
-# In the other kinds: keywords, and the IDs that a label stands in for.
+# The text that is not drawn in those other kinds of diagram: keywords, and IDs that a label replaces.
 _NOT_DRAWN = re.compile(
     r"^(?:class\s+[\w,]+\s+\w+$|(?:dateFormat|axisFormat|todayMarker|tickInterval|checkout|switch)\s.*)"
     r"|^(?:state|class|title|section|namespace|end note|note(?:\s+(?:left of|right of|for))?)\b"
@@ -49,43 +53,60 @@ _ALIAS = re.compile(
     r'"\s+as\s+(\w+)|^\s*(\w+)(?:\(\(|\)\)|\[|\{\{)|^\s*state\s+(\w+)\s+<<(\w+)', re.MULTILINE
 )
 _MARKUP = re.compile(r'</?(?:br|b|i|em|strong)\s*/?>|\\n|["`]|\*\*|\bfa:fa-[\w-]+', re.IGNORECASE)
-PIECE = re.compile(r"[!-~]+|\S")  # other scripts may wrap anywhere
+# A run of ASCII characters, or any other single character, because other scripts may wrap anywhere.
+PIECE = re.compile(r"[!-~]+|\S")
 
 
 class MalformedDiagramError(Exception):
-    pass
+    """The Mermaid source is invalid, or is a kind of diagram that is not supported."""
 
 
 def without_comments(source: str) -> str:
+    """Return Mermaid source without its front matter, directives and comments."""
     return _PREAMBLE.sub("", source).strip()
 
 
 def words(source: str) -> Counter[str]:
-    """What a drawing must hold, and how often at least. Raises `MalformedDiagramError`."""
+    """Return the words that a drawing of the diagram must contain, each with its minimum count.
+
+    Raise `MalformedDiagramError` if the source is invalid or the kind of diagram is unsupported.
+    """
     header, _, body = without_comments(source).partition("\n")
-    if found := re.fullmatch(r"(?:graph|flowchart)(?:\s+(?:TD|TB|BT|LR|RL))?\s*(?:;(.*))?", header):
-        labels = list(_flowchart_labels(_balanced(_STATEMENT.findall(f"{found[1] or ''}\n{body}"))))
+    if match := re.fullmatch(r"(?:graph|flowchart)(?:\s+(?:TD|TB|BT|LR|RL))?\s*(?:;(.*))?", header):
+        rest_of_header = match[1] or ""
+        statements = _STATEMENT.findall(f"{rest_of_header}\n{body}")
+        labels = list(_flowchart_labels(_validate_nesting(statements)))
     elif header.strip() == "sequenceDiagram":
-        labels = list(_sequence_labels(_balanced(body.split("\n"))))
+        labels = list(_sequence_labels(_validate_nesting(body.split("\n"))))
     elif header.startswith(_OTHER_KINDS) and "excludes" not in body:
-        return Counter(_other_words(header, body))
+        return Counter(_words_in_other_diagram(header, body))
     else:
         raise MalformedDiagramError
-    return Counter(piece for label in labels for piece in PIECE.findall(_as_shown(label)))
+    return Counter(piece for label in labels for piece in PIECE.findall(_displayed_text(label)))
 
 
-def _as_shown(label: str) -> str:
-    return html.unescape(re.sub(r"(?<!&)#(\d+;)|#([a-z]+;)", _entity, _MARKUP.sub(" ", label)))
+def _displayed_text(label: str) -> str:
+    """Return a label as it should be drawn, with its markup removed and its entities decoded."""
+    return html.unescape(re.sub(r"(?<!&)#(\d+;)|#([a-z]+;)", _to_html_entity, _MARKUP.sub(" ", label)))
 
 
-def _entity(found: re.Match[str]) -> str:
-    return f"&#{found[1]}" if found[1] else f"&{found[2]}"
+def _to_html_entity(match: re.Match[str]) -> str:
+    """Convert a Mermaid entity such as `#35;` or `#quot;` to the matching HTML entity."""
+    return f"&#{match[1]}" if match[1] else f"&{match[2]}"
 
 
-def _balanced(statements: list[str]) -> list[str]:
-    lines, depth = [line for each in statements if (line := each.strip())], 0
+def _validate_nesting(statements: list[str]) -> list[str]:
+    """Return the statements that are not blank, with surrounding whitespace removed.
+
+    Raise `MalformedDiagramError` unless each block, such as a `subgraph`, has exactly one `end`.
+    """
+    lines = [statement.strip() for statement in statements if statement.strip()]
+    depth = 0
     for line in lines:
-        depth += bool(_OPENS_A_BLOCK.match(line)) - (line == "end")
+        if _OPENS_A_BLOCK.match(line):
+            depth += 1
+        elif line == "end":
+            depth -= 1
         if depth < 0:
             raise MalformedDiagramError
     if depth:
@@ -94,44 +115,60 @@ def _balanced(statements: list[str]) -> list[str]:
 
 
 def _flowchart_labels(statements: list[str]) -> Iterator[str]:
-    nodes: dict[str, str] = {}
+    node_labels: dict[str, str] = {}
     for statement in statements:
         if subgraph := _SUBGRAPH.fullmatch(statement):
-            nodes[statement.split()[1].partition("[")[0]] = subgraph[1] or subgraph[2] or ""
-        elif statement != "end" and not _LOOKS.match(statement) and not statement.startswith("class "):
-            yield from _chain(statement, nodes)
-    yield from nodes.values()
+            subgraph_id = statement.split()[1].partition("[")[0]
+            node_labels[subgraph_id] = subgraph[1] or subgraph[2] or ""
+        elif (
+            statement != "end"
+            and not _STYLING_STATEMENT.match(statement)
+            and not statement.startswith("class ")
+        ):
+            yield from _parse_chain(statement, node_labels)
+    yield from node_labels.values()
 
 
-def _chain(statement: str, nodes: dict[str, str]) -> Iterator[str]:
-    """The labels of its links. Those of its nodes go into `nodes`, where the last one counts."""
-    at = 0
-    while node := _NODE.match(statement, at):
-        nodes[node[1]] = next(filter(None, node.groups()[1:]), nodes.get(node[1], node[1]))
+def _parse_chain(statement: str, node_labels: dict[str, str]) -> Iterator[str]:
+    """Parse a flowchart statement such as `A --> B --> C`, and yield the labels of its links.
+
+    The label of each node is stored in `node_labels` under the node's ID, replacing any earlier label.
+    """
+    position = 0
+    while node := _NODE.match(statement, position):
+        node_id, *shape_labels = node.groups()
+        node_labels[node_id] = next(filter(None, shape_labels), node_labels.get(node_id, node_id))
         if node.end() == len(statement):
             return
-        if not (link := _LINK.match(statement, node.end())):
+        link = _LINK.match(statement, node.end())
+        if not link:
             break
         yield from filter(None, link.groups())
-        at = link.end()
+        position = link.end()
     raise MalformedDiagramError
 
 
 def _sequence_labels(lines: list[str]) -> Iterator[str]:
     for line in lines:
-        if not (found := _SEQUENCE_LINE.fullmatch(line)):
+        match = _SEQUENCE_LINE.fullmatch(line)
+        if not match:
             raise MalformedDiagramError
-        yield from filter(None, found.groups())
+        yield from filter(None, match.groups())
 
 
-def _other_words(header: str, body: str) -> set[str]:
-    """A line that termaid passes over shows as words that are missing."""
-    shapes = re.sub(r"[|o]\{|\}[|o]", "", body)
-    if shapes.count("{") != shapes.count("}") or re.search(r"-->\s*$|^\s*-->", body, re.MULTILINE):
+def _words_in_other_diagram(header: str, body: str) -> set[str]:
+    """Return the words that must appear in a diagram that is not a flowchart or a sequence diagram.
+
+    If termaid silently skips a line, that line's words are missing from the drawing, which reveals the error.
+    """
+    without_relation_marks = re.sub(r"[|o]\{|\}[|o]", "", body)
+    if without_relation_marks.count("{") != without_relation_marks.count("}") or re.search(
+        r"-->\s*$|^\s*-->", body, re.MULTILINE
+    ):
         raise MalformedDiagramError
     lines = [header.partition("title")[2], *(line.strip() for line in body.split("\n"))]
-    if header.startswith(("gantt", "pie")):  # what follows the colon is drawn to scale
+    if header.startswith(("gantt", "pie")):  # Values after the colon are drawn to scale, not as text.
         lines = [line.partition(":")[0] for line in lines]
-    text = " ".join(_NOT_DRAWN.sub(" ", line) for line in lines if not _LOOKS.match(line))
+    text = " ".join(_NOT_DRAWN.sub(" ", line) for line in lines if not _STYLING_STATEMENT.match(line))
     aliases = {name for names in _ALIAS.findall(body) for name in names}
-    return set(re.findall(r"[A-Za-z0-9]+|[^\W_]", _as_shown(text))) - aliases
+    return set(re.findall(r"[A-Za-z0-9]+|[^\W_]", _displayed_text(text))) - aliases

@@ -1,4 +1,4 @@
-"""Check that a drawn diagram still says what its source says: every word, and every link."""
+"""Check that the drawing of a diagram contains every word and every link of its source."""
 
 import re
 from collections import Counter
@@ -9,8 +9,9 @@ from rich.cells import cell_len
 
 from claude_tui.markdown.mermaid import syntax
 
-_STEPS = {"left": (0, -1), "right": (0, 1), "up": (-1, 0), "down": (1, 0)}
+_STEP_BY_DIRECTION = {"left": (0, -1), "right": (0, 1), "up": (-1, 0), "down": (1, 0)}
 _OPPOSITE = {"left": "right", "right": "left", "up": "down", "down": "up"}
+# For each direction, the box-drawing characters whose line extends that way.
 _CHARACTERS_WITH_ARM = {
     "left": "─━┄┐┘╮╯┤┬┴",
     "right": "─━┄┌└╭╰├┬┴",
@@ -20,28 +21,36 @@ _CHARACTERS_WITH_ARM = {
 _LINE_CHARACTERS = frozenset("".join(_CHARACTERS_WITH_ARM.values()))
 _NODE_STYLE = re.compile(r"nodestyle:(.*?)(?::text)?")
 
-_Position = tuple[int, int]
+_Position = tuple[int, int]  # A row and a column.
 
 
 class Stroke(NamedTuple):
-    """A run of characters in a drawing that all belong to the same kind of part."""
+    """Consecutive characters in a drawing that belong to the same kind of element, such as a node."""
 
     text: str
-    part: str  # as termaid names it: "node", "edge", "arrow", "label", ...
+    part: str  # termaid's name for the element, such as "node", "edge", "arrow" or "label".
 
 
 def has_every_word(rows: list[str], words: Counter[str]) -> bool:
-    """Return whether each word appears often enough. A long word may be wrapped over several rows."""
-    text, pieces = "\n".join(rows), [syntax.PIECE.findall(row) for row in rows]
+    """Return whether each word appears in the rows at least as often as `words` requires.
+
+    A long word also counts if it is wrapped over several rows.
+    """
+    text = "\n".join(rows)
+    pieces = [syntax.PIECE.findall(row) for row in rows]
     return all(
-        text.count(word) >= times or text.count(word) + _times_wrapped(word, pieces) >= times
+        text.count(word) >= times or text.count(word) + _count_wrapped(word, pieces) >= times
         for word, times in words.items()
     )
 
 
-def _times_wrapped(word: str, rows: list[list[str]]) -> int:
+def _count_wrapped(word: str, rows: list[list[str]]) -> int:
+    """Count the places where a word starts on one row and continues on the rows below.
+
+    Each row is given as a list of the pieces of text on it.
+    """
     return sum(
-        _continues(word[cut:], rows, number + 1)
+        _is_continued(word[cut:], rows, number + 1)
         for number, row in enumerate(rows)
         for piece in row
         for cut in range(1, len(word))
@@ -49,12 +58,16 @@ def _times_wrapped(word: str, rows: list[list[str]]) -> int:
     )
 
 
-def _continues(rest: str, rows: list[list[str]], number: int) -> bool:
-    return number < len(rows) and any(
-        piece.startswith(rest)
-        or (rest.startswith(piece) and _continues(rest[len(piece) :], rows, number + 1))
-        for piece in rows[number]
-    )
+def _is_continued(rest: str, rows: list[list[str]], number: int) -> bool:
+    """Return whether the `rest` of a wrapped word appears on the row `number`, or from that row downward."""
+    if number >= len(rows):
+        return False
+    for piece in rows[number]:
+        if piece.startswith(rest):
+            return True
+        if rest.startswith(piece) and _is_continued(rest[len(piece) :], rows, number + 1):
+            return True
+    return False
 
 
 def has_every_link(rows: Sequence[Sequence[Stroke]], links: Iterable[tuple[str, str]]) -> bool:
@@ -64,61 +77,75 @@ def has_every_link(rows: Sequence[Sequence[Stroke]], links: Iterable[tuple[str, 
     """
     cells: dict[_Position, Stroke] = {}
     for y, row in enumerate(rows):
-        strokes = (Stroke(each, stroke.part) for stroke in row for each in stroke.text)
+        strokes = (Stroke(character, stroke.part) for stroke in row for character in stroke.text)
         cells_of_row = (stroke for stroke in strokes for _ in range(cell_len(stroke.text)))
         cells.update(((y, x), stroke) for x, stroke in enumerate(cells_of_row))
-    starts: dict[str, list[_Position]] = {}
+    positions_by_node: dict[str, list[_Position]] = {}
     for position, cell in cells.items():
         if node := _NODE_STYLE.fullmatch(cell.part):
-            starts.setdefault(node[1], []).append(position)
-    reached = {node: _nodes_reached(cells, positions) for node, positions in starts.items()}
+            positions_by_node.setdefault(node[1], []).append(position)
+    reached = {node: _find_reachable_nodes(cells, positions) for node, positions in positions_by_node.items()}
     return all(target in reached.get(source, ()) for source, target in links if source != target)
 
 
-def _nodes_reached(cells: dict[_Position, Stroke], start: list[_Position]) -> set[str]:
-    """Follow every line that leaves a node. At a crossing, and under a label, a line goes straight on."""
-    found: set[str] = set()
-    pending = [(position, direction) for position in start for direction in _STEPS]
+def _find_reachable_nodes(cells: dict[_Position, Stroke], start: list[_Position]) -> set[str]:
+    """Return the IDs of the nodes reached by following every line that leaves the cells in `start`.
+
+    A line continues straight ahead at a crossing and under a label.
+    """
+    node_ids: set[str] = set()
+    pending = [(position, direction) for position in start for direction in _STEP_BY_DIRECTION]
     seen = set(pending)
     while pending:
         position, direction = pending.pop()
-        position = _next_to(position, direction)
+        position = _neighbor(position, direction)
         cell = cells.get(position)
-        if cell and (node := _NODE_STYLE.fullmatch(cell.part)):
-            found.add(node[1])
-        elif cell:
-            is_fork = cell.text in "┼╋" and not _is_crossed(cells, position, direction)
-            steps = {(position, each) for each in (_STEPS if is_fork else _ways_on(cell, direction))} - seen
+        if cell is None:
+            continue
+        if node := _NODE_STYLE.fullmatch(cell.part):
+            node_ids.add(node[1])
+        else:
+            is_fork = cell.text in "┼╋" and not _is_crossing(cells, position, direction)
+            exits = _STEP_BY_DIRECTION if is_fork else _exit_directions(cell, direction)
+            steps = {(position, exit_direction) for exit_direction in exits} - seen
             seen |= steps
             pending += steps
-    return found
+    return node_ids
 
 
-def _is_crossed(cells: dict[_Position, Stroke], junction: _Position, direction: str) -> bool:
-    """Return whether the line across this one comes from a node. One with only arrowheads is a fork."""
-    pending = [(junction, each) for each in _STEPS if each not in (direction, _OPPOSITE[direction])]
+def _is_crossing(cells: dict[_Position, Stroke], junction: _Position, direction: str) -> bool:
+    """Return whether a four-way junction is a crossing of two separate lines, and not a fork.
+
+    The junction is a crossing if the line at right angles to `direction` comes from a node. If that line
+    leads only to arrowheads, the junction is a fork.
+    """
+    pending = [
+        (junction, side) for side in _STEP_BY_DIRECTION if side not in (direction, _OPPOSITE[direction])
+    ]
     seen = set(pending)
     while pending:
         position, heading = pending.pop()
-        cell = cells.get(position := _next_to(position, heading))
+        position = _neighbor(position, heading)
+        cell = cells.get(position)
         if cell and cell.part.startswith(("nodestyle", "subgraph")):
             return True
         if cell and cell.part != "arrow":
-            steps = {(position, each) for each in _ways_on(cell, heading)} - seen
+            steps = {(position, side) for side in _exit_directions(cell, heading)} - seen
             seen |= steps
             pending += steps
     return False
 
 
-def _next_to(position: _Position, direction: str) -> _Position:
-    return position[0] + _STEPS[direction][0], position[1] + _STEPS[direction][1]
+def _neighbor(position: _Position, direction: str) -> _Position:
+    return position[0] + _STEP_BY_DIRECTION[direction][0], position[1] + _STEP_BY_DIRECTION[direction][1]
 
 
-def _ways_on(cell: Stroke, direction: str) -> list[str]:
+def _exit_directions(cell: Stroke, direction: str) -> list[str]:
+    """Return the directions in which a line can leave a cell that it entered moving in `direction`."""
     if cell.part == "default":
         return []
-    if cell.part == "arrow":  # An arrowhead may stand on a corner, or where two lines meet.
-        return list(_STEPS)
+    if cell.part == "arrow":  # An arrowhead may be on a corner, or where two lines meet.
+        return list(_STEP_BY_DIRECTION)
     if cell.text not in _LINE_CHARACTERS or cell.part.startswith("subgraph") or "label" in cell.part:
         return [direction]
     arms = [arm for arm, characters in _CHARACTERS_WITH_ARM.items() if cell.text in characters]
