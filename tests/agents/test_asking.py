@@ -97,7 +97,7 @@ def test_a_stream_that_drops_at_any_event_loses_and_doubles_nothing(agents, api,
         )
 
     monkeypatch.setattr(
-        "claude_tui.cli.reply_printer.Printer.can_rewrite", True
+        "claude_tui.cli.reply_printer.ReplyPrinter.can_rewrite", True
     )  # so that deltas are asked for
     monkeypatch.setattr("claude_tui.wire.error_responses.retry_delay", lambda *_: 0)
     agents.turn, api.page_size = a_job, page_size

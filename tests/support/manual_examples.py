@@ -104,7 +104,7 @@ def _make_project(project):
         (project / name).parent.mkdir(parents=True, exist_ok=True)
         (project / name).write_text(content, "utf-8")
     chats = [samples.claude_conversation(key) for key in ("c1", "c2", "c3")]
-    samples.write_zip(project / "data-export.zip", {"conversations.json": json.dumps(chats)})
+    samples.write_zip(project / "data-export.zip", {"conversations.json": chats})
     return project
 
 
